@@ -1,0 +1,1 @@
+"""Checks of lcpm_py against published values, independent solvers and peers."""
