@@ -1,0 +1,144 @@
+"""Whether a column holds numbers, truth values or levels."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.errors import InputError, show, warn
+from lcpm_py.files.distinct import Distinct
+from lcpm_py.files.levels import merged_spellings, respell
+from lcpm_py.files.missing import Missing
+from lcpm_py.files.number_columns import has_long_integers, parse_numbers, plain_numbers
+from lcpm_py.files.numerals import is_number
+from lcpm_py.files.spelling import as_text, fold
+
+# Beside numbers these can only mean "missing"; beside words they may be answers.
+_MISSING_BESIDE_NUMBERS = frozenset({"na", "n/a", "n.a.", "nan", "null", "#null!"})
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|UNCALCULATED!)")
+_DECORATED_NUMBER = re.compile(r"[-<>=≤≥~($€£ ]*\d[\d.,]*( ?[^\d\s]{1,8})?")
+_TRUTH = {"true": True, "false": False}
+_MANY_LEVELS = 10
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How to read one column. `usual_decimal` is the mark of the file as a whole."""
+
+    missing: Missing
+    as_text: bool
+    asked_decimal: str | None
+    usual_decimal: str | None
+    declared_text: bool
+
+
+def clean_column(cells: pd.Series, rules: Rules) -> pd.Series:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return _clean_categories(cells, rules)
+    kind = pd.api.types.infer_dtype(cells)
+    if kind == "decimal":
+        cells = cells.map(lambda cell: float(cell) if isinstance(cell, Decimal) else np.nan)
+    if cells.dtype.kind in "iuf" and not rules.as_text:
+        return plain_numbers(cells, rules.missing)
+    if kind == "boolean" and not rules.as_text:
+        return _truth_values(cells)
+    if not _holds_text_or_numbers(cells, kind):
+        return cells
+    column = Distinct.of(cells).without(rules.missing.covers)
+    _refuse_spreadsheet_errors(column)
+    if rules.as_text:
+        return column.expand(merged_spellings(column, keep_case=True))
+    return _infer(column, rules)
+
+
+def _holds_text_or_numbers(cells: pd.Series, kind: str) -> bool:
+    """False for the dates, times and nested values of formats that store such types."""
+    if kind.startswith("mixed"):
+        return pd.api.types.is_scalar(cells.dropna().iloc[0])
+    return kind in ("string", "empty", "integer", "floating", "decimal", "boolean")
+
+
+def _clean_categories(cells: pd.Series, rules: Rules) -> pd.Series:
+    column = Distinct.of(cells).without(rules.missing.covers)
+    spelling = dict.fromkeys(filter(rules.missing.covers, cells.cat.categories))
+    if all(isinstance(value, str) for value in column.values):
+        spellings = merged_spellings(column, keep_case=rules.as_text)
+        spelling |= zip(column.values, spellings, strict=True)
+    unchanged = all(old == new for old, new in spelling.items())
+    return cells if unchanged else respell(cells, spelling)
+
+
+def _truth_values(cells: pd.Series) -> pd.Series:
+    return cells.astype("boolean" if cells.isna().any() else bool)
+
+
+def _refuse_spreadsheet_errors(column: Distinct) -> None:
+    for value in column.values:
+        if isinstance(value, str) and _SPREADSHEET_ERROR.fullmatch(value):
+            raise InputError(
+                f"{column.cite(value)} is a spreadsheet formula without a result. Correct or "
+                "recalculate it and save again, or add the text to the missing values option."
+            )
+
+
+def _infer(column: Distinct, rules: Rules) -> pd.Series:
+    known = column.without(lambda value: _may_mean_missing(value) and len(rules.missing.blanks) > 1)
+    texts = [as_text(value) for value in known.values]
+    if texts and all(text.lower() in _TRUTH for text in texts):
+        _report_missing_words(column, known, "was read as missing.")
+        return _truth_values(known.expand([_TRUTH[text.lower()] for text in texts]))
+    numeric = np.array([is_number(text) for text in texts], dtype=bool)
+    if not numeric.all():
+        _check_words(known, numeric)
+        _report_missing_words(
+            column, known, "was kept as a level. To drop it, add it to the missing values option."
+        )
+        return column.expand(merged_spellings(column, keep_case=False))
+    _report_missing_words(column, known, "was read as missing.")
+    if has_long_integers(known):
+        return known.expand(texts)
+    if rules.declared_text and any(isinstance(value, str) for value in known.values):
+        warn(
+            f"Column {show(column.name)} is stored as text but holds only numbers, and was read "
+            "as numbers. If they are codes, name it in the text columns option."
+        )
+    numbers = parse_numbers(known, rules.asked_decimal, rules.usual_decimal)
+    return plain_numbers(numbers, rules.missing)
+
+
+def _may_mean_missing(value: object) -> bool:
+    return isinstance(value, str) and fold(value) in _MISSING_BESIDE_NUMBERS
+
+
+def _report_missing_words(column: Distinct, known: Distinct, outcome: str) -> None:
+    if len(known.values) < len(column.values):
+        for value in filter(_may_mean_missing, column.values):
+            warn(f"{column.cite(value)}, here and wherever it recurs, {outcome}")
+
+
+def _check_words(column: Distinct, numeric: np.ndarray) -> None:
+    """Refuse words in what is mostly numbers, and report numbers in what is mostly words."""
+    counts = column.counts()
+    if 2 * counts[numeric].sum() >= counts.sum() or numeric.mean() > 0.5:
+        raise InputError(
+            f"{column.cite(column.values[numeric.argmin()])} is not a number, but "
+            f"{counts[numeric].sum():,} of the column's {counts.sum():,} values are. Correct the "
+            "cell, add it to the missing values option, leave the row out with the skip rows "
+            "option, or name the column in the text columns option if it holds levels."
+        )
+    example = column.values[numeric.argmax()]
+    if numeric.any() or _are_decorated_numbers(column.values):
+        warn(
+            f"{column.cite(example)} looks like a number, but most values are not plain numbers, "
+            "so the column was read as levels. Name it in the text columns option to confirm."
+        )
+
+
+def _are_decorated_numbers(values: list[str]) -> bool:
+    """Quantities such as '12.5%' or '$40', unlike a few levels such as '5 mg' and '10 mg'."""
+    texts = [as_text(value) for value in values]
+    if not all(map(_DECORATED_NUMBER.fullmatch, texts)):
+        return False
+    return len(texts) > _MANY_LEVELS or any(re.search(r"\d[.,]\d", text) for text in texts)

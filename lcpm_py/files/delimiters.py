@@ -1,0 +1,68 @@
+"""Which character separates the fields of a text table. A space stands for any whitespace."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from lcpm_py.errors import show, warn
+from lcpm_py.files.layout import SAMPLE_ROWS
+from lcpm_py.files.numerals import is_number
+
+NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "whitespace": " ", "space": " "}
+# Rarest in ordinary text first, which settles ties.
+_CANDIDATES = "\t;|,"
+_SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+
+
+def settle_delimiter(data: bytes, asked: str | None) -> tuple[bytes, str]:
+    """The delimiter, and the data made ready for splitting at it. Rows keep their numbers."""
+    if declared := _SEP_LINE.match(data):
+        data, asked = data[declared.end() :], asked or declared[1].decode()
+    delimiter = asked or _guess([line.decode() for line in islice(io.BytesIO(data), SAMPLE_ROWS)])
+    if delimiter == " ":
+        data = b"".join(b" ".join(line.split()) + b"\n" for line in io.BytesIO(data))
+    return data, delimiter
+
+
+def _guess(lines: list[str]) -> str:
+    lines = [line for line in lines if line.strip()]
+    scores = {mark: _regularity(_split(lines, mark)) for mark in _CANDIDATES}
+    best, rival = sorted(scores, key=lambda mark: -scores[mark])[:2]
+    words = _split([" ".join(line.split()) for line in lines], " ")
+    if _regularity(words) > scores[best] and _is_table_of_words(words, scores[best]):
+        return " "
+    if not scores[best]:
+        return _single_column_delimiter(lines)
+    if scores[best] == scores[rival]:
+        warn(
+            f"Both {show(best)} and {show(rival)} split the rows evenly; {show(best)} was used. "
+            "If that is wrong, set the delimiter option."
+        )
+    return best
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    try:
+        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _regularity(rows: list[list[str]]) -> float:
+    """The share of rows that have the commonest width above one, if that is no rarity."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    share = max(widths.values()) / len(rows) if widths else 0.0
+    return share if share > 0.25 else 0.0
+
+
+def _is_table_of_words(rows: list[list[str]], rival_score: float) -> bool:
+    """Labels such as 'very bad' split at spaces too, so ask for more than regularity."""
+    has_numbers = any(is_number(word) for row in rows[len(rows) // 2 :] for word in row)
+    return _regularity(rows) > 0.5 and (has_numbers or (not rival_score and _regularity(rows) == 1))
+
+
+def _single_column_delimiter(lines: list[str]) -> str:
+    """One that the first line uses, if any, so that uneven rows are reported as such."""
+    return next((mark for mark in _CANDIDATES if lines and mark in lines[0]), ",")

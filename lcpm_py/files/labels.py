@@ -1,0 +1,78 @@
+"""Value labels of SPSS, Stata and SAS variables."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from lcpm_py.errors import InputError, listing, show, warn
+from lcpm_py.files.distinct import Distinct
+from lcpm_py.files.missing import Missing
+from lcpm_py.files.spelling import as_text, fold
+
+_NO_ANSWER = re.compile(
+    r"\b(missing|unknown|refus(ed|al)|declined|(don.?t|do not) know|no (answer|response|data)"
+    r"|not (known|applicable|available|answered|asked|ascertained|recorded|stated)|n/a)\b|^(na|dk)$"
+)
+
+
+def apply_labels(
+    cells: pd.Series, labels: Mapping[Any, str], missing: Missing, as_levels: bool
+) -> pd.Series:
+    """An ordered categorical in code order, or numbers if only some codes have a label."""
+    labels = {code: as_text(label) for code, label in labels.items() if as_text(label)}
+    column = Distinct.of(cells).without(
+        lambda code: (
+            code == ""
+            or (code not in labels and missing.covers(code))
+            or (code in labels and any(map(missing.declares, (as_text(code), labels[code]))))
+        )
+    )
+    codes = sorted(column.values)
+    unlabelled = [code for code in codes if code not in labels]
+    if not codes or (unlabelled and not as_levels and not isinstance(codes[0], str)):
+        _check_partly_labelled(column, labels)
+        return column.expand(column.values)
+    names = _level_names(column.name, {code: labels.get(code, as_text(code)) for code in codes})
+    doubtful = [name for name in names.values() if _NO_ANSWER.search(fold(name))]
+    if doubtful and not as_levels:
+        warn(
+            f"Column {show(column.name)}: {listing(doubtful)} is not declared missing and was "
+            "kept as a level. To drop it, add it to the missing values option."
+        )
+    levels = pd.CategoricalDtype(list(names.values()), ordered=True)
+    return column.expand([names[code] for code in column.values]).astype(levels)
+
+
+def _check_partly_labelled(column: Distinct, labels: Mapping[Any, str]) -> None:
+    labelled = sorted(code for code in column.values if code in labels)
+    for code in labelled:
+        if _NO_ANSWER.search(fold(labels[code])):
+            raise InputError(
+                f"{column.cite(code)} is labelled {show(labels[code])} but is not declared "
+                "missing, so it would count as a number. Add it to the missing values option, "
+                "or name the column in the text columns option to read it as levels."
+            )
+    if labelled:
+        pairs = [f"{as_text(code)} = {labels[code]}" for code in labelled]
+        warn(
+            f"Column {show(column.name)} has labels for only some values ({listing(pairs)}) and "
+            "was read as numbers. Add codes that are not quantities to the missing values "
+            "option, or name the column in the text columns option to read it as levels."
+        )
+
+
+def _level_names(name: str, labels: dict[Any, str]) -> dict[Any, str]:
+    """The labels, with the code added where two codes share one."""
+    shared = [label for label, count in Counter(labels.values()).items() if count > 1]
+    if shared:
+        warn(
+            f"Column {show(name)}: several codes are labelled {listing(shared)}. "
+            "They were kept apart, each with its code in brackets."
+        )
+    return {
+        code: f"{label} ({as_text(code)})" if label in shared else label
+        for code, label in labels.items()
+    }

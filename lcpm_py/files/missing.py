@@ -1,0 +1,32 @@
+"""The values that mean 'missing' in one column."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from lcpm_py.files.numerals import parse_number
+from lcpm_py.files.spelling import as_text, fold
+
+
+@dataclass(frozen=True)
+class Missing:
+    """`blanks` match exactly; the user's codes match in any letter case, or as numbers."""
+
+    blanks: frozenset[str]
+    words: frozenset[str]
+    numbers: frozenset[float]
+
+    @classmethod
+    def of(cls, blanks: Iterable[str], codes: Iterable[object]) -> Self:
+        words = frozenset(fold(as_text(code)) for code in codes)
+        numbers = (parse_number(word, ".") for word in words)
+        return cls(frozenset(blanks), words, frozenset(n for n in numbers if n is not None))
+
+    def covers(self, value: object) -> bool:
+        if not isinstance(value, str):
+            return value in self.numbers
+        return as_text(value) in self.blanks or self.declares(value)
+
+    def declares(self, text: str) -> bool:
+        """Whether the user named this text as a missing value."""
+        return bool(self.words) and fold(text) in self.words
