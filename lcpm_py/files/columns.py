@@ -98,6 +98,9 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
         return column.expand(merged_spellings(column, keep_case=False))
     _report_missing_words(column, known, "was read as missing.")
     if has_long_integers(known):
+        warn(
+            f"Column {show(column.name)} has numbers too long to hold exactly and was kept as text."
+        )
         return known.expand(texts)
     if rules.declared_text and any(isinstance(value, str) for value in known.values):
         warn(

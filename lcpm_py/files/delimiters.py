@@ -32,6 +32,11 @@ def _guess(lines: list[str]) -> str:
     best, rival = sorted(scores, key=lambda mark: -scores[mark])[:2]
     words = _split([" ".join(line.split()) for line in lines], " ")
     if _regularity(words) > scores[best] and _is_table_of_words(words, scores[best]):
+        if scores[best] and best != ",":
+            warn(
+                f"The rows do not split evenly at {show(best)} and were split at any whitespace. "
+                "If that is wrong, set the delimiter option."
+            )
         return " "
     if not scores[best]:
         return _single_column_delimiter(lines)
@@ -59,6 +64,8 @@ def _regularity(rows: list[list[str]]) -> float:
 
 def _is_table_of_words(rows: list[list[str]], rival_score: float) -> bool:
     """Labels such as 'very bad' split at spaces too, so ask for more than regularity."""
+    if sum(any(word.endswith(tuple(_CANDIDATES)) for word in row) for row in rows) > len(rows) / 2:
+        return False  # The spaces only pad another delimiter.
     has_numbers = any(is_number(word) for row in rows[len(rows) // 2 :] for word in row)
     return _regularity(rows) > 0.5 and (has_numbers or (not rival_score and _regularity(rows) == 1))
 

@@ -5,7 +5,6 @@ pandas pads short rows without a word and does not say which line a row came fro
 
 import csv
 import io
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +12,8 @@ import pandas as pd
 
 from lcpm_py.errors import InputError
 
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**18
+_QUOTE, _LINE_END = b'"\n'
 
 
 def records(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -46,22 +46,27 @@ def field_counts(data: bytes, delimiter: str) -> pd.Series:
     counts = []
     stream = io.BytesIO(data)
     while block := stream.read(_BLOCK_BYTES) + stream.readline():
-        bare = _without_quoted_text(block, delimiter)
-        if bare is None:
+        in_block = _counts_by_line(np.frombuffer(block, np.uint8), ord(delimiter))
+        if in_block is None:
             return pd.Series({row: len(fields) or 1 for row, fields in records(data, delimiter)})
-        codes = np.frombuffer(bare, np.uint8)
-        line_ends = np.flatnonzero(codes == ord("\n"))
-        before = np.searchsorted(np.flatnonzero(codes == ord(delimiter)), line_ends)
-        counts.append(np.diff(before, prepend=0) + 1)
+        counts.append(in_block)
     every = np.concatenate(counts)
     return pd.Series(every, index=pd.RangeIndex(1, len(every) + 1))
 
 
-def _without_quoted_text(block: bytes, delimiter: str) -> bytes | None:
-    """The block with each quoted stretch cut to one quote, or `None` if quoting is not simple."""
-    if b'"' not in block:
-        return block
-    bare = b'"'.join(block.split(b'"')[::2])
-    inside_field = rf'[^{re.escape(delimiter)}\n"]'
-    misplaced_quote = re.search(rf'"(?:{inside_field}|(?<={inside_field}"))'.encode(), bare)
-    return None if misplaced_quote or bare.count(b"\n") != block.count(b"\n") else bare
+def _counts_by_line(block: np.ndarray, delimiter: int) -> np.ndarray | None:
+    """Fields in each line, or `None` unless all quotes enclose whole fields within a line."""
+    places = np.flatnonzero((block == delimiter) | (block == _LINE_END) | (block == _QUOTE))
+    marks = block[places]
+    is_quote = marks == _QUOTE
+    if is_quote.any():
+        quoted = np.logical_xor.accumulate(is_quote)
+        if (marks[quoted] == _LINE_END).any():
+            return None
+        # Index -1 wraps to the block's last line end, which is right for a leading quote.
+        quotes = places[is_quote]
+        neighbours = block[np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])]
+        if not np.isin(neighbours, (delimiter, _LINE_END, _QUOTE)).all():
+            return None
+        marks = marks[~(quoted | is_quote)]
+    return np.diff(np.flatnonzero(marks == _LINE_END), prepend=-1)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from lcpm_py.errors import warn
 from lcpm_py.files.extras import import_extra, reading
 from lcpm_py.files.limits import check_cells
 from lcpm_py.files.options import Options, RawTable
@@ -45,11 +46,22 @@ def read_statistical(
         if catalog is not None:
             path.write_bytes(catalog)
             _, formats = pyreadstat.read_sas7bcat(str(path), encoding=options.encoding)
-            labels = {
-                name: formats.value_labels.get(sas_format, {})
-                for name, sas_format in about.variable_to_label.items()
-            }
+            labels = _catalog_labels(about.variable_to_label, formats.value_labels)
     return _table(frame, labels, options)
+
+
+def _catalog_labels(format_of: dict[str, str], formats: dict[str, Any]) -> dict[str, Any]:
+    """The value labels of each variable whose SAS format is in the catalog."""
+    known = {_without_width(name): labels for name, labels in formats.items()}
+    labels = {variable: known.get(_without_width(name)) for variable, name in format_of.items()}
+    if not any(labels.values()):
+        warn("The catalog holds no labels for the variables of this data set and was ignored.")
+    return labels
+
+
+def _without_width(sas_format: str) -> str:
+    """PAIN, PAIN. and PAIN8. are one format; a name cannot end in a digit."""
+    return sas_format.rstrip("0123456789.").upper()
 
 
 def _table(frame: pd.DataFrame, labels: dict[str, Any], options: Options) -> RawTable:
