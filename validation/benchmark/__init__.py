@@ -1,0 +1,1 @@
+"""Time lcpm_py beside its peers: `python -m validation.benchmark --help`."""

@@ -1,0 +1,54 @@
+"""Run each contender in a process of its own, so that none warms or crowds another."""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from validation.benchmark import worker
+from validation.benchmark.records import Coefficients, NotMeasured, Problem, Task, Timing
+
+_HERE = Path(__file__).resolve().parent
+_PROJECT = _HERE.parents[1]
+
+
+def run(command: list[object], timeout: float) -> str:
+    """The command's output; a failure or a timeout becomes the reason for a missing figure."""
+    try:
+        done = subprocess.run(
+            list(map(str, command)), cwd=_PROJECT, capture_output=True, text=True, timeout=timeout
+        )
+    except subprocess.TimeoutExpired:
+        raise NotMeasured(f"timed out after {timeout:g} s") from None
+    if done.returncode:
+        print(done.stderr, file=sys.stderr)
+        lines = [line for line in done.stderr.splitlines() if line and line != "Execution halted"]
+        raise NotMeasured(f"failed: {lines[-1] if lines else f'exit status {done.returncode}'}")
+    return done.stdout
+
+
+def time_in_python(prepare: Callable[[Problem], Task], problem: Problem, timeout: float) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "input"), Path(folder, "output")
+        with source.open("wb") as handle:
+            pickle.dump((prepare, problem), handle, pickle.HIGHEST_PROTOCOL)
+        run([sys.executable, "-m", worker.__name__, source, target], timeout)
+        return pickle.loads(target.read_bytes())
+
+
+def time_in_r(function: str, problem: Problem, timeout: float) -> Timing:
+    """Numbers travel as raw doubles, so that R fits exactly the same data."""
+    covariates = problem.covariates()
+    rows, width = covariates.shape
+    settings = [rows, worker.WARM_UP_ROWS, worker.MAX_RUNS, worker.BUDGET_SECONDS]
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "input"), Path(folder, "output")
+        np.vstack([problem.levels(), covariates.T]).tofile(source)
+        run(["Rscript", _HERE / "peers.R", function, source, target, *settings], timeout)
+        (seconds, peak), cuts, slopes = np.split(np.fromfile(target), [2, -width])
+    coefficients = Coefficients("logit", cuts, slopes[None, :])
+    return Timing(seconds, None if np.isnan(peak) else peak, coefficients)

@@ -1,0 +1,74 @@
+"""The results as Markdown."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from validation.benchmark import machine, plan, units
+from validation.benchmark.goals import GOALS, Goal
+from validation.benchmark.records import Measurement, NotMeasured, Quality, Results
+
+_FIT_COLUMNS = (
+    *("Work", "Fitter", "Time", "Ratio", "Peak memory"),
+    *("Log-likelihood", "On the top split", "Violation"),
+)
+_LEGEND = """\
+Ratio: time over that of the work's first row. Peak memory: resident, beyond the input.
+Log-likelihoods and violations are recomputed from the returned coefficients. The top split is the
+binary outcome "below the top level"; "undefined" means that an observed outcome got a negative
+probability. Violation: the most by which a row's linear predictors decrease from cut to cut or,
+under the log link, exceed 0."""
+
+
+def render(results: Results, command: str) -> str:
+    goals = [_goal_row(goal, results) for goal in GOALS if goal.work in results]
+    fits = [row for work in results for row in _fit_rows(work, results[work])]
+    sections = [
+        "\n".join(f"- {line}" for line in [f"Command: `{command}`", *machine.describe()]),
+        "## Goals",
+        _table(("Work", "Goal", "Measured", "Result"), goals),
+        "## Fits",
+        _table(_FIT_COLUMNS, fits),
+        _LEGEND,
+    ]
+    return "\n\n".join(sections)
+
+
+def _goal_row(goal: Goal, results: Results) -> list[str]:
+    try:
+        measured, met = goal.check(results)
+    except NotMeasured as reason:
+        return [goal.work, goal.text, str(reason), "not measured"]
+    return [goal.work, goal.text, measured, "met" if met else "**missed**"]
+
+
+def _fit_rows(work: str, outcomes: dict[str, Measurement | NotMeasured]) -> Iterator[list[str]]:
+    first = next(iter(outcomes.values()))
+    # A bootstrap replicate and an interval end are not the same job.
+    comparable = isinstance(first, Measurement) and work not in plan.REFITS
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, NotMeasured):
+            yield [work, name, str(outcome)]
+            continue
+        ratio = units.ratio(outcome.seconds / first.seconds) if comparable else ""
+        peak = "" if outcome.peak_bytes is None else units.memory(outcome.peak_bytes)
+        yield [work, name, units.duration(outcome.seconds), ratio, peak, *_judged(outcome.quality)]
+
+
+def _judged(quality: Quality | None) -> list[str]:
+    if quality is None:
+        return []
+    return [_llf(quality.llf), _llf(quality.top_split_llf), f"{quality.violation:.2g}"]
+
+
+def _llf(value: float | None) -> str:
+    if value is None:
+        return ""
+    return "undefined" if math.isnan(value) else f"{value:.6f}"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        padded = [*cells, *[""] * (len(header) - len(cells))]
+        return "| " + " | ".join(cell.replace("|", r"\|") for cell in padded) + " |"
+
+    return "\n".join([line(header), "|---" * len(header) + "|", *map(line, rows)])

@@ -1,0 +1,42 @@
+"""Measure every contender of one work, and judge what each returned."""
+
+import sys
+
+from validation.benchmark import imports, machine, plan, quality
+from validation.benchmark.records import Measurement, NotMeasured, Problem
+
+
+def measure_work(
+    name: str, *, timeout: float, skip_slow: bool, skip_peers: bool
+) -> dict[str, Measurement | NotMeasured]:
+    if name == imports.WORK:
+        return imports.measure(timeout)
+    work = plan.WORKS[name]
+    contenders = (*work.contenders, *work.slow)
+    try:
+        problem = work.load()
+    except NotMeasured as reason:
+        return {contender.name: reason for contender in contenders}
+    outcomes: dict[str, Measurement | NotMeasured] = {}
+    for contender in contenders:
+        if (skip_slow and contender in work.slow) or (skip_peers and contender.package):
+            outcomes[contender.name] = NotMeasured("skipped")
+        else:
+            print(f"{name}: {contender.name}", file=sys.stderr)
+            outcomes[contender.name] = _measure(contender, problem, timeout)
+    return outcomes
+
+
+def _measure(
+    contender: plan.Contender, problem: Problem, timeout: float
+) -> Measurement | NotMeasured:
+    if contender.package and not machine.version(contender.package):
+        return NotMeasured("not installed")
+    try:
+        timing = contender.time(problem, timeout)
+    except NotMeasured as reason:
+        return NotMeasured(str(reason))  # Without the traceback, which would keep the data alive.
+    if timing.coefficients is None:
+        return Measurement(timing.seconds, timing.peak_bytes)
+    judged = quality.assess(timing.coefficients, problem.covariates(), problem.levels())
+    return Measurement(timing.seconds, timing.peak_bytes, judged)

@@ -1,0 +1,73 @@
+"""The seeded data sets on which the speed goals are stated."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Workload(NamedTuple):
+    link: str
+    rows: int
+    covariates: int
+    levels: int
+
+
+WORKLOADS = {
+    "ppm-1k": Workload("log", 1_000, 5, 4),
+    "ppm-10k": Workload("log", 10_000, 10, 4),
+    "ppm-100k": Workload("log", 100_000, 10, 5),
+    "ppm-1m": Workload("log", 1_000_000, 20, 5),
+    "ppm-10m": Workload("log", 10_000_000, 20, 5),
+    "logit-100k": Workload("logit", 100_000, 10, 5),
+    "logit-1m": Workload("logit", 1_000_000, 20, 5),
+    "logit-many-levels": Workload("logit", 20_000, 10, 2_000),
+}
+_EFFECTS = (1.0, -0.7, -0.5, 0.8)
+
+
+def make(name: str, seed: int = 0) -> pd.DataFrame:
+    """Columns y (levels 1, 2, ...), x0, x1, ... of a named workload."""
+    workload = WORKLOADS[name]
+    covariates, latent = _draw(workload.link, workload.rows, workload.covariates, seed)
+    return _frame(1 + _thresholds(workload).searchsorted(latent), covariates)
+
+
+def make_continuous(link: str, rows: int, covariates: int = 10, seed: int = 0) -> pd.DataFrame:
+    """As `make`, with the outcome left ungrouped: every row is a level of its own."""
+    columns, latent = _draw(link, rows, covariates, seed)
+    return _frame(latent, columns)
+
+
+def formula(frame: pd.DataFrame) -> str:
+    return f"y ~ {' + '.join(frame.columns.drop('y'))}"
+
+
+def _draw(link: str, rows: int, width: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Covariates, alternately binary and uniform, and the outcome before it is grouped."""
+    generator = np.random.default_rng(seed)
+    covariates = generator.uniform(-1, 1, size=(rows, width))
+    binary = covariates[:, 0::2]
+    binary[...] = binary > 0
+    signal = (covariates - covariates.mean(axis=0)) @ np.resize(_EFFECTS, width) / np.sqrt(width)
+    chance = generator.uniform(size=rows)
+    if link == "logit":
+        return covariates, _logit(chance) - 2 * signal
+    # Capping the risk at 1 puts the maximum likelihood estimate on the boundary.
+    risk_below_top = np.minimum(0.7 * np.exp(0.45 * signal), 1)
+    return covariates, chance / risk_below_top
+
+
+def _thresholds(workload: Workload) -> np.ndarray:
+    quantiles = np.arange(1, workload.levels) / workload.levels
+    return _logit(quantiles) if workload.link == "logit" else quantiles / quantiles[-1]
+
+
+def _logit(probability: np.ndarray) -> np.ndarray:
+    return np.log(probability / (1 - probability))
+
+
+def _frame(outcome: np.ndarray, covariates: np.ndarray) -> pd.DataFrame:
+    frame = pd.DataFrame(covariates).add_prefix("x")
+    frame.insert(0, "y", outcome)
+    return frame
