@@ -15,7 +15,7 @@ from lcpm_py.files.labels import apply_labels
 from lcpm_py.files.missing import Missing
 from lcpm_py.files.number_columns import plain_numbers
 from lcpm_py.files.options import Options, RawTable, as_tuple
-from lcpm_py.files.rows import without_repeated_headers, without_totals
+from lcpm_py.files.rows import report_footnote, without_repeated_headers, without_totals
 from lcpm_py.files.source import FORMATS, TEXT_FORMATS, Source, detect_format, load
 from lcpm_py.files.typed_files import read_parquet, read_statistical
 from lcpm_py.files.workbook import read_workbook
@@ -119,6 +119,7 @@ def _clean(table: RawTable, options: Options) -> pd.DataFrame:
     cells = table.cells
     if not table.declares_types:
         cells = without_totals(without_repeated_headers(cells, table.headers), table)
+        report_footnote(cells)
     if len(cells) == 0:
         raise InputError("The file has column names but no rows of data.")
     text = {position_of(name, table.headers) for name in options.text_columns}

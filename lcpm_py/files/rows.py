@@ -72,6 +72,22 @@ def without_totals(cells: pd.DataFrame, table: RawTable) -> pd.DataFrame:
     return cells
 
 
+def report_footnote(cells: pd.DataFrame) -> None:
+    """Warn of a last row with one lone phrase, which could pass for a level."""
+    if len(cells) < 3 or cells.shape[1] < 2:
+        return
+    filled = [place for place in cells if not blank_cells(cells[place].iloc[-1:])[0]]
+    if len(filled) != 1:
+        return
+    column = cells[filled[0]]
+    note = column.iloc[-1]
+    if isinstance(note, str) and " " in as_text(note) and (column == note).sum() == 1:
+        warn(
+            f"Row {cells.index[-1]} ({show(note[:60])}) looks like a footnote but was kept as "
+            "data. If it is one, leave it out with the skip rows option."
+        )
+
+
 def _is_summary_label(column: pd.Series) -> bool:
     value = column.iloc[-1]
     is_label = isinstance(value, str) and _SUMMARY_LABEL.fullmatch(fold(value))

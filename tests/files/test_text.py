@@ -125,6 +125,11 @@ def test_total_that_does_not_add_up_is_kept(saved):
     assert cells(frame["age"]) == [60, 70, 65]
 
 
+def test_footnote_is_reported(saved):
+    with warns_exactly("Row 7 ('Source: registry') looks like a footnote"):
+        assert len(read_table(saved(CSV + ",,\nSource: registry,,\n"))) == 5
+
+
 def test_skip_rows_removes_units_and_footnotes(saved):
     text = CSV.replace("bmi\n", "bmi\n,years,kg/m2\n") + "Source: registry\n"
     assert_is_sample(read_table(saved(text), skip_rows=[2, 7]), rows=(3, 4, 5, 6))
