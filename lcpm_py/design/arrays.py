@@ -1,0 +1,125 @@
+"""The arrays that models and solvers see. Observations run along the last axis."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+NO_ROWS: Ints = np.empty(0, dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Standardised covariate rows."""
+
+    columns: Floats  # those with a common slope, then ones, then those with per-cut slopes
+    n_common: int
+    scale: Floats  # columns of the scale model; none is shape (0, n)
+    offset: Floats | None = None
+
+    def __len__(self) -> int:
+        return self.columns.shape[1]
+
+    @property
+    def common(self) -> Floats:
+        return self.columns[: self.n_common]
+
+    @property
+    def own(self) -> Floats:
+        """The columns for which every cut has its own coefficient, the ones first."""
+        return self.columns[self.n_common :]
+
+    def take(self, rows: Ints | slice) -> Self:
+        return replace(
+            self,
+            columns=take_rows(self.columns, rows),
+            scale=take_rows(self.scale, rows),
+            offset=None if self.offset is None else self.offset[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Weighted observations. Every level has some, and every weight is positive."""
+
+    covariates: Covariates
+    level: Ints
+    weight: Floats
+    n_levels: int
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    @cached_property
+    def level_totals(self) -> Floats:
+        return np.bincount(self.level, self.weight, self.n_levels)
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.weight.sum())
+
+    @cached_property
+    def share(self) -> Floats:
+        """Weights that sum to one, which frees every tolerance from the weights' scale."""
+        return self.weight / self.total
+
+    def take(self, rows: Ints, weight: Floats, level: Ints | None = None) -> "Sample":
+        level = self.level[rows] if level is None else level
+        return Sample(self.covariates.take(rows), level, weight, self.n_levels)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Order of the working parameters: common slopes, scale terms, then a block for each cut.
+
+    A cut's block is its intercept followed by its own slopes.
+    """
+
+    n_common: int
+    n_scale: int
+    n_own: int
+    n_cuts: int
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Layout":
+        covariates = sample.covariates
+        n_own = len(covariates.columns) - covariates.n_common
+        return cls(covariates.n_common, len(covariates.scale), n_own, sample.n_levels - 1)
+
+    @property
+    def n_shared(self) -> int:
+        return self.n_common + self.n_scale
+
+    @property
+    def size(self) -> int:
+        return self.n_shared + self.n_cuts * self.n_own
+
+    def unpack(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Views of the common slopes, the scale terms and the (cuts, own) table."""
+        shared = self.n_shared
+        table = theta[shared:].reshape(self.n_cuts, self.n_own, *theta.shape[1:])
+        return theta[: self.n_common], theta[self.n_common : shared], table
+
+    def block(self, cut: int) -> slice:
+        first = self.n_shared + cut * self.n_own
+        return slice(first, first + self.n_own)
+
+    def predictor(self, cut: int) -> Ints | slice:
+        """Where the coefficients of `Covariates.columns` stand for one cut."""
+        block = self.block(cut)
+        if block.start == self.n_common:
+            return slice(0, block.stop)
+        return np.concatenate((np.arange(self.n_common), np.arange(block.start, block.stop)))
+
+
+def take_rows(columns: Floats, rows: Ints | slice) -> Floats:
+    return columns[:, rows] if isinstance(rows, slice) else columns.take(rows, axis=1)
+
+
+def blocks(n_rows: int, size: int) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, n_rows, size)]

@@ -1,0 +1,130 @@
+"""The record of what a model is fitted to, and the encoding of further rows in the same way."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design import values
+from lcpm_py.design.arrays import Covariates, Floats, Ints, Mask, Sample
+from lcpm_py.design.encoding import Encoding, LinearEncoding, Structure
+from lcpm_py.design.response import Response
+from lcpm_py.design.selection import RowCounts
+from lcpm_py.design.survey import Sampling
+from lcpm_py.design.table import Table, assemble
+from lcpm_py.errors import InputError, NotAvailableError, listing, show
+
+
+class NewRows(NamedTuple):
+    frame: pd.DataFrame  # the complete rows
+    covariates: Covariates
+    index: pd.Index  # of all rows
+    complete: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`frame` holds the variables of the rows used, by position; `labels` is their index.
+
+    The sample has a row for each of those, or with grouped counts for each cell that is not
+    empty; `source` then gives the row of `frame`.
+    """
+
+    formula: str
+    response: Response
+    encoding: Encoding
+    frame: pd.DataFrame
+    labels: pd.Index
+    sample: Sample
+    source: Ints | None
+    counts: RowCounts
+    sampling: Sampling | None
+    weights_name: str | None
+    added_to_empty: float = 0.0
+
+    @property
+    def linear(self) -> LinearEncoding:
+        if not isinstance(self.encoding, LinearEncoding):
+            raise NotAvailableError(
+                "A nonlinear model has no terms to add or drop. Fit both models, and use "
+                "`compare` or `wald_test`."
+            )
+        return self.encoding
+
+    @property
+    def is_survey(self) -> bool:
+        return self.sampling is not None and self.sampling.is_survey
+
+    @cached_property
+    def frame_rows(self) -> Ints:
+        """The row of `frame` for each row of the sample."""
+        return np.arange(len(self.sample)) if self.source is None else self.source
+
+    @cached_property
+    def frame_weights(self) -> Floats:
+        return np.bincount(self.frame_rows, self.sample.weight, len(self.frame))
+
+    @cached_property
+    def frame_covariates(self) -> Covariates:
+        if self.source is None:
+            return self.sample.covariates
+        return self.sample.covariates.take(np.unique(self.source, return_index=True)[1])
+
+    def restructured(self, structure: Structure) -> "Design":
+        """The same rows, with columns dropped or moved between common and per-cut slopes."""
+        blueprint = self.linear.blueprint
+        location, scale = blueprint.location.columns(self.frame), blueprint.scale.columns(self.frame)
+        encoding, covariates = LinearEncoding.learn(blueprint, structure, location, scale, self.frame)
+        if self.source is not None:
+            covariates = covariates.take(self.source)
+        return replace(self, encoding=encoding, sample=replace(self.sample, covariates=covariates))
+
+    def encode(self, data: Any, offset: Any = None, role: str = "new data") -> NewRows:
+        table = Table(data, role)
+        columns = {name: table.column(name) for name in self.encoding.variables}
+        if (name := self.encoding.offset) is not None:
+            if offset is None and name not in table.names:
+                raise InputError(
+                    f"The model has an offset, which the {role} lacks. Add it as the column "
+                    f"{show(name)}."
+                )
+            columns[name] = table.column_or_values(name if offset is None else offset, "offset")
+        elif offset is not None:
+            raise InputError("The model was fitted without an offset. Leave out `offset`.")
+        complete = np.ones(len(table), dtype=bool)
+        for column in columns.values():
+            complete &= column.notna().to_numpy()
+        if not complete.any():
+            raise InputError(
+                f"The {role} has no row with all of {listing(columns)}. Fill in those columns."
+            )
+        cleaned = {name: self.conform(name, column[complete]) for name, column in columns.items()}
+        frame = assemble(cleaned, int(complete.sum()))
+        covariates = self.encoding.covariates(frame, table.index[complete])
+        return NewRows(frame, covariates, table.index, complete)
+
+    def conform(self, name: str, column: pd.Series) -> pd.Series:
+        """A complete column in the type that the variable had in the fit."""
+        fitted = self.frame[name]
+        if not values.is_factor(fitted):
+            converted = values.numbers(column, f"the values of {show(name)}")
+            whole = fitted.dtype.kind in "biu" and (converted.astype(fitted.dtype) == converted).all()
+            return pd.Series(converted.astype(fitted.dtype) if whole else converted, column.index)
+        codes = fitted.cat.categories.get_indexer(column.astype(object))
+        if (codes < 0).any():
+            raise InputError(
+                f"{values.first(column, codes < 0)}, a level that the fit has not seen. Use one of "
+                f"{listing(fitted.cat.categories, 30)}."
+            )
+        return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
+
+
+def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:
+    """The covariate pattern of each row, in sorted order, and the first row of each pattern."""
+    pattern = np.zeros(len(frame), dtype=np.intp)
+    for _, column in frame.items():
+        codes, levels = pd.factorize(column, sort=True)
+        pattern = pd.factorize(pattern * len(levels) + codes, sort=True)[0]
+    return pattern, np.unique(pattern, return_index=True)[1]

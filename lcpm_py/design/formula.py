@@ -1,0 +1,167 @@
+"""Formula text to terms, and the names that the terms need."""
+
+import ast
+import builtins
+import importlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor, Term
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.code import sanitize_variable_names
+
+from lcpm_py.design.table import Table, distinct
+from lcpm_py.errors import InputError, show, warn
+
+_COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    responses: tuple[Factor, ...]
+    terms: tuple[Term, ...]  # without the constant
+
+
+class Scope(dict[str, Any]):
+    """The caller's functions and constants that a formula uses. Modules pickle by name."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        modules = {key: value.__name__ for key, value in self.items() if type(value) is ModuleType}
+        return _restore_scope, ({k: v for k, v in self.items() if k not in modules}, modules)
+
+
+def _restore_scope(values: dict[str, Any], modules: dict[str, str]) -> Scope:
+    return Scope(values | {key: importlib.import_module(name) for key, name in modules.items()})
+
+
+def parse_model(text: str, available: Sequence[str]) -> ParsedFormula:
+    """`available` is what a dot stands for, before the response is taken out."""
+    parsed = _parse(text, "formula", available)
+    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    simple = isinstance(left, formulaic.SimpleFormula) and isinstance(right, formulaic.SimpleFormula)
+    if not simple or not left or any(len(term.factors) != 1 or not term.degree for term in left):
+        raise InputError(
+            f"The formula {show(text)} does not name a response. Write it as 'y ~ x', or as "
+            "'n1 + n2 + n3 ~ x' for counts of each level."
+        )
+    assert right is not None
+    if all(term.degree for term in right):
+        warn(
+            f"The formula {show(text)} removes the constant, but the model always has its "
+            "intercepts. It is fitted with them, and with factors coded against a reference level."
+        )
+    terms = tuple(term for term in right if term.degree)
+    return ParsedFormula(tuple(term.factors[0] for term in left), terms)
+
+
+def parse_terms(text: str | None, option: str, dot: Sequence[Term]) -> tuple[Term, ...]:
+    """The terms of a one-sided formula, in which a dot alone stands for the terms `dot`."""
+    if text is None:
+        return ()
+    if isinstance(text, str) and text.replace(" ", "") in (".", "~."):
+        return tuple(dot)
+    lookups = [str(term.factors[0].expr) for term in dot if is_lookup(term)]
+    parsed = _parse(text, option, lookups)
+    if not isinstance(parsed, formulaic.SimpleFormula):
+        raise InputError(f"{option}={show(text)} is not one-sided. Write it as '~ x + z'.")
+    return tuple(term for term in parsed if term.degree)
+
+
+def lookup(name: str) -> Factor:
+    return Factor(name, eval_method="lookup")
+
+
+def is_lookup(term: Term) -> bool:
+    return len(term.factors) == 1 and term.factors[0].eval_method is Factor.EvalMethod.LOOKUP
+
+
+def factors_of(terms: Sequence[Term]) -> list[Factor]:
+    return list(dict.fromkeys(factor for term in terms for factor in term.factors))
+
+
+def columns_used(factors: Sequence[Factor], table: Table) -> tuple[str, ...]:
+    names = set(table.names)
+    return distinct(
+        name
+        for factor in factors
+        for name, called in _names(factor)
+        if name in names and not called
+    )
+
+
+def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, Any]) -> Scope:
+    """What the factors need besides columns; any name that is neither is an unknown column."""
+    scope, columns = Scope(), set(table.names)
+    for factor in factors:
+        code = factor.eval_method is Factor.EvalMethod.PYTHON
+        for name, called in _names(factor):
+            if (name in columns and not called) or (code and name in TRANSFORMS):
+                continue
+            if code and name in caller and not _is_row_data(caller[name], len(table)):
+                scope[name] = caller[name]
+            elif called and not hasattr(builtins, name):
+                raise InputError(
+                    f"The formula calls {show(name)}, which is not defined. Define or import it "
+                    "where the model is fitted, or use NumPy's, as in np.sqrt(x)."
+                )
+            elif not (called or (code and name in ("int", "float", "str", "bool"))):
+                raise table.unknown(name)
+    return scope
+
+
+def plain_message(error: Exception) -> str:
+    return " ".join(_COLOUR_CODES.sub("", str(error)).split("\n\n")[0].split()).rstrip(".")
+
+
+def _is_row_data(value: Any, n_rows: int) -> bool:
+    """A stray array that happens to share a misspelt column's name must not stand in for it."""
+    return isinstance(value, np.ndarray | pd.Series | pd.DataFrame) and value.shape[:1] == (n_rows,)
+
+
+class _DotColumns(list[str]):
+    """Refuses, if a dot is expanded, the one name that formulaic would take for the constant."""
+
+    def __iter__(self) -> Iterator[str]:
+        if "1" in self:
+            raise InputError("A dot in a formula cannot stand for a column named '1'. Rename it.")
+        return super().__iter__()
+
+
+def _parse(text: str, option: str, available: Sequence[str]) -> Any:
+    if not isinstance(text, str):
+        raise InputError(f"`{option}` is a {type(text).__name__}. Pass text, such as 'y ~ x'.")
+    try:
+        context = {"__formulaic_variables_available__": _DotColumns(available)}
+        return formulaic.Formula(text, _context=context)
+    except InputError:
+        raise
+    except (FormulaicError, SyntaxError, KeyError, IndexError, ValueError) as error:
+        raise InputError(
+            f"The {option} {show(text)} cannot be read: {plain_message(error)}. Join terms with +, "
+            "and put `backticks` round a name with spaces or signs."
+        ) from error
+
+
+def _names(factor: Factor) -> list[tuple[str, bool]]:
+    """Each free name of a factor, and whether it is called."""
+    if factor.eval_method is Factor.EvalMethod.LOOKUP:
+        return [(factor.expr, False)]
+    aliases: dict[str, str] = {}
+    nodes = list(ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval")))
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    called = {id(call.func) for call in calls}
+    variables = [node for node in nodes if isinstance(node, ast.Name)]
+    bound = {node.id for node in variables if isinstance(node.ctx, ast.Store)}
+    bound |= {node.arg for node in nodes if isinstance(node, ast.arg)}
+    names = [(aliases.get(n.id, n.id), id(n) in called) for n in variables if n.id not in bound]
+    for call in calls:
+        if getattr(call.func, "id", None) == "Q" and call.args:
+            names.append((str(getattr(call.args[0], "value", "")), False))
+    return names

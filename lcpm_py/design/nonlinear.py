@@ -1,0 +1,135 @@
+"""The design of a model whose predictors are a user's function of parameters and data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.arrays import Covariates, Floats, Ints
+from lcpm_py.design.build import finish_design, observe, select_for, variables_frame
+from lcpm_py.design.design import Design
+from lcpm_py.design.formula import Scope, lookup
+from lcpm_py.design.response import ResponseOptions
+from lcpm_py.design.selection import RowOptions, clean_variables
+from lcpm_py.design.table import Table, assemble
+from lcpm_py.errors import InputError, listing, show
+
+Predictors = Callable[[Any, pd.DataFrame], Any]
+
+
+class Parameters(dict[str, float]):
+    """Parameter values by name, as `p["Emax"]` or `p.Emax`."""
+
+    def __getattr__(self, name: str) -> float:
+        if name not in self:
+            raise AttributeError(f"no parameter {show(name)} in `start`")
+        return self[name]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrameCovariates(Covariates):
+    """The user's function reads the variables themselves."""
+
+    frame: pd.DataFrame
+
+    def take(self, rows: Ints | slice) -> Self:
+        return replace(super().take(rows), frame=self.frame.iloc[rows].reset_index(drop=True))
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionEncoding:
+    predictors: Predictors
+    names: tuple[str, ...]
+    variables: tuple[str, ...]
+    offset: str | None
+    flipped: bool  # the function lists its cuts in the opposite order to the model's
+
+    def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
+        offset = None if self.offset is None else frame[self.offset].to_numpy(dtype=float)
+        ones = np.ones((1, len(frame)))
+        return FrameCovariates(ones, 0, ones[:0], offset, frame=frame)
+
+    def evaluate(self, values: Floats, covariates: Covariates) -> Floats:
+        """Shape (cuts, rows)."""
+        assert isinstance(covariates, FrameCovariates)
+        parameters = Parameters(zip(self.names, values, strict=True))
+        eta = _call(self.predictors, parameters, covariates.frame)
+        return eta[::-1] if self.flipped else eta
+
+
+def build_nonlinear_design(
+    predictors: Predictors,
+    data: Any,
+    response: Any,
+    start: Mapping[str, float],
+    flipped: bool,
+    options: ResponseOptions,
+    rows: RowOptions,
+) -> Design:
+    table = Table(data)
+    outcome_columns = [response] if isinstance(response, str) else list(response)
+    for name in outcome_columns:
+        table.column(name)
+    responses = [lookup(name) for name in outcome_columns]
+    candidates = [name for name in table.names if name not in outcome_columns]
+    variables = _variables_read(predictors, Parameters(start), table, candidates)
+    selection = clean_variables(select_for(table, responses, variables, rows), variables, variables)
+    observations = observe(selection, responses, table, Scope(), options)
+    frame = variables_frame(selection, variables)
+    encoding = FunctionEncoding(predictors, tuple(start), variables, selection.offset_name, flipped)
+    covariates = encoding.covariates(frame, selection.labels)
+    n_given = len(encoding.evaluate(np.array([*start.values()]), covariates))
+    levels = observations.response.levels
+    if n_given != len(levels) - 1:
+        raise InputError(
+            f"`predictors` returns {n_given} predictors, but the levels {listing(levels)} have "
+            f"{len(levels) - 1} cuts. Return a list with one predictor for each cut."
+        )
+    name = getattr(predictors, "__name__", type(predictors).__name__)
+    formula = f"{' + '.join(outcome_columns)} ~ {name}({', '.join(variables)})"
+    return finish_design(formula, selection, observations, encoding, frame, covariates, rows)
+
+
+def _call(predictors: Predictors, parameters: Parameters, frame: pd.DataFrame) -> Floats:
+    result = predictors(parameters, frame.copy(deep=False))
+    if isinstance(result, list | tuple):
+        return np.array([np.broadcast_to(np.asarray(cut, float), len(frame)) for cut in result])
+    eta = np.asarray(result, dtype=float)
+    if eta.shape[:1] != (len(frame),) or eta.ndim > 2:
+        raise InputError(
+            f"`predictors` returns the shape {eta.shape} for {len(frame):,} rows. Return a list "
+            "with one predictor for each cut, or an array of rows by cuts."
+        )
+    return eta.reshape(len(frame), -1).T
+
+
+def _variables_read(
+    predictors: Predictors, start: Parameters, table: Table, candidates: list[str]
+) -> tuple[str, ...]:
+    """The columns without which the function fails or changes. Only they can make a row missing."""
+    frame = assemble({name: table.column(name) for name in candidates}, len(table))
+
+    def without(name: str | None) -> Floats:
+        with np.errstate(all="ignore"):
+            return _call(predictors, start, frame if name is None else frame.drop(columns=name))
+
+    try:
+        complete = without(None)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"`predictors` failed at the start values ({type(error).__name__}: {error}). It is "
+            f"called as predictors(parameters, data), with the parameters {listing(start)} and "
+            f"the columns {listing(candidates, 20)}; correct it, or add what it needs."
+        ) from error
+
+    def is_read(name: str) -> bool:
+        try:
+            return not np.array_equal(without(name), complete, equal_nan=True)
+        except Exception:
+            return True
+
+    return tuple(filter(is_read, candidates))

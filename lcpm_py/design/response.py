@@ -1,0 +1,165 @@
+"""The outcome: its levels in order, and the level of each observation."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.arrays import Ints
+from lcpm_py.design.values import first, is_factor, label, plain, require_finite
+from lcpm_py.errors import InputError, listing, show, suggestion, warn
+
+
+class Outcome(Enum):
+    ORDINAL = "ordinal"
+    BINARY = "binary"  # the event, then everything else
+    NOMINAL = "nominal"  # the reference level last
+
+
+@dataclass(frozen=True)
+class ResponseOptions:
+    outcome: Outcome = Outcome.ORDINAL
+    order: Sequence[Hashable] | None = None
+    reverse: bool = False
+    special: Hashable | None = None  # the event, or the reference level
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    name: str
+    outcome: Outcome
+    levels: pd.Index  # in the model's order
+    count_columns: tuple[str, ...] | None  # for grouped data
+    reversed: bool = False
+    reference_place: int | None = None  # where a nominal reference stands in the user's order
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [label(level) for level in self.levels.tolist()]
+
+    @cached_property
+    def cuts(self) -> list[str]:
+        if self.outcome is Outcome.ORDINAL:
+            return [f"{low}|{high}" for low, high in pairwise(self.labels)]
+        return self.labels[:-1]
+
+    @cached_property
+    def shown(self) -> Ints:
+        """The positions of the levels in the order that tables show them."""
+        positions = np.arange(len(self.levels))
+        if self.reference_place is None:
+            return positions
+        return np.insert(positions[:-1], self.reference_place, positions[-1])
+
+    def event(self, cut: int | None = None) -> str:
+        """The event whose probability one cut models; without a cut, that of any."""
+        if self.outcome is Outcome.ORDINAL:
+            relation = ">=" if self.reversed else "<="
+            return f"{self.name} {relation} {'j' if cut is None else self.labels[cut]}"
+        if cut is None and self.outcome is Outcome.NOMINAL:
+            return f"{self.name} = j"
+        return f"{self.name} = {self.labels[cut or 0]}"
+
+
+def code_response(
+    column: pd.Series, options: ResponseOptions, count_columns: tuple[str, ...] | None = None
+) -> tuple[Response, Ints]:
+    """For grouped data, `column` is an ordered categorical of the count columns' names."""
+    column = plain(column)
+    require_finite(column)
+    codes, present = pd.factorize(column, sort=True)
+    present = pd.Index(np.asarray(present))
+    levels = _declared_levels(column, present, options)
+    position = levels.get_indexer(present) if levels is not present else np.arange(len(present))
+    if (position < 0).any():
+        raise InputError(
+            f"{first(column, position[codes] < 0)}, which is not in order=[{listing(levels, 30)}]. "
+            "Add it to `order`, correct it, or set it to missing."
+        )
+    if len(present) < 2:
+        raise InputError(
+            f"The response {show(column.name)} has the one level {show(present[0])} in the rows "
+            "used. A model needs two or more: check the rows that were dropped or filtered out."
+        )
+    if len(present) < len(levels):
+        warn(
+            f"The levels {listing(levels.delete(position))} of {show(column.name)} have no rows, "
+            "and are dropped."
+        )
+    ranks = position.argsort()
+    if options.reverse:
+        ranks = ranks[::-1]
+    response = Response(str(column.name), options.outcome, present[ranks], count_columns, options.reverse)
+    response, recode = _arrange(response, options)
+    mapping = recode[ranks.argsort()]
+    unchanged = np.array_equal(mapping, np.arange(len(mapping)))
+    return response, codes if unchanged else mapping[codes]
+
+
+def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
+    if options.order is not None:
+        return _checked_order(options.order, present)
+    if is_factor(column) and column.cat.ordered:
+        return column.cat.categories
+    if present.dtype.kind in "biuf":
+        return present if present.is_monotonic_increasing else present.sort_values()
+    if options.outcome is Outcome.NOMINAL or options.special is not None or len(present) < 2:
+        return present
+    remedy = "Pass order=[...] from lowest to highest"
+    raise InputError(
+        f"The response {show(column.name)} has text levels with no known order: "
+        f"{listing(present, 30)}. {remedy}"
+        f"{', or name the level to model as `event`' if options.outcome is Outcome.BINARY else ''}."
+    )
+
+
+def _checked_order(order: Any, present: pd.Index) -> pd.Index:
+    if isinstance(order, str | set | frozenset) or not np.iterable(order):
+        raise InputError(f"order={show(order)} is not a list. List the levels, lowest first.")
+    levels = pd.Index(list(order), tupleize_cols=False)
+    if not levels.is_unique:
+        raise InputError(
+            f"`order` lists {show(levels[levels.duplicated()][0])} twice. List each level once."
+        )
+    # pandas does not match 0 and 1 to False and True, as Python does.
+    if present.dtype.kind == "b" and set(levels) <= {0, 1}:
+        return levels.astype(bool)
+    return levels.astype(int) if levels.dtype.kind == "b" and present.dtype.kind in "iuf" else levels
+
+
+def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, Ints]:
+    """The model's own order of the levels, and the new position of each present one."""
+    levels, positions = response.levels, np.arange(len(response.levels))
+    if options.outcome is Outcome.ORDINAL:
+        return response, positions
+    if options.outcome is Outcome.NOMINAL:
+        place = _find(response, options.special, "reference", default=0)
+        order = np.append(np.delete(positions, place), place)
+        return replace(response, levels=levels[order], reference_place=place), order.argsort()
+    # Grouped binary counts are written 'events + nonevents'.
+    grouped_first = response.count_columns is not None and options.order is None
+    place = _find(response, options.special, "event", 0 if grouped_first else len(levels) - 1)
+    other = levels[1 - place] if len(levels) == 2 else f"not {label(levels[place])}"
+    if len(levels) > 2 and options.special is None:
+        warn(
+            f"The response {show(response.name)} has {len(levels):,} levels. The event is "
+            f"{show(levels[place])}, against all others; pass `event` to say so, or use `ppm`."
+        )
+    return replace(response, levels=pd.Index([levels[place], other])), (positions != place).astype(np.intp)
+
+
+def _find(response: Response, wanted: Hashable | None, option: str, default: int) -> int:
+    if wanted is None:
+        return default
+    levels = response.levels.tolist()
+    if wanted not in levels:
+        raise InputError(
+            f"{option}={show(wanted)} is not among the levels of {show(response.name)} in the rows "
+            f"used.{suggestion(wanted, levels)} Use one of {listing(levels, 30)}."
+        )
+    return levels.index(wanted)

@@ -1,0 +1,188 @@
+"""Which rows enter a fit, with what weights, and a count of those that do not."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design import values
+from lcpm_py.design.arrays import Floats, Mask
+from lcpm_py.design.survey import (
+    Sampling,
+    SurveyDesign,
+    cluster_sampling,
+    design_columns,
+    resolve_design,
+)
+from lcpm_py.design.table import Table, assemble
+from lcpm_py.errors import InputError, listing, require_choice, show, warn
+
+
+@dataclass(frozen=True, eq=False)
+class RowOptions:
+    weights: Any = None
+    offset: Any = None
+    design: SurveyDesign | None = None
+    cluster: Any = None
+    missing: str = "drop"
+    add_to_empty: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_choice("missing", self.missing, ("drop", "raise"))
+        if self.design is not None and (self.weights is not None or self.cluster is not None):
+            raise InputError(
+                "`design` cannot be combined with `weights` or `cluster`. Pass them as "
+                "SurveyDesign(weights=..., psu=...)."
+            )
+        if not (isinstance(self.add_to_empty, int | float) and 0 <= self.add_to_empty < 1):
+            raise InputError(f"add_to_empty={show(self.add_to_empty)} is not in [0, 1). Try 0.5.")
+        if self.add_to_empty and (self.design is not None or self.cluster is not None):
+            raise InputError(
+                "Counts added to empty cells belong to no cluster or PSU. Leave out `add_to_empty`."
+            )
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that options name, which a dot in a formula passes over."""
+        given = (self.weights, self.offset, self.cluster)
+        return [name for name in given if isinstance(name, str)] + design_columns(self.design)
+
+
+class RowCounts(NamedTuple):
+    total: int
+    missing: int
+    zero_weight: int
+    outside: int  # of the subpopulation
+
+    @property
+    def used(self) -> int:
+        return self.total - self.missing - self.zero_weight - self.outside
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The rows used. Columns keep the user's index."""
+
+    columns: dict[str, pd.Series]
+    labels: pd.Index
+    weights: Floats
+    weights_name: str | None
+    offset_name: str | None
+    sampling: Sampling | None
+    counts: RowCounts
+
+    def frame(self, names: Sequence[str]) -> pd.DataFrame:
+        return assemble({name: self.columns[name] for name in names}, len(self.labels))
+
+
+def select_rows(
+    table: Table, names: Sequence[str], options: RowOptions, count_columns: Sequence[str] = ()
+) -> Selection:
+    columns = {name: table.column(name) for name in names}
+    special: dict[str, str] = {}
+    for option in ("weights", "offset", "cluster"):
+        if (given := getattr(options, option)) is not None:
+            column = table.column_or_values(given, option)
+            special[option] = str(column.name)
+            columns[special[option]] = column
+    if not len(table):
+        raise InputError("The data has no rows. Check the file, or the filter that was applied.")
+    sampling, weights, inside = None, None, None
+    if options.design is not None:
+        sampling, weights, inside = resolve_design(options.design, table)
+    keep = np.ones(len(table), dtype=bool) if inside is None else inside.copy()
+    n_inside = int(np.count_nonzero(keep))
+    incomplete = _drop_missing(columns.values(), keep, options.missing)
+    n_complete = int(np.count_nonzero(keep))
+    if "weights" in special:
+        weights = _counts_where(columns[special["weights"]], keep, "weights")
+    if weights is not None:
+        keep &= weights > 0
+    if count_columns:
+        keep &= sum(_counts_where(columns[name], keep, "counts") for name in count_columns) > 0
+    n_used = int(np.count_nonzero(keep))
+    counts = RowCounts(len(table), n_inside - n_complete, n_complete - n_used, len(table) - n_inside)
+    if not n_used:
+        raise _nothing_left(counts, incomplete)
+    rows = slice(None) if n_used == len(table) else keep
+    if n_used < len(table):
+        columns = {name: column[keep] for name, column in columns.items()}
+    if "offset" in special:
+        offset = columns[special["offset"]]
+        values.numbers(offset, "offsets")
+        columns[special["offset"]] = values.plain(offset)
+    if sampling is not None:
+        sampling = replace(sampling, unit=sampling.unit[rows])
+    elif "cluster" in special:
+        sampling = cluster_sampling(columns[special["cluster"]])
+    return Selection(
+        columns=columns,
+        labels=table.index[rows],
+        weights=np.ones(n_used) if weights is None else weights[rows],
+        weights_name=special.get("weights"),
+        offset_name=special.get("offset"),
+        sampling=sampling,
+        counts=counts,
+    )
+
+
+def clean_variables(selection: Selection, names: Sequence[str], bare: Collection[str]) -> Selection:
+    """Make each variable finite numbers or a factor. `bare` ones are terms without a transform."""
+    columns = dict(selection.columns)
+    for name in names:
+        declared = values.is_factor(columns[name])
+        column = values.plain(columns[name])
+        if not values.is_factor(column):
+            values.require_finite(column)
+        elif declared:
+            column = _without_empty_levels(column)
+        elif name in bare:
+            values.refuse_disguised_numbers(column)
+        columns[name] = column
+    return replace(selection, columns=columns)
+
+
+def _without_empty_levels(column: pd.Series) -> pd.Series:
+    levels = column.cat.categories
+    empty = levels[np.bincount(column.cat.codes, minlength=len(levels)) == 0]
+    if not len(empty):
+        return column
+    warn(f"The levels {listing(empty)} of {show(column.name)} have no rows, and are dropped.")
+    return column.cat.remove_unused_categories()
+
+
+def _drop_missing(columns: Collection[pd.Series], keep: Mask, policy: str) -> dict[Any, int]:
+    """Clears `keep` at incomplete rows, and counts them by column."""
+    inside, incomplete = keep.copy(), {}
+    for column in columns:
+        missing = values.missing_rows(column)
+        if missing is None or not (missing := missing & inside).any():
+            continue
+        if policy == "raise":
+            raise InputError(
+                f"{values.first(column, missing)}, a missing value. Fill it in, or pass "
+                "missing='drop' to leave such rows out."
+            )
+        incomplete[column.name] = int(missing.sum())
+        keep &= ~missing
+    return incomplete
+
+
+def _counts_where(column: pd.Series, keep: Mask, role: str) -> Floats:
+    spread = np.zeros(len(column))
+    spread[keep] = values.counts(column if keep.all() else column[keep], role)
+    return spread
+
+
+def _nothing_left(counts: RowCounts, incomplete: dict[Any, int]) -> InputError:
+    reasons = [f"column {show(name)} is missing in {n:,}" for name, n in incomplete.items()]
+    if counts.zero_weight:
+        reasons.append(f"{counts.zero_weight:,} have zero weight or counts")
+    if counts.outside:
+        reasons.append(f"{counts.outside:,} are outside the subpopulation")
+    return InputError(
+        f"No rows are left of {counts.total:,}: {'; '.join(reasons)}. Fill in those values, or "
+        "leave the column out of the model."
+    )

@@ -1,0 +1,121 @@
+"""Read-only access to the columns of a pandas, Polars or Arrow table."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from lcpm_py.errors import InputError, listing, show, suggestion
+
+
+class Table:
+    """Columns come out as pandas Series that later changes to the caller's table do not reach."""
+
+    def __init__(self, data: Any, role: str = "data") -> None:
+        self.role = role
+        if isinstance(data, Mapping):
+            data = _from_mapping(data, role)
+        self._frame = data if isinstance(data, pd.DataFrame) else _foreign(data, role)
+        native = isinstance(self._frame, pd.DataFrame)
+        self.index: pd.Index = data.index if native else pd.RangeIndex(len(self._frame))
+        self._labels = {str(label): label for label in self._frame.columns}
+        self._repeats = Counter(map(str, self._frame.columns))
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._labels)
+
+    def column(self, name: str) -> pd.Series:
+        if name not in self._labels:
+            raise self.unknown(name)
+        if self._repeats[name] > 1:
+            raise InputError(
+                f"The {self.role} has {self._repeats[name]} columns named {show(name)}. "
+                "Rename or remove all but one."
+            )
+        column = self._frame[self._labels[name]]
+        if not isinstance(column, pd.Series):
+            return _to_pandas(column)
+        return column if _copies_on_write() else column.copy()
+
+    def column_or_values(self, given: Any, option: str) -> pd.Series:
+        """An option that is a column name, or one value for each row."""
+        if isinstance(given, str):
+            return self.column(given)
+        if np.ndim(given) != 1 or len(given) != len(self):
+            raise InputError(
+                f"`{option}` has the shape {np.shape(given)}, but the {self.role} has "
+                f"{len(self):,} rows. Pass a column name, or one value for each row."
+            )
+        if not isinstance(given, pd.Series):
+            return pd.Series(np.array(given), index=self.index, name=f"({option})")
+        if not given.index.equals(self.index):
+            if not (given.index.is_unique and self.index.isin(given.index).all()):
+                raise InputError(
+                    f"`{option}` is a Series whose index differs from that of the {self.role}. "
+                    "Give both the same index, or pass `.to_numpy()` to match them by position."
+                )
+            given = given.reindex(self.index)
+        return given.copy().rename(f"({option})")
+
+    def unknown(self, name: str) -> InputError:
+        return InputError(
+            f"The {self.role} has no column {show(name)}.{suggestion(name, self.names)} Use one of "
+            f"{listing(self.names, 20)}; in a formula, put `backticks` round a name with spaces."
+        )
+
+
+def assemble(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
+    """A frame of the columns by position, without copying them."""
+    index = pd.RangeIndex(n_rows)
+    return pd.DataFrame(
+        {name: column.set_axis(index) for name, column in columns.items()}, index=index, copy=False
+    )
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
+
+
+def _copies_on_write() -> bool:
+    return not pd.__version__.startswith("2.") or pd.options.mode.copy_on_write is True
+
+
+def _from_mapping(data: Mapping[str, Any], role: str) -> pd.DataFrame:
+    try:
+        return pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
+    except ValueError as error:
+        raise InputError(
+            f"The {role} does not form a table ({error}). Give every column the same length."
+        ) from error
+
+
+def _foreign(data: Any, role: str) -> Any:
+    try:
+        frame = nw.from_native(data)
+    except TypeError as error:
+        raise InputError(
+            f"The {role} is a {type(data).__name__}. Pass a pandas, Polars or Arrow table, or a "
+            "dict of columns; `read_table` opens a file."
+        ) from error
+    return frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+
+
+def _to_pandas(column: Any) -> pd.Series:
+    """Without pyarrow, which Polars users need not have."""
+    if column.dtype in (nw.Categorical, nw.Enum):
+        # Only a declared order is kept: other categories stand in order of first appearance.
+        ordered = column.dtype == nw.Enum or (
+            column.implementation.is_pyarrow() and nw.is_ordered_categorical(column)
+        )
+        levels = column.cat.get_categories().to_list() if ordered else None
+        return pd.Series(pd.Categorical(column.to_list(), levels, ordered), name=column.name)
+    if column.dtype.is_integer() and column.null_count():
+        return pd.Series(column.to_list(), dtype="Int64", name=column.name)
+    return pd.Series(np.array(column.to_numpy()), name=column.name)

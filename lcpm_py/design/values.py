@@ -1,0 +1,137 @@
+"""Checks and conversions of single columns. Errors name the column, the value and its row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from lcpm_py.design.arrays import Floats, Mask
+from lcpm_py.errors import InputError, listing, show, warn
+
+_NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_MOST_NUMERAL_LEVELS = 20
+
+
+def first(column: pd.Series, marked: Mask) -> str:
+    """Words for the first marked value."""
+    row = int(np.argmax(marked))
+    others = int(np.count_nonzero(marked)) - 1
+    more = f" (and {others:,} more like it)" if others else ""
+    where = show(column.index[row])
+    return f"Column {show(column.name)} holds {show(column.iloc[row])} in row {where}{more}"
+
+
+def missing_rows(column: pd.Series) -> Mask | None:
+    """None when nothing is missing."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        values = column.to_numpy()
+        if column.dtype.kind != "f" or not np.isnan(values.min(initial=0)):
+            return None
+    missing = column.isna().to_numpy()
+    return missing if missing.any() else None
+
+
+def is_factor(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def numbers(column: pd.Series, role: str) -> Floats:
+    """The finite values of a complete column that must be numeric."""
+    column = plain(column)
+    if is_factor(column):
+        words = _not_numerals(column)
+        culprit = words if words.any() else ~words
+        raise InputError(
+            f"{first(column, culprit)}, but {role} must be numbers. Correct or remove the value, "
+            "and convert the column with pandas.to_numeric."
+        )
+    require_finite(column)
+    return column.to_numpy(dtype=float)
+
+
+def counts(column: pd.Series, role: str) -> Floats:
+    values = numbers(column, role)
+    if values.min(initial=0) < 0:
+        raise InputError(
+            f"{first(column, values < 0)}, but {role} cannot be negative. Correct the value, or "
+            "set it to 0 to leave the row out."
+        )
+    return values
+
+
+def require_finite(column: pd.Series) -> None:
+    if column.dtype.kind == "f" and not (finite := np.isfinite(column.to_numpy())).all():
+        raise InputError(f"{first(column, ~finite)}. Correct the value, or set it to missing.")
+
+
+def plain(column: pd.Series) -> pd.Series:
+    """A complete column as NumPy numbers, or as a categorical if it is text."""
+    dtype = column.dtype
+    if is_factor(column) or (isinstance(dtype, np.dtype) and dtype.kind in "biuf"):
+        return column
+    if dtype.kind in "biuf":
+        return column.astype({"b": bool, "f": float}.get(dtype.kind, np.int64))
+    if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):
+        levels = column.array.__arrow_array__().combine_chunks().dictionary.to_pylist()
+        return column.astype(object).astype(pd.CategoricalDtype(levels, ordered=True))
+    column = column.astype(object) if dtype.kind in "OUS" else column
+    kind = types.infer_dtype(column)
+    if kind == "string":
+        return column.astype("category")
+    if kind in _NUMERIC_OBJECTS:
+        return column.astype({"integer": np.int64, "boolean": bool}.get(kind, float))
+    if kind.startswith("mixed"):
+        text = np.array([isinstance(value, str) for value in column])
+        raise InputError(
+            f"{first(column, text if 0 < text.mean() <= 0.5 else ~text)}, among values of another "
+            "type. Correct it, or set it to missing, so that the column is all numbers or all text."
+        )
+    raise InputError(
+        f"{first(column, np.arange(len(column)) == 0)}, which is of type {kind}. Convert the "
+        "column to numbers (a date, to years since some day) or to text."
+    )
+
+
+def refuse_disguised_numbers(column: pd.Series) -> None:
+    """Text that is mostly numerals is a numeric column with a flaw more often than a factor."""
+    numerals = _as_numbers(column.cat.categories)
+    n_numerals = int(np.isfinite(numerals).sum())
+    if 2 * n_numerals < len(numerals):
+        return
+    remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
+    words = _not_numerals(column)
+    if words.any():
+        if words.mean() < 0.5:
+            raise InputError(
+                f"{first(column, words)}, but its other values are numbers. Replace it by a number "
+                f"or set it to missing, or {remedy}."
+            )
+    elif n_numerals > _MOST_NUMERAL_LEVELS or (numerals % 1).any():
+        raise InputError(
+            f"{first(column, np.arange(len(column)) == 0)}: numbers stored as text. Convert the "
+            f"column with pandas.to_numeric, or {remedy}."
+        )
+    elif n_numerals > 2:
+        warn(
+            f"Column {show(column.name)} holds numbers as text ({listing(column.cat.categories)}) "
+            f"and is taken as a factor. Convert it with pandas.to_numeric for a slope, or {remedy}."
+        )
+
+
+def quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def label(level: Any) -> str:
+    """A level as it appears in names: 2.0 is 2."""
+    whole = isinstance(level, float | np.floating) and abs(level) < 1e15 and level % 1 == 0
+    return str(int(level)) if whole else str(level)
+
+
+def _as_numbers(values: pd.Index) -> Floats:
+    return np.asarray(pd.to_numeric(values.astype(object), errors="coerce"), dtype=float)
+
+
+def _not_numerals(column: pd.Series) -> Mask:
+    return ~np.isfinite(_as_numbers(column.cat.categories))[column.cat.codes.to_numpy()]

@@ -1,0 +1,1 @@
+"""What kind of maximum was found, and the proof of it."""

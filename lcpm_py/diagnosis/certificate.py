@@ -1,0 +1,116 @@
+"""The Karush-Kuhn-Tucker conditions, checked from a point alone, with nothing from the solver."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lcpm_py.design.arrays import NO_ROWS, Floats, Ints
+from lcpm_py.model.curvature import Hessian, add_block
+from lcpm_py.model.objective import Expansion
+from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
+from lcpm_py.solver.metric import least_curvature, positive_metric
+from lcpm_py.solver.quadratic import nonnegative_least_squares
+
+STATIONARY = 1e-8
+BINDING = 1e-9  # a smaller multiplier, per unit of weight, only touches
+SINGULAR = 1e-11  # a smaller scaled eigenvalue is rounding error
+_CURVED = 1e-9
+_SETTLED = 1e-6
+_STIFFNESS = 1e3
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Evidence that a point is the constrained maximum.
+
+    Residuals are per unit of weight and in standardised covariates, so they depend on no units.
+    """
+
+    violation: float  # the most by which any constraint is exceeded
+    stationarity: float  # the largest entry of the gradient of the Lagrangian
+    complementarity: float  # the sum of multiplier times slack
+    duality_gap: float  # how much higher the log-likelihood could be, to second order
+    remaining_step: float  # the largest relative change that a further Newton step would make
+    strictly_concave: bool  # for the log link, the rank condition of Theorem 1
+    concave: bool
+
+    @property
+    def holds(self) -> bool:
+        return (
+            self.violation <= FEASIBLE
+            and self.stationarity <= STATIONARY
+            and self.remaining_step <= _SETTLED
+        )
+
+    @property
+    def verdict(self) -> str:
+        if not self.holds:
+            return "not a maximum"
+        return "global maximum" if self.concave else "local maximum"
+
+    def __str__(self) -> str:
+        return (
+            f"{self.verdict} (KKT residual {self.stationarity:.0e}, violation "
+            f"{self.violation:.0e}, duality gap {self.duality_gap:.0e})"
+        )
+
+
+class Examination(NamedTuple):
+    certificate: Certificate
+    active: Ints
+    multipliers: Floats
+    isolated: bool  # the objective curves upwards in every direction that the face leaves open
+    face_hessian: Hessian
+
+
+def examine(
+    point: Expansion | None, space: ParameterSpace, theta: Floats, total: float, concave: bool
+) -> Examination:
+    """Judge `theta`, where the objective has the expansion `point` (None outside its domain)."""
+    slack = space.slack(theta)
+    closest = float(slack.min(initial=np.inf))
+    violation = max(0.0, -closest)
+    if point is None:
+        failed = Certificate(violation, np.inf, np.inf, np.inf, np.inf, False, concave)
+        return Examination(failed, NO_ROWS, np.empty(0), False, np.empty((0, 0)))
+    active = _active(space, slack) if closest <= FEASIBLE else NO_ROWS
+    residual, hessian, multipliers = point.gradient, point.hessian, np.empty(0)
+    scale = np.maximum(np.sqrt(np.maximum(hessian.diagonal(), 1.0)), np.abs(residual))
+    least = on_face = least_curvature(hessian)
+    if len(active):
+        support = space.support
+        rows = space.rows(active, support)
+        multipliers = nonnegative_least_squares(
+            (rows / scale[support]).T, -residual[support] / scale[support]
+        )
+        residual = residual.copy()
+        residual[support] += multipliers @ rows
+        sizes = np.abs(rows).max(axis=1)
+        binding = multipliers * sizes > BINDING
+        unit = rows[binding] / sizes[binding, None]
+        if least <= _CURVED and len(unit):
+            hessian = add_block(hessian, support, _STIFFNESS * (unit.T @ unit))
+            on_face = least_curvature(hessian)
+    step = positive_metric(hessian).solve(residual)
+    complementarity = float(multipliers @ np.abs(slack[active]))
+    certificate = Certificate(
+        violation=violation,
+        stationarity=float(np.abs(residual / scale).max()),
+        complementarity=complementarity,
+        duality_gap=total * (complementarity + abs(float(residual @ step)) / 2),
+        remaining_step=float(np.abs(step).max() / (1 + np.abs(theta).max())),
+        strictly_concave=concave and least > SINGULAR,
+        concave=concave,
+    )
+    return Examination(certificate, active, multipliers, on_face > _CURVED, hessian)
+
+
+def _active(space: ParameterSpace, slack: Floats) -> Ints:
+    """Constraints with no slack. However small it is, a guarded slack is positive."""
+    tight = (slack <= FEASIBLE).nonzero()[0]
+    guarded = space.guarded[tight]
+    if not guarded.any():
+        return tight
+    # Rows with the same covariates as a guarded row share its slack, and are as strict.
+    return tight[~np.isin(slack[tight], slack[tight[guarded]])]

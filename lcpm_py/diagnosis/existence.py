@@ -1,0 +1,142 @@
+"""Whether the maximum is attained, and if it is not, the limit that attains it.
+
+A direction recedes if no gain falls and no constraint rises along it. The maximum is attained
+exactly when no receding direction raises a gain.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcpm_py.design.arrays import Floats, Mask
+from lcpm_py.model.base import Model
+from lcpm_py.model.forms import Band, Forms
+from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.solver.linear_program import ZERO, Polyhedron, null_space, restrict
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """The likelihood with some gains at infinity, which no longer depends on `basis`."""
+
+    vanished: Mask  # which of the model's gains are infinite
+    space: ParameterSpace  # the constraints that do not become infinitely slack
+    basis: Floats  # orthonormal columns; the rest is in these coordinates
+    growing: Floats  # rows that must go to +inf
+    bounded_below: Floats  # rows that must not go to -inf
+    escape: Floats  # one way of doing both
+
+    def fate(self, moves: Floats, sizes: Floats | float = 1.0) -> Floats:
+        """What the limit adds to linear functions: 0, +-inf, or NaN where the path decides.
+
+        `moves` holds each function's change along `basis`; `sizes`, the functions' lengths.
+        """
+        lengths = np.sqrt((moves * moves).sum(axis=1))
+        moving = lengths > ZERO * sizes
+        fate = np.zeros(len(moves))
+        unit = moves[moving] / lengths[moving, None]
+        sign = np.where(unit @ self.escape < 0, -1.0, 1.0)
+        fate[moving] = np.where(self._must_grow(unit * sign[:, None]), sign * np.inf, np.nan)
+        return fate
+
+    def can_grow(self, move: Floats, size: float) -> bool:
+        """Whether some receding direction raises the linear function."""
+        if np.linalg.norm(move) <= ZERO * size:
+            return False
+        rows = np.concatenate((self.growing, self.bounded_below))
+        cone = Polyhedron.dense(-rows, np.zeros(len(rows)))
+        return cone.maximise(move / np.linalg.norm(move), box=1.0).value > ZERO
+
+    def _must_grow(self, unit: Floats) -> Mask:
+        """One linear program settles a function, and its proof settles others like it."""
+        grows = np.zeros(len(unit), dtype=bool)
+        if len(self.escape) == 1:
+            return ~grows
+        rows = np.concatenate((self.growing, self.bounded_below))
+        floor = (np.arange(len(rows)) < len(self.growing)).astype(float)
+        pending = np.arange(len(unit))
+        while len(pending):
+            first = unit[pending[0]]
+            region = Polyhedron.dense(-np.vstack((rows, first)), np.append(-floor, 1.0))
+            lowest = region.maximise(-first, box=None)
+            if -lowest.value > ZERO:
+                settled = _within(unit[pending], rows[lowest.binding], floor[lowest.binding])
+                settled[0] = True
+                grows[pending[settled]] = True
+            else:
+                settled = unit[pending] @ lowest.point <= ZERO
+                settled[0] = True
+            pending = pending[~settled]
+        return grows
+
+
+def _within(targets: Floats, rows: Floats, floor: Floats) -> Mask:
+    """Targets that are non-negative sums of `rows`, with some weight on a growing row."""
+    weights = np.linalg.lstsq(rows.T, targets.T)[0].T
+    exact = np.abs(weights @ rows - targets).max(axis=1) <= ZERO / 100
+    return exact & (weights.min(axis=1) >= -ZERO / 1000) & (weights @ floor > ZERO)
+
+
+def find_limit(model: Model, fixed: Floats | None = None) -> Limit | None:
+    """None if the maximum is attained. `fixed` is a linear function that must stay as it is."""
+    gains, space = model.gains, model.space
+    if not len(gains):
+        return None
+    pinned = [] if fixed is None else _both_ways(fixed)
+    falling = Forms([*map(_negated, gains.bands), *space.bands, *pinned], model.size)
+    cone = Polyhedron.cone(falling)
+    strict, escape = np.zeros(len(falling), dtype=bool), np.zeros(model.size)
+    while not strict.all():
+        direction = cone.maximise(-falling.combine(~strict / falling.norms), box=1.0).point
+        newly = ~strict & (falling.along(direction) < -10 * ZERO * falling.norms)
+        if not newly.any():
+            break
+        strict |= newly
+        escape += direction
+    vanished, loose = strict[: len(gains)], strict[len(gains) : len(gains) + len(space)]
+    if not vanished.any():
+        return None
+    basis = null_space([falling.keep(~strict)], np.eye(model.size))
+    basis = restrict(basis, _informed_scale_terms(model, vanished))
+    if not basis.shape[1]:
+        return None
+    return Limit(
+        vanished=vanished,
+        space=space.keep(~loose),
+        basis=basis,
+        growing=_distinct(gains.keep(vanished).along(basis)),
+        bounded_below=_distinct(-space.keep(loose).along(basis)),
+        escape=escape @ basis,
+    )
+
+
+def rows_of(model: Model, gains: Mask) -> Mask:
+    """The sample rows that own any of the marked gains."""
+    marked = np.zeros(len(model.sample), dtype=bool)
+    for band in model.gains.keep(gains).bands:
+        marked[band.rows] = True
+    return marked
+
+
+def _informed_scale_terms(model: Model, vanished: Mask) -> Floats:
+    """The scale covariates of the rows that keep a finite predictor, as rows over all parameters."""
+    layout = model.layout
+    informed = np.linalg.qr(model.sample.covariates.scale.T[rows_of(model, ~vanished)], mode="r")
+    rows = np.zeros((len(informed), model.size))
+    rows[:, layout.n_common : layout.n_shared] = informed
+    return rows
+
+
+def _negated(band: Band) -> Band:
+    return replace(band, plus=band.minus, minus=band.plus)
+
+
+def _both_ways(function: Floats) -> list[Band]:
+    band = Band((function / np.abs(function).max())[:, None], None, slice(None), None, None)
+    return [band, _negated(band)]
+
+
+def _distinct(rows: Floats) -> Floats:
+    lengths = np.sqrt((rows * rows).sum(axis=1, keepdims=True))
+    unit = rows / np.maximum(lengths, ZERO)
+    return unit[np.unique(unit.round(11) + 0.0, axis=0, return_index=True)[1]]

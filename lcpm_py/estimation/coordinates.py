@@ -1,0 +1,168 @@
+"""The parameters as users see them: names, order, and the linear map from working parameters."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.arrays import Floats, Ints, Layout
+from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.response import Outcome, Response
+from lcpm_py.errors import InputError, listing, show, suggestion
+
+
+class Coordinates(ABC):
+    @property
+    @abstractmethod
+    def names(self) -> pd.Index: ...
+
+    @abstractmethod
+    def to_user(self, theta: Floats) -> Floats:
+        """One vector, or each column of a matrix."""
+
+    @abstractmethod
+    def to_working(self, params: Floats) -> Floats: ...
+
+    @abstractmethod
+    def functions(self, positions: Ints) -> Floats:
+        """The chosen parameters, as rows over the working parameters."""
+
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.functions(np.arange(len(self.names)))
+
+    def positions(self, names: str | Sequence[str] | None) -> Ints:
+        if names is None:
+            return np.arange(len(self.names))
+        names = [names] if isinstance(names, str) else list(names)
+        positions = self.names.get_indexer(names)
+        if (positions < 0).any():
+            unknown = names[int(positions.argmin())]
+            raise InputError(
+                f"There is no parameter {show(unknown)}.{suggestion(unknown, self.names[:1000])} "
+                f"Use one of {listing(self.names, 30)}."
+            )
+        return positions
+
+
+@dataclass(frozen=True, eq=False)
+class NamedCoordinates(Coordinates):
+    """Those of a nonlinear model."""
+
+    labels: tuple[str, ...]
+    units: Floats
+
+    @cached_property
+    def names(self) -> pd.Index:
+        return pd.Index(self.labels)
+
+    def to_user(self, theta: Floats) -> Floats:
+        return (theta.T * self.units).T
+
+    def to_working(self, params: Floats) -> Floats:
+        return params / self.units
+
+    def functions(self, positions: Ints) -> Floats:
+        return np.diag(self.units)[positions]
+
+
+@dataclass(frozen=True)
+class Slope:
+    position: int
+    column: str
+    term: str
+    cut: int | None  # None for a common slope
+
+
+@dataclass(frozen=True, eq=False)
+class LinearCoordinates(Coordinates):
+    """Cuts, common slopes, per-cut slopes cut by cut, then scale terms."""
+
+    encoding: LinearEncoding
+    response: Response
+    layout: Layout
+
+    @cached_property
+    def slopes(self) -> list[Slope]:
+        encoder, structure = self.encoding.blueprint.location, self.encoding.structure
+        per_cut = range(self.layout.n_cuts) if structure.per_cut else ()
+        entries = [(k, None) for k in structure.common]
+        entries_by_cut = [(k, cut) for cut in per_cut for k in structure.per_cut]
+        return [
+            Slope(position, encoder.names[k], encoder.terms[k], cut)
+            for position, (k, cut) in enumerate([*entries, *entries_by_cut], self.layout.n_cuts)
+        ]
+
+    @cached_property
+    def names(self) -> pd.Index:
+        cuts = self.response.cuts
+        intercepts = {
+            Outcome.ORDINAL: cuts,
+            Outcome.BINARY: ["Intercept"],
+            Outcome.NOMINAL: [f"Intercept[{cut}]" for cut in cuts[: self.layout.n_cuts]],
+        }[self.response.outcome]
+        slopes = [s.column if s.cut is None else f"{s.column}[{cuts[s.cut]}]" for s in self.slopes]
+        scale_names = self.encoding.blueprint.scale.names
+        scale = [f"scale:{scale_names[k]}" for k in self.encoding.structure.scale]
+        names = pd.Index([*intercepts, *slopes, *scale])
+        if not names.is_unique:
+            twice = [name for name, count in Counter(names).items() if count > 1]
+            raise InputError(f"Two parameters would be named {listing(twice)}. Rename the column or level.")
+        return names
+
+    @cached_property
+    def _to_raw(self) -> Floats:
+        """Takes one cut's working coefficients to those of the raw columns, with their sign."""
+        signs = np.full(self.layout.n_common + self.layout.n_own, self.encoding.blueprint.sign)
+        signs[self.layout.n_common] = 1.0
+        return self.encoding.standardiser.matrix().T * signs[:, None]
+
+    def to_user(self, theta: Floats) -> Floats:
+        count, to_raw = self.layout.n_common, self._to_raw
+        slopes, scale, table = self.layout.unpack(theta.reshape(len(theta), -1))
+        own = to_raw[count:, count:] @ table + to_raw[count:, :count] @ slopes
+        parts = (
+            own[:, 0],
+            to_raw[:count, :count] @ slopes,
+            own[:, 1:].reshape(len(own) * (self.layout.n_own - 1), own.shape[2]),
+            scale / self.encoding.scale_units[:, None],
+        )
+        return np.concatenate(parts).reshape(theta.shape) + 0.0
+
+    def to_working(self, params: Floats) -> Floats:
+        layout, count = self.layout, self.layout.n_common
+        cuts, slopes, per_cut, scale = np.split(
+            params, [layout.n_cuts, layout.n_cuts + count, layout.size - layout.n_scale]
+        )
+        own = np.column_stack((cuts, per_cut.reshape(layout.n_cuts, layout.n_own - 1)))
+        raw = np.column_stack((np.broadcast_to(slopes, (layout.n_cuts, count)), own))
+        working = np.linalg.solve(self._to_raw, raw.T).T
+        scale = scale * self.encoding.scale_units
+        return np.concatenate((working[0, :count], scale, working[:, count:].ravel()))
+
+    def functions(self, positions: Ints) -> Floats:
+        layout = self.layout
+        rows = np.zeros((len(positions), layout.size))
+        first_scale = layout.size - layout.n_scale
+        for row, position in zip(rows, positions.tolist(), strict=True):
+            if position >= first_scale:
+                term = position - first_scale
+                row[layout.n_common + term] = 1 / self.encoding.scale_units[term]
+            else:
+                cut, column = self._place(position)
+                row[layout.predictor(cut)] = self._to_raw[column]
+        return rows
+
+    def _place(self, position: int) -> tuple[int, int]:
+        """A cut whose predictor holds the parameter, and the parameter's column in it."""
+        layout = self.layout
+        if position < layout.n_cuts:
+            return position, layout.n_common
+        if (column := position - layout.n_cuts) < layout.n_common:
+            return 0, column
+        cut, within = divmod(column - layout.n_common, layout.n_own - 1)
+        return cut, layout.n_common + 1 + within

@@ -1,0 +1,1 @@
+"""Links, likelihoods and parameter spaces, on arrays."""

@@ -1,0 +1,102 @@
+"""What estimation and inference need from any model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lcpm_py.design.arrays import Covariates, Floats, Layout, Mask, Sample
+from lcpm_py.model.forms import Band, Forms
+from lcpm_py.model.objective import Objective
+from lcpm_py.model.parameter_space import ParameterSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Model(ABC):
+    """A sample with its likelihood. Predictors have shape (cuts, rows)."""
+
+    sample: Sample
+
+    def on(self, sample: Sample) -> Self:
+        return replace(self, sample=sample)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.sample)
+
+    @property
+    def size(self) -> int:
+        return self.layout.size
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        return ParameterSpace([], self.size)
+
+    @cached_property
+    def objective(self) -> Objective:
+        return self.likelihood(None)
+
+    @property
+    @abstractmethod
+    def concave(self) -> bool:
+        """Whether every local maximum is known to be global."""
+
+    @abstractmethod
+    def likelihood(self, vanished: Mask | None) -> Objective:
+        """The objective, in the limit where the marked `gains` are infinite."""
+
+    @abstractmethod
+    def start(self) -> Floats:
+        """A strictly feasible point."""
+
+    @cached_property
+    def gains(self) -> Forms[Band]:
+        """Linear functions of the parameters; the likelihood rises with each, and needs no other."""
+        return Forms([], self.size)
+
+    def curved(self, vanished: Mask) -> Forms[Band]:
+        """The forms in which the likelihood is strictly concave; it is linear in what is left."""
+        return self.gains.keep(~vanished)
+
+    def linear_term(self) -> Floats:
+        """The slope of the log-likelihood in directions that change no curved form."""
+        return np.zeros(self.size)
+
+    def location(self, theta: Floats, covariates: Covariates) -> Floats:
+        """The linear part of the predictors, without the offset."""
+        slopes, _, table = self.layout.unpack(theta)
+        return table @ covariates.own + slopes @ covariates.common
+
+    def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
+        eta = self.location(theta, covariates)
+        if covariates.offset is not None:
+            eta += covariates.offset
+        if self.layout.n_scale:
+            eta *= self._shrink(theta, covariates)
+        return eta
+
+    def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
+        """For each row, the gradient of sum_j weights_j eta_j; shape (parameters, rows)."""
+        scale_part = covariates.scale
+        if self.layout.n_scale:
+            scale_part = scale_part * -(weights * self.predictors(theta, covariates)).sum(axis=0)
+            weights = weights * self._shrink(theta, covariates)
+        own = (weights[:, None] * covariates.own).reshape(-1, len(covariates))
+        return np.concatenate((covariates.common * weights.sum(axis=0), scale_part, own))
+
+    @abstractmethod
+    def probabilities(self, eta: Floats) -> Floats:
+        """Shape (levels, rows)."""
+
+    @abstractmethod
+    def probability_slopes(self, eta: Floats, probabilities: Floats, weights: Floats) -> Floats:
+        """The derivative of sum_level weights_level P(level) by each predictor."""
+
+    @abstractmethod
+    def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
+        """The derivative of each sample row's log-probability by each predictor."""
+
+    def _shrink(self, theta: Floats, covariates: Covariates) -> Floats:
+        return np.exp(-self.layout.unpack(theta)[1] @ covariates.scale)

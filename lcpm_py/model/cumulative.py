@@ -1,0 +1,141 @@
+"""Cumulative models: P(Y <= j) = F(eta_j)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lcpm_py.design.arrays import Floats, Ints, Mask
+from lcpm_py.model.base import Model
+from lcpm_py.model.cumulative_likelihood import CumulativeLikelihood
+from lcpm_py.model.forms import Band, Forms
+from lcpm_py.model.links import Link, Log
+from lcpm_py.model.log_likelihood import LogLikelihood
+from lcpm_py.model.objective import Objective
+from lcpm_py.model.parameter_space import ParameterSpace, Rules, build_space
+
+
+@dataclass(frozen=True, eq=False)
+class Ordinal(Model):
+    """How predictors become probabilities, whatever the form of the predictors."""
+
+    link: Link
+
+    def probabilities(self, eta: Floats) -> Floats:
+        below, above = self.link.cdf(eta), self.link.sf(eta)
+        # Subtract in the smaller tail, where no digits cancel.
+        with np.errstate(invalid="ignore"):
+            middle = np.where(below[:-1] < 0.5, below[1:] - below[:-1], above[:-1] - above[1:])
+        return np.concatenate((below[:1], middle, above[-1:]))
+
+    def probability_slopes(self, eta: Floats, probabilities: Floats, weights: Floats) -> Floats:
+        return self.link.pdf(eta) * (weights[:-1] - weights[1:])
+
+    def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
+        level, rows = self.sample.level, np.arange(len(self.sample))
+        terms = self.link.interval(*own_ends(eta, level))
+        slopes = np.zeros((len(eta) + 2, len(level)))
+        slopes[level + 1, rows], slopes[level, rows] = terms.du, terms.dl
+        return slopes[1:-1]
+
+
+def own_ends(eta: Floats, level: Ints) -> tuple[Floats, Floats]:
+    """The predictors just above and just below each row's level."""
+    rows, top = np.arange(len(level)), len(eta)
+    upper = np.where(level == top, np.inf, eta[np.minimum(level, top - 1), rows])
+    return upper, np.where(level == 0, -np.inf, eta[level - 1, rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Cumulative(Ordinal):
+    """Linear predictors, with common or per-cut slopes and an optional scale model."""
+
+    rules: Rules = field(default_factory=Rules)
+
+    @property
+    def log_link(self) -> bool:
+        return isinstance(self.link, Log)
+
+    @property
+    def concave(self) -> bool:
+        return self.link.concave and not self.layout.n_scale
+
+    @property
+    def in_pieces(self) -> bool:
+        """Whether the likelihood is a sum of log-binomial pieces."""
+        return self.log_link and not self.layout.n_scale
+
+    @property
+    def separable(self) -> bool:
+        """Whether no constraint couples those pieces either."""
+        if self.layout.n_cuts == 1:
+            return self.in_pieces
+        cuts_capped = self.rules.origin is not None and self.layout.n_own > 1
+        return self.in_pieces and not self.rules.observed_only and not cuts_capped
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        return build_space(self.sample, self.rules, capped=self.log_link)
+
+    def likelihood(self, vanished: Mask | None) -> Objective:
+        ends = None if vanished is None else self._vanished_ends(vanished)
+        if self.in_pieces:
+            return LogLikelihood(self.sample, None if ends is None else ends[1])
+        return CumulativeLikelihood(self.sample, self.link, ends)
+
+    def start(self) -> Floats:
+        """No slopes, and cuts at the marginal shares, moved clear of the offset."""
+        sample = self.sample
+        shares = sample.level_totals.cumsum()
+        theta = np.zeros(self.size)
+        cuts = self.link.quantile(np.minimum(shares[:-1] / shares[-1], 1 - 1e-15))
+        self.layout.unpack(theta)[2][:, 0] = cuts - self._offset_clearance()
+        return theta
+
+    @cached_property
+    def gains(self) -> Forms[Band]:
+        """Each row's upper predictor, then minus its lower one."""
+        layout, covariates, zero = self.layout, self.sample.covariates, self.layout.n_cuts
+        rows = self._rows_by_level
+        upper = [Band.between(layout, covariates, j, zero, rows[j]) for j in range(zero)]
+        lower = [Band.between(layout, covariates, zero, j, rows[j + 1]) for j in range(zero)]
+        return Forms(upper + lower, self.size)
+
+    def curved(self, vanished: Mask) -> Forms[Band]:
+        if not self.in_pieces:
+            return super().curved(vanished)
+        layout, covariates = self.layout, self.sample.covariates
+        alive = ~self._vanished_ends(vanished)[1]
+        steps = [
+            Band.between(layout, covariates, cut, cut + 1, rows[alive[rows]])
+            for cut, rows in enumerate(self._rows_by_level[1:])
+        ]
+        return Forms(steps, self.size)
+
+    def linear_term(self) -> Floats:
+        if not self.in_pieces:
+            return super().linear_term()
+        uppers = Forms(self.gains.bands[: self.layout.n_cuts], self.size)
+        return uppers.combine(self.sample.share[np.concatenate(self._rows_by_level[:-1])])
+
+    @cached_property
+    def _rows_by_level(self) -> list[Ints]:
+        level = self.sample.level
+        return np.split(level.argsort(kind="stable"), np.bincount(level).cumsum()[:-1])
+
+    def _vanished_ends(self, vanished: Mask) -> Mask:
+        ends = np.zeros((2, len(self.sample)), dtype=bool)
+        upper_rows = np.concatenate(self._rows_by_level[:-1])
+        ends[0, upper_rows] = vanished[: len(upper_rows)]
+        ends[1, np.concatenate(self._rows_by_level[1:])] = vanished[len(upper_rows) :]
+        return ends
+
+    def _offset_clearance(self) -> float:
+        offset = self.sample.covariates.offset
+        if offset is None:
+            return 0.0
+        if not self.log_link:
+            return float(offset @ self.sample.share)
+        further = [rows for rows in (self.rules.valid_at, self.rules.origin) if rows is not None]
+        peaks = [0.0 if rows.offset is None else rows.offset.max() for rows in further]
+        return float(max([offset.max(), *peaks]))

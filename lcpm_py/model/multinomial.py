@@ -1,0 +1,95 @@
+"""The baseline-category logit. The sample's last level is the reference."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lcpm_py.design.arrays import Floats, Mask, blocks
+from lcpm_py.model.base import Model
+from lcpm_py.model.forms import Band, Forms
+from lcpm_py.model.objective import BLOCK_ROWS, Expansion, Objective
+
+
+@dataclass(frozen=True, eq=False)
+class Multinomial(Model):
+    @property
+    def concave(self) -> bool:
+        return True
+
+    def likelihood(self, vanished: Mask | None) -> Objective:
+        ruled_out = np.zeros((self.sample.n_levels, len(self.sample)), dtype=bool)
+        if vanished is not None:
+            parts = zip(self._pairs, self.gains.bands, self.gains.split(vanished), strict=True)
+            for (_, rival), band, part in parts:
+                ruled_out[rival, band.rows] = part
+        return _Likelihood(self, ruled_out, float(self.sample.share.min()))
+
+    def start(self) -> Floats:
+        sample = self.sample
+        totals, offset = sample.level_totals, sample.covariates.offset
+        theta = np.zeros(self.size)
+        shift = 0.0 if offset is None else offset @ sample.share
+        self.layout.unpack(theta)[2][:, 0] = np.log(totals[:-1] / totals[-1]) - shift
+        return theta
+
+    @cached_property
+    def gains(self) -> Forms[Band]:
+        """For each row, the log odds of its own level against every other."""
+        sample = self.sample
+        rows = [np.flatnonzero(sample.level == level) for level in range(sample.n_levels)]
+        bands = [
+            Band.between(self.layout, sample.covariates, own, rival, rows[own])
+            for own, rival in self._pairs
+        ]
+        return Forms(bands, self.size)
+
+    def probabilities(self, eta: Floats) -> Floats:
+        return np.exp(_log_softmax(with_reference(eta)))
+
+    def probability_slopes(self, eta: Floats, probabilities: Floats, weights: Floats) -> Floats:
+        return (probabilities * (weights - (weights * probabilities).sum(axis=0)))[:-1]
+
+    def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
+        return (self.sample.level == np.arange(len(eta))[:, None]) - probabilities[:-1]
+
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        levels = range(self.sample.n_levels)
+        return [(own, rival) for own in levels for rival in levels if rival != own]
+
+
+def with_reference(eta: Floats) -> Floats:
+    return np.concatenate((eta, np.zeros((1, eta.shape[1]))))
+
+
+def _log_softmax(eta: Floats) -> Floats:
+    shifted = eta - eta.max(axis=0)
+    return shifted - np.log(np.exp(shifted).sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class _Likelihood:
+    model: Multinomial
+    ruled_out: Mask
+    lightest: float
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        model, sample, layout = self.model, self.model.sample, self.model.layout
+        value, gradient, hessian = 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+        for rows in blocks(len(sample), max(BLOCK_ROWS // layout.n_cuts, 256)):
+            covariates, level = sample.covariates.take(rows), sample.level[rows]
+            share, own = sample.share[rows], covariates.own
+            eta = with_reference(model.predictors(theta, covariates))
+            eta[self.ruled_out[:, rows]] = -np.inf
+            log_p = _log_softmax(eta)
+            value -= float(share @ log_p[level, np.arange(len(level))])
+            p = np.exp(log_p[:-1])
+            residual = p - (level == np.arange(layout.n_cuts)[:, None])
+            gradient += ((residual * share) @ own.T).ravel()
+            spread = ((p * np.sqrt(share))[:, None] * own).reshape(len(theta), -1)
+            hessian -= spread @ spread.T
+            for cut in range(layout.n_cuts):
+                block = layout.block(cut)
+                hessian[block, block] += (own * (p[cut] * share)) @ own.T
+        return Expansion(theta, value, gradient, hessian) if np.isfinite(value) else None

@@ -1,0 +1,124 @@
+"""Cumulative models whose predictors come from a function, differentiated numerically."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from lcpm_py.design.arrays import Covariates, Floats, Mask
+from lcpm_py.model.cumulative import Ordinal, own_ends
+from lcpm_py.model.links import Log
+from lcpm_py.model.objective import Expansion, Objective
+
+_STEP = 1e-3  # balances truncation and rounding in a five-point difference, both near 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear(Ordinal):
+    """The working parameters are the user's divided by `units`."""
+
+    function: Callable[[Floats, Covariates], Floats]
+    initial: Floats
+    units: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.initial)
+
+    @property
+    def concave(self) -> bool:
+        return False
+
+    def likelihood(self, vanished: Mask | None) -> Objective:
+        return _Likelihood(self, float(self.sample.share.min()))
+
+    def start(self) -> Floats:
+        return self.initial / self.units
+
+    def restarted(self, theta: Floats) -> "Nonlinear":
+        """The model starting from `theta`, in units that each move the predictors by about one."""
+        sizes = np.sqrt((self.jacobian(theta, self.sample.covariates) ** 2).mean(axis=(1, 2)))
+        usable = np.isfinite(sizes) & (sizes > 0)
+        units = self.units / np.where(usable, sizes, 1.0)
+        return replace(self, initial=theta * self.units, units=units)
+
+    def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
+        with np.errstate(all="ignore"):
+            eta = self.function(theta * self.units, covariates)
+        return eta if covariates.offset is None else eta + covariates.offset
+
+    def invalid_rows(self, eta: Floats) -> Mask:
+        """Rows with a predictor that is not finite, out of order, or a risk above one."""
+        with np.errstate(invalid="ignore"):
+            invalid = ~np.isfinite(eta).all(axis=0) | (eta[1:] < eta[:-1]).any(axis=0)
+        return invalid | (eta[-1] > 0) if isinstance(self.link, Log) else invalid
+
+    def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
+        return (self.jacobian(theta, covariates) * weights).sum(axis=1)
+
+    def jacobian(self, theta: Floats, covariates: Covariates) -> Floats:
+        """Shape (parameters, cuts, rows)."""
+
+        def difference(shift: Floats) -> Floats:
+            ahead, behind = (self.predictors(theta + s, covariates) for s in (shift, -shift))
+            return ahead - behind
+
+        steps = _steps(theta)
+        with np.errstate(invalid="ignore"):
+            return np.array(
+                [
+                    (8 * difference(shift) - difference(2 * shift)) / (12 * step)
+                    for shift, step in zip(np.diag(steps), steps, strict=True)
+                ]
+            )
+
+    def bend(self, theta: Floats, eta: Floats, weights: Floats) -> Floats:
+        """The Hessian of sum(weights * predictors), where `eta` is the predictors at `theta`."""
+
+        def second(shift: Floats) -> float:
+            ahead, behind = (
+                self.predictors(theta + s, self.sample.covariates) for s in (shift, -shift)
+            )
+            return float((weights * (ahead + behind - 2 * eta)).sum())
+
+        steps = _steps(theta)
+        shifts = np.diag(steps)
+        matrix = np.diag([second(shift) for shift in shifts])
+        for a, b in combinations(range(len(theta)), 2):
+            both = second(shifts[a] + shifts[b])
+            matrix[a, b] = matrix[b, a] = (both - matrix[a, a] - matrix[b, b]) / 2
+        return matrix / np.outer(steps, steps)
+
+
+def _steps(theta: Floats) -> Floats:
+    # Small parameters take small steps, so that a positive one stays positive.
+    return _STEP * np.clip(np.abs(theta), 0.03, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Likelihood:
+    model: Nonlinear
+    lightest: float
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        model, sample = self.model, self.model.sample
+        eta = model.predictors(theta, sample.covariates)
+        if model.invalid_rows(eta).any():
+            return None
+        terms = model.link.interval(*own_ends(eta, sample.level))
+        loss = -sample.share
+        value = float(loss @ terms.value)
+        if not np.isfinite(value):
+            return None
+        jacobian, rows = model.jacobian(theta, sample.covariates), np.arange(len(sample))
+        # The derivatives by an infinite end are zero, so any cut may stand in for it.
+        upper = jacobian[:, np.minimum(sample.level, len(eta) - 1), rows]
+        lower = jacobian[:, sample.level - 1, rows]
+        with np.errstate(all="ignore"):
+            mixed = (upper * (loss * terms.dul)) @ lower.T
+            hessian = (upper * (loss * terms.duu)) @ upper.T + mixed + mixed.T
+            hessian += (lower * (loss * terms.dll)) @ lower.T
+            hessian += model.bend(theta, eta, loss * model.score_slopes(eta, eta))
+            gradient = upper @ (loss * terms.du) + lower @ (loss * terms.dl)
+        return Expansion(theta, value, gradient, hessian) if np.isfinite(hessian).all() else None

@@ -1,0 +1,1 @@
+"""Minimisation under linear inequalities, and two independent routes to the same answer."""

@@ -1,0 +1,91 @@
+"""Lange's adaptive barrier method, for any smooth objective under linear inequalities.
+
+At an iterate with slacks s, the surrogate
+
+    f(theta) + mu * sum_i [ s_i(theta) - s_i - s_i log(s_i(theta) / s_i) ]
+
+lies above f and touches it there, so whatever lowers the surrogate lowers f. Each logarithm is
+weighted by its own slack, so the barrier fades at the constraints that the minimum lies on, and
+mu need not go to zero (Lange 1994, Methods and Applications of Analysis 1, 392-402).
+"""
+
+from functools import partial
+
+import numpy as np
+
+from lcpm_py.design.arrays import Floats
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.model.curvature import dense
+from lcpm_py.model.objective import Expansion, Objective
+from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.line_search import backtrack
+from lcpm_py.solver.metric import positive_metric
+from lcpm_py.solver.working_set import APPROACH, WorkingSet
+
+_FIRST_WEIGHT = 0.1
+_RELAXATION = 0.3
+
+
+def minimise(
+    objective: Objective, space: ParameterSpace, start: Floats, patient: bool = False
+) -> Floats:
+    """Barrier steps from a strictly feasible start, then the exact finish on the active face."""
+    point = objective.expand(start)
+    if point is None:
+        raise ConvergenceError(
+            "The likelihood cannot be evaluated at the start values. Leave out `start`, and check "
+            "that any offset is on the scale of the link."
+        )
+    working = WorkingSet(space)
+    return finish(objective, working, descend(objective, working, point), patient)
+
+
+def descend(
+    objective: Objective,
+    working: WorkingSet,
+    point: Expansion,
+    least_gain: float = 1e-3,
+    most_steps: int = 4,
+) -> Expansion:
+    """Newton steps on successive surrogates, staying strictly inside.
+
+    They approach the boundary only geometrically, so by default they stop early, for the finish.
+    """
+    weight = _FIRST_WEIGHT
+    for _ in range(most_steps):
+        while True:
+            mu = weight / max(len(working), 1)
+            slack = working.slack(point.theta)
+            if len(slack) and slack.min() <= 0:
+                return point
+            step = _surrogate_step(point, working.rows, slack, mu)
+            if -float(point.gradient @ step) < least_gain:
+                return point
+            if not working.admit_blockers(point.theta + step, strictly=True):
+                break
+        length, barrier = 1.0, None
+        if len(working):
+            used = working.rows @ step / slack
+            length = APPROACH / max(float(used.max()), APPROACH)
+            barrier = partial(_barrier, mu * slack, used)
+            # A step cut short shows that the barrier was too weak to bend it along the boundary.
+            weight *= _RELAXATION if length == 1 else 1 / max(length, 1e-3)
+        trial = backtrack(objective, point, step, length, barrier)
+        if trial is None:
+            break
+        point = trial
+    return point
+
+
+def _surrogate_step(point: Expansion, rows: Floats, slack: Floats, mu: float) -> Floats:
+    # The barrier has no slope at the iterate, so it adds to the Hessian alone.
+    hessian = point.hessian
+    if len(rows):
+        hessian = dense(hessian) + (rows.T * (mu / slack)) @ rows
+    return -positive_metric(hessian).solve(point.gradient)
+
+
+def _barrier(weights: Floats, used: Floats, length: float) -> float:
+    change = -length * used
+    return float(weights @ (change - np.log1p(change)))

@@ -1,0 +1,131 @@
+"""The same maximum as an exponential-cone program.
+
+It is written from the definition of the model, and uses neither our derivatives nor our
+parameter space.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from lcpm_py.design.arrays import Covariates, Floats, Sample
+from lcpm_py.errors import ConvergenceError, NotAvailableError
+from lcpm_py.limits import require_cells
+from lcpm_py.model.base import Model
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.multinomial import Multinomial
+
+_NUMBERS_PER_ENTRY = 20  # cvxpy and Clarabel hold about this many copies of the design
+# An interior-point method can stall short of tight tolerances, so looser ones follow.
+_ATTEMPTS: tuple[dict[str, float], ...] = (
+    {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
+    {},
+    {"max_step_fraction": 0.8},
+)
+
+
+def solve_conic(model: Model) -> tuple[Floats, float]:
+    """cvxpy's maximiser in the working parameters, and its log-likelihood."""
+    _require_conic(model)
+    import cvxpy as cp  # takes longer to import than everything else together
+
+    sample = model.sample
+    entries = _NUMBERS_PER_ENTRY * len(sample.covariates.columns) * model.layout.n_cuts
+    require_cells(len(sample), entries, "The cvxpy form", "Check a subset of the rows.")
+    theta = cp.Variable(model.size)
+    weights = sample.weight / sample.weight.mean()
+    eta = _predictors(model, theta, sample.covariates)
+    if isinstance(model, Cumulative):
+        loglik = _cumulative_loglik(cp, model.link.name, sample, weights, eta)
+        constraints = _constraints(model, theta, eta)
+    else:
+        table = cp.vstack([*eta, np.zeros(len(sample))])
+        observed = (sample.level == np.arange(sample.n_levels)[:, None]) * weights
+        loglik = cp.sum(cp.multiply(observed, table)) - weights @ cp.log_sum_exp(table, axis=0)
+        constraints = []
+    value = _run(cp, loglik, constraints)
+    return np.asarray(theta.value), value * float(sample.weight.mean())
+
+
+def _require_conic(model: Model) -> None:
+    if isinstance(model, Multinomial):
+        return
+    if not isinstance(model, Cumulative):
+        reason = "nonlinear predictors need not give a concave likelihood"
+    elif model.layout.n_scale:
+        reason = "a scale model makes the likelihood non-concave"
+    elif not model.link.concave:
+        reason = f"the likelihood of the {model.link.name} link is not known to be concave"
+    elif model.link.name not in ("log", "logit"):
+        reason = f"the {model.link.name} likelihood, though concave, has no exponential-cone form"
+    else:
+        return
+    raise NotAvailableError(
+        f"cvxpy cannot fit this model: {reason}. Use solver='barrier' and read the fit's "
+        "`certificate`; cvxpy serves the log and logit links."
+    )
+
+
+def _predictors(model: Model, theta: Any, covariates: Covariates) -> list[Any]:
+    offset = 0.0 if covariates.offset is None else covariates.offset
+    cuts = range(model.layout.n_cuts)
+    return [covariates.columns.T @ theta[model.layout.predictor(cut)] + offset for cut in cuts]
+
+
+def _cumulative_loglik(cp: Any, link: str, sample: Sample, weights: Floats, eta: list[Any]) -> Any:
+    """exp(u) - exp(l) = exp(u) (1 - exp(l - u)), and the logistic difference factors likewise."""
+    loglik = 0
+    for level in range(sample.n_levels):
+        rows = np.flatnonzero(sample.level == level)
+        upper = eta[level][rows] if level < len(eta) else None
+        lower = eta[level - 1][rows] if level else None
+        terms = []
+        if upper is not None:
+            terms.append(upper if link == "log" else -cp.logistic(-upper))
+        if lower is not None and link == "logit":
+            terms.append(-cp.logistic(lower))
+        if lower is not None and (upper is not None or link == "log"):
+            terms.append(cp.log(1 - cp.exp(lower if upper is None else lower - upper)))
+        loglik += weights[rows] @ sum(terms)
+    return loglik
+
+
+def _constraints(model: Cumulative, theta: Any, eta: list[Any]) -> list[Any]:
+    def valid(predictors: list[Any]) -> list[Any]:
+        ordered = [low <= high for low, high in zip(predictors, predictors[1:], strict=False)]
+        return [*ordered, predictors[-1] <= 0] if model.log_link else ordered
+
+    rules, level = model.rules, model.sample.level
+    if rules.observed_only:
+        # The likelihood's own domain keeps each row's lower cut below its upper one.
+        constraints = [cut[np.flatnonzero(level == j)] <= 0 for j, cut in enumerate(eta)]
+    else:
+        constraints = valid(eta)
+    if rules.valid_at is not None:
+        constraints += valid(_predictors(model, theta, rules.valid_at))
+    if rules.origin is not None:
+        constraints += [cut <= 0 for cut in _predictors(model, theta, rules.origin)]
+    return constraints
+
+
+def _run(cp: Any, loglik: Any, constraints: list[Any]) -> float:
+    outcome = "solver error"
+    for options in _ATTEMPTS:
+        problem = cp.Problem(cp.Maximize(loglik), constraints)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the status is checked below
+                problem.solve(solver=cp.CLARABEL, **options)
+        except cp.SolverError:
+            continue
+        outcome = problem.status
+        acceptable = outcome == cp.OPTIMAL or (
+            outcome == cp.OPTIMAL_INACCURATE and options is _ATTEMPTS[-1]
+        )
+        if acceptable:
+            return float(problem.solution.opt_val)
+    raise ConvergenceError(
+        f"cvxpy did not solve the problem ({outcome}). Use solver='barrier' and read the fit's "
+        "`certificate`."
+    )

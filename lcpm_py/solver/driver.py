@@ -1,0 +1,49 @@
+"""Chooses the start and the route by which a model is handed to the barrier method."""
+
+import numpy as np
+
+from lcpm_py.design.arrays import Floats
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.model.base import Model
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.solver.adaptive_barrier import minimise
+from lcpm_py.solver.split import solve_pieces
+
+_THINNING = 11  # a prime, so that cyclic row orders do not alias
+_FEWEST_THINNED_ROWS = 3_000
+
+
+def solve(model: Model, start: Floats | None = None, split: bool = True) -> Floats:
+    """The solver's last point; `split=False` solves a separable model as one joint problem."""
+    if start is None:
+        start = _warm_start(model)
+    if split and isinstance(model, Cumulative) and model.separable:
+        return solve_pieces(model, start)
+    return minimise(model.objective, model.space, start)
+
+
+def pull_inside(model: Model, theta: Floats, margin: float) -> Floats:
+    """The point towards `theta` that keeps the part `margin` of every slack of the start."""
+    start = model.start()
+    if not len(model.space):
+        return theta
+    used = 1 - float((model.space.slack(theta) / model.space.slack(start)).min())
+    return theta if used <= 1 - margin else start + (theta - start) * ((1 - margin) / used)
+
+
+def _warm_start(model: Model) -> Floats:
+    """With many rows, the fit to a fraction of them: early steps need no more."""
+    sample = model.sample
+    enough = max(_FEWEST_THINNED_ROWS, 50 * model.size)
+    if len(sample) < _THINNING * enough or not model.concave:
+        return model.start()
+    rows = np.arange(0, len(sample), _THINNING)
+    thinned = sample.take(rows, sample.weight[rows])
+    if not thinned.level_totals.all():
+        return model.start()
+    try:
+        rough = solve(model.on(thinned))
+    except ConvergenceError:
+        return model.start()
+    # Thinning can empty a cell, and the estimate that then runs away is no guide.
+    return pull_inside(model, rough, margin=1e-2) if np.abs(rough).max() < 10 else model.start()

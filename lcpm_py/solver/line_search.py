@@ -1,0 +1,30 @@
+"""Backtracking along a descent step."""
+
+from collections.abc import Callable
+
+from lcpm_py.design.arrays import Floats
+from lcpm_py.model.objective import Expansion, Objective
+
+_SUFFICIENT = 1e-4
+_ROUNDING = 1e-13
+_MOST_HALVINGS = 60
+
+
+def backtrack(
+    objective: Objective,
+    point: Expansion,
+    step: Floats,
+    length: float = 1.0,
+    surcharge: Callable[[float], float] | None = None,
+) -> Expansion | None:
+    """The first of length, length / 2, ... that lowers objective + surcharge enough, if any."""
+    slope = min(float(point.gradient @ step), 0.0)
+    ceiling = point.value + _ROUNDING * (1 + abs(point.value))
+    for _ in range(_MOST_HALVINGS):
+        trial = objective.expand(point.theta + length * step)
+        if trial is not None:
+            extra = 0.0 if surcharge is None else surcharge(length)
+            if trial.value + extra <= ceiling + _SUFFICIENT * length * slope:
+                return trial
+        length /= 2
+    return None

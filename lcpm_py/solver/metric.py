@@ -1,0 +1,114 @@
+"""Positive definite stand-ins for a Hessian, so that a Newton step always descends."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lcpm_py.design.arrays import Floats
+from lcpm_py.model.curvature import Bordered, Elimination, Hessian, dense
+
+_SINGULAR = 1e-13  # a pivot this small against its diagonal entry is rounding error
+_COMFORTABLE = 1e-7
+_FLOOR = 1e-8  # the curvature lent to directions that have none
+
+
+@dataclass(frozen=True, eq=False)
+class DenseMetric:
+    factor: Floats  # lower Cholesky factor
+    exact: bool  # whether it is the Hessian itself
+
+    def solve(self, right: Floats) -> Floats:
+        return lapack.dpotrs(self.factor, right, lower=1)[0]
+
+    def whiten(self, right: Floats) -> Floats:
+        return lapack.dtrtrs(self.factor, right, lower=1)[0]
+
+    def as_dense(self) -> "DenseMetric":
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class BorderedMetric:
+    hessian: Bordered
+    elimination: Elimination
+    schur: DenseMetric | None
+    exact: bool
+
+    def solve(self, right: Floats) -> Floats:
+        reach = self.elimination.reach
+        shared, cuts = right[: reach.shape[1]], right[reach.shape[1] :]
+        if self.schur is not None:
+            shared = self.schur.solve(shared - reach.T @ cuts)
+        return np.concatenate((shared, self.elimination.solve_cuts(cuts) - reach @ shared))
+
+    def as_dense(self) -> DenseMetric:
+        return _dense_metric(dense(self.hessian), None)
+
+
+Metric = DenseMetric | BorderedMetric
+
+
+def positive_metric(hessian: Hessian, face: Floats | None = None) -> Metric:
+    """The Hessian if it is definite, else a repair of it.
+
+    `face` holds the rows of the active constraints. Stiffening those changes no step that stays
+    on the face, and is often all the repair needed.
+    """
+    if isinstance(hessian, Bordered) and face is None:
+        return _bordered_metric(hessian)
+    return _dense_metric(dense(hessian), face)
+
+
+def least_curvature(hessian: Hessian) -> float:
+    """The smallest eigenvalue once large diagonal entries are scaled down to one."""
+    if not isinstance(hessian, Bordered):
+        return _least_eigenvalue(hessian, hessian.diagonal())
+    elimination = hessian.eliminate()
+    if elimination is None:
+        return 0.0
+    cuts = float((elimination.pivots / np.maximum(hessian.main, 1.0)).min())
+    if not len(hessian.corner):
+        return cuts
+    return min(cuts, _least_eigenvalue(elimination.schur, hessian.corner.diagonal()))
+
+
+def stiffened(hessian: Floats, face: Floats) -> Floats:
+    """`hessian` plus curvature across the face, strong enough to outweigh any negative part."""
+    unit = face / np.abs(face).max(axis=1, keepdims=True)
+    return hessian + 100 * max(1.0, -float(hessian.diagonal().min())) * (unit.T @ unit)
+
+
+def _least_eigenvalue(matrix: Floats, diagonal: Floats) -> float:
+    scale = np.sqrt(np.maximum(diagonal, 1.0))
+    return float(lapack.dsyev(matrix / scale / scale[:, None], compute_v=0)[0][0])
+
+
+def _cholesky(matrix: Floats, margin: float) -> Floats | None:
+    factor, failed = lapack.dpotrf(matrix, lower=1)
+    if failed:
+        return None
+    pivots = factor.diagonal()
+    return factor if (pivots * pivots / (matrix.diagonal() + 0.1)).min() > margin else None
+
+
+def _dense_metric(hessian: Floats, face: Floats | None) -> DenseMetric:
+    factor = _cholesky(hessian, _SINGULAR if face is None else _COMFORTABLE)
+    if factor is not None:
+        return DenseMetric(factor, exact=True)
+    if face is not None:
+        return replace(_dense_metric(stiffened(hessian, face), None), exact=False)
+    # Rounding blurs eigenvalues in proportion to the diagonal, so the floor must rise with it.
+    scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()) * (_SINGULAR / _FLOOR), 1.0))
+    values, vectors = np.linalg.eigh(hessian / scale / scale[:, None])
+    root = vectors * np.sqrt(np.maximum(np.abs(values), _FLOOR)) * scale[:, None]
+    return DenseMetric(np.linalg.qr(root.T, mode="r").T, exact=False)
+
+
+def _bordered_metric(hessian: Bordered) -> BorderedMetric:
+    ridge, repaired = 0.0, hessian
+    while (elimination := repaired.eliminate()) is None:
+        ridge = max(10 * ridge, _FLOOR)
+        repaired = replace(hessian, main=hessian.main + ridge * (1 + np.abs(hessian.main)))
+    schur = _dense_metric(elimination.schur, None) if len(hessian.corner) else None
+    return BorderedMetric(hessian, elimination, schur, not ridge and (schur is None or schur.exact))

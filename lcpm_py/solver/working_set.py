@@ -1,0 +1,51 @@
+"""The few constraints that steps are computed against; the rest cost one product to check."""
+
+import numpy as np
+
+from lcpm_py.design.arrays import NO_ROWS, Floats
+from lcpm_py.model.parameter_space import ParameterSpace
+
+_BATCH = 256
+_ROUNDING = 1e-13
+_NEAR = 1e-12  # a guarded constraint this close would make the likelihood all but infinite
+APPROACH = 0.9  # the part of a slack that must stay positive which one step may use up
+
+
+class WorkingSet:
+    """rows @ theta <= bounds, for the constraints that some trial point has run into."""
+
+    def __init__(self, space: ParameterSpace) -> None:
+        self.space = space
+        self.members = NO_ROWS
+        self.rows = np.empty((0, space.n_parameters))
+        self.bounds = self.usable = np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def slack(self, theta: Floats) -> Floats:
+        return self.bounds - self.rows @ theta
+
+    def admit_blockers(self, trial: Floats, strictly: bool = False) -> bool:
+        """Take in constraints that `trial` breaks (or with `strictly`, meets); False if none."""
+        space = self.space
+        if len(self) == len(space):
+            return False
+        slack = space.slack(trial)
+        if slack.min() >= _NEAR:
+            return False
+        slack[self.members] = np.inf
+        blockers = (slack < _NEAR).nonzero()[0]
+        if not strictly:
+            blockers = blockers[space.guarded[blockers] | (slack[blockers] < -_ROUNDING)]
+        if not len(blockers):
+            return False
+        if len(space) <= _BATCH:
+            self.members = np.arange(len(space))
+        else:
+            # Equal slacks are mostly one covariate pattern repeated; one copy is enough.
+            worst = blockers[np.unique(slack[blockers], return_index=True)[1][:_BATCH]]
+            self.members = np.union1d(self.members, worst)
+        self.rows, self.bounds = space.rows(self.members), space.bounds(self.members)
+        self.usable = np.where(space.guarded[self.members], APPROACH, 1.0)
+        return True
