@@ -1,0 +1,40 @@
+"""Ordinal regression whose coefficients are relative risks, by exact constrained maximum likelihood."""
+
+from lcpm_py import datasets
+from lcpm_py.api import clm, closed_form, compare, lcpm, log_binomial, multinomial, nonlinear, ppm
+from lcpm_py.design.survey import SurveyDesign
+from lcpm_py.errors import (
+    ConvergenceError,
+    InputError,
+    LcpmError,
+    LcpmWarning,
+    LimitError,
+    NotAvailableError,
+)
+from lcpm_py.files import read_table
+from lcpm_py.maximum.estimate import Status
+from lcpm_py.result import Result
+from lcpm_py.version import __version__
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "LcpmError",
+    "LcpmWarning",
+    "LimitError",
+    "NotAvailableError",
+    "Result",
+    "Status",
+    "SurveyDesign",
+    "__version__",
+    "clm",
+    "closed_form",
+    "compare",
+    "datasets",
+    "lcpm",
+    "log_binomial",
+    "multinomial",
+    "nonlinear",
+    "ppm",
+    "read_table",
+]

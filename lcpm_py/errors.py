@@ -66,6 +66,10 @@ def listing(values: Collection[object], most: int = 10) -> str:
     return text if len(values) <= most else f"{text} and {len(values) - most:,} more"
 
 
+def row_list(labels: Collection[object], most: int = 10) -> str:
+    return f"row{'s' if len(labels) > 1 else ''} {listing(labels, most)}"
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence naming the closest known name, or nothing when none is close."""
     folded = {str(candidate).casefold(): candidate for candidate in known}
@@ -75,6 +79,7 @@ def suggestion(name: object, known: Iterable[object]) -> str:
 
 def require_choice(option: str, value: object, choices: Collection[object]) -> None:
     """Raise unless `value` is one of `choices`."""
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise InputError(
             f"{option}={show(value)} is not known. Use one of {listing(choices, len(choices))}."

@@ -86,7 +86,8 @@ def build_design(
         scale=tuple(range(len(scale.names))),
     )
     require_room(wanted, len(frame), len(observations.response.levels))
-    blueprint = Blueprint(location, scale, variables, selection.offset_name, terms.sign)
+    declared = frozenset(columns_used([f for f in factors if f.expr.startswith("C(")], table))
+    blueprint = Blueprint(location, scale, variables, declared, selection.offset_name, terms.sign)
     encoding, covariates = LinearEncoding.learn(blueprint, wanted, columns, scale_columns, frame)
     _warn_of_aliased(blueprint, wanted, encoding.structure)
     return finish_design(formula, selection, observations, encoding, frame, covariates, rows)
@@ -191,11 +192,15 @@ def _response_column(selection: Selection, factor: Factor, table: Table, scope: 
         )
     column = pd.Series(result, name=factor.expr).set_axis(selection.labels)
     if (missing := values.missing_rows(column)) is not None:
-        raise InputError(f"{values.first(column, missing)}. Change the transform, or remove the row.")
+        raise InputError(
+            f"{values.first(column, missing)}. Change the transform, or remove the row."
+        )
     return column
 
 
-def _fill_empty_cells(observations: Observations, frame: pd.DataFrame, count: float) -> Observations:
+def _fill_empty_cells(
+    observations: Observations, frame: pd.DataFrame, count: float
+) -> Observations:
     response, source, level, weight = observations
     source = np.arange(len(frame)) if source is None else source
     pattern, firsts = patterns(frame)

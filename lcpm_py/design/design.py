@@ -75,8 +75,13 @@ class Design:
     def restructured(self, structure: Structure) -> "Design":
         """The same rows, with columns dropped or moved between common and per-cut slopes."""
         blueprint = self.linear.blueprint
-        location, scale = blueprint.location.columns(self.frame), blueprint.scale.columns(self.frame)
-        encoding, covariates = LinearEncoding.learn(blueprint, structure, location, scale, self.frame)
+        location, scale = (
+            blueprint.location.columns(self.frame),
+            blueprint.scale.columns(self.frame),
+        )
+        encoding, covariates = LinearEncoding.learn(
+            blueprint, structure, location, scale, self.frame
+        )
         if self.source is not None:
             covariates = covariates.take(self.source)
         return replace(self, encoding=encoding, sample=replace(self.sample, covariates=covariates))
@@ -110,7 +115,9 @@ class Design:
         fitted = self.frame[name]
         if not values.is_factor(fitted):
             converted = values.numbers(column, f"the values of {show(name)}")
-            whole = fitted.dtype.kind in "biu" and (converted.astype(fitted.dtype) == converted).all()
+            whole = (
+                fitted.dtype.kind in "biu" and (converted.astype(fitted.dtype) == converted).all()
+            )
             return pd.Series(converted.astype(fitted.dtype) if whole else converted, column.index)
         codes = fitted.cat.categories.get_indexer(column.astype(object))
         if (codes < 0).any():

@@ -33,6 +33,7 @@ class Encoder:
     names: tuple[str, ...]
     terms: tuple[str, ...]
     sources: tuple[str | int, ...]  # a numeric variable taken as it is, or a column of `spec`
+    factors: dict[str, frozenset[str]]  # of each term
     spec: Any
     scope: Scope
 
@@ -64,18 +65,26 @@ class Encoder:
                 assert spec is not None
                 entries += [(spec.column_names[k], term_name(term), k) for k in places[term]]
         names, owners, sources = zip(*entries, strict=True) if entries else ((), (), ())
-        encoder = cls(names, owners, sources, spec, scope)
+        factors = {term_name(term): frozenset(f.expr for f in term.factors) for term in terms}
+        encoder = cls(names, owners, sources, factors, spec, scope)
         return encoder, encoder._pick(frame, matrix)
 
     def columns(self, frame: pd.DataFrame) -> list[Floats]:
         matrix = None if self.spec is None else _materialise(self.spec, frame, self.scope)
         return self._pick(frame, matrix)
 
+    def outermost(self, columns: Sequence[int]) -> list[str]:
+        """The terms of these columns that are part of no interaction among them."""
+        present = {self.terms[k]: self.factors[self.terms[k]] for k in columns}
+        return [term for term, own in present.items() if not any(own < f for f in present.values())]
+
     def _pick(self, frame: pd.DataFrame, matrix: Any) -> list[Floats]:
         with _explained():
             coded = None if matrix is None else np.asarray(matrix, dtype=float)
         return [
-            frame[source].to_numpy() if coded is None or isinstance(source, str) else coded[:, source]
+            frame[source].to_numpy()
+            if coded is None or isinstance(source, str)
+            else coded[:, source]
             for source in self.sources
         ]
 
@@ -125,7 +134,9 @@ def _weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
     size = max(float(weights.sum()), len(weights))
 
     @stateful_transform
-    def scale(data: Any, center: Any = True, scale: Any = True, ddof: float = 1, _state: Any = None) -> Any:
+    def scale(
+        data: Any, center: Any = True, scale: Any = True, ddof: float = 1, _state: Any = None
+    ) -> Any:
         values = np.asarray(data, dtype=float)
         if center is True:
             center = np.average(values, axis=0, weights=weights)
@@ -141,7 +152,9 @@ def _weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
     return {"center": center, "scale": scale}
 
 
-def _refuse_oversize(coded: Sequence[Term], n_direct: int, frame: pd.DataFrame, scope: Scope) -> None:
+def _refuse_oversize(
+    coded: Sequence[Term], n_direct: int, frame: pd.DataFrame, scope: Scope
+) -> None:
     widths = {factor: _width(factor, frame, scope) for factor in factors_of(coded)}
     n_columns = n_direct + sum(prod(widths[factor] for factor in term.factors) for term in coded)
     remedy = "Remove terms, or merge the levels of large factors."

@@ -20,6 +20,10 @@ class Encoding(Protocol):
         """The columns that the predictors depend on, without the offset."""
 
     @property
+    def factors(self) -> frozenset[str]:
+        """The variables that the formula declares categorical with C(), numeric or not."""
+
+    @property
     def offset(self) -> str | None: ...
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
@@ -41,6 +45,7 @@ class Blueprint:
     location: Encoder
     scale: Encoder
     variables: tuple[str, ...]
+    factors: frozenset[str]
     offset: str | None
     sign: float  # with which slopes and offset enter the predictor
 
@@ -66,7 +71,9 @@ class LinearEncoding:
     ) -> tuple["LinearEncoding", Covariates]:
         """The encoding of the `wanted` columns that are not aliased, and its covariates."""
         positions, n_common = (*wanted.common, *wanted.per_cut), len(wanted.common)
-        standardiser, working, kept = standardise([location[k] for k in positions], len(frame), n_common)
+        standardiser, working, kept = standardise(
+            [location[k] for k in positions], len(frame), n_common
+        )
         scale_kept: list[int] = []
         if wanted.scale:
             scale_kept = standardise([scale[k] for k in wanted.scale], len(frame), 0)[2]
@@ -76,13 +83,19 @@ class LinearEncoding:
             scale=tuple(wanted.scale[k] for k in scale_kept),
         )
         # Scale covariates are not centred: that would make the map of the parameters nonlinear.
-        units = np.array([np.sqrt(np.mean(np.square(scale[k], dtype=float))) for k in structure.scale])
+        units = np.array(
+            [np.sqrt(np.mean(np.square(scale[k], dtype=float))) for k in structure.scale]
+        )
         encoding = cls(blueprint, structure, standardiser, units)
         return encoding, encoding._assemble(working, scale, frame)
 
     @property
     def variables(self) -> tuple[str, ...]:
         return self.blueprint.variables
+
+    @property
+    def factors(self) -> frozenset[str]:
+        return self.blueprint.factors
 
     @property
     def offset(self) -> str | None:
@@ -102,7 +115,9 @@ class LinearEncoding:
         scale = np.zeros((len(self.scale_units), 1))
         return Covariates(self.standardiser.apply(zeros, 1), len(self.structure.common), scale)
 
-    def _assemble(self, working: Floats, scale: Sequence[Floats], frame: pd.DataFrame) -> Covariates:
+    def _assemble(
+        self, working: Floats, scale: Sequence[Floats], frame: pd.DataFrame
+    ) -> Covariates:
         chosen = np.array([scale[k] for k in self.structure.scale], dtype=float)
         chosen = chosen.reshape(len(self.scale_units), len(frame)) / self.scale_units[:, None]
         offset = self.blueprint.offset_values(frame)

@@ -21,6 +21,9 @@ from lcpm_py.design.table import Table, distinct
 from lcpm_py.errors import InputError, show, warn
 
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
+_TYPES = ("int", "float", "str", "bool")
+_NOT_COLUMNS = ("np", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly", *_TYPES)
+_ANY_COLUMN = "(any column)"
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,9 @@ def parse_model(text: str, available: Sequence[str]) -> ParsedFormula:
     """`available` is what a dot stands for, before the response is taken out."""
     parsed = _parse(text, "formula", available)
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
-    simple = isinstance(left, formulaic.SimpleFormula) and isinstance(right, formulaic.SimpleFormula)
+    simple = isinstance(left, formulaic.SimpleFormula) and isinstance(
+        right, formulaic.SimpleFormula
+    )
     if not simple or not left or any(len(term.factors) != 1 or not term.degree for term in left):
         raise InputError(
             f"The formula {show(text)} does not name a response. Write it as 'y ~ x', or as "
@@ -111,9 +116,24 @@ def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, 
                     f"The formula calls {show(name)}, which is not defined. Define or import it "
                     "where the model is fitted, or use NumPy's, as in np.sqrt(x)."
                 )
-            elif not (called or (code and name in ("int", "float", "str", "bool"))):
+            elif not (called or (code and name in _TYPES)):
                 raise table.unknown(name)
     return scope
+
+
+def mentioned_names(formulas: Sequence[str]) -> tuple[list[str], bool]:
+    """The columns that formulas name, and whether the first has a dot for all the others."""
+    found: list[str] = []
+    dotted = False
+    for k, text in enumerate(formulas):
+        parsed = _parse(text, "formula", [_ANY_COLUMN])
+        sides = [parsed] if isinstance(parsed, formulaic.SimpleFormula) else parsed._flatten()
+        for factor in factors_of([term for side in sides for term in side]):
+            code = factor.eval_method is Factor.EvalMethod.PYTHON
+            names = [name for name, called in _names(factor) if not called]
+            found += [name for name in names if not (code and name in _NOT_COLUMNS)]
+        dotted |= k == 0 and _ANY_COLUMN in found
+    return [name for name in distinct(found) if name != _ANY_COLUMN], dotted
 
 
 def plain_message(error: Exception) -> str:
@@ -154,7 +174,9 @@ def _names(factor: Factor) -> list[tuple[str, bool]]:
     if factor.eval_method is Factor.EvalMethod.LOOKUP:
         return [(factor.expr, False)]
     aliases: dict[str, str] = {}
-    nodes = list(ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval")))
+    nodes = list(
+        ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval"))
+    )
     calls = [node for node in nodes if isinstance(node, ast.Call)]
     called = {id(call.func) for call in calls}
     variables = [node for node in nodes if isinstance(node, ast.Name)]

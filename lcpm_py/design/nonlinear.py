@@ -45,6 +45,7 @@ class FunctionEncoding:
     variables: tuple[str, ...]
     offset: str | None
     flipped: bool  # the function lists its cuts in the opposite order to the model's
+    factors: frozenset[str] = frozenset()
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         offset = None if self.offset is None else frame[self.offset].to_numpy(dtype=float)
@@ -68,7 +69,11 @@ def build_nonlinear_design(
     options: ResponseOptions,
     rows: RowOptions,
 ) -> Design:
-    table = Table(data)
+    if not (isinstance(start, Mapping | pd.Series) and len(start)):
+        raise InputError(
+            "`start` does not name the parameters. Pass a dict, such as {'Emax': 2, 'c1': 0}."
+        )
+    table, start = Table(data), dict(start)
     outcome_columns = [response] if isinstance(response, str) else list(response)
     for name in outcome_columns:
         table.column(name)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lcpm_py.design.arrays import Ints
 from lcpm_py.design.values import first, is_factor, label, plain, require_finite
-from lcpm_py.errors import InputError, listing, show, suggestion, warn
+from lcpm_py.errors import InputError, listing, require_choice, show, suggestion, warn
 
 
 class Outcome(Enum):
@@ -28,6 +28,9 @@ class ResponseOptions:
     reverse: bool = False
     special: Hashable | None = None  # the event, or the reference level
 
+    def __post_init__(self) -> None:
+        require_choice("reverse", self.reverse, (False, True))
+
 
 @dataclass(frozen=True, eq=False)
 class Response:
@@ -36,7 +39,7 @@ class Response:
     levels: pd.Index  # in the model's order
     count_columns: tuple[str, ...] | None  # for grouped data
     reversed: bool = False
-    reference_place: int | None = None  # where a nominal reference stands in the user's order
+    last_place: int | None = None  # where the model's last level stands in the user's order
 
     @cached_property
     def labels(self) -> list[str]:
@@ -52,9 +55,9 @@ class Response:
     def shown(self) -> Ints:
         """The positions of the levels in the order that tables show them."""
         positions = np.arange(len(self.levels))
-        if self.reference_place is None:
+        if self.last_place is None:
             return positions
-        return np.insert(positions[:-1], self.reference_place, positions[-1])
+        return np.insert(positions[:-1], self.last_place, positions[-1])
 
     def event(self, cut: int | None = None) -> str:
         """The event whose probability one cut models; without a cut, that of any."""
@@ -94,7 +97,9 @@ def code_response(
     ranks = position.argsort()
     if options.reverse:
         ranks = ranks[::-1]
-    response = Response(str(column.name), options.outcome, present[ranks], count_columns, options.reverse)
+    response = Response(
+        str(column.name), options.outcome, present[ranks], count_columns, options.reverse
+    )
     response, recode = _arrange(response, options)
     mapping = recode[ranks.argsort()]
     unchanged = np.array_equal(mapping, np.arange(len(mapping)))
@@ -129,7 +134,9 @@ def _checked_order(order: Any, present: pd.Index) -> pd.Index:
     # pandas does not match 0 and 1 to False and True, as Python does.
     if present.dtype.kind == "b" and set(levels) <= {0, 1}:
         return levels.astype(bool)
-    return levels.astype(int) if levels.dtype.kind == "b" and present.dtype.kind in "iuf" else levels
+    return (
+        levels.astype(int) if levels.dtype.kind == "b" and present.dtype.kind in "iuf" else levels
+    )
 
 
 def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, Ints]:
@@ -140,7 +147,7 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
     if options.outcome is Outcome.NOMINAL:
         place = _find(response, options.special, "reference", default=0)
         order = np.append(np.delete(positions, place), place)
-        return replace(response, levels=levels[order], reference_place=place), order.argsort()
+        return replace(response, levels=levels[order], last_place=place), order.argsort()
     # Grouped binary counts are written 'events + nonevents'.
     grouped_first = response.count_columns is not None and options.order is None
     place = _find(response, options.special, "event", 0 if grouped_first else len(levels) - 1)
@@ -150,7 +157,8 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
             f"The response {show(response.name)} has {len(levels):,} levels. The event is "
             f"{show(levels[place])}, against all others; pass `event` to say so, or use `ppm`."
         )
-    return replace(response, levels=pd.Index([levels[place], other])), (positions != place).astype(np.intp)
+    binary = replace(response, levels=pd.Index([levels[place], other]), last_place=int(place == 0))
+    return binary, (positions != place).astype(np.intp)
 
 
 def _find(response: Response, wanted: Hashable | None, option: str, default: int) -> int:

@@ -103,7 +103,9 @@ def select_rows(
     if count_columns:
         keep &= sum(_counts_where(columns[name], keep, "counts") for name in count_columns) > 0
     n_used = int(np.count_nonzero(keep))
-    counts = RowCounts(len(table), n_inside - n_complete, n_complete - n_used, len(table) - n_inside)
+    counts = RowCounts(
+        len(table), n_inside - n_complete, n_complete - n_used, len(table) - n_inside
+    )
     if not n_used:
         raise _nothing_left(counts, incomplete)
     rows = slice(None) if n_used == len(table) else keep

@@ -1,5 +1,6 @@
 """Checks and conversions of single columns. Errors name the column, the value and its row."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from lcpm_py.errors import InputError, listing, show, warn
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MOST_NUMERAL_LEVELS = 20
+_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?([-/.])\d\d?\1\d\d")
 
 
 def first(column: pd.Series, marked: Mask) -> str:
@@ -95,11 +97,16 @@ def plain(column: pd.Series) -> pd.Series:
 
 def refuse_disguised_numbers(column: pd.Series) -> None:
     """Text that is mostly numerals is a numeric column with a flaw more often than a factor."""
+    remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
+    if all(_DATE.match(level) for level in column.cat.categories):
+        raise InputError(
+            f"{first(column, np.arange(len(column)) == 0)}: dates stored as text. Convert the "
+            f"column to numbers (years since some day), or {remedy}."
+        )
     numerals = _as_numbers(column.cat.categories)
     n_numerals = int(np.isfinite(numerals).sum())
     if 2 * n_numerals < len(numerals):
         return
-    remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
     words = _not_numerals(column)
     if words.any():
         if words.mean() < 0.5:

@@ -35,6 +35,15 @@ class Coordinates(ABC):
     def matrix(self) -> Floats:
         return self.functions(np.arange(len(self.names)))
 
+    @cached_property
+    def inverse(self) -> Floats:
+        return np.array([self.to_working(unit) for unit in np.eye(len(self.names))]).T
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The lengths of the rows of `matrix`, against which rounding in them is judged."""
+        return np.linalg.norm(self.matrix, axis=1)
+
     def positions(self, names: str | Sequence[str] | None) -> Ints:
         if names is None:
             return np.arange(len(self.names))
@@ -111,7 +120,9 @@ class LinearCoordinates(Coordinates):
         names = pd.Index([*intercepts, *slopes, *scale])
         if not names.is_unique:
             twice = [name for name, count in Counter(names).items() if count > 1]
-            raise InputError(f"Two parameters would be named {listing(twice)}. Rename the column or level.")
+            raise InputError(
+                f"Two parameters would be named {listing(twice)}. Rename the column or level."
+            )
         return names
 
     @cached_property
@@ -120,6 +131,14 @@ class LinearCoordinates(Coordinates):
         signs = np.full(self.layout.n_common + self.layout.n_own, self.encoding.blueprint.sign)
         signs[self.layout.n_common] = 1.0
         return self.encoding.standardiser.matrix().T * signs[:, None]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        n_cuts, count = self.layout.n_cuts, self.layout.n_common
+        lengths = np.linalg.norm(self._to_raw, axis=1)
+        per_cut = np.tile(lengths[count + 1 :], n_cuts)
+        scale = 1 / self.encoding.scale_units
+        return np.concatenate((np.full(n_cuts, lengths[count]), lengths[:count], per_cut, scale))
 
     def to_user(self, theta: Floats) -> Floats:
         count, to_raw = self.layout.n_common, self._to_raw

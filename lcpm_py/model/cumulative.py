@@ -121,7 +121,8 @@ class Cumulative(Ordinal):
     @cached_property
     def _rows_by_level(self) -> list[Ints]:
         level = self.sample.level
-        return np.split(level.argsort(kind="stable"), np.bincount(level).cumsum()[:-1])
+        ends = np.bincount(level, minlength=self.sample.n_levels).cumsum()[:-1]
+        return np.split(level.argsort(kind="stable"), ends)
 
     def _vanished_ends(self, vanished: Mask) -> Mask:
         ends = np.zeros((2, len(self.sample)), dtype=bool)

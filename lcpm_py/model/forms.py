@@ -102,12 +102,16 @@ class Forms(Generic[B]):
         return total
 
     def split(self, values: Floats) -> list[Floats]:
-        return [values[first:last] for first, last in zip(self.starts, self.starts[1:], strict=False)]
+        return [
+            values[first:last] for first, last in zip(self.starts, self.starts[1:], strict=False)
+        ]
 
     def locate(self, chosen: Ints) -> Iterator[tuple[B, slice, Ints]]:
         """For each band met: its part of the sorted `chosen`, and those positions within it."""
         edges = chosen.searchsorted(self.starts).tolist()
-        for band, start, first, last in zip(self.bands, self.starts, edges, edges[1:], strict=False):
+        for band, start, first, last in zip(
+            self.bands, self.starts, edges, edges[1:], strict=False
+        ):
             if last > first:
                 yield band, slice(first, last), chosen[first:last] - start
 
@@ -119,7 +123,9 @@ class Forms(Generic[B]):
     @cached_property
     def norms(self) -> Floats:
         """The largest entry of each row, which is never below one."""
-        parts = [np.maximum(band.columns.max(axis=0), -band.columns.min(axis=0)) for band in self.bands]
+        parts = [
+            np.maximum(band.columns.max(axis=0), -band.columns.min(axis=0)) for band in self.bands
+        ]
         return np.maximum(np.concatenate(parts), 1.0) if parts else np.empty(0)
 
     @cached_property

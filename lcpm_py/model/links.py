@@ -193,7 +193,11 @@ class ComplementaryLogLog(Link):
             np.log1p(-np.exp(-np.maximum(hazard, 1))),
         )
         slope = hazard / np.expm1(hazard)
-        return value, slope, slope * np.where(small, -hazard * (6 + hazard) / 12, 1 - hazard - slope)
+        return (
+            value,
+            slope,
+            slope * np.where(small, -hazard * (6 + hazard) / 12, 1 - hazard - slope),
+        )
 
     def log_sf(self, x: Floats) -> Tail:
         value = -np.exp(np.minimum(x, _EXP_LIMIT))
@@ -205,7 +209,6 @@ class ComplementaryLogLog(Link):
 
 class LogLog(Link):
     name = "loglog"
-    ratio = "reverse hazard ratio"
 
     def log_cdf(self, x: Floats) -> Tail:
         return _mirror(ComplementaryLogLog().log_sf(-x))
@@ -269,7 +272,8 @@ class Distribution(Link):
 
 
 LINKS: dict[str, Link] = {
-    link.name: link for link in (Logit(), Probit(), ComplementaryLogLog(), LogLog(), Cauchit(), Log())
+    link.name: link
+    for link in (Logit(), Probit(), ComplementaryLogLog(), LogLog(), Cauchit(), Log())
 }
 
 

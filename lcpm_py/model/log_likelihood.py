@@ -101,7 +101,7 @@ class LogLikelihood:
         totals = sample.level_totals / sample.total
         self.at_or_below, self.just_above = totals[:last].cumsum(), totals[1:-1]
         if vanished is not None:
-            self.just_above = np.bincount(level, sample.share * ~vanished)[1:-1]
+            self.just_above = np.bincount(level, sample.share * ~vanished, len(totals))[1:-1]
         self.lightest = min(piece.lightest for piece in (self.top, *self.lower))
 
     def expand(self, theta: Floats) -> Expansion | None:

@@ -127,6 +127,8 @@ def _fence(
 ) -> Fence:
     """eta_cut <= eta_{cut+1} (zero above the last cut), or eta_cut <= 0 when `kind` says so."""
     kind = kind or (Kind.ONE if cut == layout.n_cuts - 1 else Kind.MEET)
-    band = Band.between(layout, covariates, cut, cut + 1 if kind is Kind.MEET else layout.n_cuts, rows)
+    band = Band.between(
+        layout, covariates, cut, cut + 1 if kind is Kind.MEET else layout.n_cuts, rows
+    )
     guarded = np.zeros(len(band), dtype=bool) if guarded is None else guarded
     return Fence(band.columns, band.offset, band.plus, band.minus, rows, cut, kind, source, guarded)

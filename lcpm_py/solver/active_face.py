@@ -2,6 +2,7 @@
 
 from functools import partial
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +20,22 @@ _DRIFTING_STEP = 1e-2
 _STEPS, _PATIENT_STEPS = 60, 400
 
 
+class Solution(NamedTuple):
+    theta: Floats
+    converged: bool
+
+
 def finish(
-    objective: Objective, working: WorkingSet, point: Expansion, patient: bool = False
-) -> Floats:
-    """The best point reached from a feasible one. Whether it is a minimum is judged elsewhere.
+    objective: Objective,
+    working: WorkingSet,
+    point: Expansion,
+    patient: bool = False,
+    enough: float = 0.0,
+) -> Solution:
+    """The best point reached from a feasible one.
 
     Long steps that gain nothing suggest a minimum at infinity, and end the search unless it is
-    `patient`.
+    `patient`. A caller who needs only the value can stop at a gain below `enough`.
     """
     # A term of share w is resolved once the decrement is well below w.
     resolution = 1e-6 * objective.lightest
@@ -37,9 +47,10 @@ def finish(
         resolved = step.decrement <= min(_SMALL_DECREMENT, resolution)
         # A repaired metric converges only linearly, so it must go on until rounding stops it.
         exhausted = step.decrement <= _NEGLIGIBLE or step.decrement >= previous
-        if resolved and (exhausted or (metric.exact and reach <= _SMALL_STEP)):
-            return point.theta + step.direction
+        converged = resolved and (exhausted or (metric.exact and reach <= _SMALL_STEP))
         gain = -float(point.gradient @ step.direction)
+        if converged or max(gain, step.decrement) < min(enough, resolution):
+            return Solution(point.theta + step.direction, converged=True)
         if not patient and reach > _DRIFTING_STEP and gain < min(1e-9, resolution):
             break
         surcharge = None
@@ -51,7 +62,7 @@ def finish(
         if trial is None:
             break
         point, previous = trial, step.decrement
-    return point.theta
+    return Solution(point.theta, converged=False)
 
 
 def _feasible_step(metric: Metric, working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:

@@ -38,7 +38,7 @@ def minimise(
             "that any offset is on the scale of the link."
         )
     working = WorkingSet(space)
-    return finish(objective, working, descend(objective, working, point), patient)
+    return finish(objective, working, descend(objective, working, point), patient).theta
 
 
 def descend(

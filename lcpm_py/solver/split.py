@@ -1,32 +1,49 @@
 """A separable log-link model, solved one log-binomial piece at a time."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from lcpm_py.design.arrays import Floats
 from lcpm_py.model.cumulative import Cumulative
-from lcpm_py.model.log_likelihood import LogLikelihood
+from lcpm_py.model.log_likelihood import LogBinomial, LogLikelihood
+from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.adaptive_barrier import minimise
 
 
-def solve_pieces(model: Cumulative, start: Floats) -> Floats:
+class Piece(NamedTuple):
+    likelihood: LogBinomial
+    space: ParameterSpace
+    theta: Floats
+
+
+def pieces(model: Cumulative, theta: Floats) -> Iterator[Piece]:
+    """The top piece, then any lower ones that have slopes, each with its part of `theta`."""
     layout, space, likelihood = model.layout, model.space, model.objective
     assert isinstance(likelihood, LogLikelihood)
-    if layout.n_cuts == 1:
-        return minimise(likelihood.top, space, start)
     last = layout.n_cuts - 1
-    where = layout.predictor(last)
+    top = theta[layout.predictor(last)]
+    yield Piece(likelihood.top, space.piece(last, len(top)) if last else space, top)
+    cuts = layout.unpack(theta)[2]
+    for cut, lower in enumerate(likelihood.lower):
+        yield Piece(lower, space.piece(cut, layout.n_own), cuts[cut] - cuts[cut + 1])
+
+
+def solve_pieces(model: Cumulative, start: Floats) -> Floats:
+    layout, likelihood = model.layout, model.objective
+    assert isinstance(likelihood, LogLikelihood)
+    top, *lower = (minimise(*piece) for piece in pieces(model, start))
+    if layout.n_cuts == 1:
+        return top
+    # A piece with an intercept alone is a binomial proportion.
+    steps = (
+        np.array(lower)
+        if lower
+        else -np.log1p(likelihood.just_above / likelihood.at_or_below)[:, None]
+    )
     theta = np.zeros(model.size)
-    theta[where] = minimise(likelihood.top, space.piece(last, len(start[where])), start[where])
-    if likelihood.lower:
-        cuts = layout.unpack(start)[2]
-        steps = np.array(
-            [
-                minimise(piece, space.piece(cut, layout.n_own), cuts[cut] - cuts[cut + 1])
-                for cut, piece in enumerate(likelihood.lower)
-            ]
-        )
-    else:
-        steps = -np.log1p(likelihood.just_above / likelihood.at_or_below)[:, None]
+    theta[layout.predictor(layout.n_cuts - 1)] = top
     table = layout.unpack(theta)[2]
     table[:-1] = table[-1] + steps[::-1].cumsum(axis=0)[::-1]
     return theta

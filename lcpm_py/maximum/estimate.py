@@ -6,11 +6,11 @@ from enum import StrEnum
 import numpy as np
 
 from lcpm_py.design.arrays import Floats, Ints
-from lcpm_py.diagnosis.certificate import Certificate, Examination, examine
-from lcpm_py.diagnosis.existence import Limit, find_limit
-from lcpm_py.diagnosis.uniqueness import Plateau, find_plateau
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.limits import require_dense
+from lcpm_py.maximum.certificate import Certificate, Examination, examine
+from lcpm_py.maximum.existence import Limit, find_limit
+from lcpm_py.maximum.uniqueness import Plateau, find_plateau
 from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import Hessian, dense
 from lcpm_py.model.objective import Objective, Tethered
@@ -80,7 +80,7 @@ def estimate(model: Model, start: Floats | None = None, split: bool = True) -> E
     # A stationary point with curvature all round settles existence and uniqueness at once.
     if point is not None and found.certificate.holds and found.isolated:
         return Estimate(model, theta, point.value, point.hessian, *found[:3])
-    return _estimate_degenerate(model, theta)
+    return _estimate_degenerate(model, None if model.concave else start)
 
 
 def limiting_objective(model: Model, limit: Limit | None) -> Objective:
@@ -90,7 +90,7 @@ def limiting_objective(model: Model, limit: Limit | None) -> Objective:
     return Tethered(model.likelihood(limit.vanished), limit.basis.T)
 
 
-def _estimate_degenerate(model: Model, theta: Floats) -> Estimate:
+def _estimate_degenerate(model: Model, start: Floats | None) -> Estimate:
     require_dense(
         model.size,
         "The maximum appears infinite or not unique, and deciding that",
@@ -99,7 +99,7 @@ def _estimate_degenerate(model: Model, theta: Floats) -> Estimate:
     limit = find_limit(model)
     objective = limiting_objective(model, limit)
     space = model.space if limit is None else limit.space
-    theta = minimise(objective, space, model.start(), patient=True)
+    theta = minimise(objective, space, model.start() if start is None else start, patient=True)
     theta, plateau = find_plateau(model, limit, theta)
     judged = objective
     if plateau is not None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lcpm_py.design.arrays import Floats
-from lcpm_py.diagnosis.existence import Limit
+from lcpm_py.maximum.existence import Limit
 from lcpm_py.model.base import Model
 from lcpm_py.solver.linear_program import ZERO, Polyhedron, null_space, restrict
 

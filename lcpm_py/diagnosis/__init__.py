@@ -1,1 +1,0 @@
-"""What kind of maximum was found, and the proof of it."""

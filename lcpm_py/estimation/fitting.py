@@ -1,0 +1,197 @@
+"""Fits a design, and warns of what users must know about the maximum."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lcpm_py.design.arrays import Floats, Layout
+from lcpm_py.design.design import Design
+from lcpm_py.design.nonlinear import FunctionEncoding
+from lcpm_py.errors import ConvergenceError, InputError, listing, row_list, show, warn
+from lcpm_py.estimation.coordinates import Coordinates, LinearCoordinates, NamedCoordinates
+from lcpm_py.estimation.fitted import Fitted, Settings, Variant
+from lcpm_py.limits import require_cells
+from lcpm_py.maximum import fitted_values
+from lcpm_py.maximum.estimate import Estimate, Uncertified, estimate
+from lcpm_py.maximum.meaning import Glossary, where
+from lcpm_py.model.base import Model
+from lcpm_py.model.nonlinear import Nonlinear
+from lcpm_py.model.parameter_space import FEASIBLE
+from lcpm_py.solver.closed_form import ClosedForm, theorem_two
+from lcpm_py.solver.cvxpy_check import solve_conic
+from lcpm_py.solver.driver import pull_inside, solve
+
+_START_TOLERANCE = 1e-5  # so that estimates copied from a printed table can serve as a start
+
+
+def fit_linear(design: Design, settings: Settings, start: Any) -> Fitted:
+    _, model, coordinates = Variant.of(design, settings)
+    theta = None
+    if start is not None:
+        theta = coordinates.to_working(parameter_vector(start, coordinates.names, "start"))
+        theta = _feasible_start(model, theta, Glossary(design, settings.valid_at))
+    if settings.solver == "cvxpy":
+        # Its answer is good to about 1e-6; the same exact finish makes that a KKT point.
+        theta = pull_inside(model, solve_conic(model)[0], margin=1e-7)
+    coordinates.names  # noqa: B018 (refuses clashing names before the work of a fit)
+    fitted = Fitted(design, settings, named_estimate(model, coordinates, theta), coordinates)
+    for message in cautions(fitted):
+        warn(message)
+    return fitted
+
+
+def fit_nonlinear(design: Design, settings: Settings, start: Mapping[str, float]) -> Fitted:
+    encoding = design.encoding
+    assert isinstance(encoding, FunctionEncoding)
+    values = parameter_vector(start, pd.Index(encoding.names), "start")
+    model = Nonlinear(design.sample, settings.link, encoding.evaluate, values, np.ones(len(values)))
+    if settings.solver == "cvxpy":
+        solve_conic(model)
+    _require_valid_predictors(model, design)
+    # Good units depend on the parameters, so they are chosen again near the maximum.
+    model = model.restarted(values)
+    model = model.restarted(solve(model))
+    coordinates = NamedCoordinates(encoding.names, model.units)
+    return Fitted(design, settings, named_estimate(model, coordinates), coordinates)
+
+
+def fit_closed_form(design: Design) -> ClosedForm:
+    encoding, sample = design.linear, design.sample
+    columns = encoding.blueprint.location.columns(design.frame)
+    raw = np.array([columns[k] for k in encoding.structure.common], dtype=float)
+    raw = np.vstack((np.ones(len(design.frame)), raw.reshape(-1, len(design.frame)))).T
+    distinct, pattern = np.unique(raw + 0.0, axis=0, return_inverse=True)
+    counts = sparse.coo_array((sample.weight, (pattern.ravel()[design.frame_rows], sample.level)))
+    require_cells(*counts.shape, "The table of counts", "Use `ppm`.")
+    names = LinearCoordinates(encoding, design.response, Layout.of(sample)).names
+    return theorem_two(distinct[:, 1:], counts.toarray(), names)
+
+
+def named_estimate(model: Model, coordinates: Coordinates, start: Floats | None = None) -> Estimate:
+    """`estimate`, with a failure explained in the user's names."""
+    try:
+        return estimate(model, start)
+    except Uncertified as error:
+        message = str(error)
+        if error.direction is not None:
+            moved = np.abs(coordinates.to_user(error.direction)) / coordinates.sizes
+            names = coordinates.names[moved > 0.1 * moved.max()]
+            message += (
+                f" The likelihood is flat or still rising along {listing(names)}: the data do not "
+                "determine these, or they run off to infinity."
+            )
+        raise ConvergenceError(
+            f"{message} Simplify the model (fewer scale, per-cut or nonlinear terms), centre any "
+            "scale covariates, or give other start values."
+        ) from error
+
+
+def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
+    """Values by name (a Series or a dict), or by position."""
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        if set(given) != set(names):
+            raise InputError(
+                f"`{option}` names {listing(given)}. Give one value for each of {listing(names, 30)}."
+            )
+        given = [given[name] for name in names]
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"`{option}` holds something that is no number ({error}). Correct it."
+        ) from error
+    if values.shape != (len(names),):
+        raise InputError(
+            f"`{option}` has {values.size} values. Give {len(names)}, for {listing(names, 30)}."
+        )
+    if not (finite := np.isfinite(values)).all():
+        k = int(finite.argmin())
+        raise InputError(
+            f"`{option}` gives {show(names[k])} the value {values[k]}. Use a finite number."
+        )
+    return values
+
+
+def cautions(fit: Fitted) -> list[str]:
+    """What a reader of the estimates must be told; given as warnings and in the summary."""
+    messages = []
+    if fit.estimate.limit is not None:
+        names, rows = fit.divergence
+        values = fit.params[names]
+        shown = [f"{n} = {v:+}" if np.isinf(v) else f"{n} undetermined" for n, v in values.items()]
+        messages.append(
+            f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some outcome in "
+            f"{row_list(rows)} (an empty cell, or separation). Other estimates are at their "
+            "limits. Report the one-sided profile interval, or merge levels or drop the term."
+        )
+    if len(fit.ranges):
+        shown = [
+            f"{name} from {low:.6g} to {high:.6g}" for name, low, high in fit.ranges.itertuples()
+        ]
+        messages.append(
+            f"The maximum is not unique: the data fit equally well with {_first_few(shown)}. One "
+            "maximiser is shown. Report the range or the profile interval."
+        )
+    if fit.settings.constraints == "observed":
+        messages += _invalid_fit(fit)
+    return messages
+
+
+def _first_few(phrases: list[str], most: int = 10) -> str:
+    more = f" and {len(phrases) - most:,} more" if len(phrases) > most else ""
+    return ", ".join(phrases[:most]) + more
+
+
+def _invalid_fit(fit: Fitted) -> list[str]:
+    probabilities = fitted_values.probabilities(fit.estimate, fit.design.frame_covariates)
+    invalid = fitted_values.invalid_rows(probabilities)
+    if not invalid.any():
+        return []
+    highest = np.nanmax(probabilities[:, invalid].cumsum(axis=0))
+    fault = f"cumulative ones up to {highest:.4g}" if highest > 1 + FEASIBLE else "cuts that cross"
+    return [
+        f"With constraints='observed', {int(invalid.sum()):,} rows have invalid fitted "
+        f"probabilities ({fault}): {listing(fit.design.labels[invalid])}. Use constraints='all' "
+        "for a valid model."
+    ]
+
+
+def _feasible_start(model: Model, theta: Floats, glossary: Glossary) -> Floats:
+    remedy = "Correct it, or leave out `start`, which is never needed."
+    slack = model.space.slack(theta)
+    if slack.min(initial=0) < -_START_TOLERANCE:
+        line = next(glossary.describe(model.space, slack.argmin()[None])[0].itertuples())
+        raise InputError(
+            f"`start` is infeasible: it breaks the constraint '{line.kind}' for {line.cut} by "
+            f"{-slack.min():.4g} {where(line)}. {remedy}"
+        )
+    theta = pull_inside(model, theta, margin=1e-4)
+    if model.objective.expand(theta) is None:
+        raise InputError(
+            "`start` is infeasible: its cuts are out of order, or it gives an observed level no "
+            f"probability. {remedy}"
+        )
+    return theta
+
+
+def _require_valid_predictors(model: Nonlinear, design: Design) -> None:
+    eta = model.predictors(model.initial, model.sample.covariates)
+    invalid = model.invalid_rows(eta)
+    if not invalid.any() and model.objective.expand(model.initial) is not None:
+        return
+    row = int(invalid.argmax())
+    assert isinstance(design.encoding, FunctionEncoding)
+    flipped = design.encoding.flipped
+    values = listing(eta[::-1, row].round(4) if flipped else eta[:, row].round(4))
+    fault = "are out of order" if np.isfinite(eta[:, row]).all() else "are not finite"
+    raise InputError(
+        f"The start values give cuts that {fault} or leave a level no probability: in row "
+        f"{show(design.labels[design.frame_rows[row]])} the predictors are {values}. Choose `start` "
+        f"so that they {'fall' if flipped else 'rise'} strictly from cut to cut"
+        f"{'' if flipped else ', or pass at_least=True if they are for P(Y >= level)'}."
+    )

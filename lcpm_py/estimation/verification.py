@@ -1,0 +1,62 @@
+"""Checks of a point that a user can run: the certificate, and a refit by cvxpy."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.estimation.fitted import Fitted
+from lcpm_py.estimation.fitting import parameter_vector
+from lcpm_py.maximum.certificate import Certificate, examine
+from lcpm_py.solver.cvxpy_check import solve_conic
+
+# What a conic solver delivers: the value to about 1e-8, and so the point to its square root.
+_LLF_TOLERANCE = 1e-6
+_PARAMETER_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class CrossCheck:
+    """cvxpy's own answer, unrefined, beside ours."""
+
+    agrees: bool
+    llf_diff: float  # ours minus cvxpy's
+    max_param_diff: float  # over the parameters that are finite and unique
+    params: pd.Series
+    llf: float
+
+    def __str__(self) -> str:
+        return (
+            f"cvxpy {'agrees' if self.agrees else 'DISAGREES'}: the log-likelihood differs by "
+            f"{self.llf_diff:.1e}, the estimates by at most {self.max_param_diff:.1e}."
+        )
+
+
+def certify(fit: Fitted, params: Any) -> Certificate:
+    model = fit.estimate.model
+    theta = fit.coordinates.to_working(parameter_vector(params, fit.coordinates.names, "params"))
+    point = model.objective.expand(theta)
+    return examine(point, model.space, theta, model.sample.total, model.concave).certificate
+
+
+def cross_check(fit: Fitted, params: Any = None) -> CrossCheck:
+    model, coordinates = fit.estimate.model, fit.coordinates
+    theta, llf = solve_conic(model)
+    ours, our_llf = fit.values, fit.llf
+    if params is not None:
+        ours = parameter_vector(params, coordinates.names, "params")
+        point = model.objective.expand(coordinates.to_working(ours))
+        our_llf = -np.inf if point is None else -point.value * model.sample.total
+    theirs = coordinates.to_user(theta)
+    determined = np.isfinite(fit.values) & ~coordinates.names.isin(fit.ranges.index)
+    differences = np.abs(ours - theirs)[determined]
+    allowed = _PARAMETER_TOLERANCE * (coordinates.sizes + np.abs(theirs))[determined]
+    same_value = abs(our_llf - llf) <= _LLF_TOLERANCE * (abs(llf) + model.sample.weight.mean())
+    return CrossCheck(
+        agrees=bool(same_value and (differences <= allowed).all()),
+        llf_diff=our_llf - llf,
+        max_param_diff=float(differences.max(initial=0)),
+        params=fit.named(theirs),
+        llf=llf,
+    )

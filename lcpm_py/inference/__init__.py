@@ -1,0 +1,1 @@
+"""Covariances, intervals, tests, effects and resampling for a fit."""

@@ -1,0 +1,132 @@
+"""Predictions averaged over the rows fitted, carried with what their variance needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.arrays import Covariates, Floats
+from lcpm_py.design.table import assemble
+from lcpm_py.errors import InputError, listing, require_choice, show, suggestion
+from lcpm_py.inference.analysis import Analysis
+from lcpm_py.inference.covariance import influence, variance_of_total
+from lcpm_py.inference.prediction import evaluate, gradients, warn_of_invalid
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """Several weighted means, and their linearisation."""
+
+    value: Floats
+    gradient: Floats  # (means, parameters)
+    deviation: Floats  # (means, rows): what each row's covariates add
+
+    def __sub__(self, other: "Average") -> "Average":
+        with np.errstate(invalid="ignore"):
+            return Average(
+                self.value - other.value,
+                self.gradient - other.gradient,
+                self.deviation - other.deviation,
+            )
+
+    def log(self) -> "Average":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by = self.value[:, None]
+            return Average(np.log(self.value), self.gradient / by, self.deviation / by)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The fitted rows with some variables changed: each row's quantities and their gradients."""
+
+    fit: Analysis
+    changes: Mapping[str, Any]
+    checked: bool = True  # whether to warn of invalid probabilities
+
+    def risks(self, cumulative: bool, factor: Floats | float = 1.0) -> Average:
+        """The mean of `factor` times each cumulative or each level's probability."""
+        covariates = self._covariates()
+        eta, probabilities = evaluate(self.fit, covariates)
+        if self.checked:
+            warn_of_invalid(probabilities, self.fit.design.labels)
+        values = self.fit.settings.link.cdf(eta) if cumulative else probabilities
+        share = self._share * factor
+        slopes = [
+            g @ share for g in gradients(self.fit, covariates, eta, probabilities, cumulative)
+        ]
+        return self._average(values * factor, np.array(slopes))
+
+    def predictors(self) -> Average:
+        """The mean of each linear predictor, at the finite part of the estimate."""
+        model, theta, covariates = (
+            self.fit.estimate.model,
+            self.fit.estimate.theta,
+            self._covariates(),
+        )
+        eta = model.predictors(theta, covariates)
+        units = np.eye(len(eta))[:, :, None] * np.ones(len(covariates))
+        return self._average(
+            eta, np.array([model.pull_back(theta, covariates, u) @ self._share for u in units])
+        )
+
+    @property
+    def _share(self) -> Floats:
+        return self.fit.design.frame_weights / self.fit.design.sample.total
+
+    def _average(self, values: Floats, gradient: Floats) -> Average:
+        mean = values @ self._share
+        return Average(mean, gradient, values - mean[:, None])
+
+    def _covariates(self) -> Covariates:
+        design = self.fit.design
+        columns = dict(design.frame.items())
+        for name, value in self.changes.items():
+            require_variable(self.fit, name)
+            column = pd.Series(value, design.labels, name=name)
+            if column.isna().any():
+                raise InputError(
+                    f"{show(name)} is set to a missing value. Give a value it can take."
+                )
+            columns[name] = design.conform(name, column)
+        return design.encoding.covariates(assemble(columns, len(design.frame)), design.labels)
+
+
+def require_variable(fit: Analysis, name: str) -> None:
+    variables = fit.design.encoding.variables
+    if name not in variables:
+        raise InputError(
+            f"{show(name)} is not a variable of the model.{suggestion(name, variables)} Use one of "
+            f"{listing(variables, 30)}."
+        )
+
+
+def standard_errors(
+    fit: Analysis, averages: Sequence[Average], covariates: str | None
+) -> list[Floats]:
+    """By the delta method. "sampled" covariates add the variance of their own distribution."""
+    if covariates is None:
+        covariates = "sampled" if fit.design.is_survey else "fixed"
+    require_choice("covariates", covariates, ("fixed", "sampled"))
+    sample = fit.design.sample
+    moves = (
+        influence(fit.estimate, fit.recipe)
+        if covariates == "sampled" and fit.recipe.sandwich
+        else None
+    )
+    errors = []
+    for average in averages:
+        with np.errstate(invalid="ignore"):
+            variance = fit.covariance.variances(average.gradient)
+            if covariates == "sampled":
+                own = average.deviation[:, fit.design.frame_rows] / sample.total
+                if moves is None:
+                    variance += own**2 @ sample.weight
+                else:
+                    joint = variance_of_total(
+                        average.gradient @ moves + own, sample, fit.recipe.sampling
+                    )
+                    variance = np.where(np.isnan(variance), np.nan, joint.diagonal())
+            errors.append(np.sqrt(variance))
+    return errors

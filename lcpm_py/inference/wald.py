@@ -1,0 +1,107 @@
+"""Wald tests of L b = c, given as a matrix or in words."""
+
+import re
+from typing import Any
+
+import numpy as np
+from formulaic.utils.constraints import LinearConstraints
+
+from lcpm_py.design.arrays import Floats
+from lcpm_py.design.formula import plain_message
+from lcpm_py.errors import InputError, listing, show
+from lcpm_py.estimation.coordinates import Coordinates, LinearCoordinates
+from lcpm_py.inference.analysis import Analysis
+from lcpm_py.inference.hypothesis import HypothesisTest, quadratic_form, refer
+
+
+def wald_test(fit: Analysis, hypothesis: Any, value: Any) -> HypothesisTest:
+    coordinates = fit.coordinates
+    if isinstance(hypothesis, list | tuple) and all(isinstance(part, str) for part in hypothesis):
+        hypothesis = ", ".join(hypothesis)
+    if isinstance(hypothesis, str) and hypothesis.strip():
+        matrix, constants = _parse(hypothesis, coordinates)
+    else:
+        matrix = _numbers(hypothesis, "hypothesis", 2)
+        constants = np.zeros(len(matrix))
+    if matrix.ndim != 2 or matrix.shape[1] != len(coordinates.names) or not matrix.any():
+        raise InputError(
+            f"The hypothesis has the shape {matrix.shape}, or is all zero. Give one column for "
+            f"each of {listing(coordinates.names, 30)}."
+        )
+    if value is not None:
+        given = _numbers(value, "value", 1)
+        if given.shape not in ((1,), (len(matrix),)):
+            raise InputError(f"`value` has {given.size} entries. Give one, or {len(matrix)}.")
+        constants = constants + given
+    involved = np.flatnonzero(matrix.any(axis=0))
+    functions, constants = _independent(
+        matrix[:, involved] @ coordinates.functions(involved), constants
+    )
+    statistic = quadratic_form(
+        fit.estimate.values(functions) - constants,
+        fit.covariance.of(functions),
+        "Use `compare` or `term_tests` for a likelihood-ratio test.",
+    )
+    return refer("Wald test", statistic, len(functions), fit.recipe.df, (fit.estimate,))
+
+
+def _numbers(given: Any, option: str, n_axes: int) -> Floats:
+    try:
+        values = np.array(given, dtype=float, ndmin=n_axes)
+        if np.isfinite(values).all():
+            return values
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{option}={show(given)} is not an array of finite numbers. Correct it.")
+
+
+def _independent(functions: Floats, constants: Floats) -> tuple[Floats, Floats]:
+    """The same hypothesis without redundant rows."""
+    lengths = np.maximum(np.linalg.norm(functions, axis=1), 1e-300)
+    functions, constants = functions / lengths[:, None], constants / lengths
+    left, sizes, right = np.linalg.svd(functions, full_matrices=False)
+    kept = sizes > 1e-12 * sizes[0]
+    projected = left[:, kept].T @ constants
+    if not np.allclose(left[:, kept] @ projected, constants, rtol=1e-8, atol=1e-12):
+        raise InputError("The restrictions contradict each other. Remove one of them.")
+    return right[kept], projected / sizes[kept]
+
+
+def _groups(coordinates: Coordinates) -> dict[str, list[int]]:
+    """The parameters that each name of a parameter, column or term stands for."""
+    groups: dict[str, list[int]] = {}
+    if isinstance(coordinates, LinearCoordinates):
+        for slope in coordinates.slopes:
+            for name in {slope.term, slope.column}:
+                groups.setdefault(name, []).append(slope.position)
+    return groups | {name: [k] for k, name in enumerate(coordinates.names)}
+
+
+def _parse(text: str, coordinates: Coordinates) -> tuple[Floats, Floats]:
+    """Names hold brackets, bars and commas, so formulaic's parser gets stand-ins for them."""
+    groups = {name: group for name, group in _groups(coordinates).items() if name in text}
+    names = "|".join(map(re.escape, sorted(groups, key=len, reverse=True))) or "(?!)"
+    coded = re.sub(
+        rf"(?<![\w.])`?({names})`?(?![\w.\[])",
+        lambda found: "&".join(f"_p{k}" for k in groups[found[1]]),
+        text,
+    )
+    clauses = []
+    for clause in coded.split(","):
+        whole_term = re.fullmatch(r"\s*(_p\d+(?:&_p\d+)+)\s*(=[^_]*)?", clause)
+        clauses += (
+            [one + (whole_term[2] or "") for one in whole_term[1].split("&")]
+            if whole_term
+            else [clause]
+        )
+    try:
+        parsed = LinearConstraints.from_spec(
+            ", ".join(clauses), [f"_p{k}" for k in range(len(coordinates.names))]
+        )
+    except Exception as error:
+        problem = re.sub(r"_p(\d+)", lambda k: coordinates.names[int(k[1])], plain_message(error))
+        raise InputError(
+            f"The hypothesis {show(text)} cannot be read ({problem}). Write linear equations such "
+            f"as 'a = 0, b - 2*c = 1' in the names {listing(coordinates.names, 30)}."
+        ) from error
+    return np.asarray(parsed.constraint_matrix, float), np.asarray(parsed.constraint_values, float)

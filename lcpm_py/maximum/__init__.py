@@ -1,0 +1,1 @@
+"""The certified maximum: its proof, its existence and uniqueness, and its boundary."""

@@ -1,0 +1,148 @@
+"""The boundary detector: which constraints the maximum lies on, and what they cost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.arrays import Floats, Mask
+from lcpm_py.maximum.certificate import BINDING
+from lcpm_py.maximum.estimate import Estimate, limiting_objective
+from lcpm_py.maximum.fitted_values import highest_predictor
+from lcpm_py.maximum.meaning import Glossary, group_rows, shared_values, words
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.objective import Objective
+from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace, Source
+from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.linear_program import ZERO, Polyhedron
+from lcpm_py.solver.quadratic import nonnegative_least_squares
+from lcpm_py.solver.split import pieces
+from lcpm_py.solver.working_set import WorkingSet
+
+RULE_OF_THUMB = 0.9999
+_MOST_BALANCED = 300
+_RIDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Boundary:
+    """Decided from the active constraints, never from how close a probability is to one."""
+
+    _estimate: Estimate
+    _glossary: Glossary
+
+    @property
+    def on_boundary(self) -> bool:
+        return bool(len(self._estimate.active))
+
+    @cached_property
+    def active(self) -> pd.DataFrame:
+        """One line for each distinct active constraint.
+
+        `multiplier` is the log-likelihood gained per unit by which the constraint is relaxed.
+        A constraint that is not `binding` only touches: the fit would be the same without it.
+        """
+        estimate = self._estimate
+        table, line = self._glossary.describe(estimate.space, estimate.active)
+        multipliers = np.bincount(line, estimate.multipliers, len(table)).astype(float)
+        firsts = np.unique(line, return_index=True)[1]
+        rows = estimate.space.rows(estimate.active, estimate.space.support)[firsts]
+        multipliers = _balanced(rows, multipliers)
+        binding = multipliers * np.abs(rows).max(axis=1, initial=0) > BINDING
+        table.insert(
+            3, "multiplier", np.where(binding, multipliers, 0) * estimate.model.sample.total
+        )
+        table.insert(4, "binding", binding)
+        return table
+
+    @cached_property
+    def rows(self) -> list[Any]:
+        """The labels of the data rows at which a constraint is active."""
+        return self._glossary.design.labels[self.row_mask].tolist()
+
+    @cached_property
+    def row_mask(self) -> Mask:
+        """The same, as a mask over the rows used."""
+        design, estimate = self._glossary.design, self._estimate
+        marked = np.zeros(len(design.frame), dtype=bool)
+        for fence, _, within in estimate.space.locate(estimate.active):
+            if fence.source is Source.DATA:
+                rows, _ = self._glossary.rows_under(fence, within, within)
+                marked[design.frame_rows[rows]] = True
+        return marked
+
+    @cached_property
+    def near(self) -> pd.DataFrame:
+        """Patterns with a cumulative probability above 0.9999 but no active constraint."""
+        design, model = self._glossary.design, self._estimate.model
+        eta, cut = np.full(len(design.frame), -np.inf), np.zeros(len(design.frame), dtype=np.intp)
+        if isinstance(model, Cumulative) and model.log_link:
+            eta, cut = highest_predictor(self._estimate, design.frame_covariates)
+        at_one = self.row_mask & (np.abs(eta) <= FEASIBLE)
+        rows = np.flatnonzero((eta > np.log(RULE_OF_THUMB)) & ~at_one)
+        group = group_rows(
+            np.vstack((design.frame_covariates.columns[:, rows], eta[rows].round(12))).T
+        )
+        firsts = rows[np.unique(group, return_index=True)[1]]
+        described = shared_values(design.frame, design.labels, rows, group)
+        records = [
+            (pattern, design.response.cuts[cut[row]], float(np.exp(eta[row])), labels)
+            for (pattern, labels), row in zip(described, firsts, strict=True)
+        ]
+        return pd.DataFrame(records, columns=["pattern", "cut", "probability", "rows"])
+
+    @cached_property
+    def cost(self) -> float:
+        """The log-likelihood that could be gained by allowing invalid probabilities.
+
+        It is infinite when the gain has no limit, and NaN if it could not be found.
+        """
+        estimate = self._estimate
+        if not self.on_boundary or not self.active["binding"].any():
+            return 0.0
+        return _relaxed_gain(estimate) * estimate.model.sample.total
+
+    def explain(self, most: int = 5) -> list[str]:
+        """The active constraints in words."""
+        lines = [
+            words(line) + ("" if line.binding else ", touching only")
+            for line in self.active.head(most).itertuples()
+        ]
+        hidden = len(self.active) - most
+        return [*lines, f"and {hidden:,} more in boundary.active"] if hidden > 0 else lines
+
+    def __repr__(self) -> str:
+        return f"Boundary({'; '.join(self.explain()) or 'no active constraint'})"
+
+
+def _balanced(rows: Floats, multipliers: Floats) -> Floats:
+    """Dependent constraints can share their load in many ways; the shortest has no favourite."""
+    if not 1 < len(rows) <= _MOST_BALANCED or np.linalg.matrix_rank(rows) == len(rows):
+        return multipliers
+    system = np.concatenate((rows.T, _RIDGE * np.eye(len(rows))))
+    return nonnegative_least_squares(system, np.append(multipliers @ rows, np.zeros(len(rows))))
+
+
+def _relaxed_gain(estimate: Estimate) -> float:
+    """The gain per unit of weight when only the constraints that the likelihood needs are kept."""
+    model = estimate.model
+    if estimate.limit is None and isinstance(model, Cumulative) and model.separable:
+        return sum(
+            _gain(piece.likelihood, piece.space, piece.theta, piece.likelihood.linear)
+            for piece in pieces(model, estimate.theta)
+        )
+    objective = limiting_objective(model, estimate.limit)
+    return _gain(objective, estimate.space, estimate.theta, model.linear_term())
+
+
+def _gain(objective: Objective, space: ParameterSpace, theta: Floats, linear: Floats) -> float:
+    space = space.keep(space.guarded)
+    if linear.any() and Polyhedron.cone(space).maximise(linear, box=1.0).value > ZERO:
+        return np.inf
+    point = objective.expand(theta)
+    assert point is not None
+    solution = finish(objective, WorkingSet(space), point, patient=True, enough=1e-14)
+    relaxed = objective.expand(solution.theta)
+    return point.value - relaxed.value if solution.converged and relaxed is not None else np.nan

@@ -1,0 +1,93 @@
+"""Predictors and probabilities at an estimate, taken to the limit where it is infinite."""
+
+import numpy as np
+
+from lcpm_py.design.arrays import Covariates, Floats, Mask
+from lcpm_py.limits import require_cells
+from lcpm_py.maximum.estimate import Estimate
+from lcpm_py.maximum.existence import Limit
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.multinomial import Multinomial, with_reference
+from lcpm_py.model.parameter_space import FEASIBLE
+from lcpm_py.solver.linear_program import ZERO
+
+_ROUNDING = 1e-14
+
+
+def predictors(estimate: Estimate, covariates: Covariates) -> Floats:
+    """Shape (cuts, rows); NaN where the limit leaves a predictor undetermined."""
+    model = estimate.model
+    require_cells(
+        len(covariates),
+        model.sample.n_levels,
+        "A probability for every row and level",
+        "Use fewer rows at a time, or group the outcome into fewer levels.",
+    )
+    eta = model.predictors(estimate.theta, covariates)
+    if isinstance(model, Cumulative) and len(estimate.active):
+        _close_rounding_gaps(model, eta)
+    if (limit := estimate.limit) is not None:
+        eta += _fate(limit, _moves(estimate, limit, covariates), covariates)
+        scale_moves = covariates.scale.T @ model.layout.unpack(limit.basis)[1]
+        eta[np.isfinite(eta) & (np.abs(scale_moves) > ZERO).any(axis=1)] = np.nan
+    return eta
+
+
+def probabilities(estimate: Estimate, covariates: Covariates, eta: Floats | None = None) -> Floats:
+    """Shape (levels, rows). Pass `eta` if the predictors are at hand."""
+    model, limit = estimate.model, estimate.limit
+    if limit is None or not isinstance(model, Multinomial):
+        return model.probabilities(predictors(estimate, covariates) if eta is None else eta)
+    # Two infinite log odds can have a finite difference, so the limit is taken of differences.
+    finite = with_reference(model.predictors(estimate.theta, covariates))
+    moves = _moves(estimate, limit, covariates)
+    moves = np.concatenate((moves, np.zeros_like(moves[:1])))
+    result = np.empty_like(finite)
+    for level in range(len(finite)):
+        rivals = finite - finite[level] + _fate(limit, moves - moves[level], covariates)
+        with np.errstate(over="ignore"):
+            result[level] = np.where(
+                np.isposinf(rivals).any(axis=0), 0, 1 / np.exp(rivals).sum(axis=0)
+            )
+    return result
+
+
+def invalid_rows(probabilities: Floats) -> Mask:
+    """A cumulative probability above one, or cuts that cross, leave some level below zero."""
+    return (probabilities < 0).any(axis=0)
+
+
+def highest_predictor(estimate: Estimate, covariates: Covariates) -> tuple[Floats, Floats]:
+    """Each row's largest predictor, and its cut."""
+    layout = estimate.model.layout
+    if isinstance(estimate.model, Cumulative) and estimate.model.separable and not estimate.limit:
+        last = layout.n_cuts - 1
+        eta = estimate.theta[layout.predictor(last)] @ covariates.columns
+        return eta + (0 if covariates.offset is None else covariates.offset), np.full(
+            len(eta), last
+        )
+    eta = np.nan_to_num(predictors(estimate, covariates), nan=-np.inf, neginf=-np.inf)[::-1]
+    return eta.max(axis=0), layout.n_cuts - 1 - eta.argmax(axis=0)
+
+
+def _close_rounding_gaps(model: Cumulative, eta: Floats) -> None:
+    """Make a constraint that is met to rounding hold exactly, so that no risk is 1 + 2e-16."""
+
+    def met(excess: Floats) -> Mask:
+        return (excess >= -_ROUNDING) & (excess <= FEASIBLE)
+
+    if model.log_link:
+        eta[met(eta)] = 0.0
+    if model.layout.n_own > 1:
+        for cut in reversed(range(len(eta) - 1)):
+            np.copyto(eta[cut], eta[cut + 1], where=met(eta[cut] - eta[cut + 1]))
+
+
+def _moves(estimate: Estimate, limit: Limit, covariates: Covariates) -> Floats:
+    """Shape (cuts, rows, directions of the limit)."""
+    return np.stack([estimate.model.location(d, covariates) for d in limit.basis.T], axis=-1)
+
+
+def _fate(limit: Limit, moves: Floats, covariates: Covariates) -> Floats:
+    sizes = np.tile(np.abs(covariates.columns).max(axis=0), len(moves))
+    return limit.fate(moves.reshape(-1, moves.shape[-1]), sizes).reshape(moves.shape[:2])

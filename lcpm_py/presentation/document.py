@@ -1,0 +1,164 @@
+"""A few kinds of block, each of which renders as plain text and as HTML.
+
+Every string passes through here, so users' labels never act as markup or terminal codes.
+"""
+
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+WIDTH = 88
+
+
+def printable(text: object) -> str:
+    """With control characters and direction overrides spelled out."""
+    return "".join(
+        ascii(char)[1:-1]
+        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _DIRECTION_MARKS
+        else char
+        for char in str(text)
+    )
+
+
+_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def markup(text: object) -> str:
+    return escape(printable(text))
+
+
+def number(value: float) -> str:
+    """Four decimals where they show enough, and never a non-zero value printed as zero."""
+    if np.isnan(value):
+        return "n/a"
+    if np.isinf(value) or value == 0:
+        return f"{value + 0.0:g}"
+    return f"{value:.4f}" if 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
+
+
+def _cell(value: Any, heading: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, Real) or isinstance(value, Integral):
+        return printable(value)
+    if heading in ("p", "pvalue") and not np.isnan(float(value)):
+        return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+    return number(float(value))
+
+
+@dataclass(frozen=True)
+class Heading:
+    title: str
+
+    def text(self) -> str:
+        return printable(self.title)
+
+    def html(self) -> str:
+        return f"<h3>{markup(self.title)}</h3>"
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    words: str
+    items: Sequence[str] = ()
+
+    def text(self) -> str:
+        items = [_wrapped(item, "  - ") for item in self.items]
+        return "\n".join([_wrapped(self.words), *items])
+
+    def html(self) -> str:
+        items = "".join(f"<li>{markup(item)}</li>" for item in self.items)
+        return f"<p>{markup(self.words)}</p>" + (f"<ul>{items}</ul>" if items else "")
+
+
+@dataclass(frozen=True)
+class Facts:
+    facts: dict[str, str]
+
+    def text(self) -> str:
+        width = max(map(len, self.facts)) + 2
+        return "\n".join(
+            _wrapped(value, f"{name}:".ljust(width)) for name, value in self.facts.items()
+        )
+
+    def html(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{markup(name)}</th>'
+            f'<td style="text-align:left">{markup(value)}</td></tr>'
+            for name, value in self.facts.items()
+        )
+        return f'<table class="facts">{rows}</table>'
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    caption: str
+    frame: pd.DataFrame
+
+    def text(self) -> str:
+        rows = self._rows()
+        widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]))]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in rows
+        ]
+        return "\n".join([_wrapped(self.caption), *lines])
+
+    def html(self) -> str:
+        head, *body = self._rows()
+        header = "".join(f"<th>{escape(cell)}</th>" for cell in head)
+        rows = "".join(
+            f"<tr><th>{escape(row[0])}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in row[1:])}</tr>"
+            for row in body
+        )
+        return f"<table><caption>{markup(self.caption)}</caption><tr>{header}</tr>{rows}</table>"
+
+    def _rows(self) -> list[list[str]]:
+        headings = [printable(name) for name in self.frame.columns]
+        body = [
+            [printable(label), *map(_cell, values, headings)]
+            for label, *values in self.frame.itertuples()
+        ]
+        return [["", *headings], *body]
+
+
+Block = Heading | Paragraph | Facts | Grid
+
+
+class Summary(str):
+    """Text that shows itself as tables in a notebook."""
+
+    html: str = ""
+
+    @classmethod
+    def of(cls, blocks: Iterable[Block]) -> Self:
+        blocks = list(blocks)
+        summary = cls("\n\n".join(block.text() for block in blocks))
+        summary.html = "\n".join(block.html() for block in blocks)
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+def _wrapped(words: str, lead: str = "") -> str:
+    return textwrap.fill(
+        printable(words),
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

@@ -1,0 +1,179 @@
+"""One self-contained HTML page about a fit."""
+
+import base64
+import io
+import platform
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from importlib import metadata
+
+import pandas as pd
+
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import LcpmError, LcpmWarning, MissingExtraError, warn
+from lcpm_py.estimation.coordinates import LinearCoordinates
+from lcpm_py.inference.analysis import Analysis
+from lcpm_py.inference.cells import goodness_of_fit
+from lcpm_py.inference.proportionality import proportionality_test
+from lcpm_py.inference.ratios import ratio_of
+from lcpm_py.presentation import description, plots, summary
+from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph, markup
+from lcpm_py.version import __version__
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 54rem;
+  margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+h2 { border-bottom: 1px solid #bbb; margin-top: 2rem; }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
+caption { text-align: left; font-weight: 600; padding-bottom: .3rem; min-width: 20rem; }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e2e2e2; vertical-align: top; }
+th:first-child { text-align: left; padding-left: 0; }
+.facts th { white-space: nowrap; }
+.facts td { overflow-wrap: anywhere; }
+img { max-width: 100%; }
+figure { margin: 1.5rem 0; }
+figcaption { color: #555; }
+"""
+_CAPTIONS = {
+    "forest": "Estimates with their intervals.",
+    "boundary": "How close each row comes to a cumulative probability of one.",
+    "cuts": "Slopes fitted separately at each cut. Under proportionality they scatter round the common one.",
+    "probabilities": "Predicted probabilities along one covariate, with the others at typical values.",
+}
+_PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
+
+
+def report(
+    fit: Analysis,
+    alpha: float,
+    method: str,
+    command: str | None = None,
+    notes: Sequence[str] = (),
+    further: Sequence[Block] = (),
+) -> str:
+    """`notes` are remarks on how the data were read; `further` holds analyses asked for besides."""
+    figure = partial(_figure, fit, alpha, method) if _can_plot() else lambda kind: ""
+    log_link = fit.settings.link.name == "log"
+    sections = {
+        "Model": _html(
+            [Paragraph(_in_words(fit)), summary.facts(fit, alpha, method), *summary.remarks(fit)]
+        ),
+        "Estimates": _html(summary.estimates(fit, alpha, method))
+        + figure("forest")
+        + figure("probabilities"),
+        "Boundary diagnosis": _html(_diagnosis(fit)) + (figure("boundary") if log_link else ""),
+        "Assumption checks": _html(list(_checks(fit))) + (figure("cuts") if _has_cuts(fit) else ""),
+        "Further analyses": _html(further),
+        "Notes on the data": _html([Paragraph(note) for note in notes]),
+        "Provenance": _html([_provenance(command)]),
+    }
+    body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items() if content)
+    title = markup(description.title(fit))
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n"
+        f"<body>\n<h1>{title}</h1>\n{body}\n</body>\n</html>\n"
+    )
+
+
+def _html(blocks: Sequence[Block]) -> str:
+    return "\n".join(block.html() for block in blocks)
+
+
+def _in_words(fit: Analysis) -> str:
+    response, ratio = fit.design.response, ratio_of(fit)
+    variables = ", ".join(fit.design.encoding.variables) or "no covariate"
+    every = " at each level j" if response.outcome is not Outcome.BINARY else ""
+    words = f"The probability that {response.event()}{every} is modelled from {variables}."
+    if ratio is None:
+        return f"{words} The coefficients are on the scale of the link, and are not ratios."
+    quantity = ratio.measure.removesuffix(" ratio")
+    return (
+        f"{words} Each ratio is the factor by which the {quantity} of {ratio.event} changes when "
+        "its covariate rises by one (or a factor leaves its reference level), the others held fixed."
+    )
+
+
+def _diagnosis(fit: Analysis) -> list[Block]:
+    found = summary.diagnosis(fit)
+    regular = Paragraph("The maximum is finite, unique and interior: no constraint is active.")
+    blocks = [*(found or [regular]), Paragraph(f"Certificate: {fit.certificate}.")]
+    if len(near := fit.boundary.near):
+        words = f"{len(near):,} covariate patterns have a probability above 0.9999 with no active constraint."
+        blocks.append(Paragraph(words))
+    return blocks
+
+
+def _has_cuts(fit: Analysis) -> bool:
+    ordinal = fit.design.response.outcome is Outcome.ORDINAL and len(fit.levels) > 2
+    return (
+        ordinal and isinstance(fit.coordinates, LinearCoordinates) and bool(fit.coordinates.slopes)
+    )
+
+
+def _checks(fit: Analysis) -> Iterator[Block]:
+    def proportionality(method: str) -> list[Block]:
+        test = proportionality_test(fit, method, None, 0, None, None, None)
+        lines = str(test).splitlines()
+        blocks: list[Block] = [Paragraph(lines[0], lines[1:])]
+        if method == "score":
+            blocks.append(Grid("The score test by term", test.by_term.drop(columns="doubtful")))
+        return blocks
+
+    def goodness() -> list[Block]:
+        return [Paragraph("Goodness of fit", str(goodness_of_fit(fit)).splitlines())]
+
+    methods = ("score", "brant", "brant-directional") if _has_cuts(fit) else ()
+    checks: dict[str, Callable[[], list[Block]]] = {
+        f"The {method} test of proportionality": partial(proportionality, method)
+        for method in methods
+    }
+    for name, check in {**checks, "Goodness of fit": goodness}.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", LcpmWarning)  # each test prints its own notes
+                blocks = check()
+        except LcpmError as error:
+            blocks = [Paragraph(f"{name} is not shown. {error}")]
+        yield from blocks
+
+
+def _can_plot() -> bool:
+    try:
+        plots.pyplot()
+    except MissingExtraError as error:
+        warn(f"The report has no figures. {error}")
+        return False
+    return True
+
+
+def _figure(fit: Analysis, alpha: float, method: str, kind: str) -> str:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", LcpmWarning)
+            figure = plots.plot(fit, kind, None, None, alpha, method)
+    except LcpmError as error:
+        return Paragraph(f"The {kind} plot is not shown. {error}").html()
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    plots.pyplot().close(figure)
+    remarks = [str(warning.message) for warning in caught if warning.category is LcpmWarning]
+    return (
+        f'<figure><img alt="{markup(_CAPTIONS[kind])}" width="{figure.get_figwidth() * 96:.0f}" '
+        f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
+        f"<figcaption>{markup(' '.join([_CAPTIONS[kind], *remarks]))}</figcaption></figure>"
+    )
+
+
+def _provenance(command: str | None) -> Facts:
+    versions = [f"lcpm_py {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{package} {metadata.version(package)}" for package in _PACKAGES]
+    facts = {
+        "Versions": ", ".join(versions),
+        "Written": f"{pd.Timestamp.now('UTC'):%Y-%m-%d %H:%M} UTC",
+    }
+    return Facts(facts if command is None else {"Command": command, **facts})

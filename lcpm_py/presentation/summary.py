@@ -1,0 +1,137 @@
+"""The summary of a fit."""
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import listing
+from lcpm_py.estimation.coordinates import LinearCoordinates
+from lcpm_py.estimation.fitting import cautions
+from lcpm_py.inference.analysis import Analysis
+from lcpm_py.inference.intervals import coefficient_table, resolve_method
+from lcpm_py.inference.ratios import ratio_of, ratios
+from lcpm_py.presentation import description
+from lcpm_py.presentation.document import Block, Facts, Grid, Heading, Paragraph, Summary
+
+_MOST_CUTS = 30
+
+
+def summary(fit: Analysis, alpha: float, method: str, n_jobs: int | None = None) -> Summary:
+    blocks = [Heading(description.title(fit)), facts(fit, alpha, method)]
+    return Summary.of(
+        [*blocks, *estimates(fit, alpha, method, n_jobs), *diagnosis(fit), *remarks(fit)]
+    )
+
+
+def facts(fit: Analysis, alpha: float, method: str) -> Facts:
+    likelihood = f"{fit.llf:.4f} (pseudo-likelihood: not for tests or AIC)"
+    if fit.design.sampling is None:
+        likelihood = f"{fit.llf:.4f} (AIC {fit.aic:.2f}, BIC {fit.bic:.2f})"
+    reference = "" if fit.recipe.df is None else f", t on {fit.recipe.df:,g} df"
+    intervals = {
+        "wald": f"Wald{reference}",
+        "face": f"Wald on the active face, with its standard errors{reference}",
+        "profile": "constrained profile likelihood, with likelihood-ratio p-values",
+    }[resolve_method(fit, method)]
+    lines = {
+        "Formula": fit.formula,
+        "Equation": description.equation(fit),
+        "Levels": description.levels(fit),
+        "Rows": description.rows(fit),
+        "Constraints": description.constraints(fit),
+        "Log-likelihood": likelihood,
+        "Status": fit.status.value,
+        "Certificate": fit.certificate.verdict,
+        "Standard errors": description.covariance(fit),
+        "Intervals": f"{100 * (1 - alpha):g}% {intervals}",
+    }
+    return Facts({name: value for name, value in lines.items() if value})
+
+
+def estimates(fit: Analysis, alpha: float, method: str, n_jobs: int | None = None) -> list[Block]:
+    names = fit.coordinates.names
+    n_cuts = (
+        fit.estimate.model.layout.n_cuts if isinstance(fit.coordinates, LinearCoordinates) else 0
+    )
+    blocks: list[Block] = []
+    if len(names) > n_cuts:
+        table = coefficient_table(fit, names[n_cuts:].tolist(), alpha, method, n_jobs)
+        table = table.drop(columns="method").rename(columns={"pvalue": "p"})
+        caption = "Coefficients"
+        if (ratio := ratio_of(fit)) is not None:
+            caption = f"{ratio.measure.capitalize()}s for the event {ratio.event}"
+            ends = ratios(fit, alpha, method).drop(columns="pvalue")
+            table = pd.concat([ends, table[["p", "estimate", "se"]]], axis=1)
+            table = table.rename(columns={"estimate": "coefficient"})
+        blocks.append(Grid(caption, _without_rounding_error(fit, table, n_cuts)))
+    if n_cuts:
+        shown = min(n_cuts, _MOST_CUTS)
+        errors = coefficient_table(
+            fit, names[:shown].tolist(), alpha, "face" if method == "face" else "wald"
+        )
+        caption = "Cuts" if fit.design.response.outcome is Outcome.ORDINAL else "Intercepts"
+        caption += f" (the first {shown} of {n_cuts:,})" if shown < n_cuts else ""
+        blocks.append(Grid(caption, _without_rounding_error(fit, errors[["estimate", "se"]], 0)))
+    return blocks
+
+
+def diagnosis(fit: Analysis) -> list[Block]:
+    """What is not regular about the maximum; nothing for an interior one."""
+    blocks: list[Block] = [Paragraph(message) for message in cautions(fit)]
+    boundary = fit.boundary
+    if boundary.on_boundary:
+        blocks.append(
+            Paragraph(
+                "The maximum lies on the boundary of the parameter space:", boundary.explain()
+            )
+        )
+        blocks.append(Paragraph(f"{_cost(boundary.cost)} {_boundary_inference(fit)}"))
+    unknown = fit.coordinates.names[np.isnan(fit.standard_errors) & np.isfinite(fit.values)]
+    if len(unknown):
+        blocks.append(
+            Paragraph(
+                f"The information is singular for {listing(unknown)}, so there is no standard "
+                "error. A profile interval needs none."
+            )
+        )
+    if not fit.certificate.concave:
+        blocks.append(
+            Paragraph(
+                "This likelihood is not known to be concave, so the maximum is certified as local. "
+                "Other start values can show whether there is a higher one."
+            )
+        )
+    return blocks
+
+
+def remarks(fit: Analysis) -> list[Block]:
+    split = description.top_split(fit)
+    return [Paragraph(split)] if split else []
+
+
+def _cost(cost: float) -> str:
+    if np.isnan(cost):
+        return "What the constraints cost could not be determined."
+    if np.isinf(cost):
+        return "Without the constraints the likelihood has no upper bound."
+    return f"Keeping all probabilities valid costs {cost:.4g} in log-likelihood."
+
+
+def _boundary_inference(fit: Analysis) -> str:
+    if fit.recipe.sandwich:
+        return (
+            "The sandwich covariance treats the constraints as inactive: it assumes that the "
+            "population's own maximum is interior. Check it with the bootstrap."
+        )
+    if fit.recipe.expected:
+        return "The expected information takes the active constraints as known; rely on the profile intervals."
+    return "Standard errors from the observed information ignore the constraints; rely on the profile intervals."
+
+
+def _without_rounding_error(fit: Analysis, table: pd.DataFrame, first: int) -> pd.DataFrame:
+    """An estimate that a constraint holds at zero should not be printed as 3e-17."""
+    noise = 1e-13 * fit.coordinates.sizes[first : first + len(table)]
+    columns = [name for name in table if name in ("estimate", "coefficient", "se")]
+    return table.assign(
+        **{name: table[name].mask(table[name].abs() < noise, 0.0) for name in columns}
+    )
