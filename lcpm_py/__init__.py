@@ -1,4 +1,4 @@
-"""Ordinal regression whose coefficients are relative risks, by exact constrained maximum likelihood."""
+"""Ordinal regression with relative risks, by exact constrained maximum likelihood."""
 
 from lcpm_py import datasets
 from lcpm_py.api import clm, closed_form, compare, lcpm, log_binomial, multinomial, nonlinear, ppm

@@ -6,11 +6,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from lcpm_py.cores import borrowed_for
 from lcpm_py.design.build import TermOptions, build_design
 from lcpm_py.design.nonlinear import Predictors, build_nonlinear_design
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
+from lcpm_py.design.table import Table
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation.fitted import Fitted, Settings
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
@@ -202,8 +204,8 @@ def nonlinear(
     """Fit P(Y <= j | x) = F(eta_j), where `predictors(parameters, data)` returns every eta_j.
 
     It returns a list with one array for each cut, lowest first. `parameters` gives the values named
-    in `start` as `p["Emax"]` or `p.Emax`, and `data` is a pandas frame. With `at_least`, the list is
-    for P(Y >= second level), P(Y >= third level) and so on, as in a pharmacometric multi statement.
+    in `start` as `p["Emax"]` or `p.Emax`, and `data` is a pandas frame. With `at_least`, the list
+    is for P(Y >= second level), P(Y >= third) and so on, as in a pharmacometric multi statement.
     `response` names a column, or the count columns from lowest to highest.
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
@@ -223,12 +225,14 @@ def closed_form(
     weights: Any = None,
     missing: str = "drop",
 ) -> ClosedForm:
-    """The PPM estimate by Theorem 2 of Singh and Fick, or an error that says why it does not apply."""
+    """The PPM estimate by Theorem 2 of Singh and Fick, or an error that says why there is none."""
     response, rows = (
         ResponseOptions(Outcome.ORDINAL, order, reverse),
         RowOptions(weights, missing=missing),
     )
-    return fit_closed_form(build_design(formula, data, TermOptions(), response, rows, _scope(2)))
+    return fit_closed_form(
+        build_design(formula, Table(data), TermOptions(), response, rows, _scope(2))
+    )
 
 
 def compare(smaller: Result, larger: Result, *, assume_nested: bool = False) -> HypothesisTest:
@@ -251,10 +255,12 @@ def _fit(
     valid_at: Any,
     start: Any,
 ) -> Result:
-    design = build_design(formula, data, terms, response, rows, _scope(3))
-    if valid_at is not None:
-        settings = replace(settings, valid_at=design.encode(valid_at, role="table `valid_at`"))
-    return _result(fit_linear(design, settings, start))
+    table = Table(data)
+    with borrowed_for(len(table)):
+        design = build_design(formula, table, terms, response, rows, _scope(3))
+        if valid_at is not None:
+            settings = replace(settings, valid_at=design.encode(valid_at, role="table `valid_at`"))
+        return _result(fit_linear(design, settings, start))
 
 
 def _result(fit: Fitted) -> Result:

@@ -74,7 +74,7 @@ class Result:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Those that agree with `conf_int()`: Wald, or likelihood-ratio beside profile intervals."""
+        """Those that agree with `conf_int()`: Wald, or likelihood-ratio for a profile."""
         return self._fit.named(self.table()["pvalue"].to_numpy())
 
     @property
@@ -146,7 +146,7 @@ class Result:
         return matrices.information_table(self._fit, kind)
 
     def influence(self) -> pd.DataFrame:
-        """Each row's influence function times its weight: to first order, what it adds to `params`."""
+        """Each row's influence function times its weight: what it adds to `params`."""
         return matrices.influence_table(self._fit)
 
     def table(
@@ -190,7 +190,7 @@ class Result:
         return ratios.ratios(self._fit, alpha, method, n_jobs, progress)
 
     def profile(self, name: str, *, alpha: float = 0.05, points: int = 41) -> pd.DataFrame:
-        """The constrained profile likelihood of one parameter, over a little more than its interval."""
+        """The constrained profile likelihood of one parameter, in and around its interval."""
         return intervals.profile_curve(self._fit, name, alpha, points)
 
     def summary(
@@ -284,7 +284,7 @@ class Result:
         alpha: float = 0.05,
         covariates: str | None = None,
     ) -> pd.DataFrame:
-        """Compare two settings of some variables, averaging over the others as they were observed."""
+        """Compare two settings of some variables, averaging over the others as observed."""
         return effects.contrast(self._fit, at, versus, alpha, covariates)
 
     def marginal_effects(

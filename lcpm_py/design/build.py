@@ -50,14 +50,13 @@ class Observations(NamedTuple):
 
 def build_design(
     formula: str,
-    data: Any,
+    table: Table,
     terms: TermOptions,
     response: ResponseOptions,
     rows: RowOptions,
     caller: Mapping[str, Any],
 ) -> Design:
     """`caller` holds the names that the formula may use besides the columns."""
-    table = Table(data)
     parsed = parse_model(formula, [name for name in table.names if name not in rows.columns])
     per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms)
     scale_terms = parse_terms(terms.scale, "scale", parsed.terms)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import formulaic
 import numpy as np
@@ -30,6 +30,12 @@ _ANY_COLUMN = "(any column)"
 class ParsedFormula:
     responses: tuple[Factor, ...]
     terms: tuple[Term, ...]  # without the constant
+
+
+class Mentioned(NamedTuple):
+    responses: tuple[str, ...]
+    covariates: tuple[str, ...]
+    dotted: bool  # a dot stands for further columns
 
 
 class Scope(dict[str, Any]):
@@ -121,19 +127,25 @@ def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, 
     return scope
 
 
-def mentioned_names(formulas: Sequence[str]) -> tuple[list[str], bool]:
-    """The columns that formulas name, and whether the first has a dot for all the others."""
-    found: list[str] = []
-    dotted = False
-    for k, text in enumerate(formulas):
-        parsed = _parse(text, "formula", [_ANY_COLUMN])
-        sides = [parsed] if isinstance(parsed, formulaic.SimpleFormula) else parsed._flatten()
-        for factor in factors_of([term for side in sides for term in side]):
-            code = factor.eval_method is Factor.EvalMethod.PYTHON
-            names = [name for name, called in _names(factor) if not called]
-            found += [name for name in names if not (code and name in _NOT_COLUMNS)]
-        dotted |= k == 0 and _ANY_COLUMN in found
-    return [name for name in distinct(found) if name != _ANY_COLUMN], dotted
+def mentioned_names(formula: str, further: Sequence[str]) -> Mentioned:
+    """The columns that a formula and its one-sided companions name, before any data is read."""
+
+    def names(factors: Sequence[Factor]) -> tuple[str, ...]:
+        return distinct(
+            name
+            for factor in factors
+            for name, called in _names(factor)
+            if not (called or (name in _NOT_COLUMNS and factor.expr != name))
+        )
+
+    parsed = parse_model(formula, [_ANY_COLUMN])
+    terms = [*parsed.terms, *(term for text in further for term in parse_terms(text, "option", ()))]
+    covariates = names(factors_of(terms))
+    return Mentioned(
+        names(parsed.responses),
+        tuple(n for n in covariates if n != _ANY_COLUMN),
+        _ANY_COLUMN in covariates,
+    )
 
 
 def plain_message(error: Exception) -> str:

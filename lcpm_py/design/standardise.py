@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from lcpm_py.design.arrays import Floats, blocks
+from lcpm_py.cores import blocks, each
+from lcpm_py.design.arrays import Floats
 
 _PROBE_ROWS = 2_000
 _EPSILON = float(np.finfo(float).eps)
 _CLEARLY_INDEPENDENT = 1e-5  # least eigenvalue of the columns' cosine matrix
 _ALIASED = 1e-9  # the part of a column's length that earlier columns leave unexplained
 _NEARLY_ALIASED = 1e-2
-_BLOCK = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +33,15 @@ class Standardiser:
     def apply(self, raw: Sequence[Floats], n_rows: int) -> Floats:
         working = np.empty((len(raw) + 1, n_rows))
         working[self.ones] = 1.0
-        for k, column in enumerate(raw):
-            target = working[k + (k >= self.ones)]
-            np.subtract(column, self.centre[k], out=target)
+
+        def fill(k: int) -> None:
+            target = np.subtract(raw[k], self.centre[k], out=working[k + (k >= self.ones)])
             if self.scale[k] != 1:
                 target *= 1 / self.scale[k]
+
+        each(fill, range(len(raw)))
         if self.mix is not None:
-            for rows in blocks(n_rows, _BLOCK):
+            for rows in blocks(n_rows):
                 working[:, rows] = self.mix @ working[:, rows]
         return working
 
@@ -96,8 +99,8 @@ def _clearly_independent(working: Floats) -> bool:
 
 def _triangle(working: Floats, priority: Floats) -> Floats:
     """R of a QR decomposition, with rows shrunk so that no outlier makes two columns look alike."""
-    triangle = np.empty((0, len(working)))
-    for rows in blocks(working.shape[1], _BLOCK):
+    triangle: Any = np.empty((0, len(working)))
+    for rows in blocks(working.shape[1]):
         block = working[priority, rows]
         block /= np.abs(block).max(axis=0)
         triangle = np.linalg.qr(np.concatenate((triangle, block.T)), mode="r")

@@ -132,7 +132,7 @@ def quoted(name: str) -> str:
 
 def label(level: Any) -> str:
     """A level as it appears in names: 2.0 is 2."""
-    whole = isinstance(level, float | np.floating) and abs(level) < 1e15 and level % 1 == 0
+    whole = isinstance(level, float | np.floating) and abs(float(level)) < 1e15 and level % 1 == 0
     return str(int(level)) if whole else str(level)
 
 

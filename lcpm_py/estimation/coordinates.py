@@ -44,6 +44,11 @@ class Coordinates(ABC):
         """The lengths of the rows of `matrix`, against which rounding in them is judged."""
         return np.linalg.norm(self.matrix, axis=1)
 
+    def moved_by(self, directions: Floats) -> pd.Index:
+        """The parameters that take a real part in some directions (columns)."""
+        moved = np.linalg.norm(self.to_user(directions), axis=1) / self.sizes
+        return self.names[moved > 0.01 * moved.max()]
+
     def positions(self, names: str | Sequence[str] | None) -> Ints:
         if names is None:
             return np.arange(len(self.names))

@@ -29,14 +29,13 @@ _START_TOLERANCE = 1e-5  # so that estimates copied from a printed table can ser
 
 def fit_linear(design: Design, settings: Settings, start: Any) -> Fitted:
     _, model, coordinates = Variant.of(design, settings)
-    theta = None
+    names, theta = coordinates.names, None
     if start is not None:
-        theta = coordinates.to_working(parameter_vector(start, coordinates.names, "start"))
+        theta = coordinates.to_working(parameter_vector(start, names, "start"))
         theta = _feasible_start(model, theta, Glossary(design, settings.valid_at))
     if settings.solver == "cvxpy":
         # Its answer is good to about 1e-6; the same exact finish makes that a KKT point.
         theta = pull_inside(model, solve_conic(model)[0], margin=1e-7)
-    coordinates.names  # noqa: B018 (refuses clashing names before the work of a fit)
     fitted = Fitted(design, settings, named_estimate(model, coordinates, theta), coordinates)
     for message in cautions(fitted):
         warn(message)
@@ -55,6 +54,11 @@ def fit_nonlinear(design: Design, settings: Settings, start: Mapping[str, float]
     model = model.restarted(values)
     model = model.restarted(solve(model))
     coordinates = NamedCoordinates(encoding.names, model.units)
+    if (idle := model.idle_directions(model.start())).size:
+        raise ConvergenceError(
+            f"The data do not determine {listing(coordinates.moved_by(idle))}: some change of them "
+            "leaves every predictor as it is. Fix one of them, or give other start values."
+        )
     return Fitted(design, settings, named_estimate(model, coordinates), coordinates)
 
 
@@ -65,7 +69,7 @@ def fit_closed_form(design: Design) -> ClosedForm:
     raw = np.vstack((np.ones(len(design.frame)), raw.reshape(-1, len(design.frame)))).T
     distinct, pattern = np.unique(raw + 0.0, axis=0, return_inverse=True)
     counts = sparse.coo_array((sample.weight, (pattern.ravel()[design.frame_rows], sample.level)))
-    require_cells(*counts.shape, "The table of counts", "Use `ppm`.")
+    require_cells(len(distinct), sample.n_levels, "The table of counts", "Use `ppm`.")
     names = LinearCoordinates(encoding, design.response, Layout.of(sample)).names
     return theorem_two(distinct[:, 1:], counts.toarray(), names)
 
@@ -76,9 +80,8 @@ def named_estimate(model: Model, coordinates: Coordinates, start: Floats | None 
         return estimate(model, start)
     except Uncertified as error:
         message = str(error)
-        if error.direction is not None:
-            moved = np.abs(coordinates.to_user(error.direction)) / coordinates.sizes
-            names = coordinates.names[moved > 0.1 * moved.max()]
+        if error.directions is not None:
+            names = coordinates.moved_by(error.directions)
             message += (
                 f" The likelihood is flat or still rising along {listing(names)}: the data do not "
                 "determine these, or they run off to infinity."
@@ -96,7 +99,7 @@ def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
     if isinstance(given, Mapping):
         if set(given) != set(names):
             raise InputError(
-                f"`{option}` names {listing(given)}. Give one value for each of {listing(names, 30)}."
+                f"`{option}` names {listing(given)}. Give a value for each of {listing(names, 30)}."
             )
         given = [given[name] for name in names]
     try:
@@ -125,8 +128,8 @@ def cautions(fit: Fitted) -> list[str]:
         values = fit.params[names]
         shown = [f"{n} = {v:+}" if np.isinf(v) else f"{n} undetermined" for n, v in values.items()]
         messages.append(
-            f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some outcome in "
-            f"{row_list(rows)} (an empty cell, or separation). Other estimates are at their "
+            f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some "
+            f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at their "
             "limits. Report the one-sided profile interval, or merge levels or drop the term."
         )
     if len(fit.ranges):
@@ -136,6 +139,12 @@ def cautions(fit: Fitted) -> list[str]:
         messages.append(
             f"The maximum is not unique: the data fit equally well with {_first_few(shown)}. One "
             "maximiser is shown. Report the range or the profile interval."
+        )
+    if fit.estimate.faint is not None:
+        messages.append(
+            "The data are all but separated: the likelihood is flat to rounding along "
+            f"{listing(fit.coordinates.moved_by(fit.estimate.faint))}, so other values "
+            "fit as well as those shown. Report the profile interval, or simplify the model."
         )
     if fit.settings.constraints == "observed":
         messages += _invalid_fit(fit)
@@ -165,7 +174,7 @@ def _feasible_start(model: Model, theta: Floats, glossary: Glossary) -> Floats:
     remedy = "Correct it, or leave out `start`, which is never needed."
     slack = model.space.slack(theta)
     if slack.min(initial=0) < -_START_TOLERANCE:
-        line = next(glossary.describe(model.space, slack.argmin()[None])[0].itertuples())
+        line = next(glossary.describe(model.space, np.array([slack.argmin()]))[0].itertuples())
         raise InputError(
             f"`start` is infeasible: it breaks the constraint '{line.kind}' for {line.cut} by "
             f"{-slack.min():.4g} {where(line)}. {remedy}"
@@ -191,7 +200,7 @@ def _require_valid_predictors(model: Nonlinear, design: Design) -> None:
     fault = "are out of order" if np.isfinite(eta[:, row]).all() else "are not finite"
     raise InputError(
         f"The start values give cuts that {fault} or leave a level no probability: in row "
-        f"{show(design.labels[design.frame_rows[row]])} the predictors are {values}. Choose `start` "
-        f"so that they {'fall' if flipped else 'rise'} strictly from cut to cut"
+        f"{show(design.labels[design.frame_rows[row]])} the predictors are {values}. Choose "
+        f"`start` so that they {'fall' if flipped else 'rise'} strictly from cut to cut"
         f"{'' if flipped else ', or pass at_least=True if they are for P(Y >= level)'}."
     )

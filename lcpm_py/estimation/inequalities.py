@@ -37,7 +37,7 @@ class Inequalities:
     def describe(self) -> pd.DataFrame:
         """What each row of `export()` means."""
         cuts = self._fit.design.response.cuts[: self._n_ordered + 1]
-        order = [
+        order: list[tuple[Any, ...]] = [
             ({}, f"{a} and {b}", Kind.MEET.value, Source.DATA.value, []) for a, b in pairwise(cuts)
         ]
         return pd.DataFrame([*self._distinct[0].itertuples(index=False), *order], columns=COLUMNS)

@@ -26,7 +26,7 @@ FAILED = "failed"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """One row for each replicate. A value is NaN if the replicate failed or left it undetermined."""
+    """One row for each replicate. A value is NaN where that failed or left it undetermined."""
 
     params: pd.DataFrame
     status: pd.Series
@@ -79,8 +79,9 @@ def bootstrap(
         drawer = resampler(model.sample, fit.recipe.sampling)
     if isinstance(replicates, int):
         require_cells(replicates, 10 * model.size, "The bootstrap", "Ask for fewer replicates.")
+    start = None if fit.estimate.limit else fit.estimate.theta
     # A fresh model leaves the cached likelihood behind, so workers are sent the sample alone.
-    work = partial(_replicate, model.on(model.sample), fit.coordinates, drawer)
+    work = partial(_replicate, model.on(model.sample), fit.coordinates, start, drawer)
     outcomes = workers.run(work, seeds(seed, replicates), n_jobs, progress, "Bootstrap")
     values, statuses = zip(*outcomes, strict=True)
     result = Bootstrap(
@@ -117,10 +118,16 @@ def simulate(fit: Analysis, seed: Any) -> pd.DataFrame:
 
 
 def _replicate(
-    model: Model, coordinates: Coordinates, drawer: Drawer, seed: np.random.SeedSequence
+    model: Model,
+    coordinates: Coordinates,
+    start: Floats | None,
+    drawer: Drawer,
+    seed: np.random.SeedSequence,
 ) -> tuple[Floats, str]:
     try:
-        found = estimate(drawer(np.random.default_rng(seed)).applied_to(model))
+        found = estimate(
+            drawer(np.random.default_rng(seed)).applied_to(model), start, near=start is not None
+        )
     except ConvergenceError:
         return np.full(model.size, np.nan), FAILED
     values = (

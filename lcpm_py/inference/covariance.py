@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from lcpm_py.design.arrays import Floats, Sample, blocks
+from lcpm_py.cores import blocks
+from lcpm_py.design.arrays import Floats, Sample
 from lcpm_py.design.survey import Sampling
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.coordinates import Coordinates

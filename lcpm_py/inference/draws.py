@@ -119,7 +119,7 @@ def _frequencies(sample: Sample) -> Ints:
     if (np.abs(sample.weight - whole) > 1e-9 * whole).any():
         raise NotAvailableError(
             "Random data sets need whole-number frequencies, and some weights are fractional. If "
-            "they are sampling weights, fit with design=SurveyDesign(weights=...) and resample cases."
+            "they are sampling weights, fit with SurveyDesign(weights=...) and resample cases."
         )
     return whole.astype(np.intp)
 

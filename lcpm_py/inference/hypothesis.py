@@ -71,8 +71,8 @@ def refer(
         pvalue = special.fdtrc(df, denominator, statistic * denominator / (df * design_df))
     edges = sorted({fit.status.value for fit in fits if fit.status is not Status.INTERIOR})
     notes = [
-        f"A fit behind this test has the status {' or '.join(map(repr, edges))}. On the boundary or "
-        "at infinity the chi-square reference is doubtful."
+        f"A fit behind this test has the status {' or '.join(map(repr, edges))}. On the boundary "
+        "or at infinity the chi-square reference is doubtful."
     ]
     return HypothesisTest(
         name, statistic, df, float(pvalue), denominator, tuple(notes if edges else ()), bool(edges)

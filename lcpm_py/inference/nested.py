@@ -25,8 +25,8 @@ def likelihood_ratio(
     statistic = 2 * (larger.llf - smaller.llf)
     if statistic < -1e-8 * (abs(larger.llf) + larger.model.sample.total):
         raise ConvergenceError(
-            "The larger model has the lower likelihood: it is at a local maximum, or the models are "
-            "not nested. Refit it with other start values."
+            "The larger model has the lower likelihood: it is at a local maximum, or the models "
+            "are not nested. Refit it with other start values."
         )
     return refer(name, statistic, larger.model.size - smaller.model.size, fits=(smaller, larger))
 
@@ -139,7 +139,8 @@ def _matching_rows(smaller: Analysis, larger: Analysis) -> tuple[Ints, Ints]:
             return ours, theirs
     raise InputError(
         f"The fits are on different rows, outcomes or weights ({len(labels[0]):,} and "
-        f"{len(labels[1]):,} rows). Drop the rows that are incomplete for either model, and refit both."
+        f"{len(labels[1]):,} rows). Drop the rows that are incomplete for either model, and "
+        "refit both."
     )
 
 

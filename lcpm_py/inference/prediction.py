@@ -74,13 +74,12 @@ def evaluate(fit: Fitted, covariates: Covariates) -> tuple[Floats, Floats]:
 def warn_of_invalid(probabilities: Floats, labels: pd.Index) -> None:
     if (invalid := fitted_values.invalid_rows(probabilities)).any():
         warn(
-            f"The model gives invalid probabilities (outside [0, 1]) in {row_list(labels[invalid])}; "
-            "they are used unclipped. To make them valid, refit with those covariates as `valid_at`."
+            "The model gives invalid probabilities, outside [0, 1], in "
+            f"{row_list(labels[invalid])}; they are used unclipped. To make them valid, refit with "
+            "those covariates as `valid_at`."
         )
     if (unknown := np.isnan(probabilities).any(axis=0)).any():
-        warn(
-            f"The fit does not determine the probabilities in {row_list(labels[unknown])}; they are NaN."
-        )
+        warn(f"The fit leaves probabilities undetermined (NaN) in {row_list(labels[unknown])}.")
 
 
 def gradients(

@@ -200,7 +200,7 @@ def _tested_columns(fit: Analysis, terms: str | Sequence[str] | None) -> dict[st
     for k in candidates:
         by_term.setdefault(encoding.blueprint.location.terms[k], []).append(k)
     wanted = list(by_term) if terms is None else [terms] if isinstance(terms, str) else list(terms)
-    for term in wanted or [None]:
+    for term in wanted or [""]:
         if term not in by_term:
             raise InputError(
                 f"{show(term)} is not a term that can be tested.{suggestion(term, by_term)} Use "

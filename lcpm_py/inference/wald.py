@@ -86,7 +86,7 @@ def _parse(text: str, coordinates: Coordinates) -> tuple[Floats, Floats]:
         lambda found: "&".join(f"_p{k}" for k in groups[found[1]]),
         text,
     )
-    clauses = []
+    clauses: list[str] = []
     for clause in coded.split(","):
         whole_term = re.fullmatch(r"\s*(_p\d+(?:&_p\d+)+)\s*(=[^_]*)?", clause)
         clauses += (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.design.arrays import NO_ROWS, Floats, Ints
+from lcpm_py.design.arrays import NO_ROWS, Floats, Ints, largest, smallest
 from lcpm_py.model.curvature import Hessian, add_block
 from lcpm_py.model.objective import Expansion
 from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
@@ -15,7 +15,7 @@ from lcpm_py.solver.quadratic import nonnegative_least_squares
 STATIONARY = 1e-8
 BINDING = 1e-9  # a smaller multiplier, per unit of weight, only touches
 SINGULAR = 1e-11  # a smaller scaled eigenvalue is rounding error
-_CURVED = 1e-9
+CURVED = 1e-9
 _SETTLED = 1e-6
 _STIFFNESS = 1e3
 
@@ -60,7 +60,7 @@ class Examination(NamedTuple):
     certificate: Certificate
     active: Ints
     multipliers: Floats
-    isolated: bool  # the objective curves upwards in every direction that the face leaves open
+    curvature: float  # the least, over the directions that the binding constraints leave open
     face_hessian: Hessian
 
 
@@ -69,11 +69,11 @@ def examine(
 ) -> Examination:
     """Judge `theta`, where the objective has the expansion `point` (None outside its domain)."""
     slack = space.slack(theta)
-    closest = float(slack.min(initial=np.inf))
+    closest = smallest(slack) if len(slack) else np.inf
     violation = max(0.0, -closest)
     if point is None:
         failed = Certificate(violation, np.inf, np.inf, np.inf, np.inf, False, concave)
-        return Examination(failed, NO_ROWS, np.empty(0), False, np.empty((0, 0)))
+        return Examination(failed, NO_ROWS, np.empty(0), 0.0, np.empty((0, 0)))
     active = _active(space, slack) if closest <= FEASIBLE else NO_ROWS
     residual, hessian, multipliers = point.gradient, point.hessian, np.empty(0)
     scale = np.maximum(np.sqrt(np.maximum(hessian.diagonal(), 1.0)), np.abs(residual))
@@ -89,21 +89,21 @@ def examine(
         sizes = np.abs(rows).max(axis=1)
         binding = multipliers * sizes > BINDING
         unit = rows[binding] / sizes[binding, None]
-        if least <= _CURVED and len(unit):
+        if least <= CURVED and len(unit):
             hessian = add_block(hessian, support, _STIFFNESS * (unit.T @ unit))
             on_face = least_curvature(hessian)
     step = positive_metric(hessian).solve(residual)
-    complementarity = float(multipliers @ np.abs(slack[active]))
+    complementarity = float(multipliers.dot(np.abs(slack[active])))
     certificate = Certificate(
         violation=violation,
-        stationarity=float(np.abs(residual / scale).max()),
+        stationarity=largest(np.abs(residual / scale)),
         complementarity=complementarity,
-        duality_gap=total * (complementarity + abs(float(residual @ step)) / 2),
-        remaining_step=float(np.abs(step).max() / (1 + np.abs(theta).max())),
+        duality_gap=total * (complementarity + abs(float(residual.dot(step))) / 2),
+        remaining_step=largest(np.abs(step)) / (1 + largest(np.abs(theta))),
         strictly_concave=concave and least > SINGULAR,
         concave=concave,
     )
-    return Examination(certificate, active, multipliers, on_face > _CURVED, hessian)
+    return Examination(certificate, active, multipliers, on_face, hessian)
 
 
 def _active(space: ParameterSpace, slack: Floats) -> Ints:

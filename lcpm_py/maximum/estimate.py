@@ -8,7 +8,7 @@ import numpy as np
 from lcpm_py.design.arrays import Floats, Ints
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.limits import require_dense
-from lcpm_py.maximum.certificate import Certificate, Examination, examine
+from lcpm_py.maximum.certificate import CURVED, Certificate, Examination, examine
 from lcpm_py.maximum.existence import Limit, find_limit
 from lcpm_py.maximum.uniqueness import Plateau, find_plateau
 from lcpm_py.model.base import Model
@@ -17,6 +17,8 @@ from lcpm_py.model.objective import Objective, Tethered
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.driver import solve
+
+_ROUNDING = 1e-14
 
 
 class Status(StrEnum):
@@ -29,9 +31,9 @@ class Status(StrEnum):
 
 
 class Uncertified(ConvergenceError):
-    """No maximum was found; the likelihood is least curved along `direction`, if that is known."""
+    """No maximum was found; the likelihood is least curved along `directions`, if known."""
 
-    direction: Floats | None = None
+    directions: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class Estimate:
     multipliers: Floats
     limit: Limit | None = None
     plateau: Plateau | None = None
+    faint: Floats | None = None  # directions in which the likelihood is flat to rounding only
 
     @property
     def llf(self) -> float:
@@ -73,14 +76,17 @@ class Estimate:
         return values + self.limit.fate(functions @ self.limit.basis, sizes)
 
 
-def estimate(model: Model, start: Floats | None = None, split: bool = True) -> Estimate:
-    theta = solve(model, start, split)
+def estimate(
+    model: Model, start: Floats | None = None, near: bool = False, split: bool = True
+) -> Estimate:
+    """The arguments are those of `solve`."""
+    theta = solve(model, start, near, split)
     point = model.objective.expand(theta)
     found = examine(point, model.space, theta, model.sample.total, model.concave)
     # A stationary point with curvature all round settles existence and uniqueness at once.
-    if point is not None and found.certificate.holds and found.isolated:
+    if point is not None and found.certificate.holds and found.curvature > CURVED:
         return Estimate(model, theta, point.value, point.hessian, *found[:3])
-    return _estimate_degenerate(model, None if model.concave else start)
+    return _estimate_degenerate(model, None if model.concave or near else start)
 
 
 def limiting_objective(model: Model, limit: Limit | None) -> Objective:
@@ -101,27 +107,42 @@ def _estimate_degenerate(model: Model, start: Floats | None) -> Estimate:
     space = model.space if limit is None else limit.space
     theta = minimise(objective, space, model.start() if start is None else start, patient=True)
     theta, plateau = find_plateau(model, limit, theta)
-    judged = objective
-    if plateau is not None:
-        judged = Tethered(objective, plateau.basis.T, theta @ plateau.basis)
-    found = examine(judged.expand(theta), space, theta, model.sample.total, model.concave)
-    likelihood = objective.objective if isinstance(objective, Tethered) else objective
-    point = likelihood.expand(theta)
-    if point is None or not found.certificate.holds or not (model.concave or found.isolated):
-        raise _uncertified(found)
+
+    def judge(*held: Floats) -> Examination:
+        """With the point held still along directions that the likelihood does not determine."""
+        rows = np.hstack([np.empty((model.size, 0)), *held]).T
+        point = Tethered(objective, rows, rows @ theta).expand(theta)
+        return examine(point, space, theta, model.sample.total, model.concave)
+
+    flat = [] if plateau is None else [plateau.basis]
+    found, faint = judge(*flat), None
+    if model.concave and found.curvature <= CURVED and not found.certificate.holds:
+        # The maximum is known to exist, but rounding hides where it lies in these directions.
+        faint = _least_curved(found)
+        found = judge(*flat, faint)
+    point = (model.objective if limit is None else model.likelihood(limit.vanished)).expand(theta)
+    if point is None or not found.certificate.holds or not (model.concave or _strict(found, theta)):
+        error = Uncertified(
+            f"No maximum could be certified (KKT residual {found.certificate.stationarity:.0e})."
+        )
+        error.directions = None if point is None else _least_curved(found)
+        raise error
     certificate = found.certificate
     if limit is not None or plateau is not None:
         certificate = replace(certificate, strictly_concave=False)
     return Estimate(
-        model, theta, point.value, point.hessian, certificate, *found[1:3], limit, plateau
+        model, theta, point.value, point.hessian, certificate, *found[1:3], limit, plateau, faint
     )
 
 
-def _uncertified(found: Examination) -> Uncertified:
-    error = Uncertified(
-        f"No maximum could be certified (KKT residual {found.certificate.stationarity:.0e})."
-    )
-    hessian = dense(found.face_hessian)
-    if hessian.size:
-        error.direction = np.linalg.eigh(hessian)[1][:, 0]
-    return error
+def _strict(found: Examination, theta: Floats) -> bool:
+    """Whether a stationary point is a local maximum. Far from zero, a real curvature is small."""
+    size = 1 + float(np.linalg.norm(theta))
+    # In a valley that runs off to infinity the slope is slight, but the curvature more so.
+    distance = found.certificate.stationarity / max(found.curvature, _ROUNDING)
+    return found.curvature > max(_ROUNDING, CURVED / size**2) and distance <= 1e-6 * size
+
+
+def _least_curved(found: Examination) -> Floats:
+    values, directions = np.linalg.eigh(dense(found.face_hessian))
+    return directions[:, values <= max(values[0], 10 * CURVED)]

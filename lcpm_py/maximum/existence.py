@@ -56,16 +56,17 @@ class Limit:
         floor = (np.arange(len(rows)) < len(self.growing)).astype(float)
         pending = np.arange(len(unit))
         while len(pending):
-            first = unit[pending[0]]
-            region = Polyhedron.dense(-np.vstack((rows, first)), np.append(-floor, 1.0))
-            lowest = region.maximise(-first, box=None)
-            if -lowest.value > ZERO:
-                settled = _within(unit[pending], rows[lowest.binding], floor[lowest.binding])
-                settled[0] = True
-                grows[pending[settled]] = True
+            # The fastest that all growing rows can rise together while the function does not.
+            system = np.column_stack((np.vstack((-rows, unit[pending[0]])), np.append(floor, 0.0)))
+            speed = np.eye(system.shape[1])[-1]
+            best = Polyhedron.dense(system, np.zeros(len(system))).maximise(speed, box=1.0)
+            if best.value > ZERO:
+                settled = unit[pending] @ best.point[:-1] <= ZERO * best.value
             else:
-                settled = unit[pending] @ lowest.point <= ZERO
-                settled[0] = True
+                proof = best.binding[best.binding < len(rows)]
+                settled = _within(unit[pending], rows[proof], floor[proof])
+            settled[0] = True
+            grows[pending[settled]] = best.value <= ZERO
             pending = pending[~settled]
         return grows
 
@@ -119,7 +120,7 @@ def rows_of(model: Model, gains: Mask) -> Mask:
 
 
 def _informed_scale_terms(model: Model, vanished: Mask) -> Floats:
-    """The scale covariates of the rows that keep a finite predictor, as rows over all parameters."""
+    """The scale covariates of the rows that keep a finite predictor, over all parameters."""
     layout = model.layout
     informed = np.linalg.qr(model.sample.covariates.scale.T[rows_of(model, ~vanished)], mode="r")
     rows = np.zeros((len(informed), model.size))

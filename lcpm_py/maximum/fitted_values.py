@@ -54,7 +54,7 @@ def probabilities(estimate: Estimate, covariates: Covariates, eta: Floats | None
 
 def invalid_rows(probabilities: Floats) -> Mask:
     """A cumulative probability above one, or cuts that cross, leave some level below zero."""
-    return (probabilities < 0).any(axis=0)
+    return np.asarray((probabilities < 0).any(axis=0))
 
 
 def highest_predictor(estimate: Estimate, covariates: Covariates) -> tuple[Floats, Floats]:

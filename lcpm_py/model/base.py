@@ -53,7 +53,7 @@ class Model(ABC):
 
     @cached_property
     def gains(self) -> Forms[Band]:
-        """Linear functions of the parameters; the likelihood rises with each, and needs no other."""
+        """The linear functions that the likelihood depends on, signed so that it rises in each."""
         return Forms([], self.size)
 
     def curved(self, vanished: Mask) -> Forms[Band]:

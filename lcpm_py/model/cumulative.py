@@ -35,7 +35,7 @@ class Ordinal(Model):
         level, rows = self.sample.level, np.arange(len(self.sample))
         terms = self.link.interval(*own_ends(eta, level))
         slopes = np.zeros((len(eta) + 2, len(level)))
-        slopes[level + 1, rows], slopes[level, rows] = terms.du, terms.dl
+        slopes[level + 1, rows], slopes[level, rows] = terms[1:3]
         return slopes[1:-1]
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from lcpm_py.design.arrays import Floats, Ints, Layout
 from lcpm_py.limits import require_dense
 
-_MOST_DENSE_CUTS = 64
+MOST_DENSE_CUTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def assemble(
     layout: Layout, corner: Floats, border: Floats, main: Floats, beside: Floats
 ) -> Hessian:
     """Join the blocks: border is (cuts, own, shared); main and beside hold (own, own) blocks."""
-    if layout.n_own == 1 and layout.n_cuts > _MOST_DENSE_CUTS:
+    if layout.n_own == 1 and layout.n_cuts > MOST_DENSE_CUTS:
         return Bordered(corner, border[:, 0], main[:, 0, 0], beside[:, 0, 0])
     return _join(corner, border, main, beside)
 
@@ -113,9 +113,11 @@ def _join(corner: Floats, border: Floats, main: Floats, beside: Floats) -> Float
     matrix[:n_shared, :n_shared] = corner
     matrix[n_shared:, :n_shared] = border.reshape(n_rest, n_shared)
     matrix[:n_shared, n_shared:] = matrix[n_shared:, :n_shared].T
-    # Splitting the axes of a slice gives a view, so these write into `matrix`.
-    by_cut = matrix[n_shared:, n_shared:].reshape(n_cuts, n_own, n_cuts, n_own)
-    cuts = np.arange(n_cuts)
-    by_cut[cuts, :, cuts] = main
-    by_cut[cuts[1:], :, cuts[:-1]] = by_cut[cuts[:-1], :, cuts[1:]] = beside
+    for cut in range(n_cuts):
+        first = n_shared + cut * n_own
+        here = slice(first, first + n_own)
+        matrix[here, here] = main[cut]
+        if cut:
+            before = slice(first - n_own, first)
+            matrix[here, before] = matrix[before, here] = beside[cut - 1]
     return matrix

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,17 +12,6 @@ from lcpm_py.errors import InputError, listing, show
 
 Tail = tuple[Floats, Floats, Floats]
 _EXP_LIMIT = 700.0
-
-
-class Interval(NamedTuple):
-    """log(F(upper) - F(lower)) with its derivatives by the upper (u) and lower (l) end."""
-
-    value: Floats
-    du: Floats
-    dl: Floats
-    duu: Floats
-    dll: Floats
-    dul: Floats
 
 
 class Link(ABC):
@@ -54,22 +43,24 @@ class Link(ABC):
         value, slope, _ = _extended(self.log_cdf, x, certain=np.inf)
         return np.exp(value) * slope
 
-    def interval(self, upper: Floats, lower: Floats) -> Interval:
-        """Infinite ends are allowed. An empty interval gives a value that is not finite."""
-        with np.errstate(all="ignore"):
-            high = upper + lower > 2 * self.median
-            low = ~high
-            out = np.empty((6, *upper.shape))
-            out[:, low] = _difference(
-                _extended(self.log_cdf, upper[low], np.inf),
-                _extended(self.log_cdf, lower[low], np.inf),
-            )
-            value, dl, du, dll, duu, dul = _difference(
-                _extended(self.log_sf, lower[high], -np.inf),
-                _extended(self.log_sf, upper[high], -np.inf),
-            )
-            out[:, high] = value, du, dl, duu, dll, dul
-        return Interval(*out)
+    @np.errstate(all="ignore")
+    def interval(self, upper: Floats, lower: Floats) -> Floats:
+        """log(F(u) - F(l)) and its derivatives by u, l, uu, ll and ul; shape (6, rows).
+
+        Infinite ends are allowed. An empty interval gives a value that is not finite.
+        """
+        high = upper + lower > 2 * self.median
+        low = ~high
+        terms = np.empty((6, len(upper)))
+        terms[:, low] = _difference(
+            _extended(self.log_cdf, upper[low], np.inf), _extended(self.log_cdf, lower[low], np.inf)
+        )
+        value, dl, du, dll, duu, dul = _difference(
+            _extended(self.log_sf, lower[high], -np.inf),
+            _extended(self.log_sf, upper[high], -np.inf),
+        )
+        terms[:, high] = value, du, dl, duu, dll, dul
+        return terms
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Link) and self.name == other.name
@@ -93,7 +84,7 @@ def _extended(log_tail: Any, x: Floats, certain: float) -> Tail:
     return value, np.where(infinite, 0.0, slope), np.where(infinite, 0.0, bend)
 
 
-def _difference(large: Tail, small: Tail) -> Interval:
+def _difference(large: Tail, small: Tail) -> tuple[Floats, ...]:
     """log(exp(large) - exp(small)) by the chain rule; `large` plays the upper end."""
     gap = small[0] - large[0]
     rest = -np.expm1(gap)
@@ -101,7 +92,7 @@ def _difference(large: Tail, small: Tail) -> Interval:
     small_slope = np.where(odds == 0, 0.0, small[1])
     small_bend = np.where(odds == 0, 0.0, small[2])
     spread = odds * (1 + odds)
-    return Interval(
+    return (
         large[0] + np.log(rest),
         large[1] * (1 + odds),
         -small_slope * odds,
@@ -148,25 +139,25 @@ class Logit(Link):
     def quantile(self, p: Floats) -> Floats:
         return special.logit(p)
 
-    def interval(self, upper: Floats, lower: Floats) -> Interval:
+    @np.errstate(all="ignore")
+    def interval(self, upper: Floats, lower: Floats) -> Floats:
         # F(u) - F(l) = F(u) (1 - F(l)) (1 - exp(l - u)) has no cancellation in either tail.
-        if min(upper.min(), -lower.max()) < -_EXP_LIMIT / 2:
+        odds = np.array((-upper, lower))  # of lying above u, and of lying below l
+        if odds.max() > _EXP_LIMIT / 2:
             return super().interval(upper, lower)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            odds_above, odds_below = np.exp(-upper), np.exp(lower)
-            not_above, not_below = 1 / (1 + odds_above), 1 / (1 + odds_below)
-            above, below = odds_above * not_above, odds_below * not_below
-            rest = -np.expm1(lower - upper)
-            odds = odds_above * odds_below / rest
-            spread = odds / rest
-            return Interval(
-                np.log(not_above * not_below * rest),
-                above + odds,
-                -below - odds,
-                -above * not_above - spread,
-                -below * not_below - spread,
-                spread,
-            )
+        rest = -np.expm1(odds[0] + odds[1])
+        np.exp(odds, out=odds)
+        inside = 1 / (1 + odds)
+        pull = odds[0] * odds[1] / rest
+        terms = np.empty((6, len(upper)))
+        np.log(inside[0] * inside[1] * rest, out=terms[0])
+        np.divide(pull, rest, out=terms[5])
+        outside = np.multiply(odds, inside, out=odds)
+        np.add(outside, pull, out=terms[1:3])
+        terms[2] *= -1
+        inside *= outside
+        np.subtract(-terms[5], inside, out=terms[3:5])
+        return terms
 
 
 class Probit(Link):

@@ -5,70 +5,68 @@ With d_j = eta_j - eta_{j+1} (and eta = 0 above the last cut),
     loglik = sum_j [ sum_{y <= j} w d_j(x)  +  sum_{y = j+1} w log(1 - exp d_j(x)) ].
 """
 
-from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, Layout, Mask, Sample, blocks, take_rows
+from lcpm_py.cores import BLOCK_ROWS, blocks, each
+from lcpm_py.design.arrays import Floats, Layout, Mask, Sample, largest, take_rows
 from lcpm_py.model.curvature import Hessian, assemble
-from lcpm_py.model.objective import BLOCK_ROWS, Expansion
+from lcpm_py.model.objective import Expansion
+
+_CLOSEST = 1e-100  # nearer to zero than this, the curvature 1 / d^2 would overflow
 
 
-@dataclass(frozen=True, eq=False)
+class _NonEvents(NamedTuple):
+    columns: Floats
+    share: Floats
+    offset: Floats | None
+
+
 class LogBinomial:
     """-(linear @ phi + constant + sum share * log(1 - exp(phi @ columns + offset)))."""
 
-    linear: Floats
-    constant: float
-    parts: list[tuple[Floats, Floats, Floats | None]]  # columns, share and offset of non-events
-    events: float
-    non_events: float
-    lightest: float
-
-    @classmethod
-    def build(
-        cls, columns: Floats, offset: Floats | None, share: Floats, event: Mask, non_event: Mask
-    ) -> "LogBinomial":
-        event_share = share * event
-        rows = non_event.nonzero()[0]
-        weights = share[rows]
-        parts = [
-            (
-                take_rows(columns, rows[block]),
-                weights[block],
-                None if offset is None else offset[rows[block]],
+    def __init__(
+        self, columns: Floats, offset: Floats | None, share: Floats, event: Mask, non_event: Mask
+    ) -> None:
+        def gather(rows: slice) -> tuple[Floats, _NonEvents]:
+            block, weights, chosen = columns[:, rows], share[rows], non_event[rows].nonzero()[0]
+            offsets = None if offset is None else offset[rows][chosen]
+            return block @ (weights * event[rows]), _NonEvents(
+                take_rows(block, chosen), weights[chosen], offsets
             )
-            for block in blocks(len(rows), BLOCK_ROWS)
-        ]
-        return cls(
-            linear=columns @ event_share,
-            constant=0.0 if offset is None else float(offset @ event_share),
-            parts=parts,
-            events=float(event_share.sum()),
-            non_events=float(weights.sum()),
-            lightest=float(weights.min(initial=1.0)),
-        )
+
+        # Only a part of each block's rows are non-events, so these blocks can be longer.
+        linear, parts = zip(*each(gather, blocks(len(share), 2 * BLOCK_ROWS)), strict=True)
+        self.linear: Floats = sum(linear[1:], linear[0])
+        self.constant = 0.0 if offset is None else float(offset @ (share * event))
+        self.parts = [part for part in parts if len(part.share)]
+        self.lightest = min((float(part.share.min()) for part in self.parts), default=1.0)
 
     def expand(self, theta: Floats) -> Expansion | None:
-        value = -self.constant - float(self.linear @ theta)
-        gradient = -self.linear
+        value, gradient = -self.constant - float(self.linear.dot(theta)), -self.linear
         hessian = np.zeros((len(theta), len(theta)))
-        for columns, share, offset in self.parts:
-            log_risk = theta @ columns
-            if offset is not None:
-                log_risk += offset
-            if not log_risk.max() < -_CLOSEST:
+        for sums in each(partial(_non_event_sums, theta), self.parts):
+            if sums is None:
                 return None
-            rest, odds = _rest_and_odds(log_risk)
-            value -= float(share @ np.log(rest))
-            odds *= share
-            gradient = gradient + columns @ odds
-            weighted = columns * np.sqrt(odds / rest)
-            hessian += weighted @ weighted.T
+            value -= sums[0]
+            gradient += sums[1]
+            hessian += sums[2]
         return Expansion(theta, value, gradient, hessian)
 
 
-_CLOSEST = 1e-100  # nearer to zero than this, the curvature 1 / d^2 would overflow
+def _non_event_sums(theta: Floats, part: _NonEvents) -> tuple[float, Floats, Floats] | None:
+    columns, share, offset = part
+    log_risk = theta.dot(columns)
+    if offset is not None:
+        log_risk += offset
+    if not largest(log_risk) < -_CLOSEST:
+        return None
+    rest, odds = _rest_and_odds(log_risk)
+    odds *= share
+    weighted = columns * np.sqrt(odds / rest)
+    return float(share.dot(np.log(rest))), columns.dot(odds), weighted.dot(weighted.T)
 
 
 def _rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
@@ -91,7 +89,7 @@ class LogLikelihood:
             non_event = level == cut + 1
             if vanished is not None:
                 non_event &= ~vanished
-            return LogBinomial.build(columns, offset, sample.share, level <= cut, non_event)
+            return LogBinomial(columns, offset, sample.share, level <= cut, non_event)
 
         last = layout.n_cuts - 1
         self.top = piece(last, covariates.columns, covariates.offset)
@@ -99,7 +97,8 @@ class LogLikelihood:
         self.lower = [piece(cut, covariates.own, None) for cut in per_cut]
         # With common slopes a lower piece is two totals, and all are handled as one vector.
         totals = sample.level_totals / sample.total
-        self.at_or_below, self.just_above = totals[:last].cumsum(), totals[1:-1]
+        self.at_or_below = totals[:last].cumsum()
+        self.just_above: Floats = totals[1:-1]
         if vanished is not None:
             self.just_above = np.bincount(level, sample.share * ~vanished, len(totals))[1:-1]
         self.lightest = min(piece.lightest for piece in (self.top, *self.lower))
@@ -132,7 +131,7 @@ class LogLikelihood:
             return sum(values), np.array(slopes), np.array(bends)
         step = steps[:, 0]
         curved = np.where(self.just_above > 0, step, -1.0)
-        if not curved.max() < -_CLOSEST:
+        if not largest(curved) < -_CLOSEST:
             return None
         rest, odds = _rest_and_odds(curved)
         odds *= self.just_above

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, Mask, blocks
+from lcpm_py.cores import BLOCK_ROWS, blocks
+from lcpm_py.design.arrays import Floats, Mask
 from lcpm_py.model.base import Model
 from lcpm_py.model.forms import Band, Forms
-from lcpm_py.model.objective import BLOCK_ROWS, Expansion, Objective
+from lcpm_py.model.objective import Expansion, Objective
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,14 @@ class Nonlinear(Ordinal):
         units = self.units / np.where(usable, sizes, 1.0)
         return replace(self, initial=theta * self.units, units=units)
 
+    def idle_directions(self, theta: Floats) -> Floats:
+        """Those that change no predictor. Differencing error would hide them in the Hessian."""
+        jacobian = np.nan_to_num(self.jacobian(theta, self.sample.covariates)).reshape(
+            self.size, -1
+        )
+        values, directions = np.linalg.eigh(jacobian @ jacobian.T)
+        return directions[:, values <= 1e-13 * values[-1]]
+
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         with np.errstate(all="ignore"):
             eta = self.function(theta * self.units, covariates)
@@ -51,7 +60,7 @@ class Nonlinear(Ordinal):
     def invalid_rows(self, eta: Floats) -> Mask:
         """Rows with a predictor that is not finite, out of order, or a risk above one."""
         with np.errstate(invalid="ignore"):
-            invalid = ~np.isfinite(eta).all(axis=0) | (eta[1:] < eta[:-1]).any(axis=0)
+            invalid: Any = ~np.isfinite(eta).all(axis=0) | (eta[1:] < eta[:-1]).any(axis=0)
         return invalid | (eta[-1] > 0) if isinstance(self.link, Log) else invalid
 
     def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
@@ -106,9 +115,9 @@ class _Likelihood:
         eta = model.predictors(theta, sample.covariates)
         if model.invalid_rows(eta).any():
             return None
-        terms = model.link.interval(*own_ends(eta, sample.level))
         loss = -sample.share
-        value = float(loss @ terms.value)
+        losses, du, dl, duu, dll, dul = loss * model.link.interval(*own_ends(eta, sample.level))
+        value = float(losses.sum())
         if not np.isfinite(value):
             return None
         jacobian, rows = model.jacobian(theta, sample.covariates), np.arange(len(sample))
@@ -116,9 +125,9 @@ class _Likelihood:
         upper = jacobian[:, np.minimum(sample.level, len(eta) - 1), rows]
         lower = jacobian[:, sample.level - 1, rows]
         with np.errstate(all="ignore"):
-            mixed = (upper * (loss * terms.dul)) @ lower.T
-            hessian = (upper * (loss * terms.duu)) @ upper.T + mixed + mixed.T
-            hessian += (lower * (loss * terms.dll)) @ lower.T
+            mixed = (upper * dul) @ lower.T
+            hessian = (upper * duu) @ upper.T + mixed + mixed.T
+            hessian += (lower * dll) @ lower.T
             hessian += model.bend(theta, eta, loss * model.score_slopes(eta, eta))
-            gradient = upper @ (loss * terms.du) + lower @ (loss * terms.dl)
+            gradient = upper @ du + lower @ dl
         return Expansion(theta, value, gradient, hessian) if np.isfinite(hessian).all() else None

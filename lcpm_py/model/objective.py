@@ -7,9 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lcpm_py.design.arrays import Floats, Ints
-from lcpm_py.model.curvature import Hessian, add_block
-
-BLOCK_ROWS = 8192  # keeps a block and its weighted copy in cache
+from lcpm_py.model.curvature import MOST_DENSE_CUTS, Hessian, add_block
 
 
 class Expansion(NamedTuple):
@@ -45,20 +43,24 @@ class Tethered:
 
     @cached_property
     def _spring(self) -> tuple[Ints, Floats]:
-        support = np.flatnonzero(self.rows.any(axis=0))
-        rows = self.rows[:, support]
-        return support, self.stiffness * (rows.T @ rows)
+        size = self.rows.shape[1]
+        # Only with many cuts does it pay to leave out the parameters that no row involves.
+        support = (
+            np.arange(size) if size <= MOST_DENSE_CUTS else np.flatnonzero(self.rows.any(axis=0))
+        )
+        rows = self.rows.take(support, axis=1)
+        return support, self.stiffness * rows.T.dot(rows)
 
     def expand(self, theta: Floats) -> Expansion | None:
         inner = self.objective.expand(theta)
         return None if inner is None else self.add_to(inner)
 
     def add_to(self, inner: Expansion) -> Expansion:
-        stretch = self.rows @ inner.theta - self.anchor
+        stretch = self.rows.dot(inner.theta) - self.anchor
         pull = self.stiffness * stretch
         return Expansion(
             inner.theta,
-            inner.value + float(pull @ stretch) / 2,
-            inner.gradient + pull @ self.rows,
+            inner.value + float(pull.dot(stretch)) / 2,
+            inner.gradient + pull.dot(self.rows),
             add_block(inner.hessian, *self._spring),
         )

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from lcpm_py.cores import BLOCK_ROWS, blocks, each
 from lcpm_py.design.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
 from lcpm_py.model.forms import Band, Forms
 
@@ -55,10 +56,10 @@ class ParameterSpace(Forms[Fence]):
     """
 
     def slack(self, theta: Floats) -> Floats:
-        slack = np.empty(len(self))
+        slack = np.empty(self.starts[-1])
         negated = -theta
         for fence, first, last in zip(self.bands, self.starts, self.starts[1:], strict=False):
-            part = np.dot(fence.coefficients(negated), fence.columns, out=slack[first:last])
+            part = _product(fence.coefficients(negated), fence.columns, slack[first:last])
             if fence.offset is not None:
                 part -= fence.offset
         return slack
@@ -85,6 +86,16 @@ class ParameterSpace(Forms[Fence]):
             if f.cut == cut
         ]
         return ParameterSpace(fences, n_parameters)
+
+
+def _product(coefficients: Floats, columns: Floats, out: Floats) -> Floats:
+    if len(out) <= BLOCK_ROWS:
+        return coefficients.dot(columns, out)
+    each(
+        lambda rows: np.matmul(coefficients, columns[:, rows], out=out[rows]),
+        blocks(len(out), 8 * BLOCK_ROWS),
+    )
+    return out
 
 
 def build_space(sample: Sample, rules: Rules, capped: bool) -> ParameterSpace:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 WIDTH = 88
+_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
 def printable(text: object) -> str:
@@ -25,9 +26,6 @@ def printable(text: object) -> str:
         else char
         for char in str(text)
     )
-
-
-_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
 def markup(text: object) -> str:
@@ -115,11 +113,8 @@ class Grid:
 
     def html(self) -> str:
         head, *body = self._rows()
-        header = "".join(f"<th>{escape(cell)}</th>" for cell in head)
-        rows = "".join(
-            f"<tr><th>{escape(row[0])}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in row[1:])}</tr>"
-            for row in body
-        )
+        header = _tags("th", head)
+        rows = "".join(f"<tr>{_tags('th', row[:1])}{_tags('td', row[1:])}</tr>" for row in body)
         return f"<table><caption>{markup(self.caption)}</caption><tr>{header}</tr>{rows}</table>"
 
     def _rows(self) -> list[list[str]]:
@@ -151,6 +146,10 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self.html
+
+
+def _tags(tag: str, cells: Sequence[str]) -> str:
+    return "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
 
 
 def _wrapped(words: str, lead: str = "") -> str:

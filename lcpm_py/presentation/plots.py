@@ -53,7 +53,7 @@ def plot(
     ):
         raise InputError(
             f"A {kind!r} plot does not take that option. `name` is the variable of a "
-            "'probabilities' plot or the parameter of a 'profile' plot; `at` is for 'probabilities'."
+            "'probabilities' or the parameter of a 'profile' plot; `at` is for 'probabilities'."
         )
     if kind == "probabilities":
         return _probabilities(fit, name, at or {}, alpha)
@@ -298,7 +298,7 @@ def _require_size(count: int, most: float, what: str) -> None:
         raise NotAvailableError(f"The model has no {what} to plot. Use kind='profile' for a cut.")
     if count > most:
         raise LimitError(
-            f"This plot would show {count:,} {what}, and the limit is {most}. Use the table instead."
+            f"This plot would show {count:,} {what}, and the limit is {most}. Use a table."
         )
 
 

@@ -27,7 +27,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; m
 h2 { border-bottom: 1px solid #bbb; margin-top: 2rem; }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
 caption { text-align: left; font-weight: 600; padding-bottom: .3rem; min-width: 20rem; }
-th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e2e2e2; vertical-align: top; }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e2e2e2;
+  vertical-align: top; }
 th:first-child { text-align: left; padding-left: 0; }
 .facts th { white-space: nowrap; }
 .facts td { overflow-wrap: anywhere; }
@@ -38,8 +39,8 @@ figcaption { color: #555; }
 _CAPTIONS = {
     "forest": "Estimates with their intervals.",
     "boundary": "How close each row comes to a cumulative probability of one.",
-    "cuts": "Slopes fitted separately at each cut. Under proportionality they scatter round the common one.",
-    "probabilities": "Predicted probabilities along one covariate, with the others at typical values.",
+    "cuts": "Under proportionality the separate slopes scatter round the common one.",
+    "probabilities": "Predictions along one covariate, with the others at typical values.",
 }
 _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 
@@ -94,7 +95,8 @@ def _in_words(fit: Analysis) -> str:
     quantity = ratio.measure.removesuffix(" ratio")
     return (
         f"{words} Each ratio is the factor by which the {quantity} of {ratio.event} changes when "
-        "its covariate rises by one (or a factor leaves its reference level), the others held fixed."
+        "its covariate rises by one (or a factor leaves its reference level), the others "
+        "held fixed."
     )
 
 
@@ -103,7 +105,7 @@ def _diagnosis(fit: Analysis) -> list[Block]:
     regular = Paragraph("The maximum is finite, unique and interior: no constraint is active.")
     blocks = [*(found or [regular]), Paragraph(f"Certificate: {fit.certificate}.")]
     if len(near := fit.boundary.near):
-        words = f"{len(near):,} covariate patterns have a probability above 0.9999 with no active constraint."
+        words = f"{len(near):,} patterns have a probability above 0.9999 but no active constraint."
         blocks.append(Paragraph(words))
     return blocks
 

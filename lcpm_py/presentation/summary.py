@@ -17,7 +17,7 @@ _MOST_CUTS = 30
 
 
 def summary(fit: Analysis, alpha: float, method: str, n_jobs: int | None = None) -> Summary:
-    blocks = [Heading(description.title(fit)), facts(fit, alpha, method)]
+    blocks: list[Block] = [Heading(description.title(fit)), facts(fit, alpha, method)]
     return Summary.of(
         [*blocks, *estimates(fit, alpha, method, n_jobs), *diagnosis(fit), *remarks(fit)]
     )
@@ -124,8 +124,10 @@ def _boundary_inference(fit: Analysis) -> str:
             "population's own maximum is interior. Check it with the bootstrap."
         )
     if fit.recipe.expected:
-        return "The expected information takes the active constraints as known; rely on the profile intervals."
-    return "Standard errors from the observed information ignore the constraints; rely on the profile intervals."
+        errors = "expected information take the active constraints as known"
+    else:
+        errors = "observed information ignore the constraints"
+    return f"Standard errors from the {errors}; rely on the profile intervals."
 
 
 def _without_rounding_error(fit: Analysis, table: pd.DataFrame, first: int) -> pd.DataFrame:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.design.arrays import Floats, largest, smallest
+from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.solver.line_search import backtrack
-from lcpm_py.solver.metric import Metric, positive_metric
-from lcpm_py.solver.quadratic import Step, constrained_step
+from lcpm_py.solver.metric import positive_metric
+from lcpm_py.solver.quadratic import Step, constrained_step, face_step
 from lcpm_py.solver.working_set import WorkingSet
 
-_SMALL_STEP = 1e-6  # Newton's next error is its square
+_SMALL_STEP = 3e-6  # the error after it is about its square
 _SMALL_DECREMENT = 1e-15
 _NEGLIGIBLE = 1e-22
 _DRIFTING_STEP = 1e-2
@@ -37,37 +38,53 @@ def finish(
     Long steps that gain nothing suggest a minimum at infinity, and end the search unless it is
     `patient`. A caller who needs only the value can stop at a gain below `enough`.
     """
-    # A term of share w is resolved once the decrement is well below w.
-    resolution = 1e-6 * objective.lightest
-    face, previous = None, np.inf
+    # Newton's method is in its quadratic phase once the decrement is well below every term's share.
+    resolution = 1e-4 * objective.lightest
+    previous = np.inf
     for _ in range(_PATIENT_STEPS if patient else _STEPS):
-        metric = positive_metric(point.hessian, face)
-        step, room = _feasible_step(metric, working, point)
-        reach = float(np.abs(step.direction).max())
-        resolved = step.decrement <= min(_SMALL_DECREMENT, resolution)
-        # A repaired metric converges only linearly, so it must go on until rounding stops it.
-        exhausted = step.decrement <= _NEGLIGIBLE or step.decrement >= previous
-        converged = resolved and (exhausted or (metric.exact and reach <= _SMALL_STEP))
-        gain = -float(point.gradient @ step.direction)
-        if converged or max(gain, step.decrement) < min(enough, resolution):
+        step, room = _feasible_step(working, point)
+        reach, gain = largest(np.abs(step.direction)), -float(point.gradient.dot(step.direction))
+        resolved = step.decrement <= resolution
+        if resolved and (max(gain, step.decrement) < enough or _is_last(step, reach, previous)):
             return Solution(point.theta + step.direction, converged=True)
-        if not patient and reach > _DRIFTING_STEP and gain < min(1e-9, resolution):
+        if not patient and reach > _DRIFTING_STEP and gain < min(1e-9, resolution / 100):
             break
         surcharge = None
-        face = working.rows[step.active] if len(step.active) else None
-        if face is not None:
+        if len(step.active) and smallest(room) < 0:
             # Undoing a rounding error that left the space may cost what the error had gained.
-            surcharge = partial(mul, 2 * float(step.multipliers @ np.minimum(room[step.active], 0)))
-        trial = backtrack(objective, point, step.direction, surcharge=surcharge)
+            surcharge = partial(
+                mul, 2 * float(step.multipliers.dot(np.minimum(room[step.active], 0)))
+            )
+        trial = backtrack(objective, point, step.direction, -gain, surcharge=surcharge)
         if trial is None:
             break
         point, previous = trial, step.decrement
     return Solution(point.theta, converged=False)
 
 
-def _feasible_step(metric: Metric, working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
+def _is_last(step: Step, reach: float, previous: float) -> bool:
+    """Whether the step leaves no error worth another; `previous` is the decrement before it."""
+    decrement = step.decrement
+    if decrement <= _NEGLIGIBLE:
+        return True
+    if step.exact and reach <= _SMALL_STEP:
+        # The next decrement is a constant times this one squared; the last two show the constant.
+        expected = decrement**2 * max(1.0, decrement / max(previous, _NEGLIGIBLE) ** 2)
+        if expected <= 10 * _NEGLIGIBLE:
+            return True
+    # A repaired Hessian converges only linearly, so it goes on until rounding stops it.
+    return previous <= decrement <= _SMALL_DECREMENT
+
+
+def _feasible_step(working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
+    """The best step of the quadratic model, and the room that each working constraint gave it."""
     while True:
-        room = working.slack(point.theta) * working.usable
-        step = constrained_step(metric, point.gradient, working.rows, room)
+        room, step, face = working.room(point.theta), None, working.face
+        if len(face):
+            step = face_step(dense(point.hessian), point.gradient, working.rows, room, face)
+        if step is None:
+            metric = positive_metric(point.hessian, working.rows[face] if len(face) else None)
+            step = constrained_step(metric, point.gradient, working.rows, room)
+        working.face = step.active
         if not working.admit_blockers(point.theta + step.direction):
             return step, room

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.design.arrays import Floats, largest, smallest
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Expansion, Objective
@@ -28,9 +28,16 @@ _RELAXATION = 0.3
 
 
 def minimise(
-    objective: Objective, space: ParameterSpace, start: Floats, patient: bool = False
+    objective: Objective,
+    space: ParameterSpace,
+    start: Floats,
+    near: bool = False,
+    patient: bool = False,
 ) -> Floats:
-    """Barrier steps from a strictly feasible start, then the exact finish on the active face."""
+    """Barrier steps from a strictly feasible start, then the exact finish on the active face.
+
+    A start `near` the minimum needs only the finish.
+    """
     point = objective.expand(start)
     if point is None:
         raise ConvergenceError(
@@ -38,7 +45,9 @@ def minimise(
             "that any offset is on the scale of the link."
         )
     working = WorkingSet(space)
-    return finish(objective, working, descend(objective, working, point), patient).theta
+    return finish(
+        objective, working, point if near else descend(objective, working, point), patient
+    ).theta
 
 
 def descend(
@@ -57,21 +66,22 @@ def descend(
         while True:
             mu = weight / max(len(working), 1)
             slack = working.slack(point.theta)
-            if len(slack) and slack.min() <= 0:
+            if len(slack) and smallest(slack) <= 0:
                 return point
             step = _surrogate_step(point, working.rows, slack, mu)
-            if -float(point.gradient @ step) < least_gain:
+            slope = float(point.gradient.dot(step))
+            if -slope < least_gain:
                 return point
             if not working.admit_blockers(point.theta + step, strictly=True):
                 break
         length, barrier = 1.0, None
         if len(working):
             used = working.rows @ step / slack
-            length = APPROACH / max(float(used.max()), APPROACH)
+            length = APPROACH / max(largest(used), APPROACH)
             barrier = partial(_barrier, mu * slack, used)
             # A step cut short shows that the barrier was too weak to bend it along the boundary.
             weight *= _RELAXATION if length == 1 else 1 / max(length, 1e-3)
-        trial = backtrack(objective, point, step, length, barrier)
+        trial = backtrack(objective, point, step, slope, length, barrier)
         if trial is None:
             break
         point = trial

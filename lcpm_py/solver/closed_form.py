@@ -46,7 +46,7 @@ def theorem_two(patterns: Floats, counts: Floats, names: pd.Index) -> ClosedForm
     if feasible:
         reason = "The expression lies in the parameter space, so it is the maximum."
     elif defined:
-        reason = f"The expression gives a probability of {np.exp(highest):.6g}; the maximum is on the boundary."
+        reason = f"It gives a probability of {np.exp(highest):.6g}; the maximum is on the boundary."
     else:
         reason = (
             "The likelihood has no stationary point; the maximum is on the boundary or infinite."

@@ -5,6 +5,7 @@ parameter space.
 """
 
 import warnings
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ def _predictors(model: Model, theta: Any, covariates: Covariates) -> list[Any]:
 
 def _cumulative_loglik(cp: Any, link: str, sample: Sample, weights: Floats, eta: list[Any]) -> Any:
     """exp(u) - exp(l) = exp(u) (1 - exp(l - u)), and the logistic difference factors likewise."""
-    loglik = 0
+    loglik: Any = 0
     for level in range(sample.n_levels):
         rows = np.flatnonzero(sample.level == level)
         upper = eta[level][rows] if level < len(eta) else None
@@ -93,7 +94,7 @@ def _cumulative_loglik(cp: Any, link: str, sample: Sample, weights: Floats, eta:
 
 def _constraints(model: Cumulative, theta: Any, eta: list[Any]) -> list[Any]:
     def valid(predictors: list[Any]) -> list[Any]:
-        ordered = [low <= high for low, high in zip(predictors, predictors[1:], strict=False)]
+        ordered = [low <= high for low, high in pairwise(predictors)]
         return [*ordered, predictors[-1] <= 0] if model.log_link else ordered
 
     rules, level = model.rules, model.sample.level

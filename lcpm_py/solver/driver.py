@@ -13,37 +13,47 @@ _THINNING = 11  # a prime, so that cyclic row orders do not alias
 _FEWEST_THINNED_ROWS = 3_000
 
 
-def solve(model: Model, start: Floats | None = None, split: bool = True) -> Floats:
-    """The solver's last point; `split=False` solves a separable model as one joint problem."""
+def solve(
+    model: Model, start: Floats | None = None, near: bool = False, split: bool = True
+) -> Floats:
+    """The solver's last point.
+
+    A start that is `near` the maximum goes straight to the finish, and may lie on the boundary.
+    `split=False` solves a separable model as one joint problem.
+    """
     if start is None:
-        start = _warm_start(model)
+        start = _thinned_maximum(model)
+        near = start is not None
+    if start is None:
+        start = model.start()
     if split and isinstance(model, Cumulative) and model.separable:
-        return solve_pieces(model, start)
-    return minimise(model.objective, model.space, start)
+        return solve_pieces(model, start, near)
+    return minimise(model.objective, model.space, start, near)
 
 
 def pull_inside(model: Model, theta: Floats, margin: float) -> Floats:
     """The point towards `theta` that keeps the part `margin` of every slack of the start."""
-    start = model.start()
     if not len(model.space):
         return theta
+    start = model.start()
     used = 1 - float((model.space.slack(theta) / model.space.slack(start)).min())
     return theta if used <= 1 - margin else start + (theta - start) * ((1 - margin) / used)
 
 
-def _warm_start(model: Model) -> Floats:
-    """With many rows, the fit to a fraction of them: early steps need no more."""
+def _thinned_maximum(model: Model) -> Floats | None:
+    """With many rows, the fit to a fraction of them: the barrier steps need no more."""
     sample = model.sample
-    enough = max(_FEWEST_THINNED_ROWS, 50 * model.size)
-    if len(sample) < _THINNING * enough or not model.concave:
-        return model.start()
+    if len(sample) < _THINNING * max(_FEWEST_THINNED_ROWS, 50 * model.size) or not model.concave:
+        return None
     rows = np.arange(0, len(sample), _THINNING)
     thinned = sample.take(rows, sample.weight[rows])
     if not thinned.level_totals.all():
-        return model.start()
+        return None
     try:
         rough = solve(model.on(thinned))
     except ConvergenceError:
-        return model.start()
+        return None
     # Thinning can empty a cell, and the estimate that then runs away is no guide.
-    return pull_inside(model, rough, margin=1e-2) if np.abs(rough).max() < 10 else model.start()
+    if np.abs(rough).max() > 10:
+        return None
+    return pull_inside(model, rough, margin=1e-2)

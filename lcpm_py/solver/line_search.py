@@ -14,14 +14,15 @@ def backtrack(
     objective: Objective,
     point: Expansion,
     step: Floats,
+    slope: float,
     length: float = 1.0,
     surcharge: Callable[[float], float] | None = None,
 ) -> Expansion | None:
     """The first of length, length / 2, ... that lowers objective + surcharge enough, if any."""
-    slope = min(float(point.gradient @ step), 0.0)
+    slope = min(slope, 0.0)
     ceiling = point.value + _ROUNDING * (1 + abs(point.value))
     for _ in range(_MOST_HALVINGS):
-        trial = objective.expand(point.theta + length * step)
+        trial = objective.expand(point.theta + (step if length == 1 else length * step))
         if trial is not None:
             extra = 0.0 if surcharge is None else surcharge(length)
             if trial.value + extra <= ceiling + _SUFFICIENT * length * slope:

@@ -48,7 +48,7 @@ class Polyhedron:
             lambda i: (forms.rows(i) / forms.norms[i, None], np.zeros(len(i))),
         )
 
-    def maximise(self, cost: Floats, box: float | None) -> Vertex:
+    def maximise(self, cost: Floats, box: float) -> Vertex:
         """The best point with every coordinate within `box` of zero."""
         while True:
             solution = _highs(cost, *self._select(self._chosen), box)
@@ -62,13 +62,14 @@ class Polyhedron:
             self._chosen = np.union1d(self._chosen, worst)
 
 
-def _highs(cost: Floats, matrix: Floats, bounds: Floats, box: float | None) -> Any:
+def _highs(cost: Floats, matrix: Floats, bounds: Floats, box: float) -> Any:
     from scipy.optimize import linprog  # slow to import, and most fits never need it
 
-    limits = (None, None) if box is None else (-box, box)
     for presolve in (False, True):
         options = {**_TOLERANCES, "presolve": presolve}
-        solution = linprog(-cost, matrix, bounds, bounds=limits, method="highs-ds", options=options)
+        solution = linprog(
+            -cost, matrix, bounds, bounds=(-box, box), method="highs-ds", options=options
+        )
         if solution.success:
             return solution
     raise ConvergenceError(

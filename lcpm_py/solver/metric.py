@@ -1,11 +1,12 @@
 """Positive definite stand-ins for a Hessian, so that a Newton step always descends."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.design.arrays import Floats, smallest
 from lcpm_py.model.curvature import Bordered, Elimination, Hessian, dense
 
 _SINGULAR = 1e-13  # a pivot this small against its diagonal entry is rounding error
@@ -13,16 +14,14 @@ _COMFORTABLE = 1e-7
 _FLOOR = 1e-8  # the curvature lent to directions that have none
 
 
-@dataclass(frozen=True, eq=False)
-class DenseMetric:
-    factor: Floats  # lower Cholesky factor
+class DenseMetric(NamedTuple):
+    # SciPy's triangular solves wake a second pool of BLAS threads, which then fights NumPy's.
+    whitener: Floats  # the inverse of `factor`
+    factor: Floats  # factor @ factor' is the metric
     exact: bool  # whether it is the Hessian itself
 
     def solve(self, right: Floats) -> Floats:
-        return lapack.dpotrs(self.factor, right, lower=1)[0]
-
-    def whiten(self, right: Floats) -> Floats:
-        return lapack.dtrtrs(self.factor, right, lower=1)[0]
+        return self.whitener.T.dot(self.whitener.dot(right))
 
     def as_dense(self) -> "DenseMetric":
         return self
@@ -73,10 +72,10 @@ def least_curvature(hessian: Hessian) -> float:
     return min(cuts, _least_eigenvalue(elimination.schur, hessian.corner.diagonal()))
 
 
-def stiffened(hessian: Floats, face: Floats) -> Floats:
+def _stiffened(hessian: Floats, face: Floats) -> Floats:
     """`hessian` plus curvature across the face, strong enough to outweigh any negative part."""
     unit = face / np.abs(face).max(axis=1, keepdims=True)
-    return hessian + 100 * max(1.0, -float(hessian.diagonal().min())) * (unit.T @ unit)
+    return hessian + 100 * max(1.0, -smallest(hessian.diagonal())) * (unit.T @ unit)
 
 
 def _least_eigenvalue(matrix: Floats, diagonal: Floats) -> float:
@@ -89,20 +88,20 @@ def _cholesky(matrix: Floats, margin: float) -> Floats | None:
     if failed:
         return None
     pivots = factor.diagonal()
-    return factor if (pivots * pivots / (matrix.diagonal() + 0.1)).min() > margin else None
+    return factor if smallest(pivots * pivots / (matrix.diagonal() + 0.1)) > margin else None
 
 
 def _dense_metric(hessian: Floats, face: Floats | None) -> DenseMetric:
     factor = _cholesky(hessian, _SINGULAR if face is None else _COMFORTABLE)
     if factor is not None:
-        return DenseMetric(factor, exact=True)
+        return DenseMetric(lapack.dtrtri(factor, lower=1)[0], factor, exact=True)
     if face is not None:
-        return replace(_dense_metric(stiffened(hessian, face), None), exact=False)
+        return _dense_metric(_stiffened(hessian, face), None)._replace(exact=False)
     # Rounding blurs eigenvalues in proportion to the diagonal, so the floor must rise with it.
     scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()) * (_SINGULAR / _FLOOR), 1.0))
     values, vectors = np.linalg.eigh(hessian / scale / scale[:, None])
-    root = vectors * np.sqrt(np.maximum(np.abs(values), _FLOOR)) * scale[:, None]
-    return DenseMetric(np.linalg.qr(root.T, mode="r").T, exact=False)
+    roots = np.sqrt(np.maximum(np.abs(values), _FLOOR))
+    return DenseMetric((vectors / roots).T / scale, vectors * roots * scale[:, None], exact=False)
 
 
 def _bordered_metric(hessian: Bordered) -> BorderedMetric:

@@ -5,16 +5,47 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from lcpm_py.design.arrays import NO_ROWS, Floats, Ints
+from lcpm_py.design.arrays import NO_ROWS, Floats, Ints, largest, smallest
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.solver.metric import Metric
+
+_SMALLEST_PIVOT = 1e-8
+_ROUNDING = 1e-14
 
 
 class Step(NamedTuple):
     direction: Floats
     decrement: float  # direction' metric direction
+    exact: bool  # whether the metric was the Hessian itself
     active: Ints = NO_ROWS
     multipliers: Floats = np.empty(0)
+
+
+def face_step(
+    hessian: Floats, gradient: Floats, rows: Floats, room: Floats, active: Ints
+) -> Step | None:
+    """The Newton step with the `active` rows as equalities, if it also solves the inequalities.
+
+    It needs curvature only along the face, so it is exact where the Hessian itself is singular.
+    """
+    size, face = len(gradient), rows.take(active, axis=0)
+    system = np.zeros((size + len(active), size + len(active)))
+    system[:size, :size], system[size:, :size], system[:size, size:] = hessian, face, face.T
+    factors, _, solution, failed = lapack.dgesv(
+        system, np.concatenate((-gradient, room.take(active)))
+    )
+    pivots = np.abs(factors.diagonal())
+    if failed or smallest(pivots) < _SMALLEST_PIVOT * largest(pivots):
+        return None
+    direction, multipliers = solution[:size], solution[size:]
+    decrement = float(direction.dot(hessian.dot(direction)))
+    if (
+        smallest(multipliers) < 0
+        or decrement < -(_ROUNDING**2)
+        or largest(rows.dot(direction) - room) > _ROUNDING
+    ):
+        return None
+    return Step(direction, abs(decrement), True, active, multipliers)
 
 
 def constrained_step(metric: Metric, gradient: Floats, rows: Floats, room: Floats) -> Step:
@@ -24,28 +55,28 @@ def constrained_step(metric: Metric, gradient: Floats, rows: Floats, room: Float
     (Lawson and Hanson 1974, chapter 23) cannot cycle however many constraints coincide.
     """
     free = -metric.solve(gradient)
-    decrement = -float(gradient @ free)
+    decrement = -float(gradient.dot(free))
     if not len(rows):
-        return Step(free, decrement)
-    excess = rows @ free - room
-    if excess.max() <= 0:
-        return Step(free, decrement)
+        return Step(free, decrement, metric.exact)
+    excess = rows.dot(free) - room
+    if largest(excess) <= 0:
+        return Step(free, decrement, metric.exact)
     metric = metric.as_dense()
-    normals = metric.whiten(rows.T)
-    lengths = np.sqrt((normals * normals).sum(axis=0))
-    size = max(np.sqrt(max(decrement, 0.0)), float((excess / lengths).max()))
+    normals = metric.whitener.dot(rows.T)
+    lengths = np.sqrt(np.vecdot(normals.T, normals.T))
+    size = max(max(decrement, 0.0) ** 0.5, largest(excess / lengths))
     system = np.concatenate((normals, excess[None] / size)) / lengths
     target = np.zeros(len(system))
     target[-1] = 1.0
     dual = nonnegative_least_squares(system, target)
     active = dual.nonzero()[0]
-    multipliers = dual[active] / lengths[active] * (size / max(1 - system[-1] @ dual, 1e-12))
+    multipliers = dual[active] / lengths[active] * (size / max(1 - system[-1].dot(dual), 1e-12))
     face = rows[active]
-    direction = -metric.solve(gradient + multipliers @ face)
+    direction = -metric.solve(gradient + multipliers.dot(face))
     if len(active):
-        direction += _shortest_solution(face, room[active] - face @ direction)
-    whitened = direction @ metric.factor
-    return Step(direction, float(whitened @ whitened), active, multipliers)
+        direction += _shortest_solution(face, room[active] - face.dot(direction))
+    whitened = direction.dot(metric.factor)
+    return Step(direction, float(whitened.dot(whitened)), metric.exact, active, multipliers)
 
 
 def nonnegative_least_squares(matrix: Floats, target: Floats) -> Floats:

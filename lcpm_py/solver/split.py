@@ -30,10 +30,10 @@ def pieces(model: Cumulative, theta: Floats) -> Iterator[Piece]:
         yield Piece(lower, space.piece(cut, layout.n_own), cuts[cut] - cuts[cut + 1])
 
 
-def solve_pieces(model: Cumulative, start: Floats) -> Floats:
+def solve_pieces(model: Cumulative, start: Floats, near: bool) -> Floats:
     layout, likelihood = model.layout, model.objective
     assert isinstance(likelihood, LogLikelihood)
-    top, *lower = (minimise(*piece) for piece in pieces(model, start))
+    top, *lower = (minimise(*piece, near) for piece in pieces(model, start))
     if layout.n_cuts == 1:
         return top
     # A piece with an intercept alone is a binomial proportion.

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lcpm_py.design.arrays import NO_ROWS, Floats
+from lcpm_py.design.arrays import NO_ROWS, Floats, smallest
 from lcpm_py.model.parameter_space import ParameterSpace
 
 _BATCH = 256
+_MOST_SORTED = 50_000
 _ROUNDING = 1e-13
 _NEAR = 1e-12  # a guarded constraint this close would make the likelihood all but infinite
 APPROACH = 0.9  # the part of a slack that must stay positive which one step may use up
@@ -17,14 +18,19 @@ class WorkingSet:
     def __init__(self, space: ParameterSpace) -> None:
         self.space = space
         self.members = NO_ROWS
+        self.face = NO_ROWS  # the positions in `members` that the last step was held by
         self.rows = np.empty((0, space.n_parameters))
-        self.bounds = self.usable = np.empty(0)
+        self.bounds = self._usable = np.empty(0)
 
     def __len__(self) -> int:
         return len(self.members)
 
     def slack(self, theta: Floats) -> Floats:
-        return self.bounds - self.rows @ theta
+        return self.bounds - self.rows.dot(theta)
+
+    def room(self, theta: Floats) -> Floats:
+        """How far one step may go towards each constraint."""
+        return self.slack(theta) * self._usable if len(self.members) else self.bounds
 
     def admit_blockers(self, trial: Floats, strictly: bool = False) -> bool:
         """Take in constraints that `trial` breaks (or with `strictly`, meets); False if none."""
@@ -32,7 +38,7 @@ class WorkingSet:
         if len(self) == len(space):
             return False
         slack = space.slack(trial)
-        if slack.min() >= _NEAR:
+        if smallest(slack) >= _NEAR:
             return False
         slack[self.members] = np.inf
         blockers = (slack < _NEAR).nonzero()[0]
@@ -40,12 +46,16 @@ class WorkingSet:
             blockers = blockers[space.guarded[blockers] | (slack[blockers] < -_ROUNDING)]
         if not len(blockers):
             return False
+        held = self.members[self.face]
         if len(space) <= _BATCH:
             self.members = np.arange(len(space))
         else:
             # Equal slacks are mostly one covariate pattern repeated; one copy is enough.
+            if len(blockers) > _MOST_SORTED:
+                blockers = blockers[slack[blockers].argpartition(_MOST_SORTED)[:_MOST_SORTED]]
             worst = blockers[np.unique(slack[blockers], return_index=True)[1][:_BATCH]]
             self.members = np.union1d(self.members, worst)
+        self.face = self.members.searchsorted(held)
         self.rows, self.bounds = space.rows(self.members), space.bounds(self.members)
-        self.usable = np.where(space.guarded[self.members], APPROACH, 1.0)
+        self._usable = np.where(space.guarded[self.members], APPROACH, 1.0)
         return True

@@ -1,0 +1,3 @@
+from lcpm_py.cli import main
+
+main()

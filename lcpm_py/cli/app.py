@@ -1,0 +1,150 @@
+"""The command itself: results go to stdout, and warnings and errors to stderr."""
+
+import inspect
+import io
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+from lcpm_py.cli import inputs, outputs
+from lcpm_py.cli.findings import Findings, as_csv
+from lcpm_py.cli.request import Request
+from lcpm_py.errors import LcpmError, LcpmWarning
+from lcpm_py.presentation.document import printable
+from lcpm_py.version import __version__
+
+# The library names remedies as Python options; here they are flags.
+_AS_FLAGS = (
+    (r"order=\[\.\.\.\]", "--order a,b,c"),
+    (r"order=\[", "--order ["),
+    (r" to SurveyDesign", ""),
+    (
+        r"Pass bootstrap=999 for a simulated p-value\.",
+        "In Python, bootstrap=999 simulates a p-value.",
+    ),
+    (r"method='(lr|brant|brant-directional|score)'", r"--test \1"),
+    (r"method='(profile|face)'", r"--intervals \1"),
+    (
+        r"\b(cov|constraints|missing|solver|link|sign|event|reference|alpha|scale|nonparallel)='?(?=[\w'~+-])([^'\s,]*)'?",
+        r"--\1 \2",
+    ),
+    (r"\bsingle_psu='(\w+)'", r"--single-psu \1"),
+    (r"`(order|event|start|cluster|weights|fpc|psu|strata|offset|subpopulation)`", r"--\1"),
+    (r"`(valid_at|add_to_empty)`", lambda found: "--" + found[1].replace("_", "-")),
+    (
+        r"the (decimal|delimiter|encoding|format|sheet|catalog"
+        r"|header row|skip rows|missing values|text columns) option",
+        lambda found: "--" + found[1].replace(" ", "-"),
+    ),
+)
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        sys.stdout.write(f"lcpm_py {__version__}\n")
+        raise typer.Exit
+
+
+@app.callback()
+def _lcpm(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Ordinal regression whose coefficients are relative risks."""
+
+
+def _fit(**options: Any) -> None:
+    """Fit a model to FILE and print its ratios, intervals and boundary diagnosis.
+
+    Example: lcpm fit cohort.csv "pain ~ treated + age" --order none,mild,severe
+    """
+    try:
+        with _warnings_on_stderr() as messages:
+            agrees = _run(Request(**options), messages)
+    except LcpmError as error:
+        _tell("error", str(error))
+        raise typer.Exit(1) from None
+    except MemoryError:
+        _tell("error", "The memory ran out. Use fewer rows, terms or levels, or a larger machine.")
+        raise typer.Exit(1) from None
+    if not agrees:
+        _tell(
+            "error", "cvxpy does not agree with this fit. Do not rely on it before finding out why."
+        )
+        raise typer.Exit(1)
+
+
+# The fields of Request are the command's parameters, so that each is declared once.
+_fit.__signature__ = inspect.signature(Request)  # type: ignore[attr-defined]
+_fit.__annotations__ = dict(Request.__annotations__)
+app.command("fit", no_args_is_help=True)(_fit)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="lcpm")
+
+
+def _run(request: Request, messages: list[str]) -> bool:
+    """Returns whether the cross-check, if any, agrees."""
+    outputs.check_targets(request)
+    with (
+        Console(stderr=True).status("Reading and fitting") if sys.stderr.isatty() else nullcontext()
+    ):
+        result = inputs.fit(request)
+    findings = Findings.of(request, result)
+    contents = {}
+    if request.csv is not None:
+        contents[request.csv] = as_csv(findings.table)
+    if request.predictions_target is not None:
+        contents[request.predictions_target] = as_csv(findings.predictions)
+    if request.report is not None:
+        contents[request.report] = findings.html(
+            shlex.join(["lcpm", *sys.argv[1:]]), list(messages)
+        )
+    shown = contents.pop(outputs.STANDARD_STREAM, None)
+    if shown is None:
+        shown = findings.json(messages) if request.as_json else findings.text()
+    else:
+        shown = (
+            "\n".join(map(printable, shown.splitlines())) + "\n"
+            if sys.stdout.isatty()
+            else shown.replace("\r\n", "\n")
+        )
+    outputs.write_all(contents)
+    sys.stdout.write(shown)
+    return findings.cross_check is None or findings.cross_check.agrees
+
+
+@contextmanager
+def _warnings_on_stderr() -> Iterator[list[str]]:
+    """Each distinct warning once, as it comes; the list collects them."""
+    messages: list[str] = []
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in messages:
+            messages.append(str(message))
+            _tell("warning", str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", LcpmWarning)
+        warnings.showwarning = show
+        yield messages
+
+
+def _tell(kind: str, message: str) -> None:
+    for pattern, flag in _AS_FLAGS:
+        message = re.sub(pattern, flag, message)
+    sys.stderr.write(f"{kind}: {printable(message)}\n")

@@ -1,0 +1,100 @@
+"""Output files: written whole or not at all, and never over an input."""
+
+import os
+import secrets
+import stat
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from lcpm_py.cli.request import Request
+from lcpm_py.errors import InputError, show
+
+STANDARD_STREAM = "-"
+
+
+def check_targets(request: Request) -> None:
+    """Before any work is done, so that a slip costs no time."""
+    if request.predictions is not None and request.predict is None:
+        raise InputError("--predictions needs rows to predict for. Name their file with --predict.")
+    inputs = [
+        name for name in (request.file, request.predict, request.valid_at, request.catalog) if name
+    ]
+    if inputs.count(STANDARD_STREAM) > 1:
+        raise InputError("Two inputs are standard input. Give one of them as a file.")
+    targets = {
+        "--csv": request.csv,
+        "--report": request.report,
+        "--predictions": request.predictions_target,
+    }
+    named = {flag: target for flag, target in targets.items() if target is not None}
+    streamed = [flag for flag, target in named.items() if target == STANDARD_STREAM]
+    if len(streamed) + request.as_json > 1:
+        flags = " and ".join([*streamed, *(["--json"] if request.as_json else [])])
+        raise InputError(f"{flags} would all write to standard output. Send all but one to a file.")
+    files = {flag: Path(target) for flag, target in named.items() if target != STANDARD_STREAM}
+    for flag, path in files.items():
+        try:
+            _check_target(
+                flag, path, inputs, [other for name, other in files.items() if name != flag]
+            )
+        except OSError as error:
+            raise _unwritable(str(path), error) from error
+
+
+def write_all(contents: Mapping[str, str]) -> None:
+    """Every file is complete beside its target before any replaces one."""
+    staged: dict[Path, Path] = {}
+    try:
+        for name, content in contents.items():
+            target = Path(name).resolve()
+            draft = target.with_name(f".lcpm-{secrets.token_hex(8)}.tmp")
+            staged[draft] = target
+            with draft.open("x", encoding="utf-8", newline="") as handle:
+                if target.exists():
+                    draft.chmod(stat.S_IMODE(target.stat().st_mode))
+                handle.write(content)
+                handle.flush()
+                os.fsync(handle.fileno())
+        for draft, target in staged.items():
+            draft.replace(target)
+    except OSError as error:
+        raise _unwritable(str(target), error) from error
+    finally:
+        for draft in staged:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _check_target(flag: str, path: Path, inputs: list[str], others: list[Path]) -> None:
+    where = f"{flag} {show(str(path))}"
+    if any(_is_input(path, source) for source in inputs):
+        raise InputError(
+            f"{where} is an input file, and would be overwritten. Choose another name."
+        )
+    if any(path.resolve() == other.resolve() for other in others):
+        raise InputError(f"{where} is named for two outputs. Give each its own file.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{where} is not a regular file. Name a file, or - for standard output.")
+    if not path.resolve().parent.is_dir():
+        raise InputError(
+            f"{where} is in a folder that does not exist. Create it, or choose another."
+        )
+
+
+def _is_input(path: Path, source: str) -> bool:
+    """Also through a link, or a shell's redirection of standard input."""
+    try:
+        found = (
+            os.fstat(sys.stdin.fileno())
+            if source == STANDARD_STREAM
+            else Path(source).expanduser().stat()
+        )
+        return os.path.samestat(path.stat(), found)
+    except (OSError, ValueError):
+        return False
+
+
+def _unwritable(name: str, error: OSError) -> InputError:
+    return InputError(f"{show(name)} cannot be written ({error.strerror}). Choose another place.")

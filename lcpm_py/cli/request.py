@@ -1,0 +1,236 @@
+"""Everything that `lcpm fit` can be asked, with the help for each option."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+
+class Model(StrEnum):
+    PPM = "ppm"
+    LCPM = "lcpm"
+    LOG_BINOMIAL = "log-binomial"
+    CLM = "clm"
+    MULTINOMIAL = "multinomial"
+
+
+def _group(panel: str) -> Any:
+    def option(flag: str, words: str, metavar: str | None = None) -> Any:
+        return typer.Option(
+            flag, help=words, metavar=metavar, rich_help_panel=panel, show_default=False
+        )
+
+    return option
+
+
+_model, _rows, _survey = _group("Model"), _group("Rows and fitting"), _group("Survey design")
+_analysis, _output, _reading = _group("Inference"), _group("Output"), _group("Reading FILE")
+Text = str | None
+
+
+@dataclass(frozen=True)
+class Request:
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="CSV, TSV or whitespace text, xlsx, Parquet, sav, dta or sas7bdat; - is stdin.",
+        ),
+    ]
+    formula: Annotated[
+        str,
+        typer.Argument(
+            metavar="FORMULA",
+            help="Such as 'y ~ x + C(g)', 'y ~ .', or 'n1 + n2 + n3 ~ x' for counts. "
+            "It is run as code.",
+        ),
+    ]
+
+    model: Annotated[
+        Model, _model("--model", "ppm (default), lcpm, log-binomial, clm or multinomial.", "NAME")
+    ] = Model.PPM
+    order: Annotated[Text, _model("--order", "The response's levels, lowest first.", "A,B,C")] = (
+        None
+    )
+    reverse: Annotated[bool, _model("--reverse", "Model P(Y >= level).")] = False
+    event: Annotated[
+        Text,
+        _model("--event", "log-binomial: the level modelled; by default the highest.", "LEVEL"),
+    ] = None
+    reference: Annotated[
+        Text, _model("--reference", "multinomial: the baseline; by default the first.", "LEVEL")
+    ] = None
+    link: Annotated[
+        Text,
+        _model("--link", "clm: logit (default), probit, cloglog, loglog, cauchit or log.", "NAME"),
+    ] = None
+    sign: Annotated[Text, _model("--sign", "clm: the sign of the slopes, + or -.", "SIGN")] = None
+    nonparallel: Annotated[
+        Text, _model("--nonparallel", "ppm, clm: terms with a slope for each cut.", "'~ X'")
+    ] = None
+    scale: Annotated[Text, _model("--scale", "clm: terms of the scale model.", "'~ Z'")] = None
+    constraints: Annotated[
+        Text,
+        _model("--constraints", "Log link: all (default), or observed as in R's lcpm.", "WHICH"),
+    ] = None
+    nonpositive_cuts: Annotated[
+        bool, _model("--nonpositive-cuts", "Log link: also keep every cut at most 0.")
+    ] = False
+    valid_at: Annotated[
+        Text,
+        _model(
+            "--valid-at", "Further covariate rows at which probabilities must be valid.", "FILE"
+        ),
+    ] = None
+
+    weights: Annotated[
+        Text, _rows("--weights", "Frequencies; in a survey design, sampling weights.", "COLUMN")
+    ] = None
+    offset: Annotated[
+        Text, _rows("--offset", "A term whose coefficient is fixed at 1.", "COLUMN")
+    ] = None
+    missing: Annotated[
+        str, _rows("--missing", "drop (default) incomplete rows, or raise.", "WHAT")
+    ] = "drop"
+    add_to_empty: Annotated[
+        float, _rows("--add-to-empty", "A count below 1 to add to empty cells.", "COUNT")
+    ] = 0.0
+    solver: Annotated[str, _rows("--solver", "barrier (default) or cvxpy.", "NAME")] = "barrier"
+    start: Annotated[
+        Text, _rows("--start", "Start values in the order of the estimates; never needed.", "A,B,C")
+    ] = None
+
+    survey: Annotated[
+        bool, _survey("--survey", "Use a survey design; implied by the options below.")
+    ] = False
+    psu: Annotated[Text, _survey("--psu", "Primary sampling units.", "COLUMN")] = None
+    strata: Annotated[Text, _survey("--strata", "Strata.", "COLUMN")] = None
+    fpc: Annotated[
+        Text,
+        _survey("--fpc", "PSUs in the stratum's population, or the sampling fraction.", "COLUMN"),
+    ] = None
+    subpopulation: Annotated[
+        Text, _survey("--subpopulation", "1 for the rows to analyse, else 0.", "COLUMN")
+    ] = None
+    single_psu: Annotated[
+        Text,
+        _survey(
+            "--single-psu",
+            "For a stratum with one PSU: error, certainty, adjust or average.",
+            "WHAT",
+        ),
+    ] = None
+    design_df: Annotated[
+        float | None,
+        _survey("--design-df", "Degrees of freedom; by default PSUs minus strata.", "NUMBER"),
+    ] = None
+
+    cov: Annotated[str, _analysis("--cov", "observed (default), expected or robust.", "KIND")] = (
+        "observed"
+    )
+    cluster: Annotated[
+        Text, _analysis("--cluster", "Clusters for a sandwich covariance.", "COLUMN")
+    ] = None
+    alpha: Annotated[
+        float, _analysis("--alpha", "0.05 (default) gives 95% intervals.", "NUMBER")
+    ] = 0.05
+    intervals: Annotated[
+        str, _analysis("--intervals", "auto (default), wald, profile or face.", "METHOD")
+    ] = "auto"
+    tests: Annotated[
+        list[str] | None,
+        _analysis(
+            "--test",
+            "Test proportionality: score, lr, wald, brant or brant-directional. Repeatable.",
+            "METHOD",
+        ),
+    ] = None
+    standardize: Annotated[
+        Text,
+        _analysis(
+            "--standardize", "Adjusted risks, ratios and differences for an exposure.", "COLUMN"
+        ),
+    ] = None
+    bootstrap: Annotated[
+        int, _analysis("--bootstrap", "Add percentile intervals from N resamples.", "N")
+    ] = 0
+    seed: Annotated[int, _analysis("--seed", "For --bootstrap; 0 by default.", "N")] = 0
+    jobs: Annotated[
+        int, _analysis("--jobs", "Workers for profiles and the bootstrap; -1 is all cores.", "N")
+    ] = 1
+    cross_check: Annotated[
+        bool, _analysis("--cross-check", "Refit by cvxpy; exit with 1 if it disagrees.")
+    ] = False
+
+    as_json: Annotated[bool, _output("--json", "Print one JSON object instead of the summary.")] = (
+        False
+    )
+    csv: Annotated[Text, _output("--csv", "Write the table of estimates; - is stdout.", "OUT")] = (
+        None
+    )
+    report: Annotated[Text, _output("--report", "Write a self-contained HTML report.", "OUT")] = (
+        None
+    )
+    predict: Annotated[
+        Text, _output("--predict", "Predict for the rows of a second file.", "FILE")
+    ] = None
+    predictions: Annotated[
+        Text, _output("--predictions", "Write them as CSV; by default to stdout, alone.", "OUT")
+    ] = None
+    predict_kind: Annotated[
+        str, _output("--predict-kind", "prob (default), cumulative, class or linear.", "KIND")
+    ] = "prob"
+
+    format: Annotated[Text, _reading("--format", "By default the content decides.", "NAME")] = None
+    sheet: Annotated[
+        Text, _reading("--sheet", "A sheet's name, or its number from 1.", "SHEET")
+    ] = None
+    encoding: Annotated[Text, _reading("--encoding", "Such as cp1251.", "NAME")] = None
+    delimiter: Annotated[
+        Text, _reading("--delimiter", "One character, tab or whitespace.", "MARK")
+    ] = None
+    decimal: Annotated[Text, _reading("--decimal", "The decimal mark, . or ,", "MARK")] = None
+    header_row: Annotated[
+        int | None, _reading("--header-row", "The row of the column names, from 1.", "N")
+    ] = None
+    skip_rows: Annotated[
+        Text, _reading("--skip-rows", "Rows to leave out, numbered as in the file.", "N,N")
+    ] = None
+    missing_values: Annotated[
+        list[str] | None,
+        _reading(
+            "--missing-values",
+            "More values that mean missing; COLUMN=A,B for one column. Repeatable.",
+            "A,B",
+        ),
+    ] = None
+    keep_na: Annotated[bool, _reading("--keep-na", "Read NA and . as text, not as missing.")] = (
+        False
+    )
+    text_columns: Annotated[
+        Text, _reading("--text-columns", "Columns to read as levels, not numbers.", "A,B")
+    ] = None
+    catalog: Annotated[
+        Text, _reading("--catalog", "The sas7bcat file with SAS value labels.", "FILE")
+    ] = None
+
+    @property
+    def has_design(self) -> bool:
+        parts = (
+            self.psu,
+            self.strata,
+            self.fpc,
+            self.subpopulation,
+            self.single_psu,
+            self.design_df,
+        )
+        return self.survey or any(part is not None for part in parts)
+
+    @property
+    def predictions_target(self) -> str | None:
+        return (
+            None
+            if self.predict is None
+            else self.predictions or ("-" if not self.as_json else None)
+        )
