@@ -87,7 +87,9 @@ def build_design(
     require_room(wanted, len(frame), len(observations.response.levels))
     declared = frozenset(columns_used([f for f in factors if f.expr.startswith("C(")], table))
     blueprint = Blueprint(location, scale, variables, declared, selection.offset_name, terms.sign)
-    encoding, covariates = LinearEncoding.learn(blueprint, wanted, columns, scale_columns, frame)
+    encoding, covariates = LinearEncoding.learn(
+        blueprint, wanted, columns, scale_columns, frame, weights
+    )
     _warn_of_aliased(blueprint, wanted, encoding.structure)
     return finish_design(formula, selection, observations, encoding, frame, covariates, rows)
 

@@ -80,7 +80,7 @@ class Design:
             blueprint.scale.columns(self.frame),
         )
         encoding, covariates = LinearEncoding.learn(
-            blueprint, structure, location, scale, self.frame
+            blueprint, structure, location, scale, self.frame, self.frame_weights
         )
         if self.source is not None:
             covariates = covariates.take(self.source)

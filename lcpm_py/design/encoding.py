@@ -68,15 +68,16 @@ class LinearEncoding:
         location: Sequence[Floats],
         scale: Sequence[Floats],
         frame: pd.DataFrame,
+        weights: Floats,
     ) -> tuple["LinearEncoding", Covariates]:
         """The encoding of the `wanted` columns that are not aliased, and its covariates."""
         positions, n_common = (*wanted.common, *wanted.per_cut), len(wanted.common)
         standardiser, working, kept = standardise(
-            [location[k] for k in positions], len(frame), n_common
+            [location[k] for k in positions], weights, n_common
         )
         scale_kept: list[int] = []
         if wanted.scale:
-            scale_kept = standardise([scale[k] for k in wanted.scale], len(frame), 0)[2]
+            scale_kept = standardise([scale[k] for k in wanted.scale], weights, 0)[2]
         structure = Structure(
             common=tuple(positions[k] for k in kept if k < n_common),
             per_cut=tuple(positions[k] for k in kept if k >= n_common),

@@ -21,8 +21,8 @@ _NEARLY_ALIASED = 1e-2
 class Standardiser:
     """working = mix @ ((raw - centre) / scale), with a row of ones inserted at `ones`.
 
-    The centre is a median and the scale a power of two. Outliers then move neither, and whole
-    numbers stay exact, so that ties and zero cells are still exact in the working columns.
+    The centre is a weighted median and the scale a power of two. Outliers then move neither, and
+    whole numbers stay exact, so that ties and zero cells are still exact in the working columns.
     """
 
     centre: Floats
@@ -53,14 +53,17 @@ class Standardiser:
 
 
 def standardise(
-    raw: Sequence[Floats], n_rows: int, ones: int
+    raw: Sequence[Floats], weights: Floats, ones: int
 ) -> tuple[Standardiser, Floats, list[int]]:
     """The map, the working columns, and the positions in `raw` of those not aliased.
 
     Of two aliased columns, the one after the ones is kept, and otherwise the earlier.
     """
+    n_rows = len(weights)
     probe = slice(None, None, max(n_rows // _PROBE_ROWS, 1) | 1)
-    placed = np.array([_centre_and_scale(column, probe) for column in raw]).reshape(-1, 2)
+    placed = np.array([_centre_and_scale(column, probe, weights[probe]) for column in raw]).reshape(
+        -1, 2
+    )
     standardiser = Standardiser(placed[:, 0], placed[:, 1], ones)
     working = standardiser.apply(raw, n_rows)
     if _clearly_independent(working[:, probe]) or _clearly_independent(working):
@@ -77,9 +80,11 @@ def standardise(
     return standardiser, standardiser.apply([raw[k] for k in kept], n_rows), kept
 
 
-def _centre_and_scale(column: Floats, probe: slice) -> tuple[float, float]:
-    values = np.sort(column[probe].astype(float))
-    centre = values[len(values) // 2]
+def _centre_and_scale(column: Floats, probe: slice, weights: Floats) -> tuple[float, float]:
+    values = column[probe].astype(float)
+    rising = values.argsort()
+    reached = weights[rising].cumsum()
+    centre = values[rising[reached.searchsorted(reached[-1] / 2)]]
     distances = np.abs(values - centre)
     if not distances.any():
         distances = np.abs(column - centre)

@@ -46,12 +46,13 @@ def fit_nonlinear(design: Design, settings: Settings, start: Mapping[str, float]
     encoding = design.encoding
     assert isinstance(encoding, FunctionEncoding)
     values = parameter_vector(start, pd.Index(encoding.names), "start")
-    model = Nonlinear(design.sample, settings.link, encoding.evaluate, values, np.ones(len(values)))
+    units = np.where(values == 0, 1.0, np.abs(values))
+    model = Nonlinear(design.sample, settings.link, encoding.evaluate, values, units)
     if settings.solver == "cvxpy":
         solve_conic(model)
     _require_valid_predictors(model, design)
     # Good units depend on the parameters, so they are chosen again near the maximum.
-    model = model.restarted(values)
+    model = model.restarted(model.start())
     model = model.restarted(solve(model))
     coordinates = NamedCoordinates(encoding.names, model.units)
     if (idle := model.idle_directions(model.start())).size:
@@ -129,8 +130,8 @@ def cautions(fit: Fitted) -> list[str]:
         shown = [f"{n} = {v:+}" if np.isinf(v) else f"{n} undetermined" for n, v in values.items()]
         messages.append(
             f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some "
-            f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at their "
-            "limits. Report the one-sided profile interval, or merge levels or drop the term."
+            f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at "
+            "their limits. Report the one-sided profile interval, or merge levels or drop the term."
         )
     if len(fit.ranges):
         shown = [
@@ -161,7 +162,8 @@ def _invalid_fit(fit: Fitted) -> list[str]:
     invalid = fitted_values.invalid_rows(probabilities)
     if not invalid.any():
         return []
-    highest = np.nanmax(probabilities[:, invalid].cumsum(axis=0))
+    eta, _ = fitted_values.highest_predictor(fit.estimate, fit.design.frame_covariates)
+    highest = float(fit.settings.link.cdf(eta).max())
     fault = f"cumulative ones up to {highest:.4g}" if highest > 1 + FEASIBLE else "cuts that cross"
     return [
         f"With constraints='observed', {int(invalid.sum()):,} rows have invalid fitted "
@@ -189,9 +191,9 @@ def _feasible_start(model: Model, theta: Floats, glossary: Glossary) -> Floats:
 
 
 def _require_valid_predictors(model: Nonlinear, design: Design) -> None:
-    eta = model.predictors(model.initial, model.sample.covariates)
+    eta = model.predictors(model.start(), model.sample.covariates)
     invalid = model.invalid_rows(eta)
-    if not invalid.any() and model.objective.expand(model.initial) is not None:
+    if not invalid.any() and model.objective.expand(model.start()) is not None:
         return
     row = int(invalid.argmax())
     assert isinstance(design.encoding, FunctionEncoding)

@@ -12,12 +12,12 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.coordinates import Coordinates
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum import fitted_values
-from lcpm_py.maximum.certificate import SINGULAR
 from lcpm_py.maximum.estimate import Estimate
 from lcpm_py.model.curvature import Bordered, Elimination, Hessian, dense
 from lcpm_py.model.forms import Forms
 from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.solver.linear_program import ZERO, null_space
+from lcpm_py.solver.metric import rounding_floor
 
 _CELLS_AT_ONCE = 500_000
 
@@ -97,17 +97,20 @@ def bread(estimate: Estimate, recipe: Recipe, on_face: bool = False) -> Covarian
         return _on_face(estimate, dense(information))
     if not isinstance(information, Bordered) or (elimination := information.eliminate()) is None:
         return invert(dense(information), total)
-    shared = invert(elimination.schur, total, information.corner.diagonal())
+    shared = invert(elimination.schur, total, within=information)
     root, null = (np.concatenate((m, -elimination.reach @ m)) for m in (shared.root, shared.null))
     return Covariance(root, null, (information, elimination, total))
 
 
-def invert(information: Floats, total: float = 1.0, diagonal: Floats | None = None) -> Covariance:
-    """Of an information per unit of weight, which may be singular."""
-    scale = np.sqrt(np.maximum(information.diagonal() if diagonal is None else diagonal, 1.0))
+def invert(information: Floats, total: float = 1.0, within: Bordered | None = None) -> Covariance:
+    """Of an information per unit of weight, which may be singular.
+
+    The rounding error of a Schur complement is that of the matrix it lies `within`.
+    """
+    scale = np.sqrt(np.maximum((information if within is None else within.corner).diagonal(), 1.0))
     values, vectors = np.linalg.eigh(information / scale / scale[:, None])
     vectors /= scale[:, None]
-    informed = values > SINGULAR
+    informed = values > rounding_floor(information if within is None else within)
     null = vectors[:, ~informed]
     root = vectors[:, informed] / np.sqrt(values[informed] * total)
     return Covariance(root, null / np.linalg.norm(null, axis=0))

@@ -94,6 +94,8 @@ def _parse(text: str, coordinates: Coordinates) -> tuple[Floats, Floats]:
             if whole_term
             else [clause]
         )
+    # Without brackets, formulaic reads "= -1" as the operator "=-".
+    clauses = [" = ".join(f"({side})" for side in clause.split("=")) for clause in clauses]
     try:
         parsed = LinearConstraints.from_spec(
             ", ".join(clauses), [f"_p{k}" for k in range(len(coordinates.names))]

@@ -107,7 +107,8 @@ class Boundary:
     def explain(self, most: int = 5) -> list[str]:
         """The active constraints in words."""
         lines = [
-            words(line) + ("" if line.binding else ", touching only")
+            words(line, self._glossary.design.response)
+            + ("" if line.binding else ", touching only")
             for line in self.active.head(most).itertuples()
         ]
         hidden = len(self.active) - most

@@ -9,15 +9,14 @@ from lcpm_py.design.arrays import NO_ROWS, Floats, Ints, largest, smallest
 from lcpm_py.model.curvature import Hessian, add_block
 from lcpm_py.model.objective import Expansion
 from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
-from lcpm_py.solver.metric import least_curvature, positive_metric
+from lcpm_py.solver.metric import least_curvature, positive_metric, rounding_floor
 from lcpm_py.solver.quadratic import nonnegative_least_squares
 
 STATIONARY = 1e-8
 BINDING = 1e-9  # a smaller multiplier, per unit of weight, only touches
-SINGULAR = 1e-11  # a smaller scaled eigenvalue is rounding error
 CURVED = 1e-9
 _SETTLED = 1e-6
-_STIFFNESS = 1e3
+_STIFFNESS = 1e3  # enough to outweigh negative curvature across a face
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,8 @@ def examine(
         binding = multipliers * sizes > BINDING
         unit = rows[binding] / sizes[binding, None]
         if least <= CURVED and len(unit):
-            hessian = add_block(hessian, support, _STIFFNESS * (unit.T @ unit))
+            stiffness = 1.0 if concave else _STIFFNESS
+            hessian = add_block(hessian, support, stiffness * (unit.T @ unit))
             on_face = least_curvature(hessian)
     step = positive_metric(hessian).solve(residual)
     complementarity = float(multipliers.dot(np.abs(slack[active])))
@@ -100,7 +100,7 @@ def examine(
         complementarity=complementarity,
         duality_gap=total * (complementarity + abs(float(residual.dot(step))) / 2),
         remaining_step=largest(np.abs(step)) / (1 + largest(np.abs(theta))),
-        strictly_concave=concave and least > SINGULAR,
+        strictly_concave=concave and least > rounding_floor(point.hessian),
         concave=concave,
     )
     return Examination(certificate, active, multipliers, on_face, hessian)

@@ -17,6 +17,7 @@ from lcpm_py.model.objective import Objective, Tethered
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.driver import solve
+from lcpm_py.solver.metric import rounding_floor
 
 _ROUNDING = 1e-14
 
@@ -116,16 +117,21 @@ def _estimate_degenerate(model: Model, start: Floats | None) -> Estimate:
 
     flat = [] if plateau is None else [plateau.basis]
     found, faint = judge(*flat), None
-    if model.concave and found.curvature <= CURVED and not found.certificate.holds:
-        # The maximum is known to exist, but rounding hides where it lies in these directions.
+    if model.concave and _hidden_by_rounding(found):
         faint = _least_curved(found)
         found = judge(*flat, faint)
     point = (model.objective if limit is None else model.likelihood(limit.vanished)).expand(theta)
-    if point is None or not found.certificate.holds or not (model.concave or _strict(found, theta)):
+    if model.concave:
+        # Flatness excuses the point only if no observation, however light, may still pull on it.
+        sound = faint is None or _unseen_pull(found) <= 1e-6 * objective.lightest
+    else:
+        sound = _strict(found, theta)
+    if point is None or not (found.certificate.holds and sound):
         error = Uncertified(
             f"No maximum could be certified (KKT residual {found.certificate.stationarity:.0e})."
         )
-        error.directions = None if point is None else _least_curved(found)
+        if point is not None:
+            error.directions = _least_curved(found) if faint is None else faint
         raise error
     certificate = found.certificate
     if limit is not None or plateau is not None:
@@ -133,6 +139,20 @@ def _estimate_degenerate(model: Model, start: Floats | None) -> Estimate:
     return Estimate(
         model, theta, point.value, point.hessian, certificate, *found[1:3], limit, plateau, faint
     )
+
+
+def _hidden_by_rounding(found: Examination) -> bool:
+    """Whether a maximum that is known to exist has too little curvature to be located."""
+    if not np.isfinite(found.certificate.stationarity):
+        return False
+    least = rounding_floor(dense(found.face_hessian)) if found.certificate.holds else CURVED
+    return found.curvature <= least
+
+
+def _unseen_pull(found: Examination) -> float:
+    """The gradient that may be left, unscaled and with its own rounding error."""
+    stiffest = max(float(found.face_hessian.diagonal().max()), 1.0)
+    return found.certificate.stationarity * np.sqrt(stiffest) + 1e-16 * stiffest
 
 
 def _strict(found: Examination, theta: Floats) -> bool:

@@ -66,7 +66,9 @@ def highest_predictor(estimate: Estimate, covariates: Covariates) -> tuple[Float
         return eta + (0 if covariates.offset is None else covariates.offset), np.full(
             len(eta), last
         )
-    eta = np.nan_to_num(predictors(estimate, covariates), nan=-np.inf, neginf=-np.inf)[::-1]
+    eta = np.nan_to_num(
+        predictors(estimate, covariates), nan=-np.inf, posinf=np.inf, neginf=-np.inf
+    )[::-1]
     return eta.max(axis=0), layout.n_cuts - 1 - eta.argmax(axis=0)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lcpm_py.design.arrays import Floats, Ints, Layout
 from lcpm_py.design.design import Design, NewRows
+from lcpm_py.design.response import Response
 from lcpm_py.errors import row_list
 from lcpm_py.model.forms import Band
 from lcpm_py.model.parameter_space import Fence, Kind, ParameterSpace, Source
@@ -104,11 +105,11 @@ def shared_values(
     return described
 
 
-def words(line: Any) -> str:
+def words(line: Any, response: Response) -> str:
     """One line of `Glossary.describe`, said of a fit that lies on it."""
     if line.kind == Kind.MEET:
         return f"the cuts {line.cut} meet {where(line)}"
-    return f"the cumulative probability at {line.cut} is 1 {where(line)}"
+    return f"P({response.event(response.cuts.index(line.cut))}) is 1 {where(line)}"
 
 
 def where(line: Any) -> str:

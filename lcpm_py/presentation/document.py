@@ -32,13 +32,13 @@ def markup(text: object) -> str:
     return escape(printable(text))
 
 
-def number(value: float) -> str:
-    """Four decimals where they show enough, and never a non-zero value printed as zero."""
+def number(value: float, decimals: int = 4) -> str:
+    """Fixed decimals where they show enough, and never a non-zero value printed as zero."""
     if np.isnan(value):
         return "n/a"
     if np.isinf(value) or value == 0:
         return f"{value + 0.0:g}"
-    return f"{value:.4f}" if 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
+    return f"{value:.{decimals}f}" if 10 ** (1 - decimals) <= abs(value) < 1e6 else f"{value:.3e}"
 
 
 def _cell(value: Any, heading: str) -> str:

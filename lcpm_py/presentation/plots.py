@@ -14,6 +14,7 @@ from lcpm_py.errors import (
     MissingExtraError,
     NotAvailableError,
     require_choice,
+    row_list,
 )
 from lcpm_py.estimation.coordinates import LinearCoordinates
 from lcpm_py.inference.analysis import Analysis
@@ -24,7 +25,7 @@ from lcpm_py.inference.prediction import predict_interval
 from lcpm_py.inference.proportionality import cut_slopes
 from lcpm_py.inference.ratios import ratio_of, ratios
 from lcpm_py.maximum.fitted_values import highest_predictor
-from lcpm_py.presentation.document import printable
+from lcpm_py.presentation.document import number, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,7 +102,7 @@ def _forest(fit: Analysis, alpha: float, method: str) -> "Figure":
                 axes.plot(limit, row, arrow, color=_BLUE, clip_on=False)
         if limits[0] < estimate < limits[1]:
             axes.plot(estimate, row, "s", color=_BLUE)
-        words = f"{estimate:#.3g} ({lower:#.3g} to {upper:#.3g})".replace("nan", "n/a")
+        words = f"{number(estimate, 3)} ({number(lower, 3)} to {number(upper, 3)})"
         axes.text(1.03, row, words, transform=axes.get_yaxis_transform(), va="center")
     axes.axvline(null, color=_GREY, linestyle=":")
     if ratio:
@@ -138,6 +139,7 @@ def _cuts(fit: Analysis, alpha: float) -> "Figure":
         axes.locator_params(axis="x", nbins=4)
     for axes in grid.flat[len(panels) :]:
         axes.set_visible(False)
+    figure.set_layout_engine("constrained", hspace=0.1, wspace=0.05)
     figure.supxlabel(
         f"Slope of a separate binary fit at each cut, with {_level(alpha)} conditional interval.\n"
         "Dashed: the common slope.",
@@ -247,10 +249,8 @@ def _boundary(fit: Analysis) -> "Figure":
         )
     axes.set(xlabel="Rows, in rising order", ylabel="Largest fitted cumulative probability")
     axes.locator_params(axis="x", integer=True, nbins=6)
-    named = ", ".join(map(str, fit.boundary.rows[:8])) + (", ..." if active.sum() > 8 else "")
-    axes.set_title(
-        _text(f"Active in rows {named}", 70) if named else "No active row", fontsize="medium"
-    )
+    named = f"Active in {row_list(fit.boundary.rows, 6)}" if active.any() else "No active row"
+    axes.set_title(_text(named, 70), fontsize="medium")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 

@@ -118,10 +118,15 @@ def _has_cuts(fit: Analysis) -> bool:
 
 
 def _checks(fit: Analysis) -> Iterator[Block]:
+    said: set[str] = set()  # the tests share most of their notes
+
     def proportionality(method: str) -> list[Block]:
         test = proportionality_test(fit, method, None, 0, None, None, None)
         lines = str(test).splitlines()
-        blocks: list[Block] = [Paragraph(lines[0], lines[1:])]
+        blocks: list[Block] = [
+            Paragraph(lines[0], [note for note in lines[1:] if note not in said])
+        ]
+        said.update(lines[1:])
         if method == "score":
             blocks.append(Grid("The score test by term", test.by_term.drop(columns="doubtful")))
         return blocks

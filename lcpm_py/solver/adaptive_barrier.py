@@ -2,7 +2,7 @@
 
 At an iterate with slacks s, the surrogate
 
-    f(theta) + mu * sum_i [ s_i(theta) - s_i - s_i log(s_i(theta) / s_i) ]
+    f(theta) + sum_i mu_i [ s_i(theta) - s_i - s_i log(s_i(theta) / s_i) ]
 
 lies above f and touches it there, so whatever lowers the surrogate lowers f. Each logarithm is
 weighted by its own slack, so the barrier fades at the constraints that the minimum lies on, and
@@ -24,7 +24,8 @@ from lcpm_py.solver.metric import positive_metric
 from lcpm_py.solver.working_set import APPROACH, WorkingSet
 
 _FIRST_WEIGHT = 0.1
-_RELAXATION = 0.3
+_AIM = 0.7  # the part of a binding constraint's slack that a step should use
+_FASTEST_FADE = 0.1
 
 
 def minimise(
@@ -61,13 +62,14 @@ def descend(
 
     They approach the boundary only geometrically, so by default they stop early, for the finish.
     """
-    weight = _FIRST_WEIGHT
+    mu = np.empty(0)
     for _ in range(most_steps):
         while True:
-            mu = weight / max(len(working), 1)
             slack = working.slack(point.theta)
             if len(slack) and smallest(slack) <= 0:
                 return point
+            if len(mu) < len(working):
+                mu = np.full(len(working), _FIRST_WEIGHT / len(working))
             step = _surrogate_step(point, working.rows, slack, mu)
             slope = float(point.gradient.dot(step))
             if -slope < least_gain:
@@ -76,11 +78,12 @@ def descend(
                 break
         length, barrier = 1.0, None
         if len(working):
-            used = working.rows @ step / slack
+            used = working.rows.dot(step) / slack
             length = APPROACH / max(largest(used), APPROACH)
             barrier = partial(_barrier, mu * slack, used)
-            # A step cut short shows that the barrier was too weak to bend it along the boundary.
-            weight *= _RELAXATION if length == 1 else 1 / max(length, 1e-3)
+            # mu * used estimates the multiplier. Following it bends the next step along the
+            # constraints that hold the minimum, and lifts the barrier from the others.
+            mu = mu * np.maximum(np.abs(used) / _AIM, _FASTEST_FADE)
         trial = backtrack(objective, point, step, slope, length, barrier)
         if trial is None:
             break
@@ -88,7 +91,7 @@ def descend(
     return point
 
 
-def _surrogate_step(point: Expansion, rows: Floats, slack: Floats, mu: float) -> Floats:
+def _surrogate_step(point: Expansion, rows: Floats, slack: Floats, mu: Floats) -> Floats:
     # The barrier has no slope at the iterate, so it adds to the Hessian alone.
     hessian = point.hessian
     if len(rows):

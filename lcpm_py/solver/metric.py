@@ -72,6 +72,11 @@ def least_curvature(hessian: Hessian) -> float:
     return min(cuts, _least_eigenvalue(elimination.schur, hessian.corner.diagonal()))
 
 
+def rounding_floor(hessian: Hessian) -> float:
+    """The size up to which a scaled eigenvalue may be nothing but rounding error."""
+    return 1e-11 if isinstance(hessian, Bordered) else 1e-14 * max(len(hessian), 10)
+
+
 def _stiffened(hessian: Floats, face: Floats) -> Floats:
     """`hessian` plus curvature across the face, strong enough to outweigh any negative part."""
     unit = face / np.abs(face).max(axis=1, keepdims=True)

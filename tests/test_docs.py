@@ -1,0 +1,88 @@
+"""The manual's examples run, and print what they show."""
+
+import doctest
+import inspect
+import re
+import shlex
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import lcpm_py as lp
+from lcpm_py.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def with_blocks(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+def assert_session(text, names):
+    # The pages show blank lines of output as they are, where doctest wants a marker.
+    text = re.sub(r"\n\n(?!>>>|$)", "\n<BLANKLINE>\n", text[text.index(">>>") :])
+    test, report = doctest.DocTestParser().get_doctest(text, names, "example", None, 0), []
+    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
+    with (
+        warnings.catch_warnings(),
+        pd.option_context("display.width", 100, "display.max_columns", 20),
+    ):
+        outcome = runner.run(test, out=report.append)
+    assert outcome.attempted and not outcome.failed, "".join(report)
+
+
+def command_output(line):
+    outcome = CliRunner().invoke(app, shlex.split(line)[1:])
+    assert (outcome.exit_code, outcome.stderr) == (0, "")
+    return outcome.stdout
+
+
+@pytest.fixture(autouse=True)
+def in_the_clone(monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+
+@pytest.mark.parametrize("page", with_blocks("pycon"))
+def test_sessions(page):
+    assert_session("\n".join(blocks(page, "pycon")), {})
+
+
+@pytest.mark.parametrize("function", [lp.ppm, lp.read_table])
+def test_docstrings(function):
+    assert_session(inspect.getdoc(function), dict(vars(lp)))
+
+
+@pytest.mark.parametrize("page", with_blocks("console"))
+def test_commands(page):
+    for block in blocks(page, "console"):
+        command, shown = block.split("\n", 1)
+        assert command_output(command.removeprefix("$ ")) == shown
+
+
+def test_the_readme_commands():
+    main_job, tests = blocks(ROOT / "README.md", "sh")
+    assert "Risk ratios" in command_output(main_job.split("&&")[-1])
+    assert tests in (ROOT / ".ci" / "run").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\(([\w/.]+\.md)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")
+    ):
+        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M)
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    public = [name for name in (*lp.__all__, *dir(lp.Result)) if not name.startswith("_")]
+    assert [name for name in public if not re.search(rf"`{name}\b", reference)] == []

@@ -1,0 +1,110 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special
+
+import lcpm_py as lp
+from tests.support import hessian
+
+LINEAR_START = {"a": -1, "b": 0, "c": 1, "slope": 0, "shift": 0}
+EMAX_START = {"Emax": 1, "EC50": 50, "c1": 0, "c2": 1}
+
+
+def linear(p, d):
+    return [cut - p.slope * d["x"] - p.shift * d["z"] for cut in (p.a, p.b, p.c)]
+
+
+def emax(p, d):
+    effect = p["Emax"] * d["C"] / (p["EC50"] + d["C"])
+    return [effect - p["c1"], effect - p["c2"]]
+
+
+@pytest.fixture
+def trial():
+    generator = np.random.default_rng(3)
+    concentration = generator.choice([0, 2, 5, 10, 30, 100, 300.0], 3000)
+    latent = 4 * concentration / (12 + concentration) + generator.logistic(size=3000)
+    return pd.DataFrame(
+        {"C": concentration, "y": np.searchsorted([1, 2.5], latent), "unused": np.nan}
+    )
+
+
+@pytest.mark.parametrize("cov", ["observed", "expected", "robust"])
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_a_linear_model_written_as_a_function(cohort, link, cov):
+    own = lp.nonlinear(linear, cohort, response="y", start=LINEAR_START, link=link, cov=cov)
+    plain = lp.clm("y ~ x + z", cohort, link=link, cov=cov)
+    assert_allclose(own.params, plain.params, atol=1e-9)
+    assert_allclose(own.bse, plain.bse, rtol=1e-6)
+    assert_allclose(
+        own.conf_int(method="profile", names="slope"),
+        plain.conf_int(method="profile", names="x"),
+        atol=1e-7,
+    )
+    assert_allclose(own.standardize("z")["se"], plain.standardize("z")["se"], rtol=1e-6)
+    assert own.certificate.verdict == "local maximum"
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e6])
+def test_an_emax_curve_is_recovered(trial, unit):
+    def minus_loglik(values):
+        above = special.expit(emax(dict(zip(EMAX_START, values, strict=True)), trial))
+        return -np.log(-np.diff(above, axis=0, prepend=1, append=0)[trial["y"], trial.index]).sum()
+
+    start = EMAX_START | {"EC50": 50 * unit}
+    fit = lp.nonlinear(
+        emax, trial.assign(C=trial["C"] * unit), response="y", start=start, at_least=True
+    )
+    params, errors = (values.to_numpy() / [1, unit, 1, 1] for values in (fit.params, fit.bse))
+    assert (np.abs(params - [4, 12, 1, 2.5]) < 3 * errors).all()
+    best = optimize.minimize(
+        minus_loglik, [4, 12, 1, 2.5], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-10}
+    )
+    assert_allclose(params, best.x, rtol=1e-5)
+    assert_allclose(
+        errors, np.sqrt(np.diag(np.linalg.inv(hessian(minus_loglik, params, 1e-3)))), rtol=1e-4
+    )
+    assert fit.nobs == 3000
+
+
+def test_prediction_summary_and_pickle(trial):
+    fit = lp.nonlinear(emax, trial, response="y", start=EMAX_START, at_least=True)
+    copy = pickle.loads(pickle.dumps(fit))
+    assert copy.predict({"C": [0]}).loc[0, 0] == pytest.approx(special.expit(fit.params["c1"]))
+    assert "P(y >= j | x)" in copy.summary()
+
+
+def test_start_values_with_cuts_out_of_order(trial):
+    with pytest.raises(lp.InputError, match=r"cuts that are out of order.*at_least=True"):
+        lp.nonlinear(emax, trial, response="y", start=EMAX_START)
+    with pytest.raises(lp.InputError, match=r"out of order.*fall strictly"):
+        lp.nonlinear(emax, trial, response="y", start=EMAX_START | {"c1": 2}, at_least=True)
+
+
+def test_a_faulty_function_is_explained(cohort):
+    with pytest.raises(lp.InputError, match="no parameter 'slope'"):
+        lp.nonlinear(linear, cohort, response="y", start={"a": 0, "b": 1, "c": 2})
+    with pytest.raises(lp.InputError, match=r"returns 2 predictors.*3 cuts"):
+        lp.nonlinear(lambda p, d: [p.a, p.a + 1], cohort, response="y", start={"a": 0})
+
+
+def test_parameters_that_the_data_cannot_separate_are_named(cohort):
+    def product(p, d):
+        return [cut - p.slope * p.shift * d["x"] for cut in (p.a, p.b, p.c)]
+
+    with pytest.raises(lp.ConvergenceError, match="'slope', 'shift'"):
+        lp.nonlinear(product, cohort, response="y", start=LINEAR_START | {"slope": 1, "shift": 2})
+
+
+def test_nesting_must_be_vouched_for(cohort):
+    small, large = (
+        lp.clm("y ~ x", cohort),
+        lp.nonlinear(linear, cohort, response="y", start=LINEAR_START),
+    )
+    with pytest.raises(lp.InputError, match="assume_nested"):
+        lp.compare(small, large)
+    expected = lp.compare(small, lp.clm("y ~ x + z", cohort)).statistic
+    assert lp.compare(small, large, assume_nested=True).statistic == pytest.approx(expected)
