@@ -22,8 +22,9 @@ _borrowed = threading.Lock()  # the BLAS setting belongs to the process, so one 
 
 
 @contextmanager
-def borrowed_for(n_rows: int) -> Iterator[None]:
-    if n_rows < 2 * BLOCK_ROWS or not _borrowed.acquire(blocking=False):
+def borrowed(wanted: bool = True) -> Iterator[None]:
+    """Within this, BLAS runs on one thread, and `each` on as many as BLAS had."""
+    if not wanted or not _borrowed.acquire(blocking=False):
         yield
         return
     try:

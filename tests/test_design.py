@@ -250,3 +250,34 @@ def test_a_constant_added_to_empty_cells():
         filled, lp.clm("a + b + c ~ x", support.table({0: (0.5, 3, 6), 1: (1, 12, 0.5)}))
     )
     assert "0.5 added to each empty cell" in filled.summary()
+
+
+@pytest.mark.parametrize("dtype", ["int8", "uint8", "Int16", "float32"])
+def test_narrow_types_do_not_overflow(cohort, dtype):
+    data = cohort.assign(age=(60 + 40 * cohort["x"]).round(), dose=100.0 * cohort["z"])
+    formula = "y ~ age * dose + I((age - 60) ** 2)"
+    narrow = data.astype({"age": dtype, "dose": dtype})
+    fit, expected = lp.clm(formula, narrow), lp.clm(formula, data)
+    assert_same_fit(fit, expected)
+    assert_allclose(
+        fit.predict({"age": [120, 300], "dose": 100}),
+        expected.predict({"age": [120, 300], "dose": 100}),
+    )
+
+
+@pytest.mark.parametrize(
+    "term", ["I(x - x.mean())", "I(x > np.median(x))", "I(x / x.std())", "I(x.rank())"]
+)
+def test_a_term_that_depends_on_other_rows_is_not_predicted_from(cohort, term):
+    fit = lp.clm(f"y ~ {term} + z", cohort)
+    for call in (lambda: fit.predict(cohort.head()), lambda: fit.standardize("x", values=[0, 1])):
+        with pytest.raises(lp.NotAvailableError, match="depends on the other rows"):
+            call()
+
+
+@pytest.mark.parametrize(
+    "term", ["pd.cut(x, [-0.5, 0, 1])", "C(pd.cut(x, [-0.5, 0, 1]))", "np.sqrt(x)"]
+)
+def test_a_transform_without_a_value_does_not_become_the_reference_level(cohort, term):
+    with pytest.raises(lp.InputError, match=r"The term .*x.* has no value \(NaN\) in rows 2, "):
+        lp.ppm(f"y ~ {term}", cohort)

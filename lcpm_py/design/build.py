@@ -11,18 +11,19 @@ from formulaic.parser.types import Factor
 from lcpm_py.design import values
 from lcpm_py.design.arrays import Covariates, Floats, Ints, Sample
 from lcpm_py.design.design import Design, patterns
-from lcpm_py.design.encoder import Encoder, evaluate, term_name
+from lcpm_py.design.encoder import Encoder, term_name
 from lcpm_py.design.encoding import (
     Blueprint,
     Encoding,
     LinearEncoding,
     Structure,
-    require_finite_columns,
 )
+from lcpm_py.design.evaluation import evaluate
 from lcpm_py.design.formula import (
     Scope,
     capture_scope,
     columns_used,
+    declares_factor,
     factors_of,
     parse_model,
     parse_terms,
@@ -72,10 +73,8 @@ def build_design(
     weights = observations.weight
     if observations.source is not None:
         weights = np.bincount(observations.source, weights)
-    location, columns = Encoder.learn(location_terms, frame, weights, scope)
-    scale, scale_columns = Encoder.learn(scale_terms, frame, weights, scope)
-    require_finite_columns(location, columns, selection.labels)
-    require_finite_columns(scale, scale_columns, selection.labels)
+    location, columns = Encoder.learn(location_terms, frame, selection.labels, weights, scope)
+    scale, scale_columns = Encoder.learn(scale_terms, frame, selection.labels, weights, scope)
     _warn_of_empty_terms(location, [term_name(term) for term in location_terms])
 
     free = {term_name(term) for term in location_terms if term in per_cut}
@@ -85,7 +84,7 @@ def build_design(
         scale=tuple(range(len(scale.names))),
     )
     require_room(wanted, len(frame), len(observations.response.levels))
-    declared = frozenset(columns_used([f for f in factors if f.expr.startswith("C(")], table))
+    declared = frozenset(columns_used([*filter(declares_factor, factors)], table))
     blueprint = Blueprint(location, scale, variables, declared, selection.offset_name, terms.sign)
     encoding, covariates = LinearEncoding.learn(
         blueprint, wanted, columns, scale_columns, frame, weights

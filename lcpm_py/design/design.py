@@ -75,10 +75,7 @@ class Design:
     def restructured(self, structure: Structure) -> "Design":
         """The same rows, with columns dropped or moved between common and per-cut slopes."""
         blueprint = self.linear.blueprint
-        location, scale = (
-            blueprint.location.columns(self.frame),
-            blueprint.scale.columns(self.frame),
-        )
+        location, scale = blueprint.columns(self.frame, self.labels)
         encoding, covariates = LinearEncoding.learn(
             blueprint, structure, location, scale, self.frame, self.frame_weights
         )
@@ -107,8 +104,37 @@ class Design:
             )
         cleaned = {name: self.conform(name, column[complete]) for name, column in columns.items()}
         frame = assemble(cleaned, int(complete.sum()))
-        covariates = self.encoding.covariates(frame, table.index[complete])
+        covariates = self.covariates_of(frame, table.index[complete])
         return NewRows(frame, covariates, table.index, complete)
+
+    def covariates_of(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
+        """Of other values of the variables, already in their fitted types."""
+        if not self._row_by_row:
+            raise NotAvailableError(
+                "A term of the formula depends on the other rows, as x - x.mean() does, so it "
+                "would mean something else for other data. Use center(x) or scale(x), or make it "
+                "a column."
+            )
+        return self.encoding.covariates(frame, labels)
+
+    @cached_property
+    def _row_by_row(self) -> bool:
+        """Whether rows taken alone are encoded as they were in the fit."""
+        if not isinstance(self.encoding, LinearEncoding):
+            return True
+        fitted = self.frame_covariates
+        # Means, ranks and thresholds show themselves at the extremes.
+        overall = fitted.columns.sum(axis=0) + fitted.scale.sum(axis=0)
+        for row in {int(overall.argmin()), int(overall.argmax())}:
+            alone = self.frame.iloc[[row]].reset_index(drop=True)
+            try:
+                found = self.encoding.covariates(alone, self.labels[[row]])
+            except InputError:
+                return False
+            for again, first in ((found.columns, fitted.columns), (found.scale, fitted.scale)):
+                if not np.allclose(again[:, 0], first[:, row], rtol=1e-6, atol=1e-6):
+                    return False
+        return True
 
     def conform(self, name: str, column: pd.Series) -> pd.Series:
         """A complete column in the type that the variable had in the fit."""

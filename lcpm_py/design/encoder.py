@@ -1,9 +1,7 @@
 """Terms to numeric columns through formulaic, which remembers transforms and factor codings."""
 
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -11,14 +9,12 @@ from typing import Any
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor, Term
-from formulaic.transforms import TRANSFORMS, stateful_transform
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from lcpm_py.design.arrays import Floats
-from lcpm_py.design.formula import Scope, factors_of, is_lookup, plain_message
-from lcpm_py.design.values import is_factor
+from lcpm_py.design.evaluation import evaluate, materialise, weighted_transforms
+from lcpm_py.design.formula import Scope, declares_factor, factors_of, is_lookup
+from lcpm_py.design.values import first, is_factor
 from lcpm_py.errors import InputError, LimitError, show
 from lcpm_py.limits import MAX_FACTOR_LEVELS, require_cells, require_dense
 
@@ -39,7 +35,12 @@ class Encoder:
 
     @classmethod
     def learn(
-        cls, terms: Sequence[Term], frame: pd.DataFrame, weights: Floats, scope: Scope
+        cls,
+        terms: Sequence[Term],
+        frame: pd.DataFrame,
+        labels: pd.Index,
+        weights: Floats,
+        scope: Scope,
     ) -> tuple["Encoder", list[Floats]]:
         uses = Counter(factor for term in terms for factor in term.factors)
         direct = {
@@ -54,9 +55,11 @@ class Encoder:
         spec, matrix, places = None, None, {}
         if coded:
             formula = formulaic.SimpleFormula([_CONSTANT, *coded], _ordering="none")
-            spec = formulaic.ModelSpec(formula=formula, output="numpy", na_action="ignore")
-            matrix = _materialise(spec, frame, {**_weighted_transforms(weights), **scope})
-            spec, places = matrix.model_spec, matrix.model_spec.term_indices
+            spec = formulaic.ModelSpec(formula=formula, output="numpy", na_action="drop")
+            matrix, spec = materialise(
+                spec, frame, labels, {**weighted_transforms(weights), **scope}
+            )
+            places = spec.term_indices
         entries: list[tuple[str, str, str | int]] = []
         for term in terms:
             if term in direct:
@@ -67,89 +70,35 @@ class Encoder:
         names, owners, sources = zip(*entries, strict=True) if entries else ((), (), ())
         factors = {term_name(term): frozenset(f.expr for f in term.factors) for term in terms}
         encoder = cls(names, owners, sources, factors, spec, scope)
-        return encoder, encoder._pick(frame, matrix)
+        return encoder, encoder._pick(frame, labels, matrix)
 
-    def columns(self, frame: pd.DataFrame) -> list[Floats]:
-        matrix = None if self.spec is None else _materialise(self.spec, frame, self.scope)
-        return self._pick(frame, matrix)
+    def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
+        """`labels` names the rows in error messages."""
+        coded = None if self.spec is None else materialise(self.spec, frame, labels, self.scope)[0]
+        return self._pick(frame, labels, coded)
 
     def outermost(self, columns: Sequence[int]) -> list[str]:
         """The terms of these columns that are part of no interaction among them."""
         present = {self.terms[k]: self.factors[self.terms[k]] for k in columns}
         return [term for term, own in present.items() if not any(own < f for f in present.values())]
 
-    def _pick(self, frame: pd.DataFrame, matrix: Any) -> list[Floats]:
-        with _explained():
-            coded = None if matrix is None else np.asarray(matrix, dtype=float)
-        return [
-            frame[source].to_numpy()
-            if coded is None or isinstance(source, str)
-            else coded[:, source]
-            for source in self.sources
-        ]
+    def _pick(self, frame: pd.DataFrame, labels: pd.Index, coded: Floats | None) -> list[Floats]:
+        columns = []
+        for name, source in zip(self.names, self.sources, strict=True):
+            if coded is None or isinstance(source, str):
+                columns.append(frame[source].to_numpy())
+                continue
+            if not (finite := np.isfinite(coded[:, source])).all():
+                raise InputError(
+                    f"{first(pd.Series(coded[:, source], labels, name=name), ~finite)}. Change the "
+                    "transform (a logarithm needs positive values), or remove those rows."
+                )
+            columns.append(coded[:, source])
+        return columns
 
 
 def term_name(term: Term) -> str:
     return ":".join(factor.expr for factor in term.factors)
-
-
-def evaluate(factor: Factor, frame: pd.DataFrame, scope: Scope) -> Any:
-    """The values of one factor, before any coding."""
-    if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return frame[factor.expr]
-    with _explained():
-        value = stateful_eval(factor.expr, {**TRANSFORMS, **scope, **dict(frame)}, {}, {}, None)
-    return getattr(value, "__wrapped__", value)
-
-
-def _materialise(spec: Any, frame: pd.DataFrame, scope: dict[str, Any]) -> Any:
-    with _explained():
-        return spec.get_model_matrix(frame, context=scope)
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    # Values that are not finite are reported later, with their rows.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            yield
-        except DataMismatchWarning as error:
-            unseen = str(error).partition(": ")[2].partition(". They")[0]
-            raise InputError(
-                f"A factor has the levels {unseen}, which its coding does not know. Remove those "
-                "rows, or fit the model with those levels."
-            ) from error
-        except (FormulaicError, ValueError, TypeError, AttributeError, LookupError) as error:
-            raise InputError(
-                f"The formula cannot be evaluated: {plain_message(error)}. Check the term's "
-                "arguments, and that its columns have the type and range it needs."
-            ) from error
-
-
-def _weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
-    """center() and scale() over people, not rows, so a table and its long form agree."""
-    if weights.min() == weights.max() == 1:
-        return {}
-    size = max(float(weights.sum()), len(weights))
-
-    @stateful_transform
-    def scale(
-        data: Any, center: Any = True, scale: Any = True, ddof: float = 1, _state: Any = None
-    ) -> Any:
-        values = np.asarray(data, dtype=float)
-        if center is True:
-            center = np.average(values, axis=0, weights=weights)
-        if scale is True:
-            spread = np.average((values - center) ** 2, axis=0, weights=weights)
-            scale = np.sqrt(spread * size / (size - ddof))
-        return TRANSFORMS["scale"](values, center, scale, ddof, _state=_state)
-
-    @stateful_transform
-    def center(data: Any, _state: Any = None) -> Any:
-        return scale(data, scale=False, _state=_state)
-
-    return {"center": center, "scale": scale}
 
 
 def _refuse_oversize(
@@ -164,7 +113,7 @@ def _refuse_oversize(
 
 def _width(factor: Factor, frame: pd.DataFrame, scope: Scope) -> int:
     """The number of columns of a categorical factor; one for any other."""
-    declared = factor.expr.startswith("C(")
+    declared = declares_factor(factor)
     if factor.eval_method is Factor.EvalMethod.LITERAL:
         return 1
     values = evaluate(factor, frame, scope) if declared or _may_be_text(factor, frame) else None

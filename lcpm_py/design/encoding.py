@@ -10,8 +10,6 @@ import pandas as pd
 from lcpm_py.design.arrays import Covariates, Floats
 from lcpm_py.design.encoder import Encoder
 from lcpm_py.design.standardise import Standardiser, standardise
-from lcpm_py.design.values import first
-from lcpm_py.errors import InputError
 
 
 class Encoding(Protocol):
@@ -48,6 +46,10 @@ class Blueprint:
     factors: frozenset[str]
     offset: str | None
     sign: float  # with which slopes and offset enter the predictor
+
+    def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
+        """The raw columns of the location and of the scale."""
+        return self.location.columns(frame, labels), self.scale.columns(frame, labels)
 
     def offset_values(self, frame: pd.DataFrame) -> Floats | None:
         return None if self.offset is None else self.sign * frame[self.offset].to_numpy(dtype=float)
@@ -103,10 +105,7 @@ class LinearEncoding:
         return self.blueprint.offset
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
-        location, scale = self.blueprint.location, self.blueprint.scale
-        columns, scale_columns = location.columns(frame), scale.columns(frame)
-        require_finite_columns(location, columns, labels)
-        require_finite_columns(scale, scale_columns, labels)
+        columns, scale_columns = self.blueprint.columns(frame, labels)
         chosen = [columns[k] for k in (*self.structure.common, *self.structure.per_cut)]
         return self._assemble(self.standardiser.apply(chosen, len(frame)), scale_columns, frame)
 
@@ -123,13 +122,3 @@ class LinearEncoding:
         chosen = chosen.reshape(len(self.scale_units), len(frame)) / self.scale_units[:, None]
         offset = self.blueprint.offset_values(frame)
         return Covariates(working, len(self.structure.common), chosen, offset)
-
-
-def require_finite_columns(encoder: Encoder, columns: Sequence[Floats], labels: pd.Index) -> None:
-    """The variables are known to be finite, so only what formulaic made of them is checked."""
-    for name, source, column in zip(encoder.names, encoder.sources, columns, strict=True):
-        if isinstance(source, int) and not (finite := np.isfinite(column)).all():
-            raise InputError(
-                f"{first(pd.Series(column, labels, name=name), ~finite)}. Change the transform (a "
-                "logarithm needs positive values), or remove those rows."
-            )

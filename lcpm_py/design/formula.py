@@ -93,18 +93,22 @@ def is_lookup(term: Term) -> bool:
     return len(term.factors) == 1 and term.factors[0].eval_method is Factor.EvalMethod.LOOKUP
 
 
+def declares_factor(factor: Factor) -> bool:
+    return factor.eval_method is Factor.EvalMethod.PYTHON and factor.expr.startswith("C(")
+
+
+def variables_of(factor: Factor) -> list[str]:
+    """The names that a factor reads as values."""
+    return [name for name, called in _names(factor) if not called]
+
+
 def factors_of(terms: Sequence[Term]) -> list[Factor]:
     return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 
 
 def columns_used(factors: Sequence[Factor], table: Table) -> tuple[str, ...]:
     names = set(table.names)
-    return distinct(
-        name
-        for factor in factors
-        for name, called in _names(factor)
-        if name in names and not called
-    )
+    return distinct(name for factor in factors for name in variables_of(factor) if name in names)
 
 
 def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, Any]) -> Scope:

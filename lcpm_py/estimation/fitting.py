@@ -65,7 +65,7 @@ def fit_nonlinear(design: Design, settings: Settings, start: Mapping[str, float]
 
 def fit_closed_form(design: Design) -> ClosedForm:
     encoding, sample = design.linear, design.sample
-    columns = encoding.blueprint.location.columns(design.frame)
+    columns = encoding.blueprint.location.columns(design.frame, design.labels)
     raw = np.array([columns[k] for k in encoding.structure.common], dtype=float)
     raw = np.vstack((np.ones(len(design.frame)), raw.reshape(-1, len(design.frame)))).T
     distinct, pattern = np.unique(raw + 0.0, axis=0, return_inverse=True)

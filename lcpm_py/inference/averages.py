@@ -90,7 +90,7 @@ class Scenario:
                     f"{show(name)} is set to a missing value. Give a value it can take."
                 )
             columns[name] = design.conform(name, column)
-        return design.encoding.covariates(assemble(columns, len(design.frame)), design.labels)
+        return design.covariates_of(assemble(columns, len(design.frame)), design.labels)
 
 
 def require_variable(fit: Analysis, name: str) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import TypeVar
 
+from lcpm_py.cores import borrowed
 from lcpm_py.errors import InputError, show
 
 Item = TypeVar("Item")
@@ -41,4 +42,6 @@ def run(
 
 
 def _run_batch(work: Callable[[Item], Outcome], batch: Sequence[Item]) -> list[Outcome]:
-    return [work(item) for item in batch]
+    # Threaded BLAS rounds differently, and workers get fewer threads than the caller has.
+    with borrowed():
+        return [work(item) for item in batch]

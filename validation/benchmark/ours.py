@@ -1,8 +1,10 @@
 """lcpm_py's public calls, as timed tasks."""
 
 from typing import Any
+from unittest import mock
 
 import lcpm_py as lp
+from lcpm_py.inference.profile import Profile
 from validation.benchmark.records import Coefficients, Problem, Task
 
 REPLICATES = 1000
@@ -32,8 +34,16 @@ def bootstrap(problem: Problem, model: str) -> Task:
 
 
 def profile(problem: Problem, model: str) -> Task:
-    result = _fit(problem, model)
-    return Task(lambda: result.conf_int(method="profile"), units=2 * len(result.params))
+    """Every parameter's interval and p-value, over the number of refits that they take."""
+    fitted = _fit(problem, model)._fit
+
+    def run() -> Any:
+        fitted.profiled.clear()  # or a repeat would only look the answers up
+        return lp.Result(fitted).conf_int(method="profile")
+
+    with mock.patch.object(Profile, "_refit", autospec=True, side_effect=Profile._refit) as refit:
+        run()
+    return Task(run, units=refit.call_count)
 
 
 def _fit(problem: Problem, model: str) -> Any:

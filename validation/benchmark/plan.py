@@ -44,7 +44,7 @@ def _r(package: str, function: str) -> Contender:
 def _refits(model: str) -> tuple[Contender, Contender]:
     return (
         _python(f"{model} bootstrap, per replicate", partial(ours.bootstrap, model=model)),
-        _python(f"{model} profile, per interval end", partial(ours.profile, model=model)),
+        _python(f"{model} profile, per refit", partial(ours.profile, model=model)),
     )
 
 

@@ -43,7 +43,7 @@ def _goal_row(goal: Goal, results: Results) -> list[str]:
 
 def _fit_rows(work: str, outcomes: dict[str, Measurement | NotMeasured]) -> Iterator[list[str]]:
     first = next(iter(outcomes.values()))
-    # A bootstrap replicate and an interval end are not the same job.
+    # A bootstrap replicate and a profile refit are not the same job.
     comparable = isinstance(first, Measurement) and work not in plan.REFITS
     for name, outcome in outcomes.items():
         if isinstance(outcome, NotMeasured):
