@@ -1,0 +1,87 @@
+"""python -m validation: print each check, and exit with 1 if any is a mismatch."""
+
+import argparse
+import sys
+import textwrap
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+from validation import (
+    boundary_examples,
+    closed_forms,
+    coverage,
+    interior_examples,
+    random_fits,
+    sizes,
+    survey_post,
+    zero_cells,
+)
+from validation.checks import Check, Verdict
+from validation.effort import Effort, expected_warnings
+from validation.outside_data import DataNotFound
+
+Section = Callable[[Effort], Iterator[Check]]
+SECTIONS: dict[str, tuple[str, Section]] = {
+    "closed-form": ("Example 4.1, Tables 1, A1 and 9", closed_forms.run),
+    "interior": ("Tables 3 and 4, and the score tests", interior_examples.run),
+    "aps": ("Tables 5 and 6", boundary_examples.run_aps),
+    "mental": ("Example 4.5", boundary_examples.run_mental),
+    "zero-cells": ("Tables 7 and 8", zero_cells.run),
+    "survey": ("Brant tests of the survey post", survey_post.run),
+    "random": ("Random problems against cvxpy", random_fits.run),
+    "coverage": ("Coverage of 95% intervals", coverage.run),
+    "size": ("Size of the proportionality tests at 5%", sizes.run),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parse(arguments)
+    effort, tally = Effort(options.quick, options.jobs), Counter[Verdict]()
+    for name in options.sections or SECTIONS:
+        title, section = SECTIONS[name]
+        print(f"\n[{name}] {title}\n{_row('', 'expected', 'ours', 'difference', 'verdict')}")
+        started = time.perf_counter()
+        with expected_warnings():
+            for check in _checks(title, section, effort):
+                tally[check.verdict] += 1
+                print(_line(check), flush=True)
+        print(f"({time.perf_counter() - started:.0f} s)")
+    if options.quick:
+        print("\nQuick run: the simulated rates rest on too few draws to judge an aim.")
+    print("\n" + ", ".join(f"{tally[verdict]} {verdict.lower()}" for verdict in Verdict))
+    return 1 if tally[Verdict.MISMATCH] else 0
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m validation", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="fewer tables and draws")
+    parser.add_argument("--jobs", type=int, default=1, help="workers, or -1 for all cores")
+    options = parser.parse_args(arguments)
+    if unknown := [name for name in options.sections if name not in SECTIONS]:
+        parser.error(f"no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
+    if options.jobs == 0:
+        parser.error("--jobs needs at least one worker")
+    return options
+
+
+def _checks(title: str, section: Section, effort: Effort) -> Iterator[Check]:
+    try:
+        yield from section(effort)
+    except DataNotFound as absence:
+        yield Check(title, "", "", "", Verdict.NOT_RUN, str(absence))
+
+
+def _line(check: Check) -> str:
+    row = _row(check.name, check.expected, check.ours, check.difference, check.verdict)
+    note = textwrap.wrap(check.note, 110, initial_indent="  > ", subsequent_indent="  > ")
+    return "\n".join((row, *note))
+
+
+def _row(name: str, expected: str, ours: str, difference: str, verdict: str) -> str:
+    return f"{name:<62} {expected:>14} {ours:>16} {difference:>10}  {verdict}"
+
+
+if __name__ == "__main__":
+    sys.exit(main())
