@@ -22,30 +22,25 @@ def kkt_residual(problem: Problem, params: Array) -> float:
 
 def is_infinite(problem: Problem) -> bool:
     """Whether some feasible ray lowers no row's probability and raises that of one."""
-    limits, steps, upper = (
-        forms[:, :-1] / problem.units for forms in (problem.limits, problem.steps, problem.upper)
-    )
-    if not linalg.null_space(upper, rcond=1e-10).size:
-        return False
-    # A ray can be stretched until a step reaches its cap of 1, so the optimum is 0 or at least 1.
-    caps = np.concatenate((np.zeros(len(limits)), np.ones(len(steps))))
-    found = optimize.linprog(
-        steps.sum(axis=0), np.vstack((limits, -steps)), caps, upper, upper[:, 0] * 0, (None, None)
-    )
-    return bool(found.fun < -0.5)
+    return _best_ray(problem, _neutral_directions(problem))[0] > 0
 
 
 def fates(problem: Problem) -> Array:
-    """For each parameter, the infinity to which such rays take it: NaN if either, 0 if none."""
-    limits, upper = (forms[:, :-1] / problem.units for forms in (problem.limits, problem.upper))
-    rays = linalg.null_space(upper, rcond=1e-10)
+    """What the limit adds to each parameter: the infinity it must reach, NaN if it may, else 0."""
+    neutral = _neutral_directions(problem)
+    limits = problem.limits[:, :-1] / problem.units @ neutral
+    most, ray = _best_ray(problem, neutral)
 
     def can_fall(function: Array) -> bool:
-        found = optimize.linprog(function, limits @ rays, np.zeros(len(limits)), bounds=(-1, 1))
-        return bool(found.fun < -1e-9)
+        return optimize.linprog(function, limits, np.zeros(len(limits)), bounds=(-1, 1)).fun < -1e-9
 
-    fate = {(False, False): 0.0, (True, False): -np.inf, (False, True): np.inf}
-    return np.array([fate.get((can_fall(row), can_fall(-row)), np.nan) for row in rays])
+    def fate(function: Array, along_ray: float) -> float:
+        if np.abs(function).max() < 1e-10 or not (can_fall(function) or can_fall(-function)):
+            return 0.0
+        held = neutral @ linalg.null_space(function[None])
+        return np.nan if _best_ray(problem, held)[0] == most else np.copysign(np.inf, along_ray)
+
+    return np.array([fate(*pair) for pair in zip(neutral, ray, strict=True)])
 
 
 def maximising_ranges(problem: Problem, params: Array) -> Array:
@@ -60,3 +55,24 @@ def maximising_ranges(problem: Problem, params: Array) -> Array:
             found = optimize.linprog(sign * flat[k], limits, slack, bounds=(None, None))
             ranges[k, end] += sign * (found.fun if found.success else -np.inf) / problem.units[k]
     return ranges
+
+
+def _neutral_directions(problem: Problem) -> Array:
+    """They keep each row's P(Y <= own level), which cannot rise for ever and must not fall."""
+    return linalg.null_space(problem.upper[:, :-1] / problem.units, rcond=1e-10)
+
+
+def _best_ray(problem: Problem, directions: Array) -> tuple[int, Array]:
+    """The most rows whose lower levels a feasible ray in `directions` rules out, and that ray."""
+    limits, steps = (
+        forms[:, :-1] / problem.units @ directions for forms in (problem.limits, problem.steps)
+    )
+    n_rows, size = steps.shape
+    if not size:
+        return 0, np.zeros(len(directions))
+    # A row earns the fall of its step, up to 1. Rays stretch, so each row earns 0 or 1.
+    system = np.block([[limits, np.zeros((len(limits), n_rows))], [steps, np.eye(n_rows)]])
+    cost = np.append(np.zeros(size), -np.ones(n_rows))
+    bounds = [(None, None)] * size + [(0, 1)] * n_rows
+    found = optimize.linprog(cost, system, np.zeros(len(system)), bounds=bounds)
+    return round(-found.fun), directions @ found.x[:size]

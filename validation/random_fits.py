@@ -110,7 +110,8 @@ def _measure_limit(problem: Problem, fit: lp.Result) -> dict[str, float]:
     """Infinite parameters do not determine the limit, so its fitted probabilities are used."""
     probabilities = fit.predict()[list(range(problem.n_cuts + 1))].to_numpy()
     own = probabilities[np.arange(len(problem.level)), problem.level]
-    bounded = probabilities if problem.constraints == "all" else own
+    # The limit can leave the probability of a level other than the row's own undetermined.
+    bounded = probabilities[~np.isnan(probabilities)] if problem.constraints == "all" else own
     return {
         "constraint violation": np.abs(bounded - bounded.clip(0, 1)).max(),
         "llf against its recomputed value": _llf_error(problem, fit, problem.weight @ np.log(own)),
