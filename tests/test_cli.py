@@ -223,6 +223,21 @@ def test_labels_cannot_become_formulas_or_terminal_codes(save, cohort):
         (["y ~ x", "--csv", "nowhere/out.csv"], "folder that does not exist"),
         (["y ~ x", "--predictions", "out.csv"], "--predict"),
         (["y ~ stray"], "'<5'"),
+        (["y ~ x", "--test", "best"], "--test 'best' is not known"),
+        (["y ~ x", "--intervals", "best"], "--intervals 'best' is not known"),
+        (["y ~ x", "--decimal", "comma"], "--decimal comma is not known"),
+        (["y ~ x", "--add-to-empty", "2"], "--add-to-empty 2.0 is not in"),
+        (["y ~ x", "--bootstrap", "5", "--seed", "-1"], "--seed -1 is not usable"),
+        (["y ~ x", "--bootstrap", "5", "--jobs", "0"], "--jobs 0 is not usable"),
+        (["y ~ x", "--header-row", "0"], "--header-row and --skip-rows take"),
+        (["y ~ x", "--standardize", "x"], "as in --standardize COLUMN="),
+        (["y ~ x", "--survey", "--intervals", "profile"], "--intervals wald, or --bootstrap N"),
+        (["y ~ x", "--survey", "--cluster", "g"], "Name the clusters in --psu"),
+        (["y ~ x", "--missing-values", "98 99"], "Separate them by commas"),
+        (["y ~ x", "--csv", "--json"], "--csv is followed by another flag"),
+        (["y ~ x", "--csv", "out.xlsx"], "End the name in .csv"),
+        (["y ~ x", "--csv", "-", "--test", "score"], "would be lost"),
+        (["y ~ x", "--predict", "absent.csv"], "In the --predict file: Cannot read"),
     ],
 )
 def test_a_mistake_gives_one_message(save, cohort, arguments, message):
@@ -230,6 +245,80 @@ def test_a_mistake_gives_one_message(save, cohort, arguments, message):
     assert (outcome.exit_code, outcome.stdout) == (1, "")
     (line,) = outcome.stderr.splitlines()
     assert line.startswith("error: ") and message in line
+
+
+def test_messages_leave_the_users_text_alone(save):
+    levels = ["`order`", "alpha=1", "it's cov='x'", "the sheet option"]
+    message = run(save(pd.DataFrame({"y": levels, "x": range(4)})), "y ~ x").stderr
+    assert ", ".join(map(repr, levels)) + ". Pass --order a,b,c" in message
+
+
+def test_json_warnings_name_flags(save, cohort):
+    (warning,) = as_json(save(cohort), "y ~ x", "--model", "log-binomial")["warnings"]
+    assert warning.endswith("pass --event to say so, or use --model ppm.")
+
+
+def test_repeated_reading_flags_add_up(save, cohort):
+    file = save(cohort.assign(u=cohort.index % 3, v=cohort.index % 2, s=["<=5", *range(399)]))
+    flags = "--skip-rows 3 --skip-rows 4 --text-columns u --text-columns v --missing-values <=5"
+    found = as_json(file, "y ~ u + v + s", *flags.split())
+    assert found["nobs"] == 397
+    assert {"u[T.1]", "u[T.2]", "v[T.1]", "s"} < found["params"].keys()
+
+
+def test_a_sheet_named_by_a_number(tmp_path, cohort):
+    with pd.ExcelWriter(tmp_path / "waves.xlsx") as book:
+        cohort[:100].to_excel(book, sheet_name="2", index=False)
+        cohort[:150].to_excel(book, sheet_name="1", index=False)
+    assert as_json(tmp_path / "waves.xlsx", "y ~ x", "--sheet", "1")["nobs"] == 150
+
+
+def test_missing_codes_reach_the_second_file_in_any_case(save, cohort):
+    new = save(pd.DataFrame({"x": [0, 99]}), "new.csv")
+    found = as_json(save(cohort), "y ~ x", "--predict", new, "--missing-values", "X=99")
+    assert found["predictions"]["2"]["1"] > 0 and found["predictions"]["3"]["1"] is None
+
+
+def test_valid_at_under_a_dot(save, cohort):
+    data = cohort[["y", "x", "g"]]
+    far = save(pd.DataFrame({"X": [5], "G": ["A"]}), "far.csv")
+    found = as_json(save(data.assign(id=data.index)), "y ~ . - id", "--valid-at", far)
+    expected = lp.ppm("y ~ x + g", data, valid_at={"x": [5], "g": ["a"]})
+    assert found["params"] == pytest.approx(expected.params.to_dict())
+
+
+def test_labelled_variables_where_numbers_are_meant(tmp_path, cohort):
+    import pyreadstat
+
+    data = cohort[["y"]].assign(dose=cohort.index % 3, adult=np.sign(cohort.index % 5))
+    labels = {"dose": {0: "none", 1: "low", 2: "high"}, "adult": {0: "no", 1: "yes"}}
+    file = str(tmp_path / "a.sav")
+    pyreadstat.write_sav(data, file, variable_value_labels=labels)
+    flags = "--code-columns", "dose", "--subpopulation", "adult", "--predict", file
+    found = as_json(file, "y ~ dose", *flags)
+    expected = lp.ppm("y ~ dose", data, design=lp.SurveyDesign(subpopulation="adult"))
+    assert found["params"] == pytest.approx(expected.params.to_dict())
+    assert_allclose([*found["predictions"]["3"].values()], expected.predict({"dose": [2]}).iloc[0])
+
+
+def test_standardize_at_given_values(save, cohort):
+    found = as_json(save(cohort), "y ~ x + g", "--standardize", "X=0.5,0")["standardized"]
+    expected = lp.ppm("y ~ x + g", cohort).standardize("x", values=[0.5, 0])
+    assert_allclose([row["estimate"] for row in found], expected["estimate"])
+
+
+def test_the_event_of_a_comparison(save, cohort):
+    found = as_json(save(cohort), "I(y > 2) ~ 1", "--model", "log-binomial", "--event", "false")
+    assert np.exp(found["params"]["Intercept"]) == pytest.approx((cohort["y"] <= 2).mean())
+
+
+def test_a_closed_pipe_ends_quietly(save, endometrial):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "lcpm_py", "fit", save(endometrial), *GRADES]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (1, b"")
 
 
 def test_a_missing_file(tmp_path):

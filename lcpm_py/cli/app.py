@@ -2,7 +2,6 @@
 
 import inspect
 import io
-import re
 import shlex
 import sys
 import warnings
@@ -14,36 +13,13 @@ import typer
 from rich.console import Console
 
 from lcpm_py.cli import inputs, outputs
+from lcpm_py.cli.checks import check_flags
 from lcpm_py.cli.findings import Findings, as_csv
 from lcpm_py.cli.request import Request
+from lcpm_py.cli.wording import with_flags
 from lcpm_py.errors import LcpmError, LcpmWarning
 from lcpm_py.presentation.document import printable
 from lcpm_py.version import __version__
-
-# The library names remedies as Python options; here they are flags.
-_AS_FLAGS = (
-    (r"order=\[\.\.\.\]", "--order a,b,c"),
-    (r"order=\[", "--order ["),
-    (r" to SurveyDesign", ""),
-    (
-        r"Pass bootstrap=999 for a simulated p-value\.",
-        "In Python, bootstrap=999 simulates a p-value.",
-    ),
-    (r"method='(lr|brant|brant-directional|score)'", r"--test \1"),
-    (r"method='(profile|face)'", r"--intervals \1"),
-    (
-        r"\b(cov|constraints|missing|solver|link|sign|event|reference|alpha|scale|nonparallel)='?(?=[\w'~+-])([^'\s,]*)'?",
-        r"--\1 \2",
-    ),
-    (r"\bsingle_psu='(\w+)'", r"--single-psu \1"),
-    (r"`(order|event|start|cluster|weights|fpc|psu|strata|offset|subpopulation)`", r"--\1"),
-    (r"`(valid_at|add_to_empty)`", lambda found: "--" + found[1].replace("_", "-")),
-    (
-        r"the (decimal|delimiter|encoding|format|sheet|catalog"
-        r"|header row|skip rows|missing values|text columns) option",
-        lambda found: "--" + found[1].replace(" ", "-"),
-    ),
-)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -72,7 +48,7 @@ def _fit(**options: Any) -> None:
         with _warnings_on_stderr() as messages:
             agrees = _run(Request(**options), messages)
     except LcpmError as error:
-        _tell("error", str(error))
+        _tell("error", with_flags(str(error)))
         raise typer.Exit(1) from None
     except MemoryError:
         _tell("error", "The memory ran out. Use fewer rows, terms or levels, or a larger machine.")
@@ -99,6 +75,7 @@ def main() -> None:
 
 def _run(request: Request, messages: list[str]) -> bool:
     """Returns whether the cross-check, if any, agrees."""
+    check_flags(request)
     outputs.check_targets(request)
     with (
         Console(stderr=True).status("Reading and fitting") if sys.stderr.isatty() else nullcontext()
@@ -124,7 +101,7 @@ def _run(request: Request, messages: list[str]) -> bool:
             else shown.replace("\r\n", "\n")
         )
     outputs.write_all(contents)
-    sys.stdout.write(shown)
+    outputs.write_stdout(shown)
     return findings.cross_check is None or findings.cross_check.agrees
 
 
@@ -134,9 +111,9 @@ def _warnings_on_stderr() -> Iterator[list[str]]:
     messages: list[str] = []
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in messages:
-            messages.append(str(message))
-            _tell("warning", str(message))
+        if (text := with_flags(str(message))) not in messages:
+            messages.append(text)
+            _tell("warning", text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", LcpmWarning)
@@ -145,6 +122,4 @@ def _warnings_on_stderr() -> Iterator[list[str]]:
 
 
 def _tell(kind: str, message: str) -> None:
-    for pattern, flag in _AS_FLAGS:
-        message = re.sub(pattern, flag, message)
     sys.stderr.write(f"{kind}: {printable(message)}\n")

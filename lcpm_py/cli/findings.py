@@ -1,17 +1,20 @@
 """What was asked of a fit, computed once and rendered as text, JSON, CSV or a report."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.cli.inputs import read_further
+from lcpm_py.cli.lists import column_and_values, known_level
 from lcpm_py.cli.request import Request
+from lcpm_py.cli.tables import about, read_further
+from lcpm_py.cli.wording import with_flags
 from lcpm_py.design.values import label
 from lcpm_py.estimation.verification import CrossCheck
+from lcpm_py.files.spelling import matches
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.bootstrap import Bootstrap
 from lcpm_py.inference.hypothesis import HypothesisTest
@@ -38,18 +41,17 @@ class Findings:
 
     @classmethod
     def of(cls, request: Request, result: Result) -> "Findings":
-        analysis, predictions = result._fit, None
-        if request.predict is not None:
-            design = analysis.design
-            rows = read_further(request, request.predict, design.frame, design.encoding.variables)
-            predictions = pd.DataFrame(result.predict(rows, request.predict_kind))
+        # Predictions come first: a fault in their file should not wait for a bootstrap.
+        predictions = (
+            None if request.predict is None else _predict(request, result, request.predict)
+        )
         exposure, replicates = request.standardize, request.bootstrap
         return cls(
             request=request,
             result=result,
-            analysis=analysis,
-            tests={method: result.proportionality_test(method) for method in request.tests or ()},
-            standardized=result.standardize(exposure, alpha=request.alpha) if exposure else None,
+            analysis=result._fit,
+            tests={method: _test(result, method) for method in request.tests or ()},
+            standardized=_standardize(result, exposure, request.alpha) if exposure else None,
             bootstrap=result.bootstrap(replicates, seed=request.seed, n_jobs=request.jobs)
             if replicates
             else None,
@@ -181,6 +183,31 @@ class Findings:
         assert self.bootstrap is not None
         ends = self.bootstrap.conf_int(self.request.alpha)
         return pd.DataFrame({"se": self.bootstrap.bse, "lower": ends[0], "upper": ends[1]})
+
+
+def _predict(request: Request, result: Result, source: str) -> pd.DataFrame:
+    design = result._fit.design
+    with about("--predict"):
+        rows = read_further(request, source, design.frame, design.encoding.variables)
+        return pd.DataFrame(result.predict(rows, request.predict_kind))
+
+
+def _test(result: Result, method: str) -> HypothesisTest:
+    test = result.proportionality_test(method)
+    return replace(test, notes=tuple(map(with_flags, test.notes)))
+
+
+def _standardize(result: Result, asked: str, alpha: float) -> pd.DataFrame:
+    """`asked` is 'arm', or 'age=40,60'."""
+    design = result._fit.design
+    variables = design.encoding.variables
+    column, typed = (None, []) if matches(asked, variables) else column_and_values(asked)
+    found = matches(column or asked, variables)
+    if len(found) != 1:
+        return result.standardize(column or asked, alpha=alpha)
+    exposure = variables[found[0]]
+    values = [known_level(design.frame[exposure], value) for value in typed]
+    return result.standardize(exposure, values=values or None, alpha=alpha)
 
 
 def as_csv(frame: pd.DataFrame) -> str:

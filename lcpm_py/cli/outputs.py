@@ -12,12 +12,11 @@ from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError, show
 
 STANDARD_STREAM = "-"
+_OTHER_FORMATS = (".xlsx", ".xls", ".sav", ".dta", ".sas7bdat", ".parquet", ".pdf", ".docx")
 
 
 def check_targets(request: Request) -> None:
     """Before any work is done, so that a slip costs no time."""
-    if request.predictions is not None and request.predict is None:
-        raise InputError("--predictions needs rows to predict for. Name their file with --predict.")
     inputs = [
         name for name in (request.file, request.predict, request.valid_at, request.catalog) if name
     ]
@@ -67,14 +66,31 @@ def write_all(contents: Mapping[str, str]) -> None:
                 draft.unlink()
 
 
+def write_stdout(text: str) -> None:
+    """Flushes, so that a failure is an error here and not a traceback at exit."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise  # the reader has seen enough, and typer ends the command quietly
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise InputError(f"Standard output cannot be written ({error.strerror}).") from error
+
+
 def _check_target(flag: str, path: Path, inputs: list[str], others: list[Path]) -> None:
     where = f"{flag} {show(str(path))}"
+    if str(path).startswith("--"):
+        raise InputError(f"{flag} is followed by another flag. Name the file to write.")
     if any(_is_input(path, source) for source in inputs):
         raise InputError(
             f"{where} is an input file, and would be overwritten. Choose another name."
         )
     if any(path.resolve() == other.resolve() for other in others):
         raise InputError(f"{where} is named for two outputs. Give each its own file.")
+    if path.suffix.lower() in _OTHER_FORMATS:
+        suffix = ".html" if flag == "--report" else ".csv"
+        raise InputError(f"{where} names a format that is not written. End the name in {suffix}.")
     if path.exists() and not path.is_file():
         raise InputError(f"{where} is not a regular file. Name a file, or - for standard output.")
     if not path.resolve().parent.is_dir():

@@ -27,6 +27,7 @@ def _group(panel: str) -> Any:
 _model, _rows, _survey = _group("Model"), _group("Rows and fitting"), _group("Survey design")
 _analysis, _output, _reading = _group("Inference"), _group("Output"), _group("Reading FILE")
 Text = str | None
+Texts = list[str] | None  # a flag that may be repeated
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class Request:
         str, _analysis("--intervals", "auto (default), wald, profile or face.", "METHOD")
     ] = "auto"
     tests: Annotated[
-        list[str] | None,
+        Texts,
         _analysis(
             "--test",
             "Test proportionality: score, lr, wald, brant or brant-directional. Repeatable.",
@@ -149,7 +150,10 @@ class Request:
     standardize: Annotated[
         Text,
         _analysis(
-            "--standardize", "Adjusted risks, ratios and differences for an exposure.", "COLUMN"
+            "--standardize",
+            "Adjusted risks, ratios and differences for an exposure. "
+            "COLUMN=A,B compares those values, against the first.",
+            "COLUMN",
         ),
     ] = None
     bootstrap: Annotated[
@@ -195,10 +199,10 @@ class Request:
         int | None, _reading("--header-row", "The row of the column names, from 1.", "N")
     ] = None
     skip_rows: Annotated[
-        Text, _reading("--skip-rows", "Rows to leave out, numbered as in the file.", "N,N")
+        Texts, _reading("--skip-rows", "Rows to leave out, numbered as in the file.", "N,N")
     ] = None
     missing_values: Annotated[
-        list[str] | None,
+        Texts,
         _reading(
             "--missing-values",
             "More values that mean missing; COLUMN=A,B for one column. Repeatable.",
@@ -209,7 +213,10 @@ class Request:
         False
     )
     text_columns: Annotated[
-        Text, _reading("--text-columns", "Columns to read as levels, not numbers.", "A,B")
+        Texts, _reading("--text-columns", "Columns to read as levels, not numbers.", "A,B")
+    ] = None
+    code_columns: Annotated[
+        Texts, _reading("--code-columns", "Labelled variables to read as their codes.", "A,B")
     ] = None
     catalog: Annotated[
         Text, _reading("--catalog", "The sas7bcat file with SAS value labels.", "FILE")
@@ -226,6 +233,12 @@ class Request:
             self.design_df,
         )
         return self.survey or any(part is not None for part in parts)
+
+    @property
+    def role_columns(self) -> list[str]:
+        """The columns that flags name, outside the formula."""
+        design = (self.psu, self.strata, self.fpc, self.subpopulation)
+        return [name for name in (self.weights, self.offset, self.cluster, *design) if name]
 
     @property
     def predictions_target(self) -> str | None:

@@ -22,14 +22,8 @@ def apply_labels(
     cells: pd.Series, labels: Mapping[Any, str], missing: Missing, as_levels: bool
 ) -> pd.Series:
     """An ordered categorical in code order, or numbers if only some codes have a label."""
-    labels = {code: as_text(label) for code, label in labels.items() if as_text(label)}
-    column = Distinct.of(cells).without(
-        lambda code: (
-            code == ""
-            or (code not in labels and missing.covers(code))
-            or (code in labels and any(map(missing.declares, (as_text(code), labels[code]))))
-        )
-    )
+    labels = _tidy_labels(labels)
+    column = _without_missing(cells, labels, missing)
     codes = sorted(column.values)
     unlabelled = [code for code in codes if code not in labels]
     if not codes or (unlabelled and not as_levels and not isinstance(codes[0], str)):
@@ -46,16 +40,41 @@ def apply_labels(
     return column.expand([names[code] for code in column.values]).astype(levels)
 
 
-def _check_partly_labelled(column: Distinct, labels: Mapping[Any, str]) -> None:
-    labelled = sorted(code for code in column.values if code in labels)
-    for code in labelled:
+def known_codes(cells: pd.Series, labels: Mapping[Any, str], missing: Missing) -> pd.Series:
+    """The codes themselves, without those that are missing by code or by label."""
+    labels = _tidy_labels(labels)
+    column = _without_missing(cells, labels, missing)
+    _refuse_non_answers(column, labels)
+    return column.expand(column.values)
+
+
+def _tidy_labels(labels: Mapping[Any, str]) -> dict[Any, str]:
+    return {code: as_text(label) for code, label in labels.items() if as_text(label)}
+
+
+def _without_missing(cells: pd.Series, labels: Mapping[Any, str], missing: Missing) -> Distinct:
+    return Distinct.of(cells).without(
+        lambda code: (
+            code == ""
+            or (code not in labels and missing.covers(code))
+            or (code in labels and any(map(missing.declares, (as_text(code), labels[code]))))
+        )
+    )
+
+
+def _refuse_non_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
+    for code in sorted(code for code in column.values if code in labels):
         if _NO_ANSWER.search(fold(labels[code])):
             raise InputError(
                 f"{column.cite(code)} is labelled {show(labels[code])} but is not declared "
                 "missing, so it would count as a number. Add it to the missing values option, "
                 "or name the column in the text columns option to read it as levels."
             )
-    if labelled:
+
+
+def _check_partly_labelled(column: Distinct, labels: Mapping[Any, str]) -> None:
+    _refuse_non_answers(column, labels)
+    if labelled := sorted(code for code in column.values if code in labels):
         pairs = [f"{as_text(code)} = {labels[code]}" for code in labelled]
         warn(
             f"Column {show(column.name)} has labels for only some values ({listing(pairs)}) and "

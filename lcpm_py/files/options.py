@@ -26,6 +26,7 @@ class Options:
     standard_missing: bool
     columns: tuple[str, ...] | Callable[[str], bool] | None
     text_columns: tuple[str, ...]
+    code_columns: tuple[str, ...]
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

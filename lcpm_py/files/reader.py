@@ -11,7 +11,7 @@ from lcpm_py.files.decoding import to_utf8
 from lcpm_py.files.delimited import read_delimited
 from lcpm_py.files.delimiters import NAMED_DELIMITERS
 from lcpm_py.files.headers import position_of, select_columns
-from lcpm_py.files.labels import apply_labels
+from lcpm_py.files.labels import apply_labels, known_codes
 from lcpm_py.files.missing import Missing
 from lcpm_py.files.number_columns import plain_numbers
 from lcpm_py.files.options import Options, RawTable, as_tuple
@@ -35,6 +35,7 @@ def read_table(
     standard_missing: bool = True,
     columns: Collection[str] | Callable[[str], bool] | None = None,
     text_columns: Collection[str] | None = None,
+    code_columns: Collection[str] | None = None,
     catalog: Source | None = None,
 ) -> pd.DataFrame:
     """Read a text table, a spreadsheet, or a Parquet, SPSS, Stata or SAS file.
@@ -55,6 +56,7 @@ def read_table(
         columns: The only columns to check and return: names, which match headers in any case
             and spacing and replace them, or a test on a header.
         text_columns: Columns to read as levels even if they hold numbers, keeping letter case.
+        code_columns: Variables with value labels to read as their numeric codes.
         catalog: The sas7bcat file with the value labels of a SAS data set.
 
     Returns:
@@ -76,6 +78,7 @@ def read_table(
         standard_missing=standard_missing,
         columns=columns if columns is None or callable(columns) else as_tuple(columns),
         text_columns=as_tuple(text_columns),
+        code_columns=as_tuple(code_columns),
     )
     if format is not None:
         require_choice("format", format, FORMATS)
@@ -123,6 +126,7 @@ def _clean(table: RawTable, options: Options) -> pd.DataFrame:
     if len(cells) == 0:
         raise InputError("The file has column names but no rows of data.")
     text = {position_of(name, table.headers) for name in options.text_columns}
+    coded = {position_of(name, table.headers) for name in options.code_columns}
     codes = dict.fromkeys(range(len(table.headers)), options.missing_values.get(None, ()))
     for name, values in options.missing_values.items():
         if name is not None:
@@ -131,12 +135,17 @@ def _clean(table: RawTable, options: Options) -> pd.DataFrame:
     for place, name in select_columns(table, options).items():
         missing = Missing.of(options.blanks, codes[place])
         rules = Rules(missing, place in text, options.decimal, table.decimal, table.declares_types)
-        columns[name] = _column(cells[place].rename(name), table.value_labels.get(place), rules)
+        labels = table.value_labels.get(place)
+        columns[name] = _column(cells[place].rename(name), labels, rules, place in coded)
     return pd.DataFrame(columns, index=cells.index, copy=False).rename_axis("row")
 
 
-def _column(cells: pd.Series, labels: Mapping[object, str] | None, rules: Rules) -> pd.Series:
-    if labels:
+def _column(
+    cells: pd.Series, labels: Mapping[object, str] | None, rules: Rules, as_codes: bool
+) -> pd.Series:
+    if labels and as_codes:
+        column = clean_column(known_codes(cells, labels, rules.missing), rules)
+    elif labels:
         column = apply_labels(cells, labels, rules.missing, rules.as_text)
         column = plain_numbers(column, rules.missing) if column.dtype.kind in "if" else column
     else:

@@ -55,6 +55,14 @@ def test_format_is_known_without_an_extension(tmp_path, write):
     assert_is_sample(read_table(tmp_path / "data"), rows=(1, 2, 3, 4))
 
 
+def test_code_columns(sav):
+    file = sav([20.0, 10.0, 9.0], {10: "low", 20: "high", 9: "Refused"})
+    frame = read_table(file, code_columns=["X"], missing_values=["refused"])
+    assert frame["x"].dropna().to_dict() == {1: 20, 2: 10}
+    with pytest.raises(InputError, match="labelled 'Refused' but is not declared missing"):
+        read_table(file, code_columns=["x"])
+
+
 def test_sas():
     frame = read_table(stored("iris.sas7bdat"))
     # The first flower and the three species of 50 in Fisher (1936).

@@ -1,0 +1,36 @@
+"""Slips in the flags themselves, found before any file is read."""
+
+from lcpm_py.cli.request import Request
+from lcpm_py.errors import InputError, listing, show
+from lcpm_py.inference.common_slopes import NAMES
+from lcpm_py.inference.intervals import METHODS
+
+_PREDICTION_KINDS = ("prob", "cumulative", "class", "linear")
+
+
+def check_flags(request: Request) -> None:
+    _check_choices(request)
+    if request.cluster is not None and request.has_design:
+        raise InputError("--cluster does not apply to a survey design. Name the clusters in --psu.")
+    if request.predict is None and (request.predictions or request.predict_kind != "prob"):
+        flag = "--predictions" if request.predictions else "--predict-kind"
+        raise InputError(f"{flag} needs rows to predict for. Name their file with --predict.")
+    analyses = request.tests or request.standardize or request.bootstrap
+    if analyses and request.report is None and "-" in (request.csv, request.predictions_target):
+        raise InputError(
+            "The CSV takes standard output, so the results of --test, --standardize or --bootstrap "
+            "would be lost. Send it to a file with --csv or --predictions, or add --report."
+        )
+
+
+def _check_choices(request: Request) -> None:
+    for flag, values, choices in (
+        ("--test", request.tests or (), NAMES),
+        ("--intervals", [request.intervals], METHODS),
+        ("--predict-kind", [request.predict_kind], _PREDICTION_KINDS),
+    ):
+        for value in values:
+            if value not in choices:
+                raise InputError(
+                    f"{flag} {show(value)} is not known. Use one of {listing(choices)}."
+                )

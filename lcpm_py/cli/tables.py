@@ -1,0 +1,97 @@
+"""The files that a request names, as frames whose columns and levels agree."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import pandas as pd
+
+from lcpm_py.cli.lists import missing_codes, numbers, split, split_all
+from lcpm_py.cli.request import Request
+from lcpm_py.design.formula import Mentioned
+from lcpm_py.design.table import distinct
+from lcpm_py.errors import InputError, show, warn
+from lcpm_py.files import match_levels, read_table
+from lcpm_py.files.headers import position_of
+from lcpm_py.files.numerals import is_number
+from lcpm_py.files.spelling import matches
+
+
+def read_data(request: Request, mentioned: Mentioned) -> pd.DataFrame:
+    responses, variables = mentioned.responses, [*mentioned.responses, *mentioned.covariates]
+    names = distinct([*variables, *request.role_columns])
+    declared = split_all(request.text_columns)
+    numerals = [is_number(level) for level in split(request.order or "")]
+    # Levels such as 0, 1, 2, 3+ are no numeric column with a stray word.
+    mixed_levels = len(responses) == 1 and any(numerals) and not all(numerals)
+    quantities = (request.weights, request.offset, request.fpc, request.subpopulation)
+    data = read_table(
+        request.file,
+        format=request.format,
+        sheet=request.sheet,
+        encoding=request.encoding,
+        delimiter=request.delimiter,
+        decimal=request.decimal,
+        header_row=request.header_row,
+        skip_rows=numbers(split_all(request.skip_rows), int, "--skip-rows"),
+        missing_values=missing_codes(request.missing_values),
+        standard_missing=not request.keep_na,
+        columns=None if mentioned.dotted else names,
+        text_columns=[*declared, *(responses if mixed_levels else ())],
+        code_columns=[
+            *split_all(request.code_columns),
+            *(name for name in quantities if name and name not in variables),
+        ],
+        catalog=request.catalog,
+    )
+    data = _renamed(data, names)
+    factors = [data.columns[k] for name in declared for k in matches(name, data.columns)]
+    return data.astype(dict.fromkeys(factors, "category"))
+
+
+def read_further(
+    request: Request, source: str, like: pd.DataFrame, columns: Sequence[str]
+) -> pd.DataFrame:
+    """A second file, with its levels spelled as in `like`. Its layout is detected afresh."""
+    wanted = distinct([*columns, *([request.offset] if request.offset else [])])
+    factors = [name for name in wanted if like[name].dtype.kind == "O"]
+    codes = missing_codes(request.missing_values)
+    table = read_table(
+        source,
+        encoding=request.encoding,
+        decimal=request.decimal,
+        missing_values={
+            name: values for name, values in codes.items() if name is None or matches(name, wanted)
+        },
+        standard_missing=not request.keep_na,
+        columns=wanted,
+        text_columns=factors,
+        code_columns=[name for name in wanted if name not in factors],
+    )
+    for name in factors:
+        table[name], _ = match_levels(table[name], like[name].dropna().unique().tolist())
+    return table
+
+
+@contextmanager
+def about(flag: str) -> Iterator[None]:
+    """Say that errors and warnings concern this flag's file, whose rows have their own numbers."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(f"In the {flag} file: {error}") from error
+    finally:
+        for warning in caught:
+            warn(f"In the {flag} file: {warning.message}")
+
+
+def _renamed(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Under a dot every column is read, and so still has the file's spelling."""
+    for name in names:
+        if name not in data:
+            header = data.columns[position_of(name, list(data.columns))]
+            warn(f"Read the column {show(header)} as {show(name)}.")
+            data = data.rename(columns={header: name})
+    return data
