@@ -266,11 +266,21 @@ def test_narrow_types_do_not_overflow(cohort, dtype):
 
 
 @pytest.mark.parametrize(
-    "term", ["I(x - x.mean())", "I(x > np.median(x))", "I(x / x.std())", "I(x.rank())"]
+    "term",
+    [
+        "I(x - x.mean())",
+        "I(x > np.median(x))",
+        "I(x / x.std())",
+        "I(x.rank())",
+        "np.minimum(x, x.quantile(0.95))",
+    ],
 )
 def test_a_term_that_depends_on_other_rows_is_not_predicted_from(cohort, term):
     fit = lp.clm(f"y ~ {term} + z", cohort)
-    for call in (lambda: fit.predict(cohort.head()), lambda: fit.standardize("x", values=[0, 1])):
+    for call in (
+        lambda: fit.predict(cohort.nlargest(5, "x")),
+        lambda: fit.standardize("x", values=[0, 1]),
+    ):
         with pytest.raises(lp.NotAvailableError, match="depends on the other rows"):
             call()
 
@@ -281,3 +291,12 @@ def test_a_term_that_depends_on_other_rows_is_not_predicted_from(cohort, term):
 def test_a_transform_without_a_value_does_not_become_the_reference_level(cohort, term):
     with pytest.raises(lp.InputError, match=r"The term .*x.* has no value \(NaN\) in rows 2, "):
         lp.ppm(f"y ~ {term}", cohort)
+
+
+def test_quoted_names_logical_operators_and_a_callers_function(cohort):
+    def double(values):
+        return 2 * values
+
+    data = cohort.assign(**{"the x": cohort["x"], "high": 1 * (cohort["x"] > 0)})
+    fit = lp.ppm("y ~ double(Q('the x')) + I(z & high)", data)
+    assert_allclose(fit.predict(data.head()), lp.ppm("y ~ x + z:high", data).predict().head())

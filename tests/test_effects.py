@@ -179,3 +179,20 @@ def test_a_continuous_exposure_needs_values(cohort):
         by_measure(fit.standardize("x", values=[0, 0.5]))["risk ratio"]["estimate"],
         np.exp(fit.params["x"] / 2),
     )
+
+
+@pytest.mark.parametrize(
+    "term", ["I(age >= 50)", "I(age >= 50.5)", "np.floor(age / 10)", "C(age >= 50)"]
+)
+def test_a_step_has_no_slope(cohort, term):
+    fit = lp.clm(f"y ~ {term}", cohort.assign(age=(50 + 30 * cohort["x"]).round()))
+    with pytest.raises(lp.NotAvailableError, match="enters the model in steps"):
+        fit.marginal_effects()
+
+
+@pytest.mark.parametrize("fitter", [lp.ppm, lp.multinomial])
+def test_new_data_without_a_complete_row(cohort, fitter):
+    fit = fitter("y ~ x", cohort)
+    assert fit.predict({"x": [np.nan]}).isna().to_numpy().tolist() == [[True] * 4]
+    assert fit.predict_interval({"x": [np.nan]})["se"].isna().tolist() == [True] * 4
+    assert fit.predict(cohort.iloc[:0], "class").empty

@@ -145,7 +145,7 @@ def test_wald_test_by_matrix_and_by_names(cohort):
     expected = difference @ np.linalg.solve(matrix @ fit.cov_params() @ matrix.T, difference)
     for test in (
         fit.wald_test(matrix, [0, -1.5]),
-        fit.wald_test("x[1|2] = x[2|3], 1|2 + 2 * g[T.b][3|4] = -1.5"),
+        fit.wald_test("x[1|2] = x[2|3], 1|2 + 2 * g[T.b][3|4] = -15e-1"),
         fit.wald_test(np.vstack((matrix, matrix.sum())), [0, -1.5, -1.5]),
     ):
         assert (test.statistic, test.df, test.pvalue) == pytest.approx(

@@ -48,6 +48,7 @@ def assert_profile_matches_cvxpy(fit, arrays, per_cut):
         {-1: (3, 2, 0), 0: (2, 2, 6), 1: (3, 2, 0)},
         {0: (5, 3, 4), 1: (0, 0, 6)},
         {0: (0, 3, 4), 1: (2, 4, 0)},
+        {0: (2, 0, 0), 1: (2, 1, 1), 2: (1, 3, 0), 3: (1, 1, 2)},  # ends at the edge of the space
     ],
 )
 def test_profiles_of_irregular_tables(counts, fitter):

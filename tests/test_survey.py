@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import lcpm_py as lp
 
@@ -107,3 +108,11 @@ def test_the_bootstrap_of_a_design_agrees_with_linearisation(survey):
     result = fit(survey, fpc="size")
     # A standard deviation from 600 replicates has a relative error of 3%.
     assert_allclose(result.bootstrap(600, seed=0).bse, result.bse, rtol=0.12)
+
+
+def test_the_directional_test_pays_for_the_whole_covariance(survey):
+    omnibus, directional = (
+        fit(survey).proportionality_test(m) for m in ("brant", "brant-directional")
+    )
+    ratio = directional.statistic / (36 + omnibus.statistic - directional.statistic)
+    assert directional.pvalue == pytest.approx(stats.f.sf(ratio * 33 / 2, 2, 33))

@@ -18,12 +18,12 @@ from lcpm_py.design.encoding import (
     LinearEncoding,
     Structure,
 )
-from lcpm_py.design.evaluation import evaluate
+from lcpm_py.design.evaluation import evaluate, refuse_sums_of_flags
+from lcpm_py.design.expressions import declared_variable, is_row_by_row
 from lcpm_py.design.formula import (
     Scope,
     capture_scope,
     columns_used,
-    declares_factor,
     factors_of,
     parse_model,
     parse_terms,
@@ -84,8 +84,11 @@ def build_design(
         scale=tuple(range(len(scale.names))),
     )
     require_room(wanted, len(frame), len(observations.response.levels))
-    declared = frozenset(columns_used([*filter(declares_factor, factors)], table))
-    blueprint = Blueprint(location, scale, variables, declared, selection.offset_name, terms.sign)
+    declared = frozenset(filter(None, map(declared_variable, factors)))
+    row_by_row = all(map(is_row_by_row, factors))
+    blueprint = Blueprint(
+        location, scale, variables, declared, selection.offset_name, terms.sign, row_by_row
+    )
     encoding, covariates = LinearEncoding.learn(
         blueprint, wanted, columns, scale_columns, frame, weights
     )
@@ -127,6 +130,11 @@ def observe(
         return Observations(response, None, level, selection.weights)
     names = tuple(factor.expr for factor in responses)
     counts = np.array([values.counts(column, "counts") for column in columns]).T
+    if options.order is not None and not set(names) <= set(options.order):
+        raise InputError(
+            f"With grouped counts, `order` must list the count columns {listing(names, 30)}. Leave "
+            "it out, and write them in the formula from lowest to highest."
+        )
     if not (filled := counts.any(axis=1)).all():
         raise InputError(
             f"Every count is zero in row {show(selection.labels[filled.argmin()])}. Remove the row."
@@ -184,7 +192,9 @@ def require_room(structure: Structure, n_rows: int, n_levels: int) -> None:
 def _response_column(selection: Selection, factor: Factor, table: Table, scope: Scope) -> pd.Series:
     if factor.eval_method is Factor.EvalMethod.LOOKUP:
         return selection.columns[factor.expr]
-    result = evaluate(factor, selection.frame(columns_used([factor], table)), scope)
+    frame = selection.frame(columns_used([factor], table))
+    refuse_sums_of_flags(factor, frame, scope)
+    result = evaluate(factor, frame, scope)
     if np.shape(result) != (len(selection.labels),):
         raise InputError(
             f"The response {show(factor.expr)} does not give one value for each row. Make it a "

@@ -99,9 +99,8 @@ class Design:
         for column in columns.values():
             complete &= column.notna().to_numpy()
         if not complete.any():
-            raise InputError(
-                f"The {role} has no row with all of {listing(columns)}. Fill in those columns."
-            )
+            nothing = self.sample.covariates.take(slice(0))
+            return NewRows(self.frame.iloc[:0], nothing, table.index, complete)
         cleaned = {name: self.conform(name, column[complete]) for name, column in columns.items()}
         frame = assemble(cleaned, int(complete.sum()))
         covariates = self.covariates_of(frame, table.index[complete])
@@ -109,32 +108,16 @@ class Design:
 
     def covariates_of(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         """Of other values of the variables, already in their fitted types."""
-        if not self._row_by_row:
-            raise NotAvailableError(
-                "A term of the formula depends on the other rows, as x - x.mean() does, so it "
-                "would mean something else for other data. Use center(x) or scale(x), or make it "
-                "a column."
-            )
-        return self.encoding.covariates(frame, labels)
-
-    @cached_property
-    def _row_by_row(self) -> bool:
-        """Whether rows taken alone are encoded as they were in the fit."""
-        if not isinstance(self.encoding, LinearEncoding):
-            return True
-        fitted = self.frame_covariates
-        # Means, ranks and thresholds show themselves at the extremes.
-        overall = fitted.columns.sum(axis=0) + fitted.scale.sum(axis=0)
-        for row in {int(overall.argmin()), int(overall.argmax())}:
-            alone = self.frame.iloc[[row]].reset_index(drop=True)
-            try:
-                found = self.encoding.covariates(alone, self.labels[[row]])
-            except InputError:
-                return False
-            for again, first in ((found.columns, fitted.columns), (found.scale, fitted.scale)):
-                if not np.allclose(again[:, 0], first[:, row], rtol=1e-6, atol=1e-6):
-                    return False
-        return True
+        encoding = self.encoding
+        if not isinstance(encoding, LinearEncoding) or encoding.blueprint.row_by_row:
+            return encoding.covariates(frame, labels)
+        # Code that we do not know must encode every row alike in any company.
+        both = pd.concat([self.frame, frame], ignore_index=True)
+        together = encoding.covariates(both, self.labels.append(labels))
+        _require_alike(together.take(slice(len(self.frame))), self.frame_covariates)
+        alone = encoding.covariates(frame, labels)
+        _require_alike(together.take(slice(len(self.frame), None)), alone)
+        return alone
 
     def conform(self, name: str, column: pd.Series) -> pd.Series:
         """A complete column in the type that the variable had in the fit."""
@@ -152,6 +135,14 @@ class Design:
                 f"{listing(fitted.cat.categories, 30)}."
             )
         return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
+
+
+def _require_alike(a: Covariates, b: Covariates) -> None:
+    if not (np.allclose(a.columns, b.columns, 1e-7, 1e-7) and np.allclose(a.scale, b.scale, 1e-7)):
+        raise NotAvailableError(
+            "A term of the formula depends on the other rows, as x - x.mean() does, so it would "
+            "mean something else for other data. Use center(x) or scale(x), or make it a column."
+        )
 
 
 def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:

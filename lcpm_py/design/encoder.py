@@ -12,8 +12,14 @@ import pandas as pd
 from formulaic.parser.types import Factor, Term
 
 from lcpm_py.design.arrays import Floats
-from lcpm_py.design.evaluation import evaluate, materialise, weighted_transforms
-from lcpm_py.design.formula import Scope, declares_factor, factors_of, is_lookup
+from lcpm_py.design.evaluation import (
+    evaluate,
+    materialise,
+    refuse_sums_of_flags,
+    weighted_transforms,
+)
+from lcpm_py.design.expressions import declares_factor
+from lcpm_py.design.formula import Scope, factors_of, is_lookup
 from lcpm_py.design.values import first, is_factor
 from lcpm_py.errors import InputError, LimitError, show
 from lcpm_py.limits import MAX_FACTOR_LEVELS, require_cells, require_dense
@@ -52,6 +58,8 @@ class Encoder:
         }
         coded = [term for term in terms if term not in direct]
         _refuse_oversize(coded, len(direct), frame, scope)
+        for factor in factors_of(coded):
+            refuse_sums_of_flags(factor, frame, scope)
         spec, matrix, places = None, None, {}
         if coded:
             formula = formulaic.SimpleFormula([_CONSTANT, *coded], _ordering="none")
@@ -122,10 +130,11 @@ def _width(factor: Factor, frame: pd.DataFrame, scope: Scope) -> int:
     n_levels = pd.Series(values).nunique()
     identifies_rows = n_levels == len(frame) > _MOST_ROWS_AS_LEVELS
     if n_levels > MAX_FACTOR_LEVELS or identifies_rows:
+        limit = "" if identifies_rows else f"; the limit is {MAX_FACTOR_LEVELS:,}"
         raise LimitError(
             f"The factor {show(factor.expr)} has {n_levels:,} levels in {len(frame):,} rows, like "
-            f"an identifier; the limit is {MAX_FACTOR_LEVELS:,}. Leave it out (or pass it as "
-            "`cluster`), make it numeric, or merge its levels."
+            f"an identifier{limit}. Leave it out (under a dot, subtract it, as in 'y ~ . - id'), "
+            "pass it as `cluster`, or merge its levels."
         )
     return max(n_levels - 1, 1)
 

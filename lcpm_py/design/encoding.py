@@ -46,6 +46,7 @@ class Blueprint:
     factors: frozenset[str]
     offset: str | None
     sign: float  # with which slopes and offset enter the predictor
+    row_by_row: bool  # no term can depend on other rows
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
         """The raw columns of the location and of the scale."""

@@ -1,8 +1,9 @@
 """Runs a formula's code on a frame, and explains what goes wrong."""
 
+import ast
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS, stateful_transform
+from formulaic.utils.layered_mapping import LayeredMapping
 from formulaic.utils.null_handling import find_nulls
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from lcpm_py.design.arrays import Floats
-from lcpm_py.design.formula import declares_factor, factors_of, plain_message, variables_of
+from lcpm_py.design.expressions import declares_factor, syntax_nodes, variables_of
+from lcpm_py.design.formula import factors_of, plain_message
 from lcpm_py.errors import InputError, row_list, show
 
 
@@ -22,9 +25,30 @@ def evaluate(factor: Factor, frame: pd.DataFrame, scope: Mapping[str, Any]) -> A
     """The values of one factor, before any coding."""
     if factor.eval_method is Factor.EvalMethod.LOOKUP:
         return frame[factor.expr]
-    names = {**TRANSFORMS, **scope, **dict(_widened(frame, [factor]))}
+    return _run(factor.expr, dict(_widened(frame, [factor]).items()), scope)
+
+
+def refuse_sums_of_flags(factor: Factor, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+    """NumPy adds true and true to true, so a count of conditions would be only 'any of them'."""
+    nodes, aliases = syntax_nodes(factor) if "+" in factor.expr else ([], {})
+    for node in nodes:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+            columns = dict(frame.items()) | {alias: frame[name] for alias, name in aliases.items()}
+            with suppress(InputError):  # a part may not stand alone, as within a lambda
+                if getattr(_run(ast.unparse(node), columns, scope), "dtype", None) == np.bool_:
+                    break
+    else:
+        return
+    raise InputError(
+        f"The term {show(factor.expr)} adds true-or-false values, which gives their 'or'. To count "
+        "them write 1 * a + 1 * b; for the 'or' write a | b."
+    )
+
+
+def _run(code: str, columns: Mapping[str, Any], scope: Mapping[str, Any]) -> Any:
+    names = LayeredMapping(LayeredMapping(columns, name="data"), scope, TRANSFORMS)
     with _explained():
-        value = stateful_eval(factor.expr, names, {}, {}, None)
+        value = stateful_eval(code, names, {}, {}, None)
     return getattr(value, "__wrapped__", value)
 
 
@@ -47,8 +71,14 @@ def materialise(
 
 
 def _widened(frame: pd.DataFrame, factors: Sequence[Factor]) -> pd.DataFrame:
-    """Arithmetic on integers overflows in silence, so they stay integers only to name levels."""
-    levels = {name for f in factors if declares_factor(f) for name in variables_of(f)}
+    """Arithmetic on integers overflows in silence, so they stay integers only to name levels
+    and for logical operators."""
+    levels = {
+        name
+        for f in factors
+        if declares_factor(f) or set("&|~") & set(f.expr)
+        for name in variables_of(f)
+    }
     types: dict[str, Any] = {}
     for name in {name for factor in factors for name in variables_of(factor)}:
         dtype = frame[name].dtype if name in frame else None

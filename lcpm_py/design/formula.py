@@ -1,6 +1,5 @@
 """Formula text to terms, and the names that the terms need."""
 
-import ast
 import builtins
 import importlib
 import re
@@ -13,10 +12,11 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.code import sanitize_variable_names
 
+from lcpm_py.design.expressions import names_in, variables_of
 from lcpm_py.design.table import Table, distinct
 from lcpm_py.errors import InputError, show, warn
 
@@ -93,15 +93,6 @@ def is_lookup(term: Term) -> bool:
     return len(term.factors) == 1 and term.factors[0].eval_method is Factor.EvalMethod.LOOKUP
 
 
-def declares_factor(factor: Factor) -> bool:
-    return factor.eval_method is Factor.EvalMethod.PYTHON and factor.expr.startswith("C(")
-
-
-def variables_of(factor: Factor) -> list[str]:
-    """The names that a factor reads as values."""
-    return [name for name, called in _names(factor) if not called]
-
-
 def factors_of(terms: Sequence[Term]) -> list[Factor]:
     return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 
@@ -116,7 +107,7 @@ def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, 
     scope, columns = Scope(), set(table.names)
     for factor in factors:
         code = factor.eval_method is Factor.EvalMethod.PYTHON
-        for name, called in _names(factor):
+        for name, called in names_in(factor):
             if (name in columns and not called) or (code and name in TRANSFORMS):
                 continue
             if code and name in caller and not _is_row_data(caller[name], len(table)):
@@ -138,12 +129,12 @@ def mentioned_names(formula: str, further: Sequence[str]) -> Mentioned:
         return distinct(
             name
             for factor in factors
-            for name, called in _names(factor)
+            for name, called in names_in(factor)
             if not (called or (name in _NOT_COLUMNS and factor.expr != name))
         )
 
     parsed = parse_model(formula, [_ANY_COLUMN])
-    terms = [*parsed.terms, *(term for text in further for term in parse_terms(text, "option", ()))]
+    terms = [*parsed.terms, *(term for text in further for term in parse_terms(text, "terms", ()))]
     covariates = names(factors_of(terms))
     return Mentioned(
         names(parsed.responses),
@@ -170,10 +161,22 @@ class _DotColumns(list[str]):
         return super().__iter__()
 
 
+def _refuse_powers(text: str) -> None:
+    """In a formula x^2 crosses x with itself, which is x. Whoever writes it means the square."""
+    tokens = list(tokenize(text)) if "^" in text or "**" in text else []
+    for base, operator, power in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if operator.token in ("^", "**") and base.token not in (")", "]", "."):
+            raise InputError(
+                f"In a formula, {base.token}{operator.token}{power.token} is just {base.token}. "
+                f"For the power, write I({base.token}**{power.token})."
+            )
+
+
 def _parse(text: str, option: str, available: Sequence[str]) -> Any:
     if not isinstance(text, str):
         raise InputError(f"`{option}` is a {type(text).__name__}. Pass text, such as 'y ~ x'.")
     try:
+        _refuse_powers(text)
         context = {"__formulaic_variables_available__": _DotColumns(available)}
         return formulaic.Formula(text, _context=context)
     except InputError:
@@ -183,23 +186,3 @@ def _parse(text: str, option: str, available: Sequence[str]) -> Any:
             f"The {option} {show(text)} cannot be read: {plain_message(error)}. Join terms with +, "
             "and put `backticks` round a name with spaces or signs."
         ) from error
-
-
-def _names(factor: Factor) -> list[tuple[str, bool]]:
-    """Each free name of a factor, and whether it is called."""
-    if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return [(factor.expr, False)]
-    aliases: dict[str, str] = {}
-    nodes = list(
-        ast.walk(ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval"))
-    )
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    called = {id(call.func) for call in calls}
-    variables = [node for node in nodes if isinstance(node, ast.Name)]
-    bound = {node.id for node in variables if isinstance(node.ctx, ast.Store)}
-    bound |= {node.arg for node in nodes if isinstance(node, ast.arg)}
-    names = [(aliases.get(n.id, n.id), id(n) in called) for n in variables if n.id not in bound]
-    for call in calls:
-        if getattr(call.func, "id", None) == "Q" and call.args:
-            names.append((str(getattr(call.args[0], "value", "")), False))
-    return names

@@ -40,6 +40,8 @@ class Settings:
         require_choice("solver", self.solver, ("barrier", "cvxpy"))
         require_choice("constraints", self.constraints, ("all", "observed"))
         require_choice("nonpositive_cuts", self.nonpositive_cuts, (False, True))
+        if self.valid_at is not None and not len(self.valid_at.index):
+            raise InputError("`valid_at` has no rows. Add some, or leave it out.")
         if self.valid_at is not None and not self.valid_at.complete.all():
             row = self.valid_at.index[self.valid_at.complete.argmin()]
             raise InputError(

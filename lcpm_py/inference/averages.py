@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,9 +46,10 @@ class Scenario:
     changes: Mapping[str, Any]
     checked: bool = True  # whether to warn of invalid probabilities
 
+    @np.errstate(invalid="ignore")  # an invalid risk can be infinite
     def risks(self, cumulative: bool, factor: Floats | float = 1.0) -> Average:
         """The mean of `factor` times each cumulative or each level's probability."""
-        covariates = self._covariates()
+        covariates = self.covariates
         eta, probabilities = evaluate(self.fit, covariates)
         if self.checked:
             warn_of_invalid(probabilities, self.fit.design.labels)
@@ -63,7 +65,7 @@ class Scenario:
         model, theta, covariates = (
             self.fit.estimate.model,
             self.fit.estimate.theta,
-            self._covariates(),
+            self.covariates,
         )
         eta = model.predictors(theta, covariates)
         units = np.eye(len(eta))[:, :, None] * np.ones(len(covariates))
@@ -79,7 +81,8 @@ class Scenario:
         mean = values @ self._share
         return Average(mean, gradient, values - mean[:, None])
 
-    def _covariates(self) -> Covariates:
+    @cached_property
+    def covariates(self) -> Covariates:
         design = self.fit.design
         columns = dict(design.frame.items())
         for name, value in self.changes.items():

@@ -68,8 +68,9 @@ class Question:
 
     def brant(self, method: str, fits: BinaryFits, columns: Ints | None = None) -> HypothesisTest:
         columns = np.arange(len(self.tested)) if columns is None else columns
-        statistic, df = (fits.omnibus if method == "brant" else fits.directional)(columns)
-        test = refer(NAMES[method], statistic, df, self.recipe.df, tuple(fits.fits))
+        omnibus = fits.omnibus(columns)
+        statistic, df = omnibus if method == "brant" else fits.directional(columns)
+        test = refer(NAMES[method], statistic, df, self.recipe.df, tuple(fits.fits), omnibus)
         notes = list(test.notes)
         cuts = self.free.response.cuts
         if skipped := [name for cut, name in enumerate(cuts) if cut not in fits.cuts]:

@@ -57,18 +57,26 @@ def refer(
     df: int,
     design_df: float | None = None,
     fits: tuple[Estimate, ...] = (),
+    within: tuple[float, int] | None = None,
 ) -> HypothesisTest:
-    """To chi-square, or under a design to F with the adjustment of Korn and Graubard."""
+    """To chi-square, or under a design to F with the adjustment of Korn and Graubard.
+
+    A statistic that is a part of a wider one, `within` (with its df), rests on the estimated
+    covariance of all its restrictions, and gets Rao's F test for additional information.
+    """
     statistic, denominator = max(float(statistic), 0.0), None
     pvalue = special.chdtrc(df, statistic) if df > 0 else np.nan
     if design_df is not None:
-        denominator = design_df - df + 1
+        whole, whole_df = within or (statistic, df)
+        denominator = design_df - whole_df + 1
         if denominator <= 0:
             raise NotAvailableError(
-                f"The design has {design_df:g} degrees of freedom, too few to test {df} "
+                f"The design has {design_df:g} degrees of freedom, too few to test {whole_df} "
                 "restrictions at once. Test fewer terms."
             )
-        pvalue = special.fdtrc(df, denominator, statistic * denominator / (df * design_df))
+        pvalue = special.fdtrc(
+            df, denominator, statistic * denominator / (df * (design_df + whole - statistic))
+        )
     edges = sorted({fit.status.value for fit in fits if fit.status is not Status.INTERIOR})
     notes = [
         f"A fit behind this test has the status {' or '.join(map(repr, edges))}. On the boundary "

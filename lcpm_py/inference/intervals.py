@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
@@ -82,6 +82,8 @@ def coefficient_table(
 
 def profile_curve(fit: Analysis, name: str, alpha: float, n_points: int) -> pd.DataFrame:
     """The profile over a little more than its interval."""
+    if not isinstance(n_points, Integral) or n_points < 2:
+        raise InputError(f"points={show(n_points)} is not usable. Pass a whole number from 2 up.")
     line = coefficient_table(fit, [name], alpha, "profile").iloc[0]
     position = fit.coordinates.positions(name)
     function = fit.coordinates.functions(position)[0]

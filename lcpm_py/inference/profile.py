@@ -77,6 +77,10 @@ class Profile:
                 target = newton if low < newton < high else (low + high) / 2
                 latest = min(inside, outside, key=lambda point: abs(point.position - target))
                 continue
+            if abs(target - latest.position) > 1e-2 * self._spread:
+                # Something holds it back, and the tension is no slope. Pull harder to see what.
+                target += target - latest.position
+                continue
             reach = 3 * abs(latest.position - self._peak.position) + self._spread
             if reach > _FAR * self._spread and not self._estimate.model.concave:
                 return side * np.inf

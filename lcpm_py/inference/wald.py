@@ -1,6 +1,7 @@
 """Wald tests of L b = c, given as a matrix or in words."""
 
 import re
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,10 @@ def _parse(text: str, coordinates: Coordinates) -> tuple[Floats, Floats]:
         rf"(?<![\w.])`?({names})`?(?![\w.\[])",
         lambda found: "&".join(f"_p{k}" for k in groups[found[1]]),
         text,
+    )
+    # formulaic reads no exponent notation.
+    coded = re.sub(
+        r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d+", lambda found: f"{Decimal(found[0]):f}", coded
     )
     clauses: list[str] = []
     for clause in coded.split(","):

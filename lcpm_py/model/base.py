@@ -83,7 +83,7 @@ class Model(ABC):
         if self.layout.n_scale:
             scale_part = scale_part * -(weights * self.predictors(theta, covariates)).sum(axis=0)
             weights = weights * self._shrink(theta, covariates)
-        own = (weights[:, None] * covariates.own).reshape(-1, len(covariates))
+        own = (weights[:, None] * covariates.own).reshape(self.size - self.layout.n_shared, -1)
         return np.concatenate((covariates.common * weights.sum(axis=0), scale_part, own))
 
     @abstractmethod
