@@ -8,16 +8,21 @@ import numpy as np
 from validation.problems import Array, Problem
 
 
-def solve(problem: Problem, fixed: tuple[int, float] | None = None) -> tuple[str, Array | None]:
-    """cvxpy's status and point, if it has one. `fixed` holds one parameter at a value."""
+def solve(
+    problem: Problem, fixed: tuple[int, float] | None = None, steps: Array | slice = slice(None)
+) -> tuple[str, Array | None]:
+    """cvxpy's status and point, if it has one.
+
+    `fixed` holds one parameter at a value. Steps other than those chosen count as minus infinity.
+    """
     scaled = cp.Variable(len(problem.units))
 
     def values(forms: Array) -> cp.Expression:
         return (forms[..., :-1] / problem.units) @ scaled + forms[..., -1]
 
     weight = problem.weight / problem.weight.mean()
-    own_share = cp.log(1 - cp.exp(values(problem.steps)))
-    loglik = values(weight @ problem.upper) + weight[problem.level > 0] @ own_share
+    own_share = cp.log(1 - cp.exp(values(problem.steps[steps])))
+    loglik = values(weight @ problem.upper) + weight[problem.level > 0][steps] @ own_share
     constraints = [values(problem.limits) <= 0]
     if fixed is not None:
         constraints.append(scaled[fixed[0]] == fixed[1] * problem.units[fixed[0]])

@@ -25,6 +25,11 @@ def is_infinite(problem: Problem) -> bool:
     return _best_ray(problem, _neutral_directions(problem))[0] > 0
 
 
+def escaping_ray(problem: Problem) -> Array:
+    """A ray along which every step that can fall without limit does so, by at least 1."""
+    return _best_ray(problem, _neutral_directions(problem))[1] / problem.units
+
+
 def fates(problem: Problem) -> Array:
     """What the limit adds to each parameter: the infinity it must reach, NaN if it may, else 0."""
     neutral = _neutral_directions(problem)

@@ -23,6 +23,7 @@ LIMITS = {
 }
 _ESTIMATES = "distance from cvxpy's estimates"
 _AGREE = 1e-3  # cvxpy's value is good to about 1e-8, so its point to little more than the root
+_SHORT = 1e-5  # of an infinite limit, which cvxpy can only approach
 
 
 class Audit(NamedTuple):
@@ -78,7 +79,11 @@ def audit(problem: Problem, fit: lp.Result) -> Audit:
             measures[_ESTIMATES] = _distance(problem, fit, theirs)
             if not (measures[_ESTIMATES] <= _AGREE or excess < 0):
                 faults.append("cvxpy has other estimates that fit as well")
-        if conic_status == "optimal" and infinite and not excess > -1e-5:
+        if (
+            conic_status == "optimal"
+            and infinite
+            and not (excess > -_SHORT or _reached(problem, fit))
+        ):
             faults.append("the limit is above what cvxpy approaches")
     if (status := _status(problem, fit)) != fit.status:
         faults.append(f"status {fit.status}, not {status}")
@@ -128,6 +133,16 @@ def _distance(problem: Problem, fit: lp.Result, theirs: Array) -> float:
         (point * problem.units)[determined] for point in (fit.params.to_numpy(), theirs)
     )
     return float((np.abs(ours - theirs) / (1 + np.abs(ours))).max(initial=0))
+
+
+def _reached(problem: Problem, fit: lp.Result) -> bool:
+    """Whether a finite point comes close to the limit, when cvxpy is told what diverges."""
+    ray = optimality.escaping_ray(problem)
+    theirs = conic.solve(problem, steps=problem.steps[:, :-1] @ ray > -0.5)[1]
+    if theirs is None:
+        return False
+    far = problem.made_feasible(theirs + 40 * ray)
+    return _llf_error(problem, fit, problem.loglik(far)) < _SHORT
 
 
 def _diverges_rightly(problem: Problem, params: Array) -> bool:
