@@ -136,6 +136,10 @@ def test_non_unique():
     assert_allclose(fit.ranges.loc[["x"]], [[np.log(0.7), -np.log(0.7)]], atol=1e-10)
     assert len(fit.ranges) == 1
     assert fit.bse.isna().tolist() == [False, False, True]
+    assert_allclose(fit.predict({"x": [0]}), [[0.4, 0.3, 0.3]])
+    for call in (fit.predict, fit.cells, fit.marginal_effects, lambda: fit.standardize("x")):
+        with pytest.warns(lp.LcpmWarning, match="rows 0, (1, )?2 are those of one maximiser"):
+            call()
 
 
 def test_a_flat_direction_that_the_constraints_close_is_unique():

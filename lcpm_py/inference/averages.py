@@ -13,7 +13,7 @@ from lcpm_py.design.table import assemble
 from lcpm_py.errors import InputError, listing, require_choice, show, suggestion
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.covariance import influence, variance_of_total
-from lcpm_py.inference.prediction import evaluate, gradients, warn_of_invalid
+from lcpm_py.inference.prediction import evaluate, gradients, warn_of_arbitrary, warn_of_invalid
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,7 @@ class Scenario:
         eta, probabilities = evaluate(self.fit, covariates)
         if self.checked:
             warn_of_invalid(probabilities, self.fit.design.labels)
+        warn_of_arbitrary(self.fit, covariates, self.fit.design.labels)
         values = self.fit.settings.link.cdf(eta) if cumulative else probabilities
         share = self._share * factor
         slopes = [

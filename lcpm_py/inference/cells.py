@@ -12,6 +12,7 @@ from lcpm_py.design.response import Outcome
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.hypothesis import HypothesisTest, refer
+from lcpm_py.inference.prediction import warn_of_arbitrary
 from lcpm_py.inference.tidy import beside
 from lcpm_py.maximum import fitted_values
 
@@ -80,6 +81,7 @@ def _tabulate(fit: Analysis) -> tuple[Ints, Floats, Floats]:
     """A row of each subpopulation, and its counts and probabilities by level."""
     design, sample = fit.design, fit.design.sample
     pattern, firsts = patterns(design.frame)
+    warn_of_arbitrary(fit, design.frame_covariates, design.labels)
     probabilities = fitted_values.probabilities(
         fit.estimate, design.frame_covariates.take(firsts)
     ).T

@@ -24,6 +24,7 @@ def predict(fit: Fitted, newdata: Any, kind: str, offset: Any) -> pd.DataFrame |
     rows = _rows(fit, newdata, offset)
     eta, probabilities = evaluate(fit, rows.covariates)
     warn_of_invalid(probabilities, rows.index[rows.complete])
+    warn_of_arbitrary(fit, rows.covariates, rows.index[rows.complete])
     if kind == "class":
         codes = np.full(len(rows.index), -1)
         shown = probabilities[response.shown]
@@ -52,6 +53,7 @@ def predict_interval(
     critical = critical_value(alpha, fit.recipe.df)
     eta, probabilities = evaluate(fit, rows.covariates)
     warn_of_invalid(probabilities, rows.index[rows.complete])
+    warn_of_arbitrary(fit, rows.covariates, rows.index[rows.complete])
     cumulative = kind == "cumulative"
     values = _cumulative(fit, eta) if cumulative else probabilities
     slopes = gradients(fit, rows.covariates, eta, probabilities, cumulative)
@@ -80,6 +82,14 @@ def warn_of_invalid(probabilities: Floats, labels: pd.Index) -> None:
         )
     if (unknown := np.isnan(probabilities).any(axis=0)).any():
         warn(f"The fit leaves probabilities undetermined (NaN) in {row_list(labels[unknown])}.")
+
+
+def warn_of_arbitrary(fit: Fitted, covariates: Covariates, labels: pd.Index) -> None:
+    if (arbitrary := fitted_values.arbitrary_rows(fit.estimate, covariates)).any():
+        warn(
+            f"The maximum is not unique: the probabilities used for {row_list(labels[arbitrary])} "
+            "are those of one maximiser, and others fit equally well. See `ranges`."
+        )
 
 
 def gradients(

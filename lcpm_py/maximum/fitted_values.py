@@ -57,6 +57,15 @@ def invalid_rows(probabilities: Floats) -> Mask:
     return np.asarray((probabilities < 0).any(axis=0))
 
 
+def arbitrary_rows(estimate: Estimate, covariates: Covariates) -> Mask:
+    """The rows whose predictors can differ between equally good maximisers."""
+    arbitrary = np.zeros(len(covariates), dtype=bool)
+    for direction in () if estimate.plateau is None else estimate.plateau.basis.T:
+        moves = np.abs(estimate.model.location(direction, covariates)).max(axis=0)
+        arbitrary |= moves > ZERO * np.abs(covariates.columns).max(axis=0)
+    return arbitrary
+
+
 def highest_predictor(estimate: Estimate, covariates: Covariates) -> tuple[Floats, Floats]:
     """Each row's largest predictor, and its cut."""
     layout = estimate.model.layout
