@@ -312,6 +312,13 @@ def test_the_event_of_a_comparison(save, cohort):
     assert np.exp(found["params"]["Intercept"]) == pytest.approx((cohort["y"] <= 2).mean())
 
 
+def test_accented_arguments_in_an_ascii_locale(save, cohort):
+    file = save(cohort.assign(y=np.where(cohort["y"] > 2, "sévère", "léger")))
+    undecoded = "léger,sévère".encode().decode("ascii", "surrogateescape")
+    assert as_json(file, "y ~ x", "--order", undecoded)["levels"] == ["léger", "sévère"]
+    assert "is not UTF-8" in run(file, "y ~ x", "--order", "l\udce9ger").stderr
+
+
 def test_a_closed_pipe_ends_quietly(save, endometrial):
     reader, writer = os.pipe()
     os.close(reader)

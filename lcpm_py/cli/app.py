@@ -13,7 +13,7 @@ import typer
 from rich.console import Console
 
 from lcpm_py.cli import inputs, outputs
-from lcpm_py.cli.checks import check_flags
+from lcpm_py.cli.checks import check_flags, decoded
 from lcpm_py.cli.findings import Findings, as_csv
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.wording import with_flags
@@ -46,7 +46,7 @@ def _fit(**options: Any) -> None:
     """
     try:
         with _warnings_on_stderr() as messages:
-            agrees = _run(Request(**options), messages)
+            agrees = _run(Request(**decoded(options)), messages)
     except LcpmError as error:
         _tell("error", with_flags(str(error)))
         raise typer.Exit(1) from None

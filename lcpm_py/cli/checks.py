@@ -1,11 +1,32 @@
 """Slips in the flags themselves, found before any file is read."""
 
+from typing import Any
+
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError, listing, show
 from lcpm_py.inference.common_slopes import NAMES
 from lcpm_py.inference.intervals import METHODS
 
 _PREDICTION_KINDS = ("prob", "cumulative", "class", "linear")
+_PATHS = ("file", "valid_at", "predict", "catalog", "csv", "report", "predictions")
+
+
+def decoded(options: dict[str, Any]) -> dict[str, Any]:
+    """An ASCII locale leaves accented arguments undecoded, which only suits file names."""
+    return {name: value if name in _PATHS else _as_utf8(value) for name, value in options.items()}
+
+
+def _as_utf8(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_utf8(item) for item in value]
+    if not isinstance(value, str) or not any("\udc80" <= char <= "\udcff" for char in value):
+        return value
+    try:
+        return value.encode(errors="surrogateescape").decode()
+    except UnicodeError as error:
+        raise InputError(
+            f"The argument {show(value)} is not UTF-8. Set the terminal or script to UTF-8."
+        ) from error
 
 
 def check_flags(request: Request) -> None:
