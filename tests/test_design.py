@@ -300,3 +300,21 @@ def test_quoted_names_logical_operators_and_a_callers_function(cohort):
     data = cohort.assign(**{"the x": cohort["x"], "high": 1 * (cohort["x"] > 0)})
     fit = lp.ppm("y ~ double(Q('the x')) + I(z & high)", data)
     assert_allclose(fit.predict(data.head()), lp.ppm("y ~ x + z:high", data).predict().head())
+
+
+def test_single_precision_keeps_its_side_of_a_threshold(cohort):
+    data = cohort.assign(a1c=(6 + cohort["x"] / 3).round(1))
+    single = data.astype({"a1c": "float32"})
+    for formula in ("y ~ I(a1c >= 6.1)", "y ~ C(a1c)"):
+        fit, expected = lp.clm(formula, single), lp.clm(formula, data)
+        pd.testing.assert_series_equal(fit.params, expected.params)
+        assert_allclose(
+            [fit.predict(single), fit.predict(data), expected.predict(single)],
+            [expected.predict()] * 3,
+        )
+        pd.testing.assert_frame_equal(fit.standardize("a1c"), expected.standardize("a1c"))
+
+
+def test_a_per_cut_term_within_an_interaction_of_the_formula(cohort):
+    fit = lp.clm("y ~ g + x:g", cohort, nonparallel="~ x")
+    assert_same_fit(fit, lp.clm("y ~ g + x + x:g", cohort, nonparallel="~ x"))

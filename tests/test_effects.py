@@ -182,7 +182,8 @@ def test_a_continuous_exposure_needs_values(cohort):
 
 
 @pytest.mark.parametrize(
-    "term", ["I(age >= 50)", "I(age >= 50.5)", "np.floor(age / 10)", "C(age >= 50)"]
+    "term",
+    ["I(age >= 50)", "I(age >= 50.5)", "np.floor(age / 10)", "C(age >= 50)", "np.sqrt(age - 20)"],
 )
 def test_a_step_has_no_slope(cohort, term):
     fit = lp.clm(f"y ~ {term}", cohort.assign(age=(50 + 30 * cohort["x"]).round()))
@@ -196,3 +197,17 @@ def test_new_data_without_a_complete_row(cohort, fitter):
     assert fit.predict({"x": [np.nan]}).isna().to_numpy().tolist() == [[True] * 4]
     assert fit.predict_interval({"x": [np.nan]})["se"].isna().tolist() == [True] * 4
     assert fit.predict(cohort.iloc[:0], "class").empty
+
+
+def test_a_steep_but_finite_slope(cohort):
+    data = cohort.assign(income=np.exp(10 + 2 * cohort["x"]).round() * (cohort.index > 20))
+    fit = lp.log_binomial("I(y < 4) ~ np.log1p(income)", data)
+    slope = (fit.predict()[True] * fit.params.iloc[1] / (1 + data["income"])).mean()
+    assert_allclose(fit.marginal_effects()["estimate"], [-slope, slope], rtol=1e-3)
+
+
+def test_an_infinite_slope_has_no_marginal_effect():
+    with quiet():
+        fit = lp.ppm("a + b + c ~ x", support.table({0: (5, 3, 4), 1: (0, 0, 6), 2: (0, 0, 2)}))
+    with pytest.raises(lp.NotAvailableError, match="no finite slope"):
+        fit.marginal_effects()

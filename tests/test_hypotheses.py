@@ -152,6 +152,13 @@ def test_wald_test_by_matrix_and_by_names(cohort):
             (expected, 2, stats.chi2.sf(expected, 2))
         )
     assert fit.wald_test("g").df == 6
+    assert fit.wald_test(matrix.iloc[:, ::-1], [0, -1.5]).statistic == pytest.approx(expected)
+    assert fit.wald_test({"x[2|3]": 1}).statistic == pytest.approx(fit.zvalues["x[2|3]"] ** 2)
+    chain, term = (
+        fit.wald_test("x[1|2] = x[2|3] = x[3|4]"),
+        fit.proportionality_test("wald", terms="x"),
+    )
+    assert (chain.statistic, chain.df) == (pytest.approx(term.statistic), 2)
     for hypothesis, message in [
         ("w = 0", "cannot be read"),
         ("x[1|2] = 0, x[1|2] = 1", "contradict"),

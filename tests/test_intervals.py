@@ -172,3 +172,22 @@ def test_each_ratio_is_about_the_event_it_names():
         assert ratios.loc["x", "lower"] < ratios.loc["x", "ratio"] == pytest.approx(ratio)
     with pytest.raises(lp.NotAvailableError, match="standardize"):
         lp.clm("a + b ~ x", data, link="probit").ratios()
+
+
+@pytest.mark.parametrize("cov", ["observed", "expected", "robust"])
+def test_what_the_face_holds_at_zero_is_never_significant(cov):
+    data = pd.DataFrame(
+        {
+            "x": [0.1, 0.7, 0.3, 0.2, 0.9],
+            "z": [0, 0, 1, 1, 1],
+            "a": [3, 4, 2, 5, 1],
+            "b": [0, 0, 3, 1, 2],
+        }
+    )
+    line = (
+        lp.ppm("a + b ~ x + z", data.assign(a=data["a"] * [9, 9, 1, 1, 1]), cov=cov)
+        .table(method="face")
+        .loc["x"]
+    )
+    assert (line["estimate"], line["se"]) == (pytest.approx(0, abs=1e-14), 0)
+    assert np.isnan(line["pvalue"])

@@ -108,3 +108,11 @@ def test_nesting_must_be_vouched_for(cohort):
         lp.compare(small, large)
     expected = lp.compare(small, lp.clm("y ~ x + z", cohort)).statistic
     assert lp.compare(small, large, assume_nested=True).statistic == pytest.approx(expected)
+
+
+def test_a_function_that_looks_at_other_rows_is_refused(cohort):
+    def centred(p, d):
+        return linear(p, d.assign(x=d["x"] - d["x"].median()))
+
+    with pytest.raises(lp.InputError, match="other company"):
+        lp.nonlinear(centred, cohort, response="y", start=LINEAR_START)

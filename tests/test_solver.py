@@ -13,6 +13,7 @@ from lcpm_py.solver import active_face, adaptive_barrier
 from lcpm_py.solver.working_set import WorkingSet
 from tests import support
 from tests.support import conic_maximum, gradient, loglik, predictors, quiet
+from validation.random_fits import audit_number
 
 
 def random_problem(seed):
@@ -222,3 +223,9 @@ def test_cross_check_says_why_it_cannot(cohort, options, reason):
 
 def test_multinomial_cross_check(cohort):
     assert lp.multinomial("y ~ x + g", cohort).cross_check().agrees
+
+
+@pytest.mark.parametrize("number", [1582, 5073])
+def test_a_likelihood_that_barely_curves_across_its_face_is_certified(number):
+    with quiet():
+        assert audit_number(number).faults == []

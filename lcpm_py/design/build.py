@@ -61,7 +61,7 @@ def build_design(
     parsed = parse_model(formula, [name for name in table.names if name not in rows.columns])
     per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms)
     scale_terms = parse_terms(terms.scale, "scale", parsed.terms)
-    location_terms = list(dict.fromkeys((*parsed.terms, *per_cut)))
+    location_terms = sorted(dict.fromkeys((*parsed.terms, *per_cut)), key=lambda term: term.degree)
     factors = factors_of([*location_terms, *scale_terms])
     scope = capture_scope([*parsed.responses, *factors], table, caller)
     variables = columns_used(factors, table)

@@ -124,6 +124,8 @@ class Design:
         fitted = self.frame[name]
         if not values.is_factor(fitted):
             converted = values.numbers(column, f"the values of {show(name)}")
+            if values.plain(column).dtype == np.float32:
+                return values.plain(column)
             whole = (
                 fitted.dtype.kind in "biu" and (converted.astype(fitted.dtype) == converted).all()
             )

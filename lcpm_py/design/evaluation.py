@@ -18,6 +18,7 @@ from formulaic.utils.stateful_transforms import stateful_eval
 from lcpm_py.design.arrays import Floats
 from lcpm_py.design.expressions import declares_factor, syntax_nodes, variables_of
 from lcpm_py.design.formula import factors_of, plain_message
+from lcpm_py.design.values import as_typed
 from lcpm_py.errors import InputError, row_list, show
 
 
@@ -82,10 +83,10 @@ def _widened(frame: pd.DataFrame, factors: Sequence[Factor]) -> pd.DataFrame:
     types: dict[str, Any] = {}
     for name in {name for factor in factors for name in variables_of(factor)}:
         dtype = frame[name].dtype if name in frame else None
-        if dtype is not None and dtype.kind in "iuf":
-            wide = np.int64 if dtype.kind != "f" and name in levels else np.float64
-            if dtype != wide and not (dtype.kind == "f" and name in levels):
-                types[name] = frame[name].astype(wide)
+        if dtype == np.float32:
+            types[name] = as_typed(frame[name])
+        elif dtype is not None and dtype.kind in "iu":
+            types[name] = frame[name].astype(np.int64 if name in levels else np.float64)
     return (
         pd.DataFrame({**dict(frame.items()), **types}, frame.index, copy=False) if types else frame
     )

@@ -73,7 +73,7 @@ def plain(column: pd.Series) -> pd.Series:
     if is_factor(column) or (isinstance(dtype, np.dtype) and dtype.kind in "biuf"):
         return column
     if dtype.kind in "biuf":
-        return column.astype({"b": bool, "f": float}.get(dtype.kind, np.int64))
+        return column.astype(dtype.numpy_dtype if hasattr(dtype, "numpy_dtype") else float)
     if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):
         levels = column.array.__arrow_array__().combine_chunks().dictionary.to_pylist()
         return column.astype(object).astype(pd.CategoricalDtype(levels, ordered=True))
@@ -124,6 +124,19 @@ def refuse_disguised_numbers(column: pd.Series) -> None:
             f"Column {show(column.name)} holds numbers as text ({listing(column.cat.categories)}) "
             f"and is taken as a factor. Convert it with pandas.to_numeric for a slope, or {remedy}."
         )
+
+
+def as_typed(column: pd.Series) -> pd.Series:
+    """Single precision as the decimals it stands for: 6.1, not 6.0999999, which fails >= 6.1."""
+    if column.dtype != np.float32:
+        return column
+    exact = column.to_numpy(dtype=float)
+    with np.errstate(all="ignore"):
+        digits = 6 - np.floor(np.log10(np.abs(exact)))
+        up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
+        short = np.round(exact * up / down) / up * down
+    same = short.astype(np.float32) == column.to_numpy()
+    return pd.Series(np.where(same, short, exact), column.index, name=column.name)
 
 
 def quoted(name: str) -> str:

@@ -55,6 +55,11 @@ def fit_nonlinear(design: Design, settings: Settings, start: Mapping[str, float]
     model = model.restarted(model.start())
     model = model.restarted(solve(model))
     coordinates = NamedCoordinates(encoding.names, model.units)
+    if model.depends_on_other_rows(model.start()):
+        raise InputError(
+            "`predictors` gives a row other values when it has other company, as x - x.mean() "
+            "does, so predictions would be wrong. Make such a quantity a column, or a constant."
+        )
     if (idle := model.idle_directions(model.start())).size:
         raise ConvergenceError(
             f"The data do not determine {listing(coordinates.moved_by(idle))}: some change of them "
@@ -121,9 +126,15 @@ def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
     return values
 
 
+def interval_to_report(fit: Fitted) -> str:
+    """The interval that needs no standard error, and is valid for this fit."""
+    return "the profile interval" if fit.design.sampling is None else "the bootstrap interval"
+
+
 def cautions(fit: Fitted) -> list[str]:
     """What a reader of the estimates must be told; given as warnings and in the summary."""
     messages = []
+    interval = interval_to_report(fit)
     if fit.estimate.limit is not None:
         names, rows = fit.divergence
         values = fit.params[names]
@@ -131,7 +142,7 @@ def cautions(fit: Fitted) -> list[str]:
         messages.append(
             f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some "
             f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at "
-            "their limits. Report the one-sided profile interval, or merge levels or drop the term."
+            f"their limits. Report {interval}, or merge levels or drop the term."
         )
     if len(fit.ranges):
         shown = [
@@ -139,13 +150,13 @@ def cautions(fit: Fitted) -> list[str]:
         ]
         messages.append(
             f"The maximum is not unique: the data fit equally well with {_first_few(shown)}. One "
-            "maximiser is shown. Report the range or the profile interval."
+            f"maximiser is shown. Report the range or {interval}."
         )
     if fit.estimate.faint is not None:
         messages.append(
             "The data are all but separated: the likelihood is flat to rounding along "
             f"{listing(fit.coordinates.moved_by(fit.estimate.faint))}, so other values "
-            "fit as well as those shown. Report the profile interval, or simplify the model."
+            f"fit as well as those shown. Report {interval}, or simplify the model."
         )
     if fit.settings.constraints == "observed":
         messages += _invalid_fit(fit)

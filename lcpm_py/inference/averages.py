@@ -55,6 +55,7 @@ class Scenario:
             warn_of_invalid(probabilities, self.fit.design.labels)
         warn_of_arbitrary(self.fit, covariates, self.fit.design.labels)
         values = self.fit.settings.link.cdf(eta) if cumulative else probabilities
+        values = np.where(np.isinf(values), np.nan, values)
         share = self._share * factor
         slopes = [
             g @ share for g in gradients(self.fit, covariates, eta, probabilities, cumulative)

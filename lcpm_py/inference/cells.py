@@ -31,6 +31,7 @@ class GoodnessOfFit:
         return f"{replace(self.pearson, notes=())}\n{self.deviance}"
 
 
+@np.errstate(invalid="ignore")  # an invalid probability can be infinite
 def cells(fit: Analysis) -> pd.DataFrame:
     response = fit.design.response
     firsts, observed, probabilities = _tabulate(fit)

@@ -45,10 +45,11 @@ class Covariance:
     root: Floats
     null: Floats
     banded: tuple[Bordered, Elimination, float] | None = None
+    on_face: bool = False
 
     def of(self, functions: Floats) -> Floats:
         """The covariance of linear functions (rows)."""
-        spread = functions @ self.root
+        spread = self._spread(functions @ self.root, np.linalg.norm(functions, axis=1))
         matrix = spread @ spread.T
         if self.banded is not None:
             hessian, elimination, total = self.banded
@@ -59,7 +60,8 @@ class Covariance:
         return matrix
 
     def variances(self, functions: Floats) -> Floats:
-        variances = ((functions @ self.root) ** 2).sum(axis=1)
+        spread = self._spread(functions @ self.root, np.linalg.norm(functions, axis=1))
+        variances = (spread**2).sum(axis=1)
         if self.banded is not None:
             hessian, elimination, total = self.banded
             cuts = functions[:, len(hessian.corner) :].T
@@ -68,7 +70,9 @@ class Covariance:
 
     def parameter_variances(self, coordinates: Coordinates) -> Floats:
         """Without a square matrix, so linear in the number of cuts."""
-        variances = (coordinates.to_user(self.root) ** 2).sum(axis=1)
+        variances = (self._spread(coordinates.to_user(self.root), coordinates.sizes) ** 2).sum(
+            axis=1
+        )
         if self.banded is not None:
             hessian, _, total = self.banded
             variances[: len(hessian.main)] += hessian.inverse_cut_diagonal() / total
@@ -79,14 +83,23 @@ class Covariance:
         moved = np.linalg.norm(functions @ self.null, axis=1)
         return moved > ZERO * np.linalg.norm(functions, axis=1)
 
+    def _spread(self, spread: Floats, sizes: Floats) -> Floats:
+        """What a face holds fixed has no variance, not one of 1e-35 to divide rounding error by."""
+        if not self.on_face:
+            return spread
+        noise = 1e-12 * sizes * np.abs(self.root).max(initial=0)
+        return spread * (np.linalg.norm(spread, axis=1) > noise)[:, None]
+
 
 def covariance(estimate: Estimate, recipe: Recipe, on_face: bool = False) -> Covariance:
     if not recipe.sandwich:
         return bread(estimate, recipe, on_face)
     inverse = _dense_bread(estimate, recipe, on_face)
-    meat = variance_of_total(_influence(estimate, inverse), estimate.model.sample, recipe.sampling)
+    meat = variance_of_total(
+        inverse.root.T @ scores(estimate), estimate.model.sample, recipe.sampling
+    )
     values, vectors = np.linalg.eigh(meat)
-    return replace(inverse, root=vectors * np.sqrt(np.maximum(values, 0)))
+    return replace(inverse, root=inverse.root @ (vectors * np.sqrt(np.maximum(values, 0))))
 
 
 def bread(estimate: Estimate, recipe: Recipe, on_face: bool = False) -> Covariance:
@@ -118,7 +131,8 @@ def invert(information: Floats, total: float = 1.0, within: Bordered | None = No
 
 def influence(estimate: Estimate, recipe: Recipe) -> Floats:
     """The change in the working parameters per unit of each row's weight; (parameters, rows)."""
-    return _influence(estimate, _dense_bread(estimate, recipe, on_face=False))
+    root = _dense_bread(estimate, recipe, on_face=False).root
+    return root @ (root.T @ scores(estimate))
 
 
 def scores(estimate: Estimate) -> Floats:
@@ -190,17 +204,13 @@ def _dense_bread(estimate: Estimate, recipe: Recipe, on_face: bool) -> Covarianc
     return bread(replace(estimate, hessian=dense(estimate.hessian)), recipe, on_face)
 
 
-def _influence(estimate: Estimate, inverse: Covariance) -> Floats:
-    return inverse.root @ (inverse.root.T @ scores(estimate))
-
-
 def _on_face(estimate: Estimate, information: Floats) -> Covariance:
     active = np.zeros(len(estimate.space), dtype=bool)
     active[estimate.active] = True
     face: Forms = estimate.space.keep(active)
     basis = null_space([face], np.eye(len(information)))
     within = invert(basis.T @ information @ basis, estimate.model.sample.total)
-    return Covariance(basis @ within.root, basis @ within.null)
+    return Covariance(basis @ within.root, basis @ within.null, on_face=True)
 
 
 def _summing(group: Floats, weights: Floats, n_groups: int) -> sparse.csc_array:

@@ -6,21 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.arrays import Covariates, Floats
-from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.arrays import Floats
 from lcpm_py.design.response import Outcome
-from lcpm_py.design.values import is_factor, label
-from lcpm_py.errors import InputError, NotAvailableError, listing, show
+from lcpm_py.design.values import as_typed, is_factor, label
+from lcpm_py.errors import InputError, listing, show
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.averages import Average, Scenario, require_variable, standard_errors
 from lcpm_py.inference.intervals import critical_value, two_sided
 from lcpm_py.inference.prediction import probability_interval
 from lcpm_py.inference.ratios import ratio_of
+from lcpm_py.inference.slopes import mean_slope
 from lcpm_py.inference.tidy import beside
 
 _MOST_DEFAULT_VALUES = 10
-_STEP = 1e-5  # of a variable's spread, in a central difference
-_JUMP = 1e-3  # in standardised units: fifty times what that step moves a straight line
 
 
 class _Entry(NamedTuple):
@@ -89,7 +87,7 @@ def marginal_effects(
         require_variable(fit, name)
         if not is_discrete(fit, name):
             entries.append(
-                _Entry({"variable": name, "change": "slope"}, _slope(fit, name), "plain")
+                _Entry({"variable": name, "change": "slope"}, mean_slope(fit, name), "plain")
             )
             continue
         levels = levels_of(fit.design.frame[name])
@@ -112,7 +110,11 @@ def _cumulative(fit: Analysis) -> bool:
 
 
 def levels_of(column: pd.Series) -> list[Any]:
-    return column.cat.categories.tolist() if is_factor(column) else np.unique(column).tolist()
+    return (
+        column.cat.categories.tolist()
+        if is_factor(column)
+        else np.unique(as_typed(column)).tolist()
+    )
 
 
 def is_discrete(fit: Analysis, name: str) -> bool:
@@ -147,34 +149,6 @@ def _model_ratio(fit: Analysis, difference: Average, measure: str) -> _Entry:
     return _Entry(
         {"measure": measure}, Average(value, difference.gradient, difference.deviation), "log"
     )
-
-
-def _slope(fit: Analysis, name: str) -> Average:
-    """A central difference, one-sided at the ends of the range, where a spline stops."""
-    values = fit.design.frame[name].to_numpy(dtype=float)
-    step = _STEP * (np.ptp(np.quantile(values, [0.25, 0.75])) or np.ptp(values))
-    # A positive variable under a logarithm needs steps in proportion to its own size.
-    steps = np.minimum(step, 10 * _STEP * values) if values.min() > 0 else step
-    above, below = (
-        np.minimum(values + steps, values.max()),
-        np.maximum(values - steps, values.min()),
-    )
-    # A step this small across the boundary is no invalid prediction.
-    high, low = (Scenario(fit, {name: moved}, checked=False) for moved in (above, below))
-    if isinstance(fit.design.encoding, LinearEncoding) and _has_steps(
-        high.covariates, low.covariates
-    ):
-        raise NotAvailableError(
-            f"{show(name)} enters the model in steps, so it has no slope. Compare two of its "
-            "values with `contrast`, and name the other `variables` here."
-        )
-    return high.risks(False, 1 / (above - below)) - low.risks(False, 1 / (above - below))
-
-
-def _has_steps(high: Covariates, low: Covariates) -> bool:
-    """Whether a tiny change of a variable moves no column at all, or makes one jump."""
-    after, before = (np.vstack((end.columns, end.scale)) for end in (high, low))
-    return not 0 < (np.abs(after - before) / (1 + np.abs(before))).max() < _JUMP
 
 
 def _paired(at: Any, versus: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:

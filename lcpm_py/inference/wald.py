@@ -2,9 +2,11 @@
 
 import re
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.utils.constraints import LinearConstraints
 
 from lcpm_py.design.arrays import Floats
@@ -22,13 +24,16 @@ def wald_test(fit: Analysis, hypothesis: Any, value: Any) -> HypothesisTest:
     if isinstance(hypothesis, str) and hypothesis.strip():
         matrix, constants = _parse(hypothesis, coordinates)
     else:
-        matrix = _numbers(hypothesis, "hypothesis", 2)
+        matrix = _numbers(_aligned(hypothesis, coordinates), "hypothesis", 2)
         constants = np.zeros(len(matrix))
     if matrix.ndim != 2 or matrix.shape[1] != len(coordinates.names) or not matrix.any():
         raise InputError(
             f"The hypothesis has the shape {matrix.shape}, or is all zero. Give one column for "
             f"each of {listing(coordinates.names, 30)}."
         )
+    rows = hypothesis.index if isinstance(hypothesis, pd.DataFrame) else pd.RangeIndex(len(matrix))
+    if isinstance(value, pd.Series) and not value.index.equals(rows):
+        raise InputError("`value` is matched by position, not by label. Pass a list, in order.")
     if value is not None:
         given = _numbers(value, "value", 1)
         if given.shape not in ((1,), (len(matrix),)):
@@ -44,6 +49,16 @@ def wald_test(fit: Analysis, hypothesis: Any, value: Any) -> HypothesisTest:
         "Use `compare` or `term_tests` for a likelihood-ratio test.",
     )
     return refer("Wald test", statistic, len(functions), fit.recipe.df, (fit.estimate,))
+
+
+def _aligned(hypothesis: Any, coordinates: Coordinates) -> Any:
+    """Labelled weights go to the parameters they name, and the others get zero."""
+    if isinstance(hypothesis, dict | pd.Series):
+        hypothesis = pd.Series(hypothesis).to_frame().T
+    if not isinstance(hypothesis, pd.DataFrame) or isinstance(hypothesis.columns, pd.RangeIndex):
+        return hypothesis
+    coordinates.positions(hypothesis.columns.tolist())
+    return hypothesis.reindex(columns=coordinates.names, fill_value=0)
 
 
 def _numbers(given: Any, option: str, n_axes: int) -> Floats:
@@ -91,16 +106,7 @@ def _parse(text: str, coordinates: Coordinates) -> tuple[Floats, Floats]:
     coded = re.sub(
         r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d+", lambda found: f"{Decimal(found[0]):f}", coded
     )
-    clauses: list[str] = []
-    for clause in coded.split(","):
-        whole_term = re.fullmatch(r"\s*(_p\d+(?:&_p\d+)+)\s*(=[^_]*)?", clause)
-        clauses += (
-            [one + (whole_term[2] or "") for one in whole_term[1].split("&")]
-            if whole_term
-            else [clause]
-        )
-    # Without brackets, formulaic reads "= -1" as the operator "=-".
-    clauses = [" = ".join(f"({side})" for side in clause.split("=")) for clause in clauses]
+    clauses = [equation for clause in coded.split(",") for equation in _equations(clause)]
     try:
         parsed = LinearConstraints.from_spec(
             ", ".join(clauses), [f"_p{k}" for k in range(len(coordinates.names))]
@@ -112,3 +118,15 @@ def _parse(text: str, coordinates: Coordinates) -> tuple[Floats, Floats]:
             f"as 'a = 0, b - 2*c = 1' in the names {listing(coordinates.names, 30)}."
         ) from error
     return np.asarray(parsed.constraint_matrix, float), np.asarray(parsed.constraint_values, float)
+
+
+def _equations(clause: str) -> list[str]:
+    """a = b = c is two equations, and so is a term with two parameters."""
+    whole_term = re.fullmatch(r"\s*(_p\d+(?:&_p\d+)+)\s*(=[^_]*)?", clause)
+    if whole_term:
+        return [
+            e for one in whole_term[1].split("&") for e in _equations(one + (whole_term[2] or ""))
+        ]
+    # Without brackets, formulaic reads "= -1" as the operator "=-".
+    sides = [f"({side})" for side in clause.split("=")]
+    return [f"{left} = {right}" for left, right in pairwise(sides)] or sides

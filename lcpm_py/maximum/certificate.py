@@ -15,6 +15,7 @@ from lcpm_py.solver.quadratic import nonnegative_least_squares
 STATIONARY = 1e-8
 BINDING = 1e-9  # a smaller multiplier, per unit of weight, only touches
 CURVED = 1e-9
+_AMPLY_CURVED = 1e-2
 _SETTLED = 1e-6
 _STIFFNESS = 1e3  # enough to outweigh negative curvature across a face
 
@@ -88,7 +89,8 @@ def examine(
         sizes = np.abs(rows).max(axis=1)
         binding = multipliers * sizes > BINDING
         unit = rows[binding] / sizes[binding, None]
-        if least <= CURVED and len(unit):
+        # Across the face the constraints hold the point, however little the likelihood curves.
+        if least < _AMPLY_CURVED and len(unit):
             stiffness = 1.0 if concave else _STIFFNESS
             hessian = add_block(hessian, support, stiffness * (unit.T @ unit))
             on_face = least_curvature(hessian)

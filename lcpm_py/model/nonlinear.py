@@ -52,6 +52,17 @@ class Nonlinear(Ordinal):
         values, directions = np.linalg.eigh(jacobian @ jacobian.T)
         return directions[:, values <= 1e-13 * values[-1]]
 
+    def depends_on_other_rows(self, theta: Floats) -> bool:
+        """Whether the rows with the lowest or highest predictors get others when taken alone."""
+        covariates = self.sample.covariates
+        eta = self.predictors(theta, covariates)
+        rising = eta.sum(axis=0).argsort()
+        third = max(len(rising) // 3, 1)
+        return not all(
+            np.allclose(self.predictors(theta, covariates.take(rows)), eta[:, rows], 1e-9, 1e-9)
+            for rows in (rising[:1], rising[:third], rising[-third:])
+        )
+
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         with np.errstate(all="ignore"):
             eta = self.function(theta * self.units, covariates)

@@ -6,7 +6,7 @@ import pandas as pd
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import listing
 from lcpm_py.estimation.coordinates import LinearCoordinates
-from lcpm_py.estimation.fitting import cautions
+from lcpm_py.estimation.fitting import cautions, interval_to_report
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.intervals import coefficient_table, resolve_method
 from lcpm_py.inference.ratios import ratio_of, ratios
@@ -91,7 +91,7 @@ def diagnosis(fit: Analysis) -> list[Block]:
         blocks.append(
             Paragraph(
                 f"The information is singular for {listing(unknown)}, so there is no standard "
-                "error. A profile interval needs none."
+                f"error. Report {interval_to_report(fit)}, which needs none."
             )
         )
     if not fit.certificate.concave:
