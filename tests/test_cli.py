@@ -231,6 +231,8 @@ def test_labels_cannot_become_formulas_or_terminal_codes(save, cohort):
         (["y ~ x", "--bootstrap", "5", "--jobs", "0"], "--jobs 0 is not usable"),
         (["y ~ x", "--header-row", "0"], "--header-row and --skip-rows take"),
         (["y ~ x", "--standardize", "x"], "as in --standardize COLUMN="),
+        (["y ~ x", "--standardize", "x=0,high"], "sets 'x' to 'high', which is not a number"),
+        (["y ~ g", "--standardize", "g=A,q"], "sets 'g' to 'q', which is not one of 'a'"),
         (["y ~ x", "--survey", "--intervals", "profile"], "--intervals wald, or --bootstrap N"),
         (["y ~ x", "--survey", "--cluster", "g"], "Name the clusters in --psu"),
         (["y ~ x", "--missing-values", "98 99"], "Separate them by commas"),

@@ -6,7 +6,7 @@ import shlex
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -77,9 +77,7 @@ def _run(request: Request, messages: list[str]) -> bool:
     """Returns whether the cross-check, if any, agrees."""
     check_flags(request)
     outputs.check_targets(request)
-    with (
-        Console(stderr=True).status("Reading and fitting") if sys.stderr.isatty() else nullcontext()
-    ):
+    with _spinner(request):
         result = inputs.fit(request)
     findings = Findings.of(request, result)
     contents = {}
@@ -105,6 +103,14 @@ def _run(request: Request, messages: list[str]) -> bool:
     return findings.cross_check is None or findings.cross_check.agrees
 
 
+def _spinner(request: Request) -> AbstractContextManager[object]:
+    """On a terminal, unless it would draw over data that are being typed or pasted."""
+    typed = outputs.STANDARD_STREAM in (request.file, request.valid_at) and sys.stdin.isatty()
+    if typed or not sys.stderr.isatty():
+        return nullcontext()
+    return Console(stderr=True).status("Reading and fitting")
+
+
 @contextmanager
 def _warnings_on_stderr() -> Iterator[list[str]]:
     """Each distinct warning once, as it comes; the list collects them."""
@@ -122,4 +128,6 @@ def _warnings_on_stderr() -> Iterator[list[str]]:
 
 
 def _tell(kind: str, message: str) -> None:
-    sys.stderr.write(f"{kind}: {printable(message)}\n")
+    # On a terminal, write over the spinner and not after it.
+    start = "\r" if sys.stderr.isatty() else ""
+    sys.stderr.write(f"{start}{kind}: {printable(message)}\n")

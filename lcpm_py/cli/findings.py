@@ -12,7 +12,8 @@ from lcpm_py.cli.lists import column_and_values, known_level
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.tables import about, read_further
 from lcpm_py.cli.wording import with_flags
-from lcpm_py.design.values import label
+from lcpm_py.design.values import is_factor, label
+from lcpm_py.errors import InputError, listing, show
 from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.files.spelling import matches
 from lcpm_py.inference.analysis import Analysis
@@ -206,8 +207,21 @@ def _standardize(result: Result, asked: str, alpha: float) -> pd.DataFrame:
     if len(found) != 1:
         return result.standardize(column or asked, alpha=alpha)
     exposure = variables[found[0]]
-    values = [known_level(design.frame[exposure], value) for value in typed]
+    values = [_exposure_value(design.frame[exposure], value) for value in typed]
     return result.standardize(exposure, values=values or None, alpha=alpha)
+
+
+def _exposure_value(column: pd.Series, typed: str) -> Any:
+    value = known_level(column, typed)
+    if is_factor(column) and value not in column.cat.categories:
+        expected = f"one of {listing(column.cat.categories)}"
+    elif not is_factor(column) and isinstance(value, str):
+        expected = "a number"
+    else:
+        return value
+    raise InputError(
+        f"--standardize sets {show(column.name)} to {show(typed)}, which is not {expected}."
+    )
 
 
 def as_csv(frame: pd.DataFrame) -> str:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
-from lcpm_py.errors import InputError, LcpmError, MissingExtraError
+from lcpm_py.errors import InputError, LcpmError, LimitError, MissingExtraError
 
 
 def import_extra(module: str, package: str, kind: str) -> ModuleType:
@@ -23,6 +23,11 @@ def reading(kind: str) -> Iterator[None]:
     except (LcpmError, MemoryError, Warning):
         raise
     except Exception as error:
+        if "Cell limit exceeded" in str(error):  # calamine's own refusal
+            raise LimitError(
+                f"The sheet is too large ({error}). Delete any stray cell far below or beside the "
+                "table, or save it as CSV."
+            ) from error
         raise InputError(
             f"The file cannot be read as {kind} data ({error}). If it is damaged or has a "
             "password, save it again; otherwise check the format and encoding options."

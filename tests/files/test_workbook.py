@@ -5,8 +5,9 @@ import io
 
 import pytest
 
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, LimitError
 from lcpm_py.files import read_table
+from lcpm_py.files.extras import reading
 from tests.files.sample import assert_is_sample, cells, warns_exactly
 
 openpyxl = pytest.importorskip("openpyxl")
@@ -107,3 +108,9 @@ def test_wanted_columns_choose_the_sheet():
 def test_damaged_workbook():
     with pytest.raises(InputError, match="cannot be read as Excel"):
         read_table(io.BytesIO(workbook(data=ROWS).read(500)))
+
+
+def test_a_sheet_beyond_calamines_limit_is_not_called_damaged():
+    # Versions without that limit would abort the process on a real file.
+    with pytest.raises(LimitError, match="stray cell"), reading("Excel"):
+        raise ValueError("Cell limit exceeded (17179869184 cells requested, max 100000000)")
