@@ -59,6 +59,7 @@ def test_mtcars_gets_a_diagnosis_where_r_crosses_its_cuts(case):
     assert set(fit.boundary.active["kind"]) == {"cuts meet"}
     assert fit.predict().min(axis=None) == 0
     assert fit.params.abs().max() < 100
+    assert np.isfinite(fit.table().drop(columns="method")).all(axis=None)
 
 
 @pytest.mark.parametrize("case", reference_cases("svyolr"))

@@ -168,6 +168,7 @@ def test_a_dot_takes_names_as_they_are_and_passes_over_options(cohort, tmp_path)
     assert_same_fit(fit, lp.lcpm("y ~ x + z + g", cohort))
     fit.predict(data), fit.term_tests(), fit.cells(), fit.wald_test([code])
     assert not (tmp_path / "ran").exists()
+    assert_same_fit(lp.ppm("y ~ . - g - z", cohort), lp.ppm("y~x", cohort))
 
 
 def test_reverse_is_the_reversed_order(cohort):

@@ -173,6 +173,9 @@ def test_a_continuous_exposure_needs_values(cohort):
     fit = lp.ppm("y ~ x + g", cohort)
     with pytest.raises(lp.InputError, match="values="):
         fit.standardize("x")
+    for name, value in (("g", "d"), ("x", "low"), ("x", np.nan), ("g", None)):
+        with pytest.raises(lp.InputError, match=f"'{name}' cannot be set to"):
+            fit.contrast({name: value}, {"x": 0})
     with pytest.raises(lp.InputError, match="'z' is not a variable"):
         fit.standardize("z")
     assert_allclose(

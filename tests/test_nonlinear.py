@@ -116,3 +116,32 @@ def test_a_function_that_looks_at_other_rows_is_refused(cohort):
 
     with pytest.raises(lp.InputError, match="other company"):
         lp.nonlinear(centred, cohort, response="y", start=LINEAR_START)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "float32"])
+def test_narrow_columns_are_widened(cohort, dtype):
+    def squared(p, d):
+        return linear(p, d.assign(x=d["x"] ** 2))
+
+    data = cohort.assign(x=(50 + 30 * cohort["x"]).round())
+    fit = lp.nonlinear(squared, data.astype({"x": dtype}), response="y", start=LINEAR_START)
+    assert_allclose(fit.params, lp.clm("y ~ I(x**2) + z", data).params, atol=1e-8)
+
+
+def test_a_profile_gives_its_interval_where_zero_is_no_possible_value():
+    def hill(p, d):
+        effect = p.Emax * d["C"] ** p.h / (p.EC50**p.h + d["C"] ** p.h)
+        return [effect - p.c1, effect - p.c2]
+
+    doses = {
+        "C": [0, 5, 20, 100],
+        "a": [73, 45, 18, 9],
+        "b": [19, 34, 32, 21],
+        "c": [8, 21, 50, 70],
+    }
+    fit = lp.nonlinear(
+        hill, doses, response=["a", "b", "c"], start=EMAX_START | {"h": 1}, at_least=True
+    )
+    line = fit.table(method="profile", names="h").iloc[0]
+    assert 0 < line["lower"] < line["estimate"] < line["upper"]
+    assert not line["pvalue"] > 0.05

@@ -27,6 +27,7 @@ from lcpm_py.design.formula import (
     factors_of,
     parse_model,
     parse_terms,
+    require_known_beside_dot,
 )
 from lcpm_py.design.response import Response, ResponseOptions, code_response
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
@@ -59,6 +60,7 @@ def build_design(
 ) -> Design:
     """`caller` holds the names that the formula may use besides the columns."""
     parsed = parse_model(formula, [name for name in table.names if name not in rows.columns])
+    require_known_beside_dot(formula, table)
     per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms)
     scale_terms = parse_terms(terms.scale, "scale", parsed.terms)
     location_terms = sorted(dict.fromkeys((*parsed.terms, *per_cut)), key=lambda term: term.degree)

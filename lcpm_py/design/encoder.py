@@ -18,7 +18,7 @@ from lcpm_py.design.evaluation import (
     refuse_sums_of_flags,
     weighted_transforms,
 )
-from lcpm_py.design.expressions import declares_factor
+from lcpm_py.design.expressions import basis_size, declares_factor
 from lcpm_py.design.formula import Scope, factors_of, is_lookup
 from lcpm_py.design.values import first, is_factor
 from lcpm_py.errors import InputError, LimitError, show
@@ -120,13 +120,13 @@ def _refuse_oversize(
 
 
 def _width(factor: Factor, frame: pd.DataFrame, scope: Scope) -> int:
-    """The number of columns of a categorical factor; one for any other."""
+    """The number of columns that a factor will have."""
     declared = declares_factor(factor)
     if factor.eval_method is Factor.EvalMethod.LITERAL:
         return 1
     values = evaluate(factor, frame, scope) if declared or _may_be_text(factor, frame) else None
     if values is None or not (declared or getattr(values, "dtype", np.dtype(float)).kind == "O"):
-        return 1
+        return basis_size(factor)
     n_levels = pd.Series(values).nunique()
     identifies_rows = n_levels == len(frame) > _MOST_ROWS_AS_LEVELS
     if n_levels > MAX_FACTOR_LEVELS or identifies_rows:

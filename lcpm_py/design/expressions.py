@@ -7,6 +7,7 @@ from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
+_BASES = ("bs", "cc", "cr", "cs", "poly")
 _ELEMENTWISE = ("np.where", "np.clip", "np.round")
 
 
@@ -56,6 +57,21 @@ def declared_variable(factor: Factor) -> str | None:
     ):
         return aliases.get(call.args[0].id, call.args[0].id)
     return None
+
+
+def basis_size(factor: Factor) -> int:
+    """About the number of columns that a spline or polynomial asks for; one for anything else."""
+    sizes = [1]
+    for node in syntax_nodes(factor)[0]:
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in _BASES:
+            given = [
+                *node.args[1:2],
+                *(k.value for k in node.keywords if k.arg in ("df", "degree")),
+            ]
+            sizes += [
+                g.value for g in given if isinstance(g, ast.Constant) and isinstance(g.value, int)
+            ]
+    return max(sizes)
 
 
 def is_row_by_row(factor: Factor) -> bool:

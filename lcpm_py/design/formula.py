@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Factor, Term
+from formulaic.parser.types import Factor, Term, Token
 from formulaic.transforms import TRANSFORMS
 
 from lcpm_py.design.expressions import names_in, variables_of
@@ -141,6 +141,15 @@ def mentioned_names(formula: str, further: Sequence[str]) -> Mentioned:
         tuple(n for n in covariates if n != _ANY_COLUMN),
         _ANY_COLUMN in covariates,
     )
+
+
+def require_known_beside_dot(text: str, table: Table) -> None:
+    """In 'y ~ . - Age' a misspelt name would subtract nothing, and leave its column in."""
+    tokens = list(tokenize(text)) if "." in text and "-" in text else []
+    if any("." in token.token for token in tokens if token.kind is not Token.Kind.PYTHON):
+        for token in tokens:
+            if token.kind is Token.Kind.NAME and token.token not in (".", *table.names):
+                raise table.unknown(token.token)
 
 
 def plain_message(error: Exception) -> str:

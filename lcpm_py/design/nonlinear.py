@@ -14,6 +14,7 @@ from lcpm_py.design.formula import Scope, lookup
 from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.selection import RowOptions, clean_variables
 from lcpm_py.design.table import Table, assemble
+from lcpm_py.design.values import as_typed
 from lcpm_py.errors import InputError, listing, show
 
 Predictors = Callable[[Any, pd.DataFrame], Any]
@@ -50,7 +51,7 @@ class FunctionEncoding:
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         offset = None if self.offset is None else frame[self.offset].to_numpy(dtype=float)
         ones = np.ones((1, len(frame)))
-        return FrameCovariates(ones, 0, ones[:0], offset, frame=frame)
+        return FrameCovariates(ones, 0, ones[:0], offset, frame=_widened(frame))
 
     def evaluate(self, values: Floats, covariates: Covariates) -> Floats:
         """Shape (cuts, rows)."""
@@ -74,7 +75,7 @@ def build_nonlinear_design(
             "`start` does not name the parameters. Pass a dict, such as {'Emax': 2, 'c1': 0}."
         )
     table, start = Table(data), dict(start)
-    outcome_columns = [response] if isinstance(response, str) else list(response)
+    outcome_columns = [str(response)] if np.ndim(response) == 0 else list(response)
     for name in outcome_columns:
         table.column(name)
     responses = [lookup(name) for name in outcome_columns]
@@ -95,6 +96,15 @@ def build_nonlinear_design(
     name = getattr(predictors, "__name__", type(predictors).__name__)
     formula = f"{' + '.join(outcome_columns)} ~ {name}({', '.join(variables)})"
     return finish_design(formula, selection, observations, encoding, frame, covariates, rows)
+
+
+def _widened(frame: pd.DataFrame) -> pd.DataFrame:
+    """Narrow integers overflow, and single precision drowns a finite difference in rounding."""
+
+    def wide(column: pd.Series) -> pd.Series:
+        return column.astype(np.int64) if column.dtype.kind in "iu" else as_typed(column)
+
+    return assemble({str(name): wide(column) for name, column in frame.items()}, len(frame))
 
 
 def _call(predictors: Predictors, parameters: Parameters, frame: pd.DataFrame) -> Floats:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from lcpm_py.design.arrays import Covariates, Floats
 from lcpm_py.design.table import assemble
+from lcpm_py.design.values import is_factor
 from lcpm_py.errors import InputError, listing, require_choice, show, suggestion
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.covariance import influence, variance_of_total
@@ -90,11 +91,16 @@ class Scenario:
         for name, value in self.changes.items():
             require_variable(self.fit, name)
             column = pd.Series(value, design.labels, name=name)
-            if column.isna().any():
-                raise InputError(
-                    f"{show(name)} is set to a missing value. Give a value it can take."
+            try:
+                columns[name] = design.conform(name, column)
+            except InputError as error:
+                fitted = design.frame[name]
+                known = (
+                    listing(fitted.cat.categories, 30) if is_factor(fitted) else "finite numbers"
                 )
-            columns[name] = design.conform(name, column)
+                raise InputError(
+                    f"{show(name)} cannot be set to {show(value)}. It takes {known}."
+                ) from error
         return design.covariates_of(assemble(columns, len(design.frame)), design.labels)
 
 

@@ -100,7 +100,7 @@ def resampler(sample: Sample, sampling: Sampling | None) -> Drawer:
 
 def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
     """One for each replicate, so that the results do not depend on who computes which."""
-    if not isinstance(count, Integral) or count < 1:
+    if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
         raise InputError(
             f"The number of replicates is {show(count)}. Pass a positive whole number."
         )

@@ -15,6 +15,7 @@ from lcpm_py.errors import ConvergenceError
 from lcpm_py.maximum.estimate import Estimate, limiting_objective
 from lcpm_py.maximum.existence import find_limit
 from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.nonlinear import Nonlinear
 from lcpm_py.model.objective import Expansion, Objective, Tethered
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.active_face import finish
@@ -25,8 +26,26 @@ _STIFFNESS = 1e5  # times the profile's own curvature
 _DEVIANCE_ERROR = 1e-7  # before the last Newton step of a refit, which squares it
 _CLOSE = 2e-4  # in the root of the deviance; the final Newton step squares this too
 _MOST_REFITS = 100
+_MOST_EVALUATIONS = 150
 _HOPELESS = 1_600.0  # the p-value of a larger deviance underflows
 _FAR = 1e7
+
+
+class _Lost(ConvergenceError):
+    """A refit did not converge."""
+
+
+class _Rationed:
+    """An objective that gives up after so many evaluations."""
+
+    def __init__(self, objective: Objective, most: int) -> None:
+        self._objective, self._left, self.lightest = objective, most, objective.lightest
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        self._left -= 1
+        if self._left < 0:
+            raise _failure()
+        return self._objective.expand(theta)
 
 
 class Point(NamedTuple):
@@ -88,10 +107,21 @@ class Profile:
         raise _failure()
 
     def deviance(self, value: float) -> float:
-        """Twice the log-likelihood lost by fixing the function; infinite if that is infeasible."""
+        """Twice the log-likelihood lost by fixing the function; infinite if that is infeasible.
+
+        A nonlinear model may have no fit there, as at an EC50 of zero; then it is NaN.
+        """
+        if not isinstance(self._estimate.model, Nonlinear):
+            return self._deviance(value, self._objective)
+        try:
+            return self._deviance(value, _Rationed(self._objective, _MOST_EVALUATIONS))
+        except _Lost:
+            return np.nan
+
+    def _deviance(self, value: float, objective: Objective) -> float:
         target, point, stiffness = value / self._length, self._peak, self._stiffness
         for _ in range(6):
-            point = self._refit(target, point, stiffness)
+            point = self._refit(target, point, stiffness, objective)
             miss = target - point.position
             correction = 2 * self._total * point.tension * miss
             if point.deviance > _HOPELESS or abs(correction) < 1e-4 * (1 + point.deviance):
@@ -145,13 +175,21 @@ class Profile:
             return True
         return plateau is not None and np.isinf(plateau.span(side * self._function)[1])
 
-    def _refit(self, target: float, near: Point, stiffness: float | None = None) -> Point:
+    def _refit(
+        self,
+        target: float,
+        near: Point,
+        stiffness: float | None = None,
+        objective: Objective | None = None,
+    ) -> Point:
         stiffness = stiffness or self._stiffness
         # The stretch that held the nearby point is the best guess at the one needed here.
         stretch = (
             near.tension / stiffness if abs(near.tension) < 1e-2 * stiffness * self._spread else 0.0
         )
-        spring = Tethered(self._objective, self._row[None], target + stretch, stiffness)
+        spring = Tethered(
+            objective or self._objective, self._row[None], target + stretch, stiffness
+        )
         enough = _DEVIANCE_ERROR / self._total
         solution = finish(spring, self._working, spring.add_to(near.expansion), True, enough)
         expansion = self._objective.expand(solution.theta)
@@ -173,7 +211,7 @@ class Profile:
 
 
 def _failure() -> ConvergenceError:
-    return ConvergenceError(
+    return _Lost(
         "The profile likelihood could not be followed to the end of the interval. Use "
         "method='wald' or `bootstrap`, or simplify the model."
     )
