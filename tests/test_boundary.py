@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lcpm_py as lp
 from tests import support
 from tests.support import conic_maximum, quiet, table
+from validation import workloads
 
 COUNTS = "a + b + c ~ x"
 
@@ -253,3 +254,13 @@ def test_observed_constraints_can_send_a_cumulative_probability_to_infinity():
     assert fit.params["x[c|d]"] == -np.inf
     assert {warning.category for warning in caught} == {lp.LcpmWarning}
     assert "cumulative ones up to inf" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize("fitter", [lp.ppm, lp.clm])
+def test_one_separated_row_among_very_many(fitter):
+    data = workloads.make("ppm-100k")
+    rare = data.index == data.index[data["y"] == 5][0]
+    with pytest.warns(lp.LcpmWarning, match="infinite: rare"):
+        fit = fitter("y ~ .", data.assign(rare=rare))
+    assert fit.divergence.rows == data.index[rare].tolist()
+    assert_allclose(fit.params.drop("rare"), fitter("y ~ .", data[~rare]).params, atol=1e-9)

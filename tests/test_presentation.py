@@ -125,3 +125,9 @@ def test_import_leaves_the_slow_libraries_alone():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"
     )
+
+
+def test_a_rare_top_level_is_pointed_out(endometrial_fit):
+    fit = lp.ppm("a + b + c ~ x", support.table({0: (80, 19, 1), 1: (20, 77, 3)}))
+    assert "Only 2% of the observations are at the top level (c)" in fit.summary()
+    assert "Only" not in endometrial_fit.summary()

@@ -107,6 +107,8 @@ def _estimate_degenerate(model: Model, start: Floats | None) -> Estimate:
     objective = limiting_objective(model, limit)
     space = model.space if limit is None else limit.space
     theta = minimise(objective, space, model.start() if start is None else start, patient=True)
+    # The solver stops when it expects no more error. Here that may have been the fault.
+    theta = minimise(objective, space, theta, near=True)
     theta, plateau = find_plateau(model, limit, theta)
 
     def judge(*held: Floats) -> Examination:

@@ -1,5 +1,6 @@
 """The likelihood of P(Y <= j) = F((alpha_j + x'beta_j + offset) / exp(z'tau)) for any link."""
 
+import math
 from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
@@ -78,9 +79,10 @@ class CumulativeLikelihood:
             ends *= shrink
         terms = self.link.interval(ends[0], ends[1])
         terms *= block.loss
-        if not np.isfinite(terms.sum()):
+        totals = terms.sum(axis=1).tolist()
+        if not math.isfinite(sum(totals)):
             return None
-        value, derivatives = float(terms[0].sum()), terms[1:]
+        value, derivatives = totals[0], terms[1:]
         by_level = _LevelSums(block.level, self.layout.n_cuts + 1)
         if not len(scale_terms):
             return _location_sums(value, derivatives, block.covariates, by_level)

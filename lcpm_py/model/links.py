@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.design.arrays import Floats, largest
 from lcpm_py.errors import InputError, listing, show
 
 Tail = tuple[Floats, Floats, Floats]
@@ -143,7 +143,7 @@ class Logit(Link):
     def interval(self, upper: Floats, lower: Floats) -> Floats:
         # F(u) - F(l) = F(u) (1 - F(l)) (1 - exp(l - u)) has no cancellation in either tail.
         odds = np.array((-upper, lower))  # of lying above u, and of lying below l
-        if odds.max() > _EXP_LIMIT / 2:
+        if largest(odds) > _EXP_LIMIT / 2:
             return super().interval(upper, lower)
         rest = -np.expm1(odds[0] + odds[1])
         np.exp(odds, out=odds)

@@ -8,6 +8,7 @@ from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS
 
 _MOST_LEVELS = 12
+_RARE = 0.05
 
 
 def title(fit: Fitted) -> str:
@@ -126,4 +127,17 @@ def top_split(fit: Fitted) -> str | None:
         f"The {slopes} are determined by the top split alone ({split}); the lower levels say "
         "nothing about them. That they hold at the other cuts is an assumption, which the "
         "proportionality test checks."
+    )
+
+
+def rare_top_level(fit: Fitted) -> str | None:
+    """Ratios of probabilities that are all near one are near one, and their intervals narrow."""
+    sample, response = fit.design.sample, fit.design.response
+    share = sample.level_totals[-1] / sample.total
+    if top_split(fit) is None or share >= _RARE:
+        return None
+    return (
+        f"Only {100 * share:.2g}% of the observations are at the top level "
+        f"({response.labels[-1]}), so that split's risk ratios are near 1 whatever happens at the "
+        "lower cuts. Consider merging the top levels, or per-cut slopes."
     )

@@ -105,8 +105,8 @@ def diagnosis(fit: Analysis) -> list[Block]:
 
 
 def remarks(fit: Analysis) -> list[Block]:
-    split = description.top_split(fit)
-    return [Paragraph(split)] if split else []
+    remarks = (description.top_split(fit), description.rare_top_level(fit))
+    return [Paragraph(remark) for remark in remarks if remark]
 
 
 def _cost(cost: float) -> str:

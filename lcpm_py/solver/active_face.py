@@ -15,6 +15,7 @@ from lcpm_py.solver.quadratic import Step, constrained_step, face_step
 from lcpm_py.solver.working_set import WorkingSet
 
 _SMALL_STEP = 3e-6  # the error after it is about its square
+_ERROR = 1e-11
 _SMALL_DECREMENT = 1e-15
 _NEGLIGIBLE = 1e-22
 _DRIFTING_STEP = 1e-2
@@ -68,9 +69,9 @@ def _is_last(step: Step, reach: float, previous: float) -> bool:
     if decrement <= _NEGLIGIBLE:
         return True
     if step.exact and reach <= _SMALL_STEP:
-        # The next decrement is a constant times this one squared; the last two show the constant.
-        expected = decrement**2 * max(1.0, decrement / max(previous, _NEGLIGIBLE) ** 2)
-        if expected <= 10 * _NEGLIGIBLE:
+        # Newton's method squares the ratio of successive steps, which is that of the decrements.
+        shrinkage = max(decrement / max(previous, _NEGLIGIBLE), decrement**0.5)
+        if reach * shrinkage <= _ERROR and decrement * shrinkage**2 <= 10 * _NEGLIGIBLE:
             return True
     # A repaired Hessian converges only linearly, so it goes on until rounding stops it.
     return previous <= decrement <= _SMALL_DECREMENT

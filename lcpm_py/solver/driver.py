@@ -10,6 +10,7 @@ from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.split import solve_pieces
 
 _THINNING = 11  # a prime, so that cyclic row orders do not alias
+_RUN = 32  # rows are taken in runs, because memory is read in them
 _FEWEST_THINNED_ROWS = 3_000
 
 
@@ -45,7 +46,7 @@ def _thinned_maximum(model: Model) -> Floats | None:
     sample = model.sample
     if len(sample) < _THINNING * max(_FEWEST_THINNED_ROWS, 50 * model.size) or not model.concave:
         return None
-    rows = np.arange(0, len(sample), _THINNING)
+    rows = (np.arange(0, len(sample) - _RUN, _THINNING * _RUN)[:, None] + np.arange(_RUN)).ravel()
     thinned = sample.take(rows, sample.weight[rows])
     if not thinned.level_totals.all():
         return None

@@ -65,6 +65,8 @@ class Polyhedron:
 def _highs(cost: Floats, matrix: Floats, bounds: Floats, box: float) -> Any:
     from scipy.optimize import linprog  # slow to import, and most fits never need it
 
+    # A sum over a million rows is too large for HiGHS to resolve to an absolute tolerance.
+    cost = cost / max(1.0, float(np.abs(cost).max()) / 100)
     for presolve in (False, True):
         options = {**_TOLERANCES, "presolve": presolve}
         solution = linprog(
