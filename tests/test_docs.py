@@ -26,7 +26,7 @@ def with_blocks(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
-def assert_session(text, names):
+def assert_transcript(text, names):
     # The pages show blank lines of output as they are, where doctest wants a marker.
     text = re.sub(r"\n\n(?!>>>|$)", "\n<BLANKLINE>\n", text[text.index(">>>") :])
     test, report = doctest.DocTestParser().get_doctest(text, names, "example", None, 0), []
@@ -51,13 +51,13 @@ def in_the_clone(monkeypatch):
 
 
 @pytest.mark.parametrize("page", with_blocks("pycon"))
-def test_sessions(page):
-    assert_session("\n".join(blocks(page, "pycon")), {})
+def test_python_examples(page):
+    assert_transcript("\n".join(blocks(page, "pycon")), {})
 
 
 @pytest.mark.parametrize("function", [lp.ppm, lp.read_table])
 def test_docstrings(function):
-    assert_session(inspect.getdoc(function), dict(vars(lp)))
+    assert_transcript(inspect.getdoc(function), dict(vars(lp)))
 
 
 @pytest.mark.parametrize("page", with_blocks("console"))

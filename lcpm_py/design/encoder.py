@@ -49,12 +49,13 @@ class Encoder:
         scope: Scope,
     ) -> tuple["Encoder", list[Floats]]:
         uses = Counter(factor for term in terms for factor in term.factors)
+        numeric = (
+            {name for name, dtype in frame.dtypes.items() if dtype.kind != "O"} if terms else ()
+        )
         direct = {
             term
             for term in terms
-            if is_lookup(term)
-            and uses[term.factors[0]] == 1
-            and not is_factor(frame[term.factors[0].expr])
+            if is_lookup(term) and uses[term.factors[0]] == 1 and term.factors[0].expr in numeric
         }
         coded = [term for term in terms if term not in direct]
         _refuse_oversize(coded, len(direct), frame, scope)

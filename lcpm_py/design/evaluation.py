@@ -80,16 +80,13 @@ def _widened(frame: pd.DataFrame, factors: Sequence[Factor]) -> pd.DataFrame:
         if declares_factor(f) or set("&|~") & set(f.expr)
         for name in variables_of(f)
     }
-    types: dict[str, Any] = {}
-    for name in {name for factor in factors for name in variables_of(factor)}:
-        dtype = frame[name].dtype if name in frame else None
-        if dtype == np.float32:
-            types[name] = as_typed(frame[name])
-        elif dtype is not None and dtype.kind in "iu":
-            types[name] = frame[name].astype(np.int64 if name in levels else np.float64)
-    return (
-        pd.DataFrame({**dict(frame.items()), **types}, frame.index, copy=False) if types else frame
-    )
+    wide = {}
+    for name in {name for factor in factors for name in variables_of(factor)} & set(frame.columns):
+        column = frame[name]
+        if column.dtype.kind in "iu":
+            column = column.astype(np.int64 if name in levels else np.float64)
+        wide[name] = as_typed(column)
+    return pd.DataFrame(wide, None if wide else frame.index, copy=False)
 
 
 @contextmanager

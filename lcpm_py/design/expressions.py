@@ -1,6 +1,7 @@
 """What the Python code in a factor reads and calls, found without running it."""
 
 import ast
+from functools import lru_cache
 
 import numpy as np
 from formulaic.parser.types import Factor
@@ -13,10 +14,13 @@ _ELEMENTWISE = ("np.where", "np.clip", "np.round")
 
 def syntax_nodes(factor: Factor) -> tuple[list[ast.AST], dict[str, str]]:
     """The outermost node first, and the quoted name that each stand-in replaces."""
+    return _parsed(factor.expr) if factor.eval_method is Factor.EvalMethod.PYTHON else ([], {})
+
+
+@lru_cache(maxsize=256)  # one fit asks about each factor a dozen times
+def _parsed(code: str) -> tuple[list[ast.AST], dict[str, str]]:
     aliases: dict[str, str] = {}
-    if factor.eval_method is not Factor.EvalMethod.PYTHON:
-        return [], aliases
-    tree = ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval")
+    tree = ast.parse(sanitize_variable_names(code, {}, aliases), mode="eval")
     return list(ast.walk(tree.body)), aliases
 
 

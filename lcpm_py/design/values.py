@@ -72,6 +72,11 @@ def plain(column: pd.Series) -> pd.Series:
     dtype = column.dtype
     if is_factor(column) or (isinstance(dtype, np.dtype) and dtype.kind in "biuf"):
         return column
+    if isinstance(dtype, pd.StringDtype):
+        codes, levels = pd.factorize(column, sort=True)
+        return pd.Series(
+            pd.Categorical.from_codes(codes, levels.astype(object)), column.index, name=column.name
+        )
     if dtype.kind in "biuf":
         return column.astype(dtype.numpy_dtype if hasattr(dtype, "numpy_dtype") else float)
     if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):

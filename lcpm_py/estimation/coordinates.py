@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -190,3 +191,31 @@ class LinearCoordinates(Coordinates):
             return 0, column
         cut, within = divmod(column - layout.n_common, layout.n_own - 1)
         return cut, layout.n_common + 1 + within
+
+
+def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
+    """Values by name (a Series or a dict), or by position."""
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        if set(given) != set(names):
+            raise InputError(
+                f"`{option}` names {listing(given)}. Give a value for each of {listing(names, 30)}."
+            )
+        given = [given[name] for name in names]
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"`{option}` holds something that is no number ({error}). Correct it."
+        ) from error
+    if values.shape != (len(names),):
+        raise InputError(
+            f"`{option}` has {values.size} values. Give {len(names)}, for {listing(names, 30)}."
+        )
+    if not (finite := np.isfinite(values)).all():
+        k = int(finite.argmin())
+        raise InputError(
+            f"`{option}` gives {show(names[k])} the value {values[k]}. Use a finite number."
+        )
+    return values

@@ -1,4 +1,4 @@
-"""Fits a design, and warns of what users must know about the maximum."""
+"""Fits a design, from start values if the user gives any."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,16 +10,20 @@ from scipy import sparse
 from lcpm_py.design.arrays import Floats, Layout
 from lcpm_py.design.design import Design
 from lcpm_py.design.nonlinear import FunctionEncoding
-from lcpm_py.errors import ConvergenceError, InputError, listing, row_list, show, warn
-from lcpm_py.estimation.coordinates import Coordinates, LinearCoordinates, NamedCoordinates
+from lcpm_py.errors import ConvergenceError, InputError, listing, show, warn
+from lcpm_py.estimation.cautions import cautions
+from lcpm_py.estimation.coordinates import (
+    Coordinates,
+    LinearCoordinates,
+    NamedCoordinates,
+    parameter_vector,
+)
 from lcpm_py.estimation.fitted import Fitted, Settings, Variant
 from lcpm_py.limits import require_cells
-from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.estimate import Estimate, Uncertified, estimate
 from lcpm_py.maximum.meaning import Glossary, where
 from lcpm_py.model.base import Model
 from lcpm_py.model.nonlinear import Nonlinear
-from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.solver.closed_form import ClosedForm, theorem_two
 from lcpm_py.solver.cvxpy_check import solve_conic
 from lcpm_py.solver.driver import pull_inside, solve
@@ -96,91 +100,6 @@ def named_estimate(model: Model, coordinates: Coordinates, start: Floats | None 
             f"{message} Simplify the model (fewer scale, per-cut or nonlinear terms), centre any "
             "scale covariates, or give other start values."
         ) from error
-
-
-def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
-    """Values by name (a Series or a dict), or by position."""
-    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
-        given = given.to_dict()
-    if isinstance(given, Mapping):
-        if set(given) != set(names):
-            raise InputError(
-                f"`{option}` names {listing(given)}. Give a value for each of {listing(names, 30)}."
-            )
-        given = [given[name] for name in names]
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"`{option}` holds something that is no number ({error}). Correct it."
-        ) from error
-    if values.shape != (len(names),):
-        raise InputError(
-            f"`{option}` has {values.size} values. Give {len(names)}, for {listing(names, 30)}."
-        )
-    if not (finite := np.isfinite(values)).all():
-        k = int(finite.argmin())
-        raise InputError(
-            f"`{option}` gives {show(names[k])} the value {values[k]}. Use a finite number."
-        )
-    return values
-
-
-def interval_to_report(fit: Fitted) -> str:
-    """The interval that needs no standard error, and is valid for this fit."""
-    return "the profile interval" if fit.design.sampling is None else "the bootstrap interval"
-
-
-def cautions(fit: Fitted) -> list[str]:
-    """What a reader of the estimates must be told; given as warnings and in the summary."""
-    messages = []
-    interval = interval_to_report(fit)
-    if fit.estimate.limit is not None:
-        names, rows = fit.divergence
-        values = fit.params[names]
-        shown = [f"{n} = {v:+}" if np.isinf(v) else f"{n} undetermined" for n, v in values.items()]
-        messages.append(
-            f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some "
-            f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at "
-            f"their limits. Report {interval}, or merge levels or drop the term."
-        )
-    if len(fit.ranges):
-        shown = [
-            f"{name} from {low:.6g} to {high:.6g}" for name, low, high in fit.ranges.itertuples()
-        ]
-        messages.append(
-            f"The maximum is not unique: the data fit equally well with {_first_few(shown)}. One "
-            f"maximiser is shown. Report the range or {interval}."
-        )
-    if fit.estimate.faint is not None:
-        messages.append(
-            "The data are all but separated: the likelihood is flat to rounding along "
-            f"{listing(fit.coordinates.moved_by(fit.estimate.faint))}, so other values "
-            f"fit as well as those shown. Report {interval}, or simplify the model."
-        )
-    if fit.settings.constraints == "observed":
-        messages += _invalid_fit(fit)
-    return messages
-
-
-def _first_few(phrases: list[str], most: int = 10) -> str:
-    more = f" and {len(phrases) - most:,} more" if len(phrases) > most else ""
-    return ", ".join(phrases[:most]) + more
-
-
-def _invalid_fit(fit: Fitted) -> list[str]:
-    probabilities = fitted_values.probabilities(fit.estimate, fit.design.frame_covariates)
-    invalid = fitted_values.invalid_rows(probabilities)
-    if not invalid.any():
-        return []
-    eta, _ = fitted_values.highest_predictor(fit.estimate, fit.design.frame_covariates)
-    highest = float(fit.settings.link.cdf(eta).max())
-    fault = f"cumulative ones up to {highest:.4g}" if highest > 1 + FEASIBLE else "cuts that cross"
-    return [
-        f"With constraints='observed', {int(invalid.sum()):,} rows have invalid fitted "
-        f"probabilities ({fault}): {listing(fit.design.labels[invalid])}. Use constraints='all' "
-        "for a valid model."
-    ]
 
 
 def _feasible_start(model: Model, theta: Floats, glossary: Glossary) -> Floats:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.design.arrays import Floats
+from lcpm_py.estimation.coordinates import parameter_vector
 from lcpm_py.estimation.fitted import Fitted
-from lcpm_py.estimation.fitting import parameter_vector
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.meaning import COLUMNS
 from lcpm_py.model.cumulative import Cumulative

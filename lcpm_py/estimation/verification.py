@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.estimation.coordinates import parameter_vector
 from lcpm_py.estimation.fitted import Fitted
-from lcpm_py.estimation.fitting import parameter_vector
 from lcpm_py.maximum.certificate import Certificate, examine
 from lcpm_py.solver.cvxpy_check import solve_conic
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import listing
+from lcpm_py.estimation.cautions import cautions, interval_to_report
 from lcpm_py.estimation.coordinates import LinearCoordinates
-from lcpm_py.estimation.fitting import cautions, interval_to_report
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.intervals import coefficient_table, resolve_method
 from lcpm_py.inference.ratios import ratio_of, ratios
