@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from lcpm_py.cores import MANY_ROWS, borrowed
+from lcpm_py.cores import BLOCK_ROWS, borrowed
 from lcpm_py.design.build import TermOptions, build_design
 from lcpm_py.design.nonlinear import Predictors, build_nonlinear_design
 from lcpm_py.design.response import Outcome, ResponseOptions
@@ -256,7 +256,7 @@ def _fit(
     start: Any,
 ) -> Result:
     table = Table(data)
-    with borrowed(len(table) >= MANY_ROWS):
+    with borrowed(len(table) > BLOCK_ROWS):
         design = build_design(formula, table, terms, response, rows, _scope(3))
         if valid_at is not None:
             settings = replace(settings, valid_at=design.encode(valid_at, role="table `valid_at`"))

@@ -16,7 +16,6 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 BLOCK_ROWS = 16_384  # a block and its weighted copy stay in cache
-MANY_ROWS = 4_000  # from here on, borrowing the threads repays its own cost
 _MOST_THREADS = 8  # beyond this they wait for memory and for each other
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 _borrowed = threading.Lock()  # the BLAS setting belongs to the process, so one fit may change it

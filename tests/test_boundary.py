@@ -233,7 +233,7 @@ def test_groups_of_wildly_different_size_give_the_right_answer_or_an_error(link,
     try:
         fit = lp.clm("a + b ~ C(x)", table(dict(enumerate(counts))), link=link, sign="+")
     except lp.ConvergenceError:
-        assert power > 6
+        assert power > 9
     else:
         assert fit.status == "interior"
         assert_allclose(fit.params.iloc[1:], eta[1:] - eta[0], atol=1e-6)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.design.arrays import Floats, Ints
 from lcpm_py.design.design import patterns
@@ -60,7 +60,7 @@ def goodness_of_fit(fit: Analysis) -> GoodnessOfFit:
     expected = probabilities * observed.sum(axis=1, keepdims=True)
     possible = expected > 0
     pearson = ((observed - expected)[possible] ** 2 / expected[possible]).sum()
-    deviance = 2 * special.rel_entr(observed, expected).sum()
+    deviance = 2 * scipy.special.rel_entr(observed, expected).sum()
     df = observed.size - len(observed) - len(fit.values)
     n_small = int((expected < 5).sum())
     sparse = bool(n_small > expected.size / 5 or expected.min() < 1)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.design.arrays import Floats
 from lcpm_py.errors import NotAvailableError
@@ -65,7 +65,7 @@ def refer(
     covariance of all its restrictions, and gets Rao's F test for additional information.
     """
     statistic, denominator = max(float(statistic), 0.0), None
-    pvalue = special.chdtrc(df, statistic) if df > 0 else np.nan
+    pvalue = scipy.special.chdtrc(df, statistic) if df > 0 else np.nan
     if design_df is not None:
         whole, whole_df = within or (statistic, df)
         denominator = design_df - whole_df + 1
@@ -74,7 +74,7 @@ def refer(
                 f"The design has {design_df:g} degrees of freedom, too few to test {whole_df} "
                 "restrictions at once. Test fewer terms."
             )
-        pvalue = special.fdtrc(
+        pvalue = scipy.special.fdtrc(
             df, denominator, statistic * denominator / (df * (design_df + whole - statistic))
         )
     edges = sorted({fit.status.value for fit in fits if fit.status is not Status.INTERIOR})

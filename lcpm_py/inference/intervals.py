@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.design.arrays import Floats, Ints
 from lcpm_py.errors import InputError, require_choice, show
@@ -23,14 +23,16 @@ METHODS = ("auto", "wald", "profile", "face")
 def critical_value(alpha: float, df: float | None) -> float:
     if not (isinstance(alpha, Real) and 0 < alpha < 1):
         raise InputError(f"alpha={show(alpha)} is not between 0 and 1. Use 0.05 for 95% intervals.")
-    return float(-special.ndtri(alpha / 2) if df is None else -special.stdtrit(df, alpha / 2))
+    return float(
+        -scipy.special.ndtri(alpha / 2) if df is None else -scipy.special.stdtrit(df, alpha / 2)
+    )
 
 
 def two_sided(estimate: Floats, standard_error: Floats, df: float | None) -> Floats:
     """The Wald p-value for zero; NaN where the standard error is zero to rounding."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = -np.abs(estimate) / np.where(standard_error > 0, standard_error, np.nan)
-    return 2 * (special.ndtr(ratio) if df is None else special.stdtr(df, ratio))
+    return 2 * (scipy.special.ndtr(ratio) if df is None else scipy.special.stdtr(df, ratio))
 
 
 def resolve_method(fit: Analysis, method: str) -> str:
@@ -122,5 +124,5 @@ def _profile_one(
     estimate: Estimate, critical: float, task: tuple[Floats, float]
 ) -> tuple[float, float, float]:
     profile = Profile(estimate, *task)
-    pvalue = float(special.chdtrc(1, profile.deviance(0.0)))
+    pvalue = float(scipy.special.chdtrc(1, profile.deviance(0.0)))
     return profile.end(-1, critical), profile.end(1, critical), pvalue

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.design.arrays import Covariates, Floats
 from lcpm_py.design.design import NewRows
@@ -123,8 +123,14 @@ def probability_interval(
             lower = np.where(vanishing, np.maximum(values - critical * errors, 0), values / factor)
             upper = np.where(vanishing, values + critical * errors, values * factor)
         else:
-            centre, margin = special.logit(values), critical * errors / (values * (1 - values))
-            lower, upper = special.expit(centre - margin), special.expit(centre + margin)
+            centre, margin = (
+                scipy.special.logit(values),
+                critical * errors / (values * (1 - values)),
+            )
+            lower, upper = (
+                scipy.special.expit(centre - margin),
+                scipy.special.expit(centre + margin),
+            )
     usable = (values >= 0) & (values <= 1) & (errors > 0)
     return np.where(usable, lower, np.nan), np.where(usable, np.minimum(upper, 1.0), np.nan)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.design.arrays import Floats, largest
 from lcpm_py.errors import InputError, listing, show
@@ -133,11 +133,11 @@ class Logit(Link):
     ratio = "odds ratio"
 
     def log_cdf(self, x: Floats) -> Tail:
-        above = special.expit(-x)
-        return special.log_expit(x), above, -above * special.expit(x)
+        above = scipy.special.expit(-x)
+        return scipy.special.log_expit(x), above, -above * scipy.special.expit(x)
 
     def quantile(self, p: Floats) -> Floats:
-        return special.logit(p)
+        return scipy.special.logit(p)
 
     @np.errstate(all="ignore")
     def interval(self, upper: Floats, lower: Floats) -> Floats:
@@ -164,11 +164,11 @@ class Probit(Link):
     name = "probit"
 
     def log_cdf(self, x: Floats) -> Tail:
-        slope = np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2))
-        return special.log_ndtr(x), slope, -slope * (x + slope)
+        slope = np.sqrt(2 / np.pi) / scipy.special.erfcx(-x / np.sqrt(2))
+        return scipy.special.log_ndtr(x), slope, -slope * (x + slope)
 
     def quantile(self, p: Floats) -> Floats:
-        return special.ndtri(p)
+        return scipy.special.ndtri(p)
 
 
 class ComplementaryLogLog(Link):

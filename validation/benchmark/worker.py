@@ -13,7 +13,7 @@ from typing import Any
 from validation.benchmark.records import Problem, Task, Timing
 
 WARM_UP_ROWS = 1_000
-MAX_RUNS = 7
+MAX_RUNS = 100
 # No further run starts once this much time is spent, so a slow fit runs once.
 BUDGET_SECONDS = 3.0
 
