@@ -54,11 +54,14 @@ class Question:
             return self.brant(method, self.binary_fits(free))
         if method == "wald":
             return self._wald(named_estimate(free, self.free))
-        null = named_estimate(null, self.null) if isinstance(null, Model) else null
+        null = self.solved(null)
         if method == "lr":
             return likelihood_ratio(null, named_estimate(free, self.free), NAMES[method])
         statistic = score_statistic(null, free, self._embedding, self._departures, self.recipe)
         return refer(NAMES[method], statistic, self._departures.shape[1], self.recipe.df, (null,))
+
+    def solved(self, null: Estimate | Model) -> Estimate:
+        return named_estimate(null, self.null) if isinstance(null, Model) else null
 
     def binary_fits(self, model: Model) -> BinaryFits:
         assert isinstance(model, Cumulative)

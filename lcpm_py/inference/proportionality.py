@@ -16,7 +16,6 @@ from lcpm_py.errors import (
     require_choice,
     warn,
 )
-from lcpm_py.estimation.fitting import named_estimate
 from lcpm_py.inference import workers
 from lcpm_py.inference.analysis import Analysis
 from lcpm_py.inference.common_slopes import NAMES, Question, pose, tested_columns
@@ -43,7 +42,7 @@ def proportionality_test(
     test = question.answer(method, null, free)
     test = replace(test, _by_term=partial(_by_term, fit, method, terms))
     if bootstrap:
-        null = named_estimate(null, question.null) if isinstance(null, Model) else null
+        null = question.solved(null)
         work = partial(_simulated_statistic, question, method, null.model, free, FromModel.of(null))
         simulated = np.array(
             workers.run(work, seeds(seed, bootstrap), n_jobs, progress, "Bootstrap")
@@ -60,7 +59,7 @@ def cut_slopes(fit: Analysis, alpha: float) -> pd.DataFrame:
     """The slopes of the separate binary fits; the intervals use the conditional variances."""
     question, null, free = pose(fit, None)
     fits = question.binary_fits(free)
-    null = named_estimate(null, question.null) if isinstance(null, Model) else null
+    null = question.solved(null)
     names = [fit.design.linear.blueprint.location.names[k] for k in question.tested]
     common = null.values(question.null.functions(question.null.positions(names)))
     conditional = fits.conditional_errors()

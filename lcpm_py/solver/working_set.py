@@ -50,9 +50,9 @@ class WorkingSet:
         if len(space) <= _BATCH:
             self.members = np.arange(len(space))
         else:
-            # Equal slacks are mostly one covariate pattern repeated; one copy is enough.
             if len(blockers) > _MOST_SORTED:
                 blockers = blockers[slack[blockers].argpartition(_MOST_SORTED)[:_MOST_SORTED]]
+            # Equal slacks are mostly one covariate pattern repeated; one copy is enough.
             worst = blockers[np.unique(slack[blockers], return_index=True)[1][:_BATCH]]
             self.members = np.union1d(self.members, worst)
         self.face = self.members.searchsorted(held)
