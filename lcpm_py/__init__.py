@@ -12,7 +12,7 @@ from lcpm_py.errors import (
     NotAvailableError,
 )
 from lcpm_py.files import read_table
-from lcpm_py.maximum.estimate import Status
+from lcpm_py.maximum.certified import Status
 from lcpm_py.result import Result
 from lcpm_py.version import __version__
 

@@ -6,20 +6,22 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from lcpm_py.cores import BLOCK_ROWS, borrowed
-from lcpm_py.design.build import TermOptions, build_design
-from lcpm_py.design.nonlinear import Predictors, build_nonlinear_design
+from lcpm_py.design.build import TermOptions, build_model_data
+from lcpm_py.design.nonlinear import Predictors, build_nonlinear_data
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.design.table import Table
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.estimation.fitted import Fitted, Settings
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
-from lcpm_py.inference import nested
-from lcpm_py.inference.analysis import Analysis
-from lcpm_py.inference.hypothesis import HypothesisTest
+from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.estimation.settings import Settings
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses import likelihood_ratio
+from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.messages import spell, spell_call
 from lcpm_py.model.links import LINKS, resolve_link
+from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.result import Result
 from lcpm_py.solver.closed_form import ClosedForm
 
@@ -212,7 +214,7 @@ def nonlinear(
     settings = Settings(resolve_link(link), cov, solver)
     require_choice("at_least", at_least, (False, True))
     options = ResponseOptions(Outcome.ORDINAL, order, reverse != at_least)
-    built = build_nonlinear_design(predictors, data, response, start, at_least, options, rows)
+    built = build_nonlinear_data(predictors, data, response, start, at_least, options, rows)
     return _result(fit_nonlinear(built, settings, start))
 
 
@@ -231,7 +233,7 @@ def closed_form(
         RowOptions(weights, missing=missing),
     )
     return fit_closed_form(
-        build_design(formula, Table(data), TermOptions(), response, rows, _scope(2))
+        build_model_data(formula, Table(data), TermOptions(), response, rows, _scope(2))
     )
 
 
@@ -241,8 +243,11 @@ def compare(smaller: Result, larger: Result, *, assume_nested: bool = False) -> 
     Nesting cannot be checked for a nonlinear model; `assume_nested` vouches for it.
     """
     if not (isinstance(smaller, Result) and isinstance(larger, Result)):
-        raise InputError("`compare` takes two fits, such as `ppm` returns. Pass the smaller first.")
-    return nested.compare(smaller._fit, larger._fit, assume_nested)
+        raise InputError(
+            f"{spell_call('compare')} takes two fits, such as {spell_call('ppm')} returns. Pass "
+            "the smaller first."
+        )
+    return likelihood_ratio.compare(smaller._fit, larger._fit, assume_nested)
 
 
 def _fit(
@@ -256,15 +261,17 @@ def _fit(
     start: Any,
 ) -> Result:
     table = Table(data)
-    with borrowed(len(table) > BLOCK_ROWS):
-        design = build_design(formula, table, terms, response, rows, _scope(3))
+    with row_threads(len(table) > BLOCK_ROWS):
+        model_data = build_model_data(formula, table, terms, response, rows, _scope(3))
         if valid_at is not None:
-            settings = replace(settings, valid_at=design.encode(valid_at, role="table `valid_at`"))
-        return _result(fit_linear(design, settings, start))
+            settings = replace(
+                settings, valid_at=model_data.encode(valid_at, role=f"table {spell('valid_at')}")
+            )
+        return _result(fit_linear(model_data, settings, start))
 
 
-def _result(fit: Fitted) -> Result:
-    return Result(Analysis(fit.design, fit.settings, fit.estimate, fit.coordinates))
+def _result(fit: LabelledMaximum) -> Result:
+    return Result(Fit(fit.data, fit.settings, fit.maximum, fit.parameters))
 
 
 def _scope(depth: int) -> Mapping[str, Any]:

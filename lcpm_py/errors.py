@@ -1,19 +1,36 @@
-"""The errors and warnings of the package, and the helpers that word them."""
+"""The errors and warnings of the package."""
 
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
-from difflib import get_close_matches
-from itertools import islice
+from collections.abc import Collection
+from typing import Self
 
 import numpy as np
+
+from lcpm_py.messages import listing, spell
 
 _PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
 
 
 class LcpmError(Exception):
-    """Root of every error that lcpm_py raises."""
+    """Root of every error that lcpm_py raises.
+
+    Attributes
+    ----------
+    option, value
+        The option at fault and what it was given, where one is; otherwise None.
+    """
+
+    option: str | None = None
+    value: object = None
+
+    @classmethod
+    def about(cls, option: str, value: object, complaint: str, flag: str | None = None) -> Self:
+        """The error "option=value complaint", with the option spelled as its reader types it."""
+        error = cls(f"{spell(option, value, flag)} {complaint}")
+        error.option, error.value = option, value
+        return error
 
 
 class InputError(LcpmError, ValueError):
@@ -55,32 +72,10 @@ def warn(message: str) -> None:
     warnings.warn(message, LcpmWarning, stacklevel=depth)
 
 
-def show(value: object) -> str:
-    """A value as a user would type it, without NumPy's type wrappers."""
-    return repr(value.item() if isinstance(value, np.generic) else value)
-
-
-def listing(values: Collection[object], most: int = 10) -> str:
-    """Comma-separated values, cut short after `most`."""
-    text = ", ".join(show(value) for value in islice(values, most))
-    return text if len(values) <= most else f"{text} and {len(values) - most:,} more"
-
-
-def row_list(labels: Collection[object], most: int = 10) -> str:
-    return f"row{'s' if len(labels) > 1 else ''} {listing(labels, most)}"
-
-
-def suggestion(name: object, known: Iterable[object]) -> str:
-    """A sentence naming the closest known name, or nothing when none is close."""
-    folded = {str(candidate).casefold(): candidate for candidate in known}
-    close = get_close_matches(str(name).casefold(), folded, n=1)
-    return f" Did you mean {show(folded[close[0]])}?" if close else ""
-
-
 def require_choice(option: str, value: object, choices: Collection[object]) -> None:
     """Raise unless `value` is one of `choices`."""
     value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
-        raise InputError(
-            f"{option}={show(value)} is not known. Use one of {listing(choices, len(choices))}."
+        raise InputError.about(
+            option, value, f"is not known. Use one of {listing(choices, len(choices))}."
         )

@@ -8,27 +8,20 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.estimation import verification
-from lcpm_py.estimation.fitted import Divergence
 from lcpm_py.estimation.inequalities import Inequalities
-from lcpm_py.inference import (
-    bootstrap,
-    cells,
-    effects,
-    intervals,
-    matrices,
-    nested,
-    prediction,
-    proportionality,
-    ratios,
-    wald,
-)
-from lcpm_py.inference.analysis import Analysis
-from lcpm_py.inference.bootstrap import Bootstrap
-from lcpm_py.inference.cells import GoodnessOfFit
-from lcpm_py.inference.hypothesis import HypothesisTest
+from lcpm_py.estimation.labelled import Divergence
+from lcpm_py.inference.coefficients import intervals, matrices, ratios
+from lcpm_py.inference.effects import marginal, prediction, standardize
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses import goodness_of_fit, terms, wald
+from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
+from lcpm_py.inference.hypotheses.proportionality import testing
+from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.resampling import bootstrap
+from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
-from lcpm_py.maximum.estimate import Status
+from lcpm_py.maximum.certified import Status
 from lcpm_py.presentation import description, plots, report, summary
 from lcpm_py.presentation.document import Summary
 
@@ -42,7 +35,7 @@ Names = str | Sequence[str] | None
 class Result:
     """A certified maximum-likelihood fit. It pickles, but only for the same version of lcpm_py."""
 
-    _fit: Analysis
+    _fit: Fit
 
     def __repr__(self) -> str:
         return (
@@ -98,7 +91,7 @@ class Result:
     @property
     def df_design(self) -> float | None:
         """The degrees of freedom of a survey design."""
-        return self._fit.recipe.df
+        return self._fit.cov_spec.df
 
     @property
     def status(self) -> Status:
@@ -229,13 +222,13 @@ class Result:
 
         `.by_term` repeats it for each term. `bootstrap` replicates add a simulated p-value.
         """
-        return proportionality.proportionality_test(
+        return testing.proportionality_test(
             self._fit, method, terms, bootstrap, seed, n_jobs, progress
         )
 
     def cut_slopes(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """The separate binary fits behind Brant's tests, with conditional-variance intervals."""
-        return proportionality.cut_slopes(self._fit, alpha)
+        return testing.cut_slopes(self._fit, alpha)
 
     def wald_test(self, hypothesis: Any, value: Any = None) -> HypothesisTest:
         """Test L @ params = value, given L, equations such as "a = b, c = 1", or names of terms."""
@@ -243,23 +236,23 @@ class Result:
 
     def model_tests(self) -> pd.DataFrame:
         """Model chi-squares against the intercept-only and location-only models."""
-        return nested.model_tests(self._fit)
+        return terms.model_tests(self._fit)
 
     def term_tests(self, method: str = "lr") -> pd.DataFrame:
         """The "lr" or "wald" test for dropping each term that is in no interaction."""
-        return nested.term_tests(self._fit, method)
+        return terms.term_tests(self._fit, method)
 
     def pseudo_r2(self) -> pd.Series:
         """Cox and Snell's, Nagelkerke's and McFadden's."""
-        return nested.pseudo_r2(self._fit)
+        return terms.pseudo_r2(self._fit)
 
     def cells(self) -> pd.DataFrame:
         """Observed and expected counts, and residuals, for each covariate pattern and level."""
-        return cells.cells(self._fit)
+        return goodness_of_fit.cells(self._fit)
 
     def goodness_of_fit(self) -> GoodnessOfFit:
         """Pearson and deviance tests over those cells."""
-        return cells.goodness_of_fit(self._fit)
+        return goodness_of_fit.goodness_of_fit(self._fit)
 
     def standardize(
         self,
@@ -274,7 +267,7 @@ class Result:
 
         The variance takes the `covariates` as "fixed", or as "sampled" (the default in a survey).
         """
-        return effects.standardize(self._fit, exposure, values, reference, alpha, covariates)
+        return standardize.standardize(self._fit, exposure, values, reference, alpha, covariates)
 
     def contrast(
         self,
@@ -285,13 +278,13 @@ class Result:
         covariates: str | None = None,
     ) -> pd.DataFrame:
         """Compare two settings of some variables, averaging over the others as observed."""
-        return effects.contrast(self._fit, at, versus, alpha, covariates)
+        return standardize.contrast(self._fit, at, versus, alpha, covariates)
 
     def marginal_effects(
         self, variables: Names = None, *, alpha: float = 0.05, covariates: str | None = None
     ) -> pd.DataFrame:
         """The average change in each level's probability per unit, or against the first level."""
-        return effects.marginal_effects(self._fit, variables, alpha, covariates)
+        return marginal.marginal_effects(self._fit, variables, alpha, covariates)
 
     def bootstrap(
         self,

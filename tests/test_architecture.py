@@ -2,29 +2,19 @@ import ast
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import lcpm_py
 
 PACKAGE = Path(lcpm_py.__file__).parent
-LAYERS = [
-    "version",
-    "errors",
-    "limits",
-    "cores",
-    "datasets",
-    "files",
-    "design",
-    "model",
-    "solver",
-    "maximum",
-    "estimation",
-    "inference",
-    "presentation",
-    "result",
-    "api",
-    "cli",
-    "__init__",
+# Each part of a package may import only from those before it.
+LAYERS = {
+    "": "version messages errors limits choices parallel datasets files arrays design "
+    "model solver maximum estimation inference presentation result api publication cli __init__ "
     "__main__",
-]
+    "inference.": "__init__ tidy distributions variance estimates fit coefficients resampling effects "
+    "hypotheses diagnostics combined",
+}
 
 
 def imports():
@@ -43,12 +33,22 @@ def imports():
     return found
 
 
-def test_imports_point_one_way():
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_one_way(package):
     def layer(name):
-        return LAYERS.index(name.partition(".")[0])
+        return LAYERS[package].split().index(name.removeprefix(package).partition(".")[0])
 
-    graph = imports()
-    assert [
-        (name, used) for name in graph for used in graph[name] if layer(used) > layer(name)
-    ] == []
-    TopologicalSorter(graph).prepare()  # raises on a cycle within a layer
+    pairs = [(name, used) for name, uses in imports().items() for used in uses]
+    within = [pair for pair in pairs if all(name.startswith(package) for name in pair)]
+    assert within
+    assert [(name, used) for name, used in within if layer(used) > layer(name)] == []
+
+
+def test_no_modules_import_each_other():
+    assert list(TopologicalSorter(imports()).static_order())
+
+
+def test_models_solvers_and_maxima_know_nothing_of_the_users_table():
+    on_arrays = ("model.", "solver.", "maximum.")
+    uses = {used for name, uses in imports().items() if name.startswith(on_arrays) for used in uses}
+    assert [used for used in uses if used.startswith(("design", "files"))] == []

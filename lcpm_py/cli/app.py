@@ -13,11 +13,13 @@ import typer
 from rich.console import Console
 
 from lcpm_py.cli import inputs, outputs
-from lcpm_py.cli.checks import check_flags, decoded
-from lcpm_py.cli.findings import Findings, as_csv
+from lcpm_py.cli.analyses import Analyses
+from lcpm_py.cli.checks import decoded, require_valid_flags
+from lcpm_py.cli.rendering import as_html, as_json, as_text
 from lcpm_py.cli.request import Request
-from lcpm_py.cli.wording import with_flags
 from lcpm_py.errors import LcpmError, LcpmWarning
+from lcpm_py.messages import spelled_as_flags
+from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import printable
 from lcpm_py.version import __version__
 
@@ -45,10 +47,10 @@ def _fit(**options: Any) -> None:
     Example: lcpm fit cohort.csv "pain ~ treated + age" --order none,mild,severe
     """
     try:
-        with _warnings_on_stderr() as messages:
+        with spelled_as_flags(), _warnings_on_stderr() as messages:
             agrees = _run(Request(**decoded(options)), messages)
     except LcpmError as error:
-        _tell("error", with_flags(str(error)))
+        _tell("error", str(error))
         raise typer.Exit(1) from None
     except MemoryError:
         _tell("error", "The memory ran out. Use fewer rows, terms or levels, or a larger machine.")
@@ -75,23 +77,23 @@ def main() -> None:
 
 def _run(request: Request, messages: list[str]) -> bool:
     """Returns whether the cross-check, if any, agrees."""
-    check_flags(request)
-    outputs.check_targets(request)
+    require_valid_flags(request)
+    outputs.require_writable_targets(request)
     with _spinner(request):
         result = inputs.fit(request)
-    findings = Findings.of(request, result)
+    analyses = Analyses.of(request, result)
     contents = {}
     if request.csv is not None:
-        contents[request.csv] = as_csv(findings.table)
+        contents[request.csv] = as_csv(analyses.table)
     if request.predictions_target is not None:
-        contents[request.predictions_target] = as_csv(findings.predictions)
+        contents[request.predictions_target] = as_csv(analyses.predictions)
     if request.report is not None:
-        contents[request.report] = findings.html(
-            shlex.join(["lcpm", *sys.argv[1:]]), list(messages)
+        contents[request.report] = as_html(
+            analyses, shlex.join(["lcpm", *sys.argv[1:]]), list(messages)
         )
     shown = contents.pop(outputs.STANDARD_STREAM, None)
     if shown is None:
-        shown = findings.json(messages) if request.as_json else findings.text()
+        shown = as_json(analyses, messages) if request.as_json else as_text(analyses)
     else:
         shown = (
             "\n".join(map(printable, shown.splitlines())) + "\n"
@@ -100,7 +102,7 @@ def _run(request: Request, messages: list[str]) -> bool:
         )
     outputs.write_all(contents)
     outputs.write_stdout(shown)
-    return findings.cross_check is None or findings.cross_check.agrees
+    return analyses.cross_check is None or analyses.cross_check.agrees
 
 
 def _spinner(request: Request) -> AbstractContextManager[object]:
@@ -117,7 +119,7 @@ def _warnings_on_stderr() -> Iterator[list[str]]:
     messages: list[str] = []
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (text := with_flags(str(message))) not in messages:
+        if (text := str(message)) not in messages:
             messages.append(text)
             _tell("warning", text)
 

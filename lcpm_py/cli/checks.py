@@ -3,9 +3,10 @@
 from typing import Any
 
 from lcpm_py.cli.request import Request
-from lcpm_py.errors import InputError, listing, show
-from lcpm_py.inference.common_slopes import NAMES
-from lcpm_py.inference.intervals import METHODS
+from lcpm_py.errors import InputError
+from lcpm_py.inference.coefficients.intervals import METHODS
+from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES
+from lcpm_py.messages import listing, show
 
 _PREDICTION_KINDS = ("prob", "cumulative", "class", "linear")
 _PATHS = ("file", "valid_at", "predict", "catalog", "csv", "report", "predictions")
@@ -29,8 +30,8 @@ def _as_utf8(value: Any) -> Any:
         ) from error
 
 
-def check_flags(request: Request) -> None:
-    _check_choices(request)
+def require_valid_flags(request: Request) -> None:
+    _require_choices(request)
     if request.cluster is not None and request.has_design:
         raise InputError("--cluster does not apply to a survey design. Name the clusters in --psu.")
     if request.predict is None and (request.predictions or request.predict_kind != "prob"):
@@ -44,7 +45,7 @@ def check_flags(request: Request) -> None:
         )
 
 
-def _check_choices(request: Request) -> None:
+def _require_choices(request: Request) -> None:
     for flag, values, choices in (
         ("--test", request.tests or (), NAMES),
         ("--intervals", [request.intervals], METHODS),

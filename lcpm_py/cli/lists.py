@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, show
+from lcpm_py.errors import InputError
 from lcpm_py.files import match_levels
 from lcpm_py.files.spelling import fold, matches
+from lcpm_py.messages import show
 
 _TRUTH = {"true": True, "false": False}
 _NUMBERS_WITHOUT_COMMAS = re.compile(r"-?[\d.]+([ ;]+-?[\d.]+)+")

@@ -9,13 +9,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from lcpm_py.cli.request import Request
-from lcpm_py.errors import InputError, show
+from lcpm_py.errors import InputError
+from lcpm_py.messages import show
 
 STANDARD_STREAM = "-"
 _OTHER_FORMATS = (".xlsx", ".xls", ".sav", ".dta", ".sas7bdat", ".parquet", ".pdf", ".docx")
 
 
-def check_targets(request: Request) -> None:
+def require_writable_targets(request: Request) -> None:
     """Before any work is done, so that a slip costs no time."""
     inputs = [
         name for name in (request.file, request.predict, request.valid_at, request.catalog) if name
@@ -35,7 +36,7 @@ def check_targets(request: Request) -> None:
     files = {flag: Path(target) for flag, target in named.items() if target != STANDARD_STREAM}
     for flag, path in files.items():
         try:
-            _check_target(
+            _require_writable(
                 flag, path, inputs, [other for name, other in files.items() if name != flag]
             )
         except OSError as error:
@@ -78,7 +79,7 @@ def write_stdout(text: str) -> None:
         raise InputError(f"Standard output cannot be written ({error.strerror}).") from error
 
 
-def _check_target(flag: str, path: Path, inputs: list[str], others: list[Path]) -> None:
+def _require_writable(flag: str, path: Path, inputs: list[str], others: list[Path]) -> None:
     where = f"{flag} {show(str(path))}"
     if str(path).startswith("--"):
         raise InputError(f"{flag} is followed by another flag. Name the file to write.")

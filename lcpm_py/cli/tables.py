@@ -10,11 +10,12 @@ from lcpm_py.cli.lists import missing_codes, numbers, split, split_all
 from lcpm_py.cli.request import Request
 from lcpm_py.design.formula import Mentioned
 from lcpm_py.design.table import distinct
-from lcpm_py.errors import InputError, show, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels, read_table
 from lcpm_py.files.headers import position_of
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.spelling import matches
+from lcpm_py.messages import show
 
 
 def read_data(request: Request, mentioned: Mentioned) -> pd.DataFrame:

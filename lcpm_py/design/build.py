@@ -1,4 +1,4 @@
-"""From a formula, a table and options to a `Design`."""
+"""From a formula, a table and options to a `ModelData`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,17 +8,10 @@ import numpy as np
 import pandas as pd
 from formulaic.parser.types import Factor
 
+from lcpm_py.arrays import Covariates, Floats, Ints, Sample
 from lcpm_py.design import values
-from lcpm_py.design.arrays import Covariates, Floats, Ints, Sample
-from lcpm_py.design.design import Design, patterns
-from lcpm_py.design.encoder import Encoder, term_name
-from lcpm_py.design.encoding import (
-    Blueprint,
-    Encoding,
-    LinearEncoding,
-    Structure,
-)
-from lcpm_py.design.evaluation import evaluate, refuse_sums_of_flags
+from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
+from lcpm_py.design.evaluation import evaluate, require_no_sum_of_flags
 from lcpm_py.design.expressions import declared_variable, is_row_by_row
 from lcpm_py.design.formula import (
     Scope,
@@ -29,11 +22,14 @@ from lcpm_py.design.formula import (
     parse_terms,
     require_known_beside_dot,
 )
+from lcpm_py.design.model_data import ModelData, patterns
 from lcpm_py.design.response import Response, ResponseOptions, code_response
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
 from lcpm_py.design.table import Table, distinct
-from lcpm_py.errors import InputError, listing, show, warn
+from lcpm_py.design.term_columns import TermColumns, term_name
+from lcpm_py.errors import InputError, warn
 from lcpm_py.limits import require_cells, require_dense
+from lcpm_py.messages import listing, show, spell
 
 
 @dataclass(frozen=True)
@@ -50,14 +46,14 @@ class Observations(NamedTuple):
     weight: Floats
 
 
-def build_design(
+def build_model_data(
     formula: str,
     table: Table,
     terms: TermOptions,
     response: ResponseOptions,
     rows: RowOptions,
     caller: Mapping[str, Any],
-) -> Design:
+) -> ModelData:
     """`caller` holds the names that the formula may use besides the columns."""
     parsed = parse_model(formula, [name for name in table.names if name not in rows.columns])
     require_known_beside_dot(formula, table)
@@ -75,12 +71,12 @@ def build_design(
     weights = observations.weight
     if observations.source is not None:
         weights = np.bincount(observations.source, weights)
-    location, columns = Encoder.learn(location_terms, frame, selection.labels, weights, scope)
-    scale, scale_columns = Encoder.learn(scale_terms, frame, selection.labels, weights, scope)
+    location, columns = TermColumns.learn(location_terms, frame, selection.labels, weights, scope)
+    scale, scale_columns = TermColumns.learn(scale_terms, frame, selection.labels, weights, scope)
     _warn_of_empty_terms(location, [term_name(term) for term in location_terms])
 
     free = {term_name(term) for term in location_terms if term in per_cut}
-    wanted = Structure(
+    wanted = ColumnRoles(
         common=tuple(k for k, term in enumerate(location.terms) if term not in free),
         per_cut=tuple(k for k, term in enumerate(location.terms) if term in free),
         scale=tuple(range(len(scale.names))),
@@ -88,14 +84,14 @@ def build_design(
     require_room(wanted, len(frame), len(observations.response.levels))
     declared = frozenset(filter(None, map(declared_variable, factors)))
     row_by_row = all(map(is_row_by_row, factors))
-    blueprint = Blueprint(
+    model_terms = ModelTerms(
         location, scale, variables, declared, selection.offset_name, terms.sign, row_by_row
     )
     encoding, covariates = LinearEncoding.learn(
-        blueprint, wanted, columns, scale_columns, frame, weights
+        model_terms, wanted, columns, scale_columns, frame, weights
     )
-    _warn_of_aliased(blueprint, wanted, encoding.structure)
-    return finish_design(formula, selection, observations, encoding, frame, covariates, rows)
+    _warn_of_aliased(model_terms, wanted, encoding.roles)
+    return finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)
 
 
 def select_for(
@@ -110,7 +106,7 @@ def select_for(
     grouped = len(responses) > 1
     if grouped and rows.design is not None and rows.design.psu is None:
         raise InputError(
-            "Grouped counts do not say what was sampled. Name the `psu` in SurveyDesign, or use "
+            f"Grouped counts do not say what was sampled. Name the PSUs in {spell('psu')}, or use "
             "one row for each respondent."
         )
     direct = [factor.expr for factor in responses if factor.expr in outcome_columns]
@@ -134,8 +130,9 @@ def observe(
     counts = np.array([values.counts(column, "counts") for column in columns]).T
     if options.order is not None and not set(names) <= set(options.order):
         raise InputError(
-            f"With grouped counts, `order` must list the count columns {listing(names, 30)}. Leave "
-            "it out, and write them in the formula from lowest to highest."
+            f"With grouped counts, {spell('order')} must list the count columns "
+            f"{listing(names, 30)}. Leave it out, and write them in the formula from lowest to "
+            "highest."
         )
     if not (filled := counts.any(axis=1)).all():
         raise InputError(
@@ -153,7 +150,7 @@ def variables_frame(selection: Selection, variables: Sequence[str]) -> pd.DataFr
     return selection.frame(distinct([*variables, *offset]))
 
 
-def finish_design(
+def finish_model_data(
     formula: str,
     selection: Selection,
     observations: Observations,
@@ -161,13 +158,13 @@ def finish_design(
     frame: pd.DataFrame,
     covariates: Covariates,
     rows: RowOptions,
-) -> Design:
+) -> ModelData:
     if rows.add_to_empty:
         observations = _fill_empty_cells(observations, frame, rows.add_to_empty)
     response, source, level, weight = observations
     if source is not None:
         covariates = covariates.take(source)
-    return Design(
+    return ModelData(
         formula=formula,
         response=response,
         encoding=encoding,
@@ -182,12 +179,12 @@ def finish_design(
     )
 
 
-def require_room(structure: Structure, n_rows: int, n_levels: int) -> None:
+def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
     """Per-cut slopes multiply both the parameters and the constraints by the number of cuts."""
-    if structure.per_cut:
+    if roles.per_cut:
         task = f"A model with per-cut slopes on {n_levels:,} levels"
         remedy = "Group the outcome into fewer levels, or use common slopes."
-        require_dense((n_levels - 1) * (1 + len(structure.per_cut)), task, remedy)
+        require_dense((n_levels - 1) * (1 + len(roles.per_cut)), task, remedy)
         require_cells(n_rows, n_levels - 1, task, remedy)
 
 
@@ -195,7 +192,7 @@ def _response_column(selection: Selection, factor: Factor, table: Table, scope: 
     if factor.eval_method is Factor.EvalMethod.LOOKUP:
         return selection.columns[factor.expr]
     frame = selection.frame(columns_used([factor], table))
-    refuse_sums_of_flags(factor, frame, scope)
+    require_no_sum_of_flags(factor, frame, scope)
     result = evaluate(factor, frame, scope)
     if np.shape(result) != (len(selection.labels),):
         raise InputError(
@@ -216,7 +213,9 @@ def _fill_empty_cells(
     response, source, level, weight = observations
     source = np.arange(len(frame)) if source is None else source
     pattern, firsts = patterns(frame)
-    require_cells(len(firsts), 10 * len(response.levels), "`add_to_empty`", "Leave it out.")
+    require_cells(
+        len(firsts), 10 * len(response.levels), f"{spell('add_to_empty')}", "Leave it out."
+    )
     empty = np.ones((len(firsts), len(response.levels)), dtype=bool)
     empty[pattern[source], level] = False
     where, at_level = empty.nonzero()
@@ -228,15 +227,15 @@ def _fill_empty_cells(
     )
 
 
-def _warn_of_empty_terms(encoder: Encoder, terms: Sequence[str]) -> None:
-    if empty := [term for term in terms if term not in encoder.terms]:
+def _warn_of_empty_terms(term_columns: TermColumns, terms: Sequence[str]) -> None:
+    if empty := [term for term in terms if term not in term_columns.terms]:
         warn(f"The terms {listing(empty)} have one level in the rows used, and are dropped.")
 
 
-def _warn_of_aliased(blueprint: Blueprint, wanted: Structure, kept: Structure) -> None:
+def _warn_of_aliased(model_terms: ModelTerms, wanted: ColumnRoles, kept: ColumnRoles) -> None:
     located = {*wanted.common, *wanted.per_cut} - {*kept.common, *kept.per_cut}
-    names = [blueprint.location.names[k] for k in sorted(located)]
-    names += [f"scale:{blueprint.scale.names[k]}" for k in wanted.scale if k not in kept.scale]
+    names = [model_terms.location.names[k] for k in sorted(located)]
+    names += [f"scale:{model_terms.scale.names[k]}" for k in wanted.scale if k not in kept.scale]
     if names:
         warn(
             f"The columns {listing(names)} are constant or aliased (linear combinations of the "

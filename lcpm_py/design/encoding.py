@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.arrays import Covariates, Floats
-from lcpm_py.design.encoder import Encoder
-from lcpm_py.design.standardise import Standardiser, standardise
+from lcpm_py.arrays import Covariates, Floats
+from lcpm_py.design.scaling import ColumnScaling, rescale
+from lcpm_py.design.term_columns import TermColumns
 
 
 class Encoding(Protocol):
@@ -28,7 +28,7 @@ class Encoding(Protocol):
         """`labels` names the rows in error messages."""
 
 
-class Structure(NamedTuple):
+class ColumnRoles(NamedTuple):
     """Which encoded columns have a common slope, per-cut slopes, or a scale term."""
 
     common: tuple[int, ...]
@@ -37,11 +37,11 @@ class Structure(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Blueprint:
-    """Everything about the covariates that does not depend on their `Structure`."""
+class ModelTerms:
+    """Everything about the covariates that does not depend on their `ColumnRoles`."""
 
-    location: Encoder
-    scale: Encoder
+    location: TermColumns
+    scale: TermColumns
     variables: tuple[str, ...]
     factors: frozenset[str]
     offset: str | None
@@ -58,16 +58,16 @@ class Blueprint:
 
 @dataclass(frozen=True, eq=False)
 class LinearEncoding:
-    blueprint: Blueprint
-    structure: Structure
-    standardiser: Standardiser
+    model_terms: ModelTerms
+    roles: ColumnRoles
+    scaling: ColumnScaling
     scale_units: Floats
 
     @classmethod
     def learn(
         cls,
-        blueprint: Blueprint,
-        wanted: Structure,
+        model_terms: ModelTerms,
+        wanted: ColumnRoles,
         location: Sequence[Floats],
         scale: Sequence[Floats],
         frame: pd.DataFrame,
@@ -75,51 +75,47 @@ class LinearEncoding:
     ) -> tuple["LinearEncoding", Covariates]:
         """The encoding of the `wanted` columns that are not aliased, and its covariates."""
         positions, n_common = (*wanted.common, *wanted.per_cut), len(wanted.common)
-        standardiser, working, kept = standardise(
-            [location[k] for k in positions], weights, n_common
-        )
+        scaling, working, kept = rescale([location[k] for k in positions], weights, n_common)
         scale_kept: list[int] = []
         if wanted.scale:
-            scale_kept = standardise([scale[k] for k in wanted.scale], weights, 0)[2]
-        structure = Structure(
+            scale_kept = rescale([scale[k] for k in wanted.scale], weights, 0)[2]
+        roles = ColumnRoles(
             common=tuple(positions[k] for k in kept if k < n_common),
             per_cut=tuple(positions[k] for k in kept if k >= n_common),
             scale=tuple(wanted.scale[k] for k in scale_kept),
         )
         # Scale covariates are not centred: that would make the map of the parameters nonlinear.
-        units = np.array(
-            [np.sqrt(np.mean(np.square(scale[k], dtype=float))) for k in structure.scale]
-        )
-        encoding = cls(blueprint, structure, standardiser, units)
+        units = np.array([np.sqrt(np.mean(np.square(scale[k], dtype=float))) for k in roles.scale])
+        encoding = cls(model_terms, roles, scaling, units)
         return encoding, encoding._assemble(working, scale, frame)
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return self.blueprint.variables
+        return self.model_terms.variables
 
     @property
     def factors(self) -> frozenset[str]:
-        return self.blueprint.factors
+        return self.model_terms.factors
 
     @property
     def offset(self) -> str | None:
-        return self.blueprint.offset
+        return self.model_terms.offset
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
-        columns, scale_columns = self.blueprint.columns(frame, labels)
-        chosen = [columns[k] for k in (*self.structure.common, *self.structure.per_cut)]
-        return self._assemble(self.standardiser.apply(chosen, len(frame)), scale_columns, frame)
+        columns, scale_columns = self.model_terms.columns(frame, labels)
+        chosen = [columns[k] for k in (*self.roles.common, *self.roles.per_cut)]
+        return self._assemble(self.scaling.apply(chosen, len(frame)), scale_columns, frame)
 
     def origin(self) -> Covariates:
         """The row where every column is zero, without an offset."""
-        zeros = list(np.zeros((len(self.standardiser.centre), 1)))
+        zeros = list(np.zeros((len(self.scaling.centre), 1)))
         scale = np.zeros((len(self.scale_units), 1))
-        return Covariates(self.standardiser.apply(zeros, 1), len(self.structure.common), scale)
+        return Covariates(self.scaling.apply(zeros, 1), len(self.roles.common), scale)
 
     def _assemble(
         self, working: Floats, scale: Sequence[Floats], frame: pd.DataFrame
     ) -> Covariates:
-        chosen = np.array([scale[k] for k in self.structure.scale], dtype=float)
+        chosen = np.array([scale[k] for k in self.roles.scale], dtype=float)
         chosen = chosen.reshape(len(self.scale_units), len(frame)) / self.scale_units[:, None]
-        offset = self.blueprint.offset_values(frame)
-        return Covariates(working, len(self.structure.common), chosen, offset)
+        offset = self.model_terms.offset_values(frame)
+        return Covariates(working, len(self.roles.common), chosen, offset)

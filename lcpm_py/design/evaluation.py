@@ -15,11 +15,12 @@ from formulaic.utils.layered_mapping import LayeredMapping
 from formulaic.utils.null_handling import find_nulls
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.arrays import Floats
 from lcpm_py.design.expressions import declares_factor, syntax_nodes, variables_of
 from lcpm_py.design.formula import factors_of, plain_message
 from lcpm_py.design.values import as_typed
-from lcpm_py.errors import InputError, row_list, show
+from lcpm_py.errors import InputError
+from lcpm_py.messages import row_list, show
 
 
 def evaluate(factor: Factor, frame: pd.DataFrame, scope: Mapping[str, Any]) -> Any:
@@ -29,7 +30,7 @@ def evaluate(factor: Factor, frame: pd.DataFrame, scope: Mapping[str, Any]) -> A
     return _run(factor.expr, dict(_widened(frame, [factor]).items()), scope)
 
 
-def refuse_sums_of_flags(factor: Factor, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+def require_no_sum_of_flags(factor: Factor, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
     """NumPy adds true and true to true, so a count of conditions would be only 'any of them'."""
     nodes, aliases = syntax_nodes(factor) if "+" in factor.expr else ([], {})
     for node in nodes:

@@ -18,7 +18,8 @@ from formulaic.transforms import TRANSFORMS
 
 from lcpm_py.design.expressions import names_in, variables_of
 from lcpm_py.design.table import Table, distinct
-from lcpm_py.errors import InputError, show, warn
+from lcpm_py.errors import InputError, warn
+from lcpm_py.messages import either, show
 
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _TYPES = ("int", "float", "str", "bool")
@@ -81,7 +82,7 @@ def parse_terms(text: str | None, option: str, dot: Sequence[Term]) -> tuple[Ter
     lookups = [str(term.factors[0].expr) for term in dot if is_lookup(term)]
     parsed = _parse(text, option, lookups)
     if not isinstance(parsed, formulaic.SimpleFormula):
-        raise InputError(f"{option}={show(text)} is not one-sided. Write it as '~ x + z'.")
+        raise InputError.about(option, text, "is not one-sided. Write it as '~ x + z'.")
     return tuple(term for term in parsed if term.degree)
 
 
@@ -113,9 +114,12 @@ def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, 
             if code and name in caller and not _is_row_data(caller[name], len(table)):
                 scope[name] = caller[name]
             elif called and not hasattr(builtins, name):
+                remedy = either(
+                    "Define or import it where the model is fitted", "Write C(x) for a factor"
+                )
                 raise InputError(
-                    f"The formula calls {show(name)}, which is not defined. Define or import it "
-                    "where the model is fitted, or use NumPy's, as in np.sqrt(x)."
+                    f"The formula calls {show(name)}, which is not defined. {remedy}, or use "
+                    "NumPy's, as in np.sqrt(x)."
                 )
             elif not (called or (code and name in _TYPES)):
                 raise table.unknown(name)
@@ -170,7 +174,7 @@ class _DotColumns(list[str]):
         return super().__iter__()
 
 
-def _refuse_powers(text: str) -> None:
+def _require_no_powers(text: str) -> None:
     """In a formula x^2 crosses x with itself, which is x. Whoever writes it means the square."""
     tokens = list(tokenize(text)) if "^" in text or "**" in text else []
     for base, operator, power in zip(tokens, tokens[1:], tokens[2:], strict=False):
@@ -185,7 +189,7 @@ def _parse(text: str, option: str, available: Sequence[str]) -> Any:
     if not isinstance(text, str):
         raise InputError(f"`{option}` is a {type(text).__name__}. Pass text, such as 'y ~ x'.")
     try:
-        _refuse_powers(text)
+        _require_no_powers(text)
         context = {"__formulaic_variables_available__": _DotColumns(available)}
         return formulaic.Formula(text, _context=context)
     except InputError:

@@ -1,4 +1,4 @@
-"""The design of a model whose predictors are a user's function of parameters and data."""
+"""The data of a model whose predictors are a user's function of parameters and data."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -7,15 +7,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.arrays import Covariates, Floats, Ints
-from lcpm_py.design.build import finish_design, observe, select_for, variables_frame
-from lcpm_py.design.design import Design
+from lcpm_py.arrays import Covariates, Floats, Ints
+from lcpm_py.design.build import finish_model_data, observe, select_for, variables_frame
 from lcpm_py.design.formula import Scope, lookup
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.selection import RowOptions, clean_variables
 from lcpm_py.design.table import Table, assemble
 from lcpm_py.design.values import as_typed
-from lcpm_py.errors import InputError, listing, show
+from lcpm_py.errors import InputError
+from lcpm_py.messages import listing, show, spell
 
 Predictors = Callable[[Any, pd.DataFrame], Any]
 
@@ -25,7 +26,7 @@ class Parameters(dict[str, float]):
 
     def __getattr__(self, name: str) -> float:
         if name not in self:
-            raise AttributeError(f"no parameter {show(name)} in `start`")
+            raise AttributeError(f"no parameter {show(name)} in {spell('start')}")
         return self[name]
 
 
@@ -61,7 +62,7 @@ class FunctionEncoding:
         return eta[::-1] if self.flipped else eta
 
 
-def build_nonlinear_design(
+def build_nonlinear_data(
     predictors: Predictors,
     data: Any,
     response: Any,
@@ -69,10 +70,11 @@ def build_nonlinear_design(
     flipped: bool,
     options: ResponseOptions,
     rows: RowOptions,
-) -> Design:
+) -> ModelData:
     if not (isinstance(start, Mapping | pd.Series) and len(start)):
         raise InputError(
-            "`start` does not name the parameters. Pass a dict, such as {'Emax': 2, 'c1': 0}."
+            f"{spell('start')} does not name the parameters. Pass a dict, such as "
+            f"{{'Emax': 2, 'c1': 0}}."
         )
     table, start = Table(data), dict(start)
     outcome_columns = [str(response)] if np.ndim(response) == 0 else list(response)
@@ -95,7 +97,7 @@ def build_nonlinear_design(
         )
     name = getattr(predictors, "__name__", type(predictors).__name__)
     formula = f"{' + '.join(outcome_columns)} ~ {name}({', '.join(variables)})"
-    return finish_design(formula, selection, observations, encoding, frame, covariates, rows)
+    return finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)
 
 
 def _widened(frame: pd.DataFrame) -> pd.DataFrame:

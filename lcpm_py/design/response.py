@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.arrays import Ints
+from lcpm_py.arrays import Ints
 from lcpm_py.design.values import first, is_factor, label, plain, require_finite
-from lcpm_py.errors import InputError, listing, require_choice, show, suggestion, warn
+from lcpm_py.errors import InputError, require_choice, warn
+from lcpm_py.messages import either, listing, show, spell, spell_call, suggestion
 
 
 class Outcome(Enum):
@@ -81,8 +82,9 @@ def code_response(
     position = levels.get_indexer(present) if levels is not present else np.arange(len(present))
     if (position < 0).any():
         raise InputError(
-            f"{first(column, position[codes] < 0)}, which is not in order=[{listing(levels, 30)}]. "
-            "Add it to `order`, correct it, or set it to missing."
+            f"{first(column, position[codes] < 0)}, which is not in {spell('order')} "
+            f"({listing(levels, 30)}). Add it to {spell('order')}, correct it, or set it to "
+            "missing."
         )
     if len(present) < 2:
         raise InputError(
@@ -115,21 +117,23 @@ def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOpti
         return present if present.is_monotonic_increasing else present.sort_values()
     if options.outcome is Outcome.NOMINAL or options.special is not None or len(present) < 2:
         return present
-    remedy = "Pass order=[...] from lowest to highest"
+    remedy = f"Pass {either('order=[...]', '--order a,b,c')} from lowest to highest"
+    if options.outcome is Outcome.BINARY:
+        remedy += f", or name the level to model as {spell('event')}"
     raise InputError(
         f"The response {show(column.name)} has text levels with no known order: "
-        f"{listing(present, 30)}. {remedy}"
-        f"{', or name the level to model as `event`' if options.outcome is Outcome.BINARY else ''}."
+        f"{listing(present, 30)}. {remedy}."
     )
 
 
 def _checked_order(order: Any, present: pd.Index) -> pd.Index:
     if isinstance(order, str | set | frozenset) or not np.iterable(order):
-        raise InputError(f"order={show(order)} is not a list. List the levels, lowest first.")
+        raise InputError.about("order", order, "is not a list. List the levels, lowest first.")
     levels = pd.Index(list(order), tupleize_cols=False)
     if not levels.is_unique:
         raise InputError(
-            f"`order` lists {show(levels[levels.duplicated()][0])} twice. List each level once."
+            f"{spell('order')} lists {show(levels[levels.duplicated()][0])} twice. List each "
+            "level once."
         )
     # pandas does not match 0 and 1 to False and True, as Python does.
     if present.dtype.kind == "b" and set(levels) <= {0, 1}:
@@ -155,7 +159,8 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
     if len(levels) > 2 and options.special is None:
         warn(
             f"The response {show(response.name)} has {len(levels):,} levels. The event is "
-            f"{show(levels[place])}, against all others; pass `event` to say so, or use `ppm`."
+            f"{show(levels[place])}, against all others; pass {spell('event')} to say so, or use "
+            f"{spell_call('ppm')}."
         )
     binary = replace(response, levels=pd.Index([levels[place], other]), last_place=int(place == 0))
     return binary, (positions != place).astype(np.intp)
@@ -166,8 +171,10 @@ def _find(response: Response, wanted: Hashable | None, option: str, default: int
         return default
     levels = response.levels.tolist()
     if wanted not in levels:
-        raise InputError(
-            f"{option}={show(wanted)} is not among the levels of {show(response.name)} in the rows "
-            f"used.{suggestion(wanted, levels)} Use one of {listing(levels, 30)}."
+        raise InputError.about(
+            option,
+            wanted,
+            f"is not among the levels of {show(response.name)} in the rows "
+            f"used.{suggestion(wanted, levels)} Use one of {listing(levels, 30)}.",
         )
     return levels.index(wanted)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design import values
-from lcpm_py.design.arrays import Floats, Mask
 from lcpm_py.design.survey import (
     Sampling,
     SurveyDesign,
@@ -17,7 +17,8 @@ from lcpm_py.design.survey import (
     resolve_design,
 )
 from lcpm_py.design.table import Table, assemble
-from lcpm_py.errors import InputError, listing, require_choice, show, warn
+from lcpm_py.errors import InputError, require_choice, warn
+from lcpm_py.messages import listing, show, spell
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +34,15 @@ class RowOptions:
         require_choice("missing", self.missing, ("drop", "raise"))
         if self.design is not None and (self.weights is not None or self.cluster is not None):
             raise InputError(
-                "`design` cannot be combined with `weights` or `cluster`. Pass them as "
-                "SurveyDesign(weights=..., psu=...)."
+                f"`design` cannot be combined with {spell('weights')} or {spell('cluster')}. Pass "
+                "them as SurveyDesign(weights=..., psu=...)."
             )
         if not (isinstance(self.add_to_empty, int | float) and 0 <= self.add_to_empty < 1):
-            raise InputError(f"add_to_empty={show(self.add_to_empty)} is not in [0, 1). Try 0.5.")
+            raise InputError.about("add_to_empty", self.add_to_empty, "is not in [0, 1). Try 0.5.")
         if self.add_to_empty and (self.design is not None or self.cluster is not None):
             raise InputError(
-                "Counts added to empty cells belong to no cluster or PSU. Leave out `add_to_empty`."
+                "Counts added to empty cells belong to no cluster or PSU. Leave out "
+                f"{spell('add_to_empty')}."
             )
 
     @property
@@ -141,7 +143,7 @@ def clean_variables(selection: Selection, names: Sequence[str], bare: Collection
         elif declared:
             column = _without_empty_levels(column)
         elif name in bare:
-            values.refuse_disguised_numbers(column)
+            values.require_real_text(column)
         columns[name] = column
     return replace(selection, columns=columns)
 
@@ -165,7 +167,7 @@ def _drop_missing(columns: Collection[pd.Series], keep: Mask, policy: str) -> di
         if policy == "raise":
             raise InputError(
                 f"{values.first(column, missing)}, a missing value. Fill it in, or pass "
-                "missing='drop' to leave such rows out."
+                f"{spell('missing', 'drop')} to leave such rows out."
             )
         incomplete[column.name] = int(missing.sum())
         keep &= ~missing

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design import values
-from lcpm_py.design.arrays import Floats, Ints, Mask
 from lcpm_py.design.table import Table
-from lcpm_py.errors import InputError, listing, require_choice, show
+from lcpm_py.errors import InputError, require_choice
+from lcpm_py.messages import listing, show, spell
 
 _SINGLE_PSU = ("error", "certainty", "adjust", "average")
 
@@ -42,7 +43,9 @@ class SurveyDesign:
     def __post_init__(self) -> None:
         require_choice("single_psu", self.single_psu, _SINGLE_PSU)
         if self.df is not None and not self.df > 0:
-            raise InputError(f"df={show(self.df)} is not positive. Leave it out for the default.")
+            raise InputError.about(
+                "df", self.df, "is not positive. Leave it out for the default.", flag="design-df"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +97,7 @@ def resolve_design(design: SurveyDesign, table: Table) -> tuple[Sampling, Floats
         fraction = _fractions(_complete(table, design.fpc, "fpc"), row_stratum, sizes)
     df = len(stratum) - len(sizes) if design.df is None else design.df
     sampling = Sampling(unit, stratum, fraction, design.single_psu, df)
-    _refuse_lonely(sampling, names)
+    _require_two_psus(sampling, names)
     if design.weights is not None:
         weights = values.counts(_complete(table, design.weights, "weights"), "sampling weights")
     else:
@@ -107,7 +110,7 @@ def cluster_sampling(column: pd.Series) -> Sampling:
     if len(clusters) < 2:
         raise InputError(
             f"Column {show(column.name)} has the one cluster {show(clusters[0])}. A clustered "
-            "covariance needs two or more: leave out `cluster`."
+            f"covariance needs two or more: leave out {spell('cluster')}."
         )
     return Sampling(unit, np.zeros(len(clusters), dtype=np.intp), np.zeros(1))
 
@@ -117,44 +120,45 @@ def _complete(table: Table, given: Any, option: str) -> pd.Series:
     missing = values.missing_rows(column)
     if missing is not None:
         raise InputError(
-            f"{values.first(column, missing)}, but the design needs `{option}` for every row. "
+            f"{values.first(column, missing)}, but the design needs {spell(option)} for every row. "
             "Fill it in, or remove rows that were never part of the sample."
         )
     return column
 
 
 def _fractions(column: pd.Series, row_stratum: Ints, sizes: Ints) -> Floats:
-    fpc = values.numbers(column, "`fpc`")
+    fpc = values.numbers(column, f"{spell('fpc')}")
     by_stratum = np.zeros(len(sizes))
     by_stratum[row_stratum[::-1]] = fpc[::-1]
     varying = ~np.isclose(fpc, by_stratum[row_stratum], rtol=1e-9, atol=0)
     if varying.any():
         raise InputError(
-            f"{values.first(column, varying)}, unlike the first row of its stratum. Give `fpc` "
-            "one value within each stratum."
+            f"{values.first(column, varying)}, unlike the first row of its stratum. Give "
+            f"{spell('fpc')} one value within each stratum."
         )
     with np.errstate(divide="ignore"):
         fraction = by_stratum if fpc.max() <= 1 else sizes / by_stratum
     impossible = ~((fraction > 0) & (fraction <= 1))
     if impossible.any():
         raise InputError(
-            f"{values.first(column, impossible[row_stratum])}. Give `fpc` as the stratum's number "
-            "of PSUs in the population (no fewer than were sampled), or as fractions in (0, 1]."
+            f"{values.first(column, impossible[row_stratum])}. Give {spell('fpc')} as the "
+            "stratum's number of PSUs in the population (no fewer than were sampled), or as "
+            "fractions in (0, 1]."
         )
     return fraction
 
 
-def _refuse_lonely(sampling: Sampling, names: pd.Index) -> None:
+def _require_two_psus(sampling: Sampling, names: pd.Index) -> None:
     if sampling.single_psu == "error" and sampling.lonely.any():
         raise InputError(
             f"Only one PSU was sampled in stratum {listing(names[sampling.lonely])}, so its "
             "variance cannot be estimated. Merge it with a similar stratum, or pass "
-            "single_psu='certainty', 'adjust' or 'average' to SurveyDesign."
+            f"{spell('single_psu', 'certainty')}, 'adjust' or 'average'."
         )
     if not sampling.df:
         raise InputError(
             "Every stratum has one PSU, which leaves no degrees of freedom. Merge strata, or "
-            "leave out `strata`."
+            f"leave out {spell('strata')}."
         )
 
 
@@ -162,10 +166,11 @@ def _subpopulation(design: SurveyDesign, table: Table) -> Mask | None:
     if design.subpopulation is None:
         return None
     column = _complete(table, design.subpopulation, "subpopulation")
-    inside = values.numbers(column, "`subpopulation` flags")
+    inside = values.numbers(column, f"{spell('subpopulation')} flags")
     other = (inside != 0) & (inside != 1)
     if other.any():
         raise InputError(
-            f"{values.first(column, other)}. Give `subpopulation` as true and false, or 1 and 0."
+            f"{values.first(column, other)}. Give {spell('subpopulation')} as true and false, or "
+            "1 and 0."
         )
     return inside == 1

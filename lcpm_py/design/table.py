@@ -8,7 +8,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import InputError, listing, show, suggestion
+from lcpm_py.errors import InputError
+from lcpm_py.messages import listing, show, spell, suggestion
 
 
 class Table:
@@ -50,7 +51,7 @@ class Table:
             return self.column(given)
         if np.ndim(given) != 1 or len(given) != len(self):
             raise InputError(
-                f"`{option}` has the shape {np.shape(given)}, but the {self.role} has "
+                f"{spell(option)} has the shape {np.shape(given)}, but the {self.role} has "
                 f"{len(self):,} rows. Pass a column name, or one value for each row."
             )
         if not isinstance(given, pd.Series):
@@ -58,8 +59,9 @@ class Table:
         if not given.index.equals(self.index):
             if not (given.index.is_unique and self.index.isin(given.index).all()):
                 raise InputError(
-                    f"`{option}` is a Series whose index differs from that of the {self.role}. "
-                    "Give both the same index, or pass `.to_numpy()` to match them by position."
+                    f"{spell(option)} is a Series whose index differs from that of the "
+                    f"{self.role}. Give both the same index, or pass `.to_numpy()` to match them "
+                    "by position."
                 )
             given = given.reindex(self.index)
         return given.copy().rename(f"({option})")

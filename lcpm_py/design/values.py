@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from lcpm_py.design.arrays import Floats, Mask
-from lcpm_py.errors import InputError, listing, show, warn
+from lcpm_py.arrays import Floats, Mask
+from lcpm_py.errors import InputError, warn
+from lcpm_py.messages import either, listing, show
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MOST_NUMERAL_LEVELS = 20
@@ -46,7 +47,10 @@ def numbers(column: pd.Series, role: str) -> Floats:
         culprit = words if words.any() else ~words
         raise InputError(
             f"{first(column, culprit)}, but {role} must be numbers. Correct or remove the value, "
-            "and convert the column with pandas.to_numeric."
+            + either(
+                "and convert the column with pandas.to_numeric.",
+                "or name the column in --code-columns if it has value labels.",
+            )
         )
     require_finite(column)
     return column.to_numpy(dtype=float)
@@ -100,7 +104,7 @@ def plain(column: pd.Series) -> pd.Series:
     )
 
 
-def refuse_disguised_numbers(column: pd.Series) -> None:
+def require_real_text(column: pd.Series) -> None:
     """Text that is mostly numerals is a numeric column with a flaw more often than a factor."""
     remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
     if all(_DATE.match(level) for level in column.cat.categories):
@@ -112,6 +116,9 @@ def refuse_disguised_numbers(column: pd.Series) -> None:
     n_numerals = int(np.isfinite(numerals).sum())
     if 2 * n_numerals < len(numerals):
         return
+    convert = either(
+        "Convert the column with pandas.to_numeric", "Leave the column out of --text-columns"
+    )
     words = _not_numerals(column)
     if words.any():
         if words.mean() < 0.5:
@@ -121,13 +128,13 @@ def refuse_disguised_numbers(column: pd.Series) -> None:
             )
     elif n_numerals > _MOST_NUMERAL_LEVELS or (numerals % 1).any():
         raise InputError(
-            f"{first(column, np.arange(len(column)) == 0)}: numbers stored as text. Convert the "
-            f"column with pandas.to_numeric, or {remedy}."
+            f"{first(column, np.arange(len(column)) == 0)}: numbers stored as text. {convert}, "
+            f"or {remedy}."
         )
     elif n_numerals > 2:
         warn(
             f"Column {show(column.name)} holds numbers as text ({listing(column.cat.categories)}) "
-            f"and is taken as a factor. Convert it with pandas.to_numeric for a slope, or {remedy}."
+            f"and is taken as a factor. {convert} for a slope, or {remedy}."
         )
 
 

@@ -1,1 +1,1 @@
-"""From a design to a certified, frozen fit."""
+"""From model data to a certified, frozen fit."""

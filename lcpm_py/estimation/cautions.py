@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from lcpm_py.errors import listing, row_list
-from lcpm_py.estimation.fitted import Fitted
+from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.maximum import fitted_values
+from lcpm_py.messages import listing, row_list, spell
 from lcpm_py.model.parameter_space import FEASIBLE
 
 
-def interval_to_report(fit: Fitted) -> str:
+def interval_to_report(fit: LabelledMaximum) -> str:
     """The interval that needs no standard error, and is valid for this fit."""
-    return "the profile interval" if fit.design.sampling is None else "the bootstrap interval"
+    return "the profile interval" if fit.has_likelihood else "the bootstrap interval"
 
 
-def cautions(fit: Fitted) -> list[str]:
+def cautions(fit: LabelledMaximum) -> list[str]:
     """Given as warnings by the fit, and again in its summary."""
     messages = []
     interval = interval_to_report(fit)
-    if fit.estimate.limit is not None:
+    if fit.maximum.limit is not None:
         names, rows = fit.divergence
         values = fit.params[names]
         shown = [f"{n} = {v:+}" if np.isinf(v) else f"{n} undetermined" for n, v in values.items()]
@@ -26,7 +26,7 @@ def cautions(fit: Fitted) -> list[str]:
             f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at "
             f"their limits. Report {interval}, or merge levels or drop the term."
         )
-    if fit.estimate.plateau is not None and len(fit.ranges):
+    if fit.maximum.plateau is not None and len(fit.ranges):
         shown = [
             f"{name} from {low:.6g} to {high:.6g}" for name, low, high in fit.ranges.itertuples()
         ]
@@ -34,10 +34,10 @@ def cautions(fit: Fitted) -> list[str]:
             f"The maximum is not unique: the data fit equally well with {_first_few(shown)}. One "
             f"maximiser is shown. Report the range or {interval}."
         )
-    if fit.estimate.faint is not None:
+    if fit.maximum.flat_directions is not None:
         messages.append(
             "The data are all but separated: the likelihood is flat to rounding along "
-            f"{listing(fit.coordinates.moved_by(fit.estimate.faint))}, so other values "
+            f"{listing(fit.parameters.moved_by(fit.maximum.flat_directions))}, so other values "
             f"fit as well as those shown. Report {interval}, or simplify the model."
         )
     if fit.settings.constraints == "observed":
@@ -50,16 +50,16 @@ def _first_few(phrases: list[str], most: int = 10) -> str:
     return ", ".join(phrases[:most]) + more
 
 
-def _invalid_fit(fit: Fitted) -> list[str]:
-    probabilities = fitted_values.probabilities(fit.estimate, fit.design.frame_covariates)
+def _invalid_fit(fit: LabelledMaximum) -> list[str]:
+    probabilities = fitted_values.probabilities(fit.maximum, fit.data.frame_covariates)
     invalid = fitted_values.invalid_rows(probabilities)
     if not invalid.any():
         return []
-    eta, _ = fitted_values.highest_predictor(fit.estimate, fit.design.frame_covariates)
+    eta, _ = fitted_values.highest_predictor(fit.maximum, fit.data.frame_covariates)
     highest = float(fit.settings.link.cdf(eta).max())
     fault = f"cumulative ones up to {highest:.4g}" if highest > 1 + FEASIBLE else "cuts that cross"
     return [
-        f"With constraints='observed', {int(invalid.sum()):,} rows have invalid fitted "
-        f"probabilities ({fault}): {listing(fit.design.labels[invalid])}. Use constraints='all' "
-        "for a valid model."
+        f"With {spell('constraints', 'observed')}, {int(invalid.sum()):,} rows have invalid fitted "
+        f"probabilities ({fault}): {listing(fit.data.labels[invalid])}. Use "
+        f"{spell('constraints', 'all')} for a valid model."
     ]

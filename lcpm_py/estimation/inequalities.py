@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.arrays import Floats
-from lcpm_py.estimation.coordinates import parameter_vector
-from lcpm_py.estimation.fitted import Fitted
+from lcpm_py.arrays import Floats
+from lcpm_py.estimation.constraint_labels import COLUMNS
+from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.estimation.parameter_map import parameter_vector
 from lcpm_py.limits import require_cells
-from lcpm_py.maximum.meaning import COLUMNS
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.parameter_space import FEASIBLE, Kind, Source
 
@@ -21,22 +21,22 @@ from lcpm_py.model.parameter_space import FEASIBLE, Kind, Source
 class Inequalities:
     """A @ params <= b, with one row for each distinct constraint."""
 
-    _fit: Fitted
+    _fit: LabelledMaximum
 
     def contains(self, params: Any, *, tolerance: float = FEASIBLE) -> bool:
         fit = self._fit
-        values = parameter_vector(params, fit.coordinates.names, "params")
-        slack = fit.estimate.model.space.slack(fit.coordinates.to_working(values))
+        values = parameter_vector(params, fit.parameters.names, "params")
+        slack = fit.maximum.model.space.slack(fit.parameters.to_working(values))
         rises = np.diff(values[: self._n_ordered + 1])
         return bool(min(slack.min(initial=0), rises.min(initial=0)) >= -tolerance)
 
     def start(self) -> pd.Series:
         """A strictly feasible point."""
-        return self._fit.named(self._fit.coordinates.to_user(self._fit.estimate.model.start()))
+        return self._fit.named(self._fit.parameters.to_user(self._fit.maximum.model.start()))
 
     def describe(self) -> pd.DataFrame:
         """What each row of `export()` means."""
-        cuts = self._fit.design.response.cuts[: self._n_ordered + 1]
+        cuts = self._fit.data.response.cuts[: self._n_ordered + 1]
         order: list[tuple[Any, ...]] = [
             ({}, f"{a} and {b}", Kind.MEET.value, Source.DATA.value, []) for a, b in pairwise(cuts)
         ]
@@ -44,24 +44,24 @@ class Inequalities:
 
     def export(self) -> tuple[Floats, Floats]:
         """A and b, with columns in the order of `params`."""
-        space, coordinates = self._fit.estimate.model.space, self._fit.coordinates
+        space, parameters = self._fit.maximum.model.space, self._fit.parameters
         size = space.n_parameters
         require_cells(len(space) + size, size, "The constraint matrix", "Use `contains` instead.")
         firsts = np.unique(self._distinct[1], return_index=True)[1]
         chosen, back = np.unique(firsts, return_inverse=True)
         order = np.eye(self._n_ordered, size) - np.eye(self._n_ordered, size, 1)
-        matrix = np.concatenate((space.rows(chosen)[back] @ coordinates.inverse, order))
+        matrix = np.concatenate((space.rows(chosen)[back] @ parameters.inverse, order))
         return matrix, np.append(space.bounds(chosen)[back], np.zeros(len(order)))
 
     @cached_property
     def _distinct(self) -> tuple[pd.DataFrame, Floats]:
-        space = self._fit.estimate.model.space
-        return self._fit.glossary.describe(space, np.arange(len(space)))
+        space = self._fit.maximum.model.space
+        return self._fit.constraint_labels.describe(space, np.arange(len(space)))
 
     @property
     def _n_ordered(self) -> int:
         """With common slopes, the order of the cuts is one constraint for all rows."""
-        model = self._fit.estimate.model
+        model = self._fit.maximum.model
         return (
             model.layout.n_cuts - 1
             if isinstance(model, Cumulative) and model.layout.n_own == 1

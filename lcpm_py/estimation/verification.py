@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.estimation.coordinates import parameter_vector
-from lcpm_py.estimation.fitted import Fitted
+from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.estimation.parameter_map import parameter_vector
 from lcpm_py.maximum.certificate import Certificate, examine
 from lcpm_py.solver.cvxpy_check import solve_conic
 
@@ -33,25 +33,25 @@ class CrossCheck:
         )
 
 
-def certify(fit: Fitted, params: Any) -> Certificate:
-    model = fit.estimate.model
-    theta = fit.coordinates.to_working(parameter_vector(params, fit.coordinates.names, "params"))
+def certify(fit: LabelledMaximum, params: Any) -> Certificate:
+    model = fit.maximum.model
+    theta = fit.parameters.to_working(parameter_vector(params, fit.parameters.names, "params"))
     point = model.objective.expand(theta)
     return examine(point, model.space, theta, model.sample.total, model.concave).certificate
 
 
-def cross_check(fit: Fitted, params: Any = None) -> CrossCheck:
-    model, coordinates = fit.estimate.model, fit.coordinates
+def cross_check(fit: LabelledMaximum, params: Any = None) -> CrossCheck:
+    model, parameters = fit.maximum.model, fit.parameters
     theta, llf = solve_conic(model)
     ours, our_llf = fit.values, fit.llf
     if params is not None:
-        ours = parameter_vector(params, coordinates.names, "params")
-        point = model.objective.expand(coordinates.to_working(ours))
+        ours = parameter_vector(params, parameters.names, "params")
+        point = model.objective.expand(parameters.to_working(ours))
         our_llf = -np.inf if point is None else -point.value * model.sample.total
-    theirs = coordinates.to_user(theta)
-    determined = np.isfinite(fit.values) & ~coordinates.names.isin(fit.ranges.index)
+    theirs = parameters.to_user(theta)
+    determined = np.isfinite(fit.values) & ~parameters.names.isin(fit.ranges.index)
     differences = np.abs(ours - theirs)[determined]
-    allowed = _PARAMETER_TOLERANCE * (coordinates.sizes + np.abs(theirs))[determined]
+    allowed = _PARAMETER_TOLERANCE * (parameters.sizes + np.abs(theirs))[determined]
     same_value = abs(our_llf - llf) <= _LLF_TOLERANCE * (abs(llf) + model.sample.weight.mean())
     return CrossCheck(
         agrees=bool(same_value and (differences <= allowed).all()),

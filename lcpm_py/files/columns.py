@@ -7,13 +7,14 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import InputError, show, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.distinct import Distinct
 from lcpm_py.files.levels import merged_spellings, respell
 from lcpm_py.files.missing import Missing
 from lcpm_py.files.number_columns import has_long_integers, parse_numbers, plain_numbers
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.messages import show, spell
 
 # Beside numbers these can only mean "missing"; beside words they may be answers.
 _MISSING_BESIDE_NUMBERS = frozenset({"na", "n/a", "n.a.", "nan", "null", "#null!"})
@@ -79,7 +80,7 @@ def _refuse_spreadsheet_errors(column: Distinct) -> None:
         if isinstance(value, str) and _SPREADSHEET_ERROR.fullmatch(value):
             raise InputError(
                 f"{column.cite(value)} is a spreadsheet formula without a result. Correct or "
-                "recalculate it and save again, or add the text to the missing values option."
+                f"recalculate it and save again, or add the text to {spell('missing_values')}."
             )
 
 
@@ -93,7 +94,7 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
     if not numeric.all():
         _check_words(known, numeric)
         _report_missing_words(
-            column, known, "was kept as a level. To drop it, add it to the missing values option."
+            column, known, f"was kept as a level. To drop it, add it to {spell('missing_values')}."
         )
         return column.expand(merged_spellings(column, keep_case=False))
     _report_missing_words(column, known, "was read as missing.")
@@ -105,7 +106,7 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
     if rules.declared_text and any(isinstance(value, str) for value in known.values):
         warn(
             f"Column {show(column.name)} is stored as text but holds only numbers, and was read "
-            "as numbers. If they are codes, name it in the text columns option."
+            f"as numbers. If they are codes, name it in {spell('text_columns')}."
         )
     numbers = parse_numbers(known, rules.asked_decimal, rules.usual_decimal)
     return plain_numbers(numbers, rules.missing)
@@ -128,14 +129,15 @@ def _check_words(column: Distinct, numeric: np.ndarray) -> None:
         raise InputError(
             f"{column.cite(column.values[numeric.argmin()])} is not a number, but "
             f"{counts[numeric].sum():,} of the column's {counts.sum():,} values are. Correct the "
-            "cell, add it to the missing values option, leave the row out with the skip rows "
-            "option, or name the column in the text columns option if it holds levels."
+            f"cell, add it to {spell('missing_values')}, leave the row out with "
+            f"{spell('skip_rows')}, or name the column in {spell('text_columns')} if it holds "
+            "levels."
         )
     example = column.values[numeric.argmax()]
     if numeric.any() or _are_decorated_numbers(column.values):
         warn(
             f"{column.cite(example)} looks like a number, but most values are not plain numbers, "
-            "so the column was read as levels. Name it in the text columns option to confirm."
+            f"so the column was read as levels. Name it in {spell('text_columns')} to confirm."
         )
 
 

@@ -3,7 +3,8 @@
 import codecs
 import re
 
-from lcpm_py.errors import InputError, show, warn
+from lcpm_py.errors import InputError, warn
+from lcpm_py.messages import show, spell
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -16,7 +17,10 @@ _MARKS = (
 _NOT_TEXT = re.compile(rb"[\x01-\x08]")
 # Western words rarely have four accented letters in a row, and cp1252 lacks these five bytes.
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
-_REMEDY = "Save the file as UTF-8, or set the encoding option (such as cp1252, cp1251 or gbk)."
+
+
+def _remedy() -> str:
+    return f"Save the file as UTF-8, or set {spell('encoding')} (such as cp1252, cp1251 or gbk)."
 
 
 def to_utf8(content: bytes | str, encoding: str | None) -> bytes:
@@ -62,11 +66,11 @@ def _guess_code_page(content: bytes, offset: int) -> str:
     if partly_utf8 or _NOT_WESTERN.search(content):
         raise InputError(
             f"The file's encoding is unclear: {_place(content, offset, 'utf-8')} is not UTF-8. "
-            + _REMEDY
+            + _remedy()
         )
     warn(
         f"The file is not UTF-8 and was read as cp1252 (Western Windows); check "
-        f"{_place(content, offset, 'cp1252')}. If that is wrong, set the encoding option."
+        f"{_place(content, offset, 'cp1252')}. If that is wrong, set {spell('encoding')}."
     )
     return "cp1252"
 
@@ -75,10 +79,10 @@ def _decode(content: bytes, encoding: str) -> str:
     try:
         return content.decode(encoding)
     except LookupError as error:
-        raise InputError(f"The encoding {show(encoding)} is not known. {_REMEDY}") from error
+        raise InputError(f"The encoding {show(encoding)} is not known. {_remedy()}") from error
     except UnicodeDecodeError as error:
         place = _place(content, error.start, encoding)
-        raise InputError(f"The text {place} is not valid {encoding}. {_REMEDY}") from error
+        raise InputError(f"The text {place} is not valid {encoding}. {_remedy()}") from error
 
 
 def _place(content: bytes, offset: int, encoding: str) -> str:

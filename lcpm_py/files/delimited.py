@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import InputError, listing, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.delimiters import settle_delimiter
 from lcpm_py.files.layout import SAMPLE_ROWS, find_header
 from lcpm_py.files.limits import check_cells
@@ -18,6 +18,7 @@ from lcpm_py.files.options import Options, RawTable
 from lcpm_py.files.records import field_counts, records
 from lcpm_py.files.rows import blank_cells, data_rows
 from lcpm_py.files.spelling import tidy
+from lcpm_py.messages import listing, spell
 
 # From 3.1 on, pandas always parses floats exactly and deprecates the option.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -42,7 +43,7 @@ def read_delimited(data: bytes, options: Options) -> RawTable:
     cells = data_rows(cells, options)
     _check_widths(cells, counts.loc[cells.index], headers, data, delimiter)
     if options.decimal is None and decimal == "," and any(t.kind == "f" for t in cells.dtypes):
-        warn("Numbers were read with a decimal comma. If that is wrong, set the decimal option.")
+        warn(f"Numbers were read with a decimal comma. If that is wrong, set {spell('decimal')}.")
     return RawTable(headers, cells.iloc[:, : len(headers)], decimal)
 
 
@@ -127,7 +128,7 @@ def _read_csv(
     except ValueError as error:
         raise InputError(
             f"The rows cannot be told apart ({str(error).strip()}). Look for a quotation mark "
-            "that is not closed, and check the delimiter option."
+            f"that is not closed, and check {spell('delimiter')}."
         ) from error
 
 
@@ -150,7 +151,8 @@ def _check_widths(
     raise InputError(
         f"Row {row} has {len(fields)} field(s) ({listing([field[:40] for field in fields], 6)}), "
         f"but the header has {named}. Correct the row, quoting values that hold the delimiter, "
-        "leave it out with the skip rows option, or check the delimiter and header row options."
+        f"leave it out with {spell('skip_rows')}, or check {spell('delimiter')} and "
+        f"{spell('header_row')}."
     )
 
 

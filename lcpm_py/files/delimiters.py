@@ -6,9 +6,10 @@ import re
 from collections import Counter
 from itertools import islice
 
-from lcpm_py.errors import show, warn
+from lcpm_py.errors import warn
 from lcpm_py.files.layout import SAMPLE_ROWS
 from lcpm_py.files.numerals import is_number
+from lcpm_py.messages import show, spell
 
 NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "whitespace": " ", "space": " "}
 # Rarest in ordinary text first, which settles ties.
@@ -35,7 +36,7 @@ def _guess(lines: list[str]) -> str:
         if scores[best] and best != ",":
             warn(
                 f"The rows do not split evenly at {show(best)} and were split at any whitespace. "
-                "If that is wrong, set the delimiter option."
+                f"If that is wrong, set {spell('delimiter')}."
             )
         return " "
     if not scores[best]:
@@ -43,7 +44,7 @@ def _guess(lines: list[str]) -> str:
     if scores[best] == scores[rival]:
         warn(
             f"Both {show(best)} and {show(rival)} split the rows evenly; {show(best)} was used. "
-            "If that is wrong, set the delimiter option."
+            f"If that is wrong, set {spell('delimiter')}."
         )
     return best
 

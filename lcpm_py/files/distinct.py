@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import show
+from lcpm_py.messages import show
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from importlib import import_module
 from types import ModuleType
 
 from lcpm_py.errors import InputError, LcpmError, LimitError, MissingExtraError
+from lcpm_py.messages import spell
 
 
 def import_extra(module: str, package: str, kind: str) -> ModuleType:
@@ -30,5 +31,5 @@ def reading(kind: str) -> Iterator[None]:
             ) from error
         raise InputError(
             f"The file cannot be read as {kind} data ({error}). If it is damaged or has a "
-            "password, save it again; otherwise check the format and encoding options."
+            f"password, save it again; otherwise check {spell('format')} and {spell('encoding')}."
         ) from error

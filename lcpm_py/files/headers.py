@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from lcpm_py.errors import InputError, listing, show, suggestion, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.options import Options, RawTable
 from lcpm_py.files.rows import blank_cells
 from lcpm_py.files.spelling import matches
+from lcpm_py.messages import listing, show, spell, suggestion
 
 
 def select_columns(table: RawTable, options: Options) -> dict[int, str]:
@@ -57,5 +58,5 @@ def _duplicated(name: str, headers: Sequence[str]) -> InputError:
     places = [place + 1 for place in matches(name, headers)]
     return InputError(
         f"Columns {listing(places)} are all named {show(name)}. Give them different names in "
-        "the file, or check the header row option."
+        f"the file, or check {spell('header_row')}."
     )

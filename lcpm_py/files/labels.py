@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, listing, show, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.distinct import Distinct
 from lcpm_py.files.missing import Missing
 from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.messages import listing, show, spell
 
 _NO_ANSWER = re.compile(
     r"\b(missing|unknown|refus(ed|al)|declined|(don.?t|do not) know|no (answer|response|data)"
@@ -34,7 +35,7 @@ def apply_labels(
     if doubtful and not as_levels:
         warn(
             f"Column {show(column.name)}: {listing(doubtful)} is not declared missing and was "
-            "kept as a level. To drop it, add it to the missing values option."
+            f"kept as a level. To drop it, add it to {spell('missing_values')}."
         )
     levels = pd.CategoricalDtype(list(names.values()), ordered=True)
     return column.expand([names[code] for code in column.values]).astype(levels)
@@ -67,8 +68,8 @@ def _refuse_non_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
         if _NO_ANSWER.search(fold(labels[code])):
             raise InputError(
                 f"{column.cite(code)} is labelled {show(labels[code])} but is not declared "
-                "missing, so it would count as a number. Add it to the missing values option, "
-                "or name the column in the text columns option to read it as levels."
+                f"missing, so it would count as a number. Add it to {spell('missing_values')}, "
+                f"or name the column in {spell('text_columns')} to read it as levels."
             )
 
 
@@ -78,8 +79,8 @@ def _check_partly_labelled(column: Distinct, labels: Mapping[Any, str]) -> None:
         pairs = [f"{as_text(code)} = {labels[code]}" for code in labelled]
         warn(
             f"Column {show(column.name)} has labels for only some values ({listing(pairs)}) and "
-            "was read as numbers. Add codes that are not quantities to the missing values "
-            "option, or name the column in the text columns option to read it as levels."
+            f"was read as numbers. Add codes that are not quantities to {spell('missing_values')}"
+            f", or name the column in {spell('text_columns')} to read it as levels."
         )
 
 

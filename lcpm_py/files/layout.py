@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-from lcpm_py.errors import InputError, listing, show, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import Options
+from lcpm_py.messages import listing, show, spell
 
 SAMPLE_ROWS = 200
 
@@ -18,7 +19,7 @@ def find_header(top: Rows, options: Options) -> int:
     if options.header_row is not None:
         if options.header_row not in rows:
             raise InputError(
-                f"Row {options.header_row} holds no column names. Check the header row option."
+                f"Row {options.header_row} holds no column names. Check {spell('header_row')}."
             )
         return options.header_row
     if not rows:
@@ -29,7 +30,7 @@ def find_header(top: Rows, options: Options) -> int:
         title = next(cell for cell in rows[above[0]] if cell)
         warn(
             f"Row {header} was taken as the header, and the text above it ({show(title[:60])}) "
-            "was skipped. If that is wrong, set the header row option."
+            f"was skipped. If that is wrong, set {spell('header_row')}."
         )
     return header
 
@@ -49,7 +50,7 @@ def _guess_header(rows: Rows) -> int:
     if not earlier:
         raise InputError(
             f"Row {header} ({listing(rows[header], 5)}) looks like data, not column names. "
-            "Add a header, or give its row in the header row option."
+            f"Add a header, or give its row in {spell('header_row')}."
         )
     return next((row for row in earlier[::-1] if not _numbers_at(rows[row], numeric)), header)
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, listing, show, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.distinct import Distinct
 from lcpm_py.files.numerals import parse_number
 from lcpm_py.files.spelling import as_text, fold, matches
+from lcpm_py.messages import listing, show, spell
 
 
 def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
@@ -30,7 +31,7 @@ def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
         for place in places:
             texts[place] = chosen
     if merges:
-        remedy = "" if keep_case else " To keep letter case apart, use the text columns option."
+        remedy = "" if keep_case else f" To keep letter case apart, use {spell('text_columns')}."
         warn(f"Column {show(column.name)}: read {_summary(merges)}.{remedy}")
     return texts
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import InputError, show, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.distinct import Distinct
 from lcpm_py.files.missing import Missing
 from lcpm_py.files.numerals import MARK_NAMES, parse_number, proofs_of_marks
 from lcpm_py.files.spelling import as_text
+from lcpm_py.messages import show, spell
 
 _EXACT_INTEGERS = 2**53
 
@@ -45,13 +46,13 @@ def parse_numbers(column: Distinct, asked: str | None, usual: str | None) -> pd.
     if None in values:
         raise InputError(
             f"{column.cite(column.values[values.index(None)])} is not a number with a "
-            f"{MARK_NAMES[mark]}. Correct the cell, or check the decimal option."
+            f"{MARK_NAMES[mark]}. Correct the cell, or check {spell('decimal')}."
         )
     example = next((cell for text, cell in written.items() if _is_guess(text, mark)), None)
     if example is not None and asked is None:
         warn(
             f"{column.cite(example)} was read as {as_text(numbers[example])}, and the others "
-            "likewise. If that is wrong, set the decimal or text columns option."
+            f"likewise. If that is wrong, set {spell('decimal')} or {spell('text_columns')}."
         )
     return column.expand([float(value) for value in values if value is not None])
 
@@ -75,6 +76,6 @@ def _decimal_mark(column: Distinct, written: dict[str, Any], usual: str | None) 
             raise InputError(
                 f"{column.cite(cell)} is {as_text(parse_number(text, '.'))} with a decimal point "
                 f"but {as_text(parse_number(text, ','))} with a decimal comma. "
-                "Say which with the decimal option: '.' or ','."
+                f"Say which with {spell('decimal')}: '.' or ','."
             )
     return usual or "."

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, require_choice, show
+from lcpm_py.errors import InputError, require_choice
 from lcpm_py.files.spelling import matches
+from lcpm_py.messages import show, spell
 
 STANDARD_MISSING = ("NA", ".", "NaN", "nan", "#N/A", "<NA>")
 
@@ -34,13 +35,13 @@ class Options:
         mark = self.delimiter
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n'):
             raise InputError(
-                f"The delimiter option is {show(mark)}. Give one character, such as ';', "
+                f"{spell('delimiter')} is {show(mark)}. Give one character, such as ';', "
                 "or 'tab' or 'whitespace'."
             )
         for row in (*self.skip_rows, 1 if self.header_row is None else self.header_row):
             if not pd.api.types.is_integer(row) or row < 1:
                 raise InputError(
-                    f"The header row and skip rows options take row numbers from 1, "
+                    f"{spell('header_row')} and {spell('skip_rows')} take row numbers from 1, "
                     f"not {show(row)}."
                 )
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, require_choice, show, warn
+from lcpm_py.errors import InputError, require_choice, warn
 from lcpm_py.files.columns import Rules, clean_column
 from lcpm_py.files.decoding import to_utf8
 from lcpm_py.files.delimited import read_delimited
@@ -19,6 +19,7 @@ from lcpm_py.files.rows import report_footnote, without_repeated_headers, withou
 from lcpm_py.files.source import FORMATS, TEXT_FORMATS, Source, detect_format, load
 from lcpm_py.files.typed_files import read_parquet, read_statistical
 from lcpm_py.files.workbook import read_workbook
+from lcpm_py.messages import show, spell
 
 
 def read_table(
@@ -111,11 +112,11 @@ def _check_options_apply(format: str, catalog: Source | None, options: Options) 
     for name, value, formats in (
         ("sheet", options.sheet, ["xlsx"]),
         ("delimiter", options.delimiter, [*TEXT_FORMATS]),
-        ("header row", options.header_row, [*TEXT_FORMATS, "xlsx"]),
+        ("header_row", options.header_row, [*TEXT_FORMATS, "xlsx"]),
         ("catalog", catalog, ["sas7bdat"]),
     ):
         if value is not None and format not in formats:
-            warn(f"The {name} option does not apply to a {format} file and was ignored.")
+            warn(f"{spell(name)} does not apply to a {format} file and was ignored.")
 
 
 def _clean(table: RawTable, options: Options) -> pd.DataFrame:

@@ -6,10 +6,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import show, warn
+from lcpm_py.errors import warn
 from lcpm_py.files.numerals import parse_number
 from lcpm_py.files.options import Options, RawTable
 from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.messages import show, spell
 
 _SUMMARY_LABEL = re.compile(
     r"((grand |sub)?total(s|e|t)?|sum(me|ma)?|gesamt|overall|all|mean|average)( ?\(.*\))?:?"
@@ -67,7 +68,7 @@ def without_totals(cells: pd.DataFrame, table: RawTable) -> pd.DataFrame:
     if label is not None or (sums and all(sums)):
         warn(
             f"Row {row} looks like a total or summary but was kept as data. "
-            "If it is one, leave it out with the skip rows option."
+            f"If it is one, leave it out with {spell('skip_rows')}."
         )
     return cells
 
@@ -84,7 +85,7 @@ def report_footnote(cells: pd.DataFrame) -> None:
     if isinstance(note, str) and " " in as_text(note) and (column == note).sum() == 1:
         warn(
             f"Row {cells.index[-1]} ({show(note[:60])}) looks like a footnote but was kept as "
-            "data. If it is one, leave it out with the skip rows option."
+            f"data. If it is one, leave it out with {spell('skip_rows')}."
         )
 
 

@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 from typing import IO, Any
 
-from lcpm_py.errors import InputError, show
+from lcpm_py.errors import InputError
 from lcpm_py.files.limits import check_bytes
+from lcpm_py.messages import show
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, listing, show, suggestion, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.extras import import_extra, reading
 from lcpm_py.files.layout import SAMPLE_ROWS, find_header
 from lcpm_py.files.limits import check_cells
@@ -14,6 +14,7 @@ from lcpm_py.files.options import Options, RawTable
 from lcpm_py.files.rows import data_rows
 from lcpm_py.files.sheet_markup import failed_cells, merged_down, sheet_markup
 from lcpm_py.files.spelling import as_text, fold, matches
+from lcpm_py.messages import listing, show, spell, suggestion
 
 Grid = list[list[Any]]
 
@@ -58,7 +59,7 @@ def _likeliest_sheet(book: Any, visible: object, options: Options) -> Any:
     names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible]
     sheets = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
     if not sheets:
-        raise InputError("The workbook has no visible sheet with data. Check the sheet option.")
+        raise InputError(f"The workbook has no visible sheet with data. Check {spell('sheet')}.")
     wanted = set(map(fold, options.columns)) if isinstance(options.columns, tuple) else set()
 
     def merit(sheet: Any) -> tuple[bool, bool]:
@@ -70,7 +71,7 @@ def _likeliest_sheet(book: Any, visible: object, options: Options) -> Any:
     if len(sheets) > 1:
         warn(
             f"The workbook has the sheets {listing([sheet.name for sheet in sheets])}; "
-            f"{show(chosen.name)} was read. Choose another with the sheet option."
+            f"{show(chosen.name)} was read. Choose another with {spell('sheet')}."
         )
     return chosen
 

@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.arrays import Floats, Mask
+from lcpm_py.arrays import Covariates, Floats, Ints, Mask
 from lcpm_py.maximum.certificate import BINDING
-from lcpm_py.maximum.estimate import Estimate, limiting_objective
+from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.fitted_values import highest_predictor
-from lcpm_py.maximum.meaning import Glossary, group_rows, shared_values, words
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.objective import Objective
-from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace, Source
+from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.solver.active_face import finish
 from lcpm_py.solver.linear_program import ZERO, Polyhedron
 from lcpm_py.solver.quadratic import nonnegative_least_squares
@@ -26,16 +25,34 @@ _MOST_BALANCED = 300
 _RIDGE = 1e-6
 
 
+class Labels(Protocol):
+    """Puts the user's names on rows and constraints."""
+
+    @property
+    def covariates(self) -> Covariates:
+        """Of the rows used."""
+
+    def describe(self, space: ParameterSpace, chosen: Ints) -> tuple[pd.DataFrame, Ints]: ...
+
+    def row_mask(self, space: ParameterSpace, chosen: Ints) -> Mask: ...
+
+    def row_labels(self, marked: Mask) -> list[Any]: ...
+
+    def describe_risks(self, rows: Ints, eta: Floats, cut: Ints) -> pd.DataFrame: ...
+
+    def sentence(self, line: Any) -> str: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Boundary:
     """Decided from the active constraints, never from how close a probability is to one."""
 
-    _estimate: Estimate
-    _glossary: Glossary
+    _maximum: Maximum
+    _labels: Labels
 
     @property
     def on_boundary(self) -> bool:
-        return bool(len(self._estimate.active))
+        return bool(len(self._maximum.active))
 
     @cached_property
     def active(self) -> pd.DataFrame:
@@ -44,15 +61,15 @@ class Boundary:
         `multiplier` is the log-likelihood gained per unit by which the constraint is relaxed.
         A constraint that is not `binding` only touches: the fit would be the same without it.
         """
-        estimate = self._estimate
-        table, line = self._glossary.describe(estimate.space, estimate.active)
-        multipliers = np.bincount(line, estimate.multipliers, len(table)).astype(float)
+        maximum = self._maximum
+        table, line = self._labels.describe(maximum.space, maximum.active)
+        multipliers = np.bincount(line, maximum.multipliers, len(table)).astype(float)
         firsts = np.unique(line, return_index=True)[1]
-        rows = estimate.space.rows(estimate.active, estimate.space.support)[firsts]
+        rows = maximum.space.rows(maximum.active, maximum.space.support)[firsts]
         multipliers = _balanced(rows, multipliers)
         binding = multipliers * np.abs(rows).max(axis=1, initial=0) > BINDING
         table.insert(
-            3, "multiplier", np.where(binding, multipliers, 0) * estimate.model.sample.total
+            3, "multiplier", np.where(binding, multipliers, 0) * maximum.model.sample.total
         )
         table.insert(4, "binding", binding)
         return table
@@ -60,38 +77,23 @@ class Boundary:
     @cached_property
     def rows(self) -> list[Any]:
         """The labels of the data rows at which a constraint is active."""
-        return self._glossary.design.labels[self.row_mask].tolist()
+        return self._labels.row_labels(self.row_mask)
 
     @cached_property
     def row_mask(self) -> Mask:
         """The same, as a mask over the rows used."""
-        design, estimate = self._glossary.design, self._estimate
-        marked = np.zeros(len(design.frame), dtype=bool)
-        for fence, _, within in estimate.space.locate(estimate.active):
-            if fence.source is Source.DATA:
-                rows, _ = self._glossary.rows_under(fence, within, within)
-                marked[design.frame_rows[rows]] = True
-        return marked
+        return self._labels.row_mask(self._maximum.space, self._maximum.active)
 
     @cached_property
     def near(self) -> pd.DataFrame:
         """Patterns with a cumulative probability above 0.9999 but no active constraint."""
-        design, model = self._glossary.design, self._estimate.model
-        eta, cut = np.full(len(design.frame), -np.inf), np.zeros(len(design.frame), dtype=np.intp)
+        covariates, model = self._labels.covariates, self._maximum.model
+        eta, cut = np.full(len(covariates), -np.inf), np.zeros(len(covariates), dtype=np.intp)
         if isinstance(model, Cumulative) and model.log_link:
-            eta, cut = highest_predictor(self._estimate, design.frame_covariates)
+            eta, cut = highest_predictor(self._maximum, covariates)
         at_one = self.row_mask & (np.abs(eta) <= FEASIBLE)
         rows = np.flatnonzero((eta > np.log(RULE_OF_THUMB)) & ~at_one)
-        group = group_rows(
-            np.vstack((design.frame_covariates.columns[:, rows], eta[rows].round(12))).T
-        )
-        firsts = rows[np.unique(group, return_index=True)[1]]
-        described = shared_values(design.frame, design.labels, rows, group)
-        records = [
-            (pattern, design.response.cuts[cut[row]], float(np.exp(eta[row])), labels)
-            for (pattern, labels), row in zip(described, firsts, strict=True)
-        ]
-        return pd.DataFrame(records, columns=["pattern", "cut", "probability", "rows"])
+        return self._labels.describe_risks(rows, eta, cut)
 
     @cached_property
     def cost(self) -> float:
@@ -99,16 +101,15 @@ class Boundary:
 
         It is infinite when the gain has no limit, and NaN if it could not be found.
         """
-        estimate = self._estimate
+        maximum = self._maximum
         if not self.on_boundary or not self.active["binding"].any():
             return 0.0
-        return _relaxed_gain(estimate) * estimate.model.sample.total
+        return _relaxed_gain(maximum) * maximum.model.sample.total
 
     def explain(self, most: int = 5) -> list[str]:
         """The active constraints in words."""
         lines = [
-            words(line, self._glossary.design.response)
-            + ("" if line.binding else ", touching only")
+            self._labels.sentence(line) + ("" if line.binding else ", touching only")
             for line in self.active.head(most).itertuples()
         ]
         hidden = len(self.active) - most
@@ -126,16 +127,16 @@ def _balanced(rows: Floats, multipliers: Floats) -> Floats:
     return nonnegative_least_squares(system, np.append(multipliers @ rows, np.zeros(len(rows))))
 
 
-def _relaxed_gain(estimate: Estimate) -> float:
+def _relaxed_gain(maximum: Maximum) -> float:
     """The gain per unit of weight when only the constraints that the likelihood needs are kept."""
-    model = estimate.model
-    if estimate.limit is None and isinstance(model, Cumulative) and model.separable:
+    model = maximum.model
+    if maximum.limit is None and isinstance(model, Cumulative) and model.separable:
         return sum(
             _gain(piece.likelihood, piece.space, piece.theta, piece.likelihood.linear)
-            for piece in pieces(model, estimate.theta)
+            for piece in pieces(model, maximum.theta)
         )
-    objective = limiting_objective(model, estimate.limit)
-    return _gain(objective, estimate.space, estimate.theta, model.linear_term())
+    objective = limiting_objective(model, maximum.limit)
+    return _gain(objective, maximum.space, maximum.theta, model.linear_term())
 
 
 def _gain(objective: Objective, space: ParameterSpace, theta: Floats, linear: Floats) -> float:

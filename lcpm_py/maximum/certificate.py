@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.design.arrays import NO_ROWS, Floats, Ints, largest, smallest
+from lcpm_py.arrays import NO_ROWS, Floats, Ints, largest, smallest
 from lcpm_py.model.curvature import Hessian, add_block
 from lcpm_py.model.objective import Expansion
 from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace

@@ -1,25 +1,25 @@
 """Whether the maximum is attained, and if it is not, the limit that attains it.
 
-A direction recedes if no gain falls and no constraint rises along it. The maximum is attained
-exactly when no receding direction raises a gain.
+A direction recedes if no signed predictor falls and no constraint rises along it. The maximum
+is attained exactly when no receding direction raises a signed predictor.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, Mask
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.model.base import Model
-from lcpm_py.model.forms import Band, Forms
+from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.linear_program import ZERO, Polyhedron, null_space, restrict
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
-    """The likelihood with some gains at infinity, which no longer depends on `basis`."""
+class LimitingModel:
+    """The likelihood with some signed predictors infinite. It no longer depends on `basis`."""
 
-    vanished: Mask  # which of the model's gains are infinite
+    separated: Mask  # which of the model's signed predictors are infinite
     space: ParameterSpace  # the constraints that do not become infinitely slack
     basis: Floats  # orthonormal columns; the rest is in these coordinates
     growing: Floats  # rows that must go to +inf
@@ -78,13 +78,15 @@ def _within(targets: Floats, rows: Floats, floor: Floats) -> Mask:
     return exact & (weights.min(axis=1) >= -ZERO / 1000) & (weights @ floor > ZERO)
 
 
-def find_limit(model: Model, fixed: Floats | None = None) -> Limit | None:
+def find_limit(model: Model, fixed: Floats | None = None) -> LimitingModel | None:
     """None if the maximum is attained. `fixed` is a linear function that must stay as it is."""
-    gains, space = model.gains, model.space
-    if not len(gains):
+    signed_predictors, space = model.signed_predictors, model.space
+    if not len(signed_predictors):
         return None
     pinned = [] if fixed is None else _both_ways(fixed)
-    falling = Forms([*map(_negated, gains.bands), *space.bands, *pinned], model.size)
+    falling = LinearFunctions(
+        [*map(_negated, signed_predictors.blocks), *space.blocks, *pinned], model.size
+    )
     cone = Polyhedron.cone(falling)
     strict, escape = np.zeros(len(falling), dtype=bool), np.zeros(model.size)
     while not strict.all():
@@ -94,47 +96,52 @@ def find_limit(model: Model, fixed: Floats | None = None) -> Limit | None:
             break
         strict |= newly
         escape += direction
-    vanished, loose = strict[: len(gains)], strict[len(gains) : len(gains) + len(space)]
-    if not vanished.any():
+    separated, loose = (
+        strict[: len(signed_predictors)],
+        strict[len(signed_predictors) : len(signed_predictors) + len(space)],
+    )
+    if not separated.any():
         return None
     basis = null_space([falling.keep(~strict)], np.eye(model.size))
-    basis = restrict(basis, _informed_scale_terms(model, vanished))
+    basis = restrict(basis, _informed_scale_terms(model, separated))
     if not basis.shape[1]:
         return None
-    return Limit(
-        vanished=vanished,
+    return LimitingModel(
+        separated=separated,
         space=space.keep(~loose),
         basis=basis,
-        growing=_distinct(gains.keep(vanished).along(basis)),
+        growing=_distinct(signed_predictors.keep(separated).along(basis)),
         bounded_below=_distinct(-space.keep(loose).along(basis)),
         escape=escape @ basis,
     )
 
 
-def rows_of(model: Model, gains: Mask) -> Mask:
-    """The sample rows that own any of the marked gains."""
+def rows_of(model: Model, signed_predictors: Mask) -> Mask:
+    """The sample rows that own any of the marked signed predictors."""
     marked = np.zeros(len(model.sample), dtype=bool)
-    for band in model.gains.keep(gains).bands:
-        marked[band.rows] = True
+    for block in model.signed_predictors.keep(signed_predictors).blocks:
+        marked[block.rows] = True
     return marked
 
 
-def _informed_scale_terms(model: Model, vanished: Mask) -> Floats:
+def _informed_scale_terms(model: Model, separated: Mask) -> Floats:
     """The scale covariates of the rows that keep a finite predictor, over all parameters."""
     layout = model.layout
-    informed = np.linalg.qr(model.sample.covariates.scale.T[rows_of(model, ~vanished)], mode="r")
+    informed = np.linalg.qr(model.sample.covariates.scale.T[rows_of(model, ~separated)], mode="r")
     rows = np.zeros((len(informed), model.size))
     rows[:, layout.n_common : layout.n_shared] = informed
     return rows
 
 
-def _negated(band: Band) -> Band:
-    return replace(band, plus=band.minus, minus=band.plus)
+def _negated(block: FunctionBlock) -> FunctionBlock:
+    return replace(block, plus=block.minus, minus=block.plus)
 
 
-def _both_ways(function: Floats) -> list[Band]:
-    band = Band((function / np.abs(function).max())[:, None], None, slice(None), None, None)
-    return [band, _negated(band)]
+def _both_ways(function: Floats) -> list[FunctionBlock]:
+    block = FunctionBlock(
+        (function / np.abs(function).max())[:, None], None, slice(None), None, None
+    )
+    return [block, _negated(block)]
 
 
 def _distinct(rows: Floats) -> Floats:

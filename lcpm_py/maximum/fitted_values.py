@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lcpm_py.design.arrays import Covariates, Floats, Mask
+from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.limits import require_cells
-from lcpm_py.maximum.estimate import Estimate
-from lcpm_py.maximum.existence import Limit
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.maximum.existence import LimitingModel
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.multinomial import Multinomial, with_reference
 from lcpm_py.model.parameter_space import FEASIBLE
@@ -14,33 +14,33 @@ from lcpm_py.solver.linear_program import ZERO
 _ROUNDING = 1e-14
 
 
-def predictors(estimate: Estimate, covariates: Covariates) -> Floats:
+def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
     """Shape (cuts, rows); NaN where the limit leaves a predictor undetermined."""
-    model = estimate.model
+    model = maximum.model
     require_cells(
         len(covariates),
         model.sample.n_levels,
         "A probability for every row and level",
         "Use fewer rows at a time, or group the outcome into fewer levels.",
     )
-    eta = model.predictors(estimate.theta, covariates)
-    if isinstance(model, Cumulative) and len(estimate.active):
+    eta = model.predictors(maximum.theta, covariates)
+    if isinstance(model, Cumulative) and len(maximum.active):
         _close_rounding_gaps(model, eta)
-    if (limit := estimate.limit) is not None:
-        eta += _fate(limit, _moves(estimate, limit, covariates), covariates)
+    if (limit := maximum.limit) is not None:
+        eta += _fate(limit, _moves(maximum, limit, covariates), covariates)
         scale_moves = covariates.scale.T @ model.layout.unpack(limit.basis)[1]
         eta[np.isfinite(eta) & (np.abs(scale_moves) > ZERO).any(axis=1)] = np.nan
     return eta
 
 
-def probabilities(estimate: Estimate, covariates: Covariates, eta: Floats | None = None) -> Floats:
+def probabilities(maximum: Maximum, covariates: Covariates, eta: Floats | None = None) -> Floats:
     """Shape (levels, rows). Pass `eta` if the predictors are at hand."""
-    model, limit = estimate.model, estimate.limit
+    model, limit = maximum.model, maximum.limit
     if limit is None or not isinstance(model, Multinomial):
-        return model.probabilities(predictors(estimate, covariates) if eta is None else eta)
+        return model.probabilities(predictors(maximum, covariates) if eta is None else eta)
     # Two infinite log odds can have a finite difference, so the limit is taken of differences.
-    finite = with_reference(model.predictors(estimate.theta, covariates))
-    moves = _moves(estimate, limit, covariates)
+    finite = with_reference(model.predictors(maximum.theta, covariates))
+    moves = _moves(maximum, limit, covariates)
     moves = np.concatenate((moves, np.zeros_like(moves[:1])))
     result = np.empty_like(finite)
     for level in range(len(finite)):
@@ -57,26 +57,26 @@ def invalid_rows(probabilities: Floats) -> Mask:
     return np.asarray((probabilities < 0).any(axis=0))
 
 
-def arbitrary_rows(estimate: Estimate, covariates: Covariates) -> Mask:
+def arbitrary_rows(maximum: Maximum, covariates: Covariates) -> Mask:
     """The rows whose predictors can differ between equally good maximisers."""
     arbitrary = np.zeros(len(covariates), dtype=bool)
-    for direction in () if estimate.plateau is None else estimate.plateau.basis.T:
-        moves = np.abs(estimate.model.location(direction, covariates)).max(axis=0)
+    for direction in () if maximum.plateau is None else maximum.plateau.basis.T:
+        moves = np.abs(maximum.model.location(direction, covariates)).max(axis=0)
         arbitrary |= moves > ZERO * np.abs(covariates.columns).max(axis=0)
     return arbitrary
 
 
-def highest_predictor(estimate: Estimate, covariates: Covariates) -> tuple[Floats, Floats]:
+def highest_predictor(maximum: Maximum, covariates: Covariates) -> tuple[Floats, Floats]:
     """Each row's largest predictor, and its cut."""
-    layout = estimate.model.layout
-    if isinstance(estimate.model, Cumulative) and estimate.model.separable and not estimate.limit:
+    layout = maximum.model.layout
+    if isinstance(maximum.model, Cumulative) and maximum.model.separable and not maximum.limit:
         last = layout.n_cuts - 1
-        eta = estimate.theta[layout.predictor(last)] @ covariates.columns
+        eta = maximum.theta[layout.predictor(last)] @ covariates.columns
         return eta + (0 if covariates.offset is None else covariates.offset), np.full(
             len(eta), last
         )
     eta = np.nan_to_num(
-        predictors(estimate, covariates), nan=-np.inf, posinf=np.inf, neginf=-np.inf
+        predictors(maximum, covariates), nan=-np.inf, posinf=np.inf, neginf=-np.inf
     )[::-1]
     return eta.max(axis=0), layout.n_cuts - 1 - eta.argmax(axis=0)
 
@@ -94,11 +94,11 @@ def _close_rounding_gaps(model: Cumulative, eta: Floats) -> None:
             np.copyto(eta[cut], eta[cut + 1], where=met(eta[cut] - eta[cut + 1]))
 
 
-def _moves(estimate: Estimate, limit: Limit, covariates: Covariates) -> Floats:
+def _moves(maximum: Maximum, limit: LimitingModel, covariates: Covariates) -> Floats:
     """Shape (cuts, rows, directions of the limit)."""
-    return np.stack([estimate.model.location(d, covariates) for d in limit.basis.T], axis=-1)
+    return np.stack([maximum.model.location(d, covariates) for d in limit.basis.T], axis=-1)
 
 
-def _fate(limit: Limit, moves: Floats, covariates: Covariates) -> Floats:
+def _fate(limit: LimitingModel, moves: Floats, covariates: Covariates) -> Floats:
     sizes = np.tile(np.abs(covariates.columns).max(axis=0), len(moves))
     return limit.fate(moves.reshape(-1, moves.shape[-1]), sizes).reshape(moves.shape[:2])

@@ -1,6 +1,6 @@
 """Whether the maximiser is unique, and if it is not, how far each parameter can move.
 
-Two maximisers of a concave likelihood agree on every curved form and on the linear term, so all
+Two maximisers of a concave likelihood agree on every curved function and on the linear term, so all
 of them make a polyhedron: the feasible points in those flat directions.
 """
 
@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats
-from lcpm_py.maximum.existence import Limit
+from lcpm_py.arrays import Floats
+from lcpm_py.maximum.existence import LimitingModel
 from lcpm_py.model.base import Model
 from lcpm_py.solver.linear_program import ZERO, Polyhedron, null_space, restrict
 
@@ -42,9 +42,11 @@ class Plateau:
         return Polyhedron.dense(self.rows, self.slack).maximise(move, box=_FAR).value
 
 
-def find_plateau(model: Model, limit: Limit | None, theta: Floats) -> tuple[Floats, Plateau | None]:
+def find_plateau(
+    model: Model, limit: LimitingModel | None, theta: Floats
+) -> tuple[Floats, Plateau | None]:
     """A central maximiser and the set of them all, or `theta` and None if it is the only one."""
-    if not len(model.gains):
+    if not len(model.signed_predictors):
         return theta, None
     space = model.space if limit is None else limit.space
     basis = _flat_directions(model, limit)
@@ -64,12 +66,12 @@ def find_plateau(model: Model, limit: Limit | None, theta: Floats) -> tuple[Floa
     return theta + basis @ centre, replace(plateau, slack=slack)
 
 
-def _flat_directions(model: Model, limit: Limit | None) -> Floats:
+def _flat_directions(model: Model, limit: LimitingModel | None) -> Floats:
     layout = model.layout
     basis = np.delete(np.eye(model.size), np.s_[layout.n_common : layout.n_shared], axis=1)
-    vanished = np.zeros(len(model.gains), dtype=bool)
+    separated = np.zeros(len(model.signed_predictors), dtype=bool)
     if limit is not None:
-        basis, vanished = restrict(basis, limit.basis.T), limit.vanished
-    basis = null_space([model.curved(vanished)], basis)
+        basis, separated = restrict(basis, limit.basis.T), limit.separated
+    basis = null_space([model.curved(separated)], basis)
     linear = model.linear_term()
     return restrict(basis, linear[None], zero=_LEVEL * max(1.0, np.abs(linear).max()))

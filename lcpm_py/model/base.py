@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from lcpm_py.design.arrays import Covariates, Floats, Layout, Mask, Sample
-from lcpm_py.model.forms import Band, Forms
+from lcpm_py.arrays import Covariates, Floats, Layout, Mask, Sample
+from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.model.objective import Objective
 from lcpm_py.model.parameter_space import ParameterSpace
 
@@ -44,24 +44,24 @@ class Model(ABC):
         """Whether every local maximum is known to be global."""
 
     @abstractmethod
-    def likelihood(self, vanished: Mask | None) -> Objective:
-        """The objective, in the limit where the marked `gains` are infinite."""
+    def likelihood(self, separated: Mask | None) -> Objective:
+        """The objective, in the limit where the marked `signed_predictors` are infinite."""
 
     @abstractmethod
     def start(self) -> Floats:
         """A strictly feasible point."""
 
     @cached_property
-    def gains(self) -> Forms[Band]:
+    def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
         """The linear functions that the likelihood depends on, signed so that it rises in each."""
-        return Forms([], self.size)
+        return LinearFunctions([], self.size)
 
-    def curved(self, vanished: Mask) -> Forms[Band]:
-        """The forms in which the likelihood is strictly concave; it is linear in what is left."""
-        return self.gains.keep(~vanished)
+    def curved(self, separated: Mask) -> LinearFunctions[FunctionBlock]:
+        """The functions in which the likelihood is strictly concave; it is linear in the rest."""
+        return self.signed_predictors.keep(~separated)
 
     def linear_term(self) -> Floats:
-        """The slope of the log-likelihood in directions that change no curved form."""
+        """The slope of the log-likelihood in directions that change no curved function."""
         return np.zeros(self.size)
 
     def location(self, theta: Floats, covariates: Covariates) -> Floats:

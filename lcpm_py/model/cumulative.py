@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, Ints, Mask
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative_likelihood import CumulativeLikelihood
-from lcpm_py.model.forms import Band, Forms
+from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.model.links import Link, Log
 from lcpm_py.model.log_likelihood import LogLikelihood
 from lcpm_py.model.objective import Objective
@@ -77,8 +77,8 @@ class Cumulative(Ordinal):
     def space(self) -> ParameterSpace:
         return build_space(self.sample, self.rules, capped=self.log_link)
 
-    def likelihood(self, vanished: Mask | None) -> Objective:
-        ends = None if vanished is None else self._vanished_ends(vanished)
+    def likelihood(self, separated: Mask | None) -> Objective:
+        ends = None if separated is None else self._separated_ends(separated)
         if self.in_pieces:
             return LogLikelihood(self.sample, None if ends is None else ends[1])
         return CumulativeLikelihood(self.sample, self.link, ends)
@@ -93,29 +93,31 @@ class Cumulative(Ordinal):
         return theta
 
     @cached_property
-    def gains(self) -> Forms[Band]:
+    def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
         """Each row's upper predictor, then minus its lower one."""
         layout, covariates, zero = self.layout, self.sample.covariates, self.layout.n_cuts
         rows = self._rows_by_level
-        upper = [Band.between(layout, covariates, j, zero, rows[j]) for j in range(zero)]
-        lower = [Band.between(layout, covariates, zero, j, rows[j + 1]) for j in range(zero)]
-        return Forms(upper + lower, self.size)
+        upper = [FunctionBlock.between(layout, covariates, j, zero, rows[j]) for j in range(zero)]
+        lower = [
+            FunctionBlock.between(layout, covariates, zero, j, rows[j + 1]) for j in range(zero)
+        ]
+        return LinearFunctions(upper + lower, self.size)
 
-    def curved(self, vanished: Mask) -> Forms[Band]:
+    def curved(self, separated: Mask) -> LinearFunctions[FunctionBlock]:
         if not self.in_pieces:
-            return super().curved(vanished)
+            return super().curved(separated)
         layout, covariates = self.layout, self.sample.covariates
-        alive = ~self._vanished_ends(vanished)[1]
+        alive = ~self._separated_ends(separated)[1]
         steps = [
-            Band.between(layout, covariates, cut, cut + 1, rows[alive[rows]])
+            FunctionBlock.between(layout, covariates, cut, cut + 1, rows[alive[rows]])
             for cut, rows in enumerate(self._rows_by_level[1:])
         ]
-        return Forms(steps, self.size)
+        return LinearFunctions(steps, self.size)
 
     def linear_term(self) -> Floats:
         if not self.in_pieces:
             return super().linear_term()
-        uppers = Forms(self.gains.bands[: self.layout.n_cuts], self.size)
+        uppers = LinearFunctions(self.signed_predictors.blocks[: self.layout.n_cuts], self.size)
         return uppers.combine(self.sample.share[np.concatenate(self._rows_by_level[:-1])])
 
     @cached_property
@@ -124,11 +126,11 @@ class Cumulative(Ordinal):
         ends = np.bincount(level, minlength=self.sample.n_levels).cumsum()[:-1]
         return np.split(level.argsort(kind="stable"), ends)
 
-    def _vanished_ends(self, vanished: Mask) -> Mask:
+    def _separated_ends(self, separated: Mask) -> Mask:
         ends = np.zeros((2, len(self.sample)), dtype=bool)
         upper_rows = np.concatenate(self._rows_by_level[:-1])
-        ends[0, upper_rows] = vanished[: len(upper_rows)]
-        ends[1, np.concatenate(self._rows_by_level[1:])] = vanished[len(upper_rows) :]
+        ends[0, upper_rows] = separated[: len(upper_rows)]
+        ends[1, np.concatenate(self._rows_by_level[1:])] = separated[len(upper_rows) :]
         return ends
 
     def _offset_clearance(self) -> float:

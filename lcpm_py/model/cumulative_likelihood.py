@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lcpm_py.cores import BLOCK_ROWS, blocks, each
-from lcpm_py.design.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
+from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
 from lcpm_py.model.curvature import assemble
 from lcpm_py.model.links import Link
 from lcpm_py.model.objective import Expansion
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
 _MOST_DENSE_LEVELS = 12
 _ABOVE_AND_BELOW = np.array([[1], [0]])
@@ -22,7 +22,7 @@ class _Block(NamedTuple):
     covariates: Covariates
     level: Ints
     loss: Floats  # minus the share, because the solver minimises
-    vanished: Mask | None
+    separated: Mask | None
 
 
 class _Sums(NamedTuple):
@@ -36,9 +36,9 @@ class _Sums(NamedTuple):
 
 
 class CumulativeLikelihood:
-    """`vanished`, shape (2, n), marks rows whose upper or lower predictor is infinite."""
+    """`separated`, shape (2, n), marks rows whose upper or lower predictor is infinite."""
 
-    def __init__(self, sample: Sample, link: Link, vanished: Mask | None = None) -> None:
+    def __init__(self, sample: Sample, link: Link, separated: Mask | None = None) -> None:
         self.layout, self.link = Layout.of(sample), link
         self.lightest = float(sample.share.min())
         # Each block has a sum for every level, so its rows must outnumber the levels.
@@ -47,7 +47,7 @@ class CumulativeLikelihood:
                 sample.covariates.take(rows),
                 sample.level[rows],
                 -sample.share[rows],
-                None if vanished is None else vanished[:, rows],
+                None if separated is None else separated[:, rows],
             )
             for rows in blocks(len(sample), max(BLOCK_ROWS, 4 * sample.n_levels))
         ]
@@ -130,8 +130,8 @@ def _ends(block: _Block, slopes: Floats, padded: Floats) -> Floats:
         ends += covariates.offset
     for k in range(1, len(padded)):
         ends += padded[k].take(cuts) * covariates.own[k]
-    if block.vanished is not None:
-        ends[0, block.vanished[0]], ends[1, block.vanished[1]] = np.inf, -np.inf
+    if block.separated is not None:
+        ends[0, block.separated[0]], ends[1, block.separated[1]] = np.inf, -np.inf
     return ends
 
 

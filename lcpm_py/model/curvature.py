@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import lapack
 
-from lcpm_py.design.arrays import Floats, Ints, Layout
+from lcpm_py.arrays import Floats, Ints, Layout
 from lcpm_py.limits import require_dense
 
 MOST_DENSE_CUTS = 64

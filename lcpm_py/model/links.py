@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.design.arrays import Floats, largest
-from lcpm_py.errors import InputError, listing, show
+from lcpm_py.arrays import Floats, largest
+from lcpm_py.errors import InputError
+from lcpm_py.messages import either, listing, show, spell
 
 Tail = tuple[Floats, Floats, Floats]
 _EXP_LIMIT = 700.0
@@ -239,7 +240,7 @@ class Distribution(Link):
         if tuple(self.frozen.support()) != (-np.inf, np.inf):
             raise InputError(
                 f"link={self.name} has the support ({listing(self.frozen.support())}). "
-                "Use a distribution on the whole real line, or link='log'."
+                f"Use a distribution on the whole real line, or {spell('link', 'log')}."
             )
         self.median = float(self.frozen.median())
         self._step = 1e-3 * float(self.frozen.ppf(0.75) - self.median)
@@ -277,7 +278,6 @@ def resolve_link(link: Any) -> Link:
         return Distribution(link)
     elif hasattr(link, "logpdf") and getattr(link, "numargs", None) == 0:
         return Distribution(link())
-    raise InputError(
-        f"link={show(link)} is not known. Use one of {listing(LINKS)}, or a continuous "
-        "scipy.stats distribution with its shape parameters given, such as scipy.stats.t(4)."
-    )
+    distribution = ", or a continuous scipy.stats distribution with its shape parameters given, "
+    further = either(f"{distribution}such as scipy.stats.t(4)", "")
+    raise InputError.about("link", link, f"is not known. Use one of {listing(LINKS)}{further}.")

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.cores import BLOCK_ROWS, blocks, each
-from lcpm_py.design.arrays import Floats, Layout, Mask, Sample, largest, take_rows
+from lcpm_py.arrays import Floats, Layout, Mask, Sample, largest, take_rows
 from lcpm_py.model.curvature import Hessian, assemble
 from lcpm_py.model.objective import Expansion
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
 _CLOSEST = 1e-100  # nearer to zero than this, the curvature 1 / d^2 would overflow
 
@@ -78,17 +78,17 @@ def _rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
 class LogLikelihood:
     """The pieces joined, in the parameters of the whole model.
 
-    `vanished` marks rows whose lower cumulative probability has gone to zero in a limit.
+    `separated` marks rows whose lower cumulative probability has gone to zero in a limit.
     """
 
-    def __init__(self, sample: Sample, vanished: Mask | None = None) -> None:
+    def __init__(self, sample: Sample, separated: Mask | None = None) -> None:
         self.layout = layout = Layout.of(sample)
         covariates, level = sample.covariates, sample.level
 
         def piece(cut: int, columns: Floats, offset: Floats | None) -> LogBinomial:
             non_event = level == cut + 1
-            if vanished is not None:
-                non_event &= ~vanished
+            if separated is not None:
+                non_event &= ~separated
             return LogBinomial(columns, offset, sample.share, level <= cut, non_event)
 
         last = layout.n_cuts - 1
@@ -99,8 +99,8 @@ class LogLikelihood:
         totals = sample.level_totals / sample.total
         self.at_or_below = totals[:last].cumsum()
         self.just_above: Floats = totals[1:-1]
-        if vanished is not None:
-            self.just_above = np.bincount(level, sample.share * ~vanished, len(totals))[1:-1]
+        if separated is not None:
+            self.just_above = np.bincount(level, sample.share * ~separated, len(totals))[1:-1]
         self.lightest = min(piece.lightest for piece in (self.top, *self.lower))
 
     def expand(self, theta: Floats) -> Expansion | None:

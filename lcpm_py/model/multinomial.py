@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lcpm_py.cores import BLOCK_ROWS, blocks
-from lcpm_py.design.arrays import Floats, Mask
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.model.base import Model
-from lcpm_py.model.forms import Band, Forms
+from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.model.objective import Expansion, Objective
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +18,17 @@ class Multinomial(Model):
     def concave(self) -> bool:
         return True
 
-    def likelihood(self, vanished: Mask | None) -> Objective:
+    def likelihood(self, separated: Mask | None) -> Objective:
         ruled_out = np.zeros((self.sample.n_levels, len(self.sample)), dtype=bool)
-        if vanished is not None:
-            parts = zip(self._pairs, self.gains.bands, self.gains.split(vanished), strict=True)
-            for (_, rival), band, part in parts:
-                ruled_out[rival, band.rows] = part
+        if separated is not None:
+            parts = zip(
+                self._pairs,
+                self.signed_predictors.blocks,
+                self.signed_predictors.split(separated),
+                strict=True,
+            )
+            for (_, rival), block, part in parts:
+                ruled_out[rival, block.rows] = part
         return _Likelihood(self, ruled_out, float(self.sample.share.min()))
 
     def start(self) -> Floats:
@@ -35,15 +40,15 @@ class Multinomial(Model):
         return theta
 
     @cached_property
-    def gains(self) -> Forms[Band]:
+    def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
         """For each row, the log odds of its own level against every other."""
         sample = self.sample
         rows = [np.flatnonzero(sample.level == level) for level in range(sample.n_levels)]
-        bands = [
-            Band.between(self.layout, sample.covariates, own, rival, rows[own])
+        blocks = [
+            FunctionBlock.between(self.layout, sample.covariates, own, rival, rows[own])
             for own, rival in self._pairs
         ]
-        return Forms(bands, self.size)
+        return LinearFunctions(blocks, self.size)
 
     def probabilities(self, eta: Floats) -> Floats:
         return np.exp(_log_softmax(with_reference(eta)))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lcpm_py.design.arrays import Covariates, Floats, Mask
+from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.model.cumulative import Ordinal, own_ends
 from lcpm_py.model.links import Log
 from lcpm_py.model.objective import Expansion, Objective
@@ -31,7 +31,7 @@ class Nonlinear(Ordinal):
     def concave(self) -> bool:
         return False
 
-    def likelihood(self, vanished: Mask | None) -> Objective:
+    def likelihood(self, separated: Mask | None) -> Objective:
         return _Likelihood(self, float(self.sample.share.min()))
 
     def start(self) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.model.curvature import MOST_DENSE_CUTS, Hessian, add_block
 
 
@@ -29,7 +29,7 @@ class Objective(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Tethered:
+class QuadraticPenalty:
     """An objective plus stiffness / 2 * |rows @ theta - anchor|^2."""
 
     objective: Objective
@@ -42,7 +42,7 @@ class Tethered:
         return self.objective.lightest
 
     @cached_property
-    def _spring(self) -> tuple[Ints, Floats]:
+    def _curvature(self) -> tuple[Ints, Floats]:
         size = self.rows.shape[1]
         # Only with many cuts does it pay to leave out the parameters that no row involves.
         support = (
@@ -62,5 +62,5 @@ class Tethered:
             inner.theta,
             inner.value + float(pull.dot(stretch)) / 2,
             inner.gradient + pull.dot(self.rows),
-            add_block(inner.hessian, *self._spring),
+            add_block(inner.hessian, *self._curvature),
         )

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from lcpm_py.cores import BLOCK_ROWS, blocks, each
-from lcpm_py.design.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
-from lcpm_py.model.forms import Band, Forms
+from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
+from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
 FEASIBLE = 1e-10  # a constraint holds if exceeded by no more, and is active if this close
 
@@ -36,8 +36,8 @@ class Rules:
 
 
 @dataclass(frozen=True, eq=False)
-class Fence(Band):
-    """A band that must not be positive, and what it means."""
+class ConstraintBlock(FunctionBlock):
+    """Functions that must not be positive, and what they mean."""
 
     cut: int
     kind: Kind
@@ -48,8 +48,8 @@ class Fence(Band):
         return replace(super().keep(chosen), guarded=self.guarded[chosen])
 
 
-class ParameterSpace(Forms[Fence]):
-    """The set where no form is positive.
+class ParameterSpace(LinearFunctions[ConstraintBlock]):
+    """The set where no function is positive.
 
     With common slopes the order of the cuts is left out: every level has an observation, so the
     likelihood is defined only where the cuts rise strictly.
@@ -58,34 +58,36 @@ class ParameterSpace(Forms[Fence]):
     def slack(self, theta: Floats) -> Floats:
         slack = np.empty(self.starts[-1])
         negated = -theta
-        for fence, first, last in zip(self.bands, self.starts, self.starts[1:], strict=False):
-            part = _product(fence.coefficients(negated), fence.columns, slack[first:last])
-            if fence.offset is not None:
-                part -= fence.offset
+        for block, first, last in zip(self.blocks, self.starts, self.starts[1:], strict=False):
+            part = _product(block.coefficients(negated), block.columns, slack[first:last])
+            if block.offset is not None:
+                part -= block.offset
         return slack
 
     def bounds(self, chosen: Ints) -> Floats:
         """The b of rows(chosen) @ theta <= b."""
         bounds = np.zeros(len(chosen))
-        for fence, place, within in self.locate(chosen):
-            if fence.offset is not None:
-                bounds[place] = -fence.offset[within]
+        for block, place, within in self.locate(chosen):
+            if block.offset is not None:
+                bounds[place] = -block.offset[within]
         return bounds
 
     @cached_property
     def guarded(self) -> Mask:
-        if len(self.bands) == 1:
-            return self.bands[0].guarded
-        return np.concatenate([np.empty(0, dtype=bool), *(fence.guarded for fence in self.bands)])
+        if len(self.blocks) == 1:
+            return self.blocks[0].guarded
+        return np.concatenate([np.empty(0, dtype=bool), *(block.guarded for block in self.blocks)])
 
     def piece(self, cut: int, n_parameters: int) -> "ParameterSpace":
         """The constraints on d_cut = eta_cut - eta_{cut+1}, in the coefficients of d_cut."""
-        fences = [
-            Fence(f.columns, f.offset, slice(None), None, f.rows, cut, f.kind, f.source, f.guarded)
-            for f in self.bands
+        constraints = [
+            ConstraintBlock(
+                f.columns, f.offset, slice(None), None, f.rows, cut, f.kind, f.source, f.guarded
+            )
+            for f in self.blocks
             if f.cut == cut
         ]
-        return ParameterSpace(fences, n_parameters)
+        return ParameterSpace(constraints, n_parameters)
 
 
 def _product(coefficients: Floats, columns: Floats, out: Floats) -> Floats:
@@ -106,28 +108,36 @@ def build_space(sample: Sample, rules: Rules, capped: bool) -> ParameterSpace:
     cuts = [*meeting, last] if capped else [*meeting]
     data = sample.covariates
     if rules.observed_only:
-        fences = [_fence(layout, data, cut, Source.DATA, rows=_at(sample, cut + 1)) for cut in cuts]
-        fences = [replace(fence, guarded=~fence.guarded) for fence in fences]
-        fences += [
-            _fence(layout, data, cut, Source.DATA, Kind.ONE, _at(sample, cut))
+        constraints = [
+            _constraint_block(layout, data, cut, Source.DATA, rows=_at(sample, cut + 1))
+            for cut in cuts
+        ]
+        constraints = [replace(block, guarded=~block.guarded) for block in constraints]
+        constraints += [
+            _constraint_block(layout, data, cut, Source.DATA, Kind.ONE, _at(sample, cut))
             for cut in range(layout.n_cuts)
         ]
     else:
-        fences = [
-            _fence(layout, data, cut, Source.DATA, guarded=sample.level == cut + 1) for cut in cuts
+        constraints = [
+            _constraint_block(layout, data, cut, Source.DATA, guarded=sample.level == cut + 1)
+            for cut in cuts
         ]
     if rules.valid_at is not None:
-        fences += [_fence(layout, rules.valid_at, cut, Source.VALID_AT) for cut in cuts]
+        constraints += [
+            _constraint_block(layout, rules.valid_at, cut, Source.VALID_AT) for cut in cuts
+        ]
     if rules.origin is not None:
-        fences += [_fence(layout, rules.origin, cut, Source.ORIGIN, Kind.CUT) for cut in cuts]
-    return ParameterSpace(fences, layout.size)
+        constraints += [
+            _constraint_block(layout, rules.origin, cut, Source.ORIGIN, Kind.CUT) for cut in cuts
+        ]
+    return ParameterSpace(constraints, layout.size)
 
 
 def _at(sample: Sample, level: int) -> Ints:
     return np.flatnonzero(sample.level == level)
 
 
-def _fence(
+def _constraint_block(
     layout: Layout,
     covariates: Covariates,
     cut: int,
@@ -135,11 +145,13 @@ def _fence(
     kind: Kind | None = None,
     rows: Ints | None = None,
     guarded: Mask | None = None,
-) -> Fence:
+) -> ConstraintBlock:
     """eta_cut <= eta_{cut+1} (zero above the last cut), or eta_cut <= 0 when `kind` says so."""
     kind = kind or (Kind.ONE if cut == layout.n_cuts - 1 else Kind.MEET)
-    band = Band.between(
+    block = FunctionBlock.between(
         layout, covariates, cut, cut + 1 if kind is Kind.MEET else layout.n_cuts, rows
     )
-    guarded = np.zeros(len(band), dtype=bool) if guarded is None else guarded
-    return Fence(band.columns, band.offset, band.plus, band.minus, rows, cut, kind, source, guarded)
+    guarded = np.zeros(len(block), dtype=bool) if guarded is None else guarded
+    return ConstraintBlock(
+        block.columns, block.offset, block.plus, block.minus, rows, cut, kind, source, guarded
+    )

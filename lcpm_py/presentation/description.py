@@ -1,9 +1,9 @@
 """The model in words."""
 
 from lcpm_py.design.response import Outcome
-from lcpm_py.estimation.coordinates import LinearCoordinates
-from lcpm_py.estimation.fitted import Fitted
-from lcpm_py.inference.analysis import Analysis
+from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.fit import Fit
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS
 
@@ -11,15 +11,15 @@ _MOST_LEVELS = 12
 _RARE = 0.05
 
 
-def title(fit: Fitted) -> str:
-    outcome, link = fit.design.response.outcome, fit.settings.link.name
+def title(fit: LabelledMaximum) -> str:
+    outcome, link = fit.data.response.outcome, fit.settings.link.name
     if outcome is Outcome.BINARY:
         return "Log-binomial model"
     if outcome is Outcome.NOMINAL:
         return "Multinomial (baseline-category) logit model"
-    if not isinstance(fit.coordinates, LinearCoordinates):
+    if not isinstance(fit.parameters, LinearParameterMap):
         return f"Nonlinear cumulative model, {link} link"
-    common, per_cut, scale = fit.design.linear.structure
+    common, per_cut, scale = fit.data.linear.roles
     if link == "log" and not scale:
         if not per_cut:
             return "Proportional probability model (PPM)"
@@ -32,25 +32,25 @@ def title(fit: Fitted) -> str:
     return f"Cumulative link model, {link} link{form}"
 
 
-def equation(fit: Fitted) -> str:
-    response, link = fit.design.response, fit.settings.link.name
+def equation(fit: LabelledMaximum) -> str:
+    response, link = fit.data.response, fit.settings.link.name
     probability = f"P({response.event()} | x)"
     left = f"{link} {probability}" if link in LINKS else f"F^-1 {probability}"
     if response.outcome is Outcome.NOMINAL:
         left = f"log[{probability} / P({response.name} = {response.labels[-1]} | x)]"
-    offset = ["offset"] if fit.design.encoding.offset else []
-    if not isinstance(fit.coordinates, LinearCoordinates):
+    offset = ["offset"] if fit.data.encoding.offset else []
+    if not isinstance(fit.parameters, LinearParameterMap):
         return f"{left} = {' + '.join(['predictor_j(parameters, x)', *offset])}"
-    common, per_cut, scale = fit.design.linear.structure
+    common, per_cut, scale = fit.data.linear.roles
     parts = ["Intercept" if response.outcome is Outcome.BINARY else "alpha_j"]
     parts += ["x'beta"] if common else []
     parts += ["v'beta_j" if common else "x'beta_j"] if per_cut else []
-    right = (" + " if fit.design.linear.blueprint.sign > 0 else " - ").join(parts + offset)
+    right = (" + " if fit.data.linear.model_terms.sign > 0 else " - ").join(parts + offset)
     return f"{left} = ({right}) / exp(z'tau)" if scale else f"{left} = {right}"
 
 
-def levels(fit: Fitted) -> str:
-    response = fit.design.response
+def levels(fit: LabelledMaximum) -> str:
+    response = fit.data.response
     labels = response.labels
     if response.outcome is Outcome.BINARY:
         return f"event {labels[0]}, against {labels[1]}"
@@ -61,8 +61,8 @@ def levels(fit: Fitted) -> str:
     return (" > " if response.reversed else " < ").join(shown) + count
 
 
-def rows(fit: Fitted) -> str:
-    counts, design = fit.design.counts, fit.design
+def rows(fit: LabelledMaximum) -> str:
+    counts, data = fit.data.counts, fit.data
     reasons = {
         "with missing values": counts.missing,
         "with zero weight": counts.zero_weight,
@@ -73,17 +73,17 @@ def rows(fit: Fitted) -> str:
     text += f" ({dropped})" if dropped else ""
     if fit.nobs != counts.used:
         text += f"; {fit.nobs:,.10g} observations"
-    if design.added_to_empty:
-        text += f", with {design.added_to_empty:g} added to each empty cell"
+    if data.added_to_empty:
+        text += f", with {data.added_to_empty:g} added to each empty cell"
     return text
 
 
-def covariance(fit: Analysis) -> str:
-    recipe = fit.recipe
-    information = f"{'expected' if recipe.expected else 'observed'} information"
-    sampling = recipe.sampling
+def covariance(fit: Fit) -> str:
+    cov_spec = fit.cov_spec
+    information = f"{'expected' if cov_spec.expected else 'observed'} information"
+    sampling = cov_spec.sampling
     if sampling is None:
-        return f"robust (sandwich, {information})" if recipe.sandwich else information
+        return f"robust (sandwich, {information})" if cov_spec.sandwich else information
     if not sampling.is_survey:
         return f"clustered (sandwich, {information}), {len(sampling.stratum):,} clusters"
     strata = "1 stratum" if len(sampling.sizes) == 1 else f"{len(sampling.sizes):,} strata"
@@ -95,7 +95,7 @@ def covariance(fit: Analysis) -> str:
     )
 
 
-def constraints(fit: Fitted) -> str | None:
+def constraints(fit: LabelledMaximum) -> str | None:
     """None for the default."""
     settings = fit.settings
     parts = (
@@ -109,9 +109,9 @@ def constraints(fit: Fitted) -> str | None:
     return "; ".join(parts) or None
 
 
-def top_split(fit: Fitted) -> str | None:
+def top_split(fit: LabelledMaximum) -> str | None:
     """What users of a PPM must know about where its slopes come from."""
-    model, response = fit.estimate.model, fit.design.response
+    model, response = fit.maximum.model, fit.data.response
     if not (isinstance(model, Cumulative) and model.in_pieces and model.layout.n_common):
         return None
     if model.layout.n_cuts < 2:
@@ -130,9 +130,9 @@ def top_split(fit: Fitted) -> str | None:
     )
 
 
-def rare_top_level(fit: Fitted) -> str | None:
+def rare_top_level(fit: LabelledMaximum) -> str | None:
     """Ratios of probabilities that are all near one are near one, and their intervals narrow."""
-    sample, response = fit.design.sample, fit.design.response
+    sample, response = fit.data.sample, fit.data.response
     share = sample.level_totals[-1] / sample.total
     if top_split(fit) is None or share >= _RARE:
         return None

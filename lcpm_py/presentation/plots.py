@@ -14,17 +14,17 @@ from lcpm_py.errors import (
     MissingExtraError,
     NotAvailableError,
     require_choice,
-    row_list,
 )
-from lcpm_py.estimation.coordinates import LinearCoordinates
-from lcpm_py.inference.analysis import Analysis
-from lcpm_py.inference.averages import require_variable
-from lcpm_py.inference.effects import is_discrete, levels_of
-from lcpm_py.inference.intervals import coefficient_table, critical_value, profile_curve
-from lcpm_py.inference.prediction import predict_interval
-from lcpm_py.inference.proportionality import cut_slopes
-from lcpm_py.inference.ratios import ratio_of, ratios
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.coefficients.intervals import coefficient_table, profile_curve
+from lcpm_py.inference.coefficients.ratios import ratio_of, ratios
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.effects.prediction import predict_interval
+from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.proportionality.testing import cut_slopes
 from lcpm_py.maximum.fitted_values import highest_predictor
+from lcpm_py.messages import row_list
 from lcpm_py.presentation.document import number, printable
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ _LONGEST_LABEL = 48
 
 
 def plot(
-    fit: Analysis,
+    fit: Fit,
     kind: str,
     name: str | None,
     at: Mapping[str, Any] | None,
@@ -73,7 +73,7 @@ def pyplot() -> Any:
     return plt
 
 
-def _forest(fit: Analysis, alpha: float, method: str) -> "Figure":
+def _forest(fit: Fit, alpha: float, method: str) -> "Figure":
     ratio = ratio_of(fit)
     if ratio is not None:
         table, null = ratios(fit, alpha, method)[["ratio", "lower", "upper"]], 1.0
@@ -114,7 +114,7 @@ def _forest(fit: Analysis, alpha: float, method: str) -> "Figure":
     return figure
 
 
-def _cuts(fit: Analysis, alpha: float) -> "Figure":
+def _cuts(fit: Fit, alpha: float) -> "Figure":
     table = cut_slopes(fit, alpha)
     panels = list(table.groupby("column", sort=False))
     _require_size(len(panels), _MOST_PANELS, "slopes")
@@ -148,10 +148,8 @@ def _cuts(fit: Analysis, alpha: float) -> "Figure":
     return figure
 
 
-def _probabilities(
-    fit: Analysis, name: str | None, at: Mapping[str, Any], alpha: float
-) -> "Figure":
-    frame, variables = fit.design.frame, fit.design.encoding.variables
+def _probabilities(fit: Fit, name: str | None, at: Mapping[str, Any], alpha: float) -> "Figure":
+    frame, variables = fit.data.frame, fit.data.encoding.variables
     _require_size(len(variables), np.inf, "variables")
     _require_size(len(fit.levels), _MOST_LEVELS, "levels")
     name = name or next((v for v in variables if not is_discrete(fit, v)), variables[0])
@@ -185,7 +183,7 @@ def _probabilities(
         axes.set_xticks(range(len(grid)), [_text(label(level), 24) for level in grid], **slant)
     labels = [" " + _text(label(level), 24) for level in fit.levels]  # a leading _ would hide one
     figure.legend(
-        handles, labels, title=_text(fit.design.response.name, 24), loc="outside right center"
+        handles, labels, title=_text(fit.data.response.name, 24), loc="outside right center"
     )
     held = ", ".join(
         f"{v} = {x:.4g}" if isinstance(x, float) else f"{v} = {x}" for v, x in others.items()
@@ -196,8 +194,8 @@ def _probabilities(
     return figure
 
 
-def _profile(fit: Analysis, name: str | None, alpha: float) -> "Figure":
-    name = name or (_coefficients(fit) or [fit.coordinates.names[0]])[0]
+def _profile(fit: Fit, name: str | None, alpha: float) -> "Figure":
+    name = name or (_coefficients(fit) or [fit.parameters.names[0]])[0]
     curve = profile_curve(fit, name, alpha, 41)
     line = coefficient_table(fit, [name], alpha, "profile").iloc[0]
     threshold = critical_value(alpha, None) ** 2
@@ -218,11 +216,11 @@ def _profile(fit: Analysis, name: str | None, alpha: float) -> "Figure":
     return figure
 
 
-def _boundary(fit: Analysis) -> "Figure":
-    design = fit.design
-    if design.response.outcome is Outcome.NOMINAL:
+def _boundary(fit: Fit) -> "Figure":
+    data = fit.data
+    if data.response.outcome is Outcome.NOMINAL:
         raise NotAvailableError("A multinomial model has no boundary. Use kind='probabilities'.")
-    highest = fit.settings.link.cdf(highest_predictor(fit.estimate, design.frame_covariates)[0])
+    highest = fit.settings.link.cdf(highest_predictor(fit.maximum, data.frame_covariates)[0])
     order = highest.argsort(kind="stable")
     highest, active, ranks = (
         highest[order],
@@ -279,15 +277,15 @@ def _log_axis(axes: Any, limits: np.ndarray) -> None:
     axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
-def _coefficients(fit: Analysis) -> list[str]:
+def _coefficients(fit: Fit) -> list[str]:
     """All parameters but the cuts."""
-    linear = isinstance(fit.coordinates, LinearCoordinates)
-    return fit.coordinates.names[fit.estimate.model.layout.n_cuts if linear else 0 :].tolist()
+    linear = isinstance(fit.parameters, LinearParameterMap)
+    return fit.parameters.names[fit.maximum.model.layout.n_cuts if linear else 0 :].tolist()
 
 
-def _typical(fit: Analysis, name: str) -> Any:
+def _typical(fit: Fit, name: str) -> Any:
     """The most frequent level, or the weighted mean."""
-    column, weights = fit.design.frame[name], fit.design.frame_weights
+    column, weights = fit.data.frame[name], fit.data.frame_weights
     if is_factor(column) or is_discrete(fit, name):
         return pd.Series(weights).groupby(column, observed=True).sum().idxmax()
     return float(np.average(column, weights=weights))

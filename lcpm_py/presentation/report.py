@@ -12,11 +12,11 @@ import pandas as pd
 
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import LcpmError, LcpmWarning, MissingExtraError, warn
-from lcpm_py.estimation.coordinates import LinearCoordinates
-from lcpm_py.inference.analysis import Analysis
-from lcpm_py.inference.cells import goodness_of_fit
-from lcpm_py.inference.proportionality import proportionality_test
-from lcpm_py.inference.ratios import ratio_of
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
+from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.presentation import description, plots, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph, markup
 from lcpm_py.version import __version__
@@ -46,7 +46,7 @@ _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 
 
 def report(
-    fit: Analysis,
+    fit: Fit,
     alpha: float,
     method: str,
     command: str | None = None,
@@ -85,9 +85,9 @@ def _html(blocks: Sequence[Block]) -> str:
     return "\n".join(block.html() for block in blocks)
 
 
-def _in_words(fit: Analysis) -> str:
-    response, ratio = fit.design.response, ratio_of(fit)
-    variables = ", ".join(fit.design.encoding.variables) or "no covariate"
+def _in_words(fit: Fit) -> str:
+    response, ratio = fit.data.response, ratio_of(fit)
+    variables = ", ".join(fit.data.encoding.variables) or "no covariate"
     every = " at each level j" if response.outcome is not Outcome.BINARY else ""
     words = f"The probability that {response.event()}{every} is modelled from {variables}."
     if ratio is None:
@@ -100,7 +100,7 @@ def _in_words(fit: Analysis) -> str:
     )
 
 
-def _diagnosis(fit: Analysis) -> list[Block]:
+def _diagnosis(fit: Fit) -> list[Block]:
     found = summary.diagnosis(fit)
     regular = Paragraph("The maximum is finite, unique and interior: no constraint is active.")
     blocks = [*(found or [regular]), Paragraph(f"Certificate: {fit.certificate}.")]
@@ -110,14 +110,14 @@ def _diagnosis(fit: Analysis) -> list[Block]:
     return blocks
 
 
-def _has_cuts(fit: Analysis) -> bool:
-    ordinal = fit.design.response.outcome is Outcome.ORDINAL and len(fit.levels) > 2
+def _has_cuts(fit: Fit) -> bool:
+    ordinal = fit.data.response.outcome is Outcome.ORDINAL and len(fit.levels) > 2
     return (
-        ordinal and isinstance(fit.coordinates, LinearCoordinates) and bool(fit.coordinates.slopes)
+        ordinal and isinstance(fit.parameters, LinearParameterMap) and bool(fit.parameters.slopes)
     )
 
 
-def _checks(fit: Analysis) -> Iterator[Block]:
+def _checks(fit: Fit) -> Iterator[Block]:
     said: set[str] = set()  # the tests share most of their notes
 
     def proportionality(method: str) -> list[Block]:
@@ -158,7 +158,7 @@ def _can_plot() -> bool:
     return True
 
 
-def _figure(fit: Analysis, alpha: float, method: str, kind: str) -> str:
+def _figure(fit: Fit, alpha: float, method: str, kind: str) -> str:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", LcpmWarning)

@@ -4,30 +4,30 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.design.response import Outcome
-from lcpm_py.errors import listing
 from lcpm_py.estimation.cautions import cautions, interval_to_report
-from lcpm_py.estimation.coordinates import LinearCoordinates
-from lcpm_py.inference.analysis import Analysis
-from lcpm_py.inference.intervals import coefficient_table, resolve_method
-from lcpm_py.inference.ratios import ratio_of, ratios
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.coefficients.intervals import coefficient_table, resolve_method
+from lcpm_py.inference.coefficients.ratios import ratio_of, ratios
+from lcpm_py.inference.fit import Fit
+from lcpm_py.messages import listing
 from lcpm_py.presentation import description
 from lcpm_py.presentation.document import Block, Facts, Grid, Heading, Paragraph, Summary
 
 _MOST_CUTS = 30
 
 
-def summary(fit: Analysis, alpha: float, method: str, n_jobs: int | None = None) -> Summary:
+def summary(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) -> Summary:
     blocks: list[Block] = [Heading(description.title(fit)), facts(fit, alpha, method)]
     return Summary.of(
         [*blocks, *estimates(fit, alpha, method, n_jobs), *diagnosis(fit), *remarks(fit)]
     )
 
 
-def facts(fit: Analysis, alpha: float, method: str) -> Facts:
+def facts(fit: Fit, alpha: float, method: str) -> Facts:
     likelihood = f"{fit.llf:.4f} (pseudo-likelihood: not for tests or AIC)"
-    if fit.design.sampling is None:
+    if fit.has_likelihood:
         likelihood = f"{fit.llf:.4f} (AIC {fit.aic:.2f}, BIC {fit.bic:.2f})"
-    reference = "" if fit.recipe.df is None else f", t on {fit.recipe.df:,g} df"
+    reference = "" if fit.cov_spec.df is None else f", t on {fit.cov_spec.df:,g} df"
     intervals = {
         "wald": f"Wald{reference}",
         "face": f"Wald on the active face, with its standard errors{reference}",
@@ -48,10 +48,10 @@ def facts(fit: Analysis, alpha: float, method: str) -> Facts:
     return Facts({name: value for name, value in lines.items() if value})
 
 
-def estimates(fit: Analysis, alpha: float, method: str, n_jobs: int | None = None) -> list[Block]:
-    names = fit.coordinates.names
+def estimates(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) -> list[Block]:
+    names = fit.parameters.names
     n_cuts = (
-        fit.estimate.model.layout.n_cuts if isinstance(fit.coordinates, LinearCoordinates) else 0
+        fit.maximum.model.layout.n_cuts if isinstance(fit.parameters, LinearParameterMap) else 0
     )
     blocks: list[Block] = []
     if len(names) > n_cuts:
@@ -69,13 +69,13 @@ def estimates(fit: Analysis, alpha: float, method: str, n_jobs: int | None = Non
         errors = coefficient_table(
             fit, names[:shown].tolist(), alpha, "face" if method == "face" else "wald"
         )
-        caption = "Cuts" if fit.design.response.outcome is Outcome.ORDINAL else "Intercepts"
+        caption = "Cuts" if fit.data.response.outcome is Outcome.ORDINAL else "Intercepts"
         caption += f" (the first {shown} of {n_cuts:,})" if shown < n_cuts else ""
         blocks.append(Grid(caption, _without_rounding_error(fit, errors[["estimate", "se"]], 0)))
     return blocks
 
 
-def diagnosis(fit: Analysis) -> list[Block]:
+def diagnosis(fit: Fit) -> list[Block]:
     """What is not regular about the maximum; nothing for an interior one."""
     blocks: list[Block] = [Paragraph(message) for message in cautions(fit)]
     boundary = fit.boundary
@@ -86,7 +86,7 @@ def diagnosis(fit: Analysis) -> list[Block]:
             )
         )
         blocks.append(Paragraph(f"{_cost(boundary.cost)} {_boundary_inference(fit)}"))
-    unknown = fit.coordinates.names[np.isnan(fit.standard_errors) & np.isfinite(fit.values)]
+    unknown = fit.parameters.names[np.isnan(fit.standard_errors) & np.isfinite(fit.values)]
     if len(unknown):
         blocks.append(
             Paragraph(
@@ -104,7 +104,7 @@ def diagnosis(fit: Analysis) -> list[Block]:
     return blocks
 
 
-def remarks(fit: Analysis) -> list[Block]:
+def remarks(fit: Fit) -> list[Block]:
     remarks = (description.top_split(fit), description.rare_top_level(fit))
     return [Paragraph(remark) for remark in remarks if remark]
 
@@ -117,22 +117,22 @@ def _cost(cost: float) -> str:
     return f"Keeping all probabilities valid costs {cost:.4g} in log-likelihood."
 
 
-def _boundary_inference(fit: Analysis) -> str:
-    if fit.recipe.sandwich:
+def _boundary_inference(fit: Fit) -> str:
+    if fit.cov_spec.sandwich:
         return (
             "The sandwich covariance treats the constraints as inactive: it assumes that the "
             "population's own maximum is interior. Check it with the bootstrap."
         )
-    if fit.recipe.expected:
+    if fit.cov_spec.expected:
         errors = "expected information take the active constraints as known"
     else:
         errors = "observed information ignore the constraints"
     return f"Standard errors from the {errors}; rely on the profile intervals."
 
 
-def _without_rounding_error(fit: Analysis, table: pd.DataFrame, first: int) -> pd.DataFrame:
+def _without_rounding_error(fit: Fit, table: pd.DataFrame, first: int) -> pd.DataFrame:
     """An estimate that a constraint holds at zero should not be printed as 3e-17."""
-    noise = 1e-13 * fit.coordinates.sizes[first : first + len(table)]
+    noise = 1e-13 * fit.parameters.sizes[first : first + len(table)]
     columns = [name for name in table if name in ("estimate", "coefficient", "se")]
     return table.assign(
         **{name: table[name].mask(table[name].abs() < noise, 0.0) for name in columns}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, largest, smallest
+from lcpm_py.arrays import Floats, largest, smallest
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.solver.line_search import backtrack

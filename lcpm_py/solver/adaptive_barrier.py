@@ -13,8 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, largest, smallest
+from lcpm_py.arrays import Floats, largest, smallest
 from lcpm_py.errors import ConvergenceError
+from lcpm_py.messages import spell
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.model.parameter_space import ParameterSpace
@@ -42,8 +43,8 @@ def minimise(
     point = objective.expand(start)
     if point is None:
         raise ConvergenceError(
-            "The likelihood cannot be evaluated at the start values. Leave out `start`, and check "
-            "that any offset is on the scale of the link."
+            f"The likelihood cannot be evaluated at the start values. Leave out {spell('start')}, "
+            "and check that any offset is on the scale of the link."
         )
     working = WorkingSet(space)
     return finish(

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
+from lcpm_py.messages import spell_call
 
 _ROUNDING = 1e-12
 
@@ -61,10 +62,10 @@ def _require_invertible(square: Floats, n_patterns: int) -> None:
         raise NotAvailableError(
             f"No closed form applies: it needs exactly {needed} covariate patterns with a row at "
             f"the top level (one more than the slopes), and {found:,} of {n_patterns:,} have one. "
-            "Use `ppm`."
+            f"Use {spell_call('ppm')}."
         )
     if np.linalg.matrix_rank(square) < needed:
         raise NotAvailableError(
             f"No closed form applies: the {needed} covariate patterns with a row at the top level "
-            "are linearly dependent. Use `ppm`."
+            f"are linearly dependent. Use {spell_call('ppm')}."
         )

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from lcpm_py.design.arrays import Covariates, Floats, Sample
+from lcpm_py.arrays import Covariates, Floats, Sample
 from lcpm_py.errors import ConvergenceError, NotAvailableError
 from lcpm_py.limits import require_cells
+from lcpm_py.messages import spell
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.multinomial import Multinomial
@@ -63,8 +64,8 @@ def _require_conic(model: Model) -> None:
     else:
         return
     raise NotAvailableError(
-        f"cvxpy cannot fit this model: {reason}. Use solver='barrier' and read the fit's "
-        "`certificate`; cvxpy serves the log and logit links."
+        f"cvxpy cannot fit this model: {reason}. Use {spell('solver', 'barrier')} and read the "
+        "fit's certificate; cvxpy serves the log and logit links."
     )
 
 
@@ -127,6 +128,6 @@ def _run(cp: Any, loglik: Any, constraints: list[Any]) -> float:
         if acceptable:
             return float(problem.solution.opt_val)
     raise ConvergenceError(
-        f"cvxpy did not solve the problem ({outcome}). Use solver='barrier' and read the fit's "
-        "`certificate`."
+        f"cvxpy did not solve the problem ({outcome}). Use {spell('solver', 'barrier')} and read "
+        "the fit's certificate."
     )

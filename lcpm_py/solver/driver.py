@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.arrays import Floats
 from lcpm_py.model.objective import Expansion, Objective
 
 _SUFFICIENT = 1e-4

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import ConvergenceError
-from lcpm_py.model.forms import Forms
+from lcpm_py.model.linear_functions import LinearFunctions
 
 ZERO = 1e-9  # a normalised row times a unit direction counts as zero below this
 _BATCH = 500
@@ -40,12 +40,12 @@ class Polyhedron:
         return cls(len(matrix), lambda x: matrix @ x - bounds, lambda i: (matrix[i], bounds[i]))
 
     @classmethod
-    def cone(cls, forms: Forms[Any]) -> "Polyhedron":
-        """The directions along which no form rises."""
+    def cone(cls, functions: LinearFunctions[Any]) -> "Polyhedron":
+        """The directions along which no function rises."""
         return cls(
-            len(forms),
-            lambda x: forms.along(x) / forms.norms,
-            lambda i: (forms.rows(i) / forms.norms[i, None], np.zeros(len(i))),
+            len(functions),
+            lambda x: functions.along(x) / functions.norms,
+            lambda i: (functions.rows(i) / functions.norms[i, None], np.zeros(len(i))),
         )
 
     def maximise(self, cost: Floats, box: float) -> Vertex:
@@ -80,18 +80,20 @@ def _highs(cost: Floats, matrix: Floats, bounds: Floats, box: float) -> Any:
     )
 
 
-def null_space(families: Iterable[Forms[Any]], basis: Floats) -> Floats:
-    """Orthonormal columns for the directions within `basis` that change no form."""
+def null_space(families: Iterable[LinearFunctions[Any]], basis: Floats) -> Floats:
+    """Orthonormal columns for the directions within `basis` that change no function."""
     generator = np.random.default_rng(0)
-    for forms in families:
+    for functions in families:
         while basis.shape[1]:
-            # A form that moves in any direction of the span moves in a random one.
+            # A function that moves in any direction of the span moves in a random one.
             probe = basis @ generator.uniform(0.5, 1.5, basis.shape[1])
-            moved = np.flatnonzero(np.abs(forms.along(probe)) > ZERO * forms.norms)
+            moved = np.flatnonzero(np.abs(functions.along(probe)) > ZERO * functions.norms)
             if not len(moved):
                 break
             chosen = spread(moved, max(_BATCH, 2 * len(basis)))
-            basis = restrict(basis, forms.rows(chosen) / forms.norms[chosen, None], at_least=1)
+            basis = restrict(
+                basis, functions.rows(chosen) / functions.norms[chosen, None], at_least=1
+            )
     return basis
 
 

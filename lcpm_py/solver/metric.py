@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from lcpm_py.design.arrays import Floats, smallest
+from lcpm_py.arrays import Floats, smallest
 from lcpm_py.model.curvature import Bordered, Elimination, Hessian, dense
 
 _SINGULAR = 1e-13  # a pivot this small against its diagonal entry is rounding error

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from lcpm_py.design.arrays import NO_ROWS, Floats, Ints, largest, smallest
+from lcpm_py.arrays import NO_ROWS, Floats, Ints, largest, smallest
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.solver.metric import Metric
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.design.arrays import Floats
+from lcpm_py.arrays import Floats
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.log_likelihood import LogBinomial, LogLikelihood
 from lcpm_py.model.parameter_space import ParameterSpace

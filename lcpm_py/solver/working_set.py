@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcpm_py.design.arrays import NO_ROWS, Floats, smallest
+from lcpm_py.arrays import NO_ROWS, Floats, smallest
 from lcpm_py.model.parameter_space import ParameterSpace
 
 _BATCH = 256

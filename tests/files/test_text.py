@@ -137,7 +137,7 @@ def test_skip_rows_removes_units_and_footnotes(saved):
 
 def test_other_code_page_needs_the_encoding_option(saved):
     path = saved("\n".join(["y,x", "боль,1"]), "cp1251")
-    with pytest.raises(InputError, match=r"row 2.*encoding option"):
+    with pytest.raises(InputError, match=r"row 2.*`encoding`"):
         read_table(path)
     assert cells(read_table(path, encoding="cp1251")["y"]) == ["боль"]
 

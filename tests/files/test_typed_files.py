@@ -155,7 +155,7 @@ def test_numbers_in_a_text_variable(sav):
 
 
 def test_option_for_another_format_is_reported(sav):
-    with warns_exactly("sheet option does not apply"):
+    with warns_exactly("`sheet` does not apply"):
         read_table(sav([1]), sheet=1)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 from unittest import mock
 
 import lcpm_py as lp
-from lcpm_py.inference.profile import Profile
+from lcpm_py.inference.coefficients.profile import Profile
 from validation.benchmark.records import Coefficients, Problem, Task
 
 REPLICATES = 1000

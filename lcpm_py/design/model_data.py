@@ -1,0 +1,159 @@
+"""The record of what a model is fitted to, and the encoding of further rows in the same way."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Covariates, Floats, Ints, Mask, Sample
+from lcpm_py.design import values
+from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding
+from lcpm_py.design.response import Response
+from lcpm_py.design.selection import RowCounts
+from lcpm_py.design.survey import Sampling
+from lcpm_py.design.table import Table, assemble
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.messages import listing, show, spell, spell_call
+
+
+class NewRows(NamedTuple):
+    frame: pd.DataFrame  # the complete rows
+    covariates: Covariates
+    index: pd.Index  # of all rows
+    complete: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class ModelData:
+    """`frame` holds the variables of the rows used, by position; `labels` is their index.
+
+    The sample has a row for each of those, or with grouped counts for each cell that is not
+    empty; `source` then gives the row of `frame`.
+    """
+
+    formula: str
+    response: Response
+    encoding: Encoding
+    frame: pd.DataFrame
+    labels: pd.Index
+    sample: Sample
+    source: Ints | None
+    counts: RowCounts
+    sampling: Sampling | None
+    weights_name: str | None
+    added_to_empty: float = 0.0
+
+    @property
+    def linear(self) -> LinearEncoding:
+        if not isinstance(self.encoding, LinearEncoding):
+            raise NotAvailableError(
+                "A nonlinear model has no terms to add or drop. Fit both models, and use "
+                f"{spell_call('compare')} or {spell_call('wald_test')}."
+            )
+        return self.encoding
+
+    @property
+    def is_survey(self) -> bool:
+        return self.sampling is not None and self.sampling.is_survey
+
+    @cached_property
+    def frame_rows(self) -> Ints:
+        """The row of `frame` for each row of the sample."""
+        return np.arange(len(self.sample)) if self.source is None else self.source
+
+    @cached_property
+    def frame_weights(self) -> Floats:
+        return np.bincount(self.frame_rows, self.sample.weight, len(self.frame))
+
+    @cached_property
+    def frame_covariates(self) -> Covariates:
+        if self.source is None:
+            return self.sample.covariates
+        return self.sample.covariates.take(np.unique(self.source, return_index=True)[1])
+
+    def with_roles(self, roles: ColumnRoles) -> "ModelData":
+        """The same rows, with columns dropped or moved between common and per-cut slopes."""
+        model_terms = self.linear.model_terms
+        location, scale = model_terms.columns(self.frame, self.labels)
+        encoding, covariates = LinearEncoding.learn(
+            model_terms, roles, location, scale, self.frame, self.frame_weights
+        )
+        if self.source is not None:
+            covariates = covariates.take(self.source)
+        return replace(self, encoding=encoding, sample=replace(self.sample, covariates=covariates))
+
+    def encode(self, data: Any, offset: Any = None, role: str = "new data") -> NewRows:
+        table = Table(data, role)
+        columns = {name: table.column(name) for name in self.encoding.variables}
+        if (name := self.encoding.offset) is not None:
+            if offset is None and name not in table.names:
+                raise InputError(
+                    f"The model has an offset, which the {role} lacks. Add it as the column "
+                    f"{show(name)}."
+                )
+            columns[name] = table.column_or_values(name if offset is None else offset, "offset")
+        elif offset is not None:
+            raise InputError(
+                f"The model was fitted without an offset. Leave out {spell('offset')}."
+            )
+        complete = np.ones(len(table), dtype=bool)
+        for column in columns.values():
+            complete &= column.notna().to_numpy()
+        if not complete.any():
+            nothing = self.sample.covariates.take(slice(0))
+            return NewRows(self.frame.iloc[:0], nothing, table.index, complete)
+        cleaned = {name: self.conform(name, column[complete]) for name, column in columns.items()}
+        frame = assemble(cleaned, int(complete.sum()))
+        covariates = self.covariates_of(frame, table.index[complete])
+        return NewRows(frame, covariates, table.index, complete)
+
+    def covariates_of(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
+        """Of other values of the variables, already in their fitted types."""
+        encoding = self.encoding
+        if not isinstance(encoding, LinearEncoding) or encoding.model_terms.row_by_row:
+            return encoding.covariates(frame, labels)
+        # Code that we do not know must encode every row alike in any company.
+        both = pd.concat([self.frame, frame], ignore_index=True)
+        together = encoding.covariates(both, self.labels.append(labels))
+        _require_alike(together.take(slice(len(self.frame))), self.frame_covariates)
+        alone = encoding.covariates(frame, labels)
+        _require_alike(together.take(slice(len(self.frame), None)), alone)
+        return alone
+
+    def conform(self, name: str, column: pd.Series) -> pd.Series:
+        """A complete column in the type that the variable had in the fit."""
+        fitted = self.frame[name]
+        if not values.is_factor(fitted):
+            converted = values.numbers(column, f"the values of {show(name)}")
+            if values.plain(column).dtype == np.float32:
+                return values.plain(column)
+            whole = (
+                fitted.dtype.kind in "biu" and (converted.astype(fitted.dtype) == converted).all()
+            )
+            return pd.Series(converted.astype(fitted.dtype) if whole else converted, column.index)
+        codes = fitted.cat.categories.get_indexer(column.astype(object))
+        if (codes < 0).any():
+            raise InputError(
+                f"{values.first(column, codes < 0)}, a level that the fit has not seen. Use one of "
+                f"{listing(fitted.cat.categories, 30)}."
+            )
+        return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
+
+
+def _require_alike(a: Covariates, b: Covariates) -> None:
+    if not (np.allclose(a.columns, b.columns, 1e-7, 1e-7) and np.allclose(a.scale, b.scale, 1e-7)):
+        raise NotAvailableError(
+            "A term of the formula depends on the other rows, as x - x.mean() does, so it would "
+            "mean something else for other data. Use center(x) or scale(x), or make it a column."
+        )
+
+
+def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:
+    """The covariate pattern of each row, in sorted order, and the first row of each pattern."""
+    pattern = np.zeros(len(frame), dtype=np.intp)
+    for _, column in frame.items():
+        codes, levels = pd.factorize(column, sort=True)
+        pattern = pd.factorize(pattern * len(levels) + codes, sort=True)[0]
+    return pattern, np.unique(pattern, return_index=True)[1]

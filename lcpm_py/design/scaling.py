@@ -1,0 +1,136 @@
+"""Centring, scaling and the removal of aliased columns, so that units change nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from lcpm_py.arrays import Floats
+from lcpm_py.parallel.cores import blocks, each
+
+_PROBE_ROWS = 2_000
+_EPSILON = float(np.finfo(float).eps)
+_CLEARLY_INDEPENDENT = 1e-5  # least eigenvalue of the columns' cosine matrix
+_ALIASED = 1e-9  # the part of a column's length that earlier columns leave unexplained
+_NEARLY_ALIASED = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnScaling:
+    """working = mix @ ((raw - centre) / scale), with a row of ones inserted at `ones`.
+
+    The centre is a weighted median and the scale a power of two. Outliers then move neither, and
+    whole numbers stay exact, so that ties and zero cells are still exact in the working columns.
+    """
+
+    centre: Floats
+    scale: Floats
+    ones: int
+    mix: Floats | None = None
+
+    def apply(self, raw: Sequence[Floats], n_rows: int) -> Floats:
+        working = np.empty((len(raw) + 1, n_rows))
+        working[self.ones] = 1.0
+
+        def fill(k: int) -> None:
+            target = np.subtract(raw[k], self.centre[k], out=working[k + (k >= self.ones)])
+            if self.scale[k] != 1:
+                target *= 1 / self.scale[k]
+
+        each(fill, range(len(raw)))
+        if self.mix is not None:
+            for rows in blocks(n_rows):
+                working[:, rows] = self.mix @ working[:, rows]
+        return working
+
+    def matrix(self) -> Floats:
+        """The same map as one matrix, acting on the raw columns with the ones inserted."""
+        matrix = np.diag(np.insert(1 / self.scale, self.ones, 1.0))
+        matrix[:, self.ones] = np.insert(-self.centre / self.scale, self.ones, 1.0)
+        return matrix if self.mix is None else self.mix @ matrix
+
+
+def rescale(
+    raw: Sequence[Floats], weights: Floats, ones: int
+) -> tuple[ColumnScaling, Floats, list[int]]:
+    """The map, the working columns, and the positions in `raw` of those not aliased.
+
+    Of two aliased columns, the one after the ones is kept, and otherwise the earlier.
+    """
+    n_rows = len(weights)
+    probe = slice(None, None, max(n_rows // _PROBE_ROWS, 1) | 1)
+    placed = np.array([_centre_and_scale(column, probe, weights[probe]) for column in raw]).reshape(
+        -1, 2
+    )
+    scaling = ColumnScaling(placed[:, 0], placed[:, 1], ones)
+    working = scaling.apply(raw, n_rows)
+    if _clearly_independent(working[:, probe]) or _clearly_independent(working):
+        return scaling, working, list(range(len(raw)))
+    priority = np.roll(np.arange(len(working)), -ones)
+    rounding = np.insert(_EPSILON * np.abs(placed[:, 0]) / placed[:, 1], ones, 0.0)
+    survivors, mix = _independent(_triangle(working, priority), rounding[priority])
+    order = priority[survivors].argsort()
+    kept = [int(k - (k > ones)) for k in priority[survivors][order] if k != ones]
+    scaling = ColumnScaling(placed[kept, 0], placed[kept, 1], sum(k < ones for k in kept))
+    if not np.array_equal(mix, np.eye(len(mix))):
+        scaling = replace(scaling, mix=mix[order][:, order])
+    del working  # its replacement is as large
+    return scaling, scaling.apply([raw[k] for k in kept], n_rows), kept
+
+
+def _centre_and_scale(column: Floats, probe: slice, weights: Floats) -> tuple[float, float]:
+    values = column[probe].astype(float)
+    rising = values.argsort()
+    reached = weights[rising].cumsum()
+    centre = values[rising[reached.searchsorted(reached[-1] / 2)]]
+    distances = np.abs(values - centre)
+    if not distances.any():
+        distances = np.abs(column - centre)
+    distances = np.sort(distances[distances > 4 * _EPSILON * abs(centre)])
+    if not len(distances):
+        return centre, np.inf  # constant to rounding, so it becomes a column of zeros
+    return centre, 2.0 ** np.round(np.log2(distances[(3 * len(distances)) // 4]))
+
+
+def _clearly_independent(working: Floats) -> bool:
+    gram = working @ working.T
+    lengths = np.sqrt(gram.diagonal())
+    if not lengths.all():
+        return False
+    return bool(np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > _CLEARLY_INDEPENDENT)
+
+
+def _triangle(working: Floats, priority: Floats) -> Floats:
+    """R of a QR decomposition, with rows shrunk so that no outlier makes two columns look alike."""
+    triangle: Any = np.empty((0, len(working)))
+    for rows in blocks(working.shape[1]):
+        block = working[priority, rows]
+        block /= np.abs(block).max(axis=0)
+        triangle = np.linalg.qr(np.concatenate((triangle, block.T)), mode="r")
+    return triangle
+
+
+def _independent(columns: Floats, rounding: Floats) -> tuple[list[int], Floats]:
+    """The columns that earlier ones do not explain, and a map that takes from each nearly aliased
+    one the part that they do explain."""
+    size = columns.shape[1]
+    basis, triangle, mix = np.zeros((size, len(columns))), np.zeros((size, size)), np.eye(size)
+    survivors: list[int] = []
+    for k, column in enumerate(columns.T):
+        count, length = len(survivors), np.linalg.norm(column)
+        earlier = basis[:count]
+        residual = column - (earlier @ column) @ earlier
+        residual -= (earlier @ residual) @ earlier
+        left = np.linalg.norm(residual)
+        explained = solve_triangular(triangle[:count, :count], earlier @ column)
+        noise = rounding[k] + np.abs(explained) @ rounding[survivors]
+        if left <= length * (_ALIASED + 10 * noise):
+            continue
+        basis[count] = residual / left
+        triangle[:count, count], triangle[count, count] = earlier @ column, left
+        if left < _NEARLY_ALIASED * length:
+            mix[count, : count + 1] = np.append(-explained, 1.0) * (length / left)
+        survivors.append(k)
+    return survivors, mix[: len(survivors), : len(survivors)]

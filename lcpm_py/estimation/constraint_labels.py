@@ -1,0 +1,151 @@
+"""Constraints in the user's terms: which covariate values, which cut, which rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask
+from lcpm_py.design.model_data import ModelData, NewRows
+from lcpm_py.messages import row_list
+from lcpm_py.model.linear_functions import FunctionBlock
+from lcpm_py.model.parameter_space import ConstraintBlock, Kind, ParameterSpace, Source
+
+COLUMNS = ["pattern", "cut", "kind", "source", "rows"]
+
+
+@dataclass(frozen=True, eq=False)
+class ConstraintLabels:
+    data: ModelData
+    valid_at: NewRows | None
+
+    @property
+    def covariates(self) -> Covariates:
+        return self.data.frame_covariates
+
+    def describe(self, space: ParameterSpace, chosen: Ints) -> tuple[pd.DataFrame, Ints]:
+        """A line for each distinct constraint among `chosen`, and the line of each chosen one."""
+        records: list[tuple[Any, ...]] = []
+        line = np.empty(len(chosen), dtype=np.intp)
+        for block, place, within in space.locate(chosen):
+            group = group_rows(_constraint_rows(block, within))
+            line[place] = len(records) + group
+            rows, group = self._rows_under(block, within, group)
+            meanings = self._patterns(block.source, rows, group)
+            records += [
+                (pattern, self._cut(block), block.kind.value, block.source.value, labels)
+                for pattern, labels in meanings
+            ]
+        return pd.DataFrame(records, columns=COLUMNS), line
+
+    def row_mask(self, space: ParameterSpace, chosen: Ints) -> Mask:
+        """The rows used of which some constraints speak."""
+        marked = np.zeros(len(self.data.frame), dtype=bool)
+        for block, _, within in space.locate(chosen):
+            if block.source is Source.DATA:
+                rows, _ = self._rows_under(block, within, within)
+                marked[self.data.frame_rows[rows]] = True
+        return marked
+
+    def row_labels(self, marked: Mask) -> list[Any]:
+        return self.data.labels[marked].tolist()
+
+    def describe_risks(self, rows: Ints, eta: Floats, cut: Ints) -> pd.DataFrame:
+        """A line for each pattern among `rows`; `eta` holds every row's log risk, at its `cut`."""
+        data = self.data
+        group = group_rows(np.vstack((self.covariates.columns[:, rows], eta[rows].round(12))).T)
+        firsts = rows[np.unique(group, return_index=True)[1]]
+        described = shared_values(data.frame, data.labels, rows, group)
+        records = [
+            (pattern, data.response.cuts[cut[row]], float(np.exp(eta[row])), labels)
+            for (pattern, labels), row in zip(described, firsts, strict=True)
+        ]
+        return pd.DataFrame(records, columns=["pattern", "cut", "probability", "rows"])
+
+    def sentence(self, line: Any) -> str:
+        """One line of `describe`, said of a fit that lies on it."""
+        if line.kind == Kind.MEET:
+            return f"the cuts {line.cut} meet {where(line)}"
+        response = self.data.response
+        return f"P({response.event(response.cuts.index(line.cut))}) is 1 {where(line)}"
+
+    def _rows_under(self, block: ConstraintBlock, within: Ints, group: Ints) -> tuple[Ints, Ints]:
+        """All rows that some constraints of a block speak of, each with its constraint's group.
+
+        A block over the rows of one level speaks also of other rows with the same covariates.
+        """
+        if block.rows is None or block.source is not Source.DATA:
+            return within if block.rows is None else block.rows[within], group
+        sample = self.data.sample
+        layout = Layout.of(sample)
+        above = block.cut + 1 if block.kind is Kind.MEET else layout.n_cuts
+        everywhere = FunctionBlock.between(layout, sample.covariates, block.cut, above)
+        pattern = group_rows(_constraint_rows(everywhere, slice(None)))
+        group_of_pattern = np.full(len(sample), -1)
+        group_of_pattern[pattern[block.rows[within]]] = group
+        rows = np.flatnonzero(group_of_pattern[pattern] >= 0)
+        return rows, group_of_pattern[pattern[rows]]
+
+    def _cut(self, block: ConstraintBlock) -> str:
+        cuts = self.data.response.cuts
+        return (
+            f"{cuts[block.cut]} and {cuts[block.cut + 1]}"
+            if block.kind is Kind.MEET
+            else cuts[block.cut]
+        )
+
+    def _patterns(
+        self, source: Source, rows: Ints, group: Ints
+    ) -> list[tuple[dict[str, Any], list[Any]]]:
+        if source is Source.ORIGIN:
+            return [({}, [])]
+        if source is Source.DATA:
+            data = self.data
+            return shared_values(data.frame, data.labels, data.frame_rows[rows], group)
+        assert self.valid_at is not None
+        labels = self.valid_at.index[self.valid_at.complete]
+        return shared_values(self.valid_at.frame, labels, rows, group)
+
+
+def _constraint_rows(block: FunctionBlock, within: Ints | slice) -> Floats:
+    columns = block.columns[:, within]
+    return (columns if block.offset is None else np.vstack((columns, block.offset[within]))).T
+
+
+def group_rows(matrix: Floats) -> Ints:
+    """Numbers equal rows alike."""
+    return np.unique(matrix + 0.0, axis=0, return_inverse=True)[1].ravel()
+
+
+def shared_values(
+    frame: pd.DataFrame, labels: pd.Index, rows: Ints, group: Ints
+) -> list[tuple[dict[str, Any], list[Any]]]:
+    """For each group of rows: the variables on which they all agree, and their labels."""
+    values = {str(name): column.iloc[rows].tolist() for name, column in frame.items()}
+    names = labels[rows].tolist()
+    members: list[dict[int, int]] = [{} for _ in range(int(group.max(initial=-1)) + 1)]
+    for position, (row, number) in enumerate(zip(rows.tolist(), group.tolist(), strict=True)):
+        members[number].setdefault(row, position)  # grouped counts repeat a row for each level
+    described = []
+    for member in members:
+        positions = list(member.values())
+        pattern = {
+            name: column[positions[0]]
+            for name, column in values.items()
+            if all(column[position] == column[positions[0]] for position in positions)
+        }
+        described.append((pattern, [names[position] for position in positions]))
+    return described
+
+
+def where(line: Any) -> str:
+    if line.source == Source.ORIGIN:
+        return "where all covariates are 0 (nonpositive_cuts)"
+    pattern = ", ".join(
+        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in line.pattern.items()
+    )
+    table = " of valid_at" if line.source == Source.VALID_AT else ""
+    rows = row_list(line.rows, 5) + table
+    return f"where {pattern} ({rows})" if pattern else f"in {rows}"

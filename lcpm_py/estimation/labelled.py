@@ -1,0 +1,126 @@
+"""A certified maximum in the user's names, with what it was fitted to and how."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.encoding import ColumnRoles
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.estimation.constraint_labels import ConstraintLabels
+from lcpm_py.estimation.models import UnfittedModel
+from lcpm_py.estimation.parameter_map import ParameterMap
+from lcpm_py.estimation.settings import Settings
+from lcpm_py.maximum.boundary import Boundary
+from lcpm_py.maximum.certificate import Certificate
+from lcpm_py.maximum.certified import Maximum, Status
+from lcpm_py.maximum.existence import rows_of
+
+
+class Divergence(NamedTuple):
+    """Why an estimate is infinite. Both lists are empty when it is not."""
+
+    parameters: list[str]  # infinite, or left undetermined by the limit
+    rows: list[Any]  # labels of the rows at which some outcome is ruled out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LabelledMaximum:
+    data: ModelData
+    settings: Settings
+    maximum: Maximum
+    parameters: ParameterMap
+
+    @property
+    def formula(self) -> str:
+        return self.data.formula
+
+    @property
+    def levels(self) -> list[Any]:
+        """The levels of the response that have rows, in the model's order."""
+        response = self.data.response
+        return response.levels[response.shown].tolist()
+
+    @property
+    def params(self) -> pd.Series:
+        """Cuts, common slopes, per-cut slopes cut by cut, then scale terms."""
+        return self.named(self.values)
+
+    @property
+    def status(self) -> Status:
+        return self.maximum.status
+
+    @property
+    def certificate(self) -> Certificate:
+        return self.maximum.certificate
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether what was maximised is the likelihood of independent rows."""
+        return self.settings.estimator.has_likelihood and self.data.sampling is None
+
+    def require_likelihood(self, what: str, remedy: str) -> None:
+        if not self.has_likelihood:
+            reason = "a survey design" if self.data.is_survey else "clustering"
+            raise NotAvailableError(
+                f"{what} is not valid under {reason}, because the fit maximises a "
+                f"pseudo-likelihood. {remedy}"
+            )
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, without the multinomial constant."""
+        return self.maximum.llf
+
+    @property
+    def nobs(self) -> float:
+        """The sum of the frequencies; under a survey design, the number of respondents."""
+        data = self.data
+        if data.is_survey and data.source is None:
+            return len(data.sample)
+        total = data.sample.total
+        return int(total) if total.is_integer() else total
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        return Boundary(self.maximum, self.constraint_labels)
+
+    @property
+    def divergence(self) -> Divergence:
+        data, maximum = self.data, self.maximum
+        if maximum.limit is None:
+            return Divergence([], [])
+        rows = np.unique(data.frame_rows[rows_of(maximum.model, maximum.limit.separated)])
+        names = self.parameters.names[~np.isfinite(self.values)]
+        return Divergence(names.tolist(), data.labels[rows].tolist())
+
+    @cached_property
+    def ranges(self) -> pd.DataFrame:
+        """The lowest and highest maximising value of each finite parameter that has several."""
+        plateau, spans = self.maximum.plateau, np.zeros((len(self.values), 2))
+        if plateau is not None:
+            for k in np.flatnonzero(np.isfinite(self.values)):
+                spans[k] = plateau.span(self.parameters.matrix[k])
+        table = pd.DataFrame(
+            spans + self.values[:, None], self.parameters.names, ["lower", "upper"]
+        )
+        return table[spans.any(axis=1)]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        if self.maximum.limit is None:
+            return self.parameters.to_user(self.maximum.theta)
+        return self.maximum.values(self.parameters.matrix)
+
+    @property
+    def constraint_labels(self) -> ConstraintLabels:
+        return ConstraintLabels(self.data, self.settings.valid_at)
+
+    def named(self, values: np.ndarray) -> pd.Series:
+        return pd.Series(values, self.parameters.names, copy=True)
+
+    def with_roles(self, roles: ColumnRoles) -> UnfittedModel:
+        return UnfittedModel.of(self.data.with_roles(roles), self.settings)

@@ -1,0 +1,224 @@
+"""The parameters as users see them: names, order, and the linear map from working parameters."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints, Layout
+from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.response import Outcome, Response
+from lcpm_py.errors import InputError
+from lcpm_py.messages import listing, show, spell, suggestion
+
+
+class ParameterMap(ABC):
+    @property
+    @abstractmethod
+    def names(self) -> pd.Index: ...
+
+    @abstractmethod
+    def to_user(self, theta: Floats) -> Floats:
+        """One vector, or each column of a matrix."""
+
+    @abstractmethod
+    def to_working(self, params: Floats) -> Floats: ...
+
+    @abstractmethod
+    def functions(self, positions: Ints) -> Floats:
+        """The chosen parameters, as rows over the working parameters."""
+
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.functions(np.arange(len(self.names)))
+
+    @cached_property
+    def inverse(self) -> Floats:
+        return np.array([self.to_working(unit) for unit in np.eye(len(self.names))]).T
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The lengths of the rows of `matrix`, against which rounding in them is judged."""
+        return np.linalg.norm(self.matrix, axis=1)
+
+    def moved_by(self, directions: Floats) -> pd.Index:
+        """The parameters that take a real part in some directions (columns)."""
+        moved = np.linalg.norm(self.to_user(directions), axis=1) / self.sizes
+        return self.names[moved > 0.01 * moved.max()]
+
+    def positions(self, names: str | Sequence[str] | None) -> Ints:
+        if names is None:
+            return np.arange(len(self.names))
+        names = [names] if isinstance(names, str) else list(names)
+        positions = self.names.get_indexer(names)
+        if (positions < 0).any():
+            unknown = names[int(positions.argmin())]
+            raise InputError(
+                f"There is no parameter {show(unknown)}.{suggestion(unknown, self.names[:1000])} "
+                f"Use one of {listing(self.names, 30)}."
+            )
+        return positions
+
+
+@dataclass(frozen=True, eq=False)
+class NonlinearParameterMap(ParameterMap):
+    """Those of a nonlinear model."""
+
+    labels: tuple[str, ...]
+    units: Floats
+
+    @cached_property
+    def names(self) -> pd.Index:
+        return pd.Index(self.labels)
+
+    def to_user(self, theta: Floats) -> Floats:
+        return (theta.T * self.units).T
+
+    def to_working(self, params: Floats) -> Floats:
+        return params / self.units
+
+    def functions(self, positions: Ints) -> Floats:
+        return np.diag(self.units)[positions]
+
+
+@dataclass(frozen=True)
+class Slope:
+    position: int
+    column: str
+    term: str
+    cut: int | None  # None for a common slope
+
+
+@dataclass(frozen=True, eq=False)
+class LinearParameterMap(ParameterMap):
+    """Cuts, common slopes, per-cut slopes cut by cut, then scale terms."""
+
+    encoding: LinearEncoding
+    response: Response
+    layout: Layout
+
+    @cached_property
+    def slopes(self) -> list[Slope]:
+        term_columns, roles = self.encoding.model_terms.location, self.encoding.roles
+        per_cut = range(self.layout.n_cuts) if roles.per_cut else ()
+        entries = [(k, None) for k in roles.common]
+        entries_by_cut = [(k, cut) for cut in per_cut for k in roles.per_cut]
+        return [
+            Slope(position, term_columns.names[k], term_columns.terms[k], cut)
+            for position, (k, cut) in enumerate([*entries, *entries_by_cut], self.layout.n_cuts)
+        ]
+
+    @cached_property
+    def names(self) -> pd.Index:
+        cuts = self.response.cuts
+        intercepts = {
+            Outcome.ORDINAL: cuts,
+            Outcome.BINARY: ["Intercept"],
+            Outcome.NOMINAL: [f"Intercept[{cut}]" for cut in cuts[: self.layout.n_cuts]],
+        }[self.response.outcome]
+        slopes = [s.column if s.cut is None else f"{s.column}[{cuts[s.cut]}]" for s in self.slopes]
+        scale_names = self.encoding.model_terms.scale.names
+        scale = [f"scale:{scale_names[k]}" for k in self.encoding.roles.scale]
+        names = pd.Index([*intercepts, *slopes, *scale])
+        if not names.is_unique:
+            twice = [name for name, count in Counter(names).items() if count > 1]
+            raise InputError(
+                f"Two parameters would be named {listing(twice)}. Rename the column or level."
+            )
+        return names
+
+    @cached_property
+    def _to_raw(self) -> Floats:
+        """Takes one cut's working coefficients to those of the raw columns, with their sign."""
+        signs = np.full(self.layout.n_common + self.layout.n_own, self.encoding.model_terms.sign)
+        signs[self.layout.n_common] = 1.0
+        return self.encoding.scaling.matrix().T * signs[:, None]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        n_cuts, count = self.layout.n_cuts, self.layout.n_common
+        lengths = np.linalg.norm(self._to_raw, axis=1)
+        per_cut = np.tile(lengths[count + 1 :], n_cuts)
+        scale = 1 / self.encoding.scale_units
+        return np.concatenate((np.full(n_cuts, lengths[count]), lengths[:count], per_cut, scale))
+
+    def to_user(self, theta: Floats) -> Floats:
+        count, to_raw = self.layout.n_common, self._to_raw
+        slopes, scale, table = self.layout.unpack(theta.reshape(len(theta), -1))
+        own = to_raw[count:, count:] @ table + to_raw[count:, :count] @ slopes
+        parts = (
+            own[:, 0],
+            to_raw[:count, :count] @ slopes,
+            own[:, 1:].reshape(len(own) * (self.layout.n_own - 1), own.shape[2]),
+            scale / self.encoding.scale_units[:, None],
+        )
+        return np.concatenate(parts).reshape(theta.shape) + 0.0
+
+    def to_working(self, params: Floats) -> Floats:
+        layout, count = self.layout, self.layout.n_common
+        cuts, slopes, per_cut, scale = np.split(
+            params, [layout.n_cuts, layout.n_cuts + count, layout.size - layout.n_scale]
+        )
+        own = np.column_stack((cuts, per_cut.reshape(layout.n_cuts, layout.n_own - 1)))
+        raw = np.column_stack((np.broadcast_to(slopes, (layout.n_cuts, count)), own))
+        working = np.linalg.solve(self._to_raw, raw.T).T
+        scale = scale * self.encoding.scale_units
+        return np.concatenate((working[0, :count], scale, working[:, count:].ravel()))
+
+    def functions(self, positions: Ints) -> Floats:
+        layout = self.layout
+        rows = np.zeros((len(positions), layout.size))
+        first_scale = layout.size - layout.n_scale
+        for row, position in zip(rows, positions.tolist(), strict=True):
+            if position >= first_scale:
+                term = position - first_scale
+                row[layout.n_common + term] = 1 / self.encoding.scale_units[term]
+            else:
+                cut, column = self._place(position)
+                row[layout.predictor(cut)] = self._to_raw[column]
+        return rows
+
+    def _place(self, position: int) -> tuple[int, int]:
+        """A cut whose predictor holds the parameter, and the parameter's column in it."""
+        layout = self.layout
+        if position < layout.n_cuts:
+            return position, layout.n_common
+        if (column := position - layout.n_cuts) < layout.n_common:
+            return 0, column
+        cut, within = divmod(column - layout.n_common, layout.n_own - 1)
+        return cut, layout.n_common + 1 + within
+
+
+def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
+    """Values by name (a Series or a dict), or by position."""
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        if set(given) != set(names):
+            raise InputError(
+                f"{spell(option)} names {listing(given)}. Give a value for each of "
+                f"{listing(names, 30)}."
+            )
+        given = [given[name] for name in names]
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{spell(option)} holds something that is no number ({error}). Correct it."
+        ) from error
+    if values.shape != (len(names),):
+        raise InputError(
+            f"{spell(option)} has {values.size} values. Give {len(names)}, for "
+            f"{listing(names, 30)}."
+        )
+    if not (finite := np.isfinite(values)).all():
+        k = int(finite.argmin())
+        raise InputError(
+            f"{spell(option)} gives {show(names[k])} the value {values[k]}. Use a finite number."
+        )
+    return values

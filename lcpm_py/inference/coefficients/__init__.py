@@ -1,0 +1,1 @@
+"""Intervals, ratios and matrices for the parameters."""

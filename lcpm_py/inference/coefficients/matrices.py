@@ -1,0 +1,66 @@
+"""Covariance, information and influence in the user's parameters, as labelled frames."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.errors import NotAvailableError, require_choice
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.variance.information import expected_information
+from lcpm_py.inference.variance.sandwich import covariance, influence
+from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.limits import require_dense
+from lcpm_py.model.curvature import dense
+
+
+def covariance_table(fit: Fit, kind: str | None, names: str | Sequence[str] | None) -> pd.DataFrame:
+    positions = fit.parameters.positions(names)
+    require_dense(
+        len(positions), "The covariance matrix", "Choose some with `names`, or read `bse`."
+    )
+    chosen = fit.covariance
+    if kind is not None:
+        require_choice("kind", kind, ("observed", "expected", "robust", "face"))
+        cov_spec = fit.cov_spec
+        if kind in ("observed", "expected"):
+            fit.require_likelihood(f"The {kind} covariance", "Leave out `kind`.")
+            cov_spec = CovarianceSpec(expected=kind == "expected")
+        elif kind == "robust":
+            cov_spec = replace(cov_spec, sandwich=True)
+        chosen = covariance(fit.maximum, cov_spec, on_face=kind == "face")
+    labels = fit.parameters.names[positions]
+    return pd.DataFrame(chosen.of(fit.parameters.functions(positions)), labels, labels)
+
+
+def correlation_table(
+    fit: Fit, kind: str | None, names: str | Sequence[str] | None
+) -> pd.DataFrame:
+    table = covariance_table(fit, kind, names)
+    errors = np.sqrt(np.diag(table))
+    return table / np.outer(errors, errors)
+
+
+def information_table(fit: Fit, kind: str) -> pd.DataFrame:
+    require_choice("kind", kind, ("observed", "expected"))
+    maximum, parameters = fit.maximum, fit.parameters
+    if kind == "expected" and len(maximum.active):
+        raise NotAvailableError(
+            "On the boundary the expected information is infinite. Its inverse has a limit, which "
+            "cov_params('expected') gives."
+        )
+    working = dense(expected_information(maximum) if kind == "expected" else maximum.hessian)
+    inverse = parameters.inverse
+    matrix = maximum.model.sample.total * inverse.T @ working @ inverse
+    return pd.DataFrame(matrix, parameters.names, parameters.names)
+
+
+def influence_table(fit: Fit) -> pd.DataFrame:
+    data = fit.data
+    by_observation = (
+        fit.parameters.to_user(influence(fit.maximum, fit.cov_spec)) * data.sample.weight
+    )
+    by_row = np.array([np.bincount(data.frame_rows, values) for values in by_observation])
+    by_row[np.isnan(fit.standard_errors)] = np.nan
+    return pd.DataFrame(by_row.T, data.labels, fit.parameters.names)

@@ -1,0 +1,219 @@
+"""The constrained profile likelihood of one linear function of the parameters.
+
+A stiff spring pulls the function towards a target while the solver minimises as usual. Wherever
+the minimum lands, it is exactly on the profile, and the spring's tension is the profile's slope
+there. So no refit needs a feasible start for an equality constraint, and a target beyond the
+parameter space simply stops at its edge.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.maximum.certified import Maximum, limiting_objective
+from lcpm_py.maximum.existence import find_limit
+from lcpm_py.messages import spell, spell_call
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.nonlinear import Nonlinear
+from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
+from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.split import pieces
+from lcpm_py.solver.working_set import WorkingSet
+
+_STIFFNESS = 1e5  # times the profile's own curvature
+_DEVIANCE_ERROR = 1e-7  # before the last Newton step of a refit, which squares it
+_CLOSE = 2e-4  # in the root of the deviance; the final Newton step squares this too
+_MOST_REFITS = 100
+_MOST_EVALUATIONS = 150
+_HOPELESS = 1_600.0  # the p-value of a larger deviance underflows
+_FAR = 1e7
+
+
+class _Lost(ConvergenceError):
+    """A refit did not converge."""
+
+
+class _Rationed:
+    """An objective that gives up after so many evaluations."""
+
+    def __init__(self, objective: Objective, most: int) -> None:
+        self._objective, self._left, self.lightest = objective, most, objective.lightest
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        self._left -= 1
+        if self._left < 0:
+            raise _failure()
+        return self._objective.expand(theta)
+
+
+class Point(NamedTuple):
+    position: float  # of the function, scaled to unit length
+    deviance: float
+    tension: float  # the slope of the objective along the profile
+    expansion: Expansion
+
+
+class Profile:
+    def __init__(self, maximum: Maximum, function: Floats, standard_error: float) -> None:
+        """`standard_error` only sizes the first step, and may be NaN."""
+        self._maximum, self._total = maximum, maximum.model.sample.total
+        self._length = float(np.linalg.norm(function))
+        self._function = function / self._length
+        usable = np.isfinite(standard_error) and standard_error > 1e-9 * self._length / np.sqrt(
+            self._total
+        )
+        self._spread = standard_error / self._length if usable else 1.0
+        self._stiffness = _STIFFNESS / (self._spread**2 * self._total if usable else 1.0)
+        self._objective, space, self._row, theta = self._problem()
+        self._working = WorkingSet(space)
+        self._peak, self._floor = self._near_maximum(theta)
+
+    def end(self, side: float, critical: float) -> float:
+        """Where the root of the deviance reaches `critical`, below (-1) or above (+1)."""
+        if self._unbounded(side):
+            return side * np.inf
+        inside, outside, latest = self._peak, None, self._peak
+        target = inside.position + side * critical * self._spread
+        for _ in range(_MOST_REFITS):
+            previous, latest = latest, self._refit(target, latest)
+            root = np.sqrt(max(latest.deviance, 0.0))
+            slope = self._total * latest.tension / root if root > 1e-4 else 0.0
+            newton = latest.position + (critical - root) / slope if slope * side > 0 else np.nan
+            if root < critical and self._stuck(previous, latest, target):
+                return latest.position * self._length
+            if (
+                abs(critical - root) < _CLOSE
+                and abs(newton - latest.position) < 1e-3 * self._spread
+            ):
+                return newton * self._length
+            inside, outside = (latest, outside) if root < critical else (inside, latest)
+            if outside is not None:
+                low, high = sorted((inside.position, outside.position))
+                if high - low < 1e-10 * self._spread:
+                    return inside.position * self._length
+                target = newton if low < newton < high else (low + high) / 2
+                latest = min(inside, outside, key=lambda point: abs(point.position - target))
+                continue
+            if abs(target - latest.position) > 1e-2 * self._spread:
+                # Something holds it back, and the tension is no slope. Pull harder to see what.
+                target += target - latest.position
+                continue
+            reach = 3 * abs(latest.position - self._peak.position) + self._spread
+            if reach > _FAR * self._spread and not self._maximum.model.concave:
+                return side * np.inf
+            target = latest.position + side * np.fmin(abs(newton - latest.position), reach)
+        raise _failure()
+
+    def deviance(self, value: float) -> float:
+        """Twice the log-likelihood lost by fixing the function; infinite if that is infeasible.
+
+        A nonlinear model may have no fit there, as at an EC50 of zero; then it is NaN.
+        """
+        if not isinstance(self._maximum.model, Nonlinear):
+            return self._deviance(value, self._objective)
+        try:
+            return self._deviance(value, _Rationed(self._objective, _MOST_EVALUATIONS))
+        except _Lost:
+            return np.nan
+
+    def _deviance(self, value: float, objective: Objective) -> float:
+        target, point, stiffness = value / self._length, self._peak, self._stiffness
+        for _ in range(6):
+            point = self._refit(target, point, stiffness, objective)
+            miss = target - point.position
+            correction = 2 * self._total * point.tension * miss
+            if point.deviance > _HOPELESS or abs(correction) < 1e-4 * (1 + point.deviance):
+                return max(point.deviance + correction, 0.0)
+            stiffness *= 10
+        return np.inf
+
+    def curve(self, values: Floats) -> tuple[Floats, Floats]:
+        """Points of the profile near `values`, as values and deviances, within the space."""
+        targets, found = np.sort(values) / self._length, []
+        middle = targets.searchsorted(self._peak.position)
+        for outward in (targets[:middle][::-1], targets[middle:]):
+            point = self._peak
+            for target in outward:
+                point = self._refit(target, point)
+                found.append((point.position * self._length, max(point.deviance, 0.0)))
+        positions, deviances = np.array(sorted(found)).T
+        return positions, deviances
+
+    def _problem(self) -> tuple[Objective, ParameterSpace, Floats, Floats | None]:
+        """What to refit, the function in its parameters, and its minimum if that is finite."""
+        maximum, function = self._maximum, self._function
+        model, limit = maximum.model, maximum.limit
+        if limit is not None and not np.isfinite(maximum.values(function[None])[0]):
+            limit = find_limit(model, fixed=function)
+            space = model.space if limit is None else limit.space
+            return limiting_objective(model, limit), space, function, None
+        if limit is None and isinstance(model, Cumulative) and model.separable:
+            top = next(pieces(model, maximum.theta))
+            in_top = function[model.layout.predictor(model.layout.n_cuts - 1)]
+            if np.count_nonzero(in_top) == np.count_nonzero(function):
+                return top.likelihood, top.space, in_top, top.theta
+        return limiting_objective(model, limit), maximum.space, function, maximum.theta
+
+    def _near_maximum(self, theta: Floats | None) -> tuple[Point, float]:
+        """A point of the profile with next to no deviance, and the objective's infimum."""
+        point = self._objective.expand(self._maximum.model.start() if theta is None else theta)
+        assert point is not None
+        if theta is not None:
+            return Point(float(self._row @ theta), 0.0, 0.0, point), point.value
+        close = finish(self._objective, self._working, point, True, 1e-6 / self._total)
+        point = self._objective.expand(close.theta)
+        if point is None:
+            raise _failure()
+        deviance = 2 * self._total * (point.value - self._maximum.value)
+        return Point(float(self._row @ point.theta), deviance, 0.0, point), self._maximum.value
+
+    def _unbounded(self, side: float) -> bool:
+        limit, plateau = self._maximum.limit, self._maximum.plateau
+        if limit is not None and limit.can_grow(side * self._function @ limit.basis, 1.0):
+            return True
+        return plateau is not None and np.isinf(plateau.span(side * self._function)[1])
+
+    def _refit(
+        self,
+        target: float,
+        near: Point,
+        stiffness: float | None = None,
+        objective: Objective | None = None,
+    ) -> Point:
+        stiffness = stiffness or self._stiffness
+        # The stretch that held the nearby point is the best guess at the one needed here.
+        stretch = (
+            near.tension / stiffness if abs(near.tension) < 1e-2 * stiffness * self._spread else 0.0
+        )
+        penalised = QuadraticPenalty(
+            objective or self._objective, self._row[None], target + stretch, stiffness
+        )
+        enough = _DEVIANCE_ERROR / self._total
+        solution = finish(penalised, self._working, penalised.add_to(near.expansion), True, enough)
+        expansion = self._objective.expand(solution.theta)
+        if expansion is None or not solution.converged:
+            raise _failure()
+        deviance = 2 * self._total * (expansion.value - self._floor)
+        if deviance < -1e-6 - 1e-12 * self._total:
+            raise ConvergenceError(
+                "Profiling found a higher likelihood, so the fit is a local maximum that is not "
+                "the global one. Refit with other start values."
+            )
+        position = float(self._row @ solution.theta)
+        return Point(position, deviance, stiffness * (target + stretch - position), expansion)
+
+    def _stuck(self, previous: Point, latest: Point, target: float) -> bool:
+        """Whether the function stayed put though pulled on: it is at the edge of the space."""
+        still = 1e-11 * (1 + abs(latest.position))
+        return abs(latest.position - previous.position) < still < abs(target - latest.position) / 10
+
+
+def _failure() -> ConvergenceError:
+    return _Lost(
+        "The profile likelihood could not be followed to the end of the interval. Use "
+        f"{spell('method', 'wald', flag='intervals')} or {spell_call('bootstrap')}, or simplify "
+        "the model."
+    )

@@ -1,0 +1,37 @@
+"""Critical values and p-values. Degrees of freedom that are None or infinite mean the normal."""
+
+from numbers import Real
+
+import numpy as np
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import InputError
+
+
+def require_alpha(alpha: float) -> None:
+    if not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise InputError.about(
+            "alpha", alpha, "is not between 0 and 1. Use 0.05 for 95% intervals."
+        )
+
+
+def critical_values(alpha: float, df: Floats | float | None) -> Floats:
+    """Two-sided, for each of `df`."""
+    require_alpha(alpha)
+    df = np.asarray(np.inf if df is None else df, dtype=float)
+    return -np.where(
+        np.isinf(df), scipy.special.ndtri(alpha / 2), scipy.special.stdtrit(df, alpha / 2)
+    )
+
+
+def critical_value(alpha: float, df: float | None) -> float:
+    return float(critical_values(alpha, df))
+
+
+def two_sided(estimate: Floats, standard_error: Floats, df: Floats | float | None) -> Floats:
+    """The Wald p-value for zero; NaN where the standard error is zero to rounding."""
+    df = np.inf if df is None else df
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = -np.abs(estimate) / np.where(standard_error > 0, standard_error, np.nan)
+    return 2 * np.where(np.isinf(df), scipy.special.ndtr(ratio), scipy.special.stdtr(df, ratio))

@@ -1,0 +1,165 @@
+"""Predictions for the rows fitted or for new ones, with intervals on request."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Covariates, Floats
+from lcpm_py.design.model_data import NewRows
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import InputError, NotAvailableError, require_choice, warn
+from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.fit import Fit
+from lcpm_py.limits import require_cells
+from lcpm_py.maximum import fitted_values
+from lcpm_py.messages import row_list, spell
+
+
+def predict(fit: LabelledMaximum, newdata: Any, kind: str, offset: Any) -> pd.DataFrame | pd.Series:
+    require_choice("kind", kind, ("prob", "cumulative", "class", "linear"))
+    response = fit.data.response
+    rows = _rows(fit, newdata, offset)
+    eta, probabilities = evaluate(fit, rows.covariates)
+    warn_of_invalid(probabilities, rows.index[rows.complete])
+    warn_of_arbitrary(fit, rows.covariates, rows.index[rows.complete])
+    if kind == "class":
+        codes = np.full(len(rows.index), -1)
+        shown = probabilities[response.shown]
+        codes[rows.complete] = np.where(np.isnan(shown).any(axis=0), -1, shown.argmax(axis=0))
+        ordered = response.outcome is Outcome.ORDINAL
+        classes = pd.Categorical.from_codes(codes, response.levels[response.shown], ordered)
+        numeric = response.levels.dtype.kind in "biuf"
+        return pd.Series(
+            np.asarray(classes) if numeric else classes, rows.index, name=response.name
+        )
+    if kind == "prob":
+        values, columns = probabilities[response.shown], response.levels[response.shown]
+    else:
+        values, columns = (
+            eta if kind == "linear" else _cumulative(fit, eta),
+            pd.Index(response.cuts),
+        )
+    return pd.DataFrame(_padded(values, rows), rows.index, columns)
+
+
+def predict_interval(fit: Fit, newdata: Any, kind: str, alpha: float, offset: Any) -> pd.DataFrame:
+    require_choice("kind", kind, ("prob", "cumulative"))
+    response, rows = fit.data.response, _rows(fit, newdata, offset)
+    critical = critical_value(alpha, fit.cov_spec.df)
+    eta, probabilities = evaluate(fit, rows.covariates)
+    warn_of_invalid(probabilities, rows.index[rows.complete])
+    warn_of_arbitrary(fit, rows.covariates, rows.index[rows.complete])
+    cumulative = kind == "cumulative"
+    values = _cumulative(fit, eta) if cumulative else probabilities
+    slopes = gradients(fit, rows.covariates, eta, probabilities, cumulative)
+    errors = np.sqrt([fit.covariance.variances(gradient.T) for gradient in slopes])
+    lower, upper = probability_interval(values, errors, critical, fit.settings.link.name == "log")
+    order = np.arange(len(values)) if cumulative else response.shown
+    labels = pd.Index(response.cuts) if cumulative else response.levels[order]
+    parts = {"estimate": values, "se": errors, "lower": lower, "upper": upper}
+    columns = {name: _padded(part[order], rows).ravel() for name, part in parts.items()}
+    which = {"cut" if cumulative else "level": np.tile(labels, len(rows.index))}
+    return pd.DataFrame(which | columns, rows.index.repeat(len(labels)))
+
+
+def evaluate(fit: LabelledMaximum, covariates: Covariates) -> tuple[Floats, Floats]:
+    """Predictors and probabilities."""
+    eta = fitted_values.predictors(fit.maximum, covariates)
+    return eta, fitted_values.probabilities(fit.maximum, covariates, eta)
+
+
+def warn_of_invalid(probabilities: Floats, labels: pd.Index) -> None:
+    if (invalid := fitted_values.invalid_rows(probabilities)).any():
+        warn(
+            "The model gives invalid probabilities, outside [0, 1], in "
+            f"{row_list(labels[invalid])}; they are used unclipped. To make them valid, refit with "
+            f"those covariates as {spell('valid_at')}."
+        )
+    if (unknown := np.isnan(probabilities).any(axis=0)).any():
+        warn(f"The fit leaves probabilities undetermined (NaN) in {row_list(labels[unknown])}.")
+
+
+def warn_of_arbitrary(fit: LabelledMaximum, covariates: Covariates, labels: pd.Index) -> None:
+    if (arbitrary := fitted_values.arbitrary_rows(fit.maximum, covariates)).any():
+        warn(
+            f"The maximum is not unique: the probabilities used for {row_list(labels[arbitrary])} "
+            "are those of one maximiser, and others fit equally well. See `ranges`."
+        )
+
+
+def gradients(
+    fit: LabelledMaximum,
+    covariates: Covariates,
+    eta: Floats,
+    probabilities: Floats,
+    cumulative: bool,
+) -> Iterator[Floats]:
+    """For each level, or each cut, the gradient of its probability; (parameters, rows)."""
+    model, levels = fit.maximum.model, np.arange(len(probabilities))[:, None]
+    remedy = "Use fewer rows, or group the outcome into fewer levels."
+    require_cells(
+        len(covariates), len(levels) * model.size // 10 + model.size, "The delta method", remedy
+    )
+    for level in range(len(levels) - cumulative):
+        weights = (levels <= level if cumulative else levels == level).astype(float)
+        slopes = model.probability_slopes(eta, probabilities, weights)
+        yield model.pull_back(fit.maximum.theta, covariates, slopes)
+
+
+def probability_interval(
+    values: Floats, errors: Floats, critical: float, log_link: bool
+) -> tuple[Floats, Floats]:
+    """Wald intervals on a scale that keeps them within [0, 1]; NaN for an invalid estimate.
+
+    That is the logit scale. Under the log link a probability can reach one with its standard error
+    intact, so there it is the log scale, and the interval ends at one at the latest.
+    """
+    with np.errstate(all="ignore"):
+        if log_link:
+            factor = np.exp(critical * errors / values)
+            # A level about to vanish has no usable logarithm, and gets the plain interval.
+            vanishing = errors >= values
+            lower = np.where(vanishing, np.maximum(values - critical * errors, 0), values / factor)
+            upper = np.where(vanishing, values + critical * errors, values * factor)
+        else:
+            centre, margin = (
+                scipy.special.logit(values),
+                critical * errors / (values * (1 - values)),
+            )
+            lower, upper = (
+                scipy.special.expit(centre - margin),
+                scipy.special.expit(centre + margin),
+            )
+    usable = (values >= 0) & (values <= 1) & (errors > 0)
+    return np.where(usable, lower, np.nan), np.where(usable, np.minimum(upper, 1.0), np.nan)
+
+
+def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:
+    data = fit.data
+    if newdata is not None:
+        return data.encode(newdata, offset)
+    if offset is not None:
+        raise InputError(
+            f"{spell('offset')} applies to new data. Pass `newdata` too, or leave it out."
+        )
+    return NewRows(data.frame, data.frame_covariates, data.labels, np.ones(len(data.frame), bool))
+
+
+def _cumulative(fit: LabelledMaximum, eta: Floats) -> Floats:
+    if fit.data.response.outcome is Outcome.NOMINAL:
+        raise NotAvailableError(
+            "Unordered levels have no cumulative probability. Use "
+            f"{spell('kind', 'prob', flag='predict-kind')}."
+        )
+    return fit.settings.link.cdf(eta)
+
+
+def _padded(values: Floats, rows: NewRows) -> Floats:
+    """Rows by columns, with NaN in the rows that lack a covariate."""
+    table = np.full((len(rows.index), len(values)), np.nan)
+    table[rows.complete] = values.T
+    return table

@@ -1,0 +1,105 @@
+"""Observed and expected counts by subpopulation and level, and the tests of fit built on them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.model_data import patterns
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.effects.prediction import warn_of_arbitrary
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test
+from lcpm_py.inference.tidy import beside
+from lcpm_py.maximum import fitted_values
+from lcpm_py.messages import spell, spell_call
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit:
+    pearson: HypothesisTest
+    deviance: HypothesisTest
+    n_subpopulations: int
+    n_cells: int
+    n_empty: int  # cells with no observation
+    n_small: int  # cells that expect fewer than five
+    sparse: bool  # Cochran's rule: over a fifth of the cells expect under five, or one under one
+
+    def __repr__(self) -> str:
+        return f"{replace(self.pearson, notes=())}\n{self.deviance}"
+
+
+@np.errstate(invalid="ignore")  # an invalid probability can be infinite
+def cells(fit: Fit) -> pd.DataFrame:
+    response = fit.data.response
+    firsts, observed, probabilities = _tabulate(fit)
+    observed, probabilities = observed[:, response.shown], probabilities[:, response.shown]
+    totals = observed.sum(axis=1, keepdims=True)
+    independent = fit.has_likelihood
+    columns = _compared(observed, probabilities, totals, independent)
+    if response.outcome is Outcome.ORDINAL:
+        running = probabilities.cumsum(axis=1)
+        running[:, -1] = 1.0
+        cumulative = _compared(observed.cumsum(axis=1), running, totals, independent)
+        columns |= {f"cumulative_{name}": values for name, values in cumulative.items()}
+    level = np.tile(response.levels[response.shown], len(firsts))
+    covariates = fit.data.frame.iloc[firsts.repeat(len(response.levels))]
+    return beside(covariates, pd.DataFrame({"level": level, **columns}))
+
+
+def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
+    fit.require_likelihood(
+        "A Pearson or deviance test", f"Test added terms with {spell_call('wald_test')}."
+    )
+    _, observed, probabilities = _tabulate(fit)
+    if not (probabilities >= 0).all():
+        raise NotAvailableError(
+            "Some fitted probabilities are negative or undetermined, so expected counts are not "
+            f"defined. Use {spell('constraints', 'all')}, or simplify the model."
+        )
+    expected = probabilities * observed.sum(axis=1, keepdims=True)
+    possible = expected > 0
+    pearson = ((observed - expected)[possible] ** 2 / expected[possible]).sum()
+    deviance = 2 * scipy.special.rel_entr(observed, expected).sum()
+    df = observed.size - len(observed) - len(fit.values)
+    n_small = int((expected < 5).sum())
+    sparse = bool(n_small > expected.size / 5 or expected.min() < 1)
+    note = (
+        f"The cells are sparse ({n_small:,} of {expected.size:,} expect fewer than 5), so the "
+        "chi-square reference is doubtful."
+    )
+    tests = [
+        chi_square_test(name, statistic, df, fits=(fit.maximum,))
+        for name, statistic in (("Pearson", pearson), ("Deviance", deviance))
+    ]
+    if sparse:
+        tests = [replace(test, notes=(*test.notes, note), doubtful=True) for test in tests]
+    n_empty = int((observed == 0).sum())
+    return GoodnessOfFit(tests[0], tests[1], len(observed), observed.size, n_empty, n_small, sparse)
+
+
+def _tabulate(fit: Fit) -> tuple[Ints, Floats, Floats]:
+    """A row of each subpopulation, and its counts and probabilities by level."""
+    data, sample = fit.data, fit.data.sample
+    pattern, firsts = patterns(data.frame)
+    warn_of_arbitrary(fit, data.frame_covariates, data.labels)
+    probabilities = fitted_values.probabilities(fit.maximum, data.frame_covariates.take(firsts)).T
+    cell = pattern[data.frame_rows] * sample.n_levels + sample.level
+    observed = np.bincount(cell, sample.weight, probabilities.size).reshape(probabilities.shape)
+    return firsts, observed, probabilities
+
+
+def _compared(
+    observed: Floats, share: Floats, totals: Floats, independent: bool
+) -> dict[str, Floats]:
+    expected = totals * share
+    variance = expected * (1 - share)
+    columns = {"observed": observed, "expected": expected, "residual": observed - expected}
+    if independent:
+        columns["pearson"] = (observed - expected) / np.sqrt(
+            np.where(variance > 0, variance, np.nan)
+        )
+    return {name: values.ravel() for name, values in columns.items()}

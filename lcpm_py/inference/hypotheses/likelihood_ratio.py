@@ -1,0 +1,44 @@
+"""Likelihood-ratio tests between nested fits."""
+
+from lcpm_py.errors import ConvergenceError, warn
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.nesting import matching_rows, not_nested, require_nested
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.messages import spell_call
+
+
+def use_wald() -> str:
+    return f"Use {spell_call('wald_test')}, or term_tests(method='wald')."
+
+
+def likelihood_ratio(
+    smaller: Maximum, larger: Maximum, name: str = "Likelihood-ratio test"
+) -> HypothesisTest:
+    statistic = 2 * (larger.llf - smaller.llf)
+    if statistic < -1e-8 * (abs(larger.llf) + larger.model.sample.total):
+        raise ConvergenceError(
+            "The larger model has the lower likelihood: it is at a local maximum, or the models "
+            "are not nested. Refit it with other start values."
+        )
+    return chi_square_test(
+        name, statistic, larger.model.size - smaller.model.size, fits=(smaller, larger)
+    )
+
+
+def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> HypothesisTest:
+    for fit in (smaller, larger):
+        fit.require_likelihood("A likelihood-ratio test", use_wald())
+    if smaller.settings.link != larger.settings.link:
+        raise not_nested("their links differ")
+    ours, theirs = matching_rows(smaller, larger)
+    if len(smaller.values) >= len(larger.values):
+        raise not_nested(
+            f"the first has {len(smaller.values)} parameters and the second {len(larger.values)}"
+        )
+    if not assume_nested:
+        require_nested(smaller, larger, ours, theirs)
+    test = likelihood_ratio(smaller.maximum, larger.maximum)
+    for note in test.notes:
+        warn(note)
+    return test

@@ -1,0 +1,87 @@
+"""Whether two fits are on the same rows, and one is a special case of the other."""
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Covariates, Floats, Ints
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import InputError
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.fit import Fit
+
+
+def not_nested(reason: str) -> InputError:
+    return InputError(
+        f"The fits are not nested: {reason}. Pass the smaller model first, fitted with the same "
+        "options as the larger; compare other models by `aic`."
+    )
+
+
+def matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
+    """Orders of the two samples in which they agree row by row."""
+    responses = [fit.data.response for fit in (smaller, larger)]
+    nominal = [response.outcome is Outcome.NOMINAL for response in responses]
+    levels = [sorted(r.labels) if nominal[0] else r.labels for r in responses]
+    if nominal[0] != nominal[1] or levels[0] != levels[1]:
+        raise not_nested("their responses differ in kind, levels or order")
+    labels = [fit.data.labels for fit in (smaller, larger)]
+    same = labels[0].equals(labels[1])
+    if same or (labels[0].is_unique and labels[0].sort_values().equals(labels[1].sort_values())):
+        rows = [smaller.data.frame_rows, larger.data.frame_rows]
+        rows[1] = rows[1] if same else labels[0].get_indexer(labels[1])[rows[1]]
+        recode = pd.Index(responses[0].labels).get_indexer(responses[1].labels)
+        level = [smaller.data.sample.level, recode[larger.data.sample.level]]
+        ours, theirs = (np.lexsort((level[k], rows[k])) for k in (0, 1))
+        if np.array_equal(level[0][ours], level[1][theirs]) and np.allclose(
+            smaller.data.sample.weight[ours], larger.data.sample.weight[theirs], 1e-12, 0
+        ):
+            return ours, theirs
+    raise InputError(
+        f"The fits are on different rows, outcomes or weights ({len(labels[0]):,} and "
+        f"{len(labels[1]):,} rows). Drop the rows that are incomplete for either model, and "
+        "refit both."
+    )
+
+
+def require_nested(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
+    if not all(isinstance(fit.parameters, LinearParameterMap) for fit in (smaller, larger)):
+        raise InputError(
+            "Whether a nonlinear model is nested in another cannot be checked. Pass "
+            "assume_nested=True if it is."
+        )
+    a, b = smaller.settings, larger.settings
+    extra = [None if s.valid_at is None else s.valid_at.index.tolist() for s in (a, b)]
+    same_extra = extra[0] == extra[1] and (
+        a.valid_at is None
+        or b.valid_at is None
+        or all(
+            column.equals(b.valid_at.frame.get(name, column))
+            for name, column in a.valid_at.frame.items()
+        )
+    )
+    if (a.constraints, a.nonpositive_cuts) != (b.constraints, b.nonpositive_cuts) or not same_extra:
+        raise not_nested("their constraints differ")
+    small, large = (
+        smaller.data.sample.covariates.take(ours),
+        larger.data.sample.covariates.take(theirs),
+    )
+    offsets = [_offset(covariates) for covariates in (small, large)]
+    for part, within, what in (
+        (small.common, large.columns, "a covariate"),
+        (small.own, large.own, "a per-cut slope"),
+        (small.scale, np.concatenate((large.own[:1], large.scale)), "a scale term"),
+        ((offsets[0] - offsets[1])[None], large.columns, "an offset"),
+    ):
+        if not _spanned(part, within):
+            raise not_nested(f"the first has {what} that the second lacks")
+
+
+def _offset(covariates: Covariates) -> Floats:
+    return np.zeros(len(covariates)) if covariates.offset is None else covariates.offset
+
+
+def _spanned(columns: Floats, by: Floats) -> bool:
+    if not len(columns):
+        return True
+    residual = columns - np.linalg.lstsq(by.T, columns.T)[0].T @ by
+    return bool((np.linalg.norm(residual, axis=1) <= 1e-7 * np.linalg.norm(columns, axis=1)).all())

@@ -1,0 +1,1 @@
+"""Tests that slopes are common to all cuts."""

@@ -1,0 +1,127 @@
+"""Brant's tests: a separate binary fit at each cut, and the joint covariance of their slopes."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints, Sample
+from lcpm_py.errors import ConvergenceError, NotAvailableError
+from lcpm_py.inference.hypotheses.record import quadratic_form
+from lcpm_py.inference.variance.information import bread
+from lcpm_py.inference.variance.sandwich import influence, variance_of_total
+from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.limits import require_cells, require_dense
+from lcpm_py.maximum.certified import Maximum, Status, maximise
+from lcpm_py.messages import spell
+from lcpm_py.model.cumulative import Cumulative
+
+
+def _remedy() -> str:
+    return f"Refit with {spell('cov', 'robust')}, or use {spell('method', 'lr', flag='test')}."
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryFits:
+    """Slopes are (cuts, columns); their covariance is (cuts, columns, cuts, columns)."""
+
+    cuts: list[int]  # those that could be estimated
+    fits: list[Maximum]
+    slopes: Floats
+    covariance: Floats
+    forced_sandwich: bool
+
+    def omnibus(self, columns: Ints) -> tuple[float, int]:
+        slopes, covariance = self._of(columns)
+        against_first = np.column_stack((np.ones(len(slopes) - 1), -np.eye(len(slopes) - 1)))
+        contrast = np.kron(against_first, np.eye(len(columns)))
+        differences = contrast @ slopes.ravel()
+        return quadratic_form(differences, contrast @ covariance @ contrast.T, _remedy()), len(
+            contrast
+        )
+
+    def directional(self, columns: Ints) -> tuple[float, int]:
+        """Generalised least squares for slopes that are one vector times a factor for each cut."""
+        slopes, covariance = self._of(columns)
+        n_cuts, count = slopes.shape
+        quadratic_form(slopes.ravel(), covariance, _remedy())
+        stretch = np.eye(n_cuts)[:, None, 1:] * slopes[:, :, None]
+        design = np.hstack((np.tile(np.eye(count), (n_cuts, 1)), stretch.reshape(-1, n_cuts - 1)))
+        factor = np.linalg.cholesky(covariance)
+        # What the stretch columns explain beyond the common ones is their Wald statistic.
+        basis = np.linalg.qr(np.linalg.solve(factor, design))[0]
+        explained = np.linalg.solve(factor, slopes.ravel()) @ basis[:, count:]
+        return float(explained @ explained), n_cuts - 1
+
+    def conditional_errors(self) -> Floats:
+        """Of each slope, given the same column's slopes at the other cuts; (cuts, columns)."""
+        by_column = np.einsum("jklk->kjl", self.covariance)
+        precision = np.einsum("kjj->jk", np.linalg.inv(by_column))
+        return 1 / np.sqrt(np.where(precision > 0, precision, np.nan))
+
+    def _of(self, columns: Ints) -> tuple[Floats, Floats]:
+        size = len(self.cuts) * len(columns)
+        return self.slopes[:, columns], self.covariance[:, columns][..., columns].reshape(
+            size, size
+        )
+
+
+def binary_fits(model: Cumulative, to_slopes: Floats, cov_spec: CovarianceSpec) -> BinaryFits:
+    """`to_slopes` takes the coefficients of the working columns to the user's slopes."""
+    if model.layout.n_scale:
+        raise NotAvailableError(
+            "Brant's tests are for models without scale terms. Use "
+            f"{spell('method', 'lr', flag='test')}."
+        )
+    size, remedy = model.layout.n_cuts * to_slopes.shape[1], "Group the outcome into fewer levels."
+    require_dense(size, "Brant's test", remedy)
+    require_cells(len(model.sample), size, "Brant's test", remedy)
+    found = {cut: _binary_fit(model, cut) for cut in range(model.layout.n_cuts)}
+    cuts, fits = [c for c, fit in found.items() if fit], [fit for fit in found.values() if fit]
+    if len(fits) < 2:
+        raise NotAvailableError(
+            f"Only {len(fits)} of the {len(found)} cuts has a finite, unique binary fit with "
+            "standard errors, and Brant's tests need two. Use "
+            f"{spell('method', 'lr', flag='test')}, or merge levels."
+        )
+    # A fitted probability of one has no binomial variance for the model-based formula to use.
+    forced = not cov_spec.sandwich and any(len(fit.active) for fit in fits)
+    if cov_spec.sandwich or forced:
+        stacked = np.concatenate([to_slopes @ influence(fit, cov_spec) for fit in fits])
+        covariance = variance_of_total(stacked, model.sample, cov_spec.sampling)
+    else:
+        covariance = _model_based(model, fits, to_slopes)
+    slopes = np.array([to_slopes @ fit.theta for fit in fits])
+    return BinaryFits(cuts, fits, slopes, covariance.reshape(*slopes.shape, *slopes.shape), forced)
+
+
+def _binary_fit(model: Cumulative, cut: int) -> Maximum | None:
+    sample = model.sample
+    above = (sample.level > cut).astype(np.intp)
+    try:
+        fit = maximise(model.on(Sample(sample.covariates, above, sample.weight, 2)))
+    except ConvergenceError:
+        return None
+    regular = (
+        fit.status in (Status.INTERIOR, Status.BOUNDARY)
+        and not bread(fit, CovarianceSpec()).null.size
+    )
+    return fit if regular else None
+
+
+def _model_based(model: Cumulative, fits: list[Maximum], to_slopes: Floats) -> Floats:
+    """The indicators of Y <= j and Y <= l, j <= l, have the covariance F_j (1 - F_l)."""
+    sample, columns = model.sample, model.sample.covariates.columns
+    eta = np.concatenate([fit.model.predictors(fit.theta, sample.covariates) for fit in fits])
+    with np.errstate(all="ignore"):
+        by_below, by_above = model.link.log_cdf(eta)[1], -model.link.log_sf(eta)[1]
+
+    def crossed(low: int, high: int) -> Floats:
+        return (columns * (sample.weight * by_above[low] * by_below[high])) @ columns.T
+
+    leverage = [np.linalg.solve(crossed(j, j), to_slopes.T).T for j in range(len(fits))]
+    covariance = np.zeros((len(fits), len(to_slopes)) * 2)
+    for low, high in combinations_with_replacement(range(len(fits)), 2):
+        block = leverage[low] @ crossed(low, high) @ leverage[high].T
+        covariance[low, :, high], covariance[high, :, low] = block, block.T
+    return covariance

@@ -1,0 +1,175 @@
+"""The hypothesis that some slopes are common to all cuts, and each test of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.build import require_room
+from lcpm_py.design.encoding import ColumnRoles
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.estimation.fitting import maximise_or_explain
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
+from lcpm_py.inference.hypotheses.proportionality.brant import BinaryFits, binary_fits
+from lcpm_py.inference.hypotheses.proportionality.score import score_statistic
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
+from lcpm_py.inference.variance.sandwich import covariance
+from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.messages import listing, show, spell, suggestion
+from lcpm_py.model.base import Model
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.solver.linear_program import restrict
+
+NAMES = {
+    "score": "Score test of proportionality",
+    "lr": "Likelihood-ratio test of proportionality",
+    "wald": "Wald test of proportionality",
+    "brant": "Brant omnibus test",
+    "brant-directional": "Brant directional test",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class CommonSlopeHypothesis:
+    """Whether some columns, common in `null` and per-cut in `free`, need per-cut slopes."""
+
+    null: LinearParameterMap
+    free: LinearParameterMap
+    tested: tuple[int, ...]
+    cov_spec: CovarianceSpec
+
+    def test(self, method: str, null: Maximum | Model, free: Model) -> HypothesisTest:
+        """`null` is solved here if it is still a model and the method needs it."""
+        if method.startswith("brant"):
+            return self.brant(method, self.binary_fits(free))
+        if method == "wald":
+            return self._wald(maximise_or_explain(free, self.free))
+        null = self.solved(null)
+        if method == "lr":
+            return likelihood_ratio(null, maximise_or_explain(free, self.free), NAMES[method])
+        statistic = score_statistic(null, free, self._embedding, self._departures, self.cov_spec)
+        return chi_square_test(
+            NAMES[method], statistic, self._departures.shape[1], self.cov_spec.df, (null,)
+        )
+
+    def solved(self, null: Maximum | Model) -> Maximum:
+        return maximise_or_explain(null, self.null) if isinstance(null, Model) else null
+
+    def binary_fits(self, model: Model) -> BinaryFits:
+        assert isinstance(model, Cumulative)
+        encoding = self.free.encoding
+        to_slopes = np.delete(encoding.scaling.matrix().T, model.layout.n_common, axis=0)
+        return binary_fits(
+            model, encoding.model_terms.sign * to_slopes[self._places], self.cov_spec
+        )
+
+    def brant(self, method: str, fits: BinaryFits, columns: Ints | None = None) -> HypothesisTest:
+        columns = np.arange(len(self.tested)) if columns is None else columns
+        omnibus = fits.omnibus(columns)
+        statistic, df = omnibus if method == "brant" else fits.directional(columns)
+        test = chi_square_test(
+            NAMES[method], statistic, df, self.cov_spec.df, tuple(fits.fits), omnibus
+        )
+        notes = list(test.notes)
+        cuts = self.free.response.cuts
+        if skipped := [name for cut, name in enumerate(cuts) if cut not in fits.cuts]:
+            notes.append(
+                f"The binary fit at {listing(skipped)} is infinite, not unique or without standard "
+                "errors, so the test compares the other cuts."
+            )
+        if fits.forced_sandwich:
+            notes.append("The model-based covariance does not exist there; the sandwich is used.")
+        return replace(test, notes=tuple(notes))
+
+    def _wald(self, free: Maximum) -> HypothesisTest:
+        table = self.free.functions(self._per_cut_positions.ravel())
+        table = table.reshape(*self._per_cut_positions.shape, -1)
+        contrasts = (table[:-1] - table[1:]).reshape(-1, free.model.size)
+        statistic = quadratic_form(
+            free.values(contrasts),
+            covariance(free, self.cov_spec).of(contrasts),
+            f"Use {spell('method', 'lr', flag='test')}.",
+        )
+        return chi_square_test(NAMES["wald"], statistic, len(contrasts), self.cov_spec.df, (free,))
+
+    @property
+    def _places(self) -> list[int]:
+        """Of the tested columns, among the free model's common and then per-cut columns."""
+        roles = self.free.encoding.roles
+        return [(*roles.common, *roles.per_cut).index(k) for k in self.tested]
+
+    @cached_property
+    def _per_cut_positions(self) -> Ints:
+        """The free model's parameters for the tested columns; (cuts, columns)."""
+        layout = self.free.layout
+        first = layout.n_cuts + np.array(self._places)
+        return first + (layout.n_own - 1) * np.arange(layout.n_cuts)[:, None]
+
+    @cached_property
+    def _embedding(self) -> Floats:
+        """The null model's working parameters as the free model's."""
+        source = self.null.names.get_indexer(self.free.names)
+        names = self.null.encoding.model_terms.location.names
+        source[self._per_cut_positions] = self.null.names.get_indexer(
+            [names[k] for k in self.tested]
+        )
+        return np.array([self.free.to_working(column) for column in self.null.matrix[source].T]).T
+
+    @cached_property
+    def _departures(self) -> Floats:
+        """Directions that leave the null model. They keep the last cut as it is, so that under the
+        log link they stay clear of the piece in which a PPM meets the boundary."""
+        free, null = self.free.layout, self.null.layout
+        lower = np.eye(free.size)[:, free.n_shared : free.size - free.n_own]
+        within = self._embedding[:, null.n_shared : null.size - null.n_own]
+        return restrict(lower, np.linalg.qr(within)[0].T, zero=0.5)
+
+
+def tested_columns(fit: Fit, terms: str | Sequence[str] | None) -> dict[str, list[int]]:
+    """By term: the common slopes, or all slopes of a model that has only per-cut ones."""
+    response, encoding = fit.data.response, fit.data.linear
+    candidates = encoding.roles.common or encoding.roles.per_cut
+    if response.outcome is not Outcome.ORDINAL or len(response.levels) < 3 or not candidates:
+        raise NotAvailableError(
+            "Proportionality can be tested only in an ordinal model with a slope and three or more "
+            "levels."
+        )
+    by_term: dict[str, list[int]] = {}
+    for k in candidates:
+        by_term.setdefault(encoding.model_terms.location.terms[k], []).append(k)
+    wanted = list(by_term) if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    for term in wanted or [""]:
+        if term not in by_term:
+            raise InputError(
+                f"{show(term)} is not a term that can be tested.{suggestion(term, by_term)} Use "
+                f"some of {listing(by_term, 30)}."
+            )
+    return {term: by_term[term] for term in wanted}
+
+
+def hypothesis_of(
+    fit: Fit, terms: str | Sequence[str] | None
+) -> tuple[CommonSlopeHypothesis, Maximum | Model, Model]:
+    tested = tuple(k for columns in tested_columns(fit, terms).values() for k in columns)
+    common, per_cut, scale = fit.data.linear.roles
+    assert isinstance(fit.parameters, LinearParameterMap)
+    if not common:
+        null = fit.with_roles(
+            ColumnRoles(tested, tuple(k for k in per_cut if k not in tested), scale)
+        )
+        hypothesis = CommonSlopeHypothesis(null.parameters, fit.parameters, tested, fit.cov_spec)
+        return hypothesis, null.model, fit.maximum.model
+    roles = ColumnRoles(tuple(k for k in common if k not in tested), (*per_cut, *tested), scale)
+    require_room(roles, len(fit.data.sample), fit.data.sample.n_levels)
+    free = fit.with_roles(roles)
+    return (
+        CommonSlopeHypothesis(fit.parameters, free.parameters, tested, fit.cov_spec),
+        fit.maximum,
+        free.model,
+    )

@@ -1,0 +1,133 @@
+"""Tests of proportionality: overall, by term, by simulation, and cut by cut."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import LcpmError, NotAvailableError, require_choice, warn
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
+    NAMES,
+    CommonSlopeHypothesis,
+    hypothesis_of,
+    tested_columns,
+)
+from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.inference.resampling.draws import FromModel, seeds
+from lcpm_py.messages import either, listing
+from lcpm_py.model.base import Model
+from lcpm_py.parallel import workers
+
+
+def proportionality_test(
+    fit: Fit,
+    method: str,
+    terms: str | Sequence[str] | None,
+    bootstrap: int,
+    seed: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> HypothesisTest:
+    require_choice("method", method, NAMES)
+    if method == "lr" or bootstrap:
+        what = "A parametric bootstrap" if bootstrap else "A likelihood-ratio test"
+        fit.require_likelihood(what, "Use the score, Wald or Brant test, which follow the design.")
+    hypothesis, null, free = hypothesis_of(fit, terms)
+    test = hypothesis.test(method, null, free)
+    test = replace(test, _by_term=partial(_by_term, fit, method, terms))
+    if bootstrap:
+        null = hypothesis.solved(null)
+        work = partial(
+            _simulated_statistic, hypothesis, method, null.model, free, FromModel.of(null)
+        )
+        simulated = np.array(
+            workers.run(work, seeds(seed, bootstrap), n_jobs, progress, "Bootstrap")
+        )
+        return _with_bootstrap(test, simulated)
+    if test.doubtful and fit.has_likelihood:
+        advice = either(
+            "Pass bootstrap=999 for a simulated p-value.",
+            "In Python, bootstrap=999 simulates a p-value.",
+        )
+        test = replace(test, notes=(*test.notes, advice))
+    if test.notes:
+        warn(" ".join(test.notes))
+    return test
+
+
+def cut_slopes(fit: Fit, alpha: float) -> pd.DataFrame:
+    """The slopes of the separate binary fits; the intervals use the conditional variances."""
+    hypothesis, null, free = hypothesis_of(fit, None)
+    fits = hypothesis.binary_fits(free)
+    null = hypothesis.solved(null)
+    names = [fit.data.linear.model_terms.location.names[k] for k in hypothesis.tested]
+    common = null.values(hypothesis.null.functions(hypothesis.null.positions(names)))
+    conditional = fits.conditional_errors()
+    margin = critical_value(alpha, fit.cov_spec.df) * conditional
+    columns = {
+        "estimate": fits.slopes,
+        "se": np.sqrt(np.einsum("jkjk->jk", fits.covariance)),
+        "conditional_se": conditional,
+        "lower": fits.slopes - margin,
+        "upper": fits.slopes + margin,
+        "common": np.broadcast_to(common, fits.slopes.shape),
+    }
+    cuts = [fit.data.response.cuts[cut] for cut in fits.cuts]
+    if skipped := [cut for cut in fit.data.response.cuts if cut not in cuts]:
+        warn(f"The binary fit at {listing(skipped)} cannot be estimated, and is left out.")
+    index = pd.MultiIndex.from_product([names, cuts], names=["column", "cut"])
+    return pd.DataFrame(
+        {name: values.T.ravel() for name, values in columns.items()}, index
+    ).reset_index()
+
+
+def _by_term(fit: Fit, method: str, terms: str | Sequence[str] | None) -> pd.DataFrame:
+    """A term that cannot be tested gets NaN."""
+    groups, tests = tested_columns(fit, terms), {}
+    whole, _, free = hypothesis_of(fit, terms)
+    fits = whole.binary_fits(free) if method.startswith("brant") else None
+    for term, columns in groups.items():
+        try:
+            if fits is None:
+                hypothesis, null, free = hypothesis_of(fit, term)
+                tests[term] = hypothesis.test(method, null, free)
+            else:
+                tests[term] = whole.brant(
+                    method, fits, np.array([whole.tested.index(k) for k in columns])
+                )
+        except NotAvailableError:
+            df = len(columns) * (fit.data.sample.n_levels - 2)
+            tests[term] = HypothesisTest(NAMES[method], np.nan, df, np.nan, doubtful=True)
+    return as_table(tests, "term")
+
+
+def _simulated_statistic(
+    hypothesis: CommonSlopeHypothesis,
+    method: str,
+    null: Model,
+    free: Model,
+    drawer: FromModel,
+    seed: np.random.SeedSequence,
+) -> float:
+    draw = drawer(np.random.default_rng(seed))
+    try:
+        return hypothesis.test(method, draw.applied_to(null), draw.applied_to(free)).statistic
+    except LcpmError:
+        return np.nan
+
+
+def _with_bootstrap(test: HypothesisTest, simulated: Floats) -> HypothesisTest:
+    usable = simulated[~np.isnan(simulated)]
+    # Discrete data tie with the observed statistic, and rounding must not break the tie.
+    extreme = np.count_nonzero(usable >= test.statistic * (1 - 1e-9) - 1e-12)
+    note = f"Bootstrap: {len(usable):,} replicates used, {len(simulated) - len(usable):,} failed."
+    if len(usable) < len(simulated):
+        warn(f"{note} A replicate fails when it lacks a level, or its statistic is not defined.")
+    pvalue = (1 + extreme) / (1 + len(usable)) if len(usable) else np.nan
+    return replace(test, bootstrap_pvalue=pvalue, notes=(*test.notes, note))

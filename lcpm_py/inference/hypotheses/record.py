@@ -1,0 +1,108 @@
+"""The record of a test, and the reference distributions of its statistic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.maximum.certified import Maximum, Status
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HypothesisTest:
+    """`statistic` is always on the chi-square scale, with `df` degrees of freedom.
+
+    Under a survey design `pvalue` refers it to an F distribution on `df` and `df_denominator`.
+    """
+
+    name: str
+    statistic: float
+    df: int
+    pvalue: float
+    df_denominator: float | None = None
+    notes: tuple[str, ...] = ()
+    doubtful: bool = False  # a fit is not interior, so the chi-square reference may not hold
+    bootstrap_pvalue: float | None = None
+    _by_term: Callable[[], pd.DataFrame] | None = None
+
+    @cached_property
+    def by_term(self) -> pd.DataFrame:
+        """The same test for one term at a time."""
+        if self._by_term is None:
+            raise NotAvailableError("Only a test of proportionality has parts by term.")
+        return self._by_term()
+
+    def __repr__(self) -> str:
+        reference = (
+            ""
+            if self.df_denominator is None
+            else f" (F on {self.df} and {self.df_denominator:g} df)"
+        )
+        line = (
+            f"{self.name}: {self.statistic:.4f} on {self.df} df, p = {self.pvalue:.4g}{reference}"
+        )
+        if self.bootstrap_pvalue is not None:
+            line += f"; parametric bootstrap p = {self.bootstrap_pvalue:.4g}"
+        return "\n".join((line, *self.notes))
+
+
+def chi_square_test(
+    name: str,
+    statistic: float,
+    df: int,
+    design_df: float | None = None,
+    fits: tuple[Maximum, ...] = (),
+    within: tuple[float, int] | None = None,
+) -> HypothesisTest:
+    """To chi-square, or under a design to F with the adjustment of Korn and Graubard.
+
+    A statistic that is a part of a wider one, `within` (with its df), rests on the estimated
+    covariance of all its restrictions, and gets Rao's F test for additional information.
+    """
+    statistic, denominator = max(float(statistic), 0.0), None
+    pvalue = scipy.special.chdtrc(df, statistic) if df > 0 else np.nan
+    if design_df is not None:
+        whole, whole_df = within or (statistic, df)
+        denominator = design_df - whole_df + 1
+        if denominator <= 0:
+            raise NotAvailableError(
+                f"The design has {design_df:g} degrees of freedom, too few to test {whole_df} "
+                "restrictions at once. Test fewer terms."
+            )
+        pvalue = scipy.special.fdtrc(
+            df, denominator, statistic * denominator / (df * (design_df + whole - statistic))
+        )
+    edges = sorted({fit.status.value for fit in fits if fit.status is not Status.INTERIOR})
+    notes = [
+        f"A fit behind this test has the status {' or '.join(map(repr, edges))}. On the boundary "
+        "or at infinity the chi-square reference is doubtful."
+    ]
+    return HypothesisTest(
+        name, statistic, df, float(pvalue), denominator, tuple(notes if edges else ()), bool(edges)
+    )
+
+
+def quadratic_form(values: Floats, covariance: Floats, remedy: str) -> float:
+    """values' covariance^-1 values, or an error if that is not defined."""
+    if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
+        raise NotAvailableError(
+            f"The test involves an estimate that is infinite or has no standard error. {remedy}"
+        )
+    scale = np.sqrt(np.abs(covariance.diagonal()))
+    if scale.all():
+        sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
+        if sizes[0] > 1e-12:
+            return float((((values / scale) @ axes) ** 2 / sizes).sum())
+    raise NotAvailableError(f"The covariance of the tested quantities is singular. {remedy}")
+
+
+def as_table(tests: dict[str, HypothesisTest], index: str) -> pd.DataFrame:
+    rows = [(test.statistic, test.df, test.pvalue, test.doubtful) for test in tests.values()]
+    return pd.DataFrame(
+        rows, pd.Index(list(tests), name=index), ["statistic", "df", "pvalue", "doubtful"]
+    )

@@ -1,0 +1,81 @@
+"""A fit against the same model with fewer terms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.encoding import ColumnRoles
+from lcpm_py.errors import require_choice
+from lcpm_py.estimation.fitting import maximise_or_explain
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio, use_wald
+from lcpm_py.inference.hypotheses.record import as_table
+from lcpm_py.inference.hypotheses.wald import wald_test
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.messages import spell_call
+
+
+def model_tests(fit: Fit) -> pd.DataFrame:
+    fit.require_likelihood("A model chi-square", use_wald())
+    roles, tests = fit.data.linear.roles, {}
+    null = _refit(fit, ColumnRoles((), (), ()))
+    tests["model against intercept-only"] = likelihood_ratio(null, fit.maximum)
+    if roles.scale:
+        location = _refit(fit, roles._replace(scale=()))
+        tests["location-only against intercept-only"] = likelihood_ratio(null, location)
+        tests["model against location-only"] = likelihood_ratio(location, fit.maximum)
+    return as_table(tests, "test")
+
+
+def term_tests(fit: Fit, method: str) -> pd.DataFrame:
+    require_choice("method", method, ("lr", "wald"))
+    if method == "lr":
+        fit.require_likelihood("A likelihood-ratio test", use_wald())
+    tests = {}
+    for term, without, names in _droppable(fit):
+        if method == "lr":
+            tests[term] = likelihood_ratio(_refit(fit, without), fit.maximum)
+        else:
+            tests[term] = wald_test(fit, names, None)
+    return as_table(tests, "term")
+
+
+def pseudo_r2(fit: Fit) -> pd.Series:
+    fit.require_likelihood(
+        "A pseudo R-squared", f"Report effects with {spell_call('standardize')} instead."
+    )
+    sample = fit.data.sample
+    if sample.covariates.offset is None:
+        shares = sample.level_totals / sample.total
+        null = float(sample.level_totals @ np.log(shares))
+    else:
+        null = _refit(fit, ColumnRoles((), (), ())).llf
+    cox_snell = -np.expm1(2 * (null - fit.llf) / sample.total)
+    nagelkerke = cox_snell / -np.expm1(2 * null / sample.total)
+    return pd.Series(
+        {"cox_snell": cox_snell, "nagelkerke": nagelkerke, "mcfadden": 1 - fit.llf / null}
+    )
+
+
+def _refit(fit: Fit, roles: ColumnRoles) -> Maximum:
+    _, model, parameters = fit.with_roles(roles)
+    return maximise_or_explain(model, parameters)
+
+
+def _droppable(fit: Fit) -> Iterator[tuple[str, ColumnRoles, list[str]]]:
+    """Terms within no interaction, for which alone the test does not depend on the coding."""
+    roles, model_terms = fit.data.linear.roles, fit.data.linear.model_terms
+    parameters = fit.parameters
+    assert isinstance(parameters, LinearParameterMap)
+    terms = model_terms.location.terms
+    for term in model_terms.location.outermost(sorted((*roles.common, *roles.per_cut))):
+        common, per_cut = (tuple(k for k in part if terms[k] != term) for part in roles[:2])
+        names = [parameters.names[s.position] for s in parameters.slopes if s.term == term]
+        yield term, ColumnRoles(common, per_cut, roles.scale), names
+    scale = model_terms.scale
+    for term in scale.outermost(roles.scale):
+        rest = tuple(k for k in roles.scale if scale.terms[k] != term)
+        names = [f"scale:{scale.names[k]}" for k in roles.scale if k not in rest]
+        yield f"scale:{term}", roles._replace(scale=rest), names

@@ -1,0 +1,147 @@
+"""Wald tests of L b = c, given as a matrix or in words."""
+
+import re
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.utils.constraints import LinearConstraints
+
+from lcpm_py.arrays import Floats
+from lcpm_py.design.formula import plain_message
+from lcpm_py.errors import InputError
+from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
+from lcpm_py.inference.estimates import Estimates
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.messages import listing, show, spell_call
+
+
+def wald_test(fit: Fit, hypothesis: Any, value: Any) -> HypothesisTest:
+    weights, constants = restrictions(fit.parameters, hypothesis, value)
+    remedy = "Test fewer terms, or merge sparse levels."
+    if fit.has_likelihood:
+        remedy = f"Use {spell_call('term_tests')} for a likelihood-ratio test."
+    return joint_test(fit.combinations(weights), constants, remedy, fits=(fit.maximum,))
+
+
+def joint_test(
+    estimates: Estimates,
+    constants: Floats | float,
+    remedy: str,
+    name: str = "Wald test",
+    fits: tuple[Maximum, ...] = (),
+) -> HypothesisTest:
+    """That the estimates equal the constants."""
+    statistic = quadratic_form(estimates.values - constants, estimates.covariance, remedy)
+    return chi_square_test(name, statistic, len(estimates.values), estimates.joint_df, fits)
+
+
+def restrictions(parameters: ParameterMap, hypothesis: Any, value: Any) -> tuple[Floats, Floats]:
+    """L and c, with rows that are independent and, in the working parameters, orthonormal."""
+    if isinstance(hypothesis, list | tuple) and all(isinstance(part, str) for part in hypothesis):
+        hypothesis = ", ".join(hypothesis)
+    if isinstance(hypothesis, str) and hypothesis.strip():
+        matrix, constants = _parse(hypothesis, parameters)
+    else:
+        matrix = _numbers(_aligned(hypothesis, parameters), "hypothesis", 2)
+        constants = np.zeros(len(matrix))
+    if matrix.ndim != 2 or matrix.shape[1] != len(parameters.names) or not matrix.any():
+        raise InputError(
+            f"The hypothesis has the shape {matrix.shape}, or is all zero. Give one column for "
+            f"each of {listing(parameters.names, 30)}."
+        )
+    rows = hypothesis.index if isinstance(hypothesis, pd.DataFrame) else pd.RangeIndex(len(matrix))
+    if isinstance(value, pd.Series) and not value.index.equals(rows):
+        raise InputError("`value` is matched by position, not by label. Pass a list, in order.")
+    if value is not None:
+        given = _numbers(value, "value", 1)
+        if given.shape not in ((1,), (len(matrix),)):
+            raise InputError(f"`value` has {given.size} entries. Give one, or {len(matrix)}.")
+        constants = constants + given
+    involved = np.flatnonzero(matrix.any(axis=0))
+    return _independent(matrix, matrix[:, involved] @ parameters.functions(involved), constants)
+
+
+def _aligned(hypothesis: Any, parameters: ParameterMap) -> Any:
+    """Labelled weights go to the parameters they name, and the others get zero."""
+    if isinstance(hypothesis, dict | pd.Series):
+        hypothesis = pd.Series(hypothesis).to_frame().T
+    if not isinstance(hypothesis, pd.DataFrame) or isinstance(hypothesis.columns, pd.RangeIndex):
+        return hypothesis
+    parameters.positions(hypothesis.columns.tolist())
+    return hypothesis.reindex(columns=parameters.names, fill_value=0)
+
+
+def _numbers(given: Any, option: str, n_axes: int) -> Floats:
+    try:
+        values = np.array(given, dtype=float, ndmin=n_axes)
+        if np.isfinite(values).all():
+            return values
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{option}={show(given)} is not an array of finite numbers. Correct it.")
+
+
+def _independent(matrix: Floats, functions: Floats, constants: Floats) -> tuple[Floats, Floats]:
+    """The same hypothesis without redundant rows."""
+    lengths = np.maximum(np.linalg.norm(functions, axis=1), 1e-300)
+    functions, constants = functions / lengths[:, None], constants / lengths
+    left, sizes, _ = np.linalg.svd(functions, full_matrices=False)
+    kept = sizes > 1e-12 * sizes[0]
+    projected = left[:, kept].T @ constants
+    if not np.allclose(left[:, kept] @ projected, constants, rtol=1e-8, atol=1e-12):
+        raise InputError("The restrictions contradict each other. Remove one of them.")
+    return (left[:, kept] / sizes[kept]).T @ (matrix / lengths[:, None]), projected / sizes[kept]
+
+
+def _groups(parameters: ParameterMap) -> dict[str, list[int]]:
+    """The parameters that each name of a parameter, column or term stands for."""
+    groups: dict[str, list[int]] = {}
+    if isinstance(parameters, LinearParameterMap):
+        for slope in parameters.slopes:
+            for name in {slope.term, slope.column}:
+                groups.setdefault(name, []).append(slope.position)
+    return groups | {name: [k] for k, name in enumerate(parameters.names)}
+
+
+def _parse(text: str, parameters: ParameterMap) -> tuple[Floats, Floats]:
+    """Names hold brackets, bars and commas, so formulaic's parser gets stand-ins for them."""
+    groups = {name: group for name, group in _groups(parameters).items() if name in text}
+    names = "|".join(map(re.escape, sorted(groups, key=len, reverse=True))) or "(?!)"
+    coded = re.sub(
+        rf"(?<![\w.])`?({names})`?(?![\w.\[])",
+        lambda found: "&".join(f"_p{k}" for k in groups[found[1]]),
+        text,
+    )
+    # formulaic reads no exponent notation.
+    coded = re.sub(
+        r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d+", lambda found: f"{Decimal(found[0]):f}", coded
+    )
+    clauses = [equation for clause in coded.split(",") for equation in _equations(clause)]
+    try:
+        parsed = LinearConstraints.from_spec(
+            ", ".join(clauses), [f"_p{k}" for k in range(len(parameters.names))]
+        )
+    except Exception as error:
+        problem = re.sub(r"_p(\d+)", lambda k: parameters.names[int(k[1])], plain_message(error))
+        raise InputError(
+            f"The hypothesis {show(text)} cannot be read ({problem}). Write linear equations such "
+            f"as 'a = 0, b - 2*c = 1' in the names {listing(parameters.names, 30)}."
+        ) from error
+    return np.asarray(parsed.constraint_matrix, float), np.asarray(parsed.constraint_values, float)
+
+
+def _equations(clause: str) -> list[str]:
+    """a = b = c is two equations, and so is a term with two parameters."""
+    whole_term = re.fullmatch(r"\s*(_p\d+(?:&_p\d+)+)\s*(=[^_]*)?", clause)
+    if whole_term:
+        return [
+            e for one in whole_term[1].split("&") for e in _equations(one + (whole_term[2] or ""))
+        ]
+    # Without brackets, formulaic reads "= -1" as the operator "=-".
+    sides = [f"({side})" for side in clause.split("=")]
+    return [f"{left} = {right}" for left, right in pairwise(sides)] or sides

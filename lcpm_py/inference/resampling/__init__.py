@@ -1,0 +1,1 @@
+"""The bootstrap, and simulation from a fit."""

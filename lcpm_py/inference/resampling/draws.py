@@ -1,0 +1,132 @@
+"""Random data sets like the one fitted: simulated from the model, or resampled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints, Sample
+from lcpm_py.design.survey import Sampling
+from lcpm_py.errors import ConvergenceError, InputError, NotAvailableError
+from lcpm_py.maximum import fitted_values
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.messages import either, show, spell
+from lcpm_py.model.base import Model
+
+
+class Draw(NamedTuple):
+    """Rows of the sample, with new levels and weights."""
+
+    rows: Ints
+    level: Ints
+    weight: Floats
+
+    def applied_to(self, model: Model) -> Model:
+        sample = model.sample.take(self.rows, self.weight, self.level)
+        if not sample.level_totals.all():
+            raise ConvergenceError("A level of the response is missing from this replicate.")
+        return model.on(sample)
+
+
+Drawer = Callable[[np.random.Generator], Draw]
+
+
+@dataclass(frozen=True, eq=False)
+class FromModel:
+    """New outcomes at the same covariates."""
+
+    frequencies: Ints
+    probabilities: Floats  # (rows, levels)
+
+    @classmethod
+    def of(cls, maximum: Maximum) -> "FromModel":
+        sample = maximum.model.sample
+        probabilities = fitted_values.probabilities(maximum, sample.covariates)
+        if not (probabilities >= 0).all():
+            raise NotAvailableError(
+                "Nothing can be simulated from fitted probabilities that are negative or "
+                f"undetermined. Use {spell('constraints', 'all')}, or simplify the model."
+            )
+        return cls(_frequencies(sample), (probabilities / probabilities.sum(axis=0)).T.copy())
+
+    def __call__(self, generator: np.random.Generator) -> Draw:
+        counts = generator.multinomial(self.frequencies, self.probabilities)
+        rows, level = counts.nonzero()
+        return Draw(rows, level, counts[rows, level].astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class FromCases:
+    """People drawn with replacement, however many a row stands for."""
+
+    sample: Sample
+    size: int
+
+    def __call__(self, generator: np.random.Generator) -> Draw:
+        return _reweighted(
+            self.sample, generator.multinomial(self.size, self.sample.share).astype(float)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class FromUnits:
+    """Rao and Wu's rescaled bootstrap: all but one of each stratum's PSUs, with replacement."""
+
+    sample: Sample
+    sampling: Sampling
+
+    def __call__(self, generator: np.random.Generator) -> Draw:
+        sampling, sizes = self.sampling, self.sampling.sizes
+        by_stratum = sampling.stratum.argsort(kind="stable")
+        drawn_from = np.repeat(np.arange(len(sizes)), sizes - 1)
+        drawn = (sizes.cumsum() - sizes)[drawn_from] + generator.integers(sizes[drawn_from])
+        times = np.bincount(by_stratum[drawn], minlength=len(by_stratum))
+        shrink = np.where(sizes > 1, np.sqrt(1 - sampling.fraction), 0.0)[sampling.stratum]
+        factor = 1 - shrink + shrink * times * (sizes / np.maximum(sizes - 1, 1))[sampling.stratum]
+        return _reweighted(self.sample, self.sample.weight * factor[sampling.unit])
+
+
+def resampler(sample: Sample, sampling: Sampling | None) -> Drawer:
+    if sampling is None:
+        return FromCases(sample, int(_frequencies(sample).sum()))
+    if sampling.lonely.any() and sampling.single_psu != "certainty":
+        raise NotAvailableError(
+            "A stratum with one PSU cannot be resampled as "
+            f"{spell('single_psu', sampling.single_psu)} asks. Merge it with another, or use "
+            f"{spell('single_psu', 'certainty')}."
+        )
+    return FromUnits(sample, sampling)
+
+
+def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
+    """One for each replicate, so that the results do not depend on who computes which."""
+    if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
+        raise InputError(
+            f"The number of replicates is {show(count)}. Pass a positive whole number."
+        )
+    if isinstance(seed, np.random.Generator):
+        seed = seed.integers(2**63)
+    try:
+        return np.random.SeedSequence(seed).spawn(int(count))
+    except (TypeError, ValueError) as error:
+        raise InputError.about(
+            "seed", seed, "is not usable. Pass a whole number from 0 up."
+        ) from error
+
+
+def _frequencies(sample: Sample) -> Ints:
+    whole = sample.weight.round()
+    if (np.abs(sample.weight - whole) > 1e-9 * whole).any():
+        raise NotAvailableError(
+            "Random data sets need whole-number frequencies, and some weights are fractional. If "
+            "they are sampling weights, "
+            + either("fit with SurveyDesign(weights=...) and resample cases.", "add --survey.")
+        )
+    return whole.astype(np.intp)
+
+
+def _reweighted(sample: Sample, weight: Floats) -> Draw:
+    rows = weight.nonzero()[0]
+    return Draw(rows, sample.level[rows], weight[rows])

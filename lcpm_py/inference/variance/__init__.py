@@ -1,0 +1,1 @@
+"""Covariances of the working parameters."""

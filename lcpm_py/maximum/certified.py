@@ -1,0 +1,180 @@
+"""Solve a model, and return its maximum only once that is certified and classified."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.limits import require_dense
+from lcpm_py.maximum.certificate import CURVED, Certificate, Examination, examine
+from lcpm_py.maximum.existence import LimitingModel, find_limit
+from lcpm_py.maximum.uniqueness import Plateau, find_plateau
+from lcpm_py.model.base import Model
+from lcpm_py.model.curvature import Hessian, dense
+from lcpm_py.model.objective import Objective, QuadraticPenalty
+from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.solver.adaptive_barrier import minimise
+from lcpm_py.solver.driver import solve
+from lcpm_py.solver.metric import rounding_floor
+
+_ROUNDING = 1e-14
+
+
+class Status(StrEnum):
+    """Where the maximum lies. When several apply, the later one is reported."""
+
+    INTERIOR = "interior"
+    BOUNDARY = "boundary"
+    NON_UNIQUE = "non-unique"
+    INFINITE = "infinite"
+
+
+class Uncertified(ConvergenceError):
+    """No maximum was found; the likelihood is least curved along `directions`, if known."""
+
+    directions: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """A certified maximum in the working parameters. In a limit, `theta` is its finite part."""
+
+    model: Model
+    theta: Floats
+    value: float  # minus the log-likelihood, per unit of weight
+    hessian: Hessian
+    certificate: Certificate
+    active: Ints  # positions in `space`
+    multipliers: Floats
+    limit: LimitingModel | None = None
+    plateau: Plateau | None = None
+    flat_directions: Floats | None = (
+        None  # directions in which the likelihood is flat to rounding only
+    )
+
+    @property
+    def llf(self) -> float:
+        return -self.value * self.model.sample.total + 0.0
+
+    @property
+    def space(self) -> ParameterSpace:
+        return self.model.space if self.limit is None else self.limit.space
+
+    @property
+    def status(self) -> Status:
+        if self.limit is not None:
+            return Status.INFINITE
+        if self.plateau is not None:
+            return Status.NON_UNIQUE
+        return Status.BOUNDARY if len(self.active) else Status.INTERIOR
+
+    def values(self, functions: Floats) -> Floats:
+        """Linear functions (rows) of the parameters, at their limits."""
+        values = functions @ self.theta
+        if self.limit is None:
+            return values
+        sizes = np.linalg.norm(functions, axis=1)
+        return values + self.limit.fate(functions @ self.limit.basis, sizes)
+
+
+def maximise(
+    model: Model, start: Floats | None = None, near: bool = False, split: bool = True
+) -> Maximum:
+    """The arguments are those of `solve`."""
+    theta = solve(model, start, near, split)
+    point = model.objective.expand(theta)
+    found = examine(point, model.space, theta, model.sample.total, model.concave)
+    # A stationary point with curvature all round settles existence and uniqueness at once.
+    if point is not None and found.certificate.holds and found.curvature > CURVED:
+        return Maximum(model, theta, point.value, point.hessian, *found[:3])
+    return _maximise_degenerate(model, None if model.concave or near else start)
+
+
+def limiting_objective(model: Model, limit: LimitingModel | None) -> Objective:
+    """The objective, held still in the directions on which a limit no longer depends."""
+    if limit is None:
+        return model.objective
+    return QuadraticPenalty(model.likelihood(limit.separated), limit.basis.T)
+
+
+def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
+    require_dense(
+        model.size,
+        "The maximum appears infinite or not unique, and deciding that",
+        "Remove terms that single out a few rows, or group the outcome into fewer levels.",
+    )
+    limit = find_limit(model)
+    objective = limiting_objective(model, limit)
+    space = model.space if limit is None else limit.space
+    theta = minimise(objective, space, model.start() if start is None else start, patient=True)
+    # The solver stops when it expects no more error. Here that may have been the fault.
+    theta = minimise(objective, space, theta, near=True)
+    theta, plateau = find_plateau(model, limit, theta)
+
+    def judge(*held: Floats) -> Examination:
+        """With the point held still along directions that the likelihood does not determine."""
+        rows = np.hstack([np.empty((model.size, 0)), *held]).T
+        point = QuadraticPenalty(objective, rows, rows @ theta).expand(theta)
+        return examine(point, space, theta, model.sample.total, model.concave)
+
+    flat = [] if plateau is None else [plateau.basis]
+    found, flat_directions = judge(*flat), None
+    if model.concave and _hidden_by_rounding(found):
+        flat_directions = _least_curved(found)
+        found = judge(*flat, flat_directions)
+    point = (model.objective if limit is None else model.likelihood(limit.separated)).expand(theta)
+    if model.concave:
+        # Flatness excuses the point only if no observation, however light, may still pull on it.
+        sound = flat_directions is None or _unseen_pull(found) <= 1e-6 * objective.lightest
+    else:
+        sound = _strict(found, theta)
+    if point is None or not (found.certificate.holds and sound):
+        error = Uncertified(
+            f"No maximum could be certified (KKT residual {found.certificate.stationarity:.0e})."
+        )
+        if point is not None:
+            error.directions = _least_curved(found) if flat_directions is None else flat_directions
+        raise error
+    certificate = found.certificate
+    if limit is not None or plateau is not None:
+        certificate = replace(certificate, strictly_concave=False)
+    return Maximum(
+        model,
+        theta,
+        point.value,
+        point.hessian,
+        certificate,
+        *found[1:3],
+        limit,
+        plateau,
+        flat_directions,
+    )
+
+
+def _hidden_by_rounding(found: Examination) -> bool:
+    """Whether a maximum that is known to exist has too little curvature to be located."""
+    if not np.isfinite(found.certificate.stationarity):
+        return False
+    least = rounding_floor(dense(found.face_hessian)) if found.certificate.holds else CURVED
+    return found.curvature <= least
+
+
+def _unseen_pull(found: Examination) -> float:
+    """The gradient that may be left, unscaled and with its own rounding error."""
+    stiffest = max(float(found.face_hessian.diagonal().max()), 1.0)
+    return found.certificate.stationarity * np.sqrt(stiffest) + 1e-16 * stiffest
+
+
+def _strict(found: Examination, theta: Floats) -> bool:
+    """Whether a stationary point is a local maximum. Far from zero, a real curvature is small."""
+    size = 1 + float(np.linalg.norm(theta))
+    # In a valley that runs off to infinity the slope is slight, but the curvature more so.
+    distance = found.certificate.stationarity / max(found.curvature, _ROUNDING)
+    return found.curvature > max(_ROUNDING, CURVED / size**2) and distance <= 1e-6 * size
+
+
+def _least_curved(found: Examination) -> Floats:
+    values, directions = np.linalg.eigh(dense(found.face_hessian))
+    return directions[:, values <= max(values[0], 10 * CURVED)]

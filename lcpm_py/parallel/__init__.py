@@ -1,0 +1,1 @@
+"""Threads for blocks of rows, and workers for long loops."""

@@ -1,0 +1,57 @@
+"""Spreads blocks of rows over the cores.
+
+BLAS threads slow the thin products of a fit down, and leave the exponentials on one core. So a
+large fit borrows as many threads as BLAS was allowed, and gives each whole blocks.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+BLOCK_ROWS = 16_384  # a block and its weighted copy stay in cache
+_MOST_THREADS = 8  # beyond this they wait for memory and for each other
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_blas_lock = threading.Lock()  # the BLAS setting belongs to the process, so one fit may change it
+
+
+@contextmanager
+def row_threads(wanted: bool = True) -> Iterator[None]:
+    """Within this, BLAS runs on one thread, and `each` on as many as BLAS had."""
+    if not wanted or not _blas_lock.acquire(blocking=False):
+        yield
+        return
+    try:
+        allowed = min((library["num_threads"] for library in _blas().info()), default=1)
+        n_threads = min(allowed, _MOST_THREADS)
+        with _blas().limit(limits=1), ThreadPoolExecutor(n_threads) as pool:
+            token = _pool.set(pool if n_threads > 1 else None)
+            try:
+                yield
+            finally:
+                _pool.reset(token)
+    finally:
+        _blas_lock.release()
+
+
+def each(work: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
+    """`work` on every item. Results come in order, so sums do not depend on the threads."""
+    pool = _pool.get() if len(items) > 1 else None
+    return [work(item) for item in items] if pool is None else list(pool.map(work, items))
+
+
+def blocks(n_rows: int, size: int = BLOCK_ROWS) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, n_rows, size)]
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,49 @@
+"""Long loops: through joblib, with progress on a terminal."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+from typing import TypeVar
+
+from lcpm_py.errors import InputError
+from lcpm_py.parallel.cores import row_threads
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+_BATCHES = 100
+
+
+def run(
+    work: Callable[[Item], Output],
+    items: Sequence[Item],
+    n_jobs: int | None,
+    progress: bool | None,
+    title: str,
+) -> list[Output]:
+    """`work` on each item, in order. `n_jobs=None` follows the active `joblib.parallel_config`."""
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError.about(
+            "n_jobs", n_jobs, "is not usable. Pass a count, or -1 for all cores.", flag="jobs"
+        )
+    size = -(-len(items) // _BATCHES) or 1
+    batches = [items[first : first + size] for first in range(0, len(items), size)]
+    done: Iterable[list[Output]]
+    if effective_n_jobs(n_jobs) == 1:
+        done = (_run_batch(work, batch) for batch in batches)
+    else:
+        calls = (delayed(_run_batch)(work, batch) for batch in batches)
+        done = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    if progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
+        from rich.console import Console
+        from rich.progress import track
+
+        done = track(done, title, len(batches), console=Console(stderr=True), transient=True)
+    return [outcome for batch in done for outcome in batch]
+
+
+def _run_batch(work: Callable[[Item], Output], batch: Sequence[Item]) -> list[Output]:
+    # Threaded BLAS rounds differently, and workers get fewer threads than the caller has.
+    with row_threads():
+        return [work(item) for item in batch]

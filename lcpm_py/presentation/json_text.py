@@ -1,0 +1,68 @@
+"""A fit as JSON."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.presentation import description
+
+
+def fit_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+    """`table` is that of all coefficients, with intervals at `alpha`."""
+    counts, boundary = fit.data.counts, fit.boundary
+    return {
+        "formula": fit.formula,
+        "equation": description.equation(fit),
+        "levels": fit.levels,
+        "status": fit.status,
+        "params": fit.params,
+        "bse": fit.named(fit.standard_errors),
+        "pvalues": table["pvalue"],
+        "conf_int": _ends(table[["lower", "upper"]]),
+        "alpha": alpha,
+        "interval_method": table["method"].iloc[-1],
+        "covariance": description.covariance(fit),
+        "llf": fit.llf,
+        "aic": fit.aic if fit.has_likelihood else None,
+        "bic": fit.bic if fit.has_likelihood else None,
+        "nobs": fit.nobs,
+        "rows": {"used": counts.used, **counts._asdict()},
+        "boundary": {
+            "on_boundary": boundary.on_boundary,
+            "rows": boundary.rows,
+            "active": boundary.active.to_dict("records"),
+        },
+        "divergence": fit.divergence._asdict(),
+        "ranges": _ends(fit.ranges),
+        "certificate": {"verdict": fit.certificate.verdict, **asdict(fit.certificate)},
+    }
+
+
+def hypothesis_content(test: HypothesisTest) -> dict[str, Any]:
+    fields = ("statistic", "df", "df_denominator", "pvalue", "doubtful", "notes")
+    return {name: getattr(test, name) for name in fields}
+
+
+def json_text(content: dict[str, Any]) -> str:
+    return json.dumps(_strict(content), indent=2, allow_nan=False) + "\n"
+
+
+def _ends(table: pd.DataFrame) -> dict[str, list[float]]:
+    return {name: ends for name, *ends in table.itertuples()}
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity or NaN: they become "Infinity", "-Infinity" and null."""
+    if isinstance(value, dict | pd.Series):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value if value is None or isinstance(value, str | int | float) else str(value)
