@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from lcpm_py.choices import Correction, EstimatorName
 from lcpm_py.design.build import TermOptions, build_model_data
 from lcpm_py.design.nonlinear import Predictors, build_nonlinear_data
 from lcpm_py.design.response import Outcome, ResponseOptions
@@ -13,8 +14,8 @@ from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.design.table import Table
 from lcpm_py.errors import InputError, require_choice
+from lcpm_py.estimation.estimator import estimator_named
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
-from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import likelihood_ratio
@@ -40,6 +41,7 @@ def ppm(
     design: SurveyDesign | None = None,
     cov: str = "observed",
     cluster: Any = None,
+    correction: Correction | None = None,
     missing: str = "drop",
     add_to_empty: float = 0.0,
     solver: str = "barrier",
@@ -47,6 +49,8 @@ def ppm(
     constraints: str = "all",
     nonpositive_cuts: bool = False,
     valid_at: Any = None,
+    estimator: EstimatorName = "ml",
+    check: bool = True,
 ) -> Result:
     """Fit the proportional probability model, log P(Y <= j | x) = alpha_j + x'beta.
 
@@ -59,7 +63,17 @@ def ppm(
     0.8363
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(LINKS["log"], cov, solver, constraints, nonpositive_cuts)
+    settings = Settings(
+        LINKS["log"],
+        cov,
+        solver,
+        constraints,
+        nonpositive_cuts,
+        None,
+        estimator_named(estimator),
+        correction,
+        check,
+    )
     response = ResponseOptions(Outcome.ORDINAL, order, reverse)
     return _fit(formula, data, TermOptions(nonparallel), response, rows, settings, valid_at, start)
 
@@ -75,6 +89,7 @@ def lcpm(
     design: SurveyDesign | None = None,
     cov: str = "observed",
     cluster: Any = None,
+    correction: Correction | None = None,
     missing: str = "drop",
     add_to_empty: float = 0.0,
     solver: str = "barrier",
@@ -82,10 +97,22 @@ def lcpm(
     constraints: str = "all",
     nonpositive_cuts: bool = False,
     valid_at: Any = None,
+    estimator: EstimatorName = "ml",
+    check: bool = True,
 ) -> Result:
     """Fit the log cumulative probability model, log P(Y <= j | x) = alpha_j + x'beta_j."""
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(LINKS["log"], cov, solver, constraints, nonpositive_cuts)
+    settings = Settings(
+        LINKS["log"],
+        cov,
+        solver,
+        constraints,
+        nonpositive_cuts,
+        None,
+        estimator_named(estimator),
+        correction,
+        check,
+    )
     response = ResponseOptions(Outcome.ORDINAL, order, reverse)
     return _fit(formula, data, TermOptions("~ ."), response, rows, settings, valid_at, start)
 
@@ -102,6 +129,7 @@ def log_binomial(
     design: SurveyDesign | None = None,
     cov: str = "observed",
     cluster: Any = None,
+    correction: Correction | None = None,
     missing: str = "drop",
     add_to_empty: float = 0.0,
     solver: str = "barrier",
@@ -109,13 +137,25 @@ def log_binomial(
     constraints: str = "all",
     nonpositive_cuts: bool = False,
     valid_at: Any = None,
+    estimator: EstimatorName = "ml",
+    check: bool = True,
 ) -> Result:
     """Fit log P(event | x) = Intercept + x'beta.
 
     `event` is by default the highest level, or the first of the counts in "events + nonevents ~ x".
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(LINKS["log"], cov, solver, constraints, nonpositive_cuts)
+    settings = Settings(
+        LINKS["log"],
+        cov,
+        solver,
+        constraints,
+        nonpositive_cuts,
+        None,
+        estimator_named(estimator),
+        correction,
+        check,
+    )
     response = ResponseOptions(Outcome.BINARY, order, reverse, event)
     return _fit(formula, data, TermOptions(), response, rows, settings, valid_at, start)
 
@@ -135,11 +175,13 @@ def clm(
     design: SurveyDesign | None = None,
     cov: str = "observed",
     cluster: Any = None,
+    correction: Correction | None = None,
     missing: str = "drop",
     add_to_empty: float = 0.0,
     solver: str = "barrier",
     start: Any = None,
     valid_at: Any = None,
+    check: bool = True,
 ) -> Result:
     """Fit a cumulative link model, P(Y <= j | x) = F((alpha_j - x'beta) / exp(z'tau)).
 
@@ -148,7 +190,7 @@ def clm(
     the log link and "-" for the others. `scale` gives the terms z, as "~ z".
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(resolve_link(link), cov, solver)
+    settings = Settings(resolve_link(link), cov, solver, correction=correction, check=check)
     if sign is None:
         sign = "+" if settings.link.name == "log" else "-"
     require_choice("sign", sign, ("+", "-"))
@@ -169,6 +211,7 @@ def multinomial(
     design: SurveyDesign | None = None,
     cov: str = "observed",
     cluster: Any = None,
+    correction: Correction | None = None,
     missing: str = "drop",
     add_to_empty: float = 0.0,
     solver: str = "barrier",
@@ -179,7 +222,7 @@ def multinomial(
     `reference` is by default the first level. Text levels need no order, and are then sorted.
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(LINKS["logit"], cov, solver)
+    settings = Settings(LINKS["logit"], cov, solver, correction=correction)
     response = ResponseOptions(Outcome.NOMINAL, order, reverse, reference)
     return _fit(formula, data, TermOptions("~ ."), response, rows, settings, None, start)
 
@@ -199,6 +242,7 @@ def nonlinear(
     design: SurveyDesign | None = None,
     cov: str = "observed",
     cluster: Any = None,
+    correction: Correction | None = None,
     missing: str = "drop",
     add_to_empty: float = 0.0,
     solver: str = "barrier",
@@ -211,11 +255,11 @@ def nonlinear(
     `response` names a column, or the count columns from lowest to highest.
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(resolve_link(link), cov, solver)
+    settings = Settings(resolve_link(link), cov, solver, correction=correction)
     require_choice("at_least", at_least, (False, True))
     options = ResponseOptions(Outcome.ORDINAL, order, reverse != at_least)
     built = build_nonlinear_data(predictors, data, response, start, at_least, options, rows)
-    return _result(fit_nonlinear(built, settings, start))
+    return Result(Fit.of(fit_nonlinear(built, settings, start)))
 
 
 def closed_form(
@@ -267,11 +311,7 @@ def _fit(
             settings = replace(
                 settings, valid_at=model_data.encode(valid_at, role=f"table {spell('valid_at')}")
             )
-        return _result(fit_linear(model_data, settings, start))
-
-
-def _result(fit: LabelledMaximum) -> Result:
-    return Result(Fit(fit.data, fit.settings, fit.maximum, fit.parameters))
+        return Result(Fit.of(fit_linear(model_data, settings, start)))
 
 
 def _scope(depth: int) -> Mapping[str, Any]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.argument_types import Population
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
@@ -38,9 +39,9 @@ class Result:
     _fit: Fit
 
     def __repr__(self) -> str:
-        return (
-            f"<{description.title(self._fit)}: {self.formula}; {self.status}, llf {self.llf:.4f}>"
-        )
+        fit = self._fit
+        llf = f", llf {fit.llf:.4f}" if fit.settings.estimator.has_likelihood else ""
+        return f"<{description.title(fit)}: {self.formula}; {self.status}{llf}>"
 
     @property
     def formula(self) -> str:
@@ -262,12 +263,15 @@ class Result:
         reference: Any = None,
         alpha: float = 0.05,
         covariates: str | None = None,
+        over: Population | None = None,
     ) -> pd.DataFrame:
         """Risks at each cut if everyone had each exposure, with their ratios and differences.
 
         The variance takes the `covariates` as "fixed", or as "sampled" (the default in a survey).
         """
-        return standardize.standardize(self._fit, exposure, values, reference, alpha, covariates)
+        return standardize.standardize(
+            self._fit, exposure, values, reference, alpha, covariates, over
+        )
 
     def contrast(
         self,
@@ -276,15 +280,21 @@ class Result:
         *,
         alpha: float = 0.05,
         covariates: str | None = None,
+        over: Population | None = None,
     ) -> pd.DataFrame:
         """Compare two settings of some variables, averaging over the others as observed."""
-        return standardize.contrast(self._fit, at, versus, alpha, covariates)
+        return standardize.contrast(self._fit, at, versus, alpha, covariates, over)
 
     def marginal_effects(
-        self, variables: Names = None, *, alpha: float = 0.05, covariates: str | None = None
+        self,
+        variables: Names = None,
+        *,
+        alpha: float = 0.05,
+        covariates: str | None = None,
+        over: Population | None = None,
     ) -> pd.DataFrame:
         """The average change in each level's probability per unit, or against the first level."""
-        return marginal.marginal_effects(self._fit, variables, alpha, covariates)
+        return marginal.marginal_effects(self._fit, variables, alpha, covariates, over)
 
     def bootstrap(
         self,

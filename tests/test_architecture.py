@@ -9,11 +9,12 @@ import lcpm_py
 PACKAGE = Path(lcpm_py.__file__).parent
 # Each part of a package may import only from those before it.
 LAYERS = {
-    "": "version messages errors limits choices parallel datasets files arrays design "
-    "model solver maximum estimation inference presentation result api publication cli __init__ "
+    "": "version messages errors limits choices argument_types docstrings parallel datasets "
+    "files arrays design model solver maximum estimation inference presentation result api "
+    "publication cli __init__ "
     "__main__",
-    "inference.": "__init__ tidy distributions variance estimates fit coefficients resampling effects "
-    "hypotheses diagnostics combined",
+    "inference.": "__init__ tidy distributions variance estimates fit coefficients resampling "
+    "effects hypotheses diagnostics combined",
 }
 
 

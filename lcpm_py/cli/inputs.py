@@ -25,6 +25,7 @@ _FITTERS: dict[Model, Callable[..., Result]] = {
     Model.MULTINOMIAL: api.multinomial,
 }
 _MODEL_OPTIONS = (
+    "estimator",
     "event",
     "reference",
     "link",
@@ -73,6 +74,7 @@ def fit(request: Request) -> Result:
         offset=request.offset,
         cov=request.cov,
         cluster=request.cluster,
+        correction=request.correction,
         missing=request.missing,
         add_to_empty=request.add_to_empty,
         solver=request.solver,
@@ -102,4 +104,6 @@ def _model_options(request: Request) -> dict[str, Any]:
                 f"--{name.replace('_', '-')} does not apply to --model {request.model}. Leave it "
                 f"out, or use --model {' or '.join(takers)}."
             )
+    if request.no_check and "check" in inspect.signature(_FITTERS[request.model]).parameters:
+        options["check"] = False
     return options

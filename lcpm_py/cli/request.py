@@ -51,6 +51,10 @@ class Request:
     model: Annotated[
         Model, _model("--model", "ppm (default), lcpm, log-binomial, clm or multinomial.", "NAME")
     ] = Model.PPM
+    estimator: Annotated[
+        Text,
+        _model("--estimator", "Log link: ml (default), or poisson for modified Poisson.", "NAME"),
+    ] = None
     order: Annotated[Text, _model("--order", "The response's levels, lowest first.", "A,B,C")] = (
         None
     )
@@ -133,6 +137,16 @@ class Request:
     cluster: Annotated[
         Text, _analysis("--cluster", "Clusters for a sandwich covariance.", "COLUMN")
     ] = None
+    correction: Annotated[
+        Text,
+        _analysis(
+            "--correction", "CR2 or CR3: a sandwich and t intervals for few clusters.", "KIND"
+        ),
+    ] = None
+    no_check: Annotated[
+        bool,
+        _analysis("--no-check", "Log link: skip the checks of the link and of proportionality."),
+    ] = False
     alpha: Annotated[
         float, _analysis("--alpha", "0.05 (default) gives 95% intervals.", "NUMBER")
     ] = 0.05

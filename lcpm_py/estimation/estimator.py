@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from lcpm_py.arrays import Layout
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
+from lcpm_py.errors import require_choice
 from lcpm_py.limits import require_dense
 from lcpm_py.messages import spell
 from lcpm_py.model.base import Model
@@ -13,6 +14,7 @@ from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import Link
 from lcpm_py.model.multinomial import Multinomial
 from lcpm_py.model.parameter_space import Rules
+from lcpm_py.model.poisson import ModifiedPoisson
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,10 @@ def _likelihood_model(data: ModelData, link: Link, rules: Rules) -> Model:
     return Multinomial(data.sample) if nominal else Cumulative(data.sample, link, rules)
 
 
+def _poisson_model(data: ModelData, link: Link, rules: Rules) -> Model:
+    return ModifiedPoisson(data.sample, link)
+
+
 MAXIMUM_LIKELIHOOD = Estimator(
     name="ml",
     title="maximum likelihood",
@@ -43,3 +49,19 @@ MAXIMUM_LIKELIHOOD = Estimator(
     constrained=True,
     default_cov="observed",
 )
+
+
+MODIFIED_POISSON = Estimator(
+    name="poisson",
+    title="modified Poisson",
+    build_model=_poisson_model,
+    has_likelihood=False,
+    constrained=False,
+    default_cov="robust",
+)
+ESTIMATORS = {estimator.name: estimator for estimator in (MAXIMUM_LIKELIHOOD, MODIFIED_POISSON)}
+
+
+def estimator_named(name: str) -> Estimator:
+    require_choice("estimator", name, ESTIMATORS)
+    return ESTIMATORS[name]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import NotAvailableError
@@ -18,6 +19,9 @@ from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Maximum, Status
 from lcpm_py.maximum.existence import rows_of
+from lcpm_py.maximum.fitted_values import highest_predictor
+from lcpm_py.messages import spell, spell_call
+from lcpm_py.model.parameter_space import FEASIBLE
 
 
 class Divergence(NamedTuple):
@@ -63,6 +67,7 @@ class LabelledMaximum:
         return self.settings.estimator.has_likelihood and self.data.sampling is None
 
     def require_likelihood(self, what: str, remedy: str) -> None:
+        self.require_likelihood_estimator(what, remedy)
         if not self.has_likelihood:
             reason = "a survey design" if self.data.is_survey else "clustering"
             raise NotAvailableError(
@@ -70,9 +75,32 @@ class LabelledMaximum:
                 f"pseudo-likelihood. {remedy}"
             )
 
+    def require_likelihood_estimator(self, what: str, remedy: str) -> None:
+        """For what a pseudo-likelihood has too."""
+        if not (estimator := self.settings.estimator).has_likelihood:
+            raise NotAvailableError(
+                f"{what} needs a likelihood, and {estimator.title} has none. {remedy} Or refit "
+                f"with {spell('estimator', 'ml')}."
+            )
+
+    @cached_property
+    def highest_risks(self) -> Floats:
+        """Each row's largest fitted cumulative probability."""
+        eta, _ = highest_predictor(self.maximum, self.data.frame_covariates)
+        return self.settings.link.cdf(eta)
+
+    @property
+    def n_risks_above_one(self) -> int:
+        if self.settings.link.name != "log":
+            return 0
+        return int(np.count_nonzero(self.highest_risks > 1 + FEASIBLE))
+
     @property
     def llf(self) -> float:
         """The log-likelihood, without the multinomial constant."""
+        self.require_likelihood_estimator(
+            "A log-likelihood", f"Compare nested models with {spell_call('wald_test')}."
+        )
         return self.maximum.llf
 
     @property

@@ -43,7 +43,7 @@ def certify(fit: LabelledMaximum, params: Any) -> Certificate:
 def cross_check(fit: LabelledMaximum, params: Any = None) -> CrossCheck:
     model, parameters = fit.maximum.model, fit.parameters
     theta, llf = solve_conic(model)
-    ours, our_llf = fit.values, fit.llf
+    ours, our_llf = fit.values, fit.maximum.llf
     if params is not None:
         ours = parameter_vector(params, parameters.names, "params")
         point = model.objective.expand(parameters.to_working(ours))

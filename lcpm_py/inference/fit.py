@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,11 @@ class Fit(LabelledMaximum):
     # Profile results by (position, alpha); the summary, ratios and plots all want the same ones.
     profiled: dict[tuple[int, float], tuple[float, float, float]] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, found: LabelledMaximum) -> Self:
+        """The fit that the user asked for, as opposed to a refit made on the way to some output."""
+        return cls(found.data, found.settings, found.maximum, found.parameters)
+
     @cached_property
     def cov_spec(self) -> CovarianceSpec:
         data, cov = self.data, self.settings.cov
@@ -29,7 +35,9 @@ class Fit(LabelledMaximum):
         if sampling is not None:
             sampling = replace(sampling, unit=sampling.unit[data.frame_rows])
         sandwich = "robust" in (cov, self.settings.estimator.default_cov) or sampling is not None
-        return CovarianceSpec(cov == "expected", sandwich, sampling)
+        # Estimating equations have one derivative, which is its own expectation.
+        expected = cov == "expected" and self.settings.estimator.has_likelihood
+        return CovarianceSpec(expected, sandwich, sampling)
 
     @cached_property
     def covariance(self) -> Covariance:

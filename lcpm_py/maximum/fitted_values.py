@@ -69,7 +69,7 @@ def arbitrary_rows(maximum: Maximum, covariates: Covariates) -> Mask:
 def highest_predictor(maximum: Maximum, covariates: Covariates) -> tuple[Floats, Floats]:
     """Each row's largest predictor, and its cut."""
     layout = maximum.model.layout
-    if isinstance(maximum.model, Cumulative) and maximum.model.separable and not maximum.limit:
+    if maximum.model.highest_at_last_cut and not maximum.limit:
         last = layout.n_cuts - 1
         eta = maximum.theta[layout.predictor(last)] @ covariates.columns
         return eta + (0 if covariates.offset is None else covariates.offset), np.full(

@@ -43,6 +43,11 @@ class Model(ABC):
     def concave(self) -> bool:
         """Whether every local maximum is known to be global."""
 
+    @property
+    def highest_at_last_cut(self) -> bool:
+        """Whether that is known of every row's predictors, without computing the others."""
+        return False
+
     @abstractmethod
     def likelihood(self, separated: Mask | None) -> Objective:
         """The objective, in the limit where the marked `signed_predictors` are infinite."""

@@ -73,6 +73,10 @@ class Cumulative(Ordinal):
         cuts_capped = self.rules.origin is not None and self.layout.n_own > 1
         return self.in_pieces and not self.rules.observed_only and not cuts_capped
 
+    @property
+    def highest_at_last_cut(self) -> bool:
+        return self.separable
+
     @cached_property
     def space(self) -> ParameterSpace:
         return build_space(self.sample, self.rules, capped=self.log_link)

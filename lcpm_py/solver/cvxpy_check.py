@@ -17,6 +17,7 @@ from lcpm_py.messages import spell
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.multinomial import Multinomial
+from lcpm_py.model.poisson import ModifiedPoisson
 
 _NUMBERS_PER_ENTRY = 20  # cvxpy and Clarabel hold about this many copies of the design
 # An interior-point method can stall short of tight tolerances, so looser ones follow.
@@ -41,6 +42,12 @@ def solve_conic(model: Model) -> tuple[Floats, float]:
     if isinstance(model, Cumulative):
         loglik = _cumulative_loglik(cp, model.link.name, sample, weights, eta)
         constraints = _constraints(model, theta, eta)
+    elif isinstance(model, ModifiedPoisson):
+        loglik = sum(
+            (weights * (sample.level <= j)) @ cut - weights @ cp.exp(cut)
+            for j, cut in enumerate(eta)
+        )
+        constraints = []
     else:
         table = cp.vstack([*eta, np.zeros(len(sample))])
         observed = (sample.level == np.arange(sample.n_levels)[:, None]) * weights
@@ -51,7 +58,7 @@ def solve_conic(model: Model) -> tuple[Floats, float]:
 
 
 def _require_conic(model: Model) -> None:
-    if isinstance(model, Multinomial):
+    if isinstance(model, Multinomial | ModifiedPoisson):
         return
     if not isinstance(model, Cumulative):
         reason = "nonlinear predictors need not give a concave likelihood"

@@ -44,6 +44,7 @@ def correlation_table(
 
 def information_table(fit: Fit, kind: str) -> pd.DataFrame:
     require_choice("kind", kind, ("observed", "expected"))
+    fit.require_likelihood_estimator("An information matrix", "Use `cov_params`.")
     maximum, parameters = fit.maximum, fit.parameters
     if kind == "expected" and len(maximum.active):
         raise NotAvailableError(

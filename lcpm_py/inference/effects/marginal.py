@@ -1,6 +1,7 @@
 """Average marginal effects."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from lcpm_py.inference.fit import Fit
 
 
 def marginal_effects(
-    fit: Fit, variables: str | Sequence[str] | None, alpha: float, covariates: str | None
+    fit: Fit, variables: str | Sequence[str] | None, alpha: float, covariates: str | None, over: Any
 ) -> pd.DataFrame:
     if variables is None:
         variables = fit.data.encoding.variables

@@ -20,7 +20,13 @@ _MOST_DEFAULT_VALUES = 10
 
 
 def standardize(
-    fit: Fit, exposure: str, values: Any, reference: Any, alpha: float, covariates: str | None
+    fit: Fit,
+    exposure: str,
+    values: Any,
+    reference: Any,
+    alpha: float,
+    covariates: str | None,
+    over: Any,
 ) -> pd.DataFrame:
     require_variable(fit, exposure)
     values = (
@@ -50,6 +56,7 @@ def contrast(
     versus: Mapping[str, Any],
     alpha: float,
     covariates: str | None,
+    over: Any,
 ) -> pd.DataFrame:
     settings, baselines = _paired(at, versus)
     ratio, tables = ratio_of(fit), []

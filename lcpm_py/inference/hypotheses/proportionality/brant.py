@@ -14,7 +14,7 @@ from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum, Status, maximise
 from lcpm_py.messages import spell
-from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.cumulative import Ordinal
 
 
 def _remedy() -> str:
@@ -66,7 +66,7 @@ class BinaryFits:
         )
 
 
-def binary_fits(model: Cumulative, to_slopes: Floats, cov_spec: CovarianceSpec) -> BinaryFits:
+def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> BinaryFits:
     """`to_slopes` takes the coefficients of the working columns to the user's slopes."""
     if model.layout.n_scale:
         raise NotAvailableError(
@@ -95,7 +95,7 @@ def binary_fits(model: Cumulative, to_slopes: Floats, cov_spec: CovarianceSpec) 
     return BinaryFits(cuts, fits, slopes, covariance.reshape(*slopes.shape, *slopes.shape), forced)
 
 
-def _binary_fit(model: Cumulative, cut: int) -> Maximum | None:
+def _binary_fit(model: Ordinal, cut: int) -> Maximum | None:
     sample = model.sample
     above = (sample.level > cut).astype(np.intp)
     try:
@@ -109,7 +109,7 @@ def _binary_fit(model: Cumulative, cut: int) -> Maximum | None:
     return fit if regular else None
 
 
-def _model_based(model: Cumulative, fits: list[Maximum], to_slopes: Floats) -> Floats:
+def _model_based(model: Ordinal, fits: list[Maximum], to_slopes: Floats) -> Floats:
     """The indicators of Y <= j and Y <= l, j <= l, have the covariance F_j (1 - F_l)."""
     sample, columns = model.sample, model.sample.covariates.columns
     eta = np.concatenate([fit.model.predictors(fit.theta, sample.covariates) for fit in fits])

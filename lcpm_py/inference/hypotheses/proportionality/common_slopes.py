@@ -23,7 +23,7 @@ from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import listing, show, spell, suggestion
 from lcpm_py.model.base import Model
-from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.solver.linear_program import restrict
 
 NAMES = {
@@ -62,7 +62,7 @@ class CommonSlopeHypothesis:
         return maximise_or_explain(null, self.null) if isinstance(null, Model) else null
 
     def binary_fits(self, model: Model) -> BinaryFits:
-        assert isinstance(model, Cumulative)
+        assert isinstance(model, Ordinal)
         encoding = self.free.encoding
         to_slopes = np.delete(encoding.scaling.matrix().T, model.layout.n_common, axis=0)
         return binary_fits(

@@ -1,0 +1,25 @@
+"""The values that options take. The command reads these, so nothing slow is imported."""
+
+from typing import Literal, TypeAlias
+
+EstimatorName: TypeAlias = Literal["ml", "poisson"]
+LinkName: TypeAlias = Literal["logit", "probit", "cloglog", "loglog", "cauchit", "log"]
+Sign: TypeAlias = Literal["+", "-"]
+Cov: TypeAlias = Literal["observed", "expected", "robust"]
+Correction: TypeAlias = Literal["CR2", "CR3"]
+Missing: TypeAlias = Literal["drop", "raise"]
+Solver: TypeAlias = Literal["barrier", "cvxpy"]
+Constraints: TypeAlias = Literal["all", "observed"]
+SinglePsu: TypeAlias = Literal["error", "certainty", "adjust", "average"]
+IntervalMethod: TypeAlias = Literal["auto", "wald", "profile", "face"]
+CovKind: TypeAlias = Literal["observed", "expected", "robust", "face"]
+InformationKind: TypeAlias = Literal["observed", "expected"]
+PredictionKind: TypeAlias = Literal["prob", "cumulative", "class", "linear"]
+ProbabilityKind: TypeAlias = Literal["prob", "cumulative"]
+ProportionalityMethod: TypeAlias = Literal["score", "lr", "wald", "brant", "brant-directional"]
+TermMethod: TypeAlias = Literal["lr", "wald"]
+CovariateSampling: TypeAlias = Literal["fixed", "sampled"]
+BootstrapKind: TypeAlias = Literal["cases", "parametric"]
+PlotKind: TypeAlias = Literal[
+    "forest", "cuts", "probabilities", "profile", "boundary", "estimators", "deletions"
+]

@@ -1,0 +1,129 @@
+"""Modified Poisson regression (Zou 2004, American Journal of Epidemiology 159, 702-706).
+
+It solves  sum_i w_i sum_j z_ij (1[y_i <= j] - exp(eta_ij)) = 0,  where z_ij is row i's design row
+at cut j. That is the gradient of a concave function, so the solver, the certificate and the
+existence check serve it as they do a likelihood. It is not one: only a sandwich gives its variance.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Layout, Mask, Sample
+from lcpm_py.limits import require_cells
+from lcpm_py.model.cumulative import Ordinal
+from lcpm_py.model.curvature import assemble
+from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
+from lcpm_py.model.objective import Expansion, Objective
+from lcpm_py.parallel.cores import blocks, each
+
+
+@dataclass(frozen=True, eq=False)
+class ModifiedPoisson(Ordinal):
+    """No constraint keeps its fitted risks below one, or its per-cut risks in order."""
+
+    @property
+    def concave(self) -> bool:
+        return True
+
+    @property
+    def highest_at_last_cut(self) -> bool:
+        return self.layout.n_own == 1
+
+    def likelihood(self, separated: Mask | None) -> Objective:
+        if separated is not None:
+            shape = self.layout.n_cuts, len(self.sample)
+            separated = separated[: shape[0] * shape[1]].reshape(shape)
+        return _PoissonObjective(self.sample, separated)
+
+    def start(self) -> Floats:
+        sample, theta = self.sample, np.zeros(self.size)
+        cuts = np.log(sample.level_totals.cumsum()[:-1] / sample.total)
+        if (offset := sample.covariates.offset) is not None:
+            cuts -= offset.max() + np.log(sample.share @ np.exp(offset - offset.max()))
+        self.layout.unpack(theta)[2][:, 0] = cuts
+        return theta
+
+    @cached_property
+    def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
+        """Minus every predictor, then those of the events: only a non-event's can go to -inf."""
+        layout, sample, zero = self.layout, self.sample, self.layout.n_cuts
+        require_cells(
+            len(sample) * zero,
+            len(sample.covariates.columns),
+            "Deciding whether the Poisson estimate is finite",
+            "Group the outcome into fewer levels.",
+        )
+        between = partial(FunctionBlock.between, layout, sample.covariates)
+        falling = [between(zero, cut) for cut in range(zero)]
+        held = [between(cut, zero, np.flatnonzero(sample.level <= cut)) for cut in range(zero)]
+        return LinearFunctions(falling + held, self.size)
+
+    def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
+        return (self.sample.level <= np.arange(len(eta))[:, None]) - np.exp(eta)
+
+
+class _Sums(NamedTuple):
+    """Of weight times risk times the products of the columns, as `assemble` takes them."""
+
+    corner: Floats
+    border: Floats
+    main: Floats
+
+
+class _PoissonObjective:
+    """`separated`, shape (cuts, rows), marks the risks that have gone to zero in a limit."""
+
+    def __init__(self, sample: Sample, separated: Mask | None) -> None:
+        self.sample, self.separated, self.layout = sample, separated, Layout.of(sample)
+        self.lightest = float(sample.share.min())
+        covariates, level, n_cuts = sample.covariates, sample.level, self.layout.n_cuts
+        by_level = [np.bincount(level, sample.share * own, n_cuts + 1) for own in covariates.own]
+        as_event = sample.share * (n_cuts - level)
+        self.events = np.concatenate(
+            (covariates.common @ as_event, np.cumsum(by_level, axis=1)[:, :-1].T.ravel())
+        )
+        self.constant = 0.0 if covariates.offset is None else float(covariates.offset @ as_event)
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        parts = each(partial(self._sums, theta), blocks(len(self.sample)))
+        with np.errstate(invalid="ignore", over="ignore"):
+            corner, border, main = reduce(lambda a, b: _Sums(*map(add, a, b)), parts)
+        if not (np.isfinite(corner).all() and np.isfinite(main).all()):
+            return None
+        # The first own column is the ones, so the second derivatives hold the first.
+        expected = np.concatenate((border[:, 0].sum(axis=0), main[:, 0].ravel()))
+        value = float(main[:, 0, 0].sum() - self.events @ theta) - self.constant
+        hessian = assemble(self.layout, corner, border, main, np.zeros_like(main[1:]))
+        return Expansion(theta, value, expected - self.events, hessian)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _sums(self, theta: Floats, rows: slice) -> _Sums:
+        slopes, _, table = self.layout.unpack(theta)
+        covariates, share = self.sample.covariates.take(rows), self.sample.share[rows]
+        shared = slopes @ covariates.common
+        if covariates.offset is not None:
+            shared += covariates.offset
+
+        def weighted_risks(cut: int) -> Floats:
+            risks = share * np.exp(shared + table[cut] @ covariates.own)
+            return (
+                risks if self.separated is None else np.where(self.separated[cut, rows], 0, risks)
+            )
+
+        count = covariates.n_common
+        if self.layout.n_own == 1:
+            # The cuts' risks are multiples of each other, so one product serves them all.
+            scaled = covariates.columns * np.sqrt(weighted_risks(-1))
+            products = np.exp(table - table[-1])[:, :, None] * (scaled @ scaled.T)
+        else:
+            roots = (covariates.columns * np.sqrt(weighted_risks(cut)) for cut in range(len(table)))
+            products = np.array([scaled @ scaled.T for scaled in roots])
+        return _Sums(
+            products[:, :count, :count].sum(axis=0),
+            products[:, count:, :count],
+            products[:, count:, count:],
+        )
