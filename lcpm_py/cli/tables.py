@@ -12,7 +12,7 @@ from lcpm_py.design.formula import Mentioned
 from lcpm_py.design.table import distinct
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels, read_table
-from lcpm_py.files.headers import position_of
+from lcpm_py.files.layout.headers import position_of
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.spelling import matches
 from lcpm_py.messages import show

@@ -6,7 +6,7 @@ MAX_BYTES = 4 * 2**30
 MAX_CELLS = 500_000_000
 
 
-def check_bytes(size: int) -> None:
+def require_bytes(size: int) -> None:
     if size > MAX_BYTES:
         raise LimitError(
             f"The file is larger than the limit of {MAX_BYTES:,} bytes. "
@@ -14,7 +14,7 @@ def check_bytes(size: int) -> None:
         )
 
 
-def check_cells(rows: int, columns: int) -> None:
+def require_cells(rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
         raise LimitError(
             f"The table has {rows:,} rows and {columns:,} columns; the limit is {MAX_CELLS:,} "

@@ -6,19 +6,20 @@ from dataclasses import replace
 import pandas as pd
 
 from lcpm_py.errors import InputError, require_choice, warn
-from lcpm_py.files.columns import Rules, clean_column
-from lcpm_py.files.decoding import to_utf8
-from lcpm_py.files.delimited import read_delimited
-from lcpm_py.files.delimiters import NAMED_DELIMITERS
-from lcpm_py.files.headers import position_of, select_columns
-from lcpm_py.files.labels import apply_labels, known_codes
-from lcpm_py.files.missing import Missing
-from lcpm_py.files.number_columns import plain_numbers
+from lcpm_py.files.columns.cleaning import Rules, clean_column
+from lcpm_py.files.columns.labels import apply_labels, known_codes
+from lcpm_py.files.columns.missing import Missing
+from lcpm_py.files.columns.numbers import plain_numbers
+from lcpm_py.files.layout.headers import position_of, select_columns
+from lcpm_py.files.layout.rows import report_footnote, without_repeated_headers, without_totals
 from lcpm_py.files.options import Options, RawTable, as_tuple
-from lcpm_py.files.rows import report_footnote, without_repeated_headers, without_totals
 from lcpm_py.files.source import FORMATS, TEXT_FORMATS, Source, detect_format, load
-from lcpm_py.files.typed_files import read_parquet, read_statistical
-from lcpm_py.files.workbook import read_workbook
+from lcpm_py.files.spreadsheet.workbook import read_workbook
+from lcpm_py.files.text.decoding import to_utf8
+from lcpm_py.files.text.delimited import read_delimited
+from lcpm_py.files.text.delimiters import NAMED_DELIMITERS
+from lcpm_py.files.typed.arrow import read_parquet
+from lcpm_py.files.typed.statistical import read_statistical
 from lcpm_py.messages import show, spell
 
 
@@ -90,7 +91,7 @@ def _read_cells(
     content: bytes | str, format: str | None, catalog: Source | None, options: Options
 ) -> RawTable:
     format = format or detect_format(content)
-    _check_options_apply(format, catalog, options)
+    _report_idle_options(format, catalog, options)
     if format in TEXT_FORMATS:
         options = replace(options, delimiter=options.delimiter or TEXT_FORMATS[format])
         return read_delimited(to_utf8(content, options.encoding), options)
@@ -108,7 +109,7 @@ def _binary(content: bytes | str) -> bytes:
     return content
 
 
-def _check_options_apply(format: str, catalog: Source | None, options: Options) -> None:
+def _report_idle_options(format: str, catalog: Source | None, options: Options) -> None:
     for name, value, formats in (
         ("sheet", options.sheet, ["xlsx"]),
         ("delimiter", options.delimiter, [*TEXT_FORMATS]),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from lcpm_py.errors import InputError
-from lcpm_py.files.limits import check_bytes
+from lcpm_py.files.limits import require_bytes
 from lcpm_py.messages import show
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -36,7 +36,7 @@ def load(source: Source) -> bytes | str:
         ) from error
     if not content:
         raise InputError("The file is empty. Save or export it again.")
-    check_bytes(len(content))
+    require_bytes(len(content))
     return content
 
 
@@ -45,7 +45,7 @@ def _read(source: Any) -> bytes | str:
         return getattr(sys.stdin, "buffer", sys.stdin).read()
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
-        check_bytes(path.stat().st_size)
+        require_bytes(path.stat().st_size)
         return path.read_bytes()
     if not hasattr(source, "read"):
         raise InputError(f"Expected a path, '-' or an open file, not {type(source).__name__}.")

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import islice
 
 from lcpm_py.errors import warn
-from lcpm_py.files.layout import SAMPLE_ROWS
+from lcpm_py.files.layout.header_row import SAMPLE_ROWS
 from lcpm_py.files.numerals import is_number
 from lcpm_py.messages import show, spell
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.distinct import Distinct
-from lcpm_py.files.missing import Missing
+from lcpm_py.files.columns.distinct import Distinct
+from lcpm_py.files.columns.missing import Missing
 from lcpm_py.files.numerals import MARK_NAMES, parse_number, proofs_of_marks
 from lcpm_py.files.spelling import as_text
 from lcpm_py.messages import show, spell

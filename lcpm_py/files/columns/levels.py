@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.distinct import Distinct
+from lcpm_py.files.columns.distinct import Distinct
 from lcpm_py.files.numerals import parse_number
 from lcpm_py.files.spelling import as_text, fold, matches
 from lcpm_py.messages import listing, show, spell
@@ -51,10 +51,10 @@ def match_levels(column: pd.Series, levels: Iterable[Any]) -> tuple[pd.Series, l
     values = column.dropna().unique().tolist()
     if values and not any(isinstance(value, str) for value in values):
         levels = [_as_value(level, values) for level in levels]
-        _check_distinct(levels, column.name)
+        _require_distinct(levels, column.name)
         return column, levels
     levels = [as_text(level) for level in levels]
-    _check_distinct(levels, column.name)
+    _require_distinct(levels, column.name)
     spelling = {value: _spelling_in(levels, value, column.name) for value in values}
     changes = [f"{show(old)} as {show(new)}" for old, new in spelling.items() if old != new]
     if not changes:
@@ -95,7 +95,7 @@ def _spelling_in(levels: Sequence[str], value: Any, name: object) -> Any:
     return found[0] if found else value
 
 
-def _check_distinct(levels: Sequence[Any], name: object) -> None:
+def _require_distinct(levels: Sequence[Any], name: object) -> None:
     for level, count in Counter(levels).items():
         if count > 1:
             raise InputError(

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.delimiters import settle_delimiter
-from lcpm_py.files.layout import SAMPLE_ROWS, find_header
-from lcpm_py.files.limits import check_cells
+from lcpm_py.files.layout.header_row import SAMPLE_ROWS, find_header
+from lcpm_py.files.layout.rows import blank_cells, data_rows
+from lcpm_py.files.limits import require_cells
 from lcpm_py.files.numerals import file_decimal, parse_number
 from lcpm_py.files.options import Options, RawTable
-from lcpm_py.files.records import field_counts, records
-from lcpm_py.files.rows import blank_cells, data_rows
 from lcpm_py.files.spelling import tidy
+from lcpm_py.files.text.delimiters import settle_delimiter
+from lcpm_py.files.text.records import field_counts, records
 from lcpm_py.messages import listing, spell
 
 # From 3.1 on, pandas always parses floats exactly and deprecates the option.
@@ -41,7 +41,7 @@ def read_delimited(data: bytes, options: Options) -> RawTable:
     decimal = options.decimal or _decimal(sample, delimiter)
     cells = _parse(data, delimiter, counts, headers, sample, decimal, options)
     cells = data_rows(cells, options)
-    _check_widths(cells, counts.loc[cells.index], headers, data, delimiter)
+    _require_even_rows(cells, counts.loc[cells.index], headers, data, delimiter)
     if options.decimal is None and decimal == "," and any(t.kind == "f" for t in cells.dtypes):
         warn(f"Numbers were read with a decimal comma. If that is wrong, set {spell('decimal')}.")
     return RawTable(headers, cells.iloc[:, : len(headers)], decimal)
@@ -74,7 +74,7 @@ def _parse(
 ) -> pd.DataFrame:
     """Columns of plain numbers as numbers, and every other column as it is written."""
     width = max(int(counts.max()), len(headers))
-    check_cells(len(counts), width)
+    require_cells(len(counts), width)
     text = {place for place, header in enumerate(headers) if options.wants_text(header)}
     text |= _columns_with_words(sample, decimal or ".", options.blanks)
 
@@ -132,7 +132,7 @@ def _read_csv(
         ) from error
 
 
-def _check_widths(
+def _require_even_rows(
     cells: pd.DataFrame, counts: pd.Series, headers: Sequence[str], data: bytes, delimiter: str
 ) -> None:
     """Refuse rows whose values may have slipped into a neighbouring column."""

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.distinct import Distinct
-from lcpm_py.files.missing import Missing
+from lcpm_py.files.columns.distinct import Distinct
+from lcpm_py.files.columns.missing import Missing
 from lcpm_py.files.spelling import as_text, fold
 from lcpm_py.messages import listing, show, spell
 
@@ -28,7 +28,7 @@ def apply_labels(
     codes = sorted(column.values)
     unlabelled = [code for code in codes if code not in labels]
     if not codes or (unlabelled and not as_levels and not isinstance(codes[0], str)):
-        _check_partly_labelled(column, labels)
+        _report_partly_labelled(column, labels)
         return column.expand(column.values)
     names = _level_names(column.name, {code: labels.get(code, as_text(code)) for code in codes})
     doubtful = [name for name in names.values() if _NO_ANSWER.search(fold(name))]
@@ -45,7 +45,7 @@ def known_codes(cells: pd.Series, labels: Mapping[Any, str], missing: Missing) -
     """The codes themselves, without those that are missing by code or by label."""
     labels = _tidy_labels(labels)
     column = _without_missing(cells, labels, missing)
-    _refuse_non_answers(column, labels)
+    _require_answers(column, labels)
     return column.expand(column.values)
 
 
@@ -63,7 +63,7 @@ def _without_missing(cells: pd.Series, labels: Mapping[Any, str], missing: Missi
     )
 
 
-def _refuse_non_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
+def _require_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
     for code in sorted(code for code in column.values if code in labels):
         if _NO_ANSWER.search(fold(labels[code])):
             raise InputError(
@@ -73,8 +73,8 @@ def _refuse_non_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
             )
 
 
-def _check_partly_labelled(column: Distinct, labels: Mapping[Any, str]) -> None:
-    _refuse_non_answers(column, labels)
+def _report_partly_labelled(column: Distinct, labels: Mapping[Any, str]) -> None:
+    _require_answers(column, labels)
     if labelled := sorted(code for code in column.values if code in labels):
         pairs = [f"{as_text(code)} = {labels[code]}" for code in labelled]
         warn(

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.distinct import Distinct
-from lcpm_py.files.levels import merged_spellings, respell
-from lcpm_py.files.missing import Missing
-from lcpm_py.files.number_columns import has_long_integers, parse_numbers, plain_numbers
+from lcpm_py.files.columns.distinct import Distinct
+from lcpm_py.files.columns.levels import merged_spellings, respell
+from lcpm_py.files.columns.missing import Missing
+from lcpm_py.files.columns.numbers import has_long_integers, parse_numbers, plain_numbers
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.spelling import as_text, fold
 from lcpm_py.messages import show, spell
@@ -48,7 +48,7 @@ def clean_column(cells: pd.Series, rules: Rules) -> pd.Series:
     if not _holds_text_or_numbers(cells, kind):
         return cells
     column = Distinct.of(cells).without(rules.missing.covers)
-    _refuse_spreadsheet_errors(column)
+    _require_formula_results(column)
     if rules.as_text:
         return column.expand(merged_spellings(column, keep_case=True))
     return _infer(column, rules)
@@ -75,7 +75,7 @@ def _truth_values(cells: pd.Series) -> pd.Series:
     return cells.astype("boolean" if cells.isna().any() else bool)
 
 
-def _refuse_spreadsheet_errors(column: Distinct) -> None:
+def _require_formula_results(column: Distinct) -> None:
     for value in column.values:
         if isinstance(value, str) and _SPREADSHEET_ERROR.fullmatch(value):
             raise InputError(
@@ -92,7 +92,7 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
         return _truth_values(known.expand([_TRUTH[text.lower()] for text in texts]))
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     if not numeric.all():
-        _check_words(known, numeric)
+        _require_mostly_words(known, numeric)
         _report_missing_words(
             column, known, f"was kept as a level. To drop it, add it to {spell('missing_values')}."
         )
@@ -122,7 +122,7 @@ def _report_missing_words(column: Distinct, known: Distinct, outcome: str) -> No
             warn(f"{column.cite(value)}, here and wherever it recurs, {outcome}")
 
 
-def _check_words(column: Distinct, numeric: np.ndarray) -> None:
+def _require_mostly_words(column: Distinct, numeric: np.ndarray) -> None:
     """Refuse words in what is mostly numbers, and report numbers in what is mostly words."""
     counts = column.counts()
     if 2 * counts[numeric].sum() >= counts.sum() or numeric.mean() > 0.5:

@@ -7,13 +7,13 @@ import pandas as pd
 
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files.extras import import_extra, reading
-from lcpm_py.files.layout import SAMPLE_ROWS, find_header
-from lcpm_py.files.limits import check_cells
+from lcpm_py.files.layout.header_row import SAMPLE_ROWS, find_header
+from lcpm_py.files.layout.rows import data_rows
+from lcpm_py.files.limits import require_cells
 from lcpm_py.files.numerals import file_decimal
 from lcpm_py.files.options import Options, RawTable
-from lcpm_py.files.rows import data_rows
-from lcpm_py.files.sheet_markup import failed_cells, merged_down, sheet_markup
 from lcpm_py.files.spelling import as_text, fold, matches
+from lcpm_py.files.spreadsheet.markup import failed_cells, merged_down, sheet_markup
 from lcpm_py.messages import listing, show, spell, suggestion
 
 Grid = list[list[Any]]
@@ -27,7 +27,7 @@ def read_workbook(content: bytes, options: Options) -> RawTable:
             sheet = _likeliest_sheet(book, calamine.SheetVisibleEnum.Visible, options)
         else:
             sheet = book.get_sheet_by_name(_sheet_name(book.sheet_names, options.sheet))
-        check_cells(sheet.height, sheet.width)
+        require_cells(sheet.height, sheet.width)
         grid = sheet.to_python(skip_empty_area=False) if sheet.height else []
         markup = sheet_markup(content, sheet.name)
     for row, column, error in failed_cells(markup):

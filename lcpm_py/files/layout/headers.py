@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from lcpm_py.errors import InputError, warn
+from lcpm_py.files.layout.rows import blank_cells
 from lcpm_py.files.options import Options, RawTable
-from lcpm_py.files.rows import blank_cells
 from lcpm_py.files.spelling import matches
 from lcpm_py.messages import listing, show, spell, suggestion
 

@@ -1,0 +1,1 @@
+"""Formats that declare the types of their columns."""
