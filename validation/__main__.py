@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 print(_line(check), flush=True)
         print(f"({time.perf_counter() - started:.0f} s)")
     if options.quick:
-        print("\nQuick run: the simulated rates rest on too few draws to judge an aim.")
+        print("\nQuick run: the simulated rates rest on few draws, so only a gross fault fails.")
     print("\n" + ", ".join(f"{tally[verdict]} {verdict.lower()}" for verdict in Verdict))
     return 1 if tally[Verdict.MISMATCH] else 0
 

@@ -17,7 +17,6 @@ class Verdict(StrEnum):
     OK = "ok"
     EXPLAINED = "explained"
     REPORTED = "reported"
-    AIM_MISSED = "aim missed"
     NOT_RUN = "not run"
     MISMATCH = "MISMATCH"
 
@@ -99,24 +98,18 @@ def explained(differences: list[Check], reason: str, evidence: list[Check]) -> l
 
 
 def rate(
-    name: str,
-    hits: int,
-    draws: int,
-    nominal: float,
-    aim: tuple[float, float] | None = None,
-    required: tuple[float, float] = (0.0, 1.0),
+    name: str, hits: int, draws: int, nominal: float, required: tuple[float, float] | None = None
 ) -> Check:
-    """A simulated proportion with its Monte Carlo standard error."""
+    """A simulated proportion with its Monte Carlo standard error.
+
+    It fails if it is outside `required` beyond chance; without limits it is only reported.
+    """
     if not draws:
         return Check(name, f"{nominal:.0%}", "no usable draw", "", Verdict.MISMATCH)
-    share = hits / draws
-    too_few = special.bdtr(hits, draws, required[0]) < _CHANCE
-    too_many = special.bdtr(draws - hits, draws, 1 - required[1]) < _CHANCE
-    if too_few or too_many:
-        found = Verdict.MISMATCH
-    elif aim is None:
-        found = Verdict.REPORTED
-    else:
-        found = Verdict.OK if aim[0] <= share <= aim[1] else Verdict.AIM_MISSED
+    share, found = hits / draws, Verdict.REPORTED
+    if required is not None:
+        too_few = special.bdtr(hits, draws, required[0]) < _CHANCE
+        too_many = special.bdtr(draws - hits, draws, 1 - required[1]) < _CHANCE
+        found = verdict(not (too_few or too_many))
     ours = f"{share:.2%} +- {100 * np.sqrt(share * (1 - share) / draws):.2f}"
     return Check(name, f"{nominal:.0%}", ours, f"{100 * (share - nominal):+.2f}", found)

@@ -18,8 +18,7 @@ from validation.problems import Array, Problem
 
 _STREAM = 2
 _METHODS = ("profile", "wald", "face", "auto")
-_AIM = (0.93, 0.97)
-_REQUIRED = (0.91, 0.99)  # of the profile and the default: outside it, something is broken
+_REQUIRED = (0.93, 0.97)  # of the profile and the default: outside it, something is broken
 _PEAKS = {"interior": 0.7, "near": 0.95, "boundary": 1.0}
 _PATTERNS = np.array(list(product(np.linspace(0, 1, 5), (0.0, 1.0))))  # a dose and a group
 _DEVIANCE_ERROR = 1e-3  # which moves the level of an interval by 0.003 percentage points
@@ -72,7 +71,7 @@ def run(effort: Effort) -> Iterator[Check]:
         statuses = Counter(draw.status for draw in draws)
         yield reported(title, ", ".join(f"{n} {status}" for status, n in sorted(statuses.items())))
         yield equal(f"{title} failed draws", 0, statuses["failed"])
-        yield from _rates(title, scenario, np.array([draw.ends for draw in draws]), effort.quick)
+        yield from _rates(title, scenario, np.array([draw.ends for draw in draws]))
         errors = np.concatenate([_end_errors(scenario, k, draws[k]) for k in range(n_verified)])
         unsolved = np.isnan(errors)
         name = f"{title} deviance at {(~unsolved).sum()} of {len(errors)} ends, by cvxpy"
@@ -91,16 +90,15 @@ def _draw(scenario: Scenario, template: lp.Result, number: int) -> Draw:
     return Draw(str(fit.status), np.array(ends))
 
 
-def _rates(title: str, scenario: Scenario, ends: Array, quick: bool) -> Iterator[Check]:
+def _rates(title: str, scenario: Scenario, ends: Array) -> Iterator[Check]:
     """A draw with no interval counts as a miss."""
     truth = scenario.truth[2:4]
     hits = ((ends[..., 0] <= truth) & (truth <= ends[..., 1])).sum(axis=0)
     absent = np.isnan(ends).any(axis=-1).sum(axis=0)
     for (m, method), (k, slope) in product(enumerate(_METHODS), enumerate(("dose", "group"))):
         name = f"{title} {method}, {slope}" + (f" ({absent[m, k]} NaN)" if absent[m, k] else "")
-        required = _REQUIRED if method in ("profile", "auto") else (0.0, 1.0)
-        aim = _AIM if method == "auto" and not quick else None
-        yield rate(name, hits[m, k], len(ends), 0.95, aim, required)
+        required = _REQUIRED if method in ("profile", "auto") else None
+        yield rate(name, hits[m, k], len(ends), 0.95, required)
 
 
 def _end_errors(scenario: Scenario, number: int, draw: Draw) -> list[float]:

@@ -14,16 +14,14 @@ SOURCES = {
 APS_FORMULA = "neuro ~ age_c + I(age_c**2) + custody + nonwhite * severe"
 APS_ORDER = ["None", "Mild", "Moderate", "Severe"]
 
-_DEFAULT_DIRECTORY = Path(__file__).resolve().parents[2].joinpath("shared", "data")
-
 
 class DataNotFound(Exception):
     """The message says where to get the data."""
 
 
 def path(name: str) -> Path:
-    file = Path(os.environ.get("LCPM_DATA", _DEFAULT_DIRECTORY)) / f"{name}.csv"
-    if not file.is_file():
+    folder = os.environ.get("LCPM_DATA")
+    if not folder or not (file := Path(folder, f"{name}.csv")).is_file():
         raise DataNotFound(
             f"not run: data not found. Save {SOURCES[name]} as {name}.csv "
             "in the folder that the variable LCPM_DATA names."

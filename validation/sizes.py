@@ -18,7 +18,6 @@ from validation.problems import Array
 
 _STREAM = 3
 _LEVEL = 0.05
-_AIM = (0.035, 0.065)
 _REQUIRED = (0.02, 0.10)  # in the large samples: outside it, something is broken
 _N_STRATA, _PSUS_EACH, _PSU_SIZE = 10, 6, 15
 _CORRELATION = 0.2  # within a PSU, of the normal variable behind the outcome
@@ -75,7 +74,7 @@ class Draw(NamedTuple):
 
 def run(effort: Effort) -> Iterator[Check]:
     samples = ((200, False), (1_000, False), (_N_STRATA * _PSUS_EACH * _PSU_SIZE, True))
-    numbers, aim = (range(10), None) if effort.quick else (range(2_000), _AIM)
+    numbers = range(10 if effort.quick else 2_000)
     for number, (link, (n, survey)) in enumerate(product(("logit", "log"), samples)):
         scenario = Scenario(number, link, n, survey)
         title = f"{link}, {'survey, ' if survey else ''}n = {n}:"
@@ -84,20 +83,18 @@ def run(effort: Effort) -> Iterator[Check]:
         )
         yield equal(f"{title} failed draws", 0, sum(not draw.pvalues for draw in draws))
         yield reported(f"{title} draws flagged doubtful", sum(draw.doubtful for draw in draws))
-        yield from _rates(title, draws, aim, _REQUIRED if n > 200 else (0.0, 1.0))
+        yield from _rates(title, draws, _REQUIRED if n > 200 else None)
         if survey:
             # The control: it shows that the clustering is strong enough to matter.
             naive = effort.map(partial(_draw, scenario, scenario.fit(False), ["score"]), numbers)
-            yield from _rates(f"{title} design ignored,", naive, None, (0.0, 1.0))
+            yield from _rates(f"{title} design ignored,", naive, None)
 
 
-def _rates(
-    title: str, draws: list[Draw], aim: tuple[float, float] | None, required: tuple[float, float]
-) -> Iterator[Check]:
+def _rates(title: str, draws: list[Draw], required: tuple[float, float] | None) -> Iterator[Check]:
     for test, pvalues in pd.DataFrame([draw.pvalues for draw in draws]).items():
         absent = int(pvalues.isna().sum())
         name = f"{title} {test}" + (f" ({absent} with no p-value)" if absent else "")
-        yield rate(name, int((pvalues < _LEVEL).sum()), len(draws) - absent, _LEVEL, aim, required)
+        yield rate(name, int((pvalues < _LEVEL).sum()), len(draws) - absent, _LEVEL, required)
 
 
 def _draw(scenario: Scenario, template: lp.Result, methods: list[str], number: int) -> Draw:

@@ -1,4 +1,4 @@
-"""The seeded data sets on which the speed goals are stated."""
+"""The seeded data sets of the benchmark."""
 
 from typing import NamedTuple
 

@@ -26,8 +26,11 @@ def test_a_mismatch_fails_the_run(monkeypatch, capsys):
     assert capsys.readouterr().out.count("MISMATCH") == 1
 
 
-def test_absent_data_is_not_run(monkeypatch, tmp_path, capsys):
-    monkeypatch.setenv("LCPM_DATA", str(tmp_path))
+@pytest.mark.parametrize("named", [True, False])
+def test_absent_data_is_not_run(monkeypatch, tmp_path, capsys, named):
+    monkeypatch.delenv("LCPM_DATA", raising=False)
+    if named:
+        monkeypatch.setenv("LCPM_DATA", str(tmp_path))
     assert command.main(["aps", "mental"]) == 0
     printed = capsys.readouterr().out
     assert printed.count("not run: data not found") == 2
@@ -55,10 +58,11 @@ def test_nan_never_passes():
 
 @pytest.mark.parametrize(
     ("hits", "verdict"),
-    [(1900, "ok"), (1850, "aim missed"), (1700, "MISMATCH"), (2000, "MISMATCH")],
+    [(1900, "ok"), (1850, "ok"), (1800, "MISMATCH"), (2000, "MISMATCH")],
 )
-def test_a_rate_is_judged_against_its_aim_and_its_limits(hits, verdict):
-    assert checks.rate("", hits, 2000, 0.95, (0.93, 0.97), (0.91, 0.99)).verdict == verdict
+def test_a_rate_is_judged_against_its_limits_beyond_chance(hits, verdict):
+    assert checks.rate("", hits, 2000, 0.95, (0.93, 0.97)).verdict == verdict
+    assert checks.rate("", hits, 2000, 0.95).verdict == "reported"
 
 
 def test_the_audit_catches_the_fit_of_another_problem():

@@ -1,4 +1,4 @@
-"""Time lcpm_py beside each installed peer, and print the goals and fits as Markdown."""
+"""Time lcpm_py beside each installed peer, and print the results as Markdown."""
 
 import argparse
 import shlex

@@ -35,11 +35,11 @@ def bootstrap(problem: Problem, model: str) -> Task:
 
 def profile(problem: Problem, model: str) -> Task:
     """Every parameter's interval and p-value, over the number of refits that they take."""
-    fitted = _fit(problem, model)._fit
+    inner = _fit(problem, model)._fit
 
     def run() -> Any:
-        fitted.profiled.clear()  # or a repeat would only look the answers up
-        return lp.Result(fitted).conf_int(method="profile")
+        inner.profiled.clear()  # or a repeat would only look the answers up
+        return lp.Result(inner).conf_int(method="profile")
 
     with mock.patch.object(Profile, "_refit", autospec=True, side_effect=Profile._refit) as refit:
         run()

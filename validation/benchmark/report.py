@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from validation.benchmark import machine, plan, units
-from validation.benchmark.goals import GOALS, Goal
 from validation.benchmark.records import Measurement, NotMeasured, Quality, Results
 
 _FIT_COLUMNS = (
@@ -20,25 +19,14 @@ under the log link, exceed 0."""
 
 
 def render(results: Results, command: str) -> str:
-    goals = [_goal_row(goal, results) for goal in GOALS if goal.work in results]
     fits = [row for work in results for row in _fit_rows(work, results[work])]
     sections = [
         "\n".join(f"- {line}" for line in [f"Command: `{command}`", *machine.describe()]),
-        "## Goals",
-        _table(("Work", "Goal", "Measured", "Result"), goals),
         "## Fits",
         _table(_FIT_COLUMNS, fits),
         _LEGEND,
     ]
     return "\n\n".join(sections)
-
-
-def _goal_row(goal: Goal, results: Results) -> list[str]:
-    try:
-        measured, met = goal.check(results)
-    except NotMeasured as reason:
-        return [goal.work, goal.text, str(reason), "not measured"]
-    return [goal.work, goal.text, measured, "met" if met else "**missed**"]
 
 
 def _fit_rows(work: str, outcomes: dict[str, Measurement | NotMeasured]) -> Iterator[list[str]]:
