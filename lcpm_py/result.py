@@ -23,8 +23,9 @@ from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
-from lcpm_py.presentation import description, plots, report, summary
+from lcpm_py.presentation import description, report, summary
 from lcpm_py.presentation.document import Summary
+from lcpm_py.presentation.plots.kinds import plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -325,4 +326,4 @@ class Result:
 
         `name` is the variable along which probabilities run, or the parameter to profile.
         """
-        return plots.plot(self._fit, kind, name, at, alpha, method)
+        return plot(self._fit, kind, name, at, alpha, method)

@@ -17,8 +17,10 @@ from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
-from lcpm_py.presentation import description, plots, summary
+from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph, markup
+from lcpm_py.presentation.plots.canvas import pyplot
+from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.version import __version__
 
 _STYLE = """
@@ -151,7 +153,7 @@ def _checks(fit: Fit) -> Iterator[Block]:
 
 def _can_plot() -> bool:
     try:
-        plots.pyplot()
+        pyplot()
     except MissingExtraError as error:
         warn(f"The report has no figures. {error}")
         return False
@@ -162,12 +164,12 @@ def _figure(fit: Fit, alpha: float, method: str, kind: str) -> str:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", LcpmWarning)
-            figure = plots.plot(fit, kind, None, None, alpha, method)
+            figure = plot(fit, kind, None, None, alpha, method)
     except LcpmError as error:
         return Paragraph(f"The {kind} plot is not shown. {error}").html()
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    plots.pyplot().close(figure)
+    pyplot().close(figure)
     remarks = [str(warning.message) for warning in caught if warning.category is LcpmWarning]
     return (
         f'<figure><img alt="{markup(_CAPTIONS[kind])}" width="{figure.get_figwidth() * 96:.0f}" '

@@ -1,0 +1,84 @@
+"""Predicted probabilities along one variable."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.values import is_factor, label
+from lcpm_py.inference.effects.prediction import predict_interval
+from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
+from lcpm_py.inference.fit import Fit
+from lcpm_py.presentation.plots.canvas import (
+    COLOURS,
+    LINES,
+    MARKERS,
+    confidence,
+    new_figure,
+    plain_label,
+    require_size,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LEVELS = 14
+
+
+def probabilities_plot(fit: Fit, name: str | None, at: Mapping[str, Any], alpha: float) -> "Figure":
+    frame, variables = fit.data.frame, fit.data.encoding.variables
+    require_size(len(variables), np.inf, "variables")
+    require_size(len(fit.levels), _MOST_LEVELS, "levels")
+    name = name or next((v for v in variables if not is_discrete(fit, v)), variables[0])
+    for given in (name, *at):
+        require_variable(fit, given)
+    discrete = is_discrete(fit, name)
+    grid = (
+        levels_of(frame[name])
+        if discrete
+        else np.linspace(frame[name].min(), frame[name].max(), 100)
+    )
+    others = {str(v): at.get(str(v), _typical(fit, str(v))) for v in frame if v != name}
+    table = predict_interval(fit, pd.DataFrame({name: grid, **others}), "prob", alpha, None)
+    figure, axes = new_figure(8, 4.6)
+    handles = []
+    for k, (_, part) in enumerate(table.groupby("level", sort=False)):
+        colour = COLOURS[k % len(COLOURS)]
+        if discrete:
+            x = np.arange(len(grid)) + 0.4 * ((k + 0.5) / len(fit.levels) - 0.5)
+            axes.vlines(x, part["lower"], part["upper"], color=colour)
+            handles += axes.plot(x, part["estimate"], MARKERS[(k + k // 7) % 7], color=colour)
+        else:
+            axes.fill_between(
+                grid, part["lower"], part["upper"], color=colour, alpha=0.15, linewidth=0
+            )
+            handles += axes.plot(
+                grid, part["estimate"], LINES[k % len(LINES)], color=colour, linewidth=2
+            )
+    if discrete:
+        slant = {"rotation": 45, "ha": "right"} if sum(len(label(v)) + 2 for v in grid) > 60 else {}
+        axes.set_xticks(
+            range(len(grid)), [plain_label(label(level), 24) for level in grid], **slant
+        )
+    labels = [
+        " " + plain_label(label(level), 24) for level in fit.levels
+    ]  # a leading _ would hide one
+    figure.legend(
+        handles, labels, title=plain_label(fit.data.response.name, 24), loc="outside right center"
+    )
+    held = ", ".join(
+        f"{v} = {x:.4g}" if isinstance(x, float) else f"{v} = {x}" for v, x in others.items()
+    )
+    axes.set_title(plain_label(f"At {held}", 90) if held else "", fontsize="small")
+    axes.set(xlabel=plain_label(name), ylabel=f"Probability, with {confidence(alpha)} interval")
+    axes.set_ylim(min(table["estimate"].min(), 0) - 0.02, max(table["estimate"].max(), 1) + 0.02)
+    return figure
+
+
+def _typical(fit: Fit, name: str) -> Any:
+    """The most frequent level, or the weighted mean."""
+    column, weights = fit.data.frame[name], fit.data.frame_weights
+    if is_factor(column) or is_discrete(fit, name):
+        return pd.Series(weights).groupby(column, observed=True).sum().idxmax()
+    return float(np.average(column, weights=weights))

@@ -1,0 +1,45 @@
+"""The profile likelihood of one parameter."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lcpm_py.inference.coefficients.intervals import coefficient_table, profile_curve
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.fit import Fit
+from lcpm_py.presentation.plots.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    coefficient_names,
+    confidence,
+    new_figure,
+    plain_label,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def profile_plot(fit: Fit, name: str | None, alpha: float) -> "Figure":
+    name = name or (coefficient_names(fit) or [fit.parameters.names[0]])[0]
+    curve = profile_curve(fit, name, alpha, 41)
+    line = coefficient_table(fit, [name], alpha, "profile").iloc[0]
+    threshold = critical_value(alpha, None) ** 2
+    figure, axes = new_figure(7, 4.4)
+    axes.plot(
+        curve["value"], curve["deviance"], color=BLUE, linewidth=2, label="Profile likelihood"
+    )
+    if np.isfinite(line["se"]) and line["se"] > 0:
+        wald = ((curve["value"] - line["estimate"]) / line["se"]) ** 2
+        axes.plot(curve["value"], wald, "--", color=ORANGE, label="Wald approximation")
+    axes.axhline(threshold, color=GREY, linestyle=":", label=f"{confidence(alpha)} threshold")
+    ends = [end for end in (line["lower"], line["upper"]) if np.isfinite(end)]
+    axes.vlines(ends, 0, threshold, color=GREY, linewidth=1)
+    axes.set(
+        xlabel=f"Coefficient of {plain_label(name)}", ylabel="Twice the loss in log-likelihood"
+    )
+    axes.set_ylim(-0.05, 1.8 * threshold)
+    axes.set_title(f"Interval {line['lower']:.4g} to {line['upper']:.4g}", fontsize="medium")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
