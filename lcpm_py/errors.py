@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from lcpm_py.messages import listing, spell
 
 _PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class LcpmError(Exception):
@@ -64,8 +67,25 @@ class LcpmWarning(UserWarning):
     """Root of every warning that lcpm_py gives."""
 
 
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Within this, `warn` adds its messages to the list instead of giving them.
+
+    Unlike `warnings.catch_warnings`, it touches no other thread.
+    """
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Give an `LcpmWarning` that points at the first caller outside the package."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE_DIRECTORY):
         frame, depth = frame.f_back, depth + 1

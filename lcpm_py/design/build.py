@@ -76,11 +76,7 @@ def build_model_data(
     _warn_of_empty_terms(location, [term_name(term) for term in location_terms])
 
     free = {term_name(term) for term in location_terms if term in per_cut}
-    wanted = ColumnRoles(
-        common=tuple(k for k, term in enumerate(location.terms) if term not in free),
-        per_cut=tuple(k for k, term in enumerate(location.terms) if term in free),
-        scale=tuple(range(len(scale.names))),
-    )
+    wanted = ColumnRoles.by_term(location, scale, free)
     require_room(wanted, len(frame), len(observations.response.levels))
     declared = frozenset(filter(None, map(declared_variable, factors)))
     row_by_row = all(map(is_row_by_row, factors))
@@ -111,7 +107,7 @@ def select_for(
         )
     direct = [factor.expr for factor in responses if factor.expr in outcome_columns]
     counted = direct if grouped and len(direct) == len(responses) else ()
-    return select_rows(table, distinct([*outcome_columns, *variables]), rows, counted)
+    return select_rows(table, outcome_columns, variables, rows, counted)
 
 
 def observe(
@@ -159,8 +155,9 @@ def finish_model_data(
     covariates: Covariates,
     rows: RowOptions,
 ) -> ModelData:
+    n_observed = len(observations.level)
     if rows.add_to_empty:
-        observations = _fill_empty_cells(observations, frame, rows.add_to_empty)
+        observations = fill_empty_cells(observations, frame, rows.add_to_empty)
     response, source, level, weight = observations
     if source is not None:
         covariates = covariates.take(source)
@@ -175,7 +172,11 @@ def finish_model_data(
         counts=selection.counts,
         sampling=selection.sampling,
         weights_name=selection.weights_name,
+        source_table=selection.source_table,
+        variable_labels=selection.variable_labels,
+        response_columns=selection.response_columns,
         added_to_empty=rows.add_to_empty,
+        n_added=len(level) - n_observed,
     )
 
 
@@ -207,9 +208,7 @@ def _response_column(selection: Selection, factor: Factor, table: Table, scope: 
     return column
 
 
-def _fill_empty_cells(
-    observations: Observations, frame: pd.DataFrame, count: float
-) -> Observations:
+def fill_empty_cells(observations: Observations, frame: pd.DataFrame, count: float) -> Observations:
     response, source, level, weight = observations
     source = np.arange(len(frame)) if source is None else source
     pattern, firsts = patterns(frame)

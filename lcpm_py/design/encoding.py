@@ -1,6 +1,6 @@
 """The remembered route from a frame of variables to working covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -34,6 +34,17 @@ class ColumnRoles(NamedTuple):
     common: tuple[int, ...]
     per_cut: tuple[int, ...]
     scale: tuple[int, ...]
+
+    @classmethod
+    def by_term(
+        cls, location: TermColumns, scale: TermColumns, per_cut: Collection[str]
+    ) -> "ColumnRoles":
+        """All the columns, given the names of the terms with per-cut slopes."""
+        return cls(
+            common=tuple(k for k, term in enumerate(location.terms) if term not in per_cut),
+            per_cut=tuple(k for k, term in enumerate(location.terms) if term in per_cut),
+            scale=tuple(range(len(scale.names))),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from lcpm_py.design import values
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding
 from lcpm_py.design.response import Response
 from lcpm_py.design.selection import RowCounts
+from lcpm_py.design.source_table import SourceTable
 from lcpm_py.design.survey import Sampling
 from lcpm_py.design.table import Table, assemble
 from lcpm_py.errors import InputError, NotAvailableError
@@ -43,7 +44,11 @@ class ModelData:
     counts: RowCounts
     sampling: Sampling | None
     weights_name: str | None
+    source_table: SourceTable
+    variable_labels: dict[str, str]  # by column, as a Stata, SPSS or SAS file has them
+    response_columns: tuple[str, ...]
     added_to_empty: float = 0.0
+    n_added: int = 0  # the last rows of the sample, which fill empty cells
 
     @property
     def linear(self) -> LinearEncoding:
@@ -72,6 +77,15 @@ class ModelData:
         if self.source is None:
             return self.sample.covariates
         return self.sample.covariates.take(np.unique(self.source, return_index=True)[1])
+
+    def further_column(self, given: Any, option: str) -> pd.Series:
+        """A column of the user's table, or a value for each of its rows, at the rows of `frame`.
+
+        It may have missing values. `option` names it in messages.
+        """
+        if isinstance(given, str) and given in self.frame:
+            return self.frame[given]
+        return self.source_table.column(given, option).set_axis(self.frame.index)
 
     def with_roles(self, roles: ColumnRoles) -> "ModelData":
         """The same rows, with columns dropped or moved between common and per-cut slopes."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design import values
+from lcpm_py.design.source_table import SourceTable
 from lcpm_py.design.survey import (
     Sampling,
     SurveyDesign,
@@ -74,15 +75,22 @@ class Selection:
     offset_name: str | None
     sampling: Sampling | None
     counts: RowCounts
+    source_table: SourceTable
+    variable_labels: dict[str, str]
+    response_columns: tuple[str, ...]
 
     def frame(self, names: Sequence[str]) -> pd.DataFrame:
         return assemble({name: self.columns[name] for name in names}, len(self.labels))
 
 
 def select_rows(
-    table: Table, names: Sequence[str], options: RowOptions, count_columns: Sequence[str] = ()
+    table: Table,
+    responses: Sequence[str],
+    variables: Sequence[str],
+    options: RowOptions,
+    count_columns: Sequence[str],
 ) -> Selection:
-    columns = {name: table.column(name) for name in names}
+    columns = {name: table.column(name) for name in (*responses, *variables)}
     special: dict[str, str] = {}
     for option in ("weights", "offset", "cluster"):
         if (given := getattr(options, option)) is not None:
@@ -118,7 +126,7 @@ def select_rows(
         values.numbers(offset, "offsets")
         columns[special["offset"]] = values.plain(offset)
     if sampling is not None:
-        sampling = replace(sampling, unit=sampling.unit[rows])
+        sampling = sampling_of_rows(sampling, keep)
     elif "cluster" in special:
         sampling = cluster_sampling(columns[special["cluster"]])
     return Selection(
@@ -129,7 +137,19 @@ def select_rows(
         offset_name=special.get("offset"),
         sampling=sampling,
         counts=counts,
+        source_table=SourceTable(
+            table.snapshot(), table.index, None if n_used == len(table) else keep
+        ),
+        variable_labels=table.variable_labels,
+        response_columns=tuple(responses),
     )
+
+
+def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
+    """A survey keeps the PSUs that lose all their rows; a clustered fit does not."""
+    if sampling.is_survey:
+        return replace(sampling, unit=sampling.unit[keep])
+    return cluster_sampling(pd.Series(sampling.unit[keep], name="(cluster)"))
 
 
 def clean_variables(selection: Selection, names: Sequence[str], bare: Collection[str]) -> Selection:

@@ -11,6 +11,8 @@ import pandas as pd
 from lcpm_py.errors import InputError
 from lcpm_py.messages import listing, show, spell, suggestion
 
+_MOST_CELLS_COPIED = 5_000_000
+
 
 class Table:
     """Columns come out as pandas Series that later changes to the caller's table do not reach."""
@@ -19,8 +21,11 @@ class Table:
         self.role = role
         if isinstance(data, Mapping):
             data = _from_mapping(data, role)
-        self._frame = data if isinstance(data, pd.DataFrame) else _foreign(data, role)
-        native = isinstance(self._frame, pd.DataFrame)
+        native = isinstance(data, pd.DataFrame)
+        self._frame = data.copy(deep=False) if native else _foreign(data, role).clone()
+        self.variable_labels = _variable_labels(data) if native else {}
+        if native:
+            self._frame.attrs = {}  # pandas would copy them at every step
         self.index: pd.Index = data.index if native else pd.RangeIndex(len(self._frame))
         self._labels = {str(label): label for label in self._frame.columns}
         self._repeats = Counter(map(str, self._frame.columns))
@@ -66,6 +71,12 @@ class Table:
             given = given.reindex(self.index)
         return given.copy().rename(f"({option})")
 
+    def snapshot(self) -> "Table | None":
+        """A table that later changes do not reach; None if that would mean copying a big one."""
+        if _copies_on_write() or not isinstance(self._frame, pd.DataFrame):
+            return self
+        return Table(self._frame.copy()) if self._frame.size <= _MOST_CELLS_COPIED else None
+
     def unknown(self, name: str) -> InputError:
         return InputError(
             f"The {self.role} has no column {show(name)}.{suggestion(name, self.names)} Use one of "
@@ -83,6 +94,12 @@ def assemble(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
+
+
+def _variable_labels(frame: pd.DataFrame) -> dict[str, str]:
+    labels = frame.attrs.get("labels")
+    pairs = labels.items() if isinstance(labels, Mapping) else ()
+    return {str(name): label for name, label in pairs if isinstance(label, str) and label}
 
 
 def _copies_on_write() -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -18,7 +19,7 @@ from lcpm_py.design.evaluation import (
     require_no_sum_of_flags,
     weighted_transforms,
 )
-from lcpm_py.design.expressions import basis_size, declares_factor
+from lcpm_py.design.expressions import basis_size, declares_factor, variables_of
 from lcpm_py.design.formula import Scope, factors_of, is_lookup
 from lcpm_py.design.values import first, is_factor
 from lcpm_py.errors import InputError, LimitError
@@ -37,8 +38,10 @@ class TermColumns:
     terms: tuple[str, ...]
     sources: tuple[str | int, ...]  # a numeric variable taken as it is, or a column of `spec`
     factors: dict[str, frozenset[str]]  # of each term
+    formula_terms: tuple[Term, ...]
     spec: Any
     scope: Scope
+    variables: frozenset[str]
 
     @classmethod
     def learn(
@@ -48,6 +51,7 @@ class TermColumns:
         labels: pd.Index,
         weights: Floats,
         scope: Scope,
+        states: dict[str, Any] | None = None,
     ) -> tuple["TermColumns", list[Floats]]:
         uses = Counter(factor for term in terms for factor in term.factors)
         numeric = (
@@ -65,7 +69,9 @@ class TermColumns:
         spec, matrix, places = None, None, {}
         if coded:
             formula = formulaic.SimpleFormula([_CONSTANT, *coded], _ordering="none")
-            spec = formulaic.ModelSpec(formula=formula, output="numpy", na_action="drop")
+            spec = formulaic.ModelSpec(
+                formula=formula, output="numpy", na_action="drop", transform_state=states or {}
+            )
             matrix, spec = materialise(
                 spec, frame, labels, {**weighted_transforms(weights), **scope}
             )
@@ -79,8 +85,32 @@ class TermColumns:
                 entries += [(spec.column_names[k], term_name(term), k) for k in places[term]]
         names, owners, sources = zip(*entries, strict=True) if entries else ((), (), ())
         factors = {term_name(term): frozenset(f.expr for f in term.factors) for term in terms}
-        term_columns = cls(names, owners, sources, factors, spec, scope)
+        term_columns = cls(
+            names, owners, sources, factors, tuple(terms), spec, scope, frozenset(frame)
+        )
         return term_columns, term_columns._pick(frame, labels, matrix)
+
+    def with_terms(
+        self, terms: Sequence[Term], frame: pd.DataFrame, labels: pd.Index, weights: Floats
+    ) -> tuple["TermColumns", list[Floats]]:
+        """Other terms or rows, with the centres, knots and the like that these have learnt."""
+        states = None if self.spec is None else deepcopy(self.spec.transform_state)
+        return self.learn(terms, frame, labels, weights, self.scope, states)
+
+    def terms_of(self, variable: str) -> list[str]:
+        """The terms that involve a variable, interactions included."""
+        return [term_name(t) for t in self.formula_terms if variable in self._variables(t)]
+
+    def columns_of(self, variable: str) -> list[int]:
+        """The positions in `names` of the columns that involve a variable."""
+        terms = self.terms_of(variable)
+        return [k for k, term in enumerate(self.terms) if term in terms]
+
+    def terms_of_only(self, variable: str) -> list[Term]:
+        return [term for term in self.formula_terms if self._variables(term) == {variable}]
+
+    def _variables(self, term: Term) -> set[str]:
+        return {name for f in term.factors for name in variables_of(f) if name in self.variables}
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
         """`labels` names the rows in error messages."""
