@@ -1,18 +1,29 @@
-"""The functions that users call. docs/api.md describes the options that they share."""
+"""The functions that users call."""
 
 import sys
 from collections import ChainMap
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
-from lcpm_py.choices import Correction, EstimatorName
+from lcpm_py.argument_types import Column, ContinuousDistribution, Data, Order, Params
+from lcpm_py.choices import (
+    Constraints,
+    Correction,
+    Cov,
+    EstimatorName,
+    LinkName,
+    Missing,
+    Sign,
+    Solver,
+)
 from lcpm_py.design.build import TermOptions, build_model_data
 from lcpm_py.design.nonlinear import Predictors, build_nonlinear_data
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.design.table import Table
+from lcpm_py.docstrings import with_shared_parameters
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation.estimator import estimator_named
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
@@ -26,39 +37,44 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.result import Result
 from lcpm_py.solver.closed_form import ClosedForm
 
-Order = Sequence[Hashable] | None
 
-
+@with_shared_parameters
 def ppm(
     formula: str,
-    data: Any,
+    data: Data,
     *,
     nonparallel: str | None = None,
-    order: Order = None,
+    order: Order | None = None,
     reverse: bool = False,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Column | None = None,
+    offset: Column | None = None,
     design: SurveyDesign | None = None,
-    cov: str = "observed",
-    cluster: Any = None,
+    cov: Cov = "observed",
+    cluster: Column | None = None,
     correction: Correction | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     add_to_empty: float = 0.0,
-    solver: str = "barrier",
-    start: Any = None,
-    constraints: str = "all",
+    solver: Solver = "barrier",
+    start: Params | None = None,
+    constraints: Constraints = "all",
     nonpositive_cuts: bool = False,
-    valid_at: Any = None,
+    valid_at: Data | None = None,
     estimator: EstimatorName = "ml",
     check: bool = True,
 ) -> Result:
     """Fit the proportional probability model, log P(Y <= j | x) = alpha_j + x'beta.
 
-    exp(beta) is the risk ratio for being at or below any level (Singh and Fick 2020). Terms in
-    `nonparallel`, such as "~ x", get a slope for each cut.
+    exp(beta) is the risk ratio for being at or below any level (Singh and Fick 2020). Maximum
+    likelihood reads it from the top split alone; modified Poisson averages over the cuts.
 
-    >>> from lcpm_py import datasets
-    >>> fit = ppm("size ~ carrier", datasets.tonsils(), weights="count")
+    Returns
+    -------
+    Result
+        The certified fit.
+
+    Examples
+    --------
+    >>> fit = lp.ppm("size ~ carrier", lp.datasets.tonsils(), weights="count")
     >>> round(float(fit.ratios().loc["carrier", "ratio"]), 4)
     0.8363
     """
@@ -78,29 +94,44 @@ def ppm(
     return _fit(formula, data, TermOptions(nonparallel), response, rows, settings, valid_at, start)
 
 
+@with_shared_parameters
 def lcpm(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    order: Order = None,
+    order: Order | None = None,
     reverse: bool = False,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Column | None = None,
+    offset: Column | None = None,
     design: SurveyDesign | None = None,
-    cov: str = "observed",
-    cluster: Any = None,
+    cov: Cov = "observed",
+    cluster: Column | None = None,
     correction: Correction | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     add_to_empty: float = 0.0,
-    solver: str = "barrier",
-    start: Any = None,
-    constraints: str = "all",
+    solver: Solver = "barrier",
+    start: Params | None = None,
+    constraints: Constraints = "all",
     nonpositive_cuts: bool = False,
-    valid_at: Any = None,
+    valid_at: Data | None = None,
     estimator: EstimatorName = "ml",
     check: bool = True,
 ) -> Result:
-    """Fit the log cumulative probability model, log P(Y <= j | x) = alpha_j + x'beta_j."""
+    """Fit the log cumulative probability model, log P(Y <= j | x) = alpha_j + x'beta_j.
+
+    Every cut has its own risk ratios.
+
+    Returns
+    -------
+    Result
+        The certified fit.
+
+    Examples
+    --------
+    >>> fit = lp.lcpm("size ~ carrier", lp.datasets.tonsils(), weights="count")
+    >>> fit.ratios()["ratio"].round(3).tolist()
+    [0.704, 0.836]
+    """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(
         LINKS["log"],
@@ -117,32 +148,48 @@ def lcpm(
     return _fit(formula, data, TermOptions("~ ."), response, rows, settings, valid_at, start)
 
 
+@with_shared_parameters
 def log_binomial(
     formula: str,
-    data: Any,
+    data: Data,
     *,
     event: Hashable | None = None,
-    order: Order = None,
+    order: Order | None = None,
     reverse: bool = False,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Column | None = None,
+    offset: Column | None = None,
     design: SurveyDesign | None = None,
-    cov: str = "observed",
-    cluster: Any = None,
+    cov: Cov = "observed",
+    cluster: Column | None = None,
     correction: Correction | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     add_to_empty: float = 0.0,
-    solver: str = "barrier",
-    start: Any = None,
-    constraints: str = "all",
+    solver: Solver = "barrier",
+    start: Params | None = None,
+    constraints: Constraints = "all",
     nonpositive_cuts: bool = False,
-    valid_at: Any = None,
+    valid_at: Data | None = None,
     estimator: EstimatorName = "ml",
     check: bool = True,
 ) -> Result:
-    """Fit log P(event | x) = Intercept + x'beta.
+    """Fit log P(event | x) = Intercept + x'beta, whose exp(beta) are risk ratios.
 
-    `event` is by default the highest level, or the first of the counts in "events + nonevents ~ x".
+    Parameters
+    ----------
+    event : optional
+        The level whose risk is modelled. By default it is the highest, or the first of the counts
+        in "events + nonevents ~ x".
+
+    Returns
+    -------
+    Result
+        The certified fit.
+
+    Examples
+    --------
+    >>> fit = lp.log_binomial("death ~ qsmk", lp.datasets.nhefs(), estimator="poisson")
+    >>> fit.ratios().round(3).iloc[0].tolist()
+    [1.325, 1.076, 1.632, 0.008]
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(
@@ -160,66 +207,94 @@ def log_binomial(
     return _fit(formula, data, TermOptions(), response, rows, settings, valid_at, start)
 
 
+@with_shared_parameters
 def clm(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    link: Any = "logit",
-    sign: str | None = None,
+    link: LinkName | ContinuousDistribution = "logit",
+    sign: Sign | None = None,
     nonparallel: str | None = None,
     scale: str | None = None,
-    order: Order = None,
+    order: Order | None = None,
     reverse: bool = False,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Column | None = None,
+    offset: Column | None = None,
     design: SurveyDesign | None = None,
-    cov: str = "observed",
-    cluster: Any = None,
+    cov: Cov = "observed",
+    cluster: Column | None = None,
     correction: Correction | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     add_to_empty: float = 0.0,
-    solver: str = "barrier",
-    start: Any = None,
-    valid_at: Any = None,
+    solver: Solver = "barrier",
+    start: Params | None = None,
+    valid_at: Data | None = None,
     check: bool = True,
 ) -> Result:
     """Fit a cumulative link model, P(Y <= j | x) = F((alpha_j - x'beta) / exp(z'tau)).
 
-    `link` is "logit", "probit", "cloglog", "loglog", "cauchit", "log" or a continuous scipy.stats
-    distribution. `sign`, "+" or "-", is that of all slopes and the offset; by default it is "+" for
-    the log link and "-" for the others. `scale` gives the terms z, as "~ z".
+    Parameters
+    ----------
+    link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution
+        F, by name or as a continuous scipy.stats distribution on the whole real line.
+    sign : {"+", "-"}, optional
+        That of all slopes and the offset. By default it is "+" for the log link, and otherwise "-".
+    scale : str, optional
+        The terms z, as in "~ z".
+
+    Returns
+    -------
+    Result
+        The certified fit.
+
+    Examples
+    --------
+    >>> fit = lp.clm("size ~ carrier", lp.datasets.tonsils(), weights="count")
+    >>> round(float(fit.params["carrier"]), 3)
+    0.603
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(resolve_link(link), cov, solver, correction=correction, check=check)
     if sign is None:
         sign = "+" if settings.link.name == "log" else "-"
-    require_choice("sign", sign, ("+", "-"))
+    require_choice("sign", sign, get_args(Sign))
     terms = TermOptions(nonparallel, scale, 1.0 if sign == "+" else -1.0)
     response = ResponseOptions(Outcome.ORDINAL, order, reverse)
     return _fit(formula, data, terms, response, rows, settings, valid_at, start)
 
 
+@with_shared_parameters
 def multinomial(
     formula: str,
-    data: Any,
+    data: Data,
     *,
     reference: Hashable | None = None,
-    order: Order = None,
+    order: Order | None = None,
     reverse: bool = False,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Column | None = None,
+    offset: Column | None = None,
     design: SurveyDesign | None = None,
-    cov: str = "observed",
-    cluster: Any = None,
+    cov: Cov = "observed",
+    cluster: Column | None = None,
     correction: Correction | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     add_to_empty: float = 0.0,
-    solver: str = "barrier",
-    start: Any = None,
+    solver: Solver = "barrier",
+    start: Params | None = None,
 ) -> Result:
     """Fit log[P(Y = j | x) / P(Y = reference | x)] = alpha_j + x'beta_j.
 
-    `reference` is by default the first level. Text levels need no order, and are then sorted.
+    Text levels need no order, and are then sorted.
+
+    Parameters
+    ----------
+    reference : optional
+        The baseline level; by default the first.
+
+    Returns
+    -------
+    Result
+        The certified fit.
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(LINKS["logit"], cov, solver, correction=correction)
@@ -227,32 +302,48 @@ def multinomial(
     return _fit(formula, data, TermOptions("~ ."), response, rows, settings, None, start)
 
 
+@with_shared_parameters
 def nonlinear(
     predictors: Predictors,
-    data: Any,
+    data: Data,
     *,
     response: str | Sequence[str],
     start: Mapping[str, float],
-    link: Any = "logit",
+    link: LinkName | ContinuousDistribution = "logit",
     at_least: bool = False,
-    order: Order = None,
+    order: Order | None = None,
     reverse: bool = False,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Column | None = None,
+    offset: Column | None = None,
     design: SurveyDesign | None = None,
-    cov: str = "observed",
-    cluster: Any = None,
+    cov: Cov = "observed",
+    cluster: Column | None = None,
     correction: Correction | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     add_to_empty: float = 0.0,
-    solver: str = "barrier",
+    solver: Solver = "barrier",
 ) -> Result:
-    """Fit P(Y <= j | x) = F(eta_j), where `predictors(parameters, data)` returns every eta_j.
+    """Fit P(Y <= j | x) = F(eta_j), where a function of yours gives every eta_j.
 
-    It returns a list with one array for each cut, lowest first. `parameters` gives the values named
-    in `start` as `p["Emax"]` or `p.Emax`, and `data` is a pandas frame. With `at_least`, the list
-    is for P(Y >= second level), P(Y >= third) and so on, as in a pharmacometric multi statement.
-    `response` names a column, or the count columns from lowest to highest.
+    Parameters
+    ----------
+    predictors : callable
+        `predictors(parameters, data)` returns a list with one array for each cut, lowest first.
+        `parameters` gives the values as `p["Emax"]` or `p.Emax`, and `data` is a pandas frame.
+    response : str or sequence of str
+        The outcome's column, or the count columns from lowest to highest.
+    start : dict
+        The name and start value of each parameter.
+    link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution
+        F, by name or as a continuous scipy.stats distribution on the whole real line.
+    at_least : bool
+        The list is for P(Y >= second level), P(Y >= third) and so on, as in a pharmacometric multi
+        statement.
+
+    Returns
+    -------
+    Result
+        The fit, certified as a local maximum.
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(resolve_link(link), cov, solver, correction=correction)
@@ -262,16 +353,24 @@ def nonlinear(
     return Result(Fit.of(fit_nonlinear(built, settings, start)))
 
 
+@with_shared_parameters
 def closed_form(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    order: Order = None,
+    order: Order | None = None,
     reverse: bool = False,
-    weights: Any = None,
-    missing: str = "drop",
+    weights: Column | None = None,
+    missing: Missing = "drop",
 ) -> ClosedForm:
-    """The PPM estimate by Theorem 2 of Singh and Fick, or an error that says why there is none."""
+    """The PPM estimate by Theorem 2 of Singh and Fick, or an error that says why there is none.
+
+    Returns
+    -------
+    ClosedForm
+        `.params`; the theorem's `.case`, 1 or 2; `.feasible`, which makes it the maximum; and the
+        `.reason` in words.
+    """
     response, rows = (
         ResponseOptions(Outcome.ORDINAL, order, reverse),
         RowOptions(weights, missing=missing),
@@ -281,10 +380,23 @@ def closed_form(
     )
 
 
+@with_shared_parameters
 def compare(smaller: Result, larger: Result, *, assume_nested: bool = False) -> HypothesisTest:
     """The likelihood-ratio test. Fits on different rows, or not nested, are refused.
 
-    Nesting cannot be checked for a nonlinear model; `assume_nested` vouches for it.
+    Parameters
+    ----------
+    smaller : Result
+        The model under test.
+    larger : Result
+        A model that contains it, fitted with the same options.
+    assume_nested : bool
+        Vouches for the nesting, which cannot be checked for a nonlinear model.
+
+    Returns
+    -------
+    HypothesisTest
+        With `.statistic`, `.df` and `.pvalue`.
     """
     if not (isinstance(smaller, Result) and isinstance(larger, Result)):
         raise InputError(
@@ -296,13 +408,13 @@ def compare(smaller: Result, larger: Result, *, assume_nested: bool = False) -> 
 
 def _fit(
     formula: str,
-    data: Any,
+    data: Data,
     terms: TermOptions,
     response: ResponseOptions,
     rows: RowOptions,
     settings: Settings,
-    valid_at: Any,
-    start: Any,
+    valid_at: Data | None,
+    start: Params | None,
 ) -> Result:
     table = Table(data)
     with row_threads(len(table) > BLOCK_ROWS):

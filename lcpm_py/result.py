@@ -1,17 +1,35 @@
 """What a fit returns. Each method is a thin call into the module that does the work."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import wraps
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from lcpm_py.argument_types import Population
+from lcpm_py.argument_types import Column, Data, Hypothesis, Names, Params, Population, Seed, Values
+from lcpm_py.choices import (
+    BootstrapKind,
+    CovariateSampling,
+    CovKind,
+    InformationKind,
+    IntervalMethod,
+    PlotKind,
+    PredictionKind,
+    ProbabilityKind,
+    ProportionalityMethod,
+    TermMethod,
+)
+from lcpm_py.docstrings import with_shared_parameters
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
 from lcpm_py.inference.coefficients import intervals, matrices, ratios
+from lcpm_py.inference.diagnostics.assumptions import Assumptions, assumptions, automatic_checks
+from lcpm_py.inference.diagnostics.deletions import deletions
+from lcpm_py.inference.diagnostics.estimators import compare_estimators
 from lcpm_py.inference.effects import marginal, prediction, standardize
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import goodness_of_fit, terms, wald
@@ -30,12 +48,27 @@ from lcpm_py.presentation.plots.kinds import plot
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Names = str | Sequence[str] | None
+Arguments = ParamSpec("Arguments")
+Output = TypeVar("Output")
+
+
+def _checked(
+    method: Callable[Concatenate["Result", Arguments], Output],
+) -> Callable[Concatenate["Result", Arguments], Output]:
+    """For an output that shows an interval or a p-value."""
+
+    @wraps(method)
+    def checked(self: "Result", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
+        output = method(self, *args, **kwargs)
+        automatic_checks(self._fit)
+        return output
+
+    return checked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A certified maximum-likelihood fit. It pickles, but only for the same version of lcpm_py."""
+    """A certified fit. It holds its rows, and pickles only for the same version of lcpm_py."""
 
     _fit: Fit
 
@@ -46,10 +79,11 @@ class Result:
 
     @property
     def formula(self) -> str:
+        """The formula as it was given."""
         return self._fit.formula
 
     @property
-    def levels(self) -> list[Any]:
+    def levels(self) -> list[Hashable]:
         """The levels of the response that have rows, as the columns of `predict()` list them."""
         return self._fit.levels
 
@@ -65,6 +99,7 @@ class Result:
 
     @property
     def zvalues(self) -> pd.Series:
+        """Estimates over their standard errors."""
         return self.params / self.bse.replace(0.0, np.nan)
 
     @property
@@ -79,10 +114,12 @@ class Result:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion. It needs the likelihood of independent rows."""
         return self._fit.aic
 
     @property
     def bic(self) -> float:
+        """Schwarz's criterion, with `nobs` as the sample size."""
         return self._fit.bic
 
     @property
@@ -97,14 +134,17 @@ class Result:
 
     @property
     def status(self) -> Status:
+        """Where the estimate lies: "interior", "boundary", "non-unique" or "infinite"."""
         return self._fit.status
 
     @property
     def boundary(self) -> Boundary:
+        """The active constraints, their rows, and what they cost."""
         return self._fit.boundary
 
     @property
     def certificate(self) -> Certificate:
+        """The proof that the estimate is the maximum, or solves the Poisson equations."""
         return self._fit.certificate
 
     @property
@@ -119,211 +159,637 @@ class Result:
 
     @property
     def parameter_space(self) -> Inequalities:
+        """The linear inequalities that the estimates obey."""
         return Inequalities(self._fit)
 
-    def certify(self, params: Any) -> Certificate:
-        """The certificate of any other point, such as another program's estimates."""
+    @property
+    def estimator(self) -> str:
+        """Which one was used: "ml" or "poisson"."""
+        return self._fit.settings.estimator.name
+
+    @property
+    def n_risks_above_one(self) -> int:
+        """The rows with a fitted risk above 1, which modified Poisson allows."""
+        return self._fit.n_risks_above_one
+
+    def assumptions(self) -> Assumptions:
+        """Check the log link, proportionality, pinned slopes and single rows.
+
+        The checks run once for a fit. One that cannot run says why, and raises nothing.
+
+        Returns
+        -------
+        Assumptions
+            `.passed`, the `.findings` as sentences, and the evidence in `.link`,
+            `.proportionality`, `.by_cut`, `.pinned`, `.rows` and `.skipped`.
+
+        Examples
+        --------
+        >>> fit = lp.log_binomial("death ~ qsmk + age + sex", lp.datasets.nhefs(), check=False)
+        >>> fit.assumptions().link.passed
+        False
+        """
+        return assumptions(self._fit)
+
+    @with_shared_parameters
+    @_checked
+    def compare_estimators(
+        self, exposure: str, *, values: ArrayLike | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """One exposure's risk ratio by maximum likelihood, modified Poisson and a logistic model.
+
+        All three have this fit's terms, rows, event and kind of covariance. Each is standardised
+        over the rows fitted.
+
+        Parameters
+        ----------
+        exposure : str
+            A variable of the model.
+        values : sequence, optional
+            The values to compare with the first. By default they are all its levels, or for a
+            continuous variable two that are one unit apart, near its mean.
+
+        Returns
+        -------
+        DataFrame
+            By `estimator`, a line for each value and cut: `ratio`, `lower`, `upper`, `pvalue`,
+            `value`, `reference`, `cut` and `event`. `.attrs["note"]` says what a difference means.
+        """
+        return compare_estimators(self._fit, exposure, values, alpha)
+
+    @with_shared_parameters
+    def deletions(self, *, n_jobs: int | None = None, progress: bool | None = None) -> pd.DataFrame:
+        """The slopes without each row.
+
+        Rows on the boundary, those of highest risk and those of most influence are refitted
+        exactly, as are all of up to 100 rows. The others get one Newton step. A row goes with its
+        whole weight.
+
+        Returns
+        -------
+        DataFrame
+            By row label, a column for each coefficient but the cuts; NaN where the other rows do
+            not determine it. `.attrs["exact"]` lists the rows refitted.
+        """
+        return deletions(self._fit, n_jobs, progress)
+
+    @with_shared_parameters
+    def certify(self, params: Params) -> Certificate:
+        """The certificate of any other point, such as another program's estimates.
+
+        Parameters
+        ----------
+        params : sequence or dict
+            A value for each parameter, by position or name.
+
+        Returns
+        -------
+        Certificate
+            Its `.holds` and `.verdict` say whether the point is the maximum.
+        """
         return verification.certify(self._fit, params)
 
-    def cross_check(self, params: Any = None) -> verification.CrossCheck:
-        """Refit by cvxpy, and compare with these estimates or with `params`."""
+    @with_shared_parameters
+    def cross_check(self, params: Params | None = None) -> verification.CrossCheck:
+        """Refit by cvxpy, from the definition of the model. It serves the log and logit links.
+
+        Parameters
+        ----------
+        params : sequence or dict, optional
+            The point to compare with cvxpy's; by default these estimates.
+
+        Returns
+        -------
+        CrossCheck
+            `.agrees`, `.llf_diff`, `.max_param_diff`, and cvxpy's `.params` and `.llf`.
+        """
         return verification.cross_check(self._fit, params)
 
-    def cov_params(self, kind: str | None = None, *, names: Names = None) -> pd.DataFrame:
-        """The fit's own covariance, or the "observed", "expected", "robust" or "face" one."""
+    @with_shared_parameters
+    def cov_params(
+        self, kind: CovKind | None = None, *, names: Names | None = None
+    ) -> pd.DataFrame:
+        """The covariance of the estimates.
+
+        Parameters
+        ----------
+        kind : {"observed", "expected", "robust", "face"}, optional
+            By default the fit's own. "face" takes the active constraints as known.
+
+        Returns
+        -------
+        DataFrame
+            Parameters by parameters; NaN where the data give no variance.
+        """
         return matrices.covariance_table(self._fit, kind, names)
 
-    def corr_params(self, kind: str | None = None, *, names: Names = None) -> pd.DataFrame:
+    @with_shared_parameters
+    def corr_params(
+        self, kind: CovKind | None = None, *, names: Names | None = None
+    ) -> pd.DataFrame:
+        """The correlation of the estimates.
+
+        Parameters
+        ----------
+        kind : {"observed", "expected", "robust", "face"}, optional
+            By default the fit's own. "face" takes the active constraints as known.
+
+        Returns
+        -------
+        DataFrame
+            Parameters by parameters.
+        """
         return matrices.correlation_table(self._fit, kind, names)
 
-    def information(self, kind: str = "observed") -> pd.DataFrame:
-        """The "observed" or "expected" information matrix."""
+    @with_shared_parameters
+    def information(self, kind: InformationKind = "observed") -> pd.DataFrame:
+        """The information matrix.
+
+        Parameters
+        ----------
+        kind : {"observed", "expected"}
+            Minus the Hessian of the log-likelihood, or its expectation.
+
+        Returns
+        -------
+        DataFrame
+            Parameters by parameters.
+        """
         return matrices.information_table(self._fit, kind)
 
     def influence(self) -> pd.DataFrame:
-        """Each row's influence function times its weight: what it adds to `params`."""
+        """Each row's influence function times its weight: what it adds to `params`.
+
+        Returns
+        -------
+        DataFrame
+            Row labels by parameters.
+        """
         return matrices.influence_table(self._fit)
 
+    @with_shared_parameters
+    @_checked
     def table(
         self,
         alpha: float = 0.05,
-        method: str = "auto",
+        method: IntervalMethod = "auto",
         *,
-        names: Names = None,
+        names: Names | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Estimate, standard error, interval, p-value and method for each parameter."""
+        """The coefficients with their intervals.
+
+        Returns
+        -------
+        DataFrame
+            By parameter: `estimate`, `se`, `lower`, `upper`, `pvalue`, and the interval's `method`.
+        """
         return intervals.coefficient_table(self._fit, names, alpha, method, n_jobs, progress)
 
+    @with_shared_parameters
     def conf_int(
         self,
         alpha: float = 0.05,
-        method: str = "auto",
+        method: IntervalMethod = "auto",
         *,
-        names: Names = None,
+        names: Names | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Lower (0) and upper (1) ends, by the method "wald", "profile" or "face".
+        """Confidence intervals for the coefficients.
 
-        "auto" is the profile likelihood when the fit is not interior and the covariance is
-        model-based, and Wald otherwise.
+        Returns
+        -------
+        DataFrame
+            By parameter: the lower end in column 0, and the upper in column 1.
         """
         table = self.table(alpha, method, names=names, n_jobs=n_jobs, progress=progress)
         return table[["lower", "upper"]].set_axis([0, 1], axis=1).rename_axis(None)
 
+    @with_shared_parameters
+    @_checked
     def ratios(
         self,
         alpha: float = 0.05,
-        method: str = "auto",
+        method: IntervalMethod = "auto",
         *,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Risk, odds or hazard ratios; `.attrs` names the measure, the event and the method."""
+        """The slopes as risk, odds or hazard ratios.
+
+        Returns
+        -------
+        DataFrame
+            By parameter: `ratio`, `lower`, `upper` and `pvalue`. `.attrs` names the `measure`, the
+            `event` and the `method`.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        >>> fit.ratios().loc["estrogen"].round(3).tolist()
+        [0.676, 0.532, 0.86, 0.001]
+        """
         return ratios.ratios(self._fit, alpha, method, n_jobs, progress)
 
+    @with_shared_parameters
+    @_checked
     def profile(self, name: str, *, alpha: float = 0.05, points: int = 41) -> pd.DataFrame:
-        """The constrained profile likelihood of one parameter, in and around its interval."""
+        """The constrained profile likelihood of one parameter, in and around its interval.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        points : int
+            How many values to trace, besides the estimate and the interval's ends.
+
+        Returns
+        -------
+        DataFrame
+            The parameter's `value`, the `deviance` from the maximum, and `llf`.
+        """
         return intervals.profile_curve(self._fit, name, alpha, points)
 
+    @with_shared_parameters
     def summary(
-        self, alpha: float = 0.05, method: str = "auto", *, n_jobs: int | None = None
+        self, alpha: float = 0.05, method: IntervalMethod = "auto", *, n_jobs: int | None = None
     ) -> Summary:
+        """The model, its estimates, and anything that casts doubt on them.
+
+        Returns
+        -------
+        Summary
+            A string, which a notebook shows as tables.
+        """
         return summary.summary(self._fit, alpha, method, n_jobs)
 
-    def report(self, alpha: float = 0.05, method: str = "auto") -> str:
-        """A self-contained HTML page with estimates, diagnosis, checks and plots."""
+    @with_shared_parameters
+    def report(self, alpha: float = 0.05, method: IntervalMethod = "auto") -> str:
+        """The summary with plots, further checks and provenance.
+
+        Returns
+        -------
+        str
+            A self-contained HTML page.
+        """
         return report.report(self._fit, alpha, method)
 
-    def predict(self, newdata: Any = None, kind: str = "prob", *, offset: Any = None) -> Any:
-        """A frame of "prob", "cumulative" or "linear" values, or a Series of the likeliest "class".
+    @with_shared_parameters
+    def predict(
+        self,
+        newdata: Data | None = None,
+        kind: PredictionKind = "prob",
+        *,
+        offset: Column | None = None,
+    ) -> pd.DataFrame | pd.Series:
+        """Predictions. Invalid probabilities are returned as they are, with a warning.
 
-        Invalid probabilities are returned as they are, with a warning that names the rows.
+        Parameters
+        ----------
+        kind : {"prob", "cumulative", "class", "linear"}
+            Each level's probability, each cut's, the likeliest level, or the linear predictors.
+        offset : str or array, optional
+            That of `newdata`, if it lacks the column that the fit used.
+
+        Returns
+        -------
+        DataFrame or Series
+            With the rows' index: a column for each level or cut, or a Series of classes.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        >>> fit.predict({"race": [0], "estrogen": [1]}).round(3).iloc[0].to_dict()
+        {'poor': 0.145, 'moderate': 0.288, 'well': 0.567}
         """
         return prediction.predict(self._fit, newdata, kind, offset)
 
+    @with_shared_parameters
+    @_checked
     def predict_interval(
-        self, newdata: Any = None, kind: str = "prob", *, alpha: float = 0.05, offset: Any = None
+        self,
+        newdata: Data | None = None,
+        kind: ProbabilityKind = "prob",
+        *,
+        alpha: float = 0.05,
+        offset: Column | None = None,
     ) -> pd.DataFrame:
-        """Delta-method intervals within [0, 1]; a line for each row and level, or row and cut."""
+        """Predicted probabilities, with delta-method intervals within [0, 1].
+
+        Parameters
+        ----------
+        kind : {"prob", "cumulative"}
+            Each level's probability, or each cut's.
+        offset : str or array, optional
+            That of `newdata`, if it lacks the column that the fit used.
+
+        Returns
+        -------
+        DataFrame
+            A line for each row and `level` or `cut`: `estimate`, `se`, `lower` and `upper`.
+        """
         return prediction.predict_interval(self._fit, newdata, kind, alpha, offset)
 
+    @with_shared_parameters
     def proportionality_test(
         self,
-        method: str = "score",
+        method: ProportionalityMethod = "score",
         *,
-        terms: Names = None,
+        terms: Names | None = None,
         bootstrap: int = 0,
-        seed: Any = None,
+        seed: Seed | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> HypothesisTest:
-        """Test equal slopes at all cuts, by "score", "lr", "wald", "brant" or "brant-directional".
+        """Test that slopes are the same at all cuts.
 
-        `.by_term` repeats it for each term. `bootstrap` replicates add a simulated p-value.
+        The default is the score test of Singh and Fick, which needs large samples. The one that
+        best holds its size is "lr", and under a sandwich "score". A test that may not hold it is
+        marked `doubtful`.
+
+        Parameters
+        ----------
+        method : {"score", "lr", "wald", "brant", "brant-directional"}
+            The score, likelihood-ratio or Wald test, or Brant's tests on separate binary fits.
+        terms : str or sequence of str, optional
+            The terms to test; by default all that have common slopes.
+        bootstrap : int
+            Replicates for a simulated p-value, `.bootstrap_pvalue`.
+
+        Returns
+        -------
+        HypothesisTest
+            Its `.by_term` repeats the test for one term at a time.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        >>> fit.proportionality_test("lr")
+        Likelihood-ratio test of proportionality: 1.6219 on 2 df, p = 0.4444
         """
         return testing.proportionality_test(
             self._fit, method, terms, bootstrap, seed, n_jobs, progress
         )
 
+    @with_shared_parameters
     def cut_slopes(self, *, alpha: float = 0.05) -> pd.DataFrame:
-        """The separate binary fits behind Brant's tests, with conditional-variance intervals."""
+        """The slopes of the separate binary fits behind Brant's tests.
+
+        Returns
+        -------
+        DataFrame
+            A line for each `column` and `cut`: `estimate`, `se`, `conditional_se`, `lower`,
+            `upper`, the `common` slope, `wald_lower` and `wald_upper`. The last two are the
+            confidence limits. `lower` and `upper` use the variance given the other cuts' slopes:
+            they show which cut departs from the rest, and are too narrow to be confidence limits.
+        """
         return testing.cut_slopes(self._fit, alpha)
 
-    def wald_test(self, hypothesis: Any, value: Any = None) -> HypothesisTest:
-        """Test L @ params = value, given L, equations such as "a = b, c = 1", or names of terms."""
+    @with_shared_parameters
+    @_checked
+    def wald_test(self, hypothesis: Hypothesis, value: ArrayLike | None = None) -> HypothesisTest:
+        """Test linear restrictions, L @ params = value.
+
+        Parameters
+        ----------
+        hypothesis : str, sequence of str, dict or array
+            Equations such as "a = b, c = 1", names of terms that are to be zero, weights by name,
+            or the matrix L.
+        value : float or sequence, optional
+            Added to the right-hand sides.
+
+        Returns
+        -------
+        HypothesisTest
+            With `.statistic`, `.df` and `.pvalue`.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        >>> fit.wald_test("race = estrogen = 0").df
+        2
+        """
         return wald.wald_test(self._fit, hypothesis, value)
 
+    @_checked
     def model_tests(self) -> pd.DataFrame:
-        """Model chi-squares against the intercept-only and location-only models."""
+        """Likelihood-ratio tests against the intercept-only and location-only models.
+
+        Returns
+        -------
+        DataFrame
+            By test: `statistic`, `df`, `pvalue` and `doubtful`.
+        """
         return terms.model_tests(self._fit)
 
-    def term_tests(self, method: str = "lr") -> pd.DataFrame:
-        """The "lr" or "wald" test for dropping each term that is in no interaction."""
+    @with_shared_parameters
+    @_checked
+    def term_tests(self, method: TermMethod = "lr") -> pd.DataFrame:
+        """The test for dropping each term that is in no interaction.
+
+        Parameters
+        ----------
+        method : {"lr", "wald"}
+            The likelihood-ratio test, or the Wald test, which serves every covariance.
+
+        Returns
+        -------
+        DataFrame
+            By term: `statistic`, `df`, `pvalue` and `doubtful`.
+        """
         return terms.term_tests(self._fit, method)
 
     def pseudo_r2(self) -> pd.Series:
-        """Cox and Snell's, Nagelkerke's and McFadden's."""
+        """Measures of the gain in likelihood over the intercept-only model.
+
+        Returns
+        -------
+        Series
+            `cox_snell`, `nagelkerke` and `mcfadden`.
+        """
         return terms.pseudo_r2(self._fit)
 
     def cells(self) -> pd.DataFrame:
-        """Observed and expected counts, and residuals, for each covariate pattern and level."""
+        """Observed and expected counts for each covariate pattern and level.
+
+        Returns
+        -------
+        DataFrame
+            The variables, `level`, `observed`, `expected`, `residual` and, where there is a
+            likelihood, `pearson`; for an ordinal model the same again with the prefix
+            `cumulative_`.
+        """
         return goodness_of_fit.cells(self._fit)
 
     def goodness_of_fit(self) -> GoodnessOfFit:
-        """Pearson and deviance tests over those cells."""
+        """Pearson and deviance tests over the cells of `cells`.
+
+        Returns
+        -------
+        GoodnessOfFit
+            The tests `.pearson` and `.deviance`, and whether the cells are too `.sparse` for them.
+        """
         return goodness_of_fit.goodness_of_fit(self._fit)
 
+    @with_shared_parameters
+    @_checked
     def standardize(
         self,
         exposure: str,
         *,
-        values: Any = None,
-        reference: Any = None,
+        values: ArrayLike | None = None,
+        reference: Hashable | None = None,
         alpha: float = 0.05,
-        covariates: str | None = None,
+        covariates: CovariateSampling | None = None,
         over: Population | None = None,
     ) -> pd.DataFrame:
-        """Risks at each cut if everyone had each exposure, with their ratios and differences.
+        """Risks at each cut had everyone each exposure, with their ratios and differences.
 
-        The variance takes the `covariates` as "fixed", or as "sampled" (the default in a survey).
+        Parameters
+        ----------
+        exposure : str
+            A variable of the model.
+        values : sequence, optional
+            The values to set it to; by default all its levels.
+        reference : optional
+            The value that the others are compared with; by default the first.
+
+        Returns
+        -------
+        DataFrame
+            A line for each `measure`, `value`, `reference` and `cut` (with its `event`):
+            `estimate`, `se`, `lower`, `upper` and `pvalue`.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        >>> fit.standardize("estrogen").query("measure == 'risk'")["estimate"].round(2).tolist()
+        [0.22, 0.66, 0.15, 0.45]
         """
         return standardize.standardize(
             self._fit, exposure, values, reference, alpha, covariates, over
         )
 
+    @with_shared_parameters
+    @_checked
     def contrast(
         self,
-        at: Mapping[str, Any],
-        versus: Mapping[str, Any],
+        at: Values,
+        versus: Values,
         *,
         alpha: float = 0.05,
-        covariates: str | None = None,
+        covariates: CovariateSampling | None = None,
         over: Population | None = None,
     ) -> pd.DataFrame:
-        """Compare two settings of some variables, averaging over the others as observed."""
+        """Compare two settings of some variables, averaging over the others as observed.
+
+        Parameters
+        ----------
+        at : dict
+            Values of variables, such as {"age": 60}. Lists of values run in step.
+        versus : dict
+            The values that differ in the setting compared with, such as {"age": 50}.
+
+        Returns
+        -------
+        DataFrame
+            The settings, and for each `measure` and `cut` (with its `event`): `estimate`, `se`,
+            `lower`, `upper` and `pvalue`.
+        """
         return standardize.contrast(self._fit, at, versus, alpha, covariates, over)
 
+    @with_shared_parameters
+    @_checked
     def marginal_effects(
         self,
-        variables: Names = None,
+        variables: Names | None = None,
         *,
         alpha: float = 0.05,
-        covariates: str | None = None,
+        covariates: CovariateSampling | None = None,
         over: Population | None = None,
     ) -> pd.DataFrame:
-        """The average change in each level's probability per unit, or against the first level."""
+        """The average change in each level's probability per unit, or against the first level.
+
+        Parameters
+        ----------
+        variables : str or sequence of str, optional
+            By default all of the model's.
+
+        Returns
+        -------
+        DataFrame
+            A line for each `variable`, `change` and `level`: `estimate`, `se`, `lower`, `upper` and
+            `pvalue`.
+        """
         return marginal.marginal_effects(self._fit, variables, alpha, covariates, over)
 
+    @with_shared_parameters
+    @_checked
     def bootstrap(
         self,
         replicates: int = 1000,
         *,
-        kind: str = "cases",
-        seed: Any = None,
+        kind: BootstrapKind = "cases",
+        seed: Seed | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Bootstrap:
-        """Refit to resampled "cases" (clusters or PSUs, if any) or to "parametric" simulations."""
+        """Refit to resampled or simulated data.
+
+        Parameters
+        ----------
+        replicates : int
+            How many.
+        kind : {"cases", "parametric"}
+            Resample people (clusters or PSUs, if there are any), or draw outcomes from the fit.
+
+        Returns
+        -------
+        Bootstrap
+            The replicates' `.params` and `.status`, with `.bse` and `.conf_int()`.
+        """
         return bootstrap.bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
 
-    def simulate(self, *, seed: Any = None) -> pd.DataFrame:
-        """A data set like the one fitted, with outcomes drawn from the model."""
+    @with_shared_parameters
+    def simulate(self, *, seed: Seed | None = None) -> pd.DataFrame:
+        """A data set like the one fitted, with outcomes drawn from the model.
+
+        Returns
+        -------
+        DataFrame
+            The model's variables, and the response in the form that it was given.
+        """
         return bootstrap.simulate(self._fit, seed)
 
+    @with_shared_parameters
+    @_checked
     def plot(
         self,
-        kind: str = "forest",
+        kind: PlotKind = "forest",
         name: str | None = None,
         *,
-        at: Mapping[str, Any] | None = None,
+        at: Mapping[str, Hashable] | None = None,
         alpha: float = 0.05,
-        method: str = "auto",
+        method: IntervalMethod = "auto",
     ) -> "Figure":
-        """A "forest", "cuts", "probabilities", "profile" or "boundary" figure.
+        """Draw the fit. It needs matplotlib.
 
-        `name` is the variable along which probabilities run, or the parameter to profile.
+        Parameters
+        ----------
+        kind : {"forest", "cuts", "probabilities", "profile", "boundary", "estimators", "deletions"}
+            The ratios; `cut_slopes`; predictions along a variable; `profile`; each row's highest
+            risk; `compare_estimators`; or `deletions`.
+        name : str, optional
+            The variable for "probabilities" and "estimators", or the parameter for "profile" and
+            "deletions"; by default the first that suits.
+        at : dict, optional
+            For "probabilities", values of the other variables; by default typical ones.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Open in pyplot, so that `plt.show()` and notebooks display it.
         """
         return plot(self._fit, kind, name, at, alpha, method)

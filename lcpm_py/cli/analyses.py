@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from lcpm_py.choices import IntervalMethod, PredictionKind, ProportionalityMethod
 from lcpm_py.cli.lists import column_and_values, known_level
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.tables import about, read_further
@@ -40,7 +41,10 @@ class Analyses:
         return cls(
             request=request,
             result=result,
-            tests={method: result.proportionality_test(method) for method in request.tests or ()},
+            tests={
+                method: result.proportionality_test(cast(ProportionalityMethod, method))
+                for method in request.tests or ()
+            },
             standardized=_standardize(result, exposure, request.alpha) if exposure else None,
             bootstrap=result.bootstrap(replicates, seed=request.seed, n_jobs=request.jobs)
             if replicates
@@ -49,11 +53,15 @@ class Analyses:
             predictions=predictions,
         )
 
+    @property
+    def intervals(self) -> IntervalMethod:
+        return cast(IntervalMethod, self.request.intervals)
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """Every parameter, with its ratio where it has one."""
         request, result = self.request, self.result
-        table = result.table(request.alpha, request.intervals, n_jobs=request.jobs)
+        table = result.table(request.alpha, self.intervals, n_jobs=request.jobs)
         if self.ratios is None:
             return table
         ratios = self.ratios[["ratio", "lower", "upper"]]
@@ -64,7 +72,7 @@ class Analyses:
         request = self.request
         if ratio_of(self.result._fit) is None:
             return None
-        return self.result.ratios(request.alpha, request.intervals, n_jobs=request.jobs)
+        return self.result.ratios(request.alpha, self.intervals, n_jobs=request.jobs)
 
     def bootstrap_table(self) -> pd.DataFrame:
         assert self.bootstrap is not None
@@ -76,7 +84,7 @@ def _predict(request: Request, result: Result, source: str) -> pd.DataFrame:
     data = result._fit.data
     with about("--predict"):
         rows = read_further(request, source, data.frame, data.encoding.variables)
-        return pd.DataFrame(result.predict(rows, request.predict_kind))
+        return pd.DataFrame(result.predict(rows, cast(PredictionKind, request.predict_kind)))
 
 
 def _standardize(result: Result, asked: str, alpha: float) -> pd.DataFrame:

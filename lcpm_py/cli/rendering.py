@@ -14,13 +14,13 @@ from lcpm_py.version import __version__
 
 def as_text(analyses: Analyses) -> str:
     request = analyses.request
-    summary = analyses.result.summary(request.alpha, request.intervals, n_jobs=request.jobs)
+    summary = analyses.result.summary(request.alpha, analyses.intervals, n_jobs=request.jobs)
     return "\n\n".join(filter(None, (summary, Summary.of(_further(analyses))))) + "\n"
 
 
 def as_html(analyses: Analyses, command: str, notes: list[str]) -> str:
     request, fit = analyses.request, analyses.result._fit
-    return report(fit, request.alpha, request.intervals, command, notes, _further(analyses))
+    return report(fit, request.alpha, analyses.intervals, command, notes, _further(analyses))
 
 
 def as_json(analyses: Analyses, warnings: list[str]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.argument_types import Params
 from lcpm_py.arrays import Floats
 from lcpm_py.estimation.constraint_labels import COLUMNS
 from lcpm_py.estimation.labelled import LabelledMaximum
@@ -23,7 +24,21 @@ class Inequalities:
 
     _fit: LabelledMaximum
 
-    def contains(self, params: Any, *, tolerance: float = FEASIBLE) -> bool:
+    def contains(self, params: Params, *, tolerance: float = FEASIBLE) -> bool:
+        """Whether a point lies in the parameter space.
+
+        Parameters
+        ----------
+        params : sequence or dict
+            A value for each parameter, by position or name.
+        tolerance : float
+            By how much a constraint may be exceeded.
+
+        Returns
+        -------
+        bool
+            True if it breaks no constraint.
+        """
         fit = self._fit
         values = parameter_vector(params, fit.parameters.names, "params")
         slack = fit.maximum.model.space.slack(fit.parameters.to_working(values))
@@ -31,11 +46,23 @@ class Inequalities:
         return bool(min(slack.min(initial=0), rises.min(initial=0)) >= -tolerance)
 
     def start(self) -> pd.Series:
-        """A strictly feasible point."""
+        """A strictly feasible point.
+
+        Returns
+        -------
+        Series
+            By parameter.
+        """
         return self._fit.named(self._fit.parameters.to_user(self._fit.maximum.model.start()))
 
     def describe(self) -> pd.DataFrame:
-        """What each row of `export()` means."""
+        """What each row of `export()` means.
+
+        Returns
+        -------
+        DataFrame
+            The covariate `pattern`, `cut`, `kind`, `source` and `rows` of each constraint.
+        """
         cuts = self._fit.data.response.cuts[: self._n_ordered + 1]
         order: list[tuple[Any, ...]] = [
             ({}, f"{a} and {b}", Kind.MEET.value, Source.DATA.value, []) for a, b in pairwise(cuts)
@@ -43,7 +70,13 @@ class Inequalities:
         return pd.DataFrame([*self._distinct[0].itertuples(index=False), *order], columns=COLUMNS)
 
     def export(self) -> tuple[Floats, Floats]:
-        """A and b, with columns in the order of `params`."""
+        """The constraints as arrays.
+
+        Returns
+        -------
+        tuple of ndarray
+            A, with columns in the order of `params`, and b.
+        """
         space, parameters = self._fit.maximum.model.space, self._fit.parameters
         size = space.n_parameters
         require_cells(len(space) + size, size, "The constraint matrix", "Use `contains` instead.")

@@ -25,10 +25,18 @@ from lcpm_py.model.parameter_space import FEASIBLE
 
 
 class Divergence(NamedTuple):
-    """Why an estimate is infinite. Both lists are empty when it is not."""
+    """Why an estimate is infinite. Both lists are empty when it is not.
 
-    parameters: list[str]  # infinite, or left undetermined by the limit
-    rows: list[Any]  # labels of the rows at which some outcome is ruled out
+    Attributes
+    ----------
+    parameters : list of str
+        Those that are infinite, or left undetermined by the limit.
+    rows : list
+        The labels of the rows at which some outcome is ruled out.
+    """
+
+    parameters: list[str]
+    rows: list[Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,6 +154,11 @@ class LabelledMaximum:
     @property
     def constraint_labels(self) -> ConstraintLabels:
         return ConstraintLabels(self.data, self.settings.valid_at)
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Where later stages keep what they compute only once for a fit."""
+        return {}
 
     def named(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, self.parameters.names, copy=True)

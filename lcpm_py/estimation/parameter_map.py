@@ -140,6 +140,14 @@ class LinearParameterMap(ParameterMap):
         return self.encoding.scaling.matrix().T * signs[:, None]
 
     @cached_property
+    def to_slopes(self) -> Floats:
+        """Takes one cut's working coefficients to its slopes, in the order of `slopes_at`."""
+        return np.delete(self._to_raw, self.layout.n_common, axis=0)
+
+    def slopes_at(self, cut: int) -> list[Slope]:
+        return [slope for slope in self.slopes if slope.cut in (None, cut)]
+
+    @cached_property
     def sizes(self) -> Floats:
         n_cuts, count = self.layout.n_cuts, self.layout.n_common
         lengths = np.linalg.norm(self._to_raw, axis=1)

@@ -18,11 +18,25 @@ _PARAMETER_TOLERANCE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class CrossCheck:
-    """cvxpy's own answer, unrefined, beside ours."""
+    """cvxpy's own answer, unrefined, beside ours.
+
+    Attributes
+    ----------
+    agrees : bool
+        Whether they are the same, to cvxpy's accuracy.
+    llf_diff : float
+        Our log-likelihood minus cvxpy's. For modified Poisson, that of the function maximised.
+    max_param_diff : float
+        Over the parameters that are finite and unique.
+    params : Series
+        cvxpy's estimates.
+    llf : float
+        cvxpy's maximum.
+    """
 
     agrees: bool
-    llf_diff: float  # ours minus cvxpy's
-    max_param_diff: float  # over the parameters that are finite and unique
+    llf_diff: float
+    max_param_diff: float
     params: pd.Series
     llf: float
 

@@ -12,6 +12,29 @@ _RARE = 0.05
 
 
 def title(fit: LabelledMaximum) -> str:
+    estimator = fit.settings.estimator
+    if estimator.has_likelihood:
+        return _model_name(fit)
+    binary = fit.data.response.outcome is Outcome.BINARY
+    return f"{'Risk ratio model' if binary else _model_name(fit)}, by {estimator.title}"
+
+
+def verdict(fit: LabelledMaximum) -> str:
+    if fit.settings.estimator.has_likelihood:
+        return fit.certificate.verdict
+    return "the estimating equations are solved" + (" in the limit" if fit.maximum.limit else "")
+
+
+def fitted_risks(fit: LabelledMaximum) -> str | None:
+    """None where constraints keep them valid."""
+    if fit.settings.estimator.constrained:
+        return None
+    count = fit.n_risks_above_one
+    rows = f"above 1 in {count:,} row{'s' * (count > 1)}" if count else "none above 1"
+    return f"{rows} (largest {fit.highest_risks.max():.3g})"
+
+
+def _model_name(fit: LabelledMaximum) -> str:
     outcome, link = fit.data.response.outcome, fit.settings.link.name
     if outcome is Outcome.BINARY:
         return "Log-binomial model"
@@ -126,7 +149,17 @@ def top_split(fit: LabelledMaximum) -> str | None:
     return (
         f"The {slopes} are determined by the top split alone ({split}); the lower levels say "
         "nothing about them. That they hold at the other cuts is an assumption, which the "
-        "proportionality test checks."
+        "ratios at each cut and the proportionality test check."
+    )
+
+
+def average_over_cuts(fit: LabelledMaximum) -> str | None:
+    layout = fit.maximum.model.layout
+    if fit.settings.estimator.has_likelihood or not layout.n_common or layout.n_cuts < 2:
+        return None
+    return (
+        "A common ratio comes from every split: it is an average of the ratios at the cuts, in "
+        "which the higher risks weigh more."
     )
 
 

@@ -161,3 +161,7 @@ def _wrapped(words: str, lead: str = "") -> str:
         break_long_words=False,
         break_on_hyphens=False,
     )
+
+
+def confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.errors import LcpmError
+from lcpm_py.inference.diagnostics.assumptions import automatic_checks
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import description
@@ -27,7 +29,7 @@ def fit_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
         "alpha": alpha,
         "interval_method": table["method"].iloc[-1],
         "covariance": description.covariance(fit),
-        "llf": fit.llf,
+        "llf": fit.llf if fit.settings.estimator.has_likelihood else None,
         "aic": fit.aic if fit.has_likelihood else None,
         "bic": fit.bic if fit.has_likelihood else None,
         "nobs": fit.nobs,
@@ -40,6 +42,30 @@ def fit_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
         "divergence": fit.divergence._asdict(),
         "ranges": _ends(fit.ranges),
         "certificate": {"verdict": fit.certificate.verdict, **asdict(fit.certificate)},
+        "estimator": fit.settings.estimator.name,
+        "n_risks_above_one": fit.n_risks_above_one,
+        "assumptions": _assumptions_content(fit, alpha),
+    }
+
+
+def _assumptions_content(fit: Fit, alpha: float) -> dict[str, Any] | None:
+    if (found := automatic_checks(fit)) is None:
+        return None
+    link, test, skipped, by_cut = found.link, found.proportionality, dict(found.skipped), None
+    try:
+        by_cut = found._cuts and found._cuts.table(alpha).reset_index().to_dict("records")
+    except LcpmError as error:
+        skipped["the ratios by cut"] = str(error)
+    return {
+        "passed": found.passed,
+        "findings": found.findings,
+        "link": link
+        and {"passed": link.passed, "gap": link.gap, "terms": link.table(alpha).to_dict("index")},
+        "proportionality": test and {"name": test.name, **hypothesis_content(test)},
+        "by_cut": by_cut,
+        "pinned": found.pinned,
+        "rows": found.rows.reset_index().to_dict("records"),
+        "skipped": skipped,
     }
 
 

@@ -3,23 +3,22 @@
 import base64
 import io
 import platform
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib import metadata
 
 import pandas as pd
 
 from lcpm_py.design.response import Outcome
-from lcpm_py.errors import LcpmError, LcpmWarning, MissingExtraError, warn
+from lcpm_py.errors import LcpmError, MissingExtraError, collected_warnings, warn
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
-from lcpm_py.presentation import description, summary
+from lcpm_py.presentation import checks, description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph, markup
-from lcpm_py.presentation.plots.canvas import pyplot
+from lcpm_py.presentation.plots.canvas import drawing, pyplot
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.version import __version__
 
@@ -59,6 +58,7 @@ def report(
     figure = partial(_figure, fit, alpha, method) if _can_plot() else lambda kind: ""
     log_link = fit.settings.link.name == "log"
     sections = {
+        "Warning": _html(checks.lead(fit, alpha, with_calls=False)),
         "Model": _html(
             [Paragraph(_in_words(fit)), summary.facts(fit, alpha, method), *summary.remarks(fit)]
         ),
@@ -66,7 +66,8 @@ def report(
         + figure("forest")
         + figure("probabilities"),
         "Boundary diagnosis": _html(_diagnosis(fit)) + (figure("boundary") if log_link else ""),
-        "Assumption checks": _html(list(_checks(fit))) + (figure("cuts") if _has_cuts(fit) else ""),
+        "Assumption checks": _html([*checks.by_cut(fit), *checks.outcome(fit), *_checks(fit)])
+        + (figure("cuts") if _has_cuts(fit) else ""),
         "Further analyses": _html(further),
         "Notes on the data": _html([Paragraph(note) for note in notes]),
         "Provenance": _html([_provenance(command)]),
@@ -95,17 +96,22 @@ def _in_words(fit: Fit) -> str:
     if ratio is None:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
     quantity = ratio.measure.removesuffix(" ratio")
+    layout, held = fit.maximum.model.layout, "the others held fixed"
+    if description.top_split(fit) and layout.n_own > 1:
+        held = "adjusted for the terms with common slopes at the top split only"
     return (
         f"{words} Each ratio is the factor by which the {quantity} of {ratio.event} changes when "
-        "its covariate rises by one (or a factor leaves its reference level), the others "
-        "held fixed."
+        f"its covariate rises by one (or a factor leaves its reference level), {held}."
     )
 
 
 def _diagnosis(fit: Fit) -> list[Block]:
     found = summary.diagnosis(fit)
-    regular = Paragraph("The maximum is finite, unique and interior: no constraint is active.")
-    blocks = [*(found or [regular]), Paragraph(f"Certificate: {fit.certificate}.")]
+    regular = "The estimate is finite and unique."
+    if fit.settings.estimator.constrained:
+        regular = "The maximum is finite, unique and interior: no constraint is active."
+    proof = str(fit.certificate).replace(fit.certificate.verdict, description.verdict(fit))
+    blocks = [*(found or [Paragraph(regular)]), Paragraph(f"Certificate: {proof}.")]
     if len(near := fit.boundary.near):
         words = f"{len(near):,} patterns have a probability above 0.9999 but no active constraint."
         blocks.append(Paragraph(words))
@@ -120,32 +126,24 @@ def _has_cuts(fit: Fit) -> bool:
 
 
 def _checks(fit: Fit) -> Iterator[Block]:
-    said: set[str] = set()  # the tests share most of their notes
-
-    def proportionality(method: str) -> list[Block]:
-        test = proportionality_test(fit, method, None, 0, None, None, None)
-        lines = str(test).splitlines()
-        blocks: list[Block] = [
-            Paragraph(lines[0], [note for note in lines[1:] if note not in said])
-        ]
-        said.update(lines[1:])
-        if method == "score":
-            blocks.append(Grid("The score test by term", test.by_term.drop(columns="doubtful")))
-        return blocks
+    def proportionality() -> list[Block]:
+        """By the test that holds its size."""
+        test = proportionality_test(
+            fit, "score" if fit.cov_spec.sandwich else "lr", None, 0, None, None, None
+        )
+        caption = str(test).splitlines()[0] + ("; approximate" if test.doubtful else "")
+        return [Grid(f"{caption}. By term:", test.by_term.drop(columns="doubtful"))]
 
     def goodness() -> list[Block]:
         return [Paragraph("Goodness of fit", str(goodness_of_fit(fit)).splitlines())]
 
-    methods = ("score", "brant", "brant-directional") if _has_cuts(fit) else ()
-    checks: dict[str, Callable[[], list[Block]]] = {
-        f"The {method} test of proportionality": partial(proportionality, method)
-        for method in methods
-    }
-    for name, check in {**checks, "Goodness of fit": goodness}.items():
+    tests = {"The test of proportionality": proportionality} if _has_cuts(fit) else {}
+    if fit.has_likelihood:
+        tests["Goodness of fit"] = goodness
+    for name, test in tests.items():
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", LcpmWarning)  # each test prints its own notes
-                blocks = check()
+            with collected_warnings():  # each test shows its own doubts
+                blocks = test()
         except LcpmError as error:
             blocks = [Paragraph(f"{name} is not shown. {error}")]
         yield from blocks
@@ -161,16 +159,13 @@ def _can_plot() -> bool:
 
 
 def _figure(fit: Fit, alpha: float, method: str, kind: str) -> str:
+    image = io.BytesIO()
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", LcpmWarning)
+        with collected_warnings() as remarks, drawing(standalone=True):
             figure = plot(fit, kind, None, None, alpha, method)
+            figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     except LcpmError as error:
         return Paragraph(f"The {kind} plot is not shown. {error}").html()
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    pyplot().close(figure)
-    remarks = [str(warning.message) for warning in caught if warning.category is LcpmWarning]
     return (
         f'<figure><img alt="{markup(_CAPTIONS[kind])}" width="{figure.get_figwidth() * 96:.0f}" '
         f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'

@@ -10,23 +10,32 @@ from lcpm_py.inference.coefficients.intervals import coefficient_table, resolve_
 from lcpm_py.inference.coefficients.ratios import ratio_of, ratios
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing
-from lcpm_py.presentation import description
+from lcpm_py.presentation import checks, description
 from lcpm_py.presentation.document import Block, Facts, Grid, Heading, Paragraph, Summary
 
 _MOST_CUTS = 30
 
 
 def summary(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) -> Summary:
-    blocks: list[Block] = [Heading(description.title(fit)), facts(fit, alpha, method)]
+    tables = estimates(fit, alpha, method, n_jobs)
+    opening: list[Block] = [
+        Heading(description.title(fit)),
+        *checks.lead(fit, alpha),
+        facts(fit, alpha, method),
+    ]
     return Summary.of(
-        [*blocks, *estimates(fit, alpha, method, n_jobs), *diagnosis(fit), *remarks(fit)]
+        [
+            *opening,
+            *tables,
+            *checks.by_cut(fit),
+            *diagnosis(fit),
+            *remarks(fit),
+            *checks.outcome(fit),
+        ]
     )
 
 
 def facts(fit: Fit, alpha: float, method: str) -> Facts:
-    likelihood = f"{fit.llf:.4f} (pseudo-likelihood: not for tests or AIC)"
-    if fit.has_likelihood:
-        likelihood = f"{fit.llf:.4f} (AIC {fit.aic:.2f}, BIC {fit.bic:.2f})"
     reference = "" if fit.cov_spec.df is None else f", t on {fit.cov_spec.df:,g} df"
     intervals = {
         "wald": f"Wald{reference}",
@@ -39,9 +48,10 @@ def facts(fit: Fit, alpha: float, method: str) -> Facts:
         "Levels": description.levels(fit),
         "Rows": description.rows(fit),
         "Constraints": description.constraints(fit),
-        "Log-likelihood": likelihood,
+        "Log-likelihood": _likelihood(fit),
+        "Fitted risks": description.fitted_risks(fit),
         "Status": fit.status.value,
-        "Certificate": fit.certificate.verdict,
+        "Certificate": description.verdict(fit),
         "Standard errors": description.covariance(fit),
         "Intervals": f"{100 * (1 - alpha):g}% {intervals}",
     }
@@ -105,8 +115,20 @@ def diagnosis(fit: Fit) -> list[Block]:
 
 
 def remarks(fit: Fit) -> list[Block]:
-    remarks = (description.top_split(fit), description.rare_top_level(fit))
+    remarks = (
+        description.top_split(fit),
+        description.average_over_cuts(fit),
+        description.rare_top_level(fit),
+    )
     return [Paragraph(remark) for remark in remarks if remark]
+
+
+def _likelihood(fit: Fit) -> str | None:
+    if fit.has_likelihood:
+        return f"{fit.llf:.4f} (AIC {fit.aic:.2f}, BIC {fit.bic:.2f})"
+    if fit.settings.estimator.has_likelihood:
+        return f"{fit.llf:.4f} (pseudo-likelihood: not for tests or AIC)"
+    return None
 
 
 def _cost(cost: float) -> str:
@@ -127,7 +149,10 @@ def _boundary_inference(fit: Fit) -> str:
         errors = "expected information take the active constraints as known"
     else:
         errors = "observed information ignore the constraints"
-    return f"Standard errors from the {errors}; rely on the profile intervals."
+    return (
+        f"Standard errors from the {errors}. Profile intervals allow for them, but hold only if "
+        "the model is right, and a wrong link is a common cause of a boundary maximum."
+    )
 
 
 def _without_rounding_error(fit: Fit, table: pd.DataFrame, first: int) -> pd.DataFrame:

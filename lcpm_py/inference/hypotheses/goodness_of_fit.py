@@ -12,7 +12,7 @@ from lcpm_py.design.response import Outcome
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.effects.prediction import warn_of_arbitrary
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.inference.tidy import beside
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import spell, spell_call
@@ -20,13 +20,27 @@ from lcpm_py.messages import spell, spell_call
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit:
+    """Tests of the fitted counts.
+
+    Attributes
+    ----------
+    pearson, deviance : HypothesisTest
+        The two tests.
+    n_subpopulations, n_cells : int
+        The covariate patterns, and those times the levels.
+    n_empty, n_small : int
+        The cells with no observation, and those that expect fewer than 5.
+    sparse : bool
+        Cochran's rule: over a fifth of the cells expect fewer than 5, or one fewer than 1.
+    """
+
     pearson: HypothesisTest
     deviance: HypothesisTest
     n_subpopulations: int
     n_cells: int
-    n_empty: int  # cells with no observation
-    n_small: int  # cells that expect fewer than five
-    sparse: bool  # Cochran's rule: over a fifth of the cells expect under five, or one under one
+    n_empty: int
+    n_small: int
+    sparse: bool
 
     def __repr__(self) -> str:
         return f"{replace(self.pearson, notes=())}\n{self.deviance}"
@@ -76,7 +90,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
         for name, statistic in (("Pearson", pearson), ("Deviance", deviance))
     ]
     if sparse:
-        tests = [replace(test, notes=(*test.notes, note), doubtful=True) for test in tests]
+        tests = [in_doubt(test, note) for test in tests]
     n_empty = int((observed == 0).sum())
     return GoodnessOfFit(tests[0], tests[1], len(observed), observed.size, n_empty, n_small, sparse)
 

@@ -1,7 +1,7 @@
 """The record of a test, and the reference distributions of its statistic."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,9 +15,26 @@ from lcpm_py.maximum.certified import Maximum, Status
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HypothesisTest:
-    """`statistic` is always on the chi-square scale, with `df` degrees of freedom.
+    """The result of a test.
 
-    Under a survey design `pvalue` refers it to an F distribution on `df` and `df_denominator`.
+    Attributes
+    ----------
+    name : str
+        Which test.
+    statistic : float
+        Always on the chi-square scale.
+    df : int
+        Its degrees of freedom.
+    pvalue : float
+        From the chi-square distribution, or from F where there is a `df_denominator`.
+    df_denominator : float or None
+        Under a survey design or a small-sample correction.
+    notes : tuple of str
+        What a reader should know about it.
+    doubtful : bool
+        The reference distribution may not hold: a fit is not interior, or the data are too few.
+    bootstrap_pvalue : float or None
+        The simulated p-value, if one was asked for.
     """
 
     name: str
@@ -26,7 +43,7 @@ class HypothesisTest:
     pvalue: float
     df_denominator: float | None = None
     notes: tuple[str, ...] = ()
-    doubtful: bool = False  # a fit is not interior, so the chi-square reference may not hold
+    doubtful: bool = False
     bootstrap_pvalue: float | None = None
     _by_term: Callable[[], pd.DataFrame] | None = None
 
@@ -77,14 +94,25 @@ def chi_square_test(
         pvalue = scipy.special.fdtrc(
             df, denominator, statistic * denominator / (df * (design_df + whole - statistic))
         )
-    edges = sorted({fit.status.value for fit in fits if fit.status is not Status.INTERIOR})
-    notes = [
+    test = HypothesisTest(name, statistic, df, float(pvalue), denominator)
+    return with_statuses(test, [fit.status for fit in fits])
+
+
+def with_statuses(test: HypothesisTest, statuses: Iterable[Status]) -> HypothesisTest:
+    """`statuses` are those of the fits behind the test."""
+    if not (
+        edges := sorted({status.value for status in statuses if status is not Status.INTERIOR})
+    ):
+        return test
+    return in_doubt(
+        test,
         f"A fit behind this test has the status {' or '.join(map(repr, edges))}. On the boundary "
-        "or at infinity the chi-square reference is doubtful."
-    ]
-    return HypothesisTest(
-        name, statistic, df, float(pvalue), denominator, tuple(notes if edges else ()), bool(edges)
+        "or at infinity the chi-square reference is doubtful.",
     )
+
+
+def in_doubt(test: HypothesisTest, reason: str) -> HypothesisTest:
+    return replace(test, notes=(*test.notes, reason), doubtful=True)
 
 
 def quadratic_form(values: Floats, covariance: Floats, remedy: str) -> float:

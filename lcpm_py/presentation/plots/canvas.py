@@ -1,10 +1,12 @@
 """What all figures share."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 from lcpm_py.errors import LimitError, MissingExtraError, NotAvailableError
-from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.fit import Fit
 from lcpm_py.presentation.document import printable
 
 if TYPE_CHECKING:
@@ -16,6 +18,9 @@ LINES = ("-", "--", "-.", ":")
 MARKERS = "os^Dv<>"
 BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#666666"
 _LONGEST_LABEL = 48
+_PLAIN_TEXT = {"text.usetex": False, "text.parse_math": True}  # the second reads \$ as a dollar
+_standalone: ContextVar[bool] = ContextVar("standalone", default=False)
+_settings_lock = threading.RLock()  # matplotlib's settings belong to the process
 
 
 def pyplot() -> Any:
@@ -26,12 +31,33 @@ def pyplot() -> Any:
     return plt
 
 
+@contextmanager
+def drawing(standalone: bool = False) -> Iterator[None]:
+    """Labels are plain text, whatever the user's settings say.
+
+    A `standalone` figure is for a file: it takes none of those settings, and stays out of pyplot.
+    """
+    plt = pyplot()
+    token = _standalone.set(standalone or _standalone.get())
+    try:
+        with _settings_lock, plt.style.context([*["default"] * standalone, _PLAIN_TEXT]):
+            yield
+    finally:
+        _standalone.reset(token)
+
+
 def new_figure(width: float, height: float, *shape: int, **options: Any) -> tuple["Figure", Any]:
-    figure, axes = pyplot().subplots(
-        *shape, figsize=(width, height), layout="constrained", **options
-    )
+    plt = pyplot()
+    size = {"figsize": (width, height), "layout": "constrained"}
+    try:
+        figure = plt.Figure(**size) if _standalone.get() else plt.figure(**size)
+    except (ImportError, RuntimeError):  # the backend cannot load, but the figure can be saved
+        figure = plt.Figure(**size)
+    axes = figure.subplots(*shape, **options)
     for one in figure.axes:
         one.spines[["top", "right"]].set_visible(False)
+        for axis in (one.xaxis, one.yaxis):
+            axis.get_major_ticks(1)  # later ticks copy the first, so make it under these settings
     return figure, axes
 
 
@@ -44,19 +70,9 @@ def require_size(count: int, most: float, what: str) -> None:
         )
 
 
-def confidence(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}%"
-
-
 def plain_label(words: object, longest: int = _LONGEST_LABEL) -> str:
     """A label that matplotlib will not read as mathematics."""
     text = printable(words)
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}…{text[-(longest // 2) :]}"
     return text.replace("$", r"\$")
-
-
-def coefficient_names(fit: Fit) -> list[str]:
-    """All parameters but the cuts."""
-    linear = isinstance(fit.parameters, LinearParameterMap)
-    return fit.parameters.names[fit.maximum.model.layout.n_cuts if linear else 0 :].tolist()

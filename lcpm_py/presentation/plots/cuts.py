@@ -4,14 +4,8 @@ from typing import TYPE_CHECKING
 
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.testing import cut_slopes
-from lcpm_py.presentation.plots.canvas import (
-    BLUE,
-    ORANGE,
-    confidence,
-    new_figure,
-    plain_label,
-    require_size,
-)
+from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.plots.canvas import BLUE, ORANGE, new_figure, plain_label, require_size
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +29,8 @@ def cuts_plot(fit: Fit, alpha: float) -> "Figure":
         squeeze=False,
     )
     for axes, (name, part) in zip(grid.flat, panels, strict=False):
-        axes.hlines(range(n_cuts), part["lower"], part["upper"], color=BLUE, linewidth=2)
+        axes.hlines(range(n_cuts), part["lower"], part["upper"], color=BLUE, linewidth=3)
+        axes.hlines(range(n_cuts), part["wald_lower"], part["wald_upper"], color=BLUE, linewidth=1)
         axes.plot(part["estimate"], range(n_cuts), "o", color=BLUE)
         axes.axvline(part["common"].iloc[0], color=ORANGE, linestyle="--")
         axes.set_title(plain_label(name, 30), fontsize="medium")
@@ -46,8 +41,8 @@ def cuts_plot(fit: Fit, alpha: float) -> "Figure":
         axes.set_visible(False)
     figure.set_layout_engine("constrained", hspace=0.1, wspace=0.05)
     figure.supxlabel(
-        f"Slope of a separate binary fit at each cut, with {confidence(alpha)} conditional "
-        "interval.\nDashed: the common slope.",
+        f"Slope of a separate binary fit at each cut. Thin: its {confidence(alpha)} interval.\n"
+        "Thick: the same given the other cuts' slopes. Dashed: the common slope.",
         fontsize="medium",
     )
     return figure

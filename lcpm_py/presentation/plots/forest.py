@@ -9,13 +9,13 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.inference.coefficients.intervals import coefficient_table
 from lcpm_py.inference.coefficients.ratios import ratio_of, ratios
+from lcpm_py.inference.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.fit import Fit
-from lcpm_py.presentation.document import number
+from lcpm_py.presentation.document import confidence, number
 from lcpm_py.presentation.plots.canvas import (
     BLUE,
     GREY,
-    coefficient_names,
-    confidence,
+    drawing,
     new_figure,
     plain_label,
     require_size,
@@ -37,6 +37,7 @@ def forest_plot(fit: Fit, alpha: float, method: str) -> "Figure":
     return forest(table, f"{title}, with {confidence(alpha)} interval")
 
 
+@drawing()
 def forest(table: pd.DataFrame, title: str, words: Sequence[str] | None = None) -> "Figure":
     """A line for each row of `table`, which has `lower`, `upper`, and `ratio` or `estimate`.
 
@@ -46,7 +47,7 @@ def forest(table: pd.DataFrame, title: str, words: Sequence[str] | None = None) 
     is_ratio = "ratio" in table
     values = table[["ratio" if is_ratio else "estimate", "lower", "upper"]].to_numpy(dtype=float)
     if words is None:
-        words = ["{} ({} to {})".format(*(number(value, 3) for value in row)) for row in values]
+        words = [interval_words(row) for row in values]
     figure, axes = new_figure(8, 1.2 + 0.36 * len(table))
     limits = _limits(values, is_ratio)
     for row, (estimate, lower, upper) in enumerate(values):
@@ -66,6 +67,10 @@ def forest(table: pd.DataFrame, title: str, words: Sequence[str] | None = None) 
     axes.set(xlim=limits, ylim=(len(table) - 0.4, -0.6), xlabel=title)
     axes.set_yticks(range(len(table)), [plain_label(name) for name in table.index])
     return figure
+
+
+def interval_words(numbers: Floats) -> str:
+    return "{} ({} to {})".format(*(number(value, 3) for value in numbers))
 
 
 def _limits(values: Floats, is_ratio: bool) -> Floats:

@@ -10,11 +10,11 @@ from lcpm_py.design.values import is_factor, label
 from lcpm_py.inference.effects.prediction import predict_interval
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.fit import Fit
+from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     COLOURS,
     LINES,
     MARKERS,
-    confidence,
     new_figure,
     plain_label,
     require_size,

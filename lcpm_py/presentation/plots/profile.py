@@ -5,17 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lcpm_py.inference.coefficients.intervals import coefficient_table, profile_curve
+from lcpm_py.inference.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
-from lcpm_py.presentation.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    coefficient_names,
-    confidence,
-    new_figure,
-    plain_label,
-)
+from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, new_figure, plain_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,6 +7,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Ints, Sample
 from lcpm_py.errors import ConvergenceError, NotAvailableError
+from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.record import quadratic_form
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.sandwich import influence, variance_of_total
@@ -15,10 +16,6 @@ from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum, Status, maximise
 from lcpm_py.messages import spell
 from lcpm_py.model.cumulative import Ordinal
-
-
-def _remedy() -> str:
-    return f"Refit with {spell('cov', 'robust')}, or use {spell('method', 'lr', flag='test')}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +27,22 @@ class BinaryFits:
     slopes: Floats
     covariance: Floats
     forced_sandwich: bool
+    cov_spec: CovarianceSpec
 
     def omnibus(self, columns: Ints) -> tuple[float, int]:
         slopes, covariance = self._of(columns)
         against_first = np.column_stack((np.ones(len(slopes) - 1), -np.eye(len(slopes) - 1)))
         contrast = np.kron(against_first, np.eye(len(columns)))
         differences = contrast @ slopes.ravel()
-        return quadratic_form(differences, contrast @ covariance @ contrast.T, _remedy()), len(
-            contrast
-        )
+        return quadratic_form(
+            differences, contrast @ covariance @ contrast.T, remedy(self.cov_spec)
+        ), len(contrast)
 
     def directional(self, columns: Ints) -> tuple[float, int]:
         """Generalised least squares for slopes that are one vector times a factor for each cut."""
         slopes, covariance = self._of(columns)
         n_cuts, count = slopes.shape
-        quadratic_form(slopes.ravel(), covariance, _remedy())
+        quadratic_form(slopes.ravel(), covariance, remedy(self.cov_spec))
         stretch = np.eye(n_cuts)[:, None, 1:] * slopes[:, :, None]
         design = np.hstack((np.tile(np.eye(count), (n_cuts, 1)), stretch.reshape(-1, n_cuts - 1)))
         factor = np.linalg.cholesky(covariance)
@@ -71,18 +69,17 @@ def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> 
     if model.layout.n_scale:
         raise NotAvailableError(
             "Brant's tests are for models without scale terms. Use "
-            f"{spell('method', 'lr', flag='test')}."
+            f"{spell('method', 'score', flag='test')}."
         )
-    size, remedy = model.layout.n_cuts * to_slopes.shape[1], "Group the outcome into fewer levels."
-    require_dense(size, "Brant's test", remedy)
-    require_cells(len(model.sample), size, "Brant's test", remedy)
+    size, fewer = model.layout.n_cuts * to_slopes.shape[1], "Group the outcome into fewer levels."
+    require_dense(size, "Brant's test", fewer)
+    require_cells(len(model.sample), size, "Brant's test", fewer)
     found = {cut: _binary_fit(model, cut) for cut in range(model.layout.n_cuts)}
     cuts, fits = [c for c, fit in found.items() if fit], [fit for fit in found.values() if fit]
     if len(fits) < 2:
         raise NotAvailableError(
             f"Only {len(fits)} of the {len(found)} cuts has a finite, unique binary fit with "
-            "standard errors, and Brant's tests need two. Use "
-            f"{spell('method', 'lr', flag='test')}, or merge levels."
+            f"standard errors, and Brant's tests need two. {remedy(cov_spec)}"
         )
     # A fitted probability of one has no binomial variance for the model-based formula to use.
     forced = not cov_spec.sandwich and any(len(fit.active) for fit in fits)
@@ -92,7 +89,9 @@ def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> 
     else:
         covariance = _model_based(model, fits, to_slopes)
     slopes = np.array([to_slopes @ fit.theta for fit in fits])
-    return BinaryFits(cuts, fits, slopes, covariance.reshape(*slopes.shape, *slopes.shape), forced)
+    return BinaryFits(
+        cuts, fits, slopes, covariance.reshape(*slopes.shape, *slopes.shape), forced, cov_spec
+    )
 
 
 def _binary_fit(model: Ordinal, cut: int) -> Maximum | None:

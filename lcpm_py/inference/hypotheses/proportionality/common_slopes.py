@@ -16,12 +16,13 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.proportionality.brant import BinaryFits, binary_fits
+from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.proportionality.score import score_statistic
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum.certified import Maximum
-from lcpm_py.messages import listing, show, spell, suggestion
+from lcpm_py.messages import listing, show, suggestion
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.solver.linear_program import restrict
@@ -63,11 +64,7 @@ class CommonSlopeHypothesis:
 
     def binary_fits(self, model: Model) -> BinaryFits:
         assert isinstance(model, Ordinal)
-        encoding = self.free.encoding
-        to_slopes = np.delete(encoding.scaling.matrix().T, model.layout.n_common, axis=0)
-        return binary_fits(
-            model, encoding.model_terms.sign * to_slopes[self._places], self.cov_spec
-        )
+        return binary_fits(model, self.free.to_slopes[self._places], self.cov_spec)
 
     def brant(self, method: str, fits: BinaryFits, columns: Ints | None = None) -> HypothesisTest:
         columns = np.arange(len(self.tested)) if columns is None else columns
@@ -94,7 +91,7 @@ class CommonSlopeHypothesis:
         statistic = quadratic_form(
             free.values(contrasts),
             covariance(free, self.cov_spec).of(contrasts),
-            f"Use {spell('method', 'lr', flag='test')}.",
+            remedy(self.cov_spec),
         )
         return chi_square_test(NAMES["wald"], statistic, len(contrasts), self.cov_spec.df, (free,))
 

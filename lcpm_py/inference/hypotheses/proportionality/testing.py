@@ -37,7 +37,7 @@ def proportionality_test(
     require_choice("method", method, NAMES)
     if method == "lr" or bootstrap:
         what = "A parametric bootstrap" if bootstrap else "A likelihood-ratio test"
-        fit.require_likelihood(what, "Use the score, Wald or Brant test, which follow the design.")
+        fit.require_likelihood(what, "Use the score, Wald or Brant test, which use the sandwich.")
     hypothesis, null, free = hypothesis_of(fit, terms)
     test = hypothesis.test(method, null, free)
     test = replace(test, _by_term=partial(_by_term, fit, method, terms))
@@ -62,21 +62,25 @@ def proportionality_test(
 
 
 def cut_slopes(fit: Fit, alpha: float) -> pd.DataFrame:
-    """The slopes of the separate binary fits; the intervals use the conditional variances."""
+    """The slopes of the separate binary fits; `lower` and `upper` use conditional variances."""
     hypothesis, null, free = hypothesis_of(fit, None)
     fits = hypothesis.binary_fits(free)
     null = hypothesis.solved(null)
     names = [fit.data.linear.model_terms.location.names[k] for k in hypothesis.tested]
     common = null.values(hypothesis.null.functions(hypothesis.null.positions(names)))
     conditional = fits.conditional_errors()
-    margin = critical_value(alpha, fit.cov_spec.df) * conditional
+    errors = np.sqrt(np.einsum("jkjk->jk", fits.covariance))
+    critical = critical_value(alpha, fit.cov_spec.df)
+    margin = critical * conditional
     columns = {
         "estimate": fits.slopes,
-        "se": np.sqrt(np.einsum("jkjk->jk", fits.covariance)),
+        "se": errors,
         "conditional_se": conditional,
         "lower": fits.slopes - margin,
         "upper": fits.slopes + margin,
         "common": np.broadcast_to(common, fits.slopes.shape),
+        "wald_lower": fits.slopes - critical * errors,
+        "wald_upper": fits.slopes + critical * errors,
     }
     cuts = [fit.data.response.cuts[cut] for cut in fits.cuts]
     if skipped := [cut for cut in fit.data.response.cuts if cut not in cuts]:

@@ -1,0 +1,109 @@
+"""The parameters that several public functions share, each explained once."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_SHARED = """
+formula : str
+    Such as "y ~ x + C(g)", or "n1 + n2 + n3 ~ x" for counts of each level. It is run as code.
+data : DataFrame or dict
+    A pandas, Polars or Arrow table, or a dict of columns. It is never changed.
+order : sequence, optional
+    The levels of the response, lowest first. Text levels need it, unless they are an ordered
+    categorical.
+reverse : bool
+    Model P(Y >= level). Under the log link that is another model, not a change of sign.
+nonparallel : str, optional
+    Terms, as in "~ x", that get a slope for each cut.
+weights : str or array, optional
+    Frequencies: a weight of 3 is three people. For sampling or inverse-probability weights use
+    `design`.
+offset : str or array, optional
+    A term on the scale of the link, whose coefficient is fixed at 1.
+design : SurveyDesign, optional
+    How the sample was drawn. It replaces `weights` and `cluster`.
+cov : {"observed", "expected", "robust"}
+    The inverse of the observed or the expected information, or a sandwich. Clusters, a design, a
+    correction and modified Poisson always have a sandwich.
+cluster : str or array, optional
+    The cluster of each row, for a sandwich over clusters.
+correction : {"CR2", "CR3"}, optional
+    A small-sample sandwich, with Satterthwaite t intervals. Without `cluster` these are HC2 and
+    HC3.
+missing : {"drop", "raise"}
+    Whether incomplete rows are left out and counted, or refused.
+add_to_empty : float
+    A count below 1 to add to each empty cell. It changes the data.
+solver : {"barrier", "cvxpy"}
+    Ours, or cvxpy followed by the same exact finish (log and logit links).
+start : sequence or dict, optional
+    Start values, by position or name. They are never needed.
+constraints : {"all", "observed"}
+    Keep probabilities valid at every cut of every row, or as R's lcpm does, only at the cuts beside
+    each row's own level.
+nonpositive_cuts : bool
+    Also keep every cut at most 0, which makes the probabilities valid where all covariates are 0.
+valid_at : DataFrame or dict, optional
+    Further covariate rows at which probabilities must be valid.
+estimator : {"ml", "poisson"}
+    The constrained maximum of the likelihood, or modified Poisson. Poisson has no constraints and
+    no likelihood, and is much less sensitive to a wrong link; its fitted risks can exceed 1.
+check : bool
+    Under the log link, whether the first interval or p-value shown runs `Result.assumptions` and
+    warns of what it finds.
+alpha : float
+    One minus the confidence level.
+method : {"auto", "wald", "profile", "face"}
+    The interval: Wald, profile likelihood, or Wald with the active constraints taken as known.
+    "auto" is the profile for a fit that is not interior and has a model-based covariance, and
+    otherwise Wald.
+names : str or sequence of str, optional
+    The parameters wanted; by default all.
+n_jobs : int, optional
+    Workers, or -1 for all cores; by default as `joblib.parallel_config` says.
+progress : bool, optional
+    Whether to show a progress bar; by default only on a terminal.
+seed : int or numpy.random.Generator, optional
+    Makes the draws repeatable, for any number of workers.
+newdata : DataFrame or dict, optional
+    The rows to predict for; by default those fitted. Incomplete rows get NaN.
+covariates : {"fixed", "sampled"}, optional
+    Whether the variance includes that of the covariates' own distribution. By default it does
+    under a survey design.
+over : str, dict, array or DataFrame, optional
+    Whom to average over; by default all rows fitted. A subset is a true-or-false column or array, a
+    query such as "age > 60", or a dict such as {"treated": 1}. A table is another population.
+"""
+_SECTION = re.compile(
+    r"\n\nParameters\n-+\n(.*?)(?=\n\n\w[\w ]*\n-+\n|\Z)|(?=\n\nReturns\n-+\n)", re.S
+)
+
+
+def entries(section: str) -> dict[str, str]:
+    """The entries of a NumPy-style section, by name."""
+    found = re.findall(r"^\S.*(?:\n+ +.*)*", section, re.M)
+    return {entry.partition(" :")[0]: entry for entry in found}
+
+
+SHARED = entries(_SHARED)
+
+
+def with_shared_parameters(function: Function) -> Function:
+    """Completes the docstring's Parameters, which need list only the function's own."""
+    text = inspect.getdoc(function)
+    if text is None:  # under python -OO
+        return function
+    section = _SECTION.search(text)
+    assert section is not None
+    known = SHARED | entries(section[1] or "")
+    listed = "\n".join(
+        known[name] for name in inspect.signature(function).parameters if name != "self"
+    )
+    function.__doc__ = (
+        f"{text[: section.start()]}\n\nParameters\n----------\n{listed}{text[section.end() :]}"
+    )
+    return function

@@ -1,0 +1,1 @@
+"""Whether a log-link fit can be trusted, and what to report if it cannot."""

@@ -1,0 +1,126 @@
+"""Whether common slopes hold at every cut, and the ratio that each cut has of its own."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Covariates, Floats, Sample
+from lcpm_py.estimation.estimator import MODIFIED_POISSON
+from lcpm_py.inference.diagnostics.splits import Splits, as_ratios, refit, unique_values
+from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES, hypothesis_of
+from lcpm_py.inference.hypotheses.proportionality.sparseness import sparseness, with_sparseness
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, with_statuses
+from lcpm_py.maximum.certified import Maximum, Status, maximise
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.links import LINKS
+from lcpm_py.model.parameter_space import Rules
+
+
+class _Freed(NamedTuple):
+    """A lower split, given slopes of its own."""
+
+    slopes: Floats
+    gain: float
+    status: Status
+
+
+@dataclass(frozen=True, eq=False)
+class CutCheck:
+    """The per-cut model is the fit's top split and one small problem for each lower cut."""
+
+    splits: Splits
+
+    @cached_property
+    def test(self) -> HypothesisTest:
+        """Likelihood-ratio, or under a sandwich the generalised score test."""
+        splits, fit = self.splits, self.splits.fit
+        if fit.cov_spec.sandwich:
+            if len(splits.cuts) <= splits.top:
+                fit = refit(fit, splits.merged(splits.cuts), fit.settings.estimator)
+            hypothesis, null, free = hypothesis_of(fit, None)
+            return hypothesis.test("score", null, free)
+        df = splits.parameters.layout.n_common * len(self._freed)
+        test = chi_square_test(NAMES["lr"], 2 * sum(freed.gain for freed in self._freed), df)
+        test = with_statuses(test, [fit.status, *(freed.status for freed in self._freed)])
+        return with_sparseness(test, "lr", self.sparseness)
+
+    @cached_property
+    def sparseness(self) -> float:
+        splits = self.splits
+        sample = splits.merged(splits.cuts).sample
+        return sparseness(sample, sample.covariates.common, splits.fit.cov_spec)
+
+    @cached_property
+    def ratios(self) -> pd.DataFrame:
+        """Columns by cuts: the per-cut model's ratios, by the fit's own estimator."""
+        splits, fit = self.splits, self.splits.fit
+        if fit.settings.estimator is MODIFIED_POISSON:
+            return self.poisson_ratios
+        top = fit.values[[slope.position for slope in splits.parameters.slopes_at(splits.top)]]
+        with np.errstate(invalid="ignore"):
+            return self._labelled(
+                np.cumsum([top, *(f.slopes for f in self._freed[::-1])], axis=0)[::-1]
+            )
+
+    @property
+    def poisson_ratios(self) -> pd.DataFrame:
+        return self._labelled(
+            np.array([self.splits.poisson(cut).values for cut in self.splits.cuts])
+        )
+
+    @property
+    def regular(self) -> bool:
+        """Whether the per-cut maximum is interior."""
+        return {self.splits.fit.status, *(freed.status for freed in self._freed)} == {
+            Status.INTERIOR
+        }
+
+    def table(self, alpha: float) -> pd.DataFrame:
+        """A line for each column and cut, with the Poisson ratio of that cut beside ours."""
+        splits, ratios = self.splits, self.ratios
+        tables = [
+            splits.poisson(cut).table(alpha)[["estimate", "lower", "upper"]] for cut in splits.cuts
+        ]
+        poisson = as_ratios(splits.fit, np.stack(tables, axis=1).reshape(-1, 3))
+        return pd.DataFrame(
+            np.column_stack((ratios.to_numpy().ravel(), poisson[:, 0], np.sort(poisson[:, 1:]))),
+            pd.MultiIndex.from_product([ratios.index, ratios.columns], names=["column", "cut"]),
+            ["ratio", "poisson", "lower", "upper"],
+        )
+
+    def _labelled(self, slopes: Floats) -> pd.DataFrame:
+        splits = self.splits
+        columns = [slope.column for slope in splits.parameters.slopes_at(splits.top)]
+        cuts = [splits.fit.data.response.cuts[cut] for cut in splits.cuts]
+        return pd.DataFrame(as_ratios(splits.fit, slopes.T), columns, cuts)
+
+    @cached_property
+    def _freed(self) -> list[_Freed]:
+        return [self._free(low, high) for low, high in pairwise(self.splits.cuts)]
+
+    def _free(self, low: int, high: int) -> _Freed:
+        splits = self.splits
+        sample, everywhere = splits.conditional(low, high)[1], splits.without_offset
+        found = _log_binomial(sample, everywhere)
+        if splits.parameters.layout.n_own == 1:
+            null = float(sample.level_totals @ np.log(sample.level_totals / sample.total))
+        else:
+            null = _log_binomial(
+                replace(sample, covariates=_own(sample.covariates)), _own(everywhere)
+            ).llf
+        return _Freed(
+            unique_values(found, splits.parameters.to_slopes), found.llf - null, found.status
+        )
+
+
+def _log_binomial(sample: Sample, everywhere: Covariates) -> Maximum:
+    model = Cumulative(sample, LINKS["log"], Rules(valid_at=everywhere))
+    return maximise(model, model.start(), near=True)
+
+
+def _own(covariates: Covariates) -> Covariates:
+    return replace(covariates, columns=covariates.own, n_common=0)

@@ -1,0 +1,87 @@
+"""The slopes without each row."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.errors import ConvergenceError, NotAvailableError
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.diagnostics.splits import unique_values
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.variance.information import bread
+from lcpm_py.inference.variance.sandwich import scores
+from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.maximum.certified import maximise
+from lcpm_py.model.curvature import dense
+from lcpm_py.parallel import workers
+
+_ALL_EXACT = 100
+_MOST_EXACT = 25  # of each kind of row that could matter
+
+
+def deletions(fit: Fit, n_jobs: int | None, progress: bool | None) -> pd.DataFrame:
+    names = coefficient_names(fit)
+    if not names:
+        raise NotAvailableError("The model has no slope for a row to move. Add a term.")
+    positions = fit.parameters.positions(names)
+    changes = _one_step_changes(fit, positions)
+    values, exact = fit.values[positions] + changes, _rows_that_could_matter(fit, changes)
+    work = partial(values_without, fit, positions=positions)
+    values[exact] = workers.run(work, exact.tolist(), n_jobs, progress, "Deleting rows")
+    table = pd.DataFrame(values, fit.data.labels, names)
+    table.attrs["exact"] = fit.data.labels[exact].tolist()
+    return table
+
+
+def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
+    """Exactly, with the columns coded as they are. NaN for what the other rows do not determine."""
+    sample, found = fit.data.sample, fit.maximum
+    kept = np.flatnonzero(fit.data.frame_rows != row)
+    functions = fit.parameters.functions(np.asarray(positions))
+    smaller = sample.take(kept, sample.weight[kept])
+    try:
+        if smaller.level_totals.all():
+            start = None if found.limit else found.theta
+            return unique_values(
+                maximise(found.model.on(smaller), start, near=start is not None), functions
+            )
+    except ConvergenceError:
+        pass
+    return np.full(len(functions), np.nan)
+
+
+def _one_step_changes(fit: Fit, positions: Ints) -> Floats:
+    """A Newton step along the active face; (rows, parameters)."""
+    found, data = fit.maximum, fit.data
+    dense_found = replace(found, hessian=dense(found.hessian))
+    root = bread(dense_found, CovarianceSpec(), on_face=True).root
+    steps = (
+        (fit.parameters.functions(positions) @ root @ root.T) @ scores(found) * data.sample.weight
+    )
+    return -np.array([np.bincount(data.frame_rows, step) for step in steps]).T
+
+
+def _rows_that_could_matter(fit: Fit, changes: Floats) -> Ints:
+    """Those on the boundary, those of highest risk, and those with the largest one-step change."""
+    if len(changes) <= _ALL_EXACT:
+        return np.arange(len(changes))
+    spread = np.sqrt(np.nansum(changes**2, axis=0))
+    sizes = np.nan_to_num(np.abs(changes) / np.where(spread > 0, spread, np.inf)).max(axis=1)
+    chosen = [sizes.argsort()[-_MOST_EXACT:]]
+    if fit.settings.link.name == "log":
+        chosen.append(fit.highest_risks.argsort()[-_MOST_EXACT:])
+    # A constraint that several rows share survives the loss of one.
+    found = fit.maximum
+    table, line = fit.constraint_labels.describe(found.space, found.active)
+    alone = (table["rows"].map(len) == 1).to_numpy()[line]
+    chosen.append(np.flatnonzero(fit.constraint_labels.row_mask(found.space, found.active[alone])))
+    return np.unique(np.concatenate(chosen))
+
+
+def coefficient_names(fit: Fit) -> list[str]:
+    """All parameters but the cuts."""
+    linear = isinstance(fit.parameters, LinearParameterMap)
+    return fit.parameters.names[fit.maximum.model.layout.n_cuts if linear else 0 :].tolist()

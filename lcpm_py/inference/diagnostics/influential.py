@@ -1,0 +1,119 @@
+"""Slopes that the constraints fix, and single rows that hold a slope far from where it would be."""
+
+from collections.abc import Hashable, Iterator
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.coefficients.ratios import slope_names
+from lcpm_py.inference.diagnostics.deletions import values_without
+from lcpm_py.inference.diagnostics.splits import Splits, as_ratios, shown_ratio
+from lcpm_py.inference.fit import Fit
+from lcpm_py.maximum.certificate import BINDING
+from lcpm_py.messages import show
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.parameter_space import FEASIBLE
+from lcpm_py.solver.linear_program import ZERO, null_space
+from lcpm_py.solver.metric import positive_metric
+from lcpm_py.solver.quadratic import constrained_step
+from lcpm_py.solver.split import Piece, pieces
+
+_LARGE_SHIFT = 1.0  # in Poisson standard errors
+_NEAREST = 200
+_RISKIEST = 2
+_MOST_CONFIRMED = 3
+
+
+class InfluentialRow(NamedTuple):
+    row: Hashable
+    parameter: str
+    ratio: float
+    ratio_without: float
+    shift: float
+
+    @property
+    def sentence(self) -> str:
+        return (
+            f"The ratio for {show(self.parameter)} hangs on row {show(self.row)}: it is "
+            f"{shown_ratio(self.ratio)} with that row and {shown_ratio(self.ratio_without)} "
+            "without."
+        )
+
+
+def pinned_slopes(fit: Fit) -> list[str]:
+    """Those that cannot move at all while the active constraints hold."""
+    found = fit.maximum
+    if not (found.multipliers > BINDING).any():
+        return []
+    active = np.zeros(len(found.space), dtype=bool)
+    active[found.active] = True
+    support = found.space.support
+    basis = np.zeros((found.model.size, len(support)))
+    basis[support, np.arange(len(support))] = 1.0
+    face = null_space([found.space.keep(active)], basis)
+    names = slope_names(fit)
+    positions = fit.parameters.positions(names)
+    functions = fit.parameters.functions(positions)
+    moves = np.linalg.norm(functions @ face, axis=1) / np.linalg.norm(functions, axis=1)
+    return list(compress(names, (moves <= ZERO) & np.isfinite(fit.values[positions])))
+
+
+def influential_rows(splits: Splits) -> list[InfluentialRow]:
+    """People without whom a slope of the top split moves by more than its standard error.
+
+    A quadratic model screens the rows at or near a risk of one, and exact refits confirm them.
+    """
+    fit, parameters = splits.fit, splits.parameters
+    model = fit.maximum.model
+    if fit.maximum.limit or not (isinstance(model, Cumulative) and model.separable):
+        raise NotAvailableError("It needs a finite maximum whose cuts no constraint couples.")
+    errors = splits.poisson(splits.top).standard_errors
+    errors = np.where(errors > 0, errors, np.inf)
+    shifts = {
+        row: float(np.abs(parameters.to_slopes @ step / errors).max())
+        for row, step in _quadratic_steps(fit, next(pieces(model, fit.maximum.theta)))
+    }
+    positions = [slope.position for slope in parameters.slopes_at(splits.top)]
+    found = []
+    for row in sorted(shifts, key=lambda row: -shifts[row])[:_MOST_CONFIRMED]:
+        if shifts[row] < _LARGE_SHIFT / 2:
+            break
+        without = values_without(fit, row, positions)
+        moved = np.nan_to_num(np.abs(without - fit.values[positions]) / errors, posinf=0.0)
+        if moved[k := moved.argmax()] > _LARGE_SHIFT:
+            ratios = as_ratios(fit, np.array([fit.values[positions[k]], without[k]]))
+            name = parameters.names[positions[k]]
+            found.append(InfluentialRow(fit.data.labels[row], name, ratios[0], ratios[1], moved[k]))
+    return sorted(found, key=lambda line: -line.shift)
+
+
+def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
+    """For each row that could matter, about how far the top split's parameters move without it."""
+    data, sample = fit.data, fit.data.sample
+    slack = top.space.slack(top.theta)
+    near = np.sort(slack.argpartition(min(_NEAREST, len(slack) - 1))[:_NEAREST])
+    rows, room, non_event = (
+        top.space.rows(near),
+        np.maximum(slack[near], 0),
+        top.space.guarded[near],
+    )
+    # The data's own constraints come first, one for each row of the sample.
+    person = near < len(sample)
+    owners = data.frame_rows[near[person]]
+    person[person] = data.is_survey or data.frame_weights[owners] <= 1
+    riskiest = [k for k in room.argsort() if non_event[k] and person[k]][:_RISKIEST]
+    active = np.flatnonzero(person & (room <= FEASIBLE) & ~non_event)
+    point = top.likelihood.expand(top.theta)
+    assert point is not None
+    for k in [*active[np.unique(rows[active], axis=0, return_index=True)[1]], *riskiest]:
+        odds = 1 / np.expm1(room[k]) if non_event[k] else -1.0
+        weighted = sample.share[near[k]] * odds * rows[k]
+        hessian = point.hessian - (1 + odds) * np.outer(weighted, rows[k])
+        others = np.arange(len(near)) != k
+        step = constrained_step(
+            positive_metric(hessian), point.gradient - weighted, rows[others], room[others]
+        )
+        yield int(data.frame_rows[near[k]]), step.direction

@@ -1,0 +1,164 @@
+"""Whether the log link distorts the ratios. docs/estimates.md gives the rule and its reasons."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.inference.diagnostics.splits import Splits, as_ratios
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.estimates import wald_columns
+from lcpm_py.inference.variance.sandwich import variance_of_total
+from lcpm_py.maximum import fitted_values
+from lcpm_py.maximum.certificate import BINDING
+from lcpm_py.maximum.certified import maximise
+from lcpm_py.maximum.fitted_values import highest_predictor
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.links import LINKS, Link
+
+_GAP_THAT_MATTERS = 0.5
+_LARGE_GAP = 2.0
+_GAP_LEVEL, _GAIN_LEVEL = 0.05, 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class LinkCheck:
+    """The maximum beside modified Poisson, which does not rely on the link near a risk of one.
+
+    Attributes
+    ----------
+    passed : bool
+        False if the link is at odds with the data and some ratio suffers from it.
+    gap : float
+        The largest distance of a slope from its Poisson value, in Poisson standard errors.
+    gain : float
+        The logistic model's log-likelihood minus ours, over the design effect if there is one.
+    ratios : DataFrame
+        By parameter: our `ratio`; `poisson`, with its 95% limits `lower` and `upper`, for the
+        split that determines the slope; and that slope's `gap`.
+    """
+
+    _splits: Splits
+
+    @cached_property
+    def passed(self) -> bool:
+        # The logistic fit is needed only for a gap that is neither small nor large.
+        if not self.gap > _GAP_THAT_MATTERS:
+            return True
+        df, count = self._df, len(self._compared.gaps)
+        if self.gap > max(_LARGE_GAP, critical_value(_GAP_LEVEL / count, df)):
+            return False
+        # Whatever the distance between two models, the false one gains z^2 / 2 no more often than
+        # a normal exceeds z. Each active constraint takes a parameter from ours.
+        allowance = critical_value(2 * _GAIN_LEVEL, df) ** 2 / 2 + self._n_active / 2
+        return not self.gain > allowance
+
+    @cached_property
+    def gap(self) -> float:
+        return float(np.fmax.reduce(self._compared.gaps))
+
+    @cached_property
+    def gain(self) -> float:
+        splits, fit = self._splits, self._splits.fit
+        sample, differences = fit.data.sample, np.zeros(len(fit.data.sample))
+        for cut, log_risk in self._log_risks():
+            rows, split = splits.conditional(cut, cut + 1)
+            logistic = maximise(Cumulative(split, LINKS["logit"]))
+            theirs = fitted_values.predictors(logistic, split.covariates)[0]
+            differences[rows] += _log_probability(LINKS["logit"], theirs, split.level)
+            differences[rows] -= _log_probability(LINKS["log"], log_risk[rows], split.level)
+        gain = float(sample.weight @ differences)
+        if fit.cov_spec.sampling is None or not differences.any():
+            return gain
+        variances = [
+            variance_of_total(differences[None], sample, sampling).item()
+            for sampling in (None, fit.cov_spec.sampling)
+        ]
+        # Nothing holds the design effect of a few clusters from zero but the weights' own.
+        unequal = float(sample.weight @ sample.share) if fit.data.is_survey else 1.0
+        return gain / max(variances[1] / variances[0], unequal / 2)
+
+    @property
+    def ratios(self) -> pd.DataFrame:
+        return self.table(0.05)
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """`ratios` at another confidence level.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            As `ratios`.
+        """
+        fit, (positions, values, errors, df, gaps) = self._splits.fit, self._compared
+        poisson = wald_columns(values, errors, df, alpha)
+        slopes = fit.values[positions], values, poisson["lower"], poisson["upper"]
+        ratios = as_ratios(fit, np.column_stack(slopes))
+        return pd.DataFrame(
+            np.column_stack((ratios[:, :2], np.sort(ratios[:, 2:]), gaps)),
+            fit.parameters.names[positions].rename("parameter"),
+            ["ratio", "poisson", "lower", "upper", "gap"],
+        )
+
+    def __repr__(self) -> str:
+        return f"LinkCheck({'passed' if self.passed else 'failed'}, gap {self.gap:.2f})"
+
+    @cached_property
+    def _compared(self) -> "_Compared":
+        splits, positions, found = self._splits, [], []
+        for cut in [splits.top] if splits.parameters.layout.n_common else splits.cuts:
+            positions += [slope.position for slope in splits.parameters.slopes_at(cut)]
+            poisson = splits.poisson(cut)
+            found.append((poisson.values, poisson.standard_errors, poisson.df))
+        values, errors, df = np.concatenate(found, axis=1)
+        with np.errstate(all="ignore"):
+            gaps = np.abs(splits.fit.values[positions] - values) / np.where(
+                errors > 0, errors, np.nan
+            )
+        return _Compared(positions, values, errors, df, np.where(np.isfinite(gaps), gaps, np.nan))
+
+    def _log_risks(self) -> Iterator[tuple[int, Floats]]:
+        """Of each split that has slopes: log P(Y <= cut | Y <= cut + 1) in every row."""
+        splits, fit = self._splits, self._splits.fit
+        covariates = fit.data.sample.covariates
+        if splits.parameters.layout.n_own == 1:
+            yield splits.top, highest_predictor(fit.maximum, covariates)[0]
+            return
+        eta = fitted_values.predictors(fit.maximum, covariates)
+        with np.errstate(invalid="ignore"):
+            steps = -np.diff(eta, axis=0, append=0.0)
+        for cut in [splits.top] if splits.parameters.layout.n_common else range(splits.top + 1):
+            yield cut, steps[cut]
+
+    @property
+    def _n_active(self) -> int:
+        found = self._splits.fit.maximum
+        return int(np.count_nonzero(found.multipliers > BINDING))
+
+    @property
+    def _df(self) -> float | None:
+        spec = self._splits.fit.cov_spec
+        return None if spec.sampling is None else spec.df or len(spec.sampling.stratum) - 1
+
+
+class _Compared(NamedTuple):
+    positions: list[int]
+    values: Floats  # this and the next two are Poisson's
+    errors: Floats
+    df: Floats
+    gaps: Floats
+
+
+@np.errstate(all="ignore")
+def _log_probability(link: Link, eta: Floats, level: Ints) -> Floats:
+    """Of a binary outcome. A predictor that a limit leaves open is that of a certain outcome."""
+    return np.nan_to_num(np.log(np.where(level == 0, link.cdf(eta), link.sf(eta))), neginf=0.0)

@@ -1,0 +1,121 @@
+"""A log-link fit taken apart into its binary splits, each estimated afresh."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lcpm_py.arrays import Covariates, Floats, Ints, Sample
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.errors import collected_warnings
+from lcpm_py.estimation.estimator import MODIFIED_POISSON, Estimator
+from lcpm_py.estimation.models import UnfittedModel
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.estimation.settings import Settings
+from lcpm_py.inference.coefficients.ratios import slope_names
+from lcpm_py.inference.estimates import Estimates
+from lcpm_py.inference.fit import Fit
+from lcpm_py.maximum.certified import Maximum, maximise
+from lcpm_py.model.links import Link
+from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
+
+_MOST_CUTS = 6
+_CUTS_OF_MANY = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """The checks share these refits. None keeps a copy of the covariates."""
+
+    fit: Fit
+    _poisson: dict[int, Estimates] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> LinearParameterMap:
+        assert isinstance(self.fit.parameters, LinearParameterMap)
+        return self.fit.parameters
+
+    @property
+    def top(self) -> int:
+        return self.parameters.layout.n_cuts - 1
+
+    @cached_property
+    def cuts(self) -> list[int]:
+        """All of a few cuts. Of many, those nearest to evenly spaced shares, and the top one."""
+        if self.top < _MOST_CUTS:
+            return list(range(self.top + 1))
+        sample = self.fit.data.sample
+        shares = sample.level_totals.cumsum()[:-1] / sample.total
+        targets = np.arange(1, _CUTS_OF_MANY + 1) / (_CUTS_OF_MANY + 1) * shares[-1]
+        return np.union1d(np.abs(shares - targets[:, None]).argmin(axis=1), self.top).tolist()
+
+    def poisson(self, cut: int) -> Estimates:
+        """The slopes of modified Poisson for the event at one cut, under the fit's sampling."""
+        if cut not in self._poisson:
+            found, layout = self.fit.maximum, self.parameters.layout
+            start = None if found.limit else found.theta[layout.predictor(cut)]
+            with collected_warnings(), row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
+                refitted = refit(self.fit, self.merged([cut]), MODIFIED_POISSON, start=start)
+                self._poisson[cut] = refitted.estimates(slope_names(refitted))
+        return self._poisson[cut]
+
+    def merged(self, cuts: Sequence[int]) -> ModelData:
+        """The data with only these cuts. A merged level has the name of its highest member."""
+        data = self.fit.data
+        if len(cuts) > self.top:
+            return data
+        merged = np.searchsorted(cuts, np.arange(data.sample.n_levels))
+        sample = replace(data.sample, level=merged[data.sample.level], n_levels=len(cuts) + 1)
+        response = replace(data.response, levels=data.response.levels[[*cuts, cuts[-1] + 1]])
+        return replace(data, sample=sample, response=response)
+
+    def conditional(self, low: int, high: int) -> tuple[Ints | slice, Sample]:
+        """The rows at or below the cut `high`, with the event of being at or below `low`."""
+        sample = self.fit.data.sample
+        rows = slice(None) if high > self.top else np.flatnonzero(sample.level <= high)
+        covariates = sample.covariates if high > self.top else self.without_offset
+        above = (sample.level[rows] > low).astype(np.intp)
+        return rows, Sample(covariates.take(rows), above, sample.weight[rows], 2)
+
+    @property
+    def without_offset(self) -> Covariates:
+        """An offset cancels from the ratio of two cumulative risks."""
+        return replace(self.fit.data.sample.covariates, offset=None)
+
+
+def refit(
+    fit: Fit,
+    data: ModelData,
+    estimator: Estimator,
+    link: Link | None = None,
+    start: Floats | None = None,
+) -> Fit:
+    """With the fit's kind of covariance, the default constraints, and no checks of its own."""
+    given = fit.settings
+    settings = Settings(
+        link or given.link, given.cov, estimator=estimator, correction=given.correction, check=False
+    )
+    _, model, parameters = UnfittedModel.of(data, settings)
+    return Fit(data, settings, maximise(model, start, near=start is not None), parameters)
+
+
+def as_ratios(fit: Fit, slopes: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.exp(fit.data.linear.model_terms.sign * slopes)
+
+
+def unique_values(found: Maximum, functions: Floats) -> Floats:
+    """NaN for a linear function that differs between equally good maximisers."""
+    values = found.values(functions)
+    if found.plateau is not None:
+        loose = [found.plateau.span(function) != (0, 0) for function in functions]
+        values[loose & np.isfinite(values)] = np.nan
+    return values
+
+
+def shown_ratio(value: float) -> str:
+    """With enough digits to show its distance from one."""
+    distance = abs(value - 1)
+    decimals = 2 if not 1e-9 < distance < 0.02 else max(-int(np.floor(np.log10(distance))), 3)
+    return f"{value:.{decimals}f}"

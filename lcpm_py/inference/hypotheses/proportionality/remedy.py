@@ -1,0 +1,11 @@
+"""What to do when a test of proportionality is not defined, or not reliable."""
+
+from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.messages import spell
+
+
+def remedy(cov_spec: CovarianceSpec) -> str:
+    """Under a sandwich the likelihood-ratio test is refused or beside the point."""
+    if cov_spec.sandwich:
+        return "Merge rare levels, or test fewer terms."
+    return f"Use {spell('method', 'lr', flag='test')}, or merge rare levels."
