@@ -6,9 +6,11 @@ from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.maximum.existence import LimitingModel
+from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.multinomial import Multinomial, with_reference
 from lcpm_py.model.parameter_space import FEASIBLE
+from lcpm_py.model.poisson import ModifiedPoisson
 from lcpm_py.solver.linear_program import ZERO
 
 _ROUNDING = 1e-14
@@ -25,7 +27,9 @@ def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
     )
     eta = model.predictors(maximum.theta, covariates)
     if isinstance(model, Cumulative) and len(maximum.active):
-        _close_rounding_gaps(model, eta)
+        _close_rounding_gaps(model, eta, model.log_link, _ROUNDING)
+    elif isinstance(model, ModifiedPoisson):
+        _close_rounding_gaps(model, eta, True, FEASIBLE)
     if (limit := maximum.limit) is not None:
         eta += _fate(limit, _moves(maximum, limit, covariates), covariates)
         scale_moves = covariates.scale.T @ model.layout.unpack(limit.basis)[1]
@@ -81,13 +85,13 @@ def highest_predictor(maximum: Maximum, covariates: Covariates) -> tuple[Floats,
     return eta.max(axis=0), layout.n_cuts - 1 - eta.argmax(axis=0)
 
 
-def _close_rounding_gaps(model: Cumulative, eta: Floats) -> None:
-    """Make a constraint that is met to rounding hold exactly, so that no risk is 1 + 2e-16."""
+def _close_rounding_gaps(model: Model, eta: Floats, capped: bool, short_by: float) -> None:
+    """Make a bound that is met to rounding hold exactly, so that no risk is 1 + 2e-16."""
 
     def met(excess: Floats) -> Mask:
-        return (excess >= -_ROUNDING) & (excess <= FEASIBLE)
+        return (excess >= -short_by) & (excess <= FEASIBLE)
 
-    if model.log_link:
+    if capped:
         eta[met(eta)] = 0.0
     if model.layout.n_own > 1:
         for cut in reversed(range(len(eta) - 1)):

@@ -1,6 +1,6 @@
-"""Predictions averaged over the rows fitted, carried with what their variance needs."""
+"""Predictions averaged over a population, carried with what their variance needs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,20 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Covariates, Floats
+from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.design.table import assemble
 from lcpm_py.design.values import is_factor
-from lcpm_py.errors import InputError, require_choice
-from lcpm_py.inference.effects.prediction import (
-    evaluate,
-    gradients,
-    warn_of_arbitrary,
-    warn_of_invalid,
-)
+from lcpm_py.errors import InputError
+from lcpm_py.inference.effects.estimability import Departures
+from lcpm_py.inference.effects.population import TargetPopulation
+from lcpm_py.inference.effects.prediction import evaluate, gradients
+from lcpm_py.inference.effects.row_checks import RowChecks
 from lcpm_py.inference.effects.variables import require_variable
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.variance.sandwich import influence, variance_of_total
 from lcpm_py.messages import listing, show
+
+_NO_VARIANCE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class Average:
 
     value: Floats
     gradient: Floats  # (means, parameters)
-    deviation: Floats  # (means, rows): what each row's covariates add
+    deviation: Floats  # (means, rows of the population): what each row's covariates add
 
     def __sub__(self, other: "Average") -> "Average":
         with np.errstate(invalid="ignore"):
@@ -47,57 +46,97 @@ class Average:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
-    """The fitted rows with some variables changed: each row's quantities and their gradients."""
+class Standardization:
+    """A fit applied to a population, under as many scenarios as one table needs."""
 
     fit: Fit
-    changes: Mapping[str, Any]
-    checked: bool = True  # whether to warn of invalid probabilities
+    population: TargetPopulation
 
-    @np.errstate(invalid="ignore")  # an invalid risk can be infinite
-    def risks(self, cumulative: bool, factor: Floats | float = 1.0) -> Average:
-        """The mean of `factor` times each cumulative or each level's probability."""
-        covariates = self.covariates
-        eta, probabilities = evaluate(self.fit, covariates)
-        if self.checked:
-            warn_of_invalid(probabilities, self.fit.data.labels)
-        warn_of_arbitrary(self.fit, covariates, self.fit.data.labels)
-        values = self.fit.settings.link.cdf(eta) if cumulative else probabilities
-        values = np.where(np.isinf(values), np.nan, values)
-        share = self._share * factor
-        slopes = [
-            g @ share for g in gradients(self.fit, covariates, eta, probabilities, cumulative)
-        ]
-        return self._average(values * factor, np.array(slopes))
+    @cached_property
+    def checks(self) -> RowChecks:
+        return RowChecks(self.fit, self.population.labels)
+
+    def at(self, changes: Mapping[str, Any]) -> "Scenario":
+        return Scenario(self.fit, self.population, self.checks, changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The population with some variables changed."""
+
+    fit: Fit
+    population: TargetPopulation
+    checks: RowChecks
+    changes: Mapping[str, Any]
+
+    def risks(self, cumulative: bool) -> Average:
+        """The mean of each cumulative, or each level's, probability."""
+        eta, probabilities = self._evaluate()
+        if self.fit.settings.estimator.constrained:
+            self.checks.note_invalid(probabilities)
+        else:  # a row's risk may exceed one, and the estimator is none the worse for it
+            with np.errstate(invalid="ignore"):
+                self.checks.invalid_mean |= bool((probabilities @ self.population.share < 0).any())
+        risks = self._risks(eta, probabilities, cumulative, 1.0)
+        if (certain := (risks.value == 0) | (risks.value == 1)).any():
+            # Where all have the event the information is singular, and p (1 - p) / n is zero.
+            variances = self.fit.covariance.variances(risks.gradient)
+            risks.gradient[certain & ~(variances > _NO_VARIANCE)] = 0.0
+        return risks
+
+    def scaled_probabilities(self, factor: Floats) -> Average:
+        """For difference quotients: a tiny step across the boundary is no invalid prediction."""
+        return self._risks(*self._evaluate(), False, factor)
 
     def predictors(self) -> Average:
         """The mean of each linear predictor, at the finite part of the estimate."""
-        model, theta, covariates = (
-            self.fit.maximum.model,
-            self.fit.maximum.theta,
-            self.covariates,
-        )
+        model, theta = self.fit.maximum.model, self.fit.maximum.theta
+        covariates, share = self.covariates, self.population.share
         eta = model.predictors(theta, covariates)
         units = np.eye(len(eta))[:, :, None] * np.ones(len(covariates))
         return self._average(
-            eta, np.array([model.pull_back(theta, covariates, u) @ self._share for u in units])
+            eta, np.array([model.pull_back(theta, covariates, u) @ share for u in units])
         )
-
-    @property
-    def _share(self) -> Floats:
-        return self.fit.data.frame_weights / self.fit.data.sample.total
-
-    def _average(self, values: Floats, gradient: Floats) -> Average:
-        mean = values @ self._share
-        return Average(mean, gradient, values - mean[:, None])
 
     @cached_property
     def covariates(self) -> Covariates:
-        data = self.fit.data
-        columns = dict(data.frame.items())
+        return self.fit.data.covariates_of(self._frame, self.population.labels)
+
+    @cached_property
+    def departures(self) -> Departures:
+        return self.checks.aliases.departures(self._frame, self.population.labels, self.covariates)
+
+    @cached_property
+    def inestimable(self) -> Mask:
+        return self.checks.note_departures(self.departures)
+
+    def _evaluate(self) -> tuple[Floats, Floats]:
+        eta, probabilities = evaluate(self.fit, self.covariates, self.inestimable)
+        self.checks.note(self.covariates, probabilities)
+        return eta, probabilities
+
+    @np.errstate(invalid="ignore")  # an invalid risk can be infinite
+    def _risks(
+        self, eta: Floats, probabilities: Floats, cumulative: bool, factor: Floats | float
+    ) -> Average:
+        values = self.fit.settings.link.cdf(eta) if cumulative else probabilities
+        values = np.where(np.isinf(values), np.nan, values)
+        share = self.population.share * factor
+        slopes = gradients(self.fit, self.covariates, eta, probabilities, cumulative)
+        return self._average(values * factor, np.array([slope @ share for slope in slopes]))
+
+    def _average(self, values: Floats, gradient: Floats) -> Average:
+        # The mean of equal values is exactly that value, so that a risk of one stays one.
+        mean = np.clip(values @ self.population.share, values.min(axis=1), values.max(axis=1))
+        return Average(mean, gradient, values - mean[:, None])
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        data, population = self.fit.data, self.population
+        columns = dict(population.frame.items())
         for name, value in self.changes.items():
             require_variable(self.fit, name)
-            column = pd.Series(value, data.labels, name=name)
+            column = pd.Series(value, population.labels, name=name)
             try:
                 columns[name] = data.conform(name, column)
             except InputError as error:
@@ -108,32 +147,4 @@ class Scenario:
                 raise InputError(
                     f"{show(name)} cannot be set to {show(value)}. It takes {known}."
                 ) from error
-        return data.covariates_of(assemble(columns, len(data.frame)), data.labels)
-
-
-def standard_errors(fit: Fit, averages: Sequence[Average], covariates: str | None) -> list[Floats]:
-    """By the delta method. "sampled" covariates add the variance of their own distribution."""
-    if covariates is None:
-        covariates = "sampled" if fit.data.is_survey else "fixed"
-    require_choice("covariates", covariates, ("fixed", "sampled"))
-    sample = fit.data.sample
-    moves = (
-        influence(fit.maximum, fit.cov_spec)
-        if covariates == "sampled" and fit.cov_spec.sandwich
-        else None
-    )
-    errors = []
-    for average in averages:
-        with np.errstate(invalid="ignore"):
-            variance = fit.covariance.variances(average.gradient)
-            if covariates == "sampled":
-                own = average.deviation[:, fit.data.frame_rows] / sample.total
-                if moves is None:
-                    variance += own**2 @ sample.weight
-                else:
-                    joint = variance_of_total(
-                        average.gradient @ moves + own, sample, fit.cov_spec.sampling
-                    )
-                    variance = np.where(np.isnan(variance), np.nan, joint.diagonal())
-            errors.append(np.sqrt(variance))
-    return errors
+        return assemble(columns, len(population.frame))

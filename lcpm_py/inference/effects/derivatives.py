@@ -1,35 +1,51 @@
 """The mean derivative of each level's probability by a raw variable, by central differences."""
 
 import numpy as np
+import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.values import as_typed
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.effects.averages import Average, Scenario
-from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.effects.averages import Average, Standardization
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import show
 
-_FIRST_STEP = 1e-5  # of the variable's spread
-_AGREEMENT = (1e-4, 1e-4, 1e-2)  # asked of two slopes, at steps that shrink tenfold each time
+_STEPS = 10.0 ** -np.arange(3, 15)  # of the variable's spread
+_SETTLED, _USABLE = 1e-4, 1e-2  # the relative change of a slope from one step to the next
 
 
-def mean_slope(fit: Fit, name: str) -> Average:
-    """Each row's step shrinks until its slope stands still, which at a jump it never does."""
-    values = as_typed(fit.data.frame[name]).to_numpy(dtype=float)
-    spread = np.ptp(np.quantile(values, [0.25, 0.75])) or np.ptp(values)
-    steps = np.full(len(values), _FIRST_STEP * spread)
-    if values.min() > 0:  # under a logarithm, a small value needs a step in proportion
-        steps = np.minimum(steps, 10 * _FIRST_STEP * values)
-    coarse = _Difference(fit, name, values, steps).slopes()
-    for agreement in _AGREEMENT:
-        fine = _Difference(fit, name, values, steps / 10)
+def mean_slope(standardization: Standardization, name: str) -> Average:
+    """Each row's step shrinks until its slope stands still, which at a jump it never does.
+
+    A raw polynomial or a spline can meet rounding error first. The row then keeps the step at
+    which its slope changed least.
+    """
+    values = _numbers(standardization.population.frame[name])
+    fitted = _numbers(standardization.fit.data.frame[name])
+    spread = np.ptp(np.quantile(fitted, [0.25, 0.75])) or np.ptp(fitted) or abs(fitted[0]) or 1.0
+    span = min(fitted.min(), values.min()), max(fitted.max(), values.max())
+
+    def difference(steps: Floats | float) -> _Difference:
+        return _Difference(standardization, name, values, steps * spread, span)
+
+    first = difference(_STEPS[0])
+    if first.high.inestimable.any() | first.low.inestimable.any():
+        return first.mean()
+    coarse, pending = first.slopes(), np.ones(len(values), dtype=bool)
+    steps, least = np.zeros(len(values)), np.full(len(values), np.inf)
+    # In an infinite fit, the smaller steps would be taken for rounding and hide the jump.
+    for step in _STEPS[1 : None if standardization.fit.maximum.limit is None else 4]:
+        fine = difference(step)
         slopes = fine.slopes()
-        moving = (np.abs(slopes - coarse) > agreement * np.abs(slopes) + 1e-6 / spread).any(axis=0)
-        if not moving.any() and fine.changes_a_column():
-            return fine.high.risks(False, 1 / fine.width) - fine.low.risks(False, 1 / fine.width)
-        steps, coarse = np.where(moving, steps / 10, steps), np.where(moving, slopes, coarse)
+        change = np.abs(slopes - coarse).max(axis=0) / (np.abs(slopes).max(axis=0) + 1e-3 / spread)
+        pending &= (change < least) | (least > _USABLE)
+        better = pending & (change < least) & fine.resolved
+        steps[better], least[better], coarse = step, change[better], slopes
+        if not (pending := pending & (least > _SETTLED)).any():
+            break
+    if least.max() <= _USABLE and (best := difference(steps)).changes_a_column():
+        return best.mean()
     raise NotAvailableError(
         f"The probabilities have no finite slope in {show(name)}: it enters the model in steps or "
         "as a root of zero, or its estimate is infinite. Compare two of its values with "
@@ -37,18 +53,28 @@ def mean_slope(fit: Fit, name: str) -> Average:
     )
 
 
+def _numbers(column: pd.Series) -> Floats:
+    return as_typed(column).to_numpy(dtype=float)
+
+
 class _Difference:
     """One-sided at the ends of the range, where a spline stops."""
 
-    def __init__(self, fit: Fit, name: str, values: Floats, steps: Floats) -> None:
-        steps = np.maximum(steps, 4 * np.spacing(np.abs(values)))
-        above, below = (
-            np.minimum(values + steps, values.max()),
-            np.maximum(values - steps, values.min()),
-        )
-        # A step this small across the boundary is no invalid prediction.
-        self.high, self.low = (Scenario(fit, {name: end}, checked=False) for end in (above, below))
-        self.fit, self.width = fit, above - below
+    def __init__(
+        self,
+        standardization: Standardization,
+        name: str,
+        values: Floats,
+        steps: Floats | float,
+        span: tuple[float, float],
+    ) -> None:
+        # Steps that a row's value cannot resolve become equal, and their slopes agree falsely.
+        smallest = 4 * np.spacing(np.abs(values))
+        self.resolved = steps >= smallest
+        ends = values + np.array([[1], [-1]]) * np.maximum(steps, smallest)
+        above, below = np.clip(ends, *span) if span[0] < span[1] else ends
+        self.high, self.low = (standardization.at({name: end}) for end in (above, below))
+        self.fit, self.width = standardization.fit, above - below
 
     @np.errstate(invalid="ignore")
     def slopes(self) -> Floats:
@@ -57,6 +83,10 @@ class _Difference:
             for end in (self.high, self.low)
         )
         return np.nan_to_num((high - low) / self.width, posinf=0, neginf=0)
+
+    def mean(self) -> Average:
+        factor = 1 / self.width
+        return self.high.scaled_probabilities(factor) - self.low.scaled_probabilities(factor)
 
     def changes_a_column(self) -> bool:
         high, low = self.high.covariates, self.low.covariates

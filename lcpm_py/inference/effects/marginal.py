@@ -7,9 +7,12 @@ import pandas as pd
 
 from lcpm_py.design.values import label
 from lcpm_py.errors import InputError
-from lcpm_py.inference.effects.averages import Scenario
+from lcpm_py.inference.effects.analysis import Analysis
+from lcpm_py.inference.effects.averages import Standardization
 from lcpm_py.inference.effects.derivatives import mean_slope
-from lcpm_py.inference.effects.table import Effect, effect_table
+from lcpm_py.inference.effects.effect import Effect, Risks
+from lcpm_py.inference.effects.population import target_population
+from lcpm_py.inference.effects.table import EffectEstimates
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.fit import Fit
 
@@ -17,26 +20,48 @@ from lcpm_py.inference.fit import Fit
 def marginal_effects(
     fit: Fit, variables: str | Sequence[str] | None, alpha: float, covariates: str | None, over: Any
 ) -> pd.DataFrame:
+    return _analysis(fit, variables, covariates, over).table(alpha)
+
+
+def marginal_estimates(
+    fit: Fit,
+    variables: str | Sequence[str] | None = None,
+    covariates: str | None = None,
+    over: Any = None,
+) -> EffectEstimates:
+    return _analysis(fit, variables, covariates, over).estimates()
+
+
+def _analysis(
+    fit: Fit, variables: str | Sequence[str] | None, covariates: str | None, over: Any
+) -> Analysis:
     if variables is None:
         variables = fit.data.encoding.variables
-    entries = []
-    for name in [variables] if isinstance(variables, str) else variables:
+    names = [variables] if isinstance(variables, str) else list(variables)
+    for name in names:
         require_variable(fit, name)
-        if not is_discrete(fit, name):
-            entries.append(
-                Effect({"variable": name, "change": "slope"}, mean_slope(fit, name), "plain")
-            )
-            continue
-        levels = levels_of(fit.data.frame[name])
-        risks = [Scenario(fit, {name: level}).risks(cumulative=False) for level in levels]
-        entries += [
-            Effect(
-                {"variable": name, "change": f"{label(level)} vs {label(levels[0])}"},
-                risk - risks[0],
-                "plain",
-            )
-            for level, risk in zip(levels[1:], risks[1:], strict=True)
-        ]
-    if not entries:
+
+    def define(standardization: Standardization) -> list[Effect]:
+        if effects := [effect for name in names for effect in _effects(standardization, name)]:
+            return effects
         raise InputError("There is no variable to take marginal effects of. Add one to the model.")
-    return effect_table(fit, entries, False, alpha, covariates)
+
+    return Analysis(fit, target_population(fit.data, over), define, covariates)
+
+
+def _effects(standardization: Standardization, name: str) -> list[Effect]:
+    if not is_discrete(standardization.fit, name):
+        slope = mean_slope(standardization, name)
+        return [Effect({"variable": name, "change": "slope"}, slope, "plain", "level")]
+    levels = levels_of(standardization.fit.data.frame[name])
+    baseline, *others = (Risks.of(standardization.at({name: level}), False) for level in levels)
+    return [
+        Effect(
+            {"variable": name, "change": f"{label(level)} vs {label(levels[0])}"},
+            risks.average - baseline.average,
+            "plain",
+            "level",
+            (risks, baseline),
+        )
+        for level, risks in zip(levels[1:], others, strict=True)
+    ]

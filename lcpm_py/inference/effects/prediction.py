@@ -7,25 +7,24 @@ import numpy as np
 import pandas as pd
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Covariates, Floats
+from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.design.model_data import NewRows
 from lcpm_py.design.response import Outcome
-from lcpm_py.errors import InputError, NotAvailableError, require_choice, warn
+from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.distributions import critical_values, require_alpha
+from lcpm_py.inference.effects.row_checks import RowChecks
 from lcpm_py.inference.fit import Fit
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
-from lcpm_py.messages import row_list, spell
+from lcpm_py.messages import spell
 
 
 def predict(fit: LabelledMaximum, newdata: Any, kind: str, offset: Any) -> pd.DataFrame | pd.Series:
     require_choice("kind", kind, ("prob", "cumulative", "class", "linear"))
     response = fit.data.response
     rows = _rows(fit, newdata, offset)
-    eta, probabilities = evaluate(fit, rows.covariates)
-    warn_of_invalid(probabilities, rows.index[rows.complete])
-    warn_of_arbitrary(fit, rows.covariates, rows.index[rows.complete])
+    eta, probabilities = _checked(fit, rows)
     if kind == "class":
         codes = np.full(len(rows.index), -1)
         shown = probabilities[response.shown]
@@ -49,14 +48,16 @@ def predict(fit: LabelledMaximum, newdata: Any, kind: str, offset: Any) -> pd.Da
 def predict_interval(fit: Fit, newdata: Any, kind: str, alpha: float, offset: Any) -> pd.DataFrame:
     require_choice("kind", kind, ("prob", "cumulative"))
     response, rows = fit.data.response, _rows(fit, newdata, offset)
-    critical = critical_value(alpha, fit.cov_spec.df)
-    eta, probabilities = evaluate(fit, rows.covariates)
-    warn_of_invalid(probabilities, rows.index[rows.complete])
-    warn_of_arbitrary(fit, rows.covariates, rows.index[rows.complete])
+    require_alpha(alpha)
+    eta, probabilities = _checked(fit, rows)
     cumulative = kind == "cumulative"
     values = _cumulative(fit, eta) if cumulative else probabilities
-    slopes = gradients(fit, rows.covariates, eta, probabilities, cumulative)
-    errors = np.sqrt([fit.covariance.variances(gradient.T) for gradient in slopes])
+    errors, df = np.empty_like(values), np.full(values.shape, np.inf)
+    for k, gradient in enumerate(gradients(fit, rows.covariates, eta, probabilities, cumulative)):
+        errors[k] = np.sqrt(fit.covariance.variances(gradient.T))
+        if (varying := errors[k] > 0).any():
+            df[k, varying] = fit.degrees_of_freedom(gradient.T[varying])
+    critical = critical_values(alpha, df)
     lower, upper = probability_interval(values, errors, critical, fit.settings.link.name == "log")
     order = np.arange(len(values)) if cumulative else response.shown
     labels = pd.Index(response.cuts) if cumulative else response.levels[order]
@@ -66,29 +67,20 @@ def predict_interval(fit: Fit, newdata: Any, kind: str, alpha: float, offset: An
     return pd.DataFrame(which | columns, rows.index.repeat(len(labels)))
 
 
-def evaluate(fit: LabelledMaximum, covariates: Covariates) -> tuple[Floats, Floats]:
-    """Predictors and probabilities."""
+def evaluate(
+    fit: LabelledMaximum, covariates: Covariates, inestimable: Mask
+) -> tuple[Floats, Floats]:
+    """Predictors and probabilities, with NaN in the rows that are `inestimable`."""
     eta = fitted_values.predictors(fit.maximum, covariates)
-    return eta, fitted_values.probabilities(fit.maximum, covariates, eta)
-
-
-def warn_of_invalid(probabilities: Floats, labels: pd.Index) -> None:
-    if (invalid := fitted_values.invalid_rows(probabilities)).any():
-        warn(
-            "The model gives invalid probabilities, outside [0, 1], in "
-            f"{row_list(labels[invalid])}; they are used unclipped. To make them valid, refit with "
-            f"those covariates as {spell('valid_at')}."
-        )
-    if (unknown := np.isnan(probabilities).any(axis=0)).any():
-        warn(f"The fit leaves probabilities undetermined (NaN) in {row_list(labels[unknown])}.")
+    probabilities = fitted_values.probabilities(fit.maximum, covariates, eta)
+    eta[:, inestimable] = probabilities[:, inestimable] = np.nan
+    return eta, probabilities
 
 
 def warn_of_arbitrary(fit: LabelledMaximum, covariates: Covariates, labels: pd.Index) -> None:
-    if (arbitrary := fitted_values.arbitrary_rows(fit.maximum, covariates)).any():
-        warn(
-            f"The maximum is not unique: the probabilities used for {row_list(labels[arbitrary])} "
-            "are those of one maximiser, and others fit equally well. See `ranges`."
-        )
+    checks = RowChecks(fit, labels)
+    checks.arbitrary = fitted_values.arbitrary_rows(fit.maximum, covariates)
+    checks.warn()
 
 
 def gradients(
@@ -111,7 +103,7 @@ def gradients(
 
 
 def probability_interval(
-    values: Floats, errors: Floats, critical: float, log_link: bool
+    values: Floats, errors: Floats, critical: Floats | float, log_link: bool
 ) -> tuple[Floats, Floats]:
     """Wald intervals on a scale that keeps them within [0, 1]; NaN for an invalid estimate.
 
@@ -136,6 +128,19 @@ def probability_interval(
             )
     usable = (values >= 0) & (values <= 1) & (errors > 0)
     return np.where(usable, lower, np.nan), np.where(usable, np.minimum(upper, 1.0), np.nan)
+
+
+def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats]:
+    checks = RowChecks(fit, rows.index[rows.complete])
+    if rows.frame is not fit.data.frame:
+        checks.note_departures(
+            checks.aliases.departures(rows.frame, checks.labels, rows.covariates)
+        )
+    eta, probabilities = evaluate(fit, rows.covariates, checks.inestimable)
+    checks.note(rows.covariates, probabilities)
+    checks.note_invalid(probabilities)
+    checks.warn()
+    return eta, probabilities
 
 
 def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:

@@ -1,22 +1,22 @@
 """Standardised risks, and contrasts between settings of the variables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.effects.averages import Average, Scenario
-from lcpm_py.inference.effects.table import Effect, effect_table
-from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
+from lcpm_py.inference.effects.analysis import Analysis
+from lcpm_py.inference.effects.averages import Standardization
+from lcpm_py.inference.effects.effect import Effect, Risks, compared, conditional_ratio, has_cuts
+from lcpm_py.inference.effects.population import target_population
+from lcpm_py.inference.effects.table import EffectEstimates
+from lcpm_py.inference.effects.variables import values_to_compare
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.tidy import beside
-from lcpm_py.messages import either, listing, show
-
-_MOST_DEFAULT_VALUES = 10
+from lcpm_py.messages import listing
 
 
 def standardize(
@@ -28,26 +28,18 @@ def standardize(
     covariates: str | None,
     over: Any,
 ) -> pd.DataFrame:
-    require_variable(fit, exposure)
-    values = (
-        _default_values(fit, exposure) if values is None else list(np.atleast_1d(values).tolist())
-    )
-    if not values:
-        raise InputError(f"`values` is empty. List the values of {show(exposure)} to compare.")
-    reference = values[0] if reference is None else reference
-    values = list(dict.fromkeys([reference, *values]))
-    risks = [Scenario(fit, {exposure: value}).risks(has_cuts(fit)) for value in values]
-    entries = [
-        Effect({"measure": "risk", "value": value, "reference": None}, risk, "risk")
-        for value, risk in zip(values, risks, strict=True)
-    ]
-    comparisons = [
-        entry
-        for value, risk in zip(values[1:], risks[1:], strict=True)
-        for entry in _compared({"value": value, "reference": reference}, risk, risks[0])
-    ]
-    entries += sorted(comparisons, key=lambda entry: entry.scale)
-    return effect_table(fit, entries, has_cuts(fit), alpha, covariates)
+    return _standardized(fit, exposure, values, reference, covariates, over).table(alpha)
+
+
+def standardized_estimates(
+    fit: Fit,
+    exposure: str,
+    values: Any = None,
+    reference: Any = None,
+    covariates: str | None = None,
+    over: Any = None,
+) -> EffectEstimates:
+    return _standardized(fit, exposure, values, reference, covariates, over).estimates()
 
 
 def contrast(
@@ -58,57 +50,66 @@ def contrast(
     covariates: str | None,
     over: Any,
 ) -> pd.DataFrame:
+    return _contrasted(fit, at, versus, covariates, over).table(alpha)
+
+
+def contrast_estimates(
+    fit: Fit,
+    at: Mapping[str, Any],
+    versus: Mapping[str, Any],
+    covariates: str | None = None,
+    over: Any = None,
+) -> EffectEstimates:
+    return _contrasted(fit, at, versus, covariates, over).estimates()
+
+
+def _standardized(
+    fit: Fit, exposure: str, values: Any, reference: Any, covariates: str | None, over: Any
+) -> Analysis:
+    values, cumulative = values_to_compare(fit, exposure, values, reference), has_cuts(fit)
+
+    def define(standardization: Standardization) -> list[Effect]:
+        found = [Risks.of(standardization.at({exposure: value}), cumulative) for value in values]
+        effects = [
+            Effect(
+                {"measure": "risk", "value": value, "reference": None},
+                risks.average,
+                "risk",
+                "cut" if cumulative else "level",
+                (risks,),
+            )
+            for value, risks in zip(values, found, strict=True)
+        ]
+        comparisons = [
+            effect
+            for value, risks in zip(values[1:], found[1:], strict=True)
+            for effect in compared({"value": value, "reference": values[0]}, risks, found[0])
+        ]
+        return effects + sorted(comparisons, key=lambda effect: effect.scale)
+
+    population = target_population(fit.data, over, frozenset([exposure]))
+    return Analysis(fit, population, define, covariates)
+
+
+def _contrasted(
+    fit: Fit, at: Mapping[str, Any], versus: Mapping[str, Any], covariates: str | None, over: Any
+) -> Analysis:
     settings, baselines = _paired(at, versus)
-    ratio, tables = ratio_of(fit), []
-    for setting, baseline in zip(settings, baselines, strict=True):
-        first, second = Scenario(fit, setting), Scenario(fit, setting | baseline)
-        entries = _compared({}, first.risks(has_cuts(fit)), second.risks(has_cuts(fit)))
-        table = effect_table(fit, entries, has_cuts(fit), alpha, covariates)
-        if ratio is not None and has_cuts(fit):
-            own = _model_ratio(
-                fit, first.predictors() - second.predictors(), f"conditional {ratio.measure}"
-            )
-            table = pd.concat(
-                [effect_table(fit, [own], True, alpha, covariates), table], ignore_index=True
-            )
-        keys = setting | {f"versus_{name}": value for name, value in baseline.items()}
-        tables.append(beside(pd.DataFrame([keys] * len(table)), table))
-    return pd.concat(tables, ignore_index=True)
+    ratio, cumulative = ratio_of(fit), has_cuts(fit)
 
+    def define(standardization: Standardization) -> list[Effect]:
+        effects = []
+        for setting, baseline in zip(settings, baselines, strict=True):
+            first, second = standardization.at(setting), standardization.at(setting | baseline)
+            found = compared({}, Risks.of(first, cumulative), Risks.of(second, cumulative))
+            if ratio is not None and cumulative:
+                keys = {"measure": f"conditional {ratio.measure}"}
+                found.insert(0, conditional_ratio(keys, first, second))
+            named = setting | {f"versus_{name}": value for name, value in baseline.items()}
+            effects += [replace(effect, setting=named) for effect in found]
+        return effects
 
-def has_cuts(fit: Fit) -> bool:
-    return fit.data.response.outcome is not Outcome.NOMINAL
-
-
-def _default_values(fit: Fit, exposure: str) -> list[Any]:
-    levels = levels_of(fit.data.frame[exposure])
-    if len(levels) > _MOST_DEFAULT_VALUES and not is_discrete(fit, exposure):
-        low, high = levels[len(levels) // 4], levels[3 * len(levels) // 4]
-        example = either(f"values={[low, high]}", f"--standardize {exposure}={low},{high}")
-        raise InputError(
-            f"{show(exposure)} takes {len(levels):,} values. Name those to compare, as in "
-            f"{example}."
-        )
-    return levels
-
-
-def _compared(keys: dict[str, Any], risk: Average, baseline: Average) -> list[Effect]:
-    return [
-        Effect({"measure": "risk ratio", **keys}, risk.log() - baseline.log(), "log"),
-        Effect({"measure": "risk difference", **keys}, risk - baseline, "plain"),
-    ]
-
-
-def _model_ratio(fit: Fit, difference: Average, measure: str) -> Effect:
-    """The exponential of a difference of predictors, which is about the same event as the risks."""
-    value = (
-        difference.value
-        + fit.maximum.values(difference.gradient)
-        - difference.gradient @ fit.maximum.theta
-    )
-    return Effect(
-        {"measure": measure}, Average(value, difference.gradient, difference.deviation), "log"
-    )
+    return Analysis(fit, target_population(fit.data, over, frozenset(at)), define, covariates)
 
 
 def _paired(at: Any, versus: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:

@@ -1,55 +1,45 @@
-"""Averages as a tidy frame, with their intervals."""
+"""Effects with their standard errors, and the tidy frame of their Wald intervals."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy  # loads scipy.special on first use
+from numpy.typing import NDArray
 
 from lcpm_py.arrays import Floats
-from lcpm_py.inference.distributions import critical_value, two_sided
-from lcpm_py.inference.effects.averages import Average, standard_errors
+from lcpm_py.inference.distributions import critical_values, two_sided
 from lcpm_py.inference.effects.prediction import probability_interval
-from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.tidy import beside
 
 
-class Effect(NamedTuple):
-    keys: dict[str, Any]
-    average: Average
-    scale: str  # "risk", "log" (reported as a ratio) or "plain"
+@dataclass(frozen=True, eq=False)
+class EffectEstimates:
+    """One entry for each line of the table, on the scale on which it is nearly normal."""
+
+    keys: pd.DataFrame
+    scale: NDArray[np.str_]  # "risk", "plain", "log" (shown as a ratio) or "logit" (a probability)
+    values: Floats
+    errors: Floats
+    df: Floats  # infinite for the normal
+    log_link: bool
 
 
-def effect_table(
-    fit: Fit, entries: Sequence[Effect], cumulative: bool, alpha: float, covariates: str | None
-) -> pd.DataFrame:
-    response, df = fit.data.response, fit.cov_spec.df
-    critical = critical_value(alpha, df)
-    order = np.arange(len(response.cuts)) if cumulative else response.shown
-    which: dict[str, Any] = {"level": response.levels[order]}
-    if cumulative:
-        which = {"cut": response.cuts, "event": [response.event(cut) for cut in order]}
-    errors = standard_errors(fit, [entry.average for entry in entries], covariates)
-    tables = []
-    for entry, error in zip(entries, errors, strict=True):
-        numbers = _numbers(fit, entry.scale, entry.average.value[order], error[order], critical)
-        keys = {
-            name: pd.Series([value] * len(order), dtype=object)
-            for name, value in entry.keys.items()
-        }
-        tables.append(pd.DataFrame(keys | which | numbers))
-    return pd.concat(tables, ignore_index=True).infer_objects()
-
-
-def _numbers(
-    fit: Fit, scale: str, value: Floats, error: Floats, critical: float
-) -> dict[str, Floats]:
-    pvalue = two_sided(value, error, fit.cov_spec.df)
-    with np.errstate(all="ignore"):
-        lower, upper = value - critical * error, value + critical * error
-        if scale == "log":
-            value, lower, upper = np.exp([value, lower, upper])
-            error = value * error
-    if scale == "risk":
-        lower, upper = probability_interval(value, error, critical, fit.settings.link.name == "log")
-        pvalue = np.full(len(value), np.nan)
-    return {"estimate": value, "se": error, "lower": lower, "upper": upper, "pvalue": pvalue}
+@np.errstate(all="ignore")
+def effect_table(estimates: EffectEstimates, alpha: float) -> pd.DataFrame:
+    """An effect without variance gets no interval, where a single point would claim certainty."""
+    value, error, scale = estimates.values, estimates.errors, estimates.scale
+    critical = critical_values(alpha, estimates.df)
+    margin = critical * np.where(error > 0, error, np.nan)
+    shown = np.array([value, value - margin, value + margin, error])
+    pvalue = two_sided(value, error, estimates.df)
+    ratio, index, risk = (scale == name for name in ("log", "logit", "risk"))
+    shown[:3, ratio] = np.exp(shown[:3, ratio])
+    shown[:3, index] = scipy.special.expit(shown[:3, index])
+    shown[3] *= np.select([ratio, index], [shown[0], shown[0] * (1 - shown[0])], 1.0)
+    shown[1:3, risk] = np.array(probability_interval(value, error, critical, estimates.log_link))[
+        :, risk
+    ]
+    pvalue[risk] = np.nan
+    numbers = {"estimate": shown[0], "se": shown[3], "lower": shown[1], "upper": shown[2]}
+    return beside(estimates.keys, pd.DataFrame(numbers | {"pvalue": pvalue, "method": "wald"}))

@@ -8,7 +8,9 @@ import pandas as pd
 from lcpm_py.design.values import as_typed, is_factor
 from lcpm_py.errors import InputError
 from lcpm_py.inference.fit import Fit
-from lcpm_py.messages import listing, show, suggestion
+from lcpm_py.messages import either, listing, show, suggestion
+
+_MOST_DEFAULT_VALUES = 10
 
 
 def levels_of(column: pd.Series) -> list[Any]:
@@ -31,3 +33,24 @@ def require_variable(fit: Fit, name: str) -> None:
             f"{show(name)} is not a variable of the model.{suggestion(name, variables)} Use one of "
             f"{listing(variables, 30)}."
         )
+
+
+def values_to_compare(fit: Fit, exposure: str, values: Any, reference: Any) -> list[Any]:
+    """The reference first."""
+    require_variable(fit, exposure)
+    values = _default_values(fit, exposure) if values is None else np.atleast_1d(values).tolist()
+    if not values:
+        raise InputError(f"`values` is empty. List the values of {show(exposure)} to compare.")
+    return list(dict.fromkeys([values[0] if reference is None else reference, *values]))
+
+
+def _default_values(fit: Fit, exposure: str) -> list[Any]:
+    levels = levels_of(fit.data.frame[exposure])
+    if len(levels) > _MOST_DEFAULT_VALUES and not is_discrete(fit, exposure):
+        low, high = levels[len(levels) // 4], levels[3 * len(levels) // 4]
+        example = either(f"values={[low, high]}", f"--standardize {exposure}={low},{high}")
+        raise InputError(
+            f"{show(exposure)} takes {len(levels):,} values. Name those to compare, as in "
+            f"{example}."
+        )
+    return levels

@@ -155,7 +155,9 @@ def test_contrasts_in_an_interaction(cohort):
         ratios = part[part["measure"].str.endswith("ratio")]
         assert len(ratios) == 6
         assert_allclose(ratios["estimate"], np.exp(function @ fit.params))
-        assert_allclose(ratios["pvalue"], fit.wald_test(function).pvalue)
+        centred = lp.ppm("y ~ x * z + g", cohort.assign(x=cohort["x"] - x)).ratios().loc["z"]
+        for column in ("lower", "upper", "pvalue"):
+            assert_allclose(ratios[column], centred[column], rtol=1e-5)
 
 
 def test_effects_at_an_infinite_estimate_have_no_false_interval():
@@ -163,7 +165,7 @@ def test_effects_at_an_infinite_estimate_have_no_false_interval():
         fit = lp.ppm("a + b + c ~ x", support.table({0: (5, 3, 4), 1: (0, 0, 6)}))
     ratio = by_measure(fit.standardize("x"))["risk ratio"]
     assert ratio["estimate"].tolist() == [0, 0]
-    assert ratio[["lower", "upper"]].isna().all(axis=None)
+    assert_allclose(ratio[["lower", "upper"]], fit.ratios()[["lower", "upper"]].iloc[[0, 0]])
     assert by_measure(fit.contrast({"x": 1}, {"x": 0}))["conditional risk ratio"][
         "estimate"
     ].tolist() == [0, 0]

@@ -1,0 +1,101 @@
+"""From the definition of some effects to their estimates, and to their table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.errors import warn
+from lcpm_py.inference.coefficients.intervals import resolve_method
+from lcpm_py.inference.distributions import require_alpha
+from lcpm_py.inference.effects.averages import Standardization
+from lcpm_py.inference.effects.effect import Effect
+from lcpm_py.inference.effects.likelihood_limits import LikelihoodLimits, Limits
+from lcpm_py.inference.effects.population import TargetPopulation
+from lcpm_py.inference.effects.table import EffectEstimates, effect_table
+from lcpm_py.inference.effects.uncertainty import is_sampled, standard_errors
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.tidy import beside
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    fit: Fit
+    population: TargetPopulation
+    define: Callable[[Standardization], list[Effect]]
+    covariates: str | None
+
+    def estimates(self) -> EffectEstimates:
+        fit, response, sampled = self.fit, self.fit.data.response, self._sampled
+        effects = self._effects
+        averages = [effect.average for effect in effects]
+        errors = standard_errors(fit, self.population, averages, sampled)
+        lines = [
+            (average.value[order], error[order], average.gradient[order])
+            for average, error, effect in zip(averages, errors, effects, strict=True)
+            for order in [effect.order(response)]
+        ]
+        values, error, gradient = map(np.concatenate, zip(*lines, strict=True))
+        sizes = [len(average.value) for average in averages]
+        keys = pd.concat([effect.lines(response) for effect in effects], ignore_index=True)
+        if effects[0].setting:
+            settings = pd.DataFrame([effect.setting for effect in effects])
+            keys = beside(settings.loc[settings.index.repeat(sizes)], keys)
+        known = np.isfinite(values) & np.isfinite(error)
+        df = np.full(len(values), np.inf)
+        if (varying := known & gradient.any(axis=1)).any():
+            df[varying] = fit.degrees_of_freedom(gradient[varying])
+        return EffectEstimates(
+            keys=keys.infer_objects(),
+            scale=np.repeat([effect.scale for effect in effects], sizes),
+            values=values,
+            errors=np.where(known, error, np.nan),
+            df=df,
+            log_link=fit.settings.link.name == "log",
+        )
+
+    def table(self, alpha: float) -> pd.DataFrame:
+        require_alpha(alpha)
+        estimates = self.estimates()
+        table = effect_table(estimates, alpha)
+        if resolve_method(self.fit, "auto") == "profile":
+            limits, first = LikelihoodLimits(self.fit, alpha, self._sampled), 0
+            for effect in self._effects:
+                place = effect.order(self.fit.data.response).argsort()
+                for k, found in limits.of(effect):
+                    table.loc[first + place[k], list(Limits._fields)] = list(found)
+                first += len(place)
+        self._warn_of_missing_intervals(table, estimates)
+        return table
+
+    def _warn_of_missing_intervals(self, table: pd.DataFrame, estimates: EffectEstimates) -> None:
+        """Unless the reason has been given, or two values are one and the same to the model."""
+        if self._standardization.checks.arbitrary.any():
+            return
+        lacking = table["estimate"].notna() & table["lower"].isna()
+        lacking &= (estimates.scale != "risk") | table["estimate"].between(0, 1)
+        sizes = [len(effect.average.value) for effect in self._effects]
+        lacking &= ~np.repeat([effect.null_by_construction for effect in self._effects], sizes)
+        if lacking.any():
+            warn(
+                f"There is no interval on {lacking.sum():,} of {len(table):,} lines, because the "
+                "standard error is zero or unknown: a risk is exactly 0 or 1, a constraint fixes "
+                "the effect, or the data hold too little information. A Wald interval that "
+                "compares a risk of 0 or 1 takes it as known, and may be too narrow."
+            )
+
+    @cached_property
+    def _standardization(self) -> Standardization:
+        return Standardization(self.fit, self.population)
+
+    @cached_property
+    def _sampled(self) -> bool:
+        return is_sampled(self.fit, self.population, self.covariates)
+
+    @cached_property
+    def _effects(self) -> list[Effect]:
+        effects = self.define(self._standardization)
+        self._standardization.checks.warn()
+        return effects

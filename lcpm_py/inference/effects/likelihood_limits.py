@@ -1,0 +1,126 @@
+"""Limits from the profile likelihood, for effects whose Wald limits fail at the boundary.
+
+A ratio that is the exponential of a linear function of the parameters is profiled as `ratios` does
+it. So is a risk without a standard error, through its mean predictor. The limits of two such risks
+are combined by the method of variance estimates recovery (MOVER: Newcombe's for a difference,
+Donner and Zou's for a ratio).
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.inference.coefficients.profile import Profile
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.effects.averages import Scenario
+from lcpm_py.inference.effects.effect import Effect, Risks, has_linear_cuts
+from lcpm_py.inference.effects.uncertainty import covariate_variances
+from lcpm_py.inference.fit import Fit
+from lcpm_py.maximum import fitted_values
+from lcpm_py.model.curvature import MOST_DENSE_CUTS
+
+
+class Limits(NamedTuple):
+    lower: float
+    upper: float
+    pvalue: float
+    method: str
+
+
+class LikelihoodLimits:
+    """Each linear function is profiled once, however many lines need it."""
+
+    def __init__(self, fit: Fit, alpha: float, sampled: bool) -> None:
+        self._fit, self._critical, self._sampled = fit, critical_value(alpha, None), sampled
+        self._profiled: dict[bytes, Floats] = {}
+
+    def of(self, effect: Effect) -> Iterator[tuple[int, Limits]]:
+        """For those of its means whose Wald limits should give way."""
+        fit, average = self._fit, effect.average
+        if not has_linear_cuts(fit):
+            return
+        layout = fit.maximum.model.layout
+        few_cuts = layout.n_cuts <= MOST_DENSE_CUTS
+        if effect.linear and (few_cuts or layout.n_own == 1):
+            if self._sampled and np.abs(average.deviation).max() > 1e-9:
+                return
+            for k in np.flatnonzero(
+                ~np.isnan(average.value) & average.gradient.any(axis=1)
+            ).tolist():
+                lower, upper, pvalue = self._profile(average.gradient[k])
+                with np.errstate(over="ignore"):
+                    yield k, Limits(np.exp(lower), np.exp(upper), pvalue, "profile")
+        elif effect.risks and few_cuts:
+            variances = [fit.covariance.variances(r.average.gradient) for r in effect.risks]
+            valid = [(r.average.value >= 0) & (r.average.value <= 1) for r in effect.risks]
+            wanted = ~np.all(np.greater(variances, 0), axis=0) & np.all(valid, axis=0)
+            for k in np.flatnonzero(wanted & ~np.isnan(average.value)).tolist():
+                if effect.by == "cut" or k in (0, layout.n_cuts):
+                    ends = [self._risk(risks, k) for risks in effect.risks]
+                    yield k, _combined(ends, effect.scale)
+
+    def _risk(self, risks: Risks, k: int) -> Floats:
+        """The estimate and limits of a cumulative risk, or past the last cut of the top level's."""
+        fit, scenario, value = self._fit, risks.scenario, risks.average.value[k]
+        last = fit.maximum.model.layout.n_cuts - 1
+        ends = self._cumulative(scenario, k) if k <= last else 1 - self._cumulative(scenario, last)
+        reach = np.abs(np.sort(ends) - value)
+        if self._sampled:
+            own = covariate_variances(fit, scenario.population, risks.average)[k]
+            reach = np.hypot(reach, self._critical * np.sqrt(own))
+        return np.clip([value, value - reach[0], value + reach[1]], 0, 1)
+
+    def _cumulative(self, scenario: Scenario, cut: int) -> Floats:
+        """All rows' predictors move as their mean does, which is exact when the rows are alike."""
+        maximum, link = self._fit.maximum, self._fit.settings.link
+        covariates, share = scenario.covariates, scenario.population.share
+        eta = fitted_values.predictors(maximum, covariates)[cut]
+        if not np.isfinite(eta).any():
+            if np.ptp(np.sign(eta)):
+                return np.full(2, np.nan)
+            eta = maximum.model.predictors(maximum.theta, covariates)[cut]
+        moving, weights = np.isfinite(eta), share * link.pdf(eta)
+        function = np.zeros(maximum.model.size)
+        function[maximum.model.layout.predictor(cut)] = covariates.columns @ weights / weights.sum()
+        shifts = self._profile(function)[:2] - function @ maximum.theta
+        return np.minimum(link.cdf(eta + np.where(moving, shifts[:, None], 0.0)), 1) @ share
+
+    def _profile(self, function: Floats) -> Floats:
+        """The two ends, and the p-value for zero."""
+        if (key := function.tobytes()) not in self._profiled:
+            fit = self._fit
+            try:
+                error = float(np.sqrt(fit.covariance.variances(function[None])[0]))
+                profile = Profile(fit.maximum, function, error)
+                ends = [profile.end(side, self._critical) for side in (-1, 1)]
+                found = [*ends, scipy.special.chdtrc(1, profile.deviance(0.0))]
+            except ConvergenceError:  # the table then warns of a line without an interval
+                found = [np.nan] * 3
+            self._profiled[key] = np.array(found)
+        return self._profiled[key]
+
+
+def _combined(ends: list[Floats], scale: str) -> Limits:
+    if len(ends) == 1:
+        return Limits(ends[0][1], ends[0][2], np.nan, "profile")
+    first, second = ends
+    if scale == "log":
+        with np.errstate(divide="ignore"):
+            upper = np.divide(1.0, _least_ratio(second, first))
+        return Limits(_least_ratio(first, second), upper, np.nan, "mover")
+    difference = first[0] - second[0]
+    below = np.hypot(first[0] - first[1], second[2] - second[0])
+    above = np.hypot(first[2] - first[0], second[0] - second[1])
+    return Limits(difference - below, difference + above, np.nan, "mover")
+
+
+def _least_ratio(first: Floats, second: Floats) -> float:
+    """The ratio r at which the lower MOVER limit of first - r * second is zero."""
+    (top, low, _), (bottom, _, high) = first, second
+    constant, product = low * (2 * top - low), top * bottom
+    root = np.sqrt(np.maximum(product**2 - constant * high * (2 * bottom - high), 0))
+    return 0.0 if constant == 0 else float(constant / (product + root))

@@ -1,0 +1,178 @@
+"""The rows that effects are averaged over: all those fitted, some of them, or another table."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.design import values
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.table import Table, assemble
+from lcpm_py.errors import InputError, warn
+from lcpm_py.messages import listing, row_list, show, spell
+
+_ROLE = "target population"
+_NAMES = re.compile(r"""'[^']*'|"[^"]*"|`([^`]+)`|(?<![\w.])([^\W\d]\w*)""")
+_ASKS_FOR_MISSING = re.compile(r"\.(is|not)(na|null)\(")
+
+
+@dataclass(frozen=True, eq=False)
+class TargetPopulation:
+    frame: pd.DataFrame  # the model's variables, in their fitted types
+    labels: pd.Index
+    weights: Floats
+    rows: Ints | None  # where they stand among the rows fitted; None for another table
+
+    @cached_property
+    def share(self) -> Floats:
+        return self.weights / self.weights.sum()
+
+
+def target_population(
+    data: ModelData, over: Any, always_set: frozenset[str] = frozenset()
+) -> TargetPopulation:
+    """Another table need not have the variables that are `always_set`."""
+    if over is None:
+        rows = np.arange(len(data.frame))
+        return TargetPopulation(data.frame, data.labels, data.frame_weights, rows)
+    if isinstance(over, tuple) and len(over) == 2 and _is_table(over[0]):
+        return _other_table(data, Table(over[0], _ROLE), over[1], always_set)
+    if _is_table(over):
+        return _other_table(data, Table(over, _ROLE), None, always_set)
+    rows = np.flatnonzero(_subset(data, over))
+    if not len(rows):
+        raise InputError(f"{spell('over')} selects none of the rows fitted. Widen it.")
+    frame = data.frame.iloc[rows].reset_index(drop=True)
+    return TargetPopulation(frame, data.labels[rows], data.frame_weights[rows], rows)
+
+
+def _is_table(over: Any) -> bool:
+    return hasattr(type(over), "columns") or isinstance(over, pd.DataFrame)
+
+
+def _subset(data: ModelData, over: Any) -> Mask:
+    if isinstance(over, Mapping):
+        return _with_values(data, over)
+    if isinstance(over, str) and _column(data, over) is None:
+        return _flags(data, _queried(data, over))
+    return _flags(data, data.further_column(over, "over"))
+
+
+def _column(data: ModelData, name: str) -> pd.Series | None:
+    try:
+        return data.further_column(name, "over")
+    except InputError:
+        return None
+
+
+def _flags(data: ModelData, column: pd.Series) -> Mask:
+    if not (usable := column.isin([False, True, 0, 1]).to_numpy(dtype=bool)).all():
+        row = int(usable.argmin())
+        raise InputError(
+            f"{spell('over')} is {show(column.iloc[row])} in row {show(data.labels[row])}. Give "
+            "True or False (1 or 0) for every row, or a condition such as 'age >= 50'."
+        )
+    return column.to_numpy(dtype=bool)
+
+
+def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Mask:
+    if not wanted or any(map(pd.api.types.is_list_like, wanted.values())):
+        raise InputError(
+            f"A dict for {spell('over')} takes one value for each column, as in {{'smoker': 1}}. "
+            "For several values use a condition such as 'site in [1, 2]', and for another "
+            "population a data frame."
+        )
+    columns = {name: data.further_column(name, "over") for name in wanted}
+    chosen = _complete(data, columns)
+    for name, column in columns.items():
+        if not (equal := column.isin([wanted[name]]).to_numpy(dtype=bool)).any():
+            raise InputError(
+                f"{spell('over')} asks for {show(name)} = {show(wanted[name])}, which no row "
+                f"fitted has. Use one of {listing(column.dropna().unique())}."
+            )
+        chosen &= equal
+    return chosen
+
+
+def _queried(data: ModelData, query: str) -> pd.Series:
+    names = dict.fromkeys(filter(None, map("".join, _NAMES.findall(query))))
+    columns = {name: column for name in names if (column := _column(data, name)) is not None}
+    try:
+        # Nothing but the columns is in scope.
+        result = assemble(columns, len(data.frame)).eval(
+            query, engine="python", local_dict={}, global_dict={}
+        )
+    except Exception as error:  # pandas raises whatever the expression does
+        if isinstance(error, NameError) and data.source_table.table is None:
+            raise InputError.about(
+                "over",
+                query,
+                "needs a column outside the model, and a pickled fit holds none. Pass True or "
+                "False for each row of the table that was fitted.",
+            ) from error
+        raise InputError.about(
+            "over",
+            query,
+            f"is neither a column nor a condition on the columns ({error}). Write one such as "
+            "\"age >= 50 and sex == 'female'\", with `backticks` round a name with spaces.",
+        ) from error
+    if not isinstance(result, pd.Series):
+        raise InputError.about("over", query, "is no condition on rows. Compare with ==, < or >.")
+    if _ASKS_FOR_MISSING.search(query):
+        return result.fillna(False)
+    return result.where(_complete(data, columns), False if result.dtype.kind == "b" else 0)
+
+
+def _complete(data: ModelData, columns: Mapping[str, pd.Series]) -> Mask:
+    missing = assemble(columns, len(data.frame)).isna()
+    if (rows := missing.any(axis=1).to_numpy(dtype=bool)).any():
+        warn(
+            f"{spell('over')} leaves out {row_list(data.labels[rows], 5)}, for a missing value of "
+            f"{listing(missing.columns[missing.any()])}."
+        )
+    return ~rows
+
+
+def _other_table(
+    data: ModelData, table: Table, weights: Any, always_set: frozenset[str]
+) -> TargetPopulation:
+    if not len(table):
+        raise InputError(f"The {_ROLE} has no rows. Add some, or leave out {spell('over')}.")
+    offset = data.encoding.offset
+    if offset is not None and offset not in table.names:
+        raise InputError(
+            f"The model has an offset, which the {_ROLE} lacks. Add it as the column "
+            f"{show(offset)}."
+        )
+    columns = {
+        name: data.frame[name].iloc[np.zeros(len(table), dtype=np.intp)].set_axis(table.index)
+        if name in always_set
+        else table.column(name)
+        for name in data.frame.columns
+    }
+    weight = _weights(data, table, weights)
+    complete = assemble(columns, len(table)).notna().all(axis=1).to_numpy(dtype=bool)
+    if not (kept := complete & (weight > 0)).any():
+        raise InputError(f"The {_ROLE} has no complete row with a positive weight. Add some.")
+    if (lost := ~complete & (weight > 0)).any():
+        warn(f"The {_ROLE} has missing values in {row_list(table.index[lost], 5)}, left out.")
+    conformed = {name: data.conform(name, column[kept]) for name, column in columns.items()}
+    frame = assemble(conformed, int(kept.sum()))
+    return TargetPopulation(frame, table.index[kept], weight[kept], None)
+
+
+def _weights(data: ModelData, table: Table, given: Any) -> Floats:
+    """Those given, or else what the table has of the fit's own weights and counts."""
+    if given is not None:
+        return values.counts(table.column_or_values(given, "over"), "weights")
+    weights, counted = np.ones(len(table)), data.response.count_columns
+    if data.weights_name is not None and data.weights_name in table.names:
+        weights *= values.counts(table.column(data.weights_name), "weights")
+    if counted is not None and set(counted) <= set(table.names):
+        weights *= sum(values.counts(table.column(name), "counts") for name in counted)
+    return weights
