@@ -10,13 +10,39 @@ from lcpm_py.model.parameter_space import FEASIBLE
 
 def interval_to_report(fit: LabelledMaximum) -> str:
     """The interval that needs no standard error, and is valid for this fit."""
-    return "the profile interval" if fit.has_likelihood else "the bootstrap interval"
+    if not fit.has_likelihood:
+        return "the bootstrap interval"
+    if fit.settings.cov == "robust":
+        return f"the profile interval ({spell('method', 'profile', flag='intervals')})"
+    return "the profile interval"
+
+
+def _advice_when_infinite(fit: LabelledMaximum) -> str:
+    """No resample fills an empty cell, so neither a bootstrap nor a sandwich has a limit."""
+    if fit.has_likelihood:
+        return f"Report {interval_to_report(fit)}, or merge levels or drop the term."
+    advice = "Neither a sandwich nor a bootstrap gives such an estimate a limit."
+    if fit.data.is_survey:
+        return f"{advice} Report the counts, or merge levels or drop the term."
+    changes = [] if fit.settings.estimator.has_likelihood else [f"with {spell('estimator', 'ml')}"]
+    proviso = ""
+    if fit.data.sampling is not None:
+        changes.append(f"without {spell('cluster')}")
+        proviso = " (it takes the rows as independent, so say that it may be too narrow)"
+    if fit.settings.correction is not None:
+        changes.append(f"without {spell('correction')}")
+    method = spell("method", "profile", flag="intervals")
+    return (
+        f"{advice} Refit {' and '.join(changes)} for a one-sided profile interval, {method}"
+        f"{proviso}. Or merge levels or drop the term."
+    )
 
 
 def cautions(fit: LabelledMaximum) -> list[str]:
     """Given as warnings by the fit, and again in its summary."""
     messages = []
-    interval = interval_to_report(fit)
+    # Replicates are as undetermined as the fit, so only a profile can stand in here.
+    interval = interval_to_report(fit) if fit.has_likelihood else None
     if fit.maximum.limit is not None:
         names, rows = fit.divergence
         values = fit.params[names]
@@ -24,7 +50,7 @@ def cautions(fit: LabelledMaximum) -> list[str]:
         messages.append(
             f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some "
             f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at "
-            f"their limits. Report {interval}, or merge levels or drop the term."
+            f"their limits. {_advice_when_infinite(fit)}"
         )
     if fit.maximum.plateau is not None and len(fit.ranges):
         shown = [
@@ -32,13 +58,14 @@ def cautions(fit: LabelledMaximum) -> list[str]:
         ]
         messages.append(
             f"The maximum is not unique: the data fit equally well with {_first_few(shown)}. One "
-            f"maximiser is shown. Report the range or {interval}."
+            f"maximiser is shown. Report the range{f' or {interval}' if interval else ''}."
         )
     if fit.maximum.flat_directions is not None:
         messages.append(
             "The data are all but separated: the likelihood is flat to rounding along "
             f"{listing(fit.parameters.moved_by(fit.maximum.flat_directions))}, so other values "
-            f"fit as well as those shown. Report {interval}, or simplify the model."
+            "fit as well as those shown. "
+            + (f"Report {interval}, or simplify the model." if interval else "Simplify the model.")
         )
     if fit.settings.constraints == "observed":
         messages += _invalid_fit(fit)

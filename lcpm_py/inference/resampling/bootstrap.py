@@ -15,19 +15,46 @@ from lcpm_py.estimation.parameter_map import ParameterMap
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.resampling.draws import Drawer, FromModel, resampler, seeds
+from lcpm_py.inference.resampling.refit import refit
 from lcpm_py.inference.tidy import beside
 from lcpm_py.limits import require_cells
-from lcpm_py.maximum.certified import Status, maximise
-from lcpm_py.messages import spell_call
+from lcpm_py.maximum.certified import Status
+from lcpm_py.messages import listing, spell, spell_call
 from lcpm_py.model.base import Model
 from lcpm_py.parallel import workers
 
 FAILED = "failed"
+_NO_WIDTH = 1e-13  # limits this close differ by rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """One row for each replicate. A value is NaN where that failed or left it undetermined."""
+    """The refits of `Result.bootstrap`.
+
+    Attributes
+    ----------
+    params : pandas.DataFrame
+        A row for each replicate and a column for each parameter. A value is infinite where the
+        replicate's estimate is, and NaN where the replicate failed or left it undetermined.
+    status : pandas.Series
+        Each replicate's status: "interior", "boundary", "non-unique", "infinite" or "failed".
+        For one that lacks a level of the response, that of the fit to the other levels.
+    counts : dict of str to int
+        The number of replicates with each of those five statuses.
+    n_failed : int
+        The replicates with no certified fit, or with only one level of the response.
+    n_infinite : int
+        The replicates whose status is "infinite".
+    bse : pandas.Series
+        The standard deviation of each parameter's finite replicates.
+
+    Examples
+    --------
+    >>> import lcpm_py as lp
+    >>> fit = lp.ppm("size ~ carrier", lp.datasets.tonsils(), weights="count")
+    >>> fit.bootstrap(50, seed=1)
+    Bootstrap(50 replicates: 50 interior, 0 boundary, 0 non-unique, 0 infinite, 0 failed)
+    """
 
     params: pd.DataFrame
     status: pd.Series
@@ -40,10 +67,12 @@ class Bootstrap:
 
     @property
     def n_failed(self) -> int:
+        """The number of replicates without a fit."""
         return self.counts[FAILED]
 
     @property
     def n_infinite(self) -> int:
+        """The number of replicates whose maximum is infinite."""
         return self.counts[Status.INFINITE]
 
     @property
@@ -52,14 +81,41 @@ class Bootstrap:
         return self.params.where(np.isfinite(self.params)).std()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Percentile intervals. Infinite replicates count; those that are NaN cannot."""
+        """Percentile intervals. Infinite replicates count; those that are NaN cannot.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, with the lower limit in column 0 and the upper in column 1,
+            on the scale of `params`.
+
+        Warns
+        -----
+        LcpmWarning
+            If both limits of a parameter fall on one value, as for an arm without events, which
+            no resample can give any. The limits that this leaves unknown are NaN.
+        """
         require_alpha(alpha)
-        ends = [
-            np.quantile(known, [alpha / 2, 1 - alpha / 2], method="inverted_cdf")
-            if len(known := column.dropna())
-            else (np.nan, np.nan)
-            for _, column in self.params.items()
-        ]
+        ends = np.array(
+            [
+                np.quantile(known, [alpha / 2, 1 - alpha / 2], method="inverted_cdf")
+                if len(known := column.dropna())
+                else (np.nan, np.nan)
+                for _, column in self.params.items()
+            ]
+        )
+        if (single := np.isclose(ends[:, 0], ends[:, 1], rtol=_NO_WIDTH, atol=_NO_WIDTH)).any():
+            ends[single] = np.where(ends[single] == [-np.inf, np.inf], ends[single], np.nan)
+            warn(
+                f"Nearly every replicate gives {listing(self.params.columns[single])} one and the "
+                "same value, as an empty cell or a constraint does. A single point is no "
+                "interval, so limits are NaN. Report the counts, or merge levels."
+            )
         return pd.DataFrame(ends, self.params.columns)
 
     def __repr__(self) -> str:
@@ -74,7 +130,7 @@ def bootstrap(
     model = fit.maximum.model
     drawer: Drawer
     if kind == "parametric":
-        fit.require_likelihood("A parametric bootstrap", "Use kind='cases'.")
+        fit.require_likelihood("A parametric bootstrap", f"Use {spell('kind', 'cases')}.")
         drawer = FromModel.of(fit.maximum)
     else:
         drawer = resampler(model.sample, fit.cov_spec.sampling)
@@ -88,17 +144,18 @@ def bootstrap(
     result = Bootstrap(
         pd.DataFrame(np.array(values), columns=fit.parameters.names), pd.Series(statuses)
     )
-    if irregular := int((~np.isfinite(result.params)).any(axis=1).sum()):
+    if (irregular := ~np.isfinite(result.params)).any(axis=None):
         warn(
-            f"{irregular:,} replicates have estimates that are not finite. {result}. Standard "
-            "errors leave those values out, and percentile intervals keep the infinite ones."
+            f"{irregular.any(axis=1).sum():,} replicates have estimates that are not finite, of "
+            f"{listing(irregular.columns[irregular.any()], 5)}. {result}. Standard errors leave "
+            "those values out, and percentile intervals keep the infinite ones."
         )
     return result
 
 
 def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
     fit.require_likelihood(
-        "Simulation from the model", f"Use {spell_call('bootstrap')}, which resamples PSUs."
+        "Simulation from the model", f"Use {spell_call('bootstrap')}, which resamples the data."
     )
     data, response = fit.data, fit.data.response
     draw = FromModel.of(fit.maximum)(np.random.default_rng(seeds(seed, 1)[0]))
@@ -128,15 +185,7 @@ def _replicate(
     seed: np.random.SeedSequence,
 ) -> tuple[Floats, str]:
     try:
-        found = maximise(
-            drawer(np.random.default_rng(seed)).applied_to(model), start, near=start is not None
-        )
+        values, status = refit(model, parameters, start, drawer(np.random.default_rng(seed)))
     except ConvergenceError:
         return np.full(model.size, np.nan), FAILED
-    values = (
-        parameters.to_user(found.theta) if found.limit is None else found.values(parameters.matrix)
-    )
-    if found.plateau is not None:
-        loose = [found.plateau.span(function) != (0, 0) for function in parameters.matrix]
-        values[loose & np.isfinite(values)] = np.nan
-    return values, found.status.value
+    return values, status.value

@@ -56,14 +56,14 @@ def test_the_bootstrap_agrees_with_the_information(endometrial_fit, kind):
     assert not result.params.equals(endometrial_fit.bootstrap(800, kind=kind, seed=1).params)
 
 
-def test_infinite_and_failed_replicates_are_counted():
+def test_infinite_replicates_are_counted():
     """One of 21 people keeps the slope finite, and one other is alone at the middle level."""
     fit = lp.ppm("a + b + c ~ x", table({0: (7, 1, 6), 1: (1, 0, 6)}))
     with pytest.warns(lp.LcpmWarning, match="replicates have estimates that are not finite"):
         result = fit.bootstrap(200, seed=0)
     missed = (20 / 21) ** 21
-    assert result.n_failed / 200 == pytest.approx(missed, abs=0.1)
-    assert result.n_infinite / 200 == pytest.approx(missed - (19 / 21) ** 21, abs=0.1)
+    assert result.n_failed == 0
+    assert result.n_infinite / 200 == pytest.approx(missed, abs=0.1)
     assert result.n_infinite == np.isneginf(result.params["x"]).sum()
     assert sum(result.counts.values()) == 200
     assert result.conf_int().loc["x", 0] == -np.inf

@@ -1,0 +1,85 @@
+"""The estimates of one replicate, which may lack some levels of the response."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
+from lcpm_py.inference.resampling.draws import Draw
+from lcpm_py.maximum.certified import Maximum, Status, maximise
+from lcpm_py.model.base import Model
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.multinomial import Multinomial
+from lcpm_py.model.poisson import ModifiedPoisson
+
+
+def refit(
+    model: Model, parameters: ParameterMap, start: Floats | None, draw: Draw
+) -> tuple[Floats, Status]:
+    """The parameters in the user's terms; NaN for those that the replicate leaves undetermined."""
+    present = np.bincount(draw.level, minlength=model.sample.n_levels) > 0
+    if present.all() or not isinstance(parameters, LinearParameterMap):
+        found = maximise(draw.applied_to(model), start, near=start is not None)
+        if found.limit is None and found.plateau is None:
+            return parameters.to_user(found.theta), found.status
+        return _determined(found, parameters.matrix), found.status
+    return _without_levels(model, parameters, start, draw, present)
+
+
+def _without_levels(
+    model: Model, parameters: LinearParameterMap, start: Floats | None, draw: Draw, present: Mask
+) -> tuple[Floats, Status]:
+    """Fit the levels that are there. The cuts on either side of a missing level coincide."""
+    if present.sum() < 2:
+        raise ConvergenceError("This replicate has one level of the response.")
+    if isinstance(model, ModifiedPoisson):
+        # Its common slopes average over the cuts, so it keeps each that has an event.
+        present = np.logical_or.accumulate(present)
+    place, n_cuts = present.cumsum() - 1, int(present.sum()) - 1
+    sample = model.sample.take(draw.rows, draw.weight, place[draw.level])
+    kept = np.flatnonzero(present)[:-1]
+    if start is not None:
+        start = start[_positions(model, kept)]
+    found = maximise(model.on(replace(sample, n_levels=n_cuts + 1)), start, near=start is not None)
+
+    below, above = place[:-1] < 0, place[:-1] >= n_cuts
+    if isinstance(model, Multinomial):
+        below = ~present[:-1]
+        above = present[:-1] & ~present[-1]
+    source = _positions(model, place[:-1].clip(0, n_cuts - 1))
+    if found.limit is None and found.plateau is None:
+        values = parameters.to_user(found.theta[source])
+    else:
+        spread = sparse.eye_array(found.model.size, format="csr")[source]
+        values = _determined(found, parameters.matrix @ spread)
+
+    # Past the highest level the risk is one, which a log link reaches only without common terms.
+    at_one, own_at_one = np.inf, np.nan
+    if isinstance(model, Cumulative) and model.log_link:
+        free = not model.layout.n_shared and sample.covariates.offset is None
+        at_one = own_at_one = 0.0 if free else np.nan
+    values[: len(below)][below], values[: len(above)][above] = -np.inf, at_one
+    if isinstance(model, Multinomial) and not present[-1]:
+        values[: len(below)][below] = np.nan  # neither it nor the reference has a row
+    for slope in parameters.slopes:
+        if slope.cut is not None and (below[slope.cut] or above[slope.cut]):
+            values[slope.position] = np.nan if below[slope.cut] else own_at_one
+    return values, found.status
+
+
+def _positions(model: Model, cuts: Ints) -> Ints:
+    """Of the shared working parameters, and of the blocks of `cuts`."""
+    layout = model.layout
+    blocks = layout.n_shared + layout.n_own * cuts[:, None] + np.arange(layout.n_own)
+    return np.concatenate((np.arange(layout.n_shared), blocks.ravel()))
+
+
+def _determined(found: Maximum, functions: Floats) -> Floats:
+    values = found.values(functions)
+    if found.plateau is not None:
+        loose = [found.plateau.span(function) != (0, 0) for function in functions]
+        values[loose & np.isfinite(values)] = np.nan
+    return values
