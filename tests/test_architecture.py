@@ -10,7 +10,7 @@ PACKAGE = Path(lcpm_py.__file__).parent
 # Each part of a package may import only from those before it.
 LAYERS = {
     "": "version messages errors limits choices argument_types docstrings parallel datasets "
-    "files arrays design model solver maximum estimation inference presentation result api "
+    "files arrays design model solver maximum estimation inference presentation result pooled api "
     "publication cli __init__ "
     "__main__",
     "inference.": "__init__ tidy distributions variance estimates fit coefficients resampling "
