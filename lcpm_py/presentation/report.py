@@ -15,6 +15,7 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
+from lcpm_py.inference.hypotheses.proportionality.size import reliable_method
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.presentation import checks, description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph, markup
@@ -127,10 +128,7 @@ def _has_cuts(fit: Fit) -> bool:
 
 def _checks(fit: Fit) -> Iterator[Block]:
     def proportionality() -> list[Block]:
-        """By the test that holds its size."""
-        test = proportionality_test(
-            fit, "score" if fit.cov_spec.sandwich else "lr", None, 0, None, None, None
-        )
+        test = proportionality_test(fit, reliable_method(fit.cov_spec), None, 0, None, None, None)
         caption = str(test).splitlines()[0] + ("; approximate" if test.doubtful else "")
         return [Grid(f"{caption}. By term:", test.by_term.drop(columns="doubtful"))]
 

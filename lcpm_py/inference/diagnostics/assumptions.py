@@ -19,7 +19,6 @@ from lcpm_py.inference.diagnostics.influential import (
 from lcpm_py.inference.diagnostics.link import LinkCheck
 from lcpm_py.inference.diagnostics.splits import Splits, shown_ratio
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.proportionality.sparseness import is_sparse
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import listing, show, spell, spell_call
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
@@ -27,9 +26,7 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 Found = TypeVar("Found")
 
 LEAD = "These ratios may mislead."
-_LEVEL = 0.05
 _ALARMING_SHIFT = 2.0
-_SPARSE_LEVEL = 0.01  # where the test rejects too often
 
 
 class Finding(NamedTuple):
@@ -181,7 +178,7 @@ def _findings(
 ) -> Iterator[Finding]:
     fit, layout = splits.fit, splits.parameters.layout
     constrained, poisson = fit.settings.estimator.constrained, spell("estimator", "poisson")
-    unequal = test is not None and cuts is not None and test.pvalue < _level(cuts)
+    unequal = test is not None and cuts is not None and cuts.rejects
     partial = constrained and bool(splits.top and layout.n_common and layout.n_own > 1)
     remedy = "Report modified Poisson ratios", poisson
     if unequal or partial:
@@ -224,7 +221,3 @@ def _has_continuous_variable(fit: Fit) -> bool:
         not is_factor(column) and column.head(1000).nunique() > 10
         for _, column in fit.data.frame.items()
     )
-
-
-def _level(cuts: CutCheck) -> float:
-    return _SPARSE_LEVEL if is_sparse("lr", cuts.sparseness) else _LEVEL

@@ -12,12 +12,20 @@ from lcpm_py.arrays import Covariates, Floats, Sample
 from lcpm_py.estimation.estimator import MODIFIED_POISSON
 from lcpm_py.inference.diagnostics.splits import Splits, as_ratios, refit, unique_values
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES, hypothesis_of
-from lcpm_py.inference.hypotheses.proportionality.sparseness import sparseness, with_sparseness
+from lcpm_py.inference.hypotheses.proportionality.size import (
+    cluster_pvalue,
+    reliable_method,
+    sparseness,
+    with_doubts_on_size,
+)
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, with_statuses
 from lcpm_py.maximum.certified import Maximum, Status, maximise
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS
 from lcpm_py.model.parameter_space import Rules
+
+_LEVELS = (0.05, 0.01, 0.001)
+_VERY_SPARSE = 6
 
 
 class _Freed(NamedTuple):
@@ -42,17 +50,22 @@ class CutCheck:
             if len(splits.cuts) <= splits.top:
                 fit = refit(fit, splits.merged(splits.cuts), fit.settings.estimator)
             hypothesis, null, free = hypothesis_of(fit, None)
-            return hypothesis.test("score", null, free)
+            return hypothesis.with_doubts(hypothesis.test("score", null, free), "score", free)
         df = splits.parameters.layout.n_common * len(self._freed)
         test = chi_square_test(NAMES["lr"], 2 * sum(freed.gain for freed in self._freed), df)
         test = with_statuses(test, [fit.status, *(freed.status for freed in self._freed)])
-        return with_sparseness(test, "lr", self.sparseness)
+        return with_doubts_on_size(test, "lr", self._sparseness, fit.cov_spec)
+
+    @property
+    def rejects(self) -> bool:
+        """At 5%, or at a stricter level the less the test can be trusted to hold its size."""
+        level = _LEVELS[(self._sparseness > 1) + (self._sparseness > _VERY_SPARSE)]
+        return cluster_pvalue(self.test, self.splits.fit.cov_spec) < level
 
     @cached_property
-    def sparseness(self) -> float:
-        splits = self.splits
-        sample = splits.merged(splits.cuts).sample
-        return sparseness(sample, sample.covariates.common, splits.fit.cov_spec)
+    def _sparseness(self) -> float:
+        sample, cov_spec = self.splits.merged(self.splits.cuts).sample, self.splits.fit.cov_spec
+        return sparseness(reliable_method(cov_spec), sample, sample.covariates.common, cov_spec)
 
     @cached_property
     def ratios(self) -> pd.DataFrame:

@@ -17,8 +17,8 @@ _LOGISTIC = "logistic standardisation"
 NOTE = (
     "All three estimate the risk ratio of the same event. If they agree, the choice does not "
     "matter. If the maximum stands apart, the log link is wrong where risks are high: report one "
-    "of the others. Those two differ when the ratio varies with the covariates, because logistic "
-    "standardisation averages it over these people."
+    "of the others. Those two differ when the ratio varies with the covariates or the cuts, "
+    "because logistic standardisation averages it over these people."
 )
 
 

@@ -18,6 +18,7 @@ from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.proportionality.brant import BinaryFits, binary_fits
 from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.proportionality.score import score_statistic
+from lcpm_py.inference.hypotheses.proportionality.size import sparseness, with_doubts_on_size
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
@@ -58,6 +59,15 @@ class CommonSlopeHypothesis:
         return chi_square_test(
             NAMES[method], statistic, self._departures.shape[1], self.cov_spec.df, (null,)
         )
+
+    def with_doubts(
+        self, test: HypothesisTest, method: str, free: Model, chosen: Ints | None = None
+    ) -> HypothesisTest:
+        """`chosen` are those of the tested columns that the test is about."""
+        places = np.array(self._places)[slice(None) if chosen is None else chosen]
+        columns = [free.sample.covariates.columns[1 + place] for place in places]
+        sparse = sparseness(method, free.sample, columns, self.cov_spec)
+        return with_doubts_on_size(test, method, sparse, self.cov_spec)
 
     def solved(self, null: Maximum | Model) -> Maximum:
         return maximise_or_explain(null, self.null) if isinstance(null, Model) else null

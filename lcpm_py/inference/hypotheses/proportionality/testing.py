@@ -49,7 +49,7 @@ def proportionality_test(
         simulated = np.array(
             workers.run(work, seeds(seed, bootstrap), n_jobs, progress, "Bootstrap")
         )
-        return _with_bootstrap(test, simulated)
+        return hypothesis.with_doubts(_with_bootstrap(test, simulated), method, free)
     if test.doubtful and fit.has_likelihood:
         advice = either(
             "Pass bootstrap=999 for a simulated p-value.",
@@ -58,7 +58,7 @@ def proportionality_test(
         test = replace(test, notes=(*test.notes, advice))
     if test.notes:
         warn(" ".join(test.notes))
-    return test
+    return hypothesis.with_doubts(test, method, free)
 
 
 def cut_slopes(fit: Fit, alpha: float) -> pd.DataFrame:
@@ -93,18 +93,23 @@ def cut_slopes(fit: Fit, alpha: float) -> pd.DataFrame:
 
 def _by_term(fit: Fit, method: str, terms: str | Sequence[str] | None) -> pd.DataFrame:
     """A term that cannot be tested gets NaN."""
-    groups, tests = tested_columns(fit, terms), {}
-    whole, _, free = hypothesis_of(fit, terms)
-    fits = whole.binary_fits(free) if method.startswith("brant") else None
-    for term, columns in groups.items():
+    brant = None
+    if method.startswith("brant"):  # all terms share the binary fits
+        whole, _, free = hypothesis_of(fit, terms)
+        brant = whole, free, whole.binary_fits(free)
+
+    def test(term: str, columns: list[int]) -> HypothesisTest:
+        if brant is None:
+            hypothesis, null, free = hypothesis_of(fit, term)
+            return hypothesis.with_doubts(hypothesis.test(method, null, free), method, free)
+        hypothesis, free, fits = brant
+        chosen = np.array([hypothesis.tested.index(k) for k in columns])
+        return hypothesis.with_doubts(hypothesis.brant(method, fits, chosen), method, free, chosen)
+
+    tests = {}
+    for term, columns in tested_columns(fit, terms).items():
         try:
-            if fits is None:
-                hypothesis, null, free = hypothesis_of(fit, term)
-                tests[term] = hypothesis.test(method, null, free)
-            else:
-                tests[term] = whole.brant(
-                    method, fits, np.array([whole.tested.index(k) for k in columns])
-                )
+            tests[term] = test(term, columns)
         except NotAvailableError:
             df = len(columns) * (fit.data.sample.n_levels - 2)
             tests[term] = HypothesisTest(NAMES[method], np.nan, df, np.nan, doubtful=True)

@@ -1,0 +1,80 @@
+"""Where a test of proportionality cannot be trusted to hold its size.
+
+The limits were set by simulation; docs/validation.md has the sizes on either side of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Floats, Sample
+from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
+from lcpm_py.inference.variance.specification import CovarianceSpec
+
+_MOST_ROWS = 5_000
+_TOLERATED = {"lr": 1.0, "score": 0.2, "wald": 0.25, "brant": 0.25, "brant-directional": 0.12}
+_PSUS_PER_DF = 10
+_LEVEL, _LARGEST_SIZE = 0.05, 0.065
+
+
+def sparseness(
+    method: str, sample: Sample, columns: Sequence[Floats] | Floats, cov_spec: CovarianceSpec
+) -> float:
+    """Above one, the rarest level has too few observations for the slopes of these columns.
+
+    More columns need more, and so do columns with rare or extreme values.
+    """
+    counts = sample.level_totals
+    if cov_spec.df is not None:  # Kish's effective number, since these weights are not people
+        counts = counts**2 / np.bincount(sample.level, sample.weight**2)
+    rows = slice(None, None, max(len(sample) // _MOST_ROWS, 1) | 1)
+    values, share = (
+        np.array([column[rows] for column in columns]),
+        sample.weight[rows] / sample.weight[rows].sum(),
+    )
+    squares = (values - (values @ share)[:, None]) ** 2
+    kurtosis = (squares**2 @ share + 1e-300) / ((squares @ share) ** 2 + 1e-300 / len(share))
+    df = len(columns) * (sample.n_levels - 2)
+    return float((len(columns) + kurtosis.mean()) * np.sqrt(df) / counts.min() / _TOLERATED[method])
+
+
+def with_doubts_on_size(
+    test: HypothesisTest, method: str, sparse: float, cov_spec: CovarianceSpec
+) -> HypothesisTest:
+    if sparse > 1:
+        advice = "Merge rare levels." if method == "lr" else remedy(cov_spec)
+        test = in_doubt(
+            test,
+            "The rarest level has too few observations for so many slopes, or for covariates with "
+            f"rare values, so this test may reject a true model too often. {advice}",
+        )
+    if cov_spec.sampling is not None and _too_few_units(test, cov_spec):
+        test = in_doubt(
+            test,
+            f"There are too few clusters or PSUs for {test.df} restrictions at once, so this test "
+            "may reject a true model too often. Test fewer terms.",
+        )
+    return test
+
+
+def cluster_pvalue(test: HypothesisTest, cov_spec: CovarianceSpec) -> float:
+    """The p-value once the noise in a sandwich over clusters is allowed for, as Hotelling did."""
+    if cov_spec.sampling is None or test.df_denominator is not None:
+        return test.pvalue
+    df = len(cov_spec.sampling.stratum) - 1
+    return 1.0 if df < test.df else chi_square_test(test.name, test.statistic, test.df, df).pvalue
+
+
+def _too_few_units(test: HypothesisTest, cov_spec: CovarianceSpec) -> bool:
+    if test.df_denominator is not None:
+        return test.df_denominator + test.df - 1 < _PSUS_PER_DF * test.df
+    critical = float(scipy.special.chdtri(test.df, _LEVEL))
+    return cluster_pvalue(replace(test, statistic=critical), cov_spec) > _LARGEST_SIZE
+
+
+def reliable_method(cov_spec: CovarianceSpec) -> str:
+    """The test that best holds its size."""
+    return "score" if cov_spec.sandwich else "lr"
