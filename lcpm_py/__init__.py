@@ -13,6 +13,17 @@ from lcpm_py.errors import (
 )
 from lcpm_py.files import read_table
 from lcpm_py.maximum.certified import Status
+from lcpm_py.pooled import Pooled
+from lcpm_py.presentation.tables.table import Table
+from lcpm_py.publication import (
+    evalues,
+    interaction,
+    pool,
+    subgroup_table,
+    subgroups,
+    table,
+    win_odds,
+)
 from lcpm_py.result import Result
 from lcpm_py.version import __version__
 
@@ -23,18 +34,27 @@ __all__ = [
     "LcpmWarning",
     "LimitError",
     "NotAvailableError",
+    "Pooled",
     "Result",
     "Status",
     "SurveyDesign",
+    "Table",
     "__version__",
     "clm",
     "closed_form",
     "compare",
     "datasets",
+    "evalues",
+    "interaction",
     "lcpm",
     "log_binomial",
     "multinomial",
     "nonlinear",
+    "pool",
     "ppm",
     "read_table",
+    "subgroup_table",
+    "subgroups",
+    "table",
+    "win_odds",
 ]

@@ -1,0 +1,1 @@
+"""What combines estimates or fits: pooling, subgroups, interaction and E-values."""

@@ -1,0 +1,207 @@
+"""A fit term by term and level by level: counts, and crude and adjusted estimates."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.parser.types import Factor, Term
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
+from lcpm_py.design.evaluation import evaluate
+from lcpm_py.design.expressions import variables_of
+from lcpm_py.design.term_columns import TermColumns, term_name
+from lcpm_py.inference.combined.contrasts import (
+    columns_pvalue,
+    contrast_numbers,
+    interval_method,
+    parameter_numbers,
+    refit,
+    slope_weights,
+    varies_by_cut,
+)
+from lcpm_py.inference.combined.counts import Counts, counts_by
+from lcpm_py.inference.combined.pooling import Analysis, first_fit, fits_of, refit_each
+from lcpm_py.inference.fit import Fit
+
+
+class Kind(Enum):
+    FACTOR = auto()  # a line for each level
+    SLOPE = auto()
+    BASIS = auto()  # a line for each column of a spline or polynomial
+    PRODUCT = auto()  # a line for each column of an interaction
+    SCALE = auto()
+    PARAMETER = auto()  # of a nonlinear model
+
+
+@dataclass(frozen=True, eq=False)
+class TermEstimates:
+    """Arrays have the axes (line, cut, `NUMBERS`), with one cut where the slope is common."""
+
+    name: str
+    kind: Kind
+    factors: tuple[Factor, ...]
+    lines: list[Any]  # the levels of a factor; otherwise names of columns or parameters
+    adjusted: Floats
+    reference: int | None = None
+    counts: list[Counts] | None = None
+    crude: Floats | None = None
+    crude_method: str | None = None
+    pvalue: float | None = None  # of the whole term, if it is in no interaction
+
+
+@dataclass(frozen=True, eq=False)
+class _Lines:
+    kind: Kind
+    lines: list[Any]
+    differences: Floats  # in the columns of the location, from the reference
+    reference: int | None = None
+    counts: list[Counts] | None = None
+
+
+def estimates_by_term(
+    analysis: Analysis,
+    alpha: float,
+    method: str,
+    crude: bool,
+    tests: bool,
+    only: Collection[str] | None,
+) -> list[TermEstimates]:
+    """As coefficients, in the order of the formula; for all variables, or `only` some."""
+    fit = first_fit(analysis)
+    if not isinstance(fit.data.encoding, LinearEncoding):
+        names = fit.parameters.names.tolist()
+        numbers = parameter_numbers(analysis, names, alpha, method)[:, None, None]
+        return [
+            TermEstimates(name, Kind.PARAMETER, (), [name], row)
+            for name, row in zip(names, numbers, strict=True)
+        ]
+    location, roles = fit.data.linear.model_terms.location, fit.data.linear.roles
+    terms = [term for term in location.formula_terms if term_name(term) in location.terms]
+    if only is not None:
+        terms = [term for term in terms if variables_in(term, location) <= set(only)]
+    outermost = location.outermost(range(len(location.names)))
+    by_imputation = [_lines_of_terms(one, terms) for one in fits_of(analysis)]
+    crude_fits: dict[frozenset[str], Analysis] = {}
+    found = []
+    for term, own in zip(terms, zip(*by_imputation, strict=True), strict=True):
+        name, lines = term_name(term), own[0]
+        adjusted = _numbers(analysis, lines, alpha, method)
+        one = TermEstimates(
+            name, lines.kind, tuple(term.factors), lines.lines, adjusted, lines.reference
+        )
+        if lines.counts is not None:
+            across = zip(*(part.counts or () for part in own), strict=True)
+            one = replace(one, counts=[Counts.mean(list(parts)) for parts in across])
+        if crude:
+            variables = variables_in(term, location)
+            if variables not in crude_fits:
+                crude_fits[variables] = refit_each(analysis, partial(_crude_fit, variables))
+            alone = crude_fits[variables]
+            numbers = np.broadcast_to(_numbers(alone, lines, alpha, method), adjusted.shape)
+            one = replace(one, crude=numbers, crude_method=interval_method(alone, method))
+        columns = [k for k, owner in enumerate(location.terms) if owner == name]
+        if tests and name in outermost:
+            one = replace(one, pvalue=columns_pvalue(analysis, columns, method))
+        found.append(one)
+    return found + (_scale_terms(analysis, alpha, method) if roles.scale and only is None else [])
+
+
+def variables_in(term: Term, location: TermColumns) -> frozenset[str]:
+    return location.variables.intersection(
+        name for factor in term.factors for name in variables_of(factor)
+    )
+
+
+def _crude_fit(variables: frozenset[str], fit: Fit) -> Fit:
+    """The terms that involve no other variables, on the same rows and with the same options."""
+    location, roles = fit.data.linear.model_terms.location, fit.data.linear.roles
+    own = {term_name(t) for t in location.formula_terms if variables_in(t, location) <= variables}
+    columns = [k for k, term in enumerate(location.terms) if term in own]
+    free = {location.terms[k] for k in roles.per_cut} if roles.common else own
+    wanted = ColumnRoles(
+        common=tuple(k for k in columns if location.terms[k] not in free),
+        per_cut=tuple(k for k in columns if location.terms[k] in free),
+        scale=(),
+    )
+    return fit if wanted == roles else refit(fit.data.with_roles(wanted), fit.settings)
+
+
+def _numbers(analysis: Analysis, lines: _Lines, alpha: float, method: str) -> Floats:
+    fit, differences = first_fit(analysis), lines.differences
+    roles = fit.data.linear.roles
+    weights = slope_weights(fit, differences, varies_by_cut(fit, differences))
+    numbers = contrast_numbers(analysis, weights, alpha, method).reshape(len(differences), -1, 4)
+    numbers[np.delete(differences, [*roles.common, *roles.per_cut], axis=1).any(axis=1)] = np.nan
+    if lines.reference is not None:
+        numbers[lines.reference, :, 0] = 0.0
+    return numbers
+
+
+def _lines_of_terms(fit: Fit, terms: list[Term]) -> list[_Lines]:
+    data, location = fit.data, fit.data.linear.model_terms.location
+    columns, units = location.columns(data.frame, data.labels), np.eye(len(location.names))
+    everyone = counts_by(fit, np.zeros(len(data.frame), dtype=np.intp), 1)
+    found = []
+    for term in terms:
+        own = [k for k, name in enumerate(location.terms) if name == term_name(term)]
+        names, values = [location.names[k] for k in own], [columns[k] for k in own]
+        if term.degree > 1:
+            found.append(_Lines(Kind.PRODUCT, names, units[own]))
+        elif coded := _levels(fit, term.factors[0], values):
+            levels, codes, coding = coded
+            # The level that the coding leaves out; under another coding, the first.
+            reference = int(np.argmin(coding.any(axis=1)))
+            differences = (coding - coding[reference]) @ units[own]
+            counts = counts_by(fit, codes, len(levels))
+            found.append(_Lines(Kind.FACTOR, levels, differences, reference, counts))
+        elif len(own) > 1:
+            found.append(_Lines(Kind.BASIS, names, units[own]))
+        else:
+            found.append(_Lines(Kind.SLOPE, names, units[own], None, everyone))
+    return found
+
+
+def _levels(
+    fit: Fit, factor: Factor, columns: list[Floats]
+) -> tuple[list[Any], Ints, Floats] | None:
+    """The levels, each row's level, and each level's columns; None for what is no factor."""
+    data, location = fit.data, fit.data.linear.model_terms.location
+    states = {} if location.spec is None else location.spec.encoder_state
+    categories = states.get(factor.expr, (None, {}))[1].get("categories")
+    if categories is None:
+        values = columns[0]
+        low, high = float(values.min()), float(values.max())
+        # Two values one unit apart are two levels, with the slope as their contrast.
+        if len(columns) > 1 or high - low != 1 or not np.isin(values, (low, high)).all():
+            return None
+        levels = np.unique(evaluate(factor, data.frame, location.scope)).tolist()
+        return levels, (values == high).astype(np.intp), np.array([[0.0], [1.0]])
+    values = np.asarray(evaluate(factor, data.frame, location.scope), dtype=object)
+    present, firsts, codes = np.unique(
+        pd.Index(categories, dtype=object).get_indexer(pd.Index(values, dtype=object)),
+        return_index=True,
+        return_inverse=True,
+    )
+    if present[0] < 0 or any((column[firsts][codes] != column).any() for column in columns):
+        return None
+    coding = np.array([column[firsts] for column in columns], dtype=float).T
+    return [categories[k] for k in present], codes, coding
+
+
+def _scale_terms(analysis: Analysis, alpha: float, method: str) -> list[TermEstimates]:
+    encoding = first_fit(analysis).data.linear
+    scale, found = encoding.model_terms.scale, []
+    for term in scale.formula_terms:
+        columns = [
+            scale.names[k] for k in encoding.roles.scale if scale.terms[k] == term_name(term)
+        ]
+        if columns:
+            numbers = parameter_numbers(analysis, [f"scale:{c}" for c in columns], alpha, method)
+            name, factors = f"scale:{term_name(term)}", tuple(term.factors)
+            found.append(TermEstimates(name, Kind.SCALE, factors, columns, numbers[:, None]))
+    return found

@@ -1,0 +1,63 @@
+"""Events and totals in groups of the rows."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.response import Outcome
+from lcpm_py.inference.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    events: Floats  # at each cut
+    n: float
+    risks: Floats  # weighted, also where the counts are not
+
+    @classmethod
+    def mean(cls, parts: "list[Counts]") -> Self:
+        """Over imputations."""
+        events, risks = np.mean([(part.events, part.risks) for part in parts], axis=0)
+        return cls(events, float(np.mean([part.n for part in parts])), risks)
+
+
+def counts_by(fit: Fit, group: Ints, n_groups: int) -> list[Counts]:
+    """`group` numbers the rows of the frame. Counts added to empty cells are left out."""
+    data, sample = fit.data, fit.data.sample
+    observed = slice(len(sample) - data.n_added)
+    cell = (group[data.frame_rows] * sample.n_levels + sample.level)[observed]
+    weighted, plain = (
+        np.bincount(cell, weights, n_groups * sample.n_levels).reshape(n_groups, -1).astype(float)
+        for weights in (sample.weight[observed], None)
+    )
+    people = plain if counts_rows(data) else weighted
+    with np.errstate(invalid="ignore"):
+        risks = _events(fit, weighted) / weighted.sum(axis=1, keepdims=True)
+    return list(map(Counts, _events(fit, people), people.sum(axis=1).tolist(), risks))
+
+
+def counts_rows(data: ModelData) -> bool:
+    """Whether the weights are no frequencies, so that counts must be those of rows."""
+    n_observed = len(data.sample) - data.n_added
+    if n_observed != len(data.frame) or data.response.count_columns is not None:
+        return False
+    return data.is_survey or bool((data.sample.weight[:n_observed] % 1).any())
+
+
+def about_upper_levels(fit: Fit) -> bool:
+    """Whether the ratios are for lying beyond a cut, as odds ratios are by default."""
+    encoding = fit.data.encoding
+    negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
+    return negated and fit.settings.link.name == "logit" and not fit.data.linear.roles.scale
+
+
+def _events(fit: Fit, by_level: Floats) -> Floats:
+    if fit.data.response.outcome is Outcome.NOMINAL:
+        return by_level[:, :-1]
+    if about_upper_levels(fit):
+        return by_level[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    return by_level.cumsum(axis=1)[:, :-1]

@@ -1,0 +1,42 @@
+"""E-values (VanderWeele and Ding 2017): how strong a confounder would explain a ratio away."""
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import NotAvailableError, require_choice
+from lcpm_py.inference.combined.contrasts import ratio_table, require_ratio
+from lcpm_py.inference.combined.pooling import Analysis
+
+
+def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | None) -> pd.DataFrame:
+    require_choice("rare", rare, (None, False, True))
+    measure = require_ratio(analysis, "An E-value").measure
+    if measure != "risk ratio" and rare is None:
+        raise NotAvailableError(
+            f"E-values are defined for risk ratios, and this model gives {measure}s. Fit a log "
+            "link; or, for an approximation, say with rare=True or rare=False whether the event's "
+            "risk is below about 15%."
+        )
+    ratios = ratio_table(analysis, alpha, method)
+    values = ratios[["ratio", "lower", "upper"]].to_numpy()
+    ratio, lower, upper = (values if rare else _as_risk_ratios(values, measure)).T
+    nearest = np.minimum(np.maximum(1.0, lower), upper)  # the point of the interval nearest to 1
+    table = pd.DataFrame({"evalue": _evalue(ratio), "evalue_limit": _evalue(nearest)}, ratios.index)
+    table.attrs = ratios.attrs
+    return table
+
+
+@np.errstate(divide="ignore")
+def _as_risk_ratios(ratios: Floats, measure: str) -> Floats:
+    """The approximations for a common event."""
+    root = np.sqrt(ratios)
+    if measure == "hazard ratio":
+        return (1 - 0.5**root) / (1 - 0.5 ** (1 / root))
+    return ratios if measure == "risk ratio" else root
+
+
+@np.errstate(divide="ignore", over="ignore")
+def _evalue(ratio: Floats) -> Floats:
+    ratio = np.maximum(ratio, 1 / ratio)
+    return ratio + np.sqrt(ratio * (ratio - 1))

@@ -1,0 +1,133 @@
+"""Whether fits are one analysis of different imputations."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.term_columns import TermColumns
+from lcpm_py.design.values import is_factor
+from lcpm_py.errors import InputError, warn
+from lcpm_py.inference.fit import Fit
+from lcpm_py.messages import listing, show
+
+_SAME_CALL = "Fit every imputation with the same formula and options."
+_SAME_LEVELS = "Give it the same levels in the same order in all, and merge any that are rare."
+_OPTIONS: dict[str, Callable[[Fit], Any]] = {
+    "response": lambda fit: fit.data.response.name,
+    "kind of outcome": lambda fit: fit.data.response.outcome.value,
+    "link": lambda fit: fit.settings.link.name,
+    "estimator": lambda fit: fit.settings.estimator.name,
+    "constraints": lambda fit: fit.settings.constraints,
+    "nonpositive_cuts": lambda fit: fit.settings.nonpositive_cuts,
+    "covariance": lambda fit: _covariance(fit),
+    "correction": lambda fit: fit.settings.correction,
+    "weights": lambda fit: fit.data.weights_name,
+    "offset": lambda fit: fit.data.encoding.offset,
+    "sign": lambda fit: _sign(fit),
+}
+
+
+def require_matching(fits: Mapping[str, Fit]) -> None:
+    """Each key names an imputation, as in "imputation 3"."""
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        if (difference := _difference(first, fit)) is not None:
+            raise InputError(f"The fit to {name} does not match that to {first_name}: {difference}")
+    used = [fit.data.counts.used for fit in fits.values()]
+    if min(used) != max(used):
+        warn(
+            f"The fits use from {min(used):,} to {max(used):,} rows. That is right only if the "
+            "rows were chosen by an imputed variable."
+        )
+
+
+def _difference(first: Fit, fit: Fit) -> str | None:
+    for option, value_of in _OPTIONS.items():
+        if (ours := value_of(fit)) != (theirs := value_of(first)):
+            return f"its {option} is {show(ours)}, not {show(theirs)}. {_SAME_CALL}"
+    if (ours := fit.data.counts.missing) != (theirs := first.data.counts.missing):
+        return (
+            f"it drops {ours:,} rows with missing values, not {theirs:,}. Leave out the data as "
+            "they were before imputation (often numbered 0)."
+        )
+    levels = {first.data.response.name: (fit.data.response.labels, first.data.response.labels)}
+    for name in first.data.frame.columns.intersection(fit.data.frame.columns):
+        levels[name] = (_levels(fit, name), _levels(first, name))
+    for name, (ours, theirs) in levels.items():
+        if ours != theirs:
+            shown = [listing(part, 30) or "none" for part in (ours, theirs)]
+            return f"the levels of {show(name)} are {shown[0]}, not {shown[1]}. {_SAME_LEVELS}"
+    names, wanted = fit.parameters.names, first.parameters.names
+    if not names.equals(wanted):
+        parts = {"has": names.difference(wanted), "lacks": wanted.difference(names)}
+        said = [f"it {verb} {listing(part)}" for verb, part in parts.items() if len(part)]
+        return (
+            f"{', and '.join(said) or 'its terms are in another order'}. {_SAME_CALL} Give any "
+            "bins fixed limits."
+        )
+    if (term := _learnt_term(first, fit)) is not None:
+        return (
+            f"the term {show(term)} is built from each data set's own values, so its coefficients "
+            "mean something else in each. Fix the centre, scale, knots and bounds, as in "
+            "I(x - 50) or bs(x, knots=[40, 60], lower_bound=20, upper_bound=90)."
+        )
+    return None
+
+
+def _covariance(fit: Fit) -> str:
+    if fit.data.sampling is not None:
+        return "design-based" if fit.data.is_survey else "clustered"
+    return "robust" if fit.cov_spec.sandwich else fit.settings.cov
+
+
+def _sign(fit: Fit) -> str:
+    encoding = fit.data.encoding
+    return "-" if isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0 else "+"
+
+
+def _levels(fit: Fit, name: str) -> list[Any]:
+    column = fit.data.frame[name]
+    if is_factor(column):
+        return column.cat.categories.tolist()
+    return np.unique(column).tolist() if name in fit.data.encoding.factors else []
+
+
+def _learnt_term(first: Fit, fit: Fit) -> str | None:
+    """A term whose columns are another function of the variables in the two fits."""
+    if not isinstance(first.data.encoding, LinearEncoding):
+        return None
+    ours, theirs = first.data.linear.model_terms, fit.data.linear.model_terms
+    for a, b in ((ours.location, theirs.location), (ours.scale, theirs.scale)):
+        states = [{} if part.spec is None else part.spec.transform_state for part in (a, b)]
+        for term, state in states[0].items():
+            if not _alike(state, states[1].get(term)):
+                return term
+        if not ours.row_by_row and (term := _term_using_other_rows(first, fit, a, b)):
+            return term
+    return None
+
+
+def _term_using_other_rows(first: Fit, fit: Fit, a: TermColumns, b: TermColumns) -> str | None:
+    """As x - x.mean() does: on both data sets together it gives other values than on one."""
+    both = pd.concat([first.data.frame, fit.data.frame], ignore_index=True)
+    together = a.columns(both, first.data.labels.append(fit.data.labels))
+    apart = (
+        a.columns(first.data.frame, first.data.labels),
+        b.columns(fit.data.frame, fit.data.labels),
+    )
+    for term, whole, *parts in zip(a.terms, together, *apart, strict=True):
+        if not _alike(whole, np.concatenate(parts)):
+            return term
+    return None
+
+
+def _alike(a: Any, b: Any) -> bool:
+    if isinstance(a, Mapping):
+        return isinstance(b, Mapping) and set(a) == set(b) and all(_alike(a[k], b[k]) for k in a)
+    a, b = np.asarray(a), np.asarray(b)
+    if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
+        return bool(np.allclose(a, b, rtol=1e-9, atol=1e-12 * np.abs(a).max(initial=0)))
+    return np.array_equal(a, b)

@@ -1,0 +1,1 @@
+"""Tables for a paper: their words and numbers, their layout, and the formats they save to."""

@@ -1,0 +1,269 @@
+"""One fit's lines and columns: counts, and crude and adjusted estimates."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats
+from lcpm_py.design.response import Outcome
+from lcpm_py.design.values import label
+from lcpm_py.errors import InputError
+from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.combined.by_term import Kind, TermEstimates, estimates_by_term
+from lcpm_py.inference.combined.contrasts import NUMBERS, as_ratios, interval_method, multiplied
+from lcpm_py.inference.combined.counts import Counts
+from lcpm_py.inference.combined.pooling import Analysis, first_fit
+from lcpm_py.inference.distributions import require_alpha
+from lcpm_py.presentation.tables import methods
+from lcpm_py.presentation.tables.formats import (
+    confidence,
+    count,
+    decimal,
+    events_of,
+    p_value,
+    with_interval,
+)
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.layout import Column, Line
+
+MOST_COUNT_COLUMNS = 6
+_ABBREVIATIONS = {"risk ratio": "RR", "odds ratio": "OR", "hazard ratio": "HR"}
+_NO_NUMBERS = np.full(4, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    alpha: float = 0.05
+    method: str = "auto"
+    digits: int = 2
+    counts: bool = True
+    crude: bool = True
+    pvalues: bool = True
+    variables: Sequence[str] | None = None
+    per: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_alpha(self.alpha)
+        if not (isinstance(self.digits, Integral) and 1 <= self.digits <= 8):
+            raise InputError.about("digits", self.digits, "is not a whole number from 1 to 8.")
+        units = self.per.values() if isinstance(self.per, Mapping) else [None]
+        if not all(isinstance(unit, Real) and 0 < abs(float(unit)) < np.inf for unit in units):
+            raise InputError.about(
+                "per", self.per, "is not a dict of numbers other than 0, such as {'age': 10}."
+            )
+
+
+class Entry(NamedTuple):
+    """What a fit has on one line. Arrays have the axes (cut, numbers), on the scale shown."""
+
+    adjusted: Floats | None = None
+    crude: Floats | None = None
+    counts: Counts | None = None
+    is_reference: bool = False
+    term_pvalue: float = np.nan
+
+
+class Key(NamedTuple):
+    """Lines of different fits are one if these agree; labels need not be unique."""
+
+    term: str
+    level: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One fit's part of the table."""
+
+    name: str
+    analysis: Analysis
+    labels: Labels
+    options: Options
+
+    @cached_property
+    def method(self) -> str:
+        return interval_method(self.analysis, self.options.method)
+
+    @cached_property
+    def terms(self) -> list[TermEstimates]:
+        options = self.options
+        return estimates_by_term(
+            self.analysis,
+            options.alpha,
+            options.method,
+            options.crude,
+            options.pvalues,
+            options.variables,
+        )
+
+    @cached_property
+    def entries(self) -> dict[Key, tuple[Line, Entry]]:
+        return {key: (line, entry) for term in self.terms for key, line, entry in self._lines(term)}
+
+    @cached_property
+    def cuts(self) -> list[str]:
+        return self.labels.cuts(first_fit(self.analysis))
+
+    @property
+    def per_cut(self) -> bool:
+        return any(term.adjusted.shape[1] > 1 for term in self.terms)
+
+    @property
+    def has_crude(self) -> bool:
+        """A model of one variable is its own crude model."""
+        several = len(first_fit(self.analysis).data.encoding.variables) > 1
+        return several and any(term.crude is not None for term in self.terms)
+
+    @property
+    def measure(self) -> str:
+        return methods.measure(first_fit(self.analysis))
+
+    def columns(self, keys: Sequence[Key]) -> list[Column]:
+        entries = [self.entries[key][1] if key in self.entries else Entry() for key in keys]
+        counted = self.options.counts and any(entry.counts for entry in entries)
+        if not self.per_cut:
+            counts = self._counts(entries) if counted else []
+            first, *rest = self._estimates(entries, 0)
+            return [*counts, replace(first, may_break=len(counts) > 2), *rest]
+        columns = []
+        for cut in range(len(self.cuts)):
+            own = [events_column(entries, cut)] * counted + self._estimates(entries, cut)
+            span = cut_heading(self.analysis, self.labels, cut)
+            columns += [replace(c, span=span, may_break=c is own[0]) for c in own]
+        overall = Column("p", [p_value(entry.term_pvalue) for entry in entries], "p", "All levels")
+        return columns + [overall] * self.options.pvalues
+
+    def notes(self, crude: bool) -> list[str]:
+        notes = methods.footnotes(self.analysis, self.labels, self.method)
+        notes += methods.counts_note(self.analysis) if self.options.counts else []
+        if crude:
+            used = {term.crude_method for term in self.terms if term.crude_method}
+            kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
+            notes.append(
+                "Crude estimates are from each variable alone, on the same rows"
+                f"{'' if used == {self.method} else f', with {kinds} intervals'}."
+            )
+        kinds_present = {term.kind for term in self.terms}
+        return notes + [note for kind, note in _KIND_NOTES.items() if kind in kinds_present]
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        response = first_fit(self.analysis).data.response
+        cuts = response.cuts if self.per_cut else [None]
+        for key, (_, entry) in self.entries.items():
+            for cut, name in enumerate(cuts if entry.adjusted is not None else ()):
+                record: dict[str, Any] = {"fit": self.name, **key._asdict(), "cut": name}
+                for prefix, numbers in (("", entry.adjusted), ("crude_", entry.crude)):
+                    names = (f"{prefix}{name}" for name in NUMBERS)
+                    record |= zip(names, _at(numbers, cut), strict=True)
+                one_event = entry.counts and len(cuts) == len(response.cuts)
+                record["events"] = (
+                    entry.counts.events[cut] if entry.counts and one_event else np.nan
+                )
+                yield record | {"n": entry.counts.n if entry.counts else np.nan}
+
+    def _lines(self, term: TermEstimates) -> Iterator[tuple[Key, Line, Entry]]:
+        labels, ratio = self.labels, ratio_of(first_fit(self.analysis))
+        heading, unit, name = labels.term(term.name, term.factors), 1.0, term.name
+        if term.kind is Kind.SCALE:
+            heading = f"Scale: {heading}"
+        if term.kind is Kind.SLOPE and name in self.options.per:
+            unit = self.options.per[name]
+            heading += f", per {unit:g}"
+        if term.kind is Kind.FACTOR:
+            name = labels.variable_of(term.factors[0])
+            levels = [(label(v), labels.level(name, v)) for v in term.lines]
+        else:
+            levels = [(column, labels.column(column, term.factors)) for column in term.lines]
+
+        def shown(numbers: Floats | None, k: int) -> Floats | None:
+            scaled = None if numbers is None else multiplied(numbers[k], unit)
+            return as_ratios(scaled, ratio) if ratio and scaled is not None else scaled
+
+        pvalue = np.nan if term.pvalue is None else term.pvalue
+        alone = term.kind in (Kind.SLOPE, Kind.PARAMETER) or not levels[0][1]
+        if not alone:
+            several = len(levels) - (term.reference is not None) > 1
+            shared = pvalue if several or self.per_cut else np.nan
+            yield Key(name, None), Line(heading), Entry(term_pvalue=shared)
+        for k, (level, words) in enumerate(levels):
+            entry = Entry(
+                shown(term.adjusted, k),
+                shown(term.crude, k),
+                term.counts[k] if term.counts else None,
+                k == term.reference,
+                pvalue if alone else np.nan,
+            )
+            yield (
+                Key(name, None if alone else level),
+                Line(heading, None if alone else words),
+                entry,
+            )
+
+    def _counts(self, entries: Sequence[Entry]) -> list[Column]:
+        if len(self.cuts) == 1:
+            return [events_column(entries, 0)]
+        if len(self.cuts) > MOST_COUNT_COLUMNS:
+            return [Column("N", [count(e.counts.n) if e.counts else "" for e in entries], "counts")]
+        return [
+            replace(events_column(entries, cut), heading=words, span="Events/N (%)", may_break=True)
+            for cut, words in enumerate(self.cuts)
+        ]
+
+    def _estimates(self, entries: Sequence[Entry], cut: int) -> list[Column]:
+        options, null = self.options, float(self.measure != "coefficient")
+        name = abbreviation(self.measure)
+        heading = f"{name} ({confidence(options.alpha)} CI)"
+
+        def column(pick: Callable[[Entry], Floats | None], heading: str, role: Any) -> Column:
+            numbers = np.array([_at(pick(entry), cut) for entry in entries])
+            cells = [
+                ""
+                if pick(entry) is None
+                else f"{decimal(null, options.digits)} (reference)"
+                if entry.is_reference
+                else with_interval(row, options.digits)
+                for entry, row in zip(entries, numbers, strict=True)
+            ]
+            return Column(heading, cells, role, numbers=numbers[:, :3])
+
+        adjusted = len(first_fit(self.analysis).data.encoding.variables) > 1
+        title = f"Adjusted {heading}" if adjusted else heading[0].upper() + heading[1:]
+        columns = [column(lambda e: e.crude, f"Crude {heading}", "crude")] if self.has_crude else []
+        columns.append(column(lambda e: e.adjusted, title, "estimate"))
+        pvalues = [
+            e.term_pvalue if e.adjusted is None and not self.per_cut else _at(e.adjusted, cut)[3]
+            for e in entries
+        ]
+        return columns + [Column("p", [*map(p_value, pvalues)], "p")] * options.pvalues
+
+
+_KIND_NOTES = {
+    Kind.BASIS: "The terms of a spline or polynomial describe one curve, and mean nothing singly.",
+    Kind.PRODUCT: "An interaction's estimate is the change in one variable's estimate with the "
+    "other; their own lines hold where the other is zero or at its reference level.",
+}
+
+
+def abbreviation(measure: str) -> str:
+    return _ABBREVIATIONS.get(measure, measure)
+
+
+def cut_heading(analysis: Analysis, labels: Labels, cut: int) -> str:
+    fit = first_fit(analysis)
+    words = labels.cuts(fit)[cut]
+    if fit.data.response.outcome is Outcome.NOMINAL:
+        words += f" against {labels.outcomes(fit)[-1]}"
+    return f"{labels.response(fit).removeprefix('the ')}: {words}"
+
+
+def events_column(entries: Sequence[Entry], cut: int) -> Column:
+    cells = [events_of(entry.counts, cut) if entry.counts else "" for entry in entries]
+    return Column("Events/N (%)", cells, "counts")
+
+
+def _at(numbers: Floats | None, cut: int) -> Floats:
+    """A common slope holds at every cut."""
+    return _NO_NUMBERS if numbers is None else numbers[min(cut, len(numbers) - 1)]

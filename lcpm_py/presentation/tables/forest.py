@@ -1,0 +1,172 @@
+"""The forest plot of a table."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.presentation.plots.canvas import COLOURS, GREY, plain_label, pyplot, require_size
+from lcpm_py.presentation.tables.layout import Column, Layout
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ESTIMATES = 120
+_MARKERS = "so^Dv<>"
+_SIZE, _LINE, _GAP, _PLOT = 9, 0.23, 0.22, 2.8  # the type in points; the rest in inches
+
+
+class _Row(NamedTuple):
+    label: str
+    cells: Sequence[str]
+    numbers: Floats | None = None
+    series: int = 0
+    is_variable: bool = False
+
+
+def forest(layout: Layout) -> "Figure":
+    """Several estimates on one line of the table, as for each cut, go one below the other."""
+    if layout.is_ratio is None:
+        raise NotAvailableError("Ratios and coefficients cannot share an axis. Plot each fit.")
+    series = [_series(layout, column) for column in layout.columns if column.role == "estimate"]
+    tests = [column for column in layout.columns if column.role == "interaction"]
+    rows = list(_rows(layout, series, tests))
+    drawn = [row for row in rows if row.numbers is not None]
+    values = np.array([row.numbers for row in drawn], dtype=float)
+    require_size(int((~np.isnan(values[:, 1])).sum()) or len(values), _MOST_ESTIMATES, "slopes")
+    headings = [
+        column.heading if len({own[k].heading for own in series}) == 1 else _general(column)
+        for k, column in enumerate(series[0])
+    ] + [column.heading for column in tests]
+    headings = [
+        plain_label(heading).replace("), ", "),\n").replace("p for ", "p for\n")
+        for heading in headings
+    ]
+    widths = [
+        _GAP + max(_inches(heading, bold=True), *(_inches(row.cells[k]) for row in rows))
+        for k, heading in enumerate(headings)
+    ]
+    stub = max(_inches(row.label, row.is_variable) for row in [*rows, _Row(layout.stub, ())])
+    n_left = len(series[0]) - 1
+    left = 0.1 + stub + sum(widths[:n_left]) + _GAP
+    width = left + _PLOT + sum(widths[n_left:]) + 0.1
+    caption = _wrapped([layout.axis], width) + _wrapped(layout.cautions, width)
+    top, bottom = 0.2 + _LINE * max(h.count("\n") + 1 for h in headings), 0.45 + 0.16 * len(caption)
+    height = top + _LINE * len(rows) + bottom
+    figure = pyplot().figure(figsize=(width, height))
+    axes = figure.add_axes(
+        (left / width, bottom / height, _PLOT / width, _LINE * len(rows) / height)
+    )
+    limits = _limits(values, layout.is_ratio)
+    _axis(axes, limits, layout.is_ratio, len(rows))
+    axes.set_yticks(range(len(rows)), [row.label for row in rows], ha="left")
+    axes.tick_params(axis="y", length=0, pad=72 * (left - 0.1))
+    for tick, row in zip(axes.get_yticklabels(), rows, strict=True):
+        tick.set_fontweight("bold" if row.is_variable else "normal")
+    ends = np.cumsum(widths) + np.where(np.arange(len(widths)) < n_left, 0, _PLOT + _GAP)
+    ends = (ends + 0.1 + stub - left) / _PLOT
+    text = {"transform": axes.get_yaxis_transform(), "size": _SIZE}
+    axes.text((0.1 - left) / _PLOT, -0.7, layout.stub, weight="bold", va="bottom", **text)
+    for k, (end, heading) in enumerate(zip(ends, headings, strict=True)):
+        axes.text(end, -0.7, heading, weight="bold", ha="right", va="bottom", **text)
+        for y, row in enumerate(rows):
+            if row.cells[k]:
+                axes.text(end, y, row.cells[k], ha="right", va="center", **text)
+    for y, row in enumerate(rows):
+        if row.numbers is not None:
+            _draw(axes, y, row, limits, is_reference=row.cells[n_left].endswith("(reference)"))
+    figure.text(0.1 / width, (bottom - 0.35) / height, "\n".join(caption), size=_SIZE - 1, va="top")
+    return figure
+
+
+def _series(layout: Layout, estimate: Column) -> list[Column]:
+    """An estimate, after the counts that belong to it alone."""
+    counts = [c for c in layout.columns if c.role == "counts" and c.span == estimate.span]
+    spans = [c.span for c in layout.columns if c.role == "estimate"]
+    sizes = {sum(c.role == "counts" and c.span == span for c in layout.columns) for span in spans}
+    return [*(counts if len(sizes) == 1 else ()), estimate]
+
+
+def _general(column: Column) -> str:
+    """A heading that holds for columns with different ones."""
+    return "Estimate" if column.role == "estimate" else column.heading.partition(",")[0]
+
+
+def _rows(layout: Layout, series: list[list[Column]], tests: list[Column]) -> Iterator[_Row]:
+    blank = [""] * len(series[0])
+    for k, line in enumerate(layout.lines):
+        indent, is_variable = "" if line.level is None else "   ", line.level is None
+        label, tested = indent + plain_label(line.text), [column.cells[k] for column in tests]
+        present = [(s, own) for s, own in enumerate(series) if own[-1].cells[k]]
+        if len(series) > 1 or not present:
+            yield _Row(label, blank + tested, is_variable=is_variable)
+        for s, own in present:
+            estimate, cells = own[-1], [column.cells[k] for column in own]
+            assert estimate.numbers is not None
+            if len(series) == 1:
+                yield _Row(label, cells + tested, estimate.numbers[k], is_variable=is_variable)
+            else:
+                name = f"{indent}   {plain_label(estimate.span)}"
+                yield _Row(name, cells + [""] * len(tests), estimate.numbers[k], s)
+
+
+def _draw(axes: Any, y: int, row: _Row, limits: Floats, is_reference: bool) -> None:
+    assert row.numbers is not None
+    (estimate, lower, upper), colour = row.numbers, COLOURS[row.series % len(COLOURS)]
+    axes.plot(np.clip([lower, upper], *limits), [y, y], color=colour, linewidth=1.6)
+    for is_open, limit, arrow in zip(
+        (lower < limits[0], upper > limits[1]), limits, "<>", strict=True
+    ):
+        if is_open:
+            axes.plot(limit, y, arrow, color=colour, clip_on=False)
+    if limits[0] < estimate < limits[1]:
+        face = "white" if is_reference else colour
+        marker = _MARKERS[row.series % len(_MARKERS)]
+        axes.plot(estimate, y, marker, color=colour, markerfacecolor=face, markersize=5)
+
+
+def _limits(values: Floats, is_ratio: bool) -> Floats:
+    """Of the axis, with room for arrows where an interval is open."""
+    with np.errstate(divide="ignore"):
+        drawn = np.log(values) if is_ratio else values
+    finite = np.append(drawn[np.isfinite(drawn)], 0.0)
+    margin = (0.25 if np.isinf(drawn).any() else 0.08) * (np.ptp(finite) or 1.0)
+    limits = np.array([finite.min() - margin, finite.max() + margin])
+    return np.exp(np.clip(limits, -600, 600)) if is_ratio else limits
+
+
+def _axis(axes: Any, limits: Floats, is_ratio: bool, n_rows: int) -> None:
+    from matplotlib import ticker
+
+    axes.axvline(float(is_ratio), color=GREY, linestyle=":", linewidth=1)
+    if is_ratio:
+        axes.set_xscale("log")
+        decades = np.ptp(np.log10(limits))
+        subs = (1, 2, 5) if decades < 2 else (1,)
+        axes.xaxis.set_major_locator(
+            ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+            if decades < 0.7
+            else ticker.LogLocator(subs=subs, numticks=6)
+        )
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
+        axes.xaxis.set_minor_locator(ticker.NullLocator())
+    axes.set(xlim=limits, ylim=(n_rows - 0.5, -0.5))
+    axes.spines[["top", "left", "right"]].set_visible(False)
+    axes.tick_params(labelsize=_SIZE)
+
+
+def _wrapped(paragraphs: Sequence[str], inches: float) -> list[str]:
+    texts = (plain_label(words, 10_000) for words in paragraphs)
+    return [line for text in texts for line in textwrap.wrap(text, int(15.5 * (inches - 0.2)))]
+
+
+def _inches(text: str, bold: bool = False) -> float:
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font = FontProperties(size=_SIZE, weight="bold" if bold else "normal")
+    lines = text.replace(" ", "i").split("\n")  # blanks at the ends would not be measured
+    return max(text_to_path.get_text_width_height_descent(s, font, False)[0] for s in lines) / 72

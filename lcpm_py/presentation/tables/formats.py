@@ -1,0 +1,59 @@
+"""Numbers as journals print them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lcpm_py.inference.combined.counts import Counts
+
+NOT_ESTIMABLE = "not estimable"
+_MOST_DIGITS = 8
+
+
+def with_interval(numbers: Iterable[float], digits: int = 2) -> str:
+    """As "0.96 (0.80 to 1.16)", with more digits where fewer would hide the interval's width."""
+    estimate, lower, upper, *_ = numbers
+    while upper - lower > 1e-8 and digits < _MOST_DIGITS and _hidden(lower, upper, digits):
+        digits += 1
+    point, low, high = (decimal(value, digits) for value in (estimate, lower, upper))
+    if np.isnan(lower) or np.isnan(upper):
+        return NOT_ESTIMABLE if np.isnan(estimate) else f"{point} (no interval)"
+    return f"{point} ({low} to {high})"
+
+
+def decimal(value: float, digits: int) -> str:
+    """Only zero is printed as zero."""
+    if np.isnan(value):
+        return "undetermined"
+    if np.isinf(value):
+        return "infinity" if value > 0 else "-infinity"
+    if abs(value) >= 1e6:
+        return f"{value:.{digits}e}"
+    return f"{value:z.{digits}f}" if round(value, digits) or abs(value) < 1e-12 else f"{value:.1g}"
+
+
+def p_value(value: float) -> str:
+    """Two decimals, or three where it is small or would round to 0.05."""
+    if np.isnan(value):
+        return ""
+    if value < 0.001 or value > 0.99:
+        return "<0.001" if value < 0.5 else ">0.99"
+    return f"{value:.3f}" if value < 0.01 or 0.045 <= value < 0.055 else f"{value:.2f}"
+
+
+def events_of(counts: Counts, cut: int) -> str:
+    """As "102/428 (23.8%)"."""
+    share = f" ({100 * counts.risks[cut]:.1f}%)" if counts.n else ""
+    return f"{count(counts.events[cut])}/{count(counts.n)}{share}"
+
+
+def count(value: float) -> str:
+    return f"{value:.0f}"
+
+
+def confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
+def _hidden(lower: float, upper: float, digits: int) -> bool:
+    return round(lower, digits) == round(upper, digits)

@@ -1,0 +1,183 @@
+"""Variables, levels, terms and events in the reader's words."""
+
+import ast
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from formulaic.parser.types import Factor
+
+from lcpm_py.design.expressions import declared_variable, syntax_nodes
+from lcpm_py.design.response import Outcome
+from lcpm_py.design.term_columns import term_name
+from lcpm_py.design.values import label
+from lcpm_py.errors import InputError
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.combined.counts import about_upper_levels
+from lcpm_py.inference.fit import Fit
+from lcpm_py.messages import show, spell
+
+TIMES = " \N{MULTIPLICATION SIGN} "
+_MOST_LEVELS = 8
+_TRANSFORMS = {
+    "C": "{}",
+    "I": "{}",
+    "center": "{}",
+    "pd.cut": "{}",
+    "pd.qcut": "{}",
+    "scale": "{}, per SD",
+    "standardize": "{}, per SD",
+    "poly": "{}, polynomial",
+    **dict.fromkeys(("bs", "cr", "cs", "cc"), "{}, spline"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    names: Mapping[str, str]  # of variables, or of whole terms
+    levels: Mapping[str, Mapping[Hashable, str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, fits: Sequence[Fit], names: Any = None, levels: Any = None) -> Self:
+        """Those of the data file, unless the user gives others."""
+        names, levels = ({} if given is None else given for given in (names, levels))
+        if not isinstance(names, Mapping):
+            raise InputError(f"{spell('labels')} must be a dict, such as {{'bmi': 'Body mass'}}.")
+        if not (
+            isinstance(levels, Mapping) and all(isinstance(v, Mapping) for v in levels.values())
+        ):
+            raise InputError(
+                f"{spell('levels')} must be a dict of dicts, such as {{'sex': {{0: 'Male', 1: "
+                "'Female'}}."
+            )
+        stored = {key: text for fit in fits[::-1] for key, text in fit.data.variable_labels.items()}
+        merged = {key: str(text) for key, text in (stored | dict(names)).items() if text}
+        return cls(merged, levels)
+
+    def variable(self, name: str) -> str:
+        return self.names.get(name, name)
+
+    def level(self, variable: str | None, level: Any) -> str:
+        """`level` may be the text that a parameter's name has for it."""
+        for key, text in self.levels.get(variable or "", {}).items():
+            if key == level or (isinstance(level, str) and _plain(str(key)) == _plain(level)):
+                return str(text)
+        if isinstance(level, bool | np.bool_):
+            return "yes" if level else "no"
+        return label(level)
+
+    def term(self, name: str, factors: Sequence[Factor]) -> str:
+        return self.names.get(name) or TIMES.join(map(self.factor, factors)) or name
+
+    def factor(self, factor: Factor) -> str:
+        nodes, aliases = syntax_nodes(factor)
+        if not nodes or factor.expr in self.names:
+            return self.variable(factor.expr)
+        node, form = nodes[0], "{}"
+        if isinstance(node, ast.Call) and node.args and ast.unparse(node.func) in _TRANSFORMS:
+            node, form = node.args[0], _TRANSFORMS[ast.unparse(node.func)]
+
+        def in_words(found: re.Match[str]) -> str:
+            if found["quoted"] is not None:
+                return self.variable(found["quoted"])
+            return self.variable(aliases.get(found[0], found[0])) if found["name"] else found[0]
+
+        code = re.sub(r"\bnp\.", "", ast.unparse(node)).replace(" ** ", "^")
+        return form.format(
+            re.sub(r"Q\('(?P<quoted>[^']*)'\)|'[^']*'|(?P<name>\w+)", in_words, code)
+        )
+
+    def variable_of(self, factor: Factor) -> str:
+        """The key of a factor in `levels`: x for C(x), and otherwise the factor as written."""
+        return declared_variable(factor) or factor.expr
+
+    def column(self, name: str, factors: Sequence[Factor]) -> str:
+        """The levels in a column's name, such as "yes" and "college" in a[T.yes]:b[T.college]."""
+        pattern = ":".join(rf"{re.escape(f.expr)}(?:\[(T\.)?(.*?)\])?" for f in factors)
+        if (found := re.fullmatch(pattern, name, re.DOTALL)) is None:
+            return name
+        parts = []
+        for factor, level in zip(factors, found.groups()[1::2], strict=True):
+            if level is None:
+                parts.append(self.factor(factor))
+            elif factor.expr.partition("(")[0] in ("bs", "cr", "cs", "cc", "poly"):
+                parts.append(f"term {level}")
+            else:
+                parts.append(self.level(self.variable_of(factor), _plain(level)))
+        return TIMES.join(parts) if any(found.groups()) else ""
+
+    def parameters(self, fit: Fit) -> dict[str, str]:
+        """Words for the name of each slope and of each column."""
+        if not isinstance(fit.parameters, LinearParameterMap):
+            return {}
+        location, words = fit.data.linear.model_terms.location, {}
+        factors = {term_name(term): term.factors for term in location.formula_terms}
+        for slope in fit.parameters.slopes:
+            own = factors[slope.term]
+            parts = (self.term(slope.term, own), self.column(slope.column, own))
+            words[slope.column] = ": ".join(filter(None, parts))
+            if slope.cut is not None:
+                name = fit.parameters.names[slope.position]
+                words[name] = f"{words[slope.column]} ({self.cuts(fit)[slope.cut]})"
+        return words
+
+    def reworded(self, fit: Fit, sentence: str) -> str:
+        """With the quoted names of slopes replaced by their words."""
+        words = {show(name): f'"{text}"' for name, text in self.parameters(fit).items()}
+        pattern = "|".join(map(re.escape, words)) or "(?!)"
+        return re.sub(pattern, lambda found: words[found[0]], sentence)
+
+    def response(self, fit: Fit) -> str:
+        response = fit.data.response
+        grouped = response.count_columns is not None and response.name not in self.names
+        return "the outcome" if grouped else self.variable(response.name)
+
+    def outcomes(self, fit: Fit) -> list[str]:
+        """The levels of the response, in the model's order."""
+        response = fit.data.response
+        return [self.level(response.name, level) for level in response.levels.tolist()]
+
+    def event(self, fit: Fit) -> str:
+        """As "activity at or below each level"."""
+        name, levels = self.response(fit), self.outcomes(fit)
+        if fit.data.response.outcome is Outcome.NOMINAL:
+            return f"each level of {name} against {levels[-1]}"
+        if len(levels) == 2:
+            event = levels[about_upper_levels(fit)]
+            plain = (
+                event.lower() in ("1", "yes", "true") and fit.data.response.count_columns is None
+            )
+            return name if plain and name != fit.data.response.name else f"{name} = {event}"
+        side = "below" if about_upper_levels(fit) == fit.data.response.reversed else "above"
+        return f"{name} {'' if about_upper_levels(fit) else 'at or '}{side} each level"
+
+    def scale(self, fit: Fit) -> str | None:
+        """The levels of an ordinal outcome, from the lowest."""
+        levels = self.outcomes(fit)[:: -1 if fit.data.response.reversed else 1]
+        if fit.data.response.outcome is not Outcome.ORDINAL or len(levels) < 3:
+            return None
+        return " < ".join(
+            levels if len(levels) <= _MOST_LEVELS else [*levels[:2], "...", levels[-1]]
+        )
+
+    def cuts(self, fit: Fit) -> list[str]:
+        """The event of each cut, as "mild or lower"."""
+        response, levels = fit.data.response, self.outcomes(fit)
+        if response.outcome is not Outcome.ORDINAL:
+            return levels[:-1]
+        upper = about_upper_levels(fit)
+        side = "lower" if upper == response.reversed else "higher"
+        words = [f"{level} or {side}" for level in levels]
+        return [*words[1:-1], levels[-1]] if upper else [levels[0], *words[1:-1]]
+
+
+def series(words: Sequence[str]) -> str:
+    """As "a, b and c"; with semicolons if the words hold commas."""
+    mark = "; " if any("," in word for word in words) else ", "
+    return " and ".join(filter(None, (mark.join(words[:-1]), *words[-1:])))
+
+
+def _plain(level: str) -> str:
+    return re.sub(r"^(-?\d+)\.0$", r"\1", level)

@@ -1,0 +1,115 @@
+"""A table as lines and columns of text, ready for any format."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Literal, NamedTuple, Self
+
+import pandas as pd
+
+from lcpm_py.arrays import Floats
+from lcpm_py.presentation.document import printable
+
+CAUTION = "Caution"
+
+
+class Line(NamedTuple):
+    variable: str
+    level: str | None = None  # None on the variable's own line
+
+    @property
+    def text(self) -> str:
+        return self.variable if self.level is None else self.level
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    heading: str
+    cells: Sequence[str]
+    role: Literal["counts", "crude", "estimate", "p", "interaction"]
+    span: str = ""  # the heading over it and its neighbours
+    numbers: Floats | None = None  # of an estimate: the value and limits on each line
+    may_break: bool = False  # whether a table too wide for the page may be continued from here
+
+    @property
+    def width(self) -> int:
+        """In characters, with the gap; a heading may wrap."""
+        return 2 + max(map(len, [*self.cells, *self.heading.split()]))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    title: str
+    stub: str  # the heading over the lines
+    lines: Sequence[Line]
+    columns: Sequence[Column]
+    notes: Sequence[str]
+    axis: str  # what the estimates are, for a plot
+    is_ratio: bool | None  # None if only some are
+
+    @property
+    def cautions(self) -> list[str]:
+        return [note for note in self.notes if note.startswith(CAUTION)]
+
+    @property
+    def width(self) -> int:
+        return self.stub_width + sum(column.width for column in self.columns)
+
+    @property
+    def stub_width(self) -> int:
+        return 2 + max(len(self.stub), *(len(line.text) for line in self.lines))
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        """Each upper heading with its number of columns; none if all are blank."""
+        groups = groupby(column.span for column in self.columns)
+        spans = [(span, len(list(members))) for span, members in groups]
+        return spans if any(span for span, _ in spans) else []
+
+    @property
+    def headings(self) -> list[str]:
+        """Both rows of headings in one."""
+        return [f"{c.span}: {c.heading}" if c.span else c.heading for c in self.columns]
+
+    def rows(self) -> Iterator[tuple[Line, list[str]]]:
+        for k, line in enumerate(self.lines):
+            yield line, [column.cells[k] for column in self.columns]
+
+    def frame(self) -> pd.DataFrame:
+        rows = [(line.variable, line.level or "", *cells) for line, cells in self.rows()]
+        return pd.DataFrame(rows, columns=[self.stub, "Level", *self.headings])
+
+    def panels(self, width: int) -> list[Self]:
+        """Parts that each repeat the lines, and are at most so wide where breaks allow."""
+        blocks: list[list[Column]] = []
+        for column in self.columns:
+            if column.may_break or not blocks:
+                blocks.append([])
+            blocks[-1].append(column)
+        panels = [replace(self, columns=blocks[0])]
+        for block in blocks[1:]:
+            wider = replace(self, columns=[*panels[-1].columns, *block])
+            if wider.width <= width:
+                panels[-1] = wider
+            else:
+                panels.append(replace(self, columns=block))
+        return panels
+
+    def escaped(self, escape: Callable[[str], str] = str) -> Self:
+        """Every writer starts here, so that users' text never acts as markup or control code."""
+
+        def safe(text: str) -> str:
+            return escape(re.sub("[\ufffe\uffff]", "\ufffd", printable(text)))  # not valid in XML
+
+        return replace(
+            self,
+            title=safe(self.title),
+            stub=safe(self.stub),
+            lines=[Line(safe(name), level and safe(level)) for name, level in self.lines],
+            columns=[
+                replace(c, heading=safe(c.heading), span=safe(c.span), cells=[*map(safe, c.cells)])
+                for c in self.columns
+            ],
+            notes=[*map(safe, self.notes)],
+        )

@@ -1,0 +1,148 @@
+"""The regression table of one fit, or of several side by side."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.inference.combined.by_term import Kind
+from lcpm_py.inference.combined.pooling import Analysis, first_fit
+from lcpm_py.messages import listing, show, spell, suggestion
+from lcpm_py.presentation.tables import methods
+from lcpm_py.presentation.tables.block import Block, Key, Options, abbreviation
+from lcpm_py.presentation.tables.formats import confidence
+from lcpm_py.presentation.tables.labels import Labels, series
+from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
+from lcpm_py.presentation.tables.table import Table
+
+
+def regression_table(
+    analyses: Mapping[str, Analysis], labels: Labels, options: Options, title: str | None = None
+) -> Table:
+    _require_variables(list(analyses.values()), options.variables or ())
+    blocks = [Block(name, analysis, labels, options) for name, analysis in analyses.items()]
+    if not (lines := _lines(blocks)):
+        raise NotAvailableError("The model has no covariates, so there is nothing to tabulate.")
+    _require_slopes(blocks, options.per)
+    measures = list(dict.fromkeys(block.measure for block in blocks))
+    events = series(list(dict.fromkeys(labels.event(first_fit(b.analysis)) for b in blocks)))
+    subject = f"{series([f'{measure}s' for measure in measures]).capitalize()} for {events}"
+    layout = Layout(
+        title=subject if title is None else title,
+        stub="Variable",
+        lines=list(lines.values()),
+        columns=_side_by_side(blocks, list(lines)),
+        notes=_notes(blocks),
+        axis=f"{subject}, with {confidence(options.alpha)} intervals",
+        is_ratio=None
+        if "coefficient" in measures and measures[1:]
+        else "coefficient" not in measures,
+    )
+    paragraphs = [_methods(block, named=len(blocks) > 1) for block in blocks]
+    estimates = pd.DataFrame([record for block in blocks for record in block.records()])
+    return Table(layout, estimates, "\n\n".join(paragraphs))
+
+
+def glossary(measures: Sequence[str]) -> str:
+    short = [f"{abbreviation(m)}, {m}" for m in dict.fromkeys(measures) if abbreviation(m) != m]
+    return "; ".join([*short, "CI, confidence interval."])
+
+
+def _lines(blocks: Sequence[Block]) -> dict[Key, Line]:
+    """Those of all the fits, each term's together."""
+    by_term: dict[str, dict[Key, Line]] = {}
+    for block in blocks:
+        for key, (line, _) in block.entries.items():
+            by_term.setdefault(key.term, {}).setdefault(key, line)
+    return {key: line for lines in by_term.values() for key, line in lines.items()}
+
+
+def _side_by_side(blocks: Sequence[Block], keys: Sequence[Key]) -> list[Column]:
+    """Counts and crude estimates stand once, in front, if they are those of all the fits."""
+    parts = [block.columns(keys) for block in blocks]
+    if len(blocks) == 1:
+        return parts[0]
+    columns: list[Column] = []
+    if not any(block.per_cut for block in blocks) and len(set(map(_outcomes, blocks))) == 1:
+        columns += _merged(parts, "counts")
+        columns += _merged(parts, "crude") if len(set(map(_options, blocks))) == 1 else []
+    shared = {column.role for column in columns}
+    for block, part in zip(blocks, parts, strict=True):
+        columns += [
+            replace(column, span=f"{block.name}, {column.span}" if column.span else block.name)
+            for column in part
+            if column.role not in shared
+        ]
+    return columns
+
+
+def _merged(parts: Sequence[Sequence[Column]], role: str) -> list[Column]:
+    """None if two fits disagree on some line."""
+    merged: dict[str, Column] = {}
+    for column in (column for part in parts for column in part if column.role == role):
+        known = merged.setdefault(column.heading, column)
+        pairs = list(zip(known.cells, column.cells, strict=True))
+        if any(a and b and a != b for a, b in pairs):
+            return []
+        merged[column.heading] = replace(known, cells=[a or b for a, b in pairs])
+    return list(merged.values())
+
+
+def _outcomes(block: Block) -> Hashable:
+    data = (fit := first_fit(block.analysis)).data
+    rows = pd.util.hash_pandas_object(data.labels).to_numpy()
+    arrays = (rows, data.sample.level, data.sample.weight)
+    return type(block.analysis), block.labels.event(fit), *(array.tobytes() for array in arrays)
+
+
+def _options(block: Block) -> Hashable:
+    settings = (fit := first_fit(block.analysis)).settings
+    return (
+        settings.link.name,
+        settings.estimator.name,
+        methods.variance(fit),
+        fit.data.encoding.offset,
+    )
+
+
+def _notes(blocks: Sequence[Block]) -> list[str]:
+    """What holds for all the fits is said once."""
+    notes = [block.notes(block.has_crude) for block in blocks]
+    common = [sentence for sentence in notes[0] if all(sentence in own for own in notes)]
+    paragraphs = [" ".join([glossary([block.measure for block in blocks]), *common])]
+    for block, own in zip(blocks, notes, strict=True):
+        name = f"{block.name}: " if len(blocks) > 1 else ""
+        if rest := [sentence for sentence in own if sentence not in common]:
+            paragraphs.append(name + " ".join(rest))
+        if cautions := methods.cautions(block.analysis, block.labels):
+            paragraphs.append(f"{CAUTION}{name and f' on {block.name}'}: {' '.join(cautions)}")
+    return paragraphs
+
+
+def _methods(block: Block, named: bool) -> str:
+    more = ["Crude estimates came from each variable alone, on the same rows."] * block.has_crude
+    paragraph = methods.methods_paragraph(
+        block.analysis, block.labels, block.options.alpha, block.method, more
+    )
+    return f"{block.name}. {paragraph}" if named else paragraph
+
+
+def _require_variables(analyses: Sequence[Analysis], wanted: Sequence[str]) -> None:
+    known = list(dict.fromkeys(v for a in analyses for v in first_fit(a).data.encoding.variables))
+    for name in wanted:
+        if name not in known:
+            raise InputError(
+                f"{spell('variables')} names {show(name)}, which is in no model."
+                f"{suggestion(name, known)} Use one of {listing(known, 30)}."
+            )
+
+
+def _require_slopes(blocks: Sequence[Block], per: Mapping[str, float]) -> None:
+    known = {term.name: 0 for block in blocks for term in block.terms if term.kind is Kind.SLOPE}
+    for name in per:
+        if name not in known:
+            raise InputError(
+                f"{spell('per')} names {show(name)}, which is not a numeric term of the table."
+                f"{suggestion(name, known)} Those are: {listing(known, 30) or 'none'}."
+            )

@@ -1,0 +1,369 @@
+"""From fits to the tables of a paper. docs/paper.md shows them at work."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lcpm_py.argument_types import Column, Names, Population
+from lcpm_py.choices import CovariateSampling, IntervalMethod
+from lcpm_py.docstrings import with_shared_parameters
+from lcpm_py.errors import InputError, require_choice
+from lcpm_py.inference.combined import pooling
+from lcpm_py.inference.combined.evalues import evalue_table
+from lcpm_py.inference.combined.interaction import interaction_table
+from lcpm_py.inference.combined.pooled_effects import pooled_effects
+from lcpm_py.inference.combined.subgroups import analyse_subgroups
+from lcpm_py.inference.effects.win_odds import Winner, win_odds_estimates
+from lcpm_py.inference.effects.win_odds import win_odds as win_odds_table
+from lcpm_py.messages import show
+from lcpm_py.pooled import Pooled
+from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.regression import regression_table
+from lcpm_py.presentation.tables.subgroups import table_of_subgroups
+from lcpm_py.presentation.tables.table import Table
+from lcpm_py.result import Result
+
+AnyFit: TypeAlias = Result | Pooled
+LevelLabels: TypeAlias = Mapping[str, Mapping[Hashable, str]]
+
+
+@with_shared_parameters
+def table(
+    fits: AnyFit | Sequence[AnyFit] | Mapping[str, AnyFit],
+    *,
+    labels: Mapping[str, str] | None = None,
+    levels: LevelLabels | None = None,
+    variables: Names | None = None,
+    per: Mapping[str, float] | None = None,
+    title: str | None = None,
+    counts: bool = True,
+    crude: bool = True,
+    pvalues: bool = True,
+    digits: int = 2,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> Table:
+    """A table of counts and of crude and adjusted ratios, for Word, LaTeX and other formats.
+
+    The adjusted ratios, intervals and p-values are those of `ratios()`. A model whose coefficients
+    are not logarithms of ratios shows the coefficients.
+
+    Parameters
+    ----------
+    fits : fit, list of fits or dict
+        Several stand side by side, under the keys of a dict. A fit may be pooled.
+    labels : dict, optional
+        Words for variables, terms and the response, in place of those from the data file.
+    levels : dict of dicts, optional
+        Words for levels, as in {"sex": {0: "Male", 1: "Female"}}.
+    variables : str or sequence of str, optional
+        The variables to show; by default all. The footnote still names the adjustment set.
+    per : dict, optional
+        The unit of a numeric term's ratio, as in {"age": 10}.
+    title : str, optional
+        By default the measure and the event.
+    counts : bool
+        Whether to show events/N (%).
+    crude : bool
+        Whether to fit each variable alone, on the same rows and with the same options.
+    pvalues : bool
+        Whether to show p-values, for each ratio and for each term as a whole.
+    digits : int
+        Decimals. An interval that would show no width gets more.
+
+    Returns
+    -------
+    Table
+        With `frame`, `estimates`, `notes`, `methods`, `save(path)`, `render(format)` and `plot()`.
+
+    Examples
+    --------
+    >>> fit = lp.log_binomial("death ~ qsmk + age", lp.datasets.nhefs(), estimator="poisson")
+    >>> lp.table(fit).frame.iloc[2].tolist()[:4]
+    ['Quit smoking', 'yes', '102/428 (23.8%)', '1.33 (1.08 to 1.63)']
+    """
+    if isinstance(fits, list | tuple):
+        fits = {f"Model {k}": fit for k, fit in enumerate(fits, 1)}
+    named = fits if isinstance(fits, Mapping) else {"Model 1": fits}
+    if not (analyses := {str(name): _analysis(fit, "table") for name, fit in named.items()}):
+        raise InputError("`table` was given no fit. Pass one, or a list of them.")
+    for option, value in {"counts": counts, "crude": crude, "pvalues": pvalues}.items():
+        require_choice(option, value, (False, True))
+    shown = [variables] if isinstance(variables, str) else variables
+    options = Options(
+        alpha, method, digits, counts, crude, pvalues, shown, {} if per is None else per
+    )
+    words = Labels.of([pooling.first_fit(one) for one in analyses.values()], labels, levels)
+    return regression_table(analyses, words, options, title)
+
+
+@with_shared_parameters
+def subgroups(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    by: Column | Sequence[str],
+    values: ArrayLike | None = None,
+    reference: Hashable | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> pd.DataFrame:
+    """The exposure's ratio in each subgroup, from the model with their interaction added.
+
+    The other covariates keep one slope for all subgroups. `subgroup_table` gives the same as a
+    table for a paper and as a forest plot.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit whose coefficients are logarithms of ratios.
+    exposure : str
+        A variable of the model. If it is numeric, the ratio is for one unit more.
+    by : str, list of str or array
+        A column of the data, in the model or not, or a value for each row. Each name in a list is
+        taken in turn, in a model of its own.
+    values : sequence, optional
+        The values of the exposure to compare; by default all its levels.
+    reference : optional
+        The value that they are compared with; by default the formula's reference level, or the
+        first of `values`.
+
+    Returns
+    -------
+    DataFrame
+        By subgroup: `ratio`, `lower`, `upper` and `pvalue`; `events` and `n`, also with the
+        endings `_exposed` and `_reference`; and `p_interaction`. The index also has the levels `by`
+        (for a list), `value` (for several) and `cut` (for per-cut slopes). A ratio common to
+        several cuts has no `events`. `.attrs` has the `measure`, `event` and `findings`.
+
+    Examples
+    --------
+    >>> fit = lp.log_binomial("death ~ qsmk + age", lp.datasets.nhefs(), estimator="poisson")
+    >>> lp.subgroups(fit, "qsmk", by="sex")["events"].to_dict()
+    {'male': 196, 'female': 122}
+    """
+    analysis = _analysis(fit, "subgroups")
+    return analyse_subgroups(analysis, exposure, by, values, reference, alpha, method).frame()
+
+
+@with_shared_parameters
+def subgroup_table(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    by: Column | Sequence[str],
+    values: ArrayLike | None = None,
+    reference: Hashable | None = None,
+    labels: Mapping[str, str] | None = None,
+    levels: LevelLabels | None = None,
+    title: str | None = None,
+    digits: int = 2,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> Table:
+    """The analysis of `subgroups` as a table for a paper, whose `plot()` is the forest plot.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit whose coefficients are logarithms of ratios.
+    exposure : str
+        A variable of the model.
+    by : str, list of str or array
+        What defines the subgroups, as for `subgroups`.
+    values : sequence, optional
+        The values of the exposure to compare; by default all its levels.
+    reference : optional
+        The value that they are compared with.
+    labels : dict, optional
+        Words for variables and the response, in place of those from the data file.
+    levels : dict of dicts, optional
+        Words for levels, as in {"sex": {0: "Male", 1: "Female"}}.
+    title : str, optional
+        By default the measure, the event and the comparison.
+    digits : int
+        Decimals. An interval that would show no width gets more.
+
+    Returns
+    -------
+    Table
+        Its `estimates` are the frame that `subgroups` returns.
+    """
+    analysis, options = _analysis(fit, "subgroup_table"), Options(alpha, method, digits)
+    words = Labels.of([pooling.first_fit(analysis)], labels, levels)
+    found = analyse_subgroups(analysis, exposure, by, values, reference, alpha, method)
+    return table_of_subgroups(found, words, options, title)
+
+
+@with_shared_parameters
+def interaction(
+    fit: AnyFit,
+    first: str,
+    second: str,
+    *,
+    values: Mapping[str, tuple[Hashable, Hashable]] | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> pd.DataFrame:
+    """Interaction of two exposures, on the additive and on the multiplicative scale.
+
+    With risk ratios RR10 and RR01 for each exposure alone and RR11 for both, RERI is
+    RR11 - RR10 - RR01 + 1, AP is RERI / RR11, the synergy index is (RR11 - 1) / (RR10 + RR01 - 2)
+    and the multiplicative ratio is RR11 / (RR10 RR01). The first three have delta-method intervals;
+    `method` is for the last. A protective exposure gives a warning that says how to recode it.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A log-link fit. If it lacks the product of the two, that is added.
+    first : str
+        A variable of the model.
+    second : str
+        Another, or a further column of the data.
+    values : dict, optional
+        For either, the unexposed and the exposed value, as in {"age": (40, 60)}. A variable with
+        more than two values needs it.
+
+    Returns
+    -------
+    DataFrame
+        For "RERI", "AP", "synergy" and "multiplicative", and by cut for per-cut slopes:
+        `estimate`, `se`, `lower`, `upper` and `pvalue` (for no interaction). A synergy index that
+        would be negative is NaN. `.attrs` has the three `ratios`, `notes` and `findings`.
+    """
+    analysis = _analysis(fit, "interaction")
+    return interaction_table(analysis, first, second, values, alpha, method)
+
+
+@with_shared_parameters
+def evalues(
+    fit: AnyFit, *, rare: bool | None = None, alpha: float = 0.05, method: IntervalMethod = "auto"
+) -> pd.DataFrame:
+    """The E-value of each ratio (VanderWeele and Ding 2017).
+
+    It is the least risk ratio that an unmeasured confounder would need, with both the exposure and
+    the event, to explain the ratio away. For a numeric variable that is the ratio of one unit.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit whose coefficients are logarithms of ratios.
+    rare : bool, optional
+        Needed for odds and hazard ratios only, which are converted approximately: whether the
+        event's risk is below about 15%.
+
+    Returns
+    -------
+    DataFrame
+        Indexed as `ratios()`: `evalue`, and `evalue_limit` for the confidence limit nearer to 1,
+        which is 1 if the interval holds 1.
+
+    Examples
+    --------
+    >>> fit = lp.ppm("size ~ carrier", lp.datasets.tonsils(), weights="count")
+    >>> lp.evalues(fit).round(2).loc["carrier"].tolist()
+    [1.68, 1.13]
+    """
+    return evalue_table(_analysis(fit, "evalues"), alpha, method, rare)
+
+
+@with_shared_parameters
+def win_odds(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    values: ArrayLike | None = None,
+    reference: Hashable | None = None,
+    wins: Winner = "higher",
+    alpha: float = 0.05,
+    covariates: CovariateSampling | None = None,
+    over: Population | None = None,
+) -> pd.DataFrame:
+    """The probabilistic index and the win odds, from the standardised distributions of the outcome.
+
+    The index is the chance that a person at one value of the exposure has a higher level than a
+    person at the reference, with ties counted as half. The win odds are index / (1 - index).
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit of any ordinal model.
+    exposure : str
+        A variable of the model.
+    values : sequence, optional
+        The values to set it to; by default all its levels.
+    reference : optional
+        The value that the others are compared with; by default the first.
+    wins : {"higher", "lower"}
+        Which level wins, in the outcome's own order.
+
+    Returns
+    -------
+    DataFrame
+        A line for each `measure`, `value` and `reference`, with its `event`: `estimate`, `se`,
+        `lower`, `upper`, `pvalue` and `method`.
+    """
+    analysis = _analysis(fit, "win_odds")
+    if isinstance(analysis, pooling.PooledFit):
+        return pooled_effects(
+            analysis,
+            lambda one: win_odds_estimates(
+                one, exposure, values, reference, covariates, over, wins
+            ),
+            alpha,
+        )
+    found = win_odds_table(analysis, exposure, values, reference, alpha, covariates, over, wins)
+    found.attrs["findings"] = pooling.findings_of(analysis)
+    return found
+
+
+def pool(fits: Iterable[Result] | Mapping[Hashable, Result]) -> Pooled:
+    """Combine the fits of one model to imputed data sets, by Rubin's rules.
+
+    Fits that differ in their levels, terms or options are refused, as are terms such as center(x)
+    or bs(x, df=4) that each imputation would build from its own values, and infinite estimates.
+
+    Parameters
+    ----------
+    fits : iterable or dict of Result
+        One for each imputation. Errors name an imputation by its key, or count from 1.
+
+    Returns
+    -------
+    Pooled
+        With `params`, `bse`, `df`, `fmi`, `ratios`, `wald_test`, `standardize` and more.
+
+    Examples
+    --------
+    >>> data = lp.datasets.nhefs()
+    >>> filled = [data.ffill(), data.bfill()]  # stand-ins for real imputations
+    >>> lp.pool(lp.log_binomial("death ~ sbp", one, estimator="poisson") for one in filled).m
+    2
+    """
+    if not isinstance(fits, Iterable) or isinstance(fits, str | pd.DataFrame):
+        raise InputError(
+            f"`pool` was given a {type(fits).__name__}. Pass a list of fits, one to each imputed "
+            "data set."
+        )
+    named = {}
+    for key, fit in fits.items() if isinstance(fits, Mapping) else enumerate(fits, 1):
+        if not isinstance(fit, Result):
+            raise InputError(
+                f"Imputation {show(key)} is a {type(fit).__name__}. Fit the model to each imputed "
+                "data set, and pass the fits."
+            )
+        named[f"imputation {show(key)}"] = fit._fit
+    return Pooled(pooling.pool(named))
+
+
+def _analysis(fit: object, function: str) -> pooling.Analysis:
+    if not isinstance(fit, Result | Pooled):
+        hint = " For subgroups, use `subgroup_table`." if function == "table" else ""
+        raise InputError(
+            f"`{function}` was given a {type(fit).__name__}. Pass a fit, such as `ppm` or `pool` "
+            f"returns.{hint if isinstance(fit, pd.DataFrame) else ''}"
+        )
+    return fit._fit
