@@ -159,7 +159,7 @@ def _records(part: Split) -> list[dict[str, Any]]:
             groups |= {"_exposed": arms[part.values[v]], "_reference": arms[part.reference]}
         for suffix, counts in groups.items():
             if part.ratios.shape[2] == len(cuts):  # a ratio for all cuts has no one event
-                record[f"events{suffix}"] = _whole(counts.events[cut])
+                record[f"events{suffix}"] = _whole(float(counts.events[cut]))
             record[f"n{suffix}"] = _whole(counts.n)
         records.append(record | {"p_interaction": part.pvalue})
     return records

@@ -77,7 +77,7 @@ class Labels:
             return self.variable(factor.expr)
         node, form = nodes[0], "{}"
         if isinstance(node, ast.Call) and node.args and ast.unparse(node.func) in _TRANSFORMS:
-            node, form = node.args[0], _TRANSFORMS[ast.unparse(node.func)]
+            form, node = _TRANSFORMS[ast.unparse(node.func)], node.args[0]
 
         def in_words(found: re.Match[str]) -> str:
             if found["quoted"] is not None:

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from lcpm_py.presentation.tables.layout import Layout
 
-_WIDTH, _MOST_LINES, _HEADING_WIDTH = 115, 36, 14
+_WIDTH, _MOST_LINES = 115, 36
 _SPECIAL = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     **{char: f"{{{char}}}" for char in "[]*"},  # which a \\ before them would take for its own
@@ -83,7 +83,7 @@ def _row(cells: list[str]) -> str:
 
 
 def _stacked(heading: str, room: int, alignment: str) -> str:
-    lines = textwrap.wrap(heading, max(room - 2, _HEADING_WIDTH), break_long_words=False)
+    lines = textwrap.wrap(heading, room - 2, break_long_words=False)
     if len(lines) < 2:
         return _text(heading)
     stack = r"\\".join(map(_text, lines))

@@ -1,6 +1,7 @@
 """A table as lines and columns of text, ready for any format."""
 
 import re
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -12,6 +13,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.presentation.document import printable
 
 CAUTION = "Caution"
+_HEADING_WIDTH = 20
 
 
 class Line(NamedTuple):
@@ -33,9 +35,14 @@ class Column:
     may_break: bool = False  # whether a table too wide for the page may be continued from here
 
     @property
+    def heading_lines(self) -> list[str]:
+        room = max(_HEADING_WIDTH, *map(len, self.cells))
+        return textwrap.wrap(self.heading, room, break_long_words=False)
+
+    @property
     def width(self) -> int:
-        """In characters, with the gap; a heading may wrap."""
-        return 2 + max(map(len, [*self.cells, *self.heading.split()]))
+        """In characters, with the gap."""
+        return 2 + max(map(len, [*self.cells, *self.heading_lines]))
 
 
 @dataclass(frozen=True, eq=False)

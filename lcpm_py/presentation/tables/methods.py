@@ -45,7 +45,7 @@ def methods_paragraph(
     sentences = [
         f"We estimated {measure(fit)}s for {labels.event(fit)}{f' ({scale})' if scale else ''} "
         f"with {_model(fit, cite=True)}.",
-        covariates and f"The model included {series(covariates)}.",
+        f"The model included {series(covariates)}." if covariates else None,
         _per_cut(fit, labels),
         variance(fit),
         _pooling(analysis, cite=True),
@@ -67,7 +67,7 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
         f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
         f"Estimates are from {_model(fit, cite=False)}.",
         _per_cut(fit, labels),
-        f"{INTERVALS[method][0].upper()}{INTERVALS[method][1:]} intervals and {_tests(analysis, method)}.",
+        f"Shown are {INTERVALS[method]} intervals and {_tests(analysis, method)}.",
         variance(fit),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",

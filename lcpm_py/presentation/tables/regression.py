@@ -7,7 +7,7 @@ import pandas as pd
 
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.combined.by_term import Kind
-from lcpm_py.inference.combined.pooling import Analysis, first_fit
+from lcpm_py.inference.combined.pooling import Analysis, PooledFit, first_fit
 from lcpm_py.messages import listing, show, spell, suggestion
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.block import Block, Key, Options, abbreviation
@@ -93,7 +93,11 @@ def _outcomes(block: Block) -> Hashable:
     data = (fit := first_fit(block.analysis)).data
     rows = pd.util.hash_pandas_object(data.labels).to_numpy()
     arrays = (rows, data.sample.level, data.sample.weight)
-    return type(block.analysis), block.labels.event(fit), *(array.tobytes() for array in arrays)
+    return (
+        isinstance(block.analysis, PooledFit),
+        block.labels.event(fit),
+        *(array.tobytes() for array in arrays),
+    )
 
 
 def _options(block: Block) -> Hashable:

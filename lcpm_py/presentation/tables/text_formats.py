@@ -3,7 +3,7 @@
 import re
 import textwrap
 from html import escape
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 
 from rich.cells import cell_len
 
@@ -68,9 +68,11 @@ def html_page(layout: Layout) -> str:
 
 
 def _text_panel(panel: Layout) -> str:
-    rows = [[panel.stub, *(column.heading for column in panel.columns)]]
+    headings = [[panel.stub], *(column.heading_lines for column in panel.columns)]
+    rows = [*zip_longest(*(lines[::-1] for lines in headings), fillvalue="")][::-1]
+    n_head = len(rows)
     rows += [
-        [f"{'' if line.level is None else '  '}{line.text}", *cells] for line, cells in panel.rows()
+        (f"{'' if line.level is None else '  '}{line.text}", *cells) for line, cells in panel.rows()
     ]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     spans = [" " * widths[0]]
@@ -82,13 +84,13 @@ def _text_panel(panel: Layout) -> str:
             f" {span} ".center(len(span) + spare, "-") if span and spare > 3 else span + " " * spare
         )
 
-    def line(row: list[str]) -> str:
+    def line(row: tuple[str, ...]) -> str:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         return "  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
 
-    rule, (head, *body) = "-" * (sum(widths) + 2 * len(panel.columns)), map(line, rows)
+    rule, lines = "-" * (sum(widths) + 2 * len(panel.columns)), [*map(line, rows)]
     upper = ["  ".join(spans).rstrip()] if panel.spans else []
-    return "\n".join([rule, *upper, head, rule, *body, rule])
+    return "\n".join([rule, *upper, *lines[:n_head], rule, *lines[n_head:], rule])
 
 
 def _markdown_text(text: str) -> str:
