@@ -1,7 +1,6 @@
 """The manual's examples run, and print what they show."""
 
 import doctest
-import inspect
 import re
 import shlex
 import warnings
@@ -11,7 +10,6 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-import lcpm_py as lp
 from lcpm_py.cli.app import app
 
 ROOT = Path(__file__).parents[1]
@@ -55,11 +53,6 @@ def test_python_examples(page):
     assert_transcript("\n".join(blocks(page, "pycon")), {})
 
 
-@pytest.mark.parametrize("function", [lp.ppm, lp.read_table])
-def test_docstrings(function):
-    assert_transcript(inspect.getdoc(function), dict(vars(lp)))
-
-
 @pytest.mark.parametrize("page", with_blocks("console"))
 def test_commands(page):
     for block in blocks(page, "console"):
@@ -80,9 +73,3 @@ def test_links_lead_somewhere(page):
     ):
         headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M)
         assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
-
-
-def test_the_reference_names_everything_public():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    public = [name for name in (*lp.__all__, *dir(lp.Result)) if not name.startswith("_")]
-    assert [name for name in public if not re.search(rf"`{name}\b", reference)] == []

@@ -16,6 +16,7 @@ from lcpm_py.inference.variance.specification import CovarianceSpec
 
 _MOST_ROWS = 5_000
 _TOLERATED = {"lr": 1.0, "score": 0.2, "wald": 0.25, "brant": 0.25, "brant-directional": 0.12}
+_FEWEST = 20
 _PSUS_PER_DF = 10
 _LEVEL, _LARGEST_SIZE = 0.05, 0.065
 
@@ -38,7 +39,8 @@ def sparseness(
     squares = (values - (values @ share)[:, None]) ** 2
     kurtosis = (squares**2 @ share + 1e-300) / ((squares @ share) ** 2 + 1e-300 / len(share))
     df = len(columns) * (sample.n_levels - 2)
-    return float((len(columns) + kurtosis.mean()) * np.sqrt(df) / counts.min() / _TOLERATED[method])
+    needed = (len(columns) + kurtosis.mean()) * np.sqrt(df) / _TOLERATED[method]
+    return float(max(needed, 0 if method == "lr" else _FEWEST) / counts.min())
 
 
 def with_doubts_on_size(

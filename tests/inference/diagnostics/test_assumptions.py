@@ -1,0 +1,205 @@
+"""The checks speak on real data that break the model, and only there."""
+
+import json
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from typer.testing import CliRunner
+
+import lcpm_py as lp
+from lcpm_py.cli.app import app
+from tests.support import NHEFS, quiet, real_data, table
+
+pytestmark = pytest.mark.filterwarnings("error::lcpm_py.LcpmWarning")
+OUTPUTS = {
+    "summary": lambda fit: fit.summary(),
+    "ratios": lambda fit: fit.ratios(),
+    "table": lambda fit: fit.table(),
+    "conf_int": lambda fit: fit.conf_int(),
+    "pvalues": lambda fit: fit.pvalues,
+    "standardize": lambda fit: fit.standardize("qsmk"),
+    "contrast": lambda fit: fit.contrast({"age": 41}, {"age": 40}),
+    "marginal_effects": lambda fit: fit.marginal_effects("age"),
+    "wald_test": lambda fit: fit.wald_test("age"),
+    "plot": lambda fit: fit.plot(),
+    "report": lambda fit: fit.report(),
+}
+
+
+def nhefs(**options):
+    return lp.log_binomial(NHEFS, lp.datasets.nhefs(), **options)
+
+
+def streptomycin(**options):
+    return lp.ppm("outcome ~ arm + condition", lp.datasets.streptomycin(), reverse=True, **options)
+
+
+def alarms(run):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        run()
+    return [warning for warning in caught if "may mislead" in str(warning.message)]
+
+
+def test_nhefs_fails_the_link_check_and_hangs_on_one_row():
+    found = nhefs().assumptions()
+    assert not found.passed and not found.link.passed
+    # R: the logit's log-likelihood is -590.818 and ours -602.849.
+    assert found.link.gain == pytest.approx(12.031, abs=2e-3)
+    beside = found.link.ratios.loc["qsmk[T.yes]"]
+    assert_allclose(
+        beside, [0.838, 0.964, 0.805, 1.156, (0.176842 - 0.036193) / 0.092310], atol=6e-4
+    )
+    assert found.rows.index.tolist() == [391]
+    assert found.rows.loc[391, "ratio_without"] == pytest.approx(0.945, abs=5e-4)
+
+
+def test_streptomycin_is_pinned_and_not_proportional():
+    found = streptomycin().assumptions()
+    assert found.pinned == ["arm[T.streptomycin]", "condition[T.fair]"]
+    assert (found.proportionality.df, round(found.proportionality.statistic, 3)) == (12, 49.639)
+    by_cut = found.by_cut.loc["arm[T.streptomycin]"]
+    assert_allclose(by_cut["ratio"], [5.727, 1.574, 1.376, 0.982, 1.0], atol=5e-4)
+    assert all("`lcpm` with estimator='poisson'" in finding for finding in found.findings)
+
+
+def test_an_interior_fit_is_checked_too():
+    order = ["not", "notvery", "somewhat", "very"]
+    fit = lp.ppm(
+        "importance ~ gender + education + urban", real_data("carData", "CES11"), order=order
+    )
+    found = fit.assumptions()
+    assert fit.status == "interior" and "differ from cut to cut" in found.findings[-1]
+    assert found.by_cut.loc[("gender[T.Male]", "not|notvery"), "ratio"] == pytest.approx(
+        1.53, abs=5e-3
+    )
+
+
+@pytest.mark.parametrize("sign", ["+", "-"])
+def test_ratios_by_cut_of_a_table_are_its_own(sign):
+    found = lp.clm(
+        "a + b + c ~ x", table({0: (20, 30, 50), 1: (40, 20, 40)}), link="log", sign=sign
+    ).assumptions()
+    margin = 1.959964 * np.sqrt([1 / 20 + 1 / 40 - 2 / 100, 1 / 50 + 1 / 60 - 2 / 100])
+    expected = np.array([2.0, 1.2]) * np.exp([0 * margin, 0 * margin, -margin, margin])
+    assert_allclose(found.by_cut, expected.T, rtol=1e-6)
+    assert_allclose(found.link.ratios.iloc[0, :4], expected[:, 1], rtol=1e-6)
+
+
+def test_a_partial_model_is_told_what_it_adjusts(cohort):
+    fit = lp.ppm("y ~ x", cohort, nonparallel="~ z")
+    with pytest.warns(lp.LcpmWarning, match="adjust the top split only.*`lcpm`"):
+        assert "the others held fixed" not in fit.report()
+    assert fit.assumptions().proportionality.statistic == pytest.approx(
+        fit.proportionality_test("lr").statistic
+    )
+    assert lp.ppm("y ~ x", cohort, nonparallel="~ z", estimator="poisson").assumptions().passed
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_the_first_output_warns_once(output):
+    fit = nhefs()
+    assert alarms(lambda: (fit.params, fit.bse, fit.predict(), fit.llf, repr(fit))) == []
+    assert "assumptions" not in fit._fit.memo
+    (warning,) = alarms(lambda: OUTPUTS[output](fit))
+    assert warning.category is lp.LcpmWarning and warning.filename == __file__
+    assert "estimator='poisson'" in str(warning.message) and "spline" in str(warning.message)
+    assert alarms(fit.ratios) == []
+
+
+def test_checks_can_be_turned_off_and_change_no_number():
+    unchecked = nhefs(check=False)
+    assert "Poisson" not in unchecked.summary() and not unchecked.assumptions().passed
+    with quiet():
+        assert unchecked.ratios().equals(nhefs().ratios())
+
+
+def test_the_summary_leads_with_the_finding():
+    with quiet():
+        _, lead, beside, *_ = nhefs().summary().split("\n\n")
+    assert lead.startswith("These ratios may mislead.") and len(lead.splitlines()) <= 3
+    assert ["0.8379", "0.9645", "0.8048", "1.1557"] in [
+        line.split()[1:] for line in beside.splitlines()
+    ]
+
+
+def test_a_sound_ppm_passes_and_still_shows_each_cut(endometrial_fit):
+    assert endometrial_fit.assumptions().passed
+    assert "0.6341" in endometrial_fit.summary()  # exp(-0.455491), the published per-cut slope
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cov": "robust"},
+        {"cluster": np.arange(1629) % 60},
+        {"design": lp.SurveyDesign(np.full(1629, 500.0))},
+    ],
+    ids=list,
+)
+def test_the_link_is_checked_under_every_covariance(options):
+    link = nhefs(**options).assumptions().link
+    assert not link.passed
+    assert link.gain == pytest.approx(12.03, rel=0.5 if "cluster" in options else 0.01)
+
+
+def test_copies_in_a_cluster_are_no_further_evidence():
+    data = real_data("MASS", "birthwt").assign(mother=range(189))
+    copies, formula = data.loc[data.index.repeat(50)], "low ~ smoke + age + lwt + C(race)"
+    assert lp.log_binomial(formula, copies, cluster="mother").assumptions().passed
+    assert not lp.log_binomial(formula, copies).assumptions().passed
+
+
+def test_a_sandwich_brings_the_generalised_score_test(cohort):
+    fit = lp.ppm("y ~ x + z", cohort, cov="robust")
+    assert (
+        fit.assumptions().proportionality.statistic == fit.proportionality_test("score").statistic
+    )
+
+
+@pytest.mark.parametrize("cov", ["observed", "robust"])
+def test_many_levels_are_checked_at_a_few_cuts(cov):
+    generator = np.random.default_rng(1)
+    x = generator.integers(0, 2, 600)
+    found = lp.ppm(
+        "y ~ x", {"x": x, "y": (generator.normal(size=600) + x).round(1)}, cov=cov
+    ).assumptions()
+    assert len(found.by_cut) == 5 and found.proportionality.df == 4 and not found.passed
+
+
+def test_the_link_of_a_per_cut_model():
+    fit = lp.lcpm("outcome ~ arm + condition", lp.datasets.streptomycin(), reverse=True)
+    assert len(fit.assumptions().link.ratios) == 15 and not fit.assumptions().link.passed
+
+
+def test_a_check_that_cannot_run_says_why():
+    with quiet():
+        fit = lp.ppm("a + b + c ~ x", table({0: (5, 3, 4), 1: (0, 0, 6)}))
+        assert "The check of the link could not run" in fit.summary()
+    with pytest.raises(lp.NotAvailableError, match="proportionality_test"):
+        lp.clm("a + b ~ x", table({0: (5, 3), 1: (2, 6)})).assumptions()
+
+
+def test_a_checked_fit_pickles():
+    fit = streptomycin()
+    assert (
+        pickle.loads(pickle.dumps((fit, fit.assumptions())))[0].assumptions().findings
+        == fit.assumptions().findings
+    )
+
+
+def test_the_command_carries_the_finding(tmp_path):
+    lp.datasets.nhefs().to_csv(tmp_path / "nhefs.csv", index=False)
+    arguments = ["fit", str(tmp_path / "nhefs.csv"), NHEFS, "--model=log-binomial", "--json"]
+    outcome = CliRunner().invoke(app, arguments)
+    found = json.loads(outcome.stdout)["assumptions"]
+    assert (
+        outcome.stderr.count("may mislead") == 1 and "--estimator poisson" in found["findings"][0]
+    )
+    assert found["link"]["terms"]["qsmk[T.yes]"]["poisson"] == pytest.approx(0.9645, abs=1e-4)
+    assert CliRunner().invoke(app, [*arguments, "--no-check"]).stderr == ""
+    robust = json.loads(CliRunner().invoke(app, [*arguments, "--estimator=poisson"]).stdout)
+    assert (robust["llf"], robust["aic"], robust["n_risks_above_one"]) == (None, None, 23)
