@@ -261,7 +261,8 @@ def cut_heading(analysis: Analysis, labels: Labels, cut: int) -> str:
 
 def events_column(entries: Sequence[Entry], cut: int) -> Column:
     cells = [events_of(entry.counts, cut) if entry.counts else "" for entry in entries]
-    return Column("Events/N (%)", cells, "counts")
+    totals = [count(entry.counts.n) if entry.counts else "" for entry in entries]
+    return Column("Events/N (%)", cells, "counts", totals=totals)
 
 
 def _at(numbers: Floats | None, cut: int) -> Floats:

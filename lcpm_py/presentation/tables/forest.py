@@ -31,7 +31,7 @@ def forest(layout: Layout) -> "Figure":
     """Several estimates on one line of the table, as for each cut, go one below the other."""
     if layout.is_ratio is None:
         raise NotAvailableError("Ratios and coefficients cannot share an axis. Plot each fit.")
-    series = [_series(layout, column) for column in layout.columns if column.role == "estimate"]
+    series = _series(layout)
     tests = [column for column in layout.columns if column.role == "interaction"]
     rows = list(_rows(layout, series, tests))
     drawn = [row for row in rows if row.numbers is not None]
@@ -82,12 +82,15 @@ def forest(layout: Layout) -> "Figure":
     return figure
 
 
-def _series(layout: Layout, estimate: Column) -> list[Column]:
-    """An estimate, after the counts that belong to it alone."""
-    counts = [c for c in layout.columns if c.role == "counts" and c.span == estimate.span]
-    spans = [c.span for c in layout.columns if c.role == "estimate"]
-    sizes = {sum(c.role == "counts" and c.span == span for c in layout.columns) for span in spans}
-    return [*(counts if len(sizes) == 1 else ()), estimate]
+def _series(layout: Layout) -> list[list[Column]]:
+    """Each estimate, after its own counts; or after N, where the counts are for several cuts."""
+    counts = [column for column in layout.columns if column.role == "counts"]
+    estimates = [column for column in layout.columns if column.role == "estimate"]
+    own = [[column for column in counts if column.span == e.span] for e in estimates]
+    if len(set(map(len, own))) > 1 or not own[0]:
+        totals = {tuple(column.totals) for column in counts}
+        own = [[Column("N", n, "counts") for n in totals if n and len(totals) == 1]] * len(own)
+    return [[*before, estimate] for before, estimate in zip(own, estimates, strict=True)]
 
 
 def _general(column: Column) -> str:
@@ -101,12 +104,14 @@ def _rows(layout: Layout, series: list[list[Column]], tests: list[Column]) -> It
         indent, is_variable = "" if line.level is None else "   ", line.level is None
         label, tested = indent + plain_label(line.text), [column.cells[k] for column in tests]
         present = [(s, own) for s, own in enumerate(series) if own[-1].cells[k]]
-        if len(series) > 1 or not present:
+        alike = {tuple(column.cells[k] for column in own) for _, own in present}
+        one_line = len(series) == 1 or (len(alike) == 1 and len(present) == len(series))
+        if not (present and one_line):
             yield _Row(label, blank + tested, is_variable=is_variable)
-        for s, own in present:
+        for s, own in present[: 1 if one_line else None]:
             estimate, cells = own[-1], [column.cells[k] for column in own]
             assert estimate.numbers is not None
-            if len(series) == 1:
+            if one_line:
                 yield _Row(label, cells + tested, estimate.numbers[k], is_variable=is_variable)
             else:
                 name = f"{indent}   {plain_label(estimate.span)}"

@@ -16,8 +16,10 @@ def with_interval(numbers: Iterable[float], digits: int = 2) -> str:
     while upper - lower > 1e-8 and digits < _MOST_DIGITS and _hidden(lower, upper, digits):
         digits += 1
     point, low, high = (decimal(value, digits) for value in (estimate, lower, upper))
+    if np.isnan(estimate) and not (np.isfinite(upper) or (np.isfinite(lower) and lower)):
+        return NOT_ESTIMABLE
     if np.isnan(lower) or np.isnan(upper):
-        return NOT_ESTIMABLE if np.isnan(estimate) else f"{point} (no interval)"
+        return f"{point} (no interval)"
     return f"{point} ({low} to {high})"
 
 

@@ -99,7 +99,7 @@ def _text(text: str) -> str:
     escaped = "".join(
         _SPECIAL.get(char) or _greek(char) for char in unicodedata.normalize("NFC", text)
     )
-    return re.sub("-(?=-)", "-{}", escaped)
+    return re.sub(r"(?<![^ (])''(?=\S)", "``", re.sub("-(?=-)", "-{}", escaped))
 
 
 def _greek(char: str) -> str:

@@ -32,6 +32,7 @@ class Column:
     role: Literal["counts", "crude", "estimate", "p", "interaction"]
     span: str = ""  # the heading over it and its neighbours
     numbers: Floats | None = None  # of an estimate: the value and limits on each line
+    totals: Sequence[str] = ()  # of counts: N alone
     may_break: bool = False  # whether a table too wide for the page may be continued from here
 
     @property

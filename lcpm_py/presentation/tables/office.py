@@ -8,10 +8,9 @@ from typing import Any
 from lcpm_py.errors import MissingExtraError
 from lcpm_py.presentation.tables.layout import Layout
 
-_POINTS, _MARGIN = 9, 54  # the type size, and the page's margin, in points
-_CHARACTER = 4.6  # the width of a character, in points
-_PORTRAIT, _LANDSCAPE = 110, 148  # characters across a page
-_WIDEST_STUB = 34  # beyond this labels wrap
+_POINTS, _MARGIN = 9, 43  # the type size, and the page's margin, in points
+_CHARACTER = 5.5  # points, with room for a wider font where Times is not installed
+_PANEL, _WIDEST_STUB = 124, 30  # characters; longer labels wrap
 
 
 def word(layout: Layout) -> bytes:
@@ -25,9 +24,9 @@ def word(layout: Layout) -> bytes:
     style.font.name, style.font.size = "Times New Roman", Pt(_POINTS)
     style.paragraph_format.space_before = style.paragraph_format.space_after = Pt(1)
     style.paragraph_format.line_spacing = 1
-    panels, page = layout.panels(_LANDSCAPE), document.sections[0]
+    panels, page = layout.panels(_PANEL), document.sections[0]
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Pt(_MARGIN)
-    if max(sum(_widths(panel)) for panel in panels) > _PORTRAIT:
+    if max(sum(_widths(panel)) for panel in panels) > page.page_width.pt - 2 * _MARGIN:
         page.orientation = WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height = page.page_height, page.page_width
     for panel in panels:
@@ -85,8 +84,10 @@ def excel(layout: Layout) -> bytes:
     return _saved(book)
 
 
-def _widths(panel: Layout) -> list[int]:
-    return [min(panel.stub_width, _WIDEST_STUB), *(column.width for column in panel.columns)]
+def _widths(panel: Layout) -> list[float]:
+    """In points."""
+    widths = [min(panel.stub_width + 2, _WIDEST_STUB), *(column.width for column in panel.columns)]
+    return [_CHARACTER * max(width, 8.5) for width in widths]
 
 
 def _word_table(document: Any, panel: Layout, room: float) -> None:
@@ -94,11 +95,10 @@ def _word_table(document: Any, panel: Layout, room: float) -> None:
     from docx.shared import Pt
 
     widths = _widths(panel)
-    unit = min(1.25 * _CHARACTER, room / (sum(widths) + len(widths)))
     table = document.add_table(0, len(widths))
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
-        column.width = Pt((width + 1) * unit)
+        column.width = Pt(width * min(1, room / sum(widths)))
 
     def put(cell: Any, text: str, alignment: Any, bold: bool = False) -> Any:
         paragraph = cell.paragraphs[0]

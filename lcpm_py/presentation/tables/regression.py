@@ -85,7 +85,8 @@ def _merged(parts: Sequence[Sequence[Column]], role: str) -> list[Column]:
         pairs = list(zip(known.cells, column.cells, strict=True))
         if any(a and b and a != b for a, b in pairs):
             return []
-        merged[column.heading] = replace(known, cells=[a or b for a, b in pairs])
+        totals = [a or b for a, b in zip(known.totals, column.totals, strict=True)]
+        merged[column.heading] = replace(known, cells=[a or b for a, b in pairs], totals=totals)
     return list(merged.values())
 
 
