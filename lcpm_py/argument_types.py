@@ -32,3 +32,4 @@ Population: TypeAlias = Column | Data
 
 
 Hypothesis: TypeAlias = Names | Params | pd.DataFrame
+LevelLabels: TypeAlias = Mapping[str, Mapping[Hashable, str]]

@@ -74,6 +74,10 @@ newdata : DataFrame or dict, optional
 covariates : {"fixed", "sampled"}, optional
     Whether the variance includes that of the covariates' own distribution. By default it does
     under a survey design.
+labels : dict, optional
+    Words for variables, terms and the response, in place of those from the data file.
+levels : dict of dicts, optional
+    Words for levels, as in {"sex": {0: "Male", 1: "Female"}}.
 over : str, dict, array or DataFrame, optional
     Whom to average over; by default all rows fitted. A subset is a true-or-false column or array, a
     query such as "age > 60", or a dict such as {"treated": 1}. A table is another population.

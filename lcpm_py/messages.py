@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from itertools import islice
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -39,17 +40,18 @@ _COMMAND_CALLS = {
     "bootstrap": "--bootstrap N",
     "standardize": "--standardize COLUMN",
 }
-_as_flags: ContextVar[bool] = ContextVar("as_flags", default=False)
+Reader: TypeAlias = Literal["python", "command", "report"]
+_reader: ContextVar[Reader] = ContextVar("reader", default="python")
 
 
 @contextmanager
-def spelled_as_flags() -> Iterator[None]:
-    """Within this, messages name the command's flags and not Python's options."""
-    token = _as_flags.set(True)
+def spelled_for(reader: Reader) -> Iterator[None]:
+    """Within this, messages name options as the command's flags, or for a report in words."""
+    token = _reader.set(reader)
     try:
         yield
     finally:
-        _as_flags.reset(token)
+        _reader.reset(token)
 
 
 def spell(option: str, value: object = _NO_VALUE, flag: str | None = None) -> str:
@@ -58,18 +60,21 @@ def spell(option: str, value: object = _NO_VALUE, flag: str | None = None) -> st
     `flag` is for one that the command calls otherwise. Call this when the message is made, never
     at import.
     """
-    flag = f"--{flag or option.replace('_', '-')}"
+    flag, words = f"--{flag or option.replace('_', '-')}", option.replace("_", " ")
     if value is _NO_VALUE:
-        return either(f"`{option}`", flag)
+        return either(f"`{option}`", flag, f"the {words} option")
     typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-    return either(f"{option}={show(value)}", f"{flag} {shlex.quote(typed)}")
+    return either(
+        f"{option}={show(value)}", f"{flag} {shlex.quote(typed)}", f'the {words} option "{typed}"'
+    )
 
 
 def spell_call(function: str) -> str:
     """A function or method, or the flag that does its work."""
-    return either(f"`{function}`", _COMMAND_CALLS.get(function, f"{function} (in Python)"))
+    flag = _COMMAND_CALLS.get(function, f"{function} (in Python)")
+    return either(f"`{function}`", flag, f"the {function.replace('_', ' ')} function")
 
 
-def either(python: str, command: str) -> str:
-    """The words for a caller in Python, or those for a user of the command."""
-    return command if _as_flags.get() else python
+def either(python: str, command: str, report: str | None = None) -> str:
+    """The words for a caller in Python, a user of the command, or the reader of a report."""
+    return {"python": python, "command": command, "report": report or python}[_reader.get()]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.argument_types import Column, Names, Population
+from lcpm_py.argument_types import Column, LevelLabels, Names, Population
 from lcpm_py.choices import CovariateSampling, IntervalMethod
 from lcpm_py.docstrings import with_shared_parameters
 from lcpm_py.errors import InputError, require_choice
@@ -27,7 +27,6 @@ from lcpm_py.presentation.tables.table import Table
 from lcpm_py.result import Result
 
 AnyFit: TypeAlias = Result | Pooled
-LevelLabels: TypeAlias = Mapping[str, Mapping[Hashable, str]]
 
 
 @with_shared_parameters
@@ -55,10 +54,6 @@ def table(
     ----------
     fits : fit, list of fits or dict
         Several stand side by side, under the keys of a dict. A fit may be pooled.
-    labels : dict, optional
-        Words for variables, terms and the response, in place of those from the data file.
-    levels : dict of dicts, optional
-        Words for levels, as in {"sex": {0: "Male", 1: "Female"}}.
     variables : str or sequence of str, optional
         The variables to show; by default all. The footnote still names the adjustment set.
     per : dict, optional
@@ -143,7 +138,7 @@ def subgroups(
     --------
     >>> fit = lp.log_binomial("death ~ qsmk + age", lp.datasets.nhefs(), estimator="poisson")
     >>> lp.subgroups(fit, "qsmk", by="sex")["events"].to_dict()
-    {'male': 196, 'female': 122}
+    {'male': 195, 'female': 123}
     """
     analysis = _analysis(fit, "subgroups")
     return analyse_subgroups(analysis, exposure, by, values, reference, alpha, method).frame()
@@ -178,10 +173,6 @@ def subgroup_table(
         The values of the exposure to compare; by default all its levels.
     reference : optional
         The value that they are compared with.
-    labels : dict, optional
-        Words for variables and the response, in place of those from the data file.
-    levels : dict of dicts, optional
-        Words for levels, as in {"sex": {0: "Male", 1: "Female"}}.
     title : str, optional
         By default the measure, the event and the comparison.
     digits : int

@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.argument_types import Column, Data, Hypothesis, Names, Params, Population, Seed, Values
+from lcpm_py.argument_types import (
+    Column,
+    Data,
+    Hypothesis,
+    LevelLabels,
+    Names,
+    Params,
+    Population,
+    Seed,
+    Values,
+)
 from lcpm_py.choices import (
     BootstrapKind,
     CovariateSampling,
@@ -44,6 +54,7 @@ from lcpm_py.maximum.certified import Status
 from lcpm_py.presentation import description, report, summary
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.plots.kinds import plot
+from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -130,7 +141,7 @@ class Result:
     @property
     def df_design(self) -> float | None:
         """The degrees of freedom of a survey design."""
-        return self._fit.cov_spec.df
+        return self._fit.cov_spec.df if self._fit.data.is_survey else None
 
     @property
     def status(self) -> Status:
@@ -343,7 +354,8 @@ class Result:
         Returns
         -------
         DataFrame
-            By parameter: `estimate`, `se`, `lower`, `upper`, `pvalue`, and the interval's `method`.
+            By parameter: `estimate`, `se`, `lower`, `upper`, `pvalue`, the interval's `method`,
+            and under a small-sample correction its `df`.
         """
         return intervals.coefficient_table(self._fit, names, alpha, method, n_jobs, progress)
 
@@ -426,15 +438,22 @@ class Result:
         return summary.summary(self._fit, alpha, method, n_jobs)
 
     @with_shared_parameters
-    def report(self, alpha: float = 0.05, method: IntervalMethod = "auto") -> str:
-        """The summary with plots, further checks and provenance.
+    def report(
+        self,
+        alpha: float = 0.05,
+        method: IntervalMethod = "auto",
+        *,
+        labels: Mapping[str, str] | None = None,
+        levels: LevelLabels | None = None,
+    ) -> str:
+        """The table of ratios with plots, a methods paragraph, all checks and provenance.
 
         Returns
         -------
         str
             A self-contained HTML page.
         """
-        return report.report(self._fit, alpha, method)
+        return report.report(self._fit, alpha, method, Labels.of([self._fit], labels, levels))
 
     @with_shared_parameters
     def predict(
@@ -773,6 +792,8 @@ class Result:
         at: Mapping[str, Hashable] | None = None,
         alpha: float = 0.05,
         method: IntervalMethod = "auto",
+        labels: Mapping[str, str] | None = None,
+        levels: LevelLabels | None = None,
     ) -> "Figure":
         """Draw the fit. It needs matplotlib.
 
@@ -792,4 +813,5 @@ class Result:
         matplotlib.figure.Figure
             Open in pyplot, so that `plt.show()` and notebooks display it.
         """
-        return plot(self._fit, kind, name, at, alpha, method)
+        words = Labels.of([self._fit], labels, levels)
+        return plot(self._fit, kind, name, at, alpha, method, words)

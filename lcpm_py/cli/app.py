@@ -18,7 +18,7 @@ from lcpm_py.cli.checks import decoded, require_valid_flags
 from lcpm_py.cli.rendering import as_html, as_json, as_text
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import LcpmError, LcpmWarning
-from lcpm_py.messages import spelled_as_flags
+from lcpm_py.messages import spelled_for
 from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import printable
 from lcpm_py.version import __version__
@@ -47,7 +47,7 @@ def _fit(**options: Any) -> None:
     Example: lcpm fit cohort.csv "pain ~ treated + age" --order none,mild,severe
     """
     try:
-        with spelled_as_flags(), _warnings_on_stderr() as messages:
+        with spelled_for("command"), _warnings_on_stderr() as messages:
             agrees = _run(Request(**decoded(options)), messages)
     except LcpmError as error:
         _tell("error", str(error))

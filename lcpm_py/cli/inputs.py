@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from lcpm_py import api
+from lcpm_py.choices import SinglePsu
 from lcpm_py.cli.lists import known_level, numbers, split
 from lcpm_py.cli.request import Model, Request
 from lcpm_py.cli.tables import about, read_data, read_further
@@ -62,7 +63,7 @@ def fit(request: Request) -> Result:
             request.strata,
             request.fpc,
             subpopulation=request.subpopulation,
-            single_psu=request.single_psu or "error",
+            single_psu=cast(SinglePsu, request.single_psu or "error"),
             df=request.design_df,
         )
     return _FITTERS[request.model](

@@ -9,6 +9,7 @@ from lcpm_py.design.values import label
 from lcpm_py.presentation.document import Block, Grid, Paragraph, Summary
 from lcpm_py.presentation.json_text import fit_content, hypothesis_content, json_text
 from lcpm_py.presentation.report import report
+from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.version import __version__
 
 
@@ -20,7 +21,9 @@ def as_text(analyses: Analyses) -> str:
 
 def as_html(analyses: Analyses, command: str, notes: list[str]) -> str:
     request, fit = analyses.request, analyses.result._fit
-    return report(fit, request.alpha, analyses.intervals, command, notes, _further(analyses))
+    return report(
+        fit, request.alpha, analyses.intervals, Labels.of([fit]), command, notes, _further(analyses)
+    )
 
 
 def as_json(analyses: Analyses, warnings: list[str]) -> str:

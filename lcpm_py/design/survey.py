@@ -1,66 +1,152 @@
 """Survey designs, and the sampling units that design-based and clustered variances sum over."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from lcpm_py.argument_types import Column
 from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.choices import ReplicateMethod, SinglePsu
 from lcpm_py.design import values
+from lcpm_py.design.replicate_weights import ReplicateWeights, multipliers_of
 from lcpm_py.design.table import Table
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.messages import listing, show, spell
 
-_SINGLE_PSU = ("error", "certainty", "adjust", "average")
+_MOST_APART = 3  # how many times the full sample's total the replicates' mean total may be
 
 
 @dataclass(frozen=True, eq=False)
 class SurveyDesign:
-    """How a sample was drawn. Each part is a column name, or one value for each row.
+    """How a sample was drawn: its strata and PSUs, or its replicate weights.
 
-    weights: sampling weights; by default from `fpc`, or else equal.
-    psu: primary sampling units, nested within strata; by default each row is one.
-    strata: by default a single stratum.
-    fpc: each stratum's number of PSUs in the population, or its sampling fraction if none is
-        above 1; by default sampling is with replacement.
-    subpopulation: true for the rows to analyse. The others stay in the design.
-    single_psu: what a stratum with one PSU adds to the variance: "error", nothing ("certainty"),
-        its distance from the mean of all PSUs ("adjust"), or the other strata's mean ("average").
-    df: degrees of freedom for t and F; by default PSUs minus strata.
+    Pass it to a model as `design`, with all rows of the sample. Rows that are outside the
+    subpopulation or incomplete stay in the design.
+
+    Parameters
+    ----------
+    weights : str or array-like, optional
+        Sampling or inverse-probability weights. By default from `fpc`, or else equal. They may be
+        missing outside the subpopulation. This and the next four are each a column name, or one
+        value for each row.
+    psu : str or array-like, optional
+        Primary sampling units, nested within strata. By default each row is one.
+    strata : str or array-like, optional
+        By default there is one stratum.
+    fpc : str or array-like, optional
+        Each stratum's number of PSUs in the population, or its sampling fraction if none is above
+        1. By default sampling is with replacement.
+    subpopulation : str or array-like, optional
+        True or 1 for the rows to analyse.
+    single_psu : {"error", "certainty", "adjust", "average"}, default "error"
+        What a stratum with one PSU adds to the variance: an error, nothing, its distance from the
+        mean of all PSUs, or the mean of what the other strata add.
+    df : float, optional
+        Degrees of freedom for t and F. By default the PSUs minus the strata, or the independent
+        replicates minus one, counted at the rows of the fit.
+    replicates : sequence of str, optional
+        The columns of replicate weights, in place of `psu`, `strata` and `fpc`. Each holds whole
+        weights, not multipliers of `weights`. The model is refitted with each.
+    method : {"JK1", "JKn", "BRR", "Fay", "bootstrap", "SDR"}, optional
+        How the replicates were made: the jackknife without or with strata, balanced repeated
+        replication, Fay's form of it, the bootstrap, or successive differences. Required with
+        `replicates`.
+    scale : float, optional
+        The variance is `scale` times the sum of `rscales` times each squared deviation. For R
+        replicates the methods' defaults are, in the order above, (R - 1) / R, 1, 1 / R,
+        1 / (R (1 - rho)^2), 1 / (R - 1) and 4 / R.
+    rscales : float or array-like, optional
+        One number for each replicate, by default 1. Required for "JKn".
+    rho : float, optional
+        Fay's coefficient. Required for "Fay".
+    mse : bool, default False
+        Whether deviations are from the full sample's estimate, and not from the replicates' mean.
+
+    Examples
+    --------
+    >>> clinics = {
+    ...     "region": [1, 1, 1, 2, 2, 2], "clinic": [1, 2, 3, 1, 2, 3], "w": [8, 8, 8, 3, 3, 3],
+    ...     "new": [0, 1, 1, 0, 0, 1], "cured": [9, 14, 17, 6, 10, 15], "ill": [21, 16, 13] * 2,
+    ... }
+    >>> design = lp.SurveyDesign(weights="w", psu="clinic", strata="region")
+    >>> lp.log_binomial("cured + ill ~ new", clinics, design=design).df_design
+    4
     """
 
-    weights: Any = None
-    psu: Any = None
-    strata: Any = None
-    fpc: Any = None
+    weights: Column | None = None
+    psu: Column | None = None
+    strata: Column | None = None
+    fpc: Column | None = None
     _: KW_ONLY
-    subpopulation: Any = None
-    single_psu: str = "error"
+    subpopulation: Column | None = None
+    single_psu: SinglePsu = "error"
     df: float | None = None
+    replicates: Sequence[str] | None = None
+    method: ReplicateMethod | None = None
+    scale: float | None = None
+    rscales: ArrayLike | None = None
+    rho: float | None = None
+    mse: bool = False
 
     def __post_init__(self) -> None:
-        require_choice("single_psu", self.single_psu, _SINGLE_PSU)
-        if self.df is not None and not self.df > 0:
+        require_choice("single_psu", self.single_psu, get_args(SinglePsu))
+        require_choice("mse", self.mse, (False, True))
+        if self.df is not None and not (isinstance(self.df, Real) and self.df > 0):
             raise InputError.about(
                 "df", self.df, "is not positive. Leave it out for the default.", flag="design-df"
             )
+        if self.replicates is None:
+            if self.mse or self._given("method", "scale", "rscales", "rho"):
+                raise InputError(
+                    f"{self._given('method', 'scale', 'rscales', 'rho') or spell('mse')} is for "
+                    f"replicate weights. Name their columns in {spell('replicates')}, or leave it "
+                    "out."
+                )
+            return
+        if option := self._given("psu", "strata", "fpc"):
+            raise InputError(
+                f"Replicate weights already hold the design, so {option} has no use. Leave out one "
+                "or the other."
+            )
+        _multipliers(self)
+
+    def _given(self, *options: str) -> str | None:
+        return next((spell(name) for name in options if getattr(self, name) is not None), None)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """Clusters are the case of one stratum and no design degrees of freedom."""
+    """Clusters are the case of one stratum. With replicate weights each row is a unit."""
 
-    unit: Ints  # the PSU of each row
+    unit: Ints  # the PSU of each row in the fit
     stratum: Ints  # the stratum of each PSU, also of those with no row in the fit
     fraction: Floats  # the sampling fraction of each stratum
     single_psu: str = "error"
-    df: float | None = None
+    is_survey: bool = False
+    given_df: float | None = None
+    mean_weight: float = 1.0
+    replicates: ReplicateWeights | None = None
 
-    @property
-    def is_survey(self) -> bool:
-        return self.df is not None
+    @cached_property
+    def df(self) -> float | None:
+        """A survey's degrees of freedom. Units with no row in the fit add none."""
+        if not self.is_survey or self.given_df is not None:
+            return self.given_df
+        if self.replicates is not None:
+            return max(self.replicates.rank(self._present) - 1, 1)
+        n_psus, n_strata = self.occupied
+        return max(n_psus - n_strata, 1)
+
+    @cached_property
+    def occupied(self) -> tuple[int, int]:
+        """The numbers of PSUs and of strata with a row in the fit."""
+        return len(self._present), len(np.unique(self.stratum[self._present]))
 
     @cached_property
     def sizes(self) -> Ints:
@@ -70,6 +156,10 @@ class Sampling:
     def lonely(self) -> Mask:
         return (self.sizes == 1) & (self.fraction < 1)
 
+    @cached_property
+    def _present(self) -> Ints:
+        return np.flatnonzero(np.bincount(self.unit))
+
 
 def design_columns(design: SurveyDesign | None) -> list[str]:
     if design is None:
@@ -77,7 +167,7 @@ def design_columns(design: SurveyDesign | None) -> list[str]:
     if not isinstance(design, SurveyDesign):
         raise InputError(f"`design` is a {type(design).__name__}. Pass a SurveyDesign.")
     parts = (design.weights, design.psu, design.strata, design.fpc, design.subpopulation)
-    return [part for part in parts if isinstance(part, str)]
+    return [part for part in parts if isinstance(part, str)] + _replicate_names(design)
 
 
 def resolve_design(design: SurveyDesign, table: Table) -> tuple[Sampling, Floats, Mask | None]:
@@ -95,14 +185,17 @@ def resolve_design(design: SurveyDesign, table: Table) -> tuple[Sampling, Floats
     fraction = np.zeros(len(sizes))
     if design.fpc is not None:
         fraction = _fractions(_complete(table, design.fpc, "fpc"), row_stratum, sizes)
-    df = len(stratum) - len(sizes) if design.df is None else design.df
-    sampling = Sampling(unit, stratum, fraction, design.single_psu, df)
+    sampling = Sampling(unit, stratum, fraction, design.single_psu, True, design.df)
     _require_two_psus(sampling, names)
+    inside = _subpopulation(design, table)
     if design.weights is not None:
-        weights = values.counts(_complete(table, design.weights, "weights"), "sampling weights")
+        weights = _weights(table, design.weights, "weights", inside)
     else:
         weights = np.ones(len(table)) if design.fpc is None else 1 / fraction[row_stratum]
-    return sampling, weights, _subpopulation(design, table)
+        weights = weights if inside is None else weights * inside
+    mean_weight = weights.sum() / max(np.count_nonzero(weights), 1)
+    replicates = None if design.replicates is None else _replicates(design, table, weights, inside)
+    return replace(sampling, mean_weight=mean_weight, replicates=replicates), weights, inside
 
 
 def cluster_sampling(column: pd.Series) -> Sampling:
@@ -115,15 +208,65 @@ def cluster_sampling(column: pd.Series) -> Sampling:
     return Sampling(unit, np.zeros(len(clusters), dtype=np.intp), np.zeros(1))
 
 
-def _complete(table: Table, given: Any, option: str) -> pd.Series:
+def _complete(table: Table, given: Column, option: str, inside: Mask | None = None) -> pd.Series:
+    """The column at the rows `inside`, by default all."""
     column = table.column_or_values(given, option)
+    column = column if inside is None else column[inside]
     missing = values.missing_rows(column)
     if missing is not None:
+        remedy = "Fill it in, or remove rows that were never part of the sample."
+        if option == "weights":
+            remedy = (
+                f"Fill it in, or mark the rows that have a weight with {spell('subpopulation')}."
+            )
         raise InputError(
-            f"{values.first(column, missing)}, but the design needs {spell(option)} for every row. "
-            "Fill it in, or remove rows that were never part of the sample."
+            f"{values.first(column, missing)}, but the design needs {spell(option)} for every row"
+            f"{'' if inside is None else ' of the subpopulation'}. {remedy}"
         )
     return column
+
+
+def _weights(table: Table, given: Column, option: str, inside: Mask | None) -> Floats:
+    """Zero outside the subpopulation, whatever stands there."""
+    weights = np.zeros(len(table))
+    role = "sampling weights" if option == "weights" else "replicate weights"
+    column = _complete(table, given, option, inside)
+    weights[slice(None) if inside is None else inside] = values.counts(column, role)
+    return weights
+
+
+def _replicate_names(design: SurveyDesign) -> list[str]:
+    return [] if design.replicates is None else list(design.replicates)
+
+
+def _multipliers(design: SurveyDesign) -> Floats:
+    assert design.replicates is not None
+    return multipliers_of(
+        design.replicates, design.method, design.scale, design.rscales, design.rho
+    )
+
+
+def _replicates(
+    design: SurveyDesign, table: Table, weights: Floats, inside: Mask | None
+) -> ReplicateWeights:
+    names, weightless = _replicate_names(design), weights == 0
+    factors, total = np.empty((len(names), len(table))), 0.0
+    for row, name in zip(factors, names, strict=True):
+        row[:] = _weights(table, name, "replicates", inside)
+        if (revived := weightless & (row > 0)).any():
+            raise InputError(
+                f"{values.first(table.column(name), revived)}, where the full sample's weight is "
+                f"zero. Check that {spell('weights')} belongs with these replicates."
+            )
+        total += row.sum() / len(names)
+    if not weights.sum() / _MOST_APART <= total <= weights.sum() * _MOST_APART:
+        raise InputError(
+            f"The replicate weights sum to {total:.4g} on average, and the full sample's to "
+            f"{weights.sum():.4g}. Give {spell('weights')} the weights that belong with them; if "
+            "the replicates are multipliers, multiply them by the weights first."
+        )
+    factors /= np.where(weightless, 1.0, weights)
+    return ReplicateWeights(str(design.method), names, factors, _multipliers(design), design.mse)
 
 
 def _fractions(column: pd.Series, row_stratum: Ints, sizes: Ints) -> Floats:
@@ -155,7 +298,7 @@ def _require_two_psus(sampling: Sampling, names: pd.Index) -> None:
             "variance cannot be estimated. Merge it with a similar stratum, or pass "
             f"{spell('single_psu', 'certainty')}, 'adjust' or 'average'."
         )
-    if not sampling.df:
+    if sampling.given_df is None and len(sampling.stratum) == len(sampling.sizes):
         raise InputError(
             "Every stratum has one PSU, which leaves no degrees of freedom. Merge strata, or "
             f"leave out {spell('strata')}."

@@ -24,7 +24,9 @@ class Estimates:
 
     @property
     def standard_errors(self) -> Floats:
-        return np.where(np.isfinite(self.values), np.sqrt(self.covariance.diagonal()), np.nan)
+        """NaN also for a variance of zero, which is never certainty."""
+        variances = self.covariance.diagonal()
+        return np.where(np.isfinite(self.values) & (variances > 0), np.sqrt(variances), np.nan)
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Estimate, standard error, and Wald limits and p-value."""

@@ -52,6 +52,7 @@ class Boundary:
 
     @property
     def on_boundary(self) -> bool:
+        """Whether any constraint is active."""
         return bool(len(self._maximum.active))
 
     @cached_property
@@ -107,7 +108,18 @@ class Boundary:
         return _relaxed_gain(maximum) * maximum.model.sample.total
 
     def explain(self, most: int = 5) -> list[str]:
-        """The active constraints in words."""
+        """The active constraints in words.
+
+        Parameters
+        ----------
+        most : int
+            How many to spell out; the rest are counted.
+
+        Returns
+        -------
+        list of str
+            A phrase for each.
+        """
         lines = [
             self._labels.sentence(line) + ("" if line.binding else ", touching only")
             for line in self.active.head(most).itertuples()

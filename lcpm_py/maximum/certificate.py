@@ -25,18 +25,36 @@ class Certificate:
     """Evidence that a point is the constrained maximum.
 
     Residuals are per unit of weight and in standardised covariates, so they depend on no units.
+
+    Attributes
+    ----------
+    violation : float
+        The most by which any constraint is exceeded.
+    stationarity : float
+        The largest entry of the gradient of the Lagrangian.
+    complementarity : float
+        The sum of multiplier times slack.
+    duality_gap : float
+        How much higher the log-likelihood could be, to second order.
+    remaining_step : float
+        The largest relative change that a further Newton step would make.
+    strictly_concave : bool
+        For the log link, the rank condition of Theorem 1 of Singh and Fick.
+    concave : bool
+        Whether every local maximum is known to be global.
     """
 
-    violation: float  # the most by which any constraint is exceeded
-    stationarity: float  # the largest entry of the gradient of the Lagrangian
-    complementarity: float  # the sum of multiplier times slack
-    duality_gap: float  # how much higher the log-likelihood could be, to second order
-    remaining_step: float  # the largest relative change that a further Newton step would make
-    strictly_concave: bool  # for the log link, the rank condition of Theorem 1
+    violation: float
+    stationarity: float
+    complementarity: float
+    duality_gap: float
+    remaining_step: float
+    strictly_concave: bool
     concave: bool
 
     @property
     def holds(self) -> bool:
+        """Whether the point is feasible and stationary, and a further step would not move it."""
         return (
             self.violation <= FEASIBLE
             and self.stationarity <= STATIONARY
@@ -45,6 +63,7 @@ class Certificate:
 
     @property
     def verdict(self) -> str:
+        """In words: "global maximum", "local maximum" or "not a maximum"."""
         if not self.holds:
             return "not a maximum"
         return "global maximum" if self.concave else "local maximum"

@@ -4,6 +4,7 @@ from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.variance.description import describe
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS
 
@@ -102,20 +103,7 @@ def rows(fit: LabelledMaximum) -> str:
 
 
 def covariance(fit: Fit) -> str:
-    cov_spec = fit.cov_spec
-    information = f"{'expected' if cov_spec.expected else 'observed'} information"
-    sampling = cov_spec.sampling
-    if sampling is None:
-        return f"robust (sandwich, {information})" if cov_spec.sandwich else information
-    if not sampling.is_survey:
-        return f"clustered (sandwich, {information}), {len(sampling.stratum):,} clusters"
-    strata = "1 stratum" if len(sampling.sizes) == 1 else f"{len(sampling.sizes):,} strata"
-    correction = ", finite population correction" if sampling.fraction.any() else ""
-    lonely = f", single_psu='{sampling.single_psu}'" if sampling.lonely.any() else ""
-    return (
-        f"design-based (linearisation, {information}); {len(sampling.stratum):,} PSUs in "
-        f"{strata}{correction}{lonely}; {sampling.df:,g} degrees of freedom"
-    )
+    return describe(fit.cov_spec, fit.settings.estimator.has_likelihood)
 
 
 def constraints(fit: LabelledMaximum) -> str | None:

@@ -12,15 +12,24 @@ import pandas as pd
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import LcpmError, MissingExtraError, collected_warnings, warn
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.diagnostics.assumptions import automatic_checks
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
 from lcpm_py.inference.hypotheses.proportionality.size import reliable_method
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
+from lcpm_py.inference.hypotheses.record import as_table
+from lcpm_py.messages import spelled_for
 from lcpm_py.presentation import checks, description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph, markup
 from lcpm_py.presentation.plots.canvas import drawing, pyplot
 from lcpm_py.presentation.plots.kinds import plot
+from lcpm_py.presentation.tables import text_formats
+from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.labels import Labels, series
+from lcpm_py.presentation.tables.methods import methods_paragraph
+from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.version import __version__
 
 _STYLE = """
@@ -44,6 +53,7 @@ _CAPTIONS = {
     "cuts": "Under proportionality the separate slopes scatter round the common one.",
     "probabilities": "Predictions along one covariate, with the others at typical values.",
 }
+_TABLE_WIDTH, _MOST_CUTS = 110, 30
 _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 
 
@@ -51,28 +61,37 @@ def report(
     fit: Fit,
     alpha: float,
     method: str,
+    labels: Labels,
     command: str | None = None,
     notes: Sequence[str] = (),
     further: Sequence[Block] = (),
 ) -> str:
     """`notes` are remarks on how the data were read; `further` holds analyses asked for besides."""
-    figure = partial(_figure, fit, alpha, method) if _can_plot() else lambda kind: ""
-    log_link = fit.settings.link.name == "log"
-    sections = {
-        "Warning": _html(checks.lead(fit, alpha, with_calls=False)),
-        "Model": _html(
-            [Paragraph(_in_words(fit)), summary.facts(fit, alpha, method), *summary.remarks(fit)]
-        ),
-        "Estimates": _html(summary.estimates(fit, alpha, method))
-        + figure("forest")
-        + figure("probabilities"),
-        "Boundary diagnosis": _html(_diagnosis(fit)) + (figure("boundary") if log_link else ""),
-        "Assumption checks": _html([*checks.by_cut(fit), *checks.outcome(fit), *_checks(fit)])
-        + (figure("cuts") if _has_cuts(fit) else ""),
-        "Further analyses": _html(further),
-        "Notes on the data": _html([Paragraph(note) for note in notes]),
-        "Provenance": _html([_provenance(command)]),
-    }
+    # These give their warnings once, and the analyst needs them with the options as typed.
+    automatic_checks(fit)
+    _ = fit.covariance
+    figure = partial(_figure, fit, alpha, method, labels) if _can_plot() else lambda kind: ""
+    html = partial(_in_readers_words, fit, labels)
+    with spelled_for("report"):
+        facts = summary.facts(fit, alpha, method).facts
+        facts = {name: value for name, value in facts.items() if name != "Equation"}
+        paragraph = methods_paragraph(fit, labels, alpha, resolve_method(fit, method))
+        sections = {
+            "Warning": html(checks.lead(fit, alpha, with_calls=False)),
+            "Model": html([Paragraph(_in_words(fit, labels)), Facts(facts), *summary.remarks(fit)]),
+            "Estimates": _table(fit, alpha, method, labels)
+            + figure("forest")
+            + figure("probabilities")
+            + html([_coefficients(fit)]),
+            "Methods": html([Paragraph(paragraph)]),
+            "Boundary diagnosis": html(_diagnosis(fit))
+            + (figure("boundary") if fit.settings.link.name == "log" else ""),
+            "Assumption checks": html([*checks.by_cut(fit), *checks.outcome(fit), *_checks(fit)])
+            + (figure("cuts") if _has_cuts(fit) else ""),
+            "Further analyses": html(further),
+            "Notes on the data": html([Paragraph(note) for note in notes]),
+            "Provenance": _provenance(command).html(),
+        }
     body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items() if content)
     title = markup(description.title(fit))
     return (
@@ -85,15 +104,39 @@ def report(
     )
 
 
-def _html(blocks: Sequence[Block]) -> str:
-    return "\n".join(block.html() for block in blocks)
+def _in_readers_words(fit: Fit, labels: Labels, blocks: Sequence[Block]) -> str:
+    """As HTML, with labels for the names of slopes and terms."""
+    words, parts = labels.terms(fit) | labels.parameters(fit), []
+    for block in blocks:
+        if isinstance(block, Grid):
+            block = Grid(block.caption, block.frame.rename(index=words))
+        elif isinstance(block, Paragraph):
+            first, *items = (labels.reworded(fit, text) for text in (block.words, *block.items))
+            block = Paragraph(first, items)
+        parts.append(block.html())
+    return "\n".join(parts)
 
 
-def _in_words(fit: Fit) -> str:
-    response, ratio = fit.data.response, ratio_of(fit)
-    variables = ", ".join(fit.data.encoding.variables) or "no covariate"
-    every = " at each level j" if response.outcome is not Outcome.BINARY else ""
-    words = f"The probability that {response.event()}{every} is modelled from {variables}."
+def _table(fit: Fit, alpha: float, method: str, labels: Labels) -> str:
+    if not fit.data.encoding.variables:
+        return ""
+    table = regression_table({"": fit}, labels, Options(alpha, method, crude=False))
+    return text_formats.html(table._layout, _TABLE_WIDTH)
+
+
+def _coefficients(fit: Fit) -> Grid:
+    table = pd.DataFrame({"estimate": fit.params, "standard error": fit.standard_errors})
+    n_cuts = fit.maximum.model.layout.n_cuts if _has_cuts(fit) else 0
+    caption = "Coefficients, on the scale of the link"
+    if n_cuts > _MOST_CUTS:
+        table, caption = table.iloc[n_cuts:], f"{caption}, without the {n_cuts:,} cuts"
+    return Grid(caption, summary.without_rounding_error(fit, table))
+
+
+def _in_words(fit: Fit, labels: Labels) -> str:
+    ratio, event = ratio_of(fit), labels.event(fit)
+    variables = series([labels.variable(name) for name in fit.data.encoding.variables])
+    words = f"The probability of {event} is modelled from {variables or 'no covariate'}."
     if ratio is None:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
     quantity = ratio.measure.removesuffix(" ratio")
@@ -101,7 +144,7 @@ def _in_words(fit: Fit) -> str:
     if description.top_split(fit) and layout.n_own > 1:
         held = "adjusted for the terms with common slopes at the top split only"
     return (
-        f"{words} Each ratio is the factor by which the {quantity} of {ratio.event} changes when "
+        f"{words} Each ratio is the factor by which that event's {quantity} is multiplied when "
         f"its covariate rises by one (or a factor leaves its reference level), {held}."
     )
 
@@ -129,8 +172,9 @@ def _has_cuts(fit: Fit) -> bool:
 def _checks(fit: Fit) -> Iterator[Block]:
     def proportionality() -> list[Block]:
         test = proportionality_test(fit, reliable_method(fit.cov_spec), None, 0, None, None, None)
-        caption = str(test).splitlines()[0] + ("; approximate" if test.doubtful else "")
-        return [Grid(f"{caption}. By term:", test.by_term.drop(columns="doubtful"))]
+        caption = f"{test.name}, by term{' (approximate)' if test.doubtful else ''}"
+        table = pd.concat([test.by_term, as_table({"All terms": test}, "term")])
+        return [Grid(caption, table.drop(columns="doubtful").rename(columns={"pvalue": "p"}))]
 
     def goodness() -> list[Block]:
         return [Paragraph("Goodness of fit", str(goodness_of_fit(fit)).splitlines())]
@@ -156,11 +200,11 @@ def _can_plot() -> bool:
     return True
 
 
-def _figure(fit: Fit, alpha: float, method: str, kind: str) -> str:
+def _figure(fit: Fit, alpha: float, method: str, labels: Labels, kind: str) -> str:
     image = io.BytesIO()
     try:
         with collected_warnings() as remarks, drawing(standalone=True):
-            figure = plot(fit, kind, None, None, alpha, method)
+            figure = plot(fit, kind, None, None, alpha, method, labels)
             figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     except LcpmError as error:
         return Paragraph(f"The {kind} plot is not shown. {error}").html()

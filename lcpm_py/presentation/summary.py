@@ -9,6 +9,7 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.intervals import coefficient_table, resolve_method
 from lcpm_py.inference.coefficients.ratios import ratio_of, ratios
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.variance.description import describe_boundary, describe_reference
 from lcpm_py.messages import listing
 from lcpm_py.presentation import checks, description
 from lcpm_py.presentation.document import Block, Facts, Grid, Heading, Paragraph, Summary
@@ -36,7 +37,8 @@ def summary(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) -> S
 
 
 def facts(fit: Fit, alpha: float, method: str) -> Facts:
-    reference = "" if fit.cov_spec.df is None else f", t on {fit.cov_spec.df:,g} df"
+    distribution = describe_reference(fit.cov_spec)
+    reference = f", {distribution}" if distribution else ""
     intervals = {
         "wald": f"Wald{reference}",
         "face": f"Wald on the active face, with its standard errors{reference}",
@@ -71,9 +73,9 @@ def estimates(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) ->
         if (ratio := ratio_of(fit)) is not None:
             caption = f"{ratio.measure.capitalize()}s for the event {ratio.event}"
             ends = ratios(fit, alpha, method).drop(columns="pvalue")
-            table = pd.concat([ends, table[["p", "estimate", "se"]]], axis=1)
+            table = pd.concat([ends, table[["p", "estimate", "se", *table.filter(["df"])]]], axis=1)
             table = table.rename(columns={"estimate": "coefficient"})
-        blocks.append(Grid(caption, _without_rounding_error(fit, table, n_cuts)))
+        blocks.append(Grid(caption, without_rounding_error(fit, table)))
     if n_cuts:
         shown = min(n_cuts, _MOST_CUTS)
         errors = coefficient_table(
@@ -81,13 +83,13 @@ def estimates(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) ->
         )
         caption = "Cuts" if fit.data.response.outcome is Outcome.ORDINAL else "Intercepts"
         caption += f" (the first {shown} of {n_cuts:,})" if shown < n_cuts else ""
-        blocks.append(Grid(caption, _without_rounding_error(fit, errors[["estimate", "se"]], 0)))
+        blocks.append(Grid(caption, without_rounding_error(fit, errors[["estimate", "se"]])))
     return blocks
 
 
 def diagnosis(fit: Fit) -> list[Block]:
     """What is not regular about the maximum; nothing for an interior one."""
-    blocks: list[Block] = [Paragraph(message) for message in cautions(fit)]
+    blocks: list[Block] = list(map(Paragraph, [*cautions(fit), *fit.variance_cautions]))
     boundary = fit.boundary
     if boundary.on_boundary:
         blocks.append(
@@ -96,7 +98,8 @@ def diagnosis(fit: Fit) -> list[Block]:
             )
         )
         blocks.append(Paragraph(f"{_cost(boundary.cost)} {_boundary_inference(fit)}"))
-    unknown = fit.parameters.names[np.isnan(fit.standard_errors) & np.isfinite(fit.values)]
+    singular = fit.covariance.uninformed(fit.parameters.to_user, fit.parameters.sizes)
+    unknown = fit.parameters.names[singular & np.isfinite(fit.values)]
     if len(unknown):
         blocks.append(
             Paragraph(
@@ -141,10 +144,7 @@ def _cost(cost: float) -> str:
 
 def _boundary_inference(fit: Fit) -> str:
     if fit.cov_spec.sandwich:
-        return (
-            "The sandwich covariance treats the constraints as inactive: it assumes that the "
-            "population's own maximum is interior. Check it with the bootstrap."
-        )
+        return f"{describe_boundary(fit.cov_spec)} No sandwich mends the bias of a wrong link."
     if fit.cov_spec.expected:
         errors = "expected information take the active constraints as known"
     else:
@@ -155,10 +155,11 @@ def _boundary_inference(fit: Fit) -> str:
     )
 
 
-def _without_rounding_error(fit: Fit, table: pd.DataFrame, first: int) -> pd.DataFrame:
+def without_rounding_error(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """An estimate that a constraint holds at zero should not be printed as 3e-17."""
-    noise = 1e-13 * fit.parameters.sizes[first : first + len(table)]
-    columns = [name for name in table if name in ("estimate", "coefficient", "se")]
-    return table.assign(
-        **{name: table[name].mask(table[name].abs() < noise, 0.0) for name in columns}
-    )
+    noise = 1e-13 * fit.parameters.sizes[fit.parameters.names.get_indexer(table.index)]
+    rounded = table.copy()
+    for name in {"estimate", "coefficient", "se", "standard error"}.intersection(table):
+        values = table[name].to_numpy()
+        rounded[name] = np.where(np.abs(values) < noise, 0.0, values)
+    return rounded

@@ -121,7 +121,7 @@ def test_json_stays_strict_for_an_infinite_estimate(save):
 )
 def test_flags_reach_the_options(save, cohort, flags, fitter, options):
     data = cohort.assign(
-        id=cohort.index % 20,
+        id=cohort.index % 40,
         w=1 + cohort.index % 2,
         o=cohort["x"] / 9,
         n=50,

@@ -79,6 +79,7 @@ def test_the_report_is_whole_and_self_contained():
     assert re.findall("<h2>(.*?)</h2>", page) == [
         "Model",
         "Estimates",
+        "Methods",
         "Boundary diagnosis",
         "Assumption checks",
         "Provenance",

@@ -48,7 +48,7 @@ school_columns <- function(schools, design) {
   derived <- with(schools, data.frame(
     mealcat = cut(meals, c(0, 25, 50, 75, 100), MEAL_LEVELS),
     avg_ed = signif(avg.ed, 6), # The source holds two decimals in single precision.
-    mobility, stype, ell,
+    mobility, stype, ell, meals,
     awards = as.integer(awards == "Yes"),
     met_target = as.integer(sch.wide == "Yes")
   ))

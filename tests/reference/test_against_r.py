@@ -69,7 +69,7 @@ def test_survey_ordinal(case):
     assert_by_name(fit.bse, case["exact"]["bse"], 1e-6)
     # svyolr differentiates numerically, which leaves its own figures up to 1.2e-4 from the above.
     assert_by_name(fit.bse, case["bse"], 2e-4)
-    assert (fit.df_design, fit.nobs) == (case["degf"], case["rows_used"])
+    assert (fit.df_design, fit.nobs) == (case["degf_of_rows_used"], case["rows_used"])
 
 
 @pytest.mark.parametrize("case", reference_cases("svyglm"))
@@ -107,7 +107,7 @@ def test_design_based_brant_tests(schools):
     omnibus, directional = (schools.proportionality_test(m) for m in ("brant", "brant-directional"))
     assert_allclose([omnibus.statistic, omnibus.df], [7.4004, 8], atol=5e-5)
     assert_allclose([directional.statistic, directional.df], [1.3780, 2], atol=5e-5)
-    assert omnibus.pvalue == pytest.approx(stats.f.sf(omnibus.statistic * 192 / (8 * 199), 8, 192))
+    assert omnibus.pvalue == pytest.approx(stats.f.sf(omnibus.statistic * 181 / (8 * 188), 8, 181))
     assert omnibus.by_term["df"].to_dict() == {"avg_ed": 2, "mobility": 2, "stype": 4}
 
 
@@ -123,7 +123,7 @@ def test_dropped_rows_stay_in_the_design():
 
 
 def test_design_intervals_use_t(schools):
-    margin = stats.t.ppf(0.975, 199) * schools.bse
+    margin = stats.t.ppf(0.975, 188) * schools.bse
     assert_allclose(schools.conf_int(), np.c_[schools.params - margin, schools.params + margin])
-    assert_allclose(schools.pvalues, 2 * stats.t.sf(schools.zvalues.abs(), 199))
+    assert_allclose(schools.pvalues, 2 * stats.t.sf(schools.zvalues.abs(), 188))
     assert schools.wald_test("mobility").pvalue == pytest.approx(schools.pvalues["mobility"])

@@ -44,11 +44,9 @@ def coefficient_table(
     values, errors = fit.values[positions], fit.standard_errors[positions]
     if chosen == "face":
         errors = _face_errors(fit)[positions]
-    df = (
-        fit.degrees_of_freedom(fit.parameters.functions(positions))
-        if fit.cov_spec.sandwich
-        else None
-    )
+    df: Floats | float | None = fit.cov_spec.df
+    if fit.cov_spec.correction:
+        df = fit.degrees_of_freedom(fit.parameters.functions(positions))
     columns = wald_columns(values, errors, df, alpha)
     profiled = np.full(len(positions), chosen == "profile")
     if method == "auto" and isinstance(fit.maximum.hessian, Bordered):
@@ -58,6 +56,8 @@ def coefficient_table(
         for name, column in zip(("lower", "upper", "pvalue"), ends.T, strict=True):
             columns[name][profiled] = column
     columns["method"] = np.where(profiled, "profile", "face" if chosen == "face" else "wald")
+    if fit.cov_spec.correction:
+        columns["df"] = np.where(np.isnan(errors), np.nan, np.asarray(df))
     return pd.DataFrame(columns, fit.parameters.names[positions].rename("parameter"))
 
 

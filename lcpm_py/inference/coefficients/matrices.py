@@ -29,7 +29,8 @@ def covariance_table(fit: Fit, kind: str | None, names: str | Sequence[str] | No
             cov_spec = CovarianceSpec(expected=kind == "expected")
         elif kind == "robust":
             cov_spec = replace(cov_spec, sandwich=True)
-        chosen = covariance(fit.maximum, cov_spec, on_face=kind == "face")
+        if not (kind == "robust" and fit.cov_spec.sandwich):
+            chosen = covariance(fit.maximum, cov_spec, on_face=kind == "face")
     labels = fit.parameters.names[positions]
     return pd.DataFrame(chosen.of(fit.parameters.functions(positions)), labels, labels)
 

@@ -25,7 +25,7 @@ from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.hypotheses.terms import _droppable as droppable
+from lcpm_py.inference.hypotheses.terms import droppable
 from lcpm_py.inference.hypotheses.wald import restrictions, wald_test
 from lcpm_py.messages import spell_call
 

@@ -101,12 +101,14 @@ def _learnt_term(first: Fit, fit: Fit) -> str | None:
         return None
     ours, theirs = first.data.linear.model_terms, fit.data.linear.model_terms
     for a, b in ((ours.location, theirs.location), (ours.scale, theirs.scale)):
-        states = [{} if part.spec is None else part.spec.transform_state for part in (a, b)]
+        states: list[dict[str, Any]] = [
+            {} if part.spec is None else part.spec.transform_state for part in (a, b)
+        ]
         for term, state in states[0].items():
             if not _alike(state, states[1].get(term)):
                 return term
-        if not ours.row_by_row and (term := _term_using_other_rows(first, fit, a, b)):
-            return term
+        if not ours.row_by_row and (found := _term_using_other_rows(first, fit, a, b)):
+            return found
     return None
 
 

@@ -57,6 +57,7 @@ class Splits:
             start = None if found.limit else found.theta[layout.predictor(cut)]
             with collected_warnings(), row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
                 refitted = refit(self.fit, self.merged([cut]), MODIFIED_POISSON, start=start)
+                refitted = replace(refitted, linearised=True)
                 self._poisson[cut] = refitted.estimates(slope_names(refitted))
         return self._poisson[cut]
 

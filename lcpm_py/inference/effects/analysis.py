@@ -1,12 +1,13 @@
 """From the definition of some effects to their estimates, and to their table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats
 from lcpm_py.errors import warn
 from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.distributions import require_alpha
@@ -15,13 +16,14 @@ from lcpm_py.inference.effects.effect import Effect
 from lcpm_py.inference.effects.likelihood_limits import LikelihoodLimits, Limits
 from lcpm_py.inference.effects.population import TargetPopulation
 from lcpm_py.inference.effects.table import EffectEstimates, effect_table
-from lcpm_py.inference.effects.uncertainty import is_sampled, standard_errors
+from lcpm_py.inference.effects.uncertainty import covariate_variances, is_sampled, standard_errors
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.tidy import beside
+from lcpm_py.inference.variance.replicates import Replicates
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class EffectAnalysis:
     fit: Fit
     population: TargetPopulation
     define: Callable[[Standardization], list[Effect]]
@@ -32,6 +34,8 @@ class Analysis:
         effects = self._effects
         averages = [effect.average for effect in effects]
         errors = standard_errors(fit, self.population, averages, sampled)
+        if fit.replicates is not None:
+            errors = self._replicated_errors(fit.replicates, errors)
         lines = [
             (average.value[order], error[order], average.gradient[order])
             for average, error, effect in zip(averages, errors, effects, strict=True)
@@ -69,6 +73,29 @@ class Analysis:
                 first += len(place)
         self._warn_of_missing_intervals(table, estimates)
         return table
+
+    def _replicated_errors(self, replicates: Replicates, linearised: list[Floats]) -> list[Floats]:
+        """Each effect is worked out afresh in each replicate, where it has an error at all."""
+        found = []
+        for number, maximum in enumerate(replicates.maxima):
+            population = self.population
+            if self._sampled and population.rows is not None:
+                weights = population.weights * replicates.factors(number)[population.rows]
+                population = replace(population, weights=weights)
+            refit = replace(self.fit, maximum=maximum, asked_for=False, linearised=True)
+            with np.errstate(invalid="ignore"):  # a subset may have no weight left
+                effects = self.define(Standardization(refit, population))
+            found.append([effect.average.value for effect in effects])
+        errors = []
+        for effect, values, error in zip(
+            self._effects, zip(*found, strict=True), linearised, strict=True
+        ):
+            replicated = np.sqrt(replicates.variances(np.array(values), effect.average.value))
+            if self._sampled and self.population.rows is None:
+                own = covariate_variances(self.fit, self.population, effect.average)
+                replicated = np.sqrt(replicated**2 + own)
+            errors.append(np.where(error > 0, replicated, error))
+        return errors
 
     def _warn_of_missing_intervals(self, table: pd.DataFrame, estimates: EffectEstimates) -> None:
         """Unless the reason has been given, or two values are one and the same to the model."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lcpm_py.design.values import label
 from lcpm_py.errors import InputError
-from lcpm_py.inference.effects.analysis import Analysis
+from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.averages import Standardization
 from lcpm_py.inference.effects.derivatives import mean_slope
 from lcpm_py.inference.effects.effect import Effect, Risks
@@ -34,7 +34,7 @@ def marginal_estimates(
 
 def _analysis(
     fit: Fit, variables: str | Sequence[str] | None, covariates: str | None, over: Any
-) -> Analysis:
+) -> EffectAnalysis:
     if variables is None:
         variables = fit.data.encoding.variables
     names = [variables] if isinstance(variables, str) else list(variables)
@@ -46,7 +46,7 @@ def _analysis(
             return effects
         raise InputError("There is no variable to take marginal effects of. Add one to the model.")
 
-    return Analysis(fit, target_population(fit.data, over), define, covariates)
+    return EffectAnalysis(fit, target_population(fit.data, over), define, covariates)
 
 
 def _effects(standardization: Standardization, name: str) -> list[Effect]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lcpm_py.errors import InputError
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.effects.analysis import Analysis
+from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.averages import Standardization
 from lcpm_py.inference.effects.effect import Effect, Risks, compared, conditional_ratio, has_cuts
 from lcpm_py.inference.effects.population import target_population
@@ -65,7 +65,7 @@ def contrast_estimates(
 
 def _standardized(
     fit: Fit, exposure: str, values: Any, reference: Any, covariates: str | None, over: Any
-) -> Analysis:
+) -> EffectAnalysis:
     values, cumulative = values_to_compare(fit, exposure, values, reference), has_cuts(fit)
 
     def define(standardization: Standardization) -> list[Effect]:
@@ -88,12 +88,12 @@ def _standardized(
         return effects + sorted(comparisons, key=lambda effect: effect.scale)
 
     population = target_population(fit.data, over, frozenset([exposure]))
-    return Analysis(fit, population, define, covariates)
+    return EffectAnalysis(fit, population, define, covariates)
 
 
 def _contrasted(
     fit: Fit, at: Mapping[str, Any], versus: Mapping[str, Any], covariates: str | None, over: Any
-) -> Analysis:
+) -> EffectAnalysis:
     settings, baselines = _paired(at, versus)
     ratio, cumulative = ratio_of(fit), has_cuts(fit)
 
@@ -109,7 +109,7 @@ def _contrasted(
             effects += [replace(effect, setting=named) for effect in found]
         return effects
 
-    return Analysis(fit, target_population(fit.data, over, frozenset(at)), define, covariates)
+    return EffectAnalysis(fit, target_population(fit.data, over, frozenset(at)), define, covariates)
 
 
 def _paired(at: Any, versus: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:

@@ -9,7 +9,7 @@ from lcpm_py.errors import require_choice
 from lcpm_py.inference.effects.averages import Average
 from lcpm_py.inference.effects.population import TargetPopulation
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.variance.sandwich import influence, variance_of_total
+from lcpm_py.inference.variance.sandwich import influence, variance_of_influence
 
 
 def is_sampled(fit: Fit, population: TargetPopulation, covariates: str | None) -> bool:
@@ -31,7 +31,7 @@ def standard_errors(
             own = np.zeros((len(variance), len(fit.data.frame)))
             own[:, population.rows] = average.deviation / population.weights.sum()
             total = average.gradient @ moves + own[:, fit.data.frame_rows]
-            joint = variance_of_total(total, sample, fit.cov_spec.sampling).diagonal()
+            joint = variance_of_influence(total, sample, fit.cov_spec).diagonal()
             np.copyto(variance, joint, where=~np.isnan(variance))
     elif sampled:
         for variance, average in zip(variances, averages, strict=True):

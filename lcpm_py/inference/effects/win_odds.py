@@ -7,7 +7,7 @@ import pandas as pd
 
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
-from lcpm_py.inference.effects.analysis import Analysis
+from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.averages import Average, Standardization
 from lcpm_py.inference.effects.effect import Effect
 from lcpm_py.inference.effects.population import target_population
@@ -53,7 +53,7 @@ def _analysis(
     covariates: str | None,
     over: Any,
     wins: Winner,
-) -> Analysis:
+) -> EffectAnalysis:
     require_choice("wins", wins, get_args(Winner))
     response = fit.data.response
     if response.outcome is Outcome.NOMINAL:
@@ -88,7 +88,7 @@ def _analysis(
         ]
 
     population = target_population(fit.data, over, frozenset([exposure]))
-    return Analysis(fit, population, define, covariates)
+    return EffectAnalysis(fit, population, define, covariates)
 
 
 def _log_odds(one: Average, other: Average) -> Average:

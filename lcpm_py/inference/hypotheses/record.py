@@ -58,7 +58,7 @@ class HypothesisTest:
         reference = (
             ""
             if self.df_denominator is None
-            else f" (F on {self.df} and {self.df_denominator:g} df)"
+            else f" (F on {self.df} and {self.df_denominator:.6g} df)"
         )
         line = (
             f"{self.name}: {self.statistic:.4f} on {self.df} df, p = {self.pvalue:.4g}{reference}"
@@ -88,8 +88,8 @@ def chi_square_test(
         denominator = design_df - whole_df + 1
         if denominator <= 0:
             raise NotAvailableError(
-                f"The design has {design_df:g} degrees of freedom, too few to test {whole_df} "
-                "restrictions at once. Test fewer terms."
+                f"The covariance has {design_df:.3g} degrees of freedom, too few to test "
+                f"{whole_df} restrictions at once. Test fewer terms."
             )
         pvalue = scipy.special.fdtrc(
             df, denominator, statistic * denominator / (df * (design_df + whole - statistic))

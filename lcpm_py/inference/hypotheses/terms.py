@@ -34,7 +34,7 @@ def term_tests(fit: Fit, method: str) -> pd.DataFrame:
     if method == "lr":
         fit.require_likelihood("A likelihood-ratio test", use_wald())
     tests = {}
-    for term, without, names in _droppable(fit):
+    for term, without, names in droppable(fit):
         if method == "lr":
             tests[term] = likelihood_ratio(_refit(fit, without), fit.maximum)
         else:
@@ -64,7 +64,7 @@ def _refit(fit: Fit, roles: ColumnRoles) -> Maximum:
     return maximise_or_explain(model, parameters)
 
 
-def _droppable(fit: Fit) -> Iterator[tuple[str, ColumnRoles, list[str]]]:
+def droppable(fit: Fit) -> Iterator[tuple[str, ColumnRoles, list[str]]]:
     """Terms within no interaction, for which alone the test does not depend on the coding."""
     roles, model_terms = fit.data.linear.roles, fit.data.linear.model_terms
     parameters = fit.parameters

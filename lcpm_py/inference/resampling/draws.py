@@ -91,6 +91,11 @@ class FromUnits:
 def resampler(sample: Sample, sampling: Sampling | None) -> Drawer:
     if sampling is None:
         return FromCases(sample, int(_frequencies(sample).sum()))
+    if sampling.replicates is not None:
+        raise NotAvailableError(
+            "Replicate weights do not say which PSUs to resample. The standard errors and "
+            "intervals of this fit already come from refits to the replicates: use those."
+        )
     if sampling.lonely.any() and sampling.single_psu != "certainty":
         raise NotAvailableError(
             "A stratum with one PSU cannot be resampled as "

@@ -1,31 +1,51 @@
 """A covariance kept as its square root, with the directions that have none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.estimation.parameter_map import ParameterMap
+from lcpm_py.inference.variance.satterthwaite import Satterthwaite
 from lcpm_py.model.curvature import Bordered, Elimination
 from lcpm_py.solver.linear_program import ZERO
 from lcpm_py.solver.metric import rounding_floor
+
+Functions: TypeAlias = Callable[[Floats], Floats]  # applies some linear functions to each column
+_MOST_UNSEEN = 0.25  # with more of its variance unseen, a 95% interval covers less than 91%
+
+
+class Singularity(NamedTuple):
+    """What a singular sandwich needs to tell a variance of zero from one that it cannot see."""
+
+    bread_root: Floats
+    lone: Floats  # orthonormal combinations of its columns, each informed by one unit alone
+
+    @classmethod
+    def of(cls, bread_root: Floats, lone: Floats) -> "Singularity":
+        return cls(bread_root, np.linalg.qr(lone)[0] if lone.size else lone)
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
     """root @ root', plus the inverse of a tridiagonal cut block if there is one.
 
-    The data say nothing along `null`, so a function that moves along it has the variance NaN.
+    The data say nothing along `null`, so a function that moves along it has the variance NaN. So
+    has one that rests on a single cluster or PSU.
     """
 
     root: Floats
     null: Floats
     banded: tuple[Bordered, Elimination, float] | None = None
     on_face: bool = False
+    singularity: Singularity | None = None
+    df: Satterthwaite | float | None = None
 
     def of(self, functions: Floats) -> Floats:
         """The covariance of linear functions (rows)."""
-        spread = self._spread(functions @ self.root, np.linalg.norm(functions, axis=1))
+        spread = self._spread(functions.__matmul__, np.linalg.norm(functions, axis=1))
         matrix = spread @ spread.T
         if self.banded is not None:
             hessian, elimination, total = self.banded
@@ -35,8 +55,16 @@ class Covariance:
         matrix[unknown], matrix[:, unknown] = np.nan, np.nan
         return matrix
 
+    def times(self, columns: Floats) -> Floats:
+        product = self.root @ (self.root.T @ columns)
+        if self.banded is not None:
+            hessian, elimination, total = self.banded
+            cuts = slice(len(hessian.corner), None)
+            product[cuts] += elimination.solve_cuts(columns[cuts]) / total
+        return product
+
     def variances(self, functions: Floats) -> Floats:
-        spread = self._spread(functions @ self.root, np.linalg.norm(functions, axis=1))
+        spread = self._spread(functions.__matmul__, np.linalg.norm(functions, axis=1))
         variances = (spread**2).sum(axis=1)
         if self.banded is not None:
             hessian, elimination, total = self.banded
@@ -46,22 +74,48 @@ class Covariance:
 
     def parameter_variances(self, parameters: ParameterMap) -> Floats:
         """Without a square matrix, so linear in the number of cuts."""
-        variances = (self._spread(parameters.to_user(self.root), parameters.sizes) ** 2).sum(axis=1)
+        variances = (self._spread(parameters.to_user, parameters.sizes) ** 2).sum(axis=1)
         if self.banded is not None:
             hessian, _, total = self.banded
             variances[: len(hessian.main)] += hessian.inverse_cut_diagonal() / total
-        moved = np.linalg.norm(parameters.to_user(self.null), axis=1)
-        return np.where(moved > ZERO * parameters.sizes, np.nan, variances)
+        return np.where(self._unknown(parameters.to_user, parameters.sizes), np.nan, variances)
 
-    def unknown(self, functions: Floats) -> Floats:
-        moved = np.linalg.norm(functions @ self.null, axis=1)
-        return moved > ZERO * np.linalg.norm(functions, axis=1)
+    def degrees_of_freedom(self, functions: Floats) -> Floats:
+        """For the t interval of each function; infinite for the normal."""
+        if isinstance(self.df, Satterthwaite):
+            return self.df.of_each(functions)
+        return np.full(len(functions), self.df or np.inf)
 
-    def _spread(self, spread: Floats, sizes: Floats) -> Floats:
-        """What a face holds fixed has no variance, not one of 1e-35 to divide rounding error by."""
-        if not self.on_face:
+    def joint_df(self, functions: Floats) -> float | None:
+        """Of their covariance matrix, for Hotelling's test; None for the chi-square."""
+        return self.df.of_all(functions) if isinstance(self.df, Satterthwaite) else self.df
+
+    def unknown(self, functions: Floats) -> Mask:
+        return self._unknown(functions.__matmul__, np.linalg.norm(functions, axis=1))
+
+    def rests_on_one_unit(self, apply: Functions) -> Mask:
+        """Whether much of each function's model-based variance is where one unit alone informs."""
+        if self.singularity is None:
+            return np.zeros(len(apply(self.null)), dtype=bool)
+        whole = apply(self.singularity.bread_root)
+        unseen = ((whole @ self.singularity.lone) ** 2).sum(axis=1)
+        return unseen > _MOST_UNSEEN * (whole**2).sum(axis=1)
+
+    def uninformed(self, apply: Functions, sizes: Floats) -> Mask:
+        """Whether each function, of the length `sizes`, moves where the data say nothing."""
+        return np.asarray(np.linalg.norm(apply(self.null), axis=1) > ZERO * sizes)
+
+    def _unknown(self, apply: Functions, sizes: Floats) -> Mask:
+        return self.uninformed(apply, sizes) | self.rests_on_one_unit(apply)
+
+    def _spread(self, apply: Functions, sizes: Floats) -> Floats:
+        """What does not vary has no variance, not one of 1e-35 to divide rounding error by."""
+        spread = apply(self.root)
+        if not self.on_face and self.singularity is None:
             return spread
         noise = 1e-12 * sizes * np.abs(self.root).max(initial=0)
+        if self.singularity is not None:
+            noise += 1e-6 * np.linalg.norm(apply(self.singularity.bread_root), axis=1)
         return spread * (np.linalg.norm(spread, axis=1) > noise)[:, None]
 
 

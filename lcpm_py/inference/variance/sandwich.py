@@ -1,78 +1,142 @@
-"""Scores, influence functions and the sandwich over rows, clusters or a survey design."""
+"""The covariance that a specification asks for, and the influence functions behind a sandwich."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+from scipy.linalg import lapack
 
 from lcpm_py.arrays import Floats, Sample
 from lcpm_py.design.survey import Sampling
-from lcpm_py.inference.variance.factored import Covariance
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.variance.corrections import corrected_scores
+from lcpm_py.inference.variance.factored import Covariance, Singularity
 from lcpm_py.inference.variance.information import bread
+from lcpm_py.inference.variance.lone_units import lone_directions
+from lcpm_py.inference.variance.pull import pull_of_constraints
+from lcpm_py.inference.variance.scores import Scores, row_scores, summing
 from lcpm_py.inference.variance.specification import CovarianceSpec
-from lcpm_py.limits import require_cells
-from lcpm_py.maximum import fitted_values
+from lcpm_py.inference.variance.totals import variance_from_units
+from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
-from lcpm_py.model.curvature import dense
+from lcpm_py.model.curvature import add_block, dense
+
+_NONE = 1e-11  # a variance that is this part of the model's own is zero but for rounding
+_FEWER_LEVELS = "Group the outcome into fewer levels."
 
 
 def covariance(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
+    """Under replicate weights this is the linearised form, which needs no refits."""
     if not cov_spec.sandwich:
         return bread(maximum, cov_spec, on_face)
-    inverse = _dense_bread(maximum, cov_spec, on_face)
-    meat = variance_of_total(
-        inverse.root.T @ scores(maximum), maximum.model.sample, cov_spec.sampling
-    )
-    values, vectors = np.linalg.eigh(meat)
-    return replace(inverse, root=inverse.root @ (vectors * np.sqrt(np.maximum(values, 0))))
+    if on_face and (cov_spec.correction or cov_spec.replicates):
+        cause = spell("correction") if cov_spec.correction else "replicate weights"
+        raise NotAvailableError(
+            f"A covariance on the active face cannot be had with {cause}. Use the default."
+        )
+    if cov_spec.correction:
+        return _corrected(maximum, cov_spec)
+    return replace(_sandwich(maximum, cov_spec, on_face), df=cov_spec.df)
 
 
 def influence(maximum: Maximum, cov_spec: CovarianceSpec) -> Floats:
     """The change in the working parameters per unit of each row's weight; (parameters, rows)."""
-    root = _dense_bread(maximum, cov_spec, on_face=False).root
-    return root @ (root.T @ scores(maximum))
+    if cov_spec.correction:
+        corrected = corrected_scores(maximum, cov_spec)
+        return corrected.bread.root @ corrected.scores
+    row_wise, stiffened = _held(maximum, cov_spec)
+    root = _dense_bread(stiffened, cov_spec, on_face=False).root
+    return root @ row_wise.along(root)
 
 
 def scores(maximum: Maximum) -> Floats:
     """The gradient of each row's log-probability; (parameters, rows)."""
-    model, covariates = maximum.model, maximum.model.sample.covariates
-    require_cells(
-        len(covariates),
-        2 * model.size,
-        "A sandwich covariance",
-        f"Use {spell('cov', 'observed')}, or group the outcome into fewer levels.",
-    )
-    eta = fitted_values.predictors(maximum, covariates)
-    slopes = model.score_slopes(eta, fitted_values.probabilities(maximum, covariates, eta))
-    return model.pull_back(maximum.theta, covariates, slopes)
+    model = maximum.model
+    require_cells(len(model.sample), 2 * model.size, "The score of each row", _FEWER_LEVELS)
+    return row_scores(maximum, model.sample)
 
 
 def variance_of_total(values: Floats, sample: Sample, sampling: Sampling | None) -> Floats:
     """The sampling variance of the weighted sum over rows of `values`, shape (values, rows).
 
-    Values are centred first. Scores already sum to zero, except on the boundary.
+    Values are centred first. Replicate weights are applied to the values as they stand.
     """
     values = values - (values @ sample.share)[:, None]
     if sampling is None:
         return (values * sample.weight) @ values.T
-    n_units, sizes = len(sampling.stratum), sampling.sizes
-    totals = _summing(sampling.unit, sample.weight, n_units) @ values.T
-    means = _summing(sampling.stratum, 1 / sizes[sampling.stratum], len(sizes)) @ totals
-    factors = (1 - sampling.fraction) * sizes / np.maximum(sizes - 1, 1)
-    lonely = sampling.lonely
-    if sampling.single_psu == "adjust":
-        means[lonely] = totals.mean(axis=0)
-    elif sampling.single_psu == "average":
-        factors *= len(sizes) / np.count_nonzero(~lonely)
-    totals -= means[sampling.stratum]
-    return (totals.T * factors[sampling.stratum]) @ totals
+    return variance_from_units(_unit_totals(values, sample, sampling), sampling)
+
+
+def variance_of_influence(values: Floats, sample: Sample, cov_spec: CovarianceSpec) -> Floats:
+    """The same for values made from `influence`, which a correction has already enlarged."""
+    if not cov_spec.correction:
+        return variance_of_total(values, sample, cov_spec.sampling)
+    if cov_spec.sampling is None:
+        return (values * sample.weight) @ values.T
+    totals = _unit_totals(values, sample, cov_spec.sampling)
+    return totals.T @ totals
+
+
+def _unit_totals(values: Floats, sample: Sample, sampling: Sampling) -> Floats:
+    return summing(sampling.unit, sample.weight, len(sampling.stratum)) @ values.T
+
+
+def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Covariance:
+    require_dense(maximum.model.size, "A sandwich covariance", _FEWER_LEVELS)
+    row_wise, stiffened = _held(maximum, cov_spec)
+    inverse, sampling = bread(stiffened, cov_spec, on_face), cov_spec.sampling
+
+    def meat(basis: Floats | None) -> Floats:
+        if sampling is None:
+            return row_wise.products(basis)
+        totals = row_wise.totals(sampling.unit, len(sampling.stratum))
+        return variance_from_units(totals if basis is None else totals @ basis, sampling)
+
+    if inverse.banded is not None:
+        # With many cuts, eigenvalues cost more than all the rest. Only a singular meat needs them.
+        products = meat(None)
+        factor, failed = lapack.dpotrf(products, lower=True)
+        if not failed and (factor.diagonal() ** 2 > 1e-9 * products.diagonal()).all():
+            return Covariance(inverse.times(factor), inverse.null)
+        inverse = _dense_bread(stiffened, cov_spec, on_face)
+    root, silent = _root(meat(inverse.root), cov_spec.person)
+    singularity = None
+    if silent.size:
+        lone = silent[:, :0]
+        if sampling is not None:
+            noise = _NONE * cov_spec.person
+            lone = silent @ lone_directions(row_wise, inverse.root @ silent, sampling, noise)
+        singularity = Singularity.of(inverse.root * np.sqrt(cov_spec.person), lone)
+    return replace(inverse, root=inverse.root @ root, singularity=singularity)
+
+
+def _corrected(maximum: Maximum, cov_spec: CovarianceSpec) -> Covariance:
+    corrected = corrected_scores(maximum, cov_spec)
+    inverse = corrected.bread
+    meat = variance_of_influence(corrected.scores, maximum.model.sample, cov_spec)
+    return Covariance(
+        inverse.root @ _root(meat, cov_spec.person)[0],
+        inverse.null,
+        singularity=Singularity.of(inverse.root * np.sqrt(cov_spec.person), corrected.lone),
+        df=corrected.satterthwaite,
+    )
+
+
+def _root(meat: Floats, person: float) -> tuple[Floats, Floats]:
+    """A square root of a meat whose bread is the identity, and the directions that it lacks."""
+    values, vectors = np.linalg.eigh(meat)
+    silent = values <= max(_NONE * person, 1e-14 * values.max(initial=0))
+    return vectors * np.sqrt(np.where(silent, 0, values)), vectors[:, silent]
+
+
+def _held(maximum: Maximum, cov_spec: CovarianceSpec) -> tuple[Scores, Maximum]:
+    """The scores, and the maximum with the bread's curvature, as the constraints hold them."""
+    pull = pull_of_constraints(maximum, cov_spec.person)
+    if pull is None:
+        return Scores(maximum), maximum
+    hessian = add_block(maximum.hessian, pull.support, pull.curvature)
+    return Scores(maximum, pull), replace(maximum, hessian=hessian)
 
 
 def _dense_bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Covariance:
     return bread(replace(maximum, hessian=dense(maximum.hessian)), cov_spec, on_face)
-
-
-def _summing(group: Floats, weights: Floats, n_groups: int) -> sparse.csc_array:
-    """The matrix that takes weighted sums of rows within groups."""
-    return sparse.csc_array((weights, group, np.arange(len(group) + 1)), (n_groups, len(group)))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from lcpm_py.design.replicate_weights import ReplicateWeights
 from lcpm_py.design.survey import Sampling
 
 
@@ -12,7 +13,16 @@ class CovarianceSpec:
     expected: bool = False
     sandwich: bool = False
     sampling: Sampling | None = None
+    correction: str | None = None
+    person: float = 1.0  # the weight of one person, which is 1 for frequencies
 
     @property
     def df(self) -> float | None:
-        return None if self.sampling is None else self.sampling.df
+        """Of the covariance as a whole. Under a correction each function has fewer of its own."""
+        if self.sampling is None:
+            return None
+        return len(self.sampling.stratum) - 1 if self.correction else self.sampling.df
+
+    @property
+    def replicates(self) -> ReplicateWeights | None:
+        return None if self.sampling is None else self.sampling.replicates

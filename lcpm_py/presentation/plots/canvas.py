@@ -46,13 +46,19 @@ def drawing(standalone: bool = False) -> Iterator[None]:
         _standalone.reset(token)
 
 
-def new_figure(width: float, height: float, *shape: int, **options: Any) -> tuple["Figure", Any]:
+def blank_figure(width: float, height: float, layout: str = "none") -> "Figure":
     plt = pyplot()
-    size = {"figsize": (width, height), "layout": "constrained"}
+    size = {"figsize": (width, height), "layout": layout}
+    figure: Figure
     try:
         figure = plt.Figure(**size) if _standalone.get() else plt.figure(**size)
     except (ImportError, RuntimeError):  # the backend cannot load, but the figure can be saved
         figure = plt.Figure(**size)
+    return figure
+
+
+def new_figure(width: float, height: float, *shape: int, **options: Any) -> tuple["Figure", Any]:
+    figure = blank_figure(width, height, "constrained")
     axes = figure.subplots(*shape, **options)
     for one in figure.axes:
         one.spines[["top", "right"]].set_visible(False)

@@ -6,6 +6,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.testing import cut_slopes
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import BLUE, ORANGE, new_figure, plain_label, require_size
+from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,8 +14,10 @@ if TYPE_CHECKING:
 _MOST_PANELS = _MOST_CUTS = 30
 
 
-def cuts_plot(fit: Fit, alpha: float) -> "Figure":
+def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> "Figure":
     table = cut_slopes(fit, alpha)
+    words = labels.parameters(fit)
+    events = dict(zip(fit.data.response.cuts, labels.cuts(fit), strict=True))
     panels = list(table.groupby("column", sort=False))
     require_size(len(panels), _MOST_PANELS, "slopes")
     n_cuts, across = table["cut"].nunique(), min(len(panels), 2 if len(panels) == 4 else 3)
@@ -33,8 +36,8 @@ def cuts_plot(fit: Fit, alpha: float) -> "Figure":
         axes.hlines(range(n_cuts), part["wald_lower"], part["wald_upper"], color=BLUE, linewidth=1)
         axes.plot(part["estimate"], range(n_cuts), "o", color=BLUE)
         axes.axvline(part["common"].iloc[0], color=ORANGE, linestyle="--")
-        axes.set_title(plain_label(name, 30), fontsize="medium")
-        axes.set_yticks(range(n_cuts), [plain_label(cut) for cut in part["cut"]])
+        axes.set_title(plain_label(words.get(name, name), 34), fontsize="medium")
+        axes.set_yticks(range(n_cuts), [plain_label(events[cut], 30) for cut in part["cut"]])
         axes.set_ylim(n_cuts - 0.5, -0.5)
         axes.locator_params(axis="x", nbins=4)
     for axes in grid.flat[len(panels) :]:

@@ -9,10 +9,12 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.presentation.plots.boundary import boundary_plot
 from lcpm_py.presentation.plots.canvas import drawing
 from lcpm_py.presentation.plots.cuts import cuts_plot
-from lcpm_py.presentation.plots.forest import forest_plot
 from lcpm_py.presentation.plots.probabilities import probabilities_plot
 from lcpm_py.presentation.plots.profile import profile_plot
 from lcpm_py.presentation.plots.sensitivity import deletions_plot, estimators_plot
+from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.regression import regression_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +22,13 @@ if TYPE_CHECKING:
 
 @drawing()
 def plot(
-    fit: Fit, kind: str, name: str | None, at: Mapping[str, Any] | None, alpha: float, method: str
+    fit: Fit,
+    kind: str,
+    name: str | None,
+    at: Mapping[str, Any] | None,
+    alpha: float,
+    method: str,
+    labels: Labels,
 ) -> "Figure":
     require_choice("kind", kind, get_args(PlotKind))
     if (name is not None and kind in ("forest", "cuts", "boundary")) or (
@@ -31,13 +39,14 @@ def plot(
             "'probabilities' or 'estimators' plot, or the parameter of a 'profile' or 'deletions' "
             "plot; `at` is for 'probabilities'."
         )
+    options = Options(alpha, method, crude=False, pvalues=False)
     plots: dict[str, Callable[[], Figure]] = {
-        "forest": lambda: forest_plot(fit, alpha, method),
-        "cuts": lambda: cuts_plot(fit, alpha),
-        "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha),
-        "profile": lambda: profile_plot(fit, name, alpha),
+        "forest": lambda: regression_table({"": fit}, labels, options).plot(),
+        "cuts": lambda: cuts_plot(fit, alpha, labels),
+        "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha, labels),
+        "profile": lambda: profile_plot(fit, name, alpha, labels),
         "boundary": lambda: boundary_plot(fit),
-        "estimators": lambda: estimators_plot(fit, name, alpha),
-        "deletions": lambda: deletions_plot(fit, name),
+        "estimators": lambda: estimators_plot(fit, name, alpha, labels),
+        "deletions": lambda: deletions_plot(fit, name, labels),
     }
     return plots[kind]()

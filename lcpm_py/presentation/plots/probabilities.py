@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.values import is_factor, label
+from lcpm_py.design.values import is_factor
 from lcpm_py.inference.effects.prediction import predict_interval
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.fit import Fit
@@ -19,6 +19,7 @@ from lcpm_py.presentation.plots.canvas import (
     plain_label,
     require_size,
 )
+from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +27,9 @@ if TYPE_CHECKING:
 _MOST_LEVELS = 14
 
 
-def probabilities_plot(fit: Fit, name: str | None, at: Mapping[str, Any], alpha: float) -> "Figure":
+def probabilities_plot(
+    fit: Fit, name: str | None, at: Mapping[str, Any], alpha: float, labels: Labels
+) -> "Figure":
     frame, variables = fit.data.frame, fit.data.encoding.variables
     require_size(len(variables), np.inf, "variables")
     require_size(len(fit.levels), _MOST_LEVELS, "levels")
@@ -57,21 +60,22 @@ def probabilities_plot(fit: Fit, name: str | None, at: Mapping[str, Any], alpha:
                 grid, part["estimate"], LINES[k % len(LINES)], color=colour, linewidth=2
             )
     if discrete:
-        slant = {"rotation": 45, "ha": "right"} if sum(len(label(v)) + 2 for v in grid) > 60 else {}
-        axes.set_xticks(
-            range(len(grid)), [plain_label(label(level), 24) for level in grid], **slant
-        )
-    labels = [
-        " " + plain_label(label(level), 24) for level in fit.levels
-    ]  # a leading _ would hide one
-    figure.legend(
-        handles, labels, title=plain_label(fit.data.response.name, 24), loc="outside right center"
-    )
+        ticks = [plain_label(labels.level(name, level), 24) for level in grid]
+        slant = {"rotation": 45, "ha": "right"} if len("  ".join(ticks)) > 60 else {}
+        axes.set_xticks(range(len(grid)), ticks, **slant)
+    # matplotlib leaves out an entry that starts with an underscore.
+    entries = [f" {plain_label(labels.level(fit.data.response.name, v), 32)}" for v in fit.levels]
+    title = plain_label(labels.response(fit), 24)
+    figure.legend(handles, entries, title=title, loc="outside right center")
     held = ", ".join(
-        f"{v} = {x:.4g}" if isinstance(x, float) else f"{v} = {x}" for v, x in others.items()
+        f"{labels.variable(v)} = {f'{x:.4g}' if isinstance(x, float) else labels.level(v, x)}"
+        for v, x in others.items()
     )
     axes.set_title(plain_label(f"At {held}", 90) if held else "", fontsize="small")
-    axes.set(xlabel=plain_label(name), ylabel=f"Probability, with {confidence(alpha)} interval")
+    axes.set(
+        xlabel=plain_label(labels.variable(name)),
+        ylabel=f"Probability, with {confidence(alpha)} interval",
+    )
     axes.set_ylim(min(table["estimate"].min(), 0) - 0.02, max(table["estimate"].max(), 1) + 0.02)
     return figure
 

@@ -1,12 +1,10 @@
 """How much a ratio depends on the estimator, and on single rows."""
 
-import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from lcpm_py.design.values import label
+from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
 from lcpm_py.inference.diagnostics.deletions import coefficient_names, deletions
 from lcpm_py.inference.diagnostics.estimators import compare_estimators
@@ -21,7 +19,10 @@ from lcpm_py.presentation.plots.canvas import (
     plain_label,
     require_size,
 )
-from lcpm_py.presentation.plots.forest import forest, interval_words
+from lcpm_py.presentation.tables.forest import forest
+from lcpm_py.presentation.tables.formats import with_interval
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.layout import Column, Layout, Line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,33 +31,28 @@ _MOST_POINTS = 3_000
 _NAMED_ROWS = 3
 
 
-def estimators_plot(fit: Fit, exposure: str | None, alpha: float) -> "Figure":
+def estimators_plot(fit: Fit, exposure: str | None, alpha: float, labels: Labels) -> "Figure":
     variables = fit.data.encoding.variables
     require_size(len(variables), np.inf, "variables")
     exposure = exposure or variables[0]
     table = compare_estimators(fit, exposure, None, alpha)
-    varying = [name for name in ("value", "event") if table[name].nunique() > 1]
-    lines = []
-    for keys, part in table.groupby(varying, sort=False) if varying else [((), table)]:
-        heading = pd.DataFrame(index=[", ".join(map(label, keys))] if keys else [])
-        lines += [heading, part]
-    title = f"Risk ratio for {plain_label(exposure)}"
-    if "value" not in varying:
-        title += f" = {plain_label(label(table['value'].iloc[0]))}"
-    reference = plain_label(label(table["reference"].iloc[0]))
-    title += f" against {reference}, with {confidence(alpha)} interval"
-    drawn = pd.concat(lines)[["ratio", "lower", "upper"]]
-    words = [
-        interval_words(row) if name in table.index else ""
-        for name, row in zip(drawn.index, drawn.to_numpy(), strict=True)
-    ]
-    figure = forest(drawn, title, words)
-    figure.set_figheight(figure.get_figheight() + 0.7)
-    figure.supxlabel(textwrap.fill(table.attrs["note"], 115), fontsize="small", color=GREY)
-    return figure
+    events = dict(zip(fit.data.response.cuts, labels.cuts(fit), strict=True))
+    lines: list[Line] = []
+    cells: list[str] = []
+    numbers: list[Floats] = []
+    for (value, reference, cut), part in table.groupby(["value", "reference", "cut"], sort=False):
+        heading = f"{labels.level(exposure, value)} against {labels.level(exposure, reference)}"
+        heading += f": {events[cut]}" if len(events) > 1 else ""
+        ratios = part[["ratio", "lower", "upper"]].to_numpy(dtype=float)
+        lines += [Line(heading), *(Line(heading, name) for name in part.index)]
+        cells += ["", *map(with_interval, ratios)]
+        numbers += [np.full(3, np.nan), *ratios]
+    column = Column(f"RR ({confidence(alpha)} CI)", cells, "estimate", numbers=np.array(numbers))
+    caption = f"Risk ratios for {labels.event(fit)}. {table.attrs['note']}"
+    return forest(Layout("", labels.variable(exposure), lines, [column], [], caption, True))
 
 
-def deletions_plot(fit: Fit, name: str | None) -> "Figure":
+def deletions_plot(fit: Fit, name: str | None, labels: Labels) -> "Figure":
     names = coefficient_names(fit)
     require_size(len(names), np.inf, "slopes")
     name = name or names[0]
@@ -84,6 +80,7 @@ def deletions_plot(fit: Fit, name: str | None) -> "Figure":
         axes.set_title(
             plain_label(f"No finite estimate without {row_list(lost, 4)}", 70), fontsize="medium"
         )
-    axes.set(xlabel="Row left out, by position", ylabel=f"Coefficient of {plain_label(name)}")
+    words = plain_label(labels.parameters(fit).get(name, name))
+    axes.set(xlabel="Row left out, by position", ylabel=f"Coefficient of {words}")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -18,9 +18,9 @@ from lcpm_py.inference.combined.contrasts import NUMBERS, as_ratios, interval_me
 from lcpm_py.inference.combined.counts import Counts
 from lcpm_py.inference.combined.pooling import Analysis, first_fit
 from lcpm_py.inference.distributions import require_alpha
+from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.formats import (
-    confidence,
     count,
     decimal,
     events_of,

@@ -8,14 +8,21 @@ import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.presentation.plots.canvas import COLOURS, GREY, plain_label, pyplot, require_size
+from lcpm_py.presentation.plots.canvas import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    blank_figure,
+    drawing,
+    plain_label,
+    require_size,
+)
 from lcpm_py.presentation.tables.layout import Column, Layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_ESTIMATES = 120
-_MARKERS = "so^Dv<>"
+_MOST_ESTIMATES, _LONGEST_LABEL = 120, 72
 _SIZE, _LINE, _GAP, _PLOT = 9, 0.23, 0.22, 2.8  # the type in points; the rest in inches
 
 
@@ -27,6 +34,7 @@ class _Row(NamedTuple):
     is_variable: bool = False
 
 
+@drawing()
 def forest(layout: Layout) -> "Figure":
     """Several estimates on one line of the table, as for each cut, go one below the other."""
     if layout.is_ratio is None:
@@ -56,7 +64,7 @@ def forest(layout: Layout) -> "Figure":
     caption = _wrapped([layout.axis], width) + _wrapped(layout.cautions, width)
     top, bottom = 0.2 + _LINE * max(h.count("\n") + 1 for h in headings), 0.45 + 0.16 * len(caption)
     height = top + _LINE * len(rows) + bottom
-    figure = pyplot().figure(figsize=(width, height))
+    figure = blank_figure(width, height)
     axes = figure.add_axes(
         (left / width, bottom / height, _PLOT / width, _LINE * len(rows) / height)
     )
@@ -68,7 +76,7 @@ def forest(layout: Layout) -> "Figure":
         tick.set_fontweight("bold" if row.is_variable else "normal")
     ends = np.cumsum(widths) + np.where(np.arange(len(widths)) < n_left, 0, _PLOT + _GAP)
     ends = (ends + 0.1 + stub - left) / _PLOT
-    text = {"transform": axes.get_yaxis_transform(), "size": _SIZE}
+    text: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "size": _SIZE}
     axes.text((0.1 - left) / _PLOT, -0.7, layout.stub, weight="bold", va="bottom", **text)
     for k, (end, heading) in enumerate(zip(ends, headings, strict=True)):
         axes.text(end, -0.7, heading, weight="bold", ha="right", va="bottom", **text)
@@ -78,6 +86,7 @@ def forest(layout: Layout) -> "Figure":
     for y, row in enumerate(rows):
         if row.numbers is not None:
             _draw(axes, y, row, limits, is_reference=row.cells[n_left].endswith("(reference)"))
+    axes.axvline(float(layout.is_ratio), color=GREY, linestyle=":", linewidth=1, zorder=1)
     figure.text(0.1 / width, (bottom - 0.35) / height, "\n".join(caption), size=_SIZE - 1, va="top")
     return figure
 
@@ -102,7 +111,10 @@ def _rows(layout: Layout, series: list[list[Column]], tests: list[Column]) -> It
     blank = [""] * len(series[0])
     for k, line in enumerate(layout.lines):
         indent, is_variable = "" if line.level is None else "   ", line.level is None
-        label, tested = indent + plain_label(line.text), [column.cells[k] for column in tests]
+        label, tested = (
+            indent + plain_label(line.text, _LONGEST_LABEL),
+            [column.cells[k] for column in tests],
+        )
         present = [(s, own) for s, own in enumerate(series) if own[-1].cells[k]]
         alike = {tuple(column.cells[k] for column in own) for _, own in present}
         one_line = len(series) == 1 or (len(alike) == 1 and len(present) == len(series))
@@ -114,7 +126,7 @@ def _rows(layout: Layout, series: list[list[Column]], tests: list[Column]) -> It
             if one_line:
                 yield _Row(label, cells + tested, estimate.numbers[k], is_variable=is_variable)
             else:
-                name = f"{indent}   {plain_label(estimate.span)}"
+                name = f"{indent}   {plain_label(estimate.span, _LONGEST_LABEL)}"
                 yield _Row(name, cells + [""] * len(tests), estimate.numbers[k], s)
 
 
@@ -129,7 +141,7 @@ def _draw(axes: Any, y: int, row: _Row, limits: Floats, is_reference: bool) -> N
             axes.plot(limit, y, arrow, color=colour, clip_on=False)
     if limits[0] < estimate < limits[1]:
         face = "white" if is_reference else colour
-        marker = _MARKERS[row.series % len(_MARKERS)]
+        marker = MARKERS[row.series % len(MARKERS)]
         axes.plot(estimate, y, marker, color=colour, markerfacecolor=face, markersize=5)
 
 
@@ -146,7 +158,6 @@ def _limits(values: Floats, is_ratio: bool) -> Floats:
 def _axis(axes: Any, limits: Floats, is_ratio: bool, n_rows: int) -> None:
     from matplotlib import ticker
 
-    axes.axvline(float(is_ratio), color=GREY, linestyle=":", linewidth=1)
     if is_ratio:
         axes.set_xscale("log")
         decades = np.ptp(np.log10(limits))

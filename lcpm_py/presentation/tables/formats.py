@@ -53,9 +53,5 @@ def count(value: float) -> str:
     return f"{value:.0f}"
 
 
-def confidence(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}%"
-
-
 def _hidden(lower: float, upper: float, digits: int) -> bool:
     return round(lower, digits) == round(upper, digits)

@@ -108,6 +108,13 @@ class Labels:
                 parts.append(self.level(self.variable_of(factor), _plain(level)))
         return TIMES.join(parts) if any(found.groups()) else ""
 
+    def terms(self, fit: Fit) -> dict[str, str]:
+        """Words for the name of each term."""
+        if not isinstance(fit.parameters, LinearParameterMap):
+            return {}
+        terms = fit.data.linear.model_terms.location.formula_terms
+        return {term_name(term): self.term(term_name(term), term.factors) for term in terms}
+
     def parameters(self, fit: Fit) -> dict[str, str]:
         """Words for the name of each slope and of each column."""
         if not isinstance(fit.parameters, LinearParameterMap):

@@ -1,5 +1,6 @@
 """How a fit was made, in words for a footnote and for a paper's methods."""
 
+import re
 from collections.abc import Collection, Sequence
 
 from lcpm_py.design.encoding import LinearEncoding
@@ -17,7 +18,7 @@ from lcpm_py.inference.combined.pooling import (
 )
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Status
-from lcpm_py.presentation.tables.formats import confidence
+from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables.labels import Labels, series
 from lcpm_py.version import __version__
 
@@ -77,7 +78,14 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
 
 
 def cautions(analysis: Analysis, labels: Labels) -> list[str]:
-    return [*filter(None, [irregularity(analysis)]), *findings(analysis, labels)]
+    fit = first_fit(analysis)
+    # A caution's first sentence states the fault; the rest is advice for the analyst.
+    variance = [re.split(r"(?<=\.) (?=[A-Z])", words)[0] for words in fit.variance_cautions]
+    return [
+        *filter(None, [irregularity(analysis)]),
+        *(labels.reworded(fit, sentence) for sentence in variance),
+        *findings(analysis, labels),
+    ]
 
 
 def irregularity(analysis: Analysis) -> str | None:
@@ -155,20 +163,22 @@ def variance(fit: Fit) -> str | None:
     spec, correction = fit.cov_spec, fit.settings.correction
     if not spec.sandwich:
         return "Standard errors are from the expected information." if spec.expected else None
-    sampling = spec.sampling
+    sampling, small = spec.sampling, ", with Satterthwaite's degrees of freedom" * bool(correction)
     if sampling is None:
         kind = f", {correction.replace('CR', 'HC')}" if correction else ""
-        return f"Standard errors are robust (sandwich{kind})."
+        return f"Standard errors are robust (sandwich{kind}){small}."
     if not sampling.is_survey:
-        kind = f", with the {correction} correction" if correction else ""
-        return (
-            f"Standard errors are robust to clustering in {len(sampling.stratum):,} clusters{kind}."
-        )
-    strata = f" in {len(sampling.sizes):,} strata" if len(sampling.sizes) > 1 else ""
+        kind = f" ({correction})" if correction else ""
+        count = f"{len(sampling.stratum):,} clusters"
+        return f"Standard errors are robust to clustering in {count}{kind}{small}."
+    if (replicates := sampling.replicates) is not None:
+        source = f"from {len(replicates.names):,} sets of {replicates.method} replicate weights"
+    else:
+        strata = f" in {len(sampling.sizes):,} strata" if len(sampling.sizes) > 1 else ""
+        source = f"by linearisation over {len(sampling.stratum):,} primary sampling units{strata}"
     return (
-        f"Estimates are survey-weighted, with standard errors by linearisation over "
-        f"{len(sampling.stratum):,} primary sampling units{strata} ({sampling.df:,g} degrees of "
-        "freedom)."
+        f"Estimates are survey-weighted, with standard errors {source} ({sampling.df:,g} degrees "
+        "of freedom)."
     )
 
 

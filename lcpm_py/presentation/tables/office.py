@@ -9,6 +9,7 @@ from lcpm_py.errors import MissingExtraError
 from lcpm_py.presentation.tables.layout import Layout
 
 _POINTS, _MARGIN = 9, 43  # the type size, and the page's margin, in points
+_SMALLEST = 6
 _CHARACTER = 5.5  # points, with room for a wider font where Times is not installed
 _PANEL, _WIDEST_STUB = 124, 30  # characters; longer labels wrap
 
@@ -87,7 +88,7 @@ def excel(layout: Layout) -> bytes:
 def _widths(panel: Layout) -> list[float]:
     """In points."""
     widths = [min(panel.stub_width + 2, _WIDEST_STUB), *(column.width for column in panel.columns)]
-    return [_CHARACTER * max(width, 8.5) for width in widths]
+    return [_CHARACTER * max(width, 9) for width in widths]
 
 
 def _word_table(document: Any, panel: Layout, room: float) -> None:
@@ -95,14 +96,19 @@ def _word_table(document: Any, panel: Layout, room: float) -> None:
     from docx.shared import Pt
 
     widths = _widths(panel)
+    # A table too wide for the page gets smaller type, because narrower cells would break numbers.
+    shrink = min(1, room / sum(widths))
     table = document.add_table(0, len(widths))
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
-        column.width = Pt(width * min(1, room / sum(widths)))
+        column.width = Pt(width * shrink)
 
     def put(cell: Any, text: str, alignment: Any, bold: bool = False) -> Any:
         paragraph = cell.paragraphs[0]
-        paragraph.add_run(text).bold = bold
+        run = paragraph.add_run(text)
+        run.bold = bold
+        if shrink < 1:
+            run.font.size = Pt(max(int(2 * _POINTS * shrink) / 2, _SMALLEST))
         paragraph.alignment = alignment
         return paragraph
 

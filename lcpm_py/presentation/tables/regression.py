@@ -9,9 +9,9 @@ from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.combined.by_term import Kind
 from lcpm_py.inference.combined.pooling import Analysis, PooledFit, first_fit
 from lcpm_py.messages import listing, show, spell, suggestion
+from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.block import Block, Key, Options, abbreviation
-from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels, series
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
 from lcpm_py.presentation.tables.table import Table

@@ -8,9 +8,10 @@ import numpy as np
 
 from lcpm_py.inference.combined.pooling import Analysis, first_fit
 from lcpm_py.inference.combined.subgroups import Split, Subgroups
+from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.block import Options, abbreviation, cut_heading
-from lcpm_py.presentation.tables.formats import confidence, count, events_of, p_value, with_interval
+from lcpm_py.presentation.tables.formats import count, events_of, p_value, with_interval
 from lcpm_py.presentation.tables.labels import Labels, series
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
 from lcpm_py.presentation.tables.regression import glossary

@@ -137,16 +137,16 @@ def test_covariances_from_their_definitions(cohort, fitter, per_cut):
     slopes = gradient(lambda p: np.log(probabilities(p)), point)
     expected = np.einsum("ajn,bjn,jn->ab", slopes, slopes, probabilities(point))
     scores, inverse = slopes[:, level, np.arange(400)], np.linalg.inv(observed)
-    clusters = pd.DataFrame(scores.T).groupby(cohort.index % 25).sum().to_numpy()
+    clusters = pd.DataFrame(scores.T).groupby(cohort.index % 40).sum().to_numpy()
     close = {"rtol": 1e-4, "atol": 1e-7}
     assert_allclose(fit.information(), observed, rtol=1e-5, atol=1e-3)
     assert_allclose(fit.cov_params(), inverse, **close)
     assert_allclose(fit.cov_params("expected"), np.linalg.inv(expected), **close)
     assert_allclose(fit.cov_params("robust"), inverse @ scores @ scores.T @ inverse, **close)
     assert_allclose(fit.influence(), scores.T @ inverse, **close)
-    clustered = fitter("y ~ x + z", cohort, cluster=cohort.index % 25)
+    clustered = fitter("y ~ x + z", cohort, cluster=cohort.index % 40)
     assert_allclose(
-        clustered.cov_params(), 25 / 24 * inverse @ clusters.T @ clusters @ inverse, **close
+        clustered.cov_params(), 40 / 39 * inverse @ clusters.T @ clusters @ inverse, **close
     )
     assert_allclose(fit.corr_params() * np.outer(fit.bse, fit.bse), fit.cov_params())
 

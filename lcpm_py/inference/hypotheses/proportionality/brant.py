@@ -10,7 +10,8 @@ from lcpm_py.errors import ConvergenceError, NotAvailableError
 from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.record import quadratic_form
 from lcpm_py.inference.variance.information import bread
-from lcpm_py.inference.variance.sandwich import influence, variance_of_total
+from lcpm_py.inference.variance.sandwich import covariance as covariance_of
+from lcpm_py.inference.variance.sandwich import influence, variance_of_influence
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum, Status, maximise
@@ -26,6 +27,7 @@ class BinaryFits:
     fits: list[Maximum]
     slopes: Floats
     covariance: Floats
+    to_slopes: Floats
     forced_sandwich: bool
     cov_spec: CovarianceSpec
 
@@ -50,6 +52,13 @@ class BinaryFits:
         basis = np.linalg.qr(np.linalg.solve(factor, design))[0]
         explained = np.linalg.solve(factor, slopes.ravel()) @ basis[:, count:]
         return float(explained @ explained), n_cuts - 1
+
+    def degrees_of_freedom(self) -> Floats | float | None:
+        """Of each slope's t interval."""
+        if not self.cov_spec.correction:
+            return self.cov_spec.df
+        found = (covariance_of(fit, self.cov_spec) for fit in self.fits)
+        return np.array([one.degrees_of_freedom(self.to_slopes) for one in found])
 
     def conditional_errors(self) -> Floats:
         """Of each slope, given the same column's slopes at the other cuts; (cuts, columns)."""
@@ -85,13 +94,12 @@ def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> 
     forced = not cov_spec.sandwich and any(len(fit.active) for fit in fits)
     if cov_spec.sandwich or forced:
         stacked = np.concatenate([to_slopes @ influence(fit, cov_spec) for fit in fits])
-        covariance = variance_of_total(stacked, model.sample, cov_spec.sampling)
+        covariance = variance_of_influence(stacked, model.sample, cov_spec)
     else:
         covariance = _model_based(model, fits, to_slopes)
     slopes = np.array([to_slopes @ fit.theta for fit in fits])
-    return BinaryFits(
-        cuts, fits, slopes, covariance.reshape(*slopes.shape, *slopes.shape), forced, cov_spec
-    )
+    covariance = covariance.reshape(*slopes.shape, *slopes.shape)
+    return BinaryFits(cuts, fits, slopes, covariance, to_slopes, forced, cov_spec)
 
 
 def _binary_fit(model: Ordinal, cut: int) -> Maximum | None:

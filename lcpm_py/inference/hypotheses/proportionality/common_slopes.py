@@ -98,12 +98,12 @@ class CommonSlopeHypothesis:
         table = self.free.functions(self._per_cut_positions.ravel())
         table = table.reshape(*self._per_cut_positions.shape, -1)
         contrasts = (table[:-1] - table[1:]).reshape(-1, free.model.size)
+        found = covariance(free, self.cov_spec)
         statistic = quadratic_form(
-            free.values(contrasts),
-            covariance(free, self.cov_spec).of(contrasts),
-            remedy(self.cov_spec),
+            free.values(contrasts), found.of(contrasts), remedy(self.cov_spec)
         )
-        return chi_square_test(NAMES["wald"], statistic, len(contrasts), self.cov_spec.df, (free,))
+        df = found.joint_df(contrasts)
+        return chi_square_test(NAMES["wald"], statistic, len(contrasts), df, (free,))
 
     @property
     def _places(self) -> list[int]:

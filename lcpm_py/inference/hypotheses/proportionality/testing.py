@@ -10,7 +10,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import LcpmError, NotAvailableError, require_choice, warn
-from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
     NAMES,
@@ -54,6 +54,7 @@ def proportionality_test(
         advice = either(
             "Pass bootstrap=999 for a simulated p-value.",
             "In Python, bootstrap=999 simulates a p-value.",
+            "A parametric bootstrap can simulate a p-value.",
         )
         test = replace(test, notes=(*test.notes, advice))
     if test.notes:
@@ -70,7 +71,7 @@ def cut_slopes(fit: Fit, alpha: float) -> pd.DataFrame:
     common = null.values(hypothesis.null.functions(hypothesis.null.positions(names)))
     conditional = fits.conditional_errors()
     errors = np.sqrt(np.einsum("jkjk->jk", fits.covariance))
-    critical = critical_value(alpha, fit.cov_spec.df)
+    critical = critical_values(alpha, fits.degrees_of_freedom())
     margin = critical * conditional
     columns = {
         "estimate": fits.slopes,

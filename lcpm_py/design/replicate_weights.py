@@ -1,0 +1,110 @@
+"""Replicate weights, as public surveys ship them, and the variance formula of each method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Self, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.choices import ReplicateMethod
+from lcpm_py.errors import InputError, require_choice
+from lcpm_py.messages import listing, spell
+
+
+@dataclass(frozen=True, eq=False)
+class ReplicateWeights:
+    method: str
+    names: list[str]
+    factors: Floats  # (replicates, rows of the table): each weight over the full sample's
+    multipliers: Floats  # of each replicate's squared deviation
+    mse: bool
+
+    def spread(self, values: Floats, estimate: Floats) -> Floats:
+        """Deviations (replicates, statistics) whose products sum to the covariance."""
+        values = np.where(np.isfinite(values), values, np.nan)
+        centre = estimate if self.mse else values[self.multipliers > 0].mean(axis=0)
+        return (values - centre) * np.sqrt(self.multipliers)[:, None]
+
+    def keep(self, usable: Mask) -> Self:
+        """Some replicates, standing in for all."""
+        if usable.all():
+            return self
+        multipliers = self.multipliers[usable]
+        return replace(
+            self,
+            names=[name for name, kept in zip(self.names, usable, strict=True) if kept],
+            factors=self.factors[usable],
+            multipliers=multipliers * self.multipliers.sum() / multipliers.sum(),
+        )
+
+    def rank(self, rows: Ints) -> int:
+        """The number of independent replicates at some rows, but for rounding in the file."""
+        factors = self.factors if len(rows) == self.factors.shape[1] else self.factors[:, rows]
+        values = np.linalg.eigvalsh(factors @ factors.T)
+        return int(np.count_nonzero(values > 1e-10 * values.mean()))
+
+    def implied_units(self, rows: Ints) -> Ints:
+        """Rows that every replicate treats alike are one PSU."""
+        return np.unique(self.factors[:, rows].round(4), axis=1, return_inverse=True)[1].ravel()
+
+
+def multipliers_of(
+    names: Sequence[str],
+    method: str | None,
+    scale: float | None,
+    rscales: ArrayLike | None,
+    rho: float | None,
+) -> Floats:
+    """`scale` times `rscales`, each by default as the method has it."""
+    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{spell('replicates')} takes a list of column names.")
+    count = len(names)
+    if count < 2 or len(set(names)) < count:
+        raise InputError(
+            f"{spell('replicates')} needs two or more columns, each once, and has "
+            f"{listing(names) or 'none'}."
+        )
+    methods = get_args(ReplicateMethod)
+    if method is None:
+        raise InputError(
+            f"Replicate weights need a {spell('method', flag='replicate-method')}, which the "
+            f"survey's documentation gives. Use one of {listing(methods)}."
+        )
+    require_choice("method", method, methods)
+    if method != "Fay" and rho is not None:
+        raise InputError.about("rho", rho, "is for Fay's method. Use that, or leave it out.")
+    if method == "Fay" and not (isinstance(rho, Real) and 0 <= rho < 1):
+        raise InputError.about("rho", rho, "is not in [0, 1). Give Fay's coefficient, such as 0.5.")
+    if method == "JKn" and rscales is None:
+        raise InputError(
+            f"The stratified jackknife needs {spell('rscales')}: for each replicate (n - 1) / n, "
+            "where its stratum has n PSUs."
+        )
+    if scale is None:
+        scale = {
+            "JK1": (count - 1) / count,
+            "JKn": 1.0,
+            "BRR": 1 / count,
+            "Fay": 1 / (count * (1 - (rho or 0)) ** 2),
+            "bootstrap": 1 / (count - 1),
+            "SDR": 4 / count,
+        }[method]
+    if not (isinstance(scale, Real) and 0 < scale < np.inf):
+        raise InputError.about("scale", scale, "is not a positive number.", flag="replicate-scale")
+    return float(scale) * _rscales(1.0 if rscales is None else rscales, count)
+
+
+def _rscales(given: ArrayLike, count: int) -> Floats:
+    try:
+        rscales = np.broadcast_to(np.asarray(given, dtype=float), count)
+        if np.isfinite(rscales).all() and rscales.min() >= 0 and np.count_nonzero(rscales) > 1:
+            return rscales
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{spell('rscales')} is not usable. Give one positive number, or one that is not negative "
+        f"for each of the {count} replicates."
+    )

@@ -1,0 +1,111 @@
+"""Refits under replicate weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.replicate_weights import ReplicateWeights
+from lcpm_py.design.survey import Sampling
+from lcpm_py.errors import ConvergenceError, LcpmError, warn
+from lcpm_py.inference.variance.factored import Covariance
+from lcpm_py.maximum.certified import Maximum, Status, maximise
+from lcpm_py.maximum.existence import LimitingModel
+from lcpm_py.messages import listing
+from lcpm_py.model.base import Model
+from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.parallel import workers
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """The replicates that could be fitted.
+
+    Each of `maxima` has the replicate's estimate and limit, and the full sample's model.
+    """
+
+    maxima: list[Maximum]
+    weights: ReplicateWeights  # of those replicates
+    rows: Ints  # of `weights`, for the rows that `factors` reports
+    problems: list[str]  # a sentence for each kind of replicate that is not regular
+
+    def factors(self, replicate: int) -> Floats:
+        """What a replicate multiplies each row's weight by."""
+        return self.weights.factors[replicate, self.rows]
+
+    def covariance(self, maximum: Maximum, linearised: Covariance) -> Covariance:
+        """The `linearised` one knows the degrees of freedom, and what rests on a single PSU."""
+        estimates = np.array([refit.theta for refit in self.maxima])
+        limits = [m.limit.basis for m in (maximum, *self.maxima) if m.limit is not None]
+        return Covariance(
+            self.weights.spread(estimates, maximum.theta).T,
+            np.hstack([np.empty((len(maximum.theta), 0)), *limits]),
+            singularity=linearised.singularity,
+            df=linearised.df,
+        )
+
+    def variances(self, values: Floats, estimate: Floats) -> Floats:
+        """Of statistics with the `values` (replicates, statistics) and full-sample `estimate`."""
+        return (self.weights.spread(values, estimate) ** 2).sum(axis=0)
+
+
+def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
+    """Warns of those that fail or are not regular. `sampling` is for the rows of the sample."""
+    weights = sampling.replicates
+    assert weights is not None
+    work = partial(_refit, maximum.model, maximum.theta, weights.factors, sampling.unit)
+    outcomes = workers.run(work, range(len(weights.names)), None, None, "Replicates")
+    usable = np.array([isinstance(outcome, tuple) for outcome in outcomes])
+    problems = _problems(weights.names, outcomes)
+    if np.count_nonzero(usable & (weights.multipliers > 0)) < 2:
+        raise ConvergenceError(f"Too few replicates are left for a variance. {problems[0]}")
+    for problem in problems:
+        warn(problem)
+    found = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
+    maxima = [replace(maximum, theta=theta, limit=limit) for theta, limit, _ in found]
+    return Replicates(maxima, weights.keep(usable), sampling.unit, problems)
+
+
+Outcome = tuple[Floats, LimitingModel | None, Status] | str
+
+
+def _refit(model: Model, start: Floats, factors: Floats, unit: Ints, replicate: int) -> Outcome:
+    """The estimate, or why there is none."""
+    sample = model.sample
+    weight = sample.weight * factors[replicate, unit]
+    rows = weight.nonzero()[0]
+    sample = replace(sample, weight=weight) if weight.all() else sample.take(rows, weight[rows])
+    if not sample.level_totals.all():
+        return "a level of the response has no weight"
+    try:
+        found = maximise(model.on(sample), start, near=True)
+    except LcpmError:
+        return "no maximum could be certified"
+    limit = found.limit
+    if limit is not None:  # its constraints hold a copy of the covariates
+        limit = replace(limit, space=ParameterSpace([], model.size))
+    return found.theta, limit, found.status
+
+
+def _problems(names: Sequence[str], outcomes: list[Outcome]) -> list[str]:
+    by_kind: dict[str, list[str]] = {}
+    for name, outcome in zip(names, outcomes, strict=True):
+        by_kind.setdefault(outcome if isinstance(outcome, str) else outcome[2], []).append(name)
+    failures = [kind for kind in by_kind if not isinstance(kind, Status)]
+    consequences = {
+        reason: f"failed, because {reason}. The variance is that of the others, scaled up to their "
+        "full number, and may be too small. Merge rare levels, or simplify the model."
+        for reason in failures
+    }
+    consequences[Status.INFINITE] = (
+        "had an infinite or undetermined estimate. What is so in any replicate has no standard "
+        "error. Merge sparse levels, or drop the term."
+    )
+    consequences[Status.NON_UNIQUE] = "had several maximisers, of which one is used."
+    return [
+        f"{len(by_kind[kind]):,} of {len(names):,} replicates ({listing(by_kind[kind])}) {words}"
+        for kind, words in consequences.items()
+        if kind in by_kind
+    ]

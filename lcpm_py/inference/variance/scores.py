@@ -1,0 +1,181 @@
+"""Each person's score, computed a block of rows at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from lcpm_py.arrays import Covariates, Floats, Ints, Sample
+from lcpm_py.inference.variance.pull import Pull
+from lcpm_py.limits import require_cells
+from lcpm_py.maximum import fitted_values
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.curvature import MOST_DENSE_CUTS
+from lcpm_py.model.multinomial import Multinomial
+from lcpm_py.model.poisson import ModifiedPoisson
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each, row_threads
+
+Block: TypeAlias = Floats | sparse.csc_array
+Output = TypeVar("Output")
+_CELLS_AT_ONCE = 400_000
+_BLOCKS_AT_ONCE = 16
+_REMEDY = "Use fewer terms, or group the outcome into fewer levels."
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Less the pull of the constraints, if that is given.
+
+    With many cuts a block is sparse. For modified Poisson it then holds the terms from which
+    `_from_terms` makes the scores, because those are dense.
+    """
+
+    maximum: Maximum
+    pull: Pull | None = None
+
+    def along(self, directions: Floats) -> Floats:
+        """The derivative along each direction (column); shape (directions, rows)."""
+        require_cells(len(self._sample), directions.shape[1], "The influence of each row", _REMEDY)
+        if self._in_terms:
+            directions = self._from_terms(np.eye(len(directions) + 1)).T @ directions
+        values = np.empty((directions.shape[1], len(self._sample)))
+        for rows, part in self._over_blocks(lambda rows, block: (rows, directions.T @ block)):
+            values[:, rows] = part
+        return values
+
+    def products(self, basis: Floats | None) -> Floats:
+        """The sum over people of the centred scores' outer products, along `basis` if given."""
+        sample = self._sample
+
+        def of_dense(rows: slice, block: Block) -> Floats:
+            roots = np.sqrt(sample.weight[rows])
+            block = block if basis is None else basis.T @ block
+            block *= roots
+            return np.column_stack((block @ block.T, block @ roots))
+
+        def of_sparse(rows: slice, block: Block) -> sparse.csr_array:
+            weighted = block * sample.weight[rows]
+            return sparse.hstack((weighted @ block.T, weighted.sum(axis=1)[:, None]), "csr")
+
+        if self._is_sparse:
+            sums = self._from_terms(reduce(add, self._over_blocks(of_sparse)).toarray())
+            products, total = self._from_terms(sums[:, :-1].T), sums[:, -1]
+            if basis is not None:
+                products, total = basis.T @ products @ basis, total @ basis
+        else:
+            sums = reduce(add, self._over_blocks(of_dense))
+            products, total = sums[:, :-1], sums[:, -1]
+        return products - np.outer(total, total / sample.total)
+
+    def totals(self, unit: Ints, n_units: int) -> Floats:
+        """The weighted totals of the centred scores in each unit; shape (units, parameters)."""
+        sample, size = self._sample, self.maximum.model.size
+        require_cells(n_units, size, "A sandwich covariance", _REMEDY)
+        totals = np.zeros((n_units, size + self._in_terms))
+
+        def by_unit(rows: slice, block: Block) -> tuple[Ints, Floats]:
+            present, group = np.unique(unit[rows], return_inverse=True)
+            sums = summing(group, sample.weight[rows], len(present)) @ block.T
+            return present, sums.toarray() if sparse.issparse(sums) else sums
+
+        for present, sums in self._over_blocks(by_unit):
+            totals[present] += sums
+        totals = self._from_terms(totals.T).T
+        totals -= np.outer(np.bincount(unit, sample.share, n_units), totals.sum(axis=0))
+        return totals
+
+    def block(self, rows: slice) -> Block:
+        """Shape (parameters, rows)."""
+        maximum, sample = self.maximum, self._sample
+        part = Sample(
+            sample.covariates.take(rows), sample.level[rows], sample.weight[rows], sample.n_levels
+        )
+        if self._is_sparse:
+            block = self._sparse_block(part.covariates, part.level)
+        else:
+            block = row_scores(maximum, part)
+        return block if self.pull is None else _less(block, self.pull.of_rows[:, rows])
+
+    @property
+    def _sample(self) -> Sample:
+        return self.maximum.model.sample
+
+    @cached_property
+    def _is_sparse(self) -> bool:
+        model = self.maximum.model
+        if not isinstance(model, Cumulative | ModifiedPoisson) or self.maximum.limit is not None:
+            return False
+        layout = model.layout
+        return layout.n_own == 1 and not layout.n_scale and layout.n_cuts > MOST_DENSE_CUTS
+
+    @property
+    def _in_terms(self) -> bool:
+        return self._is_sparse and isinstance(self.maximum.model, ModifiedPoisson)
+
+    def _sparse_block(self, covariates: Covariates, level: Ints) -> sparse.csc_array:
+        model = self.maximum.model
+        assert isinstance(model, Cumulative | ModifiedPoisson)
+        slopes, _, table = model.layout.unpack(self.maximum.theta)
+        cuts, shared = table[:, 0], slopes @ covariates.common
+        if covariates.offset is not None:
+            shared += covariates.offset
+        if self._in_terms:
+            top = np.exp(shared + cuts[-1])
+            by_shared = len(cuts) - level - top * np.exp(cuts - cuts[-1]).sum()
+            places, values = (level, np.full_like(level, len(cuts))), (level < len(cuts), top)
+        else:
+            ends = np.concatenate(([-np.inf], cuts, [np.inf]))
+            upper, lower = model.link.interval(ends[level + 1] + shared, ends[level] + shared)[1:3]
+            # The derivative by an infinite end is zero, so any cut may stand in for it.
+            places = np.maximum(level - 1, 0), np.minimum(level, len(cuts) - 1)
+            by_shared, values = upper + lower, (lower, upper)
+        count = len(slopes)
+        entries = np.vstack((covariates.common * by_shared, *values))
+        at = np.vstack((np.arange(count)[:, None] + 0 * level, count + np.array(places)))
+        return sparse.csc_array(
+            (entries.T.ravel(), at.T.ravel(), len(entries) * np.arange(len(level) + 1)),
+            (model.size + self._in_terms, len(level)),
+        )
+
+    def _from_terms(self, terms: Floats) -> Floats:
+        """The terms are the slopes' scores, an indicator of each level, and the last cut's risk."""
+        if not self._in_terms:
+            return terms
+        layout = self.maximum.model.layout
+        cuts, count = self.maximum.theta[layout.n_shared :], layout.n_shared
+        residuals = terms[count:-1].cumsum(axis=0)
+        residuals -= np.outer(np.exp(cuts - cuts[-1]), terms[-1])
+        return np.concatenate((terms[:count], residuals))
+
+    def _over_blocks(self, work: Callable[[slice, Block], Output]) -> Iterator[Output]:
+        """The results in order, a few at a time so that they do not pile up."""
+        n_rows, width = len(self._sample), max(self.maximum.model.size, self._sample.n_levels)
+        size = BLOCK_ROWS if self._is_sparse else max(_CELLS_AT_ONCE // width, width)
+        parts = blocks(n_rows, min(size, BLOCK_ROWS))
+        for some in blocks(len(parts), _BLOCKS_AT_ONCE):
+            with row_threads(n_rows > BLOCK_ROWS):
+                results = each(lambda rows: work(rows, self.block(rows)), parts[some])
+            yield from results
+
+
+def row_scores(maximum: Maximum, sample: Sample) -> Floats:
+    """The gradient of each row's log-probability; shape (parameters, rows)."""
+    model, covariates = maximum.model.on(sample), sample.covariates
+    eta = probabilities = fitted_values.predictors(maximum, covariates)
+    if isinstance(model, Multinomial):  # no other model's slopes need them
+        probabilities = fitted_values.probabilities(maximum, covariates, eta)
+    return model.pull_back(maximum.theta, covariates, model.score_slopes(eta, probabilities))
+
+
+def summing(group: Ints, weights: Floats, n_groups: int) -> sparse.csc_array:
+    """The matrix that takes weighted sums of rows within groups."""
+    return sparse.csc_array((weights, group, np.arange(len(group) + 1)), (n_groups, len(group)))
+
+
+def _less(block: Block, pull: sparse.csc_array) -> Block:
+    return block - (pull if sparse.issparse(block) else pull.toarray()) if pull.nnz else block

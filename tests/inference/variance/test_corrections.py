@@ -1,0 +1,97 @@
+"""CR2 and CR3, against R's clubSandwich."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import lcpm_py as lp
+from tests import support
+
+R = support.reference_values("variances")["corrections"]
+DATA, TERMS = support.smokers(), "quit + male + wt71"
+MODELS = {
+    "poisson": lambda **more: lp.log_binomial(
+        f"death ~ {TERMS}", DATA, estimator="poisson", **more
+    ),
+    "log": lambda **more: lp.log_binomial(f"death ~ {TERMS}", DATA, **more),
+    "logit": lambda **more: lp.clm(f"death ~ {TERMS}", DATA, **more),
+    "ppm": lambda **more: lp.ppm(f"heavy ~ {TERMS}", DATA, estimator="poisson", **more),
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("correction", ["CR2", "CR3"])
+@pytest.mark.parametrize("unit", ["clusters", "people"])
+def test_against_club_sandwich(model, correction, unit):
+    fit = MODELS[model](correction=correction, cluster="clinic" if unit == "clusters" else None)
+    expected, table = R[model][correction][unit], fit.table()
+    for column in ("se", "df", "pvalue"):
+        assert_allclose(table[column], expected[column], rtol=1e-5)
+    assert_allclose(table["upper"] - table["estimate"], stats.t.isf(0.025, table["df"]) * fit.bse)
+    joint = fit.wald_test("quit, male, wt71")
+    assert joint.df_denominator == pytest.approx(expected["joint_df"], rel=1e-5)
+    assert joint.pvalue == pytest.approx(expected["joint_pvalue"], rel=1e-5)
+
+
+def test_birth_weights():
+    """Values from R's sandwich and clubSandwich."""
+    data = support.real_data("MASS", "birthwt").assign(clinic=np.arange(189) % 10)
+
+    def smoke(**options):
+        formula = "low ~ smoke + age + lwt + C(race)"
+        return lp.log_binomial(formula, data, estimator="poisson", **options).table().loc["smoke"]
+
+    assert smoke(correction="CR3")["se"] == pytest.approx(0.224153, abs=2e-6)
+    for correction, error, df in [("CR2", 0.209099, 8.5727), ("CR3", 0.225944, 8.4548)]:
+        found = smoke(correction=correction, cluster="clinic")
+        assert (found["se"], found["df"]) == pytest.approx((error, df), rel=1e-5)
+
+
+@pytest.mark.parametrize("fitter", [lp.ppm, lp.lcpm, lp.clm, lp.multinomial])
+@pytest.mark.parametrize("cluster", [None, "clinic"])
+def test_frequencies_are_repeated_rows(fitter, cluster):
+    options = {"correction": "CR2", "cluster": cluster}
+    weighted = fitter("heavy ~ quit + male", DATA, weights="w", **options).table()
+    repeated = fitter("heavy ~ quit + male", DATA.loc[DATA.index.repeat(DATA["w"])], **options)
+    assert_allclose(weighted[["se", "df"]], repeated.table()[["se", "df"]], rtol=1e-6)
+
+
+@pytest.mark.parametrize("fitter", [lp.lcpm, lp.multinomial])
+def test_hc2_of_a_saturated_ordinal_model_is_the_unbiased_variance(fitter):
+    """A proportion's variance is then p (1 - p) / (n - 1), on n - 1 degrees of freedom."""
+    fit = fitter("a + b + c ~ x", support.table({0: (5, 7, 8), 1: (3, 4, 2)}), correction="CR2")
+    found = fit.predict_interval({"x": [0, 1]}).query("level == 'c'")
+    assert_allclose(found["se"] ** 2, [0.4 * 0.6 / 19, 2 * 7 / 81 / 8])
+
+
+def test_effects_and_cut_slopes_use_the_same_t():
+    fit = MODELS["poisson"](correction="CR2", cluster="clinic")
+    ratio = fit.standardize("quit").set_index("measure").loc["risk ratio"]
+    assert_allclose(ratio[["lower", "upper"]].tolist(), fit.ratios().loc["quit"][1:3])
+    sampled = fit.standardize("quit", covariates="sampled").set_index("measure").loc["risk ratio"]
+    assert sampled["se"] == pytest.approx(ratio["se"])
+    options = {"estimator": "poisson", "correction": "CR2", "cluster": "clinic"}
+    top = lp.log_binomial("I(heavy < 2) ~ quit + male", DATA, **options).conf_int().loc["male"]
+    slopes = lp.ppm("heavy ~ quit + male", DATA, **options).cut_slopes()
+    assert_allclose(slopes[["wald_lower", "wald_upper"]].iloc[-1], top)
+
+
+def test_few_clusters_without_a_correction_are_warned_of():
+    with pytest.warns(lp.LcpmWarning, match="only 11 clusters.*correction='CR2'"):
+        fit = MODELS["poisson"](cluster="clinic")
+    assert "only 11 clusters" in fit.summary()
+    assert "only 11 clusters" in " ".join(lp.table(fit).notes)
+    assert "t on Satterthwaite's df" in MODELS["log"](cluster="clinic", correction="CR3").summary()
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"design": lp.SurveyDesign("w")}, "use `cluster` and `weights`"),
+        ({"weights": DATA["w"] / 3}, "identifies each person"),
+    ],
+)
+def test_what_has_no_correction(options, remedy):
+    with pytest.raises(lp.InputError, match=remedy):
+        MODELS["log"](correction="CR2", **options)
