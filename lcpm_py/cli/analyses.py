@@ -83,7 +83,7 @@ class Analyses:
 def _predict(request: Request, result: Result, source: str) -> pd.DataFrame:
     data = result._fit.data
     with about("--predict"):
-        rows = read_further(request, source, data.frame, data.encoding.variables)
+        rows = read_further(request, source, data.frame, data.inputs)
         return pd.DataFrame(result.predict(rows, cast(PredictionKind, request.predict_kind)))
 
 

@@ -12,8 +12,9 @@ from lcpm_py.cli.lists import known_level, numbers, split
 from lcpm_py.cli.request import Model, Request
 from lcpm_py.cli.tables import about, read_data, read_further
 from lcpm_py.design.expressions import variables_of
-from lcpm_py.design.formula import Mentioned, factors_of, mentioned_names, parse_model
+from lcpm_py.design.formula import Mentioned, mentioned_names, parse_model
 from lcpm_py.design.survey import SurveyDesign
+from lcpm_py.design.terms import factors_of
 from lcpm_py.errors import InputError
 from lcpm_py.files import match_levels
 from lcpm_py.result import Result

@@ -2,31 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Sample
-from lcpm_py.design import values
+from lcpm_py.arrays import Covariates, Sample
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
-from lcpm_py.design.evaluation import evaluate, require_no_sum_of_flags
-from lcpm_py.design.expressions import declared_variable, is_row_by_row
-from lcpm_py.design.formula import (
-    Scope,
-    capture_scope,
-    columns_used,
-    factors_of,
-    parse_model,
-    parse_terms,
-    require_known_beside_dot,
-)
-from lcpm_py.design.model_data import ModelData, patterns
-from lcpm_py.design.response import Response, ResponseOptions, code_response
+from lcpm_py.design.expressions import Factor, declared_variable, is_sum_of_columns
+from lcpm_py.design.formula import ParsedFormula, columns_used, parse_model, parse_terms
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.observations import Observations, fill_empty_cells, observe
+from lcpm_py.design.response import Outcome, ResponseOptions
+from lcpm_py.design.scope import capture_scope, is_row_by_row
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
 from lcpm_py.design.table import Table, distinct
-from lcpm_py.design.term_columns import TermColumns, term_name
+from lcpm_py.design.term_columns import TermColumns
+from lcpm_py.design.terms import Term, factors_of, in_order, term_name
 from lcpm_py.errors import InputError, warn
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import listing, show, spell
@@ -39,13 +31,6 @@ class TermOptions:
     sign: float = 1.0
 
 
-class Observations(NamedTuple):
-    response: Response
-    source: Ints | None
-    level: Ints
-    weight: Floats
-
-
 def build_model_data(
     formula: str,
     table: Table,
@@ -55,36 +40,51 @@ def build_model_data(
     caller: Mapping[str, Any],
 ) -> ModelData:
     """`caller` holds the names that the formula may use besides the columns."""
-    parsed = parse_model(formula, [name for name in table.names if name not in rows.columns])
-    require_known_beside_dot(formula, table)
-    per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms)
-    scale_terms = parse_terms(terms.scale, "scale", parsed.terms)
-    location_terms = sorted(dict.fromkeys((*parsed.terms, *per_cut)), key=lambda term: term.degree)
+    available = [name for name in table.names if name not in rows.columns]
+    parsed = parse_model(formula, available, table, caller)
+    responses = _responses(parsed, response, rows)
+    per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms, table)
+    scale_terms = parse_terms(terms.scale, "scale", parsed.terms, table)
+    location_terms = in_order((*parsed.terms, *per_cut))
     factors = factors_of([*location_terms, *scale_terms])
-    scope = capture_scope([*parsed.responses, *factors], table, caller)
-    variables = columns_used(factors, table)
-    selection = select_for(table, parsed.responses, variables, rows)
-    selection = clean_variables(selection, variables, bare={factor.expr for factor in factors})
-    observations = observe(selection, parsed.responses, table, scope, response)
-    frame = variables_frame(selection, variables)
-
+    scope = capture_scope([*responses, *factors, *parsed.offsets], table, caller)
+    variables, inputs = columns_used(factors), columns_used([*factors, *parsed.offsets])
+    selection = select_for(table, responses, inputs, rows)
+    selection = clean_variables(selection, inputs, bare={f.expr for f in factors if f.is_lookup})
+    observations = observe(selection, responses, scope, response)
+    frame = variables_frame(selection, inputs)
     weights = observations.weight
     if observations.source is not None:
         weights = np.bincount(observations.source, weights)
     location, columns = TermColumns.learn(location_terms, frame, selection.labels, weights, scope)
     scale, scale_columns = TermColumns.learn(scale_terms, frame, selection.labels, weights, scope)
+    offsets = [Term((factor,)) for factor in parsed.offsets]
+    offset_terms = TermColumns.learn(offsets, frame, selection.labels, weights, scope)[0]
+    _require_numeric_offsets(offset_terms)
     _warn_of_empty_terms(location, [term_name(term) for term in location_terms])
 
     free = {term_name(term) for term in location_terms if term in per_cut}
     wanted = ColumnRoles.by_term(location, scale, free)
     require_room(wanted, len(frame), len(observations.response.levels))
     declared = frozenset(filter(None, map(declared_variable, factors)))
-    row_by_row = all(map(is_row_by_row, factors))
+    row_by_row = all(is_row_by_row(factor, scope) for factor in (*factors, *parsed.offsets))
     model_terms = ModelTerms(
-        location, scale, variables, declared, selection.offset_name, terms.sign, row_by_row
+        location,
+        scale,
+        variables,
+        declared,
+        selection.offset_name,
+        offset_terms,
+        terms.sign,
+        row_by_row,
     )
     encoding, covariates = LinearEncoding.learn(
-        model_terms, wanted, columns, scale_columns, frame, weights
+        model_terms,
+        wanted,
+        columns,
+        scale_columns,
+        model_terms.offset_values(frame, selection.labels),
+        weights,
     )
     _warn_of_aliased(model_terms, wanted, encoding.roles)
     return finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)
@@ -93,8 +93,11 @@ def build_model_data(
 def select_for(
     table: Table, responses: Sequence[Factor], variables: Sequence[str], rows: RowOptions
 ) -> Selection:
-    outcome_columns = columns_used(responses, table)
-    if both := [name for name in variables if name in outcome_columns]:
+    outcome_columns = columns_used(responses)
+    # The trials of 'events + (n - events)' may be a covariate or an offset too.
+    counts = [factor.expr for factor in responses if factor.is_lookup]
+    own = counts if len(responses) > 1 and counts else outcome_columns
+    if both := [name for name in variables if name in own]:
         raise InputError(
             f"Column {show(both[0])} is both the response and a covariate. Remove it from the "
             "right-hand side."
@@ -105,40 +108,9 @@ def select_for(
             f"Grouped counts do not say what was sampled. Name the PSUs in {spell('psu')}, or use "
             "one row for each respondent."
         )
-    direct = [factor.expr for factor in responses if factor.expr in outcome_columns]
-    counted = direct if grouped and len(direct) == len(responses) else ()
+    # With 'events + (n - events)', a row of no trials is as empty as one whose counts are all zero.
+    counted = outcome_columns if grouped and all(map(is_sum_of_columns, responses)) else ()
     return select_rows(table, outcome_columns, variables, rows, counted)
-
-
-def observe(
-    selection: Selection,
-    responses: Sequence[Factor],
-    table: Table,
-    scope: Scope,
-    options: ResponseOptions,
-) -> Observations:
-    """One observation for each row, or with grouped counts for each cell that is not empty."""
-    columns = [_response_column(selection, factor, table, scope) for factor in responses]
-    if len(columns) == 1:
-        response, level = code_response(columns[0], options)
-        return Observations(response, None, level, selection.weights)
-    names = tuple(factor.expr for factor in responses)
-    counts = np.array([values.counts(column, "counts") for column in columns]).T
-    if options.order is not None and not set(names) <= set(options.order):
-        raise InputError(
-            f"With grouped counts, {spell('order')} must list the count columns "
-            f"{listing(names, 30)}. Leave it out, and write them in the formula from lowest to "
-            "highest."
-        )
-    if not (filled := counts.any(axis=1)).all():
-        raise InputError(
-            f"Every count is zero in row {show(selection.labels[filled.argmin()])}. Remove the row."
-        )
-    source, cell = counts.nonzero()
-    outcome = pd.Categorical.from_codes(cell, list(names), ordered=True)
-    column = pd.Series(outcome, selection.labels[source], name="Y")
-    response, level = code_response(column, options, names)
-    return Observations(response, source, level, counts[source, cell] * selection.weights[source])
 
 
 def variables_frame(selection: Selection, variables: Sequence[str]) -> pd.DataFrame:
@@ -189,41 +161,22 @@ def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
         require_cells(n_rows, n_levels - 1, task, remedy)
 
 
-def _response_column(selection: Selection, factor: Factor, table: Table, scope: Scope) -> pd.Series:
-    if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return selection.columns[factor.expr]
-    frame = selection.frame(columns_used([factor], table))
-    require_no_sum_of_flags(factor, frame, scope)
-    result = evaluate(factor, frame, scope)
-    if np.shape(result) != (len(selection.labels),):
-        raise InputError(
-            f"The response {show(factor.expr)} does not give one value for each row. Make it a "
-            "column of the data."
-        )
-    column = pd.Series(result, name=factor.expr).set_axis(selection.labels)
-    if (missing := values.missing_rows(column)) is not None:
-        raise InputError(
-            f"{values.first(column, missing)}. Change the transform, or remove the row."
-        )
-    return column
+def _responses(
+    parsed: ParsedFormula, options: ResponseOptions, rows: RowOptions
+) -> tuple[Factor, ...]:
+    """A binary 'events/trials' is counts, as in SAS, unless the trials are its weights, as in R."""
+    if parsed.events_and_rest is None or options.outcome is not Outcome.BINARY:
+        return parsed.responses
+    return parsed.events_and_rest if rows.weights is None else parsed.responses
 
 
-def fill_empty_cells(observations: Observations, frame: pd.DataFrame, count: float) -> Observations:
-    response, source, level, weight = observations
-    source = np.arange(len(frame)) if source is None else source
-    pattern, firsts = patterns(frame)
-    require_cells(
-        len(firsts), 10 * len(response.levels), f"{spell('add_to_empty')}", "Leave it out."
-    )
-    empty = np.ones((len(firsts), len(response.levels)), dtype=bool)
-    empty[pattern[source], level] = False
-    where, at_level = empty.nonzero()
-    return Observations(
-        response,
-        np.concatenate((source, firsts[where])),
-        np.concatenate((level, at_level)),
-        np.concatenate((weight, np.full(len(where), count))),
-    )
+def _require_numeric_offsets(offsets: TermColumns) -> None:
+    for term in offsets.formula_terms:
+        if offsets.levels(term.factors[0]) is not None or offsets.terms.count(term_name(term)) != 1:
+            raise InputError(
+                f"The offset {show(term_name(term))} is not one number for each row. Convert it to "
+                "numbers, on the scale of the link."
+            )
 
 
 def _warn_of_empty_terms(term_columns: TermColumns, terms: Sequence[str]) -> None:

@@ -22,7 +22,12 @@ class Encoding(Protocol):
         """The variables that the formula declares categorical with C(), numeric or not."""
 
     @property
-    def offset(self) -> str | None: ...
+    def offset(self) -> str | None:
+        """The column given as the option `offset`."""
+
+    @property
+    def offsets(self) -> tuple[str, ...]:
+        """The names of that column and of the formula's offset() terms."""
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         """`labels` names the rows in error messages."""
@@ -56,6 +61,7 @@ class ModelTerms:
     variables: tuple[str, ...]
     factors: frozenset[str]
     offset: str | None
+    offset_terms: TermColumns
     sign: float  # with which slopes and offset enter the predictor
     row_by_row: bool  # no term can depend on other rows
 
@@ -63,8 +69,10 @@ class ModelTerms:
         """The raw columns of the location and of the scale."""
         return self.location.columns(frame, labels), self.scale.columns(frame, labels)
 
-    def offset_values(self, frame: pd.DataFrame) -> Floats | None:
-        return None if self.offset is None else self.sign * frame[self.offset].to_numpy(dtype=float)
+    def offset_values(self, frame: pd.DataFrame, labels: pd.Index) -> Floats | None:
+        parts = self.offset_terms.columns(frame, labels)
+        parts += [] if self.offset is None else [frame[self.offset].to_numpy()]
+        return self.sign * np.sum(parts, axis=0, dtype=float) if parts else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +89,7 @@ class LinearEncoding:
         wanted: ColumnRoles,
         location: Sequence[Floats],
         scale: Sequence[Floats],
-        frame: pd.DataFrame,
+        offset: Floats | None,
         weights: Floats,
     ) -> tuple["LinearEncoding", Covariates]:
         """The encoding of the `wanted` columns that are not aliased, and its covariates."""
@@ -98,7 +106,7 @@ class LinearEncoding:
         # Scale covariates are not centred: that would make the map of the parameters nonlinear.
         units = np.array([np.sqrt(np.mean(np.square(scale[k], dtype=float))) for k in roles.scale])
         encoding = cls(model_terms, roles, scaling, units)
-        return encoding, encoding._assemble(working, scale, frame)
+        return encoding, encoding._assemble(working, scale, offset)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -112,10 +120,15 @@ class LinearEncoding:
     def offset(self) -> str | None:
         return self.model_terms.offset
 
+    @property
+    def offsets(self) -> tuple[str, ...]:
+        return (*filter(None, [self.offset]), *self.model_terms.offset_terms.names)
+
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         columns, scale_columns = self.model_terms.columns(frame, labels)
         chosen = [columns[k] for k in (*self.roles.common, *self.roles.per_cut)]
-        return self._assemble(self.scaling.apply(chosen, len(frame)), scale_columns, frame)
+        offset = self.model_terms.offset_values(frame, labels)
+        return self._assemble(self.scaling.apply(chosen, len(frame)), scale_columns, offset)
 
     def origin(self) -> Covariates:
         """The row where every column is zero, without an offset."""
@@ -124,9 +137,8 @@ class LinearEncoding:
         return Covariates(self.scaling.apply(zeros, 1), len(self.roles.common), scale)
 
     def _assemble(
-        self, working: Floats, scale: Sequence[Floats], frame: pd.DataFrame
+        self, working: Floats, scale: Sequence[Floats], offset: Floats | None
     ) -> Covariates:
         chosen = np.array([scale[k] for k in self.roles.scale], dtype=float)
-        chosen = chosen.reshape(len(self.scale_units), len(frame)) / self.scale_units[:, None]
-        offset = self.model_terms.offset_values(frame)
+        chosen = chosen.reshape(len(self.scale_units), working.shape[1]) / self.scale_units[:, None]
         return Covariates(working, len(self.roles.common), chosen, offset)

@@ -1,73 +1,128 @@
-"""What the Python code in a factor reads and calls, found without running it."""
+"""A factor of a formula: its name, and its code with a stand-in for each column.
+
+Column names never reach Python, so they may be any text, and hide no function.
+"""
 
 import ast
-from functools import lru_cache
+import keyword
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import NamedTuple, TypeGuard
 
-import numpy as np
-from formulaic.parser.types import Factor
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.code import sanitize_variable_names
+import pandas as pd
 
+from lcpm_py.design.tokens import Kind, Token, Unreadable, lexemes, quoted
+
+MODULES = ("np", "pd", "contr")
+ARGUMENTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str", "bool")
+_STAND_IN = "_lcpm_"
+_SYNTAX = ("and", "or", "not", "in", "is", "if", "else", "for", "lambda", "True", "False", "None")
+_ACCESSORS = ("str", "cat", "dt", "values")
+_FACTOR_FUNCTIONS = ("C", "factor", "ordered", "relevel")
 _BASES = ("bs", "cc", "cr", "cs", "poly")
-_ELEMENTWISE = ("np.where", "np.clip", "np.round")
+_FROM_R = {"as.factor": "factor", "as.ordered": "ordered", "%in%": "in"}
+# Python binds & and | more tightly than a comparison. Their writers, like R, mean the reverse.
+_LOOSELY_BOUND = {"&": "and", "|": "or", "!": "not"}
 
 
-def syntax_nodes(factor: Factor) -> tuple[list[ast.AST], dict[str, str]]:
-    """The outermost node first, and the quoted name that each stand-in replaces."""
-    return _parsed(factor.expr) if factor.eval_method is Factor.EvalMethod.PYTHON else ([], {})
+class Needed(NamedTuple):
+    """A name that is not a column."""
+
+    name: str
+    written: str  # with its attributes, as in np.log
+    called: bool
 
 
-@lru_cache(maxsize=256)  # one fit asks about each factor a dozen times
-def _parsed(code: str) -> tuple[list[ast.AST], dict[str, str]]:
-    aliases: dict[str, str] = {}
-    tree = ast.parse(sanitize_variable_names(code, {}, aliases), mode="eval")
-    return list(ast.walk(tree.body)), aliases
+@dataclass(frozen=True)
+class Factor:
+    """A variable of a formula, or an expression. Two spellings of the same code are equal."""
+
+    expr: str = field(compare=False)  # as parameter names show it
+    code: str | None  # None for a column taken as it is
+    stand_ins: tuple[tuple[str, str], ...]  # each with its column
+    needs: tuple[Needed, ...] = field(default=(), compare=False)
+
+    @property
+    def is_lookup(self) -> bool:
+        return self.code is None
+
+    @property
+    def written(self) -> str:
+        """As a formula writes it."""
+        return quoted(self.expr) if self.is_lookup else self.expr
+
+    def tree(self) -> ast.expr:
+        return ast.parse(self.code or _STAND_IN, mode="eval").body
 
 
-def names_in(factor: Factor) -> list[tuple[str, bool]]:
-    """Each free name of a factor, and whether it is called."""
-    if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return [(factor.expr, False)]
-    nodes, aliases = syntax_nodes(factor)
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    called = {id(call.func) for call in calls}
-    variables = [node for node in nodes if isinstance(node, ast.Name)]
-    bound = {node.id for node in variables if isinstance(node.ctx, ast.Store)}
-    bound |= {node.arg for node in nodes if isinstance(node, ast.arg)}
-    names = [(aliases.get(n.id, n.id), id(n) in called) for n in variables if n.id not in bound]
-    for call in calls:
-        if getattr(call.func, "id", None) == "Q" and call.args:
-            names.append((str(getattr(call.args[0], "value", "")), False))
-    return names
+def lookup(name: str) -> Factor:
+    return Factor(name, None, ((_STAND_IN, name),))
 
 
-def declares_factor(factor: Factor) -> bool:
-    return factor.eval_method is Factor.EvalMethod.PYTHON and factor.expr.startswith("C(")
+def expression(text: str, columns: Collection[str] | None, powers: bool = False) -> Factor:
+    """Reads Python code, with R's operators. With `powers`, every ^ is one.
+
+    Before the table is read, `columns` is None, and whatever may be a column is taken for one.
+    """
+    names = _Names(columns)
+    try:
+        tree = ast.parse(f"({_as_python(lexemes(text), names, powers)})", mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        raise Unreadable(f"{text} is not a valid expression") from error
+    tree = _Normalised(names, _binds_names(tree)).visit(tree)
+    if isinstance(tree, ast.Name) and tree.id in names.columns:
+        return lookup(names.columns[tree.id])
+    shown = _shown(tree, names)
+    tree = _WithoutQ(names).visit(tree)
+    if _is_call(tree, "I") and len(tree.args) == 1 and not tree.keywords:
+        tree = tree.args[0]
+    free = list(dict.fromkeys(_free_names(tree, frozenset())))
+    used = dict.fromkeys(need.name for need in free if need.name in names.columns)
+    return Factor(
+        shown,
+        ast.unparse(tree),
+        tuple((stand_in, names.columns[stand_in]) for stand_in in used),
+        tuple(need for need in free if need.name not in used),
+    )
 
 
 def variables_of(factor: Factor) -> list[str]:
-    """The names that a factor reads as values."""
-    return [name for name, called in names_in(factor) if not called]
+    """The columns that a factor reads."""
+    return [name for _, name in factor.stand_ins]
+
+
+def declares_factor(factor: Factor) -> bool:
+    return _is_call(factor.tree(), *_FACTOR_FUNCTIONS)
 
 
 def declared_variable(factor: Factor) -> str | None:
     """The x of C(x)."""
-    nodes, aliases = syntax_nodes(factor) if declares_factor(factor) else ([], {})
-    if (
-        nodes
-        and isinstance(call := nodes[0], ast.Call)
-        and call.args
-        and isinstance(call.args[0], ast.Name)
-    ):
-        return aliases.get(call.args[0].id, call.args[0].id)
-    return None
+    node = call = factor.tree()
+    while _is_call(node, *_FACTOR_FUNCTIONS) and node.args:
+        node = node.args[0]
+    bare = node is not call and isinstance(node, ast.Name)
+    return dict(factor.stand_ins).get(ast.unparse(node)) if bare else None
+
+
+def is_sum_of_columns(factor: Factor) -> bool:
+    """Whether it is zero wherever its columns are."""
+    parts = (ast.BinOp, ast.Add, ast.Sub, ast.Name, ast.Load)
+    return not factor.needs and all(isinstance(node, parts) for node in ast.walk(factor.tree()))
+
+
+def methods_of(factor: Factor) -> list[str]:
+    """The attributes that it uses, outermost first, but for those of np, pd and contr."""
+    nodes = (node for node in ast.walk(factor.tree()) if isinstance(node, ast.Attribute))
+    return [node.attr for node in nodes if ast.unparse(node.value) not in MODULES]
 
 
 def basis_size(factor: Factor) -> int:
     """About the number of columns that a spline or polynomial asks for; one for anything else."""
     sizes = [1]
-    for node in syntax_nodes(factor)[0]:
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in _BASES:
+    for node in ast.walk(factor.tree()):
+        if _is_call(node, *_BASES):
             given = [
                 *node.args[1:2],
                 *(k.value for k in node.keywords if k.arg in ("df", "degree")),
@@ -78,16 +133,153 @@ def basis_size(factor: Factor) -> int:
     return max(sizes)
 
 
-def is_row_by_row(factor: Factor) -> bool:
-    """Whether it is sure to depend on no other row, beyond what a transform remembers."""
+class _Names:
+    """The stand-ins of one expression."""
 
-    def known(function: str) -> bool:
-        if function.startswith("np."):
-            return function in _ELEMENTWISE or isinstance(getattr(np, function[3:], None), np.ufunc)
-        return function.partition(".")[0] in TRANSFORMS.keys() - {"lag"}
+    def __init__(self, known: Collection[str] | None) -> None:
+        self.known = known
+        self.columns: dict[str, str] = {}
+        self.shown: dict[str, str] = {}
 
-    return not any(
-        isinstance(node, ast.Subscript)
-        or (isinstance(node, ast.Call) and not known(ast.unparse(node.func)))
-        for node in syntax_nodes(factor)[0]
-    )
+    def stand_in(self, name: str, shown: str) -> str:
+        stand_in = f"{_STAND_IN}{name.encode(errors='surrogatepass').hex()}"
+        self.columns[stand_in] = name
+        self.shown.setdefault(stand_in, shown)
+        return stand_in
+
+    def resolved(self, word: str, called: bool) -> str:
+        """A word, with a stand-in for as much of it as names a column."""
+        parts = word.split(".")
+        length = self._column_length(parts, len(parts) - called)
+        name = ".".join(parts[:length])
+        return ".".join((self.stand_in(name, name), *parts[length:])) if length else word
+
+    def _column_length(self, parts: list[str], most: int) -> int:
+        is_method = len(parts) == 1 or hasattr(pd.Series, parts[1])
+        of_module = len(parts) > 1 and parts[0] in MODULES
+        if self.known is None:
+            if of_module or parts[0] in ("TRUE", "FALSE"):
+                return 0
+            return next((k for k in range(1, most) if parts[k] in _ACCESSORS), most)
+        for length in range(most, 0, -1):
+            # Beside a column named math, math.log is still the module's.
+            if ".".join(parts[:length]) in self.known and (
+                length > 1 or (is_method and not of_module)
+            ):
+                return length
+        valid = all(part.isidentifier() and not keyword.iskeyword(part) for part in parts)
+        return 0 if valid else most
+
+
+def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
+    texts = ["", *(token.text for token in tokens), ""]
+    plain_python = "lambda" in texts or "for" in texts
+    words = []
+    for k, token in enumerate(tokens):
+        before, word, after = texts[k : k + 3]
+        if token.kind is Kind.QUOTED:
+            word = names.stand_in(token.name, quoted(token.name))
+        elif word == "%in%" or (word in _FROM_R and after == "("):
+            word = _FROM_R[word]
+        elif token.kind is Kind.WORD:
+            attribute = word[0] == "." and before.endswith((")", "]", "`", "'", '"'))
+            literal = re.fullmatch(r"0[xob][0-9a-fA-F]+|[0-9][0-9_]*_[0-9]+", word)
+            if not (attribute or literal or after == "=" or word in _SYNTAX):
+                word = names.resolved(word, after == "(")
+        elif word == "^" and (powers or _is_power(tokens, k)):
+            word = "**"
+        elif word in _LOOSELY_BOUND and not plain_python:
+            word = _LOOSELY_BOUND[word]
+        words.append(word)
+    return " ".join(words)
+
+
+def _is_power(tokens: list[Token], caret: int) -> bool:
+    """Whether a number stands beside it. But x^1 may be meant to flip a flag."""
+    exponent = next((t for t in tokens[caret + 1 :] if t.text not in ("(", "-")), None)
+    if exponent is not None and exponent.kind is Kind.NUMBER:
+        return tokens[caret + 1].text != "1"
+    base = tokens[caret - 1]
+    return base.kind is Kind.NUMBER and base.text not in ("0", "1")
+
+
+class _Normalised(ast.NodeTransformer):
+    """Logic becomes row by row, and Sum in C(x, Sum) or int in x.astype(int) is no column."""
+
+    def __init__(self, names: _Names, plain_python: bool) -> None:
+        self._names, self._plain_python = names, plain_python
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        arguments = [k.value for k in node.keywords if k.arg in ("contrasts", "dtype")]
+        if _is_call(node, "C"):
+            arguments += node.args[1:2]
+        elif isinstance(node.func, ast.Attribute) and node.func.attr in ("astype", "apply", "map"):
+            arguments += node.args[:1]
+        for name in (argument for argument in arguments if isinstance(argument, ast.Name)):
+            if (meant := self._names.columns.get(name.id)) in ARGUMENTS:
+                name.id = str(meant)
+        return node
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
+        self.generic_visit(node)
+        operator = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
+        return node if self._plain_python else _joined(node.values, operator)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Not) and not self._plain_python:
+            node.op = ast.Invert()
+        return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        self.generic_visit(node)
+        links = zip([node.left, *node.comparators], node.ops, node.comparators, strict=False)
+        pairs = [ast.Compare(left, [operator], [right]) for left, operator, right in links]
+        return node if self._plain_python else _joined(pairs, ast.BitAnd())
+
+
+class _WithoutQ(ast.NodeTransformer):
+    """Q("a name") is `a name`."""
+
+    def __init__(self, names: _Names) -> None:
+        self._names = names
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if _is_call(node, "Q") and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
+            name = str(node.args[0].value)
+            return ast.Name(self._names.stand_in(name, quoted(name)), ast.Load())
+        return self.generic_visit(node)
+
+
+def _joined(operands: Sequence[ast.expr], operator: ast.operator) -> ast.expr:
+    return reduce(lambda left, right: ast.BinOp(left, operator, right), operands)
+
+
+def _is_call(node: ast.AST, *functions: str) -> TypeGuard[ast.Call]:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) in functions
+
+
+def _binds_names(tree: ast.AST) -> bool:
+    return any(isinstance(node, ast.Lambda | ast.comprehension) for node in ast.walk(tree))
+
+
+def _shown(tree: ast.AST, names: _Names) -> str:
+    return re.sub(rf"\b{_STAND_IN}\w*", lambda m: names.shown.get(m[0], m[0]), ast.unparse(tree))
+
+
+def _free_names(node: ast.AST, bound: frozenset[str], called: bool = False) -> Iterator[Needed]:
+    root = node
+    while isinstance(root, ast.Attribute):
+        root = root.value
+    if isinstance(root, ast.Name):
+        if root.id not in bound:
+            yield Needed(root.id, ast.unparse(node), called)
+        return
+    if isinstance(node, ast.Lambda):
+        bound |= {arg.arg for arg in ast.walk(node.args) if isinstance(arg, ast.arg)}
+    for loop in getattr(node, "generators", ()):
+        yield from _free_names(loop.iter, bound)
+        bound |= {name.id for name in ast.walk(loop.target) if isinstance(name, ast.Name)}
+    for child in ast.iter_child_nodes(node):
+        yield from _free_names(child, bound, isinstance(node, ast.Call) and child is node.func)

@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor, Term
 
 from lcpm_py.arrays import Mask, Sample
 from lcpm_py.design import values
-from lcpm_py.design.build import Observations, fill_empty_cells, require_room
+from lcpm_py.design.build import require_room
 from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
-from lcpm_py.design.expressions import declared_variable
-from lcpm_py.design.formula import lookup
+from lcpm_py.design.expressions import declared_variable, expression, lookup
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.observations import Observations, fill_empty_cells
 from lcpm_py.design.selection import sampling_of_rows
-from lcpm_py.design.term_columns import TermColumns, term_name
+from lcpm_py.design.term_columns import TermColumns
+from lcpm_py.design.terms import Term, in_order, term_name
+from lcpm_py.design.tokens import quoted
 from lcpm_py.errors import InputError
 from lcpm_py.messages import listing, show, spell, suggestion
 
@@ -60,7 +61,7 @@ def with_interaction(
     products = {a * b: term_name(a) in free for a in own for b in partners}
     is_free = dict.fromkeys(partners, any(products.values())) | products
     is_free |= {term: term_name(term) in free for term in old.formula_terms}
-    terms = sorted(dict.fromkeys((*old.formula_terms, *is_free)), key=lambda term: term.degree)
+    terms = in_order((*old.formula_terms, *is_free))
     free = {term_name(term) for term in terms if is_free[term]}
 
     labels = data.labels[keep]
@@ -79,7 +80,12 @@ def with_interaction(
         factors=model_terms.factors.union(declared),
     )
     encoding, covariates = LinearEncoding.learn(
-        model_terms, wanted, columns, scale_columns, frame, weights
+        model_terms,
+        wanted,
+        columns,
+        scale_columns,
+        model_terms.offset_values(frame, labels),
+        weights,
     )
     if source is not None:
         covariates = covariates.take(source)
@@ -143,16 +149,13 @@ def _terms_of_second(old: TermColumns, name: str, column: pd.Series, as_factor: 
     own = old.terms_of_only(name)
     if own and not as_factor:
         return own
-    bare = Term([lookup(name)])
+    bare = Term((lookup(name),))
     if coded := [t for t in own if t.degree == 1 and declared_variable(t.factors[0]) == name]:
         return coded[:1]
     if values.is_factor(column) or not as_factor or (bare in own and column.nunique() == 2):
         return [bare]
-    return [Term([Factor(f"C({values.quoted(name)})", eval_method="python")])]
+    return [Term((expression(f"C({quoted(name)})", [name]),))]
 
 
 def _written(term: Term) -> str:
-    return ":".join(
-        values.quoted(f.expr) if f.eval_method is Factor.EvalMethod.LOOKUP else f.expr
-        for f in term.factors
-    )
+    return ":".join(factor.written for factor in term.factors)

@@ -63,6 +63,12 @@ class ModelData:
     def is_survey(self) -> bool:
         return self.sampling is not None and self.sampling.is_survey
 
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that the right-hand side reads, those of offset() terms included."""
+        given, variables = self.encoding.offset, self.encoding.variables
+        return [name for name in self.frame if name != given or name in variables]
+
     @cached_property
     def frame_rows(self) -> Ints:
         """The row of `frame` for each row of the sample."""
@@ -92,7 +98,7 @@ class ModelData:
         model_terms = self.linear.model_terms
         location, scale = model_terms.columns(self.frame, self.labels)
         encoding, covariates = LinearEncoding.learn(
-            model_terms, roles, location, scale, self.frame, self.frame_weights
+            model_terms, roles, location, scale, self.frame_covariates.offset, self.frame_weights
         )
         if self.source is not None:
             covariates = covariates.take(self.source)
@@ -100,7 +106,7 @@ class ModelData:
 
     def encode(self, data: Any, offset: Any = None, role: str = "new data") -> NewRows:
         table = Table(data, role)
-        columns = {name: table.column(name) for name in self.encoding.variables}
+        columns = {name: table.column(name) for name in self.inputs}
         if (name := self.encoding.offset) is not None:
             if offset is None and name not in table.names:
                 raise InputError(
@@ -110,7 +116,8 @@ class ModelData:
             columns[name] = table.column_or_values(name if offset is None else offset, "offset")
         elif offset is not None:
             raise InputError(
-                f"The model was fitted without an offset. Leave out {spell('offset')}."
+                f"The model was fitted without {spell('offset')}, so it has no use here. Leave it "
+                "out."
             )
         complete = np.ones(len(table), dtype=bool)
         for column in columns.values():
@@ -157,7 +164,8 @@ class ModelData:
 
 
 def _require_alike(a: Covariates, b: Covariates) -> None:
-    if not (np.allclose(a.columns, b.columns, 1e-7, 1e-7) and np.allclose(a.scale, b.scale, 1e-7)):
+    pairs = (a.columns, b.columns), (a.scale, b.scale), (a.offset, b.offset)
+    if not all(x is None or y is None or np.allclose(x, y, 1e-7, 1e-7) for x, y in pairs):
         raise NotAvailableError(
             "A term of the formula depends on the other rows, as x - x.mean() does, so it would "
             "mean something else for other data. Use center(x) or scale(x), or make it a column."

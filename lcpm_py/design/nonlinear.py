@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints
-from lcpm_py.design.build import finish_model_data, observe, select_for, variables_frame
-from lcpm_py.design.formula import Scope, lookup
+from lcpm_py.design.build import finish_model_data, select_for, variables_frame
+from lcpm_py.design.expressions import lookup
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.observations import observe
 from lcpm_py.design.response import ResponseOptions
+from lcpm_py.design.scope import Scope
 from lcpm_py.design.selection import RowOptions, clean_variables
 from lcpm_py.design.table import Table, assemble
 from lcpm_py.design.values import as_typed
@@ -49,6 +51,10 @@ class FunctionEncoding:
     flipped: bool  # the function lists its cuts in the opposite order to the model's
     factors: frozenset[str] = frozenset()
 
+    @property
+    def offsets(self) -> tuple[str, ...]:
+        return () if self.offset is None else (self.offset,)
+
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         offset = None if self.offset is None else frame[self.offset].to_numpy(dtype=float)
         ones = np.ones((1, len(frame)))
@@ -84,7 +90,7 @@ def build_nonlinear_data(
     candidates = [name for name in table.names if name not in outcome_columns]
     variables = _variables_read(predictors, Parameters(start), table, candidates)
     selection = clean_variables(select_for(table, responses, variables, rows), variables, variables)
-    observations = observe(selection, responses, table, Scope(), options)
+    observations = observe(selection, responses, Scope(), options)
     frame = variables_frame(selection, variables)
     encoding = FunctionEncoding(predictors, tuple(start), variables, selection.offset_name, flipped)
     covariates = encoding.covariates(frame, selection.labels)

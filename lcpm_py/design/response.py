@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Ints
+from lcpm_py.design.levels import positions, without_rounding
 from lcpm_py.design.values import first, is_factor, label, plain, require_finite
 from lcpm_py.errors import InputError, require_choice, warn
 from lcpm_py.messages import either, listing, show, spell, spell_call, suggestion
@@ -55,10 +56,10 @@ class Response:
     @cached_property
     def shown(self) -> Ints:
         """The positions of the levels in the order that tables show them."""
-        positions = np.arange(len(self.levels))
+        places = np.arange(len(self.levels))
         if self.last_place is None:
-            return positions
-        return np.insert(positions[:-1], self.last_place, positions[-1])
+            return places
+        return np.insert(places[:-1], self.last_place, places[-1])
 
     def event(self, cut: int | None = None) -> str:
         """The event whose probability one cut models; without a cut, that of any."""
@@ -78,8 +79,15 @@ def code_response(
     require_finite(column)
     codes, present = pd.factorize(column, sort=True)
     present = pd.Index(np.asarray(present))
+    if not is_factor(column):
+        present, merged = without_rounding(present, column.name)
+        codes = codes if len(present) == len(merged) else merged[codes]
     levels = _declared_levels(column, present, options)
-    position = levels.get_indexer(present) if levels is not present else np.arange(len(present))
+    position = (
+        np.arange(len(present))
+        if levels is present
+        else positions(pd.Series(present), levels.tolist())
+    )
     if (position < 0).any():
         raise InputError(
             f"{first(column, position[codes] < 0)}, which is not in {spell('order')} "
@@ -110,7 +118,7 @@ def code_response(
 
 def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
     if options.order is not None:
-        return _checked_order(options.order, present)
+        return _checked_order(options.order)
     if is_factor(column) and column.cat.ordered:
         return column.cat.categories
     if present.dtype.kind in "biuf":
@@ -126,7 +134,7 @@ def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOpti
     )
 
 
-def _checked_order(order: Any, present: pd.Index) -> pd.Index:
+def _checked_order(order: Any) -> pd.Index:
     if isinstance(order, str | set | frozenset) or not np.iterable(order):
         raise InputError.about("order", order, "is not a list. List the levels, lowest first.")
     levels = pd.Index(list(order), tupleize_cols=False)
@@ -135,22 +143,17 @@ def _checked_order(order: Any, present: pd.Index) -> pd.Index:
             f"{spell('order')} lists {show(levels[levels.duplicated()][0])} twice. List each "
             "level once."
         )
-    # pandas does not match 0 and 1 to False and True, as Python does.
-    if present.dtype.kind == "b" and set(levels) <= {0, 1}:
-        return levels.astype(bool)
-    return (
-        levels.astype(int) if levels.dtype.kind == "b" and present.dtype.kind in "iuf" else levels
-    )
+    return levels
 
 
 def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, Ints]:
     """The model's own order of the levels, and the new position of each present one."""
-    levels, positions = response.levels, np.arange(len(response.levels))
+    levels, places = response.levels, np.arange(len(response.levels))
     if options.outcome is Outcome.ORDINAL:
-        return response, positions
+        return response, places
     if options.outcome is Outcome.NOMINAL:
         place = _find(response, options.special, "reference", default=0)
-        order = np.append(np.delete(positions, place), place)
+        order = np.append(np.delete(places, place), place)
         return replace(response, levels=levels[order], last_place=place), order.argsort()
     # Grouped binary counts are written 'events + nonevents'.
     grouped_first = response.count_columns is not None and options.order is None
@@ -163,7 +166,7 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
             f"{spell_call('ppm')}."
         )
     binary = replace(response, levels=pd.Index([levels[place], other]), last_place=int(place == 0))
-    return binary, (positions != place).astype(np.intp)
+    return binary, (places != place).astype(np.intp)
 
 
 def _find(response: Response, wanted: Hashable | None, option: str, default: int) -> int:

@@ -1,13 +1,14 @@
 """Read-only access to the columns of a pandas, Polars or Arrow table."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from lcpm_py.design.conversion import computable, from_foreign, from_values
 from lcpm_py.errors import InputError
 from lcpm_py.messages import listing, show, spell, suggestion
 
@@ -47,20 +48,20 @@ class Table:
             )
         column = self._frame[self._labels[name]]
         if not isinstance(column, pd.Series):
-            return _to_pandas(column)
-        return column if _copies_on_write() else column.copy()
+            return from_foreign(column)
+        return computable(column if _copies_on_write() else column.copy())
 
     def column_or_values(self, given: Any, option: str) -> pd.Series:
         """An option that is a column name, or one value for each row."""
         if isinstance(given, str):
-            return self.column(given)
-        if np.ndim(given) != 1 or len(given) != len(self):
+            return _require_single_values(self.column(given), option)
+        if _shape(given) != (len(self),):
             raise InputError(
-                f"{spell(option)} has the shape {np.shape(given)}, but the {self.role} has "
+                f"{spell(option)} has the shape {_shape(given)}, but the {self.role} has "
                 f"{len(self):,} rows. Pass a column name, or one value for each row."
             )
         if not isinstance(given, pd.Series):
-            return pd.Series(np.array(given), index=self.index, name=f"({option})")
+            given = from_values(given).set_axis(self.index)
         if not given.index.equals(self.index):
             if not (given.index.is_unique and self.index.isin(given.index).all()):
                 raise InputError(
@@ -69,7 +70,7 @@ class Table:
                     "by position."
                 )
             given = given.reindex(self.index)
-        return given.copy().rename(f"({option})")
+        return _require_single_values(computable(given.copy()).rename(f"({option})"), option)
 
     def snapshot(self) -> "Table | None":
         """A table that later changes do not reach; None if that would mean copying a big one."""
@@ -108,11 +109,22 @@ def _copies_on_write() -> bool:
 
 def _from_mapping(data: Mapping[str, Any], role: str) -> pd.DataFrame:
     try:
-        return pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
-    except ValueError as error:
+        if all(map(np.isscalar, data.values())):
+            return pd.DataFrame([data])
+        return pd.DataFrame({name: _as_column(values) for name, values in data.items()})
+    except (TypeError, ValueError) as error:
         raise InputError(
             f"The {role} does not form a table ({error}). Give every column the same length."
         ) from error
+
+
+def _as_column(values: Any) -> Any:
+    """pandas reads lists and its own types well, and other containers in part."""
+    native = isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray)
+    if native or not hasattr(values, "__array__") or np.ndim(values) != 1:
+        return values
+    column = from_values(values)
+    return column.array if column.dtype.kind == "O" else column.to_numpy()
 
 
 def _foreign(data: Any, role: str) -> Any:
@@ -126,15 +138,16 @@ def _foreign(data: Any, role: str) -> Any:
     return frame.collect() if isinstance(frame, nw.LazyFrame) else frame
 
 
-def _to_pandas(column: Any) -> pd.Series:
-    """Without pyarrow, which Polars users need not have."""
-    if column.dtype in (nw.Categorical, nw.Enum):
-        # Only a declared order is kept: other categories stand in order of first appearance.
-        ordered = column.dtype == nw.Enum or (
-            column.implementation.is_pyarrow() and nw.is_ordered_categorical(column)
+def _require_single_values(column: pd.Series, option: str) -> pd.Series:
+    if column.dtype.kind == "O" and not all(isinstance(v, Hashable) for v in column.dropna()[:1]):
+        raise InputError(
+            f"{spell(option)} holds a list or a record in each row. Give one number or label a row."
         )
-        levels = column.cat.get_categories().to_list() if ordered else None
-        return pd.Series(pd.Categorical(column.to_list(), levels, ordered), name=column.name)
-    if column.dtype.is_integer() and column.null_count():
-        return pd.Series(column.to_list(), dtype="Int64", name=column.name)
-    return pd.Series(np.array(column.to_numpy()), name=column.name)
+    return column
+
+
+def _shape(given: Any) -> tuple[int, ...]:
+    try:
+        return np.shape(given)
+    except ValueError:  # lists of unequal lengths
+        return len(given), -1

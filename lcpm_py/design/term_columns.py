@@ -1,47 +1,39 @@
-"""Terms to numeric columns through formulaic, which remembers transforms and factor codings."""
+"""Terms to numeric columns, with the transforms and factor codings remembered for other rows."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import product
 from math import prod
 from typing import Any
 
-import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor, Term
 
 from lcpm_py.arrays import Floats
-from lcpm_py.design.evaluation import (
-    evaluate,
-    materialise,
-    require_no_sum_of_flags,
-    weighted_transforms,
-)
-from lcpm_py.design.expressions import basis_size, declares_factor, variables_of
-from lcpm_py.design.formula import Scope, factors_of, is_lookup
-from lcpm_py.design.values import first, is_factor
-from lcpm_py.errors import InputError, LimitError
-from lcpm_py.limits import MAX_FACTOR_LEVELS, require_cells, require_dense
-from lcpm_py.messages import show, spell
-
-_CONSTANT = Term([Factor("1", eval_method="literal")])
-_MOST_ROWS_AS_LEVELS = 200  # a table of counts may rightly have a level for each row
+from lcpm_py.design.coding import Block, Coding, FactorCoding, blocks_of, classified, learn_coding
+from lcpm_py.design.evaluation import State, evaluate
+from lcpm_py.design.expressions import Factor, basis_size, variables_of
+from lcpm_py.design.scope import Scope
+from lcpm_py.design.terms import Term, factors_of, term_name
+from lcpm_py.design.transforms import weighted_transforms
+from lcpm_py.design.values import first
+from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.limits import require_cells, require_dense
+from lcpm_py.messages import show
 
 
 @dataclass(frozen=True, eq=False)
 class TermColumns:
     """`names` are the columns, and `terms` the term of each."""
 
-    names: tuple[str, ...]
-    terms: tuple[str, ...]
-    sources: tuple[str | int, ...]  # a numeric variable taken as it is, or a column of `spec`
-    factors: dict[str, frozenset[str]]  # of each term
     formula_terms: tuple[Term, ...]
-    spec: Any
+    blocks: dict[Term, list[Block]]  # a numeric variable that is taken as it is has none
+    codings: dict[Factor, Coding]
+    states: dict[str, State]  # by factor
     scope: Scope
-    variables: frozenset[str]
 
     @classmethod
     def learn(
@@ -51,55 +43,77 @@ class TermColumns:
         labels: pd.Index,
         weights: Floats,
         scope: Scope,
-        states: dict[str, Any] | None = None,
+        states: dict[str, State] | None = None,
     ) -> tuple["TermColumns", list[Floats]]:
-        uses = Counter(factor for term in terms for factor in term.factors)
-        numeric = (
-            {name for name, dtype in frame.dtypes.items() if dtype.kind != "O"} if terms else ()
-        )
-        direct = {
-            term
-            for term in terms
-            if is_lookup(term) and uses[term.factors[0]] == 1 and term.factors[0].expr in numeric
-        }
-        coded = [term for term in terms if term not in direct]
-        _require_modest_size(coded, len(direct), frame, scope)
-        for factor in factors_of(coded):
-            require_no_sum_of_flags(factor, frame, scope)
-        spec, matrix, places = None, None, {}
-        if coded:
-            formula = formulaic.SimpleFormula([_CONSTANT, *coded], _ordering="none")
-            spec = formulaic.ModelSpec(
-                formula=formula, output="numpy", na_action="drop", transform_state=states or {}
-            )
-            matrix, spec = materialise(
-                spec, frame, labels, {**weighted_transforms(weights), **scope}
-            )
-            places = spec.term_indices
-        entries: list[tuple[str, str, str | int]] = []
-        for term in terms:
-            if term in direct:
-                entries.append((term.factors[0].expr, term_name(term), term.factors[0].expr))
-            else:
-                assert spec is not None
-                entries += [(spec.column_names[k], term_name(term), k) for k in places[term]]
-        names, owners, sources = zip(*entries, strict=True) if entries else ((), (), ())
-        factors = {term_name(term): frozenset(f.expr for f in term.factors) for term in terms}
-        term_columns = cls(
-            names, owners, sources, factors, tuple(terms), spec, scope, frozenset(frame)
-        )
-        return term_columns, term_columns._pick(frame, labels, matrix)
+        _require_distinct_names(terms)
+        coded = _coded_terms(terms, frame)
+        factors, states = factors_of(coded), states or {}
+        _require_modest_size(terms, {factor: basis_size(factor) for factor in factors}, len(frame))
+        transforms = weighted_transforms(weights) if factors else {}
+        codings, read = {}, {}
+        for factor in factors:
+            result = evaluate(factor, frame, scope, states.setdefault(factor.expr, {}), transforms)
+            evaluated = classified(factor, result, labels)
+            codings[factor] = learn_coding(factor, evaluated, labels)
+            read[factor] = codings[factor].read(factor, evaluated, labels)
+        widths = {f: max(len(c.names(c.spans_intercept)), 1) for f, c in codings.items()}
+        _require_modest_size(terms, widths, len(frame))
+        _warn_of_ratios(coded, read)
+        blocks = dict(zip(coded, blocks_of(coded, codings), strict=True))
+        learnt = cls(tuple(terms), blocks, codings, states, scope)
+        return learnt, learnt._multiplied(read, frame, labels)
 
     def with_terms(
         self, terms: Sequence[Term], frame: pd.DataFrame, labels: pd.Index, weights: Floats
     ) -> tuple["TermColumns", list[Floats]]:
         """Other terms or rows, with the centres, knots and the like that these have learnt."""
-        states = None if self.spec is None else deepcopy(self.spec.transform_state)
-        return self.learn(terms, frame, labels, weights, self.scope, states)
+        with collected_warnings():  # the fit has given them
+            return self.learn(terms, frame, labels, weights, self.scope, deepcopy(self.states))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for term in self.formula_terms for name in self._names_of(term))
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(term_name(term) for term in self.formula_terms for _ in self._names_of(term))
+
+    @cached_property
+    def factors(self) -> dict[str, frozenset[str]]:
+        """Of each term."""
+        return {term_name(t): frozenset(f.expr for f in t.factors) for t in self.formula_terms}
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset().union(*map(_variables, self.formula_terms))
+
+    def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
+        """`labels` names the rows in error messages."""
+        read = {
+            factor: coding.read(
+                factor, classified(factor, self._run(factor, frame), labels), labels
+            )
+            for factor, coding in self.codings.items()
+        }
+        return self._multiplied(read, frame, labels)
+
+    def levels(self, factor: Factor) -> list[Any] | None:
+        """None for a factor that is numbers."""
+        coding = self.codings.get(factor)
+        return coding.levels if isinstance(coding, FactorCoding) else None
+
+    def values_of(self, factor: Factor, frame: pd.DataFrame) -> Any:
+        """Before any coding."""
+        result = self._run(factor, frame)
+        if (levels := self.levels(factor)) is None:
+            return getattr(result, "__wrapped__", result)
+        evaluated = classified(factor, result, frame.index)
+        codes = self.codings[factor].read(factor, evaluated, frame.index)
+        return pd.Series(levels, dtype=object).to_numpy()[codes]
 
     def terms_of(self, variable: str) -> list[str]:
         """The terms that involve a variable, interactions included."""
-        return [term_name(t) for t in self.formula_terms if variable in self._variables(t)]
+        return [term_name(term) for term in self.formula_terms if variable in _variables(term)]
 
     def columns_of(self, variable: str) -> list[int]:
         """The positions in `names` of the columns that involve a variable."""
@@ -107,71 +121,89 @@ class TermColumns:
         return [k for k, term in enumerate(self.terms) if term in terms]
 
     def terms_of_only(self, variable: str) -> list[Term]:
-        return [term for term in self.formula_terms if self._variables(term) == {variable}]
-
-    def _variables(self, term: Term) -> set[str]:
-        return {name for f in term.factors for name in variables_of(f) if name in self.variables}
-
-    def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
-        """`labels` names the rows in error messages."""
-        coded = None if self.spec is None else materialise(self.spec, frame, labels, self.scope)[0]
-        return self._pick(frame, labels, coded)
+        return [term for term in self.formula_terms if _variables(term) == {variable}]
 
     def outermost(self, columns: Sequence[int]) -> list[str]:
         """The terms of these columns that are part of no interaction among them."""
         present = {self.terms[k]: self.factors[self.terms[k]] for k in columns}
         return [term for term, own in present.items() if not any(own < f for f in present.values())]
 
-    def _pick(self, frame: pd.DataFrame, labels: pd.Index, coded: Floats | None) -> list[Floats]:
-        columns = []
-        for name, source in zip(self.names, self.sources, strict=True):
-            if coded is None or isinstance(source, str):
-                columns.append(frame[source].to_numpy())
-                continue
-            if not (finite := np.isfinite(coded[:, source])).all():
-                raise InputError(
-                    f"{first(pd.Series(coded[:, source], labels, name=name), ~finite)}. Change the "
-                    "transform (a logarithm needs positive values), or remove those rows."
-                )
-            columns.append(coded[:, source])
+    def _run(self, factor: Factor, frame: pd.DataFrame) -> Any:
+        return evaluate(factor, frame, self.scope, dict(self.states.get(factor.expr, {})))
+
+    def _names_of(self, term: Term) -> list[str]:
+        if term not in self.blocks:
+            return [term_name(term)]
+        return [
+            ":".join(names)
+            for block in self.blocks[term]
+            for names in _first_fastest(
+                [[f.expr + suffix for suffix in self.codings[f].names(less)] for f, less in block]
+            )
+        ]
+
+    def _multiplied(
+        self, read: Mapping[Factor, Any], frame: pd.DataFrame, labels: pd.Index
+    ) -> list[Floats]:
+        columns: list[Floats] = []
+        for term in self.formula_terms:
+            if term not in self.blocks:
+                columns.append(frame[term_name(term)].to_numpy())
+            for block in self.blocks.get(term, ()):
+                coded = [self.codings[f].columns(read[f], reduced) for f, reduced in block]
+                for parts in _first_fastest(coded):
+                    with np.errstate(all="ignore"):
+                        column = reduce(np.multiply, parts)
+                    if not (finite := np.isfinite(column)).all():
+                        named = pd.Series(column, labels, name=self.names[len(columns)])
+                        raise InputError(
+                            f"{first(named, ~finite)}. Change the transform (a logarithm needs "
+                            "positive values), or remove those rows."
+                        )
+                    columns.append(column if term.multiplier == 1 else term.multiplier * column)
         return columns
 
 
-def term_name(term: Term) -> str:
-    return ":".join(factor.expr for factor in term.factors)
+def _variables(term: Term) -> set[str]:
+    return {name for factor in term.factors for name in variables_of(factor)}
 
 
-def _require_modest_size(
-    coded: Sequence[Term], n_direct: int, frame: pd.DataFrame, scope: Scope
-) -> None:
-    widths = {factor: _width(factor, frame, scope) for factor in factors_of(coded)}
-    n_columns = n_direct + sum(prod(widths[factor] for factor in term.factors) for term in coded)
+def _first_fastest(choices: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+    return [chosen[::-1] for chosen in product(*reversed(choices))]
+
+
+def _coded_terms(terms: Sequence[Term], frame: pd.DataFrame) -> list[Term]:
+    """All but the numeric variables that stand alone, which need no copy."""
+    uses = Counter(factor for term in terms for factor in term.factors)
+    numeric = {name for name, dtype in frame.dtypes.items() if dtype.kind != "O"} if terms else ()
+
+    def is_direct(term: Term) -> bool:
+        factor = term.factors[0]
+        alone = term.degree == term.multiplier == uses[factor] == 1
+        return alone and factor.is_lookup and factor.expr in numeric
+
+    return [term for term in terms if not is_direct(term)]
+
+
+def _require_distinct_names(terms: Sequence[Term]) -> None:
+    for names in ([f.expr for f in factors_of(terms)], map(term_name, terms)):
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(f"Two terms would be named {show(twice[0])}. Rename that column.")
+
+
+def _require_modest_size(terms: Sequence[Term], widths: Mapping[Factor, int], n_rows: int) -> None:
+    n_columns = sum(prod(widths.get(factor, 1) for factor in term.factors) for term in terms)
     remedy = "Remove terms, or merge the levels of large factors."
     require_dense(n_columns, "The formula", remedy)
-    require_cells(len(frame), n_columns, "The design matrix", remedy)
+    require_cells(n_rows, n_columns, "The design matrix", remedy)
 
 
-def _width(factor: Factor, frame: pd.DataFrame, scope: Scope) -> int:
-    """The number of columns that a factor will have."""
-    declared = declares_factor(factor)
-    if factor.eval_method is Factor.EvalMethod.LITERAL:
-        return 1
-    values = evaluate(factor, frame, scope) if declared or _may_be_text(factor, frame) else None
-    if values is None or not (declared or getattr(values, "dtype", np.dtype(float)).kind == "O"):
-        return basis_size(factor)
-    n_levels = pd.Series(values).nunique()
-    identifies_rows = n_levels == len(frame) > _MOST_ROWS_AS_LEVELS
-    if n_levels > MAX_FACTOR_LEVELS or identifies_rows:
-        limit = "" if identifies_rows else f"; the limit is {MAX_FACTOR_LEVELS:,}"
-        raise LimitError(
-            f"The factor {show(factor.expr)} has {n_levels:,} levels in {len(frame):,} rows, like "
-            f"an identifier{limit}. Leave it out (under a dot, subtract it, as in 'y ~ . - id'), "
-            f"pass it as {spell('cluster')}, or merge its levels."
-        )
-    return max(n_levels - 1, 1)
-
-
-def _may_be_text(factor: Factor, frame: pd.DataFrame) -> bool:
-    if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return is_factor(frame[factor.expr])
-    return "str" in factor.expr or "categor" in factor.expr.lower() or "Q(" in factor.expr
+def _warn_of_ratios(terms: Sequence[Term], read: Mapping[Factor, Any]) -> None:
+    """One quantity is hardly ever nested in another."""
+    for term in terms:
+        numeric = term.nesting and all(isinstance(read[f], list) for f in term.factors)
+        if numeric and len(np.unique(read[term.factors[0]][0])) > 2:
+            warn(
+                f"In a formula, {term.nesting} does not divide: it adds the product "
+                f"{term_name(term)}. For the ratio, write I({term.nesting})."
+            )

@@ -8,11 +8,14 @@ import pandas as pd
 from pandas.api import types
 
 from lcpm_py.arrays import Floats, Mask
+from lcpm_py.design.tokens import quoted
 from lcpm_py.errors import InputError, warn
 from lcpm_py.messages import either, listing, show
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MOST_NUMERAL_LEVELS = 20
+_EPSILON = float(np.finfo(float).eps)
+_SAS_ZERO = 16.0**-65  # what pandas makes of a zero in a SAS transport file
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?([-/.])\d\d?\1\d\d")
 
 
@@ -58,6 +61,13 @@ def numbers(column: pd.Series, role: str) -> Floats:
 
 def counts(column: pd.Series, role: str) -> Floats:
     values = numbers(column, role)
+    rounding = max(_EPSILON * values.max(initial=0), _SAS_ZERO)
+    if values.min(initial=np.inf) > rounding:
+        return values
+    # Such a count adds nothing to any sum, but its row would constrain the fit or fill a cell.
+    if (negligible := (values != 0) & (np.abs(values) <= rounding)).any():
+        warn(f"{first(column, negligible)}. Beside the other {role} that is taken as zero.")
+        values = np.where(negligible, 0.0, values)
     if values.min(initial=0) < 0:
         raise InputError(
             f"{first(column, values < 0)}, but {role} cannot be negative. Correct the value, or "
@@ -83,17 +93,20 @@ def plain(column: pd.Series) -> pd.Series:
         )
     if dtype.kind in "biuf":
         return column.astype(dtype.numpy_dtype if hasattr(dtype, "numpy_dtype") else float)
-    if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):
-        levels = column.array.__arrow_array__().combine_chunks().dictionary.to_pylist()
-        return column.astype(object).astype(pd.CategoricalDtype(levels, ordered=True))
     column = column.astype(object) if dtype.kind in "OUS" else column
     kind = types.infer_dtype(column)
     if kind == "string":
         return column.astype("category")
     if kind in _NUMERIC_OBJECTS:
-        return column.astype({"integer": np.int64, "boolean": bool}.get(kind, float))
+        whole = kind == "integer" and max(map(abs, column)) < 2**63
+        try:
+            return column.astype(np.int64 if whole else bool if kind == "boolean" else float)
+        except OverflowError:
+            kind = "int, too large for arithmetic"
+    text = np.array([isinstance(value, str) for value in column])
+    if kind == "mixed" and not text.any():
+        kind = type(column.iloc[0]).__name__
     if kind.startswith("mixed"):
-        text = np.array([isinstance(value, str) for value in column])
         raise InputError(
             f"{first(column, text if 0 < text.mean() <= 0.5 else ~text)}, among values of another "
             "type. Correct it, or set it to missing, so that the column is all numbers or all text."
@@ -149,10 +162,6 @@ def as_typed(column: pd.Series) -> pd.Series:
         short = np.round(exact * up / down) / up * down
     same = short.astype(np.float32) == column.to_numpy()
     return pd.Series(np.where(same, short, exact), column.index, name=column.name)
-
-
-def quoted(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
 
 
 def label(level: Any) -> str:

@@ -8,12 +8,13 @@ import numpy as np
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.limits import require_dense
-from lcpm_py.maximum.certificate import CURVED, Certificate, Examination, examine
+from lcpm_py.maximum.certificate import CURVED, STATIONARY, Certificate, Examination, examine
 from lcpm_py.maximum.existence import LimitingModel, find_limit
+from lcpm_py.maximum.scale_limit import ScaleLimit, find_scale_limit
 from lcpm_py.maximum.uniqueness import Plateau, find_plateau
 from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import Hessian, dense
-from lcpm_py.model.objective import Objective, QuadraticPenalty
+from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.driver import solve
@@ -89,12 +90,17 @@ def maximise(
     # A stationary point with curvature all round settles existence and uniqueness at once.
     if point is not None and found.certificate.holds and found.curvature > CURVED:
         return Maximum(model, theta, point.value, point.hessian, *found[:3])
-    return _maximise_degenerate(model, None if model.concave or near else start)
+    try:
+        return _maximise_degenerate(model, None if model.concave or near else start)
+    except Uncertified:
+        if (limiting := _maximise_in_scale_limit(model, point)) is None:
+            raise
+        return limiting
 
 
 def limiting_objective(model: Model, limit: LimitingModel | None) -> Objective:
     """The objective, held still in the directions on which a limit no longer depends."""
-    if limit is None:
+    if limit is None or isinstance(limit, ScaleLimit):
         return model.objective
     return QuadraticPenalty(model.likelihood(limit.separated), limit.basis.T)
 
@@ -151,6 +157,21 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
         plateau,
         flat_directions,
     )
+
+
+def _maximise_in_scale_limit(model: Model, reached: Expansion | None) -> Maximum | None:
+    """None unless the limit is certified, and as good as the point that the solver `reached`."""
+    if not model.layout.n_scale or (found := find_scale_limit(model)) is None:
+        return None
+    point, limit = found
+    rows, theta = limit.flat.T, point.theta
+    held = QuadraticPenalty(model.objective, rows, rows @ theta).add_to(point)
+    judged = examine(held, model.space, theta, model.sample.total, concave=False)
+    worse = reached is not None and point.value > reached.value + STATIONARY
+    if worse or not judged.certificate.holds or judged.curvature <= 0:
+        return None
+    hessian = limit.information(dense(point.hessian))
+    return Maximum(model, theta, point.value, hessian, *judged[:3], limit)
 
 
 def _hidden_by_rounding(found: Examination) -> bool:

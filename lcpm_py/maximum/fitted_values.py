@@ -6,6 +6,7 @@ from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.maximum.existence import LimitingModel
+from lcpm_py.maximum.scale_limit import ScaleLimit
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.multinomial import Multinomial, with_reference
@@ -30,7 +31,7 @@ def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
         _close_rounding_gaps(model, eta, model.log_link, _ROUNDING)
     elif isinstance(model, ModifiedPoisson):
         _close_rounding_gaps(model, eta, True, FEASIBLE)
-    if (limit := maximum.limit) is not None:
+    if (limit := maximum.limit) is not None and not isinstance(limit, ScaleLimit):
         eta += _fate(limit, _moves(maximum, limit, covariates), covariates)
         scale_moves = covariates.scale.T @ model.layout.unpack(limit.basis)[1]
         eta[np.isfinite(eta) & (np.abs(scale_moves) > ZERO).any(axis=1)] = np.nan

@@ -63,6 +63,10 @@ class CumulativeLikelihood:
         if len(inside) < len(found):
             return None
         total = reduce(lambda a, b: _Sums(*map(add, a, b)), inside)
+        if layout.n_scale and not (
+            np.isfinite(total.own).all() and np.isfinite(total.corner).all()
+        ):
+            return None  # a scale so small that the derivatives overflow
         du, dl, duu, dll, dul = total.own
         border = total.border[0, :-1] + total.border[1, 1:]
         hessian = assemble(layout, total.corner, border, duu[:-1] + dll[1:], dul[1:-1])

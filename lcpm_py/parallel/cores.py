@@ -7,7 +7,7 @@ large fit borrows as many threads as BLAS was allowed, and gives each whole bloc
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -43,7 +43,14 @@ def row_threads(wanted: bool = True) -> Iterator[None]:
 def each(work: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
     """`work` on every item. Results come in order, so sums do not depend on the threads."""
     pool = _pool.get() if len(items) > 1 else None
-    return [work(item) for item in items] if pool is None else list(pool.map(work, items))
+    if pool is None:
+        return [work(item) for item in items]
+    started = []
+    # Once the main thread has ended, no pool takes more work, and the rest is done here.
+    with suppress(RuntimeError):
+        for item in items:
+            started.append(pool.submit(work, item))
+    return [future.result() for future in started] + [work(item) for item in items[len(started) :]]
 
 
 def blocks(n_rows: int, size: int = BLOCK_ROWS) -> list[slice]:

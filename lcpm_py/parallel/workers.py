@@ -21,26 +21,33 @@ def run(
     title: str,
 ) -> list[Output]:
     """`work` on each item, in order. `n_jobs=None` follows the active `joblib.parallel_config`."""
-    from joblib import Parallel, delayed, effective_n_jobs
-
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError.about(
             "n_jobs", n_jobs, "is not usable. Pass a count, or -1 for all cores.", flag="jobs"
         )
     size = -(-len(items) // _BATCHES) or 1
     batches = [items[first : first + size] for first in range(0, len(items), size)]
-    done: Iterable[list[Output]]
-    if effective_n_jobs(n_jobs) == 1:
-        done = (_run_batch(work, batch) for batch in batches)
-    else:
-        calls = (delayed(_run_batch)(work, batch) for batch in batches)
-        done = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    done = _outcomes(work, batches, n_jobs)
     if progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
         from rich.console import Console
         from rich.progress import track
 
         done = track(done, title, len(batches), console=Console(stderr=True), transient=True)
     return [outcome for batch in done for outcome in batch]
+
+
+def _outcomes(
+    work: Callable[[Item], Output], batches: Sequence[Sequence[Item]], n_jobs: int | None
+) -> Iterable[list[Output]]:
+    # Nobody can have configured joblib without importing it, which is slow.
+    if n_jobs != 1 and (n_jobs is not None or "joblib" in sys.modules):
+        from joblib import Parallel, delayed, effective_n_jobs, parallel
+
+        if effective_n_jobs(n_jobs) > 1:
+            streams = parallel.get_active_backend()[0].supports_return_generator
+            calls = (delayed(_run_batch)(work, batch) for batch in batches)
+            return Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(calls)
+    return (_run_batch(work, batch) for batch in batches)
 
 
 def _run_batch(work: Callable[[Item], Output], batch: Sequence[Item]) -> list[Output]:

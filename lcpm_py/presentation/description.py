@@ -62,7 +62,7 @@ def equation(fit: LabelledMaximum) -> str:
     left = f"{link} {probability}" if link in LINKS else f"F^-1 {probability}"
     if response.outcome is Outcome.NOMINAL:
         left = f"log[{probability} / P({response.name} = {response.labels[-1]} | x)]"
-    offset = ["offset"] if fit.data.encoding.offset else []
+    offset = ["offset"] if fit.data.encoding.offsets else []
     if not isinstance(fit.parameters, LinearParameterMap):
         return f"{left} = {' + '.join(['predictor_j(parameters, x)', *offset])}"
     common, per_cut, scale = fit.data.linear.roles

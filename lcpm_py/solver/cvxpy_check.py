@@ -4,7 +4,6 @@ It is written from the definition of the model, and uses neither our derivatives
 parameter space.
 """
 
-import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -122,18 +121,18 @@ def _run(cp: Any, loglik: Any, constraints: list[Any]) -> float:
     outcome = "solver error"
     for options in _ATTEMPTS:
         problem = cp.Problem(cp.Maximize(loglik), constraints)
+        # These are the steps of `solve`, which would also warn of the status that is read here.
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the status is checked below
-                problem.solve(solver=cp.CLARABEL, **options)
+            data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=dict(options))
+            raw = chain.solve_via_data(problem, data, solver_opts=dict(options))
         except cp.SolverError:
             continue
-        outcome = problem.status
-        acceptable = outcome == cp.OPTIMAL or (
-            outcome == cp.OPTIMAL_INACCURATE and options is _ATTEMPTS[-1]
-        )
-        if acceptable:
-            return float(problem.solution.opt_val)
+        solution = chain.invert(raw, inverse)
+        outcome = solution.status
+        if outcome == cp.OPTIMAL or (outcome == cp.OPTIMAL_INACCURATE and options is _ATTEMPTS[-1]):
+            with np.errstate(all="ignore"):
+                problem.unpack(solution)
+            return float(solution.opt_val)
     raise ConvergenceError(
         f"cvxpy did not solve the problem ({outcome}). Use {spell('solver', 'barrier')} and read "
         "the fit's certificate."

@@ -209,11 +209,6 @@ def test_multinomial_limits_are_taken_of_differences():
     )
 
 
-def test_a_scale_that_runs_to_zero_is_named():
-    with pytest.raises(lp.ConvergenceError, match="scale:x"):
-        lp.clm(COUNTS, table({0: (5, 5, 5), 1: (0, 5, 5)}), scale="~ x")
-
-
 def test_a_maximum_that_rounding_hides_is_flagged():
     """It exists, but the slope acts only on two rows whose probabilities are 1 - exp(-200)."""
     data = pd.DataFrame({"x": [-1, -1, -1, 1, 1, 1, 400, -400], "y": [0, 0, 1, 0, 1, 1, 1, 0]})

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor, Term
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
-from lcpm_py.design.evaluation import evaluate
-from lcpm_py.design.expressions import variables_of
-from lcpm_py.design.term_columns import TermColumns, term_name
+from lcpm_py.design.expressions import Factor, variables_of
+from lcpm_py.design.levels import positions
+from lcpm_py.design.term_columns import TermColumns
+from lcpm_py.design.terms import Term, term_name
 from lcpm_py.inference.combined.contrasts import (
     columns_pvalue,
     contrast_numbers,
@@ -171,24 +171,17 @@ def _levels(
 ) -> tuple[list[Any], Ints, Floats] | None:
     """The levels, each row's level, and each level's columns; None for what is no factor."""
     data, location = fit.data, fit.data.linear.model_terms.location
-    states = {} if location.spec is None else location.spec.encoder_state
-    categories = states.get(factor.expr, (None, {}))[1].get("categories")
+    categories = location.levels(factor)
     if categories is None:
         values = columns[0]
         low, high = float(values.min()), float(values.max())
         # Two values one unit apart are two levels, with the slope as their contrast.
         if len(columns) > 1 or high - low != 1 or not np.isin(values, (low, high)).all():
             return None
-        levels = np.unique(evaluate(factor, data.frame, location.scope)).tolist()
+        levels = np.unique(location.values_of(factor, data.frame)).tolist()
         return levels, (values == high).astype(np.intp), np.array([[0.0], [1.0]])
-    values = np.asarray(evaluate(factor, data.frame, location.scope), dtype=object)
-    present, firsts, codes = np.unique(
-        pd.Index(categories, dtype=object).get_indexer(pd.Index(values, dtype=object)),
-        return_index=True,
-        return_inverse=True,
-    )
-    if present[0] < 0 or any((column[firsts][codes] != column).any() for column in columns):
-        return None
+    places = positions(pd.Series(location.values_of(factor, data.frame)), categories)
+    present, firsts, codes = np.unique(places, return_index=True, return_inverse=True)
     coding = np.array([column[firsts] for column in columns], dtype=float).T
     return [categories[k] for k in present], codes, coding
 

@@ -25,7 +25,7 @@ _OPTIONS: dict[str, Callable[[Fit], Any]] = {
     "covariance": lambda fit: _covariance(fit),
     "correction": lambda fit: fit.settings.correction,
     "weights": lambda fit: fit.data.weights_name,
-    "offset": lambda fit: fit.data.encoding.offset,
+    "offset": lambda fit: ", ".join(fit.data.encoding.offsets) or None,
     "sign": lambda fit: _sign(fit),
 }
 
@@ -101,11 +101,8 @@ def _learnt_term(first: Fit, fit: Fit) -> str | None:
         return None
     ours, theirs = first.data.linear.model_terms, fit.data.linear.model_terms
     for a, b in ((ours.location, theirs.location), (ours.scale, theirs.scale)):
-        states: list[dict[str, Any]] = [
-            {} if part.spec is None else part.spec.transform_state for part in (a, b)
-        ]
-        for term, state in states[0].items():
-            if not _alike(state, states[1].get(term)):
+        for term, state in a.states.items():
+            if not _alike(state, b.states.get(term)):
                 return term
         if not ours.row_by_row and (found := _term_using_other_rows(first, fit, a, b)):
             return found

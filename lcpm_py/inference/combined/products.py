@@ -11,7 +11,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.design.interactions import Interaction, with_interaction
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.table import assemble
-from lcpm_py.design.term_columns import term_name
+from lcpm_py.design.terms import term_name
 from lcpm_py.design.values import is_factor
 from lcpm_py.errors import InputError, NotAvailableError, warn
 from lcpm_py.inference.combined.by_term import variables_in

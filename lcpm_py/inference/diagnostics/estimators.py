@@ -39,7 +39,7 @@ def compare_estimators(
         else refit(fit, fit.data, estimator)
         for estimator in ESTIMATORS.values()
     }
-    if fit.data.encoding.offset is None:
+    if not fit.data.encoding.offsets:
         fits[_LOGISTIC] = refit(fit, fit.data, MAXIMUM_LIKELIHOOD, LINKS["logit"])
     else:
         warn(

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@drawing()
 def plot(
     fit: Fit,
     kind: str,
@@ -49,4 +48,5 @@ def plot(
         "estimators": lambda: estimators_plot(fit, name, alpha, labels),
         "deletions": lambda: deletions_plot(fit, name, labels),
     }
-    return plots[kind]()
+    with drawing():
+        return plots[kind]()

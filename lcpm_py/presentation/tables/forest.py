@@ -34,8 +34,12 @@ class _Row(NamedTuple):
     is_variable: bool = False
 
 
-@drawing()
 def forest(layout: Layout) -> "Figure":
+    with drawing():
+        return _forest(layout)
+
+
+def _forest(layout: Layout) -> "Figure":
     """Several estimates on one line of the table, as for each cut, go one below the other."""
     if layout.is_ratio is None:
         raise NotAvailableError("Ratios and coefficients cannot share an axis. Plot each fit.")

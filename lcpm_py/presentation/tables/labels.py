@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from formulaic.parser.types import Factor
 
-from lcpm_py.design.expressions import declared_variable, syntax_nodes
+from lcpm_py.design.expressions import Factor, declared_variable
 from lcpm_py.design.response import Outcome
-from lcpm_py.design.term_columns import term_name
+from lcpm_py.design.terms import term_name
 from lcpm_py.design.values import label
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
@@ -23,7 +22,8 @@ TIMES = " \N{MULTIPLICATION SIGN} "
 _MOST_LEVELS = 8
 _TRANSFORMS = {
     "C": "{}",
-    "I": "{}",
+    "factor": "{}",
+    "relevel": "{}",
     "center": "{}",
     "pd.cut": "{}",
     "pd.qcut": "{}",
@@ -72,22 +72,17 @@ class Labels:
         return self.names.get(name) or TIMES.join(map(self.factor, factors)) or name
 
     def factor(self, factor: Factor) -> str:
-        nodes, aliases = syntax_nodes(factor)
-        if not nodes or factor.expr in self.names:
+        if factor.is_lookup or factor.expr in self.names:
             return self.variable(factor.expr)
-        node, form = nodes[0], "{}"
+        node, form, columns = factor.tree(), "{}", dict(factor.stand_ins)
         if isinstance(node, ast.Call) and node.args and ast.unparse(node.func) in _TRANSFORMS:
             form, node = _TRANSFORMS[ast.unparse(node.func)], node.args[0]
 
         def in_words(found: re.Match[str]) -> str:
-            if found["quoted"] is not None:
-                return self.variable(found["quoted"])
-            return self.variable(aliases.get(found[0], found[0])) if found["name"] else found[0]
+            return self.variable(columns[found[0]]) if found[0] in columns else found[0]
 
         code = re.sub(r"\bnp\.", "", ast.unparse(node)).replace(" ** ", "^")
-        return form.format(
-            re.sub(r"Q\('(?P<quoted>[^']*)'\)|'[^']*'|(?P<name>\w+)", in_words, code)
-        )
+        return form.format(re.sub(r"\w+", in_words, code))
 
     def variable_of(self, factor: Factor) -> str:
         """The key of a factor in `levels`: x for C(x), and otherwise the factor as written."""

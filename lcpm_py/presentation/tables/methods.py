@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome
-from lcpm_py.design.term_columns import term_name
+from lcpm_py.design.terms import term_name
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.combined.counts import counts_rows
 from lcpm_py.inference.combined.pooling import (
@@ -138,7 +138,7 @@ def _covariates(fit: Fit, labels: Labels) -> list[str]:
     if not isinstance(encoding, LinearEncoding):
         return [labels.variable(name) for name in encoding.variables]
     words = _terms(fit, labels, encoding.model_terms.location.terms)
-    return words + ([f"the offset {labels.variable(encoding.offset)}"] if encoding.offset else [])
+    return words + [f"the offset {labels.variable(name)}" for name in encoding.offsets]
 
 
 def _terms(fit: Fit, labels: Labels, names: Collection[str]) -> list[str]:

@@ -107,7 +107,7 @@ def _options(block: Block) -> Hashable:
         settings.link.name,
         settings.estimator.name,
         methods.variance(fit),
-        fit.data.encoding.offset,
+        fit.data.encoding.offsets,
     )
 
 

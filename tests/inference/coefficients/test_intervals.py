@@ -108,7 +108,7 @@ def test_auto_is_wald_inside_and_under_a_sandwich(endometrial_fit):
     )
     robust = lp.ppm("y ~ x + z", support.cohort(top=0.95), cov="robust")
     assert set(robust.table()["method"]) == {"wald"}
-    assert "treats the constraints as inactive" in " ".join(robust.summary().split())
+    assert "as known as far as it binds" in " ".join(robust.summary().split())
 
 
 def test_the_profile_curve(endometrial_fit):

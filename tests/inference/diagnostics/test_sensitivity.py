@@ -23,7 +23,7 @@ def test_three_estimators_on_nhefs(estimator):
     drawn = [
         line.get_xdata()[0]
         for line in fit.plot("estimators", "qsmk").axes[0].lines
-        if line.get_marker() == "s"
+        if line.get_marker() == "o"
     ]
     assert_allclose(drawn, found["ratio"])
 

@@ -1,0 +1,229 @@
+"""The values of one factor to numeric columns, and which factors of a term lose a level."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
+
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.design import values
+from lcpm_py.design.evaluation import explained
+from lcpm_py.design.expressions import Factor, declared_variable
+from lcpm_py.design.levels import positions, without_rounding
+from lcpm_py.design.terms import Term, factors_of
+from lcpm_py.design.transforms import Declared
+from lcpm_py.errors import InputError, LimitError, warn
+from lcpm_py.limits import MAX_FACTOR_LEVELS
+from lcpm_py.messages import listing, row_list, show, spell
+
+_MOST_ROWS_AS_LEVELS = 200  # a table of counts may rightly have a level for each row
+
+Numbers = dict[str, Floats]  # by what each column adds to the factor's name
+Block = tuple[tuple[Factor, bool], ...]  # factors to multiply, and whether each loses a level
+
+
+class Evaluated(NamedTuple):
+    values: Declared | Numbers
+    spans_intercept: bool
+
+
+@dataclass(frozen=True, eq=False)
+class NumericCoding:
+    suffixes: tuple[str, ...]
+    spans_intercept: bool
+
+    def names(self, reduced: bool) -> Sequence[str]:
+        return self.suffixes[reduced:]
+
+    def read(self, factor: Factor, evaluated: Evaluated, labels: pd.Index) -> list[Floats]:
+        if isinstance(evaluated.values, Declared) or tuple(evaluated.values) != self.suffixes:
+            raise InputError(
+                f"The term {show(factor.expr)} gives other columns for these rows than it gave in "
+                "the fit. Make its values columns of the data, or use C(x) for a factor."
+            )
+        return list(evaluated.values.values())
+
+    def columns(self, read: list[Floats], reduced: bool) -> list[Floats]:
+        return read[reduced:]
+
+
+@dataclass(frozen=True, eq=False)
+class FactorCoding:
+    levels: list[Hashable]
+    contrasts: Contrasts
+    spans_intercept: bool
+
+    def names(self, reduced: bool) -> Sequence[str]:
+        if reduced and len(self.levels) == 1:
+            return []
+        form = self.contrasts.get_factor_format(self.levels, reduced)
+        fields = self.contrasts.get_coding_column_names(self.levels, reduced)
+        return [form.format(name="", field=field) for field in fields]
+
+    def read(self, factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Ints:
+        """The level of each row."""
+        given = evaluated.values
+        column = pd.Series(
+            given.values if isinstance(given, Declared) else next(iter(given.values()))
+        )
+        codes = positions(column, self.levels)
+        if (codes < 0).any():
+            column = column.set_axis(labels).rename(declared_variable(factor) or factor.expr)
+            listed = isinstance(given, Declared) and given.levels is not None
+            problem = "is not among the `levels` listed" if listed else "the fit has not seen"
+            raise InputError(
+                f"{values.first(column, codes < 0)}, a level that {problem}. Use one of "
+                f"{listing(self.levels, 30)}."
+            )
+        return codes
+
+    def columns(self, read: Ints, reduced: bool) -> list[Floats]:
+        if reduced and len(self.levels) == 1:
+            return []
+        matrix = np.asarray(self.contrasts.get_coding_matrix(self.levels, reduced), dtype=float)
+        return [column[read] for column in matrix.T]
+
+
+Coding = NumericCoding | FactorCoding
+
+
+def classified(factor: Factor, result: Any, labels: pd.Index) -> Evaluated:
+    """What a factor's code gave, as levels or as columns of numbers, with a value for each row."""
+    metadata = getattr(result, "__formulaic_metadata__", None)
+    result = getattr(result, "__wrapped__", result)
+    if metadata is not None and metadata.kind.value == "categorical":
+        result = Declared(result, spans_intercept=metadata.spans_intercept)
+    with explained(factor, "Make its values a column of the data."):
+        given = result.values if isinstance(result, Declared) else result
+        parts = {
+            suffix: _complete(factor, part, labels)
+            for suffix, part in _parts(given, getattr(metadata, "column_names", None))
+        }
+        if isinstance(result, Declared) or any(p.dtype.kind not in "biuf" for p in parts.values()):
+            declared = result if isinstance(result, Declared) else Declared(None)
+            if list(parts) != [""] or not (declared is result or parts[""].dtype.kind == "O"):
+                raise ValueError("it gives neither numbers nor one column of levels")
+            return Evaluated(replace(declared, values=parts[""]), declared.spans_intercept)
+    numbers = {suffix: part.to_numpy(dtype=float) for suffix, part in parts.items()}
+    return Evaluated(numbers, bool(metadata and metadata.spans_intercept))
+
+
+def learn_coding(factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Coding:
+    declared = evaluated.values
+    if not isinstance(declared, Declared):
+        return NumericCoding(tuple(declared), evaluated.spans_intercept)
+    name = declared_variable(factor) or factor.expr
+    with explained(factor, "Check its contrasts against its levels."):
+        levels = declared.levels
+        if levels is None:
+            column = declared.values.astype("category")
+            levels = list(without_rounding(column.cat.categories, name)[0])
+        if len(set(levels)) < len(levels):
+            raise ValueError("it lists a level twice")
+        contrasts = _contrasts(declared.contrasts)
+        coding = FactorCoding(levels, contrasts, declared.spans_intercept)
+        filled = np.bincount(coding.read(factor, evaluated, labels), minlength=len(levels)) > 0
+        _require_few_levels(factor, int(filled.sum()), len(labels))
+        if isinstance(contrasts, TreatmentContrasts) and not filled.all():
+            coding = replace(coding, levels=_filled_levels(name, levels, filled))
+    remedy = f"Check its contrasts against its levels, {listing(coding.levels, 30)}."
+    with explained(factor, remedy):
+        coding.names(True), coding.columns(np.zeros(0, dtype=np.intp), True)
+    return coding
+
+
+def blocks_of(terms: Sequence[Term], codings: Mapping[Factor, Coding]) -> list[list[Block]]:
+    """For each term, the products whose columns add what the constant and earlier terms lack."""
+    spanning = {factor for factor, coding in codings.items() if coding.spans_intercept}
+    factors = factors_of(term for term in terms if spanning.intersection(term.factors))
+    places = {factor: k for k, factor in enumerate(factors)}
+    involved = [term for term in terms if all(factor in places for factor in term.factors)]
+    shapes = tuple(tuple(places[factor] for factor in term.factors) for term in involved)
+    found = _full_rank_blocks(shapes, tuple(factor in spanning for factor in factors))
+    blocks = {
+        term: [tuple((factors[k], reduced) for k, reduced in block) for block in own]
+        for term, own in zip(involved, found, strict=True)
+    }
+    return [blocks.get(term, [tuple((f, False) for f in term.factors)]) for term in terms]
+
+
+@lru_cache(maxsize=64)
+def _full_rank_blocks(
+    terms: tuple[tuple[int, ...], ...], spanning: tuple[bool, ...]
+) -> list[list[list[tuple[int, bool]]]]:
+    """formulaic decides, on two rows of stand-ins."""
+    if not terms:
+        return []
+    frame = pd.DataFrame(
+        {f"v{k}": pd.Categorical([0, 1]) if spans else [0, 1] for k, spans in enumerate(spanning)}
+    )
+    written = ["1", *(":".join(f"v{k}" for k in term) for term in terms)]
+    spec: Any = (
+        formulaic.Formula(written, _ordering="none")
+        .get_model_matrix(frame, output="numpy")
+        .model_spec
+    )
+    return [
+        [[(int(f.factor.expr[1:]), f.reduced) for f in block.factors] for block in own.scoped_terms]
+        for own in spec.structure[1:]
+    ]
+
+
+def _parts(result: Any, names: Sequence[Any] | None = None) -> Iterator[tuple[str, Any]]:
+    if isinstance(result, np.ndarray) and result.ndim == 2:
+        result = dict(zip(names or range(result.shape[1]), result.T, strict=True))
+    if not isinstance(result, dict | pd.DataFrame):
+        yield "", result
+        return
+    for key, part in result.items():
+        yield from ((f"[{key}]{suffix}", column) for suffix, column in _parts(part))
+
+
+def _complete(factor: Factor, part: Any, labels: pd.Index) -> pd.Series:
+    if np.shape(part) != (len(labels),):
+        raise InputError(
+            f"The term {show(factor.expr)} does not give one value for each row. Check that it "
+            "names a column, and that its functions work row by row, as np.maximum does."
+        )
+    column = pd.Series(part)
+    if (missing := values.missing_rows(column)) is not None:
+        raise InputError(
+            f"The term {show(factor.expr)} has no value (NaN) in {row_list(labels[missing])}. "
+            "Change the transform (a logarithm needs positive values, and bins must cover the "
+            "data), or remove those rows."
+        )
+    return column
+
+
+def _contrasts(given: Any) -> Contrasts:
+    if given is None:
+        return TreatmentContrasts()
+    given = given() if callable(given) else given
+    if isinstance(given, str | int | float):
+        raise ValueError(
+            f"to make {show(given)} the reference, write contr.treatment({show(given)})"
+        )
+    return given if isinstance(given, Contrasts) else CustomContrasts(given)
+
+
+def _filled_levels(name: str, levels: list[Hashable], filled: Mask) -> list[Hashable]:
+    """An empty reference would leave the slopes named for one comparison and making another."""
+    empty = [level for level, has_rows in zip(levels, filled, strict=True) if not has_rows]
+    warn(f"The levels {listing(empty)} of {show(name)} have no rows, and are dropped.")
+    return [level for level, has_rows in zip(levels, filled, strict=True) if has_rows]
+
+
+def _require_few_levels(factor: Factor, n_levels: int, n_rows: int) -> None:
+    identifies_rows = n_levels == n_rows > _MOST_ROWS_AS_LEVELS
+    if n_levels > MAX_FACTOR_LEVELS or identifies_rows:
+        limit = "" if identifies_rows else f"; the limit is {MAX_FACTOR_LEVELS:,}"
+        raise LimitError(
+            f"The factor {show(factor.expr)} has {n_levels:,} levels in {n_rows:,} rows, like "
+            f"an identifier{limit}. Leave it out (under a dot, subtract it, as in 'y ~ . - id'), "
+            f"pass it as {spell('cluster')}, or merge its levels."
+        )

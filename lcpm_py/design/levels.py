@@ -1,0 +1,65 @@
+"""Levels that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are one level."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.errors import warn
+from lcpm_py.messages import show
+
+_ROUNDING = 1e-13
+_SINGLE_ROUNDING = 3e-7
+_MOST_SINGLE_LEVELS = 100  # more are a measurement, whose neighbours may well be that close
+
+
+def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
+    """The distinct levels, each in its shortest spelling, and the place of each given one."""
+    if levels.dtype.kind != "f" or len(levels) < 2 or not levels.is_monotonic_increasing:
+        return levels, np.arange(len(levels))
+    single = levels.dtype == np.float32 and len(levels) <= _MOST_SINGLE_LEVELS
+    given = levels.to_numpy()
+    values = _zeroed(given)
+    same = _alike(values[:-1], values[1:], _SINGLE_ROUNDING if single else _ROUNDING)
+    group = np.append(0, np.cumsum(~same))
+    kept = values[np.append(True, ~same)]
+    for merged in np.unique(group[1:][same]):
+        kept[merged] = min(values[group == merged], key=lambda value: len(str(value)))
+    if same.any():
+        k = int(same.argmax())
+        warn(
+            f"Values of {show(name)} that differ only by rounding, such as {given[k]} and "
+            f"{given[k + 1]}, are taken as one level."
+        )
+    return pd.Index(kept), group
+
+
+def positions(column: pd.Series, levels: Sequence[Hashable]) -> Ints:
+    """The place of each value among `levels`, or -1."""
+    codes, present = pd.factorize(column)
+    places = {level: k for k, level in enumerate(levels)}
+    numbers = {k: v for v, k in places.items() if isinstance(v, float | int | np.number)}
+    known = np.array(list(numbers.values()), dtype=float)
+
+    def place(value: Hashable) -> int:
+        if value in places or not (isinstance(value, float | np.floating) and numbers):
+            return places.get(value, -1)
+        zeroed = _zeroed(np.append(known, value))
+        close = _alike(zeroed[:-1], zeroed[-1], _ROUNDING)
+        return list(numbers)[close.argmax()] if close.any() else -1
+
+    return np.array([*map(place, present.tolist()), -1], dtype=np.intp)[codes]
+
+
+def _zeroed(values: Floats) -> Floats:
+    """What is left of a difference that should be zero is far below every real value."""
+    sizes = np.abs(values)
+    real = sizes[sizes > _ROUNDING * sizes.max()]
+    return np.where(sizes <= _ROUNDING * real.min(initial=sizes.max()), 0, values)
+
+
+def _alike(a: Floats, b: Floats, tolerance: float) -> Mask:
+    """Large whole numbers are identifiers, however close."""
+    whole = (a % 1 == 0) & (b % 1 == 0)
+    return (a == b) | (~whole & (np.abs(a - b) <= tolerance * np.maximum(np.abs(a), np.abs(b))))

@@ -1,0 +1,131 @@
+"""The left-hand side of a formula to observations: rows, or the cells of grouped counts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design import values
+from lcpm_py.design.evaluation import evaluate
+from lcpm_py.design.expressions import Factor, variables_of
+from lcpm_py.design.levels import positions
+from lcpm_py.design.model_data import patterns
+from lcpm_py.design.response import Outcome, Response, ResponseOptions, code_response
+from lcpm_py.design.scope import Scope
+from lcpm_py.design.selection import Selection
+from lcpm_py.design.table import assemble
+from lcpm_py.design.transforms import Declared
+from lcpm_py.errors import InputError, warn
+from lcpm_py.limits import require_cells
+from lcpm_py.messages import listing, show, spell
+
+_WHOLE = 1e-4  # single precision leaves a proportion times its trials this far from a count
+
+
+class Observations(NamedTuple):
+    response: Response
+    source: Ints | None
+    level: Ints
+    weight: Floats
+
+
+def observe(
+    selection: Selection, responses: Sequence[Factor], scope: Scope, options: ResponseOptions
+) -> Observations:
+    """One observation for each row, or with grouped counts for each cell that is not empty."""
+    columns = [_response_column(selection, factor, scope) for factor in responses]
+    if len(columns) > 1:
+        names = tuple(factor.expr for factor in responses)
+        counts = np.array([values.counts(column, "counts") for column in columns]).T
+        return _cells(selection, names, counts * selection.weights[:, None], options)
+    if (events := _events_of_trials(columns[0], selection, options)) is not None:
+        counts = np.column_stack((events, selection.weights - events))
+        return _cells(selection, ("events", "nonevents"), counts, options)
+    response, level = code_response(columns[0], options)
+    return Observations(response, None, level, selection.weights)
+
+
+def fill_empty_cells(observations: Observations, frame: pd.DataFrame, count: float) -> Observations:
+    response, source, level, weight = observations
+    source = np.arange(len(frame)) if source is None else source
+    pattern, firsts = patterns(frame)
+    require_cells(len(firsts), 10 * len(response.levels), spell("add_to_empty"), "Leave it out.")
+    empty = np.ones((len(firsts), len(response.levels)), dtype=bool)
+    empty[pattern[source], level] = False
+    where, at_level = empty.nonzero()
+    return Observations(
+        response,
+        np.concatenate((source, firsts[where])),
+        np.concatenate((level, at_level)),
+        np.concatenate((weight, np.full(len(where), count))),
+    )
+
+
+def _cells(
+    selection: Selection, names: tuple[str, ...], counts: Floats, options: ResponseOptions
+) -> Observations:
+    if options.order is not None and not set(names) <= set(options.order):
+        raise InputError(
+            f"With grouped counts, {spell('order')} must list the count columns "
+            f"{listing(names, 30)}. Leave it out, and write them in the formula from lowest to "
+            "highest."
+        )
+    if not (filled := counts.any(axis=1)).all():
+        raise InputError(
+            f"Every count is zero in row {show(selection.labels[filled.argmin()])}. Remove the row."
+        )
+    source, cell = counts.nonzero()
+    outcome = pd.Categorical.from_codes(cell, list(names), ordered=True)
+    column = pd.Series(outcome, selection.labels[source], name="Y")
+    response, level = code_response(column, options, names)
+    return Observations(response, source, level, counts[source, cell])
+
+
+def _events_of_trials(
+    column: pd.Series, selection: Selection, options: ResponseOptions
+) -> Floats | None:
+    """R's glm takes a proportion as the response, with the trials as weights."""
+    if column.dtype.kind != "f" or options.order is not None or options.special is not None:
+        return None
+    shares, trials = column.to_numpy(dtype=float), selection.weights
+    if shares.min() < 0 or shares.max() > 1 or np.abs(shares - shares.round()).max() < 1e-12:
+        return None
+    events = shares * trials
+    counted = selection.weights_name is not None and not (trials % 1).any()
+    counted &= bool((np.abs(events - events.round()) <= _WHOLE + 1e-7 * events).all())
+    if counted and options.outcome is Outcome.BINARY:
+        return events.round()
+    if counted or options.outcome is Outcome.BINARY:
+        warn(
+            f"The response {show(column.name)} looks like a proportion, but each of its values is "
+            "taken as a level. For events out of trials, write the counts as "
+            f"'events + nonevents ~ x'; if they are levels, list them in {spell('order')}."
+        )
+    return None
+
+
+def _response_column(selection: Selection, factor: Factor, scope: Scope) -> pd.Series:
+    if factor.is_lookup:
+        return selection.columns[factor.expr]
+    names = variables_of(factor)
+    plain = {name: values.plain(selection.columns[name]) for name in names}
+    result = evaluate(factor, assemble(plain, len(selection.labels)), scope)
+    declared = result if isinstance(result, Declared) else Declared(result)
+    result = getattr(declared.values, "__wrapped__", declared.values)
+    if np.shape(result) != (len(selection.labels),):
+        raise InputError(
+            f"The response {show(factor.expr)} does not give one value for each row. Make it a "
+            "column of the data."
+        )
+    column = pd.Series(result, name=factor.expr).set_axis(selection.labels)
+    if declared.levels is not None:  # as in ordered(y, levels=c('low', 'high'))
+        if (unlisted := positions(column, declared.levels) < 0).any():
+            raise InputError(f"{values.first(column, unlisted)}. Add it to the `levels` listed.")
+        column = column.astype(object).astype(pd.CategoricalDtype(declared.levels, ordered=True))
+    if (missing := values.missing_rows(column)) is not None:
+        raise InputError(
+            f"{values.first(column, missing)}. Change the transform, or remove the row."
+        )
+    return column

@@ -1,0 +1,303 @@
+"""The right-hand side of a formula to its terms, by the rules of Wilkinson and Rogers.
+
+Those rules turn some arithmetic into nothing: x^2 and x*x into x, and (x - 50) into x. Nobody
+writes these for that, so they are read as arithmetic, or refused where the meaning is in doubt.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import product
+from operator import mul
+from typing import NamedTuple
+
+from lcpm_py.design.expressions import Factor, expression, lookup
+from lcpm_py.design.table import Table
+from lcpm_py.design.tokens import Kind, Token, Unreadable, backticked, lexemes, split
+from lcpm_py.errors import InputError, warn
+from lcpm_py.limits import require_dense
+from lcpm_py.messages import show, spell
+
+COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
+_COMPUTING = (*COMPARISONS, "&", "!", "%", "//")
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A product of factors. Their order shows in names, but a:b is the same term as b:a."""
+
+    factors: tuple[Factor, ...]
+    multiplier: float = 1.0  # the 2 of 2:x
+    nesting: str | None = None  # the a/b that it comes from
+
+    @property
+    def degree(self) -> int:
+        return len(self.factors)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Term) and set(self.factors) == set(other.factors)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.factors))
+
+    def __mul__(self, other: "Term") -> "Term":
+        factors = tuple(dict.fromkeys((*self.factors, *other.factors)))
+        return Term(factors, self.multiplier * other.multiplier)
+
+
+def term_name(term: Term) -> str:
+    return ":".join(factor.expr for factor in term.factors)
+
+
+def factors_of(terms: Iterable[Term]) -> list[Factor]:
+    return list(dict.fromkeys(factor for term in terms for factor in term.factors))
+
+
+def in_order(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """Main effects as they come, then interactions."""
+    return tuple(sorted(dict.fromkeys(terms), key=lambda term: term.degree))
+
+
+def summands(tokens: Sequence[Token]) -> list[tuple[bool, list[Token]]]:
+    """The parts of a sum, and whether each is added."""
+    parts: list[tuple[bool, list[Token]]] = [(True, [])]
+    for token in tokens:
+        added, part = parts[-1]
+        if token.text not in ("+", "-") or (part and part[-1].kind is Kind.OPERATOR):
+            part.append(token)
+        elif part:
+            parts.append((token.text == "+", []))
+        else:
+            parts[-1] = (added == (token.text == "+"), part)
+    return parts
+
+
+class _Arithmetic(Exception):
+    """These tokens cannot be meant as operations on terms."""
+
+
+class _Operand(NamedTuple):
+    terms: list[Term]
+    single: bool = True  # one thing to arithmetic: a name, a call, a number or brackets
+    number: float | None = None
+    computed: bool = False  # arithmetic that was written without I()
+    summed: bool = False
+    dotted: bool = False
+
+
+class TermReader:
+    """Reads parts of `text`, where a dot stands for `dot`. Without a table, names are trusted."""
+
+    def __init__(
+        self, text: str, table: Table | None, dot: Sequence[Term], dot_is_columns: bool
+    ) -> None:
+        self._text, self._table, self._dot, self._dot_is_columns = text, table, dot, dot_is_columns
+        self._columns = None if table is None else set(table.names)
+        self._powers: dict[Factor, tuple[Factor, int]] = {}
+        self.removes_constant = False
+
+    def read(self, parts: Sequence[tuple[bool, list[Token]]]) -> tuple[Term, ...]:
+        """The terms of some `summands`, without the constant."""
+        try:
+            return in_order(self._sum(parts, bracketed=False).terms)
+        except _Arithmetic as error:
+            raise self._in_doubt(error.args[0]) from None
+
+    def factor(self, tokens: Sequence[Token]) -> Factor:
+        """Tokens as one value for each row."""
+        if len(tokens) == 1 and tokens[0].kind is Kind.GROUP:
+            return self.factor(tokens[0].inner)
+        if len(tokens) == 1 and tokens[0].kind in (Kind.WORD, Kind.QUOTED):
+            return lookup(tokens[0].name)
+        text = self.source(tokens)
+        if len(tokens) == 1 and text[0] == "{":
+            return expression(text[1:-1], self._columns)
+        return expression(text, self._columns, powers=len(tokens) > 1)
+
+    def source(self, tokens: Sequence[Token]) -> str:
+        if not tokens:
+            raise Unreadable("a term is missing")
+        return self._text[tokens[0].start : tokens[-1].end]
+
+    def _sum(self, parts: Sequence[tuple[bool, list[Token]]], bracketed: bool) -> _Operand:
+        terms: dict[Term, None] = {}
+        dotted, constant = False, True
+        for k, (added, tokens) in enumerate(parts):
+            operand = self._product(tokens)
+            dotted |= operand.dotted
+            so_far = [*parts[max(k - 1, 0)][1], *tokens]
+            if operand.number is not None:
+                if operand.number not in (0, 1) or (bracketed and len(parts) == 2 and not added):
+                    raise _Arithmetic(so_far)
+                constant = added == (operand.number == 1)
+            elif added:
+                terms |= dict.fromkeys(operand.terms)
+            elif (dotted and self._passed_over(operand.terms)) or terms.keys() & operand.terms:
+                terms = {term: None for term in terms if term not in operand.terms}
+            elif bracketed and not dotted and (len(parts) <= 2 or self._has_number(parts)):
+                raise _Arithmetic(so_far)
+            else:
+                raise InputError(
+                    f"In {show(self._text)}, '- {self.source(tokens)}' removes nothing: a minus "
+                    "sign takes out a term that stands before it. Write the term as it stands "
+                    "there, or leave it out; for a difference, write I(a - b)."
+                )
+        self.removes_constant |= not constant
+        if len(parts) == 1 and parts[0][0]:
+            return operand if operand.number is None or bracketed else _Operand([])
+        return _Operand(list(terms), summed=True, dotted=dotted)
+
+    def _passed_over(self, removed: Sequence[Term]) -> bool:
+        """A dot leaves out the columns that options name, and they may be subtracted as well."""
+        if self._table is None:
+            return True
+        for factor in factors_of(removed):
+            if factor.is_lookup and factor.expr not in self._table.names:
+                raise self._table.unknown(factor.expr)
+        return self._dot_is_columns and all(
+            term.degree == 1 and term.factors[0].is_lookup for term in removed
+        )
+
+    @staticmethod
+    def _has_number(parts: Sequence[tuple[bool, list[Token]]]) -> bool:
+        return any(token.kind is Kind.NUMBER for _, tokens in parts for token in tokens)
+
+    def _product(self, tokens: list[Token]) -> _Operand:
+        (_, first), *rest = split(tokens, ("*", "/", "%in%"))
+        left = self._interaction(first)
+        for operator, part in rest:
+            right = self._interaction(part)
+            both = tokens[: tokens.index(part[-1]) + 1]
+            if left.number is not None or right.number is not None:
+                if not (left.single and right.single):
+                    raise _Arithmetic(both)
+                left = self._computed(both)
+                continue
+            if operator == "*":
+                terms = [*left.terms, *right.terms, *self._crossed(left, right, both)]
+            elif left.computed or right.computed or part[0].function == "c":
+                raise _Arithmetic(both)
+            else:
+                outer, inner = (left, right) if operator == "/" else (right, left)
+                within = reduce(mul, outer.terms, Term(()))
+                nesting = self.source(both) if operator == "/" else None
+                terms = outer.terms + [replace(within * t, nesting=nesting) for t in inner.terms]
+            left = self._combined(terms, left, right)
+        return left
+
+    def _interaction(self, tokens: list[Token]) -> _Operand:
+        (_, first), *rest = split(tokens, (":",))
+        left = self._power(first)
+        for _, part in rest:
+            right = self._power(part)
+            both = tokens[: tokens.index(part[-1]) + 1]
+            if left.number is not None and right.number is not None:
+                raise _Arithmetic(both)
+            left = self._combined(self._crossed(left, right, both), left, right)
+        return left
+
+    def _power(self, tokens: list[Token]) -> _Operand:
+        (_, first), *rest = split(tokens, ("^", "**"))
+        base = self._primary(first)
+        if not rest:
+            return base
+        exponent = self.source(tokens[2:])
+        if base.dotted or (base.summed and len(base.terms) > 1 and exponent.isdecimal()):
+            if not (exponent.isdecimal() and int(exponent)):
+                raise Unreadable(f"the power in {self.source(tokens)} is not a whole number")
+            terms = base.terms
+            for _ in range(min(int(exponent), len(terms)) - 1):
+                terms = self._products(terms, base.terms)
+            return base._replace(terms=terms, single=False)
+        return self._computed(tokens)
+
+    def _primary(self, tokens: list[Token]) -> _Operand:
+        text = self.source(tokens)
+        if any(token.text in _COMPUTING for token in tokens) or tokens[0].text == "-":
+            raise _Arithmetic(tokens)
+        if stray := [t.text for t in tokens if t.kind in (Kind.OPERATOR, Kind.STRING)]:
+            hint = {"#": "; write an interaction as a:b, or a * b with its main effects"}
+            raise Unreadable(f"{stray[0]} has no meaning in {text}{hint.get(stray[0], '')}")
+        if len(tokens) > 1:
+            raise Unreadable(f"nothing joins {tokens[0].text} and {tokens[1].text}")
+        token = tokens[0]
+        if token.kind is Kind.GROUP:
+            return self._bracket(token)
+        if text == ".":
+            return _Operand(list(self._dot), single=False, summed=True, dotted=True)
+        if token.kind is Kind.NUMBER:
+            if text in (self._columns or ()) and text not in ("0", "1"):
+                raise Unreadable(f"{text} is a number; for the column, write {backticked(text)}")
+            return _Operand([Term((), float(text))], number=float(text))
+        return _Operand([Term((self.factor(tokens),))])
+
+    def _bracket(self, group: Token) -> _Operand:
+        signs = {token.text for token in group.inner}
+        if signs.intersection(COMPARISONS):
+            return self._computed([group])
+        if "|" in signs:
+            raise InputError(
+                f"{group.text} is a random effect, which these models do not have. For standard "
+                f"errors that allow for the groups, pass {spell('cluster')}; for an 'or', write "
+                f"I{group.text}."
+            )
+        removes_constant = self.removes_constant
+        try:
+            inner = self._sum(summands(group.inner), bracketed=True)
+        except _Arithmetic:
+            self.removes_constant = removes_constant
+            return self._computed([group])
+        return inner._replace(single=not inner.dotted)
+
+    def _computed(self, tokens: Sequence[Token]) -> _Operand:
+        text = self.source(tokens)
+        if any(token.text in (".", ":") for token in lexemes(text)):
+            raise Unreadable(f"{text} mixes arithmetic with terms; put the arithmetic in I()")
+        factor = expression(f"I({text})", self._columns, powers=True)
+        return _Operand([Term((factor,))], computed=True)
+
+    @staticmethod
+    def _combined(terms: list[Term], left: _Operand, right: _Operand) -> _Operand:
+        summed, dotted = left.summed or right.summed, left.dotted or right.dotted
+        return _Operand(list(dict.fromkeys(terms)), single=False, summed=summed, dotted=dotted)
+
+    def _crossed(self, left: _Operand, right: _Operand, tokens: Sequence[Token]) -> list[Term]:
+        if not (left.summed or right.summed):
+            return [self._with_powers(a, b) for a, b in product(left.terms, right.terms)]
+        shared = [f for f in factors_of(left.terms) if f in factors_of(right.terms)]
+        if shared and not (left.dotted or right.dotted):
+            name = shared[0].written
+            warn(
+                f"In {self.source(tokens)}, {name} crossed with itself is just {name}. For its "
+                f"square, add I({name}**2); otherwise write it on one side only."
+            )
+        return self._products(left.terms, right.terms)
+
+    @staticmethod
+    def _products(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
+        terms: dict[Term, None] = {}
+        for a in left:
+            terms |= dict.fromkeys(a * b for b in right)
+            require_dense(len(terms), "The formula", "Remove terms, or lower the power.")
+        return list(terms)
+
+    def _with_powers(self, a: Term, b: Term) -> Term:
+        """The product, in which x times x is its square."""
+        exponents: dict[Factor, int] = {}
+        for factor in (*a.factors, *b.factors):
+            base, exponent = self._powers.get(factor, (factor, 1))
+            exponents[base] = exponents.get(base, 0) + exponent
+        factors = []
+        for base, exponent in exponents.items():
+            factors.append(base)
+            if exponent > 1:
+                factors[-1] = expression(f"I(({base.written})**{exponent})", self._columns)
+                self._powers[factors[-1]] = (base, exponent)
+        return Term(tuple(factors), a.multiplier * b.multiplier)
+
+    def _in_doubt(self, tokens: Sequence[Token]) -> InputError:
+        text = self.source(tokens)
+        return InputError(
+            f"In a formula, {show(text)} is not arithmetic: its signs add, remove and cross terms. "
+            f"Put what is to be computed in I(), as in I({text})."
+        )

@@ -1,0 +1,123 @@
+"""Formula text to tokens, so that no character of a quoted name or a string is taken for syntax."""
+
+import keyword
+import re
+from collections.abc import Collection, Sequence
+from enum import Enum
+from typing import NamedTuple
+
+_LETTER = r"(?:[\w.]|[^\x00-\x7f\s])"  # \w lacks the vowel signs of many scripts
+_LEXEME = re.compile(
+    r"""(?P<STRING>[rRfFbBuU]{0,2}(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'))"""
+    r"|(?P<QUOTED>`(?:[^`]|``)*`)"
+    rf"|(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?!{_LETTER}))"
+    rf"|(?P<WORD>{_LETTER}+)"
+    r"|(?P<OPERATOR>%in%|\*\*|//|<<|>>|[<>=!]=|\S)",
+    re.DOTALL,
+)
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+class Unreadable(Exception):
+    """What is wrong with a formula's syntax; its reader adds which formula."""
+
+
+class Kind(Enum):
+    STRING = "a string"
+    QUOTED = "a name in backticks"
+    NUMBER = "a number"
+    WORD = "a name, dots included"
+    OPERATOR = "any other sign"
+    GROUP = "brackets with what is in them"
+    CODE = "a call, a subscript, or Python in braces"
+
+
+class Token(NamedTuple):
+    kind: Kind
+    text: str
+    start: int
+    inner: tuple["Token", ...] = ()  # of a group, or of the brackets of a plain call
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.text)
+
+    @property
+    def name(self) -> str:
+        return self.text[1:-1].replace("``", "`") if self.kind is Kind.QUOTED else self.text
+
+    @property
+    def function(self) -> str | None:
+        """The f of f(...)."""
+        return (
+            self.text.partition("(")[0].strip() if self.kind is Kind.CODE and self.inner else None
+        )
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula writes it."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else backticked(name)
+
+
+def backticked(name: str) -> str:
+    return f"`{name.replace('`', '``')}`"
+
+
+def lexemes(text: str) -> list[Token]:
+    """Each bracket is a token of its own."""
+    return [Token(Kind[str(m.lastgroup)], m[0], m.start()) for m in _LEXEME.finditer(text)]
+
+
+def tokenize(text: str) -> list[Token]:
+    """Brackets nest, and a name is one token with the calls and subscripts that follow it."""
+    levels: list[list[Token]] = [[]]
+    openers: list[Token] = []
+    for token in lexemes(text):
+        if token.text in _CLOSERS:
+            openers.append(token)
+            levels.append([])
+            continue
+        if token.text in ("`", "'", '"'):
+            raise Unreadable(f"a {token.text} is not closed")
+        if token.text in _CLOSERS.values():
+            if not openers or _CLOSERS[openers[-1].text] != token.text:
+                raise Unreadable(f"a {token.text} closes no bracket")
+            start, inner = openers.pop().start, tuple(levels.pop())
+            written = text[start : token.end]
+            braced = token.text == "}"
+            token = (
+                Token(Kind.CODE, written, start)
+                if braced
+                else Token(Kind.GROUP, written, start, inner)
+            )
+        _append(levels[-1], token, text)
+    if openers:
+        raise Unreadable(f"a {openers[-1].text} is not closed")
+    return levels[0]
+
+
+def split(tokens: Sequence[Token], operators: Collection[str]) -> list[tuple[str, list[Token]]]:
+    """The parts between operators, each with the operator before it; the first has none."""
+    parts: list[tuple[str, list[Token]]] = [("", [])]
+    for token in tokens:
+        if token.text in operators:
+            parts.append((token.text, []))
+        else:
+            parts[-1][1].append(token)
+    return parts
+
+
+def _append(tokens: list[Token], token: Token, text: str) -> None:
+    last = tokens[-1] if tokens else None
+    if last is None or "." in (last.text, token.text):
+        tokens.append(token)
+    elif (token.kind is Kind.GROUP and last.kind in (Kind.WORD, Kind.QUOTED, Kind.CODE)) or (
+        token.text[0] == "."
+        and token.kind is Kind.WORD
+        and last.end == token.start
+        and last.kind in (Kind.QUOTED, Kind.CODE, Kind.GROUP)
+    ):
+        inner = token.inner if last.kind is Kind.WORD and token.text[0] == "(" else ()
+        tokens[-1] = Token(Kind.CODE, text[last.start : token.end], last.start, inner)
+    else:
+        tokens.append(token)

@@ -1,0 +1,118 @@
+"""The functions that every formula may call: formulaic's, and R's commonest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS, stateful_transform
+from formulaic.transforms.contrasts import PolyContrasts, TreatmentContrasts
+
+from lcpm_py.arrays import Floats
+from lcpm_py.design.values import label
+
+
+@dataclass(frozen=True, eq=False)
+class Declared:
+    """Values that are to be coded as a factor."""
+
+    values: Any
+    contrasts: Any = None
+    levels: list[Any] | None = None
+    spans_intercept: bool = True
+
+
+def _declare(
+    data: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True
+) -> Declared:
+    inner = data if isinstance(data, Declared) else Declared(data)
+    return Declared(
+        inner.values,
+        inner.contrasts if contrasts is None else contrasts,
+        inner.levels if levels is None else list(levels),
+        spans_intercept,
+    )
+
+
+def _factor(x: Any, levels: Any = None, *, ordered: bool = False) -> Declared:
+    return _declare(x, PolyContrasts() if ordered else None, levels=levels)
+
+
+def _ordered(x: Any, levels: Any = None) -> Declared:
+    return _factor(x, levels, ordered=True)
+
+
+def _relevel(x: Any, ref: Any) -> Declared:
+    declared = _declare(x)
+    if isinstance(ref, str):  # R's levels are text, so its users write ref="2" for the number
+        levels = pd.Series(declared.values).unique().tolist()
+        ref = ref if ref in levels else next((v for v in levels if label(v) == ref), ref)
+    return replace(declared, contrasts=TreatmentContrasts(ref))
+
+
+def _hashed(
+    data: Any, levels: int, contrasts: Any = None, *, spans_intercept: bool = False
+) -> Declared:
+    values = TRANSFORMS["hashed"](data, levels).__wrapped__
+    return Declared(values, contrasts, list(range(levels)), spans_intercept)
+
+
+def _log(x: Any, base: float | None = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+# For the messages of wrong calls.
+for _function, _name in (
+    (_declare, "C"),
+    (_factor, "factor"),
+    (_ordered, "ordered"),
+    (_relevel, "relevel"),
+    (_log, "log"),
+):
+    _function.__qualname__ = _name
+
+FUNCTIONS: dict[str, Any] = {
+    **TRANSFORMS,
+    "pd": pd,
+    "C": _declare,
+    "factor": _factor,
+    "ordered": _ordered,
+    "relevel": _relevel,
+    "hashed": _hashed,
+    "log": _log,
+    "exp10": lambda x: 10.0**x,  # formulaic's is x**10
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+    "ifelse": np.where,
+    "pmin": lambda a, b: np.minimum(a, b),
+    "pmax": lambda a, b: np.maximum(a, b),
+    "c": lambda *values: list(values),
+    "TRUE": True,
+    "FALSE": False,
+}
+
+
+def weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
+    """center() and scale() over people, not rows, so a table and its long form agree."""
+    if weights.min() == weights.max() == 1:
+        return {}
+    size = max(float(weights.sum()), len(weights))
+
+    @stateful_transform
+    def scale(
+        data: Any, center: Any = True, scale: Any = True, ddof: float = 1, _state: Any = None
+    ) -> Any:
+        values = np.asarray(data, dtype=float)
+        if center is True:
+            center = np.average(values, axis=0, weights=weights)
+        if scale is True:
+            spread = np.average((values - center) ** 2, axis=0, weights=weights)
+            scale = np.sqrt(spread * size / (size - ddof))
+        return TRANSFORMS["scale"](values, center, scale, ddof, _state=_state)
+
+    @stateful_transform
+    def center(data: Any, _state: Any = None) -> Any:
+        return scale(data, scale=False, _state=_state)
+
+    return {"center": center, "scale": scale}
