@@ -1,60 +1,25 @@
 """Ordinal regression with relative risks, by exact constrained maximum likelihood."""
 
-from lcpm_py import datasets
-from lcpm_py.api import clm, closed_form, compare, lcpm, log_binomial, multinomial, nonlinear, ppm
-from lcpm_py.design.survey import SurveyDesign
-from lcpm_py.errors import (
-    ConvergenceError,
-    InputError,
-    LcpmError,
-    LcpmWarning,
-    LimitError,
-    NotAvailableError,
-)
-from lcpm_py.files import read_table
-from lcpm_py.maximum.certified import Status
-from lcpm_py.pooled import Pooled
-from lcpm_py.presentation.tables.table import Table
-from lcpm_py.publication import (
-    evalues,
-    interaction,
-    pool,
-    subgroup_table,
-    subgroups,
-    table,
-    win_odds,
-)
-from lcpm_py.result import Result
-from lcpm_py.version import __version__
+# This cannot be imported once the main thread has ended, and the first fit may come later.
+import concurrent.futures.thread  # noqa: F401
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "ConvergenceError",
-    "InputError",
-    "LcpmError",
-    "LcpmWarning",
-    "LimitError",
-    "NotAvailableError",
-    "Pooled",
-    "Result",
-    "Status",
-    "SurveyDesign",
-    "Table",
-    "__version__",
-    "clm",
-    "closed_form",
-    "compare",
-    "datasets",
-    "evalues",
-    "interaction",
-    "lcpm",
-    "log_binomial",
-    "multinomial",
-    "nonlinear",
-    "pool",
-    "ppm",
-    "read_table",
-    "subgroup_table",
-    "subgroups",
-    "table",
-    "win_odds",
-]
+from lcpm_py.version import __version__ as __version__
+
+# pandas and SciPy take a second to import, which `lcpm --help` should not wait for.
+if TYPE_CHECKING:
+    from lcpm_py.public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        if not name.startswith("_") or name == "__all__":
+            public = import_module("lcpm_py.public")
+            globals().update({key: getattr(public, key) for key in public.__all__})
+            globals()["__all__"] = [*public.__all__, "__version__"]
+        if name not in globals():
+            raise AttributeError(f"module 'lcpm_py' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")

@@ -39,6 +39,7 @@ _COMMAND_CALLS = {
     "lcpm": "--model lcpm",
     "bootstrap": "--bootstrap N",
     "standardize": "--standardize COLUMN",
+    "log_binomial": "--model log-binomial",
 }
 Reader: TypeAlias = Literal["python", "command", "report"]
 _reader: ContextVar[Reader] = ContextVar("reader", default="python")

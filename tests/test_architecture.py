@@ -11,7 +11,7 @@ PACKAGE = Path(lcpm_py.__file__).parent
 LAYERS = {
     "": "version messages errors limits choices argument_types docstrings parallel datasets "
     "files arrays design model solver maximum estimation inference presentation result pooled api "
-    "publication cli __init__ "
+    "publication public cli __init__ "
     "__main__",
     "inference.": "__init__ tidy distributions variance estimates fit coefficients resampling "
     "effects hypotheses diagnostics combined",

@@ -1,5 +1,31 @@
 """The `lcpm` command. Nothing else in the package prints."""
 
-from lcpm_py.cli.app import main
+import io
+import signal
+import sys
+from types import FrameType
 
-__all__ = ["main"]
+
+def main() -> None:
+    interrupted = False
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from lcpm_py.cli.app import app
+
+        # On Windows the default would expand the ~ and * of a formula, as if it were a path.
+        app(prog_name="lcpm", windows_expand_args=False)
+    except BaseException:
+        # A library that is interrupted while it loads may raise any error in its place.
+        if interrupted:
+            sys.exit(130)
+        raise

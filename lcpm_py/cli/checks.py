@@ -1,15 +1,41 @@
 """Slips in the flags themselves, found before any file is read."""
 
-from typing import Any
+from typing import Any, get_args
 
-from lcpm_py.cli.request import Request
+from lcpm_py.choices import PredictionKind
+from lcpm_py.cli.request import OUTPUTS, Request
 from lcpm_py.errors import InputError
 from lcpm_py.inference.coefficients.intervals import METHODS
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES
 from lcpm_py.messages import listing, show
 
-_PREDICTION_KINDS = ("prob", "cumulative", "class", "linear")
-_PATHS = ("file", "valid_at", "predict", "catalog", "csv", "report", "predictions")
+_PRINTED = (
+    "tests",
+    "standardize",
+    "bootstrap",
+    "compare_estimators",
+    "interaction",
+    "win_odds",
+    "evalues",
+)
+_FOR_ONE_FIT = (
+    "tests",
+    "bootstrap",
+    "cross_check",
+    "compare_estimators",
+    "deletions",
+    "predict",
+    "report",
+)
+_COMPANIONS = {
+    "subgroup_table": ("by",),
+    "subgroup_plot": ("by",),
+    "exposure": ("by", "interaction", "win_odds", "compare_estimators"),
+    "over": ("standardize", "win_odds"),
+    "per": ("table", "plot"),
+    "labels": ("table", "plot", "by", "report"),
+}
+_PATHS = ("file", "valid_at", "predict", "catalog", *OUTPUTS)
 
 
 def decoded(options: dict[str, Any]) -> dict[str, Any]:
@@ -37,19 +63,44 @@ def require_valid_flags(request: Request) -> None:
     if request.predict is None and (request.predictions or request.predict_kind != "prob"):
         flag = "--predictions" if request.predictions else "--predict-kind"
         raise InputError(f"{flag} needs rows to predict for. Name their file with --predict.")
-    analyses = request.tests or request.standardize or request.bootstrap
-    if analyses and request.report is None and "-" in (request.csv, request.predictions_target):
+    _require_companions(request)
+    printed = _given(request, *_PRINTED) + ["--by"] * bool(
+        request.by and not _saves_subgroups(request)
+    )
+    streamed = [flag for flag, target in request.targets.items() if target == "-"]
+    if printed and streamed and request.report is None:
         raise InputError(
-            "The CSV takes standard output, so the results of --test, --standardize or --bootstrap "
-            "would be lost. Send it to a file with --csv or --predictions, or add --report."
+            f"{streamed[0]} takes standard output, so the results of {' and '.join(printed)} would "
+            "be lost. Send it to a file, or add --report."
         )
+    if request.imputation is not None and (single := _given(request, *_FOR_ONE_FIT)):
+        raise InputError(
+            f"{single[0]} is for a single fit, and cannot be pooled. Leave out either it or "
+            "--imputation. For a page about the pooled fit, use --table OUT.html."
+        )
+
+
+def _given(request: Request, *fields: str) -> list[str]:
+    flags = {"tests": "test", "labels": "label"}
+    return [f"--{flags.get(f, f).replace('_', '-')}" for f in fields if getattr(request, f)]
+
+
+def _saves_subgroups(request: Request) -> bool:
+    return bool(request.subgroup_table or request.subgroup_plot)
+
+
+def _require_companions(request: Request) -> None:
+    for field, needed in _COMPANIONS.items():
+        if (flag := _given(request, field)) and not _given(request, *needed):
+            others = " or ".join(f"--{name.replace('_', '-')}" for name in needed)
+            raise InputError(f"{flag[0]} has no use alone. Add {others}, or leave it out.")
 
 
 def _require_choices(request: Request) -> None:
     for flag, values, choices in (
         ("--test", request.tests or (), NAMES),
         ("--intervals", [request.intervals], METHODS),
-        ("--predict-kind", [request.predict_kind], _PREDICTION_KINDS),
+        ("--predict-kind", [request.predict_kind], get_args(PredictionKind)),
     ):
         for value in values:
             if value not in choices:

@@ -1,22 +1,28 @@
 """From a request to a fit."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, cast
 
 import pandas as pd
 
-from lcpm_py import api
-from lcpm_py.choices import SinglePsu
+import lcpm_py.api as api
+import lcpm_py.publication as publication
+from lcpm_py.choices import ReplicateMethod, SinglePsu
 from lcpm_py.cli.lists import known_level, numbers, split
 from lcpm_py.cli.request import Model, Request
-from lcpm_py.cli.tables import about, read_data, read_further
+from lcpm_py.cli.tables import about, is_replicate, read_data, read_further
 from lcpm_py.design.expressions import variables_of
 from lcpm_py.design.formula import Mentioned, mentioned_names, parse_model
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.design.terms import factors_of
-from lcpm_py.errors import InputError
+from lcpm_py.design.values import first, missing_rows
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels
+from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.messages import show
+from lcpm_py.pooled import Pooled
 from lcpm_py.result import Result
 
 _FITTERS: dict[Model, Callable[..., Result]] = {
@@ -40,7 +46,7 @@ _MODEL_OPTIONS = (
 )
 
 
-def fit(request: Request) -> Result:
+def fit(request: Request) -> Result | Pooled:
     options = _model_options(request)
     names = mentioned_names(
         request.formula, [text for text in (request.nonparallel, request.scale) if text]
@@ -58,18 +64,10 @@ def fit(request: Request) -> Result:
         with about("--valid-at"):
             options["valid_at"] = read_further(request, request.valid_at, data, columns)
     if request.has_design:
-        options["design"] = SurveyDesign(
-            request.weights,
-            request.psu,
-            request.strata,
-            request.fpc,
-            subpopulation=request.subpopulation,
-            single_psu=cast(SinglePsu, request.single_psu or "error"),
-            df=request.design_df,
-        )
-    return _FITTERS[request.model](
+        options["design"] = _design(request, data)
+    fitter = partial(
+        _FITTERS[request.model],
         request.formula,
-        data,
         order=order,
         reverse=request.reverse,
         weights=None if request.has_design else request.weights,
@@ -83,11 +81,60 @@ def fit(request: Request) -> Result:
         start=None if request.start is None else numbers(split(request.start), float, "--start"),
         **options,
     )
+    if request.imputation is None:
+        return fitter(data)
+    parts = _imputations(
+        data, request.imputation, [*names.responses, *_covariates(request, names, data)]
+    )
+    return publication.pool({key: fitter(part) for key, part in parts.items()})
+
+
+def _design(request: Request, data: pd.DataFrame) -> SurveyDesign:
+    replicates = None
+    if request.replicates is not None:
+        replicates = [name for name in data if is_replicate(request, name)]
+        if not replicates:
+            raise InputError.about(
+                "replicates", request.replicates, "matches no column. Give a pattern such as 'wt*'."
+            )
+    rscales = request.rscales and numbers(split(request.rscales), float, "--rscales")
+    return SurveyDesign(
+        request.weights,
+        request.psu,
+        request.strata,
+        request.fpc,
+        subpopulation=request.subpopulation,
+        single_psu=cast(SinglePsu, request.single_psu or "error"),
+        df=request.design_df,
+        replicates=replicates,
+        method=cast(ReplicateMethod | None, request.replicate_method),
+        scale=request.replicate_scale,
+        rscales=rscales,
+        rho=request.rho,
+        mse=request.mse,
+    )
+
+
+def _imputations(data: pd.DataFrame, column: str, used: list[str]) -> dict[Hashable, pd.DataFrame]:
+    if (missing := missing_rows(data[column])) is not None:
+        raise InputError(f"{first(data[column], missing)}. Give every row its imputation's number.")
+    parts = {key: part.drop(columns=column) for key, part in data.groupby(column, observed=True)}
+    # mice, Stata and SPSS put the data as they were before imputation first, and number them 0.
+    holes = {key: part[used].isna().sum().sum() for key, part in parts.items()}
+    original = next(iter(parts))
+    if fold(as_text(original)) in ("0", "original data") and holes[original] > min(holes.values()):
+        warn(f"Imputation {show(original)} holds the data before imputation, and is left out.")
+        del parts[original]
+    return parts
 
 
 def _covariates(request: Request, names: Mentioned, data: pd.DataFrame) -> list[str]:
     """With the columns that a dot stands for."""
-    taken = {*names.responses, *request.role_columns}
+    taken = {
+        *names.responses,
+        *request.role_columns,
+        *(h for h in data if is_replicate(request, h)),
+    }
     terms = parse_model(request.formula, [name for name in data if name not in taken]).terms
     used = {name for factor in factors_of(terms) for name in variables_of(factor)}
     return [name for name in data if name in used or name in names.covariates]

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterable
+from fnmatch import fnmatchcase
 from typing import Any
 
 import pandas as pd
@@ -52,6 +53,25 @@ def missing_codes(entries: Iterable[str] | None) -> dict[Any, list[str]]:
             raise _not_numbers("--missing-values", value)
         codes.setdefault(column, []).extend(values)
     return codes
+
+
+def assignments(entries: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """Those of a flag that takes COLUMN=VALUE."""
+    pairs = [entry.partition("=") for entry in entries or ()]
+    for name, sign, value in pairs:
+        if not (name and sign and value):
+            raise InputError(f"{flag} {show(name + sign + value)} is not COLUMN=VALUE.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def matches_pattern(pattern: str, header: str) -> bool:
+    """A list of names with wildcards, or a regular expression; letter case does not count."""
+    if any(fnmatchcase(fold(header), fold(part)) for part in split(pattern)):
+        return True
+    try:
+        return re.fullmatch(pattern, header, re.IGNORECASE) is not None
+    except re.error:
+        return False
 
 
 def known_level(column: pd.Series, typed: str) -> Any:

@@ -6,14 +6,30 @@ import stat
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import IO, Any
 
-from lcpm_py.cli.request import Request
+from lcpm_py.cli.request import OUTPUTS, Request
 from lcpm_py.errors import InputError
 from lcpm_py.messages import show
+from lcpm_py.presentation.document import printable
+from lcpm_py.presentation.tables.table import format_of
 
 STANDARD_STREAM = "-"
+_FIGURES = (".png", ".svg", ".pdf")
 _OTHER_FORMATS = (".xlsx", ".xls", ".sav", ".dta", ".sas7bdat", ".parquet", ".pdf", ".docx")
+
+
+def with_plain_targets(request: Request) -> Request:
+    """With ~ expanded, and - for any other name of standard output, such as /dev/stdout."""
+    plain: dict[str, Any] = {}
+    for field in OUTPUTS:
+        if (name := getattr(request, field)) is not None:
+            name = os.path.expanduser(name)
+            is_stdout = name != os.devnull and _is_same(Path(name), sys.stdout)
+            plain[field] = STANDARD_STREAM if is_stdout else name
+    return replace(request, **plain)
 
 
 def require_writable_targets(request: Request) -> None:
@@ -23,16 +39,13 @@ def require_writable_targets(request: Request) -> None:
     ]
     if inputs.count(STANDARD_STREAM) > 1:
         raise InputError("Two inputs are standard input. Give one of them as a file.")
-    targets = {
-        "--csv": request.csv,
-        "--report": request.report,
-        "--predictions": request.predictions_target,
-    }
-    named = {flag: target for flag, target in targets.items() if target is not None}
+    named = request.targets
     streamed = [flag for flag, target in named.items() if target == STANDARD_STREAM]
     if len(streamed) + request.as_json > 1:
         flags = " and ".join([*streamed, *(["--json"] if request.as_json else [])])
         raise InputError(f"{flags} would all write to standard output. Send all but one to a file.")
+    for flag, target in named.items():
+        _require_format(flag, target)
     files = {flag: Path(target) for flag, target in named.items() if target != STANDARD_STREAM}
     for flag, path in files.items():
         try:
@@ -43,15 +56,19 @@ def require_writable_targets(request: Request) -> None:
             raise _unwritable(str(path), error) from error
 
 
-def write_all(contents: Mapping[str, str]) -> None:
+def write_all(contents: Mapping[str, bytes]) -> None:
     """Every file is complete beside its target before any replaces one."""
     staged: dict[Path, Path] = {}
     try:
         for name, content in contents.items():
-            target = Path(name).resolve()
+            if _is_stream(target := Path(name)):
+                with target.open("ab") as handle:
+                    handle.write(content)
+                continue
+            target = target.resolve()
             draft = target.with_name(f".lcpm-{secrets.token_hex(8)}.tmp")
             staged[draft] = target
-            with draft.open("x", encoding="utf-8", newline="") as handle:
+            with draft.open("xb") as handle:
                 if target.exists():
                     draft.chmod(stat.S_IMODE(target.stat().st_mode))
                 handle.write(content)
@@ -67,10 +84,20 @@ def write_all(contents: Mapping[str, str]) -> None:
                 draft.unlink()
 
 
-def write_stdout(text: str) -> None:
+def as_stream(content: bytes) -> str | bytes:
+    """A file's content for standard output: the same UTF-8, unless a person is reading it."""
+    if not sys.stdout.isatty():
+        return content.replace(b"\r\n", b"\n")
+    return "\n".join(map(printable, content.decode().splitlines())) + "\n"
+
+
+def write_stdout(content: str | bytes) -> None:
     """Flushes, so that a failure is an error here and not a traceback at exit."""
     try:
-        sys.stdout.write(text)
+        if isinstance(content, str):
+            sys.stdout.write(content)
+        else:
+            sys.stdout.buffer.write(content)
         sys.stdout.flush()
     except BrokenPipeError:
         raise  # the reader has seen enough, and typer ends the command quietly
@@ -81,33 +108,54 @@ def write_stdout(text: str) -> None:
 
 def _require_writable(flag: str, path: Path, inputs: list[str], others: list[Path]) -> None:
     where = f"{flag} {show(str(path))}"
-    if str(path).startswith("--"):
-        raise InputError(f"{flag} is followed by another flag. Name the file to write.")
     if any(_is_input(path, source) for source in inputs):
         raise InputError(
             f"{where} is an input file, and would be overwritten. Choose another name."
         )
     if any(path.resolve() == other.resolve() for other in others):
         raise InputError(f"{where} is named for two outputs. Give each its own file.")
-    if path.suffix.lower() in _OTHER_FORMATS:
-        suffix = ".html" if flag == "--report" else ".csv"
-        raise InputError(f"{where} names a format that is not written. End the name in {suffix}.")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{where} is not a regular file. Name a file, or - for standard output.")
+    if path.is_dir():
+        raise InputError(f"{where} is a folder. Name a file, or - for standard output.")
     if not path.resolve().parent.is_dir():
         raise InputError(
             f"{where} is in a folder that does not exist. Create it, or choose another."
         )
 
 
+def _require_format(flag: str, target: str) -> None:
+    ending = Path(target).suffix.lower()
+    if target.startswith("--"):
+        raise InputError(f"{flag} is followed by another flag. Name the file to write.")
+    if flag.endswith("table"):
+        if target != STANDARD_STREAM:
+            format_of(target)
+    elif ending not in _FIGURES if flag.endswith("plot") else ending in _OTHER_FORMATS:
+        wanted = (
+            ", ".join(_FIGURES)
+            if flag.endswith("plot")
+            else ".html"
+            if flag == "--report"
+            else ".csv"
+        )
+        raise InputError(
+            f"{flag} {show(target)} names a format that is not written. End the name in {wanted}."
+        )
+
+
+def _is_stream(path: Path) -> bool:
+    """A device, pipe or open descriptor cannot be replaced, only written to."""
+    descriptor = path.parent in (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
+    return path.exists() and (descriptor or not path.is_file())
+
+
 def _is_input(path: Path, source: str) -> bool:
     """Also through a link, or a shell's redirection of standard input."""
+    return _is_same(path, sys.stdin if source == STANDARD_STREAM else Path(source).expanduser())
+
+
+def _is_same(path: Path, other: Path | IO[str]) -> bool:
     try:
-        found = (
-            os.fstat(sys.stdin.fileno())
-            if source == STANDARD_STREAM
-            else Path(source).expanduser().stat()
-        )
+        found = other.stat() if isinstance(other, Path) else os.fstat(other.fileno())
         return os.path.samestat(path.stat(), found)
     except (OSError, ValueError):
         return False

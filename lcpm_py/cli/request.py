@@ -16,7 +16,7 @@ class Model(StrEnum):
 
 
 def _group(panel: str) -> Any:
-    def option(flag: str, words: str, metavar: str | None = None) -> Any:
+    def option(flag: str, words: str, metavar: str = "") -> Any:
         return typer.Option(
             flag, help=words, metavar=metavar, rich_help_panel=panel, show_default=False
         )
@@ -26,6 +26,18 @@ def _group(panel: str) -> Any:
 
 _model, _rows, _survey = _group("Model"), _group("Rows and fitting"), _group("Survey design")
 _analysis, _output, _reading = _group("Inference"), _group("Output"), _group("Reading FILE")
+_paper = _group("Tables for a paper")
+
+OUTPUTS = (
+    "csv",
+    "report",
+    "predictions",
+    "deletions",
+    "table",
+    "plot",
+    "subgroup_table",
+    "subgroup_plot",
+)
 Text = str | None
 Texts = list[str] | None  # a flag that may be repeated
 
@@ -36,7 +48,7 @@ class Request:
         str,
         typer.Argument(
             metavar="FILE",
-            help="CSV, TSV or whitespace text, xlsx, Parquet, sav, dta or sas7bdat; - is stdin.",
+            help="Text, Excel, Arrow, SPSS, Stata, SAS or R data, also compressed; - is stdin.",
         ),
     ]
     formula: Annotated[
@@ -101,6 +113,12 @@ class Request:
     add_to_empty: Annotated[
         float, _rows("--add-to-empty", "A count below 1 to add to empty cells.", "COUNT")
     ] = 0.0
+    imputation: Annotated[
+        Text,
+        _rows(
+            "--imputation", "Numbers stacked imputations; each is fitted, and all pooled.", "COLUMN"
+        ),
+    ] = None
     solver: Annotated[str, _rows("--solver", "barrier (default) or cvxpy.", "NAME")] = "barrier"
     start: Annotated[
         Text, _rows("--start", "Start values in the order of the estimates; never needed.", "A,B,C")
@@ -131,6 +149,30 @@ class Request:
         _survey("--design-df", "Degrees of freedom; by default PSUs minus strata.", "NUMBER"),
     ] = None
 
+    replicates: Annotated[
+        Text,
+        _survey(
+            "--replicates",
+            "Columns of replicate weights: a pattern such as 'repwt*', or a list.",
+            "PATTERN",
+        ),
+    ] = None
+    replicate_method: Annotated[
+        Text, _survey("--replicate-method", "JK1, JKn, BRR, Fay, bootstrap or SDR.", "NAME")
+    ] = None
+    replicate_scale: Annotated[
+        float | None,
+        _survey(
+            "--replicate-scale", "The variance's multiplier, if not the method's own.", "NUMBER"
+        ),
+    ] = None
+    rscales: Annotated[
+        Text, _survey("--rscales", "One for all replicates, or one each; JKn needs it.", "A,B,C")
+    ] = None
+    rho: Annotated[float | None, _survey("--rho", "Fay's coefficient.", "NUMBER")] = None
+    mse: Annotated[bool, _survey("--mse", "Take deviations from the full sample's estimate.")] = (
+        False
+    )
     cov: Annotated[str, _analysis("--cov", "observed (default), expected or robust.", "KIND")] = (
         "observed"
     )
@@ -170,6 +212,12 @@ class Request:
             "COLUMN",
         ),
     ] = None
+    over: Annotated[
+        Text, _analysis("--over", "Standardise to these rows, as in 'treated == 1'.", "CONDITION")
+    ] = None
+    compare_estimators: Annotated[
+        bool, _analysis("--compare-estimators", "The exposure's risk ratio by three estimators.")
+    ] = False
     bootstrap: Annotated[
         int, _analysis("--bootstrap", "Add percentile intervals from N resamples.", "N")
     ] = 0
@@ -181,6 +229,51 @@ class Request:
         bool, _analysis("--cross-check", "Refit by cvxpy; exit with 1 if it disagrees.")
     ] = False
 
+    table: Annotated[
+        Text,
+        _paper(
+            "--table",
+            "Counts, crude and adjusted ratios: .docx, .html, .tex, .md, .csv, .xlsx or .txt.",
+            "OUT",
+        ),
+    ] = None
+    plot: Annotated[Text, _paper("--plot", "Its forest plot: .png, .svg or .pdf.", "OUT")] = None
+    exposure: Annotated[
+        Text,
+        _paper(
+            "--exposure",
+            "For the analyses below; by default the formula's first variable. COLUMN=A,B compares "
+            "those values.",
+            "COLUMN",
+        ),
+    ] = None
+    by: Annotated[
+        Texts, _paper("--by", "The exposure's ratio in subgroups. Repeatable.", "COLUMN")
+    ] = None
+    subgroup_table: Annotated[
+        Text, _paper("--subgroup-table", "Write those, as --table does.", "OUT")
+    ] = None
+    subgroup_plot: Annotated[
+        Text, _paper("--subgroup-plot", "Draw those, as --plot does.", "OUT")
+    ] = None
+    interaction: Annotated[
+        Text,
+        _paper(
+            "--interaction",
+            "RERI and more, of the exposure with this. COLUMN=A,B is unexposed, exposed.",
+            "COLUMN",
+        ),
+    ] = None
+    win_odds: Annotated[
+        bool, _paper("--win-odds", "The exposure's probabilistic index and win odds.")
+    ] = False
+    evalues: Annotated[bool, _paper("--evalues", "The E-value of each risk ratio.")] = False
+    labels: Annotated[
+        Texts, _paper("--label", "Words for a variable. Repeatable.", "COLUMN=TEXT")
+    ] = None
+    per: Annotated[
+        Texts, _paper("--per", "The unit of a ratio in the table. Repeatable.", "COLUMN=10")
+    ] = None
     as_json: Annotated[bool, _output("--json", "Print one JSON object instead of the summary.")] = (
         False
     )
@@ -190,6 +283,9 @@ class Request:
     report: Annotated[Text, _output("--report", "Write a self-contained HTML report.", "OUT")] = (
         None
     )
+    deletions: Annotated[
+        Text, _output("--deletions", "Write the slopes without each row, as CSV.", "OUT")
+    ] = None
     predict: Annotated[
         Text, _output("--predict", "Predict for the rows of a second file.", "FILE")
     ] = None
@@ -245,14 +341,29 @@ class Request:
             self.subpopulation,
             self.single_psu,
             self.design_df,
+            self.replicates,
+            self.replicate_method,
+            self.replicate_scale,
+            self.rscales,
+            self.rho,
         )
-        return self.survey or any(part is not None for part in parts)
+        return self.survey or self.mse or any(part is not None for part in parts)
 
     @property
     def role_columns(self) -> list[str]:
         """The columns that flags name, outside the formula."""
         design = (self.psu, self.strata, self.fpc, self.subpopulation)
-        return [name for name in (self.weights, self.offset, self.cluster, *design) if name]
+        named = (self.weights, self.offset, self.cluster, self.imputation, *design)
+        return [name for name in named if name]
+
+    @property
+    def targets(self) -> dict[str, str]:
+        """Where each output goes, by its flag."""
+        named = {name: getattr(self, name) for name in OUTPUTS}
+        named["predictions"] = self.predictions_target
+        return {
+            f"--{name.replace('_', '-')}": out for name, out in named.items() if out is not None
+        }
 
     @property
     def predictions_target(self) -> str | None:

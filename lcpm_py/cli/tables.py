@@ -1,53 +1,81 @@
 """The files that a request names, as frames whose columns and levels agree."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import pandas as pd
 
-from lcpm_py.cli.lists import missing_codes, numbers, split, split_all
+from lcpm_py.cli.lists import (
+    column_and_values,
+    matches_pattern,
+    missing_codes,
+    numbers,
+    split,
+    split_all,
+)
 from lcpm_py.cli.request import Request
 from lcpm_py.design.formula import Mentioned
 from lcpm_py.design.table import distinct
-from lcpm_py.errors import InputError, warn
-from lcpm_py.files import match_levels, read_table
+from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.files import match_levels
 from lcpm_py.files.layout.headers import position_of
 from lcpm_py.files.numerals import is_number
+from lcpm_py.files.options import Options
+from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import matches
+from lcpm_py.inference.effects.population import names_in_query
 from lcpm_py.messages import show
 
 
 def read_data(request: Request, mentioned: Mentioned) -> pd.DataFrame:
     responses, variables = mentioned.responses, [*mentioned.responses, *mentioned.covariates]
     names = distinct([*variables, *request.role_columns])
+    further = further_columns(request)
     declared = split_all(request.text_columns)
     numerals = [is_number(level) for level in split(request.order or "")]
     # Levels such as 0, 1, 2, 3+ are no numeric column with a stray word.
     mixed_levels = len(responses) == 1 and any(numerals) and not all(numerals)
     quantities = (request.weights, request.offset, request.fpc, request.subpopulation)
-    data = read_table(
-        request.file,
+    units = (request.cluster, request.psu, request.strata)
+    options = Options(
         format=request.format,
         sheet=request.sheet,
         encoding=request.encoding,
         delimiter=request.delimiter,
         decimal=request.decimal,
         header_row=request.header_row,
-        skip_rows=numbers(split_all(request.skip_rows), int, "--skip-rows"),
+        skip_rows=tuple(numbers(split_all(request.skip_rows), int, "--skip-rows")),
         missing_values=missing_codes(request.missing_values),
         standard_missing=not request.keep_na,
         columns=None if mentioned.dotted else names,
-        text_columns=[*declared, *(responses if mixed_levels else ())],
-        code_columns=[
+        text_columns=(*declared, *(responses if mixed_levels else ())),
+        code_columns=(
             *split_all(request.code_columns),
             *(name for name in quantities if name and name not in variables),
-        ],
+        ),
+        identifiers=tuple(name for name in units if name and name not in variables),
+        also_wanted=lambda header: bool(matches(header, further)) or is_replicate(request, header),
         catalog=request.catalog,
     )
-    data = _renamed(data, names)
+    data = _renamed(read(request.file, options), names)
     factors = [data.columns[k] for name in declared for k in matches(name, data.columns)]
-    return data.astype(dict.fromkeys(factors, "category"))
+    for name in factors:
+        data[name] = data[name].astype("category")
+    return data
+
+
+def further_columns(request: Request) -> list[str]:
+    """Those that analyses of the fit may need, in the model or not."""
+    second = request.interaction and (
+        column_and_values(request.interaction)[0] or request.interaction
+    )
+    return [*split_all(request.by), *filter(None, [second]), *names_in_query(request.over or "")]
+
+
+def is_replicate(request: Request, header: str) -> bool:
+    if request.replicates is None or matches(header, request.role_columns):
+        return False
+    return matches_pattern(request.replicates, header)
 
 
 def read_further(
@@ -57,8 +85,7 @@ def read_further(
     wanted = distinct([*columns, *([request.offset] if request.offset else [])])
     factors = [name for name in wanted if like[name].dtype.kind == "O"]
     codes = missing_codes(request.missing_values)
-    table = read_table(
-        source,
+    options = Options(
         encoding=request.encoding,
         decimal=request.decimal,
         missing_values={
@@ -66,9 +93,11 @@ def read_further(
         },
         standard_missing=not request.keep_na,
         columns=wanted,
-        text_columns=factors,
-        code_columns=[name for name in wanted if name not in factors],
+        text_columns=tuple(factors),
+        code_columns=tuple(name for name in wanted if name not in factors),
+        expects_missing_values=False,
     )
+    table = read(source, options)
     for name in factors:
         table[name], _ = match_levels(table[name], like[name].dropna().unique().tolist())
     return table
@@ -77,22 +106,24 @@ def read_further(
 @contextmanager
 def about(flag: str) -> Iterator[None]:
     """Say that errors and warnings concern this flag's file, whose rows have their own numbers."""
-    caught: list[warnings.WarningMessage] = []
+    caught: list[str] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with collected_warnings() as caught:
             yield
     except InputError as error:
         raise InputError(f"In the {flag} file: {error}") from error
     finally:
-        for warning in caught:
-            warn(f"In the {flag} file: {warning.message}")
+        for message in caught:
+            warn(f"In the {flag} file: {message}")
 
 
 def _renamed(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """Under a dot every column is read, and so still has the file's spelling."""
     for name in names:
+        header = data.columns[position_of(name, list(data.columns))]
         if name not in data:
-            header = data.columns[position_of(name, list(data.columns))]
             warn(f"Read the column {show(header)} as {show(name)}.")
             data = data.rename(columns={header: name})
+            if header in (labels := data.attrs.get("labels", {})):
+                data.attrs["labels"] = {name if k == header else k: labels[k] for k in labels}
     return data

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.choices import ReplicateMethod
-from lcpm_py.errors import InputError, require_choice
+from lcpm_py.errors import InputError
 from lcpm_py.messages import listing, spell
 
 
@@ -73,7 +73,9 @@ def multipliers_of(
             f"Replicate weights need a {spell('method', flag='replicate-method')}, which the "
             f"survey's documentation gives. Use one of {listing(methods)}."
         )
-    require_choice("method", method, methods)
+    if method not in methods:
+        complaint = f"is not known. Use one of {listing(methods)}."
+        raise InputError.about("method", method, complaint, flag="replicate-method")
     if method != "Fay" and rho is not None:
         raise InputError.about("rho", rho, "is for Fay's method. Use that, or leave it out.")
     if method == "Fay" and not (isinstance(rho, Real) and 0 <= rho < 1):

@@ -117,7 +117,9 @@ class SurveyDesign:
         _multipliers(self)
 
     def _given(self, *options: str) -> str | None:
-        return next((spell(name) for name in options if getattr(self, name) is not None), None)
+        flags = {"method": "replicate-method", "scale": "replicate-scale"}
+        given = (name for name in options if getattr(self, name) is not None)
+        return next((spell(name, flag=flags.get(name)) for name in given), None)
 
 
 @dataclass(frozen=True, eq=False)

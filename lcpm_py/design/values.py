@@ -10,13 +10,20 @@ from pandas.api import types
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design.tokens import quoted
 from lcpm_py.errors import InputError, warn
+from lcpm_py.files.columns import precision
 from lcpm_py.messages import either, listing, show
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MOST_NUMERAL_LEVELS = 20
 _EPSILON = float(np.finfo(float).eps)
 _SAS_ZERO = 16.0**-65  # what pandas makes of a zero in a SAS transport file
-_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?([-/.])\d\d?\1\d\d")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mär|mai|okt|dez|ene|abr|ago|dic)\w*\.?"
+_DATE = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d\d?(?!\d)|\d\d?([-/.])\d\d?\2\d\d|\d{4}年\d\d?月\d"
+    rf"|(\w+,? )?(\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*\d\d|{_MONTH}[- ]\d\d?\w*[-, ]+\d\d)"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d",
+    re.IGNORECASE,
+)
 
 
 def first(column: pd.Series, marked: Mask) -> str:
@@ -120,9 +127,11 @@ def plain(column: pd.Series) -> pd.Series:
 def require_real_text(column: pd.Series) -> None:
     """Text that is mostly numerals is a numeric column with a flaw more often than a factor."""
     remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
-    if all(_DATE.match(level) for level in column.cat.categories):
+    # A few entries such as "unknown" do not make the rest any less dates.
+    dates = np.array([bool(_DATE.match(level)) for level in column.cat.categories])
+    if dates.mean() > 0.5:
         raise InputError(
-            f"{first(column, np.arange(len(column)) == 0)}: dates stored as text. Convert the "
+            f"{first(column, dates[column.cat.codes])}: dates stored as text. Convert the "
             f"column to numbers (years since some day), or {remedy}."
         )
     numerals = _as_numbers(column.cat.categories)
@@ -153,15 +162,7 @@ def require_real_text(column: pd.Series) -> None:
 
 def as_typed(column: pd.Series) -> pd.Series:
     """Single precision as the decimals it stands for: 6.1, not 6.0999999, which fails >= 6.1."""
-    if column.dtype != np.float32:
-        return column
-    exact = column.to_numpy(dtype=float)
-    with np.errstate(all="ignore"):
-        digits = 6 - np.floor(np.log10(np.abs(exact)))
-        up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
-        short = np.round(exact * up / down) / up * down
-    same = short.astype(np.float32) == column.to_numpy()
-    return pd.Series(np.where(same, short, exact), column.index, name=column.name)
+    return precision.as_typed(column) if column.dtype == np.float32 else column
 
 
 def label(level: Any) -> str:

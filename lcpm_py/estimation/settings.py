@@ -50,3 +50,7 @@ class Settings:
             raise InputError(
                 f"Row {row} of {spell('valid_at')} has a missing value. Fill it in, or remove it."
             )
+
+    @property
+    def checks_itself(self) -> bool:
+        return self.check and self.link.name == "log"

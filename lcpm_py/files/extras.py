@@ -31,5 +31,5 @@ def reading(kind: str) -> Iterator[None]:
             ) from error
         raise InputError(
             f"The file cannot be read as {kind} data ({error}). If it is damaged or has a "
-            f"password, save it again; otherwise check {spell('format')} and {spell('encoding')}."
+            f"password, save it again; if it is in another format, set {spell('format')}."
         ) from error

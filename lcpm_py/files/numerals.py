@@ -3,9 +3,12 @@
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
+_DIGITS = re.compile(r"[0-9]+(\.[0-9]+)?")
+_TWO_COUNTERS = re.compile(r"[0-9]+\.[1-9][0-9]{0,2}")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 
@@ -40,7 +43,7 @@ def _plain_character(character: str) -> str:
 def is_number(value: object) -> bool:
     """Whether a cell is a number under either decimal mark."""
     if isinstance(value, str):
-        return any(parse_number(value, mark) is not None for mark in MARK_NAMES)
+        return parse_number(value, ".") is not None or parse_number(value, ",") is not None
     return isinstance(value, int | float) and math.isfinite(value)
 
 
@@ -59,3 +62,17 @@ def file_decimal(rows: Iterable[Iterable[object]], usual: str | None) -> str | N
     """The one mark that these rows prove, `usual` if they prove none, `None` if both."""
     proofs = proofs_of_marks(cell for row in rows for cell in row)
     return None if len(proofs) > 1 else next(iter(proofs), usual)
+
+
+def is_dotted_identifier(text: str) -> bool:
+    """Whether the text could be two counters, as household 10 of site 1 is 1.10."""
+    return bool(_TWO_COUNTERS.fullmatch(text))
+
+
+def twins(texts: Iterable[str]) -> list[tuple[str, str]]:
+    """Pairs that only zeros tell apart, as 1.1 and 1.10, or 7 and 007; but not 1 and 1.0."""
+    digits = set(filter(_DIGITS.fullmatch, texts))
+    spellings: dict[float, list[str]] = defaultdict(list)
+    for text in sorted(digits - {f"{text}.0" for text in digits}):
+        spellings[float(text)].append(text)
+    return [(same[0], same[1]) for same in spellings.values() if len(same) > 1]

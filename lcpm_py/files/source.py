@@ -1,61 +1,138 @@
-"""The bytes of a path or stream, and the format they are in."""
+"""A path or stream as a binary file that can be read more than once, unpacked if need be."""
 
+import bz2
+import gzip
+import lzma
 import os
 import re
 import sys
-from pathlib import Path
-from typing import IO, Any
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, TypeAlias
 
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, warn
+from lcpm_py.files.formats import first_bytes, not_read
 from lcpm_py.files.limits import require_bytes
-from lcpm_py.messages import show
+from lcpm_py.messages import listing, show
 
-Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
-TEXT_FORMATS = {"csv": None, "tsv": "\t", "whitespace": " "}
-_SIGNATURES = {
-    "xlsx": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "parquet": rb"PAR1[\x00-\x1f]",
-    "sav": rb"\$FL[23]@",
-    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
-    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+BLOCK_BYTES = 2**20
+_MOST_LAYERS = 3
+_COMPRESSIONS: dict[bytes, Any] = {
+    rb"\x1f\x8b\x08": gzip,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2,
+    rb"\xfd7zXZ\0": lzma,
 }
-FORMATS = (*TEXT_FORMATS, *_SIGNATURES)
+# zipfile raises RuntimeError for a password or a method that it lacks.
+_UNPACKING_ERRORS = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
+_DOCUMENTATION = re.compile(r"readme.*|licen[cs]e.*|.*\.(pdf|docx?|rtf|md|html?|do|sps|sas|r)")
 
 
-def load(source: Source) -> bytes | str:
-    """All of the source: text if the caller opened it as text, else bytes."""
+def scratch_file() -> IO[bytes]:
+    """In memory while it is small, and then a temporary file that vanishes when it is closed."""
+    return SpooledTemporaryFile(max_size=16 * BLOCK_BYTES)
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[IO[bytes]]:
+    with ExitStack() as stack:
+        try:
+            file = _open(source, stack)
+            for _ in range(_MOST_LAYERS):
+                file = _unpacked(file, stack)
+            if not first_bytes(file):
+                raise InputError("The file is empty. Save or export it again.")
+            yield file
+        except OSError as error:
+            name = os.fspath(source) if isinstance(source, os.PathLike) else source
+            raise InputError(f"Cannot read {show(name)}: {error.strerror or error}.") from error
+
+
+def _open(source: Any, stack: ExitStack) -> IO[bytes]:
+    if isinstance(source, str) and source == "-":
+        source = getattr(sys.stdin, "buffer", sys.stdin)
+    elif isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source))
+        source = stack.enter_context(path.open("rb"))
+        if path.is_file():
+            require_bytes(path.stat().st_size)
+            return source
+    if not hasattr(source, "read"):
+        raise InputError(f"Expected a path, '-' or an open file, not {type(source).__name__}.")
     try:
-        content = _read(source)
-    except OSError as error:
-        name = os.fspath(source) if isinstance(source, os.PathLike) else source
-        raise InputError(f"Cannot read {show(name)}: {error.strerror or error}.") from error
+        return _copied(source, stack)
     except UnicodeError as error:
         raise InputError(
             f"The open file cannot be decoded ({error}). Pass its path, or open it in binary mode."
         ) from error
-    if not content:
-        raise InputError("The file is empty. Save or export it again.")
-    require_bytes(len(content))
-    return content
 
 
-def _read(source: Any) -> bytes | str:
-    if isinstance(source, str) and source == "-":
-        return getattr(sys.stdin, "buffer", sys.stdin).read()
-    if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        require_bytes(path.stat().st_size)
-        return path.read_bytes()
-    if not hasattr(source, "read"):
-        raise InputError(f"Expected a path, '-' or an open file, not {type(source).__name__}.")
-    return source.read()
+def _copied(stream: Any, stack: ExitStack) -> IO[bytes]:
+    copy = stack.enter_context(scratch_file())
+    while block := stream.read(BLOCK_BYTES):
+        if isinstance(block, str):
+            # The byte-order mark says that the text is decoded already.
+            block = block.encode("utf-8" if copy.tell() else "utf-8-sig", "surrogateescape")
+        require_bytes(copy.tell() + len(block))
+        copy.write(block)
+    return copy
 
 
-def detect_format(content: bytes | str) -> str:
-    """The format by the first bytes: extensions lie, and standard input has none."""
-    if isinstance(content, bytes):
-        for name, signature in _SIGNATURES.items():
-            if re.match(signature, content):
-                return name
-    return "csv"
+def _unpacked(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    """What is inside a compressed file; any other file as it is."""
+    start = first_bytes(file)
+    try:
+        for signature, compression in _COMPRESSIONS.items():
+            if re.match(signature, start):
+                return _copied(stack.enter_context(compression.open(file)), stack)
+        if start.startswith((b"PK\3\4", b"PK\5\6")):
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            if not _is_workbook(archive):
+                return _copied(stack.enter_context(archive.open(_only_table(archive))), stack)
+            require_bytes(sum(member.file_size for member in archive.infolist()))
+    except _UNPACKING_ERRORS as error:
+        raise InputError(
+            f"The compressed file or workbook cannot be unpacked ({error}). If it is damaged or "
+            "cut short, get it again; if it has a password, unpack it first."
+        ) from error
+    return file
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    names = set(archive.namelist())
+    if "mimetype" in names and b"spreadsheet" in archive.open("mimetype").read(100):
+        return True
+    if any(name.lower().replace("\\", "/").startswith("xl/workbook.") for name in names):
+        return True
+    if names & {"mimetype", "[Content_Types].xml"}:
+        raise not_read("an office document, but no workbook")
+    return False
+
+
+def _only_table(archive: zipfile.ZipFile) -> str:
+    names = [
+        member.filename
+        for member in archive.infolist()
+        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+    ]
+    tables = [n for n in names if not _DOCUMENTATION.fullmatch(PurePosixPath(n).name.lower())]
+    if len(tables) != 1:
+        raise InputError(
+            f"The zip archive holds {listing(names) or 'nothing'}, and not just one table. "
+            "Unpack it, and name the file to read."
+        )
+    if len(names) > 1:
+        warn(f"The zip archive holds {listing(names)}; {show(tables[0])} was read.")
+    return tables[0]

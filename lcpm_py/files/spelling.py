@@ -4,13 +4,30 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+UNDECODED = "\ufffd"
 # Control characters, soft hyphen, zero-width space, direction marks and stray byte-order marks.
 _INVISIBLE = re.compile("[\x00-\x08\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def tidy(text: str) -> str:
     """The text without differences that a reader cannot see."""
+    if _is_tidy(text):
+        return text
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def tidy_all(texts: list[str]) -> list[str]:
+    """Most texts are tidy already, and that is quicker to see of many at once."""
+    tidied: list[str] = []
+    for start in range(0, len(texts), 64):
+        part = texts[start : start + 64]
+        tidied += part if _is_tidy(" ".join(part)) else map(tidy, part)
+    return tidied
+
+
+def _is_tidy(text: str) -> bool:
+    spaced = "  " in text or text.strip(" ") != text
+    return not spaced and text.isprintable() and unicodedata.is_normalized("NFC", text)
 
 
 def fold(text: str) -> str:

@@ -126,7 +126,21 @@ class Grid:
         return [["", *headings], *body]
 
 
-Block = Heading | Paragraph | Facts | Grid
+@dataclass(frozen=True)
+class Rendered:
+    """What has escaped its own text."""
+
+    as_text: str
+    as_html: str
+
+    def text(self) -> str:
+        return self.as_text
+
+    def html(self) -> str:
+        return self.as_html
+
+
+Block = Heading | Paragraph | Facts | Grid | Rendered
 
 
 class Summary(str):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import LcpmError
+from lcpm_py.inference.combined.pooling import PooledFit
 from lcpm_py.inference.diagnostics.assumptions import automatic_checks
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
@@ -16,24 +17,12 @@ from lcpm_py.presentation import description
 
 def fit_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
     """`table` is that of all coefficients, with intervals at `alpha`."""
-    counts, boundary = fit.data.counts, fit.boundary
-    return {
-        "formula": fit.formula,
-        "equation": description.equation(fit),
-        "levels": fit.levels,
+    boundary = fit.boundary
+    return _model_content(fit, table, alpha) | {
         "status": fit.status,
-        "params": fit.params,
-        "bse": fit.named(fit.standard_errors),
-        "pvalues": table["pvalue"],
-        "conf_int": _ends(table[["lower", "upper"]]),
-        "alpha": alpha,
-        "interval_method": table["method"].iloc[-1],
-        "covariance": description.covariance(fit),
         "llf": fit.llf if fit.settings.estimator.has_likelihood else None,
         "aic": fit.aic if fit.has_likelihood else None,
         "bic": fit.bic if fit.has_likelihood else None,
-        "nobs": fit.nobs,
-        "rows": {"used": counts.used, **counts._asdict()},
         "boundary": {
             "on_boundary": boundary.on_boundary,
             "rows": boundary.rows,
@@ -42,9 +31,40 @@ def fit_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
         "divergence": fit.divergence._asdict(),
         "ranges": _ends(fit.ranges),
         "certificate": {"verdict": fit.certificate.verdict, **asdict(fit.certificate)},
-        "estimator": fit.settings.estimator.name,
         "n_risks_above_one": fit.n_risks_above_one,
         "assumptions": _assumptions_content(fit, alpha),
+    }
+
+
+def pooled_content(pooled: PooledFit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+    """The rows and the covariance are those of the first imputation."""
+    return _model_content(pooled.fits[0], table, alpha) | {
+        "imputations": len(pooled.fits),
+        "statuses": [fit.status for fit in pooled.fits],
+        "df": table["df"],
+        "fmi": table["fmi"],
+        "assumptions": {"passed": not pooled.findings, "findings": pooled.findings}
+        if pooled.fits[0].settings.checks_itself
+        else None,
+    }
+
+
+def _model_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+    counts = fit.data.counts
+    return {
+        "formula": fit.formula,
+        "equation": description.equation(fit),
+        "levels": fit.levels,
+        "estimator": fit.settings.estimator.name,
+        "params": table["estimate"],
+        "bse": table["se"] if "fmi" in table else fit.named(fit.standard_errors),
+        "pvalues": table["pvalue"],
+        "conf_int": _ends(table[["lower", "upper"]]),
+        "alpha": alpha,
+        "interval_method": table["method"].iloc[-1],
+        "covariance": description.covariance(fit),
+        "nobs": fit.nobs,
+        "rows": {"used": counts.used, **counts._asdict()},
     }
 
 

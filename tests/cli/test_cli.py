@@ -29,15 +29,6 @@ def as_json(*arguments, **options):
     return json.loads(outcome.stdout, parse_constant=pytest.fail)
 
 
-@pytest.fixture
-def save(tmp_path):
-    def saved(frame, name="data.csv"):
-        frame.to_csv(tmp_path / name, index=False)
-        return tmp_path / name
-
-    return saved
-
-
 def test_as_a_program_on_standard_input(endometrial):
     command = [sys.executable, "-m", "lcpm_py", "fit", "-", *GRADES]
     done = subprocess.run(
@@ -229,7 +220,7 @@ def test_labels_cannot_become_formulas_or_terminal_codes(save, cohort):
         (["y ~ x", "--add-to-empty", "2"], "--add-to-empty 2.0 is not in"),
         (["y ~ x", "--bootstrap", "5", "--seed", "-1"], "--seed -1 is not usable"),
         (["y ~ x", "--bootstrap", "5", "--jobs", "0"], "--jobs 0 is not usable"),
-        (["y ~ x", "--header-row", "0"], "--header-row and --skip-rows take"),
+        (["y ~ x", "--header-row", "0"], "--header-row 0 is not a row"),
         (["y ~ x", "--standardize", "x"], "as in --standardize x="),
         (["y ~ x", "--standardize", "x=0,high"], "sets 'x' to 'high', which is not a number"),
         (["y ~ g", "--standardize", "g=A,q"], "sets 'g' to 'q', which is not one of 'a'"),

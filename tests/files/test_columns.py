@@ -40,7 +40,7 @@ def test_numbers_among_mostly_words_are_reported():
     ("separator", "value"), [(";", "1,234"), (";", "1.234"), (",", "1,234"), ("\t", "1,234")]
 )
 def test_ambiguous_mark_needs_the_decimal_option(separator, value):
-    with pytest.raises(InputError, match=f"row 3: '{value}'.*`decimal`"):
+    with pytest.raises(InputError, match=f"row 3: '{value}'.*decimal=','"):
         read_x(["12", value], separator)
     other = "." if value[1] == "," else ","
     assert read_x(["12", value], separator, decimal=value[1]) == [12, 1.234]
@@ -54,7 +54,7 @@ def test_point_is_decimal_in_a_comma_separated_file():
 def test_other_columns_settle_the_decimal_mark():
     with warns_exactly("decimal comma"):
         assert cells(read_table(io.StringIO("a;x\n0,5;1,234\n"))["x"]) == [1.234]
-    with warns_exactly("decimal comma"), pytest.raises(InputError, match="`decimal`"):
+    with pytest.raises(InputError, match="decimal=','"):
         read_table(io.StringIO("a\tx\n0,5\t1.234\n"), columns=["x"], delimiter="tab")
 
 

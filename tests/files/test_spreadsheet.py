@@ -106,7 +106,7 @@ def test_wanted_columns_choose_the_sheet():
 
 
 def test_damaged_workbook():
-    with pytest.raises(InputError, match="cannot be read as Excel"):
+    with pytest.raises(InputError, match="workbook cannot be unpacked"):
         read_table(io.BytesIO(workbook(data=ROWS).read(500)))
 
 

@@ -121,7 +121,7 @@ def test_without_matplotlib(endometrial_fit, monkeypatch):
 
 def test_import_leaves_the_slow_libraries_alone():
     slow = {"cvxpy", "matplotlib", "scipy.optimize", "scipy.special", "joblib"}
-    code = f"import sys, lcpm_py; print({slow} & set(sys.modules))"
+    code = f"import sys, lcpm_py; lcpm_py.ppm; print({slow} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"

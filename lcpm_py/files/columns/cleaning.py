@@ -11,14 +11,18 @@ from lcpm_py.errors import InputError, warn
 from lcpm_py.files.columns.distinct import Distinct
 from lcpm_py.files.columns.levels import merged_spellings, respell
 from lcpm_py.files.columns.missing import Missing
+from lcpm_py.files.columns.non_answers import is_non_answer, report_non_answers
 from lcpm_py.files.columns.numbers import has_long_integers, parse_numbers, plain_numbers
-from lcpm_py.files.numerals import is_number
-from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.files.numerals import is_dotted_identifier, is_number, twins
+from lcpm_py.files.spelling import as_text, fold, tidy_all
+from lcpm_py.limits import MAX_FACTOR_LEVELS
 from lcpm_py.messages import show, spell
 
 # Beside numbers these can only mean "missing"; beside words they may be answers.
 _MISSING_BESIDE_NUMBERS = frozenset({"na", "n/a", "n.a.", "nan", "null", "#null!"})
-_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|UNCALCULATED!)")
+_SPREADSHEET_ERRORS = frozenset(
+    {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", "#UNCALCULATED!"}
+)
 _DECORATED_NUMBER = re.compile(r"[-<>=≤≥~($€£ ]*\d[\d.,]*( ?[^\d\s]{1,8})?")
 _TRUTH = {"true": True, "false": False}
 _MANY_LEVELS = 10
@@ -30,6 +34,8 @@ class Rules:
 
     missing: Missing
     as_text: bool
+    as_codes: bool
+    is_identifier: bool
     asked_decimal: str | None
     usual_decimal: str | None
     declared_text: bool
@@ -47,6 +53,8 @@ def clean_column(cells: pd.Series, rules: Rules) -> pd.Series:
         return _truth_values(cells)
     if not _holds_text_or_numbers(cells, kind):
         return cells
+    if kind == "string" and _is_free_text(cells, rules):
+        return _free_text(cells, rules.missing)
     column = Distinct.of(cells).without(rules.missing.covers)
     _require_formula_results(column)
     if rules.as_text:
@@ -61,12 +69,37 @@ def _holds_text_or_numbers(cells: pd.Series, kind: str) -> bool:
     return kind in ("string", "empty", "integer", "floating", "decimal", "boolean")
 
 
+def _is_free_text(cells: pd.Series, rules: Rules) -> bool:
+    """Notes or identifiers: too many distinct words for a factor, to judge by a sample."""
+    sample = Distinct.of(cells.iloc[:: len(cells) // (4 * MAX_FACTOR_LEVELS) + 1])
+    if len(sample.values) <= MAX_FACTOR_LEVELS:
+        return False
+    numeric = float(np.mean([is_number(as_text(value)) for value in sample.values]))
+    return rules.as_text or (numeric < 0.1 and not _are_decorated_numbers(sample.values))
+
+
+def _free_text(cells: pd.Series, missing: Missing) -> pd.Series:
+    """Tidied, without the search for numbers and spellings that costs microseconds a value."""
+    texts = cells.to_numpy(dtype=object, copy=True)
+    present = pd.notna(texts)
+    texts[present] = tidy_all(texts[present].tolist())
+    column = pd.Series(texts, cells.index, name=cells.name)
+    absent = column.isin(missing.blanks)
+    if missing.words:
+        absent |= column.map(missing.declares, "ignore").eq(True)
+    column = column.mask(absent) if absent.any() else column
+    _require_formula_results(Distinct.of(column[column.isin(_SPREADSHEET_ERRORS)]))
+    return column
+
+
 def _clean_categories(cells: pd.Series, rules: Rules) -> pd.Series:
     column = Distinct.of(cells).without(rules.missing.covers)
     spelling = dict.fromkeys(filter(rules.missing.covers, cells.cat.categories))
     if all(isinstance(value, str) for value in column.values):
         spellings = merged_spellings(column, keep_case=rules.as_text)
         spelling |= zip(column.values, spellings, strict=True)
+        if cells.cat.ordered and not rules.as_text:
+            report_non_answers(column.name, list(filter(is_non_answer, column.values)))
     unchanged = all(old == new for old, new in spelling.items())
     return cells if unchanged else respell(cells, spelling)
 
@@ -77,7 +110,7 @@ def _truth_values(cells: pd.Series) -> pd.Series:
 
 def _require_formula_results(column: Distinct) -> None:
     for value in column.values:
-        if isinstance(value, str) and _SPREADSHEET_ERROR.fullmatch(value):
+        if value in _SPREADSHEET_ERRORS:
             raise InputError(
                 f"{column.cite(value)} is a spreadsheet formula without a result. Correct or "
                 f"recalculate it and save again, or add the text to {spell('missing_values')}."
@@ -103,6 +136,8 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
             f"Column {show(column.name)} has numbers too long to hold exactly and was kept as text."
         )
         return known.expand(texts)
+    if not rules.as_codes and _are_identifiers(known, texts, rules):
+        return known.expand(texts)
     if rules.declared_text and any(isinstance(value, str) for value in known.values):
         warn(
             f"Column {show(column.name)} is stored as text but holds only numbers, and was read "
@@ -110,6 +145,26 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
         )
     numbers = parse_numbers(known, rules.asked_decimal, rules.usual_decimal)
     return plain_numbers(numbers, rules.missing)
+
+
+def _are_identifiers(column: Distinct, texts: list[str], rules: Rules) -> bool:
+    """Whether values such as 1.1 and 1.10 must stay apart. Either way they are reported."""
+    pairs = twins(texts)
+    if not pairs:
+        return False
+    # Counters pass 1.9 on their way to 1.10, and never give 1.0 or 1.05.
+    parts = (longer.partition(".") for _, longer in pairs)
+    apart = rules.is_identifier or (
+        all(map(is_dotted_identifier, texts))
+        and not {f"{group}.{int(count) - 1}" for group, _, count in parts}.isdisjoint(texts)
+    )
+    outcome = (
+        f"was read as text, to keep them apart. If they are one, name it in {spell('code_columns')}"
+        if apart
+        else f"was read as numbers. If they differ, name it in {spell('text_columns')}"
+    )
+    warn(f"Column {show(column.name)} holds both {' and '.join(pairs[0])} and {outcome}.")
+    return apart
 
 
 def _may_mean_missing(value: object) -> bool:

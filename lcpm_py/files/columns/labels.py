@@ -1,6 +1,5 @@
-"""Value labels of SPSS, Stata and SAS variables."""
+"""Value labels of SPSS, Stata, SAS and R variables."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -10,13 +9,9 @@ import pandas as pd
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files.columns.distinct import Distinct
 from lcpm_py.files.columns.missing import Missing
-from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.files.columns.non_answers import is_non_answer, report_non_answers, suspect_codes
+from lcpm_py.files.spelling import as_text
 from lcpm_py.messages import listing, show, spell
-
-_NO_ANSWER = re.compile(
-    r"\b(missing|unknown|refus(ed|al)|declined|(don.?t|do not) know|no (answer|response|data)"
-    r"|not (known|applicable|available|answered|asked|ascertained|recorded|stated)|n/a)\b|^(na|dk)$"
-)
 
 
 def apply_labels(
@@ -31,12 +26,9 @@ def apply_labels(
         _report_partly_labelled(column, labels)
         return column.expand(column.values)
     names = _level_names(column.name, {code: labels.get(code, as_text(code)) for code in codes})
-    doubtful = [name for name in names.values() if _NO_ANSWER.search(fold(name))]
-    if doubtful and not as_levels:
-        warn(
-            f"Column {show(column.name)}: {listing(doubtful)} is not declared missing and was "
-            f"kept as a level. To drop it, add it to {spell('missing_values')}."
-        )
+    if not as_levels:
+        suspects = suspect_codes(labels)
+        report_non_answers(column.name, [names[code] for code in codes if code in suspects])
     levels = pd.CategoricalDtype(list(names.values()), ordered=True)
     return column.expand([names[code] for code in column.values]).astype(levels)
 
@@ -46,6 +38,8 @@ def known_codes(cells: pd.Series, labels: Mapping[Any, str], missing: Missing) -
     labels = _tidy_labels(labels)
     column = _without_missing(cells, labels, missing)
     _require_answers(column, labels)
+    suspects = suspect_codes(labels).intersection(column.values)
+    report_non_answers(column.name, [labels[code] for code in sorted(suspects)], "a number")
     return column.expand(column.values)
 
 
@@ -65,7 +59,7 @@ def _without_missing(cells: pd.Series, labels: Mapping[Any, str], missing: Missi
 
 def _require_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
     for code in sorted(code for code in column.values if code in labels):
-        if _NO_ANSWER.search(fold(labels[code])):
+        if is_non_answer(labels[code]):
             raise InputError(
                 f"{column.cite(code)} is labelled {show(labels[code])} but is not declared "
                 f"missing, so it would count as a number. Add it to {spell('missing_values')}, "

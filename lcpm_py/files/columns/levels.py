@@ -1,7 +1,8 @@
 """One spelling for each level of a text column."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,11 +13,20 @@ from lcpm_py.files.numerals import parse_number
 from lcpm_py.files.spelling import as_text, fold, matches
 from lcpm_py.messages import listing, show, spell
 
+# AA, Aa and aa, or A/a, or AaBb.
+_GENOTYPE = re.compile(r"(([a-z])[/|]?\2)+")
+
 
 def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
     """For each distinct value, the commonest spelling of its level."""
     texts = [as_text(value) for value in column.values]
     keys = texts if keep_case else [fold(text).removesuffix(".") for text in texts]
+    if not keep_case and (alleles := _genotypes(texts, keys, column.counts())):
+        warn(
+            f"Column {show(column.name)}: {listing(sorted(alleles))} look like genotypes and were "
+            f"kept apart. Name it in {spell('text_columns')} to confirm."
+        )
+        keys = [text if text in alleles else key for text, key in zip(texts, keys, strict=True)]
     groups: dict[str, list[int]] = defaultdict(list)
     for place, key in enumerate(keys):
         groups[key].append(place)
@@ -31,20 +41,50 @@ def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
         for place in places:
             texts[place] = chosen
     if merges:
-        remedy = "" if keep_case else f" To keep letter case apart, use {spell('text_columns')}."
+        remedy = (
+            "" if keep_case else f" To keep letter case apart, name it in {spell('text_columns')}."
+        )
         warn(f"Column {show(column.name)}: read {_summary(merges)}.{remedy}")
     return texts
 
 
-def match_levels(column: pd.Series, levels: Iterable[Any]) -> tuple[pd.Series, list[Any]]:
+def _genotypes(texts: list[str], keys: list[str], counts: Iterable[int]) -> set[str]:
+    """Pairs of a letter whose case differs too often for slips, or in a column of nothing else."""
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for text, key, count in zip(texts, keys, counts, strict=True):
+        if _GENOTYPE.fullmatch(key):
+            spellings[key][text] += count
+    nothing_else = len(spellings) == len(set(keys))
+    return {
+        text
+        for votes in spellings.values()
+        if len(votes) > 1 and (nothing_else or max(votes.values()) < 0.9 * votes.total())
+        for text in votes
+    }
+
+
+def match_levels(column: pd.Series, levels: Iterable[Hashable]) -> tuple[pd.Series, list[Any]]:
     """Bring a column and the levels that a user typed to one spelling.
 
     Text in the column takes the spelling in `levels`, ignoring case and spaces, with a warning.
     For a numeric or true/false column the levels are converted instead, so "1" becomes 1.
     Whatever has no match is left as it is, for the caller to judge.
 
-    Returns the column and the levels, in the order given.
+    Parameters
+    ----------
+    column : Series
+        A column of a table.
+    levels : iterable
+        Its levels as typed.
 
+    Returns
+    -------
+    column : Series
+    levels : list
+        In the order given.
+
+    Examples
+    --------
     >>> match_levels(pd.Series([2, 1, 2]), ["2", "1"])[1]
     [2, 1]
     """

@@ -52,7 +52,8 @@ def parse_numbers(column: Distinct, asked: str | None, usual: str | None) -> pd.
     if example is not None and asked is None:
         warn(
             f"{column.cite(example)} was read as {as_text(numbers[example])}, and the others "
-            f"likewise. If that is wrong, set {spell('decimal')} or {spell('text_columns')}."
+            f"likewise. If that is wrong, set {spell('decimal')}, or name the column in "
+            f"{spell('text_columns')}."
         )
     return column.expand([float(value) for value in values if value is not None])
 
@@ -76,6 +77,6 @@ def _decimal_mark(column: Distinct, written: dict[str, Any], usual: str | None) 
             raise InputError(
                 f"{column.cite(cell)} is {as_text(parse_number(text, '.'))} with a decimal point "
                 f"but {as_text(parse_number(text, ','))} with a decimal comma. "
-                f"Say which with {spell('decimal')}: '.' or ','."
+                f"Say which with {spell('decimal', '.')} or {spell('decimal', ',')}."
             )
     return usual or "."

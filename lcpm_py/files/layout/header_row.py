@@ -1,5 +1,6 @@
 """Where the header is among the top rows of a text file or sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
@@ -9,6 +10,7 @@ from lcpm_py.files.options import Options
 from lcpm_py.messages import listing, show, spell
 
 SAMPLE_ROWS = 200
+_IMPORT_ID = re.compile(r"""\{["']ImportId["']:""")
 
 Rows = Mapping[int, Sequence[str]]
 
@@ -18,8 +20,8 @@ def find_header(top: Rows, options: Options) -> int:
     rows = {row: cells for row, cells in top.items() if any(cells) and row not in options.skip_rows}
     if options.header_row is not None:
         if options.header_row not in rows:
-            raise InputError(
-                f"Row {options.header_row} holds no column names. Check {spell('header_row')}."
+            raise InputError.about(
+                "header_row", options.header_row, "holds no column names. Give the header's row."
             )
         return options.header_row
     if not rows:
@@ -33,6 +35,15 @@ def find_header(top: Rows, options: Options) -> int:
             f"was skipped. If that is wrong, set {spell('header_row')}."
         )
     return header
+
+
+def question_rows(top: Rows, header_row: int) -> list[int]:
+    """The rows that Qualtrics puts below the header: questions, and in text files import ids."""
+    below = [row for row in top if row > header_row][:2]
+    if len(below) == 2 and top[below[1]] and all(map(_IMPORT_ID.match, top[below[1]])):
+        return below
+    questions = zip(top[header_row], top[below[0]], strict=False) if below else ()
+    return below[:1] if ("ResponseId", "Response ID") in questions else []
 
 
 def _guess_header(rows: Rows) -> int:
@@ -50,7 +61,7 @@ def _guess_header(rows: Rows) -> int:
     if not earlier:
         raise InputError(
             f"Row {header} ({listing(rows[header], 5)}) looks like data, not column names. "
-            f"Add a header, or give its row in {spell('header_row')}."
+            f"Add a header, or give its row with {spell('header_row')}."
         )
     return next((row for row in earlier[::-1] if not _numbers_at(rows[row], numeric)), header)
 

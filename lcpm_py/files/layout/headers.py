@@ -4,24 +4,26 @@ from collections import Counter
 from collections.abc import Sequence
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.layout.rows import blank_cells
-from lcpm_py.files.options import Options, RawTable
-from lcpm_py.files.spelling import matches
+from lcpm_py.files.options import Options
+from lcpm_py.files.spelling import UNDECODED, matches
 from lcpm_py.messages import listing, show, spell, suggestion
 
 
-def select_columns(table: RawTable, options: Options) -> dict[int, str]:
+def select_columns(headers: Sequence[str], options: Options) -> dict[int, str]:
     """The name to give each wanted column, by its position, in the order of the file."""
-    headers, wanted = table.headers, options.columns
+    wanted = options.columns
     if isinstance(wanted, tuple):
-        return _requested(headers, wanted)
+        named = {place for name in wanted for place in matches(name, headers)}
+        further = filter(options.also_wanted or (lambda _: False), filter(None, headers))
+        return _requested(
+            headers, [*wanted, *(h for h in further if headers.index(h) not in named)]
+        )
     chosen = {i: name for i, name in enumerate(headers) if name and (not wanted or wanted(name))}
-    for name, count in Counter(chosen.values()).items():
-        if count > 1:
-            raise _duplicated(name, headers)
-    unnamed = [i for i, name in enumerate(headers) if not name and wanted is None]
-    if dropped := [i + 1 for i in unnamed if not blank_cells(table.cells[i]).all()]:
-        warn(f"Column(s) {listing(dropped)} have values but no name and were left out.")
+    if repeated := [name for name, count in Counter(chosen.values()).items() if count > 1]:
+        warn(
+            f"Several columns are named {listing(repeated)}. All were read, but a model cannot "
+            "use them until they have different names."
+        )
     return chosen
 
 
@@ -30,12 +32,16 @@ def position_of(name: str, headers: Sequence[str]) -> int:
     found = matches(name, headers)
     if not found:
         named = [header for header in headers if header]
+        garbled = any(UNDECODED in header for header in named)
         raise InputError(
             f"The file has no column {show(name)}.{suggestion(name, named)} "
-            f"Its columns are {listing(named, 30)}."
+            f"Its columns are {listing(named, 30)}." + f" Check {spell('encoding')}." * garbled
         )
     if len(found) > 1:
-        raise _duplicated(name, headers)
+        raise InputError(
+            f"Columns {listing([place + 1 for place in found])} are all named {show(name)}. Give "
+            f"them different names in the file, or check {spell('header_row')}."
+        )
     return found[0]
 
 
@@ -52,11 +58,3 @@ def _requested(headers: Sequence[str], names: Sequence[str]) -> dict[int, str]:
     if renamed:
         warn(f"Column names were matched ignoring case and spaces: read {', '.join(renamed)}.")
     return dict(sorted(chosen.items()))
-
-
-def _duplicated(name: str, headers: Sequence[str]) -> InputError:
-    places = [place + 1 for place in matches(name, headers)]
-    return InputError(
-        f"Columns {listing(places)} are all named {show(name)}. Give them different names in "
-        f"the file, or check {spell('header_row')}."
-    )

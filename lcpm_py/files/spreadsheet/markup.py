@@ -1,13 +1,25 @@
-"""What calamine reports as empty cells in an xlsx sheet: errors, bare formulas, merged cells."""
+"""The XML of an xlsx sheet, for what calamine cannot do.
 
-import io
+It reports errors, bare formulas and merged cells as empty, and takes memory for every empty cell
+up to the farthest value.
+"""
+
 import re
 import zipfile
+from bisect import bisect_left
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
+from lcpm_py.files.limits import require_sheet_cells
+from lcpm_py.files.source import BLOCK_BYTES
+
 UNCALCULATED = "#UNCALCULATED!"
 
+_TAG = re.compile(rb"(<(?:\w+:)?(row|c))((?:\s[^>]*)?/?>)")
+_REFERENCE = re.compile(rb"""\sr=["'](\w+)["']""")
+_ADDRESS = re.compile(rb' r="([A-Z]+)(\d+)"')
+_NO_ADDRESS = re.compile(rb'<(?:\w+:)?c(?=[\s/>])(?![^>]*? r=")')
+_EMPTY_CELL = re.compile(rb"<(?:\w+:)?c [^>]*/>")
 _CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+\d+)")'
 _FORMULA = rb"<(?:\w+:)?f\b[^>]*?(?:/>|>[^<]*</(?:\w+:)?f>)"
 _ERROR = re.compile(_CELL + rb'[^>]*?\bt="e"[^>]*>(?:' + _FORMULA + rb")?<(?:\w+:)?v>([^<]+)")
@@ -18,19 +30,61 @@ _NO_VALUE = re.compile(
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]+\d+):([A-Z]+\d+)"')
 
 
-def sheet_markup(content: bytes, name: str) -> bytes:
-    """The XML of one sheet, or nothing for workbooks that are not xlsx."""
-    if not content.startswith(b"PK"):
-        return b""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return b""
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        sheet = next(sheet for sheet in sheets if sheet.get("name") == name)
-        link = next(value for key, value in sheet.items() if key.endswith("}id"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        target = next(other.attrib["Target"] for other in links if other.get("Id") == link)
-        return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+def sheet_part(archive: zipfile.ZipFile, name: str) -> str | None:
+    """Where a sheet's XML is, or `None` for workbooks that are not xlsx."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return None
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    sheet = next(sheet for sheet in sheets if sheet.get("name") == name)
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(other.attrib["Target"] for other in links if other.get("Id") == link)
+    return target[1:] if target.startswith("/") else f"xl/{target}"
+
+
+def with_addresses(markup: bytes) -> bytes:
+    """A cell need not give its address, and then follows the one before."""
+    if not _NO_ADDRESS.search(markup):
+        return markup
+    row = column = -1
+
+    def addressed(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        given = _REFERENCE.search(tag[3])
+        if tag[2] == b"row":
+            row, column = int(given[1]) - 1 if given else row + 1, -1
+            return tag[0]
+        row, column = _position(given[1]) if given else (row, column + 1)
+        return b'%s r="%s"%s' % (tag[1], _address(row, column), _REFERENCE.sub(b"", tag[3]))
+
+    return _TAG.sub(addressed, markup)
+
+
+def is_sparse(markup: bytes) -> bool:
+    """Whether the sheet spans millions of cells, and far more than it has."""
+    height = width = count = 0
+    for start in range(0, len(markup), BLOCK_BYTES):
+        # The blocks overlap by more than an address.
+        if found := _ADDRESS.findall(markup, start, start + BLOCK_BYTES + 16):
+            letters, digits = map(set, zip(*found, strict=True))
+            height, count = max(height, *map(int, digits)), count + len(found)
+            width = max(width, *(_position(name + b"1")[1] + 1 for name in letters))
+    return height * width > max(10**6, 4 * count)
+
+
+def closed_up(markup: bytes) -> tuple[bytes, list[int], list[int]]:
+    """The markup without empty rows and columns, and those that are left, from 0."""
+    markup = _EMPTY_CELL.sub(b"", markup)
+    cells = _ADDRESS.findall(markup)
+    rows = sorted({int(digits) - 1 for _, digits in cells})
+    columns = sorted(_position(name + b"1")[1] for name in {letters for letters, _ in cells})
+    require_sheet_cells(len(rows), len(columns))
+
+    def moved(cell: re.Match[bytes]) -> bytes:
+        row, column = _position(cell[1] + cell[2])
+        return b' r="%s"' % _address(bisect_left(rows, row), bisect_left(columns, column))
+
+    return _ADDRESS.sub(moved, markup), rows, columns
 
 
 def failed_cells(markup: bytes) -> Iterator[tuple[int, int, str]]:
@@ -49,6 +103,13 @@ def merged_down(markup: bytes) -> Iterator[tuple[int, int, int]]:
         (first, column), (last, _) = _position(start), _position(end)
         if last > first:
             yield first, last, column
+
+
+def _address(row: int, column: int) -> bytes:
+    letters = b""
+    while column >= 0:
+        letters, column = b"%c" % (ord("A") + column % 26) + letters, column // 26 - 1
+    return b"%s%d" % (letters, row + 1)
 
 
 def _position(cell: bytes) -> tuple[int, int]:

@@ -1,30 +1,44 @@
 """Which character separates the fields of a text table. A space stands for any whitespace."""
 
 import csv
-import io
 import re
 from collections import Counter
 from itertools import islice
+from typing import IO
 
 from lcpm_py.errors import warn
+from lcpm_py.files.formats import first_bytes
 from lcpm_py.files.layout.header_row import SAMPLE_ROWS
 from lcpm_py.files.numerals import is_number
+from lcpm_py.files.source import BLOCK_BYTES
 from lcpm_py.messages import show, spell
 
-NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "whitespace": " ", "space": " "}
 # Rarest in ordinary text first, which settles ties.
 _CANDIDATES = "\t;|,"
 _SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 
 
-def settle_delimiter(data: bytes, asked: str | None) -> tuple[bytes, str]:
-    """The delimiter, and the data made ready for splitting at it. Rows keep their numbers."""
-    if declared := _SEP_LINE.match(data):
-        data, asked = data[declared.end() :], asked or declared[1].decode()
-    delimiter = asked or _guess([line.decode() for line in islice(io.BytesIO(data), SAMPLE_ROWS)])
+def settle_delimiter(text: IO[bytes], asked: str | None) -> str:
+    """The delimiter, with the text made ready for splitting at it. Rows keep their numbers."""
+    if declared := _SEP_LINE.match(first_bytes(text)):
+        asked = asked or declared[1].decode()
+        text.write(b" " * declared.end())
+        text.seek(0)
+    delimiter = asked or _guess([line.decode() for line in islice(text, SAMPLE_ROWS)])
     if delimiter == " ":
-        data = b"".join(b" ".join(line.split()) + b"\n" for line in io.BytesIO(data))
-    return data, delimiter
+        _single_spaces(text)
+    return delimiter
+
+
+def _single_spaces(text: IO[bytes]) -> None:
+    """In place: the text only shrinks, so writing never overtakes reading."""
+    read = written = text.seek(0)
+    while lines := text.readlines(BLOCK_BYTES):
+        read = text.tell()
+        text.seek(written)
+        written += text.write(b"".join(b" ".join(line.split()) + b"\n" for line in lines))
+        text.seek(read)
+    text.truncate(written)
 
 
 def _guess(lines: list[str]) -> str:

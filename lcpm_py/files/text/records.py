@@ -1,72 +1,116 @@
-"""The row number and field count of every record of a text table.
+"""Where each record of a text table starts, and how many fields it has.
 
 pandas pads short rows without a word and does not say which line a row came from.
 """
 
 import csv
-import io
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Self
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import InputError
+from lcpm_py.files.source import BLOCK_BYTES
+from lcpm_py.files.spelling import tidy
+from lcpm_py.files.text.quotes import PLAIN_QUOTE, StrayQuotes
 
-_BLOCK_BYTES = 2**18
 _QUOTE, _LINE_END = b'"\n'
 
 
-def records(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the line it starts on."""
-    lines: list[str] = []
+@dataclass(frozen=True)
+class Records:
+    """Record k starts on line `rows[k]`, spans `offsets[k : k + 2]` and has `widths[k]` fields."""
 
-    def remembered_lines() -> Iterator[str]:
-        for line in io.BytesIO(data):
-            lines.append(line.decode())
-            yield lines[-1]
+    text: IO[bytes]
+    delimiter: str
+    rows: pd.Index
+    offsets: np.ndarray
+    widths: np.ndarray
 
-    row = 1
+    @classmethod
+    def of(cls, text: IO[bytes], delimiter: str) -> Self:
+        strays, parts, start, row = StrayQuotes(text, delimiter), [], 0, 1
+        text.seek(0)
+        while block := text.read(BLOCK_BYTES) + text.readline():
+            part = _plain_records(np.frombuffer(block, np.uint8), ord(delimiter))
+            if part is None:
+                part = np.array(list(_parsed_records(strays, start, start + len(block), row))).T
+            parts.append(part)
+            start, row = text.seek(start + int(part[0].sum())), row + int(part[1].sum())
+        strays.report()
+        sizes, lines, widths = np.concatenate(parts, axis=1)
+        rows = pd.RangeIndex(1, row) if row == len(lines) + 1 else np.cumsum(lines) - lines + 1
+        return cls(text, delimiter, pd.Index(rows), np.r_[0, np.cumsum(sizes)], widths.copy())
+
+    def span(self, first: int, stop: int) -> bytes:
+        self.text.seek(self.offsets[first])
+        return self.text.read(self.offsets[stop] - self.offsets[first])
+
+    def cells(self, row: int) -> list[str]:
+        """All the tidy fields of the record that starts on this line."""
+        k = self.rows.get_loc(row)
+        record = self.span(k, k + 1).decode()
+        fields = next(csv.reader([record], delimiter=self.delimiter, skipinitialspace=True))
+        return [tidy(field.replace(PLAIN_QUOTE, '"')) for field in fields]
+
+
+@contextmanager
+def fields_of_any_length() -> Iterator[None]:
+    usual = csv.field_size_limit(2**31 - 1)
     try:
-        for fields in csv.reader(remembered_lines(), delimiter=delimiter, skipinitialspace=True):
-            if len(lines) > 1:
-                # A stray quote swallows whole rows; a real multi-line cell passes strict parsing.
-                list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
-            yield row, fields
-            row += len(lines)
-            lines.clear()
-    except csv.Error as error:
-        raise InputError(
-            f'Row {row} opens a quotation mark (") that is not closed at the end of its cell. '
-            "Close or remove it."
-        ) from error
+        yield
+    finally:
+        csv.field_size_limit(usual)
 
 
-def field_counts(data: bytes, delimiter: str) -> pd.Series:
-    """The number of fields in each record, indexed by the line it starts on."""
-    counts = []
-    stream = io.BytesIO(data)
-    while block := stream.read(_BLOCK_BYTES) + stream.readline():
-        in_block = _counts_by_line(np.frombuffer(block, np.uint8), ord(delimiter))
-        if in_block is None:
-            return pd.Series({row: len(fields) or 1 for row, fields in records(data, delimiter)})
-        counts.append(in_block)
-    every = np.concatenate(counts)
-    return pd.Series(every, index=pd.RangeIndex(1, len(every) + 1))
-
-
-def _counts_by_line(block: np.ndarray, delimiter: int) -> np.ndarray | None:
-    """Fields in each line, or `None` unless all quotes enclose whole fields within a line."""
+def _plain_records(block: np.ndarray, delimiter: int) -> np.ndarray | None:
+    """Bytes, lines and fields of each whole record, or `None` if any quote is in doubt."""
     places = np.flatnonzero((block == delimiter) | (block == _LINE_END) | (block == _QUOTE))
     marks = block[places]
-    is_quote = marks == _QUOTE
-    if is_quote.any():
-        quoted = np.logical_xor.accumulate(is_quote)
-        if (marks[quoted] == _LINE_END).any():
+    is_quote, is_break = marks == _QUOTE, marks == _LINE_END
+    quoted = np.logical_xor.accumulate(is_quote)
+    # Index -1 wraps to the block's last line end, which is right for a leading quote.
+    quotes = places[is_quote]
+    neighbours = block[np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])]
+    ends = np.flatnonzero(is_break & ~quoted)
+    if not len(ends) or not np.isin(neighbours, (delimiter, _LINE_END, _QUOTE)).all():
+        return None
+
+    def per_record(marked: np.ndarray) -> np.ndarray:
+        return np.diff(np.cumsum(marked, dtype=np.int32)[ends], prepend=0)
+
+    lines, widths = per_record(is_break), per_record(~(quoted | is_quote))
+    if lines.max() > 1:
+        could_hide_rows = per_record(quoted & (marks == delimiter)) >= widths - 1
+        if (could_hide_rows & (lines > 1)).any():
             return None
-        # Index -1 wraps to the block's last line end, which is right for a leading quote.
-        quotes = places[is_quote]
-        neighbours = block[np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])]
-        if not np.isin(neighbours, (delimiter, _LINE_END, _QUOTE)).all():
-            return None
-        marks = marks[~(quoted | is_quote)]
-    return np.diff(np.flatnonzero(marks == _LINE_END), prepend=-1)
+    return np.array([np.diff(places[ends], prepend=-1), lines, widths])
+
+
+def _parsed_records(
+    strays: StrayQuotes, start: int, stop: int, row: int
+) -> Iterator[tuple[int, int, int]]:
+    """The same, one record at a time."""
+    lines: list[bytes] = []
+
+    def remembered_lines() -> Iterator[str]:
+        for line in iter(strays.text.readline, b""):
+            lines.append(line)
+            yield line.decode()
+        lines.append(b"")
+
+    while start < stop:
+        strays.text.seek(start)
+        lines.clear()
+        reader = csv.reader(remembered_lines(), delimiter=strays.delimiter, skipinitialspace=True)
+        for fields in reader:
+            if strays.mended(lines, len(fields), start, row):
+                break
+            size = sum(map(len, lines))
+            yield size, len(lines), len(fields) or 1
+            start, row = start + size, row + len(lines)
+            if start >= stop:
+                break
+            lines.clear()

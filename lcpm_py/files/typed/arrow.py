@@ -1,20 +1,81 @@
-"""Parquet, through pyarrow."""
+"""Parquet, Feather and Arrow IPC files, through pyarrow."""
 
-import io
 import re
+from typing import IO, Any
 
+import numpy as np
+
+from lcpm_py.errors import warn
 from lcpm_py.files.extras import import_extra, reading
+from lcpm_py.files.formats import first_bytes
+from lcpm_py.files.layout.headers import select_columns
 from lcpm_py.files.limits import require_cells
 from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.spelling import tidy
 from lcpm_py.files.typed.table import typed_table
+from lcpm_py.messages import show, spell
 
 
-def read_parquet(content: bytes, options: Options) -> RawTable:
+def read_parquet(file: IO[bytes], options: Options) -> RawTable:
     parquet = import_extra("pyarrow.parquet", "pyarrow", "Parquet")
     with reading("Parquet"):
-        file = parquet.ParquetFile(io.BytesIO(content))
-        require_cells(file.metadata.num_rows, file.metadata.num_columns)
-        # Without the pandas metadata, a stored index comes back as an ordinary column.
-        frame = file.read().to_pandas(ignore_metadata=True, integer_object_nulls=True)
-    named = [not re.fullmatch(r"__index_level_\d+__", name) for name in frame.columns]
-    return typed_table(frame.loc[:, named], {}, options)
+        stored = parquet.ParquetFile(file)
+        schema = stored.schema_arrow
+        names = select_columns(_headers(schema), options)
+        require_cells(stored.metadata.num_rows, len(names))
+        table = stored.read(list(dict.fromkeys(schema.field(place).name for place in names)))
+        _report_lost_order(schema, table)
+        return _table(schema, names, table, options)
+
+
+def read_feather(file: IO[bytes], options: Options) -> RawTable:
+    arrow = import_extra("pyarrow", "pyarrow", "Feather")
+    start = first_bytes(file)
+    with reading("Feather"):
+        if start.startswith(b"FEA1"):
+            table = import_extra("pyarrow.feather", "pyarrow", "Feather").read_table(file)
+            names = select_columns(_headers(table.schema), options)
+            return _table(table.schema, names, table, options)
+        open_ipc = arrow.ipc.open_file if start.startswith(b"ARROW1") else arrow.ipc.open_stream
+        schema = open_ipc(file).schema
+        names = select_columns(_headers(schema), options)
+        file.seek(0)
+        stored = open_ipc(file, options=arrow.ipc.IpcReadOptions(included_fields=list(names)))
+        if start.startswith(b"ARROW1"):
+            stored = map(stored.get_batch, range(stored.num_record_batches))
+        batches, rows = [], 0
+        for batch in stored:
+            require_cells(rows := rows + len(batch), len(names))
+            # A copy lets go of the bytes of the other columns, which a batch may hold on to.
+            batches.append(batch.take(np.arange(len(batch))))
+        table = arrow.Table.from_batches(batches) if batches else schema.empty_table()
+        return _table(schema, names, table, options)
+
+
+def _headers(schema: Any) -> list[str]:
+    """An index that pandas stored without a name is no variable."""
+    return [
+        "" if re.fullmatch(r"__index_level_\d+__", name) else tidy(name) for name in schema.names
+    ]
+
+
+def _table(schema: Any, names: dict[int, str], table: Any, options: Options) -> RawTable:
+    columns = {}
+    for place in names:
+        name = schema.field(place).name
+        namesake = schema.get_all_field_indices(name).index(place)
+        column = table.column(table.schema.get_all_field_indices(name)[namesake])
+        columns[place] = column.to_pandas(integer_object_nulls=True)
+    return typed_table(_headers(schema), names, columns, options)
+
+
+def _report_lost_order(schema: Any, table: Any) -> None:
+    """Parquet keeps the order of categories only if they are text."""
+    for column in (schema.pandas_metadata or {}).get("columns", ()):
+        name = column.get("field_name")
+        ordered = (column.get("metadata") or {}).get("ordered")
+        if ordered and name in table.column_names and not hasattr(table[name].type, "ordered"):
+            warn(
+                f"Column {show(name)} was saved as ordered categories, but Parquet does not keep "
+                f"the order of numbers, so they ascend. For another, give the fit {spell('order')}."
+            )

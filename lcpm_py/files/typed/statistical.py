@@ -1,44 +1,146 @@
 """SPSS, Stata and SAS files, through pyreadstat."""
 
+import io
+import shutil
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from lcpm_py.errors import warn
+import pandas as pd
+
+from lcpm_py.errors import InputError, warn
+from lcpm_py.files.columns.precision import SINGLE_PRECISION, as_typed
 from lcpm_py.files.extras import import_extra, reading
+from lcpm_py.files.layout.headers import select_columns
 from lcpm_py.files.limits import require_cells
 from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.source import Source, opened
+from lcpm_py.files.spelling import tidy
 from lcpm_py.files.typed.table import typed_table
+from lcpm_py.messages import show
 
-_PROGRAMS = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS"}
+PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xpt": "SAS"}
+# Under this encoding every byte is valid, so that Python can decode just what is wanted.
+_BYTES = "ISO-8859-1"
 
 
-def read_statistical(
-    content: bytes, format: str, catalog: bytes | None, options: Options
-) -> RawTable:
-    """Read an SPSS, Stata or SAS file; pyreadstat turns declared missing codes into NaN."""
-    program = _PROGRAMS[format]
+def read_statistical(file: IO[bytes], format: str, options: Options) -> RawTable:
+    """pyreadstat turns the codes that the file declares missing into NaN."""
+    program = PROGRAMS[format]
     pyreadstat = import_extra("pyreadstat", "pyreadstat", program)
-    read = getattr(pyreadstat, f"read_{format}")
-    # Older versions of pyreadstat take only paths.
-    with tempfile.TemporaryDirectory() as folder, reading(program):
-        path = Path(folder, "data")
-        path.write_bytes(content)
-        _, about = read(str(path), metadataonly=True, encoding=options.encoding)
-        require_cells(about.number_rows or 0, about.number_columns)
-        frame, about = read(str(path), encoding=options.encoding)
-        labels = about.variable_value_labels
-        if catalog is not None:
-            path.write_bytes(catalog)
-            _, formats = pyreadstat.read_sas7bcat(str(path), encoding=options.encoding)
-            labels = _catalog_labels(about.variable_to_label, formats.value_labels)
-    return typed_table(frame, labels, options)
+    with _on_disk(file) as path, reading(program):
+        read = partial(
+            getattr(pyreadstat, "read_xport" if format == "xpt" else f"read_{format}"), path
+        )
+        if format == "xpt":
+            _require_one_whole_member(path)
+        if format == "por":
+            return _read(read, format, None, options)
+        if options.encoding is None:
+            try:
+                return _read(read, format, None, options)
+            except (UnicodeError, pyreadstat.ReadstatError) as error:
+                if not isinstance(error, UnicodeError) and "encoding" not in str(error):
+                    raise
+        return _read(partial(read, encoding=_BYTES), format, options.encoding or "utf-8", options)
 
 
-def _catalog_labels(format_of: dict[str, str], formats: dict[str, Any]) -> dict[str, Any]:
+def _read(
+    read: Callable[..., Any], format: str, encoding: str | None, options: Options
+) -> RawTable:
+    def decoded(value: Any) -> Any:
+        if encoding is None or not isinstance(value, str):
+            return value
+        return value.encode(_BYTES).decode(encoding, "replace")
+
+    about = read(metadataonly=True)[1]
+    stored, headers = about.column_names, [tidy(decoded(name)) for name in about.column_names]
+    names = select_columns(headers, options)
+    require_cells(about.number_rows or 0, len(names))
+    loaded = _columns(read, [stored[place] for place in names])
+    value_labels = about.variable_value_labels
+    if options.catalog is not None and PROGRAMS[format] == "SAS":
+        value_labels = _catalog_labels(about.original_variable_types, encoding, options.catalog)
+    columns, coded = {}, {}
+    for place in (place for place in names if stored[place] in loaded):
+        cells = loaded.pop(name := stored[place])
+        if cells.dtype.kind == "f" and (bits := _exact_bits(about, name, format)):
+            cells = as_typed(cells, bits)
+        columns[place] = cells.map(decoded) if encoding and cells.dtype.kind == "O" else cells
+        coded[place] = {decoded(k): decoded(v) for k, v in (value_labels.get(name) or {}).items()}
+    labels = {place: decoded(label) for place, label in enumerate(about.column_labels)}
+    return typed_table(
+        headers,
+        names,
+        columns,
+        options,
+        labels=labels,
+        value_labels=coded,
+        failed_encoding=encoding,
+    )
+
+
+def _columns(read: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]:
+    """One impossible date fails the whole call, so its variable is found by halving."""
+    try:
+        return dict(read(usecols=names)[0].items()) if names else {}
+    except (OverflowError, ValueError) as error:
+        if isinstance(error, UnicodeError):
+            raise
+        if len(names) > 1:
+            half = len(names) // 2
+            return _columns(read, names[:half]) | _columns(read, names[half:])
+        read(usecols=names, disable_datetime_conversion=True)  # raises if the fault is another
+        warn(f"Column {show(names[0])} holds an impossible date ({error}) and was left out.")
+        return {}
+
+
+def _exact_bits(about: Any, name: str, format: str) -> int | None:
+    """Of a number that is stored less precisely than a double."""
+    if about.readstat_variable_types[name] == "float":
+        return SINGLE_PRECISION
+    if format == "por":
+        return 50  # in base 30, whose conversion loses the last bits
+    width = about.variable_storage_width[name]
+    return 8 * width - 11 if PROGRAMS[format] == "SAS" and 2 < width < 8 else None
+
+
+@contextmanager
+def _on_disk(file: IO[bytes]) -> Iterator[str]:
+    """Older versions of pyreadstat take only paths."""
+    if isinstance(file, io.BufferedReader) and str(file.name).isascii():
+        yield file.name
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with Path(folder, "data").open("wb") as copy:
+            shutil.copyfileobj(file, copy)
+        yield copy.name
+
+
+def _require_one_whole_member(path: str) -> None:
+    """A transport file does not count its rows, so whatever follows them would be read as more."""
+    members = 0
+    with open(path, "rb") as file:
+        while block := file.read(80 * 2**14):
+            members += block.count(b"HEADER RECORD*******MEMB")
+        if file.tell() % 80:
+            raise InputError("The SAS transport file is cut short or damaged. Get it again.")
+    if members > 1:
+        raise InputError(f"The SAS transport file holds {members} data sets. Export one alone.")
+
+
+def _catalog_labels(
+    format_of: dict[str, str], encoding: str | None, catalog: Source
+) -> dict[str, Any]:
     """The value labels of each variable whose SAS format is in the catalog."""
+    read = import_extra("pyreadstat", "pyreadstat", "SAS").read_sas7bcat
+    with opened(catalog) as file, _on_disk(file) as path:
+        formats = read(path, encoding=encoding and _BYTES)[1].value_labels
     known = {_without_width(name): labels for name, labels in formats.items()}
-    labels = {variable: known.get(_without_width(name)) for variable, name in format_of.items()}
+    labels = {name: known.get(_without_width(form)) for name, form in format_of.items() if form}
     if not any(labels.values()):
         warn("The catalog holds no labels for the variables of this data set and was ignored.")
     return labels

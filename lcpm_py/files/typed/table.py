@@ -1,22 +1,32 @@
-"""A library's data frame as the cells of a file."""
+"""A library's columns as the cells of a file."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from lcpm_py.files.columns.precision import as_typed
 from lcpm_py.files.options import Options, RawTable
-from lcpm_py.files.spelling import tidy
 
 
-def typed_table(frame: pd.DataFrame, labels: dict[str, Any], options: Options) -> RawTable:
-    names = list(frame.columns)
-    cells = frame.set_axis(range(len(names)), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+def typed_table(
+    headers: list[str],
+    names: dict[int, str],
+    columns: Mapping[int, pd.Series],
+    options: Options,
+    **details: Any,
+) -> RawTable:
+    """`columns` may lack some of `names`, which the reader has then reported."""
+    cells = pd.DataFrame(
+        {
+            i: as_typed(cells) if cells.dtype == np.float32 else cells
+            for i, cells in columns.items()
+        },
+        copy=False,
+    )
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
     if options.skip_rows:
         cells = cells[~cells.index.isin(options.skip_rows)]
-    return RawTable(
-        headers=[tidy(name) for name in names],
-        cells=cells,
-        decimal=options.decimal or ".",
-        declares_types=True,
-        value_labels={place: labels[name] for place, name in enumerate(names) if labels.get(name)},
-    )
+    names = {place: name for place, name in names.items() if place in columns}
+    return RawTable(headers, names, cells, options.decimal or ".", declares_types=True, **details)

@@ -15,8 +15,8 @@ def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | Non
     if measure != "risk ratio" and rare is None:
         raise NotAvailableError(
             f"E-values are defined for risk ratios, and this model gives {measure}s. Fit a log "
-            "link; or, for an approximation, say with rare=True or rare=False whether the event's "
-            "risk is below about 15%."
+            "link; or, for an approximation in Python, say with rare=True or rare=False whether "
+            "the event's risk is below about 15%."
         )
     ratios = ratio_table(analysis, alpha, method)
     values = ratios[["ratio", "lower", "upper"]].to_numpy()

@@ -116,7 +116,7 @@ def assumptions(fit: Fit) -> Assumptions:
 
 def automatic_checks(fit: Fit) -> Assumptions | None:
     """For any output with an interval or a p-value. The first call warns of what is found."""
-    if not fit.settings.check or fit.settings.link.name != "log":
+    if not fit.settings.checks_itself:
         return None
     found = assumptions(fit)
     if not found.passed and "warned" not in fit.memo:

@@ -51,6 +51,11 @@ def target_population(
     return TargetPopulation(frame, data.labels[rows], data.frame_weights[rows], rows)
 
 
+def names_in_query(query: str) -> list[str]:
+    """The words of a condition that may be columns."""
+    return list(dict.fromkeys(filter(None, map("".join, _NAMES.findall(query)))))
+
+
 def _is_table(over: Any) -> bool:
     return hasattr(type(over), "columns") or isinstance(over, pd.DataFrame)
 
@@ -100,7 +105,7 @@ def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Mask:
 
 
 def _queried(data: ModelData, query: str) -> pd.Series:
-    names = dict.fromkeys(filter(None, map("".join, _NAMES.findall(query))))
+    names = names_in_query(query)
     columns = {name: column for name in names if (column := _column(data, name)) is not None}
     try:
         # Nothing but the columns is in scope.
