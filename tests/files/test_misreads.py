@@ -42,7 +42,7 @@ def test_genotypes_stay_apart_but_slips_are_merged(saved):
 )
 def test_dates_do_not_become_a_factor(cohort, form):
     dates = pd.date_range("2020-01-03", periods=4, freq="37D").strftime(form).tolist()
-    with pytest.raises(lp.InputError, match="'visit'.*dates stored as text"):
+    with pytest.raises(lp.InputError, match=r"'visit'.*dates stored as text"):
         lp.ppm("y ~ visit", cohort.assign(visit=[*dates, "unknown"] * 80))
 
 

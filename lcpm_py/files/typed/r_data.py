@@ -52,7 +52,11 @@ class _Object:
         values = self.node.value
         if self.node.info.type.name == "STR":
             return pd.Series([self._text(item) for item in values], dtype=object)
-        cells = pd.Series(np.ma.getdata(values))
+        stored = np.ma.getdata(values)
+        # R's NA is a signalling NaN, which NumPy's functions warn of.
+        cells = pd.Series(
+            np.where(np.isnan(stored), np.nan, stored) if stored.dtype == float else stored
+        )
         if np.ma.is_masked(values):
             cells = cells.astype("boolean" if cells.dtype == bool else float).mask(values.mask)
         return cells
@@ -116,7 +120,7 @@ def _cells(column: _Object) -> pd.Series:
         kind = pd.CategoricalDtype(levels.dropna().unique().tolist(), "ordered" in classes)
         return cells.map(levels).astype(kind)
     if "integer64" in classes:  # stored in the bits of doubles, with the lowest for NA
-        whole = pd.Series(cells.to_numpy().view(np.int64))
+        whole = pd.Series(np.asarray(column.node.value).view(np.int64))
         return whole.astype(object).where(whole != np.iinfo(np.int64).min, None)
     for name in _SECONDS.keys() & classes:
         seconds = (cells.astype(float) * _SECONDS[name]).round()
