@@ -34,6 +34,7 @@ from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import spell, spell_call
 from lcpm_py.model.links import LINKS, resolve_link
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
+from lcpm_py.parallel.workers import MANY_ROWS, working
 from lcpm_py.result import Result
 from lcpm_py.solver.closed_form import ClosedForm
 
@@ -417,7 +418,8 @@ def _fit(
     start: Params | None,
 ) -> Result:
     table = Table(data)
-    with row_threads(len(table) > BLOCK_ROWS):
+    spinner = working("Fitting", None if len(table) > MANY_ROWS else False)
+    with row_threads(len(table) > BLOCK_ROWS), spinner:
         model_data = build_model_data(formula, table, terms, response, rows, _scope(3))
         if valid_at is not None:
             settings = replace(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+_RUN, _WIDEST_IN_RUNS = 512, 36
 NO_ROWS: Ints = np.empty(0, dtype=np.intp)
 
 
@@ -119,6 +120,24 @@ class Layout:
 
 def take_rows(columns: Floats, rows: Ints | slice) -> Floats:
     return columns[:, rows] if isinstance(rows, slice) else columns.take(rows, axis=1)
+
+
+def weighted_gram(columns: Floats, weights: Floats) -> Floats:
+    """The sum over rows of weight times the outer product of the row; weights are not negative."""
+    width, n_rows = columns.shape
+    if width > _WIDEST_IN_RUNS:
+        scaled = columns * np.sqrt(weights)
+        return scaled.dot(scaled.T)
+    scaled = columns * weights
+    if n_rows <= 4 * _RUN:
+        products = scaled.dot(columns.T)
+    else:
+        # BLAS multiplies a stack of short runs in place, up to twice as fast as one thin product.
+        whole = n_rows - n_rows % _RUN
+        left, right = (part[:, :whole].reshape(width, -1, _RUN) for part in (scaled, columns))
+        products = (left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)).sum(axis=0)
+        products += scaled[:, whole:].dot(columns[:, whole:].T)
+    return (products + products.T) / 2
 
 
 def largest(values: Floats) -> float:

@@ -11,10 +11,13 @@ from validation import (
     boundary_examples,
     closed_forms,
     coverage,
+    doubts,
     interior_examples,
     random_fits,
+    sandwiches,
     sizes,
     survey_post,
+    trust,
     zero_cells,
 )
 from validation.checks import Check, Verdict
@@ -32,6 +35,11 @@ SECTIONS: dict[str, tuple[str, Section]] = {
     "random": ("Random problems against cvxpy", random_fits.run),
     "coverage": ("Coverage of 95% intervals", coverage.run),
     "size": ("Size of the proportionality tests at 5%", sizes.run),
+    "doubts": ("Size of those that are not marked doubtful", doubts.run),
+    "placebo": ("A placebo under a wrong model", trust.run_placebo),
+    "alarms": ("Findings under a true model", trust.run_alarms),
+    "precision": ("The maximum against Poisson under a true link", trust.run_precision),
+    "sandwiches": ("Coverage of sandwich, survey and pooled intervals", sandwiches.run),
 }
 
 

@@ -4,10 +4,8 @@ import shlex
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
-
-from rich.console import Console
 
 from lcpm_py.cli import inputs, outputs
 from lcpm_py.cli.analyses import Analyses
@@ -16,6 +14,7 @@ from lcpm_py.cli.rendering import as_files, as_json, as_text
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import LcpmError, LcpmWarning
 from lcpm_py.messages import spelled_for
+from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.document import printable
 
 
@@ -54,9 +53,7 @@ def _analyse(request: Request, messages: list[str]) -> bool:
 def _spinner(request: Request) -> AbstractContextManager[object]:
     """On a terminal, unless it would draw over data that are being typed or pasted."""
     typed = outputs.STANDARD_STREAM in (request.file, request.valid_at) and sys.stdin.isatty()
-    if typed or not sys.stderr.isatty():
-        return nullcontext()
-    return Console(stderr=True).status("Reading and fitting")
+    return working("Reading and fitting", False if typed else None)
 
 
 @contextmanager

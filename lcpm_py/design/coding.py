@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import formulaic
@@ -85,8 +85,14 @@ class FactorCoding:
     def columns(self, read: Ints, reduced: bool) -> list[Floats]:
         if reduced and len(self.levels) == 1:
             return []
-        matrix = np.asarray(self.contrasts.get_coding_matrix(self.levels, reduced), dtype=float)
-        return [column[read] for column in matrix.T]
+        if reduced not in self._matrices:
+            matrix = self.contrasts.get_coding_matrix(self.levels, reduced)
+            self._matrices[reduced] = np.asarray(matrix, dtype=float).T
+        return [column[read] for column in self._matrices[reduced]]
+
+    @cached_property
+    def _matrices(self) -> dict[bool, Floats]:
+        return {}
 
 
 Coding = NumericCoding | FactorCoding

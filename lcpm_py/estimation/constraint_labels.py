@@ -122,7 +122,7 @@ def shared_values(
     frame: pd.DataFrame, labels: pd.Index, rows: Ints, group: Ints
 ) -> list[tuple[dict[str, Any], list[Any]]]:
     """For each group of rows: the variables on which they all agree, and their labels."""
-    values = {str(name): column.iloc[rows].tolist() for name, column in frame.items()}
+    values = {str(name): np.asarray(column.array[rows]).tolist() for name, column in frame.items()}
     names = labels[rows].tolist()
     members: list[dict[int, int]] = [{} for _ in range(int(group.max(initial=-1)) + 1)]
     for position, (row, number) in enumerate(zip(rows.tolist(), group.tolist(), strict=True)):

@@ -51,11 +51,15 @@ class ParameterMap(ABC):
         moved = np.linalg.norm(self.to_user(directions), axis=1) / self.sizes
         return self.names[moved > 0.01 * moved.max()]
 
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: k for k, name in enumerate(self.names.tolist())}
+
     def positions(self, names: str | Sequence[str] | None) -> Ints:
         if names is None:
             return np.arange(len(self.names))
         names = [names] if isinstance(names, str) else list(names)
-        positions = self.names.get_indexer(names)
+        positions = np.array([self._places.get(name, -1) for name in names], dtype=np.intp)
         if (positions < 0).any():
             unknown = names[int(positions.argmin())]
             raise InputError(

@@ -23,8 +23,8 @@ from lcpm_py.messages import spell_call
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(LabelledMaximum):
-    # Profile results by (position, alpha); the summary, ratios and plots all want the same ones.
-    profiled: dict[tuple[int, float], tuple[float, float, float]] = field(default_factory=dict)
+    # Ends and deviances of profiles; the summary, ratios, effects and plots all want the same ones.
+    profiled: dict[tuple[bytes, float], float] = field(default_factory=dict)
     asked_for: bool = False  # only then are cautions about the covariance given as warnings
     linearised: bool = False  # replicate weights are then applied to the scores, without refits
 

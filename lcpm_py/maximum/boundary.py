@@ -1,5 +1,6 @@
 """The boundary detector: which constraints the maximum lies on, and what they cost."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -8,20 +9,24 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Mask
-from lcpm_py.maximum.certificate import BINDING
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.maximum.certificate import BINDING, CURVED
 from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.fitted_values import highest_predictor
 from lcpm_py.model.cumulative import Cumulative
-from lcpm_py.model.objective import Objective
+from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
-from lcpm_py.solver.active_face import finish
+from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
+from lcpm_py.solver.active_face import Solution, finish
 from lcpm_py.solver.linear_program import ZERO, Polyhedron
+from lcpm_py.solver.metric import least_curvature
 from lcpm_py.solver.quadratic import nonnegative_least_squares
 from lcpm_py.solver.split import pieces
 from lcpm_py.solver.working_set import WorkingSet
 
 RULE_OF_THUMB = 0.9999
 _MOST_BALANCED = 300
+_QUICK, _MODERATE = 15, 100
 _RIDGE = 1e-6
 
 
@@ -105,7 +110,8 @@ class Boundary:
         maximum = self._maximum
         if not self.on_boundary or not self.active["binding"].any():
             return 0.0
-        return _relaxed_gain(maximum) * maximum.model.sample.total
+        with row_threads(len(maximum.model.sample) > BLOCK_ROWS):
+            return _relaxed_gain(maximum) * maximum.model.sample.total
 
     def explain(self, most: int = 5) -> list[str]:
         """The active constraints in words.
@@ -143,20 +149,26 @@ def _relaxed_gain(maximum: Maximum) -> float:
     """The gain per unit of weight when only the constraints that the likelihood needs are kept."""
     model = maximum.model
     if maximum.limit is None and isinstance(model, Cumulative) and model.separable:
-        return sum(
-            _gain(piece.likelihood, piece.space, piece.theta, piece.likelihood.linear)
-            for piece in pieces(model, maximum.theta)
-        )
+        return sum(_gain(*piece, piece.likelihood.linear) for piece in pieces(model, maximum.theta))
     objective = limiting_objective(model, maximum.limit)
     return _gain(objective, maximum.space, maximum.theta, model.linear_term())
 
 
 def _gain(objective: Objective, space: ParameterSpace, theta: Floats, linear: Floats) -> float:
-    space = space.keep(space.guarded)
+    space, point = space.keep(space.guarded), objective.expand(theta)
+    assert point is not None
+    # The linear program is slow, and a maximum that is found at once shows that there is one.
+    if least_curvature(point.hessian) > CURVED:
+        with suppress(ConvergenceError), np.errstate(all="ignore"):
+            found = finish(objective, WorkingSet(space), point, enough=1e-14, most_steps=_QUICK)
+            if found.converged and np.abs(found.theta).max() < _MODERATE:
+                return _gain_at(objective, point, found)
     if linear.any() and Polyhedron.cone(space).maximise(linear, box=1.0).value > ZERO:
         return np.inf
-    point = objective.expand(theta)
-    assert point is not None
-    solution = finish(objective, WorkingSet(space), point, patient=True, enough=1e-14)
+    found = finish(objective, WorkingSet(space), point, patient=True, enough=1e-14)
+    return _gain_at(objective, point, found)
+
+
+def _gain_at(objective: Objective, point: Expansion, solution: Solution) -> float:
     relaxed = objective.expand(solution.theta)
     return point.value - relaxed.value if solution.converged and relaxed is not None else np.nan

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from lcpm_py.maximum.existence import LimitingModel, find_limit
 from lcpm_py.maximum.scale_limit import ScaleLimit, find_scale_limit
 from lcpm_py.maximum.uniqueness import Plateau, find_plateau
 from lcpm_py.model.base import Model
+from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.curvature import Hessian, dense
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.adaptive_barrier import minimise
+from lcpm_py.solver.condensed import Condensed
 from lcpm_py.solver.driver import solve
 from lcpm_py.solver.metric import rounding_floor
 
@@ -71,6 +74,21 @@ class Maximum:
             return Status.NON_UNIQUE
         return Status.BOUNDARY if len(self.active) else Status.INTERIOR
 
+    @cached_property
+    def condensed_top(self) -> Condensed | None:
+        """The top piece of a large and regular log-link fit, as a small problem."""
+        return self._condensed(top_only=True)
+
+    @cached_property
+    def condensed(self) -> Condensed | None:
+        return self._condensed(top_only=False)
+
+    def _condensed(self, top_only: bool) -> Condensed | None:
+        regular = self.limit is None and self.plateau is None and self.flat_directions is None
+        if not (regular and isinstance(self.model, Cumulative)):
+            return None
+        return Condensed.of(self.model, self.theta, top_only)
+
     def values(self, functions: Floats) -> Floats:
         """Linear functions (rows) of the parameters, at their limits."""
         values = functions @ self.theta
@@ -86,16 +104,22 @@ def maximise(
     """The arguments are those of `solve`."""
     theta = solve(model, start, near, split)
     point = model.objective.expand(theta)
-    found = examine(point, model.space, theta, model.sample.total, model.concave)
-    # A stationary point with curvature all round settles existence and uniqueness at once.
-    if point is not None and found.certificate.holds and found.curvature > CURVED:
-        return Maximum(model, theta, point.value, point.hessian, *found[:3])
+    if (regular := regular_maximum(model, theta, point)) is not None:
+        return regular
     try:
         return _maximise_degenerate(model, None if model.concave or near else start)
     except Uncertified:
         if (limiting := _maximise_in_scale_limit(model, point)) is None:
             raise
         return limiting
+
+
+def regular_maximum(model: Model, theta: Floats, point: Expansion | None) -> Maximum | None:
+    """A stationary point with curvature all round settles existence and uniqueness at once."""
+    found = examine(point, model.space, theta, model.sample.total, model.concave)
+    if point is None or not (found.certificate.holds and found.curvature > CURVED):
+        return None
+    return Maximum(model, theta, point.value, point.hessian, *found[:3])
 
 
 def limiting_objective(model: Model, limit: LimitingModel | None) -> Objective:

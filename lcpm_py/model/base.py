@@ -72,7 +72,9 @@ class Model(ABC):
     def location(self, theta: Floats, covariates: Covariates) -> Floats:
         """The linear part of the predictors, without the offset."""
         slopes, _, table = self.layout.unpack(theta)
-        return table @ covariates.own + slopes @ covariates.common
+        # With an intercept alone, a product with the ones would cost more than all the slopes.
+        own = table if self.layout.n_own == 1 else table @ covariates.own
+        return own + slopes @ covariates.common
 
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         eta = self.location(theta, covariates)

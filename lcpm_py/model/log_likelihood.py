@@ -5,20 +5,22 @@ With d_j = eta_j - eta_{j+1} (and eta = 0 above the last cut),
     loglik = sum_j [ sum_{y <= j} w d_j(x)  +  sum_{y = j+1} w log(1 - exp d_j(x)) ].
 """
 
+from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Layout, Mask, Sample, largest, take_rows
+from lcpm_py.arrays import Floats, Layout, Mask, Sample, largest, take_rows, weighted_gram
 from lcpm_py.model.curvature import Hessian, assemble
-from lcpm_py.model.objective import Expansion
+from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
 _CLOSEST = 1e-100  # nearer to zero than this, the curvature 1 / d^2 would overflow
 
 
-class _NonEvents(NamedTuple):
+class NonEvents(NamedTuple):
     columns: Floats
     share: Floats
     offset: Floats | None
@@ -30,10 +32,10 @@ class LogBinomial:
     def __init__(
         self, columns: Floats, offset: Floats | None, share: Floats, event: Mask, non_event: Mask
     ) -> None:
-        def gather(rows: slice) -> tuple[Floats, _NonEvents]:
+        def gather(rows: slice) -> tuple[Floats, NonEvents]:
             block, weights, chosen = columns[:, rows], share[rows], non_event[rows].nonzero()[0]
             offsets = None if offset is None else offset[rows][chosen]
-            return block @ (weights * event[rows]), _NonEvents(
+            return block @ (weights * event[rows]), NonEvents(
                 take_rows(block, chosen), weights[chosen], offsets
             )
 
@@ -43,6 +45,11 @@ class LogBinomial:
         self.constant = 0.0 if offset is None else float(offset @ (share * event))
         self.parts = [part for part in parts if len(part.share)]
         self.lightest = min((float(part.share.min()) for part in self.parts), default=1.0)
+
+    def with_non_events(self, parts: list[NonEvents]) -> "LogBinomial":
+        other = copy(self)
+        other.parts = parts
+        return other
 
     def expand(self, theta: Floats) -> Expansion | None:
         value, gradient = -self.constant - float(self.linear.dot(theta)), -self.linear
@@ -56,7 +63,7 @@ class LogBinomial:
         return Expansion(theta, value, gradient, hessian)
 
 
-def _non_event_sums(theta: Floats, part: _NonEvents) -> tuple[float, Floats, Floats] | None:
+def _non_event_sums(theta: Floats, part: NonEvents) -> tuple[float, Floats, Floats] | None:
     columns, share, offset = part
     log_risk = theta.dot(columns)
     if offset is not None:
@@ -65,8 +72,7 @@ def _non_event_sums(theta: Floats, part: _NonEvents) -> tuple[float, Floats, Flo
         return None
     rest, odds = _rest_and_odds(log_risk)
     odds *= share
-    weighted = columns * np.sqrt(odds / rest)
-    return float(share.dot(np.log(rest))), columns.dot(odds), weighted.dot(weighted.T)
+    return float(share.dot(np.log(rest))), columns.dot(odds), weighted_gram(columns, odds / rest)
 
 
 def _rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
@@ -120,6 +126,12 @@ class LogLikelihood:
         by_cut[:-1] += slopes
         by_cut[1:] -= slopes
         return Expansion(theta, top.value + value, gradient, self._hessian(top.hessian, bends))
+
+    def with_pieces(self, top: Objective, lower: Sequence[Objective]) -> "LogLikelihood":
+        """With stand-ins for its pieces, good for `expand` alone."""
+        other = copy(self)
+        vars(other).update(top=top, lower=lower)
+        return other
 
     def _expand_lower(self, steps: Floats) -> tuple[float, Floats, Floats] | None:
         if self.lower:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Layout, Mask, Sample
+from lcpm_py.arrays import Floats, Layout, Mask, Sample, weighted_gram
 from lcpm_py.limits import require_cells
 from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.model.curvature import assemble
@@ -109,7 +109,8 @@ class _PoissonObjective:
             shared += covariates.offset
 
         def weighted_risks(cut: int) -> Floats:
-            risks = share * np.exp(shared + table[cut] @ covariates.own)
+            own = table[cut, 0] if self.layout.n_own == 1 else table[cut] @ covariates.own
+            risks = share * np.exp(shared + own)
             return (
                 risks if self.separated is None else np.where(self.separated[cut, rows], 0, risks)
             )
@@ -117,11 +118,11 @@ class _PoissonObjective:
         count = covariates.n_common
         if self.layout.n_own == 1:
             # The cuts' risks are multiples of each other, so one product serves them all.
-            scaled = covariates.columns * np.sqrt(weighted_risks(-1))
-            products = np.exp(table - table[-1])[:, :, None] * (scaled @ scaled.T)
+            last = weighted_gram(covariates.columns, weighted_risks(-1))
+            products = np.exp(table - table[-1])[:, :, None] * last
         else:
-            roots = (covariates.columns * np.sqrt(weighted_risks(cut)) for cut in range(len(table)))
-            products = np.array([scaled @ scaled.T for scaled in roots])
+            risks = map(weighted_risks, range(len(table)))
+            products = np.array([weighted_gram(covariates.columns, one) for one in risks])
         return _Sums(
             products[:, :count, :count].sum(axis=0),
             products[:, count:, :count],

@@ -1,7 +1,9 @@
 """Long loops: through joblib, with progress on a terminal."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from typing import TypeVar
 
@@ -10,7 +12,9 @@ from lcpm_py.parallel.cores import row_threads
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
+MANY_ROWS = 500_000  # from here on, a fit takes long enough to want a spinner
 _BATCHES = 100
+_spinning: ContextVar[bool] = ContextVar("spinning", default=False)
 
 
 def run(
@@ -28,12 +32,33 @@ def run(
     size = -(-len(items) // _BATCHES) or 1
     batches = [items[first : first + size] for first in range(0, len(items), size)]
     done = _outcomes(work, batches, n_jobs)
-    if progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
+    if batches and _shows(progress):
         from rich.console import Console
         from rich.progress import track
 
         done = track(done, title, len(batches), console=Console(stderr=True), transient=True)
     return [outcome for batch in done for outcome in batch]
+
+
+@contextmanager
+def working(title: str, progress: bool | None) -> Iterator[None]:
+    """A spinner, for long work that has no steps to count."""
+    if not _shows(progress):
+        yield
+        return
+    from rich.console import Console
+
+    token = _spinning.set(True)
+    try:
+        with Console(stderr=True).status(title):
+            yield
+    finally:
+        _spinning.reset(token)
+
+
+def _shows(progress: bool | None) -> bool:
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return not _spinning.get() and (on_terminal if progress is None else progress)
 
 
 def _outcomes(
@@ -47,7 +72,15 @@ def _outcomes(
             streams = parallel.get_active_backend()[0].supports_return_generator
             calls = (delayed(_run_batch)(work, batch) for batch in batches)
             return Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(calls)
-    return (_run_batch(work, batch) for batch in batches)
+    return _one_by_one(work, batches)
+
+
+def _one_by_one(
+    work: Callable[[Item], Output], batches: Sequence[Sequence[Item]]
+) -> Iterator[list[Output]]:
+    with row_threads(bool(batches)):
+        for batch in batches:
+            yield [work(item) for item in batch]
 
 
 def _run_batch(work: Callable[[Item], Output], batch: Sequence[Item]) -> list[Output]:

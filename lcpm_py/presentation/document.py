@@ -7,6 +7,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from numbers import Integral, Real
 from typing import Any, Self
@@ -15,16 +16,19 @@ import numpy as np
 import pandas as pd
 
 WIDTH = 88
+LEAST_PVALUE = 0.0001
 _DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
 def printable(text: object) -> str:
     """With control characters and direction overrides spelled out."""
+    if (text := str(text)).isprintable():
+        return text
     return "".join(
         ascii(char)[1:-1]
         if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _DIRECTION_MARKS
         else char
-        for char in str(text)
+        for char in text
     )
 
 
@@ -49,7 +53,7 @@ def _cell(value: Any, heading: str) -> str:
     if not isinstance(value, Real) or isinstance(value, Integral):
         return printable(value)
     if heading in ("p", "pvalue") and not np.isnan(float(value)):
-        return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+        return f"<{LEAST_PVALUE}" if value < LEAST_PVALUE else f"{value:.4f}"
     return number(float(value))
 
 
@@ -103,7 +107,7 @@ class Grid:
     frame: pd.DataFrame
 
     def text(self) -> str:
-        rows = self._rows()
+        rows = self._rows
         widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]))]
         lines = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
@@ -112,16 +116,20 @@ class Grid:
         return "\n".join([_wrapped(self.caption), *lines])
 
     def html(self) -> str:
-        head, *body = self._rows()
+        head, *body = self._rows
         header = _tags("th", head)
         rows = "".join(f"<tr>{_tags('th', row[:1])}{_tags('td', row[1:])}</tr>" for row in body)
         return f"<table><caption>{markup(self.caption)}</caption><tr>{header}</tr>{rows}</table>"
 
+    @cached_property
     def _rows(self) -> list[list[str]]:
-        headings = [printable(name) for name in self.frame.columns]
+        frame = self.frame
+        headings = [printable(name) for name in frame.columns.tolist()]
         body = [
             [printable(label), *map(_cell, values, headings)]
-            for label, *values in self.frame.itertuples()
+            for label, values in zip(
+                frame.index.tolist(), frame.to_numpy(dtype=object), strict=True
+            )
         ]
         return [["", *headings], *body]
 

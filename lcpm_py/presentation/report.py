@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib import metadata
 
+import numpy as np
 import pandas as pd
 
 from lcpm_py.design.response import Outcome
@@ -125,12 +126,17 @@ def _table(fit: Fit, alpha: float, method: str, labels: Labels) -> str:
 
 
 def _coefficients(fit: Fit) -> Grid:
-    table = pd.DataFrame({"estimate": fit.params, "standard error": fit.standard_errors})
+    columns, every = (
+        {"estimate": fit.values, "standard error": fit.standard_errors},
+        np.arange(len(fit.values)),
+    )
+    rounded = {name: summary.without_rounding_error(fit, every, v) for name, v in columns.items()}
+    table = pd.DataFrame(rounded, fit.parameters.names)
     n_cuts = fit.maximum.model.layout.n_cuts if _has_cuts(fit) else 0
     caption = "Coefficients, on the scale of the link"
     if n_cuts > _MOST_CUTS:
         table, caption = table.iloc[n_cuts:], f"{caption}, without the {n_cuts:,} cuts"
-    return Grid(caption, summary.without_rounding_error(fit, table))
+    return Grid(caption, table)
 
 
 def _in_words(fit: Fit, labels: Labels) -> str:

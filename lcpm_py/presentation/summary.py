@@ -3,16 +3,25 @@
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.cautions import cautions, interval_to_report
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.coefficients.intervals import coefficient_table, resolve_method
-from lcpm_py.inference.coefficients.ratios import ratio_of, ratios
+from lcpm_py.inference.coefficients.intervals import coefficient_columns, resolve_method
+from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.description import describe_boundary, describe_reference
 from lcpm_py.messages import listing
 from lcpm_py.presentation import checks, description
-from lcpm_py.presentation.document import Block, Facts, Grid, Heading, Paragraph, Summary
+from lcpm_py.presentation.document import (
+    LEAST_PVALUE,
+    Block,
+    Facts,
+    Grid,
+    Heading,
+    Paragraph,
+    Summary,
+)
 
 _MOST_CUTS = 30
 
@@ -66,24 +75,27 @@ def estimates(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) ->
         fit.maximum.model.layout.n_cuts if isinstance(fit.parameters, LinearParameterMap) else 0
     )
     blocks: list[Block] = []
-    if len(names) > n_cuts:
-        table = coefficient_table(fit, names[n_cuts:].tolist(), alpha, method, n_jobs)
-        table = table.drop(columns="method").rename(columns={"pvalue": "p"})
-        caption = "Coefficients"
+    if len(slopes := np.arange(n_cuts, len(names))):
+        found = coefficient_columns(fit, slopes, alpha, method, n_jobs, None, LEAST_PVALUE)
+        estimate, error = (
+            without_rounding_error(fit, slopes, found[name]) for name in ("estimate", "se")
+        )
+        limits = {"lower": found["lower"], "upper": found["upper"], "p": found["pvalue"]}
+        caption, columns = "Coefficients", {"estimate": estimate, "se": error, **limits}
         if (ratio := ratio_of(fit)) is not None:
             caption = f"{ratio.measure.capitalize()}s for the event {ratio.event}"
-            ends = ratios(fit, alpha, method).drop(columns="pvalue")
-            table = pd.concat([ends, table[["p", "estimate", "se", *table.filter(["df"])]]], axis=1)
-            table = table.rename(columns={"estimate": "coefficient"})
-        blocks.append(Grid(caption, without_rounding_error(fit, table)))
+            columns = ratio.of(found) | {"p": found["pvalue"], "coefficient": estimate, "se": error}
+        columns |= {"df": found["df"]} if "df" in found else {}
+        blocks.append(_grid(caption, columns, names[n_cuts:]))
     if n_cuts:
-        shown = min(n_cuts, _MOST_CUTS)
-        errors = coefficient_table(
-            fit, names[:shown].tolist(), alpha, "face" if method == "face" else "wald"
-        )
+        shown = np.arange(min(n_cuts, _MOST_CUTS))
+        found = coefficient_columns(fit, shown, alpha, "face" if method == "face" else "wald")
         caption = "Cuts" if fit.data.response.outcome is Outcome.ORDINAL else "Intercepts"
-        caption += f" (the first {shown} of {n_cuts:,})" if shown < n_cuts else ""
-        blocks.append(Grid(caption, without_rounding_error(fit, errors[["estimate", "se"]])))
+        caption += f" (the first {len(shown)} of {n_cuts:,})" if len(shown) < n_cuts else ""
+        columns = {
+            name: without_rounding_error(fit, shown, found[name]) for name in ("estimate", "se")
+        }
+        blocks.append(_grid(caption, columns, names[: len(shown)]))
     return blocks
 
 
@@ -155,11 +167,10 @@ def _boundary_inference(fit: Fit) -> str:
     )
 
 
-def without_rounding_error(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+def _grid(caption: str, columns: dict[str, Floats], names: pd.Index) -> Grid:
+    return Grid(caption, pd.DataFrame(np.column_stack([*columns.values()]), names, list(columns)))
+
+
+def without_rounding_error(fit: Fit, positions: Ints, values: Floats) -> Floats:
     """An estimate that a constraint holds at zero should not be printed as 3e-17."""
-    noise = 1e-13 * fit.parameters.sizes[fit.parameters.names.get_indexer(table.index)]
-    rounded = table.copy()
-    for name in {"estimate", "coefficient", "se", "standard error"}.intersection(table):
-        values = table[name].to_numpy()
-        rounded[name] = np.where(np.abs(values) < noise, 0.0, values)
-    return rounded
+    return np.where(np.abs(values) < 1e-13 * fit.parameters.sizes[positions], 0.0, values)

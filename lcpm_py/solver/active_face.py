@@ -33,6 +33,7 @@ def finish(
     point: Expansion,
     patient: bool = False,
     enough: float = 0.0,
+    most_steps: int | None = None,
 ) -> Solution:
     """The best point reached from a feasible one.
 
@@ -42,8 +43,8 @@ def finish(
     # Newton's method is in its quadratic phase once the decrement is well below every term's share.
     resolution = 1e-4 * objective.lightest
     previous = np.inf
-    for _ in range(_PATIENT_STEPS if patient else _STEPS):
-        step, room = _feasible_step(working, point)
+    for _ in range(most_steps or (_PATIENT_STEPS if patient else _STEPS)):
+        step, room = feasible_step(working, point)
         reach, gain = largest(np.abs(step.direction)), -float(point.gradient.dot(step.direction))
         resolved = step.decrement <= resolution
         if resolved and (max(gain, step.decrement) < enough or _is_last(step, reach, previous)):
@@ -77,7 +78,7 @@ def _is_last(step: Step, reach: float, previous: float) -> bool:
     return previous <= decrement <= _SMALL_DECREMENT
 
 
-def _feasible_step(working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
+def feasible_step(working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
     """The best step of the quadratic model, and the room that each working constraint gave it."""
     while True:
         room, step, face = working.room(point.theta), None, working.face

@@ -23,11 +23,16 @@ def pieces(model: Cumulative, theta: Floats) -> Iterator[Piece]:
     layout, space, likelihood = model.layout, model.space, model.objective
     assert isinstance(likelihood, LogLikelihood)
     last = layout.n_cuts - 1
-    top = theta[layout.predictor(last)]
+    top, *steps = piece_parameters(model, theta)
     yield Piece(likelihood.top, space.piece(last, len(top)) if last else space, top)
-    cuts = layout.unpack(theta)[2]
-    for cut, lower in enumerate(likelihood.lower):
-        yield Piece(lower, space.piece(cut, layout.n_own), cuts[cut] - cuts[cut + 1])
+    for cut, (lower, step) in enumerate(zip(likelihood.lower, steps, strict=True)):
+        yield Piece(lower, space.piece(cut, layout.n_own), step)
+
+
+def piece_parameters(model: Cumulative, theta: Floats) -> list[Floats]:
+    layout = model.layout
+    top, cuts = theta[layout.predictor(layout.n_cuts - 1)], layout.unpack(theta)[2]
+    return [top, *(cuts[:-1] - cuts[1:])] if layout.n_own > 1 else [top]
 
 
 def solve_pieces(model: Cumulative, start: Floats, near: bool) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from lcpm_py.arrays import NO_ROWS, Floats, smallest
 from lcpm_py.model.parameter_space import ParameterSpace
 
-_BATCH = 256
+_BATCH, _FEW = 256, 40
 _MOST_SORTED = 50_000
 _ROUNDING = 1e-13
 _NEAR = 1e-12  # a guarded constraint this close would make the likelihood all but infinite
@@ -56,6 +56,16 @@ class WorkingSet:
             worst = blockers[np.unique(slack[blockers], return_index=True)[1][:_BATCH]]
             self.members = np.union1d(self.members, worst)
         self.face = self.members.searchsorted(held)
+        self._load()
+        return True
+
+    def admit_nearest(self, theta: Floats) -> None:
+        """For a new working set, whose steps will stay near `theta`."""
+        if len(self.space) > _FEW:
+            self.members = np.sort(self.space.slack(theta).argpartition(_FEW)[:_FEW])
+            self._load()
+
+    def _load(self) -> None:
+        space = self.space
         self.rows, self.bounds = space.rows(self.members), space.bounds(self.members)
         self._usable = np.where(space.guarded[self.members], APPROACH, 1.0)
-        return True

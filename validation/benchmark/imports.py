@@ -1,35 +1,35 @@
-"""Time `import lcpm_py` against the imports it cannot do without."""
+"""Time the import of the library against those it cannot do without, and that of the help."""
 
 import sys
 
 from validation.benchmark import processes
 from validation.benchmark.records import Measurement, NotMeasured
-from validation.benchmark.worker import MAX_RUNS
 
 WORK = "import"
-OURS = "import lcpm_py"
+OURS = "from lcpm_py import ppm"
+HELP = "import lcpm_py.cli.app"
 FLOOR = "import pandas, scipy.linalg, formulaic"
-HEAVY = ("cvxpy", "matplotlib")
+_ROUNDS = 7
 
 _SCRIPT = """
-import sys, time
+import time
 start = time.perf_counter()
 {statement}
-print(time.perf_counter() - start, *(name for name in {heavy} if name in sys.modules))
+print(time.perf_counter() - start)
 """
 
 
 def measure(timeout: float) -> dict[str, Measurement | NotMeasured]:
     """The best of a few fresh interpreters each, taken in turns so that load hits both alike."""
+    statements = OURS, FLOOR, HELP
     try:
-        rounds = [(_once(OURS, timeout), _once(FLOOR, timeout)) for _ in range(MAX_RUNS)]
+        rounds = [[_once(statement, timeout) for statement in statements] for _ in range(_ROUNDS)]
     except NotMeasured as reason:
-        return {OURS: reason, FLOOR: reason}
-    best = [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
-    return {OURS: best[0], FLOOR: best[1]}
+        return dict.fromkeys(statements, reason)
+    best = (min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True))
+    return dict(zip(statements, best, strict=True))
 
 
 def _once(statement: str, timeout: float) -> Measurement:
-    script = _SCRIPT.format(statement=statement, heavy=HEAVY)
-    seconds, *heavy = processes.run([sys.executable, "-c", script], timeout).split()
-    return Measurement(float(seconds), heavy_imports=tuple(heavy))
+    script = _SCRIPT.format(statement=statement)
+    return Measurement(float(processes.run([sys.executable, "-c", script], timeout)))

@@ -29,6 +29,19 @@ def fit(problem: Problem, model: str) -> Task:
     return Task(run, read)
 
 
+def bare(problem: Problem, model: str) -> Task:
+    return Task(fit(problem, model).run)
+
+
+def summary(problem: Problem, model: str) -> Task:
+    """From formula and data frame to the printed summary, with its checks and default intervals."""
+    return Task(lambda: _fit(problem, model).summary())
+
+
+def read(problem: Problem) -> Task:
+    return Task(lambda: lp.read_table(**problem.options))
+
+
 def bootstrap(problem: Problem, model: str) -> Task:
     return Task(lambda: _fit(problem, model).bootstrap(REPLICATES, seed=0), units=REPLICATES)
 

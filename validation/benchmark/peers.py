@@ -7,6 +7,7 @@ because any of them may be absent.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from validation.benchmark.records import Coefficients, Problem, Task
 
@@ -21,6 +22,23 @@ def statsmodels_robust_poisson(problem: Problem) -> Task:
     from statsmodels.genmod.families import Poisson
 
     return _statsmodels_glm(problem, Poisson(), "HC0")
+
+
+def statsmodels_summary(problem: Problem) -> Task:
+    """Robust Poisson on the top split, from arrays to the printed summary."""
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    design, below_top = _top_split(problem)
+    return Task(lambda: str(GLM(below_top, design, Poisson()).fit(cov_type="HC0").summary()))
+
+
+def pandas_read(problem: Problem) -> Task:
+    path, columns = problem.options["source"], problem.options.get("columns")
+    if path.suffix == ".csv":
+        return Task(lambda: pd.read_csv(path, usecols=columns))
+    reader = pd.read_parquet if path.suffix == ".parquet" else pd.read_stata
+    return Task(lambda: reader(path, columns=columns))
 
 
 def statsmodels_log_binomial(problem: Problem) -> Task:

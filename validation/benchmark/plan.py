@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from lcpm_py import datasets
+from lcpm_py import SurveyDesign, datasets
 from validation import outside_data, workloads
-from validation.benchmark import ours, peers
-from validation.benchmark.processes import time_in_python, time_in_r
+from validation.benchmark import files, ours, peers
+from validation.benchmark.processes import time_in_python, time_in_r, time_replicates_in_r
 from validation.benchmark.records import NotMeasured, Problem, Task, Timing
 
 
@@ -51,6 +52,13 @@ def _refits(model: str) -> tuple[Contender, Contender]:
 PPM, LCPM, CLM = (
     _python(f"lcpm_py {model}", partial(ours.fit, model=model)) for model in ("ppm", "lcpm", "clm")
 )
+SUMMARY = _python("lcpm_py fit and summary", partial(ours.summary, model="ppm"))
+BARE = _python("lcpm_py fit alone", partial(ours.bare, model="ppm"))
+BINARY_SUMMARY = _python(SUMMARY.name, partial(ours.summary, model="log_binomial"))
+BINARY_BARE = _python(BARE.name, partial(ours.bare, model="log_binomial"))
+PEER_SUMMARY = _python("statsmodels fit and summary", peers.statsmodels_summary, "statsmodels")
+SVYGLM = Contender("R survey svyglm", time_replicates_in_r, "survey")
+READ, PANDAS = _python("read_table", ours.read), _python("pandas", peers.pandas_read, "pandas")
 GRAM = _python("one Gram product", peers.gram_product, "numpy")
 CVXPY = _python("cvxpy with Clarabel", peers.cvxpy_ppm, "cvxpy")
 POISSON = _python("statsmodels robust Poisson", peers.statsmodels_robust_poisson, "statsmodels")
@@ -71,6 +79,28 @@ R_CLM, POLR, VGLM = _r("ordinal", "clm"), _r("MASS", "polr"), _r("VGAM", "vglm")
 def _generated(make: Callable[..., pd.DataFrame], *arguments: object) -> Problem:
     frame = make(*arguments)
     return Problem(frame, workloads.formula(frame))
+
+
+def _nhefs() -> Problem:
+    terms = "qsmk + sex + age + race + education + smokeintensity + smokeyrs + wt71"
+    return Problem(datasets.nhefs(), f"death ~ {terms}", {"order": [1, 0], "event": 1})
+
+
+def _poisson(name: str) -> Problem:
+    """The top split, coded so that the event is the lower level, as the peers take it."""
+    frame = workloads.make(name)
+    frame["y"] = 1 * (frame["y"] == frame["y"].max())
+    return Problem(frame, workloads.formula(frame), {"estimator": "poisson", "event": 0})
+
+
+def _replicated() -> Problem:
+    problem, generator = _poisson("ppm-100k"), np.random.default_rng(0)
+    weights = generator.lognormal(3, 0.5, (len(problem.frame), 1))
+    replicates = pd.DataFrame(weights * generator.choice([0.5, 1.5], (len(weights), 80)))
+    replicates = replicates.add_prefix("rw")
+    design = SurveyDesign("w", replicates=list(replicates), method="Fay", rho=0.5)
+    frame = problem.frame.assign(w=weights).join(replicates)
+    return Problem(frame, problem.formula, problem.options | {"design": design})
 
 
 def _aps() -> Problem:
@@ -118,12 +148,32 @@ REFITS = {
     "refits-endometrial": Work(_endometrial, (*_refits("lcpm"), *_refits("clm"))),
     "refits-boundary": Work(_boundary_table, _refits("ppm")),
 }
+ANALYSES = {
+    "summary-nhefs": Work(_nhefs, (BINARY_SUMMARY, BINARY_BARE, PEER_SUMMARY)),
+    **{
+        f"summary-{name}": Work(partial(_generated, workloads.make, name), (SUMMARY, BARE, *peer))
+        for name in ("ppm-1k", "ppm-10k", "ppm-100k", "ppm-1m", "ppm-10m")
+        for peer in [[PEER_SUMMARY] * (name != "ppm-10m")]
+    },
+    **{
+        f"summary-poisson-{size}": Work(
+            partial(_poisson, f"ppm-{size}"), (BINARY_SUMMARY, PEER_SUMMARY)
+        )
+        for size in ("100k", "1m")
+    },
+    "summary-80-replicates": Work(_replicated, (BINARY_SUMMARY,), (SVYGLM,)),
+}
+FILES = {
+    "read-csv-notes": Work(files.with_notes, (READ, PANDAS)),
+    "read-wide-parquet": Work(partial(files.wide, "parquet"), (READ, PANDAS)),
+    "read-wide-stata": Work(partial(files.wide, "dta"), (READ, PANDAS)),
+}
 WORKS = {
-    **_seeded("ppm-1k", PPM, CVXPY),
+    **ANALYSES,
+    **FILES,
     **_seeded("ppm-10k", PPM, CVXPY),
     **_seeded("ppm-100k", PPM, LCPM, GRAM, POISSON, LOG_BINOMIAL, EDI_LOG_BINOMIAL),
-    **_seeded("ppm-1m", PPM, GRAM, EDI_LOG_BINOMIAL, slow=(POISSON, LOG_BINOMIAL)),
-    **_seeded("ppm-10m", PPM),
+    **_seeded("ppm-1m", PPM, GRAM, EDI_LOG_BINOMIAL, slow=(POISSON,)),
     "aps": Work(_aps, (PPM, LCPM)),
     **REFITS,
     **_seeded("logit-100k", CLM, EDI, EDI_NEWTON, LRM, R_CLM, POLR, slow=(ORDERED_MODEL, VGLM)),

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+import lcpm_py as lp
 from validation.benchmark import worker
 from validation.benchmark.records import Coefficients, NotMeasured, Problem, Task, Timing
 
@@ -52,3 +53,20 @@ def time_in_r(function: str, problem: Problem, timeout: float) -> Timing:
         (seconds, peak), cuts, slopes = np.split(np.fromfile(target), [2, -width])
     coefficients = Coefficients("logit", cuts, slopes[None, :])
     return Timing(seconds, None if np.isnan(peak) else peak, coefficients)
+
+
+def time_replicates_in_r(problem: Problem, timeout: float) -> Timing:
+    """It counts only if R's standard errors are ours."""
+    frame, design = problem.frame, problem.options["design"]
+    covariates = problem.covariates()
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "input"), Path(folder, "output")
+        weights = frame[[design.weights, *design.replicates]].to_numpy()
+        np.vstack([problem.levels() == 0, covariates.T, weights.T]).tofile(source)
+        run(["Rscript", _HERE / "replicates.R", source, target, *covariates.shape], timeout)
+        seconds, *errors = np.fromfile(target)
+    if not np.allclose(
+        errors, lp.log_binomial(problem.formula, frame, **problem.options).bse, 1e-4
+    ):
+        raise NotMeasured("failed: its standard errors differ from ours")
+    return Timing(seconds)

@@ -70,7 +70,6 @@ class Measurement:
     seconds: float
     peak_bytes: float | None = None
     quality: Quality | None = None
-    heavy_imports: tuple[str, ...] = ()
 
 
 class NotMeasured(Exception):

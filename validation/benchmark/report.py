@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from validation.benchmark import machine, plan, units
+from validation.benchmark import imports, machine, plan, units
 from validation.benchmark.records import Measurement, NotMeasured, Quality, Results
 
 _FIT_COLUMNS = (
@@ -19,14 +19,22 @@ under the log link, exceed 0."""
 
 
 def render(results: Results, command: str) -> str:
-    fits = [row for work in results for row in _fit_rows(work, results[work])]
-    sections = [
-        "\n".join(f"- {line}" for line in [f"Command: `{command}`", *machine.describe()]),
-        "## Fits",
-        _table(_FIT_COLUMNS, fits),
-        _LEGEND,
-    ]
-    return "\n\n".join(sections)
+    sections = ["\n".join(f"- {line}" for line in [f"Command: `{command}`", *machine.describe()])]
+    others = [*plan.REFITS, imports.WORK]
+    groups = {
+        "From data frame to printed summary": plan.ANALYSES,
+        "Fits alone": [
+            work for work in plan.WORKS if work not in (*plan.ANALYSES, *plan.FILES, *others)
+        ],
+        "Reading files": plan.FILES,
+        "Refits and imports": others,
+    }
+    for title, works in groups.items():
+        if rows := [
+            row for work in works if work in results for row in _fit_rows(work, results[work])
+        ]:
+            sections += [f"## {title}", _table(_FIT_COLUMNS[: max(map(len, rows))], rows)]
+    return "\n\n".join([*sections, _LEGEND])
 
 
 def _fit_rows(work: str, outcomes: dict[str, Measurement | NotMeasured]) -> Iterator[list[str]]:

@@ -5,6 +5,7 @@ import pickle
 import re
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -61,6 +62,7 @@ def _memory_bytes(field: str) -> int:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     with open(sys.argv[1], "rb") as source:
         job = pickle.load(source)
     Path(sys.argv[2]).write_bytes(pickle.dumps(measure(*job)))

@@ -6,10 +6,10 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.coefficients.profile import Profile
-from lcpm_py.inference.coefficients.profile_ends import profile_ends
+from lcpm_py.inference.coefficients.profile_ends import profile_limits
 from lcpm_py.inference.estimates import wald_columns
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.sandwich import covariance
@@ -40,7 +40,22 @@ def coefficient_table(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    chosen, positions = resolve_method(fit, method), fit.parameters.positions(names)
+    positions = fit.parameters.positions(names)
+    columns = coefficient_columns(fit, positions, alpha, method, n_jobs, progress)
+    return pd.DataFrame(columns, fit.parameters.names[positions].rename("parameter"))
+
+
+def coefficient_columns(
+    fit: Fit,
+    positions: Ints,
+    alpha: float,
+    method: str,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    least_pvalue: float = 0.0,
+) -> dict[str, Floats]:
+    """A profile's p-value that is sure to be below `least_pvalue` is only bounded from above."""
+    chosen = resolve_method(fit, method)
     values, errors = fit.values[positions], fit.standard_errors[positions]
     if chosen == "face":
         errors = _face_errors(fit)[positions]
@@ -52,13 +67,14 @@ def coefficient_table(
     if method == "auto" and isinstance(fit.maximum.hessian, Bordered):
         profiled &= positions >= fit.maximum.model.layout.n_cuts  # too many cuts to profile each
     if profiled.any():
-        ends = profile_ends(fit, positions[profiled], alpha, n_jobs, progress)
+        functions, spreads = fit.parameters.functions(positions[profiled]), errors[profiled]
+        ends = profile_limits(fit, functions, spreads, alpha, n_jobs, progress, least_pvalue)
         for name, column in zip(("lower", "upper", "pvalue"), ends.T, strict=True):
             columns[name][profiled] = column
     columns["method"] = np.where(profiled, "profile", "face" if chosen == "face" else "wald")
     if fit.cov_spec.correction:
         columns["df"] = np.where(np.isnan(errors), np.nan, np.asarray(df))
-    return pd.DataFrame(columns, fit.parameters.names[positions].rename("parameter"))
+    return columns
 
 
 def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFrame:

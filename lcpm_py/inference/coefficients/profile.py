@@ -16,19 +16,23 @@ from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.existence import find_limit
 from lcpm_py.messages import spell, spell_call
 from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.curvature import Bordered, dense
 from lcpm_py.model.nonlinear import Nonlinear
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.model.parameter_space import ParameterSpace
-from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.active_face import feasible_step, finish
+from lcpm_py.solver.condensed import Condensed
 from lcpm_py.solver.split import pieces
 from lcpm_py.solver.working_set import WorkingSet
 
 _STIFFNESS = 1e5  # times the profile's own curvature
 _DEVIANCE_ERROR = 1e-7  # before the last Newton step of a refit, which squares it
 _CLOSE = 2e-4  # in the root of the deviance; the final Newton step squares this too
+_WIDE_MISS, _NEARLY_THERE, _MOST_APPROACHES = 0.4, 1e-2, 10
 _MOST_REFITS = 100
 _MOST_EVALUATIONS = 150
-_HOPELESS = 1_600.0  # the p-value of a larger deviance underflows
+HOPELESS = 1_600.0  # the p-value of a larger deviance underflows
+_HOPELESS_REACH = 45.0
 _FAR = 1e7
 
 
@@ -57,8 +61,17 @@ class Point(NamedTuple):
 
 
 class Profile:
-    def __init__(self, maximum: Maximum, function: Floats, standard_error: float) -> None:
-        """`standard_error` only sizes the first step, and may be NaN."""
+    def __init__(
+        self,
+        maximum: Maximum,
+        function: Floats,
+        standard_error: float,
+        stand_in: Condensed | None = None,
+    ) -> None:
+        """`standard_error` only sizes the first step, and may be NaN.
+
+        On a `stand_in` for the likelihood, results hold only once they have been corrected.
+        """
         self._maximum, self._total = maximum, maximum.model.sample.total
         self._length = float(np.linalg.norm(function))
         self._function = function / self._length
@@ -67,16 +80,26 @@ class Profile:
         )
         self._spread = standard_error / self._length if usable else 1.0
         self._stiffness = _STIFFNESS / (self._spread**2 * self._total if usable else 1.0)
-        self._objective, space, self._row, theta = self._problem()
+        self._objective, space, self._row, theta = self._problem(stand_in)
         self._working = WorkingSet(space)
+        if theta is not None and len(maximum.active):
+            self._working.admit_nearest(theta)
         self._peak, self._floor = self._near_maximum(theta)
+        self.latest = self._peak  # of the refits
+        self._resumed: Point | None = None
+
+    def resume(self, objective: Objective) -> None:
+        """Go on from the latest refit, with a stand-in that has been corrected there."""
+        self._objective, expansion = objective, objective.expand(self.latest.expansion.theta)
+        assert expansion is not None
+        self._resumed = self.latest._replace(expansion=expansion)
 
     def end(self, side: float, critical: float) -> float:
         """Where the root of the deviance reaches `critical`, below (-1) or above (+1)."""
         if self._unbounded(side):
             return side * np.inf
-        inside, outside, latest = self._peak, None, self._peak
-        target = inside.position + side * critical * self._spread
+        inside, outside = self._peak, None
+        latest, target = self._approach(side, critical)
         for _ in range(_MOST_REFITS):
             previous, latest = latest, self._refit(target, latest)
             root = np.sqrt(max(latest.deviance, 0.0))
@@ -107,6 +130,43 @@ class Profile:
             target = latest.position + side * np.fmin(abs(newton - latest.position), reach)
         raise _failure()
 
+    def _approach(self, side: float, critical: float) -> tuple[Point, float]:
+        """A point near the end and a target, by Newton steps that move the target as they go."""
+        if self._resumed is not None:
+            return self._resumed, self._resumed.position
+        point = self._peak
+        plain = point, point.position + side * critical * self._spread
+        if self._maximum.limit or self._maximum.plateau or not self._is_small_and_concave:
+            return plain
+        target, stiffness = plain[1], self._stiffness
+        for _ in range(_MOST_APPROACHES):
+            anchor = target + point.tension / stiffness
+            penalised = QuadraticPenalty(self._objective, self._row[None], anchor, stiffness)
+            step = feasible_step(self._working, penalised.add_to(point.expansion))[0]
+            theta, value, gradient, hessian = point.expansion
+            position = float(self._row.dot(theta + step.direction))
+            bend = dense(hessian).dot(step.direction)
+            value += float(step.direction.dot(gradient + bend / 2))
+            root, tension = (
+                np.sqrt(max(2 * self._total * (value - self._floor), 0.0)),
+                stiffness * (anchor - position),
+            )
+            # At the edge of the space, or where the profile is flat, the careful search takes over.
+            if root < 1e-3 or tension * side <= 0 or abs(target - position) > 1e-2 * self._spread:
+                return plain
+            change = (critical - root) * root / (self._total * tension)
+            reach = abs(position - self._peak.position)
+            target = position + min(max(change * side, -0.8 * reach), reach) * side
+            if abs(critical - root) > _WIDE_MISS:
+                continue
+            if (expansion := self._objective.expand(theta + step.direction)) is None:
+                break
+            point = Point(position, np.nan, tension, expansion)
+            if self._total * step.direction.dot(bend) < _NEARLY_THERE:
+                target += (value - expansion.value) / tension
+                break
+        return point, target
+
     def deviance(self, value: float) -> float:
         """Twice the log-likelihood lost by fixing the function; infinite if that is infeasible.
 
@@ -120,12 +180,24 @@ class Profile:
             return np.nan
 
     def _deviance(self, value: float, objective: Objective) -> float:
-        target, point, stiffness = value / self._length, self._peak, self._stiffness
+        target, point, stiffness = (
+            value / self._length,
+            self._resumed or self._peak,
+            self._stiffness,
+        )
+        # A convex deviance only rises further out, so a hopeless one is found part of the way.
+        distance = target - self._peak.position
+        reach = max(_HOPELESS_REACH * self._spread, abs(point.position - self._peak.position))
+        while self._maximum.model.concave and 1.2 * reach < abs(distance):
+            point = self._refit(self._peak.position + np.sign(distance) * reach, point)
+            if point.deviance > HOPELESS:
+                return point.deviance
+            reach *= 2
         for _ in range(6):
             point = self._refit(target, point, stiffness, objective)
             miss = target - point.position
             correction = 2 * self._total * point.tension * miss
-            if point.deviance > _HOPELESS or abs(correction) < 1e-4 * (1 + point.deviance):
+            if point.deviance > HOPELESS or abs(correction) < 1e-4 * (1 + point.deviance):
                 return max(point.deviance + correction, 0.0)
             stiffness *= 10
         return np.inf
@@ -142,7 +214,9 @@ class Profile:
         positions, deviances = np.array(sorted(found)).T
         return positions, deviances
 
-    def _problem(self) -> tuple[Objective, ParameterSpace, Floats, Floats | None]:
+    def _problem(
+        self, stand_in: Condensed | None
+    ) -> tuple[Objective, ParameterSpace, Floats, Floats | None]:
         """What to refit, the function in its parameters, and its minimum if that is finite."""
         maximum, function = self._maximum, self._function
         model, limit = maximum.model, maximum.limit
@@ -150,11 +224,14 @@ class Profile:
             limit = find_limit(model, fixed=function)
             space = model.space if limit is None else limit.space
             return limiting_objective(model, limit), space, function, None
-        if limit is None and isinstance(model, Cumulative) and model.separable:
+        if stand_in is not None and stand_in.model is not None:
+            return stand_in.objective, stand_in.space, function, maximum.theta
+        if (in_top := within_top_piece(maximum, function)) is not None:
+            assert isinstance(model, Cumulative)
             top = next(pieces(model, maximum.theta))
-            in_top = function[model.layout.predictor(model.layout.n_cuts - 1)]
-            if np.count_nonzero(in_top) == np.count_nonzero(function):
-                return top.likelihood, top.space, in_top, top.theta
+            if stand_in is not None:
+                return stand_in.objective, stand_in.space, in_top, top.theta
+            return top.likelihood, top.space, in_top, top.theta
         return limiting_objective(model, limit), maximum.space, function, maximum.theta
 
     def _near_maximum(self, theta: Floats | None) -> tuple[Point, float]:
@@ -169,6 +246,12 @@ class Profile:
             raise _failure()
         deviance = 2 * self._total * (point.value - self._maximum.value)
         return Point(float(self._row @ point.theta), deviance, 0.0, point), self._maximum.value
+
+    @property
+    def _is_small_and_concave(self) -> bool:
+        return self._maximum.model.concave and not isinstance(
+            self._peak.expansion.hessian, Bordered
+        )
 
     def _unbounded(self, side: float) -> bool:
         limit, plateau = self._maximum.limit, self._maximum.plateau
@@ -203,12 +286,24 @@ class Profile:
                 "the global one. Refit with other start values."
             )
         position = float(self._row @ solution.theta)
-        return Point(position, deviance, stiffness * (target + stretch - position), expansion)
+        self.latest = Point(
+            position, deviance, stiffness * (target + stretch - position), expansion
+        )
+        return self.latest
 
     def _stuck(self, previous: Point, latest: Point, target: float) -> bool:
         """Whether the function stayed put though pulled on: it is at the edge of the space."""
         still = 1e-11 * (1 + abs(latest.position))
         return abs(latest.position - previous.position) < still < abs(target - latest.position) / 10
+
+
+def within_top_piece(maximum: Maximum, function: Floats) -> Floats | None:
+    """The function in the parameters of the top piece, if that can be refitted alone for it."""
+    model = maximum.model
+    if maximum.limit or not (isinstance(model, Cumulative) and model.separable):
+        return None
+    in_top = function[model.layout.predictor(model.layout.n_cuts - 1)]
+    return in_top if np.count_nonzero(in_top) == np.count_nonzero(function) else None
 
 
 def _failure() -> ConvergenceError:

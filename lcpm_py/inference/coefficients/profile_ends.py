@@ -1,49 +1,134 @@
-"""The ends of profile-likelihood intervals, computed once for each fit."""
+"""Profile-likelihood limits and p-values of linear functions, each computed once for a fit."""
 
+from collections.abc import Sequence
 from functools import partial
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
-import scipy
+import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError, warn
-from lcpm_py.inference.coefficients.profile import Profile
+from lcpm_py.inference.coefficients.profile import HOPELESS, Profile, within_top_piece
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.maximum.scale_limit import ScaleLimit
-from lcpm_py.messages import listing
 from lcpm_py.parallel import workers
+from lcpm_py.parallel.cores import row_threads
+from lcpm_py.solver.condensed import MOST_PASSES, Condensed
 
 
-def profile_ends(
-    fit: Fit, positions: Ints, alpha: float, n_jobs: int | None, progress: bool | None
+class _Task(NamedTuple):
+    function: Floats
+    error: float
+    critical: float  # the signed root of the deviance at an end; 0 asks for the deviance at zero
+
+    @property
+    def key(self) -> tuple[bytes, float]:
+        return self.function.tobytes(), self.critical
+
+    def solve(self, profile: Profile) -> float:
+        if not self.critical:
+            return profile.deviance(0.0)
+        return profile.end(np.sign(self.critical), abs(self.critical))
+
+
+def profile_limits(
+    fit: Fit,
+    functions: Floats,
+    errors: Floats,
+    alpha: float,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    least_pvalue: float = 0.0,
 ) -> Floats:
-    wanted = [k for k in dict.fromkeys(positions.tolist()) if (k, alpha) not in fit.profiled]
-    functions = fit.parameters.functions(np.array(wanted, dtype=np.intp))
-    tasks = list(zip(functions, fit.standard_errors[wanted], strict=True))
-    work = partial(_profile_one, fit.maximum, critical_value(alpha, None))
-    for k, ends in zip(
-        wanted, workers.run(work, tasks, n_jobs, progress, "Profiling"), strict=True
-    ):
-        fit.profiled[k, alpha] = ends
-    if lost := [k for k in wanted if np.isnan(fit.profiled[k, alpha][0])]:
+    """The lower and upper end and the p-value for zero, for each function (row).
+
+    A p-value that is sure to be below `least_pvalue` is only bounded from above.
+    """
+    critical, pairs = critical_value(alpha, None), list(zip(functions, errors, strict=True))
+    solve = partial(_solve_all, fit, n_jobs, progress)
+    ends = solve([_Task(*pair, side * critical) for pair in pairs for side in (-1, 1)]).reshape(
+        -1, 2
+    )
+    deviances = _least_deviances(fit.maximum, functions, ends, critical)
+    wanted = ~(deviances > min(scipy.special.chdtri(1, least_pvalue), HOPELESS))
+    deviances[wanted] = solve([_Task(*pairs[k], 0.0) for k in np.flatnonzero(wanted)])
+    return np.column_stack((ends, scipy.special.chdtrc(1, deviances)))
+
+
+@np.errstate(all="ignore")
+def _least_deviances(maximum: Maximum, functions: Floats, ends: Floats, critical: float) -> Floats:
+    """At zero. A convex deviance rises beyond an end at least as fast as it rose to get there."""
+    if maximum.limit or not maximum.model.concave:
+        return np.zeros(len(ends))
+    estimates = functions @ maximum.theta
+    nearer = np.where(estimates > 0, ends[:, 0], ends[:, 1])
+    beyond = nearer * np.sign(estimates) > 1e-6 * (ends[:, 1] - ends[:, 0])
+    return np.where(beyond, critical**2 * np.abs(estimates / (estimates - nearer)), 0.0)
+
+
+def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[_Task]) -> Floats:
+    maximum, known = fit.maximum, fit.profiled
+    for in_top in (True, False):
+        new = {task.key: task for task in tasks if task.key not in known}.values()
+        own = [t for t in new if (within_top_piece(maximum, t.function) is not None) == in_top]
+        with row_threads(bool(own)):
+            stand_in = (maximum.condensed_top if in_top else maximum.condensed) if own else None
+            if stand_in is not None:
+                known.update(_solve_condensed(maximum, stand_in, own, progress))
+    new = {task.key: task for task in tasks if task.key not in known}.values()
+    found = workers.run(partial(_solve_exactly, maximum), list(new), n_jobs, progress, "Profiling")
+    known.update((task.key, value) for task, value in zip(new, found, strict=True))
+    if isinstance(maximum.limit, ScaleLimit) and np.isnan(found).any():
         warn(
-            f"The profile likelihood of {listing(fit.parameters.names[lost])} could not be "
-            "followed beside the infinite scale, so there is no interval. Drop that scale term."
+            "A profile likelihood could not be followed beside the infinite scale, so a limit or "
+            "p-value is NaN. Drop that scale term."
         )
-    return np.array([fit.profiled[k, alpha] for k in positions.tolist()])
+    return np.array([known[task.key] for task in tasks])
 
 
-def _profile_one(
-    maximum: Maximum, critical: float, task: tuple[Floats, float]
-) -> tuple[float, float, float]:
+def _solve_exactly(maximum: Maximum, task: _Task) -> float:
     try:
-        profile = Profile(maximum, *task)
-        pvalue = float(scipy.special.chdtrc(1, profile.deviance(0.0)))
-        return profile.end(-1, critical), profile.end(1, critical), pvalue
+        return task.solve(Profile(maximum, task.function, task.error))
     except ConvergenceError:
         # Beside a scale of zero or infinity a refit may have no maximum that the solver can reach.
         if not isinstance(maximum.limit, ScaleLimit):
             raise
-        return np.nan, np.nan, np.nan
+        return np.nan
+
+
+def _solve_condensed(
+    maximum: Maximum, stand_in: Condensed, tasks: Sequence[_Task], progress: bool | None
+) -> dict[tuple[bytes, float], float]:
+    """Those that the exact likelihood and all the constraints confirm."""
+    profiles = [Profile(maximum, task.function, task.error, stand_in) for task in tasks]
+    values, total = np.full(len(tasks), np.nan), maximum.model.sample.total
+
+    def solve(k: int) -> bool:
+        try:
+            values[k] = tasks[k].solve(profiles[k])
+        except ConvergenceError:
+            return False
+        return bool(np.isfinite(values[k]))
+
+    def points(chosen: list[int]) -> Floats:
+        return np.array([profiles[k].latest.expansion.theta for k in chosen])
+
+    settled: list[int] = []
+    with workers.working("Profiling", progress):
+        pending = list(filter(solve, range(len(tasks))))
+        for _ in range(MOST_PASSES):
+            corrected = stand_in.corrected(points(pending)) if pending else []
+            tried, pending = pending, []
+            for k, better in zip(tried, corrected, strict=True):
+                profiles[k].resume(better.objective)
+                if solve(k):
+                    (settled if better.is_settled(points([k])[0], total) else pending).append(k)
+        # Further constraints could only raise a deviance.
+        hopeless = [k for k in settled if not tasks[k].critical and values[k] > HOPELESS]
+        settled = [k for k in settled if k not in hopeless]
+        feasible = stand_in.feasible(points(settled)) if settled else np.empty(0)
+    return {tasks[k].key: float(values[k]) for k in (*hopeless, *compress(settled, feasible))}

@@ -1,15 +1,17 @@
 """Slopes as ratios, and the event that each is about."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.coefficients.intervals import coefficient_table, resolve_method
+from lcpm_py.inference.coefficients.intervals import coefficient_columns, resolve_method
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import spell_call
 
@@ -18,6 +20,13 @@ class Ratio(NamedTuple):
     measure: str
     event: str
     sign: float  # the ratio is exp(sign * slope)
+
+    @np.errstate(over="ignore")
+    def of(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
+        """From the estimates and limits of slopes."""
+        ends = ("lower", "upper") if self.sign > 0 else ("upper", "lower")
+        pairs = zip(("ratio", "lower", "upper"), ("estimate", *ends), strict=True)
+        return {name: np.exp(self.sign * columns[source]) for name, source in pairs}
 
 
 def ratio_of(fit: LabelledMaximum) -> Ratio | None:
@@ -35,9 +44,13 @@ def ratio_of(fit: LabelledMaximum) -> Ratio | None:
     return Ratio(link.ratio, event, sign)
 
 
-def slope_names(fit: LabelledMaximum) -> list[str]:
+def slope_positions(fit: LabelledMaximum) -> Ints:
     assert isinstance(fit.parameters, LinearParameterMap)
-    return [fit.parameters.names[slope.position] for slope in fit.parameters.slopes]
+    return np.array([slope.position for slope in fit.parameters.slopes], dtype=np.intp)
+
+
+def slope_names(fit: LabelledMaximum) -> list[str]:
+    return fit.parameters.names[slope_positions(fit)].tolist()
 
 
 def ratios(
@@ -54,12 +67,10 @@ def ratios(
             f"cloglog link, linear predictors and no scale terms. Use {spell_call('standardize')} "
             "for risk ratios."
         )
-    table = coefficient_table(fit, slope_names(fit), alpha, method, n_jobs, progress)
-    columns = ["estimate", "lower", "upper"] if ratio.sign > 0 else ["estimate", "upper", "lower"]
-    with np.errstate(over="ignore"):
-        values = np.exp(ratio.sign * table[columns].to_numpy(dtype=float))
-    result = pd.DataFrame(values, table.index, ["ratio", "lower", "upper"])
-    result["pvalue"] = table["pvalue"]
+    positions = slope_positions(fit)
+    found = coefficient_columns(fit, positions, alpha, method, n_jobs, progress)
+    names = fit.parameters.names[positions].rename("parameter")
+    result = pd.DataFrame(ratio.of(found) | {"pvalue": found["pvalue"]}, names)
     result.attrs = {
         "measure": ratio.measure,
         "event": ratio.event,

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
@@ -17,11 +16,10 @@ from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.coefficients.intervals import METHODS, coefficient_table, resolve_method
-from lcpm_py.inference.coefficients.profile import Profile
+from lcpm_py.inference.coefficients.profile_ends import profile_limits
 from lcpm_py.inference.coefficients.ratios import Ratio, ratio_of, slope_names
 from lcpm_py.inference.combined.pooling import Analysis, PooledFit, findings_of, first_fit
 from lcpm_py.inference.combined.rubin import d1_test
-from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.record import HypothesisTest
@@ -88,8 +86,10 @@ def contrast_numbers(analysis: Analysis, weights: Floats, alpha: float, method: 
         estimates = analysis.combinations(weights[several])
         numbers[several] = estimates.table(alpha)[NUMBERS]
         if chosen == "profile" and isinstance(analysis, Fit):
-            for row, error in zip(several.nonzero()[0], estimates.standard_errors, strict=True):
-                numbers[row, 1:] = _profiled(analysis, weights[row], error, alpha)
+            involved = np.flatnonzero(weights[several].any(axis=0))
+            functions = weights[several][:, involved] @ analysis.parameters.functions(involved)
+            errors = estimates.standard_errors
+            numbers[several, 1:] = profile_limits(analysis, functions, errors, alpha)
     return numbers
 
 
@@ -187,11 +187,3 @@ def columns_pvalue(analysis: Analysis, columns: Collection[int], method: str) ->
         return joint_wald_test(analysis, weights).pvalue
     except NotAvailableError:
         return np.nan
-
-
-def _profiled(fit: Fit, weights: Floats, error: float, alpha: float) -> tuple[float, float, float]:
-    involved = np.flatnonzero(weights)
-    profile = Profile(fit.maximum, weights[involved] @ fit.parameters.functions(involved), error)
-    critical = critical_value(alpha, None)
-    pvalue = float(scipy.special.chdtrc(1, profile.deviance(0.0)))
-    return profile.end(-1, critical), profile.end(1, critical), pvalue

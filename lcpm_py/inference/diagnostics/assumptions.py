@@ -22,6 +22,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import listing, show, spell, spell_call
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
+from lcpm_py.parallel.workers import MANY_ROWS, working
 
 Found = TypeVar("Found")
 
@@ -108,7 +109,9 @@ def assumptions(fit: Fit) -> Assumptions:
             "link. Use `proportionality_test` and `goodness_of_fit`."
         )
     if "assumptions" not in fit.memo:
-        with collected_warnings(), row_threads(len(fit.data.sample) > BLOCK_ROWS):
+        n_rows = len(fit.data.sample)
+        spinner = working("Checking assumptions", None if n_rows > MANY_ROWS else False)
+        with collected_warnings(), row_threads(n_rows > BLOCK_ROWS), spinner:
             fit.memo["assumptions"] = _check(fit)
     found: Assumptions = fit.memo["assumptions"]
     return found

@@ -19,10 +19,12 @@ from lcpm_py.inference.hypotheses.proportionality.size import (
     with_doubts_on_size,
 )
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, with_statuses
-from lcpm_py.maximum.certified import Maximum, Status, maximise
+from lcpm_py.maximum.certified import Maximum, Status, maximise, regular_maximum
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS
-from lcpm_py.model.parameter_space import Rules
+from lcpm_py.model.parameter_space import ParameterSpace, Rules
+from lcpm_py.parallel.cores import BLOCK_ROWS
+from lcpm_py.solver.adaptive_barrier import minimise
 
 _LEVELS = (0.05, 0.01, 0.001)
 _VERY_SPARSE = 6
@@ -117,21 +119,37 @@ class CutCheck:
 
     def _free(self, low: int, high: int) -> _Freed:
         splits = self.splits
-        sample, everywhere = splits.conditional(low, high)[1], splits.without_offset
-        found = _log_binomial(sample, everywhere)
+        whole, covariates = splits.fit.data.sample, splits.without_offset
+        # Rows above the split have no weight in it, but its constraints hold at them too.
+        level, weight = (
+            (whole.level > low) & (whole.level <= high),
+            whole.weight * (whole.level <= high),
+        )
+        sample = Sample(covariates, level.astype(np.intp), weight, 2)
+        found = _log_binomial(sample)
         if splits.parameters.layout.n_own == 1:
             null = float(sample.level_totals @ np.log(sample.level_totals / sample.total))
         else:
-            null = _log_binomial(
-                replace(sample, covariates=_own(sample.covariates)), _own(everywhere)
-            ).llf
+            null = _log_binomial(replace(sample, covariates=_own(covariates))).llf
         return _Freed(
             unique_values(found, splits.parameters.to_slopes), found.llf - null, found.status
         )
 
 
-def _log_binomial(sample: Sample, everywhere: Covariates) -> Maximum:
-    model = Cumulative(sample, LINKS["log"], Rules(valid_at=everywhere))
+def _log_binomial(sample: Sample) -> Maximum:
+    """Only a maximum that is not regular needs the rows without weight taken out of the sample."""
+    model = Cumulative(sample, LINKS["log"])
+    start, likelihood = model.start(), model.objective
+    # With many rows a lower split is seldom on the boundary, and the certificate will tell.
+    unconstrained = [ParameterSpace([], model.size)] * (len(sample) > BLOCK_ROWS)
+    for space in (*unconstrained, model.space):
+        theta = minimise(likelihood, space, start, near=True)
+        if (found := regular_maximum(model, theta, likelihood.expand(theta))) is not None:
+            return found
+    rows = np.flatnonzero(sample.weight)
+    model = Cumulative(
+        sample.take(rows, sample.weight[rows]), model.link, Rules(valid_at=sample.covariates)
+    )
     return maximise(model, model.start(), near=True)
 
 

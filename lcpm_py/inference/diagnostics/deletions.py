@@ -9,6 +9,7 @@ import pandas as pd
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import ConvergenceError, NotAvailableError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.coefficients.profile import within_top_piece
 from lcpm_py.inference.diagnostics.splits import unique_values
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.information import bread
@@ -39,8 +40,10 @@ def deletions(fit: Fit, n_jobs: int | None, progress: bool | None) -> pd.DataFra
 def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
     """Exactly, with the columns coded as they are. NaN for what the other rows do not determine."""
     sample, found = fit.data.sample, fit.maximum
-    kept = np.flatnonzero(fit.data.frame_rows != row)
     functions = fit.parameters.functions(np.asarray(positions))
+    if (quick := _on_stand_in(fit, row, functions)) is not None:
+        return quick
+    kept = np.flatnonzero(fit.data.frame_rows != row)
     smaller = sample.take(kept, sample.weight[kept])
     try:
         if smaller.level_totals.all():
@@ -51,6 +54,17 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
     except ConvergenceError:
         pass
     return np.full(len(functions), np.nan)
+
+
+def _on_stand_in(fit: Fit, row: int, functions: Floats) -> Floats | None:
+    """For slopes of a large fit's top piece, which then need no copy of the other rows."""
+    found, sample = fit.maximum, fit.data.sample
+    in_top = [within_top_piece(found, function) for function in functions]
+    if fit.data.source is not None or any(one is None for one in in_top) or not found.condensed_top:
+        return None
+    smaller = found.condensed_top.without(sample, row)
+    theta = smaller and smaller.minimum(found.condensed_top.parts[0].rest.theta, sample.total)
+    return None if theta is None else np.array(in_top) @ theta
 
 
 def _one_step_changes(fit: Fit, positions: Ints) -> Floats:

@@ -19,6 +19,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Maximum, maximise
 from lcpm_py.model.links import Link
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
+from lcpm_py.parallel.workers import MANY_ROWS
 
 _MOST_CUTS = 6
 _CUTS_OF_MANY = 4
@@ -54,7 +55,9 @@ class Splits:
         """The slopes of modified Poisson for the event at one cut, under the fit's sampling."""
         if cut not in self._poisson:
             found, layout = self.fit.maximum, self.parameters.layout
-            start = None if found.limit else found.theta[layout.predictor(cut)]
+            # With many rows the solver's own start, a fit to some of them, is nearer.
+            cold = found.limit or len(self.fit.data.sample) > MANY_ROWS
+            start = None if cold else found.theta[layout.predictor(cut)]
             with collected_warnings(), row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
                 refitted = refit(self.fit, self.merged([cut]), MODIFIED_POISSON, start=start)
                 refitted = replace(refitted, linearised=True)

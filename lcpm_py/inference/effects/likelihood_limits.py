@@ -10,11 +10,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
-from lcpm_py.inference.coefficients.profile import Profile
+from lcpm_py.inference.coefficients.profile_ends import profile_limits
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.effects.averages import Scenario
 from lcpm_py.inference.effects.effect import Effect, Risks, has_linear_cuts
@@ -32,11 +31,9 @@ class Limits(NamedTuple):
 
 
 class LikelihoodLimits:
-    """Each linear function is profiled once, however many lines need it."""
-
     def __init__(self, fit: Fit, alpha: float, sampled: bool) -> None:
         self._fit, self._critical, self._sampled = fit, critical_value(alpha, None), sampled
-        self._profiled: dict[bytes, Floats] = {}
+        self._alpha = alpha
 
     def of(self, effect: Effect) -> Iterator[tuple[int, Limits]]:
         """For those of its means whose Wald limits should give way."""
@@ -91,17 +88,12 @@ class LikelihoodLimits:
 
     def _profile(self, function: Floats) -> Floats:
         """The two ends, and the p-value for zero."""
-        if (key := function.tobytes()) not in self._profiled:
-            fit = self._fit
-            try:
-                error = float(np.sqrt(fit.covariance.variances(function[None])[0]))
-                profile = Profile(fit.maximum, function, error)
-                ends = [profile.end(side, self._critical) for side in (-1, 1)]
-                found = [*ends, scipy.special.chdtrc(1, profile.deviance(0.0))]
-            except ConvergenceError:  # the table then warns of a line without an interval
-                found = [np.nan] * 3
-            self._profiled[key] = np.array(found)
-        return self._profiled[key]
+        functions = function[None]
+        errors = np.sqrt(self._fit.covariance.variances(functions))
+        try:
+            return profile_limits(self._fit, functions, errors, self._alpha)[0]
+        except ConvergenceError:  # the table then warns of a line without an interval
+            return np.full(3, np.nan)
 
 
 def _combined(ends: list[Floats], scale: str) -> Limits:

@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from scipy import sparse
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Sample
+from lcpm_py.arrays import Covariates, Floats, Ints, Sample, weighted_gram
 from lcpm_py.inference.variance.pull import Pull
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
@@ -62,7 +62,11 @@ class Scores:
             weighted = block * sample.weight[rows]
             return sparse.hstack((weighted @ block.T, weighted.sum(axis=1)[:, None]), "csr")
 
-        if self._is_sparse:
+        if self._is_binary and self.pull is None:
+            products, total = self._binary_products()
+            if basis is not None:
+                products, total = basis.T @ products @ basis, total @ basis
+        elif self._is_sparse:
             sums = self._from_terms(reduce(add, self._over_blocks(of_sparse)).toarray())
             products, total = self._from_terms(sums[:, :-1].T), sums[:, -1]
             if basis is not None:
@@ -91,10 +95,7 @@ class Scores:
 
     def block(self, rows: slice) -> Block:
         """Shape (parameters, rows)."""
-        maximum, sample = self.maximum, self._sample
-        part = Sample(
-            sample.covariates.take(rows), sample.level[rows], sample.weight[rows], sample.n_levels
-        )
+        maximum, part = self.maximum, self._part(rows)
         if self._is_sparse:
             block = self._sparse_block(part.covariates, part.level)
         else:
@@ -112,6 +113,31 @@ class Scores:
             return False
         layout = model.layout
         return layout.n_own == 1 and not layout.n_scale and layout.n_cuts > MOST_DENSE_CUTS
+
+    @property
+    def _is_binary(self) -> bool:
+        model = self.maximum.model
+        linear = isinstance(model, Cumulative | ModifiedPoisson) and not model.layout.n_scale
+        return linear and model.layout.n_cuts == 1 and self.maximum.limit is None
+
+    def _binary_products(self) -> tuple[Floats, Floats]:
+        """A score is then the row's covariates times one number, so none need be formed."""
+
+        def sums(rows: slice) -> Floats:
+            part = self._part(rows)
+            eta = fitted_values.predictors(self.maximum, part.covariates)
+            slope = self.maximum.model.on(part).score_slopes(eta, eta)[0]
+            columns, weighted = part.covariates.columns, part.weight * slope
+            return np.column_stack((weighted_gram(columns, weighted * slope), columns @ weighted))
+
+        with row_threads(len(self._sample) > BLOCK_ROWS):
+            total = reduce(add, each(sums, blocks(len(self._sample))))
+        return total[:, :-1], total[:, -1]
+
+    def _part(self, rows: slice) -> Sample:
+        sample = self._sample
+        covariates = sample.covariates.take(rows)
+        return Sample(covariates, sample.level[rows], sample.weight[rows], sample.n_levels)
 
     @property
     def _in_terms(self) -> bool:

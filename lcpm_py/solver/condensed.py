@@ -1,0 +1,252 @@
+"""A small stand-in for a log-link likelihood of many rows, good near its maximum.
+
+Far from a risk of one, a row's log-likelihood is almost quadratic over the width of an interval.
+So the non-events of highest risk and the nearest constraints are kept as they are, and the rest is
+expanded once. A point found on the stand-in is then corrected: one pass over the rows gives the
+exact value and gradient at many points together, and the expansion is moved there.
+"""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import Self
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints, Mask, Sample, take_rows
+from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.curvature import dense
+from lcpm_py.model.linear_functions import FunctionBlock
+from lcpm_py.model.log_likelihood import LogBinomial, LogLikelihood, NonEvents
+from lcpm_py.model.objective import Expansion, Objective
+from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
+from lcpm_py.parallel.cores import blocks, each
+from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.split import Piece, piece_parameters, pieces
+from lcpm_py.solver.working_set import WorkingSet
+
+FEWEST_ROWS = 20_000  # with fewer, the exact likelihood is about as quick
+MOST_PASSES = 8
+_EXACT_ROWS = 600
+_NEAREST = 1_000
+_CANDIDATES = 50_000
+_CELLS_AT_ONCE = 100_000
+_NUDGE = 1e-7
+_SETTLED = 5e-5  # the squared move of a corrected point, in standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class CondensedPiece:
+    """An objective for one log-binomial piece."""
+
+    whole: LogBinomial
+    near: LogBinomial
+    far: list[NonEvents]  # the whole's parts, with no share for the rows that are near
+    rest: Expansion  # of the linear term and the far rows
+
+    @classmethod
+    def of(cls, piece: Piece) -> Self:
+        whole, theta = piece.likelihood, piece.theta
+        risks = np.concatenate([_log_risks(part, theta[None])[0] for part in whole.parts])
+        is_near = np.zeros(len(risks), dtype=bool)
+        is_near[np.argpartition(-risks, min(_EXACT_ROWS, len(risks) - 1))[:_EXACT_ROWS]] = True
+        marks = np.split(is_near, np.cumsum([len(part.share) for part in whole.parts])[:-1])
+        pairs = list(zip(whole.parts, marks, strict=True))
+        near = _non_events([_take(part, mark.nonzero()[0]) for part, mark in pairs])
+        far = [part._replace(share=np.where(mark, 0.0, part.share)) for part, mark in pairs]
+        rest = whole.with_non_events(far).expand(theta)
+        assert rest is not None
+        return cls(whole, near, far, rest)
+
+    @property
+    def lightest(self) -> float:
+        return self.whole.lightest
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        if (near := self.near.expand(theta)) is None:
+            return None
+        centre, value, gradient, _ = self.rest
+        hessian = dense(self.rest.hessian)
+        step = theta - centre
+        bend = hessian.dot(step)
+        value += near.value + float(step.dot(gradient + bend / 2))
+        return Expansion(
+            theta, value, near.gradient + gradient + bend, dense(near.hessian) + hessian
+        )
+
+    def exact_rest(self, thetas: Floats) -> list[Expansion]:
+        """At each point (row), with the curvature that it has at the maximum."""
+
+        def sums(job: tuple[NonEvents, slice]) -> Floats:
+            part = _take(*job)
+            # A risk of one or more breaks a constraint, and is left for that check to find.
+            rest = np.minimum(_log_risks(part, thetas), -1e-100)
+            np.negative(np.expm1(rest, out=rest), out=rest)
+            values = np.log(rest) @ part.share
+            odds = np.subtract(np.divide(part.share, rest, out=rest), part.share, out=rest)
+            return np.column_stack((values, odds @ part.columns.T))
+
+        size = max(_CELLS_AT_ONCE // len(thetas), 1)
+        jobs = [(part, rows) for part in self.far for rows in blocks(len(part.share), size)]
+        total = reduce(add, each(sums, jobs))
+        values = -self.whole.constant - thetas @ self.whole.linear - total[:, 0]
+        return [
+            Expansion(theta, float(value), gradient, self.rest.hessian)
+            for theta, value, gradient in zip(
+                thetas, values, total[:, 1:] - self.whole.linear, strict=True
+            )
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Condensed:
+    """The top piece alone, in its own parameters, or else all pieces of the `model`."""
+
+    model: Cumulative | None
+    parts: tuple[CondensedPiece, ...]
+    whole_space: ParameterSpace
+    is_near: Mask  # of its constraints
+    space: ParameterSpace
+
+    @classmethod
+    def of(cls, model: Cumulative, theta: Floats, top_only: bool) -> Self | None:
+        """None where the rows are too few to gain from it, or the pieces are coupled."""
+        if len(model.sample) < FEWEST_ROWS or not model.separable or model.rules.observed_only:
+            return None
+        found = list(pieces(model, theta))[: 1 if top_only else None]
+        if not all(piece.likelihood.parts for piece in found):
+            return None
+        space, point = (found[0].space, found[0].theta) if top_only else (model.space, theta)
+        # A nudge tells apart the active constraints, whose slacks are all zero.
+        slacks = space.slack(point + _NUDGE * np.sin(np.arange(1, len(point) + 1)))
+        near = np.concatenate([_nearest(slack) for slack in space.split(slacks)])
+        parts = tuple(map(CondensedPiece.of, found))
+        return cls(None if top_only else model, parts, space, near, space.keep(near))
+
+    @cached_property
+    def objective(self) -> Objective:
+        if self.model is None:
+            return self.parts[0]
+        assert isinstance(self.model.objective, LogLikelihood)
+        return self.model.objective.with_pieces(self.parts[0], self.parts[1:])
+
+    def corrected(self, thetas: Floats) -> list[Self]:
+        """For each point (row), the stand-in that has the exact value and gradient there."""
+        by_piece = zip(self.parts, zip(*map(self._split, thetas), strict=True), strict=True)
+        moved = [
+            [replace(part, rest=rest) for rest in part.exact_rest(np.array(points))]
+            for part, points in by_piece
+        ]
+        return [replace(self, parts=parts) for parts in zip(*moved, strict=True)]
+
+    def is_settled(self, theta: Floats, total: float) -> bool:
+        """Whether a point is so near to where it is exact that another pass changes nothing."""
+        steps = [
+            point - part.rest.theta
+            for part, point in zip(self.parts, self._split(theta), strict=True)
+        ]
+        bends = (
+            step @ dense(part.rest.hessian) @ step
+            for part, step in zip(self.parts, steps, strict=True)
+        )
+        return total * float(sum(bends)) < _SETTLED
+
+    def feasible(self, thetas: Floats) -> Mask:
+        """Whether each point (row) meets all the constraints that were left out."""
+
+        def highest(job: tuple[FunctionBlock, Floats, Mask, slice]) -> Floats:
+            block, coefficients, near, rows = job
+            excess = coefficients @ block.columns[:, rows]
+            if block.offset is not None:
+                excess += block.offset[rows]
+            excess[:, near[rows]] = -np.inf
+            return excess.max(axis=1)
+
+        space, size = self.whole_space, max(_CELLS_AT_ONCE // len(thetas), 1)
+        jobs = [
+            (block, coefficients, near, rows)
+            for block, near in zip(space.blocks, space.split(self.is_near), strict=True)
+            for coefficients in [block.coefficients(thetas.T).T]
+            for rows in blocks(len(block), size)
+        ]
+        return np.max(each(highest, jobs), axis=0) <= FEASIBLE
+
+    def without(self, sample: Sample, row: int) -> Self | None:
+        """Of a top piece, without one row's term and constraint. None unless they are both near."""
+        part, gone = self.parts[0], sample.take(np.array([row]), sample.share[[row]])
+        columns, offset, share = gone.covariates.columns, gone.covariates.offset, gone.weight
+        event = gone.level < sample.n_levels - 1
+        near = part.near.parts[0]
+        twins = np.flatnonzero((near.columns == columns).all(axis=0) & (near.share == share))
+        if offset is not None and near.offset is not None:
+            twins = twins[near.offset[twins] == offset]
+        if event.all():
+            whole = copy(part.whole)
+            term = LogBinomial(columns, offset, share, event, ~event)
+            whole.linear, whole.constant = (
+                whole.linear - term.linear,
+                whole.constant - term.constant,
+            )
+            part = replace(
+                part,
+                whole=whole,
+                rest=part.rest._replace(gradient=part.rest.gradient + term.linear),
+            )
+        elif len(twins) and len(near.share) > 1:
+            others = np.delete(np.arange(len(near.share)), twins[0])
+            part = replace(part, near=_non_events([_take(near, others)]))
+        else:
+            return None
+        # The data's own constraints come first, one for each row.
+        unchecked, kept = self.is_near.copy(), self.is_near.copy()
+        unchecked[row], kept[row] = True, False
+        return replace(self, parts=(part,), is_near=unchecked, space=self.whole_space.keep(kept))
+
+    def minimum(self, start: Floats, total: float) -> Floats | None:
+        """That of the exact problem; None if it is not confirmed."""
+        stand_in, theta, working = self, start, WorkingSet(self.space)
+        for passes in range(MOST_PASSES):
+            if (point := stand_in.objective.expand(theta)) is None:
+                return None
+            theta, converged = finish(stand_in.objective, working, point)
+            if not converged:
+                return None
+            if passes and stand_in.is_settled(theta, total):
+                return theta if self.feasible(theta[None]).all() else None
+            [stand_in] = self.corrected(theta[None])
+        return None
+
+    def _split(self, theta: Floats) -> list[Floats]:
+        return [theta] if self.model is None else piece_parameters(self.model, theta)
+
+
+def _nearest(slack: Floats) -> Mask:
+    """Equal slacks are mostly one covariate pattern repeated, and one copy is enough."""
+    for count in (2 * _NEAREST, _CANDIDATES, len(slack)):
+        rows = np.argpartition(slack, min(count, len(slack) - 1))[:count]
+        firsts = np.unique(slack[rows], return_index=True)[1]
+        if len(firsts) >= _NEAREST or len(rows) == len(slack):
+            break
+    marked = np.zeros(len(slack), dtype=bool)
+    marked[rows[firsts[:_NEAREST]]] = True
+    return marked
+
+
+def _log_risks(part: NonEvents, thetas: Floats) -> Floats:
+    log_risks = thetas @ part.columns
+    return log_risks if part.offset is None else log_risks + part.offset
+
+
+def _take(part: NonEvents, rows: Ints | slice) -> NonEvents:
+    offset = None if part.offset is None else part.offset[rows]
+    return NonEvents(take_rows(part.columns, rows), part.share[rows], offset)
+
+
+def _non_events(parts: Sequence[NonEvents]) -> LogBinomial:
+    columns, share = np.hstack([p.columns for p in parts]), np.hstack([p.share for p in parts])
+    offsets = [part.offset for part in parts if part.offset is not None]
+    return LogBinomial(
+        columns, np.hstack(offsets) if offsets else None, share, share < 0, share > 0
+    )
