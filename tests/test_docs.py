@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 import warnings
 from pathlib import Path
 
@@ -44,8 +45,10 @@ def command_output(line):
 
 
 @pytest.fixture(autouse=True)
-def in_the_clone(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def in_a_copy_of_the_clone(monkeypatch, tmp_path):
+    for folder in "lcpm_py/datasets", "tests/reference":
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("page", with_blocks("pycon"))
@@ -58,6 +61,12 @@ def test_commands(page):
     for block in blocks(page, "console"):
         command, shown = block.split("\n", 1)
         assert command_output(command.removeprefix("$ ")) == shown
+
+
+def test_the_tutorials_command():
+    [command] = blocks(ROOT / "docs" / "tutorial.md", "text")
+    assert "0.9549" in command_output(command)
+    assert Path("table.docx").stat().st_size and Path("forest.png").stat().st_size
 
 
 def test_the_readme_commands():
