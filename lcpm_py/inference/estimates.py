@@ -1,14 +1,11 @@
 """Estimates with their covariance: all that Wald intervals and tests need, from any kind of fit."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.estimation.parameter_map import ParameterMap
 from lcpm_py.inference.distributions import critical_values, two_sided
 
 
@@ -32,18 +29,6 @@ class Estimates:
         """Estimate, standard error, and Wald limits and p-value."""
         columns = wald_columns(self.values, self.standard_errors, self.df, alpha)
         return pd.DataFrame(columns, self.names)
-
-
-class HasEstimates(Protocol):
-    """A fit, or several pooled."""
-
-    @property
-    def parameters(self) -> ParameterMap: ...
-
-    def estimates(self, names: str | Sequence[str] | None = None) -> Estimates: ...
-
-    def combinations(self, weights: Floats, names: Sequence[str] | None = None) -> Estimates:
-        """`weights` @ params; it has a column for each parameter."""
 
 
 def wald_columns(

@@ -11,7 +11,7 @@ from tests import support
 DATA = support.cohort().assign(
     age=lambda d: 20 + d.index % 57, k=lambda d: 1 + d.index % 3, t=lambda d: 0.5 + d.index % 7 / 14
 )
-AGE, X, Z, K = (DATA[name] for name in ("age", "x", "z", "k"))
+AGE, X, Z, K, T = (DATA[name] for name in ("age", "x", "z", "k", "t"))
 COUNTS = pd.DataFrame({"e": [0, 1, 1], "ev": [10, 30, 0], "no": [90, 70, 0], "n": [100, 100, 0]})
 
 
@@ -39,6 +39,16 @@ def by_hand(*columns, fitter=lp.clm, **options):
         ("relevel(as.factor(k), ref='3')", [K == 1, K == 2]),
         ("g.map({'a': 0, 'b': 1, 'c': 5})", [(DATA["g"] == "b") + 5 * (DATA["g"] == "c")]),
         ("I(center(x) * center(age))", [(X - X.mean()) * (AGE - AGE.mean())]),
+        ("(x + z + t)^2", [X, Z, T, X * Z, X * T, Z * T]),
+        ("(x + z) * t", [X, Z, T, X * T, Z * T]),
+        ("factor(z)/x", [Z, X * (1 - Z), X * Z]),
+        ("z + x %in% z", [Z, X * Z]),
+        ("(x - t)", [X - T]),
+        ("(age > 50) + {x * t}", [AGE > 50, X * T]),
+        ("I(not z) + I(~(x > 0))", [1 - Z, X <= 0]),
+        ("I(age & 1)", [AGE % 2]),
+        ("age.map(lambda z: z % 5)", [AGE % 5]),
+        ("ordered(k)", [(K - 2) / np.sqrt(2), (3 * (K - 2) ** 2 - 2) / np.sqrt(6)]),
         ("exp10(x) + log(age, 2)", [10**X, np.log2(AGE)]),
     ],
 )
@@ -71,6 +81,26 @@ def test_counts(response, options):
     fit = lp.log_binomial(f"{response} ~ e", data, **options)
     assert_allclose(np.exp(fit.params), [0.1, 3])
     assert fit.bse["e"] == pytest.approx(np.sqrt(1 / 10 + 1 / 30 - 2 / 100))
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [("x/t", "does not divide"), ("(x + z) * x", "crossed with itself is just x")],
+)
+def test_a_term_that_may_be_meant_as_arithmetic_is_pointed_out(terms, message):
+    with pytest.warns(lp.LcpmWarning, match=message):
+        lp.clm(f"y ~ {terms}", DATA)
+
+
+def test_an_empty_reference_level_is_dropped_by_name():
+    with pytest.warns(lp.LcpmWarning, match="levels 0 of .* have no rows"):
+        fit = lp.clm("y ~ C(k, levels=[0, 1, 2, 3])", DATA)
+    assert_allclose(fit.params, by_hand(K == 2, K == 3).params)
+
+
+def test_a_response_ordered_in_the_formula():
+    fit = lp.ppm("ordered(y, levels=c(4, 3, 2, 1)) ~ x", DATA)
+    assert_allclose(fit.params, lp.ppm("I(5 - y) ~ x", DATA).params)
 
 
 def test_a_proportion_without_trials_is_pointed_out():
@@ -106,6 +136,11 @@ def test_the_callers_own_function_comes_before_ours():
         ("y ~ x + (1 | g)", "random effect.*`cluster`"),
         ("y ~ ns(age, 3)", r"cr\(x, df=3"),
         ("y ~ i.k", r"C\(k\)"),
+        ("y ~ x z", "nothing joins x and z"),
+        ("y ~ log(x", "is not closed"),
+        ("y ~ x#z", "write an interaction as a:b"),
+        ("y ~ C(g, 'b')", r"contr.treatment\('b'\)"),
+        ("y ~ age(x)", "'age' is a column"),
         ("y ~ x + offset(g)", "offset 'g' is not one number"),
     ],
 )

@@ -62,3 +62,17 @@ def test_a_non_answer_is_known_by_its_code_or_its_wording(tmp_path, code, label)
     with warns_exactly(f"{label!r} is not declared missing"):
         assert lp.read_table(path).attrs["labels"] == {"x": "Pain"}
     assert lp.read_table(path, missing_values=code)["x"].nunique() == 3
+
+
+def test_free_text_is_tidied_and_its_missing_values_found(saved):
+    notes = [f"seen by  nurse {k} " for k in range(1500)]
+    found = column(saved, [*notes, "NA", "Lost"], missing_values=["lost"])
+    assert cells(found) == [*(f"seen by nurse {k}" for k in range(1500)), None, None]
+
+
+def test_an_impossible_date_costs_only_its_column(tmp_path):
+    frame, path = pd.DataFrame({"x": [1, 2], "seen": [0, 1e17], "y": [3, 4]}), tmp_path / "d.sav"
+    pyreadstat.write_sav(frame, str(path), variable_format={"seen": "DATE11"})
+    assert lp.read_table(path, columns=["x", "y"])["y"].tolist() == [3, 4]
+    with warns_exactly("'seen' holds an impossible date"):
+        assert list(lp.read_table(path)) == ["x", "y"]

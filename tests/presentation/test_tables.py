@@ -139,3 +139,25 @@ def test_a_table_of_subgroups_and_its_plot(fit):
 )
 def test_rounding_hides_nothing(numbers, shown):
     assert with_interval(numbers) == shown
+
+
+def test_a_wide_table_keeps_every_number_in_every_format():
+    trial = lp.datasets.streptomycin()
+    fit = lp.lcpm("outcome ~ arm", trial, reverse=True, estimator="poisson")
+    table = lp.table(fit, labels={"arm": "β-lactam, mg/m²"})
+    ratios = [f"{n / 55 / (m / 52):.2f} (" for n, m in [(28, 4), (38, 17), (40, 20), (51, 38)]]
+    word = docx.Document(io.BytesIO(table.render("docx")))
+    sheet = openpyxl.load_workbook(io.BytesIO(table.render("xlsx"))).active
+    texts = [table.render(ending) for ending in ("txt", "html", "tex", "md", "csv")]
+    texts.append(" ".join(c.text for part in word.tables for row in part.rows for c in row.cells))
+    texts.append(str(list(sheet.values)))
+    assert [(ratio, text) for text in texts for ratio in ratios if ratio not in text] == []
+    assert r"\ensuremath{\beta}-lactam, mg/m\textsuperscript{2}" in table.render("tex")
+
+
+def test_a_list_of_fits_and_a_product_term():
+    fits = [lp.log_binomial(f"death ~ qsmk {sign} sex", DATA) for sign in "+*"]
+    estimates = lp.table(fits).estimates
+    within_men, within_women = 68 / 237 / (127 / 562), 34 / 191 / (89 / 639)
+    assert estimates["estimate"].iloc[-1] == pytest.approx(within_women / within_men)
+    assert "Model 2: Adjusted RR (95% CI)" in lp.table(fits).frame

@@ -117,3 +117,47 @@ def test_an_infinite_estimate_is_not_pooled():
         fits = [lp.log_binomial("a + b ~ x", support.table({0: (4, 6), 1: (k, 9)})) for k in (1, 0)]
     with pytest.raises(lp.NotAvailableError, match="imputation 2 has no finite estimate for 'x'"):
         lp.pool(fits)
+
+
+@pytest.mark.parametrize(
+    ("effect", "scale"),
+    [
+        (lambda fit: fit.contrast({"age": 60}, {"age": 40}), np.positive),
+        (lambda fit: fit.marginal_effects("age"), np.positive),
+        (lambda fit: lp.win_odds(fit, "qsmk"), np.log),
+    ],
+)
+def test_every_effect_follows_rubins_rules(effect, scale):
+    fits = [lp.clm("death ~ qsmk + age", imputed(k)) for k in (1, 2, 3)]
+    lines = pd.DataFrame(effect(fit).iloc[-1] for fit in fits)
+    found = effect(lp.pool(fits)).iloc[-1]
+
+    def error(line):
+        return line["se"] / (line["estimate"] if scale is np.log else 1)
+
+    values = scale(lines["estimate"])
+    assert scale(found["estimate"]) == pytest.approx(values.mean())
+    assert error(found) ** 2 == pytest.approx((error(lines) ** 2).mean() + 4 / 3 * values.var())
+
+
+def test_pooled_covariances_and_pvalues():
+    fits = [lp.clm(FORMULA, imputed(k)) for k in (1, 2, 3)]
+    found, between = lp.pool(fits), pd.DataFrame(fit.params for fit in fits).cov()
+    assert_allclose(found.cov_params(), sum(fit.cov_params() for fit in fits) / 3 + 4 / 3 * between)
+    assert_allclose(found.pvalues, 2 * stats.t.sf(found.zvalues.abs(), found.df))
+    assert found.nobs == 1629 and "pooled over 3 imputations" in repr(found)
+
+
+def test_pooling_one_fit_or_copies_of_it():
+    fit = lp.clm(FORMULA, DATA)
+    for given, message in (
+        (fit, "Pass a list"),
+        ([fit], "two or more"),
+        ([DATA] * 2, "pass the fits"),
+    ):
+        with pytest.raises(lp.InputError, match=message):
+            lp.pool(given)
+    with pytest.warns(lp.LcpmWarning, match="All the fits are the same"):
+        copies = lp.pool([fit, fit])
+    assert_allclose(copies.conf_int(), fit.conf_int())
+    assert copies.wald_test("education").pvalue == pytest.approx(fit.wald_test("education").pvalue)

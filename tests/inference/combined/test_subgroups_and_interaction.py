@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.formula.api import logit
 
 import lcpm_py as lp
 from tests import support
@@ -98,3 +99,58 @@ def test_win_odds_of_a_saturated_model_are_those_of_mann_and_whitney(reverse):
     variance = wins.mean(axis=1).var(ddof=0) / 55 + wins.mean().var(ddof=0) / 52
     assert found.loc["probabilistic index", "se"] == pytest.approx(np.sqrt(variance))
     assert lp.win_odds(fit, "arm", wins="lower")["estimate"][1] == pytest.approx(1 / 2.983287)
+
+
+def test_subgroups_of_a_number_are_for_one_unit_or_the_values_given():
+    """Alone in the model, each subgroup's slope is that of its own logistic regression."""
+    own = [logit("death ~ age", part).fit(disp=0) for _, part in DATA.groupby("sex", observed=True)]
+    slopes, errors = np.array([(one.params["age"], one.bse["age"]) for one in own]).T
+    fit = lp.clm("death ~ age", DATA)
+    for unit, values in (1, None), (10, [40, 50]):
+        found = np.log(lp.subgroups(fit, "age", by="sex", values=values)[["ratio", "lower"]])
+        assert_allclose(found, unit * np.c_[slopes, slopes - Z * errors], rtol=1e-6)
+
+
+def test_a_subgroups_reference_is_the_formulas():
+    plain, turned = (
+        lp.subgroups(lp.log_binomial(f"death ~ {term}", DATA), "qsmk", by="sex")["ratio"]
+        for term in ("qsmk", "relevel(qsmk, 'yes')")
+    )
+    assert_allclose(plain, [68 / 237 / (127 / 562), 34 / 191 / (89 / 639)])
+    assert_allclose(turned, 1 / plain)
+
+
+def test_subgroups_leave_out_rows_without_one_and_say_so():
+    data = DATA.assign(high=DATA["sbp"].gt(140).where(DATA["sbp"].notna()))
+    with pytest.warns(lp.LcpmWarning, match="'high' is missing in 77 rows"):
+        found = lp.subgroups(lp.log_binomial("death ~ qsmk", data), "qsmk", by="high")
+    risks = data.groupby(["high", "qsmk"], observed=True)["death"].mean().unstack()
+    assert_allclose(found["ratio"], risks["yes"] / risks["no"])
+
+
+@pytest.mark.parametrize(
+    ("terms", "exposure", "by", "message"),
+    [
+        ("age + age^2", "age", "sex", "depends on where that unit lies"),
+        ("qsmk * race", "qsmk", "sex", "also depends on 'race'"),
+        ("qsmk", "qsmk", "age", "too many for subgroups"),
+        ("qsmk", "qsmk", [], "is empty"),
+    ],
+)
+def test_subgroups_that_have_no_one_ratio(terms, exposure, by, message):
+    with pytest.raises(lp.LcpmError, match=message):
+        lp.subgroups(lp.clm(f"death ~ {terms}", DATA), exposure, by=by)
+
+
+def test_evalues_of_odds_and_hazard_ratios():
+    """With the conversions in VanderWeele and Ding's table 2."""
+    odds, hazard = 102 / 326 / (216 / 985), np.log(326 / 428) / np.log(985 / 1201)
+    converted = (1 - 0.5 ** np.sqrt(hazard)) / (1 - 0.5 ** np.sqrt(1 / hazard))
+    for link, rare, ratio in [
+        ("logit", True, odds),
+        ("logit", False, np.sqrt(odds)),
+        ("cloglog", False, converted),
+    ]:
+        fit = lp.clm("death ~ qsmk", DATA, link=link, reverse=True)
+        expected = ratio + np.sqrt(ratio * (ratio - 1))
+        assert lp.evalues(fit, rare=rare)["evalue"].item() == pytest.approx(expected)

@@ -103,3 +103,24 @@ def test_the_rows_of_a_replicate_design_are_not_resampled_as_if_independent():
 def test_bad_designs(method, options, message):
     with pytest.raises(lp.InputError, match=message):
         lp.log_binomial(FORMULA, **survey(method, **options))
+
+
+def test_a_group_in_one_psu_has_no_standard_error_from_replicates():
+    given = survey("Fay", DATA.assign(alone=PSU[:, 0] == 3))
+    with pytest.warns(lp.LcpmWarning, match="no standard error for 'alone.*single PSU"):
+        assert lp.clm("death ~ alone", **given).bse.isna().iloc[-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"replicates": "rw0"}, "list of column names"),
+        ({"replicates": ["rw0", "rw0"]}, "each once"),
+        ({"method": "jackknife"}, "Use one of 'JK1'"),
+        ({"rho": 0.5}, "is for Fay's method"),
+        ({"scale": -1}, "not a positive number"),
+    ],
+)
+def test_a_replicate_design_that_makes_no_sense(options, message):
+    with pytest.raises(lp.InputError, match=message):
+        survey("BRR", **options)
