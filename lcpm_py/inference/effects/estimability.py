@@ -87,10 +87,6 @@ class Aliases:
         parts = [r.departures(*pair) for r, pair in zip(self.relations, pairs, strict=True)]
         return Departures(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def inestimable(self, frame: pd.DataFrame, labels: pd.Index, covariates: Covariates) -> Mask:
-        """The rows whose predictions depend on which columns were dropped."""
-        return np.asarray(self.departures(frame, labels, covariates).broken.any(axis=0))
-
 
 def _dropped(encoding: LinearEncoding) -> tuple[list[int], list[int]]:
     terms, roles = encoding.model_terms, encoding.roles

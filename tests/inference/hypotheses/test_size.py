@@ -50,3 +50,12 @@ def test_cut_slopes_have_ordinary_limits():
         np.log([2.0, 1.2]) + np.outer([-1, 1], margin),
         rtol=1e-6,
     )
+
+
+@pytest.mark.parametrize(("terms", "doubtful"), [("x + z", False), ("u + v + w", True)])
+def test_weak_slopes_give_the_directional_test_no_direction(terms, doubtful):
+    noise = dict(zip("uvw", np.random.default_rng(0).random((3, 4000)), strict=True))
+    fit = lp.ppm(f"y ~ {terms}", support.cohort(4000).assign(**noise))
+    with quiet():
+        assert fit.proportionality_test("brant-directional").doubtful is doubtful
+    assert not fit.proportionality_test("brant").doubtful

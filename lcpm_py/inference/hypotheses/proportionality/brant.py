@@ -53,6 +53,15 @@ class BinaryFits:
         explained = np.linalg.solve(factor, slopes.ravel()) @ basis[:, count:]
         return float(explained @ explained), n_cuts - 1
 
+    def weakest_signal(self, columns: Ints) -> float:
+        """The least Wald statistic that the pooled slopes would have at any one cut."""
+        slopes, covariance = self._of(columns)
+        common = np.tile(np.eye(len(columns)), (len(slopes), 1))
+        weighted = np.linalg.solve(covariance, common).T
+        pooled = np.linalg.solve(weighted @ common, weighted @ slopes.ravel())
+        by_cut = np.einsum("jkjl->jkl", covariance.reshape(slopes.shape * 2))
+        return float((np.linalg.solve(by_cut, pooled) @ pooled).min())
+
     def degrees_of_freedom(self) -> Floats | float | None:
         """Of each slope's t interval."""
         if not self.cov_spec.correction:

@@ -18,7 +18,11 @@ from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.proportionality.brant import BinaryFits, binary_fits
 from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.proportionality.score import score_statistic
-from lcpm_py.inference.hypotheses.proportionality.size import sparseness, with_doubts_on_size
+from lcpm_py.inference.hypotheses.proportionality.size import (
+    sparseness,
+    with_doubts_on_direction,
+    with_doubts_on_size,
+)
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
@@ -83,6 +87,8 @@ class CommonSlopeHypothesis:
         test = chi_square_test(
             NAMES[method], statistic, df, self.cov_spec.df, tuple(fits.fits), omnibus
         )
+        if method == "brant-directional":
+            test = with_doubts_on_direction(test, fits.weakest_signal(columns), len(columns))
         notes = list(test.notes)
         cuts = self.free.response.cuts
         if skipped := [name for cut, name in enumerate(cuts) if cut not in fits.cuts]:

@@ -13,11 +13,13 @@ from lcpm_py.arrays import Floats, Sample
 from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.messages import spell
 
 _MOST_ROWS = 5_000
-_TOLERATED = {"lr": 1.0, "score": 0.2, "wald": 0.25, "brant": 0.25, "brant-directional": 0.12}
+_TOLERATED = {"lr": 1.0, "score": 0.2, "wald": 0.25, "brant": 0.25, "brant-directional": 0.25}
 _FEWEST = 20
 _PSUS_PER_DF = 10
+_SIGNAL_PER_DF = 6
 _LEVEL, _LARGEST_SIZE = 0.05, 0.065
 
 
@@ -60,6 +62,20 @@ def with_doubts_on_size(
             "may reject a true model too often. Test fewer terms.",
         )
     return test
+
+
+def with_doubts_on_direction(test: HypothesisTest, signal: float, n_columns: int) -> HypothesisTest:
+    """The directional test regresses on estimated slopes, whose noise inflates it if they are weak.
+
+    With one column it is the omnibus test, and with two cuts the inflation was not seen.
+    """
+    if test.df == 1 or signal >= _SIGNAL_PER_DF * test.df * (n_columns - 1) ** 1.25:
+        return test
+    return in_doubt(
+        test,
+        "The slopes are too weak to give this test a direction, so it may reject a true model too "
+        f"often. Use {spell('method', 'brant', flag='test')}.",
+    )
 
 
 def cluster_pvalue(test: HypothesisTest, cov_spec: CovarianceSpec) -> float:
