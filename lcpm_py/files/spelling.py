@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 UNDECODED = "\ufffd"
+PLAIN_TEXT = r"[!-~]+(?: [!-~]+)*"  # what matches this is tidy
 # Control characters, soft hyphen, zero-width space, direction marks and stray byte-order marks.
 _INVISIBLE = re.compile("[\x00-\x08\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 
@@ -14,15 +15,6 @@ def tidy(text: str) -> str:
     if _is_tidy(text):
         return text
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
-
-
-def tidy_all(texts: list[str]) -> list[str]:
-    """Most texts are tidy already, and that is quicker to see of many at once."""
-    tidied: list[str] = []
-    for start in range(0, len(texts), 64):
-        part = texts[start : start + 64]
-        tidied += part if _is_tidy(" ".join(part)) else map(tidy, part)
-    return tidied
 
 
 def _is_tidy(text: str) -> bool:

@@ -5,6 +5,7 @@ import pyreadstat
 import pytest
 
 import lcpm_py as lp
+from lcpm_py.files.text import parsing, records
 from tests.files.sample import cells, warns_exactly
 
 
@@ -76,3 +77,16 @@ def test_an_impossible_date_costs_only_its_column(tmp_path):
     assert lp.read_table(path, columns=["x", "y"])["y"].tolist() == [3, 4]
     with warns_exactly("'seen' holds an impossible date"):
         assert list(lp.read_table(path)) == ["x", "y"]
+
+
+@pytest.mark.parametrize("size", [7, 40, 300])
+def test_a_file_reads_alike_in_blocks_of_any_size(saved, monkeypatch, size):
+    """Some blocks end inside a quoted cell, and some hold only numbers, truth values or blanks."""
+    written = ["01"] * 9 + ["true"] * 9 + ["NA"] * 9 + ['"a,\nb"', "x"] * 9
+    text = "".join(f"{k if k < 30 else k + 0.5},{value}\n" for k, value in enumerate(written))
+    monkeypatch.setattr(records, "BLOCK_BYTES", size)
+    monkeypatch.setattr(parsing, "_BLOCK_BYTES", size)
+    found = lp.read_table(saved(f"k,x\n{text}"), text_columns=["x"])
+    assert cells(found["x"]) == ["01"] * 9 + ["true"] * 9 + [None] * 9 + ["a, b", "x"] * 9
+    assert found["k"].tolist() == [k if k < 30 else k + 0.5 for k in range(45)]
+    assert found.index[-1] == 55

@@ -104,7 +104,9 @@ def schools():
 
 def test_design_based_brant_tests(schools):
     """T. Lumley's example. Its directional figure, 3.3235, comes from misplaced blocks."""
-    omnibus, directional = (schools.proportionality_test(m) for m in ("brant", "brant-directional"))
+    omnibus = schools.proportionality_test("brant")
+    with pytest.warns(lp.LcpmWarning, match="too weak to give this test a direction"):
+        directional = schools.proportionality_test("brant-directional")
     assert_allclose([omnibus.statistic, omnibus.df], [7.4004, 8], atol=5e-5)
     assert_allclose([directional.statistic, directional.df], [1.3780, 2], atol=5e-5)
     assert omnibus.pvalue == pytest.approx(stats.f.sf(omnibus.statistic * 181 / (8 * 188), 8, 181))

@@ -57,7 +57,9 @@ def _copy(file: IO[bytes], encoding: str, errors: str, copy: IO[bytes]) -> None:
     last = ""
     for block in chain(iter(partial(file.read, BLOCK_BYTES), b""), [b""]):
         # The parser would cut a cell short at a NUL; DOS programs end a file with Ctrl-Z.
-        text = decoder.decode(block, final=not block).replace("\0", "").replace("\x1a", "")
+        text = decoder.decode(block, final=not block)
+        if "\0" in text or "\x1a" in text:
+            text = text.replace("\0", "").replace("\x1a", "")
         copy.write((text if last else text.lstrip("\ufeff")).encode())
         last = text[-1:] or last
     copy.write(b"" if last == "\n" else b"\n")

@@ -2,7 +2,8 @@
 
 import io
 from collections.abc import Collection, Iterator
-from itertools import pairwise
+from functools import partial
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from lcpm_py.files.source import BLOCK_BYTES
 from lcpm_py.files.text.quotes import PLAIN_QUOTE
 from lcpm_py.files.text.records import Records
 from lcpm_py.messages import spell
+from lcpm_py.parallel.cores import each, row_threads
 
+_BLOCK_BYTES, _BLOCKS_AT_ONCE = 4 * BLOCK_BYTES, 8
 # From 3.1 on, pandas always parses floats exactly and deprecates the option.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
@@ -35,15 +38,12 @@ def parse_columns(
     columns = _columns(records, first, places, text, settings)
     if doubtful := [i for i in places if i not in text and _is_doubtful(columns[i], decimal)]:
         columns |= _columns(records, first, doubtful, doubtful, settings)
-    index = records.rows[first:]
-    cells = pd.DataFrame(
-        {i: pd.Series(values, index, values.dtype, copy=False) for i, values in columns.items()},
-        copy=False,
-    )
+    cells = pd.DataFrame(columns, copy=False)
+    cells.index = index = records.rows[first:]
     return cells if len(rows) == len(index) else cells.loc[rows]
 
 
-def _is_doubtful(values: np.ndarray, decimal: str | None) -> bool:
+def _is_doubtful(values: pd.Series, decimal: str | None) -> bool:
     """Whether pandas met a word, lost digits or had to assume the decimal mark."""
     if values.dtype.kind != "f":
         return values.dtype.kind != "i"
@@ -56,15 +56,31 @@ def _columns(
     places: Collection[int],
     text: Collection[int],
     settings: dict[str, Any],
-) -> dict[int, np.ndarray]:
-    parts: dict[int, list[np.ndarray]] = {place: [] for place in places}
-    for block, count in _blocks(records, first, max(places) + 1):
+) -> dict[int, pd.Series]:
+    parse = partial(_parse_block, records.delimiter, places, text, settings)
+    blocks, parts = _blocks(records, first, max(places) + 1), []
+    with row_threads(records.offsets[-1] > _BLOCK_BYTES):
+        while some := list(islice(blocks, _BLOCKS_AT_ONCE)):
+            parts += each(parse, some)
+    return {place: _joined([part.pop(place) for part in parts]) for place in places}
+
+
+def _parse_block(
+    delimiter: str,
+    places: Collection[int],
+    text: Collection[int],
+    settings: dict[str, Any],
+    job: tuple[bytes, int],
+) -> dict[int, pd.Series]:
+    block, count = job
+
+    def parse(chosen: Collection[int], dtype: type | None) -> dict[int, pd.Series]:
         try:
             cells = pd.read_csv(
                 io.BytesIO(block),
-                sep=records.delimiter,
-                usecols=list(places),
-                dtype={f"c{place}": object for place in text},
+                sep=delimiter,
+                usecols=list(chosen),
+                dtype=dtype,
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
@@ -77,20 +93,27 @@ def _columns(
                 f"The rows cannot be told apart ({str(error).strip()}). Look for a quotation mark "
                 f"that is not closed, and check {spell('delimiter')}."
             ) from error
-        mended = PLAIN_QUOTE.encode() in block
-        for place in places:
-            column = cells[f"c{place}"]
-            if mended and place in text:
-                column = column.map(lambda cell: cell.replace(PLAIN_QUOTE, '"'), "ignore")
-            # NumPy would join a block of truth values to numbers as 0 and 1.
-            is_number = place not in text and column.dtype.kind in "if"
-            parts[place].append(column.to_numpy(None if is_number else object))
-    return {place: np.concatenate(parts.pop(place)) for place in places}
+        return {place: cells[f"c{place}"] for place in chosen}
+
+    # pandas reads words several times as fast when it is not told that they are text.
+    columns = parse(places, None)
+    if converted := [i for i in text if pd.api.types.infer_dtype(columns[i]) != "string"]:
+        columns |= parse(converted, str)
+    if PLAIN_QUOTE.encode() in block:
+        columns |= {i: columns[i].str.replace(PLAIN_QUOTE, '"') for i in text}
+    return columns
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    # pandas would join a block of truth values to numbers as 0 and 1.
+    if len({part.dtype for part in parts}) > 1 and any(p.dtype.kind not in "if" for p in parts):
+        parts = [part.astype(object) for part in parts]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _blocks(records: Records, first: int, width: int) -> Iterator[tuple[bytes, int]]:
     """Some megabytes of records at a time, below a header as wide as any, and their count."""
-    starts = np.arange(records.offsets[first], records.offsets[-1], 4 * BLOCK_BYTES)
+    starts = np.arange(records.offsets[first], records.offsets[-1], _BLOCK_BYTES)
     for start, stop in pairwise(
         np.unique([*records.offsets.searchsorted(starts), len(records.rows)])
     ):

@@ -4,9 +4,11 @@ pandas pads short rows without a word and does not say which line a row came fro
 """
 
 import csv
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import IO, Self
 
 import numpy as np
@@ -15,8 +17,10 @@ import pandas as pd
 from lcpm_py.files.source import BLOCK_BYTES
 from lcpm_py.files.spelling import tidy
 from lcpm_py.files.text.quotes import PLAIN_QUOTE, StrayQuotes
+from lcpm_py.parallel.cores import each, row_threads
 
 _QUOTE, _LINE_END = b'"\n'
+_BLOCKS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -31,14 +35,20 @@ class Records:
 
     @classmethod
     def of(cls, text: IO[bytes], delimiter: str) -> Self:
-        strays, parts, start, row = StrayQuotes(text, delimiter), [], 0, 1
-        text.seek(0)
-        while block := text.read(BLOCK_BYTES) + text.readline():
-            part = _plain_records(np.frombuffer(block, np.uint8), ord(delimiter))
-            if part is None:
-                part = np.array(list(_parsed_records(strays, start, start + len(block), row))).T
-            parts.append(part)
-            start, row = text.seek(start + int(part[0].sum())), row + int(part[1].sum())
+        strays, parts, start, row, ahead = StrayQuotes(text, delimiter), [], 0, 1, 1
+        with row_threads(text.seek(0, io.SEEK_END) > BLOCK_BYTES):
+            while blocks := _blocks_from(text, start, ahead):
+                ahead = _BLOCKS_AT_ONCE
+                found = each(partial(_plain_records, delimiter=ord(delimiter)), blocks)
+                for block, part in zip(blocks, found, strict=True):
+                    stop = start + len(block)
+                    if part is None:
+                        part = np.array(list(_parsed_records(strays, start, stop, row))).T
+                    parts.append(part)
+                    start, row = start + int(part[0].sum()), row + int(part[1].sum())
+                    if start != stop:  # the next block begins inside a record
+                        ahead = 1
+                        break
         strays.report()
         sizes, lines, widths = np.concatenate(parts, axis=1)
         rows = pd.RangeIndex(1, row) if row == len(lines) + 1 else np.cumsum(lines) - lines + 1
@@ -63,6 +73,13 @@ def fields_of_any_length() -> Iterator[None]:
         yield
     finally:
         csv.field_size_limit(usual)
+
+
+def _blocks_from(text: IO[bytes], start: int, most: int) -> list[np.ndarray]:
+    """Of whole lines."""
+    text.seek(start)
+    blocks = (text.read(BLOCK_BYTES) + text.readline() for _ in range(most))
+    return [np.frombuffer(block, np.uint8) for block in blocks if block]
 
 
 def _plain_records(block: np.ndarray, delimiter: int) -> np.ndarray | None:
