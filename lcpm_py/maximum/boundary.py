@@ -149,13 +149,17 @@ def _relaxed_gain(maximum: Maximum) -> float:
     """The gain per unit of weight when only the constraints that the likelihood needs are kept."""
     model = maximum.model
     if maximum.limit is None and isinstance(model, Cumulative) and model.separable:
-        return sum(_gain(*piece, piece.likelihood.linear) for piece in pieces(model, maximum.theta))
+        return sum(
+            _gain(piece.likelihood, piece.domain(), piece.theta, piece.likelihood.linear)
+            for piece in pieces(model, maximum.theta)
+        )
     objective = limiting_objective(model, maximum.limit)
-    return _gain(objective, maximum.space, maximum.theta, model.linear_term())
+    needed = maximum.space.keep(maximum.space.guarded)
+    return _gain(objective, needed, maximum.theta, model.linear_term())
 
 
 def _gain(objective: Objective, space: ParameterSpace, theta: Floats, linear: Floats) -> float:
-    space, point = space.keep(space.guarded), objective.expand(theta)
+    point = objective.expand(theta)
     assert point is not None
     # The linear program is slow, and a maximum that is found at once shows that there is one.
     if least_curvature(point.hessian) > CURVED:

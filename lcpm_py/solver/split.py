@@ -1,6 +1,7 @@
 """A separable log-link model, solved one log-binomial piece at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,14 @@ class Piece(NamedTuple):
     likelihood: LogBinomial
     space: ParameterSpace
     theta: Floats
+
+    def domain(self) -> ParameterSpace:
+        """The non-events' constraints alone, on the likelihood's own copy of their rows."""
+        blocks = [
+            replace(self.space.blocks[0], columns=x, offset=offset, rows=None, guarded=share > 0)
+            for x, share, offset in self.likelihood.parts
+        ]
+        return ParameterSpace(blocks, len(self.theta))
 
 
 def pieces(model: Cumulative, theta: Floats) -> Iterator[Piece]:

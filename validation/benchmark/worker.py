@@ -15,8 +15,10 @@ from validation.benchmark.records import Problem, Task, Timing
 
 WARM_UP_ROWS = 1_000
 MAX_RUNS = 100
-# No further run starts once this much time is spent, so a slow fit runs once.
+# No further run starts once this much time is spent. Shared cores are noisy, so the first few
+# runs have a larger budget; only a very slow fit runs once.
 BUDGET_SECONDS = 3.0
+FIRST_RUNS, FIRST_RUNS_SECONDS = 5, 30.0
 
 
 def measure(prepare: Callable[[Problem], Task], problem: Problem) -> Timing:
@@ -32,7 +34,9 @@ def measure(prepare: Callable[[Problem], Task], problem: Problem) -> Timing:
     seconds, outputs = _timed(task)
     peak = None if baseline is None else _memory_bytes("VmHWM") - baseline
     times = [seconds]
-    while len(times) < MAX_RUNS and sum(times) < BUDGET_SECONDS:
+    while len(times) < MAX_RUNS and sum(times) < (
+        FIRST_RUNS_SECONDS if len(times) < FIRST_RUNS else BUDGET_SECONDS
+    ):
         times.append(_timed(prepare(problem))[0])
     return Timing(min(times) / task.units, peak, task.read(outputs) if task.read else None)
 

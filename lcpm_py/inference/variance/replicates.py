@@ -1,6 +1,7 @@
 """Refits under replicate weights."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,10 +12,12 @@ from lcpm_py.design.replicate_weights import ReplicateWeights
 from lcpm_py.design.survey import Sampling
 from lcpm_py.errors import ConvergenceError, LcpmError, warn
 from lcpm_py.inference.variance.factored import Covariance
+from lcpm_py.inference.variance.scores import Scores
 from lcpm_py.maximum.certified import Maximum, Status, maximise
 from lcpm_py.maximum.existence import LimitingModel
 from lcpm_py.messages import listing
 from lcpm_py.model.base import Model
+from lcpm_py.model.curvature import Bordered
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.parallel import workers
 
@@ -55,7 +58,8 @@ def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
     """Warns of those that fail or are not regular. `sampling` is for the rows of the sample."""
     weights = sampling.replicates
     assert weights is not None
-    work = partial(_refit, maximum.model, maximum.theta, weights.factors, sampling.unit)
+    guesses = _one_step_estimates(maximum, weights.factors, sampling.unit)
+    work = partial(_refit, maximum.model, maximum.theta, guesses, weights.factors, sampling.unit)
     outcomes = workers.run(work, range(len(weights.names)), None, None, "Replicates")
     usable = np.array([isinstance(outcome, tuple) for outcome in outcomes])
     problems = _problems(weights.names, outcomes)
@@ -71,7 +75,18 @@ def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
 Outcome = tuple[Floats, LimitingModel | None, Status] | str
 
 
-def _refit(model: Model, start: Floats, factors: Floats, unit: Ints, replicate: int) -> Outcome:
+def _one_step_estimates(maximum: Maximum, factors: Floats, unit: Ints) -> Floats | None:
+    """For each replicate (row). One product gives them all, and spares each a pass of the rows."""
+    regular = maximum.status is Status.INTERIOR and maximum.flat_directions is None
+    if not regular or isinstance(maximum.hessian, Bordered) or not maximum.model.concave:
+        return None
+    totals = factors @ Scores(maximum).totals(unit, factors.shape[1]) / maximum.model.sample.total
+    return maximum.theta + np.linalg.solve(maximum.hessian, totals.T).T
+
+
+def _refit(
+    model: Model, theta: Floats, guesses: Floats | None, factors: Floats, unit: Ints, replicate: int
+) -> Outcome:
     """The estimate, or why there is none."""
     sample = model.sample
     weight = sample.weight * factors[replicate, unit]
@@ -79,8 +94,12 @@ def _refit(model: Model, start: Floats, factors: Floats, unit: Ints, replicate: 
     sample = replace(sample, weight=weight) if weight.all() else sample.take(rows, weight[rows])
     if not sample.level_totals.all():
         return "a level of the response has no weight"
+    model, found = model.on(sample), None
+    if guesses is not None and (model.space.slack(guesses[replicate]) > 0).all():
+        with suppress(LcpmError):
+            found = maximise(model, guesses[replicate], near=True)
     try:
-        found = maximise(model.on(sample), start, near=True)
+        found = found or maximise(model, theta, near=True)
     except LcpmError:
         return "no maximum could be certified"
     limit = found.limit

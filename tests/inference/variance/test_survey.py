@@ -111,8 +111,9 @@ def test_the_bootstrap_of_a_design_agrees_with_linearisation(survey):
 
 
 def test_the_directional_test_pays_for_the_whole_covariance(survey):
-    omnibus, directional = (
-        fit(survey).proportionality_test(m) for m in ("brant", "brant-directional")
-    )
+    with support.quiet():
+        omnibus, directional = (
+            fit(survey).proportionality_test(m) for m in ("brant", "brant-directional")
+        )
     ratio = directional.statistic / (36 + omnibus.statistic - directional.statistic)
     assert directional.pvalue == pytest.approx(stats.f.sf(ratio * 33 / 2, 2, 33))
