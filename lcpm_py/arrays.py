@@ -119,7 +119,15 @@ class Layout:
 
 
 def take_rows(columns: Floats, rows: Ints | slice) -> Floats:
-    return columns[:, rows] if isinstance(rows, slice) else columns.take(rows, axis=1)
+    if isinstance(rows, slice):
+        return columns[:, rows]
+    if columns.flags.c_contiguous or columns.shape[1] <= _RUN:
+        return columns.take(rows, axis=1)
+    # NumPy would first copy all of a view.
+    taken = np.empty((len(columns), len(rows)))
+    for column, target in zip(columns, taken, strict=True):
+        column.take(rows, out=target, mode="wrap")
+    return taken
 
 
 def weighted_gram(columns: Floats, weights: Floats) -> Floats:

@@ -37,7 +37,7 @@ class ModifiedPoisson(Ordinal):
         if separated is not None:
             shape = self.layout.n_cuts, len(self.sample)
             separated = separated[: shape[0] * shape[1]].reshape(shape)
-        return _PoissonObjective(self.sample, separated)
+        return PoissonObjective(self.sample, separated)
 
     def start(self) -> Floats:
         sample, theta = self.sample, np.zeros(self.size)
@@ -74,18 +74,18 @@ class _Sums(NamedTuple):
     main: Floats
 
 
-class _PoissonObjective:
+class PoissonObjective:
     """`separated`, shape (cuts, rows), marks the risks that have gone to zero in a limit."""
 
     def __init__(self, sample: Sample, separated: Mask | None) -> None:
         self.sample, self.separated, self.layout = sample, separated, Layout.of(sample)
         self.lightest = float(sample.share.min())
         covariates, level, n_cuts = sample.covariates, sample.level, self.layout.n_cuts
-        by_level = [np.bincount(level, sample.share * own, n_cuts + 1) for own in covariates.own]
+        by_level = [np.bincount(level, sample.share * x, n_cuts + 1) for x in covariates.own[1:]]
+        by_cut = np.cumsum([sample.level_totals / sample.total, *by_level], axis=1)[:, :-1]
         as_event = sample.share * (n_cuts - level)
-        self.events = np.concatenate(
-            (covariates.common @ as_event, np.cumsum(by_level, axis=1)[:, :-1].T.ravel())
-        )
+        common = each(lambda rows: covariates.common[:, rows] @ as_event[rows], blocks(len(level)))
+        self.events = np.concatenate((reduce(add, common), by_cut.T.ravel()))
         self.constant = 0.0 if covariates.offset is None else float(covariates.offset @ as_event)
 
     def expand(self, theta: Floats) -> Expansion | None:
@@ -99,6 +99,25 @@ class _PoissonObjective:
         value = float(main[:, 0, 0].sum() - self.events @ theta) - self.constant
         hessian = assemble(self.layout, corner, border, main, np.zeros_like(main[1:]))
         return Expansion(theta, value, expected - self.events, hessian)
+
+    def gradient(self, theta: Floats) -> Floats:
+        """That of `expand` at a third of its cost, where no risk is separated."""
+        slopes, _, table = self.layout.unpack(theta)
+
+        @np.errstate(over="ignore", invalid="ignore")
+        def expected(rows: slice) -> Floats:
+            covariates = self.sample.covariates.take(rows)
+            shared = slopes @ covariates.common
+            if covariates.offset is not None:
+                shared += covariates.offset
+            if self.layout.n_own == 1:
+                sums = covariates.columns @ (self.sample.share[rows] * np.exp(shared + table[-1]))
+                factors = np.exp(table - table[-1])
+                return np.append(sums[:-1] * factors.sum(), sums[-1] * factors)
+            risks = self.sample.share[rows] * np.exp(shared + table @ covariates.own)
+            return np.append(covariates.common @ risks.sum(axis=0), risks @ covariates.own.T)
+
+        return reduce(add, each(expected, blocks(len(self.sample)))) - self.events
 
     @np.errstate(over="ignore", invalid="ignore")
     def _sums(self, theta: Floats, rows: slice) -> _Sums:

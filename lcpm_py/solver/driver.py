@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, largest
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.objective import Expansion
+from lcpm_py.model.poisson import PoissonObjective
 from lcpm_py.solver.adaptive_barrier import minimise
+from lcpm_py.solver.metric import positive_metric
 from lcpm_py.solver.split import solve_pieces
 
 _THINNING = 11  # a prime, so that cyclic row orders do not alias
 _RUN = 32  # rows are taken in runs, because memory is read in them
 _FEWEST_THINNED_ROWS = 3_000
+_LONGEST_STEP, _NEAR_ENOUGH = 0.5, 2e-6  # from so near, one exact Newton step is enough
 
 
 def solve(
@@ -51,10 +55,27 @@ def _thinned_maximum(model: Model) -> Floats | None:
     if not thinned.level_totals.all():
         return None
     try:
-        rough = solve(model.on(thinned))
+        rough = solve(smaller := model.on(thinned))
     except ConvergenceError:
         return None
     # Thinning can empty a cell, and the estimate that then runs away is no guide.
     if np.abs(rough).max() > 10:
         return None
+    if isinstance(model.objective, PoissonObjective):
+        return _refined(model.objective, rough, smaller.objective.expand(rough))
     return pull_inside(model, rough, margin=1e-2)
+
+
+def _refined(objective: PoissonObjective, theta: Floats, thinned: Expansion | None) -> Floats:
+    """Newton steps with the thinned sample's Hessian, for as long as they shrink fast."""
+    if thinned is None:
+        return theta
+    metric, kept, previous = positive_metric(thinned.hessian), theta, np.inf
+    while True:
+        step = metric.solve(objective.gradient(theta))
+        if not (reach := largest(np.abs(step))) < min(previous / 4, _LONGEST_STEP):
+            return kept
+        theta = theta - step
+        if previous < np.inf and reach**2 / previous < _NEAR_ENOUGH:
+            return theta
+        kept, previous = theta + step, reach

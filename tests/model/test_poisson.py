@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import lcpm_py as lp
+from lcpm_py.solver import driver
 from tests import support
 from tests.support import quiet, table
 
@@ -170,3 +171,15 @@ def test_the_report():
             "outcome ~ arm + condition", lp.datasets.streptomycin(), reverse=True, **POISSON
         ).report()
     assert "1.81" in page and "modified Poisson" in page and "(AIC" not in page
+
+
+@pytest.mark.parametrize("nonparallel", [None, "~ z", "~ ."])
+def test_a_large_fit_solves_the_equations_from_its_quick_start(nonparallel):
+    data = support.cohort(40_000).assign(o=lambda d: d.index % 5 / 50)
+    fit = lp.ppm("y ~ x + z", data, estimator="poisson", nonparallel=nonparallel, offset="o")
+    with support.quiet():
+        risks = fit.predict(kind="cumulative").to_numpy()[:, :3]
+    residuals = (data[["y"]].to_numpy() <= [1, 2, 3]) - risks
+    assert_allclose([*residuals.mean(axis=0), (data["x"] @ residuals).mean()], 0, atol=1e-8)
+    maximum = fit._fit.maximum
+    assert_allclose(driver._thinned_maximum(maximum.model), maximum.theta, atol=2e-5)

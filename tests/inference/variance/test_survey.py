@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lcpm_py as lp
+from tests.support import quiet
 
 
 @pytest.fixture
@@ -111,7 +112,7 @@ def test_the_bootstrap_of_a_design_agrees_with_linearisation(survey):
 
 
 def test_the_directional_test_pays_for_the_whole_covariance(survey):
-    with support.quiet():
+    with quiet():
         omnibus, directional = (
             fit(survey).proportionality_test(m) for m in ("brant", "brant-directional")
         )
