@@ -109,6 +109,8 @@ class Condensed:
     whole_space: ParameterSpace
     is_near: Mask  # of its constraints
     space: ParameterSpace
+    centre: Floats
+    distance: Floats  # of each constraint from the centre, or less
 
     @classmethod
     def of(cls, model: Cumulative, theta: Floats, top_only: bool) -> Self | None:
@@ -120,10 +122,13 @@ class Condensed:
             return None
         space, point = (found[0].space, found[0].theta) if top_only else (model.space, theta)
         # A nudge tells apart the active constraints, whose slacks are all zero.
-        slacks = space.slack(point + _NUDGE * np.sin(np.arange(1, len(point) + 1)))
+        centre = point + _NUDGE * np.sin(np.arange(1, len(point) + 1))
+        slacks = space.slack(centre)
         near = np.concatenate([_nearest(slack) for slack in space.split(slacks)])
         parts = tuple(map(CondensedPiece.of, found))
-        return cls(None if top_only else model, parts, space, near, space.keep(near))
+        distance = slacks / np.concatenate([_lengths(block) for block in space.blocks])
+        whole = None if top_only else model
+        return cls(whole, parts, space, near, space.keep(near), centre, distance)
 
     @cached_property
     def objective(self) -> Objective:
@@ -154,24 +159,27 @@ class Condensed:
         return total * float(sum(bends)) < _SETTLED
 
     def feasible(self, thetas: Floats) -> Mask:
-        """Whether each point (row) meets all the constraints that were left out."""
+        """Whether each point (row) meets all the constraints that were left out.
 
-        def highest(job: tuple[FunctionBlock, Floats, Mask, slice]) -> Floats:
-            block, coefficients, near, rows = job
-            excess = coefficients @ block.columns[:, rows]
+        One that is farther from the centre than any of the points cannot be broken.
+        """
+
+        def highest(job: tuple[FunctionBlock, Floats, Ints]) -> Floats:
+            block, coefficients, rows = job
+            excess = coefficients @ take_rows(block.columns, rows)
             if block.offset is not None:
                 excess += block.offset[rows]
-            excess[:, near[rows]] = -np.inf
             return excess.max(axis=1)
 
         space, size = self.whole_space, max(_CELLS_AT_ONCE // len(thetas), 1)
+        reach = np.linalg.norm(thetas - self.centre, axis=1).max()
+        at_risk = space.split((self.distance <= reach) & ~self.is_near)
         jobs = [
-            (block, coefficients, near, rows)
-            for block, near in zip(space.blocks, space.split(self.is_near), strict=True)
-            for coefficients in [block.coefficients(thetas.T).T]
-            for rows in blocks(len(block), size)
+            (block, block.coefficients(thetas.T).T, chosen[rows])
+            for block, chosen in zip(space.blocks, map(np.flatnonzero, at_risk), strict=True)
+            for rows in blocks(len(chosen), size)
         ]
-        return np.max(each(highest, jobs), axis=0) <= FEASIBLE
+        return np.max([np.zeros(len(thetas)), *each(highest, jobs)], axis=0) <= FEASIBLE
 
     def without(self, sample: Sample, row: int) -> Self | None:
         """Of a top piece, without one row's term and constraint. None unless they are both near."""
@@ -220,6 +228,13 @@ class Condensed:
 
     def _split(self, theta: Floats) -> list[Floats]:
         return [theta] if self.model is None else piece_parameters(self.model, theta)
+
+
+def _lengths(block: FunctionBlock) -> Floats:
+    """Of each function's gradient. A difference of two predictors has its columns twice."""
+    parts = [block.columns[:, rows] for rows in blocks(len(block))]
+    squares = np.concatenate([[], *each(lambda part: np.einsum("ij,ij->j", part, part), parts)])
+    return np.sqrt(squares * (1 if block.plus is None or block.minus is None else 2))
 
 
 def _nearest(slack: Floats) -> Mask:

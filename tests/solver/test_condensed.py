@@ -76,3 +76,15 @@ def test_the_summary_prints_the_p_values_of_the_table():
     for name, pvalue in fit.ratios()["pvalue"].items():
         line = next(line for line in summary.splitlines() if line.startswith(name))
         assert line.split()[-3] == ("<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}")
+
+
+@pytest.mark.parametrize("name", ["weights and offset", "lcpm"])
+def test_feasibility_is_that_of_every_constraint_left_out(name, monkeypatch):
+    monkeypatch.setattr(condensed, "_NEAREST", 20)
+    maximum = FITS[name]()._fit.maximum
+    stand_in = condensed.Condensed.of(maximum.model, maximum.theta, top_only=False)
+    steps = np.random.default_rng(0).normal(size=(200, len(maximum.theta)))
+    points = maximum.theta + steps * np.geomspace(1e-4, 1, 200)[:, None]
+    expected = [maximum.space.slack(point)[~stand_in.is_near].min() >= 0 for point in points]
+    assert 20 < sum(expected) < 180
+    assert [stand_in.feasible(point[None]).item() for point in points] == expected

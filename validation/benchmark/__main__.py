@@ -36,6 +36,12 @@ def parse_arguments() -> argparse.Namespace:
         metavar="SECONDS",
         help="limit on each fitter's process, warm-up and repeats included (default: %(default)s)",
     )
+    parser.add_argument(
+        "--rounds",
+        type=int,
+        default=1,
+        help="let the fitters of a work take this many turns, and keep the best of each",
+    )
     return parser.parse_args()
 
 

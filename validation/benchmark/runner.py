@@ -1,5 +1,6 @@
 """Measure every contender of one work, and judge what each returned."""
 
+import math
 import sys
 
 from validation.benchmark import imports, machine, plan, quality
@@ -7,7 +8,7 @@ from validation.benchmark.records import Measurement, NotMeasured, Problem
 
 
 def measure_work(
-    name: str, *, timeout: float, skip_slow: bool, skip_peers: bool
+    name: str, *, timeout: float, skip_slow: bool, skip_peers: bool, rounds: int
 ) -> dict[str, Measurement | NotMeasured]:
     if name == imports.WORK:
         return imports.measure(timeout)
@@ -18,13 +19,18 @@ def measure_work(
     except NotMeasured as reason:
         return {contender.name: reason for contender in contenders}
     outcomes: dict[str, Measurement | NotMeasured] = {}
-    for contender in contenders:
+    for contender in contenders * rounds:
         if (skip_slow and contender in work.slow) or (skip_peers and contender.package):
             outcomes[contender.name] = NotMeasured("skipped")
         else:
             print(f"{name}: {contender.name}", file=sys.stderr)
-            outcomes[contender.name] = _measure(contender, problem, timeout)
+            found = _measure(contender, problem, timeout)
+            outcomes[contender.name] = min(outcomes.get(contender.name, found), found, key=_seconds)
     return outcomes
+
+
+def _seconds(outcome: Measurement | NotMeasured) -> float:
+    return outcome.seconds if isinstance(outcome, Measurement) else math.inf
 
 
 def _measure(

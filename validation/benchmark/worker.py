@@ -15,10 +15,10 @@ from validation.benchmark.records import Problem, Task, Timing
 
 WARM_UP_ROWS = 1_000
 MAX_RUNS = 100
-# No further run starts once this much time is spent. Shared cores are noisy, so the first few
-# runs have a larger budget; only a very slow fit runs once.
+# No further run starts once this much time is spent. A first run pays for fresh memory, so the
+# first few have a larger budget; only a very slow fit runs once.
 BUDGET_SECONDS = 3.0
-FIRST_RUNS, FIRST_RUNS_SECONDS = 5, 30.0
+FIRST_RUNS, FIRST_RUNS_SECONDS = 3, 20.0
 
 
 def measure(prepare: Callable[[Problem], Task], problem: Problem) -> Timing:
