@@ -17,6 +17,7 @@ Output = TypeVar("Output")
 
 BLOCK_ROWS = 16_384  # a block and its weighted copy stay in cache
 _MOST_THREADS = 8  # beyond this they wait for memory and for each other
+_FEWEST_ITEMS = 8  # fewer are done sooner than they are handed over
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 _blas_lock = threading.Lock()  # the BLAS setting belongs to the process, so one fit may change it
 
@@ -42,7 +43,7 @@ def row_threads(wanted: bool = True) -> Iterator[None]:
 
 def each(work: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
     """`work` on every item. Results come in order, so sums do not depend on the threads."""
-    pool = _pool.get() if len(items) > 1 else None
+    pool = _pool.get() if len(items) >= _FEWEST_ITEMS else None
     if pool is None:
         return [work(item) for item in items]
     started = []

@@ -79,8 +79,7 @@ class CondensedPiece:
     def exact_rest(self, thetas: Floats) -> list[Expansion]:
         """At each point (row), with the curvature that it has at the maximum."""
 
-        def sums(job: tuple[NonEvents, slice]) -> Floats:
-            part = _take(*job)
+        def sums(part: NonEvents) -> Floats:
             # A risk of one or more breaks a constraint, and is left for that check to find.
             rest = np.minimum(_log_risks(part, thetas), -1e-100)
             np.negative(np.expm1(rest, out=rest), out=rest)
@@ -88,9 +87,11 @@ class CondensedPiece:
             odds = np.subtract(np.divide(part.share, rest, out=rest), part.share, out=rest)
             return np.column_stack((values, odds @ part.columns.T))
 
-        size = max(_CELLS_AT_ONCE // len(thetas), 1)
-        jobs = [(part, rows) for part in self.far for rows in blocks(len(part.share), size)]
-        total = reduce(add, each(sums, jobs))
+        def in_runs(part: NonEvents) -> Floats:
+            runs = blocks(len(part.share), max(_CELLS_AT_ONCE // len(thetas), 1))
+            return reduce(add, (sums(_take(part, rows)) for rows in runs))
+
+        total = reduce(add, each(in_runs, self.far))
         values = -self.whole.constant - thetas @ self.whole.linear - total[:, 0]
         return [
             Expansion(theta, float(value), gradient, self.rest.hessian)

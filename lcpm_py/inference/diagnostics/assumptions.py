@@ -1,6 +1,7 @@
 """The checks of a log-link fit, what they find, and the warning that tells of it."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -112,7 +113,10 @@ def assumptions(fit: Fit) -> Assumptions:
         n_rows = len(fit.data.sample)
         spinner = working("Checking assumptions", None if n_rows > MANY_ROWS else False)
         with collected_warnings(), row_threads(n_rows > BLOCK_ROWS), spinner:
-            fit.memo["assumptions"] = _check(fit)
+            # The checks keep their fit. With a twin there is no cycle to delay freeing its rows.
+            twin = copy(fit)
+            vars(twin)["memo"] = {}
+            fit.memo["assumptions"] = _check(twin)
     found: Assumptions = fit.memo["assumptions"]
     return found
 

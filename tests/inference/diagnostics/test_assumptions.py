@@ -1,8 +1,10 @@
 """The checks speak on real data that break the model, and only there."""
 
+import gc
 import json
 import pickle
 import warnings
+import weakref
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from typer.testing import CliRunner
 
 import lcpm_py as lp
 from lcpm_py.cli.app import app
+from tests import support
 from tests.support import NHEFS, quiet, real_data, table
 
 pytestmark = pytest.mark.filterwarnings("error::lcpm_py.LcpmWarning")
@@ -203,3 +206,15 @@ def test_the_command_carries_the_finding(tmp_path):
     assert CliRunner().invoke(app, [*arguments, "--no-check"]).stderr == ""
     robust = json.loads(CliRunner().invoke(app, [*arguments, "--estimator=poisson"]).stdout)
     assert (robust["llf"], robust["aic"], robust["n_risks_above_one"]) == (None, None, 23)
+
+
+def test_a_checked_fit_frees_its_rows_without_the_garbage_collector():
+    gc.disable()
+    try:
+        fit = lp.ppm("y ~ x + z", support.cohort(top=0.95))
+        fit.summary()
+        columns = weakref.ref(fit._fit.data.sample.covariates.columns)
+        del fit
+        assert columns() is None
+    finally:
+        gc.enable()
