@@ -27,7 +27,10 @@ _ROUNDING = 1e-14
 
 
 class Status(StrEnum):
-    """Where the maximum lies. When several apply, the later one is reported."""
+    """Where the maximum lies: "interior", "boundary", "non-unique" or "infinite".
+
+    When several apply, the later one is reported. Each member equals its text.
+    """
 
     INTERIOR = "interior"
     BOUNDARY = "boundary"
@@ -96,6 +99,14 @@ class Maximum:
             return values
         sizes = np.linalg.norm(functions, axis=1)
         return values + self.limit.fate(functions @ self.limit.basis, sizes)
+
+    def unique_values(self, functions: Floats) -> Floats:
+        """The same, but NaN for one that differs between equally good maximisers."""
+        values = self.values(functions)
+        if self.plateau is not None:
+            loose = [self.plateau.span(function) != (0, 0) for function in functions]
+            values[loose & np.isfinite(values)] = np.nan
+        return values
 
 
 def maximise(

@@ -14,10 +14,22 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class ClosedForm:
-    """The stationary point of a PPM's likelihood. It is the maximum exactly when `feasible`."""
+    """The stationary point of a PPM's likelihood.
 
-    params: pd.Series  # NaN where the expression takes the logarithm of a negative number
-    case: int  # 1: every pattern has the top level; 2: as many have it as there are coefficients
+    Attributes
+    ----------
+    params : Series
+        NaN where the expression takes the logarithm of a negative number.
+    case : int
+        1 if every pattern has the top level; 2 if as many have it as there are coefficients.
+    feasible : bool
+        Whether the point is in the parameter space, and so is the maximum.
+    reason : str
+        The same in words.
+    """
+
+    params: pd.Series
+    case: int
     feasible: bool
     reason: str
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Sample
 from lcpm_py.estimation.estimator import MODIFIED_POISSON
-from lcpm_py.inference.diagnostics.splits import Splits, as_ratios, refit, unique_values
+from lcpm_py.inference.diagnostics.splits import Splits, as_ratios, refit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES, hypothesis_of
 from lcpm_py.inference.hypotheses.proportionality.size import (
     cluster_pvalue,
@@ -132,7 +132,7 @@ class CutCheck:
         else:
             null = _log_binomial(replace(sample, covariates=_own(covariates))).llf
         return _Freed(
-            unique_values(found, splits.parameters.to_slopes), found.llf - null, found.status
+            found.unique_values(splits.parameters.to_slopes), found.llf - null, found.status
         )
 
 

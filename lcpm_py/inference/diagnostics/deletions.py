@@ -10,7 +10,6 @@ from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import ConvergenceError, NotAvailableError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.profile import within_top_piece
-from lcpm_py.inference.diagnostics.splits import unique_values
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.sandwich import scores
@@ -48,9 +47,8 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
     try:
         if smaller.level_totals.all():
             start = None if found.limit else found.theta
-            return unique_values(
-                maximise(found.model.on(smaller), start, near=start is not None), functions
-            )
+            refitted = maximise(found.model.on(smaller), start, near=start is not None)
+            return refitted.unique_values(functions)
     except ConvergenceError:
         pass
     return np.full(len(functions), np.nan)

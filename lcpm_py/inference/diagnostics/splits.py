@@ -16,7 +16,7 @@ from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.coefficients.ratios import slope_names
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.fit import Fit
-from lcpm_py.maximum.certified import Maximum, maximise
+from lcpm_py.maximum.certified import maximise
 from lcpm_py.model.links import Link
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS
@@ -107,15 +107,6 @@ def refit(
 def as_ratios(fit: Fit, slopes: Floats) -> Floats:
     with np.errstate(over="ignore"):
         return np.exp(fit.data.linear.model_terms.sign * slopes)
-
-
-def unique_values(found: Maximum, functions: Floats) -> Floats:
-    """NaN for a linear function that differs between equally good maximisers."""
-    values = found.values(functions)
-    if found.plateau is not None:
-        loose = [found.plateau.span(function) != (0, 0) for function in functions]
-        values[loose & np.isfinite(values)] = np.nan
-    return values
 
 
 def shown_ratio(value: float) -> str:

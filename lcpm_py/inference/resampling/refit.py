@@ -9,7 +9,7 @@ from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
 from lcpm_py.inference.resampling.draws import Draw
-from lcpm_py.maximum.certified import Maximum, Status, maximise
+from lcpm_py.maximum.certified import Status, maximise
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.multinomial import Multinomial
@@ -25,7 +25,7 @@ def refit(
         found = maximise(draw.applied_to(model), start, near=start is not None)
         if found.limit is None and found.plateau is None:
             return parameters.to_user(found.theta), found.status
-        return _determined(found, parameters.matrix), found.status
+        return found.unique_values(parameters.matrix), found.status
     return _without_levels(model, parameters, start, draw, present)
 
 
@@ -54,7 +54,7 @@ def _without_levels(
         values = parameters.to_user(found.theta[source])
     else:
         spread = sparse.eye_array(found.model.size, format="csr")[source]
-        values = _determined(found, parameters.matrix @ spread)
+        values = found.unique_values(parameters.matrix @ spread)
 
     # Past the highest level the risk is one, which a log link reaches only without common terms.
     at_one, own_at_one = np.inf, np.nan
@@ -75,11 +75,3 @@ def _positions(model: Model, cuts: Ints) -> Ints:
     layout = model.layout
     blocks = layout.n_shared + layout.n_own * cuts[:, None] + np.arange(layout.n_own)
     return np.concatenate((np.arange(layout.n_shared), blocks.ravel()))
-
-
-def _determined(found: Maximum, functions: Floats) -> Floats:
-    values = found.values(functions)
-    if found.plateau is not None:
-        loose = [found.plateau.span(function) != (0, 0) for function in functions]
-        values[loose & np.isfinite(values)] = np.nan
-    return values
