@@ -191,3 +191,10 @@ def test_what_the_face_holds_at_zero_is_never_significant(cov):
     )
     assert (line["estimate"], line["se"]) == (pytest.approx(0, abs=1e-14), 0)
     assert np.isnan(line["pvalue"])
+
+
+def test_a_profile_curve_spans_its_interval_in_the_users_units():
+    fit = lp.log_binomial("a + b ~ x", table({0: (10, 40), 1000: (20, 30)}))
+    curve, (lower, upper) = fit.profile("x"), fit.conf_int(method="profile").loc["x"]
+    assert curve["value"].between(lower, upper).sum() > 20
+    assert curve["value"].min() < lower and upper < curve["value"].max() < 2 * upper - lower

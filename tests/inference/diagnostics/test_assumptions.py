@@ -7,6 +7,7 @@ import warnings
 import weakref
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from typer.testing import CliRunner
@@ -218,3 +219,14 @@ def test_a_checked_fit_frees_its_rows_without_the_garbage_collector():
         assert columns() is None
     finally:
         gc.enable()
+
+
+def test_a_ratio_can_hang_on_one_survivor_at_high_risk():
+    """The fit is interior, so only the screen of the riskiest non-events can find the row."""
+    dose = np.r_[np.repeat([0, 1, 2], 100), 6]
+    data = pd.DataFrame({"x": dose, "y": 1 * (np.arange(301) % 100 < 10 * 2.0**dose) * (dose < 6)})
+    fit = lp.log_binomial("y ~ x", data)
+    assert fit.status == "interior"
+    found = fit.assumptions().rows
+    assert found.index.tolist() == [300]
+    assert found["ratio_without"].item() == pytest.approx(2)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, special
 
 import lcpm_py as lp
 from tests.support import gradient
@@ -56,3 +56,21 @@ def test_with_sampled_covariates_and_a_sandwich(estimator):
     fit = lp.log_binomial("y ~ x + z", DATA, cov="robust", estimator=estimator)
     moves = gradient(lambda weight: measures(weight, estimator), np.ones(N), 1e-3)
     assert_allclose(lines(fit, covariates="sampled")["se"], np.linalg.norm(moves, axis=0), 1e-5)
+
+
+def test_a_ratio_and_win_odds_that_vary_with_the_covariates():
+    def logistic_measures(weight):
+        def score(params):
+            return COLUMNS @ (weight * (Y - special.expit(params @ COLUMNS)))
+
+        a, b, c = optimize.root(score, [-1.5, 1.0, 1.0], tol=1e-13).x
+        low, high = (np.average(special.expit(a + b * X + c * z), None, weight) for z in (0, 1))
+        index = (1 + high - low) / 2
+        return np.array([high / low, index, index / (1 - index)])
+
+    fit = lp.clm("y ~ x + z", DATA, reverse=True, cov="robust")
+    ratio = lines(fit, covariates="sampled").loc[["risk ratio"]]
+    found = pd.concat([ratio, lp.win_odds(fit, "z", covariates="sampled")])
+    moves = gradient(logistic_measures, np.ones(N), 1e-3)
+    assert_allclose(found["estimate"], logistic_measures(np.ones(N)))
+    assert_allclose(found["se"], np.linalg.norm(moves, axis=0), 1e-5)

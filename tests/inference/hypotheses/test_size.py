@@ -59,3 +59,10 @@ def test_weak_slopes_give_the_directional_test_no_direction(terms, doubtful):
     with quiet():
         assert fit.proportionality_test("brant-directional").doubtful is doubtful
     assert not fit.proportionality_test("brant").doubtful
+
+
+def test_a_rare_covariate_needs_more_observations_than_a_balanced_one():
+    data = support.cohort(600).assign(half=lambda d: d.index % 2, rare=lambda d: d.index % 30 == 0)
+    with quiet():
+        tests = [lp.clm(f"y ~ {name}", data).proportionality_test() for name in ("half", "rare")]
+    assert [test.doubtful for test in tests] == [False, True]

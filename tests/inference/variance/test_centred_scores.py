@@ -22,3 +22,20 @@ def test_clusters_of_one_row_give_the_sandwich_over_rows():
     clustered = lp.ppm("y ~ x + z", DATA, cluster=np.arange(200))
     assert robust.boundary.active["binding"].any()
     assert_allclose(robust.cov_params() * 200 / 199, clustered.cov_params(), atol=1e-12)
+
+
+def test_so_do_they_when_the_binding_constraint_is_at_no_row():
+    options = {"valid_at": {"x": [3.0], "z": [0]}}
+    robust = lp.ppm("y ~ x + z", DATA, cov="robust", **options)
+    clustered = lp.ppm("y ~ x + z", DATA, cluster=np.arange(200), **options)
+    assert robust.boundary.active["source"].tolist() == ["valid_at"]
+    assert_allclose(robust.cov_params() * 200 / 199, clustered.cov_params(), atol=1e-12)
+
+
+def test_the_unit_of_sampling_weights_does_not_matter_on_the_boundary():
+    small, large = (
+        lp.ppm("y ~ x + z", DATA, design=lp.SurveyDesign(unit * (1.0 + DATA.index % 3)))
+        for unit in (1e-3, 1e4)
+    )
+    assert small.status == "boundary"
+    assert_allclose(small.bse, large.bse, rtol=1e-6)

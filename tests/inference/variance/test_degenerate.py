@@ -98,3 +98,11 @@ def test_a_sandwich_of_zero_is_no_certainty():
         twins = pd.concat([arms(20, 30).assign(copy=k) for k in range(30)], ignore_index=True)
         fit = lp.log_binomial("y ~ e", twins, cluster="copy", check=False)
         assert np.isnan(fit.pvalues["e"])
+
+
+def test_the_survey_bootstrap_of_two_psus_a_stratum_takes_one_of_each():
+    """Rao and Wu draw all but one, so the replicates are the four half-samples."""
+    cells = pd.DataFrame({"ill": [1, 2, 4, 8], "well": [9, 8, 6, 2], "stratum": [0, 0, 1, 1]})
+    design = lp.SurveyDesign(psu=np.arange(4), strata="stratum")
+    replicates = lp.log_binomial("ill + well ~ 1", cells, design=design).bootstrap(40, seed=0)
+    assert set((20 * np.exp(replicates.params["Intercept"])).round(6)) == {5, 6, 9, 10}
