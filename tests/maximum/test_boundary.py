@@ -259,3 +259,8 @@ def test_one_separated_row_among_very_many(fitter):
         fit = fitter("y ~ .", data.assign(rare=rare))
     assert fit.divergence.rows == data.index[rare].tolist()
     assert_allclose(fit.params.drop("rare"), fitter("y ~ .", data[~rare]).params, atol=1e-9)
+
+
+def test_a_pattern_near_one_is_named_with_its_cut():
+    fit = lp.lcpm("a + b + c ~ x", table({0: (50_000, 49_999, 1), 1: (10, 10, 10)}))
+    assert fit.boundary.near["cut"].tolist() == ["b|c"]

@@ -106,6 +106,8 @@ def test_many_levels():
     params, covariance = stacked_fit(data, ["x", "z"], [], np.ones(400), np.zeros(400))
     fit = lp.ppm("y ~ x + z", data, **POISSON)
     assert_allclose([fit.params, fit.bse], [params, np.sqrt(covariance.diagonal())], atol=1e-8)
+    clustered = lp.ppm("y ~ x + z", data, cluster=np.arange(400), **POISSON)
+    assert_allclose(clustered.bse, np.sqrt(covariance.diagonal() * 400 / 399), atol=1e-8)
 
 
 def test_only_a_group_without_events_is_infinite():

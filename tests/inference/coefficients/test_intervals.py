@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import lcpm_py as lp
+from lcpm_py.inference.variance import information
 from tests import support
 from tests.support import CHI_SQUARE_95, conic_maximum, gradient, hessian, loglik, quiet, table
 
@@ -198,3 +199,10 @@ def test_a_profile_curve_spans_its_interval_in_the_users_units():
     curve, (lower, upper) = fit.profile("x"), fit.conf_int(method="profile").loc["x"]
     assert curve["value"].between(lower, upper).sum() > 20
     assert curve["value"].min() < lower and upper < curve["value"].max() < 2 * upper - lower
+
+
+def test_the_expected_information_summed_over_blocks(monkeypatch, cohort):
+    """For a binary logit it is the observed information."""
+    monkeypatch.setattr(information, "_CELLS_AT_ONCE", 100)
+    expected, observed = (lp.clm("z ~ x + g", cohort, cov=cov) for cov in ("expected", "observed"))
+    assert_allclose(expected.cov_params(), observed.cov_params(), atol=1e-12)

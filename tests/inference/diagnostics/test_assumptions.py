@@ -230,3 +230,11 @@ def test_a_ratio_can_hang_on_one_survivor_at_high_risk():
     found = fit.assumptions().rows
     assert found.index.tolist() == [300]
     assert found["ratio_without"].item() == pytest.approx(2)
+
+
+def test_the_gain_of_an_lcpm_sums_over_its_splits():
+    data = support.cohort(2000, top=0.5)
+    fit = lp.lcpm("y ~ x + z", data)
+    logistic = [lp.clm(f"I(y > {cut}) ~ x + z", data[data["y"] <= cut + 1]) for cut in (1, 2, 3)]
+    expected = sum(split.llf for split in logistic) - fit.llf
+    assert fit.assumptions().link.gain == pytest.approx(expected, abs=1e-6)

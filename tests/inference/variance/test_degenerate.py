@@ -106,3 +106,10 @@ def test_the_survey_bootstrap_of_two_psus_a_stratum_takes_one_of_each():
     design = lp.SurveyDesign(psu=np.arange(4), strata="stratum")
     replicates = lp.log_binomial("ill + well ~ 1", cells, design=design).bootstrap(40, seed=0)
     assert set((20 * np.exp(replicates.params["Intercept"])).round(6)) == {5, 6, 9, 10}
+
+
+def test_a_risk_of_zero_has_its_likelihood_ratio_limit():
+    with support.quiet():
+        risks = lp.log_binomial("y ~ e", arms(30, 0)).standardize("e").iloc[1]
+    expected = [0, 0, -np.expm1(-support.CHI_SQUARE_95 / 110)]
+    assert_allclose(risks[["estimate", "lower", "upper"]].tolist(), expected, rtol=1e-5)
