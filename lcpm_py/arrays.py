@@ -11,6 +11,7 @@ Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 _RUN, _WIDEST_IN_RUNS = 512, 36
+_STRIDE = 31
 NO_ROWS: Ints = np.empty(0, dtype=np.intp)
 
 
@@ -155,3 +156,14 @@ def largest(values: Floats) -> float:
 
 def smallest(values: Floats) -> float:
     return values.item(values.argmin())
+
+
+def lowest(values: Floats, count: int) -> Ints:
+    """The positions of the `count` smallest values, in no order; all if there are no more."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    if len(values) < 4 * _STRIDE * count:
+        return values.argpartition(count)[:count]
+    # The same rank in a part of the values bounds them, which leaves few to rank.
+    candidates = np.flatnonzero(~(values > np.partition(values[::_STRIDE], count)[count]))
+    return candidates[values[candidates].argpartition(count)[:count]]

@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Ints, Mask, Sample, take_rows
+from lcpm_py.arrays import Floats, Ints, Mask, Sample, lowest, take_rows
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.linear_functions import FunctionBlock
@@ -51,7 +51,7 @@ class CondensedPiece:
         whole, theta = piece.likelihood, piece.theta
         risks = np.concatenate([_log_risks(part, theta[None])[0] for part in whole.parts])
         is_near = np.zeros(len(risks), dtype=bool)
-        is_near[np.argpartition(-risks, min(_EXACT_ROWS, len(risks) - 1))[:_EXACT_ROWS]] = True
+        is_near[lowest(-risks, _EXACT_ROWS)] = True
         marks = np.split(is_near, np.cumsum([len(part.share) for part in whole.parts])[:-1])
         pairs = list(zip(whole.parts, marks, strict=True))
         near = _non_events([_take(part, mark.nonzero()[0]) for part, mark in pairs])
@@ -241,7 +241,7 @@ def _lengths(block: FunctionBlock) -> Floats:
 def _nearest(slack: Floats) -> Mask:
     """Equal slacks are mostly one covariate pattern repeated, and one copy is enough."""
     for count in (2 * _NEAREST, _CANDIDATES, len(slack)):
-        rows = np.argpartition(slack, min(count, len(slack) - 1))[:count]
+        rows = lowest(slack, count)
         firsts = np.unique(slack[rows], return_index=True)[1]
         if len(firsts) >= _NEAREST or len(rows) == len(slack):
             break

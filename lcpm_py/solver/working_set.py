@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcpm_py.arrays import NO_ROWS, Floats, smallest
+from lcpm_py.arrays import NO_ROWS, Floats, lowest, smallest
 from lcpm_py.model.parameter_space import ParameterSpace
 
 _BATCH, _FEW = 256, 40
@@ -51,7 +51,7 @@ class WorkingSet:
             self.members = np.arange(len(space))
         else:
             if len(blockers) > _MOST_SORTED:
-                blockers = blockers[slack[blockers].argpartition(_MOST_SORTED)[:_MOST_SORTED]]
+                blockers = blockers[lowest(slack[blockers], _MOST_SORTED)]
             # Equal slacks are mostly one covariate pattern repeated; one copy is enough.
             worst = blockers[np.unique(slack[blockers], return_index=True)[1][:_BATCH]]
             self.members = np.union1d(self.members, worst)
@@ -62,7 +62,7 @@ class WorkingSet:
     def admit_nearest(self, theta: Floats) -> None:
         """For a new working set, whose steps will stay near `theta`."""
         if len(self.space) > _FEW:
-            self.members = np.sort(self.space.slack(theta).argpartition(_FEW)[:_FEW])
+            self.members = np.sort(lowest(self.space.slack(theta), _FEW))
             self._load()
 
     def _load(self) -> None:

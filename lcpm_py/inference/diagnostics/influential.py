@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, lowest
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.coefficients.ratios import slope_names
 from lcpm_py.inference.diagnostics.deletions import values_without
@@ -94,7 +94,7 @@ def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
     """For each row that could matter, about how far the top split's parameters move without it."""
     data, sample = fit.data, fit.data.sample
     slack = top.space.slack(top.theta)
-    near = np.sort(slack.argpartition(min(_NEAREST, len(slack) - 1))[:_NEAREST])
+    near = np.sort(lowest(slack, _NEAREST))
     rows, room, non_event = (
         top.space.rows(near),
         np.maximum(slack[near], 0),
