@@ -5,11 +5,12 @@ large fit borrows as many threads as BLAS was allowed, and gives each whole bloc
 """
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -52,6 +53,20 @@ def each(work: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
         for item in items:
             started.append(pool.submit(work, item))
     return [future.result() for future in started] + [work(item) for item in items[len(started) :]]
+
+
+def streamed(work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
+    """`each` for items that are read meanwhile. It looks further ahead the longer it is used."""
+    pool = _pool.get()
+    waiting: deque[Callable[[], Output]] = deque()
+    for count, item in enumerate(items):
+        waiting.append(partial(work, item))
+        if pool is not None:
+            with suppress(RuntimeError):
+                waiting[-1] = pool.submit(work, item).result
+        if pool is None or len(waiting) > min(count // 2 + 1, _MOST_THREADS):
+            yield waiting.popleft()()
+    yield from (result() for result in waiting)
 
 
 def blocks(n_rows: int, size: int = BLOCK_ROWS) -> list[slice]:

@@ -84,7 +84,7 @@ def test_a_file_reads_alike_in_blocks_of_any_size(saved, monkeypatch, size):
     """Some blocks end inside a quoted cell, and some hold only numbers, truth values or blanks."""
     written = ["01"] * 9 + ["true"] * 9 + ["NA"] * 9 + ['"a,\nb"', "x"] * 9
     text = "".join(f"{k if k < 30 else k + 0.5},{value}\n" for k, value in enumerate(written))
-    monkeypatch.setattr(records, "BLOCK_BYTES", size)
+    monkeypatch.setattr(records, "_BLOCK_BYTES", size)
     monkeypatch.setattr(parsing, "_BLOCK_BYTES", size)
     found = lp.read_table(saved(f"k,x\n{text}"), text_columns=["x"])
     assert cells(found["x"]) == ["01"] * 9 + ["true"] * 9 + [None] * 9 + ["a, b", "x"] * 9

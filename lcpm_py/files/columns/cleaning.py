@@ -9,15 +9,15 @@ import pandas as pd
 
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files.columns.distinct import Distinct
+from lcpm_py.files.columns.free_text import unusual_rows
 from lcpm_py.files.columns.levels import merged_spellings, respell
 from lcpm_py.files.columns.missing import Missing
 from lcpm_py.files.columns.non_answers import is_non_answer, report_non_answers
 from lcpm_py.files.columns.numbers import has_long_integers, parse_numbers, plain_numbers
 from lcpm_py.files.numerals import is_dotted_identifier, is_number, twins
-from lcpm_py.files.spelling import PLAIN_TEXT, as_text, fold, tidy
+from lcpm_py.files.spelling import as_text, fold, tidy
 from lcpm_py.limits import MAX_FACTOR_LEVELS
 from lcpm_py.messages import show, spell
-from lcpm_py.parallel.cores import blocks, each, row_threads
 
 # Beside numbers these can only mean "missing"; beside words they may be answers.
 _MISSING_BESIDE_NUMBERS = frozenset({"na", "n/a", "n.a.", "nan", "null", "#null!"})
@@ -27,7 +27,6 @@ _SPREADSHEET_ERRORS = frozenset(
 _DECORATED_NUMBER = re.compile(r"[-<>=≤≥~($€£ ]*\d[\d.,]*( ?[^\d\s]{1,8})?")
 _TRUTH = {"true": True, "false": False}
 _MANY_LEVELS = 10
-_TEXTS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,10 @@ def _holds_text_or_numbers(cells: pd.Series, kind: str) -> bool:
 
 def _is_free_text(cells: pd.Series, rules: Rules) -> bool:
     """Notes or identifiers: too many distinct words for a factor, to judge by a sample."""
-    runs = blocks(len(cells), MAX_FACTOR_LEVELS // 10)
-    sample = Distinct.of(pd.concat(cells.iloc[rows] for rows in runs[:: len(runs) // 40 + 1]))
+    run = MAX_FACTOR_LEVELS // 10
+    starts = range(0, len(cells), run)
+    runs = (cells.iloc[start : start + run] for start in starts[:: len(starts) // 40 + 1])
+    sample = Distinct.of(pd.concat(runs))
     if len(sample.values) <= MAX_FACTOR_LEVELS:
         return False
     numeric = float(np.mean([is_number(as_text(value)) for value in sample.values]))
@@ -83,17 +84,15 @@ def _is_free_text(cells: pd.Series, rules: Rules) -> bool:
 
 def _free_text(cells: pd.Series, missing: Missing) -> pd.Series:
     """Tidied, without the search for numbers and spellings that costs microseconds a value."""
-    with row_threads(len(cells) > _TEXTS_AT_ONCE):
-        parts = [cells.iloc[rows] for rows in blocks(len(cells), _TEXTS_AT_ONCE)]
-        plain = each(lambda part: part.str.fullmatch(PLAIN_TEXT, na=True).to_numpy(bool), parts)
-    column = cells
-    if len(rows := np.flatnonzero(~np.concatenate(plain))):
+    placeholders = missing.blanks | _SPREADSHEET_ERRORS
+    column, absent = cells, np.zeros(len(cells), dtype=bool)
+    if len(rows := unusual_rows(cells, placeholders)):
         column = cells.copy()
         column.iloc[rows] = [tidy(text) for text in cells.iloc[rows].tolist()]
-    absent = column.isin(missing.blanks | _SPREADSHEET_ERRORS)
+        absent[rows] = column.iloc[rows].isin(placeholders)
     _require_formula_results(Distinct.of(column[absent]).without(missing.covers))
     if missing.words:
-        absent |= column.map(missing.declares, "ignore").eq(True)
+        absent |= column.map(missing.declares, "ignore").eq(True).to_numpy(bool)
     return column.mask(absent) if absent.any() else column
 
 

@@ -64,9 +64,11 @@ def _numbers_first(cells: pd.DataFrame) -> list[int]:
 
 
 def _without_empty_rows(cells: pd.DataFrame, body: Body, options: Options) -> pd.DataFrame:
-    suspects = np.arange(len(cells))
-    for place in _numbers_first(cells):
-        suspects = suspects[blank_cells(cells[place].iloc[suspects])]
+    first, *others = _numbers_first(cells)
+    suspects = np.flatnonzero(blank_cells(cells[first]))
+    for place in others:
+        if len(suspects):
+            suspects = suspects[blank_cells(cells[place].iloc[suspects])]
     empty = [row for row in cells.index[suspects] if not body.filled(row, options)]
     return cells.drop(empty) if empty else cells
 

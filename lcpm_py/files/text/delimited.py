@@ -40,10 +40,7 @@ def _table(records: Records, options: Options) -> RawTable:
     }
     header_row = find_header(top, options)
     headers, questions = top[header_row], question_rows(top, header_row)
-    only_delimiters = np.diff(records.offsets) == records.widths
-    skipped = records.rows.isin([*questions, *options.skip_rows])
-    kept = (records.rows > header_row) & ~only_delimiters & ~skipped
-    widths = pd.Series(records.widths, records.rows, copy=False)[kept]
+    widths = _widths_below(records, header_row, [*questions, *options.skip_rows])
     if widths.empty:
         return RawTable(headers, {}, pd.DataFrame())
     rows = widths.index
@@ -65,6 +62,16 @@ def _table(records: Records, options: Options) -> RawTable:
     body = Body(headers, rows, records.cells, load, decimal)
     _require_even_rows(body, widths, options)
     return observations(body, top[questions[0]] if questions else [], options)
+
+
+def _widths_below(records: Records, header_row: int, skipped: list[int]) -> pd.Series:
+    """By row, without those that hold nothing but delimiters."""
+    first = records.rows.get_loc(header_row) + 1
+    widths = pd.Series(records.widths[first:], records.rows[first:], copy=False)
+    left_out = np.diff(records.offsets[first:]) == widths.to_numpy()
+    if skipped:
+        left_out |= widths.index.isin(skipped)
+    return widths[~left_out] if left_out.any() else widths
 
 
 def _has_r_row_names(records: Records, rows: pd.Index, sample: list[list[str]]) -> bool:

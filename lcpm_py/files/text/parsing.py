@@ -3,7 +3,7 @@
 import io
 from collections.abc import Collection, Iterator
 from functools import partial
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from lcpm_py.files.source import BLOCK_BYTES
 from lcpm_py.files.text.quotes import PLAIN_QUOTE
 from lcpm_py.files.text.records import Records
 from lcpm_py.messages import spell
-from lcpm_py.parallel.cores import each, row_threads
+from lcpm_py.parallel.cores import row_threads, streamed
 
-_BLOCK_BYTES, _BLOCKS_AT_ONCE = 4 * BLOCK_BYTES, 8
+_BLOCK_BYTES = 4 * BLOCK_BYTES
 # From 3.1 on, pandas always parses floats exactly and deprecates the option.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
@@ -47,7 +47,8 @@ def _is_doubtful(values: pd.Series, decimal: str | None) -> bool:
     """Whether pandas met a word, lost digits or had to assume the decimal mark."""
     if values.dtype.kind != "f":
         return values.dtype.kind != "i"
-    return bool((np.abs(values) >= 2**53).any() or (decimal is None and not np.isnan(values).all()))
+    numbers = values.to_numpy()
+    return bool((abs(numbers) >= 2**53).any() or (decimal is None and not np.isnan(numbers).all()))
 
 
 def _columns(
@@ -58,10 +59,8 @@ def _columns(
     settings: dict[str, Any],
 ) -> dict[int, pd.Series]:
     parse = partial(_parse_block, records.delimiter, places, text, settings)
-    blocks, parts = _blocks(records, first, max(places) + 1), []
     with row_threads(records.offsets[-1] > _BLOCK_BYTES):
-        while some := list(islice(blocks, _BLOCKS_AT_ONCE)):
-            parts += each(parse, some)
+        parts = list(streamed(parse, _blocks(records, first, max(places) + 1)))
     return {place: _joined([part.pop(place) for part in parts]) for place in places}
 
 

@@ -8,7 +8,6 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import IO, Self
 
 import numpy as np
@@ -16,11 +15,11 @@ import pandas as pd
 
 from lcpm_py.files.source import BLOCK_BYTES
 from lcpm_py.files.spelling import tidy
+from lcpm_py.files.text.plain_records import plain_records
 from lcpm_py.files.text.quotes import PLAIN_QUOTE, StrayQuotes
-from lcpm_py.parallel.cores import each, row_threads
+from lcpm_py.parallel.cores import row_threads, streamed
 
-_QUOTE, _LINE_END = b'"\n'
-_BLOCKS_AT_ONCE = 8
+_BLOCK_BYTES = 4 * BLOCK_BYTES
 
 
 @dataclass(frozen=True)
@@ -35,24 +34,29 @@ class Records:
 
     @classmethod
     def of(cls, text: IO[bytes], delimiter: str) -> Self:
-        strays, parts, start, row, ahead = StrayQuotes(text, delimiter), [], 0, 1, 1
-        with row_threads(text.seek(0, io.SEEK_END) > BLOCK_BYTES):
-            while blocks := _blocks_from(text, start, ahead):
-                ahead = _BLOCKS_AT_ONCE
-                found = each(partial(_plain_records, delimiter=ord(delimiter)), blocks)
-                for block, part in zip(blocks, found, strict=True):
-                    stop = start + len(block)
+        strays, parts, start, row = StrayQuotes(text, delimiter), [], 0, 1
+        size = text.seek(0, io.SEEK_END)
+
+        def scan(block: bytes) -> tuple[int, np.ndarray | None]:
+            return len(block), plain_records(block, delimiter)
+
+        with row_threads(size > _BLOCK_BYTES):
+            while start < size:
+                for length, part in streamed(scan, _blocks_from(text, start)):
+                    stop = start + length
                     if part is None:
                         part = np.array(list(_parsed_records(strays, start, stop, row))).T
                     parts.append(part)
                     start, row = start + int(part[0].sum()), row + int(part[1].sum())
                     if start != stop:  # the next block begins inside a record
-                        ahead = 1
                         break
         strays.report()
-        sizes, lines, widths = np.concatenate(parts, axis=1)
-        rows = pd.RangeIndex(1, row) if row == len(lines) + 1 else np.cumsum(lines) - lines + 1
-        return cls(text, delimiter, pd.Index(rows), np.r_[0, np.cumsum(sizes)], widths.copy())
+        sizes, lines, widths = zip(*parts, strict=True)
+        offsets = np.concatenate([[0], *sizes])
+        rows: pd.Index = pd.RangeIndex(1, row)
+        if len(offsets) < row:
+            rows = pd.Index(np.concatenate([[1], *lines]).cumsum()[:-1])
+        return cls(text, delimiter, rows, offsets.cumsum(out=offsets), np.concatenate(widths))
 
     def span(self, first: int, stop: int) -> bytes:
         self.text.seek(self.offsets[first])
@@ -75,41 +79,18 @@ def fields_of_any_length() -> Iterator[None]:
         csv.field_size_limit(usual)
 
 
-def _blocks_from(text: IO[bytes], start: int, most: int) -> list[np.ndarray]:
+def _blocks_from(text: IO[bytes], start: int) -> Iterator[bytes]:
     """Of whole lines."""
     text.seek(start)
-    blocks = (text.read(BLOCK_BYTES) + text.readline() for _ in range(most))
-    return [np.frombuffer(block, np.uint8) for block in blocks if block]
-
-
-def _plain_records(block: np.ndarray, delimiter: int) -> np.ndarray | None:
-    """Bytes, lines and fields of each whole record, or `None` if any quote is in doubt."""
-    places = np.flatnonzero((block == delimiter) | (block == _LINE_END) | (block == _QUOTE))
-    marks = block[places]
-    is_quote, is_break = marks == _QUOTE, marks == _LINE_END
-    quoted = np.logical_xor.accumulate(is_quote)
-    # Index -1 wraps to the block's last line end, which is right for a leading quote.
-    quotes = places[is_quote]
-    neighbours = block[np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])]
-    ends = np.flatnonzero(is_break & ~quoted)
-    if not len(ends) or not np.isin(neighbours, (delimiter, _LINE_END, _QUOTE)).all():
-        return None
-
-    def per_record(marked: np.ndarray) -> np.ndarray:
-        return np.diff(np.cumsum(marked, dtype=np.int32)[ends], prepend=0)
-
-    lines, widths = per_record(is_break), per_record(~(quoted | is_quote))
-    if lines.max() > 1:
-        could_hide_rows = per_record(quoted & (marks == delimiter)) >= widths - 1
-        if (could_hide_rows & (lines > 1)).any():
-            return None
-    return np.array([np.diff(places[ends], prepend=-1), lines, widths])
+    while block := text.read(_BLOCK_BYTES) + text.readline():
+        yield block
+        start = text.seek(start + len(block))
 
 
 def _parsed_records(
     strays: StrayQuotes, start: int, stop: int, row: int
 ) -> Iterator[tuple[int, int, int]]:
-    """The same, one record at a time."""
+    """What `plain_records` finds, one record at a time."""
     lines: list[bytes] = []
 
     def remembered_lines() -> Iterator[str]:
