@@ -17,7 +17,7 @@ from lcpm_py.files.text.records import Records
 from lcpm_py.messages import spell
 from lcpm_py.parallel.cores import row_threads, streamed
 
-_BLOCK_BYTES = 4 * BLOCK_BYTES
+_BLOCK_BYTES = 8 * BLOCK_BYTES
 # From 3.1 on, pandas always parses floats exactly and deprecates the option.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
