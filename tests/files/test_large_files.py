@@ -48,6 +48,7 @@ def test_few_untidy_notes_among_many_are_found(tmp_path, storage):
         20_000: ("a\ttab", "a tab"),
         20_001: (None, None),
         20_002: ("cafe\u0301", "caf\u00e9"),
+        25_000: ("\u200bhidden", "hidden"),
         30_000: ("", None),
         30_001: ("NA", None),
         30_002: (" NA", None),
