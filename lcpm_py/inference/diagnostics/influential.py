@@ -106,7 +106,8 @@ def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
     person[person] = data.is_survey or data.frame_weights[owners] <= 1
     riskiest = [k for k in room.argsort() if non_event[k] and person[k]][:_RISKIEST]
     active = np.flatnonzero(person & (room <= FEASIBLE) & ~non_event)
-    stand_in = fit.maximum.condensed_top
+    # On the boundary profiles and deletions share the stand-in. Inside, it would serve only here.
+    stand_in = fit.maximum.condensed_top if len(fit.maximum.active) else None
     point = (stand_in.objective if stand_in else top.likelihood).expand(top.theta)
     assert point is not None
     for k in [*active[np.unique(rows[active], axis=0, return_index=True)[1]], *riskiest]:
