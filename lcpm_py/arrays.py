@@ -36,6 +36,13 @@ class Covariates:
         """The columns for which every cut has its own coefficient, the ones first."""
         return self.columns[self.n_common :]
 
+    def shared_predictor(self, slopes: Floats) -> Floats:
+        """The part that all cuts share: the common slopes' terms and the offset."""
+        shared = slopes @ self.common
+        if self.offset is not None:
+            shared += self.offset
+        return shared
+
     def take(self, rows: Ints | slice) -> Self:
         return replace(
             self,

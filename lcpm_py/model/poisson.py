@@ -107,9 +107,7 @@ class PoissonObjective:
         @np.errstate(over="ignore", invalid="ignore")
         def expected(rows: slice) -> Floats:
             covariates = self.sample.covariates.take(rows)
-            shared = slopes @ covariates.common
-            if covariates.offset is not None:
-                shared += covariates.offset
+            shared = covariates.shared_predictor(slopes)
             if self.layout.n_own == 1:
                 sums = covariates.columns @ (self.sample.share[rows] * np.exp(shared + table[-1]))
                 factors = np.exp(table - table[-1])
@@ -123,9 +121,7 @@ class PoissonObjective:
     def _sums(self, theta: Floats, rows: slice) -> _Sums:
         slopes, _, table = self.layout.unpack(theta)
         covariates, share = self.sample.covariates.take(rows), self.sample.share[rows]
-        shared = slopes @ covariates.common
-        if covariates.offset is not None:
-            shared += covariates.offset
+        shared = covariates.shared_predictor(slopes)
 
         def weighted_risks(cut: int) -> Floats:
             own = table[cut, 0] if self.layout.n_own == 1 else table[cut] @ covariates.own

@@ -147,9 +147,7 @@ class Scores:
         model = self.maximum.model
         assert isinstance(model, Cumulative | ModifiedPoisson)
         slopes, _, table = model.layout.unpack(self.maximum.theta)
-        cuts, shared = table[:, 0], slopes @ covariates.common
-        if covariates.offset is not None:
-            shared += covariates.offset
+        cuts, shared = table[:, 0], covariates.shared_predictor(slopes)
         if self._in_terms:
             top = np.exp(shared + cuts[-1])
             by_shared = len(cuts) - level - top * np.exp(cuts - cuts[-1]).sum()
