@@ -75,7 +75,6 @@ def _refined(objective: PoissonObjective, theta: Floats, thinned: Expansion | No
         step = metric.solve(objective.gradient(theta))
         if not (reach := largest(np.abs(step))) < min(previous / 4, _LONGEST_STEP):
             return kept
-        theta = theta - step
         if previous < np.inf and reach**2 / previous < _NEAR_ENOUGH:
-            return theta
-        kept, previous = theta + step, reach
+            return theta - step
+        kept, theta, previous = theta, theta - step, reach
