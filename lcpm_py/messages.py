@@ -1,5 +1,6 @@
 """The words of errors, warnings and notes."""
 
+import keyword
 import shlex
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,15 @@ import numpy as np
 def show(value: object) -> str:
     """A value as a user would type it, without NumPy's type wrappers."""
     return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula writes it."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else backticked(name)
+
+
+def backticked(name: str) -> str:
+    return f"`{name.replace('`', '``')}`"
 
 
 def listing(values: Collection[object], most: int = 10) -> str:

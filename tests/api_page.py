@@ -5,7 +5,7 @@ import re
 import sys
 
 import lcpm_py as lp
-from lcpm_py.docstrings import SHARED, entries
+from lcpm_py.api.docstrings import SHARED, entries
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
 from lcpm_py.estimation.verification import CrossCheck

@@ -9,12 +9,11 @@ import lcpm_py
 PACKAGE = Path(lcpm_py.__file__).parent
 # Each part of a package may import only from those before it.
 LAYERS = {
-    "": "version messages errors limits choices argument_types docstrings parallel datasets "
-    "files arrays design model solver maximum estimation inference presentation result pooled api "
-    "publication public cli __init__ "
-    "__main__",
+    "": "version moved messages errors cautions limits arguments parallel datasets files arrays "
+    "frames formula design model solver maximum estimation inference presentation api cli "
+    "__init__ __main__",
     "inference.": "__init__ tidy distributions variance estimates fit coefficients resampling "
-    "effects hypotheses diagnostics combined",
+    "effects hypotheses exposure diagnostics combined",
 }
 
 
@@ -52,4 +51,6 @@ def test_no_modules_import_each_other():
 def test_models_solvers_and_maxima_know_nothing_of_the_users_table():
     on_arrays = ("model.", "solver.", "maximum.")
     uses = {used for name, uses in imports().items() if name.startswith(on_arrays) for used in uses}
-    assert [used for used in uses if used.startswith(("design", "files"))] == []
+    assert [
+        used for used in uses if used.startswith(("design", "formula", "frames", "files"))
+    ] == []

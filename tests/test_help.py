@@ -6,7 +6,7 @@ from typing import Any, get_args, get_type_hints
 import pytest
 
 import lcpm_py as lp
-from lcpm_py.docstrings import entries
+from lcpm_py.api.docstrings import entries
 from tests import api_page
 from tests.test_docs import ROOT, assert_transcript
 

@@ -6,15 +6,17 @@ from typing import Any, cast
 
 import pandas as pd
 
-import lcpm_py.publication as publication
-from lcpm_py.choices import IntervalMethod, PredictionKind, ProportionalityMethod
+import lcpm_py.api.publication as publication
+from lcpm_py.api.pooled import Pooled
+from lcpm_py.api.result import Result
+from lcpm_py.arguments.choices import IntervalMethod, PredictionKind, ProportionalityMethod
 from lcpm_py.cli.lists import assignments, column_and_values, known_level, numbers, split_all
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.tables import about, read_further
-from lcpm_py.design.values import is_factor, plain
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.files.spelling import matches
+from lcpm_py.frames.values import is_factor, plain
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.combined.contrasts import interval_method
 from lcpm_py.inference.combined.pooling import first_fit
@@ -22,9 +24,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.messages import listing, show
-from lcpm_py.pooled import Pooled
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.result import Result
 
 
 @dataclass(frozen=True, eq=False)

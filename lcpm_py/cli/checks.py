@@ -2,7 +2,7 @@
 
 from typing import Any, get_args
 
-from lcpm_py.choices import PredictionKind
+from lcpm_py.arguments.choices import PredictionKind
 from lcpm_py.cli.request import OUTPUTS, Request
 from lcpm_py.errors import InputError
 from lcpm_py.inference.coefficients.intervals import METHODS

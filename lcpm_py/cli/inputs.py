@@ -7,23 +7,23 @@ from typing import Any, cast
 
 import pandas as pd
 
-import lcpm_py.api as api
-import lcpm_py.publication as publication
-from lcpm_py.choices import ReplicateMethod, SinglePsu
+import lcpm_py.api.models as api
+import lcpm_py.api.publication as publication
+from lcpm_py.api.pooled import Pooled
+from lcpm_py.api.result import Result
+from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
 from lcpm_py.cli.lists import known_level, numbers, split
 from lcpm_py.cli.request import Model, Request
 from lcpm_py.cli.tables import about, is_replicate, read_data, read_further
-from lcpm_py.design.expressions import variables_of
-from lcpm_py.design.formula import Mentioned, mentioned_names, parse_model
 from lcpm_py.design.survey import SurveyDesign
-from lcpm_py.design.terms import factors_of
-from lcpm_py.design.values import first, missing_rows
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels
 from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.formula.expressions import variables_of
+from lcpm_py.formula.parsing import Mentioned, mentioned_names, parse_model
+from lcpm_py.formula.terms import factors_of
+from lcpm_py.frames.values import first, missing_rows
 from lcpm_py.messages import show
-from lcpm_py.pooled import Pooled
-from lcpm_py.result import Result
 
 _FITTERS: dict[Model, Callable[..., Result]] = {
     Model.PPM: api.ppm,

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from lcpm_py.api.pooled import Pooled
 from lcpm_py.cli.analyses import Analyses
 from lcpm_py.cli.outputs import STANDARD_STREAM
-from lcpm_py.design.values import label
-from lcpm_py.pooled import Pooled
+from lcpm_py.frames.values import label
 from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Grid, Paragraph, Rendered, Summary
 from lcpm_py.presentation.json_text import (

@@ -14,8 +14,6 @@ from lcpm_py.cli.lists import (
     split_all,
 )
 from lcpm_py.cli.request import Request
-from lcpm_py.design.formula import Mentioned
-from lcpm_py.design.table import distinct
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.files import match_levels
 from lcpm_py.files.layout.headers import position_of
@@ -23,6 +21,8 @@ from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import Options
 from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import matches
+from lcpm_py.formula.parsing import Mentioned
+from lcpm_py.frames.table import distinct
 from lcpm_py.inference.effects.population import names_in_query
 from lcpm_py.messages import show
 

@@ -1,1 +1,1 @@
-"""From a table and a formula to standardised arrays."""
+"""From the rows, response, weights and survey design to standardised arrays."""

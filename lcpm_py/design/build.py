@@ -9,17 +9,17 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Sample
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
-from lcpm_py.design.expressions import Factor, declared_variable, is_sum_of_columns
-from lcpm_py.design.formula import ParsedFormula, columns_used, parse_model, parse_terms
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import Observations, fill_empty_cells, observe
 from lcpm_py.design.response import Outcome, ResponseOptions
-from lcpm_py.design.scope import capture_scope, is_row_by_row
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
-from lcpm_py.design.table import Table, distinct
-from lcpm_py.design.term_columns import TermColumns
-from lcpm_py.design.terms import Term, factors_of, in_order, term_name
 from lcpm_py.errors import InputError, warn
+from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns
+from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
+from lcpm_py.formula.scope import capture_scope, is_row_by_row
+from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.formula.terms import Term, factors_of, in_order, term_name
+from lcpm_py.frames.table import Table, distinct
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import listing, show, spell
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats
 from lcpm_py.design.scaling import ColumnScaling, rescale
-from lcpm_py.design.term_columns import TermColumns
+from lcpm_py.formula.term_columns import TermColumns
 
 
 class Encoding(Protocol):

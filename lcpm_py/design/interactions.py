@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Mask, Sample
-from lcpm_py.design import values
 from lcpm_py.design.build import require_room
 from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
-from lcpm_py.design.expressions import declared_variable, expression, lookup
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import Observations, fill_empty_cells
 from lcpm_py.design.selection import sampling_of_rows
-from lcpm_py.design.term_columns import TermColumns
-from lcpm_py.design.terms import Term, in_order, term_name
-from lcpm_py.design.tokens import quoted
 from lcpm_py.errors import InputError
-from lcpm_py.messages import listing, show, spell, suggestion
+from lcpm_py.formula.expressions import declared_variable, expression, lookup
+from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.formula.terms import Term, in_order, term_name
+from lcpm_py.frames import values
+from lcpm_py.messages import listing, quoted, show, spell, suggestion
 
 
 class Interaction(NamedTuple):

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Mask, Sample
-from lcpm_py.design import values
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding
 from lcpm_py.design.response import Response
 from lcpm_py.design.selection import RowCounts
-from lcpm_py.design.source_table import SourceTable
 from lcpm_py.design.survey import Sampling
-from lcpm_py.design.table import Table, assemble
 from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.frames import values
+from lcpm_py.frames.source_table import SourceTable
+from lcpm_py.frames.table import Table, assemble
 from lcpm_py.messages import listing, show, spell, spell_call
 
 

@@ -9,15 +9,15 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints
 from lcpm_py.design.build import finish_model_data, select_for, variables_frame
-from lcpm_py.design.expressions import lookup
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import observe
 from lcpm_py.design.response import ResponseOptions
-from lcpm_py.design.scope import Scope
 from lcpm_py.design.selection import RowOptions, clean_variables
-from lcpm_py.design.table import Table, assemble
-from lcpm_py.design.values import as_typed
 from lcpm_py.errors import InputError
+from lcpm_py.formula.expressions import lookup
+from lcpm_py.formula.scope import Scope
+from lcpm_py.frames.table import Table, assemble
+from lcpm_py.frames.values import as_typed
 from lcpm_py.messages import listing, show, spell
 
 Predictors = Callable[[Any, pd.DataFrame], Any]

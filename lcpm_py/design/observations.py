@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design import values
-from lcpm_py.design.evaluation import evaluate
-from lcpm_py.design.expressions import Factor, variables_of
-from lcpm_py.design.levels import positions
 from lcpm_py.design.model_data import patterns
 from lcpm_py.design.response import Outcome, Response, ResponseOptions, code_response
-from lcpm_py.design.scope import Scope
 from lcpm_py.design.selection import Selection
-from lcpm_py.design.table import assemble
-from lcpm_py.design.transforms import Declared
 from lcpm_py.errors import InputError, warn
+from lcpm_py.formula.evaluation import evaluate
+from lcpm_py.formula.expressions import Factor, variables_of
+from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.transforms import Declared
+from lcpm_py.frames import values
+from lcpm_py.frames.levels import positions
+from lcpm_py.frames.table import assemble
 from lcpm_py.limits import require_cells
 from lcpm_py.messages import listing, show, spell
 

@@ -8,8 +8,8 @@ from typing import Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lcpm_py.arguments.choices import ReplicateMethod
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.choices import ReplicateMethod
 from lcpm_py.errors import InputError
 from lcpm_py.messages import listing, spell
 

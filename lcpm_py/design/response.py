@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Ints
-from lcpm_py.design.levels import positions, without_rounding
-from lcpm_py.design.values import first, is_factor, label, plain, require_finite
 from lcpm_py.errors import InputError, require_choice, warn
+from lcpm_py.frames.levels import positions, without_rounding
+from lcpm_py.frames.values import first, is_factor, label, plain, require_finite
 from lcpm_py.messages import either, listing, show, spell, spell_call, suggestion
 
 

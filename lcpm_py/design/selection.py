@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.design import values
-from lcpm_py.design.source_table import SourceTable
 from lcpm_py.design.survey import (
     Sampling,
     SurveyDesign,
@@ -17,8 +15,10 @@ from lcpm_py.design.survey import (
     design_columns,
     resolve_design,
 )
-from lcpm_py.design.table import Table, assemble
 from lcpm_py.errors import InputError, require_choice, warn
+from lcpm_py.frames import values
+from lcpm_py.frames.source_table import SourceTable
+from lcpm_py.frames.table import Table, assemble
 from lcpm_py.messages import listing, show, spell
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.argument_types import Column
+from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
+from lcpm_py.arguments.types import Column
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.choices import ReplicateMethod, SinglePsu
-from lcpm_py.design import values
 from lcpm_py.design.replicate_weights import ReplicateWeights, multipliers_of
-from lcpm_py.design.table import Table
 from lcpm_py.errors import InputError, require_choice
+from lcpm_py.frames import values
+from lcpm_py.frames.table import Table
 from lcpm_py.messages import listing, show, spell
 
 _MOST_APART = 3  # how many times the full sample's total the replicates' mean total may be

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.argument_types import Params
+from lcpm_py.arguments.types import Params
 from lcpm_py.arrays import Floats
 from lcpm_py.estimation.constraint_labels import COLUMNS
 from lcpm_py.estimation.labelled import LabelledMaximum

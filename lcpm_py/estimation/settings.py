@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import get_args
 
-from lcpm_py.choices import Constraints, Correction, Cov, Solver
+from lcpm_py.arguments.choices import Constraints, Correction, Cov, Solver
 from lcpm_py.design.model_data import NewRows
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation.estimator import MAXIMUM_LIKELIHOOD, Estimator

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from lcpm_py.moved import MOVED
 from tests.release.surface import surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
@@ -56,7 +57,19 @@ def test_new_columns_come_after_the_released_ones(released, today):
         ("solver.closed_form", "theorem_two"),
         ("solver.closed_form", "ClosedForm"),
         ("maximum.boundary", "Boundary"),
+        ("api", "ppm"),
+        ("public", "read_table"),
+        ("result", "Result"),
+        ("pooled", "Pooled"),
+        ("publication", "table"),
+        ("errors", "InputError"),
+        ("design.survey", "SurveyDesign"),
     ],
 )
-def test_the_documented_modules_stay_where_they_are(module, name):
+def test_released_import_paths_work(module, name):
     assert callable(getattr(import_module(f"lcpm_py.{module}"), name))
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_moved_module_is_the_same_under_both_names(old):
+    assert import_module(f"lcpm_py.{old}") is import_module(f"lcpm_py.{MOVED[old]}")

@@ -11,10 +11,10 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
-from lcpm_py.design.expressions import Factor, variables_of
-from lcpm_py.design.levels import positions
-from lcpm_py.design.term_columns import TermColumns
-from lcpm_py.design.terms import Term, term_name
+from lcpm_py.formula.expressions import Factor, variables_of
+from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.formula.terms import Term, term_name
+from lcpm_py.frames.levels import positions
 from lcpm_py.inference.combined.contrasts import (
     columns_pvalue,
     contrast_numbers,

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.design.encoding import LinearEncoding
-from lcpm_py.design.term_columns import TermColumns
-from lcpm_py.design.values import is_factor
 from lcpm_py.errors import InputError, warn
+from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing, show
 

@@ -10,10 +10,10 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.design.interactions import Interaction, with_interaction
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.table import assemble
-from lcpm_py.design.terms import term_name
-from lcpm_py.design.values import is_factor
 from lcpm_py.errors import InputError, NotAvailableError, warn
+from lcpm_py.formula.terms import term_name
+from lcpm_py.frames.table import assemble
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.combined.by_term import variables_in
 from lcpm_py.inference.combined.contrasts import refit, slope_weights, varies_by_cut
 from lcpm_py.inference.combined.pooling import Analysis, first_fit, fits_of, refit_each

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.values import as_typed, is_factor
 from lcpm_py.errors import InputError, warn
+from lcpm_py.frames.values import as_typed, is_factor
 from lcpm_py.inference.combined.contrasts import (
     as_ratios,
     columns_pvalue,

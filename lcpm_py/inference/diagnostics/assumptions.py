@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.values import is_factor
 from lcpm_py.errors import LcpmError, NotAvailableError, collected_warnings, warn
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.coefficients.ratios import ratio_of, slope_names
 from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.influential import (

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Mask
-from lcpm_py.design.table import assemble
-from lcpm_py.design.values import is_factor
 from lcpm_py.errors import InputError
+from lcpm_py.frames.table import assemble
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.effects.estimability import Departures
 from lcpm_py.inference.effects.population import TargetPopulation
 from lcpm_py.inference.effects.prediction import evaluate, gradients

@@ -5,8 +5,8 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import LinearEncoding
-from lcpm_py.design.values import as_typed
 from lcpm_py.errors import NotAvailableError
+from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.effects.averages import Average, Standardization
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import show

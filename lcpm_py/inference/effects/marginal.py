@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.design.values import label
 from lcpm_py.errors import InputError
+from lcpm_py.frames.values import label
 from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.averages import Standardization
 from lcpm_py.inference.effects.derivatives import mean_slope

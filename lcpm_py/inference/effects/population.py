@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.design import values
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.table import Table, assemble
 from lcpm_py.errors import InputError, warn
+from lcpm_py.frames import values
+from lcpm_py.frames.table import Table, assemble
 from lcpm_py.messages import listing, row_list, show, spell
 
 _ROLE = "target population"

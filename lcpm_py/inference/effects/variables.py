@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.values import as_typed, is_factor
 from lcpm_py.errors import InputError
+from lcpm_py.frames.values import as_typed, is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import either, listing, show, suggestion
 

@@ -10,9 +10,9 @@ import pandas as pd
 from formulaic.utils.constraints import LinearConstraints
 
 from lcpm_py.arrays import Floats
-from lcpm_py.design.formula import plain_message
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
+from lcpm_py.formula.parsing import plain_message
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form

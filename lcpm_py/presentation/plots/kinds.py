@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, get_args
 
-from lcpm_py.choices import PlotKind
+from lcpm_py.arguments.choices import PlotKind
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.fit import Fit
 from lcpm_py.presentation.plots.boundary import boundary_plot

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.values import is_factor
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.effects.prediction import predict_interval
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.fit import Fit

@@ -10,8 +10,8 @@ import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.response import Outcome
-from lcpm_py.design.values import label
 from lcpm_py.errors import InputError
+from lcpm_py.frames.values import label
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.combined.by_term import Kind, TermEstimates, estimates_by_term
 from lcpm_py.inference.combined.contrasts import NUMBERS, as_ratios, interval_method, multiplied

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from lcpm_py.design.expressions import Factor, declared_variable
 from lcpm_py.design.response import Outcome
-from lcpm_py.design.terms import term_name
-from lcpm_py.design.values import label
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.formula.expressions import Factor, declared_variable
+from lcpm_py.formula.terms import term_name
+from lcpm_py.frames.values import label
 from lcpm_py.inference.combined.counts import about_upper_levels
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import show, spell

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome
-from lcpm_py.design.terms import term_name
+from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.combined.counts import counts_rows
 from lcpm_py.inference.combined.pooling import (

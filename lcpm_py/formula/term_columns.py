@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.design.coding import Block, Coding, FactorCoding, blocks_of, classified, learn_coding
-from lcpm_py.design.evaluation import State, evaluate
-from lcpm_py.design.expressions import Factor, basis_size, variables_of
-from lcpm_py.design.scope import Scope
-from lcpm_py.design.terms import Term, factors_of, term_name
-from lcpm_py.design.transforms import weighted_transforms
-from lcpm_py.design.values import first
 from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.formula.coding import Block, Coding, FactorCoding, blocks_of, classified, learn_coding
+from lcpm_py.formula.evaluation import State, evaluate
+from lcpm_py.formula.expressions import Factor, basis_size, variables_of
+from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.terms import Term, factors_of, term_name
+from lcpm_py.formula.transforms import weighted_transforms
+from lcpm_py.frames.values import first
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import show
 

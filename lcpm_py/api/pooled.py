@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.argument_types import Names, Population, Values
-from lcpm_py.choices import CovariateSampling
-from lcpm_py.docstrings import with_shared_parameters
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.arguments.choices import CovariateSampling
+from lcpm_py.arguments.types import Names, Population, Values
 from lcpm_py.inference.combined import contrasts
 from lcpm_py.inference.combined.pooled_effects import pooled_effects
 from lcpm_py.inference.combined.pooling import PooledFit, pooled_table

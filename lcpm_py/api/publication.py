@@ -6,9 +6,11 @@ from typing import TypeAlias
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.argument_types import Column, LevelLabels, Names, Population
-from lcpm_py.choices import CovariateSampling, IntervalMethod
-from lcpm_py.docstrings import with_shared_parameters
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.pooled import Pooled
+from lcpm_py.api.result import Result
+from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
+from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.combined import pooling
 from lcpm_py.inference.combined.evalues import evalue_table
@@ -18,13 +20,11 @@ from lcpm_py.inference.combined.subgroups import analyse_subgroups
 from lcpm_py.inference.effects.win_odds import Winner, win_odds_estimates
 from lcpm_py.inference.effects.win_odds import win_odds as win_odds_table
 from lcpm_py.messages import show
-from lcpm_py.pooled import Pooled
 from lcpm_py.presentation.tables.block import Options
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.presentation.tables.subgroups import table_of_subgroups
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.result import Result
 
 AnyFit: TypeAlias = Result | Pooled
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.expressions import Factor, declares_factor, methods_of
-from lcpm_py.design.formula import plain_message
-from lcpm_py.design.operators import HELPERS, ByRow, call
-from lcpm_py.design.scope import Scope
-from lcpm_py.design.transforms import FUNCTIONS
-from lcpm_py.design.values import as_typed, is_factor
 from lcpm_py.errors import InputError, LcpmError
+from lcpm_py.formula.expressions import Factor, declares_factor, methods_of
+from lcpm_py.formula.operators import HELPERS, ByRow, call
+from lcpm_py.formula.parsing import plain_message
+from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.transforms import FUNCTIONS
+from lcpm_py.frames.values import as_typed, is_factor
 from lcpm_py.messages import listing, show
 
 State = dict[int, dict[str, Any]]  # what each transform has learnt, in the order of their calls

@@ -8,8 +8,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.conversion import computable, from_foreign, from_values
 from lcpm_py.errors import InputError
+from lcpm_py.frames.conversion import computable, from_foreign, from_values
 from lcpm_py.messages import listing, show, spell, suggestion
 
 _MOST_CELLS_COPIED = 5_000_000

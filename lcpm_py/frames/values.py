@@ -8,10 +8,9 @@ import pandas as pd
 from pandas.api import types
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.design.tokens import quoted
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files.columns import precision
-from lcpm_py.messages import either, listing, show
+from lcpm_py.messages import either, listing, quoted, show
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MOST_NUMERAL_LEVELS = 20

@@ -6,8 +6,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, get_args
 
-from lcpm_py.argument_types import Column, ContinuousDistribution, Data, Order, Params
-from lcpm_py.choices import (
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.result import Result
+from lcpm_py.arguments.choices import (
     Constraints,
     Correction,
     Cov,
@@ -17,17 +18,17 @@ from lcpm_py.choices import (
     Sign,
     Solver,
 )
+from lcpm_py.arguments.types import Column, ContinuousDistribution, Data, Order, Params
 from lcpm_py.design.build import TermOptions, build_model_data
 from lcpm_py.design.nonlinear import Predictors, build_nonlinear_data
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
-from lcpm_py.design.table import Table
-from lcpm_py.docstrings import with_shared_parameters
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation.estimator import estimator_named
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
 from lcpm_py.estimation.settings import Settings
+from lcpm_py.frames.table import Table
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import likelihood_ratio
 from lcpm_py.inference.hypotheses.record import HypothesisTest
@@ -35,7 +36,6 @@ from lcpm_py.messages import spell, spell_call
 from lcpm_py.model.links import LINKS, resolve_link
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS, working
-from lcpm_py.result import Result
 from lcpm_py.solver.closed_form import ClosedForm
 
 

@@ -1,6 +1,5 @@
 """Formula text to tokens, so that no character of a quoted name or a string is taken for syntax."""
 
-import keyword
 import re
 from collections.abc import Collection, Sequence
 from enum import Enum
@@ -52,15 +51,6 @@ class Token(NamedTuple):
         return (
             self.text.partition("(")[0].strip() if self.kind is Kind.CODE and self.inner else None
         )
-
-
-def quoted(name: str) -> str:
-    """A column's name as a formula writes it."""
-    return name if name.isidentifier() and not keyword.iskeyword(name) else backticked(name)
-
-
-def backticked(name: str) -> str:
-    return f"`{name.replace('`', '``')}`"
 
 
 def lexemes(text: str) -> list[Token]:

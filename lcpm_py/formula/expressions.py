@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeGuard
 
 import pandas as pd
 
-from lcpm_py.design.tokens import Kind, Token, Unreadable, lexemes, quoted
+from lcpm_py.formula.tokens import Kind, Token, Unreadable, lexemes
+from lcpm_py.messages import quoted
 
 MODULES = ("np", "pd", "contr")
 ARGUMENTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str", "bool")

@@ -10,7 +10,7 @@ from formulaic.transforms import TRANSFORMS, stateful_transform
 from formulaic.transforms.contrasts import PolyContrasts, TreatmentContrasts
 
 from lcpm_py.arrays import Floats
-from lcpm_py.design.values import label
+from lcpm_py.frames.values import label
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from lcpm_py.design.expressions import Factor, expression, lookup, variables_of
-from lcpm_py.design.scope import is_callers_function
-from lcpm_py.design.table import Table, distinct
-from lcpm_py.design.terms import COMPARISONS, Term, TermReader, factors_of, summands
-from lcpm_py.design.tokens import Kind, Token, Unreadable, split, tokenize
 from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.formula.expressions import Factor, expression, lookup, variables_of
+from lcpm_py.formula.scope import is_callers_function
+from lcpm_py.formula.terms import COMPARISONS, Term, TermReader, factors_of, summands
+from lcpm_py.formula.tokens import Kind, Token, Unreadable, split, tokenize
+from lcpm_py.frames.table import Table, distinct
 from lcpm_py.messages import show, spell
 
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")

@@ -1,7 +1,27 @@
 """The public names, which the package imports when the first of them is used."""
 
 import lcpm_py.datasets as datasets
-from lcpm_py.api import clm, closed_form, compare, lcpm, log_binomial, multinomial, nonlinear, ppm
+from lcpm_py.api.models import (
+    clm,
+    closed_form,
+    compare,
+    lcpm,
+    log_binomial,
+    multinomial,
+    nonlinear,
+    ppm,
+)
+from lcpm_py.api.pooled import Pooled
+from lcpm_py.api.publication import (
+    evalues,
+    interaction,
+    pool,
+    subgroup_table,
+    subgroups,
+    table,
+    win_odds,
+)
+from lcpm_py.api.result import Result
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import (
     ConvergenceError,
@@ -13,18 +33,7 @@ from lcpm_py.errors import (
 )
 from lcpm_py.files import read_table
 from lcpm_py.maximum.certified import Status
-from lcpm_py.pooled import Pooled
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.publication import (
-    evalues,
-    interaction,
-    pool,
-    subgroup_table,
-    subgroups,
-    table,
-    win_odds,
-)
-from lcpm_py.result import Result
 
 __all__ = [
     "ConvergenceError",

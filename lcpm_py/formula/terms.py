@@ -11,12 +11,12 @@ from itertools import product
 from operator import mul
 from typing import NamedTuple
 
-from lcpm_py.design.expressions import Factor, expression, lookup
-from lcpm_py.design.table import Table
-from lcpm_py.design.tokens import Kind, Token, Unreadable, backticked, lexemes, split
 from lcpm_py.errors import InputError, warn
+from lcpm_py.formula.expressions import Factor, expression, lookup
+from lcpm_py.formula.tokens import Kind, Token, Unreadable, lexemes, split
+from lcpm_py.frames.table import Table
 from lcpm_py.limits import require_dense
-from lcpm_py.messages import show, spell
+from lcpm_py.messages import backticked, show, spell
 
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _COMPUTING = (*COMPARISONS, "&", "!", "%", "//")

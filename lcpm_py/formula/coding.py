@@ -11,13 +11,13 @@ import pandas as pd
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.design import values
-from lcpm_py.design.evaluation import explained
-from lcpm_py.design.expressions import Factor, declared_variable
-from lcpm_py.design.levels import positions, without_rounding
-from lcpm_py.design.terms import Term, factors_of
-from lcpm_py.design.transforms import Declared
 from lcpm_py.errors import InputError, LimitError, warn
+from lcpm_py.formula.evaluation import explained
+from lcpm_py.formula.expressions import Factor, declared_variable
+from lcpm_py.formula.terms import Term, factors_of
+from lcpm_py.formula.transforms import Declared
+from lcpm_py.frames import values
+from lcpm_py.frames.levels import positions, without_rounding
 from lcpm_py.limits import MAX_FACTOR_LEVELS
 from lcpm_py.messages import listing, row_list, show, spell
 

@@ -9,18 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.argument_types import (
-    Column,
-    Data,
-    Hypothesis,
-    LevelLabels,
-    Names,
-    Params,
-    Population,
-    Seed,
-    Values,
-)
-from lcpm_py.choices import (
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.arguments.choices import (
     BootstrapKind,
     CovariateSampling,
     CovKind,
@@ -32,7 +22,17 @@ from lcpm_py.choices import (
     ProportionalityMethod,
     TermMethod,
 )
-from lcpm_py.docstrings import with_shared_parameters
+from lcpm_py.arguments.types import (
+    Column,
+    Data,
+    Hypothesis,
+    LevelLabels,
+    Names,
+    Params,
+    Population,
+    Seed,
+    Values,
+)
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence

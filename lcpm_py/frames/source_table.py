@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Mask
-from lcpm_py.design.table import Table
 from lcpm_py.errors import InputError
+from lcpm_py.frames.table import Table
 
 
 @dataclass(frozen=True, eq=False)

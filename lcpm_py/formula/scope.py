@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from lcpm_py.design.expressions import ARGUMENTS, MODULES, Factor, Needed, methods_of, variables_of
-from lcpm_py.design.table import Table
-from lcpm_py.design.tokens import quoted
-from lcpm_py.design.transforms import FUNCTIONS
 from lcpm_py.errors import InputError
-from lcpm_py.messages import either, show
+from lcpm_py.formula.expressions import ARGUMENTS, MODULES, Factor, Needed, methods_of, variables_of
+from lcpm_py.formula.transforms import FUNCTIONS
+from lcpm_py.frames.table import Table
+from lcpm_py.messages import either, quoted, show
 
 # Whoever has imported math.log or numpy.poly still means the formula's own log() and poly().
 _LIBRARIES = {

@@ -1,0 +1,1 @@
+"""Read-only access to the user's table, and the checks and conversions of its columns."""
