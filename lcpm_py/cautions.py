@@ -1,0 +1,100 @@
+"""What a reader of a result must be told, as records that each output words in its own way.
+
+Code that computes returns its cautions. Only the public calls in `api` give them as warnings.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
+
+from lcpm_py.messages import show
+
+Value = TypeVar("Value")
+Kind: TypeAlias = Literal["parameter", "variable", "event", "split"]
+# The reader's own words for what a caution mentions, by its kind and key.
+Vocabulary: TypeAlias = Mapping[tuple[Kind, Hashable], str]
+
+
+class Mention(NamedTuple):
+    """A part of the model that a sentence names, and that a table may have a label for."""
+
+    kind: Kind
+    key: Hashable  # the name of a parameter or variable, or the number of a cut
+    plain: str  # what stands in the sentence where there is no label
+
+
+Phrase: TypeAlias = str | Mention | tuple["Phrase", ...]
+
+
+@dataclass(frozen=True)
+class Caution:
+    """One reason to doubt a result.
+
+    Attributes
+    ----------
+    subject : str
+        What is in doubt, in a few words such as "log link" or "standard errors".
+    problem : phrase
+        What is wrong, in whole sentences that a reader of the paper can follow. It names no option.
+    remedy : phrase
+        What the analyst can do, in whole sentences. Footnotes and methods text leave it out.
+    """
+
+    subject: str
+    problem: Phrase
+    remedy: Phrase = ""
+
+    def __str__(self) -> str:
+        return self.in_full()
+
+    def stated(self, vocabulary: Vocabulary | None = None) -> str:
+        """The problem alone, as a footnote gives it."""
+        return worded(self.problem, vocabulary)
+
+    def advice(self, vocabulary: Vocabulary | None = None) -> str:
+        """The remedy alone."""
+        return worded(self.remedy, vocabulary)
+
+    def in_full(self, vocabulary: Vocabulary | None = None) -> str:
+        """The problem and then its remedy, as a warning gives them."""
+        return " ".join(filter(None, (self.stated(vocabulary), self.advice(vocabulary))))
+
+
+class Cautioned(NamedTuple, Generic[Value]):
+    """A result together with the cautions that computing it gave rise to."""
+
+    value: Value
+    cautions: tuple[Caution, ...] = ()
+
+
+def worded(phrase: Phrase, vocabulary: Vocabulary | None = None) -> str:
+    """The phrase as text, with the reader's words wherever `vocabulary` has them."""
+    if isinstance(phrase, Mention):
+        return (vocabulary or {}).get((phrase.kind, phrase.key), phrase.plain)
+    if isinstance(phrase, str):
+        return phrase
+    return "".join(worded(part, vocabulary) for part in phrase)
+
+
+def parameter(name: str) -> Mention:
+    return Mention("parameter", name, show(name))
+
+
+def variable(name: str) -> Mention:
+    return Mention("variable", name, show(name))
+
+
+def joined(phrases: Iterable[Phrase], most: int = 10) -> Phrase:
+    """A comma-separated list, cut short after `most` phrases."""
+    phrases = list(phrases)
+    shown = tuple((", " if k else "", phrase) for k, phrase in enumerate(phrases[:most]))
+    return shown if len(phrases) <= most else (shown, f" and {len(phrases) - most:,} more")
+
+
+def parameters(names: Iterable[str], most: int = 10) -> Phrase:
+    return joined(map(parameter, names), most)
+
+
+def distinct(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
+    """Each caution once, in the order in which they first appear."""
+    return tuple(dict.fromkeys(cautions))
