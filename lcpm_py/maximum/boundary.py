@@ -13,7 +13,7 @@ from lcpm_py.errors import ConvergenceError
 from lcpm_py.maximum.certificate import BINDING, CURVED
 from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.fitted_values import highest_predictor
-from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.links import LINKS
 from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
@@ -95,7 +95,7 @@ class Boundary:
         """Patterns with a cumulative probability above 0.9999 but no active constraint."""
         covariates, model = self._labels.covariates, self._maximum.model
         eta, cut = np.full(len(covariates), -np.inf), np.zeros(len(covariates), dtype=np.intp)
-        if isinstance(model, Cumulative) and model.log_link:
+        if model.constrained_bounds == LINKS["log"].bounds:
             eta, cut = highest_predictor(self._maximum, covariates)
         at_one = self.row_mask & (np.abs(eta) <= FEASIBLE)
         rows = np.flatnonzero((eta > np.log(RULE_OF_THUMB)) & ~at_one)
@@ -148,7 +148,7 @@ def _balanced(rows: Floats, multipliers: Floats) -> Floats:
 def _relaxed_gain(maximum: Maximum) -> float:
     """The gain per unit of weight when only the constraints that the likelihood needs are kept."""
     model = maximum.model
-    if maximum.limit is None and isinstance(model, Cumulative) and model.separable:
+    if maximum.limit is None and model.separable:
         return sum(
             _gain(piece.likelihood, piece.domain(), piece.theta, piece.likelihood.linear)
             for piece in pieces(model, maximum.theta)

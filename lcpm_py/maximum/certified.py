@@ -14,7 +14,6 @@ from lcpm_py.maximum.existence import LimitingModel, find_limit
 from lcpm_py.maximum.scale_limit import ScaleLimit, find_scale_limit
 from lcpm_py.maximum.uniqueness import Plateau, find_plateau
 from lcpm_py.model.base import Model
-from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.curvature import Hessian, dense
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.model.parameter_space import ParameterSpace
@@ -88,9 +87,7 @@ class Maximum:
 
     def _condensed(self, top_only: bool) -> Condensed | None:
         regular = self.limit is None and self.plateau is None and self.flat_directions is None
-        if not (regular and isinstance(self.model, Cumulative)):
-            return None
-        return Condensed.of(self.model, self.theta, top_only)
+        return Condensed.of(self.model, self.theta, top_only) if regular else None
 
     def values(self, functions: Floats) -> Floats:
         """Linear functions (rows) of the parameters, at their limits."""

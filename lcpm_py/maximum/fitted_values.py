@@ -8,10 +8,8 @@ from lcpm_py.maximum.certified import Maximum
 from lcpm_py.maximum.existence import LimitingModel
 from lcpm_py.maximum.scale_limit import ScaleLimit
 from lcpm_py.model.base import Model
-from lcpm_py.model.cumulative import Cumulative
-from lcpm_py.model.multinomial import Multinomial, with_reference
+from lcpm_py.model.multinomial import with_reference
 from lcpm_py.model.parameter_space import FEASIBLE
-from lcpm_py.model.poisson import ModifiedPoisson
 from lcpm_py.solver.linear_program import ZERO
 
 _ROUNDING = 1e-14
@@ -27,10 +25,11 @@ def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
         "Use fewer rows at a time, or group the outcome into fewer levels.",
     )
     eta = model.predictors(maximum.theta, covariates)
-    if isinstance(model, Cumulative) and len(maximum.active):
-        _close_rounding_gaps(model, eta, model.log_link, _ROUNDING)
-    elif isinstance(model, ModifiedPoisson):
-        _close_rounding_gaps(model, eta, True, FEASIBLE)
+    if len(maximum.active):
+        _close_rounding_gaps(model, eta, _ROUNDING)
+    elif model.stacks_binary_events:
+        # No constraint lands these equations on a bound, so they meet one only to their accuracy.
+        _close_rounding_gaps(model, eta, FEASIBLE)
     if (limit := maximum.limit) is not None and not isinstance(limit, ScaleLimit):
         eta += _fate(limit, _moves(maximum, limit, covariates), covariates)
         scale_moves = covariates.scale.T @ model.layout.unpack(limit.basis)[1]
@@ -41,7 +40,7 @@ def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
 def probabilities(maximum: Maximum, covariates: Covariates, eta: Floats | None = None) -> Floats:
     """Shape (levels, rows). Pass `eta` if the predictors are at hand."""
     model, limit = maximum.model, maximum.limit
-    if limit is None or not isinstance(model, Multinomial):
+    if limit is None or model.ordered_levels:
         return model.probabilities(predictors(maximum, covariates) if eta is None else eta)
     # Two infinite log odds can have a finite difference, so the limit is taken of differences.
     finite = with_reference(model.predictors(maximum.theta, covariates))
@@ -86,14 +85,17 @@ def highest_predictor(maximum: Maximum, covariates: Covariates) -> tuple[Floats,
     return eta.max(axis=0), layout.n_cuts - 1 - eta.argmax(axis=0)
 
 
-def _close_rounding_gaps(model: Model, eta: Floats, capped: bool, short_by: float) -> None:
+def _close_rounding_gaps(model: Model, eta: Floats, short_by: float) -> None:
     """Make a bound that is met to rounding hold exactly, so that no risk is 1 + 2e-16."""
 
     def met(excess: Floats) -> Mask:
         return (excess >= -short_by) & (excess <= FEASIBLE)
 
-    if capped:
-        eta[met(eta)] = 0.0
+    low, high = model.predictor_bounds
+    if np.isfinite(high):
+        eta[met(eta - high)] = high
+    if np.isfinite(low):
+        eta[met(low - eta)] = low
     if model.layout.n_own > 1:
         for cut in reversed(range(len(eta) - 1)):
             np.copyto(eta[cut], eta[cut + 1], where=met(eta[cut] - eta[cut + 1]))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -15,11 +15,20 @@ from lcpm_py.model.parameter_space import ParameterSpace
 
 @dataclass(frozen=True, eq=False)
 class Model(ABC):
-    """A sample with its likelihood. Predictors have shape (cuts, rows)."""
+    """A sample together with the function that is maximised to fit it.
+
+    Predictors have shape (cuts, rows). Other code asks a model's properties, and never its class.
+    """
 
     sample: Sample
 
+    family: ClassVar[str]  # a name for the form of the objective, such as "cumulative"
+    ordered_levels: ClassVar[bool] = True  # whether predictors belong to cuts, and not to levels
+    linear_predictors: ClassVar[bool] = True  # whether x'beta enters, and no user's function
+    stacks_binary_events: ClassVar[bool] = False  # whether each Y <= j is fitted as a binary row
+
     def on(self, sample: Sample) -> Self:
+        """The same model for another sample."""
         return replace(self, sample=sample)
 
     @cached_property
@@ -45,8 +54,48 @@ class Model(ABC):
 
     @property
     def highest_at_last_cut(self) -> bool:
-        """Whether that is known of every row's predictors, without computing the others."""
+        """Whether every row's largest predictor is known to be that of the last cut."""
         return False
+
+    @property
+    def in_pieces(self) -> bool:
+        """Whether the likelihood is a sum of log-binomial pieces, one for each cut."""
+        return False
+
+    @property
+    def separable(self) -> bool:
+        """Whether those pieces can be fitted one at a time, since no constraint couples them."""
+        return False
+
+    @property
+    def constrains_every_row(self) -> bool:
+        """Whether the constraints hold at every cut of every row of the sample."""
+        return False
+
+    @property
+    def predictor_bounds(self) -> tuple[float, float]:
+        """The range within which a predictor gives a valid probability."""
+        return -np.inf, np.inf
+
+    @property
+    def constrained_bounds(self) -> tuple[float, float]:
+        """The range within which the parameter space keeps the predictors."""
+        return -np.inf, np.inf
+
+    @property
+    def n_order_constraints(self) -> int:
+        """How many constraints alpha_j <= alpha_{j+1} hold although `space` leaves them out."""
+        return 0
+
+    @property
+    def has_linear_scores(self) -> bool:
+        """Whether a row's score for a cut is its covariates times one derivative of the link."""
+        return False
+
+    @property
+    def conic_obstacle(self) -> str | None:
+        """Why cvxpy cannot fit the model, as a clause, or None if it can."""
+        return None
 
     @abstractmethod
     def likelihood(self, separated: Mask | None) -> Objective:

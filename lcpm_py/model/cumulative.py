@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.errors import InputError
+from lcpm_py.messages import spell
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative_likelihood import CumulativeLikelihood
 from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
-from lcpm_py.model.links import Link, Log
+from lcpm_py.model.links import Link
 from lcpm_py.model.log_likelihood import LogLikelihood
 from lcpm_py.model.objective import Objective
 from lcpm_py.model.parameter_space import ParameterSpace, Rules, build_space
@@ -17,9 +19,13 @@ from lcpm_py.model.parameter_space import ParameterSpace, Rules, build_space
 
 @dataclass(frozen=True, eq=False)
 class Ordinal(Model):
-    """How predictors become probabilities, whatever the form of the predictors."""
+    """A model in which a link turns each cut's predictor into a cumulative probability."""
 
     link: Link
+
+    @property
+    def predictor_bounds(self) -> tuple[float, float]:
+        return self.link.bounds
 
     def probabilities(self, eta: Floats) -> Floats:
         below, above = self.link.cdf(eta), self.link.sf(eta)
@@ -48,13 +54,23 @@ def own_ends(eta: Floats, level: Ints) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Cumulative(Ordinal):
-    """Linear predictors, with common or per-cut slopes and an optional scale model."""
+    """The cumulative link model, with common or per-cut slopes and optional scale terms."""
 
     rules: Rules = field(default_factory=Rules)
 
+    family = "cumulative"
+
+    def __post_init__(self) -> None:
+        # Dividing by a scale moves every bound but zero, and the constraints would not be linear.
+        if len(self.sample.covariates.scale) and set(self.link.bounds) - {-np.inf, 0.0, np.inf}:
+            raise InputError(
+                f"link={self.link.name} has a bound other than zero, which scale terms would "
+                f"move. Leave out {spell('scale')}, or use another link."
+            )
+
     @property
     def log_link(self) -> bool:
-        return isinstance(self.link, Log)
+        return self.link.gives_risk_ratios
 
     @property
     def concave(self) -> bool:
@@ -62,12 +78,10 @@ class Cumulative(Ordinal):
 
     @property
     def in_pieces(self) -> bool:
-        """Whether the likelihood is a sum of log-binomial pieces."""
-        return self.log_link and not self.layout.n_scale
+        return self.link.gives_risk_ratios and not self.layout.n_scale
 
     @property
     def separable(self) -> bool:
-        """Whether no constraint couples those pieces either."""
         if self.layout.n_cuts == 1:
             return self.in_pieces
         cuts_capped = self.rules.origin is not None and self.layout.n_own > 1
@@ -77,9 +91,35 @@ class Cumulative(Ordinal):
     def highest_at_last_cut(self) -> bool:
         return self.separable
 
+    @property
+    def constrains_every_row(self) -> bool:
+        return not self.rules.observed_only
+
+    @property
+    def constrained_bounds(self) -> tuple[float, float]:
+        return self.link.bounds
+
+    @property
+    def n_order_constraints(self) -> int:
+        return self.layout.n_cuts - 1 if self.layout.n_own == 1 else 0
+
+    @property
+    def has_linear_scores(self) -> bool:
+        return not self.layout.n_scale
+
+    @property
+    def conic_obstacle(self) -> str | None:
+        if self.layout.n_scale:
+            return "a scale model makes the likelihood non-concave"
+        if not self.link.concave:
+            return f"the likelihood of the {self.link.name} link is not known to be concave"
+        if not self.link.conic:
+            return f"the {self.link.name} likelihood, though concave, has no exponential-cone form"
+        return None
+
     @cached_property
     def space(self) -> ParameterSpace:
-        return build_space(self.sample, self.rules, capped=self.log_link)
+        return build_space(self.sample, self.rules, self.link.bounds)
 
     def likelihood(self, separated: Mask | None) -> Objective:
         ends = None if separated is None else self._separated_ends(separated)
@@ -88,12 +128,12 @@ class Cumulative(Ordinal):
         return CumulativeLikelihood(self.sample, self.link, ends)
 
     def start(self) -> Floats:
-        """No slopes, and cuts at the marginal shares, moved clear of the offset."""
+        """A point with no slopes, whose cuts give the marginal shares but for the offset."""
         sample = self.sample
         shares = sample.level_totals.cumsum()
         theta = np.zeros(self.size)
         cuts = self.link.quantile(np.minimum(shares[:-1] / shares[-1], 1 - 1e-15))
-        self.layout.unpack(theta)[2][:, 0] = cuts - self._offset_clearance()
+        self.layout.unpack(theta)[2][:, 0] = self._clear_of_offset(cuts)
         return theta
 
     @cached_property
@@ -137,12 +177,21 @@ class Cumulative(Ordinal):
         ends[1, np.concatenate(self._rows_by_level[1:])] = separated[len(upper_rows) :]
         return ends
 
-    def _offset_clearance(self) -> float:
+    def _clear_of_offset(self, cuts: Floats) -> Floats:
+        """The cuts, moved so that no row's offset takes a predictor beyond the link's bounds."""
         offset = self.sample.covariates.offset
         if offset is None:
-            return 0.0
-        if not self.log_link:
-            return float(offset @ self.sample.share)
+            return cuts
+        if not self.link.bounded:
+            return cuts - float(offset @ self.sample.share)
         further = [rows for rows in (self.rules.valid_at, self.rules.origin) if rows is not None]
-        peaks = [0.0 if rows.offset is None else rows.offset.max() for rows in further]
-        return float(max([offset.max(), *peaks]))
+        offsets = np.hstack([offset, *(0.0 if r.offset is None else r.offset for r in further)])
+        low, high = self.link.bounds
+        if np.isinf(low) or np.isinf(high):
+            return cuts - (offsets.max() if np.isinf(low) else offsets.min())
+        if (room := high - low - np.ptp(offsets)) <= 0:
+            raise InputError(
+                f"The offset spans {np.ptp(offsets):.4g}, and link={self.link.name} keeps every "
+                f"predictor between {low:g} and {high:g}. Put the offset on the link's scale."
+            )
+        return low - offsets.min() + (cuts - low) * room / (high - low)

@@ -1,8 +1,12 @@
-"""Links. Each is the log of both tails with two derivatives, so far tails lose no digits."""
+"""The link functions of cumulative models.
+
+Each gives the logarithm of both its tails with two derivatives, so far tails lose no digits.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import scipy  # loads scipy.special on first use
@@ -12,35 +16,66 @@ from lcpm_py.errors import InputError
 from lcpm_py.messages import either, listing, show, spell
 
 Tail = tuple[Floats, Floats, Floats]
-_EXP_LIMIT = 700.0
+_EXP_LIMIT = 700.0  # exp overflows just above this
+_ENDLESS = 1e15  # an end of the support this far out is infinity after rounding, as tan(pi / 2) is
 
 
 class Link(ABC):
-    """A distribution function F, as in P(Y <= j) = F(eta_j)."""
+    """A distribution function F, as in P(Y <= j) = F(eta_j).
+
+    A subclass gives `name`, `log_cdf`, `log_sf` and `quantile`. Every other attribute has a
+    default that claims nothing.
+    """
 
     name: str
-    concave = True  # whether log(F(u) - F(l)) is
+    concave = False  # whether log(F(u) - F(l)) is known to be concave, so a maximum is global
     ratio: str | None = None  # what exp(slope) is called, where it has a meaning
-    median = 0.0
+    gives_risk_ratios = False  # whether F is exp, so that a slope is the log of a risk ratio
+    ratio_reverses = False  # whether the opposite event has the reciprocal ratio, as odds do
+    conic = False  # whether the cvxpy cross-check can write down the likelihood
+    default_sign: Literal["+", "-"] = "-"  # the customary sign of x'beta in the predictor
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The predictors at which F is 0 and 1. A fit keeps every predictor between them."""
+        with np.errstate(all="ignore"):
+            low, high = self.quantile(np.array([0.0, 1.0])).tolist()
+        return -np.inf if low < -_ENDLESS else low, np.inf if high > _ENDLESS else high
+
+    @cached_property
+    def bounded(self) -> bool:
+        """Whether some finite predictor gives a probability of 0 or 1."""
+        return bool(np.isfinite(self.bounds).any())
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.quantile(np.array([0.5]))[0])
 
     @abstractmethod
     def log_cdf(self, x: Floats) -> Tail:
         """log F and its first two derivatives, for finite x."""
 
     def log_sf(self, x: Floats) -> Tail:
-        """The same for log(1 - F); this default serves symmetric distributions."""
+        """log(1 - F) and its first two derivatives. The default is for an F symmetric about 0."""
         return _mirror(self.log_cdf(-x))
 
     @abstractmethod
-    def quantile(self, p: Floats) -> Floats: ...
+    def quantile(self, p: Floats) -> Floats:
+        """The inverse of F."""
 
     def cdf(self, x: Floats) -> Floats:
+        if self.bounded:
+            return self._across_bounds(x)[0]
         return np.exp(_extended(self.log_cdf, x, certain=np.inf)[0])
 
     def sf(self, x: Floats) -> Floats:
+        if self.bounded:
+            return self._across_bounds(x)[1]
         return np.exp(_extended(self.log_sf, x, certain=-np.inf)[0])
 
     def pdf(self, x: Floats) -> Floats:
+        if self.bounded:
+            return self._across_bounds(x)[2]
         value, slope, _ = _extended(self.log_cdf, x, certain=np.inf)
         return np.exp(value) * slope
 
@@ -50,6 +85,37 @@ class Link(ABC):
 
         Infinite ends are allowed. An empty interval gives a value that is not finite.
         """
+        if not self.bounded:
+            return self._interval_from_tails(upper, lower)
+        at_u, at_l = self._across_bounds(upper), self._across_bounds(lower)
+        mass = np.where(at_l[0] < 0.5, at_u[0] - at_l[0], at_l[1] - at_u[1])
+        du, dl = at_u[2] / mass, -at_l[2] / mass
+        duu, dll = at_u[3] / mass - du * du, -at_l[3] / mass - dl * dl
+        return np.array([np.log(mass), du, dl, duu, dll, -du * dl])
+
+    @np.errstate(all="ignore")
+    def _across_bounds(self, x: Floats) -> Floats:
+        """F, 1 - F, the density and its slope, for a link with a finite bound.
+
+        At a bound the logarithm of the vanishing tail is infinite, so the other tail is used.
+        Beyond a bound one tail is negative, so that an invalid probability stays visible.
+        """
+        low, high = self.bounds
+        from_sf: Any = np.where(x < self.median, np.isfinite(low), np.isinf(high))
+        from_sf = np.where(np.isinf(x), x > 0, from_sf)
+        tails: Floats = np.where(
+            from_sf, _extended(self.log_sf, x, -np.inf), _extended(self.log_cdf, x, np.inf)
+        )
+        value, slope, bend = tails
+        tail, rest = np.exp(value), -np.expm1(value) + 0.0
+        rest = np.where(((x < low) | (x > high)) & np.isfinite(x), -np.abs(rest), rest)
+        signed = np.where(from_sf, -tail, tail)
+        below, above = np.where(from_sf, rest, tail), np.where(from_sf, tail, rest)
+        return np.array([below, above, signed * slope, signed * (bend + slope * slope)])
+
+    @np.errstate(all="ignore")
+    def _interval_from_tails(self, upper: Floats, lower: Floats) -> Floats:
+        """`interval`, from the tail in which each interval lies, so that no digits cancel."""
         high = upper + lower > 2 * self.median
         low = ~high
         terms = np.empty((6, len(upper)))
@@ -64,7 +130,7 @@ class Link(ABC):
         return terms
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Link) and self.name == other.name
+        return isinstance(other, Link) and (type(self), self.name) == (type(other), other.name)
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -75,7 +141,7 @@ def _mirror(tail: Tail) -> Tail:
 
 
 def _extended(log_tail: Any, x: Floats, certain: float) -> Tail:
-    """A tail at any x, where the probability is one at `certain` and zero at its opposite."""
+    """`log_tail` at x, which may be infinite. The tail is 1 at `certain` and 0 at its opposite."""
     infinite = np.isinf(x)
     with np.errstate(all="ignore"):
         if not infinite.any():
@@ -108,6 +174,8 @@ class Log(Link):
 
     name = "log"
     ratio = "risk ratio"
+    concave = gives_risk_ratios = conic = True
+    default_sign = "+"
     median = np.inf  # the lower tail is exact everywhere
 
     def log_cdf(self, x: Floats) -> Tail:
@@ -125,6 +193,12 @@ class Log(Link):
         with np.errstate(over="ignore"):
             return np.exp(x)
 
+    def pdf(self, x: Floats) -> Floats:
+        return np.where(x == np.inf, 0.0, self.cdf(x))
+
+    def interval(self, upper: Floats, lower: Floats) -> Floats:
+        return self._interval_from_tails(upper, lower)
+
     def quantile(self, p: Floats) -> Floats:
         return np.log(p)
 
@@ -132,6 +206,7 @@ class Log(Link):
 class Logit(Link):
     name = "logit"
     ratio = "odds ratio"
+    concave = ratio_reverses = conic = True
 
     def log_cdf(self, x: Floats) -> Tail:
         above = scipy.special.expit(-x)
@@ -163,6 +238,7 @@ class Logit(Link):
 
 class Probit(Link):
     name = "probit"
+    concave = True
 
     def log_cdf(self, x: Floats) -> Tail:
         slope = np.sqrt(2 / np.pi) / scipy.special.erfcx(-x / np.sqrt(2))
@@ -175,6 +251,7 @@ class Probit(Link):
 class ComplementaryLogLog(Link):
     name = "cloglog"
     ratio = "hazard ratio"
+    concave = True
 
     def log_cdf(self, x: Floats) -> Tail:
         hazard = np.exp(np.clip(x, -_EXP_LIMIT, _EXP_LIMIT))
@@ -201,6 +278,7 @@ class ComplementaryLogLog(Link):
 
 class LogLog(Link):
     name = "loglog"
+    concave = True
 
     def log_cdf(self, x: Floats) -> Tail:
         return _mirror(ComplementaryLogLog().log_sf(-x))
@@ -214,7 +292,6 @@ class LogLog(Link):
 
 class Cauchit(Link):
     name = "cauchit"
-    concave = False
 
     def log_cdf(self, x: Floats) -> Tail:
         tail = np.arctan2(1, np.abs(x)) / np.pi
@@ -231,7 +308,6 @@ class Distribution(Link):
     """A continuous scipy.stats distribution on the whole real line."""
 
     frozen: Any
-    concave = False  # not known, so only a local maximum is claimed
 
     def __post_init__(self) -> None:
         arguments = [*map(show, self.frozen.args)]
@@ -242,7 +318,6 @@ class Distribution(Link):
                 f"link={self.name} has the support ({listing(self.frozen.support())}). "
                 f"Use a distribution on the whole real line, or {spell('link', 'log')}."
             )
-        self.median = float(self.frozen.median())
         self._step = 1e-3 * float(self.frozen.ppf(0.75) - self.median)
 
     def log_cdf(self, x: Floats) -> Tail:
@@ -269,11 +344,39 @@ LINKS: dict[str, Link] = {
 }
 
 
+def _checked(link: Link) -> Link:
+    """The link itself, unless it was written elsewhere and its methods contradict each other."""
+    if type(link).__module__ == __name__:
+        return link
+    if not isinstance(getattr(link, "name", None), str):
+        raise InputError(f"The link {type(link).__name__} has no `name`. Give its class one.")
+    shares = np.array([0.02, 0.3, 0.6, 0.97])
+    x = link.quantile(shares)
+    step = 1e-6 * (x[2] - x[1])
+    if not link.bounds[0] < x[0] < x[-1] < link.bounds[1]:
+        raise InputError(
+            f"link={link.name} has the bounds ({listing(link.bounds)}), which do not enclose its "
+            "quantiles. Make `quantile` rise from 0 to 1, or set `bounds`."
+        )
+    for method, expected in (("log_cdf", shares), ("log_sf", 1 - shares)):
+        behind, here, ahead = (np.array(getattr(link, method)(x + s)) for s in (-step, 0, step))
+        if not np.allclose(np.exp(here[0]), expected, rtol=1e-7):
+            fault = "does not invert `quantile`"
+        elif not np.allclose((ahead - behind)[:2] / (2 * step), here[1:], rtol=1e-4, atol=1e-6):
+            fault = "returns derivatives that are not those of its value"
+        else:
+            continue
+        raise InputError(f"In link={link.name}, `{method}` {fault}. Correct the link's class.")
+    return link
+
+
 def resolve_link(link: Any) -> Link:
-    """The link with this name, or the one made from a scipy.stats distribution."""
+    """The link for a name, a `Link` or a scipy.stats distribution."""
+    if isinstance(link, Link):
+        return _checked(link)
     if isinstance(link, str):
         if link in LINKS:
-            return LINKS[link]
+            return _checked(LINKS[link])
     elif hasattr(getattr(link, "dist", None), "logpdf"):
         return Distribution(link)
     elif hasattr(link, "logpdf") and getattr(link, "numargs", None) == 0:

@@ -14,6 +14,11 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, blocks
 
 @dataclass(frozen=True, eq=False)
 class Multinomial(Model):
+    """The model log[P(level) / P(reference)] = eta_level, for levels that have no order."""
+
+    family = "multinomial"
+    ordered_levels = False
+
     @property
     def concave(self) -> bool:
         return True

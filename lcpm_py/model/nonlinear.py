@@ -9,7 +9,6 @@ import numpy as np
 
 from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.model.cumulative import Ordinal, own_ends
-from lcpm_py.model.links import Log
 from lcpm_py.model.objective import Expansion, Objective
 
 _STEP = 1e-3  # balances truncation and rounding in a five-point difference, both near 1e-12
@@ -17,11 +16,21 @@ _STEP = 1e-3  # balances truncation and rounding in a five-point difference, bot
 
 @dataclass(frozen=True, eq=False)
 class Nonlinear(Ordinal):
-    """The working parameters are the user's divided by `units`."""
+    """A cumulative model whose predictors are any function of the parameters and the row.
+
+    The working parameters are the user's divided by `units`.
+    """
 
     function: Callable[[Floats, Covariates], Floats]
     initial: Floats
     units: Floats
+
+    family = "nonlinear"
+    linear_predictors = False
+
+    @property
+    def conic_obstacle(self) -> str:
+        return "nonlinear predictors need not give a concave likelihood"
 
     @property
     def size(self) -> int:
@@ -69,10 +78,11 @@ class Nonlinear(Ordinal):
         return eta if covariates.offset is None else eta + covariates.offset
 
     def invalid_rows(self, eta: Floats) -> Mask:
-        """Rows with a predictor that is not finite, out of order, or a risk above one."""
+        """Rows with a predictor that is not finite, out of order, or beyond the link's bounds."""
         with np.errstate(invalid="ignore"):
             invalid: Any = ~np.isfinite(eta).all(axis=0) | (eta[1:] < eta[:-1]).any(axis=0)
-        return invalid | (eta[-1] > 0) if isinstance(self.link, Log) else invalid
+        low, high = self.link.bounds
+        return invalid | (eta[0] < low) | (eta[-1] > high)
 
     def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
         return (self.jacobian(theta, covariates) * weights).sum(axis=1)

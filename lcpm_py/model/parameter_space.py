@@ -15,7 +15,10 @@ FEASIBLE = 1e-10  # a constraint holds if exceeded by no more, and is active if 
 
 
 class Kind(StrEnum):
-    ONE = "probability one"  # eta_j <= 0
+    """What a constraint prevents from going further."""
+
+    ONE = "probability one"  # eta_j is at most the link's upper bound
+    ZERO = "probability zero"  # the first eta is at least the link's lower bound
     MEET = "cuts meet"  # eta_j <= eta_{j+1}
     CUT = "cut at zero"  # alpha_j <= 0
 
@@ -100,12 +103,12 @@ def _product(coefficients: Floats, columns: Floats, out: Floats) -> Floats:
     return out
 
 
-def build_space(sample: Sample, rules: Rules, capped: bool) -> ParameterSpace:
-    """The space of a cumulative model; `capped` adds eta <= 0, which the log link needs."""
+def build_space(sample: Sample, rules: Rules, bounds: tuple[float, float]) -> ParameterSpace:
+    """The parameter space of a cumulative model whose link has these `bounds`."""
     layout = Layout.of(sample)
     last = layout.n_cuts - 1
     meeting = range(last) if layout.n_own > 1 else range(0)
-    cuts = [*meeting, last] if capped else [*meeting]
+    cuts = [*meeting, last] if np.isfinite(bounds[1]) else [*meeting]
     data = sample.covariates
     if rules.observed_only:
         constraints = [
@@ -130,7 +133,21 @@ def build_space(sample: Sample, rules: Rules, capped: bool) -> ParameterSpace:
         constraints += [
             _constraint_block(layout, rules.origin, cut, Source.ORIGIN, Kind.CUT) for cut in cuts
         ]
+    if bounds[1]:
+        constraints = [_moved(c, -bounds[1]) if c.kind is Kind.ONE else c for c in constraints]
+    if np.isfinite(bounds[0]):
+        floors = [
+            _constraint_block(layout, data, 0, Source.DATA, Kind.ZERO, None, sample.level == 0)
+        ]
+        if rules.valid_at is not None:
+            floors.append(_constraint_block(layout, rules.valid_at, 0, Source.VALID_AT, Kind.ZERO))
+        constraints += [_moved(block, bounds[0]) for block in floors]
     return ParameterSpace(constraints, layout.size)
+
+
+def _moved(block: ConstraintBlock, shift: float) -> ConstraintBlock:
+    offset = np.zeros(len(block)) if block.offset is None else block.offset
+    return replace(block, offset=offset + shift)
 
 
 def _at(sample: Sample, level: int) -> Ints:
@@ -146,11 +163,14 @@ def _constraint_block(
     rows: Ints | None = None,
     guarded: Mask | None = None,
 ) -> ConstraintBlock:
-    """eta_cut <= eta_{cut+1} (zero above the last cut), or eta_cut <= 0 when `kind` says so."""
+    """The constraints of one cut and `kind`, for a link whose bound is zero.
+
+    By default they are eta_cut <= eta_{cut+1}, where the predictor above the last cut is zero.
+    """
     kind = kind or (Kind.ONE if cut == layout.n_cuts - 1 else Kind.MEET)
-    block = FunctionBlock.between(
-        layout, covariates, cut, cut + 1 if kind is Kind.MEET else layout.n_cuts, rows
-    )
+    other = cut + 1 if kind is Kind.MEET else layout.n_cuts
+    first, second = (other, cut) if kind is Kind.ZERO else (cut, other)
+    block = FunctionBlock.between(layout, covariates, first, second, rows)
     guarded = np.zeros(len(block), dtype=bool) if guarded is None else guarded
     return ConstraintBlock(
         block.columns, block.offset, block.plus, block.minus, rows, cut, kind, source, guarded

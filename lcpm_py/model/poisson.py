@@ -23,7 +23,17 @@ from lcpm_py.parallel.cores import blocks, each
 
 @dataclass(frozen=True, eq=False)
 class ModifiedPoisson(Ordinal):
-    """No constraint keeps its fitted risks below one, or its per-cut risks in order."""
+    """The log-linear model of cumulative risks, fitted by the Poisson equations.
+
+    No constraint keeps its fitted risks below one, or its per-cut risks in order.
+    """
+
+    family = "poisson"
+    stacks_binary_events = True
+
+    @property
+    def has_linear_scores(self) -> bool:
+        return True
 
     @property
     def concave(self) -> bool:

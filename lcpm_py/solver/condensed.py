@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 
 from lcpm_py.arrays import Floats, Ints, Mask, Sample, lowest, take_rows
-from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.linear_functions import FunctionBlock
 from lcpm_py.model.log_likelihood import LogBinomial, LogLikelihood, NonEvents
@@ -105,7 +105,7 @@ class CondensedPiece:
 class Condensed:
     """The top piece alone, in its own parameters, or else all pieces of the `model`."""
 
-    model: Cumulative | None
+    model: Model | None
     parts: tuple[CondensedPiece, ...]
     whole_space: ParameterSpace
     is_near: Mask  # of its constraints
@@ -114,9 +114,9 @@ class Condensed:
     distance: Floats  # of each constraint from the centre, or less
 
     @classmethod
-    def of(cls, model: Cumulative, theta: Floats, top_only: bool) -> Self | None:
+    def of(cls, model: Model, theta: Floats, top_only: bool) -> Self | None:
         """None where the rows are too few to gain from it, or the pieces are coupled."""
-        if len(model.sample) < FEWEST_ROWS or not model.separable or model.rules.observed_only:
+        if len(model.sample) < FEWEST_ROWS or not (model.separable and model.constrains_every_row):
             return None
         found = list(pieces(model, theta))[: 1 if top_only else None]
         if not all(piece.likelihood.parts for piece in found):

@@ -4,6 +4,7 @@ It is written from the definition of the model, and uses neither our derivatives
 parameter space.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -15,9 +16,8 @@ from lcpm_py.limits import require_cells
 from lcpm_py.messages import spell
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Cumulative
-from lcpm_py.model.multinomial import Multinomial
-from lcpm_py.model.poisson import ModifiedPoisson
 
+Program = tuple[Any, list[Any]]  # the function to maximise, and the constraints
 _NUMBERS_PER_ENTRY = 20  # cvxpy and Clarabel hold about this many copies of the design
 # An interior-point method can stall short of tight tolerances, so looser ones follow.
 _ATTEMPTS: tuple[dict[str, float], ...] = (
@@ -29,7 +29,12 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
 
 def solve_conic(model: Model) -> tuple[Floats, float]:
     """cvxpy's maximiser in the working parameters, and its log-likelihood."""
-    _require_conic(model)
+    if model.conic_obstacle is not None:
+        raise NotAvailableError(
+            f"cvxpy cannot fit this model: {model.conic_obstacle}. Use "
+            f"{spell('solver', 'barrier')} and read the fit's certificate; cvxpy serves the log "
+            "and logit links."
+        )
     import cvxpy as cp  # takes longer to import than everything else together
 
     sample = model.sample
@@ -38,41 +43,32 @@ def solve_conic(model: Model) -> tuple[Floats, float]:
     theta = cp.Variable(model.size)
     weights = sample.weight / sample.weight.mean()
     eta = _predictors(model, theta, sample.covariates)
-    if isinstance(model, Cumulative):
-        loglik = _cumulative_loglik(cp, model.link.name, sample, weights, eta)
-        constraints = _constraints(model, theta, eta)
-    elif isinstance(model, ModifiedPoisson):
-        loglik = sum(
-            (weights * (sample.level <= j)) @ cut - weights @ cp.exp(cut)
-            for j, cut in enumerate(eta)
-        )
-        constraints = []
-    else:
-        table = cp.vstack([*eta, np.zeros(len(sample))])
-        observed = (sample.level == np.arange(sample.n_levels)[:, None]) * weights
-        loglik = cp.sum(cp.multiply(observed, table)) - weights @ cp.log_sum_exp(table, axis=0)
-        constraints = []
-    value = _run(cp, loglik, constraints)
+    value = _run(cp, *_PROGRAMS[model.family](cp, model, theta, weights, eta))
     return np.asarray(theta.value), value * float(sample.weight.mean())
 
 
-def _require_conic(model: Model) -> None:
-    if isinstance(model, Multinomial | ModifiedPoisson):
-        return
-    if not isinstance(model, Cumulative):
-        reason = "nonlinear predictors need not give a concave likelihood"
-    elif model.layout.n_scale:
-        reason = "a scale model makes the likelihood non-concave"
-    elif not model.link.concave:
-        reason = f"the likelihood of the {model.link.name} link is not known to be concave"
-    elif model.link.name not in ("log", "logit"):
-        reason = f"the {model.link.name} likelihood, though concave, has no exponential-cone form"
-    else:
-        return
-    raise NotAvailableError(
-        f"cvxpy cannot fit this model: {reason}. Use {spell('solver', 'barrier')} and read the "
-        "fit's certificate; cvxpy serves the log and logit links."
-    )
+def _cumulative(cp: Any, model: Cumulative, theta: Any, weights: Floats, eta: list[Any]) -> Program:
+    loglik = _cumulative_loglik(cp, model.link.gives_risk_ratios, model.sample, weights, eta)
+    return loglik, _constraints(model, theta, eta)
+
+
+def _poisson(cp: Any, model: Model, theta: Any, weights: Floats, eta: list[Any]) -> Program:
+    events = (weights * (model.sample.level <= cut) for cut in range(len(eta)))
+    return sum(y @ cut - weights @ cp.exp(cut) for y, cut in zip(events, eta, strict=True)), []
+
+
+def _multinomial(cp: Any, model: Model, theta: Any, weights: Floats, eta: list[Any]) -> Program:
+    sample = model.sample
+    table = cp.vstack([*eta, np.zeros(len(sample))])
+    observed = (sample.level == np.arange(sample.n_levels)[:, None]) * weights
+    return cp.sum(cp.multiply(observed, table)) - weights @ cp.log_sum_exp(table, axis=0), []
+
+
+_PROGRAMS: dict[str, Callable[..., Program]] = {
+    "cumulative": _cumulative,
+    "poisson": _poisson,
+    "multinomial": _multinomial,
+}
 
 
 def _predictors(model: Model, theta: Any, covariates: Covariates) -> list[Any]:
@@ -81,8 +77,11 @@ def _predictors(model: Model, theta: Any, covariates: Covariates) -> list[Any]:
     return [covariates.columns.T @ theta[model.layout.predictor(cut)] + offset for cut in cuts]
 
 
-def _cumulative_loglik(cp: Any, link: str, sample: Sample, weights: Floats, eta: list[Any]) -> Any:
-    """exp(u) - exp(l) = exp(u) (1 - exp(l - u)), and the logistic difference factors likewise."""
+def _cumulative_loglik(cp: Any, log: bool, sample: Sample, weights: Floats, eta: list[Any]) -> Any:
+    """The log-likelihood of the log link, or else of the logit link, as a concave expression.
+
+    exp(u) - exp(l) = exp(u) (1 - exp(l - u)), and the logistic difference factors likewise.
+    """
     loglik: Any = 0
     for level in range(sample.n_levels):
         rows = np.flatnonzero(sample.level == level)
@@ -90,10 +89,10 @@ def _cumulative_loglik(cp: Any, link: str, sample: Sample, weights: Floats, eta:
         lower = eta[level - 1][rows] if level else None
         terms = []
         if upper is not None:
-            terms.append(upper if link == "log" else -cp.logistic(-upper))
-        if lower is not None and link == "logit":
+            terms.append(upper if log else -cp.logistic(-upper))
+        if lower is not None and not log:
             terms.append(-cp.logistic(lower))
-        if lower is not None and (upper is not None or link == "log"):
+        if lower is not None and (upper is not None or log):
             terms.append(cp.log(1 - cp.exp(lower if upper is None else lower - upper)))
         loglik += weights[rows] @ sum(terms)
     return loglik
@@ -102,7 +101,7 @@ def _cumulative_loglik(cp: Any, link: str, sample: Sample, weights: Floats, eta:
 def _constraints(model: Cumulative, theta: Any, eta: list[Any]) -> list[Any]:
     def valid(predictors: list[Any]) -> list[Any]:
         ordered = [low <= high for low, high in pairwise(predictors)]
-        return [*ordered, predictors[-1] <= 0] if model.log_link else ordered
+        return [*ordered, predictors[-1] <= 0] if model.link.gives_risk_ratios else ordered
 
     rules, level = model.rules, model.sample.level
     if rules.observed_only:

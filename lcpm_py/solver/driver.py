@@ -5,7 +5,6 @@ import numpy as np
 from lcpm_py.arrays import Floats, largest
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.model.base import Model
-from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.objective import Expansion
 from lcpm_py.model.poisson import PoissonObjective
 from lcpm_py.solver.adaptive_barrier import minimise
@@ -31,7 +30,7 @@ def solve(
         near = start is not None
     if start is None:
         start = model.start()
-    if split and isinstance(model, Cumulative) and model.separable:
+    if split and model.separable:
         return solve_pieces(model, start, near)
     return minimise(model.objective, model.space, start, near)
 

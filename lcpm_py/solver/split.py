@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcpm_py.arrays import Floats
-from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.base import Model
 from lcpm_py.model.log_likelihood import LogBinomial, LogLikelihood
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.adaptive_barrier import minimise
@@ -27,7 +27,7 @@ class Piece(NamedTuple):
         return ParameterSpace(blocks, len(self.theta))
 
 
-def pieces(model: Cumulative, theta: Floats) -> Iterator[Piece]:
+def pieces(model: Model, theta: Floats) -> Iterator[Piece]:
     """The top piece, then any lower ones that have slopes, each with its part of `theta`."""
     layout, space, likelihood = model.layout, model.space, model.objective
     assert isinstance(likelihood, LogLikelihood)
@@ -38,13 +38,13 @@ def pieces(model: Cumulative, theta: Floats) -> Iterator[Piece]:
         yield Piece(lower, space.piece(cut, layout.n_own), step)
 
 
-def piece_parameters(model: Cumulative, theta: Floats) -> list[Floats]:
+def piece_parameters(model: Model, theta: Floats) -> list[Floats]:
     layout = model.layout
     top, cuts = theta[layout.predictor(layout.n_cuts - 1)], layout.unpack(theta)[2]
     return [top, *(cuts[:-1] - cuts[1:])] if layout.n_own > 1 else [top]
 
 
-def solve_pieces(model: Cumulative, start: Floats, near: bool) -> Floats:
+def solve_pieces(model: Model, start: Floats, near: bool) -> Floats:
     layout, likelihood = model.layout, model.objective
     assert isinstance(likelihood, LogLikelihood)
     top, *lower = (minimise(*piece, near) for piece in pieces(model, start))
