@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
-_RUN, _WIDEST_IN_RUNS = 512, 36
-_STRIDE = 31
+_RUN = 512  # rows that BLAS multiplies at a time in `weighted_gram`
+_WIDEST_IN_RUNS = 36  # with more columns than this, one symmetric product is faster
+_STRIDE = 31  # `lowest` previews every 31st value; a prime avoids cycles in the row order
 NO_ROWS: Ints = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """Standardised covariate rows."""
+    """The covariates of some rows, centred and scaled; shape (columns, rows)."""
 
     columns: Floats  # those with a common slope, then ones, then those with per-cut slopes
     n_common: int
@@ -37,7 +38,7 @@ class Covariates:
         return self.columns[self.n_common :]
 
     def shared_predictor(self, slopes: Floats) -> Floats:
-        """The part that all cuts share: the common slopes' terms and the offset."""
+        """The part of the predictor that all cuts share: common slopes and the offset."""
         shared = slopes @ self.common
         if self.offset is not None:
             shared += self.offset
@@ -54,7 +55,7 @@ class Covariates:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Weighted observations. Every level has some, and every weight is positive."""
+    """Weighted observations of the outcome. Every level occurs, and every weight is positive."""
 
     covariates: Covariates
     level: Ints
@@ -74,7 +75,7 @@ class Sample:
 
     @cached_property
     def share(self) -> Floats:
-        """Weights that sum to one, which frees every tolerance from the weights' scale."""
+        """The weights scaled to sum to one, so that no tolerance depends on their units."""
         return self.weight / self.total
 
     def take(self, rows: Ints, weight: Floats, level: Ints | None = None) -> "Sample":
@@ -84,9 +85,10 @@ class Sample:
 
 @dataclass(frozen=True)
 class Layout:
-    """Order of the working parameters: common slopes, scale terms, then a block for each cut.
+    """The order of the working parameters, which are those that the solver sees.
 
-    A cut's block is its intercept followed by its own slopes.
+    They are the coefficients of the centred and scaled columns: common slopes, scale terms, then a
+    block for each cut. A cut's block is its intercept followed by its own slopes.
     """
 
     n_common: int
@@ -119,7 +121,7 @@ class Layout:
         return slice(first, first + self.n_own)
 
     def predictor(self, cut: int) -> Ints | slice:
-        """Where the coefficients of `Covariates.columns` stand for one cut."""
+        """The positions of one cut's coefficients, in the order of `Covariates.columns`."""
         block = self.block(cut)
         if block.start == self.n_common:
             return slice(0, block.stop)
@@ -131,7 +133,7 @@ def take_rows(columns: Floats, rows: Ints | slice) -> Floats:
         return columns[:, rows]
     if columns.flags.c_contiguous or columns.shape[1] <= _RUN:
         return columns.take(rows, axis=1)
-    # NumPy would first copy all of a view.
+    # `take` would first copy the whole of a non-contiguous array, so go column by column.
     taken = np.empty((len(columns), len(rows)))
     for column, target in zip(columns, taken, strict=True):
         column.take(rows, out=target, mode="wrap")
@@ -157,7 +159,7 @@ def weighted_gram(columns: Floats, weights: Floats) -> Floats:
 
 
 def largest(values: Floats) -> float:
-    """As values.max(), NaN included, at a fifth of its cost on the short vectors of a solver."""
+    """The maximum, or NaN if there is one. On short vectors it is five times as fast as `max`."""
     return values.item(values.argmax())
 
 
@@ -171,6 +173,6 @@ def lowest(values: Floats, count: int) -> Ints:
         return np.arange(len(values))
     if len(values) < 4 * _STRIDE * count:
         return values.argpartition(count)[:count]
-    # The same rank in a part of the values bounds them, which leaves few to rank.
+    # The count-th smallest of a subset is at least that of all, which leaves few values to rank.
     candidates = np.flatnonzero(~(values > np.partition(values[::_STRIDE], count)[count]))
     return candidates[values[candidates].argpartition(count)[:count]]

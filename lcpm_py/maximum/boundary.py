@@ -24,18 +24,18 @@ from lcpm_py.solver.quadratic import nonnegative_least_squares
 from lcpm_py.solver.split import pieces
 from lcpm_py.solver.working_set import WorkingSet
 
-RULE_OF_THUMB = 0.9999
+RULE_OF_THUMB = 0.9999  # R's lcpm reports a boundary when a fitted risk is above this
 _MOST_BALANCED = 300
 _QUICK, _MODERATE = 15, 100
 _RIDGE = 1e-6
 
 
 class Labels(Protocol):
-    """Puts the user's names on rows and constraints."""
+    """What `Boundary` needs in order to name rows and constraints as the user does."""
 
     @property
     def covariates(self) -> Covariates:
-        """Of the rows used."""
+        """The covariates of the rows used in the fit."""
 
     def describe(self, space: ParameterSpace, chosen: Ints) -> tuple[pd.DataFrame, Ints]: ...
 
@@ -50,7 +50,10 @@ class Labels(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Boundary:
-    """Decided from the active constraints, never from how close a probability is to one."""
+    """The constraints that the estimate lies on.
+
+    They are read from the solution itself, and never from how close a probability is to one.
+    """
 
     _maximum: Maximum
     _labels: Labels
@@ -87,7 +90,7 @@ class Boundary:
 
     @cached_property
     def row_mask(self) -> Mask:
-        """The same, as a mask over the rows used."""
+        """Whether a constraint is active at each of the rows used."""
         return self._labels.row_mask(self._maximum.space, self._maximum.active)
 
     @cached_property
@@ -138,7 +141,7 @@ class Boundary:
 
 
 def _balanced(rows: Floats, multipliers: Floats) -> Floats:
-    """Dependent constraints can share their load in many ways; the shortest has no favourite."""
+    """The multipliers of least length, which treat linearly dependent constraints alike."""
     if not 1 < len(rows) <= _MOST_BALANCED or np.linalg.matrix_rank(rows) == len(rows):
         return multipliers
     system = np.concatenate((rows.T, _RIDGE * np.eye(len(rows))))
@@ -161,7 +164,7 @@ def _relaxed_gain(maximum: Maximum) -> float:
 def _gain(objective: Objective, space: ParameterSpace, theta: Floats, linear: Floats) -> float:
     point = objective.expand(theta)
     assert point is not None
-    # The linear program is slow, and a maximum that is found at once shows that there is one.
+    # If a few Newton steps converge, the gain is finite and no linear program is needed.
     if least_curvature(point.hessian) > CURVED:
         with suppress(ConvergenceError), np.errstate(all="ignore"):
             found = finish(objective, WorkingSet(space), point, enough=1e-14, most_steps=_QUICK)

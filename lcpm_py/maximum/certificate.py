@@ -12,11 +12,11 @@ from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.solver.metric import least_curvature, positive_metric, rounding_floor
 from lcpm_py.solver.quadratic import nonnegative_least_squares
 
-STATIONARY = 1e-8
-BINDING = 1e-9  # a smaller multiplier, per unit of weight, only touches
-CURVED = 1e-9
+STATIONARY = 1e-8  # the largest certified gradient; rounding leaves about 1e-13
+BINDING = 1e-9  # a constraint with a smaller multiplier, per unit of weight, costs nothing
+CURVED = 1e-9  # with less curvature, the maximum is checked for being infinite or not unique
 _AMPLY_CURVED = 1e-2
-_SETTLED = 1e-6
+_SETTLED = 1e-6  # the largest certified relative Newton step, so six digits are right
 _STIFFNESS = 1e3  # enough to outweigh negative curvature across a face
 
 
@@ -86,7 +86,10 @@ class Examination(NamedTuple):
 def examine(
     point: Expansion | None, space: ParameterSpace, theta: Floats, total: float, concave: bool
 ) -> Examination:
-    """Judge `theta`, where the objective has the expansion `point` (None outside its domain)."""
+    """The certificate of `theta`, with its active constraints and least curvature.
+
+    `point` is the objective's expansion there, or None if `theta` is outside its domain.
+    """
     slack = space.slack(theta)
     closest = smallest(slack) if len(slack) else np.inf
     violation = max(0.0, -closest)
@@ -128,7 +131,10 @@ def examine(
 
 
 def _active(space: ParameterSpace, slack: Floats) -> Ints:
-    """Constraints with no slack. However small it is, a guarded slack is positive."""
+    """The positions of the constraints that hold as equalities.
+
+    A guarded constraint never does, however small its slack, since the likelihood is zero there.
+    """
     tight = (slack <= FEASIBLE).nonzero()[0]
     guarded = space.guarded[tight]
     if not guarded.any():

@@ -38,7 +38,10 @@ class Status(StrEnum):
 
 
 class Uncertified(ConvergenceError):
-    """No maximum was found; the likelihood is least curved along `directions`, if known."""
+    """The error that no maximum was found.
+
+    `directions`, if known, are those along which the likelihood is least curved.
+    """
 
     directions: Floats | None = None
 
@@ -56,9 +59,7 @@ class Maximum:
     multipliers: Floats
     limit: LimitingModel | None = None
     plateau: Plateau | None = None
-    flat_directions: Floats | None = (
-        None  # directions in which the likelihood is flat to rounding only
-    )
+    flat_directions: Floats | None = None  # where the curvature is lost in rounding
 
     @property
     def llf(self) -> float:
@@ -78,7 +79,7 @@ class Maximum:
 
     @cached_property
     def condensed_top(self) -> Condensed | None:
-        """The top piece of a large and regular log-link fit, as a small problem."""
+        """A cheap approximation to the last cut's piece of a large, regular log-link fit."""
         return self._condensed(top_only=True)
 
     @cached_property
@@ -90,7 +91,7 @@ class Maximum:
         return Condensed.of(self.model, self.theta, top_only) if regular else None
 
     def values(self, functions: Floats) -> Floats:
-        """Linear functions (rows) of the parameters, at their limits."""
+        """The values of linear functions (rows) of the parameters, which may be infinite."""
         values = functions @ self.theta
         if self.limit is None:
             return values
@@ -98,7 +99,7 @@ class Maximum:
         return values + self.limit.fate(functions @ self.limit.basis, sizes)
 
     def unique_values(self, functions: Floats) -> Floats:
-        """The same, but NaN for one that differs between equally good maximisers."""
+        """The values of linear functions, with NaN where equally good maximisers disagree."""
         values = self.values(functions)
         if self.plateau is not None:
             loose = [self.plateau.span(function) != (0, 0) for function in functions]
@@ -109,7 +110,7 @@ class Maximum:
 def maximise(
     model: Model, start: Floats | None = None, near: bool = False, split: bool = True
 ) -> Maximum:
-    """The arguments are those of `solve`."""
+    """The model's certified maximum. The arguments are those of `solve`."""
     theta = solve(model, start, near, split)
     point = model.objective.expand(theta)
     if (regular := regular_maximum(model, theta, point)) is not None:
@@ -123,7 +124,10 @@ def maximise(
 
 
 def regular_maximum(model: Model, theta: Floats, point: Expansion | None) -> Maximum | None:
-    """A stationary point with curvature all round settles existence and uniqueness at once."""
+    """The maximum at `theta`, or None unless it is stationary and curved in every direction.
+
+    Such a point is finite and unique, so no linear program is needed.
+    """
     found = examine(point, model.space, theta, model.sample.total, model.concave)
     if point is None or not (found.certificate.holds and found.curvature > CURVED):
         return None
@@ -131,7 +135,7 @@ def regular_maximum(model: Model, theta: Floats, point: Expansion | None) -> Max
 
 
 def limiting_objective(model: Model, limit: LimitingModel | None) -> Objective:
-    """The objective, held still in the directions on which a limit no longer depends."""
+    """The objective in a limit, with a penalty on the directions that it no longer depends on."""
     if limit is None or isinstance(limit, ScaleLimit):
         return model.objective
     return QuadraticPenalty(model.likelihood(limit.separated), limit.basis.T)
@@ -147,12 +151,12 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
     objective = limiting_objective(model, limit)
     space = model.space if limit is None else limit.space
     theta = minimise(objective, space, model.start() if start is None else start, patient=True)
-    # The solver stops when it expects no more error. Here that may have been the fault.
+    # The solver may have misjudged its remaining error here, so let it finish once more.
     theta = minimise(objective, space, theta, near=True)
     theta, plateau = find_plateau(model, limit, theta)
 
     def judge(*held: Floats) -> Examination:
-        """With the point held still along directions that the likelihood does not determine."""
+        """The certificate of `theta`, ignoring the `held` directions, which are undetermined."""
         rows = np.hstack([np.empty((model.size, 0)), *held]).T
         point = QuadraticPenalty(objective, rows, rows @ theta).expand(theta)
         return examine(point, space, theta, model.sample.total, model.concave)
@@ -164,7 +168,7 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
         found = judge(*flat, flat_directions)
     point = (model.objective if limit is None else model.likelihood(limit.separated)).expand(theta)
     if model.concave:
-        # Flatness excuses the point only if no observation, however light, may still pull on it.
+        # Accept a flat direction only if the gradient is far below the lightest row's share.
         sound = flat_directions is None or _unseen_pull(found) <= 1e-6 * objective.lightest
     else:
         sound = _strict(found, theta)
@@ -192,7 +196,7 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
 
 
 def _maximise_in_scale_limit(model: Model, reached: Expansion | None) -> Maximum | None:
-    """None unless the limit is certified, and as good as the point that the solver `reached`."""
+    """The supremum as a scale goes to 0 or infinity, if it is certified and beats `reached`."""
     if not model.layout.n_scale or (found := find_scale_limit(model)) is None:
         return None
     point, limit = found
@@ -215,13 +219,16 @@ def _hidden_by_rounding(found: Examination) -> bool:
 
 
 def _unseen_pull(found: Examination) -> float:
-    """The gradient that may be left, unscaled and with its own rounding error."""
+    """A bound on the gradient that remains at a point, allowing for rounding error."""
     stiffest = max(float(found.face_hessian.diagonal().max()), 1.0)
     return found.certificate.stationarity * np.sqrt(stiffest) + 1e-16 * stiffest
 
 
 def _strict(found: Examination, theta: Floats) -> bool:
-    """Whether a stationary point is a local maximum. Far from zero, a real curvature is small."""
+    """Whether a stationary point is a strict local maximum.
+
+    The curvature demanded falls with the size of `theta`, since large estimates have little.
+    """
     size = 1 + float(np.linalg.norm(theta))
     # In a valley that runs off to infinity the slope is slight, but the curvature more so.
     distance = found.certificate.stationarity / max(found.curvature, _ROUNDING)

@@ -17,14 +17,17 @@ from lcpm_py.solver.linear_program import ZERO, Polyhedron, null_space, restrict
 
 @dataclass(frozen=True, eq=False)
 class LimitingModel:
-    """The likelihood with some signed predictors infinite. It no longer depends on `basis`."""
+    """The model that remains when separation takes some signed predictors to infinity.
+
+    Its likelihood no longer depends on the directions in `basis`.
+    """
 
     separated: Mask  # which of the model's signed predictors are infinite
     space: ParameterSpace  # the constraints that do not become infinitely slack
-    basis: Floats  # orthonormal columns; the rest is in these coordinates
+    basis: Floats  # orthonormal columns, in whose coordinates the fields below are given
     growing: Floats  # rows that must go to +inf
     bounded_below: Floats  # rows that must not go to -inf
-    escape: Floats  # one way of doing both
+    escape: Floats  # a direction that raises `growing` and does not lower `bounded_below`
 
     def fate(self, moves: Floats, sizes: Floats | float = 1.0) -> Floats:
         """What the limit adds to linear functions: 0, +-inf, or NaN where the path decides.
@@ -48,7 +51,10 @@ class LimitingModel:
         return cone.maximise(move / np.linalg.norm(move), box=1.0).value > ZERO
 
     def _must_grow(self, unit: Floats) -> Mask:
-        """One linear program settles a function, and its proof settles others like it."""
+        """Whether each function (row) goes to +inf along every path to the limit.
+
+        One linear program decides a function, and its solution often decides others too.
+        """
         grows = np.zeros(len(unit), dtype=bool)
         if len(self.escape) == 1:
             return ~grows
@@ -72,14 +78,17 @@ class LimitingModel:
 
 
 def _within(targets: Floats, rows: Floats, floor: Floats) -> Mask:
-    """Targets that are non-negative sums of `rows`, with some weight on a growing row."""
+    """Whether each target is a non-negative sum of `rows` that includes a growing row."""
     weights = np.linalg.lstsq(rows.T, targets.T)[0].T
     exact = np.abs(weights @ rows - targets).max(axis=1) <= ZERO / 100
     return exact & (weights.min(axis=1) >= -ZERO / 1000) & (weights @ floor > ZERO)
 
 
 def find_limit(model: Model, fixed: Floats | None = None) -> LimitingModel | None:
-    """None if the maximum is attained. `fixed` is a linear function that must stay as it is."""
+    """The limit in which the likelihood is highest, or None if the maximum is finite.
+
+    `fixed` is a linear function of the parameters that may not move.
+    """
     signed_predictors, space = model.signed_predictors, model.space
     if not len(signed_predictors):
         return None

@@ -16,7 +16,7 @@ _ROUNDING = 1e-14
 
 
 def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
-    """Shape (cuts, rows); NaN where the limit leaves a predictor undetermined."""
+    """The fitted predictors, shape (cuts, rows); NaN where a limit leaves one undetermined."""
     model = maximum.model
     require_cells(
         len(covariates),
@@ -38,7 +38,7 @@ def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
 
 
 def probabilities(maximum: Maximum, covariates: Covariates, eta: Floats | None = None) -> Floats:
-    """Shape (levels, rows). Pass `eta` if the predictors are at hand."""
+    """The fitted probabilities, shape (levels, rows). Pass `eta` if the predictors are at hand."""
     model, limit = maximum.model, maximum.limit
     if limit is None or model.ordered_levels:
         return model.probabilities(predictors(maximum, covariates) if eta is None else eta)
@@ -57,7 +57,7 @@ def probabilities(maximum: Maximum, covariates: Covariates, eta: Floats | None =
 
 
 def invalid_rows(probabilities: Floats) -> Mask:
-    """A cumulative probability above one, or cuts that cross, leave some level below zero."""
+    """The rows with a negative probability, as when a risk exceeds one or cuts cross."""
     return np.asarray((probabilities < 0).any(axis=0))
 
 
@@ -102,7 +102,7 @@ def _close_rounding_gaps(model: Model, eta: Floats, short_by: float) -> None:
 
 
 def _moves(maximum: Maximum, limit: LimitingModel, covariates: Covariates) -> Floats:
-    """Shape (cuts, rows, directions of the limit)."""
+    """How each predictor changes along each direction of a limit; (cuts, rows, directions)."""
     return np.stack([maximum.model.location(d, covariates) for d in limit.basis.T], axis=-1)
 
 

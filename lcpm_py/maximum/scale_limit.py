@@ -29,9 +29,10 @@ _MOST_STEPS, _MOST_EVALUATIONS = 100, 2_000
 
 @dataclass(frozen=True, eq=False)
 class ScaleLimit(LimitingModel):
-    """The estimate is a point far along the curve, so the likelihood keeps its ordinary form.
+    """The limit of a fit whose scale goes to zero or to infinity.
 
-    `basis` is the identity, and `separated` marks the rows at which some level is ruled out.
+    The estimate is a point far along the curve, so the likelihood keeps its ordinary form. `basis`
+    is the identity, and `separated` marks the rows at which some level is ruled out.
     """
 
     strides: Floats  # (parameters, 2): the next two equal steps of the scale terms
@@ -39,7 +40,10 @@ class ScaleLimit(LimitingModel):
     flat: Floats  # the same, with the tangents of the curve
 
     def fate(self, moves: Floats, sizes: Floats | float = 1.0) -> Floats:
-        """A function that converges does so geometrically, and gains the rest of that series."""
+        """What the limit adds to linear functions, judged from their last two steps on the curve.
+
+        One that converges does so geometrically, and gains the rest of that series.
+        """
         first, second = (moves @ self.strides).T
         free = np.linalg.norm(moves @ self.free, axis=1) > _RUNNING * sizes
         moving = np.abs(second) > np.where(free, _RUNNING, _STILL) * sizes
@@ -52,9 +56,10 @@ class ScaleLimit(LimitingModel):
             )
 
     def information(self, hessian: Floats) -> Floats:
-        """Without what depends on how far the curve was followed, and so gives no standard error.
+        """The Hessian without the parts that depend on how far the curve was followed.
 
-        That is the curvature left along it, and that of a parameter held by a vanishing scale.
+        Those are the curvature along the curve, and that of a parameter held by a vanishing scale.
+        Neither gives a standard error.
         """
         across = np.eye(len(hessian)) - self.flat @ self.flat.T
         regular = hessian.diagonal() < _PINNED
@@ -76,17 +81,17 @@ class _Reduced(NamedTuple):
 
     @property
     def step(self) -> Floats:
-        """Newton's, and downhill where the curvature is negative."""
+        """The Newton step, turned downhill where the curvature is negative."""
         return -self.axes @ (self.gradient @ self.axes / np.maximum(np.abs(self.curvatures), 1e-14))
 
     @property
     def left_to_gain(self) -> float:
-        """By Newton's step, or by a step of one if that is more."""
+        """The gain expected from the Newton step, or from a step of length one if that is more."""
         return float(max(-self.gradient @ self.step, np.abs(self.gradient).max()))
 
 
 def find_scale_limit(model: Model) -> tuple[Expansion, ScaleLimit] | None:
-    """None if the scale terms settle, or if the curve cannot be followed to its end."""
+    """A far point on the curve and its limit; None if the scale is finite or the curve is lost."""
     curve = _Curve(model)
     if (here := curve.end()) is None:
         return None
@@ -104,7 +109,10 @@ def find_scale_limit(model: Model) -> tuple[Expansion, ScaleLimit] | None:
 
 
 class _Curve:
-    """The solver's safeguards stop at a curvature far above that of a diverging location."""
+    """The path of the best location parameters as the scale terms change.
+
+    It has Newton steps of its own, since the main solver takes such small curvatures for zero.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, layout = model, model.layout
@@ -185,7 +193,7 @@ class _Curve:
 
 
 def _inverse(hessian: Floats) -> Floats:
-    """In the units of its own diagonal, however small, and made positive."""
+    """A positive semi-definite inverse of the Hessian, accurate however small its diagonal is."""
     units = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-60))
     curvatures, axes = np.linalg.eigh(hessian / units / units[:, None])
     seen = np.abs(curvatures) > 1e-15

@@ -21,7 +21,7 @@ _NEARBY = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Plateau:
-    """The maximisers theta + basis @ z, for rows @ z <= slack."""
+    """The set of all maximisers: theta + basis @ z, for every z with rows @ z <= slack."""
 
     basis: Floats
     rows: Floats

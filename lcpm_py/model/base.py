@@ -99,7 +99,7 @@ class Model(ABC):
 
     @abstractmethod
     def likelihood(self, separated: Mask | None) -> Objective:
-        """The objective, in the limit where the marked `signed_predictors` are infinite."""
+        """The function to minimise, with any `separated` signed predictors at infinity."""
 
     @abstractmethod
     def start(self) -> Floats:
@@ -107,11 +107,15 @@ class Model(ABC):
 
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
-        """The linear functions that the likelihood depends on, signed so that it rises in each."""
+        """The linear functions of the parameters that the likelihood depends on.
+
+        Each is signed so that the likelihood rises with it. The existence check looks for a
+        direction that raises some of them and lowers none.
+        """
         return LinearFunctions([], self.size)
 
     def curved(self, separated: Mask) -> LinearFunctions[FunctionBlock]:
-        """The functions in which the likelihood is strictly concave; it is linear in the rest."""
+        """The linear functions in which the log-likelihood is strictly concave."""
         return self.signed_predictors.keep(~separated)
 
     def linear_term(self) -> Floats:
@@ -144,7 +148,7 @@ class Model(ABC):
 
     @abstractmethod
     def probabilities(self, eta: Floats) -> Floats:
-        """Shape (levels, rows)."""
+        """The probability of each level, given the predictors; shape (levels, rows)."""
 
     @abstractmethod
     def probability_slopes(self, eta: Floats, probabilities: Floats, weights: Floats) -> Floats:

@@ -138,7 +138,7 @@ class Cumulative(Ordinal):
 
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
-        """Each row's upper predictor, then minus its lower one."""
+        """The predictor just above each row's level, then minus the one just below it."""
         layout, covariates, zero = self.layout, self.sample.covariates, self.layout.n_cuts
         rows = self._rows_by_level
         upper = [FunctionBlock.between(layout, covariates, j, zero, rows[j]) for j in range(zero)]

@@ -26,7 +26,10 @@ class _Block(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """The derivatives of one block. Those by level are for its upper, then its lower, cut."""
+    """The objective and its derivatives, summed over one block of rows.
+
+    Sums by level are with respect to the cut above the level, and then the cut below it.
+    """
 
     value: float
     slopes: Floats  # (shared,)
@@ -36,7 +39,10 @@ class _Sums(NamedTuple):
 
 
 class CumulativeLikelihood:
-    """`separated`, shape (2, n), marks rows whose upper or lower predictor is infinite."""
+    """The objective of a cumulative link model.
+
+    `separated`, shape (2, rows), marks the rows whose upper or lower predictor is infinite.
+    """
 
     def __init__(self, sample: Sample, link: Link, separated: Mask | None = None) -> None:
         self.layout, self.link = Layout.of(sample), link
@@ -106,8 +112,11 @@ class _LevelSums:
         self.members = (level == np.arange(n_levels)[:, None]).astype(float) if few else None
 
     def of(self, weights: Floats, own: Floats, columns: Floats) -> Floats:
-        """Of each row of `weights` times each pair of columns; (weights, levels, own, columns)."""
-        if len(own) == 1:  # the ones
+        """For each level, the sums of weight times own column times column.
+
+        Each row of `weights` is one set of weights. The shape is (weights, levels, own, columns).
+        """
+        if len(own) == 1:  # the only own column is the intercept's
             return self._of(weights, columns)[:, :, None]
         return np.stack([self._of(weights * column, columns) for column in own], axis=2)
 
@@ -156,7 +165,7 @@ def _location_sums(
 def _by_log_scale(
     derivatives: Floats, ends: Floats, shrink: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Derivatives by s = z'tau: the first, the second, and those mixed with each unscaled end."""
+    """The derivatives by the log scale: first, second, and mixed with each unscaled predictor."""
     mixed = -(derivatives[:2] + derivatives[2:4] * ends + derivatives[4] * ends[::-1])
     return -(derivatives[:2] * ends).sum(axis=0), -(mixed * ends).sum(axis=0), mixed * shrink
 

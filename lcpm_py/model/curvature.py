@@ -14,7 +14,7 @@ MOST_DENSE_CUTS = 64
 
 @dataclass(frozen=True, eq=False)
 class Bordered:
-    """[[corner, border'], [border, tridiagonal]]: time and memory are linear in the cuts."""
+    """A Hessian [[corner, border'], [border, tridiagonal]], stored in space linear in the cuts."""
 
     corner: Floats  # (shared, shared)
     border: Floats  # (cuts, shared)
@@ -43,6 +43,8 @@ class Bordered:
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
+    """The factors that remain when the cuts are eliminated from a `Bordered` Hessian."""
+
     pivots: Floats
     multipliers: Floats
     reach: Floats  # tridiagonal^-1 border
@@ -58,7 +60,11 @@ Hessian: TypeAlias = Floats | Bordered
 def assemble(
     layout: Layout, corner: Floats, border: Floats, main: Floats, beside: Floats
 ) -> Hessian:
-    """Join the blocks: border is (cuts, own, shared); main and beside hold (own, own) blocks."""
+    """The Hessian made from its blocks.
+
+    `border` has shape (cuts, own, shared). `main` holds each cut's (own, own) block, and `beside`
+    the blocks between neighbouring cuts.
+    """
     if layout.n_own == 1 and layout.n_cuts > MOST_DENSE_CUTS:
         return Bordered(corner, border[:, 0], main[:, 0, 0], beside[:, 0, 0])
     return _join(corner, border, main, beside)

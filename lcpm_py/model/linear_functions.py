@@ -13,7 +13,7 @@ from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, take_rows
 
 @dataclass(frozen=True, eq=False)
 class FunctionBlock:
-    """(theta[plus] - theta[minus]) @ columns + offset, for some covariate rows."""
+    """A linear function for each of some rows: (theta[plus] - theta[minus]) @ columns + offset."""
 
     columns: Floats
     offset: Floats | None
@@ -30,7 +30,7 @@ class FunctionBlock:
         second: int,
         rows: Ints | None = None,
     ) -> "FunctionBlock":
-        """eta_first - eta_second. The index one past the last cut stands for the constant zero."""
+        """The functions eta_first - eta_second. The cut after the last has the predictor zero."""
         zero, chosen = layout.n_cuts, slice(None) if rows is None else rows
         if zero not in (first, second):
             own = take_rows(covariates.own, chosen)
@@ -64,7 +64,7 @@ B = TypeVar("B", bound=FunctionBlock)
 
 
 class LinearFunctions(Generic[B]):
-    """Blocks end to end. No method builds the whole matrix unless asked for every row."""
+    """A list of linear functions, held as blocks so that their matrix need never be formed."""
 
     def __init__(self, blocks: Sequence[B], n_parameters: int) -> None:
         self.blocks = blocks
@@ -107,7 +107,7 @@ class LinearFunctions(Generic[B]):
         ]
 
     def locate(self, chosen: Ints) -> Iterator[tuple[B, slice, Ints]]:
-        """For each block met: its part of the sorted `chosen`, and those positions within it."""
+        """Each block with some of the sorted `chosen`, their slice, and their places in it."""
         edges = chosen.searchsorted(self.starts).tolist()
         for block, start, first, last in zip(
             self.blocks, self.starts, edges, edges[1:], strict=False
@@ -122,7 +122,7 @@ class LinearFunctions(Generic[B]):
 
     @cached_property
     def norms(self) -> Floats:
-        """The largest entry of each row, which is never below one."""
+        """The size of each function: its largest absolute coefficient, or one if that is more."""
         parts = [
             np.maximum(block.columns.max(axis=0), -block.columns.min(axis=0))
             for block in self.blocks

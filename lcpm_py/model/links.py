@@ -152,7 +152,7 @@ def _extended(log_tail: Any, x: Floats, certain: float) -> Tail:
 
 
 def _difference(large: Tail, small: Tail) -> tuple[Floats, ...]:
-    """log(exp(large) - exp(small)) by the chain rule; `large` plays the upper end."""
+    """log(exp(large) - exp(small)) and its derivatives, in the order of `Link.interval`."""
     gap = small[0] - large[0]
     rest = -np.expm1(gap)
     odds = np.exp(gap) / rest
@@ -170,7 +170,7 @@ def _difference(large: Tail, small: Tail) -> tuple[Floats, ...]:
 
 
 class Log(Link):
-    """F(x) = exp(x). Values above zero are passed on, so that invalid risks stay visible."""
+    """The log link, F(x) = exp(x). A risk above one is not clipped, so that it stays visible."""
 
     name = "log"
     ratio = "risk ratio"
@@ -305,7 +305,7 @@ class Cauchit(Link):
 
 @dataclass(eq=False)
 class Distribution(Link):
-    """A continuous scipy.stats distribution on the whole real line."""
+    """The link whose F is a continuous scipy.stats distribution on the whole real line."""
 
     frozen: Any
 

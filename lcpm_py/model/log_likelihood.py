@@ -27,7 +27,11 @@ class NonEvents(NamedTuple):
 
 
 class LogBinomial:
-    """-(linear @ phi + constant + sum share * log(1 - exp(phi @ columns + offset)))."""
+    """The objective of one log-binomial regression with coefficients phi.
+
+    It is -(linear @ phi + constant + sum share * log(1 - exp(phi @ columns + offset))). The events
+    give the linear part, and the sum runs over the non-events.
+    """
 
     def __init__(
         self, columns: Floats, offset: Floats | None, share: Floats, event: Mask, non_event: Mask
@@ -76,13 +80,13 @@ def _non_event_sums(theta: Floats, part: NonEvents) -> tuple[float, Floats, Floa
 
 
 def _rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
-    """1 - risk and risk / (1 - risk), each exact where the other would cancel."""
+    """The complement and the odds of a risk, computed without cancellation near a risk of one."""
     rest = -np.expm1(log_risk)
     return rest, np.exp(log_risk) / rest
 
 
 class LogLikelihood:
-    """The pieces joined, in the parameters of the whole model.
+    """The objective of a log-link model: the sum of its pieces, in the model's own parameters.
 
     `separated` marks rows whose lower cumulative probability has gone to zero in a limit.
     """
@@ -101,7 +105,7 @@ class LogLikelihood:
         self.top = piece(last, covariates.columns, covariates.offset)
         per_cut = range(last) if layout.n_own > 1 else range(0)
         self.lower = [piece(cut, covariates.own, None) for cut in per_cut]
-        # With common slopes a lower piece is two totals, and all are handled as one vector.
+        # With common slopes a lower piece depends only on two totals, so all are done at once.
         totals = sample.level_totals / sample.total
         self.at_or_below = totals[:last].cumsum()
         self.just_above: Floats = totals[1:-1]
@@ -128,7 +132,7 @@ class LogLikelihood:
         return Expansion(theta, top.value + value, gradient, self._hessian(top.hessian, bends))
 
     def with_pieces(self, top: Objective, lower: Sequence[Objective]) -> "LogLikelihood":
-        """With stand-ins for its pieces, good for `expand` alone."""
+        """A copy with approximations in place of its pieces. Only its `expand` may be used."""
         other = copy(self)
         vars(other).update(top=top, lower=lower)
         return other

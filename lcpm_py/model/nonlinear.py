@@ -54,7 +54,10 @@ class Nonlinear(Ordinal):
         return replace(self, initial=theta * self.units, units=units)
 
     def idle_directions(self, theta: Floats) -> Floats:
-        """Those that change no predictor. Differencing error would hide them in the Hessian."""
+        """The directions (columns) in which the parameters can move without changing a predictor.
+
+        They are read from the Jacobian, since differencing error would hide them in the Hessian.
+        """
         jacobian = np.nan_to_num(self.jacobian(theta, self.sample.covariates)).reshape(
             self.size, -1
         )
@@ -62,7 +65,11 @@ class Nonlinear(Ordinal):
         return directions[:, values <= 1e-13 * values[-1]]
 
     def depends_on_other_rows(self, theta: Floats) -> bool:
-        """Whether the rows with the lowest or highest predictors get others when taken alone."""
+        """Whether the user's function gives a row a value that depends on the other rows.
+
+        It is tried on the rows with the lowest and the highest predictors, taken apart from the
+        rest.
+        """
         covariates = self.sample.covariates
         eta = self.predictors(theta, covariates)
         rising = eta.sum(axis=0).argsort()
@@ -88,7 +95,7 @@ class Nonlinear(Ordinal):
         return (self.jacobian(theta, covariates) * weights).sum(axis=1)
 
     def jacobian(self, theta: Floats, covariates: Covariates) -> Floats:
-        """Shape (parameters, cuts, rows)."""
+        """The derivative of each predictor by each parameter; shape (parameters, cuts, rows)."""
 
         def difference(shift: Floats) -> Floats:
             ahead, behind = (self.predictors(theta + s, covariates) for s in (shift, -shift))

@@ -22,10 +22,10 @@ class Expansion(NamedTuple):
 class Objective(Protocol):
     @property
     def lightest(self) -> float:
-        """The smallest share of a term, which sets how finely a minimum must be resolved."""
+        """The smallest share of the weight in one term, which sets the accuracy that is needed."""
 
     def expand(self, theta: Floats) -> Expansion | None:
-        """None outside the domain, where some observation has no probability."""
+        """The value and derivatives at `theta`, or None if some observation has no probability."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,8 @@ class Kind(StrEnum):
 
 
 class Source(StrEnum):
+    """The rows, or the option, that a constraint comes from."""
+
     DATA = "data"
     VALID_AT = "valid_at"
     ORIGIN = "nonpositive_cuts"
@@ -31,7 +33,10 @@ class Source(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """Where probabilities must be valid, beyond or instead of every cut at every data row."""
+    """The options that change where fitted probabilities must be valid.
+
+    By default they must be valid at every cut of every row of the data.
+    """
 
     observed_only: bool = False
     valid_at: Covariates | None = None
@@ -40,19 +45,19 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class ConstraintBlock(FunctionBlock):
-    """Functions that must not be positive, and what they mean."""
+    """The constraints of one cut and kind, as linear functions that must not be positive."""
 
     cut: int
     kind: Kind
     source: Source
-    guarded: Mask  # the row's own likelihood term keeps this constraint strict
+    guarded: Mask  # where the row's own likelihood would be zero on the constraint
 
     def keep(self, chosen: Mask) -> Self:
         return replace(super().keep(chosen), guarded=self.guarded[chosen])
 
 
 class ParameterSpace(LinearFunctions[ConstraintBlock]):
-    """The set where no function is positive.
+    """The parameters at which no constraint function is positive.
 
     With common slopes the order of the cuts is left out: every level has an observation, so the
     likelihood is defined only where the cuts rise strictly.
@@ -68,7 +73,7 @@ class ParameterSpace(LinearFunctions[ConstraintBlock]):
         return slack
 
     def bounds(self, chosen: Ints) -> Floats:
-        """The b of rows(chosen) @ theta <= b."""
+        """The right-hand sides b of the chosen constraints, written as rows @ theta <= b."""
         bounds = np.zeros(len(chosen))
         for block, place, within in self.locate(chosen):
             if block.offset is not None:

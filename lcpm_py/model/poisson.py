@@ -59,7 +59,7 @@ class ModifiedPoisson(Ordinal):
 
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
-        """Minus every predictor, then those of the events: only a non-event's can go to -inf."""
+        """Minus every predictor, then plus each event's, so only a non-event's risk can vanish."""
         layout, sample, zero = self.layout, self.sample, self.layout.n_cuts
         require_cells(
             len(sample) * zero,
@@ -77,7 +77,7 @@ class ModifiedPoisson(Ordinal):
 
 
 class _Sums(NamedTuple):
-    """Of weight times risk times the products of the columns, as `assemble` takes them."""
+    """The blocks of the Hessian: sums of weight times risk times products of the columns."""
 
     corner: Floats
     border: Floats
@@ -85,7 +85,10 @@ class _Sums(NamedTuple):
 
 
 class PoissonObjective:
-    """`separated`, shape (cuts, rows), marks the risks that have gone to zero in a limit."""
+    """The convex function whose gradient is zero where the Poisson equations hold.
+
+    `separated`, shape (cuts, rows), marks the risks that have gone to zero in a limit.
+    """
 
     def __init__(self, sample: Sample, separated: Mask | None) -> None:
         self.sample, self.separated, self.layout = sample, separated, Layout.of(sample)
@@ -104,28 +107,11 @@ class PoissonObjective:
             corner, border, main = reduce(lambda a, b: _Sums(*map(add, a, b)), parts)
         if not (np.isfinite(corner).all() and np.isfinite(main).all()):
             return None
-        # The first own column is the ones, so the second derivatives hold the first.
+        # The intercept's column is all ones, so its row of the Hessian is the expected counts.
         expected = np.concatenate((border[:, 0].sum(axis=0), main[:, 0].ravel()))
         value = float(main[:, 0, 0].sum() - self.events @ theta) - self.constant
         hessian = assemble(self.layout, corner, border, main, np.zeros_like(main[1:]))
         return Expansion(theta, value, expected - self.events, hessian)
-
-    def gradient(self, theta: Floats) -> Floats:
-        """That of `expand` at a third of its cost, where no risk is separated."""
-        slopes, _, table = self.layout.unpack(theta)
-
-        @np.errstate(over="ignore", invalid="ignore")
-        def expected(rows: slice) -> Floats:
-            covariates = self.sample.covariates.take(rows)
-            shared = covariates.shared_predictor(slopes)
-            if self.layout.n_own == 1:
-                sums = covariates.columns @ (self.sample.share[rows] * np.exp(shared + table[-1]))
-                factors = np.exp(table - table[-1])
-                return np.append(sums[:-1] * factors.sum(), sums[-1] * factors)
-            risks = self.sample.share[rows] * np.exp(shared + table @ covariates.own)
-            return np.append(covariates.common @ risks.sum(axis=0), risks @ covariates.own.T)
-
-        return reduce(add, each(expected, blocks(len(self.sample)))) - self.events
 
     @np.errstate(over="ignore", invalid="ignore")
     def _sums(self, theta: Floats, rows: slice) -> _Sums:

@@ -1,4 +1,7 @@
-"""The exact finish: Newton steps that land on the active face and stay on it."""
+"""The last stage of a fit: Newton steps that meet the active constraints exactly.
+
+The active face is the part of the boundary on which those constraints hold as equalities.
+"""
 
 from functools import partial
 from operator import mul
@@ -35,7 +38,7 @@ def finish(
     enough: float = 0.0,
     most_steps: int | None = None,
 ) -> Solution:
-    """The best point reached from a feasible one.
+    """The minimum by constrained Newton steps from a feasible point, or the best point reached.
 
     Long steps that gain nothing suggest a minimum at infinity, and end the search unless it is
     `patient`. A caller who needs only the value can stop at a gain below `enough`.
@@ -65,7 +68,10 @@ def finish(
 
 
 def _is_last(step: Step, reach: float, previous: float) -> bool:
-    """Whether the step leaves no error worth another; `previous` is the decrement before it."""
+    """Whether the error left after this step is negligible.
+
+    `reach` is the step's largest entry, and `previous` the Newton decrement of the step before.
+    """
     decrement = step.decrement
     if decrement <= _NEGLIGIBLE:
         return True
@@ -79,7 +85,7 @@ def _is_last(step: Step, reach: float, previous: float) -> bool:
 
 
 def feasible_step(working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
-    """The best step of the quadratic model, and the room that each working constraint gave it."""
+    """The constrained Newton step, and how far it was allowed to go towards each constraint."""
     while True:
         room, step, face = working.room(point.theta), None, working.face
         if len(face):

@@ -36,9 +36,9 @@ def minimise(
     near: bool = False,
     patient: bool = False,
 ) -> Floats:
-    """Barrier steps from a strictly feasible start, then the exact finish on the active face.
+    """The constrained minimum, by barrier steps from a strictly feasible start and then `finish`.
 
-    A start `near` the minimum needs only the finish.
+    A start that is `near` the minimum skips the barrier steps.
     """
     point = objective.expand(start)
     if point is None:
@@ -59,9 +59,10 @@ def descend(
     least_gain: float = 1e-3,
     most_steps: int = 4,
 ) -> Expansion:
-    """Newton steps on successive surrogates, staying strictly inside.
+    """The point reached by Newton steps on successive surrogates, which stay strictly inside.
 
-    They approach the boundary only geometrically, so by default they stop early, for the finish.
+    They approach the boundary only geometrically, so by default they stop early and leave the rest
+    to `finish`.
     """
     mu = np.empty(0)
     for _ in range(most_steps):

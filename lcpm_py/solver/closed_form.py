@@ -35,7 +35,11 @@ class ClosedForm:
 
 
 def theorem_two(patterns: Floats, counts: Floats, names: pd.Index) -> ClosedForm:
-    """`patterns` is (patterns, covariates) with distinct rows; `counts` is (patterns, levels)."""
+    """The closed-form estimate of a PPM from its table of counts.
+
+    `patterns` has shape (patterns, covariates) and distinct rows. `counts` has shape (patterns,
+    levels).
+    """
     # Measured from the first pattern, a covariate such as a year costs no accuracy.
     origin = patterns[0]
     spans = np.abs(patterns - origin).max(axis=0)

@@ -1,9 +1,10 @@
-"""A small stand-in for a log-link likelihood of many rows, good near its maximum.
+"""A cheap approximation to a log-link likelihood of many rows, for refits near its maximum.
 
-Far from a risk of one, a row's log-likelihood is almost quadratic over the width of an interval.
-So the non-events of highest risk and the nearest constraints are kept as they are, and the rest is
-expanded once. A point found on the stand-in is then corrected: one pass over the rows gives the
-exact value and gradient at many points together, and the expansion is moved there.
+Far from a risk of one, a row's log-likelihood is almost quadratic over the width of a confidence
+interval. So the non-events of highest risk and the nearest constraints are kept exactly, and the
+other rows are replaced by one quadratic. A point found on this stand-in is then corrected: one pass
+over the rows gives the exact value and gradient at many points together, and the quadratic is moved
+there.
 """
 
 from collections.abc import Sequence
@@ -39,12 +40,12 @@ _SETTLED = 5e-5  # the squared move of a corrected point, in standard errors
 
 @dataclass(frozen=True, eq=False)
 class CondensedPiece:
-    """An objective for one log-binomial piece."""
+    """The approximate objective of one log-binomial piece."""
 
     whole: LogBinomial
     near: LogBinomial
-    far: list[NonEvents]  # the whole's parts, with no share for the rows that are near
-    rest: Expansion  # of the linear term and the far rows
+    far: list[NonEvents]  # all non-events, with zero weight for those that are kept exactly
+    rest: Expansion  # the quadratic that stands for the events and the far rows
 
     @classmethod
     def of(cls, piece: Piece) -> Self:
@@ -77,7 +78,10 @@ class CondensedPiece:
         )
 
     def exact_rest(self, thetas: Floats) -> list[Expansion]:
-        """At each point (row), with the curvature that it has at the maximum."""
+        """The quadratic for the far rows, moved to each point (row) of `thetas`.
+
+        Its value and gradient are exact there, and its curvature stays that of the maximum.
+        """
 
         def sums(part: NonEvents) -> Floats:
             # A risk of one or more breaks a constraint, and is left for that check to find.
@@ -103,19 +107,22 @@ class CondensedPiece:
 
 @dataclass(frozen=True, eq=False)
 class Condensed:
-    """The top piece alone, in its own parameters, or else all pieces of the `model`."""
+    """The approximate problem: an objective with the constraints that are near the maximum.
+
+    If `model` is None it covers only the last cut's piece, in that piece's parameters.
+    """
 
     model: Model | None
     parts: tuple[CondensedPiece, ...]
     whole_space: ParameterSpace
-    is_near: Mask  # of its constraints
+    is_near: Mask  # which constraints of `whole_space` are kept in `space`
     space: ParameterSpace
     centre: Floats
-    distance: Floats  # of each constraint from the centre, or less
+    distance: Floats  # a lower bound on each constraint's distance from the centre
 
     @classmethod
     def of(cls, model: Model, theta: Floats, top_only: bool) -> Self | None:
-        """None where the rows are too few to gain from it, or the pieces are coupled."""
+        """The approximation about `theta`; None if rows are few or the pieces are coupled."""
         if len(model.sample) < FEWEST_ROWS or not (model.separable and model.constrains_every_row):
             return None
         found = list(pieces(model, theta))[: 1 if top_only else None]
@@ -148,7 +155,7 @@ class Condensed:
         return [replace(self, parts=parts) for parts in zip(*moved, strict=True)]
 
     def is_settled(self, theta: Floats, total: float) -> bool:
-        """Whether a point is so near to where it is exact that another pass changes nothing."""
+        """Whether `theta` is so near the last corrected point that correcting again is needless."""
         steps = [
             point - part.rest.theta
             for part, point in zip(self.parts, self._split(theta), strict=True)
@@ -162,7 +169,7 @@ class Condensed:
     def feasible(self, thetas: Floats) -> Mask:
         """Whether each point (row) meets all the constraints that were left out.
 
-        One that is farther from the centre than any of the points cannot be broken.
+        A constraint that is farther from the centre than all the points need not be checked.
         """
 
         def highest(job: tuple[FunctionBlock, Floats, Ints]) -> Floats:
@@ -183,7 +190,7 @@ class Condensed:
         return np.max([np.zeros(len(thetas)), *each(highest, jobs)], axis=0) <= FEASIBLE
 
     def without(self, sample: Sample, row: int) -> Self | None:
-        """Of a top piece, without one row's term and constraint. None unless they are both near."""
+        """The last cut's problem with one row deleted; None if that row is not kept exactly."""
         part, gone = self.parts[0], sample.take(np.array([row]), sample.share[[row]])
         columns, offset, share = gone.covariates.columns, gone.covariates.offset, gone.weight
         event = gone.level < sample.n_levels - 1
@@ -214,7 +221,7 @@ class Condensed:
         return replace(self, parts=(part,), is_near=unchecked, space=self.whole_space.keep(kept))
 
     def minimum(self, start: Floats, total: float) -> Floats | None:
-        """That of the exact problem; None if it is not confirmed."""
+        """The minimum of the exact problem, by repeated correction; None if it is not confirmed."""
         stand_in, theta, working = self, start, WorkingSet(self.space)
         for passes in range(MOST_PASSES):
             if (point := stand_in.objective.expand(theta)) is None:
@@ -232,14 +239,20 @@ class Condensed:
 
 
 def _lengths(block: FunctionBlock) -> Floats:
-    """Of each function's gradient. A difference of two predictors has its columns twice."""
+    """The length of each function's gradient.
+
+    A difference of two predictors involves each column twice.
+    """
     parts = [block.columns[:, rows] for rows in blocks(len(block))]
     squares = np.concatenate([[], *each(lambda part: np.einsum("ij,ij->j", part, part), parts)])
     return np.sqrt(squares * (1 if block.plus is None or block.minus is None else 2))
 
 
 def _nearest(slack: Floats) -> Mask:
-    """Equal slacks are mostly one covariate pattern repeated, and one copy is enough."""
+    """A mask of the constraints with the least slack, each distinct slack once.
+
+    Equal slacks mostly come from one covariate pattern that is repeated.
+    """
     for count in (2 * _NEAREST, _CANDIDATES, len(slack)):
         rows = lowest(slack, count)
         firsts = np.unique(slack[rows], return_index=True)[1]

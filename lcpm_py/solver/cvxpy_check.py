@@ -1,7 +1,7 @@
-"""The same maximum as an exponential-cone program.
+"""An independent check of a fit, by cvxpy, as an exponential-cone program.
 
-It is written from the definition of the model, and uses neither our derivatives nor our
-parameter space.
+It is written from the definition of the model, and uses neither our derivatives nor our parameter
+space.
 """
 
 from collections.abc import Callable

@@ -2,27 +2,23 @@
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, largest
+from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.model.base import Model
-from lcpm_py.model.objective import Expansion
-from lcpm_py.model.poisson import PoissonObjective
 from lcpm_py.solver.adaptive_barrier import minimise
-from lcpm_py.solver.metric import positive_metric
 from lcpm_py.solver.split import solve_pieces
 
-_THINNING = 11  # a prime, so that cyclic row orders do not alias
-_RUN = 32  # rows are taken in runs, because memory is read in them
+_THINNING = 11  # one row in 11 is kept; a prime avoids cycles in the row order
+_RUN = 32  # neighbouring rows are kept together, which is faster to read from memory
 _FEWEST_THINNED_ROWS = 3_000
-_LONGEST_STEP, _NEAR_ENOUGH = 0.5, 2e-6  # from so near, one exact Newton step is enough
 
 
 def solve(
     model: Model, start: Floats | None = None, near: bool = False, split: bool = True
 ) -> Floats:
-    """The solver's last point.
+    """The point at which the solver stops, which is not yet certified as the maximum.
 
-    A start that is `near` the maximum goes straight to the finish, and may lie on the boundary.
+    A start that is `near` the maximum skips the barrier steps, and may lie on the boundary.
     `split=False` solves a separable model as one joint problem.
     """
     if start is None:
@@ -36,7 +32,10 @@ def solve(
 
 
 def pull_inside(model: Model, theta: Floats, margin: float) -> Floats:
-    """The point towards `theta` that keeps the part `margin` of every slack of the start."""
+    """`theta`, moved towards the model's start until it is strictly inside the parameter space.
+
+    Every constraint keeps at least the fraction `margin` of the slack that it has at the start.
+    """
     if not len(model.space):
         return theta
     start = model.start()
@@ -45,7 +44,7 @@ def pull_inside(model: Model, theta: Floats, margin: float) -> Floats:
 
 
 def _thinned_maximum(model: Model) -> Floats | None:
-    """With many rows, the fit to a fraction of them: the barrier steps need no more."""
+    """A start for a large sample, from the fit to a fraction of its rows; None if none serves."""
     sample = model.sample
     if len(sample) < _THINNING * max(_FEWEST_THINNED_ROWS, 50 * model.size) or not model.concave:
         return None
@@ -54,26 +53,10 @@ def _thinned_maximum(model: Model) -> Floats | None:
     if not thinned.level_totals.all():
         return None
     try:
-        rough = solve(smaller := model.on(thinned))
+        rough = solve(model.on(thinned))
     except ConvergenceError:
         return None
     # Thinning can empty a cell, and the estimate that then runs away is no guide.
     if np.abs(rough).max() > 10:
         return None
-    if isinstance(model.objective, PoissonObjective):
-        return _refined(model.objective, rough, smaller.objective.expand(rough))
     return pull_inside(model, rough, margin=1e-2)
-
-
-def _refined(objective: PoissonObjective, theta: Floats, thinned: Expansion | None) -> Floats:
-    """Newton steps with the thinned sample's Hessian, for as long as they shrink fast."""
-    if thinned is None:
-        return theta
-    metric, kept, previous = positive_metric(thinned.hessian), theta, np.inf
-    while True:
-        step = metric.solve(objective.gradient(theta))
-        if not (reach := largest(np.abs(step))) < min(previous / 4, _LONGEST_STEP):
-            return kept
-        if previous < np.inf and reach**2 / previous < _NEAR_ENOUGH:
-            return theta - step
-        kept, theta, previous = theta, theta - step, reach

@@ -18,7 +18,11 @@ def backtrack(
     length: float = 1.0,
     surcharge: Callable[[float], float] | None = None,
 ) -> Expansion | None:
-    """The first of length, length / 2, ... that lowers objective + surcharge enough, if any."""
+    """The objective at the longest of length, length / 2, ... that lowers it enough, or None.
+
+    `slope` is the derivative along `step`. `surcharge(length)` is added to the value before it is
+    judged.
+    """
     slope = min(slope, 0.0)
     ceiling = point.value + _ROUNDING * (1 + abs(point.value))
     for _ in range(_MOST_HALVINGS):

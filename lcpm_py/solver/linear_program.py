@@ -1,4 +1,4 @@
-"""Linear programs and null spaces over more rows than should be written out."""
+"""Linear programs and null spaces for systems with too many rows to hold as one matrix."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -21,9 +21,9 @@ class Vertex(NamedTuple):
 
 
 class Polyhedron:
-    """A x <= b, given by `excess(x)` = A x - b and `select(rows)` = those rows of A and b.
+    """The set A x <= b, given by `excess(x)` = A x - b and `select(rows)` = rows of A and b.
 
-    HiGHS sees only the rows that an earlier solution broke.
+    The solver, HiGHS, starts from a few rows and is given more as its solutions break them.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Polyhedron:
         )
 
     def maximise(self, cost: Floats, box: float) -> Vertex:
-        """The best point with every coordinate within `box` of zero."""
+        """The point that maximises cost @ x, with every coordinate within `box` of zero."""
         while True:
             solution = _highs(cost, *self._select(self._chosen), box)
             excess = self._excess(solution.x)
@@ -98,7 +98,7 @@ def null_space(families: Iterable[LinearFunctions[Any]], basis: Floats) -> Float
 
 
 def restrict(basis: Floats, rows: Floats, at_least: int = 0, zero: float = ZERO) -> Floats:
-    """The part of the span of `basis` that `rows` annihilate."""
+    """A basis for the directions within the span of `basis` that are orthogonal to `rows`."""
     if not (basis.shape[1] and len(rows)):
         return basis
     _, sizes, directions = np.linalg.svd(np.linalg.qr(rows @ basis, mode="r"))

@@ -15,6 +15,8 @@ _FLOOR = 1e-8  # the curvature lent to directions that have none
 
 
 class DenseMetric(NamedTuple):
+    """A positive definite matrix, held as a factor and that factor's inverse."""
+
     # SciPy's triangular solves wake a second pool of BLAS threads, which then fights NumPy's.
     whitener: Floats  # the inverse of `factor`
     factor: Floats  # factor @ factor' is the metric
@@ -29,6 +31,8 @@ class DenseMetric(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BorderedMetric:
+    """A positive definite `Bordered` matrix, factored so that solving is linear in the cuts."""
+
     hessian: Bordered
     elimination: Elimination
     schur: DenseMetric | None
@@ -49,10 +53,10 @@ Metric = DenseMetric | BorderedMetric
 
 
 def positive_metric(hessian: Hessian, face: Floats | None = None) -> Metric:
-    """The Hessian if it is definite, else a repair of it.
+    """The factored Hessian, changed if need be to make it positive definite.
 
-    `face` holds the rows of the active constraints. Stiffening those changes no step that stays
-    on the face, and is often all the repair needed.
+    `face` holds the rows of the active constraints. Adding curvature across them changes no step
+    that keeps them active, and is often the only change needed.
     """
     if isinstance(hessian, Bordered) and face is None:
         return _bordered_metric(hessian)

@@ -91,7 +91,11 @@ def nonnegative_least_squares(matrix: Floats, target: Floats) -> Floats:
 
 
 def _shortest_solution(rows: Floats, right: Floats) -> Floats:
-    """Puts a step on its face to rounding, which the dual alone does only up to conditioning."""
+    """The shortest x with rows @ x = right.
+
+    Adding it to a step makes the active constraints hold to rounding, which the dual solution alone
+    does not when they are nearly dependent.
+    """
     padded = np.zeros(max(rows.shape))
     padded[: len(right)] = right
     _, solution, failed = lapack.dgels(rows, padded)

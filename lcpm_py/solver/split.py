@@ -14,12 +14,14 @@ from lcpm_py.solver.adaptive_barrier import minimise
 
 
 class Piece(NamedTuple):
+    """One log-binomial regression of a separable model, with a point in its own parameters."""
+
     likelihood: LogBinomial
     space: ParameterSpace
     theta: Floats
 
     def domain(self) -> ParameterSpace:
-        """The non-events' constraints alone, on the likelihood's own copy of their rows."""
+        """The constraints without which the likelihood is undefined: those of the non-events."""
         blocks = [
             replace(self.space.blocks[0], columns=x, offset=offset, rows=None, guarded=share > 0)
             for x, share, offset in self.likelihood.parts
@@ -28,7 +30,7 @@ class Piece(NamedTuple):
 
 
 def pieces(model: Model, theta: Floats) -> Iterator[Piece]:
-    """The top piece, then any lower ones that have slopes, each with its part of `theta`."""
+    """The piece of the last cut, then those of the lower cuts if they have slopes."""
     layout, space, likelihood = model.layout, model.space, model.objective
     assert isinstance(likelihood, LogLikelihood)
     last = layout.n_cuts - 1

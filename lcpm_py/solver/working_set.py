@@ -1,4 +1,7 @@
-"""The few constraints that steps are computed against; the rest cost one product to check."""
+"""The working set: the few constraints that the solver's steps take into account.
+
+The others are checked after each step by one matrix product, and join if they are broken.
+"""
 
 import numpy as np
 
@@ -13,7 +16,7 @@ APPROACH = 0.9  # the part of a slack that must stay positive which one step may
 
 
 class WorkingSet:
-    """rows @ theta <= bounds, for the constraints that some trial point has run into."""
+    """The constraints rows @ theta <= bounds that some trial point has run into."""
 
     def __init__(self, space: ParameterSpace) -> None:
         self.space = space
@@ -33,7 +36,7 @@ class WorkingSet:
         return self.slack(theta) * self._usable if len(self.members) else self.bounds
 
     def admit_blockers(self, trial: Floats, strictly: bool = False) -> bool:
-        """Take in constraints that `trial` breaks (or with `strictly`, meets); False if none."""
+        """Add the constraints that `trial` breaks, or with `strictly` meets; False if none."""
         space = self.space
         if len(self) == len(space):
             return False
@@ -60,7 +63,7 @@ class WorkingSet:
         return True
 
     def admit_nearest(self, theta: Floats) -> None:
-        """For a new working set, whose steps will stay near `theta`."""
+        """Fill an empty working set with the constraints that are nearest to `theta`."""
         if len(self.space) > _FEW:
             self.members = np.sort(lowest(self.space.slack(theta), _FEW))
             self._load()
