@@ -3,22 +3,22 @@
 Code that computes returns its cautions. Only the public calls in `api` give them as warnings.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 from lcpm_py.messages import show
 
 Value = TypeVar("Value")
-Kind: TypeAlias = Literal["parameter", "variable", "event", "split"]
+MentionKind: TypeAlias = Literal["parameter", "variable", "event", "split"]
 # The reader's own words for what a caution mentions, by its kind and key.
-Vocabulary: TypeAlias = Mapping[tuple[Kind, Hashable], str]
+Vocabulary: TypeAlias = Mapping[tuple[MentionKind, Hashable], str]
 
 
 class Mention(NamedTuple):
     """A part of the model that a sentence names, and that a table may have a label for."""
 
-    kind: Kind
+    kind: MentionKind
     key: Hashable  # the name of a parameter or variable, or the number of a cut
     plain: str  # what stands in the sentence where there is no label
 
@@ -46,6 +46,12 @@ class Caution:
 
     def __str__(self) -> str:
         return self.in_full()
+
+    def about(self, opening: Phrase) -> "Caution":
+        """The same caution after some opening words, which say what model it is about."""
+        return Caution(
+            f"{worded(opening)} {self.subject}", (opening, " ", self.problem), self.remedy
+        )
 
     def stated(self, vocabulary: Vocabulary | None = None) -> str:
         """The problem alone, as a footnote gives it."""
@@ -84,15 +90,13 @@ def variable(name: str) -> Mention:
     return Mention("variable", name, show(name))
 
 
-def joined(phrases: Iterable[Phrase], most: int = 10) -> Phrase:
-    """A comma-separated list, cut short after `most` phrases."""
-    phrases = list(phrases)
-    shown = tuple((", " if k else "", phrase) for k, phrase in enumerate(phrases[:most]))
-    return shown if len(phrases) <= most else (shown, f" and {len(phrases) - most:,} more")
-
-
-def parameters(names: Iterable[str], most: int = 10) -> Phrase:
-    return joined(map(parameter, names), most)
+def joined(
+    items: Iterable[Any], most: int = 10, phrase_of: Callable[..., Phrase] = tuple
+) -> Phrase:
+    """A comma-separated list of the phrase of each item, cut short after `most` of them."""
+    items = list(items)
+    shown = tuple((", " if k else "", phrase_of(item)) for k, item in enumerate(items[:most]))
+    return shown if len(items) <= most else (shown, f" and {len(items) - most:,} more")
 
 
 def distinct(cautions: Iterable[Caution]) -> tuple[Caution, ...]:

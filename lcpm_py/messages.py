@@ -2,7 +2,7 @@
 
 import keyword
 import shlex
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -30,6 +30,17 @@ def listing(values: Collection[object], most: int = 10) -> str:
     """Comma-separated values, cut short after `most`."""
     text = ", ".join(show(value) for value in islice(values, most))
     return text if len(values) <= most else f"{text} and {len(values) - most:,} more"
+
+
+def series(words: Sequence[str]) -> str:
+    """The words as "a, b and c"; with semicolons if they hold commas."""
+    mark = "; " if any("," in word for word in words) else ", "
+    return " and ".join(filter(None, (mark.join(words[:-1]), *words[-1:])))
+
+
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    """A number with its noun, as in "1 row" and "1,200 rows"."""
+    return f"{count:,.10g} {noun if count == 1 else plural or f'{noun}s'}"
 
 
 def row_list(labels: Collection[object], most: int = 10) -> str:

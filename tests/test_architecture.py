@@ -12,7 +12,7 @@ LAYERS = {
     "": "version moved messages errors cautions limits arguments parallel datasets files arrays "
     "frames formula design model solver maximum estimation inference presentation api cli "
     "__init__ __main__",
-    "inference.": "__init__ tidy distributions variance estimates fit coefficients resampling "
+    "inference.": "__init__ tidy distributions estimates variance fit coefficients resampling "
     "effects hypotheses exposure diagnostics combined",
 }
 

@@ -61,6 +61,9 @@ method : {"auto", "wald", "profile", "face"}
     The interval: Wald, profile likelihood, or Wald with the active constraints taken as known.
     "auto" is the profile for a fit that is not interior and has a model-based covariance, and
     otherwise Wald.
+detail : bool
+    Whether to add the coefficients, the cuts, the active constraints and the evidence of the
+    checks.
 names : str or sequence of str, optional
     The parameters wanted; by default all.
 n_jobs : int, optional
@@ -97,7 +100,7 @@ SHARED = entries(_SHARED)
 
 
 def with_shared_parameters(function: Function) -> Function:
-    """Completes the docstring's Parameters, which need list only the function's own."""
+    """Add the shared parameters to a docstring, which then needs to explain only its own."""
     text = inspect.getdoc(function)
     if text is None:  # under python -OO
         return function

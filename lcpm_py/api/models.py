@@ -1,4 +1,4 @@
-"""The functions that users call."""
+"""The public functions that fit a model, and the test between two fits."""
 
 import sys
 from collections import ChainMap
@@ -25,15 +25,17 @@ from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, require_choice
+from lcpm_py.estimation.cautions import estimate_cautions
 from lcpm_py.estimation.estimator import estimator_named
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
+from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.frames.table import Table
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import likelihood_ratio
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import spell, spell_call
-from lcpm_py.model.links import LINKS, resolve_link
+from lcpm_py.model.links import LINKS, Link, resolve_link
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS, working
 from lcpm_py.solver.closed_form import ClosedForm
@@ -66,7 +68,8 @@ def ppm(
     """Fit the proportional probability model, log P(Y <= j | x) = alpha_j + x'beta.
 
     exp(beta) is the risk ratio for being at or below any level (Singh and Fick 2020). Maximum
-    likelihood reads it from the top split alone; modified Poisson averages over the cuts.
+    likelihood reads it from one split alone, the last level against all the others; modified
+    Poisson averages over the cuts.
 
     Returns
     -------
@@ -213,7 +216,7 @@ def clm(
     formula: str,
     data: Data,
     *,
-    link: LinkName | ContinuousDistribution = "logit",
+    link: LinkName | ContinuousDistribution | Link = "logit",
     sign: Sign | None = None,
     nonparallel: str | None = None,
     scale: str | None = None,
@@ -239,7 +242,8 @@ def clm(
     link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution
         F, by name or as a continuous scipy.stats distribution on the whole real line.
     sign : {"+", "-"}, optional
-        That of all slopes and the offset. By default it is "+" for the log link, and otherwise "-".
+        The sign of all slopes and the offset. By default it is "+" for the log link, and otherwise
+        "-".
     scale : str, optional
         The terms z, as in "~ z".
 
@@ -257,7 +261,7 @@ def clm(
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(resolve_link(link), cov, solver, correction=correction, check=check)
     if sign is None:
-        sign = "+" if settings.link.name == "log" else "-"
+        sign = settings.link.default_sign
     require_choice("sign", sign, get_args(Sign))
     terms = TermOptions(nonparallel, scale, 1.0 if sign == "+" else -1.0)
     response = ResponseOptions(Outcome.ORDINAL, order, reverse)
@@ -310,7 +314,7 @@ def nonlinear(
     *,
     response: str | Sequence[str],
     start: Mapping[str, float],
-    link: LinkName | ContinuousDistribution = "logit",
+    link: LinkName | ContinuousDistribution | Link = "logit",
     at_least: bool = False,
     order: Order | None = None,
     reverse: bool = False,
@@ -351,7 +355,7 @@ def nonlinear(
     require_choice("at_least", at_least, (False, True))
     options = ResponseOptions(Outcome.ORDINAL, order, reverse != at_least)
     built = build_nonlinear_data(predictors, data, response, start, at_least, options, rows)
-    return Result(Fit.of(fit_nonlinear(built, settings, start)))
+    return _result(fit_nonlinear(built, settings, start))
 
 
 @with_shared_parameters
@@ -404,7 +408,9 @@ def compare(smaller: Result, larger: Result, *, assume_nested: bool = False) -> 
             f"{spell_call('compare')} takes two fits, such as {spell_call('ppm')} returns. Pass "
             "the smaller first."
         )
-    return likelihood_ratio.compare(smaller._fit, larger._fit, assume_nested)
+    return larger._warner.passing(
+        likelihood_ratio.compare(smaller._fit, larger._fit, assume_nested)
+    )
 
 
 def _fit(
@@ -425,7 +431,14 @@ def _fit(
             settings = replace(
                 settings, valid_at=model_data.encode(valid_at, role=f"table {spell('valid_at')}")
             )
-        return Result(Fit.of(fit_linear(model_data, settings, start)))
+        return _result(fit_linear(model_data, settings, start))
+
+
+def _result(found: LabelledMaximum) -> Result:
+    """The public face of a maximum, after the warnings that need no standard errors."""
+    result = Result(fit := Fit.of(found))
+    result._warner.of([*estimate_cautions(fit), *fit.option_cautions])
+    return result
 
 
 def _scope(depth: int) -> Mapping[str, Any]:

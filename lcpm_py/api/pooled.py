@@ -1,23 +1,26 @@
 """What `pool` returns. Each method is a thin call into the module that does the work."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import Names, Population, Values
-from lcpm_py.inference.combined import contrasts
-from lcpm_py.inference.combined.pooled_effects import pooled_effects
-from lcpm_py.inference.combined.pooling import PooledFit, pooled_table
-from lcpm_py.inference.effects.marginal import marginal_estimates
-from lcpm_py.inference.effects.standardize import contrast_estimates, standardized_estimates
-from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.presentation import description
+from lcpm_py.inference.combined import estimate_tables
+from lcpm_py.inference.combined.pooling import PooledFit
+from lcpm_py.inference.effects.analysis import EffectAnalysis
+from lcpm_py.inference.effects.marginal import marginal_effects
+from lcpm_py.inference.effects.standardize import contrasted_settings, standardized_risks
+from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Summary
-from lcpm_py.presentation.tables.pooled_summary import pooled_summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,26 +30,33 @@ class Pooled:
     `table`, `subgroups`, `interaction`, `evalues` and `win_odds` take it in place of a fit.
     """
 
-    _fit: PooledFit
+    _analysis: PooledFit
+
+    @cached_property
+    def _warner(self) -> Warner:
+        return Warner(self._analysis)
+
+    def _repr_html_(self) -> str | None:
+        return summary.notebook_html(self._analysis)
 
     def __repr__(self) -> str:
-        title = description.title(self._fit.fits[0])
+        title = description.title(self._analysis.first)
         return f"<{title}: {self.formula}; pooled over {self.m} imputations>"
 
     @property
     def formula(self) -> str:
-        """That of every fit."""
-        return self._fit.fits[0].formula
+        """The formula, which is the same in every fit."""
+        return self._analysis.first.formula
 
     @property
     def m(self) -> int:
         """The number of imputations."""
-        return len(self._fit.fits)
+        return len(self._analysis.fits)
 
     @property
     def nobs(self) -> float:
         """The number of observations in one imputation; their mean if they differ."""
-        mean = sum(fit.nobs for fit in self._fit.fits) / self.m
+        mean = sum(fit.nobs for fit in self._analysis.fits) / self.m
         return int(mean) if mean.is_integer() else mean
 
     @property
@@ -80,7 +90,7 @@ class Pooled:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided, and in agreement with `conf_int()`."""
+        """Two-sided p-values, which agree with `conf_int()`."""
         return self.table()["pvalue"].rename(None).rename_axis(None)
 
     @with_shared_parameters
@@ -91,10 +101,12 @@ class Pooled:
         -------
         DataFrame
         """
-        estimates = self._fit.estimates(names)
+        estimates = self._analysis.estimates(lambda fit: fit.estimates(names))
+        self._warner.of_standard_errors()
         return pd.DataFrame(estimates.covariance, estimates.names, estimates.names)
 
     @with_shared_parameters
+    @shows_inference
     def table(self, alpha: float = 0.05, *, names: Names | None = None) -> pd.DataFrame:
         """The pooled coefficients.
 
@@ -103,9 +115,9 @@ class Pooled:
         DataFrame
             By parameter: `estimate`, `se`, `lower`, `upper`, `pvalue`, `method`, `df` and `fmi`.
         """
-        table = pooled_table(self._fit, names, alpha)
-        table.attrs["findings"] = self._fit.findings
-        return table
+        return self._with_findings(
+            estimate_tables.coefficient_table(self._analysis, names, IntervalOptions(alpha))
+        )
 
     @with_shared_parameters
     def conf_int(self, alpha: float = 0.05, *, names: Names | None = None) -> pd.DataFrame:
@@ -120,6 +132,7 @@ class Pooled:
         return table[["lower", "upper"]].set_axis([0, 1], axis=1).rename_axis(None)
 
     @with_shared_parameters
+    @shows_inference
     def ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Risk, odds or hazard ratios, pooled as logarithms.
 
@@ -129,10 +142,13 @@ class Pooled:
             By slope: `ratio`, `lower`, `upper` and `pvalue`. `.attrs` has the `measure`, the
             `event` and the `findings` of the checks of assumptions.
         """
-        return contrasts.ratio_table(self._fit, alpha, "wald")
+        return self._with_findings(
+            estimate_tables.ratio_table(self._analysis, IntervalOptions(alpha))
+        )
 
     @with_shared_parameters
-    def summary(self, alpha: float = 0.05) -> Summary:
+    @shows_inference
+    def summary(self, alpha: float = 0.05, *, detail: bool = False) -> Summary:
         """The model, its pooled estimates and any cautions.
 
         Returns
@@ -140,8 +156,9 @@ class Pooled:
         str
             It shows as tables in a notebook.
         """
-        return pooled_summary(self._fit, alpha)
+        return summary.summary(self._analysis, IntervalOptions(alpha), detail)
 
+    @shows_inference
     def wald_test(
         self, hypothesis: Names | ArrayLike | pd.DataFrame, value: ArrayLike | None = None
     ) -> HypothesisTest:
@@ -159,9 +176,10 @@ class Pooled:
         HypothesisTest
             Its `statistic` is `df` times D1, which is referred to F on `df` and `df_denominator`.
         """
-        test = contrasts.joint_wald_test(self._fit, hypothesis, value)
-        return replace(test, notes=(*test.notes, *self._fit.findings))
+        test = estimate_tables.wald_test(self._analysis, hypothesis, value)
+        return replace(test, notes=(*test.notes, *estimate_tables.stated_findings(self._analysis)))
 
+    @shows_inference
     def term_tests(self) -> pd.DataFrame:
         """The D1 test of each term that is in no interaction.
 
@@ -170,9 +188,12 @@ class Pooled:
         DataFrame
             By term: `statistic`, `df`, `pvalue` and `df_denominator`, as from `wald_test`.
         """
-        return contrasts.pooled_term_tests(self._fit)
+        tests = estimate_tables.wald_tests(self._analysis)
+        columns = ("statistic", "df", "pvalue", "df_denominator")
+        return self._with_findings(as_table(tests, "term", columns))
 
     @with_shared_parameters
+    @shows_inference
     def standardize(
         self,
         exposure: str,
@@ -199,13 +220,13 @@ class Pooled:
         DataFrame
             With the columns of `Result.standardize`, and `df` and `fmi`.
         """
-        return pooled_effects(
-            self._fit,
-            lambda fit: standardized_estimates(fit, exposure, values, reference, covariates, over),
+        return self._effects(
+            lambda fit: standardized_risks(fit, exposure, values, reference, covariates, over),
             alpha,
         )
 
     @with_shared_parameters
+    @shows_inference
     def contrast(
         self,
         at: Values,
@@ -229,11 +250,12 @@ class Pooled:
         DataFrame
             With the columns of `Result.contrast`, and `df` and `fmi`.
         """
-        return pooled_effects(
-            self._fit, lambda fit: contrast_estimates(fit, at, versus, covariates, over), alpha
+        return self._effects(
+            lambda fit: contrasted_settings(fit, at, versus, covariates, over), alpha
         )
 
     @with_shared_parameters
+    @shows_inference
     def marginal_effects(
         self,
         variables: Names | None = None,
@@ -254,9 +276,15 @@ class Pooled:
         DataFrame
             With the columns of `Result.marginal_effects`, and `df` and `fmi`.
         """
-        return pooled_effects(
-            self._fit, lambda fit: marginal_estimates(fit, variables, covariates, over), alpha
-        )
+        return self._effects(lambda fit: marginal_effects(fit, variables, covariates, over), alpha)
+
+    def _effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> pd.DataFrame:
+        return self._with_findings(self._warner.passing(self._analysis.effects(of, alpha)))
+
+    def _with_findings(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["findings"] = estimate_tables.stated_findings(self._analysis)
+        return table
 
     def _column(self, name: str) -> pd.Series:
-        return pooled_table(self._fit, None, 0.05)[name].rename(None).rename_axis(None)
+        table = estimate_tables.coefficient_table(self._analysis, None, IntervalOptions())
+        return table[name].rename(None).rename_axis(None)

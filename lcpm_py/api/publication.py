@@ -1,4 +1,4 @@
-"""From fits to the tables of a paper. docs/paper.md shows them at work."""
+"""The public functions that take fits to the tables of a paper."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias
@@ -9,16 +9,17 @@ from numpy.typing import ArrayLike
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
+from lcpm_py.api.warner import Warner
 from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
+from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.combined import pooling
+from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.evalues import evalue_table
 from lcpm_py.inference.combined.interaction import interaction_table
-from lcpm_py.inference.combined.pooled_effects import pooled_effects
 from lcpm_py.inference.combined.subgroups import analyse_subgroups
-from lcpm_py.inference.effects.win_odds import Winner, win_odds_estimates
-from lcpm_py.inference.effects.win_odds import win_odds as win_odds_table
+from lcpm_py.inference.effects.win_odds import Winner, win_odds_of
 from lcpm_py.messages import show
 from lcpm_py.presentation.tables.block import Options
 from lcpm_py.presentation.tables.labels import Labels
@@ -83,7 +84,8 @@ def table(
     if isinstance(fits, list | tuple):
         fits = {f"Model {k}": fit for k, fit in enumerate(fits, 1)}
     named = fits if isinstance(fits, Mapping) else {"Model 1": fits}
-    if not (analyses := {str(name): _analysis(fit, "table") for name, fit in named.items()}):
+    warners = {str(name): _warner(fit, "table") for name, fit in named.items()}
+    if not (analyses := {name: warner.analysis for name, warner in warners.items()}):
         raise InputError("`table` was given no fit. Pass one, or a list of them.")
     for option, value in {"counts": counts, "crude": crude, "pvalues": pvalues}.items():
         require_choice(option, value, (False, True))
@@ -91,8 +93,11 @@ def table(
     options = Options(
         alpha, method, digits, counts, crude, pvalues, shown, {} if per is None else per
     )
-    words = Labels.of([pooling.first_fit(one) for one in analyses.values()], labels, levels)
-    return regression_table(analyses, words, options, title)
+    words = Labels.of([one.first for one in analyses.values()], labels, levels)
+    made = regression_table(analyses, words, options, title)
+    for warner in warners.values():
+        warner.of_inference()
+    return made
 
 
 @with_shared_parameters
@@ -140,8 +145,9 @@ def subgroups(
     >>> lp.subgroups(fit, "qsmk", by="sex")["events"].to_dict()
     {'male': 195, 'female': 123}
     """
-    analysis = _analysis(fit, "subgroups")
-    return analyse_subgroups(analysis, exposure, by, values, reference, alpha, method).frame()
+    warner = _warner(fit, "subgroups")
+    found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
+    return warner.after(Cautioned(found.frame(), found.cautions))
 
 
 @with_shared_parameters
@@ -183,10 +189,10 @@ def subgroup_table(
     Table
         Its `estimates` are the frame that `subgroups` returns.
     """
-    analysis, options = _analysis(fit, "subgroup_table"), Options(alpha, method, digits)
-    words = Labels.of([pooling.first_fit(analysis)], labels, levels)
-    found = analyse_subgroups(analysis, exposure, by, values, reference, alpha, method)
-    return table_of_subgroups(found, words, options, title)
+    warner, options = _warner(fit, "subgroup_table"), Options(alpha, method, digits)
+    words = Labels.of([warner.analysis.first], labels, levels)
+    found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
+    return warner.after(Cautioned(table_of_subgroups(found, words, options, title), found.cautions))
 
 
 @with_shared_parameters
@@ -225,8 +231,8 @@ def interaction(
         `estimate`, `se`, `lower`, `upper` and `pvalue` (for no interaction). A synergy index that
         would be negative is NaN. `.attrs` has the three `ratios`, `notes` and `findings`.
     """
-    analysis = _analysis(fit, "interaction")
-    return interaction_table(analysis, first, second, values, alpha, method)
+    warner = _warner(fit, "interaction")
+    return warner.after(interaction_table(warner.analysis, first, second, values, alpha, method))
 
 
 @with_shared_parameters
@@ -258,7 +264,8 @@ def evalues(
     >>> lp.evalues(fit).round(2).loc["carrier"].tolist()
     [1.68, 1.13]
     """
-    return evalue_table(_analysis(fit, "evalues"), alpha, method, rare)
+    warner = _warner(fit, "evalues")
+    return warner.after(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
 
 
 @with_shared_parameters
@@ -297,18 +304,12 @@ def win_odds(
         A line for each `measure`, `value` and `reference`, with its `event`: `estimate`, `se`,
         `lower`, `upper`, `pvalue` and `method`.
     """
-    analysis = _analysis(fit, "win_odds")
-    if isinstance(analysis, pooling.PooledFit):
-        return pooled_effects(
-            analysis,
-            lambda one: win_odds_estimates(
-                one, exposure, values, reference, covariates, over, wins
-            ),
-            alpha,
-        )
-    found = win_odds_table(analysis, exposure, values, reference, alpha, covariates, over, wins)
-    found.attrs["findings"] = pooling.findings_of(analysis)
-    return found
+    warner = _warner(fit, "win_odds")
+    found = warner.analysis.effects(
+        lambda one: win_odds_of(one, exposure, values, reference, covariates, over, wins), alpha
+    )
+    found.value.attrs["findings"] = stated_findings(warner.analysis)
+    return warner.after(found)
 
 
 def pool(fits: Iterable[Result] | Mapping[Hashable, Result]) -> Pooled:
@@ -346,15 +347,19 @@ def pool(fits: Iterable[Result] | Mapping[Hashable, Result]) -> Pooled:
                 f"Imputation {show(key)} is a {type(fit).__name__}. Fit the model to each imputed "
                 "data set, and pass the fits."
             )
-        named[f"imputation {show(key)}"] = fit._fit
-    return Pooled(pooling.pool(named))
+        named[f"imputation {show(key)}"] = fit._analysis
+    analysis, cautions = pooling.pool(named)
+    pooled = Pooled(analysis)
+    pooled._warner.of(cautions)
+    return pooled
 
 
-def _analysis(fit: object, function: str) -> pooling.Analysis:
+def _warner(fit: object, function: str) -> Warner:
+    """The analysis behind a public fit with its warnings, or an error for what is no fit."""
     if not isinstance(fit, Result | Pooled):
         hint = " For subgroups, use `subgroup_table`." if function == "table" else ""
         raise InputError(
             f"`{function}` was given a {type(fit).__name__}. Pass a fit, such as `ppm` or `pool` "
             f"returns.{hint if isinstance(fit, pd.DataFrame) else ''}"
         )
-    return fit._fit
+    return fit._warner

@@ -1,15 +1,17 @@
 """What a fit returns. Each method is a thin call into the module that does the work."""
 
-from collections.abc import Callable, Hashable, Mapping
+import os
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import wraps
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import (
     BootstrapKind,
     CovariateSampling,
@@ -33,24 +35,29 @@ from lcpm_py.arguments.types import (
     Seed,
     Values,
 )
+from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
-from lcpm_py.inference.coefficients import intervals, matrices, ratios
-from lcpm_py.inference.diagnostics.assumptions import Assumptions, assumptions, automatic_checks
+from lcpm_py.inference.coefficients import intervals, matrices
+from lcpm_py.inference.combined import estimate_tables
+from lcpm_py.inference.combined.single import SingleFit
+from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.diagnostics.deletions import deletions
 from lcpm_py.inference.diagnostics.estimators import compare_estimators
 from lcpm_py.inference.effects import marginal, prediction, standardize
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses import goodness_of_fit, terms, wald
+from lcpm_py.inference.hypotheses import goodness_of_fit, terms
 from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.proportionality import testing
-from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
 from lcpm_py.inference.resampling import bootstrap
 from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
+from lcpm_py.messages import show
 from lcpm_py.presentation import description, report, summary
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.plots.kinds import plot
@@ -59,23 +66,6 @@ from lcpm_py.presentation.tables.labels import Labels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Arguments = ParamSpec("Arguments")
-Output = TypeVar("Output")
-
-
-def _checked(
-    method: Callable[Concatenate["Result", Arguments], Output],
-) -> Callable[Concatenate["Result", Arguments], Output]:
-    """For an output that shows an interval or a p-value."""
-
-    @wraps(method)
-    def checked(self: "Result", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
-        output = method(self, *args, **kwargs)
-        automatic_checks(self._fit)
-        return output
-
-    return checked
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -83,9 +73,20 @@ class Result:
 
     _fit: Fit
 
+    @cached_property
+    def _analysis(self) -> SingleFit:
+        return SingleFit(self._fit)
+
+    @cached_property
+    def _warner(self) -> Warner:
+        return Warner(self._analysis)
+
+    def _repr_html_(self) -> str | None:
+        return summary.notebook_html(self._analysis)
+
     def __repr__(self) -> str:
         fit = self._fit
-        llf = f", llf {fit.llf:.4f}" if fit.settings.estimator.has_likelihood else ""
+        llf = f", llf {fit.llf:.4f}" if fit.settings.estimator.maximises_likelihood else ""
         return f"<{description.title(fit)}: {self.formula}; {self.status}{llf}>"
 
     @property
@@ -106,6 +107,7 @@ class Result:
     @property
     def bse(self) -> pd.Series:
         """Standard errors from the covariance asked for; NaN where the information is singular."""
+        self._warner.of_standard_errors()
         return self._fit.named(self._fit.standard_errors)
 
     @property
@@ -115,7 +117,7 @@ class Result:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Those that agree with `conf_int()`: Wald, or likelihood-ratio for a profile."""
+        """The p-values that agree with `conf_int()`: Wald, or likelihood-ratio for a profile."""
         return self._fit.named(self.table()["pvalue"].to_numpy())
 
     @property
@@ -175,18 +177,24 @@ class Result:
 
     @property
     def estimator(self) -> str:
-        """Which one was used: "ml" or "poisson"."""
+        """The name of the estimator that was used: "ml" or "poisson"."""
         return self._fit.settings.estimator.name
 
     @property
     def n_risks_above_one(self) -> int:
-        """The rows with a fitted risk above 1, which modified Poisson allows."""
+        """The number of rows with a fitted risk above 1, which modified Poisson allows."""
         return self._fit.n_risks_above_one
 
     def assumptions(self) -> Assumptions:
         """Check the log link, proportionality, pinned slopes and single rows.
 
-        The checks run once for a fit. One that cannot run says why, and raises nothing.
+        Real risks level off below 1, and a log-linear risk cannot. A few high-risk rows then hold
+        every slope down, which gives a narrow interval round a biased ratio. So the slopes are
+        compared with those of modified Poisson, which has no constraints; with the slopes without
+        each high-risk row; and, if they are common to several cuts, with each cut's own.
+
+        The checks run once for a fit, at its first interval or p-value unless `check=False`. One
+        that cannot run says why, and raises nothing. The estimator is never changed for you.
 
         Returns
         -------
@@ -200,10 +208,10 @@ class Result:
         >>> fit.assumptions().link.passed
         False
         """
-        return assumptions(self._fit)
+        return self._analysis.assumptions
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def compare_estimators(
         self, exposure: str, *, values: ArrayLike | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
@@ -218,7 +226,8 @@ class Result:
             A variable of the model.
         values : sequence, optional
             The values to compare with the first. By default they are all its levels, or for a
-            continuous variable two that are one unit apart, near its mean.
+            continuous variable two that are one unit apart, near its mean. If it spans less than
+            that, they are its quartiles.
 
         Returns
         -------
@@ -226,7 +235,7 @@ class Result:
             By `estimator`, a line for each value and cut: `ratio`, `lower`, `upper`, `pvalue`,
             `value`, `reference`, `cut` and `event`. `.attrs["note"]` says what a difference means.
         """
-        return compare_estimators(self._fit, exposure, values, alpha)
+        return self._warner.passing(compare_estimators(self._fit, exposure, values, alpha))
 
     @with_shared_parameters
     def deletions(self, *, n_jobs: int | None = None, progress: bool | None = None) -> pd.DataFrame:
@@ -292,7 +301,9 @@ class Result:
         DataFrame
             Parameters by parameters; NaN where the data give no variance.
         """
-        return matrices.covariance_table(self._fit, kind, names)
+        table = matrices.covariance_table(self._fit, kind, names)
+        self._warner.of_standard_errors()
+        return table
 
     @with_shared_parameters
     def corr_params(
@@ -310,7 +321,9 @@ class Result:
         DataFrame
             Parameters by parameters.
         """
-        return matrices.correlation_table(self._fit, kind, names)
+        table = matrices.correlation_table(self._fit, kind, names)
+        self._warner.of_standard_errors()
+        return table
 
     @with_shared_parameters
     def information(self, kind: InformationKind = "observed") -> pd.DataFrame:
@@ -336,10 +349,12 @@ class Result:
         DataFrame
             Row labels by parameters.
         """
-        return matrices.influence_table(self._fit)
+        table = matrices.influence_table(self._fit)
+        self._warner.of_standard_errors()
+        return table
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def table(
         self,
         alpha: float = 0.05,
@@ -357,7 +372,8 @@ class Result:
             By parameter: `estimate`, `se`, `lower`, `upper`, `pvalue`, the interval's `method`,
             and under a small-sample correction its `df`.
         """
-        return intervals.coefficient_table(self._fit, names, alpha, method, n_jobs, progress)
+        options = IntervalOptions(alpha, method, n_jobs, progress)
+        return estimate_tables.coefficient_table(self._analysis, names, options)
 
     @with_shared_parameters
     def conf_int(
@@ -380,7 +396,7 @@ class Result:
         return table[["lower", "upper"]].set_axis([0, 1], axis=1).rename_axis(None)
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def ratios(
         self,
         alpha: float = 0.05,
@@ -403,10 +419,11 @@ class Result:
         >>> fit.ratios().loc["estrogen"].round(3).tolist()
         [0.676, 0.532, 0.86, 0.001]
         """
-        return ratios.ratios(self._fit, alpha, method, n_jobs, progress)
+        options = IntervalOptions(alpha, method, n_jobs, progress)
+        return estimate_tables.ratio_table(self._analysis, options)
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def profile(self, name: str, *, alpha: float = 0.05, points: int = 41) -> pd.DataFrame:
         """The constrained profile likelihood of one parameter, in and around its interval.
 
@@ -425,19 +442,26 @@ class Result:
         return intervals.profile_curve(self._fit, name, alpha, points)
 
     @with_shared_parameters
+    @shows_inference
     def summary(
-        self, alpha: float = 0.05, method: IntervalMethod = "auto", *, n_jobs: int | None = None
+        self,
+        alpha: float = 0.05,
+        method: IntervalMethod = "auto",
+        *,
+        n_jobs: int | None = None,
+        detail: bool = False,
     ) -> Summary:
-        """The model, its estimates, and anything that casts doubt on them.
+        """What was fitted, its ratios, anything that casts doubt on them, and what to do next.
 
         Returns
         -------
         Summary
             A string, which a notebook shows as tables.
         """
-        return summary.summary(self._fit, alpha, method, n_jobs)
+        return summary.summary(self._analysis, IntervalOptions(alpha, method, n_jobs), detail)
 
     @with_shared_parameters
+    @shows_inference
     def report(
         self,
         alpha: float = 0.05,
@@ -451,9 +475,17 @@ class Result:
         Returns
         -------
         str
-            A self-contained HTML page.
+            A self-contained HTML page. Save it with `Path(name).write_text(page, "utf-8")`.
         """
-        return report.report(self._fit, alpha, method, Labels.of([self._fit], labels, levels))
+        if isinstance(alpha, str | os.PathLike):
+            raise InputError(
+                "`report` takes no file name: it returns the page as text. Save it with "
+                f"pathlib.Path({show(os.fspath(alpha))}).write_text(fit.report(), 'utf-8')."
+            )
+        words = Labels.of([self._fit], labels, levels)
+        return self._warner.passing(
+            report.report(self._analysis, IntervalOptions(alpha, method), words)
+        )
 
     @with_shared_parameters
     def predict(
@@ -483,10 +515,10 @@ class Result:
         >>> fit.predict({"race": [0], "estrogen": [1]}).round(3).iloc[0].to_dict()
         {'poor': 0.145, 'moderate': 0.288, 'well': 0.567}
         """
-        return prediction.predict(self._fit, newdata, kind, offset)
+        return self._warner.passing(prediction.predict(self._fit, newdata, kind, offset))
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def predict_interval(
         self,
         newdata: Data | None = None,
@@ -509,7 +541,9 @@ class Result:
         DataFrame
             A line for each row and `level` or `cut`: `estimate`, `se`, `lower` and `upper`.
         """
-        return prediction.predict_interval(self._fit, newdata, kind, alpha, offset)
+        return self._warner.passing(
+            prediction.predict_interval(self._fit, newdata, kind, alpha, offset)
+        )
 
     @with_shared_parameters
     def proportionality_test(
@@ -548,8 +582,10 @@ class Result:
         >>> fit.proportionality_test("lr")
         Likelihood-ratio test of proportionality: 1.6219 on 2 df, p = 0.4444
         """
-        return testing.proportionality_test(
-            self._fit, method, terms, bootstrap, seed, n_jobs, progress
+        return self._warner.passing(
+            testing.proportionality_test(
+                self._fit, method, terms, bootstrap, seed, n_jobs, progress
+            )
         )
 
     @with_shared_parameters
@@ -564,10 +600,10 @@ class Result:
             confidence limits. `lower` and `upper` use the variance given the other cuts' slopes:
             they show which cut departs from the rest, and are too narrow to be confidence limits.
         """
-        return testing.cut_slopes(self._fit, alpha)
+        return self._warner.passing(testing.cut_slopes(self._fit, alpha))
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def wald_test(self, hypothesis: Hypothesis, value: ArrayLike | None = None) -> HypothesisTest:
         """Test linear restrictions, L @ params = value.
 
@@ -590,9 +626,9 @@ class Result:
         >>> fit.wald_test("race = estrogen = 0").df
         2
         """
-        return wald.wald_test(self._fit, hypothesis, value)
+        return estimate_tables.wald_test(self._analysis, hypothesis, value)
 
-    @_checked
+    @shows_inference
     def model_tests(self) -> pd.DataFrame:
         """Likelihood-ratio tests against the intercept-only and location-only models.
 
@@ -604,7 +640,7 @@ class Result:
         return terms.model_tests(self._fit)
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def term_tests(self, method: TermMethod = "lr") -> pd.DataFrame:
         """The test for dropping each term that is in no interaction.
 
@@ -618,7 +654,10 @@ class Result:
         DataFrame
             By term: `statistic`, `df`, `pvalue` and `doubtful`.
         """
-        return terms.term_tests(self._fit, method)
+        require_choice("method", method, ("lr", "wald"))
+        if method == "lr":
+            return as_table(terms.likelihood_ratio_tests(self._fit), "term")
+        return as_table(estimate_tables.wald_tests(self._analysis), "term")
 
     def pseudo_r2(self) -> pd.Series:
         """Measures of the gain in likelihood over the intercept-only model.
@@ -640,7 +679,9 @@ class Result:
             likelihood, `pearson`; for an ordinal model the same again with the prefix
             `cumulative_`.
         """
-        return goodness_of_fit.cells(self._fit)
+        found = goodness_of_fit.cells(self._fit)
+        self._warner.of(prediction.uniqueness_cautions(self._fit))
+        return found
 
     def goodness_of_fit(self) -> GoodnessOfFit:
         """Pearson and deviance tests over the cells of `cells`.
@@ -650,10 +691,12 @@ class Result:
         GoodnessOfFit
             The tests `.pearson` and `.deviance`, and whether the cells are too `.sparse` for them.
         """
-        return goodness_of_fit.goodness_of_fit(self._fit)
+        found = goodness_of_fit.goodness_of_fit(self._fit)
+        self._warner.of(prediction.uniqueness_cautions(self._fit))
+        return found
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def standardize(
         self,
         exposure: str,
@@ -687,12 +730,13 @@ class Result:
         >>> fit.standardize("estrogen").query("measure == 'risk'")["estimate"].round(2).tolist()
         [0.22, 0.66, 0.15, 0.45]
         """
-        return standardize.standardize(
-            self._fit, exposure, values, reference, alpha, covariates, over
+        risks = standardize.standardized_risks(
+            self._fit, exposure, values, reference, covariates, over
         )
+        return self._warner.passing(risks.table(alpha))
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def contrast(
         self,
         at: Values,
@@ -717,10 +761,11 @@ class Result:
             The settings, and for each `measure` and `cut` (with its `event`): `estimate`, `se`,
             `lower`, `upper` and `pvalue`.
         """
-        return standardize.contrast(self._fit, at, versus, alpha, covariates, over)
+        contrasts = standardize.contrasted_settings(self._fit, at, versus, covariates, over)
+        return self._warner.passing(contrasts.table(alpha))
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def marginal_effects(
         self,
         variables: Names | None = None,
@@ -742,10 +787,10 @@ class Result:
             A line for each `variable`, `change` and `level`: `estimate`, `se`, `lower`, `upper` and
             `pvalue`.
         """
-        return marginal.marginal_effects(self._fit, variables, alpha, covariates, over)
+        effects = marginal.marginal_effects(self._fit, variables, covariates, over)
+        return self._warner.passing(effects.table(alpha))
 
     @with_shared_parameters
-    @_checked
     def bootstrap(
         self,
         replicates: int = 1000,
@@ -769,7 +814,9 @@ class Result:
         Bootstrap
             The replicates' `.params` and `.status`, with `.bse` and `.conf_int()`.
         """
-        return bootstrap.bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
+        found = bootstrap.bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
+        self._warner.of_findings()
+        return self._warner.passing(found)
 
     @with_shared_parameters
     def simulate(self, *, seed: Seed | None = None) -> pd.DataFrame:
@@ -783,7 +830,7 @@ class Result:
         return bootstrap.simulate(self._fit, seed)
 
     @with_shared_parameters
-    @_checked
+    @shows_inference
     def plot(
         self,
         kind: PlotKind = "forest",
@@ -814,4 +861,5 @@ class Result:
             Open in pyplot, so that `plt.show()` and notebooks display it.
         """
         words = Labels.of([self._fit], labels, levels)
-        return plot(self._fit, kind, name, at, alpha, method, words)
+        options = IntervalOptions(alpha, method)
+        return self._warner.passing(plot(self._analysis, kind, name, at, options, words))

@@ -18,8 +18,6 @@ from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.files.spelling import matches
 from lcpm_py.frames.values import is_factor, plain
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.combined.contrasts import interval_method
-from lcpm_py.inference.combined.pooling import first_fit
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.resampling.bootstrap import Bootstrap
@@ -41,7 +39,7 @@ class Analyses:
     @classmethod
     def of(cls, request: Request, result: Result | Pooled) -> "Analyses":
         if isinstance(result, Pooled):
-            interval_method(result._fit, request.intervals)
+            result._analysis.interval_method(request.intervals)
             return cls(request, result)
         # Predictions come first: a fault in their file should not wait for a bootstrap.
         predictions = (
@@ -68,7 +66,7 @@ class Analyses:
 
     @property
     def fit(self) -> Fit:
-        return first_fit(self.result._fit)
+        return self.result._analysis.first
 
     @property
     def intervals(self) -> IntervalMethod:

@@ -13,7 +13,7 @@ from typing import IO, Any
 from lcpm_py.cli.request import OUTPUTS, Request
 from lcpm_py.errors import InputError
 from lcpm_py.messages import show
-from lcpm_py.presentation.document import printable
+from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.table import format_of
 
 STANDARD_STREAM = "-"

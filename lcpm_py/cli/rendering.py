@@ -7,20 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.api.pooled import Pooled
+from lcpm_py.cautions import Cautioned
 from lcpm_py.cli.analyses import Analyses
 from lcpm_py.cli.outputs import STANDARD_STREAM
 from lcpm_py.frames.values import label
+from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.hypotheses.record import headline
 from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Grid, Paragraph, Rendered, Summary
-from lcpm_py.presentation.json_text import (
-    fit_content,
-    hypothesis_content,
-    json_text,
-    pooled_content,
-)
+from lcpm_py.presentation.json_text import analysis_content, hypothesis_content, json_text
 from lcpm_py.presentation.plots.canvas import drawing
 from lcpm_py.presentation.report import report
+from lcpm_py.presentation.summary import summary as summary_of
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.table import Table, format_of
 from lcpm_py.version import __version__
@@ -28,21 +26,16 @@ from lcpm_py.version import __version__
 
 def as_text(analyses: Analyses) -> str:
     request, result = analyses.request, analyses.result
-    if isinstance(result, Pooled):
-        summary = result.summary(request.alpha)
-    else:
-        summary = result.summary(request.alpha, analyses.intervals, n_jobs=request.jobs)
+    options = IntervalOptions(request.alpha, analyses.intervals, request.jobs)
+    summary = result._warner.after(Cautioned(summary_of(result._analysis, options, request.detail)))
     return "\n\n".join(filter(None, (summary, Summary.of(_further(analyses))))) + "\n"
 
 
 def as_json(analyses: Analyses, warnings: list[str]) -> str:
-    """`warnings` is read last, so it may grow while the rest is computed."""
+    """The JSON object. `warnings` is read last, since computing the rest may add to it."""
     request, result = analyses.request, analyses.result
     content: dict[str, Any] = {"version": __version__, "model": request.model}
-    if isinstance(result, Pooled):
-        content |= pooled_content(result._fit, analyses.table, request.alpha)
-    else:
-        content |= fit_content(result._fit, analyses.table, request.alpha)
+    content |= analysis_content(result._analysis, analyses.table, request.alpha)
     if (ratios := analyses.ratios) is not None:
         content["ratios"] = {**ratios.attrs, "terms": ratios.to_dict("index")}
     if analyses.tests:
@@ -65,9 +58,11 @@ def as_files(analyses: Analyses, command: str, notes: list[str]) -> dict[str, by
     request = analyses.request
 
     def page(target: str) -> str:
-        fit, further = analyses.fit, _further(analyses)
-        labels = Labels.of([fit], analyses.labels)
-        return report(fit, request.alpha, analyses.intervals, labels, command, list(notes), further)
+        result, options = analyses.single, IntervalOptions(request.alpha, analyses.intervals)
+        labels, further = Labels.of([analyses.fit], analyses.labels), _further(analyses)
+        return result._warner.after(
+            report(result._analysis, options, labels, command, list(notes), further)
+        )
 
     writers: dict[str, Callable[[str], str | bytes]] = {
         "--csv": lambda _: as_csv(analyses.table),
@@ -101,7 +96,7 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
 def _further(analyses: Analyses) -> list[Block]:
     request = analyses.request
     blocks: list[Block] = [
-        Paragraph(str(test).splitlines()[0], test.notes) for test in analyses.tests.values()
+        Paragraph(headline(test), test.notes) for test in analyses.tests.values()
     ]
     people = f"the rows where {request.over}" if request.over else "the rows used"
     captions = {

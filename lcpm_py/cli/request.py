@@ -277,6 +277,9 @@ class Request:
     as_json: Annotated[bool, _output("--json", "Print one JSON object instead of the summary.")] = (
         False
     )
+    detail: Annotated[
+        bool, _output("--detail", "Add the coefficients, the constraints and the checks' evidence.")
+    ] = False
     csv: Annotated[Text, _output("--csv", "Write the table of estimates; - is stdout.", "OUT")] = (
         None
     )

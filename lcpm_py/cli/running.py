@@ -15,7 +15,7 @@ from lcpm_py.cli.request import Request
 from lcpm_py.errors import LcpmError, LcpmWarning
 from lcpm_py.messages import spelled_for
 from lcpm_py.parallel.workers import working
-from lcpm_py.presentation.document import printable
+from lcpm_py.presentation.escaping import printable
 
 
 def run(options: dict[str, Any]) -> int:

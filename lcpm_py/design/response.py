@@ -61,14 +61,23 @@ class Response:
             return places
         return np.insert(places[:-1], self.last_place, places[-1])
 
-    def event(self, cut: int | None = None) -> str:
-        """The event whose probability one cut models; without a cut, that of any."""
-        if self.outcome is Outcome.ORDINAL:
-            relation = ">=" if self.reversed else "<="
-            return f"{self.name} {relation} {'j' if cut is None else self.labels[cut]}"
-        if cut is None and self.outcome is Outcome.NOMINAL:
-            return f"{self.name} = j"
-        return f"{self.name} = {self.labels[cut or 0]}"
+    def event(self, cut: int | None = None, beyond: bool = False) -> str:
+        """The event whose probability one cut models, or with `beyond` its complement.
+
+        Without a cut, "j" stands for any level. An outcome with two levels always names one.
+        """
+        if len(self.levels) == 2:
+            return f"{self.name} = {self.labels[beyond]}"
+        level = "j" if cut is None else self.labels[cut]
+        if self.outcome is not Outcome.ORDINAL:
+            return f"{self.name} = {level}"
+        relation = (("<=", ">"), (">=", "<"))[self.reversed][beyond]
+        return f"{self.name} {relation} {level}"
+
+    @property
+    def last_split(self) -> str:
+        """The model's last level against all the others, as in "pain <= mild against severe"."""
+        return f"{self.event(len(self.cuts) - 1)} against {self.name} = {self.labels[-1]}"
 
 
 def code_response(

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from lcpm_py.cautions import Caution, Mention, joined
+from lcpm_py.estimation.events import slope_mentions
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.maximum import fitted_values
+from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import listing, row_list, spell
 from lcpm_py.model.parameter_space import FEASIBLE
 
@@ -18,13 +21,15 @@ def interval_to_report(fit: LabelledMaximum) -> str:
 
 
 def _advice_when_infinite(fit: LabelledMaximum) -> str:
-    """No resample fills an empty cell, so neither a bootstrap nor a sandwich has a limit."""
+    """What to report for an infinite estimate. Only a profile gives it a confidence limit."""
     if fit.has_likelihood:
         return f"Report {interval_to_report(fit)}, or merge levels or drop the term."
     advice = "Neither a sandwich nor a bootstrap gives such an estimate a limit."
     if fit.data.is_survey:
         return f"{advice} Report the counts, or merge levels or drop the term."
-    changes = [] if fit.settings.estimator.has_likelihood else [f"with {spell('estimator', 'ml')}"]
+    changes = (
+        [] if fit.settings.estimator.maximises_likelihood else [f"with {spell('estimator', 'ml')}"]
+    )
     proviso = ""
     if fit.data.sampling is not None:
         changes.append(f"without {spell('cluster')}")
@@ -38,55 +43,89 @@ def _advice_when_infinite(fit: LabelledMaximum) -> str:
     )
 
 
-def cautions(fit: LabelledMaximum) -> list[str]:
-    """Given as warnings by the fit, and again in its summary."""
-    messages = []
-    # Replicates are as undetermined as the fit, so only a profile can stand in here.
+def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
+    """Why the estimates cannot be read as usual: infinite, not unique, or invalid probabilities."""
+    found = []
+    # Bootstrap replicates are as undetermined as the fit, so only a profile interval can serve.
     interval = interval_to_report(fit) if fit.has_likelihood else None
     if fit.maximum.limit is not None:
         names, rows = fit.divergence
-        values = fit.params[names]
-        shown = [f"{n} = {v:+}" if np.isinf(v) else f"{n} undetermined" for n, v in values.items()]
-        messages.append(
-            f"The maximum is infinite: {_first_few(shown)}. The covariates rule out some "
-            f"outcome in {row_list(rows)} (an empty cell, or separation). Other estimates are at "
-            f"their limits. {_advice_when_infinite(fit)}"
+        shown = joined(
+            (
+                Mention("parameter", name, name),
+                f" = {value:+}" if np.isinf(value) else " undetermined",
+            )
+            for name, value in fit.params[names].items()
+        )
+        found.append(
+            Caution(
+                "infinite estimate",
+                (
+                    "The maximum is infinite: ",
+                    shown,
+                    ". The covariates rule out some outcome (an empty cell, or separation).",
+                ),
+                f"They do so in {row_list(rows)}. Other estimates are at their limits. "
+                f"{_advice_when_infinite(fit)}",
+            )
         )
     if fit.maximum.plateau is not None and len(fit.ranges):
-        shown = [
-            f"{name} from {low:.6g} to {high:.6g}" for name, low, high in fit.ranges.itertuples()
-        ]
-        messages.append(
-            f"The maximum is not unique: the data fit equally well with {_first_few(shown)}. One "
-            f"maximiser is shown. Report the range{f' or {interval}' if interval else ''}."
+        shown = joined(
+            (Mention("parameter", name, name), f" from {low:.6g} to {high:.6g}")
+            for name, low, high in fit.ranges.itertuples()
+        )
+        found.append(
+            Caution(
+                "several maximisers",
+                (
+                    "The maximum is not unique: the data fit equally well with ",
+                    shown,
+                    ". One maximiser is shown.",
+                ),
+                f"Report the range{f' or {interval}' if interval else ''}.",
+            )
         )
     if fit.maximum.flat_directions is not None:
-        messages.append(
-            "The data are all but separated: the likelihood is flat to rounding along "
-            f"{listing(fit.parameters.moved_by(fit.maximum.flat_directions))}, so other values "
-            "fit as well as those shown. "
-            + (f"Report {interval}, or simplify the model." if interval else "Simplify the model.")
+        flat = fit.parameters.moved_by(fit.maximum.flat_directions)
+        found.append(
+            Caution(
+                "near separation",
+                (
+                    "The data are all but separated: the likelihood is flat to rounding along ",
+                    slope_mentions(fit, flat),
+                    ", so other values fit as well as those shown.",
+                ),
+                f"Report {interval}, or simplify the model." if interval else "Simplify the model.",
+            )
         )
     if fit.settings.constraints == "observed":
-        messages += _invalid_fit(fit)
-    return messages
+        found += _invalid_fit(fit)
+    return found
 
 
-def _first_few(phrases: list[str], most: int = 10) -> str:
-    more = f" and {len(phrases) - most:,} more" if len(phrases) > most else ""
-    return ", ".join(phrases[:most]) + more
+def boundary_cautions(fit: LabelledMaximum) -> list[Caution]:
+    """For footnotes and methods text. A single fit gives no warning of it, as it is no fault."""
+    if fit.status is not Status.BOUNDARY:
+        return []
+    problem = (
+        "The estimate lies on the boundary of the parameter space: some fitted probability is 0 "
+        "or 1."
+    )
+    return [Caution("boundary", problem)]
 
 
-def _invalid_fit(fit: LabelledMaximum) -> list[str]:
+def _invalid_fit(fit: LabelledMaximum) -> list[Caution]:
     probabilities = fitted_values.probabilities(fit.maximum, fit.data.frame_covariates)
     invalid = fitted_values.invalid_rows(probabilities)
     if not invalid.any():
         return []
-    eta, _ = fitted_values.highest_predictor(fit.maximum, fit.data.frame_covariates)
-    highest = float(fit.settings.link.cdf(eta).max())
+    highest = float(fit.highest_risks.max())
     fault = f"cumulative ones up to {highest:.4g}" if highest > 1 + FEASIBLE else "cuts that cross"
     return [
-        f"With {spell('constraints', 'observed')}, {int(invalid.sum()):,} rows have invalid fitted "
-        f"probabilities ({fault}): {listing(fit.data.labels[invalid])}. Use "
-        f"{spell('constraints', 'all')} for a valid model."
+        Caution(
+            "invalid probabilities",
+            f"{int(invalid.sum()):,} rows have invalid fitted probabilities ({fault}).",
+            f"They are {listing(fit.data.labels[invalid])}, as {spell('constraints', 'observed')} "
+            f"allows. Use {spell('constraints', 'all')} for a valid model.",
+        )
     ]

@@ -40,7 +40,7 @@ class ConstraintLabels:
         return pd.DataFrame(records, columns=COLUMNS), line
 
     def row_mask(self, space: ParameterSpace, chosen: Ints) -> Mask:
-        """The rows used of which some constraints speak."""
+        """Marks the rows of the data to which the chosen constraints apply."""
         marked = np.zeros(len(self.data.frame), dtype=bool)
         for block, _, within in space.locate(chosen):
             if block.source is Source.DATA:
@@ -64,16 +64,17 @@ class ConstraintLabels:
         return pd.DataFrame(records, columns=["pattern", "cut", "probability", "rows"])
 
     def sentence(self, line: Any) -> str:
-        """One line of `describe`, said of a fit that lies on it."""
+        """What it means that a fit lies on the constraint in one line of `describe`."""
         if line.kind == Kind.MEET:
             return f"the cuts {line.cut} meet {where(line)}"
         response = self.data.response
-        return f"P({response.event(response.cuts.index(line.cut))}) is 1 {where(line)}"
+        value = 0 if line.kind == Kind.ZERO else 1
+        return f"P({response.event(response.cuts.index(line.cut))}) is {value} {where(line)}"
 
     def _rows_under(self, block: ConstraintBlock, within: Ints, group: Ints) -> tuple[Ints, Ints]:
-        """All rows that some constraints of a block speak of, each with its constraint's group.
+        """The rows to which some constraints of a block apply, each with its constraint's group.
 
-        A block over the rows of one level speaks also of other rows with the same covariates.
+        A block over the rows of one level also applies to other rows with the same covariates.
         """
         if block.rows is None or block.source is not Source.DATA:
             return within if block.rows is None else block.rows[within], group
@@ -114,7 +115,7 @@ def _constraint_rows(block: FunctionBlock, within: Ints | slice) -> Floats:
 
 
 def group_rows(matrix: Floats) -> Ints:
-    """Numbers equal rows alike."""
+    """A number for each row, the same for rows that are equal."""
     return np.unique(matrix + 0.0, axis=0, return_inverse=True)[1].ravel()
 
 

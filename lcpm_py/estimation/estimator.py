@@ -19,14 +19,42 @@ from lcpm_py.model.poisson import ModifiedPoisson
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """Outputs ask the fit's estimator what it has; none assumes a likelihood."""
+    """One way of estimating a model. Outputs take its properties and its words from here.
+
+    Attributes
+    ----------
+    name : str
+        The value of the option `estimator`.
+    title : str
+        Its short name in a sentence.
+    build_model : callable
+        Makes the model that the solver sees.
+    maximises_likelihood : bool
+        False if it solves estimating equations, which need a sandwich variance.
+    constrained : bool
+        Whether it keeps the fitted probabilities between 0 and 1.
+    default_cov : str
+        The covariance that it has unless the user asks for another.
+    fitted_by : str
+        Completes "fitted by ..." in a paper's methods.
+    source : str or None
+        The paper to cite for it there.
+    binary_model : str
+        The name of the model that it fits to a binary outcome under the log link.
+    common_ratio : str or None
+        What a ratio that is common to several cuts is, if the model does not decide that.
+    """
 
     name: str
     title: str
     build_model: Callable[[ModelData, Link, Rules], Model]
-    has_likelihood: bool  # otherwise it solves estimating equations, and needs a sandwich
-    constrained: bool  # whether it keeps fitted probabilities valid
+    maximises_likelihood: bool
+    constrained: bool
     default_cov: str
+    fitted_by: str
+    source: str | None = None
+    binary_model: str = "log-link model"
+    common_ratio: str | None = None
 
 
 def _likelihood_model(data: ModelData, link: Link, rules: Rules) -> Model:
@@ -45,9 +73,11 @@ MAXIMUM_LIKELIHOOD = Estimator(
     name="ml",
     title="maximum likelihood",
     build_model=_likelihood_model,
-    has_likelihood=True,
+    maximises_likelihood=True,
     constrained=True,
     default_cov="observed",
+    fitted_by="maximum likelihood",
+    binary_model="log-binomial model",
 )
 
 
@@ -55,9 +85,12 @@ MODIFIED_POISSON = Estimator(
     name="poisson",
     title="modified Poisson",
     build_model=_poisson_model,
-    has_likelihood=False,
+    maximises_likelihood=False,
     constrained=False,
     default_cov="robust",
+    fitted_by="modified Poisson regression",
+    source="Zou 2004",
+    common_ratio="an average of the ratios at the cuts, in which the higher risks weigh more",
 )
 ESTIMATORS = {estimator.name: estimator for estimator in (MAXIMUM_LIKELIHOOD, MODIFIED_POISSON)}
 

@@ -10,8 +10,7 @@ from scipy import sparse
 from lcpm_py.arrays import Floats, Layout
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.nonlinear import FunctionEncoding
-from lcpm_py.errors import ConvergenceError, InputError, warn
-from lcpm_py.estimation.cautions import cautions
+from lcpm_py.errors import ConvergenceError, InputError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels, where
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.models import UnfittedModel
@@ -43,12 +42,9 @@ def fit_linear(data: ModelData, settings: Settings, start: Any) -> LabelledMaxim
     if settings.solver == "cvxpy":
         # Its answer is good to about 1e-6; the same exact finish makes that a KKT point.
         theta = pull_inside(model, solve_conic(model)[0], margin=1e-7)
-    fitted = LabelledMaximum(
+    return LabelledMaximum(
         data, settings, maximise_or_explain(model, parameters, theta), parameters
     )
-    for message in cautions(fitted):
-        warn(message)
-    return fitted
 
 
 def fit_nonlinear(
@@ -68,8 +64,9 @@ def fit_nonlinear(
     parameters = NonlinearParameterMap(encoding.names, model.units)
     if model.depends_on_other_rows(model.start()):
         raise InputError(
-            "`predictors` gives a row other values when it has other company, as x - x.mean() "
-            "does, so predictions would be wrong. Make such a quantity a column, or a constant."
+            "`predictors` must treat each row on its own, but its result for a row depends on the "
+            "other rows, as x - x.mean() does. Predictions would be wrong. Make such a quantity a "
+            "column, or a constant."
         )
     if (idle := model.idle_directions(model.start())).size:
         raise ConvergenceError(
@@ -94,11 +91,11 @@ def fit_closed_form(data: ModelData) -> ClosedForm:
 
 
 def maximise_or_explain(
-    model: Model, parameters: ParameterMap, start: Floats | None = None
+    model: Model, parameters: ParameterMap, start: Floats | None = None, near: bool = False
 ) -> Maximum:
-    """`estimate`, with a failure explained in the user's names."""
+    """The certified maximum, or an error that names the parameters that prevent one."""
     try:
-        return maximise(model, start)
+        return maximise(model, start, near)
     except Uncertified as error:
         message = str(error)
         if error.directions is not None:

@@ -14,7 +14,6 @@ from lcpm_py.estimation.constraint_labels import COLUMNS
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import parameter_vector
 from lcpm_py.limits import require_cells
-from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.parameter_space import FEASIBLE, Kind, Source
 
 
@@ -93,10 +92,5 @@ class Inequalities:
 
     @property
     def _n_ordered(self) -> int:
-        """With common slopes, the order of the cuts is one constraint for all rows."""
-        model = self._fit.maximum.model
-        return (
-            model.layout.n_cuts - 1
-            if isinstance(model, Cumulative) and model.layout.n_own == 1
-            else 0
-        )
+        """How many constraints only keep two cuts in order, as one does for all rows of a PPM."""
+        return self._fit.maximum.model.n_order_constraints

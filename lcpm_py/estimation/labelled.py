@@ -10,6 +10,7 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels
 from lcpm_py.estimation.models import UnfittedModel
@@ -41,6 +42,8 @@ class Divergence(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LabelledMaximum:
+    """A certified maximum with its data, its settings and the user's names for its parameters."""
+
     data: ModelData
     settings: Settings
     maximum: Maximum
@@ -72,9 +75,10 @@ class LabelledMaximum:
     @property
     def has_likelihood(self) -> bool:
         """Whether what was maximised is the likelihood of independent rows."""
-        return self.settings.estimator.has_likelihood and self.data.sampling is None
+        return self.settings.estimator.maximises_likelihood and self.data.sampling is None
 
     def require_likelihood(self, what: str, remedy: str) -> None:
+        """Refuse `what` unless the fit has the likelihood of independent rows."""
         self.require_likelihood_estimator(what, remedy)
         if not self.has_likelihood:
             reason = "a survey design" if self.data.is_survey else "clustering"
@@ -84,8 +88,8 @@ class LabelledMaximum:
             )
 
     def require_likelihood_estimator(self, what: str, remedy: str) -> None:
-        """For what a pseudo-likelihood has too."""
-        if not (estimator := self.settings.estimator).has_likelihood:
+        """Refuse `what` for estimating equations. A pseudo-likelihood passes."""
+        if not (estimator := self.settings.estimator).maximises_likelihood:
             raise NotAvailableError(
                 f"{what} needs a likelihood, and {estimator.title} has none. {remedy} Or refit "
                 f"with {spell('estimator', 'ml')}."
@@ -99,7 +103,7 @@ class LabelledMaximum:
 
     @property
     def n_risks_above_one(self) -> int:
-        if self.settings.link.name != "log":
+        if not self.settings.link.gives_risk_ratios:
             return 0
         return int(np.count_nonzero(self.highest_risks > 1 + FEASIBLE))
 
@@ -118,7 +122,7 @@ class LabelledMaximum:
         if data.is_survey and data.source is None:
             return len(data.sample)
         total = data.sample.total
-        return int(total) if total.is_integer() else total
+        return round(total) if are_whole(np.array(total)) else total
 
     @cached_property
     def boundary(self) -> Boundary:
@@ -147,6 +151,7 @@ class LabelledMaximum:
 
     @cached_property
     def values(self) -> np.ndarray:
+        """The estimates in the user's parameters; infinite or NaN where a limit makes them so."""
         if self.maximum.limit is None:
             return self.parameters.to_user(self.maximum.theta)
         return self.maximum.values(self.parameters.matrix)
@@ -155,13 +160,10 @@ class LabelledMaximum:
     def constraint_labels(self) -> ConstraintLabels:
         return ConstraintLabels(self.data, self.settings.valid_at)
 
-    @cached_property
-    def memo(self) -> dict[str, Any]:
-        """Where later stages keep what they compute only once for a fit."""
-        return {}
-
     def named(self, values: np.ndarray) -> pd.Series:
+        """One value for each parameter, as a Series indexed by their names."""
         return pd.Series(values, self.parameters.names, copy=True)
 
     def with_roles(self, roles: ColumnRoles) -> UnfittedModel:
+        """The same model with columns dropped, or moved between common and per-cut slopes."""
         return UnfittedModel.of(self.data.with_roles(roles), self.settings)

@@ -24,7 +24,7 @@ class ParameterMap(ABC):
 
     @abstractmethod
     def to_user(self, theta: Floats) -> Floats:
-        """One vector, or each column of a matrix."""
+        """Working parameters as the user's: one vector, or each column of a matrix."""
 
     @abstractmethod
     def to_working(self, params: Floats) -> Floats: ...
@@ -71,7 +71,7 @@ class ParameterMap(ABC):
 
 @dataclass(frozen=True, eq=False)
 class NonlinearParameterMap(ParameterMap):
-    """Those of a nonlinear model."""
+    """The parameters of a nonlinear model, which are the working ones in other units."""
 
     labels: tuple[str, ...]
     units: Floats
@@ -207,7 +207,7 @@ class LinearParameterMap(ParameterMap):
 
 
 def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
-    """Values by name (a Series or a dict), or by position."""
+    """A value for each parameter, given by name (a Series or a dict) or by position."""
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.to_dict()
     if isinstance(given, Mapping):

@@ -51,6 +51,17 @@ class Settings:
                 f"Row {row} of {spell('valid_at')} has a missing value. Fill it in, or remove it."
             )
 
+    def for_comparison(self, estimator: Estimator, link: Link | None = None) -> "Settings":
+        """Another estimator or link, with this kind of covariance and the default constraints."""
+        return Settings(
+            link or self.link,
+            self.cov,
+            estimator=estimator,
+            correction=self.correction,
+            check=False,
+        )
+
     @property
     def checks_itself(self) -> bool:
-        return self.check and self.link.name == "log"
+        """Whether outputs run the checks of assumptions without being asked."""
+        return self.check and self.link.gives_risk_ratios

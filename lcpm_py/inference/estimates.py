@@ -1,6 +1,7 @@
 """Estimates with their covariance: all that Wald intervals and tests need, from any kind of fit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ class Estimates:
 
     @property
     def standard_errors(self) -> Floats:
-        """NaN also for a variance of zero, which is never certainty."""
+        """The standard errors. A variance of zero gives NaN, as it never means certainty."""
         variances = self.covariance.diagonal()
         return np.where(np.isfinite(self.values) & (variances > 0), np.sqrt(variances), np.nan)
 
@@ -34,6 +35,7 @@ class Estimates:
 def wald_columns(
     values: Floats, errors: Floats, df: Floats | float | None, alpha: float
 ) -> dict[str, Floats]:
+    """Estimates and standard errors, with their Wald limits and p-values."""
     margin = critical_values(alpha, df) * errors
     return {
         "estimate": values,
@@ -42,3 +44,31 @@ def wald_columns(
         "upper": values + margin,
         "pvalue": two_sided(values, errors, df),
     }
+
+
+Columns: TypeAlias = dict[str, Floats]  # "estimate", "se", "lower", "upper", "pvalue" and others
+NUMBERS = ["estimate", "lower", "upper", "pvalue"]
+
+
+class IntervalOptions(NamedTuple):
+    """How intervals are to be computed."""
+
+    alpha: float = 0.05
+    method: str = "auto"
+    n_jobs: int | None = None
+    progress: bool | None = None
+    least_pvalue: float = 0.0  # A profile's p-value that is sure to be smaller is only bounded.
+
+
+def as_numbers(columns: Columns) -> Floats:
+    """The `NUMBERS` of each estimate as one array, of the shape (estimates, 4)."""
+    return np.column_stack([columns[name] for name in NUMBERS]).astype(float)
+
+
+def multiplied(numbers: Floats, factor: Floats | float) -> Floats:
+    """The `NUMBERS` of a multiple of each estimate. A negative factor swaps the limits."""
+    factor = np.asarray(factor)[..., None]
+    scaled = numbers[..., :3] * factor
+    return np.concatenate(
+        (np.where(factor < 0, scaled[..., [0, 2, 1]], scaled), numbers[..., 3:]), -1
+    )

@@ -9,8 +9,12 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import warn
+from lcpm_py.cautions import Caution
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.estimation.fitting import maximise_or_explain
 from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.estimation.models import UnfittedModel
+from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.variance.choice import cautions_of_choice, cautions_of_covariance, specify
 from lcpm_py.inference.variance.factored import Covariance
@@ -18,23 +22,21 @@ from lcpm_py.inference.variance.replicates import Replicates, refit_replicates
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_dense
+from lcpm_py.maximum.scale_limit import ScaleLimit
 from lcpm_py.messages import spell_call
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(LabelledMaximum):
-    # Ends and deviances of profiles; the summary, ratios, effects and plots all want the same ones.
+    """A certified maximum with its standard errors. Nothing here warns."""
+
+    # Profile limits and deviances already found. The summary, ratios, effects and plots share them.
     profiled: dict[tuple[bytes, float], float] = field(default_factory=dict)
-    asked_for: bool = False  # only then are cautions about the covariance given as warnings
-    linearised: bool = False  # replicate weights are then applied to the scores, without refits
+    linearised: bool = False  # If so, replicate weights are applied to the scores, without refits.
 
     @classmethod
     def of(cls, found: LabelledMaximum) -> Self:
-        """The fit that the user asked for, as opposed to a refit made on the way to some output."""
-        fit = cls(found.data, found.settings, found.maximum, found.parameters, asked_for=True)
-        for message in cautions_of_choice(fit.data, fit.cov_spec):
-            warn(message)
-        return fit
+        return cls(found.data, found.settings, found.maximum, found.parameters)
 
     @cached_property
     def cov_spec(self) -> CovarianceSpec:
@@ -54,19 +56,27 @@ class Fit(LabelledMaximum):
         found = covariance(self.maximum, self.cov_spec)
         if self.replicates is not None:
             found = self.replicates.covariance(self.maximum, found)
-        if self.asked_for:
-            for message in cautions_of_covariance(found, self.cov_spec, self.parameters):
-                warn(message)
         return found
 
     @property
-    def variance_cautions(self) -> list[str]:
-        """All that a reader of the standard errors must be told, as the warnings gave it."""
-        return [
-            *cautions_of_choice(self.data, self.cov_spec),
-            *(self.replicates.problems if self.replicates else ()),
-            *cautions_of_covariance(self.covariance, self.cov_spec, self.parameters),
-        ]
+    def option_cautions(self) -> list[Caution]:
+        """The doubts about the standard errors that follow from the data and options alone."""
+        return cautions_of_choice(self.data, self.cov_spec)
+
+    @property
+    def variance_cautions(self) -> list[Caution]:
+        """Those, and what computing the covariance and the profiles so far has shown."""
+        found = self.option_cautions
+        if self.cov_spec.sandwich:
+            found += self.replicates.cautions if self.replicates else ()
+            found += cautions_of_covariance(self.covariance, self.cov_spec, self)
+        if isinstance(self.maximum.limit, ScaleLimit) and np.isnan([*self.profiled.values()]).any():
+            problem = (
+                "A profile likelihood could not be followed beside the infinite scale, so a limit "
+                "or p-value is missing."
+            )
+            found.append(Caution("profile", problem, "Drop that scale term."))
+        return found
 
     @cached_property
     def standard_errors(self) -> Floats:
@@ -75,7 +85,7 @@ class Fit(LabelledMaximum):
         return np.where(known, np.sqrt(variances), np.nan)
 
     def degrees_of_freedom(self, functions: Floats) -> Floats:
-        """For the t interval of each linear function (row) of the working parameters."""
+        """The df of the t interval of each linear function (row) of the working parameters."""
         return self.covariance.degrees_of_freedom(functions)
 
     def estimates(self, names: str | Sequence[str] | None = None) -> Estimates:
@@ -88,14 +98,18 @@ class Fit(LabelledMaximum):
         )
 
     def combinations(self, weights: Floats, names: Sequence[str] | None = None) -> Estimates:
-        """`weights` @ params. A combination of infinite estimates can be finite."""
+        """The estimates of `weights` @ params, which can be finite though some params are not."""
+        return self.estimates_of(self.functions_of(weights), names)
+
+    def functions_of(self, weights: Floats) -> Floats:
+        """Each row of `weights` @ params, as a linear function of the working parameters."""
         involved = np.flatnonzero(weights.any(axis=0))
-        return self.estimates_of(weights[:, involved] @ self.parameters.functions(involved), names)
+        return weights[:, involved] @ self.parameters.functions(involved)
 
     def estimates_of(
         self, functions: Floats, names: Sequence[str] | pd.Index | None = None
     ) -> Estimates:
-        """Of linear functions (rows) of the working parameters."""
+        """The estimates of linear functions (rows) of the working parameters."""
         return Estimates(
             names=pd.RangeIndex(len(functions)) if names is None else pd.Index(names),
             values=self.maximum.values(functions),
@@ -115,3 +129,19 @@ class Fit(LabelledMaximum):
     def _penalised(self, name: str, penalty: float) -> float:
         self.require_likelihood(name, f"Compare nested models with {spell_call('wald_test')}.")
         return -2 * self.llf + penalty * len(self.values)
+
+
+def refit(
+    fit: Fit,
+    data: ModelData | None = None,
+    settings: Settings | None = None,
+    start: Floats | None = None,
+) -> Fit:
+    """Another model that an output needs: the fit with other data or settings in place of its own.
+
+    `start` is a point in the new model's working parameters that is known to be near its maximum.
+    """
+    data, settings = data or fit.data, settings or fit.settings
+    _, model, parameters = UnfittedModel.of(data, settings)
+    maximum = maximise_or_explain(model, parameters, start, near=start is not None)
+    return Fit(data, settings, maximum, parameters)

@@ -69,10 +69,6 @@ class Cumulative(Ordinal):
             )
 
     @property
-    def log_link(self) -> bool:
-        return self.link.gives_risk_ratios
-
-    @property
     def concave(self) -> bool:
         return self.link.concave and not self.layout.n_scale
 

@@ -1,59 +1,96 @@
-"""The model in words."""
+"""The model, its estimator and its rows in words, for summaries, footnotes and methods alike."""
 
+from typing import NamedTuple
+
+from lcpm_py.cautions import Phrase
 from lcpm_py.design.response import Outcome
+from lcpm_py.estimation.events import split_mention
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.variance.description import describe
-from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.counts import counts_rows
+from lcpm_py.messages import series
 from lcpm_py.model.links import LINKS
 
-_MOST_LEVELS = 12
+_MOST_LEVELS = 12  # More would fill over two lines of a summary.
+# With under 5% at the last level, every risk at the last cut is above 0.95 on average, and no ratio
+# of such risks can be far from 1.
 _RARE = 0.05
 
 
+class ModelName(NamedTuple):
+    """What a model is called in a sentence, its abbreviation, and the paper to cite for it."""
+
+    words: str
+    abbreviation: str | None = None
+    source: str | None = None
+
+
+def model_name(fit: LabelledMaximum) -> ModelName:
+    link, response = fit.settings.link, fit.data.response
+    if response.outcome is Outcome.NOMINAL:
+        return ModelName("multinomial logit model")
+    if not isinstance(fit.parameters, LinearParameterMap):
+        return ModelName(f"nonlinear cumulative {link.name} model")
+    common, per_cut, scale = fit.data.linear.roles
+    if not link.gives_risk_ratios or scale:
+        form = "" if not per_cut else "partly non-parallel " if common else "non-parallel "
+        return ModelName(f"{form}cumulative {link.name} model")
+    if len(response.levels) == 2:
+        return ModelName(fit.settings.estimator.binary_model)
+    source = "Singh and Fick 2020"
+    if not per_cut:
+        return ModelName("proportional probability model", "PPM", source)
+    if common:
+        return ModelName("partial proportional probability model", None, source)
+    return ModelName("log cumulative probability model", "LCPM", source)
+
+
 def title(fit: LabelledMaximum) -> str:
-    estimator = fit.settings.estimator
-    if estimator.has_likelihood:
-        return _model_name(fit)
-    binary = fit.data.response.outcome is Outcome.BINARY
-    return f"{'Risk ratio model' if binary else _model_name(fit)}, by {estimator.title}"
+    """The model as a heading. The estimator is named unless it maximises a likelihood."""
+    (words, abbreviation, _), estimator = model_name(fit), fit.settings.estimator
+    heading = words[0].upper() + words[1:] + (f" ({abbreviation})" if abbreviation else "")
+    return heading if estimator.maximises_likelihood else f"{heading}, by {estimator.title}"
+
+
+def model_and_estimator(fit: LabelledMaximum, cite: bool) -> str:
+    """The same for a sentence, as in "a log-binomial model, fitted by maximum likelihood"."""
+
+    def cited(words: str, source: str | None) -> str:
+        return f"{words} ({source})" if cite and source else words
+
+    name, estimator = model_name(fit), fit.settings.estimator
+    model = f"a {cited(name.words, name.source)}"
+    linear = isinstance(fit.parameters, LinearParameterMap)
+    if linear and ratio_of(fit) is None:
+        sign = "subtracted from" if fit.data.linear.model_terms.sign < 0 else "added to"
+        model += f" whose coefficients are {sign} its thresholds"
+    method = cited(estimator.fitted_by, estimator.source)
+    if estimator.maximises_likelihood and not fit.has_likelihood:
+        method = "maximum pseudo-likelihood"
+    if not (estimator.constrained and fit.settings.link.bounded):
+        return f"{model}, fitted by {method}"
+    constrained = "all fitted probabilities constrained to lie between 0 and 1"
+    if fit.settings.constraints == "observed":
+        constrained = "probabilities constrained only beside each row's observed level"
+    return f"{model}, fitted by {method} with {constrained}"
 
 
 def verdict(fit: LabelledMaximum) -> str:
-    if fit.settings.estimator.has_likelihood:
+    """What the certificate proves."""
+    if fit.settings.estimator.maximises_likelihood:
         return fit.certificate.verdict
     return "the estimating equations are solved" + (" in the limit" if fit.maximum.limit else "")
 
 
 def fitted_risks(fit: LabelledMaximum) -> str | None:
-    """None where constraints keep them valid."""
+    """How many fitted risks exceed 1; None where constraints keep them valid."""
     if fit.settings.estimator.constrained:
         return None
     count = fit.n_risks_above_one
     rows = f"above 1 in {count:,} row{'s' * (count > 1)}" if count else "none above 1"
     return f"{rows} (largest {fit.highest_risks.max():.3g})"
-
-
-def _model_name(fit: LabelledMaximum) -> str:
-    outcome, link = fit.data.response.outcome, fit.settings.link.name
-    if outcome is Outcome.BINARY:
-        return "Log-binomial model"
-    if outcome is Outcome.NOMINAL:
-        return "Multinomial (baseline-category) logit model"
-    if not isinstance(fit.parameters, LinearParameterMap):
-        return f"Nonlinear cumulative model, {link} link"
-    common, per_cut, scale = fit.data.linear.roles
-    if link == "log" and not scale:
-        if not per_cut:
-            return "Proportional probability model (PPM)"
-        return (
-            "Partial proportional probability model"
-            if common
-            else "Log cumulative probability model (LCPM)"
-        )
-    form = "" if not per_cut else ", partly non-parallel" if common else ", non-parallel"
-    return f"Cumulative link model, {link} link{form}"
 
 
 def equation(fit: LabelledMaximum) -> str:
@@ -66,9 +103,10 @@ def equation(fit: LabelledMaximum) -> str:
     if not isinstance(fit.parameters, LinearParameterMap):
         return f"{left} = {' + '.join(['predictor_j(parameters, x)', *offset])}"
     common, per_cut, scale = fit.data.linear.roles
-    parts = ["Intercept" if response.outcome is Outcome.BINARY else "alpha_j"]
+    j = "_j" if len(response.levels) > 2 else ""
+    parts = ["Intercept" if response.outcome is Outcome.BINARY else f"alpha{j}"]
     parts += ["x'beta"] if common else []
-    parts += ["v'beta_j" if common else "x'beta_j"] if per_cut else []
+    parts += [f"{'v' if common else 'x'}'beta{j}"] if per_cut else []
     right = (" + " if fit.data.linear.model_terms.sign > 0 else " - ").join(parts + offset)
     return f"{left} = ({right}) / exp(z'tau)" if scale else f"{left} = {right}"
 
@@ -85,29 +123,30 @@ def levels(fit: LabelledMaximum) -> str:
     return (" > " if response.reversed else " < ").join(shown) + count
 
 
-def rows(fit: LabelledMaximum) -> str:
+def rows(analysis: Analysis) -> str:
+    """How many rows were used and why the others were not, as a clause for a summary or a note."""
+    fit = analysis.first
     counts, data = fit.data.counts, fit.data
     reasons = {
         "with missing values": counts.missing,
         "with zero weight": counts.zero_weight,
         "outside the subpopulation": counts.outside,
     }
-    dropped = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
-    text = f"{counts.used:,} used, {counts.total - counts.used:,} dropped"
-    text += f" ({dropped})" if dropped else ""
+    dropped = series([f"{count:,} {reason}" for reason, count in reasons.items() if count])
+    text = f"{counts.used:,} of {counts.total:,}" if dropped else f"All {counts.used:,}"
+    text += " rows were used"
+    if len({one.data.counts.used for one in analysis.fits}) > 1:
+        text += " in the first imputation"
     if fit.nobs != counts.used:
-        text += f"; {fit.nobs:,.10g} observations"
+        total = f"{fit.nobs:,.8g}"
+        text += f" (total weight {total})" if counts_rows(data) else f" ({total} observations)"
     if data.added_to_empty:
         text += f", with {data.added_to_empty:g} added to each empty cell"
-    return text
-
-
-def covariance(fit: Fit) -> str:
-    return describe(fit.cov_spec, fit.settings.estimator.has_likelihood)
+    return f"{text}; {dropped} were dropped" if dropped else text
 
 
 def constraints(fit: LabelledMaximum) -> str | None:
-    """None for the default."""
+    """How the constraints differ from the default; None if they do not."""
     settings = fit.settings
     parts = (
         ["only at the cuts beside each row's own level"]
@@ -120,45 +159,38 @@ def constraints(fit: LabelledMaximum) -> str | None:
     return "; ".join(parts) or None
 
 
-def top_split(fit: LabelledMaximum) -> str | None:
-    """What users of a PPM must know about where its slopes come from."""
-    model, response = fit.maximum.model, fit.data.response
-    if not (isinstance(model, Cumulative) and model.in_pieces and model.layout.n_common):
+def rests_on_last_split(fit: LabelledMaximum) -> bool:
+    """Whether slopes that are stated for every cut come from the last cut's split alone."""
+    model = fit.maximum.model
+    return model.in_pieces and model.layout.n_common > 0 and model.layout.n_cuts > 1
+
+
+def source_of_common_ratios(fit: LabelledMaximum) -> Phrase | None:
+    """Which of the data a ratio that is common to several cuts describes, where users must know."""
+    layout, average = fit.maximum.model.layout, fit.settings.estimator.common_ratio
+    if average and layout.n_common and layout.n_cuts > 1:
+        return f"A common ratio comes from every split: it is {average}."
+    if not rests_on_last_split(fit):
         return None
-    if model.layout.n_cuts < 2:
-        return None
-    split = f"{response.event(model.layout.n_cuts - 1)} against {response.labels[-1]}"
-    slopes = "slopes" if model.layout.n_own == 1 else "common slopes"
+    slopes = "slopes" if layout.n_own == 1 else "common slopes"
+    others = "say nothing about them, and that they hold at the other cuts is an assumption"
     if fit.settings.constraints == "observed":
-        return (
-            f"The likelihood for the {slopes} is that of the top split alone ({split}); the lower "
-            "levels reach them only through the constraints."
-        )
+        others = "reach them only through the constraints"
     return (
-        f"The {slopes} are determined by the top split alone ({split}); the lower levels say "
-        "nothing about them. That they hold at the other cuts is an assumption, which the "
-        "ratios at each cut and the proportionality test check."
+        f"The {slopes} are determined by ",
+        split_mention(fit),
+        f" alone. The other splits {others}.",
     )
 
 
-def average_over_cuts(fit: LabelledMaximum) -> str | None:
-    layout = fit.maximum.model.layout
-    if fit.settings.estimator.has_likelihood or not layout.n_common or layout.n_cuts < 2:
-        return None
-    return (
-        "A common ratio comes from every split: it is an average of the ratios at the cuts, in "
-        "which the higher risks weigh more."
-    )
-
-
-def rare_top_level(fit: LabelledMaximum) -> str | None:
-    """Ratios of probabilities that are all near one are near one, and their intervals narrow."""
+def rare_last_level(fit: LabelledMaximum) -> str | None:
+    """A remark where the split that determines the slopes has hardly anyone on one side."""
     sample, response = fit.data.sample, fit.data.response
     share = sample.level_totals[-1] / sample.total
-    if top_split(fit) is None or share >= _RARE:
+    if not rests_on_last_split(fit) or share >= _RARE:
         return None
     return (
-        f"Only {100 * share:.2g}% of the observations are at the top level "
-        f"({response.labels[-1]}), so that split's risk ratios are near 1 whatever happens at the "
-        "lower cuts. Consider merging the top levels, or per-cut slopes."
+        f"Only {100 * share:.2g}% of the observations have {response.name} = "
+        f"{response.labels[-1]}, so that split's risk ratios are near 1 whatever happens at the "
+        "other cuts. Consider merging that level with its neighbour, or per-cut slopes."
     )

@@ -1,43 +1,25 @@
-"""A few kinds of block, each of which renders as plain text and as HTML.
-
-Every string passes through here, so users' labels never act as markup or terminal codes.
-"""
+"""A few kinds of block, each of which renders as plain text and as HTML."""
 
 import textwrap
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-WIDTH = 88
+from lcpm_py.presentation.escaping import markup, printable
+from lcpm_py.presentation.tables import text_formats
+from lcpm_py.presentation.tables.layout import Column, Layout, Line
+
+WIDTH = 100
 LEAST_PVALUE = 0.0001
-_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
-
-
-def printable(text: object) -> str:
-    """With control characters and direction overrides spelled out."""
-    if (text := str(text)).isprintable():
-        return text
-    return "".join(
-        ascii(char)[1:-1]
-        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _DIRECTION_MARKS
-        else char
-        for char in text
-    )
-
-
-def markup(text: object) -> str:
-    return escape(printable(text))
 
 
 def number(value: float, decimals: int = 4) -> str:
-    """Fixed decimals where they show enough, and never a non-zero value printed as zero."""
+    """A number with fixed decimals where they show enough. Only zero is printed as zero."""
     if np.isnan(value):
         return "n/a"
     if np.isinf(value) or value == 0:
@@ -51,7 +33,7 @@ def _cell(value: Any, heading: str) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if not isinstance(value, Real) or isinstance(value, Integral):
-        return printable(value)
+        return str(value)
     if heading in ("p", "pvalue") and not np.isnan(float(value)):
         return f"<{LEAST_PVALUE}" if value < LEAST_PVALUE else f"{value:.4f}"
     return number(float(value))
@@ -103,40 +85,39 @@ class Facts:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A frame of numbers. With two index levels, the first heads a block of lines."""
+
     caption: str
     frame: pd.DataFrame
 
     def text(self) -> str:
-        rows = self._rows
-        widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]))]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-            for row in rows
-        ]
-        return "\n".join([_wrapped(self.caption), *lines])
+        return text_formats.plain_text(self._layout, WIDTH, ruled=False)
 
     def html(self) -> str:
-        head, *body = self._rows
-        header = _tags("th", head)
-        rows = "".join(f"<tr>{_tags('th', row[:1])}{_tags('td', row[1:])}</tr>" for row in body)
-        return f"<table><caption>{markup(self.caption)}</caption><tr>{header}</tr>{rows}</table>"
+        return text_formats.html(self._layout)
 
     @cached_property
-    def _rows(self) -> list[list[str]]:
+    def _layout(self) -> Layout:
         frame = self.frame
-        headings = [printable(name) for name in frame.columns.tolist()]
-        body = [
-            [printable(label), *map(_cell, values, headings)]
-            for label, values in zip(
-                frame.index.tolist(), frame.to_numpy(dtype=object), strict=True
-            )
+        lines: list[Line] = []
+        rows: list[Sequence[Any]] = []
+        for name, values in zip(frame.index.tolist(), frame.to_numpy(dtype=object), strict=True):
+            line = Line(*map(str, name)) if frame.index.nlevels == 2 else Line(str(name))
+            if line.level is not None and (not lines or lines[-1].variable != line.variable):
+                lines.append(Line(line.variable))
+                rows.append([None] * len(values))
+            lines.append(line)
+            rows.append(values)
+        columns = [
+            Column(heading, [_cell(row[k], heading) for row in rows], "estimate", may_break=True)
+            for k, heading in enumerate(map(str, frame.columns))
         ]
-        return [["", *headings], *body]
+        return Layout(self.caption, "", lines, columns, [], "", None)
 
 
 @dataclass(frozen=True)
 class Rendered:
-    """What has escaped its own text."""
+    """A block that comes ready in both forms, and has escaped its own text."""
 
     as_text: str
     as_html: str
@@ -168,10 +149,6 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self.html
-
-
-def _tags(tag: str, cells: Sequence[str]) -> str:
-    return "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
 
 
 def _wrapped(words: str, lead: str = "") -> str:

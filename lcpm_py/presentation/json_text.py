@@ -7,20 +7,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.cautions import Caution
 from lcpm_py.errors import LcpmError
-from lcpm_py.inference.combined.pooling import PooledFit
-from lcpm_py.inference.diagnostics.assumptions import automatic_checks
+from lcpm_py.inference.combined.all_cautions import all_cautions
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.estimate_tables import stated_findings
+from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import description
+from lcpm_py.presentation.variance_text import standard_errors
 
 
-def fit_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
-    """`table` is that of all coefficients, with intervals at `alpha`."""
-    boundary = fit.boundary
-    return _model_content(fit, table, alpha) | {
+def analysis_content(analysis: Analysis, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+    """The JSON object. `table` holds all the coefficients, with intervals at `alpha`."""
+    own = (
+        _pooled_content(analysis, table) if analysis.imputations else _fit_content(analysis, alpha)
+    )
+    cautions = [caution_content(caution) for caution in all_cautions(analysis)]
+    return _model_content(analysis.first, table, alpha) | own | {"cautions": cautions}
+
+
+def caution_content(caution: Caution) -> dict[str, str]:
+    return {"subject": caution.subject, "problem": caution.stated(), "remedy": caution.advice()}
+
+
+def _fit_content(analysis: Analysis, alpha: float) -> dict[str, Any]:
+    fit, boundary = analysis.first, analysis.first.boundary
+    return {
         "status": fit.status,
-        "llf": fit.llf if fit.settings.estimator.has_likelihood else None,
+        "llf": fit.llf if fit.settings.estimator.maximises_likelihood else None,
         "aic": fit.aic if fit.has_likelihood else None,
         "bic": fit.bic if fit.has_likelihood else None,
         "boundary": {
@@ -32,24 +48,25 @@ def fit_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
         "ranges": _ends(fit.ranges),
         "certificate": {"verdict": fit.certificate.verdict, **asdict(fit.certificate)},
         "n_risks_above_one": fit.n_risks_above_one,
-        "assumptions": _assumptions_content(fit, alpha),
+        "assumptions": _assumptions_content(analysis.automatic_checks, alpha),
     }
 
 
-def pooled_content(pooled: PooledFit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
-    """The rows and the covariance are those of the first imputation."""
-    return _model_content(pooled.fits[0], table, alpha) | {
-        "imputations": len(pooled.fits),
-        "statuses": [fit.status for fit in pooled.fits],
+def _pooled_content(analysis: Analysis, table: pd.DataFrame) -> dict[str, Any]:
+    findings = stated_findings(analysis)
+    return {
+        "imputations": analysis.imputations,
+        "statuses": [fit.status for fit in analysis.fits],
         "df": table["df"],
         "fmi": table["fmi"],
-        "assumptions": {"passed": not pooled.findings, "findings": pooled.findings}
-        if pooled.fits[0].settings.checks_itself
+        "assumptions": {"passed": not findings, "findings": findings}
+        if analysis.first.settings.checks_itself
         else None,
     }
 
 
 def _model_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+    """What single and pooled fits share. Pooled rows and covariance are the first fit's."""
     counts = fit.data.counts
     return {
         "formula": fit.formula,
@@ -62,14 +79,14 @@ def _model_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any
         "conf_int": _ends(table[["lower", "upper"]]),
         "alpha": alpha,
         "interval_method": table["method"].iloc[-1],
-        "covariance": description.covariance(fit),
+        "covariance": standard_errors(fit),
         "nobs": fit.nobs,
         "rows": {"used": counts.used, **counts._asdict()},
     }
 
 
-def _assumptions_content(fit: Fit, alpha: float) -> dict[str, Any] | None:
-    if (found := automatic_checks(fit)) is None:
+def _assumptions_content(found: Assumptions | None, alpha: float) -> dict[str, Any] | None:
+    if found is None:
         return None
     link, test, skipped, by_cut = found.link, found.proportionality, dict(found.skipped), None
     try:
@@ -103,7 +120,7 @@ def _ends(table: pd.DataFrame) -> dict[str, list[float]]:
 
 
 def _strict(value: Any) -> Any:
-    """JSON has no infinity or NaN: they become "Infinity", "-Infinity" and null."""
+    """The value as strict JSON holds it: infinities become text, and NaN becomes null."""
     if isinstance(value, dict | pd.Series):
         return {str(key): _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

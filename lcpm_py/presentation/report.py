@@ -10,26 +10,31 @@ from importlib import metadata
 import numpy as np
 import pandas as pd
 
+from lcpm_py.cautions import Caution, Cautioned, Vocabulary
 from lcpm_py.design.response import Outcome
-from lcpm_py.errors import LcpmError, MissingExtraError, collected_warnings, warn
+from lcpm_py.errors import LcpmError, MissingExtraError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.diagnostics.assumptions import automatic_checks
+from lcpm_py.inference.combined.all_cautions import all_cautions
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.single import SingleFit
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
 from lcpm_py.inference.hypotheses.proportionality.size import reliable_method
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.inference.hypotheses.record import as_table
-from lcpm_py.messages import spelled_for
+from lcpm_py.messages import counted, series, spelled_for
 from lcpm_py.presentation import checks, description, summary
-from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph, markup
+from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph
+from lcpm_py.presentation.escaping import markup
+from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_error
 from lcpm_py.presentation.plots.canvas import drawing, pyplot
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.tables import text_formats
 from lcpm_py.presentation.tables.block import Options
-from lcpm_py.presentation.tables.labels import Labels, series
-from lcpm_py.presentation.tables.methods import methods_paragraph
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.methods import methods_paragraph, stated
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.version import __version__
 
@@ -54,40 +59,45 @@ _CAPTIONS = {
     "cuts": "Under proportionality the separate slopes scatter round the common one.",
     "probabilities": "Predictions along one covariate, with the others at typical values.",
 }
-_TABLE_WIDTH, _MOST_CUTS = 110, 30
+_TABLE_WIDTH = 110  # So many characters fill the width of the page.
 _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 
 
 def report(
-    fit: Fit,
-    alpha: float,
-    method: str,
+    analysis: SingleFit,
+    options: IntervalOptions,
     labels: Labels,
     command: str | None = None,
     notes: Sequence[str] = (),
     further: Sequence[Block] = (),
-) -> str:
-    """`notes` are remarks on how the data were read; `further` holds analyses asked for besides."""
-    # These give their warnings once, and the analyst needs them with the options as typed.
-    automatic_checks(fit)
-    _ = fit.covariance
-    figure = partial(_figure, fit, alpha, method, labels) if _can_plot() else lambda kind: ""
-    html = partial(_in_readers_words, fit, labels)
+) -> Cautioned[str]:
+    """The page. `notes` say how the data were read, and `further` holds other analyses."""
+    fit, (alpha, method, *_), lacking = analysis.first, options, _lack_of_figures()
+    figure = (lambda kind: "") if lacking else partial(_figure, analysis, options, labels)
+    html, words = partial(_in_readers_words, fit, labels), labels.vocabulary(fit)
     with spelled_for("report"):
-        facts = summary.facts(fit, alpha, method).facts
+        facts = summary.facts(analysis, options).facts
         facts = {name: value for name, value in facts.items() if name != "Equation"}
-        paragraph = methods_paragraph(fit, labels, alpha, resolve_method(fit, method))
+        table, cautions = _table(analysis, options, labels), all_cautions(analysis)
+        paragraph = methods_paragraph(
+            analysis, labels, alpha, analysis.interval_method(method), cautions
+        )
+        warning, evidence = checks.finding_blocks(analysis.findings, words, "Advice"), []
+        if (found := analysis.automatic_checks) is not None:
+            warning += checks.beside_poisson(found, fit, alpha)
+            evidence = [*checks.by_cut(found, fit), *checks.outcome(found, fit, words)]
+        model = [Paragraph(_in_words(fit, labels)), Facts(facts), *summary.remarks(fit, words)]
         sections = {
-            "Warning": html(checks.lead(fit, alpha, with_calls=False)),
-            "Model": html([Paragraph(_in_words(fit, labels)), Facts(facts), *summary.remarks(fit)]),
-            "Estimates": _table(fit, alpha, method, labels)
+            "Warning": html(warning),
+            "Model": html(model),
+            "Estimates": table
             + figure("forest")
             + figure("probabilities")
             + html([_coefficients(fit)]),
             "Methods": html([Paragraph(paragraph)]),
-            "Boundary diagnosis": html(_diagnosis(fit))
-            + (figure("boundary") if fit.settings.link.name == "log" else ""),
-            "Assumption checks": html([*checks.by_cut(fit), *checks.outcome(fit), *_checks(fit)])
+            "Boundary diagnosis": html(_diagnosis(analysis, words))
+            + (figure("boundary") if fit.settings.link.bounded else ""),
+            "Assumption checks": html([*evidence, *_checks(fit)])
             + (figure("cuts") if _has_cuts(fit) else ""),
             "Further analyses": html(further),
             "Notes on the data": html([Paragraph(note) for note in notes]),
@@ -95,7 +105,7 @@ def report(
         }
     body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items() if content)
     title = markup(description.title(fit))
-    return (
+    page = (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         '<meta http-equiv="Content-Security-Policy" '
@@ -103,26 +113,23 @@ def report(
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n"
         f"<body>\n<h1>{title}</h1>\n{body}\n</body>\n</html>\n"
     )
+    return Cautioned(page, lacking)
 
 
 def _in_readers_words(fit: Fit, labels: Labels, blocks: Sequence[Block]) -> str:
-    """As HTML, with labels for the names of slopes and terms."""
-    words, parts = labels.terms(fit) | labels.parameters(fit), []
-    for block in blocks:
-        if isinstance(block, Grid):
-            block = Grid(block.caption, block.frame.rename(index=words))
-        elif isinstance(block, Paragraph):
-            first, *items = (labels.reworded(fit, text) for text in (block.words, *block.items))
-            block = Paragraph(first, items)
-        parts.append(block.html())
-    return "\n".join(parts)
+    """The blocks as HTML, with labels in place of the names of slopes and terms in their tables."""
+    words = labels.terms(fit) | labels.parameters(fit)
+    return "\n".join(
+        (Grid(b.caption, b.frame.rename(index=words)) if isinstance(b, Grid) else b).html()
+        for b in blocks
+    )
 
 
-def _table(fit: Fit, alpha: float, method: str, labels: Labels) -> str:
-    if not fit.data.encoding.variables:
+def _table(analysis: Analysis, options: IntervalOptions, labels: Labels) -> str:
+    if not analysis.first.data.encoding.variables:
         return ""
-    table = regression_table({"": fit}, labels, Options(alpha, method, crude=False))
-    return text_formats.html(table._layout, _TABLE_WIDTH)
+    shown = Options(options.alpha, options.method, crude=False)
+    return text_formats.html(regression_table({"": analysis}, labels, shown)._layout, _TABLE_WIDTH)
 
 
 def _coefficients(fit: Fit) -> Grid:
@@ -130,11 +137,11 @@ def _coefficients(fit: Fit) -> Grid:
         {"estimate": fit.values, "standard error": fit.standard_errors},
         np.arange(len(fit.values)),
     )
-    rounded = {name: summary.without_rounding_error(fit, every, v) for name, v in columns.items()}
+    rounded = {name: without_rounding_error(fit, every, v) for name, v in columns.items()}
     table = pd.DataFrame(rounded, fit.parameters.names)
     n_cuts = fit.maximum.model.layout.n_cuts if _has_cuts(fit) else 0
     caption = "Coefficients, on the scale of the link"
-    if n_cuts > _MOST_CUTS:
+    if n_cuts > MOST_CUTS:
         table, caption = table.iloc[n_cuts:], f"{caption}, without the {n_cuts:,} cuts"
     return Grid(caption, table)
 
@@ -147,24 +154,25 @@ def _in_words(fit: Fit, labels: Labels) -> str:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
     quantity = ratio.measure.removesuffix(" ratio")
     layout, held = fit.maximum.model.layout, "the others held fixed"
-    if description.top_split(fit) and layout.n_own > 1:
-        held = "adjusted for the terms with common slopes at the top split only"
+    if description.rests_on_last_split(fit) and layout.n_own > 1:
+        held = f"adjusted for the terms with common slopes only in {fit.data.response.last_split}"
     return (
         f"{words} Each ratio is the factor by which that event's {quantity} is multiplied when "
         f"its covariate rises by one (or a factor leaves its reference level), {held}."
     )
 
 
-def _diagnosis(fit: Fit) -> list[Block]:
-    found = summary.diagnosis(fit)
+def _diagnosis(analysis: Analysis, words: Vocabulary) -> list[Block]:
+    fit, found = analysis.first, summary.diagnosis(analysis, True, words)
     regular = "The estimate is finite and unique."
     if fit.settings.estimator.constrained:
         regular = "The maximum is finite, unique and interior: no constraint is active."
-    proof = str(fit.certificate).replace(fit.certificate.verdict, description.verdict(fit))
+    residual = f"KKT residual {fit.certificate.stationarity:.0e}"
+    proof = f"{description.verdict(fit)} ({residual})"
     blocks = [*(found or [Paragraph(regular)]), Paragraph(f"Certificate: {proof}.")]
     if len(near := fit.boundary.near):
-        words = f"{len(near):,} patterns have a probability above 0.9999 but no active constraint."
-        blocks.append(Paragraph(words))
+        count = counted(len(near), "covariate pattern has", "covariate patterns have")
+        blocks.append(Paragraph(f"{count} a probability above 0.9999 but no active constraint."))
     return blocks
 
 
@@ -177,7 +185,9 @@ def _has_cuts(fit: Fit) -> bool:
 
 def _checks(fit: Fit) -> Iterator[Block]:
     def proportionality() -> list[Block]:
-        test = proportionality_test(fit, reliable_method(fit.cov_spec), None, 0, None, None, None)
+        test = proportionality_test(
+            fit, reliable_method(fit.cov_spec), None, 0, None, None, None
+        ).value
         caption = f"{test.name}, by term{' (approximate)' if test.doubtful else ''}"
         table = pd.concat([test.by_term, as_table({"All terms": test}, "term")])
         return [Grid(caption, table.drop(columns="doubtful").rename(columns={"pvalue": "p"}))]
@@ -190,34 +200,34 @@ def _checks(fit: Fit) -> Iterator[Block]:
         tests["Goodness of fit"] = goodness
     for name, test in tests.items():
         try:
-            with collected_warnings():  # each test shows its own doubts
-                blocks = test()
+            blocks = test()
         except LcpmError as error:
             blocks = [Paragraph(f"{name} is not shown. {error}")]
         yield from blocks
 
 
-def _can_plot() -> bool:
+def _lack_of_figures() -> tuple[Caution, ...]:
+    """A caution if matplotlib is not installed."""
     try:
         pyplot()
     except MissingExtraError as error:
-        warn(f"The report has no figures. {error}")
-        return False
-    return True
+        return (Caution("figures", "The report has no figures.", str(error)),)
+    return ()
 
 
-def _figure(fit: Fit, alpha: float, method: str, labels: Labels, kind: str) -> str:
+def _figure(analysis: Analysis, options: IntervalOptions, labels: Labels, kind: str) -> str:
     image = io.BytesIO()
     try:
-        with collected_warnings() as remarks, drawing(standalone=True):
-            figure = plot(fit, kind, None, None, alpha, method, labels)
+        with drawing(standalone=True):
+            figure, cautions = plot(analysis, kind, None, None, options, labels)
             figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     except LcpmError as error:
         return Paragraph(f"The {kind} plot is not shown. {error}").html()
+    caption = " ".join([_CAPTIONS[kind], *stated(cautions, analysis, labels)])
     return (
         f'<figure><img alt="{markup(_CAPTIONS[kind])}" width="{figure.get_figwidth() * 96:.0f}" '
         f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
-        f"<figcaption>{markup(' '.join([_CAPTIONS[kind], *remarks]))}</figcaption></figure>"
+        f"<figcaption>{markup(caption)}</figcaption></figure>"
     )
 
 

@@ -1,124 +1,114 @@
-"""The summary of a fit."""
+"""The summary of a fit or of pooled fits: the answer on one screen, and the rest on request."""
+
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.response import Outcome
-from lcpm_py.estimation.cautions import cautions, interval_to_report
-from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.coefficients.intervals import coefficient_columns, resolve_method
-from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.cautions import Caution, Vocabulary, worded
+from lcpm_py.errors import LcpmError, require_choice
+from lcpm_py.estimation.cautions import interval_to_report
+from lcpm_py.estimation.events import slope_mentions
+from lcpm_py.inference.combined.all_cautions import all_cautions, status_cautions, variance_cautions
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.variance.description import describe_boundary, describe_reference
-from lcpm_py.messages import listing
+from lcpm_py.messages import either, series
 from lcpm_py.presentation import checks, description
-from lcpm_py.presentation.document import (
-    LEAST_PVALUE,
-    Block,
-    Facts,
-    Grid,
-    Heading,
-    Paragraph,
-    Summary,
+from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Summary, confidence
+from lcpm_py.presentation.estimate_grids import cut_grid, slope_grid
+from lcpm_py.presentation.variance_text import (
+    describe_boundary,
+    describe_reference,
+    standard_errors,
 )
 
-_MOST_CUTS = 30
+
+def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summary:
+    """What was fitted, the ratios, each finding once, and what to do next."""
+    require_choice("detail", detail, (False, True))
+    fit, findings = analysis.first, analysis.findings
+    slopes = slope_grid(analysis, options, detail)
+    cuts = cut_grid(analysis, options) if detail or slopes is None else None
+    pooled = f", pooled over {analysis.imputations} imputations" if analysis.imputations else ""
+    blocks: list[Block] = [Heading(description.title(fit) + pooled), facts(analysis, options)]
+    blocks += filter(None, [slopes, cuts])
+    blocks += diagnosis(analysis, detail)
+    # A finding about proportionality already says where a common ratio comes from.
+    told = not detail and any(finding.subject == "proportionality" for finding in findings)
+    blocks += remarks(fit, with_source=not told)
+    if (found := analysis.automatic_checks) is not None:
+        # The test of proportionality has little power, so a fit that passes shows its ratios by
+        # cut.
+        blocks += checks.beside_poisson(found, fit, options.alpha) if detail else []
+        blocks += checks.by_cut(found, fit) if detail or found.passed else []
+        blocks += checks.outcome(found, fit) if detail or found.passed or found.skipped else []
+    blocks += checks.finding_blocks(findings)
+    if not detail:
+        more = either("summary(detail=True)", "--detail")
+        table = either("lcpm_py.table(fit)", "--table table.docx")
+        clean = slopes is not None and not any(caution.remedy for caution in all_cautions(analysis))
+        paper = f"Next: {table} makes the table for a paper. " if clean else ""
+        blocks.append(Paragraph(f"{paper}{more} shows the rest."))
+    return Summary.of(blocks)
 
 
-def summary(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) -> Summary:
-    tables = estimates(fit, alpha, method, n_jobs)
-    opening: list[Block] = [
-        Heading(description.title(fit)),
-        *checks.lead(fit, alpha),
-        facts(fit, alpha, method),
-    ]
-    return Summary.of(
-        [
-            *opening,
-            *tables,
-            *checks.by_cut(fit),
-            *diagnosis(fit),
-            *remarks(fit),
-            *checks.outcome(fit),
-        ]
-    )
+def notebook_html(analysis: Analysis) -> str | None:
+    """The short summary for a notebook; None if it fails, so that the one-line form is shown."""
+    try:
+        return summary(analysis, IntervalOptions(), detail=False).html
+    except LcpmError:
+        return None
 
 
-def facts(fit: Fit, alpha: float, method: str) -> Facts:
+def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
+    """What was fitted and how. The status and the certificate are always among them."""
+    fit, errors = analysis.first, standard_errors(analysis.first)
     distribution = describe_reference(fit.cov_spec)
+    if analysis.imputations:
+        errors = f"Rubin's rules; within each imputation, {errors}"
+        distribution = "t on Barnard and Rubin's df"
     reference = f", {distribution}" if distribution else ""
     intervals = {
         "wald": f"Wald{reference}",
         "face": f"Wald on the active face, with its standard errors{reference}",
         "profile": "constrained profile likelihood, with likelihood-ratio p-values",
-    }[resolve_method(fit, method)]
+    }[analysis.interval_method(options.method)]
     lines = {
         "Formula": fit.formula,
         "Equation": description.equation(fit),
         "Levels": description.levels(fit),
-        "Rows": description.rows(fit),
+        "Rows": description.rows(analysis),
         "Constraints": description.constraints(fit),
-        "Log-likelihood": _likelihood(fit),
-        "Fitted risks": description.fitted_risks(fit),
-        "Status": fit.status.value,
-        "Certificate": description.verdict(fit),
-        "Standard errors": description.covariance(fit),
-        "Intervals": f"{100 * (1 - alpha):g}% {intervals}",
+        "Log-likelihood": None if analysis.imputations else _likelihood(fit),
+        "Fitted risks": None if analysis.imputations else description.fitted_risks(fit),
+        "Status": _tally([one.status.value for one in analysis.fits]),
+        "Certificate": _tally([description.verdict(one) for one in analysis.fits]),
+        "Standard errors": errors,
+        "Intervals": f"{confidence(options.alpha)} {intervals}",
     }
     return Facts({name: value for name, value in lines.items() if value})
 
 
-def estimates(fit: Fit, alpha: float, method: str, n_jobs: int | None = None) -> list[Block]:
-    names = fit.parameters.names
-    n_cuts = (
-        fit.maximum.model.layout.n_cuts if isinstance(fit.parameters, LinearParameterMap) else 0
-    )
-    blocks: list[Block] = []
-    if len(slopes := np.arange(n_cuts, len(names))):
-        found = coefficient_columns(fit, slopes, alpha, method, n_jobs, None, LEAST_PVALUE)
-        estimate, error = (
-            without_rounding_error(fit, slopes, found[name]) for name in ("estimate", "se")
-        )
-        limits = {"lower": found["lower"], "upper": found["upper"], "p": found["pvalue"]}
-        caption, columns = "Coefficients", {"estimate": estimate, "se": error, **limits}
-        if (ratio := ratio_of(fit)) is not None:
-            caption = f"{ratio.measure.capitalize()}s for the event {ratio.event}"
-            columns = ratio.of(found) | {"p": found["pvalue"], "coefficient": estimate, "se": error}
-        columns |= {"df": found["df"]} if "df" in found else {}
-        blocks.append(_grid(caption, columns, names[n_cuts:]))
-    if n_cuts:
-        shown = np.arange(min(n_cuts, _MOST_CUTS))
-        found = coefficient_columns(fit, shown, alpha, "face" if method == "face" else "wald")
-        caption = "Cuts" if fit.data.response.outcome is Outcome.ORDINAL else "Intercepts"
-        caption += f" (the first {len(shown)} of {n_cuts:,})" if len(shown) < n_cuts else ""
-        columns = {
-            name: without_rounding_error(fit, shown, found[name]) for name in ("estimate", "se")
-        }
-        blocks.append(_grid(caption, columns, names[: len(shown)]))
-    return blocks
-
-
-def diagnosis(fit: Fit) -> list[Block]:
-    """What is not regular about the maximum; nothing for an interior one."""
-    blocks: list[Block] = list(map(Paragraph, [*cautions(fit), *fit.variance_cautions]))
-    boundary = fit.boundary
-    if boundary.on_boundary:
+def diagnosis(
+    analysis: Analysis, detail: bool, vocabulary: Vocabulary | None = None
+) -> list[Block]:
+    """What is not regular about the estimate or its standard errors; nothing if all is."""
+    cautions = [*status_cautions(analysis), *variance_cautions(analysis)]
+    if analysis.imputations:
+        return [Paragraph(caution.in_full(vocabulary)) for caution in cautions]
+    fit = analysis.first
+    cautions = [caution for caution in cautions if caution.subject != "boundary"]
+    if detail or analysis.interval_method("auto") != "profile":
+        cautions += _singular_information(fit)
+    blocks: list[Block] = [Paragraph(caution.in_full(vocabulary)) for caution in cautions]
+    if fit.boundary.on_boundary:
+        lead = "The estimate lies on the boundary of the parameter space:"
         blocks.append(
-            Paragraph(
-                "The maximum lies on the boundary of the parameter space:", boundary.explain()
-            )
+            Paragraph(lead, fit.boundary.explain() if detail else fit.boundary.explain(1))
         )
-        blocks.append(Paragraph(f"{_cost(boundary.cost)} {_boundary_inference(fit)}"))
-    singular = fit.covariance.uninformed(fit.parameters.to_user, fit.parameters.sizes)
-    unknown = fit.parameters.names[singular & np.isfinite(fit.values)]
-    if len(unknown):
-        blocks.append(
-            Paragraph(
-                f"The information is singular for {listing(unknown)}, so there is no standard "
-                f"error. Report {interval_to_report(fit)}, which needs none."
-            )
-        )
+        if detail:
+            blocks.append(Paragraph(f"{_cost(fit.boundary.cost)} {_boundary_inference(fit)}"))
     if not fit.certificate.concave:
         blocks.append(
             Paragraph(
@@ -129,19 +119,40 @@ def diagnosis(fit: Fit) -> list[Block]:
     return blocks
 
 
-def remarks(fit: Fit) -> list[Block]:
-    remarks = (
-        description.top_split(fit),
-        description.average_over_cuts(fit),
-        description.rare_top_level(fit),
+def remarks(
+    fit: Fit, vocabulary: Vocabulary | None = None, with_source: bool = True
+) -> list[Block]:
+    """What users must know about where a ratio that is common to several cuts comes from."""
+    source = description.source_of_common_ratios(fit) if with_source else None
+    found = source, description.rare_last_level(fit)
+    return [Paragraph(worded(remark, vocabulary)) for remark in found if remark]
+
+
+def _tally(values: Sequence[str]) -> str:
+    """The value of a single fit, or in how many imputations each value occurs."""
+    if len(values) == 1:
+        return values[0]
+    counts = [f"{value} in {count}" for value, count in Counter(values).most_common()]
+    return f"{series(counts)} of the {len(values)} imputations"
+
+
+def _singular_information(fit: Fit) -> list[Caution]:
+    singular = fit.covariance.uninformed(fit.parameters.to_user, fit.parameters.sizes)
+    if not len(unknown := fit.parameters.names[singular & np.isfinite(fit.values)]):
+        return []
+    problem = (
+        "The information is singular for ",
+        slope_mentions(fit, unknown, 5),
+        ", so there is no standard error.",
     )
-    return [Paragraph(remark) for remark in remarks if remark]
+    remedy = f"Report {interval_to_report(fit)}, which needs none."
+    return [Caution("singular information", problem, remedy)]
 
 
 def _likelihood(fit: Fit) -> str | None:
     if fit.has_likelihood:
         return f"{fit.llf:.4f} (AIC {fit.aic:.2f}, BIC {fit.bic:.2f})"
-    if fit.settings.estimator.has_likelihood:
+    if fit.settings.estimator.maximises_likelihood:
         return f"{fit.llf:.4f} (pseudo-likelihood: not for tests or AIC)"
     return None
 
@@ -165,12 +176,3 @@ def _boundary_inference(fit: Fit) -> str:
         f"Standard errors from the {errors}. Profile intervals allow for them, but hold only if "
         "the model is right, and a wrong link is a common cause of a boundary maximum."
     )
-
-
-def _grid(caption: str, columns: dict[str, Floats], names: pd.Index) -> Grid:
-    return Grid(caption, pd.DataFrame(np.column_stack([*columns.values()]), names, list(columns)))
-
-
-def without_rounding_error(fit: Fit, positions: Ints, values: Floats) -> Floats:
-    """An estimate that a constraint holds at zero should not be printed as 3e-17."""
-    return np.where(np.abs(values) < 1e-13 * fit.parameters.sizes[positions], 0.0, values)

@@ -183,7 +183,10 @@ def test_zero_weights_and_missing_values_are_dropped_and_counted(cohort):
     cohort.loc[[10, 11], "x"], cohort.loc[12, "w"], cohort.loc[0, "z"] = np.nan, np.nan, 1000
     fit = lp.ppm("y ~ center(x) + z", cohort, weights="w")
     assert_same_fit(fit, lp.ppm("y ~ center(x) + z", cohort.dropna().query("w > 0")))
-    assert "390 used, 10 dropped (3 with missing values, 7 with zero weight)" in fit.summary()
+    assert (
+        "390 of 400 rows were used; 3 with missing values and 7 with zero weight were dropped"
+        in " ".join(fit.summary().split())
+    )
 
 
 @pytest.mark.parametrize("fitter", [lp.ppm, lp.log_binomial, lp.clm])

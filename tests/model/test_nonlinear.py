@@ -114,7 +114,7 @@ def test_a_function_that_looks_at_other_rows_is_refused(cohort):
     def centred(p, d):
         return linear(p, d.assign(x=d["x"] - d["x"].median()))
 
-    with pytest.raises(lp.InputError, match="other company"):
+    with pytest.raises(lp.InputError, match="depends on the other rows"):
         lp.nonlinear(centred, cohort, response="y", start=LINEAR_START)
 
 

@@ -35,14 +35,14 @@ def test_the_summary_says_what_was_fitted(endometrial_fit, capsys):
     text = " ".join(endometrial_fit.summary().split())
     for words in (
         "log P(grade <= j | x) = alpha_j + x'beta",
-        "Risk ratios for the event grade <= j",
-        "12 used, 0 dropped; 286 observations",
+        "Risk ratios for grade at or below each level",
+        "All 12 rows were used (286 observations)",
         "estrogen 0.6760",
         "observed information",
-        "determined by the top split alone (grade <= moderate against well)",
+        "determined by grade <= moderate against grade = well alone",
     ):
         assert words in text
-    assert "<td>0.6760</td>" in endometrial_fit.summary()._repr_html_()
+    assert ">0.6760</td>" in endometrial_fit.summary()._repr_html_()
     assert capsys.readouterr() == ("", "")
 
 
@@ -130,5 +130,5 @@ def test_import_leaves_the_slow_libraries_alone():
 
 def test_a_rare_top_level_is_pointed_out(endometrial_fit):
     fit = lp.ppm("a + b + c ~ x", support.table({0: (80, 19, 1), 1: (20, 77, 3)}))
-    assert "Only 2% of the observations are at the top level (c)" in fit.summary()
+    assert "Only 2% of the observations have Y = c" in fit.summary()
     assert "Only" not in endometrial_fit.summary()

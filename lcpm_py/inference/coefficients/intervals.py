@@ -1,16 +1,16 @@
 """Confidence intervals for the parameters, each with the p-value that agrees with it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.coefficients.profile import Profile
 from lcpm_py.inference.coefficients.profile_ends import profile_limits
-from lcpm_py.inference.estimates import wald_columns
+from lcpm_py.inference.estimates import Columns, IntervalOptions, wald_columns
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.maximum.certified import Status
@@ -21,6 +21,7 @@ METHODS = ("auto", "wald", "profile", "face")
 
 
 def resolve_method(fit: Fit, method: str) -> str:
+    """The kind of interval that `method` stands for in this fit: "auto" is decided here."""
     require_choice("method", method, METHODS)
     if method == "profile":
         fit.require_likelihood(
@@ -32,46 +33,61 @@ def resolve_method(fit: Fit, method: str) -> str:
     return "wald" if fit.status is Status.INTERIOR or fit.cov_spec.sandwich else "profile"
 
 
-def coefficient_table(
-    fit: Fit,
-    names: str | Sequence[str] | None = None,
-    alpha: float = 0.05,
-    method: str = "auto",
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-) -> pd.DataFrame:
-    positions = fit.parameters.positions(names)
-    columns = coefficient_columns(fit, positions, alpha, method, n_jobs, progress)
-    return pd.DataFrame(columns, fit.parameters.names[positions].rename("parameter"))
+def coefficient_columns(fit: Fit, positions: Ints, options: IntervalOptions) -> Columns:
+    """The parameters at these positions, with their intervals and p-values."""
+    chosen = resolve_method(fit, options.method)
+    errors = _face_errors(fit) if chosen == "face" else fit.standard_errors
+    profiled = np.full(len(positions), chosen == "profile")
+    if options.method == "auto" and isinstance(fit.maximum.hessian, Bordered):
+        profiled &= positions >= fit.maximum.model.layout.n_cuts  # There are too many cuts for it.
+    return _with_limits(
+        fit,
+        fit.values[positions],
+        errors[positions],
+        lambda rows: fit.parameters.functions(positions[rows]),
+        np.where(profiled, "profile", "face" if chosen == "face" else "wald"),
+        options,
+    )
 
 
-def coefficient_columns(
+def contrast_columns(fit: Fit, weights: Floats, options: IntervalOptions) -> Columns:
+    """The same for each row of `weights` @ params."""
+    if (chosen := resolve_method(fit, options.method)) == "face":
+        raise InputError.about(
+            "method", options.method, "is for single parameters. Use 'profile'.", "intervals"
+        )
+    functions = fit.functions_of(weights)
+    found = fit.estimates_of(functions)
+    methods = np.full(len(weights), chosen)
+    return _with_limits(
+        fit, found.values, found.standard_errors, functions.__getitem__, methods, options
+    )
+
+
+def _with_limits(
     fit: Fit,
-    positions: Ints,
-    alpha: float,
-    method: str,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-    least_pvalue: float = 0.0,
-) -> dict[str, Floats]:
-    """A profile's p-value that is sure to be below `least_pvalue` is only bounded from above."""
-    chosen = resolve_method(fit, method)
-    values, errors = fit.values[positions], fit.standard_errors[positions]
-    if chosen == "face":
-        errors = _face_errors(fit)[positions]
+    values: Floats,
+    errors: Floats,
+    functions_at: Callable[[Mask], Floats],
+    methods: Floats,
+    options: IntervalOptions,
+) -> Columns:
+    """Estimates with the limits that `methods` names for each.
+
+    `functions_at` gives some of them as rows over the working parameters. It is called only when
+    needed, since with thousands of cuts those rows are large.
+    """
     df: Floats | float | None = fit.cov_spec.df
     if fit.cov_spec.correction:
-        df = fit.degrees_of_freedom(fit.parameters.functions(positions))
-    columns = wald_columns(values, errors, df, alpha)
-    profiled = np.full(len(positions), chosen == "profile")
-    if method == "auto" and isinstance(fit.maximum.hessian, Bordered):
-        profiled &= positions >= fit.maximum.model.layout.n_cuts  # too many cuts to profile each
-    if profiled.any():
-        functions, spreads = fit.parameters.functions(positions[profiled]), errors[profiled]
-        ends = profile_limits(fit, functions, spreads, alpha, n_jobs, progress, least_pvalue)
+        df = fit.degrees_of_freedom(functions_at(np.ones(len(values), dtype=bool)))
+    columns = wald_columns(values, errors, df, options.alpha) | {"method": methods}
+    if (profiled := methods == "profile").any():
+        alpha, _, n_jobs, progress, least_pvalue = options
+        ends = profile_limits(
+            fit, functions_at(profiled), errors[profiled], alpha, n_jobs, progress, least_pvalue
+        )
         for name, column in zip(("lower", "upper", "pvalue"), ends.T, strict=True):
             columns[name][profiled] = column
-    columns["method"] = np.where(profiled, "profile", "face" if chosen == "face" else "wald")
     if fit.cov_spec.correction:
         columns["df"] = np.where(np.isnan(errors), np.nan, np.asarray(df))
     return columns
@@ -81,8 +97,10 @@ def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFr
     """The profile over a little more than its interval."""
     if not isinstance(n_points, Integral) or n_points < 2:
         raise InputError.about("points", n_points, "is not usable. Pass a whole number from 2 up.")
-    line = coefficient_table(fit, [name], alpha, "profile").iloc[0]
     position = fit.parameters.positions(name)
+    line = pd.DataFrame(coefficient_columns(fit, position, IntervalOptions(alpha, "profile"))).iloc[
+        0
+    ]
     function = fit.parameters.functions(position)[0]
     finite = [end for end in (line["lower"], line["estimate"], line["upper"]) if np.isfinite(end)]
     # Towards an open end, a few standardised units show the profile levelling off.

@@ -15,9 +15,7 @@ from lcpm_py.errors import ConvergenceError
 from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.existence import find_limit
 from lcpm_py.messages import spell, spell_call
-from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.curvature import Bordered, dense
-from lcpm_py.model.nonlinear import Nonlinear
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.active_face import feasible_step, finish
@@ -101,7 +99,7 @@ class Profile:
         inside, outside = self._peak, None
         latest, target = self._approach(side, critical)
         for _ in range(_MOST_REFITS):
-            previous, latest = latest, self._refit(target, latest)
+            previous, latest = latest, self._point_near(target, latest)
             root = np.sqrt(max(latest.deviance, 0.0))
             slope = self._total * latest.tension / root if root > 1e-4 else 0.0
             newton = latest.position + (critical - root) / slope if slope * side > 0 else np.nan
@@ -172,7 +170,7 @@ class Profile:
 
         A nonlinear model may have no fit there, as at an EC50 of zero; then it is NaN.
         """
-        if not isinstance(self._maximum.model, Nonlinear):
+        if self._maximum.model.linear_predictors:
             return self._deviance(value, self._objective)
         try:
             return self._deviance(value, _Rationed(self._objective, _MOST_EVALUATIONS))
@@ -189,12 +187,12 @@ class Profile:
         distance = target - self._peak.position
         reach = max(_HOPELESS_REACH * self._spread, abs(point.position - self._peak.position))
         while self._maximum.model.concave and 1.2 * reach < abs(distance):
-            point = self._refit(self._peak.position + np.sign(distance) * reach, point)
+            point = self._point_near(self._peak.position + np.sign(distance) * reach, point)
             if point.deviance > HOPELESS:
                 return point.deviance
             reach *= 2
         for _ in range(6):
-            point = self._refit(target, point, stiffness, objective)
+            point = self._point_near(target, point, stiffness, objective)
             miss = target - point.position
             correction = 2 * self._total * point.tension * miss
             if point.deviance > HOPELESS or abs(correction) < 1e-4 * (1 + point.deviance):
@@ -209,7 +207,7 @@ class Profile:
         for outward in (targets[:middle][::-1], targets[middle:]):
             point = self._peak
             for target in outward:
-                point = self._refit(target, point)
+                point = self._point_near(target, point)
                 found.append((point.position * self._length, max(point.deviance, 0.0)))
         positions, deviances = np.array(sorted(found)).T
         return positions, deviances
@@ -227,7 +225,6 @@ class Profile:
         if stand_in is not None and stand_in.model is not None:
             return stand_in.objective, stand_in.space, function, maximum.theta
         if (in_top := within_top_piece(maximum, function)) is not None:
-            assert isinstance(model, Cumulative)
             top = next(pieces(model, maximum.theta))
             if stand_in is not None:
                 return stand_in.objective, stand_in.space, in_top, top.theta
@@ -259,7 +256,7 @@ class Profile:
             return True
         return plateau is not None and np.isinf(plateau.span(side * self._function)[1])
 
-    def _refit(
+    def _point_near(
         self,
         target: float,
         near: Point,
@@ -300,7 +297,7 @@ class Profile:
 def within_top_piece(maximum: Maximum, function: Floats) -> Floats | None:
     """The function in the parameters of the top piece, if that can be refitted alone for it."""
     model = maximum.model
-    if maximum.limit or not (isinstance(model, Cumulative) and model.separable):
+    if maximum.limit or not model.separable:
         return None
     in_top = function[model.layout.predictor(model.layout.n_cuts - 1)]
     return in_top if np.count_nonzero(in_top) == np.count_nonzero(function) else None

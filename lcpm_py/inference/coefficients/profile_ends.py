@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import ConvergenceError, warn
+from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference.coefficients.profile import HOPELESS, Profile, within_top_piece
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
@@ -82,11 +82,6 @@ def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[
     new = {task.key: task for task in tasks if task.key not in known}.values()
     found = workers.run(partial(_solve_exactly, maximum), list(new), n_jobs, progress, "Profiling")
     known.update((task.key, value) for task, value in zip(new, found, strict=True))
-    if isinstance(maximum.limit, ScaleLimit) and np.isnan(found).any():
-        warn(
-            "A profile likelihood could not be followed beside the infinite scale, so a limit or "
-            "p-value is NaN. Drop that scale term."
-        )
     return np.array([known[task.key] for task in tasks])
 
 

@@ -15,18 +15,16 @@ from lcpm_py.formula.expressions import Factor, variables_of
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.levels import positions
+from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.contrasts import (
     columns_pvalue,
     contrast_numbers,
-    interval_method,
-    parameter_numbers,
-    refit,
     slope_weights,
     varies_by_cut,
 )
 from lcpm_py.inference.combined.counts import Counts, counts_by
-from lcpm_py.inference.combined.pooling import Analysis, first_fit, fits_of, refit_each
-from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.estimates import IntervalOptions, as_numbers
+from lcpm_py.inference.fit import Fit, refit
 
 
 class Kind(Enum):
@@ -72,10 +70,10 @@ def estimates_by_term(
     only: Collection[str] | None,
 ) -> list[TermEstimates]:
     """As coefficients, in the order of the formula; for all variables, or `only` some."""
-    fit = first_fit(analysis)
+    fit = analysis.first
     if not isinstance(fit.data.encoding, LinearEncoding):
         names = fit.parameters.names.tolist()
-        numbers = parameter_numbers(analysis, names, alpha, method)[:, None, None]
+        numbers = _parameter_numbers(analysis, names, alpha, method)[:, None, None]
         return [
             TermEstimates(name, Kind.PARAMETER, (), [name], row)
             for name, row in zip(names, numbers, strict=True)
@@ -85,7 +83,7 @@ def estimates_by_term(
     if only is not None:
         terms = [term for term in terms if variables_in(term, location) <= set(only)]
     outermost = location.outermost(range(len(location.names)))
-    by_imputation = [_lines_of_terms(one, terms) for one in fits_of(analysis)]
+    by_imputation = [_lines_of_terms(one, terms) for one in analysis.fits]
     crude_fits: dict[frozenset[str], Analysis] = {}
     found = []
     for term, own in zip(terms, zip(*by_imputation, strict=True), strict=True):
@@ -100,10 +98,10 @@ def estimates_by_term(
         if crude:
             variables = variables_in(term, location)
             if variables not in crude_fits:
-                crude_fits[variables] = refit_each(analysis, partial(_crude_fit, variables))
+                crude_fits[variables] = analysis.refitted(partial(_crude_fit, variables))
             alone = crude_fits[variables]
             numbers = np.broadcast_to(_numbers(alone, lines, alpha, method), adjusted.shape)
-            one = replace(one, crude=numbers, crude_method=interval_method(alone, method))
+            one = replace(one, crude=numbers, crude_method=alone.interval_method(method))
         columns = [k for k, owner in enumerate(location.terms) if owner == name]
         if tests and name in outermost:
             one = replace(one, pvalue=columns_pvalue(analysis, columns, method))
@@ -128,14 +126,16 @@ def _crude_fit(variables: frozenset[str], fit: Fit) -> Fit:
         per_cut=tuple(k for k in columns if location.terms[k] in free),
         scale=(),
     )
-    return fit if wanted == roles else refit(fit.data.with_roles(wanted), fit.settings)
+    return fit if wanted == roles else refit(fit, fit.data.with_roles(wanted))
 
 
 def _numbers(analysis: Analysis, lines: _Lines, alpha: float, method: str) -> Floats:
-    fit, differences = first_fit(analysis), lines.differences
+    fit, differences = analysis.first, lines.differences
     roles = fit.data.linear.roles
     weights = slope_weights(fit, differences, varies_by_cut(fit, differences))
-    numbers = contrast_numbers(analysis, weights, alpha, method).reshape(len(differences), -1, 4)
+    numbers = contrast_numbers(analysis, weights, IntervalOptions(alpha, method)).reshape(
+        len(differences), -1, 4
+    )
     numbers[np.delete(differences, [*roles.common, *roles.per_cut], axis=1).any(axis=1)] = np.nan
     if lines.reference is not None:
         numbers[lines.reference, :, 0] = 0.0
@@ -187,14 +187,19 @@ def _levels(
 
 
 def _scale_terms(analysis: Analysis, alpha: float, method: str) -> list[TermEstimates]:
-    encoding = first_fit(analysis).data.linear
+    encoding = analysis.first.data.linear
     scale, found = encoding.model_terms.scale, []
     for term in scale.formula_terms:
         columns = [
             scale.names[k] for k in encoding.roles.scale if scale.terms[k] == term_name(term)
         ]
         if columns:
-            numbers = parameter_numbers(analysis, [f"scale:{c}" for c in columns], alpha, method)
+            numbers = _parameter_numbers(analysis, [f"scale:{c}" for c in columns], alpha, method)
             name, factors = f"scale:{term_name(term)}", tuple(term.factors)
             found.append(TermEstimates(name, Kind.SCALE, factors, columns, numbers[:, None]))
     return found
+
+
+def _parameter_numbers(analysis: Analysis, names: list[str], alpha: float, method: str) -> Floats:
+    positions = analysis.first.parameters.positions(names)
+    return as_numbers(analysis.coefficients(positions, IntervalOptions(alpha, method)))

@@ -6,10 +6,12 @@ from typing import Self
 import numpy as np
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
+from lcpm_py.design.weights import are_whole
+from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.variance.choice import has_fractional_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ def counts_by(fit: Fit, group: Ints, n_groups: int) -> list[Counts]:
         np.bincount(cell, weights, n_groups * sample.n_levels).reshape(n_groups, -1).astype(float)
         for weights in (sample.weight[observed], None)
     )
-    people = plain if counts_rows(data) else weighted
+    people = plain if counts_rows(data) else weighted.round() if are_whole(weighted) else weighted
     with np.errstate(invalid="ignore"):
         risks = _events(fit, weighted) / weighted.sum(axis=1, keepdims=True)
     return list(map(Counts, _events(fit, people), people.sum(axis=1).tolist(), risks))
@@ -45,14 +47,7 @@ def counts_rows(data: ModelData) -> bool:
     n_observed = len(data.sample) - data.n_added
     if n_observed != len(data.frame) or data.response.count_columns is not None:
         return False
-    return data.is_survey or bool((data.sample.weight[:n_observed] % 1).any())
-
-
-def about_upper_levels(fit: Fit) -> bool:
-    """Whether the ratios are for lying beyond a cut, as odds ratios are by default."""
-    encoding = fit.data.encoding
-    negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
-    return negated and fit.settings.link.name == "logit" and not fit.data.linear.roles.scale
+    return data.is_survey or has_fractional_weights(data)
 
 
 def _events(fit: Fit, by_level: Floats) -> Floats:

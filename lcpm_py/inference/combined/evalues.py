@@ -5,25 +5,27 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError, require_choice
-from lcpm_py.inference.combined.contrasts import ratio_table, require_ratio
-from lcpm_py.inference.combined.pooling import Analysis
+from lcpm_py.inference.coefficients.ratios import require_ratio
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.estimate_tables import ratio_table, stated_findings
+from lcpm_py.inference.estimates import IntervalOptions
 
 
 def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | None) -> pd.DataFrame:
     require_choice("rare", rare, (None, False, True))
-    measure = require_ratio(analysis, "An E-value").measure
+    measure = require_ratio(analysis.first, "An E-value").measure
     if measure != "risk ratio" and rare is None:
         raise NotAvailableError(
             f"E-values are defined for risk ratios, and this model gives {measure}s. Fit a log "
             "link; or, for an approximation in Python, say with rare=True or rare=False whether "
             "the event's risk is below about 15%."
         )
-    ratios = ratio_table(analysis, alpha, method)
+    ratios = ratio_table(analysis, IntervalOptions(alpha, method))
     values = ratios[["ratio", "lower", "upper"]].to_numpy()
     ratio, lower, upper = (values if rare else _as_risk_ratios(values, measure)).T
     nearest = np.minimum(np.maximum(1.0, lower), upper)  # the point of the interval nearest to 1
     table = pd.DataFrame({"evalue": _evalue(ratio), "evalue_limit": _evalue(nearest)}, ratios.index)
-    table.attrs = ratios.attrs
+    table.attrs = ratios.attrs | {"findings": stated_findings(analysis)}
     return table
 
 

@@ -1,19 +1,22 @@
 """Interaction of two exposures on the additive and on the multiplicative scale."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import InputError, NotAvailableError, warn
-from lcpm_py.inference.combined.contrasts import contrast_numbers, interval_method, require_ratio
-from lcpm_py.inference.combined.pooling import Analysis, findings_of, first_fit, fits_of
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.inference.coefficients.ratios import require_ratio
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.contrasts import contrast_numbers
+from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.products import Crossed, crossed
-from lcpm_py.inference.combined.rubin import combine
 from lcpm_py.inference.effects.variables import levels_of
-from lcpm_py.inference.estimates import Estimates
+from lcpm_py.inference.estimates import Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import listing, show, spell, spell_call
@@ -28,8 +31,9 @@ def interaction_table(
     values: Mapping[str, Any] | None,
     alpha: float,
     method: str,
-) -> pd.DataFrame:
-    ratio = require_ratio(analysis, "Additive interaction")
+) -> Cautioned[pd.DataFrame]:
+    """The measures of interaction, by cut if the slopes are, from the model with the product."""
+    ratio = require_ratio(analysis.first, "Additive interaction")
     if ratio.measure != "risk ratio":
         raise NotAvailableError(
             f"Additive interaction is defined by risk ratios, and this model gives "
@@ -49,23 +53,24 @@ def interaction_table(
     tables = [_measures(model.analysis, part, alpha, method) for part in by_cut]
     table = tables[0]
     if len(tables) > 1:
-        table = pd.concat(
-            tables, keys=first_fit(analysis).data.response.cuts, names=["cut"]
-        ).swaplevel()
+        table = pd.concat(tables, keys=analysis.first.data.response.cuts, names=["cut"]).swaplevel()
         table = table.loc[list(MEASURES)]
-    logs = np.array([model.analysis.combinations(part).values for part in by_cut])
-    notes = _cautions(model, pairs, logs)
-    for note in notes:
-        warn(note)
+    logs = np.array(
+        [
+            model.analysis.estimates(partial(Fit.combinations, weights=part)).values
+            for part in by_cut
+        ]
+    )
+    cautions = list(_cautions(model, pairs, logs))
     table.attrs = {
         "event": ratio.event,
         "values": {model.first: pairs[0], model.second: pairs[1]},
         "ratios": dict(zip(("first", "second", "both"), _squeezed(np.exp(logs)), strict=True)),
-        "method": interval_method(model.analysis, method),
-        "notes": tuple(notes),
-        "findings": findings_of(analysis),
+        "method": model.analysis.interval_method(method),
+        "notes": tuple(map(str, cautions)),
+        "findings": stated_findings(analysis),
     }
-    return table
+    return Cautioned(table, (*model.cautions, *cautions))
 
 
 def _squeezed(by_cut: Floats) -> list[Any]:
@@ -81,7 +86,7 @@ def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
             "the unexposed and the exposed value."
         )
     for name in names:
-        known = levels_of(first_fit(model.analysis).data.frame[name])
+        known = levels_of(model.analysis.first.data.frame[name])
         if name in values:
             pair = tuple(values[name]) if np.ndim(values[name]) == 1 else ()
         elif len(pair := tuple(known)) == 2 and model.reference(name) == known[1]:
@@ -97,12 +102,11 @@ def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
 
 
 def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) -> pd.DataFrame:
-    """`weights` give the log ratios of the first exposure alone, the second alone, and both."""
-    parts = [_delta_method(fit, weights) for fit in fits_of(analysis)]
-    table = (combine(parts) if len(parts) > 1 else parts[0]).table(alpha)
+    """One cut's table. The rows of `weights` give the log ratios of each exposure and both."""
+    table = analysis.estimates(lambda fit: _delta_method(fit, weights)).table(alpha)
     product = (weights[2] - weights[1] - weights[0])[None]
     limits = ["estimate", "lower", "upper"]
-    numbers = contrast_numbers(analysis, product, alpha, method)[0]
+    numbers = contrast_numbers(analysis, product, IntervalOptions(alpha, method))[0]
     table.loc["multiplicative", [*limits, "pvalue"]] = numbers
     logged = list(MEASURES[2:])
     with np.errstate(over="ignore"):
@@ -113,7 +117,7 @@ def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) ->
 
 @np.errstate(all="ignore")  # a ratio may be 0 or infinite, and the synergy index negative
 def _delta_method(fit: Fit, weights: Floats) -> Estimates:
-    """The last two measures are logarithms."""
+    """The four `MEASURES` with their covariance. The last two are on the log scale."""
     logs = fit.combinations(weights).values
     a, b, both = np.exp(logs)
     reri, apart = both - a - b + 1, a + b - 2
@@ -132,13 +136,15 @@ def _delta_method(fit: Fit, weights: Floats) -> Estimates:
     return Estimates(linear.names, values, covariance, linear.df, linear.joint_df)
 
 
-def _cautions(model: Crossed, pairs: list[tuple[Any, Any]], logs: Floats) -> list[str]:
-    """`logs` has a row for each cut."""
-    notes, names = [], (model.first, model.second)
+def _cautions(model: Crossed, pairs: list[tuple[Any, Any]], logs: Floats) -> Iterator[Caution]:
+    """Why the measures may mislead. `logs` holds the three log ratios, in a row for each cut."""
+    names = model.first, model.second
     if not np.isfinite(logs).all():
-        notes.append(
+        yield Caution(
+            "empty cell",
             "Some combination of the exposures has no events, so a ratio is 0 or infinite and the "
-            "measures have no interval. Merge levels."
+            "measures have no interval.",
+            "Merge levels.",
         )
     elif (protective := (logs[:, :2] < -1e-9).any(axis=0)).any():
         lowest = int(np.argmin([0, *logs.mean(axis=0)]))
@@ -147,15 +153,17 @@ def _cautions(model: Crossed, pairs: list[tuple[Any, Any]], logs: Floats) -> lis
             name: pair[::-1] if turn else pair
             for name, pair, turn in zip(names, pairs, turned, strict=True)
         }
-        remedy = f" Take the group of lowest risk as the reference: values={recoded}."
-        notes.append(
+        yield Caution(
+            "protective exposure",
             f"On its own, {' and '.join(map(show, np.array(names)[protective]))} is protective "
             f"(risk ratio below 1{' at some cut' if len(logs) > 1 else ''}). RERI, AP and the "
-            f"synergy index are meant for exposures that raise the risk.{remedy if lowest else ''}"
+            "synergy index are meant for exposures that raise the risk.",
+            f"Take the group of lowest risk as the reference: values={recoded}." if lowest else "",
         )
-    if any(fit.status is Status.BOUNDARY for fit in fits_of(model.analysis)):
-        notes.append(
+    if any(fit.status is Status.BOUNDARY for fit in model.analysis.fits):
+        yield Caution(
+            "boundary",
             "The model with the interaction is on the boundary, and the delta-method intervals "
-            f"ignore its constraints. Compare them with {spell('estimator', 'poisson')}."
+            "ignore its constraints.",
+            f"Compare them with {spell('estimator', 'poisson')}.",
         )
-    return notes

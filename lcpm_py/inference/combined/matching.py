@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.design.encoding import LinearEncoding
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
@@ -31,17 +31,11 @@ _OPTIONS: dict[str, Callable[[Fit], Any]] = {
 
 
 def require_matching(fits: Mapping[str, Fit]) -> None:
-    """Each key names an imputation, as in "imputation 3"."""
+    """Refuse fits that are not one model. Each key names a fit, as in "imputation 3"."""
     (first_name, first), *others = fits.items()
     for name, fit in others:
         if (difference := _difference(first, fit)) is not None:
             raise InputError(f"The fit to {name} does not match that to {first_name}: {difference}")
-    used = [fit.data.counts.used for fit in fits.values()]
-    if min(used) != max(used):
-        warn(
-            f"The fits use from {min(used):,} to {max(used):,} rows. That is right only if the "
-            "rows were chosen by an imputed variable."
-        )
 
 
 def _difference(first: Fit, fit: Fit) -> str | None:

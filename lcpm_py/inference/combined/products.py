@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution, variable
 from lcpm_py.design.interactions import Interaction, with_interaction
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.errors import InputError, NotAvailableError, warn
+from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.table import assemble
 from lcpm_py.frames.values import is_factor
+from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.by_term import variables_in
-from lcpm_py.inference.combined.contrasts import refit, slope_weights, varies_by_cut
-from lcpm_py.inference.combined.pooling import Analysis, first_fit, fits_of, refit_each
+from lcpm_py.inference.combined.contrasts import slope_weights, varies_by_cut
 from lcpm_py.inference.effects.estimability import Aliases
 from lcpm_py.inference.effects.variables import levels_of, require_variable
-from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.messages import listing, show, spell_call
 
 Pair = tuple[Any, Any]
@@ -31,17 +32,18 @@ class Crossed(NamedTuple):
     analysis: Analysis
     first: str
     second: str
+    cautions: tuple[Caution, ...] = ()
 
     def columns_at(self, pairs: Sequence[Pair]) -> Floats:
         """The location's columns (axis 1) at pairs of values, all else being equal."""
-        data = first_fit(self.analysis).data
+        data = self.analysis.first.data
         frame = self._rows(data, pairs)
         data.covariates_of(frame, frame.index)  # refuses a term that depends on other rows
         return np.array(data.linear.model_terms.location.columns(frame, frame.index), float).T
 
     def reference(self, name: str) -> Any:
         """The level that the formula takes as the reference, or else the first."""
-        data = first_fit(self.analysis).data
+        data = self.analysis.first.data
         levels, location = levels_of(data.frame[name]), data.linear.model_terms.location
         if name not in data.encoding.factors:
             return levels[0]
@@ -57,10 +59,10 @@ class Crossed(NamedTuple):
 
         There is one cut if the slopes are common. What rests on an empty cell is NaN.
         """
-        first, differences = first_fit(self.analysis), self.columns_at(at) - self.columns_at(versus)
+        first, differences = self.analysis.first, self.columns_at(at) - self.columns_at(versus)
         weights = slope_weights(first, differences, varies_by_cut(first, differences))
         weights = weights.reshape(len(at), -1, weights.shape[1])
-        for fit in fits_of(self.analysis):
+        for fit in self.analysis.fits:
             aliases = Aliases.of(fit.data)
             one, other = (
                 aliases.departures(rows, rows.index, fit.data.covariates_of(rows, rows.index))
@@ -69,13 +71,13 @@ class Crossed(NamedTuple):
             weights[(one - other).broken.any(axis=0)] = np.nan
         return weights
 
-    def require_no_third_variable(self, variable: str) -> None:
-        location = first_fit(self.analysis).data.linear.model_terms.location
+    def require_no_third_variable(self, name: str) -> None:
+        location = self.analysis.first.data.linear.model_terms.location
         for term in location.formula_terms:
             involved = variables_in(term, location)
-            if variable in involved and (others := involved - {self.first, self.second}):
+            if name in involved and (others := involved - {self.first, self.second}):
                 raise NotAvailableError(
-                    f"Through the term {show(term_name(term))}, the ratio for {show(variable)} "
+                    f"Through the term {show(term_name(term))}, the ratio for {show(name)} "
                     f"also depends on {listing(sorted(others))}. Remove that term, or use "
                     f"{spell_call('contrast')}."
                 )
@@ -96,7 +98,7 @@ class Crossed(NamedTuple):
 
 
 def crossed(analysis: Analysis, first: str, second: Any, option: str, as_factor: bool) -> Crossed:
-    require_variable(first_fit(analysis), first)
+    require_variable(analysis.first, first)
     added: list[Interaction] = []
 
     def add(fit: Fit) -> Fit:
@@ -110,9 +112,11 @@ def crossed(analysis: Analysis, first: str, second: Any, option: str, as_factor:
                 levels = pd.DataFrame({new.second: levels_of(new.data.frame[new.second])})
                 rows = rows.merge(levels, how="cross")
             settings = replace(settings, valid_at=new.data.encode(rows))
-        return refit(new.data, settings)
+        return refit(fit, new.data, settings)
 
-    larger = refit_each(analysis, add)
+    larger = analysis.refitted(add)
+    second, cautions = added[0].second, []
     if n_dropped := max(new.n_dropped for new in added):
-        warn(f"{show(added[0].second)} is missing in {n_dropped:,} rows, which are left out.")
-    return Crossed(larger, first, added[0].second)
+        problem = variable(second), f" is missing in {n_dropped:,} rows, which are left out."
+        cautions.append(Caution("rows left out", problem))
+    return Crossed(larger, first, second, tuple(cautions))

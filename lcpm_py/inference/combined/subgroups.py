@@ -7,19 +7,17 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.errors import InputError, warn
+from lcpm_py.cautions import Caution, variable
+from lcpm_py.errors import InputError
 from lcpm_py.frames.values import as_typed, is_factor
-from lcpm_py.inference.combined.contrasts import (
-    as_ratios,
-    columns_pvalue,
-    contrast_numbers,
-    interval_method,
-    require_ratio,
-)
+from lcpm_py.inference.coefficients.ratios import require_ratio
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.contrasts import columns_pvalue, contrast_numbers
 from lcpm_py.inference.combined.counts import Counts, counts_by
-from lcpm_py.inference.combined.pooling import Analysis, findings_of, first_fit, fits_of
+from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.products import Crossed, crossed
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.messages import either, listing, show, spell
 
 _MOST_NUMBERS, _MOST_LEVELS = 10, 100  # of a variable that defines subgroups
@@ -38,6 +36,7 @@ class Split:
     arms: list[dict[Any, Counts]] | None  # in each subgroup, by the level of a discrete exposure
     pvalue: float
     method: str
+    cautions: tuple[Caution, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +44,10 @@ class Subgroups:
     analysis: Analysis
     splits: list[Split]
     listed: bool  # whether the user gave a list of variables
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        return tuple(caution for split in self.splits for caution in split.cautions)
 
     def frame(self) -> pd.DataFrame:
         """The index has only the levels that are needed to tell the rows apart."""
@@ -61,12 +64,12 @@ class Subgroups:
         frame = pd.DataFrame(records, dtype=object).infer_objects()
         frame = frame.drop(columns=[name for name, used in needed.items() if not used])
         frame = frame.set_index([name for name, used in needed.items() if used])
-        ratio = require_ratio(self.analysis, "A subgroup analysis")
+        ratio = require_ratio(self.analysis.first, "A subgroup analysis")
         frame.attrs = {
             "measure": ratio.measure,
             "event": ratio.event,
             "method": {split.model.second: split.method for split in self.splits},
-            "findings": findings_of(self.analysis),
+            "findings": stated_findings(self.analysis),
         }
         return frame
 
@@ -80,7 +83,7 @@ def analyse_subgroups(
     alpha: float,
     method: str,
 ) -> Subgroups:
-    n_rows = first_fit(analysis).data.counts.total
+    n_rows = analysis.first.data.counts.total
     listed = (
         isinstance(by, list | tuple) and len(by) != n_rows and all(isinstance(b, str) for b in by)
     )
@@ -102,12 +105,12 @@ def _split(
     alpha: float,
     method: str,
 ) -> Split:
-    ratio = require_ratio(analysis, "A subgroup analysis")
-    require_variable(first_fit(analysis), exposure)
-    _require_few_levels(first_fit(analysis).data.further_column(by, "by"))
+    ratio = require_ratio(analysis.first, "A subgroup analysis")
+    require_variable(analysis.first, exposure)
+    _require_few_levels(analysis.first.data.further_column(by, "by"))
     model = crossed(analysis, exposure, by, "by", as_factor=True)
     model.require_no_third_variable(exposure)
-    fit = first_fit(model.analysis)
+    fit = model.analysis.first
     levels, discrete = levels_of(fit.data.frame[model.second]), is_discrete(fit, exposure)
     if values is None and reference is None and not discrete:
         compared, (low, high) = [None], _linear_range(model, levels)
@@ -119,15 +122,18 @@ def _split(
         at = [(value, g) for g in levels for value in compared]
         weights = model.weights(at, [(reference, g) for _, g in at])
     weights = weights.reshape(-1, weights.shape[2])
-    numbers = contrast_numbers(model.analysis, weights, alpha, method)
-    ratios = as_ratios(numbers, ratio).reshape(len(levels), len(compared), -1, 4)
+    numbers = contrast_numbers(model.analysis, weights, IntervalOptions(alpha, method))
+    ratios = ratio.of(numbers).reshape(len(levels), len(compared), -1, 4)
     irregular = ~np.isfinite(numbers[:, 0]).reshape(len(levels), -1).all(axis=1)
+    cautions = list(model.cautions)
     if irregular.any():
-        warn(
-            f"Where {show(model.second)} is {listing(np.array(levels, object)[irregular])}, a "
-            "ratio is 0, infinite or not estimable: some group there has no events, or no rows. "
-            "Consider merging subgroups."
+        problem = (
+            "Where ",
+            variable(model.second),
+            f" is {listing(np.array(levels, object)[irregular])}, a ratio is 0, infinite or not "
+            "estimable: some group there has no events, or no rows.",
         )
+        cautions.append(Caution("empty subgroup", problem, "Consider merging subgroups."))
     location = fit.data.linear.model_terms.location
     products = set(location.columns_of(exposure)) & set(location.columns_of(model.second))
     return Split(
@@ -139,12 +145,13 @@ def _split(
         counts=[row[0] for row in _counts(model, levels, None)],
         arms=_arms(model, levels) if discrete else None,
         pvalue=columns_pvalue(model.analysis, products, method),
-        method=interval_method(model.analysis, method),
+        method=model.analysis.interval_method(method),
+        cautions=tuple(cautions),
     )
 
 
 def _records(part: Split) -> list[dict[str, Any]]:
-    cuts, records = first_fit(part.model.analysis).data.response.cuts, []
+    cuts, records = part.model.analysis.first.data.response.cuts, []
     for (g, v, cut), _ in np.ndenumerate(part.ratios[..., 0]):
         record = {
             "by": part.model.second,
@@ -180,7 +187,7 @@ def _require_few_levels(column: pd.Series) -> None:
 
 
 def _compared(model: Crossed, values: Any, reference: Any) -> tuple[Any, list[Any]]:
-    fit, name = first_fit(model.analysis), model.first
+    fit, name = model.analysis.first, model.first
     if values is None:
         values = levels_of(fit.data.frame[name]) if is_discrete(fit, name) else []
         reference = model.reference(name) if reference is None else reference
@@ -196,7 +203,7 @@ def _compared(model: Crossed, values: Any, reference: Any) -> tuple[Any, list[An
 
 def _linear_range(model: Crossed, levels: list[Any]) -> tuple[float, float]:
     """The exposure's lowest and highest value, if its log ratio is linear between them."""
-    known = levels_of(first_fit(model.analysis).data.frame[model.first])
+    known = levels_of(model.analysis.first.data.frame[model.first])
     points = np.unique(np.quantile(known, np.linspace(0, 1, 9), method="nearest"))
     columns = model.columns_at([(point, level) for level in levels for point in points])
     steps = np.diff(columns.reshape(len(levels), len(points), -1), axis=1)
@@ -211,14 +218,14 @@ def _linear_range(model: Crossed, levels: list[Any]) -> tuple[float, float]:
 
 
 def _arms(model: Crossed, levels: list[Any]) -> list[dict[Any, Counts]]:
-    values = levels_of(first_fit(model.analysis).data.frame[model.first])
+    values = levels_of(model.analysis.first.data.frame[model.first])
     return [dict(zip(values, row, strict=True)) for row in _counts(model, levels, values)]
 
 
 def _counts(model: Crossed, levels: list[Any], values: list[Any] | None) -> list[list[Counts]]:
     """By subgroup, and within it by each of the exposure's `values`."""
     width, tables = len(values or [None]), []
-    for fit in fits_of(model.analysis):
+    for fit in model.analysis.fits:
         cell = _codes(fit.data.frame[model.second], levels) * width
         if values:
             cell += _codes(fit.data.frame[model.first], values)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Sample
-from lcpm_py.estimation.estimator import MODIFIED_POISSON
-from lcpm_py.inference.diagnostics.splits import Splits, as_ratios, refit
+from lcpm_py.inference.diagnostics.splits import Splits
+from lcpm_py.inference.fit import refit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES, hypothesis_of
 from lcpm_py.inference.hypotheses.proportionality.size import (
     cluster_pvalue,
@@ -26,8 +26,10 @@ from lcpm_py.model.parameter_space import ParameterSpace, Rules
 from lcpm_py.parallel.cores import BLOCK_ROWS
 from lcpm_py.solver.adaptive_barrier import minimise
 
+# The significance levels for adequate, sparse and very sparse data. A sparse test rejects too
+# often, and in the simulations of docs/validation.md these keep its false alarms near 5%.
 _LEVELS = (0.05, 0.01, 0.001)
-_VERY_SPARSE = 6
+_VERY_SPARSE = 6  # The rarest level has under a sixth of the observations that the test needs.
 
 
 class _Freed(NamedTuple):
@@ -40,17 +42,24 @@ class _Freed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CutCheck:
-    """The per-cut model is the fit's top split and one small problem for each lower cut."""
+    """The check of proportionality: the fit against the model with a slope for each cut.
+
+    That model shares the fit's last split, so it needs only one small problem for each other cut.
+    """
 
     splits: Splits
 
     @cached_property
     def test(self) -> HypothesisTest:
-        """Likelihood-ratio, or under a sandwich the generalised score test."""
+        """The likelihood-ratio test, or under a sandwich the generalised score test."""
         splits, fit = self.splits, self.splits.fit
         if fit.cov_spec.sandwich:
             if len(splits.cuts) <= splits.top:
-                fit = refit(fit, splits.merged(splits.cuts), fit.settings.estimator)
+                fit = refit(
+                    fit,
+                    splits.merged(splits.cuts),
+                    fit.settings.for_comparison(fit.settings.estimator),
+                )
             hypothesis, null, free = hypothesis_of(fit, None)
             return hypothesis.with_doubts(hypothesis.test("score", null, free), "score", free)
         df = splits.parameters.layout.n_common * len(self._freed)
@@ -60,7 +69,7 @@ class CutCheck:
 
     @property
     def rejects(self) -> bool:
-        """At 5%, or at a stricter level the less the test can be trusted to hold its size."""
+        """Whether the test rejects at 5%, or at a stricter level where the data are sparse."""
         level = _LEVELS[(self._sparseness > 1) + (self._sparseness > _VERY_SPARSE)]
         return cluster_pvalue(self.test, self.splits.fit.cov_spec) < level
 
@@ -73,7 +82,7 @@ class CutCheck:
     def ratios(self) -> pd.DataFrame:
         """Columns by cuts: the per-cut model's ratios, by the fit's own estimator."""
         splits, fit = self.splits, self.splits.fit
-        if fit.settings.estimator is MODIFIED_POISSON:
+        if not fit.settings.estimator.constrained:
             return self.poisson_ratios
         top = fit.values[[slope.position for slope in splits.parameters.slopes_at(splits.top)]]
         with np.errstate(invalid="ignore"):
@@ -100,7 +109,7 @@ class CutCheck:
         tables = [
             splits.poisson(cut).table(alpha)[["estimate", "lower", "upper"]] for cut in splits.cuts
         ]
-        poisson = as_ratios(splits.fit, np.stack(tables, axis=1).reshape(-1, 3))
+        poisson = splits.ratio.at(np.stack(tables, axis=1).reshape(-1, 3))
         return pd.DataFrame(
             np.column_stack((ratios.to_numpy().ravel(), poisson[:, 0], np.sort(poisson[:, 1:]))),
             pd.MultiIndex.from_product([ratios.index, ratios.columns], names=["column", "cut"]),
@@ -111,7 +120,7 @@ class CutCheck:
         splits = self.splits
         columns = [slope.column for slope in splits.parameters.slopes_at(splits.top)]
         cuts = [splits.fit.data.response.cuts[cut] for cut in splits.cuts]
-        return pd.DataFrame(as_ratios(splits.fit, slopes.T), columns, cuts)
+        return pd.DataFrame(splits.ratio.at(slopes.T), columns, cuts)
 
     @cached_property
     def _freed(self) -> list[_Freed]:
@@ -137,7 +146,10 @@ class CutCheck:
 
 
 def _log_binomial(sample: Sample) -> Maximum:
-    """Only a maximum that is not regular needs the rows without weight taken out of the sample."""
+    """The log-binomial maximum of a sample in which some rows have no weight but are constrained.
+
+    Those rows are taken out, which copies the sample, only if the maximum is not regular.
+    """
     model = Cumulative(sample, LINKS["log"])
     start, likelihood = model.start(), model.objective
     # With many rows a lower split is seldom on the boundary, and the certificate will tell.

@@ -18,8 +18,10 @@ from lcpm_py.maximum.certified import maximise
 from lcpm_py.model.curvature import dense
 from lcpm_py.parallel import workers
 
+# An exact refit costs as much as the fit, so about 100 are made: of every row in a small sample,
+# and otherwise of 25 rows of each kind that could matter.
 _ALL_EXACT = 100
-_MOST_EXACT = 25  # of each kind of row that could matter
+_MOST_EXACT = 25
 
 
 def deletions(fit: Fit, n_jobs: int | None, progress: bool | None) -> pd.DataFrame:
@@ -37,7 +39,7 @@ def deletions(fit: Fit, n_jobs: int | None, progress: bool | None) -> pd.DataFra
 
 
 def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
-    """Exactly, with the columns coded as they are. NaN for what the other rows do not determine."""
+    """Some parameters, refitted exactly without one row; NaN if the rest do not determine one."""
     sample, found = fit.data.sample, fit.maximum
     functions = fit.parameters.functions(np.asarray(positions))
     if (quick := _on_stand_in(fit, row, functions)) is not None:
@@ -55,7 +57,7 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
 
 
 def _on_stand_in(fit: Fit, row: int, functions: Floats) -> Floats | None:
-    """For slopes of a large fit's top piece, which then need no copy of the other rows."""
+    """The same from a large fit's condensed last split, copying no rows; None if it has none."""
     found, sample = fit.maximum, fit.data.sample
     in_top = [within_top_piece(found, function) for function in functions]
     if fit.data.source is not None or any(one is None for one in in_top) or not found.condensed_top:
@@ -66,7 +68,7 @@ def _on_stand_in(fit: Fit, row: int, functions: Floats) -> Floats | None:
 
 
 def _one_step_changes(fit: Fit, positions: Ints) -> Floats:
-    """A Newton step along the active face; (rows, parameters)."""
+    """The change in the parameters without each row, by one Newton step; (rows, parameters)."""
     found, data = fit.maximum, fit.data
     dense_found = replace(found, hessian=dense(found.hessian))
     root = bread(dense_found, CovarianceSpec(), on_face=True).root
@@ -77,13 +79,13 @@ def _one_step_changes(fit: Fit, positions: Ints) -> Floats:
 
 
 def _rows_that_could_matter(fit: Fit, changes: Floats) -> Ints:
-    """Those on the boundary, those of highest risk, and those with the largest one-step change."""
+    """The rows to refit exactly: on the boundary, of highest risk, or with the largest change."""
     if len(changes) <= _ALL_EXACT:
         return np.arange(len(changes))
     spread = np.sqrt(np.nansum(changes**2, axis=0))
     sizes = np.nan_to_num(np.abs(changes) / np.where(spread > 0, spread, np.inf)).max(axis=1)
     chosen = [sizes.argsort()[-_MOST_EXACT:]]
-    if fit.settings.link.name == "log":
+    if fit.settings.link.gives_risk_ratios:
         chosen.append(fit.highest_risks.argsort()[-_MOST_EXACT:])
     # A constraint that several rows share survives the loss of one.
     found = fit.maximum

@@ -10,41 +10,35 @@ from lcpm_py.arrays import Floats, lowest
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.coefficients.ratios import slope_names
 from lcpm_py.inference.diagnostics.deletions import values_without
-from lcpm_py.inference.diagnostics.splits import Splits, as_ratios, shown_ratio
+from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certificate import BINDING
-from lcpm_py.messages import show
-from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.solver.linear_program import ZERO, null_space
 from lcpm_py.solver.metric import positive_metric
 from lcpm_py.solver.quadratic import constrained_step
 from lcpm_py.solver.split import Piece, pieces
 
-_LARGE_SHIFT = 1.0  # in Poisson standard errors
+_LARGE_SHIFT = 1.0  # One person who moves a slope by a standard error outweighs all the others.
+# Only rows at or near a risk of one can have such a pull. So many are screened, as constraints and
+# as people without the event, and so many of the worst are refitted exactly.
 _NEAREST = 200
 _RISKIEST = 2
 _MOST_CONFIRMED = 3
 
 
 class InfluentialRow(NamedTuple):
+    """A person on whom a ratio hangs. `shift` is in standard errors of modified Poisson."""
+
     row: Hashable
     parameter: str
     ratio: float
     ratio_without: float
     shift: float
 
-    @property
-    def sentence(self) -> str:
-        return (
-            f"The ratio for {show(self.parameter)} hangs on row {show(self.row)}: it is "
-            f"{shown_ratio(self.ratio)} with that row and {shown_ratio(self.ratio_without)} "
-            "without."
-        )
-
 
 def pinned_slopes(fit: Fit) -> list[str]:
-    """Those that cannot move at all while the active constraints hold."""
+    """The names of the slopes that cannot move at all while the active constraints hold."""
     found = fit.maximum
     if not (found.multipliers > BINDING).any():
         return []
@@ -68,7 +62,7 @@ def influential_rows(splits: Splits) -> list[InfluentialRow]:
     """
     fit, parameters = splits.fit, splits.parameters
     model = fit.maximum.model
-    if fit.maximum.limit or not (isinstance(model, Cumulative) and model.separable):
+    if fit.maximum.limit or not model.separable:
         raise NotAvailableError("It needs a finite maximum whose cuts no constraint couples.")
     errors = splits.poisson(splits.top).standard_errors
     errors = np.where(errors > 0, errors, np.inf)
@@ -84,7 +78,7 @@ def influential_rows(splits: Splits) -> list[InfluentialRow]:
         without = values_without(fit, row, positions)
         moved = np.nan_to_num(np.abs(without - fit.values[positions]) / errors, posinf=0.0)
         if moved[k := moved.argmax()] > _LARGE_SHIFT:
-            ratios = as_ratios(fit, np.array([fit.values[positions[k]], without[k]]))
+            ratios = splits.ratio.at(np.array([fit.values[positions[k]], without[k]]))
             name = parameters.names[positions[k]]
             found.append(InfluentialRow(fit.data.labels[row], name, ratios[0], ratios[1], moved[k]))
     return sorted(found, key=lambda line: -line.shift)

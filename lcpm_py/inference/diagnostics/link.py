@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.inference.diagnostics.splits import Splits, as_ratios
+from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.estimates import wald_columns
 from lcpm_py.inference.variance.sandwich import variance_of_total
@@ -20,8 +20,12 @@ from lcpm_py.maximum.fitted_values import highest_predictor
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS, Link
 
+# Gaps are in standard errors. A bias of half of one lowers a 95% interval's coverage only to 92%.
 _GAP_THAT_MATTERS = 0.5
+# A bias of two lowers it to about a half, which is a finding whatever the logistic model says.
 _LARGE_GAP = 2.0
+# The significance levels of the two kinds of evidence, set so that together they give about 5% of
+# false alarms under a true log link.
 _GAP_LEVEL, _GAIN_LEVEL = 0.05, 0.04
 
 
@@ -52,8 +56,8 @@ class LinkCheck:
         df, count = self._df, len(self._compared.gaps)
         if self.gap > max(_LARGE_GAP, critical_value(_GAP_LEVEL / count, df)):
             return False
-        # Whatever the distance between two models, the false one gains z^2 / 2 no more often than
-        # a normal exceeds z. Each active constraint takes a parameter from ours.
+        # A false model beats the true one by z^2 / 2 in log-likelihood no more often than a normal
+        # variable exceeds z. Each binding constraint costs ours a parameter, which is worth 1/2.
         allowance = critical_value(2 * _GAIN_LEVEL, df) ** 2 / 2 + self._n_active / 2
         return not self.gain > allowance
 
@@ -78,7 +82,8 @@ class LinkCheck:
             variance_of_total(differences[None], sample, sampling).item()
             for sampling in (None, fit.cov_spec.sampling)
         ]
-        # Nothing holds the design effect of a few clusters from zero but the weights' own.
+        # With few clusters the estimated design effect can be near zero, so it is bounded below by
+        # half of what the unequal weights alone would give.
         unequal = float(sample.weight @ sample.share) if fit.data.is_survey else 1.0
         return gain / max(variances[1] / variances[0], unequal / 2)
 
@@ -99,10 +104,11 @@ class LinkCheck:
         DataFrame
             As `ratios`.
         """
-        fit, (positions, values, errors, df, gaps) = self._splits.fit, self._compared
+        splits, fit = self._splits, self._splits.fit
+        positions, values, errors, df, gaps = self._compared
         poisson = wald_columns(values, errors, df, alpha)
         slopes = fit.values[positions], values, poisson["lower"], poisson["upper"]
-        ratios = as_ratios(fit, np.column_stack(slopes))
+        ratios = splits.ratio.at(np.column_stack(slopes))
         return pd.DataFrame(
             np.column_stack((ratios[:, :2], np.sort(ratios[:, 2:]), gaps)),
             fit.parameters.names[positions].rename("parameter"),
@@ -127,7 +133,7 @@ class LinkCheck:
         return _Compared(positions, values, errors, df, np.where(np.isfinite(gaps), gaps, np.nan))
 
     def _log_risks(self) -> Iterator[tuple[int, Floats]]:
-        """Of each split that has slopes: log P(Y <= cut | Y <= cut + 1) in every row."""
+        """Each cut whose split has slopes, with log P(Y <= cut | Y <= cut + 1) in every row."""
         splits, fit = self._splits, self._splits.fit
         covariates = fit.data.sample.covariates
         if splits.parameters.layout.n_own == 1:
@@ -160,5 +166,5 @@ class _Compared(NamedTuple):
 
 @np.errstate(all="ignore")
 def _log_probability(link: Link, eta: Floats, level: Ints) -> Floats:
-    """Of a binary outcome. A predictor that a limit leaves open is that of a certain outcome."""
+    """The log-probability of each binary outcome; 0 where an infinite estimate makes it certain."""
     return np.nan_to_num(np.log(np.where(level == 0, link.cdf(eta), link.sf(eta))), neginf=0.0)

@@ -6,28 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Sample
+from lcpm_py.arrays import Covariates, Ints, Sample
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.errors import collected_warnings
-from lcpm_py.estimation.estimator import MODIFIED_POISSON, Estimator
-from lcpm_py.estimation.models import UnfittedModel
+from lcpm_py.estimation.estimator import MODIFIED_POISSON
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.estimation.settings import Settings
-from lcpm_py.inference.coefficients.ratios import slope_names
+from lcpm_py.inference.coefficients.ratios import Ratio, require_ratio, slope_names
 from lcpm_py.inference.estimates import Estimates
-from lcpm_py.inference.fit import Fit
-from lcpm_py.maximum.certified import maximise
-from lcpm_py.model.links import Link
+from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS
 
+# Each cut costs a refit and a column of the summary. Six cover a seven-point scale whole; of a
+# longer one the quintiles show a trend as well.
 _MOST_CUTS = 6
 _CUTS_OF_MANY = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Splits:
-    """The checks share these refits. None keeps a copy of the covariates."""
+    """A fit's binary splits, with the refits that the checks share. None copies the covariates."""
 
     fit: Fit
     _poisson: dict[int, Estimates] = field(default_factory=dict)
@@ -38,12 +35,17 @@ class Splits:
         return self.fit.parameters
 
     @property
+    def ratio(self) -> Ratio:
+        return require_ratio(self.fit, "A check of the ratios")
+
+    @property
     def top(self) -> int:
+        """The number of the last cut, whose split determines the common slopes of a maximum."""
         return self.parameters.layout.n_cuts - 1
 
     @cached_property
     def cuts(self) -> list[int]:
-        """All of a few cuts. Of many, those nearest to evenly spaced shares, and the top one."""
+        """The cuts to check: all of a few, or else the last and some at evenly spaced shares."""
         if self.top < _MOST_CUTS:
             return list(range(self.top + 1))
         sample = self.fit.data.sample
@@ -58,8 +60,9 @@ class Splits:
             # With many rows the solver's own start, a fit to some of them, is nearer.
             cold = found.limit or len(self.fit.data.sample) > MANY_ROWS
             start = None if cold else found.theta[layout.predictor(cut)]
-            with collected_warnings(), row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
-                refitted = refit(self.fit, self.merged([cut]), MODIFIED_POISSON, start=start)
+            settings = self.fit.settings.for_comparison(MODIFIED_POISSON)
+            with row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
+                refitted = refit(self.fit, self.merged([cut]), settings, start)
                 refitted = replace(refitted, linearised=True)
                 self._poisson[cut] = refitted.estimates(slope_names(refitted))
         return self._poisson[cut]
@@ -84,33 +87,12 @@ class Splits:
 
     @property
     def without_offset(self) -> Covariates:
-        """An offset cancels from the ratio of two cumulative risks."""
+        """The covariates for a lower split, from which an offset cancels."""
         return replace(self.fit.data.sample.covariates, offset=None)
 
 
-def refit(
-    fit: Fit,
-    data: ModelData,
-    estimator: Estimator,
-    link: Link | None = None,
-    start: Floats | None = None,
-) -> Fit:
-    """With the fit's kind of covariance, the default constraints, and no checks of its own."""
-    given = fit.settings
-    settings = Settings(
-        link or given.link, given.cov, estimator=estimator, correction=given.correction, check=False
-    )
-    _, model, parameters = UnfittedModel.of(data, settings)
-    return Fit(data, settings, maximise(model, start, near=start is not None), parameters)
-
-
-def as_ratios(fit: Fit, slopes: Floats) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.exp(fit.data.linear.model_terms.sign * slopes)
-
-
 def shown_ratio(value: float) -> str:
-    """With enough digits to show its distance from one."""
+    """A ratio as text, with enough digits to show its distance from one."""
     distance = abs(value - 1)
     decimals = 2 if not 1e-9 < distance < 0.02 else max(-int(np.floor(np.log10(distance))), 3)
     return f"{value:.{decimals}f}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import warn
+from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.effects.averages import Standardization
@@ -57,10 +57,17 @@ class EffectAnalysis:
             values=values,
             errors=np.where(known, error, np.nan),
             df=df,
-            log_link=fit.settings.link.name == "log",
+            log_link=fit.settings.link.gives_risk_ratios,
         )
 
-    def table(self, alpha: float) -> pd.DataFrame:
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """About the population, and about rows whose predictions are invalid or undetermined."""
+        _ = self._effects  # Defining the effects is what checks the rows.
+        return (*self.population.cautions, *self._standardization.checks.cautions())
+
+    def table(self, alpha: float) -> Cautioned[pd.DataFrame]:
+        """The estimates with their intervals, from profiles where Wald's fail at the boundary."""
         require_alpha(alpha)
         estimates = self.estimates()
         table = effect_table(estimates, alpha)
@@ -71,8 +78,7 @@ class EffectAnalysis:
                 for k, found in limits.of(effect):
                     table.loc[first + place[k], list(Limits._fields)] = list(found)
                 first += len(place)
-        self._warn_of_missing_intervals(table, estimates)
-        return table
+        return Cautioned(table, (*self.cautions, *self._missing_intervals(table, estimates)))
 
     def _replicated_errors(self, replicates: Replicates, linearised: list[Floats]) -> list[Floats]:
         """Each effect is worked out afresh in each replicate, where it has an error at all."""
@@ -82,7 +88,7 @@ class EffectAnalysis:
             if self._sampled and population.rows is not None:
                 weights = population.weights * replicates.factors(number)[population.rows]
                 population = replace(population, weights=weights)
-            refit = replace(self.fit, maximum=maximum, asked_for=False, linearised=True)
+            refit = replace(self.fit, maximum=maximum, linearised=True)
             with np.errstate(invalid="ignore"):  # a subset may have no weight left
                 effects = self.define(Standardization(refit, population))
             found.append([effect.average.value for effect in effects])
@@ -97,21 +103,23 @@ class EffectAnalysis:
             errors.append(np.where(error > 0, replicated, error))
         return errors
 
-    def _warn_of_missing_intervals(self, table: pd.DataFrame, estimates: EffectEstimates) -> None:
-        """Unless the reason has been given, or two values are one and the same to the model."""
+    def _missing_intervals(self, table: pd.DataFrame, estimates: EffectEstimates) -> list[Caution]:
+        """A caution for the lines without an interval that no other caution explains."""
         if self._standardization.checks.arbitrary.any():
-            return
+            return []
         lacking = table["estimate"].notna() & table["lower"].isna()
         lacking &= (estimates.scale != "risk") | table["estimate"].between(0, 1)
         sizes = [len(effect.average.value) for effect in self._effects]
         lacking &= ~np.repeat([effect.null_by_construction for effect in self._effects], sizes)
-        if lacking.any():
-            warn(
-                f"There is no interval on {lacking.sum():,} of {len(table):,} lines, because the "
-                "standard error is zero or unknown: a risk is exactly 0 or 1, a constraint fixes "
-                "the effect, or the data hold too little information. A Wald interval that "
-                "compares a risk of 0 or 1 takes it as known, and may be too narrow."
-            )
+        if not lacking.any():
+            return []
+        problem = (
+            f"There is no interval on {lacking.sum():,} of {len(table):,} lines, because the "
+            "standard error is zero or unknown: a risk is exactly 0 or 1, a constraint fixes "
+            "the effect, or the data hold too little information. A Wald interval that "
+            "compares a risk of 0 or 1 takes it as known, and may be too narrow."
+        )
+        return [Caution("missing intervals", problem)]
 
     @cached_property
     def _standardization(self) -> Standardization:
@@ -123,6 +131,4 @@ class EffectAnalysis:
 
     @cached_property
     def _effects(self) -> list[Effect]:
-        effects = self.define(self._standardization)
-        self._standardization.checks.warn()
-        return effects
+        return self.define(self._standardization)

@@ -76,7 +76,7 @@ def compared(keys: dict[str, Any], risks: Risks, baseline: Risks) -> list[Effect
     fit, pair = risks.scenario.fit, (risks, baseline)
     by: Literal["cut", "level"] = "cut" if has_cuts(fit) else "level"
     ratio_keys = {"measure": "risk ratio", **keys}
-    if fit.settings.link.name == "log" and _shifts_all_alike(risks.scenario, baseline.scenario):
+    if fit.settings.link.gives_risk_ratios and _shifts_all_alike(risks.scenario, baseline.scenario):
         ratio = conditional_ratio(ratio_keys, risks.scenario, baseline.scenario)
         ratio.average.deviation[:] = 0.0
     else:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import label
 from lcpm_py.inference.effects.analysis import EffectAnalysis
@@ -12,29 +10,14 @@ from lcpm_py.inference.effects.averages import Standardization
 from lcpm_py.inference.effects.derivatives import mean_slope
 from lcpm_py.inference.effects.effect import Effect, Risks
 from lcpm_py.inference.effects.population import target_population
-from lcpm_py.inference.effects.table import EffectEstimates
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.fit import Fit
 
 
 def marginal_effects(
-    fit: Fit, variables: str | Sequence[str] | None, alpha: float, covariates: str | None, over: Any
-) -> pd.DataFrame:
-    return _analysis(fit, variables, covariates, over).table(alpha)
-
-
-def marginal_estimates(
-    fit: Fit,
-    variables: str | Sequence[str] | None = None,
-    covariates: str | None = None,
-    over: Any = None,
-) -> EffectEstimates:
-    return _analysis(fit, variables, covariates, over).estimates()
-
-
-def _analysis(
     fit: Fit, variables: str | Sequence[str] | None, covariates: str | None, over: Any
 ) -> EffectAnalysis:
+    """The mean change in each level's probability with each of the variables."""
     if variables is None:
         variables = fit.data.encoding.variables
     names = [variables] if isinstance(variables, str) else list(variables)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.cautions import Caution, Cautioned, joined, variable
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError
 from lcpm_py.frames import values
 from lcpm_py.frames.table import Table, assemble
 from lcpm_py.messages import listing, row_list, show, spell
@@ -27,6 +28,7 @@ class TargetPopulation:
     labels: pd.Index
     weights: Floats
     rows: Ints | None  # where they stand among the rows fitted; None for another table
+    cautions: tuple[Caution, ...] = ()  # about rows that are left out for a missing value
 
     @cached_property
     def share(self) -> Floats:
@@ -36,7 +38,7 @@ class TargetPopulation:
 def target_population(
     data: ModelData, over: Any, always_set: frozenset[str] = frozenset()
 ) -> TargetPopulation:
-    """Another table need not have the variables that are `always_set`."""
+    """The rows that `over` asks for. Another table may lack the variables in `always_set`."""
     if over is None:
         rows = np.arange(len(data.frame))
         return TargetPopulation(data.frame, data.labels, data.frame_weights, rows)
@@ -44,11 +46,12 @@ def target_population(
         return _other_table(data, Table(over[0], _ROLE), over[1], always_set)
     if _is_table(over):
         return _other_table(data, Table(over, _ROLE), None, always_set)
-    rows = np.flatnonzero(_subset(data, over))
+    chosen, cautions = _subset(data, over)
+    rows = np.flatnonzero(chosen)
     if not len(rows):
         raise InputError(f"{spell('over')} selects none of the rows fitted. Widen it.")
     frame = data.frame.iloc[rows].reset_index(drop=True)
-    return TargetPopulation(frame, data.labels[rows], data.frame_weights[rows], rows)
+    return TargetPopulation(frame, data.labels[rows], data.frame_weights[rows], rows, cautions)
 
 
 def names_in_query(query: str) -> list[str]:
@@ -60,12 +63,13 @@ def _is_table(over: Any) -> bool:
     return hasattr(type(over), "columns") or isinstance(over, pd.DataFrame)
 
 
-def _subset(data: ModelData, over: Any) -> Mask:
+def _subset(data: ModelData, over: Any) -> Cautioned[Mask]:
     if isinstance(over, Mapping):
         return _with_values(data, over)
     if isinstance(over, str) and _column(data, over) is None:
-        return _flags(data, _queried(data, over))
-    return _flags(data, data.further_column(over, "over"))
+        column, cautions = _queried(data, over)
+        return Cautioned(_flags(data, column), cautions)
+    return Cautioned(_flags(data, data.further_column(over, "over")))
 
 
 def _column(data: ModelData, name: str) -> pd.Series | None:
@@ -85,7 +89,7 @@ def _flags(data: ModelData, column: pd.Series) -> Mask:
     return column.to_numpy(dtype=bool)
 
 
-def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Mask:
+def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Cautioned[Mask]:
     if not wanted or any(map(pd.api.types.is_list_like, wanted.values())):
         raise InputError(
             f"A dict for {spell('over')} takes one value for each column, as in {{'smoker': 1}}. "
@@ -93,7 +97,7 @@ def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Mask:
             "population a data frame."
         )
     columns = {name: data.further_column(name, "over") for name in wanted}
-    chosen = _complete(data, columns)
+    chosen, cautions = _complete(data, columns)
     for name, column in columns.items():
         if not (equal := column.isin([wanted[name]]).to_numpy(dtype=bool)).any():
             raise InputError(
@@ -101,10 +105,10 @@ def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Mask:
                 f"fitted has. Use one of {listing(column.dropna().unique())}."
             )
         chosen &= equal
-    return chosen
+    return Cautioned(chosen, cautions)
 
 
-def _queried(data: ModelData, query: str) -> pd.Series:
+def _queried(data: ModelData, query: str) -> Cautioned[pd.Series]:
     names = names_in_query(query)
     columns = {name: column for name in names if (column := _column(data, name)) is not None}
     try:
@@ -129,18 +133,22 @@ def _queried(data: ModelData, query: str) -> pd.Series:
     if not isinstance(result, pd.Series):
         raise InputError.about("over", query, "is no condition on rows. Compare with ==, < or >.")
     if _ASKS_FOR_MISSING.search(query):
-        return result.fillna(False)
-    return result.where(_complete(data, columns), False if result.dtype.kind == "b" else 0)
+        return Cautioned(result.fillna(False))
+    complete, cautions = _complete(data, columns)
+    return Cautioned(result.where(complete, False if result.dtype.kind == "b" else 0), cautions)
 
 
-def _complete(data: ModelData, columns: Mapping[str, pd.Series]) -> Mask:
+def _complete(data: ModelData, columns: Mapping[str, pd.Series]) -> Cautioned[Mask]:
+    """The rows that have a value in all the columns."""
     missing = assemble(columns, len(data.frame)).isna()
-    if (rows := missing.any(axis=1).to_numpy(dtype=bool)).any():
-        warn(
-            f"{spell('over')} leaves out {row_list(data.labels[rows], 5)}, for a missing value of "
-            f"{listing(missing.columns[missing.any()])}."
-        )
-    return ~rows
+    if not (rows := missing.any(axis=1).to_numpy(dtype=bool)).any():
+        return Cautioned(~rows)
+    problem = (
+        f"The {_ROLE} leaves out {row_list(data.labels[rows], 5)}, for a missing value of ",
+        joined(missing.columns[missing.any()], phrase_of=variable),
+        ".",
+    )
+    return Cautioned(~rows, (Caution(_ROLE, problem),))
 
 
 def _other_table(
@@ -164,15 +172,17 @@ def _other_table(
     complete = assemble(columns, len(table)).notna().all(axis=1).to_numpy(dtype=bool)
     if not (kept := complete & (weight > 0)).any():
         raise InputError(f"The {_ROLE} has no complete row with a positive weight. Add some.")
+    cautions = []
     if (lost := ~complete & (weight > 0)).any():
-        warn(f"The {_ROLE} has missing values in {row_list(table.index[lost], 5)}, left out.")
+        problem = f"The {_ROLE} has missing values in {row_list(table.index[lost], 5)}, left out."
+        cautions.append(Caution(_ROLE, problem))
     conformed = {name: data.conform(name, column[kept]) for name, column in columns.items()}
     frame = assemble(conformed, int(kept.sum()))
-    return TargetPopulation(frame, table.index[kept], weight[kept], None)
+    return TargetPopulation(frame, table.index[kept], weight[kept], None, tuple(cautions))
 
 
 def _weights(data: ModelData, table: Table, given: Any) -> Floats:
-    """Those given, or else what the table has of the fit's own weights and counts."""
+    """The weights given, or else the fit's own weight and count columns if the table has them."""
     if given is not None:
         return values.counts(table.column_or_values(given, "over"), "weights")
     weights, counted = np.ones(len(table)), data.response.count_columns

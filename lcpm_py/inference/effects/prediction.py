@@ -8,6 +8,7 @@ import pandas as pd
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Covariates, Floats, Mask
+from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.model_data import NewRows
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
@@ -20,11 +21,19 @@ from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import spell
 
 
-def predict(fit: LabelledMaximum, newdata: Any, kind: str, offset: Any) -> pd.DataFrame | pd.Series:
+def predict(
+    fit: LabelledMaximum, newdata: Any, kind: str, offset: Any
+) -> Cautioned[pd.DataFrame | pd.Series]:
     require_choice("kind", kind, ("prob", "cumulative", "class", "linear"))
-    response = fit.data.response
     rows = _rows(fit, newdata, offset)
-    eta, probabilities = _checked(fit, rows)
+    eta, probabilities, cautions = _checked(fit, rows)
+    return Cautioned(_predictions(fit, rows, kind, eta, probabilities), cautions)
+
+
+def _predictions(
+    fit: LabelledMaximum, rows: NewRows, kind: str, eta: Floats, probabilities: Floats
+) -> pd.DataFrame | pd.Series:
+    response = fit.data.response
     if kind == "class":
         codes = np.full(len(rows.index), -1)
         shown = probabilities[response.shown]
@@ -45,11 +54,13 @@ def predict(fit: LabelledMaximum, newdata: Any, kind: str, offset: Any) -> pd.Da
     return pd.DataFrame(_padded(values, rows), rows.index, columns)
 
 
-def predict_interval(fit: Fit, newdata: Any, kind: str, alpha: float, offset: Any) -> pd.DataFrame:
+def predict_interval(
+    fit: Fit, newdata: Any, kind: str, alpha: float, offset: Any
+) -> Cautioned[pd.DataFrame]:
     require_choice("kind", kind, ("prob", "cumulative"))
     response, rows = fit.data.response, _rows(fit, newdata, offset)
     require_alpha(alpha)
-    eta, probabilities = _checked(fit, rows)
+    eta, probabilities, cautions = _checked(fit, rows)
     cumulative = kind == "cumulative"
     values = _cumulative(fit, eta) if cumulative else probabilities
     errors, df = np.empty_like(values), np.full(values.shape, np.inf)
@@ -58,13 +69,15 @@ def predict_interval(fit: Fit, newdata: Any, kind: str, alpha: float, offset: An
         if (varying := errors[k] > 0).any():
             df[k, varying] = fit.degrees_of_freedom(gradient.T[varying])
     critical = critical_values(alpha, df)
-    lower, upper = probability_interval(values, errors, critical, fit.settings.link.name == "log")
+    lower, upper = probability_interval(
+        values, errors, critical, fit.settings.link.gives_risk_ratios
+    )
     order = np.arange(len(values)) if cumulative else response.shown
     labels = pd.Index(response.cuts) if cumulative else response.levels[order]
     parts = {"estimate": values, "se": errors, "lower": lower, "upper": upper}
     columns = {name: _padded(part[order], rows).ravel() for name, part in parts.items()}
     which = {"cut" if cumulative else "level": np.tile(labels, len(rows.index))}
-    return pd.DataFrame(which | columns, rows.index.repeat(len(labels)))
+    return Cautioned(pd.DataFrame(which | columns, rows.index.repeat(len(labels))), cautions)
 
 
 def evaluate(
@@ -77,10 +90,11 @@ def evaluate(
     return eta, probabilities
 
 
-def warn_of_arbitrary(fit: LabelledMaximum, covariates: Covariates, labels: pd.Index) -> None:
-    checks = RowChecks(fit, labels)
-    checks.arbitrary = fitted_values.arbitrary_rows(fit.maximum, covariates)
-    checks.warn()
+def uniqueness_cautions(fit: LabelledMaximum) -> tuple[Caution, ...]:
+    """A caution if the probabilities of the rows fitted differ between equally good maximisers."""
+    checks = RowChecks(fit, fit.data.labels)
+    checks.arbitrary = fitted_values.arbitrary_rows(fit.maximum, fit.data.frame_covariates)
+    return checks.cautions()
 
 
 def gradients(
@@ -130,7 +144,8 @@ def probability_interval(
     return np.where(usable, lower, np.nan), np.where(usable, np.minimum(upper, 1.0), np.nan)
 
 
-def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats]:
+def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats, tuple[Caution, ...]]:
+    """The predictors and probabilities of the rows, with the cautions about them."""
     checks = RowChecks(fit, rows.index[rows.complete])
     if rows.frame is not fit.data.frame:
         checks.note_departures(
@@ -139,8 +154,7 @@ def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats]:
     eta, probabilities = evaluate(fit, rows.covariates, checks.inestimable)
     checks.note(rows.covariates, probabilities)
     checks.note_invalid(probabilities)
-    checks.warn()
-    return eta, probabilities
+    return eta, probabilities, checks.cautions()
 
 
 def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:

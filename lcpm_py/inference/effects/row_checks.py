@@ -1,5 +1,6 @@
 """The rows whose predictions cannot be taken at face value, told once however often they recur."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import compress
 
@@ -7,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Mask
-from lcpm_py.errors import warn
+from lcpm_py.cautions import Caution, joined, parameter
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.effects.estimability import Aliases, Departures
 from lcpm_py.maximum import fitted_values
-from lcpm_py.messages import listing, row_list, spell
+from lcpm_py.messages import row_list, spell
 
 
 class RowChecks:
@@ -43,40 +44,56 @@ class RowChecks:
     def note_invalid(self, probabilities: Floats) -> None:
         self.invalid |= fitted_values.invalid_rows(probabilities)
 
-    def warn(self) -> None:
+    def cautions(self) -> tuple[Caution, ...]:
+        """One for each kind of fault that was noted."""
+        return tuple(self._cautions())
+
+    def _cautions(self) -> Iterator[Caution]:
         labels, estimator = self.labels, self.fit.settings.estimator
         if self.inestimable.any():
             names = [name for name in self.aliases.names if name in self._aliased]
-            warn(
-                f"Probabilities for {row_list(labels[self.inestimable], 5)} cannot be estimated at "
-                "the values asked for, and results that need them are NaN. They depend on "
-                f"{listing(names)}, which the fit dropped as aliased: the data have no rows like "
-                "these (an empty cell, or one variable fixed by others). Keep to rows that have "
-                f"such data (for an effect, with {spell('over')}), or simplify the model."
+            yield Caution(
+                "not estimable",
+                (
+                    f"Probabilities for {row_list(labels[self.inestimable], 5)} cannot be "
+                    "estimated at the values asked for, and results that need them are NaN. They "
+                    "depend on ",
+                    joined(names, phrase_of=parameter),
+                    ", which the fit dropped as aliased: the data have no rows like these (an "
+                    "empty cell, or one variable fixed by others).",
+                ),
+                f"Keep to rows that have such data (for an effect, with {spell('over')}), or "
+                "simplify the model.",
             )
         if self.invalid.any():
-            remedy = (
+            yield Caution(
+                "invalid probabilities",
+                "The model gives invalid probabilities, outside [0, 1], in "
+                f"{row_list(labels[self.invalid])}; they are used unclipped.",
                 f"To make them valid, refit with those covariates as {spell('valid_at')}."
                 if estimator.constrained
                 else f"That is expected of {estimator.title}, which estimates ratios and means. "
-                f"For each person's risk, refit with {spell('estimator', 'ml')}."
-            )
-            warn(
-                "The model gives invalid probabilities, outside [0, 1], in "
-                f"{row_list(labels[self.invalid])}; they are used unclipped. {remedy}"
+                f"For each person's risk, refit with {spell('estimator', 'ml')}.",
             )
         if self.invalid_mean:
-            warn(
+            yield Caution(
+                "invalid risk",
                 f"A standardised probability is outside [0, 1], as {estimator.title} allows. It "
-                "is used unclipped, and a risk above 1 has no interval. Keep to values and rows "
-                f"that the data cover, or refit with {spell('estimator', 'ml')} or the logit link."
+                "is used unclipped, and a risk above 1 has no interval.",
+                "Keep to values and rows that the data cover, or refit with "
+                f"{spell('estimator', 'ml')} or the logit link.",
             )
         if self.unknown.any():
-            rows = row_list(labels[self.unknown])
-            warn(f"The fit leaves probabilities undetermined (NaN) in {rows}.")
+            yield Caution(
+                "undetermined probabilities",
+                "The fit leaves probabilities undetermined (NaN) in "
+                f"{row_list(labels[self.unknown])}.",
+            )
         if self.arbitrary.any():
-            warn(
+            yield Caution(
+                "several maximisers",
                 "The maximum is not unique: the probabilities used for "
                 f"{row_list(labels[self.arbitrary])} are those of one maximiser, and others fit "
-                "equally well. See `ranges`."
+                "equally well.",
+                "See `ranges`.",
             )

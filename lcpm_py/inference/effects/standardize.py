@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lcpm_py.errors import InputError
 from lcpm_py.inference.coefficients.ratios import ratio_of
@@ -13,59 +12,20 @@ from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.averages import Standardization
 from lcpm_py.inference.effects.effect import Effect, Risks, compared, conditional_ratio, has_cuts
 from lcpm_py.inference.effects.population import target_population
-from lcpm_py.inference.effects.table import EffectEstimates
 from lcpm_py.inference.effects.variables import values_to_compare
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing
 
 
-def standardize(
-    fit: Fit,
-    exposure: str,
-    values: Any,
-    reference: Any,
-    alpha: float,
-    covariates: str | None,
-    over: Any,
-) -> pd.DataFrame:
-    return _standardized(fit, exposure, values, reference, covariates, over).table(alpha)
-
-
-def standardized_estimates(
+def standardized_risks(
     fit: Fit,
     exposure: str,
     values: Any = None,
     reference: Any = None,
     covariates: str | None = None,
     over: Any = None,
-) -> EffectEstimates:
-    return _standardized(fit, exposure, values, reference, covariates, over).estimates()
-
-
-def contrast(
-    fit: Fit,
-    at: Mapping[str, Any],
-    versus: Mapping[str, Any],
-    alpha: float,
-    covariates: str | None,
-    over: Any,
-) -> pd.DataFrame:
-    return _contrasted(fit, at, versus, covariates, over).table(alpha)
-
-
-def contrast_estimates(
-    fit: Fit,
-    at: Mapping[str, Any],
-    versus: Mapping[str, Any],
-    covariates: str | None = None,
-    over: Any = None,
-) -> EffectEstimates:
-    return _contrasted(fit, at, versus, covariates, over).estimates()
-
-
-def _standardized(
-    fit: Fit, exposure: str, values: Any, reference: Any, covariates: str | None, over: Any
 ) -> EffectAnalysis:
+    """The risks had everyone each value of the exposure, with their ratios and differences."""
     values, cumulative = values_to_compare(fit, exposure, values, reference), has_cuts(fit)
 
     def define(standardization: Standardization) -> list[Effect]:
@@ -91,9 +51,10 @@ def _standardized(
     return EffectAnalysis(fit, population, define, covariates)
 
 
-def _contrasted(
+def contrasted_settings(
     fit: Fit, at: Mapping[str, Any], versus: Mapping[str, Any], covariates: str | None, over: Any
 ) -> EffectAnalysis:
+    """The ratios and differences of the risks under two settings of some variables."""
     settings, baselines = _paired(at, versus)
     ratio, cumulative = ratio_of(fit), has_cuts(fit)
 

@@ -3,7 +3,6 @@
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
-import pandas as pd
 
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
@@ -11,7 +10,6 @@ from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.averages import Average, Standardization
 from lcpm_py.inference.effects.effect import Effect
 from lcpm_py.inference.effects.population import target_population
-from lcpm_py.inference.effects.table import EffectEstimates
 from lcpm_py.inference.effects.variables import values_to_compare
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import show, spell_call
@@ -19,21 +17,7 @@ from lcpm_py.messages import show, spell_call
 Winner: TypeAlias = Literal["higher", "lower"]
 
 
-def win_odds(
-    fit: Fit,
-    exposure: str,
-    values: Any = None,
-    reference: Any = None,
-    alpha: float = 0.05,
-    covariates: str | None = None,
-    over: Any = None,
-    wins: Winner = "higher",
-) -> pd.DataFrame:
-    """`wins` is in the outcome's own order, reversed or not; a binary event is the higher level."""
-    return _analysis(fit, exposure, values, reference, covariates, over, wins).table(alpha)
-
-
-def win_odds_estimates(
+def win_odds_of(
     fit: Fit,
     exposure: str,
     values: Any = None,
@@ -41,19 +25,11 @@ def win_odds_estimates(
     covariates: str | None = None,
     over: Any = None,
     wins: Winner = "higher",
-) -> EffectEstimates:
-    return _analysis(fit, exposure, values, reference, covariates, over, wins).estimates()
-
-
-def _analysis(
-    fit: Fit,
-    exposure: str,
-    values: Any,
-    reference: Any,
-    covariates: str | None,
-    over: Any,
-    wins: Winner,
 ) -> EffectAnalysis:
+    """The probabilistic index and win odds of each value of the exposure against the reference.
+
+    `wins` is in the outcome's own order, reversed or not. A binary event is the higher level.
+    """
     require_choice("wins", wins, get_args(Winner))
     response = fit.data.response
     if response.outcome is Outcome.NOMINAL:

@@ -10,7 +10,6 @@ from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.model_data import patterns
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.effects.prediction import warn_of_arbitrary
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.inference.tidy import beside
@@ -99,7 +98,6 @@ def _tabulate(fit: Fit) -> tuple[Ints, Floats, Floats]:
     """A row of each subpopulation, and its counts and probabilities by level."""
     data, sample = fit.data, fit.data.sample
     pattern, firsts = patterns(data.frame)
-    warn_of_arbitrary(fit, data.frame_covariates, data.labels)
     probabilities = fitted_values.probabilities(fit.maximum, data.frame_covariates.take(firsts)).T
     cell = pattern[data.frame_rows] * sample.n_levels + sample.level
     observed = np.bincount(cell, sample.weight, probabilities.size).reshape(probabilities.shape)

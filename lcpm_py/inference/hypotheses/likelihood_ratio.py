@@ -1,6 +1,7 @@
 """Likelihood-ratio tests between nested fits."""
 
-from lcpm_py.errors import ConvergenceError, warn
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.nesting import matching_rows, not_nested, require_nested
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test
@@ -26,7 +27,8 @@ def likelihood_ratio(
     )
 
 
-def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> HypothesisTest:
+def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> Cautioned[HypothesisTest]:
+    """The likelihood-ratio test of two fits of the user's, once they are known to be nested."""
     for fit in (smaller, larger):
         fit.require_likelihood("A likelihood-ratio test", use_wald())
     if smaller.settings.link != larger.settings.link:
@@ -39,6 +41,4 @@ def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> HypothesisTest:
     if not assume_nested:
         require_nested(smaller, larger, ours, theirs)
     test = likelihood_ratio(smaller.maximum, larger.maximum)
-    for note in test.notes:
-        warn(note)
-    return test
+    return Cautioned(test, tuple(Caution("test", note) for note in test.notes))

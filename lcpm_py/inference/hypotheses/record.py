@@ -1,6 +1,6 @@
 """The record of a test, and the reference distributions of its statistic."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -55,17 +55,17 @@ class HypothesisTest:
         return self._by_term()
 
     def __repr__(self) -> str:
-        reference = (
-            ""
-            if self.df_denominator is None
-            else f" (F on {self.df} and {self.df_denominator:.6g} df)"
-        )
-        line = (
-            f"{self.name}: {self.statistic:.4f} on {self.df} df, p = {self.pvalue:.4g}{reference}"
-        )
-        if self.bootstrap_pvalue is not None:
-            line += f"; parametric bootstrap p = {self.bootstrap_pvalue:.4g}"
-        return "\n".join((line, *self.notes))
+        return "\n".join((headline(self), *self.notes))
+
+
+def headline(test: HypothesisTest) -> str:
+    """A test's name, statistic and p-value on one line, without its notes."""
+    line = f"{test.name}: {test.statistic:.4f} on {test.df} df, p = {test.pvalue:.4g}"
+    if test.df_denominator is not None:
+        line += f" (F on {test.df} and {test.df_denominator:.6g} df)"
+    if test.bootstrap_pvalue is not None:
+        line += f"; parametric bootstrap p = {test.bootstrap_pvalue:.4g}"
+    return line
 
 
 def chi_square_test(
@@ -76,7 +76,7 @@ def chi_square_test(
     fits: tuple[Maximum, ...] = (),
     within: tuple[float, int] | None = None,
 ) -> HypothesisTest:
-    """To chi-square, or under a design to F with the adjustment of Korn and Graubard.
+    """A statistic referred to chi-square, or under a design to Korn and Graubard's adjusted F.
 
     A statistic that is a part of a wider one, `within` (with its df), rests on the estimated
     covariance of all its restrictions, and gets Rao's F test for additional information.
@@ -99,7 +99,7 @@ def chi_square_test(
 
 
 def with_statuses(test: HypothesisTest, statuses: Iterable[Status]) -> HypothesisTest:
-    """`statuses` are those of the fits behind the test."""
+    """The test, marked doubtful unless the `statuses` of the fits behind it are all interior."""
     if not (
         edges := sorted({status.value for status in statuses if status is not Status.INTERIOR})
     ):
@@ -129,8 +129,11 @@ def quadratic_form(values: Floats, covariance: Floats, remedy: str) -> float:
     raise NotAvailableError(f"The covariance of the tested quantities is singular. {remedy}")
 
 
-def as_table(tests: dict[str, HypothesisTest], index: str) -> pd.DataFrame:
-    rows = [(test.statistic, test.df, test.pvalue, test.doubtful) for test in tests.values()]
-    return pd.DataFrame(
-        rows, pd.Index(list(tests), name=index), ["statistic", "df", "pvalue", "doubtful"]
-    )
+def as_table(
+    tests: dict[str, HypothesisTest],
+    index: str,
+    columns: Sequence[str] = ("statistic", "df", "pvalue", "doubtful"),
+) -> pd.DataFrame:
+    """A line for each test, with some of its attributes as the columns."""
+    rows = [[getattr(test, name) for name in columns] for test in tests.values()]
+    return pd.DataFrame(rows, pd.Index(list(tests), name=index), list(columns))

@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.design.encoding import ColumnRoles
-from lcpm_py.errors import require_choice
-from lcpm_py.estimation.fitting import maximise_or_explain
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio, use_wald
-from lcpm_py.inference.hypotheses.record import as_table
-from lcpm_py.inference.hypotheses.wald import wald_test
+from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell_call
 
@@ -20,26 +17,22 @@ from lcpm_py.messages import spell_call
 def model_tests(fit: Fit) -> pd.DataFrame:
     fit.require_likelihood("A model chi-square", use_wald())
     roles, tests = fit.data.linear.roles, {}
-    null = _refit(fit, ColumnRoles((), (), ()))
+    null = _smaller(fit, ColumnRoles((), (), ()))
     tests["model against intercept-only"] = likelihood_ratio(null, fit.maximum)
     if roles.scale:
-        location = _refit(fit, roles._replace(scale=()))
+        location = _smaller(fit, roles._replace(scale=()))
         tests["location-only against intercept-only"] = likelihood_ratio(null, location)
         tests["model against location-only"] = likelihood_ratio(location, fit.maximum)
     return as_table(tests, "test")
 
 
-def term_tests(fit: Fit, method: str) -> pd.DataFrame:
-    require_choice("method", method, ("lr", "wald"))
-    if method == "lr":
-        fit.require_likelihood("A likelihood-ratio test", use_wald())
-    tests = {}
-    for term, without, names in droppable(fit):
-        if method == "lr":
-            tests[term] = likelihood_ratio(_refit(fit, without), fit.maximum)
-        else:
-            tests[term] = wald_test(fit, names, None)
-    return as_table(tests, "term")
+def likelihood_ratio_tests(fit: Fit) -> dict[str, HypothesisTest]:
+    """The likelihood-ratio test for dropping each term."""
+    fit.require_likelihood("A likelihood-ratio test", use_wald())
+    return {
+        term: likelihood_ratio(_smaller(fit, without), fit.maximum)
+        for term, without, _ in droppable(fit)
+    }
 
 
 def pseudo_r2(fit: Fit) -> pd.Series:
@@ -51,7 +44,7 @@ def pseudo_r2(fit: Fit) -> pd.Series:
         shares = sample.level_totals / sample.total
         null = float(sample.level_totals @ np.log(shares))
     else:
-        null = _refit(fit, ColumnRoles((), (), ())).llf
+        null = _smaller(fit, ColumnRoles((), (), ())).llf
     cox_snell = -np.expm1(2 * (null - fit.llf) / sample.total)
     nagelkerke = cox_snell / -np.expm1(2 * null / sample.total)
     return pd.Series(
@@ -59,13 +52,15 @@ def pseudo_r2(fit: Fit) -> pd.Series:
     )
 
 
-def _refit(fit: Fit, roles: ColumnRoles) -> Maximum:
-    _, model, parameters = fit.with_roles(roles)
-    return maximise_or_explain(model, parameters)
+def _smaller(fit: Fit, roles: ColumnRoles) -> Maximum:
+    return refit(fit, fit.data.with_roles(roles)).maximum
 
 
 def droppable(fit: Fit) -> Iterator[tuple[str, ColumnRoles, list[str]]]:
-    """Terms within no interaction, for which alone the test does not depend on the coding."""
+    """Each term that can be tested, with the model's columns without it and its parameters' names.
+
+    A term that is part of an interaction is left out, since its test would depend on the coding.
+    """
     roles, model_terms = fit.data.linear.roles, fit.data.linear.model_terms
     parameters = fit.parameters
     assert isinstance(parameters, LinearParameterMap)

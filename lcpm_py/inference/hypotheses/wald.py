@@ -14,18 +14,11 @@ from lcpm_py.errors import InputError
 from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
 from lcpm_py.formula.parsing import plain_message
 from lcpm_py.inference.estimates import Estimates
-from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
 from lcpm_py.maximum.certified import Maximum
-from lcpm_py.messages import listing, show, spell_call
+from lcpm_py.messages import listing, show
 
-
-def wald_test(fit: Fit, hypothesis: Any, value: Any) -> HypothesisTest:
-    weights, constants = restrictions(fit.parameters, hypothesis, value)
-    remedy = "Test fewer terms, or merge sparse levels."
-    if fit.has_likelihood:
-        remedy = f"Use {spell_call('term_tests')} for a likelihood-ratio test."
-    return joint_test(fit.combinations(weights), constants, remedy, fits=(fit.maximum,))
+FEWER_TERMS = "Test fewer terms, or merge sparse levels."
 
 
 def joint_test(
@@ -35,13 +28,13 @@ def joint_test(
     name: str = "Wald test",
     fits: tuple[Maximum, ...] = (),
 ) -> HypothesisTest:
-    """That the estimates equal the constants."""
+    """The Wald test that the estimates equal the constants; `remedy` is for when it fails."""
     statistic = quadratic_form(estimates.values - constants, estimates.covariance, remedy)
     return chi_square_test(name, statistic, len(estimates.values), estimates.joint_df, fits)
 
 
 def restrictions(parameters: ParameterMap, hypothesis: Any, value: Any) -> tuple[Floats, Floats]:
-    """L and c, with rows that are independent and, in the working parameters, orthonormal."""
+    """The hypothesis as L and c of L @ params = c, with redundant rows removed."""
     if isinstance(hypothesis, list | tuple) and all(isinstance(part, str) for part in hypothesis):
         hypothesis = ", ".join(hypothesis)
     if isinstance(hypothesis, str) and hypothesis.strip():

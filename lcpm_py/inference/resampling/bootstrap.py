@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import ConvergenceError, require_choice, warn
+from lcpm_py.estimation.events import slope_mentions
 from lcpm_py.estimation.parameter_map import ParameterMap
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.resampling.draws import Drawer, FromModel, resampler, seeds
-from lcpm_py.inference.resampling.refit import refit
+from lcpm_py.inference.resampling.replicate import replicate_estimates
 from lcpm_py.inference.tidy import beside
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.certified import Status
@@ -125,7 +127,7 @@ class Bootstrap:
 
 def bootstrap(
     fit: Fit, replicates: int, kind: str, seed: Any, n_jobs: int | None, progress: bool | None
-) -> Bootstrap:
+) -> Cautioned[Bootstrap]:
     require_choice("kind", kind, ("cases", "parametric"))
     model = fit.maximum.model
     drawer: Drawer
@@ -144,13 +146,15 @@ def bootstrap(
     result = Bootstrap(
         pd.DataFrame(np.array(values), columns=fit.parameters.names), pd.Series(statuses)
     )
-    if (irregular := ~np.isfinite(result.params)).any(axis=None):
-        warn(
-            f"{irregular.any(axis=1).sum():,} replicates have estimates that are not finite, of "
-            f"{listing(irregular.columns[irregular.any()], 5)}. {result}. Standard errors leave "
-            "those values out, and percentile intervals keep the infinite ones."
-        )
-    return result
+    if not (irregular := ~np.isfinite(result.params)).any(axis=None):
+        return Cautioned(result)
+    problem = (
+        f"{irregular.any(axis=1).sum():,} replicates have estimates that are not finite, of ",
+        slope_mentions(fit, irregular.columns[irregular.any()], 5),
+        f". {result}. Standard errors leave those values out, and percentile intervals keep the "
+        "infinite ones.",
+    )
+    return Cautioned(result, (Caution("bootstrap", problem),))
 
 
 def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
@@ -185,7 +189,9 @@ def _replicate(
     seed: np.random.SeedSequence,
 ) -> tuple[Floats, str]:
     try:
-        values, status = refit(model, parameters, start, drawer(np.random.default_rng(seed)))
+        values, status = replicate_estimates(
+            model, parameters, start, drawer(np.random.default_rng(seed))
+        )
     except ConvergenceError:
         return np.full(model.size, np.nan), FAILED
     return values, status.value

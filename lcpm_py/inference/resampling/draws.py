@@ -9,6 +9,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Ints, Sample
 from lcpm_py.design.survey import Sampling
+from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import ConvergenceError, InputError, NotAvailableError
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
@@ -122,14 +123,13 @@ def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
 
 
 def _frequencies(sample: Sample) -> Ints:
-    whole = sample.weight.round()
-    if (np.abs(sample.weight - whole) > 1e-9 * whole).any():
+    if not are_whole(sample.weight):
         raise NotAvailableError(
             "Random data sets need whole-number frequencies, and some weights are fractional. If "
             "they are sampling weights, "
             + either("fit with SurveyDesign(weights=...) and resample cases.", "add --survey.")
         )
-    return whole.astype(np.intp)
+    return sample.weight.round().astype(np.intp)
 
 
 def _reweighted(sample: Sample, weight: Floats) -> Draw:

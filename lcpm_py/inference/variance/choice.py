@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
-
+from lcpm_py.cautions import Caution
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
-from lcpm_py.estimation.parameter_map import ParameterMap
+from lcpm_py.estimation.events import slope_mentions
+from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.variance.factored import Covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
-from lcpm_py.messages import either, listing, show, spell
+from lcpm_py.messages import either, show, spell
 
+# The usual rule of thumb: with fewer clusters an uncorrected 95% interval covers clearly less.
 FEW_CLUSTERS = 30
 
 
@@ -23,71 +25,83 @@ def specify(data: ModelData, settings: Settings) -> CovarianceSpec:
         sampling = replace(sampling, unit=sampling.unit[data.frame_rows])
     robust = "robust" in (settings.cov, estimator.default_cov) or correction is not None
     # Estimating equations have one derivative, which is its own expectation.
-    expected = (settings.cov == "expected" or correction is not None) and estimator.has_likelihood
+    expected = (
+        settings.cov == "expected" or correction is not None
+    ) and estimator.maximises_likelihood
     sandwich = robust or sampling is not None
     person = 1.0
     if sampling is not None and sampling.is_survey:
         person = sampling.mean_weight
-    elif sandwich and _fractional(data):
+    elif sandwich and has_fractional_weights(data):
         person = data.sample.total / len(data.sample)
     return CovarianceSpec(expected, sandwich, sampling, correction, person)
 
 
-def cautions_of_choice(data: ModelData, cov_spec: CovarianceSpec) -> list[str]:
-    """Those that are known without computing the covariance."""
+def cautions_of_choice(data: ModelData, cov_spec: CovarianceSpec) -> list[Caution]:
+    """The doubts about the standard errors that are known before any is computed."""
     sampling = cov_spec.sampling
     if sampling is None:
-        if not (cov_spec.sandwich and _fractional(data)):
+        if not (cov_spec.sandwich and has_fractional_weights(data)):
             return []
-        return [
-            "The weights are not whole numbers, but this sandwich counts a weight of 3 as three "
-            "independent people. For sampling or inverse-probability weights its standard errors "
-            f"are wrong, usually too small. {_as_sampling_weights(data)}"
-        ]
+        problem = (
+            "The weights are not whole numbers, but the standard errors count a weight of 3 as "
+            "three independent people. For sampling or inverse-probability weights they are wrong, "
+            "usually too small."
+        )
+        return [Caution("fractional weights", problem, _as_sampling_weights(data))]
     if not sampling.is_survey:
         if cov_spec.correction or len(sampling.stratum) >= FEW_CLUSTERS:
             return []
-        return [
+        problem = (
             f"With only {len(sampling.stratum)} clusters the sandwich tends to be too small, and "
-            f"its intervals too narrow. Pass {spell('correction', 'CR2')}."
-        ]
+            "its intervals too narrow."
+        )
+        return [Caution("few clusters", problem, f"Pass {spell('correction', 'CR2')}.")]
     n_psus, n_strata = sampling.occupied
     if sampling.given_df is None and sampling.replicates is None and 1 < n_psus == n_strata:
-        return [
+        problem = (
             "The rows of the fit lie in one PSU of each of their strata, which leaves no degrees "
-            f"of freedom. One is used; {spell('df', flag='design-df')} sets another number."
-        ]
+            "of freedom. One is used."
+        )
+        remedy = f"{spell('df', flag='design-df')} sets another number."
+        return [Caution("degrees of freedom", problem, remedy)]
     return []
 
 
 def cautions_of_covariance(
-    found: Covariance, cov_spec: CovarianceSpec, parameters: ParameterMap
-) -> list[str]:
+    found: Covariance, cov_spec: CovarianceSpec, fit: LabelledMaximum
+) -> list[Caution]:
     """Why a sandwich gives some parameters no standard error."""
     if found.singularity is None:
         return []
-    sampling, messages = cov_spec.sampling, []
+    sampling, parameters, cautions = cov_spec.sampling, fit.parameters, []
     unit = "person" if sampling is None else "PSU" if sampling.is_survey else "cluster"
-    lone = found.rests_on_one_unit(parameters.to_user)
-    if lone.any():
-        messages.append(
-            f"There is no standard error for {listing(parameters.names[lone])}: the estimate rests "
-            f"on a group that lies in a single {unit}, and a sandwich needs two or more to see how "
-            f"it varies. Merge or drop that group, or take in more {unit}s."
+    if (lone := found.rests_on_one_unit(parameters.to_user)).any():
+        problem = (
+            "There is no standard error for ",
+            slope_mentions(fit, parameters.names[lone]),
+            f": the estimate rests on a group that lies in a single {unit}, and a sandwich needs "
+            "two or more to see how it varies.",
         )
+        remedy = f"Merge or drop that group, or take in more {unit}s."
+        cautions.append(Caution(f"single {unit}", problem, remedy))
     if (zero := found.parameter_variances(parameters) == 0).any():
-        messages.append(
-            f"There is no standard error for {listing(parameters.names[zero])}: the sandwich gives "
-            "zero, which is not certainty. That happens when all in a group have the same outcome, "
-            "when the constraints fix the estimate, and when no sampled units differ."
+        problem = (
+            "There is no standard error for ",
+            slope_mentions(fit, parameters.names[zero]),
+            ": the sandwich gives zero, which is not certainty.",
         )
-    return messages
+        remedy = (
+            "That happens when all in a group have the same outcome, when the constraints fix the "
+            "estimate, and when no sampled units differ. Report the counts, or merge levels."
+        )
+        cautions.append(Caution("zero variance", problem, remedy))
+    return cautions
 
 
-def _fractional(data: ModelData) -> bool:
-    """Whether the user's own weights or counts are."""
-    weight = data.sample.weight[: len(data.sample) - data.n_added]
-    return bool((np.abs(weight - weight.round()) > 1e-9 * weight).any())
+def has_fractional_weights(data: ModelData) -> bool:
+    """Whether some weight or count of the user's is not whole. Those of `add_to_empty` are ours."""
+    return not are_whole(data.sample.weight[: len(data.sample) - data.n_added])
 
 
 def _as_sampling_weights(data: ModelData) -> str:
@@ -114,7 +128,7 @@ def _require_correctable(data: ModelData, correction: str) -> None:
             correction,
             f"needs the leverage of whole people. Leave out {spell('add_to_empty')}.",
         )
-    if data.sampling is None and _fractional(data):
+    if data.sampling is None and has_fractional_weights(data):
         raise InputError.about(
             "correction",
             correction,

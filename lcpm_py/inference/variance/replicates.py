@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from lcpm_py.arrays import Floats, Ints
+from lcpm_py.cautions import Caution
 from lcpm_py.design.replicate_weights import ReplicateWeights
 from lcpm_py.design.survey import Sampling
-from lcpm_py.errors import ConvergenceError, LcpmError, warn
+from lcpm_py.errors import ConvergenceError, LcpmError
 from lcpm_py.inference.variance.factored import Covariance
 from lcpm_py.inference.variance.scores import Scores
 from lcpm_py.maximum.certified import Maximum, Status, maximise
@@ -32,7 +33,7 @@ class Replicates:
     maxima: list[Maximum]
     weights: ReplicateWeights  # of those replicates
     rows: Ints  # of `weights`, for the rows that `factors` reports
-    problems: list[str]  # a sentence for each kind of replicate that is not regular
+    cautions: list[Caution]  # one for each kind of replicate that is not regular
 
     def factors(self, replicate: int) -> Floats:
         """What a replicate multiplies each row's weight by."""
@@ -55,21 +56,21 @@ class Replicates:
 
 
 def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
-    """Warns of those that fail or are not regular. `sampling` is for the rows of the sample."""
+    """The model refitted with each replicate's weights. `sampling` is for the sample's rows."""
     weights = sampling.replicates
     assert weights is not None
     guesses = _one_step_estimates(maximum, weights.factors, sampling.unit)
-    work = partial(_refit, maximum.model, maximum.theta, guesses, weights.factors, sampling.unit)
+    work = partial(
+        _replicate_estimate, maximum.model, maximum.theta, guesses, weights.factors, sampling.unit
+    )
     outcomes = workers.run(work, range(len(weights.names)), None, None, "Replicates")
     usable = np.array([isinstance(outcome, tuple) for outcome in outcomes])
-    problems = _problems(weights.names, outcomes)
+    cautions = _cautions(weights.names, outcomes)
     if np.count_nonzero(usable & (weights.multipliers > 0)) < 2:
-        raise ConvergenceError(f"Too few replicates are left for a variance. {problems[0]}")
-    for problem in problems:
-        warn(problem)
+        raise ConvergenceError(f"Too few replicates are left for a variance. {cautions[0]}")
     found = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
     maxima = [replace(maximum, theta=theta, limit=limit) for theta, limit, _ in found]
-    return Replicates(maxima, weights.keep(usable), sampling.unit, problems)
+    return Replicates(maxima, weights.keep(usable), sampling.unit, cautions)
 
 
 Outcome = tuple[Floats, LimitingModel | None, Status] | str
@@ -84,7 +85,7 @@ def _one_step_estimates(maximum: Maximum, factors: Floats, unit: Ints) -> Floats
     return maximum.theta + np.linalg.solve(maximum.hessian, totals.T).T
 
 
-def _refit(
+def _replicate_estimate(
     model: Model, theta: Floats, guesses: Floats | None, factors: Floats, unit: Ints, replicate: int
 ) -> Outcome:
     """The estimate, or why there is none."""
@@ -108,23 +109,32 @@ def _refit(
     return found.theta, limit, found.status
 
 
-def _problems(names: Sequence[str], outcomes: list[Outcome]) -> list[str]:
+def _cautions(names: Sequence[str], outcomes: list[Outcome]) -> list[Caution]:
     by_kind: dict[str, list[str]] = {}
     for name, outcome in zip(names, outcomes, strict=True):
         by_kind.setdefault(outcome if isinstance(outcome, str) else outcome[2], []).append(name)
     failures = [kind for kind in by_kind if not isinstance(kind, Status)]
     consequences = {
-        reason: f"failed, because {reason}. The variance is that of the others, scaled up to their "
-        "full number, and may be too small. Merge rare levels, or simplify the model."
+        reason: (
+            f"failed, because {reason}. The variance is that of the others, scaled up to their "
+            "full number, and may be too small.",
+            "Merge rare levels, or simplify the model.",
+        )
         for reason in failures
     }
     consequences[Status.INFINITE] = (
-        "had an infinite or undetermined estimate. What is so in any replicate has no standard "
-        "error. Merge sparse levels, or drop the term."
+        "had an infinite or undetermined estimate. An estimate that is so in any replicate has no "
+        "standard error.",
+        "Merge sparse levels, or drop the term.",
     )
-    consequences[Status.NON_UNIQUE] = "had several maximisers, of which one is used."
+    consequences[Status.NON_UNIQUE] = "had several maximisers, of which one is used.", ""
     return [
-        f"{len(by_kind[kind]):,} of {len(names):,} replicates ({listing(by_kind[kind])}) {words}"
-        for kind, words in consequences.items()
+        Caution(
+            f"replicates: {kind}",
+            f"{len(by_kind[kind]):,} of {len(names):,} replicates ({listing(by_kind[kind])}) "
+            f"{words}",
+            remedy,
+        )
+        for kind, (words, remedy) in consequences.items()
         if kind in by_kind
     ]

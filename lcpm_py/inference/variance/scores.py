@@ -9,15 +9,13 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from scipy import sparse
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Sample, weighted_gram
+from lcpm_py.arrays import Covariates, Floats, Ints, Sample
 from lcpm_py.inference.variance.pull import Pull
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
-from lcpm_py.model.cumulative import Cumulative
+from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.model.curvature import MOST_DENSE_CUTS
-from lcpm_py.model.multinomial import Multinomial
-from lcpm_py.model.poisson import ModifiedPoisson
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each, row_threads
 
 Block: TypeAlias = Floats | sparse.csc_array
@@ -62,11 +60,7 @@ class Scores:
             weighted = block * sample.weight[rows]
             return sparse.hstack((weighted @ block.T, weighted.sum(axis=1)[:, None]), "csr")
 
-        if self._is_binary and self.pull is None:
-            products, total = self._binary_products()
-            if basis is not None:
-                products, total = basis.T @ products @ basis, total @ basis
-        elif self._is_sparse:
+        if self._is_sparse:
             sums = self._from_terms(reduce(add, self._over_blocks(of_sparse)).toarray())
             products, total = self._from_terms(sums[:, :-1].T), sums[:, -1]
             if basis is not None:
@@ -109,30 +103,10 @@ class Scores:
     @cached_property
     def _is_sparse(self) -> bool:
         model = self.maximum.model
-        if not isinstance(model, Cumulative | ModifiedPoisson) or self.maximum.limit is not None:
+        if not model.has_linear_scores or self.maximum.limit is not None:
             return False
         layout = model.layout
-        return layout.n_own == 1 and not layout.n_scale and layout.n_cuts > MOST_DENSE_CUTS
-
-    @property
-    def _is_binary(self) -> bool:
-        model = self.maximum.model
-        linear = isinstance(model, Cumulative | ModifiedPoisson) and not model.layout.n_scale
-        return linear and model.layout.n_cuts == 1 and self.maximum.limit is None
-
-    def _binary_products(self) -> tuple[Floats, Floats]:
-        """A score is then the row's covariates times one number, so none need be formed."""
-
-        def sums(rows: slice) -> Floats:
-            part = self._part(rows)
-            eta = fitted_values.predictors(self.maximum, part.covariates)
-            slope = self.maximum.model.on(part).score_slopes(eta, eta)[0]
-            columns, weighted = part.covariates.columns, part.weight * slope
-            return np.column_stack((weighted_gram(columns, weighted * slope), columns @ weighted))
-
-        with row_threads(len(self._sample) > BLOCK_ROWS):
-            total = reduce(add, each(sums, blocks(len(self._sample))))
-        return total[:, :-1], total[:, -1]
+        return layout.n_own == 1 and layout.n_cuts > MOST_DENSE_CUTS
 
     def _part(self, rows: slice) -> Sample:
         sample = self._sample
@@ -141,11 +115,11 @@ class Scores:
 
     @property
     def _in_terms(self) -> bool:
-        return self._is_sparse and isinstance(self.maximum.model, ModifiedPoisson)
+        return self._is_sparse and self.maximum.model.stacks_binary_events
 
     def _sparse_block(self, covariates: Covariates, level: Ints) -> sparse.csc_array:
         model = self.maximum.model
-        assert isinstance(model, Cumulative | ModifiedPoisson)
+        assert isinstance(model, Ordinal)
         slopes, _, table = model.layout.unpack(self.maximum.theta)
         cuts, shared = table[:, 0], covariates.shared_predictor(slopes)
         if self._in_terms:
@@ -191,7 +165,7 @@ def row_scores(maximum: Maximum, sample: Sample) -> Floats:
     """The gradient of each row's log-probability; shape (parameters, rows)."""
     model, covariates = maximum.model.on(sample), sample.covariates
     eta = probabilities = fitted_values.predictors(maximum, covariates)
-    if isinstance(model, Multinomial):  # no other model's slopes need them
+    if not model.ordered_levels:  # no other model's slopes need them
         probabilities = fitted_values.probabilities(maximum, covariates, eta)
     return model.pull_back(maximum.theta, covariates, model.score_slopes(eta, probabilities))
 

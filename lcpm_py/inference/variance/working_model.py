@@ -18,7 +18,6 @@ from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
 from lcpm_py.model.parameter_space import FEASIBLE
-from lcpm_py.model.poisson import ModifiedPoisson
 
 
 class WorkingModel(NamedTuple):
@@ -39,7 +38,7 @@ def working_model(maximum: Maximum) -> WorkingModel:
         f"Group the outcome into fewer levels, or leave out {spell('correction')}.",
     )
     design, residuals, variances = np.empty((*shape, model.size)), np.empty(shape), np.empty(shape)
-    by_cut = _poisson_cuts if isinstance(model, ModifiedPoisson) else _likelihood_cuts
+    by_cut = _poisson_cuts if model.stacks_binary_events else _likelihood_cuts
     with np.errstate(divide="ignore", invalid="ignore"):
         for cut, (slopes, residual, variance) in enumerate(by_cut(maximum)):
             varies = variance > FEASIBLE

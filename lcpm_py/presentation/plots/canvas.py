@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 from lcpm_py.errors import LimitError, MissingExtraError, NotAvailableError
-from lcpm_py.presentation.document import printable
+from lcpm_py.presentation.escaping import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ def pyplot() -> Any:
 
 @contextmanager
 def drawing(standalone: bool = False) -> Iterator[None]:
-    """Labels are plain text, whatever the user's settings say.
+    """The context for drawing: labels are plain text, whatever the user's settings say.
 
     A `standalone` figure is for a file: it takes none of those settings, and stays out of pyplot.
     """

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from lcpm_py.cautions import Cautioned
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.testing import cut_slopes
 from lcpm_py.presentation.document import confidence
@@ -14,8 +15,8 @@ if TYPE_CHECKING:
 _MOST_PANELS = _MOST_CUTS = 30
 
 
-def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> "Figure":
-    table = cut_slopes(fit, alpha)
+def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> Cautioned["Figure"]:
+    table, cautions = cut_slopes(fit, alpha)
     words = labels.parameters(fit)
     events = dict(zip(fit.data.response.cuts, labels.cuts(fit), strict=True))
     panels = list(table.groupby("column", sort=False))
@@ -48,4 +49,4 @@ def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> "Figure":
         "Thick: the same given the other cuts' slopes. Dashed: the common slope.",
         fontsize="medium",
     )
-    return figure
+    return Cautioned(figure, cautions)

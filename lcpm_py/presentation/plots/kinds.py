@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, get_args
 
 from lcpm_py.arguments.choices import PlotKind
+from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.plots.boundary import boundary_plot
 from lcpm_py.presentation.plots.canvas import drawing
 from lcpm_py.presentation.plots.cuts import cuts_plot
@@ -21,14 +23,14 @@ if TYPE_CHECKING:
 
 
 def plot(
-    fit: Fit,
+    analysis: Analysis,
     kind: str,
     name: str | None,
     at: Mapping[str, Any] | None,
-    alpha: float,
-    method: str,
+    options: IntervalOptions,
     labels: Labels,
-) -> "Figure":
+) -> Cautioned["Figure"]:
+    """The figure of one kind. Only the forest plot can show pooled fits."""
     require_choice("kind", kind, get_args(PlotKind))
     if (name is not None and kind in ("forest", "cuts", "boundary")) or (
         at and kind != "probabilities"
@@ -38,15 +40,16 @@ def plot(
             "'probabilities' or 'estimators' plot, or the parameter of a 'profile' or 'deletions' "
             "plot; `at` is for 'probabilities'."
         )
-    options = Options(alpha, method, crude=False, pvalues=False)
-    plots: dict[str, Callable[[], Figure]] = {
-        "forest": lambda: regression_table({"": fit}, labels, options).plot(),
+    fit, (alpha, method, *_) = analysis.first, options
+    shown = Options(alpha, method, crude=False, pvalues=False)
+    plots: dict[str, Callable[[], Cautioned[Figure]]] = {
+        "forest": lambda: Cautioned(regression_table({"": analysis}, labels, shown).plot()),
         "cuts": lambda: cuts_plot(fit, alpha, labels),
         "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha, labels),
-        "profile": lambda: profile_plot(fit, name, alpha, labels),
-        "boundary": lambda: boundary_plot(fit),
+        "profile": lambda: Cautioned(profile_plot(fit, name, alpha, labels)),
+        "boundary": lambda: Cautioned(boundary_plot(fit)),
         "estimators": lambda: estimators_plot(fit, name, alpha, labels),
-        "deletions": lambda: deletions_plot(fit, name, labels),
+        "deletions": lambda: Cautioned(deletions_plot(fit, name, labels)),
     }
     with drawing():
         return plots[kind]()

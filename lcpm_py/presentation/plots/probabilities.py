@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.cautions import Cautioned
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.effects.prediction import predict_interval
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
@@ -29,7 +30,7 @@ _MOST_LEVELS = 14
 
 def probabilities_plot(
     fit: Fit, name: str | None, at: Mapping[str, Any], alpha: float, labels: Labels
-) -> "Figure":
+) -> Cautioned["Figure"]:
     frame, variables = fit.data.frame, fit.data.encoding.variables
     require_size(len(variables), np.inf, "variables")
     require_size(len(fit.levels), _MOST_LEVELS, "levels")
@@ -43,7 +44,9 @@ def probabilities_plot(
         else np.linspace(frame[name].min(), frame[name].max(), 100)
     )
     others = {str(v): at.get(str(v), _typical(fit, str(v))) for v in frame if v != name}
-    table = predict_interval(fit, pd.DataFrame({name: grid, **others}), "prob", alpha, None)
+    table, cautions = predict_interval(
+        fit, pd.DataFrame({name: grid, **others}), "prob", alpha, None
+    )
     figure, axes = new_figure(8, 4.6)
     handles = []
     for k, (_, part) in enumerate(table.groupby("level", sort=False)):
@@ -77,7 +80,7 @@ def probabilities_plot(
         ylabel=f"Probability, with {confidence(alpha)} interval",
     )
     axes.set_ylim(min(table["estimate"].min(), 0) - 0.02, max(table["estimate"].max(), 1) + 0.02)
-    return figure
+    return Cautioned(figure, cautions)
 
 
 def _typical(fit: Fit, name: str) -> Any:

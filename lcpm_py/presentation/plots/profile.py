@@ -4,9 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcpm_py.inference.coefficients.intervals import coefficient_table, profile_curve
+from lcpm_py.inference.coefficients.intervals import profile_curve
+from lcpm_py.inference.combined.estimate_tables import coefficient_table
+from lcpm_py.inference.combined.single import SingleFit
 from lcpm_py.inference.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, new_figure, plain_label
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
 def profile_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> "Figure":
     name = name or (coefficient_names(fit) or [fit.parameters.names[0]])[0]
     curve = profile_curve(fit, name, alpha, 41)
-    line = coefficient_table(fit, [name], alpha, "profile").iloc[0]
+    line = coefficient_table(SingleFit(fit), [name], IntervalOptions(alpha, "profile")).iloc[0]
     threshold = critical_value(alpha, None) ** 2
     figure, axes = new_figure(7, 4.4)
     axes.plot(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError
 from lcpm_py.inference.diagnostics.deletions import coefficient_names, deletions
 from lcpm_py.inference.diagnostics.estimators import compare_estimators
@@ -31,11 +32,13 @@ _MOST_POINTS = 3_000
 _NAMED_ROWS = 3
 
 
-def estimators_plot(fit: Fit, exposure: str | None, alpha: float, labels: Labels) -> "Figure":
+def estimators_plot(
+    fit: Fit, exposure: str | None, alpha: float, labels: Labels
+) -> Cautioned["Figure"]:
     variables = fit.data.encoding.variables
     require_size(len(variables), np.inf, "variables")
     exposure = exposure or variables[0]
-    table = compare_estimators(fit, exposure, None, alpha)
+    table, cautions = compare_estimators(fit, exposure, None, alpha)
     events = dict(zip(fit.data.response.cuts, labels.cuts(fit), strict=True))
     lines: list[Line] = []
     cells: list[str] = []
@@ -49,7 +52,8 @@ def estimators_plot(fit: Fit, exposure: str | None, alpha: float, labels: Labels
         numbers += [np.full(3, np.nan), *ratios]
     column = Column(f"RR ({confidence(alpha)} CI)", cells, "estimate", numbers=np.array(numbers))
     caption = f"Risk ratios for {labels.event(fit)}. {table.attrs['note']}"
-    return forest(Layout("", labels.variable(exposure), lines, [column], [], caption, True))
+    layout = Layout("", labels.variable(exposure), lines, [column], [], caption, True)
+    return Cautioned(forest(layout), cautions)
 
 
 def deletions_plot(fit: Fit, name: str | None, labels: Labels) -> "Figure":

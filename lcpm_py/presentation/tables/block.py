@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import label
 from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.combined.all_cautions import all_cautions
+from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.by_term import Kind, TermEstimates, estimates_by_term
-from lcpm_py.inference.combined.contrasts import NUMBERS, as_ratios, interval_method, multiplied
 from lcpm_py.inference.combined.counts import Counts
-from lcpm_py.inference.combined.pooling import Analysis, first_fit
 from lcpm_py.inference.distributions import require_alpha
+from lcpm_py.inference.estimates import NUMBERS, multiplied
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.formats import (
@@ -30,7 +32,7 @@ from lcpm_py.presentation.tables.formats import (
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import Column, Line
 
-MOST_COUNT_COLUMNS = 6
+MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.
 _ABBREVIATIONS = {"risk ratio": "RR", "odds ratio": "OR", "hazard ratio": "HR"}
 _NO_NUMBERS = np.full(4, np.nan)
 
@@ -68,7 +70,7 @@ class Entry(NamedTuple):
 
 
 class Key(NamedTuple):
-    """Lines of different fits are one if these agree; labels need not be unique."""
+    """What makes the lines of different fits one line. Labels cannot, as they may repeat."""
 
     term: str
     level: str | None
@@ -85,7 +87,7 @@ class Block:
 
     @cached_property
     def method(self) -> str:
-        return interval_method(self.analysis, self.options.method)
+        return self.analysis.interval_method(self.options.method)
 
     @cached_property
     def terms(self) -> list[TermEstimates]:
@@ -105,7 +107,12 @@ class Block:
 
     @cached_property
     def cuts(self) -> list[str]:
-        return self.labels.cuts(first_fit(self.analysis))
+        return self.labels.cuts(self.analysis.first)
+
+    @cached_property
+    def cautions(self) -> tuple[Caution, ...]:
+        _ = self.terms  # Profiles add their cautions as they are computed.
+        return all_cautions(self.analysis)
 
     @property
     def per_cut(self) -> bool:
@@ -113,13 +120,13 @@ class Block:
 
     @property
     def has_crude(self) -> bool:
-        """A model of one variable is its own crude model."""
-        several = len(first_fit(self.analysis).data.encoding.variables) > 1
+        """Whether there is a crude column. A model of one variable is its own crude model."""
+        several = len(self.analysis.first.data.encoding.variables) > 1
         return several and any(term.crude is not None for term in self.terms)
 
     @property
     def measure(self) -> str:
-        return methods.measure(first_fit(self.analysis))
+        return methods.measure(self.analysis.first)
 
     def columns(self, keys: Sequence[Key]) -> list[Column]:
         entries = [self.entries[key][1] if key in self.entries else Entry() for key in keys]
@@ -150,7 +157,7 @@ class Block:
         return notes + [note for kind, note in _KIND_NOTES.items() if kind in kinds_present]
 
     def records(self) -> Iterator[dict[str, Any]]:
-        response = first_fit(self.analysis).data.response
+        response = self.analysis.first.data.response
         cuts = response.cuts if self.per_cut else [None]
         for key, (_, entry) in self.entries.items():
             for cut, name in enumerate(cuts if entry.adjusted is not None else ()):
@@ -165,7 +172,7 @@ class Block:
                 yield record | {"n": entry.counts.n if entry.counts else np.nan}
 
     def _lines(self, term: TermEstimates) -> Iterator[tuple[Key, Line, Entry]]:
-        labels, ratio = self.labels, ratio_of(first_fit(self.analysis))
+        labels, ratio = self.labels, ratio_of(self.analysis.first)
         heading, unit, name = labels.term(term.name, term.factors), 1.0, term.name
         if term.kind is Kind.SCALE:
             heading = f"Scale: {heading}"
@@ -180,7 +187,7 @@ class Block:
 
         def shown(numbers: Floats | None, k: int) -> Floats | None:
             scaled = None if numbers is None else multiplied(numbers[k], unit)
-            return as_ratios(scaled, ratio) if ratio and scaled is not None else scaled
+            return ratio.of(scaled) if ratio and scaled is not None else scaled
 
         pvalue = np.nan if term.pvalue is None else term.pvalue
         alone = term.kind in (Kind.SLOPE, Kind.PARAMETER) or not levels[0][1]
@@ -229,7 +236,7 @@ class Block:
             ]
             return Column(heading, cells, role, numbers=numbers[:, :3])
 
-        adjusted = len(first_fit(self.analysis).data.encoding.variables) > 1
+        adjusted = len(self.analysis.first.data.encoding.variables) > 1
         title = f"Adjusted {heading}" if adjusted else heading[0].upper() + heading[1:]
         columns = [column(lambda e: e.crude, f"Crude {heading}", "crude")] if self.has_crude else []
         columns.append(column(lambda e: e.adjusted, title, "estimate"))
@@ -252,7 +259,7 @@ def abbreviation(measure: str) -> str:
 
 
 def cut_heading(analysis: Analysis, labels: Labels, cut: int) -> str:
-    fit = first_fit(analysis)
+    fit = analysis.first
     words = labels.cuts(fit)[cut]
     if fit.data.response.outcome is Outcome.NOMINAL:
         words += f" against {labels.outcomes(fit)[-1]}"
@@ -266,5 +273,5 @@ def events_column(entries: Sequence[Entry], cut: int) -> Column:
 
 
 def _at(numbers: Floats | None, cut: int) -> Floats:
-    """A common slope holds at every cut."""
+    """The numbers at one cut. A common slope has one row, which holds at every cut."""
     return _NO_NUMBERS if numbers is None else numbers[min(cut, len(numbers) - 1)]

@@ -8,15 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from lcpm_py.cautions import MentionKind, Vocabulary
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError
+from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
-from lcpm_py.inference.combined.counts import about_upper_levels
 from lcpm_py.inference.fit import Fit
-from lcpm_py.messages import show, spell
+from lcpm_py.messages import spell
 
 TIMES = " \N{MULTIPLICATION SIGN} "
 _MOST_LEVELS = 8
@@ -36,12 +37,14 @@ _TRANSFORMS = {
 
 @dataclass(frozen=True, eq=False)
 class Labels:
+    """The user's words for variables and levels, with the code's names where there are none."""
+
     names: Mapping[str, str]  # of variables, or of whole terms
     levels: Mapping[str, Mapping[Hashable, str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fits: Sequence[Fit], names: Any = None, levels: Any = None) -> Self:
-        """Those of the data file, unless the user gives others."""
+        """The labels stored in the data file, overridden by any that the user gives."""
         names, levels = ({} if given is None else given for given in (names, levels))
         if not isinstance(names, Mapping):
             raise InputError(f"{spell('labels')} must be a dict, such as {{'bmi': 'Body mass'}}.")
@@ -60,7 +63,7 @@ class Labels:
         return self.names.get(name, name)
 
     def level(self, variable: str | None, level: Any) -> str:
-        """`level` may be the text that a parameter's name has for it."""
+        """The words for a level, given as its value or as it stands in a parameter's name."""
         for key, text in self.levels.get(variable or "", {}).items():
             if key == level or (isinstance(level, str) and _plain(str(key)) == _plain(level)):
                 return str(text)
@@ -125,11 +128,15 @@ class Labels:
                 words[name] = f"{words[slope.column]} ({self.cuts(fit)[slope.cut]})"
         return words
 
-    def reworded(self, fit: Fit, sentence: str) -> str:
-        """With the quoted names of slopes replaced by their words."""
-        words = {show(name): f'"{text}"' for name, text in self.parameters(fit).items()}
-        pattern = "|".join(map(re.escape, words)) or "(?!)"
-        return re.sub(pattern, lambda found: words[found[0]], sentence)
+    def vocabulary(self, fit: Fit) -> Vocabulary:
+        """These words for everything that a caution about the fit may mention."""
+        name, events, levels = self.response(fit), self.cuts(fit), self.outcomes(fit)
+        words: dict[tuple[MentionKind, Hashable], str] = {
+            ("parameter", key): f'"{text}"' for key, text in self.parameters(fit).items()
+        }
+        words |= {("variable", key): f'"{text}"' for key, text in self.names.items()}
+        words |= {("event", cut): f"{name} {event}" for cut, event in enumerate(events)}
+        return words | {("split", None): f"{name} {events[-1]} against {levels[-1]}"}
 
     def response(self, fit: Fit) -> str:
         response = fit.data.response
@@ -142,7 +149,7 @@ class Labels:
         return [self.level(response.name, level) for level in response.levels.tolist()]
 
     def event(self, fit: Fit) -> str:
-        """As "activity at or below each level"."""
+        """The event of the ratios, such as "death = 1" or "activity at or below each level"."""
         name, levels = self.response(fit), self.outcomes(fit)
         if fit.data.response.outcome is Outcome.NOMINAL:
             return f"each level of {name} against {levels[-1]}"
@@ -173,12 +180,6 @@ class Labels:
         side = "lower" if upper == response.reversed else "higher"
         words = [f"{level} or {side}" for level in levels]
         return [*words[1:-1], levels[-1]] if upper else [levels[0], *words[1:-1]]
-
-
-def series(words: Sequence[str]) -> str:
-    """As "a, b and c"; with semicolons if the words hold commas."""
-    mark = "; " if any("," in word for word in words) else ", "
-    return " and ".join(filter(None, (mark.join(words[:-1]), *words[-1:])))
 
 
 def _plain(level: str) -> str:

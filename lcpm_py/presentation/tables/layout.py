@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Self
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.presentation.document import printable
+from lcpm_py.presentation.escaping import printable
 
 CAUTION = "Caution"
 _HEADING_WIDTH = 20
@@ -37,12 +37,12 @@ class Column:
 
     @property
     def heading_lines(self) -> list[str]:
-        room = max(_HEADING_WIDTH, *map(len, self.cells))
+        room = max([_HEADING_WIDTH, *map(len, self.cells)])
         return textwrap.wrap(self.heading, room, break_long_words=False)
 
     @property
     def width(self) -> int:
-        """In characters, with the gap."""
+        """The column's width in characters, with the gap before it."""
         return 2 + max(map(len, [*self.cells, *self.heading_lines]))
 
 
@@ -66,7 +66,7 @@ class Layout:
 
     @property
     def stub_width(self) -> int:
-        return 2 + max(len(self.stub), *(len(line.text) for line in self.lines))
+        return 2 + max([len(self.stub), *(len(line.text) for line in self.lines)])
 
     @property
     def spans(self) -> list[tuple[str, int]]:
@@ -105,7 +105,7 @@ class Layout:
         return panels
 
     def escaped(self, escape: Callable[[str], str] = str) -> Self:
-        """Every writer starts here, so that users' text never acts as markup or control code."""
+        """The table with all its text made safe. Every writer starts here."""
 
         def safe(text: str) -> str:
             return escape(re.sub("[\ufffe\uffff]", "\ufffd", printable(text)))  # not valid in XML

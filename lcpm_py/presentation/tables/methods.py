@@ -1,35 +1,23 @@
 """How a fit was made, in words for a footnote and for a paper's methods."""
 
-import re
 from collections.abc import Collection, Sequence
 
+from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.counts import counts_rows
-from lcpm_py.inference.combined.pooling import (
-    Analysis,
-    PooledFit,
-    boundary_note,
-    findings_of,
-    first_fit,
-    fits_of,
-)
 from lcpm_py.inference.fit import Fit
-from lcpm_py.maximum.certified import Status
+from lcpm_py.messages import series
+from lcpm_py.presentation import description
 from lcpm_py.presentation.document import confidence
-from lcpm_py.presentation.tables.labels import Labels, series
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.variance_text import variance_sentence
 from lcpm_py.version import __version__
 
 INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "face": "active-face Wald"}
-_STATUS = {
-    Status.BOUNDARY: "The estimate lies on the boundary of the parameter space: some fitted "
-    "probability is 0 or 1.",
-    Status.NON_UNIQUE: "The maximum is not unique: other estimates fit the data equally well.",
-    Status.INFINITE: "Some estimates are infinite, because the covariates rule out an outcome in "
-    "some rows.",
-}
 
 
 def measure(fit: Fit) -> str:
@@ -38,23 +26,31 @@ def measure(fit: Fit) -> str:
 
 
 def methods_paragraph(
-    analysis: Analysis, labels: Labels, alpha: float, method: str, more: Sequence[str] = ()
+    analysis: Analysis,
+    labels: Labels,
+    alpha: float,
+    method: str,
+    cautions: Sequence[Caution],
+    more: Sequence[str] = (),
 ) -> str:
-    """`method` is that of the intervals, already resolved; `more` tells of further analyses."""
-    fit, scale = first_fit(analysis), labels.scale(first_fit(analysis))
+    """A paragraph for the methods section of a paper.
+
+    `method` is the kind of interval, already resolved, and `more` tells of further analyses.
+    """
+    fit, scale = analysis.first, labels.scale(analysis.first)
     covariates = _covariates(fit, labels)
     sentences = [
         f"We estimated {measure(fit)}s for {labels.event(fit)}{f' ({scale})' if scale else ''} "
-        f"with {_model(fit, cite=True)}.",
+        f"with {description.model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
         _per_cut(fit, labels),
-        variance(fit),
+        variance_sentence(fit),
         _pooling(analysis, cite=True),
         f"We report {confidence(alpha)} {INTERVALS[method]} confidence intervals and two-sided "
         f"{_tests(analysis, method)}.",
         *more,
-        _rows(analysis),
-        *cautions(analysis, labels),
+        f"{description.rows(analysis)}.",
+        *stated(cautions, analysis, labels),
         f"The analysis used lcpm_py {__version__}.",
     ]
     return " ".join(filter(None, sentences))
@@ -62,75 +58,32 @@ def methods_paragraph(
 
 def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
     """Sentences on the event, estimator, intervals, adjustment set and rows."""
-    fit, scale = first_fit(analysis), labels.scale(first_fit(analysis))
+    fit, scale = analysis.first, labels.scale(analysis.first)
     covariates = _covariates(fit, labels)
     sentences = [
         f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
-        f"Estimates are from {_model(fit, cite=False)}.",
+        f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
         _per_cut(fit, labels),
         f"Shown are {INTERVALS[method]} intervals and {_tests(analysis, method)}.",
-        variance(fit),
+        variance_sentence(fit),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",
-        _rows(analysis),
+        f"{description.rows(analysis)}.",
     ]
     return [sentence for sentence in sentences if sentence]
 
 
-def cautions(analysis: Analysis, labels: Labels) -> list[str]:
-    fit = first_fit(analysis)
-    # A caution's first sentence states the fault; the rest is advice for the analyst.
-    variance = [re.split(r"(?<=\.) (?=[A-Z])", words)[0] for words in fit.variance_cautions]
-    return [
-        *filter(None, [irregularity(analysis)]),
-        *(labels.reworded(fit, sentence) for sentence in variance),
-        *findings(analysis, labels),
-    ]
-
-
-def irregularity(analysis: Analysis) -> str | None:
-    if isinstance(analysis, PooledFit):
-        return boundary_note(analysis)
-    return _STATUS.get(analysis.status)
-
-
-def findings(analysis: Analysis, labels: Labels) -> list[str]:
-    return [labels.reworded(first_fit(analysis), finding) for finding in findings_of(analysis)]
+def stated(cautions: Sequence[Caution], analysis: Analysis, labels: Labels) -> list[str]:
+    """The problem of each caution in the reader's words. Remedies are for the analyst alone."""
+    vocabulary = labels.vocabulary(analysis.first) if cautions else {}
+    return [caution.stated(vocabulary) for caution in cautions]
 
 
 def counts_note(analysis: Analysis) -> list[str]:
     weighted = ["Counts are unweighted, and percentages weighted."] * counts_rows(
-        first_fit(analysis).data
+        analysis.first.data
     )
-    return weighted + ["Counts are means over the imputations."] * isinstance(analysis, PooledFit)
-
-
-def _model(fit: Fit, cite: bool) -> str:
-    response, settings = fit.data.response, fit.settings
-    if not isinstance(fit.data.encoding, LinearEncoding):
-        name = f"a nonlinear cumulative {settings.link.name} model"
-    elif response.outcome is Outcome.NOMINAL:
-        name = "a multinomial logit model"
-    elif settings.link.name != "log" or fit.data.linear.roles.scale:
-        sign = "subtracted from" if fit.data.linear.model_terms.sign < 0 else "added to"
-        name = f"a cumulative {settings.link.name} model"
-        if ratio_of(fit) is None:
-            name += f" whose coefficients are {sign} its thresholds"
-    elif len(response.levels) == 2:
-        name = "a log-binomial model" if settings.estimator.constrained else "a log-link model"
-    else:
-        common, per_cut, _ = fit.data.linear.roles
-        name = f"a {'partial ' if per_cut else ''}proportional probability model"
-        name = "a log cumulative probability model" if per_cut and not common else name
-        name += " (Singh and Fick 2020)" if cite else ""
-    if not settings.estimator.has_likelihood:
-        return f"{name}, fitted by modified Poisson regression{' (Zou 2004)' if cite else ''}"
-    fitted = f"{name}, fitted by maximum {'pseudo-' if fit.data.sampling else ''}likelihood"
-    if settings.link.name != "log":
-        return fitted
-    if settings.constraints == "observed":
-        return f"{fitted} with probabilities constrained only beside each row's observed level"
-    return f"{fitted} with all fitted probabilities constrained to lie between 0 and 1"
+    return weighted + ["Counts are means over the imputations."] * bool(analysis.imputations)
 
 
 def _covariates(fit: Fit, labels: Labels) -> list[str]:
@@ -159,31 +112,8 @@ def _per_cut(fit: Fit, labels: Labels) -> str | None:
     return f"Only for {free} do the {measure(fit)}s differ between the levels."
 
 
-def variance(fit: Fit) -> str | None:
-    spec, correction = fit.cov_spec, fit.settings.correction
-    if not spec.sandwich:
-        return "Standard errors are from the expected information." if spec.expected else None
-    sampling, small = spec.sampling, ", with Satterthwaite's degrees of freedom" * bool(correction)
-    if sampling is None:
-        kind = f", {correction.replace('CR', 'HC')}" if correction else ""
-        return f"Standard errors are robust (sandwich{kind}){small}."
-    if not sampling.is_survey:
-        kind = f" ({correction})" if correction else ""
-        count = f"{len(sampling.stratum):,} clusters"
-        return f"Standard errors are robust to clustering in {count}{kind}{small}."
-    if (replicates := sampling.replicates) is not None:
-        source = f"from {len(replicates.names):,} sets of {replicates.method} replicate weights"
-    else:
-        strata = f" in {len(sampling.sizes):,} strata" if len(sampling.sizes) > 1 else ""
-        source = f"by linearisation over {len(sampling.stratum):,} primary sampling units{strata}"
-    return (
-        f"Estimates are survey-weighted, with standard errors {source} ({sampling.df:,g} degrees "
-        "of freedom)."
-    )
-
-
 def _pooling(analysis: Analysis, cite: bool) -> str | None:
-    if not isinstance(analysis, PooledFit):
+    if not analysis.imputations:
         return None
     source = "the degrees of freedom of Barnard and Rubin (1999)"
     return (
@@ -193,28 +123,6 @@ def _pooling(analysis: Analysis, cite: bool) -> str | None:
 
 
 def _tests(analysis: Analysis, method: str) -> str:
-    if isinstance(analysis, PooledFit):
+    if analysis.imputations:
         return "p-values (by the D1 test for several coefficients)"
     return "likelihood-ratio p-values" if method == "profile" else "p-values"
-
-
-def _rows(analysis: Analysis) -> str:
-    fit = first_fit(analysis)
-    counts, data = fit.data.counts, fit.data
-    reasons = {
-        "with missing values": counts.missing,
-        "with zero weight": counts.zero_weight,
-        "outside the subpopulation": counts.outside,
-    }
-    dropped = series([f"{count:,} {reason}" for reason, count in reasons.items() if count])
-    text = f"{counts.used:,} of {counts.total:,}" if dropped else f"All {counts.used:,}"
-    text += " rows were used"
-    if len({one.data.counts.used for one in fits_of(analysis)}) > 1:
-        text += " in the first imputation"
-    if fit.nobs != counts.used:
-        total = f"{fit.nobs:,.8g}"
-        text += f" (total weight {total})" if counts_rows(data) else f" ({total} observations)"
-    text += f"; {dropped} were dropped." if dropped else "."
-    if data.added_to_empty:
-        text += f" Each empty cell was given a count of {data.added_to_empty:g}."
-    return text

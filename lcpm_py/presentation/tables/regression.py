@@ -6,15 +6,16 @@ from dataclasses import replace
 import pandas as pd
 
 from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.by_term import Kind
-from lcpm_py.inference.combined.pooling import Analysis, PooledFit, first_fit
-from lcpm_py.messages import listing, show, spell, suggestion
+from lcpm_py.messages import listing, series, show, spell, suggestion
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.block import Block, Key, Options, abbreviation
-from lcpm_py.presentation.tables.labels import Labels, series
+from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
 from lcpm_py.presentation.tables.table import Table
+from lcpm_py.presentation.variance_text import variance_sentence
 
 
 def regression_table(
@@ -26,7 +27,7 @@ def regression_table(
         raise NotAvailableError("The model has no covariates, so there is nothing to tabulate.")
     _require_slopes(blocks, options.per)
     measures = list(dict.fromkeys(block.measure for block in blocks))
-    events = series(list(dict.fromkeys(labels.event(first_fit(b.analysis)) for b in blocks)))
+    events = series(list(dict.fromkeys(labels.event(b.analysis.first) for b in blocks)))
     subject = f"{series([f'{measure}s' for measure in measures]).capitalize()} for {events}"
     layout = Layout(
         title=subject if title is None else title,
@@ -50,7 +51,7 @@ def glossary(measures: Sequence[str]) -> str:
 
 
 def _lines(blocks: Sequence[Block]) -> dict[Key, Line]:
-    """Those of all the fits, each term's together."""
+    """The lines of all the fits, with those of each term together."""
     by_term: dict[str, dict[Key, Line]] = {}
     for block in blocks:
         for key, (line, _) in block.entries.items():
@@ -59,7 +60,7 @@ def _lines(blocks: Sequence[Block]) -> dict[Key, Line]:
 
 
 def _side_by_side(blocks: Sequence[Block], keys: Sequence[Key]) -> list[Column]:
-    """Counts and crude estimates stand once, in front, if they are those of all the fits."""
+    """The columns of all the fits. Counts and crude estimates that they share stand once."""
     parts = [block.columns(keys) for block in blocks]
     if len(blocks) == 1:
         return parts[0]
@@ -78,7 +79,7 @@ def _side_by_side(blocks: Sequence[Block], keys: Sequence[Key]) -> list[Column]:
 
 
 def _merged(parts: Sequence[Sequence[Column]], role: str) -> list[Column]:
-    """None if two fits disagree on some line."""
+    """The fits' columns of one role as one set; none if two fits disagree on some line."""
     merged: dict[str, Column] = {}
     for column in (column for part in parts for column in part if column.role == role):
         known = merged.setdefault(column.heading, column)
@@ -91,28 +92,28 @@ def _merged(parts: Sequence[Sequence[Column]], role: str) -> list[Column]:
 
 
 def _outcomes(block: Block) -> Hashable:
-    data = (fit := first_fit(block.analysis)).data
+    data = (fit := block.analysis.first).data
     rows = pd.util.hash_pandas_object(data.labels).to_numpy()
     arrays = (rows, data.sample.level, data.sample.weight)
     return (
-        isinstance(block.analysis, PooledFit),
+        block.analysis.imputations,
         block.labels.event(fit),
         *(array.tobytes() for array in arrays),
     )
 
 
 def _options(block: Block) -> Hashable:
-    settings = (fit := first_fit(block.analysis)).settings
+    settings = (fit := block.analysis.first).settings
     return (
         settings.link.name,
         settings.estimator.name,
-        methods.variance(fit),
+        variance_sentence(fit),
         fit.data.encoding.offsets,
     )
 
 
 def _notes(blocks: Sequence[Block]) -> list[str]:
-    """What holds for all the fits is said once."""
+    """The paragraphs of the footnote. What holds for all the fits is said once."""
     notes = [block.notes(block.has_crude) for block in blocks]
     common = [sentence for sentence in notes[0] if all(sentence in own for own in notes)]
     paragraphs = [" ".join([glossary([block.measure for block in blocks]), *common])]
@@ -120,7 +121,7 @@ def _notes(blocks: Sequence[Block]) -> list[str]:
         name = f"{block.name}: " if len(blocks) > 1 else ""
         if rest := [sentence for sentence in own if sentence not in common]:
             paragraphs.append(name + " ".join(rest))
-        if cautions := methods.cautions(block.analysis, block.labels):
+        if cautions := methods.stated(block.cautions, block.analysis, block.labels):
             paragraphs.append(f"{CAUTION}{name and f' on {block.name}'}: {' '.join(cautions)}")
     return paragraphs
 
@@ -128,13 +129,13 @@ def _notes(blocks: Sequence[Block]) -> list[str]:
 def _methods(block: Block, named: bool) -> str:
     more = ["Crude estimates came from each variable alone, on the same rows."] * block.has_crude
     paragraph = methods.methods_paragraph(
-        block.analysis, block.labels, block.options.alpha, block.method, more
+        block.analysis, block.labels, block.options.alpha, block.method, block.cautions, more
     )
     return f"{block.name}. {paragraph}" if named else paragraph
 
 
 def _require_variables(analyses: Sequence[Analysis], wanted: Sequence[str]) -> None:
-    known = list(dict.fromkeys(v for a in analyses for v in first_fit(a).data.encoding.variables))
+    known = list(dict.fromkeys(v for a in analyses for v in a.first.data.encoding.variables))
     for name in wanted:
         if name not in known:
             raise InputError(

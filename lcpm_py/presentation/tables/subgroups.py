@@ -6,13 +6,16 @@ from itertools import product
 
 import numpy as np
 
-from lcpm_py.inference.combined.pooling import Analysis, first_fit
+from lcpm_py.cautions import Caution, variable
+from lcpm_py.inference.combined.all_cautions import status_cautions, variance_cautions
+from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.subgroups import Split, Subgroups
+from lcpm_py.messages import series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.block import Options, abbreviation, cut_heading
 from lcpm_py.presentation.tables.formats import count, events_of, p_value, with_interval
-from lcpm_py.presentation.tables.labels import Labels, series
+from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.table import Table
@@ -22,7 +25,7 @@ def table_of_subgroups(
     found: Subgroups, labels: Labels, options: Options, title: str | None
 ) -> Table:
     analysis, parts = found.analysis, found.splits
-    fit, first = first_fit(analysis), parts[0]
+    fit, first = analysis.first, parts[0]
     exposure, lines = first.model.first, []
     for part in parts:
         name = labels.variable(part.model.second)
@@ -45,8 +48,8 @@ def table_of_subgroups(
     more = _sentences(analysis, parts, labels)
     notes = [glossary([methods.measure(fit)]), *methods.footnotes(analysis, labels, first.method)]
     notes = [" ".join([*notes, *methods.counts_note(analysis), *more])]
-    if cautions := _cautions(analysis, parts, labels):
-        notes.append(f"{CAUTION}: {' '.join(cautions)}")
+    if cautions := _cautions(analysis, parts):
+        notes.append(f"{CAUTION}: {' '.join(methods.stated(cautions, analysis, labels))}")
     layout = Layout(
         title=f"{subject} in subgroups" if title is None else title,
         stub="Subgroup",
@@ -56,14 +59,16 @@ def table_of_subgroups(
         axis=f"{subject}, with {confidence(options.alpha)} intervals",
         is_ratio=True,
     )
-    paragraph = methods.methods_paragraph(analysis, labels, options.alpha, first.method, more)
+    paragraph = methods.methods_paragraph(
+        analysis, labels, options.alpha, first.method, cautions, more
+    )
     return Table(layout, found.frame(), paragraph)
 
 
 def _columns(
     analysis: Analysis, parts: Sequence[Split], labels: Labels, options: Options
 ) -> list[Column]:
-    fit, first, columns = first_fit(analysis), parts[0], []
+    fit, first, columns = analysis.first, parts[0], []
     exposure, n_cuts = first.model.first, first.ratios.shape[2]
     heading = f"{abbreviation(methods.measure(fit))} ({confidence(options.alpha)} CI)"
     places = [(part, g) for part in parts for g in (None, *range(len(part.levels)))]
@@ -110,18 +115,16 @@ def _sentences(analysis: Analysis, parts: Sequence[Split], labels: Labels) -> li
         if (method := part.method) != parts[0].method:
             test = "likelihood-ratio" if method == "profile" else "Wald"
             sentences.append(f"{name} has {methods.INTERVALS[method]} intervals and a {test} test.")
-        missing = [first_fit(a).data.counts.missing for a in (part.model.analysis, analysis)]
+        missing = [a.first.data.counts.missing for a in (part.model.analysis, analysis)]
         if dropped := missing[0] - missing[1]:
             sentences.append(f"{name} is missing in {dropped:,} more rows, left out of its model.")
     return sentences
 
 
-def _cautions(analysis: Analysis, parts: Sequence[Split], labels: Labels) -> list[str]:
-    by_status: dict[str, list[str]] = {}
-    for part in parts:
-        if status := methods.irregularity(part.model.analysis):
-            by_status.setdefault(status, []).append(labels.variable(part.model.second))
-    statuses = [
-        f"{status.removesuffix('.')} (for {series(names)})." for status, names in by_status.items()
+def _cautions(analysis: Analysis, parts: Sequence[Split]) -> list[Caution]:
+    own = [
+        caution.about(("In the model with ", variable(part.model.second), ":"))
+        for part in parts
+        for caution in status_cautions(part.model.analysis)
     ]
-    return statuses + methods.findings(analysis, labels)
+    return [*own, *variance_cautions(analysis), *analysis.findings]

@@ -16,9 +16,10 @@ _MARKDOWN = re.compile(r"[\\`*\[\]|~$#^@{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<
 _RULE = "1px solid currentColor"
 
 
-def plain_text(layout: Layout) -> str:
+def plain_text(layout: Layout, width: int = _TEXT_WIDTH, ruled: bool = True) -> str:
+    """The table in aligned columns, continued in further panels where it is wider than `width`."""
     layout = layout.escaped()
-    panels = [_text_panel(panel) for panel in layout.panels(_TEXT_WIDTH)]
+    panels = [_text_panel(panel, ruled) for panel in layout.panels(width)]
     title, *notes = (
         textwrap.fill(words, _NOTE_WIDTH, break_long_words=False, break_on_hyphens=False)
         for words in (layout.title, *layout.notes)
@@ -40,7 +41,7 @@ def markdown(layout: Layout) -> str:
 
 
 def csv(layout: Layout) -> str:
-    """The notes follow the table, in its first column."""
+    """The table as CSV. The notes follow it, in its first column."""
     layout = layout.escaped()
     frame = layout.frame()
     for note in layout.notes:
@@ -49,7 +50,7 @@ def csv(layout: Layout) -> str:
 
 
 def html(layout: Layout, width: int | None = None) -> str:
-    """With its styles inline, so that they survive a notebook or a paste."""
+    """The table as HTML, with its styles inline so that they survive a notebook or a paste."""
     layout = layout.escaped(escape)
     panels = [layout] if width is None else layout.panels(width)
     tables = [_html_panel(panel, first=panel is panels[0]) for panel in panels]
@@ -67,7 +68,7 @@ def html_page(layout: Layout) -> str:
     )
 
 
-def _text_panel(panel: Layout) -> str:
+def _text_panel(panel: Layout, ruled: bool) -> str:
     headings = [[panel.stub], *(column.heading_lines for column in panel.columns)]
     rows = [*zip_longest(*(lines[::-1] for lines in headings), fillvalue="")][::-1]
     n_head = len(rows)
@@ -88,9 +89,9 @@ def _text_panel(panel: Layout) -> str:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         return "  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
 
-    rule, lines = "-" * (sum(widths) + 2 * len(panel.columns)), [*map(line, rows)]
+    rule, lines = ["-" * (sum(widths) + 2 * len(panel.columns))] * ruled, [*map(line, rows)]
     upper = ["  ".join(spans).rstrip()] if panel.spans else []
-    return "\n".join([rule, *upper, *lines[:n_head], rule, *lines[n_head:], rule])
+    return "\n".join([*rule, *upper, *lines[:n_head], *rule, *lines[n_head:], *rule])
 
 
 def _markdown_text(text: str) -> str:

@@ -109,7 +109,7 @@ def test_auto_is_wald_inside_and_under_a_sandwich(endometrial_fit):
     )
     robust = lp.ppm("y ~ x + z", support.cohort(top=0.95), cov="robust")
     assert set(robust.table()["method"]) == {"wald"}
-    assert "as known as far as it binds" in " ".join(robust.summary().split())
+    assert "as known as far as it binds" in " ".join(robust.summary(detail=True).split())
 
 
 def test_the_profile_curve(endometrial_fit):
@@ -162,11 +162,11 @@ def test_on_the_boundary_the_expected_covariance_is_that_of_the_face():
 def test_each_ratio_is_about_the_event_it_names():
     data = table({0: (30, 70), 1: (60, 40)})
     for link, sign, event, ratio in [
-        ("log", "+", "Y <= j", 2),
-        ("log", "-", "Y <= j", 2),
-        ("logit", "+", "Y <= j", 3.5),
-        ("logit", "-", "Y > j", 1 / 3.5),
-        ("cloglog", "-", "Y <= j", np.log(0.4) / np.log(0.7)),
+        ("log", "+", "Y = a", 2),
+        ("log", "-", "Y = a", 2),
+        ("logit", "+", "Y = a", 3.5),
+        ("logit", "-", "Y = b", 1 / 3.5),
+        ("cloglog", "-", "Y = a", np.log(0.4) / np.log(0.7)),
     ]:
         ratios = lp.clm("a + b ~ x", data, link=link, sign=sign).ratios()
         assert ratios.attrs["event"] == event

@@ -91,8 +91,8 @@ def test_findings_and_the_boundary_are_carried_along():
     fits = [lp.log_binomial(formula, imputed(k, columns=["wt71"])) for k in (1, 2)]
     with pytest.warns(lp.LcpmWarning, match="boundary in 2 of the 2.*estimator='poisson'"):
         found = lp.pool(fits)
-    assert found.summary().split("\n\n")[1].startswith("These ratios may mislead. The log link")
-    assert "fail in 2 of the 2 imputations" in " ".join(lp.table(found, crude=False).notes)
+    assert "These ratios may mislead:\n  - The log link" in found.summary()
+    assert "so in 2 of the 2 imputations" in " ".join(lp.table(found, crude=False).notes)
 
 
 @pytest.mark.parametrize(

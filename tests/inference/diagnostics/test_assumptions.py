@@ -95,7 +95,7 @@ def test_ratios_by_cut_of_a_table_are_its_own(sign):
 
 def test_a_partial_model_is_told_what_it_adjusts(cohort):
     fit = lp.ppm("y ~ x", cohort, nonparallel="~ z")
-    with pytest.warns(lp.LcpmWarning, match="adjust the top split only.*`lcpm`"):
+    with pytest.warns(lp.LcpmWarning, match="adjust only y <= 3 against y = 4.*`lcpm`"):
         assert "the others held fixed" not in fit.report()
     assert fit.assumptions().proportionality.statistic == pytest.approx(
         fit.proportionality_test("lr").statistic
@@ -107,7 +107,7 @@ def test_a_partial_model_is_told_what_it_adjusts(cohort):
 def test_the_first_output_warns_once(output):
     fit = nhefs()
     assert alarms(lambda: (fit.params, fit.bse, fit.predict(), fit.llf, repr(fit))) == []
-    assert "assumptions" not in fit._fit.memo
+    assert "assumptions" not in vars(fit._analysis)
     (warning,) = alarms(lambda: OUTPUTS[output](fit))
     assert warning.category is lp.LcpmWarning and warning.filename == __file__
     assert "estimator='poisson'" in str(warning.message) and "spline" in str(warning.message)
@@ -121,13 +121,10 @@ def test_checks_can_be_turned_off_and_change_no_number():
         assert unchecked.ratios().equals(nhefs().ratios())
 
 
-def test_the_summary_leads_with_the_finding():
+def test_the_detailed_summary_sets_poisson_beside_the_maximum():
     with quiet():
-        _, lead, beside, *_ = nhefs().summary().split("\n\n")
-    assert lead.startswith("These ratios may mislead.") and len(lead.splitlines()) <= 3
-    assert ["0.8379", "0.9645", "0.8048", "1.1557"] in [
-        line.split()[1:] for line in beside.splitlines()
-    ]
+        lines = [line.split()[1:5] for line in nhefs().summary(detail=True).splitlines()]
+    assert ["0.8379", "0.9645", "0.8048", "1.1557"] in lines
 
 
 def test_a_sound_ppm_passes_and_still_shows_each_cut(endometrial_fit):

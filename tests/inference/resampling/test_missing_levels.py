@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import lcpm_py as lp
 from lcpm_py.inference.resampling.draws import Draw
-from lcpm_py.inference.resampling.refit import refit
+from lcpm_py.inference.resampling.replicate import replicate_estimates
 from tests import support
 from tests.support import quiet, table
 
@@ -22,7 +22,9 @@ def without(fit, level):
     inner, sample = fit._fit, fit._fit.data.sample
     rows = np.flatnonzero(sample.level != level)
     draw = Draw(rows, sample.level[rows], sample.weight[rows])
-    values, _ = refit(inner.maximum.model, inner.parameters, inner.maximum.theta, draw)
+    values, _ = replicate_estimates(
+        inner.maximum.model, inner.parameters, inner.maximum.theta, draw
+    )
     return pd.Series(values, fit.params.index)
 
 

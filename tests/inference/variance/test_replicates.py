@@ -69,7 +69,7 @@ def test_the_constrained_maximum_is_refitted_too():
     with joblib.parallel_config("threading", n_jobs=2):
         fit = lp.ppm(formula, **given)
         assert_allclose(fit.cov_params(), np.cov(refits, rowvar=False, bias=True) / 0.49, rtol=1e-6)
-    assert "16 Fay replicates" in fit.summary()
+    assert "16 sets of Fay replicate" in fit.summary()
     assert "16 sets of Fay replicate weights" in lp.table(fit).methods
 
 

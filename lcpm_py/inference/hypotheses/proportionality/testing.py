@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import LcpmError, NotAvailableError, require_choice, warn
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import LcpmError, NotAvailableError, require_choice
 from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
@@ -33,7 +34,7 @@ def proportionality_test(
     seed: Any,
     n_jobs: int | None,
     progress: bool | None,
-) -> HypothesisTest:
+) -> Cautioned[HypothesisTest]:
     require_choice("method", method, NAMES)
     if method == "lr" or bootstrap:
         what = "A parametric bootstrap" if bootstrap else "A likelihood-ratio test"
@@ -49,20 +50,21 @@ def proportionality_test(
         simulated = np.array(
             workers.run(work, seeds(seed, bootstrap), n_jobs, progress, "Bootstrap")
         )
-        return hypothesis.with_doubts(_with_bootstrap(test, simulated), method, free)
+        test, cautions = _with_bootstrap(test, simulated)
+        return Cautioned(hypothesis.with_doubts(test, method, free), cautions)
+    notes, advice = test.notes, ""
     if test.doubtful and fit.has_likelihood:
         advice = either(
             "Pass bootstrap=999 for a simulated p-value.",
             "In Python, bootstrap=999 simulates a p-value.",
             "A parametric bootstrap can simulate a p-value.",
         )
-        test = replace(test, notes=(*test.notes, advice))
-    if test.notes:
-        warn(" ".join(test.notes))
-    return hypothesis.with_doubts(test, method, free)
+        test = replace(test, notes=(*notes, advice))
+    cautions = (Caution("test", " ".join(notes), advice),) if notes else ()
+    return Cautioned(hypothesis.with_doubts(test, method, free), cautions)
 
 
-def cut_slopes(fit: Fit, alpha: float) -> pd.DataFrame:
+def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
     """The slopes of the separate binary fits; `lower` and `upper` use conditional variances."""
     hypothesis, null, free = hypothesis_of(fit, None)
     fits = hypothesis.binary_fits(free)
@@ -84,12 +86,13 @@ def cut_slopes(fit: Fit, alpha: float) -> pd.DataFrame:
         "wald_upper": fits.slopes + critical * errors,
     }
     cuts = [fit.data.response.cuts[cut] for cut in fits.cuts]
+    cautions = []
     if skipped := [cut for cut in fit.data.response.cuts if cut not in cuts]:
-        warn(f"The binary fit at {listing(skipped)} cannot be estimated, and is left out.")
+        problem = f"The binary fit at {listing(skipped)} cannot be estimated, and is left out."
+        cautions.append(Caution("binary fits", problem, "Merge rare levels."))
     index = pd.MultiIndex.from_product([names, cuts], names=["column", "cut"])
-    return pd.DataFrame(
-        {name: values.T.ravel() for name, values in columns.items()}, index
-    ).reset_index()
+    table = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
+    return Cautioned(table.reset_index(), tuple(cautions))
 
 
 def _by_term(fit: Fit, method: str, terms: str | Sequence[str] | None) -> pd.DataFrame:
@@ -132,12 +135,14 @@ def _simulated_statistic(
         return np.nan
 
 
-def _with_bootstrap(test: HypothesisTest, simulated: Floats) -> HypothesisTest:
+def _with_bootstrap(test: HypothesisTest, simulated: Floats) -> Cautioned[HypothesisTest]:
     usable = simulated[~np.isnan(simulated)]
     # Discrete data tie with the observed statistic, and rounding must not break the tie.
     extreme = np.count_nonzero(usable >= test.statistic * (1 - 1e-9) - 1e-12)
     note = f"Bootstrap: {len(usable):,} replicates used, {len(simulated) - len(usable):,} failed."
-    if len(usable) < len(simulated):
-        warn(f"{note} A replicate fails when it lacks a level, or its statistic is not defined.")
     pvalue = (1 + extreme) / (1 + len(usable)) if len(usable) else np.nan
-    return replace(test, bootstrap_pvalue=pvalue, notes=(*test.notes, note))
+    reason = "A replicate fails when it lacks a level, or its statistic is not defined."
+    return Cautioned(
+        replace(test, bootstrap_pvalue=pvalue, notes=(*test.notes, note)),
+        (Caution("bootstrap", f"{note} {reason}"),) if len(usable) < len(simulated) else (),
+    )

@@ -11,15 +11,12 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
 from lcpm_py.inference.resampling.draws import Draw
 from lcpm_py.maximum.certified import Status, maximise
 from lcpm_py.model.base import Model
-from lcpm_py.model.cumulative import Cumulative
-from lcpm_py.model.multinomial import Multinomial
-from lcpm_py.model.poisson import ModifiedPoisson
 
 
-def refit(
+def replicate_estimates(
     model: Model, parameters: ParameterMap, start: Floats | None, draw: Draw
 ) -> tuple[Floats, Status]:
-    """The parameters in the user's terms; NaN for those that the replicate leaves undetermined."""
+    """The estimates and status of one replicate; NaN for an estimate it leaves undetermined."""
     present = np.bincount(draw.level, minlength=model.sample.n_levels) > 0
     if present.all() or not isinstance(parameters, LinearParameterMap):
         found = maximise(draw.applied_to(model), start, near=start is not None)
@@ -35,7 +32,7 @@ def _without_levels(
     """Fit the levels that are there. The cuts on either side of a missing level coincide."""
     if present.sum() < 2:
         raise ConvergenceError("This replicate has one level of the response.")
-    if isinstance(model, ModifiedPoisson):
+    if model.stacks_binary_events:
         # Its common slopes average over the cuts, so it keeps each that has an event.
         present = np.logical_or.accumulate(present)
     place, n_cuts = present.cumsum() - 1, int(present.sum()) - 1
@@ -46,7 +43,7 @@ def _without_levels(
     found = maximise(model.on(replace(sample, n_levels=n_cuts + 1)), start, near=start is not None)
 
     below, above = place[:-1] < 0, place[:-1] >= n_cuts
-    if isinstance(model, Multinomial):
+    if not model.ordered_levels:
         below = ~present[:-1]
         above = present[:-1] & ~present[-1]
     source = _positions(model, place[:-1].clip(0, n_cuts - 1))
@@ -58,11 +55,11 @@ def _without_levels(
 
     # Past the highest level the risk is one, which a log link reaches only without common terms.
     at_one, own_at_one = np.inf, np.nan
-    if isinstance(model, Cumulative) and model.log_link:
+    if model.constrained_bounds[1] == 0:
         free = not model.layout.n_shared and sample.covariates.offset is None
         at_one = own_at_one = 0.0 if free else np.nan
     values[: len(below)][below], values[: len(above)][above] = -np.inf, at_one
-    if isinstance(model, Multinomial) and not present[-1]:
+    if not model.ordered_levels and not present[-1]:
         values[: len(below)][below] = np.nan  # neither it nor the reference has a row
     for slope in parameters.slopes:
         if slope.cut is not None and (below[slope.cut] or above[slope.cut]):

@@ -1,0 +1,93 @@
+"""Turns cautions into warnings. Only the public calls do so."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Concatenate, ParamSpec, Protocol, TypeVar
+
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import warn
+from lcpm_py.inference.combined.all_cautions import variance_cautions
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.diagnostics.findings import LEAD
+from lcpm_py.messages import either, show
+
+Arguments = ParamSpec("Arguments")
+Output = TypeVar("Output")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Warner:
+    """Gives the warnings of one analysis. Those about the fit as a whole are given once."""
+
+    analysis: Analysis
+    _given: set[str] = field(default_factory=set)
+
+    def of(self, cautions: Iterable[Caution]) -> None:
+        """Warn of each caution, naming the outcome, since a script may fit many."""
+        for caution in cautions:
+            warn(f"{caution} (Outcome: {self._outcome}.)")
+
+    def passing(self, output: Cautioned[Output]) -> Output:
+        """The output's value, after warning of its own cautions."""
+        self.of(output.cautions)
+        return output.value
+
+    def after(self, output: Cautioned[Output]) -> Output:
+        """The same for an output with an interval or a p-value, which needs the fit's too."""
+        self.of(output.cautions)
+        self.of_inference()
+        return output.value
+
+    def of_standard_errors(self) -> None:
+        """Warn of missing or doubtful standard errors, unless fitting has already done so."""
+        at_fitting = self.analysis.cautions(lambda fit: fit.option_cautions)
+        self._given.update(caution.subject for caution in at_fitting)
+        new = [c for c in variance_cautions(self.analysis) if c.subject not in self._given]
+        self._given.update(caution.subject for caution in new)
+        self.of(new)
+
+    def of_findings(self) -> None:
+        """Run the checks of assumptions if they are on, and give one warning of all they find."""
+        if LEAD in self._given:
+            return
+        findings = self.analysis.findings
+        self._given.add(LEAD)
+        if findings:
+            problems = " ".join(finding.stated() for finding in findings)
+            more = either("help(lcpm_py.Result.assumptions)", "--detail")
+            warn(
+                f"{LEAD} (outcome: {self._outcome}). {problems} {findings[-1].advice()} See {more}."
+            )
+
+    def of_inference(self) -> None:
+        """Both of those, as any output with an interval or a p-value needs."""
+        self.of_standard_errors()
+        self.of_findings()
+
+    @property
+    def _outcome(self) -> str:
+        response = self.analysis.first.data.response
+        return show(" + ".join(response.count_columns or [response.name]))
+
+
+class _Warns(Protocol):
+    @property
+    def _warner(self) -> Warner: ...
+
+
+Owner = TypeVar("Owner", bound=_Warns)
+
+
+def shows_inference(
+    method: Callable[Concatenate[Owner, Arguments], Output],
+) -> Callable[Concatenate[Owner, Arguments], Output]:
+    """Marks a method whose output has an interval or a p-value, and so may need a warning."""
+
+    @wraps(method)
+    def warning(self: Owner, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
+        output = method(self, *args, **kwargs)
+        self._warner.of_inference()
+        return output
+
+    return warning

@@ -1,0 +1,53 @@
+"""The frames of coefficients, ratios and tests, for a single fit and for pooled fits alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from lcpm_py.inference.coefficients.ratios import require_ratio, slope_positions
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, as_numbers
+from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.hypotheses.terms import droppable
+from lcpm_py.inference.hypotheses.wald import restrictions
+
+
+def coefficient_table(
+    analysis: Analysis, names: str | Sequence[str] | None, options: IntervalOptions
+) -> pd.DataFrame:
+    """The named parameters, by default all, with their intervals and p-values."""
+    parameters = analysis.first.parameters
+    positions = parameters.positions(names)
+    index = parameters.names[positions].rename("parameter")
+    return pd.DataFrame(analysis.coefficients(positions, options), index)
+
+
+def ratio_table(analysis: Analysis, options: IntervalOptions) -> pd.DataFrame:
+    """The slopes as ratios, with the measure, event and kind of interval in `.attrs`."""
+    fit = analysis.first
+    ratio, positions = require_ratio(fit, "A table of ratios"), slope_positions(fit)
+    table = pd.DataFrame(
+        ratio.of(as_numbers(analysis.coefficients(positions, options))),
+        fit.parameters.names[positions].rename("parameter"),
+        ["ratio", *NUMBERS[1:]],
+    )
+    method = analysis.interval_method(options.method)
+    table.attrs = {"measure": ratio.measure, "event": ratio.event, "method": method}
+    return table
+
+
+def wald_test(analysis: Analysis, hypothesis: Any, value: Any = None) -> HypothesisTest:
+    """The Wald test of a hypothesis as the user wrote it; for pooled fits, the D1 test."""
+    weights, constants = restrictions(analysis.first.parameters, hypothesis, value)
+    return analysis.joint_test(lambda fit: fit.combinations(weights), constants)
+
+
+def wald_tests(analysis: Analysis) -> dict[str, HypothesisTest]:
+    """The Wald test for dropping each term."""
+    return {term: wald_test(analysis, names) for term, _, names in droppable(analysis.first)}
+
+
+def stated_findings(analysis: Analysis) -> tuple[str, ...]:
+    """What the checks found, as the sentences that a frame carries in `.attrs["findings"]`."""
+    return tuple(finding.stated() for finding in analysis.findings)

@@ -1,0 +1,45 @@
+"""What the checks of a log-link fit measured, and which of it amounts to a finding."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lcpm_py.inference.diagnostics.cuts import CutCheck
+from lcpm_py.inference.diagnostics.influential import InfluentialRow
+from lcpm_py.inference.diagnostics.link import LinkCheck
+from lcpm_py.inference.diagnostics.splits import Splits
+from lcpm_py.inference.hypotheses.record import HypothesisTest
+
+# In standard errors. In a small sample some row moves some slope by one even under a true model,
+# so a row is a finding by itself only beyond two.
+_ALARMING_SHIFT = 2.0
+
+
+class Evidence(NamedTuple):
+    """The results of the checks. A check that does not apply, or could not run, leaves none."""
+
+    splits: Splits
+    link: LinkCheck | None = None
+    pinned: Sequence[str] = ()
+    rows: Sequence[InfluentialRow] = ()
+    test: HypothesisTest | None = None
+    cuts: CutCheck | None = None
+
+    @property
+    def link_fails(self) -> bool:
+        return self.link is not None and not self.link.passed
+
+    @property
+    def hangs_on_a_row(self) -> bool:
+        return bool(self.rows) and (self.rows[0].shift > _ALARMING_SHIFT or self.link_fails)
+
+    @property
+    def ratios_differ(self) -> bool:
+        """Whether the test rejects that the common ratios hold at every cut."""
+        return self.test is not None and self.cuts is not None and self.cuts.rejects
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether a maximum has both common and per-cut slopes, which is a finding in itself."""
+        layout = self.splits.parameters.layout
+        both = bool(self.splits.top and layout.n_common and layout.n_own > 1)
+        return both and self.splits.fit.settings.estimator.constrained

@@ -1,0 +1,23 @@
+"""Makes users' labels safe to show: none may act as markup or as a terminal code."""
+
+import unicodedata
+from html import escape
+
+_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def printable(text: object) -> str:
+    """The text with its control characters and direction overrides spelled out."""
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(
+        ascii(char)[1:-1]
+        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _DIRECTION_MARKS
+        else char
+        for char in text
+    )
+
+
+def markup(text: object) -> str:
+    """The text as HTML."""
+    return escape(printable(text))

@@ -1,0 +1,78 @@
+"""The tables of estimates in a summary."""
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.response import Outcome
+from lcpm_py.estimation.events import ratio_event
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.diagnostics.deletions import coefficient_names
+from lcpm_py.inference.estimates import IntervalOptions, as_numbers
+from lcpm_py.inference.fit import Fit
+from lcpm_py.presentation.document import LEAST_PVALUE, Grid
+from lcpm_py.presentation.tables.labels import Labels
+
+MOST_CUTS = 30  # More lines of cuts would push the slopes off the screen.
+
+
+def slope_grid(analysis: Analysis, options: IntervalOptions, detail: bool) -> Grid | None:
+    """Every parameter but the cuts, as ratios where they are; None if there is no other."""
+    fit = analysis.first
+    if not (names := coefficient_names(fit)):
+        return None
+    positions = fit.parameters.positions(names)
+    found = analysis.coefficients(positions, options._replace(least_pvalue=LEAST_PVALUE))
+    estimate, error = (without_rounding_error(fit, positions, found[k]) for k in ("estimate", "se"))
+    limits = {"lower": found["lower"], "upper": found["upper"], "p": found["pvalue"]}
+    caption, columns = "Coefficients", {"estimate": estimate, "se": error, **limits}
+    if (ratio := ratio_of(fit)) is not None:
+        caption = f"{ratio.measure.capitalize()}s for {_events(fit)}"
+        columns = dict(zip(("ratio", *limits), ratio.of(as_numbers(found)).T, strict=True))
+        columns |= {"coefficient": estimate, "se": error} if detail else {}
+    columns |= {name: found[name] for name in ("df", "fmi") if name in found}
+    caption += " (fmi: the fraction of missing information)" if "fmi" in found else ""
+    return Grid(caption, by_event(fit, pd.DataFrame(columns, names)))
+
+
+def cut_grid(analysis: Analysis, options: IntervalOptions) -> Grid | None:
+    """The cuts or intercepts with their standard errors; None for a nonlinear model."""
+    fit = analysis.first
+    if not isinstance(fit.parameters, LinearParameterMap):
+        return None
+    n_cuts = fit.parameters.layout.n_cuts
+    shown = np.arange(min(n_cuts, MOST_CUTS))
+    method = "face" if options.method == "face" else "wald"
+    found = analysis.coefficients(shown, options._replace(method=method))
+    caption = "Cuts" if fit.data.response.outcome is Outcome.ORDINAL else "Intercepts"
+    caption += f" (the first {len(shown)} of {n_cuts:,})" if len(shown) < n_cuts else ""
+    columns = {name: without_rounding_error(fit, shown, found[name]) for name in ("estimate", "se")}
+    return Grid(caption, pd.DataFrame(columns, fit.parameters.names[shown]))
+
+
+def by_event(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """A table indexed by parameter, with its per-cut slopes in a block for each event."""
+    parameters = fit.parameters
+    if not isinstance(parameters, LinearParameterMap) or parameters.layout.n_own == 1:
+        return table
+    several, names = parameters.layout.n_cuts > 1, parameters.names
+    places = {
+        names[slope.position]: (ratio_event(fit, slope.cut), slope.column)
+        for slope in parameters.slopes
+        if slope.cut is not None or not several
+    }
+    index = [places.get(name, ("at every cut", name)) for name in table.index]
+    return table.set_axis(pd.MultiIndex.from_tuples(index))
+
+
+def without_rounding_error(fit: Fit, positions: Ints, values: Floats) -> Floats:
+    """The values, with 0 in place of the 3e-17 that a constraint at zero may leave."""
+    return np.where(np.abs(values) < 1e-13 * fit.parameters.sizes[positions], 0.0, values)
+
+
+def _events(fit: Fit) -> str:
+    if len(fit.levels) == 2:
+        return f"the event {ratio_event(fit)}"
+    return Labels({}).event(fit)
