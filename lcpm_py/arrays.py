@@ -61,6 +61,7 @@ class Sample:
     level: Ints
     weight: Floats
     n_levels: int
+    cluster: Ints | None = None  # numbers the groups of rows that share a random intercept
 
     def __len__(self) -> int:
         return len(self.level)
@@ -80,7 +81,8 @@ class Sample:
 
     def take(self, rows: Ints, weight: Floats, level: Ints | None = None) -> "Sample":
         level = self.level[rows] if level is None else level
-        return Sample(self.covariates.take(rows), level, weight, self.n_levels)
+        cluster = None if self.cluster is None else self.cluster[rows]
+        return Sample(self.covariates.take(rows), level, weight, self.n_levels, cluster)
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ class Layout:
     def unpack(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """Views of the common slopes, the scale terms and the (cuts, own) table."""
         shared = self.n_shared
-        table = theta[shared:].reshape(self.n_cuts, self.n_own, *theta.shape[1:])
+        table = theta[shared : self.size].reshape(self.n_cuts, self.n_own, *theta.shape[1:])
         return theta[: self.n_common], theta[self.n_common : shared], table
 
     def block(self, cut: int) -> slice:
