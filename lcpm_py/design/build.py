@@ -9,6 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Sample
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
+from lcpm_py.design.groups import Groups
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import Observations, fill_empty_cells, observe
 from lcpm_py.design.response import Outcome, ResponseOptions
@@ -21,7 +22,7 @@ from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, factors_of, in_order, term_name
 from lcpm_py.frames.table import Table, distinct
 from lcpm_py.limits import require_cells, require_dense
-from lcpm_py.messages import listing, show, spell
+from lcpm_py.messages import either, listing, quoted, show, spell
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class TermOptions:
     nonparallel: str | None = None
     scale: str | None = None
     sign: float = 1.0
+    random_intercept: bool = False  # whether the model can fit one
 
 
 def build_model_data(
@@ -43,13 +45,15 @@ def build_model_data(
     available = [name for name in table.names if name not in rows.columns]
     parsed = parse_model(formula, available, table, caller)
     responses = _responses(parsed, response, rows)
+    if parsed.grouping:
+        _require_fittable_intercept(parsed, terms, rows)
     per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms, table)
     scale_terms = parse_terms(terms.scale, "scale", parsed.terms, table)
     location_terms = in_order((*parsed.terms, *per_cut))
     factors = factors_of([*location_terms, *scale_terms])
     scope = capture_scope([*responses, *factors, *parsed.offsets], table, caller)
     variables, inputs = columns_used(factors), columns_used([*factors, *parsed.offsets])
-    selection = select_for(table, responses, inputs, rows)
+    selection = select_for(table, responses, distinct([*inputs, *parsed.grouping]), rows)
     selection = clean_variables(selection, inputs, bare={f.expr for f in factors if f.is_lookup})
     observations = observe(selection, responses, scope, response)
     frame = variables_frame(selection, inputs)
@@ -87,7 +91,8 @@ def build_model_data(
         weights,
     )
     _warn_of_aliased(model_terms, wanted, encoding.roles)
-    return finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)
+    data = finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)
+    return _with_groups(data, selection, parsed.grouping) if parsed.grouping else data
 
 
 def select_for(
@@ -168,6 +173,42 @@ def _responses(
     if parsed.events_and_rest is None or options.outcome is not Outcome.BINARY:
         return parsed.responses
     return parsed.events_and_rest if rows.weights is None else parsed.responses
+
+
+def _require_fittable_intercept(
+    parsed: ParsedFormula, terms: TermOptions, rows: RowOptions
+) -> None:
+    written = f"(1 | {':'.join(map(quoted, parsed.grouping))})"
+    if not terms.random_intercept:
+        columns = list(parsed.grouping) if len(parsed.grouping) > 1 else parsed.grouping[0]
+        raise InputError(
+            f"{written} is a random intercept, which only {either('`clm`', '--model clm')} can "
+            f"fit. Use that, or leave the term out and pass {spell('cluster', columns)} for "
+            "standard errors that allow for the clusters."
+        )
+    if rows.add_to_empty:
+        raise InputError(
+            f"Counts added to empty cells belong to no cluster of {written}. Leave out "
+            f"{spell('add_to_empty')}."
+        )
+
+
+def _with_groups(data: ModelData, selection: Selection, grouping: Sequence[str]) -> ModelData:
+    groups = Groups.of([selection.columns[name] for name in grouping])
+    if len(groups) < 2:
+        raise InputError(
+            f"{show(groups.name)} has the one cluster {show(groups.labels[0])} in the rows used. A "
+            "random intercept needs two or more: leave it out."
+        )
+    location = data.linear.model_terms.location
+    for term in location.formula_terms:
+        names = {declared_variable(factor) or factor.expr for factor in term.factors}
+        if names == set(grouping) and all(map(location.levels, term.factors)):
+            raise InputError(
+                f"The term {show(term_name(term))} gives each cluster its own intercept, which "
+                "leaves nothing for a random intercept to explain. Keep one of the two."
+            )
+    return data.with_groups(groups)
 
 
 def _require_numeric_offsets(offsets: TermColumns) -> None:

@@ -104,6 +104,8 @@ def with_interaction(
         source_table=data.source_table.take(keep),
         n_added=len(level) - n_observed,
     )
+    if data.groups is not None:
+        larger = larger.with_groups(data.groups.take(keep))
     return Interaction(larger, name, tuple(term_name(t) for t in terms if t in products), n_dropped)
 
 

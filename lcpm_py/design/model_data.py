@@ -9,6 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Mask, Sample
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding
+from lcpm_py.design.groups import Groups
 from lcpm_py.design.response import Response
 from lcpm_py.design.selection import RowCounts
 from lcpm_py.design.survey import Sampling
@@ -24,6 +25,7 @@ class NewRows(NamedTuple):
     covariates: Covariates
     index: pd.Index  # of all rows
     complete: Mask
+    cluster: Ints | None = None  # with a random intercept, `Groups.codes_in` of the complete rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class ModelData:
     response_columns: tuple[str, ...]
     added_to_empty: float = 0.0
     n_added: int = 0  # the last rows of the sample, which fill empty cells
+    groups: Groups | None = None  # the clusters of a random intercept, by row of `frame`
 
     @property
     def linear(self) -> LinearEncoding:
@@ -83,6 +86,11 @@ class ModelData:
         if self.source is None:
             return self.sample.covariates
         return self.sample.covariates.take(np.unique(self.source, return_index=True)[1])
+
+    def with_groups(self, groups: Groups) -> "ModelData":
+        """The same data with a random intercept's clusters, given for each row of `frame`."""
+        sample = replace(self.sample, cluster=groups.codes[self.frame_rows])
+        return replace(self, groups=groups, sample=sample)
 
     def further_column(self, given: Any, option: str) -> pd.Series:
         """A column of the user's table, or a value for each of its rows, at the rows of `frame`.
@@ -122,13 +130,14 @@ class ModelData:
         complete = np.ones(len(table), dtype=bool)
         for column in columns.values():
             complete &= column.notna().to_numpy()
+        cluster = None if self.groups is None else self.groups.codes_in(table)[complete]
         if not complete.any():
             nothing = self.sample.covariates.take(slice(0))
-            return NewRows(self.frame.iloc[:0], nothing, table.index, complete)
+            return NewRows(self.frame.iloc[:0], nothing, table.index, complete, cluster)
         cleaned = {name: self.conform(name, column[complete]) for name, column in columns.items()}
         frame = assemble(cleaned, int(complete.sum()))
         covariates = self.covariates_of(frame, table.index[complete])
-        return NewRows(frame, covariates, table.index, complete)
+        return NewRows(frame, covariates, table.index, complete, cluster)
 
     def covariates_of(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         """Of other values of the variables, already in their fitted types."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.formula.expressions import Factor, expression, lookup, variables_of
+from lcpm_py.formula.random_intercept import take_random_intercept
 from lcpm_py.formula.scope import is_callers_function
 from lcpm_py.formula.terms import COMPARISONS, Term, TermReader, factors_of, summands
 from lcpm_py.formula.tokens import Kind, Token, Unreadable, split, tokenize
@@ -24,12 +25,14 @@ class ParsedFormula:
     terms: tuple[Term, ...]  # without the constant
     offsets: tuple[Factor, ...]
     events_and_rest: tuple[Factor, Factor] | None  # a response a/b as a and b - a
+    grouping: tuple[str, ...]  # the columns of a random intercept's clusters, or none
 
 
 class Mentioned(NamedTuple):
     responses: tuple[str, ...]
     covariates: tuple[str, ...]
     dotted: bool  # a dot stands for further columns
+    grouping: tuple[str, ...]
 
 
 def parse_model(
@@ -50,13 +53,14 @@ def parse_model(
         if not all(map(variables_of, responses)) and not any(f.needs for f in responses):
             raise _no_response(text)
         parts, offsets = [], []
-        for added, tokens in summands(right) if right else ():
+        grouping, fixed = take_random_intercept(summands(right) if right else (), reader)
+        for added, tokens in fixed:
             if added and len(tokens) == 1 and tokens[0].function in ours & {"offset"}:
                 offsets.append(reader.factor(tokens[0].inner))
             else:
                 parts.append((added, tokens))
         taken = {name for factor in (*responses, *offsets) for name in variables_of(factor)}
-        dot = [Term((lookup(name),)) for name in available if name not in taken]
+        dot = [Term((lookup(name),)) for name in available if name not in (*taken, *grouping)]
         reader = TermReader(text, table, dot, True)
         terms = reader.read(parts)
         ratio = _events_and_rest(left, table, reader)
@@ -65,7 +69,7 @@ def parse_model(
             f"The formula {show(text)} removes the constant, but the model always has its "
             "intercepts. It is fitted with them, and with factors coded against a reference level."
         )
-    return ParsedFormula(responses, terms, tuple(offsets), ratio)
+    return ParsedFormula(responses, terms, tuple(offsets), ratio, grouping)
 
 
 def parse_terms(
@@ -97,6 +101,7 @@ def mentioned_names(formula: str, further: Sequence[str]) -> Mentioned:
         columns_used(parsed.responses),
         tuple(name for name in covariates if name != _ANY_COLUMN),
         _ANY_COLUMN in covariates,
+        parsed.grouping,
     )
 
 

@@ -16,7 +16,7 @@ from lcpm_py.formula.expressions import Factor, expression, lookup
 from lcpm_py.formula.tokens import Kind, Token, Unreadable, lexemes, split
 from lcpm_py.frames.table import Table
 from lcpm_py.limits import require_dense
-from lcpm_py.messages import backticked, show, spell
+from lcpm_py.messages import backticked, show
 
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _COMPUTING = (*COMPARISONS, "&", "!", "%", "//")
@@ -70,6 +70,12 @@ def summands(tokens: Sequence[Token]) -> list[tuple[bool, list[Token]]]:
         else:
             parts[-1] = (added == (token.text == "+"), part)
     return parts
+
+
+def is_random_effect(token: Token) -> bool:
+    """Whether the token is a bracket such as (1 | site), and not a condition with an 'or'."""
+    signs = {inner.text for inner in token.inner}
+    return token.kind is Kind.GROUP and "|" in signs and not signs.intersection(COMPARISONS)
 
 
 class _Arithmetic(Exception):
@@ -216,7 +222,10 @@ class TermReader:
         if any(token.text in _COMPUTING for token in tokens) or tokens[0].text == "-":
             raise _Arithmetic(tokens)
         if stray := [t.text for t in tokens if t.kind in (Kind.OPERATOR, Kind.STRING)]:
-            hint = {"#": "; write an interaction as a:b, or a * b with its main effects"}
+            hint = {
+                "#": "; write an interaction as a:b, or a * b with its main effects",
+                "|": "; put a random intercept in brackets, as (1 | site)",
+            }
             raise Unreadable(f"{stray[0]} has no meaning in {text}{hint.get(stray[0], '')}")
         if len(tokens) > 1:
             raise Unreadable(f"nothing joins {tokens[0].text} and {tokens[1].text}")
@@ -235,11 +244,10 @@ class TermReader:
         signs = {token.text for token in group.inner}
         if signs.intersection(COMPARISONS):
             return self._computed([group])
-        if "|" in signs:
+        if is_random_effect(group):
             raise InputError(
-                f"{group.text} is a random effect, which these models do not have. For standard "
-                f"errors that allow for the groups, pass {spell('cluster')}; for an 'or', write "
-                f"I{group.text}."
+                f"{group.text} is a random effect, which can only be added on its own to the main "
+                f"formula, as in 'y ~ x + (1 | site)'. For an 'or', write I{group.text}."
             )
         removes_constant = self.removes_constant
         try:

@@ -1,0 +1,65 @@
+"""The clusters that one or several columns define."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Ints, Mask
+from lcpm_py.frames.table import Table
+
+# The codes of a new row that is in none of the fit's clusters.
+UNSEEN = -1  # it names a cluster that the fit did not have
+ABSENT = -2  # it names none: the value or the whole column is missing
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Rows in clusters. `codes` gives each row's position in `labels`.
+
+    The labels are sorted, and each has a row. With several columns they are a MultiIndex.
+    """
+
+    columns: tuple[str, ...]
+    labels: pd.Index
+    codes: Ints
+
+    @classmethod
+    def of(cls, columns: Sequence[pd.Series]) -> "Groups":
+        """The clusters of complete columns: one for each combination of values that occurs."""
+        names = tuple(str(column.name) for column in columns)
+        codes = np.zeros(len(columns[0]), dtype=np.intp)
+        for column in columns:
+            own, values = pd.factorize(column, sort=True)
+            codes = pd.factorize(codes * len(values) + own, sort=True)[0]
+        member = np.zeros(codes.max() + 1, dtype=np.intp)
+        member[codes] = np.arange(len(codes))
+        return cls(names, _labels([column.iloc[member] for column in columns]), codes)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def name(self) -> str:
+        """The grouping as a formula writes it: "site", or "centre:patient"."""
+        return ":".join(self.columns)
+
+    def take(self, rows: Ints | Mask) -> "Groups":
+        """The clusters of some rows, numbered anew without those that are left empty."""
+        codes, kept = pd.factorize(self.codes[rows], sort=True)
+        return replace(self, labels=self.labels[kept], codes=codes)
+
+    def codes_in(self, table: Table) -> Ints:
+        """The cluster of each row of other data, or `UNSEEN` or `ABSENT`."""
+        codes = np.full(len(table), ABSENT, dtype=np.intp)
+        if set(self.columns) <= set(table.names):
+            columns = [table.column(name) for name in self.columns]
+            named = np.logical_and.reduce([column.notna().to_numpy() for column in columns])
+            codes[named] = self.labels.get_indexer(_labels([column[named] for column in columns]))
+        return codes
+
+
+def _labels(columns: Sequence[pd.Series]) -> pd.Index:
+    indexes = [pd.Index(np.asarray(column), name=column.name) for column in columns]
+    return indexes[0] if len(indexes) == 1 else pd.MultiIndex.from_arrays(indexes)
