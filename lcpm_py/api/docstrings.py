@@ -12,6 +12,10 @@ formula : str
     Such as "y ~ x + C(g)", or "n1 + n2 + n3 ~ x" for counts of each level. It is run as code.
 data : DataFrame or dict
     A pandas, Polars or Arrow table, or a dict of columns. It is never changed.
+event : optional
+    The level whose risk is modelled, such as 1 for a death. By default it is the lowest, and an
+    outcome with two levels then gives a warning. Of more levels, name the lowest or the highest:
+    the risks accumulate from that end.
 order : sequence, optional
     The levels of the response, lowest first. Text levels need it, unless they are an ordered
     categorical.

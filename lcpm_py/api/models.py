@@ -47,6 +47,7 @@ def ppm(
     data: Data,
     *,
     nonparallel: str | None = None,
+    event: Hashable | None = None,
     order: Order | None = None,
     reverse: bool = False,
     weights: Column | None = None,
@@ -94,7 +95,7 @@ def ppm(
         correction,
         check,
     )
-    response = ResponseOptions(Outcome.ORDINAL, order, reverse)
+    response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
     return _fit(formula, data, TermOptions(nonparallel), response, rows, settings, valid_at, start)
 
 
@@ -103,6 +104,7 @@ def lcpm(
     formula: str,
     data: Data,
     *,
+    event: Hashable | None = None,
     order: Order | None = None,
     reverse: bool = False,
     weights: Column | None = None,
@@ -148,7 +150,7 @@ def lcpm(
         correction,
         check,
     )
-    response = ResponseOptions(Outcome.ORDINAL, order, reverse)
+    response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
     return _fit(formula, data, TermOptions("~ ."), response, rows, settings, valid_at, start)
 
 
@@ -220,6 +222,7 @@ def clm(
     sign: Sign | None = None,
     nonparallel: str | None = None,
     scale: str | None = None,
+    event: Hashable | None = None,
     order: Order | None = None,
     reverse: bool = False,
     weights: Column | None = None,
@@ -242,8 +245,8 @@ def clm(
     link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution
         F, by name or as a continuous scipy.stats distribution on the whole real line.
     sign : {"+", "-"}, optional
-        The sign of all slopes and the offset. By default it is "+" for the log link, and otherwise
-        "-".
+        The sign of all slopes and the offset. By default it is "+" for the log link or with
+        `event`, and otherwise "-".
     scale : str, optional
         The terms z, as in "~ z".
 
@@ -261,10 +264,10 @@ def clm(
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(resolve_link(link), cov, solver, correction=correction, check=check)
     if sign is None:
-        sign = settings.link.default_sign
+        sign = settings.link.default_sign if event is None else "+"
     require_choice("sign", sign, get_args(Sign))
     terms = TermOptions(nonparallel, scale, 1.0 if sign == "+" else -1.0)
-    response = ResponseOptions(Outcome.ORDINAL, order, reverse)
+    response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
     return _fit(formula, data, terms, response, rows, settings, valid_at, start)
 
 
@@ -274,6 +277,7 @@ def multinomial(
     data: Data,
     *,
     reference: Hashable | None = None,
+    event: Hashable | None = None,
     order: Order | None = None,
     reverse: bool = False,
     weights: Column | None = None,
@@ -295,6 +299,8 @@ def multinomial(
     ----------
     reference : optional
         The baseline level; by default the first.
+    event : optional
+        For an outcome with two levels, the one that is not the baseline.
 
     Returns
     -------
@@ -303,7 +309,7 @@ def multinomial(
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(LINKS["logit"], cov, solver, correction=correction)
-    response = ResponseOptions(Outcome.NOMINAL, order, reverse, reference)
+    response = ResponseOptions(Outcome.NOMINAL, order, reverse, event, reference)
     return _fit(formula, data, TermOptions("~ ."), response, rows, settings, None, start)
 
 
@@ -316,6 +322,7 @@ def nonlinear(
     start: Mapping[str, float],
     link: LinkName | ContinuousDistribution | Link = "logit",
     at_least: bool = False,
+    event: Hashable | None = None,
     order: Order | None = None,
     reverse: bool = False,
     weights: Column | None = None,
@@ -353,7 +360,7 @@ def nonlinear(
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(resolve_link(link), cov, solver, correction=correction)
     require_choice("at_least", at_least, (False, True))
-    options = ResponseOptions(Outcome.ORDINAL, order, reverse != at_least)
+    options = ResponseOptions(Outcome.ORDINAL, order, reverse != at_least, event)
     built = build_nonlinear_data(predictors, data, response, start, at_least, options, rows)
     return _result(fit_nonlinear(built, settings, start))
 
@@ -363,6 +370,7 @@ def closed_form(
     formula: str,
     data: Data,
     *,
+    event: Hashable | None = None,
     order: Order | None = None,
     reverse: bool = False,
     weights: Column | None = None,
@@ -377,7 +385,7 @@ def closed_form(
         `.reason` in words.
     """
     response, rows = (
-        ResponseOptions(Outcome.ORDINAL, order, reverse),
+        ResponseOptions(Outcome.ORDINAL, order, reverse, event),
         RowOptions(weights, missing=missing),
     )
     return fit_closed_form(

@@ -7,6 +7,7 @@ from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import warn
+from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.combined.all_cautions import variance_cautions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.diagnostics.findings import LEAD
@@ -43,9 +44,7 @@ class Warner:
         """Warn of missing or doubtful standard errors, unless fitting has already done so."""
         at_fitting = self.analysis.cautions(lambda fit: fit.option_cautions)
         self._given.update(caution.subject for caution in at_fitting)
-        new = [c for c in variance_cautions(self.analysis) if c.subject not in self._given]
-        self._given.update(caution.subject for caution in new)
-        self.of(new)
+        self._once(variance_cautions(self.analysis))
 
     def of_findings(self) -> None:
         """Run the checks of assumptions if they are on, and give one warning of all they find."""
@@ -61,9 +60,15 @@ class Warner:
             )
 
     def of_inference(self) -> None:
-        """Both of those, as any output with an interval or a p-value needs."""
+        """Those and an unexpected event, as any output with an interval or a p-value needs."""
+        self._once(self.analysis.cautions(event_cautions))
         self.of_standard_errors()
         self.of_findings()
+
+    def _once(self, cautions: Iterable[Caution]) -> None:
+        new = [caution for caution in cautions if caution.subject not in self._given]
+        self._given.update(caution.subject for caution in new)
+        self.of(new)
 
     @property
     def _outcome(self) -> str:

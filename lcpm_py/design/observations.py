@@ -87,7 +87,11 @@ def _events_of_trials(
     column: pd.Series, selection: Selection, options: ResponseOptions
 ) -> Floats | None:
     """R's glm takes a proportion as the response, with the trials as weights."""
-    if column.dtype.kind != "f" or options.order is not None or options.special is not None:
+    if (
+        column.dtype.kind != "f"
+        or options.order is not None
+        or (options.event, options.reference) != (None, None)
+    ):
         return None
     shares, trials = column.to_numpy(dtype=float), selection.weights
     if shares.min() < 0 or shares.max() > 1 or np.abs(shares - shares.round()).max() < 1e-12:

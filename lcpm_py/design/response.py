@@ -1,7 +1,7 @@
 """The outcome: its levels in order, and the level of each observation."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from itertools import pairwise
@@ -28,7 +28,8 @@ class ResponseOptions:
     outcome: Outcome = Outcome.ORDINAL
     order: Sequence[Hashable] | None = None
     reverse: bool = False
-    special: Hashable | None = None  # the event, or the reference level
+    event: Hashable | None = None
+    reference: Hashable | None = None  # of a nominal outcome
 
     def __post_init__(self) -> None:
         require_choice("reverse", self.reverse, (False, True))
@@ -42,6 +43,7 @@ class Response:
     count_columns: tuple[str, ...] | None  # for grouped data
     reversed: bool = False
     last_place: int | None = None  # where the model's last level stands in the user's order
+    options: ResponseOptions = field(default_factory=ResponseOptions)  # as the user gave them
 
     @cached_property
     def labels(self) -> list[str]:
@@ -114,15 +116,39 @@ def code_response(
             "and are dropped."
         )
     ranks = position.argsort()
-    if options.reverse:
+    reverse = _accumulates_from_top(str(column.name), present[ranks], options)
+    if reverse:
         ranks = ranks[::-1]
     response = Response(
-        str(column.name), options.outcome, present[ranks], count_columns, options.reverse
+        str(column.name), options.outcome, present[ranks], count_columns, reverse, options=options
     )
     response, recode = _arrange(response, options)
     mapping = recode[ranks.argsort()]
     unchanged = np.array_equal(mapping, np.arange(len(mapping)))
     return response, codes if unchanged else mapping[codes]
+
+
+def _accumulates_from_top(name: str, levels: pd.Index, options: ResponseOptions) -> bool:
+    """Whether the model takes the levels from the highest down, as `reverse` or `event` may ask."""
+    if options.outcome is not Outcome.ORDINAL or options.event is None:
+        return options.reverse
+    place = _find(name, levels, options.event, "event", 0)
+    if 0 < place < len(levels) - 1:
+        raise InputError.about(
+            "event",
+            options.event,
+            f"is a middle level of {show(name)}. The risks of an ordinal outcome accumulate from "
+            f"one end, so name {show(levels[0])} or {show(levels[-1])}. For that level against all "
+            f"the others, use {spell_call('log_binomial')}.",
+        )
+    if options.reverse and place == 0:
+        raise InputError.about(
+            "event",
+            options.event,
+            f"is the lowest level of {show(name)}, but reversed levels start from the highest. "
+            f"Give either {spell('event')} or {spell('reverse')}.",
+        )
+    return place > 0
 
 
 def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
@@ -132,10 +158,13 @@ def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOpti
         return column.cat.categories
     if present.dtype.kind in "biuf":
         return present if present.is_monotonic_increasing else present.sort_values()
-    if options.outcome is Outcome.NOMINAL or options.special is not None or len(present) < 2:
+    only_the_event_matters = options.outcome is Outcome.BINARY or len(present) == 2
+    if only_the_event_matters and options.event is not None:
+        return present
+    if options.outcome is Outcome.NOMINAL or len(present) < 2:
         return present
     remedy = f"Pass {either('order=[...]', '--order a,b,c')} from lowest to highest"
-    if options.outcome is Outcome.BINARY:
+    if only_the_event_matters:
         remedy += f", or name the level to model as {spell('event')}"
     raise InputError(
         f"The response {show(column.name)} has text levels with no known order: "
@@ -161,14 +190,15 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
     if options.outcome is Outcome.ORDINAL:
         return response, places
     if options.outcome is Outcome.NOMINAL:
-        place = _find(response, options.special, "reference", default=0)
+        place = _reference_place(response, options)
         order = np.append(np.delete(places, place), place)
         return replace(response, levels=levels[order], last_place=place), order.argsort()
     # Grouped binary counts are written 'events + nonevents'.
     grouped_first = response.count_columns is not None and options.order is None
-    place = _find(response, options.special, "event", 0 if grouped_first else len(levels) - 1)
+    default = 0 if grouped_first else len(levels) - 1
+    place = _find(response.name, levels, options.event, "event", default)
     other = levels[1 - place] if len(levels) == 2 else f"not {label(levels[place])}"
-    if len(levels) > 2 and options.special is None:
+    if len(levels) > 2 and options.event is None:
         warn(
             f"The response {show(response.name)} has {len(levels):,} levels. The event is "
             f"{show(levels[place])}, against all others; pass {spell('event')} to say so, or use "
@@ -178,15 +208,35 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
     return binary, (places != place).astype(np.intp)
 
 
-def _find(response: Response, wanted: Hashable | None, option: str, default: int) -> int:
+def _reference_place(response: Response, options: ResponseOptions) -> int:
+    """The position of a nominal outcome's baseline. Of two levels, `event` names the other."""
+    name, levels = response.name, response.levels
+    if options.event is None:
+        return _find(name, levels, options.reference, "reference", 0)
+    if len(levels) > 2:
+        raise InputError.about(
+            "event",
+            options.event,
+            f"needs an outcome with two levels, and {show(name)} has {len(levels):,}. Name the "
+            f"baseline as {spell('reference')}, or use {spell_call('log_binomial')} for that level "
+            "against all the others.",
+        )
+    other = 1 - _find(name, levels, options.event, "event", 0)
+    if _find(name, levels, options.reference, "reference", other) != other:
+        raise InputError.about("event", options.event, "is the reference too. Leave one out.")
+    return other
+
+
+def _find(name: str, known: pd.Index, wanted: Hashable | None, option: str, default: int) -> int:
+    """The position of the level that an option names, or `default` if it names none."""
     if wanted is None:
         return default
-    levels = response.levels.tolist()
+    levels = known.tolist()
     if wanted not in levels:
         raise InputError.about(
             option,
             wanted,
-            f"is not among the levels of {show(response.name)} in the rows "
+            f"is not among the levels of {show(name)} in the rows "
             f"used.{suggestion(wanted, levels)} Use one of {listing(levels, 30)}.",
         )
     return levels.index(wanted)

@@ -3,16 +3,19 @@
 from collections.abc import Iterable
 from functools import partial
 
-from lcpm_py.cautions import Mention, Phrase, joined, parameter
+from lcpm_py.cautions import Caution, Mention, Phrase, joined, parameter
 from lcpm_py.design.encoding import LinearEncoding
-from lcpm_py.design.response import Outcome
+from lcpm_py.design.response import Outcome, Response
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.messages import spell
 
 
 def about_upper_levels(fit: LabelledMaximum) -> bool:
     """Whether the ratios are for lying beyond a cut, as odds ratios are by default."""
     encoding = fit.data.encoding
+    if fit.data.response.options.event is not None:
+        return False
     negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
     return negated and fit.settings.link.ratio_reverses and not fit.data.linear.roles.scale
 
@@ -24,6 +27,43 @@ def ratio_event(fit: LabelledMaximum, cut: int | None = None) -> str:
     if response.outcome is Outcome.NOMINAL:
         return f"{event} against {response.name} = {response.labels[-1]}"
     return event
+
+
+def event_cautions(fit: LabelledMaximum) -> list[Caution]:
+    """A caution if the estimates are about the lower of two levels, and nobody asked for that.
+
+    An ordinal model accumulates from the lowest level, so of a 0/1 outcome it models the zeros.
+    """
+    response, place = fit.data.response, int(about_upper_levels(fit))
+    # Grouped counts are written 'events + nonevents', so their first level is no surprise.
+    if not _event_is_by_default(response) or response.count_columns or place != response.reversed:
+        return []
+    problem = "The event is ", event_mention(fit, 0), ", the lower of the outcome's two levels."
+    lower, higher = response.levels[place], response.levels[1 - place]
+    remedy = (
+        f"For {response.event(beyond=not place)}, pass {spell('event', higher)}; "
+        f"{spell('event', lower)} keeps this event without the warning."
+    )
+    return [Caution("event", problem, remedy)]
+
+
+def risk_event_cautions(fit: LabelledMaximum) -> list[Caution]:
+    """A caution if standardised risks are of one level, and the odds ratios of the other."""
+    response = fit.data.response
+    if not (_event_is_by_default(response) and about_upper_levels(fit)):
+        return []
+    problem = (
+        f"These risks are of {response.event()}, but the fit's {fit.settings.link.ratio}s are of "
+        f"{ratio_event(fit)}."
+    )
+    remedy = f"For both to be of {ratio_event(fit)}, fit with {spell('event', response.levels[1])}."
+    return [Caution("event of the risks", problem, remedy)]
+
+
+def _event_is_by_default(response: Response) -> bool:
+    """Whether an ordinal model has just two levels, and the user named neither as the event."""
+    two_levels = response.outcome is Outcome.ORDINAL and len(response.levels) == 2
+    return two_levels and response.options.event is None
 
 
 def event_mention(fit: LabelledMaximum, cut: int) -> Mention:

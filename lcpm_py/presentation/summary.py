@@ -8,7 +8,7 @@ import numpy as np
 from lcpm_py.cautions import Caution, Vocabulary, worded
 from lcpm_py.errors import LcpmError, require_choice
 from lcpm_py.estimation.cautions import interval_to_report
-from lcpm_py.estimation.events import slope_mentions
+from lcpm_py.estimation.events import event_cautions, slope_mentions
 from lcpm_py.inference.combined.all_cautions import all_cautions, status_cautions, variance_cautions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.estimates import IntervalOptions
@@ -33,6 +33,7 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     pooled = f", pooled over {analysis.imputations} imputations" if analysis.imputations else ""
     blocks: list[Block] = [Heading(description.title(fit) + pooled), facts(analysis, options)]
     blocks += filter(None, [slopes, cuts])
+    blocks += [Paragraph(str(caution)) for caution in analysis.cautions(event_cautions)]
     blocks += diagnosis(analysis, detail)
     # A finding about proportionality already says where a common ratio comes from.
     told = not detail and any(finding.subject == "proportionality" for finding in findings)

@@ -2,6 +2,7 @@
 
 from lcpm_py.cautions import Caution
 from lcpm_py.estimation.cautions import boundary_cautions, estimate_cautions
+from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.pooling import pooling_cautions
 
@@ -20,5 +21,10 @@ def variance_cautions(analysis: Analysis) -> tuple[Caution, ...]:
 
 
 def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
-    """Those two kinds and the findings of the checks: what a table's footnote must say."""
-    return *status_cautions(analysis), *variance_cautions(analysis), *analysis.findings
+    """What a table's footnote must say: those, an unexpected event, and the checks' findings."""
+    return (
+        *analysis.cautions(event_cautions),
+        *status_cautions(analysis),
+        *variance_cautions(analysis),
+        *analysis.findings,
+    )

@@ -41,7 +41,7 @@ def cautions_of_choice(data: ModelData, cov_spec: CovarianceSpec) -> list[Cautio
     """The doubts about the standard errors that are known before any is computed."""
     sampling = cov_spec.sampling
     if sampling is None:
-        if not (cov_spec.sandwich and has_fractional_weights(data)):
+        if not has_fractional_weights(data):
             return []
         problem = (
             "The weights are not whole numbers, but the standard errors count a weight of 3 as "

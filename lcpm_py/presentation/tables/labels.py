@@ -136,6 +136,8 @@ class Labels:
         }
         words |= {("variable", key): f'"{text}"' for key, text in self.names.items()}
         words |= {("event", cut): f"{name} {event}" for cut, event in enumerate(events)}
+        if len(levels) == 2:
+            words["event", 0] = self.event(fit)
         return words | {("split", None): f"{name} {events[-1]} against {levels[-1]}"}
 
     def response(self, fit: Fit) -> str:

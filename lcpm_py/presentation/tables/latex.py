@@ -29,6 +29,7 @@ _SPECIAL = {
     "\N{MULTIPLICATION SIGN}": r"\ensuremath{\times}",
 }
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
+_GREEK_WORD = re.compile(r"([\u0370-\u03ff\u1f00-\u1fff]{3,})")  # Two letters may be a symbol.
 _OWN_CAPITALS = "gamma delta theta lambda xi pi sigma upsilon phi psi omega"
 
 
@@ -96,8 +97,12 @@ def _number(cell: str) -> str:
 
 def _text(text: str) -> str:
     """Other scripts are left as they are, for XeLaTeX or LuaLaTeX."""
+    # A lone Greek letter is a symbol, but a run of them is a word. The split puts words at odd
+    # places.
+    parts = _GREEK_WORD.split(unicodedata.normalize("NFC", text))
     escaped = "".join(
-        _SPECIAL.get(char) or _greek(char) for char in unicodedata.normalize("NFC", text)
+        part if k % 2 else "".join(_SPECIAL.get(char) or _greek(char) for char in part)
+        for k, part in enumerate(parts)
     )
     return re.sub(r"(?<![^ (])''(?=\S)", "``", re.sub("-(?=-)", "-{}", escaped))
 
