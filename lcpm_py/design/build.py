@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Covariates, Sample
+from lcpm_py.arrays import Covariates, Floats, Sample
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
 from lcpm_py.design.groups import Groups
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import Observations, fill_empty_cells, observe
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
+from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, warn
 from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns
 from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
@@ -60,10 +61,14 @@ def build_model_data(
     weights = observations.weight
     if observations.source is not None:
         weights = np.bincount(observations.source, weights)
-    location, columns = TermColumns.learn(location_terms, frame, selection.labels, weights, scope)
-    scale, scale_columns = TermColumns.learn(scale_terms, frame, selection.labels, weights, scope)
-    offsets = [Term((factor,)) for factor in parsed.offsets]
-    offset_terms = TermColumns.learn(offsets, frame, selection.labels, weights, scope)[0]
+    people = None if all(f.is_lookup for f in factors) else _people(selection, weights)
+
+    def learn(terms: Sequence[Term]) -> tuple[TermColumns, list[Floats]]:
+        return TermColumns.learn(terms, frame, selection.labels, weights, scope, people=people)
+
+    location, columns = learn(location_terms)
+    scale, scale_columns = learn(scale_terms)
+    offset_terms = learn([Term((factor,)) for factor in parsed.offsets])[0]
     _require_numeric_offsets(offset_terms)
     _warn_of_empty_terms(location, [term_name(term) for term in location_terms])
 
@@ -173,6 +178,16 @@ def _responses(
     if parsed.events_and_rest is None or options.outcome is not Outcome.BINARY:
         return parsed.responses
     return parsed.events_and_rest if rows.weights is None else parsed.responses
+
+
+def _people(selection: Selection, weights: Floats) -> Floats | None:
+    """How many people were observed in each row, whose `weights` include any grouped counts.
+
+    Sampling weights and fractional weights count nobody, so their scale cannot move a knot.
+    """
+    if (selection.sampling and selection.sampling.is_survey) or not are_whole(weights):
+        weights = weights / selection.weights
+    return weights.round() if are_whole(weights) else None
 
 
 def _require_fittable_intercept(

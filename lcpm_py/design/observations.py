@@ -13,6 +13,7 @@ from lcpm_py.design.selection import Selection
 from lcpm_py.errors import InputError, warn
 from lcpm_py.formula.evaluation import evaluate
 from lcpm_py.formula.expressions import Factor, variables_of
+from lcpm_py.formula.formulaic_api import unwrapped
 from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.transforms import Declared
 from lcpm_py.frames import values
@@ -117,7 +118,7 @@ def _response_column(selection: Selection, factor: Factor, scope: Scope) -> pd.S
     plain = {name: values.plain(selection.columns[name]) for name in names}
     result = evaluate(factor, assemble(plain, len(selection.labels)), scope)
     declared = result if isinstance(result, Declared) else Declared(result)
-    result = getattr(declared.values, "__wrapped__", declared.values)
+    result = unwrapped(declared.values)
     if np.shape(result) != (len(selection.labels),):
         raise InputError(
             f"The response {show(factor.expr)} does not give one value for each row. Make it a "

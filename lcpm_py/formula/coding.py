@@ -2,18 +2,26 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.errors import InputError, LimitError, warn
 from lcpm_py.formula.evaluation import explained
 from lcpm_py.formula.expressions import Factor, declared_variable
+from lcpm_py.formula.formulaic_api import (
+    Contrasts,
+    CustomContrasts,
+    TreatmentContrasts,
+    contrast_matrix,
+    contrast_suffixes,
+    description_of,
+    full_rank_blocks,
+    unwrapped,
+)
 from lcpm_py.formula.terms import Term, factors_of
 from lcpm_py.formula.transforms import Declared
 from lcpm_py.frames import values
@@ -61,9 +69,7 @@ class FactorCoding:
     def names(self, reduced: bool) -> Sequence[str]:
         if reduced and len(self.levels) == 1:
             return []
-        form = self.contrasts.get_factor_format(self.levels, reduced)
-        fields = self.contrasts.get_coding_column_names(self.levels, reduced)
-        return [form.format(name="", field=field) for field in fields]
+        return contrast_suffixes(self.contrasts, self.levels, reduced)
 
     def read(self, factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Ints:
         """The level of each row."""
@@ -86,8 +92,7 @@ class FactorCoding:
         if reduced and len(self.levels) == 1:
             return []
         if reduced not in self._matrices:
-            matrix = self.contrasts.get_coding_matrix(self.levels, reduced)
-            self._matrices[reduced] = np.asarray(matrix, dtype=float).T
+            self._matrices[reduced] = contrast_matrix(self.contrasts, self.levels, reduced)
         return [column[read] for column in self._matrices[reduced]]
 
     @cached_property
@@ -100,15 +105,14 @@ Coding = NumericCoding | FactorCoding
 
 def classified(factor: Factor, result: Any, labels: pd.Index) -> Evaluated:
     """What a factor's code gave, as levels or as columns of numbers, with a value for each row."""
-    metadata = getattr(result, "__formulaic_metadata__", None)
-    result = getattr(result, "__wrapped__", result)
-    if metadata is not None and metadata.kind.value == "categorical":
-        result = Declared(result, spans_intercept=metadata.spans_intercept)
+    described, result = description_of(result), unwrapped(result)
+    if described.categorical:
+        result = Declared(result, spans_intercept=described.spans_intercept)
     with explained(factor, "Make its values a column of the data."):
         given = result.values if isinstance(result, Declared) else result
         parts = {
             suffix: _complete(factor, part, labels)
-            for suffix, part in _parts(given, getattr(metadata, "column_names", None))
+            for suffix, part in _parts(given, described.column_names)
         }
         if isinstance(result, Declared) or any(p.dtype.kind not in "biuf" for p in parts.values()):
             declared = result if isinstance(result, Declared) else Declared(None)
@@ -116,7 +120,7 @@ def classified(factor: Factor, result: Any, labels: pd.Index) -> Evaluated:
                 raise ValueError("it gives neither numbers nor one column of levels")
             return Evaluated(replace(declared, values=parts[""]), declared.spans_intercept)
     numbers = {suffix: part.to_numpy(dtype=float) for suffix, part in parts.items()}
-    return Evaluated(numbers, bool(metadata and metadata.spans_intercept))
+    return Evaluated(numbers, described.spans_intercept)
 
 
 def learn_coding(factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Coding:
@@ -150,34 +154,12 @@ def blocks_of(terms: Sequence[Term], codings: Mapping[Factor, Coding]) -> list[l
     places = {factor: k for k, factor in enumerate(factors)}
     involved = [term for term in terms if all(factor in places for factor in term.factors)]
     shapes = tuple(tuple(places[factor] for factor in term.factors) for term in involved)
-    found = _full_rank_blocks(shapes, tuple(factor in spanning for factor in factors))
+    found = full_rank_blocks(shapes, tuple(factor in spanning for factor in factors))
     blocks = {
         term: [tuple((factors[k], reduced) for k, reduced in block) for block in own]
         for term, own in zip(involved, found, strict=True)
     }
     return [blocks.get(term, [tuple((f, False) for f in term.factors)]) for term in terms]
-
-
-@lru_cache(maxsize=64)
-def _full_rank_blocks(
-    terms: tuple[tuple[int, ...], ...], spanning: tuple[bool, ...]
-) -> list[list[list[tuple[int, bool]]]]:
-    """formulaic decides, on two rows of stand-ins."""
-    if not terms:
-        return []
-    frame = pd.DataFrame(
-        {f"v{k}": pd.Categorical([0, 1]) if spans else [0, 1] for k, spans in enumerate(spanning)}
-    )
-    written = ["1", *(":".join(f"v{k}" for k in term) for term in terms)]
-    spec: Any = (
-        formulaic.Formula(written, _ordering="none")
-        .get_model_matrix(frame, output="numpy")
-        .model_spec
-    )
-    return [
-        [[(int(f.factor.expr[1:]), f.reduced) for f in block.factors] for block in own.scoped_terms]
-        for own in spec.structure[1:]
-    ]
 
 
 def _parts(result: Any, names: Sequence[Any] | None = None) -> Iterator[tuple[str, Any]]:

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import count
 from types import CodeType
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 from lcpm_py.errors import InputError, LcpmError
 from lcpm_py.formula.expressions import Factor, declares_factor, methods_of
+from lcpm_py.formula.formulaic_api import Memory, has_memory, with_memory
 from lcpm_py.formula.operators import HELPERS, ByRow, call
 from lcpm_py.formula.parsing import plain_message
 from lcpm_py.formula.scope import Scope
@@ -20,7 +21,7 @@ from lcpm_py.formula.transforms import FUNCTIONS
 from lcpm_py.frames.values import as_typed, is_factor
 from lcpm_py.messages import listing, show
 
-State = dict[int, dict[str, Any]]  # what each transform has learnt, in the order of their calls
+State = dict[int, Memory]  # what each transform has learnt, in the order of their calls
 
 
 def evaluate(
@@ -36,9 +37,9 @@ def evaluate(
     state, calls = {} if state is None else state, count()
 
     def remembering(function: Callable[..., Any]) -> Callable[..., Any]:
-        if not getattr(function, "__is_stateful_transform__", False):
+        if not has_memory(function):
             return function
-        return partial(function, _state=state.setdefault(next(calls), {}))
+        return with_memory(function, state.setdefault(next(calls), {}))
 
     own = {need.name: scope[need.name] for need in factor.needs if scope.supplies(need)}
     names = {**FUNCTIONS, **(transforms or {}), **own, **HELPERS, "_lcpm_remembering": remembering}

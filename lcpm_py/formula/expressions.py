@@ -19,11 +19,14 @@ from lcpm_py.messages import quoted
 MODULES = ("np", "pd", "contr")
 ARGUMENTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str", "bool")
 _STAND_IN = "_lcpm_"
+_STAND_INS = re.compile(rf"\b{_STAND_IN}\w*")
 _SYNTAX = ("and", "or", "not", "in", "is", "if", "else", "for", "lambda", "True", "False", "None")
 _ACCESSORS = ("str", "cat", "dt", "values")
 _FACTOR_FUNCTIONS = ("C", "factor", "ordered", "relevel")
-_BASES = ("bs", "cc", "cr", "cs", "poly")
+_SPLINES = ("bs", "cc", "cr", "cs", "ns", "rcs")
+_BASES = (*_SPLINES, "poly")
 _FROM_R = {"as.factor": "factor", "as.ordered": "ordered", "%in%": "in"}
+_ARGUMENTS_FROM_R = {"Boundary.knots": "boundary_knots", "parms": "knots"}
 # Python binds & and | more tightly than a comparison. Their writers, like R, mean the reverse.
 _LOOSELY_BOUND = {"&": "and", "|": "or", "!": "not"}
 
@@ -119,6 +122,15 @@ def methods_of(factor: Factor) -> list[str]:
     return [node.attr for node in nodes if ast.unparse(node.value) not in MODULES]
 
 
+def spline_argument(factor: Factor) -> str | None:
+    """What the factor is a spline of, as in "log(dose)" for ns(log(dose), df=3); else None."""
+    calls = [node for node in ast.walk(factor.tree()) if _is_call(node, *_SPLINES) and node.args]
+    if len(calls) != 1:
+        return None
+    columns, code = dict(factor.stand_ins), ast.unparse(calls[0].args[0])
+    return columns.get(code) or _STAND_INS.sub(lambda m: quoted(columns.get(m[0], m[0])), code)
+
+
 def basis_size(factor: Factor) -> int:
     """About the number of columns that a spline or polynomial asks for; one for anything else."""
     sizes = [1]
@@ -126,7 +138,7 @@ def basis_size(factor: Factor) -> int:
         if _is_call(node, *_BASES):
             given = [
                 *node.args[1:2],
-                *(k.value for k in node.keywords if k.arg in ("df", "degree")),
+                *(k.value for k in node.keywords if k.arg in ("df", "degree", "knots")),
             ]
             sizes += [
                 g.value for g in given if isinstance(g, ast.Constant) and isinstance(g.value, int)
@@ -182,6 +194,8 @@ def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
             word = names.stand_in(token.name, quoted(token.name))
         elif word == "%in%" or (word in _FROM_R and after == "("):
             word = _FROM_R[word]
+        elif word in _ARGUMENTS_FROM_R and after == "=" and {"ns", "rcs"}.intersection(texts):
+            word = _ARGUMENTS_FROM_R[word]
         elif token.kind is Kind.WORD:
             attribute = word[0] == "." and before.endswith((")", "]", "`", "'", '"'))
             literal = re.fullmatch(r"0[xob][0-9a-fA-F]+|[0-9][0-9_]*_[0-9]+", word)
@@ -266,7 +280,7 @@ def _binds_names(tree: ast.AST) -> bool:
 
 
 def _shown(tree: ast.AST, names: _Names) -> str:
-    return re.sub(rf"\b{_STAND_IN}\w*", lambda m: names.shown.get(m[0], m[0]), ast.unparse(tree))
+    return _STAND_INS.sub(lambda m: names.shown.get(m[0], m[0]), ast.unparse(tree))
 
 
 def _free_names(node: ast.AST, bound: frozenset[str], called: bool = False) -> Iterator[Needed]:

@@ -22,13 +22,10 @@ _LIBRARIES = {
     *("formulaic", "lcpm_py", "matplotlib", "mpmath", "numpy", "patsy", "scipy", "sympy"),
 }
 _ROW_BY_ROW = ("np.where", "np.clip", "np.round", "abs", "round")
-_SPLINE = "For a natural cubic spline, write cr(x, df=3, constraints='center')"
 _INSTEAD = {
     "offset": "An offset stands alone in the main formula, as in 'y ~ x + offset(log(t))'",
     "cbind": "Counts stand alone before the ~, as in 'cbind(events, nonevents) ~ x'",
-    "ns": _SPLINE,
-    "rcs": _SPLINE,
-    "s": _SPLINE,
+    "s": "For a natural cubic spline, write ns(x, df=3)",
     "cut": "For bands, write pd.cut(x, [0, 40, 60, 120])",
     "interaction": "For an interaction, write a:b",
     "as.numeric": "For the numbers that are a factor's levels, write x.astype(float)",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,23 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.formula.coding import Block, Coding, FactorCoding, blocks_of, classified, learn_coding
 from lcpm_py.formula.evaluation import State, evaluate
-from lcpm_py.formula.expressions import Factor, basis_size, variables_of
+from lcpm_py.formula.expressions import Factor, basis_size, spline_argument, variables_of
+from lcpm_py.formula.formulaic_api import knots_in, unwrapped
 from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.splines import spline_transforms
 from lcpm_py.formula.terms import Term, factors_of, term_name
 from lcpm_py.formula.transforms import weighted_transforms
 from lcpm_py.frames.values import first
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import show
+
+
+class Knots(NamedTuple):
+    """The knots of one spline in a formula."""
+
+    term: str  # the spline as written, such as "ns(log(dose), df=3)"
+    argument: str  # what the knots are values of: the variable's name, or "log(dose)"
+    values: Floats  # in ascending order; the first and last are the boundary knots
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +54,18 @@ class TermColumns:
         weights: Floats,
         scope: Scope,
         states: dict[str, State] | None = None,
+        people: Floats | None = None,
     ) -> tuple["TermColumns", list[Floats]]:
+        """The coding of some terms, learnt from a frame, and their columns at its rows.
+
+        `labels` names the rows in messages. Means and standard deviations use the `weights`, and
+        a spline's knots the number of `people` in each row, by default one.
+        """
         _require_distinct_names(terms)
         coded = _coded_terms(terms, frame)
         factors, states = factors_of(coded), states or {}
         _require_modest_size(terms, {factor: basis_size(factor) for factor in factors}, len(frame))
-        transforms = weighted_transforms(weights) if factors else {}
+        transforms = weighted_transforms(weights) | spline_transforms(people) if factors else {}
         codings, read = {}, {}
         for factor in factors:
             result = evaluate(factor, frame, scope, states.setdefault(factor.expr, {}), transforms)
@@ -106,10 +122,19 @@ class TermColumns:
         """Before any coding."""
         result = self._run(factor, frame)
         if (levels := self.levels(factor)) is None:
-            return getattr(result, "__wrapped__", result)
+            return unwrapped(result)
         evaluated = classified(factor, result, frame.index)
         codes = self.codings[factor].read(factor, evaluated, frame.index)
         return pd.Series(levels, dtype=object).to_numpy()[codes]
+
+    def knots(self, variable: str) -> list[Knots]:
+        """The knots of each spline that involves a variable; none if it has no spline."""
+        found = []
+        for factor in self.codings:
+            if variable in variables_of(factor) and (argument := spline_argument(factor)):
+                learnt = map(knots_in, self.states[factor.expr].values())
+                found += [Knots(factor.expr, argument, k) for k in learnt if k is not None]
+        return found
 
     def terms_of(self, variable: str) -> list[str]:
         """The terms that involve a variable, interactions included."""

@@ -6,10 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS, stateful_transform
-from formulaic.transforms.contrasts import PolyContrasts, TreatmentContrasts
 
 from lcpm_py.arrays import Floats
+from lcpm_py.formula.formulaic_api import (
+    TRANSFORMS,
+    Memory,
+    PolyContrasts,
+    TreatmentContrasts,
+    learning,
+    unwrapped,
+    with_memory,
+)
+from lcpm_py.formula.splines import spline_transforms
 from lcpm_py.frames.values import label
 
 
@@ -54,7 +62,7 @@ def _relevel(x: Any, ref: Any) -> Declared:
 def _hashed(
     data: Any, levels: int, contrasts: Any = None, *, spans_intercept: bool = False
 ) -> Declared:
-    values = TRANSFORMS["hashed"](data, levels).__wrapped__
+    values = unwrapped(TRANSFORMS["hashed"](data, levels))
     return Declared(values, contrasts, list(range(levels)), spans_intercept)
 
 
@@ -74,6 +82,7 @@ for _function, _name in (
 
 FUNCTIONS: dict[str, Any] = {
     **TRANSFORMS,
+    **spline_transforms(),
     "pd": pd,
     "C": _declare,
     "factor": _factor,
@@ -99,9 +108,8 @@ def weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
         return {}
     size = max(float(weights.sum()), len(weights))
 
-    @stateful_transform
     def scale(
-        data: Any, center: Any = True, scale: Any = True, ddof: float = 1, _state: Any = None
+        memory: Memory, data: Any, center: Any = True, scale: Any = True, ddof: float = 1
     ) -> Any:
         values = np.asarray(data, dtype=float)
         if center is True:
@@ -109,10 +117,9 @@ def weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
         if scale is True:
             spread = np.average((values - center) ** 2, axis=0, weights=weights)
             scale = np.sqrt(spread * size / (size - ddof))
-        return TRANSFORMS["scale"](values, center, scale, ddof, _state=_state)
+        return with_memory(TRANSFORMS["scale"], memory)(values, center, scale, ddof)
 
-    @stateful_transform
-    def center(data: Any, _state: Any = None) -> Any:
-        return scale(data, scale=False, _state=_state)
+    def center(memory: Memory, data: Any) -> Any:
+        return scale(memory, data, scale=False)
 
-    return {"center": center, "scale": scale}
+    return {"center": learning(center), "scale": learning(scale)}

@@ -134,7 +134,7 @@ def test_the_callers_own_function_comes_before_ours():
         ("y ~ I(age ^ k)", r"write \*\*"),
         ("y ~ I(k == 1 | 2)", "each condition in full"),
         ("y ~ x + (1 | g)", "random intercept.*cluster='g'"),
-        ("y ~ ns(age, 3)", r"cr\(x, df=3"),
+        ("y ~ s(age)", r"ns\(x, df=3"),
         ("y ~ i.k", r"C\(k\)"),
         ("y ~ x z", "nothing joins x and z"),
         ("y ~ log(x", "is not closed"),

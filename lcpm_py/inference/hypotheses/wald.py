@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.utils.constraints import LinearConstraints
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
+from lcpm_py.formula.formulaic_api import linear_equations
 from lcpm_py.formula.parsing import plain_message
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
@@ -116,7 +116,7 @@ def _parse(text: str, parameters: ParameterMap) -> tuple[Floats, Floats]:
     )
     clauses = [equation for clause in coded.split(",") for equation in _equations(clause)]
     try:
-        parsed = LinearConstraints.from_spec(
+        return linear_equations(
             ", ".join(clauses), [f"_p{k}" for k in range(len(parameters.names))]
         )
     except Exception as error:
@@ -125,7 +125,6 @@ def _parse(text: str, parameters: ParameterMap) -> tuple[Floats, Floats]:
             f"The hypothesis {show(text)} cannot be read ({problem}). Write linear equations such "
             f"as 'a = 0, b - 2*c = 1' in the names {listing(parameters.names, 30)}."
         ) from error
-    return np.asarray(parsed.constraint_matrix, float), np.asarray(parsed.constraint_values, float)
 
 
 def _equations(clause: str) -> list[str]:

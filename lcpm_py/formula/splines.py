@@ -1,0 +1,172 @@
+"""Natural cubic splines: ns() as in R's splines package, and rcs() as in Harrell's rms.
+
+Both are cubic between their knots and straight beyond the outer ones. With the same knots they fit
+the same curve; they differ in where the knots go by default, and in what the coefficients mean.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import qr
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import warn
+from lcpm_py.formula.formulaic_api import Memory, learning, unwrapped
+from lcpm_py.formula.knots import Distribution, harrell_knots
+from lcpm_py.messages import counted
+
+_DEFAULT_KNOTS = 5  # as in rms
+
+
+def spline_transforms(people: Floats | None = None) -> dict[str, Callable[..., Any]]:
+    """ns and rcs, placing knots as if each row were repeated `people` times."""
+
+    def ns(
+        memory: Memory, x: Any, df: Any = None, knots: Any = None, *, boundary_knots: Any = None
+    ) -> dict[int, Floats]:
+        values = _numbers(x)
+        if not memory:
+            spread = Distribution.of(values, people)
+            memory["knots"] = _ns_knots(spread, _name(x), df, knots, boundary_knots)
+        return dict(enumerate(_b_spline_basis(values, memory["knots"]), 1))
+
+    def rcs(memory: Memory, x: Any, knots: Any = _DEFAULT_KNOTS) -> dict[int, Floats]:
+        values = _numbers(x)
+        if not memory:
+            memory["knots"] = _rcs_knots(Distribution.of(values, people), _name(x), knots)
+        return dict(enumerate(_truncated_power_basis(values, memory["knots"]), 1))
+
+    ns.__qualname__, rcs.__qualname__ = "ns", "rcs"  # Python's error for a wrong call shows these.
+    return {"ns": learning(ns), "rcs": learning(rcs)}
+
+
+def _ns_knots(spread: Distribution, name: str, df: Any, given: Any, boundary: Any) -> Floats:
+    """All the knots in order, with the two boundary knots."""
+    _require_values(spread, 2)
+    ends = spread.values[[0, -1]] if boundary is None else _listed(boundary, "boundary_knots")
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise ValueError("boundary_knots takes two different numbers")
+    if given is not None:
+        inner = _listed(given, "knots")
+        if df is not None and df != len(inner) + 1:
+            raise ValueError(f"these knots make df={len(inner) + 1}, so leave df out")
+        if (inner <= ends[0]).any() or (inner >= ends[1]).any():
+            raise ValueError(f"its knots must lie between the boundary knots, {_written(ends)}")
+    elif df is None:
+        raise ValueError("it needs df or knots, as in ns(x, df=3)")
+    else:
+        _require_count(df, "df", 1)
+        _require_values(spread, int(df) + 1)
+        inner = _quantile_knots(spread, name, int(df) - 1, ends)
+    _require_values(spread, len(inner) + 2)
+    return np.concatenate((ends[:1], inner, ends[1:]))
+
+
+def _quantile_knots(spread: Distribution, name: str, count: int, ends: Floats) -> Floats:
+    """Evenly spaced quantiles of the values between the boundary knots."""
+    if not count:
+        return np.empty(0)
+    between = spread.part((spread.values > ends[0]) & (spread.values < ends[1]))
+    if not between.size:
+        raise ValueError(f"no value lies between the boundary knots, {_written(ends)}")
+    inner = spread.part((spread.values >= ends[0]) & (spread.values <= ends[1]))
+    knots = inner.even_quantiles(count)
+    # A knot on the boundary adds no curve, and four at one value would let the curve jump.
+    if knots[0] == ends[0] or knots[-1] == ends[1] or (knots[3:] == knots[:-3]).any():
+        knots = np.unique(between.even_quantiles(count))
+        warn(
+            f"So many values of {name} are tied that its usual knots for ns() would coincide. The "
+            f"inner knots are {_written(knots)}, from the quantiles of the values between the "
+            "ends. To choose them yourself, write ns(x, knots=[...])."
+        )
+    return knots
+
+
+def _rcs_knots(spread: Distribution, name: str, given: Any) -> Floats:
+    if np.ndim(given):
+        knots = np.unique(_listed(given, "knots"))
+        if len(knots) < max(len(given), 3):
+            raise ValueError("it needs three or more different knots")
+        _require_values(spread, len(knots))
+        return knots
+    _require_count(given, "the number of knots", 3)
+    _require_values(spread, 5)
+    knots = harrell_knots(spread, int(given))
+    if len(knots) < 3:
+        raise ValueError(
+            "so many values are tied that their quantiles give fewer than three different knots; "
+            "list the knots, as in rcs(x, [1, 5, 20])"
+        )
+    if len(knots) < given:
+        warn(
+            f"The values of {name} are too few or too often tied for {given} knots, so rcs() has "
+            f"{len(knots)}: {_written(knots)}. To choose them yourself, write rcs(x, [...])."
+        )
+    return knots
+
+
+def _b_spline_basis(x: Floats, knots: Floats) -> Floats:
+    """The cubic B-splines but the first, combined so that each is straight at both ends."""
+    from scipy.interpolate import BSpline  # It is slow to import, and few formulas need it.
+
+    ends, size = knots[[0, -1]], len(knots) + 2
+    padded = np.pad(knots, 3, mode="edge")
+    curvature = BSpline(padded, np.eye(size)[:, 1:], 3)(ends, nu=2)
+    # The last columns of Q are the combinations without curvature there. Adding zero clears any
+    # negative zero, whose sign would change the rotation, and so the coefficients, from R's.
+    straight = qr(curvature.T + 0.0)[0][:, 2:]
+    curve = BSpline(padded, np.vstack((np.zeros(size - 3), straight)), 3)
+    inside = x.clip(*ends)
+    basis = curve(inside)
+    beyond = np.flatnonzero(inside != x)
+    basis[beyond] += curve(inside[beyond], nu=1) * (x - inside)[beyond, None]
+    return np.ascontiguousarray(basis.T)
+
+
+def _truncated_power_basis(x: Floats, knots: Floats) -> list[Floats]:
+    """x itself, and a cubic term for each knot but the last two, in the units of x."""
+
+    def cube(knot: float) -> Floats:
+        return np.maximum(x - knot, 0) ** 3 / (knots[-1] - knots[0]) ** 2
+
+    near, far = cube(knots[-2]), cube(knots[-1])
+    reach = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
+    return [x, *(cube(t) - r * near + (r - 1) * far for t, r in zip(knots, reach, strict=False))]
+
+
+def _numbers(x: Any) -> Floats:
+    values = pd.Series(unwrapped(x))
+    if values.dtype.kind not in "biuf":
+        raise ValueError("a spline needs numbers")
+    return values.to_numpy(dtype=float)
+
+
+def _name(x: Any) -> str:
+    name = getattr(x, "name", None)
+    return repr(name) if isinstance(name, str) else "a spline's variable"
+
+
+def _listed(given: Any, option: str) -> Floats:
+    numbers = np.atleast_1d(np.asarray(given))
+    if numbers.ndim != 1 or numbers.dtype.kind not in "iuf" or not np.isfinite(numbers).all():
+        raise ValueError(f"{option} takes a list of numbers")
+    return np.sort(numbers.astype(float))
+
+
+def _require_count(given: Any, what: str, least: int) -> None:
+    if not isinstance(given, int | float | np.number) or given % 1 or given < least:
+        raise ValueError(f"{what} must be a whole number from {least} up")
+
+
+def _require_values(spread: Distribution, least: int) -> None:
+    if len(spread.values) < least:
+        raise ValueError(
+            f"its variable has {counted(len(spread.values), 'different value')}, and this spline "
+            f"needs {least:,}; use fewer knots, or C(x) for a ratio at each value"
+        )
+
+
+def _written(knots: Floats) -> str:
+    return f"[{', '.join(f'{knot:.6g}' for knot in knots)}]"
