@@ -432,7 +432,10 @@ def _fit(
     start: Params | None,
 ) -> Result:
     table = Table(data)
-    spinner = working("Fitting", None if len(table) > MANY_ROWS else False)
+    terms = replace(terms, random_intercept=response.outcome is not Outcome.NOMINAL)
+    # A random intercept makes each row some ten times the work.
+    work = len(table) * (10 if "|" in str(formula) else 1)
+    spinner = working("Fitting", None if work > MANY_ROWS else False)
     with row_threads(len(table) > BLOCK_ROWS), spinner:
         model_data = build_model_data(formula, table, terms, response, rows, _scope(3))
         if valid_at is not None:

@@ -67,6 +67,8 @@ class ConstraintLabels:
         """What it means that a fit lies on the constraint in one line of `describe`."""
         if line.kind == Kind.MEET:
             return f"the cuts {line.cut} meet {where(line)}"
+        if line.kind == Kind.SD:
+            return "the standard deviation between clusters is 0"
         response = self.data.response
         value = 0 if line.kind == Kind.ZERO else 1
         return f"P({response.event(response.cuts.index(line.cut))}) is {value} {where(line)}"
@@ -89,6 +91,8 @@ class ConstraintLabels:
         return rows, group_of_pattern[pattern[rows]]
 
     def _cut(self, block: ConstraintBlock) -> str:
+        if block.kind is Kind.SD:
+            return ""
         cuts = self.data.response.cuts
         return (
             f"{cuts[block.cut]} and {cuts[block.cut + 1]}"
@@ -99,7 +103,7 @@ class ConstraintLabels:
     def _patterns(
         self, source: Source, rows: Ints, group: Ints
     ) -> list[tuple[dict[str, Any], list[Any]]]:
-        if source is Source.ORIGIN:
+        if source in (Source.ORIGIN, Source.INTERCEPT):
             return [({}, [])]
         if source is Source.DATA:
             data = self.data

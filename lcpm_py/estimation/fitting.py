@@ -22,7 +22,8 @@ from lcpm_py.estimation.parameter_map import (
 )
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.limits import require_cells
-from lcpm_py.maximum.certified import Maximum, Uncertified, maximise
+from lcpm_py.maximum.certified import Maximum, Separated, Uncertified, maximise
+from lcpm_py.maximum.integrated import InfiniteSpread
 from lcpm_py.messages import listing, show, spell, spell_call
 from lcpm_py.model.base import Model
 from lcpm_py.model.nonlinear import Nonlinear
@@ -96,6 +97,17 @@ def maximise_or_explain(
     """The certified maximum, or an error that names the parameters that prevent one."""
     try:
         return maximise(model, start, near)
+    except InfiniteSpread as error:
+        raise ConvergenceError(
+            f"The estimate of {parameters.names[-1]} is infinite: within a cluster the outcome "
+            "hardly varies, or the covariates decide it exactly. Analyse one row for each cluster, "
+            f"or leave the random intercept out and pass {spell('cluster')}."
+        ) from error
+    except Separated as error:
+        raise ConvergenceError(
+            f"{error} A random intercept cannot be fitted then. The fit without it names the terms "
+            "at fault: merge their levels, or drop them."
+        ) from error
     except Uncertified as error:
         message = str(error)
         if error.directions is not None:
@@ -113,6 +125,8 @@ def maximise_or_explain(
 def _feasible_start(model: Model, theta: Floats, constraint_labels: ConstraintLabels) -> Floats:
     remedy = f"Correct it, or leave out {spell('start')}, which is never needed."
     slack = model.space.slack(theta)
+    if model.n_variances and theta[-1] < 0:
+        raise InputError(f"{spell('start')} gives a negative standard deviation. {remedy}")
     if slack.min(initial=0) < -_START_TOLERANCE:
         line = next(
             constraint_labels.describe(model.space, np.array([slack.argmin()]))[0].itertuples()

@@ -15,6 +15,7 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels
 from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import ParameterMap
+from lcpm_py.estimation.random_intercept import written
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
@@ -61,7 +62,7 @@ class LabelledMaximum:
 
     @property
     def params(self) -> pd.Series:
-        """Cuts, common slopes, per-cut slopes cut by cut, then scale terms."""
+        """Cuts, common slopes, per-cut slopes cut by cut, then scale terms or a random sd."""
         return self.named(self.values)
 
     @property
@@ -74,17 +75,30 @@ class LabelledMaximum:
 
     @property
     def has_likelihood(self) -> bool:
-        """Whether what was maximised is the likelihood of independent rows."""
+        """Whether what was maximised is a true likelihood, and not a stand-in for one."""
         return self.settings.estimator.maximises_likelihood and self.data.sampling is None
 
     def require_likelihood(self, what: str, remedy: str) -> None:
-        """Refuse `what` unless the fit has the likelihood of independent rows."""
+        """Refuse `what` unless the fit has a true likelihood."""
         self.require_likelihood_estimator(what, remedy)
         if not self.has_likelihood:
             reason = "a survey design" if self.data.is_survey else "clustering"
             raise NotAvailableError(
                 f"{what} is not valid under {reason}, because the fit maximises a "
                 f"pseudo-likelihood. {remedy}"
+            )
+
+    @property
+    def has_independent_rows(self) -> bool:
+        """Whether the fit's likelihood is a product over its rows."""
+        return self.has_likelihood and self.maximum.model.independent_rows
+
+    def require_no_random_intercept(self, what: str, remedy: str) -> None:
+        """Refuse `what`, which takes the rows one at a time, if they share an intercept."""
+        if (groups := self.data.groups) is not None:
+            raise NotAvailableError(
+                f"{what} takes the rows as independent, and under {written(groups)} they are not. "
+                f"{remedy}"
             )
 
     def require_likelihood_estimator(self, what: str, remedy: str) -> None:

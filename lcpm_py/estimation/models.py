@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.estimation.parameter_map import LinearParameterMap, RandomInterceptParameterMap
+from lcpm_py.estimation.random_intercept import random_intercept_model
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.model.base import Model
 from lcpm_py.model.parameter_space import Rules
@@ -16,6 +17,8 @@ def linear_model(data: ModelData, settings: Settings) -> Model:
         valid_at=None if valid_at is None else encoding.covariates(valid_at.frame, valid_at.index),
         origin=encoding.origin() if settings.nonpositive_cuts else None,
     )
+    if data.groups is not None:
+        return random_intercept_model(data, settings, rules)
     return settings.estimator.build_model(data, settings.link, rules)
 
 
@@ -29,4 +32,7 @@ class UnfittedModel(NamedTuple):
     @classmethod
     def of(cls, data: ModelData, settings: Settings) -> "UnfittedModel":
         model = linear_model(data, settings)
-        return cls(data, model, LinearParameterMap(data.linear, data.response, model.layout))
+        fixed = data.linear, data.response, model.layout
+        if data.groups is None:
+            return cls(data, model, LinearParameterMap(*fixed))
+        return cls(data, model, RandomInterceptParameterMap(*fixed, data.groups.name))

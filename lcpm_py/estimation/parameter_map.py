@@ -128,13 +128,7 @@ class LinearParameterMap(ParameterMap):
         slopes = [s.column if s.cut is None else f"{s.column}[{cuts[s.cut]}]" for s in self.slopes]
         scale_names = self.encoding.model_terms.scale.names
         scale = [f"scale:{scale_names[k]}" for k in self.encoding.roles.scale]
-        names = pd.Index([*intercepts, *slopes, *scale])
-        if not names.is_unique:
-            twice = [name for name, count in Counter(names).items() if count > 1]
-            raise InputError(
-                f"Two parameters would be named {listing(twice)}. Rename the column or level."
-            )
-        return names
+        return _unique([*intercepts, *slopes, *scale])
 
     @cached_property
     def _to_raw(self) -> Floats:
@@ -204,6 +198,45 @@ class LinearParameterMap(ParameterMap):
             return 0, column
         cut, within = divmod(column - layout.n_common, layout.n_own - 1)
         return cut, layout.n_common + 1 + within
+
+
+@dataclass(frozen=True, eq=False)
+class RandomInterceptParameterMap(LinearParameterMap):
+    """The same, and last the standard deviation of the intercept, which needs no conversion."""
+
+    grouping: str
+
+    @cached_property
+    def _fixed(self) -> LinearParameterMap:
+        return LinearParameterMap(self.encoding, self.response, self.layout)
+
+    @cached_property
+    def names(self) -> pd.Index:
+        return _unique([*self._fixed.names, f"sd({self.grouping})"])
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return np.append(self._fixed.sizes, 1.0)
+
+    def to_user(self, theta: Floats) -> Floats:
+        return np.concatenate((self._fixed.to_user(theta[:-1]), theta[-1:]))
+
+    def to_working(self, params: Floats) -> Floats:
+        return np.append(self._fixed.to_working(params[:-1]), params[-1])
+
+    def functions(self, positions: Ints) -> Floats:
+        is_sd = positions == self.layout.size
+        rows = np.zeros((len(positions), self.layout.size + 1))
+        rows[~is_sd, :-1], rows[:, -1] = self._fixed.functions(positions[~is_sd]), is_sd
+        return rows
+
+
+def _unique(names: list[str]) -> pd.Index:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"Two parameters would be named {listing(twice)}. Rename the column or level."
+        )
+    return pd.Index(names)
 
 
 def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:

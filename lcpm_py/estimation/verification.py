@@ -1,6 +1,6 @@
 """Checks of a point that a user can run: the certificate, and a refit by cvxpy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,9 @@ def certify(fit: LabelledMaximum, params: Any) -> Certificate:
     model = fit.maximum.model
     theta = fit.parameters.to_working(parameter_vector(params, fit.parameters.names, "params"))
     point = model.objective.expand(theta)
-    return examine(point, model.space, theta, model.sample.total, model.concave).certificate
+    found = examine(point, model.space, theta, model.sample.total, model.concave).certificate
+    at_saddle = point is not None and model.off_saddle(point) is not None
+    return replace(found, remaining_step=np.inf) if at_saddle else found
 
 
 def cross_check(fit: LabelledMaximum, params: Any = None) -> CrossCheck:

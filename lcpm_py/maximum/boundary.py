@@ -15,7 +15,7 @@ from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.fitted_values import highest_predictor
 from lcpm_py.model.links import LINKS
 from lcpm_py.model.objective import Expansion, Objective
-from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
+from lcpm_py.model.parameter_space import FEASIBLE, Kind, ParameterSpace
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.solver.active_face import Solution, finish
 from lcpm_py.solver.linear_program import ZERO, Polyhedron
@@ -63,6 +63,12 @@ class Boundary:
         """Whether any constraint is active."""
         return bool(len(self._maximum.active))
 
+    @property
+    def limits_probabilities(self) -> bool:
+        """Whether an active constraint is on a probability, and not on a standard deviation."""
+        blocks = self._maximum.space.locate(self._maximum.active)
+        return any(block.kind is not Kind.SD for block, _, _ in blocks)
+
     @cached_property
     def active(self) -> pd.DataFrame:
         """One line for each distinct active constraint.
@@ -80,7 +86,8 @@ class Boundary:
         table.insert(
             3, "multiplier", np.where(binding, multipliers, 0) * maximum.model.sample.total
         )
-        table.insert(4, "binding", binding)
+        # The likelihood has no slope in a standard deviation of zero, but it has in the variance.
+        table.insert(4, "binding", binding | (table["kind"] == Kind.SD).to_numpy(dtype=bool))
         return table
 
     @cached_property
@@ -111,7 +118,7 @@ class Boundary:
         It is infinite when the gain has no limit, and NaN if it could not be found.
         """
         maximum = self._maximum
-        if not self.on_boundary or not self.active["binding"].any():
+        if not self.on_boundary or not self.active["multiplier"].any():
             return 0.0
         with row_threads(len(maximum.model.sample) > BLOCK_ROWS):
             return _relaxed_gain(maximum) * maximum.model.sample.total

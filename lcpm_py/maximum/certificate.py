@@ -17,6 +17,7 @@ BINDING = 1e-9  # a constraint with a smaller multiplier, per unit of weight, co
 CURVED = 1e-9  # with less curvature, the maximum is checked for being infinite or not unique
 _AMPLY_CURVED = 1e-2
 _SETTLED = 1e-6  # the largest certified relative Newton step, so six digits are right
+_INTEGRATED = 1e-5  # the largest certified integration error; the search aims at a hundredth of it
 _STIFFNESS = 1e3  # enough to outweigh negative curvature across a face
 
 
@@ -42,6 +43,11 @@ class Certificate:
         For the log link, the rank condition of Theorem 1 of Singh and Fick.
     concave : bool
         Whether every local maximum is known to be global.
+    integration_error : float or None
+        With a random intercept, the most that a standardised estimate would move if the nodes rose
+        by half.
+    quadrature : str or None
+        With a random intercept, the finest rule that was used, in words.
     """
 
     violation: float
@@ -51,6 +57,8 @@ class Certificate:
     remaining_step: float
     strictly_concave: bool
     concave: bool
+    integration_error: float | None = None
+    quadrature: str | None = None
 
     @property
     def holds(self) -> bool:
@@ -59,6 +67,7 @@ class Certificate:
             self.violation <= FEASIBLE
             and self.stationarity <= STATIONARY
             and self.remaining_step <= _SETTLED
+            and (self.integration_error or 0.0) <= _INTEGRATED
         )
 
     @property
@@ -69,9 +78,11 @@ class Certificate:
         return "global maximum" if self.concave else "local maximum"
 
     def __str__(self) -> str:
+        error = self.integration_error
+        integration = "" if error is None else f", integration error {error:.0e}"
         return (
             f"{self.verdict} (KKT residual {self.stationarity:.0e}, violation "
-            f"{self.violation:.0e}, duality gap {self.duality_gap:.0e})"
+            f"{self.violation:.0e}, duality gap {self.duality_gap:.0e}{integration})"
         )
 
 

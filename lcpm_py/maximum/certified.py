@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from lcpm_py.errors import ConvergenceError
 from lcpm_py.limits import require_dense
 from lcpm_py.maximum.certificate import CURVED, STATIONARY, Certificate, Examination, examine
 from lcpm_py.maximum.existence import LimitingModel, find_limit
+from lcpm_py.maximum.integrated import maximise_integrated
 from lcpm_py.maximum.scale_limit import ScaleLimit, find_scale_limit
 from lcpm_py.maximum.uniqueness import Plateau, find_plateau
 from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import Hessian, dense
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.model.random_intercept import RandomIntercept
 from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.condensed import Condensed
 from lcpm_py.solver.driver import solve
@@ -44,6 +47,10 @@ class Uncertified(ConvergenceError):
     """
 
     directions: Floats | None = None
+
+
+class Separated(ConvergenceError):
+    """The error that the covariates leave too little undecided to fit a random intercept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +118,8 @@ def maximise(
     model: Model, start: Floats | None = None, near: bool = False, split: bool = True
 ) -> Maximum:
     """The model's certified maximum. The arguments are those of `solve`."""
+    if not model.independent_rows:
+        return _maximise_integrated(cast(RandomIntercept, model), start)
     theta = solve(model, start, near, split)
     point = model.objective.expand(theta)
     if (regular := regular_maximum(model, theta, point)) is not None:
@@ -139,6 +148,27 @@ def limiting_objective(model: Model, limit: LimitingModel | None) -> Objective:
     if limit is None or isinstance(limit, ScaleLimit):
         return model.objective
     return QuadraticPenalty(model.likelihood(limit.separated), limit.basis.T)
+
+
+def _maximise_integrated(model: RandomIntercept, start: Floats | None) -> Maximum:
+    plain = maximise(model.without_intercept)
+    limit = None if plain.limit is None else find_limit(model)
+    if limit is not None and limit.separated.all():
+        raise Separated("The covariates predict every outcome exactly (complete separation).")
+    if plain.plateau is not None or plain.flat_directions is not None:
+        raise Separated("Some slopes are not determined, through empty cells or near separation.")
+    model, point, found = maximise_integrated(model, limit, plain.theta, plain.value, start)
+    if not (found.certificate.holds and _strict(found, point.theta)):
+        raise _uncertified(found, _least_curved(found))
+    return Maximum(model, point.theta, point.value, point.hessian, *found[:3], limit)
+
+
+def _uncertified(found: Examination, directions: Floats | None) -> Uncertified:
+    error = Uncertified(
+        f"No maximum could be certified (KKT residual {found.certificate.stationarity:.0e})."
+    )
+    error.directions = directions
+    return error
 
 
 def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
@@ -173,12 +203,9 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
     else:
         sound = _strict(found, theta)
     if point is None or not (found.certificate.holds and sound):
-        error = Uncertified(
-            f"No maximum could be certified (KKT residual {found.certificate.stationarity:.0e})."
-        )
-        if point is not None:
-            error.directions = _least_curved(found) if flat_directions is None else flat_directions
-        raise error
+        if point is not None and flat_directions is None:
+            flat_directions = _least_curved(found)
+        raise _uncertified(found, None if point is None else flat_directions)
     certificate = found.certificate
     if limit is not None or plateau is not None:
         certificate = replace(certificate, strictly_concave=False)

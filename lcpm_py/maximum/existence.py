@@ -93,6 +93,9 @@ def find_limit(model: Model, fixed: Floats | None = None) -> LimitingModel | Non
     if not len(signed_predictors):
         return None
     pinned = [] if fixed is None else _both_ways(fixed)
+    # No signed predictor involves a standard deviation, yet the likelihood depends on it.
+    for function in np.eye(model.n_variances, model.size, model.layout.size):
+        pinned += _both_ways(function)
     falling = LinearFunctions(
         [*map(_negated, signed_predictors.blocks), *space.blocks, *pinned], model.size
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from lcpm_py.arrays import Covariates, Floats, Layout, Mask, Sample
 from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
-from lcpm_py.model.objective import Objective
+from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.model.parameter_space import ParameterSpace
 
 
@@ -26,6 +26,7 @@ class Model(ABC):
     ordered_levels: ClassVar[bool] = True  # whether predictors belong to cuts, and not to levels
     linear_predictors: ClassVar[bool] = True  # whether x'beta enters, and no user's function
     stacks_binary_events: ClassVar[bool] = False  # whether each Y <= j is fitted as a binary row
+    independent_rows: ClassVar[bool] = True  # whether the objective is a sum over the rows
 
     def on(self, sample: Sample) -> Self:
         """The same model for another sample."""
@@ -97,6 +98,25 @@ class Model(ABC):
         """Why cvxpy cannot fit the model, as a clause, or None if it can."""
         return None
 
+    @property
+    def n_variances(self) -> int:
+        """How many parameters, the last ones, are standard deviations of random effects."""
+        return self.size - self.layout.size
+
+    @property
+    def llf_accuracy(self) -> float:
+        """A bound on the error of the log-likelihood, where it is more than rounding."""
+        return 0.0
+
+    @property
+    def conditional(self) -> Self:
+        """The model whose predictors hold within a cluster, and are not averaged over clusters."""
+        return self
+
+    def off_saddle(self, point: Expansion) -> Floats | None:
+        """A start from which to search again, if the solver has stopped at a known saddle point."""
+        return None
+
     @abstractmethod
     def likelihood(self, separated: Mask | None) -> Objective:
         """The function to minimise, with any `separated` signed predictors at infinity."""
@@ -143,7 +163,9 @@ class Model(ABC):
         if self.layout.n_scale:
             scale_part = scale_part * -(weights * self.predictors(theta, covariates)).sum(axis=0)
             weights = weights * self._shrink(theta, covariates)
-        own = (weights[:, None] * covariates.own).reshape(self.size - self.layout.n_shared, -1)
+        own = (weights[:, None] * covariates.own).reshape(
+            self.layout.n_cuts * self.layout.n_own, -1
+        )
         return np.concatenate((covariates.common * weights.sum(axis=0), scale_part, own))
 
     @abstractmethod

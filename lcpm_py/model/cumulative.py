@@ -118,7 +118,7 @@ class Cumulative(Ordinal):
         return build_space(self.sample, self.rules, self.link.bounds)
 
     def likelihood(self, separated: Mask | None) -> Objective:
-        ends = None if separated is None else self._separated_ends(separated)
+        ends = None if separated is None else self.separated_ends(separated)
         if self.in_pieces:
             return LogLikelihood(self.sample, None if ends is None else ends[1])
         return CumulativeLikelihood(self.sample, self.link, ends)
@@ -147,7 +147,7 @@ class Cumulative(Ordinal):
         if not self.in_pieces:
             return super().curved(separated)
         layout, covariates = self.layout, self.sample.covariates
-        alive = ~self._separated_ends(separated)[1]
+        alive = ~self.separated_ends(separated)[1]
         steps = [
             FunctionBlock.between(layout, covariates, cut, cut + 1, rows[alive[rows]])
             for cut, rows in enumerate(self._rows_by_level[1:])
@@ -166,7 +166,8 @@ class Cumulative(Ordinal):
         ends = np.bincount(level, minlength=self.sample.n_levels).cumsum()[:-1]
         return np.split(level.argsort(kind="stable"), ends)
 
-    def _separated_ends(self, separated: Mask) -> Mask:
+    def separated_ends(self, separated: Mask) -> Mask:
+        """Whether each row's upper and lower predictor is among the `separated`; (2, rows)."""
         ends = np.zeros((2, len(self.sample)), dtype=bool)
         upper_rows = np.concatenate(self._rows_by_level[:-1])
         ends[0, upper_rows] = separated[: len(upper_rows)]

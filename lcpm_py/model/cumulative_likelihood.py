@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
-from lcpm_py.model.curvature import assemble
+from lcpm_py.model.curvature import Hessian, assemble
 from lcpm_py.model.links import Link
 from lcpm_py.model.objective import Expansion
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
@@ -18,14 +18,16 @@ _MOST_DENSE_LEVELS = 12
 _ABOVE_AND_BELOW = np.array([[1], [0]])
 
 
-class _Block(NamedTuple):
+class Rows(NamedTuple):
+    """One block of a sample's rows, as a likelihood keeps them."""
+
     covariates: Covariates
     level: Ints
     loss: Floats  # minus the share, because the solver minimises
     separated: Mask | None
 
 
-class _Sums(NamedTuple):
+class Sums(NamedTuple):
     """The objective and its derivatives, summed over one block of rows.
 
     Sums by level are with respect to the cut above the level, and then the cut below it.
@@ -36,6 +38,13 @@ class _Sums(NamedTuple):
     corner: Floats  # (shared, shared)
     border: Floats  # (2, levels, own, shared)
     own: Floats  # (5, levels, own, own): first derivatives, second ones, and the mixed one
+
+    def derivatives(self, layout: Layout) -> tuple[Floats, Hessian]:
+        """The gradient and the Hessian, in the order of the working parameters."""
+        du, dl, duu, dll, dul = self.own
+        border = self.border[0, :-1] + self.border[1, 1:]
+        hessian = assemble(layout, self.corner, border, duu[:-1] + dll[1:], dul[1:-1])
+        return np.concatenate((self.slopes, (du[:-1, 0] + dl[1:, 0]).ravel())), hessian
 
 
 class CumulativeLikelihood:
@@ -49,7 +58,7 @@ class CumulativeLikelihood:
         self.lightest = float(sample.share.min())
         # Each block has a sum for every level, so its rows must outnumber the levels.
         self._blocks = [
-            _Block(
+            Rows(
                 sample.covariates.take(rows),
                 sample.level[rows],
                 -sample.share[rows],
@@ -61,29 +70,22 @@ class CumulativeLikelihood:
     def expand(self, theta: Floats) -> Expansion | None:
         layout = self.layout
         slopes, scale_terms, table = layout.unpack(theta)
-        padded = np.zeros((layout.n_own, layout.n_cuts + 2))
-        padded[:, 1:-1] = table.T
-        padded[0, 0], padded[0, -1] = -np.inf, np.inf
-        found = each(partial(self._sums, slopes, scale_terms, padded), self._blocks)
+        found = each(partial(self._sums, slopes, scale_terms, padded_cuts(table)), self._blocks)
         inside = [sums for sums in found if sums is not None]
         if len(inside) < len(found):
             return None
-        total = reduce(lambda a, b: _Sums(*map(add, a, b)), inside)
+        total = reduce(lambda a, b: Sums(*map(add, a, b)), inside)
         if layout.n_scale and not (
             np.isfinite(total.own).all() and np.isfinite(total.corner).all()
         ):
             return None  # a scale so small that the derivatives overflow
-        du, dl, duu, dll, dul = total.own
-        border = total.border[0, :-1] + total.border[1, 1:]
-        hessian = assemble(layout, total.corner, border, duu[:-1] + dll[1:], dul[1:-1])
-        gradient = np.concatenate((total.slopes, (du[:-1, 0] + dl[1:, 0]).ravel()))
-        return Expansion(theta, total.value, gradient, hessian)
+        return Expansion(theta, total.value, *total.derivatives(layout))
 
     @np.errstate(all="ignore")
     def _sums(
-        self, slopes: Floats, scale_terms: Floats, padded: Floats, block: _Block
-    ) -> _Sums | None:
-        ends = _ends(block, slopes, padded)
+        self, slopes: Floats, scale_terms: Floats, padded: Floats, block: Rows
+    ) -> Sums | None:
+        ends = row_ends(block, slopes, padded)
         if len(scale_terms):
             shrink = np.exp(-scale_terms @ block.covariates.scale)
             ends *= shrink
@@ -93,17 +95,17 @@ class CumulativeLikelihood:
         if not math.isfinite(sum(totals)):
             return None
         value, derivatives = totals[0], terms[1:]
-        by_level = _LevelSums(block.level, self.layout.n_cuts + 1)
+        by_level = LevelSums(block.level, self.layout.n_cuts + 1)
         if not len(scale_terms):
-            return _location_sums(value, derivatives, block.covariates, by_level)
+            return location_sums(value, derivatives, block.covariates, by_level)
         by_scale = _by_log_scale(derivatives, np.where(np.isinf(ends), 0.0, ends), shrink)
         derivatives[:2] *= shrink
         derivatives[2:] *= shrink * shrink
-        location = _location_sums(value, derivatives, block.covariates, by_level)
+        location = location_sums(value, derivatives, block.covariates, by_level)
         return _with_scale(location, *by_scale, block.covariates, by_level)
 
 
-class _LevelSums:
+class LevelSums:
     """Sums over the rows of each level."""
 
     def __init__(self, level: Ints, n_levels: int) -> None:
@@ -133,7 +135,15 @@ class _LevelSums:
         return (spread @ columns.T).reshape(len(weights), self.n_levels, len(columns))
 
 
-def _ends(block: _Block, slopes: Floats, padded: Floats) -> Floats:
+def padded_cuts(table: Floats) -> Floats:
+    """The cuts' own coefficients, with an infinite cut at either end; (own, cuts + 2)."""
+    padded = np.zeros((table.shape[1], len(table) + 2))
+    padded[:, 1:-1] = table.T
+    padded[0, 0], padded[0, -1] = -np.inf, np.inf
+    return padded
+
+
+def row_ends(block: Rows, slopes: Floats, padded: Floats) -> Floats:
     """The predictors just above and just below each row's level, before scaling; (2, rows)."""
     covariates = block.covariates
     cuts = block.level + _ABOVE_AND_BELOW
@@ -148,12 +158,13 @@ def _ends(block: _Block, slopes: Floats, padded: Floats) -> Floats:
     return ends
 
 
-def _location_sums(
-    value: float, derivatives: Floats, covariates: Covariates, by_level: _LevelSums
-) -> _Sums:
+def location_sums(
+    value: float, derivatives: Floats, covariates: Covariates, by_level: LevelSums
+) -> Sums:
+    """The sums for the slopes and cuts, from each row's five derivatives by its two ends."""
     common, own = covariates.common, covariates.own
     crossed = derivatives[2:4] + derivatives[4]
-    return _Sums(
+    return Sums(
         value,
         common @ (derivatives[0] + derivatives[1]),
         (common * (crossed[0] + crossed[1])) @ common.T,
@@ -171,13 +182,13 @@ def _by_log_scale(
 
 
 def _with_scale(
-    sums: _Sums,
+    sums: Sums,
     slope: Floats,
     bend: Floats,
     mixed: Floats,
     covariates: Covariates,
-    by_level: _LevelSums,
-) -> _Sums:
+    by_level: LevelSums,
+) -> Sums:
     scale = covariates.scale
     with_slopes = (scale * (mixed[0] + mixed[1])) @ covariates.common.T
     return sums._replace(

@@ -11,12 +11,13 @@ from typing import Any, Literal
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Floats, largest
+from lcpm_py.arrays import Floats, Ints, largest
 from lcpm_py.errors import InputError
 from lcpm_py.messages import either, listing, show, spell
 
 Tail = tuple[Floats, Floats, Floats]
 _EXP_LIMIT = 700.0  # exp overflows just above this
+_OPPOSITE = np.array([[-1.0], [1.0]])
 _ENDLESS = 1e15  # an end of the support this far out is infinity after rounding, as tan(pi / 2) is
 
 
@@ -33,6 +34,7 @@ class Link(ABC):
     gives_risk_ratios = False  # whether F is exp, so that a slope is the log of a risk ratio
     ratio_reverses = False  # whether the opposite event has the reciprocal ratio, as odds do
     conic = False  # whether the cvxpy cross-check can write down the likelihood
+    variance: float | None = None  # that of the distribution F, if it is known and finite
     default_sign: Literal["+", "-"] = "-"  # the customary sign of x'beta in the predictor
 
     @cached_property
@@ -51,6 +53,11 @@ class Link(ABC):
     def median(self) -> float:
         return float(self.quantile(np.array([0.5]))[0])
 
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of the normal distribution that has F's interquartile range."""
+        return float(np.ptp(self.quantile(np.array([0.25, 0.75])))) / 1.349
+
     @abstractmethod
     def log_cdf(self, x: Floats) -> Tail:
         """log F and its first two derivatives, for finite x."""
@@ -62,6 +69,10 @@ class Link(ABC):
     @abstractmethod
     def quantile(self, p: Floats) -> Floats:
         """The inverse of F."""
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        """The inverse of 1 - F. A link overrides this to keep its digits where p is tiny."""
+        return self.quantile(1 - p)
 
     def cdf(self, x: Floats) -> Floats:
         if self.bounded:
@@ -92,6 +103,15 @@ class Link(ABC):
         du, dl = at_u[2] / mass, -at_l[2] / mass
         duu, dll = at_u[3] / mass - du * du, -at_l[3] / mass - dl * dl
         return np.array([np.log(mass), du, dl, duu, dll, -du * dl])
+
+    def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> None:
+        """Write into `out` the `interval` of each row's two `ends`, moved by each of its shifts.
+
+        Row i has the shifts `shifts[group[i]]`, where `group` is sorted. `out` has the shape
+        (6, rows, shifts).
+        """
+        upper, lower = shifts.take(group, axis=0) + ends[:, :, None]
+        out[:] = self.interval(upper.ravel(), lower.ravel()).reshape(out.shape)
 
     @np.errstate(all="ignore")
     def _across_bounds(self, x: Floats) -> Floats:
@@ -206,6 +226,7 @@ class Log(Link):
 class Logit(Link):
     name = "logit"
     ratio = "odds ratio"
+    variance = np.pi**2 / 3
     concave = ratio_reverses = conic = True
 
     def log_cdf(self, x: Floats) -> Tail:
@@ -214,6 +235,9 @@ class Logit(Link):
 
     def quantile(self, p: Floats) -> Floats:
         return scipy.special.logit(p)
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        return -self.quantile(p)
 
     @np.errstate(all="ignore")
     def interval(self, upper: Floats, lower: Floats) -> Floats:
@@ -235,9 +259,31 @@ class Logit(Link):
         np.subtract(-terms[5], inside, out=terms[3:5])
         return terms
 
+    @np.errstate(all="ignore")
+    def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> None:
+        # A shift multiplies the odds in `interval` and leaves its third factor alone, so the
+        # exponentials are taken once for a row and once for a shift, and never for a pair.
+        own, log_odds = shifts[group[0] : group[-1] + 1], ends * _OPPOSITE
+        if not largest(log_odds) + largest(np.abs(own)) <= _EXP_LIMIT / 2:
+            return super().shifted_interval(ends, shifts, group, out)
+        rest = -np.expm1(log_odds[0] + log_odds[1])
+        pull = np.exp(log_odds[0] + log_odds[1]) / rest
+        odds = np.exp(own * _OPPOSITE[:, None]).take(group - group[0], axis=1)
+        odds *= np.exp(log_odds)[:, :, None]
+        inside = 1 / (1 + odds)
+        np.log(inside[0] * inside[1] * rest[:, None], out=out[0])
+        out[5] = (pull / rest)[:, None]
+        outside = np.multiply(odds, inside, out=odds)
+        np.add(outside, pull[:, None], out=out[1:3])
+        out[2] *= -1
+        inside *= outside
+        np.subtract(-out[5], inside, out=out[3:5])
+        return None
+
 
 class Probit(Link):
     name = "probit"
+    variance = 1.0
     concave = True
 
     def log_cdf(self, x: Floats) -> Tail:
@@ -247,10 +293,14 @@ class Probit(Link):
     def quantile(self, p: Floats) -> Floats:
         return scipy.special.ndtri(p)
 
+    def upper_quantile(self, p: Floats) -> Floats:
+        return -self.quantile(p)
+
 
 class ComplementaryLogLog(Link):
     name = "cloglog"
     ratio = "hazard ratio"
+    variance = np.pi**2 / 6
     concave = True
 
     def log_cdf(self, x: Floats) -> Tail:
@@ -275,9 +325,13 @@ class ComplementaryLogLog(Link):
     def quantile(self, p: Floats) -> Floats:
         return np.log(-np.log1p(-p))
 
+    def upper_quantile(self, p: Floats) -> Floats:
+        return np.log(-np.log(p))
+
 
 class LogLog(Link):
     name = "loglog"
+    variance = np.pi**2 / 6
     concave = True
 
     def log_cdf(self, x: Floats) -> Tail:
@@ -288,6 +342,9 @@ class LogLog(Link):
 
     def quantile(self, p: Floats) -> Floats:
         return -np.log(-np.log(p))
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        return -np.log(-np.log1p(-p))
 
 
 class Cauchit(Link):

@@ -21,6 +21,7 @@ class Kind(StrEnum):
     ZERO = "probability zero"  # the first eta is at least the link's lower bound
     MEET = "cuts meet"  # eta_j <= eta_{j+1}
     CUT = "cut at zero"  # alpha_j <= 0
+    SD = "standard deviation zero"  # that of a random intercept is not negative
 
 
 class Source(StrEnum):
@@ -29,6 +30,7 @@ class Source(StrEnum):
     DATA = "data"
     VALID_AT = "valid_at"
     ORIGIN = "nonpositive_cuts"
+    INTERCEPT = "random intercept"
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 MANY_ROWS = 500_000  # from here on, a fit takes long enough to want a spinner
 _BATCHES = 100
-_spinning: ContextVar[bool] = ContextVar("spinning", default=False)
+_spinning: ContextVar[Callable[[str], None] | None] = ContextVar("spinning", default=None)
 
 
 def run(
@@ -48,17 +48,23 @@ def working(title: str, progress: bool | None) -> Iterator[None]:
         return
     from rich.console import Console
 
-    token = _spinning.set(True)
-    try:
-        with Console(stderr=True).status(title):
+    with Console(stderr=True).status(title) as status:
+        token = _spinning.set(lambda stage: status.update(f"{title}: {stage}"))
+        try:
             yield
-    finally:
-        _spinning.reset(token)
+        finally:
+            _spinning.reset(token)
+
+
+def note_progress(stage: str) -> None:
+    """Show beside the spinner, if there is one, how far the work has come."""
+    if (show := _spinning.get()) is not None:
+        show(stage)
 
 
 def _shows(progress: bool | None) -> bool:
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    return not _spinning.get() and (on_terminal if progress is None else progress)
+    return _spinning.get() is None and (on_terminal if progress is None else progress)
 
 
 def _outcomes(

@@ -1,0 +1,155 @@
+"""The cumulative link model with a normal intercept for each cluster."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lcpm_py.arrays import Covariates, Floats, Mask, take_rows
+from lcpm_py.model.averaging import Averaged, averaged
+from lcpm_py.model.cumulative import Cumulative, Ordinal
+from lcpm_py.model.curvature import dense
+from lcpm_py.model.integrated_likelihood import TOLERANCE, IntegratedLikelihood
+from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
+from lcpm_py.model.objective import Expansion
+from lcpm_py.model.parameter_space import ConstraintBlock, Kind, ParameterSpace, Rules, Source
+from lcpm_py.parallel.cores import blocks
+
+# In the link's spread. It is an intraclass correlation of 0.997, which no data tell from one.
+_LARGEST_SD = 20.0
+_AT_ZERO = 1e-4
+_CONSTANT = 1e-12  # a mean square of standardised columns that is rounding error
+
+
+@dataclass(frozen=True, eq=False)
+class RandomIntercept(Ordinal):
+    """P(Y <= j | x, z) = F(eta_j + sd * z), where z is standard normal and shared by a cluster.
+
+    The working parameters are those of the model without the intercept, and then sd. Predictors
+    are averaged over z, so that probabilities and their gradients are those of the population.
+    """
+
+    rules: Rules = field(default_factory=Rules)
+    tolerance: float = TOLERANCE
+    averages: bool = True  # if not, predictors are those of a cluster with z = 0
+
+    family = "random intercept"
+    independent_rows = False
+
+    @cached_property
+    def without_intercept(self) -> Cumulative:
+        """The model that this one becomes when sd is zero."""
+        return Cumulative(self.sample, self.link, self.rules)
+
+    @property
+    def size(self) -> int:
+        return self.layout.size + 1
+
+    @property
+    def concave(self) -> bool:
+        return False
+
+    @cached_property
+    def cluster_sizes(self) -> Floats:
+        """The total weight of each cluster."""
+        assert self.sample.cluster is not None
+        return np.bincount(self.sample.cluster, self.sample.weight)
+
+    @cached_property
+    def n_cluster_level_columns(self) -> int:
+        """How many independent combinations of the columns are constant within every cluster.
+
+        The intercept is one of them. Only the differences between clusters inform these.
+        """
+        cluster, columns = self.sample.cluster, self.sample.covariates.columns
+        assert cluster is not None
+        some_row = np.empty(len(self.cluster_sizes), dtype=np.intp)
+        some_row[cluster] = np.arange(len(cluster))
+        within = np.zeros((len(columns),) * 2)
+        for rows in blocks(len(cluster)):
+            differences = columns[:, rows] - take_rows(columns, some_row[cluster[rows]])
+            within += differences @ differences.T
+        return int(np.count_nonzero(np.linalg.eigvalsh(within) < _CONSTANT * len(cluster)))
+
+    @property
+    def llf_accuracy(self) -> float:
+        """The errors of the clusters' integrals have either sign, and mostly cancel."""
+        return self.tolerance * len(self.cluster_sizes) ** 0.5
+
+    @property
+    def largest_sd(self) -> float:
+        """The standard deviation beyond which an estimate or a limit is taken to be infinite."""
+        return _LARGEST_SD * self.link.spread
+
+    @property
+    def constrains_every_row(self) -> bool:
+        return True
+
+    @property
+    def n_order_constraints(self) -> int:
+        return self.without_intercept.n_order_constraints
+
+    @property
+    def conic_obstacle(self) -> str:
+        return "a random intercept makes the likelihood an integral, which is not concave"
+
+    @property
+    def conditional(self) -> Self:
+        return replace(self, averages=False)
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        """The intercept moves all cuts alike, so their constraints stay, and sd >= 0 joins them."""
+        last, unguarded = slice(self.size - 1, self.size), np.zeros(1, dtype=bool)
+        not_negative = ConstraintBlock(
+            np.ones((1, 1)), None, None, last, None, 0, Kind.SD, Source.INTERCEPT, unguarded
+        )
+        return ParameterSpace([*self.without_intercept.space.blocks, not_negative], self.size)
+
+    @cached_property
+    def objective(self) -> IntegratedLikelihood:
+        return self.likelihood(None)
+
+    def likelihood(self, separated: Mask | None) -> IntegratedLikelihood:
+        ends = None if separated is None else self.without_intercept.separated_ends(separated)
+        return IntegratedLikelihood(self.sample, self.link, self.tolerance, ends)
+
+    @cached_property
+    def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
+        """A direction that separates the rows does so whatever their clusters' intercepts are."""
+        return LinearFunctions(self.without_intercept.signed_predictors.blocks, self.size)
+
+    def start(self) -> Floats:
+        return self.with_sd(self.without_intercept.start(), self.link.spread / 2)
+
+    def with_sd(self, marginal: Floats, sd: float) -> Floats:
+        """The parameters with this `sd` that give about the risks of a fit without an intercept."""
+        return np.append(marginal * np.hypot(1, sd / self.link.spread), sd)
+
+    def off_saddle(self, point: Expansion) -> Floats | None:
+        """The likelihood is even in sd, so it has no slope at zero, even if that is no maximum."""
+        if point.theta[-1] > _AT_ZERO or dense(point.hessian)[-1, -1] >= 0:
+            return None
+        return np.append(point.theta[:-1], 0.1 * self.link.spread)
+
+    def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
+        return self._averaged(theta, covariates).value.copy()
+
+    def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
+        _, by_eta, by_sd = self._averaged(theta, covariates)
+        by_fixed = self.without_intercept.pull_back(theta[:-1], covariates, weights * by_eta)
+        return np.vstack((by_fixed, (weights * by_sd).sum(axis=0)))
+
+    def _averaged(self, theta: Floats, covariates: Covariates) -> Averaged:
+        """The latest result is kept, since gradients ask for it again for every level."""
+        latest = self._latest[0]
+        if latest is None or latest[0] is not covariates or not np.array_equal(latest[1], theta):
+            eta = self.without_intercept.predictors(theta[:-1], covariates)
+            found = averaged(self.link, eta, theta[-1] if self.averages else 0.0)
+            latest = self._latest[0] = covariates, theta.copy(), found
+        return latest[2]
+
+    @cached_property
+    def _latest(self) -> list[tuple[Covariates, Floats, Averaged] | None]:
+        return [None]
