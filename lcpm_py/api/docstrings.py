@@ -85,6 +85,10 @@ labels : dict, optional
     Words for variables, terms and the response, in place of those from the data file.
 levels : dict of dicts, optional
     Words for levels, as in {"sex": {0: "Male", 1: "Female"}}.
+prevalence : bool
+    Whether to write "prevalence" for "risk", as for a cross-sectional study. No number changes.
+units : str or pair of str, optional
+    Plural nouns for the observations and for their clusters, as in ("visits", "patients").
 over : str, dict, array or DataFrame, optional
     Whom to average over; by default all rows fitted. A subset is a true-or-false column or array, a
     query such as "age > 60", or a dict such as {"treated": 1}. A table is another population.

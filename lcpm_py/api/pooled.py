@@ -18,7 +18,7 @@ from lcpm_py.inference.effects.marginal import marginal_effects
 from lcpm_py.inference.effects.standardize import contrasted_settings, standardized_risks
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Summary
 
@@ -188,9 +188,8 @@ class Pooled:
         DataFrame
             By term: `statistic`, `df`, `pvalue` and `df_denominator`, as from `wald_test`.
         """
-        tests = estimate_tables.wald_tests(self._analysis)
-        columns = ("statistic", "df", "pvalue", "df_denominator")
-        return self._with_findings(as_table(tests, "term", columns))
+        tests = estimate_tables.wald_tests(self._analysis, "df_denominator")
+        return self._with_findings(self._warner.passing(tests))
 
     @with_shared_parameters
     @shows_inference

@@ -21,7 +21,7 @@ from lcpm_py.inference.combined.interaction import interaction_table
 from lcpm_py.inference.combined.subgroups import analyse_subgroups
 from lcpm_py.inference.effects.win_odds import Winner, win_odds_of
 from lcpm_py.messages import show
-from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.block import Block, Options
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.presentation.tables.subgroups import table_of_subgroups
@@ -36,6 +36,8 @@ def table(
     *,
     labels: Mapping[str, str] | None = None,
     levels: LevelLabels | None = None,
+    prevalence: bool = False,
+    units: Names | None = None,
     variables: Names | None = None,
     per: Mapping[str, float] | None = None,
     title: str | None = None,
@@ -58,13 +60,14 @@ def table(
     variables : str or sequence of str, optional
         The variables to show; by default all. The footnote still names the adjustment set.
     per : dict, optional
-        The unit of a numeric term's ratio, as in {"age": 10}.
+        The unit of a numeric term's ratio, as in {"age": 10}. For a curve, such as a spline, it is
+        the distance between the values shown.
     title : str, optional
         By default the measure and the event.
     counts : bool
         Whether to show events/N (%).
     crude : bool
-        Whether to fit each variable alone, on the same rows and with the same options.
+        Whether to fit each term alone, on the same rows and with the same options.
     pvalues : bool
         Whether to show p-values, for each ratio and for each term as a whole.
     digits : int
@@ -93,10 +96,12 @@ def table(
     options = Options(
         alpha, method, digits, counts, crude, pvalues, shown, {} if per is None else per
     )
-    words = Labels.of([one.first for one in analyses.values()], labels, levels)
-    made = regression_table(analyses, words, options, title)
-    for warner in warners.values():
+    words = Labels.of([one.first for one in analyses.values()], labels, levels, prevalence, units)
+    blocks = [Block(name, analysis, words, options) for name, analysis in analyses.items()]
+    made = regression_table(blocks, title)
+    for warner, block in zip(warners.values(), blocks, strict=True):
         warner.of_inference()
+        warner.of(block.crude_cautions)
     return made
 
 
@@ -137,7 +142,9 @@ def subgroups(
         By subgroup: `ratio`, `lower`, `upper` and `pvalue`; `events` and `n`, also with the
         endings `_exposed` and `_reference`; and `p_interaction`. The index also has the levels `by`
         (for a list), `value` (for several) and `cut` (for per-cut slopes). A ratio common to
-        several cuts has no `events`. `.attrs` has the `measure`, `event` and `findings`.
+        several cuts has no `events`. `.attrs` has the `measure`, `event`, `findings`, and `notes`
+        that say why a number is missing. The test is of the ratios shown, in the subgroups that
+        have one.
 
     Examples
     --------
@@ -160,6 +167,8 @@ def subgroup_table(
     reference: Hashable | None = None,
     labels: Mapping[str, str] | None = None,
     levels: LevelLabels | None = None,
+    prevalence: bool = False,
+    units: Names | None = None,
     title: str | None = None,
     digits: int = 2,
     alpha: float = 0.05,
@@ -190,7 +199,7 @@ def subgroup_table(
         Its `estimates` are the frame that `subgroups` returns.
     """
     warner, options = _warner(fit, "subgroup_table"), Options(alpha, method, digits)
-    words = Labels.of([warner.analysis.first], labels, levels)
+    words = Labels.of([warner.analysis.first], labels, levels, prevalence, units)
     found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
     return warner.after(Cautioned(table_of_subgroups(found, words, options, title), found.cautions))
 

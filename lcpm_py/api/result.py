@@ -469,6 +469,8 @@ class Result:
         *,
         labels: Mapping[str, str] | None = None,
         levels: LevelLabels | None = None,
+        prevalence: bool = False,
+        units: Names | None = None,
     ) -> str:
         """The table of ratios with plots, a methods paragraph, all checks and provenance.
 
@@ -482,7 +484,7 @@ class Result:
                 "`report` takes no file name: it returns the page as text. Save it with "
                 f"pathlib.Path({show(os.fspath(alpha))}).write_text(fit.report(), 'utf-8')."
             )
-        words = Labels.of([self._fit], labels, levels)
+        words = Labels.of([self._fit], labels, levels, prevalence, units)
         return self._warner.passing(
             report.report(self._analysis, IntervalOptions(alpha, method), words)
         )
@@ -652,12 +654,13 @@ class Result:
         Returns
         -------
         DataFrame
-            By term: `statistic`, `df`, `pvalue` and `doubtful`.
+            By term: `statistic`, `df`, `pvalue` and `doubtful`. A Wald test that cannot be made is
+            NaN, and `.attrs["notes"]` says why.
         """
         require_choice("method", method, ("lr", "wald"))
         if method == "lr":
             return as_table(terms.likelihood_ratio_tests(self._fit), "term")
-        return as_table(estimate_tables.wald_tests(self._analysis), "term")
+        return self._warner.passing(estimate_tables.wald_tests(self._analysis))
 
     def pseudo_r2(self) -> pd.Series:
         """Measures of the gain in likelihood over the intercept-only model.

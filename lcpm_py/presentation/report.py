@@ -32,6 +32,7 @@ from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_erro
 from lcpm_py.presentation.plots.canvas import drawing, pyplot
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.tables import text_formats
+from lcpm_py.presentation.tables.block import Block as FitBlock
 from lcpm_py.presentation.tables.block import Options
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.methods import methods_paragraph, stated
@@ -129,7 +130,9 @@ def _table(analysis: Analysis, options: IntervalOptions, labels: Labels) -> str:
     if not analysis.first.data.encoding.variables:
         return ""
     shown = Options(options.alpha, options.method, crude=False)
-    return text_formats.html(regression_table({"": analysis}, labels, shown)._layout, _TABLE_WIDTH)
+    return text_formats.html(
+        regression_table([FitBlock("", analysis, labels, shown)])._layout, _TABLE_WIDTH
+    )
 
 
 def _coefficients(fit: Fit) -> Grid:
@@ -152,13 +155,13 @@ def _in_words(fit: Fit, labels: Labels) -> str:
     words = f"The probability of {event} is modelled from {variables or 'no covariate'}."
     if ratio is None:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
-    quantity = ratio.measure.removesuffix(" ratio")
+    quantity = labels.measure(ratio.measure).removesuffix(" ratio")
     layout, held = fit.maximum.model.layout, "the others held fixed"
     if description.rests_on_last_split(fit) and layout.n_own > 1:
         held = f"adjusted for the terms with common slopes only in {fit.data.response.last_split}"
     return (
-        f"{words} Each ratio is the factor by which that event's {quantity} is multiplied when "
-        f"its covariate rises by one (or a factor leaves its reference level), {held}."
+        f"{words} Each ratio compares that event's {quantity} at two values of its covariate, "
+        f"{held}: one unit apart, or else the value shown against the reference."
     )
 
 

@@ -1,10 +1,11 @@
 """Every caution that goes with the estimates of an analysis."""
 
-from lcpm_py.cautions import Caution
+from lcpm_py.cautions import Caution, Phrase
 from lcpm_py.estimation.cautions import boundary_cautions, estimate_cautions
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.pooling import pooling_cautions
+from lcpm_py.inference.diagnostics.findings import LEAD
 
 
 def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
@@ -28,3 +29,16 @@ def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
         *variance_cautions(analysis),
         *analysis.findings,
     )
+
+
+def cautions_of_refit(original: Analysis, other: Analysis, opening: Phrase) -> list[Caution]:
+    """What is in doubt in another model that an output shows, but not in the user's own.
+
+    `opening` says which model that is.
+    """
+    known = {caution.subject for caution in (*variance_cautions(original), *original.findings)}
+    found = [c.about(opening) for c in variance_cautions(other) if c.subject not in known]
+    if new := [finding for finding in other.findings if finding.subject not in known]:
+        problems = tuple((" " if k else "", finding.problem) for k, finding in enumerate(new))
+        found.append(Caution("checks", problems, new[-1].remedy).about((f"{LEAD}. ", opening)))
+    return found

@@ -1,6 +1,6 @@
 """A fit term by term and level by level: counts, and crude and adjusted estimates."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
@@ -11,26 +11,28 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
-from lcpm_py.formula.expressions import Factor, variables_of
+from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.levels import positions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.contrasts import (
-    columns_pvalue,
-    contrast_numbers,
-    slope_weights,
-    varies_by_cut,
+    difference_numbers,
+    no_difference_test,
 )
 from lcpm_py.inference.combined.counts import Counts, counts_by
+from lcpm_py.inference.combined.curves import curves_of, round_values
+from lcpm_py.inference.combined.differences import own_columns, own_differences, variables_in
 from lcpm_py.inference.estimates import IntervalOptions, as_numbers
 from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.hypotheses.record import HypothesisTest
 
 
 class Kind(Enum):
     FACTOR = auto()  # a line for each level
     SLOPE = auto()
-    BASIS = auto()  # a line for each column of a spline or polynomial
+    CURVE = auto()  # a line for each of a few values of the variable
+    BASIS = auto()  # a line for each column of any other term that has several
     PRODUCT = auto()  # a line for each column of an interaction
     SCALE = auto()
     PARAMETER = auto()  # of a nonlinear model
@@ -43,18 +45,25 @@ class TermEstimates:
     name: str
     kind: Kind
     factors: tuple[Factor, ...]
-    lines: list[Any]  # the levels of a factor; otherwise names of columns or parameters
+    lines: list[
+        Any
+    ]  # a factor's levels or a curve's values; otherwise names of columns or parameters
     adjusted: Floats
     reference: int | None = None
     counts: list[Counts] | None = None
     crude: Floats | None = None
-    crude_method: str | None = None
-    pvalue: float | None = None  # of the whole term, if it is in no interaction
+    crude_model: Analysis | None = None
+    test: HypothesisTest | None = None  # of the whole term, if it is in no interaction
 
 
 @dataclass(frozen=True, eq=False)
 class _Lines:
+    """The lines of one term, or of one curve."""
+
+    name: str
     kind: Kind
+    factors: tuple[Factor, ...]
+    columns: list[int]  # those of the location that the lines are about
     lines: list[Any]
     differences: Floats  # in the columns of the location, from the reference
     reference: int | None = None
@@ -63,17 +72,20 @@ class _Lines:
 
 def estimates_by_term(
     analysis: Analysis,
-    alpha: float,
-    method: str,
+    options: IntervalOptions,
     crude: bool,
     tests: bool,
     only: Collection[str] | None,
+    spacings: Mapping[str, float],
 ) -> list[TermEstimates]:
-    """As coefficients, in the order of the formula; for all variables, or `only` some."""
+    """The coefficients in the order of the formula, for all variables or `only` some.
+
+    `spacings` may give the distance between the values at which a variable's curve is shown.
+    """
     fit = analysis.first
     if not isinstance(fit.data.encoding, LinearEncoding):
         names = fit.parameters.names.tolist()
-        numbers = _parameter_numbers(analysis, names, alpha, method)[:, None, None]
+        numbers = _parameter_numbers(analysis, names, options)[:, None, None]
         return [
             TermEstimates(name, Kind.PARAMETER, (), [name], row)
             for name, row in zip(names, numbers, strict=True)
@@ -83,87 +95,114 @@ def estimates_by_term(
     if only is not None:
         terms = [term for term in terms if variables_in(term, location) <= set(only)]
     outermost = location.outermost(range(len(location.names)))
-    by_imputation = [_lines_of_terms(one, terms) for one in analysis.fits]
-    crude_fits: dict[frozenset[str], Analysis] = {}
     found = []
-    for term, own in zip(terms, zip(*by_imputation, strict=True), strict=True):
-        name, lines = term_name(term), own[0]
-        adjusted = _numbers(analysis, lines, alpha, method)
+    for lines in _all_lines(analysis, terms, spacings):
+        adjusted = _numbers(analysis, lines, options)
         one = TermEstimates(
-            name, lines.kind, tuple(term.factors), lines.lines, adjusted, lines.reference
+            lines.name,
+            lines.kind,
+            lines.factors,
+            lines.lines,
+            adjusted,
+            lines.reference,
+            lines.counts,
         )
-        if lines.counts is not None:
-            across = zip(*(part.counts or () for part in own), strict=True)
-            one = replace(one, counts=[Counts.mean(list(parts)) for parts in across])
         if crude:
-            variables = variables_in(term, location)
-            if variables not in crude_fits:
-                crude_fits[variables] = analysis.refitted(partial(_crude_fit, variables))
-            alone = crude_fits[variables]
-            numbers = np.broadcast_to(_numbers(alone, lines, alpha, method), adjusted.shape)
-            one = replace(one, crude=numbers, crude_method=alone.interval_method(method))
-        columns = [k for k, owner in enumerate(location.terms) if owner == name]
-        if tests and name in outermost:
-            one = replace(one, pvalue=columns_pvalue(analysis, columns, method))
+            alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines)))
+            numbers = np.broadcast_to(_numbers(alone, lines, options), adjusted.shape)
+            one = replace(one, crude=numbers, crude_model=alone)
+        if tests and all(location.terms[k] in outermost for k in lines.columns):
+            units = np.eye(len(location.names))[lines.columns]
+            one = replace(one, test=no_difference_test(analysis, units, options.method))
         found.append(one)
-    return found + (_scale_terms(analysis, alpha, method) if roles.scale and only is None else [])
+    return found + (_scale_terms(analysis, options) if roles.scale and only is None else [])
 
 
-def variables_in(term: Term, location: TermColumns) -> frozenset[str]:
-    return location.variables.intersection(
-        name for factor in term.factors for name in variables_of(factor)
-    )
+def _crude_columns(location: TermColumns, lines: _Lines) -> list[int]:
+    """The columns of a term alone; for an interaction, also those of the terms within it."""
+    if lines.kind is not Kind.PRODUCT:
+        return lines.columns
+    factors = location.factors
+    return [k for k, term in enumerate(location.terms) if factors[term] <= factors[lines.name]]
 
 
-def _crude_fit(variables: frozenset[str], fit: Fit) -> Fit:
-    """The terms that involve no other variables, on the same rows and with the same options."""
-    location, roles = fit.data.linear.model_terms.location, fit.data.linear.roles
-    own = {term_name(t) for t in location.formula_terms if variables_in(t, location) <= variables}
-    columns = [k for k, term in enumerate(location.terms) if term in own]
-    free = {location.terms[k] for k in roles.per_cut} if roles.common else own
+def _crude_fit(columns: list[int], fit: Fit) -> Fit:
+    """The model of these columns alone, on the same rows and with the same options."""
+    terms, roles = fit.data.linear.model_terms.location.terms, fit.data.linear.roles
+    free = {terms[k] for k in roles.per_cut} if roles.common else set(terms)
     wanted = ColumnRoles(
-        common=tuple(k for k in columns if location.terms[k] not in free),
-        per_cut=tuple(k for k in columns if location.terms[k] in free),
+        common=tuple(k for k in columns if terms[k] not in free),
+        per_cut=tuple(k for k in columns if terms[k] in free),
         scale=(),
     )
     return fit if wanted == roles else refit(fit, fit.data.with_roles(wanted))
 
 
-def _numbers(analysis: Analysis, lines: _Lines, alpha: float, method: str) -> Floats:
-    fit, differences = analysis.first, lines.differences
-    roles = fit.data.linear.roles
-    weights = slope_weights(fit, differences, varies_by_cut(fit, differences))
-    numbers = contrast_numbers(analysis, weights, IntervalOptions(alpha, method)).reshape(
-        len(differences), -1, 4
-    )
-    numbers[np.delete(differences, [*roles.common, *roles.per_cut], axis=1).any(axis=1)] = np.nan
+def _numbers(analysis: Analysis, lines: _Lines, options: IntervalOptions) -> Floats:
+    differences, roles = lines.differences, analysis.first.data.linear.roles
+    numbers = difference_numbers(analysis, differences, options)
+    if lines.kind is not Kind.CURVE:  # A curve's own aliased column does not change its shape.
+        aliased = np.delete(differences, [*roles.common, *roles.per_cut], axis=1)
+        numbers[aliased.any(axis=1)] = np.nan
     if lines.reference is not None:
         numbers[lines.reference, :, 0] = 0.0
     return numbers
 
 
-def _lines_of_terms(fit: Fit, terms: list[Term]) -> list[_Lines]:
+def _all_lines(
+    analysis: Analysis, terms: list[Term], spacings: Mapping[str, float]
+) -> Iterator[_Lines]:
+    """The lines of the terms, with mean counts. A curve stands in the place of its first term."""
+    curves = curves_of(analysis.first)
+    variable_of = {term: name for name, own in curves.items() for term in own}
+    others = [term for term in terms if term not in variable_of]
+    by_imputation = zip(*(_lines_of_terms(fit, others) for fit in analysis.fits), strict=True)
+    for term in terms:
+        if (name := variable_of.get(term)) is None:
+            parts = next(by_imputation)
+            across = zip(*(part.counts or () for part in parts), strict=True)
+            yield replace(parts[0], counts=[Counts.mean(list(own)) for own in across] or None)
+        elif term == curves[name][0]:
+            values, reference = round_values(analysis.first, name, spacings.get(name))
+            differences = own_differences(analysis, name, values, [reference] * len(values))
+            columns = own_columns(analysis.first, name)
+            yield _Lines(
+                name,
+                Kind.CURVE,
+                term.factors,
+                columns,
+                values,
+                differences,
+                values.index(reference),
+            )
+
+
+def _lines_of_terms(fit: Fit, terms: list[Term]) -> Iterator[_Lines]:
     data, location = fit.data, fit.data.linear.model_terms.location
     columns, units = location.columns(data.frame, data.labels), np.eye(len(location.names))
     everyone = counts_by(fit, np.zeros(len(data.frame), dtype=np.intp), 1)
-    found = []
     for term in terms:
         own = [k for k, name in enumerate(location.terms) if name == term_name(term)]
         names, values = [location.names[k] for k in own], [columns[k] for k in own]
+        lines = _Lines(term_name(term), Kind.SLOPE, tuple(term.factors), own, names, units[own])
         if term.degree > 1:
-            found.append(_Lines(Kind.PRODUCT, names, units[own]))
+            yield replace(lines, kind=Kind.PRODUCT)
         elif coded := _levels(fit, term.factors[0], values):
             levels, codes, coding = coded
-            # The level that the coding leaves out; under another coding, the first.
+            # The reference is the level that the coding leaves out, or else the first.
             reference = int(np.argmin(coding.any(axis=1)))
-            differences = (coding - coding[reference]) @ units[own]
-            counts = counts_by(fit, codes, len(levels))
-            found.append(_Lines(Kind.FACTOR, levels, differences, reference, counts))
+            yield replace(
+                lines,
+                kind=Kind.FACTOR,
+                lines=levels,
+                differences=(coding - coding[reference]) @ units[own],
+                reference=reference,
+                counts=counts_by(fit, codes, len(levels)),
+            )
         elif len(own) > 1:
-            found.append(_Lines(Kind.BASIS, names, units[own]))
+            yield replace(lines, kind=Kind.BASIS)
         else:
-            found.append(_Lines(Kind.SLOPE, names, units[own], None, everyone))
-    return found
+            yield replace(lines, counts=everyone)
 
 
 def _levels(
@@ -186,7 +225,7 @@ def _levels(
     return [categories[k] for k in present], codes, coding
 
 
-def _scale_terms(analysis: Analysis, alpha: float, method: str) -> list[TermEstimates]:
+def _scale_terms(analysis: Analysis, options: IntervalOptions) -> list[TermEstimates]:
     encoding = analysis.first.data.linear
     scale, found = encoding.model_terms.scale, []
     for term in scale.formula_terms:
@@ -194,12 +233,12 @@ def _scale_terms(analysis: Analysis, alpha: float, method: str) -> list[TermEsti
             scale.names[k] for k in encoding.roles.scale if scale.terms[k] == term_name(term)
         ]
         if columns:
-            numbers = _parameter_numbers(analysis, [f"scale:{c}" for c in columns], alpha, method)
+            numbers = _parameter_numbers(analysis, [f"scale:{c}" for c in columns], options)
             name, factors = f"scale:{term_name(term)}", tuple(term.factors)
             found.append(TermEstimates(name, Kind.SCALE, factors, columns, numbers[:, None]))
     return found
 
 
-def _parameter_numbers(analysis: Analysis, names: list[str], alpha: float, method: str) -> Floats:
+def _parameter_numbers(analysis: Analysis, names: list[str], options: IntervalOptions) -> Floats:
     positions = analysis.first.parameters.positions(names)
-    return as_numbers(analysis.coefficients(positions, IntervalOptions(alpha, method)))
+    return as_numbers(analysis.coefficients(positions, options))

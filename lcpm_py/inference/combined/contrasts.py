@@ -1,25 +1,45 @@
-"""Differences between two settings of the covariates, as contrasts of the slopes."""
+"""Estimates and tests of differences in the model's columns, as contrasts of the slopes."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
-from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.estimate_tables import wald_test
-from lcpm_py.inference.estimates import IntervalOptions, as_numbers, multiplied
+from lcpm_py.inference.estimates import NUMBERS, Estimates, IntervalOptions, as_numbers, multiplied
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
+from lcpm_py.inference.hypotheses.record import (
+    NO_STANDARD_ERROR,
+    HypothesisTest,
+    NoTestError,
+    blank_test,
+    chi_square_test,
+)
+from lcpm_py.inference.hypotheses.wald import restrictions
+
+_WALD = "Wald test"
 
 
-def contrast_numbers(analysis: Analysis, weights: Floats, options: IntervalOptions) -> Floats:
-    """The `NUMBERS` of each row of `weights` @ params; NaN for a row of NaN or of zeros."""
-    analysis.interval_method(options.method)
+def contrast_numbers(
+    analysis: Analysis, weights: Floats, options: IntervalOptions, df: Floats | None = None
+) -> Floats:
+    """The `NUMBERS` of each row of `weights` @ params; NaN for a row of NaN or of zeros.
+
+    `df` gives each row degrees of freedom of its own, in place of those of a survey design.
+    """
+    method = analysis.interval_method(options.method)
     numbers = np.full((len(weights), 4), np.nan)
     counts = np.where(np.isnan(weights).any(axis=1), 0, np.count_nonzero(weights, axis=1))
+    if df is not None and method == "wald" and (known := counts > 0).any():
+        estimates = analysis.estimates(partial(_with_df, weights[known], df[known], None))
+        numbers[known] = estimates.table(options.alpha)[NUMBERS]
+        return numbers
     # A multiple of one parameter takes that parameter's interval, so that it equals `ratios()`.
     if (single := counts == 1).any():
         found = analysis.coefficients(np.abs(weights[single]).argmax(axis=1), options)
@@ -47,28 +67,91 @@ def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
     return weights.reshape(-1, len(parameters.names))
 
 
-def varies_by_cut(fit: Fit, differences: Floats) -> bool:
-    return bool(differences[:, list(fit.data.linear.roles.per_cut)].any())
+def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
+    """The same with the axes (difference, cut, parameter), and one cut if the slopes are common."""
+    per_cut = bool(np.nan_to_num(differences[:, list(fit.data.linear.roles.per_cut)]).any())
+    weights = slope_weights(fit, differences, per_cut)
+    return weights.reshape(len(differences), -1, weights.shape[1])
 
 
-def columns_pvalue(analysis: Analysis, columns: Collection[int], method: str) -> float:
-    """The p-value for no effect of these columns of the location; NaN if that cannot be tested.
+def difference_numbers(analysis: Analysis, differences: Floats, options: IntervalOptions) -> Floats:
+    """The estimate of each difference, with the axes (difference, cut, `NUMBERS`)."""
+    weights = weights_by_cut(analysis.first, differences)
+    numbers = contrast_numbers(analysis, weights.reshape(-1, weights.shape[2]), options)
+    return numbers.reshape(*weights.shape[:2], -1)
 
-    Beside profile intervals the test is the likelihood ratio's, and otherwise Wald's.
+
+def no_difference_test(
+    analysis: Analysis,
+    differences: Floats,
+    method: str,
+    informative: Floats | None = None,
+    df: float | None = None,
+) -> HypothesisTest:
+    """The test that these differences in the columns (rows) change no cut's predictor.
+
+    Beside profile intervals it is the likelihood-ratio test, if there is one restriction or they
+    amount to dropping columns. Otherwise it is Wald's. One that cannot be made is blank, and says
+    why. `informative` holds the weights of the contrasts that the data inform, if those are fewer,
+    and `df` replaces a survey design's degrees of freedom.
     """
     fit = analysis.first
-    chosen = np.eye(len(fit.data.linear.model_terms.location.names))[sorted(columns)]
-    weights = slope_weights(fit, chosen, per_cut=True)
-    weights = np.unique(weights[weights.any(axis=1)], axis=0)
-    if len(weights) < 2:
-        options = IntervalOptions(method=method)
-        return contrast_numbers(analysis, weights, options)[0, 3] if len(weights) else np.nan
-    if analysis.interval_method(method) == "profile":
-        roles = fit.data.linear.roles
-        common, per_cut = (tuple(k for k in part if k not in columns) for part in roles[:2])
-        smaller = refit(fit, fit.data.with_roles(ColumnRoles(common, per_cut, roles.scale)))
-        return likelihood_ratio(smaller.maximum, fit.maximum).pvalue
+    weights = slope_weights(fit, differences, per_cut=True) if informative is None else informative
+    if not len(weights := weights[weights.any(axis=1)]):
+        return blank_test(_WALD, 0, "The data hold no information on it.")
+    independent, _ = restrictions(fit.parameters, weights, None)
+    count, by_profile = len(independent), analysis.interval_method(method) == "profile"
+    if count == 1:
+        return _single_test(analysis, weights[:1], method, df)
+    if by_profile and (columns := _whole_columns(fit, differences)) is not None:
+        smaller = without_columns(fit, columns).maximum
+        test = likelihood_ratio(smaller, fit.maximum)
+        return chi_square_test(test.name, test.statistic, count, fits=(smaller, fit.maximum))
+    # The adjusted F test takes one degree of freedom back for each further restriction.
+    joint_df = None if df is None else df + count - 1
     try:
-        return wald_test(analysis, weights).pvalue
-    except NotAvailableError:
-        return np.nan
+        return analysis.joint_test(partial(_with_df, independent, None, joint_df), 0.0)
+    except NoTestError as error:
+        return blank_test(_WALD, count, error.problem)
+
+
+def without_columns(fit: Fit, columns: Collection[int]) -> Fit:
+    """The model refitted without these columns of the location; itself if it has none of them."""
+    roles = fit.data.linear.roles
+    common, per_cut = (tuple(k for k in part if k not in columns) for part in roles[:2])
+    kept = ColumnRoles(common, per_cut, roles.scale)
+    return fit if kept == roles else refit(fit, fit.data.with_roles(kept))
+
+
+def _single_test(
+    analysis: Analysis, weights: Floats, method: str, df: float | None
+) -> HypothesisTest:
+    """The test of one contrast, with the p-value that goes with its interval."""
+    own_df = None if df is None else np.array([df])
+    pvalue = contrast_numbers(analysis, weights, IntervalOptions(method=method), own_df)[0, 3]
+    if analysis.interval_method(method) == "profile":
+        name, statistic = "Likelihood-ratio test", scipy.special.chdtri(1, pvalue)
+    else:
+        found = analysis.estimates(partial(Fit.combinations, weights=weights))
+        name, statistic = _WALD, (found.values / found.standard_errors).item() ** 2
+    if np.isnan(pvalue):
+        return blank_test(name, 1, NO_STANDARD_ERROR)
+    return HypothesisTest(name, float(statistic), 1, float(pvalue))
+
+
+def _whole_columns(fit: Fit, differences: Floats) -> list[int] | None:
+    """The columns whose slopes are all zero just when the differences are; None if no set is."""
+    roles = fit.data.linear.roles
+    used = [k for k in (*roles.common, *roles.per_cut) if differences[:, k].any()]
+    scaled = differences[:, used] / np.abs(differences[:, used]).max(axis=0)
+    return used if np.linalg.matrix_rank(scaled, rtol=1e-9) == len(used) else None
+
+
+def _with_df(weights: Floats, df: Floats | None, joint_df: float | None, fit: Fit) -> Estimates:
+    """The estimates of `weights` @ params, with no more degrees of freedom than those given."""
+    found = fit.combinations(weights)
+    if df is not None:
+        found = replace(found, df=np.minimum(found.df, df))
+    if joint_df is not None and found.joint_df is not None:
+        found = replace(found, joint_df=min(found.joint_df, joint_df))
+    return found

@@ -1,17 +1,22 @@
 """Events and totals in groups of the rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.design.weights import are_whole
+from lcpm_py.errors import InputError
 from lcpm_py.estimation.events import about_upper_levels
+from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.choice import has_fractional_weights
+from lcpm_py.messages import listing, show
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +61,14 @@ def _events(fit: Fit, by_level: Floats) -> Floats:
     if about_upper_levels(fit):
         return by_level[:, ::-1].cumsum(axis=1)[:, -2::-1]
     return by_level.cumsum(axis=1)[:, :-1]
+
+
+def level_codes(column: pd.Series, levels: Sequence[Any]) -> Ints:
+    """The position of each value among the levels, which are those of the first imputation."""
+    codes = pd.Index(levels, dtype=object).get_indexer(as_typed(column).astype(object))
+    if (codes < 0).any():
+        raise InputError(
+            f"{show(column.name)} takes other values in some imputations than {listing(levels)}. "
+            "Impute it as a factor."
+        )
+    return codes

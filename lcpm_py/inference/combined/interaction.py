@@ -12,7 +12,7 @@ from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.coefficients.ratios import require_ratio
 from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.contrasts import contrast_numbers
+from lcpm_py.inference.combined.contrasts import contrast_numbers, weights_by_cut
 from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.products import Crossed, crossed
 from lcpm_py.inference.effects.variables import levels_of
@@ -43,13 +43,13 @@ def interaction_table(
     for name in (model.first, model.second):
         model.require_no_third_variable(name)
     (a0, a1), (b0, b1) = pairs = _pairs(model, values or {})
-    weights = model.weights([(a1, b0), (a0, b1), (a1, b1)], [(a0, b0)] * 3)
-    if np.isnan(weights).any():
+    differences = model.differences([(a1, b0), (a0, b1), (a1, b1)], [(a0, b0)] * 3)
+    if np.isnan(differences).any():
         raise NotAvailableError(
             f"Some combination of {show(model.first)} and {show(model.second)} has no rows, so "
             "their interaction cannot be estimated. Merge levels, or choose others with `values`."
         )
-    by_cut = ratio.sign * weights.swapaxes(0, 1)
+    by_cut = ratio.sign * weights_by_cut(model.analysis.first, differences).swapaxes(0, 1)
     tables = [_measures(model.analysis, part, alpha, method) for part in by_cut]
     table = tables[0]
     if len(tables) > 1:
@@ -67,7 +67,7 @@ def interaction_table(
         "values": {model.first: pairs[0], model.second: pairs[1]},
         "ratios": dict(zip(("first", "second", "both"), _squeezed(np.exp(logs)), strict=True)),
         "method": model.analysis.interval_method(method),
-        "notes": tuple(map(str, cautions)),
+        "notes": tuple(map(str, (*model.cautions, *cautions))),
         "findings": stated_findings(analysis),
     }
     return Cautioned(table, (*model.cautions, *cautions))

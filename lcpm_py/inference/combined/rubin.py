@@ -7,9 +7,8 @@ import numpy as np
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.estimates import Estimates
-from lcpm_py.inference.hypotheses.record import HypothesisTest, quadratic_form
+from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, quadratic_form
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,10 +62,7 @@ def d1_test(estimates: PooledEstimates, constants: Floats | float, remedy: str) 
     elif complete is None:
         denominator = _large_sample_df(increase, k, m)
     elif complete < k:
-        raise NotAvailableError(
-            f"The covariance has {complete:g} degrees of freedom, too few to test {k} restrictions "
-            "at once. Test fewer terms."
-        )
+        raise NoTestError.of_few_df(complete, k)
     else:
         # The adjustment of Korn and Graubard, which the test of one complete data set has too.
         f *= (complete - k + 1) / complete

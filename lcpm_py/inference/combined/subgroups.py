@@ -1,26 +1,58 @@
 """An exposure's ratio in each subgroup, from the model with their interaction."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.errors import InputError
-from lcpm_py.frames.values import as_typed, is_factor
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.coefficients.ratios import require_ratio
+from lcpm_py.inference.combined.all_cautions import cautions_of_refit
 from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.contrasts import columns_pvalue, contrast_numbers
-from lcpm_py.inference.combined.counts import Counts, counts_by
+from lcpm_py.inference.combined.contrasts import (
+    contrast_numbers,
+    difference_numbers,
+    no_difference_test,
+    weights_by_cut,
+    without_columns,
+)
+from lcpm_py.inference.combined.counts import Counts, counts_by, level_codes
+from lcpm_py.inference.combined.differences import columns_at, own_columns, own_differences
 from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.products import Crossed, crossed
+from lcpm_py.inference.combined.subgroup_units import few_cluster_cautions, subgroup_df, welch_df
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import either, listing, show, spell
 
-_MOST_NUMBERS, _MOST_LEVELS = 10, 100  # of a variable that defines subgroups
+# A numeric variable with more values is a measurement, and more levels would not fit in a table.
+_MOST_NUMBERS, _MOST_LEVELS = 10, 100
+
+
+class Comparison(NamedTuple):
+    """The values of the exposure that are compared. Each log ratio is divided by `step`."""
+
+    at: list[Any]
+    versus: Any
+    step: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Overall:
+    """The exposure's ratio in everyone, from the model without its interactions."""
+
+    ratios: Floats  # (value, cut, NUMBERS)
+    counts: Counts
+    arms: dict[Any, Counts] | None
+    method: str
+    cautions: tuple[Caution, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +63,28 @@ class Split:
     levels: list[Any]
     values: list[Any]  # of the exposure, each compared with `reference`; [None] for one unit more
     reference: Any
+    comparison: Comparison
     ratios: Floats  # (subgroup, value, cut, NUMBERS), with one cut where the slope is common
     counts: list[Counts]
     arms: list[dict[Any, Counts]] | None  # in each subgroup, by the level of a discrete exposure
-    pvalue: float
+    test: HypothesisTest  # of interaction
     method: str
     cautions: tuple[Caution, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Subgroups:
+    """The splits by one variable or by several, and the same comparison in everyone."""
+
     analysis: Analysis
+    overall: Overall
     splits: list[Split]
     listed: bool  # whether the user gave a list of variables
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
-        return tuple(caution for split in self.splits for caution in split.cautions)
+        own = (caution for split in self.splits for caution in split.cautions)
+        return *self.overall.cautions, *own
 
     def frame(self) -> pd.DataFrame:
         """The index has only the levels that are needed to tell the rows apart."""
@@ -70,6 +107,7 @@ class Subgroups:
             "event": ratio.event,
             "method": {split.model.second: split.method for split in self.splits},
             "findings": stated_findings(self.analysis),
+            "notes": tuple(caution.stated() for caution in self.cautions),
         }
         return frame
 
@@ -93,7 +131,7 @@ def analyse_subgroups(
         _split(analysis, exposure, one, values, reference, alpha, method)
         for one in (dict.fromkeys(by) if listed else [by])
     ]
-    return Subgroups(analysis, splits, listed)
+    return Subgroups(analysis, _overall(analysis, splits[0], alpha, method), splits, listed)
 
 
 def _split(
@@ -113,40 +151,105 @@ def _split(
     fit = model.analysis.first
     levels, discrete = levels_of(fit.data.frame[model.second]), is_discrete(fit, exposure)
     if values is None and reference is None and not discrete:
-        compared, (low, high) = [None], _linear_range(model, levels)
-        weights = model.weights([(high, g) for g in levels], [(low, g) for g in levels]) / (
-            high - low
-        )
+        low, high = _linear_range(model, levels)
+        compared, comparison = [None], Comparison([high], low, high - low)
     else:
         reference, compared = _compared(model, values, reference)
-        at = [(value, g) for g in levels for value in compared]
-        weights = model.weights(at, [(reference, g) for _, g in at])
-    weights = weights.reshape(-1, weights.shape[2])
-    numbers = contrast_numbers(model.analysis, weights, IntervalOptions(alpha, method))
-    ratios = ratio.of(numbers).reshape(len(levels), len(compared), -1, 4)
-    irregular = ~np.isfinite(numbers[:, 0]).reshape(len(levels), -1).all(axis=1)
-    cautions = list(model.cautions)
-    if irregular.any():
-        problem = (
-            "Where ",
-            variable(model.second),
-            f" is {listing(np.array(levels, object)[irregular])}, a ratio is 0, infinite or not "
-            "estimable: some group there has no events, or no rows.",
-        )
-        cautions.append(Caution("empty subgroup", problem, "Consider merging subgroups."))
-    location = fit.data.linear.model_terms.location
-    products = set(location.columns_of(exposure)) & set(location.columns_of(model.second))
+        comparison = Comparison(compared, reference)
+    at = [(value, g) for g in levels for value in comparison.at]
+    differences = model.differences(at, [(comparison.versus, g) for _, g in at]) / comparison.step
+    weights, df = weights_by_cut(fit, differences), subgroup_df(model, levels)
+    weights = weights.reshape(len(levels), -1, weights.shape[2])
+    numbers = contrast_numbers(
+        model.analysis,
+        weights.reshape(-1, weights.shape[2]),
+        IntervalOptions(alpha, method),
+        None if df is None else df.repeat(weights.shape[1]),
+    ).reshape(len(levels), -1, 4)
+    informed = ~np.isnan(numbers[..., 0])
+    by_subgroup = differences.reshape(len(levels), len(compared), -1)
+    test = _interaction_test(model.analysis, by_subgroup, weights, informed, df, method)
+    cautions = [*model.cautions, *few_cluster_cautions(model, levels)]
+    cautions += _blanks(model.second, levels, numbers[..., 0], test)
     return Split(
         model,
         levels,
         compared,
         reference,
-        ratios,
-        counts=[row[0] for row in _counts(model, levels, None)],
-        arms=_arms(model, levels) if discrete else None,
-        pvalue=columns_pvalue(model.analysis, products, method),
+        comparison,
+        ratio.of(numbers).reshape(len(levels), len(compared), -1, 4),
+        counts=[row[0] for row in _counts(model.analysis, model.second, levels)],
+        arms=_arms(model.analysis, exposure, model.second, levels) if discrete else None,
+        test=test,
         method=model.analysis.interval_method(method),
         cautions=tuple(cautions),
+    )
+
+
+def _interaction_test(
+    analysis: Analysis,
+    differences: Floats,
+    weights: Floats,
+    informed: Mask,
+    df: Floats | None,
+    method: str,
+) -> HypothesisTest:
+    """The test that each ratio shown is the same in all the subgroups that inform it.
+
+    The first axis of every array is the subgroup. The second is the value of the exposure in
+    `differences`, and the value and cut in `weights` and `informed`.
+    """
+    between = [
+        estimable[1:] - estimable[:1]
+        for estimable in (own[~np.isnan(own).any(axis=1)] for own in differences.swapaxes(0, 1))
+    ]
+    contrasts, test_df = [], []
+    for own, known in zip(weights.swapaxes(0, 1), informed.T, strict=True):
+        contrasts.append(own[known][1:] - own[known][:1])
+        if df is not None and known.sum() > 1:
+            errors = analysis.first.combinations(own[known]).standard_errors
+            test_df.append(welch_df(errors**2, df[known]))
+    least_df = min(filter(np.isfinite, test_df), default=None)
+    return no_difference_test(
+        analysis, np.concatenate(between), method, np.concatenate(contrasts), least_df
+    )
+
+
+def _blanks(by: str, levels: list[Any], logs: Floats, test: HypothesisTest) -> Iterator[Caution]:
+    """Why a ratio or the test is missing. `logs` has a row of log ratios for each subgroup."""
+    not_estimable = (
+        "not estimable, for want of events or of rows. The test of interaction leaves it out"
+    )
+    for subject, found, meaning in (
+        ("empty subgroup", np.isnan(logs), not_estimable),
+        (
+            "infinite ratio",
+            np.isinf(logs),
+            "0 or infinite: in some group all have the same outcome",
+        ),
+    ):
+        if found.any():
+            where = listing([levels[k] for k in np.flatnonzero(found.any(axis=1))])
+            problem = "Where ", variable(by), f" is {where}, a ratio is {meaning}."
+            yield Caution(subject, problem, "Consider merging subgroups.")
+    if np.isnan(test.pvalue):
+        problem = "There is no test of interaction for ", variable(by), f". {test.notes[0]}"
+        yield Caution("blank test", problem, "Consider merging subgroups.")
+
+
+def _overall(analysis: Analysis, split: Split, alpha: float, method: str) -> Overall:
+    fit, exposure, (at, versus, step) = analysis.first, split.model.first, split.comparison
+    involved = fit.data.linear.model_terms.location.columns_of(exposure)
+    products = set(involved) - set(own_columns(fit, exposure))
+    plain = analysis.refitted(partial(without_columns, columns=products))
+    differences = own_differences(analysis, exposure, at, [versus] * len(at)) / step
+    numbers = difference_numbers(plain, differences, IntervalOptions(alpha, method))
+    return Overall(
+        require_ratio(fit, "A subgroup analysis").of(numbers),
+        _counts(analysis, None, [None])[0][0],
+        _arms(analysis, exposure, None, [None])[0] if split.arms else None,
+        plain.interval_method(method),
+        tuple(cautions_of_refit(analysis, plain, "In the model without the interaction:")),
     )
 
 
@@ -168,7 +271,7 @@ def _records(part: Split) -> list[dict[str, Any]]:
             if part.ratios.shape[2] == len(cuts):  # a ratio for all cuts has no one event
                 record[f"events{suffix}"] = _whole(float(counts.events[cut]))
             record[f"n{suffix}"] = _whole(counts.n)
-        records.append(record | {"p_interaction": part.pvalue})
+        records.append(record | {"p_interaction": part.test.pvalue})
     return records
 
 
@@ -205,7 +308,9 @@ def _linear_range(model: Crossed, levels: list[Any]) -> tuple[float, float]:
     """The exposure's lowest and highest value, if its log ratio is linear between them."""
     known = levels_of(model.analysis.first.data.frame[model.first])
     points = np.unique(np.quantile(known, np.linspace(0, 1, 9), method="nearest"))
-    columns = model.columns_at([(point, level) for level in levels for point in points])
+    columns = columns_at(
+        model.analysis.first, model.setting([(x, g) for g in levels for x in points])
+    )
     steps = np.diff(columns.reshape(len(levels), len(points), -1), axis=1)
     slopes = steps / np.diff(points)[:, None]
     if not np.allclose(slopes, slopes[:, :1], rtol=1e-4, atol=0):
@@ -217,28 +322,29 @@ def _linear_range(model: Crossed, levels: list[Any]) -> tuple[float, float]:
     return known[0], known[-1]
 
 
-def _arms(model: Crossed, levels: list[Any]) -> list[dict[Any, Counts]]:
-    values = levels_of(model.analysis.first.data.frame[model.first])
-    return [dict(zip(values, row, strict=True)) for row in _counts(model, levels, values)]
+def _arms(
+    analysis: Analysis, exposure: str, by: str | None, levels: list[Any]
+) -> list[dict[Any, Counts]]:
+    """In each subgroup, the counts at each value of the exposure."""
+    values = levels_of(analysis.first.data.frame[exposure])
+    rows = _counts(analysis, by, levels, exposure, values)
+    return [dict(zip(values, row, strict=True)) for row in rows]
 
 
-def _counts(model: Crossed, levels: list[Any], values: list[Any] | None) -> list[list[Counts]]:
-    """By subgroup, and within it by each of the exposure's `values`."""
-    width, tables = len(values or [None]), []
-    for fit in model.analysis.fits:
-        cell = _codes(fit.data.frame[model.second], levels) * width
-        if values:
-            cell += _codes(fit.data.frame[model.first], values)
+def _counts(
+    analysis: Analysis,
+    by: str | None,
+    levels: list[Any],
+    exposure: str | None = None,
+    values: Sequence[Any] = (None,),
+) -> list[list[Counts]]:
+    """The counts by subgroup, and within it by the exposure. Without a variable, all are one."""
+    width, tables = len(values), []
+    for fit in analysis.fits:
+        frame = fit.data.frame
+        cell = np.zeros(len(frame), dtype=np.intp)
+        cell += 0 if by is None else level_codes(frame[by], levels) * width
+        cell += 0 if exposure is None else level_codes(frame[exposure], values)
         tables.append(counts_by(fit, cell, len(levels) * width))
     means = [Counts.mean(list(parts)) for parts in zip(*tables, strict=True)]
     return [means[start : start + width] for start in range(0, len(means), width)]
-
-
-def _codes(column: pd.Series, levels: list[Any]) -> Ints:
-    codes = pd.Index(levels, dtype=object).get_indexer(as_typed(column).astype(object))
-    if (codes < 0).any():
-        raise InputError(
-            f"{show(column.name)} takes other values in some imputations than {listing(levels)}. "
-            "Impute it as a factor."
-        )
-    return codes

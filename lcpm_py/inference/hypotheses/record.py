@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,24 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.maximum.certified import Maximum, Status
+
+NO_STANDARD_ERROR = "The test involves an estimate that is infinite or has no standard error."
+
+
+class NoTestError(NotAvailableError):
+    """These data do not allow the test. A table of many tests shows `problem` beside a blank."""
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem} {remedy}".strip())
+        self.problem, self.remedy = problem, remedy
+
+    @classmethod
+    def of_few_df(cls, df: float, n_restrictions: int) -> Self:
+        return cls(
+            f"The covariance has {df:.3g} degrees of freedom, too few to test {n_restrictions} "
+            "restrictions at once.",
+            "Test fewer terms.",
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,10 +106,7 @@ def chi_square_test(
         whole, whole_df = within or (statistic, df)
         denominator = design_df - whole_df + 1
         if denominator <= 0:
-            raise NotAvailableError(
-                f"The covariance has {design_df:.3g} degrees of freedom, too few to test "
-                f"{whole_df} restrictions at once. Test fewer terms."
-            )
+            raise NoTestError.of_few_df(design_df, whole_df)
         pvalue = scipy.special.fdtrc(
             df, denominator, statistic * denominator / (df * (design_df + whole - statistic))
         )
@@ -111,6 +127,11 @@ def with_statuses(test: HypothesisTest, statuses: Iterable[Status]) -> Hypothesi
     )
 
 
+def blank_test(name: str, df: int, reason: str) -> HypothesisTest:
+    """A test that could not be made, with the reason as its note."""
+    return HypothesisTest(name, np.nan, df, np.nan, notes=(reason,), doubtful=True)
+
+
 def in_doubt(test: HypothesisTest, reason: str) -> HypothesisTest:
     return replace(test, notes=(*test.notes, reason), doubtful=True)
 
@@ -118,15 +139,13 @@ def in_doubt(test: HypothesisTest, reason: str) -> HypothesisTest:
 def quadratic_form(values: Floats, covariance: Floats, remedy: str) -> float:
     """values' covariance^-1 values, or an error if that is not defined."""
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
-        raise NotAvailableError(
-            f"The test involves an estimate that is infinite or has no standard error. {remedy}"
-        )
+        raise NoTestError(NO_STANDARD_ERROR, remedy)
     scale = np.sqrt(np.abs(covariance.diagonal()))
     if scale.all():
         sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
         if sizes[0] > 1e-12:
             return float((((values / scale) @ axes) ** 2 / sizes).sum())
-    raise NotAvailableError(f"The covariance of the tested quantities is singular. {remedy}")
+    raise NoTestError("The covariance of the tested quantities is singular.", remedy)
 
 
 def as_table(

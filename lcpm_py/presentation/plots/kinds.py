@@ -14,7 +14,7 @@ from lcpm_py.presentation.plots.cuts import cuts_plot
 from lcpm_py.presentation.plots.probabilities import probabilities_plot
 from lcpm_py.presentation.plots.profile import profile_plot
 from lcpm_py.presentation.plots.sensitivity import deletions_plot, estimators_plot
-from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.block import Block, Options
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
 
@@ -43,7 +43,7 @@ def plot(
     fit, (alpha, method, *_) = analysis.first, options
     shown = Options(alpha, method, crude=False, pvalues=False)
     plots: dict[str, Callable[[], Cautioned[Figure]]] = {
-        "forest": lambda: Cautioned(regression_table({"": analysis}, labels, shown).plot()),
+        "forest": lambda: Cautioned(regression_table([Block("", analysis, labels, shown)]).plot()),
         "cuts": lambda: cuts_plot(fit, alpha, labels),
         "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha, labels),
         "profile": lambda: Cautioned(profile_plot(fit, name, alpha, labels)),

@@ -18,8 +18,10 @@ from lcpm_py.inference.combined.all_cautions import all_cautions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.by_term import Kind, TermEstimates, estimates_by_term
 from lcpm_py.inference.combined.counts import Counts
+from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.inference.distributions import require_alpha
-from lcpm_py.inference.estimates import NUMBERS, multiplied
+from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, multiplied
+from lcpm_py.messages import either, series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.formats import (
@@ -33,7 +35,13 @@ from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import Column, Line
 
 MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.
-_ABBREVIATIONS = {"risk ratio": "RR", "odds ratio": "OR", "hazard ratio": "HR"}
+_ABBREVIATIONS = {
+    "risk ratio": "RR",
+    "prevalence ratio": "PR",
+    "prevalence odds ratio": "POR",
+    "odds ratio": "OR",
+    "hazard ratio": "HR",
+}
 _NO_NUMBERS = np.full(4, np.nan)
 
 
@@ -92,13 +100,9 @@ class Block:
     @cached_property
     def terms(self) -> list[TermEstimates]:
         options = self.options
+        intervals = IntervalOptions(options.alpha, options.method)
         return estimates_by_term(
-            self.analysis,
-            options.alpha,
-            options.method,
-            options.crude,
-            options.pvalues,
-            options.variables,
+            self.analysis, intervals, options.crude, options.pvalues, options.variables, options.per
         )
 
     @cached_property
@@ -112,7 +116,29 @@ class Block:
     @cached_property
     def cautions(self) -> tuple[Caution, ...]:
         _ = self.terms  # Profiles add their cautions as they are computed.
-        return all_cautions(self.analysis)
+        return *all_cautions(self.analysis), *self.crude_cautions
+
+    @cached_property
+    def crude_cautions(self) -> list[Caution]:
+        """What the checks find in the crude models: each kind once, with its first evidence."""
+        by_subject: dict[str, dict[str, Caution]] = {}
+        for term in self.terms if self.has_crude else ():
+            if term.crude_model is not None and term.crude_model.first is not self.analysis.first:
+                for finding in term.crude_model.findings:
+                    words = self.labels.term(term.name, term.factors, term.kind is Kind.CURVE)
+                    by_subject.setdefault(finding.subject, {})[f'"{words}"'] = finding
+        remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
+        return [
+            Caution(
+                f"crude {subject}",
+                (
+                    f"{LEAD}: the crude ones for {series(list(found))}. ",
+                    next(iter(found.values())).problem,
+                ),
+                remedy,
+            )
+            for subject, found in by_subject.items()
+        ]
 
     @property
     def per_cut(self) -> bool:
@@ -120,13 +146,17 @@ class Block:
 
     @property
     def has_crude(self) -> bool:
-        """Whether there is a crude column. A model of one variable is its own crude model."""
-        several = len(self.analysis.first.data.encoding.variables) > 1
-        return several and any(term.crude is not None for term in self.terms)
+        """Whether there is a crude column. A model of one term is its own crude model."""
+        return self._is_adjusted and any(term.crude is not None for term in self.terms)
 
     @property
     def measure(self) -> str:
-        return methods.measure(self.analysis.first)
+        return self.labels.measure_of(self.analysis.first)
+
+    @property
+    def _is_adjusted(self) -> bool:
+        located = [term for term in self.terms if term.kind not in (Kind.SCALE, Kind.PARAMETER)]
+        return len(self.analysis.first.data.encoding.variables) > 1 or len(located) > 1
 
     def columns(self, keys: Sequence[Key]) -> list[Column]:
         entries = [self.entries[key][1] if key in self.entries else Entry() for key in keys]
@@ -147,12 +177,17 @@ class Block:
         notes = methods.footnotes(self.analysis, self.labels, self.method)
         notes += methods.counts_note(self.analysis) if self.options.counts else []
         if crude:
-            used = {term.crude_method for term in self.terms if term.crude_method}
+            models = filter(None, (term.crude_model for term in self.terms))
+            used = {model.interval_method(self.options.method) for model in models}
             kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
             notes.append(
-                "Crude estimates are from each variable alone, on the same rows"
+                "Crude estimates are from each term alone, on the same rows"
                 f"{'' if used == {self.method} else f', with {kinds} intervals'}."
             )
+        for term in self.terms:
+            if term.test is not None and term.test.df > 1 and np.isnan(term.test.pvalue):
+                name = self.labels.term(term.name, term.factors, term.kind is Kind.CURVE)
+                notes.append(f"There is no overall p-value for {name}. {term.test.notes[0]}")
         kinds_present = {term.kind for term in self.terms}
         return notes + [note for kind, note in _KIND_NOTES.items() if kind in kinds_present]
 
@@ -173,7 +208,8 @@ class Block:
 
     def _lines(self, term: TermEstimates) -> Iterator[tuple[Key, Line, Entry]]:
         labels, ratio = self.labels, ratio_of(self.analysis.first)
-        heading, unit, name = labels.term(term.name, term.factors), 1.0, term.name
+        unit, name = 1.0, term.name
+        heading = labels.term(name, term.factors, term.kind is Kind.CURVE)
         if term.kind is Kind.SCALE:
             heading = f"Scale: {heading}"
         if term.kind is Kind.SLOPE and name in self.options.per:
@@ -182,6 +218,8 @@ class Block:
         if term.kind is Kind.FACTOR:
             name = labels.variable_of(term.factors[0])
             levels = [(label(v), labels.level(name, v)) for v in term.lines]
+        elif term.kind is Kind.CURVE:
+            levels = [(label(v), labels.level(name, v)) for v in term.lines]
         else:
             levels = [(column, labels.column(column, term.factors)) for column in term.lines]
 
@@ -189,10 +227,10 @@ class Block:
             scaled = None if numbers is None else multiplied(numbers[k], unit)
             return ratio.of(scaled) if ratio and scaled is not None else scaled
 
-        pvalue = np.nan if term.pvalue is None else term.pvalue
+        pvalue = np.nan if term.test is None else term.test.pvalue
         alone = term.kind in (Kind.SLOPE, Kind.PARAMETER) or not levels[0][1]
         if not alone:
-            several = len(levels) - (term.reference is not None) > 1
+            several = len(levels) - (term.reference is not None) > 1 or term.kind is Kind.CURVE
             shared = pvalue if several or self.per_cut else np.nan
             yield Key(name, None), Line(heading), Entry(term_pvalue=shared)
         for k, (level, words) in enumerate(levels):
@@ -236,8 +274,7 @@ class Block:
             ]
             return Column(heading, cells, role, numbers=numbers[:, :3])
 
-        adjusted = len(self.analysis.first.data.encoding.variables) > 1
-        title = f"Adjusted {heading}" if adjusted else heading[0].upper() + heading[1:]
+        title = f"Adjusted {heading}" if self._is_adjusted else heading[0].upper() + heading[1:]
         columns = [column(lambda e: e.crude, f"Crude {heading}", "crude")] if self.has_crude else []
         columns.append(column(lambda e: e.adjusted, title, "estimate"))
         pvalues = [
@@ -248,7 +285,9 @@ class Block:
 
 
 _KIND_NOTES = {
-    Kind.BASIS: "The terms of a spline or polynomial describe one curve, and mean nothing singly.",
+    Kind.CURVE: "A variable that the model takes as a curve (a spline or polynomial) is shown at "
+    "round values of it, each against the reference value.",
+    Kind.BASIS: "The numbered parts of a term act together, and mean nothing singly.",
     Kind.PRODUCT: "An interaction's estimate is the change in one variable's estimate with the "
     "other; their own lines hold where the other is zero or at its reference level.",
 }

@@ -17,6 +17,7 @@ from lcpm_py.presentation.plots.canvas import (
     plain_label,
     require_size,
 )
+from lcpm_py.presentation.tables.formats import NOT_ESTIMABLE
 from lcpm_py.presentation.tables.layout import Column, Layout
 
 if TYPE_CHECKING:
@@ -72,7 +73,8 @@ def _forest(layout: Layout) -> "Figure":
     axes = figure.add_axes(
         (left / width, bottom / height, _PLOT / width, _LINE * len(rows) / height)
     )
-    limits = _limits(values, layout.is_ratio)
+    estimable = [row.cells[n_left] != NOT_ESTIMABLE for row in drawn]
+    limits = _limits(values[estimable], layout.is_ratio)
     _axis(axes, limits, layout.is_ratio, len(rows))
     axes.set_yticks(range(len(rows)), [row.label for row in rows], ha="left")
     axes.tick_params(axis="y", length=0, pad=72 * (left - 0.1))
@@ -88,7 +90,7 @@ def _forest(layout: Layout) -> "Figure":
             if row.cells[k]:
                 axes.text(end, y, row.cells[k], ha="right", va="center", **text)
     for y, row in enumerate(rows):
-        if row.numbers is not None:
+        if row.numbers is not None and row.cells[n_left] != NOT_ESTIMABLE:
             _draw(axes, y, row, limits, is_reference=row.cells[n_left].endswith("(reference)"))
     axes.axvline(float(layout.is_ratio), color=GREY, linestyle=":", linewidth=1, zorder=1)
     figure.text(0.1 / width, (bottom - 0.35) / height, "\n".join(caption), size=_SIZE - 1, va="top")

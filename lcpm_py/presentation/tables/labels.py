@@ -10,17 +10,25 @@ import numpy as np
 
 from lcpm_py.cautions import MentionKind, Vocabulary
 from lcpm_py.design.response import Outcome
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
+from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import spell
 
 TIMES = " \N{MULTIPLICATION SIGN} "
 _MOST_LEVELS = 8
+_SPLINES = ("bs", "cr", "cs", "cc", "ns", "rcs")
+_FOR_PREVALENCE = {
+    "risk": "prevalence",
+    "risk ratio": "prevalence ratio",
+    "risk difference": "prevalence difference",
+    "odds ratio": "prevalence odds ratio",
+}
 _TRANSFORMS = {
     "C": "{}",
     "factor": "{}",
@@ -31,7 +39,7 @@ _TRANSFORMS = {
     "scale": "{}, per SD",
     "standardize": "{}, per SD",
     "poly": "{}, polynomial",
-    **dict.fromkeys(("bs", "cr", "cs", "cc"), "{}, spline"),
+    **dict.fromkeys(_SPLINES, "{}, spline"),
 }
 
 
@@ -41,9 +49,18 @@ class Labels:
 
     names: Mapping[str, str]  # of variables, or of whole terms
     levels: Mapping[str, Mapping[Hashable, str]] = field(default_factory=dict)
+    prevalence: bool = False  # whether the outcome is a state at one time, and not a new event
+    units: tuple[str, ...] = ()  # plural nouns for the observations, and for their clusters
 
     @classmethod
-    def of(cls, fits: Sequence[Fit], names: Any = None, levels: Any = None) -> Self:
+    def of(
+        cls,
+        fits: Sequence[Fit],
+        names: Any = None,
+        levels: Any = None,
+        prevalence: bool = False,
+        units: Any = None,
+    ) -> Self:
         """The labels stored in the data file, overridden by any that the user gives."""
         names, levels = ({} if given is None else given for given in (names, levels))
         if not isinstance(names, Mapping):
@@ -57,7 +74,17 @@ class Labels:
             )
         stored = {key: text for fit in fits[::-1] for key, text in fit.data.variable_labels.items()}
         merged = {key: str(text) for key, text in (stored | dict(names)).items() if text}
-        return cls(merged, levels)
+        require_choice("prevalence", prevalence, (False, True))
+        return cls(merged, levels, prevalence, _checked_units(units))
+
+    def measure(self, name: str) -> str:
+        """The reader's word for a measure, such as "prevalence ratio" for "risk ratio"."""
+        return _FOR_PREVALENCE.get(name, name) if self.prevalence else name
+
+    def measure_of(self, fit: Fit) -> str:
+        """The reader's word for what a fit's exponentiated slopes are, or else "coefficient"."""
+        ratio = ratio_of(fit)
+        return "coefficient" if ratio is None else self.measure(ratio.measure)
 
     def variable(self, name: str) -> str:
         return self.names.get(name, name)
@@ -71,7 +98,10 @@ class Labels:
             return "yes" if level else "no"
         return label(level)
 
-    def term(self, name: str, factors: Sequence[Factor]) -> str:
+    def term(self, name: str, factors: Sequence[Factor], is_curve: bool = False) -> str:
+        """The words for a term. A curve is given by its variable and its first term's factors."""
+        if is_curve:
+            return self.names.get(factors[0].expr) or self.variable(name)
         return self.names.get(name) or TIMES.join(map(self.factor, factors)) or name
 
     def factor(self, factor: Factor) -> str:
@@ -100,7 +130,7 @@ class Labels:
         for factor, level in zip(factors, found.groups()[1::2], strict=True):
             if level is None:
                 parts.append(self.factor(factor))
-            elif factor.expr.partition("(")[0] in ("bs", "cr", "cs", "cc", "poly"):
+            elif factor.expr.partition("(")[0] in (*_SPLINES, "poly"):
                 parts.append(f"term {level}")
             else:
                 parts.append(self.level(self.variable_of(factor), _plain(level)))
@@ -182,6 +212,22 @@ class Labels:
         side = "lower" if upper == response.reversed else "higher"
         words = [f"{level} or {side}" for level in levels]
         return [*words[1:-1], levels[-1]] if upper else [levels[0], *words[1:-1]]
+
+
+def _checked_units(units: Any) -> tuple[str, ...]:
+    words = () if units is None else (units,) if isinstance(units, str) else units
+    if not (
+        isinstance(words, list | tuple)
+        and len(words) <= 2
+        and all(isinstance(word, str) and word for word in words)
+    ):
+        raise InputError.about(
+            "units",
+            units,
+            "is not one or two plural nouns. Give one for the observations, and one for their "
+            "clusters if they have any, such as 'visits' and 'patients'.",
+        )
+    return tuple(words)
 
 
 def _plain(level: str) -> str:

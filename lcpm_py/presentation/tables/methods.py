@@ -6,7 +6,6 @@ from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome
 from lcpm_py.formula.terms import term_name
-from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.counts import counts_rows
 from lcpm_py.inference.fit import Fit
@@ -18,11 +17,6 @@ from lcpm_py.presentation.variance_text import variance_sentence
 from lcpm_py.version import __version__
 
 INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "face": "active-face Wald"}
-
-
-def measure(fit: Fit) -> str:
-    ratio = ratio_of(fit)
-    return "coefficient" if ratio is None else ratio.measure
 
 
 def methods_paragraph(
@@ -40,7 +34,8 @@ def methods_paragraph(
     fit, scale = analysis.first, labels.scale(analysis.first)
     covariates = _covariates(fit, labels)
     sentences = [
-        f"We estimated {measure(fit)}s for {labels.event(fit)}{f' ({scale})' if scale else ''} "
+        f"We estimated {labels.measure_of(fit)}s for "
+        f"{labels.event(fit)}{f' ({scale})' if scale else ''} "
         f"with {description.model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
         _per_cut(fit, labels),
@@ -105,11 +100,11 @@ def _per_cut(fit: Fit, labels: Labels) -> str | None:
         return None
     (common, per_cut, _), terms = fit.data.linear.roles, fit.data.linear.model_terms.location.terms
     if not per_cut:
-        return f"Each {measure(fit)} is assumed to be the same at every level."
+        return f"Each {labels.measure_of(fit)} is assumed to be the same at every level."
     if not common:
-        return f"Each level has its own {measure(fit)}s."
+        return f"Each level has its own {labels.measure_of(fit)}s."
     free = series(_terms(fit, labels, {terms[k] for k in per_cut}))
-    return f"Only for {free} do the {measure(fit)}s differ between the levels."
+    return f"Only for {free} do the {labels.measure_of(fit)}s differ between the levels."
 
 
 def _pooling(analysis: Analysis, cite: bool) -> str | None:

@@ -11,18 +11,16 @@ from lcpm_py.inference.combined.by_term import Kind
 from lcpm_py.messages import listing, series, show, spell, suggestion
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
-from lcpm_py.presentation.tables.block import Block, Key, Options, abbreviation
-from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.block import Block, Key, abbreviation
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import variance_sentence
 
 
-def regression_table(
-    analyses: Mapping[str, Analysis], labels: Labels, options: Options, title: str | None = None
-) -> Table:
-    _require_variables(list(analyses.values()), options.variables or ())
-    blocks = [Block(name, analysis, labels, options) for name, analysis in analyses.items()]
+def regression_table(blocks: Sequence[Block], title: str | None = None) -> Table:
+    """The table of the blocks, which share their labels and options."""
+    labels, options = blocks[0].labels, blocks[0].options
+    _require_variables([block.analysis for block in blocks], options.variables or ())
     if not (lines := _lines(blocks)):
         raise NotAvailableError("The model has no covariates, so there is nothing to tabulate.")
     _require_slopes(blocks, options.per)
@@ -127,7 +125,7 @@ def _notes(blocks: Sequence[Block]) -> list[str]:
 
 
 def _methods(block: Block, named: bool) -> str:
-    more = ["Crude estimates came from each variable alone, on the same rows."] * block.has_crude
+    more = ["Crude estimates came from each term alone, on the same rows."] * block.has_crude
     paragraph = methods.methods_paragraph(
         block.analysis, block.labels, block.options.alpha, block.method, block.cautions, more
     )
@@ -145,7 +143,8 @@ def _require_variables(analyses: Sequence[Analysis], wanted: Sequence[str]) -> N
 
 
 def _require_slopes(blocks: Sequence[Block], per: Mapping[str, float]) -> None:
-    known = {term.name: 0 for block in blocks for term in block.terms if term.kind is Kind.SLOPE}
+    numeric = (Kind.SLOPE, Kind.CURVE)
+    known = {term.name: 0 for block in blocks for term in block.terms if term.kind in numeric}
     for name in per:
         if name not in known:
             raise InputError(

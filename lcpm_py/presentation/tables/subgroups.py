@@ -1,15 +1,18 @@
 """The table of an exposure's ratio in subgroups."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, variable
+from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.combined.all_cautions import status_cautions, variance_cautions
-from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.subgroups import Split, Subgroups
+from lcpm_py.inference.combined.counts import Counts
+from lcpm_py.inference.combined.subgroups import Subgroups
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
@@ -19,6 +22,12 @@ from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.table import Table
+
+
+class _Content(NamedTuple):
+    ratios: Floats  # (value, cut, NUMBERS)
+    counts: Counts
+    arms: dict[Any, Counts] | None
 
 
 def table_of_subgroups(
@@ -33,22 +42,24 @@ def table_of_subgroups(
             Line(name),
             *(Line(name, labels.level(part.model.second, v)) for v in part.levels),
         ]
+    lines.append(Line("Overall"))
     compared = "per unit"
     if first.values != [None]:
         values = series([labels.level(exposure, value) for value in first.values])
         compared = f"{values} against {labels.level(exposure, first.reference)}"
-    subject = (
-        f"{labels.variable(exposure)}, {compared}: {methods.measure(fit)}s for {labels.event(fit)}"
-    )
-    tests = [cell for part in parts for cell in (p_value(part.pvalue), *[""] * len(part.levels))]
-    columns = [
-        *_columns(analysis, parts, labels, options),
-        Column("p for interaction", tests, "interaction"),
+    measure = labels.measure_of(fit)
+    subject = f"{labels.variable(exposure)}, {compared}: {measure}s for {labels.event(fit)}"
+    tests = [
+        cell for part in parts for cell in (p_value(part.test.pvalue), *[""] * len(part.levels))
     ]
-    more = _sentences(analysis, parts, labels)
-    notes = [glossary([methods.measure(fit)]), *methods.footnotes(analysis, labels, first.method)]
+    columns = [
+        *_columns(found, labels, options),
+        Column("p for interaction", [*tests, ""], "interaction"),
+    ]
+    more = _sentences(found, labels)
+    notes = [glossary([labels.measure_of(fit)]), *methods.footnotes(analysis, labels, first.method)]
     notes = [" ".join([*notes, *methods.counts_note(analysis), *more])]
-    if cautions := _cautions(analysis, parts):
+    if cautions := _cautions(found):
         notes.append(f"{CAUTION}: {' '.join(methods.stated(cautions, analysis, labels))}")
     layout = Layout(
         title=f"{subject} in subgroups" if title is None else title,
@@ -65,21 +76,19 @@ def table_of_subgroups(
     return Table(layout, found.frame(), paragraph)
 
 
-def _columns(
-    analysis: Analysis, parts: Sequence[Split], labels: Labels, options: Options
-) -> list[Column]:
-    fit, first, columns = analysis.first, parts[0], []
-    exposure, n_cuts = first.model.first, first.ratios.shape[2]
-    heading = f"{abbreviation(methods.measure(fit))} ({confidence(options.alpha)} CI)"
-    places = [(part, g) for part in parts for g in (None, *range(len(part.levels)))]
+def _columns(found: Subgroups, labels: Labels, options: Options) -> list[Column]:
+    analysis, first, columns = found.analysis, found.splits[0], []
+    fit, exposure, n_cuts = analysis.first, first.model.first, first.ratios.shape[2]
+    heading = f"{abbreviation(labels.measure_of(fit))} ({confidence(options.alpha)} CI)"
+    lines = list(_contents(found))
     one_event = n_cuts == len(fit.data.response.cuts)
     for v, cut in product(range(len(first.values)), range(n_cuts)):
         arms = (first.values[v], first.reference)
-        groups = {"": [None if g is None else part.counts[g] for part, g in places]}
+        groups = {"": [line and line.counts for line in lines]}
         if first.arms and set(arms) <= first.arms[0].keys():
             groups = {
                 f", {labels.level(exposure, arm)}": [
-                    part.arms[g][arm] if part.arms and g is not None else None for part, g in places
+                    line.arms.get(arm) if line and line.arms else None for line in lines
                 ]
                 for arm in arms
             }
@@ -94,7 +103,7 @@ def _columns(
             )
             for arm, counts in groups.items()
         ]
-        rows = [None if g is None else part.ratios[g, v, cut] for part, g in places]
+        rows = [line and line.ratios[v, cut] for line in lines]
         cells = ["" if row is None else with_interval(row, options.digits) for row in rows]
         numbers = np.array([np.full(4, np.nan) if row is None else row for row in rows])
         own.append(Column(heading, cells, "estimate", numbers=numbers[:, :3]))
@@ -104,27 +113,49 @@ def _columns(
     return columns
 
 
-def _sentences(analysis: Analysis, parts: Sequence[Split], labels: Labels) -> list[str]:
-    names = [labels.variable(part.model.second) for part in parts]
+def _contents(found: Subgroups) -> Iterator[_Content | None]:
+    """What stands on each line of the table; None on the heading line of a variable."""
+    for part in found.splits:
+        yield None
+        for g in range(len(part.levels)):
+            yield _Content(part.ratios[g], part.counts[g], part.arms[g] if part.arms else None)
+    yield _Content(found.overall.ratios, found.overall.counts, found.overall.arms)
+
+
+def _sentences(found: Subgroups, labels: Labels) -> list[str]:
+    analysis, parts = found.analysis, found.splits
+    names, usual = [labels.variable(part.model.second) for part in parts], parts[0].method
     sentences = [
-        f"Subgroup ratios and the test of interaction are from the model with the interaction of "
+        f"Subgroup ratios are from the model with the interaction of "
         f"{labels.variable(parts[0].model.first)} and {'each in turn of ' * (len(parts) > 1)}"
-        f"{series(names)}."
+        f"{series(names)}, and the overall ratio from the model without it. The test of "
+        "interaction compares the ratios shown."
     ]
+    if analysis.first.data.is_survey:
+        sentences.append("Each subgroup has the degrees of freedom of its own sampling units.")
+    if found.overall.method != usual:
+        sentences.append(
+            f"The overall interval is a {methods.INTERVALS[found.overall.method]} one."
+        )
     for name, part in zip(names, parts, strict=True):
-        if (method := part.method) != parts[0].method:
-            test = "likelihood-ratio" if method == "profile" else "Wald"
-            sentences.append(f"{name} has {methods.INTERVALS[method]} intervals and a {test} test.")
-        missing = [a.first.data.counts.missing for a in (part.model.analysis, analysis)]
-        if dropped := missing[0] - missing[1]:
-            sentences.append(f"{name} is missing in {dropped:,} more rows, left out of its model.")
+        by_likelihood = part.test.name.startswith("Likelihood")
+        if part.method != usual or by_likelihood != (usual == "profile"):
+            test = "likelihood-ratio" if by_likelihood else "Wald"
+            sentences.append(
+                f"{name} has {methods.INTERVALS[part.method]} intervals and a {test} test."
+            )
     return sentences
 
 
-def _cautions(analysis: Analysis, parts: Sequence[Split]) -> list[Caution]:
-    own = [
-        caution.about(("In the model with ", variable(part.model.second), ":"))
-        for part in parts
-        for caution in status_cautions(part.model.analysis)
-    ]
-    return [*own, *variance_cautions(analysis), *analysis.findings]
+def _cautions(found: Subgroups) -> list[Caution]:
+    """The footnote's cautions. Those of a subgroup's blanks explain an infinite estimate better."""
+    analysis, own = found.analysis, []
+    for part in found.splits:
+        opening = "In the model with ", variable(part.model.second), ":"
+        told = not ((part.ratios[..., 0] > 0) & (part.ratios[..., 0] < np.inf)).all()
+        statuses = status_cautions(part.model.analysis)
+        own += [
+            c.about(opening) for c in statuses if not (told and c.subject == "infinite estimate")
+        ]
+    general = *analysis.cautions(event_cautions), *variance_cautions(analysis), *analysis.findings
+    return [*found.cautions, *own, *general]
