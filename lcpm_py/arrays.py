@@ -143,9 +143,9 @@ def take_rows(columns: Floats, rows: Ints | slice) -> Floats:
 
 
 def weighted_gram(columns: Floats, weights: Floats) -> Floats:
-    """The sum over rows of weight times the outer product of the row; weights are not negative."""
+    """The sum over rows of weight times the outer product of the row."""
     width, n_rows = columns.shape
-    if width > _WIDEST_IN_RUNS:
+    if width > _WIDEST_IN_RUNS and weights.min(initial=0) >= 0:  # Replicate weights may be below 0.
         scaled = columns * np.sqrt(weights)
         return scaled.dot(scaled.T)
     scaled = columns * weights

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Mask
+from lcpm_py.arrays import Floats, Mask, weighted_gram
 from lcpm_py.model.base import Model
 from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.model.objective import Expansion, Objective
@@ -98,8 +98,7 @@ class _Likelihood:
             p = np.exp(log_p[:-1])
             residual = p - (level == np.arange(layout.n_cuts)[:, None])
             gradient += ((residual * share) @ own.T).ravel()
-            spread = ((p * np.sqrt(share))[:, None] * own).reshape(len(theta), -1)
-            hessian -= spread @ spread.T
+            hessian -= weighted_gram((p[:, None] * own).reshape(len(theta), -1), share)
             for cut in range(layout.n_cuts):
                 block = layout.block(cut)
                 hessian[block, block] += (own * (p[cut] * share)) @ own.T
