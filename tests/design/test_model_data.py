@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -91,10 +92,9 @@ def test_units_change_only_what_they_must(fitter, factor, shift):
 @pytest.mark.parametrize("fitter", FITTERS)
 def test_the_scale_of_the_weights_changes_only_what_it_must(fitter, scale):
     data = support.cohort(top=0.95)
-    plain, weighted = (
-        fitter("y ~ x + z", data),
-        fitter("y ~ x + z", data, weights=np.full(len(data), scale)),
-    )
+    plain = fitter("y ~ x + z", data)
+    with pytest.warns(lp.LcpmWarning, match="not whole") if scale < 1 else nullcontext():
+        weighted = fitter("y ~ x + z", data, weights=np.full(len(data), scale))
     assert_allclose(weighted.params, plain.params, atol=1e-10)
     assert_allclose(weighted.bse * np.sqrt(scale), plain.bse, rtol=1e-8)
     assert weighted.llf == pytest.approx(scale * plain.llf, rel=1e-12)
@@ -250,9 +250,9 @@ def test_fit_and_callers_data_do_not_touch_each_other(cohort):
 
 def test_a_constant_added_to_empty_cells():
     filled = lp.clm("a + b + c ~ x", support.table({0: (0, 3, 6), 1: (1, 12, 0)}), add_to_empty=0.5)
-    assert_same_fit(
-        filled, lp.clm("a + b + c ~ x", support.table({0: (0.5, 3, 6), 1: (1, 12, 0.5)}))
-    )
+    with support.quiet():
+        by_hand = lp.clm("a + b + c ~ x", support.table({0: (0.5, 3, 6), 1: (1, 12, 0.5)}))
+    assert_same_fit(filled, by_hand)
     assert "0.5 added to each empty cell" in filled.summary()
 
 

@@ -58,7 +58,9 @@ def test_other_polars_types_are_refused_by_name(odd, formula):
 
 @pytest.mark.parametrize("role", ["weights", "offset", "cluster", "column"])
 def test_what_is_masked_is_missing(role):
-    masked = np.ma.masked_array(1 + DATA["id"].to_numpy() / 64, MASKED)
+    masked = np.ma.masked_array(
+        1 + DATA["id"].to_numpy() / (1 if role == "weights" else 64), MASKED
+    )
     if role == "column":
         fit = lp.clm("y ~ v", {"y": DATA["y"], "v": masked})
         expected = lp.clm("y ~ v", DATA.assign(v=masked.data)[~MASKED])
