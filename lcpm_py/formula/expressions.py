@@ -25,7 +25,17 @@ _ACCESSORS = ("str", "cat", "dt", "values")
 _FACTOR_FUNCTIONS = ("C", "factor", "ordered", "relevel")
 _SPLINES = ("bs", "cc", "cr", "cs", "ns", "rcs")
 _BASES = (*_SPLINES, "poly")
-_FROM_R = {"as.factor": "factor", "as.ordered": "ordered", "%in%": "in"}
+# Python cannot spell these names of R, so each is replaced by one that it can.
+_FROM_R = {
+    "%in%": "in",
+    "as.character": "factor",
+    "as.double": "as_numeric",
+    "as.factor": "factor",
+    "as.integer": "as_integer",
+    "as.numeric": "as_numeric",
+    "as.ordered": "ordered",
+    "is.na": "is_na",
+}
 _ARGUMENTS_FROM_R = {"Boundary.knots": "boundary_knots", "parms": "knots"}
 # Python binds & and | more tightly than a comparison. Their writers, like R, mean the reverse.
 _LOOSELY_BOUND = {"&": "and", "|": "or", "!": "not"}
@@ -194,6 +204,11 @@ def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
             word = names.stand_in(token.name, quoted(token.name))
         elif word == "%in%" or (word in _FROM_R and after == "("):
             word = _FROM_R[word]
+        elif after == "(" and _is_other_r_function(word):
+            raise Unreadable(
+                f"{word}() is a function of R that formulas here lack",
+                "Make its values a column of the data.",
+            )
         elif word in _ARGUMENTS_FROM_R and after == "=" and {"ns", "rcs"}.intersection(texts):
             word = _ARGUMENTS_FROM_R[word]
         elif token.kind is Kind.WORD:
@@ -207,6 +222,12 @@ def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
             word = _LOOSELY_BOUND[word]
         words.append(word)
     return " ".join(words)
+
+
+def _is_other_r_function(word: str) -> bool:
+    """Whether a name that is called is like as.Date or is.null, and no method of a column."""
+    prefix, dot, method = word.partition(".")
+    return prefix in ("as", "is") and bool(dot) and not hasattr(pd.Series, method.split(".")[0])
 
 
 def _is_power(tokens: list[Token], caret: int) -> bool:

@@ -1,17 +1,23 @@
-"""Operators on conditions. NumPy's add true and true to true, and take 1 & 2 for false."""
+"""Operators that work row by row as a formula's writer expects, where NumPy's and pandas' do not.
+
+NumPy makes True + True equal True, and 1 & 2 false. pandas cannot fill a factor with a new level.
+"""
 
 import ast
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lcpm_py.formula.missing_values import filled
+
 _LOGICAL = {ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"}
 
 
 class ByRow(ast.NodeTransformer):
-    """Routes those operators through the functions of `HELPERS`."""
+    """Rewrites code so that these operators call the functions of `HELPERS`."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
@@ -33,6 +39,10 @@ class ByRow(ast.NodeTransformer):
             return node
         among = call("among", node.left, node.comparators[0])
         return among if isinstance(node.ops[0], ast.In) else call("negated", among)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        self.generic_visit(node)
+        return call("fillna", node.value) if node.attr == "fillna" else node
 
 
 def call(helper: str, *arguments: ast.expr) -> ast.Call:
@@ -85,4 +95,5 @@ HELPERS = {
     "_lcpm_logical": _logical,
     "_lcpm_negated": _negated,
     "_lcpm_among": _among,
+    "_lcpm_fillna": lambda column: partial(filled, column),
 }

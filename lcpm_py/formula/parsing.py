@@ -161,8 +161,7 @@ def _reading(text: object, what: str) -> Iterator[None]:
     try:
         yield
     except (Unreadable, RecursionError) as error:
-        reason = error if isinstance(error, Unreadable) else "it is nested too deeply"
+        fault = error if isinstance(error, Unreadable) else Unreadable("it is nested too deeply")
         raise InputError(
-            f"The {what} {show(text)} cannot be read: {reason}. Join terms with +, and put "
-            "`backticks` round a name with spaces or signs."
+            f"The {what} {show(text)} cannot be read: {fault}. {fault.remedy}"
         ) from None

@@ -28,7 +28,6 @@ _INSTEAD = {
     "s": "For a natural cubic spline, write ns(x, df=3)",
     "cut": "For bands, write pd.cut(x, [0, 40, 60, 120])",
     "interaction": "For an interaction, write a:b",
-    "as.numeric": "For the numbers that are a factor's levels, write x.astype(float)",
 }
 
 

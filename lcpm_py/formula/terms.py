@@ -91,6 +91,12 @@ class _Operand(NamedTuple):
     dotted: bool = False
 
 
+def _nested(inner: _Operand, outer: _Operand) -> list[Term]:
+    """Each inner term times all the outer factors."""
+    within = reduce(mul, outer.terms, Term(()))
+    return [within * term for term in inner.terms]
+
+
 class TermReader:
     """Reads parts of `text`, where a dot stands for `dot`. Without a table, names are trusted."""
 
@@ -169,10 +175,10 @@ class TermReader:
         return any(token.kind is Kind.NUMBER for _, tokens in parts for token in tokens)
 
     def _product(self, tokens: list[Token]) -> _Operand:
-        (_, first), *rest = split(tokens, ("*", "/", "%in%"))
-        left = self._interaction(first)
+        (_, first), *rest = split(tokens, ("*", "/"))
+        left = self._within(first)
         for operator, part in rest:
-            right = self._interaction(part)
+            right = self._within(part)
             both = tokens[: tokens.index(part[-1]) + 1]
             if left.number is not None or right.number is not None:
                 if not (left.single and right.single):
@@ -184,11 +190,21 @@ class TermReader:
             elif left.computed or right.computed or part[0].function == "c":
                 raise _Arithmetic(both)
             else:
-                outer, inner = (left, right) if operator == "/" else (right, left)
-                within = reduce(mul, outer.terms, Term(()))
-                nesting = self.source(both) if operator == "/" else None
-                terms = outer.terms + [replace(within * t, nesting=nesting) for t in inner.terms]
+                nesting = self.source(both)
+                terms = left.terms + [replace(t, nesting=nesting) for t in _nested(right, left)]
             left = self._combined(terms, left, right)
+        return left
+
+    def _within(self, tokens: list[Token]) -> _Operand:
+        """Reads a %in% b, which is a:b. Unlike b/a, it does not add b itself."""
+        (_, first), *rest = split(tokens, ("%in%",))
+        left = self._interaction(first)
+        for _, part in rest:
+            right = self._interaction(part)
+            numbers = left.number is not None or right.number is not None
+            if numbers or left.computed or right.computed or part[0].function == "c":
+                raise _Arithmetic(tokens[: tokens.index(part[-1]) + 1])
+            left = self._combined(_nested(left, right), left, right)
         return left
 
     def _interaction(self, tokens: list[Token]) -> _Operand:

@@ -14,11 +14,16 @@ _LEXEME = re.compile(
     r"|(?P<OPERATOR>%in%|\*\*|//|<<|>>|[<>=!]=|\S)",
     re.DOTALL,
 )
+_USUAL_REMEDY = "Join terms with +, and put `backticks` round a name with spaces or signs."
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 class Unreadable(Exception):
-    """What is wrong with a formula's syntax; its reader adds which formula."""
+    """A fault in a formula's syntax. Whoever catches it says which formula has the fault."""
+
+    def __init__(self, reason: str, remedy: str = _USUAL_REMEDY) -> None:
+        super().__init__(reason)
+        self.remedy = remedy
 
 
 class Kind(Enum):

@@ -70,7 +70,16 @@ def _log(x: Any, base: float | None = None) -> Any:
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
-# For the messages of wrong calls.
+def _as_numeric(x: Any) -> Any:
+    if isinstance(x, Declared) or pd.Series(x).dtype.kind not in "biuf":
+        raise ValueError(
+            "R would give the position of each level, which is seldom meant; write "
+            "x.astype(float) for levels that are numbers, or x.map({'low': 1, 'high': 2})"
+        )
+    return x * 1.0
+
+
+# Python's error for a wrong call shows these names.
 for _function, _name in (
     (_declare, "C"),
     (_factor, "factor"),
@@ -97,6 +106,9 @@ FUNCTIONS: dict[str, Any] = {
     "pmin": lambda a, b: np.minimum(a, b),
     "pmax": lambda a, b: np.maximum(a, b),
     "c": lambda *values: list(values),
+    "as_integer": lambda x: np.trunc(_as_numeric(x)),
+    "as_numeric": _as_numeric,
+    "is_na": pd.isna,
     "TRUE": True,
     "FALSE": False,
 }

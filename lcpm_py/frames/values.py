@@ -1,6 +1,7 @@
 """Checks and conversions of single columns. Errors name the column, the value and its row."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,8 @@ def numbers(column: pd.Series, role: str) -> Floats:
     return column.to_numpy(dtype=float)
 
 
-def counts(column: pd.Series, role: str) -> Floats:
+def weights(column: pd.Series, role: str) -> Floats:
+    """The numbers of a complete column, with any that are zero but for rounding set to zero."""
     values = numbers(column, role)
     rounding = max(_EPSILON * values.max(initial=0), _SAS_ZERO)
     if values.min(initial=np.inf) > rounding:
@@ -74,6 +76,12 @@ def counts(column: pd.Series, role: str) -> Floats:
     if (negligible := (values != 0) & (np.abs(values) <= rounding)).any():
         warn(f"{first(column, negligible)}. Beside the other {role} that is taken as zero.")
         values = np.where(negligible, 0.0, values)
+    return values
+
+
+def counts(column: pd.Series, role: str) -> Floats:
+    """The `weights` of a column that may not be negative."""
+    values = weights(column, role)
     if values.min(initial=0) < 0:
         raise InputError(
             f"{first(column, values < 0)}, but {role} cannot be negative. Correct the value, or "
@@ -121,6 +129,18 @@ def plain(column: pd.Series) -> pd.Series:
         f"{first(column, np.arange(len(column)) == 0)}, which is of type {kind}. Convert the "
         "column to numbers (a date, to years since some day) or to text."
     )
+
+
+def converted_where_present(
+    column: pd.Series, convert: Callable[[pd.Series], pd.Series]
+) -> pd.Series:
+    """A column with `convert`, which needs a complete one, applied to the values that it has."""
+    if (missing := missing_rows(column)) is None:
+        return convert(column)
+    present = convert(column[~missing]).set_axis(np.flatnonzero(~missing))
+    if present.dtype.kind in "biu":
+        present = present.astype(float)
+    return present.reindex(range(len(column))).set_axis(column.index)
 
 
 def require_real_text(column: pd.Series) -> None:
