@@ -33,8 +33,9 @@ design : SurveyDesign, optional
 cov : {"observed", "expected", "robust"}
     The inverse of the observed or the expected information, or a sandwich. Clusters, a design, a
     correction and modified Poisson always have a sandwich.
-cluster : str or array, optional
-    The cluster of each row, for a sandwich over clusters.
+cluster : str, list of str or array, optional
+    The cluster of each row, for a sandwich over clusters. Name several columns, such as
+    ["centre", "id"], where ids repeat across centres: each combination is one cluster.
 correction : {"CR2", "CR3"}, optional
     A small-sample sandwich, with Satterthwaite t intervals. Without `cluster` these are HC2 and
     HC3.

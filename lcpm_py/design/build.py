@@ -1,6 +1,6 @@
 """From a formula, a table and options to a `ModelData`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,8 @@ from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, warn
-from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns
+from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns, lookup
+from lcpm_py.formula.missing_values import may_be_missing
 from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
 from lcpm_py.formula.scope import capture_scope, is_row_by_row
 from lcpm_py.formula.term_columns import TermColumns
@@ -54,7 +55,10 @@ def build_model_data(
     factors = factors_of([*location_terms, *scale_terms])
     scope = capture_scope([*responses, *factors, *parsed.offsets], table, caller)
     variables, inputs = columns_used(factors), columns_used([*factors, *parsed.offsets])
-    selection = select_for(table, responses, distinct([*inputs, *parsed.grouping]), rows)
+    optional = may_be_missing(
+        [*responses, *factors, *parsed.offsets, *map(lookup, parsed.grouping)]
+    )
+    selection = select_for(table, responses, distinct([*inputs, *parsed.grouping]), rows, optional)
     selection = clean_variables(selection, inputs, bare={f.expr for f in factors if f.is_lookup})
     observations = observe(selection, responses, scope, response)
     frame = variables_frame(selection, inputs)
@@ -86,6 +90,7 @@ def build_model_data(
         offset_terms,
         terms.sign,
         row_by_row,
+        optional,
     )
     encoding, covariates = LinearEncoding.learn(
         model_terms,
@@ -101,7 +106,11 @@ def build_model_data(
 
 
 def select_for(
-    table: Table, responses: Sequence[Factor], variables: Sequence[str], rows: RowOptions
+    table: Table,
+    responses: Sequence[Factor],
+    variables: Sequence[str],
+    rows: RowOptions,
+    optional: Collection[str] = (),
 ) -> Selection:
     outcome_columns = columns_used(responses)
     # The trials of 'events + (n - events)' may be a covariate or an offset too.
@@ -120,7 +129,8 @@ def select_for(
         )
     # With 'events + (n - events)', a row of no trials is as empty as one whose counts are all zero.
     counted = outcome_columns if grouped and all(map(is_sum_of_columns, responses)) else ()
-    return select_rows(table, outcome_columns, variables, rows, counted)
+    counted = () if set(counted).intersection(optional) else counted
+    return select_rows(table, outcome_columns, variables, rows, counted, optional)
 
 
 def variables_frame(selection: Selection, variables: Sequence[str]) -> pd.DataFrame:

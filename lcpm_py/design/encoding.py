@@ -64,6 +64,7 @@ class ModelTerms:
     offset_terms: TermColumns
     sign: float  # with which slopes and offset enter the predictor
     row_by_row: bool  # no term can depend on other rows
+    may_be_missing: frozenset[str] = frozenset()  # variables whose terms deal with missing values
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
         """The raw columns of the location and of the scale."""

@@ -29,8 +29,8 @@ class Groups:
     def of(cls, columns: Sequence[pd.Series]) -> "Groups":
         """The clusters of complete columns: one for each combination of values that occurs."""
         names = tuple(str(column.name) for column in columns)
-        codes = np.zeros(len(columns[0]), dtype=np.intp)
-        for column in columns:
+        codes = pd.factorize(columns[0], sort=True)[0]
+        for column in columns[1:]:
             own, values = pd.factorize(column, sort=True)
             codes = pd.factorize(codes * len(values) + own, sort=True)[0]
         member = np.zeros(codes.max() + 1, dtype=np.intp)

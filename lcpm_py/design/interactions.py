@@ -77,6 +77,7 @@ def with_interaction(
         scale=scale,
         variables=tuple(dict.fromkeys((*model_terms.variables, name))),
         factors=model_terms.factors.union(declared),
+        may_be_missing=model_terms.may_be_missing - {name},
     )
     encoding, covariates = LinearEncoding.learn(
         model_terms,
@@ -119,11 +120,13 @@ def _frame_with(data: ModelData, second: Any, option: str) -> tuple[pd.DataFrame
             "variable that divides them."
         )
     frame = data.frame
-    if not (isinstance(second, str) and name in frame):
+    is_new = not (isinstance(second, str) and name in frame)
+    if is_new or not keep.all():
         frame = frame[keep].reset_index(drop=True)
-        known = values.plain(column.set_axis(data.labels)[keep])
-        values.require_finite(known)
-        frame[name] = values.as_typed(known).astype("category").array
+        if is_new:
+            known = values.plain(column.set_axis(data.labels)[keep])
+            values.require_finite(known)
+            frame[name] = values.as_typed(known).astype("category").array
         for other in frame:
             if values.is_factor(frame[other]):
                 frame[other] = frame[other].cat.remove_unused_categories()

@@ -1,7 +1,7 @@
 """The record of what a model is fitted to, and the encoding of further rows in the same way."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,13 +128,17 @@ class ModelData:
                 "out."
             )
         complete = np.ones(len(table), dtype=bool)
-        for column in columns.values():
-            complete &= column.notna().to_numpy()
+        linear = isinstance(self.encoding, LinearEncoding)
+        for name in columns.keys() - (self.linear.model_terms.may_be_missing if linear else set()):
+            complete &= columns[name].notna().to_numpy()
         cluster = None if self.groups is None else self.groups.codes_in(table)[complete]
         if not complete.any():
             nothing = self.sample.covariates.take(slice(0))
             return NewRows(self.frame.iloc[:0], nothing, table.index, complete, cluster)
-        cleaned = {name: self.conform(name, column[complete]) for name, column in columns.items()}
+        cleaned = {
+            name: values.converted_where_present(column[complete], partial(self.conform, name))
+            for name, column in columns.items()
+        }
         frame = assemble(cleaned, int(complete.sum()))
         covariates = self.covariates_of(frame, table.index[complete])
         return NewRows(frame, covariates, table.index, complete, cluster)
@@ -185,6 +189,6 @@ def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:
     """The covariate pattern of each row, in sorted order, and the first row of each pattern."""
     pattern = np.zeros(len(frame), dtype=np.intp)
     for _, column in frame.items():
-        codes, levels = pd.factorize(column, sort=True)
+        codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
         pattern = pd.factorize(pattern * len(levels) + codes, sort=True)[0]
     return pattern, np.unique(pattern, return_index=True)[1]

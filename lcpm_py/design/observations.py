@@ -115,7 +115,10 @@ def _response_column(selection: Selection, factor: Factor, scope: Scope) -> pd.S
     if factor.is_lookup:
         return selection.columns[factor.expr]
     names = variables_of(factor)
-    plain = {name: values.plain(selection.columns[name]) for name in names}
+    plain = {
+        name: values.converted_where_present(selection.columns[name], values.plain)
+        for name in names
+    }
     result = evaluate(factor, assemble(plain, len(selection.labels)), scope)
     declared = result if isinstance(result, Declared) else Declared(result)
     result = unwrapped(declared.values)

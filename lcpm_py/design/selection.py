@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +50,11 @@ class RowOptions:
     @property
     def columns(self) -> list[str]:
         """The columns that options name, which a dot in a formula passes over."""
-        given = (self.weights, self.offset, self.cluster)
-        return [name for name in given if isinstance(name, str)] + design_columns(self.design)
+        named = [name for name in (self.weights, self.offset) if isinstance(name, str)]
+        clusters = _listed_names(self.cluster)
+        # Labels for the rows repeat, and may happen to be the names of columns; names do not.
+        clusters = clusters if len(set(clusters)) == len(clusters) else []
+        return named + clusters + design_columns(self.design)
 
 
 class RowCounts(NamedTuple):
@@ -89,14 +93,23 @@ def select_rows(
     variables: Sequence[str],
     options: RowOptions,
     count_columns: Sequence[str],
+    may_be_missing: Collection[str] = (),
 ) -> Selection:
+    """The rows of the table that are complete, in the subpopulation and of positive weight.
+
+    A row whose `count_columns` are all zero has no weight. A row is still complete if only
+    variables that `may_be_missing` are missing.
+    """
     columns = {name: table.column(name) for name in (*responses, *variables)}
     special: dict[str, str] = {}
-    for option in ("weights", "offset", "cluster"):
+    for option in ("weights", "offset"):
         if (given := getattr(options, option)) is not None:
             column = table.column_or_values(given, option)
             special[option] = str(column.name)
             columns[special[option]] = column
+    clusters = _cluster_columns(table, options.cluster)
+    columns |= clusters
+    optional = set(may_be_missing).difference(special.values(), clusters)
     if not len(table):
         raise InputError("The data has no rows. Check the file, or the filter that was applied.")
     sampling, weights, inside = None, None, None
@@ -104,7 +117,9 @@ def select_rows(
         sampling, weights, inside = resolve_design(options.design, table)
     keep = np.ones(len(table), dtype=bool) if inside is None else inside.copy()
     n_inside = int(np.count_nonzero(keep))
-    incomplete = _drop_missing(columns.values(), keep, options.missing)
+    incomplete = _drop_missing(
+        [c for name, c in columns.items() if name not in optional], keep, options.missing
+    )
     n_complete = int(np.count_nonzero(keep))
     if "weights" in special:
         weights = _counts_where(columns[special["weights"]], keep, "weights")
@@ -127,8 +142,9 @@ def select_rows(
         columns[special["offset"]] = values.plain(offset)
     if sampling is not None:
         sampling = sampling_of_rows(sampling, keep)
-    elif "cluster" in special:
-        sampling = cluster_sampling(columns[special["cluster"]])
+    elif clusters:
+        named = set(clusters) <= set(table.names)
+        sampling = cluster_sampling([columns[name] for name in clusters], named)
     return Selection(
         columns=columns,
         labels=table.index[rows],
@@ -149,23 +165,47 @@ def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
     """A survey keeps the PSUs that lose all their rows; a clustered fit does not."""
     if sampling.is_survey:
         return replace(sampling, unit=sampling.unit[keep])
-    return cluster_sampling(pd.Series(sampling.unit[keep], name="(cluster)"))
+    kept = cluster_sampling([pd.Series(sampling.unit[keep], name="(cluster)")], False)
+    return replace(kept, unit_columns=sampling.unit_columns)
+
+
+def _cluster_columns(table: Table, given: Any) -> dict[str, pd.Series]:
+    """The columns that `cluster` names, or the one that it holds as a value for each row."""
+    if given is None:
+        return {}
+    names = _listed_names(given)
+    # A list of labels for the rows is as long as the table, and is not all column names.
+    if names and (len(names) != len(table) or len(set(names) & set(table.names)) == len(names)):
+        return {name: table.column_or_values(name, "cluster") for name in names}
+    column = table.column_or_values(given, "cluster")
+    return {str(column.name): column}
+
+
+def _listed_names(given: Any) -> list[str]:
+    """The texts of an option that is one text or a list of them; otherwise none."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    return list(listed) if all(isinstance(name, str) for name in listed) else []
 
 
 def clean_variables(selection: Selection, names: Sequence[str], bare: Collection[str]) -> Selection:
     """Make each variable finite numbers or a factor. `bare` ones are terms without a transform."""
     columns = dict(selection.columns)
     for name in names:
-        declared = values.is_factor(columns[name])
-        column = values.plain(columns[name])
-        if not values.is_factor(column):
-            values.require_finite(column)
-        elif declared:
-            column = _without_empty_levels(column)
-        elif name in bare:
-            values.require_real_text(column)
-        columns[name] = column
+        columns[name] = values.converted_where_present(
+            columns[name], partial(_cleaned, bare=name in bare)
+        )
     return replace(selection, columns=columns)
+
+
+def _cleaned(column: pd.Series, bare: bool) -> pd.Series:
+    if values.is_factor(column):
+        return _without_empty_levels(column)
+    column = values.plain(column)
+    if not values.is_factor(column):
+        values.require_finite(column)
+    elif bare:
+        values.require_real_text(column)
+    return column
 
 
 def _without_empty_levels(column: pd.Series) -> pd.Series:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from itertools import compress
 from numbers import Real
 from typing import get_args
 
@@ -13,13 +14,13 @@ from numpy.typing import ArrayLike
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
 from lcpm_py.arguments.types import Column
 from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.design.groups import Groups
+from lcpm_py.design.replicate_columns import require_alike_totals, true_replicates
 from lcpm_py.design.replicate_weights import ReplicateWeights, multipliers_of
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames import values
 from lcpm_py.frames.table import Table
 from lcpm_py.messages import listing, show, spell
-
-_MOST_APART = 3  # how many times the full sample's total the replicates' mean total may be
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +52,9 @@ class SurveyDesign:
         Degrees of freedom for t and F. By default the PSUs minus the strata, or the independent
         replicates minus one, counted at the rows of the fit.
     replicates : sequence of str, optional
-        The columns of replicate weights, in place of `psu`, `strata` and `fpc`. Each holds whole
-        weights, not multipliers of `weights`. The model is refitted with each.
+        The columns of replicate weights, in place of `psu`, `strata` and `fpc`. Each holds complete
+        weights, not multipliers of `weights`; some may be negative. The model is refitted
+        with each.
     method : {"JK1", "JKn", "BRR", "Fay", "bootstrap", "SDR"}, optional
         How the replicates were made: the jackknife without or with strata, balanced repeated
         replication, Fay's form of it, the bootstrap, or successive differences. Required with
@@ -134,6 +136,7 @@ class Sampling:
     given_df: float | None = None
     mean_weight: float = 1.0
     replicates: ReplicateWeights | None = None
+    unit_columns: tuple[str, ...] | None = None  # those that name the clusters or PSUs, if any do
 
     @cached_property
     def df(self) -> float | None:
@@ -187,7 +190,10 @@ def resolve_design(design: SurveyDesign, table: Table) -> tuple[Sampling, Floats
     fraction = np.zeros(len(sizes))
     if design.fpc is not None:
         fraction = _fractions(_complete(table, design.fpc, "fpc"), row_stratum, sizes)
-    sampling = Sampling(unit, stratum, fraction, design.single_psu, True, design.df)
+    named = (design.psu,) if isinstance(design.psu, str) else None
+    sampling = Sampling(
+        unit, stratum, fraction, design.single_psu, True, design.df, unit_columns=named
+    )
     _require_two_psus(sampling, names)
     inside = _subpopulation(design, table)
     if design.weights is not None:
@@ -200,14 +206,17 @@ def resolve_design(design: SurveyDesign, table: Table) -> tuple[Sampling, Floats
     return replace(sampling, mean_weight=mean_weight, replicates=replicates), weights, inside
 
 
-def cluster_sampling(column: pd.Series) -> Sampling:
-    unit, clusters = pd.factorize(column)
-    if len(clusters) < 2:
+def cluster_sampling(columns: Sequence[pd.Series], named: bool) -> Sampling:
+    """A cluster for each combination of the columns' values. `named` ones are the table's own."""
+    groups = Groups.of(columns)
+    if len(groups) < 2:
         raise InputError(
-            f"Column {show(column.name)} has the one cluster {show(clusters[0])}. A clustered "
+            f"Column {show(groups.name)} has the one cluster {show(groups.labels[0])}. A clustered "
             f"covariance needs two or more: leave out {spell('cluster')}."
         )
-    return Sampling(unit, np.zeros(len(clusters), dtype=np.intp), np.zeros(1))
+    # Clusters are numbered as they first appear, on which a seeded bootstrap's draws depend.
+    unit, stratum = pd.factorize(groups.codes)[0], np.zeros(len(groups), dtype=np.intp)
+    return Sampling(unit, stratum, np.zeros(1), unit_columns=groups.columns if named else None)
 
 
 def _complete(table: Table, given: Column, option: str, inside: Mask | None = None) -> pd.Series:
@@ -231,9 +240,13 @@ def _complete(table: Table, given: Column, option: str, inside: Mask | None = No
 def _weights(table: Table, given: Column, option: str, inside: Mask | None) -> Floats:
     """Zero outside the subpopulation, whatever stands there."""
     weights = np.zeros(len(table))
-    role = "sampling weights" if option == "weights" else "replicate weights"
     column = _complete(table, given, option, inside)
-    weights[slice(None) if inside is None else inside] = values.counts(column, role)
+    # Calibration can make a replicate's weight negative, as in the American Community Survey.
+    weights[slice(None) if inside is None else inside] = (
+        values.counts(column, "sampling weights")
+        if option == "weights"
+        else values.weights(column, "replicate weights")
+    )
     return weights
 
 
@@ -251,24 +264,29 @@ def _multipliers(design: SurveyDesign) -> Floats:
 def _replicates(
     design: SurveyDesign, table: Table, weights: Floats, inside: Mask | None
 ) -> ReplicateWeights:
-    names, weightless = _replicate_names(design), weights == 0
-    factors, total = np.empty((len(names), len(table))), 0.0
-    for row, name in zip(factors, names, strict=True):
+    names = _replicate_names(design)
+    stored = np.empty((len(names), len(table)))
+    for row, name in zip(stored, names, strict=True):
         row[:] = _weights(table, name, "replicates", inside)
-        if (revived := weightless & (row > 0)).any():
+    kept = true_replicates(names, stored, weights, design.weights, design.method)
+    if not kept.all():
+        names, stored = list(compress(names, kept)), stored[kept]
+        several = np.size(design.rscales) > 1
+        design = replace(
+            design,
+            replicates=names,
+            rscales=np.asarray(design.rscales)[kept] if several else design.rscales,
+        )
+    weightless = weights == 0
+    for row, name in zip(stored, names, strict=True):
+        if (revived := weightless & (row != 0)).any():
             raise InputError(
                 f"{values.first(table.column(name), revived)}, where the full sample's weight is "
                 f"zero. Check that {spell('weights')} belongs with these replicates."
             )
-        total += row.sum() / len(names)
-    if not weights.sum() / _MOST_APART <= total <= weights.sum() * _MOST_APART:
-        raise InputError(
-            f"The replicate weights sum to {total:.4g} on average, and the full sample's to "
-            f"{weights.sum():.4g}. Give {spell('weights')} the weights that belong with them; if "
-            "the replicates are multipliers, multiply them by the weights first."
-        )
-    factors /= np.where(weightless, 1.0, weights)
-    return ReplicateWeights(str(design.method), names, factors, _multipliers(design), design.mse)
+    require_alike_totals(names, stored.sum(axis=1), weights.sum())
+    stored /= np.where(weightless, 1.0, weights)
+    return ReplicateWeights(str(design.method), names, stored, _multipliers(design), design.mse)
 
 
 def _fractions(column: pd.Series, row_stratum: Ints, sizes: Ints) -> Floats:
