@@ -13,7 +13,7 @@ LAYERS = {
     "frames formula design model solver maximum estimation inference presentation api cli "
     "__init__ __main__",
     "inference.": "__init__ tidy distributions estimates variance fit coefficients resampling "
-    "effects hypotheses exposure diagnostics combined",
+    "clusters effects hypotheses exposure diagnostics combined",
 }
 
 

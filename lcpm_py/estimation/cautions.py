@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcpm_py.cautions import Caution, Mention, joined
+from lcpm_py.cautions import Caution, Mention, joined, variable
 from lcpm_py.estimation.events import slope_mentions
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.maximum import fitted_values
@@ -105,13 +105,27 @@ def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
 
 def boundary_cautions(fit: LabelledMaximum) -> list[Caution]:
     """For footnotes and methods text. A single fit gives no warning of it, as it is no fault."""
-    if fit.status is not Status.BOUNDARY:
+    if fit.maximum.coefficient_status is not Status.BOUNDARY:
         return []
     problem = (
         "The estimate lies on the boundary of the parameter space: some fitted probability is 0 "
         "or 1."
     )
     return [Caution("boundary", problem)]
+
+
+def zero_sd_cautions(fit: LabelledMaximum) -> list[Caution]:
+    """What it means that a random intercept's standard deviation is estimated as zero."""
+    if (groups := fit.data.groups) is None or fit.maximum.theta[-1] > 0:
+        return []
+    problem = (
+        "The standard deviation between the clusters of ",
+        variable(groups.name),
+        " is estimated as exactly 0, its boundary: they differ no more than chance alone would "
+        "make them. The estimates are therefore those of the model without the random intercept. "
+        "The upper confidence limit shows how much they could still differ.",
+    )
+    return [Caution("zero standard deviation", problem)]
 
 
 def _invalid_fit(fit: LabelledMaximum) -> list[Caution]:

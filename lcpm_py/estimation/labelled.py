@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,16 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels
 from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import ParameterMap
-from lcpm_py.estimation.random_intercept import written
+from lcpm_py.estimation.random_intercept import Clusters, written
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Maximum, Status
 from lcpm_py.maximum.existence import rows_of
 from lcpm_py.maximum.fitted_values import highest_predictor
-from lcpm_py.messages import spell, spell_call
+from lcpm_py.messages import either, spell, spell_call
 from lcpm_py.model.parameter_space import FEASIBLE
+from lcpm_py.model.random_intercept import RandomIntercept
 
 
 class Divergence(NamedTuple):
@@ -92,6 +93,22 @@ class LabelledMaximum:
     def has_independent_rows(self) -> bool:
         """Whether the fit's likelihood is a product over its rows."""
         return self.has_likelihood and self.maximum.model.independent_rows
+
+    @property
+    def random_intercept(self) -> Clusters | None:
+        """The model and the clusters of a fit with a random intercept; otherwise None."""
+        if (groups := self.data.groups) is None:
+            return None
+        return Clusters(cast(RandomIntercept, self.maximum.model), groups)
+
+    def require_random_intercept(self, what: str) -> Clusters:
+        """The same, or an error that `what` needs one."""
+        if (clusters := self.random_intercept) is None:
+            raise NotAvailableError(
+                f"{what} needs a random intercept, and this model has none. Fit a formula such as "
+                f"'y ~ x + (1 | site)' with {either('`clm`', '--model clm')}."
+            )
+        return clusters
 
     def require_no_random_intercept(self, what: str, remedy: str) -> None:
         """Refuse `what`, which takes the rows one at a time, if they share an intercept."""

@@ -1,15 +1,29 @@
 """From data with clusters to a random-intercept model, and what such a model cannot be given."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from lcpm_py.cautions import Caution, variable
 from lcpm_py.design.groups import Groups
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.limits import require_dense
 from lcpm_py.messages import counted, either, quoted, show, spell
 from lcpm_py.model.parameter_space import Rules
 from lcpm_py.model.random_intercept import RandomIntercept
+
+# From this many on, 95% intervals covered 93 to 97% in the simulations of docs/validation.md.
+_ENOUGH_CLUSTERS = 30
+
+
+class Clusters(NamedTuple):
+    """A random intercept: its model, and the user's names for its clusters."""
+
+    model: RandomIntercept
+    groups: Groups
 
 
 def random_intercept_model(data: ModelData, settings: Settings, rules: Rules) -> RandomIntercept:
@@ -37,6 +51,24 @@ def sandwich_instead(groups: Groups) -> str:
     return f"leave {written(groups)} out of the formula and pass {cluster_option(groups)}"
 
 
+def few_clusters(clusters: Clusters | None) -> list[Caution]:
+    """A caution if there are too few clusters to estimate how much they differ."""
+    if clusters is None or len(groups := clusters.groups) >= _ENOUGH_CLUSTERS:
+        return []
+    problem = (
+        f"With only {len(groups)} clusters of ",
+        variable(groups.name),
+        ", the variation between them is estimated poorly and tends to be too small. Intervals "
+        "for it, for risks averaged over the clusters, and for terms that are constant within a "
+        "cluster may be too narrow.",
+    )
+    remedy = (
+        "Ratios for terms that vary within the clusters are little affected. For those you can "
+        f"also adjust for {show(groups.name)} as a factor, in place of {written(groups)}."
+    )
+    return [Caution("few clusters", problem, remedy)]
+
+
 def _require_supported(data: ModelData, settings: Settings, groups: Groups) -> None:
     term, link, instead = written(groups), settings.link, sandwich_instead(groups)
     if link.bounded:
@@ -61,6 +93,12 @@ def _require_supported(data: ModelData, settings: Settings, groups: Groups) -> N
             "need a weight for each stage of sampling. Leave the term out: the design's own "
             "standard errors allow for its clusters."
         )
+    if not are_whole(data.sample.weight):
+        raise InputError(
+            f"Under the random intercept {term} a weight counts the people in one cluster, and "
+            "some weights are not whole numbers. For sampling or inverse-probability weights, "
+            f"{instead}."
+        )
     sandwiches = {
         spell("cluster"): data.sampling is not None,
         spell("correction"): settings.correction is not None,
@@ -81,7 +119,7 @@ def _require_identified(model: RandomIntercept, groups: Groups) -> None:
             f"Every value of {show(groups.name)} has one observation, so the variation between "
             f"clusters cannot be told from that within them. Leave out {written(groups)}."
         )
-    if model.n_cluster_level_columns >= len(groups):
+    if model.between_df < 1:
         raise InputError(
             f"The model's terms already give each of the {counted(len(groups), 'cluster')} of "
             f"{show(groups.name)} its own intercept, which leaves nothing for {written(groups)} to "

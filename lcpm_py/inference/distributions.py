@@ -29,6 +29,18 @@ def critical_value(alpha: float, df: float | None) -> float:
     return float(critical_values(alpha, df))
 
 
+def mixture_pvalue(statistic: float, df: int) -> float:
+    """The p-value of a likelihood ratio whose `df` restrictions include a variance of zero.
+
+    A variance cannot be negative, so the reference is an equal mixture of chi-square on df - 1 and
+    on df degrees of freedom (Self and Liang 1987).
+    """
+    if statistic <= 0:
+        return 1.0
+    fewer = scipy.special.chdtrc(df - 1, statistic) if df > 1 else 0.0
+    return float(fewer + scipy.special.chdtrc(df, statistic)) / 2
+
+
 def two_sided(estimate: Floats, standard_error: Floats, df: Floats | float | None) -> Floats:
     """The Wald p-value for zero; NaN where the standard error is zero to rounding."""
     df = np.inf if df is None else df

@@ -14,8 +14,10 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.estimation.fitting import maximise_or_explain
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.models import UnfittedModel
+from lcpm_py.estimation.random_intercept import few_clusters
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.estimates import Estimates
+from lcpm_py.inference.variance.between_within import BetweenWithin
 from lcpm_py.inference.variance.choice import cautions_of_choice, cautions_of_covariance, specify
 from lcpm_py.inference.variance.factored import Covariance
 from lcpm_py.inference.variance.replicates import Replicates, refit_replicates
@@ -56,12 +58,19 @@ class Fit(LabelledMaximum):
         found = covariance(self.maximum, self.cov_spec)
         if self.replicates is not None:
             found = self.replicates.covariance(self.maximum, found)
+        if (clusters := self.random_intercept) is not None:
+            found = BetweenWithin.around(found, clusters.model, self.maximum.hessian)
         return found
+
+    @property
+    def df_differ(self) -> bool:
+        """Whether each estimate has degrees of freedom of its own."""
+        return bool(self.cov_spec.correction) or not self.maximum.model.independent_rows
 
     @property
     def option_cautions(self) -> list[Caution]:
         """The doubts about the standard errors that follow from the data and options alone."""
-        return cautions_of_choice(self.data, self.cov_spec)
+        return cautions_of_choice(self.data, self.cov_spec) + few_clusters(self.random_intercept)
 
     @property
     def variance_cautions(self) -> list[Caution]:
@@ -82,6 +91,9 @@ class Fit(LabelledMaximum):
     def standard_errors(self) -> Floats:
         variances = self.covariance.parameter_variances(self.parameters)
         known = np.isfinite(self.values) & ((variances > 0) | (not self.cov_spec.sandwich))
+        # At a standard deviation of zero the curvature says nothing of its sampling error.
+        first_sd = self.maximum.model.layout.size
+        known[first_sd:] &= self.values[first_sd:] > 0
         return np.where(known, np.sqrt(variances), np.nan)
 
     def degrees_of_freedom(self, functions: Floats) -> Floats:

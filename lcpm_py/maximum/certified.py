@@ -17,8 +17,9 @@ from lcpm_py.maximum.scale_limit import ScaleLimit, find_scale_limit
 from lcpm_py.maximum.uniqueness import Plateau, find_plateau
 from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import Hessian, dense
+from lcpm_py.model.integrated_likelihood import Posterior
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
-from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.model.parameter_space import Kind, ParameterSpace
 from lcpm_py.model.random_intercept import RandomIntercept
 from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.condensed import Condensed
@@ -67,6 +68,7 @@ class Maximum:
     limit: LimitingModel | None = None
     plateau: Plateau | None = None
     flat_directions: Floats | None = None  # where the curvature is lost in rounding
+    llf_without_intercept: float | None = None  # under a random intercept, the maximum at sd = 0
 
     @property
     def llf(self) -> float:
@@ -83,6 +85,24 @@ class Maximum:
         if self.plateau is not None:
             return Status.NON_UNIQUE
         return Status.BOUNDARY if len(self.active) else Status.INTERIOR
+
+    @property
+    def coefficient_status(self) -> Status:
+        """The status, if a standard deviation of zero is not counted as a boundary.
+
+        Such a zero leaves the usual intervals and tests of the other parameters valid.
+        """
+        blocks = self.space.locate(self.active) if self.status is Status.BOUNDARY else ()
+        kinds = {block.kind for block, _, _ in blocks}
+        return Status.INTERIOR if kinds == {Kind.SD} else self.status
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """What the data say of each cluster's random intercept."""
+        model = cast(RandomIntercept, self.model)
+        limit = self.limit
+        likelihood = model.objective if limit is None else model.likelihood(limit.separated)
+        return likelihood.posterior(self.theta)
 
     @cached_property
     def condensed_top(self) -> Condensed | None:
@@ -160,7 +180,8 @@ def _maximise_integrated(model: RandomIntercept, start: Floats | None) -> Maximu
     model, point, found = maximise_integrated(model, limit, plain.theta, plain.value, start)
     if not (found.certificate.holds and _strict(found, point.theta)):
         raise _uncertified(found, _least_curved(found))
-    return Maximum(model, point.theta, point.value, point.hessian, *found[:3], limit)
+    maximum = Maximum(model, point.theta, point.value, point.hessian, *found[:3], limit)
+    return replace(maximum, llf_without_intercept=plain.llf if point.theta[-1] else maximum.llf)
 
 
 def _uncertified(found: Examination, directions: Floats | None) -> Uncertified:

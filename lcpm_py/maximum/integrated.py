@@ -148,7 +148,7 @@ class _Search:
         for _ in range(_MOST_STEPS):
             sd = abs(point.theta[-1])
             note_progress(f"the standard deviation between clusters is about {sd:.4g}")
-            if sd > model.largest_sd:
+            if model.runs_off(point.theta):
                 raise InfiniteSpread("The standard deviation of the random intercept is infinite.")
             if sd < least_sd:
                 break

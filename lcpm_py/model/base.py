@@ -117,6 +117,18 @@ class Model(ABC):
         """A start from which to search again, if the solver has stopped at a known saddle point."""
         return None
 
+    def runs_off(self, theta: Floats) -> bool:
+        """Whether a search has gone so far that what it seeks is taken to be infinite."""
+        return False
+
+    def over_clusters(self, theta: Floats, eta: Floats) -> Floats:
+        """This model's predictors, given those of its `conditional` model."""
+        return eta
+
+    def variance_of_own_intercepts(self, theta: Floats, covariates: Covariates) -> Floats:
+        """The variance that each row's predictors would have even if `theta` were known."""
+        return np.zeros(len(covariates))
+
     @abstractmethod
     def likelihood(self, separated: Mask | None) -> Objective:
         """The function to minimise, with any `separated` signed predictors at infinity."""

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from lcpm_py.arrays import Covariates, Floats, Mask, take_rows
+from lcpm_py.arrays import Covariates, Floats, Ints, Mask, take_rows
 from lcpm_py.model.averaging import Averaged, averaged
 from lcpm_py.model.cumulative import Cumulative, Ordinal
 from lcpm_py.model.curvature import dense
-from lcpm_py.model.integrated_likelihood import TOLERANCE, IntegratedLikelihood
+from lcpm_py.model.integrated_likelihood import TOLERANCE, IntegratedLikelihood, Posterior
 from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.model.objective import Expansion
 from lcpm_py.model.parameter_space import ConstraintBlock, Kind, ParameterSpace, Rules, Source
@@ -20,6 +20,14 @@ from lcpm_py.parallel.cores import blocks
 _LARGEST_SD = 20.0
 _AT_ZERO = 1e-4
 _CONSTANT = 1e-12  # a mean square of standardised columns that is rounding error
+
+
+class OwnIntercepts(NamedTuple):
+    """The intercepts of the rows to be predicted whose clusters are among those fitted."""
+
+    rows: Mask
+    cluster: Ints  # of each of those rows
+    posterior: Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,7 @@ class RandomIntercept(Ordinal):
     rules: Rules = field(default_factory=Rules)
     tolerance: float = TOLERANCE
     averages: bool = True  # if not, predictors are those of a cluster with z = 0
+    own: OwnIntercepts | None = None  # for the rows to be predicted that are in known clusters
 
     family = "random intercept"
     independent_rows = False
@@ -57,10 +66,11 @@ class RandomIntercept(Ordinal):
         return np.bincount(self.sample.cluster, self.sample.weight)
 
     @cached_property
-    def n_cluster_level_columns(self) -> int:
-        """How many independent combinations of the columns are constant within every cluster.
+    def cluster_level_directions(self) -> Floats:
+        """The directions (columns) of the parameters that move all predictors of a cluster alike.
 
-        The intercept is one of them. Only the differences between clusters inform these.
+        They are those of the intercept and of terms that are constant within every cluster. Only
+        the differences between clusters inform them.
         """
         cluster, columns = self.sample.cluster, self.sample.covariates.columns
         assert cluster is not None
@@ -70,7 +80,17 @@ class RandomIntercept(Ordinal):
         for rows in blocks(len(cluster)):
             differences = columns[:, rows] - take_rows(columns, some_row[cluster[rows]])
             within += differences @ differences.T
-        return int(np.count_nonzero(np.linalg.eigvalsh(within) < _CONSTANT * len(cluster)))
+        sizes, combinations = np.linalg.eigh(within)
+        constant = combinations[:, sizes < _CONSTANT * len(cluster)]
+        directions = np.zeros((self.size, constant.shape[1]))
+        slopes, _, table = self.layout.unpack(directions)
+        slopes[:], table[:] = np.split(constant, [self.layout.n_common])
+        return directions
+
+    @property
+    def between_df(self) -> int:
+        """The number of clusters, less that of the coefficients which only they inform."""
+        return len(self.cluster_sizes) - self.cluster_level_directions.shape[1]
 
     @property
     def llf_accuracy(self) -> float:
@@ -133,13 +153,32 @@ class RandomIntercept(Ordinal):
             return None
         return np.append(point.theta[:-1], 0.1 * self.link.spread)
 
+    def runs_off(self, theta: Floats) -> bool:
+        return bool(abs(theta[-1]) > self.largest_sd)
+
+    def over_clusters(self, theta: Floats, eta: Floats) -> Floats:
+        finite, found = np.isfinite(eta), eta.copy()
+        found[finite] = averaged(self.link, eta[finite], theta[-1]).value
+        return found
+
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         return self._averaged(theta, covariates).value.copy()
+
+    def variance_of_own_intercepts(self, theta: Floats, covariates: Covariates) -> Floats:
+        variances = np.zeros(len(covariates))
+        if (own := self.own) is not None:
+            variances[own.rows] = (theta[-1] * own.posterior.sd[own.cluster]) ** 2
+        return variances
 
     def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
         _, by_eta, by_sd = self._averaged(theta, covariates)
         by_fixed = self.without_intercept.pull_back(theta[:-1], covariates, weights * by_eta)
-        return np.vstack((by_fixed, (weights * by_sd).sum(axis=0)))
+        gradient = np.vstack((by_fixed, (weights * by_sd).sum(axis=0)))
+        if (own := self.own) is not None:
+            # A cluster's estimated intercept itself moves with the parameters.
+            through_mode = theta[-1] * weights[:, own.rows].sum(axis=0)
+            gradient[:, own.rows] += own.posterior.jacobian[own.cluster].T * through_mode
+        return gradient
 
     def _averaged(self, theta: Floats, covariates: Covariates) -> Averaged:
         """The latest result is kept, since gradients ask for it again for every level."""
@@ -147,6 +186,10 @@ class RandomIntercept(Ordinal):
         if latest is None or latest[0] is not covariates or not np.array_equal(latest[1], theta):
             eta = self.without_intercept.predictors(theta[:-1], covariates)
             found = averaged(self.link, eta, theta[-1] if self.averages else 0.0)
+            if (own := self.own) is not None:
+                z = own.posterior.mode[own.cluster]
+                found.value[:, own.rows] = eta[:, own.rows] + theta[-1] * z
+                found.by_eta[:, own.rows], found.by_sd[:, own.rows] = 1.0, z
             latest = self._latest[0] = covariates, theta.copy(), found
         return latest[2]
 

@@ -9,7 +9,12 @@ import pandas as pd
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.coefficients.profile import Profile
-from lcpm_py.inference.coefficients.profile_ends import profile_limits
+from lcpm_py.inference.coefficients.profile_ends import (
+    deviance_without_intercept,
+    profile_limits,
+    sd_limits,
+)
+from lcpm_py.inference.distributions import critical_value, mixture_pvalue
 from lcpm_py.inference.estimates import Columns, IntervalOptions, wald_columns
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.sandwich import covariance
@@ -30,7 +35,8 @@ def resolve_method(fit: Fit, method: str) -> str:
         )
     if method != "auto":
         return method
-    return "wald" if fit.status is Status.INTERIOR or fit.cov_spec.sandwich else "profile"
+    regular = fit.maximum.coefficient_status is Status.INTERIOR
+    return "wald" if regular or fit.cov_spec.sandwich else "profile"
 
 
 def coefficient_columns(fit: Fit, positions: Ints, options: IntervalOptions) -> Columns:
@@ -40,7 +46,9 @@ def coefficient_columns(fit: Fit, positions: Ints, options: IntervalOptions) -> 
     profiled = np.full(len(positions), chosen == "profile")
     if options.method == "auto" and isinstance(fit.maximum.hessian, Bordered):
         profiled &= positions >= fit.maximum.model.layout.n_cuts  # There are too many cuts for it.
-    return _with_limits(
+    is_sd = positions >= len(fit.values) - fit.maximum.model.n_variances
+    profiled &= ~is_sd
+    columns = _with_limits(
         fit,
         fit.values[positions],
         errors[positions],
@@ -48,6 +56,26 @@ def coefficient_columns(fit: Fit, positions: Ints, options: IntervalOptions) -> 
         np.where(profiled, "profile", "face" if chosen == "face" else "wald"),
         options,
     )
+    if is_sd.any():
+        for name, value in _sd_line(fit, options).items():
+            columns[name][is_sd] = value
+    return columns
+
+
+def _sd_line(fit: Fit, options: IntervalOptions) -> dict[str, float | str]:
+    """The interval and test of a random intercept's standard deviation, which cannot be negative.
+
+    The interval is the profile's, unless Wald's is asked for: that is on the log scale.
+    """
+    sd, error = fit.values[-1], fit.standard_errors[-1]
+    if options.method in ("auto", "profile") or sd == 0:
+        method, (lower, upper) = "profile", sd_limits(fit, options)
+    else:
+        with np.errstate(over="ignore"):
+            factor = np.exp(critical_value(options.alpha, None) * error / sd)
+        method, lower, upper = "wald", sd / factor, sd * factor
+    pvalue = mixture_pvalue(deviance_without_intercept(fit.maximum), 1)
+    return {"lower": lower, "upper": upper, "pvalue": pvalue, "method": method, "df": np.nan}
 
 
 def contrast_columns(fit: Fit, weights: Floats, options: IntervalOptions) -> Columns:
@@ -78,7 +106,7 @@ def _with_limits(
     needed, since with thousands of cuts those rows are large.
     """
     df: Floats | float | None = fit.cov_spec.df
-    if fit.cov_spec.correction:
+    if fit.df_differ:
         df = fit.degrees_of_freedom(functions_at(np.ones(len(values), dtype=bool)))
     columns = wald_columns(values, errors, df, options.alpha) | {"method": methods}
     if (profiled := methods == "profile").any():
@@ -88,8 +116,8 @@ def _with_limits(
         )
         for name, column in zip(("lower", "upper", "pvalue"), ends.T, strict=True):
             columns[name][profiled] = column
-    if fit.cov_spec.correction:
-        columns["df"] = np.where(np.isnan(errors), np.nan, np.asarray(df))
+    if fit.df_differ:
+        columns["df"] = np.where(np.isnan(errors) | profiled, np.nan, np.asarray(df))
     return columns
 
 

@@ -24,6 +24,8 @@ def covariance_table(fit: Fit, kind: str | None, names: str | Sequence[str] | No
     if kind is not None:
         require_choice("kind", kind, ("observed", "expected", "robust", "face"))
         cov_spec = fit.cov_spec
+        if kind in ("expected", "robust"):
+            fit.require_no_random_intercept(f"The {kind} covariance", "Leave out `kind`.")
         if kind in ("observed", "expected"):
             fit.require_likelihood(f"The {kind} covariance", "Leave out `kind`.")
             cov_spec = CovarianceSpec(expected=kind == "expected")
@@ -47,6 +49,8 @@ def information_table(fit: Fit, kind: str) -> pd.DataFrame:
     require_choice("kind", kind, ("observed", "expected"))
     fit.require_likelihood_estimator("An information matrix", "Use `cov_params`.")
     maximum, parameters = fit.maximum, fit.parameters
+    if kind == "expected":
+        fit.require_no_random_intercept("The expected information", "Use the observed one.")
     if kind == "expected" and len(maximum.active):
         raise NotAvailableError(
             "On the boundary the expected information is infinite. Its inverse has a limit, which "
@@ -59,6 +63,9 @@ def information_table(fit: Fit, kind: str) -> pd.DataFrame:
 
 
 def influence_table(fit: Fit) -> pd.DataFrame:
+    fit.require_no_random_intercept(
+        "The influence of each row", "Use `random_effects` to see which clusters stand out."
+    )
     data = fit.data
     by_observation = (
         fit.parameters.to_user(influence(fit.maximum, fit.cov_spec)) * data.sample.weight

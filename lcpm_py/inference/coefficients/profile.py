@@ -103,6 +103,8 @@ class Profile:
             root = np.sqrt(max(latest.deviance, 0.0))
             slope = self._total * latest.tension / root if root > 1e-4 else 0.0
             newton = latest.position + (critical - root) / slope if slope * side > 0 else np.nan
+            if root < critical and self._maximum.model.runs_off(latest.expansion.theta):
+                return side * np.inf
             if root < critical and self._stuck(previous, latest, target):
                 return latest.position * self._length
             if (
@@ -271,22 +273,31 @@ class Profile:
         penalised = QuadraticPenalty(
             objective or self._objective, self._row[None], target + stretch, stiffness
         )
-        enough = _DEVIANCE_ERROR / self._total
-        solution = finish(penalised, self._working, penalised.add_to(near.expansion), True, enough)
-        expansion = self._objective.expand(solution.theta)
-        if expansion is None or not solution.converged:
-            raise _failure()
+        model, expansion = self._maximum.model, self._refit(penalised, near.expansion)
+        if (start := model.off_saddle(penalised.add_to(expansion))) is not None:
+            expansion = self._refit(penalised, self._objective.expand(start))
         deviance = 2 * self._total * (expansion.value - self._floor)
-        if deviance < -1e-6 - 1e-12 * self._total:
+        if deviance < -1e-6 - 1e-12 * self._total - 2 * model.llf_accuracy:
             raise ConvergenceError(
                 "Profiling found a higher likelihood, so the fit is a local maximum that is not "
                 "the global one. Refit with other start values."
             )
-        position = float(self._row @ solution.theta)
+        position = float(self._row @ expansion.theta)
         self.latest = Point(
             position, deviance, stiffness * (target + stretch - position), expansion
         )
         return self.latest
+
+    def _refit(self, penalised: QuadraticPenalty, start: Expansion | None) -> Expansion:
+        """The objective at the minimum of its `penalised` form."""
+        if start is None:
+            raise _failure()
+        enough = _DEVIANCE_ERROR / self._total
+        solution = finish(penalised, self._working, penalised.add_to(start), True, enough)
+        expansion = self._objective.expand(solution.theta)
+        if expansion is None or not solution.converged:
+            raise _failure()
+        return expansion
 
     def _stuck(self, previous: Point, latest: Point, target: float) -> bool:
         """Whether the function stayed put though pulled on: it is at the edge of the space."""

@@ -12,6 +12,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference.coefficients.profile import HOPELESS, Profile, within_top_piece
 from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.maximum.scale_limit import ScaleLimit
@@ -57,6 +58,23 @@ def profile_limits(
     wanted = ~(deviances > min(scipy.special.chdtri(1, least_pvalue), HOPELESS))
     deviances[wanted] = solve([_Task(*pairs[k], 0.0) for k in np.flatnonzero(wanted)])
     return np.column_stack((ends, scipy.special.chdtrc(1, deviances)))
+
+
+def sd_limits(fit: Fit, options: IntervalOptions) -> tuple[float, float]:
+    """The profile limits of a random intercept's standard deviation, the last parameter."""
+    critical, function = critical_value(options.alpha, None), np.eye(len(fit.values))[-1]
+    # Where the likelihood is nearly flat the standard error is far too long a first step.
+    step = float(np.fmin(fit.standard_errors[-1], fit.settings.link.spread / 2))
+    sides = (-1, 1) if deviance_without_intercept(fit.maximum) > critical**2 else (1,)
+    tasks = [_Task(function, step, side * critical) for side in sides]
+    *lower, upper = _solve_all(fit, options.n_jobs, options.progress, tasks).tolist()
+    return max([0.0, *lower]), upper
+
+
+def deviance_without_intercept(maximum: Maximum) -> float:
+    """Twice the log-likelihood that the model loses without its random intercept."""
+    assert maximum.llf_without_intercept is not None
+    return 2 * (maximum.llf - maximum.llf_without_intercept)
 
 
 @np.errstate(all="ignore")

@@ -1,4 +1,4 @@
-"""The bootstrap and simulation, with no formula work repeated."""
+"""The bootstrap, and simulation from a fit. Both work on its arrays, and not on its formula."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -128,6 +128,7 @@ class Bootstrap:
 def bootstrap(
     fit: Fit, replicates: int, kind: str, seed: Any, n_jobs: int | None, progress: bool | None
 ) -> Cautioned[Bootstrap]:
+    """Refits to random data sets, with a caution if some of their estimates are not finite."""
     require_choice("kind", kind, ("cases", "parametric"))
     model = fit.maximum.model
     drawer: Drawer
@@ -158,6 +159,7 @@ def bootstrap(
 
 
 def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
+    """The rows fitted, with outcomes drawn from the model in the form that the user gave them."""
     fit.require_likelihood(
         "Simulation from the model", f"Use {spell_call('bootstrap')}, which resamples the data."
     )
@@ -166,9 +168,13 @@ def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
     source = data.frame_rows[draw.rows]
     counts = np.zeros((len(data.frame), len(response.levels)), dtype=np.int64)
     np.add.at(counts, (source, draw.level), draw.weight.astype(np.int64))
+    frame = data.frame
+    if (groups := data.groups) is not None:
+        named = groups.labels[groups.codes].to_frame(index=False).set_axis(frame.index)
+        frame = frame.join(named.drop(columns=frame.columns, errors="ignore"))
     if response.count_columns is not None:
         outcomes = pd.DataFrame(counts[:, response.shown], columns=fit.levels)
-        return beside(data.frame, outcomes).set_axis(data.labels)
+        return beside(frame, outcomes).set_axis(data.labels)
     rows, level = counts.nonzero()
     values = response.levels[level]
     if response.outcome is Outcome.ORDINAL and values.dtype.kind not in "biuf":
@@ -178,7 +184,7 @@ def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
     outcomes = pd.DataFrame({response.name: values})
     if data.weights_name is not None:
         outcomes[data.weights_name] = counts[rows, level]
-    return beside(data.frame.iloc[rows], outcomes).set_axis(data.labels[rows])
+    return beside(frame.iloc[rows], outcomes).set_axis(data.labels[rows])
 
 
 def _replicate(

@@ -1,7 +1,7 @@
 """Random data sets like the one fitted: simulated from the model, or resampled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -18,14 +18,20 @@ from lcpm_py.model.base import Model
 
 
 class Draw(NamedTuple):
-    """Rows of the sample, with new levels and weights."""
+    """A random data set: some rows of the sample, with new levels and weights."""
 
     rows: Ints
     level: Ints
     weight: Floats
+    cluster: Ints | None = None  # new numbers for the clusters, if those were resampled
+
+    def taken_from(self, original: Sample) -> Sample:
+        sample = original.take(self.rows, self.weight, self.level)
+        return sample if self.cluster is None else replace(sample, cluster=self.cluster)
 
     def applied_to(self, model: Model) -> Model:
-        sample = model.sample.take(self.rows, self.weight, self.level)
+        """The model for this data set, which must have every level."""
+        sample = self.taken_from(model.sample)
         if not sample.level_totals.all():
             raise ConvergenceError("A level of the response is missing from this replicate.")
         return model.on(sample)
@@ -36,13 +42,13 @@ Drawer = Callable[[np.random.Generator], Draw]
 
 @dataclass(frozen=True, eq=False)
 class FromModel:
-    """New outcomes at the same covariates."""
+    """Draws new outcomes from the fitted probabilities, at the same covariates."""
 
     frequencies: Ints
     probabilities: Floats  # (rows, levels)
 
     @classmethod
-    def of(cls, maximum: Maximum) -> "FromModel":
+    def of(cls, maximum: Maximum) -> Drawer:
         sample = maximum.model.sample
         probabilities = fitted_values.probabilities(maximum, sample.covariates)
         if not (probabilities >= 0).all():
@@ -50,6 +56,10 @@ class FromModel:
                 "Nothing can be simulated from fitted probabilities that are negative or "
                 f"undetermined. Use {spell('constraints', 'all')}, or simplify the model."
             )
+        if sample.cluster is not None:
+            model = maximum.model.conditional
+            eta = fitted_values.predictors(replace(maximum, model=model), sample.covariates)
+            return WithNewIntercepts(model, eta, float(maximum.theta[-1]))
         return cls(_frequencies(sample), (probabilities / probabilities.sum(axis=0)).T.copy())
 
     def __call__(self, generator: np.random.Generator) -> Draw:
@@ -59,8 +69,42 @@ class FromModel:
 
 
 @dataclass(frozen=True, eq=False)
+class WithNewIntercepts:
+    """Draws a new random intercept for each cluster, and then new outcomes."""
+
+    model: Model
+    eta: Floats  # the predictors where the intercept is zero
+    sd: float
+
+    def __call__(self, generator: np.random.Generator) -> Draw:
+        sample = self.model.sample
+        assert sample.cluster is not None
+        intercepts = generator.normal(0, self.sd, sample.cluster.max() + 1)
+        shares = self.model.probabilities(self.eta + intercepts[sample.cluster]).clip(0)
+        return FromModel(_frequencies(sample), (shares / shares.sum(axis=0)).T)(generator)
+
+
+@dataclass(frozen=True, eq=False)
+class FromClusters:
+    """Draws the clusters of a random intercept with replacement. One drawn twice counts as two."""
+
+    sample: Sample
+
+    def __call__(self, generator: np.random.Generator) -> Draw:
+        sample = self.sample
+        assert sample.cluster is not None
+        sizes, in_order = np.bincount(sample.cluster), sample.cluster.argsort(kind="stable")
+        drawn = generator.integers(len(sizes), size=len(sizes))
+        cluster = np.arange(len(drawn)).repeat(sizes[drawn])
+        # Each drawn cluster is a run of the sorted rows, moved from its old end to its new one.
+        moved_by = sizes.cumsum()[drawn] - sizes[drawn].cumsum()
+        rows = in_order[np.arange(len(cluster)) + moved_by[cluster]]
+        return Draw(rows, sample.level[rows], sample.weight[rows], cluster)
+
+
+@dataclass(frozen=True, eq=False)
 class FromCases:
-    """People drawn with replacement, however many a row stands for."""
+    """Draws people with replacement. A row with a weight of 3 stands for three people."""
 
     sample: Sample
     size: int
@@ -73,7 +117,10 @@ class FromCases:
 
 @dataclass(frozen=True, eq=False)
 class FromUnits:
-    """Rao and Wu's rescaled bootstrap: all but one of each stratum's PSUs, with replacement."""
+    """Draws clusters or PSUs by Rao and Wu's rescaled bootstrap.
+
+    From a stratum of n units it draws n - 1 with replacement, and scales their weights up to match.
+    """
 
     sample: Sample
     sampling: Sampling
@@ -90,6 +137,9 @@ class FromUnits:
 
 
 def resampler(sample: Sample, sampling: Sampling | None) -> Drawer:
+    """What resamples the independent units of the data: people, clusters or PSUs."""
+    if sample.cluster is not None:
+        return FromClusters(sample)
     if sampling is None:
         return FromCases(sample, int(_frequencies(sample).sum()))
     if sampling.replicates is not None:
@@ -107,7 +157,7 @@ def resampler(sample: Sample, sampling: Sampling | None) -> Drawer:
 
 
 def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
-    """One for each replicate, so that the results do not depend on who computes which."""
+    """A seed for each replicate, so that results do not depend on the number of workers."""
     if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
         raise InputError(
             f"The number of replicates is {show(count)}. Pass a positive whole number."

@@ -29,14 +29,18 @@ def replicate_estimates(
 def _without_levels(
     model: Model, parameters: LinearParameterMap, start: Floats | None, draw: Draw, present: Mask
 ) -> tuple[Floats, Status]:
-    """Fit the levels that are there. The cuts on either side of a missing level coincide."""
+    """The estimates of a replicate that lacks some levels, from a fit to those that it has.
+
+    The cuts on either side of a missing level coincide. A cut below the lowest level that is
+    present, or above the highest, has a risk of 0 or 1.
+    """
     if present.sum() < 2:
         raise ConvergenceError("This replicate has one level of the response.")
     if model.stacks_binary_events:
-        # Its common slopes average over the cuts, so it keeps each that has an event.
+        # Modified Poisson averages its common slopes over the cuts, so keep each that has an event.
         present = np.logical_or.accumulate(present)
     place, n_cuts = present.cumsum() - 1, int(present.sum()) - 1
-    sample = model.sample.take(draw.rows, draw.weight, place[draw.level])
+    sample = draw._replace(level=place[draw.level]).taken_from(model.sample)
     kept = np.flatnonzero(present)[:-1]
     if start is not None:
         start = start[_positions(model, kept)]
@@ -68,7 +72,7 @@ def _without_levels(
 
 
 def _positions(model: Model, cuts: Ints) -> Ints:
-    """Of the shared working parameters, and of the blocks of `cuts`."""
+    """The positions of the working parameters, with the blocks of `cuts` for those of all cuts."""
     layout = model.layout
     blocks = layout.n_shared + layout.n_own * cuts[:, None] + np.arange(layout.n_own)
-    return np.concatenate((np.arange(layout.n_shared), blocks.ravel()))
+    return np.r_[: layout.n_shared, blocks.ravel(), layout.size : model.size]

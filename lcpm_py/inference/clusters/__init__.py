@@ -1,0 +1,1 @@
+"""What a fit with a random intercept says about its clusters."""
