@@ -10,7 +10,7 @@ from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 from lcpm_py.messages import show
 
 Value = TypeVar("Value")
-MentionKind: TypeAlias = Literal["parameter", "variable", "event", "split"]
+MentionKind: TypeAlias = Literal["parameter", "variable", "event", "split", "code"]
 # The reader's own words for what a caution mentions, by its kind and key.
 Vocabulary: TypeAlias = Mapping[tuple[MentionKind, Hashable], str]
 
@@ -88,6 +88,17 @@ def parameter(name: str) -> Mention:
 
 def variable(name: str) -> Mention:
     return Mention("variable", name, show(name))
+
+
+def code(text: str) -> Mention:
+    """A call or command that the reader may copy."""
+    return Mention("code", text, text)
+
+
+def code_in(phrase: Phrase) -> list[str]:
+    if isinstance(phrase, Mention):
+        return [phrase.plain] * (phrase.kind == "code")
+    return [] if isinstance(phrase, str) else [text for part in phrase for text in code_in(part)]
 
 
 def joined(

@@ -13,6 +13,7 @@ from lcpm_py.api.models import (
 )
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.publication import (
+    dose_response,
     evalues,
     interaction,
     pool,
@@ -51,6 +52,7 @@ __all__ = [
     "closed_form",
     "compare",
     "datasets",
+    "dose_response",
     "evalues",
     "interaction",
     "lcpm",

@@ -1,8 +1,9 @@
 """What `pool` returns. Each method is a thin call into the module that does the work."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
-from lcpm_py.arguments.types import Names, Population, Values
+from lcpm_py.arguments.types import LevelLabels, Names, Population, Values
 from lcpm_py.inference.combined import estimate_tables
 from lcpm_py.inference.combined.pooling import PooledFit
 from lcpm_py.inference.effects.analysis import EffectAnalysis
@@ -21,13 +22,19 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Summary
+from lcpm_py.presentation.plots.kinds import plot
+from lcpm_py.presentation.tables.labels import Labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pooled:
     """Fits to imputed data sets, combined by Rubin's rules.
 
-    `table`, `subgroups`, `interaction`, `evalues` and `win_odds` take it in place of a fit.
+    `table`, `subgroups`, `interaction`, `dose_response`, `evalues` and `win_odds` take it in place
+    of a fit.
     """
 
     _analysis: PooledFit
@@ -276,6 +283,40 @@ class Pooled:
             With the columns of `Result.marginal_effects`, and `df` and `fmi`.
         """
         return self._effects(lambda fit: marginal_effects(fit, variables, covariates, over), alpha)
+
+    @with_shared_parameters
+    @shows_inference
+    def plot(
+        self,
+        kind: Literal["forest", "curve"] = "forest",
+        name: str | None = None,
+        *,
+        reference: float | None = None,
+        alpha: float = 0.05,
+        labels: Mapping[str, str] | None = None,
+        levels: LevelLabels | None = None,
+        prevalence: bool = False,
+    ) -> "Figure":
+        """Draw the pooled estimates. It needs matplotlib.
+
+        Parameters
+        ----------
+        kind : {"forest", "curve"}
+            The ratios, or those of `dose_response`.
+        name : str, optional
+            The variable of the curve; by default the first that suits.
+        reference : float, optional
+            The value at which the curve is 1; by default a round one near the median.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        words = Labels.of([self._analysis.first], labels, levels, prevalence)
+        options = IntervalOptions(alpha)
+        return self._warner.passing(
+            plot(self._analysis, kind, name, None, options, words, reference)
+        )
 
     def _effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> pd.DataFrame:
         return self._with_findings(self._warner.passing(self._analysis.effects(of, alpha)))

@@ -15,11 +15,13 @@ from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.combined import pooling
+from lcpm_py.inference.combined.dose_response import DoseResponse
 from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.evalues import evalue_table
 from lcpm_py.inference.combined.interaction import interaction_table
 from lcpm_py.inference.combined.subgroups import analyse_subgroups
 from lcpm_py.inference.effects.win_odds import Winner, win_odds_of
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.messages import show
 from lcpm_py.presentation.tables.block import Block, Options
 from lcpm_py.presentation.tables.labels import Labels
@@ -242,6 +244,52 @@ def interaction(
     """
     warner = _warner(fit, "interaction")
     return warner.after(interaction_table(warner.analysis, first, second, values, alpha, method))
+
+
+@with_shared_parameters
+def dose_response(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    at: ArrayLike | None = None,
+    reference: float | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> pd.DataFrame:
+    """The ratios along a numeric exposure, against one of its values, with tests of their shape.
+
+    The exposure may enter the formula as any curve, such as ns(x, df=4), rcs(x, 4) or x + x^2, but
+    in no interaction with another variable. `fit.plot("curve", exposure)` draws the same.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit whose coefficients are logarithms of ratios.
+    exposure : str
+        A numeric variable of the model.
+    at : sequence of float, optional
+        The values at which to give a ratio; by default a few round ones.
+    reference : float, optional
+        The value that they are compared with; by default a round one near the median.
+
+    Returns
+    -------
+    DataFrame
+        A line for each `value`, and for each `cut` under per-cut slopes: `ratio`, `lower`, `upper`
+        and `pvalue`. `.attrs` has `p_association` for a flat curve, `p_nonlinear` for a straight
+        line in the log ratio, their statistics under `tests`, a spline's `knots` with both ends,
+        the `reference`, `measure`, `event` and `findings`, and `notes` that explain any blank.
+
+    Examples
+    --------
+    >>> formula = "death ~ qsmk + sex + age + ns(smokeintensity, df=3)"
+    >>> fit = lp.log_binomial(formula, lp.datasets.nhefs(), estimator="poisson")
+    >>> lp.dose_response(fit, "smokeintensity", at=[5, 40], reference=20)["ratio"].round(2).tolist()
+    [1.04, 1.16]
+    """
+    warner = _warner(fit, "dose_response")
+    curve = DoseResponse.of(warner.analysis, exposure, reference, IntervalOptions(alpha, method))
+    return warner.after(curve.frame(at))
 
 
 @with_shared_parameters

@@ -840,29 +840,34 @@ class Result:
         name: str | None = None,
         *,
         at: Mapping[str, Hashable] | None = None,
+        reference: float | None = None,
         alpha: float = 0.05,
         method: IntervalMethod = "auto",
         labels: Mapping[str, str] | None = None,
         levels: LevelLabels | None = None,
+        prevalence: bool = False,
     ) -> "Figure":
         """Draw the fit. It needs matplotlib.
 
         Parameters
         ----------
-        kind : {"forest", "cuts", "probabilities", "profile", "boundary", "estimators", "deletions"}
-            The ratios; `cut_slopes`; predictions along a variable; `profile`; each row's highest
-            risk; `compare_estimators`; or `deletions`.
+        kind : str
+            "forest" for the ratios, "curve" for `dose_response`, "cuts" for `cut_slopes`,
+            "probabilities" for predictions along a variable, "profile", "boundary" for each row's
+            highest risk, "estimators" for `compare_estimators`, or "deletions".
         name : str, optional
-            The variable for "probabilities" and "estimators", or the parameter for "profile" and
-            "deletions"; by default the first that suits.
+            The variable for "curve", "probabilities" and "estimators", or the parameter for
+            "profile" and "deletions"; by default the first that suits.
         at : dict, optional
             For "probabilities", values of the other variables; by default typical ones.
+        reference : float, optional
+            For "curve", the value at which the ratio is 1; by default a round one near the median.
 
         Returns
         -------
         matplotlib.figure.Figure
             Open in pyplot, so that `plt.show()` and notebooks display it.
         """
-        words = Labels.of([self._fit], labels, levels)
+        words = Labels.of([self._fit], labels, levels, prevalence)
         options = IntervalOptions(alpha, method)
-        return self._warner.passing(plot(self._analysis, kind, name, at, options, words))
+        return self._warner.passing(plot(self._analysis, kind, name, at, options, words, reference))

@@ -22,5 +22,5 @@ TermMethod: TypeAlias = Literal["lr", "wald"]
 CovariateSampling: TypeAlias = Literal["fixed", "sampled"]
 BootstrapKind: TypeAlias = Literal["cases", "parametric"]
 PlotKind: TypeAlias = Literal[
-    "forest", "cuts", "probabilities", "profile", "boundary", "estimators", "deletions"
+    "forest", "curve", "cuts", "probabilities", "profile", "boundary", "estimators", "deletions"
 ]

@@ -17,6 +17,7 @@ from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import ParameterMap
 from lcpm_py.estimation.random_intercept import Clusters, written
 from lcpm_py.estimation.settings import Settings
+from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Maximum, Status
@@ -164,7 +165,10 @@ class LabelledMaximum:
         data, maximum = self.data, self.maximum
         if maximum.limit is None:
             return Divergence([], [])
-        rows = np.unique(data.frame_rows[rows_of(maximum.model, maximum.limit.separated)])
+        # A row's own level need not lie beside a cut that has gone to infinity.
+        beyond = np.isinf(fitted_values.predictors(maximum, data.sample.covariates)).any(axis=0)
+        separated = rows_of(maximum.model, maximum.limit.separated)
+        rows = np.union1d(data.frame_rows[beyond], data.frame_rows[separated])
         names = self.parameters.names[~np.isfinite(self.values)]
         return Divergence(names.tolist(), data.labels[rows].tolist())
 

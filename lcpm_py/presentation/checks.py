@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
-from lcpm_py.cautions import Caution, Vocabulary, worded
+from lcpm_py.cautions import Caution, Vocabulary, code_in, worded
 from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
+from lcpm_py.inference.diagnostics.confounding import checked_exposure
 from lcpm_py.inference.diagnostics.findings import LEAD, row_problem
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import headline
+from lcpm_py.messages import show
 from lcpm_py.presentation.description import rests_on_last_split
 from lcpm_py.presentation.document import Block, Grid, Paragraph, confidence
 from lcpm_py.presentation.estimate_grids import by_event
@@ -22,7 +24,9 @@ def finding_blocks(
         return []
     return [
         Paragraph(f"{LEAD}:", [finding.stated(vocabulary) for finding in findings]),
-        Paragraph(f"{next_step}: {findings[-1].advice(vocabulary)}"),
+        Paragraph(
+            f"{next_step}: {findings[-1].advice(vocabulary)}", unbroken=code_in(findings[-1].remedy)
+        ),
     ]
 
 
@@ -66,6 +70,12 @@ def outcome(found: Assumptions, fit: Fit, vocabulary: Vocabulary | None = None) 
         lines.append(
             f"Log link: no finding. Every slope is within {found.link.gap:.2f} standard errors of "
             "modified Poisson's."
+        )
+    if evidence.confounding and evidence.confounded is None:
+        gap = max(one.gap for one in evidence.confounding)
+        lines.append(
+            f"Confounding: no finding. The ratio for {show(checked_exposure(fit))} is within "
+            f"{gap:.2f} standard errors of a doubly robust one."
         )
     if (test := found.proportionality) is not None and not evidence.ratios_differ:
         lines.append(headline(test) + (" (approximate)." if test.doubtful else "."))

@@ -1,16 +1,18 @@
 """The model, its estimator and its rows in words, for summaries, footnotes and methods alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from lcpm_py.cautions import Phrase
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
+from lcpm_py.design.selection import RowCounts
 from lcpm_py.estimation.events import split_mention
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.counts import counts_rows
-from lcpm_py.messages import series
+from lcpm_py.messages import counted, series
 from lcpm_py.model.links import LINKS
 
 _MOST_LEVELS = 12  # More would fill over two lines of a summary.
@@ -123,26 +125,34 @@ def levels(fit: LabelledMaximum) -> str:
     return (" > " if response.reversed else " < ").join(shown) + count
 
 
-def rows(analysis: Analysis) -> str:
-    """How many rows were used and why the others were not, as a clause for a summary or a note."""
-    fit = analysis.first
-    counts, data = fit.data.counts, fit.data
-    reasons = {
-        "with missing values": counts.missing,
-        "with zero weight": counts.zero_weight,
-        "outside the subpopulation": counts.outside,
-    }
-    dropped = series([f"{count:,} {reason}" for reason, count in reasons.items() if count])
-    text = f"{counts.used:,} of {counts.total:,}" if dropped else f"All {counts.used:,}"
-    text += " rows were used"
-    if len({one.data.counts.used for one in analysis.fits}) > 1:
+def rows(imputed: Sequence[ModelData]) -> str:
+    """How many rows were used, and why not the others. `imputed` has each imputation's data."""
+    data = imputed[0]
+    counts, nobs = data.counts, data.sample.total
+    reasons, inside = left_out(counts), counts.total - counts.outside
+    text = f"{counts.used:,} of {inside:,}" if reasons else f"All {counts.used:,}"
+    text += " rows of the subpopulation were used" if counts.outside else " rows were used"
+    if len({one.counts.used for one in imputed}) > 1:
         text += " in the first imputation"
-    if fit.nobs != counts.used:
-        total = f"{fit.nobs:,.8g}"
+    if nobs != counts.used:
+        total = f"{nobs:,.8g}"
         text += f" (total weight {total})" if counts_rows(data) else f" ({total} observations)"
     if data.added_to_empty:
         text += f", with {data.added_to_empty:g} added to each empty cell"
-    return f"{text}; {dropped} were dropped" if dropped else text
+    design = f"the design keeps all {counts.total:,}" if counts.outside else ""
+    return "; ".join(filter(None, (text, reasons, design)))
+
+
+def left_out(counts: RowCounts, noun: str = "") -> str:
+    """A clause on the rows that could not be used, as "3 with missing values were left out"."""
+    reasons = {"with missing values": counts.missing, "with zero weight": counts.zero_weight}
+    parts = [
+        f"{counted(count, noun) if noun else f'{count:,}'} {reason}"
+        for reason, count in reasons.items()
+        if count
+    ]
+    verb = "was" if counts.missing + counts.zero_weight == 1 else "were"
+    return f"{series(parts)} {verb} left out" if parts else ""
 
 
 def constraints(fit: LabelledMaximum) -> str | None:

@@ -54,10 +54,11 @@ class Heading:
 class Paragraph:
     words: str
     items: Sequence[str] = ()
+    unbroken: Sequence[str] = ()  # code among the words, which a line break would spoil for copying
 
     def text(self) -> str:
         items = [_wrapped(item, "  - ") for item in self.items]
-        return "\n".join([_wrapped(self.words), *items])
+        return "\n".join([_wrapped(self.words, unbroken=self.unbroken), *items])
 
     def html(self) -> str:
         items = "".join(f"<li>{markup(item)}</li>" for item in self.items)
@@ -151,15 +152,18 @@ class Summary(str):
         return self.html
 
 
-def _wrapped(words: str, lead: str = "") -> str:
+def _wrapped(words: str, lead: str = "", unbroken: Sequence[str] = ()) -> str:
+    words = printable(words)
+    for code in unbroken:  # Printable text has no NUL, so one can stand in for a fixed space.
+        words = words.replace(code, code.replace(" ", "\0"))
     return textwrap.fill(
-        printable(words),
+        words,
         WIDTH,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_long_words=False,
         break_on_hyphens=False,
-    )
+    ).replace("\0", " ")
 
 
 def confidence(alpha: float) -> str:

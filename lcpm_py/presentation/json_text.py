@@ -79,7 +79,7 @@ def _model_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any
         "conf_int": _ends(table[["lower", "upper"]]),
         "alpha": alpha,
         "interval_method": table["method"].iloc[-1],
-        "covariance": standard_errors(fit),
+        "covariance": standard_errors(fit.data, fit.cov_spec),
         "nobs": fit.nobs,
         "rows": {"used": counts.used, **counts._asdict()},
     }

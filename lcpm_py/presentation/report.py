@@ -17,6 +17,7 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.combined.all_cautions import all_cautions
 from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.curves import curves_of
 from lcpm_py.inference.combined.single import SingleFit
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
@@ -56,6 +57,7 @@ figcaption { color: #555; }
 """
 _CAPTIONS = {
     "forest": "Estimates with their intervals.",
+    "curve": "The ratio against the marked reference value, above the spread of the data.",
     "boundary": "How close each row comes to a cumulative probability of one.",
     "cuts": "Under proportionality the separate slopes scatter round the common one.",
     "probabilities": "Predictions along one covariate, with the others at typical values.",
@@ -74,7 +76,7 @@ def report(
 ) -> Cautioned[str]:
     """The page. `notes` say how the data were read, and `further` holds other analyses."""
     fit, (alpha, method, *_), lacking = analysis.first, options, _lack_of_figures()
-    figure = (lambda kind: "") if lacking else partial(_figure, analysis, options, labels)
+    figure = (lambda *_: "") if lacking else partial(_figure, analysis, options, labels)
     html, words = partial(_in_readers_words, fit, labels), labels.vocabulary(fit)
     with spelled_for("report"):
         facts = summary.facts(analysis, options).facts
@@ -93,6 +95,7 @@ def report(
             "Model": html(model),
             "Estimates": table
             + figure("forest")
+            + "".join(figure("curve", name) for name in curves_of(fit) if ratio_of(fit))
             + figure("probabilities")
             + html([_coefficients(fit)]),
             "Methods": html([Paragraph(paragraph)]),
@@ -218,11 +221,13 @@ def _lack_of_figures() -> tuple[Caution, ...]:
     return ()
 
 
-def _figure(analysis: Analysis, options: IntervalOptions, labels: Labels, kind: str) -> str:
+def _figure(
+    analysis: Analysis, options: IntervalOptions, labels: Labels, kind: str, name: str | None = None
+) -> str:
     image = io.BytesIO()
     try:
         with drawing(standalone=True):
-            figure, cautions = plot(analysis, kind, None, None, options, labels)
+            figure, cautions = plot(analysis, kind, name, None, options, labels)
             figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     except LcpmError as error:
         return Paragraph(f"The {kind} plot is not shown. {error}").html()

@@ -9,11 +9,13 @@ from lcpm_py.cautions import Caution, Vocabulary, worded
 from lcpm_py.errors import LcpmError, require_choice
 from lcpm_py.estimation.cautions import interval_to_report
 from lcpm_py.estimation.events import event_cautions, slope_mentions
+from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.combined.all_cautions import all_cautions, status_cautions, variance_cautions
 from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.combined.curves import curves_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.messages import either, series
+from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import checks, description
 from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Summary, confidence
 from lcpm_py.presentation.estimate_grids import cut_grid, slope_grid
@@ -38,6 +40,7 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     # A finding about proportionality already says where a common ratio comes from.
     told = not detail and any(finding.subject == "proportionality" for finding in findings)
     blocks += remarks(fit, with_source=not told)
+    blocks += _curves(fit)
     if (found := analysis.automatic_checks) is not None:
         # The test of proportionality has little power, so a fit that passes shows its ratios by
         # cut.
@@ -64,7 +67,8 @@ def notebook_html(analysis: Analysis) -> str | None:
 
 def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
     """What was fitted and how. The status and the certificate are always among them."""
-    fit, errors = analysis.first, standard_errors(analysis.first)
+    fit = analysis.first
+    errors = standard_errors(fit.data, fit.cov_spec)
     distribution = describe_reference(fit.cov_spec)
     if analysis.imputations:
         errors = f"Rubin's rules; within each imputation, {errors}"
@@ -79,7 +83,7 @@ def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
         "Formula": fit.formula,
         "Equation": description.equation(fit),
         "Levels": description.levels(fit),
-        "Rows": description.rows(analysis),
+        "Rows": description.rows([one.data for one in analysis.fits]),
         "Constraints": description.constraints(fit),
         "Log-likelihood": None if analysis.imputations else _likelihood(fit),
         "Fitted risks": None if analysis.imputations else description.fitted_risks(fit),
@@ -127,6 +131,20 @@ def remarks(
     source = description.source_of_common_ratios(fit) if with_source else None
     found = source, description.rare_last_level(fit)
     return [Paragraph(worded(remark, vocabulary)) for remark in found if remark]
+
+
+def _curves(fit: Fit) -> list[Block]:
+    """Where to find the ratios of a variable whose several coefficients are none."""
+    if ratio_of(fit) is None or not (names := list(curves_of(fit))):
+        return []
+    call = either(f"lcpm_py.dose_response(fit, {show(names[0])})", spell("dose-response", names[0]))
+    return [
+        Paragraph(
+            f"The terms in {series([show(name) for name in names])} describe a curve, and mean "
+            f"nothing singly. {call} gives the ratios along it.",
+            unbroken=[call],
+        )
+    ]
 
 
 def _tally(values: Sequence[str]) -> str:

@@ -1,14 +1,15 @@
 """The standard errors in words, for summaries, footnotes and methods alike."""
 
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.survey import Sampling
-from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.variance.choice import has_fractional_weights
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import counted
+from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
 
 
-def standard_errors(fit: Fit) -> str:
+def standard_errors(data: ModelData, spec: CovarianceSpec, labels: Labels = NO_LABELS) -> str:
     """The kind of standard error, as a phrase that can follow "Standard errors:" or "... are"."""
-    spec = fit.cov_spec
     sampling, correction = spec.sampling, spec.correction
     if not spec.sandwich:
         return f"{'expected' if spec.expected else 'observed'} information"
@@ -17,25 +18,45 @@ def standard_errors(fit: Fit) -> str:
     if sampling is None:
         return f"robust (sandwich{correction.replace('CR', ', HC') if correction else ''}){bread}"
     if not sampling.is_survey:
+        clusters = labels.clusters(sampling.occupied[0], sampling.unit_columns)
         kind = f" ({correction})" if correction else ""
-        return f"robust to clustering in {len(sampling.stratum):,} clusters{kind}{bread}"
+        return f"robust to clustering within {clusters}{kind}{bread}"
     df = counted(sampling.df or 0, "degree") + " of freedom"
     if (replicates := sampling.replicates) is not None:
         centre = "the estimate" if replicates.mse else "their mean"
         count = f"{len(replicates.names):,} sets of {replicates.method} replicate weights"
         return f"design-based, from refits to {count} about {centre} ({df})"
-    return f"design-based, by linearisation over {_design(sampling)} ({df}){bread}"
+    if _is_weights_alone(data):
+        return f"robust (sandwich), with the weights taken as known ({df}){bread}"
+    return (
+        f"design-based, by linearisation over {_design(sampling, has_clusters(data))} ({df}){bread}"
+    )
 
 
-def variance_sentence(fit: Fit) -> str | None:
+def has_clusters(data: ModelData) -> bool:
+    """Whether clusters or PSUs group the rows. Under some designs each row is a unit of its own."""
+    return data.sampling is not None and len(data.sampling.stratum) < data.counts.total
+
+
+def _is_weights_alone(data: ModelData) -> bool:
+    """Whether there is no more to the design than weights, which need not be a survey's."""
+    if (sampling := data.sampling) is None or not sampling.is_survey:
+        return True
+    one_stratum = len(sampling.sizes) == 1 and not sampling.fraction.any()
+    return one_stratum and sampling.replicates is None and not has_clusters(data)
+
+
+def variance_sentence(data: ModelData, spec: CovarianceSpec, labels: Labels) -> str | None:
     """The same as a sentence for a paper; None for the observed information, which is the norm."""
-    spec, kind = fit.cov_spec, standard_errors(fit)
+    kind = standard_errors(data, spec, labels)
     if not spec.sandwich:
         return f"Standard errors are from the {kind}." if spec.expected else None
-    if fit.data.is_survey:
-        return f"Estimates are survey-weighted, and standard errors are {kind}."
-    small = ", with Satterthwaite's degrees of freedom" if spec.correction else ""
-    return f"Standard errors are {kind}{small}."
+    kind += ", with Satterthwaite's degrees of freedom" if spec.correction else ""
+    weighted = data.is_survey or has_fractional_weights(data)
+    if not weighted or (data.sample.weight == 1).all():
+        return f"Standard errors are {kind}."
+    weights = "weighted" if _is_weights_alone(data) else "survey-weighted"
+    return f"Estimates are {weights}, and standard errors are {kind}."
 
 
 def describe_reference(cov_spec: CovarianceSpec) -> str | None:
@@ -54,10 +75,10 @@ def describe_boundary(cov_spec: CovarianceSpec) -> str:
     return "The sandwich covariance takes each active constraint as known as far as it binds."
 
 
-def _design(sampling: Sampling) -> str:
+def _design(sampling: Sampling, has_psus: bool) -> str:
     def units(n_psus: int, n_strata: int) -> str:
         strata = f" in {n_strata:,} strata" if n_strata > 1 else ""
-        return counted(n_psus, "primary sampling unit") + strata
+        return counted(n_psus, "primary sampling unit" if has_psus else "observation") + strata
 
     parts = [units(len(sampling.stratum), len(sampling.sizes))]
     if sampling.occupied[0] < len(sampling.stratum):

@@ -53,7 +53,7 @@ class Crossed(NamedTuple):
     def differences(self, at: Sequence[Pair], versus: Sequence[Pair]) -> Floats:
         """The differences in the model's columns. One that rests on an empty cell is NaN."""
         differences = differences_between(self.analysis, self.setting(at), self.setting(versus))
-        for k in np.flatnonzero(np.isnan(differences).any(axis=1)):
+        for k in np.flatnonzero(np.isnan(differences).any(axis=1)).tolist():
             if self._has_rows(at[k]) and self._has_rows(versus[k]):
                 self._refuse_stand_ins()
         return differences

@@ -10,6 +10,7 @@ import pandas as pd
 from lcpm_py.cautions import Caution
 from lcpm_py.errors import LcpmError, NotAvailableError
 from lcpm_py.inference.coefficients.ratios import ratio_of, slope_names
+from lcpm_py.inference.diagnostics.confounding import Confounding, confounding
 from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.diagnostics.findings import findings
@@ -51,6 +52,10 @@ class Assumptions:
     rows : DataFrame
         By row label, each person on whom a ratio hangs: the `parameter`, its `ratio`, its
         `ratio_without` that row, and the `shift` in Poisson standard errors.
+    confounding : DataFrame
+        For a Poisson fit whose first variable has two values, by `cut`: its `poisson` ratio, a
+        `doubly_robust` one, their `gap` in Poisson standard errors and its `pvalue`. It is empty
+        if that exposure is unrelated to the fitted risk, since no misfit can then reach it.
     skipped : dict
         Why each check that could not run did not.
     """
@@ -77,6 +82,14 @@ class Assumptions:
     def rows(self) -> pd.DataFrame:
         rows = [] if self._evidence is None else self._evidence.rows
         return pd.DataFrame(rows, columns=InfluentialRow._fields).set_index("row")
+
+    @property
+    def confounding(self) -> pd.DataFrame:
+        if (found := self._evidence) is None:
+            return pd.DataFrame(columns=Confounding._fields).set_index("cut")
+        cuts = found.splits.fit.data.response.cuts
+        rows = [(cuts[one.cut], *one[1:]) for one in found.confounding]
+        return pd.DataFrame(rows, columns=Confounding._fields).set_index("cut")
 
     def __repr__(self) -> str:
         return "\n".join([*(self.findings or ["No finding."]), *self._skipped_sentences])
@@ -127,6 +140,10 @@ def _check(splits: Splits) -> Assumptions:
             link=attempt("the link", lambda: _link_check(splits)),
             pinned=attempt("pinned slopes", lambda: pinned_slopes(fit)) or (),
             rows=attempt("single rows", lambda: influential_rows(splits)) or (),
+        )
+    else:
+        found = found._replace(
+            confounding=attempt("confounding", lambda: confounding(splits)) or ()
         )
     if splits.top and splits.parameters.layout.n_common:
         check = CutCheck(splits)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from lcpm_py.inference.diagnostics.confounding import Confounding
 from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.influential import InfluentialRow
 from lcpm_py.inference.diagnostics.link import LinkCheck
@@ -23,6 +24,13 @@ class Evidence(NamedTuple):
     rows: Sequence[InfluentialRow] = ()
     test: HypothesisTest | None = None
     cuts: CutCheck | None = None
+    confounding: Sequence[Confounding] = ()
+
+    @property
+    def confounded(self) -> Confounding | None:
+        """The cut at which Poisson's ratio for the exposure is furthest off, if any is."""
+        found = (one for one in self.confounding if one.is_finding)
+        return max(found, key=lambda one: one.gap, default=None)
 
     @property
     def link_fails(self) -> bool:

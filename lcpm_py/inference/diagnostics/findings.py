@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lcpm_py.cautions import Caution, Phrase, parameter
-from lcpm_py.estimation.events import slope_mention, slope_mentions, split_mention
+from lcpm_py.estimation.events import event_mention, slope_mention, slope_mentions, split_mention
 from lcpm_py.inference.diagnostics.advice import advice
+from lcpm_py.inference.diagnostics.confounding import Confounding, checked_exposure
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.diagnostics.influential import InfluentialRow
 from lcpm_py.inference.diagnostics.splits import shown_ratio
@@ -43,6 +44,8 @@ def _problems(evidence: Evidence) -> Iterator[tuple[str, Phrase]]:
         )
     if evidence.link_fails:
         yield "log link", _link_problem(evidence)
+    if (worst := evidence.confounded) is not None:
+        yield "confounding", _confounding_problem(fit, worst)
     if evidence.hangs_on_a_row:
         yield "single row", row_problem(fit, evidence.rows[0])
     if evidence.ratios_differ:
@@ -68,6 +71,19 @@ def _link_problem(evidence: Evidence) -> Phrase:
         slope_mention(fit, worst.name),
         f"{per} is {shown_ratio(worst['ratio'] ** step)}, against "
         f"{shown_ratio(worst['poisson'] ** step)} by modified Poisson, {worst['gap']:.1f} standard "
+        "errors away.",
+    )
+
+
+def _confounding_problem(fit: Fit, found: Confounding) -> Phrase:
+    at: Phrase = (" for ", event_mention(fit, found.cut)) if len(fit.levels) > 2 else ""
+    return (
+        "The log link does not fit the covariates well enough to adjust ",
+        parameter(str(checked_exposure(fit))),
+        ": its ratio",
+        at,
+        f" is {shown_ratio(found.poisson)} by modified Poisson, against "
+        f"{shown_ratio(found.doubly_robust)} by a doubly robust estimate, {found.gap:.1f} standard "
         "errors away.",
     )
 

@@ -21,7 +21,7 @@ from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS, Link
 
 # Gaps are in standard errors. A bias of half of one lowers a 95% interval's coverage only to 92%.
-_GAP_THAT_MATTERS = 0.5
+GAP_THAT_MATTERS = 0.5
 # A bias of two lowers it to about a half, which is a finding whatever the logistic model says.
 _LARGE_GAP = 2.0
 # The significance levels of the two kinds of evidence, set so that together they give about 5% of
@@ -51,9 +51,9 @@ class LinkCheck:
     @cached_property
     def passed(self) -> bool:
         # The logistic fit is needed only for a gap that is neither small nor large.
-        if not self.gap > _GAP_THAT_MATTERS:
+        if not self.gap > GAP_THAT_MATTERS:
             return True
-        df, count = self._df, len(self._compared.gaps)
+        df, count = self._splits.df, len(self._compared.gaps)
         if self.gap > max(_LARGE_GAP, critical_value(_GAP_LEVEL / count, df)):
             return False
         # A false model beats the true one by z^2 / 2 in log-likelihood no more often than a normal
@@ -149,11 +149,6 @@ class LinkCheck:
     def _n_active(self) -> int:
         found = self._splits.fit.maximum
         return int(np.count_nonzero(found.multipliers > BINDING))
-
-    @property
-    def _df(self) -> float | None:
-        spec = self._splits.fit.cov_spec
-        return None if spec.sampling is None else spec.df or len(spec.sampling.stratum) - 1
 
 
 class _Compared(NamedTuple):

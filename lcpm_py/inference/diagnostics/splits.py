@@ -27,7 +27,7 @@ class Splits:
     """A fit's binary splits, with the refits that the checks share. None copies the covariates."""
 
     fit: Fit
-    _poisson: dict[int, Estimates] = field(default_factory=dict)
+    _poisson: dict[int, Fit] = field(default_factory=dict)
 
     @property
     def parameters(self) -> LinearParameterMap:
@@ -43,6 +43,12 @@ class Splits:
         """The number of the last cut, whose split determines the common slopes of a maximum."""
         return self.parameters.layout.n_cuts - 1
 
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom of a check's variance over clusters or PSUs."""
+        spec = self.fit.cov_spec
+        return None if spec.sampling is None else spec.df or len(spec.sampling.stratum) - 1
+
     @cached_property
     def cuts(self) -> list[int]:
         """The cuts to check: all of a few, or else the last and some at evenly spaced shares."""
@@ -55,6 +61,14 @@ class Splits:
 
     def poisson(self, cut: int) -> Estimates:
         """The slopes of modified Poisson for the event at one cut, under the fit's sampling."""
+        refitted = self.poisson_fit(cut)
+        with row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
+            return refitted.estimates(slope_names(refitted))
+
+    def poisson_fit(self, cut: int) -> Fit:
+        """Modified Poisson for the event at one cut."""
+        if not self.top and self.fit.settings.estimator is MODIFIED_POISSON:
+            return self.fit
         if cut not in self._poisson:
             found, layout = self.fit.maximum, self.parameters.layout
             # With many rows the solver's own start, a fit to some of them, is nearer.
@@ -63,8 +77,7 @@ class Splits:
             settings = self.fit.settings.for_comparison(MODIFIED_POISSON)
             with row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
                 refitted = refit(self.fit, self.merged([cut]), settings, start)
-                refitted = replace(refitted, linearised=True)
-                self._poisson[cut] = refitted.estimates(slope_names(refitted))
+            self._poisson[cut] = replace(refitted, linearised=True)
         return self._poisson[cut]
 
     def merged(self, cuts: Sequence[int]) -> ModelData:

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from lcpm_py.errors import LimitError, MissingExtraError, NotAvailableError
 from lcpm_py.presentation.escaping import printable
 
@@ -65,6 +68,20 @@ def new_figure(width: float, height: float, *shape: int, **options: Any) -> tupl
         for axis in (one.xaxis, one.yaxis):
             axis.get_major_ticks(1)  # later ticks copy the first, so make it under these settings
     return figure, axes
+
+
+def ratio_ticks(axis: Any, limits: ArrayLike) -> None:
+    """Mark a logarithmic axis with a few plain numbers, however narrow its range."""
+    from matplotlib import ticker
+
+    decades = np.ptp(np.log10(limits))
+    axis.set_major_locator(
+        ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        if decades < 0.7
+        else ticker.LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=6)
+    )
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def require_size(count: int, most: float, what: str) -> None:

@@ -10,6 +10,7 @@ from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.plots.boundary import boundary_plot
 from lcpm_py.presentation.plots.canvas import drawing
+from lcpm_py.presentation.plots.curve import curve_plot
 from lcpm_py.presentation.plots.cuts import cuts_plot
 from lcpm_py.presentation.plots.probabilities import probabilities_plot
 from lcpm_py.presentation.plots.profile import profile_plot
@@ -21,6 +22,8 @@ from lcpm_py.presentation.tables.regression import regression_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_POOLED_KINDS = ("forest", "curve")
+
 
 def plot(
     analysis: Analysis,
@@ -29,21 +32,25 @@ def plot(
     at: Mapping[str, Any] | None,
     options: IntervalOptions,
     labels: Labels,
+    reference: float | None = None,
 ) -> Cautioned["Figure"]:
-    """The figure of one kind. Only the forest plot can show pooled fits."""
-    require_choice("kind", kind, get_args(PlotKind))
-    if (name is not None and kind in ("forest", "cuts", "boundary")) or (
-        at and kind != "probabilities"
+    """The figure of one kind. Only the forest plot and the curve can show pooled fits."""
+    require_choice("kind", kind, _POOLED_KINDS if analysis.imputations else get_args(PlotKind))
+    if (
+        (name is not None and kind in ("forest", "cuts", "boundary"))
+        or (at and kind != "probabilities")
+        or (reference is not None and kind != "curve")
     ):
         raise InputError(
-            f"A {kind!r} plot does not take that option. `name` is the variable of a "
+            f"A {kind!r} plot does not take that option. `name` is the variable of a 'curve', "
             "'probabilities' or 'estimators' plot, or the parameter of a 'profile' or 'deletions' "
-            "plot; `at` is for 'probabilities'."
+            "plot; `at` is for 'probabilities', and `reference` for 'curve'."
         )
     fit, (alpha, method, *_) = analysis.first, options
     shown = Options(alpha, method, crude=False, pvalues=False)
     plots: dict[str, Callable[[], Cautioned[Figure]]] = {
         "forest": lambda: Cautioned(regression_table([Block("", analysis, labels, shown)]).plot()),
+        "curve": lambda: curve_plot(analysis, name, reference, options, labels),
         "cuts": lambda: cuts_plot(fit, alpha, labels),
         "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha, labels),
         "profile": lambda: Cautioned(profile_plot(fit, name, alpha, labels)),

@@ -15,6 +15,7 @@ from lcpm_py.presentation.plots.canvas import (
     blank_figure,
     drawing,
     plain_label,
+    ratio_ticks,
     require_size,
 )
 from lcpm_py.presentation.tables.formats import NOT_ESTIMABLE
@@ -162,19 +163,9 @@ def _limits(values: Floats, is_ratio: bool) -> Floats:
 
 
 def _axis(axes: Any, limits: Floats, is_ratio: bool, n_rows: int) -> None:
-    from matplotlib import ticker
-
     if is_ratio:
         axes.set_xscale("log")
-        decades = np.ptp(np.log10(limits))
-        subs = (1, 2, 5) if decades < 2 else (1,)
-        axes.xaxis.set_major_locator(
-            ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-            if decades < 0.7
-            else ticker.LogLocator(subs=subs, numticks=6)
-        )
-        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
-        axes.xaxis.set_minor_locator(ticker.NullLocator())
+        ratio_ticks(axes.xaxis, limits)
     axes.set(xlim=limits, ylim=(n_rows - 0.5, -0.5))
     axes.spines[["top", "left", "right"]].set_visible(False)
     axes.tick_params(labelsize=_SIZE)

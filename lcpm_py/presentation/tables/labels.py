@@ -18,7 +18,7 @@ from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
-from lcpm_py.messages import spell
+from lcpm_py.messages import counted, series, spell
 
 TIMES = " \N{MULTIPLICATION SIGN} "
 _MOST_LEVELS = 8
@@ -85,6 +85,15 @@ class Labels:
         """The reader's word for what a fit's exponentiated slopes are, or else "coefficient"."""
         ratio = ratio_of(fit)
         return "coefficient" if ratio is None else self.measure(ratio.measure)
+
+    def clusters(self, count: int, columns: Sequence[str] | None) -> str:
+        """A number of clusters, as "111 patients", or "12 clusters defined by site"."""
+        if len(self.units) > 1:
+            return f"{count:,} {self.units[1]}"
+        named = (
+            f" defined by {series([self.variable(name) for name in columns])}" if columns else ""
+        )
+        return counted(count, "cluster") + named
 
     def variable(self, name: str) -> str:
         return self.names.get(name, name)
@@ -212,6 +221,9 @@ class Labels:
         side = "lower" if upper == response.reversed else "higher"
         words = [f"{level} or {side}" for level in levels]
         return [*words[1:-1], levels[-1]] if upper else [levels[0], *words[1:-1]]
+
+
+NO_LABELS = Labels({})
 
 
 def _checked_units(units: Any) -> tuple[str, ...]:

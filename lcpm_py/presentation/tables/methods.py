@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.combined.analysis import Analysis
@@ -13,7 +14,7 @@ from lcpm_py.messages import series
 from lcpm_py.presentation import description
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.variance_text import variance_sentence
+from lcpm_py.presentation.variance_text import has_clusters, variance_sentence
 from lcpm_py.version import __version__
 
 INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "face": "active-face Wald"}
@@ -39,12 +40,13 @@ def methods_paragraph(
         f"with {description.model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
         _per_cut(fit, labels),
-        variance_sentence(fit),
+        variance_sentence(fit.data, fit.cov_spec, labels),
+        _estimating_equations(analysis),
         _pooling(analysis, cite=True),
         f"We report {confidence(alpha)} {INTERVALS[method]} confidence intervals and two-sided "
         f"{_tests(analysis, method)}.",
         *more,
-        f"{description.rows(analysis)}.",
+        sample_sentence([one.data for one in analysis.fits], labels),
         *stated(cautions, analysis, labels),
         f"The analysis used lcpm_py {__version__}.",
     ]
@@ -60,12 +62,53 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
         f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
         _per_cut(fit, labels),
         f"Shown are {INTERVALS[method]} intervals and {_tests(analysis, method)}.",
-        variance_sentence(fit),
+        variance_sentence(fit.data, fit.cov_spec, labels),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",
-        f"{description.rows(analysis)}.",
+        sample_sentence([one.data for one in analysis.fits], labels),
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def sample_sentence(imputed: Sequence[ModelData], labels: Labels) -> str:
+    """Who is in the analysis and who is not. `imputed` is the data, or each imputation of them."""
+    data, noun = imputed[0], labels.units[0] if labels.units else "observations"
+    counts, sample = data.counts, data.sample
+    people = counts.used if counts_rows(data) else sample.weight[: len(sample) - data.n_added].sum()
+    text = f"The analysis included {people:,.10g} {noun}"
+    if len(labels.units) > 1 and (n_clusters := _n_clusters(data)):
+        text += f" of {n_clusters:,} {labels.units[1]}"
+    # With counts or frequency weights, what was left out is known only as rows of the data.
+    rows = noun if people == counts.used else "rows of the data"
+    if counts.outside:
+        text += f" in a subpopulation of the sample, which has {counts.total:,} {rows}"
+    if len({one.counts.used for one in imputed}) > 1:
+        text += " in the first imputation"
+    if data.added_to_empty:
+        text += f", with {data.added_to_empty:g} added to each empty cell"
+    if reasons := description.left_out(counts, "" if people == counts.used else "row"):
+        text += f"; {reasons}"
+    return f"{text}."
+
+
+def _n_clusters(data: ModelData) -> int | None:
+    if data.groups is not None:
+        return len(data.groups)
+    sampling = data.sampling
+    return sampling.occupied[0] if sampling is not None and has_clusters(data) else None
+
+
+def _estimating_equations(analysis: Analysis) -> str | None:
+    """The name by which readers know a fit with a sandwich over clusters."""
+    data = analysis.first.data
+    # A maximum on the boundary does not solve the estimating equations.
+    solved = not any(fit.boundary.on_boundary for fit in analysis.fits)
+    if data.sampling is None or data.is_survey or not solved:
+        return None
+    return (
+        "This amounts to generalised estimating equations (GEE) with an independence working "
+        "correlation."
+    )
 
 
 def stated(cautions: Sequence[Caution], analysis: Analysis, labels: Labels) -> list[str]:

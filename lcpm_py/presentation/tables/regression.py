@@ -105,7 +105,7 @@ def _options(block: Block) -> Hashable:
     return (
         settings.link.name,
         settings.estimator.name,
-        variance_sentence(fit),
+        variance_sentence(fit.data, fit.cov_spec, block.labels),
         fit.data.encoding.offsets,
     )
 
