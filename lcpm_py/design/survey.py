@@ -271,11 +271,9 @@ def _replicates(
     kept = true_replicates(names, stored, weights, design.weights, design.method)
     if not kept.all():
         names, stored = list(compress(names, kept)), stored[kept]
-        several = np.size(design.rscales) > 1
+        rscales = np.asarray(design.rscales)
         design = replace(
-            design,
-            replicates=names,
-            rscales=np.asarray(design.rscales)[kept] if several else design.rscales,
+            design, replicates=names, rscales=rscales[kept] if rscales.size > 1 else design.rscales
         )
     weightless = weights == 0
     for row, name in zip(stored, names, strict=True):

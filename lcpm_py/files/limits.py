@@ -16,6 +16,16 @@ def require_bytes(size: int) -> None:
         )
 
 
+def require_projected_bytes(size: float) -> None:
+    """The same for a size that is worked out from the start of a compressed file."""
+    if size > MAX_BYTES:
+        raise LimitError(
+            f"To judge by its start, the file has about {size:,.0f} bytes unpacked, and the limit "
+            f"is {MAX_BYTES:,}. Save a copy with only the columns that the analysis uses; or, if "
+            "it is really smaller, unpack it first."
+        )
+
+
 def require_cells(rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
         raise LimitError(

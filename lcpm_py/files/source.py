@@ -1,6 +1,7 @@
 """A path or stream as a binary file that can be read more than once, unpacked if need be."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import os
@@ -14,15 +15,19 @@ from pathlib import Path, PurePosixPath
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, TypeAlias
 
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError, LimitError, warn
+from lcpm_py.files import limits
 from lcpm_py.files.formats import first_bytes, not_read
-from lcpm_py.files.limits import require_bytes
 from lcpm_py.messages import listing, show
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 BLOCK_BYTES = 2**20
-_MOST_LAYERS = 3
+_MOST_LAYERS = 3  # of compression within compression; a gzipped file in a zip has two
+_LARGE_BYTES = 64 * BLOCK_BYTES  # Up to this size, unpacking is too quick to need a forecast.
+_TELLING_SHARE = 0.03  # At the limit this is 130 MB of text, enough to show how rows pack.
+_READ_AHEAD = 2**18  # twice the bytes that Python's decompressors read before they need them
+_WRITING_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _COMPRESSIONS: dict[bytes, Any] = {
     rb"\x1f\x8b\x08": gzip,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2,
@@ -47,17 +52,29 @@ def scratch_file() -> IO[bytes]:
 
 @contextmanager
 def opened(source: Source) -> Iterator[IO[bytes]]:
-    with ExitStack() as stack:
-        try:
+    """The source as a binary file, which is closed afterwards with any copy that was made."""
+    try:
+        with ExitStack() as stack:
             file = _open(source, stack)
             for _ in range(_MOST_LAYERS):
                 file = _unpacked(file, stack)
             if not first_bytes(file):
                 raise InputError("The file is empty. Save or export it again.")
             yield file
-        except OSError as error:
-            name = os.fspath(source) if isinstance(source, os.PathLike) else source
-            raise InputError(f"Cannot read {show(name)}: {error.strerror or error}.") from error
+    except OSError as error:
+        _blame_temporary_folder(error)
+        name = os.fspath(source) if isinstance(source, os.PathLike) else source
+        raise InputError(f"Cannot read {show(name)}: {error.strerror or error}.") from error
+
+
+def _blame_temporary_folder(error: Exception) -> None:
+    """Raise if the error came from writing, since we write only to the temporary folder."""
+    if getattr(error, "errno", None) in _WRITING_FAULTS or "usable temporary" in str(error):
+        raise LimitError(
+            "Reading this file needs a working copy, which the temporary folder cannot hold "
+            f"({getattr(error, 'strerror', error)}). Free some space there, or set the "
+            "environment variable TMPDIR to another folder."
+        ) from error
 
 
 def _open(source: Any, stack: ExitStack) -> IO[bytes]:
@@ -67,7 +84,7 @@ def _open(source: Any, stack: ExitStack) -> IO[bytes]:
         path = Path(os.path.expanduser(source))
         source = stack.enter_context(path.open("rb"))
         if path.is_file():
-            require_bytes(path.stat().st_size)
+            limits.require_bytes(path.stat().st_size)
             return source
     if not hasattr(source, "read"):
         raise InputError(f"Expected a path, '-' or an open file, not {type(source).__name__}.")
@@ -79,15 +96,39 @@ def _open(source: Any, stack: ExitStack) -> IO[bytes]:
         ) from error
 
 
-def _copied(stream: Any, stack: ExitStack) -> IO[bytes]:
+def _copied(stream: Any, stack: ExitStack, packed: IO[bytes] | None = None) -> IO[bytes]:
+    """A copy of a stream. If that unpacks a compressed file, `packed` is the file."""
     copy = stack.enter_context(scratch_file())
     while block := stream.read(BLOCK_BYTES):
         if isinstance(block, str):
             # The byte-order mark says that the text is decoded already.
             block = block.encode("utf-8" if copy.tell() else "utf-8-sig", "surrogateescape")
-        require_bytes(copy.tell() + len(block))
+        limits.require_bytes(copy.tell() + len(block))
         copy.write(block)
+        if packed is not None and copy.tell() >= _LARGE_BYTES:
+            _require_unpacked_size(stream, packed, is_text=b"\0" not in block)
+            stream.seek(copy.tell())
+            packed = None
     return copy
+
+
+def _require_unpacked_size(stream: IO[bytes], packed: IO[bytes], is_text: bool) -> None:
+    """Refuse a compressed file that is too large, before it fills the temporary folder.
+
+    Such a file does not state its unpacked size reliably. So the stream is read on, and nothing is
+    kept, until the rate of compression shows whether the whole will fit. Only text is refused on
+    that rate alone: a format that stores column after column may pack its start far more tightly.
+    """
+    place = packed.tell()
+    total = packed.seek(0, os.SEEK_END)
+    packed.seek(place)
+    while stream.read(BLOCK_BYTES):
+        limits.require_bytes(size := stream.tell())
+        used = packed.tell()
+        if is_text and used >= total * _TELLING_SHARE:
+            limits.require_projected_bytes(size * total / used)
+        if size * total <= limits.MAX_BYTES * (used - _READ_AHEAD):
+            return
 
 
 def _unpacked(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
@@ -96,13 +137,16 @@ def _unpacked(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     try:
         for signature, compression in _COMPRESSIONS.items():
             if re.match(signature, start):
-                return _copied(stack.enter_context(compression.open(file)), stack)
+                return _copied(stack.enter_context(compression.open(file)), stack, file)
         if start.startswith((b"PK\3\4", b"PK\5\6")):
             archive = stack.enter_context(zipfile.ZipFile(file))
             if not _is_workbook(archive):
-                return _copied(stack.enter_context(archive.open(_only_table(archive))), stack)
-            require_bytes(sum(member.file_size for member in archive.infolist()))
+                member = archive.getinfo(_only_table(archive))
+                limits.require_bytes(member.file_size)
+                return _copied(stack.enter_context(archive.open(member)), stack)
+            limits.require_bytes(sum(member.file_size for member in archive.infolist()))
     except _UNPACKING_ERRORS as error:
+        _blame_temporary_folder(error)
         raise InputError(
             f"The compressed file or workbook cannot be unpacked ({error}). If it is damaged or "
             "cut short, get it again; if it has a password, unpack it first."

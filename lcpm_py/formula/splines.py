@@ -156,7 +156,7 @@ def _listed(given: Any, option: str) -> Floats:
 
 
 def _require_count(given: Any, what: str, least: int) -> None:
-    if not isinstance(given, int | float | np.number) or given % 1 or given < least:
+    if not isinstance(given, int | float | np.number) or float(given) % 1 or given < least:
         raise ValueError(f"{what} must be a whole number from {least} up")
 
 

@@ -43,16 +43,21 @@ def sav(tmp_path):
     [
         lambda path: FRAME.to_parquet(path),
         lambda path: FRAME.set_axis([9, 3, 5, 1]).convert_dtypes().to_parquet(path),
-        lambda path: FRAME.to_stata(path, write_index=False),
         lambda path: FRAME.to_stata(path, write_index=False, version=118),
         lambda path: pyreadstat.write_sav(FRAME, str(path)),
         lambda path: pyreadstat.write_sav(FRAME, str(path), compress=True),
     ],
-    ids=["parquet", "nullable parquet", "dta 114", "dta 118", "sav", "zsav"],
+    ids=["parquet", "nullable parquet", "dta 118", "sav", "zsav"],
 )
 def test_format_is_known_without_an_extension(tmp_path, write):
     write(tmp_path / "data")
     assert_is_sample(read_table(tmp_path / "data"), rows=(1, 2, 3, 4))
+
+
+def test_an_old_stata_file_does_not_name_its_encoding(tmp_path):
+    FRAME.to_stata(tmp_path / "data", write_index=False)
+    with warns_exactly("read as cp1252"):
+        assert_is_sample(read_table(tmp_path / "data"), rows=(1, 2, 3, 4))
 
 
 def test_code_columns(sav):

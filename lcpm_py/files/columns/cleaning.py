@@ -25,6 +25,7 @@ _SPREADSHEET_ERRORS = frozenset(
     {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", "#UNCALCULATED!"}
 )
 _DECORATED_NUMBER = re.compile(r"[-<>=≤≥~($€£ ]*\d[\d.,]*( ?[^\d\s]{1,8})?")
+_INTERVAL = re.compile(r"[(\[].+,.+\]|\[.+,.+\)")  # (19,39] or [19,39), as cut() labels a band
 _TRUTH = {"true": True, "false": False}
 _MANY_LEVELS = 10
 
@@ -203,6 +204,6 @@ def _require_mostly_words(column: Distinct, numeric: np.ndarray) -> None:
 def _are_decorated_numbers(values: list[str]) -> bool:
     """Quantities such as '12.5%' or '$40', unlike a few levels such as '5 mg' and '10 mg'."""
     texts = [as_text(value) for value in values]
-    if not all(map(_DECORATED_NUMBER.fullmatch, texts)):
+    if not all(map(_DECORATED_NUMBER.fullmatch, texts)) or any(map(_INTERVAL.fullmatch, texts)):
         return False
     return len(texts) > _MANY_LEVELS or any(re.search(r"\d[.,]\d", text) for text in texts)

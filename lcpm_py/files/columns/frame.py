@@ -50,6 +50,13 @@ def clean_frame(table: RawTable, options: Options) -> pd.DataFrame:
     frame = pd.DataFrame(columns, index=table.cells.index.rename("row"), copy=False)
     frame.columns = pd.Index(table.names.values())
     named = {name: tidy(table.labels.get(place) or "") for place, name in table.names.items()}
+    if garbled := [name for name, label in named.items() if UNDECODED in label]:
+        warn(
+            f"The variable labels of {listing(garbled)} are not valid "
+            f"{table.failed_encoding or 'text'} and were left out. To read them, set "
+            f"{spell('encoding')} (such as cp1252, cp1251 or gbk)."
+        )
+        named |= dict.fromkeys(garbled, "")
     if any(named.values()):
         frame.attrs["labels"] = {name: label for name, label in named.items() if label}
     return frame

@@ -8,9 +8,10 @@ from itertools import chain
 from typing import IO
 
 from lcpm_py.errors import warn
+from lcpm_py.files.code_pages import NOT_WESTERN, report_western
 from lcpm_py.files.formats import first_bytes, not_read
 from lcpm_py.files.source import BLOCK_BYTES
-from lcpm_py.messages import show, spell
+from lcpm_py.messages import show
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -21,8 +22,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = re.compile(rb"[\x01-\x08\x0e-\x19]|\0\0\0[^\0]")
-# Western words rarely have four accented letters in a row, and cp1252 lacks these five bytes.
-_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 def copy_as_utf8(file: IO[bytes], encoding: str | None, copy: IO[bytes]) -> str | None:
@@ -41,10 +40,7 @@ def copy_as_utf8(file: IO[bytes], encoding: str | None, copy: IO[bytes]) -> str 
         _copy(file, "cp1252", "strict", copy)
         row, line = next(pair for pair in enumerate(copy, 1) if not pair[1].isascii())
         example = re.findall(r"[ -~]{0,16}[^\0-~].{0,16}", line.decode())[0]
-        warn(
-            f"The file is not UTF-8 and was read as cp1252 (Western Windows); check "
-            f"{show(example)} in row {row}. If that is wrong, set {spell('encoding')}."
-        )
+        report_western(f"{show(example)} in row {row}")
     return None
 
 
@@ -79,6 +75,6 @@ def _is_western(file: IO[bytes]) -> bool:
     file.seek(0)
     while block := file.read(BLOCK_BYTES) + file.readline():
         partly_utf8 = not block.decode(errors="ignore").isascii()
-        if partly_utf8 or _NOT_WESTERN.search(block):
+        if partly_utf8 or NOT_WESTERN.search(block):
             return False
     return True

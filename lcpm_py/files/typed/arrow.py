@@ -4,6 +4,7 @@ import re
 from typing import IO, Any
 
 import numpy as np
+import pandas as pd
 
 from lcpm_py.errors import warn
 from lcpm_py.files.extras import import_extra, reading
@@ -46,10 +47,23 @@ def read_feather(file: IO[bytes], options: Options) -> RawTable:
         batches, rows = [], 0
         for batch in stored:
             require_cells(rows := rows + len(batch), len(names))
-            # A copy lets go of the bytes of the other columns, which a batch may hold on to.
-            batches.append(batch.take(np.arange(len(batch))))
+            batches.append(_copied(batch, arrow))
         table = arrow.Table.from_batches(batches) if batches else schema.empty_table()
         return _table(schema, names, table, options)
+
+
+def _copied(batch: Any, arrow: Any) -> Any:
+    """A copy of a batch, which frees the memory of the file's other columns."""
+    # Polars stores text as views, of which Arrow cannot take rows.
+    types = [arrow.large_string() if t == arrow.string_view() else t for t in batch.schema.types]
+    columns = [column.cast(kind) for column, kind in zip(batch.columns, types, strict=True)]
+    batch = arrow.RecordBatch.from_arrays(
+        columns, batch.schema.names, metadata=batch.schema.metadata
+    )
+    try:
+        return batch.take(np.arange(len(batch)))
+    except NotImplementedError:  # The views are inside a list or record.
+        return batch
 
 
 def _headers(schema: Any) -> list[str]:
@@ -65,7 +79,10 @@ def _table(schema: Any, names: dict[int, str], table: Any, options: Options) -> 
         name = schema.field(place).name
         namesake = schema.get_all_field_indices(name).index(place)
         column = table.column(table.schema.get_all_field_indices(name)[namesake])
-        columns[place] = column.to_pandas(integer_object_nulls=True)
+        try:
+            columns[place] = column.to_pandas(integer_object_nulls=True)
+        except NotImplementedError:  # as for Polars' lists of text
+            columns[place] = pd.Series(column.to_pylist(), dtype=object)
     return typed_table(_headers(schema), names, columns, options)
 
 

@@ -4,7 +4,7 @@ Its converter is not used: that would convert every object and column, and drop 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
@@ -70,7 +70,7 @@ class _Object:
 def read_r(file: IO[bytes], format: str, options: Options) -> RawTable:
     parser = import_extra("rdata.parser", "rdata", "R")
     with reading("R"):
-        parsed = parser.parse_data(file.read(), extension=".rds" if format == "rds" else ".rda")
+        parsed = _parsed(file.read(), format, parser)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
         frame = _data_frame(_Object(parsed.object, encoding), format, options)
         headers = [tidy(name or "") for name in frame.get("names")]
@@ -97,6 +97,41 @@ def read_r(file: IO[bytes], format: str, options: Options) -> RawTable:
         value_labels=value_labels,
         failed_encoding=encoding,
     )
+
+
+def _parsed(content: bytes, format: str, parser: Any) -> Any:
+    """The parser's tree of a file. It must parse every object, even those that are no table."""
+    usual = parser.DEFAULT_ALTREP_MAP
+
+    # R stores some vectors as a recipe (ALTREP), and rdata 1.1 expands two of them wrongly.
+    def sequence(state: Any) -> tuple[Any, Any]:
+        """A range such as 3:0, of which rdata loses the last two values if it descends."""
+        length, start, step = map(int, state.value)
+        require_cells(length, 1)
+        info = usual[b"compact_intseq"](replace(state, value=[1, 1, 1]))[0]
+        return info, start + step * np.arange(length)
+
+    def numbers_as_text(state: Any) -> tuple[Any, Any]:
+        """The result of as.character(), in which rdata writes a missing number as 'nan'."""
+        numbers = state.value[0]
+        numbers.value = np.ma.filled(numbers.value.astype(float), np.nan)
+        info, texts = usual[b"deferred_string"](state)
+        for row in np.flatnonzero(np.isnan(numbers.value)):
+            texts[row].value = None
+        return info, texts
+
+    recipes = {**usual, b"compact_intseq": sequence, b"deferred_string": numbers_as_text}
+    extension = ".rds" if format == "rds" else ".rda"
+    try:
+        with np.errstate(invalid="ignore"):
+            return parser.parse_data(content, altrep_constructor_dict=recipes, extension=extension)
+    except (KeyError, NotImplementedError, RecursionError, ValueError) as error:
+        if not (isinstance(error, KeyError | RecursionError) or "RObjectType" in str(error)):
+            raise
+        raise InputError(
+            "The R file holds an object that only R can read, such as a fitted model or a "
+            'function. In R, save the data frame on its own: saveRDS(data, "data.rds").'
+        ) from error
 
 
 def _data_frame(saved: _Object, format: str, options: Options) -> _Object:

@@ -1,6 +1,7 @@
 """SPSS, Stata and SAS files, through pyreadstat."""
 
 import io
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -11,9 +12,11 @@ from typing import IO, Any
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.files.code_pages import NOT_WESTERN, report_western
 from lcpm_py.files.columns.precision import SINGLE_PRECISION, as_typed
 from lcpm_py.files.extras import import_extra, reading
+from lcpm_py.files.formats import first_bytes
 from lcpm_py.files.layout.headers import select_columns
 from lcpm_py.files.limits import require_cells
 from lcpm_py.files.options import Options, RawTable
@@ -25,10 +28,13 @@ from lcpm_py.messages import show
 PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xpt": "SAS"}
 # Under this encoding every byte is valid, so that Python can decode just what is wanted.
 _BYTES = "ISO-8859-1"
+_WESTERN = ("WINDOWS-1252", "ISO-8859-1")
+# From format 118 on, which came with Stata 14, all text is UTF-8.
+_UNICODE_STATA = re.compile(rb"<stata_dta><header><release>(?!117)")
 
 
 def read_statistical(file: IO[bytes], format: str, options: Options) -> RawTable:
-    """pyreadstat turns the codes that the file declares missing into NaN."""
+    """The wanted columns of a file, with NaN for the codes that it declares missing."""
     program = PROGRAMS[format]
     pyreadstat = import_extra("pyreadstat", "pyreadstat", program)
     with _on_disk(file) as path, reading(program):
@@ -41,11 +47,47 @@ def read_statistical(file: IO[bytes], format: str, options: Options) -> RawTable
             return _read(read, format, None, options)
         if options.encoding is None:
             try:
-                return _read(read, format, None, options)
+                with collected_warnings() as given:
+                    table = _read(read, format, None, options)
+                if _is_plausible_text(table, read, format, first_bytes(file)):
+                    for message in given:
+                        warn(message)
+                    return table
             except (UnicodeError, pyreadstat.ReadstatError) as error:
                 if not isinstance(error, UnicodeError) and "encoding" not in str(error):
                     raise
         return _read(partial(read, encoding=_BYTES), format, options.encoding or "utf-8", options)
+
+
+def _is_plausible_text(
+    table: RawTable, read: Callable[..., Any], format: str, start: bytes
+) -> bool:
+    """Whether the text looks right in the encoding that pyreadstat chose.
+
+    It takes cp1252 for a file that names no encoding, such as one from before Stata 14. Nearly
+    any bytes are valid in that, so another alphabet would be garbled without an error.
+    """
+    unnamed = format == "dta" and not _UNICODE_STATA.match(start)
+    if not (unnamed or read(metadataonly=True)[1].file_encoding in _WESTERN):
+        return True
+    accented = [text for text in _texts(table) if isinstance(text, str) and not text.isascii()]
+    if not accented:
+        return True
+    stored = "\n".join(accented).encode("cp1252", "replace")
+    if NOT_WESTERN.search(stored) or not stored.decode(errors="ignore").isascii():
+        return False  # It is in another code page, or in UTF-8.
+    if unnamed:
+        report_western(show(accented[0][:60]))
+    return True
+
+
+def _texts(table: RawTable) -> Iterator[Any]:
+    """The names, labels and distinct texts of the wanted columns."""
+    for place in table.names:
+        cells = table.cells[place]
+        yield from table.value_labels[place].values()
+        yield from cells.unique() if cells.dtype.kind == "O" else ()
+        yield from (table.headers[place], table.labels[place])
 
 
 def _read(

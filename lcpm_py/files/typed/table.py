@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.errors import InputError
 from lcpm_py.files.columns.precision import as_typed
 from lcpm_py.files.options import Options, RawTable
+from lcpm_py.messages import counted, show
 
 
 def typed_table(
@@ -17,7 +19,15 @@ def typed_table(
     options: Options,
     **details: Any,
 ) -> RawTable:
-    """`columns` may lack some of `names`, which the reader has then reported."""
+    """The table of a reader's `columns`, by position. Any of `names` that it lacks is left out."""
+    lengths = {len(cells): names[place] for place, cells in columns.items()}
+    if len(lengths) > 1:
+        short, long = min(lengths), max(lengths)
+        raise InputError(
+            f"Column {show(lengths[short])} has {counted(short, 'value')} and column "
+            f"{show(lengths[long])} has {long:,}, so the rows cannot be matched. Save the file "
+            "again, or as CSV."
+        )
     cells = pd.DataFrame(
         {
             i: as_typed(cells) if cells.dtype == np.float32 else cells

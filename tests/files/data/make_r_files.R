@@ -10,3 +10,7 @@ fitted <- function(x) x
 saveRDS(visits, "visits.rds")
 save(visits, other, fitted, file = "visits.RData", compress = "xz")
 write.table(visits, "visits.txt", fileEncoding = "UTF-8")
+# R stores each of these columns as a recipe, and not as its values.
+saveRDS(data.frame(down = 3:0, below = -1:-4, up = 0:3, text = as.character(c(7L, NA, 9L, 7L))), "sequences.rds")
+model <- local({ link <- base::mean; environment() })
+save(visits, model, file = "workspace.RData", compress = "xz")
