@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
-from lcpm_py.presentation.tables.formats import p_value, with_interval
+from lcpm_py.presentation.tables.formats import with_interval
 from tests import support
 
 DATA = lp.datasets.nhefs()
@@ -33,7 +33,7 @@ def test_counts_and_crude_and_adjusted_ratios(fit):
     expected = ["102/428 (23.8%)", "1.33 (1.08 to 1.63)", "0.96 (0.80 to 1.16)", "0.69"]
     assert line(table, "Quit smoking", "yes") == expected
     assert line(table, "Quit smoking", "no") == ["216/1201 (18.0%)", *["1.00 (reference)"] * 2, ""]
-    assert line(table, "Education")[-1] == p_value(fit.wald_test("education").pvalue)
+    assert line(table, "Education")[-1] == f"{fit.wald_test('education').pvalue:.2f}"
     for words in ("Event: Death by 1992", "modified Poisson", "Wald", "adjusted for Quit", "1,629"):
         assert words in table.notes[0]
 
@@ -46,7 +46,7 @@ def test_crude_fits_keep_the_rows_weights_and_variance():
     found = table.estimates.iloc[1]
     assert_allclose(found.filter(like="crude").tolist(), alone.ratios().iloc[0], rtol=1e-7)
     assert found["n"] == (data["sbp"].notna() & (data["qsmk"] == "yes")).sum()
-    assert "with missing values were dropped" in table.notes[0]
+    assert "1,552 observations; 77 with missing values were left out" in table.notes[0]
 
 
 def test_the_coding_of_a_factor_does_not_matter():
@@ -121,7 +121,7 @@ def test_users_text_stays_text_in_every_format(fit, tmp_path):
 def test_a_table_of_subgroups_and_its_plot(fit):
     table = lp.subgroup_table(fit, "qsmk", by=["sex", "race"])
     numbers = lp.subgroups(fit, "qsmk", by="race").loc["white"]
-    assert with_interval(numbers[:3]) in str(table)
+    assert "{:.2f} ({:.2f} to {:.2f})".format(*numbers[:3]) in str(table)
     drawn = [line.get_xdata() for line in table.plot().axes[0].lines if len(line.get_xdata()) == 2]
     assert_allclose(drawn[2], numbers[1:3].tolist())
     plt.close("all")

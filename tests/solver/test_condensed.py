@@ -75,7 +75,7 @@ def test_the_summary_prints_the_p_values_of_the_table():
     summary = fit.summary().partition("Risk ratios for")[2]
     for name, pvalue in fit.ratios()["pvalue"].items():
         line = next(line for line in summary.splitlines() if line.startswith(name))
-        assert line.split()[-3] == ("<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}")
+        assert line.split()[-1] == ("<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}")
 
 
 @pytest.mark.parametrize("name", ["weights and offset", "lcpm"])

@@ -67,7 +67,7 @@ def test_a_rate_is_judged_against_its_limits_beyond_chance(hits, verdict):
 
 def test_the_audit_catches_the_fit_of_another_problem():
     assert not random_fits.audit(AT_THE_BOUNDARY, AT_THE_BOUNDARY.fit()).faults
-    other = replace(AT_THE_BOUNDARY, weight=AT_THE_BOUNDARY.weight + np.eye(5)[0] * 1e-3)
+    other = replace(AT_THE_BOUNDARY, weight=1000 * AT_THE_BOUNDARY.weight + np.eye(5)[0])
     assert "KKT residual" in str(random_fits.audit(AT_THE_BOUNDARY, other.fit()).faults)
 
 

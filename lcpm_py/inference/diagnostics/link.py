@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.inference.diagnostics.splits import Splits
@@ -22,11 +23,11 @@ from lcpm_py.model.links import LINKS, Link
 
 # Gaps are in standard errors. A bias of half of one lowers a 95% interval's coverage only to 92%.
 GAP_THAT_MATTERS = 0.5
-# A bias of two lowers it to about a half, which is a finding whatever the logistic model says.
+# A bias of two lowers it to about a half, which needs less of other evidence.
 _LARGE_GAP = 2.0
-# The significance levels of the two kinds of evidence, set so that together they give about 5% of
+# The significance levels of the three kinds of evidence, set so that together they give about 5% of
 # false alarms under a true log link.
-_GAP_LEVEL, _GAIN_LEVEL = 0.05, 0.04
+_GAP_LEVEL, _GAIN_LEVEL, _COST_LEVEL = 0.05, 0.04, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class LinkCheck:
         # A false model beats the true one by z^2 / 2 in log-likelihood no more often than a normal
         # variable exceeds z. Each binding constraint costs ours a parameter, which is worth 1/2.
         allowance = critical_value(2 * _GAIN_LEVEL, df) ** 2 / 2 + self._n_active / 2
-        return not self.gain > allowance
+        return not (self.gain > allowance or (self.gap > _LARGE_GAP and self._costs_too_much))
 
     @cached_property
     def gap(self) -> float:
@@ -67,25 +68,7 @@ class LinkCheck:
 
     @cached_property
     def gain(self) -> float:
-        splits, fit = self._splits, self._splits.fit
-        sample, differences = fit.data.sample, np.zeros(len(fit.data.sample))
-        for cut, log_risk in self._log_risks():
-            rows, split = splits.conditional(cut, cut + 1)
-            logistic = maximise(Cumulative(split, LINKS["logit"]))
-            theirs = fitted_values.predictors(logistic, split.covariates)[0]
-            differences[rows] += _log_probability(LINKS["logit"], theirs, split.level)
-            differences[rows] -= _log_probability(LINKS["log"], log_risk[rows], split.level)
-        gain = float(sample.weight @ differences)
-        if fit.cov_spec.sampling is None or not differences.any():
-            return gain
-        variances = [
-            variance_of_total(differences[None], sample, sampling).item()
-            for sampling in (None, fit.cov_spec.sampling)
-        ]
-        # With few clusters the estimated design effect can be near zero, so it is bounded below by
-        # half of what the unequal weights alone would give.
-        unequal = float(sample.weight @ sample.share) if fit.data.is_survey else 1.0
-        return gain / max(variances[1] / variances[0], unequal / 2)
+        return float(self._splits.fit.data.sample.weight @ self._gains) / self._design_effect
 
     @property
     def ratios(self) -> pd.DataFrame:
@@ -117,6 +100,46 @@ class LinkCheck:
 
     def __repr__(self) -> str:
         return f"LinkCheck({'passed' if self.passed else 'failed'}, gap {self.gap:.2f})"
+
+    @property
+    def _costs_too_much(self) -> bool:
+        """Whether the constraints cost more than chance allows, which needs no rival link.
+
+        Twice the cost is a likelihood-ratio statistic for the active constraints. Small samples
+        inflate it, so it counts only beside a large gap, and not at all if it is infinite.
+        """
+        if not self._n_active:
+            return False
+        statistic = 2 * self._splits.fit.boundary.cost / self._design_effect
+        return bool(scipy.special.chdtri(self._n_active, _COST_LEVEL) < statistic < np.inf)
+
+    @cached_property
+    def _gains(self) -> Floats:
+        """Each row's log-probability under the logistic model, minus that under ours."""
+        splits = self._splits
+        differences = np.zeros(len(splits.fit.data.sample))
+        for cut, log_risk in self._log_risks():
+            rows, split = splits.conditional(cut, cut + 1)
+            logistic = maximise(Cumulative(split, LINKS["logit"]))
+            theirs = fitted_values.predictors(logistic, split.covariates)[0]
+            differences[rows] += _log_probability(LINKS["logit"], theirs, split.level)
+            differences[rows] -= _log_probability(LINKS["log"], log_risk[rows], split.level)
+        return differences
+
+    @cached_property
+    def _design_effect(self) -> float:
+        """By how much clusters and survey weights overstate a difference in log-likelihood."""
+        fit, sample = self._splits.fit, self._splits.fit.data.sample
+        if fit.cov_spec.sampling is None or not self._gains.any():
+            return 1.0
+        variances = [
+            variance_of_total(self._gains[None], sample, sampling).item()
+            for sampling in (None, fit.cov_spec.sampling)
+        ]
+        # With few clusters the estimated design effect can be near zero, so it is bounded below by
+        # half of what the unequal weights alone would give.
+        unequal = float(sample.weight @ sample.share) if fit.data.is_survey else 1.0
+        return max(variances[1] / variances[0], unequal / 2)
 
     @cached_property
     def _compared(self) -> "_Compared":

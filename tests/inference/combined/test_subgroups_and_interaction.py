@@ -38,7 +38,7 @@ def test_subgroups_of_a_saturated_lcpm_are_the_observed_ratios(endometrial):
 def test_a_subgroup_without_exposed_people_has_no_ratio():
     data = DATA.query("qsmk == 'no' or education != 'college'")
     fit = lp.log_binomial("death ~ qsmk", data, estimator="poisson")
-    with pytest.warns(lp.LcpmWarning, match="'college', a ratio is 0, infinite or not estimable"):
+    with pytest.warns(lp.LcpmWarning, match="'college', a ratio is not estimable"):
         found = lp.subgroups(fit, "qsmk", by="education")
     assert found["ratio"].isna().tolist() == [False] * 4 + [True]
 

@@ -235,3 +235,12 @@ def test_the_gain_of_an_lcpm_sums_over_its_splits():
     logistic = [lp.clm(f"I(y > {cut}) ~ x + z", data[data["y"] <= cut + 1]) for cut in (1, 2, 3)]
     expected = sum(split.llf for split in logistic) - fit.llf
     assert fit.assumptions().link.gain == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [2, 10, 74])
+def test_the_cost_of_the_constraints_is_evidence_when_the_logit_is_wrong_too(seed):
+    women = real_data("AER", "SwissLabor")
+    women["coin"] = np.random.default_rng(seed).integers(0, 2, len(women))
+    terms = "income + age + education + youngkids + foreign + coin"
+    link = lp.log_binomial(f"participation ~ {terms}", women, event="yes").assumptions().link
+    assert link.gain < 3 and not link.passed
