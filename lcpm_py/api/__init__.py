@@ -1,6 +1,8 @@
 """The public names, which the package imports when the first of them is used."""
 
 import lcpm_py.datasets as datasets
+from lcpm_py.api.effect import Effect
+from lcpm_py.api.exposure import exposure_effect
 from lcpm_py.api.models import (
     clm,
     closed_form,
@@ -38,6 +40,7 @@ from lcpm_py.presentation.tables.table import Table
 
 __all__ = [
     "ConvergenceError",
+    "Effect",
     "InputError",
     "LcpmError",
     "LcpmWarning",
@@ -54,6 +57,7 @@ __all__ = [
     "datasets",
     "dose_response",
     "evalues",
+    "exposure_effect",
     "interaction",
     "lcpm",
     "log_binomial",

@@ -389,7 +389,7 @@ def closed_form(
         RowOptions(weights, missing=missing),
     )
     return fit_closed_form(
-        build_model_data(formula, Table(data), TermOptions(), response, rows, _scope(2))
+        build_model_data(formula, Table(data), TermOptions(), response, rows, caller_scope(2))
     )
 
 
@@ -437,7 +437,7 @@ def _fit(
     work = len(table) * (10 if "|" in str(formula) else 1)
     spinner = working("Fitting", None if work > MANY_ROWS else False)
     with row_threads(len(table) > BLOCK_ROWS), spinner:
-        model_data = build_model_data(formula, table, terms, response, rows, _scope(3))
+        model_data = build_model_data(formula, table, terms, response, rows, caller_scope(3))
         if valid_at is not None:
             settings = replace(
                 settings, valid_at=model_data.encode(valid_at, role=f"table {spell('valid_at')}")
@@ -452,7 +452,7 @@ def _result(found: LabelledMaximum) -> Result:
     return result
 
 
-def _scope(depth: int) -> Mapping[str, Any]:
+def caller_scope(depth: int) -> Mapping[str, Any]:
     """The names visible where the user made the call, `depth` frames up."""
     frame = sys._getframe(depth)
     return ChainMap(dict(frame.f_locals), frame.f_globals)

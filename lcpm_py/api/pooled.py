@@ -9,10 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.effect import Effect
 from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import LevelLabels, Names, Population, Values
 from lcpm_py.inference.combined import estimate_tables
+from lcpm_py.inference.combined.arms.standardized import StandardizedComparison
 from lcpm_py.inference.combined.pooling import PooledFit
 from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.marginal import marginal_effects
@@ -230,6 +232,35 @@ class Pooled:
             lambda fit: standardized_risks(fit, exposure, values, reference, covariates, over),
             alpha,
         )
+
+    @with_shared_parameters
+    @shows_inference
+    def effect(
+        self,
+        exposure: str,
+        *,
+        reference: Hashable | None = None,
+        alpha: float = 0.05,
+        covariates: CovariateSampling | None = None,
+        over: Population | None = None,
+    ) -> Effect:
+        """`Result.effect` in each imputation, pooled.
+
+        Parameters
+        ----------
+        exposure : str
+            A variable of the model with a few values.
+        reference : optional
+            The value that the others are compared with; by default the formula's reference level.
+
+        Returns
+        -------
+        Effect
+            The record that `exposure_effect` returns, for its summary, its plots and `table`.
+        """
+        comparison = StandardizedComparison(self._analysis, exposure, reference, covariates, over)
+        self._warner.of(comparison.estimated(alpha).cautions)
+        return Effect(comparison, alpha)
 
     @with_shared_parameters
     @shows_inference

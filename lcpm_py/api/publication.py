@@ -1,20 +1,23 @@
 """The public functions that take fits to the tables of a paper."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TypeAlias
+from dataclasses import replace
+from typing import TypeAlias, overload
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
-from lcpm_py.api.warner import Warner
-from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
+from lcpm_py.api.warner import Warner, warn_of
+from lcpm_py.arguments.choices import Benefit, CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.combined import pooling
+from lcpm_py.inference.combined.arms.comparison import pool_comparisons
 from lcpm_py.inference.combined.dose_response import DoseResponse
 from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.evalues import evalue_table
@@ -23,6 +26,8 @@ from lcpm_py.inference.combined.subgroups import analyse_subgroups
 from lcpm_py.inference.effects.win_odds import Winner, win_odds_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.messages import show
+from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
+from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.block import Block, Options
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
@@ -30,11 +35,12 @@ from lcpm_py.presentation.tables.subgroups import table_of_subgroups
 from lcpm_py.presentation.tables.table import Table
 
 AnyFit: TypeAlias = Result | Pooled
+Tabulated: TypeAlias = AnyFit | Effect
 
 
 @with_shared_parameters
 def table(
-    fits: AnyFit | Sequence[AnyFit] | Mapping[str, AnyFit],
+    fits: Tabulated | Sequence[Tabulated] | Mapping[str, Tabulated],
     *,
     labels: Mapping[str, str] | None = None,
     levels: LevelLabels | None = None,
@@ -49,16 +55,25 @@ def table(
     digits: int = 2,
     alpha: float = 0.05,
     method: IntervalMethod = "auto",
+    benefit: Benefit | Mapping[str, Benefit] | None = None,
 ) -> Table:
     """A table of counts and of crude and adjusted ratios, for Word, LaTeX and other formats.
 
     The adjusted ratios, intervals and p-values are those of `ratios()`. A model whose coefficients
     are not logarithms of ratios shows the coefficients.
 
+    Effects, from `exposure_effect` or a fit's `effect`, give the table that a trial prints: a row
+    for each outcome or cut, with events/N in each arm, the risk ratio, the risk difference and the
+    number needed to treat.
+
     Parameters
     ----------
-    fits : fit, list of fits or dict
-        Several stand side by side, under the keys of a dict. A fit may be pooled.
+    fits : fit, Effect, list or dict
+        Several fits stand side by side, and several effects one below the other, under the keys of
+        a dict. Either may be pooled.
+    benefit : {"fewer", "more"} or dict, optional
+        For effects, whether fewer or more events are better; in a dict, for each of them. Numbers
+        needed to treat are then marked as benefit or harm, and otherwise have a sign.
     variables : str or sequence of str, optional
         The variables to show; by default all. The footnote still names the adjustment set.
     per : dict, optional
@@ -86,18 +101,27 @@ def table(
     >>> lp.table(fit).frame.iloc[2].tolist()[:4]
     ['Quit smoking', 'yes', '102/428 (23.8%)', '1.33 (1.08 to 1.63)']
     """
-    if isinstance(fits, list | tuple):
-        fits = {f"Model {k}": fit for k, fit in enumerate(fits, 1)}
-    named = fits if isinstance(fits, Mapping) else {"Model 1": fits}
-    warners = {str(name): _warner(fit, "table") for name, fit in named.items()}
-    if not (analyses := {name: warner.analysis for name, warner in warners.items()}):
-        raise InputError("`table` was given no fit. Pass one, or a list of them.")
     for option, value in {"counts": counts, "crude": crude, "pvalues": pvalues}.items():
         require_choice(option, value, (False, True))
     shown = [variables] if isinstance(variables, str) else variables
     options = Options(
         alpha, method, digits, counts, crude, pvalues, shown, {} if per is None else per
     )
+    if (effects := _effects(fits)) is not None:
+        firsts = [effect._comparison.first for _, effect in effects]
+        words = Labels.of(firsts, labels, levels, prevalence, units)
+        parts = [(name, EffectWords(effect._comparison, words)) for name, effect in effects]
+        return table_of_effects(outcomes_of(parts, options, benefit), title)
+    if benefit is not None:
+        raise InputError.about(
+            "benefit", benefit, "is for a table of effects. Pass fit.effect(exposure) for the fit."
+        )
+    if isinstance(fits, list | tuple):
+        fits = {f"Model {k}": fit for k, fit in enumerate(fits, 1)}
+    named = fits if isinstance(fits, Mapping) else {"Model 1": fits}
+    warners = {str(name): _warner(fit, "table") for name, fit in named.items()}
+    if not (analyses := {name: warner.analysis for name, warner in warners.items()}):
+        raise InputError("`table` was given no fit. Pass one, or a list of them.")
     words = Labels.of([one.first for one in analyses.values()], labels, levels, prevalence, units)
     blocks = [Block(name, analysis, words, options) for name, analysis in analyses.items()]
     made = regression_table(blocks, title)
@@ -294,7 +318,11 @@ def dose_response(
 
 @with_shared_parameters
 def evalues(
-    fit: AnyFit, *, rare: bool | None = None, alpha: float = 0.05, method: IntervalMethod = "auto"
+    fit: AnyFit | Effect,
+    *,
+    rare: bool | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
 ) -> pd.DataFrame:
     """The E-value of each ratio (VanderWeele and Ding 2017).
 
@@ -303,8 +331,8 @@ def evalues(
 
     Parameters
     ----------
-    fit : Result or Pooled
-        A fit whose coefficients are logarithms of ratios.
+    fit : Result, Pooled or Effect
+        A fit whose coefficients are logarithms of ratios. An effect gives `Effect.evalues`.
     rare : bool, optional
         Needed for odds and hazard ratios only, which are converted approximately: whether the
         event's risk is below about 15%.
@@ -321,14 +349,16 @@ def evalues(
     >>> lp.evalues(fit).round(2).loc["carrier"].tolist()
     [1.68, 1.13]
     """
+    if isinstance(fit, Effect):
+        return replace(fit, alpha=alpha).evalues()
     warner = _warner(fit, "evalues")
     return warner.after(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
 
 
 @with_shared_parameters
 def win_odds(
-    fit: AnyFit,
-    exposure: str,
+    fit: AnyFit | Effect,
+    exposure: str | None = None,
     *,
     values: ArrayLike | None = None,
     reference: Hashable | None = None,
@@ -344,8 +374,8 @@ def win_odds(
 
     Parameters
     ----------
-    fit : Result or Pooled
-        A fit of any ordinal model.
+    fit : Result, Pooled or Effect
+        A fit of any ordinal model. An effect already has its exposure, arms and population.
     exposure : str
         A variable of the model.
     values : sequence, optional
@@ -361,7 +391,19 @@ def win_odds(
         A line for each `measure`, `value` and `reference`, with its `event`: `estimate`, `se`,
         `lower`, `upper`, `pvalue` and `method`.
     """
+    if isinstance(fit, Effect):
+        others = values, reference, covariates, over
+        if exposure not in (None, fit._comparison.arms.exposure) or any(
+            o is not None for o in others
+        ):
+            raise InputError(
+                "An effect already has its exposure, arms and population. Pass only `wins` and "
+                "`alpha` with it."
+            )
+        return replace(fit, alpha=alpha).win_odds(wins)
     warner = _warner(fit, "win_odds")
+    if exposure is None:
+        raise InputError("`win_odds` needs an exposure. Name a variable of the model.")
     found = warner.analysis.effects(
         lambda one: win_odds_of(one, exposure, values, reference, covariates, over, wins), alpha
     )
@@ -369,21 +411,25 @@ def win_odds(
     return warner.after(found)
 
 
-def pool(fits: Iterable[Result] | Mapping[Hashable, Result]) -> Pooled:
-    """Combine the fits of one model to imputed data sets, by Rubin's rules.
+@overload
+def pool(fits: Iterable[Result] | Mapping[Hashable, Result]) -> Pooled: ...  # type: ignore[overload-overlap]
+@overload
+def pool(fits: Iterable[Effect] | Mapping[Hashable, Effect]) -> Effect: ...
+def pool(fits: Iterable[Result | Effect] | Mapping[Hashable, Result | Effect]) -> Pooled | Effect:
+    """Combine the fits of one model to imputed data sets, or the effects in them, by Rubin's rules.
 
     Fits that differ in their levels, terms or options are refused, as are terms such as center(x)
     or bs(x, df=4) that each imputation would build from its own values, and infinite estimates.
 
     Parameters
     ----------
-    fits : iterable or dict of Result
+    fits : iterable or dict of Result or of Effect
         One for each imputation. Errors name an imputation by its key, or count from 1.
 
     Returns
     -------
-    Pooled
-        With `params`, `bse`, `df`, `fmi`, `ratios`, `wald_test`, `standardize` and more.
+    Pooled or Effect
+        For fits, with `params`, `bse`, `df`, `fmi`, `ratios`, `wald_test`, `standardize` and more.
 
     Examples
     --------
@@ -397,8 +443,13 @@ def pool(fits: Iterable[Result] | Mapping[Hashable, Result]) -> Pooled:
             f"`pool` was given a {type(fits).__name__}. Pass a list of fits, one to each imputed "
             "data set."
         )
+    given = dict(fits.items() if isinstance(fits, Mapping) else enumerate(fits, 1))
+    if effects := _effects({f"imputation {show(key)}": one for key, one in given.items()}):
+        comparison, cautions = pool_comparisons({str(k): one._comparison for k, one in effects})
+        warn_of(cautions, comparison.response)
+        return Effect(comparison, effects[0][1].alpha)
     named = {}
-    for key, fit in fits.items() if isinstance(fits, Mapping) else enumerate(fits, 1):
+    for key, fit in given.items():
         if not isinstance(fit, Result):
             raise InputError(
                 f"Imputation {show(key)} is a {type(fit).__name__}. Fit the model to each imputed "
@@ -409,6 +460,22 @@ def pool(fits: Iterable[Result] | Mapping[Hashable, Result]) -> Pooled:
     pooled = Pooled(analysis)
     pooled._warner.of(cautions)
     return pooled
+
+
+def _effects(given: object) -> list[tuple[str | None, Effect]] | None:
+    """The effects that were given, each with its key if it has one; None if there is none."""
+    entries: list[tuple[str | None, object]] = [(None, given)]
+    if isinstance(given, Mapping):
+        entries = [(str(key), one) for key, one in given.items()]
+    elif isinstance(given, list | tuple):
+        entries = [(None, one) for one in given]
+    effects = [(key, one) for key, one in entries if isinstance(one, Effect)]
+    if 0 < len(effects) < len(entries):
+        raise InputError(
+            "Effects cannot be mixed with fits or anything else. Turn each fit into an effect with "
+            "fit.effect(exposure)."
+        )
+    return effects or None
 
 
 def _warner(fit: object, function: str) -> Warner:

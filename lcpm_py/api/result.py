@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.effect import Effect
 from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import (
     BootstrapKind,
@@ -41,6 +42,7 @@ from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
 from lcpm_py.inference.coefficients import intervals, matrices
 from lcpm_py.inference.combined import estimate_tables
+from lcpm_py.inference.combined.arms.standardized import StandardizedComparison
 from lcpm_py.inference.combined.single import SingleFit
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.diagnostics.deletions import deletions
@@ -737,6 +739,37 @@ class Result:
             self._fit, exposure, values, reference, covariates, over
         )
         return self._warner.passing(risks.table(alpha))
+
+    @with_shared_parameters
+    @shows_inference
+    def effect(
+        self,
+        exposure: str,
+        *,
+        reference: Hashable | None = None,
+        alpha: float = 0.05,
+        covariates: CovariateSampling | None = None,
+        over: Population | None = None,
+    ) -> Effect:
+        """The effect of an exposure on the risks, by `standardize`. It is as right as the model is.
+
+        For an outcome with two levels, the event is that of the fit's own ratios.
+
+        Parameters
+        ----------
+        exposure : str
+            A variable of the model with a few values.
+        reference : optional
+            The value that the others are compared with; by default the formula's reference level.
+
+        Returns
+        -------
+        Effect
+            The record that `exposure_effect` returns, for its summary, its plots and `table`.
+        """
+        comparison = StandardizedComparison(self._analysis, exposure, reference, covariates, over)
+        self._warner.of(comparison.estimated(alpha).cautions)
+        return Effect(comparison, alpha)
 
     @with_shared_parameters
     @shows_inference

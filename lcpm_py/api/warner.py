@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.design.response import Response
 from lcpm_py.errors import warn
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.combined.all_cautions import variance_cautions
@@ -17,6 +18,16 @@ Arguments = ParamSpec("Arguments")
 Output = TypeVar("Output")
 
 
+def warn_of(cautions: Iterable[Caution], response: Response) -> None:
+    """Warn of each caution, naming the outcome, since a script may fit many."""
+    for caution in cautions:
+        warn(f"{caution} (Outcome: {_outcome(response)}.)")
+
+
+def _outcome(response: Response) -> str:
+    return show(" + ".join(response.count_columns or [response.name]))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Warner:
     """Gives the warnings of one analysis. Those about the fit as a whole are given once."""
@@ -25,9 +36,7 @@ class Warner:
     _given: set[str] = field(default_factory=set)
 
     def of(self, cautions: Iterable[Caution]) -> None:
-        """Warn of each caution, naming the outcome, since a script may fit many."""
-        for caution in cautions:
-            warn(f"{caution} (Outcome: {self._outcome}.)")
+        warn_of(cautions, self.analysis.first.data.response)
 
     def passing(self, output: Cautioned[Output]) -> Output:
         """The output's value, after warning of its own cautions."""
@@ -55,9 +64,8 @@ class Warner:
         if findings:
             problems = " ".join(finding.stated() for finding in findings)
             more = either("help(lcpm_py.Result.assumptions)", "--detail")
-            warn(
-                f"{LEAD} (outcome: {self._outcome}). {problems} {findings[-1].advice()} See {more}."
-            )
+            outcome = _outcome(self.analysis.first.data.response)
+            warn(f"{LEAD} (outcome: {outcome}). {problems} {findings[-1].advice()} See {more}.")
 
     def of_inference(self) -> None:
         """Those and an unexpected event, as any output with an interval or a p-value needs."""
@@ -69,11 +77,6 @@ class Warner:
         new = [caution for caution in cautions if caution.subject not in self._given]
         self._given.update(caution.subject for caution in new)
         self.of(new)
-
-    @property
-    def _outcome(self) -> str:
-        response = self.analysis.first.data.response
-        return show(" + ".join(response.count_columns or [response.name]))
 
 
 class _Warns(Protocol):

@@ -20,6 +20,9 @@ ProbabilityKind: TypeAlias = Literal["prob", "cumulative"]
 ProportionalityMethod: TypeAlias = Literal["score", "lr", "wald", "brant", "brant-directional"]
 TermMethod: TypeAlias = Literal["lr", "wald"]
 CovariateSampling: TypeAlias = Literal["fixed", "sampled"]
+EffectPopulation: TypeAlias = Literal["all", "exposed", "overlap"]
+Benefit: TypeAlias = Literal["fewer", "more"]
+EffectPlotKind: TypeAlias = Literal["ratios", "levels", "balance"]
 BootstrapKind: TypeAlias = Literal["cases", "parametric"]
 PlotKind: TypeAlias = Literal[
     "forest", "curve", "cuts", "probabilities", "profile", "boundary", "estimators", "deletions"

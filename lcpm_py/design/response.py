@@ -30,6 +30,7 @@ class ResponseOptions:
     reverse: bool = False
     event: Hashable | None = None
     reference: Hashable | None = None  # of a nominal outcome
+    may_be_constant: bool = False  # whether a binary outcome may have no events, or only events
 
     def __post_init__(self) -> None:
         require_choice("reverse", self.reverse, (False, True))
@@ -93,6 +94,8 @@ def code_response(
     if not is_factor(column):
         present, merged = without_rounding(present, column.name)
         codes = codes if len(present) == len(merged) else merged[codes]
+    if options.may_be_constant and len(present) == 1:
+        present = _with_absent_level(column, present, options)
     levels = _declared_levels(column, present, options)
     position = (
         np.arange(len(present))
@@ -126,6 +129,19 @@ def code_response(
     mapping = recode[ranks.argsort()]
     unchanged = np.array_equal(mapping, np.arange(len(mapping)))
     return response, codes if unchanged else mapping[codes]
+
+
+def _with_absent_level(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
+    """The one level that occurs and then its opposite, if the column or the options name that."""
+    level = present.tolist()[0]
+    known = [False, True] if isinstance(level, bool) else [0, 1]
+    if options.order is not None:
+        known = _checked_order(options.order).tolist()
+    elif is_factor(column):
+        known = column.cat.categories.tolist()
+    if len(known) != 2 or level not in known:
+        return present
+    return pd.Index([level, known[1 - known.index(level)]])
 
 
 def _accumulates_from_top(name: str, levels: pd.Index, options: ResponseOptions) -> bool:

@@ -34,7 +34,15 @@ class Counts:
 
 def counts_by(fit: Fit, group: Ints, n_groups: int) -> list[Counts]:
     """`group` numbers the rows of the frame. Counts added to empty cells are left out."""
-    data, sample = fit.data, fit.data.sample
+    people, weighted = level_counts(fit.data, group, n_groups)
+    with np.errstate(invalid="ignore"):
+        risks = _events(fit, weighted) / weighted.sum(axis=1, keepdims=True)
+    return list(map(Counts, _events(fit, people), people.sum(axis=1).tolist(), risks))
+
+
+def level_counts(data: ModelData, group: Ints, n_groups: int) -> tuple[Floats, Floats]:
+    """The number of people and their total weight, each by group (row) and level (column)."""
+    sample = data.sample
     observed = slice(len(sample) - data.n_added)
     cell = (group[data.frame_rows] * sample.n_levels + sample.level)[observed]
     weighted, plain = (
@@ -42,9 +50,7 @@ def counts_by(fit: Fit, group: Ints, n_groups: int) -> list[Counts]:
         for weights in (sample.weight[observed], None)
     )
     people = plain if counts_rows(data) else weighted.round() if are_whole(weighted) else weighted
-    with np.errstate(invalid="ignore"):
-        risks = _events(fit, weighted) / weighted.sum(axis=1, keepdims=True)
-    return list(map(Counts, _events(fit, people), people.sum(axis=1).tolist(), risks))
+    return people, weighted
 
 
 def counts_rows(data: ModelData) -> bool:

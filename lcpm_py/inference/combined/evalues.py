@@ -22,11 +22,16 @@ def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | Non
         )
     ratios = ratio_table(analysis, IntervalOptions(alpha, method))
     values = ratios[["ratio", "lower", "upper"]].to_numpy()
-    ratio, lower, upper = (values if rare else _as_risk_ratios(values, measure)).T
-    nearest = np.minimum(np.maximum(1.0, lower), upper)  # the point of the interval nearest to 1
-    table = pd.DataFrame({"evalue": _evalue(ratio), "evalue_limit": _evalue(nearest)}, ratios.index)
+    columns = evalue_columns(*(values if rare else _as_risk_ratios(values, measure)).T)
+    table = pd.DataFrame(columns, ratios.index)
     table.attrs = ratios.attrs | {"findings": stated_findings(analysis)}
     return table
+
+
+def evalue_columns(ratio: Floats, lower: Floats, upper: Floats) -> dict[str, Floats]:
+    """The E-values of risk ratios, and of the point of each interval that is nearest to 1."""
+    nearest = np.minimum(np.maximum(1.0, lower), upper)
+    return {"evalue": _evalue(ratio), "evalue_limit": _evalue(nearest)}
 
 
 @np.errstate(divide="ignore")

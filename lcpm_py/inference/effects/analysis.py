@@ -9,6 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.estimation.events import risk_event_cautions
 from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.effects.averages import Standardization
@@ -62,9 +63,10 @@ class EffectAnalysis:
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
-        """About the population, and about rows whose predictions are invalid or undetermined."""
-        _ = self._effects  # Defining the effects is what checks the rows.
-        return (*self.population.cautions, *self._standardization.checks.cautions())
+        """The cautions about the event, the population, and any invalid or unknown predictions."""
+        cumulative = any(effect.by == "cut" for effect in self._effects)  # This checks the rows.
+        of_event = risk_event_cautions(self.fit) if cumulative else ()
+        return *of_event, *self.population.cautions, *self._standardization.checks.cautions()
 
     def table(self, alpha: float) -> Cautioned[pd.DataFrame]:
         """The estimates with their intervals, from profiles where Wald's fail at the boundary."""

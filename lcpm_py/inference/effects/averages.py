@@ -39,6 +39,11 @@ class Average:
                 self.deviation - other.deviation,
             )
 
+    def mean(self) -> "Average":
+        """The plain mean of all the means, as an average with one value."""
+        parts = self.value, self.gradient, self.deviation
+        return Average(*(part.mean(axis=0, keepdims=True) for part in parts))
+
     def log(self) -> "Average":
         with np.errstate(divide="ignore", invalid="ignore"):
             by = self.value[:, None]

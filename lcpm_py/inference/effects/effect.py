@@ -19,10 +19,11 @@ _ALIKE = 1e-9
 class Risks(NamedTuple):
     scenario: Scenario
     average: Average
+    by: Literal["cut", "level"]
 
     @classmethod
     def of(cls, scenario: Scenario, cumulative: bool) -> "Risks":
-        return cls(scenario, scenario.risks(cumulative))
+        return cls(scenario, scenario.risks(cumulative), "cut" if cumulative else "level")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,7 @@ def has_linear_cuts(fit: Fit) -> bool:
 
 def compared(keys: dict[str, Any], risks: Risks, baseline: Risks) -> list[Effect]:
     """The risk ratio and the risk difference."""
-    fit, pair = risks.scenario.fit, (risks, baseline)
-    by: Literal["cut", "level"] = "cut" if has_cuts(fit) else "level"
+    fit, pair, by = risks.scenario.fit, (risks, baseline), risks.by
     ratio_keys = {"measure": "risk ratio", **keys}
     if fit.settings.link.gives_risk_ratios and _shifts_all_alike(risks.scenario, baseline.scenario):
         ratio = conditional_ratio(ratio_keys, risks.scenario, baseline.scenario)

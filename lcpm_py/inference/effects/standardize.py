@@ -24,9 +24,14 @@ def standardized_risks(
     reference: Any = None,
     covariates: str | None = None,
     over: Any = None,
+    by_level: bool = False,
 ) -> EffectAnalysis:
-    """The risks had everyone each value of the exposure, with their ratios and differences."""
-    values, cumulative = values_to_compare(fit, exposure, values, reference), has_cuts(fit)
+    """The risks had everyone each value of the exposure, with their ratios and differences.
+
+    They are cumulative if the levels are ordered, unless `by_level` asks for each level's own.
+    """
+    values = values_to_compare(fit, exposure, values, reference)
+    cumulative = has_cuts(fit) and not by_level
 
     def define(standardization: Standardization) -> list[Effect]:
         found = [Risks.of(standardization.at({exposure: value}), cumulative) for value in values]
@@ -35,7 +40,7 @@ def standardized_risks(
                 {"measure": "risk", "value": value, "reference": None},
                 risks.average,
                 "risk",
-                "cut" if cumulative else "level",
+                risks.by,
                 (risks,),
             )
             for value, risks in zip(values, found, strict=True)

@@ -1,5 +1,6 @@
 """The variables that an effect can be about."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from lcpm_py.frames.values import as_typed, is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import either, listing, show, suggestion
 
-_MOST_DEFAULT_VALUES = 10
+# A number with more values than this is taken as continuous, and not as a set of arms.
+MOST_DEFAULT_VALUES = 10
 
 
 def levels_of(column: pd.Series) -> list[Any]:
@@ -27,7 +29,10 @@ def is_discrete(fit: Fit, name: str) -> bool:
 
 
 def require_variable(fit: Fit, name: str) -> None:
-    variables = fit.data.encoding.variables
+    require_among(fit.data.encoding.variables, name)
+
+
+def require_among(variables: Sequence[str], name: str) -> None:
     if name not in variables:
         raise InputError(
             f"{show(name)} is not a variable of the model.{suggestion(name, variables)} Use one of "
@@ -46,7 +51,7 @@ def values_to_compare(fit: Fit, exposure: str, values: Any, reference: Any) -> l
 
 def _default_values(fit: Fit, exposure: str) -> list[Any]:
     levels = levels_of(fit.data.frame[exposure])
-    if len(levels) > _MOST_DEFAULT_VALUES and not is_discrete(fit, exposure):
+    if len(levels) > MOST_DEFAULT_VALUES and not is_discrete(fit, exposure):
         low, high = levels[len(levels) // 4], levels[3 * len(levels) // 4]
         example = either(f"values={[low, high]}", f"--standardize {exposure}={low},{high}")
         raise InputError(

@@ -4,7 +4,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from lcpm_py.design.response import Outcome
+from lcpm_py.design.response import Outcome, Response
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.inference.effects.analysis import EffectAnalysis
 from lcpm_py.inference.effects.averages import Average, Standardization
@@ -15,6 +15,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import show, spell_call
 
 Winner: TypeAlias = Literal["higher", "lower"]
+WIN_SCALES = {"probabilistic index": "logit", "win odds": "log"}
 
 
 def win_odds_of(
@@ -30,28 +31,17 @@ def win_odds_of(
 
     `wins` is in the outcome's own order, reversed or not. A binary event is the higher level.
     """
-    require_choice("wins", wins, get_args(Winner))
-    response = fit.data.response
-    if response.outcome is Outcome.NOMINAL:
-        raise NotAvailableError(
-            "Unordered levels have no winner. Fit an ordinal model, or compare each level's "
-            f"probability with {spell_call('standardize')}."
-        )
+    first_wins, event = winning_end(fit.data.response, wins)
     reference, *others = values_to_compare(fit, exposure, values, reference)
     if not others:
         raise InputError(f"Win odds compare two values of {show(exposure)}. List both in `values`.")
-    binary = response.outcome is Outcome.BINARY
-    first_wins = (binary or response.reversed) == (wins == "higher")
-    event = f"{wins} {response.name}"
-    if binary:
-        event = response.event() if first_wins else f"not {response.event()}"
 
     def define(standardization: Standardization) -> list[Effect]:
         baseline, *rivals = (
             standardization.at({exposure: value}).risks(cumulative=False)
             for value in (reference, *others)
         )
-        odds = [_log_odds(baseline, r) if first_wins else _log_odds(r, baseline) for r in rivals]
+        odds = [log_win_odds(rival, baseline, first_wins) for rival in rivals]
         return [
             Effect(
                 {"measure": measure, "value": value, "reference": reference, "event": event},
@@ -59,7 +49,7 @@ def win_odds_of(
                 scale,
                 None,
             )
-            for measure, scale in (("probabilistic index", "logit"), ("win odds", "log"))
+            for measure, scale in WIN_SCALES.items()
             for value, log_odds in zip(others, odds, strict=True)
         ]
 
@@ -67,8 +57,27 @@ def win_odds_of(
     return EffectAnalysis(fit, population, define, covariates)
 
 
-def _log_odds(one: Average, other: Average) -> Average:
-    """That a draw from `one` is at a later level than a draw from `other`, with ties split."""
+def winning_end(response: Response, wins: Winner) -> tuple[bool, str]:
+    """Whether the model's first level is the best, and the words for what wins."""
+    require_choice("wins", wins, get_args(Winner))
+    if response.outcome is Outcome.NOMINAL:
+        raise NotAvailableError(
+            "Unordered levels have no winner. Fit an ordinal model, or compare each level's "
+            f"probability with {spell_call('standardize')}."
+        )
+    binary = response.outcome is Outcome.BINARY
+    first_wins = (binary or response.reversed) == (wins == "higher")
+    if binary:
+        return first_wins, response.event() if first_wins else f"not {response.event()}"
+    return first_wins, f"{wins} {response.name}"
+
+
+def log_win_odds(rival: Average, baseline: Average, first_wins: bool) -> Average:
+    """The log odds that a draw from `rival` beats one from `baseline`, with ties split.
+
+    Each holds the probabilities of the levels.
+    """
+    one, other = (baseline, rival) if first_wins else (rival, baseline)
     beaten = other.value.cumsum() - other.value / 2
     beating = 1 - one.value.cumsum() + one.value / 2
     index = np.array([one.value @ beaten])

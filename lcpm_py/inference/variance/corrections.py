@@ -39,7 +39,10 @@ class Corrected:
     satterthwaite: Satterthwaite
 
 
-def corrected_scores(maximum: Maximum, cov_spec: CovarianceSpec) -> Corrected:
+def corrected_scores(
+    maximum: Maximum, cov_spec: CovarianceSpec, people: Floats | None = None
+) -> Corrected:
+    """Each person's enlarged score. Each row stands for so many `people`, by default its weight."""
     sample, sampling = maximum.model.sample, cov_spec.sampling
     design, residuals, variances = working_model(maximum)
     n_rows, n_cuts, size = design.shape
@@ -50,7 +53,8 @@ def corrected_scores(maximum: Maximum, cov_spec: CovarianceSpec) -> Corrected:
     bread = invert(information, sample.total)
     # The people of a row are so many clusters, or else one longer stretch of the same cluster.
     if sampling is None:
-        unit, copies, stretch = np.arange(n_rows), sample.weight, np.ones(n_rows)
+        copies = sample.weight if people is None else people
+        unit, stretch = np.arange(n_rows), np.sqrt(sample.weight / copies)
     else:
         unit = np.unique(sampling.unit, return_inverse=True)[1]
         copies, stretch = np.ones(unit.max() + 1), np.sqrt(sample.weight)

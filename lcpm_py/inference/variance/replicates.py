@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.cautions import Caution
+from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.replicate_weights import ReplicateWeights
 from lcpm_py.design.survey import Sampling
 from lcpm_py.errors import ConvergenceError, LcpmError
@@ -64,13 +64,22 @@ def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
         _replicate_estimate, maximum.model, maximum.theta, guesses, weights.factors, sampling.unit
     )
     outcomes = workers.run(work, range(len(weights.names)), None, None, "Replicates")
-    usable = np.array([isinstance(outcome, tuple) for outcome in outcomes])
-    cautions = _cautions(weights.names, outcomes)
-    if np.count_nonzero(usable & (weights.multipliers > 0)) < 2:
-        raise ConvergenceError(f"Too few replicates are left for a variance. {cautions[0]}")
+    ends = [outcome if isinstance(outcome, str) else outcome[2] for outcome in outcomes]
+    usable, cautions = usable_replicates(weights, ends)
     found = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
     maxima = [replace(maximum, theta=theta, limit=limit) for theta, limit, _ in found]
-    return Replicates(maxima, weights.keep(usable), sampling.unit, cautions)
+    return Replicates(maxima, usable, sampling.unit, list(cautions))
+
+
+def usable_replicates(
+    weights: ReplicateWeights, ends: Sequence[Status | str]
+) -> Cautioned[ReplicateWeights]:
+    """The replicates that have an estimate. `ends` holds each one's status, or why it failed."""
+    usable = np.array([isinstance(end, Status) for end in ends])
+    cautions = _cautions(weights.names, ends)
+    if np.count_nonzero(usable & (weights.multipliers > 0)) < 2:
+        raise ConvergenceError(f"Too few replicates are left for a variance. {cautions[0]}")
+    return Cautioned(weights.keep(usable), tuple(cautions))
 
 
 Outcome = tuple[Floats, LimitingModel | None, Status] | str
@@ -109,10 +118,10 @@ def _replicate_estimate(
     return found.theta, limit, found.status
 
 
-def _cautions(names: Sequence[str], outcomes: list[Outcome]) -> list[Caution]:
+def _cautions(names: Sequence[str], ends: Sequence[Status | str]) -> list[Caution]:
     by_kind: dict[str, list[str]] = {}
-    for name, outcome in zip(names, outcomes, strict=True):
-        by_kind.setdefault(outcome if isinstance(outcome, str) else outcome[2], []).append(name)
+    for name, end in zip(names, ends, strict=True):
+        by_kind.setdefault(end, []).append(name)
     failures = [kind for kind in by_kind if not isinstance(kind, Status)]
     consequences = {
         reason: (

@@ -13,6 +13,7 @@ from lcpm_py.inference.variance.factored import Covariance, Singularity
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.lone_units import lone_directions
 from lcpm_py.inference.variance.pull import pull_of_constraints
+from lcpm_py.inference.variance.satterthwaite import Satterthwaite
 from lcpm_py.inference.variance.scores import Scores, row_scores, summing
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.inference.variance.totals import variance_from_units
@@ -41,12 +42,22 @@ def covariance(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False
 
 def influence(maximum: Maximum, cov_spec: CovarianceSpec) -> Floats:
     """The change in the working parameters per unit of each row's weight; (parameters, rows)."""
+    return influence_on(np.eye(maximum.model.size), maximum, cov_spec)[0]
+
+
+def influence_on(
+    functions: Floats, maximum: Maximum, cov_spec: CovarianceSpec, people: Floats | None = None
+) -> tuple[Floats, Satterthwaite | None]:
+    """The influence on linear functions (rows) of the parameters, and a correction's df.
+
+    `people` says how many each row stands for, where the sample's weights are not frequencies.
+    """
     if cov_spec.correction:
-        corrected = corrected_scores(maximum, cov_spec)
-        return corrected.bread.root @ corrected.scores
+        corrected = corrected_scores(maximum, cov_spec, people)
+        return functions @ corrected.bread.root @ corrected.scores, corrected.satterthwaite
     row_wise, stiffened = _held(maximum, cov_spec)
-    root = _dense_bread(stiffened, cov_spec, on_face=False).root
-    return root @ row_wise.along(root)
+    inverse = _dense_bread(stiffened, cov_spec, on_face=False)
+    return row_wise.along(inverse.times(functions.T)), None
 
 
 def scores(maximum: Maximum) -> Floats:

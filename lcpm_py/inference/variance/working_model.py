@@ -1,8 +1,10 @@
 """A fit as weighted least squares on uncorrelated residuals, one for each person and cut.
 
-For modified Poisson they are the indicators of being at or below each cut, with the Poisson
-variance. For a likelihood they are those of being at or below a cut, among people at or below the
-next. With two levels both are the working model of a GLM, and under the log link they are the
+For modified Poisson and the stacked logistic equations they are the indicators of being at or
+below each cut, with the Poisson or the binomial variance. For a likelihood they are those of being
+at or below a cut, among people at or below the next.
+
+With two levels both are the working model of a GLM, and under the log link they are the
 log-binomial pieces.
 """
 
@@ -17,6 +19,7 @@ from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
+from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.model.parameter_space import FEASIBLE
 
 
@@ -38,7 +41,7 @@ def working_model(maximum: Maximum) -> WorkingModel:
         f"Group the outcome into fewer levels, or leave out {spell('correction')}.",
     )
     design, residuals, variances = np.empty((*shape, model.size)), np.empty(shape), np.empty(shape)
-    by_cut = _poisson_cuts if model.stacks_binary_events else _likelihood_cuts
+    by_cut = _stacked_cuts if model.stacks_binary_events else _likelihood_cuts
     with np.errstate(divide="ignore", invalid="ignore"):
         for cut, (slopes, residual, variance) in enumerate(by_cut(maximum)):
             varies = variance > FEASIBLE
@@ -49,14 +52,15 @@ def working_model(maximum: Maximum) -> WorkingModel:
     return WorkingModel(design, residuals, variances)
 
 
-def _poisson_cuts(maximum: Maximum) -> Iterator[tuple[Floats, Floats, Floats]]:
+def _stacked_cuts(maximum: Maximum) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each cut: the mean's derivative by each predictor, the residual and its variance."""
-    sample = maximum.model.sample
-    risks = np.exp(fitted_values.predictors(maximum, sample.covariates))
-    for cut, risk in enumerate(risks):
-        slopes = np.zeros_like(risks)
-        slopes[cut] = risk
-        yield slopes, (sample.level <= cut) - risk, risk
+    model, sample = maximum.model, maximum.model.sample
+    assert isinstance(model, Ordinal)
+    predictors = fitted_values.predictors(maximum, sample.covariates)
+    for cut, eta in enumerate(predictors):
+        slopes = np.zeros_like(predictors)
+        slopes[cut] = model.link.pdf(eta)  # Under a canonical link this is the variance too.
+        yield slopes, (sample.level <= cut) - model.link.cdf(eta), slopes[cut]
 
 
 def _likelihood_cuts(maximum: Maximum) -> Iterator[tuple[Floats, Floats, Floats]]:

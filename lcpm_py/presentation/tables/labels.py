@@ -4,11 +4,12 @@ import ast
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from lcpm_py.cautions import MentionKind, Vocabulary
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation.events import about_upper_levels
@@ -43,6 +44,13 @@ _TRANSFORMS = {
 }
 
 
+class HasData(Protocol):
+    """A fit, or anything else that was estimated from a formula's rows."""
+
+    @property
+    def data(self) -> ModelData: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     """The user's words for variables and levels, with the code's names where there are none."""
@@ -55,7 +63,7 @@ class Labels:
     @classmethod
     def of(
         cls,
-        fits: Sequence[Fit],
+        fits: Sequence[HasData],
         names: Any = None,
         levels: Any = None,
         prevalence: bool = False,
@@ -152,16 +160,22 @@ class Labels:
         terms = fit.data.linear.model_terms.location.formula_terms
         return {term_name(term): self.term(term_name(term), term.factors) for term in terms}
 
+    def columns(self, fit: HasData) -> dict[str, str]:
+        """Words for the name of each column of the formula's terms."""
+        model_terms, words = fit.data.linear.model_terms, {}
+        for columns in (model_terms.location, model_terms.scale):
+            factors = {term_name(term): term.factors for term in columns.formula_terms}
+            for name, term in zip(columns.names, columns.terms, strict=True):
+                parts = (self.term(term, factors[term]), self.column(name, factors[term]))
+                words[name] = ": ".join(filter(None, parts))
+        return words
+
     def parameters(self, fit: Fit) -> dict[str, str]:
         """Words for the name of each slope and of each column."""
         if not isinstance(fit.parameters, LinearParameterMap):
             return {}
-        location, words = fit.data.linear.model_terms.location, {}
-        factors = {term_name(term): term.factors for term in location.formula_terms}
+        words = self.columns(fit)
         for slope in fit.parameters.slopes:
-            own = factors[slope.term]
-            parts = (self.term(slope.term, own), self.column(slope.column, own))
-            words[slope.column] = ": ".join(filter(None, parts))
             if slope.cut is not None:
                 name = fit.parameters.names[slope.position]
                 words[name] = f"{words[slope.column]} ({self.cuts(fit)[slope.cut]})"
@@ -179,31 +193,35 @@ class Labels:
             words["event", 0] = self.event(fit)
         return words | {("split", None): f"{name} {events[-1]} against {levels[-1]}"}
 
-    def response(self, fit: Fit) -> str:
+    def response(self, fit: HasData) -> str:
         response = fit.data.response
         grouped = response.count_columns is not None and response.name not in self.names
         return "the outcome" if grouped else self.variable(response.name)
 
-    def outcomes(self, fit: Fit) -> list[str]:
+    def outcomes(self, fit: HasData) -> list[str]:
         """The levels of the response, in the model's order."""
         response = fit.data.response
         return [self.level(response.name, level) for level in response.levels.tolist()]
 
     def event(self, fit: Fit) -> str:
         """The event of the ratios, such as "death = 1" or "activity at or below each level"."""
+        return self.event_of(fit, about_upper_levels(fit))
+
+    def event_of(self, fit: HasData, upper: bool) -> str:
+        """The same for the levels up to each cut or, if `upper`, for those beyond it."""
         name, levels = self.response(fit), self.outcomes(fit)
         if fit.data.response.outcome is Outcome.NOMINAL:
             return f"each level of {name} against {levels[-1]}"
         if len(levels) == 2:
-            event = levels[about_upper_levels(fit)]
+            event = levels[upper]
             plain = (
                 event.lower() in ("1", "yes", "true") and fit.data.response.count_columns is None
             )
             return name if plain and name != fit.data.response.name else f"{name} = {event}"
-        side = "below" if about_upper_levels(fit) == fit.data.response.reversed else "above"
-        return f"{name} {'' if about_upper_levels(fit) else 'at or '}{side} each level"
+        side = "below" if upper == fit.data.response.reversed else "above"
+        return f"{name} {'' if upper else 'at or '}{side} each level"
 
-    def scale(self, fit: Fit) -> str | None:
+    def scale(self, fit: HasData) -> str | None:
         """The levels of an ordinal outcome, from the lowest."""
         levels = self.outcomes(fit)[:: -1 if fit.data.response.reversed else 1]
         if fit.data.response.outcome is not Outcome.ORDINAL or len(levels) < 3:
@@ -214,10 +232,13 @@ class Labels:
 
     def cuts(self, fit: Fit) -> list[str]:
         """The event of each cut, as "mild or lower"."""
+        return self.cuts_of(fit, about_upper_levels(fit))
+
+    def cuts_of(self, fit: HasData, upper: bool) -> list[str]:
+        """The same for the levels up to each cut or, if `upper`, for those beyond it."""
         response, levels = fit.data.response, self.outcomes(fit)
         if response.outcome is not Outcome.ORDINAL:
             return levels[:-1]
-        upper = about_upper_levels(fit)
         side = "lower" if upper == response.reversed else "higher"
         words = [f"{level} or {side}" for level in levels]
         return [*words[1:-1], levels[-1]] if upper else [levels[0], *words[1:-1]]

@@ -29,7 +29,7 @@ class Line(NamedTuple):
 class Column:
     heading: str
     cells: Sequence[str]
-    role: Literal["counts", "crude", "estimate", "p", "interaction"]
+    role: Literal["counts", "crude", "estimate", "absolute", "p", "interaction"]
     span: str = ""  # the heading over it and its neighbours
     numbers: Floats | None = None  # of an estimate: the value and limits on each line
     totals: Sequence[str] = ()  # of counts: N alone

@@ -1,0 +1,163 @@
+"""The record of an exposure's effect that users hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.arguments.choices import EffectPlotKind
+from lcpm_py.arguments.types import LevelLabels
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.combined.arms.comparison import ArmComparison, evalues_of
+from lcpm_py.inference.effects.win_odds import Winner
+from lcpm_py.inference.exposure.doubly_robust import DoublyRobustEstimate
+from lcpm_py.messages import spell_call
+from lcpm_py.presentation.document import Summary
+from lcpm_py.presentation.effects.json_content import effect_content
+from lcpm_py.presentation.effects.plots import effect_plot
+from lcpm_py.presentation.effects.summary import effect_summary
+from lcpm_py.presentation.json_text import json_text
+from lcpm_py.presentation.tables.labels import Labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Effect:
+    """The effect of an exposure, from `exposure_effect`, from a fit's `effect`, or from `pool`.
+
+    Attributes
+    ----------
+    alpha : float
+        One minus the confidence level of all its intervals.
+    """
+
+    _comparison: ArmComparison
+    alpha: float
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().html
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The risks, risk ratios and risk differences, with the columns of `Result.standardize`."""
+        return self._comparison.frame(self.alpha)
+
+    @property
+    def common(self) -> pd.DataFrame:
+        """For each arm one risk ratio for all cuts, and the test (`p_equal`) that it fits them all.
+
+        It is the ratio of the arms' mean risks over the cuts, so the higher risks weigh more.
+        """
+        return self._comparison.common(self.alpha)
+
+    @property
+    def balance(self) -> pd.DataFrame:
+        """Each covariate's standardised difference from the reference arm, `before` and `after`.
+
+        After weighting, sizes above 0.1 are commonly taken as imbalance. A fit's `effect` weights
+        nobody, so its `after` is NaN.
+        """
+        return self._comparison.balance.copy()
+
+    @property
+    def sizes(self) -> pd.DataFrame:
+        """The number of people `n` in each arm, and the `effective` number after weighting."""
+        return self._comparison.sizes.copy()
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Every reason to doubt the estimates, such as poor overlap, each with its remedy."""
+        return tuple(map(str, self._comparison.cautions))
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """For each row used: its own arm's `propensity`, its balancing `weight`, `poor_overlap`."""
+        return self._single_estimate().rows()
+
+    def evalues(self) -> pd.DataFrame:
+        """The E-value of each risk ratio (VanderWeele and Ding 2017).
+
+        Returns
+        -------
+        DataFrame
+            A line for each ratio: `evalue`, and `evalue_limit` for the limit nearer to 1.
+        """
+        return evalues_of(self.frame)
+
+    def win_odds(self, wins: Winner = "higher") -> pd.DataFrame:
+        """The probabilistic index and the win odds of each arm against the reference.
+
+        Parameters
+        ----------
+        wins : {"higher", "lower"}
+            Which level wins, in the outcome's own order.
+
+        Returns
+        -------
+        DataFrame
+            With the lines and columns of `lcpm_py.win_odds`.
+        """
+        return self._comparison.win_odds(self.alpha, wins)
+
+    def summary(self, detail: bool = False) -> Summary:
+        """The ratios and differences, the risks behind them, the balance and each finding.
+
+        Parameters
+        ----------
+        detail : bool
+            Whether to add the balance of every covariate.
+
+        Returns
+        -------
+        str
+            Text that shows as tables in a notebook.
+        """
+        return effect_summary(self._comparison, self.alpha, detail)
+
+    def to_json(self) -> str:
+        """All the estimates, the balance and the cautions as JSON.
+
+        Returns
+        -------
+        str
+            Strict JSON, in which NaN is null and an infinity is text.
+        """
+        return json_text(effect_content(self._comparison, self.alpha))
+
+    @with_shared_parameters
+    def plot(
+        self,
+        kind: EffectPlotKind = "ratios",
+        *,
+        labels: Mapping[str, str] | None = None,
+        levels: LevelLabels | None = None,
+    ) -> "Figure":
+        """Draw the effect. It needs matplotlib.
+
+        Parameters
+        ----------
+        kind : {"ratios", "levels", "balance"}
+            The risk ratio at each cut; each arm's adjusted shares of the levels, as a stacked bar;
+            or the standardised differences before and after weighting.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        words = Labels.of([self._comparison.first], labels, levels)
+        return effect_plot(self._comparison, kind, self.alpha, words)
+
+    def _single_estimate(self) -> DoublyRobustEstimate:
+        if len(self._comparison.estimates) != 1:
+            raise NotAvailableError(
+                f"Rows have propensities and weights only in the result of "
+                f"{spell_call('exposure_effect')} on one data set."
+            )
+        return self._comparison.estimates[0]

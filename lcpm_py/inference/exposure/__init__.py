@@ -1,0 +1,1 @@
+"""The doubly robust effect of one exposure on the risks of an outcome."""

@@ -1,0 +1,98 @@
+"""The logistic equations for all the events Y <= j together.
+
+They are  sum_i w_i sum_j z_ij (1[y_i <= j] - expit(eta_ij)) = 0,  where z_ij is row i's design row
+at cut j. Unlike the cumulative-logit likelihood, they make each intercept's weighted residuals sum
+to zero, which is what a doubly robust risk needs. With two levels they are logistic regression.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Mask, weighted_gram
+from lcpm_py.model.cumulative import Ordinal
+from lcpm_py.model.curvature import assemble
+from lcpm_py.model.links import LINKS, Link
+from lcpm_py.model.objective import Expansion, Objective
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
+
+# Overlap weights can be 1e-15 of the rest. Such a row moves no estimate, so the solver need not
+# resolve a term that is lighter than this share of the average one.
+_LIGHTEST = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class StackedLogistic(Ordinal):
+    """A logistic regression of every event Y <= j, in which the cuts share the common slopes."""
+
+    link: Link = field(default=LINKS["logit"])
+
+    family = "logistic"
+    stacks_binary_events = True
+
+    @property
+    def concave(self) -> bool:
+        return True
+
+    def likelihood(self, separated: Mask | None) -> Objective:
+        assert separated is None, "These equations are kept finite by a penalty, and have no limit."
+        share = self.sample.share
+        return _Objective(self, max(float(share.min()), _LIGHTEST / len(share)))
+
+    def start(self) -> Floats:
+        sample, theta = self.sample, np.zeros(self.size)
+        risks = np.clip(sample.level_totals.cumsum()[:-1] / sample.total, 1e-6, 1 - 1e-6)
+        self.layout.unpack(theta)[2][:, 0] = np.log(risks / (1 - risks))
+        return theta
+
+    def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
+        return (self.sample.level <= np.arange(len(eta))[:, None]) - self.link.cdf(eta)
+
+
+class _Sums(NamedTuple):
+    """One block of rows' part of the objective and its derivatives."""
+
+    value: float
+    gradient: Floats
+    corner: Floats  # the Hessian of the common slopes
+    sides: Floats  # (cuts, own columns, all columns): its rows for each cut's own coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class _Objective:
+    """The convex function whose gradient is zero where the equations hold."""
+
+    model: StackedLogistic
+    lightest: float
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        layout = self.model.layout
+        size = max(BLOCK_ROWS // layout.n_cuts, 256)
+        parts = each(partial(self._sums, theta), blocks(len(self.model.sample), size))
+        value, gradient, corner, sides = reduce(lambda a, b: _Sums(*map(add, a, b)), parts)
+        if not np.isfinite(value):
+            return None
+        border, main = sides[..., : layout.n_common], sides[..., layout.n_common :]
+        hessian = assemble(layout, corner, border, main, np.zeros_like(main[1:]))
+        return Expansion(theta, value, gradient, hessian)
+
+    def _sums(self, theta: Floats, rows: slice) -> _Sums:
+        sample, n_cuts = self.model.sample, self.model.layout.n_cuts
+        covariates, share = sample.covariates.take(rows), sample.share[rows]
+        common, own = covariates.common, covariates.own
+        # With the sign turned for events, every term is log(1 + exp(turned)), exact in both tails.
+        sign = 1.0 - 2.0 * (sample.level[rows] <= np.arange(n_cuts)[:, None])
+        turned = sign * self.model.predictors(theta, covariates)
+        tail, positive = np.exp(-np.abs(turned)), np.maximum(turned, 0.0)
+        value = float(((np.log1p(tail) + positive) @ share).sum())
+        larger = 1 / (1 + tail)
+        smaller = tail * larger
+        slopes = (smaller + (turned > 0) * (larger - smaller)) * sign * share
+        variances = smaller * larger * share
+        gradient = np.concatenate((common @ slopes.sum(axis=0), (slopes @ own.T).ravel()))
+        sides = (variances[:, None] * own).reshape(-1, len(share)) @ covariates.columns.T
+        corner = weighted_gram(common, variances.sum(axis=0)) if len(common) else np.empty((0, 0))
+        return _Sums(value, gradient, corner, sides.reshape(n_cuts, len(own), -1))

@@ -1,0 +1,148 @@
+"""The summary of an exposure's effect: the answer, the risks behind it, and each finding once."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import require_choice
+from lcpm_py.inference.combined.arms.comparison import ArmComparison, evalues_of
+from lcpm_py.messages import either, series
+from lcpm_py.presentation import description
+from lcpm_py.presentation.document import (
+    Block,
+    Facts,
+    Grid,
+    Heading,
+    Paragraph,
+    Summary,
+    confidence,
+)
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.tables.formats import decimal, events_of, with_interval
+from lcpm_py.presentation.tables.labels import NO_LABELS
+from lcpm_py.presentation.variance_text import describe_reference, standard_errors
+
+
+def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Summary:
+    require_choice("detail", detail, (False, True))
+    words = EffectWords(comparison, NO_LABELS)
+    pooled = f", pooled over {comparison.imputations} imputations" * bool(comparison.imputations)
+    blocks: list[Block] = [
+        Heading(f"Effect of {words.contrast} on {words.outcome}{pooled}"),
+        _contrasts(words, alpha),
+        *map(Paragraph, words.over_all_cuts(alpha, 2)),
+        _risks(words, alpha),
+        _facts(words, alpha),
+        *_weighting(words, alpha, detail),
+        *(Paragraph(str(caution)) for caution in comparison.cautions),
+    ]
+    if not any(caution.remedy for caution in comparison.cautions):
+        table = either("lcpm_py.table(effect)", "--table table.docx")
+        blocks.append(Paragraph(f"Next: {table} makes the table for a paper."))
+    return Summary.of(blocks)
+
+
+def _contrasts(words: EffectWords, alpha: float) -> Grid:
+    _, ratios, differences = words.comparison.numbers(alpha)
+    columns = {
+        "risk ratio": _cells(ratios, 1, 2),
+        "difference, % points": _cells(differences, 100, 1),
+        "p": ratios[..., 3].ravel(),
+    }
+    events, others = words.comparison.events, words.arms[1:]
+    index = pd.Index(events)
+    if len(others) > 1:
+        index = pd.MultiIndex.from_product(
+            [[f"{a} against {words.arms[0]}" for a in others], events]
+        )
+    caption = f"Ratios and differences, with {confidence(alpha)} intervals"
+    return Grid(caption, pd.DataFrame(columns, index))
+
+
+def _risks(words: EffectWords, alpha: float) -> Grid:
+    comparison, events = words.comparison, words.comparison.events
+    modelled = words.adjusted or comparison.model is not None
+    risks = comparison.numbers(alpha)[0]
+    columns = {
+        "events/N": [
+            events_of(counts, k) for counts in comparison.counts for k in range(len(events))
+        ],
+        f"{'adjusted ' * words.adjusted or 'fitted ' * modelled}risk, %": _cells(risks, 100, 1),
+    }
+    arms = [f"{words.exposure} = {arm}" for arm in words.arms]
+    index = pd.Index(arms) if len(events) == 1 else pd.MultiIndex.from_product([arms, events])
+    caption = f"Risks of {events[0]}" if len(events) == 1 else "Risks"
+    return Grid(caption, pd.DataFrame(columns, index))
+
+
+def _cells(numbers: Floats, factor: float, digits: int) -> list[str]:
+    return [with_interval(factor * line[:3], digits) for line in numbers.reshape(-1, 4)]
+
+
+def _facts(words: EffectWords, alpha: float) -> Facts:
+    comparison, first = words.comparison, words.comparison.first
+    errors, distribution = (
+        standard_errors(first.data, first.cov_spec),
+        describe_reference(first.cov_spec),
+    )
+    if comparison.imputations:
+        errors = f"Rubin's rules; within each imputation, {errors}"
+        distribution = "t on Barnard and Rubin's df"
+    limits = words.limits(alpha, False, ("risk ratio", "risk difference"))
+    lines = {
+        "Formula": first.data.formula,
+        "Method": f"{words.estimator(cite=False)} {words.adjustment()}",
+        "Levels": words.labels.scale(first),
+        "Rows": description.rows([one.data for one in comparison.observed]),
+        "Standard errors": errors,
+        "Intervals": ", with ".join(filter(None, [limits, distribution])),
+    }
+    return Facts({name: value for name, value in lines.items() if value})
+
+
+def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:
+    """The balance, the effective sample sizes and the E-values, where they mean something."""
+    comparison, sentences = words.comparison, []
+    if words.confounders:
+        sizes = [
+            f"{effective:,.0f} of {n:,.0f} ({arm})"
+            for arm, (n, effective) in zip(words.arms, comparison.sizes.to_numpy(), strict=True)
+        ]
+        sentences += [
+            *_largest_differences(comparison),
+            f"Effective sample sizes: {series(sizes)}.",
+        ]
+    if sentences:
+        yield Paragraph(" ".join(sentences))
+    if not words.randomized:
+        yield from _evalues(words, alpha, detail)
+    if detail and len(comparison.balance):
+        balance = comparison.balance[["before", "after"] if words.confounders else ["before"]]
+        yield Grid(f"Standardised differences from {words.exposure} = {words.arms[0]}", balance)
+
+
+def _largest_differences(comparison: ArmComparison) -> list[str]:
+    sizes = comparison.balance.abs().dropna().groupby(level="covariate", sort=False).max()
+    if sizes.empty:
+        return []
+    before, after = (f"{sizes[when].max():.2f} ({sizes[when].idxmax()})" for when in sizes)
+    return [f"The largest standardised difference is {before} before weighting and {after} after."]
+
+
+def _evalues(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:
+    found = evalues_of(words.comparison.frame(alpha))
+    evalues = found[["evalue", "evalue_limit"]].to_numpy()
+    if len(evalues) == 1 and np.isfinite(evalues).all():
+        ratio, limit = (decimal(value, 2) for value in evalues[0])
+        reach = (
+            "the interval already holds 1" if evalues[0, 1] == 1 else f"{limit} for the interval"
+        )
+        yield Paragraph(
+            f"E-value: an unmeasured confounder would need risk ratios of {ratio} with both the "
+            f"exposure and the event to explain the ratio away ({reach})."
+        )
+    elif detail:
+        index = pd.MultiIndex.from_product([words.arms[1:], words.comparison.events])
+        yield Grid("E-values", pd.DataFrame(evalues, index, ["ratio", "limit"]))

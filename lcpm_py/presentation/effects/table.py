@@ -1,0 +1,243 @@
+"""The table that a trial prints: counts, risk ratios, risk differences and numbers to treat."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import InputError
+from lcpm_py.inference.combined.counts import counts_rows
+from lcpm_py.messages import series, spell
+from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.effects.nnt import INFINITY, needed_to_treat
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.formats import events_of, p_value, with_interval
+from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
+from lcpm_py.presentation.tables.methods import sample_sentence
+from lcpm_py.presentation.tables.table import Table
+from lcpm_py.presentation.variance_text import variance_sentence
+from lcpm_py.version import __version__
+
+_CONTRASTS = ("risk ratio", "risk difference")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One effect's part of the table."""
+
+    name: str
+    words: EffectWords
+    options: Options
+    benefit: str | None  # whether "fewer" or "more" events are better, if the user has said
+
+    @cached_property
+    def numbers(self) -> list[Floats]:
+        return self.words.comparison.numbers(self.options.alpha)
+
+    def lines(self, name: str) -> list[tuple[Line, int | None]]:
+        """Each line with its event. Several events stand under a line that only names them."""
+        events = self.words.events
+        if len(events) == 1:
+            return [(Line(name), 0)]
+        return [(Line(name), None), *((Line(name, event), k) for k, event in enumerate(events))]
+
+    def cells(self, arm: int, event: int) -> list[str]:
+        ratio, difference = (part[arm - 1, event] for part in self.numbers[1:])
+        counts, digits = self.words.comparison.counts, self.options.digits
+        return [
+            events_of(counts[arm], event),
+            events_of(counts[0], event),
+            with_interval(ratio, digits),
+            with_interval(100 * difference[:3], max(digits - 1, 1)),
+            needed_to_treat(difference, self.benefit),
+            p_value(ratio[3]),
+        ]
+
+    @np.errstate(divide="ignore")
+    def records(self) -> Iterator[dict[str, Any]]:
+        comparison, (risks, ratios, differences) = self.words.comparison, self.numbers
+        values, counts = comparison.arms.values, comparison.counts
+        for arm, (k, event) in product(range(1, len(values)), enumerate(comparison.events)):
+            record = {"outcome": self.name, "event": event}
+            record |= {"value": values[arm], "reference": values[0]}
+            for ending, one in (("", arm), ("_reference", 0)):
+                own = {
+                    "events": counts[one].events[k],
+                    "n": counts[one].n,
+                    "risk": risks[one, k, 0],
+                }
+                record |= {name + ending: value for name, value in own.items()}
+            for name, numbers in (("ratio", ratios), ("difference", differences)):
+                names = name, f"{name}_lower", f"{name}_upper"
+                record |= dict(zip(names, numbers[arm - 1, k], strict=False))
+            yield record | {"nnt": 1 / differences[arm - 1, k, 0], "pvalue": ratios[arm - 1, k, 3]}
+
+    def sentences(self, cite: bool) -> list[str]:
+        """How the numbers were made, for the footnote or, with sources, for the methods."""
+        words, comparison = self.words, self.words.comparison
+        limits = words.limits(self.options.alpha, cite, _CONTRASTS)
+        sentences = [
+            f"{words.estimator(cite)} {words.adjustment()}",
+            variance_sentence(comparison.first.data, comparison.first.cov_spec, words.labels),
+            f"Intervals are {limits}.",
+            comparison.imputations
+            and f"Estimates from {comparison.imputations} imputed data sets were pooled by "
+            "Rubin's rules.",
+            sample_sentence([one.data for one in comparison.observed], words.labels),
+        ]
+        return [sentence for sentence in sentences if sentence]
+
+    def notes(self) -> list[str]:
+        words, comparison, counts = self.words, self.words.comparison, self.options.counts
+        scale, named = words.labels.scale(comparison.first), self.name != words.outcome
+        sentences = [
+            named and len(comparison.events) == 1 and f"Event: {words.outcome}.",
+            scale and f"Levels: {scale}.",
+            *self.sentences(cite=False),
+            counts and words.adjusted and "Counts and their percentages are not adjusted.",
+            counts
+            and counts_rows(comparison.first.data)
+            and "Counts are unweighted, and percentages weighted.",
+            counts and comparison.imputations and "Counts are means over the imputations.",
+            *words.over_all_cuts(self.options.alpha, self.options.digits),
+        ]
+        return [sentence for sentence in sentences if sentence]
+
+    def methods(self) -> str:
+        words, comparison, labels = self.words, self.words.comparison, self.words.labels
+        event = labels.event_of(comparison.first, comparison.upper)
+        if not comparison.ordered:
+            event = f"each level of {words.outcome}"
+        ratio, difference = map(labels.measure, _CONTRASTS)
+        opening = (
+            f"We estimated the effect of {words.contrast} on {event} as {ratio}s and "
+            f"{difference}s, with {confidence(self.options.alpha)} confidence intervals."
+        )
+        closing = f"The analysis used lcpm_py {__version__}."
+        return " ".join([opening, *self.sentences(cite=True), *words.cautions(), closing])
+
+
+def table_of_effects(outcomes: Sequence[Outcome], title: str | None = None) -> Table:
+    first, contrasts = outcomes[0].words, list(dict.fromkeys(o.words.contrast for o in outcomes))
+    if len({len(outcome.words.arms) for outcome in outcomes}) > 1:
+        raise InputError(
+            f"The effects of {series(contrasts)} have different numbers of arms, and cannot share "
+            "columns. Make a table for each."
+        )
+    places = [
+        (outcome, line, event)
+        for outcome in outcomes
+        for line, event in outcome.lines(
+            f"{outcome.name}, by {outcome.words.contrast}" if contrasts[1:] else outcome.name
+        )
+    ]
+    subject = f"Effect of {series(contrasts)}"
+    ratio, level = first.labels.measure("risk ratio"), confidence(outcomes[0].options.alpha)
+    layout = Layout(
+        title=subject if title is None else title,
+        stub="Outcome",
+        lines=[line for _, line, _ in places],
+        columns=[c for arm in range(1, len(first.arms)) for c in _columns(places, arm)],
+        notes=_notes(outcomes),
+        axis=f"{ratio.capitalize()}s for {series(contrasts)}, with {level} intervals",
+        is_ratio=True,
+    )
+    methods = [f"{o.name}. {o.methods()}" if outcomes[1:] else o.methods() for o in outcomes]
+    estimates = pd.DataFrame([record for outcome in outcomes for record in outcome.records()])
+    return Table(layout, estimates, "\n\n".join(methods))
+
+
+def outcomes_of(
+    parts: Sequence[tuple[str | None, EffectWords]], options: Options, benefit: Any
+) -> list[Outcome]:
+    """The parts of a table. One without a name of the user's is named by its outcome."""
+    if options.variables is not None or options.per or options.method != "auto":
+        raise InputError(
+            f"{spell('variables')}, {spell('per')} and {spell('method')} are for tables of fits. "
+            "Leave them out for effects."
+        )
+    names = [words.outcome if name is None else name for name, words in parts]
+    names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
+    effects = {name: words for name, (_, words) in zip(names, parts, strict=True)}
+    benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(effects, benefit)
+    if benefit is not None and (
+        benefits.keys() != effects.keys()
+        or not all(value in ("fewer", "more") for value in benefits.values())
+    ):
+        raise InputError.about(
+            "benefit",
+            benefit,
+            "must say whether 'fewer' or 'more' events are better: once for the whole table, or in "
+            f"a dict for each of {series(list(map(repr, effects)))}.",
+        )
+    return [Outcome(name, words, options, benefits[name]) for name, words in effects.items()]
+
+
+def _columns(places: Sequence[tuple[Outcome, Line, int | None]], arm: int) -> list[Column]:
+    """The columns that compare one arm with the reference."""
+    outcomes = [outcome for outcome, _, _ in places]
+    first, options = outcomes[0].words, outcomes[0].options
+    exposed, reference = first.arms[arm], first.arms[0]
+    if any(outcome.words.contrast != first.contrast for outcome in outcomes):
+        exposed, reference = "exposed" if len(first.arms) == 2 else f"arm {arm}", "reference"
+    level = f"({confidence(options.alpha)} CI)"
+    ratio, difference = map(first.labels.measure, _CONTRASTS)
+    adjusted = "adjusted " * all(outcome.words.adjusted for outcome in outcomes)
+    rows = [[""] * 6 if k is None else outcome.cells(arm, k) for outcome, _, k in places]
+    cells = list(zip(*rows, strict=True))
+    numbers = [[np.nan] * 3 if k is None else o.numbers[1][arm - 1, k, :3] for o, _, k in places]
+    span = f"{exposed} against {reference}" if len(first.arms) > 2 else ""
+    counts = [
+        Column(f"Events/N (%), {exposed}", cells[0], "counts", span, may_break=True),
+        Column(f"Events/N (%), {reference}", cells[1], "counts", span),
+    ]
+    ratio, difference = ((adjusted + measure).capitalize() for measure in (ratio, difference))
+    return [
+        *counts * options.counts,
+        Column(
+            f"{ratio} {level}",
+            cells[2],
+            "estimate",
+            span,
+            np.array(numbers),
+            (),
+            not options.counts,
+        ),
+        Column(f"{difference}, % points {level}", cells[3], "absolute", span),
+        Column(f"NNT {level}", cells[4], "absolute", span),
+        *[Column("p", cells[5], "p", span)] * options.pvalues,
+    ]
+
+
+def _notes(outcomes: Sequence[Outcome]) -> list[str]:
+    """The paragraphs of the footnote. What holds for all the outcomes is said once."""
+    notes = [outcome.notes() for outcome in outcomes]
+    common = [sentence for sentence in notes[0] if all(sentence in own for own in notes)]
+    paragraphs = [_glossary(outcomes), " ".join(common)]
+    for outcome, own in zip(outcomes, notes, strict=True):
+        if rest := [sentence for sentence in own if sentence not in common]:
+            paragraphs.append(f"{outcome.name}: {' '.join(rest)}")
+        if cautions := outcome.words.cautions():
+            about = f" on {outcome.name}" if outcomes[1:] else ""
+            paragraphs.append(f"{CAUTION}{about}: {' '.join(cautions)}")
+    return list(filter(None, paragraphs))
+
+
+def _glossary(outcomes: Sequence[Outcome]) -> str:
+    meaning = "for one more event or, if negative, for one fewer"
+    if outcomes[0].benefit is not None:
+        meaning = "for one more person to benefit (NNTB) or to be harmed (NNTH)"
+    differences = np.concatenate([outcome.numbers[2].reshape(-1, 4) for outcome in outcomes])
+    through = ((differences[:, 1] < 0) & (differences[:, 2] > 0)).any()
+    passing = (
+        f" Where the difference may be zero, its interval passes through {INFINITY} (Altman 1998)."
+    )
+    return (
+        f"CI, confidence interval; NNT, number needed to treat {meaning}.{passing * bool(through)}"
+    )
