@@ -79,6 +79,11 @@ class Sample:
         """The weights scaled to sum to one, so that no tolerance depends on their units."""
         return self.weight / self.total
 
+    @property
+    def lightest(self) -> float:
+        """The smallest share in size. Those of replicate weights can be negative."""
+        return float(np.abs(self.share).min())
+
     def take(self, rows: Ints, weight: Floats, level: Ints | None = None) -> "Sample":
         level = self.level[rows] if level is None else level
         cluster = None if self.cluster is None else self.cluster[rows]

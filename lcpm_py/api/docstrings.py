@@ -79,6 +79,9 @@ seed : int or numpy.random.Generator, optional
     Makes the draws repeatable, for any number of workers.
 newdata : DataFrame or dict, optional
     The rows to predict for; by default those fitted. Incomplete rows get NaN.
+clusters : {"own", "average"}
+    With a random intercept, "own" uses the estimated intercept of each row's cluster, and averages
+    over clusters only where a row names none that was fitted. "average" always averages.
 covariates : {"fixed", "sampled"}, optional
     Whether the variance includes that of the covariates' own distribution. By default it does
     under a survey design.

@@ -240,6 +240,10 @@ def clm(
 ) -> Result:
     """Fit a cumulative link model, P(Y <= j | x) = F((alpha_j - x'beta) / exp(z'tau)).
 
+    The term (1 | site) in the formula gives each site a normal random intercept, which is
+    integrated out by adaptive quadrature. Its standard deviation is the last parameter, "sd(site)".
+    The slopes then hold within a site; `Result.effect` gives risk ratios averaged over the sites.
+
     Parameters
     ----------
     link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution

@@ -20,6 +20,7 @@ from lcpm_py.arguments.choices import (
     InformationKind,
     IntervalMethod,
     PlotKind,
+    PredictedClusters,
     PredictionKind,
     ProbabilityKind,
     ProportionalityMethod,
@@ -40,6 +41,7 @@ from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
+from lcpm_py.inference.clusters import intercepts
 from lcpm_py.inference.coefficients import intervals, matrices
 from lcpm_py.inference.combined import estimate_tables
 from lcpm_py.inference.combined.arms.standardized import StandardizedComparison
@@ -103,7 +105,7 @@ class Result:
 
     @property
     def params(self) -> pd.Series:
-        """Cuts, common slopes, per-cut slopes cut by cut, then scale terms."""
+        """Cuts, common slopes, per-cut slopes cut by cut, then scale terms or a random sd."""
         return self._fit.params
 
     @property
@@ -498,6 +500,7 @@ class Result:
         kind: PredictionKind = "prob",
         *,
         offset: Column | None = None,
+        clusters: PredictedClusters = "own",
     ) -> pd.DataFrame | pd.Series:
         """Predictions. Invalid probabilities are returned as they are, with a warning.
 
@@ -519,7 +522,7 @@ class Result:
         >>> fit.predict({"race": [0], "estrogen": [1]}).round(3).iloc[0].to_dict()
         {'poor': 0.145, 'moderate': 0.288, 'well': 0.567}
         """
-        return self._warner.passing(prediction.predict(self._fit, newdata, kind, offset))
+        return self._warner.passing(prediction.predict(self._fit, newdata, kind, offset, clusters))
 
     @with_shared_parameters
     @shows_inference
@@ -530,6 +533,7 @@ class Result:
         *,
         alpha: float = 0.05,
         offset: Column | None = None,
+        clusters: PredictedClusters = "own",
     ) -> pd.DataFrame:
         """Predicted probabilities, with delta-method intervals within [0, 1].
 
@@ -546,8 +550,41 @@ class Result:
             A line for each row and `level` or `cut`: `estimate`, `se`, `lower` and `upper`.
         """
         return self._warner.passing(
-            prediction.predict_interval(self._fit, newdata, kind, alpha, offset)
+            prediction.predict_interval(self._fit, newdata, kind, alpha, offset, clusters)
         )
+
+    @with_shared_parameters
+    @shows_inference
+    def random_effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Each cluster's own intercept, for a model with a term such as (1 | site).
+
+        The estimates are conditional modes, with the sign of the slopes, and are shrunk towards
+        zero. Their standard errors take the model's parameters as known, so they serve to compare
+        clusters with each other.
+
+        Returns
+        -------
+        DataFrame
+            By cluster: its `n` observations, and its `estimate`, `se`, `lower` and `upper` on the
+            scale of the link.
+        """
+        return intercepts.random_effects(self._fit, alpha)
+
+    @with_shared_parameters
+    @shows_inference
+    def icc(self, *, alpha: float = 0.05) -> pd.Series:
+        """The intraclass correlation of a model with a random intercept, on the latent scale.
+
+        Under the logit link it is sd^2 / (sd^2 + pi^2 / 3). The correlation of the observed 0s and
+        1s, which sample-size formulas use, is smaller.
+
+        Returns
+        -------
+        Series
+            The `estimate`, its profile limits `lower` and `upper`, and the `pvalue` of the
+            likelihood-ratio test that it is zero.
+        """
+        return estimate_tables.icc(self._analysis, alpha)
 
     @with_shared_parameters
     def proportionality_test(
@@ -635,6 +672,9 @@ class Result:
     @shows_inference
     def model_tests(self) -> pd.DataFrame:
         """Likelihood-ratio tests against the intercept-only and location-only models.
+
+        A random intercept stays in the intercept-only model, and has a line of its own. Its p-value
+        is from a 50:50 mixture of chi-square on 0 and 1 degrees of freedom.
 
         Returns
         -------
@@ -887,7 +927,7 @@ class Result:
         kind : str
             "forest" for the ratios, "curve" for `dose_response`, "cuts" for `cut_slopes`,
             "probabilities" for predictions along a variable, "profile", "boundary" for each row's
-            highest risk, "estimators" for `compare_estimators`, or "deletions".
+            highest risk, "estimators" for `compare_estimators`, "deletions", or "random_effects".
         name : str, optional
             The variable for "curve", "probabilities" and "estimators", or the parameter for
             "profile" and "deletions"; by default the first that suits.

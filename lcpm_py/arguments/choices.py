@@ -16,6 +16,7 @@ IntervalMethod: TypeAlias = Literal["auto", "wald", "profile", "face"]
 CovKind: TypeAlias = Literal["observed", "expected", "robust", "face"]
 InformationKind: TypeAlias = Literal["observed", "expected"]
 PredictionKind: TypeAlias = Literal["prob", "cumulative", "class", "linear"]
+PredictedClusters: TypeAlias = Literal["own", "average"]
 ProbabilityKind: TypeAlias = Literal["prob", "cumulative"]
 ProportionalityMethod: TypeAlias = Literal["score", "lr", "wald", "brant", "brant-directional"]
 TermMethod: TypeAlias = Literal["lr", "wald"]
@@ -25,5 +26,13 @@ Benefit: TypeAlias = Literal["fewer", "more"]
 EffectPlotKind: TypeAlias = Literal["ratios", "levels", "balance"]
 BootstrapKind: TypeAlias = Literal["cases", "parametric"]
 PlotKind: TypeAlias = Literal[
-    "forest", "curve", "cuts", "probabilities", "profile", "boundary", "estimators", "deletions"
+    "forest",
+    "curve",
+    "cuts",
+    "probabilities",
+    "profile",
+    "boundary",
+    "estimators",
+    "deletions",
+    "random_effects",
 ]

@@ -89,6 +89,20 @@ def streptomycin() -> pd.DataFrame:
     )
 
 
+def respiratory() -> pd.DataFrame:
+    """A trial of 111 patients with a respiratory illness, each seen at four visits.
+
+    From the R package geepack, with patients numbered across its two centres.
+
+    Returns
+    -------
+    DataFrame
+        One row for each visit: `patient`, `centre`, `treatment`, `sex`, `age`, `visit`, and whether
+        the respiratory status was good at `baseline` and is `good` at this visit.
+    """
+    return _load("respiratory", treatment=pd.CategoricalDtype(["placebo", "active"]))
+
+
 def _ordered(*levels: str) -> pd.CategoricalDtype:
     return pd.CategoricalDtype(levels, ordered=True)
 

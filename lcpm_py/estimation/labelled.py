@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.weights import are_whole
@@ -101,6 +101,12 @@ class LabelledMaximum:
         if (groups := self.data.groups) is None:
             return None
         return Clusters(cast(RandomIntercept, self.maximum.model), groups)
+
+    @cached_property
+    def is_sd(self) -> Mask:
+        """Whether each parameter is the standard deviation of a random intercept."""
+        count = len(self.parameters.names)
+        return np.arange(count) >= count - (self.data.groups is not None)
 
     def require_random_intercept(self, what: str) -> Clusters:
         """The same, or an error that `what` needs one."""

@@ -62,10 +62,12 @@ def few_clusters(clusters: Clusters | None) -> list[Caution]:
         "for it, for risks averaged over the clusters, and for terms that are constant within a "
         "cluster may be too narrow.",
     )
-    remedy = (
-        "Ratios for terms that vary within the clusters are little affected. For those you can "
-        f"also adjust for {show(groups.name)} as a factor, in place of {written(groups)}."
-    )
+    remedy = "Ratios for terms that vary within the clusters are little affected."
+    if clusters.model.n_cluster_level_columns > 1:
+        remedy = (
+            f"To check a comparison between clusters, {sandwich_instead(groups)} with "
+            f"{spell('correction', 'CR2')}."
+        )
     return [Caution("few clusters", problem, remedy)]
 
 

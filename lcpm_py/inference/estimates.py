@@ -46,6 +46,15 @@ def wald_columns(
     }
 
 
+@np.errstate(over="ignore", invalid="ignore")
+def log_scale_limits(
+    values: Floats, errors: Floats, df: Floats | None, alpha: float
+) -> tuple[Floats, Floats]:
+    """Wald limits for positive estimates, found for their logarithms so that they stay positive."""
+    factor = np.exp(critical_values(alpha, df) * errors / values)
+    return values / factor, values * factor
+
+
 Columns: TypeAlias = dict[str, Floats]  # "estimate", "se", "lower", "upper", "pvalue" and others
 NUMBERS = ["estimate", "lower", "upper", "pvalue"]
 

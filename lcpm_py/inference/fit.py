@@ -92,8 +92,7 @@ class Fit(LabelledMaximum):
         variances = self.covariance.parameter_variances(self.parameters)
         known = np.isfinite(self.values) & ((variances > 0) | (not self.cov_spec.sandwich))
         # At a standard deviation of zero the curvature says nothing of its sampling error.
-        first_sd = self.maximum.model.layout.size
-        known[first_sd:] &= self.values[first_sd:] > 0
+        known &= ~self.is_sd | (self.values > 0)
         return np.where(known, np.sqrt(variances), np.nan)
 
     def degrees_of_freedom(self, functions: Floats) -> Floats:

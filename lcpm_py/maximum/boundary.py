@@ -63,6 +63,12 @@ class Boundary:
         """Whether any constraint is active."""
         return bool(len(self._maximum.active))
 
+    @property
+    def _limits_probabilities(self) -> bool:
+        """Whether an active constraint is on a probability, and not on a standard deviation."""
+        blocks = self._maximum.space.locate(self._maximum.active)
+        return any(block.kind is not Kind.SD for block, _, _ in blocks)
+
     @cached_property
     def active(self) -> pd.DataFrame:
         """One line for each distinct active constraint.

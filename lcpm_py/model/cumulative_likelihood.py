@@ -55,7 +55,7 @@ class CumulativeLikelihood:
 
     def __init__(self, sample: Sample, link: Link, separated: Mask | None = None) -> None:
         self.layout, self.link = Layout.of(sample), link
-        self.lightest = float(sample.share.min())
+        self.lightest = sample.lightest
         # Each block has a sum for every level, so its rows must outnumber the levels.
         self._blocks = [
             Rows(

@@ -55,7 +55,7 @@ class IntegratedLikelihood:
     ) -> None:
         assert sample.cluster is not None
         self.total, self.tolerance = sample.total, tolerance
-        self.lightest = float(sample.share.min())
+        self.lightest = sample.lightest
         order = sample.cluster.argsort(kind="stable")
         firsts = np.flatnonzero(np.diff(sample.cluster[order], prepend=-1))
         most_clusters = max(_MOST_SCORES // Layout.of(sample).size, 1)

@@ -48,7 +48,7 @@ class LogBinomial:
         self.linear: Floats = sum(linear[1:], linear[0])
         self.constant = 0.0 if offset is None else float(offset @ (share * event))
         self.parts = [part for part in parts if len(part.share)]
-        self.lightest = min((float(part.share.min()) for part in self.parts), default=1.0)
+        self.lightest = min((float(abs(part.share).min()) for part in self.parts), default=1.0)
 
     def with_non_events(self, parts: list[NonEvents]) -> "LogBinomial":
         other = copy(self)

@@ -34,7 +34,7 @@ class Multinomial(Model):
             )
             for (_, rival), block, part in parts:
                 ruled_out[rival, block.rows] = part
-        return _Likelihood(self, ruled_out, float(self.sample.share.min()))
+        return _Likelihood(self, ruled_out, self.sample.lightest)
 
     def start(self) -> Floats:
         sample = self.sample

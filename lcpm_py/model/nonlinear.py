@@ -41,7 +41,7 @@ class Nonlinear(Ordinal):
         return False
 
     def likelihood(self, separated: Mask | None) -> Objective:
-        return _Likelihood(self, float(self.sample.share.min()))
+        return _Likelihood(self, self.sample.lightest)
 
     def start(self) -> Floats:
         return self.initial / self.units

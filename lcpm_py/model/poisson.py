@@ -92,7 +92,7 @@ class PoissonObjective:
 
     def __init__(self, sample: Sample, separated: Mask | None) -> None:
         self.sample, self.separated, self.layout = sample, separated, Layout.of(sample)
-        self.lightest = float(sample.share.min())
+        self.lightest = sample.lightest
         covariates, level, n_cuts = sample.covariates, sample.level, self.layout.n_cuts
         by_level = [np.bincount(level, sample.share * x, n_cuts + 1) for x in covariates.own[1:]]
         by_cut = np.cumsum([sample.level_totals / sample.total, *by_level], axis=1)[:, :-1]

@@ -88,9 +88,13 @@ class RandomIntercept(Ordinal):
         return directions
 
     @property
+    def n_cluster_level_columns(self) -> int:
+        return self.cluster_level_directions.shape[1]
+
+    @property
     def between_df(self) -> int:
         """The number of clusters, less that of the coefficients which only they inform."""
-        return len(self.cluster_sizes) - self.cluster_level_directions.shape[1]
+        return len(self.cluster_sizes) - self.n_cluster_level_columns
 
     @property
     def llf_accuracy(self) -> float:

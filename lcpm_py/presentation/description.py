@@ -38,7 +38,12 @@ def model_name(fit: LabelledMaximum) -> ModelName:
     common, per_cut, scale = fit.data.linear.roles
     if not link.gives_risk_ratios or scale:
         form = "" if not per_cut else "partly non-parallel " if common else "non-parallel "
-        return ModelName(f"{form}cumulative {link.name} model")
+        words = f"{form}cumulative {link.name} model"
+        if fit.data.groups is None:
+            return ModelName(words)
+        if len(response.levels) == 2:
+            words = f"{'logistic' if link.name == 'logit' else link.name} model"
+        return ModelName(f"random-intercept {words}")
     if len(response.levels) == 2:
         return ModelName(fit.settings.estimator.binary_model)
     source = "Singh and Fick 2020"
@@ -97,7 +102,8 @@ def fitted_risks(fit: LabelledMaximum) -> str | None:
 
 def equation(fit: LabelledMaximum) -> str:
     response, link = fit.data.response, fit.settings.link.name
-    probability = f"P({response.event()} | x)"
+    intercept = [] if fit.data.groups is None else [f"u[{fit.data.groups.name}]"]
+    probability = f"P({response.event()} | x{', u' * len(intercept)})"
     left = f"{link} {probability}" if link in LINKS else f"F^-1 {probability}"
     if response.outcome is Outcome.NOMINAL:
         left = f"log[{probability} / P({response.name} = {response.labels[-1]} | x)]"
@@ -109,7 +115,9 @@ def equation(fit: LabelledMaximum) -> str:
     parts = ["Intercept" if response.outcome is Outcome.BINARY else f"alpha{j}"]
     parts += ["x'beta"] if common else []
     parts += [f"{'v' if common else 'x'}'beta{j}"] if per_cut else []
-    right = (" + " if fit.data.linear.model_terms.sign > 0 else " - ").join(parts + offset)
+    right = (" + " if fit.data.linear.model_terms.sign > 0 else " - ").join(
+        parts + offset + intercept
+    )
     return f"{left} = ({right}) / exp(z'tau)" if scale else f"{left} = {right}"
 
 

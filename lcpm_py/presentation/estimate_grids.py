@@ -33,6 +33,9 @@ def slope_grid(analysis: Analysis, options: IntervalOptions, detail: bool) -> Gr
         columns = dict(zip(("ratio", *limits), ratio.of(as_numbers(found)).T, strict=True))
         columns |= {"coefficient": estimate, "se": error} if detail else {}
     columns |= {name: found[name] for name in ("df", "fmi") if name in found}
+    if fit.data.groups is not None:
+        caption += ", within a cluster"
+        columns = {k: v for k, v in columns.items() if k != "df" or np.isfinite(v).any()}
     caption += " (fmi: the fraction of missing information)" if "fmi" in found else ""
     return Grid(caption, by_event(fit, pd.DataFrame(columns, names)))
 

@@ -15,7 +15,7 @@ from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.presentation import description
+from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.variance_text import standard_errors
 
 
@@ -78,10 +78,11 @@ def _model_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any
         "pvalues": table["pvalue"],
         "conf_int": _ends(table[["lower", "upper"]]),
         "alpha": alpha,
-        "interval_method": table["method"].iloc[-1],
+        "interval_method": table["method"][~fit.is_sd].iloc[-1],
         "covariance": standard_errors(fit.data, fit.cov_spec),
         "nobs": fit.nobs,
         "rows": {"used": counts.used, **counts._asdict()},
+        "random_intercept": clusters.json_content(fit, table),
     }
 
 

@@ -26,7 +26,7 @@ from lcpm_py.inference.hypotheses.proportionality.size import reliable_method
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.inference.hypotheses.record import as_table
 from lcpm_py.messages import counted, series, spelled_for
-from lcpm_py.presentation import checks, description, summary
+from lcpm_py.presentation import checks, clusters, description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph
 from lcpm_py.presentation.escaping import markup
 from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_error
@@ -58,6 +58,7 @@ figcaption { color: #555; }
 _CAPTIONS = {
     "forest": "Estimates with their intervals.",
     "curve": "The ratio against the marked reference value, above the spread of the data.",
+    "random_effects": "Each cluster's estimated intercept, in order.",
     "boundary": "How close each row comes to a cumulative probability of one.",
     "cuts": "Under proportionality the separate slopes scatter round the common one.",
     "probabilities": "Predictions along one covariate, with the others at typical values.",
@@ -90,6 +91,7 @@ def report(
             warning += checks.beside_poisson(found, fit, alpha)
             evidence = [*checks.by_cut(found, fit), *checks.outcome(found, fit, words)]
         model = [Paragraph(_in_words(fit, labels)), Facts(facts), *summary.remarks(fit, words)]
+        variation = clusters.variation_blocks(analysis, options)
         sections = {
             "Warning": html(warning),
             "Model": html(model),
@@ -98,11 +100,12 @@ def report(
             + "".join(figure("curve", name) for name in curves_of(fit) if ratio_of(fit))
             + figure("probabilities")
             + html([_coefficients(fit)]),
+            "Clusters": html(variation) + (figure("random_effects") if variation else ""),
             "Methods": html([Paragraph(paragraph)]),
             "Boundary diagnosis": html(_diagnosis(analysis, words))
             + (figure("boundary") if fit.settings.link.bounded else ""),
             "Assumption checks": html([*evidence, *_checks(fit)])
-            + (figure("cuts") if _has_cuts(fit) else ""),
+            + (figure("cuts") if _has_cuts(fit) and fit.data.groups is None else ""),
             "Further analyses": html(further),
             "Notes on the data": html([Paragraph(note) for note in notes]),
             "Provenance": _provenance(command).html(),
@@ -160,6 +163,8 @@ def _in_words(fit: Fit, labels: Labels) -> str:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
     quantity = labels.measure(ratio.measure).removesuffix(" ratio")
     layout, held = fit.maximum.model.layout, "the others held fixed"
+    if fit.data.groups is not None:
+        held = "the others and the cluster's intercept held fixed"
     if description.rests_on_last_split(fit) and layout.n_own > 1:
         held = f"adjusted for the terms with common slopes only in {fit.data.response.last_split}"
     return (
@@ -202,7 +207,7 @@ def _checks(fit: Fit) -> Iterator[Block]:
         return [Paragraph("Goodness of fit", str(goodness_of_fit(fit)).splitlines())]
 
     tests = {"The test of proportionality": proportionality} if _has_cuts(fit) else {}
-    if fit.has_likelihood:
+    if fit.has_independent_rows:
         tests["Goodness of fit"] = goodness
     for name, test in tests.items():
         try:

@@ -16,7 +16,7 @@ from lcpm_py.inference.combined.curves import curves_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import either, series, show, spell
-from lcpm_py.presentation import checks, description
+from lcpm_py.presentation import checks, clusters, description
 from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Summary, confidence
 from lcpm_py.presentation.estimate_grids import cut_grid, slope_grid
 from lcpm_py.presentation.variance_text import (
@@ -35,6 +35,7 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     pooled = f", pooled over {analysis.imputations} imputations" if analysis.imputations else ""
     blocks: list[Block] = [Heading(description.title(fit) + pooled), facts(analysis, options)]
     blocks += filter(None, [slopes, cuts])
+    blocks += clusters.effect_advice(fit) + clusters.variation_blocks(analysis, options)
     blocks += [Paragraph(str(caution)) for caution in analysis.cautions(event_cautions)]
     blocks += diagnosis(analysis, detail)
     # A finding about proportionality already says where a common ratio comes from.
@@ -69,7 +70,7 @@ def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
     """What was fitted and how. The status and the certificate are always among them."""
     fit = analysis.first
     errors = standard_errors(fit.data, fit.cov_spec)
-    distribution = describe_reference(fit.cov_spec)
+    distribution = clusters.t_reference(fit) or describe_reference(fit.cov_spec)
     if analysis.imputations:
         errors = f"Rubin's rules; within each imputation, {errors}"
         distribution = "t on Barnard and Rubin's df"
@@ -84,11 +85,13 @@ def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
         "Equation": description.equation(fit),
         "Levels": description.levels(fit),
         "Rows": description.rows([one.data for one in analysis.fits]),
+        "Clusters": clusters.sizes(fit),
         "Constraints": description.constraints(fit),
         "Log-likelihood": None if analysis.imputations else _likelihood(fit),
         "Fitted risks": None if analysis.imputations else description.fitted_risks(fit),
         "Status": _tally([one.status.value for one in analysis.fits]),
         "Certificate": _tally([description.verdict(one) for one in analysis.fits]),
+        "Integration": None if analysis.imputations else _integration(fit),
         "Standard errors": errors,
         "Intervals": f"{confidence(options.alpha)} {intervals}",
     }
@@ -107,14 +110,14 @@ def diagnosis(
     if detail or analysis.interval_method("auto") != "profile":
         cautions += _singular_information(fit)
     blocks: list[Block] = [Paragraph(caution.in_full(vocabulary)) for caution in cautions]
-    if fit.boundary.on_boundary:
+    if fit.boundary._limits_probabilities:
         lead = "The estimate lies on the boundary of the parameter space:"
         blocks.append(
             Paragraph(lead, fit.boundary.explain() if detail else fit.boundary.explain(1))
         )
         if detail:
             blocks.append(Paragraph(f"{_cost(fit.boundary.cost)} {_boundary_inference(fit)}"))
-    if not fit.certificate.concave:
+    if not fit.certificate.concave and (detail or fit.data.groups is None):
         blocks.append(
             Paragraph(
                 "This likelihood is not known to be concave, so the maximum is certified as local. "
@@ -174,6 +177,13 @@ def _likelihood(fit: Fit) -> str | None:
     if fit.settings.estimator.maximises_likelihood:
         return f"{fit.llf:.4f} (pseudo-likelihood: not for tests or AIC)"
     return None
+
+
+def _integration(fit: Fit) -> str | None:
+    certificate = fit.certificate
+    if not certificate.integration_error:
+        return None
+    return f"{certificate.quadrature}; estimates within {certificate.integration_error:.0e}"
 
 
 def _cost(cost: float) -> str:

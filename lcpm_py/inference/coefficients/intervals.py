@@ -14,8 +14,8 @@ from lcpm_py.inference.coefficients.profile_ends import (
     profile_limits,
     sd_limits,
 )
-from lcpm_py.inference.distributions import critical_value, mixture_pvalue
-from lcpm_py.inference.estimates import Columns, IntervalOptions, wald_columns
+from lcpm_py.inference.distributions import mixture_pvalue
+from lcpm_py.inference.estimates import Columns, IntervalOptions, log_scale_limits, wald_columns
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.maximum.certified import Status
@@ -46,7 +46,7 @@ def coefficient_columns(fit: Fit, positions: Ints, options: IntervalOptions) -> 
     profiled = np.full(len(positions), chosen == "profile")
     if options.method == "auto" and isinstance(fit.maximum.hessian, Bordered):
         profiled &= positions >= fit.maximum.model.layout.n_cuts  # There are too many cuts for it.
-    is_sd = positions >= len(fit.values) - fit.maximum.model.n_variances
+    is_sd = fit.is_sd[positions]
     profiled &= ~is_sd
     columns = _with_limits(
         fit,
@@ -71,9 +71,8 @@ def _sd_line(fit: Fit, options: IntervalOptions) -> dict[str, float | str]:
     if options.method in ("auto", "profile") or sd == 0:
         method, (lower, upper) = "profile", sd_limits(fit, options)
     else:
-        with np.errstate(over="ignore"):
-            factor = np.exp(critical_value(options.alpha, None) * error / sd)
-        method, lower, upper = "wald", sd / factor, sd * factor
+        method = "wald"
+        lower, upper = map(float, log_scale_limits(sd, error, None, options.alpha))
     pvalue = mixture_pvalue(deviance_without_intercept(fit.maximum), 1)
     return {"lower": lower, "upper": upper, "pvalue": pvalue, "method": method, "df": np.nan}
 

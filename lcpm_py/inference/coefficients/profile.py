@@ -292,7 +292,8 @@ class Profile:
         """The objective at the minimum of its `penalised` form."""
         if start is None:
             raise _failure()
-        enough = _DEVIANCE_ERROR / self._total
+        # A gain below the error of the likelihood itself could not be confirmed by a line search.
+        enough = max(_DEVIANCE_ERROR, 10 * self._maximum.model.llf_accuracy) / self._total
         solution = finish(penalised, self._working, penalised.add_to(start), True, enough)
         expansion = self._objective.expand(solution.theta)
         if expansion is None or not solution.converged:

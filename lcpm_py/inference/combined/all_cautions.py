@@ -1,7 +1,7 @@
 """Every caution that goes with the estimates of an analysis."""
 
 from lcpm_py.cautions import Caution, Phrase
-from lcpm_py.estimation.cautions import boundary_cautions, estimate_cautions
+from lcpm_py.estimation.cautions import boundary_cautions, estimate_cautions, zero_sd_cautions
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.pooling import pooling_cautions
@@ -12,7 +12,9 @@ def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
     """Where the estimate is not regular: infinite, not unique, on the boundary, or badly pooled."""
     from_pooling = tuple(pooling_cautions(analysis))
     told = {caution.subject for caution in from_pooling}
-    own = analysis.cautions(lambda fit: [*estimate_cautions(fit), *boundary_cautions(fit)])
+    own = analysis.cautions(
+        lambda fit: [*estimate_cautions(fit), *boundary_cautions(fit), *zero_sd_cautions(fit)]
+    )
     return *(caution for caution in own if caution.subject not in told), *from_pooling
 
 

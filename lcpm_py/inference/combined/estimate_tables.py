@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.clusters.intercepts import intraclass_correlation, require_latent_variance
 from lcpm_py.inference.coefficients.ratios import require_ratio, slope_positions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, as_numbers
@@ -39,9 +41,23 @@ def ratio_table(analysis: Analysis, options: IntervalOptions) -> pd.DataFrame:
     return table
 
 
+def icc(analysis: Analysis, alpha: float) -> pd.Series:
+    """The latent intraclass correlation, with the limits and test of the standard deviation."""
+    fit = analysis.first
+    require_latent_variance(fit)
+    sd = as_numbers(analysis.coefficients(fit.is_sd.nonzero()[0], IntervalOptions(alpha)))[0]
+    return pd.Series([*intraclass_correlation(fit, sd[:3]), sd[3]], NUMBERS, name="icc")
+
+
 def wald_test(analysis: Analysis, hypothesis: Any, value: Any = None) -> HypothesisTest:
     """The Wald test of a hypothesis as the user wrote it; for pooled fits, the D1 test."""
     weights, constants = restrictions(analysis.first.parameters, hypothesis, value)
+    if analysis.first.maximum.model.n_variances and weights[:, -1].any():
+        raise NotAvailableError(
+            f"A Wald test is not valid for {analysis.first.parameters.names[-1]}, which cannot be "
+            "negative. `model_tests` of a single fit has the likelihood-ratio test that it is "
+            "zero, and `conf_int` its interval."
+        )
     return analysis.joint_test(lambda fit: fit.combinations(weights), constants)
 
 

@@ -17,7 +17,13 @@ from lcpm_py.inference.combined.rubin import PooledEstimates, combine, d1_test
 from lcpm_py.inference.combined.single import SingleFit
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.effects.analysis import EffectAnalysis
-from lcpm_py.inference.estimates import Columns, Estimates, IntervalOptions, wald_columns
+from lcpm_py.inference.estimates import (
+    Columns,
+    Estimates,
+    IntervalOptions,
+    log_scale_limits,
+    wald_columns,
+)
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.hypotheses.wald import FEWER_TERMS
@@ -67,7 +73,17 @@ class PooledFit:
 
     def coefficients(self, positions: Ints, options: IntervalOptions) -> Columns:
         names = self.first.parameters.names[positions].tolist()
-        return self._columns(lambda fit: fit.estimates(names), options)
+        columns = self._columns(lambda fit: fit.estimates(names), options)
+        is_sd = self.first.is_sd[positions]
+        if is_sd.any():
+            # A standard deviation has no Wald test, and no standard error where it is zero.
+            if not all(fit.values[-1] for fit in self.fits):
+                columns["se"][is_sd] = columns["df"][is_sd] = columns["fmi"][is_sd] = np.nan
+            sd, error, df = (columns[name][is_sd] for name in ("estimate", "se", "df"))
+            limits = log_scale_limits(sd, error, df, options.alpha)
+            columns["lower"][is_sd], columns["upper"][is_sd] = limits
+            columns["pvalue"][is_sd] = np.nan
+        return columns
 
     def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
         return self._columns(lambda fit: fit.combinations(weights), options)
@@ -152,7 +168,7 @@ def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
             "All the fits are the same, so pooling adds no variance.",
             "Check that each was given its own imputed data set.",
         )
-    if count := sum(fit.status is Status.BOUNDARY for fit in fits):
+    if count := sum(fit.maximum.coefficient_status is Status.BOUNDARY for fit in fits):
         yield Caution(
             "boundary",
             f"The fit is on the boundary in {count} of the {len(fits)} imputations. Pooled "
@@ -166,7 +182,7 @@ def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
 
 def _require_regular(name: str, fit: Fit) -> None:
     """Rubin's rules need an estimate and its variance from every imputation."""
-    unknown = ~np.isfinite(fit.values + fit.standard_errors)
+    unknown = ~np.isfinite(fit.values + fit.standard_errors) & ~fit.is_sd
     if fit.settings.cov == "expected" and fit.status is not Status.INTERIOR:
         raise NotAvailableError(
             f"The fit to {name} is on the boundary, where the expected information gives intervals "

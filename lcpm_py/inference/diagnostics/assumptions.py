@@ -111,9 +111,10 @@ class Assumptions:
 def check_assumptions(fit: Fit) -> Assumptions:
     """Run every check that applies. One that cannot run is listed as skipped, with the reason."""
     if not fit.settings.link.gives_risk_ratios:
+        other = "goodness_of_fit" if fit.has_independent_rows else "cells"
         raise NotAvailableError(
             f"These checks are for the log link, and this fit has the {fit.settings.link.name} "
-            "link. Use `proportionality_test` and `goodness_of_fit`."
+            f"link. Use `proportionality_test` and `{other}`."
         )
     if ratio_of(fit) is None or not slope_names(fit):
         reason = "The model has no coefficient that is the logarithm of a risk ratio."

@@ -25,6 +25,9 @@ _MOST_EXACT = 25
 
 
 def deletions(fit: Fit, n_jobs: int | None, progress: bool | None) -> pd.DataFrame:
+    fit.require_no_random_intercept(
+        "Deleting one row at a time", "Use `random_effects` to see which clusters stand out."
+    )
     names = coefficient_names(fit)
     if not names:
         raise NotAvailableError("The model has no slope for a row to move. Add a term.")
@@ -96,6 +99,7 @@ def _rows_that_could_matter(fit: Fit, changes: Floats) -> Ints:
 
 
 def coefficient_names(fit: Fit) -> list[str]:
-    """All parameters but the cuts."""
+    """All parameters but the cuts and a random intercept's standard deviation."""
     linear = isinstance(fit.parameters, LinearParameterMap)
-    return fit.parameters.names[fit.maximum.model.layout.n_cuts if linear else 0 :].tolist()
+    n_cuts = fit.maximum.model.layout.n_cuts if linear else 0
+    return fit.parameters.names[~fit.is_sd][n_cuts:].tolist()

@@ -95,7 +95,7 @@ class Scenario:
 
     def predictors(self) -> Average:
         """The mean of each linear predictor, at the finite part of the estimate."""
-        model, theta = self.fit.maximum.model, self.fit.maximum.theta
+        model, theta = self.fit.maximum.model.conditional, self.fit.maximum.theta
         covariates, share = self.covariates, self.population.share
         eta = model.predictors(theta, covariates)
         units = np.eye(len(eta))[:, :, None] * np.ones(len(covariates))

@@ -7,6 +7,7 @@ Donner and Zou's for a ratio).
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,16 +76,18 @@ class LikelihoodLimits:
         """All rows' predictors move as their mean does, which is exact when the rows are alike."""
         maximum, link = self._fit.maximum, self._fit.settings.link
         covariates, share = scenario.covariates, scenario.population.share
-        eta = fitted_values.predictors(maximum, covariates)[cut]
+        within = replace(maximum, model=maximum.model.conditional)
+        eta = fitted_values.predictors(within, covariates)[cut]
         if not np.isfinite(eta).any():
             if np.ptp(np.sign(eta)):
                 return np.full(2, np.nan)
-            eta = maximum.model.predictors(maximum.theta, covariates)[cut]
+            eta = within.model.predictors(maximum.theta, covariates)[cut]
         moving, weights = np.isfinite(eta), share * link.pdf(eta)
         function = np.zeros(maximum.model.size)
         function[maximum.model.layout.predictor(cut)] = covariates.columns @ weights / weights.sum()
         shifts = self._profile(function)[:2] - function @ maximum.theta
-        return np.minimum(link.cdf(eta + np.where(moving, shifts[:, None], 0.0)), 1) @ share
+        ends = eta + np.where(moving, shifts[:, None], 0.0)
+        return np.minimum(link.cdf(maximum.model.over_clusters(maximum.theta, ends)), 1) @ share
 
     def _profile(self, function: Floats) -> Floats:
         """The two ends, and the p-value for zero."""

@@ -13,6 +13,7 @@ from lcpm_py.design.model_data import NewRows
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.inference.clusters.prediction import for_clusters
 from lcpm_py.inference.distributions import critical_values, require_alpha
 from lcpm_py.inference.effects.row_checks import RowChecks
 from lcpm_py.inference.fit import Fit
@@ -22,12 +23,13 @@ from lcpm_py.messages import spell
 
 
 def predict(
-    fit: LabelledMaximum, newdata: Any, kind: str, offset: Any
+    fit: LabelledMaximum, newdata: Any, kind: str, offset: Any, clusters: str = "own"
 ) -> Cautioned[pd.DataFrame | pd.Series]:
     require_choice("kind", kind, ("prob", "cumulative", "class", "linear"))
     rows = _rows(fit, newdata, offset)
+    fit, unknown = for_clusters(fit, rows, clusters)
     eta, probabilities, cautions = _checked(fit, rows)
-    return Cautioned(_predictions(fit, rows, kind, eta, probabilities), cautions)
+    return Cautioned(_predictions(fit, rows, kind, eta, probabilities), unknown + cautions)
 
 
 def _predictions(
@@ -55,19 +57,26 @@ def _predictions(
 
 
 def predict_interval(
-    fit: Fit, newdata: Any, kind: str, alpha: float, offset: Any
+    fit: Fit, newdata: Any, kind: str, alpha: float, offset: Any, clusters: str = "own"
 ) -> Cautioned[pd.DataFrame]:
     require_choice("kind", kind, ("prob", "cumulative"))
     response, rows = fit.data.response, _rows(fit, newdata, offset)
     require_alpha(alpha)
-    eta, probabilities, cautions = _checked(fit, rows)
+    within, unknown = for_clusters(fit, rows, clusters)
+    eta, probabilities, cautions = _checked(within, rows)
     cumulative = kind == "cumulative"
     values = _cumulative(fit, eta) if cumulative else probabilities
     errors, df = np.empty_like(values), np.full(values.shape, np.inf)
-    for k, gradient in enumerate(gradients(fit, rows.covariates, eta, probabilities, cumulative)):
-        errors[k] = np.sqrt(fit.covariance.variances(gradient.T))
+    model, theta = within.maximum.model, fit.maximum.theta
+    of_intercepts = model.variance_of_own_intercepts(theta, rows.covariates)
+    for k, slopes in enumerate(_slopes(within, rows.covariates, eta, probabilities, cumulative)):
+        gradient = model.pull_back(theta, rows.covariates, slopes).T
+        errors[k] = np.sqrt(fit.covariance.variances(gradient))
         if (varying := errors[k] > 0).any():
-            df[k, varying] = fit.degrees_of_freedom(gradient.T[varying])
+            df[k, varying] = fit.degrees_of_freedom(gradient[varying])
+        if of_intercepts.any():
+            # A known cluster's intercept is itself estimated (Booth and Hobert 1998).
+            errors[k] = np.sqrt(errors[k] ** 2 + slopes.sum(axis=0) ** 2 * of_intercepts)
     critical = critical_values(alpha, df)
     lower, upper = probability_interval(
         values, errors, critical, fit.settings.link.gives_risk_ratios
@@ -77,7 +86,8 @@ def predict_interval(
     parts = {"estimate": values, "se": errors, "lower": lower, "upper": upper}
     columns = {name: _padded(part[order], rows).ravel() for name, part in parts.items()}
     which = {"cut" if cumulative else "level": np.tile(labels, len(rows.index))}
-    return Cautioned(pd.DataFrame(which | columns, rows.index.repeat(len(labels))), cautions)
+    table = pd.DataFrame(which | columns, rows.index.repeat(len(labels)))
+    return Cautioned(table, unknown + cautions)
 
 
 def evaluate(
@@ -105,6 +115,18 @@ def gradients(
     cumulative: bool,
 ) -> Iterator[Floats]:
     """For each level, or each cut, the gradient of its probability; (parameters, rows)."""
+    for slopes in _slopes(fit, covariates, eta, probabilities, cumulative):
+        yield fit.maximum.model.pull_back(fit.maximum.theta, covariates, slopes)
+
+
+def _slopes(
+    fit: LabelledMaximum,
+    covariates: Covariates,
+    eta: Floats,
+    probabilities: Floats,
+    cumulative: bool,
+) -> Iterator[Floats]:
+    """For each level, or each cut, the derivatives of its probability by the predictors."""
     model, levels = fit.maximum.model, np.arange(len(probabilities))[:, None]
     remedy = "Use fewer rows, or group the outcome into fewer levels."
     require_cells(
@@ -112,8 +134,7 @@ def gradients(
     )
     for level in range(len(levels) - cumulative):
         weights = (levels <= level if cumulative else levels == level).astype(float)
-        slopes = model.probability_slopes(eta, probabilities, weights)
-        yield model.pull_back(fit.maximum.theta, covariates, slopes)
+        yield model.probability_slopes(eta, probabilities, weights)
 
 
 def probability_interval(
@@ -165,7 +186,11 @@ def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:
         raise InputError(
             f"{spell('offset')} applies to new data. Pass `newdata` too, or leave it out."
         )
-    return NewRows(data.frame, data.frame_covariates, data.labels, np.ones(len(data.frame), bool))
+    every, cluster = (
+        np.ones(len(data.frame), bool),
+        None if data.groups is None else data.groups.codes,
+    )
+    return NewRows(data.frame, data.frame_covariates, data.labels, every, cluster)
 
 
 def _cumulative(fit: LabelledMaximum, eta: Floats) -> Floats:

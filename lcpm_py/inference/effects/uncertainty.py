@@ -40,7 +40,15 @@ def standard_errors(
 
 
 def covariate_variances(fit: Fit, population: TargetPopulation, average: Average) -> Floats:
-    """Of means over independent rows. Weights are frequencies, but in a survey sampling weights."""
-    share = population.share
+    """The variance that sampling the covariates adds to some means.
+
+    Weights are frequencies, except in a survey. The rows of a random intercept's cluster are
+    sampled together.
+    """
+    share, groups = population.share, fit.data.groups
+    if groups is not None and population.rows is not None:
+        cluster = groups.codes[population.rows]
+        totals = np.array([np.bincount(cluster, row * share) for row in average.deviation])
+        return (totals**2).sum(axis=1)
     per_row = share**2 if fit.data.is_survey else share / population.weights.sum()
     return average.deviation**2 @ per_row

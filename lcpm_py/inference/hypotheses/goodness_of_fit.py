@@ -51,7 +51,7 @@ def cells(fit: Fit) -> pd.DataFrame:
     firsts, observed, probabilities = _tabulate(fit)
     observed, probabilities = observed[:, response.shown], probabilities[:, response.shown]
     totals = observed.sum(axis=1, keepdims=True)
-    independent = fit.has_likelihood
+    independent = fit.has_independent_rows
     columns = _compared(observed, probabilities, totals, independent)
     if response.outcome is Outcome.ORDINAL:
         running = probabilities.cumsum(axis=1)
@@ -66,6 +66,9 @@ def cells(fit: Fit) -> pd.DataFrame:
 def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     fit.require_likelihood(
         "A Pearson or deviance test", f"Test added terms with {spell_call('wald_test')}."
+    )
+    fit.require_no_random_intercept(
+        "A Pearson or deviance test", f"Test added terms with {spell_call('compare')}."
     )
     _, observed, probabilities = _tabulate(fit)
     if not (probabilities >= 0).all():

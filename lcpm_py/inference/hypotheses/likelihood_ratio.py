@@ -1,9 +1,17 @@
 """Likelihood-ratio tests between nested fits."""
 
+from dataclasses import replace
+
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import ConvergenceError
+from lcpm_py.inference.distributions import mixture_pvalue
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.nesting import matching_rows, not_nested, require_nested
+from lcpm_py.inference.hypotheses.nesting import (
+    matching_rows,
+    not_nested,
+    require_nested,
+    require_same_clusters,
+)
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell_call
@@ -22,9 +30,14 @@ def likelihood_ratio(
             "The larger model has the lower likelihood: it is at a local maximum, or the models "
             "are not nested. Refit it with other start values."
         )
-    return chi_square_test(
-        name, statistic, larger.model.size - smaller.model.size, fits=(smaller, larger)
-    )
+    df = larger.model.size - smaller.model.size
+    test = chi_square_test(name, statistic, df, fits=(smaller, larger))
+    if larger.model.n_variances == smaller.model.n_variances:
+        return test
+    # Where the standard deviation is estimated as zero the two fits differ by rounding alone.
+    statistic = test.statistic if df > 1 or larger.theta[-1] > 0 else 0.0
+    name = f"{name} (50:50 mixture of {df - 1} and {df} df)"
+    return replace(test, name=name, statistic=statistic, pvalue=mixture_pvalue(statistic, df))
 
 
 def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> Cautioned[HypothesisTest]:
@@ -38,6 +51,7 @@ def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> Cautioned[Hypothe
         raise not_nested(
             f"the first has {len(smaller.values)} parameters and the second {len(larger.values)}"
         )
+    require_same_clusters(smaller, larger, ours, theirs)
     if not assume_nested:
         require_nested(smaller, larger, ours, theirs)
     test = likelihood_ratio(smaller.maximum, larger.maximum)

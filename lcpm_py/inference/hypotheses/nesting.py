@@ -43,6 +43,17 @@ def matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
     )
 
 
+def require_same_clusters(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
+    """Refuse a random intercept in the smaller model, unless the larger has it too."""
+    small, large = smaller.data.sample.cluster, larger.data.sample.cluster
+    if small is None:
+        return
+    if large is None or not np.array_equal(
+        pd.factorize(small[ours])[0], pd.factorize(large[theirs])[0]
+    ):
+        raise not_nested("the first has a random intercept that the second lacks")
+
+
 def require_nested(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
     if not all(isinstance(fit.parameters, LinearParameterMap) for fit in (smaller, larger)):
         raise InputError(

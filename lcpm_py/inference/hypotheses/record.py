@@ -111,7 +111,7 @@ def chi_square_test(
             df, denominator, statistic * denominator / (df * (design_df + whole - statistic))
         )
     test = HypothesisTest(name, statistic, df, float(pvalue), denominator)
-    return with_statuses(test, [fit.status for fit in fits])
+    return with_statuses(test, [fit.coefficient_status for fit in fits])
 
 
 def with_statuses(test: HypothesisTest, statuses: Iterable[Status]) -> HypothesisTest:

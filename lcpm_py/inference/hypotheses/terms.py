@@ -10,7 +10,7 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio, use_wald
 from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
-from lcpm_py.maximum.certified import Maximum
+from lcpm_py.maximum.certified import Maximum, maximise
 from lcpm_py.messages import spell_call
 
 
@@ -23,6 +23,9 @@ def model_tests(fit: Fit) -> pd.DataFrame:
         location = _smaller(fit, roles._replace(scale=()))
         tests["location-only against intercept-only"] = likelihood_ratio(null, location)
         tests["model against location-only"] = likelihood_ratio(location, fit.maximum)
+    if (clusters := fit.random_intercept) is not None:
+        plain = maximise(clusters.model.without_intercept)
+        tests["model against no random intercept"] = likelihood_ratio(plain, fit.maximum)
     return as_table(tests, "test")
 
 
@@ -38,6 +41,9 @@ def likelihood_ratio_tests(fit: Fit) -> dict[str, HypothesisTest]:
 def pseudo_r2(fit: Fit) -> pd.Series:
     fit.require_likelihood(
         "A pseudo R-squared", f"Report effects with {spell_call('standardize')} instead."
+    )
+    fit.require_no_random_intercept(
+        "A pseudo R-squared", "Report `icc` for the variation between clusters, or compare `aic`."
     )
     sample = fit.data.sample
     if sample.covariates.offset is None:

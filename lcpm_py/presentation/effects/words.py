@@ -11,8 +11,8 @@ from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.combined.arms.comparison import ArmComparison
 from lcpm_py.inference.exposure.study import Plan, terms_without
 from lcpm_py.messages import series
-from lcpm_py.presentation import description
-from lcpm_py.presentation.tables.formats import p_value, with_interval
+from lcpm_py.presentation import clusters, description
+from lcpm_py.presentation.tables.formats import p_clause, with_interval
 from lcpm_py.presentation.tables.labels import Labels
 
 _WEIGHTS = {
@@ -110,7 +110,8 @@ class EffectWords:
         risks, model = f"{self.labels.measure('risk').capitalize()}s", self.comparison.model
         if model is not None:
             fitted = description.model_and_estimator(model.first, cite)
-            return f"{risks} are the mean predictions, over {self.population}, of {fitted}."
+            sentence = f"{risks} are the mean predictions, over {self.population}, of {fitted}."
+            return " ".join([sentence, *clusters.averaged_sentences(model.first, self.labels)])
         if not self.adjusted:
             return f"{risks} are the observed proportions."
         of_outcome = "a logistic model of the outcome"
@@ -163,7 +164,7 @@ class EffectWords:
             test = (
                 ""
                 if np.isnan(equal)
-                else f"; {_p(equal)} for the test that all the ratios are equal"
+                else f"; {p_clause(equal)} for the test that all the ratios are equal"
             )
             sentences.append(
                 f"Over all levels, {arm} against {self.arms[0]} has a common "
@@ -196,8 +197,3 @@ class EffectWords:
     def _terms(self, columns: TermColumns) -> list[str]:
         terms = terms_without(columns, self.comparison.arms.exposure)
         return [self.labels.term(term_name(term), term.factors) for term in terms]
-
-
-def _p(value: float) -> str:
-    text = p_value(value)
-    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"

@@ -14,6 +14,7 @@ from lcpm_py.presentation.plots.curve import curve_plot
 from lcpm_py.presentation.plots.cuts import cuts_plot
 from lcpm_py.presentation.plots.probabilities import probabilities_plot
 from lcpm_py.presentation.plots.profile import profile_plot
+from lcpm_py.presentation.plots.random_effects import random_effects_plot
 from lcpm_py.presentation.plots.sensitivity import deletions_plot, estimators_plot
 from lcpm_py.presentation.tables.block import Block, Options
 from lcpm_py.presentation.tables.labels import Labels
@@ -37,7 +38,7 @@ def plot(
     """The figure of one kind. Only the forest plot and the curve can show pooled fits."""
     require_choice("kind", kind, _POOLED_KINDS if analysis.imputations else get_args(PlotKind))
     if (
-        (name is not None and kind in ("forest", "cuts", "boundary"))
+        (name is not None and kind in ("forest", "cuts", "boundary", "random_effects"))
         or (at and kind != "probabilities")
         or (reference is not None and kind != "curve")
     ):
@@ -57,6 +58,7 @@ def plot(
         "boundary": lambda: Cautioned(boundary_plot(fit)),
         "estimators": lambda: estimators_plot(fit, name, alpha, labels),
         "deletions": lambda: Cautioned(deletions_plot(fit, name, labels)),
+        "random_effects": lambda: Cautioned(random_effects_plot(fit, alpha, labels)),
     }
     with drawing():
         return plots[kind]()

@@ -45,7 +45,7 @@ def probabilities_plot(
     )
     others = {str(v): at.get(str(v), _typical(fit, str(v))) for v in frame if v != name}
     table, cautions = predict_interval(
-        fit, pd.DataFrame({name: grid, **others}), "prob", alpha, None
+        fit, pd.DataFrame({name: grid, **others}), "prob", alpha, None, "average"
     )
     figure, axes = new_figure(8, 4.6)
     handles = []
@@ -74,7 +74,9 @@ def probabilities_plot(
         f"{labels.variable(v)} = {f'{x:.4g}' if isinstance(x, float) else labels.level(v, x)}"
         for v, x in others.items()
     )
-    axes.set_title(plain_label(f"At {held}", 90) if held else "", fontsize="small")
+    title = [plain_label(f"At {held}", 90)] if held else []
+    title += [] if fit.data.groups is None else ["Averaged over the clusters"]
+    axes.set_title("\n".join(title), fontsize="small")
     axes.set(
         xlabel=plain_label(labels.variable(name)),
         ylabel=f"Probability, with {confidence(alpha)} interval",

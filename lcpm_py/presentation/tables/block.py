@@ -22,6 +22,7 @@ from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, multiplied
 from lcpm_py.messages import either, series
+from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.formats import (
@@ -175,6 +176,7 @@ class Block:
 
     def notes(self, crude: bool) -> list[str]:
         notes = methods.footnotes(self.analysis, self.labels, self.method)
+        notes += filter(None, [clusters.variation_sentence(self.analysis, self.options.alpha)])
         notes += methods.counts_note(self.analysis) if self.options.counts else []
         if crude:
             models = filter(None, (term.crude_model for term in self.terms))

@@ -43,6 +43,12 @@ def p_value(value: float) -> str:
     return f"{value:.3f}" if value < 0.01 or 0.045 <= value < 0.055 else f"{value:.2f}"
 
 
+def p_clause(value: float) -> str:
+    """The p-value as it stands in a sentence: "p = 0.03", or "p < 0.001"."""
+    text = p_value(value)
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+
+
 def events_of(counts: Counts, cut: int) -> str:
     """As "102/428 (23.8%)"."""
     share = f" ({100 * counts.risks[cut]:.1f}%)" if counts.n else ""

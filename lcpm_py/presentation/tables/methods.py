@@ -11,7 +11,7 @@ from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.counts import counts_rows
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import series
-from lcpm_py.presentation import description
+from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.variance_text import has_clusters, variance_sentence
@@ -39,14 +39,18 @@ def methods_paragraph(
         f"{labels.event(fit)}{f' ({scale})' if scale else ''} "
         f"with {description.model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
+        clusters.model_sentence(fit, labels),
+        clusters.conditional_sentence(fit, labels),
         _per_cut(fit, labels),
         variance_sentence(fit.data, fit.cov_spec, labels),
         _estimating_equations(analysis),
         _pooling(analysis, cite=True),
         f"We report {confidence(alpha)} {INTERVALS[method]} confidence intervals and two-sided "
         f"{_tests(analysis, method)}.",
+        clusters.t_sentence(fit, method),
         *more,
         sample_sentence([one.data for one in analysis.fits], labels),
+        clusters.variation_sentence(analysis, alpha),
         *stated(cautions, analysis, labels),
         f"The analysis used lcpm_py {__version__}.",
     ]
@@ -60,8 +64,11 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
     sentences = [
         f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
         f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
+        clusters.model_sentence(fit, labels),
+        clusters.conditional_sentence(fit, labels),
         _per_cut(fit, labels),
         f"Shown are {INTERVALS[method]} intervals and {_tests(analysis, method)}.",
+        clusters.t_sentence(fit, method),
         variance_sentence(fit.data, fit.cov_spec, labels),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",

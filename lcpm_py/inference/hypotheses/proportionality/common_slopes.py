@@ -139,7 +139,7 @@ class CommonSlopeHypothesis:
         """Directions that leave the null model. They keep the last cut as it is, so that under the
         log link they stay clear of the piece in which a PPM meets the boundary."""
         free, null = self.free.layout, self.null.layout
-        lower = np.eye(free.size)[:, free.n_shared : free.size - free.n_own]
+        lower = np.eye(len(self._embedding))[:, free.n_shared : free.size - free.n_own]
         within = self._embedding[:, null.n_shared : null.size - null.n_own]
         return restrict(lower, np.linalg.qr(within)[0].T, zero=0.5)
 

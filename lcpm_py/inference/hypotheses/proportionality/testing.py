@@ -20,8 +20,8 @@ from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
     tested_columns,
 )
 from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
-from lcpm_py.inference.resampling.draws import FromModel, seeds
-from lcpm_py.messages import either, listing
+from lcpm_py.inference.resampling.draws import Drawer, FromModel, seeds
+from lcpm_py.messages import either, listing, spell
 from lcpm_py.model.base import Model
 from lcpm_py.parallel import workers
 
@@ -39,6 +39,10 @@ def proportionality_test(
     if method == "lr" or bootstrap:
         what = "A parametric bootstrap" if bootstrap else "A likelihood-ratio test"
         fit.require_likelihood(what, "Use the score, Wald or Brant test, which use the sandwich.")
+    if method.startswith("brant"):
+        fit.require_no_random_intercept(
+            "Brant's test", f"Use {spell('method', 'lr', flag='test')}."
+        )
     hypothesis, null, free = hypothesis_of(fit, terms)
     test = hypothesis.test(method, null, free)
     test = replace(test, _by_term=partial(_by_term, fit, method, terms))
@@ -66,6 +70,10 @@ def proportionality_test(
 
 def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
     """The slopes of the separate binary fits; `lower` and `upper` use conditional variances."""
+    fit.require_no_random_intercept(
+        "A separate binary fit at each cut",
+        f"Refit with {spell('nonparallel', '~ .')} for the slopes at each cut.",
+    )
     hypothesis, null, free = hypothesis_of(fit, None)
     fits = hypothesis.binary_fits(free)
     null = hypothesis.solved(null)
@@ -125,7 +133,7 @@ def _simulated_statistic(
     method: str,
     null: Model,
     free: Model,
-    drawer: FromModel,
+    drawer: Drawer,
     seed: np.random.SeedSequence,
 ) -> float:
     draw = drawer(np.random.default_rng(seed))
