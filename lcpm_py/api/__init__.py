@@ -3,6 +3,7 @@
 import lcpm_py.datasets as datasets
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
+from lcpm_py.api.imputations import split_imputations
 from lcpm_py.api.models import (
     clm,
     closed_form,
@@ -66,6 +67,7 @@ __all__ = [
     "pool",
     "ppm",
     "read_table",
+    "split_imputations",
     "subgroup_table",
     "subgroups",
     "table",

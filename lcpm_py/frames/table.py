@@ -72,6 +72,14 @@ class Table:
             given = given.reindex(self.index)
         return _require_single_values(computable(given.copy()).rename(f"({option})"), option)
 
+    def missing_counts(self) -> pd.Series:
+        """The number of missing values in each column, by name."""
+        if isinstance(self._frame, pd.DataFrame):
+            counts = self._frame.isna().sum().tolist()
+        else:
+            counts = self._frame.null_count().row(0)
+        return pd.Series(dict(zip(map(str, self._frame.columns), counts, strict=True)))
+
     def snapshot(self) -> "Table | None":
         """A table that later changes do not reach; None if that would mean copying a big one."""
         if _copies_on_write() or not isinstance(self._frame, pd.DataFrame):

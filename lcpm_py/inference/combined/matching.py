@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.imputed import only_imputations, require_imputed
 from lcpm_py.errors import InputError
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.frames.values import is_factor
@@ -36,6 +37,7 @@ def require_matching(fits: Mapping[str, Fit]) -> None:
     for name, fit in others:
         if (difference := _difference(first, fit)) is not None:
             raise InputError(f"The fit to {name} does not match that to {first_name}: {difference}")
+    require_imputed({name: fit.data for name, fit in fits.items()})
 
 
 def _difference(first: Fit, fit: Fit) -> str | None:
@@ -43,10 +45,7 @@ def _difference(first: Fit, fit: Fit) -> str | None:
         if (ours := value_of(fit)) != (theirs := value_of(first)):
             return f"its {option} is {show(ours)}, not {show(theirs)}. {_SAME_CALL}"
     if (ours := fit.data.counts.missing) != (theirs := first.data.counts.missing):
-        return (
-            f"it drops {ours:,} rows with missing values, not {theirs:,}. Leave out the data as "
-            "they were before imputation (often numbered 0)."
-        )
+        return f"it drops {ours:,} rows with missing values, not {theirs:,}. {only_imputations()}"
     levels = {first.data.response.name: (fit.data.response.labels, first.data.response.labels)}
     for name in first.data.frame.columns.intersection(fit.data.frame.columns):
         levels[name] = (_levels(fit, name), _levels(first, name))
@@ -86,7 +85,7 @@ def _levels(fit: Fit, name: str) -> list[Any]:
     column = fit.data.frame[name]
     if is_factor(column):
         return column.cat.categories.tolist()
-    return np.unique(column).tolist() if name in fit.data.encoding.factors else []
+    return np.unique(column.dropna()).tolist() if name in fit.data.encoding.factors else []
 
 
 def _learnt_term(first: Fit, fit: Fit) -> str | None:

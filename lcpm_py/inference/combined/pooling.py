@@ -8,6 +8,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.design.imputed import layout_cautions
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.inference.coefficients.intervals import METHODS
 from lcpm_py.inference.combined.analysis import Analysis
@@ -155,6 +156,7 @@ def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
     if analysis.imputations is None:
         return
     fits = analysis.fits
+    yield from layout_cautions(analysis.first.data)
     used = [fit.data.counts.used for fit in fits]
     if min(used) != max(used):
         yield Caution(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.design.imputed import layout_cautions, only_imputations, require_imputed
 from lcpm_py.errors import InputError
 from lcpm_py.inference.combined.arms.comparison import ArmComparison
 from lcpm_py.inference.combined.pooling import across_imputations
@@ -103,9 +104,9 @@ class DoublyRobustComparison(ArmComparison):
             if ours != theirs:
                 raise InputError(
                     f"The effect in {name} drops {ours:,} rows with missing values, and that in "
-                    f"{first_name} {theirs:,}. Leave out the data as they were before imputation "
-                    "(often numbered 0)."
+                    f"{first_name} {theirs:,}. {only_imputations()}"
                 )
+        require_imputed({name: part.first.data for name, part in parts.items()})
         pooled = replace(self, estimates=[part.estimates[0] for part in parts.values()])
         return Cautioned(pooled, pooled.cautions)
 
@@ -154,6 +155,7 @@ class DoublyRobustComparison(ArmComparison):
         return np.mean([one.risks.values for one in self.estimates], axis=0)
 
     def _of_pooling(self) -> Iterator[Caution]:
+        yield from layout_cautions(self.first.data)
         first = self.estimates[0].risks.values
         if all(np.array_equal(one.risks.values, first) for one in self.estimates):
             yield Caution(

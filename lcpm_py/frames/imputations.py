@@ -1,0 +1,126 @@
+"""A table of stacked imputations, as one complete data set for each imputation."""
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.errors import InputError
+from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.frames.values import first, missing_rows
+from lcpm_py.messages import show
+
+# Stata, mice, SPSS and Stata's ice number imputations in these, with 0 for the original data.
+_NUMBER_COLUMNS = ("_mi_m", ".imp", "imputation_", "_mj")
+_ID_COLUMNS = ("_mi_id", ".id", "_mi")  # They match a person's rows in the several imputations.
+_INCOMPLETE = "_mi_miss"  # Stata marks with 1 the original rows that have a value to impute.
+BOOKKEEPING = (*_ID_COLUMNS, _INCOMPLETE)
+
+
+class Imputations(NamedTuple):
+    sets: dict[Hashable, pd.DataFrame]
+    note: str | None  # what became of the data as they were before imputation, if they were there
+
+
+def unstacked(data: pd.DataFrame, column: str) -> Imputations:
+    """The data sets that `column` numbers, without that column and the original data."""
+    if (missing := missing_rows(data[column])) is not None:
+        raise InputError(f"{first(data[column], missing)}. Give every row its imputation's number.")
+    sets = {key: part.drop(columns=column) for key, part in data.groupby(column, observed=True)}
+    key, note = _original(sets, column), None
+    if key is not None:
+        original = sets.pop(key)
+        note = f"Imputation {show(key)} holds the data before imputation, and is left out."
+        if len(complete := _rows_not_repeated(original, sets)):
+            sets = {number: _joined(complete, part) for number, part in sets.items()}
+            note = (
+                f"Imputation {show(key)} holds the data before imputation. The others repeat only "
+                f"the incomplete rows (Stata's mlong layout), so its {len(complete):,} complete "
+                "rows were added to each."
+            )
+    return Imputations(sets, note)
+
+
+def unimputed(holes: Mapping[Hashable, pd.Series]) -> tuple[Hashable, str] | None:
+    """The data set that lacks values which all the others have, with a column that shows it.
+
+    `holes` gives each data set's number of missing values by column. Imputations may keep some,
+    as for a question that does not apply, but then they keep the same number.
+    """
+    counts = pd.DataFrame(dict(enumerate(holes.values()))).dropna()
+    for place, key in enumerate(holes):
+        others = counts.drop(columns=place)
+        filled = others.max(axis=1) == 0
+        if place == 0 and len(holes) > 2:
+            filled |= others.max(axis=1) == others.min(axis=1)
+        if (filled := filled & (counts[place] > others.max(axis=1))).any():
+            return key, str(filled.idxmax())
+    return None
+
+
+def _original(sets: Mapping[Hashable, pd.DataFrame], column: str) -> Hashable | None:
+    """The key of the data as they were before imputation; None if they are not in the stack."""
+    if len(sets) < 2:
+        return None
+    holes = {key: _holes(part) for key, part in sets.items()}
+    (key, zeroth), *others = sets.items()
+    # Some programs number the imputations themselves from 0, so that number alone proves nothing.
+    if fold(as_text(key)) in ("0", "original data") and (
+        fold(column) in _NUMBER_COLUMNS
+        or (holes[key] > pd.concat([holes[k] for k, _ in others], axis=1).max(axis=1)).any()
+        or (len(others) > 1 and all(_is_part_of(part, zeroth) for _, part in others))
+    ):
+        return key
+    return found[0] if (found := unimputed(holes)) else None
+
+
+def _holes(part: pd.DataFrame) -> pd.Series:
+    return part.isna().sum().drop(list(BOOKKEEPING), errors="ignore")
+
+
+def _is_part_of(part: pd.DataFrame, whole: pd.DataFrame) -> bool:
+    """Whether it has only rows of the whole, as when the imputed variables were not read."""
+    own, known = (
+        pd.util.hash_pandas_object(one.drop(columns=_INCOMPLETE, errors="ignore"), index=False)
+        for one in (part, whole)
+    )
+    if len(part) == len(whole):
+        return np.array_equal(np.sort(own), np.sort(known))
+    return bool(own.isin(known).all())
+
+
+def _rows_not_repeated(
+    original: pd.DataFrame, sets: Mapping[Hashable, pd.DataFrame]
+) -> pd.DataFrame:
+    """The complete rows, if they stand only among the original data; otherwise none."""
+    sizes = {len(part) for part in sets.values()}
+    if max(sizes) >= len(original):
+        return original.iloc[:0]
+    if _INCOMPLETE in original and original[_INCOMPLETE].notna().all():
+        complete = original[original[_INCOMPLETE].astype(float) == 0]
+    else:
+        left = pd.concat(map(_holes, sets.values()), axis=1).max(axis=1)
+        complete = original.dropna(subset=left.index[_holes(original) > left])
+    if (name := _id_column(original)) is not None:
+        repeated = pd.concat(part[name] for part in sets.values())
+        return complete[~complete[name].isin(repeated)]
+    if sizes == {len(original) - len(complete)}:
+        return complete
+    if len(sizes) > 1 and min(sizes) >= len(complete):  # Rows were chosen by an imputed variable.
+        return original.iloc[:0]
+    raise InputError(
+        f"The data before imputation have {len(original):,} rows and the imputations only "
+        f"{max(sizes):,}, and nothing shows which rows they leave out. Keep the column '_mi_id' "
+        "of Stata's mlong layout, or save every row in every imputation (mi convert flong)."
+    )
+
+
+def _joined(complete: pd.DataFrame, imputed: pd.DataFrame) -> pd.DataFrame:
+    whole = pd.concat([complete, imputed])
+    name = _id_column(whole)
+    return whole if name is None else whole.sort_values(name, kind="stable")
+
+
+def _id_column(part: pd.DataFrame) -> str | None:
+    return next((name for name in _ID_COLUMNS if name in part and part[name].is_unique), None)
