@@ -12,6 +12,8 @@ from validation import (
     closed_forms,
     coverage,
     doubts,
+    exposure,
+    exposure_coverage,
     interior_examples,
     random_fits,
     sandwiches,
@@ -39,6 +41,12 @@ SECTIONS: dict[str, tuple[str, Section]] = {
     "placebo": ("A placebo under a wrong model", trust.run_placebo),
     "alarms": ("Findings under a true model", trust.run_alarms),
     "precision": ("The maximum against Poisson under a true link", trust.run_precision),
+    "confounded": (
+        "A confounded placebo on real cohorts, by exposure_effect",
+        exposure.run_placebo,
+    ),
+    "few-events": ("Exact coverage of the limits of risks and their contrasts", exposure.run_exact),
+    "effect": ("Coverage and precision of exposure_effect", exposure_coverage.run),
     "sandwiches": ("Coverage of sandwich, survey and pooled intervals", sandwiches.run),
 }
 

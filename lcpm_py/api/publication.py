@@ -357,8 +357,8 @@ def evalues(
 
 @with_shared_parameters
 def win_odds(
-    fit: AnyFit | Effect,
-    exposure: str | None = None,
+    fit: AnyFit,
+    exposure: str,
     *,
     values: ArrayLike | None = None,
     reference: Hashable | None = None,
@@ -374,8 +374,8 @@ def win_odds(
 
     Parameters
     ----------
-    fit : Result, Pooled or Effect
-        A fit of any ordinal model. An effect already has its exposure, arms and population.
+    fit : Result or Pooled
+        A fit of any ordinal model. For an effect, call `Effect.win_odds`.
     exposure : str
         A variable of the model.
     values : sequence, optional
@@ -391,19 +391,7 @@ def win_odds(
         A line for each `measure`, `value` and `reference`, with its `event`: `estimate`, `se`,
         `lower`, `upper`, `pvalue` and `method`.
     """
-    if isinstance(fit, Effect):
-        others = values, reference, covariates, over
-        if exposure not in (None, fit._comparison.arms.exposure) or any(
-            o is not None for o in others
-        ):
-            raise InputError(
-                "An effect already has its exposure, arms and population. Pass only `wins` and "
-                "`alpha` with it."
-            )
-        return replace(fit, alpha=alpha).win_odds(wins)
     warner = _warner(fit, "win_odds")
-    if exposure is None:
-        raise InputError("`win_odds` needs an exposure. Name a variable of the model.")
     found = warner.analysis.effects(
         lambda one: win_odds_of(one, exposure, values, reference, covariates, over, wins), alpha
     )
@@ -482,6 +470,8 @@ def _warner(fit: object, function: str) -> Warner:
     """The analysis behind a public fit with its warnings, or an error for what is no fit."""
     if not isinstance(fit, Result | Pooled):
         hint = " For subgroups, use `subgroup_table`." if function == "table" else ""
+        if isinstance(fit, Effect) and hasattr(fit, function):
+            raise InputError(f"`{function}` takes a fit. For an effect, call effect.{function}().")
         raise InputError(
             f"`{function}` was given a {type(fit).__name__}. Pass a fit, such as `ppm` or `pool` "
             f"returns.{hint if isinstance(fit, pd.DataFrame) else ''}"

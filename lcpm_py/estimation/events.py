@@ -56,7 +56,11 @@ def risk_event_cautions(fit: LabelledMaximum) -> list[Caution]:
         f"These risks are of {response.event()}, but the fit's {fit.settings.link.ratio}s are of "
         f"{ratio_event(fit)}."
     )
-    remedy = f"For both to be of {ratio_event(fit)}, fit with {spell('event', response.levels[1])}."
+    higher, event = (
+        response.levels[1 - response.reversed],
+        response.event(beyond=not response.reversed),
+    )
+    remedy = f"For both to be of {event}, fit with {spell('event', higher)}."
     return [Caution("event of the risks", problem, remedy)]
 
 
