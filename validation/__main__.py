@@ -15,6 +15,8 @@ from validation import (
     exposure,
     exposure_coverage,
     interior_examples,
+    mixed_coverage,
+    mixed_exact,
     random_fits,
     sandwiches,
     sizes,
@@ -48,6 +50,8 @@ SECTIONS: dict[str, tuple[str, Section]] = {
     "few-events": ("Exact coverage of the limits of risks and their contrasts", exposure.run_exact),
     "effect": ("Coverage and precision of exposure_effect", exposure_coverage.run),
     "sandwiches": ("Coverage of sandwich, survey and pooled intervals", sandwiches.run),
+    "mixed-exact": ("Random intercepts against a fine grid", mixed_exact.run),
+    "mixed-coverage": ("Coverage under a random intercept", mixed_coverage.run),
 }
 
 

@@ -38,6 +38,8 @@ def ratio_table(analysis: Analysis, options: IntervalOptions) -> pd.DataFrame:
     )
     method = analysis.interval_method(options.method)
     table.attrs = {"measure": ratio.measure, "event": ratio.event, "method": method}
+    if fit.data.groups is not None:
+        table.attrs["within"] = fit.data.groups.name
     return table
 
 

@@ -27,6 +27,8 @@ def regression_table(blocks: Sequence[Block], title: str | None = None) -> Table
     measures = list(dict.fromkeys(block.measure for block in blocks))
     events = series(list(dict.fromkeys(labels.event(b.analysis.first) for b in blocks)))
     subject = f"{series([f'{measure}s' for measure in measures]).capitalize()} for {events}"
+    if all(block.analysis.first.data.groups is not None for block in blocks):
+        subject += ", within a cluster"
     layout = Layout(
         title=subject if title is None else title,
         stub="Variable",
