@@ -183,8 +183,8 @@ def log_binomial(
     Parameters
     ----------
     event : optional
-        The level whose risk is modelled. By default it is the highest, or the first of the counts
-        in "events + nonevents ~ x".
+        The level whose risk is modelled. By default it is the highest, "yes" of yes and no, or the
+        first of the counts in "events + nonevents ~ x".
 
     Returns
     -------

@@ -190,5 +190,7 @@ def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:
     pattern = np.zeros(len(frame), dtype=np.intp)
     for _, column in frame.items():
         codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
-        pattern = pd.factorize(pattern * len(levels) + codes, sort=True)[0]
+        distinct, pattern = np.unique(pattern * len(levels) + codes, return_inverse=True)
+        if len(distinct) == len(frame):  # Further columns can neither split nor reorder the rows.
+            break
     return pattern, np.unique(pattern, return_index=True)[1]

@@ -177,6 +177,9 @@ def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOpti
     only_the_event_matters = options.outcome is Outcome.BINARY or len(present) == 2
     if only_the_event_matters and options.event is not None:
         return present
+    words = [str(level).casefold() for level in present]
+    if options.outcome is Outcome.BINARY and sorted(words) == ["no", "yes"]:
+        return present[np.argsort(words)]  # Nobody asks for the risk of "no" without saying so.
     if options.outcome is Outcome.NOMINAL or len(present) < 2:
         return present
     remedy = f"Pass {either('order=[...]', '--order a,b,c')} from lowest to highest"

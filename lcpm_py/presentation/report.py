@@ -22,10 +22,11 @@ from lcpm_py.inference.combined.single import SingleFit
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
-from lcpm_py.inference.hypotheses.proportionality.size import reliable_method
+from lcpm_py.inference.hypotheses.proportionality.size import reliable_method, sparseness
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.inference.hypotheses.record import as_table
 from lcpm_py.messages import counted, series, spelled_for
+from lcpm_py.parallel.workers import MANY_ROWS
 from lcpm_py.presentation import checks, clusters, description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph
 from lcpm_py.presentation.escaping import markup
@@ -196,9 +197,7 @@ def _has_cuts(fit: Fit) -> bool:
 
 def _checks(fit: Fit) -> Iterator[Block]:
     def proportionality() -> list[Block]:
-        test = proportionality_test(
-            fit, reliable_method(fit.cov_spec), None, 0, None, None, None
-        ).value
+        test = proportionality_test(fit, _method_by_term(fit), None, 0, None, None, None).value
         caption = f"{test.name}, by term{' (approximate)' if test.doubtful else ''}"
         table = pd.concat([test.by_term, as_table({"All terms": test}, "term")])
         return [Grid(caption, table.drop(columns="doubtful").rename(columns={"pvalue": "p"}))]
@@ -215,6 +214,15 @@ def _checks(fit: Fit) -> Iterator[Block]:
         except LcpmError as error:
             blocks = [Paragraph(f"{name} is not shown. {error}")]
         yield from blocks
+
+
+def _method_by_term(fit: Fit) -> str:
+    """The test that best holds its size, or with ample data the score test, without refits."""
+    sample = fit.data.sample
+    large = len(sample) > MANY_ROWS and fit.data.linear.roles.common and fit.maximum.limit is None
+    if large and sparseness("score", sample, sample.covariates.common, fit.cov_spec) <= 1:
+        return "score"
+    return reliable_method(fit.cov_spec)
 
 
 def _lack_of_figures() -> tuple[Caution, ...]:

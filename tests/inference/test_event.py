@@ -75,3 +75,9 @@ def test_the_highest_of_three_levels_reverses_them():
 def test_an_event_that_the_model_cannot_have_is_refused(model, options, words):
     with pytest.raises(lp.InputError, match=words):
         model("y ~ x", THREE, weights="n", **options)
+
+
+def test_yes_is_the_event_of_yes_and_no():
+    data = {"y": ["Yes", "no", "no", "no", "Yes", "Yes", "no", "no"], "x": [0] * 4 + [1] * 4}
+    ratios = lp.log_binomial("y ~ x", data).ratios()
+    assert ratios.attrs["event"] == "y = Yes" and ratios["ratio"].item() == pytest.approx(2)

@@ -15,6 +15,7 @@ from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.levels import positions
+from lcpm_py.inference.coefficients.ratios import slope_positions
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.contrasts import (
     difference_numbers,
@@ -95,6 +96,9 @@ def estimates_by_term(
     if only is not None:
         terms = [term for term in terms if variables_in(term, location) <= set(only)]
     outermost = location.outermost(range(len(location.names)))
+    if only is None and analysis.interval_method(options.method) == "profile":
+        # Profiles that are found together share their passes over the rows, and are remembered.
+        analysis.coefficients(slope_positions(fit), options)
     found = []
     for lines in _all_lines(analysis, terms, spacings):
         adjusted = _numbers(analysis, lines, options)

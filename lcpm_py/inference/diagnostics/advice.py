@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.cautions import Phrase, code, variable
+from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.diagnostics.evidence import Evidence
@@ -96,7 +97,9 @@ def _options(fit: Fit) -> tuple[dict[str, Any], list[str]]:
         options["event"] = response.levels.tolist()[0]
     else:
         order = None if given.order is None else list(given.order)
-        options = {"order": order, "event": given.event, "reverse": given.reverse or None}
+        options = {"order": order, "reverse": response.reversed or None}
+        if response.outcome is Outcome.BINARY:
+            options["event"] = given.event
     if data.is_survey:
         same.append("design")
     elif data.weights_name == "(weights)":

@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Covariates, Floats, Mask, Sample, weighted_gram
+from lcpm_py.arrays import Floats, Mask, Sample
 from lcpm_py.inference.diagnostics.link import GAP_THAT_MATTERS
 from lcpm_py.inference.diagnostics.splits import Splits
+from lcpm_py.inference.exposure.equations import finite_maximum
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.variance.sandwich import variance_of_total
+from lcpm_py.inference.variance.sandwich import influence_on, variance_of_total
+from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum import fitted_values
-from lcpm_py.maximum.certified import maximise
-from lcpm_py.model.cumulative import Cumulative
-from lcpm_py.model.links import LINKS
+from lcpm_py.maximum.certified import Maximum
+from lcpm_py.model.logistic import StackedLogistic
 
 # The two estimates must differ by 2.5 standard errors of their difference, which is this level.
 # A test at 5% would, over several cuts, give more than the 5% of false alarms that we accept.
@@ -73,25 +74,20 @@ def _comparisons(splits: Splits, place: int, exposed: Mask, step: float) -> Iter
     sample, propensity = splits.fit.data.sample, None
     for cut in splits.cuts:
         poisson = splits.poisson_fit(cut).maximum
-        log_ratio = step * poisson.values(np.eye(poisson.model.size)[[place]]).item()
-        log_risk = fitted_values.predictors(poisson, sample.covariates)[0]
-        if not np.isfinite(log_ratio):
+        function = step * np.eye(poisson.model.size)[place]
+        if not np.isfinite(log_ratio := poisson.values(function[None]).item()):
             continue
+        log_risk = fitted_values.predictors(poisson, sample.covariates)[0]
         if not _is_associated(splits.fit, exposed, log_risk - log_ratio * exposed):
             continue
-        others = np.delete(sample.covariates.columns, place, axis=0)
-        if propensity is None:
-            propensity = _logistic_risks(sample, place, exposed, None)[0]
-        event, columns = sample.level <= cut, np.vstack((others, exposed))
-        robust, changes = _doubly_robust(sample, place, columns, event, propensity)
-        risk = np.exp(log_risk)
-        own = _influence(columns, sample.weight * risk, np.eye(len(columns))[-1]) * (event - risk)
-        sampling = splits.fit.cov_spec.sampling
-        errors = np.sqrt(
-            variance_of_total(np.array([own, own - changes]), sample, sampling).diagonal()
-        )
+        columns = np.delete(sample.covariates.columns, [place, sample.covariates.n_common], axis=0)
+        propensity = propensity or _logistic(sample, columns, exposed)
+        outcome = _logistic(sample, np.vstack((exposed, columns)), sample.level <= cut)
+        robust, changes = _doubly_robust(propensity, outcome)
+        own, sampling = _influence(function, poisson), splits.fit.cov_spec.sampling
+        variances = variance_of_total(np.array([own, own - changes]), sample, sampling).diagonal()
         with np.errstate(all="ignore"):
-            gap, statistic = abs(log_ratio - robust) / errors
+            gap, statistic = abs(log_ratio - robust) / np.sqrt(variances)
         if np.isfinite(statistic):
             pvalue = 2 * scipy.special.stdtr(splits.df or np.inf, -statistic)
             yield Confounding(cut, np.exp(log_ratio), np.exp(robust), float(gap), float(pvalue))
@@ -112,52 +108,33 @@ def _is_associated(fit: Fit, exposed: Mask, baseline: Floats) -> bool:
     return False
 
 
-def _logistic_risks(
-    sample: Sample, place: int, event: Mask, exposed: Floats | None
-) -> tuple[Floats, Floats]:
-    """A logistic model's risks on the other columns and any `exposed`, and those without it."""
-    covariates, n_common = sample.covariates, sample.covariates.n_common
-    slopes = np.delete(covariates.columns, [place, n_common], axis=0)
-
-    def with_exposure(values: Floats | None) -> Covariates:
-        columns = np.vstack((slopes, *([] if values is None else [values]), covariates.own[0]))
-        return replace(covariates, columns=columns, n_common=len(columns) - 1)
-
-    observed = with_exposure(exposed)
-    model = Cumulative(Sample(observed, (~event).astype(np.intp), sample.weight, 2), LINKS["logit"])
-    found = maximise(model)
-
-    def risks(rows: Covariates) -> Floats:
-        return LINKS["logit"].cdf(fitted_values.predictors(found, rows)[0])
-
-    own = risks(observed)
-    return own, own if exposed is None else risks(with_exposure(0 * exposed))
+def _logistic(sample: Sample, slopes: Floats, event: Mask) -> Maximum:
+    """The logistic regression of an event on these columns, and then an intercept."""
+    columns = np.vstack((slopes, sample.covariates.own[0]))
+    covariates = replace(sample.covariates, columns=columns, n_common=len(slopes))
+    level = (~event).astype(np.intp)
+    return finite_maximum(StackedLogistic(Sample(covariates, level, sample.weight, 2)))
 
 
-def _doubly_robust(
-    sample: Sample, place: int, columns: Floats, event: Mask, propensity: Floats
-) -> tuple[float, Floats]:
-    """The log ratio, and its change per unit of each row's weight. The last column is t."""
-    weight, others, exposed = sample.weight, columns[:-1], columns[-1]
-    risk, baseline = _logistic_risks(sample, place, event, exposed)
-    surprise = exposed - propensity
-    # A row whose exposure is certain has no part in the equation, and its risk may be unknown.
-    baseline = np.where(surprise == 0, 0.0, baseline)
+def _doubly_robust(propensity: Maximum, outcome: Maximum) -> tuple[float, Floats]:
+    """The log ratio, and its change per unit of each row's weight."""
+    sample = outcome.model.sample
+    weight, event = sample.weight, sample.level == 0
+    exposed, others = sample.covariates.columns[0], sample.covariates.columns[1:]
+    chance, baseline = scipy.special.expit([propensity.theta @ others, outcome.theta[1:] @ others])
+    surprise = exposed - chance
     among_exposed = (weight * surprise) @ (event * exposed)
     with np.errstate(all="ignore"):
         ratio = among_exposed / ((weight * surprise) @ (baseline - event * (1 - exposed)))
-        residual = event / ratio**exposed - baseline
-        log_ratio = float(np.log(ratio))
-    if not np.isfinite(log_ratio):
+    if not 0 < ratio < np.inf:
         return np.nan, np.zeros(len(event))
+    residual = event / ratio**exposed - baseline
     # Each row also moves the root through the coefficients of the two logistic models.
-    spread = weight * propensity * (1 - propensity)
-    by_propensity = _influence(others, spread, others @ (spread * residual)) * surprise
-    pull = np.append(others @ (weight * surprise * baseline * (1 - baseline)), 0.0)
-    by_risk = _influence(columns, weight * risk * (1 - risk), pull) * (event - risk)
-    return log_ratio, (surprise * residual - by_propensity - by_risk) * ratio / among_exposed
+    by_propensity = others @ (weight * chance * (1 - chance) * residual)
+    by_outcome = np.append(0.0, others @ (weight * surprise * baseline * (1 - baseline)))
+    moved = _influence(by_propensity, propensity) + _influence(by_outcome, outcome)
+    return float(np.log(ratio)), (surprise * residual - moved) * ratio / among_exposed
 
 
-def _influence(columns: Floats, curvature: Floats, function: Floats) -> Floats:
-    """How a linear function of a regression's coefficients moves with each row's residual."""
-    return np.linalg.lstsq(weighted_gram(columns, curvature), function)[0] @ columns
+def _influence(function: Floats, maximum: Maximum) -> Floats:
+    return influence_on(function[None], maximum, CovarianceSpec(sandwich=True))[0][0]

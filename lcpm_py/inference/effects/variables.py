@@ -25,7 +25,10 @@ def levels_of(column: pd.Series) -> list[Any]:
 
 def is_discrete(fit: Fit, name: str) -> bool:
     column = fit.data.frame[name]
-    return is_factor(column) or name in fit.data.encoding.factors or column.nunique() == 2
+    if is_factor(column) or name in fit.data.encoding.factors:
+        return True
+    # The first rows of a measurement already hold a third value, which spares a count of them all.
+    return column.head(100).nunique() <= 2 and column.nunique() == 2
 
 
 def require_variable(fit: Fit, name: str) -> None:

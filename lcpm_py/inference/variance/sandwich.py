@@ -1,11 +1,12 @@
 """The covariance that a specification asks for, and the influence functions behind a sandwich."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import block_diag, lapack
 
-from lcpm_py.arrays import Floats, Sample
+from lcpm_py.arrays import Floats, Sample, weighted_gram
 from lcpm_py.design.survey import Sampling
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.variance.corrections import corrected_scores
@@ -21,6 +22,7 @@ from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
 from lcpm_py.model.curvature import add_block, dense
+from lcpm_py.parallel.cores import blocks
 
 _NONE = 1e-11  # a variance that is this part of the model's own is zero but for rounding
 _FEWER_LEVELS = "Group the outcome into fewer levels."
@@ -60,6 +62,28 @@ def influence_on(
     return row_wise.along(inverse.times(functions.T)), None
 
 
+def joint_covariance(
+    functions: Floats, maxima: Sequence[Maximum], cov_spec: CovarianceSpec
+) -> Floats:
+    """The sandwich of the same functions (rows) in several binary fits to the same rows."""
+    sample, sampling = maxima[0].model.sample, cov_spec.sampling
+    if cov_spec.correction:
+        stacked = np.concatenate([influence_on(functions, one, cov_spec)[0] for one in maxima])
+        return variance_of_influence(stacked, sample, cov_spec)
+    parts, stiffened = zip(*(_held(one, cov_spec) for one in maxima), strict=True)
+    breads = (_dense_bread(one, cov_spec, on_face=False) for one in stiffened)
+    weights = block_diag(*(inverse.times(functions.T) for inverse in breads))
+    if sampling is not None:
+        totals = [part.totals(sampling.unit, len(sampling.stratum)) for part in parts]
+        return variance_from_units(np.hstack(totals) @ weights, sampling)
+    products, total = np.zeros((len(weights), len(weights))), np.zeros(len(weights))
+    for rows in blocks(len(sample)):
+        block = np.vstack([part.block(rows) for part in parts])
+        products += weighted_gram(block, sample.weight[rows])
+        total += block @ sample.weight[rows]
+    return weights.T @ (products - np.outer(total, total / sample.total)) @ weights
+
+
 def scores(maximum: Maximum) -> Floats:
     """The gradient of each row's log-probability; (parameters, rows)."""
     model = maximum.model
@@ -72,10 +96,11 @@ def variance_of_total(values: Floats, sample: Sample, sampling: Sampling | None)
 
     Values are centred first. Replicate weights are applied to the values as they stand.
     """
-    values = values - (values @ sample.share)[:, None]
+    mean = (values @ sample.share)[:, None]
     if sampling is None:
-        return (values * sample.weight) @ values.T
-    return variance_from_units(_unit_totals(values, sample, sampling), sampling)
+        parts = blocks(len(sample))
+        return np.sum([weighted_gram(values[:, k] - mean, sample.weight[k]) for k in parts], axis=0)
+    return variance_from_units(_unit_totals(values - mean, sample, sampling), sampling)
 
 
 def variance_of_influence(values: Floats, sample: Sample, cov_spec: CovarianceSpec) -> Floats:

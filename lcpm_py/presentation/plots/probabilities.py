@@ -89,5 +89,6 @@ def _typical(fit: Fit, name: str) -> Any:
     """The most frequent level, or the weighted mean."""
     column, weights = fit.data.frame[name], fit.data.frame_weights
     if is_factor(column) or is_discrete(fit, name):
-        return pd.Series(weights).groupby(column, observed=True).sum().idxmax()
+        codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
+        return levels[np.bincount(codes, weights).argmax()]
     return float(np.average(column, weights=weights))

@@ -242,6 +242,6 @@ def test_the_cost_of_the_constraints_is_evidence_when_the_logit_is_wrong_too(see
     women = real_data("AER", "SwissLabor")
     women["coin"] = np.random.default_rng(seed).integers(0, 2, len(women))
     terms = "income + age + education + youngkids + foreign + coin"
-    link = lp.log_binomial(f"participation ~ {terms}", women, event="yes").assumptions().link
+    link = lp.log_binomial(f"participation ~ {terms}", women).assumptions().link
     # With four active constraints, the logistic model must gain 3.53 to be evidence by itself.
     assert link.gain < 3.53 and not link.passed

@@ -11,7 +11,9 @@ from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.record import quadratic_form
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.sandwich import covariance as covariance_of
-from lcpm_py.inference.variance.sandwich import influence, variance_of_influence
+from lcpm_py.inference.variance.sandwich import (
+    joint_covariance,
+)
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum, Status, maximise
@@ -102,8 +104,7 @@ def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> 
     # A fitted probability of one has no binomial variance for the model-based formula to use.
     forced = not cov_spec.sandwich and any(len(fit.active) for fit in fits)
     if cov_spec.sandwich or forced:
-        stacked = np.concatenate([to_slopes @ influence(fit, cov_spec) for fit in fits])
-        covariance = variance_of_influence(stacked, model.sample, cov_spec)
+        covariance = joint_covariance(to_slopes, fits, cov_spec)
     else:
         covariance = _model_based(model, fits, to_slopes)
     slopes = np.array([to_slopes @ fit.theta for fit in fits])

@@ -17,7 +17,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.proportionality.brant import BinaryFits, binary_fits
 from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
-from lcpm_py.inference.hypotheses.proportionality.score import score_statistic
+from lcpm_py.inference.hypotheses.proportionality.score import ScoresAtNull
 from lcpm_py.inference.hypotheses.proportionality.size import (
     sparseness,
     with_doubts_on_direction,
@@ -30,7 +30,6 @@ from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import listing, show, suggestion
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Ordinal
-from lcpm_py.solver.linear_program import restrict
 
 NAMES = {
     "score": "Score test of proportionality",
@@ -58,11 +57,25 @@ class CommonSlopeHypothesis:
             return self._wald(maximise_or_explain(free, self.free))
         null = self.solved(null)
         if method == "lr":
-            return likelihood_ratio(null, maximise_or_explain(free, self.free), NAMES[method])
-        statistic = score_statistic(null, free, self._embedding, self._departures, self.cov_spec)
-        return chi_square_test(
-            NAMES[method], statistic, self._departures.shape[1], self.cov_spec.df, (null,)
-        )
+            start = None if null.limit or not null.model.concave else self._embedding @ null.theta
+            larger = maximise_or_explain(free, self.free, start, near=start is not None)
+            return likelihood_ratio(null, larger, NAMES[method])
+        return self.score(null, self.scores_at(null, free))
+
+    def scores_at(self, null: Maximum, free: Model) -> ScoresAtNull:
+        return ScoresAtNull.of(null, free, self._embedding, self.cov_spec)
+
+    def score(
+        self, null: Maximum, scores: ScoresAtNull, columns: Ints | None = None
+    ) -> HypothesisTest:
+        """The score test of all the tested columns, or of those at some places among them."""
+        layout, places = self.free.layout, np.array(self._places)
+        own = 1 + (places if columns is None else places[columns]) - layout.n_common
+        # The last cut stays as it is, so that under the log link the departures stay clear of the
+        # piece in which a PPM meets the boundary.
+        moved = layout.n_shared + layout.n_own * np.arange(layout.n_cuts - 1)[:, None] + own
+        statistic = scores.statistic(np.eye(len(scores.score))[:, moved.ravel()])
+        return chi_square_test(NAMES["score"], statistic, moved.size, self.cov_spec.df, (null,))
 
     def with_doubts(
         self, test: HypothesisTest, method: str, free: Model, chosen: Ints | None = None
@@ -133,15 +146,6 @@ class CommonSlopeHypothesis:
             [names[k] for k in self.tested]
         )
         return np.array([self.free.to_working(column) for column in self.null.matrix[source].T]).T
-
-    @cached_property
-    def _departures(self) -> Floats:
-        """Directions that leave the null model. They keep the last cut as it is, so that under the
-        log link they stay clear of the piece in which a PPM meets the boundary."""
-        free, null = self.free.layout, self.null.layout
-        lower = np.eye(len(self._embedding))[:, free.n_shared : free.size - free.n_own]
-        within = self._embedding[:, null.n_shared : null.size - null.n_own]
-        return restrict(lower, np.linalg.qr(within)[0].T, zero=0.5)
 
 
 def tested_columns(fit: Fit, terms: str | Sequence[str] | None) -> dict[str, list[int]]:

@@ -1,6 +1,9 @@
 """The score statistic for departures from a fitted model."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
@@ -15,31 +18,52 @@ from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import dense
 
 
-def score_statistic(
-    null: Maximum, free: Model, embedding: Floats, departures: Floats, cov_spec: CovarianceSpec
-) -> float:
-    """`embedding` spans the null model within `free`, and `departures` the rest.
+@dataclass(frozen=True, eq=False)
+class ScoresAtNull:
+    """The score and information of a larger model at the maximum of one within it.
 
-    The part of the score that the null's own parameters explain is taken out. At an interior fit
-    it is zero; on the boundary it is the pull of the constraints, and no evidence of departure.
+    They serve the test of any departure, so the tests of many terms need one pass over the rows.
     """
-    point = None if null.limit else free.objective.expand(embedding @ null.theta)
-    if point is None:
-        raise NotAvailableError(
-            f"The score test is not defined at an infinite estimate. {remedy(cov_spec)}"
+
+    score: Floats
+    information: Floats
+    nuisance: Floats  # a root of the inverse information for the null's own parameters
+    sandwich: Floats | None  # the score's variance, where that is not the information
+    cov_spec: CovarianceSpec
+
+    @classmethod
+    def of(cls, null: Maximum, free: Model, embedding: Floats, cov_spec: CovarianceSpec) -> Self:
+        """`embedding` spans the null model within `free`."""
+        point = None if null.limit else free.objective.expand(embedding @ null.theta)
+        if point is None:
+            raise NotAvailableError(
+                f"The score test is not defined at an infinite estimate. {remedy(cov_spec)}"
+            )
+        at_null, total = (
+            replace(null, model=free, theta=point.theta, plateau=None),
+            free.sample.total,
         )
-    at_null = replace(null, model=free, theta=point.theta, plateau=None)
-    use_expected = cov_spec.expected and not len(null.active)
-    information = dense(expected_information(at_null) if use_expected else point.hessian)
-    nuisance = embedding @ invert(embedding.T @ information @ embedding).root
-    efficient = departures.T - (departures.T @ information @ nuisance) @ nuisance.T
-    curvature, total = efficient @ information @ efficient.T, free.sample.total
-    if not cov_spec.sandwich and invert(curvature).null.size:
-        raise NotAvailableError(
-            "The score test is not defined: some level has too few distinct covariate patterns to "
-            f"inform its own slopes. {remedy(cov_spec)}"
-        )
-    variance = total * curvature
-    if cov_spec.sandwich:
-        variance = variance_of_total(efficient @ scores(at_null), free.sample, cov_spec.sampling)
-    return quadratic_form(total * (efficient @ point.gradient), variance, remedy(cov_spec))
+        use_expected = cov_spec.expected and not len(null.active)
+        information = dense(expected_information(at_null) if use_expected else point.hessian)
+        nuisance = embedding @ invert(embedding.T @ information @ embedding).root
+        sandwich = None
+        if cov_spec.sandwich:
+            sandwich = variance_of_total(scores(at_null), free.sample, cov_spec.sampling) / total
+        return cls(np.sqrt(total) * point.gradient, information, nuisance, sandwich, cov_spec)
+
+    def statistic(self, departures: Floats) -> float:
+        """The statistic for some directions (columns) that leave the null model.
+
+        The part of the score that the null's own parameters explain is taken out. At an interior
+        fit it is zero; on the boundary it is the pull of the constraints, and no evidence.
+        """
+        nuisance, advice = self.nuisance, remedy(self.cov_spec)
+        efficient = departures.T - (departures.T @ self.information @ nuisance) @ nuisance.T
+        meat = self.information if self.sandwich is None else self.sandwich
+        variance = efficient @ meat @ efficient.T
+        if self.sandwich is None and invert(variance).null.size:
+            raise NotAvailableError(
+                "The score test is not defined: some level has too few distinct covariate patterns "
+                f"to inform its own slopes. {advice}"
+            )
+        return quadratic_form(efficient @ self.score, variance, advice)

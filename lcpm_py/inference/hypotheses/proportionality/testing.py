@@ -1,6 +1,6 @@
 """Tests of proportionality: overall, by term, by simulation, and cut by cut."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import LcpmError, NotAvailableError, require_choice
 from lcpm_py.inference.distributions import critical_values
@@ -105,18 +105,21 @@ def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
 
 def _by_term(fit: Fit, method: str, terms: str | Sequence[str] | None) -> pd.DataFrame:
     """A term that cannot be tested gets NaN."""
-    brant = None
-    if method.startswith("brant"):  # all terms share the binary fits
+    shared: Callable[[Ints], HypothesisTest] | None = None
+    # These tests of single terms are all parts of one calculation for the whole model.
+    if method.startswith("brant"):
         whole, _, free = hypothesis_of(fit, terms)
-        brant = whole, free, whole.binary_fits(free)
+        shared = partial(whole.brant, method, whole.binary_fits(free))
+    elif method == "score" and fit.data.linear.roles.common:
+        whole, _, free = hypothesis_of(fit, terms)
+        shared = partial(whole.score, fit.maximum, whole.scores_at(fit.maximum, free))
 
     def test(term: str, columns: list[int]) -> HypothesisTest:
-        if brant is None:
-            hypothesis, null, free = hypothesis_of(fit, term)
-            return hypothesis.with_doubts(hypothesis.test(method, null, free), method, free)
-        hypothesis, free, fits = brant
-        chosen = np.array([hypothesis.tested.index(k) for k in columns])
-        return hypothesis.with_doubts(hypothesis.brant(method, fits, chosen), method, free, chosen)
+        if shared is None:
+            hypothesis, null, own = hypothesis_of(fit, term)
+            return hypothesis.with_doubts(hypothesis.test(method, null, own), method, own)
+        chosen = np.array([whole.tested.index(k) for k in columns])
+        return whole.with_doubts(shared(chosen), method, free, chosen)
 
     tests = {}
     for term, columns in tested_columns(fit, terms).items():
