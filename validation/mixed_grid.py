@@ -43,7 +43,8 @@ class Grid:
 
     def predictors(self, params: Array) -> Array:
         """At an intercept of zero; (cuts, rows)."""
-        n_cuts = self.level.max()
+        n_own = 0 if self.per_cut is None else self.per_cut.shape[1]
+        n_cuts = (len(params) - 1 - self.common.shape[1]) // (1 + n_own)
         cuts, slopes, own = np.split(params[:-1], [n_cuts, n_cuts + self.common.shape[1]])
         eta = cuts[:, None] - self.common @ slopes - self.offset
         return eta if self.per_cut is None else eta - own.reshape(n_cuts, -1) @ self.per_cut.T

@@ -18,11 +18,12 @@ WORKLOADS = {
     "ppm-10k": Workload("log", 10_000, 10, 4),
     "ppm-100k": Workload("log", 100_000, 10, 5),
     "ppm-1m": Workload("log", 1_000_000, 20, 5),
-    "ppm-10m": Workload("log", 10_000_000, 20, 5),
     "logit-100k": Workload("logit", 100_000, 10, 5),
     "logit-1m": Workload("logit", 1_000_000, 20, 5),
     "logit-many-levels": Workload("logit", 20_000, 10, 2_000),
 }
+# The number of clusters, and of rows in each.
+CLUSTERED = {"mixed-20k": (2_000, 10), "mixed-1m": (100_000, 10), "mixed-sites": (20, 5_000)}
 _EFFECTS = (1.0, -0.7, -0.5, 0.8)
 
 
@@ -33,10 +34,14 @@ def make(name: str, seed: int = 0) -> pd.DataFrame:
     return _frame(1 + _thresholds(workload).searchsorted(latent), covariates)
 
 
-def make_continuous(link: str, rows: int, covariates: int = 10, seed: int = 0) -> pd.DataFrame:
-    """As `make`, with the outcome left ungrouped: every row is a level of its own."""
-    columns, latent = _draw(link, rows, covariates, seed)
-    return _frame(latent, columns)
+def clustered(name: str, seed: int = 0) -> pd.DataFrame:
+    """Five levels y from a cumulative logit on a, b and c, with a standard normal intercept by g."""
+    n_clusters, size = CLUSTERED[name]
+    generator, g = np.random.default_rng(seed), np.repeat(np.arange(n_clusters), size)
+    covariates = generator.normal(size=(len(g), 3))
+    latent = covariates @ [0.5, -0.3, 0.2] + generator.normal(size=n_clusters)[g]
+    y = 1 + np.digitize(latent + generator.logistic(size=len(g)), [-1.5, -0.5, 0.5, 1.5])
+    return pd.DataFrame(covariates, columns=list("abc")).assign(g=g, y=y)
 
 
 def formula(frame: pd.DataFrame) -> str:

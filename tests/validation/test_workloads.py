@@ -4,19 +4,32 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from tests.support import reference_data, reference_values
 from validation import workloads
-from validation.benchmark.quality import assess
+from validation.benchmark import plan
+from validation.benchmark.quality import assess, assess_clustered
 from validation.benchmark.records import Coefficients
 
 
 @pytest.mark.parametrize("name", ["ppm-1k", "logit-many-levels"])
-def test_levels_group_a_continuous_outcome_without_ties(name):
-    link, rows, covariates, levels = workloads.WORKLOADS[name]
-    grouped = workloads.make(name)["y"]
-    continuous = workloads.make_continuous(link, rows, covariates)["y"]
-    assert continuous.is_unique
-    assert grouped[continuous.sort_values().index].is_monotonic_increasing
-    assert (grouped.min(), grouped.max()) == (1, levels)
+def test_a_workload_has_its_stated_size(name):
+    _, rows, covariates, levels = workloads.WORKLOADS[name]
+    frame = workloads.make(name)
+    assert frame.shape == (rows, covariates + 1)
+    assert (frame["y"].min(), frame["y"].max()) == (1, levels)
+
+
+def test_the_plan_can_be_imported_and_leaves_out_only_what_it_has():
+    assert set(plan.ON_REQUEST) < set(plan.WORKS)
+
+
+def test_judge_of_a_random_intercept_agrees_with_r():
+    wine, expected = reference_data("judges"), reference_values("mixed")["links"]["logit"]
+    params = np.array(expected["params"])
+    fit = Coefficients("logit", params[:4], -params[None, 4:6], params[6])
+    x = np.column_stack((wine["temp"] == "warm", wine["contact"] == "yes"))
+    judged = assess_clustered(fit, x, wine["rating"].to_numpy() - 1, wine["judge"].to_numpy() - 1)
+    assert judged.llf == pytest.approx(expected["llf"], abs=1e-6)
 
 
 @pytest.mark.parametrize(("link", "inverse"), [("log", np.exp), ("logit", expit)])

@@ -25,14 +25,15 @@ def parse_arguments() -> argparse.Namespace:
         nargs="*",
         type=matching_works,
         metavar="WORK",
-        help=f"a name, or a pattern such as 'refits-*' (default: all): {', '.join(NAMES)}",
+        help=f"a name, or a pattern such as 'summary-*', of: {', '.join(NAMES)}. By default all "
+        f"but {', '.join(plan.ON_REQUEST)}",
     )
     parser.add_argument("--skip-slow", action="store_true", help="skip peers that take 5 s or more")
     parser.add_argument("--skip-peers", action="store_true", help="time lcpm_py alone")
     parser.add_argument(
         "--timeout",
         type=float,
-        default=300,
+        default=600,
         metavar="SECONDS",
         help="limit on each fitter's process, warm-up and repeats included (default: %(default)s)",
     )
@@ -47,7 +48,8 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     options = vars(parse_arguments())
-    chosen = {name for matches in options.pop("works") for name in matches} or NAMES
+    chosen = {name for matches in options.pop("works") for name in matches}
+    chosen = chosen or set(NAMES) - set(plan.ON_REQUEST)
     results = {name: runner.measure_work(name, **options) for name in NAMES if name in chosen}
     print(report.render(results, f"{COMMAND} {shlex.join(sys.argv[1:])}".strip()))
 

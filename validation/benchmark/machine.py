@@ -17,7 +17,7 @@ PYTHON_PACKAGES = (
     *("numpy", "scipy", "pandas", "formulaic"),
     *("statsmodels", "cvxpy", "clarabel", "edi-kernels"),
 )
-R_PACKAGES = ("ordinal", "MASS", "rms", "VGAM", "survey")
+R_PACKAGES = ("ordinal", "MASS", "rms", "survey")
 
 
 @cache

@@ -1,7 +1,7 @@
 # Times one R peer as worker.py times a Python one:
 #   Rscript peers.R PACKAGE::FUNCTION INPUT OUTPUT ROWS WARM_UP_ROWS MAX_RUNS BUDGET_SECONDS
 # INPUT holds doubles, column by column, the outcome first. OUTPUT gets doubles: seconds, peak
-# bytes, cuts and slopes, for logit P(Y <= j) = cut[j] + x'slopes.
+# bytes, cuts and slopes, for logit P(Y <= j) = cut[j] + x'slopes, and then any random intercept's sd.
 
 with_covariance <- function(fit) list(fit = fit, covariance = vcov(fit))
 
@@ -11,15 +11,18 @@ PEERS <- list(
     run = function(formula, frame) with_covariance(clm(formula, data = frame)),
     read = function(result) c(result$fit$alpha, -result$fit$beta)
   ),
+  # The last column holds the clusters. The fit is the default one, by Laplace's approximation.
+  "ordinal::clmm" = list(
+    run = function(formula, frame) {
+      names(frame)[ncol(frame)] <- "g"
+      frame$g <- factor(frame$g)
+      clmm(reformulate(c(head(names(frame)[-1], -1), "(1 | g)"), "y"), data = frame)
+    },
+    read = function(fit) c(fit$alpha, -fit$beta, fit$ST$g)
+  ),
   "MASS::polr" = list(
     run = function(formula, frame) with_covariance(polr(formula, frame, Hess = TRUE)),
     read = function(result) c(result$fit$zeta, -coef(result$fit))
-  ),
-  "VGAM::vglm" = list(
-    run = function(formula, frame) {
-      with_covariance(vglm(formula, cumulative(parallel = TRUE), frame))
-    },
-    read = function(result) coef(result$fit)
   ),
   "rms::lrm" = list(
     run = function(formula, frame) lrm(formula, frame),

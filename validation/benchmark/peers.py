@@ -12,12 +12,6 @@ import pandas as pd
 from validation.benchmark.records import Coefficients, Problem, Task
 
 
-def gram_product(problem: Problem) -> Task:
-    """The floor for any covariance computed from all rows."""
-    design, _ = _top_split(problem)
-    return Task(lambda: design.T @ design)
-
-
 def statsmodels_robust_poisson(problem: Problem) -> Task:
     from statsmodels.genmod.families import Poisson
 
@@ -82,6 +76,20 @@ def edi_ordinal(problem: Problem, **settings: Any) -> Task:
         lambda: fast_ordinal_regression(covariates, outcome, **settings),
         lambda result: Coefficients("logit", result["alpha"], -result["b"][None, :]),
     )
+
+
+def edi_clmm(problem: Problem) -> Task:
+    """With its default 20 nodes. Its later cuts are the logarithms of their increments."""
+    from edi_kernels import fast_ordinal_clmm
+
+    covariates, outcome = np.asfortranarray(problem.covariates()), problem.levels() + 1
+    arguments = covariates, outcome.astype(np.int32), problem.clusters().astype(np.int32) + 1
+
+    def read(result: dict[str, Any]) -> Coefficients:
+        cuts = np.cumsum([result["alpha"][0], *np.exp(result["alpha"][1:])])
+        return Coefficients("logit", cuts, -result["b"][None, :], np.exp(result["log_sigma"]))
+
+    return Task(lambda: fast_ordinal_clmm(*arguments, K=outcome.max(), j_T=0), read)
 
 
 def cvxpy_ppm(problem: Problem) -> Task:

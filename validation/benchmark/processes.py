@@ -48,10 +48,13 @@ def time_in_r(function: str, problem: Problem, timeout: float) -> Timing:
     settings = [rows, worker.WARM_UP_ROWS, worker.MAX_RUNS, worker.BUDGET_SECONDS]
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "input"), Path(folder, "output")
-        np.vstack([problem.levels(), covariates.T]).tofile(source)
+        clusters = [] if problem.grouping is None else [problem.clusters()]
+        np.vstack([problem.levels(), covariates.T, *clusters]).tofile(source)
         run(["Rscript", _HERE / "peers.R", function, source, target, *settings], timeout)
-        (seconds, peak), cuts, slopes = np.split(np.fromfile(target), [2, -width])
-    coefficients = Coefficients("logit", cuts, slopes[None, :])
+        numbers = np.fromfile(target)
+    numbers, sd = (numbers[:-1], numbers[-1]) if clusters else (numbers, None)
+    (seconds, peak), cuts, slopes = np.split(numbers, [2, -width])
+    coefficients = Coefficients("logit", cuts, slopes[None, :], sd)
     return Timing(seconds, None if np.isnan(peak) else peak, coefficients)
 
 

@@ -3,6 +3,9 @@
 import numpy as np
 
 from validation.benchmark.records import Coefficients, Quality
+from validation.mixed_grid import Grid
+
+_ROWS_AT_ONCE = 10_000
 
 
 def assess(fit: Coefficients, covariates: np.ndarray, levels: np.ndarray) -> Quality:
@@ -16,6 +19,23 @@ def assess(fit: Coefficients, covariates: np.ndarray, levels: np.ndarray) -> Qua
         at_top = (levels == top).astype(np.intp)
         top_split_llf = log_likelihood(fit.link, fit.cuts[-1:], shifts[:, -1:], at_top)
     return Quality(llf, top_split_llf, largest_violation(fit.link, fit.cuts, shifts))
+
+
+def assess_clustered(
+    fit: Coefficients, covariates: np.ndarray, levels: np.ndarray, clusters: np.ndarray
+) -> Quality:
+    """The same for a random intercept, by a plain grid over it, for some clusters at a time."""
+    assert fit.sd is not None
+    params = np.concatenate((fit.cuts, -fit.slopes[0], [fit.sd]))
+    # The spacing is below the width of the largest cluster's posterior.
+    spacing = 1 / (fit.sd * np.sqrt(np.bincount(clusters).max() + 16))
+    batch = np.bincount(clusters).cumsum()[clusters] // _ROWS_AT_ONCE
+    grids = (
+        Grid(levels[rows], clusters[rows], covariates[rows], fit.link, spacing=spacing)
+        for rows in (batch == number for number in np.unique(batch))
+    )
+    llf = sum(grid.loglik(params) for grid in grids)
+    return Quality(llf, None, largest_violation(fit.link, fit.cuts, covariates @ fit.slopes.T))
 
 
 def log_likelihood(link: str, cuts: np.ndarray, shifts: np.ndarray, levels: np.ndarray) -> float:

@@ -16,6 +16,15 @@ class Problem:
     frame: pd.DataFrame
     formula: str
     options: dict[str, Any] = field(default_factory=dict)
+    grouping: str | None = None  # the column whose clusters have a random intercept
+
+    @property
+    def full_formula(self) -> str:
+        return self.formula if self.grouping is None else f"{self.formula} + (1 | {self.grouping})"
+
+    def clusters(self) -> np.ndarray:
+        """Each row's cluster, counted from 0."""
+        return pd.factorize(self.frame[self.grouping])[0]
 
     def head(self, rows: int) -> "Problem":
         return replace(self, frame=self.frame.head(rows))
@@ -38,15 +47,15 @@ class Coefficients:
     link: str
     cuts: np.ndarray
     slopes: np.ndarray
+    sd: float | None = None  # of a random intercept
 
 
 @dataclass(frozen=True)
 class Task:
-    """`run` is timed, and its time divided by `units`; `read` translates its value afterwards."""
+    """`run` is timed, and `read` translates its value afterwards."""
 
     run: Callable[[], Any]
     read: Callable[[Any], Coefficients] | None = None
-    units: int = 1
 
 
 @dataclass(frozen=True)

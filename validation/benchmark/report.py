@@ -20,14 +20,12 @@ under the log link, exceed 0."""
 
 def render(results: Results, command: str) -> str:
     sections = ["\n".join(f"- {line}" for line in [f"Command: `{command}`", *machine.describe()])]
-    others = [*plan.REFITS, imports.WORK]
     groups = {
         "From data frame to printed summary": plan.ANALYSES,
-        "Fits alone": [
-            work for work in plan.WORKS if work not in (*plan.ANALYSES, *plan.FILES, *others)
-        ],
+        "Fits alone": plan.FITS,
+        "Random intercepts": plan.MIXED,
         "Reading files": plan.FILES,
-        "Refits and imports": others,
+        "A bootstrap, and imports": [*plan.BOOTSTRAP, imports.WORK],
     }
     for title, works in groups.items():
         if rows := [
@@ -39,13 +37,13 @@ def render(results: Results, command: str) -> str:
 
 def _fit_rows(work: str, outcomes: dict[str, Measurement | NotMeasured]) -> Iterator[list[str]]:
     first = next(iter(outcomes.values()))
-    # A bootstrap replicate and a profile refit are not the same job.
-    comparable = isinstance(first, Measurement) and work not in plan.REFITS
     for name, outcome in outcomes.items():
         if isinstance(outcome, NotMeasured):
             yield [work, name, str(outcome)]
             continue
-        ratio = units.ratio(outcome.seconds / first.seconds) if comparable else ""
+        ratio = (
+            units.ratio(outcome.seconds / first.seconds) if isinstance(first, Measurement) else ""
+        )
         peak = "" if outcome.peak_bytes is None else units.memory(outcome.peak_bytes)
         yield [work, name, units.duration(outcome.seconds), ratio, peak, *_judged(outcome.quality)]
 

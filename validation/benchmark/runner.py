@@ -44,5 +44,9 @@ def _measure(
         return NotMeasured(str(reason))  # Without the traceback, which would keep the data alive.
     if timing.coefficients is None:
         return Measurement(timing.seconds, timing.peak_bytes)
-    judged = quality.assess(timing.coefficients, problem.covariates(), problem.levels())
+    data = timing.coefficients, problem.covariates(), problem.levels()
+    if problem.grouping is None:
+        judged = quality.assess(*data)
+    else:
+        judged = quality.assess_clustered(*data, problem.clusters())
     return Measurement(timing.seconds, timing.peak_bytes, judged)

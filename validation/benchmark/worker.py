@@ -38,7 +38,7 @@ def measure(prepare: Callable[[Problem], Task], problem: Problem) -> Timing:
         FIRST_RUNS_SECONDS if len(times) < FIRST_RUNS else BUDGET_SECONDS
     ):
         times.append(_timed(prepare(problem))[0])
-    return Timing(min(times) / task.units, peak, task.read(outputs) if task.read else None)
+    return Timing(min(times), peak, task.read(outputs) if task.read else None)
 
 
 def _timed(task: Task) -> tuple[float, Any]:
