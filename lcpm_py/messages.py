@@ -59,6 +59,8 @@ _COMMAND_CALLS = {
     "ppm": "--model ppm",
     "lcpm": "--model lcpm",
     "bootstrap": "--bootstrap N",
+    "contrast": "--standardize COLUMN=A,B",
+    "exposure_effect": "lcpm effect",
     "standardize": "--standardize COLUMN",
     "log_binomial": "--model log-binomial",
 }

@@ -59,8 +59,9 @@ def test_python_examples(page):
 @pytest.mark.parametrize("page", with_blocks("console"))
 def test_commands(page):
     for block in blocks(page, "console"):
-        command, shown = block.split("\n", 1)
-        assert command_output(command.removeprefix("$ ")) == shown
+        for example in re.split(r"^\$ ", block, flags=re.M)[1:]:
+            command, shown = example.split("\n", 1)
+            assert command_output(command) == shown
 
 
 def test_the_tutorials_command():

@@ -1,13 +1,17 @@
-"""The command and its help."""
+"""The commands and their help."""
 
 import inspect
 import sys
+from collections.abc import Callable
+from copy import copy
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from lcpm_py.cli.request import Request
+from lcpm_py.cli.effect.request import EffectRequest
+from lcpm_py.cli.fit.request import FitRequest
+from lcpm_py.cli.request import PANELS, Request
 from lcpm_py.version import __version__
 
 
@@ -21,6 +25,24 @@ def _without_type(flag: Any) -> Any:
 class _Command(TyperCommand):
     def get_help_option(self, ctx: Any) -> Any:
         return _without_type(super().get_help_option(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse two values for a flag that takes one. The parser would keep only the last."""
+        single = [p for p in self.params if p.opts[0][:2] == "--" and not p.multiple]
+        single = [copy(p) for p in single if not getattr(p, "is_flag", False)]
+        for flag in single:
+            flag.multiple = True
+        collecting = copy(self)
+        collecting.params = [
+            *(p for p in self.params if p.name not in {s.name for s in single}),
+            *single,
+        ]
+        given = collecting.make_parser(ctx).parse_args(list(args))[0]
+        for flag in single:
+            values = given.get(flag.name)
+            if isinstance(values, list) and len(set(values)) > 1:
+                ctx.fail(f"{flag.opts[0]} is given {len(values)} times, and takes one value.")
+        return super().parse_args(ctx, args)
 
 
 class _Group(TyperGroup):
@@ -49,17 +71,57 @@ def _lcpm(
     """Ordinal regression whose coefficients are relative risks."""
 
 
+def _command(name: str, request: type[Request]) -> Callable[[Callable[..., None]], None]:
+    """Register a command whose parameters are a request's fields, so that each is declared once."""
+
+    def place_in_help(field: inspect.Parameter) -> tuple[int, bool]:
+        panel = field.annotation.__metadata__[0].rich_help_panel
+        # The flags that choose the model come before those that order the outcome's levels.
+        return PANELS.index(panel) if panel else -1, field.name in ("order", "reverse")
+
+    def register(function: Any) -> None:
+        fields = sorted(inspect.signature(request).parameters.values(), key=place_in_help)
+        function.__signature__ = inspect.Signature(fields)
+        function.__annotations__ = {field.name: field.annotation for field in fields}
+        app.command(name, cls=_Command, no_args_is_help=True)(function)
+
+    return register
+
+
+# The commands import their work late, since the help does not need pandas and SciPy.
+@_command("fit", FitRequest)
 def _fit(**options: Any) -> None:
-    """Fit a model to FILE and print its ratios, intervals and boundary diagnosis.
+    """Fit a model to FILE, and print a ratio for each covariate.
 
     Example: lcpm fit cohort.csv "pain ~ treated + age" --order none,mild,severe
     """
-    from lcpm_py.cli.running import run  # with pandas and SciPy, which the help does not need
+    from lcpm_py.cli.fit.command import results_of
+    from lcpm_py.cli.running import run
 
-    raise typer.Exit(run(options))
+    raise typer.Exit(run(FitRequest, options, results_of))
 
 
-# The fields of Request are the command's parameters, so that each is declared once.
-_fit.__signature__ = inspect.signature(Request)  # type: ignore[attr-defined]
-_fit.__annotations__ = dict(Request.__annotations__)
-app.command("fit", cls=_Command, no_args_is_help=True)(_fit)
+@_command("effect", EffectRequest)
+def _effect(**options: Any) -> None:
+    """Estimate the effect of one exposure: its risks, risk ratios and risk differences.
+
+    The exposure is the formula's first variable, and the others are adjusted for.
+
+    Example: lcpm effect cohort.csv "died ~ smoker + age + sex"
+    """
+    from lcpm_py.cli.effect.command import results_of
+    from lcpm_py.cli.running import run
+
+    raise typer.Exit(run(EffectRequest, options, results_of))
+
+
+@app.command("example", cls=_Command)
+def _example(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The data set.", show_default=False)
+    ] = None,
+) -> None:
+    """Save an example data set in this folder, as NAME.csv. Without a name, list them."""
+    from lcpm_py.cli.example import run
+
+    raise typer.Exit(run(name))

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -18,7 +18,7 @@ _NUMBERS_WITHOUT_COMMAS = re.compile(r"-?[\d.]+([ ;]+-?[\d.]+)+")
 
 
 def split(text: str) -> list[str]:
-    """At commas, except within double quotes."""
+    """The entries of a list, which commas separate unless they stand within double quotes."""
     parts = next(csv.reader([re.sub("[\r\n]", " ", text)], skipinitialspace=True), [])
     return [part.strip() for part in parts if part.strip()]
 
@@ -39,13 +39,13 @@ def numbers(parts: Iterable[str], convert: Callable[[str], Any], flag: str) -> l
 
 
 def column_and_values(text: str) -> tuple[str | None, list[str]]:
-    """'age=99,999' or '99,999'. The sign in a value such as '<=5' names no column."""
+    """The column and the values in 'age=99,999'. '99,999' and '<=5' name no column."""
     named = re.fullmatch(r"(.*[^<>=])=(.*)", text)
     return (named[1].strip(), split(named[2])) if named else (None, split(text))
 
 
 def missing_codes(entries: Iterable[str] | None) -> dict[Any, list[str]]:
-    """By column; `None` stands for every column."""
+    """The codes of --missing-values by column, where `None` stands for every column."""
     codes: dict[Any, list[str]] = {}
     for column, values in map(column_and_values, entries or ()):
         # '98 99' would match no cell, and both codes would be fitted as numbers.
@@ -56,16 +56,26 @@ def missing_codes(entries: Iterable[str] | None) -> dict[Any, list[str]]:
 
 
 def assignments(entries: Iterable[str] | None, flag: str) -> dict[str, str]:
-    """Those of a flag that takes COLUMN=VALUE."""
-    pairs = [entry.partition("=") for entry in entries or ()]
-    for name, sign, value in pairs:
+    """The values of a flag that takes COLUMN=VALUE, by column."""
+    assigned: dict[str, str] = {}
+    for name, sign, value in (entry.partition("=") for entry in entries or ()):
         if not (name and sign and value):
             raise InputError(f"{flag} {show(name + sign + value)} is not COLUMN=VALUE.")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+        name, value = name.strip(), value.strip()
+        if assigned.setdefault(name, value) != value:
+            raise InputError(f"{flag} is given twice for {show(name)}. Keep one of the two.")
+    return assigned
+
+
+def one_formula(texts: Sequence[str] | None) -> str | None:
+    """The one-sided formulas of a repeated flag as one: '~ a' and '~ b' give '~ a + b'."""
+    if not texts or len(texts) == 1:
+        return texts[0] if texts else None
+    return f"~ {' + '.join(text.strip().removeprefix('~').strip() for text in texts)}"
 
 
 def matches_pattern(pattern: str, header: str) -> bool:
-    """A list of names with wildcards, or a regular expression; letter case does not count."""
+    """Whether a header fits, in any case, a list of names with wildcards or else a regex."""
     if any(fnmatchcase(fold(header), fold(part)) for part in split(pattern)):
         return True
     try:

@@ -8,23 +8,25 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
-from lcpm_py.cli.request import OUTPUTS, Request
+from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError
 from lcpm_py.messages import show
 from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.table import format_of
+
+Asked = TypeVar("Asked", bound=Request)
 
 STANDARD_STREAM = "-"
 _FIGURES = (".png", ".svg", ".pdf")
 _OTHER_FORMATS = (".xlsx", ".xls", ".sav", ".dta", ".sas7bdat", ".parquet", ".pdf", ".docx")
 
 
-def with_plain_targets(request: Request) -> Request:
-    """With ~ expanded, and - for any other name of standard output, such as /dev/stdout."""
+def with_plain_targets(request: Asked) -> Asked:
+    """The request with ~ expanded in its outputs, and - in place of a name like /dev/stdout."""
     plain: dict[str, Any] = {}
-    for field in OUTPUTS:
+    for field in request.OUTPUTS:
         if (name := getattr(request, field)) is not None:
             name = os.path.expanduser(name)
             is_stdout = name != os.devnull and _is_same(Path(name), sys.stdout)
@@ -33,10 +35,8 @@ def with_plain_targets(request: Request) -> Request:
 
 
 def require_writable_targets(request: Request) -> None:
-    """Before any work is done, so that a slip costs no time."""
-    inputs = [
-        name for name in (request.file, request.predict, request.valid_at, request.catalog) if name
-    ]
+    """Refuse outputs that clash or cannot be written, before any time is spent on the fit."""
+    inputs = [name for field in request.INPUTS if (name := getattr(request, field))]
     if inputs.count(STANDARD_STREAM) > 1:
         raise InputError("Two inputs are standard input. Give one of them as a file.")
     named = request.targets
@@ -57,7 +57,7 @@ def require_writable_targets(request: Request) -> None:
 
 
 def write_all(contents: Mapping[str, bytes]) -> None:
-    """Every file is complete beside its target before any replaces one."""
+    """Write the files as drafts first, so that a failure leaves every target as it was."""
     staged: dict[Path, Path] = {}
     try:
         for name, content in contents.items():
@@ -92,7 +92,7 @@ def as_stream(content: bytes) -> str | bytes:
 
 
 def write_stdout(content: str | bytes) -> None:
-    """Flushes, so that a failure is an error here and not a traceback at exit."""
+    """Write and flush, so that a failure is an error here and not a traceback at exit."""
     try:
         if isinstance(content, str):
             sys.stdout.write(content)
@@ -129,27 +129,25 @@ def _require_format(flag: str, target: str) -> None:
     if flag.endswith("table"):
         if target != STANDARD_STREAM:
             format_of(target)
-    elif ending not in _FIGURES if flag.endswith("plot") else ending in _OTHER_FORMATS:
-        wanted = (
-            ", ".join(_FIGURES)
-            if flag.endswith("plot")
-            else ".html"
-            if flag == "--report"
-            else ".csv"
-        )
+        return
+    if flag.endswith("plot"):
+        wanted, suits = ", ".join(_FIGURES), ending in _FIGURES
+    else:
+        wanted, suits = ".html" if flag == "--report" else ".csv", ending not in _OTHER_FORMATS
+    if not suits:
         raise InputError(
             f"{flag} {show(target)} names a format that is not written. End the name in {wanted}."
         )
 
 
 def _is_stream(path: Path) -> bool:
-    """A device, pipe or open descriptor cannot be replaced, only written to."""
+    """Whether it is a device, pipe or open descriptor, which can be written but not replaced."""
     descriptor = path.parent in (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
     return path.exists() and (descriptor or not path.is_file())
 
 
 def _is_input(path: Path, source: str) -> bool:
-    """Also through a link, or a shell's redirection of standard input."""
+    """Whether the path is that input, even through a link or a redirection of standard input."""
     return _is_same(path, sys.stdin if source == STANDARD_STREAM else Path(source).expanduser())
 
 

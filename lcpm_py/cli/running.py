@@ -1,70 +1,79 @@
 """Runs a request: results go to stdout, and warnings and errors to stderr."""
 
-import shlex
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from lcpm_py.cli import inputs, outputs
-from lcpm_py.cli.analyses import Analyses
-from lcpm_py.cli.checks import decoded, require_valid_flags
-from lcpm_py.cli.rendering import as_files, as_json, as_text
+from lcpm_py.cli import outputs
+from lcpm_py.cli.checks import decoded, require_shared_flags
+from lcpm_py.cli.outputs import STANDARD_STREAM, Asked
 from lcpm_py.cli.request import Request
+from lcpm_py.cli.results import Results
 from lcpm_py.errors import LcpmError, LcpmWarning
 from lcpm_py.messages import spelled_for
 from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.escaping import printable
+from lcpm_py.presentation.json_text import json_text
+from lcpm_py.version import __version__
 
 
-def run(options: dict[str, Any]) -> int:
-    """Returns the exit status."""
+def run(
+    kind: type[Asked], options: dict[str, Any], results_of: Callable[[Asked, list[str]], Results]
+) -> int:
+    """Carry out a command, and return its exit status.
+
+    `results_of` is given the request, and a list that collects the warnings as they come.
+    """
     try:
         with spelled_for("command"), _warnings_on_stderr() as messages:
-            request = outputs.with_plain_targets(Request(**decoded(options)))
-            if _analyse(request, messages):
-                return 0
-        problem = "cvxpy does not agree with this fit. Do not rely on it before finding out why."
+            request = kind(**decoded(options, paths=(*kind.INPUTS, *kind.OUTPUTS)))
+            request = outputs.with_plain_targets(request)
+            require_shared_flags(request)
+            outputs.require_writable_targets(request)
+            results = results_of(request, messages)
+            _deliver(request, results, messages)
+        if (problem := results.failure) is None:
+            return 0
     except LcpmError as error:
         problem = str(error)
     except MemoryError:
         problem = "The memory ran out. Use fewer rows, terms or levels, or a larger machine."
-    _tell("error", problem)
+    tell("error", problem)
     return 1
 
 
-def _analyse(request: Request, messages: list[str]) -> bool:
-    """Returns whether the cross-check, if any, agrees."""
-    require_valid_flags(request)
-    outputs.require_writable_targets(request)
-    with _spinner(request):
-        result = inputs.fit(request)
-    analyses = Analyses.of(request, result)
-    contents = as_files(analyses, shlex.join(["lcpm", *sys.argv[1:]]), messages)
-    streamed = contents.pop(outputs.STANDARD_STREAM, None)
-    if streamed is None:
-        shown = as_json(analyses, messages) if request.as_json else as_text(analyses)
-    outputs.write_all(contents)
-    outputs.write_stdout(shown if streamed is None else outputs.as_stream(streamed))
-    return analyses.cross_check is None or analyses.cross_check.agrees
-
-
-def _spinner(request: Request) -> AbstractContextManager[object]:
-    """On a terminal, unless it would draw over data that are being typed or pasted."""
-    typed = outputs.STANDARD_STREAM in (request.file, request.valid_at) and sys.stdin.isatty()
+def spinner(request: Request) -> AbstractContextManager[object]:
+    """A sign of work on a terminal, unless it would draw over data that are typed or pasted."""
+    inputs = [getattr(request, field) for field in request.INPUTS]
+    typed = STANDARD_STREAM in inputs and sys.stdin.isatty()
     return working("Reading and fitting", False if typed else None)
+
+
+def _deliver(request: Request, results: Results, messages: list[str]) -> None:
+    """Make every output before writing any, so that an error leaves no files behind."""
+    made = {target: results.files[flag](target) for flag, target in request.targets.items()}
+    contents = {target: c.encode() if isinstance(c, str) else c for target, c in made.items()}
+    if STANDARD_STREAM in contents:
+        shown = outputs.as_stream(contents.pop(STANDARD_STREAM))
+    elif request.as_json:
+        shown = json_text({"version": __version__, **results.json(), "warnings": messages})
+    else:
+        shown = results.text()
+    outputs.write_all(contents)
+    outputs.write_stdout(shown)
 
 
 @contextmanager
 def _warnings_on_stderr() -> Iterator[list[str]]:
-    """Each distinct warning once, as it comes; the list collects them."""
+    """Print each distinct warning once, as it comes. The list collects them."""
     messages: list[str] = []
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if (text := str(message)) not in messages:
             messages.append(text)
-            _tell("warning", text)
+            tell("warning", text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", LcpmWarning)
@@ -72,7 +81,7 @@ def _warnings_on_stderr() -> Iterator[list[str]]:
         yield messages
 
 
-def _tell(kind: str, message: str) -> None:
+def tell(kind: str, message: str) -> None:
     # On a terminal, write over the spinner and not after it.
     start = "\r" if sys.stderr.isatty() else ""
     sys.stderr.write(f"{start}{kind}: {printable(message)}\n")

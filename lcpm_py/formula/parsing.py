@@ -89,13 +89,16 @@ def columns_used(factors: Sequence[Factor]) -> tuple[str, ...]:
     return distinct(name for factor in factors for name in variables_of(factor))
 
 
-def mentioned_names(formula: str, further: Sequence[str]) -> Mentioned:
-    """The columns that a formula and its one-sided companions name, before any data is read."""
+def mentioned_names(formula: str, further: Mapping[str, str | None]) -> Mentioned:
+    """The columns that a formula names, before any data are read.
+
+    `further` has the model's one-sided formulas, by option.
+    """
     with collected_warnings():  # the fit gives them
         parsed = parse_model(formula, [_ANY_COLUMN])
         terms = list(parsed.terms)
-        for text in further:
-            terms += parse_terms(text, "nonparallel", parsed.terms)
+        for option, text in further.items():
+            terms += parse_terms(text, option, parsed.terms)
     covariates = columns_used([*factors_of(terms), *parsed.offsets])
     return Mentioned(
         columns_used(parsed.responses),

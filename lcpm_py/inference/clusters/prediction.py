@@ -35,5 +35,5 @@ def for_clusters(fit: Fitted, rows: NewRows, clusters: str) -> Cautioned[Fitted]
         f"{row_list(rows.index[np.flatnonzero(rows.complete)[~known]], 5)}. The predictions there "
         "are averaged over clusters.",
     )
-    remedy = f"{spell('clusters', 'average')} averages in every row."
+    remedy = f"{spell('clusters', 'average', 'predict-clusters')} averages in every row."
     return Cautioned(within, (Caution("unknown clusters", problem, remedy),))

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 import pandas as pd
 
 from lcpm_py.cli.lists import (
-    column_and_values,
     matches_pattern,
     missing_codes,
     numbers,
@@ -20,23 +19,23 @@ from lcpm_py.files.layout.headers import position_of
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import Options
 from lcpm_py.files.reader import read
-from lcpm_py.files.spelling import matches
+from lcpm_py.files.spelling import as_text, matches
 from lcpm_py.formula.parsing import Mentioned
+from lcpm_py.frames.imputations import BOOKKEEPING
 from lcpm_py.frames.table import distinct
-from lcpm_py.inference.effects.population import names_in_query
 from lcpm_py.messages import show
 
 
-def read_data(request: Request, mentioned: Mentioned) -> pd.DataFrame:
+def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = ()) -> pd.DataFrame:
+    """The columns that the formula and the flags name, and those of `further` that the file has."""
     responses, variables = mentioned.responses, [*mentioned.responses, *mentioned.covariates]
-    names = distinct([*variables, *request.role_columns])
-    further = further_columns(request)
+    names = distinct([*variables, *mentioned.grouping, *role_columns(request)])
+    further = [*further, *(BOOKKEEPING if request.imputation else ())]
     declared = split_all(request.text_columns)
     numerals = [is_number(level) for level in split(request.order or "")]
     # Levels such as 0, 1, 2, 3+ are no numeric column with a stray word.
     mixed_levels = len(responses) == 1 and any(numerals) and not all(numerals)
-    quantities = (request.weights, request.offset, request.fpc, request.subpopulation)
-    units = (request.cluster, request.psu, request.strata)
+    units = (*split_all(request.cluster), *mentioned.grouping, request.psu, request.strata)
     options = Options(
         format=request.format,
         sheet=request.sheet,
@@ -51,7 +50,7 @@ def read_data(request: Request, mentioned: Mentioned) -> pd.DataFrame:
         text_columns=(*declared, *(responses if mixed_levels else ())),
         code_columns=(
             *split_all(request.code_columns),
-            *(name for name in quantities if name and name not in variables),
+            *(name for name in request.quantities if name not in variables),
         ),
         identifiers=tuple(name for name in units if name and name not in variables),
         also_wanted=lambda header: bool(matches(header, further)) or is_replicate(request, header),
@@ -64,25 +63,31 @@ def read_data(request: Request, mentioned: Mentioned) -> pd.DataFrame:
     return data
 
 
-def further_columns(request: Request) -> list[str]:
-    """Those that analyses of the fit may need, in the model or not."""
-    second = request.interaction and (
-        column_and_values(request.interaction)[0] or request.interaction
-    )
-    return [*split_all(request.by), *filter(None, [second]), *names_in_query(request.over or "")]
+def role_columns(request: Request) -> list[str]:
+    """The columns that flags name as weights, clusters and the like, outside the formula."""
+    named = (*split_all(request.cluster), request.imputation, request.psu, request.strata)
+    return [*request.quantities, *filter(None, named)]
 
 
 def is_replicate(request: Request, header: str) -> bool:
-    if request.replicates is None or matches(header, request.role_columns):
+    if request.replicates is None or matches(header, role_columns(request)):
         return False
-    return matches_pattern(request.replicates, header)
+    return any(matches_pattern(pattern, header) for pattern in request.replicates)
 
 
 def read_further(
-    request: Request, source: str, like: pd.DataFrame, columns: Sequence[str]
+    request: Request,
+    source: str,
+    like: pd.DataFrame,
+    columns: Sequence[str],
+    clusters: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """A second file, with its levels spelled as in `like`. Its layout is detected afresh."""
-    wanted = distinct([*columns, *([request.offset] if request.offset else [])])
+    """A second file, with its levels spelled as in `like`. Its layout is detected afresh.
+
+    `clusters` has the labels of a random intercept's clusters, whose columns the file may lack.
+    """
+    grouping = [] if clusters is None else list(clusters)
+    wanted = distinct(columns)
     factors = [name for name in wanted if like[name].dtype.kind == "O"]
     codes = missing_codes(request.missing_values)
     options = Options(
@@ -95,9 +100,17 @@ def read_further(
         columns=wanted,
         text_columns=tuple(factors),
         code_columns=tuple(name for name in wanted if name not in factors),
+        identifiers=tuple(grouping),
+        also_wanted=lambda header: bool(matches(header, grouping)),
         expects_missing_values=False,
     )
     table = read(source, options)
+    if clusters is not None:
+        present = [name for name in grouping if matches(name, table.columns)]
+        table = _renamed(table, present)
+        for name in (name for name in present if clusters[name].dtype.kind == "O"):
+            texts = table[name].map(as_text, "ignore")
+            table[name], _ = match_levels(texts, clusters[name].unique().tolist())
     for name in factors:
         table[name], _ = match_levels(table[name], like[name].dropna().unique().tolist())
     return table
@@ -118,7 +131,7 @@ def about(flag: str) -> Iterator[None]:
 
 
 def _renamed(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """Under a dot every column is read, and so still has the file's spelling."""
+    """The data with these columns spelled as typed. A dot in the formula reads the file's own."""
     for name in names:
         header = data.columns[position_of(name, list(data.columns))]
         if name not in data:

@@ -1,27 +1,36 @@
 """The command's analyses as text, JSON and files."""
 
-import io
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import shlex
+import sys
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from lcpm_py.cautions import Cautioned
-from lcpm_py.cli.analyses import Analyses
-from lcpm_py.cli.outputs import STANDARD_STREAM
+from lcpm_py.cli.fit.analyses import Analyses
+from lcpm_py.cli.results import Writer, figure_writer, table_writer
 from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.hypotheses.record import headline
+from lcpm_py.messages import series
 from lcpm_py.presentation.csv_text import as_csv
-from lcpm_py.presentation.document import Block, Grid, Paragraph, Rendered, Summary
-from lcpm_py.presentation.json_text import analysis_content, hypothesis_content, json_text
-from lcpm_py.presentation.plots.canvas import drawing
+from lcpm_py.presentation.document import (
+    LEAST_PVALUE,
+    Block,
+    Grid,
+    Paragraph,
+    Rendered,
+    Summary,
+    confidence,
+)
+from lcpm_py.presentation.effects.json_content import effect_content
+from lcpm_py.presentation.json_text import analysis_content, hypothesis_content
 from lcpm_py.presentation.report import report
 from lcpm_py.presentation.summary import summary as summary_of
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.table import Table, format_of
-from lcpm_py.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def as_text(analyses: Analyses) -> str:
@@ -31,10 +40,9 @@ def as_text(analyses: Analyses) -> str:
     return "\n\n".join(filter(None, (summary, Summary.of(_further(analyses))))) + "\n"
 
 
-def as_json(analyses: Analyses, warnings: list[str]) -> str:
-    """The JSON object. `warnings` is read last, since computing the rest may add to it."""
+def as_json(analyses: Analyses) -> dict[str, Any]:
     request, result = analyses.request, analyses.result
-    content: dict[str, Any] = {"version": __version__, "model": request.model}
+    content: dict[str, Any] = {"model": request.model}
     content |= analysis_content(result._analysis, analyses.table, request.alpha)
     if (ratios := analyses.ratios) is not None:
         content["ratios"] = {**ratios.attrs, "terms": ratios.to_dict("index")}
@@ -50,54 +58,105 @@ def as_json(analyses: Analyses, warnings: list[str]) -> str:
         content["cross_check"] = {name: getattr(analyses.cross_check, name) for name in fields}
     if analyses.predictions is not None and request.predictions is None:
         content["predictions"] = analyses.predictions.to_dict("index")
-    return json_text(content | {"warnings": warnings})
+    if analyses.effect is not None:
+        content["effect"] = effect_content(analyses.effect._comparison, request.alpha)
+    if (curve := analyses.dose_response) is not None:
+        content["dose_response"] = {**curve.attrs, "ratios": curve.to_dict("records")}
+    return content
 
 
-def as_files(analyses: Analyses, command: str, notes: list[str]) -> dict[str, bytes]:
-    """The content of each output, by where it goes."""
+def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
+    """How to make the file of each output flag. `notes` are the warnings so far, for a report."""
     request = analyses.request
 
     def page(target: str) -> str:
         result, options = analyses.single, IntervalOptions(request.alpha, analyses.intervals)
-        labels, further = Labels.of([analyses.fit], analyses.labels), _further(analyses)
+        words = analyses.wording.of_tables
+        labels, further = (
+            Labels.of([analyses.fit], words.pop("labels"), **words),
+            _further(analyses),
+        )
+        command = shlex.join(["lcpm", *sys.argv[1:]])
         return result._warner.after(
             report(result._analysis, options, labels, command, list(notes), further)
         )
 
-    writers: dict[str, Callable[[str], str | bytes]] = {
+    def curve() -> "Figure":
+        assert analyses.dose_response is not None
+        about = analyses.dose_response.attrs
+        method: dict[str, Any] = {} if request.imputation else {"method": analyses.intervals}
+        return analyses.result.plot(
+            "curve",
+            about["exposure"],
+            reference=about["reference"],
+            alpha=request.alpha,
+            prevalence=request.prevalence,
+            **analyses.wording.of_plots,
+            **method,
+        )
+
+    def forest() -> "Figure":
+        if analyses.effect is None:
+            return analyses.paper_table.plot()
+        return analyses.effect.plot("ratios", **analyses.wording.of_plots)
+
+    def intercepts() -> "Figure":
+        words = analyses.wording.of_plots
+        return analyses.single.plot("random_effects", alpha=request.alpha, **words)
+
+    return {
         "--csv": lambda _: as_csv(analyses.table),
         "--predictions": lambda _: as_csv(analyses.predictions),
         "--deletions": lambda _: as_csv(analyses.single.deletions(n_jobs=request.jobs)),
+        "--random-effects": lambda _: as_csv(analyses.single.random_effects(alpha=request.alpha)),
         "--report": page,
-        "--table": lambda target: _table(analyses.paper_table, target),
-        "--subgroup-table": lambda target: _table(analyses.subgroups, target),
-        "--plot": lambda target: _figure(analyses.paper_table, target),
-        "--subgroup-plot": lambda target: _figure(analyses.subgroups, target),
+        "--table": table_writer(lambda: analyses.paper_table),
+        "--subgroup-table": table_writer(lambda: analyses.subgroups),
+        "--plot": figure_writer(forest),
+        "--subgroup-plot": figure_writer(lambda: analyses.subgroups.plot()),
+        "--curve-plot": figure_writer(curve),
+        "--random-effects-plot": figure_writer(intercepts),
     }
-    contents = {target: writers[flag](target) for flag, target in request.targets.items()}
-    return {target: c.encode() if isinstance(c, str) else c for target, c in contents.items()}
-
-
-def _table(table: Table, target: str) -> str | bytes:
-    return table.render("txt" if target == STANDARD_STREAM else format_of(target))
-
-
-def _figure(table: Table, target: str) -> bytes:
-    image = io.BytesIO()
-    with drawing(standalone=True):
-        table.plot().savefig(image, format=Path(target).suffix[1:].lower(), dpi=200)
-    return image.getvalue()
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index() if any(frame.index.names) else frame
 
 
+def _curve(found: pd.DataFrame, alpha: float) -> list[Block]:
+    about, values = found.attrs, [label(value) for value in found["value"]]
+    index = pd.MultiIndex.from_arrays([found["cut"], values]) if "cut" in found else values
+    table = found[["ratio", "lower", "upper", "pvalue"]].rename(columns={"pvalue": "p"})
+    at_reference = (found["value"] == about["reference"]).to_numpy()
+    table = table.astype(object).set_axis(index)
+    table.iloc[at_reference, 1:] = None
+    caption = (
+        f"{about['measure'].capitalize()}s of {about['event']} along {about['exposure']}, against "
+        f"{label(about['reference'])}, with {confidence(alpha)} intervals"
+    )
+    tests = {"any association": about["p_association"], "non-linearity": about["p_nonlinear"]}
+    sentences = [
+        f"Test of {name}: p {f'< {LEAST_PVALUE}' if p < LEAST_PVALUE else f'= {p:.4f}'}."
+        for name, p in tests.items()
+        if not pd.isna(p)
+    ]
+    if about["knots"]:
+        knots = series([f"{knot:.4g}" for knot in about["knots"]])
+        sentences.append(f"The knots of {about['knots_of']} are at {knots}.")
+    return [Grid(caption, table), Paragraph(" ".join([*sentences, *about["notes"]]))]
+
+
 def _further(analyses: Analyses) -> list[Block]:
+    """The results of the flags that add to the summary."""
     request = analyses.request
     blocks: list[Block] = [
         Paragraph(headline(test), test.notes) for test in analyses.tests.values()
     ]
+    if analyses.effect is not None:
+        summary = analyses.effect.summary(request.detail)
+        blocks.append(Rendered(str(summary), summary.html))
+    if analyses.dose_response is not None:
+        blocks += _curve(analyses.dose_response, request.alpha)
     people = f"the rows where {request.over}" if request.over else "the rows used"
     captions = {
         "standardized": f"Standardised over {people}, by {request.standardize}",

@@ -7,29 +7,34 @@ from typing import Any, cast
 import pandas as pd
 
 import lcpm_py.api.publication as publication
+from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
-from lcpm_py.arguments.choices import IntervalMethod, PredictionKind, ProportionalityMethod
-from lcpm_py.cli.lists import assignments, column_and_values, known_level, numbers, split_all
-from lcpm_py.cli.request import Request
-from lcpm_py.cli.tables import about, read_further
+from lcpm_py.arguments.choices import (
+    Benefit,
+    IntervalMethod,
+    PredictedClusters,
+    PredictionKind,
+    ProportionalityMethod,
+)
+from lcpm_py.cli.fit.request import FitRequest
+from lcpm_py.cli.lists import assignments, numbers, split_all
+from lcpm_py.cli.reading import about, read_further
+from lcpm_py.cli.wording import Wording
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.verification import CrossCheck
-from lcpm_py.files.spelling import matches
-from lcpm_py.frames.values import is_factor, plain
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.resampling.bootstrap import Bootstrap
-from lcpm_py.messages import listing, show
 from lcpm_py.presentation.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
 class Analyses:
-    """Those that need a single fit have been refused beside --imputation."""
+    """A fit with its further analyses. Those that need a single fit are never asked of a pool."""
 
-    request: Request
+    request: FitRequest
     result: Result | Pooled
     tests: dict[str, HypothesisTest] = field(default_factory=dict)
     bootstrap: Bootstrap | None = None
@@ -37,7 +42,7 @@ class Analyses:
     predictions: pd.DataFrame | None = None
 
     @classmethod
-    def of(cls, request: Request, result: Result | Pooled) -> "Analyses":
+    def of(cls, request: FitRequest, result: Result | Pooled) -> "Analyses":
         if isinstance(result, Pooled):
             result._analysis.interval_method(request.intervals)
             return cls(request, result)
@@ -95,17 +100,20 @@ class Analyses:
         return result.ratios(request.alpha, self.intervals, n_jobs=request.jobs)
 
     @cached_property
-    def labels(self) -> dict[str, str]:
-        given = assignments(self.request.labels, "--label")
-        return {self._column(name, "--label"): words for name, words in given.items()}
+    def wording(self) -> Wording:
+        return Wording(self.request, self.fit.data)
 
     @cached_property
     def paper_table(self) -> Table:
-        request, units = self.request, assignments(self.request.per, "--per")
-        names = [self._column(name, "--per") for name in units]
-        per = dict(zip(names, numbers(units.values(), float, "--per"), strict=True))
+        """The table of the fit's ratios, or with --effect that of the effect."""
+        request, steps = self.request, assignments(self.request.per, "--per")
+        options: dict[str, Any] = {**self.wording.of_tables, "alpha": request.alpha}
+        if self.effect is not None:
+            return publication.table(self.effect, benefit=cast(Benefit, request.benefit), **options)
+        names = [self.wording.column(name, "--per") for name in steps]
+        per = dict(zip(names, numbers(steps.values(), float, "--per"), strict=True))
         return publication.table(
-            self.result, labels=self.labels, per=per, alpha=request.alpha, method=self.intervals
+            self.result, per=per, crude=not request.no_crude, method=self.intervals, **options
         )
 
     @cached_property
@@ -114,9 +122,39 @@ class Analyses:
         return publication.subgroup_table(
             self.result,
             exposure,
-            by=[self._column(name, "--by") for name in split_all(self.request.by)],
+            by=[self.wording.column(name, "--by") for name in split_all(self.request.by)],
             values=values,
-            labels=self.labels,
+            alpha=self.request.alpha,
+            method=self.intervals,
+            **self.wording.of_tables,
+        )
+
+    @cached_property
+    def effect(self) -> Effect | None:
+        request = self.request
+        if request.effect is None:
+            return None
+        name, values = self.wording.with_values(request.effect, "--effect")
+        if values and len(values) > 1:
+            raise InputError.about(
+                "effect",
+                request.effect,
+                "names several values. Name only the reference, or compare chosen values with "
+                "--standardize.",
+            )
+        reference = values[0] if values else None
+        return self.result.effect(name, reference=reference, alpha=request.alpha, over=request.over)
+
+    @cached_property
+    def dose_response(self) -> pd.DataFrame | None:
+        if self.request.dose_response is None:
+            return None
+        name, values = self.wording.with_values(self.request.dose_response, "--dose-response")
+        return publication.dose_response(
+            self.result,
+            name,
+            at=sorted(set(values)) if values and len(values) > 1 else None,
+            reference=values[0] if values else None,
             alpha=self.request.alpha,
             method=self.intervals,
         )
@@ -126,14 +164,14 @@ class Analyses:
         variables = self.fit.data.encoding.variables
         if not (asked := self.request.exposure or next(iter(variables), None)):
             raise InputError("The model has no variable to be the exposure. Add one.")
-        return self._with_values(asked, "--exposure")
+        return self.wording.with_values(asked, "--exposure")
 
     @cached_property
     def frames(self) -> dict[str, pd.DataFrame]:
         """The further tables that were asked for, by their keys in the JSON."""
         request, result, alpha, found = self.request, self.result, self.request.alpha, {}
         if request.standardize:
-            name, values = self._with_values(request.standardize, "--standardize")
+            name, values = self.wording.with_values(request.standardize, "--standardize")
             found["standardized"] = result.standardize(
                 name, values=values, alpha=alpha, over=request.over
             )
@@ -141,7 +179,7 @@ class Analyses:
             name, values = self.exposure
             found["estimators"] = self.single.compare_estimators(name, values=values, alpha=alpha)
         if request.interaction:
-            pair = self.exposure, self._with_values(request.interaction, "--interaction")
+            pair = self.exposure, self.wording.with_values(request.interaction, "--interaction")
             given = {name: tuple(values) for name, values in pair if values}
             found["interaction"] = publication.interaction(
                 result, pair[0][0], pair[1][0], values=given, alpha=alpha, method=self.intervals
@@ -160,41 +198,13 @@ class Analyses:
         ends = self.bootstrap.conf_int(self.request.alpha)
         return pd.DataFrame({"se": self.bootstrap.bse, "lower": ends[0], "upper": ends[1]})
 
-    @property
-    def _columns(self) -> list[str]:
-        table = self.fit.data.source_table.table
-        return list(self.fit.data.frame) if table is None else table.names
 
-    def _column(self, typed: str, flag: str) -> str:
-        """As the data spell it."""
-        if len(found := matches(typed, self._columns)) != 1:
-            raise InputError(
-                f"{flag} names {show(typed)}, which is not among the columns read: "
-                f"{listing(self._columns, 30)}. Check it against the formula and the file."
-            )
-        return self._columns[found[0]]
-
-    def _with_values(self, asked: str, flag: str) -> tuple[str, list[Any] | None]:
-        """`asked` is 'arm', or 'age=40,60'."""
-        column, typed = (None, []) if matches(asked, self._columns) else column_and_values(asked)
-        name = self._column(column or asked, flag)
-        known = plain(self.fit.data.further_column(name, flag[2:]).dropna())
-        return name, [_value(known, one, flag) for one in typed] if column else None
-
-
-def _predict(request: Request, result: Result, source: str) -> pd.DataFrame:
+def _predict(request: FitRequest, result: Result, source: str) -> pd.DataFrame:
     data = result._fit.data
+    columns = [*data.inputs, *filter(None, [request.offset])]
+    known = data.groups.labels.to_frame() if data.groups else None
+    kind = cast(PredictionKind, request.predict_kind)
+    clusters = cast(PredictedClusters, request.predict_clusters)
     with about("--predict"):
-        rows = read_further(request, source, data.frame, data.inputs)
-        return pd.DataFrame(result.predict(rows, cast(PredictionKind, request.predict_kind)))
-
-
-def _value(column: pd.Series, typed: str, flag: str) -> Any:
-    value = known_level(column, typed)
-    if is_factor(column) and value not in column.cat.categories:
-        expected = f"one of {listing(column.cat.categories)}"
-    elif not is_factor(column) and isinstance(value, str):
-        expected = "a number"
-    else:
-        return value
-    raise InputError(f"{flag} sets {show(column.name)} to {show(typed)}, which is not {expected}.")
+        rows = read_further(request, source, data.frame, columns, known)
+        return pd.DataFrame(result.predict(rows, kind, clusters=clusters))

@@ -1,0 +1,91 @@
+"""The columns, values and words that flags name, matched to the data that were analysed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from lcpm_py.cli.lists import assignments, column_and_values, known_level, split
+from lcpm_py.cli.request import Request
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.errors import InputError
+from lcpm_py.files.spelling import matches
+from lcpm_py.frames.values import is_factor, plain
+from lcpm_py.messages import listing, show
+
+
+@dataclass(frozen=True, eq=False)
+class Wording:
+    request: Request
+    data: ModelData
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        given = assignments(self.request.labels, "--label")
+        return {self.column(name, "--label"): words for name, words in given.items()}
+
+    @cached_property
+    def levels(self) -> dict[str, dict[Any, str]]:
+        """The words of --levels, by column and level."""
+        found: dict[str, dict[Any, str]] = {}
+        for entry in self.request.levels or ():
+            [(typed, pairs)] = assignments([entry], "--levels").items()
+            name = self.column(typed, "--levels")
+            for level, colon, words in (pair.partition(":") for pair in split(pairs)):
+                if not (colon and words):
+                    raise InputError(f"--levels {show(entry)} is not COLUMN=A:TEXT,B:TEXT.")
+                value = self._value(name, level.strip(), "--levels")
+                found.setdefault(name, {})[value] = words.strip()
+        return found
+
+    @property
+    def of_plots(self) -> dict[str, Any]:
+        """The options that word a plot."""
+        return {"labels": self.labels, "levels": self.levels}
+
+    @property
+    def of_tables(self) -> dict[str, Any]:
+        """The options that word a table or a report."""
+        units = self.request.units and split(self.request.units)
+        return self.of_plots | {"prevalence": self.request.prevalence, "units": units or None}
+
+    def column(self, typed: str, flag: str) -> str:
+        """The column that the user typed, as the data spell it."""
+        return column_among(self._columns, typed, flag)
+
+    def with_values(self, asked: str, flag: str) -> tuple[str, list[Any] | None]:
+        """The column and any values in a text such as 'arm' or 'age=40,60'."""
+        column, typed = (None, []) if matches(asked, self._columns) else column_and_values(asked)
+        name = self.column(column or asked, flag)
+        return name, [self._value(name, one, flag) for one in typed] if column else None
+
+    @property
+    def _columns(self) -> list[str]:
+        table = self.data.source_table.table
+        return list(self.data.frame) if table is None else table.names
+
+    def _value(self, name: str, typed: str, flag: str) -> Any:
+        return value_of(self.data.further_column(name, flag[2:]), typed, flag)
+
+
+def column_among(columns: list[str], typed: str, flag: str) -> str:
+    if len(found := matches(typed, columns)) != 1:
+        raise InputError(
+            f"{flag} names {show(typed)}, which is not among the columns read: "
+            f"{listing(columns, 30)}. Check it against the formula and the file."
+        )
+    return columns[found[0]]
+
+
+def value_of(column: pd.Series, typed: str, flag: str) -> Any:
+    """The level or number that the user typed, in the type and spelling of the column."""
+    column = plain(column.dropna())
+    value = known_level(column, typed)
+    if is_factor(column) and value not in column.cat.categories:
+        expected = f"one of {listing(column.cat.categories)}"
+    elif not is_factor(column) and isinstance(value, str):
+        expected = "a number"
+    else:
+        return value
+    raise InputError(f"{flag} sets {show(column.name)} to {show(typed)}, which is not {expected}.")

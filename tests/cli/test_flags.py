@@ -1,0 +1,104 @@
+"""Repeated flags, stacked imputations and the example data."""
+
+import inspect
+import shlex
+
+import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import lcpm_py as lp
+from lcpm_py.cli.app import app
+from tests.cli.test_cli import as_json, run
+from tests.cli.test_effect import estimates
+from tests.design.test_imputations import LAYOUTS, SETS, poisson
+from tests.inference.variance.test_replicates import FORMULA, survey
+
+POISSON = ("--model", "log-binomial", "--estimator", "poisson")
+
+
+@pytest.mark.parametrize("command", ["fit", "effect"])
+def test_no_flag_that_takes_one_value_drops_another(command):
+    flags = typer.main.get_command(app).commands[command].params
+    single = [f.opts[0] for f in flags[2:] if not (f.multiple or f.is_flag)]
+    assert len(single) > 25
+    for flag in single:
+        outcome = CliRunner().invoke(app, [command, "a.csv", "y ~ x", flag, "1", f"{flag}=2"])
+        assert outcome.exit_code == 2 and "is given 2 times" in outcome.stderr, flag
+
+
+def test_the_same_value_may_be_given_twice(save, cohort):
+    assert as_json(save(cohort), "y ~ x", "--alpha", 0.1, "--alpha", 0.1, "--json")["alpha"] == 0.1
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--nonparallel x --nonparallel ~z", {"nonparallel": "~ x + z"}),
+        ("--scale ~x --scale ~g", {"scale": "~ x + g"}),
+        ("--cluster centre --cluster id", {"cluster": "patient"}),
+        ("--cluster centre,id", {"cluster": "patient"}),
+    ],
+)
+def test_repeated_flags_add_up(save, cohort, flags, options):
+    rows = cohort.index
+    data = cohort.assign(centre=rows // 100, id=rows % 100 // 2, patient=rows // 2)
+    found = as_json(save(data), "y ~ x + z", "--model", "clm", *flags.split())
+    assert found["bse"] == pytest.approx(lp.clm("y ~ x + z", data, **options).bse.to_dict())
+
+
+def test_two_labels_for_one_column_are_refused(save, cohort):
+    outcome = run(save(cohort), "y ~ x", "--table", "-", "--label", "x=Age", "--label", "x=Dose")
+    assert "--label is given twice for 'x'" in outcome.stderr
+
+
+def test_patterns_of_replicates_add_up_and_pass_over_the_models_variables(save):
+    given = survey("Fay")
+    flags = "--weights w --replicates rw? --replicates rw1?,wt* --replicate-method Fay --rho 0.3"
+    found = as_json(save(given["data"]), FORMULA, *POISSON, *flags.split())
+    expected = lp.log_binomial(FORMULA, estimator="poisson", **given)
+    assert found["bse"] == pytest.approx(expected.bse.to_dict())
+
+
+@pytest.mark.parametrize("layout", ["mice", "mlong", "bare mlong"])
+def test_the_layouts_of_imputations(save, layout):
+    data, column = LAYOUTS[layout]
+    common = save(data), "y ~ z + x", "--imputation", column
+    expected = lp.pool(poisson("y ~ z + x", one) for one in SETS.values())
+    found = as_json(*common, *POISSON)
+    assert (found["imputations"], found["nobs"]) == (3, 120)
+    assert found["bse"] == pytest.approx(expected.bse.to_dict())
+    effects = lp.pool(lp.exposure_effect("y ~ z + x", one) for one in SETS.values())
+    assert estimates(*common)["se"].tolist() == pytest.approx(effects.frame["se"].tolist())
+
+
+@pytest.mark.parametrize(
+    "flags", ["--by band", "--interaction band", "--effect z --over band==1", ""]
+)
+def test_the_original_data_are_left_out_whichever_variable_has_the_holes(save, flags):
+    file = save(LAYOUTS["mice"][0].rename(columns={".imp": "imp"}))
+    assert (
+        as_json(file, "y ~ z", *POISSON, "--imputation", "imp", *flags.split())["imputations"] == 3
+    )
+
+
+DATA_SETS = [name for name, f in vars(lp.datasets).items() if inspect.isfunction(f)]
+
+
+@pytest.mark.parametrize("name", [name for name in DATA_SETS if name[0] != "_" and name != "files"])
+def test_each_example_is_saved_with_a_command_that_runs(monkeypatch, tmp_path, name):
+    monkeypatch.chdir(tmp_path)
+    assert name in CliRunner().invoke(app, ["example"]).stdout
+    advice = CliRunner().invoke(app, ["example", name]).stdout.partition("Try: lcpm ")[2]
+    assert pd.read_csv(f"{name}.csv").shape == getattr(lp.datasets, name)().shape
+    outcome = CliRunner().invoke(app, shlex.split(advice))
+    assert (outcome.exit_code, outcome.stderr) == (0, "")
+
+
+def test_an_example_never_replaces_the_users_file(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert [CliRunner().invoke(app, ["example", "nhefs"]).exit_code for _ in range(2)] == [0, 0]
+    (tmp_path / "nhefs.csv").write_text("mine")
+    assert "has another nhefs.csv" in CliRunner().invoke(app, ["example", "nhefs"]).stderr
+    assert (tmp_path / "nhefs.csv").read_text() == "mine"
