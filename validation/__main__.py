@@ -42,6 +42,7 @@ SECTIONS: dict[str, tuple[str, Section]] = {
     "doubts": ("Size of those that are not marked doubtful", doubts.run),
     "placebo": ("A placebo under a wrong model", trust.run_placebo),
     "alarms": ("Findings under a true model", trust.run_alarms),
+    "poisson": ("A confounded placebo by modified Poisson, and its check", trust.run_poisson),
     "precision": ("The maximum against Poisson under a true link", trust.run_precision),
     "confounded": (
         "A confounded placebo on real cohorts, by exposure_effect",

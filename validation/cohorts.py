@@ -32,9 +32,15 @@ COHORTS = {
     ),
     "smoking": ("AER", "SmokeBan", "smoker == 'yes'", "ban + age + education + gender"),
     "arrests": ("carData", "Arrests", "released == 'Yes'", "colour + age + employed + checks"),
+    "swiss": (
+        "AER",
+        "SwissLabor",
+        "participation == 'yes'",
+        "income + age + education + youngkids + foreign",
+    ),
 }
-# Each set of people once.
-DISTINCT = [name for name in COHORTS if name != "nhefs without qsmk"]
+# Each set of people once. The logit does not fit the Swiss women, who serve to try the link check.
+DISTINCT = [name for name in COHORTS if name not in ("nhefs without qsmk", "swiss")]
 
 
 def installed() -> bool:

@@ -60,8 +60,10 @@ def blank_figure(width: float, height: float, layout: str = "none") -> "Figure":
     return figure
 
 
-def new_figure(width: float, height: float, *shape: int, **options: Any) -> tuple["Figure", Any]:
-    figure = blank_figure(width, height, "constrained")
+def new_figure(
+    width: float, height: float, *shape: int, layout: str = "constrained", **options: Any
+) -> tuple["Figure", Any]:
+    figure = blank_figure(width, height, layout)
     axes = figure.subplots(*shape, **options)
     for one in figure.axes:
         one.spines[["top", "right"]].set_visible(False)
@@ -76,7 +78,7 @@ def ratio_ticks(axis: Any, limits: ArrayLike) -> None:
 
     decades = np.ptp(np.log10(limits))
     axis.set_major_locator(
-        ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
         if decades < 0.7
         else ticker.LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=6)
     )

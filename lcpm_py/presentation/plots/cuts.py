@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = _MOST_CUTS = 30
+_INCHES_A_LETTER, _BETWEEN = 0.08, 0.7
 
 
 def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> Cautioned["Figure"]:
@@ -24,13 +25,14 @@ def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> Cautioned["Figure"]:
     n_cuts, across = table["cut"].nunique(), min(len(panels), 2 if len(panels) == 4 else 3)
     require_size(n_cuts, _MOST_CUTS, "cuts")
     down = -(-len(panels) // across)
-    figure, grid = new_figure(
-        max(6.5, 2 + 2.6 * across),
-        0.7 + down * (0.8 + 0.3 * n_cuts),
-        down,
-        across,
-        sharey=True,
-        squeeze=False,
+    ticks = [plain_label(events[cut], 30) for cut in panels[0][1]["cut"]]
+    # The margins are set by hand, in inches, since an automatic layout of many panels is slow.
+    left, width = 0.3 + _INCHES_A_LETTER * max(map(len, ticks)), max(6.5, 2 + 2.6 * across)
+    panel = 0.3 * n_cuts + 0.1
+    height = 0.55 + down * (panel + _BETWEEN)
+    figure, grid = new_figure(width, height, down, across, layout="none", squeeze=False)
+    figure.subplots_adjust(
+        left / width, 0.9 / height, 1 - 0.2 / width, 1 - 0.35 / height, 0.12, _BETWEEN / panel
     )
     for axes, (name, part) in zip(grid.flat, panels, strict=False):
         axes.hlines(range(n_cuts), part["lower"], part["upper"], color=BLUE, linewidth=3)
@@ -38,15 +40,17 @@ def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> Cautioned["Figure"]:
         axes.plot(part["estimate"], range(n_cuts), "o", color=BLUE)
         axes.axvline(part["common"].iloc[0], color=ORANGE, linestyle="--")
         axes.set_title(plain_label(words.get(name, name), 34), fontsize="medium")
-        axes.set_yticks(range(n_cuts), [plain_label(events[cut], 30) for cut in part["cut"]])
+        axes.set_yticks([])
         axes.set_ylim(n_cuts - 0.5, -0.5)
         axes.locator_params(axis="x", nbins=4)
     for axes in grid.flat[len(panels) :]:
         axes.set_visible(False)
-    figure.set_layout_engine("constrained", hspace=0.1, wspace=0.05)
+    for axes in grid[:, 0]:
+        axes.set_yticks(range(n_cuts), ticks)
     figure.supxlabel(
         f"Slope of a separate binary fit at each cut. Thin: its {confidence(alpha)} interval.\n"
         "Thick: the same given the other cuts' slopes. Dashed: the common slope.",
+        y=0.1 / height,
         fontsize="medium",
     )
     return Cautioned(figure, cautions)

@@ -1,0 +1,92 @@
+"""Each piece of advice, followed to the letter, ends in an analysis without a warning."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import lcpm_py as lp
+from lcpm_py.cli.app import app
+from tests import support
+
+pytestmark = pytest.mark.filterwarnings("error:These ratios may mislead")
+NHEFS = lp.datasets.nhefs().assign(
+    alive=lambda d: 1 - d["death"], site=lambda d: d.index % 50, w=lambda d: 1 + d.index % 2
+)
+STREPTOMYCIN = lp.datasets.streptomycin()
+# Throat pain in a trial of a licorice gargle. Nobody who was treated has the two highest levels.
+PAIN = pd.DataFrame(
+    [
+        (treat, pain)
+        for treat, counts in enumerate([[74, 4, 15, 12, 8, 1, 2], [95, 16, 3, 2, 1, 0, 0]])
+        for pain in np.repeat(range(7), counts)
+    ],
+    columns=["treat", "pain"],
+)
+TERMS = "qsmk + sex + age + smokeyrs"
+
+
+def advice(fit):
+    return fit.assumptions().findings[-1]
+
+
+@pytest.mark.parametrize(
+    ("fitter", "formula", "data", "options", "event"),
+    [
+        (lp.log_binomial, f"death ~ {TERMS}", NHEFS, {}, "death = 1"),
+        (lp.ppm, f"alive ~ {TERMS}", NHEFS, {"event": 0}, "alive = 0"),
+        (
+            lp.log_binomial,
+            f"death ~ {TERMS}",
+            NHEFS,
+            {"weights": "w", "cluster": "site"},
+            "death = 1",
+        ),
+        (lp.ppm, "outcome ~ arm + condition", STREPTOMYCIN, {"reverse": True}, "outcome >= "),
+        (lp.ppm, "outcome ~ arm", STREPTOMYCIN, {"nonparallel": "~ condition"}, "outcome <= "),
+        (lp.ppm, "pain ~ treat", PAIN, {"event": 6}, "pain >= "),
+    ],
+)
+def test_the_advised_call_estimates_the_same_event(fitter, formula, data, options, event):
+    with support.quiet():
+        fit = fitter(formula, data, **options)
+    call = re.search(r"lcpm_py\.exposure_effect\(.*?\)(?=\.)", advice(fit))[0]
+    effect = eval(call, {"lcpm_py": lp, "data": data})
+    assert effect.frame["event"].str.startswith(event).any()
+    assert all(f"{name}=" in call for name in ("weights", "cluster") if name in options)
+    assert ("condition" in call) == (data is STREPTOMYCIN)
+
+
+def test_the_advised_command_runs(tmp_path):
+    NHEFS.to_csv(path := tmp_path / "cohort.csv", index=False)
+    fit = ["fit", str(path), f"death ~ {TERMS}", "--model", "log-binomial", "--cluster", "site"]
+    line = re.search("`lcpm (effect .*?)`", CliRunner().invoke(app, fit).stdout)[1]
+    done = CliRunner().invoke(app, [str(path) if w == "FILE" else w for w in shlex.split(line)])
+    assert done.exit_code == 0 and "Warning" not in done.output and "50 clusters" in done.output
+
+
+def test_the_advised_spline_and_poisson_fit_without_a_warning():
+    words = advice(lp.log_binomial(f"death ~ {TERMS}", NHEFS))
+    assert "estimator='poisson'" in words and words.endswith("ns(age, df=4).")
+    lp.log_binomial(f"death ~ {TERMS}", NHEFS, estimator="poisson").ratios()
+    lp.log_binomial("death ~ qsmk + sex + ns(age, df=4) + smokeyrs", NHEFS).ratios()
+
+
+def test_the_advised_ratios_by_cut_fit_without_a_warning():
+    formula = "outcome ~ arm + condition"
+    assert "`lcpm` with estimator='poisson'" in advice(lp.ppm(formula, STREPTOMYCIN, reverse=True))
+    lp.lcpm(formula, STREPTOMYCIN, reverse=True, estimator="poisson").ratios()
+
+
+def test_an_empty_cell_is_not_sent_to_poisson():
+    data = PAIN.assign(x=PAIN.index % 7)
+    for formula in ("pain ~ treat", "pain ~ treat + x", "pain ~ x + treat"):
+        assert "poisson" not in advice(lp.ppm(formula, data, reverse=True))
+
+
+def test_an_outcome_ruled_out_for_an_arm_names_all_of_its_rows():
+    with support.quiet():
+        assert len(lp.lcpm("pain ~ treat", PAIN, reverse=True).divergence.rows) == 117
