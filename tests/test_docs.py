@@ -45,9 +45,7 @@ def command_output(line):
 
 
 @pytest.fixture(autouse=True)
-def in_a_copy_of_the_clone(monkeypatch, tmp_path):
-    for folder in "lcpm_py/datasets", "tests/reference":
-        shutil.copytree(ROOT / folder, tmp_path / folder)
+def in_an_empty_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
@@ -65,14 +63,15 @@ def test_commands(page):
 
 
 def test_the_tutorials_command():
-    [command] = blocks(ROOT / "docs" / "tutorial.md", "text")
-    assert "0.9549" in command_output(command)
+    [commands] = blocks(ROOT / "docs" / "tutorial.md", "text")
+    _, effect, fit = map(command_output, commands.splitlines())
+    assert "0.96 (0.79 to 1.16)" in effect and "0.9549" in fit
     assert Path("table.docx").stat().st_size and Path("forest.png").stat().st_size
 
 
 def test_the_readme_commands():
     main_job, tests = blocks(ROOT / "README.md", "sh")
-    assert "Risk ratios" in command_output(main_job.split("&&")[-1])
+    assert "Risk ratios" in [command_output(line) for line in main_job.split("&&")[2:]][-1]
     assert tests in (ROOT / ".ci" / "run").read_text()
 
 
