@@ -124,7 +124,8 @@ def test_every_model_takes_an_event(save, model):
     assert found["warnings"] == []
     ratio = (102 / 326) / (216 / 985) if model in ("clm", "multinomial") else 102 / 428 * 1201 / 216
     assert [term["ratio"] for term in found["ratios"]["terms"].values()] == [pytest.approx(ratio)]
-    risks = [e["estimate"] for e in found["effect"]["estimates"] if e["event"] == "death = 1"][:2]
+    # A multinomial fit has the risks of both levels.
+    risks = [e["estimate"] for e in found["effect"]["estimates"] if e.get("level", 1) == 1][:2]
     assert_allclose(risks, [216 / 1201, 102 / 428])
 
 
