@@ -44,7 +44,7 @@ class Warner:
         return output.value
 
     def after(self, output: Cautioned[Output]) -> Output:
-        """The same for an output with an interval or a p-value, which needs the fit's too."""
+        """The output's value, after warning of its own cautions and then of the fit's."""
         self.of(output.cautions)
         self.of_inference()
         return output.value
@@ -68,7 +68,7 @@ class Warner:
             warn(f"{LEAD} (outcome: {outcome}). {problems} {findings[-1].advice()} See {more}.")
 
     def of_inference(self) -> None:
-        """Those and an unexpected event, as any output with an interval or a p-value needs."""
+        """Give every warning that an output with an interval or a p-value needs."""
         self._once(self.analysis.cautions(event_cautions))
         self.of_standard_errors()
         self.of_findings()

@@ -74,7 +74,7 @@ class Fit(LabelledMaximum):
 
     @property
     def variance_cautions(self) -> list[Caution]:
-        """Those, and what computing the covariance and the profiles so far has shown."""
+        """Every doubt about the standard errors: from the options, the covariance and the profiles."""
         found = self.option_cautions
         if self.cov_spec.sandwich:
             found += self.replicates.cautions if self.replicates else ()

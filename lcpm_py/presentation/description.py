@@ -62,7 +62,7 @@ def title(fit: LabelledMaximum) -> str:
 
 
 def model_and_estimator(fit: LabelledMaximum, cite: bool) -> str:
-    """The same for a sentence, as in "a log-binomial model, fitted by maximum likelihood"."""
+    """Words for a sentence, such as "a log-binomial model, fitted by maximum likelihood"."""
 
     def cited(words: str, source: str | None) -> str:
         return f"{words} ({source})" if cite and source else words

@@ -47,7 +47,7 @@ def _is_weights_alone(data: ModelData) -> bool:
 
 
 def variance_sentence(data: ModelData, spec: CovarianceSpec, labels: Labels) -> str | None:
-    """The same as a sentence for a paper; None for the observed information, which is the norm."""
+    """A paper's sentence on the standard errors; None for the usual observed information."""
     kind = standard_errors(data, spec, labels)
     if not spec.sandwich:
         return f"Standard errors are from the {kind}." if spec.expected else None

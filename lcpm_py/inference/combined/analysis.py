@@ -47,7 +47,7 @@ class Analysis(Protocol):
         """The parameters at these positions, with their intervals and p-values."""
 
     def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
-        """The same for each row of `weights` @ params."""
+        """Each row of `weights` @ params, with its interval and p-value."""
 
     def estimates(self, of: Callable[[Fit], Estimates]) -> Estimates:
         """What `of` estimates in each fit, combined over the imputations if there are any."""

@@ -41,7 +41,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class TermEstimates:
-    """Arrays have the axes (line, cut, `NUMBERS`), with one cut where the slope is common."""
+    """One term's lines in a table. Arrays are (line, cut, `NUMBERS`); a common slope has one cut."""
 
     name: str
     kind: Kind

@@ -50,7 +50,7 @@ def contrast_numbers(
 
 
 def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
-    """From differences in the location's columns (rows) to weights on the parameters.
+    """The weights on the parameters for each difference (row) in the columns of the covariates.
 
     The result has a row for each difference or, if `per_cut`, for each difference and cut.
     """
@@ -68,7 +68,7 @@ def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
 
 
 def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
-    """The same with the axes (difference, cut, parameter), and one cut if the slopes are common."""
+    """`slope_weights` with the axes (difference, cut, parameter); one cut for common slopes."""
     per_cut = bool(np.nan_to_num(differences[:, list(fit.data.linear.roles.per_cut)]).any())
     weights = slope_weights(fit, differences, per_cut)
     return weights.reshape(len(differences), -1, weights.shape[1])

@@ -27,13 +27,13 @@ class Counts:
 
     @classmethod
     def mean(cls, parts: "list[Counts]") -> Self:
-        """Over imputations."""
+        """The mean of some counts over the imputations."""
         events, risks = np.mean([(part.events, part.risks) for part in parts], axis=0)
         return cls(events, float(np.mean([part.n for part in parts])), risks)
 
 
 def counts_by(fit: Fit, group: Ints, n_groups: int) -> list[Counts]:
-    """`group` numbers the rows of the frame. Counts added to empty cells are left out."""
+    """The counts in each `group` of the frame's rows, without any added to empty cells."""
     people, weighted = level_counts(fit.data, group, n_groups)
     with np.errstate(invalid="ignore"):
         risks = _events(fit, weighted) / weighted.sum(axis=1, keepdims=True)

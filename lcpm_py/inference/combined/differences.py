@@ -42,7 +42,7 @@ def differences_between(analysis: Analysis, at: Setting, versus: Setting) -> Flo
 def own_differences(
     analysis: Analysis, name: str, at: Sequence[Any], versus: Sequence[Any]
 ) -> Floats:
-    """The same for one variable, in the terms that involve no other."""
+    """The differences in the columns between values of one variable, in its own terms only."""
     fit, settings = analysis.first, ({name: at}, {name: versus})
     own = own_columns(fit, name)
     whole = columns_at(fit, settings[0]) - columns_at(fit, settings[1])

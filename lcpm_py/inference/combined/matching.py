@@ -103,7 +103,7 @@ def _learnt_term(first: Fit, fit: Fit) -> str | None:
 
 
 def _term_using_other_rows(first: Fit, fit: Fit, a: TermColumns, b: TermColumns) -> str | None:
-    """As x - x.mean() does: on both data sets together it gives other values than on one."""
+    """A term such as x - x.mean(), whose values change when the two data sets are joined."""
     both = pd.concat([first.data.frame, fit.data.frame], ignore_index=True)
     together = a.columns(both, first.data.labels.append(fit.data.labels))
     apart = (

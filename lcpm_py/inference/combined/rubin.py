@@ -13,7 +13,7 @@ from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, qua
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PooledEstimates(Estimates):
-    """`covariance` is the total one; `joint_df` remains that of a complete data set."""
+    """Pooled estimates with their total covariance. `joint_df` is that of one complete data set."""
 
     within: Floats
     between: Floats  # times 1 + 1/m, so that the two add up to the total
@@ -76,7 +76,7 @@ def d1_test(estimates: PooledEstimates, constants: Floats | float, remedy: str) 
 
 
 def _share(between: Floats, total: Floats) -> Floats:
-    """Of each variance, that which is due to the missing values."""
+    """The share of each variance that is due to the missing values."""
     variance = total.diagonal()
     return between.diagonal() / np.where(variance == 0, 1.0, variance)
 

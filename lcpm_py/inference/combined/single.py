@@ -40,7 +40,7 @@ class SingleFit:
 
     @property
     def automatic_checks(self) -> Assumptions | None:
-        """The same, but None unless outputs are to run them unasked."""
+        """The checks, or None if outputs are not to run them unasked."""
         return self.assumptions if self.first.settings.checks_itself else None
 
     @property

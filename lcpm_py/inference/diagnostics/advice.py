@@ -61,7 +61,7 @@ def _strongest_straight_line(fit: Fit) -> str | None:
 
 
 def _effect_call(fit: Fit) -> Phrase | None:
-    """The same analysis by `exposure_effect`; None if the first variable is no exposure for it."""
+    """The call of `exposure_effect` for the formula's first variable; None if it does not apply."""
     data, terms = fit.data, fit.data.linear.model_terms
     exposure = terms.variables[0]
     if not is_discrete(fit, exposure) or data.encoding.offsets or data.n_added:

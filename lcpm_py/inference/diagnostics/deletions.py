@@ -60,7 +60,7 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
 
 
 def _on_stand_in(fit: Fit, row: int, functions: Floats) -> Floats | None:
-    """The same from a large fit's condensed last split, copying no rows; None if it has none."""
+    """The refit without one row, from a large fit's condensed likelihood; None if it has none."""
     found, sample = fit.maximum, fit.data.sample
     in_top = [within_top_piece(found, function) for function in functions]
     if fit.data.source is not None or any(one is None for one in in_top) or not found.condensed_top:

@@ -20,11 +20,10 @@ from lcpm_py.solver.quadratic import constrained_step
 from lcpm_py.solver.split import Piece, pieces
 
 _LARGE_SHIFT = 1.0  # One person who moves a slope by a standard error outweighs all the others.
-# Only rows at or near a risk of one can have such a pull. So many are screened, as constraints and
-# as people without the event, and so many of the worst are refitted exactly.
-_NEAREST = 200
-_RISKIEST = 2
-_MOST_CONFIRMED = 3
+# Only rows at or near a risk of one can have such a pull, so only those are screened.
+_NEAREST = 200  # The rows whose constraints are nearest to binding.
+_RISKIEST = 2  # The people of highest risk among those without the event.
+_MOST_CONFIRMED = 3  # Only the rows that seem worst are refitted exactly, since each costs a fit.
 
 
 class InfluentialRow(NamedTuple):
@@ -56,7 +55,7 @@ def pinned_slopes(fit: Fit) -> list[str]:
 
 
 def influential_rows(splits: Splits) -> list[InfluentialRow]:
-    """People without whom a slope of the top split moves by more than its standard error.
+    """People without whom a slope of the last split moves by more than its standard error.
 
     A quadratic model screens the rows at or near a risk of one, and exact refits confirm them.
     """
@@ -85,7 +84,7 @@ def influential_rows(splits: Splits) -> list[InfluentialRow]:
 
 
 def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
-    """For each row that could matter, about how far the top split's parameters move without it."""
+    """About how far the last split's parameters move without each row that could matter."""
     data, sample = fit.data, fit.data.sample
     slack = top.space.slack(top.theta)
     near = np.sort(lowest(slack, _NEAREST))
@@ -100,7 +99,7 @@ def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
     person[person] = data.is_survey or data.frame_weights[owners] <= 1
     riskiest = [k for k in room.argsort() if non_event[k] and person[k]][:_RISKIEST]
     active = np.flatnonzero(person & (room <= FEASIBLE) & ~non_event)
-    # On the boundary profiles and deletions share the stand-in. Inside, it would serve only here.
+    # The condensed likelihood repays its cost only on the boundary, where profiles use it too.
     stand_in = fit.maximum.condensed_top if len(fit.maximum.active) else None
     point = (stand_in.objective if stand_in else top.likelihood).expand(top.theta)
     assert point is not None

@@ -60,7 +60,7 @@ def restrictions(parameters: ParameterMap, hypothesis: Any, value: Any) -> tuple
 
 
 def _aligned(hypothesis: Any, parameters: ParameterMap) -> Any:
-    """Labelled weights go to the parameters they name, and the others get zero."""
+    """A weight for every parameter, from a frame that names some of them; the rest get zero."""
     if isinstance(hypothesis, dict | pd.Series):
         hypothesis = pd.Series(hypothesis).to_frame().T
     if not isinstance(hypothesis, pd.DataFrame) or isinstance(hypothesis.columns, pd.RangeIndex):
@@ -102,7 +102,7 @@ def _groups(parameters: ParameterMap) -> dict[str, list[int]]:
 
 
 def _parse(text: str, parameters: ParameterMap) -> tuple[Floats, Floats]:
-    """Names hold brackets, bars and commas, so formulaic's parser gets stand-ins for them."""
+    """L and c from equations in words. Names are replaced first, as formulaic cannot read them."""
     groups = {name: group for name, group in _groups(parameters).items() if name in text}
     names = "|".join(map(re.escape, sorted(groups, key=len, reverse=True))) or "(?!)"
     coded = re.sub(

@@ -77,10 +77,11 @@ def ratio_ticks(axis: Any, limits: ArrayLike) -> None:
     from matplotlib import ticker
 
     decades = np.ptp(np.log10(limits))
+    marks = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2 else (1,)
     axis.set_major_locator(
-        ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
-        if decades < 0.7
-        else ticker.LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=6)
+        ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        if decades < 0.4
+        else ticker.LogLocator(subs=marks, numticks=6)
     )
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
     axis.set_minor_locator(ticker.NullLocator())

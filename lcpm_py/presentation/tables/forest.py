@@ -42,7 +42,7 @@ def forest(layout: Layout) -> "Figure":
 
 
 def _forest(layout: Layout) -> "Figure":
-    """Several estimates on one line of the table, as for each cut, go one below the other."""
+    """The forest plot. Several estimates on one line of the table go one below the other."""
     if layout.is_ratio is None:
         raise NotAvailableError("Ratios and coefficients cannot share an axis. Plot each fit.")
     series = _series(layout)
@@ -99,7 +99,7 @@ def _forest(layout: Layout) -> "Figure":
 
 
 def _series(layout: Layout) -> list[list[Column]]:
-    """Each estimate, after its own counts; or after N, where the counts are for several cuts."""
+    """For each estimate, its columns of text: its counts, or N if those are for several cuts."""
     counts = [column for column in layout.columns if column.role == "counts"]
     estimates = [column for column in layout.columns if column.role == "estimate"]
     own = [[column for column in counts if column.span == e.span] for e in estimates]
@@ -153,7 +153,7 @@ def _draw(axes: Any, y: int, row: _Row, limits: Floats, is_reference: bool) -> N
 
 
 def _limits(values: Floats, is_ratio: bool) -> Floats:
-    """Of the axis, with room for arrows where an interval is open."""
+    """The limits of the axis, with room for arrows where an interval is open."""
     with np.errstate(divide="ignore"):
         drawn = np.log(values) if is_ratio else values
     finite = np.append(drawn[np.isfinite(drawn)], 0.0)

@@ -11,7 +11,7 @@ _MOST_DIGITS = 8
 
 
 def with_interval(numbers: Iterable[float], digits: int = 2) -> str:
-    """As "0.96 (0.80 to 1.16)", with more digits where fewer would hide the interval's width."""
+    """An estimate as "0.96 (0.80 to 1.16)", with more digits if its interval needs them."""
     estimate, lower, upper, *_ = numbers
     while upper - lower > 1e-8 and digits < _MOST_DIGITS and _hidden(lower, upper, digits):
         digits += 1
@@ -24,7 +24,7 @@ def with_interval(numbers: Iterable[float], digits: int = 2) -> str:
 
 
 def decimal(value: float, digits: int) -> str:
-    """Only zero is printed as zero."""
+    """A number with so many decimals, or with more if it would otherwise read as zero."""
     if np.isnan(value):
         return "undetermined"
     if np.isinf(value):
@@ -50,7 +50,7 @@ def p_clause(value: float) -> str:
 
 
 def events_of(counts: Counts, cut: int) -> str:
-    """As "102/428 (23.8%)"."""
+    """The events at one cut, as "102/428 (23.8%)"."""
     share = f" ({100 * counts.risks[cut]:.1f}%)" if counts.n else ""
     return f"{count(counts.events[cut])}/{count(counts.n)}{share}"
 

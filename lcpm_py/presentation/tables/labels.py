@@ -208,7 +208,7 @@ class Labels:
         return self.event_of(fit, about_upper_levels(fit))
 
     def event_of(self, fit: HasData, upper: bool) -> str:
-        """The same for the levels up to each cut or, if `upper`, for those beyond it."""
+        """Words for the event of being at or below a cut or, if `upper`, beyond it."""
         name, levels = self.response(fit), self.outcomes(fit)
         if fit.data.response.outcome is Outcome.NOMINAL:
             return f"each level of {name} against {levels[-1]}"
@@ -235,7 +235,7 @@ class Labels:
         return self.cuts_of(fit, about_upper_levels(fit))
 
     def cuts_of(self, fit: HasData, upper: bool) -> list[str]:
-        """The same for the levels up to each cut or, if `upper`, for those beyond it."""
+        """Words for the levels up to each cut or, if `upper`, for those beyond it."""
         response, levels = fit.data.response, self.outcomes(fit)
         if response.outcome is not Outcome.ORDINAL:
             return levels[:-1]

@@ -34,7 +34,7 @@ _OWN_CAPITALS = "gamma delta theta lambda xi pi sigma upsilon phi psi omega"
 
 
 def latex(layout: Layout) -> str:
-    """A float does not break over pages, so a long or wide table is continued in others."""
+    """The table as LaTeX. A float cannot break over pages, so a large one continues in others."""
     parts = [
         replace(
             panel,
@@ -96,7 +96,7 @@ def _number(cell: str) -> str:
 
 
 def _text(text: str) -> str:
-    """Other scripts are left as they are, for XeLaTeX or LuaLaTeX."""
+    """Text escaped for LaTeX. Scripts other than Latin and Greek need XeLaTeX or LuaLaTeX."""
     # A lone Greek letter is a symbol, but a run of them is a word. The split puts words at odd
     # places.
     parts = _GREEK_WORD.split(unicodedata.normalize("NFC", text))

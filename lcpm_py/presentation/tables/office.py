@@ -86,7 +86,7 @@ def excel(layout: Layout) -> bytes:
 
 
 def _widths(panel: Layout) -> list[float]:
-    """In points."""
+    """The width of each column, in points."""
     widths = [min(panel.stub_width + 2, _WIDEST_STUB), *(column.width for column in panel.columns)]
     return [_CHARACTER * max(width, 9) for width in widths]
 

@@ -65,14 +65,14 @@ class BinaryFits:
         return float((np.linalg.solve(by_cut, pooled) @ pooled).min())
 
     def degrees_of_freedom(self) -> Floats | float | None:
-        """Of each slope's t interval."""
+        """The degrees of freedom of each slope's t interval."""
         if not self.cov_spec.correction:
             return self.cov_spec.df
         found = (covariance_of(fit, self.cov_spec) for fit in self.fits)
         return np.array([one.degrees_of_freedom(self.to_slopes) for one in found])
 
     def conditional_errors(self) -> Floats:
-        """Of each slope, given the same column's slopes at the other cuts; (cuts, columns)."""
+        """Each slope's standard error given its slopes at the other cuts; (cuts, columns)."""
         by_column = np.einsum("jklk->kjl", self.covariance)
         precision = np.einsum("kjj->jk", np.linalg.inv(by_column))
         return 1 / np.sqrt(np.where(precision > 0, precision, np.nan))
@@ -85,7 +85,7 @@ class BinaryFits:
 
 
 def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> BinaryFits:
-    """`to_slopes` takes the coefficients of the working columns to the user's slopes."""
+    """A separate binary fit at each cut. `to_slopes` turns its parameters into the user's slopes."""
     if model.layout.n_scale:
         raise NotAvailableError(
             "Brant's tests are for models without scale terms. Use "

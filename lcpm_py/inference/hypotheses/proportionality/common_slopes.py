@@ -50,7 +50,7 @@ class CommonSlopeHypothesis:
     cov_spec: CovarianceSpec
 
     def test(self, method: str, null: Maximum | Model, free: Model) -> HypothesisTest:
-        """`null` is solved here if it is still a model and the method needs it."""
+        """The test by one method. `null` is fitted here if it is still a model and is needed."""
         if method.startswith("brant"):
             return self.brant(method, self.binary_fits(free))
         if method == "wald":
@@ -80,7 +80,7 @@ class CommonSlopeHypothesis:
     def with_doubts(
         self, test: HypothesisTest, method: str, free: Model, chosen: Ints | None = None
     ) -> HypothesisTest:
-        """`chosen` are those of the tested columns that the test is about."""
+        """The test of the `chosen` columns, marked doubtful if the data are too few for it."""
         places = np.array(self._places)[slice(None) if chosen is None else chosen]
         columns = [free.sample.covariates.columns[1 + place] for place in places]
         sparse = sparseness(method, free.sample, columns, self.cov_spec)
@@ -126,7 +126,7 @@ class CommonSlopeHypothesis:
 
     @property
     def _places(self) -> list[int]:
-        """Of the tested columns, among the free model's common and then per-cut columns."""
+        """Where the tested columns stand among the free model's common and then per-cut ones."""
         roles = self.free.encoding.roles
         return [(*roles.common, *roles.per_cut).index(k) for k in self.tested]
 
@@ -149,7 +149,7 @@ class CommonSlopeHypothesis:
 
 
 def tested_columns(fit: Fit, terms: str | Sequence[str] | None) -> dict[str, list[int]]:
-    """By term: the common slopes, or all slopes of a model that has only per-cut ones."""
+    """The columns to test, by term: those with common slopes, or all if none has one."""
     response, encoding = fit.data.response, fit.data.linear
     candidates = encoding.roles.common or encoding.roles.per_cut
     if response.outcome is not Outcome.ORDINAL or len(response.levels) < 3 or not candidates:

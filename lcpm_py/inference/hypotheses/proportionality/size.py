@@ -15,18 +15,20 @@ from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test,
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import spell
 
-_MOST_ROWS = 5_000
+_MOST_ROWS = 5_000  # So many rows estimate the columns' kurtosis well enough.
+# How much sparseness each test bears before it rejects a true model in over 6.5% of samples. The
+# likelihood-ratio test needs a quarter or a fifth of the observations that the others do.
 _TOLERATED = {"lr": 1.0, "score": 0.2, "wald": 0.25, "brant": 0.25, "brant-directional": 0.25}
-_FEWEST = 20
-_PSUS_PER_DF = 10
-_SIGNAL_PER_DF = 6
-_LEVEL, _LARGEST_SIZE = 0.05, 0.065
+_FEWEST = 20  # With fewer in some level, only the likelihood-ratio test holds its size.
+_PSUS_PER_DF = 10  # With fewer PSUs for each restriction, the adjusted F test rejects too often.
+_SIGNAL_PER_DF = 6  # Slopes with a smaller Wald statistic give no reliable direction.
+_LEVEL, _LARGEST_SIZE = 0.05, 0.065  # A 5% test that rejects more often than 6.5% is doubtful.
 
 
 def sparseness(
     method: str, sample: Sample, columns: Sequence[Floats] | Floats, cov_spec: CovarianceSpec
 ) -> float:
-    """Above one, the rarest level has too few observations for the slopes of these columns.
+    """The observations that a test needs in the rarest level, over those that it has.
 
     More columns need more, and so do columns with rare or extreme values.
     """

@@ -104,7 +104,7 @@ def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
 
 
 def _by_term(fit: Fit, method: str, terms: str | Sequence[str] | None) -> pd.DataFrame:
-    """A term that cannot be tested gets NaN."""
+    """The test of each term by itself, with NaN for one that cannot be tested."""
     shared: Callable[[Ints], HypothesisTest] | None = None
     # These tests of single terms are all parts of one calculation for the whole model.
     if method.startswith("brant"):
