@@ -16,7 +16,7 @@ from lcpm_py.version import __version__
 
 
 def _without_type(flag: Any) -> Any:
-    """Newer versions of typer show <bool> beside a flag that has no metavar."""
+    """The flag with an empty metavar, since newer versions of typer would show <bool>."""
     if flag is not None:
         flag.metavar = ""
     return flag
@@ -28,15 +28,13 @@ class _Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Refuse two values for a flag that takes one. The parser would keep only the last."""
-        single = [p for p in self.params if p.opts[0][:2] == "--" and not p.multiple]
-        single = [copy(p) for p in single if not getattr(p, "is_flag", False)]
+        # A copy of the command, in which every flag is repeatable, shows all that was given.
+        collecting: Any = copy(self)
+        collecting.params = [copy(param) for param in self.params]
+        flags = [param for param in collecting.params if param.opts[0].startswith("--")]
+        single = [flag for flag in flags if not (flag.multiple or flag.is_flag)]
         for flag in single:
             flag.multiple = True
-        collecting = copy(self)
-        collecting.params = [
-            *(p for p in self.params if p.name not in {s.name for s in single}),
-            *single,
-        ]
         given = collecting.make_parser(ctx).parse_args(list(args))[0]
         for flag in single:
             values = given.get(flag.name)

@@ -29,6 +29,8 @@ from lcpm_py.messages import either, listing, quoted, show, spell
 
 @dataclass(frozen=True)
 class TermOptions:
+    """The options that add terms to a formula, or say how its terms enter the model."""
+
     nonparallel: str | None = None
     scale: str | None = None
     sign: float = 1.0
@@ -43,7 +45,10 @@ def build_model_data(
     rows: RowOptions,
     caller: Mapping[str, Any],
 ) -> ModelData:
-    """`caller` holds the names that the formula may use besides the columns."""
+    """The rows, response and covariates that a formula takes from a table.
+
+    `caller` holds the functions and constants that the formula may use besides the columns.
+    """
     available = [name for name in table.names if name not in rows.columns]
     parsed = parse_model(formula, available, table, caller)
     responses = _responses(parsed, response, rows)
@@ -112,6 +117,7 @@ def select_for(
     rows: RowOptions,
     optional: Collection[str] = (),
 ) -> Selection:
+    """The rows to fit. A row is kept where only variables in `optional` are missing."""
     outcome_columns = columns_used(responses)
     # The trials of 'events + (n - events)' may be a covariate or an offset too.
     counts = [factor.expr for factor in responses if factor.is_lookup]
@@ -127,13 +133,14 @@ def select_for(
             f"Grouped counts do not say what was sampled. Name the PSUs in {spell('psu')}, or use "
             "one row for each respondent."
         )
-    # With 'events + (n - events)', a row of no trials is as empty as one whose counts are all zero.
+    # A row whose counts are all zero is left out. For 'events + (n - events)' that is n = 0.
     counted = outcome_columns if grouped and all(map(is_sum_of_columns, responses)) else ()
     counted = () if set(counted).intersection(optional) else counted
     return select_rows(table, outcome_columns, variables, rows, counted, optional)
 
 
 def variables_frame(selection: Selection, variables: Sequence[str]) -> pd.DataFrame:
+    """The variables and any offset column, at the rows selected."""
     offset = [] if selection.offset_name is None else [selection.offset_name]
     return selection.frame(distinct([*variables, *offset]))
 
@@ -147,6 +154,7 @@ def finish_model_data(
     covariates: Covariates,
     rows: RowOptions,
 ) -> ModelData:
+    """The parts as one record, with counts added to empty cells if that was asked for."""
     n_observed = len(observations.level)
     if rows.add_to_empty:
         observations = fill_empty_cells(observations, frame, rows.add_to_empty)
@@ -173,7 +181,7 @@ def finish_model_data(
 
 
 def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
-    """Per-cut slopes multiply both the parameters and the constraints by the number of cuts."""
+    """Refuse per-cut slopes if they make too many parameters or constraints for memory."""
     if roles.per_cut:
         task = f"A model with per-cut slopes on {n_levels:,} levels"
         remedy = "Group the outcome into fewer levels, or use common slopes."
@@ -184,16 +192,21 @@ def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
 def _responses(
     parsed: ParsedFormula, options: ResponseOptions, rows: RowOptions
 ) -> tuple[Factor, ...]:
-    """A binary 'events/trials' is counts, as in SAS, unless the trials are its weights, as in R."""
+    """The response, or the columns of counts.
+
+    For a binary outcome 'events/trials' means counts, as in SAS. But if there are weights, it is a
+    proportion and they are its trials, as in R.
+    """
     if parsed.events_and_rest is None or options.outcome is not Outcome.BINARY:
         return parsed.responses
     return parsed.events_and_rest if rows.weights is None else parsed.responses
 
 
 def _people(selection: Selection, weights: Floats) -> Floats | None:
-    """How many people were observed in each row, whose `weights` include any grouped counts.
+    """How many people each row stands for, to place a spline's knots; None for one each.
 
-    Sampling weights and fractional weights count nobody, so their scale cannot move a knot.
+    `weights` include any grouped counts. Sampling weights and fractional weights do not count
+    people, so they are divided out.
     """
     if (selection.sampling and selection.sampling.is_survey) or not are_whole(weights):
         weights = weights / selection.weights
@@ -219,6 +232,7 @@ def _require_fittable_intercept(
 
 
 def _with_groups(data: ModelData, selection: Selection, grouping: Sequence[str]) -> ModelData:
+    """The data with the clusters of a random intercept, unless these cannot have one."""
     groups = Groups.of([selection.columns[name] for name in grouping])
     if len(groups) < 2:
         raise InputError(

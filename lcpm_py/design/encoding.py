@@ -1,4 +1,4 @@
-"""The remembered route from a frame of variables to working covariates."""
+"""How a frame of variables becomes the centred and scaled covariates that a model is fitted to."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ from lcpm_py.formula.term_columns import TermColumns
 
 
 class Encoding(Protocol):
+    """How a fit turns rows of its variables into covariates, for its own data or for new rows."""
+
     @property
     def variables(self) -> tuple[str, ...]:
         """The columns that the predictors depend on, without the offset."""
@@ -27,10 +29,10 @@ class Encoding(Protocol):
 
     @property
     def offsets(self) -> tuple[str, ...]:
-        """The names of that column and of the formula's offset() terms."""
+        """The names of all offsets: that of the option, and the formula's offset() terms."""
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
-        """`labels` names the rows in error messages."""
+        """The covariates of these rows. `labels` names the rows in error messages."""
 
 
 class ColumnRoles(NamedTuple):
@@ -44,7 +46,7 @@ class ColumnRoles(NamedTuple):
     def by_term(
         cls, location: TermColumns, scale: TermColumns, per_cut: Collection[str]
     ) -> "ColumnRoles":
-        """All the columns, given the names of the terms with per-cut slopes."""
+        """The role of every column, given the names of the terms with per-cut slopes."""
         return cls(
             common=tuple(k for k, term in enumerate(location.terms) if term not in per_cut),
             per_cut=tuple(k for k, term in enumerate(location.terms) if term in per_cut),
@@ -54,7 +56,7 @@ class ColumnRoles(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModelTerms:
-    """Everything about the covariates that does not depend on their `ColumnRoles`."""
+    """A model's terms, before it is settled which columns have common or per-cut slopes."""
 
     location: TermColumns
     scale: TermColumns
@@ -62,8 +64,8 @@ class ModelTerms:
     factors: frozenset[str]
     offset: str | None
     offset_terms: TermColumns
-    sign: float  # with which slopes and offset enter the predictor
-    row_by_row: bool  # no term can depend on other rows
+    sign: float  # +1 or -1, as slopes and offsets are added to the cuts or subtracted
+    row_by_row: bool  # whether it is sure that no term depends on other rows
     may_be_missing: frozenset[str] = frozenset()  # variables whose terms deal with missing values
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
@@ -71,6 +73,7 @@ class ModelTerms:
         return self.location.columns(frame, labels), self.scale.columns(frame, labels)
 
     def offset_values(self, frame: pd.DataFrame, labels: pd.Index) -> Floats | None:
+        """The sum of all offsets, with the sign of the slopes; None if there is none."""
         parts = self.offset_terms.columns(frame, labels)
         parts += [] if self.offset is None else [frame[self.offset].to_numpy()]
         return self.sign * np.sum(parts, axis=0, dtype=float) if parts else None
@@ -78,6 +81,8 @@ class ModelTerms:
 
 @dataclass(frozen=True, eq=False)
 class LinearEncoding:
+    """The encoding of a formula: its terms, the columns kept, and how those are rescaled."""
+
     model_terms: ModelTerms
     roles: ColumnRoles
     scaling: ColumnScaling
@@ -132,7 +137,7 @@ class LinearEncoding:
         return self._assemble(self.scaling.apply(chosen, len(frame)), scale_columns, offset)
 
     def origin(self) -> Covariates:
-        """The row where every column is zero, without an offset."""
+        """The covariates of a row in which every column is zero, without an offset."""
         zeros = list(np.zeros((len(self.scaling.centre), 1)))
         scale = np.zeros((len(self.scale_units), 1))
         return Covariates(self.scaling.apply(zeros, 1), len(self.roles.common), scale)

@@ -30,11 +30,12 @@ class Interaction(NamedTuple):
 def with_interaction(
     data: ModelData, first: str, second: Any, option: str, as_factor: bool = False
 ) -> Interaction:
-    """Adds the second variable, and its product with each term that involves the first alone.
+    """The data with a second variable, and its product with each term of the first alone.
 
-    `second` is a variable of the model, which keeps its terms unless `as_factor` asks for a level
-    for each value; or, always as a factor, a further column or a value for each row of the table.
-    `option` names it in messages. Aliased columns, as of an empty cell, are dropped in silence.
+    If `second` is a variable of the model, it keeps its own terms, unless `as_factor` asks for a
+    level for each value. It may also be another column of the table, or a value for each row, and
+    is then always a factor. `option` names it in messages. Aliased columns, such as that of an
+    empty cell, are dropped without a warning.
     """
     model_terms, roles = data.linear.model_terms, data.linear.roles
     old = model_terms.location
@@ -111,7 +112,7 @@ def with_interaction(
 
 
 def _frame_with(data: ModelData, second: Any, option: str) -> tuple[pd.DataFrame, str, Mask]:
-    """The variables with the second among them, its name, and the rows where it is known."""
+    """The variables with the second among them, its name, and which rows have a value of it."""
     column = data.further_column(second, option)
     name, keep = str(column.name), column.notna().to_numpy()
     if column[keep].nunique() < 2:
@@ -134,7 +135,7 @@ def _frame_with(data: ModelData, second: Any, option: str) -> tuple[pd.DataFrame
 
 
 def _observations(data: ModelData, keep: Mask, name: str) -> Observations:
-    """Those of the rows kept, without the counts that were added to empty cells."""
+    """The observations of the rows kept, without any counts that were added to empty cells."""
     sample = data.sample
     chosen = keep[data.frame_rows]
     chosen[len(sample) - data.n_added :] = False
@@ -150,6 +151,7 @@ def _observations(data: ModelData, keep: Mask, name: str) -> Observations:
 
 
 def _terms_of_second(old: TermColumns, name: str, column: pd.Series, as_factor: bool) -> list[Term]:
+    """The terms of the second variable, with which the first is to be crossed."""
     own = old.terms_of_only(name)
     if own and not as_factor:
         return own

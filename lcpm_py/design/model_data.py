@@ -21,6 +21,8 @@ from lcpm_py.messages import listing, show, spell, spell_call
 
 
 class NewRows(NamedTuple):
+    """Rows to predict for, encoded as the fit's own rows were."""
+
     frame: pd.DataFrame  # the complete rows
     covariates: Covariates
     index: pd.Index  # of all rows
@@ -30,10 +32,11 @@ class NewRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModelData:
-    """`frame` holds the variables of the rows used, by position; `labels` is their index.
+    """The data that a model is fitted to, and how they were chosen and encoded.
 
-    The sample has a row for each of those, or with grouped counts for each cell that is not
-    empty; `source` then gives the row of `frame`.
+    `frame` holds the variables of the rows used, numbered from 0, and `labels` is the user's index
+    for those rows. The sample has one observation for each row. With grouped counts it has one for
+    each cell that is not empty, and `source` gives each cell's row of `frame`.
     """
 
     formula: str
@@ -113,6 +116,7 @@ class ModelData:
         return replace(self, encoding=encoding, sample=replace(self.sample, covariates=covariates))
 
     def encode(self, data: Any, offset: Any = None, role: str = "new data") -> NewRows:
+        """Another table's rows as covariates. Incomplete rows are marked and left out."""
         table = Table(data, role)
         columns = {name: table.column(name) for name in self.inputs}
         if (name := self.encoding.offset) is not None:
@@ -144,11 +148,12 @@ class ModelData:
         return NewRows(frame, covariates, table.index, complete, cluster)
 
     def covariates_of(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
-        """Of other values of the variables, already in their fitted types."""
+        """The covariates of other rows, whose variables already have the types of the fit."""
         encoding = self.encoding
         if not isinstance(encoding, LinearEncoding) or encoding.model_terms.row_by_row:
             return encoding.covariates(frame, labels)
-        # Code that we do not know must encode every row alike in any company.
+        # The user's own code may depend on other rows, so check that it gives each row the same
+        # values whether the new rows stand alone or beside the fitted ones.
         both = pd.concat([self.frame, frame], ignore_index=True)
         together = encoding.covariates(both, self.labels.append(labels))
         _require_alike(together.take(slice(len(self.frame))), self.frame_covariates)
@@ -186,7 +191,7 @@ def _require_alike(a: Covariates, b: Covariates) -> None:
 
 
 def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:
-    """The covariate pattern of each row, in sorted order, and the first row of each pattern."""
+    """The number of each row's combination of values, and the first row that has each."""
     pattern = np.zeros(len(frame), dtype=np.intp)
     for _, column in frame.items():
         codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)

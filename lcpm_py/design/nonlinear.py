@@ -34,7 +34,7 @@ class Parameters(dict[str, float]):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FrameCovariates(Covariates):
-    """The user's function reads the variables themselves."""
+    """Covariates that keep the variables themselves, since the user's function reads those."""
 
     frame: pd.DataFrame
 
@@ -44,6 +44,8 @@ class FrameCovariates(Covariates):
 
 @dataclass(frozen=True, eq=False)
 class FunctionEncoding:
+    """The encoding of a model whose predictors are a user's function."""
+
     predictors: Predictors
     names: tuple[str, ...]
     variables: tuple[str, ...]
@@ -61,7 +63,7 @@ class FunctionEncoding:
         return FrameCovariates(ones, 0, ones[:0], offset, frame=_widened(frame))
 
     def evaluate(self, values: Floats, covariates: Covariates) -> Floats:
-        """Shape (cuts, rows)."""
+        """The predictors at these parameter values, with shape (cuts, rows)."""
         assert isinstance(covariates, FrameCovariates)
         parameters = Parameters(zip(self.names, values, strict=True))
         eta = _call(self.predictors, parameters, covariates.frame)
@@ -107,7 +109,10 @@ def build_nonlinear_data(
 
 
 def _widened(frame: pd.DataFrame) -> pd.DataFrame:
-    """Narrow integers overflow, and single precision drowns a finite difference in rounding."""
+    """The frame in 64-bit types.
+
+    Narrow integers would overflow, and single precision is too coarse for numerical derivatives.
+    """
 
     def wide(column: pd.Series) -> pd.Series:
         return column.astype(np.int64) if column.dtype.kind in "iu" else as_typed(column)
@@ -131,7 +136,10 @@ def _call(predictors: Predictors, parameters: Parameters, frame: pd.DataFrame) -
 def _variables_read(
     predictors: Predictors, start: Parameters, table: Table, candidates: list[str]
 ) -> tuple[str, ...]:
-    """The columns without which the function fails or changes. Only they can make a row missing."""
+    """The columns that the function needs, found by taking each away in turn.
+
+    A row is dropped only for a missing value in one of these.
+    """
     frame = assemble({name: table.column(name) for name in candidates}, len(table))
 
     def without(name: str | None) -> Floats:

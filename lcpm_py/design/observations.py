@@ -22,10 +22,13 @@ from lcpm_py.frames.table import assemble
 from lcpm_py.limits import require_cells
 from lcpm_py.messages import listing, show, spell
 
-_WHOLE = 1e-4  # single precision leaves a proportion times its trials this far from a count
+# A proportion stored in single precision, times its trials, is at most this far from a count.
+_WHOLE = 1e-4
 
 
 class Observations(NamedTuple):
+    """Each observation's level and weight. For grouped counts, `source` gives its row."""
+
     response: Response
     source: Ints | None
     level: Ints
@@ -49,6 +52,7 @@ def observe(
 
 
 def fill_empty_cells(observations: Observations, frame: pd.DataFrame, count: float) -> Observations:
+    """Add `count` at each level that a combination of the covariates' values lacks."""
     response, source, level, weight = observations
     source = np.arange(len(frame)) if source is None else source
     pattern, firsts = patterns(frame)
@@ -67,6 +71,7 @@ def fill_empty_cells(observations: Observations, frame: pd.DataFrame, count: flo
 def _cells(
     selection: Selection, names: tuple[str, ...], counts: Floats, options: ResponseOptions
 ) -> Observations:
+    """An observation for each count that is not zero. `counts` has a column for each level."""
     if options.order is not None and not set(names) <= set(options.order):
         raise InputError(
             f"With grouped counts, {spell('order')} must list the count columns "
@@ -87,7 +92,10 @@ def _cells(
 def _events_of_trials(
     column: pd.Series, selection: Selection, options: ResponseOptions
 ) -> Floats | None:
-    """R's glm takes a proportion as the response, with the trials as weights."""
+    """The events, if the response is a proportion with its trials as weights; else None.
+
+    That is one of the forms in which R's glm takes a binary outcome.
+    """
     if (
         column.dtype.kind != "f"
         or options.order is not None

@@ -68,7 +68,7 @@ def require_alike_totals(names: Sequence[str], totals: Floats, full: float) -> N
 
 
 def _is_flag(column: Floats, weights: Floats) -> bool:
-    """Whether a column has one value besides zero, and that is not a multiple of the weights."""
+    """Whether a column has one value besides zero, and could not be the weights times a factor."""
     marked = column != 0
     if not marked.any() or np.ptp(column[marked]) > 0:
         return False

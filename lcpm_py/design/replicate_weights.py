@@ -23,13 +23,16 @@ class ReplicateWeights:
     mse: bool
 
     def spread(self, values: Floats, estimate: Floats) -> Floats:
-        """Deviations (replicates, statistics) whose products sum to the covariance."""
+        """The replicates' scaled deviations D, of which the covariance is D'D.
+
+        `values` has a row for each replicate, and `estimate` has the full sample's values.
+        """
         values = np.where(np.isfinite(values), values, np.nan)
         centre = estimate if self.mse else values[self.multipliers > 0].mean(axis=0)
         return (values - centre) * np.sqrt(self.multipliers)[:, None]
 
     def keep(self, usable: Mask) -> Self:
-        """Some replicates, standing in for all."""
+        """Only the usable replicates, with their multipliers scaled up to the total of all."""
         if usable.all():
             return self
         multipliers = self.multipliers[usable]
@@ -41,13 +44,13 @@ class ReplicateWeights:
         )
 
     def rank(self, rows: Ints) -> int:
-        """The number of independent replicates at some rows, but for rounding in the file."""
+        """The number of linearly independent replicates at these rows, up to rounding."""
         factors = self.factors if len(rows) == self.factors.shape[1] else self.factors[:, rows]
         values = np.linalg.eigvalsh(factors @ factors.T)
         return int(np.count_nonzero(values > 1e-10 * values.mean()))
 
     def implied_units(self, rows: Ints) -> Ints:
-        """Rows that every replicate treats alike are one PSU."""
+        """A PSU number for each row, where rows that all replicates weight alike share one."""
         return np.unique(self.factors[:, rows].round(4), axis=1, return_inverse=True)[1].ravel()
 
 
@@ -58,7 +61,10 @@ def multipliers_of(
     rscales: ArrayLike | None,
     rho: float | None,
 ) -> Floats:
-    """`scale` times `rscales`, each by default as the method has it."""
+    """Each replicate's multiplier in the variance: `scale` times its entry of `rscales`.
+
+    Either has a default that depends on the method. Options that make no sense are refused.
+    """
     if isinstance(names, str) or not all(isinstance(name, str) for name in names):
         raise InputError(f"{spell('replicates')} takes a list of column names.")
     count = len(names)

@@ -38,6 +38,8 @@ class ResponseOptions:
 
 @dataclass(frozen=True, eq=False)
 class Response:
+    """The outcome as the model takes it."""
+
     name: str
     outcome: Outcome
     levels: pd.Index  # in the model's order
@@ -86,7 +88,10 @@ class Response:
 def code_response(
     column: pd.Series, options: ResponseOptions, count_columns: tuple[str, ...] | None = None
 ) -> tuple[Response, Ints]:
-    """For grouped data, `column` is an ordered categorical of the count columns' names."""
+    """The response, and the position of each row's level among its levels.
+
+    For grouped counts, `column` is an ordered categorical of the count columns' names.
+    """
     column = plain(column)
     require_finite(column)
     codes, present = pd.factorize(column, sort=True)
@@ -168,6 +173,7 @@ def _accumulates_from_top(name: str, levels: pd.Index, options: ResponseOptions)
 
 
 def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
+    """The levels from lowest to highest, as `order`, the categories or the numbers give them."""
     if options.order is not None:
         return _checked_order(options.order)
     if is_factor(column) and column.cat.ordered:
@@ -204,7 +210,10 @@ def _checked_order(order: Any) -> pd.Index:
 
 
 def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, Ints]:
-    """The model's own order of the levels, and the new position of each present one."""
+    """The response with its levels in the model's order, and where each level has gone.
+
+    A nominal outcome has its reference last. A binary one has its event first.
+    """
     levels, places = response.levels, np.arange(len(response.levels))
     if options.outcome is Outcome.ORDINAL:
         return response, places

@@ -10,10 +10,17 @@ from scipy.linalg import solve_triangular
 from lcpm_py.arrays import Floats
 from lcpm_py.parallel.cores import blocks, each
 
+# So many evenly spaced rows are enough to find a centre and a scale, which need not be exact.
 _PROBE_ROWS = 2_000
 _EPSILON = float(np.finfo(float).eps)
-_CLEARLY_INDEPENDENT = 1e-5  # least eigenvalue of the columns' cosine matrix
-_ALIASED = 1e-9  # the part of a column's length that earlier columns leave unexplained
+# If no eigenvalue of the columns' cosine matrix is below this, none can be aliased or nearly so,
+# and the slower QR decomposition is skipped.
+_CLEARLY_INDEPENDENT = 1e-5
+# A column is dropped if earlier ones leave less than this share of its length unexplained. That is
+# far above rounding error, and low enough to keep a cubic in calendar years.
+_ALIASED = 1e-9
+# Below this share, the column is replaced by its unexplained part, to keep the Hessian well
+# conditioned.
 _NEARLY_ALIASED = 1e-2
 
 
@@ -31,6 +38,7 @@ class ColumnScaling:
     mix: Floats | None = None
 
     def apply(self, raw: Sequence[Floats], n_rows: int) -> Floats:
+        """The working columns of these raw ones, with shape (columns, rows)."""
         working = np.empty((len(raw) + 1, n_rows))
         working[self.ones] = 1.0
 
@@ -46,7 +54,7 @@ class ColumnScaling:
         return working
 
     def matrix(self) -> Floats:
-        """The same map as one matrix, acting on the raw columns with the ones inserted."""
+        """The same map as one matrix, which acts on the raw columns with the ones inserted."""
         matrix = np.diag(np.insert(1 / self.scale, self.ones, 1.0))
         matrix[:, self.ones] = np.insert(-self.centre / self.scale, self.ones, 1.0)
         return matrix if self.mix is None else self.mix @ matrix
@@ -55,9 +63,10 @@ class ColumnScaling:
 def rescale(
     raw: Sequence[Floats], weights: Floats, ones: int
 ) -> tuple[ColumnScaling, Floats, list[int]]:
-    """The map, the working columns, and the positions in `raw` of those not aliased.
+    """A scaling for the raw columns, the working columns, and which raw ones are not aliased.
 
-    Of two aliased columns, the one after the ones is kept, and otherwise the earlier.
+    The constant is inserted at position `ones`. Of two aliased columns the earlier is kept, except
+    that a column after the constant goes before one in front of it.
     """
     n_rows = len(weights)
     probe = slice(None, None, max(n_rows // _PROBE_ROWS, 1) | 1)
@@ -81,6 +90,7 @@ def rescale(
 
 
 def _centre_and_scale(column: Floats, probe: slice, weights: Floats) -> tuple[float, float]:
+    """A column's weighted median, and a power of two near its typical distance from that."""
     values = column[probe].astype(float)
     rising = values.argsort()
     reached = weights[rising].cumsum()
@@ -103,7 +113,10 @@ def _clearly_independent(working: Floats) -> bool:
 
 
 def _triangle(working: Floats, priority: Floats) -> Floats:
-    """R of a QR decomposition, with rows shrunk so that no outlier makes two columns look alike."""
+    """The R of the columns' QR decomposition, taking them in the order of `priority`.
+
+    Each row is first divided by its largest entry, so that no outlier makes two columns look alike.
+    """
     triangle: Any = np.empty((0, len(working)))
     for rows in blocks(working.shape[1]):
         block = working[priority, rows]
@@ -113,8 +126,10 @@ def _triangle(working: Floats, priority: Floats) -> Floats:
 
 
 def _independent(columns: Floats, rounding: Floats) -> tuple[list[int], Floats]:
-    """The columns that earlier ones do not explain, and a map that takes from each nearly aliased
-    one the part that they do explain."""
+    """The columns that are no combination of earlier ones, and a matrix that mixes them.
+
+    The matrix replaces each nearly aliased column by the part that earlier ones do not explain.
+    """
     size = columns.shape[1]
     basis, triangle, mix = np.zeros((size, len(columns))), np.zeros((size, size)), np.eye(size)
     survivors: list[int] = []

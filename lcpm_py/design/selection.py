@@ -25,6 +25,8 @@ from lcpm_py.messages import listing, show, spell
 
 @dataclass(frozen=True, eq=False)
 class RowOptions:
+    """The options that weight, group or leave out rows."""
+
     weights: Any = None
     offset: Any = None
     design: SurveyDesign | None = None
@@ -49,10 +51,10 @@ class RowOptions:
 
     @property
     def columns(self) -> list[str]:
-        """The columns that options name, which a dot in a formula passes over."""
+        """The columns that these options name. A dot in a formula leaves them out."""
         named = [name for name in (self.weights, self.offset) if isinstance(name, str)]
         clusters = _listed_names(self.cluster)
-        # Labels for the rows repeat, and may happen to be the names of columns; names do not.
+        # A list with repeats holds a label for each row, even if the labels are also column names.
         clusters = clusters if len(set(clusters)) == len(clusters) else []
         return named + clusters + design_columns(self.design)
 
@@ -70,7 +72,7 @@ class RowCounts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The rows used. Columns keep the user's index."""
+    """The rows used, with their weights and sampling. The columns keep the user's index."""
 
     columns: dict[str, pd.Series]
     labels: pd.Index
@@ -162,7 +164,7 @@ def select_rows(
 
 
 def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
-    """A survey keeps the PSUs that lose all their rows; a clustered fit does not."""
+    """The sampling of some rows. A survey keeps its emptied PSUs; other clusters are dropped."""
     if sampling.is_survey:
         return replace(sampling, unit=sampling.unit[keep])
     kept = cluster_sampling([pd.Series(sampling.unit[keep], name="(cluster)")], False)
@@ -188,7 +190,11 @@ def _listed_names(given: Any) -> list[str]:
 
 
 def clean_variables(selection: Selection, names: Sequence[str], bare: Collection[str]) -> Selection:
-    """Make each variable finite numbers or a factor. `bare` ones are terms without a transform."""
+    """Make each variable finite numbers or a factor.
+
+    Those in `bare` stand in the formula without a transform, so their text must not look like
+    numbers or dates.
+    """
     columns = dict(selection.columns)
     for name in names:
         columns[name] = values.converted_where_present(
@@ -218,7 +224,7 @@ def _without_empty_levels(column: pd.Series) -> pd.Series:
 
 
 def _drop_missing(columns: Collection[pd.Series], keep: Mask, policy: str) -> dict[Any, int]:
-    """Clears `keep` at incomplete rows, and counts them by column."""
+    """Set `keep` to false at incomplete rows, and return how many each column has."""
     inside, incomplete = keep.copy(), {}
     for column in columns:
         missing = values.missing_rows(column)

@@ -126,7 +126,10 @@ class SurveyDesign:
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """Clusters are the case of one stratum. With replicate weights each row is a unit."""
+    """The units over which a variance is summed: a survey's PSUs in strata, or clusters.
+
+    Clusters are treated as the PSUs of one stratum. With replicate weights each row is a unit.
+    """
 
     unit: Ints  # the PSU of each row in the fit
     stratum: Ints  # the stratum of each PSU, also of those with no row in the fit
@@ -136,7 +139,7 @@ class Sampling:
     given_df: float | None = None
     mean_weight: float = 1.0
     replicates: ReplicateWeights | None = None
-    unit_columns: tuple[str, ...] | None = None  # those that name the clusters or PSUs, if any do
+    unit_columns: tuple[str, ...] | None = None  # the columns that define the clusters or PSUs
 
     @cached_property
     def df(self) -> float | None:
@@ -159,6 +162,7 @@ class Sampling:
 
     @property
     def lonely(self) -> Mask:
+        """Which strata have a single PSU that was not certain to be sampled."""
         return (self.sizes == 1) & (self.fraction < 1)
 
     @cached_property
@@ -207,20 +211,23 @@ def resolve_design(design: SurveyDesign, table: Table) -> tuple[Sampling, Floats
 
 
 def cluster_sampling(columns: Sequence[pd.Series], named: bool) -> Sampling:
-    """A cluster for each combination of the columns' values. `named` ones are the table's own."""
+    """A cluster for each combination of the columns' values.
+
+    `named` says whether they are columns of the user's table, whose names a methods text can give.
+    """
     groups = Groups.of(columns)
     if len(groups) < 2:
         raise InputError(
             f"Column {show(groups.name)} has the one cluster {show(groups.labels[0])}. A clustered "
             f"covariance needs two or more: leave out {spell('cluster')}."
         )
-    # Clusters are numbered as they first appear, on which a seeded bootstrap's draws depend.
+    # Clusters are numbered as they first appear. Another order would change a seeded bootstrap.
     unit, stratum = pd.factorize(groups.codes)[0], np.zeros(len(groups), dtype=np.intp)
     return Sampling(unit, stratum, np.zeros(1), unit_columns=groups.columns if named else None)
 
 
 def _complete(table: Table, given: Column, option: str, inside: Mask | None = None) -> pd.Series:
-    """The column at the rows `inside`, by default all."""
+    """A column of the design at the rows `inside`, by default all. None may be missing."""
     column = table.column_or_values(given, option)
     column = column if inside is None else column[inside]
     missing = values.missing_rows(column)
@@ -238,7 +245,7 @@ def _complete(table: Table, given: Column, option: str, inside: Mask | None = No
 
 
 def _weights(table: Table, given: Column, option: str, inside: Mask | None) -> Floats:
-    """Zero outside the subpopulation, whatever stands there."""
+    """A weight for every row. It is zero outside the subpopulation, whatever the column holds."""
     weights = np.zeros(len(table))
     column = _complete(table, given, option, inside)
     # Calibration can make a replicate's weight negative, as in the American Community Survey.
@@ -288,6 +295,7 @@ def _replicates(
 
 
 def _fractions(column: pd.Series, row_stratum: Ints, sizes: Ints) -> Floats:
+    """Each stratum's sampling fraction, from a column of fractions or of population sizes."""
     fpc = values.numbers(column, f"{spell('fpc')}")
     by_stratum = np.zeros(len(sizes))
     by_stratum[row_stratum[::-1]] = fpc[::-1]

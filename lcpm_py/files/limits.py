@@ -17,7 +17,7 @@ def require_bytes(size: int) -> None:
 
 
 def require_projected_bytes(size: float) -> None:
-    """The same for a size that is worked out from the start of a compressed file."""
+    """Refuse a compressed file whose size, as projected from its start, is past the limit."""
     if size > MAX_BYTES:
         raise LimitError(
             f"To judge by its start, the file has about {size:,.0f} bytes unpacked, and the limit "

@@ -59,18 +59,21 @@ def proofs_of_marks(values: Iterable[object]) -> dict[str, str]:
 
 
 def file_decimal(rows: Iterable[Iterable[object]], usual: str | None) -> str | None:
-    """The one mark that these rows prove, `usual` if they prove none, `None` if both."""
+    """The decimal mark that these rows show; `usual` if they show none, and `None` if both."""
     proofs = proofs_of_marks(cell for row in rows for cell in row)
     return None if len(proofs) > 1 else next(iter(proofs), usual)
 
 
 def is_dotted_identifier(text: str) -> bool:
-    """Whether the text could be two counters, as household 10 of site 1 is 1.10."""
+    """Whether the text could be an id of two numbers, as 1.10 is for household 10 of site 1."""
     return bool(_TWO_COUNTERS.fullmatch(text))
 
 
 def twins(texts: Iterable[str]) -> list[tuple[str, str]]:
-    """Pairs that only zeros tell apart, as 1.1 and 1.10, or 7 and 007; but not 1 and 1.0."""
+    """The pairs of texts that are the same number, as 1.1 and 1.10 or 7 and 007 are.
+
+    1 and 1.0 do not count, since they could not be two ids.
+    """
     digits = set(filter(_DIGITS.fullmatch, texts))
     spellings: dict[float, list[str]] = defaultdict(list)
     for text in sorted(digits - {f"{text}.0" for text in digits}):

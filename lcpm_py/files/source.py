@@ -46,7 +46,7 @@ _DOCUMENTATION = re.compile(r"readme.*|licen[cs]e.*|.*\.(pdf|docx?|rtf|md|html?|
 
 
 def scratch_file() -> IO[bytes]:
-    """In memory while it is small, and then a temporary file that vanishes when it is closed."""
+    """A file that stays in memory up to 16 MB, then moves to disk, and vanishes when closed."""
     return SpooledTemporaryFile(max_size=16 * BLOCK_BYTES)
 
 

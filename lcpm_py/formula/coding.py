@@ -29,19 +29,29 @@ from lcpm_py.frames.levels import positions, without_rounding
 from lcpm_py.limits import MAX_FACTOR_LEVELS
 from lcpm_py.messages import listing, row_list, show, spell
 
-_MOST_ROWS_AS_LEVELS = 200  # a table of counts may rightly have a level for each row
+# A table of counts may rightly have a level for each row. Beyond this many rows, it is an
+# identifier.
+_MOST_ROWS_AS_LEVELS = 200
 
 Numbers = dict[str, Floats]  # by what each column adds to the factor's name
 Block = tuple[tuple[Factor, bool], ...]  # factors to multiply, and whether each loses a level
 
 
 class Evaluated(NamedTuple):
+    """A factor's values, and whether its columns sum to a constant, as a factor's levels do."""
+
     values: Declared | Numbers
     spans_intercept: bool
 
 
 @dataclass(frozen=True, eq=False)
 class NumericCoding:
+    """The coding of a factor that gives one or more columns of numbers.
+
+    Here and in `FactorCoding`, `reduced` asks for one column fewer, because the intercept or an
+    earlier term already stands for it.
+    """
+
     suffixes: tuple[str, ...]
     spans_intercept: bool
 
@@ -62,6 +72,8 @@ class NumericCoding:
 
 @dataclass(frozen=True, eq=False)
 class FactorCoding:
+    """The coding of a factor that has levels."""
+
     levels: list[Hashable]
     contrasts: Contrasts
     spans_intercept: bool
@@ -104,7 +116,7 @@ Coding = NumericCoding | FactorCoding
 
 
 def classified(factor: Factor, result: Any, labels: pd.Index) -> Evaluated:
-    """What a factor's code gave, as levels or as columns of numbers, with a value for each row."""
+    """The result of a factor's code, sorted into levels or columns of numbers, and checked."""
     described, result = description_of(result), unwrapped(result)
     if described.categorical:
         result = Declared(result, spans_intercept=described.spans_intercept)
@@ -124,6 +136,7 @@ def classified(factor: Factor, result: Any, labels: pd.Index) -> Evaluated:
 
 
 def learn_coding(factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Coding:
+    """How to code a factor, from its values in the data that are fitted."""
     declared = evaluated.values
     if not isinstance(declared, Declared):
         return NumericCoding(tuple(declared), evaluated.spans_intercept)
@@ -148,7 +161,10 @@ def learn_coding(factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Codi
 
 
 def blocks_of(terms: Sequence[Term], codings: Mapping[Factor, Coding]) -> list[list[Block]]:
-    """For each term, the products whose columns add what the constant and earlier terms lack."""
+    """For each term, the products of factors that give its columns.
+
+    They leave out whatever the intercept and the earlier terms already cover.
+    """
     spanning = {factor for factor, coding in codings.items() if coding.spans_intercept}
     factors = factors_of(term for term in terms if spanning.intersection(term.factors))
     places = {factor: k for k, factor in enumerate(factors)}
@@ -163,6 +179,7 @@ def blocks_of(terms: Sequence[Term], codings: Mapping[Factor, Coding]) -> list[l
 
 
 def _parts(result: Any, names: Sequence[Any] | None = None) -> Iterator[tuple[str, Any]]:
+    """Each column of a transform's result, with what it adds to the name, such as "[1]"."""
     if isinstance(result, np.ndarray) and result.ndim == 2:
         result = dict(zip(names or range(result.shape[1]), result.T, strict=True))
     if not isinstance(result, dict | pd.DataFrame):
@@ -200,7 +217,11 @@ def _contrasts(given: Any) -> Contrasts:
 
 
 def _filled_levels(name: str, levels: list[Hashable], filled: Mask) -> list[Hashable]:
-    """An empty reference would leave the slopes named for one comparison and making another."""
+    """The levels that have rows, with a warning of the others.
+
+    If an empty reference level stayed, the slopes would be named for one comparison and make
+    another.
+    """
     empty = [level for level, has_rows in zip(levels, filled, strict=True) if not has_rows]
     warn(f"The levels {listing(empty)} of {show(name)} have no rows, and are dropped.")
     return [level for level, has_rows in zip(levels, filled, strict=True) if has_rows]

@@ -57,6 +57,7 @@ def evaluate(
 
 @contextmanager
 def explained(factor: Factor, remedy: str) -> Iterator[None]:
+    """Turn any error in a term's code into an `InputError` that names the term."""
     try:
         with np.errstate(all="ignore"):  # values that are not finite are reported with their rows
             yield
@@ -70,6 +71,8 @@ def explained(factor: Factor, remedy: str) -> Iterator[None]:
 
 
 class _Remembering(ByRow):
+    """Rewrites each call so that a transform such as center() gets a memory of its own."""
+
     def visit_Call(self, node: ast.Call) -> ast.AST:
         self.generic_visit(node)
         node.func = call("remembering", node.func)
@@ -83,7 +86,7 @@ def _compiled(code: str) -> CodeType:
 
 
 def _widened(column: pd.Series, as_levels: bool) -> pd.Series:
-    """Arithmetic on integers overflows in silence, so they stay integers only to name levels."""
+    """A column in 64 bits. Integers would overflow silently, so they are floats unless levels."""
     if column.dtype.kind in "iu":
         exact = column.dtype if column.dtype == np.uint64 else np.int64
         return column.astype(exact if as_levels else np.float64)
@@ -91,7 +94,7 @@ def _widened(column: pd.Series, as_levels: bool) -> pd.Series:
 
 
 def _scores_as_numbers(value: Any, factor: Factor) -> Any:
-    """pandas keeps g.map({'a': 0, 'b': 2.5}) categorical, but whoever writes it means scores."""
+    """The result of g.map({'a': 0, 'b': 2.5}) as numbers, which pandas would keep as levels."""
     if not (isinstance(value, pd.Series) and is_factor(value)):
         return value
     dtype = value.cat.categories.dtype

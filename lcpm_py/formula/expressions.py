@@ -37,12 +37,12 @@ _FROM_R = {
     "is.na": "is_na",
 }
 _ARGUMENTS_FROM_R = {"Boundary.knots": "boundary_knots", "parms": "knots"}
-# Python binds & and | more tightly than a comparison. Their writers, like R, mean the reverse.
+# Python reads a > 1 & b > 2 as a > (1 & b) > 2. R and our users mean (a > 1) & (b > 2).
 _LOOSELY_BOUND = {"&": "and", "|": "or", "!": "not"}
 
 
 class Needed(NamedTuple):
-    """A name that is not a column."""
+    """A name in an expression that is not a column, such as a function or a constant."""
 
     name: str
     written: str  # with its attributes, as in np.log
@@ -76,9 +76,10 @@ def lookup(name: str) -> Factor:
 
 
 def expression(text: str, columns: Collection[str] | None, powers: bool = False) -> Factor:
-    """Reads Python code, with R's operators. With `powers`, every ^ is one.
+    """The factor for a piece of Python code, which may also use R's operators.
 
-    Before the table is read, `columns` is None, and whatever may be a column is taken for one.
+    With `powers`, ^ always means a power. Before the table is read, `columns` is None, and any name
+    that could be a column is taken for one.
     """
     names = _Names(columns)
     try:
@@ -112,7 +113,7 @@ def declares_factor(factor: Factor) -> bool:
 
 
 def declared_variable(factor: Factor) -> str | None:
-    """The x of C(x)."""
+    """The column x if the factor is C(x), factor(x) or the like; otherwise None."""
     node = call = factor.tree()
     while _is_call(node, *_FACTOR_FUNCTIONS) and node.args:
         node = node.args[0]
@@ -121,13 +122,13 @@ def declared_variable(factor: Factor) -> str | None:
 
 
 def is_sum_of_columns(factor: Factor) -> bool:
-    """Whether it is zero wherever its columns are."""
+    """Whether the factor only adds and subtracts columns, and so is zero where they all are."""
     parts = (ast.BinOp, ast.Add, ast.Sub, ast.Name, ast.Load)
     return not factor.needs and all(isinstance(node, parts) for node in ast.walk(factor.tree()))
 
 
 def methods_of(factor: Factor) -> list[str]:
-    """The attributes that it uses, outermost first, but for those of np, pd and contr."""
+    """The methods and attributes that it uses, outermost first, but not those of modules."""
     nodes = (node for node in ast.walk(factor.tree()) if isinstance(node, ast.Attribute))
     return [node.attr for node in nodes if ast.unparse(node.value) not in MODULES]
 
@@ -142,7 +143,7 @@ def spline_argument(factor: Factor) -> str | None:
 
 
 def basis_size(factor: Factor) -> int:
-    """About the number of columns that a spline or polynomial asks for; one for anything else."""
+    """Roughly how many columns a spline or polynomial asks for; 1 for any other factor."""
     sizes = [1]
     for node in ast.walk(factor.tree()):
         if _is_call(node, *_BASES):
@@ -157,7 +158,7 @@ def basis_size(factor: Factor) -> int:
 
 
 class _Names:
-    """The stand-ins of one expression."""
+    """The columns of one expression, each under a stand-in name that is valid Python."""
 
     def __init__(self, known: Collection[str] | None) -> None:
         self.known = known
@@ -171,13 +172,14 @@ class _Names:
         return stand_in
 
     def resolved(self, word: str, called: bool) -> str:
-        """A word, with a stand-in for as much of it as names a column."""
+        """A dotted word, with a stand-in for the leading part that names a column, if any does."""
         parts = word.split(".")
         length = self._column_length(parts, len(parts) - called)
         name = ".".join(parts[:length])
         return ".".join((self.stand_in(name, name), *parts[length:])) if length else word
 
     def _column_length(self, parts: list[str], most: int) -> int:
+        """How many of a dotted word's parts, up to `most`, make a column's name; 0 if none do."""
         is_method = len(parts) == 1 or hasattr(pd.Series, parts[1])
         of_module = len(parts) > 1 and parts[0] in MODULES
         if self.known is None:
@@ -195,6 +197,7 @@ class _Names:
 
 
 def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
+    """The tokens as Python code, with stand-ins for columns and Python's words for R's."""
     texts = ["", *(token.text for token in tokens), ""]
     plain_python = "lambda" in texts or "for" in texts
     words = []
@@ -231,7 +234,10 @@ def _is_other_r_function(word: str) -> bool:
 
 
 def _is_power(tokens: list[Token], caret: int) -> bool:
-    """Whether a number stands beside it. But x^1 may be meant to flip a flag."""
+    """Whether a ^ means a power, as it does beside a number.
+
+    Beside 0 or 1 it may be Python's exclusive or, as in x^1 to flip a flag.
+    """
     exponent = next((t for t in tokens[caret + 1 :] if t.text not in ("(", "-")), None)
     if exponent is not None and exponent.kind is Kind.NUMBER:
         return tokens[caret + 1].text != "1"
@@ -240,7 +246,10 @@ def _is_power(tokens: list[Token], caret: int) -> bool:
 
 
 class _Normalised(ast.NodeTransformer):
-    """Logic becomes row by row, and Sum in C(x, Sum) or int in x.astype(int) is no column."""
+    """Makes and, or, not and chained comparisons work row by row.
+
+    It also keeps arguments such as Sum in C(x, Sum) and int in x.astype(int) from being columns.
+    """
 
     def __init__(self, names: _Names, plain_python: bool) -> None:
         self._names, self._plain_python = names, plain_python
@@ -276,7 +285,7 @@ class _Normalised(ast.NodeTransformer):
 
 
 class _WithoutQ(ast.NodeTransformer):
-    """Q("a name") is `a name`."""
+    """Replaces patsy's Q("a name") by the column, as `a name` gives it."""
 
     def __init__(self, names: _Names) -> None:
         self._names = names
@@ -305,6 +314,7 @@ def _shown(tree: ast.AST, names: _Names) -> str:
 
 
 def _free_names(node: ast.AST, bound: frozenset[str], called: bool = False) -> Iterator[Needed]:
+    """The names that the code uses, except those that a lambda or a comprehension binds."""
     root = node
     while isinstance(root, ast.Attribute):
         root = root.value

@@ -58,7 +58,7 @@ def _counted(value: Any) -> Any:
 
 
 def _flags(value: Any) -> Any:
-    """A condition as it is, and ones and zeros as integers."""
+    """A condition unchanged, or ones and zeros as integers. Other values are refused."""
     if _is_condition(value):
         return value
     if not np.all((value == 0) | (value == 1)):

@@ -29,6 +29,8 @@ class ParsedFormula:
 
 
 class Mentioned(NamedTuple):
+    """The columns that a formula names, by their role."""
+
     responses: tuple[str, ...]
     covariates: tuple[str, ...]
     dotted: bool  # a dot stands for further columns
@@ -41,7 +43,10 @@ def parse_model(
     table: Table | None = None,
     caller: Mapping[str, Any] | None = None,
 ) -> ParsedFormula:
-    """`available` is what a dot stands for, before the response and offsets are taken out."""
+    """The parts of a two-sided formula.
+
+    A dot stands for the columns in `available`, except the response, offsets and random intercept.
+    """
     with _reading(text, "formula"):
         sides = [tokens for _, tokens in split(tokenize(text), ("~",))]
         if len(sides) != 2 or not sides[0]:
@@ -109,11 +114,12 @@ def mentioned_names(formula: str, further: Mapping[str, str | None]) -> Mentione
 
 
 def plain_message(error: Exception) -> str:
+    """The first paragraph of a library's error, on one line and without colour codes."""
     return " ".join(_COLOUR_CODES.sub("", str(error)).split("\n\n")[0].split()).rstrip(".")
 
 
 def _responses(tokens: Sequence[Token], reader: TermReader, cbind: bool) -> tuple[Factor, ...]:
-    """A plus sign parts the counts of the levels. Every other sign is arithmetic."""
+    """The response, or the counts of the levels if plus signs or cbind() list several."""
     first = tokens[0]
     within = {token.text for token in first.inner if token.kind is Kind.OPERATOR}
     if len(tokens) == 1 and first.kind is Kind.GROUP and within == {"+"}:
@@ -142,6 +148,7 @@ def _responses(tokens: Sequence[Token], reader: TermReader, cbind: bool) -> tupl
 def _events_and_rest(
     tokens: Sequence[Token], table: Table | None, reader: TermReader
 ) -> tuple[Factor, Factor] | None:
+    """For a response events/trials, the counts events and trials - events; otherwise None."""
     if len(tokens) != 3 or tokens[1].text != "/":
         return None
     events, trials = reader.factor(tokens[:1]), reader.factor(tokens[2:])

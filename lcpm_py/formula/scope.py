@@ -16,7 +16,8 @@ from lcpm_py.formula.transforms import FUNCTIONS
 from lcpm_py.frames.table import Table
 from lcpm_py.messages import either, quoted, show
 
-# Whoever has imported math.log or numpy.poly still means the formula's own log() and poly().
+# A caller's function from these libraries does not replace ours: someone who has imported math.log
+# still means the formula's own log().
 _LIBRARIES = {
     *("builtins", "cmath", "logging", "math"),
     *("formulaic", "lcpm_py", "matplotlib", "mpmath", "numpy", "patsy", "scipy", "sympy"),
@@ -32,14 +33,14 @@ _INSTEAD = {
 
 
 class Scope(dict[str, Any]):
-    """The caller's functions and constants that a formula uses. Modules pickle by name."""
+    """The caller's functions and constants that a formula uses. Modules are pickled by name."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {key: value.__name__ for key, value in self.items() if type(value) is ModuleType}
         return _restore_scope, ({k: v for k, v in self.items() if k not in modules}, modules)
 
     def supplies(self, need: Needed) -> bool:
-        """A constant named scale does not hide the function."""
+        """Whether the caller's value is the one meant. A constant named scale hides no function."""
         if need.name not in self:
             return False
         return callable(self[need.name]) or not (need.called and need.written == need.name)
@@ -50,13 +51,14 @@ def _restore_scope(values: dict[str, Any], modules: dict[str, str]) -> Scope:
 
 
 def is_callers_function(name: str, caller: Mapping[str, Any]) -> bool:
+    """Whether the caller has a function of this name that is their own, and no library's."""
     function = caller.get(name)
     module = getattr(function, "__module__", None) or type(function).__module__
     return callable(function) and str(module).partition(".")[0] not in _LIBRARIES
 
 
 def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, Any]) -> Scope:
-    """What the factors need besides columns; any name that is neither is an unknown column."""
+    """The caller's functions and constants that the factors need. Unknown names are refused."""
     scope, columns = Scope(), set(table.names)
     for factor in factors:
         for name in variables_of(factor):
@@ -73,7 +75,7 @@ def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, 
 
 
 def is_row_by_row(factor: Factor, scope: Scope) -> bool:
-    """Whether it is sure to depend on no other row, beyond what a transform remembers."""
+    """Whether a row's value surely depends on no other row, beyond a remembered mean or knots."""
 
     def known(need: Needed) -> bool:
         if need.name == "np":
@@ -92,6 +94,7 @@ def is_row_by_row(factor: Factor, scope: Scope) -> bool:
 
 
 def _is_callers(need: Needed, caller: Mapping[str, Any], n_rows: int) -> bool:
+    """Whether the name means the caller's function or constant."""
     name = need.name
     if name not in caller or name in (*MODULES, "I"):
         return False
@@ -103,7 +106,10 @@ def _is_callers(need: Needed, caller: Mapping[str, Any], n_rows: int) -> bool:
 
 
 def _is_built_in(need: Needed, factor: Factor) -> bool:
-    """As a value, a function's name is more likely a misspelt column: C(scale), I(max - min)."""
+    """Whether the name means one of our functions or Python's.
+
+    A function that is not called, as in C(scale) or I(max - min), is more likely a misspelt column.
+    """
     if need.called or need.written != need.name:
         return need.name in FUNCTIONS or hasattr(builtins, need.name)
     known = need.name in FUNCTIONS or hasattr(builtins, need.name)

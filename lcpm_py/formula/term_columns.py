@@ -37,7 +37,10 @@ class Knots(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TermColumns:
-    """`names` are the columns, and `terms` the term of each."""
+    """The columns of some terms, with all that is needed to build them again for other rows.
+
+    `names` has each column's name, and `terms` the name of its term.
+    """
 
     formula_terms: tuple[Term, ...]
     blocks: dict[Term, list[Block]]  # a numeric variable that is taken as it is has none
@@ -82,7 +85,7 @@ class TermColumns:
     def with_terms(
         self, terms: Sequence[Term], frame: pd.DataFrame, labels: pd.Index, weights: Floats
     ) -> tuple["TermColumns", list[Floats]]:
-        """Other terms or rows, with the centres, knots and the like that these have learnt."""
+        """`learn` for other terms or rows, keeping the means and knots that were already learnt."""
         with collected_warnings():  # the fit has given them
             return self.learn(terms, frame, labels, weights, self.scope, deepcopy(self.states))
 
@@ -96,7 +99,7 @@ class TermColumns:
 
     @cached_property
     def factors(self) -> dict[str, frozenset[str]]:
-        """Of each term."""
+        """The names of the factors in each term."""
         return {term_name(t): frozenset(f.expr for f in t.factors) for t in self.formula_terms}
 
     @cached_property
@@ -104,7 +107,7 @@ class TermColumns:
         return frozenset().union(*map(_variables, self.formula_terms))
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
-        """`labels` names the rows in error messages."""
+        """The columns at these rows. `labels` names the rows in error messages."""
         read = {
             factor: coding.read(
                 factor, classified(factor, self._run(factor, frame), labels), labels
@@ -114,12 +117,12 @@ class TermColumns:
         return self._multiplied(read, frame, labels)
 
     def levels(self, factor: Factor) -> list[Any] | None:
-        """None for a factor that is numbers."""
+        """A factor's levels; None if it is numeric."""
         coding = self.codings.get(factor)
         return coding.levels if isinstance(coding, FactorCoding) else None
 
     def values_of(self, factor: Factor, frame: pd.DataFrame) -> Any:
-        """Before any coding."""
+        """A factor's numbers or levels at these rows, before levels are turned into columns."""
         result = self._run(factor, frame)
         if (levels := self.levels(factor)) is None:
             return unwrapped(result)
@@ -146,6 +149,7 @@ class TermColumns:
         return [k for k, term in enumerate(self.terms) if term in terms]
 
     def terms_of_only(self, variable: str) -> list[Term]:
+        """The terms that involve this variable and no other."""
         return [term for term in self.formula_terms if _variables(term) == {variable}]
 
     def outermost(self, columns: Sequence[int]) -> list[str]:
@@ -194,11 +198,12 @@ def _variables(term: Term) -> set[str]:
 
 
 def _first_fastest(choices: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+    """Every combination of the choices, with the first varying fastest, as R orders columns."""
     return [chosen[::-1] for chosen in product(*reversed(choices))]
 
 
 def _coded_terms(terms: Sequence[Term], frame: pd.DataFrame) -> list[Term]:
-    """All but the numeric variables that stand alone, which need no copy."""
+    """The terms whose columns must be built. A numeric variable on its own is used as it is."""
     uses = Counter(factor for term in terms for factor in term.factors)
     numeric = {name for name, dtype in frame.dtypes.items() if dtype.kind != "O"} if terms else ()
 
@@ -224,7 +229,7 @@ def _require_modest_size(terms: Sequence[Term], widths: Mapping[Factor, int], n_
 
 
 def _warn_of_ratios(terms: Sequence[Term], read: Mapping[Factor, Any]) -> None:
-    """One quantity is hardly ever nested in another."""
+    """Warn where a/b nests one number in another, since a ratio was almost surely meant."""
     for term in terms:
         numeric = term.nesting and all(isinstance(read[f], list) for f in term.factors)
         if numeric and len(np.unique(read[term.factors[0]][0])) > 2:

@@ -79,16 +79,18 @@ def is_random_effect(token: Token) -> bool:
 
 
 class _Arithmetic(Exception):
-    """These tokens cannot be meant as operations on terms."""
+    """Raised for tokens that make sense as arithmetic, but not as operations on terms."""
 
 
 class _Operand(NamedTuple):
+    """The terms of a part of a formula, and what an operator must know of how it was written."""
+
     terms: list[Term]
-    single: bool = True  # one thing to arithmetic: a name, a call, a number or brackets
-    number: float | None = None
-    computed: bool = False  # arithmetic that was written without I()
-    summed: bool = False
-    dotted: bool = False
+    single: bool = True  # it is one name, call, number or bracket
+    number: float | None = None  # its value, if it is a number
+    computed: bool = False  # it is arithmetic that was written without I()
+    summed: bool = False  # it holds a sum of terms
+    dotted: bool = False  # it holds a dot
 
 
 def _nested(inner: _Operand, outer: _Operand) -> list[Term]:
@@ -98,7 +100,10 @@ def _nested(inner: _Operand, outer: _Operand) -> list[Term]:
 
 
 class TermReader:
-    """Reads parts of `text`, where a dot stands for `dot`. Without a table, names are trusted."""
+    """Reads terms from the tokens of `text`. A dot stands for the terms `dot`.
+
+    Without a table, names are not checked against its columns.
+    """
 
     def __init__(
         self, text: str, table: Table | None, dot: Sequence[Term], dot_is_columns: bool
@@ -109,14 +114,14 @@ class TermReader:
         self.removes_constant = False
 
     def read(self, parts: Sequence[tuple[bool, list[Token]]]) -> tuple[Term, ...]:
-        """The terms of some `summands`, without the constant."""
+        """The terms of the parts that `summands` gives, without the constant."""
         try:
             return in_order(self._sum(parts, bracketed=False).terms)
         except _Arithmetic as error:
             raise self._in_doubt(error.args[0]) from None
 
     def factor(self, tokens: Sequence[Token]) -> Factor:
-        """Tokens as one value for each row."""
+        """The tokens as a single factor, in which every operator is arithmetic."""
         if len(tokens) == 1 and tokens[0].kind is Kind.GROUP:
             return self.factor(tokens[0].inner)
         if len(tokens) == 1 and tokens[0].kind in (Kind.WORD, Kind.QUOTED):
@@ -127,6 +132,7 @@ class TermReader:
         return expression(text, self._columns, powers=len(tokens) > 1)
 
     def source(self, tokens: Sequence[Token]) -> str:
+        """The tokens as the formula writes them."""
         if not tokens:
             raise Unreadable("a term is missing")
         return self._text[tokens[0].start : tokens[-1].end]
@@ -160,7 +166,10 @@ class TermReader:
         return _Operand(list(terms), summed=True, dotted=dotted)
 
     def _passed_over(self, removed: Sequence[Term]) -> bool:
-        """A dot leaves out the columns that options name, and they may be subtracted as well."""
+        """Whether these terms may be subtracted from a dot that does not hold them.
+
+        A dot already leaves out columns such as the weights, but 'y ~ . - w' is still clear.
+        """
         if self._table is None:
             return True
         for factor in factors_of(removed):

@@ -19,7 +19,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 class Unreadable(Exception):
-    """A fault in a formula's syntax. Whoever catches it says which formula has the fault."""
+    """A fault in a formula's syntax. The code that catches it adds which formula it is in."""
 
     def __init__(self, reason: str, remedy: str = _USUAL_REMEDY) -> None:
         super().__init__(reason)
@@ -52,19 +52,22 @@ class Token(NamedTuple):
 
     @property
     def function(self) -> str | None:
-        """The f of f(...)."""
+        """The function's name if the token is a call such as f(x); otherwise None."""
         return (
             self.text.partition("(")[0].strip() if self.kind is Kind.CODE and self.inner else None
         )
 
 
 def lexemes(text: str) -> list[Token]:
-    """Each bracket is a token of its own."""
+    """The text as a flat list of tokens, in which each bracket is a token of its own."""
     return [Token(Kind[str(m.lastgroup)], m[0], m.start()) for m in _LEXEME.finditer(text)]
 
 
 def tokenize(text: str) -> list[Token]:
-    """Brackets nest, and a name is one token with the calls and subscripts that follow it."""
+    """The text as nested tokens.
+
+    A bracket with its contents is one token, and so is a name with its calls and subscripts.
+    """
     levels: list[list[Token]] = [[]]
     openers: list[Token] = []
     for token in lexemes(text):
@@ -103,6 +106,7 @@ def split(tokens: Sequence[Token], operators: Collection[str]) -> list[tuple[str
 
 
 def _append(tokens: list[Token], token: Token, text: str) -> None:
+    """Add a token, or join it to the last one if it is a call, subscript or method of that."""
     last = tokens[-1] if tokens else None
     if last is None or "." in (last.text, token.text):
         tokens.append(token)

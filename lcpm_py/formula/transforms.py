@@ -115,7 +115,7 @@ FUNCTIONS: dict[str, Any] = {
 
 
 def weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
-    """center() and scale() over people, not rows, so a table and its long form agree."""
+    """center() and scale() with weights, so that counts and their long form give one fit."""
     if weights.min() == weights.max() == 1:
         return {}
     size = max(float(weights.sum()), len(weights))

@@ -10,7 +10,7 @@ import pandas as pd
 
 
 def from_values(given: Any) -> pd.Series:
-    """One value for each row, in any container. What is masked is missing."""
+    """A Series of the values in a list, array or foreign Series. Masked values are missing."""
     if isinstance(given, np.ma.MaskedArray):
         return from_values(given.data).mask(np.ma.getmaskarray(given))
     if isinstance(foreign := nw.from_native(given, series_only=True, pass_through=True), nw.Series):
@@ -22,7 +22,10 @@ def from_values(given: Any) -> pd.Series:
 
 
 def computable(column: pd.Series) -> pd.Series:
-    """pandas cannot group or index by swapped bytes, half or long floats, or Arrow dictionaries."""
+    """The column in a type that pandas can group and index by.
+
+    It cannot do so for swapped bytes, half or extended floats, or Arrow dictionaries.
+    """
     dtype = column.dtype
     if isinstance(dtype, np.dtype):
         unusual = dtype.kind == "f" and dtype.itemsize not in (4, 8)
@@ -37,7 +40,7 @@ def computable(column: pd.Series) -> pd.Series:
 
 
 def from_foreign(column: Any) -> pd.Series:
-    """Of a narwhals Series, and without pyarrow, which Polars users need not have."""
+    """A narwhals Series as a pandas one. It avoids pyarrow, which Polars users need not have."""
     dtype, name = column.dtype, column.name
     if dtype == nw.Categorical and column.implementation.is_pyarrow():
         return pd.Series(_from_dictionary(column.to_native()), name=name)
@@ -52,7 +55,11 @@ def from_foreign(column: Any) -> pd.Series:
 
 
 def _from_dictionary(chunked: Any) -> pd.Categorical:
-    """Each chunk has its own dictionary. Together they may leave the order open."""
+    """An Arrow dictionary column as a categorical.
+
+    Each chunk lists its own levels, so the result is ordered only if together they settle one
+    order.
+    """
     levels = None
     if chunked.type.ordered:
         dictionaries = [chunk.dictionary.drop_null().to_pylist() for chunk in chunked.chunks]
@@ -61,6 +68,7 @@ def _from_dictionary(chunked: Any) -> pd.Categorical:
 
 
 def _only_order(orders: list[list[Any]]) -> list[Any] | None:
+    """The one order that agrees with all of these; None if there is none, or several."""
     steps = {pair for order in orders for pair in pairwise(order)}
     sorter: TopologicalSorter[Any] = TopologicalSorter({v: () for order in orders for v in order})
     for low, high in steps:

@@ -9,13 +9,19 @@ from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.errors import warn
 from lcpm_py.messages import show
 
+# Numbers within these relative distances are one level: a few hundred rounding errors in double
+# precision, and two or three in single.
 _ROUNDING = 1e-13
 _SINGLE_ROUNDING = 3e-7
-_MOST_SINGLE_LEVELS = 100  # more are a measurement, whose neighbours may well be that close
+# With more values than this a variable is a measurement, whose values may rightly be that close.
+_MOST_SINGLE_LEVELS = 100
 
 
 def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
-    """The distinct levels, each in its shortest spelling, and the place of each given one."""
+    """The levels with near-equal numbers merged, and the new position of each given one.
+
+    Of merged numbers, the one with the shortest spelling is kept.
+    """
     if levels.dtype.kind != "f" or len(levels) < 2 or not levels.is_monotonic_increasing:
         return levels, np.arange(len(levels))
     single = levels.dtype == np.float32 and len(levels) <= _MOST_SINGLE_LEVELS
@@ -53,13 +59,13 @@ def positions(column: pd.Series, levels: Sequence[Hashable]) -> Ints:
 
 
 def _zeroed(values: Floats) -> Floats:
-    """What is left of a difference that should be zero is far below every real value."""
+    """The values, with zero for any as small as the rounding error of 0.1 + 0.2 - 0.3."""
     sizes = np.abs(values)
     real = sizes[sizes > _ROUNDING * sizes.max()]
     return np.where(sizes <= _ROUNDING * real.min(initial=sizes.max()), 0, values)
 
 
 def _alike(a: Floats, b: Floats, tolerance: float) -> Mask:
-    """Large whole numbers are identifiers, however close."""
+    """Which pairs are equal up to rounding. Different whole numbers never are: they may be ids."""
     whole = (a % 1 == 0) & (b % 1 == 0)
     return (a == b) | (~whole & (np.abs(a - b) <= tolerance * np.maximum(np.abs(a), np.abs(b))))

@@ -13,7 +13,10 @@ from lcpm_py.frames.table import Table
 
 @dataclass(frozen=True, eq=False)
 class SourceTable:
-    """A pickle keeps the index but no column: it must not carry data that the model never used."""
+    """The whole table and which of its rows were used.
+
+    Pickling leaves the columns out, so that a saved fit carries no data that the model never used.
+    """
 
     table: Table | None
     index: pd.Index
@@ -23,7 +26,7 @@ class SourceTable:
         return SourceTable, (None, self.index, self.used)
 
     def column(self, given: Any, option: str) -> pd.Series:
-        """A column's name, or a value for each row of the table, to the values at the rows used."""
+        """The values at the rows used, from a column's name or a value for each of its rows."""
         if self.table is None and isinstance(given, str):
             raise InputError.about(
                 option,
@@ -37,7 +40,7 @@ class SourceTable:
         return column if self.used is None else column[self.used]
 
     def take(self, keep: Mask) -> "SourceTable":
-        """`keep` marks some of the rows used."""
+        """The same table with fewer rows used. `keep` marks them among those used so far."""
         used = np.ones(len(self.index), dtype=bool) if self.used is None else self.used.copy()
         used[used.nonzero()] = keep
         return replace(self, used=used)

@@ -12,11 +12,15 @@ from lcpm_py.errors import InputError
 from lcpm_py.frames.conversion import computable, from_foreign, from_values
 from lcpm_py.messages import listing, show, spell, suggestion
 
+# Without copy-on-write, a fit keeps a copy of the whole table only up to about 40 MB.
 _MOST_CELLS_COPIED = 5_000_000
 
 
 class Table:
-    """Columns come out as pandas Series that later changes to the caller's table do not reach."""
+    """A user's table, whose columns come out as pandas Series.
+
+    Later changes to the user's own object do not reach those Series.
+    """
 
     def __init__(self, data: Any, role: str = "data") -> None:
         self.role = role
@@ -52,7 +56,7 @@ class Table:
         return computable(column if _copies_on_write() else column.copy())
 
     def column_or_values(self, given: Any, option: str) -> pd.Series:
-        """An option that is a column name, or one value for each row."""
+        """The values of an option that is either a column's name or one value for each row."""
         if isinstance(given, str):
             return _require_single_values(self.column(given), option)
         if _shape(given) != (len(self),):
@@ -81,7 +85,7 @@ class Table:
         return pd.Series(dict(zip(map(str, self._frame.columns), counts, strict=True)))
 
     def snapshot(self) -> "Table | None":
-        """A table that later changes do not reach; None if that would mean copying a big one."""
+        """A table that the user's later changes do not reach; None if that needs a large copy."""
         if _copies_on_write() or not isinstance(self._frame, pd.DataFrame):
             return self
         return Table(self._frame.copy()) if self._frame.size <= _MOST_CELLS_COPIED else None
@@ -127,7 +131,7 @@ def _from_mapping(data: Mapping[str, Any], role: str) -> pd.DataFrame:
 
 
 def _as_column(values: Any) -> Any:
-    """pandas reads lists and its own types well, and other containers in part."""
+    """The values in a form that pandas reads whole. It would lose foreign masks and categories."""
     native = isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray)
     if native or not hasattr(values, "__array__") or np.ndim(values) != 1:
         return values

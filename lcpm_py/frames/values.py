@@ -14,6 +14,8 @@ from lcpm_py.files.columns import precision
 from lcpm_py.messages import either, listing, quoted, show
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+# Up to this many whole numbers stored as text may be codes, such as centres; more are a
+# measurement.
 _MOST_NUMERAL_LEVELS = 20
 _EPSILON = float(np.finfo(float).eps)
 _SAS_ZERO = 16.0**-65  # what pandas makes of a zero in a SAS transport file
@@ -27,7 +29,7 @@ _DATE = re.compile(
 
 
 def first(column: pd.Series, marked: Mask) -> str:
-    """Words for the first marked value."""
+    """The opening of a message about the first marked value: its column, the value and its row."""
     row = int(np.argmax(marked))
     others = int(np.count_nonzero(marked)) - 1
     more = f" (and {others:,} more like it)" if others else ""
@@ -36,7 +38,7 @@ def first(column: pd.Series, marked: Mask) -> str:
 
 
 def missing_rows(column: pd.Series) -> Mask | None:
-    """None when nothing is missing."""
+    """Which rows are missing; None if none is."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         values = column.to_numpy()
         if column.dtype.kind != "f" or not np.isnan(values.min(initial=0)):
@@ -80,7 +82,7 @@ def weights(column: pd.Series, role: str) -> Floats:
 
 
 def counts(column: pd.Series, role: str) -> Floats:
-    """The `weights` of a column that may not be negative."""
+    """The numbers of a complete column, as `weights` gives them. None may be negative."""
     values = weights(column, role)
     if values.min(initial=0) < 0:
         raise InputError(
@@ -144,7 +146,11 @@ def converted_where_present(
 
 
 def require_real_text(column: pd.Series) -> None:
-    """Text that is mostly numerals is a numeric column with a flaw more often than a factor."""
+    """Refuse text that holds dates or mostly numerals.
+
+    Such a column is more often numbers with a flaw than a factor. A few whole numbers may be codes,
+    and get only a warning.
+    """
     remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
     # A few entries such as "unknown" do not make the rest any less dates.
     dates = np.array([bool(_DATE.match(level)) for level in column.cat.categories])
@@ -180,7 +186,10 @@ def require_real_text(column: pd.Series) -> None:
 
 
 def as_typed(column: pd.Series) -> pd.Series:
-    """Single precision as the decimals it stands for: 6.1, not 6.0999999, which fails >= 6.1."""
+    """Single-precision numbers as the decimals that were typed.
+
+    6.1 is stored as 6.0999999, which would fail a test such as x >= 6.1.
+    """
     return precision.as_typed(column) if column.dtype == np.float32 else column
 
 

@@ -27,6 +27,7 @@ _SPREADSHEET_ERRORS = frozenset(
 _DECORATED_NUMBER = re.compile(r"[-<>=≤≥~($€£ ]*\d[\d.,]*( ?[^\d\s]{1,8})?")
 _INTERVAL = re.compile(r"[(\[].+,.+\]|\[.+,.+\)")  # (19,39] or [19,39), as cut() labels a band
 _TRUTH = {"true": True, "false": False}
+# A study seldom has more doses or bands than this, so more values with a unit are a measurement.
 _MANY_LEVELS = 10
 
 
@@ -44,6 +45,7 @@ class Rules:
 
 
 def clean_column(cells: pd.Series, rules: Rules) -> pd.Series:
+    """The column as numbers, truth values or levels, with its missing values marked."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return _clean_categories(cells, rules)
     kind = pd.api.types.infer_dtype(cells)
@@ -65,14 +67,14 @@ def clean_column(cells: pd.Series, rules: Rules) -> pd.Series:
 
 
 def _holds_text_or_numbers(cells: pd.Series, kind: str) -> bool:
-    """False for the dates, times and nested values of formats that store such types."""
+    """Whether the cells are text, numbers or truth values, and not dates, times or lists."""
     if kind.startswith("mixed"):
         return pd.api.types.is_scalar(cells.dropna().iloc[0])
     return kind in ("string", "empty", "integer", "floating", "decimal", "boolean")
 
 
 def _is_free_text(cells: pd.Series, rules: Rules) -> bool:
-    """Notes or identifiers: too many distinct words for a factor, to judge by a sample."""
+    """Whether a sample of the column has too many different texts for a factor, as notes do."""
     run = MAX_FACTOR_LEVELS // 10
     starts = range(0, len(cells), run)
     runs = (cells.iloc[start : start + run] for start in starts[:: len(starts) // 40 + 1])
@@ -84,7 +86,7 @@ def _is_free_text(cells: pd.Series, rules: Rules) -> bool:
 
 
 def _free_text(cells: pd.Series, missing: Missing) -> pd.Series:
-    """Tidied, without the search for numbers and spellings that costs microseconds a value."""
+    """Notes or identifiers, tidied. The slow search for numbers and misspellings is skipped."""
     placeholders = missing.blanks | _SPREADSHEET_ERRORS
     column, absent = cells, np.zeros(len(cells), dtype=bool)
     if len(rows := unusual_rows(cells, placeholders)):
@@ -123,6 +125,7 @@ def _require_formula_results(column: Distinct) -> None:
 
 
 def _infer(column: Distinct, rules: Rules) -> pd.Series:
+    """A text column as truth values or numbers if all its values are such; otherwise as levels."""
     known = column.without(lambda value: _may_mean_missing(value) and len(rules.missing.blanks) > 1)
     texts = [as_text(value) for value in known.values]
     if texts and all(text.lower() in _TRUTH for text in texts):
@@ -153,11 +156,11 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
 
 
 def _are_identifiers(column: Distinct, texts: list[str], rules: Rules) -> bool:
-    """Whether values such as 1.1 and 1.10 must stay apart. Either way they are reported."""
+    """Whether values such as 1.1 and 1.10 are different ids. A warning says what was decided."""
     pairs = twins(texts)
     if not pairs:
         return False
-    # Counters pass 1.9 on their way to 1.10, and never give 1.0 or 1.05.
+    # Ids that count up have 1.9 before 1.10, and never look like 1.0 or 1.05.
     parts = (longer.partition(".") for _, longer in pairs)
     apart = rules.is_identifier or (
         all(map(is_dotted_identifier, texts))
@@ -202,7 +205,7 @@ def _require_mostly_words(column: Distinct, numeric: np.ndarray) -> None:
 
 
 def _are_decorated_numbers(values: list[str]) -> bool:
-    """Quantities such as '12.5%' or '$40', unlike a few levels such as '5 mg' and '10 mg'."""
+    """Whether the values are quantities such as '12.5%', and not a few levels such as '5 mg'."""
     texts = [as_text(value) for value in values]
     if not all(map(_DECORATED_NUMBER.fullmatch, texts)) or any(map(_INTERVAL.fullmatch, texts)):
         return False

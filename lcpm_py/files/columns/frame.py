@@ -91,7 +91,7 @@ def _require_decoded(cells: pd.Series, labels: Mapping[Any, str], encoding: str)
 
 
 def _report_idle_codes(name: str | None, matched: list[set[str]], options: Options) -> None:
-    """A mistyped code leaves the real one to be fitted as a value."""
+    """Warn of missing-value codes that match nothing, since the real code would be fitted."""
     found = set().union(*matched)
     idle = [code for code in options.missing_values[name] if fold(as_text(code)) not in found]
     if idle and matched:

@@ -27,9 +27,9 @@ def unusual_rows(cells: pd.Series, placeholders: Collection[str]) -> np.ndarray:
 
 
 def _scanned(texts: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each text of an Arrow array may be untidy, and its bytes.
+    """Whether each text of an Arrow array may be untidy, and its length in bytes.
 
-    Arrow keeps them end to end, where NumPy scans them several times as fast as a regex.
+    Arrow stores the texts end to end, where NumPy scans them several times as fast as a regex.
     """
     _, offsets, data = texts.buffers()
     ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)

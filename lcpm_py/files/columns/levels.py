@@ -49,7 +49,11 @@ def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
 
 
 def _genotypes(texts: list[str], keys: list[str], counts: Iterable[int]) -> set[str]:
-    """Pairs of a letter whose case differs too often for slips, or in a column of nothing else."""
+    """The texts such as AA and Aa whose letter case is meant.
+
+    It is meant if the column holds nothing else, or if a tenth or more differ from the commonest
+    spelling, which is too many for slips.
+    """
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for text, key, count in zip(texts, keys, counts, strict=True):
         if _GENOTYPE.fullmatch(key):

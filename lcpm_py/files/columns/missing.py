@@ -12,7 +12,11 @@ from lcpm_py.files.spelling import as_text, fold
 
 @dataclass(frozen=True)
 class Missing:
-    """`blanks` match exactly; the user's codes match in any letter case, or as numbers."""
+    """The missing values of a column.
+
+    The standard `blanks` match exactly. The user's own codes match in any letter case, or as
+    numbers.
+    """
 
     blanks: frozenset[str]
     words: frozenset[str]

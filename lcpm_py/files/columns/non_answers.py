@@ -19,6 +19,7 @@ _NO_ANSWER = re.compile(
 # In the middle of a scale these are answers.
 _UNDECIDED = re.compile(r"\b(not sure|unsure|undecided|no opinion|can.?(no)?t (say|choose))\b")
 _SENTINEL = re.compile(r"9+[5-9]|([678])\1+")
+# A survey has at most about this many: refused, don't know, not applicable and not asked.
 _MOST_NON_ANSWERS = 4
 
 
@@ -27,7 +28,11 @@ def is_non_answer(label: str) -> bool:
 
 
 def suspect_codes(labels: Mapping[Any, str]) -> set[Any]:
-    """Wording differs by survey and language, but surveys set such codes apart from the scale."""
+    """The codes that probably mean no answer, by their label or their number.
+
+    Labels differ by survey and language, but surveys number such codes apart from the scale: below
+    zero, after a gap, or as 8 and 9.
+    """
     suspects = {code for code, label in labels.items() if is_non_answer(label)}
     codes = sorted(code for code in labels if not isinstance(code, str) and not math.isnan(code))
     answers = [code for code in codes if code not in suspects]

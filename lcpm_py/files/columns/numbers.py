@@ -16,7 +16,7 @@ _EXACT_INTEGERS = 2**53
 
 
 def plain_numbers(column: pd.Series, missing: Missing) -> pd.Series:
-    """int64 if all values are whole and present, else float64, whatever the file's storage."""
+    """The column as int64 if all its values are whole and present, and otherwise as float64."""
     if missing.numbers:
         column = column.mask(column.isin(missing.numbers))
     if column.dtype.kind in "iu":
@@ -59,7 +59,7 @@ def parse_numbers(column: Distinct, asked: str | None, usual: str | None) -> pd.
 
 
 def _is_guess(text: str, mark: str) -> bool:
-    """Whether reading the text takes more than the decimal point of a plain file."""
+    """Whether the text has a decimal comma or a thousands mark, so that its reading is a guess."""
     return "," in text or " " in text or "'" in text or (mark == "," and "." in text)
 
 

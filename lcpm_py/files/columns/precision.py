@@ -8,7 +8,11 @@ SINGLE_PRECISION = 25
 
 
 def as_typed(column: pd.Series, bits: int = SINGLE_PRECISION) -> pd.Series:
-    """25.3, not the 25.299999 that fails >= 25.3. Values with no short form stay as stored."""
+    """Numbers stored in `bits` bits, as the short decimals that they were rounded from.
+
+    25.3 is stored as 25.299999, which would fail a test such as x >= 25.3. Values with no short
+    form stay as they are.
+    """
     stored = column.to_numpy(dtype=float)
     typed, sure = stored, int((bits - 2) * np.log10(2))
     with np.errstate(all="ignore"):

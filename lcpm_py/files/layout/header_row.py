@@ -9,6 +9,7 @@ from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import Options
 from lcpm_py.messages import listing, show, spell
 
+# The layout and the decimal mark are judged from this many top rows, which is well past any title.
 SAMPLE_ROWS = 200
 _IMPORT_ID = re.compile(r"""\{["']ImportId["']:""")
 
@@ -67,7 +68,7 @@ def _guess_header(rows: Rows) -> int:
 
 
 def _excused(cells: Sequence[str], used: set[int]) -> int:
-    """How many columns a header may leave unnamed: the first, if it holds row names."""
+    """How many used columns this header may leave unnamed: one if the first holds row names."""
     return int(len(used) > 2 and 0 in used and not cells[0])
 
 

@@ -22,7 +22,11 @@ _SUMMARY_LABEL = re.compile(
 
 @dataclass(frozen=True)
 class Body:
-    """Only wanted columns are loaded; a row that looks odd in them is then judged whole."""
+    """The rows below the header.
+
+    Only the wanted columns are loaded. A row that looks odd in those is then read whole, to judge
+    it.
+    """
 
     headers: list[str]
     rows: pd.Index
@@ -36,6 +40,7 @@ class Body:
 
 
 def observations(body: Body, questions: list[str], options: Options) -> RawTable:
+    """The wanted columns, without empty rows, repeated headers and a last row of totals."""
     names = select_columns(body.headers, options)
     last = next(filter(None, (body.filled(row, options) for row in body.rows[::-1])), {})
     unnamed = [i for i, name in enumerate(body.headers) if not name and options.columns is None]
@@ -59,7 +64,7 @@ def blank_cells(column: pd.Series) -> np.ndarray:
 
 
 def _numbers_first(cells: pd.DataFrame) -> list[int]:
-    """They rule out most rows at the least cost."""
+    """The columns with the numeric ones first, since they are the quickest to test for blanks."""
     return sorted(cells, key=lambda place: cells[place].dtype.kind not in "iuf")
 
 
@@ -122,6 +127,7 @@ def _report_footnote(cells: pd.DataFrame, last: dict[int, str], body: Body) -> N
 
 
 def _ends_alone(column: pd.Series) -> bool:
+    """Whether the column's last value occurs nowhere else in it."""
     return bool((column == column.iloc[-1]).sum() == 1)
 
 

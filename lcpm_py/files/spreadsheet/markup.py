@@ -43,7 +43,7 @@ def sheet_part(archive: zipfile.ZipFile, name: str) -> str | None:
 
 
 def with_addresses(markup: bytes) -> bytes:
-    """A cell need not give its address, and then follows the one before."""
+    """The markup with an address on every cell. One that lacks it follows the cell before."""
     if not _NO_ADDRESS.search(markup):
         return markup
     row = column = -1
@@ -61,7 +61,7 @@ def with_addresses(markup: bytes) -> bytes:
 
 
 def is_sparse(markup: bytes) -> bool:
-    """Whether the sheet spans millions of cells, and far more than it has."""
+    """Whether the sheet spans over a million cells, and most of them are not in the file."""
     height = width = count = 0
     for start in range(0, len(markup), BLOCK_BYTES):
         # The blocks overlap by more than an address.
@@ -73,7 +73,7 @@ def is_sparse(markup: bytes) -> bool:
 
 
 def closed_up(markup: bytes) -> tuple[bytes, list[int], list[int]]:
-    """The markup without empty rows and columns, and those that are left, from 0."""
+    """The markup without its empty rows and columns, and the old positions of those kept."""
     markup = _EMPTY_CELL.sub(b"", markup)
     cells = _ADDRESS.findall(markup)
     rows = sorted({int(digits) - 1 for _, digits in cells})

@@ -19,7 +19,7 @@ from lcpm_py.messages import listing, show, spell
 
 @dataclass(frozen=True)
 class Sheet:
-    """`grid` has the cells by row number; `merged` has first row, last row and column."""
+    """A sheet's cells by row number, and the first row, last row and column of each merged cell."""
 
     name: str
     grid: dict[int, list[Any]]

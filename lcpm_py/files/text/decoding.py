@@ -25,7 +25,10 @@ _NOT_TEXT = re.compile(rb"[\x01-\x08\x0e-\x19]|\0\0\0[^\0]")
 
 
 def copy_as_utf8(file: IO[bytes], encoding: str | None, copy: IO[bytes]) -> str | None:
-    """Returns the encoding if some bytes were not valid in it; U+FFFD then stands for them."""
+    """Write the file to `copy` as UTF-8.
+
+    If some bytes were not valid, U+FFFD stands for them and the encoding that failed is returned.
+    """
     start = first_bytes(file)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(start)
@@ -45,7 +48,7 @@ def copy_as_utf8(file: IO[bytes], encoding: str | None, copy: IO[bytes]) -> str 
 
 
 def _copy(file: IO[bytes], encoding: str, errors: str, copy: IO[bytes]) -> None:
-    """Without byte-order mark, and ending in a line feed."""
+    """Decode the file into `copy`, without a byte-order mark and with a line feed at its end."""
     file.seek(0)
     copy.seek(0)
     copy.truncate()
@@ -63,6 +66,7 @@ def _copy(file: IO[bytes], encoding: str, errors: str, copy: IO[bytes]) -> None:
 
 
 def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 in either byte order if every other byte is mostly zero; otherwise None."""
     start = start[:200]
     for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
         if start[high::2].count(0) > len(start) / 4 and 0 not in start[low::2]:

@@ -65,7 +65,7 @@ def _table(records: Records, options: Options) -> RawTable:
 
 
 def _widths_below(records: Records, header_row: int, skipped: list[int]) -> pd.Series:
-    """By row, without those that hold nothing but delimiters."""
+    """The number of fields in each row below the header, without skipped and empty rows."""
     first = records.rows.get_loc(header_row) + 1
     widths = pd.Series(records.widths[first:], records.rows[first:], copy=False)
     left_out = np.diff(records.offsets[first:]) == widths.to_numpy()
@@ -75,7 +75,7 @@ def _widths_below(records: Records, header_row: int, skipped: list[int]) -> pd.S
 
 
 def _has_r_row_names(records: Records, rows: pd.Index, sample: list[list[str]]) -> bool:
-    """R's write.table starts each row with a name that has no header."""
+    """Whether each row starts with a name that has no header, as R's write.table writes it."""
     names = [cells[0] for cells in sample]
     if len(set(names)) < len(names) or not any(cells[-1] for cells in sample):
         return False
@@ -98,7 +98,7 @@ def _decimal(sample: list[list[str]], delimiter: str) -> str | None:
 
 
 def _spelling_counts(sample: Collection[str], decimal: str | None, options: Options) -> bool:
-    """Whether the column holds words, or may hold identifiers such as 1.1 and 1.10."""
+    """Whether a column must be read as text: it holds words, or ids such as 1.1 and 1.10."""
     cells = set(sample).difference(options.blanks)
     if any(parse_number(cell, decimal or ".") is None for cell in cells):
         return True

@@ -31,7 +31,7 @@ def settle_delimiter(text: IO[bytes], asked: str | None) -> str:
 
 
 def _single_spaces(text: IO[bytes]) -> None:
-    """In place: the text only shrinks, so writing never overtakes reading."""
+    """Shrink each run of whitespace to one space, in place. Writing never overtakes reading."""
     read = written = text.seek(0)
     while lines := text.readlines(BLOCK_BYTES):
         read = text.tell()
@@ -71,14 +71,14 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _regularity(rows: list[list[str]]) -> float:
-    """The share of rows that have the commonest width above one, if that is no rarity."""
+    """The share of rows with the commonest number of fields, above one; 0 if a quarter or less."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     share = max(widths.values()) / len(rows) if widths else 0.0
     return share if share > 0.25 else 0.0
 
 
 def _is_table_of_words(rows: list[list[str]], rival_score: float) -> bool:
-    """Labels such as 'very bad' split at spaces too, so ask for more than regularity."""
+    """Whether spaces are the delimiter. Even rows are not enough, as 'very bad' splits too."""
     if sum(any(word.endswith(tuple(_CANDIDATES)) for word in row) for row in rows) > len(rows) / 2:
         return False  # The spaces only pad another delimiter.
     has_numbers = any(is_number(word) for row in rows[len(rows) // 2 :] for word in row)
@@ -86,5 +86,8 @@ def _is_table_of_words(rows: list[list[str]], rival_score: float) -> bool:
 
 
 def _single_column_delimiter(lines: list[str]) -> str:
-    """One that the first line uses, if any, so that uneven rows are reported as such."""
+    """The delimiter when none splits the rows evenly.
+
+    One that the first line uses is preferred, so that the uneven rows are then reported.
+    """
     return next((mark for mark in _CANDIDATES if lines and mark in lines[0]), ",")

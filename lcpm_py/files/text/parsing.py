@@ -111,7 +111,7 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 
 
 def _blocks(records: Records, first: int, width: int) -> Iterator[tuple[bytes, int]]:
-    """Some megabytes of records at a time, below a header as wide as any, and their count."""
+    """The records in blocks of some megabytes, each with a made-up header and its row count."""
     starts = np.arange(records.offsets[first], records.offsets[-1], _BLOCK_BYTES)
     for start, stop in pairwise(
         np.unique([*records.offsets.searchsorted(starts), len(records.rows)])

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def plain_records(block: bytes, delimiter: str) -> np.ndarray | None:
-    """Bytes, lines and fields of each whole record, or `None` if any quote is in doubt."""
+    """The bytes, lines and fields of each whole record; `None` if any quote is in doubt."""
     text = np.frombuffer(block, np.uint8)
     quotes, breaks, delimiters = (_bits(text == ord(mark)) for mark in ('"', "\n", delimiter))
     quoted, content = _odd_so_far(quotes), ~(quotes | breaks | delimiters)

@@ -14,7 +14,7 @@ PLAIN_QUOTE = "\x02"
 
 @dataclass(frozen=True)
 class StrayQuotes:
-    """Mends our own copy of the text in place, byte for byte, so that offsets hold."""
+    """Turns stray quotes into text in our own copy of the file, without moving any other byte."""
 
     text: IO[bytes]
     delimiter: str

@@ -24,7 +24,11 @@ _BLOCK_BYTES = 4 * BLOCK_BYTES
 
 @dataclass(frozen=True)
 class Records:
-    """Record k starts on line `rows[k]`, spans `offsets[k : k + 2]` and has `widths[k]` fields."""
+    """The rows of a text table, of which one may run over several lines.
+
+    Record k starts on line `rows[k]`, spans the bytes `offsets[k : k + 2]`, and has `widths[k]`
+    fields.
+    """
 
     text: IO[bytes]
     delimiter: str
@@ -80,7 +84,7 @@ def fields_of_any_length() -> Iterator[None]:
 
 
 def _blocks_from(text: IO[bytes], start: int) -> Iterator[bytes]:
-    """Of whole lines."""
+    """The text from `start` on, in blocks of whole lines."""
     text.seek(start)
     while block := text.read(_BLOCK_BYTES) + text.readline():
         yield block
@@ -90,7 +94,7 @@ def _blocks_from(text: IO[bytes], start: int) -> Iterator[bytes]:
 def _parsed_records(
     strays: StrayQuotes, start: int, stop: int, row: int
 ) -> Iterator[tuple[int, int, int]]:
-    """What `plain_records` finds, one record at a time."""
+    """The bytes, lines and fields of each record, by the slow parser that can mend quotes."""
     lines: list[bytes] = []
 
     def remembered_lines() -> Iterator[str]:

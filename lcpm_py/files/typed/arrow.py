@@ -67,7 +67,7 @@ def _copied(batch: Any, arrow: Any) -> Any:
 
 
 def _headers(schema: Any) -> list[str]:
-    """An index that pandas stored without a name is no variable."""
+    """The columns' names, with none for an unnamed index that pandas stored as a column."""
     return [
         "" if re.fullmatch(r"__index_level_\d+__", name) else tidy(name) for name in schema.names
     ]
@@ -87,7 +87,7 @@ def _table(schema: Any, names: dict[int, str], table: Any, options: Options) -> 
 
 
 def _report_lost_order(schema: Any, table: Any) -> None:
-    """Parquet keeps the order of categories only if they are text."""
+    """Warn of ordered categories that are numbers, whose order Parquet does not keep."""
     for column in (schema.pandas_metadata or {}).get("columns", ()):
         name = column.get("field_name")
         ordered = (column.get("metadata") or {}).get("ordered")

@@ -93,6 +93,8 @@ def _texts(table: RawTable) -> Iterator[Any]:
 def _read(
     read: Callable[..., Any], format: str, encoding: str | None, options: Options
 ) -> RawTable:
+    """The table, by pyreadstat's `read`. With an `encoding`, it gives bytes that we decode."""
+
     def decoded(value: Any) -> Any:
         if encoding is None or not isinstance(value, str):
             return value
@@ -126,7 +128,10 @@ def _read(
 
 
 def _columns(read: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]:
-    """One impossible date fails the whole call, so its variable is found by halving."""
+    """The named columns, without any that holds an impossible date.
+
+    One such date fails pyreadstat's whole call, so the columns are halved until it is found.
+    """
     try:
         return dict(read(usecols=names)[0].items()) if names else {}
     except (OverflowError, ValueError) as error:
@@ -141,7 +146,7 @@ def _columns(read: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]
 
 
 def _exact_bits(about: Any, name: str, format: str) -> int | None:
-    """Of a number that is stored less precisely than a double."""
+    """How many bits of a variable's numbers are exact; None if they are full doubles."""
     if about.readstat_variable_types[name] == "float":
         return SINGLE_PRECISION
     if format == "por":
@@ -152,7 +157,7 @@ def _exact_bits(about: Any, name: str, format: str) -> int | None:
 
 @contextmanager
 def _on_disk(file: IO[bytes]) -> Iterator[str]:
-    """Older versions of pyreadstat take only paths."""
+    """A path to the file, or to a copy of it. Older versions of pyreadstat take only paths."""
     if isinstance(file, io.BufferedReader) and str(file.name).isascii():
         yield file.name
         return
@@ -163,7 +168,10 @@ def _on_disk(file: IO[bytes]) -> Iterator[str]:
 
 
 def _require_one_whole_member(path: str) -> None:
-    """A transport file does not count its rows, so whatever follows them would be read as more."""
+    """Refuse a SAS transport file that is cut short, or holds several data sets.
+
+    The format does not count its rows, so either fault would be read as data.
+    """
     members = 0
     with open(path, "rb") as file:
         while block := file.read(80 * 2**14):
@@ -189,5 +197,5 @@ def _catalog_labels(
 
 
 def _without_width(sas_format: str) -> str:
-    """PAIN, PAIN. and PAIN8. are one format; a name cannot end in a digit."""
+    """A SAS format's name, which is PAIN for PAIN. and PAIN8. too. No name ends in a digit."""
     return sas_format.rstrip("0123456789.").upper()
