@@ -35,7 +35,7 @@ def make(name: str, seed: int = 0) -> pd.DataFrame:
 
 
 def clustered(name: str, seed: int = 0) -> pd.DataFrame:
-    """Five levels y from a cumulative logit on a, b and c, with a standard normal intercept by g."""
+    """Five levels y from a cumulative logit on a, b and c, with a normal intercept for each g."""
     n_clusters, size = CLUSTERED[name]
     generator, g = np.random.default_rng(seed), np.repeat(np.arange(n_clusters), size)
     covariates = generator.normal(size=(len(g), 3))

@@ -94,7 +94,7 @@ class IntegratedLikelihood:
                 return None
             loglik += part.value
             gradient += part.gradient
-            hessian += part.hessian
+            hessian += dense(part.hessian)
         if not np.isfinite(hessian).all():
             return None
         per_weight = -1 / self.total

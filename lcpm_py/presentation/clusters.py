@@ -62,7 +62,8 @@ def effect_advice(fit: Fit) -> list[Block]:
         return []
     call = either(f"fit.effect({show(variables[0])})", spell("effect", variables[0]))
     if not is_discrete(fit, variables[0]):
-        call = either(f"fit.standardize({show(variables[0])}, values=[...])", "--standardize")
+        name = variables[0]
+        call = either(f"fit.standardize({show(name)}, values=[A, B])", f"--standardize {name}=A,B")
     words = (
         "These estimates hold within a cluster: they compare people whose clusters have the same "
         f"intercept. {call} gives risks, risk ratios and differences averaged over the clusters."

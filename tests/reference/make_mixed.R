@@ -27,6 +27,7 @@ herds <- glmer(cbind(incidence, well) ~ period + (1 | herd), cbpp, binomial, nAG
 modes <- lme4::ranef(herds, condVar = TRUE)$herd
 
 visits <- read.csv("lcpm_py/datasets/respiratory.csv")
+visits$treatment <- relevel(factor(visits$treatment), "placebo")
 gee <- geepack::geeglm(good ~ treatment + baseline, poisson, visits, id = patient)
 
 write_json(

@@ -45,7 +45,8 @@ def coefficient_columns(fit: Fit, positions: Ints, options: IntervalOptions) -> 
     errors = _face_errors(fit) if chosen == "face" else fit.standard_errors
     profiled = np.full(len(positions), chosen == "profile")
     if options.method == "auto" and isinstance(fit.maximum.hessian, Bordered):
-        profiled &= positions >= fit.maximum.model.layout.n_cuts  # There are too many cuts for it.
+        # With very many cuts, profiling each would take too long, so they keep Wald limits.
+        profiled &= positions >= fit.maximum.model.layout.n_cuts
     is_sd = fit.is_sd[positions]
     profiled &= ~is_sd
     columns = _with_limits(
@@ -78,7 +79,7 @@ def _sd_line(fit: Fit, options: IntervalOptions) -> dict[str, float | str]:
 
 
 def contrast_columns(fit: Fit, weights: Floats, options: IntervalOptions) -> Columns:
-    """The same for each row of `weights` @ params."""
+    """The estimate of each row of `weights` @ params, with its interval and p-value."""
     if (chosen := resolve_method(fit, options.method)) == "face":
         raise InputError.about(
             "method", options.method, "is for single parameters. Use 'profile'.", "intervals"
@@ -121,7 +122,7 @@ def _with_limits(
 
 
 def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFrame:
-    """The profile over a little more than its interval."""
+    """One parameter's profile likelihood, over a little more than its confidence interval."""
     if not isinstance(n_points, Integral) or n_points < 2:
         raise InputError.about("points", n_points, "is not usable. Pass a whole number from 2 up.")
     position = fit.parameters.positions(name)
@@ -130,7 +131,7 @@ def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFr
     ]
     function = fit.parameters.functions(position)[0]
     finite = [end for end in (line["lower"], line["estimate"], line["upper"]) if np.isfinite(end)]
-    # Towards an open end, a few standardised units show the profile levelling off.
+    # Where a limit is infinite, six standardised units are enough to show the profile level off.
     far = 6 * float(np.linalg.norm(function))
     low, high = min(finite, default=0.0), max(finite, default=0.0)
     margin = 0.15 * (high - low) if high > low else far / 20
@@ -142,5 +143,6 @@ def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFr
 
 
 def _face_errors(fit: Fit) -> Floats:
+    """The standard errors when the active constraints are taken as known equalities."""
     on_face = covariance(fit.maximum, fit.cov_spec, on_face=True)
     return np.sqrt(on_face.parameter_variances(fit.parameters))

@@ -16,6 +16,7 @@ from lcpm_py.model.curvature import dense
 
 
 def covariance_table(fit: Fit, kind: str | None, names: str | Sequence[str] | None) -> pd.DataFrame:
+    """The covariance of the named parameters: the fit's own, or one of another `kind`."""
     positions = fit.parameters.positions(names)
     require_dense(
         len(positions), "The covariance matrix", "Choose some with `names`, or read `bse`."
@@ -46,6 +47,7 @@ def correlation_table(
 
 
 def information_table(fit: Fit, kind: str) -> pd.DataFrame:
+    """The observed or expected information matrix."""
     require_choice("kind", kind, ("observed", "expected"))
     fit.require_likelihood_estimator("An information matrix", "Use `cov_params`.")
     maximum, parameters = fit.maximum, fit.parameters
@@ -63,6 +65,7 @@ def information_table(fit: Fit, kind: str) -> pd.DataFrame:
 
 
 def influence_table(fit: Fit) -> pd.DataFrame:
+    """What each row of the data adds to each estimate, to first order."""
     fit.require_no_random_intercept(
         "The influence of each row", "Use `random_effects` to see which clusters stand out."
     )

@@ -1,9 +1,13 @@
 """The constrained profile likelihood of one linear function of the parameters.
 
-A stiff spring pulls the function towards a target while the solver minimises as usual. Wherever
-the minimum lands, it is exactly on the profile, and the spring's tension is the profile's slope
-there. So no refit needs a feasible start for an equality constraint, and a target beyond the
-parameter space simply stops at its edge.
+The function is not fixed by an equality constraint. A quadratic penalty, which acts like a stiff
+spring, pulls it towards a target while the solver minimises as usual. Wherever that minimum lands,
+it is exactly on the profile, and the penalty's derivative (the spring's tension) is the profile's
+slope there. So no refit needs a feasible start, and a target beyond the parameter space simply
+stops at its edge.
+
+The deviance is twice the log-likelihood lost against the maximum. Its root is nearly linear in the
+function, so an end of the interval is found by Newton's method on that root.
 """
 
 from typing import NamedTuple
@@ -23,23 +27,25 @@ from lcpm_py.solver.condensed import Condensed
 from lcpm_py.solver.split import pieces
 from lcpm_py.solver.working_set import WorkingSet
 
-_STIFFNESS = 1e5  # times the profile's own curvature
-_DEVIANCE_ERROR = 1e-7  # before the last Newton step of a refit, which squares it
-_CLOSE = 2e-4  # in the root of the deviance; the final Newton step squares this too
+_STIFFNESS = 1e5  # The penalty's curvature is this many times that of the profile.
+_DEVIANCE_ERROR = 1e-7  # A refit stops when this much is left. Its last step squares the error.
+_CLOSE = 2e-4  # An end is accepted when the root of the deviance is this near the critical value.
+# The first approach to an end evaluates the likelihood only once its quadratic model puts that
+# root within _WIDE_MISS, and stops when a step changes the deviance by less than _NEARLY_THERE.
 _WIDE_MISS, _NEARLY_THERE, _MOST_APPROACHES = 0.4, 1e-2, 10
 _MOST_REFITS = 100
 _MOST_EVALUATIONS = 150
-HOPELESS = 1_600.0  # the p-value of a larger deviance underflows
-_HOPELESS_REACH = 45.0
-_FAR = 1e7
+HOPELESS = 1_600.0  # The p-value of a larger deviance is zero in floating point.
+_HOPELESS_REACH = 45.0  # A quadratic deviance is well past that at so many standard errors.
+_FAR = 1e7  # An end that is more standard errors away than this is taken to be infinite.
 
 
 class _Lost(ConvergenceError):
-    """A refit did not converge."""
+    """The error that a refit did not converge."""
 
 
 class _Rationed:
-    """An objective that gives up after so many evaluations."""
+    """An objective that raises an error once it has been evaluated `most` times."""
 
     def __init__(self, objective: Objective, most: int) -> None:
         self._objective, self._left, self.lightest = objective, most, objective.lightest
@@ -52,13 +58,17 @@ class _Rationed:
 
 
 class Point(NamedTuple):
-    position: float  # of the function, scaled to unit length
+    """One point of a profile."""
+
+    position: float  # the value of the function, after its weights are scaled to unit length
     deviance: float
     tension: float  # the slope of the objective along the profile
     expansion: Expansion
 
 
 class Profile:
+    """The profile likelihood of one function: its interval, its deviance at a value, its curve."""
+
     def __init__(
         self,
         maximum: Maximum,
@@ -66,9 +76,10 @@ class Profile:
         standard_error: float,
         stand_in: Condensed | None = None,
     ) -> None:
-        """`standard_error` only sizes the first step, and may be NaN.
+        """`standard_error` only sets the length of the first step, and may be NaN.
 
-        On a `stand_in` for the likelihood, results hold only once they have been corrected.
+        A `stand_in` is a cheap approximation to a large likelihood. Results found on it hold only
+        after it has been corrected at them, and the search resumed.
         """
         self._maximum, self._total = maximum, maximum.model.sample.total
         self._length = float(np.linalg.norm(function))
@@ -83,7 +94,7 @@ class Profile:
         if theta is not None and len(maximum.active):
             self._working.admit_nearest(theta)
         self._peak, self._floor = self._near_maximum(theta)
-        self.latest = self._peak  # of the refits
+        self.latest = self._peak  # the point of the most recent refit
         self._resumed: Point | None = None
 
     def resume(self, objective: Objective) -> None:
@@ -93,7 +104,7 @@ class Profile:
         self._resumed = self.latest._replace(expansion=expansion)
 
     def end(self, side: float, critical: float) -> float:
-        """Where the root of the deviance reaches `critical`, below (-1) or above (+1)."""
+        """The lower (`side` -1) or upper (+1) limit, where the deviance is `critical` squared."""
         if self._unbounded(side):
             return side * np.inf
         inside, outside = self._peak, None
@@ -121,7 +132,8 @@ class Profile:
                 latest = min(inside, outside, key=lambda point: abs(point.position - target))
                 continue
             if abs(target - latest.position) > 1e-2 * self._spread:
-                # Something holds it back, and the tension is no slope. Pull harder to see what.
+                # The refit fell short of its target, perhaps at a constraint. The tension is then
+                # not the profile's slope, so move the target further out and try again.
                 target += target - latest.position
                 continue
             reach = 3 * abs(latest.position - self._peak.position) + self._spread
@@ -131,7 +143,10 @@ class Profile:
         raise _failure()
 
     def _approach(self, side: float, critical: float) -> tuple[Point, float]:
-        """A point near the end and a target, by Newton steps that move the target as they go."""
+        """A point near the limit, and the target for the first refit from it.
+
+        It takes single Newton steps and moves the target after each, which saves whole refits.
+        """
         if self._resumed is not None:
             return self._resumed, self._resumed.position
         point = self._peak
@@ -151,7 +166,7 @@ class Profile:
                 np.sqrt(max(2 * self._total * (value - self._floor), 0.0)),
                 stiffness * (anchor - position),
             )
-            # At the edge of the space, or where the profile is flat, the careful search takes over.
+            # At a constraint, or where the profile is flat, leave the search to `end`.
             if root < 1e-3 or tension * side <= 0 or abs(target - position) > 1e-2 * self._spread:
                 return plain
             change = (critical - root) * root / (self._total * tension)
@@ -185,7 +200,7 @@ class Profile:
             self._resumed or self._peak,
             self._stiffness,
         )
-        # A convex deviance only rises further out, so a hopeless one is found part of the way.
+        # A convex deviance keeps rising, so stop on the way out if its p-value is already zero.
         distance = target - self._peak.position
         reach = max(_HOPELESS_REACH * self._spread, abs(point.position - self._peak.position))
         while self._maximum.model.concave and 1.2 * reach < abs(distance):
@@ -203,7 +218,7 @@ class Profile:
         return np.inf
 
     def curve(self, values: Floats) -> tuple[Floats, Floats]:
-        """Points of the profile near `values`, as values and deviances, within the space."""
+        """The values reached, and their deviances. Those beyond a constraint stop at it."""
         targets, found = np.sort(values) / self._length, []
         middle = targets.searchsorted(self._peak.position)
         for outward in (targets[:middle][::-1], targets[middle:]):
@@ -217,7 +232,11 @@ class Profile:
     def _problem(
         self, stand_in: Condensed | None
     ) -> tuple[Objective, ParameterSpace, Floats, Floats | None]:
-        """What to refit, the function in its parameters, and its minimum if that is finite."""
+        """The smallest problem whose refits give this profile.
+
+        The result is its objective, its constraints, the function in its parameters, and its
+        minimiser, which is None where the function's estimate is infinite.
+        """
         maximum, function = self._maximum, self._function
         model, limit = maximum.model, maximum.limit
         if limit is not None and not np.isfinite(maximum.values(function[None])[0]):
@@ -234,7 +253,10 @@ class Profile:
         return limiting_objective(model, limit), maximum.space, function, maximum.theta
 
     def _near_maximum(self, theta: Floats | None) -> tuple[Point, float]:
-        """A point of the profile with next to no deviance, and the objective's infimum."""
+        """The point from which searches start, and the least value of the objective.
+
+        That is the maximum itself, or if it is infinite a finite point that is almost as good.
+        """
         point = self._objective.expand(self._maximum.model.start() if theta is None else theta)
         assert point is not None
         if theta is not None:
@@ -253,6 +275,7 @@ class Profile:
         )
 
     def _unbounded(self, side: float) -> bool:
+        """Whether the function can run to infinity on this side without any loss of likelihood."""
         limit, plateau = self._maximum.limit, self._maximum.plateau
         if limit is not None and limit.can_grow(side * self._function @ limit.basis, 1.0):
             return True
@@ -265,8 +288,9 @@ class Profile:
         stiffness: float | None = None,
         objective: Objective | None = None,
     ) -> Point:
+        """The point of the profile at about `target`, by a refit that starts from `near`."""
         stiffness = stiffness or self._stiffness
-        # The stretch that held the nearby point is the best guess at the one needed here.
+        # A spring under tension stops short of its anchor, so aim beyond the target by as much.
         stretch = (
             near.tension / stiffness if abs(near.tension) < 1e-2 * stiffness * self._spread else 0.0
         )
@@ -301,13 +325,17 @@ class Profile:
         return expansion
 
     def _stuck(self, previous: Point, latest: Point, target: float) -> bool:
-        """Whether the function stayed put though pulled on: it is at the edge of the space."""
+        """Whether the function did not move towards its target, so that a constraint holds it."""
         still = 1e-11 * (1 + abs(latest.position))
         return abs(latest.position - previous.position) < still < abs(target - latest.position) / 10
 
 
 def within_top_piece(maximum: Maximum, function: Floats) -> Floats | None:
-    """The function in the parameters of the top piece, if that can be refitted alone for it."""
+    """The function in the parameters of the last cut alone; None if it needs the whole model.
+
+    A log-link likelihood is a sum of independent pieces, one for each cut. A function of the last
+    cut's parameters can be profiled by refitting only that piece.
+    """
     model = maximum.model
     if maximum.limit or not model.separable:
         return None

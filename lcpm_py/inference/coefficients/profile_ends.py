@@ -22,6 +22,8 @@ from lcpm_py.solver.condensed import MOST_PASSES, Condensed
 
 
 class _Task(NamedTuple):
+    """One number to be found from a profile: a confidence limit, or the deviance at zero."""
+
     function: Floats
     error: float
     critical: float  # the signed root of the deviance at an end; 0 asks for the deviance at zero
@@ -79,7 +81,10 @@ def deviance_without_intercept(maximum: Maximum) -> float:
 
 @np.errstate(all="ignore")
 def _least_deviances(maximum: Maximum, functions: Floats, ends: Floats, critical: float) -> Floats:
-    """At zero. A convex deviance rises beyond an end at least as fast as it rose to get there."""
+    """A lower bound on each function's deviance at zero, which can save computing its p-value.
+
+    A convex deviance rises beyond a limit at least as fast as it rose to get there.
+    """
     if maximum.limit or not maximum.model.concave:
         return np.zeros(len(ends))
     estimates = functions @ maximum.theta
@@ -89,6 +94,7 @@ def _least_deviances(maximum: Maximum, functions: Floats, ends: Floats, critical
 
 
 def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[_Task]) -> Floats:
+    """The answer to each task: remembered, or from a cheap approximation, or from exact refits."""
     maximum, known = fit.maximum, fit.profiled
     for in_top in (True, False):
         new = {task.key: task for task in tasks if task.key not in known}.values()
@@ -116,7 +122,10 @@ def _solve_exactly(maximum: Maximum, task: _Task) -> float:
 def _solve_condensed(
     maximum: Maximum, stand_in: Condensed, tasks: Sequence[_Task], progress: bool | None
 ) -> dict[tuple[bytes, float], float]:
-    """Those that the exact likelihood and all the constraints confirm."""
+    """Answers found on `stand_in`, a cheap approximation to a large likelihood.
+
+    Only those are returned that the exact likelihood and all the constraints confirm.
+    """
     profiles = [Profile(maximum, task.function, task.error, stand_in) for task in tasks]
     values, total = np.full(len(tasks), np.nan), maximum.model.sample.total
 
@@ -140,7 +149,7 @@ def _solve_condensed(
                 profiles[k].resume(better.objective)
                 if solve(k):
                     (settled if better.is_settled(points([k])[0], total) else pending).append(k)
-        # Further constraints could only raise a deviance.
+        # Constraints can only raise a deviance, so a p-value of zero needs no check against them.
         hopeless = [k for k in settled if not tasks[k].critical and values[k] > HOPELESS]
         settled = [k for k in settled if k not in hopeless]
         feasible = stand_in.feasible(points(settled)) if settled else np.empty(0)

@@ -33,7 +33,7 @@ class Ratio(NamedTuple):
 
 
 def ratio_of(fit: LabelledMaximum) -> Ratio | None:
-    """The meaning of the fit's exponentiated slopes; None if they are no ratio for everyone."""
+    """What the fit's exponentiated slopes are; None if they are not ratios, as under probit."""
     link = fit.settings.link
     if not isinstance(fit.parameters, LinearParameterMap) or fit.maximum.model.layout.n_scale:
         return None
@@ -44,7 +44,7 @@ def ratio_of(fit: LabelledMaximum) -> Ratio | None:
 
 
 def require_ratio(fit: LabelledMaximum, what: str) -> Ratio:
-    """The same, or an error that says why `what` cannot be had."""
+    """What the exponentiated slopes are, or an error that `what` needs them to be ratios."""
     if (ratio := ratio_of(fit)) is None:
         raise NotAvailableError(
             f"{what} needs slopes that are logarithms of ratios, and this model's coefficients are "

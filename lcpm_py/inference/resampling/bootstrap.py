@@ -26,7 +26,7 @@ from lcpm_py.model.base import Model
 from lcpm_py.parallel import workers
 
 FAILED = "failed"
-_NO_WIDTH = 1e-13  # limits this close differ by rounding
+_NO_WIDTH = 1e-13  # Limits this close together differ only by rounding.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,7 +140,7 @@ def bootstrap(
     if isinstance(replicates, int):
         require_cells(replicates, 10 * model.size, "The bootstrap", "Ask for fewer replicates.")
     start = None if fit.maximum.limit else fit.maximum.theta
-    # A fresh model leaves the cached likelihood behind, so workers are sent the sample alone.
+    # A new copy of the model has no cached arrays, so less has to be sent to the workers.
     work = partial(_replicate, model.on(model.sample), fit.parameters, start, drawer)
     outcomes = workers.run(work, seeds(seed, replicates), n_jobs, progress, "Bootstrap")
     values, statuses = zip(*outcomes, strict=True)
@@ -194,6 +194,7 @@ def _replicate(
     drawer: Drawer,
     seed: np.random.SeedSequence,
 ) -> tuple[Floats, str]:
+    """The estimates and the status of the data set that one seed gives."""
     try:
         values, status = replicate_estimates(
             model, parameters, start, drawer(np.random.default_rng(seed))

@@ -173,6 +173,7 @@ def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
 
 
 def _frequencies(sample: Sample) -> Ints:
+    """How many people each row stands for."""
     if not are_whole(sample.weight):
         raise NotAvailableError(
             "Random data sets need whole-number frequencies, and some weights are fractional. If "

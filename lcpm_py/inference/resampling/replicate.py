@@ -50,21 +50,22 @@ def _without_levels(
     if not model.ordered_levels:
         below = ~present[:-1]
         above = present[:-1] & ~present[-1]
-    source = _positions(model, place[:-1].clip(0, n_cuts - 1))
+    source = _positions(found.model, place[:-1].clip(0, n_cuts - 1))
     if found.limit is None and found.plateau is None:
         values = parameters.to_user(found.theta[source])
     else:
         spread = sparse.eye_array(found.model.size, format="csr")[source]
         values = found.unique_values(parameters.matrix @ spread)
 
-    # Past the highest level the risk is one, which a log link reaches only without common terms.
+    # Above the highest level present the risk is 1 for everyone. Most links need an infinite cut
+    # for that. The log link needs a predictor of 0, which common slopes or an offset rule out.
     at_one, own_at_one = np.inf, np.nan
     if model.constrained_bounds[1] == 0:
         free = not model.layout.n_shared and sample.covariates.offset is None
         at_one = own_at_one = 0.0 if free else np.nan
     values[: len(below)][below], values[: len(above)][above] = -np.inf, at_one
     if not model.ordered_levels and not present[-1]:
-        values[: len(below)][below] = np.nan  # neither it nor the reference has a row
+        values[: len(below)][below] = np.nan  # Neither that level nor the reference has a row.
     for slope in parameters.slopes:
         if slope.cut is not None and (below[slope.cut] or above[slope.cut]):
             values[slope.position] = np.nan if below[slope.cut] else own_at_one

@@ -74,9 +74,9 @@ def probabilities_plot(
         f"{labels.variable(v)} = {f'{x:.4g}' if isinstance(x, float) else labels.level(v, x)}"
         for v, x in others.items()
     )
-    title = [plain_label(f"At {held}", 90)] if held else []
-    title += [] if fit.data.groups is None else ["Averaged over the clusters"]
-    axes.set_title("\n".join(title), fontsize="small")
+    lines = [plain_label(f"At {held}", 90)] if held else []
+    lines += [] if fit.data.groups is None else ["Averaged over the clusters"]
+    axes.set_title("\n".join(lines), fontsize="small")
     axes.set(
         xlabel=plain_label(labels.variable(name)),
         ylabel=f"Probability, with {confidence(alpha)} interval",

@@ -98,5 +98,7 @@ def test_simulated_data_refits_to_the_model(tonsils, cohort):
 
 
 def test_fractional_frequencies_cannot_be_resampled(cohort):
+    with pytest.warns(lp.LcpmWarning, match="not whole numbers"):
+        fit = lp.ppm("y ~ x", cohort, weights=np.full(400, 0.5))
     with pytest.raises(lp.NotAvailableError, match="SurveyDesign"):
-        lp.ppm("y ~ x", cohort, weights=np.full(400, 0.5)).bootstrap(5)
+        fit.bootstrap(5)
