@@ -74,7 +74,7 @@ class Fit(LabelledMaximum):
 
     @property
     def variance_cautions(self) -> list[Caution]:
-        """Every doubt about the standard errors: from the options, the covariance and the profiles."""
+        """Every doubt about the standard errors, from the options, covariance and profiles."""
         found = self.option_cautions
         if self.cov_spec.sandwich:
             found += self.replicates.cautions if self.replicates else ()

@@ -41,7 +41,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class TermEstimates:
-    """One term's lines in a table. Arrays are (line, cut, `NUMBERS`); a common slope has one cut."""
+    """One term's lines. Arrays are (line, cut, `NUMBERS`); a common slope has one cut."""
 
     name: str
     kind: Kind

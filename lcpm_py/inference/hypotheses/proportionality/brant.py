@@ -85,7 +85,7 @@ class BinaryFits:
 
 
 def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> BinaryFits:
-    """A separate binary fit at each cut. `to_slopes` turns its parameters into the user's slopes."""
+    """A separate binary fit at each cut. `to_slopes` turns its parameters into slopes."""
     if model.layout.n_scale:
         raise NotAvailableError(
             "Brant's tests are for models without scale terms. Use "

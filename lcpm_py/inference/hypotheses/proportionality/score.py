@@ -33,7 +33,7 @@ class ScoresAtNull:
 
     @classmethod
     def of(cls, null: Maximum, free: Model, embedding: Floats, cov_spec: CovarianceSpec) -> Self:
-        """Evaluate `free` at the null's maximum. `embedding` maps the null's parameters to its own."""
+        """Evaluate `free` at the null's maximum. `embedding` maps the null's parameters into it."""
         point = None if null.limit else free.objective.expand(embedding @ null.theta)
         if point is None:
             raise NotAvailableError(

@@ -16,7 +16,7 @@ from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import spell
 
 _MOST_ROWS = 5_000  # So many rows estimate the columns' kurtosis well enough.
-# How much sparseness each test bears before it rejects a true model in over 6.5% of samples. The
+# How much sparseness each test bears before it rejects a true model too often. The
 # likelihood-ratio test needs a quarter or a fifth of the observations that the others do.
 _TOLERATED = {"lr": 1.0, "score": 0.2, "wald": 0.25, "brant": 0.25, "brant-directional": 0.25}
 _FEWEST = 20  # With fewer in some level, only the likelihood-ratio test holds its size.
