@@ -39,11 +39,9 @@ def model_name(fit: LabelledMaximum) -> ModelName:
     if not link.gives_risk_ratios or scale:
         form = "" if not per_cut else "partly non-parallel " if common else "non-parallel "
         words = f"{form}cumulative {link.name} model"
-        if fit.data.groups is None:
-            return ModelName(words)
         if len(response.levels) == 2:
             words = f"{'logistic' if link.name == 'logit' else link.name} model"
-        return ModelName(f"random-intercept {words}")
+        return ModelName(words if fit.data.groups is None else f"random-intercept {words}")
     if len(response.levels) == 2:
         return ModelName(fit.settings.estimator.binary_model)
     source = "Singh and Fick 2020"
@@ -81,6 +79,10 @@ def model_and_estimator(fit: LabelledMaximum, cite: bool) -> str:
     constrained = "all fitted probabilities constrained to lie between 0 and 1"
     if fit.settings.constraints == "observed":
         constrained = "probabilities constrained only beside each row's observed level"
+    if (valid_at := fit.settings.valid_at) is not None:
+        constrained += f", also at {counted(len(valid_at.frame), 'further covariate pattern')}"
+    if fit.settings.nonpositive_cuts:
+        constrained += ", and intercepts of at most 0"
     return f"{model}, fitted by {method} with {constrained}"
 
 

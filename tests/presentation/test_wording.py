@@ -86,6 +86,11 @@ def test_a_papers_own_words():
         lp.table(fit, units=3)
 
 
+def test_further_constraints_are_part_of_the_method():
+    fit = lp.log_binomial("death ~ age", DATA, nonpositive_cuts=True, valid_at={"age": [90, 95]})
+    assert "at 2 further covariate patterns, and intercepts of at most 0" in lp.table(fit).methods
+
+
 def test_a_maximum_on_the_boundary_is_not_called_gee():
     fit = lp.log_binomial(support.NHEFS, DATA, cluster="clinic", check=False)
     assert fit.boundary.on_boundary and "GEE" not in lp.table(fit, crude=False).methods

@@ -123,10 +123,8 @@ class DoseResponse:
             departures = self._units - np.outer(slopes / slopes[pivot], self._units[pivot])
             departures = np.delete(departures, pivot, axis=0)
             return no_difference_test(self.analysis, departures, self.options.method)
-        example = f"ns({quoted(name)}, df=4)"
-        return blank_test(
-            "Wald test", 0, f"{reason}, so non-linearity has no test. With {example} it has."
-        )
+        example = f" With ns({quoted(name)}, df=4) it has." if len(distinct) > 4 else ""
+        return blank_test("Wald test", 0, f"{reason}, so non-linearity has no test.{example}")
 
     @property
     def _ratio(self) -> Ratio:

@@ -129,17 +129,12 @@ class Block:
                     words = self.labels.term(term.name, term.factors, term.kind is Kind.CURVE)
                     by_subject.setdefault(finding.subject, {})[f'"{words}"'] = finding
         remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
-        return [
-            Caution(
-                f"crude {subject}",
-                (
-                    f"{LEAD}: the crude ones for {series(list(found))}. ",
-                    next(iter(found.values())).problem,
-                ),
-                remedy,
-            )
-            for subject, found in by_subject.items()
-        ]
+        cautions = []
+        for subject, found in by_subject.items():
+            name, finding = next(iter(found.items()))
+            opening = f"{LEAD}: the crude ones for {series(list(found))}. From {name} alone: "
+            cautions.append(Caution(f"crude {subject}", (opening, finding.problem), remedy))
+        return cautions
 
     @property
     def per_cut(self) -> bool:

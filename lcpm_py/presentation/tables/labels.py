@@ -191,7 +191,7 @@ class Labels:
         words |= {("event", cut): f"{name} {event}" for cut, event in enumerate(events)}
         if len(levels) == 2:
             words["event", 0] = self.event(fit)
-        return words | {("split", None): f"{name} {events[-1]} against {levels[-1]}"}
+        return words | {("split", None): f'{name} "{events[-1]}" against "{levels[-1]}"'}
 
     def response(self, fit: HasData) -> str:
         response = fit.data.response
