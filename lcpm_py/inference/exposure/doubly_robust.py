@@ -79,7 +79,7 @@ def doubly_robust_estimate(
         *of_variance,
     )
     observed = ObservedArms(data, cov_spec, arms, solution.balancing[rows])
-    support = support_of(solution, people, observed.effective_sizes)
+    support = support_of(solution, people, observed.effective_sizes, cov_spec)
     return DoublyRobustEstimate(
         observed, plan, risks, support, propensities, lacking.max(axis=0), cautions
     )

@@ -14,6 +14,7 @@ from lcpm_py.inference.distributions import critical_values, two_sided
 from lcpm_py.inference.effects import wilson
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.exposure.equations import Solution, level_totals
+from lcpm_py.inference.variance.specification import CovarianceSpec
 
 # A design effect that is estimated from a few events is mostly noise, and from none it is 0 / 0. So
 # it is averaged with that of the whole study, which counts as this many events.
@@ -25,21 +26,24 @@ class Support(NamedTuple):
 
     sizes: Floats  # the effective sample size of each arm's weights, as Kish defines it
     events: Floats  # (arms, events): those with the event or those without, whichever are fewer
-    overfit: Floats  # (arms, events): the share by which fitting the slopes shrank each variance
+    inflation: float  # the factor for the variance that makes up for the slopes fitted
 
     def over_all_cuts(self) -> "Support":
         """The support of each arm's mean risk over the cuts."""
-        best = self.events.max(axis=1, keepdims=True)
-        return Support(self.sizes, best, self.overfit.mean(axis=1, keepdims=True))
+        return self._replace(events=self.events.max(axis=1, keepdims=True))
 
 
-def support_of(solution: Solution, people: Floats, sizes: Floats) -> Support:
+def support_of(solution: Solution, people: Floats, sizes: Floats, cov_spec: CovarianceSpec) -> Support:
     """The support of a study's risks. `people` says how many each row stands for."""
     study = solution.study
     by_level = level_totals(study, people)
     below = by_level.cumsum(axis=1)[:, :-1]
     events = np.maximum(np.minimum(below, by_level.sum(axis=1, keepdims=True) - below), 0)
-    return Support(sizes, events, np.zeros(events.shape))
+    if cov_spec.correction or cov_spec.replicates:  # These already allow for the slopes.
+        return Support(sizes, events, 1.0)
+    # Fitted slopes make residuals too small. This is the usual factor n / (n - p) against that.
+    n_slopes = study.for_outcome.n_common + study.for_propensity.n_common * (study.n_arms - 1)
+    return Support(sizes, events, sizes.sum() / max(sizes.sum() - n_slopes, 1.0))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -47,6 +51,7 @@ def limits_of_lines(lines: Estimates, support: Support, alpha: float) -> dict[st
     """The "lower", "upper" and "pvalue" of the lines of `measures.risks_and_contrasts`."""
     n_risks, n_events = support.events.size, support.events.shape[1]
     risks, covariance = lines.values[:n_risks], lines.covariance[:n_risks, :n_risks]
+    covariance = covariance * support.inflation
     sizes = _effective_sizes(risks, covariance.diagonal(), support)
     errors = np.sqrt(risks * (1 - risks) / sizes)
     arm = np.arange(n_events, n_risks)
@@ -76,7 +81,6 @@ def _effective_sizes(risks: Floats, variances: Floats, support: Support) -> Floa
     sizes = support.sizes.repeat(support.events.shape[1])
     varies = (risks > 0) & (risks < 1) & ~np.isnan(variances)
     events = support.events.ravel() * varies
-    variances = variances * (1 + support.overfit.ravel())
     own = np.where(varies, variances * sizes / (risks * (1 - risks)), 0.0)
     # Covariates that predict well give a design effect below 1, which few events cannot confirm.
     borrowed = max(own @ events / events.sum(), 1.0) if events.any() else 1.0

@@ -149,7 +149,9 @@ class EffectWords:
         frame = self.comparison.frame(alpha)
         kinds = frame.loc[frame["measure"].isin(measures), "method"].unique()
         source = " (Newcombe 1998; Donner and Zou 2012)" * cite
-        return series([_LIMITS[kind] + source * (kind == "mover") for kind in kinds])
+        words = series([_LIMITS[kind] + source * (kind == "mover") for kind in kinds])
+        widened = any(one.support.inflation > 1 for one in self.comparison.estimates)
+        return words + ", widened for the number of slopes fitted" * widened
 
     def over_all_cuts(self, alpha: float, digits: int) -> list[str]:
         """A sentence for each arm on its common ratio and its win odds."""

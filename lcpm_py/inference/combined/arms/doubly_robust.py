@@ -69,8 +69,8 @@ class DoublyRobustComparison(ArmComparison):
 
     @cached_property
     def support(self) -> Support:
-        parts = zip(*(one.support for one in self.estimates), strict=True)
-        return Support(*(np.mean(part, axis=0) for part in parts))
+        sizes, events, inflation = zip(*(one.support for one in self.estimates), strict=True)
+        return Support(np.mean(sizes, axis=0), np.mean(events, axis=0), float(np.mean(inflation)))
 
     def frame(self, alpha: float) -> pd.DataFrame:
         if alpha not in self._frames:
@@ -88,7 +88,9 @@ class DoublyRobustComparison(ArmComparison):
         keys = pd.DataFrame(lines, columns=["measure", "value", "reference", "event"])
         scale = keys["measure"].map(WIN_SCALES).to_numpy(dtype=str)
         values, errors, df = np.tile([found.values, found.standard_errors, found.df], 2)
-        return effect_table(EffectEstimates(keys, scale, values, errors, df, False), alpha)
+        wider = np.sqrt(self.support.inflation)
+        table = effect_table(EffectEstimates(keys, scale, values, errors * wider, df, False), alpha)
+        return table.assign(se=table["se"] / wider)
 
     def pooled(self, parts: Mapping[str, Self]) -> Cautioned[Self]:
         (first_name, first), *others = ((name, part.estimates[0]) for name, part in parts.items())
@@ -116,6 +118,7 @@ class DoublyRobustComparison(ArmComparison):
 
     def _test_of_common_ratio(self, arm: int) -> HypothesisTest:
         found = self._combined(measures.departures_from_common_ratio(arm), joint=True)
+        found = replace(found, values=found.values / np.sqrt(self.support.inflation))
         if isinstance(found, PooledEstimates):
             return d1_test(found, 0.0, _MERGE)
         statistic = quadratic_form(found.values, found.covariance, _MERGE)
