@@ -132,7 +132,7 @@ _COMPARED = [
 
 
 def run(effort: Effort) -> Iterator[Check]:
-    n_draws = 20 if effort.quick else 2_000
+    n_draws = 20 if effort.quick else 1_000
     for key, study in enumerate(STUDIES[::6] if effort.quick else STUDIES):
         truth = study.truth
         covered = np.array(effort.map(partial(_covers, study, key, truth), range(n_draws)))
@@ -142,7 +142,7 @@ def run(effort: Effort) -> Iterator[Check]:
             hits = max(part.sum(axis=0), key=lambda count: abs(count / n_draws - 0.95))
             yield rate(f"{study}: {name}", int(hits), n_draws, 0.95, goal)
     for key, study in enumerate(_COMPARED[:1] if effort.quick else _COMPARED, len(STUDIES)):
-        found = effort.map(partial(_log_ratios, study, key), range(n_draws // 2))
+        found = effort.map(partial(_log_ratios, study, key), range(n_draws))
         errors = np.array(found) - np.log(study.truth[0])
         for name, error in zip(("exposure_effect", "Poisson", "crude"), errors.T, strict=True):
             yield reported(

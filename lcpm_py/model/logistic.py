@@ -11,6 +11,7 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats, Mask, weighted_gram
 from lcpm_py.model.cumulative import Ordinal
@@ -39,8 +40,7 @@ class StackedLogistic(Ordinal):
 
     def likelihood(self, separated: Mask | None) -> Objective:
         assert separated is None, "These equations are kept finite by a penalty, and have no limit."
-        share = self.sample.share
-        return _Objective(self, max(float(share.min()), _LIGHTEST / len(share)))
+        return _Objective(self, max(self.sample.lightest, _LIGHTEST / len(self.sample)))
 
     def start(self) -> Floats:
         sample, theta = self.sample, np.zeros(self.size)
@@ -49,7 +49,7 @@ class StackedLogistic(Ordinal):
         return theta
 
     def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
-        return (self.sample.level <= np.arange(len(eta))[:, None]) - self.link.cdf(eta)
+        return (self.sample.level <= np.arange(len(eta))[:, None]) - scipy.special.expit(eta)
 
 
 class _Sums(NamedTuple):
@@ -93,6 +93,8 @@ class _Objective:
         slopes = (smaller + (turned > 0) * (larger - smaller)) * sign * share
         variances = smaller * larger * share
         gradient = np.concatenate((common @ slopes.sum(axis=0), (slopes @ own.T).ravel()))
-        sides = (variances[:, None] * own).reshape(-1, len(share)) @ covariates.columns.T
-        corner = weighted_gram(common, variances.sum(axis=0)) if len(common) else np.empty((0, 0))
-        return _Sums(value, gradient, corner, sides.reshape(n_cuts, len(own), -1))
+        total, count = weighted_gram(covariates.columns, variances.sum(axis=0)), len(common)
+        sides = total[count:]
+        if n_cuts > 1:
+            sides = (variances[:, None] * own).reshape(-1, len(share)) @ covariates.columns.T
+        return _Sums(value, gradient, total[:count, :count], sides.reshape(n_cuts, len(own), -1))

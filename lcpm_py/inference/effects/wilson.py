@@ -14,7 +14,7 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.inference.variance.choice import has_fractional_weights
 
 _STATISTICS = 1e-9, 1e6  # Beyond these a p-value is 1 or 0 to all the digits that are shown.
-_BISECTIONS = 48  # So many leave the statistic a relative error of 1e-13.
+_BISECTIONS = 32  # So many leave the statistic a relative error below 1e-8.
 
 
 def limits(risks: Floats, sizes: Floats, critical: Floats | float) -> Floats:

@@ -33,7 +33,9 @@ class Support(NamedTuple):
         return self._replace(events=self.events.max(axis=1, keepdims=True))
 
 
-def support_of(solution: Solution, people: Floats, sizes: Floats, cov_spec: CovarianceSpec) -> Support:
+def support_of(
+    solution: Solution, people: Floats, sizes: Floats, cov_spec: CovarianceSpec
+) -> Support:
     """The support of a study's risks. `people` says how many each row stands for."""
     study = solution.study
     by_level = level_totals(study, people)
