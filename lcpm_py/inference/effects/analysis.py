@@ -13,10 +13,11 @@ from lcpm_py.estimation.events import risk_event_cautions
 from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.effects.averages import Standardization
-from lcpm_py.inference.effects.effect import Effect
-from lcpm_py.inference.effects.likelihood_limits import LikelihoodLimits, Limits
+from lcpm_py.inference.effects.certain_risks import limits_with_certain_risks
+from lcpm_py.inference.effects.effect import Effect, Limits
+from lcpm_py.inference.effects.likelihood_limits import LikelihoodLimits
 from lcpm_py.inference.effects.population import TargetPopulation
-from lcpm_py.inference.effects.table import EffectEstimates, effect_table
+from lcpm_py.inference.effects.table import EffectEstimates, effect_table, with_notes
 from lcpm_py.inference.effects.uncertainty import covariate_variances, is_sampled, standard_errors
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.tidy import beside
@@ -59,6 +60,7 @@ class EffectAnalysis:
             errors=np.where(known, error, np.nan),
             df=df,
             log_link=fit.settings.link.gives_risk_ratios,
+            null=np.repeat([effect.null_by_construction for effect in effects], sizes) & known,
         )
 
     @property
@@ -69,18 +71,27 @@ class EffectAnalysis:
         return *of_event, *self.population.cautions, *self._standardization.checks.cautions()
 
     def table(self, alpha: float) -> Cautioned[pd.DataFrame]:
-        """The estimates with their intervals, from profiles where Wald's fail at the boundary."""
+        """The estimates with their intervals, which are not Wald's where those would fail."""
         require_alpha(alpha)
         estimates = self.estimates()
         table = effect_table(estimates, alpha)
-        if resolve_method(self.fit, "auto") == "profile":
-            limits, first = LikelihoodLimits(self.fit, alpha, self._sampled), 0
-            for effect in self._effects:
-                place = effect.order(self.fit.data.response).argsort()
-                for k, found in limits.of(effect):
-                    table.loc[first + place[k], list(Limits._fields)] = list(found)
-                first += len(place)
-        return Cautioned(table, (*self.cautions, *self._missing_intervals(table, estimates)))
+        first = 0
+        for effect in self._effects:
+            lines = first + effect.order(self.fit.data.response).argsort()
+            for k, found in self._other_limits(effect, estimates.df[lines], alpha).items():
+                table.loc[lines[k], list(Limits._fields)] = list(found)
+            first += len(lines)
+        cautions = *self.cautions, *self._missing_intervals(table, estimates)
+        return Cautioned(with_notes(table), cautions)
+
+    def _other_limits(self, effect: Effect, df: Floats, alpha: float) -> dict[int, Limits]:
+        """The limits of an effect's means that lie on the boundary, or involve a risk of 0 or 1."""
+        certain = dict(limits_with_certain_risks(effect, df, alpha, self._sampled))
+        if resolve_method(self.fit, "auto") != "profile":
+            return certain
+        profiled = dict(LikelihoodLimits(self.fit, alpha, self._sampled).of(effect))
+        # A ratio that is a coefficient keeps the interval that the fit's own table gives it.
+        return certain | profiled if effect.linear else profiled | certain
 
     def _replicated_errors(self, replicates: Replicates, linearised: list[Floats]) -> list[Floats]:
         """Each effect is worked out afresh in each replicate, where it has an error at all."""
@@ -111,15 +122,12 @@ class EffectAnalysis:
             return []
         lacking = table["estimate"].notna() & table["lower"].isna()
         lacking &= (estimates.scale != "risk") | table["estimate"].between(0, 1)
-        sizes = [len(effect.average.value) for effect in self._effects]
-        lacking &= ~np.repeat([effect.null_by_construction for effect in self._effects], sizes)
         if not lacking.any():
             return []
         problem = (
             f"There is no interval on {lacking.sum():,} of {len(table):,} lines, because the "
-            "standard error is zero or unknown: a risk is exactly 0 or 1, a constraint fixes "
-            "the effect, or the data hold too little information. A Wald interval that "
-            "compares a risk of 0 or 1 takes it as known, and may be too narrow."
+            "standard error is zero or unknown: a constraint fixes the effect, a risk is 0 or 1 "
+            "where nobody was observed, or the data hold too little information."
         )
         return [Caution("missing intervals", problem)]
 

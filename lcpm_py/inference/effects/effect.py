@@ -16,6 +16,15 @@ from lcpm_py.inference.fit import Fit
 _ALIKE = 1e-9
 
 
+class Limits(NamedTuple):
+    """The interval and p-value that replace Wald's on one line of a table."""
+
+    lower: float
+    upper: float
+    pvalue: float
+    method: str
+
+
 class Risks(NamedTuple):
     scenario: Scenario
     average: Average
@@ -79,6 +88,7 @@ def compared(keys: dict[str, Any], risks: Risks, baseline: Risks) -> list[Effect
     if fit.settings.link.gives_risk_ratios and _shifts_all_alike(risks.scenario, baseline.scenario):
         ratio = conditional_ratio(ratio_keys, risks.scenario, baseline.scenario)
         ratio.average.deviation[:] = 0.0
+        ratio = replace(ratio, risks=pair)
     else:
         ratio = Effect(ratio_keys, risks.average.log() - baseline.average.log(), "log", by, pair)
     difference = risks.average - baseline.average

@@ -8,7 +8,6 @@ Donner and Zou's for a ratio).
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +15,13 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference.coefficients.profile_ends import profile_limits
 from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.effects import wilson
 from lcpm_py.inference.effects.averages import Scenario
-from lcpm_py.inference.effects.effect import Effect, Risks, has_linear_cuts
+from lcpm_py.inference.effects.effect import Effect, Limits, Risks, has_linear_cuts
 from lcpm_py.inference.effects.uncertainty import covariate_variances
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum import fitted_values
 from lcpm_py.model.curvature import MOST_DENSE_CUTS
-
-
-class Limits(NamedTuple):
-    lower: float
-    upper: float
-    pvalue: float
-    method: str
 
 
 class LikelihoodLimits:
@@ -102,20 +95,7 @@ class LikelihoodLimits:
 def _combined(ends: list[Floats], scale: str) -> Limits:
     if len(ends) == 1:
         return Limits(ends[0][1], ends[0][2], np.nan, "profile")
-    first, second = ends
-    if scale == "log":
-        with np.errstate(divide="ignore"):
-            upper = np.divide(1.0, _least_ratio(second, first))
-        return Limits(_least_ratio(first, second), upper, np.nan, "mover")
-    difference = first[0] - second[0]
-    below = np.hypot(first[0] - first[1], second[2] - second[0])
-    above = np.hypot(first[2] - first[0], second[0] - second[1])
-    return Limits(difference - below, difference + above, np.nan, "mover")
-
-
-def _least_ratio(first: Floats, second: Floats) -> float:
-    """The ratio r at which the lower MOVER limit of first - r * second is zero."""
-    (top, low, _), (bottom, _, high) = first, second
-    constant, product = low * (2 * top - low), top * bottom
-    root = np.sqrt(np.maximum(product**2 - constant * high * (2 * bottom - high), 0))
-    return 0.0 if constant == 0 else float(constant / (product + root))
+    lower, upper = (wilson.ratio_limits if scale == "log" else wilson.difference_limits)(
+        ends[0], ends[1]
+    )
+    return Limits(lower, upper, np.nan, "mover")

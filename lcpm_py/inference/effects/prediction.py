@@ -15,6 +15,7 @@ from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.clusters.prediction import for_clusters
 from lcpm_py.inference.distributions import critical_values, require_alpha
+from lcpm_py.inference.effects import wilson
 from lcpm_py.inference.effects.row_checks import RowChecks
 from lcpm_py.inference.fit import Fit
 from lcpm_py.limits import require_cells
@@ -140,29 +141,21 @@ def _slopes(
 def probability_interval(
     values: Floats, errors: Floats, critical: Floats | float, log_link: bool
 ) -> tuple[Floats, Floats]:
-    """Wald intervals on a scale that keeps them within [0, 1]; NaN for an invalid estimate.
+    """Confidence limits that lie within [0, 1]; NaN for an invalid estimate or a zero error.
 
-    That is the logit scale. Under the log link a probability can reach one with its standard error
-    intact, so there it is the log scale, and the interval ends at one at the latest.
+    They are Wald's on the logit scale. Under the log link a probability can reach one with its
+    standard error intact, and has no logit, so there they are Wilson's.
     """
     with np.errstate(all="ignore"):
         if log_link:
-            factor = np.exp(critical * errors / values)
-            # A level about to vanish has no usable logarithm, and gets the plain interval.
-            vanishing = errors >= values
-            lower = np.where(vanishing, np.maximum(values - critical * errors, 0), values / factor)
-            upper = np.where(vanishing, values + critical * errors, values * factor)
+            lower, upper = wilson.limits(values, wilson.equivalent_sizes(values, errors), critical)
         else:
-            centre, margin = (
-                scipy.special.logit(values),
-                critical * errors / (values * (1 - values)),
-            )
+            margin = critical * errors / (values * (1 - values))
             lower, upper = (
-                scipy.special.expit(centre - margin),
-                scipy.special.expit(centre + margin),
+                scipy.special.expit(scipy.special.logit(values) + m) for m in (-margin, margin)
             )
     usable = (values >= 0) & (values <= 1) & (errors > 0)
-    return np.where(usable, lower, np.nan), np.where(usable, np.minimum(upper, 1.0), np.nan)
+    return np.where(usable, lower, np.nan), np.where(usable, upper, np.nan)
 
 
 def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats, tuple[Caution, ...]]:

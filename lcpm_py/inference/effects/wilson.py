@@ -26,6 +26,17 @@ def limits(risks: Floats, sizes: Floats, critical: Floats | float) -> Floats:
     return np.array([lower, 1 - above])
 
 
+@np.errstate(divide="ignore", invalid="ignore")
+def equivalent_sizes(risks: Floats, errors: Floats) -> Floats:
+    """The sample sizes at which proportions would have these standard errors; NaN if none would.
+
+    A proportion is never within one standard error of 0 or 1. A log-link risk can be, and is then
+    taken to be that far away, so that its size does not vanish.
+    """
+    sizes = np.maximum(risks, errors) * np.maximum(1 - risks, errors) / errors**2
+    return np.where((risks >= 0) & (risks <= 1) & (errors > 0), sizes, np.nan)
+
+
 def difference_limits(first: Floats, second: Floats, correlation: Floats | float = 0.0) -> Floats:
     """The limits of first - second. Each holds an estimate, its lower and its upper limit."""
     difference = first[0] - second[0]

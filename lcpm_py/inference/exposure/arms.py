@@ -50,7 +50,7 @@ def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
         )
     declared = is_factor(column) or exposure in data.encoding.factors
     if len(values) > MOST_DEFAULT_VALUES and not declared:
-        raise _continuous(exposure, len(values))
+        raise _continuous(exposure, len(values), len(data.response.levels) == 2)
     if reference is None:
         first = _reference_of_formula(data, Arms(exposure, values, codes))
     elif reference in values:
@@ -83,12 +83,14 @@ def _reference_of_formula(data: ModelData, arms: Arms) -> int:
     return 0
 
 
-def _continuous(exposure: str, n_values: int) -> InputError:
+def _continuous(exposure: str, n_values: int, binary: bool) -> InputError:
     curve = f"ns({quoted(exposure)}, df=4)"
+    model = "log_binomial" if binary else "lcpm"
     instead = either(
-        f'fit = lcpm_py.log_binomial("y ~ {curve} + ...", data, estimator="poisson") and then '
+        f'fit = lcpm_py.{model}("y ~ {curve} + ...", data, estimator="poisson") and then '
         f"lcpm_py.dose_response(fit, {show(exposure)})",
-        f'lcpm fit FILE "y ~ {curve} + ..." --estimator poisson --dose-response {exposure}',
+        f'lcpm fit FILE "y ~ {curve} + ..." --model {model.replace("_", "-")} '
+        f"--estimator poisson --dose-response {exposure}",
     )
     return InputError(
         f"The exposure {show(exposure)} takes {n_values:,} values, and this analysis compares a "

@@ -75,7 +75,7 @@ def doubly_robust_estimate(
     propensities = solution.propensities[:, rows]
     cautions = (
         *overlap_cautions(data.labels, arms, propensities, lacking),
-        *cautions_of_choice(data, cov_spec),
+        *cautions_of_choice(data, cov_spec, arms.exposure),
         *of_variance,
     )
     observed = ObservedArms(data, cov_spec, arms, solution.balancing[rows])

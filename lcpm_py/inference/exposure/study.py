@@ -220,7 +220,9 @@ def _require_supported(parsed: ParsedFormula) -> None:
             "covariate."
         )
     if parsed.grouping:
-        model = either("clm(formula, data).effect(exposure)", "lcpm fit --model clm --standardize")
+        model = either(
+            "clm(formula, data).effect(exposure)", "lcpm fit --model clm --effect COLUMN"
+        )
         raise InputError(
             "The doubly robust effect has no random intercept. For standard errors that allow for "
             f"the groups, leave that term out and pass {spell('cluster', parsed.grouping[0])}; for "

@@ -2,7 +2,11 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
+from lcpm_py.arrays import Ints
 from lcpm_py.cautions import Caution
+from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
@@ -11,7 +15,7 @@ from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.variance.factored import Covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
-from lcpm_py.messages import either, show, spell
+from lcpm_py.messages import either, quoted, show, spell
 
 # The usual rule of thumb: with fewer clusters an uncorrected 95% interval covers clearly less.
 FEW_CLUSTERS = 30
@@ -37,8 +41,13 @@ def specify(data: ModelData, settings: Settings) -> CovarianceSpec:
     return CovarianceSpec(expected, sandwich, sampling, correction, person)
 
 
-def cautions_of_choice(data: ModelData, cov_spec: CovarianceSpec) -> list[Caution]:
-    """The doubts about the standard errors that are known before any is computed."""
+def cautions_of_choice(
+    data: ModelData, cov_spec: CovarianceSpec, exposure: str | None = None
+) -> list[Caution]:
+    """The doubts about the standard errors that are known before any is computed.
+
+    The advice is for the `exposure`, which is by default the formula's first variable.
+    """
     sampling = cov_spec.sampling
     if sampling is None:
         if not has_fractional_weights(data):
@@ -56,7 +65,7 @@ def cautions_of_choice(data: ModelData, cov_spec: CovarianceSpec) -> list[Cautio
             f"With only {len(sampling.stratum)} clusters the sandwich tends to be too small, and "
             "its intervals too narrow."
         )
-        return [Caution("few clusters", problem, f"Pass {spell('correction', 'CR2')}.")]
+        return [Caution("few clusters", problem, _remedy_for_few_clusters(data, exposure))]
     n_psus, n_strata = sampling.occupied
     if sampling.given_df is None and sampling.replicates is None and 1 < n_psus == n_strata:
         problem = (
@@ -102,6 +111,30 @@ def cautions_of_covariance(
 def has_fractional_weights(data: ModelData) -> bool:
     """Whether some weight or count of the user's is not whole. Those of `add_to_empty` are ours."""
     return not are_whole(data.sample.weight[: len(data.sample) - data.n_added])
+
+
+def _remedy_for_few_clusters(data: ModelData, exposure: str | None) -> str:
+    """A correction, unless the exposure can be compared within the clusters.
+
+    With a few centres that each have every arm, CR2 would leave hardly any degrees of freedom.
+    """
+    sampling, variables = data.sampling, data.encoding.variables
+    assert sampling is not None
+    linear = isinstance(data.encoding, LinearEncoding) and bool(variables)
+    exposure = exposure or (variables[0] if linear else None)
+    if exposure is None or not _varies_in_most_clusters(data.frame[exposure], sampling.unit):
+        return f"Pass {spell('correction', 'CR2')}."
+    names, action = sampling.unit_columns, f"leave out {spell('cluster')}"
+    if not names:
+        action = f"add them to the formula as a factor, and {action}"
+    elif not set(names) <= set(variables):
+        term = ":".join(f"C({quoted(name)})" for name in names)
+        action = f"add {term} to the formula, and {action}"
+    return f"As {show(exposure)} varies within them, adjust for the clusters instead: {action}."
+
+
+def _varies_in_most_clusters(column: pd.Series, unit: Ints) -> bool:
+    return bool((column.groupby(unit).nunique() > 1).mean() > 0.5)
 
 
 def _as_sampling_weights(data: ModelData) -> str:

@@ -32,7 +32,7 @@ def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Sum
     blocks: list[Block] = [
         Heading(f"Effect of {words.contrast} on {words.outcome}{pooled}"),
         _contrasts(words, alpha),
-        *map(Paragraph, words.over_all_cuts(alpha, 2)),
+        *map(Paragraph, [*words.blanks(alpha), *words.over_all_cuts(alpha, 2)]),
         _risks(words, alpha),
         _facts(words, alpha),
         *_weighting(words, alpha, detail),

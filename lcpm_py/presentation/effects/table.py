@@ -105,6 +105,7 @@ class Outcome:
             and counts_rows(comparison.first.data)
             and "Counts are unweighted, and percentages weighted.",
             counts and comparison.imputations and "Counts are means over the imputations.",
+            *words.blanks(self.options.alpha),
             *words.over_all_cuts(self.options.alpha, self.options.digits),
         ]
         return [sentence for sentence in sentences if sentence]

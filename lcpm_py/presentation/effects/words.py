@@ -177,6 +177,12 @@ class EffectWords:
             )
         return sentences
 
+    def blanks(self, alpha: float) -> list[str]:
+        """A sentence on why a ratio is not estimable, if one is not."""
+        ratios = self.comparison.numbers(alpha)[1]
+        neither = np.isnan(ratios[..., 0]) & (ratios[..., 1] == 0)
+        return ["A ratio is not estimable where neither arm has the event."] * bool(neither.any())
+
     def cautions(self) -> list[str]:
         """The problem of each caution, without its remedy."""
         model, cautions = self.comparison.model, self.comparison.cautions

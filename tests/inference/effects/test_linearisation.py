@@ -68,7 +68,7 @@ def test_a_ratio_and_win_odds_that_vary_with_the_covariates():
         index = (1 + high - low) / 2
         return np.array([high / low, index, index / (1 - index)])
 
-    fit = lp.clm("y ~ x + z", DATA, reverse=True, cov="robust")
+    fit = lp.clm("y ~ x + z", DATA, event=1, cov="robust")
     ratio = lines(fit, covariates="sampled").loc[["risk ratio"]]
     found = pd.concat([ratio, lp.win_odds(fit, "z", covariates="sampled")])
     moves = gradient(logistic_measures, np.ones(N), 1e-3)

@@ -47,7 +47,7 @@ def test_against_svrepdesign(case):
     assert_allclose(
         lp.log_binomial(FORMULA, estimator="poisson", **older).bse, case["subset"], 1e-6
     )
-    logistic = lp.clm("death ~ quit + male + age", reverse=True, **given)
+    logistic = lp.clm("death ~ quit + male + age", event=1, **given)
     for covariates in ("sampled", "fixed"):
         table = logistic.standardize("quit", covariates=covariates)
         errors = table["se"] / table["estimate"].where(table["measure"] == "risk ratio", 1)

@@ -15,6 +15,7 @@ from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.combined.counts import Counts, level_counts
 from lcpm_py.inference.combined.evalues import evalue_columns
+from lcpm_py.inference.effects.table import with_notes
 from lcpm_py.inference.effects.win_odds import Winner
 from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.exposure.arms import Arms
@@ -167,7 +168,7 @@ class ArmComparison(ABC):
         table = ratios[["value", "reference", "estimate", "se", "lower", "upper", "pvalue"]].join(
             pd.DataFrame(tests, columns=["statistic", "df", "p_equal"])
         )
-        table.attrs["notes"] = tuple(dict.fromkeys(notes))
+        table.attrs["notes"] = (*dict.fromkeys(notes), *with_notes(table).attrs["notes"])
         return table
 
 

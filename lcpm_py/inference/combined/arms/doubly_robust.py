@@ -15,7 +15,7 @@ from lcpm_py.errors import InputError
 from lcpm_py.inference.combined.arms.comparison import ArmComparison
 from lcpm_py.inference.combined.pooling import across_imputations
 from lcpm_py.inference.combined.rubin import PooledEstimates, combine, d1_test
-from lcpm_py.inference.effects.table import EffectEstimates, effect_table
+from lcpm_py.inference.effects.table import EffectEstimates, effect_table, with_notes
 from lcpm_py.inference.effects.win_odds import WIN_SCALES, Winner, winning_end
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.exposure import measures
@@ -90,7 +90,10 @@ class DoublyRobustComparison(ArmComparison):
         values, errors, df = np.tile([found.values, found.standard_errors, found.df], 2)
         wider = np.sqrt(self.support.inflation)
         table = effect_table(EffectEstimates(keys, scale, values, errors * wider, df, False), alpha)
-        return table.assign(se=table["se"] / wider)
+        table = table.assign(se=table["se"] / wider)
+        if table["lower"].isna().any():
+            table.attrs["notes"] = ("The win odds have no standard error, and so no interval.",)
+        return table
 
     def pooled(self, parts: Mapping[str, Self]) -> Cautioned[Self]:
         (first_name, first), *others = ((name, part.estimates[0]) for name, part in parts.items())
@@ -143,15 +146,16 @@ class DoublyRobustComparison(ArmComparison):
         # Where an imputation has an arm with no events, it is the pooled risks that are divided.
         values = np.where(np.isnan(found.values), statistic(self._mean_risks)[0], found.values)
         values[is_ratio] = np.exp(values[is_ratio])
+        errors = np.sqrt(np.maximum(found.covariance.diagonal(), 0))
         table = keys.infer_objects().assign(
             estimate=values,
-            se=found.standard_errors * np.where(is_ratio, values, 1.0),
+            se=errors * np.where(is_ratio, values, 1.0),
             **limits_of_lines(found, support, alpha),
             method=np.where(keys["measure"] == "risk", "wilson", "mover"),
         )
         if isinstance(found, PooledEstimates):
-            return table.assign(df=found.df, fmi=found.fmi)
-        return table
+            table = table.assign(df=found.df, fmi=found.fmi)
+        return with_notes(table)
 
     @property
     def _mean_risks(self) -> Floats:
