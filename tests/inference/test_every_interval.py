@@ -96,6 +96,13 @@ METHODS = {
 def test_limits_and_p_values(method, name):
     (lines, scale), (link, _, df) = METHODS[method], FITS[name]
     table, (transform, slope) = lines(fitted(name)), SCALES[scale or link]
+    if scale is None and link == "log":
+        # Wilson's limits are the risks from which the estimate is a critical distance away.
+        risk, limits = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
+        size = risk * (1 - risk) / table["se"].to_numpy() ** 2
+        distances = (risk - limits) / np.sqrt(limits * (1 - limits) / size)
+        assert_allclose(distances.T, [stats.t.isf([ALPHA / 2, 1 - ALPHA / 2], df)] * len(risk))
+        return
     centre, error = transform(table["estimate"]), table["se"] * slope(table["estimate"])
     assert len(table) and (error > 0).all()
     margin = stats.t.isf(ALPHA / 2, df) * error

@@ -28,6 +28,10 @@ corrections <- lapply(fits, function(fit) lapply(c(CR2 = "CR2", CR3 = "CR3"), fu
   clusters = corrected(fit, fit$data$clinic, type),
   people = corrected(fit, rep_len(i, nrow(fit$data)), type))))
 
+# More parameters than clusters, for which the degrees of freedom are summed pair by pair.
+wide <- glm(death ~ quit + male + wt71 + age + smokeyrs + smokeintensity + heavy, poisson, d, control = tight)
+corrections$wide <- corrected(wide, d$clinic %/% 2, "CR2")
+
 # Fifteen strata of two PSUs, and the columns of a Hadamard matrix of order 16.
 stratum <- i %% 15
 half <- (i %/% 15) %% 2

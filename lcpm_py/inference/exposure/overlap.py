@@ -16,12 +16,9 @@ from lcpm_py.messages import row_list, show, spell
 # share of the arm's weight and this many times its average weight. The first keeps a large study
 # quiet, where even rare people are numerous; the second a small one, where every share is large.
 _HEAVY_SHARE = 0.02
-_HEAVY_MULTIPLE = 8.0
+_HEAVY_MULTIPLE = 10.0  # A stabilised weight above 10 is customarily taken as extreme.
 # Rows that are less of the population than this cannot move a risk by more than as much.
 _FEW = 0.005
-_NO_OVERLAP = (
-    1e-5  # A mean propensity for the other arms this small is the ridge's, not the data's.
-)
 
 
 def rows_without_counterparts(solution: Solution, people: Floats) -> Mask:
@@ -74,8 +71,8 @@ def require_some_overlap(solution: Solution, arms: Arms) -> None:
     """Refuse an exposure that the covariates predict perfectly."""
     study = solution.study
     for arm in range(1, len(arms)):
-        shared = np.minimum(solution.propensities[arm], solution.propensities[0]) @ study.weight
-        if shared < _NO_OVERLAP * (study.in_arm[[0, arm]] @ study.weight).min():
+        likelier = np.sign(solution.propensities[arm] - solution.propensities[0])
+        if (likelier[study.arm == arm] > 0).all() and (likelier[study.arm == 0] < 0).all():
             raise NotAvailableError(
                 f"The covariates tell {arms.name(arm)} from {arms.name(0)} in every row, so nobody "
                 f"has a counterpart in the other arm. Remove the term that determines "

@@ -128,13 +128,15 @@ def exposure_arms(data: ModelData, plan: Plan) -> Arms:
     variables = [name for name in model_terms.variables if name in model_terms.location.variables]
     exposure = variables[0] if plan.exposure is None else plan.exposure
     require_among(variables, exposure)
-    arms = arms_of(data, exposure, plan.reference)
     for term in model_terms.location.terms_of_only(exposure):
-        if not all(f.is_lookup or declared_variable(f) for f in term.factors):
+        if not all(
+            f.is_lookup or declared_variable(f) for f in term.factors
+        ) and not model_terms.location.knots(exposure):
             raise InputError(
                 f"The exposure {show(exposure)} enters the formula as {show(term_name(term))}, but "
                 "its own values are the arms. Write it as it is, or make that term a column."
             )
+    arms = arms_of(data, exposure, plan.reference)
     if plan.population == "exposed" and len(arms) > 2:
         raise InputError.about(
             "population",

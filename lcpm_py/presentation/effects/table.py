@@ -59,7 +59,6 @@ class Outcome:
             p_value(ratio[3]),
         ]
 
-    @np.errstate(divide="ignore")
     def records(self) -> Iterator[dict[str, Any]]:
         comparison, (risks, ratios, differences) = self.words.comparison, self.numbers
         values, counts = comparison.arms.values, comparison.counts
@@ -76,7 +75,8 @@ class Outcome:
             for name, numbers in (("ratio", ratios), ("difference", differences)):
                 names = name, f"{name}_lower", f"{name}_upper"
                 record |= dict(zip(names, numbers[arm - 1, k], strict=False))
-            yield record | {"nnt": 1 / differences[arm - 1, k, 0], "pvalue": ratios[arm - 1, k, 3]}
+            difference, *_, pvalue = differences[arm - 1, k]
+            yield record | {"nnt": 1 / difference if difference else np.inf, "pvalue": pvalue}
 
     def sentences(self, cite: bool) -> list[str]:
         """How the numbers were made, for the footnote or, with sources, for the methods."""

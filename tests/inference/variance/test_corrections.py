@@ -1,5 +1,7 @@
 """CR2 and CR3, against R's clubSandwich."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -77,8 +79,32 @@ def test_effects_and_cut_slopes_use_the_same_t():
     assert_allclose(slopes[["wald_lower", "wald_upper"]].iloc[-1], top)
 
 
+def test_more_parameters_than_clusters_against_club_sandwich():
+    formula = f"death ~ {TERMS} + age + smokeyrs + smokeintensity + heavy"
+    options = {"cluster": DATA["clinic"] // 2, "correction": "CR2", "check": False}
+    fit = lp.log_binomial(formula, DATA, estimator="poisson", **options)
+    assert_allclose(fit.table()["df"], R["wide"]["df"], rtol=1e-5)
+    joint = fit.wald_test("quit, male, wt71")
+    assert joint.df_denominator == pytest.approx(R["wide"]["joint_df"], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "cluster", "advice"),
+    [
+        ("death ~ quit", "clinic", "'quit' varies within them.*add C.clinic. to the formula, and"),
+        ("death ~ quit + C(clinic)", "clinic", "instead: leave out `cluster`"),
+        ("death ~ quit", DATA["clinic"].to_numpy(), "add them to the formula as a factor"),
+        ("death ~ I(clinic > 5) + quit", "clinic", "Pass correction='CR2'"),
+    ],
+)
+def test_few_centres_are_adjusted_for_if_the_exposure_varies_within_them(formula, cluster, advice):
+    with pytest.warns(lp.LcpmWarning) as caught:
+        lp.clm(formula, DATA, cluster=cluster)
+    assert [w for w in caught if re.search(f"only 11 clusters.*{advice}", str(w.message))]
+
+
 def test_few_clusters_without_a_correction_are_warned_of():
-    with pytest.warns(lp.LcpmWarning, match="only 11 clusters.*correction='CR2'"):
+    with pytest.warns(lp.LcpmWarning, match="only 11 clusters"):
         fit = MODELS["poisson"](cluster="clinic")
     assert "only 11 clusters" in fit.summary()
     assert "only 11 clusters" in " ".join(lp.table(fit).notes)

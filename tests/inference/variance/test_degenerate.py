@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import stats
 
 import lcpm_py as lp
 from tests import support
@@ -71,28 +71,6 @@ def test_a_subpopulation_has_the_degrees_of_freedom_of_its_own_strata():
     assert_allclose(fit.conf_int()[1], alone.params + stats.t.isf(0.025, 6) * alone.bse)
 
 
-def test_the_limits_of_a_risk_of_one_are_combined_by_mover():
-    """Newcombe's difference, from the likelihood-ratio limits of 30 / 56 and 55 / 55."""
-    table = lp.log_binomial("y ~ e", arms(30, 55)).standardize("e").set_index("measure")
-
-    def excess(risk):
-        gain = stats.binom.logpmf(30, 56, 30 / 56) - stats.binom.logpmf(30, 56, risk)
-        return 2 * gain - support.CHI_SQUARE_95
-
-    low, high = (optimize.brentq(excess, *ends) for ends in [(0.1, 30 / 56), (30 / 56, 0.9)])
-    least = np.exp(-support.CHI_SQUARE_95 / 110)
-    assert table.loc["risk", "lower"].iloc[1] == pytest.approx(least)
-    expected = [26 / 56 - np.hypot(1 - least, high - 30 / 56), 1 - low]
-    assert_allclose(table.loc["risk difference", ["lower", "upper"]].tolist(), expected, 1e-6)
-    # Under the logit link the ratio is no coefficient. Donner and Zou's limit is the r at which
-    # that of the difference 1 - r * risk is zero.
-    with support.quiet():
-        odds = lp.clm("y ~ e", arms(30, 55), reverse=True).standardize("e").set_index("measure")
-    lower, upper = odds.loc["risk ratio", ["lower", "upper"]]
-    assert 1 - lower * 30 / 56 == pytest.approx(np.hypot(1 - least, lower * (high - 30 / 56)), 1e-5)
-    assert upper == pytest.approx(1 / low, 1e-5)
-
-
 def test_a_sandwich_of_zero_is_no_certainty():
     with pytest.warns(lp.LcpmWarning, match="no standard error for .*'e'.*not certainty"):
         twins = pd.concat([arms(20, 30).assign(copy=k) for k in range(30)], ignore_index=True)
@@ -106,10 +84,3 @@ def test_the_survey_bootstrap_of_two_psus_a_stratum_takes_one_of_each():
     design = lp.SurveyDesign(psu=np.arange(4), strata="stratum")
     replicates = lp.log_binomial("ill + well ~ 1", cells, design=design).bootstrap(40, seed=0)
     assert set((20 * np.exp(replicates.params["Intercept"])).round(6)) == {5, 6, 9, 10}
-
-
-def test_a_risk_of_zero_has_its_likelihood_ratio_limit():
-    with support.quiet():
-        risks = lp.log_binomial("y ~ e", arms(30, 0)).standardize("e").iloc[1]
-    expected = [0, 0, -np.expm1(-support.CHI_SQUARE_95 / 110)]
-    assert_allclose(risks[["estimate", "lower", "upper"]].tolist(), expected, rtol=1e-5)

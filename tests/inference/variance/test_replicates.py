@@ -83,6 +83,21 @@ def test_a_failed_replicate_is_counted_and_named():
     assert "1 of 30 replicates" in " ".join(lp.table(fit, crude=False).notes)
 
 
+def test_an_estimate_that_is_infinite_in_a_replicate_has_no_standard_error():
+    """All deaths of the quitters are in one PSU. The others' log risk keeps its jackknife error."""
+    kept = (DATA["quit"] == 0) | (PSU[:, 0] == 7)
+    given = survey(
+        "JK1", DATA.assign(death=(DATA["death"] * kept).mask(kept & (DATA["quit"] == 1), 1))
+    )
+    fit = lp.log_binomial("death ~ quit", estimator="poisson", check=False, **given)
+    with pytest.warns(lp.LcpmWarning, match=r"1 of 30 replicates \('rw7'\) had an infinite"):
+        errors = fit.bse
+    others = given["data"].query("quit == 0")
+    logs = [np.log(np.average(others["death"], weights=others[f"rw{k}"])) for k in range(30)]
+    assert np.isfinite(fit.params["quit"]) and np.isnan(errors["quit"])
+    assert errors["Intercept"] == pytest.approx(np.sqrt(29 * np.var(logs)))
+
+
 def test_the_rows_of_a_replicate_design_are_not_resampled_as_if_independent():
     with pytest.raises(lp.NotAvailableError, match="which PSUs"):
         lp.log_binomial(FORMULA, **survey("BRR")).bootstrap(10)
