@@ -65,7 +65,8 @@ def test_the_jackknife_of_school_districts():
 
 def test_the_constrained_maximum_is_refitted_too():
     given, formula = survey("Fay"), "heavy ~ quit + age"
-    refits = [lp.ppm(formula, given["data"], weights=f"rw{k}").params for k in range(16)]
+    with pytest.warns(lp.LcpmWarning, match="not whole numbers"):
+        refits = [lp.ppm(formula, given["data"], weights=f"rw{k}").params for k in range(16)]
     with joblib.parallel_config("threading", n_jobs=2):
         fit = lp.ppm(formula, **given)
         assert_allclose(fit.cov_params(), np.cov(refits, rowvar=False, bias=True) / 0.49, rtol=1e-6)
