@@ -66,16 +66,26 @@ _COMMAND_CALLS = {
 }
 Reader: TypeAlias = Literal["python", "command", "report"]
 _reader: ContextVar[Reader] = ContextVar("reader", default="python")
+_data: ContextVar[str] = ContextVar("data", default="FILE")
 
 
 @contextmanager
-def spelled_for(reader: Reader) -> Iterator[None]:
-    """Within this, messages name options as the command's flags, or for a report in words."""
-    token = _reader.set(reader)
+def spelled_for(reader: Reader, data: str = "FILE") -> Iterator[None]:
+    """Within this, messages name options as the command's flags, or for a report in words.
+
+    `data` is the command's file with the flags that it was read with, for `same_data`.
+    """
+    token, data_token = _reader.set(reader), _data.set(data)
     try:
         yield
     finally:
         _reader.reset(token)
+        _data.reset(data_token)
+
+
+def same_data() -> str:
+    """The arguments by which a command that we advise reads the same data as this one."""
+    return _data.get()
 
 
 def spell(option: str, value: object = _NO_VALUE, flag: str | None = None) -> str:
@@ -87,10 +97,16 @@ def spell(option: str, value: object = _NO_VALUE, flag: str | None = None) -> st
     flag, words = f"--{flag or option.replace('_', '-')}", option.replace("_", " ")
     if value is _NO_VALUE:
         return either(f"`{option}`", flag, f"the {words} option")
-    typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    typed = ",".join(map(_entry, value)) if isinstance(value, list) else str(value)
     return either(
         f"{option}={show(value)}", f"{flag} {shlex.quote(typed)}", f'the {words} option "{typed}"'
     )
+
+
+def _entry(value: object) -> str:
+    """An entry of a flag's list, in double quotes if it holds a comma."""
+    text = str(value)
+    return '"{}"'.format(text.replace('"', '""')) if "," in text else text
 
 
 def spell_call(function: str) -> str:

@@ -35,6 +35,7 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
     numerals = [is_number(level) for level in split(request.order or "")]
     # Levels such as 0, 1, 2, 3+ are no numeric column with a stray word.
     mixed_levels = len(responses) == 1 and any(numerals) and not all(numerals)
+    coded = (*request.quantities, *filter(None, [request.imputation]))
     units = (*split_all(request.cluster), *mentioned.grouping, request.psu, request.strata)
     options = Options(
         format=request.format,
@@ -50,7 +51,7 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
         text_columns=(*declared, *(responses if mixed_levels else ())),
         code_columns=(
             *split_all(request.code_columns),
-            *(name for name in request.quantities if name not in variables),
+            *(name for name in coded if name not in variables),
         ),
         identifiers=tuple(name for name in units if name and name not in variables),
         also_wanted=lambda header: bool(matches(header, further)) or is_replicate(request, header),

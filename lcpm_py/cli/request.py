@@ -1,7 +1,8 @@
 """The arguments and flags that `lcpm fit` and `lcpm effect` share, with the help for each."""
 
+import shlex
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated, Any, ClassVar
 
 import typer
@@ -276,6 +277,20 @@ class Request:
         """Where each output goes, by its flag."""
         named = {flag_of(name): getattr(self, name) for name in self.OUTPUTS}
         return {flag: target for flag, target in named.items() if target is not None}
+
+    @property
+    def data_arguments(self) -> str:
+        """The file, and the flags that say how it is read and how its rows were sampled."""
+        words = [self.file]
+        for field in fields(Request):
+            panel = field.type.__metadata__[0].rich_help_panel  # type: ignore[union-attr]
+            named = ("imputation", "weights") if self.has_design else ("imputation",)
+            value = getattr(self, field.name)
+            if panel in ("Reading FILE", "Survey design") or field.name in named:
+                for one in value if isinstance(value, list) else [value]:
+                    if one is not None and one is not False:
+                        words += [flag_of(field.name), *([] if one is True else [str(one)])]
+        return shlex.join(words)
 
     def given(self, *fields: str) -> list[str]:
         """The flags of those fields that were set."""

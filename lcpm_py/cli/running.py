@@ -32,8 +32,9 @@ def run(
             request = outputs.with_plain_targets(request)
             require_shared_flags(request)
             outputs.require_writable_targets(request)
-            results = results_of(request, messages)
-            _deliver(request, results, messages)
+            with spelled_for("command", request.data_arguments):
+                results = results_of(request, messages)
+                _deliver(request, results, messages)
         if (problem := results.failure) is None:
             return 0
     except LcpmError as error:

@@ -13,6 +13,8 @@ from typer.testing import CliRunner
 
 import lcpm_py as lp
 from lcpm_py.cli.app import app
+from lcpm_py.cli.lists import split
+from lcpm_py.messages import spell, spelled_for
 from tests import support
 from tests.cli.test_cli import as_json, run
 
@@ -84,8 +86,8 @@ def test_the_rows_weights_balance_the_covariates(save, tmp_path):
     """With one binary confounder, the propensity is the arm's share within its stratum."""
     flags = "--rows", tmp_path / "rows.csv", "--balance-plot", tmp_path / "b.png", "--detail"
     assert "Standardised diff" in effect(save(NHEFS), "death ~ qsmk + sex", *flags).stdout
-    share = NHEFS.groupby(["sex", "qsmk"])["death"].transform("size")
-    share = share / NHEFS.groupby("sex")["death"].transform("size")
+    share = NHEFS.groupby(["sex", "qsmk"], observed=True)["death"].transform("size")
+    share = share / NHEFS.groupby("sex", observed=True)["death"].transform("size")
     assert_allclose(pd.read_csv(tmp_path / "rows.csv")["propensity"], share)
     assert (tmp_path / "b.png").stat().st_size
 
@@ -109,12 +111,30 @@ def test_a_mistake_gives_one_message(save, cohort, flags, message):
     assert (outcome.exit_code, outcome.stdout) == (1, "") and message in outcome.stderr
 
 
-def test_the_advice_of_a_fit_runs_as_printed(save):
-    file = save(NHEFS.assign(centre=NHEFS.index % 7, id=NHEFS.index // 70))
-    flags = "--model", "log-binomial", "--cluster", "centre,id"
-    [advice] = set(re.findall("`(lcpm effect .*?)`", run(file, support.NHEFS, *flags).stderr))
-    found = estimates(file, *shlex.split(advice)[3:])
-    assert_allclose(found["estimate"][:2], [0.194675, 0.197046], atol=1e-6)
+@pytest.mark.parametrize("flags", ["--cluster centre,id", "--psu id --weights w --subpopulation w"])
+def test_the_advice_of_a_fit_runs_as_printed_on_the_same_data(save, flags):
+    """R's weighted glm gives these risks. A row of missing-value codes must stay left out."""
+    data = pd.concat([NHEFS, NHEFS.head(1).assign(age=999, wt71=-1)], ignore_index=True)
+    file = save(data.assign(centre=data.index % 7, id=data.index // 20, w=1), "my data.csv")
+    reading = "--missing-values", "age=999", "--missing-values", "-1"
+    outcome = run(file, support.NHEFS, "--model", "log-binomial", *reading, *flags.split())
+    [advice] = set(re.findall("`lcpm effect (.*?)`", outcome.stderr))
+    found = json.loads(effect(*shlex.split(advice), "--json").stdout)
+    assert found["rows"]["used"] == 1629 and re.search("574 clusters|design", found["covariance"])
+    risks = [line["estimate"] for line in found["estimates"][:2]]
+    assert_allclose(risks, [0.194675, 0.197046], atol=1e-6)
+
+
+def test_advised_levels_that_hold_a_comma_can_be_typed_back():
+    levels = ["(0,19]", 'a "b", c', "none"]
+    with spelled_for("command"):
+        assert split(shlex.split(spell("order", levels))[1]) == levels
+
+
+def test_a_curve_for_each_cut_names_its_events(save, cohort):
+    flags = "--model", "lcpm", "--reverse", "--dose-response", "x=0,0.5"
+    printed = run(save(cohort), "y ~ x", *flags).stdout.partition("along x, against 0")[2]
+    assert re.findall(r"^y .*", printed, re.M) == ["y >= 4", "y >= 3", "y >= 2"]
 
 
 @pytest.mark.parametrize("model", ["ppm", "lcpm", "log-binomial", "clm", "multinomial"])

@@ -4,6 +4,7 @@ import inspect
 import shlex
 
 import pandas as pd
+import pyreadstat
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -81,6 +82,16 @@ def test_the_original_data_are_left_out_whichever_variable_has_the_holes(save, f
     assert (
         as_json(file, "y ~ z", *POISSON, "--imputation", "imp", *flags.split())["imputations"] == 3
     )
+
+
+def test_spss_labels_its_original_data(tmp_path):
+    data, file = LAYOUTS["mice"][0].drop(columns=".id"), str(tmp_path / "imputed.sav")
+    labels = {"Imputation_": {0: "Original data"}}
+    pyreadstat.write_sav(
+        data.rename(columns={".imp": "Imputation_"}), file, variable_value_labels=labels
+    )
+    found = as_json(file, "y ~ z + x", *POISSON, "--imputation", "Imputation_")
+    assert found["imputations"] == 3 and len(found["warnings"]) == 1
 
 
 DATA_SETS = [name for name, f in vars(lp.datasets).items() if inspect.isfunction(f)]

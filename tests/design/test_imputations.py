@@ -90,3 +90,13 @@ def test_the_imputed_rows_of_mlong_are_not_taken_for_the_sample(analyse):
     with pytest.warns(lp.LcpmWarning, match="30 rows, but Stata's '_mi_id' runs to 118"):
         lp.pool(analyse("y ~ z + x", one) for k, one in data.groupby(column) if k)
     lp.pool(analyse("y ~ z + x", one) for one in lp.split_imputations(data, column).values())
+
+
+@pytest.mark.parametrize("spline", ["ns(x, df=3)", "rcs(x, 4)"])
+def test_the_advice_for_a_spline_of_an_imputed_variable_works(spline):
+    with pytest.raises(lp.InputError, match="Fix its knots") as refusal:
+        lp.pool(poisson(f"y ~ {spline}", one) for one in SETS.values())
+    fixed = str(refusal.value).partition("it is ")[2].rstrip(".")
+    fits = [poisson(f"y ~ {fixed}", one) for one in SETS.values()]
+    assert lp.pool(fits).m == 3
+    np.testing.assert_allclose(fits[0].predict(), poisson(f"y ~ {spline}", SETS[1]).predict(), 1e-4)

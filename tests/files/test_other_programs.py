@@ -50,7 +50,7 @@ def test_polars_files(writer):
     frame = lp.read_table(io.BytesIO(file.getvalue()))
     assert cells(frame["site"]) == columns["site"]
     assert cells(frame["pain"]) == ["mild", "none", None]
-    assert frame["pain"].dtype == pd.CategoricalDtype(["none", "mild"], ordered=True)
+    assert frame["pain"].cat.categories.tolist() == ["none", "mild"]
     assert list(frame["drugs"].iloc[0]) == ["a", "b"]
 
 

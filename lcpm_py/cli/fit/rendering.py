@@ -9,8 +9,10 @@ import pandas as pd
 from lcpm_py.cautions import Cautioned
 from lcpm_py.cli.fit.analyses import Analyses
 from lcpm_py.cli.results import Writer, figure_writer, table_writer
+from lcpm_py.estimation.events import ratio_event
 from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import headline
 from lcpm_py.messages import series
 from lcpm_py.presentation.csv_text import as_csv
@@ -27,7 +29,7 @@ from lcpm_py.presentation.effects.json_content import effect_content
 from lcpm_py.presentation.json_text import analysis_content, hypothesis_content
 from lcpm_py.presentation.report import report
 from lcpm_py.presentation.summary import summary as summary_of
-from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,16 +125,19 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index() if any(frame.index.names) else frame
 
 
-def _curve(found: pd.DataFrame, alpha: float) -> list[Block]:
-    about, values = found.attrs, [label(value) for value in found["value"]]
-    index = pd.MultiIndex.from_arrays([found["cut"], values]) if "cut" in found else values
+def _curve(fit: Fit, found: pd.DataFrame, alpha: float) -> list[Block]:
+    """The ratios of `dose_response`, with its tests and knots."""
+    about, index = found.attrs, pd.Index([label(value) for value in found["value"]])
+    if "cut" in found:
+        events = {cut: ratio_event(fit, k) for k, cut in enumerate(fit.data.response.cuts)}
+        index = pd.MultiIndex.from_arrays([found["cut"].map(events), index])
     table = found[["ratio", "lower", "upper", "pvalue"]].rename(columns={"pvalue": "p"})
     at_reference = (found["value"] == about["reference"]).to_numpy()
     table = table.astype(object).set_axis(index)
     table.iloc[at_reference, 1:] = None
     caption = (
-        f"{about['measure'].capitalize()}s of {about['event']} along {about['exposure']}, against "
-        f"{label(about['reference'])}, with {confidence(alpha)} intervals"
+        f"{about['measure'].capitalize()}s for {NO_LABELS.event(fit)} along {about['exposure']}, "
+        f"against {label(about['reference'])}, with {confidence(alpha)} intervals"
     )
     tests = {"any association": about["p_association"], "non-linearity": about["p_nonlinear"]}
     sentences = [
@@ -156,7 +161,7 @@ def _further(analyses: Analyses) -> list[Block]:
         summary = analyses.effect.summary(request.detail)
         blocks.append(Rendered(str(summary), summary.html))
     if analyses.dose_response is not None:
-        blocks += _curve(analyses.dose_response, request.alpha)
+        blocks += _curve(analyses.fit, analyses.dose_response, request.alpha)
     people = f"the rows where {request.over}" if request.over else "the rows used"
     captions = {
         "standardized": f"Standardised over {people}, by {request.standardize}",

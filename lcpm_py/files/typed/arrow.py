@@ -79,11 +79,27 @@ def _table(schema: Any, names: dict[int, str], table: Any, options: Options) -> 
         name = schema.field(place).name
         namesake = schema.get_all_field_indices(name).index(place)
         column = table.column(table.schema.get_all_field_indices(name)[namesake])
-        try:
-            columns[place] = column.to_pandas(integer_object_nulls=True)
-        except NotImplementedError:  # as for Polars' lists of text
-            columns[place] = pd.Series(column.to_pylist(), dtype=object)
+        columns[place] = _series(column)
     return typed_table(_headers(schema), names, columns, options)
+
+
+def _series(column: Any) -> pd.Series:
+    """An Arrow column in pandas, also in the types of Polars that pyarrow does not convert."""
+    import pyarrow as pa
+
+    kind = column.type
+    if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
+        signed = [
+            pa.DictionaryArray.from_arrays(
+                chunk.indices.cast(pa.int64()), chunk.dictionary, ordered=kind.ordered
+            )
+            for chunk in column.chunks
+        ]
+        column = pa.chunked_array(signed, pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
+    try:
+        return column.to_pandas(integer_object_nulls=True)
+    except NotImplementedError:  # as for lists of text
+        return pd.Series(column.to_pylist(), dtype=object)
 
 
 def _report_lost_order(schema: Any, table: Any) -> None:

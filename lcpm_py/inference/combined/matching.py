@@ -12,7 +12,7 @@ from lcpm_py.errors import InputError
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
-from lcpm_py.messages import listing, show
+from lcpm_py.messages import listing, quoted, show
 
 _SAME_CALL = "Fit every imputation with the same formula and options."
 _SAME_LEVELS = "Give it the same levels in the same order in all, and merge any that are rare."
@@ -64,10 +64,24 @@ def _difference(first: Fit, fit: Fit) -> str | None:
     if (term := _learnt_term(first, fit)) is not None:
         return (
             f"the term {show(term)} is built from each data set's own values, so its coefficients "
-            "mean something else in each. Fix the centre, scale, knots and bounds, as in "
-            "I(x - 50) or bs(x, knots=[40, 60], lower_bound=20, upper_bound=90)."
+            f"mean something else in each. {_fixed_form(first, term)}"
         )
     return None
+
+
+def _fixed_form(fit: Fit, term: str) -> str:
+    """Advice on writing the term so that it is the same function in every imputation."""
+    terms = fit.data.linear.model_terms
+    for spline in (s for name in terms.variables for s in terms.location.knots(name)):
+        if spline.term == term and term.startswith(("ns(", "rcs(")):
+            knots = ", ".join(f"{knot:.6g}" for knot in spline.values)
+            x = quoted(spline.argument) if spline.argument in terms.variables else spline.argument
+            if len(spline.values) > 2:
+                return f"Fix its knots. With those of the first, it is rcs({x}, [{knots}])."
+    return (
+        "Fix the centre, scale, knots and bounds, as in I(x - 50) or "
+        "bs(x, knots=[40, 60], lower_bound=20, upper_bound=90)."
+    )
 
 
 def _covariance(fit: Fit) -> str:

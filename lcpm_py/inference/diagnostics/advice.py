@@ -12,7 +12,7 @@ from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.effects.variables import is_discrete
 from lcpm_py.inference.fit import Fit
-from lcpm_py.messages import either, quoted, series, show, spell, spell_call
+from lcpm_py.messages import either, quoted, same_data, series, show, spell, spell_call
 
 _FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
 
@@ -84,7 +84,7 @@ def _effect_call(fit: Fit) -> Phrase | None:
     arguments = [f"{name}={show(value)}" for name, value in options.items()]
     call = either(
         f"lcpm_py.exposure_effect({', '.join([show(formula), 'data', *arguments])})",
-        f"`{' '.join(['lcpm effect FILE', shlex.quote(formula), *flags])}`",
+        f"`{' '.join(['lcpm effect', same_data(), shlex.quote(formula), *flags])}`",
     )
     return code(call), f", with the same {series(same)}" if same else ""
 
