@@ -184,7 +184,7 @@ def test_zero_weights_and_missing_values_are_dropped_and_counted(cohort):
     fit = lp.ppm("y ~ center(x) + z", cohort, weights="w")
     assert_same_fit(fit, lp.ppm("y ~ center(x) + z", cohort.dropna().query("w > 0")))
     assert (
-        "390 of 400 rows were used; 3 with missing values and 7 with zero weight were dropped"
+        "390 of 400 rows were used; 3 with missing values and 7 with zero weight were left out"
         in " ".join(fit.summary().split())
     )
 
