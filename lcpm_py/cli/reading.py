@@ -30,13 +30,17 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
     """The columns that the formula and the flags name, and those of `further` that the file has."""
     responses, variables = mentioned.responses, [*mentioned.responses, *mentioned.covariates]
     names = distinct([*variables, *mentioned.grouping, *role_columns(request)])
-    further = [*further, *(BOOKKEEPING if request.imputation else ())]
+    # "a,b" after --cluster may be one column or two, so the file need not have all three.
+    lists = [text for text in request.cluster or () if split(text) != [text]]
+    perhaps = [*lists, *split_all(lists)]
+    further = [*further, *perhaps, *(BOOKKEEPING if request.imputation else ())]
+    names = tuple(name for name in names if name in variables or name not in perhaps)
     declared = split_all(request.text_columns)
     numerals = [is_number(level) for level in split(request.order or "")]
     # Levels such as 0, 1, 2, 3+ are no numeric column with a stray word.
     mixed_levels = len(responses) == 1 and any(numerals) and not all(numerals)
     coded = (*request.quantities, *filter(None, [request.imputation]))
-    units = (*split_all(request.cluster), *mentioned.grouping, request.psu, request.strata)
+    units = (*_cluster_names(request), *mentioned.grouping, request.psu, request.strata)
     options = Options(
         format=request.format,
         sheet=request.sheet,
@@ -58,6 +62,7 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
         catalog=request.catalog,
     )
     data = _renamed(read(request.file, options), names)
+    data = _renamed(data, cluster_columns(request, data))
     factors = [data.columns[k] for name in declared for k in matches(name, data.columns)]
     for name in factors:
         data[name] = data[name].astype("category")
@@ -66,8 +71,20 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
 
 def role_columns(request: Request) -> list[str]:
     """The columns that flags name as weights, clusters and the like, outside the formula."""
-    named = (*split_all(request.cluster), request.imputation, request.psu, request.strata)
+    named = (*_cluster_names(request), request.imputation, request.psu, request.strata)
     return [*request.quantities, *filter(None, named)]
+
+
+def cluster_columns(request: Request, data: pd.DataFrame) -> list[str]:
+    """The columns of --cluster. A column's whole name goes before a list, though it has a comma."""
+    texts = request.cluster or ()
+    return [
+        name for text in texts for name in ([text] if matches(text, data.columns) else split(text))
+    ]
+
+
+def _cluster_names(request: Request) -> list[str]:
+    return distinct([*(request.cluster or ()), *split_all(request.cluster)])
 
 
 def is_replicate(request: Request, header: str) -> bool:

@@ -7,8 +7,8 @@ import pandas as pd
 
 import lcpm_py.api.publication as publication
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
-from lcpm_py.cli.lists import known_level, numbers, split, split_all
-from lcpm_py.cli.reading import is_replicate, role_columns
+from lcpm_py.cli.lists import known_level, numbers, split
+from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, collected_warnings, warn
@@ -33,7 +33,7 @@ def study_options(
         if order is not None:
             data[response], order = match_levels(data[response], order)
         named = {option: known_level(data[response], level) for option, level in named.items()}
-    clusters = split_all(request.cluster)
+    clusters = cluster_columns(request, data)
     return named | {
         "order": order,
         "reverse": request.reverse,

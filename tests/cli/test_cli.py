@@ -345,3 +345,13 @@ def test_outputs_are_whole_or_absent(save, cohort, tmp_path, monkeypatch):
     assert "No space left" in run(file, "y ~ x", "--csv", target).stderr
     assert target.read_text() == "earlier"
     assert sorted(tmp_path.iterdir()) == [file, target]
+
+
+@pytest.mark.parametrize(
+    ("given", "count"), [("Site, id", 40), ("site,id", 120), ('"site, id"', 40)]
+)
+def test_a_cluster_column_with_a_comma_goes_before_a_list(tmp_path, given, count):
+    data = lp.datasets.nhefs().assign(site=lambda d: d.index % 3, id=lambda d: d.index % 40)
+    data.assign(**{"site, id": data["id"]}).to_csv(path := tmp_path / "data.csv", index=False)
+    line = ["fit", str(path), "death ~ qsmk", "--model", "log-binomial", "--cluster", given]
+    assert f"within {count} clusters" in CliRunner().invoke(app, line).stdout

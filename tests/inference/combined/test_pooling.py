@@ -61,7 +61,7 @@ def test_birth_weights():
 
 
 def test_a_standardised_ratio_is_pooled_as_a_logarithm():
-    fits = (lp.clm("death ~ qsmk + age", imputed(k), reverse=True) for k in range(1, 6))
+    fits = (lp.clm("death ~ qsmk + age", imputed(k), event=1) for k in range(1, 6))
     line = lp.pool(fits).standardize("qsmk").set_index("measure").loc["risk ratio"]
     found = [np.log(line["estimate"]), line["se"] / line["estimate"], line["df"], line["fmi"]]
     assert_allclose(found, [*R["pooled_risk_ratio"].values()], rtol=1e-6)
@@ -128,7 +128,7 @@ def test_an_infinite_estimate_is_not_pooled():
     ],
 )
 def test_every_effect_follows_rubins_rules(effect, scale):
-    fits = [lp.clm("death ~ qsmk + age", imputed(k)) for k in (1, 2, 3)]
+    fits = [lp.clm("death ~ qsmk + age", imputed(k), event=1) for k in (1, 2, 3)]
     lines = pd.DataFrame(effect(fit).iloc[-1] for fit in fits)
     found = effect(lp.pool(fits)).iloc[-1]
 
