@@ -10,6 +10,8 @@ from lcpm_py.inference.exposure.arms import Arms
 from lcpm_py.inference.exposure.study import columns_without
 from lcpm_py.parallel.cores import blocks, each
 
+IMBALANCE = 0.1  # This is the customary limit for the size of a standardised difference.
+
 
 def balance_table(data: ModelData, arms: Arms, weighted: Floats | None) -> pd.DataFrame:
     """The standardised difference of each covariate column between each arm and the reference.

@@ -32,8 +32,13 @@ from lcpm_py.inference.variance.replicates import usable_replicates
 from lcpm_py.inference.variance.sandwich import variance_of_influence
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum.certified import Status
+from lcpm_py.messages import counted
 from lcpm_py.model.links import LINKS
 from lcpm_py.parallel import workers
+
+# In simulated trials, 95% intervals held their level with 8 people for each slope, and covered
+# about 84% with 4.
+_PEOPLE_PER_SLOPE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +78,26 @@ def doubly_robust_estimate(
     rows = slice(None) if data.source is None else np.unique(data.source, return_index=True)[1]
     lacking = rows_without_counterparts(solution, people)[:, rows]
     propensities = solution.propensities[:, rows]
+    observed = ObservedArms(data, cov_spec, arms, solution.balancing[rows])
     cautions = (
         *overlap_cautions(data.labels, arms, propensities, lacking),
         *cautions_of_choice(data, cov_spec, arms.exposure),
         *of_variance,
+        *_overfitting(study.for_outcome.n_common, observed.effective_sizes.sum()),
     )
-    observed = ObservedArms(data, cov_spec, arms, solution.balancing[rows])
     support = support_of(solution, people, observed.effective_sizes, cov_spec)
     return DoublyRobustEstimate(
         observed, plan, risks, support, propensities, lacking.max(axis=0), cautions
     )
+
+
+def _overfitting(n_slopes: int, size: float) -> Iterator[Caution]:
+    if size < _PEOPLE_PER_SLOPE * n_slopes:
+        problem = (
+            f"The outcome's model has {counted(n_slopes, 'slope')} for an effective sample size of "
+            f"{size:,.0f}. It fits the data too closely, and the intervals may be too narrow."
+        )
+        yield Caution("overfitting", problem, "Adjust for fewer covariates, or merge their levels.")
 
 
 def _arm_risks(solution: Solution, arms: Arms, cov_spec: CovarianceSpec) -> Cautioned[ArmRisks]:

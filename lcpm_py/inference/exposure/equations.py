@@ -67,9 +67,15 @@ class Solution:
     def risks(self) -> Floats:
         """The predictions averaged over the population; shape (arms, cuts)."""
         study, weight = self.study, self.study.weight * self.membership
-        risks = np.array([self.predictions(arm) @ weight for arm in range(study.n_arms)])
-        risks /= weight.sum()
-        # The ridge leaves a level that is empty in an arm a probability of about 1e-7, not zero.
+        balanced = study.weight * self.balancing
+        observed = level_totals(study, balanced).cumsum(axis=1)
+        # Each arm's mean residual is added. It is zero unless the ridge was needed.
+        risks = observed[:, :-1] / observed[:, -1:]
+        for arm, total in enumerate(observed[:, -1]):
+            own = balanced * study.in_arm[arm] / total
+            risks[arm] += self.predictions(arm) @ (weight / weight.sum() - own)
+        risks = np.clip(risks, 0, 1)
+        # A level that is empty in an arm has no probability there, whatever the ridge leaves.
         seen = level_totals(study, None) > 0
         for cut in range(study.n_levels - 1):
             risks[~seen[:, cut], cut] = risks[~seen[:, cut], cut - 1] if cut else 0.0

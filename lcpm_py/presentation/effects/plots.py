@@ -7,6 +7,7 @@ import numpy as np
 from lcpm_py.arguments.choices import EffectPlotKind
 from lcpm_py.errors import NotAvailableError, require_choice
 from lcpm_py.inference.combined.arms.comparison import ArmComparison
+from lcpm_py.inference.exposure.balance import IMBALANCE
 from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.plots.canvas import (
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 
 _MOST_LEVELS, _MOST_COVARIATES = 12, 100  # More cannot be told apart, or do not fit on a page.
 _LEAST_LABELLED = 4  # A bar narrower than this percentage has no room for its number.
-_IMBALANCE = 0.1  # This is the customary limit for a standardised difference.
 
 
 def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labels) -> "Figure":
@@ -98,7 +98,7 @@ def _balance(words: EffectWords) -> "Figure":
     )
     if words.confounders:
         axes.plot(sizes["after"], places, "s", color=BLUE, label="After weighting", clip_on=False)
-    axes.axvline(_IMBALANCE, color=GREY, linestyle=":")
+    axes.axvline(IMBALANCE, color=GREY, linestyle=":")
     axes.set_yticks(places, [plain_label(names.get(name, name)) for name in sizes.index])
     axes.set(xlim=(0, None), ylim=(-0.7, len(sizes) - 0.3))
     axes.grid(axis="y", color="0.92")

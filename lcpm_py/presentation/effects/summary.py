@@ -8,7 +8,8 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import require_choice
 from lcpm_py.inference.combined.arms.comparison import ArmComparison, evalues_of
-from lcpm_py.messages import either, series
+from lcpm_py.inference.exposure.balance import IMBALANCE
+from lcpm_py.messages import either, series, spell
 from lcpm_py.presentation import description
 from lcpm_py.presentation.document import (
     Block,
@@ -54,9 +55,8 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
     events, others = words.comparison.events, words.arms[1:]
     index = pd.Index(events)
     if len(others) > 1:
-        index = pd.MultiIndex.from_product(
-            [[f"{a} against {words.arms[0]}" for a in others], events]
-        )
+        pairs = [f"{arm} against {words.arms[0]}" for arm in others]
+        index = pd.MultiIndex.from_product([pairs, events]) if events[1:] else pd.Index(pairs)
     caption = f"Ratios and differences, with {confidence(alpha)} intervals"
     return Grid(caption, pd.DataFrame(columns, index))
 
@@ -111,7 +111,7 @@ def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block
             for arm, (n, effective) in zip(words.arms, comparison.sizes.to_numpy(), strict=True)
         ]
         sentences += [
-            *_largest_differences(comparison),
+            *_largest_differences(words),
             f"Effective sample sizes: {series(sizes)}.",
         ]
     if sentences:
@@ -123,12 +123,18 @@ def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block
         yield Grid(f"Standardised differences from {words.exposure} = {words.arms[0]}", balance)
 
 
-def _largest_differences(comparison: ArmComparison) -> list[str]:
+def _largest_differences(words: EffectWords) -> list[str]:
+    comparison, overlap = words.comparison, words.plan and words.plan.population == "overlap"
     sizes = comparison.balance.abs().dropna().groupby(level="covariate", sort=False).max()
     if sizes.empty:
         return []
     before, after = (f"{sizes[when].max():.2f} ({sizes[when].idxmax()})" for when in sizes)
-    return [f"The largest standardised difference is {before} before weighting and {after} after."]
+    found = f"The largest standardised difference is {before} before weighting and {after} after."
+    advice = (
+        f"Over {IMBALANCE} is commonly taken as imbalance: try splines or products of the "
+        f"covariates, or {spell('population', 'overlap')}."
+    )
+    return [found, advice] if sizes["after"].max() > IMBALANCE and not overlap else [found]
 
 
 def _evalues(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:

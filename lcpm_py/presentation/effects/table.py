@@ -40,12 +40,22 @@ class Outcome:
     def numbers(self) -> list[Floats]:
         return self.words.comparison.numbers(self.options.alpha)
 
-    def lines(self, name: str) -> list[tuple[Line, int | None]]:
-        """Each line with its event. Several events stand under a line that only names them."""
-        events = self.words.events
-        if len(events) == 1:
-            return [(Line(name), 0)]
-        return [(Line(name), None), *((Line(name, event), k) for k, event in enumerate(events))]
+    def lines(self, shared_arms: bool) -> Iterator[tuple[Line, tuple[int, int] | None]]:
+        """Each line with its arm and event, or with None if it only heads the lines below.
+
+        Unless the columns can name the two `shared_arms`, the lines say what is compared.
+        """
+        events, arms = self.words.events, self.words.arms
+        if len(events) == 1 and len(arms) > 2:
+            yield Line(self.name), None
+        for arm in range(1, len(arms)):
+            pair = f"{arms[arm]} against {arms[0]}"
+            name = self.name if shared_arms else f"{self.name}, {pair}"
+            if len(events) == 1:
+                yield Line(self.name, pair) if len(arms) > 2 else Line(name), (arm, 0)
+            else:
+                yield Line(name), None
+                yield from ((Line(name, event), (arm, k)) for k, event in enumerate(events))
 
     def cells(self, arm: int, event: int) -> list[str]:
         ratio, difference = (part[arm - 1, event] for part in self.numbers[1:])
@@ -83,7 +93,8 @@ class Outcome:
         words, comparison = self.words, self.words.comparison
         limits = words.limits(self.options.alpha, cite, _CONTRASTS)
         sentences = [
-            f"{words.estimator(cite)} {words.adjustment()}",
+            words.estimator(cite),
+            words.adjustment(),
             variance_sentence(comparison.first.data, comparison.first.cov_spec, words.labels),
             f"Intervals are {limits}.",
             comparison.imputations
@@ -97,8 +108,8 @@ class Outcome:
         words, comparison, counts = self.words, self.words.comparison, self.options.counts
         scale, named = words.labels.scale(comparison.first), self.name != words.outcome
         sentences = [
-            named and len(comparison.events) == 1 and f"Event: {words.outcome}.",
-            scale and f"Levels: {scale}.",
+            named and len(comparison.events) == 1 and f"The event is {words.outcome}.",
+            scale and f"The levels are {scale}.",
             *self.sentences(cite=False),
             counts and words.adjusted and "Counts and their percentages are not adjusted.",
             counts
@@ -126,25 +137,15 @@ class Outcome:
 
 def table_of_effects(outcomes: Sequence[Outcome], title: str | None = None) -> Table:
     first, contrasts = outcomes[0].words, list(dict.fromkeys(o.words.contrast for o in outcomes))
-    if len({len(outcome.words.arms) for outcome in outcomes}) > 1:
-        raise InputError(
-            f"The effects of {series(contrasts)} have different numbers of arms, and cannot share "
-            "columns. Make a table for each."
-        )
-    places = [
-        (outcome, line, event)
-        for outcome in outcomes
-        for line, event in outcome.lines(
-            f"{outcome.name}, by {outcome.words.contrast}" if contrasts[1:] else outcome.name
-        )
-    ]
+    shared_arms = len(contrasts) == 1 and len(first.arms) == 2
+    places = [(one, line, place) for one in outcomes for line, place in one.lines(shared_arms)]
     subject = f"Effect of {series(contrasts)}"
     ratio, level = first.labels.measure("risk ratio"), confidence(outcomes[0].options.alpha)
     layout = Layout(
         title=subject if title is None else title,
         stub="Outcome",
         lines=[line for _, line, _ in places],
-        columns=[c for arm in range(1, len(first.arms)) for c in _columns(places, arm)],
+        columns=_columns([(one, place) for one, _, place in places], shared_arms),
         notes=_notes(outcomes),
         axis=f"{ratio.capitalize()}s for {series(contrasts)}, with {level} intervals",
         is_ratio=True,
@@ -163,7 +164,8 @@ def outcomes_of(
             f"{spell('variables')}, {spell('per')} and {spell('method')} are for tables of fits. "
             "Leave them out for effects."
         )
-    names = [words.outcome if name is None else name for name, words in parts]
+    several = len({words.exposure for _, words in parts}) > 1
+    names = [name or words.outcome + f" by {words.exposure}" * several for name, words in parts]
     names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
     effects = {name: words for name, (_, words) in zip(names, parts, strict=True)}
     benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(effects, benefit)
@@ -180,39 +182,26 @@ def outcomes_of(
     return [Outcome(name, words, options, benefits[name]) for name, words in effects.items()]
 
 
-def _columns(places: Sequence[tuple[Outcome, Line, int | None]], arm: int) -> list[Column]:
-    """The columns that compare one arm with the reference."""
-    outcomes = [outcome for outcome, _, _ in places]
-    first, options = outcomes[0].words, outcomes[0].options
-    exposed, reference = first.arms[arm], first.arms[0]
-    if any(outcome.words.contrast != first.contrast for outcome in outcomes):
-        exposed, reference = "exposed" if len(first.arms) == 2 else f"arm {arm}", "reference"
+def _columns(
+    places: Sequence[tuple[Outcome, tuple[int, int] | None]], shared_arms: bool
+) -> list[Column]:
+    first, options = places[0][0].words, places[0][0].options
+    reference, exposed = first.arms if shared_arms else ("reference", "exposed")
     level = f"({confidence(options.alpha)} CI)"
-    ratio, difference = map(first.labels.measure, _CONTRASTS)
-    adjusted = "adjusted " * all(outcome.words.adjusted for outcome in outcomes)
-    rows = [[""] * 6 if k is None else outcome.cells(arm, k) for outcome, _, k in places]
-    cells = list(zip(*rows, strict=True))
-    numbers = [[np.nan] * 3 if k is None else o.numbers[1][arm - 1, k, :3] for o, _, k in places]
-    span = f"{exposed} against {reference}" if len(first.arms) > 2 else ""
+    adjusted = "adjusted " * all(outcome.words.adjusted for outcome, _ in places)
+    ratio, difference = ((adjusted + first.labels.measure(m)).capitalize() for m in _CONTRASTS)
+    cells = list(zip(*(one.cells(*at) if at else [""] * 6 for one, at in places), strict=True))
+    numbers = [one.numbers[1][at[0] - 1, at[1], :3] if at else [np.nan] * 3 for one, at in places]
     counts = [
-        Column(f"Events/N (%), {exposed}", cells[0], "counts", span, may_break=True),
-        Column(f"Events/N (%), {reference}", cells[1], "counts", span),
+        Column(f"Events/N (%), {exposed}", cells[0], "counts"),
+        Column(f"Events/N (%), {reference}", cells[1], "counts"),
     ]
-    ratio, difference = ((adjusted + measure).capitalize() for measure in (ratio, difference))
     return [
         *counts * options.counts,
-        Column(
-            f"{ratio} {level}",
-            cells[2],
-            "estimate",
-            span,
-            np.array(numbers),
-            (),
-            not options.counts,
-        ),
-        Column(f"{difference}, % points {level}", cells[3], "absolute", span),
-        Column(f"NNT {level}", cells[4], "absolute", span),
-        *[Column("p", cells[5], "p", span)] * options.pvalues,
+        Column(f"{ratio} {level}", cells[2], "estimate", numbers=np.array(numbers)),
+        Column(f"{difference}, % points {level}", cells[3], "absolute"),
+        Column(f"NNT {level}", cells[4], "absolute"),
+        *[Column("p", cells[5], "p")] * options.pvalues,
     ]
 
 

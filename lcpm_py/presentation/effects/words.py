@@ -130,11 +130,11 @@ class EffectWords:
     def adjustment(self) -> str:
         """Sentences on what is adjusted for, and what is not."""
         if not self.adjusted:
-            return "They are not adjusted for any " + (
+            return "Estimates are not adjusted for any " + (
                 "covariate." if self.randomized else "confounder."
             )
         covariates = series([*self.covariates, *self._products]) or "no covariate"
-        words = f"They are adjusted for {covariates}."
+        words = f"Estimates are adjusted for {covariates}."
         if self.plan is not None and self.plan.propensity is not None:
             words = (
                 f"The outcome's model has {covariates}; that of {self.exposure} has "
@@ -148,7 +148,10 @@ class EffectWords:
         """The kinds of interval that the lines of some measures have."""
         frame = self.comparison.frame(alpha)
         kinds = frame.loc[frame["measure"].isin(measures), "method"].unique()
-        source = " (Newcombe 1998; Donner and Zou 2012)" * cite
+        source = (
+            " (the method of variance estimates recovery; Newcombe 1998, Donner and Zou 2012)"
+            * cite
+        )
         words = series([_LIMITS[kind] + source * (kind == "mover") for kind in kinds])
         widened = any(one.support.inflation > 1 for one in self.comparison.estimates)
         return words + ", widened for the number of slopes fitted" * widened
@@ -168,6 +171,7 @@ class EffectWords:
                 if np.isnan(equal)
                 else f"; {p_clause(equal)} for the test that all the ratios are equal"
             )
+            test += ", so it is only an average" * bool(equal < alpha)
             sentences.append(
                 f"Over all levels, {arm} against {self.arms[0]} has a common "
                 f"{self.labels.measure('risk ratio')} of "

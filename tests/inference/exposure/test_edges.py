@@ -104,6 +104,21 @@ def test_poor_overlap_names_the_rows_and_its_remedy_works():
     assert not lp.exposure_effect("y ~ t + x", data, population="overlap").cautions
 
 
+def test_too_many_slopes_are_warned_of():
+    with pytest.warns(lp.LcpmWarning, match="29 slopes for an effective sample size of 120"):
+        lp.exposure_effect("y ~ t + C(unit)", study().head(120), randomized=True)
+
+
+def test_slopes_widen_the_limits_as_fewer_people_would():
+    data = study().assign(y=lambda data: 1 * (data["y"] > 0))
+    # The covariate is balanced in every cell, so that it changes no estimate and no error.
+    doubled = pd.concat([data.assign(x=0), data.assign(x=1)])
+    adjusted = lp.exposure_effect("y ~ t + x", doubled, randomized=True).frame.loc[0]
+    risk, lower, n = adjusted["estimate"], adjusted["lower"], 2 * (data["t"] == 0).sum()
+    size = support.CHI_SQUARE_95 * lower * (1 - lower) / (risk - lower) ** 2
+    assert size == pytest.approx(n * 479 / 480)
+
+
 def test_an_arm_in_one_cluster_has_no_interval():
     data = study().assign(t=lambda data: 1 * (data["unit"] == 0))
     with pytest.warns(lp.LcpmWarning, match="t = 1: that arm lies in a single cluster"):

@@ -1,0 +1,143 @@
+"""The table, summary, plots and JSON of an exposure's effect."""
+
+import json
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import lcpm_py as lp
+
+NHEFS, STREPTOMYCIN = lp.datasets.nhefs(), lp.datasets.streptomycin()
+
+
+def two_arms(events, sizes):
+    table = {"arm": ["control", "new"], "ill": events, "well": np.subtract(sizes, events)}
+    return lp.exposure_effect("ill + well ~ arm", table, randomized=True)
+
+
+@pytest.fixture(scope="module")
+def trial():
+    formula = "outcome ~ arm + condition"
+    return lp.exposure_effect(formula, STREPTOMYCIN, reverse=True, randomized=True)
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    return lp.exposure_effect("death ~ qsmk + sex + age", NHEFS)
+
+
+def test_the_rows_of_a_trial():
+    """Newcombe (1998) gives the differences' limits as 0.0524 to 0.3339, and -0.0381 to 0.1926."""
+    effects = {"Cure": two_arms([48, 56], [80, 70]), "Rash": two_arms([0, 5], [29, 56])}
+    cure, rash = lp.table(effects, benefit={"Cure": "more", "Rash": "fewer"}).frame.to_numpy()
+    assert cure[[0, 2, 3]].tolist() == ["Cure", "56/70 (80.0%)", "48/80 (60.0%)"]
+    assert cure[4].startswith("1.33 (")
+    assert cure[5:7].tolist() == ["20.0 (5.2 to 33.4)", "NNTB 5.0 (3.0 to 19)"]
+    assert rash[5:7].tolist() == ["8.9 (-3.8 to 19.3)", "NNTH 11 (NNTH 5.2 to ∞ to NNTB 26)"]
+    assert rash[4].startswith("infinity (") and rash[4].endswith(" to infinity)")
+    signed = lp.table(effects, counts=False, pvalues=False)
+    assert signed.frame.iloc[1, -1] == "11 (5.2 to ∞ to -26)"
+    assert_allclose(signed.estimates["nnt"], [5, 11.2])
+    assert "observed proportions" in signed.methods and "Adjusted" not in str(signed)
+
+
+def test_an_ordinal_outcome_has_a_row_for_each_cut(trial):
+    table = lp.table(trial, labels={"outcome": "X-ray"}, units="patients")
+    assert table.frame.iloc[1, :4].tolist() == [
+        "X-ray",
+        "considerable improvement",
+        "28/55 (50.9%)",
+        "4/52 (7.7%)",
+    ]
+    assert table.frame.iloc[5, 2:4].tolist() == ["51/55 (92.7%)", "38/52 (73.1%)"]
+    assert "only an average" in " ".join(table.notes)
+    assert "X-ray at or above each level" in table.methods and "107 patients" in table.methods
+    assert "confounder" not in table.methods and "doubly" not in table.methods
+
+
+def test_several_arms_and_exposures_are_named_on_their_lines(cohort):
+    schooling = lp.exposure_effect("death ~ education + age", NHEFS, population="overlap")
+    table = lp.table([cohort, schooling], prevalence=True)
+    assert table.frame.iloc[0, 0] == "Death by 1992 by Quit smoking, yes against no"
+    assert table.frame.iloc[-1, 1:4].tolist() == [
+        "college against 8th grade or less",
+        "23/182 (12.6%)",
+        "121/311 (38.9%)",
+    ]
+    assert "Adjusted prevalence ratio (95% CI)" in table.frame
+    assert "overlap weights from a multinomial logistic model of Education" in table.methods
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "adjusted for Sex and Age in 1971 (years). Only measured confounders are adjusted"),
+        ({"population": "exposed"}, "for the exposed (Quit smoking = yes)"),
+        ({"propensity": "~ race"}, "that of Quit smoking has Race."),
+        ({"cluster": NHEFS.index % 40, "correction": "CR2"}, "within 40 clusters (CR2)"),
+    ],
+)
+def test_the_footnote_and_the_methods_follow_the_options(options, words):
+    table = lp.table(lp.exposure_effect("death ~ qsmk + sex + age", NHEFS, **options))
+    assert words in table.methods and words in " ".join(table.notes)
+    assert ("widened" in table.methods) == ("correction" not in options)
+
+
+@pytest.mark.parametrize("ending", ["docx", "html", "tex", "md", "csv", "xlsx", "txt"])
+def test_every_format(cohort, tmp_path, ending):
+    lp.table(cohort).save(path := tmp_path / f"table.{ending}")
+    if ending == "docx":
+        text = " ".join(
+            c.text for c in pytest.importorskip("docx").Document(path).tables[0].rows[1].cells
+        )
+    elif ending == "xlsx":
+        text = str(list(pytest.importorskip("openpyxl").load_workbook(path).active.values))
+    else:
+        text = path.read_text(encoding="utf-8")
+    assert "102/428" in text and (r"\infty" if ending == "tex" else "∞") in text
+
+
+def test_the_summary_fits_one_screen(trial, cohort):
+    for effect in (trial, cohort):
+        lines = effect.summary().splitlines()
+        assert len(lines) <= 55 and max(map(len, lines)) <= 100
+    assert "E-value" in cohort.summary() and "E-value" not in trial.summary()
+    assert "sex[T.female]" in cohort.summary(detail=True)
+
+
+def test_json(trial):
+    content = json.loads(trial.to_json())
+    assert content["arms"][1]["events"] == [28, 38, 40, 45, 51]
+    assert content["estimates"][10]["estimate"] == pytest.approx(np.exp(1.973927), rel=1e-5)
+
+
+def test_the_plots(trial, cohort):
+    crude = lp.exposure_effect("outcome ~ arm", STREPTOMYCIN, reverse=True)
+    bars = crude.plot("levels").axes[0].containers
+    assert (bars[0].get_label(), bars[-1].get_label()) == ("death", "considerable improvement")
+    assert_allclose([bar.get_width() for bar in bars[0]], [1400 / 52, 400 / 55])
+    death = lp.clm("death ~ qsmk", NHEFS).effect("qsmk").plot("levels").axes[0].containers[1]
+    assert_allclose([bar.get_width() for bar in death], [21600 / 1201, 10200 / 428])
+    before, after, _ = cohort.plot("balance").axes[0].lines
+    assert_allclose([before.get_xdata(), after.get_xdata()], cohort.balance.abs().T)
+    points = [
+        line.get_xdata()[0] for line in trial.plot().axes[0].lines if line.get_marker() == "o"
+    ]
+    assert_allclose(np.log(points[::2]), [1.973927, 0.714722, 0.269614], atol=2e-6)
+    plt.close("all")
+    with pytest.raises(lp.NotAvailableError, match="no covariate"):
+        crude.plot("balance")
+
+
+def test_what_a_table_of_effects_refuses(cohort):
+    fit = lp.clm("death ~ qsmk", NHEFS)
+    for given, options, message in [
+        ([cohort, fit], {}, "cannot be mixed"),
+        (cohort, {"per": {"age": 10}}, "for tables of fits"),
+        (cohort, {"benefit": "less"}, "'fewer' or 'more'"),
+        (fit, {"benefit": "fewer"}, "for a table of effects"),
+    ]:
+        with pytest.raises(lp.InputError, match=message):
+            lp.table(given, **options)
