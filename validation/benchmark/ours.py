@@ -34,6 +34,12 @@ def summary(problem: Problem, model: str, **options: Any) -> Task:
     return Task(lambda: _fit(problem, model, **options).summary())
 
 
+def effect(problem: Problem) -> Task:
+    """From formula and data frame to the printed effect of the first covariate."""
+    event = problem.options["event"]
+    return Task(lambda: lp.exposure_effect(problem.formula, problem.frame, event=event).summary())
+
+
 def report(problem: Problem, model: str) -> Task:
     """From formula and data frame to the HTML report, with its plots and tests."""
     return Task(lambda: _fit(problem, model).report())

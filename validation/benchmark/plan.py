@@ -52,6 +52,7 @@ CR2 = _python(
     "the same, CR2 over 20,000 clusters",
     partial(ours.summary, model="log_binomial", cluster="site", correction="CR2"),
 )
+EFFECT = _python("lcpm_py exposure_effect and summary", ours.effect)
 MIXED_SUMMARY = _python(SUMMARY.name, partial(ours.summary, model="clm"))
 REPLICATED = _python(
     f"lcpm_py ppm, {ours.REPLICATES:,} replicates", partial(ours.bootstrap, model="ppm")
@@ -123,6 +124,8 @@ ANALYSES = {
     "summary-ppm-100k": _seeded("ppm-100k", SUMMARY, PEER_SUMMARY),
     "summary-ppm-1m": _seeded("ppm-1m", SUMMARY, REPORT, PEER_SUMMARY),
     "summary-poisson-1m": Work(partial(_poisson, "ppm-1m"), (BINARY_SUMMARY, CR2, PEER_SUMMARY)),
+    "summary-effect-100k": Work(partial(_poisson, "ppm-100k"), (EFFECT, PEER_SUMMARY)),
+    "summary-effect-1m": Work(partial(_poisson, "ppm-1m"), (EFFECT, PEER_SUMMARY)),
     "summary-80-replicates": Work(_replicated, (BINARY_SUMMARY,), (SVYGLM,)),
 }
 FITS = {

@@ -11,28 +11,34 @@ working model, their variances T and standardised residuals e, its score U'e bec
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.inference.variance.factored import Covariance, invert
 from lcpm_py.inference.variance.pull import pull_of_constraints
-from lcpm_py.inference.variance.satterthwaite import Satterthwaite
+from lcpm_py.inference.variance.satterthwaite import Clusters, Satterthwaite
 from lcpm_py.inference.variance.scores import Scores
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.inference.variance.working_model import working_model
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.model.curvature import add_block, dense
-from lcpm_py.parallel.cores import blocks
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each, row_threads
 
 _FULL_LEVERAGE = 1 - 1e-9
-_STEP = 0.45  # the midpoint rule errs by about exp(-pi^2 / step)
-_TAIL = 7.5  # and its tail by exp(-3 tail)
-_CELLS_AT_ONCE = 200_000
+# Below this leverage the correction is small, and needs fewer digits of its own. Aiming for
+# `_ERROR` then leaves V a relative error of under 1e-6.
+_LOW_LEVERAGE = 0.02
+_ERROR = 1e-8
+_FULL_ACCURACY = 22.0  # minus the logarithm of the error that is aimed for otherwise
+_CELLS_AT_ONCE = 60_000  # A few arrays of this size stay in the cache.
 
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
+    """What a corrected sandwich is made from."""
+
     bread: Covariance
     scores: Floats  # (directions of the bread's root, rows), for one person
     lone: Floats  # the directions that one cluster alone informs, as columns
@@ -46,83 +52,114 @@ def corrected_scores(
     sample, sampling = maximum.model.sample, cov_spec.sampling
     design, residuals, variances = working_model(maximum)
     n_rows, n_cuts, size = design.shape
-    weighted = (design * np.sqrt(sample.share)[:, None, None]).reshape(-1, size)
-    information = weighted.T @ weighted
+    information = np.zeros((size, size))
+    for rows in blocks(n_rows, max(_CELLS_AT_ONCE // (n_cuts * size), size)):
+        roots = np.sqrt(sample.share[rows])[:, None, None]
+        weighted = (design[rows] * roots).reshape(-1, size)
+        information += weighted.T @ weighted
     if (pull := pull_of_constraints(maximum, cov_spec.person)) is not None:
         information = dense(add_block(information, pull.support, pull.curvature))
     bread = invert(information, sample.total)
-    # The people of a row are so many clusters, or else one longer stretch of the same cluster.
+    # Without clusters, each person in a row is a cluster of their own. With clusters, a row of
+    # several people is scaled so that it has the leverage of them all.
     if sampling is None:
         copies = sample.weight if people is None else people
-        unit, stretch = np.arange(n_rows), np.sqrt(sample.weight / copies)
+        unit, scale = np.arange(n_rows), np.sqrt(sample.weight / copies)
     else:
         unit = np.unique(sampling.unit, return_inverse=True)[1]
-        copies, stretch = np.ones(unit.max() + 1), np.sqrt(sample.weight)
-    order = unit.argsort(kind="stable")
-    design = (design[order] * stretch[order, None, None]).reshape(-1, size) @ bread.root
-    starts = n_cuts * np.append(0, np.bincount(unit).cumsum())
-    adjusted, lone = _adjusted(design, variances[order].ravel(), starts, cov_spec.correction)
-    change = (adjusted - design).reshape(n_rows, n_cuts, -1)
+        copies, scale = np.ones(unit.max() + 1), np.sqrt(sample.weight)
     scores = Scores(maximum, pull).along(bread.root)
-    scores[:, order] += np.einsum("ijk,ij->ki", change, residuals[order]) / stretch[order]
-    return Corrected(
-        bread, scores, lone, Satterthwaite(bread.root, design, adjusted, starts, copies)
-    )
+
+    def adjust(batch: _Batch) -> tuple[Clusters, Floats]:
+        members, rows, real = batch
+        shape = len(rows), rows.shape[1] * n_cuts
+        plain = (design[rows] * (scale[rows] * real)[..., None, None]).reshape(*shape, size)
+        plain = plain @ bread.root
+        adjusted, lone = _adjusted(plain, variances[rows].reshape(shape), cov_spec.correction)
+        change = (adjusted - plain).reshape(*rows.shape, n_cuts, plain.shape[2])
+        added = np.einsum("gijk,gij->gik", change, residuals[rows] / scale[rows, None])
+        scores[:, rows[real]] += added[real].T
+        return Clusters(copies[members], plain, adjusted), lone
+
+    with row_threads(n_rows > BLOCK_ROWS):
+        clusters, lone = zip(*each(adjust, list(_batches(unit, n_cuts * size))), strict=True)
+    return Corrected(bread, scores, np.concatenate(lone).T, Satterthwaite(bread.root, clusters))
 
 
-def _adjusted(
-    design: Floats, variances: Floats, starts: Ints, correction: str | None
-) -> tuple[Floats, Floats]:
-    """V for all clusters, and the directions in which one has the leverage 1."""
-    adjusted, lone = np.empty_like(design), [np.empty((0, design.shape[1]))]
-    for rows, real in _batches(starts, design.shape[1]):
-        # In the axes of its singular values a cluster has no more columns than rows.
-        left, sizes, right = np.linalg.svd(design[rows] * real[..., None], full_matrices=False)
-        full = sizes**2 > _FULL_LEVERAGE
-        rest = np.where(full, np.inf, 1 - sizes**2)
-        if correction == "CR3":
-            turned = left * (sizes / rest)[:, None]
-        elif rows.shape[1] == 1:
-            turned = left * (sizes / np.sqrt(rest))[:, None]
-        else:
-            turned = _bell_mccaffrey(left * sizes[:, None], variances[rows], full, rest.min())
-        adjusted[rows[real]] = (turned @ right)[real]
-        lone.append(right[full])
-    return adjusted, np.concatenate(lone).T
+class _Batch(NamedTuple):
+    """Clusters of about one size, whose rows are padded to one length."""
+
+    members: Ints
+    rows: Ints  # (clusters, length)
+    real: Mask  # which of those rows are no padding
 
 
-def _batches(starts: Ints, width: int) -> Iterator[tuple[Ints, Floats]]:
-    """Clusters of about one size: their rows, padded to one length, and which of those are real."""
-    sizes = np.diff(starts)
-    classes = np.ceil(2 * np.log2(sizes))
+def _batches(unit: Ints, cells_per_row: int) -> Iterator[_Batch]:
+    order, sizes = unit.argsort(kind="stable"), np.bincount(unit)
+    starts, classes = sizes.cumsum() - sizes, np.ceil(2 * np.log2(sizes))
     for size_class in np.unique(classes):
         members = np.flatnonzero(classes == size_class)
         places = np.arange(sizes[members].max())
-        for some in blocks(len(members), max(_CELLS_AT_ONCE // (len(places) * max(width, 1)), 1)):
+        for some in blocks(len(members), max(_CELLS_AT_ONCE // (len(places) * cells_per_row), 1)):
             chosen = members[some, None]
             real = places < sizes[chosen]
-            yield starts[chosen] + places * real, real
+            yield _Batch(members[some], order[starts[chosen] + places * real], real)
 
 
-def _bell_mccaffrey(design: Floats, variances: Floats, full: Floats, least_rest: float) -> Floats:
-    """T B^(-1/2) U for B = T (I - UU') T, with no matrix of rows by rows.
+def _adjusted(design: Floats, variances: Floats, correction: str | None) -> tuple[Floats, Floats]:
+    """V for a batch of clusters, and as rows the directions in which one has the leverage 1."""
+    _, n_rows, width = design.shape
+    bound = np.einsum("gij,gij->g", design, design).max()  # No leverage exceeds a cluster's total.
+    if correction == "CR2" and n_rows > width and bound < 0.5:
+        return _bell_mccaffrey(design, design, variances, bound, 1 - bound), np.empty((0, width))
+    # In the axes of its singular values a cluster has no more columns than rows.
+    left, sizes, right = np.linalg.svd(design, full_matrices=False)
+    full = sizes**2 > _FULL_LEVERAGE
+    rest = np.where(full, np.inf, 1 - sizes**2)
+    if correction == "CR3":
+        turned = left * (sizes / rest)[:, None]
+    elif n_rows == 1:
+        turned = left * (sizes / np.sqrt(rest))[:, None]
+    else:
+        target = design = left * sizes[:, None]
+        if full.any():  # B is then singular, and its pseudo-inverse ignores these directions.
+            null = design * full[:, None] / variances[..., None]
+            target = design - null @ (np.linalg.pinv(null) @ design)
+        turned = _bell_mccaffrey(design, target, variances, sizes.max() ** 2, min(rest.min(), 1))
+    return turned @ right, right[full]
+
+
+def _bell_mccaffrey(
+    design: Floats, target: Floats, variances: Floats, leverage: float, least_rest: float
+) -> Floats:
+    """T B^(-1/2) times `target`, for B = T (I - UU') T, with no matrix of rows by rows.
 
     B^(-1/2) is 2/pi times the integral of (B + t^2)^-1 over t > 0, and each of those inverses is
-    diagonal but for a part of low rank. Where B is singular this is its pseudo-inverse.
+    diagonal but for a part of low rank. No eigenvalue of U'U exceeds `leverage`, and those that are
+    not 1 fall short of it by `least_rest` or more.
     """
-    variances, target = variances[..., None], design
-    if full.any():
-        null = design * full[:, None] / variances
-        target = design - null @ (np.linalg.pinv(null) @ design)
-    lowest = variances.min() * np.sqrt(min(least_rest, 1.0))
-    nodes = np.arange(_STEP / 2, np.log(2 * variances.max() / lowest) + _TAIL, _STEP)
-    # The nudge keeps the solve regular along directions of full leverage, where the target is zero.
-    identity, total = np.eye(design.shape[2]) * (1 + 1e-13), np.zeros_like(design)
+    # Only the correction is integrated, so the less leverage there is, the fewer nodes it needs.
+    # The midpoint rule errs by about exp(-pi^2 / step), and ending it by exp(-3 tail).
+    low = leverage < _LOW_LEVERAGE
+    accuracy = max(np.log1p(leverage / _ERROR), 2.0) if low else _FULL_ACCURACY
+    step, lowest = np.pi**2 / accuracy, variances.min() * np.sqrt(least_rest)
+    nodes = np.arange(step / 2, np.log(2 * variances.max() / lowest) + accuracy / 3, step)
+    total, columns = target.copy(), np.ascontiguousarray(design.swapaxes(1, 2))
     for node in nodes:
-        scaled = design * (variances / (variances**2 + (lowest * np.sinh(node)) ** 2))
-        outer = scaled * variances
-        inner = np.linalg.solve(
-            identity - outer.swapaxes(1, 2) @ design, scaled.swapaxes(1, 2) @ target
-        )
-        total += outer @ (np.cosh(node) * inner)
-    return target + total * (2 / np.pi * lowest * _STEP)
+        inverse = variances / (variances**2 + (lowest * np.sinh(node)) ** 2)
+        scaled = columns * inverse[:, None]
+        outer = scaled * variances[:, None]
+        inner = _solve_less(outer @ design, scaled @ target, leverage)
+        total += outer.swapaxes(1, 2) @ (inner * (2 / np.pi * lowest * step * np.cosh(node)))
+    return total
+
+
+def _solve_less(matrix: Floats, values: Floats, leverage: float) -> Floats:
+    """(I - matrix)^-1 values, for matrices whose eigenvalues are at most `leverage`."""
+    if leverage >= _LOW_LEVERAGE:
+        # The nudge keeps this regular along directions of full leverage, where the values are zero.
+        return np.linalg.solve(np.eye(matrix.shape[2]) * (1 + 1e-13) - matrix, values)
+    solution, error = values, leverage**2
+    while error > _ERROR:  # Each pass adds a term of the geometric series.
+        solution, error = values + matrix @ solution, error * leverage
+    return solution

@@ -79,6 +79,23 @@ def test_effects_and_cut_slopes_use_the_same_t():
     assert_allclose(slopes[["wald_lower", "wald_upper"]].iloc[-1], top)
 
 
+@pytest.mark.parametrize("n_clusters", [250, 1500])
+def test_many_clusters_against_the_definition_of_cr2(n_clusters):
+    """Their leverages are low, so the adjustment is computed with fewer terms."""
+    data = support.cohort(6 * n_clusters).assign(clinic=np.arange(6 * n_clusters) // 6)
+    options = {"estimator": "poisson", "cluster": "clinic", "correction": "CR2", "check": False}
+    fit = lp.log_binomial("y ~ x + z", data, event=data["y"].min(), **options)
+    columns = np.column_stack((np.ones(len(data)), data["x"], data["z"])).reshape(-1, 6, 3)
+    risk, event = np.exp(columns @ fit.params.to_numpy()), (data["y"] == data["y"].min()).to_numpy()
+    design, residual = columns * np.sqrt(risk)[..., None], event.reshape(-1, 6) - risk
+    bread = np.linalg.inv(np.einsum("gia,gib->ab", design, design))
+    rest = np.eye(6) - design @ bread @ design.swapaxes(1, 2)
+    values, axes = np.linalg.eigh(risk[:, :, None] * rest * risk[:, None])
+    root = axes / np.sqrt(values)[:, None] @ axes.swapaxes(1, 2)
+    scores = np.einsum("gi,gij,gja->ga", residual * np.sqrt(risk), root, design) @ bread
+    assert_allclose(fit.bse, np.linalg.norm(scores, axis=0), rtol=1e-6)
+
+
 def test_more_parameters_than_clusters_against_club_sandwich():
     formula = f"death ~ {TERMS} + age + smokeyrs + smokeintensity + heavy"
     options = {"cluster": DATA["clinic"] // 2, "correction": "CR2", "check": False}
