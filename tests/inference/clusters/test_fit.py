@@ -135,10 +135,12 @@ def test_an_empty_cell_is_infinite_and_the_rest_is_fitted(trial):
     rest = lp.clm("event ~ x + (1 | g)", data[~data["z"]], event=1)
     assert fit.status == "infinite" and fit.params.iloc[1] == -np.inf
     assert_allclose(fit.params.iloc[[0, 2, 3]], rest.params, atol=1e-6)
+    # With the empty cell as the reference, the limit of its risk is that of the cut, averaged.
     with quiet():
-        none = fit.standardize("z").query("measure == 'risk' and value").iloc[0]
-    # No events in 30 people of different clusters: about 1 - exp(-3.84 / 60), which is 6%.
-    assert none["estimate"] == 0 and 0.04 < none["upper"] < 0.13
+        fit = lp.clm("event ~ other + (1 | g)", data.assign(other=1 - data["z"]), event=1)
+        none, cut = fit.standardize("other").iloc[0], fit.conf_int().iloc[0, 1]
+    averaged = stats.norm(cut, fit.params["sd(g)"]).expect(stats.logistic.cdf)
+    assert (none["estimate"], none["upper"]) == (0, pytest.approx(averaged, rel=1e-3))
 
 
 @pytest.mark.parametrize(
