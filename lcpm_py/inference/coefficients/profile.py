@@ -19,10 +19,11 @@ from lcpm_py.errors import ConvergenceError
 from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.existence import find_limit
 from lcpm_py.messages import spell, spell_call
+from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import Bordered, dense
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.model.parameter_space import ParameterSpace
-from lcpm_py.solver.active_face import feasible_step, finish
+from lcpm_py.solver.active_face import Solution, feasible_step, finish
 from lcpm_py.solver.condensed import Condensed
 from lcpm_py.solver.split import pieces
 from lcpm_py.solver.working_set import WorkingSet
@@ -55,6 +56,30 @@ class _Rationed:
         if self._left < 0:
             raise _failure()
         return self._objective.expand(theta)
+
+
+class _RanOff(Exception):
+    """Ends a refit whose best point so far is one that the model takes to be infinite."""
+
+    def __init__(self, point: Expansion) -> None:
+        self.point = point
+
+
+class _Watched:
+    """An objective that raises `_RanOff`. Further out it would be slow, and gain next to nothing."""
+
+    def __init__(self, objective: Objective, model: Model, start: Expansion) -> None:
+        self._objective, self._model, self.lightest = objective, model, objective.lightest
+        self._best = start.value
+
+    def expand(self, theta: Floats) -> Expansion | None:
+        # A trial step far past that limit is refused unseen, so the line search shortens it.
+        point = None if self._model.runs_off(theta / 4) else self._objective.expand(theta)
+        if point is not None and point.value < self._best:
+            self._best = point.value
+            if self._model.runs_off(theta):
+                raise _RanOff(point)
+        return point
 
 
 class Point(NamedTuple):
@@ -318,7 +343,12 @@ class Profile:
             raise _failure()
         # A gain below the error of the likelihood itself could not be confirmed by a line search.
         enough = max(_DEVIANCE_ERROR, 10 * self._maximum.model.llf_accuracy) / self._total
-        solution = finish(penalised, self._working, penalised.add_to(start), True, enough)
+        start = penalised.add_to(start)
+        watched = _Watched(penalised, self._maximum.model, start)
+        try:
+            solution = finish(watched, self._working, start, True, enough)
+        except _RanOff as stop:
+            solution = Solution(stop.point.theta, converged=True)
         expansion = self._objective.expand(solution.theta)
         if expansion is None or not solution.converged:
             raise _failure()
