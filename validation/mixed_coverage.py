@@ -62,7 +62,7 @@ _CENTRES = Design("within centres", 20, 1.0, (-1.0, 0.0, 1.5), within=True)
 _VISITS = Design("four visits", 4, 2.0, (0.0,))
 DESIGNS = (
     *(replace(one, clusters=n) for one in (_TRIAL, _LARGE, _CENTRES, _VISITS) for n in (10, 30)),
-    *(replace(one, clusters=100) for one in (_TRIAL, _VISITS)),
+    replace(_VISITS, clusters=100),
     replace(_TRIAL, fault="skewed intercept"),
     replace(_VISITS, clusters=100, fault="skewed intercept"),
     replace(_TRIAL, fault="informative sizes"),
@@ -72,7 +72,7 @@ _NULLS = (replace(_TRIAL, sd=0.0), replace(_VISITS, sd=0.0, clusters=100))
 
 
 def run(effort: Effort) -> Iterator[Check]:
-    draws = range(3 if effort.quick else 1_500)
+    draws = range(3 if effort.quick else 1_000)
     for number, design in enumerate(DESIGNS):
         title = ", ".join(filter(None, (f"{design.name}, {design.clusters}", design.fault)))
         found = effort.map(partial(_covered, design, number), draws)

@@ -66,7 +66,7 @@ class _RanOff(Exception):
 
 
 class _Watched:
-    """An objective that raises `_RanOff`. Further out it would be slow, and gain next to nothing."""
+    """An objective that raises `_RanOff`, since going further is slow and gains next to nothing."""
 
     def __init__(self, objective: Objective, model: Model, start: Expansion) -> None:
         self._objective, self._model, self.lightest = objective, model, objective.lightest
