@@ -26,6 +26,8 @@ from lcpm_py.inference.variance.replicates import Replicates
 
 @dataclass(frozen=True, eq=False)
 class EffectAnalysis:
+    """Some effects of one fit. `define` makes them, for the fit or for any replicate of it."""
+
     fit: Fit
     population: TargetPopulation
     define: Callable[[Standardization], list[Effect]]
@@ -94,7 +96,7 @@ class EffectAnalysis:
         return certain | profiled if effect.linear else profiled | certain
 
     def _replicated_errors(self, replicates: Replicates, linearised: list[Floats]) -> list[Floats]:
-        """Each effect is worked out afresh in each replicate, where it has an error at all."""
+        """The standard errors from recomputing every effect in each replicate."""
         found = []
         for number, maximum in enumerate(replicates.maxima):
             population = self.population
@@ -102,7 +104,7 @@ class EffectAnalysis:
                 weights = population.weights * replicates.factors(number)[population.rows]
                 population = replace(population, weights=weights)
             refit = replace(self.fit, maximum=maximum, linearised=True)
-            with np.errstate(invalid="ignore"):  # a subset may have no weight left
+            with np.errstate(invalid="ignore"):  # A subset may have no weight left.
                 effects = self.define(Standardization(refit, population))
             found.append([effect.average.value for effect in effects])
         errors = []

@@ -25,7 +25,7 @@ _NO_VARIANCE = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """Several weighted means, and their linearisation."""
+    """Several weighted means, with how they depend on the parameters and on each row."""
 
     value: Floats
     gradient: Floats  # (means, parameters)
@@ -79,7 +79,7 @@ class Scenario:
         eta, probabilities = self._evaluate()
         if self.fit.settings.estimator.constrained:
             self.checks.note_invalid(probabilities)
-        else:  # a row's risk may exceed one, and the estimator is none the worse for it
+        else:  # Poisson's risks may exceed one in a row, so only their mean is checked.
             with np.errstate(invalid="ignore"):
                 self.checks.invalid_mean |= bool((probabilities @ self.population.share < 0).any())
         risks = self._risks(eta, probabilities, cumulative, 1.0)
@@ -90,7 +90,10 @@ class Scenario:
         return risks
 
     def scaled_probabilities(self, factor: Floats) -> Average:
-        """For difference quotients: a tiny step across the boundary is no invalid prediction."""
+        """The mean of each level's probability times `factor`, for a numerical derivative.
+
+        Validity is not checked, since a tiny step across the boundary does no harm.
+        """
         return self._risks(*self._evaluate(), False, factor)
 
     def predictors(self) -> Average:
@@ -120,7 +123,7 @@ class Scenario:
         self.checks.note(self.covariates, probabilities)
         return eta, probabilities
 
-    @np.errstate(invalid="ignore")  # an invalid risk can be infinite
+    @np.errstate(invalid="ignore")  # An invalid risk can be infinite.
     def _risks(
         self, eta: Floats, probabilities: Floats, cumulative: bool, factor: Floats | float
     ) -> Average:

@@ -13,27 +13,31 @@ from lcpm_py.inference.distributions import critical_values, two_sided
 from lcpm_py.inference.effects import wilson
 from lcpm_py.inference.effects.effect import Effect, Limits, Risks
 from lcpm_py.inference.effects.uncertainty import standard_errors
+from lcpm_py.inference.effects.variables import is_discrete
 from lcpm_py.inference.variance.sandwich import variance_of_total
 
 _ROUNDING = 1e-9
+_HIGH = 0.9  # A lower risk is a whole person away from 1, in any arm of ten or more.
 
 
 def limits_with_certain_risks(
     effect: Effect, df: Floats, alpha: float, sampled: bool
 ) -> Iterator[tuple[int, Limits]]:
     """The limits of each mean of an effect that involves a risk of 0 or 1. Each has its `df`."""
-    values = np.array([risks.average.value for risks in effect.risks])
-    certain = np.minimum(np.abs(values), np.abs(1 - values)) < _ROUNDING
-    if not certain.any() or effect.null_by_construction:
+    if not effect.risks:
         return
     fit, population = effect.risks[0].scenario.fit, effect.risks[0].scenario.population
-    if fit.data.groups is not None:  # A random intercept's limits come from the profile.
+    behind = np.array([_people_behind_certainty(risks) for risks in effect.risks])
+    certain = np.isfinite(behind)
+    if not certain.any() or effect.null_by_construction:
         return
-    errors = standard_errors(fit, population, [risks.average for risks in effect.risks], sampled)
-    values = np.where(certain, values.round(), values)
-    sizes = wilson.equivalent_sizes(values, np.array(errors))
-    for place, k in zip(*certain.nonzero(), strict=True):
-        sizes[place, k] = _people_behind(effect.risks[place], k, values[place, k])
+    averages = [risks.average for risks in effect.risks]
+    values = np.array([average.value for average in averages])
+    values = np.where(certain, np.clip(values.round(9), 0, 1), values)
+    sizes = wilson.equivalent_sizes(
+        values, np.array(standard_errors(fit, population, averages, sampled))
+    )
+    sizes = np.where(certain, behind, sizes)
     for k in np.flatnonzero(certain.any(axis=0) & np.isfinite(sizes).all(axis=0)).tolist():
         own_df = min(df[k], fit.cov_spec.df or np.inf)
         critical, risks, people = critical_values(alpha, own_df), values[:, [k]], sizes[:, [k]]
@@ -45,6 +49,22 @@ def limits_with_certain_risks(
         lower, upper = (pair.ratio if effect.scale == "log" else pair.difference)(critical).ravel()
         pvalue = two_sided(pair.statistic(), np.ones(1), own_df).item()
         yield k, Limits(lower, upper, pvalue, "mover")
+
+
+def _people_behind_certainty(risks: Risks) -> Floats:
+    """For each risk that is 0 or 1, the number of people who show it; NaN for the others."""
+    fit, values = risks.scenario.fit, risks.average.value
+    people, distances = np.full(len(values), np.nan), np.minimum(abs(values), abs(1 - values))
+    if fit.data.groups is not None:  # A random intercept's limits come from the profile.
+        return people
+    exact = distances < _ROUNDING
+    # With covariates, modified Poisson gives an arm without failures a risk near 1, but not at it.
+    near = np.zeros_like(exact)
+    if not fit.settings.estimator.constrained and (values > _HIGH).any():
+        near = (values > _HIGH) & all(is_discrete(fit, name) for name in risks.scenario.changes)
+    for k in np.flatnonzero(exact | near).tolist():
+        people[k] = _people_behind(risks, k, float(values[k] > 0.5))
+    return np.where(exact | (distances * people < 1), people, np.nan)
 
 
 def _people_behind(risks: Risks, k: int, value: float) -> float:

@@ -16,7 +16,9 @@ _SETTLED, _USABLE = 1e-4, 1e-2  # the relative change of a slope from one step t
 
 
 def mean_slope(standardization: Standardization, name: str) -> Average:
-    """Each row's step shrinks until its slope stands still, which at a jump it never does.
+    """The mean slope of each level's probability by one variable.
+
+    Each row's step is shrunk until its slope stops changing, which at a jump it never does.
 
     A raw polynomial or a spline can meet rounding error first. The row then keeps the step at
     which its slope changed least.
@@ -58,7 +60,7 @@ def _numbers(column: pd.Series) -> Floats:
 
 
 class _Difference:
-    """One-sided at the ends of the range, where a spline stops."""
+    """A central difference in one variable; one-sided at the ends of its range, for splines."""
 
     def __init__(
         self,

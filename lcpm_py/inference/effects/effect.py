@@ -26,6 +26,8 @@ class Limits(NamedTuple):
 
 
 class Risks(NamedTuple):
+    """The standardised risks of one scenario."""
+
     scenario: Scenario
     average: Average
     by: Literal["cut", "level"]
@@ -37,6 +39,8 @@ class Risks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Effect:
+    """One measure, such as a risk ratio, at every cut or level."""
+
     keys: dict[str, Any]
     average: Average
     scale: str  # as in `EffectEstimates`
@@ -82,7 +86,7 @@ def has_linear_cuts(fit: Fit) -> bool:
 
 
 def compared(keys: dict[str, Any], risks: Risks, baseline: Risks) -> list[Effect]:
-    """The risk ratio and the risk difference."""
+    """The risk ratio and the risk difference of two scenarios."""
     fit, pair, by = risks.scenario.fit, (risks, baseline), risks.by
     ratio_keys = {"measure": "risk ratio", **keys}
     if fit.settings.link.gives_risk_ratios and _shifts_all_alike(risks.scenario, baseline.scenario):
@@ -96,9 +100,9 @@ def compared(keys: dict[str, Any], risks: Risks, baseline: Risks) -> list[Effect
 
 
 def conditional_ratio(keys: dict[str, Any], first: Scenario, second: Scenario) -> Effect:
-    """The exponential of a mean difference of predictors, which is about the risks' own event.
+    """The model's own ratio for two scenarios: exp of the mean difference of their predictors.
 
-    The difference can be estimable where neither predictor is.
+    It is for the levels up to each cut, and can be estimable where neither predictor is.
     """
     maximum, difference = first.fit.maximum, first.predictors() - second.predictors()
     functions = difference.gradient

@@ -38,7 +38,7 @@ class Departures(NamedTuple):
 
 
 class _Relation(NamedTuple):
-    """dropped = centre + coefficients @ kept, for the location or for the scale."""
+    """How dropped columns follow from the others: dropped = centre + coefficients @ kept."""
 
     centre: Floats
     coefficients: Floats
@@ -80,7 +80,7 @@ class Aliases:
     def departures(
         self, frame: pd.DataFrame, labels: pd.Index, covariates: Covariates
     ) -> Departures:
-        """`covariates` is the encoding of `frame`."""
+        """How far the rows of `frame`, encoded as `covariates`, are from the relations."""
         if not self.names or not len(frame):
             return Departures(*np.zeros((2, len(self.names), len(frame))))
         pairs = _pairs(self.data, frame, labels, covariates)

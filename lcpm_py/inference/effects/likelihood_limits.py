@@ -25,12 +25,14 @@ from lcpm_py.model.curvature import MOST_DENSE_CUTS
 
 
 class LikelihoodLimits:
+    """The profile-likelihood limits of one fit's effects."""
+
     def __init__(self, fit: Fit, alpha: float, sampled: bool) -> None:
         self._fit, self._critical, self._sampled = fit, critical_value(alpha, None), sampled
         self._alpha = alpha
 
     def of(self, effect: Effect) -> Iterator[tuple[int, Limits]]:
-        """For those of its means whose Wald limits should give way."""
+        """The position and limits of each of an effect's means whose Wald limits would fail."""
         fit, average = self._fit, effect.average
         if not has_linear_cuts(fit):
             return
@@ -55,7 +57,7 @@ class LikelihoodLimits:
                     yield k, _combined(ends, effect.scale)
 
     def _risk(self, risks: Risks, k: int) -> Floats:
-        """The estimate and limits of a cumulative risk, or past the last cut of the top level's."""
+        """A cumulative risk with its limits; for k past the last cut, the last level's risk."""
         fit, scenario, value = self._fit, risks.scenario, risks.average.value[k]
         last = fit.maximum.model.layout.n_cuts - 1
         ends = self._cumulative(scenario, k) if k <= last else 1 - self._cumulative(scenario, last)
@@ -66,7 +68,10 @@ class LikelihoodLimits:
         return np.clip([value, value - reach[0], value + reach[1]], 0, 1)
 
     def _cumulative(self, scenario: Scenario, cut: int) -> Floats:
-        """All rows' predictors move as their mean does, which is exact when the rows are alike."""
+        """The limits of a cumulative risk, from the profile of the rows' mean predictor.
+
+        Every row's predictor is moved as far as the mean, which is exact if the rows are alike.
+        """
         maximum, link = self._fit.maximum, self._fit.settings.link
         covariates, share = scenario.covariates, scenario.population.share
         within = replace(maximum, model=maximum.model.conditional)
@@ -83,12 +88,12 @@ class LikelihoodLimits:
         return np.minimum(link.cdf(maximum.model.over_clusters(maximum.theta, ends)), 1) @ share
 
     def _profile(self, function: Floats) -> Floats:
-        """The two ends, and the p-value for zero."""
+        """The profile limits of a linear function, and the p-value for its being zero."""
         functions = function[None]
         errors = np.sqrt(self._fit.covariance.variances(functions))
         try:
             return profile_limits(self._fit, functions, errors, self._alpha)[0]
-        except ConvergenceError:  # the table then warns of a line without an interval
+        except ConvergenceError:  # The table then warns of a line without an interval.
             return np.full(3, np.nan)
 
 

@@ -24,6 +24,8 @@ _ASKS_FOR_MISSING = re.compile(r"\.(is|not)(na|null)\(")
 
 @dataclass(frozen=True, eq=False)
 class TargetPopulation:
+    """The rows that predictions are averaged over, with their weights."""
+
     frame: pd.DataFrame  # the model's variables, in their fitted types
     labels: pd.Index
     weights: Floats
@@ -112,11 +114,11 @@ def _queried(data: ModelData, query: str) -> Cautioned[pd.Series]:
     names = names_in_query(query)
     columns = {name: column for name in names if (column := _column(data, name)) is not None}
     try:
-        # Nothing but the columns is in scope.
+        # The condition can name the columns, and nothing else.
         result = assemble(columns, len(data.frame)).eval(
             query, engine="python", local_dict={}, global_dict={}
         )
-    except Exception as error:  # pandas raises whatever the expression does
+    except Exception as error:  # pandas passes on whatever the expression raises.
         if isinstance(error, NameError) and data.source_table.table is None:
             raise InputError.about(
                 "over",

@@ -1,4 +1,4 @@
-"""The rows whose predictions cannot be taken at face value, told once however often they recur."""
+"""The rows whose predictions are invalid or undetermined, gathered so that each is told once."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -31,7 +31,7 @@ class RowChecks:
         return Aliases.of(self.fit.data)
 
     def note_departures(self, departures: Departures) -> Mask:
-        """Returns the rows that cannot be estimated."""
+        """Record the rows that cannot be estimated, and return them."""
         broken = departures.broken
         self._aliased.update(compress(self.aliases.names, map(np.any, broken)))
         self.inestimable |= (rows := np.asarray(broken.any(axis=0)))
@@ -45,7 +45,7 @@ class RowChecks:
         self.invalid |= fitted_values.invalid_rows(probabilities)
 
     def cautions(self) -> tuple[Caution, ...]:
-        """One for each kind of fault that was noted."""
+        """A caution for each kind of fault that was noted."""
         return tuple(self._cautions())
 
     def _cautions(self) -> Iterator[Caution]:
@@ -79,7 +79,7 @@ class RowChecks:
             yield Caution(
                 "invalid risk",
                 f"A standardised probability is outside [0, 1], as {estimator.title} allows. It "
-                "is used unclipped, and a risk above 1 has no interval.",
+                "is used unclipped, and a risk above 1 may have no interval.",
                 "Keep to values and rows that the data cover, or refit with "
                 f"{spell('estimator', 'ml')} or the logit link.",
             )

@@ -79,7 +79,7 @@ def contrasted_settings(
 
 
 def _paired(at: Any, versus: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """Lists of values run in step, and single values are repeated."""
+    """The settings and their baselines. Lists run in step, and single values are repeated."""
     if not all(isinstance(part, Mapping) and part for part in (at, versus)):
         raise InputError(
             "Give `at` and `versus` as dicts of values, such as {'age': 60} and {'age': 50}."

@@ -15,7 +15,7 @@ from lcpm_py.inference.tidy import beside
 
 @dataclass(frozen=True, eq=False)
 class EffectEstimates:
-    """One entry for each line of the table, on the scale on which it is nearly normal."""
+    """The estimate of each line of a table, on the scale on which it is nearly normal."""
 
     keys: pd.DataFrame
     scale: NDArray[np.str_]  # "risk", "plain", "log" (shown as a ratio) or "logit" (a probability)

@@ -13,6 +13,7 @@ from lcpm_py.inference.variance.sandwich import influence, variance_of_influence
 
 
 def is_sampled(fit: Fit, population: TargetPopulation, covariates: str | None) -> bool:
+    """Whether the variance includes that of the covariates, as by default it does in a survey."""
     if covariates is None:
         return fit.data.is_survey and population.rows is not None
     require_choice("covariates", covariates, ("fixed", "sampled"))
@@ -23,7 +24,7 @@ def is_sampled(fit: Fit, population: TargetPopulation, covariates: str | None) -
 def standard_errors(
     fit: Fit, population: TargetPopulation, averages: Sequence[Average], sampled: bool
 ) -> list[Floats]:
-    """By the delta method. Sampled covariates add the variance of their own distribution."""
+    """The delta-method standard errors. `sampled` adds the variance of the covariates."""
     variances = [fit.covariance.variances(average.gradient) for average in averages]
     if sampled and population.rows is not None and fit.cov_spec.sandwich:
         moves, sample = influence(fit.maximum, fit.cov_spec), fit.data.sample

@@ -44,7 +44,7 @@ def require_among(variables: Sequence[str], name: str) -> None:
 
 
 def values_to_compare(fit: Fit, exposure: str, values: Any, reference: Any) -> list[Any]:
-    """The reference first."""
+    """The values of the exposure to compare, with the reference first."""
     require_variable(fit, exposure)
     values = _default_values(fit, exposure) if values is None else np.atleast_1d(values).tolist()
     if not values:

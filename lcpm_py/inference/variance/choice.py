@@ -22,13 +22,14 @@ FEW_CLUSTERS = 30
 
 
 def specify(data: ModelData, settings: Settings) -> CovarianceSpec:
+    """The kind of covariance that the options and the sampling call for."""
     sampling, estimator, correction = data.sampling, settings.estimator, settings.correction
     if correction:
         _require_correctable(data, correction)
     if sampling is not None:
         sampling = replace(sampling, unit=sampling.unit[data.frame_rows])
     robust = "robust" in (settings.cov, estimator.default_cov) or correction is not None
-    # Estimating equations have one derivative, which is its own expectation.
+    # Modified Poisson's observed and expected information are the same, so it has no such choice.
     expected = (
         settings.cov == "expected" or correction is not None
     ) and estimator.maximises_likelihood
@@ -80,7 +81,7 @@ def cautions_of_choice(
 def cautions_of_covariance(
     found: Covariance, cov_spec: CovarianceSpec, fit: LabelledMaximum
 ) -> list[Caution]:
-    """Why a sandwich gives some parameters no standard error."""
+    """The cautions that say why a sandwich gives some parameters no standard error."""
     if found.singularity is None:
         return []
     sampling, parameters, cautions = cov_spec.sampling, fit.parameters, []
@@ -109,7 +110,7 @@ def cautions_of_covariance(
 
 
 def has_fractional_weights(data: ModelData) -> bool:
-    """Whether some weight or count of the user's is not whole. Those of `add_to_empty` are ours."""
+    """Whether any weight or count is not a whole number, leaving aside those of `add_to_empty`."""
     return not are_whole(data.sample.weight[: len(data.sample) - data.n_added])
 
 

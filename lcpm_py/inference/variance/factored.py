@@ -1,4 +1,4 @@
-"""A covariance kept as its square root, with the directions that have none."""
+"""A covariance matrix kept as its square root, with the directions in which it is unknown."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,11 +14,12 @@ from lcpm_py.solver.linear_program import ZERO
 from lcpm_py.solver.metric import rounding_floor
 
 Functions: TypeAlias = Callable[[Floats], Floats]  # applies some linear functions to each column
-_MOST_UNSEEN = 0.25  # with more of its variance unseen, a 95% interval covers less than 91%
+# If the sandwich misses more than this share of a variance, a 95% interval covers under 91%.
+_MOST_UNSEEN = 0.25
 
 
 class Singularity(NamedTuple):
-    """What a singular sandwich needs to tell a variance of zero from one that it cannot see."""
+    """The record that tells a true variance of zero from one that a singular sandwich misses."""
 
     bread_root: Floats
     lone: Floats  # orthonormal combinations of its columns, each informed by one unit alone
@@ -30,7 +31,9 @@ class Singularity(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """root @ root', plus the inverse of a tridiagonal cut block if there is one.
+    """The covariance of the working parameters: root @ root', plus any `banded` part.
+
+    With many cuts, that part is the inverse of their tridiagonal block of the information.
 
     The data say nothing along `null`, so a function that moves along it has the variance NaN. So
     has one that rests on a single cluster or PSU.
@@ -56,6 +59,7 @@ class Covariance:
         return matrix
 
     def times(self, columns: Floats) -> Floats:
+        """The covariance matrix times some columns."""
         product = self.root @ (self.root.T @ columns)
         if self.banded is not None:
             hessian, elimination, total = self.banded
@@ -64,6 +68,7 @@ class Covariance:
         return product
 
     def variances(self, functions: Floats) -> Floats:
+        """The variance of each linear function (row); NaN where it is unknown."""
         spread = self._spread(functions.__matmul__, np.linalg.norm(functions, axis=1))
         variances = (spread**2).sum(axis=1)
         if self.banded is not None:
@@ -73,7 +78,7 @@ class Covariance:
         return np.where(self.unknown(functions), np.nan, variances)
 
     def parameter_variances(self, parameters: ParameterMap) -> Floats:
-        """Without a square matrix, so linear in the number of cuts."""
+        """The variance of each of the user's parameters, in time linear in the number of cuts."""
         variances = (self._spread(parameters.to_user, parameters.sizes) ** 2).sum(axis=1)
         if self.banded is not None:
             hessian, _, total = self.banded
@@ -81,20 +86,21 @@ class Covariance:
         return np.where(self._unknown(parameters.to_user, parameters.sizes), np.nan, variances)
 
     def degrees_of_freedom(self, functions: Floats) -> Floats:
-        """For the t interval of each function; infinite for the normal."""
+        """The degrees of freedom of each function's t interval; infinite for the normal."""
         if isinstance(self.df, Satterthwaite):
             return self.df.of_each(functions)
         return np.full(len(functions), self.df or np.inf)
 
     def joint_df(self, functions: Floats) -> float | None:
-        """Of their covariance matrix, for Hotelling's test; None for the chi-square."""
+        """The degrees of freedom for a joint F test of the functions; None for chi-square."""
         return self.df.of_all(functions) if isinstance(self.df, Satterthwaite) else self.df
 
     def unknown(self, functions: Floats) -> Mask:
+        """Whether each linear function (row) has no variance that the data can estimate."""
         return self._unknown(functions.__matmul__, np.linalg.norm(functions, axis=1))
 
     def rests_on_one_unit(self, apply: Functions) -> Mask:
-        """Whether much of each function's model-based variance is where one unit alone informs."""
+        """Whether each function depends much on what only one cluster or PSU informs."""
         if self.singularity is None:
             return np.zeros(len(apply(self.null)), dtype=bool)
         whole = apply(self.singularity.bread_root)
@@ -109,7 +115,10 @@ class Covariance:
         return self.uninformed(apply, sizes) | self.rests_on_one_unit(apply)
 
     def _spread(self, apply: Functions, sizes: Floats) -> Floats:
-        """What does not vary has no variance, not one of 1e-35 to divide rounding error by."""
+        """Each function times the root, set to zero where it is only rounding error.
+
+        Otherwise a fixed quantity would get a variance like 1e-35, and a meaningless test.
+        """
         spread = apply(self.root)
         if not self.on_face and self.singularity is None:
             return spread
@@ -120,9 +129,9 @@ class Covariance:
 
 
 def invert(information: Floats, total: float = 1.0, within: Bordered | None = None) -> Covariance:
-    """Of an information per unit of weight, which may be singular.
+    """The covariance from an information matrix per unit of weight, which may be singular.
 
-    The rounding error of a Schur complement is that of the matrix it lies `within`.
+    If it is a Schur complement, `within` is the whole matrix, which sets its rounding error.
     """
     scale = np.sqrt(np.maximum((information if within is None else within.corner).diagonal(), 1.0))
     values, vectors = np.linalg.eigh(information / scale / scale[:, None])

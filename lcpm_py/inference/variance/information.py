@@ -20,7 +20,7 @@ _CELLS_AT_ONCE = 500_000
 
 
 def bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
-    """The inverse information."""
+    """The inverse of the information; `on_face` takes the active constraints as known."""
     information, total = _information(maximum, cov_spec), maximum.model.sample.total
     # Where a probability is zero the expected information is infinite across the face.
     if (on_face or cov_spec.expected) and len(maximum.active):
@@ -33,7 +33,11 @@ def bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> 
 
 
 def expected_information(maximum: Maximum) -> Hessian:
-    """The observed information of the data that the fit expects, per unit of weight."""
+    """The expected information per unit of weight.
+
+    It is the observed information of data in which every row has every level, weighted by its
+    fitted probability.
+    """
     sample = maximum.model.sample
     remedy = f"Use {spell('cov', 'observed')}, or group the outcome into fewer levels."
     require_cells(len(sample), sample.n_levels, "The expected information", remedy)

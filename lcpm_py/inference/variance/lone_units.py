@@ -1,4 +1,4 @@
-"""Finds what only one cluster or PSU informs.
+"""The directions of the parameters that only one cluster or PSU informs.
 
 The estimate makes that unit's total score zero in such a direction, and no other unit has one. So
 the sandwich sees no variance there, however large it is.
@@ -16,7 +16,7 @@ _ALL = 1 - 1e-8
 def lone_directions(scores: Scores, candidates: Floats, sampling: Sampling, noise: float) -> Floats:
     """The combinations (columns) of `candidates` along which only one unit's rows have a score.
 
-    A sum of squared scores below `noise` is none.
+    A sum of squared scores below `noise` counts as zero.
     """
     moves = scores.along(candidates) * np.sqrt(scores.maximum.model.sample.weight)
     values, vectors = np.linalg.eigh(moves @ moves.T)

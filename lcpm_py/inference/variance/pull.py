@@ -1,11 +1,12 @@
 """What the active constraints do to a sandwich.
 
 On the boundary the scores do not sum to zero: the rows held there pull against the constraints.
-That pull is no sampling noise, so it is taken off their scores. Nor does the observed information
-know that it holds the estimate in place, because only a row in the level that has been ruled out
-would add curvature. Half of such a person would keep the slack at 1 / (2 multiplier) and add the
-curvature 2 multiplier^2, and the bread gets that. So a constraint that barely binds changes
-nothing, and one that binds hard is as good as known.
+That pull is no sampling noise, so it is taken off their scores.
+
+A constraint also holds the estimate in place, which the observed information does not show: only a
+person observed at the level that the constraint rules out would add curvature there. So the bread
+gets the curvature that half such a person would add, which is 2 multiplier^2. A constraint that
+barely binds then changes nothing, and one that binds hard is as good as known.
 """
 
 from dataclasses import dataclass
@@ -22,13 +23,15 @@ _PEOPLE_ADDED = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Pull:
+    """The active constraints' part in the scores and in the curvature."""
+
     support: Ints  # the parameters that the constraints involve
     curvature: Floats  # on those, per unit of weight
     of_rows: sparse.csc_array  # (parameters, rows): the part of each person's score
 
 
 def pull_of_constraints(maximum: Maximum, person: float) -> Pull | None:
-    """`person` is the weight of one."""
+    """The constraints' pull, or None if none binds. `person` is the weight of one person."""
     if not maximum.multipliers.any():
         return None
     space, sample = maximum.space, maximum.model.sample

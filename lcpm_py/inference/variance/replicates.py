@@ -40,7 +40,10 @@ class Replicates:
         return self.weights.factors[replicate, self.rows]
 
     def covariance(self, maximum: Maximum, linearised: Covariance) -> Covariance:
-        """The `linearised` one knows the degrees of freedom, and what rests on a single PSU."""
+        """The covariance of the replicates' estimates; unknown where any of them is infinite.
+
+        The `linearised` covariance supplies the degrees of freedom, and what rests on one PSU.
+        """
         estimates = np.array([refit.theta for refit in self.maxima])
         limits = [m.limit.basis for m in (maximum, *self.maxima) if m.limit is not None]
         return Covariance(
@@ -51,7 +54,7 @@ class Replicates:
         )
 
     def variances(self, values: Floats, estimate: Floats) -> Floats:
-        """Of statistics with the `values` (replicates, statistics) and full-sample `estimate`."""
+        """The variance of each statistic, from its `values` (a row for each replicate)."""
         return (self.weights.spread(values, estimate) ** 2).sum(axis=0)
 
 
@@ -86,7 +89,7 @@ Outcome = tuple[Floats, LimitingModel | None, Status] | str
 
 
 def _one_step_estimates(maximum: Maximum, factors: Floats, unit: Ints) -> Floats | None:
-    """For each replicate (row). One product gives them all, and spares each a pass of the rows."""
+    """A start for each replicate (row): one Newton step from the full sample's estimate."""
     regular = maximum.status is Status.INTERIOR and maximum.flat_directions is None
     if not regular or isinstance(maximum.hessian, Bordered) or not maximum.model.concave:
         return None
@@ -97,7 +100,7 @@ def _one_step_estimates(maximum: Maximum, factors: Floats, unit: Ints) -> Floats
 def _replicate_estimate(
     model: Model, theta: Floats, guesses: Floats | None, factors: Floats, unit: Ints, replicate: int
 ) -> Outcome:
-    """The estimate, or why there is none."""
+    """One replicate's estimate, limit and status, or the reason why it has none."""
     sample = model.sample
     weight = sample.weight * factors[replicate, unit]
     rows = weight.nonzero()[0]
@@ -113,7 +116,7 @@ def _replicate_estimate(
     except LcpmError:
         return "no maximum could be certified"
     limit = found.limit
-    if limit is not None:  # its constraints hold a copy of the covariates
+    if limit is not None:  # Its constraints are dropped, since they hold a copy of the data.
         limit = replace(limit, space=ParameterSpace([], model.size))
     return found.theta, limit, found.status
 

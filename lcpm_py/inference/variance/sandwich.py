@@ -24,12 +24,12 @@ from lcpm_py.messages import spell
 from lcpm_py.model.curvature import add_block, dense
 from lcpm_py.parallel.cores import blocks
 
-_NONE = 1e-11  # a variance that is this part of the model's own is zero but for rounding
+_NONE = 1e-11  # A variance this small, relative to the model's own, is zero but for rounding.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
 
 
 def covariance(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
-    """Under replicate weights this is the linearised form, which needs no refits."""
+    """The covariance of the estimate. Replicate weights give the linearised one, without refits."""
     if not cov_spec.sandwich:
         return bread(maximum, cov_spec, on_face)
     if on_face and (cov_spec.correction or cov_spec.replicates):
@@ -104,7 +104,7 @@ def variance_of_total(values: Floats, sample: Sample, sampling: Sampling | None)
 
 
 def variance_of_influence(values: Floats, sample: Sample, cov_spec: CovarianceSpec) -> Floats:
-    """The same for values made from `influence`, which a correction has already enlarged."""
+    """The variance of a total of `influence` values, which any correction has already enlarged."""
     if not cov_spec.correction:
         return variance_of_total(values, sample, cov_spec.sampling)
     if cov_spec.sampling is None:
@@ -166,7 +166,7 @@ def _root(meat: Floats, person: float) -> tuple[Floats, Floats]:
 
 
 def _held(maximum: Maximum, cov_spec: CovarianceSpec) -> tuple[Scores, Maximum]:
-    """The scores, and the maximum with the bread's curvature, as the constraints hold them."""
+    """The scores without the constraints' pull, and the maximum with their curvature added."""
     pull = pull_of_constraints(maximum, cov_spec.person)
     if pull is None:
         return Scores(maximum), maximum

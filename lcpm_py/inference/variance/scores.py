@@ -27,10 +27,10 @@ _REMEDY = "Use fewer terms, or group the outcome into fewer levels."
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Less the pull of the constraints, if that is given.
+    """Each person's score vector. With `pull`, the active constraints' share is subtracted.
 
-    With many cuts a block is sparse. For modified Poisson it then holds the terms from which
-    `_from_terms` makes the scores, because those are dense.
+    With many cuts, the scores of a block of rows are held as a sparse matrix. Modified Poisson's
+    are not sparse, so its blocks hold a few sparse terms, from which `_from_terms` makes them.
     """
 
     maximum: Maximum
@@ -88,7 +88,7 @@ class Scores:
         return totals
 
     def block(self, rows: slice) -> Block:
-        """Shape (parameters, rows)."""
+        """The scores of some rows; shape (parameters, rows)."""
         maximum, part = self.maximum, self._part(rows)
         if self._is_sparse:
             block = self._sparse_block(part.covariates, part.level)
@@ -141,7 +141,10 @@ class Scores:
         )
 
     def _from_terms(self, terms: Floats) -> Floats:
-        """The terms are the slopes' scores, an indicator of each level, and the last cut's risk."""
+        """Modified Poisson's scores from their sparse terms; other scores are left as they are.
+
+        The terms are the slopes' scores, an indicator of each level, and the last cut's risk.
+        """
         if not self._in_terms:
             return terms
         layout = self.maximum.model.layout
@@ -151,7 +154,7 @@ class Scores:
         return np.concatenate((terms[:count], residuals))
 
     def _over_blocks(self, work: Callable[[slice, Block], Output]) -> Iterator[Output]:
-        """The results in order, a few at a time so that they do not pile up."""
+        """The result of `work` on each block in order, a few at a time to save memory."""
         n_rows, width = len(self._sample), max(self.maximum.model.size, self._sample.n_levels)
         size = BLOCK_ROWS if self._is_sparse else max(_CELLS_AT_ONCE // width, width)
         parts = blocks(n_rows, min(size, BLOCK_ROWS))
@@ -165,7 +168,7 @@ def row_scores(maximum: Maximum, sample: Sample) -> Floats:
     """The gradient of each row's log-probability; shape (parameters, rows)."""
     model, covariates = maximum.model.on(sample), sample.covariates
     eta = probabilities = fitted_values.predictors(maximum, covariates)
-    if not model.ordered_levels:  # no other model's slopes need them
+    if not model.ordered_levels:  # Only the multinomial model's scores use the probabilities.
         probabilities = fitted_values.probabilities(maximum, covariates, eta)
     return model.pull_back(maximum.theta, covariates, model.score_slopes(eta, probabilities))
 

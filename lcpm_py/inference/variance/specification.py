@@ -1,4 +1,4 @@
-"""Which covariance to compute."""
+"""The record of which covariance to compute."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class CovarianceSpec:
 
     @property
     def df(self) -> float | None:
-        """Of the covariance as a whole. Under a correction each function has fewer of its own."""
+        """The design's degrees of freedom. Under a correction, each estimate has its own."""
         if self.sampling is None:
             return None
         return len(self.sampling.stratum) - 1 if self.correction else self.sampling.df

@@ -8,7 +8,7 @@ from lcpm_py.inference.variance.scores import summing
 
 
 def variance_from_units(totals: Floats, sampling: Sampling) -> Floats:
-    """From each unit's totals, shape (units, values), which sum to zero."""
+    """The covariance of a grand total, from centred unit totals of the shape (units, values)."""
     if (replicates := sampling.replicates) is not None:
         spread = replicates.spread(replicates.factors @ totals, totals.sum(axis=0))
         return spread.T @ spread

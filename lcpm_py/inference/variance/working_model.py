@@ -24,7 +24,7 @@ from lcpm_py.model.parameter_space import FEASIBLE
 
 
 class WorkingModel(NamedTuple):
-    """The design and the residuals are divided by the standard deviation, or zero without one."""
+    """The design and residuals over each residual's standard deviation; zero where that is."""
 
     design: Floats  # (rows, cuts, parameters): the gradient of each residual's mean
     residuals: Floats  # (rows, cuts)

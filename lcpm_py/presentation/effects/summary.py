@@ -55,7 +55,7 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
     events, others = words.comparison.events, words.arms[1:]
     index = pd.Index(events)
     if len(others) > 1:
-        pairs = [f"{arm} against {words.arms[0]}" for arm in others]
+        pairs = [words.pair(arm) for arm in range(1, len(words.arms))]
         index = pd.MultiIndex.from_product([pairs, events]) if events[1:] else pd.Index(pairs)
     caption = f"Ratios and differences, with {confidence(alpha)} intervals"
     return Grid(caption, pd.DataFrame(columns, index))
@@ -108,7 +108,9 @@ def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block
     if words.confounders:
         sizes = [
             f"{effective:,.0f} of {n:,.0f} ({arm})"
-            for arm, (n, effective) in zip(words.arms, comparison.sizes.to_numpy(), strict=True)
+            for arm, (n, effective) in zip(
+                words.named_arms, comparison.sizes.to_numpy(), strict=True
+            )
         ]
         sentences += [
             *_largest_differences(words),

@@ -49,7 +49,7 @@ class Outcome:
         if len(events) == 1 and len(arms) > 2:
             yield Line(self.name), None
         for arm in range(1, len(arms)):
-            pair = f"{arms[arm]} against {arms[0]}"
+            pair = self.words.pair(arm)
             name = self.name if shared_arms else f"{self.name}, {pair}"
             if len(events) == 1:
                 yield Line(self.name, pair) if len(arms) > 2 else Line(name), (arm, 0)
@@ -186,7 +186,7 @@ def _columns(
     places: Sequence[tuple[Outcome, tuple[int, int] | None]], shared_arms: bool
 ) -> list[Column]:
     first, options = places[0][0].words, places[0][0].options
-    reference, exposed = first.arms if shared_arms else ("reference", "exposed")
+    reference, exposed = first.named_arms if shared_arms else ("reference", "exposed")
     level = f"({confidence(options.alpha)} CI)"
     adjusted = "adjusted " * all(outcome.words.adjusted for outcome, _ in places)
     ratio, difference = ((adjusted + first.labels.measure(m)).capitalize() for m in _CONTRASTS)

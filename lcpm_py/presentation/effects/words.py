@@ -45,6 +45,17 @@ class EffectWords:
         return [self.labels.level(arms.exposure, value) for value in arms.values]
 
     @property
+    def named_arms(self) -> list[str]:
+        """The arms for use without the exposure's name, which a bare number needs."""
+        if any(character.isalpha() for arm in self.arms for character in arm):
+            return self.arms
+        return [f"{self.exposure} = {arm}" for arm in self.arms]
+
+    def pair(self, arm: int) -> str:
+        """One comparison, as in "new against usual"."""
+        return f"{self.named_arms[arm]} against {self.arms[0]}"
+
+    @property
     def contrast(self) -> str:
         """What is compared, as in "smoking (current and former against never)"."""
         return f"{self.exposure} ({series(self.arms[1:])} against {self.arms[0]})"
@@ -164,7 +175,7 @@ class EffectWords:
         common, odds = comparison.common(alpha), comparison.win_odds(alpha, "higher")
         odds = odds[odds["measure"] == "win odds"]
         sentences, numbers = [], ["estimate", "lower", "upper"]
-        for k, arm in enumerate(self.arms[1:]):
+        for k in range(len(self.arms) - 1):
             equal = common["p_equal"].iloc[k]
             test = (
                 ""
@@ -173,7 +184,7 @@ class EffectWords:
             )
             test += ", so it is only an average" * bool(equal < alpha)
             sentences.append(
-                f"Over all levels, {arm} against {self.arms[0]} has a common "
+                f"Over all levels, {self.pair(k + 1)} has a common "
                 f"{self.labels.measure('risk ratio')} of "
                 f"{with_interval(common[numbers].iloc[k], digits)}{test}. "
                 f"Its win odds for a higher level are "

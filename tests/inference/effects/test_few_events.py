@@ -54,6 +54,19 @@ def test_two_arms_without_failures_have_an_interval():
     assert_allclose([ratio["lower"], ratio["upper"]], [wilson(37, 37).low, 1 / wilson(16, 16).low])
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_arm_without_failures_has_an_interval_by_poisson_with_a_covariate(sign):
+    data = support.cohort(100).assign(t=np.arange(100) % 2)
+    data["ill"] = np.maximum(data["t"], sign * data["x"] > 0)
+    with support.quiet():
+        fit = lp.log_binomial("ill ~ t + z", data, estimator="poisson")
+        risk = fit.standardize("t").loc[1]
+    assert 1e-6 < abs(risk["estimate"] - 1) < 0.02
+    nearest = min(risk["estimate"], 1)
+    distance = (nearest - risk["lower"]) ** 2 / (risk["lower"] * (1 - risk["lower"]) / 50)
+    assert distance == pytest.approx(support.CHI_SQUARE_95)
+
+
 def test_an_arm_without_events_takes_the_design_effect_of_the_other_rows():
     """Every person is entered four times, which must not narrow the interval."""
     people = pd.DataFrame({"t": np.arange(80) % 2, "y": 1 * (np.arange(80) % 8 == 0)})
