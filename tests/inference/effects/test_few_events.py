@@ -56,8 +56,9 @@ def test_two_arms_without_failures_have_an_interval():
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_arm_without_failures_has_an_interval_by_poisson_with_a_covariate(sign):
-    data = support.cohort(100).assign(t=np.arange(100) % 2)
-    data["ill"] = np.maximum(data["t"], sign * data["x"] > 0)
+    row = np.arange(100)
+    data = pd.DataFrame({"t": row % 2, "z": row + 2 * sign * (row % 2)})
+    data["ill"] = np.maximum(data["t"], row > 20)
     with support.quiet():
         fit = lp.log_binomial("ill ~ t + z", data, estimator="poisson")
         risk = fit.standardize("t").loc[1]
