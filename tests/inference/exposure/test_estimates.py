@@ -118,6 +118,14 @@ def test_clusters_and_strata_against_numerical_derivatives(n_arms, population, p
     assert_allclose(survey["se"] ** 2, variance, rtol=1e-5)
 
 
+def test_with_many_events_the_limits_are_walds():
+    """The covariates predict well, so the arms' risks are correlated."""
+    data = study().assign(w=100_000, z=lambda data: data["y"] + np.sin(data.index))
+    frame = lp.exposure_effect("y ~ t + z", data, weights="w", randomized=True, alpha=0.1).frame
+    margins = [frame["estimate"] - frame["lower"], frame["upper"] - frame["estimate"]]
+    assert_allclose(margins / frame["se"].to_numpy(), stats.norm.isf(0.05), rtol=2e-3)
+
+
 def test_the_common_ratio_and_its_test_against_numerical_derivatives():
     def measures(weight):
         base, exposed = plain_risks(data, weight)
