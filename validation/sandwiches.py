@@ -146,6 +146,19 @@ def _survey(rng: np.random.Generator) -> Hits:
     }
 
 
+def _small_subgroup(n_psus: int, rng: np.random.Generator) -> Hits:
+    """Thirty PSUs, of which a few make up one subgroup. The ratio is the same in both."""
+    psu = np.arange(1_800) // 60
+    data = _people(rng, len(psu), 0.8, psu).assign(small=psu < n_psus)
+    design = lp.SurveyDesign(psu="cluster")
+    fit = lp.log_binomial("event ~ z + x", data, design=design, estimator="poisson", check=False)
+    small = lp.subgroups(fit, "z", by="small").iloc[1]
+    return {
+        "(its ratio)": bool(small["lower"] <= np.exp(_EFFECT) <= small["upper"]),
+        "(no interaction found)": bool(small["p_interaction"] >= 0.05),
+    }
+
+
 @cache
 def _cohort() -> tuple[pd.DataFrame, str, float]:
     data, formula = lp.datasets.nhefs(), "death ~ qsmk + sex + age + smokeyrs"
@@ -198,4 +211,6 @@ _STUDIES: dict[str, tuple[Callable[[np.random.Generator], Hits], int]] = {
     "Survey": (_survey, 1_500),
     "Imputed, interior": (partial(_imputed, 0.7), 1_000),
     "Imputed, on the boundary": (partial(_imputed, 1.0), 1_000),
+    "A subgroup of 2 PSUs": (partial(_small_subgroup, 2), 1_000),
+    "A subgroup of 5 PSUs": (partial(_small_subgroup, 5), 1_000),
 }

@@ -26,12 +26,6 @@ def subgroup_df(model: Crossed, levels: Sequence[Any]) -> Floats | None:
     return np.min(np.array(by_fit, dtype=float), axis=0)
 
 
-def welch_df(variances: Floats, df: Floats) -> float:
-    """The denominator df of Welch's (1951) test that independent estimates are all equal."""
-    share = (1 / variances) / (1 / variances).sum()
-    return float((len(df) ** 2 - 1) / (3 * ((1 - share) ** 2 / df).sum()))
-
-
 def few_cluster_cautions(model: Crossed, levels: Sequence[Any]) -> list[Caution]:
     """A caution for subgroups with few clusters, unless the whole fit already has one."""
     fit = model.analysis.first

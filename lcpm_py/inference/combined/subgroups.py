@@ -26,7 +26,7 @@ from lcpm_py.inference.combined.counts import Counts, counts_by, level_codes
 from lcpm_py.inference.combined.differences import columns_at, own_columns, own_differences
 from lcpm_py.inference.combined.estimate_tables import stated_findings
 from lcpm_py.inference.combined.products import Crossed, crossed
-from lcpm_py.inference.combined.subgroup_units import few_cluster_cautions, subgroup_df, welch_df
+from lcpm_py.inference.combined.subgroup_units import few_cluster_cautions, subgroup_df
 from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.hypotheses.record import HypothesisTest
@@ -203,13 +203,13 @@ def _interaction_test(
         estimable[1:] - estimable[:1]
         for estimable in (own[~np.isnan(own).any(axis=1)] for own in differences.swapaxes(0, 1))
     ]
-    contrasts, test_df = [], []
-    for own, known in zip(weights.swapaxes(0, 1), informed.T, strict=True):
-        contrasts.append(own[known][1:] - own[known][:1])
-        if df is not None and known.sum() > 1:
-            errors = analysis.first.combinations(own[known]).standard_errors
-            test_df.append(welch_df(errors**2, df[known]))
-    least_df = min(filter(np.isfinite, test_df), default=None)
+    contrasts = [
+        own[known][1:] - own[known][:1]
+        for own, known in zip(weights.swapaxes(0, 1), informed.T, strict=True)
+    ]
+    # Welch's degrees of freedom would let a subgroup of two PSUs reject a true model in 16% of
+    # samples. Those of the smallest subgroup err on the safe side.
+    least_df = None if df is None or not informed.any() else df[informed.any(axis=1)].min()
     return no_difference_test(
         analysis, np.concatenate(between), method, np.concatenate(contrasts), least_df
     )

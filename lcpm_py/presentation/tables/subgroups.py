@@ -22,6 +22,7 @@ from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.table import Table
+from lcpm_py.presentation.variance_text import has_clusters
 
 
 class _Content(NamedTuple):
@@ -131,8 +132,11 @@ def _sentences(found: Subgroups, labels: Labels) -> list[str]:
         f"{series(names)}, and the overall ratio from the model without it. The test of "
         "interaction compares the ratios shown."
     ]
-    if analysis.first.data.is_survey:
-        sentences.append("Each subgroup has the degrees of freedom of its own sampling units.")
+    if analysis.first.data.is_survey and has_clusters(analysis.first.data):
+        sentences.append(
+            "Each subgroup has the degrees of freedom of its own sampling units, and the test "
+            "those of the smallest."
+        )
     if found.overall.method != usual:
         sentences.append(
             f"The overall interval is a {methods.INTERVALS[found.overall.method]} one."

@@ -76,6 +76,14 @@ def test_a_subgroup_has_the_degrees_of_freedom_of_its_own_psus():
     assert half == pytest.approx(stats.t.isf(0.025, 1) * alone.bse["t"])
 
 
+def test_under_a_design_the_test_has_the_degrees_of_freedom_of_the_smallest_subgroup():
+    fit = poisson("ev + no ~ t", sites(), design=lp.SurveyDesign(psu="site"))
+    found, df = lp.subgroups(fit, "t", by="small"), np.array([11, 1])
+    variances = (np.log(found["upper"] / found["ratio"]) / stats.t.isf(0.025, df)) ** 2
+    statistic = np.ptp(np.log(found["ratio"])) / np.sqrt(variances.sum())
+    assert found["p_interaction"].iloc[0] == pytest.approx(2 * stats.t.sf(statistic, 1))
+
+
 def test_a_subgroup_of_few_clusters_is_pointed_out():
     data = pd.concat(sites().eval(f"site = site + {14 * k}") for k in range(3))
     with pytest.warns(lp.LcpmWarning, match="is True, the rows lie in only 6 clusters"):
