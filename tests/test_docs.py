@@ -3,7 +3,6 @@
 import doctest
 import re
 import shlex
-import shutil
 import warnings
 from pathlib import Path
 

@@ -83,7 +83,7 @@ def cluster_columns(request: Request, data: pd.DataFrame) -> list[str]:
     ]
 
 
-def _cluster_names(request: Request) -> list[str]:
+def _cluster_names(request: Request) -> tuple[str, ...]:
     return distinct([*(request.cluster or ()), *split_all(request.cluster)])
 
 

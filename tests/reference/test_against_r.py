@@ -86,9 +86,9 @@ def test_survey_binary(case):
 )
 def test_predictive_margins(case):
     margins = case["predictive_margins"]
-    table = fit_case(case).standardize(margins["exposure"], covariates="fixed")
+    table = fit_case(case, event=1).standardize(margins["exposure"], covariates="fixed")
     risks = table[table["measure"] == "risk"]
-    assert_allclose(1 - risks["estimate"], list(margins["risk"].values()), atol=1e-7)
+    assert_allclose(risks["estimate"], list(margins["risk"].values()), atol=1e-7)
     assert_allclose(risks["se"] ** 2, np.diag(margins["cov_from_params"]), rtol=1e-5)
 
 
