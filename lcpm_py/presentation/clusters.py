@@ -20,6 +20,7 @@ from lcpm_py.presentation.tables.formats import p_clause, with_interval
 from lcpm_py.presentation.tables.labels import Labels
 
 _TEST = "the likelihood-ratio test against a 50:50 mixture of chi-square on 0 and 1 df"
+_DF = "between-within degrees of freedom by Satterthwaite's rule"
 _POOLED = "The limits are Wald's, on the log scale of the pooled standard deviation."
 _NOT_POOLED = "There are no pooled limits, since the estimate is 0 in some imputation."
 
@@ -37,7 +38,7 @@ def t_reference(fit: Fit) -> str | None:
     """The distribution behind Wald intervals."""
     if fit.data.groups is None:
         return None
-    return "t on between-within df for terms that are constant within a cluster"
+    return "t on approximate between-within df for terms constant within a cluster"
 
 
 def variation_blocks(analysis: Analysis, options: IntervalOptions) -> list[Block]:
@@ -104,8 +105,22 @@ def t_sentence(fit: Fit, method: str) -> str | None:
     if clusters is None or method != "wald" or clusters.model.n_cluster_level_columns < 2:
         return None
     return (
-        "Terms that are constant within a cluster were referred to the t distribution, with "
-        "between-within degrees of freedom."
+        f"Terms that are constant within a cluster were referred to the t distribution, with {_DF}."
+    )
+
+
+def t_clause(fit: Fit) -> str:
+    """The same for the limits of averaged risks, to follow their name."""
+    return f", on the t distribution with {_DF}" * (fit.data.groups is not None)
+
+
+def crude_sentence(fit: Fit) -> str | None:
+    """Why a crude ratio is not that of the counts beside it."""
+    if fit.data.groups is None:
+        return None
+    return (
+        "They keep the random intercept, so they too hold within a cluster, and differ from the "
+        "ratios of the overall counts."
     )
 
 

@@ -165,6 +165,8 @@ class EffectWords:
         )
         words = series([_LIMITS[kind] + source * (kind == "mover") for kind in kinds])
         widened = any(one.support.inflation > 1 for one in self.comparison.estimates)
+        if (model := self.comparison.model) is not None:
+            words += clusters.t_clause(model.first)
         return words + ", widened for the number of slopes fitted" * widened
 
     def over_all_cuts(self, alpha: float, digits: int) -> list[str]:

@@ -174,19 +174,22 @@ class Block:
         notes += filter(None, [clusters.variation_sentence(self.analysis, self.options.alpha)])
         notes += methods.counts_note(self.analysis) if self.options.counts else []
         if crude:
-            models = filter(None, (term.crude_model for term in self.terms))
-            used = {model.interval_method(self.options.method) for model in models}
-            kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
-            notes.append(
-                "Crude estimates are from each term alone, on the same rows"
-                f"{'' if used == {self.method} else f', with {kinds} intervals'}."
-            )
+            notes += self.crude_sentences()
         for term in self.terms:
             if term.test is not None and term.test.df > 1 and np.isnan(term.test.pvalue):
                 name = self.labels.term(term.name, term.factors, term.kind is Kind.CURVE)
                 notes.append(f"There is no overall p-value for {name}. {term.test.notes[0]}")
         kinds_present = {term.kind for term in self.terms}
         return notes + [note for kind, note in _KIND_NOTES.items() if kind in kinds_present]
+
+    def crude_sentences(self) -> list[str]:
+        """What the crude models are, for a footnote and for the methods."""
+        models = filter(None, (term.crude_model for term in self.terms))
+        used = {model.interval_method(self.options.method) for model in models}
+        kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
+        intervals = "" if used == {self.method} else f", with {kinds} intervals"
+        sentences = [f"Crude estimates are from each term alone, on the same rows{intervals}."]
+        return [*sentences, *filter(None, [clusters.crude_sentence(self.analysis.first)])]
 
     def records(self) -> Iterator[dict[str, Any]]:
         response = self.analysis.first.data.response

@@ -64,6 +64,7 @@ def _forest(layout: Layout) -> "Figure":
         for k, heading in enumerate(headings)
     ]
     stub = max(_inches(row.label, row.is_variable) for row in [*rows, _Row(layout.stub, ())])
+    stub *= 1.05  # On a screen, letters are rounded to whole pixels and so come out wider.
     n_left = len(series[0]) - 1
     left = 0.1 + stub + sum(widths[:n_left]) + _GAP
     width = left + _PLOT + sum(widths[n_left:]) + 0.1

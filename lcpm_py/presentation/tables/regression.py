@@ -127,7 +127,7 @@ def _notes(blocks: Sequence[Block]) -> list[str]:
 
 
 def _methods(block: Block, named: bool) -> str:
-    more = ["Crude estimates came from each term alone, on the same rows."] * block.has_crude
+    more = block.crude_sentences() if block.has_crude else []
     paragraph = methods.methods_paragraph(
         block.analysis, block.labels, block.options.alpha, block.method, block.cautions, more
     )

@@ -189,6 +189,17 @@ def test_the_text_says_what_the_numbers_are(judges):
         assert "t distribution" not in text  # both terms vary within a judge
     assert "is not shown" not in page
     assert "averaged over its distribution" in effect and "conditional" not in effect
+    assert "Wald limits, on the t distribution" in effect
+
+
+def test_a_crude_ratio_that_is_not_that_of_its_counts_says_why():
+    visits = lp.datasets.respiratory()
+    table = lp.table(lp.clm("good ~ treatment + baseline + (1 | patient)", visits, event=1))
+    of_counts = (147 / 69) / (101 / 127)
+    assert "147/216" in words(table) and "101/228" in words(table)
+    assert table.estimates["crude_estimate"].iloc[1] > 2 * of_counts
+    for text in words(table), table.methods:
+        assert "on the same rows. They keep the random intercept" in text
 
 
 def test_json_has_the_clusters(judges):
