@@ -57,6 +57,15 @@ def test_arms_without_failures_have_an_interval(outcome):
         )
 
 
+def test_one_event_of_little_weight_says_little_more_than_none():
+    """Its own sandwich variance is almost zero, and would give an upper limit of 0.001."""
+    data = pd.DataFrame({"t": np.repeat([0, 1], 41), "y": 0, "w": 1.0})
+    data.loc[[0, *range(41, 51)], "y"], data.loc[0, "w"] = 1, 0.01
+    frame = lp.exposure_effect("y ~ t", data, design=lp.SurveyDesign("w")).frame
+    without_events = stats.binomtest(0, 40).proportion_ci(method="wilson").high
+    assert without_events / 2 < frame.loc[0, "upper"] < 1.1 * without_events
+
+
 def test_a_ratio_of_two_zeros_says_why_it_is_missing():
     effect = two_arms([0, 0], [20, 10])
     assert "neither" in effect.frame.attrs["notes"][0]

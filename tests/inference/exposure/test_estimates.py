@@ -91,6 +91,10 @@ def test_the_streptomycin_trial():
     for reverse in (False, True):
         crude = lp.exposure_effect("outcome ~ arm", data, reverse=reverse)
         assert_allclose(crude.win_odds()["estimate"], [0.748951, 2.983287], atol=2e-6)
+    # The limits allow for the two slopes of the condition, which were fitted to 107 people.
+    odds = effect.win_odds().iloc[1]
+    margin = stats.norm.ppf(0.975) * odds["se"] / odds["estimate"] * np.sqrt(107 / 105)
+    assert np.log(odds["upper"] / odds["estimate"]) == pytest.approx(margin)
 
 
 @pytest.mark.parametrize(
