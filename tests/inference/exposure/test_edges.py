@@ -58,7 +58,7 @@ def test_arms_without_failures_have_an_interval(outcome):
 
 
 def test_one_event_of_little_weight_says_little_more_than_none():
-    """Its own sandwich variance is almost zero, and would give an upper limit of 0.001."""
+    """Its own sandwich variance is almost zero, and would give an upper limit near 0.001."""
     data = pd.DataFrame({"t": np.repeat([0, 1], 41), "y": 0, "w": 1.0})
     data.loc[[0, *range(41, 51)], "y"], data.loc[0, "w"] = 1, 0.01
     frame = lp.exposure_effect("y ~ t", data, design=lp.SurveyDesign("w")).frame

@@ -82,6 +82,11 @@ def test_nhefs(population, expected):
     assert_allclose(found, expected, atol=2e-6)
 
 
+def test_the_probabilistic_index_of_two_levels_is_half_the_difference():
+    index = lp.exposure_effect(NHEFS, lp.datasets.nhefs()).win_odds().iloc[0]
+    assert_allclose([index["estimate"], index["se"]], [0.5 + 0.002371 / 2, 0.01936 / 2], atol=1e-6)
+
+
 def test_the_streptomycin_trial():
     data = lp.datasets.streptomycin()
     effect = lp.exposure_effect("outcome ~ arm + condition", data, reverse=True, randomized=True)
