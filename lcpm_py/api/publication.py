@@ -473,7 +473,7 @@ def _warner(fit: object, function: str) -> Warner:
         if isinstance(fit, Effect) and hasattr(fit, function):
             raise InputError(f"`{function}` takes a fit. For an effect, call effect.{function}().")
         raise InputError(
-            f"`{function}` was given a {type(fit).__name__}. Pass a fit, such as `ppm` or `pool` "
-            f"returns.{hint if isinstance(fit, pd.DataFrame) else ''}"
+            f"`{function}` was given an object of type {type(fit).__name__}. Pass a fit, such as "
+            f"`ppm` or `pool` returns.{hint if isinstance(fit, pd.DataFrame) else ''}"
         )
     return fit._warner

@@ -16,7 +16,7 @@ from lcpm_py.formula.expressions import Factor, expression, lookup
 from lcpm_py.formula.tokens import Kind, Token, Unreadable, lexemes, split
 from lcpm_py.frames.table import Table
 from lcpm_py.limits import require_dense
-from lcpm_py.messages import backticked, show
+from lcpm_py.messages import backticked, quoted, show
 
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _COMPUTING = (*COMPARISONS, "&", "!", "%", "//")
@@ -47,6 +47,11 @@ class Term:
 
 def term_name(term: Term) -> str:
     return ":".join(factor.expr for factor in term.factors)
+
+
+def written(term: Term) -> str:
+    """A term as it can stand in a formula, with backticks round names that need them."""
+    return ":".join(quoted(f.expr) if f.is_lookup else f.expr for f in term.factors)
 
 
 def factors_of(terms: Iterable[Term]) -> list[Factor]:

@@ -8,6 +8,7 @@ import numpy as np
 from lcpm_py.cautions import Phrase, code, variable
 from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.formula.terms import written
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.effects.variables import is_discrete
@@ -71,11 +72,8 @@ def _effect_call(fit: Fit) -> Phrase | None:
     formula = fit.formula
     if data.linear.roles.common and data.linear.roles.per_cut:
         # A term with per-cut slopes need not be in the formula, and must still adjust.
-        written = (
-            ":".join(quoted(f.expr) if f.is_lookup else f.expr for f in term.factors)
-            for term in terms.location.formula_terms
-        )
-        formula = f"{formula.partition('~')[0].strip()} ~ {' + '.join(written)}"
+        every_term = " + ".join(map(written, terms.location.formula_terms))
+        formula = f"{formula.partition('~')[0].strip()} ~ {every_term}"
     options, same = _options(fit)
     flags = [
         f"--{name}" if value is True and name == "reverse" else spell(name, value)

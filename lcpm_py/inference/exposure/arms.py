@@ -1,5 +1,6 @@
 """The arms of an exposure: the values that are compared, and who had each."""
 
+import shlex
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,10 @@ from lcpm_py.arrays import Ints
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
+from lcpm_py.formula.terms import term_name, written
 from lcpm_py.frames.values import as_typed, is_factor, label
 from lcpm_py.inference.effects.variables import MOST_DEFAULT_VALUES
-from lcpm_py.messages import either, listing, quoted, show, suggestion
+from lcpm_py.messages import either, listing, quoted, same_data, show, suggestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
         )
     declared = is_factor(column) or exposure in data.encoding.factors
     if len(values) > MOST_DEFAULT_VALUES and not declared:
-        raise _continuous(exposure, len(values), len(data.response.levels) == 2)
+        raise _continuous(data, exposure, len(values))
     if reference is None:
         first = _reference_of_formula(data, Arms(exposure, values, codes))
     elif reference in values:
@@ -83,17 +85,24 @@ def _reference_of_formula(data: ModelData, arms: Arms) -> int:
     return 0
 
 
-def _continuous(exposure: str, n_values: int, binary: bool) -> InputError:
-    curve = f"ns({quoted(exposure)}, df=4)"
-    model = "log_binomial" if binary else "lcpm"
+def _continuous(data: ModelData, exposure: str, n_values: int) -> InputError:
+    terms = [f"ns({quoted(exposure)}, df=4)"]
+    if isinstance(data.encoding, LinearEncoding):
+        location = data.encoding.model_terms.location
+        own = location.terms_of(exposure)
+        terms += [
+            written(t) for t in location.formula_terms if t.factors and term_name(t) not in own
+        ]
+    formula = f"{data.formula.partition('~')[0].strip()} ~ {' + '.join(terms)}"
+    model = "log_binomial" if len(data.response.levels) == 2 else "lcpm"
     instead = either(
-        f'fit = lcpm_py.{model}("y ~ {curve} + ...", data, estimator="poisson") and then '
+        f"fit = lcpm_py.{model}({show(formula)}, data, estimator='poisson') and then "
         f"lcpm_py.dose_response(fit, {show(exposure)})",
-        f'lcpm fit FILE "y ~ {curve} + ..." --model {model.replace("_", "-")} '
-        f"--estimator poisson --dose-response {exposure}",
+        f"`lcpm fit {same_data()} {shlex.quote(formula)} --model {model.replace('_', '-')} "
+        f"--estimator poisson --dose-response {shlex.quote(exposure)}`",
     )
     return InputError(
         f"The exposure {show(exposure)} takes {n_values:,} values, and this analysis compares a "
-        f"few arms. For a continuous exposure, fit a curve: {instead}. If its values are arms, "
-        f"write C({quoted(exposure)})."
+        f"few arms. For a continuous exposure, fit a curve: {instead}. Keep any options for the "
+        f"event, the weights and the variance. If its values are arms, write C({quoted(exposure)})."
     )

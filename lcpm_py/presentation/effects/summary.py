@@ -11,6 +11,7 @@ from lcpm_py.inference.combined.arms.comparison import ArmComparison, evalues_of
 from lcpm_py.inference.exposure.balance import IMBALANCE
 from lcpm_py.messages import either, series, spell
 from lcpm_py.presentation import description
+from lcpm_py.presentation.checks import finding_blocks
 from lcpm_py.presentation.document import (
     Block,
     Facts,
@@ -30,6 +31,7 @@ def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Sum
     require_choice("detail", detail, (False, True))
     words = EffectWords(comparison, NO_LABELS)
     pooled = f", pooled over {comparison.imputations} imputations" * bool(comparison.imputations)
+    findings = () if comparison.model is None else comparison.model.findings
     blocks: list[Block] = [
         Heading(f"Effect of {words.contrast} on {words.outcome}{pooled}"),
         _contrasts(words, alpha),
@@ -37,7 +39,8 @@ def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Sum
         _risks(words, alpha),
         _facts(words, alpha),
         *_weighting(words, alpha, detail),
-        *(Paragraph(str(caution)) for caution in comparison.cautions),
+        *(Paragraph(str(caution)) for caution in comparison.cautions if caution not in findings),
+        *finding_blocks(findings),
     ]
     if not any(caution.remedy for caution in comparison.cautions):
         table = either("lcpm_py.table(effect)", "--table table.docx")

@@ -39,8 +39,8 @@ _TRANSFORMS = {
     "pd.qcut": "{}",
     "scale": "{}, per SD",
     "standardize": "{}, per SD",
-    "poly": "{}, polynomial",
-    **dict.fromkeys(_SPLINES, "{}, spline"),
+    "poly": "{} as a polynomial",
+    **dict.fromkeys(_SPLINES, "{} as a spline"),
 }
 
 
@@ -213,11 +213,11 @@ class Labels:
         if fit.data.response.outcome is Outcome.NOMINAL:
             return f"each level of {name} against {levels[-1]}"
         if len(levels) == 2:
-            event = levels[upper]
-            plain = (
-                event.lower() in ("1", "yes", "true") and fit.data.response.count_columns is None
-            )
-            return name if plain and name != fit.data.response.name else f"{name} = {event}"
+            event, response = levels[upper], fit.data.response
+            if response.count_columns is not None:  # A column of counts names its own event.
+                return f"{name} = {event}" if response.name in self.names else event
+            plain = event.lower() in ("1", "yes", "true")
+            return name if plain and name != response.name else f"{name} = {event}"
         side = "below" if upper == fit.data.response.reversed else "above"
         return f"{name} {'' if upper else 'at or '}{side} each level"
 

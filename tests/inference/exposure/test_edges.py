@@ -1,5 +1,7 @@
 """Few events, empty cells, poor overlap, and what is refused."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -158,3 +160,14 @@ def test_what_is_refused(formula, options, message):
     data = study().assign(copy=lambda data: data["t"], positive=lambda data: data["x"] > 0)
     with support.quiet(), pytest.raises(lp.LcpmError, match=message):
         lp.exposure_effect(formula, data, **options)
+
+
+def test_the_call_for_a_continuous_exposure_runs_as_it_stands():
+    data = lp.datasets.nhefs().rename(columns={"wt71": "body weight"})
+    with pytest.raises(lp.InputError) as refusal:
+        lp.exposure_effect("death ~ age * sex + `body weight`", data)
+    fitting, curve = re.search(r"curve: (.*) and then (.*)\. Keep", str(refusal.value)).groups()
+    names = {"lcpm_py": lp, "data": data}
+    exec(fitting, names)
+    assert names["fit"].formula == "death ~ ns(age, df=4) + sex + `body weight`"
+    assert eval(curve, names)["ratio"].is_monotonic_increasing

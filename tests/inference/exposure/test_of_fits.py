@@ -65,3 +65,10 @@ def test_pooled_effects_are_the_effect_of_the_pooled_fits():
         lp.pool([fits[0].effect("t"), lp.exposure_effect("y ~ t", data)])
     with pytest.raises(lp.NotAvailableError, match="exposure_effect"):
         _ = pooled.rows
+
+
+def test_the_summary_gives_the_fits_findings_and_their_one_remedy_once():
+    with support.quiet():
+        fit = lp.ppm("outcome ~ arm + condition", lp.datasets.streptomycin(), reverse=True)
+        summary = fit.effect("arm").summary()
+    assert summary.count("lcpm_py.exposure_effect(") == summary.count("The log link does not") == 1

@@ -141,3 +141,10 @@ def test_what_a_table_of_effects_refuses(cohort):
     ]:
         with pytest.raises(lp.InputError, match=message):
             lp.table(given, **options)
+
+
+def test_counts_name_their_event_and_a_spline_is_one_covariate():
+    counts = {"t": [0, 1], "cured": [3, 5], "ill": [30, 25]}
+    assert "on cured as risk" in lp.table(lp.exposure_effect("cured + ill ~ t", counts)).methods
+    effect = lp.exposure_effect("death ~ qsmk + sex + ns(age, df=3)", lp.datasets.nhefs())
+    assert "adjusted for Sex and Age in 1971 (years) as a spline." in lp.table(effect).methods
