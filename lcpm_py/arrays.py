@@ -7,6 +7,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from lcpm_py.parallel.cores import has_small_matrix_kernels
+
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -150,14 +152,16 @@ def take_rows(columns: Floats, rows: Ints | slice) -> Floats:
 def weighted_gram(columns: Floats, weights: Floats) -> Floats:
     """The sum over rows of weight times the outer product of the row."""
     width, n_rows = columns.shape
-    if width > _WIDEST_IN_RUNS and weights.min(initial=0) >= 0:  # Replicate weights may be below 0.
+    few_rows = n_rows <= 4 * _RUN
+    symmetric = width > _WIDEST_IN_RUNS or not (few_rows or has_small_matrix_kernels())
+    if symmetric and weights.min(initial=0) >= 0:  # Replicate weights may be below 0.
         scaled = columns * np.sqrt(weights)
         return scaled.dot(scaled.T)
     scaled = columns * weights
-    if n_rows <= 4 * _RUN:
+    if few_rows:
         products = scaled.dot(columns.T)
     else:
-        # BLAS multiplies a stack of short runs in place, up to twice as fast as one thin product.
+        # Those kernels multiply a stack of short runs up to twice as fast as one thin product.
         whole = n_rows - n_rows % _RUN
         left, right = (part[:, :whole].reshape(width, -1, _RUN) for part in (scaled, columns))
         products = (left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)).sum(axis=0)

@@ -13,6 +13,7 @@ from lcpm_py.design.groups import Groups
 from lcpm_py.design.response import Response
 from lcpm_py.design.selection import RowCounts
 from lcpm_py.design.survey import Sampling
+from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.frames import values
 from lcpm_py.frames.source_table import SourceTable
@@ -83,6 +84,11 @@ class ModelData:
     @cached_property
     def frame_weights(self) -> Floats:
         return np.bincount(self.frame_rows, self.sample.weight, len(self.frame))
+
+    @cached_property
+    def has_fractional_weights(self) -> bool:
+        """Whether any weight or count is not a whole number, apart from those of `add_to_empty`."""
+        return not are_whole(self.sample.weight[: len(self.sample) - self.n_added])
 
     @cached_property
     def frame_covariates(self) -> Covariates:

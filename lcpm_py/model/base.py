@@ -178,7 +178,11 @@ class Model(ABC):
         own = (weights[:, None] * covariates.own).reshape(
             self.layout.n_cuts * self.layout.n_own, -1
         )
-        return np.concatenate((covariates.common * weights.sum(axis=0), scale_part, own))
+        n_common = len(covariates.common)
+        gradient = np.empty((n_common + len(scale_part) + len(own), own.shape[1]))
+        np.multiply(covariates.common, weights.sum(axis=0), out=gradient[:n_common])
+        np.concatenate((scale_part, own), out=gradient[n_common:])
+        return gradient
 
     @abstractmethod
     def probabilities(self, eta: Floats) -> Floats:

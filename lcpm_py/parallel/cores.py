@@ -74,6 +74,13 @@ def blocks(n_rows: int, size: int = BLOCK_ROWS) -> list[slice]:
 
 
 @cache
+def has_small_matrix_kernels() -> bool:
+    """Whether BLAS multiplies small matrices without copying them, as OpenBLAS does on AVX-512."""
+    with_avx512 = ("SkylakeX", "Cooperlake", "SapphireRapids")
+    return any(library.get("architecture") in with_avx512 for library in _blas().info())
+
+
+@cache
 def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 

@@ -2,7 +2,6 @@
 
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.survey import Sampling
-from lcpm_py.inference.variance.choice import has_fractional_weights
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import counted
 from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
@@ -52,7 +51,7 @@ def variance_sentence(data: ModelData, spec: CovarianceSpec, labels: Labels) -> 
     if not spec.sandwich:
         return f"Standard errors are from the {kind}." if spec.expected else None
     kind += ", with Satterthwaite's degrees of freedom" if spec.correction else ""
-    weighted = data.is_survey or has_fractional_weights(data)
+    weighted = data.is_survey or data.has_fractional_weights
     if not weighted or (data.sample.weight == 1).all():
         return f"Standard errors are {kind}."
     weights = "weighted" if _is_weights_alone(data) else "survey-weighted"

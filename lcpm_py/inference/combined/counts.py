@@ -15,7 +15,6 @@ from lcpm_py.errors import InputError
 from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.variance.choice import has_fractional_weights
 from lcpm_py.messages import listing, show
 
 
@@ -58,7 +57,7 @@ def counts_rows(data: ModelData) -> bool:
     n_observed = len(data.sample) - data.n_added
     if n_observed != len(data.frame) or data.response.count_columns is not None:
         return False
-    return data.is_survey or has_fractional_weights(data)
+    return data.is_survey or data.has_fractional_weights
 
 
 def _events(fit: Fit, by_level: Floats) -> Floats:

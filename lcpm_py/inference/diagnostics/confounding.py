@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Floats, Mask, Sample
+from lcpm_py.arrays import Floats, Mask, Sample, weighted_gram
 from lcpm_py.inference.diagnostics.link import GAP_THAT_MATTERS
 from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.exposure.equations import finite_maximum
@@ -22,6 +22,7 @@ from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.model.logistic import StackedLogistic
+from lcpm_py.parallel.cores import blocks, each
 
 # The two estimates must differ by 2.5 standard errors of their difference, which is this level.
 # A test at 5% would, over several cuts, give more than the 5% of false alarms that we accept.
@@ -98,14 +99,18 @@ def _is_associated(fit: Fit, exposed: Mask, baseline: Floats) -> bool:
     if not np.isfinite(baseline).all():
         return True
     sample = fit.data.sample
-    arm, centred = exposed - sample.share @ exposed, baseline - sample.share @ baseline
-    weighted, people = sample.share * arm, sample.total / fit.cov_spec.person
-    least = _ASSOCIATED**2 * (weighted @ arm) / people
-    for values in (centred, centred * centred):
-        variance = (sample.share * values) @ values - (sample.share @ values) ** 2
-        if (weighted @ values) ** 2 > least * variance:
-            return True
-    return False
+    mean = sample.share @ baseline
+
+    def moments(rows: slice) -> Floats:
+        centred = baseline[rows] - mean
+        values = np.array([np.ones(len(centred)), exposed[rows], centred, centred * centred])
+        return weighted_gram(values, sample.share[rows])
+
+    about_zero = np.sum(each(moments, blocks(len(sample))), axis=0)
+    covariance = (about_zero - np.outer(about_zero[0], about_zero[0]))[1:, 1:]
+    people = sample.total / fit.cov_spec.person
+    by_chance = covariance[0, 0] * covariance.diagonal()[1:] / people
+    return bool((covariance[0, 1:] ** 2 > _ASSOCIATED**2 * by_chance).any())
 
 
 def _logistic(sample: Sample, slopes: Floats, event: Mask) -> Maximum:

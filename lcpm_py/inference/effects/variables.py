@@ -28,7 +28,13 @@ def is_discrete(fit: Fit, name: str) -> bool:
     if is_factor(column) or name in fit.data.encoding.factors:
         return True
     # The first rows of a measurement already hold a third value, which spares a count of them all.
-    return column.head(100).nunique() <= 2 and column.nunique() == 2
+    if column.head(100).nunique() > 2:
+        return False
+    values = column.to_numpy()
+    if values.dtype.kind not in "biuf" or np.isnan(low := values.min()):
+        return column.nunique() == 2
+    # Two comparisons are several times faster than a count of the distinct values.
+    return bool(low < (high := values.max()) and ((values == low) | (values == high)).all())
 
 
 def require_variable(fit: Fit, name: str) -> None:

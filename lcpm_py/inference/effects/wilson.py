@@ -11,7 +11,6 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.inference.variance.choice import has_fractional_weights
 
 _STATISTICS = 1e-9, 1e6  # Beyond these a p-value is 1 or 0 to all the digits that are shown.
 _BISECTIONS = 32  # So many leave the statistic a relative error below 1e-8.
@@ -92,7 +91,7 @@ class Pair(NamedTuple):
 def people_in_rows(data: ModelData) -> Floats:
     """How many people each row of the sample is: its weight, unless that is a sampling weight."""
     sampling, weight = data.sampling, data.sample.weight
-    if sampling is None or not (sampling.is_survey or has_fractional_weights(data)):
+    if sampling is None or not (sampling.is_survey or data.has_fractional_weights):
         return weight
     return np.ones(len(weight)) if data.source is None else weight / sampling.mean_weight
 

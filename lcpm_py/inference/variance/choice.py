@@ -8,7 +8,6 @@ from lcpm_py.arrays import Ints
 from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.events import slope_mentions
 from lcpm_py.estimation.labelled import LabelledMaximum
@@ -37,7 +36,7 @@ def specify(data: ModelData, settings: Settings) -> CovarianceSpec:
     person = 1.0
     if sampling is not None and sampling.is_survey:
         person = sampling.mean_weight
-    elif sandwich and has_fractional_weights(data):
+    elif sandwich and data.has_fractional_weights:
         person = data.sample.total / len(data.sample)
     return CovarianceSpec(expected, sandwich, sampling, correction, person)
 
@@ -51,7 +50,7 @@ def cautions_of_choice(
     """
     sampling = cov_spec.sampling
     if sampling is None:
-        if not has_fractional_weights(data):
+        if not data.has_fractional_weights:
             return []
         problem = (
             "The weights are not whole numbers, but the standard errors count a weight of 3 as "
@@ -109,11 +108,6 @@ def cautions_of_covariance(
     return cautions
 
 
-def has_fractional_weights(data: ModelData) -> bool:
-    """Whether any weight or count is not a whole number, leaving aside those of `add_to_empty`."""
-    return not are_whole(data.sample.weight[: len(data.sample) - data.n_added])
-
-
 def _remedy_for_few_clusters(data: ModelData, exposure: str | None) -> str:
     """A correction, unless the exposure can be compared within the clusters.
 
@@ -162,7 +156,7 @@ def _require_correctable(data: ModelData, correction: str) -> None:
             correction,
             f"needs the leverage of whole people. Leave out {spell('add_to_empty')}.",
         )
-    if data.sampling is None and has_fractional_weights(data):
+    if data.sampling is None and data.has_fractional_weights:
         raise InputError.about(
             "correction",
             correction,

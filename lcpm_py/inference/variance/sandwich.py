@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy.linalg import block_diag, lapack
@@ -22,7 +24,7 @@ from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
 from lcpm_py.model.curvature import add_block, dense
-from lcpm_py.parallel.cores import blocks
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, row_threads, streamed
 
 _NONE = 1e-11  # A variance this small, relative to the model's own, is zero but for rounding.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
@@ -76,11 +78,15 @@ def joint_covariance(
     if sampling is not None:
         totals = [part.totals(sampling.unit, len(sampling.stratum)) for part in parts]
         return variance_from_units(np.hstack(totals) @ weights, sampling)
-    products, total = np.zeros((len(weights), len(weights))), np.zeros(len(weights))
-    for rows in blocks(len(sample)):
-        block = np.vstack([part.block(rows) for part in parts])
-        products += weighted_gram(block, sample.weight[rows])
-        total += block @ sample.weight[rows]
+
+    def sums(rows: slice) -> Floats:
+        block, weight = np.vstack([part.block(rows) for part in parts]), sample.weight[rows]
+        return np.column_stack((weighted_gram(block, weight), block @ weight))
+
+    with row_threads(len(sample) > BLOCK_ROWS):
+        # The fits share a block's memory, so each gets fewer rows at a time.
+        summed = reduce(add, streamed(sums, blocks(len(sample), BLOCK_ROWS // len(parts) + 1)))
+    products, total = summed[:, :-1], summed[:, -1]
     return weights.T @ (products - np.outer(total, total / sample.total)) @ weights
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from scipy import sparse
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Sample
+from lcpm_py.arrays import Covariates, Floats, Ints, Sample, weighted_gram
 from lcpm_py.inference.variance.pull import Pull
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
@@ -51,10 +51,8 @@ class Scores:
         sample = self._sample
 
         def of_dense(rows: slice, block: Block) -> Floats:
-            roots = np.sqrt(sample.weight[rows])
-            block = block if basis is None else basis.T @ block
-            block *= roots
-            return np.column_stack((block @ block.T, block @ roots))
+            block, weight = block if basis is None else basis.T @ block, sample.weight[rows]
+            return np.column_stack((weighted_gram(block, weight), block @ weight))
 
         def of_sparse(rows: slice, block: Block) -> sparse.csr_array:
             weighted = block * sample.weight[rows]
