@@ -204,4 +204,6 @@ def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:
         distinct, pattern = np.unique(pattern * len(levels) + codes, return_inverse=True)
         if len(distinct) == len(frame):  # Further columns can neither split nor reorder the rows.
             break
-    return pattern, np.unique(pattern, return_index=True)[1]
+    firsts = np.full(pattern.max(initial=-1) + 1, len(pattern))
+    np.minimum.at(firsts, pattern, np.arange(len(pattern)))
+    return pattern, firsts

@@ -137,7 +137,7 @@ class Link(ABC):
     def _interval_from_tails(self, upper: Floats, lower: Floats) -> Floats:
         """`interval`, from the tail in which each interval lies, so that no digits cancel."""
         high = upper + lower > 2 * self.median
-        low = ~high
+        low = ~high if high.any() else slice(None)  # A slice spares copies of all the rows.
         terms = np.empty((6, len(upper)))
         terms[:, low] = _difference(
             _extended(self.log_cdf, upper[low], np.inf), _extended(self.log_cdf, lower[low], np.inf)

@@ -70,7 +70,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     fit.require_no_random_intercept(
         "A Pearson or deviance test", f"Test added terms with {spell_call('compare')}."
     )
-    _, observed, probabilities = _tabulate(fit)
+    _, observed, probabilities = _tabulate(fit, in_order=False)
     if not (probabilities >= 0).all():
         raise NotAvailableError(
             "Some fitted probabilities are negative or undetermined, so expected counts are not "
@@ -97,11 +97,18 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     return GoodnessOfFit(tests[0], tests[1], len(observed), observed.size, n_empty, n_small, sparse)
 
 
-def _tabulate(fit: Fit) -> tuple[Ints, Floats, Floats]:
-    """A row of each subpopulation, and its counts and probabilities by level."""
-    data, sample = fit.data, fit.data.sample
+def _tabulate(fit: Fit, in_order: bool = True) -> tuple[Ints, Floats, Floats]:
+    """A row of each subpopulation, and its counts and probabilities by level.
+
+    Unless they are wanted `in_order` of their covariates, rows that all differ stay as they are.
+    """
+    data, sample, covariates = fit.data, fit.data.sample, fit.data.frame_covariates
     pattern, firsts = patterns(data.frame)
-    probabilities = fitted_values.probabilities(fit.maximum, data.frame_covariates.take(firsts)).T
+    if in_order or len(firsts) < len(pattern):
+        covariates = covariates.take(firsts)
+    else:
+        pattern = firsts = np.arange(len(pattern))
+    probabilities = fitted_values.probabilities(fit.maximum, covariates).T
     cell = pattern[data.frame_rows] * sample.n_levels + sample.level
     observed = np.bincount(cell, sample.weight, probabilities.size).reshape(probabilities.shape)
     return firsts, observed, probabilities

@@ -27,6 +27,7 @@ from lcpm_py.model.curvature import add_block, dense
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, row_threads, streamed
 
 _NONE = 1e-11  # A variance this small, relative to the model's own, is zero but for rounding.
+_MOST_SCORES_AT_ONCE = 4_000_000  # Each thread then holds 32 MB of them.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
 
 
@@ -83,9 +84,9 @@ def joint_covariance(
         block, weight = np.vstack([part.block(rows) for part in parts]), sample.weight[rows]
         return np.column_stack((weighted_gram(block, weight), block @ weight))
 
+    at_once = min(BLOCK_ROWS, _MOST_SCORES_AT_ONCE // len(weights))
     with row_threads(len(sample) > BLOCK_ROWS):
-        # The fits share a block's memory, so each gets fewer rows at a time.
-        summed = reduce(add, streamed(sums, blocks(len(sample), BLOCK_ROWS // len(parts) + 1)))
+        summed = reduce(add, streamed(sums, blocks(len(sample), at_once)))
     products, total = summed[:, :-1], summed[:, -1]
     return weights.T @ (products - np.outer(total, total / sample.total)) @ weights
 

@@ -19,6 +19,7 @@ from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum, Status, maximise
 from lcpm_py.messages import spell
 from lcpm_py.model.cumulative import Ordinal
+from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,8 @@ def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> 
     size, fewer = model.layout.n_cuts * to_slopes.shape[1], "Group the outcome into fewer levels."
     require_dense(size, "Brant's test", fewer)
     require_cells(len(model.sample), size, "Brant's test", fewer)
-    found = {cut: _binary_fit(model, cut) for cut in range(model.layout.n_cuts)}
+    with row_threads(len(model.sample) > BLOCK_ROWS):
+        found = {cut: _binary_fit(model, cut) for cut in range(model.layout.n_cuts)}
     cuts, fits = [c for c, fit in found.items() if fit], [fit for fit in found.values() if fit]
     if len(fits) < 2:
         raise NotAvailableError(
