@@ -24,6 +24,7 @@ from lcpm_py.inference.resampling.draws import Drawer, FromModel, seeds
 from lcpm_py.messages import either, listing, spell
 from lcpm_py.model.base import Model
 from lcpm_py.parallel import workers
+from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 
 
 def proportionality_test(
@@ -43,8 +44,9 @@ def proportionality_test(
         fit.require_no_random_intercept(
             "Brant's test", f"Use {spell('method', 'lr', flag='test')}."
         )
-    hypothesis, null, free = hypothesis_of(fit, terms)
-    test = hypothesis.test(method, null, free)
+    with row_threads(len(fit.data.sample) > BLOCK_ROWS):
+        hypothesis, null, free = hypothesis_of(fit, terms)
+        test = hypothesis.test(method, null, free)
     test = replace(test, _by_term=partial(_by_term, fit, method, terms))
     if bootstrap:
         null = hypothesis.solved(null)
@@ -106,13 +108,14 @@ def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
 def _by_term(fit: Fit, method: str, terms: str | Sequence[str] | None) -> pd.DataFrame:
     """The test of each term by itself, with NaN for one that cannot be tested."""
     shared: Callable[[Ints], HypothesisTest] | None = None
-    # These tests of single terms are all parts of one calculation for the whole model.
-    if method.startswith("brant"):
-        whole, _, free = hypothesis_of(fit, terms)
-        shared = partial(whole.brant, method, whole.binary_fits(free))
-    elif method == "score" and fit.data.linear.roles.common:
-        whole, _, free = hypothesis_of(fit, terms)
-        shared = partial(whole.score, fit.maximum, whole.scores_at(fit.maximum, free))
+    with row_threads(len(fit.data.sample) > BLOCK_ROWS):
+        # These tests of single terms are all parts of one calculation for the whole model.
+        if method.startswith("brant"):
+            whole, _, free = hypothesis_of(fit, terms)
+            shared = partial(whole.brant, method, whole.binary_fits(free))
+        elif method == "score" and fit.data.linear.roles.common:
+            whole, _, free = hypothesis_of(fit, terms)
+            shared = partial(whole.score, fit.maximum, whole.scores_at(fit.maximum, free))
 
     def test(term: str, columns: list[int]) -> HypothesisTest:
         if shared is None:
