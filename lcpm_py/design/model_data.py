@@ -196,12 +196,15 @@ def _require_alike(a: Covariates, b: Covariates) -> None:
         )
 
 
-def patterns(frame: pd.DataFrame) -> tuple[Ints, Ints]:
-    """The number of each row's combination of values, and the first row that has each."""
+def patterns(frame: pd.DataFrame, in_order: bool = True) -> tuple[Ints, Ints]:
+    """The number of each row's combination of values, and the first row that has each.
+
+    They are numbered `in_order` of their values, or else as they first appear, which is faster.
+    """
     pattern = np.zeros(len(frame), dtype=np.intp)
     for _, column in frame.items():
-        codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
-        distinct, pattern = np.unique(pattern * len(levels) + codes, return_inverse=True)
+        codes, levels = pd.factorize(column, sort=in_order, use_na_sentinel=False)
+        pattern, distinct = pd.factorize(pattern * len(levels) + codes, sort=in_order)
         if len(distinct) == len(frame):  # Further columns can neither split nor reorder the rows.
             break
     firsts = np.full(pattern.max(initial=-1) + 1, len(pattern))

@@ -28,7 +28,7 @@ from lcpm_py.inference.hypotheses.record import as_table
 from lcpm_py.messages import counted, series, spelled_for
 from lcpm_py.parallel.workers import MANY_ROWS
 from lcpm_py.presentation import checks, clusters, description, summary
-from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph
+from lcpm_py.presentation.document import LEAST_PVALUE, Block, Facts, Grid, Paragraph
 from lcpm_py.presentation.escaping import markup
 from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_error
 from lcpm_py.presentation.plots.canvas import drawing, pyplot
@@ -136,7 +136,7 @@ def _in_readers_words(fit: Fit, labels: Labels, blocks: Sequence[Block]) -> str:
 def _table(analysis: Analysis, options: IntervalOptions, labels: Labels) -> str:
     if not analysis.first.data.encoding.variables:
         return ""
-    shown = Options(options.alpha, options.method, crude=False)
+    shown = Options(options.alpha, options.method, crude=False, least_pvalue=LEAST_PVALUE)
     return text_formats.html(
         regression_table([FitBlock("", analysis, labels, shown)])._layout, _TABLE_WIDTH
     )

@@ -117,7 +117,7 @@ def estimates_by_term(
             one = replace(one, crude=numbers, crude_model=alone)
         if tests and all(location.terms[k] in outermost for k in lines.columns):
             units = np.eye(len(location.names))[lines.columns]
-            one = replace(one, test=no_difference_test(analysis, units, options.method))
+            one = replace(one, test=no_difference_test(analysis, units, options))
         found.append(one)
     return found + (_scale_terms(analysis, options) if roles.scale and only is None else [])
 

@@ -84,7 +84,7 @@ def difference_numbers(analysis: Analysis, differences: Floats, options: Interva
 def no_difference_test(
     analysis: Analysis,
     differences: Floats,
-    method: str,
+    options: IntervalOptions,
     informative: Floats | None = None,
     df: float | None = None,
 ) -> HypothesisTest:
@@ -100,9 +100,9 @@ def no_difference_test(
     if not len(weights := weights[weights.any(axis=1)]):
         return blank_test(_WALD, 0, "The data hold no information on it.")
     independent, _ = restrictions(fit.parameters, weights, None)
-    count, by_profile = len(independent), analysis.interval_method(method) == "profile"
+    count, by_profile = len(independent), analysis.interval_method(options.method) == "profile"
     if count == 1:
-        return _single_test(analysis, weights[:1], method, df)
+        return _single_test(analysis, weights[:1], options, df)
     if by_profile and (columns := _whole_columns(fit, differences)) is not None:
         smaller = without_columns(fit, columns).maximum
         test = likelihood_ratio(smaller, fit.maximum)
@@ -124,12 +124,12 @@ def without_columns(fit: Fit, columns: Collection[int]) -> Fit:
 
 
 def _single_test(
-    analysis: Analysis, weights: Floats, method: str, df: float | None
+    analysis: Analysis, weights: Floats, options: IntervalOptions, df: float | None
 ) -> HypothesisTest:
     """The test of one contrast, with the p-value that goes with its interval."""
     own_df = None if df is None else np.array([df])
-    pvalue = contrast_numbers(analysis, weights, IntervalOptions(method=method), own_df)[0, 3]
-    if analysis.interval_method(method) == "profile":
+    pvalue = contrast_numbers(analysis, weights, options, own_df)[0, 3]
+    if analysis.interval_method(options.method) == "profile":
         name, statistic = "Likelihood-ratio test", scipy.special.chdtri(1, pvalue)
     else:
         found = analysis.estimates(partial(Fit.combinations, weights=weights))

@@ -100,7 +100,7 @@ class DoseResponse:
     @cached_property
     def association(self) -> HypothesisTest:
         """The test that the curve is flat."""
-        return no_difference_test(self.analysis, self._units, self.options.method)
+        return no_difference_test(self.analysis, self._units, self.options)
 
     @cached_property
     def nonlinearity(self) -> HypothesisTest:
@@ -122,7 +122,7 @@ class DoseResponse:
             pivot = int(np.abs(parts).argmax())
             departures = self._units - np.outer(slopes / slopes[pivot], self._units[pivot])
             departures = np.delete(departures, pivot, axis=0)
-            return no_difference_test(self.analysis, departures, self.options.method)
+            return no_difference_test(self.analysis, departures, self.options)
         example = f" With ns({quoted(name)}, df=4) it has." if len(distinct) > 4 else ""
         return blank_test("Wald test", 0, f"{reason}, so non-linearity has no test.{example}")
 

@@ -210,8 +210,9 @@ def _interaction_test(
     # Welch's degrees of freedom would let a subgroup of two PSUs reject a true model in 16% of
     # samples. Those of the smallest subgroup err on the safe side.
     least_df = None if df is None or not informed.any() else df[informed.any(axis=1)].min()
+    options = IntervalOptions(method=method)
     return no_difference_test(
-        analysis, np.concatenate(between), method, np.concatenate(contrasts), least_df
+        analysis, np.concatenate(between), options, np.concatenate(contrasts), least_df
     )
 
 

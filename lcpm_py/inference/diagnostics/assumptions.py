@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.cautions import Caution
+from lcpm_py.cautions import Caution, Phrase
 from lcpm_py.errors import LcpmError, NotAvailableError
 from lcpm_py.inference.coefficients.ratios import ratio_of, slope_names
+from lcpm_py.inference.diagnostics.advice import advice
 from lcpm_py.inference.diagnostics.confounding import Confounding, confounding
 from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.evidence import Evidence
-from lcpm_py.inference.diagnostics.findings import findings
+from lcpm_py.inference.diagnostics.findings import problems
 from lcpm_py.inference.diagnostics.influential import (
     InfluentialRow,
     influential_rows,
@@ -68,7 +70,7 @@ class Assumptions:
 
     @property
     def passed(self) -> bool:
-        return not self._cautions
+        return not self._problems
 
     @property
     def findings(self) -> list[str]:
@@ -94,10 +96,20 @@ class Assumptions:
     def __repr__(self) -> str:
         return "\n".join([*(self.findings or ["No finding."]), *self._skipped_sentences])
 
+    @cached_property
+    def _problems(self) -> list[tuple[str, Phrase]]:
+        return [] if self._evidence is None else list(problems(self._evidence))
+
     @property
     def _cautions(self) -> tuple[Caution, ...]:
-        """The findings as records. They are worded afresh, since options are spelled per reader."""
-        return () if self._evidence is None else findings(self._evidence)
+        """The findings as records, with the one remedy that answers them all.
+
+        It is worded afresh, since Python and the command line spell its options differently.
+        """
+        if self._evidence is None or not self._problems:
+            return ()
+        remedy = advice(self._evidence)
+        return tuple(Caution(subject, problem, remedy) for subject, problem in self._problems)
 
     @property
     def _cuts(self) -> CutCheck | None:

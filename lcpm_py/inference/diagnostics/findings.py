@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lcpm_py.cautions import Caution, Phrase, parameter
+from lcpm_py.cautions import Phrase, parameter
 from lcpm_py.estimation.events import event_mention, slope_mention, slope_mentions, split_mention
-from lcpm_py.inference.diagnostics.advice import advice
 from lcpm_py.inference.diagnostics.confounding import Confounding, checked_exposure
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.diagnostics.influential import InfluentialRow
@@ -18,13 +17,6 @@ from lcpm_py.messages import show
 LEAD = "These ratios may mislead"
 
 
-def findings(evidence: Evidence) -> tuple[Caution, ...]:
-    """A caution for each finding. They share one remedy, which answers them all."""
-    problems = list(_problems(evidence))
-    remedy = advice(evidence) if problems else ""
-    return tuple(Caution(subject, problem, remedy) for subject, problem in problems)
-
-
 def row_problem(fit: Fit, row: InfluentialRow) -> Phrase:
     return (
         "The ratio for ",
@@ -34,7 +26,8 @@ def row_problem(fit: Fit, row: InfluentialRow) -> Phrase:
     )
 
 
-def _problems(evidence: Evidence) -> Iterator[tuple[str, Phrase]]:
+def problems(evidence: Evidence) -> Iterator[tuple[str, Phrase]]:
+    """The subject of each finding, and what is wrong."""
     fit = evidence.splits.fit
     if evidence.pinned:
         pinned = slope_mentions(fit, evidence.pinned, 4)

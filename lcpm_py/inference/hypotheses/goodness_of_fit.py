@@ -77,8 +77,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
             f"defined. Use {spell('constraints', 'all')}, or simplify the model."
         )
     expected = probabilities * observed.sum(axis=1, keepdims=True)
-    possible = expected > 0
-    pearson = ((observed - expected)[possible] ** 2 / expected[possible]).sum()
+    pearson = ((observed - expected) ** 2 / np.where(expected > 0, expected, np.inf)).sum()
     deviance = 2 * scipy.special.rel_entr(observed, expected).sum()
     df = observed.size - len(observed) - len(fit.values)
     n_small = int((expected < 5).sum())
@@ -103,12 +102,10 @@ def _tabulate(fit: Fit, in_order: bool = True) -> tuple[Ints, Floats, Floats]:
     Unless they are wanted `in_order` of their covariates, rows that all differ stay as they are.
     """
     data, sample, covariates = fit.data, fit.data.sample, fit.data.frame_covariates
-    pattern, firsts = patterns(data.frame)
+    pattern, firsts = patterns(data.frame, in_order)
     if in_order or len(firsts) < len(pattern):
         covariates = covariates.take(firsts)
-    else:
-        pattern = firsts = np.arange(len(pattern))
-    probabilities = fitted_values.probabilities(fit.maximum, covariates).T
+    probabilities = np.ascontiguousarray(fitted_values.probabilities(fit.maximum, covariates).T)
     cell = pattern[data.frame_rows] * sample.n_levels + sample.level
     observed = np.bincount(cell, sample.weight, probabilities.size).reshape(probabilities.shape)
     return firsts, observed, probabilities

@@ -22,6 +22,7 @@ Block: TypeAlias = Floats | sparse.csc_array
 Output = TypeVar("Output")
 _CELLS_AT_ONCE = 400_000
 _BLOCKS_AT_ONCE = 16
+_WELL_CONDITIONED = 30  # Up to this condition number, sums of products keep 13 digits.
 _REMEDY = "Use fewer terms, or group the outcome into fewer levels."
 
 
@@ -49,9 +50,18 @@ class Scores:
     def products(self, basis: Floats | None) -> Floats:
         """The sum over people of the centred scores' outer products, along `basis` if given."""
         sample = self._sample
+        # Changing the basis of the sums is cheaper than changing that of every row's scores, but
+        # it multiplies their rounding error by the square of the basis's condition number.
+        by_row = (
+            basis is not None
+            and not self._is_sparse
+            and (len(sample) <= BLOCK_ROWS or np.linalg.cond(basis) > _WELL_CONDITIONED)
+        )
 
         def of_dense(rows: slice, block: Block) -> Floats:
-            block, weight = block if basis is None else basis.T @ block, sample.weight[rows]
+            if basis is not None and by_row:
+                block = basis.T @ block
+            weight = sample.weight[rows]
             return np.column_stack((weighted_gram(block, weight), block @ weight))
 
         def of_sparse(rows: slice, block: Block) -> sparse.csr_array:
@@ -61,11 +71,11 @@ class Scores:
         if self._is_sparse:
             sums = self._from_terms(reduce(add, self._over_blocks(of_sparse)).toarray())
             products, total = self._from_terms(sums[:, :-1].T), sums[:, -1]
-            if basis is not None:
-                products, total = basis.T @ products @ basis, total @ basis
         else:
             sums = reduce(add, self._over_blocks(of_dense))
             products, total = sums[:, :-1], sums[:, -1]
+        if basis is not None and not by_row:
+            products, total = basis.T @ products @ basis, total @ basis
         return products - np.outer(total, total / sample.total)
 
     def totals(self, unit: Ints, n_units: int) -> Floats:

@@ -8,6 +8,7 @@ from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.plots.boundary import boundary_plot
 from lcpm_py.presentation.plots.canvas import drawing
 from lcpm_py.presentation.plots.curve import curve_plot
@@ -48,7 +49,7 @@ def plot(
             "plot; `at` is for 'probabilities', and `reference` for 'curve'."
         )
     fit, (alpha, method, *_) = analysis.first, options
-    shown = Options(alpha, method, crude=False, pvalues=False)
+    shown = Options(alpha, method, crude=False, pvalues=False, least_pvalue=LEAST_PVALUE)
     plots: dict[str, Callable[[], Cautioned[Figure]]] = {
         "forest": lambda: Cautioned(regression_table([Block("", analysis, labels, shown)]).plot()),
         "curve": lambda: curve_plot(analysis, name, reference, options, labels),

@@ -56,6 +56,7 @@ class Options:
     pvalues: bool = True
     variables: Sequence[str] | None = None
     per: Mapping[str, float] = field(default_factory=dict)
+    least_pvalue: float = 0.0  # A table that is only printed need not work out a smaller one.
 
     def __post_init__(self) -> None:
         require_alpha(self.alpha)
@@ -101,7 +102,9 @@ class Block:
     @cached_property
     def terms(self) -> list[TermEstimates]:
         options = self.options
-        intervals = IntervalOptions(options.alpha, options.method)
+        intervals = IntervalOptions(
+            options.alpha, options.method, least_pvalue=options.least_pvalue
+        )
         return estimates_by_term(
             self.analysis, intervals, options.crude, options.pvalues, options.variables, options.per
         )
