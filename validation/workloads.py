@@ -14,7 +14,6 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
-    "ppm-1k": Workload("log", 1_000, 5, 4),
     "ppm-10k": Workload("log", 10_000, 10, 4),
     "ppm-100k": Workload("log", 100_000, 10, 5),
     "ppm-1m": Workload("log", 1_000_000, 20, 5),

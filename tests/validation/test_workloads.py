@@ -11,7 +11,7 @@ from validation.benchmark.quality import assess, assess_clustered
 from validation.benchmark.records import Coefficients
 
 
-@pytest.mark.parametrize("name", ["ppm-1k", "logit-many-levels"])
+@pytest.mark.parametrize("name", ["ppm-10k", "logit-many-levels"])
 def test_a_workload_has_its_stated_size(name):
     _, rows, covariates, levels = workloads.WORKLOADS[name]
     frame = workloads.make(name)
