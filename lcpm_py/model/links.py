@@ -137,7 +137,7 @@ class Link(ABC):
     def _interval_from_tails(self, upper: Floats, lower: Floats) -> Floats:
         """`interval`, from the tail in which each interval lies, so that no digits cancel."""
         high = upper + lower > 2 * self.median
-        low = ~high if high.any() else slice(None)  # A slice spares copies of all the rows.
+        low = ~high
         terms = np.empty((6, len(upper)))
         terms[:, low] = _difference(
             _extended(self.log_cdf, upper[low], np.inf), _extended(self.log_cdf, lower[low], np.inf)
@@ -216,8 +216,16 @@ class Log(Link):
     def pdf(self, x: Floats) -> Floats:
         return np.where(x == np.inf, 0.0, self.cdf(x))
 
+    @np.errstate(all="ignore")
     def interval(self, upper: Floats, lower: Floats) -> Floats:
-        return self._interval_from_tails(upper, lower)
+        # F(u) - F(l) = exp(u) (1 - exp(l - u)), and above the last cut u is fixed at zero.
+        moves = upper != np.inf
+        upper = np.where(moves, upper, 0.0)
+        rest = -np.expm1(gap := lower - upper)
+        odds = np.exp(gap) / rest
+        by_upper = (1 + odds) * moves
+        mixed = odds * by_upper
+        return np.array([upper + np.log(rest), by_upper, -odds, -mixed, -odds * (1 + odds), mixed])
 
     def quantile(self, p: Floats) -> Floats:
         return np.log(p)

@@ -22,7 +22,7 @@ def boundary_plot(fit: Fit) -> "Figure":
     if data.response.outcome is Outcome.NOMINAL:
         raise NotAvailableError("A multinomial model has no boundary. Use kind='probabilities'.")
     highest = fit.settings.link.cdf(highest_predictor(fit.maximum, data.frame_covariates)[0])
-    order = highest.argsort(kind="stable")
+    order = highest.argsort()
     highest, active, ranks = (
         highest[order],
         fit.boundary.row_mask[order],

@@ -85,8 +85,13 @@ class BinaryFits:
         )
 
 
-def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> BinaryFits:
-    """A separate binary fit at each cut. `to_slopes` turns its parameters into slopes."""
+def binary_fits(
+    model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec, at_last_cut: Floats | None
+) -> BinaryFits:
+    """A separate binary fit at each cut. `to_slopes` turns its parameters into slopes.
+
+    `at_last_cut` holds the parameters of the last of those fits, if they are known.
+    """
     if model.layout.n_scale:
         raise NotAvailableError(
             "Brant's tests are for models without scale terms. Use "
@@ -96,7 +101,8 @@ def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> 
     require_dense(size, "Brant's test", fewer)
     require_cells(len(model.sample), size, "Brant's test", fewer)
     with row_threads(len(model.sample) > BLOCK_ROWS):
-        found = {cut: _binary_fit(model, cut) for cut in range(model.layout.n_cuts)}
+        starts = [*[None] * (model.layout.n_cuts - 1), at_last_cut]
+        found = {cut: _binary_fit(model, cut, start) for cut, start in enumerate(starts)}
     cuts, fits = [c for c, fit in found.items() if fit], [fit for fit in found.values() if fit]
     if len(fits) < 2:
         raise NotAvailableError(
@@ -114,11 +120,11 @@ def binary_fits(model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec) -> 
     return BinaryFits(cuts, fits, slopes, covariance, to_slopes, forced, cov_spec)
 
 
-def _binary_fit(model: Ordinal, cut: int) -> Maximum | None:
+def _binary_fit(model: Ordinal, cut: int, start: Floats | None) -> Maximum | None:
     sample = model.sample
-    above = (sample.level > cut).astype(np.intp)
+    split = Sample(sample.covariates, (sample.level > cut).astype(np.intp), sample.weight, 2)
     try:
-        fit = maximise(model.on(Sample(sample.covariates, above, sample.weight, 2)))
+        fit = maximise(model.on(split), start, near=start is not None)
     except ConvergenceError:
         return None
     regular = (

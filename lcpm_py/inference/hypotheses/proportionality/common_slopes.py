@@ -1,8 +1,8 @@
 """The hypothesis that some slopes are common to all cuts, and each test of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,6 +31,8 @@ from lcpm_py.messages import listing, show, suggestion
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Ordinal
 
+# It takes the places of some columns among those tested, or None for them all.
+ColumnTest = Callable[[Ints | None], HypothesisTest]
 NAMES = {
     "score": "Score test of proportionality",
     "lr": "Likelihood-ratio test of proportionality",
@@ -52,7 +54,7 @@ class CommonSlopeHypothesis:
     def test(self, method: str, null: Maximum | Model, free: Model) -> HypothesisTest:
         """The test by one method. `null` is fitted here if it is still a model and is needed."""
         if method.startswith("brant"):
-            return self.brant(method, self.binary_fits(free))
+            return self.brant(method, self.binary_fits(null, free))
         if method == "wald":
             return self._wald(maximise_or_explain(free, self.free))
         null = self.solved(null)
@@ -61,6 +63,14 @@ class CommonSlopeHypothesis:
             larger = maximise_or_explain(free, self.free, start, near=start is not None)
             return likelihood_ratio(null, larger, NAMES[method])
         return self.score(null, self.scores_at(null, free))
+
+    def test_of_columns(self, method: str, null: Maximum | Model, free: Model) -> ColumnTest | None:
+        """A test of any of the columns, if one calculation serves them all; otherwise None."""
+        if method.startswith("brant"):
+            return partial(self.brant, method, self.binary_fits(null, free))
+        if method == "score" and isinstance(null, Maximum):
+            return partial(self.score, null, self.scores_at(null, free))
+        return None
 
     def scores_at(self, null: Maximum, free: Model) -> ScoresAtNull:
         return ScoresAtNull.of(null, free, self._embedding, self.cov_spec)
@@ -89,9 +99,13 @@ class CommonSlopeHypothesis:
     def solved(self, null: Maximum | Model) -> Maximum:
         return maximise_or_explain(null, self.null) if isinstance(null, Model) else null
 
-    def binary_fits(self, model: Model) -> BinaryFits:
-        assert isinstance(model, Ordinal)
-        return binary_fits(model, self.free.to_slopes[self._places], self.cov_spec)
+    def binary_fits(self, null: Maximum | Model, free: Model) -> BinaryFits:
+        assert isinstance(free, Ordinal)
+        known = None
+        # A maximum whose splits are fitted one at a time already holds the last split's fit.
+        if isinstance(null, Maximum) and null.model.separable and not null.limit:
+            known = (self._embedding @ null.theta)[free.layout.predictor(free.layout.n_cuts - 1)]
+        return binary_fits(free, self.free.to_slopes[self._places], self.cov_spec, known)
 
     def brant(self, method: str, fits: BinaryFits, columns: Ints | None = None) -> HypothesisTest:
         columns = np.arange(len(self.tested)) if columns is None else columns

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import LcpmError, NotAvailableError, require_choice
 from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
     NAMES,
+    ColumnTest,
     CommonSlopeHypothesis,
     hypothesis_of,
     tested_columns,
@@ -46,8 +47,11 @@ def proportionality_test(
         )
     with row_threads(len(fit.data.sample) > BLOCK_ROWS):
         hypothesis, null, free = hypothesis_of(fit, terms)
-        test = hypothesis.test(method, null, free)
-    test = replace(test, _by_term=partial(_by_term, fit, method, terms))
+        if (shared := hypothesis.test_of_columns(method, null, free)) is None:
+            test, of_columns = hypothesis.test(method, null, free), None
+        else:
+            test, of_columns = shared(None), partial(_part, hypothesis, shared, method, free)
+    test = replace(test, _by_term=partial(_by_term, fit, method, terms, of_columns))
     if bootstrap:
         null = hypothesis.solved(null)
         work = partial(
@@ -77,7 +81,7 @@ def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
         f"Refit with {spell('nonparallel', '~ .')} for the slopes at each cut.",
     )
     hypothesis, null, free = hypothesis_of(fit, None)
-    fits = hypothesis.binary_fits(free)
+    fits = hypothesis.binary_fits(null, free)
     null = hypothesis.solved(null)
     names = [fit.data.linear.model_terms.location.names[k] for k in hypothesis.tested]
     common = null.values(hypothesis.null.functions(hypothesis.null.positions(names)))
@@ -105,24 +109,27 @@ def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
     return Cautioned(table.reset_index(), tuple(cautions))
 
 
-def _by_term(fit: Fit, method: str, terms: str | Sequence[str] | None) -> pd.DataFrame:
+def _part(
+    whole: CommonSlopeHypothesis, test: ColumnTest, method: str, free: Model, columns: list[int]
+) -> HypothesisTest:
+    """The test of some columns, from the calculation for all that are tested."""
+    chosen = np.array([whole.tested.index(k) for k in columns])
+    return whole.with_doubts(test(chosen), method, free, chosen)
+
+
+def _by_term(
+    fit: Fit,
+    method: str,
+    terms: str | Sequence[str] | None,
+    of_columns: Callable[[list[int]], HypothesisTest] | None,
+) -> pd.DataFrame:
     """The test of each term by itself, with NaN for one that cannot be tested."""
-    shared: Callable[[Ints], HypothesisTest] | None = None
-    with row_threads(len(fit.data.sample) > BLOCK_ROWS):
-        # These tests of single terms are all parts of one calculation for the whole model.
-        if method.startswith("brant"):
-            whole, _, free = hypothesis_of(fit, terms)
-            shared = partial(whole.brant, method, whole.binary_fits(free))
-        elif method == "score" and fit.data.linear.roles.common:
-            whole, _, free = hypothesis_of(fit, terms)
-            shared = partial(whole.score, fit.maximum, whole.scores_at(fit.maximum, free))
 
     def test(term: str, columns: list[int]) -> HypothesisTest:
-        if shared is None:
-            hypothesis, null, own = hypothesis_of(fit, term)
-            return hypothesis.with_doubts(hypothesis.test(method, null, own), method, own)
-        chosen = np.array([whole.tested.index(k) for k in columns])
-        return whole.with_doubts(shared(chosen), method, free, chosen)
+        if of_columns is not None:
+            return of_columns(columns)
+        hypothesis, null, own = hypothesis_of(fit, term)
+        return hypothesis.with_doubts(hypothesis.test(method, null, own), method, own)
 
     tests = {}
     for term, columns in tested_columns(fit, terms).items():
