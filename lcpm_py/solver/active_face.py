@@ -12,6 +12,7 @@ import numpy as np
 from lcpm_py.arrays import Floats, largest, smallest
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Expansion, Objective
+from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.solver.line_search import backtrack
 from lcpm_py.solver.metric import positive_metric
 from lcpm_py.solver.quadratic import Step, constrained_step, face_step
@@ -94,5 +95,14 @@ def feasible_step(working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
             metric = positive_metric(point.hessian, working.rows[face] if len(face) else None)
             step = constrained_step(metric, point.gradient, working.rows, room)
         working.face = step.active
+        # A nearly singular Hessian can hide the constraints that hold the step, which then breaks
+        # them. The next try has a face to go by, and so adds the curvature that it lacks.
+        if not len(face) and len(step.active) and _breaks(working.rows, room, step):
+            continue
         if not working.admit_blockers(point.theta + step.direction):
             return step, room
+
+
+def _breaks(rows: Floats, room: Floats, step: Step) -> bool:
+    """Whether the step crosses some constraint by more than rounding error."""
+    return largest(rows.dot(step.direction) - room) > FEASIBLE

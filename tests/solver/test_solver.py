@@ -225,7 +225,7 @@ def test_multinomial_cross_check(cohort):
     assert lp.multinomial("y ~ x + g", cohort).cross_check().agrees
 
 
-@pytest.mark.parametrize("number", [1582, 5073])
+@pytest.mark.parametrize("number", [1582, 5073, 6076])
 def test_a_likelihood_that_barely_curves_across_its_face_is_certified(number):
     with quiet():
         assert audit_number(number).faults == []
