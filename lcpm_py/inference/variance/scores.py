@@ -50,13 +50,7 @@ class Scores:
     def products(self, basis: Floats | None) -> Floats:
         """The sum over people of the centred scores' outer products, along `basis` if given."""
         sample = self._sample
-        # Changing the basis of the sums is cheaper than changing that of every row's scores, but
-        # it multiplies their rounding error by the square of the basis's condition number.
-        by_row = (
-            basis is not None
-            and not self._is_sparse
-            and (len(sample) <= BLOCK_ROWS or np.linalg.cond(basis) > _WELL_CONDITIONED)
-        )
+        by_row = basis is not None and not self._changes_basis_of_sums(basis)
 
         def of_dense(rows: slice, block: Block) -> Floats:
             if basis is not None and by_row:
@@ -115,6 +109,16 @@ class Scores:
             return False
         layout = model.layout
         return layout.n_own == 1 and layout.n_cuts > MOST_DENSE_CUTS
+
+    def _changes_basis_of_sums(self, basis: Floats) -> bool:
+        """Whether to change the basis once, after summing, and not in every row's scores.
+
+        That is cheaper, but multiplies the rounding error by the squared condition number. A basis
+        is empty, and has no such number, when no parameter is determined.
+        """
+        if self._is_sparse or not basis.size:
+            return True
+        return len(self._sample) > BLOCK_ROWS and np.linalg.cond(basis) <= _WELL_CONDITIONED
 
     def _part(self, rows: slice) -> Sample:
         sample = self._sample
