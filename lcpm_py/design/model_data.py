@@ -204,8 +204,6 @@ def patterns(frame: pd.DataFrame, in_order: bool = True) -> tuple[Ints, Ints]:
     pattern = np.zeros(len(frame), dtype=np.intp)
     for _, column in frame.items():
         codes, levels = pd.factorize(column, sort=in_order, use_na_sentinel=False)
-        if len(levels) == len(frame) and not in_order:
-            return codes, codes  # Each row is the first and only one with its value.
         pattern, distinct = pd.factorize(pattern * len(levels) + codes, sort=in_order)
         if len(distinct) == len(frame):  # Further columns can neither split nor reorder the rows.
             break

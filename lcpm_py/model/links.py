@@ -171,11 +171,15 @@ def _extended(log_tail: Any, x: Floats, certain: float) -> Tail:
     return value, np.where(infinite, 0.0, slope), np.where(infinite, 0.0, bend)
 
 
+def rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
+    """The complement and the odds of a risk, computed without cancellation near a risk of one."""
+    rest = -np.expm1(log_risk)
+    return rest, np.exp(log_risk) / rest
+
+
 def _difference(large: Tail, small: Tail) -> tuple[Floats, ...]:
     """log(exp(large) - exp(small)) and its derivatives, in the order of `Link.interval`."""
-    gap = small[0] - large[0]
-    rest = -np.expm1(gap)
-    odds = np.exp(gap) / rest
+    rest, odds = rest_and_odds(small[0] - large[0])
     small_slope = np.where(odds == 0, 0.0, small[1])
     small_bend = np.where(odds == 0, 0.0, small[2])
     spread = odds * (1 + odds)
@@ -221,8 +225,7 @@ class Log(Link):
         # F(u) - F(l) = exp(u) (1 - exp(l - u)), and above the last cut u is fixed at zero.
         moves = upper != np.inf
         upper = np.where(moves, upper, 0.0)
-        rest = -np.expm1(gap := lower - upper)
-        odds = np.exp(gap) / rest
+        rest, odds = rest_and_odds(lower - upper)
         by_upper = (1 + odds) * moves
         mixed = odds * by_upper
         return np.array([upper + np.log(rest), by_upper, -odds, -mixed, -odds * (1 + odds), mixed])

@@ -14,6 +14,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Layout, Mask, Sample, largest, take_rows, weighted_gram
 from lcpm_py.model.curvature import Hessian, assemble
+from lcpm_py.model.links import rest_and_odds
 from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
@@ -74,15 +75,9 @@ def _non_event_sums(theta: Floats, part: NonEvents) -> tuple[float, Floats, Floa
         log_risk += offset
     if not largest(log_risk) < -_CLOSEST:
         return None
-    rest, odds = _rest_and_odds(log_risk)
+    rest, odds = rest_and_odds(log_risk)
     odds *= share
     return float(share.dot(np.log(rest))), columns.dot(odds), weighted_gram(columns, odds / rest)
-
-
-def _rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
-    """The complement and the odds of a risk, computed without cancellation near a risk of one."""
-    rest = -np.expm1(log_risk)
-    return rest, np.exp(log_risk) / rest
 
 
 class LogLikelihood:
@@ -149,7 +144,7 @@ class LogLikelihood:
         curved = np.where(self.just_above > 0, step, -1.0)
         if not largest(curved) < -_CLOSEST:
             return None
-        rest, odds = _rest_and_odds(curved)
+        rest, odds = rest_and_odds(curved)
         odds *= self.just_above
         value = -float(self.at_or_below @ step + self.just_above @ np.log(rest))
         return value, (odds - self.at_or_below)[:, None], (odds / rest)[:, None, None]

@@ -160,15 +160,16 @@ def _split(
     differences = model.differences(at, [(comparison.versus, g) for _, g in at]) / comparison.step
     weights, df = weights_by_cut(fit, differences), subgroup_df(model, levels)
     weights = weights.reshape(len(levels), -1, weights.shape[2])
+    options = IntervalOptions(alpha, method)
     numbers = contrast_numbers(
         model.analysis,
         weights.reshape(-1, weights.shape[2]),
-        IntervalOptions(alpha, method),
+        options,
         None if df is None else df.repeat(weights.shape[1]),
     ).reshape(len(levels), -1, 4)
     informed = ~np.isnan(numbers[..., 0])
     by_subgroup = differences.reshape(len(levels), len(compared), -1)
-    test = _interaction_test(model.analysis, by_subgroup, weights, informed, df, method)
+    test = _interaction_test(model.analysis, by_subgroup, weights, informed, df, options)
     cautions = [*model.cautions, *few_cluster_cautions(model, levels)]
     cautions += _blanks(model.second, levels, numbers[..., 0], test)
     return Split(
@@ -192,7 +193,7 @@ def _interaction_test(
     weights: Floats,
     informed: Mask,
     df: Floats | None,
-    method: str,
+    options: IntervalOptions,
 ) -> HypothesisTest:
     """The test that each ratio shown is the same in all the subgroups that inform it.
 
@@ -210,7 +211,6 @@ def _interaction_test(
     # Welch's degrees of freedom would let a subgroup of two PSUs reject a true model in 16% of
     # samples. Those of the smallest subgroup err on the safe side.
     least_df = None if df is None or not informed.any() else df[informed.any(axis=1)].min()
-    options = IntervalOptions(method=method)
     return no_difference_test(
         analysis, np.concatenate(between), options, np.concatenate(contrasts), least_df
     )
