@@ -97,6 +97,67 @@ def frames(fit):
     }
 
 
+def studies():
+    """Effects, pooled fits and tables, as the records handed out and the frames that they give."""
+    data = support.cohort(200, top=0.97)
+    sets = [data, data.assign(x=np.roll(data["x"], 1))]
+    fits = [lp.ppm("y ~ z + x + g", one, estimator="poisson") for one in sets]
+    effects = [lp.exposure_effect("y ~ z + x + g", one) for one in sets]
+    fit, pooled, effect = fits[0], lp.pool(fits), effects[0]
+    binary = lp.log_binomial("y ~ z + x + g", data, event=1, estimator="poisson")
+    mixed = lp.clm("y ~ z + (1 | unit)", data.assign(unit=np.arange(200) % 20))
+    handed_out = {
+        "Pooled": pooled,
+        "Effect": effect,
+        "Table": lp.table(fit),
+        "assumptions": fit.assumptions(),
+    }
+    tables = {
+        "pooled.table": pooled.table(),
+        "pooled.standardize": pooled.standardize("z"),
+        "pooled.contrast": pooled.contrast({"z": 1}, {"z": 0}),
+        "pooled.marginal_effects": pooled.marginal_effects(),
+        "pooled.term_tests": pooled.term_tests(),
+        "effect.rows": effect.rows,
+        "table.estimates": lp.table(fit).estimates,
+        "table of effects.estimates": lp.table(effect).estimates,
+        "subgroups": lp.subgroups(binary, "z", by="g"),
+        "interaction": lp.interaction(binary, "z", "x", values={"x": (0, 1)}),
+        "dose_response": lp.dose_response(binary, "x"),
+        "evalues": lp.evalues(binary),
+        "win_odds": lp.win_odds(fit, "z"),
+        "compare_estimators": binary.compare_estimators("z"),
+        "deletions": binary.deletions(),
+        "random_effects": mixed.random_effects(),
+    }
+    kinds = {"effect": effect, "fit.effect": fit.effect("z"), "pooled effect": lp.pool(effects)}
+    for kind, one in kinds.items():
+        tables |= {f"{kind}.{n}": getattr(one, n) for n in ("frame", "common", "balance", "sizes")}
+        tables |= {f"{kind}.evalues": one.evalues(), f"{kind}.win_odds": one.win_odds()}
+    return handed_out, tables
+
+
+def study_commands():
+    """The JSON keys of the commands for an effect, for further analyses and for imputations."""
+    with tempfile.TemporaryDirectory() as folder:
+        data, stacked = (str(Path(folder) / name) for name in ("d.csv", "stacked.csv"))
+        (one := support.cohort(200, top=0.97)).to_csv(data, index=False)
+        sets = [one.assign(m=k, x=np.roll(one["x"], k)) for k in (1, 2)]
+        pd.concat(sets).to_csv(stacked, index=False)
+        further = "--effect z --by g --win-odds --evalues --dose-response x --compare-estimators"
+        commands = {
+            "effect": ["effect", data],
+            "pooled effect": ["effect", stacked, "--imputation", "m"],
+            "further analyses": ["fit", data, "--estimator", "poisson", *further.split()],
+            "pooled fit": ["fit", stacked, "--imputation", "m", "--estimator", "poisson"],
+        }
+        outcomes = {
+            name: CliRunner().invoke(app, [*words, "y ~ z + x", "--json"], catch_exceptions=False)
+            for name, words in commands.items()
+        }
+    return {f"json of {n}": sorted(key_paths(json.loads(o.stdout))) for n, o in outcomes.items()}
+
+
 def key_paths(value, above=""):
     if isinstance(value, list):
         return {path for item in value for path in key_paths(item, f"{above}[]")}
@@ -132,20 +193,27 @@ def surface():
         fitted = fits()
         handed_out, tables = records(fitted["ppm"]), frames(fitted["ppm"])
         json_keys, csv_columns = command_outputs()
+        (more_records, more_tables), more_keys = studies(), study_commands()
+    handed_out, tables = handed_out | more_records, tables | more_tables
     callables = {n: f for n in lp.__all__ if inspect.isfunction(f := getattr(lp, n))}
     callables["SurveyDesign"] = lp.SurveyDesign
     for owner, record in handed_out.items():
         for name in public_names(record):
             if inspect.isfunction(method := getattr(type(record), name, None)):
                 callables[f"{owner}.{name}"] = method
-    options = typer.main.get_command(app).commands["fit"].params
+    flags = {
+        name: sorted(flag for option in command.params for flag in option.opts)
+        for name, command in typer.main.get_command(app).commands.items()
+    }
     return {
         "names": {
             "lcpm_py": sorted(lp.__all__),
             "Status": [status.value for status in lp.Status],
-            "ratios.attrs": sorted(tables["ratios"].attrs),
-            "flags": sorted(flag for option in options for flag in option.opts),
+            **{f"{name}.attrs": sorted(t.attrs) for name, t in tables.items() if t.attrs},
+            "flags": flags["fit"],
+            "flags of effect": flags["effect"],
             "json": json_keys,
+            **more_keys,
             **{owner: public_names(record) for owner, record in handed_out.items()},
         },
         "signatures": {name: signature(function) for name, function in callables.items()},

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from lcpm_py.moved import MOVED
-from tests.release.surface import surface
+from tests.release.surface import signature, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
 
@@ -27,13 +27,44 @@ def test_names_flags_and_json_keys_remain(released, today):
         assert set(names) - set(today["names"][owner]) == set(), owner
 
 
+def broken_parameters(before, now):
+    """The parameters that an old call could no longer pass, or no longer leave out.
+
+    A required one may become optional. A default may become None, which must then stand for the
+    old value; the tests of that function hold it to this.
+    """
+    place = {name: k for k, (name, _, _) in enumerate(now)}
+    broken = [p[0] for p in now if p[2] == "required" and p not in before]
+    for k, (name, kind, default) in enumerate(before):
+        if name not in place:
+            broken.append(name)
+            continue
+        _, kind_now, default_now = now[place[name]]
+        moved = kind != "KEYWORD_ONLY" and (place[name], kind_now) != (k, kind)
+        if moved or (default != "required" and default_now not in (default, "None")):
+            broken.append(name)
+    return sorted(set(broken))
+
+
 def test_calls_keep_their_meaning(released, today):
     for name, before in released["signatures"].items():
-        now = today["signatures"][name]
-        positional = [parameter for parameter in before if parameter[1] != "KEYWORD_ONLY"]
-        assert now[: len(positional)] == positional, name
-        assert [parameter for parameter in before if parameter not in now] == [], name
-        assert [p for p in now if p not in before and p[2] == "required"] == [], name
+        assert broken_parameters(before, today["signatures"][name]) == [], name
+
+
+@pytest.mark.parametrize(
+    ("now", "broken"),
+    [
+        (lambda fit, name=None, *, alpha=None, more=1: 0, []),
+        (lambda fit, name, *, alpha=0.1: 0, ["alpha"]),
+        (lambda fit, name, *, alpha: 0, ["alpha"]),
+        (lambda fit, *, name, alpha=0.05: 0, ["name"]),
+        (lambda name, fit, *, alpha=0.05: 0, ["fit", "name"]),
+        (lambda fit, name, *, more, level=0.05: 0, ["alpha", "more"]),
+    ],
+)
+def test_only_harmless_changes_of_a_signature_pass(now, broken):
+    before = signature(lambda fit, name, *, alpha=0.05: 0)
+    assert broken_parameters(before, signature(now)) == broken
 
 
 def test_parameters_keep_their_names_and_order(released, today):
