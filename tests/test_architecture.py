@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -12,8 +13,8 @@ LAYERS = {
     "": "version moved messages errors cautions limits arguments parallel datasets files arrays "
     "frames formula design model solver maximum estimation inference presentation api cli "
     "__init__ __main__",
-    "inference.": "__init__ tidy distributions estimates variance fit coefficients resampling "
-    "clusters effects hypotheses exposure diagnostics combined",
+    "inference.": "__init__ tidy distributions estimates wilson variance fit coefficients "
+    "resampling prediction hypotheses rubin risks diagnostics analysis terms followups",
 }
 
 
@@ -54,3 +55,9 @@ def test_models_solvers_and_maxima_know_nothing_of_the_users_table():
     assert [
         used for used in uses if used.startswith(("design", "formula", "frames", "files"))
     ] == []
+
+
+def test_no_two_classes_have_one_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in Counter(names).items() if count > 1] == []

@@ -10,9 +10,10 @@ from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.arguments.choices import EffectPlotKind
 from lcpm_py.arguments.types import LevelLabels
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.combined.arms.comparison import ArmComparison, evalues_of
-from lcpm_py.inference.effects.win_odds import Winner
-from lcpm_py.inference.exposure.doubly_robust import DoublyRobustEstimate
+from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.followups.evalues import evalues_of
+from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
+from lcpm_py.inference.risks.standardized.win_odds import Winner
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.effects.json_content import effect_content

@@ -11,11 +11,11 @@ from lcpm_py.arguments.types import Column, Data, Order
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
-from lcpm_py.frames.table import Table
-from lcpm_py.inference.combined.arms.doubly_robust import DoublyRobustComparison
+from lcpm_py.frames.table import InputTable
+from lcpm_py.inference.analysis.doubly_robust import DoublyRobustComparison
 from lcpm_py.inference.distributions import require_alpha
-from lcpm_py.inference.exposure.doubly_robust import doubly_robust_estimate
-from lcpm_py.inference.exposure.study import Plan, study_data
+from lcpm_py.inference.risks.doubly_robust.estimate import doubly_robust_estimate
+from lcpm_py.inference.risks.doubly_robust.study import Plan, study_data
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS, working
 
@@ -83,7 +83,7 @@ def exposure_effect(
     require_alpha(alpha)
     plan = Plan(exposure, reference, randomized, propensity, population)
     response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
-    rows, table = RowOptions(weights, None, design, cluster, missing), Table(data)
+    rows, table = RowOptions(weights, None, design, cluster, missing), InputTable(data)
     spinner = working("Fitting", None if len(table) > MANY_ROWS else False)
     with row_threads(len(table) > BLOCK_ROWS), spinner:
         model_data = study_data(formula, table, plan, response, rows, caller_scope(2))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from lcpm_py.arguments.types import Data
 from lcpm_py.frames.imputations import unstacked
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 
 
 def split_imputations(data: Data, column: str) -> dict[Hashable, pd.DataFrame]:
@@ -35,7 +35,7 @@ def split_imputations(data: Data, column: str) -> dict[Hashable, pd.DataFrame]:
     >>> {k: one["age"].tolist() for k, one in lp.split_imputations(stacked, "_mi_m").items()}
     {1: [41.0, 55.0], 2: [41.0, 58.0]}
     """
-    table = Table(data)
+    table = InputTable(data)
     table.column(column)
     frame = pd.DataFrame({name: table.column(name).array for name in table.names}, table.index)
     frame.attrs = {"labels": table.variable_labels} if table.variable_labels else {}

@@ -30,7 +30,7 @@ from lcpm_py.estimation.estimator import estimator_named
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.settings import Settings
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import likelihood_ratio
 from lcpm_py.inference.hypotheses.record import HypothesisTest
@@ -393,7 +393,7 @@ def closed_form(
         RowOptions(weights, missing=missing),
     )
     return fit_closed_form(
-        build_model_data(formula, Table(data), TermOptions(), response, rows, caller_scope(2))
+        build_model_data(formula, InputTable(data), TermOptions(), response, rows, caller_scope(2))
     )
 
 
@@ -435,7 +435,7 @@ def _fit(
     valid_at: Data | None,
     start: Params | None,
 ) -> Result:
-    table = Table(data)
+    table = InputTable(data)
     terms = replace(terms, random_intercept=response.outcome is not Outcome.NOMINAL)
     # A random intercept makes each row some ten times the work.
     work = len(table) * (10 if "|" in str(formula) else 1)

@@ -13,15 +13,15 @@ from lcpm_py.api.effect import Effect
 from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import LevelLabels, Names, Population, Values
-from lcpm_py.inference.combined import estimate_tables
-from lcpm_py.inference.combined.arms.standardized import StandardizedComparison
-from lcpm_py.inference.combined.pooling import PooledFit
-from lcpm_py.inference.effects.analysis import EffectAnalysis
-from lcpm_py.inference.effects.marginal import marginal_effects
-from lcpm_py.inference.effects.standardize import contrasted_settings, standardized_risks
+from lcpm_py.inference.analysis import estimate_tables
+from lcpm_py.inference.analysis.pooling import PooledFit
+from lcpm_py.inference.analysis.standardized import StandardizedComparison
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.risks.standardized.analysis import EffectAnalysis
+from lcpm_py.inference.risks.standardized.marginal import marginal_effects
+from lcpm_py.inference.risks.standardized.standardize import contrasted_settings, standardized_risks
 from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.plots.kinds import plot

@@ -16,19 +16,19 @@ from lcpm_py.arguments.choices import Benefit, CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.inference.combined import pooling
-from lcpm_py.inference.combined.arms.comparison import pool_comparisons
-from lcpm_py.inference.combined.dose_response import DoseResponse
-from lcpm_py.inference.combined.estimate_tables import stated_findings
-from lcpm_py.inference.combined.evalues import evalue_table
-from lcpm_py.inference.combined.interaction import interaction_table
-from lcpm_py.inference.combined.subgroups import analyse_subgroups
-from lcpm_py.inference.effects.win_odds import Winner, win_odds_of
+from lcpm_py.inference.analysis import pooling
+from lcpm_py.inference.analysis.comparison import pool_comparisons
+from lcpm_py.inference.analysis.estimate_tables import stated_findings
 from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.followups.dose_response import DoseResponse
+from lcpm_py.inference.followups.evalues import evalue_table
+from lcpm_py.inference.followups.interaction import interaction_table
+from lcpm_py.inference.followups.subgroups import analyse_subgroups
+from lcpm_py.inference.risks.standardized.win_odds import Winner, win_odds_of
 from lcpm_py.messages import show
 from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.block import Block, Options
+from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.presentation.tables.subgroups import table_of_subgroups
@@ -104,7 +104,7 @@ def table(
     for option, value in {"counts": counts, "crude": crude, "pvalues": pvalues}.items():
         require_choice(option, value, (False, True))
     shown = [variables] if isinstance(variables, str) else variables
-    options = Options(
+    options = TableOptions(
         alpha, method, digits, counts, crude, pvalues, shown, {} if per is None else per
     )
     if (effects := _effects(fits)) is not None:
@@ -123,7 +123,7 @@ def table(
     if not (analyses := {name: warner.analysis for name, warner in warners.items()}):
         raise InputError("`table` was given no fit. Pass one, or a list of them.")
     words = Labels.of([one.first for one in analyses.values()], labels, levels, prevalence, units)
-    blocks = [Block(name, analysis, words, options) for name, analysis in analyses.items()]
+    blocks = [FitColumns(name, analysis, words, options) for name, analysis in analyses.items()]
     made = regression_table(blocks, title)
     for warner, block in zip(warners.values(), blocks, strict=True):
         warner.of_inference()
@@ -224,7 +224,7 @@ def subgroup_table(
     Table
         Its `estimates` are the frame that `subgroups` returns.
     """
-    warner, options = _warner(fit, "subgroup_table"), Options(alpha, method, digits)
+    warner, options = _warner(fit, "subgroup_table"), TableOptions(alpha, method, digits)
     words = Labels.of([warner.analysis.first], labels, levels, prevalence, units)
     found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
     return warner.after(Cautioned(table_of_subgroups(found, words, options, title), found.cautions))

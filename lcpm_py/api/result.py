@@ -41,23 +41,23 @@ from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
-from lcpm_py.inference.clusters import intercepts
+from lcpm_py.inference.analysis import estimate_tables
+from lcpm_py.inference.analysis.single import SingleFit
+from lcpm_py.inference.analysis.standardized import StandardizedComparison
 from lcpm_py.inference.coefficients import intervals, matrices
-from lcpm_py.inference.combined import estimate_tables
-from lcpm_py.inference.combined.arms.standardized import StandardizedComparison
-from lcpm_py.inference.combined.single import SingleFit
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.diagnostics.deletions import deletions
 from lcpm_py.inference.diagnostics.estimators import compare_estimators
-from lcpm_py.inference.effects import marginal, prediction, standardize
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import goodness_of_fit, terms
 from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.proportionality import testing
 from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.inference.prediction import predictions, random_effects
 from lcpm_py.inference.resampling import bootstrap
 from lcpm_py.inference.resampling.bootstrap import Bootstrap
+from lcpm_py.inference.risks.standardized import marginal, standardize
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
@@ -522,7 +522,7 @@ class Result:
         >>> fit.predict({"race": [0], "estrogen": [1]}).round(3).iloc[0].to_dict()
         {'poor': 0.145, 'moderate': 0.288, 'well': 0.567}
         """
-        return self._warner.passing(prediction.predict(self._fit, newdata, kind, offset, clusters))
+        return self._warner.passing(predictions.predict(self._fit, newdata, kind, offset, clusters))
 
     @with_shared_parameters
     @shows_inference
@@ -550,7 +550,7 @@ class Result:
             A line for each row and `level` or `cut`: `estimate`, `se`, `lower` and `upper`.
         """
         return self._warner.passing(
-            prediction.predict_interval(self._fit, newdata, kind, alpha, offset, clusters)
+            predictions.predict_interval(self._fit, newdata, kind, alpha, offset, clusters)
         )
 
     @with_shared_parameters
@@ -568,7 +568,7 @@ class Result:
             By cluster: its `n` observations, and its `estimate`, `se`, `lower` and `upper` on the
             scale of the link.
         """
-        return intercepts.random_effects(self._fit, alpha)
+        return random_effects.random_effects(self._fit, alpha)
 
     @with_shared_parameters
     @shows_inference
@@ -725,7 +725,7 @@ class Result:
             `cumulative_`.
         """
         found = goodness_of_fit.cells(self._fit)
-        self._warner.of(prediction.uniqueness_cautions(self._fit))
+        self._warner.of(predictions.uniqueness_cautions(self._fit))
         return found
 
     def goodness_of_fit(self) -> GoodnessOfFit:
@@ -737,7 +737,7 @@ class Result:
             The tests `.pearson` and `.deviance`, and whether the cells are too `.sparse` for them.
         """
         found = goodness_of_fit.goodness_of_fit(self._fit)
-        self._warner.of(prediction.uniqueness_cautions(self._fit))
+        self._warner.of(predictions.uniqueness_cautions(self._fit))
         return found
 
     @with_shared_parameters

@@ -17,7 +17,7 @@ from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.files import match_levels
 from lcpm_py.files.layout.headers import position_of
 from lcpm_py.files.numerals import is_number
-from lcpm_py.files.options import Options
+from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import as_text, matches
 from lcpm_py.formula.parsing import Mentioned
@@ -41,7 +41,7 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
     mixed_levels = len(responses) == 1 and any(numerals) and not all(numerals)
     coded = (*request.quantities, *filter(None, [request.imputation]))
     units = (*_cluster_names(request), *mentioned.grouping, request.psu, request.strata)
-    options = Options(
+    options = ReadOptions(
         format=request.format,
         sheet=request.sheet,
         encoding=request.encoding,
@@ -108,7 +108,7 @@ def read_further(
     wanted = distinct(columns)
     factors = [name for name in wanted if like[name].dtype.kind == "O"]
     codes = missing_codes(request.missing_values)
-    options = Options(
+    options = ReadOptions(
         encoding=request.encoding,
         decimal=request.decimal,
         missing_values={

@@ -22,7 +22,7 @@ from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, pa
 from lcpm_py.formula.scope import capture_scope, is_row_by_row
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, factors_of, in_order, term_name
-from lcpm_py.frames.table import Table, distinct
+from lcpm_py.frames.table import InputTable, distinct
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import either, listing, quoted, show, spell
 
@@ -39,7 +39,7 @@ class TermOptions:
 
 def build_model_data(
     formula: str,
-    table: Table,
+    table: InputTable,
     terms: TermOptions,
     response: ResponseOptions,
     rows: RowOptions,
@@ -111,7 +111,7 @@ def build_model_data(
 
 
 def select_for(
-    table: Table,
+    table: InputTable,
     responses: Sequence[Factor],
     variables: Sequence[str],
     rows: RowOptions,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Ints, Mask
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 
 # The codes of a new row that is in none of the fit's clusters.
 UNSEEN = -1  # it names a cluster that the fit did not have
@@ -50,7 +50,7 @@ class Groups:
         codes, kept = pd.factorize(self.codes[rows], sort=True)
         return replace(self, labels=self.labels[kept], codes=codes)
 
-    def codes_in(self, table: Table) -> Ints:
+    def codes_in(self, table: InputTable) -> Ints:
         """The cluster of each row of other data, or `UNSEEN` or `ABSENT`."""
         codes = np.full(len(table), ABSENT, dtype=np.intp)
         if set(self.columns) <= set(table.names):

@@ -17,7 +17,7 @@ from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.frames import values
 from lcpm_py.frames.source_table import SourceTable
-from lcpm_py.frames.table import Table, assemble
+from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.messages import listing, show, spell, spell_call
 
 
@@ -123,7 +123,7 @@ class ModelData:
 
     def encode(self, data: Any, offset: Any = None, role: str = "new data") -> NewRows:
         """Another table's rows as covariates. Incomplete rows are marked and left out."""
-        table = Table(data, role)
+        table = InputTable(data, role)
         columns = {name: table.column(name) for name in self.inputs}
         if (name := self.encoding.offset) is not None:
             if offset is None and name not in table.names:

@@ -16,7 +16,7 @@ from lcpm_py.design.selection import RowOptions, clean_variables
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import lookup
 from lcpm_py.formula.scope import Scope
-from lcpm_py.frames.table import Table, assemble
+from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.frames.values import as_typed
 from lcpm_py.messages import listing, show, spell
 
@@ -84,7 +84,7 @@ def build_nonlinear_data(
             f"{spell('start')} does not name the parameters. Pass a dict, such as "
             f"{{'Emax': 2, 'c1': 0}}."
         )
-    table, start = Table(data), dict(start)
+    table, start = InputTable(data), dict(start)
     outcome_columns = [str(response)] if np.ndim(response) == 0 else list(response)
     for name in outcome_columns:
         table.column(name)
@@ -134,7 +134,7 @@ def _call(predictors: Predictors, parameters: Parameters, frame: pd.DataFrame) -
 
 
 def _variables_read(
-    predictors: Predictors, start: Parameters, table: Table, candidates: list[str]
+    predictors: Predictors, start: Parameters, table: InputTable, candidates: list[str]
 ) -> tuple[str, ...]:
     """The columns that the function needs, found by taking each away in turn.
 

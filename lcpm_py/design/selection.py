@@ -19,7 +19,7 @@ from lcpm_py.design.survey import (
 from lcpm_py.errors import InputError, require_choice, warn
 from lcpm_py.frames import values
 from lcpm_py.frames.source_table import SourceTable
-from lcpm_py.frames.table import Table, assemble
+from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.messages import listing, show, spell
 
 
@@ -90,7 +90,7 @@ class Selection:
 
 
 def select_rows(
-    table: Table,
+    table: InputTable,
     responses: Sequence[str],
     variables: Sequence[str],
     options: RowOptions,
@@ -171,7 +171,7 @@ def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
     return replace(kept, unit_columns=sampling.unit_columns)
 
 
-def _cluster_columns(table: Table, given: Any) -> dict[str, pd.Series]:
+def _cluster_columns(table: InputTable, given: Any) -> dict[str, pd.Series]:
     """The columns that `cluster` names, or the one that it holds as a value for each row."""
     if given is None:
         return {}

@@ -19,7 +19,7 @@ from lcpm_py.design.replicate_columns import require_alike_totals, true_replicat
 from lcpm_py.design.replicate_weights import ReplicateWeights, multipliers_of
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames import values
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 from lcpm_py.messages import listing, show, spell
 
 
@@ -179,7 +179,7 @@ def design_columns(design: SurveyDesign | None) -> list[str]:
     return [part for part in parts if isinstance(part, str)] + _replicate_names(design)
 
 
-def resolve_design(design: SurveyDesign, table: Table) -> tuple[Sampling, Floats, Mask | None]:
+def resolve_design(design: SurveyDesign, table: InputTable) -> tuple[Sampling, Floats, Mask | None]:
     """The sampling of all rows, their weights, and which are in the subpopulation."""
     row_stratum, names = np.zeros(len(table), dtype=np.intp), pd.Index(["(all rows)"])
     if design.strata is not None:
@@ -226,7 +226,9 @@ def cluster_sampling(columns: Sequence[pd.Series], named: bool) -> Sampling:
     return Sampling(unit, stratum, np.zeros(1), unit_columns=groups.columns if named else None)
 
 
-def _complete(table: Table, given: Column, option: str, inside: Mask | None = None) -> pd.Series:
+def _complete(
+    table: InputTable, given: Column, option: str, inside: Mask | None = None
+) -> pd.Series:
     """A column of the design at the rows `inside`, by default all. None may be missing."""
     column = table.column_or_values(given, option)
     column = column if inside is None else column[inside]
@@ -244,7 +246,7 @@ def _complete(table: Table, given: Column, option: str, inside: Mask | None = No
     return column
 
 
-def _weights(table: Table, given: Column, option: str, inside: Mask | None) -> Floats:
+def _weights(table: InputTable, given: Column, option: str, inside: Mask | None) -> Floats:
     """A weight for every row. It is zero outside the subpopulation, whatever the column holds."""
     weights = np.zeros(len(table))
     column = _complete(table, given, option, inside)
@@ -269,7 +271,7 @@ def _multipliers(design: SurveyDesign) -> Floats:
 
 
 def _replicates(
-    design: SurveyDesign, table: Table, weights: Floats, inside: Mask | None
+    design: SurveyDesign, table: InputTable, weights: Floats, inside: Mask | None
 ) -> ReplicateWeights:
     names = _replicate_names(design)
     stored = np.empty((len(names), len(table)))
@@ -331,7 +333,7 @@ def _require_two_psus(sampling: Sampling, names: pd.Index) -> None:
         )
 
 
-def _subpopulation(design: SurveyDesign, table: Table) -> Mask | None:
+def _subpopulation(design: SurveyDesign, table: InputTable) -> Mask | None:
     if design.subpopulation is None:
         return None
     column = _complete(table, design.subpopulation, "subpopulation")

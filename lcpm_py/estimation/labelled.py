@@ -15,7 +15,7 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels
 from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import ParameterMap
-from lcpm_py.estimation.random_intercept import Clusters, written
+from lcpm_py.estimation.random_intercept import NamedClusters, written
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.boundary import Boundary
@@ -96,11 +96,11 @@ class LabelledMaximum:
         return self.has_likelihood and self.maximum.model.independent_rows
 
     @property
-    def random_intercept(self) -> Clusters | None:
+    def random_intercept(self) -> NamedClusters | None:
         """The model and the clusters of a fit with a random intercept; otherwise None."""
         if (groups := self.data.groups) is None:
             return None
-        return Clusters(cast(RandomIntercept, self.maximum.model), groups)
+        return NamedClusters(cast(RandomIntercept, self.maximum.model), groups)
 
     @cached_property
     def is_sd(self) -> Mask:
@@ -108,7 +108,7 @@ class LabelledMaximum:
         count = len(self.parameters.names)
         return np.arange(count) >= count - (self.data.groups is not None)
 
-    def require_random_intercept(self, what: str) -> Clusters:
+    def require_random_intercept(self, what: str) -> NamedClusters:
         """The same, or an error that `what` needs one."""
         if (clusters := self.random_intercept) is None:
             raise NotAvailableError(

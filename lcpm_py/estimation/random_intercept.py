@@ -19,7 +19,7 @@ from lcpm_py.model.random_intercept import RandomIntercept
 _ENOUGH_CLUSTERS = 30
 
 
-class Clusters(NamedTuple):
+class NamedClusters(NamedTuple):
     """A random intercept: its model, and the user's names for its clusters."""
 
     model: RandomIntercept
@@ -51,7 +51,7 @@ def sandwich_instead(groups: Groups) -> str:
     return f"leave {written(groups)} out of the formula and pass {cluster_option(groups)}"
 
 
-def few_clusters(clusters: Clusters | None) -> list[Caution]:
+def few_clusters(clusters: NamedClusters | None) -> list[Caution]:
     """A caution if there are too few clusters to estimate how much they differ."""
     if clusters is None or len(groups := clusters.groups) >= _ENOUGH_CLUSTERS:
         return []

@@ -17,7 +17,7 @@ NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "whitespace": " ", "space": " "}
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The options of `read_table`. A `None` key in `missing_values` means every column.
 
     The command also knows which columns are `identifiers`, and that its missing values need not

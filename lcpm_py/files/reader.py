@@ -8,7 +8,7 @@ import pandas as pd
 from lcpm_py.errors import warn
 from lcpm_py.files.columns.frame import clean_frame
 from lcpm_py.files.formats import TEXT_FORMATS, Format, detect_format
-from lcpm_py.files.options import Options, RawTable, as_tuple
+from lcpm_py.files.options import RawTable, ReadOptions, as_tuple
 from lcpm_py.files.source import Source, opened
 from lcpm_py.files.spreadsheet.workbook import read_workbook
 from lcpm_py.files.text.delimited import read_delimited
@@ -97,7 +97,7 @@ def read_table(
     {2: {'pain': 'None', 'age': 41.0}, 3: {'pain': 'mild', 'age': nan}}
     """
     by_column = missing_values if isinstance(missing_values, Mapping) else {None: missing_values}
-    options = Options(
+    options = ReadOptions(
         format=format,
         sheet=sheet,
         encoding=encoding,
@@ -115,7 +115,7 @@ def read_table(
     return read(source, options)
 
 
-def read(source: Source, options: Options) -> pd.DataFrame:
+def read(source: Source, options: ReadOptions) -> pd.DataFrame:
     with opened(source) as file:
         format = options.format or detect_format(file)
         _report_idle_options(format, options)
@@ -123,7 +123,7 @@ def read(source: Source, options: Options) -> pd.DataFrame:
     return clean_frame(table, options)
 
 
-def _read_cells(file: IO[bytes], format: str, options: Options) -> RawTable:
+def _read_cells(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     if format in TEXT_FORMATS:
         return read_delimited(file, format, options)
     if format in PROGRAMS:
@@ -134,7 +134,7 @@ def _read_cells(file: IO[bytes], format: str, options: Options) -> RawTable:
     return readers[format](file, options)
 
 
-def _report_idle_options(format: str, options: Options) -> None:
+def _report_idle_options(format: str, options: ReadOptions) -> None:
     for name, formats in (
         ("sheet", ["xlsx", "rdata"]),
         ("delimiter", [*TEXT_FORMATS]),

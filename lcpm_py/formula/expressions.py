@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeGuard
 
 import pandas as pd
 
-from lcpm_py.formula.tokens import Kind, Token, Unreadable, lexemes
+from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, lexemes
 from lcpm_py.messages import quoted
 
 MODULES = ("np", "pd", "contr")
@@ -203,7 +203,7 @@ def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
     words = []
     for k, token in enumerate(tokens):
         before, word, after = texts[k : k + 3]
-        if token.kind is Kind.QUOTED:
+        if token.kind is TokenKind.QUOTED:
             word = names.stand_in(token.name, quoted(token.name))
         elif word == "%in%" or (word in _FROM_R and after == "("):
             word = _FROM_R[word]
@@ -214,7 +214,7 @@ def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
             )
         elif word in _ARGUMENTS_FROM_R and after == "=" and {"ns", "rcs"}.intersection(texts):
             word = _ARGUMENTS_FROM_R[word]
-        elif token.kind is Kind.WORD:
+        elif token.kind is TokenKind.WORD:
             attribute = word[0] == "." and before.endswith((")", "]", "`", "'", '"'))
             literal = re.fullmatch(r"0[xob][0-9a-fA-F]+|[0-9][0-9_]*_[0-9]+", word)
             if not (attribute or literal or after == "=" or word in _SYNTAX):
@@ -239,10 +239,10 @@ def _is_power(tokens: list[Token], caret: int) -> bool:
     Beside 0 or 1 it may be Python's exclusive or, as in x^1 to flip a flag.
     """
     exponent = next((t for t in tokens[caret + 1 :] if t.text not in ("(", "-")), None)
-    if exponent is not None and exponent.kind is Kind.NUMBER:
+    if exponent is not None and exponent.kind is TokenKind.NUMBER:
         return tokens[caret + 1].text != "1"
     base = tokens[caret - 1]
-    return base.kind is Kind.NUMBER and base.text not in ("0", "1")
+    return base.kind is TokenKind.NUMBER and base.text not in ("0", "1")
 
 
 class _Normalised(ast.NodeTransformer):

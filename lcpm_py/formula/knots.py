@@ -15,14 +15,14 @@ _HEAVY_TIES = 0.05  # the share of people at one value, as non-smokers are at 0 
 
 
 @dataclass(frozen=True, eq=False)
-class Distribution:
+class Frequencies:
     """The distinct values of a variable in ascending order, and the number of people at each."""
 
     values: Floats
     counts: Floats
 
     @classmethod
-    def of(cls, x: Floats, people: Floats | None) -> "Distribution":
+    def of(cls, x: Floats, people: Floats | None) -> "Frequencies":
         """`people` is how many each row stands for, by default one."""
         finite = np.isfinite(x)
         values, place = np.unique(x[finite], return_inverse=True)
@@ -32,8 +32,8 @@ class Distribution:
     def size(self) -> float:
         return float(self.counts.sum())
 
-    def part(self, chosen: ArrayLike | slice) -> "Distribution":
-        return Distribution(self.values[chosen], self.counts[chosen])  # type: ignore[index]
+    def part(self, chosen: ArrayLike | slice) -> "Frequencies":
+        return Frequencies(self.values[chosen], self.counts[chosen])  # type: ignore[index]
 
     def ranked(self, ranks: ArrayLike) -> Floats:
         """The values of the people at these ranks, counted from 0."""
@@ -51,7 +51,7 @@ class Distribution:
         return self.quantiles(np.arange(1, count + 1) / (count + 1))
 
 
-def harrell_knots(spread: Distribution, count: int) -> Floats:
+def harrell_knots(spread: Frequencies, count: int) -> Floats:
     """Up to `count` distinct knots for a restricted cubic spline. Tied values can leave fewer."""
     if len(spread.values) <= count + 2:
         return spread.values[1:-1]

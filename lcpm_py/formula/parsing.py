@@ -11,8 +11,8 @@ from lcpm_py.formula.expressions import Factor, expression, lookup, variables_of
 from lcpm_py.formula.random_intercept import take_random_intercept
 from lcpm_py.formula.scope import is_callers_function
 from lcpm_py.formula.terms import COMPARISONS, Term, TermReader, factors_of, summands
-from lcpm_py.formula.tokens import Kind, Token, Unreadable, split, tokenize
-from lcpm_py.frames.table import Table, distinct
+from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, split, tokenize
+from lcpm_py.frames.table import InputTable, distinct
 from lcpm_py.messages import show, spell
 
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
@@ -40,7 +40,7 @@ class Mentioned(NamedTuple):
 def parse_model(
     text: str,
     available: Sequence[str],
-    table: Table | None = None,
+    table: InputTable | None = None,
     caller: Mapping[str, Any] | None = None,
 ) -> ParsedFormula:
     """The parts of a two-sided formula.
@@ -78,7 +78,7 @@ def parse_model(
 
 
 def parse_terms(
-    text: str | None, option: str, dot: Sequence[Term], table: Table | None = None
+    text: str | None, option: str, dot: Sequence[Term], table: InputTable | None = None
 ) -> tuple[Term, ...]:
     """The terms of a one-sided formula, in which a dot stands for the terms `dot`."""
     if text is None:
@@ -121,8 +121,8 @@ def plain_message(error: Exception) -> str:
 def _responses(tokens: Sequence[Token], reader: TermReader, cbind: bool) -> tuple[Factor, ...]:
     """The response, or the counts of the levels if plus signs or cbind() list several."""
     first = tokens[0]
-    within = {token.text for token in first.inner if token.kind is Kind.OPERATOR}
-    if len(tokens) == 1 and first.kind is Kind.GROUP and within == {"+"}:
+    within = {token.text for token in first.inner if token.kind is TokenKind.OPERATOR}
+    if len(tokens) == 1 and first.kind is TokenKind.GROUP and within == {"+"}:
         tokens = first.inner
     signs = {token.text for token in tokens}
     if cbind and len(tokens) == 1 and first.function == "cbind":
@@ -146,7 +146,7 @@ def _responses(tokens: Sequence[Token], reader: TermReader, cbind: bool) -> tupl
 
 
 def _events_and_rest(
-    tokens: Sequence[Token], table: Table | None, reader: TermReader
+    tokens: Sequence[Token], table: InputTable | None, reader: TermReader
 ) -> tuple[Factor, Factor] | None:
     """For a response events/trials, the counts events and trials - events; otherwise None."""
     if len(tokens) != 3 or tokens[1].text != "/":

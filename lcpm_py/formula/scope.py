@@ -13,7 +13,7 @@ import numpy as np
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import ARGUMENTS, MODULES, Factor, Needed, methods_of, variables_of
 from lcpm_py.formula.transforms import FUNCTIONS
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 from lcpm_py.messages import either, quoted, show
 
 # A caller's function from these libraries does not replace ours: someone who has imported math.log
@@ -57,7 +57,7 @@ def is_callers_function(name: str, caller: Mapping[str, Any]) -> bool:
     return callable(function) and str(module).partition(".")[0] not in _LIBRARIES
 
 
-def capture_scope(factors: Sequence[Factor], table: Table, caller: Mapping[str, Any]) -> Scope:
+def capture_scope(factors: Sequence[Factor], table: InputTable, caller: Mapping[str, Any]) -> Scope:
     """The caller's functions and constants that the factors need. Unknown names are refused."""
     scope, columns = Scope(), set(table.names)
     for factor in factors:
@@ -117,7 +117,7 @@ def _is_built_in(need: Needed, factor: Factor) -> bool:
     return need.name in (*ARGUMENTS, "TRUE", "FALSE") or bool(known and passed_on)
 
 
-def _undefined(need: Needed, table: Table) -> InputError:
+def _undefined(need: Needed, table: InputTable) -> InputError:
     if not need.called:
         return _unknown(need.written, table)
     if need.written in _INSTEAD:
@@ -134,7 +134,7 @@ def _undefined(need: Needed, table: Table) -> InputError:
     )
 
 
-def _unknown(name: str, table: Table) -> InputError:
+def _unknown(name: str, table: InputTable) -> InputError:
     prefix, _, rest = name.partition(".")
     if prefix in ("i", "c") and rest in table.names:  # as in Stata
         meant = f"C({quoted(rest)})" if prefix == "i" else quoted(rest)

@@ -14,7 +14,7 @@ from scipy.linalg import qr
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import warn
 from lcpm_py.formula.formulaic_api import Memory, learning, unwrapped
-from lcpm_py.formula.knots import Distribution, harrell_knots
+from lcpm_py.formula.knots import Frequencies, harrell_knots
 from lcpm_py.messages import counted
 
 _DEFAULT_KNOTS = 5  # as in rms
@@ -28,21 +28,21 @@ def spline_transforms(people: Floats | None = None) -> dict[str, Callable[..., A
     ) -> dict[int, Floats]:
         values = _numbers(x)
         if not memory:
-            spread = Distribution.of(values, people)
+            spread = Frequencies.of(values, people)
             memory["knots"] = _ns_knots(spread, _name(x), df, knots, boundary_knots)
         return dict(enumerate(_b_spline_basis(values, memory["knots"]), 1))
 
     def rcs(memory: Memory, x: Any, knots: Any = _DEFAULT_KNOTS) -> dict[int, Floats]:
         values = _numbers(x)
         if not memory:
-            memory["knots"] = _rcs_knots(Distribution.of(values, people), _name(x), knots)
+            memory["knots"] = _rcs_knots(Frequencies.of(values, people), _name(x), knots)
         return dict(enumerate(_truncated_power_basis(values, memory["knots"]), 1))
 
     ns.__qualname__, rcs.__qualname__ = "ns", "rcs"  # Python's error for a wrong call shows these.
     return {"ns": learning(ns), "rcs": learning(rcs)}
 
 
-def _ns_knots(spread: Distribution, name: str, df: Any, given: Any, boundary: Any) -> Floats:
+def _ns_knots(spread: Frequencies, name: str, df: Any, given: Any, boundary: Any) -> Floats:
     """All the knots in order, with the two boundary knots."""
     _require_values(spread, 2)
     ends = spread.values[[0, -1]] if boundary is None else _listed(boundary, "boundary_knots")
@@ -64,7 +64,7 @@ def _ns_knots(spread: Distribution, name: str, df: Any, given: Any, boundary: An
     return np.concatenate((ends[:1], inner, ends[1:]))
 
 
-def _quantile_knots(spread: Distribution, name: str, count: int, ends: Floats) -> Floats:
+def _quantile_knots(spread: Frequencies, name: str, count: int, ends: Floats) -> Floats:
     """Evenly spaced quantiles of the values between the boundary knots."""
     if not count:
         return np.empty(0)
@@ -84,7 +84,7 @@ def _quantile_knots(spread: Distribution, name: str, count: int, ends: Floats) -
     return knots
 
 
-def _rcs_knots(spread: Distribution, name: str, given: Any) -> Floats:
+def _rcs_knots(spread: Frequencies, name: str, given: Any) -> Floats:
     if np.ndim(given):
         knots = np.unique(_listed(given, "knots"))
         if len(knots) < max(len(given), 3):
@@ -160,7 +160,7 @@ def _require_count(given: Any, what: str, least: int) -> None:
         raise ValueError(f"{what} must be a whole number from {least} up")
 
 
-def _require_values(spread: Distribution, least: int) -> None:
+def _require_values(spread: Frequencies, least: int) -> None:
     if len(spread.values) < least:
         raise ValueError(
             f"its variable has {counted(len(spread.values), 'different value')}, and this spline "

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from lcpm_py.errors import InputError, warn
 from lcpm_py.formula.expressions import Factor, expression, lookup
-from lcpm_py.formula.tokens import Kind, Token, Unreadable, lexemes, split
-from lcpm_py.frames.table import Table
+from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, lexemes, split
+from lcpm_py.frames.table import InputTable
 from lcpm_py.limits import require_dense
 from lcpm_py.messages import backticked, quoted, show
 
@@ -68,7 +68,7 @@ def summands(tokens: Sequence[Token]) -> list[tuple[bool, list[Token]]]:
     parts: list[tuple[bool, list[Token]]] = [(True, [])]
     for token in tokens:
         added, part = parts[-1]
-        if token.text not in ("+", "-") or (part and part[-1].kind is Kind.OPERATOR):
+        if token.text not in ("+", "-") or (part and part[-1].kind is TokenKind.OPERATOR):
             part.append(token)
         elif part:
             parts.append((token.text == "+", []))
@@ -80,7 +80,7 @@ def summands(tokens: Sequence[Token]) -> list[tuple[bool, list[Token]]]:
 def is_random_effect(token: Token) -> bool:
     """Whether the token is a bracket such as (1 | site), and not a condition with an 'or'."""
     signs = {inner.text for inner in token.inner}
-    return token.kind is Kind.GROUP and "|" in signs and not signs.intersection(COMPARISONS)
+    return token.kind is TokenKind.GROUP and "|" in signs and not signs.intersection(COMPARISONS)
 
 
 class _Arithmetic(Exception):
@@ -111,7 +111,7 @@ class TermReader:
     """
 
     def __init__(
-        self, text: str, table: Table | None, dot: Sequence[Term], dot_is_columns: bool
+        self, text: str, table: InputTable | None, dot: Sequence[Term], dot_is_columns: bool
     ) -> None:
         self._text, self._table, self._dot, self._dot_is_columns = text, table, dot, dot_is_columns
         self._columns = None if table is None else set(table.names)
@@ -127,9 +127,9 @@ class TermReader:
 
     def factor(self, tokens: Sequence[Token]) -> Factor:
         """The tokens as a single factor, in which every operator is arithmetic."""
-        if len(tokens) == 1 and tokens[0].kind is Kind.GROUP:
+        if len(tokens) == 1 and tokens[0].kind is TokenKind.GROUP:
             return self.factor(tokens[0].inner)
-        if len(tokens) == 1 and tokens[0].kind in (Kind.WORD, Kind.QUOTED):
+        if len(tokens) == 1 and tokens[0].kind in (TokenKind.WORD, TokenKind.QUOTED):
             return lookup(tokens[0].name)
         text = self.source(tokens)
         if len(tokens) == 1 and text[0] == "{":
@@ -186,7 +186,7 @@ class TermReader:
 
     @staticmethod
     def _has_number(parts: Sequence[tuple[bool, list[Token]]]) -> bool:
-        return any(token.kind is Kind.NUMBER for _, tokens in parts for token in tokens)
+        return any(token.kind is TokenKind.NUMBER for _, tokens in parts for token in tokens)
 
     def _product(self, tokens: list[Token]) -> _Operand:
         (_, first), *rest = split(tokens, ("*", "/"))
@@ -251,7 +251,7 @@ class TermReader:
         text = self.source(tokens)
         if any(token.text in _COMPUTING for token in tokens) or tokens[0].text == "-":
             raise _Arithmetic(tokens)
-        if stray := [t.text for t in tokens if t.kind in (Kind.OPERATOR, Kind.STRING)]:
+        if stray := [t.text for t in tokens if t.kind in (TokenKind.OPERATOR, TokenKind.STRING)]:
             hint = {
                 "#": "; write an interaction as a:b, or a * b with its main effects",
                 "|": "; put a random intercept in brackets, as (1 | site)",
@@ -260,11 +260,11 @@ class TermReader:
         if len(tokens) > 1:
             raise Unreadable(f"nothing joins {tokens[0].text} and {tokens[1].text}")
         token = tokens[0]
-        if token.kind is Kind.GROUP:
+        if token.kind is TokenKind.GROUP:
             return self._bracket(token)
         if text == ".":
             return _Operand(list(self._dot), single=False, summed=True, dotted=True)
-        if token.kind is Kind.NUMBER:
+        if token.kind is TokenKind.NUMBER:
             if text in (self._columns or ()) and text not in ("0", "1"):
                 raise Unreadable(f"{text} is a number; for the column, write {backticked(text)}")
             return _Operand([Term((), float(text))], number=float(text))

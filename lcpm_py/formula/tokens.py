@@ -26,7 +26,7 @@ class Unreadable(Exception):
         self.remedy = remedy
 
 
-class Kind(Enum):
+class TokenKind(Enum):
     STRING = "a string"
     QUOTED = "a name in backticks"
     NUMBER = "a number"
@@ -37,7 +37,7 @@ class Kind(Enum):
 
 
 class Token(NamedTuple):
-    kind: Kind
+    kind: TokenKind
     text: str
     start: int
     inner: tuple["Token", ...] = ()  # of a group, or of the brackets of a plain call
@@ -48,19 +48,21 @@ class Token(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.text[1:-1].replace("``", "`") if self.kind is Kind.QUOTED else self.text
+        return self.text[1:-1].replace("``", "`") if self.kind is TokenKind.QUOTED else self.text
 
     @property
     def function(self) -> str | None:
         """The function's name if the token is a call such as f(x); otherwise None."""
         return (
-            self.text.partition("(")[0].strip() if self.kind is Kind.CODE and self.inner else None
+            self.text.partition("(")[0].strip()
+            if self.kind is TokenKind.CODE and self.inner
+            else None
         )
 
 
 def lexemes(text: str) -> list[Token]:
     """The text as a flat list of tokens, in which each bracket is a token of its own."""
-    return [Token(Kind[str(m.lastgroup)], m[0], m.start()) for m in _LEXEME.finditer(text)]
+    return [Token(TokenKind[str(m.lastgroup)], m[0], m.start()) for m in _LEXEME.finditer(text)]
 
 
 def tokenize(text: str) -> list[Token]:
@@ -84,9 +86,9 @@ def tokenize(text: str) -> list[Token]:
             written = text[start : token.end]
             braced = token.text == "}"
             token = (
-                Token(Kind.CODE, written, start)
+                Token(TokenKind.CODE, written, start)
                 if braced
-                else Token(Kind.GROUP, written, start, inner)
+                else Token(TokenKind.GROUP, written, start, inner)
             )
         _append(levels[-1], token, text)
     if openers:
@@ -110,13 +112,16 @@ def _append(tokens: list[Token], token: Token, text: str) -> None:
     last = tokens[-1] if tokens else None
     if last is None or "." in (last.text, token.text):
         tokens.append(token)
-    elif (token.kind is Kind.GROUP and last.kind in (Kind.WORD, Kind.QUOTED, Kind.CODE)) or (
+    elif (
+        token.kind is TokenKind.GROUP
+        and last.kind in (TokenKind.WORD, TokenKind.QUOTED, TokenKind.CODE)
+    ) or (
         token.text[0] == "."
-        and token.kind is Kind.WORD
+        and token.kind is TokenKind.WORD
         and last.end == token.start
-        and last.kind in (Kind.QUOTED, Kind.CODE, Kind.GROUP)
+        and last.kind in (TokenKind.QUOTED, TokenKind.CODE, TokenKind.GROUP)
     ):
-        inner = token.inner if last.kind is Kind.WORD and token.text[0] == "(" else ()
-        tokens[-1] = Token(Kind.CODE, text[last.start : token.end], last.start, inner)
+        inner = token.inner if last.kind is TokenKind.WORD and token.text[0] == "(" else ()
+        tokens[-1] = Token(TokenKind.CODE, text[last.start : token.end], last.start, inner)
     else:
         tokens.append(token)

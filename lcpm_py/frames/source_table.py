@@ -8,7 +8,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Mask
 from lcpm_py.errors import InputError
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class SourceTable:
     Pickling leaves the columns out, so that a saved fit carries no data that the model never used.
     """
 
-    table: Table | None
+    table: InputTable | None
     index: pd.Index
     used: Mask | None  # None for all rows
 
@@ -35,7 +35,7 @@ class SourceTable:
                 "its table (a pickle leaves them out). Pass the values, one for each row of that "
                 f"table, as data[{given!r}].",
             )
-        table = Table(pd.DataFrame(index=self.index)) if self.table is None else self.table
+        table = InputTable(pd.DataFrame(index=self.index)) if self.table is None else self.table
         column = table.column_or_values(given, option)
         return column if self.used is None else column[self.used]
 

@@ -16,7 +16,7 @@ from lcpm_py.messages import listing, show, spell, suggestion
 _MOST_CELLS_COPIED = 5_000_000
 
 
-class Table:
+class InputTable:
     """A user's table, whose columns come out as pandas Series.
 
     Later changes to the user's own object do not reach those Series.
@@ -84,11 +84,11 @@ class Table:
             counts = self._frame.null_count().row(0)
         return pd.Series(dict(zip(map(str, self._frame.columns), counts, strict=True)))
 
-    def snapshot(self) -> "Table | None":
+    def snapshot(self) -> "InputTable | None":
         """A table that the user's later changes do not reach; None if that needs a large copy."""
         if _copies_on_write() or not isinstance(self._frame, pd.DataFrame):
             return self
-        return Table(self._frame.copy()) if self._frame.size <= _MOST_CELLS_COPIED else None
+        return InputTable(self._frame.copy()) if self._frame.size <= _MOST_CELLS_COPIED else None
 
     def unknown(self, name: str) -> InputError:
         return InputError(

@@ -30,7 +30,7 @@ _QUICK, _MODERATE = 15, 100
 _RIDGE = 1e-6
 
 
-class Labels(Protocol):
+class BoundaryNames(Protocol):
     """What `Boundary` needs in order to name rows and constraints as the user does."""
 
     @property
@@ -56,7 +56,7 @@ class Boundary:
     """
 
     _maximum: Maximum
-    _labels: Labels
+    _labels: BoundaryNames
 
     @property
     def on_boundary(self) -> bool:

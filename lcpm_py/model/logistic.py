@@ -52,7 +52,7 @@ class StackedLogistic(Ordinal):
         return (self.sample.level <= np.arange(len(eta))[:, None]) - scipy.special.expit(eta)
 
 
-class _Sums(NamedTuple):
+class _LogisticSums(NamedTuple):
     """One block of rows' part of the objective and its derivatives."""
 
     value: float
@@ -72,14 +72,14 @@ class _Objective:
         layout = self.model.layout
         size = max(BLOCK_ROWS // layout.n_cuts, 256)
         parts = each(partial(self._sums, theta), blocks(len(self.model.sample), size))
-        value, gradient, corner, sides = reduce(lambda a, b: _Sums(*map(add, a, b)), parts)
+        value, gradient, corner, sides = reduce(lambda a, b: _LogisticSums(*map(add, a, b)), parts)
         if not np.isfinite(value):
             return None
         border, main = sides[..., : layout.n_common], sides[..., layout.n_common :]
         hessian = assemble(layout, corner, border, main, np.zeros_like(main[1:]))
         return Expansion(theta, value, gradient, hessian)
 
-    def _sums(self, theta: Floats, rows: slice) -> _Sums:
+    def _sums(self, theta: Floats, rows: slice) -> _LogisticSums:
         sample, n_cuts = self.model.sample, self.model.layout.n_cuts
         covariates, share = sample.covariates.take(rows), sample.share[rows]
         common, own = covariates.common, covariates.own
@@ -97,4 +97,6 @@ class _Objective:
         sides = total[count:]
         if n_cuts > 1:
             sides = (variances[:, None] * own).reshape(-1, len(share)) @ covariates.columns.T
-        return _Sums(value, gradient, total[:count, :count], sides.reshape(n_cuts, len(own), -1))
+        return _LogisticSums(
+            value, gradient, total[:count, :count], sides.reshape(n_cuts, len(own), -1)
+        )

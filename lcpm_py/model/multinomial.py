@@ -34,7 +34,7 @@ class Multinomial(Model):
             )
             for (_, rival), block, part in parts:
                 ruled_out[rival, block.rows] = part
-        return _Likelihood(self, ruled_out, self.sample.lightest)
+        return _MultinomialLikelihood(self, ruled_out, self.sample.lightest)
 
     def start(self) -> Floats:
         sample = self.sample
@@ -80,7 +80,7 @@ def _log_softmax(eta: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Likelihood:
+class _MultinomialLikelihood:
     model: Multinomial
     ruled_out: Mask
     lightest: float

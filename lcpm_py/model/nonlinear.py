@@ -41,7 +41,7 @@ class Nonlinear(Ordinal):
         return False
 
     def likelihood(self, separated: Mask | None) -> Objective:
-        return _Likelihood(self, self.sample.lightest)
+        return _NonlinearLikelihood(self, self.sample.lightest)
 
     def start(self) -> Floats:
         return self.initial / self.units
@@ -134,7 +134,7 @@ def _steps(theta: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Likelihood:
+class _NonlinearLikelihood:
     model: Nonlinear
     lightest: float
 

@@ -76,7 +76,7 @@ class ModifiedPoisson(Ordinal):
         return (self.sample.level <= np.arange(len(eta))[:, None]) - np.exp(eta)
 
 
-class _Sums(NamedTuple):
+class _PoissonSums(NamedTuple):
     """The blocks of the Hessian: sums of weight times risk times products of the columns."""
 
     corner: Floats
@@ -104,7 +104,7 @@ class PoissonObjective:
     def expand(self, theta: Floats) -> Expansion | None:
         parts = each(partial(self._sums, theta), blocks(len(self.sample)))
         with np.errstate(invalid="ignore", over="ignore"):
-            corner, border, main = reduce(lambda a, b: _Sums(*map(add, a, b)), parts)
+            corner, border, main = reduce(lambda a, b: _PoissonSums(*map(add, a, b)), parts)
         if not (np.isfinite(corner).all() and np.isfinite(main).all()):
             return None
         # The intercept's column is all ones, so its row of the Hessian is the expected counts.
@@ -114,7 +114,7 @@ class PoissonObjective:
         return Expansion(theta, value, expected - self.events, hessian)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _sums(self, theta: Floats, rows: slice) -> _Sums:
+    def _sums(self, theta: Floats, rows: slice) -> _PoissonSums:
         slopes, _, table = self.layout.unpack(theta)
         covariates, share = self.sample.covariates.take(rows), self.sample.share[rows]
         shared = covariates.shared_predictor(slopes)
@@ -134,7 +134,7 @@ class PoissonObjective:
         else:
             risks = map(weighted_risks, range(len(table)))
             products = np.array([weighted_gram(covariates.columns, one) for one in risks])
-        return _Sums(
+        return _PoissonSums(
             products[:, :count, :count].sum(axis=0),
             products[:, count:, :count],
             products[:, count:, count:],

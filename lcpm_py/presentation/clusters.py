@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.inference.clusters.intercepts import intraclass_correlation
-from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.effects.variables import is_discrete
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions, as_numbers
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.random_effects import intraclass_correlation
+from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.messages import counted, either, show, spell
 from lcpm_py.presentation.document import Block, Grid, Paragraph, confidence
 from lcpm_py.presentation.tables.formats import p_clause, with_interval

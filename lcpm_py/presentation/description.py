@@ -10,8 +10,8 @@ from lcpm_py.design.selection import RowCounts
 from lcpm_py.estimation.events import split_mention
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.combined.counts import counts_rows
 from lcpm_py.messages import counted, series
 from lcpm_py.model.links import LINKS
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lcpm_py.presentation.escaping import markup, printable
 from lcpm_py.presentation.tables import text_formats
-from lcpm_py.presentation.tables.layout import Column, Layout, Line
+from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 
 WIDTH = 100
 LEAST_PVALUE = 0.0001
@@ -98,7 +98,7 @@ class Grid:
         return text_formats.html(self._layout)
 
     @cached_property
-    def _layout(self) -> Layout:
+    def _layout(self) -> TableLayout:
         frame = self.frame
         lines: list[Line] = []
         rows: list[Sequence[Any]] = []
@@ -113,7 +113,7 @@ class Grid:
             Column(heading, [_cell(row[k], heading) for row in rows], "estimate", may_break=True)
             for k, heading in enumerate(map(str, frame.columns))
         ]
-        return Layout(self.caption, "", lines, columns, [], "", None)
+        return TableLayout(self.caption, "", lines, columns, [], "", None)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.combined.analysis import Analysis
 from lcpm_py.inference.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.estimates import IntervalOptions, as_numbers
 from lcpm_py.inference.fit import Fit

@@ -9,9 +9,9 @@ import pandas as pd
 
 from lcpm_py.cautions import Caution
 from lcpm_py.errors import LcpmError
-from lcpm_py.inference.combined.all_cautions import all_cautions
-from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.estimate_tables import stated_findings
+from lcpm_py.inference.analysis.cautions import all_cautions
+from lcpm_py.inference.analysis.estimate_tables import stated_findings
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest

@@ -14,17 +14,17 @@ from lcpm_py.cautions import Caution, Cautioned, Vocabulary
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import LcpmError, MissingExtraError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.analysis.cautions import all_cautions
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.analysis.single import SingleFit
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.combined.all_cautions import all_cautions
-from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.curves import curves_of
-from lcpm_py.inference.combined.single import SingleFit
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
 from lcpm_py.inference.hypotheses.proportionality.size import reliable_method, sparseness
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.inference.hypotheses.record import as_table
+from lcpm_py.inference.terms.curves import curves_of
 from lcpm_py.messages import counted, series, spelled_for
 from lcpm_py.parallel.workers import MANY_ROWS
 from lcpm_py.presentation import checks, clusters, description, summary
@@ -34,8 +34,7 @@ from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_erro
 from lcpm_py.presentation.plots.canvas import drawing, pyplot
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.tables import text_formats
-from lcpm_py.presentation.tables.block import Block as FitBlock
-from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.methods import methods_paragraph, stated
 from lcpm_py.presentation.tables.regression import regression_table
@@ -136,9 +135,9 @@ def _in_readers_words(fit: Fit, labels: Labels, blocks: Sequence[Block]) -> str:
 def _table(analysis: Analysis, options: IntervalOptions, labels: Labels) -> str:
     if not analysis.first.data.encoding.variables:
         return ""
-    shown = Options(options.alpha, options.method, crude=False, least_pvalue=LEAST_PVALUE)
+    shown = TableOptions(options.alpha, options.method, crude=False, least_pvalue=LEAST_PVALUE)
     return text_formats.html(
-        regression_table([FitBlock("", analysis, labels, shown)])._layout, _TABLE_WIDTH
+        regression_table([FitColumns("", analysis, labels, shown)])._layout, _TABLE_WIDTH
     )
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import lcpm_py as lp
 from tests import support
 from tests.cli.test_cli import as_json, run
-from tests.inference.combined.test_pooling import imputed
+from tests.inference.test_pooling import imputed
 from tests.inference.variance.test_replicates import FORMULA, survey
 
 POISSON = ("--model", "log-binomial", "--estimator", "poisson")

@@ -12,7 +12,7 @@ from lcpm_py.design.groups import ABSENT, UNSEEN
 from lcpm_py.design.interactions import with_interaction
 from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.selection import RowOptions
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 
 VISITS = pd.DataFrame(
     {
@@ -26,7 +26,9 @@ VISITS = pd.DataFrame(
 
 def built(formula, data=VISITS, nonparallel=None, **rows):
     terms = TermOptions(nonparallel, random_intercept=True)
-    return build_model_data(formula, Table(data), terms, ResponseOptions(), RowOptions(**rows), {})
+    return build_model_data(
+        formula, InputTable(data), terms, ResponseOptions(), RowOptions(**rows), {}
+    )
 
 
 def clusters(data):

@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 import lcpm_py as lp
-from lcpm_py.files.options import Options
+from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.typed.table import typed_table
 from tests.files.sample import cells, warns_exactly
 
@@ -30,7 +30,7 @@ def test_vectors_that_r_stores_as_a_recipe():
 def test_a_short_column_is_never_padded():
     columns = {0: pd.Series([3, 2]), 1: pd.Series([1, 2, 3, 4])}
     with pytest.raises(lp.InputError, match="'dose' has 2 values and column 'n' has 4"):
-        typed_table(["dose", "n"], {0: "dose", 1: "n"}, columns, Options())
+        typed_table(["dose", "n"], {0: "dose", 1: "n"}, columns, ReadOptions())
 
 
 def test_a_workspace_that_only_r_can_read_is_not_called_damaged():

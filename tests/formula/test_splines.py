@@ -13,7 +13,7 @@ import lcpm_py as lp
 from lcpm_py.design.build import TermOptions, build_model_data
 from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.selection import RowOptions
-from lcpm_py.frames.table import Table
+from lcpm_py.frames.table import InputTable
 
 NHEFS = lp.datasets.nhefs()
 SAMPLES = {
@@ -29,7 +29,7 @@ FROM_R = json.loads((Path(__file__).parents[1] / "reference" / "splines.json").r
 
 def term_columns(formula, data, **rows):
     built = build_model_data(
-        formula, Table(data), TermOptions(), ResponseOptions(), RowOptions(**rows), {}
+        formula, InputTable(data), TermOptions(), ResponseOptions(), RowOptions(**rows), {}
     )
     return built.linear.model_terms.location
 

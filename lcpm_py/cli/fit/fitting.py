@@ -8,20 +8,20 @@ from typing import Any
 import lcpm_py.api.models as api
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
-from lcpm_py.cli.fit.request import FitRequest, Model
+from lcpm_py.cli.fit.request import FitRequest, ModelChoice
 from lcpm_py.cli.lists import column_and_values, numbers, one_formula, split, split_all
 from lcpm_py.cli.reading import about, read_data, read_further
 from lcpm_py.cli.study import analysed, covariates, study_options
 from lcpm_py.errors import InputError
 from lcpm_py.formula.parsing import mentioned_names
-from lcpm_py.inference.effects.population import names_in_query
+from lcpm_py.inference.prediction.population import names_in_query
 
-_FITTERS: dict[Model, Callable[..., Result]] = {
-    Model.PPM: api.ppm,
-    Model.LCPM: api.lcpm,
-    Model.LOG_BINOMIAL: api.log_binomial,
-    Model.CLM: api.clm,
-    Model.MULTINOMIAL: api.multinomial,
+_FITTERS: dict[ModelChoice, Callable[..., Result]] = {
+    ModelChoice.PPM: api.ppm,
+    ModelChoice.LCPM: api.lcpm,
+    ModelChoice.LOG_BINOMIAL: api.log_binomial,
+    ModelChoice.CLM: api.clm,
+    ModelChoice.MULTINOMIAL: api.multinomial,
 }
 _FORMULAS = ("nonparallel", "scale")
 _MODEL_OPTIONS = (

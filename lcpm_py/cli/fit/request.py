@@ -16,7 +16,7 @@ from lcpm_py.cli.request import (
 )
 
 
-class Model(StrEnum):
+class ModelChoice(StrEnum):
     PPM = "ppm"
     LCPM = "lcpm"
     LOG_BINOMIAL = "log-binomial"
@@ -40,9 +40,9 @@ class FitRequest(Request):
     )
 
     model: Annotated[
-        Model,
+        ModelChoice,
         model_flag("--model", "ppm (default), lcpm, log-binomial, clm or multinomial.", "NAME"),
-    ] = Model.PPM
+    ] = ModelChoice.PPM
     estimator: Annotated[
         Text,
         model_flag(

@@ -32,7 +32,7 @@ _MANY_LEVELS = 10
 
 
 @dataclass(frozen=True)
-class Rules:
+class ColumnRules:
     """How to read one column. `usual_decimal` is the mark of the file as a whole."""
 
     missing: Missing
@@ -44,7 +44,7 @@ class Rules:
     declared_text: bool
 
 
-def clean_column(cells: pd.Series, rules: Rules) -> pd.Series:
+def clean_column(cells: pd.Series, rules: ColumnRules) -> pd.Series:
     """The column as numbers, truth values or levels, with its missing values marked."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return _clean_categories(cells, rules)
@@ -73,7 +73,7 @@ def _holds_text_or_numbers(cells: pd.Series, kind: str) -> bool:
     return kind in ("string", "empty", "integer", "floating", "decimal", "boolean")
 
 
-def _is_free_text(cells: pd.Series, rules: Rules) -> bool:
+def _is_free_text(cells: pd.Series, rules: ColumnRules) -> bool:
     """Whether a sample of the column has too many different texts for a factor, as notes do."""
     run = MAX_FACTOR_LEVELS // 10
     starts = range(0, len(cells), run)
@@ -99,7 +99,7 @@ def _free_text(cells: pd.Series, missing: Missing) -> pd.Series:
     return column.mask(absent) if absent.any() else column
 
 
-def _clean_categories(cells: pd.Series, rules: Rules) -> pd.Series:
+def _clean_categories(cells: pd.Series, rules: ColumnRules) -> pd.Series:
     column = Distinct.of(cells).without(rules.missing.covers)
     spelling = dict.fromkeys(filter(rules.missing.covers, cells.cat.categories))
     if all(isinstance(value, str) for value in column.values):
@@ -124,7 +124,7 @@ def _require_formula_results(column: Distinct) -> None:
             )
 
 
-def _infer(column: Distinct, rules: Rules) -> pd.Series:
+def _infer(column: Distinct, rules: ColumnRules) -> pd.Series:
     """A text column as truth values or numbers if all its values are such; otherwise as levels."""
     known = column.without(lambda value: _may_mean_missing(value) and len(rules.missing.blanks) > 1)
     texts = [as_text(value) for value in known.values]
@@ -155,7 +155,7 @@ def _infer(column: Distinct, rules: Rules) -> pd.Series:
     return plain_numbers(numbers, rules.missing)
 
 
-def _are_identifiers(column: Distinct, texts: list[str], rules: Rules) -> bool:
+def _are_identifiers(column: Distinct, texts: list[str], rules: ColumnRules) -> bool:
     """Whether values such as 1.1 and 1.10 are different ids. A warning says what was decided."""
     pairs = twins(texts)
     if not pairs:

@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.columns.cleaning import Rules, clean_column
+from lcpm_py.files.columns.cleaning import ColumnRules, clean_column
 from lcpm_py.files.columns.labels import apply_labels, known_codes
 from lcpm_py.files.columns.missing import Missing
 from lcpm_py.files.columns.numbers import plain_numbers
 from lcpm_py.files.layout.headers import position_of
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.files.spelling import UNDECODED, as_text, fold, matches, tidy
 from lcpm_py.messages import listing, show, spell
 
 
-def clean_frame(table: RawTable, options: Options) -> pd.DataFrame:
+def clean_frame(table: RawTable, options: ReadOptions) -> pd.DataFrame:
     if len(table.cells) == 0:
         raise InputError("The file has column names but no rows of data.")
     text = {position_of(name, table.headers) for name in options.text_columns}
@@ -33,7 +33,7 @@ def clean_frame(table: RawTable, options: Options) -> pd.DataFrame:
         if table.failed_encoding:
             _require_decoded(cells, labels, table.failed_encoding)
         codes = (c for key in scopes if place in scopes[key] for c in options.missing_values[key])
-        rules = Rules(
+        rules = ColumnRules(
             missing=Missing.of(options.blanks, codes),
             as_text=place in text,
             as_codes=place in coded,
@@ -62,7 +62,7 @@ def clean_frame(table: RawTable, options: Options) -> pd.DataFrame:
     return frame
 
 
-def _column(cells: pd.Series, labels: Mapping[Any, str], rules: Rules) -> pd.Series:
+def _column(cells: pd.Series, labels: Mapping[Any, str], rules: ColumnRules) -> pd.Series:
     if labels and rules.as_codes:
         column = clean_column(known_codes(cells, labels, rules.missing), rules)
     elif labels:
@@ -90,7 +90,7 @@ def _require_decoded(cells: pd.Series, labels: Mapping[Any, str], encoding: str)
         )
 
 
-def _report_idle_codes(name: str | None, matched: list[set[str]], options: Options) -> None:
+def _report_idle_codes(name: str | None, matched: list[set[str]], options: ReadOptions) -> None:
     """Warn of missing-value codes that match nothing, since the real code would be fitted."""
     found = set().union(*matched)
     idle = [code for code in options.missing_values[name] if fold(as_text(code)) not in found]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files.numerals import is_number
-from lcpm_py.files.options import Options
+from lcpm_py.files.options import ReadOptions
 from lcpm_py.messages import listing, show, spell
 
 # The layout and the decimal mark are judged from this many top rows, which is well past any title.
@@ -16,7 +16,7 @@ _IMPORT_ID = re.compile(r"""\{["']ImportId["']:""")
 Rows = Mapping[int, Sequence[str]]
 
 
-def find_header(top: Rows, options: Options) -> int:
+def find_header(top: Rows, options: ReadOptions) -> int:
     """The number of the header row, given the tidy cells of the top rows by row number."""
     rows = {row: cells for row, cells in top.items() if any(cells) and row not in options.skip_rows}
     if options.header_row is not None:

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.options import Options
+from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.spelling import UNDECODED, matches
 from lcpm_py.messages import listing, show, spell, suggestion
 
 
-def select_columns(headers: Sequence[str], options: Options) -> dict[int, str]:
+def select_columns(headers: Sequence[str], options: ReadOptions) -> dict[int, str]:
     """The name to give each wanted column, by its position, in the order of the file."""
     wanted = options.columns
     if isinstance(wanted, tuple):

@@ -11,7 +11,7 @@ import pandas as pd
 from lcpm_py.errors import warn
 from lcpm_py.files.layout.headers import select_columns
 from lcpm_py.files.numerals import is_number, parse_number
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.files.spelling import as_text, fold
 from lcpm_py.messages import listing, show, spell
 
@@ -34,12 +34,12 @@ class Body:
     load: Callable[[Collection[int]], pd.DataFrame]
     decimal: str | None
 
-    def filled(self, row: int, options: Options) -> dict[int, str]:
+    def filled(self, row: int, options: ReadOptions) -> dict[int, str]:
         cells = enumerate(self.whole_row(row))
         return {place: cell for place, cell in cells if cell not in options.blanks}
 
 
-def observations(body: Body, questions: list[str], options: Options) -> RawTable:
+def observations(body: Body, questions: list[str], options: ReadOptions) -> RawTable:
     """The wanted columns, without empty rows, repeated headers and a last row of totals."""
     names = select_columns(body.headers, options)
     last = next(filter(None, (body.filled(row, options) for row in body.rows[::-1])), {})
@@ -68,7 +68,7 @@ def _numbers_first(cells: pd.DataFrame) -> list[int]:
     return sorted(cells, key=lambda place: cells[place].dtype.kind not in "iuf")
 
 
-def _without_empty_rows(cells: pd.DataFrame, body: Body, options: Options) -> pd.DataFrame:
+def _without_empty_rows(cells: pd.DataFrame, body: Body, options: ReadOptions) -> pd.DataFrame:
     first, *others = _numbers_first(cells)
     suspects = np.flatnonzero(blank_cells(cells[first]))
     for place in others:

@@ -11,7 +11,7 @@ from lcpm_py.errors import InputError, warn
 from lcpm_py.files.extras import import_extra, reading
 from lcpm_py.files.formats import first_bytes
 from lcpm_py.files.layout.header_row import SAMPLE_ROWS
-from lcpm_py.files.options import Options
+from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.spelling import as_text, fold
 from lcpm_py.files.spreadsheet import markup
 from lcpm_py.messages import listing, show, spell
@@ -26,7 +26,7 @@ class Sheet:
     merged: list[tuple[int, int, int]]
 
 
-def chosen_sheet(file: IO[bytes], options: Options) -> Sheet:
+def chosen_sheet(file: IO[bytes], options: ReadOptions) -> Sheet:
     calamine = import_extra("python_calamine", "python-calamine", "Excel")
     with reading("Excel"):
         book = calamine.CalamineWorkbook.from_filelike(file)
@@ -37,7 +37,7 @@ def chosen_sheet(file: IO[bytes], options: Options) -> Sheet:
         return _likeliest(file, book, names, options)
 
 
-def _likeliest(file: IO[bytes], book: Any, names: list[str], options: Options) -> Sheet:
+def _likeliest(file: IO[bytes], book: Any, names: list[str], options: ReadOptions) -> Sheet:
     """The first sheet that has the wanted columns, or else that looks like a table."""
     wanted = set(map(fold, options.columns)) if isinstance(options.columns, tuple) else set()
 

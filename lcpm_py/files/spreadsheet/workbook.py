@@ -10,12 +10,12 @@ from lcpm_py.errors import warn
 from lcpm_py.files.layout.header_row import SAMPLE_ROWS, find_header, question_rows
 from lcpm_py.files.layout.rows import Body, observations
 from lcpm_py.files.numerals import file_decimal
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.files.spelling import as_text
 from lcpm_py.files.spreadsheet.sheets import Sheet, chosen_sheet
 
 
-def read_workbook(file: IO[bytes], options: Options) -> RawTable:
+def read_workbook(file: IO[bytes], options: ReadOptions) -> RawTable:
     sheet = chosen_sheet(file, options)
     grid, blanks = sheet.grid, set(options.blanks)
 

@@ -13,7 +13,7 @@ from lcpm_py.files.formats import TEXT_FORMATS
 from lcpm_py.files.layout.header_row import SAMPLE_ROWS, find_header, question_rows
 from lcpm_py.files.layout.rows import Body, blank_cells, observations
 from lcpm_py.files.numerals import file_decimal, is_dotted_identifier, parse_number, twins
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.files.source import scratch_file
 from lcpm_py.files.spelling import matches
 from lcpm_py.files.text.decoding import copy_as_utf8
@@ -23,7 +23,7 @@ from lcpm_py.files.text.records import Records, fields_of_any_length
 from lcpm_py.messages import listing, spell
 
 
-def read_delimited(file: IO[bytes], format: str, options: Options) -> RawTable:
+def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     with scratch_file() as text, fields_of_any_length():
         failed_encoding = copy_as_utf8(file, options.encoding, text)
         delimiter = settle_delimiter(text, options.separator or TEXT_FORMATS[format])
@@ -34,7 +34,7 @@ def read_delimited(file: IO[bytes], format: str, options: Options) -> RawTable:
     return replace(table, failed_encoding=failed_encoding)
 
 
-def _table(records: Records, options: Options) -> RawTable:
+def _table(records: Records, options: ReadOptions) -> RawTable:
     top = {
         row: records.cells(row) for row in records.rows[: SAMPLE_ROWS + (options.header_row or 0)]
     }
@@ -97,7 +97,7 @@ def _decimal(sample: list[list[str]], delimiter: str) -> str | None:
     return "." if delimiter == "," else file_decimal(sample, None if delimiter == ";" else ".")
 
 
-def _spelling_counts(sample: Collection[str], decimal: str | None, options: Options) -> bool:
+def _spelling_counts(sample: Collection[str], decimal: str | None, options: ReadOptions) -> bool:
     """Whether a column must be read as text: it holds words, or ids such as 1.1 and 1.10."""
     cells = set(sample).difference(options.blanks)
     if any(parse_number(cell, decimal or ".") is None for cell in cells):
@@ -105,7 +105,7 @@ def _spelling_counts(sample: Collection[str], decimal: str | None, options: Opti
     return bool(cells and (all(map(is_dotted_identifier, cells)) or twins(cells)))
 
 
-def _require_even_rows(body: Body, widths: pd.Series, options: Options) -> None:
+def _require_even_rows(body: Body, widths: pd.Series, options: ReadOptions) -> None:
     """Refuse rows whose values may have slipped into a neighbouring column."""
     named = max(place for place, header in enumerate(body.headers) if header) + 1
     odd = widths.index[~widths.between(named, len(body.headers))]

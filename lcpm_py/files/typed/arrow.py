@@ -11,13 +11,13 @@ from lcpm_py.files.extras import import_extra, reading
 from lcpm_py.files.formats import first_bytes
 from lcpm_py.files.layout.headers import select_columns
 from lcpm_py.files.limits import require_cells
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.files.spelling import tidy
 from lcpm_py.files.typed.table import typed_table
 from lcpm_py.messages import show, spell
 
 
-def read_parquet(file: IO[bytes], options: Options) -> RawTable:
+def read_parquet(file: IO[bytes], options: ReadOptions) -> RawTable:
     parquet = import_extra("pyarrow.parquet", "pyarrow", "Parquet")
     with reading("Parquet"):
         stored = parquet.ParquetFile(file)
@@ -29,7 +29,7 @@ def read_parquet(file: IO[bytes], options: Options) -> RawTable:
         return _table(schema, names, table, options)
 
 
-def read_feather(file: IO[bytes], options: Options) -> RawTable:
+def read_feather(file: IO[bytes], options: ReadOptions) -> RawTable:
     arrow = import_extra("pyarrow", "pyarrow", "Feather")
     start = first_bytes(file)
     with reading("Feather"):
@@ -73,7 +73,7 @@ def _headers(schema: Any) -> list[str]:
     ]
 
 
-def _table(schema: Any, names: dict[int, str], table: Any, options: Options) -> RawTable:
+def _table(schema: Any, names: dict[int, str], table: Any, options: ReadOptions) -> RawTable:
     columns = {}
     for place in names:
         name = schema.field(place).name

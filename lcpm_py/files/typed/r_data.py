@@ -14,7 +14,7 @@ from lcpm_py.errors import InputError, warn
 from lcpm_py.files.extras import import_extra, reading
 from lcpm_py.files.layout.headers import select_columns
 from lcpm_py.files.limits import require_cells
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.files.spelling import tidy
 from lcpm_py.files.typed.table import typed_table
 from lcpm_py.messages import listing, show, spell
@@ -67,7 +67,7 @@ class _Object:
         return None if node.value is None else node.value.decode(encoding, "replace")
 
 
-def read_r(file: IO[bytes], format: str, options: Options) -> RawTable:
+def read_r(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     parser = import_extra("rdata.parser", "rdata", "R")
     with reading("R"):
         parsed = _parsed(file.read(), format, parser)
@@ -134,7 +134,7 @@ def _parsed(content: bytes, format: str, parser: Any) -> Any:
         ) from error
 
 
-def _data_frame(saved: _Object, format: str, options: Options) -> _Object:
+def _data_frame(saved: _Object, format: str, options: ReadOptions) -> _Object:
     objects = {"": saved} if format == "rds" else dict(saved.pairs())
     frames = {name: found for name, found in objects.items() if "data.frame" in found.get("class")}
     if not frames:

@@ -19,7 +19,7 @@ from lcpm_py.files.extras import import_extra, reading
 from lcpm_py.files.formats import first_bytes
 from lcpm_py.files.layout.headers import select_columns
 from lcpm_py.files.limits import require_cells
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.files.source import Source, opened
 from lcpm_py.files.spelling import tidy
 from lcpm_py.files.typed.table import typed_table
@@ -33,7 +33,7 @@ _WESTERN = ("WINDOWS-1252", "ISO-8859-1")
 _UNICODE_STATA = re.compile(rb"<stata_dta><header><release>(?!117)")
 
 
-def read_statistical(file: IO[bytes], format: str, options: Options) -> RawTable:
+def read_statistical(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     """The wanted columns of a file, with NaN for the codes that it declares missing."""
     program = PROGRAMS[format]
     pyreadstat = import_extra("pyreadstat", "pyreadstat", program)
@@ -91,7 +91,7 @@ def _texts(table: RawTable) -> Iterator[Any]:
 
 
 def _read(
-    read: Callable[..., Any], format: str, encoding: str | None, options: Options
+    read: Callable[..., Any], format: str, encoding: str | None, options: ReadOptions
 ) -> RawTable:
     """The table, by pyreadstat's `read`. With an `encoding`, it gives bytes that we decode."""
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lcpm_py.errors import InputError
 from lcpm_py.files.columns.precision import as_typed
-from lcpm_py.files.options import Options, RawTable
+from lcpm_py.files.options import RawTable, ReadOptions
 from lcpm_py.messages import counted, show
 
 
@@ -16,7 +16,7 @@ def typed_table(
     headers: list[str],
     names: dict[int, str],
     columns: Mapping[int, pd.Series],
-    options: Options,
+    options: ReadOptions,
     **details: Any,
 ) -> RawTable:
     """The table of a reader's `columns`, by position. Any of `names` that it lacks is left out."""

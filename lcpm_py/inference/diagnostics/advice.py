@@ -11,8 +11,8 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.terms import written
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.diagnostics.evidence import Evidence
-from lcpm_py.inference.effects.variables import is_discrete
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.messages import either, quoted, same_data, series, show, spell, spell_call
 
 _FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.

@@ -10,8 +10,8 @@ from lcpm_py.inference.diagnostics.confounding import Confounding, checked_expos
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.diagnostics.influential import InfluentialRow
 from lcpm_py.inference.diagnostics.splits import shown_ratio
-from lcpm_py.inference.effects.variables import is_discrete
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.messages import show
 
 LEAD = "These ratios may mislead"

@@ -18,7 +18,7 @@ import numpy as np
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.inference.variance.factored import Covariance, invert
 from lcpm_py.inference.variance.pull import pull_of_constraints
-from lcpm_py.inference.variance.satterthwaite import Clusters, Satterthwaite
+from lcpm_py.inference.variance.satterthwaite import PaddedClusters, Satterthwaite
 from lcpm_py.inference.variance.scores import Scores
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.inference.variance.working_model import working_model
@@ -70,7 +70,7 @@ def corrected_scores(
         copies, scale = np.ones(unit.max() + 1), np.sqrt(sample.weight)
     scores = Scores(maximum, pull).along(bread.root)
 
-    def adjust(batch: _Batch) -> tuple[Clusters, Floats]:
+    def adjust(batch: _Batch) -> tuple[PaddedClusters, Floats]:
         members, rows, real = batch
         shape = len(rows), rows.shape[1] * n_cuts
         plain = (design[rows] * (scale[rows] * real)[..., None, None]).reshape(*shape, size)
@@ -79,7 +79,7 @@ def corrected_scores(
         change = (adjusted - plain).reshape(*rows.shape, n_cuts, plain.shape[2])
         added = np.einsum("gijk,gij->gik", change, residuals[rows] / scale[rows, None])
         scores[:, rows[real]] += added[real].T
-        return Clusters(copies[members], plain, adjusted), lone
+        return PaddedClusters(copies[members], plain, adjusted), lone
 
     with row_threads(n_rows > BLOCK_ROWS):
         clusters, lone = zip(*each(adjust, list(_batches(unit, n_cuts * size))), strict=True)

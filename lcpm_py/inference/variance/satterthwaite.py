@@ -24,7 +24,7 @@ _MOST_AT_ONCE = 32  # functions that share one pass over the rows
 _WIDEST_PRODUCT = 5_000  # A square matrix of this order takes 200 MB.
 
 
-class Clusters(NamedTuple):
+class PaddedClusters(NamedTuple):
     """Some clusters, padded with rows of zeros to one length."""
 
     copies: Floats  # how many clusters each stands for
@@ -41,7 +41,7 @@ class Satterthwaite:
     """
 
     root: Floats  # takes a function of the working parameters to the directions of U and V
-    batches: Sequence[Clusters]
+    batches: Sequence[PaddedClusters]
 
     def of_each(self, functions: Floats) -> Floats:
         """The degrees of freedom for the t interval of each function (row)."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from lcpm_py.arguments.choices import EffectPlotKind
 from lcpm_py.errors import NotAvailableError, require_choice
-from lcpm_py.inference.combined.arms.comparison import ArmComparison
-from lcpm_py.inference.exposure.balance import IMBALANCE
+from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.plots.canvas import (
@@ -20,7 +20,7 @@ from lcpm_py.presentation.plots.canvas import (
     pyplot,
     require_size,
 )
-from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labe
     require_choice("kind", kind, get_args(EffectPlotKind))
     words = EffectWords(comparison, labels)
     if kind == "ratios":
-        return table_of_effects(outcomes_of([(None, words)], Options(alpha), None)).plot()
+        return table_of_effects(outcomes_of([(None, words)], TableOptions(alpha), None)).plot()
     with drawing():
         return _levels(words, alpha) if kind == "levels" else _balance(words)
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import require_choice
-from lcpm_py.inference.combined.arms.comparison import ArmComparison, evalues_of
-from lcpm_py.inference.exposure.balance import IMBALANCE
+from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.followups.evalues import evalues_of
+from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.messages import either, series, spell
 from lcpm_py.presentation import description
 from lcpm_py.presentation.checks import finding_blocks

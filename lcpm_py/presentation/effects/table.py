@@ -11,14 +11,14 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
-from lcpm_py.inference.combined.counts import counts_rows
+from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.messages import series, spell
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects.nnt import INFINITY, needed_to_treat
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.block import Options
+from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import events_of, p_value, with_interval
-from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
+from lcpm_py.presentation.tables.layout import CAUTION, Column, Line, TableLayout
 from lcpm_py.presentation.tables.methods import sample_sentence
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import variance_sentence
@@ -28,12 +28,12 @@ _CONTRASTS = ("risk ratio", "risk difference")
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class OutcomeRows:
     """One effect's part of the table."""
 
     name: str
     words: EffectWords
-    options: Options
+    options: TableOptions
     benefit: str | None  # whether "fewer" or "more" events are better, if the user has said
 
     @cached_property
@@ -135,13 +135,13 @@ class Outcome:
         return " ".join([opening, *self.sentences(cite=True), *words.cautions(), closing])
 
 
-def table_of_effects(outcomes: Sequence[Outcome], title: str | None = None) -> Table:
+def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) -> Table:
     first, contrasts = outcomes[0].words, list(dict.fromkeys(o.words.contrast for o in outcomes))
     shared_arms = len(contrasts) == 1 and len(first.arms) == 2
     places = [(one, line, place) for one in outcomes for line, place in one.lines(shared_arms)]
     subject = f"Effect of {series(contrasts)}"
     ratio, level = first.labels.measure("risk ratio"), confidence(outcomes[0].options.alpha)
-    layout = Layout(
+    layout = TableLayout(
         title=subject if title is None else title,
         stub="Outcome",
         lines=[line for _, line, _ in places],
@@ -156,8 +156,8 @@ def table_of_effects(outcomes: Sequence[Outcome], title: str | None = None) -> T
 
 
 def outcomes_of(
-    parts: Sequence[tuple[str | None, EffectWords]], options: Options, benefit: Any
-) -> list[Outcome]:
+    parts: Sequence[tuple[str | None, EffectWords]], options: TableOptions, benefit: Any
+) -> list[OutcomeRows]:
     """The parts of a table. One without a name of the user's is named by its outcome."""
     if options.variables is not None or options.per or options.method != "auto":
         raise InputError(
@@ -179,11 +179,11 @@ def outcomes_of(
             "must say whether 'fewer' or 'more' events are better: once for the whole table, or in "
             f"a dict for each of {series(list(map(repr, effects)))}.",
         )
-    return [Outcome(name, words, options, benefits[name]) for name, words in effects.items()]
+    return [OutcomeRows(name, words, options, benefits[name]) for name, words in effects.items()]
 
 
 def _columns(
-    places: Sequence[tuple[Outcome, tuple[int, int] | None]], shared_arms: bool
+    places: Sequence[tuple[OutcomeRows, tuple[int, int] | None]], shared_arms: bool
 ) -> list[Column]:
     first, options = places[0][0].words, places[0][0].options
     reference, exposed = first.named_arms if shared_arms else ("reference", "exposed")
@@ -205,7 +205,7 @@ def _columns(
     ]
 
 
-def _notes(outcomes: Sequence[Outcome]) -> list[str]:
+def _notes(outcomes: Sequence[OutcomeRows]) -> list[str]:
     """The paragraphs of the footnote. What holds for all the outcomes is said once."""
     notes = [outcome.notes() for outcome in outcomes]
     common = [sentence for sentence in notes[0] if all(sentence in own for own in notes)]
@@ -219,7 +219,7 @@ def _notes(outcomes: Sequence[Outcome]) -> list[str]:
     return list(filter(None, paragraphs))
 
 
-def _glossary(outcomes: Sequence[Outcome]) -> str:
+def _glossary(outcomes: Sequence[OutcomeRows]) -> str:
     meaning = "for one more event or, if negative, for one fewer"
     if outcomes[0].benefit is not None:
         meaning = "for one more person to benefit (NNTB) or to be harmed (NNTH)"

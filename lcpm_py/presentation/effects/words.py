@@ -8,8 +8,8 @@ import numpy as np
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
-from lcpm_py.inference.combined.arms.comparison import ArmComparison
-from lcpm_py.inference.exposure.study import Plan, terms_without
+from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.risks.doubly_robust.study import Plan, terms_without
 from lcpm_py.messages import series
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.tables.formats import p_clause, with_interval

@@ -8,12 +8,12 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.curves import curves_of
-from lcpm_py.inference.combined.dose_response import DoseResponse
-from lcpm_py.inference.effects.variables import is_discrete
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.followups.dose_response import DoseResponse
+from lcpm_py.inference.prediction.variables import is_discrete
+from lcpm_py.inference.terms.curves import curves_of
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     BLUE,
@@ -24,7 +24,7 @@ from lcpm_py.presentation.plots.canvas import (
     ratio_ticks,
     require_size,
 )
-from lcpm_py.presentation.tables.block import cut_heading
+from lcpm_py.presentation.tables.fit_columns import cut_heading
 from lcpm_py.presentation.tables.formats import p_value
 from lcpm_py.presentation.tables.labels import Labels
 

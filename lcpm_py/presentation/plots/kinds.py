@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from lcpm_py.arguments.choices import PlotKind
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.inference.combined.analysis import Analysis
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.plots.boundary import boundary_plot
@@ -17,7 +17,7 @@ from lcpm_py.presentation.plots.probabilities import probabilities_plot
 from lcpm_py.presentation.plots.profile import profile_plot
 from lcpm_py.presentation.plots.random_effects import random_effects_plot
 from lcpm_py.presentation.plots.sensitivity import deletions_plot, estimators_plot
-from lcpm_py.presentation.tables.block import Block, Options
+from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
 
@@ -49,9 +49,11 @@ def plot(
             "plot; `at` is for 'probabilities', and `reference` for 'curve'."
         )
     fit, (alpha, method, *_) = analysis.first, options
-    shown = Options(alpha, method, crude=False, pvalues=False, least_pvalue=LEAST_PVALUE)
+    shown = TableOptions(alpha, method, crude=False, pvalues=False, least_pvalue=LEAST_PVALUE)
     plots: dict[str, Callable[[], Cautioned[Figure]]] = {
-        "forest": lambda: Cautioned(regression_table([Block("", analysis, labels, shown)]).plot()),
+        "forest": lambda: Cautioned(
+            regression_table([FitColumns("", analysis, labels, shown)]).plot()
+        ),
         "curve": lambda: curve_plot(analysis, name, reference, options, labels),
         "cuts": lambda: cuts_plot(fit, alpha, labels),
         "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha, labels),

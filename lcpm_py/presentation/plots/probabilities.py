@@ -8,9 +8,9 @@ import pandas as pd
 
 from lcpm_py.cautions import Cautioned
 from lcpm_py.frames.values import is_factor
-from lcpm_py.inference.effects.prediction import predict_interval
-from lcpm_py.inference.effects.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.predictions import predict_interval
+from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     COLOURS,

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lcpm_py.estimation.events import about_upper_levels
-from lcpm_py.inference.clusters.intercepts import random_effects
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.random_effects import random_effects
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import BLUE, GREY, new_figure, plain_label
 from lcpm_py.presentation.tables.labels import Labels

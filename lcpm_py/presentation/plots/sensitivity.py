@@ -23,7 +23,7 @@ from lcpm_py.presentation.plots.canvas import (
 from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.formats import with_interval
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.layout import Column, Layout, Line
+from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ def estimators_plot(
         numbers += [np.full(3, np.nan), *ratios]
     column = Column(f"RR ({confidence(alpha)} CI)", cells, "estimate", numbers=np.array(numbers))
     caption = f"Risk ratios for {labels.event(fit)}. {table.attrs['note']}"
-    layout = Layout("", labels.variable(exposure), lines, [column], [], caption, True)
+    layout = TableLayout("", labels.variable(exposure), lines, [column], [], caption, True)
     return Cautioned(forest(layout), cautions)
 
 

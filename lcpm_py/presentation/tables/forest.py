@@ -19,7 +19,7 @@ from lcpm_py.presentation.plots.canvas import (
     require_size,
 )
 from lcpm_py.presentation.tables.formats import NOT_ESTIMABLE
-from lcpm_py.presentation.tables.layout import Column, Layout
+from lcpm_py.presentation.tables.layout import Column, TableLayout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,12 +36,12 @@ class _Row(NamedTuple):
     is_variable: bool = False
 
 
-def forest(layout: Layout) -> "Figure":
+def forest(layout: TableLayout) -> "Figure":
     with drawing():
         return _forest(layout)
 
 
-def _forest(layout: Layout) -> "Figure":
+def _forest(layout: TableLayout) -> "Figure":
     """The forest plot. Several estimates on one line of the table go one below the other."""
     if layout.is_ratio is None:
         raise NotAvailableError("Ratios and coefficients cannot share an axis. Plot each fit.")
@@ -99,7 +99,7 @@ def _forest(layout: Layout) -> "Figure":
     return figure
 
 
-def _series(layout: Layout) -> list[list[Column]]:
+def _series(layout: TableLayout) -> list[list[Column]]:
     """For each estimate, its columns of text: its counts, or N if those are for several cuts."""
     counts = [column for column in layout.columns if column.role == "counts"]
     estimates = [column for column in layout.columns if column.role == "estimate"]
@@ -115,7 +115,7 @@ def _general(column: Column) -> str:
     return "Estimate" if column.role == "estimate" else column.heading.partition(",")[0]
 
 
-def _rows(layout: Layout, series: list[list[Column]], tests: list[Column]) -> Iterator[_Row]:
+def _rows(layout: TableLayout, series: list[list[Column]], tests: list[Column]) -> Iterator[_Row]:
     blank = [""] * len(series[0])
     for k, line in enumerate(layout.lines):
         indent, is_variable = "" if line.level is None else "   ", line.level is None

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lcpm_py.inference.combined.counts import Counts
+from lcpm_py.inference.analysis.counts import Counts
 
 NOT_ESTIMABLE = "not estimable"
 _MOST_DIGITS = 8

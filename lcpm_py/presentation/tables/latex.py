@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import replace
 from itertools import accumulate
 
-from lcpm_py.presentation.tables.layout import Layout
+from lcpm_py.presentation.tables.layout import TableLayout
 
 _WIDTH, _MOST_LINES = 115, 36
 _SPECIAL = {
@@ -33,7 +33,7 @@ _GREEK_WORD = re.compile(r"([\u0370-\u03ff\u1f00-\u1fff]{3,})")  # Two letters m
 _OWN_CAPITALS = "gamma delta theta lambda xi pi sigma upsilon phi psi omega"
 
 
-def latex(layout: Layout) -> str:
+def latex(layout: TableLayout) -> str:
     """The table as LaTeX. A float cannot break over pages, so a large one continues in others."""
     parts = [
         replace(
@@ -48,7 +48,7 @@ def latex(layout: Layout) -> str:
     return "\n".join([r"% Needs \usepackage{booktabs,graphicx}", *floats, ""])
 
 
-def _float(part: Layout, first: bool, last: bool) -> str:
+def _float(part: TableLayout, first: bool, last: bool) -> str:
     head = [[_text(part.stub), *(_stacked(c.heading, c.width, "r") for c in part.columns)]]
     upper, rules = [""], ""
     for (span, size), end in zip(part.spans, accumulate(n for _, n in part.spans), strict=True):

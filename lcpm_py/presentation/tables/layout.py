@@ -47,7 +47,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     title: str
     stub: str  # the heading over the lines
     lines: Sequence[Line]

@@ -7,8 +7,8 @@ from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.formula.terms import term_name
-from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.counts import counts_rows
+from lcpm_py.inference.analysis.counts import counts_rows
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import series
 from lcpm_py.presentation import clusters, description

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Any
 
 from lcpm_py.errors import MissingExtraError
-from lcpm_py.presentation.tables.layout import Layout
+from lcpm_py.presentation.tables.layout import TableLayout
 
 _POINTS, _MARGIN = 9, 43  # the type size, and the page's margin, in points
 _SMALLEST = 6
@@ -14,7 +14,7 @@ _CHARACTER = 5.5  # points, with room for a wider font where Times is not instal
 _PANEL, _WIDEST_STUB = 124, 30  # characters; longer labels wrap
 
 
-def word(layout: Layout) -> bytes:
+def word(layout: TableLayout) -> bytes:
     docx = _library("docx", "python-docx", "Word")
     from docx.enum.section import WD_ORIENT
     from docx.shared import Pt
@@ -43,7 +43,7 @@ def word(layout: Layout) -> bytes:
     return _saved(document)
 
 
-def excel(layout: Layout) -> bytes:
+def excel(layout: TableLayout) -> bytes:
     openpyxl = _library("openpyxl", "openpyxl", "Excel")
     from openpyxl.styles import Alignment, Border, Font, Side
     from openpyxl.utils import get_column_letter
@@ -85,13 +85,13 @@ def excel(layout: Layout) -> bytes:
     return _saved(book)
 
 
-def _widths(panel: Layout) -> list[float]:
+def _widths(panel: TableLayout) -> list[float]:
     """The width of each column, in points."""
     widths = [min(panel.stub_width + 2, _WIDEST_STUB), *(column.width for column in panel.columns)]
     return [_CHARACTER * max(width, 9) for width in widths]
 
 
-def _word_table(document: Any, panel: Layout, room: float) -> None:
+def _word_table(document: Any, panel: TableLayout, room: float) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
     from docx.shared import Pt
 

@@ -6,18 +6,18 @@ from dataclasses import replace
 import pandas as pd
 
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.inference.combined.analysis import Analysis
-from lcpm_py.inference.combined.by_term import Kind
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.terms.by_term import TermKind
 from lcpm_py.messages import listing, series, show, spell, suggestion
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
-from lcpm_py.presentation.tables.block import Block, Key, abbreviation
-from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
+from lcpm_py.presentation.tables.fit_columns import FitColumns, Key, abbreviation
+from lcpm_py.presentation.tables.layout import CAUTION, Column, Line, TableLayout
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import variance_sentence
 
 
-def regression_table(blocks: Sequence[Block], title: str | None = None) -> Table:
+def regression_table(blocks: Sequence[FitColumns], title: str | None = None) -> Table:
     """The table of the blocks, which share their labels and options."""
     labels, options = blocks[0].labels, blocks[0].options
     _require_variables([block.analysis for block in blocks], options.variables or ())
@@ -29,7 +29,7 @@ def regression_table(blocks: Sequence[Block], title: str | None = None) -> Table
     subject = f"{series([f'{measure}s' for measure in measures]).capitalize()} for {events}"
     if all(block.analysis.first.data.groups is not None for block in blocks):
         subject += ", within a cluster"
-    layout = Layout(
+    layout = TableLayout(
         title=subject if title is None else title,
         stub="Variable",
         lines=list(lines.values()),
@@ -50,7 +50,7 @@ def glossary(measures: Sequence[str]) -> str:
     return "; ".join([*short, "CI, confidence interval."])
 
 
-def _lines(blocks: Sequence[Block]) -> dict[Key, Line]:
+def _lines(blocks: Sequence[FitColumns]) -> dict[Key, Line]:
     """The lines of all the fits, with those of each term together."""
     by_term: dict[str, dict[Key, Line]] = {}
     for block in blocks:
@@ -59,7 +59,7 @@ def _lines(blocks: Sequence[Block]) -> dict[Key, Line]:
     return {key: line for lines in by_term.values() for key, line in lines.items()}
 
 
-def _side_by_side(blocks: Sequence[Block], keys: Sequence[Key]) -> list[Column]:
+def _side_by_side(blocks: Sequence[FitColumns], keys: Sequence[Key]) -> list[Column]:
     """The columns of all the fits. Counts and crude estimates that they share stand once."""
     parts = [block.columns(keys) for block in blocks]
     if len(blocks) == 1:
@@ -91,7 +91,7 @@ def _merged(parts: Sequence[Sequence[Column]], role: str) -> list[Column]:
     return list(merged.values())
 
 
-def _outcomes(block: Block) -> Hashable:
+def _outcomes(block: FitColumns) -> Hashable:
     data = (fit := block.analysis.first).data
     rows = pd.util.hash_pandas_object(data.labels).to_numpy()
     arrays = (rows, data.sample.level, data.sample.weight)
@@ -102,7 +102,7 @@ def _outcomes(block: Block) -> Hashable:
     )
 
 
-def _options(block: Block) -> Hashable:
+def _options(block: FitColumns) -> Hashable:
     settings = (fit := block.analysis.first).settings
     return (
         settings.link.name,
@@ -112,7 +112,7 @@ def _options(block: Block) -> Hashable:
     )
 
 
-def _notes(blocks: Sequence[Block]) -> list[str]:
+def _notes(blocks: Sequence[FitColumns]) -> list[str]:
     """The paragraphs of the footnote. What holds for all the fits is said once."""
     notes = [block.notes(block.has_crude) for block in blocks]
     common = [sentence for sentence in notes[0] if all(sentence in own for own in notes)]
@@ -126,7 +126,7 @@ def _notes(blocks: Sequence[Block]) -> list[str]:
     return paragraphs
 
 
-def _methods(block: Block, named: bool) -> str:
+def _methods(block: FitColumns, named: bool) -> str:
     more = block.crude_sentences() if block.has_crude else []
     paragraph = methods.methods_paragraph(
         block.analysis, block.labels, block.options.alpha, block.method, block.cautions, more
@@ -144,8 +144,8 @@ def _require_variables(analyses: Sequence[Analysis], wanted: Sequence[str]) -> N
             )
 
 
-def _require_slopes(blocks: Sequence[Block], per: Mapping[str, float]) -> None:
-    numeric = (Kind.SLOPE, Kind.CURVE)
+def _require_slopes(blocks: Sequence[FitColumns], per: Mapping[str, float]) -> None:
+    numeric = (TermKind.SLOPE, TermKind.CURVE)
     known = {term.name: 0 for block in blocks for term in block.terms if term.kind in numeric}
     for name in per:
         if name not in known:

@@ -10,16 +10,16 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.estimation.events import event_cautions
-from lcpm_py.inference.combined.all_cautions import status_cautions, variance_cautions
-from lcpm_py.inference.combined.counts import Counts
-from lcpm_py.inference.combined.subgroups import Subgroups
+from lcpm_py.inference.analysis.cautions import status_cautions, variance_cautions
+from lcpm_py.inference.analysis.counts import Counts
+from lcpm_py.inference.followups.subgroups import Subgroups
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
-from lcpm_py.presentation.tables.block import Options, abbreviation, cut_heading
+from lcpm_py.presentation.tables.fit_columns import TableOptions, abbreviation, cut_heading
 from lcpm_py.presentation.tables.formats import count, events_of, p_value, with_interval
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.layout import CAUTION, Column, Layout, Line
+from lcpm_py.presentation.tables.layout import CAUTION, Column, Line, TableLayout
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import has_clusters
@@ -32,7 +32,7 @@ class _Content(NamedTuple):
 
 
 def table_of_subgroups(
-    found: Subgroups, labels: Labels, options: Options, title: str | None
+    found: Subgroups, labels: Labels, options: TableOptions, title: str | None
 ) -> Table:
     analysis, parts = found.analysis, found.splits
     fit, first = analysis.first, parts[0]
@@ -62,7 +62,7 @@ def table_of_subgroups(
     notes = [" ".join([*notes, *methods.counts_note(analysis), *more])]
     if cautions := _cautions(found):
         notes.append(f"{CAUTION}: {' '.join(methods.stated(cautions, analysis, labels))}")
-    layout = Layout(
+    layout = TableLayout(
         title=f"{subject} in subgroups" if title is None else title,
         stub="Subgroup",
         lines=lines,
@@ -77,7 +77,7 @@ def table_of_subgroups(
     return Table(layout, found.frame(), paragraph)
 
 
-def _columns(found: Subgroups, labels: Labels, options: Options) -> list[Column]:
+def _columns(found: Subgroups, labels: Labels, options: TableOptions) -> list[Column]:
     analysis, first, columns = found.analysis, found.splits[0], []
     fit, exposure, n_cuts = analysis.first, first.model.first, first.ratios.shape[2]
     heading = f"{abbreviation(labels.measure_of(fit))} ({confidence(options.alpha)} CI)"

@@ -13,13 +13,13 @@ from lcpm_py.messages import listing, show
 from lcpm_py.presentation.tables import office, text_formats
 from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.latex import latex
-from lcpm_py.presentation.tables.layout import Layout
+from lcpm_py.presentation.tables.layout import TableLayout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TableFormat: TypeAlias = Literal["docx", "html", "tex", "md", "csv", "xlsx", "txt"]
-_WRITERS: dict[TableFormat, Callable[[Layout], str | bytes]] = {
+_WRITERS: dict[TableFormat, Callable[[TableLayout], str | bytes]] = {
     "docx": office.word,
     "html": text_formats.html_page,
     "tex": latex,
@@ -47,7 +47,7 @@ class Table:
         A paragraph for the methods section of a paper.
     """
 
-    _layout: Layout
+    _layout: TableLayout
     estimates: pd.DataFrame
     methods: str
 

@@ -8,7 +8,7 @@ from itertools import accumulate, zip_longest
 from rich.cells import cell_len
 
 from lcpm_py.presentation.csv_text import as_csv
-from lcpm_py.presentation.tables.layout import Layout
+from lcpm_py.presentation.tables.layout import TableLayout
 
 _TEXT_WIDTH, _NOTE_WIDTH = 120, 100
 # An underscore within a word, and < before a digit or space, are not markup.
@@ -16,7 +16,7 @@ _MARKDOWN = re.compile(r"[\\`*\[\]|~$#^@{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<
 _RULE = "1px solid currentColor"
 
 
-def plain_text(layout: Layout, width: int = _TEXT_WIDTH, ruled: bool = True) -> str:
+def plain_text(layout: TableLayout, width: int = _TEXT_WIDTH, ruled: bool = True) -> str:
     """The table in aligned columns, continued in further panels where it is wider than `width`."""
     layout = layout.escaped()
     panels = [_text_panel(panel, ruled) for panel in layout.panels(width)]
@@ -27,7 +27,7 @@ def plain_text(layout: Layout, width: int = _TEXT_WIDTH, ruled: bool = True) -> 
     return "\n".join(filter(None, [title, "\n\n".join(panels), *notes]))
 
 
-def markdown(layout: Layout) -> str:
+def markdown(layout: TableLayout) -> str:
     layout = layout.escaped(_markdown_text)
     rows = [[layout.stub, *layout.headings], [":--", *["--:"] * len(layout.columns)]]
     rows += [
@@ -40,7 +40,7 @@ def markdown(layout: Layout) -> str:
     return "\n\n".join(filter(None, [title, table, *notes])) + "\n"
 
 
-def csv(layout: Layout) -> str:
+def csv(layout: TableLayout) -> str:
     """The table as CSV. The notes follow it, in its first column."""
     layout = layout.escaped()
     frame = layout.frame()
@@ -49,7 +49,7 @@ def csv(layout: Layout) -> str:
     return as_csv(frame.set_index(layout.stub))
 
 
-def html(layout: Layout, width: int | None = None) -> str:
+def html(layout: TableLayout, width: int | None = None) -> str:
     """The table as HTML, with its styles inline so that they survive a notebook or a paste."""
     layout = layout.escaped(escape)
     panels = [layout] if width is None else layout.panels(width)
@@ -60,7 +60,7 @@ def html(layout: Layout, width: int | None = None) -> str:
     return "\n".join([*tables, *notes])
 
 
-def html_page(layout: Layout) -> str:
+def html_page(layout: TableLayout) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f"<title>{layout.escaped(escape).title or 'Table'}</title>\n</head>\n"
@@ -68,7 +68,7 @@ def html_page(layout: Layout) -> str:
     )
 
 
-def _text_panel(panel: Layout, ruled: bool) -> str:
+def _text_panel(panel: TableLayout, ruled: bool) -> str:
     headings = [[panel.stub], *(column.heading_lines for column in panel.columns)]
     rows = [*zip_longest(*(lines[::-1] for lines in headings), fillvalue="")][::-1]
     n_head = len(rows)
@@ -99,7 +99,7 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"<(?![\d ])", "&lt;", text)
 
 
-def _html_panel(panel: Layout, first: bool) -> str:
+def _html_panel(panel: TableLayout, first: bool) -> str:
     def cell(tag: str, text: str, style: str, attribute: str = "") -> str:
         return f'<{tag}{attribute} style="padding:.15em .6em;border:0;{style}">{text}</{tag}>'
 

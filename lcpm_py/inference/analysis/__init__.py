@@ -1,0 +1,1 @@
+"""One fit or effect, or several pooled over imputations."""

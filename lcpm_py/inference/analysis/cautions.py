@@ -1,0 +1,46 @@
+"""Every caution that goes with the estimates of an analysis."""
+
+from lcpm_py.cautions import Caution, Phrase
+from lcpm_py.estimation.cautions import boundary_cautions, estimate_cautions, zero_sd_cautions
+from lcpm_py.estimation.events import event_cautions
+from lcpm_py.inference.analysis.pooling import pooling_cautions
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.diagnostics.findings import LEAD
+
+
+def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
+    """Where the estimate is not regular: infinite, not unique, on the boundary, or badly pooled."""
+    from_pooling = tuple(pooling_cautions(analysis))
+    told = {caution.subject for caution in from_pooling}
+    own = analysis.cautions(
+        lambda fit: [*estimate_cautions(fit), *boundary_cautions(fit), *zero_sd_cautions(fit)]
+    )
+    return *(caution for caution in own if caution.subject not in told), *from_pooling
+
+
+def variance_cautions(analysis: Analysis) -> tuple[Caution, ...]:
+    """Why standard errors are missing or doubtful."""
+    return analysis.cautions(lambda fit: fit.variance_cautions)
+
+
+def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
+    """What a table's footnote must say: those, an unexpected event, and the checks' findings."""
+    return (
+        *analysis.cautions(event_cautions),
+        *status_cautions(analysis),
+        *variance_cautions(analysis),
+        *analysis.findings,
+    )
+
+
+def cautions_of_refit(original: Analysis, other: Analysis, opening: Phrase) -> list[Caution]:
+    """What is in doubt in another model that an output shows, but not in the user's own.
+
+    `opening` says which model that is.
+    """
+    known = {caution.subject for caution in (*variance_cautions(original), *original.findings)}
+    found = [c.about(opening) for c in variance_cautions(other) if c.subject not in known]
+    if new := [finding for finding in other.findings if finding.subject not in known]:
+        problems = tuple((" " if k else "", finding.problem) for k, finding in enumerate(new))
+        found.append(Caution("checks", problems, new[-1].remedy).about((f"{LEAD}. ", opening)))
+    return found

@@ -1,0 +1,89 @@
+"""The frames of coefficients, ratios and tests, for a single fit and for pooled fits alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.coefficients.ratios import require_ratio, slope_positions
+from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, as_numbers
+from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, as_table, blank_test
+from lcpm_py.inference.hypotheses.terms import droppable
+from lcpm_py.inference.hypotheses.wald import restrictions
+from lcpm_py.inference.prediction.random_effects import (
+    intraclass_correlation,
+    require_latent_variance,
+)
+from lcpm_py.messages import show
+
+
+def coefficient_table(
+    analysis: Analysis, names: str | Sequence[str] | None, options: IntervalOptions
+) -> pd.DataFrame:
+    """The named parameters, by default all, with their intervals and p-values."""
+    parameters = analysis.first.parameters
+    positions = parameters.positions(names)
+    index = parameters.names[positions].rename("parameter")
+    return pd.DataFrame(analysis.coefficients(positions, options), index)
+
+
+def ratio_table(analysis: Analysis, options: IntervalOptions) -> pd.DataFrame:
+    """The slopes as ratios, with the measure, event and kind of interval in `.attrs`."""
+    fit = analysis.first
+    ratio, positions = require_ratio(fit, "A table of ratios"), slope_positions(fit)
+    table = pd.DataFrame(
+        ratio.of(as_numbers(analysis.coefficients(positions, options))),
+        fit.parameters.names[positions].rename("parameter"),
+        ["ratio", *NUMBERS[1:]],
+    )
+    method = analysis.interval_method(options.method)
+    table.attrs = {"measure": ratio.measure, "event": ratio.event, "method": method}
+    if fit.data.groups is not None:
+        table.attrs["within"] = fit.data.groups.name
+    return table
+
+
+def icc(analysis: Analysis, alpha: float) -> pd.Series:
+    """The latent intraclass correlation, with the limits and test of the standard deviation."""
+    fit = analysis.first
+    require_latent_variance(fit)
+    sd = as_numbers(analysis.coefficients(fit.is_sd.nonzero()[0], IntervalOptions(alpha)))[0]
+    return pd.Series([*intraclass_correlation(fit, sd[:3]), sd[3]], NUMBERS, name="icc")
+
+
+def wald_test(analysis: Analysis, hypothesis: Any, value: Any = None) -> HypothesisTest:
+    """The Wald test of a hypothesis as the user wrote it; for pooled fits, the D1 test."""
+    weights, constants = restrictions(analysis.first.parameters, hypothesis, value)
+    if analysis.first.maximum.model.n_variances and weights[:, -1].any():
+        raise NotAvailableError(
+            f"A Wald test is not valid for {analysis.first.parameters.names[-1]}, which cannot be "
+            "negative. `model_tests` of a single fit has the likelihood-ratio test that it is "
+            "zero, and `conf_int` its interval."
+        )
+    return analysis.joint_test(lambda fit: fit.combinations(weights), constants)
+
+
+def wald_tests(analysis: Analysis, last: str = "doubtful") -> Cautioned[pd.DataFrame]:
+    """The Wald test for dropping each term. One that cannot be made is blank, with a caution.
+
+    `last` is the attribute of each test that stands after its statistic, df and p-value.
+    """
+    tests, cautions = {}, []
+    for term, _, names in droppable(analysis.first):
+        try:
+            tests[term] = wald_test(analysis, names)
+        except NoTestError as error:
+            tests[term] = blank_test("Wald test", len(names), error.problem)
+            problem = f"There is no Wald test for {show(term)}. {error.problem}"
+            cautions.append(Caution("blank test", problem, error.remedy))
+    table = as_table(tests, "term", ("statistic", "df", "pvalue", last))
+    table.attrs["notes"] = tuple(caution.stated() for caution in cautions)
+    return Cautioned(table, tuple(cautions))
+
+
+def stated_findings(analysis: Analysis) -> tuple[str, ...]:
+    """What the checks found, as the sentences that a frame carries in `.attrs["findings"]`."""
+    return tuple(finding.stated() for finding in analysis.findings)

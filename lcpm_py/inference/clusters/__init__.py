@@ -1,1 +1,0 @@
-"""What a fit with a random intercept says about its clusters."""

@@ -1,1 +1,0 @@
-"""What combines estimates or fits: pooling, subgroups, interaction and E-values."""

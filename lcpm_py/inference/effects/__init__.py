@@ -1,1 +1,0 @@
-"""Predictions, and effects averaged over people."""

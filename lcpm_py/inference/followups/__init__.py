@@ -1,0 +1,1 @@
+"""Further questions put to an analysis or an effect: subgroups, curves and E-values."""

@@ -1,0 +1,194 @@
+"""The ratios along a numeric exposure's curve, and the tests of its shape."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution, Cautioned, variable
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.frames.values import is_factor
+from lcpm_py.inference.analysis.estimate_tables import stated_findings
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.coefficients.ratios import Ratio, require_ratio
+from lcpm_py.inference.estimates import NUMBERS, IntervalOptions
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.record import HypothesisTest, blank_test
+from lcpm_py.inference.prediction.variables import require_variable
+from lcpm_py.inference.terms.contrasts import difference_numbers, no_difference_test
+from lcpm_py.inference.terms.curves import round_values
+from lcpm_py.inference.terms.differences import (
+    columns_at,
+    own_columns,
+    own_differences,
+    require_only,
+)
+from lcpm_py.messages import listing, quoted, series, show, spell_call
+
+# So many of the exposure's distinct values, evenly spaced in rank, fall between any two knots.
+_GRID = 500
+# A part of a straight line that is smaller than this, relative to the line, is rounding error.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class DoseResponse:
+    """One exposure of an analysis, with the value that its ratios are against."""
+
+    analysis: Analysis
+    exposure: str
+    reference: float
+    options: IntervalOptions
+
+    @classmethod
+    def of(
+        cls, analysis: Analysis, exposure: str, reference: Any, options: IntervalOptions
+    ) -> Self:
+        """Refuse what has no single curve. The default reference is round, and near the median."""
+        _require_curve(analysis.first, exposure)
+        if reference is None:
+            reference = round_values(analysis.first, exposure)[1]
+        elif np.ndim(reference):
+            raise InputError.about("reference", reference, "is not one number.")
+        return cls(analysis, exposure, _numbers("reference", reference)[0], options)
+
+    def ratios(self, values: Sequence[float]) -> Floats:
+        """The ratio at each value, with the axes (value, cut, `NUMBERS`)."""
+        versus = [self.reference] * len(values)
+        differences = own_differences(self.analysis, self.exposure, values, versus)
+        numbers = difference_numbers(self.analysis, differences, self.options)
+        numbers[~differences.any(axis=1), :, :3] = 0.0
+        return self._ratio.of(numbers)
+
+    def frame(self, at: Any) -> Cautioned[pd.DataFrame]:
+        """The ratios at these values, by default a few round ones, with the tests in `.attrs`."""
+        fit = self.analysis.first
+        if at is None:
+            values = sorted({*round_values(fit, self.exposure)[0], self.reference})
+        else:
+            values = _numbers("at", at)
+        ratios = self.ratios(values).swapaxes(0, 1)
+        frame = pd.DataFrame(ratios.reshape(-1, 4), columns=["ratio", *NUMBERS[1:]])
+        frame.insert(0, "value", values * len(ratios))
+        if len(ratios) > 1:
+            frame["cut"] = np.repeat(fit.data.response.cuts, len(values))
+        tests = {"association": self.association, "nonlinear": self.nonlinearity}
+        cautions = tuple(self._cautions(values, ratios))
+        knots = fit.data.linear.model_terms.location.knots(self.exposure)
+        frame.attrs = {
+            "measure": self._ratio.measure,
+            "event": self._ratio.event,
+            "method": self.analysis.interval_method(self.options.method),
+            "exposure": self.exposure,
+            "reference": self.reference,
+            **{f"p_{name}": test.pvalue for name, test in tests.items()},
+            "tests": {name: _as_dict(test) for name, test in tests.items()},
+            "knots": [knot for spline in knots for knot in spline.values.tolist()],
+            "knots_of": series([spline.argument for spline in knots]) or None,
+            "findings": stated_findings(self.analysis),
+            "notes": (
+                *(caution.stated() for caution in cautions),
+                *dict.fromkeys(note for test in tests.values() for note in test.notes),
+            ),
+        }
+        return Cautioned(frame, cautions)
+
+    @cached_property
+    def association(self) -> HypothesisTest:
+        """The test that the curve is flat."""
+        return no_difference_test(self.analysis, self._units, self.options)
+
+    @cached_property
+    def nonlinearity(self) -> HypothesisTest:
+        """The test that the log ratio is a straight line in the exposure."""
+        fit, name = self.analysis.first, self.exposure
+        distinct = np.unique(fit.data.frame[name])
+        grid = distinct[np.unique(np.linspace(0, len(distinct) - 1, _GRID).astype(np.intp))]
+        basis = columns_at(fit, {name: grid.tolist()}) @ self._units.T
+        basis, line = basis - basis.mean(axis=0), grid - grid.mean()
+        sizes, line = np.linalg.norm(basis, axis=0), line / np.linalg.norm(line)
+        parts = np.linalg.lstsq(basis / sizes, line)[0]
+        if np.linalg.norm(basis / sizes @ parts - line) > _ROUNDING:
+            reason = f"No straight line in {show(name)} is a case of this curve"
+        elif len(parts) == 1:
+            reason = f"The model takes {show(name)} as a straight line"
+        else:
+            # The line has these slopes, so the hypothesis is that the fit's are a multiple of them.
+            slopes = np.where(np.abs(parts) > _ROUNDING, parts, 0.0) / sizes
+            pivot = int(np.abs(parts).argmax())
+            departures = self._units - np.outer(slopes / slopes[pivot], self._units[pivot])
+            departures = np.delete(departures, pivot, axis=0)
+            return no_difference_test(self.analysis, departures, self.options)
+        example = f" With ns({quoted(name)}, df=4) it has." if len(distinct) > 4 else ""
+        return blank_test("Wald test", 0, f"{reason}, so non-linearity has no test.{example}")
+
+    @property
+    def _ratio(self) -> Ratio:
+        return require_ratio(self.analysis.first, "A dose-response curve")
+
+    @cached_property
+    def _units(self) -> Floats:
+        """A difference of one in each of the curve's columns that has a slope."""
+        fit = self.analysis.first
+        roles, width = fit.data.linear.roles, len(fit.data.linear.model_terms.location.names)
+        fitted = {*roles.common, *roles.per_cut}
+        return np.eye(width)[[k for k in own_columns(fit, self.exposure) if k in fitted]]
+
+    def _cautions(self, values: Sequence[float], ratios: Floats) -> Iterator[Caution]:
+        yield from self.beyond_the_data(values)
+        if (blank := np.isnan(ratios[..., :3]).any(axis=(0, 2))).any():
+            where = listing([values[k] for k in np.flatnonzero(blank).tolist()])
+            problem = variable(self.exposure), f" has no ratio or no interval at {where}."
+            remedy = "The data do not determine the curve there. Give it fewer terms."
+            yield Caution("blank ratio", problem, remedy)
+
+    def beyond_the_data(self, values: Sequence[float]) -> tuple[Caution, ...]:
+        """A caution if any of these values, or the reference, lies outside those observed."""
+        columns = [fit.data.frame[self.exposure] for fit in self.analysis.fits]
+        low, high = min(c.min() for c in columns), max(c.max() for c in columns)
+        beyond = [v for v in dict.fromkeys([*values, self.reference]) if not low <= v <= high]
+        problem = (
+            variable(self.exposure),
+            f" runs from {low:g} to {high:g} in the data, so the curve at {listing(beyond)} is an "
+            "extrapolation.",
+        )
+        return (Caution("extrapolation", problem, "Choose values in that range."),) * bool(beyond)
+
+
+def _require_curve(fit: Fit, exposure: str) -> None:
+    require_ratio(fit, "A dose-response curve")
+    require_variable(fit, exposure)
+    terms = fit.data.linear.model_terms
+    if is_factor(fit.data.frame[exposure]) or exposure in terms.factors:
+        raise InputError(
+            f"{show(exposure)} is a factor, and has no curve. The table of the fit has a ratio for "
+            "each of its levels."
+        )
+    if exposure == terms.offset or exposure in terms.offset_terms.variables:
+        raise NotAvailableError(
+            f"{show(exposure)} is also in the offset, which a curve of its slopes would leave out. "
+            f"Use {spell_call('contrast')}."
+        )
+    require_only(fit, exposure)
+
+
+def _numbers(option: str, given: Any) -> list[float]:
+    values = np.atleast_1d(given)
+    if (
+        values.ndim > 1
+        or not len(values)
+        or values.dtype.kind not in "iuf"
+        or not np.isfinite(values).all()
+    ):
+        raise InputError.about(option, given, "needs finite numbers, in the exposure's units.")
+    return values.tolist()
+
+
+def _as_dict(test: HypothesisTest) -> dict[str, Any]:
+    """Plain values, which pandas can copy and compare when it carries `.attrs` along."""
+    names = ("name", "statistic", "df", "df_denominator", "pvalue", "doubtful")
+    return {name: getattr(test, name) for name in names}

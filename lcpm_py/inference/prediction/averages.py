@@ -1,0 +1,158 @@
+"""Predictions averaged over a population, carried with what their variance needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Covariates, Floats, Mask
+from lcpm_py.errors import InputError
+from lcpm_py.frames.table import assemble
+from lcpm_py.frames.values import is_factor
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.estimability import Departures
+from lcpm_py.inference.prediction.population import TargetPopulation
+from lcpm_py.inference.prediction.predictions import evaluate, gradients
+from lcpm_py.inference.prediction.row_checks import RowChecks
+from lcpm_py.inference.prediction.variables import require_variable
+from lcpm_py.messages import listing, show
+
+_NO_VARIANCE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """Several weighted means, with how they depend on the parameters and on each row."""
+
+    value: Floats
+    gradient: Floats  # (means, parameters)
+    deviation: Floats  # (means, rows of the population): what each row's covariates add
+
+    def __sub__(self, other: "Average") -> "Average":
+        with np.errstate(invalid="ignore"):
+            return Average(
+                self.value - other.value,
+                self.gradient - other.gradient,
+                self.deviation - other.deviation,
+            )
+
+    def mean(self) -> "Average":
+        """The plain mean of all the means, as an average with one value."""
+        parts = self.value, self.gradient, self.deviation
+        return Average(*(part.mean(axis=0, keepdims=True) for part in parts))
+
+    def log(self) -> "Average":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by = self.value[:, None]
+            return Average(np.log(self.value), self.gradient / by, self.deviation / by)
+
+
+@dataclass(frozen=True, eq=False)
+class Standardization:
+    """A fit applied to a population, under as many scenarios as one table needs."""
+
+    fit: Fit
+    population: TargetPopulation
+
+    @cached_property
+    def checks(self) -> RowChecks:
+        return RowChecks(self.fit, self.population.labels)
+
+    def at(self, changes: Mapping[str, Any]) -> "Scenario":
+        return Scenario(self.fit, self.population, self.checks, changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The population with some variables changed."""
+
+    fit: Fit
+    population: TargetPopulation
+    checks: RowChecks
+    changes: Mapping[str, Any]
+
+    def risks(self, cumulative: bool) -> Average:
+        """The mean of each cumulative, or each level's, probability."""
+        eta, probabilities = self._evaluate()
+        if self.fit.settings.estimator.constrained:
+            self.checks.note_invalid(probabilities)
+        else:  # Poisson's risks may exceed one in a row, so only their mean is checked.
+            with np.errstate(invalid="ignore"):
+                self.checks.invalid_mean |= bool((probabilities @ self.population.share < 0).any())
+        risks = self._risks(eta, probabilities, cumulative, 1.0)
+        if (certain := (risks.value == 0) | (risks.value == 1)).any():
+            # Where all have the event the information is singular, and p (1 - p) / n is zero.
+            variances = self.fit.covariance.variances(risks.gradient)
+            risks.gradient[certain & ~(variances > _NO_VARIANCE)] = 0.0
+        return risks
+
+    def scaled_probabilities(self, factor: Floats) -> Average:
+        """The mean of each level's probability times `factor`, for a numerical derivative.
+
+        Validity is not checked, since a tiny step across the boundary does no harm.
+        """
+        return self._risks(*self._evaluate(), False, factor)
+
+    def predictors(self) -> Average:
+        """The mean of each linear predictor, at the finite part of the estimate."""
+        model, theta = self.fit.maximum.model.conditional, self.fit.maximum.theta
+        covariates, share = self.covariates, self.population.share
+        eta = model.predictors(theta, covariates)
+        units = np.eye(len(eta))[:, :, None] * np.ones(len(covariates))
+        return self._average(
+            eta, np.array([model.pull_back(theta, covariates, u) @ share for u in units])
+        )
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        return self.fit.data.covariates_of(self._frame, self.population.labels)
+
+    @cached_property
+    def departures(self) -> Departures:
+        return self.checks.aliases.departures(self._frame, self.population.labels, self.covariates)
+
+    @cached_property
+    def inestimable(self) -> Mask:
+        return self.checks.note_departures(self.departures)
+
+    def _evaluate(self) -> tuple[Floats, Floats]:
+        eta, probabilities = evaluate(self.fit, self.covariates, self.inestimable)
+        self.checks.note(self.covariates, probabilities)
+        return eta, probabilities
+
+    @np.errstate(invalid="ignore")  # An invalid risk can be infinite.
+    def _risks(
+        self, eta: Floats, probabilities: Floats, cumulative: bool, factor: Floats | float
+    ) -> Average:
+        values = self.fit.settings.link.cdf(eta) if cumulative else probabilities
+        values = np.where(np.isinf(values), np.nan, values)
+        share = self.population.share * factor
+        slopes = gradients(self.fit, self.covariates, eta, probabilities, cumulative)
+        return self._average(values * factor, np.array([slope @ share for slope in slopes]))
+
+    def _average(self, values: Floats, gradient: Floats) -> Average:
+        # The mean of equal values is exactly that value, so that a risk of one stays one.
+        mean = np.clip(values @ self.population.share, values.min(axis=1), values.max(axis=1))
+        return Average(mean, gradient, values - mean[:, None])
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        data, population = self.fit.data, self.population
+        columns = dict(population.frame.items())
+        for name, value in self.changes.items():
+            require_variable(self.fit, name)
+            column = pd.Series(value, population.labels, name=name)
+            try:
+                columns[name] = data.conform(name, column)
+            except InputError as error:
+                fitted = data.frame[name]
+                known = (
+                    listing(fitted.cat.categories, 30) if is_factor(fitted) else "finite numbers"
+                )
+                raise InputError(
+                    f"{show(name)} cannot be set to {show(value)}. It takes {known}."
+                ) from error
+        return assemble(columns, len(population.frame))

@@ -1,0 +1,202 @@
+"""Predictions for the rows fitted or for new ones, with intervals on request."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Covariates, Floats, Mask
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.design.model_data import NewRows
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import InputError, NotAvailableError, require_choice
+from lcpm_py.estimation.labelled import LabelledMaximum
+from lcpm_py.inference import wilson
+from lcpm_py.inference.distributions import critical_values, require_alpha
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.clusters import for_clusters
+from lcpm_py.inference.prediction.row_checks import RowChecks
+from lcpm_py.limits import require_cells
+from lcpm_py.maximum import fitted_values
+from lcpm_py.messages import spell
+
+
+def predict(
+    fit: LabelledMaximum, newdata: Any, kind: str, offset: Any, clusters: str = "own"
+) -> Cautioned[pd.DataFrame | pd.Series]:
+    require_choice("kind", kind, ("prob", "cumulative", "class", "linear"))
+    rows = _rows(fit, newdata, offset)
+    fit, unknown = for_clusters(fit, rows, clusters)
+    eta, probabilities, cautions = _checked(fit, rows)
+    return Cautioned(_predictions(fit, rows, kind, eta, probabilities), unknown + cautions)
+
+
+def _predictions(
+    fit: LabelledMaximum, rows: NewRows, kind: str, eta: Floats, probabilities: Floats
+) -> pd.DataFrame | pd.Series:
+    response = fit.data.response
+    if kind == "class":
+        codes = np.full(len(rows.index), -1)
+        shown = probabilities[response.shown]
+        codes[rows.complete] = np.where(np.isnan(shown).any(axis=0), -1, shown.argmax(axis=0))
+        ordered = response.outcome is Outcome.ORDINAL
+        classes = pd.Categorical.from_codes(codes, response.levels[response.shown], ordered)
+        numeric = response.levels.dtype.kind in "biuf"
+        return pd.Series(
+            np.asarray(classes) if numeric else classes, rows.index, name=response.name
+        )
+    if kind == "prob":
+        values, columns = probabilities[response.shown], response.levels[response.shown]
+    else:
+        values, columns = (
+            eta if kind == "linear" else _cumulative(fit, eta),
+            pd.Index(response.cuts),
+        )
+    return pd.DataFrame(_padded(values, rows), rows.index, columns)
+
+
+def predict_interval(
+    fit: Fit, newdata: Any, kind: str, alpha: float, offset: Any, clusters: str = "own"
+) -> Cautioned[pd.DataFrame]:
+    require_choice("kind", kind, ("prob", "cumulative"))
+    response, rows = fit.data.response, _rows(fit, newdata, offset)
+    require_alpha(alpha)
+    within, unknown = for_clusters(fit, rows, clusters)
+    eta, probabilities, cautions = _checked(within, rows)
+    cumulative = kind == "cumulative"
+    values = _cumulative(fit, eta) if cumulative else probabilities
+    errors, df = np.empty_like(values), np.full(values.shape, np.inf)
+    model, theta = within.maximum.model, fit.maximum.theta
+    of_intercepts = model.variance_of_own_intercepts(theta, rows.covariates)
+    for k, slopes in enumerate(_slopes(within, rows.covariates, eta, probabilities, cumulative)):
+        gradient = model.pull_back(theta, rows.covariates, slopes).T
+        errors[k] = np.sqrt(fit.covariance.variances(gradient))
+        if (varying := errors[k] > 0).any():
+            df[k, varying] = fit.degrees_of_freedom(gradient[varying])
+        if of_intercepts.any():
+            # A known cluster's intercept is itself estimated (Booth and Hobert 1998).
+            errors[k] = np.sqrt(errors[k] ** 2 + slopes.sum(axis=0) ** 2 * of_intercepts)
+    critical = critical_values(alpha, df)
+    lower, upper = probability_interval(
+        values, errors, critical, fit.settings.link.gives_risk_ratios
+    )
+    order = np.arange(len(values)) if cumulative else response.shown
+    labels = pd.Index(response.cuts) if cumulative else response.levels[order]
+    parts = {"estimate": values, "se": errors, "lower": lower, "upper": upper}
+    columns = {name: _padded(part[order], rows).ravel() for name, part in parts.items()}
+    which = {"cut" if cumulative else "level": np.tile(labels, len(rows.index))}
+    table = pd.DataFrame(which | columns, rows.index.repeat(len(labels)))
+    return Cautioned(table, unknown + cautions)
+
+
+def evaluate(
+    fit: LabelledMaximum, covariates: Covariates, inestimable: Mask
+) -> tuple[Floats, Floats]:
+    """Predictors and probabilities, with NaN in the rows that are `inestimable`."""
+    eta = fitted_values.predictors(fit.maximum, covariates)
+    probabilities = fitted_values.probabilities(fit.maximum, covariates, eta)
+    eta[:, inestimable] = probabilities[:, inestimable] = np.nan
+    return eta, probabilities
+
+
+def uniqueness_cautions(fit: LabelledMaximum) -> tuple[Caution, ...]:
+    """A caution if the probabilities of the rows fitted differ between equally good maximisers."""
+    checks = RowChecks(fit, fit.data.labels)
+    checks.arbitrary = fitted_values.arbitrary_rows(fit.maximum, fit.data.frame_covariates)
+    return checks.cautions()
+
+
+def gradients(
+    fit: LabelledMaximum,
+    covariates: Covariates,
+    eta: Floats,
+    probabilities: Floats,
+    cumulative: bool,
+) -> Iterator[Floats]:
+    """For each level, or each cut, the gradient of its probability; (parameters, rows)."""
+    for slopes in _slopes(fit, covariates, eta, probabilities, cumulative):
+        yield fit.maximum.model.pull_back(fit.maximum.theta, covariates, slopes)
+
+
+def _slopes(
+    fit: LabelledMaximum,
+    covariates: Covariates,
+    eta: Floats,
+    probabilities: Floats,
+    cumulative: bool,
+) -> Iterator[Floats]:
+    """For each level, or each cut, the derivatives of its probability by the predictors."""
+    model, levels = fit.maximum.model, np.arange(len(probabilities))[:, None]
+    remedy = "Use fewer rows, or group the outcome into fewer levels."
+    require_cells(
+        len(covariates), len(levels) * model.size // 10 + model.size, "The delta method", remedy
+    )
+    for level in range(len(levels) - cumulative):
+        weights = (levels <= level if cumulative else levels == level).astype(float)
+        yield model.probability_slopes(eta, probabilities, weights)
+
+
+def probability_interval(
+    values: Floats, errors: Floats, critical: Floats | float, log_link: bool
+) -> tuple[Floats, Floats]:
+    """Confidence limits that lie within [0, 1]; NaN for an invalid estimate or a zero error.
+
+    They are Wald's on the logit scale. Under the log link a probability can reach one with its
+    standard error intact, and has no logit, so there they are Wilson's.
+    """
+    with np.errstate(all="ignore"):
+        if log_link:
+            lower, upper = wilson.limits(values, wilson.equivalent_sizes(values, errors), critical)
+        else:
+            margin = critical * errors / (values * (1 - values))
+            lower, upper = (
+                scipy.special.expit(scipy.special.logit(values) + m) for m in (-margin, margin)
+            )
+    usable = (values >= 0) & (values <= 1) & (errors > 0)
+    return np.where(usable, lower, np.nan), np.where(usable, upper, np.nan)
+
+
+def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats, tuple[Caution, ...]]:
+    """The predictors and probabilities of the rows, with the cautions about them."""
+    checks = RowChecks(fit, rows.index[rows.complete])
+    if rows.frame is not fit.data.frame:
+        checks.note_departures(
+            checks.aliases.departures(rows.frame, checks.labels, rows.covariates)
+        )
+    eta, probabilities = evaluate(fit, rows.covariates, checks.inestimable)
+    checks.note(rows.covariates, probabilities)
+    checks.note_invalid(probabilities)
+    return eta, probabilities, checks.cautions()
+
+
+def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:
+    data = fit.data
+    if newdata is not None:
+        return data.encode(newdata, offset)
+    if offset is not None:
+        raise InputError(
+            f"{spell('offset')} applies to new data. Pass `newdata` too, or leave it out."
+        )
+    every, cluster = (
+        np.ones(len(data.frame), bool),
+        None if data.groups is None else data.groups.codes,
+    )
+    return NewRows(data.frame, data.frame_covariates, data.labels, every, cluster)
+
+
+def _cumulative(fit: LabelledMaximum, eta: Floats) -> Floats:
+    if fit.data.response.outcome is Outcome.NOMINAL:
+        raise NotAvailableError(
+            "Unordered levels have no cumulative probability. Use "
+            f"{spell('kind', 'prob', flag='predict-kind')}."
+        )
+    return fit.settings.link.cdf(eta)
+
+
+def _padded(values: Floats, rows: NewRows) -> Floats:
+    """Rows by columns, with NaN in the rows that lack a covariate."""
+    table = np.full((len(rows.index), len(values)), np.nan)
+    table[rows.complete] = values.T
+    return table

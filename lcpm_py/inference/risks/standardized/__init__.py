@@ -1,0 +1,1 @@
+"""The arms' risks as a fit's predictions, averaged over a population."""

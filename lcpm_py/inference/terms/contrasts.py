@@ -1,0 +1,157 @@
+"""Estimates and tests of differences in the model's columns, as contrasts of the slopes."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.arrays import Floats
+from lcpm_py.design.encoding import ColumnRoles
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.estimates import NUMBERS, Estimates, IntervalOptions, as_numbers, multiplied
+from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
+from lcpm_py.inference.hypotheses.record import (
+    NO_STANDARD_ERROR,
+    HypothesisTest,
+    NoTestError,
+    blank_test,
+    chi_square_test,
+)
+from lcpm_py.inference.hypotheses.wald import restrictions
+
+_WALD = "Wald test"
+
+
+def contrast_numbers(
+    analysis: Analysis, weights: Floats, options: IntervalOptions, df: Floats | None = None
+) -> Floats:
+    """The `NUMBERS` of each row of `weights` @ params; NaN for a row of NaN or of zeros.
+
+    `df` gives each row degrees of freedom of its own, in place of those of a survey design.
+    """
+    method = analysis.interval_method(options.method)
+    numbers = np.full((len(weights), 4), np.nan)
+    counts = np.where(np.isnan(weights).any(axis=1), 0, np.count_nonzero(weights, axis=1))
+    if df is not None and method == "wald" and (known := counts > 0).any():
+        estimates = analysis.estimates(partial(_with_df, weights[known], df[known], None))
+        numbers[known] = estimates.table(options.alpha)[NUMBERS]
+        return numbers
+    # A multiple of one parameter takes that parameter's interval, so that it equals `ratios()`.
+    if (single := counts == 1).any():
+        found = analysis.coefficients(np.abs(weights[single]).argmax(axis=1), options)
+        numbers[single] = multiplied(as_numbers(found), weights[single].sum(axis=1))
+    if (several := counts > 1).any():
+        numbers[several] = as_numbers(analysis.contrasts(weights[several], options))
+    return numbers
+
+
+def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
+    """The weights on the parameters for each difference (row) in the columns of the covariates.
+
+    The result has a row for each difference or, if `per_cut`, for each difference and cut.
+    """
+    parameters, location = fit.parameters, fit.data.linear.model_terms.location
+    assert isinstance(parameters, LinearParameterMap)
+    n_cuts = parameters.layout.n_cuts if per_cut else 1
+    weights = np.zeros((len(differences), n_cuts, len(parameters.names)))
+    places = {name: k for k, name in enumerate(location.names)}
+    for slope in parameters.slopes:
+        if slope.cut is None:
+            weights[:, :, slope.position] = differences[:, places[slope.column], None]
+        elif per_cut:
+            weights[:, slope.cut, slope.position] = differences[:, places[slope.column]]
+    return weights.reshape(-1, len(parameters.names))
+
+
+def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
+    """`slope_weights` with the axes (difference, cut, parameter); one cut for common slopes."""
+    per_cut = bool(np.nan_to_num(differences[:, list(fit.data.linear.roles.per_cut)]).any())
+    weights = slope_weights(fit, differences, per_cut)
+    return weights.reshape(len(differences), -1, weights.shape[1])
+
+
+def difference_numbers(analysis: Analysis, differences: Floats, options: IntervalOptions) -> Floats:
+    """The estimate of each difference, with the axes (difference, cut, `NUMBERS`)."""
+    weights = weights_by_cut(analysis.first, differences)
+    numbers = contrast_numbers(analysis, weights.reshape(-1, weights.shape[2]), options)
+    return numbers.reshape(*weights.shape[:2], -1)
+
+
+def no_difference_test(
+    analysis: Analysis,
+    differences: Floats,
+    options: IntervalOptions,
+    informative: Floats | None = None,
+    df: float | None = None,
+) -> HypothesisTest:
+    """The test that these differences in the columns (rows) change no cut's predictor.
+
+    Beside profile intervals it is the likelihood-ratio test, if there is one restriction or they
+    amount to dropping columns. Otherwise it is Wald's. One that cannot be made is blank, and says
+    why. `informative` holds the weights of the contrasts that the data inform, if those are fewer,
+    and `df` replaces a survey design's degrees of freedom.
+    """
+    fit = analysis.first
+    weights = slope_weights(fit, differences, per_cut=True) if informative is None else informative
+    if not len(weights := weights[weights.any(axis=1)]):
+        return blank_test(_WALD, 0, "The data hold no information on it.")
+    independent, _ = restrictions(fit.parameters, weights, None)
+    count, by_profile = len(independent), analysis.interval_method(options.method) == "profile"
+    if count == 1:
+        return _single_test(analysis, weights[:1], options, df)
+    if by_profile and (columns := _whole_columns(fit, differences)) is not None:
+        smaller = without_columns(fit, columns).maximum
+        test = likelihood_ratio(smaller, fit.maximum)
+        return chi_square_test(test.name, test.statistic, count, fits=(smaller, fit.maximum))
+    # The adjusted F test takes one degree of freedom back for each further restriction.
+    joint_df = None if df is None else df + count - 1
+    try:
+        return analysis.joint_test(partial(_with_df, independent, None, joint_df), 0.0)
+    except NoTestError as error:
+        return blank_test(_WALD, count, error.problem)
+
+
+def without_columns(fit: Fit, columns: Collection[int]) -> Fit:
+    """The model refitted without these columns of the location; itself if it has none of them."""
+    roles = fit.data.linear.roles
+    common, per_cut = (tuple(k for k in part if k not in columns) for part in roles[:2])
+    kept = ColumnRoles(common, per_cut, roles.scale)
+    return fit if kept == roles else refit(fit, fit.data.with_roles(kept))
+
+
+def _single_test(
+    analysis: Analysis, weights: Floats, options: IntervalOptions, df: float | None
+) -> HypothesisTest:
+    """The test of one contrast, with the p-value that goes with its interval."""
+    own_df = None if df is None else np.array([df])
+    pvalue = contrast_numbers(analysis, weights, options, own_df)[0, 3]
+    if analysis.interval_method(options.method) == "profile":
+        name, statistic = "Likelihood-ratio test", scipy.special.chdtri(1, pvalue)
+    else:
+        found = analysis.estimates(partial(Fit.combinations, weights=weights))
+        name, statistic = _WALD, (found.values / found.standard_errors).item() ** 2
+    if np.isnan(pvalue):
+        return blank_test(name, 1, NO_STANDARD_ERROR)
+    return HypothesisTest(name, float(statistic), 1, float(pvalue))
+
+
+def _whole_columns(fit: Fit, differences: Floats) -> list[int] | None:
+    """The columns whose slopes are all zero just when the differences are; None if no set is."""
+    roles = fit.data.linear.roles
+    used = [k for k in (*roles.common, *roles.per_cut) if differences[:, k].any()]
+    scaled = differences[:, used] / np.abs(differences[:, used]).max(axis=0)
+    return used if np.linalg.matrix_rank(scaled, rtol=1e-9) == len(used) else None
+
+
+def _with_df(weights: Floats, df: Floats | None, joint_df: float | None, fit: Fit) -> Estimates:
+    """The estimates of `weights` @ params, with no more degrees of freedom than those given."""
+    found = fit.combinations(weights)
+    if df is not None:
+        found = replace(found, df=np.minimum(found.df, df))
+    if joint_df is not None and found.joint_df is not None:
+        found = replace(found, joint_df=min(found.joint_df, joint_df))
+    return found

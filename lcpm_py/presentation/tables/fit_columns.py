@@ -1,0 +1,321 @@
+"""One fit's lines and columns: counts, and crude and adjusted estimates."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import InputError
+from lcpm_py.frames.values import label
+from lcpm_py.inference.analysis.cautions import all_cautions
+from lcpm_py.inference.analysis.counts import Counts
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.diagnostics.findings import LEAD
+from lcpm_py.inference.distributions import require_alpha
+from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, multiplied
+from lcpm_py.inference.terms.by_term import TermEstimates, TermKind, estimates_by_term
+from lcpm_py.messages import either, series
+from lcpm_py.presentation import clusters
+from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.tables import methods
+from lcpm_py.presentation.tables.formats import (
+    count,
+    decimal,
+    events_of,
+    p_value,
+    with_interval,
+)
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.layout import Column, Line
+
+MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.
+_ABBREVIATIONS = {
+    "risk ratio": "RR",
+    "prevalence ratio": "PR",
+    "prevalence odds ratio": "POR",
+    "odds ratio": "OR",
+    "hazard ratio": "HR",
+}
+_NO_NUMBERS = np.full(4, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class TableOptions:
+    alpha: float = 0.05
+    method: str = "auto"
+    digits: int = 2
+    counts: bool = True
+    crude: bool = True
+    pvalues: bool = True
+    variables: Sequence[str] | None = None
+    per: Mapping[str, float] = field(default_factory=dict)
+    least_pvalue: float = 0.0  # A table that is only printed need not work out a smaller one.
+
+    def __post_init__(self) -> None:
+        require_alpha(self.alpha)
+        if not (isinstance(self.digits, Integral) and 1 <= self.digits <= 8):
+            raise InputError.about("digits", self.digits, "is not a whole number from 1 to 8.")
+        units = self.per.values() if isinstance(self.per, Mapping) else [None]
+        if not all(isinstance(unit, Real) and 0 < abs(float(unit)) < np.inf for unit in units):
+            raise InputError.about(
+                "per", self.per, "is not a dict of numbers other than 0, such as {'age': 10}."
+            )
+
+
+class Entry(NamedTuple):
+    """What a fit has on one line. Arrays have the axes (cut, numbers), on the scale shown."""
+
+    adjusted: Floats | None = None
+    crude: Floats | None = None
+    counts: Counts | None = None
+    is_reference: bool = False
+    term_pvalue: float = np.nan
+
+
+class Key(NamedTuple):
+    """What makes the lines of different fits one line. Labels cannot, as they may repeat."""
+
+    term: str
+    level: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class FitColumns:
+    """One fit's part of the table."""
+
+    name: str
+    analysis: Analysis
+    labels: Labels
+    options: TableOptions
+
+    @cached_property
+    def method(self) -> str:
+        return self.analysis.interval_method(self.options.method)
+
+    @cached_property
+    def terms(self) -> list[TermEstimates]:
+        options = self.options
+        intervals = IntervalOptions(
+            options.alpha, options.method, least_pvalue=options.least_pvalue
+        )
+        return estimates_by_term(
+            self.analysis, intervals, options.crude, options.pvalues, options.variables, options.per
+        )
+
+    @cached_property
+    def entries(self) -> dict[Key, tuple[Line, Entry]]:
+        return {key: (line, entry) for term in self.terms for key, line, entry in self._lines(term)}
+
+    @cached_property
+    def cuts(self) -> list[str]:
+        return self.labels.cuts(self.analysis.first)
+
+    @cached_property
+    def cautions(self) -> tuple[Caution, ...]:
+        _ = self.terms  # Profiles add their cautions as they are computed.
+        return *all_cautions(self.analysis), *self.crude_cautions
+
+    @cached_property
+    def crude_cautions(self) -> list[Caution]:
+        """What the checks find in the crude models: each kind once, with its first evidence."""
+        by_subject: dict[str, dict[str, Caution]] = {}
+        for term in self.terms if self.has_crude else ():
+            if term.crude_model is not None and term.crude_model.first is not self.analysis.first:
+                for finding in term.crude_model.findings:
+                    words = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
+                    by_subject.setdefault(finding.subject, {})[f'"{words}"'] = finding
+        remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
+        cautions = []
+        for subject, found in by_subject.items():
+            name, finding = next(iter(found.items()))
+            opening = f"{LEAD}: the crude ones for {series(list(found))}. From {name} alone: "
+            cautions.append(Caution(f"crude {subject}", (opening, finding.problem), remedy))
+        return cautions
+
+    @property
+    def per_cut(self) -> bool:
+        return any(term.adjusted.shape[1] > 1 for term in self.terms)
+
+    @property
+    def has_crude(self) -> bool:
+        """Whether there is a crude column. A model of one term is its own crude model."""
+        return self._is_adjusted and any(term.crude is not None for term in self.terms)
+
+    @property
+    def measure(self) -> str:
+        return self.labels.measure_of(self.analysis.first)
+
+    @property
+    def _is_adjusted(self) -> bool:
+        located = [
+            term for term in self.terms if term.kind not in (TermKind.SCALE, TermKind.PARAMETER)
+        ]
+        return len(self.analysis.first.data.encoding.variables) > 1 or len(located) > 1
+
+    def columns(self, keys: Sequence[Key]) -> list[Column]:
+        entries = [self.entries[key][1] if key in self.entries else Entry() for key in keys]
+        counted = self.options.counts and any(entry.counts for entry in entries)
+        if not self.per_cut:
+            counts = self._counts(entries) if counted else []
+            first, *rest = self._estimates(entries, 0)
+            return [*counts, replace(first, may_break=len(counts) > 2), *rest]
+        columns = []
+        for cut in range(len(self.cuts)):
+            own = [events_column(entries, cut)] * counted + self._estimates(entries, cut)
+            span = cut_heading(self.analysis, self.labels, cut)
+            columns += [replace(c, span=span, may_break=c is own[0]) for c in own]
+        overall = Column("p", [p_value(entry.term_pvalue) for entry in entries], "p", "All levels")
+        return columns + [overall] * self.options.pvalues
+
+    def notes(self, crude: bool) -> list[str]:
+        notes = methods.footnotes(self.analysis, self.labels, self.method)
+        notes += filter(None, [clusters.variation_sentence(self.analysis, self.options.alpha)])
+        notes += methods.counts_note(self.analysis) if self.options.counts else []
+        if crude:
+            notes += self.crude_sentences()
+        for term in self.terms:
+            if term.test is not None and term.test.df > 1 and np.isnan(term.test.pvalue):
+                name = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
+                notes.append(f"There is no overall p-value for {name}. {term.test.notes[0]}")
+        kinds_present = {term.kind for term in self.terms}
+        return notes + [note for kind, note in _KIND_NOTES.items() if kind in kinds_present]
+
+    def crude_sentences(self) -> list[str]:
+        """What the crude models are, for a footnote and for the methods."""
+        models = filter(None, (term.crude_model for term in self.terms))
+        used = {model.interval_method(self.options.method) for model in models}
+        kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
+        intervals = "" if used == {self.method} else f", with {kinds} intervals"
+        sentences = [f"Crude estimates are from each term alone, on the same rows{intervals}."]
+        return [*sentences, *filter(None, [clusters.crude_sentence(self.analysis.first)])]
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        response = self.analysis.first.data.response
+        cuts = response.cuts if self.per_cut else [None]
+        for key, (_, entry) in self.entries.items():
+            for cut, name in enumerate(cuts if entry.adjusted is not None else ()):
+                record: dict[str, Any] = {"fit": self.name, **key._asdict(), "cut": name}
+                for prefix, numbers in (("", entry.adjusted), ("crude_", entry.crude)):
+                    names = (f"{prefix}{name}" for name in NUMBERS)
+                    record |= zip(names, _at(numbers, cut), strict=True)
+                one_event = entry.counts and len(cuts) == len(response.cuts)
+                record["events"] = (
+                    entry.counts.events[cut] if entry.counts and one_event else np.nan
+                )
+                yield record | {"n": entry.counts.n if entry.counts else np.nan}
+
+    def _lines(self, term: TermEstimates) -> Iterator[tuple[Key, Line, Entry]]:
+        labels, ratio = self.labels, ratio_of(self.analysis.first)
+        unit, name = 1.0, term.name
+        heading = labels.term(name, term.factors, term.kind is TermKind.CURVE)
+        if term.kind is TermKind.SCALE:
+            heading = f"Scale: {heading}"
+        if term.kind is TermKind.SLOPE and name in self.options.per:
+            unit = self.options.per[name]
+            heading += f", per {unit:g}"
+        if term.kind is TermKind.FACTOR:
+            name = labels.variable_of(term.factors[0])
+            levels = [(label(v), labels.level(name, v)) for v in term.lines]
+        elif term.kind is TermKind.CURVE:
+            levels = [(label(v), labels.level(name, v)) for v in term.lines]
+        else:
+            levels = [(column, labels.column(column, term.factors)) for column in term.lines]
+
+        def shown(numbers: Floats | None, k: int) -> Floats | None:
+            scaled = None if numbers is None else multiplied(numbers[k], unit)
+            return ratio.of(scaled) if ratio and scaled is not None else scaled
+
+        pvalue = np.nan if term.test is None else term.test.pvalue
+        alone = term.kind in (TermKind.SLOPE, TermKind.PARAMETER) or not levels[0][1]
+        if not alone:
+            several = len(levels) - (term.reference is not None) > 1 or term.kind is TermKind.CURVE
+            shared = pvalue if several or self.per_cut else np.nan
+            yield Key(name, None), Line(heading), Entry(term_pvalue=shared)
+        for k, (level, words) in enumerate(levels):
+            entry = Entry(
+                shown(term.adjusted, k),
+                shown(term.crude, k),
+                term.counts[k] if term.counts else None,
+                k == term.reference,
+                pvalue if alone else np.nan,
+            )
+            yield (
+                Key(name, None if alone else level),
+                Line(heading, None if alone else words),
+                entry,
+            )
+
+    def _counts(self, entries: Sequence[Entry]) -> list[Column]:
+        if len(self.cuts) == 1:
+            return [events_column(entries, 0)]
+        if len(self.cuts) > MOST_COUNT_COLUMNS:
+            return [Column("N", [count(e.counts.n) if e.counts else "" for e in entries], "counts")]
+        return [
+            replace(events_column(entries, cut), heading=words, span="Events/N (%)", may_break=True)
+            for cut, words in enumerate(self.cuts)
+        ]
+
+    def _estimates(self, entries: Sequence[Entry], cut: int) -> list[Column]:
+        options, null = self.options, float(self.measure != "coefficient")
+        name = abbreviation(self.measure)
+        heading = f"{name} ({confidence(options.alpha)} CI)"
+
+        def column(pick: Callable[[Entry], Floats | None], heading: str, role: Any) -> Column:
+            numbers = np.array([_at(pick(entry), cut) for entry in entries])
+            cells = [
+                ""
+                if pick(entry) is None
+                else f"{decimal(null, options.digits)} (reference)"
+                if entry.is_reference
+                else with_interval(row, options.digits)
+                for entry, row in zip(entries, numbers, strict=True)
+            ]
+            return Column(heading, cells, role, numbers=numbers[:, :3])
+
+        title = f"Adjusted {heading}" if self._is_adjusted else heading[0].upper() + heading[1:]
+        columns = [column(lambda e: e.crude, f"Crude {heading}", "crude")] if self.has_crude else []
+        columns.append(column(lambda e: e.adjusted, title, "estimate"))
+        pvalues = [
+            e.term_pvalue if e.adjusted is None and not self.per_cut else _at(e.adjusted, cut)[3]
+            for e in entries
+        ]
+        return columns + [Column("p", [*map(p_value, pvalues)], "p")] * options.pvalues
+
+
+_KIND_NOTES = {
+    TermKind.CURVE: "A variable that the model takes as a curve (a spline or polynomial) is shown "
+    "at round values of it, each against the reference value.",
+    TermKind.BASIS: "The numbered parts of a term act together, and mean nothing singly.",
+    TermKind.PRODUCT: "An interaction's estimate is the change in one variable's estimate with the "
+    "other; their own lines hold where the other is zero or at its reference level.",
+}
+
+
+def abbreviation(measure: str) -> str:
+    return _ABBREVIATIONS.get(measure, measure)
+
+
+def cut_heading(analysis: Analysis, labels: Labels, cut: int) -> str:
+    fit = analysis.first
+    words = labels.cuts(fit)[cut]
+    if fit.data.response.outcome is Outcome.NOMINAL:
+        words += f" against {labels.outcomes(fit)[-1]}"
+    return f"{labels.response(fit).removeprefix('the ')}: {words}"
+
+
+def events_column(entries: Sequence[Entry], cut: int) -> Column:
+    cells = [events_of(entry.counts, cut) if entry.counts else "" for entry in entries]
+    totals = [count(entry.counts.n) if entry.counts else "" for entry in entries]
+    return Column("Events/N (%)", cells, "counts", totals=totals)
+
+
+def _at(numbers: Floats | None, cut: int) -> Floats:
+    """The numbers at one cut. A common slope has one row, which holds at every cut."""
+    return _NO_NUMBERS if numbers is None else numbers[min(cut, len(numbers) - 1)]
