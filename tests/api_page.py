@@ -57,7 +57,9 @@ def members(owner):
     """Methods, and attributes that have a docstring of their own."""
     return {
         name: member
-        for name, member in vars(owner).items()
+        for base in owner.__mro__
+        if base.__module__.startswith("lcpm_py")
+        for name, member in vars(base).items()
         if name[0] != "_"
         and (
             inspect.isfunction(member)

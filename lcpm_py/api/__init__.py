@@ -3,6 +3,14 @@
 import lcpm_py.datasets as datasets
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
+from lcpm_py.api.followups import (
+    dose_response,
+    evalues,
+    interaction,
+    subgroup_table,
+    subgroups,
+    win_odds,
+)
 from lcpm_py.api.imputations import split_imputations
 from lcpm_py.api.models import (
     clm,
@@ -15,16 +23,8 @@ from lcpm_py.api.models import (
     ppm,
 )
 from lcpm_py.api.pooled import Pooled
-from lcpm_py.api.publication import (
-    dose_response,
-    evalues,
-    interaction,
-    pool,
-    subgroup_table,
-    subgroups,
-    table,
-    win_odds,
-)
+from lcpm_py.api.pooling import pool
+from lcpm_py.api.publication import table
 from lcpm_py.api.result import Result
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import (

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.reported import Reported
 from lcpm_py.arguments.choices import EffectPlotKind
 from lcpm_py.arguments.types import LevelLabels
 from lcpm_py.errors import NotAvailableError
@@ -16,10 +17,8 @@ from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
 from lcpm_py.inference.risks.standardized.win_odds import Winner
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.document import Summary
-from lcpm_py.presentation.effects.json_content import effect_content
 from lcpm_py.presentation.effects.plots import effect_plot
 from lcpm_py.presentation.effects.summary import effect_summary
-from lcpm_py.presentation.json_text import json_text
 from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Effect:
+class Effect(Reported):
     """The effect of an exposure, from `exposure_effect`, from a fit's `effect`, or from `pool`.
 
     Attributes
@@ -73,11 +72,6 @@ class Effect:
         return self._comparison.sizes.copy()
 
     @property
-    def cautions(self) -> tuple[str, ...]:
-        """Every reason to doubt the estimates, such as poor overlap, each with its remedy."""
-        return tuple(map(str, self._comparison.cautions))
-
-    @property
     def rows(self) -> pd.DataFrame:
         """For each row used: its own arm's `propensity`, its balancing `weight`, `poor_overlap`."""
         return self._single_estimate().rows()
@@ -121,16 +115,6 @@ class Effect:
             Text that shows as tables in a notebook.
         """
         return effect_summary(self._comparison, self.alpha, detail)
-
-    def to_json(self) -> str:
-        """All the estimates, the balance and the cautions as JSON.
-
-        Returns
-        -------
-        str
-            Strict JSON, in which NaN is null and an infinity is text.
-        """
-        return json_text(effect_content(self._comparison, self.alpha))
 
     @with_shared_parameters
     def plot(

@@ -1,27 +1,20 @@
 """What `pool` returns. Each method is a thin call into the module that does the work."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
-from lcpm_py.api.effect import Effect
-from lcpm_py.api.warner import Warner, shows_inference
-from lcpm_py.arguments.choices import CovariateSampling
-from lcpm_py.arguments.types import LevelLabels, Names, Population, Values
+from lcpm_py.api.fitted import Fitted
+from lcpm_py.api.warner import shows_inference
+from lcpm_py.arguments.types import LevelLabels, Names
 from lcpm_py.inference.analysis import estimate_tables
 from lcpm_py.inference.analysis.pooling import PooledFit
-from lcpm_py.inference.analysis.standardized import StandardizedComparison
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.risks.standardized.analysis import EffectAnalysis
-from lcpm_py.inference.risks.standardized.marginal import marginal_effects
-from lcpm_py.inference.risks.standardized.standardize import contrasted_settings, standardized_risks
 from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.plots.kinds import plot
@@ -32,18 +25,18 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pooled:
+class Pooled(Fitted):
     """Fits to imputed data sets, combined by Rubin's rules.
 
     `table`, `subgroups`, `interaction`, `dose_response`, `evalues` and `win_odds` take it in place
     of a fit.
     """
 
-    _analysis: PooledFit
+    _pooled: PooledFit
 
-    @cached_property
-    def _warner(self) -> Warner:
-        return Warner(self._analysis)
+    @property
+    def _analysis(self) -> PooledFit:
+        return self._pooled
 
     def _repr_html_(self) -> str | None:
         return summary.notebook_html(self._analysis)
@@ -202,121 +195,6 @@ class Pooled:
 
     @with_shared_parameters
     @shows_inference
-    def standardize(
-        self,
-        exposure: str,
-        *,
-        values: ArrayLike | None = None,
-        reference: Hashable | None = None,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> pd.DataFrame:
-        """`Result.standardize` in each imputation, pooled.
-
-        Parameters
-        ----------
-        exposure : str
-            A variable of the model.
-        values : sequence, optional
-            The values to set it to; by default all its levels.
-        reference : optional
-            The value that the others are compared with; by default the first.
-
-        Returns
-        -------
-        DataFrame
-            With the columns of `Result.standardize`, and `df` and `fmi`.
-        """
-        return self._effects(
-            lambda fit: standardized_risks(fit, exposure, values, reference, covariates, over),
-            alpha,
-        )
-
-    @with_shared_parameters
-    @shows_inference
-    def effect(
-        self,
-        exposure: str,
-        *,
-        reference: Hashable | None = None,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> Effect:
-        """`Result.effect` in each imputation, pooled.
-
-        Parameters
-        ----------
-        exposure : str
-            A variable of the model with a few values.
-        reference : optional
-            The value that the others are compared with; by default the formula's reference level.
-
-        Returns
-        -------
-        Effect
-            The record that `exposure_effect` returns, for its summary, its plots and `table`.
-        """
-        comparison = StandardizedComparison(self._analysis, exposure, reference, covariates, over)
-        self._warner.of(comparison.estimated(alpha).cautions)
-        return Effect(comparison, alpha)
-
-    @with_shared_parameters
-    @shows_inference
-    def contrast(
-        self,
-        at: Values,
-        versus: Values,
-        *,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> pd.DataFrame:
-        """`Result.contrast` in each imputation, pooled.
-
-        Parameters
-        ----------
-        at : dict
-            Values of some variables, such as {"age": 60}.
-        versus : dict
-            The values that they are compared with.
-
-        Returns
-        -------
-        DataFrame
-            With the columns of `Result.contrast`, and `df` and `fmi`.
-        """
-        return self._effects(
-            lambda fit: contrasted_settings(fit, at, versus, covariates, over), alpha
-        )
-
-    @with_shared_parameters
-    @shows_inference
-    def marginal_effects(
-        self,
-        variables: Names | None = None,
-        *,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> pd.DataFrame:
-        """`Result.marginal_effects` in each imputation, pooled.
-
-        Parameters
-        ----------
-        variables : str or sequence of str, optional
-            By default all those of the model.
-
-        Returns
-        -------
-        DataFrame
-            With the columns of `Result.marginal_effects`, and `df` and `fmi`.
-        """
-        return self._effects(lambda fit: marginal_effects(fit, variables, covariates, over), alpha)
-
-    @with_shared_parameters
-    @shows_inference
     def plot(
         self,
         kind: Literal["forest", "curve"] = "forest",
@@ -348,13 +226,6 @@ class Pooled:
         return self._warner.passing(
             plot(self._analysis, kind, name, None, options, words, reference)
         )
-
-    def _effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> pd.DataFrame:
-        return self._with_findings(self._warner.passing(self._analysis.effects(of, alpha)))
-
-    def _with_findings(self, table: pd.DataFrame) -> pd.DataFrame:
-        table.attrs["findings"] = estimate_tables.stated_findings(self._analysis)
-        return table
 
     def _column(self, name: str) -> pd.Series:
         table = estimate_tables.coefficient_table(self._analysis, None, IntervalOptions())

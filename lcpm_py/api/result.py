@@ -11,11 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
-from lcpm_py.api.effect import Effect
-from lcpm_py.api.warner import Warner, shows_inference
+from lcpm_py.api.fitted import Fitted
+from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.choices import (
     BootstrapKind,
-    CovariateSampling,
     CovKind,
     InformationKind,
     IntervalMethod,
@@ -33,9 +32,7 @@ from lcpm_py.arguments.types import (
     LevelLabels,
     Names,
     Params,
-    Population,
     Seed,
-    Values,
 )
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.estimation import verification
@@ -43,7 +40,6 @@ from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
 from lcpm_py.inference.analysis import estimate_tables
 from lcpm_py.inference.analysis.single import SingleFit
-from lcpm_py.inference.analysis.standardized import StandardizedComparison
 from lcpm_py.inference.coefficients import intervals, matrices
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.diagnostics.deletions import deletions
@@ -57,7 +53,6 @@ from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
 from lcpm_py.inference.prediction import predictions, random_effects
 from lcpm_py.inference.resampling import bootstrap
 from lcpm_py.inference.resampling.bootstrap import Bootstrap
-from lcpm_py.inference.risks.standardized import marginal, standardize
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
@@ -72,7 +67,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Fitted):
     """A certified fit. It holds its rows, and pickles only for the same version of lcpm_py."""
 
     _fit: Fit
@@ -80,10 +75,6 @@ class Result:
     @cached_property
     def _analysis(self) -> SingleFit:
         return SingleFit(self._fit)
-
-    @cached_property
-    def _warner(self) -> Warner:
-        return Warner(self._analysis)
 
     def _repr_html_(self) -> str | None:
         return summary.notebook_html(self._analysis)
@@ -739,132 +730,6 @@ class Result:
         found = goodness_of_fit.goodness_of_fit(self._fit)
         self._warner.of(predictions.uniqueness_cautions(self._fit))
         return found
-
-    @with_shared_parameters
-    @shows_inference
-    def standardize(
-        self,
-        exposure: str,
-        *,
-        values: ArrayLike | None = None,
-        reference: Hashable | None = None,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> pd.DataFrame:
-        """Risks at each cut had everyone each exposure, with their ratios and differences.
-
-        Parameters
-        ----------
-        exposure : str
-            A variable of the model.
-        values : sequence, optional
-            The values to set it to; by default all its levels.
-        reference : optional
-            The value that the others are compared with; by default the first.
-
-        Returns
-        -------
-        DataFrame
-            A line for each `measure`, `value`, `reference` and `cut` (with its `event`):
-            `estimate`, `se`, `lower`, `upper` and `pvalue`.
-
-        Examples
-        --------
-        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
-        >>> fit.standardize("estrogen").query("measure == 'risk'")["estimate"].round(2).tolist()
-        [0.22, 0.66, 0.15, 0.45]
-        """
-        risks = standardize.standardized_risks(
-            self._fit, exposure, values, reference, covariates, over
-        )
-        return self._warner.passing(risks.table(alpha))
-
-    @with_shared_parameters
-    @shows_inference
-    def effect(
-        self,
-        exposure: str,
-        *,
-        reference: Hashable | None = None,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> Effect:
-        """The effect of an exposure on the risks, by `standardize`. It is as right as the model is.
-
-        For an outcome with two levels, the event is that of the fit's own ratios.
-
-        Parameters
-        ----------
-        exposure : str
-            A variable of the model with a few values.
-        reference : optional
-            The value that the others are compared with; by default the formula's reference level.
-
-        Returns
-        -------
-        Effect
-            The record that `exposure_effect` returns, for its summary, its plots and `table`.
-        """
-        comparison = StandardizedComparison(self._analysis, exposure, reference, covariates, over)
-        self._warner.of(comparison.estimated(alpha).cautions)
-        return Effect(comparison, alpha)
-
-    @with_shared_parameters
-    @shows_inference
-    def contrast(
-        self,
-        at: Values,
-        versus: Values,
-        *,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> pd.DataFrame:
-        """Compare two settings of some variables, averaging over the others as observed.
-
-        Parameters
-        ----------
-        at : dict
-            Values of variables, such as {"age": 60}. Lists of values run in step.
-        versus : dict
-            The values that differ in the setting compared with, such as {"age": 50}.
-
-        Returns
-        -------
-        DataFrame
-            The settings, and for each `measure` and `cut` (with its `event`): `estimate`, `se`,
-            `lower`, `upper` and `pvalue`.
-        """
-        contrasts = standardize.contrasted_settings(self._fit, at, versus, covariates, over)
-        return self._warner.passing(contrasts.table(alpha))
-
-    @with_shared_parameters
-    @shows_inference
-    def marginal_effects(
-        self,
-        variables: Names | None = None,
-        *,
-        alpha: float = 0.05,
-        covariates: CovariateSampling | None = None,
-        over: Population | None = None,
-    ) -> pd.DataFrame:
-        """The average change in each level's probability per unit, or against the first level.
-
-        Parameters
-        ----------
-        variables : str or sequence of str, optional
-            By default all of the model's.
-
-        Returns
-        -------
-        DataFrame
-            A line for each `variable`, `change` and `level`: `estimate`, `se`, `lower`, `upper` and
-            `pvalue`.
-        """
-        effects = marginal.marginal_effects(self._fit, variables, covariates, over)
-        return self._warner.passing(effects.table(alpha))
 
     @with_shared_parameters
     def bootstrap(

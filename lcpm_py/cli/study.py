@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import pandas as pd
 
-import lcpm_py.api.publication as publication
+from lcpm_py.api.pooling import pool
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
 from lcpm_py.cli.lists import known_level, numbers, split
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
@@ -52,7 +52,7 @@ def analysed(request: Request, data: pd.DataFrame, analyse: Callable[[pd.DataFra
     sets, note = unstacked(data, request.imputation)
     if note is not None:
         warn(note)
-    return publication.pool({key: analyse(part) for key, part in sets.items()})
+    return pool({key: analyse(part) for key, part in sets.items()})
 
 
 def covariates(request: Request, names: Mentioned, data: pd.DataFrame) -> list[str]:

@@ -1,7 +1,8 @@
 """From a formula, a table and options to a `ModelData`."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ class TermOptions:
     scale: str | None = None
     sign: float = 1.0
     random_intercept: bool = False  # whether the model can fit one
+    # The one-sided formulas of other models of the same rows, by option, such as "propensity".
+    auxiliary: Mapping[str, str] = field(default_factory=dict)
 
 
 def build_model_data(
@@ -56,8 +59,11 @@ def build_model_data(
         _require_fittable_intercept(parsed, terms, rows)
     per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms, table)
     scale_terms = parse_terms(terms.scale, "scale", parsed.terms, table)
+    auxiliary = {
+        k: parse_terms(text, k, parsed.terms, table) for k, text in terms.auxiliary.items()
+    }
     location_terms = in_order((*parsed.terms, *per_cut))
-    factors = factors_of([*location_terms, *scale_terms])
+    factors = factors_of([*location_terms, *scale_terms, *chain(*auxiliary.values())])
     scope = capture_scope([*responses, *factors, *parsed.offsets], table, caller)
     variables, inputs = columns_used(factors), columns_used([*factors, *parsed.offsets])
     optional = may_be_missing(
@@ -96,6 +102,7 @@ def build_model_data(
         terms.sign,
         row_by_row,
         optional,
+        {option: learn(own)[0] for option, own in auxiliary.items()},
     )
     encoding, covariates = LinearEncoding.learn(
         model_terms,

@@ -1,7 +1,7 @@
 """How a frame of variables becomes the centred and scaled covariates that a model is fitted to."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -67,10 +67,16 @@ class ModelTerms:
     sign: float  # +1 or -1, as slopes and offsets are added to the cuts or subtracted
     row_by_row: bool  # whether it is sure that no term depends on other rows
     may_be_missing: frozenset[str] = frozenset()  # variables whose terms deal with missing values
+    auxiliary: Mapping[str, TermColumns] = field(default_factory=dict)  # as in `TermOptions`
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
         """The raw columns of the location and of the scale."""
         return self.location.columns(frame, labels), self.scale.columns(frame, labels)
+
+    @property
+    def all_terms(self) -> tuple[TermColumns, ...]:
+        """The terms of the location, of the scale and of every auxiliary model."""
+        return self.location, self.scale, *self.auxiliary.values()
 
     def offset_values(self, frame: pd.DataFrame, labels: pd.Index) -> Floats | None:
         """The sum of all offsets, with the sign of the slopes; None if there is none."""

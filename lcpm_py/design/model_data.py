@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Mask, Sample
+from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding
 from lcpm_py.design.groups import Groups
 from lcpm_py.design.response import Response
@@ -56,6 +57,7 @@ class ModelData:
     added_to_empty: float = 0.0
     n_added: int = 0  # the last rows of the sample, which fill empty cells
     groups: Groups | None = None  # the clusters of a random intercept, by row of `frame`
+    cautions: tuple[Caution, ...] = ()  # about what was dropped or assumed in reading the rows
 
     @property
     def linear(self) -> LinearEncoding:

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import pandas as pd
 
+import lcpm_py.api.followups as followups
 import lcpm_py.api.publication as publication
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
@@ -119,7 +120,7 @@ class Analyses:
     @cached_property
     def subgroups(self) -> Table:
         exposure, values = self.exposure
-        return publication.subgroup_table(
+        return followups.subgroup_table(
             self.result,
             exposure,
             by=[self.wording.column(name, "--by") for name in split_all(self.request.by)],
@@ -150,7 +151,7 @@ class Analyses:
         if self.request.dose_response is None:
             return None
         name, values = self.wording.with_values(self.request.dose_response, "--dose-response")
-        return publication.dose_response(
+        return followups.dose_response(
             self.result,
             name,
             at=sorted(set(values)) if values and len(values) > 1 else None,
@@ -181,16 +182,16 @@ class Analyses:
         if request.interaction:
             pair = self.exposure, self.wording.with_values(request.interaction, "--interaction")
             given = {name: tuple(values) for name, values in pair if values}
-            found["interaction"] = publication.interaction(
+            found["interaction"] = followups.interaction(
                 result, pair[0][0], pair[1][0], values=given, alpha=alpha, method=self.intervals
             )
         if request.win_odds:
             name, values = self.exposure
-            found["win_odds"] = publication.win_odds(
+            found["win_odds"] = followups.win_odds(
                 result, name, values=values, alpha=alpha, over=request.over
             )
         if request.evalues:
-            found["evalues"] = publication.evalues(result, alpha=alpha, method=self.intervals)
+            found["evalues"] = followups.evalues(result, alpha=alpha, method=self.intervals)
         return found
 
     def bootstrap_table(self) -> pd.DataFrame:

@@ -26,6 +26,7 @@ def variance_cautions(analysis: Analysis) -> tuple[Caution, ...]:
 def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
     """What a table's footnote must say: those, an unexpected event, and the checks' findings."""
     return (
+        *analysis.cautions(lambda fit: fit.data.cautions),
         *analysis.cautions(event_cautions),
         *status_cautions(analysis),
         *variance_cautions(analysis),

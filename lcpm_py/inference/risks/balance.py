@@ -56,10 +56,9 @@ def _covariate_columns(data: ModelData, exposure: str) -> dict[str, Floats]:
     """The columns of all the terms that do not involve the exposure, by name."""
     if not isinstance(data.encoding, LinearEncoding):
         return {}
-    model_terms = data.encoding.model_terms
-    both = zip(
-        (model_terms.location, model_terms.scale),
-        model_terms.columns(data.frame, data.labels),
-        strict=True,
-    )
-    return {terms.names[k]: raw[k] for terms, raw in both for k in columns_without(terms, exposure)}
+    return {
+        terms.names[k]: raw[k]
+        for terms in data.encoding.model_terms.all_terms
+        for raw in [terms.columns(data.frame, data.labels)]
+        for k in columns_without(terms, exposure)
+    }

@@ -92,7 +92,7 @@ class EffectWords:
             return []
         if self.plan.propensity is None:
             return self.covariates
-        return self._terms(self.comparison.first.data.linear.model_terms.scale)
+        return self._terms(self.comparison.first.data.linear.model_terms.auxiliary["propensity"])
 
     @property
     def adjusted(self) -> bool:

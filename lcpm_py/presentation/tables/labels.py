@@ -163,7 +163,7 @@ class Labels:
     def columns(self, fit: HasData) -> dict[str, str]:
         """Words for the name of each column of the formula's terms."""
         model_terms, words = fit.data.linear.model_terms, {}
-        for columns in (model_terms.location, model_terms.scale):
+        for columns in model_terms.all_terms:
             factors = {term_name(term): term.factors for term in columns.formula_terms}
             for name, term in zip(columns.names, columns.terms, strict=True):
                 parts = (self.term(term, factors[term]), self.column(name, factors[term]))

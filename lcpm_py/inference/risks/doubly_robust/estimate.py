@@ -80,6 +80,7 @@ def doubly_robust_estimate(
     propensities = solution.propensities[:, rows]
     observed = ObservedArms(data, cov_spec, arms, solution.balancing[rows])
     cautions = (
+        *data.cautions,
         *overlap_cautions(data.labels, arms, propensities, lacking),
         *cautions_of_choice(data, cov_spec, arms.exposure),
         *of_variance,

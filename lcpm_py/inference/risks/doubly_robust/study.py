@@ -104,7 +104,7 @@ def study_data(
     rows: RowOptions,
     caller: Mapping[str, Any],
 ) -> ModelData:
-    """The rows and terms of both models. Those of `plan.propensity` are held as scale terms."""
+    """The rows and terms of both models."""
     with collected_warnings():  # Building the data reads the formulas again, and gives them.
         parsed = parse_model(
             formula, [n for n in table.names if n not in rows.columns], table, caller
@@ -112,7 +112,9 @@ def study_data(
         parse_terms(plan.propensity, "propensity", parsed.terms, table)
     _require_supported(parsed)
     binary = replace(response, outcome=Outcome.BINARY, may_be_constant=True)
-    terms = TermOptions(scale=plan.propensity)
+    terms = TermOptions(
+        auxiliary={} if plan.propensity is None else {"propensity": plan.propensity}
+    )
     if response.event is not None or _looks_binary(parsed, table):
         return build_model_data(formula, table, terms, binary, rows, caller)
     data = build_model_data(formula, table, terms, response, rows, caller)
@@ -158,7 +160,7 @@ def build_study(data: ModelData, arms: Arms, plan: Plan) -> Study:
     confounders = columns_without(location, arms.exposure)
     alone = {term_name(term) for term in location.terms_of_only(arms.exposure)}
     products = [k for k in location.columns_of(arms.exposure) if location.terms[k] not in alone]
-    raw, raw_propensity = model_terms.columns(data.frame, data.labels)
+    raw = location.columns(data.frame, data.labels)
     chosen = [*confounders, *products]
     scaling, working, kept = _rescaled(data, [raw[k] for k in chosen])
     indicators = arms.of_row[data.frame_rows] == np.arange(1, len(arms))[:, None]
@@ -174,7 +176,9 @@ def build_study(data: ModelData, arms: Arms, plan: Plan) -> Study:
     else:
         columns = [raw[k] for k in confounders]
         if plan.propensity is not None:
-            columns = [raw_propensity[k] for k in columns_without(model_terms.scale, arms.exposure)]
+            terms = model_terms.auxiliary["propensity"]
+            own = terms.columns(data.frame, data.labels)
+            columns = [own[k] for k in columns_without(terms, arms.exposure)]
         _, working, held = _rescaled(data, columns)
         propensity = _covariates(working, len(held))
 

@@ -1,0 +1,166 @@
+"""The standardised risks and effects that a single fit and pooled fits both offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from functools import cached_property
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.effect import Effect
+from lcpm_py.api.warner import Warner, shows_inference
+from lcpm_py.arguments.choices import CovariateSampling
+from lcpm_py.arguments.types import Names, Population, Values
+from lcpm_py.inference.analysis.estimate_tables import stated_findings
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.analysis.standardized import StandardizedComparison
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.risks.standardized.analysis import EffectAnalysis
+from lcpm_py.inference.risks.standardized.marginal import marginal_effects
+from lcpm_py.inference.risks.standardized.standardize import contrasted_settings, standardized_risks
+
+
+class Fitted(ABC):
+    """The base of `Result` and `Pooled`. Pooled frames have the further columns `df` and `fmi`."""
+
+    @property
+    @abstractmethod
+    def _analysis(self) -> Analysis: ...
+
+    @cached_property
+    def _warner(self) -> Warner:
+        return Warner(self._analysis)
+
+    @with_shared_parameters
+    @shows_inference
+    def standardize(
+        self,
+        exposure: str,
+        *,
+        values: ArrayLike | None = None,
+        reference: Hashable | None = None,
+        alpha: float = 0.05,
+        covariates: CovariateSampling | None = None,
+        over: Population | None = None,
+    ) -> pd.DataFrame:
+        """Risks at each cut had everyone each exposure, with their ratios and differences.
+
+        Parameters
+        ----------
+        exposure : str
+            A variable of the model.
+        values : sequence, optional
+            The values to set it to; by default all its levels.
+        reference : optional
+            The value that the others are compared with; by default the first.
+
+        Returns
+        -------
+        DataFrame
+            A line for each `measure`, `value`, `reference` and `cut` (with its `event`):
+            `estimate`, `se`, `lower`, `upper` and `pvalue`.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        >>> fit.standardize("estrogen").query("measure == 'risk'")["estimate"].round(2).tolist()
+        [0.22, 0.66, 0.15, 0.45]
+        """
+        return self._effects(
+            lambda fit: standardized_risks(fit, exposure, values, reference, covariates, over),
+            alpha,
+        )
+
+    @with_shared_parameters
+    @shows_inference
+    def effect(
+        self,
+        exposure: str,
+        *,
+        reference: Hashable | None = None,
+        alpha: float = 0.05,
+        covariates: CovariateSampling | None = None,
+        over: Population | None = None,
+    ) -> Effect:
+        """The effect of an exposure on the risks, by `standardize`. It is as right as the model is.
+
+        For an outcome with two levels, the event is that of the fit's own ratios.
+
+        Parameters
+        ----------
+        exposure : str
+            A variable of the model with a few values.
+        reference : optional
+            The value that the others are compared with; by default the formula's reference level.
+
+        Returns
+        -------
+        Effect
+            The record that `exposure_effect` returns, for its summary, its plots and `table`.
+        """
+        comparison = StandardizedComparison(self._analysis, exposure, reference, covariates, over)
+        self._warner.of(comparison.estimated(alpha).cautions)
+        return Effect(comparison, alpha)
+
+    @with_shared_parameters
+    @shows_inference
+    def contrast(
+        self,
+        at: Values,
+        versus: Values,
+        *,
+        alpha: float = 0.05,
+        covariates: CovariateSampling | None = None,
+        over: Population | None = None,
+    ) -> pd.DataFrame:
+        """Compare two settings of some variables, averaging over the others as observed.
+
+        Parameters
+        ----------
+        at : dict
+            Values of variables, such as {"age": 60}. Lists of values run in step.
+        versus : dict
+            The values that differ in the setting compared with, such as {"age": 50}.
+
+        Returns
+        -------
+        DataFrame
+            The settings, and for each `measure` and `cut` (with its `event`): `estimate`, `se`,
+            `lower`, `upper` and `pvalue`.
+        """
+        return self._effects(
+            lambda fit: contrasted_settings(fit, at, versus, covariates, over), alpha
+        )
+
+    @with_shared_parameters
+    @shows_inference
+    def marginal_effects(
+        self,
+        variables: Names | None = None,
+        *,
+        alpha: float = 0.05,
+        covariates: CovariateSampling | None = None,
+        over: Population | None = None,
+    ) -> pd.DataFrame:
+        """The average change in each level's probability per unit, or against the first level.
+
+        Parameters
+        ----------
+        variables : str or sequence of str, optional
+            By default all of the model's.
+
+        Returns
+        -------
+        DataFrame
+            A line for each `variable`, `change` and `level`: `estimate`, `se`, `lower`, `upper` and
+            `pvalue`.
+        """
+        return self._effects(lambda fit: marginal_effects(fit, variables, covariates, over), alpha)
+
+    def _effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> pd.DataFrame:
+        return self._with_findings(self._warner.passing(self._analysis.effects(of, alpha)))
+
+    def _with_findings(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["findings"] = stated_findings(self._analysis)
+        return table

@@ -1,0 +1,293 @@
+"""The public functions that put a further question to a fit or an effect."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.effect import Effect
+from lcpm_py.api.given import AnyFit, warner_of
+from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
+from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
+from lcpm_py.cautions import Cautioned
+from lcpm_py.inference.analysis.estimate_tables import stated_findings
+from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.followups.dose_response import DoseResponse
+from lcpm_py.inference.followups.evalues import evalue_table
+from lcpm_py.inference.followups.interaction import interaction_table
+from lcpm_py.inference.followups.subgroups import analyse_subgroups
+from lcpm_py.inference.risks.standardized.win_odds import Winner, win_odds_of
+from lcpm_py.presentation.tables.fit_columns import TableOptions
+from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.subgroups import table_of_subgroups
+from lcpm_py.presentation.tables.table import Table
+
+
+@with_shared_parameters
+def subgroups(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    by: Column | Sequence[str],
+    values: ArrayLike | None = None,
+    reference: Hashable | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> pd.DataFrame:
+    """The exposure's ratio in each subgroup, from the model with their interaction added.
+
+    The other covariates keep one slope for all subgroups. `subgroup_table` gives the same as a
+    table for a paper and as a forest plot.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit whose coefficients are logarithms of ratios.
+    exposure : str
+        A variable of the model. If it is numeric, the ratio is for one unit more.
+    by : str, list of str or array
+        A column of the data, in the model or not, or a value for each row. Each name in a list is
+        taken in turn, in a model of its own.
+    values : sequence, optional
+        The values of the exposure to compare; by default all its levels.
+    reference : optional
+        The value that they are compared with; by default the formula's reference level, or the
+        first of `values`.
+
+    Returns
+    -------
+    DataFrame
+        By subgroup: `ratio`, `lower`, `upper` and `pvalue`; `events` and `n`, also with the
+        endings `_exposed` and `_reference`; and `p_interaction`. The index also has the levels `by`
+        (for a list), `value` (for several) and `cut` (for per-cut slopes). A ratio common to
+        several cuts has no `events`. `.attrs` has the `measure`, `event`, `findings`, and `notes`
+        that say why a number is missing. The test is of the ratios shown, in the subgroups that
+        have one.
+
+    Examples
+    --------
+    >>> fit = lp.log_binomial("death ~ qsmk + age", lp.datasets.nhefs(), estimator="poisson")
+    >>> lp.subgroups(fit, "qsmk", by="sex")["events"].to_dict()
+    {'male': 195, 'female': 123}
+    """
+    warner = warner_of(fit, "subgroups")
+    found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
+    return warner.after(Cautioned(found.frame(), found.cautions))
+
+
+@with_shared_parameters
+def subgroup_table(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    by: Column | Sequence[str],
+    values: ArrayLike | None = None,
+    reference: Hashable | None = None,
+    labels: Mapping[str, str] | None = None,
+    levels: LevelLabels | None = None,
+    prevalence: bool = False,
+    units: Names | None = None,
+    title: str | None = None,
+    digits: int = 2,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> Table:
+    """The analysis of `subgroups` as a table for a paper, whose `plot()` is the forest plot.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit whose coefficients are logarithms of ratios.
+    exposure : str
+        A variable of the model.
+    by : str, list of str or array
+        What defines the subgroups, as for `subgroups`.
+    values : sequence, optional
+        The values of the exposure to compare; by default all its levels.
+    reference : optional
+        The value that they are compared with.
+    title : str, optional
+        By default the measure, the event and the comparison.
+    digits : int
+        Decimals. An interval that would show no width gets more.
+
+    Returns
+    -------
+    Table
+        Its `estimates` are the frame that `subgroups` returns.
+    """
+    warner, options = warner_of(fit, "subgroup_table"), TableOptions(alpha, method, digits)
+    words = Labels.of([warner.analysis.first], labels, levels, prevalence, units)
+    found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
+    return warner.after(Cautioned(table_of_subgroups(found, words, options, title), found.cautions))
+
+
+@with_shared_parameters
+def interaction(
+    fit: AnyFit,
+    first: str,
+    second: str,
+    *,
+    values: Mapping[str, tuple[Hashable, Hashable]] | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> pd.DataFrame:
+    """Interaction of two exposures, on the additive and on the multiplicative scale.
+
+    With risk ratios RR10 and RR01 for each exposure alone and RR11 for both, RERI is
+    RR11 - RR10 - RR01 + 1, AP is RERI / RR11, the synergy index is (RR11 - 1) / (RR10 + RR01 - 2)
+    and the multiplicative ratio is RR11 / (RR10 RR01). The first three have delta-method intervals;
+    `method` is for the last. A protective exposure gives a warning that says how to recode it.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A log-link fit. If it lacks the product of the two, that is added.
+    first : str
+        A variable of the model.
+    second : str
+        Another, or a further column of the data.
+    values : dict, optional
+        For either, the unexposed and the exposed value, as in {"age": (40, 60)}. A variable with
+        more than two values needs it.
+
+    Returns
+    -------
+    DataFrame
+        For "RERI", "AP", "synergy" and "multiplicative", and by cut for per-cut slopes:
+        `estimate`, `se`, `lower`, `upper` and `pvalue` (for no interaction). A synergy index that
+        would be negative is NaN. `.attrs` has the three `ratios`, `notes` and `findings`.
+    """
+    warner = warner_of(fit, "interaction")
+    return warner.after(interaction_table(warner.analysis, first, second, values, alpha, method))
+
+
+@with_shared_parameters
+def dose_response(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    at: ArrayLike | None = None,
+    reference: float | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> pd.DataFrame:
+    """The ratios along a numeric exposure, against one of its values, with tests of their shape.
+
+    The exposure may enter the formula as any curve, such as ns(x, df=4), rcs(x, 4) or x + x^2, but
+    in no interaction with another variable. `fit.plot("curve", exposure)` draws the same.
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit whose coefficients are logarithms of ratios.
+    exposure : str
+        A numeric variable of the model.
+    at : sequence of float, optional
+        The values at which to give a ratio; by default a few round ones.
+    reference : float, optional
+        The value that they are compared with; by default a round one near the median.
+
+    Returns
+    -------
+    DataFrame
+        A line for each `value`, and for each `cut` under per-cut slopes: `ratio`, `lower`, `upper`
+        and `pvalue`. `.attrs` has `p_association` for a flat curve, `p_nonlinear` for a straight
+        line in the log ratio, their statistics under `tests`, a spline's `knots` with both ends,
+        the `reference`, `measure`, `event` and `findings`, and `notes` that explain any blank.
+
+    Examples
+    --------
+    >>> formula = "death ~ qsmk + sex + age + ns(smokeintensity, df=3)"
+    >>> fit = lp.log_binomial(formula, lp.datasets.nhefs(), estimator="poisson")
+    >>> lp.dose_response(fit, "smokeintensity", at=[5, 40], reference=20)["ratio"].round(2).tolist()
+    [1.04, 1.16]
+    """
+    warner = warner_of(fit, "dose_response")
+    curve = DoseResponse.of(warner.analysis, exposure, reference, IntervalOptions(alpha, method))
+    return warner.after(curve.frame(at))
+
+
+@with_shared_parameters
+def evalues(
+    fit: AnyFit | Effect,
+    *,
+    rare: bool | None = None,
+    alpha: float = 0.05,
+    method: IntervalMethod = "auto",
+) -> pd.DataFrame:
+    """The E-value of each ratio (VanderWeele and Ding 2017).
+
+    It is the least risk ratio that an unmeasured confounder would need, with both the exposure and
+    the event, to explain the ratio away. For a numeric variable that is the ratio of one unit.
+
+    Parameters
+    ----------
+    fit : Result, Pooled or Effect
+        A fit whose coefficients are logarithms of ratios. An effect gives `Effect.evalues`.
+    rare : bool, optional
+        Needed for odds and hazard ratios only, which are converted approximately: whether the
+        event's risk is below about 15%.
+
+    Returns
+    -------
+    DataFrame
+        Indexed as `ratios()`: `evalue`, and `evalue_limit` for the confidence limit nearer to 1,
+        which is 1 if the interval holds 1.
+
+    Examples
+    --------
+    >>> fit = lp.ppm("size ~ carrier", lp.datasets.tonsils(), weights="count")
+    >>> lp.evalues(fit).round(2).loc["carrier"].tolist()
+    [1.68, 1.13]
+    """
+    if isinstance(fit, Effect):
+        return replace(fit, alpha=alpha).evalues()
+    warner = warner_of(fit, "evalues")
+    return warner.after(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
+
+
+@with_shared_parameters
+def win_odds(
+    fit: AnyFit,
+    exposure: str,
+    *,
+    values: ArrayLike | None = None,
+    reference: Hashable | None = None,
+    wins: Winner = "higher",
+    alpha: float = 0.05,
+    covariates: CovariateSampling | None = None,
+    over: Population | None = None,
+) -> pd.DataFrame:
+    """The probabilistic index and the win odds, from the standardised distributions of the outcome.
+
+    The index is the chance that a person at one value of the exposure has a higher level than a
+    person at the reference, with ties counted as half. The win odds are index / (1 - index).
+
+    Parameters
+    ----------
+    fit : Result or Pooled
+        A fit of any ordinal model. For an effect, call `Effect.win_odds`.
+    exposure : str
+        A variable of the model.
+    values : sequence, optional
+        The values to set it to; by default all its levels.
+    reference : optional
+        The value that the others are compared with; by default the first.
+    wins : {"higher", "lower"}
+        Which level wins, in the outcome's own order.
+
+    Returns
+    -------
+    DataFrame
+        A line for each `measure`, `value` and `reference`, with its `event`: `estimate`, `se`,
+        `lower`, `upper`, `pvalue` and `method`.
+    """
+    warner = warner_of(fit, "win_odds")
+    found = warner.analysis.effects(
+        lambda one: win_odds_of(one, exposure, values, reference, covariates, over, wins), alpha
+    )
+    found.value.attrs["findings"] = stated_findings(warner.analysis)
+    return warner.after(found)
