@@ -61,3 +61,13 @@ def test_no_two_classes_have_one_name():
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
     names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
     assert [name for name, count in Counter(names).items() if count > 1] == []
+
+
+def test_below_the_public_calls_only_the_file_readers_warn():
+    def warns(path):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        called = (ast.unparse(node.func) for node in nodes if isinstance(node, ast.Call))
+        return bool({"warn", "errors.warn", "warnings.warn"}.intersection(called))
+
+    parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py") if warns(path)}
+    assert parts - {"inference"} == {"errors.py", "files", "api", "cli"}

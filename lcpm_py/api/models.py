@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.result import Result
+from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import (
     Constraints,
     Correction,
@@ -84,17 +85,7 @@ def ppm(
     0.8363
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(
-        LINKS["log"],
-        cov,
-        solver,
-        constraints,
-        nonpositive_cuts,
-        None,
-        estimator_named(estimator),
-        correction,
-        check,
-    )
+    settings = _log_link(cov, solver, constraints, nonpositive_cuts, estimator, correction, check)
     response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
     return _fit(formula, data, TermOptions(nonparallel), response, rows, settings, valid_at, start)
 
@@ -139,17 +130,7 @@ def lcpm(
     [0.704, 0.836]
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(
-        LINKS["log"],
-        cov,
-        solver,
-        constraints,
-        nonpositive_cuts,
-        None,
-        estimator_named(estimator),
-        correction,
-        check,
-    )
+    settings = _log_link(cov, solver, constraints, nonpositive_cuts, estimator, correction, check)
     response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
     return _fit(formula, data, TermOptions("~ ."), response, rows, settings, valid_at, start)
 
@@ -198,17 +179,7 @@ def log_binomial(
     [1.325, 1.076, 1.632, 0.008]
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
-    settings = Settings(
-        LINKS["log"],
-        cov,
-        solver,
-        constraints,
-        nonpositive_cuts,
-        None,
-        estimator_named(estimator),
-        correction,
-        check,
-    )
+    settings = _log_link(cov, solver, constraints, nonpositive_cuts, estimator, correction, check)
     response = ResponseOptions(Outcome.BINARY, order, reverse, event)
     return _fit(formula, data, TermOptions(), response, rows, settings, valid_at, start)
 
@@ -366,6 +337,7 @@ def nonlinear(
     require_choice("at_least", at_least, (False, True))
     options = ResponseOptions(Outcome.ORDINAL, order, reverse != at_least, event)
     built = build_nonlinear_data(predictors, data, response, start, at_least, options, rows)
+    warn_of(built.cautions, built.response)
     return _result(fit_nonlinear(built, settings, start))
 
 
@@ -388,13 +360,11 @@ def closed_form(
         `.params`; the theorem's `.case`, 1 or 2; `.feasible`, which makes it the maximum; and the
         `.reason` in words.
     """
-    response, rows = (
-        ResponseOptions(Outcome.ORDINAL, order, reverse, event),
-        RowOptions(weights, missing=missing),
-    )
-    return fit_closed_form(
-        build_model_data(formula, InputTable(data), TermOptions(), response, rows, caller_scope(2))
-    )
+    response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
+    table, rows = InputTable(data), RowOptions(weights, missing=missing)
+    built = build_model_data(formula, table, TermOptions(), response, rows, caller_scope(2))
+    warn_of(built.cautions, built.response)
+    return fit_closed_form(built)
 
 
 @with_shared_parameters
@@ -425,6 +395,21 @@ def compare(smaller: Result, larger: Result, *, assume_nested: bool = False) -> 
     )
 
 
+def _log_link(
+    cov: Cov,
+    solver: Solver,
+    constraints: Constraints,
+    nonpositive_cuts: bool,
+    estimator: EstimatorName,
+    correction: Correction | None,
+    check: bool,
+) -> Settings:
+    link, named = LINKS["log"], estimator_named(estimator)
+    return Settings(
+        link, cov, solver, constraints, nonpositive_cuts, None, named, correction, check
+    )
+
+
 def _fit(
     formula: str,
     data: Data,
@@ -442,6 +427,7 @@ def _fit(
     spinner = working("Fitting", None if work > MANY_ROWS else False)
     with row_threads(len(table) > BLOCK_ROWS), spinner:
         model_data = build_model_data(formula, table, terms, response, rows, caller_scope(3))
+        warn_of(model_data.cautions, model_data.response)
         if valid_at is not None:
             settings = replace(
                 settings, valid_at=model_data.encode(valid_at, role=f"table {spell('valid_at')}")

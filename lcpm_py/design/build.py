@@ -1,9 +1,10 @@
 """From a formula, a table and options to a `ModelData`."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import wraps
 from itertools import chain
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -16,16 +17,19 @@ from lcpm_py.design.observations import Observations, fill_empty_cells, observe
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
 from lcpm_py.design.weights import are_whole
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns, lookup
 from lcpm_py.formula.missing_values import may_be_missing
 from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
 from lcpm_py.formula.scope import capture_scope, is_row_by_row
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, factors_of, in_order, term_name
+from lcpm_py.frames.notes import note, noting
 from lcpm_py.frames.table import InputTable, distinct
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import either, listing, quoted, show, spell
+
+Arguments = ParamSpec("Arguments")
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,18 @@ class TermOptions:
     auxiliary: Mapping[str, str] = field(default_factory=dict)
 
 
+def keeps_cautions(build: Callable[Arguments, ModelData]) -> Callable[Arguments, ModelData]:
+    """Make a builder of data keep, as their cautions, all that is noted while it runs."""
+
+    @wraps(build)
+    def building(*args: Arguments.args, **kwargs: Arguments.kwargs) -> ModelData:
+        with noting() as cautions:
+            return replace(build(*args, **kwargs), cautions=tuple(cautions))
+
+    return building
+
+
+@keeps_cautions
 def build_model_data(
     formula: str,
     table: InputTable,
@@ -85,7 +101,7 @@ def build_model_data(
     scale, scale_columns = learn(scale_terms)
     offset_terms = learn([Term((factor,)) for factor in parsed.offsets])[0]
     _require_numeric_offsets(offset_terms)
-    _warn_of_empty_terms(location, [term_name(term) for term in location_terms])
+    _note_empty_terms(location, [term_name(term) for term in location_terms])
 
     free = {term_name(term) for term in location_terms if term in per_cut}
     wanted = ColumnRoles.by_term(location, scale, free)
@@ -112,7 +128,7 @@ def build_model_data(
         model_terms.offset_values(frame, selection.labels),
         weights,
     )
-    _warn_of_aliased(model_terms, wanted, encoding.roles)
+    _note_aliased(model_terms, wanted, encoding.roles)
     data = finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)
     return _with_groups(data, selection, parsed.grouping) if parsed.grouping else data
 
@@ -266,17 +282,20 @@ def _require_numeric_offsets(offsets: TermColumns) -> None:
             )
 
 
-def _warn_of_empty_terms(term_columns: TermColumns, terms: Sequence[str]) -> None:
+def _note_empty_terms(term_columns: TermColumns, terms: Sequence[str]) -> None:
     if empty := [term for term in terms if term not in term_columns.terms]:
-        warn(f"The terms {listing(empty)} have one level in the rows used, and are dropped.")
+        problem = f"The terms {listing(empty)} have one level in the rows used, and are dropped."
+        note("terms with one level", problem)
 
 
-def _warn_of_aliased(model_terms: ModelTerms, wanted: ColumnRoles, kept: ColumnRoles) -> None:
+def _note_aliased(model_terms: ModelTerms, wanted: ColumnRoles, kept: ColumnRoles) -> None:
     located = {*wanted.common, *wanted.per_cut} - {*kept.common, *kept.per_cut}
     names = [model_terms.location.names[k] for k in sorted(located)]
     names += [f"scale:{model_terms.scale.names[k]}" for k in wanted.scale if k not in kept.scale]
     if names:
-        warn(
+        note(
+            "aliased columns",
             f"The columns {listing(names)} are constant or aliased (linear combinations of the "
-            "others), and are dropped. Remove them from the formula."
+            "others), and are dropped.",
+            "Remove them from the formula.",
         )

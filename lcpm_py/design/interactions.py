@@ -15,7 +15,7 @@ from lcpm_py.design.selection import sampling_of_rows
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import declared_variable, expression, lookup
 from lcpm_py.formula.term_columns import TermColumns
-from lcpm_py.formula.terms import Term, in_order, term_name
+from lcpm_py.formula.terms import Term, in_order, term_name, written
 from lcpm_py.frames import values
 from lcpm_py.messages import listing, quoted, show, spell, suggestion
 
@@ -91,7 +91,7 @@ def with_interaction(
     if source is not None:
         covariates = covariates.take(source)
     n_dropped = len(keep) - len(frame)
-    added = [_written(term) for term in terms if term not in old.formula_terms]
+    added = [written(term) for term in terms if term not in old.formula_terms]
     sampling = data.sampling
     larger = replace(
         data,
@@ -161,7 +161,3 @@ def _terms_of_second(old: TermColumns, name: str, column: pd.Series, as_factor: 
     if values.is_factor(column) or not as_factor or (bare in own and column.nunique() == 2):
         return [bare]
     return [Term((expression(f"C({quoted(name)})", [name]),))]
-
-
-def _written(term: Term) -> str:
-    return ":".join(factor.written for factor in term.factors)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints
-from lcpm_py.design.build import finish_model_data, select_for, variables_frame
+from lcpm_py.design.build import finish_model_data, keeps_cautions, select_for, variables_frame
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import observe
 from lcpm_py.design.response import ResponseOptions
@@ -70,6 +70,7 @@ class FunctionEncoding:
         return eta[::-1] if self.flipped else eta
 
 
+@keeps_cautions
 def build_nonlinear_data(
     predictors: Predictors,
     data: Any,

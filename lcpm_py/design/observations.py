@@ -10,7 +10,7 @@ from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.model_data import patterns
 from lcpm_py.design.response import Outcome, Response, ResponseOptions, code_response
 from lcpm_py.design.selection import Selection
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError
 from lcpm_py.formula.evaluation import evaluate
 from lcpm_py.formula.expressions import Factor, variables_of
 from lcpm_py.formula.formulaic_api import unwrapped
@@ -18,6 +18,7 @@ from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.transforms import Declared
 from lcpm_py.frames import values
 from lcpm_py.frames.levels import positions
+from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import assemble
 from lcpm_py.limits import require_cells
 from lcpm_py.messages import listing, show, spell
@@ -111,10 +112,12 @@ def _events_of_trials(
     if counted and options.outcome is Outcome.BINARY:
         return events.round()
     if counted or options.outcome is Outcome.BINARY:
-        warn(
+        note(
+            "proportion as levels",
             f"The response {show(column.name)} looks like a proportion, but each of its values is "
-            "taken as a level. For events out of trials, write the counts as "
-            f"'events + nonevents ~ x'; if they are levels, list them in {spell('order')}."
+            "taken as a level.",
+            "For events out of trials, write the counts as "
+            f"'events + nonevents ~ x'; if they are levels, list them in {spell('order')}.",
         )
     return None
 

@@ -10,7 +10,8 @@ from itertools import compress
 import numpy as np
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError
+from lcpm_py.frames.notes import note
 from lcpm_py.messages import listing, show, spell
 
 # Replicates estimate the same population as the full sample, so their totals differ from its total
@@ -23,7 +24,7 @@ _OUTLYING = 10
 def true_replicates(
     names: Sequence[str], stored: Floats, weights: Floats, weights_name: object, method: str | None
 ) -> Mask:
-    """Which columns are replicates. Flags and the full weight are not, and get a warning.
+    """Which columns are replicates. Flags and the full weight are not, and get a caution.
 
     `stored` has a row for each column, which like `weights` is zero outside the subpopulation.
     """
@@ -44,12 +45,15 @@ def true_replicates(
             kept[k], kind = False, "a flag or a constant"
         else:
             continue
-        warn(f"Column {show(name)} holds {kind}, so it is no replicate and was left out of them.")
+        problem = (
+            f"Column {show(name)} holds {kind}, so it is no replicate and was left out of them."
+        )
+        note(f"replicate {name}", problem)
     return kept
 
 
 def require_alike_totals(names: Sequence[str], totals: Floats, full: float) -> None:
-    """Refuse replicates on another scale than the full weights, and warn of a few that are."""
+    """Refuse replicates on another scale than the full weights, and note a few that are."""
     if not full / _MOST_APART <= totals.mean() <= full * _MOST_APART:
         raise InputError(
             f"The replicate weights sum to {totals.mean():.4g} on average, and the full sample's "
@@ -60,10 +64,12 @@ def require_alike_totals(names: Sequence[str], totals: Floats, full: float) -> N
     odd = (totals < full / _MOST_APART) | (totals > full * _MOST_APART)
     odd &= (totals != 0) & (distance > _OUTLYING * np.quantile(distance, 0.75))
     if odd.any():
-        warn(
+        note(
+            "totals of the replicates",
             f"The replicate weights in {listing(list(compress(names, odd)))} sum to "
             f"{totals[odd][0]:.4g}, far from the full sample's {full:.4g} and from the other "
-            f"replicates. If a column is no replicate, leave it out of {spell('replicates')}."
+            "replicates.",
+            f"If a column is no replicate, leave it out of {spell('replicates')}.",
         )
 
 

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Ints
-from lcpm_py.errors import InputError, require_choice, warn
-from lcpm_py.frames.levels import positions, without_rounding
+from lcpm_py.errors import InputError, require_choice
+from lcpm_py.frames.levels import note_empty_levels, positions, without_rounding
+from lcpm_py.frames.notes import note
 from lcpm_py.frames.values import first, is_factor, label, plain, require_finite
 from lcpm_py.messages import either, listing, show, spell, spell_call, suggestion
 
@@ -119,10 +120,7 @@ def code_response(
             "used. A model needs two or more: check the rows that were dropped or filtered out."
         )
     if len(present) < len(levels):
-        warn(
-            f"The levels {listing(levels.delete(position))} of {show(column.name)} have no rows, "
-            "and are dropped."
-        )
+        note_empty_levels(column.name, levels.delete(position))
     ranks = position.argsort()
     reverse = _accumulates_from_top(str(column.name), present[ranks], options)
     if reverse:
@@ -227,10 +225,11 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
     place = _find(response.name, levels, options.event, "event", default)
     other = levels[1 - place] if len(levels) == 2 else f"not {label(levels[place])}"
     if len(levels) > 2 and options.event is None:
-        warn(
+        note(
+            "event among several levels",
             f"The response {show(response.name)} has {len(levels):,} levels. The event is "
-            f"{show(levels[place])}, against all others; pass {spell('event')} to say so, or use "
-            f"{spell_call('ppm')}."
+            f"{show(levels[place])}, against all others.",
+            f"Pass {spell('event')} to say so, or use {spell_call('ppm')}.",
         )
     binary = replace(response, levels=pd.Index([levels[place], other]), last_place=int(place == 0))
     return binary, (places != place).astype(np.intp)

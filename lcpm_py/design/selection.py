@@ -16,11 +16,12 @@ from lcpm_py.design.survey import (
     design_columns,
     resolve_design,
 )
-from lcpm_py.errors import InputError, require_choice, warn
+from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames import values
+from lcpm_py.frames.levels import note_empty_levels
 from lcpm_py.frames.source_table import SourceTable
 from lcpm_py.frames.table import InputTable, assemble
-from lcpm_py.messages import listing, show, spell
+from lcpm_py.messages import show, spell
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,10 +218,8 @@ def _cleaned(column: pd.Series, bare: bool) -> pd.Series:
 def _without_empty_levels(column: pd.Series) -> pd.Series:
     levels = column.cat.categories
     empty = levels[np.bincount(column.cat.codes, minlength=len(levels)) == 0]
-    if not len(empty):
-        return column
-    warn(f"The levels {listing(empty)} of {show(column.name)} have no rows, and are dropped.")
-    return column.cat.remove_unused_categories()
+    note_empty_levels(column.name, empty)
+    return column.cat.remove_unused_categories() if len(empty) else column
 
 
 def _drop_missing(columns: Collection[pd.Series], keep: Mask, policy: str) -> dict[Any, int]:

@@ -3,13 +3,14 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.errors import InputError, LimitError, warn
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.errors import InputError, LimitError
 from lcpm_py.formula.evaluation import explained
 from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.formulaic_api import (
@@ -25,7 +26,7 @@ from lcpm_py.formula.formulaic_api import (
 from lcpm_py.formula.terms import Term, factors_of
 from lcpm_py.formula.transforms import Declared
 from lcpm_py.frames import values
-from lcpm_py.frames.levels import positions, without_rounding
+from lcpm_py.frames.levels import note_empty_levels, positions, without_rounding
 from lcpm_py.limits import MAX_FACTOR_LEVELS
 from lcpm_py.messages import listing, row_list, show, spell
 
@@ -153,7 +154,9 @@ def learn_coding(factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Codi
         filled = np.bincount(coding.read(factor, evaluated, labels), minlength=len(levels)) > 0
         _require_few_levels(factor, int(filled.sum()), len(labels))
         if isinstance(contrasts, TreatmentContrasts) and not filled.all():
-            coding = replace(coding, levels=_filled_levels(name, levels, filled))
+            # With an empty reference, slopes would be named for one comparison and make another.
+            note_empty_levels(name, list(compress(levels, ~filled)))
+            coding = replace(coding, levels=list(compress(levels, filled)))
     remedy = f"Check its contrasts against its levels, {listing(coding.levels, 30)}."
     with explained(factor, remedy):
         coding.names(True), coding.columns(np.zeros(0, dtype=np.intp), True)
@@ -214,17 +217,6 @@ def _contrasts(given: Any) -> Contrasts:
             f"to make {show(given)} the reference, write contr.treatment({show(given)})"
         )
     return given if isinstance(given, Contrasts) else CustomContrasts(given)
-
-
-def _filled_levels(name: str, levels: list[Hashable], filled: Mask) -> list[Hashable]:
-    """The levels that have rows, with a warning of the others.
-
-    If an empty reference level stayed, the slopes would be named for one comparison and make
-    another.
-    """
-    empty = [level for level, has_rows in zip(levels, filled, strict=True) if not has_rows]
-    warn(f"The levels {listing(empty)} of {show(name)} have no rows, and are dropped.")
-    return [level for level, has_rows in zip(levels, filled, strict=True) if has_rows]
 
 
 def _require_few_levels(factor: Factor, n_levels: int, n_rows: int) -> None:

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor, expression, lookup, variables_of
 from lcpm_py.formula.random_intercept import take_random_intercept
 from lcpm_py.formula.scope import is_callers_function
 from lcpm_py.formula.terms import COMPARISONS, Term, TermReader, factors_of, summands
 from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, split, tokenize
+from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable, distinct
 from lcpm_py.messages import show, spell
 
@@ -70,9 +71,10 @@ def parse_model(
         terms = reader.read(parts)
         ratio = _events_and_rest(left, table, reader)
     if reader.removes_constant:
-        warn(
+        note(
+            "constant",
             f"The formula {show(text)} removes the constant, but the model always has its "
-            "intercepts. It is fitted with them, and with factors coded against a reference level."
+            "intercepts. It is fitted with them, and with factors coded against a reference level.",
         )
     return ParsedFormula(responses, terms, tuple(offsets), ratio, grouping)
 
@@ -99,11 +101,10 @@ def mentioned_names(formula: str, further: Mapping[str, str | None]) -> Mentione
 
     `further` has the model's one-sided formulas, by option.
     """
-    with collected_warnings():  # the fit gives them
-        parsed = parse_model(formula, [_ANY_COLUMN])
-        terms = list(parsed.terms)
-        for option, text in further.items():
-            terms += parse_terms(text, option, parsed.terms)
+    parsed = parse_model(formula, [_ANY_COLUMN])
+    terms = list(parsed.terms)
+    for option, text in further.items():
+        terms += parse_terms(text, option, parsed.terms)
     covariates = columns_used([*factors_of(terms), *parsed.offsets])
     return Mentioned(
         columns_used(parsed.responses),

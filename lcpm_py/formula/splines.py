@@ -12,9 +12,9 @@ import pandas as pd
 from scipy.linalg import qr
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import warn
 from lcpm_py.formula.formulaic_api import Memory, learning, unwrapped
 from lcpm_py.formula.knots import Frequencies, harrell_knots
+from lcpm_py.frames.notes import note
 from lcpm_py.messages import counted
 
 _DEFAULT_KNOTS = 5  # as in rms
@@ -76,10 +76,12 @@ def _quantile_knots(spread: Frequencies, name: str, count: int, ends: Floats) ->
     # A knot on the boundary adds no curve, and four at one value would let the curve jump.
     if knots[0] == ends[0] or knots[-1] == ends[1] or (knots[3:] == knots[:-3]).any():
         knots = np.unique(between.even_quantiles(count))
-        warn(
+        note(
+            f"knots of ns() for {name}",
             f"So many values of {name} are tied that its usual knots for ns() would coincide. The "
             f"inner knots are {_written(knots)}, from the quantiles of the values between the "
-            "ends. To choose them yourself, write ns(x, knots=[...])."
+            "ends.",
+            "To choose them yourself, write ns(x, knots=[...]).",
         )
     return knots
 
@@ -100,9 +102,11 @@ def _rcs_knots(spread: Frequencies, name: str, given: Any) -> Floats:
             "list the knots, as in rcs(x, [1, 5, 20])"
         )
     if len(knots) < given:
-        warn(
+        note(
+            f"knots of rcs() for {name}",
             f"The values of {name} are too few or too often tied for {given} knots, so rcs() has "
-            f"{len(knots)}: {_written(knots)}. To choose them yourself, write rcs(x, [...])."
+            f"{len(knots)}: {_written(knots)}.",
+            "To choose them yourself, write rcs(x, [...]).",
         )
     return knots
 

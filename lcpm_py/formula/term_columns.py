@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.errors import InputError
 from lcpm_py.formula.coding import Block, Coding, FactorCoding, blocks_of, classified, learn_coding
 from lcpm_py.formula.evaluation import State, evaluate
 from lcpm_py.formula.expressions import Factor, basis_size, spline_argument, variables_of
@@ -22,6 +22,7 @@ from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.splines import spline_transforms
 from lcpm_py.formula.terms import Term, factors_of, term_name
 from lcpm_py.formula.transforms import weighted_transforms
+from lcpm_py.frames.notes import note
 from lcpm_py.frames.values import first
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import show
@@ -77,7 +78,7 @@ class TermColumns:
             read[factor] = codings[factor].read(factor, evaluated, labels)
         widths = {f: max(len(c.names(c.spans_intercept)), 1) for f, c in codings.items()}
         _require_modest_size(terms, widths, len(frame))
-        _warn_of_ratios(coded, read)
+        _note_ratios(coded, read)
         blocks = dict(zip(coded, blocks_of(coded, codings), strict=True))
         learnt = cls(tuple(terms), blocks, codings, states, scope)
         return learnt, learnt._multiplied(read, frame, labels)
@@ -86,8 +87,7 @@ class TermColumns:
         self, terms: Sequence[Term], frame: pd.DataFrame, labels: pd.Index, weights: Floats
     ) -> tuple["TermColumns", list[Floats]]:
         """`learn` for other terms or rows, keeping the means and knots that were already learnt."""
-        with collected_warnings():  # the fit has given them
-            return self.learn(terms, frame, labels, weights, self.scope, deepcopy(self.states))
+        return self.learn(terms, frame, labels, weights, self.scope, deepcopy(self.states))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -228,12 +228,14 @@ def _require_modest_size(terms: Sequence[Term], widths: Mapping[Factor, int], n_
     require_cells(n_rows, n_columns, "The design matrix", remedy)
 
 
-def _warn_of_ratios(terms: Sequence[Term], read: Mapping[Factor, Any]) -> None:
-    """Warn where a/b nests one number in another, since a ratio was almost surely meant."""
+def _note_ratios(terms: Sequence[Term], read: Mapping[Factor, Any]) -> None:
+    """Note where a/b nests one number in another, since a ratio was almost surely meant."""
     for term in terms:
         numeric = term.nesting and all(isinstance(read[f], list) for f in term.factors)
         if numeric and len(np.unique(read[term.factors[0]][0])) > 2:
-            warn(
+            note(
+                f"nesting {term.nesting}",
                 f"In a formula, {term.nesting} does not divide: it adds the product "
-                f"{term_name(term)}. For the ratio, write I({term.nesting})."
+                f"{term_name(term)}.",
+                f"For the ratio, write I({term.nesting}).",
             )

@@ -11,12 +11,13 @@ from itertools import product
 from operator import mul
 from typing import NamedTuple
 
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor, expression, lookup
 from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, lexemes, split
+from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable
 from lcpm_py.limits import require_dense
-from lcpm_py.messages import backticked, quoted, show
+from lcpm_py.messages import backticked, show
 
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _COMPUTING = (*COMPARISONS, "&", "!", "%", "//")
@@ -51,7 +52,7 @@ def term_name(term: Term) -> str:
 
 def written(term: Term) -> str:
     """A term as it can stand in a formula, with backticks round names that need them."""
-    return ":".join(quoted(f.expr) if f.is_lookup else f.expr for f in term.factors)
+    return ":".join(factor.written for factor in term.factors)
 
 
 def factors_of(terms: Iterable[Term]) -> list[Factor]:
@@ -305,9 +306,10 @@ class TermReader:
         shared = [f for f in factors_of(left.terms) if f in factors_of(right.terms)]
         if shared and not (left.dotted or right.dotted):
             name = shared[0].written
-            warn(
-                f"In {self.source(tokens)}, {name} crossed with itself is just {name}. For its "
-                f"square, add I({name}**2); otherwise write it on one side only."
+            note(
+                f"{name} crossed with itself",
+                f"In {self.source(tokens)}, {name} crossed with itself is just {name}.",
+                f"For its square, add I({name}**2); otherwise write it on one side only.",
             )
         return self._products(left.terms, right.terms)
 

@@ -1,13 +1,14 @@
 """Levels that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are one level."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.errors import warn
-from lcpm_py.messages import show
+from lcpm_py.cautions import variable
+from lcpm_py.frames.notes import note
+from lcpm_py.messages import listing, show
 
 # Numbers within these relative distances are one level: a few hundred rounding errors in double
 # precision, and two or three in single.
@@ -34,11 +35,19 @@ def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
         kept[merged] = min(values[group == merged], key=lambda value: len(str(value)))
     if same.any():
         k = int(same.argmax())
-        warn(
+        note(
+            f"rounding in {name}",
             f"Values of {show(name)} that differ only by rounding, such as {given[k]} and "
-            f"{given[k + 1]}, are taken as one level."
+            f"{given[k + 1]}, are taken as one level.",
         )
     return pd.Index(kept), group
+
+
+def note_empty_levels(name: object, empty: Collection[Hashable]) -> None:
+    """Note that these declared levels of a column are dropped, if there are any."""
+    if len(empty):
+        problem = f"The levels {listing(empty)} of ", variable(str(name)), " have no rows"
+        note(f"empty levels of {name}", (problem, ", and are dropped."))
 
 
 def positions(column: pd.Series, levels: Sequence[Hashable]) -> Ints:

@@ -9,8 +9,9 @@ import pandas as pd
 from pandas.api import types
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError
 from lcpm_py.files.columns import precision
+from lcpm_py.frames.notes import note
 from lcpm_py.messages import either, listing, quoted, show
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -76,7 +77,11 @@ def weights(column: pd.Series, role: str) -> Floats:
         return values
     # Such a count adds nothing to any sum, but its row would constrain the fit or fill a cell.
     if (negligible := (values != 0) & (np.abs(values) <= rounding)).any():
-        warn(f"{first(column, negligible)}. Beside the other {role} that is taken as zero.")
+        note(
+            f"negligible {role} in {column.name}",
+            f"Some {role} differ from zero only by rounding, and each is taken as zero.",
+            f"{first(column, negligible)}.",
+        )
         values = np.where(negligible, 0.0, values)
     return values
 
@@ -149,7 +154,7 @@ def require_real_text(column: pd.Series) -> None:
     """Refuse text that holds dates or mostly numerals.
 
     Such a column is more often numbers with a flaw than a factor. A few whole numbers may be codes,
-    and get only a warning.
+    and get only a caution.
     """
     remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
     # A few entries such as "unknown" do not make the rest any less dates.
@@ -179,9 +184,11 @@ def require_real_text(column: pd.Series) -> None:
             f"or {remedy}."
         )
     elif n_numerals > 2:
-        warn(
+        note(
+            f"numbers as text in {column.name}",
             f"Column {show(column.name)} holds numbers as text ({listing(column.cat.categories)}) "
-            f"and is taken as a factor. {convert} for a slope, or {remedy}."
+            "and is taken as a factor.",
+            f"{convert} for a slope, or {remedy}.",
         )
 
 

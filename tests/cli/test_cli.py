@@ -248,7 +248,7 @@ def test_messages_leave_the_users_text_alone(save):
 
 def test_json_warnings_name_flags(save, cohort):
     (warning,) = as_json(save(cohort), "y ~ x", "--model", "log-binomial")["warnings"]
-    assert warning.endswith("pass --event to say so, or use --model ppm.")
+    assert warning.endswith("Pass --event to say so, or use --model ppm. (Outcome: 'y'.)")
 
 
 def test_repeated_reading_flags_add_up(save, cohort):

@@ -87,7 +87,7 @@ def test_a_weight_that_is_zero_but_for_rounding_constrains_nothing(zero):
     outlier = pd.concat([DATA, DATA.head(1).assign(x=80.0, k=zero)], ignore_index=True)
     expected = lp.ppm("y ~ x", DATA, weights="k").params
     for options in ({"weights": "k"}, {"design": lp.SurveyDesign("k")}):
-        with pytest.warns(lp.LcpmWarning, match="row 200.*taken as zero"):
+        with pytest.warns(lp.LcpmWarning, match="taken as zero.*row 200"):
             assert_allclose(lp.ppm("y ~ x", outlier, **options).params, expected)
 
 

@@ -105,7 +105,7 @@ def test_many_zeros_leave_no_aliased_column():
 
 def test_knots_that_ties_merge_are_reported():
     with pytest.warns(lp.LcpmWarning, match=r"for 7 knots, so rcs\(\) has 6"):
-        knots("y ~ rcs(x, 7)", with_outcome(NHEFS["smokeintensity"]))
+        lp.clm("y ~ rcs(x, 7)", with_outcome(NHEFS["smokeintensity"]))
 
 
 @pytest.mark.parametrize(

@@ -33,9 +33,10 @@ def position_of(name: str, headers: Sequence[str]) -> int:
     if not found:
         named = [header for header in headers if header]
         garbled = any(UNDECODED in header for header in named)
+        hint = f" Check {spell('encoding')}." if garbled else ""
         raise InputError(
             f"The file has no column {show(name)}.{suggestion(name, named)} "
-            f"Its columns are {listing(named, 30)}." + f" Check {spell('encoding')}." * garbled
+            f"Its columns are {listing(named, 30)}.{hint}"
         )
     if len(found) > 1:
         raise InputError(

@@ -52,7 +52,8 @@ def _fill_merged_cells(sheet: Sheet, header_row: int) -> None:
             for row in range(first + 1, (last if in_data else min(last, header_row)) + 1):
                 if row in grid:
                     grid[row][column] = grid[first][column]
-            filled += [first] * in_data
+            if in_data:
+                filled.append(first)
     if filled:
         warn(
             f"{len(filled)} merged cell(s), from row {min(filled)} on, gave their value to "

@@ -153,7 +153,7 @@ def _log_binomial(sample: Sample) -> Maximum:
     model = Cumulative(sample, LINKS["log"])
     start, likelihood = model.start(), model.objective
     # With many rows a lower split is seldom on the boundary, and the certificate will tell.
-    unconstrained = [ParameterSpace([], model.size)] * (len(sample) > BLOCK_ROWS)
+    unconstrained = [ParameterSpace([], model.size)] if len(sample) > BLOCK_ROWS else []
     for space in (*unconstrained, model.space):
         theta = minimise(likelihood, space, start, near=True)
         if (found := regular_maximum(model, theta, likelihood.expand(theta))) is not None:

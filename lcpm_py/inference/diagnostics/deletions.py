@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.errors import ConvergenceError, NotAvailableError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.profile import within_top_piece
@@ -25,6 +25,16 @@ _MOST_EXACT = 25
 
 
 def deletions(fit: Fit, n_jobs: int | None, progress: bool | None) -> pd.DataFrame:
+    """The frame of `slopes_without_rows`, with the refitted rows' labels in `.attrs`."""
+    table, exact = slopes_without_rows(fit, n_jobs, progress)
+    table.attrs["exact"] = table.index[exact].tolist()
+    return table
+
+
+def slopes_without_rows(
+    fit: Fit, n_jobs: int | None, progress: bool | None
+) -> tuple[pd.DataFrame, Mask]:
+    """The slopes without each row, and which rows were refitted and not found by a Newton step."""
     fit.require_no_random_intercept(
         "Deleting one row at a time", "Use `random_effects` to see which clusters stand out."
     )
@@ -36,9 +46,7 @@ def deletions(fit: Fit, n_jobs: int | None, progress: bool | None) -> pd.DataFra
     values, exact = fit.values[positions] + changes, _rows_that_could_matter(fit, changes)
     work = partial(values_without, fit, positions=positions)
     values[exact] = workers.run(work, exact.tolist(), n_jobs, progress, "Deleting rows")
-    table = pd.DataFrame(values, fit.data.labels, names)
-    table.attrs["exact"] = fit.data.labels[exact].tolist()
-    return table
+    return pd.DataFrame(values, fit.data.labels, names), np.isin(np.arange(len(values)), exact)
 
 
 def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:

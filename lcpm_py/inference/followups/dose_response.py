@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,10 @@ class DoseResponse:
     def of(
         cls, analysis: Analysis, exposure: str, reference: Any, options: IntervalOptions
     ) -> Self:
-        """Refuse what has no single curve. The default reference is round, and near the median."""
+        """The curve of an exposure, by default against a round value near its median.
+
+        Raise an error if the exposure is a factor, an offset, or part of an interaction.
+        """
         _require_curve(analysis.first, exposure)
         if reference is None:
             reference = round_values(analysis.first, exposure)[1]
@@ -62,10 +65,17 @@ class DoseResponse:
         differences = own_differences(self.analysis, self.exposure, values, versus)
         numbers = difference_numbers(self.analysis, differences, self.options)
         numbers[~differences.any(axis=1), :, :3] = 0.0
-        return self._ratio.of(numbers)
+        return self.ratio.of(numbers)
 
     def frame(self, at: Any) -> Cautioned[pd.DataFrame]:
-        """The ratios at these values, by default a few round ones, with the tests in `.attrs`."""
+        """The ratios at these values as a frame, with the rest of `curve_at` in `.attrs`."""
+        curve = self.curve_at(at)
+        frame = curve.ratios.copy()
+        frame.attrs = curve.described()
+        return Cautioned(frame, curve.cautions)
+
+    def curve_at(self, at: Any) -> "CurveRatios":
+        """The ratios at these values, by default a few round ones."""
         fit = self.analysis.first
         if at is None:
             values = sorted({*round_values(fit, self.exposure)[0], self.reference})
@@ -76,26 +86,14 @@ class DoseResponse:
         frame.insert(0, "value", values * len(ratios))
         if len(ratios) > 1:
             frame["cut"] = np.repeat(fit.data.response.cuts, len(values))
-        tests = {"association": self.association, "nonlinear": self.nonlinearity}
-        cautions = tuple(self._cautions(values, ratios))
-        knots = fit.data.linear.model_terms.location.knots(self.exposure)
-        frame.attrs = {
-            "measure": self._ratio.measure,
-            "event": self._ratio.event,
-            "method": self.analysis.interval_method(self.options.method),
-            "exposure": self.exposure,
-            "reference": self.reference,
-            **{f"p_{name}": test.pvalue for name, test in tests.items()},
-            "tests": {name: _as_dict(test) for name, test in tests.items()},
-            "knots": [knot for spline in knots for knot in spline.values.tolist()],
-            "knots_of": series([spline.argument for spline in knots]) or None,
-            "findings": stated_findings(self.analysis),
-            "notes": (
-                *(caution.stated() for caution in cautions),
-                *dict.fromkeys(note for test in tests.values() for note in test.notes),
-            ),
-        }
-        return Cautioned(frame, cautions)
+        return CurveRatios(self, frame, tuple(self._cautions(values, ratios)))
+
+    @property
+    def knots(self) -> tuple[list[float], str | None]:
+        """The knots of the exposure's splines, and what they are values of; ([], None) without."""
+        splines = self.analysis.first.data.linear.model_terms.location.knots(self.exposure)
+        knots = [knot for spline in splines for knot in spline.values.tolist()]
+        return knots, series([spline.argument for spline in splines]) or None
 
     @cached_property
     def association(self) -> HypothesisTest:
@@ -127,12 +125,12 @@ class DoseResponse:
         return blank_test("Wald test", 0, f"{reason}, so non-linearity has no test.{example}")
 
     @property
-    def _ratio(self) -> Ratio:
+    def ratio(self) -> Ratio:
         return require_ratio(self.analysis.first, "A dose-response curve")
 
     @cached_property
     def _units(self) -> Floats:
-        """A difference of one in each of the curve's columns that has a slope."""
+        """The rows of the identity matrix that pick out the curve's unaliased columns."""
         fit = self.analysis.first
         roles, width = fit.data.linear.roles, len(fit.data.linear.model_terms.location.names)
         fitted = {*roles.common, *roles.per_cut}
@@ -156,7 +154,39 @@ class DoseResponse:
             f" runs from {low:g} to {high:g} in the data, so the curve at {listing(beyond)} is an "
             "extrapolation.",
         )
-        return (Caution("extrapolation", problem, "Choose values in that range."),) * bool(beyond)
+        caution = Caution("extrapolation", problem, "Choose values in that range.")
+        return (caution,) if beyond else ()
+
+
+class CurveRatios(NamedTuple):
+    """A dose-response curve's ratios at some values of the exposure."""
+
+    curve: DoseResponse
+    ratios: pd.DataFrame  # value, ratio, lower, upper, pvalue and, for per-cut slopes, cut
+    cautions: tuple[Caution, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The sentences that explain an extrapolation, or a missing ratio or test."""
+        of_tests = (*self.curve.association.notes, *self.curve.nonlinearity.notes)
+        return *(caution.stated() for caution in self.cautions), *dict.fromkeys(of_tests)
+
+    def described(self) -> dict[str, Any]:
+        """All but the ratios as plain values, for `.attrs` and for JSON."""
+        curve = self.curve
+        tests = {"association": curve.association, "nonlinear": curve.nonlinearity}
+        return {
+            "measure": curve.ratio.measure,
+            "event": curve.ratio.event,
+            "method": curve.analysis.interval_method(curve.options.method),
+            "exposure": curve.exposure,
+            "reference": curve.reference,
+            **{f"p_{name}": test.pvalue for name, test in tests.items()},
+            "tests": {name: _as_dict(test) for name, test in tests.items()},
+            **dict(zip(("knots", "knots_of"), curve.knots, strict=True)),
+            "findings": stated_findings(curve.analysis),
+            "notes": self.notes,
+        }
 
 
 def _require_curve(fit: Fit, exposure: str) -> None:

@@ -36,7 +36,7 @@ def evalue_columns(ratio: Floats, lower: Floats, upper: Floats) -> dict[str, Flo
 
 @np.errstate(divide="ignore")
 def _as_risk_ratios(ratios: Floats, measure: str) -> Floats:
-    """The approximations for a common event."""
+    """Odds or hazard ratios as approximate risk ratios, for an event that is not rare."""
     root = np.sqrt(ratios)
     if measure == "hazard ratio":
         return (1 - 0.5**root) / (1 - 0.5 ** (1 / root))
@@ -50,7 +50,7 @@ def _evalue(ratio: Floats) -> Floats:
 
 
 def evalues_of(frame: pd.DataFrame) -> pd.DataFrame:
-    """The E-values of the risk ratios in a comparison's frame."""
+    """The E-values of the risk ratios in an effect's frame."""
     ratios = frame[frame["measure"] == "risk ratio"].reset_index(drop=True)
     keys = ratios.loc[:, "value":"estimate"].drop(columns="estimate")
     return keys.assign(**evalue_columns(*ratios[["estimate", "lower", "upper"]].to_numpy().T))

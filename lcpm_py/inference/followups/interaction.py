@@ -102,7 +102,7 @@ def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
 
 
 def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) -> pd.DataFrame:
-    """One cut's table. The rows of `weights` give the log ratios of each exposure and both."""
+    """The measures at one cut. `weights` @ params are the log ratios of each exposure and both."""
     table = analysis.estimates(lambda fit: _delta_method(fit, weights)).table(alpha)
     product = (weights[2] - weights[1] - weights[0])[None]
     limits = ["estimate", "lower", "upper"]
@@ -117,7 +117,7 @@ def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) ->
 
 @np.errstate(all="ignore")  # a ratio may be 0 or infinite, and the synergy index negative
 def _delta_method(fit: Fit, weights: Floats) -> Estimates:
-    """The four `MEASURES` with their covariance. The last two are on the log scale."""
+    """RERI, AP, and the logs of the synergy index and the ratio of ratios, with covariance."""
     logs = fit.combinations(weights).values
     a, b, both = np.exp(logs)
     reri, apart = both - a - b + 1, a + b - 2

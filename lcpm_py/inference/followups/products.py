@@ -47,15 +47,15 @@ class Crossed(NamedTuple):
         return levels[int(np.argmin(columns.any(axis=1)))]
 
     def setting(self, pairs: Sequence[Pair]) -> Setting:
-        """Pairs of values as the values of each variable."""
+        """The pairs' first and second values, under the names of the two variables."""
         return dict(zip((self.first, self.second), zip(*pairs, strict=True), strict=True))
 
     def differences(self, at: Sequence[Pair], versus: Sequence[Pair]) -> Floats:
-        """The differences in the model's columns. One that rests on an empty cell is NaN."""
+        """The design matrix at `at` minus that at `versus`; NaN where a cell has no rows."""
         differences = differences_between(self.analysis, self.setting(at), self.setting(versus))
         for k in np.flatnonzero(np.isnan(differences).any(axis=1)).tolist():
             if self._has_rows(at[k]) and self._has_rows(versus[k]):
-                self._refuse_stand_ins()
+                self._refuse_derived_variables()
         return differences
 
     def require_no_third_variable(self, name: str) -> None:
@@ -66,7 +66,7 @@ class Crossed(NamedTuple):
         frames = (fit.data.frame for fit in self.analysis.fits)
         return all(((f[self.first] == pair[0]) & (f[self.second] == pair[1])).any() for f in frames)
 
-    def _refuse_stand_ins(self) -> None:
+    def _refuse_derived_variables(self) -> None:
         """Refuse a model in which another variable is made from these two, as a product is."""
         data, pair = self.analysis.first.data, [self.first, self.second]
         others = [name for name in data.encoding.variables if name not in pair]
@@ -80,6 +80,7 @@ class Crossed(NamedTuple):
 
 
 def crossed(analysis: Analysis, first: str, second: Any, option: str, as_factor: bool) -> Crossed:
+    """Refit with the interaction of two variables. `with_interaction` explains the arguments."""
     require_variable(analysis.first, first)
     added: list[Interaction] = []
 

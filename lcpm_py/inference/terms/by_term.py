@@ -41,14 +41,16 @@ class TermKind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class TermEstimates:
-    """One term's lines. Arrays are (line, cut, `NUMBERS`); a common slope has one cut."""
+    """One term's rows in a table of results.
+
+    `adjusted` and `crude` hold an estimate, its limits and its p-value for each row and cut, with
+    the shape (rows, cuts, 4). A common slope has one cut.
+    """
 
     name: str
     kind: TermKind
     factors: tuple[Factor, ...]
-    lines: list[
-        Any
-    ]  # a factor's levels or a curve's values; otherwise names of columns or parameters
+    lines: list[Any]  # a factor's levels, a curve's values, or names of columns or parameters
     adjusted: Floats
     reference: int | None = None
     counts: list[Counts] | None = None
@@ -59,14 +61,14 @@ class TermEstimates:
 
 @dataclass(frozen=True, eq=False)
 class _Lines:
-    """The lines of one term, or of one curve."""
+    """The contrasts that a table shows for one term, or for one variable's curve."""
 
     name: str
     kind: TermKind
     factors: tuple[Factor, ...]
-    columns: list[int]  # those of the location that the lines are about
+    columns: list[int]  # the design columns involved
     lines: list[Any]
-    differences: Floats  # in the columns of the location, from the reference
+    differences: Floats  # each line's row of the design matrix, less the reference's
     reference: int | None = None
     counts: list[Counts] | None = None
 
@@ -156,7 +158,7 @@ def _numbers(analysis: Analysis, lines: _Lines, options: IntervalOptions) -> Flo
 def _all_lines(
     analysis: Analysis, terms: list[Term], spacings: Mapping[str, float]
 ) -> Iterator[_Lines]:
-    """The lines of the terms, with mean counts. A curve stands in the place of its first term."""
+    """Each term's contrasts, with counts averaged over imputations. A curve is one term."""
     curves = curves_of(analysis.first)
     variable_of = {term: name for name, own in curves.items() for term in own}
     others = [term for term in terms if term not in variable_of]
@@ -212,7 +214,7 @@ def _lines_of_terms(fit: Fit, terms: list[Term]) -> Iterator[_Lines]:
 def _levels(
     fit: Fit, factor: Factor, columns: list[Floats]
 ) -> tuple[list[Any], Ints, Floats] | None:
-    """The levels, each row's level, and each level's columns; None for what is no factor."""
+    """A factor's levels, each row's level, and its contrast matrix; None for a numeric term."""
     data, location = fit.data, fit.data.linear.model_terms.location
     categories = location.levels(factor)
     if categories is None:

@@ -1,4 +1,4 @@
-"""Estimates and tests of differences in the model's columns, as contrasts of the slopes."""
+"""Estimates and tests of (x1 - x0)'beta, where x1 and x0 are rows of the design matrix."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -29,9 +29,10 @@ _WALD = "Wald test"
 def contrast_numbers(
     analysis: Analysis, weights: Floats, options: IntervalOptions, df: Floats | None = None
 ) -> Floats:
-    """The `NUMBERS` of each row of `weights` @ params; NaN for a row of NaN or of zeros.
+    """The estimate, limits and p-value of each contrast, which is a row of `weights` @ params.
 
-    `df` gives each row degrees of freedom of its own, in place of those of a survey design.
+    They are NaN for a row of NaN or of zeros. `df` gives each row degrees of freedom of its own, in
+    place of those of a survey design.
     """
     method = analysis.interval_method(options.method)
     numbers = np.full((len(weights), 4), np.nan)
@@ -50,7 +51,7 @@ def contrast_numbers(
 
 
 def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
-    """The weights on the parameters for each difference (row) in the columns of the covariates.
+    """The contrast matrix L for which L @ params is (x1 - x0)'beta, given each x1 - x0 as a row.
 
     The result has a row for each difference or, if `per_cut`, for each difference and cut.
     """
@@ -68,14 +69,14 @@ def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
 
 
 def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
-    """`slope_weights` with the axes (difference, cut, parameter); one cut for common slopes."""
+    """The contrast matrix with the axes (difference, cut, parameter); one cut if all are common."""
     per_cut = bool(np.nan_to_num(differences[:, list(fit.data.linear.roles.per_cut)]).any())
     weights = slope_weights(fit, differences, per_cut)
     return weights.reshape(len(differences), -1, weights.shape[1])
 
 
 def difference_numbers(analysis: Analysis, differences: Floats, options: IntervalOptions) -> Floats:
-    """The estimate of each difference, with the axes (difference, cut, `NUMBERS`)."""
+    """The estimate, limits and p-value of each (x1 - x0)'beta; shape (differences, cuts, 4)."""
     weights = weights_by_cut(analysis.first, differences)
     numbers = contrast_numbers(analysis, weights.reshape(-1, weights.shape[2]), options)
     return numbers.reshape(*weights.shape[:2], -1)
@@ -88,7 +89,7 @@ def no_difference_test(
     informative: Floats | None = None,
     df: float | None = None,
 ) -> HypothesisTest:
-    """The test that these differences in the columns (rows) change no cut's predictor.
+    """The joint test that (x1 - x0)'beta is zero at every cut, given each x1 - x0 as a row.
 
     Beside profile intervals it is the likelihood-ratio test, if there is one restriction or they
     amount to dropping columns. Otherwise it is Wald's. One that cannot be made is blank, and says
@@ -116,7 +117,7 @@ def no_difference_test(
 
 
 def without_columns(fit: Fit, columns: Collection[int]) -> Fit:
-    """The model refitted without these columns of the location; itself if it has none of them."""
+    """The model refitted without these design columns; the fit itself if it has none of them."""
     roles = fit.data.linear.roles
     common, per_cut = (tuple(k for k in part if k not in columns) for part in roles[:2])
     kept = ColumnRoles(common, per_cut, roles.scale)
@@ -140,7 +141,7 @@ def _single_test(
 
 
 def _whole_columns(fit: Fit, differences: Floats) -> list[int] | None:
-    """The columns whose slopes are all zero just when the differences are; None if no set is."""
+    """The design columns whose removal is the null hypothesis; None if it is no such removal."""
     roles = fit.data.linear.roles
     used = [k for k in (*roles.common, *roles.per_cut) if differences[:, k].any()]
     scaled = differences[:, used] / np.abs(differences[:, used]).max(axis=0)

@@ -54,7 +54,7 @@ def round_values(fit: Fit, name: str, spacing: float | None = None) -> tuple[lis
 
 
 def _is_comparison(factor: Factor) -> bool:
-    """Whether a factor is a yes or no such as I(dose > 0), which keeps a line of its own."""
+    """Whether a factor is an indicator such as I(dose > 0), which is no part of a curve."""
     if factor.is_lookup:
         return False
     node = factor.tree()

@@ -1,4 +1,4 @@
-"""How the model's columns differ between two settings of some variables, all else being equal."""
+"""Differences x1 - x0 between rows of the design matrix that differ in some variables only."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -24,7 +24,7 @@ Setting: TypeAlias = Mapping[str, Sequence[Any]]  # Values of some variables; th
 
 
 def columns_at(fit: Fit, setting: Setting) -> Floats:
-    """The location's columns (axis 1) at each of the setting's values (axis 0)."""
+    """The design matrix at these values of some variables, with the others as in the first row."""
     frame = _rows(fit.data, setting)
     fit.data.covariates_of(frame, frame.index)  # This refuses a term that depends on other rows.
     location = fit.data.linear.model_terms.location
@@ -32,7 +32,7 @@ def columns_at(fit: Fit, setting: Setting) -> Floats:
 
 
 def differences_between(analysis: Analysis, at: Setting, versus: Setting) -> Floats:
-    """The columns at one setting minus those at another; a row of NaN if it is not estimable."""
+    """The design matrix at `at` minus that at `versus`; NaN where a contrast is not estimable."""
     differences = columns_at(analysis.first, at) - columns_at(analysis.first, versus)
     for fit in analysis.fits:
         differences[_broken_relations(fit, at, versus).any().to_numpy()] = np.nan
@@ -42,7 +42,7 @@ def differences_between(analysis: Analysis, at: Setting, versus: Setting) -> Flo
 def own_differences(
     analysis: Analysis, name: str, at: Sequence[Any], versus: Sequence[Any]
 ) -> Floats:
-    """The differences in the columns between values of one variable, in its own terms only."""
+    """As `differences_between` for one variable, with zeros in the columns of its interactions."""
     fit, settings = analysis.first, ({name: at}, {name: versus})
     own = own_columns(fit, name)
     whole = columns_at(fit, settings[0]) - columns_at(fit, settings[1])
@@ -56,7 +56,7 @@ def own_differences(
 
 
 def own_columns(fit: Fit, name: str) -> list[int]:
-    """The positions of the location's columns that involve this variable and no other."""
+    """The positions of the design columns that involve this variable and no other."""
     location = fit.data.linear.model_terms.location
     terms = {term_name(term) for term in location.terms_of_only(name)}
     return [k for k, term in enumerate(location.terms) if term in terms]
@@ -83,7 +83,7 @@ def variables_in(term: Term, location: TermColumns) -> frozenset[str]:
 
 
 def _broken_relations(fit: Fit, at: Setting, versus: Setting) -> pd.DataFrame:
-    """For each aliased column (rows), the differences (columns) that would depend on its slope."""
+    """Whether each contrast (column) depends on the unknown slope of each aliased column (row)."""
     aliases = Aliases.of(fit.data)
     one, other = (
         aliases.departures(rows, rows.index, fit.data.covariates_of(rows, rows.index))
