@@ -22,6 +22,7 @@ from lcpm_py.arguments.choices import (
 from lcpm_py.arguments.types import Column, ContinuousDistribution, Data, Order, Params
 from lcpm_py.design.build import TermOptions, build_model_data
 from lcpm_py.design.nonlinear import Predictors, build_nonlinear_data
+from lcpm_py.design.references import factor_variables, reference_cautions
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
@@ -238,10 +239,10 @@ def clm(
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(resolve_link(link), cov, solver, correction=correction, check=check)
-    if sign is None:
-        sign = settings.link.default_sign if event is None else "+"
-    require_choice("sign", sign, get_args(Sign))
-    terms = TermOptions(nonparallel, scale, 1.0 if sign == "+" else -1.0)
+    if sign is not None:
+        require_choice("sign", sign, get_args(Sign))
+    plus = (sign or settings.link.default_sign) == "+"
+    terms = TermOptions(nonparallel, scale, 1.0 if plus else -1.0 if sign else None)
     response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
     return _fit(formula, data, terms, response, rows, settings, valid_at, start)
 
@@ -427,6 +428,8 @@ def _fit(
     spinner = working("Fitting", None if work > MANY_ROWS else False)
     with row_threads(len(table) > BLOCK_ROWS), spinner:
         model_data = build_model_data(formula, table, terms, response, rows, caller_scope(3))
+        rare = reference_cautions(model_data, factor_variables(model_data))
+        model_data = replace(model_data, cautions=(*model_data.cautions, *rare))
         warn_of(model_data.cautions, model_data.response)
         if valid_at is not None:
             settings = replace(

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Sample
+from lcpm_py.design.counts import note_outcomes_as_counts, responses_of
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
 from lcpm_py.design.groups import Groups
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import Observations, fill_empty_cells, observe
-from lcpm_py.design.response import Outcome, ResponseOptions
+from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
@@ -38,7 +39,7 @@ class TermOptions:
 
     nonparallel: str | None = None
     scale: str | None = None
-    sign: float = 1.0
+    sign: float | None = 1.0  # None is -1, or +1 if the response has a named event
     random_intercept: bool = False  # whether the model can fit one
     # The one-sided formulas of other models of the same rows, by option, such as "propensity".
     auxiliary: Mapping[str, str] = field(default_factory=dict)
@@ -70,7 +71,7 @@ def build_model_data(
     """
     available = [name for name in table.names if name not in rows.columns]
     parsed = parse_model(formula, available, table, caller)
-    responses = _responses(parsed, response, rows)
+    responses, response = responses_of(parsed, table, response, rows)
     if parsed.grouping:
         _require_fittable_intercept(parsed, terms, rows)
     per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms, table)
@@ -115,7 +116,7 @@ def build_model_data(
         declared,
         selection.offset_name,
         offset_terms,
-        terms.sign,
+        terms.sign or (-1.0 if observations.response.options.event is None else 1.0),
         row_by_row,
         optional,
         {option: learn(own)[0] for option, own in auxiliary.items()},
@@ -151,6 +152,8 @@ def select_for(
             "right-hand side."
         )
     grouped = len(responses) > 1
+    if grouped and len(counts) == len(responses):
+        note_outcomes_as_counts([table.column(name) for name in counts])
     if grouped and rows.design is not None and rows.design.psu is None:
         raise InputError(
             f"Grouped counts do not say what was sampled. Name the PSUs in {spell('psu')}, or use "
@@ -210,19 +213,6 @@ def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
         remedy = "Group the outcome into fewer levels, or use common slopes."
         require_dense((n_levels - 1) * (1 + len(roles.per_cut)), task, remedy)
         require_cells(n_rows, n_levels - 1, task, remedy)
-
-
-def _responses(
-    parsed: ParsedFormula, options: ResponseOptions, rows: RowOptions
-) -> tuple[Factor, ...]:
-    """The response, or the columns of counts.
-
-    For a binary outcome 'events/trials' means counts, as in SAS. But if there are weights, it is a
-    proportion and they are its trials, as in R.
-    """
-    if parsed.events_and_rest is None or options.outcome is not Outcome.BINARY:
-        return parsed.responses
-    return parsed.events_and_rest if rows.weights is None else parsed.responses
 
 
 def _people(selection: Selection, weights: Floats) -> Floats | None:

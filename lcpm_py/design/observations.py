@@ -12,7 +12,7 @@ from lcpm_py.design.response import Outcome, Response, ResponseOptions, code_res
 from lcpm_py.design.selection import Selection
 from lcpm_py.errors import InputError
 from lcpm_py.formula.evaluation import evaluate
-from lcpm_py.formula.expressions import Factor, variables_of
+from lcpm_py.formula.expressions import Factor, is_quotient, variables_of
 from lcpm_py.formula.formulaic_api import unwrapped
 from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.transforms import Declared
@@ -25,6 +25,7 @@ from lcpm_py.messages import listing, show, spell
 
 # A proportion stored in single precision, times its trials, is at most this far from a count.
 _WHOLE = 1e-4
+_OF_TRIALS = ("events", "nonevents")  # the levels of such a proportion
 
 
 class Observations(NamedTuple):
@@ -45,9 +46,9 @@ def observe(
         names = tuple(factor.expr for factor in responses)
         counts = np.array([values.counts(column, "counts") for column in columns]).T
         return _cells(selection, names, counts * selection.weights[:, None], options)
-    if (events := _events_of_trials(columns[0], selection, options)) is not None:
+    if (events := _events_of_trials(columns[0], responses[0], selection, options)) is not None:
         counts = np.column_stack((events, selection.weights - events))
-        return _cells(selection, ("events", "nonevents"), counts, options)
+        return _cells(selection, _OF_TRIALS, counts, options)
     response, level = code_response(columns[0], options)
     return Observations(response, None, level, selection.weights)
 
@@ -91,16 +92,17 @@ def _cells(
 
 
 def _events_of_trials(
-    column: pd.Series, selection: Selection, options: ResponseOptions
+    column: pd.Series, factor: Factor, selection: Selection, options: ResponseOptions
 ) -> Floats | None:
     """The events, if the response is a proportion with its trials as weights; else None.
 
     That is one of the forms in which R's glm takes a binary outcome.
     """
+    named = [level for level in (options.event, options.reference) if level is not None]
     if (
         column.dtype.kind != "f"
         or options.order is not None
-        or (options.event, options.reference) != (None, None)
+        or any(n not in _OF_TRIALS for n in named)
     ):
         return None
     shares, trials = column.to_numpy(dtype=float), selection.weights
@@ -109,15 +111,22 @@ def _events_of_trials(
     events = shares * trials
     counted = selection.weights_name is not None and not (trials % 1).any()
     counted &= bool((np.abs(events - events.round()) <= _WHOLE + 1e-7 * events).all())
-    if counted and options.outcome is Outcome.BINARY:
+    binary = options.outcome is Outcome.BINARY or (options.binary_if_two and column.nunique() <= 2)
+    if counted and (binary or options.of_trials or named):
         return events.round()
-    if counted or options.outcome is Outcome.BINARY:
+    as_counts = "write the counts as 'events + (trials - events) ~ x'"
+    if options.of_trials:
+        raise InputError(
+            f"The response {show(column.name)} is a proportion, but {spell('weights')} does not "
+            f"hold its numbers of trials. Give those as the weights, or {as_counts}."
+        )
+    if counted or binary or is_quotient(factor):
         note(
             "proportion as levels",
             f"The response {show(column.name)} looks like a proportion, but each of its values is "
             "taken as a level.",
-            "For events out of trials, write the counts as "
-            f"'events + nonevents ~ x'; if they are levels, list them in {spell('order')}.",
+            f"For events out of trials, {as_counts}; if they are levels, list them in "
+            f"{spell('order')}.",
         )
     return None
 

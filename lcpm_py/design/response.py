@@ -12,10 +12,11 @@ import pandas as pd
 
 from lcpm_py.arrays import Ints
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.frames.levels import note_empty_levels, positions, without_rounding
+from lcpm_py.frames.levels import is_stray, note_empty_levels, positions, without_rounding
 from lcpm_py.frames.notes import note
+from lcpm_py.frames.spellings import note_doubtful_levels
 from lcpm_py.frames.values import first, is_factor, label, plain, require_finite
-from lcpm_py.messages import either, listing, show, spell, spell_call, suggestion
+from lcpm_py.messages import counted, either, listing, show, spell, spell_call, suggestion
 
 
 class Outcome(Enum):
@@ -32,6 +33,10 @@ class ResponseOptions:
     event: Hashable | None = None
     reference: Hashable | None = None  # of a nominal outcome
     may_be_constant: bool = False  # whether a binary outcome may have no events, or only events
+    # Whether an ordinal outcome is taken as binary if `event` is given or it has at most two
+    # levels. It may then have no events, or only events.
+    binary_if_two: bool = False
+    of_trials: bool = False  # whether the formula writes it as events/trials
 
     def __post_init__(self) -> None:
         require_choice("reverse", self.reverse, (False, True))
@@ -100,7 +105,11 @@ def code_response(
     if not is_factor(column):
         present, merged = without_rounding(present, column.name)
         codes = codes if len(present) == len(merged) else merged[codes]
-    if options.may_be_constant and len(present) == 1:
+    if count_columns is None:
+        note_doubtful_levels(str(column.name), present, codes)
+    if options.binary_if_two:
+        options = _binary_or_ordinal(column, present, codes, options)
+    if (options.may_be_constant or options.binary_if_two) and len(present) == 1:
         present = _with_absent_level(column, present, options)
     levels = _declared_levels(column, present, options)
     position = (
@@ -122,6 +131,7 @@ def code_response(
     if len(present) < len(levels):
         note_empty_levels(column.name, levels.delete(position))
     ranks = position.argsort()
+    options = _with_implied_event(options, present[ranks], levels, count_columns)
     reverse = _accumulates_from_top(str(column.name), present[ranks], options)
     if reverse:
         ranks = ranks[::-1]
@@ -129,9 +139,67 @@ def code_response(
         str(column.name), options.outcome, present[ranks], count_columns, reverse, options=options
     )
     response, recode = _arrange(response, options)
+    if options.outcome is Outcome.BINARY and options.event is None:
+        _note_default_event(response, len(present), len(levels))
     mapping = recode[ranks.argsort()]
     unchanged = np.array_equal(mapping, np.arange(len(mapping)))
     return response, codes if unchanged else mapping[codes]
+
+
+def _binary_or_ordinal(
+    column: pd.Series, present: pd.Index, codes: Ints, options: ResponseOptions
+) -> ResponseOptions:
+    """The options, for a binary outcome if an event is named or no more than two levels occur."""
+    if options.event is not None or len(present) <= 2:
+        return replace(options, outcome=Outcome.BINARY)
+    if len(present) == 3 and options.order is None and not is_factor(column):
+        sizes = np.bincount(codes)
+        if is_stray(sizes.min(), np.median(sizes)):
+            note(
+                "stray level of the outcome",
+                f"The response {show(column.name)} is {show(present[sizes.argmin()])} in only "
+                f"{counted(sizes.min(), 'row')}. That third level makes it ordinal, so the risks "
+                f"are of being at or {'above' if options.reverse else 'below'} each level.",
+                f"If it is mistyped, correct it; otherwise list the levels in {spell('order')}.",
+            )
+    return options
+
+
+def _with_implied_event(
+    options: ResponseOptions, present: pd.Index, declared: pd.Index, counts: tuple[str, ...] | None
+) -> ResponseOptions:
+    """The options with the event that they imply without naming it. The levels are in order."""
+    if options.event is not None or options.reference is not None:
+        return options
+    if options.of_trials and counts and options.outcome is not Outcome.BINARY:
+        return options if options.reverse else replace(options, event=counts[0])
+    if options.binary_if_two and options.reverse and len(declared) > len(present) == 2:
+        # These are grades, of which the risks at or above each were asked for.
+        return replace(options, event=present.tolist()[-1], reverse=False)
+    return options
+
+
+def _note_default_event(response: Response, n_present: int, n_declared: int) -> None:
+    """Note a binary outcome's event, if nobody named it and it may not be the one expected."""
+    name, event = show(response.name), response.levels.tolist()[0]
+    remedy = f"Pass {spell('event')} to say so"
+    if n_present > 2:
+        problem = f"The response {name} has {n_present:,} levels. The event is {show(event)}"
+        note("event", f"{problem}, against all others.", f"{remedy}, or use {spell_call('ppm')}.")
+    elif n_declared > 2:
+        problem = f"Only two levels of {name} have rows, so it is binary"
+        note(
+            "event",
+            f"{problem}, and the event is {show(event)}.",
+            f"{remedy}, or to name the other.",
+        )
+    elif response.reversed:
+        problem = f"The levels of {name} are reversed, so the event is {show(event)}."
+        note(
+            "event",
+            problem,
+            f"Leave out {spell('reverse')}, and name the event as {spell('event')}.",
+        )
 
 
 def _with_absent_level(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
@@ -224,13 +292,6 @@ def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, In
     default = 0 if grouped_first else len(levels) - 1
     place = _find(response.name, levels, options.event, "event", default)
     other = levels[1 - place] if len(levels) == 2 else f"not {label(levels[place])}"
-    if len(levels) > 2 and options.event is None:
-        note(
-            "event among several levels",
-            f"The response {show(response.name)} has {len(levels):,} levels. The event is "
-            f"{show(levels[place])}, against all others.",
-            f"Pass {spell('event')} to say so, or use {spell_call('ppm')}.",
-        )
     binary = replace(response, levels=pd.Index([levels[place], other]), last_place=int(place == 0))
     return binary, (places != place).astype(np.intp)
 

@@ -20,6 +20,7 @@ from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames import values
 from lcpm_py.frames.levels import note_empty_levels
 from lcpm_py.frames.source_table import SourceTable
+from lcpm_py.frames.spellings import note_doubtful_levels
 from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.messages import show, spell
 
@@ -205,13 +206,14 @@ def clean_variables(selection: Selection, names: Sequence[str], bare: Collection
 
 
 def _cleaned(column: pd.Series, bare: bool) -> pd.Series:
-    if values.is_factor(column):
-        return _without_empty_levels(column)
-    column = values.plain(column)
+    declared = values.is_factor(column)
+    column = _without_empty_levels(column) if declared else values.plain(column)
     if not values.is_factor(column):
         values.require_finite(column)
-    elif bare:
+        return column
+    if bare and not declared:
         values.require_real_text(column)
+    note_doubtful_levels(str(column.name), column.cat.categories, column.cat.codes.to_numpy())
     return column
 
 

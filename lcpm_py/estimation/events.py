@@ -8,7 +8,7 @@ from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome, Response
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.messages import spell
+from lcpm_py.messages import show, spell
 
 
 def about_upper_levels(fit: LabelledMaximum) -> bool:
@@ -35,14 +35,33 @@ def event_cautions(fit: LabelledMaximum) -> list[Caution]:
     An ordinal model accumulates from the lowest level, so of a 0/1 outcome it models the zeros.
     """
     response, place = fit.data.response, int(about_upper_levels(fit))
-    # Grouped counts are written 'events + nonevents', so their first level is no surprise.
-    if not _event_is_by_default(response) or response.count_columns or place != response.reversed:
+    if response.count_columns:
+        return _second_count_cautions(fit, response.count_columns)
+    if not _event_is_by_default(response) or place != response.reversed:
         return []
     problem = "The event is ", event_mention(fit, 0), ", the lower of the outcome's two levels."
     lower, higher = response.levels[place], response.levels[1 - place]
     remedy = (
         f"For {response.event(beyond=not place)}, pass {spell('event', higher)}; "
         f"{spell('event', lower)} keeps this event without the warning."
+    )
+    return [Caution("event", problem, remedy)]
+
+
+def _second_count_cautions(fit: LabelledMaximum, counts: tuple[str, ...]) -> list[Caution]:
+    """A caution if the slopes are about the second of two counts, where R's glm takes the first."""
+    response, link, encoding = fit.data.response, fit.settings.link, fit.data.encoding
+    given = response.options
+    if len(counts) > 2 or given.reverse or (given.event, given.reference) != (None, None):
+        return []
+    negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
+    upper = negated and (link.ratio_reverses or link.ratio is None)
+    if given.order is not None or not (upper or response.outcome is Outcome.NOMINAL):
+        return []
+    problem = f"The slopes are about the event {show(counts[1])}, the second of the two counts."
+    remedy = (
+        f"For {show(counts[0])}, as in R's glm, pass {spell('event', counts[0])}; "
+        f"{spell('event', counts[1])} keeps this event without the warning."
     )
     return [Caution("event", problem, remedy)]
 
@@ -56,10 +75,8 @@ def risk_event_cautions(fit: LabelledMaximum) -> list[Caution]:
         f"These risks are of {response.event()}, but the fit's {fit.settings.link.ratio}s are of "
         f"{ratio_event(fit)}."
     )
-    higher, event = (
-        response.levels[1 - response.reversed],
-        response.event(beyond=not response.reversed),
-    )
+    place = int(not (response.reversed or response.count_columns))
+    higher, event = response.levels[place], response.event(beyond=bool(place))
     remedy = f"For both to be of {event}, fit with {spell('event', higher)}."
     return [Caution("event of the risks", problem, remedy)]
 

@@ -109,6 +109,13 @@ class FactorCoding:
         return [column[read] for column in self._matrices[reduced]]
 
     @cached_property
+    def reference(self) -> Hashable | None:
+        """The level whose columns are all zero; None if the contrasts have no such level."""
+        coded = np.array(self.columns(np.arange(len(self.levels)), True))
+        left_out = np.flatnonzero(~coded.reshape(-1, len(self.levels)).any(axis=0))
+        return self.levels[left_out[0]] if len(left_out) == 1 else None
+
+    @cached_property
     def _matrices(self) -> dict[bool, Floats]:
         return {}
 

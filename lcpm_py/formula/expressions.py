@@ -127,6 +127,16 @@ def is_sum_of_columns(factor: Factor) -> bool:
     return not factor.needs and all(isinstance(node, parts) for node in ast.walk(factor.tree()))
 
 
+def is_quotient(factor: Factor) -> bool:
+    """Whether the factor is something divided by columns, as I(events / trials) is."""
+    node = factor.tree()
+    return (
+        isinstance(node, ast.BinOp)
+        and isinstance(node.op, ast.Div)
+        and _STAND_IN in ast.unparse(node.right)
+    )
+
+
 def methods_of(factor: Factor) -> list[str]:
     """The methods and attributes that it uses, outermost first, but not those of modules."""
     nodes = (node for node in ast.walk(factor.tree()) if isinstance(node, ast.Attribute))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lcpm_py.errors import InputError
-from lcpm_py.formula.expressions import Factor, expression, lookup, variables_of
+from lcpm_py.formula.expressions import Factor, expression, is_sum_of_columns, lookup, variables_of
 from lcpm_py.formula.random_intercept import take_random_intercept
 from lcpm_py.formula.scope import is_callers_function
 from lcpm_py.formula.terms import COMPARISONS, Term, TermReader, factors_of, summands
@@ -150,10 +150,12 @@ def _events_and_rest(
     tokens: Sequence[Token], table: InputTable | None, reader: TermReader
 ) -> tuple[Factor, Factor] | None:
     """For a response events/trials, the counts events and trials - events; otherwise None."""
+    if len(tokens) == 1 and tokens[0].kind is TokenKind.GROUP:
+        tokens = tokens[0].inner
     if len(tokens) != 3 or tokens[1].text != "/":
         return None
     events, trials = reader.factor(tokens[:1]), reader.factor(tokens[2:])
-    if table is None or not (events.is_lookup and trials.is_lookup):
+    if table is None or not (events.is_lookup and is_sum_of_columns(trials)):
         return None
     return events, expression(f"{trials.written} - {events.written}", table.names)
 

@@ -121,6 +121,11 @@ class TermColumns:
         coding = self.codings.get(factor)
         return coding.levels if isinstance(coding, FactorCoding) else None
 
+    def reference(self, factor: Factor) -> Any:
+        """A factor's reference level; None if it is numeric, or its contrasts have none."""
+        coding = self.codings.get(factor)
+        return coding.reference if isinstance(coding, FactorCoding) else None
+
     def values_of(self, factor: Factor, frame: pd.DataFrame) -> Any:
         """A factor's numbers or levels at these rows, before levels are turned into columns."""
         result = self._run(factor, frame)

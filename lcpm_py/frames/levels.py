@@ -1,4 +1,4 @@
-"""Levels that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are one level."""
+"""Which values are levels. Those that differ only by rounding, as 0.1 + 0.2 and 0.3, are one."""
 
 from collections.abc import Collection, Hashable, Sequence
 
@@ -16,6 +16,8 @@ _ROUNDING = 1e-13
 _SINGLE_ROUNDING = 3e-7
 # With more values than this a variable is a measurement, whose values may rightly be that close.
 _MOST_SINGLE_LEVELS = 100
+# A slip in typing makes a level of at most so many rows, and so many times rarer than a true one.
+_MOST_STRAYS, _RARER = 3, 15
 
 
 def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
@@ -41,6 +43,11 @@ def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
             f"{given[k + 1]}, are taken as one level.",
         )
     return pd.Index(kept), group
+
+
+def is_stray(size: float, usual: float) -> bool:
+    """Whether a level is so small, beside one of the usual size, as to suggest a slip."""
+    return size <= _MOST_STRAYS and _RARER * size <= usual
 
 
 def note_empty_levels(name: object, empty: Collection[Hashable]) -> None:

@@ -168,6 +168,7 @@ TEMPLATES = [
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.filterwarnings("ignore:.*blank is taken as a level")
 def test_names_change_no_number_and_rows_are_predicted_alone(seed):
     generator = np.random.default_rng(seed)
     letters = [*"".join(AWKWARD), "\n", "\t", "é", "名"]

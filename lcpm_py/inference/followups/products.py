@@ -10,6 +10,7 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.design.interactions import Interaction, with_interaction
+from lcpm_py.design.references import reference_level
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.cautions import cautions_of_refit
 from lcpm_py.inference.analysis.protocol import Analysis
@@ -17,9 +18,7 @@ from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import levels_of, require_variable
 from lcpm_py.inference.terms.differences import (
     Setting,
-    columns_at,
     differences_between,
-    own_columns,
     require_only,
 )
 from lcpm_py.messages import listing, show
@@ -36,15 +35,7 @@ class Crossed(NamedTuple):
     cautions: tuple[Caution, ...] = ()
 
     def reference(self, name: str) -> Any:
-        """The level that the formula takes as the reference, or else the first."""
-        data = (fit := self.analysis.first).data
-        levels = levels_of(data.frame[name])
-        if name not in data.encoding.factors:
-            return levels[0]
-        other = levels_of(data.frame[self.second if name == self.first else self.first])[0]
-        pairs = [(v, other) if name == self.first else (other, v) for v in levels]
-        columns = columns_at(fit, self.setting(pairs))[:, own_columns(fit, name)]
-        return levels[int(np.argmin(columns.any(axis=1)))]
+        return reference_level(self.analysis.first.data, name)
 
     def setting(self, pairs: Sequence[Pair]) -> Setting:
         """The pairs' first and second values, under the names of the two variables."""

@@ -195,8 +195,8 @@ def _lines_of_terms(fit: Fit, terms: list[Term]) -> Iterator[_Lines]:
             yield replace(lines, kind=TermKind.PRODUCT)
         elif coded := _levels(fit, term.factors[0], values):
             levels, codes, coding = coded
-            # The reference is the level that the coding leaves out, or else the first.
-            reference = int(np.argmin(coding.any(axis=1)))
+            left_out = location.reference(term.factors[0])
+            reference = levels.index(left_out) if left_out in levels else 0
             yield replace(
                 lines,
                 kind=TermKind.FACTOR,
