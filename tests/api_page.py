@@ -6,29 +6,7 @@ import sys
 
 import lcpm_py as lp
 from lcpm_py.api.docstrings import SHARED, entries
-from lcpm_py.estimation.inequalities import Inequalities
-from lcpm_py.estimation.labelled import Divergence
-from lcpm_py.estimation.verification import CrossCheck
-from lcpm_py.inference.diagnostics.assumptions import Assumptions
-from lcpm_py.inference.diagnostics.link import LinkCheck
-from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
-from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.resampling.bootstrap import Bootstrap
-from lcpm_py.maximum.boundary import Boundary
-from lcpm_py.maximum.certificate import Certificate
 
-RECORDS = (
-    Assumptions,
-    LinkCheck,
-    HypothesisTest,
-    GoodnessOfFit,
-    Bootstrap,
-    Boundary,
-    Certificate,
-    Divergence,
-    Inequalities,
-    CrossCheck,
-)
 OPENING = """# API reference
 
 The public names are those of `import lcpm_py as lp`, and the attributes of what they return.
@@ -48,9 +26,8 @@ def functions():
 
 def classes():
     exported = [getattr(lp, name) for name in lp.__all__]
-    return [c for c in exported if inspect.isclass(c) and not issubclass(c, BaseException)] + list(
-        RECORDS
-    )
+    found = [c for c in exported if inspect.isclass(c) and not issubclass(c, BaseException)]
+    return sorted(found, key=lambda c: c not in (lp.Effect, lp.Pooled, lp.Result, lp.Table))
 
 
 def members(owner):

@@ -35,21 +35,47 @@ from lcpm_py.errors import (
     LimitError,
     NotAvailableError,
 )
+from lcpm_py.estimation.inequalities import Inequalities
+from lcpm_py.estimation.labelled import Divergence
+from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.files import read_table
+from lcpm_py.inference.diagnostics.assumptions import Assumptions
+from lcpm_py.inference.diagnostics.link import LinkCheck
+from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
+from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.resampling.bootstrap import Bootstrap
+from lcpm_py.maximum.boundary import Boundary
+from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
+from lcpm_py.presentation.document import Summary
+from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.tables.table import Table
+from lcpm_py.solver.closed_form import ClosedForm
 
 __all__ = [
+    "Assumptions",
+    "Bootstrap",
+    "Boundary",
+    "Certificate",
+    "ClosedForm",
     "ConvergenceError",
+    "CrossCheck",
+    "Divergence",
     "Effect",
+    "GoodnessOfFit",
+    "HypothesisTest",
+    "Inequalities",
     "InputError",
     "LcpmError",
     "LcpmWarning",
     "LimitError",
+    "LinkCheck",
     "NotAvailableError",
     "Pooled",
+    "Report",
     "Result",
     "Status",
+    "Summary",
     "SurveyDesign",
     "Table",
     "clm",

@@ -7,20 +7,18 @@ import pandas as pd
 
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
+from lcpm_py.api.reported import Named, Reported
 from lcpm_py.api.result import Result
 from lcpm_py.api.warner import Warner
 from lcpm_py.errors import InputError
+from lcpm_py.messages import listing
 
 AnyFit: TypeAlias = Result | Pooled
 
 
 def effects_among(given: object) -> list[tuple[str | None, Effect]] | None:
     """The effects that were given, each with its key if it has one; None if there is none."""
-    entries: list[tuple[str | None, object]] = [(None, given)]
-    if isinstance(given, Mapping):
-        entries = [(str(key), one) for key, one in given.items()]
-    elif isinstance(given, list | tuple):
-        entries = [(None, one) for one in given]
+    entries = _entries(given)
     effects = [(key, one) for key, one in entries if isinstance(one, Effect)]
     if 0 < len(effects) < len(entries):
         raise InputError(
@@ -28,6 +26,34 @@ def effects_among(given: object) -> list[tuple[str | None, Effect]] | None:
             "fit.effect(exposure)."
         )
     return effects or None
+
+
+def results_among(given: object, function: str) -> Named:
+    """The effects or else the fits that were given, each with its key if it has one."""
+    if not (entries := _entries(given)):
+        raise InputError(f"`{function}` was given no fit. Pass one, or a list of them.")
+    if effects_among(given) is None:
+        for _, fit in entries:
+            warner_of(fit, function)
+    return [(key, one) for key, one in entries if isinstance(one, Reported)]
+
+
+def alpha_of(results: Named, alpha: float | None) -> float:
+    """The alpha that was asked for, or else the one that the results have."""
+    if alpha is not None:
+        return alpha
+    if len(own := sorted({result._alpha for _, result in results})) > 1:
+        raise InputError(
+            f"The effects have different values of alpha: {listing(own)}. Pass `alpha` to choose "
+            "one for all."
+        )
+    return own[0]
+
+
+def _entries(given: object) -> list[tuple[str | None, object]]:
+    if isinstance(given, Mapping):
+        return [(str(key), one) for key, one in given.items()]
+    return [(None, one) for one in (given if isinstance(given, list | tuple) else [given])]
 
 
 def warner_of(fit: object, function: str) -> Warner:

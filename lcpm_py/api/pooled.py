@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
+from lcpm_py.api.reported import Reported
 from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.types import LevelLabels, Names
 from lcpm_py.inference.analysis import estimate_tables
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pooled(Fitted):
+class Pooled(Fitted, Reported):
     """Fits to imputed data sets, combined by Rubin's rules.
 
     `table`, `subgroups`, `interaction`, `dose_response`, `evalues` and `win_odds` take it in place
@@ -73,10 +74,10 @@ class Pooled(Fitted):
 
     @property
     def df(self) -> pd.Series:
-        """The degrees of freedom of Barnard and Rubin (1999).
+        """The degrees of freedom of each estimate, by Rubin (1987).
 
-        Those of complete data are the fits' own: finite under a survey design or a small-sample
-        correction, and otherwise infinite.
+        Where the fits' own are finite, as under a survey design or a small-sample correction, they
+        have the adjustment of Barnard and Rubin (1999).
         """
         return self._column("df")
 
@@ -155,8 +156,8 @@ class Pooled(Fitted):
 
         Returns
         -------
-        str
-            It shows as tables in a notebook.
+        Summary
+            A string, which a notebook shows as tables.
         """
         return summary.summary(self._analysis, IntervalOptions(alpha), detail)
 

@@ -5,13 +5,13 @@ from typing import TypeAlias
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
-from lcpm_py.api.given import AnyFit, effects_among, warner_of
+from lcpm_py.api.given import AnyFit, alpha_of, results_among
+from lcpm_py.api.reported import fit_columns, outcome_rows
+from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Benefit, IntervalMethod
 from lcpm_py.arguments.types import LevelLabels, Names
-from lcpm_py.errors import InputError, require_choice
-from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
-from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
+from lcpm_py.presentation.effects.table import table_of_effects
+from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.presentation.tables.table import Table
@@ -34,7 +34,7 @@ def table(
     crude: bool = True,
     pvalues: bool = True,
     digits: int = 2,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     method: IntervalMethod = "auto",
     benefit: Benefit | Mapping[str, Benefit] | None = None,
 ) -> Table:
@@ -70,6 +70,8 @@ def table(
         Whether to show p-values, for each ratio and for each term as a whole.
     digits : int
         Decimals. An interval that would show no width gets more.
+    alpha : float, optional
+        One minus the confidence level; by default that of the effects, and 0.05 for fits.
 
     Returns
     -------
@@ -82,31 +84,24 @@ def table(
     >>> lp.table(fit).frame.iloc[2].tolist()[:4]
     ['Quit smoking', 'yes', '102/428 (23.8%)', '1.33 (1.08 to 1.63)']
     """
-    for option, value in {"counts": counts, "crude": crude, "pvalues": pvalues}.items():
-        require_choice(option, value, (False, True))
-    shown = [variables] if isinstance(variables, str) else variables
+    results = results_among(fits, "table")
     options = TableOptions(
-        alpha, method, digits, counts, crude, pvalues, shown, {} if per is None else per
+        alpha_of(results, alpha),
+        method,
+        digits,
+        counts,
+        crude,
+        pvalues,
+        [variables] if isinstance(variables, str) else variables,
+        {} if per is None else per,
+        benefit=benefit,
     )
-    if (effects := effects_among(fits)) is not None:
-        firsts = [effect._comparison.first for _, effect in effects]
-        words = Labels.of(firsts, labels, levels, prevalence, units)
-        parts = [(name, EffectWords(effect._comparison, words)) for name, effect in effects]
-        return table_of_effects(outcomes_of(parts, options, benefit), title)
-    if benefit is not None:
-        raise InputError.about(
-            "benefit", benefit, "is for a table of effects. Pass fit.effect(exposure) for the fit."
-        )
-    if isinstance(fits, list | tuple):
-        fits = {f"Model {k}": fit for k, fit in enumerate(fits, 1)}
-    named = fits if isinstance(fits, Mapping) else {"Model 1": fits}
-    warners = {str(name): warner_of(fit, "table") for name, fit in named.items()}
-    if not (analyses := {name: warner.analysis for name, warner in warners.items()}):
-        raise InputError("`table` was given no fit. Pass one, or a list of them.")
-    words = Labels.of([one.first for one in analyses.values()], labels, levels, prevalence, units)
-    blocks = [FitColumns(name, analysis, words, options) for name, analysis in analyses.items()]
-    made = regression_table(blocks, title)
-    for warner, block in zip(warners.values(), blocks, strict=True):
-        warner.of_inference()
-        warner.of(block.crude_cautions)
+    words = Labels.of([one._subject.first for _, one in results], labels, levels, prevalence, units)
+    if outcomes := outcome_rows(results, options, words):
+        return table_of_effects(outcomes, title)
+    columns = fit_columns(results, options, words)
+    made = regression_table(columns, title)
+    for (_, fit), own in zip(results, columns, strict=True):
+        fit._warn_of_inference()
+        warn_of(own.crude_cautions, own.analysis.first.data.response)
     return made

@@ -1,27 +1,149 @@
 """The outputs that every kind of result offers."""
 
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.api.warner import Warner, warn_of
+from lcpm_py.arguments.choices import IntervalMethod
+from lcpm_py.arguments.types import LevelLabels, Names
+from lcpm_py.errors import InputError
+from lcpm_py.inference.analysis.cautions import all_cautions
 from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.distributions import require_alpha
+from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.messages import show
+from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.effects.json_content import effect_content
-from lcpm_py.presentation.json_text import json_text
+from lcpm_py.presentation.effects.table import OutcomeRows, outcomes_of
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.json_text import analysis_content, json_text
+from lcpm_py.presentation.report.effects import results_of_effects
+from lcpm_py.presentation.report.fits import results_of_fits
+from lcpm_py.presentation.report.page import Report
+from lcpm_py.presentation.report.study import Additions, study_report
+from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
+from lcpm_py.presentation.tables.labels import Labels
 
 
 class Reported:
-    """The base of the public results."""
+    """The base of `Result`, `Pooled` and `Effect`."""
 
-    _comparison: ArmComparison
-    alpha: float
+    @property
+    def _subject(self) -> Analysis | ArmComparison:
+        return getattr(self, "_comparison", None) or getattr(self, "_analysis")  # noqa: B009
+
+    @property
+    def _alpha(self) -> float:
+        """The alpha of outputs that are given none."""
+        return getattr(self, "alpha", 0.05)
+
+    def _warn_of_inference(self) -> None:
+        """Give the warnings that were held back until an interval or a p-value is shown."""
+        if isinstance(warner := getattr(self, "_warner", None), Warner):
+            warner.of_inference()
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """Every reason to doubt the estimates, such as poor overlap, each with its remedy."""
-        return tuple(map(str, self._comparison.cautions))
+        """Every reason to doubt the estimates, each with its remedy.
 
-    def to_json(self) -> str:
-        """All the estimates, the balance and the cautions as JSON.
+        Among them are all the warnings given while the result was made, and what its checks find.
+        """
+        subject = self._subject
+        found = subject.cautions if isinstance(subject, ArmComparison) else all_cautions(subject)
+        return tuple(map(str, found))
+
+    def to_json(self, alpha: float | None = None) -> str:
+        """The estimates, their intervals and the cautions, as the command's `--json` gives them.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence level; by default an effect's own, and 0.05 for a fit.
 
         Returns
         -------
         str
             Strict JSON, in which NaN is null and an infinity is text.
         """
-        return json_text(effect_content(self._comparison, self.alpha))
+        return json_text(self._content(IntervalOptions(self._alpha if alpha is None else alpha)))
+
+    @with_shared_parameters
+    def report(
+        self,
+        alpha: float | None = None,
+        method: IntervalMethod = "auto",
+        *,
+        labels: Mapping[str, str] | None = None,
+        levels: LevelLabels | None = None,
+        prevalence: bool = False,
+        units: Names | None = None,
+    ) -> Report:
+        """The report of this result alone. `lcpm_py.report` takes several, and adds subgroups.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence level; by default an effect's own, and 0.05 for a fit.
+
+        Returns
+        -------
+        Report
+            The text of a self-contained HTML page. Its `save` writes that, or a Word file.
+        """
+        if isinstance(alpha, str | os.PathLike):
+            raise InputError(
+                "`report` takes no file name: it returns the page as text. Save it with "
+                f"report().save({show(os.fspath(alpha))})."
+            )
+        words = Labels.of([self._subject.first], labels, levels, prevalence, units)
+        options = TableOptions(self._alpha if alpha is None else alpha, method)
+        return report_of([(None, self)], options, words, Additions())
+
+    def _content(self, options: IntervalOptions) -> dict[str, Any]:
+        require_alpha(options.alpha)
+        if isinstance(subject := self._subject, ArmComparison):
+            return effect_content(subject, options.alpha)
+        content = analysis_content(subject, options)
+        self._warn_of_inference()
+        return content
+
+
+Named = Sequence[tuple[str | None, Reported]]  # Each result has the user's name for it, if any.
+
+
+def outcome_rows(results: Named, options: TableOptions, labels: Labels) -> list[OutcomeRows]:
+    """The part of a table that each effect has; none if the results are fits."""
+    parts = [
+        (name, EffectWords(subject, labels))
+        for name, result in results
+        if isinstance(subject := result._subject, ArmComparison)
+    ]
+    return outcomes_of(parts, options) if parts else []
+
+
+def fit_columns(results: Named, options: TableOptions, labels: Labels) -> list[FitColumns]:
+    """The part of a table that each fit has."""
+    options.require_no_options_of_effects()
+    return [
+        FitColumns(f"Model {k}" if name is None else name, subject, labels, options)
+        for k, (name, result) in enumerate(results, 1)
+        if not isinstance(subject := result._subject, ArmComparison)
+    ]
+
+
+def report_of(results: Named, options: TableOptions, labels: Labels, more: Additions) -> Report:
+    """The report of some effects, or of some fits."""
+    if outcomes := outcome_rows(results, options, labels):
+        main = results_of_effects(outcomes)
+    else:
+        printed = replace(options, crude=False, least_pvalue=LEAST_PVALUE)
+        main = results_of_fits(fit_columns(results, printed, labels))
+    report, cautions = study_report(main, more)
+    warn_of(cautions, results[0][1]._subject.first.data.response)
+    for _, result in results:
+        result._warn_of_inference()
+    return report

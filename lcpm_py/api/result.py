@@ -1,6 +1,5 @@
 """What a fit returns. Each method is a thin call into the module that does the work."""
 
-import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
+from lcpm_py.api.reported import Reported
 from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.choices import (
     BootstrapKind,
@@ -34,7 +34,7 @@ from lcpm_py.arguments.types import (
     Params,
     Seed,
 )
-from lcpm_py.errors import InputError, require_choice
+from lcpm_py.errors import require_choice
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
@@ -56,8 +56,7 @@ from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
-from lcpm_py.messages import show
-from lcpm_py.presentation import description, report, summary
+from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.tables.labels import Labels
@@ -67,7 +66,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Fitted):
+class Result(Fitted, Reported):
     """A certified fit. It holds its rows, and pickles only for the same version of lcpm_py."""
 
     _fit: Fit
@@ -454,35 +453,6 @@ class Result(Fitted):
             A string, which a notebook shows as tables.
         """
         return summary.summary(self._analysis, IntervalOptions(alpha, method, n_jobs), detail)
-
-    @with_shared_parameters
-    @shows_inference
-    def report(
-        self,
-        alpha: float = 0.05,
-        method: IntervalMethod = "auto",
-        *,
-        labels: Mapping[str, str] | None = None,
-        levels: LevelLabels | None = None,
-        prevalence: bool = False,
-        units: Names | None = None,
-    ) -> str:
-        """The table of ratios with plots, a methods paragraph, all checks and provenance.
-
-        Returns
-        -------
-        str
-            A self-contained HTML page. Save it with `Path(name).write_text(page, "utf-8")`.
-        """
-        if isinstance(alpha, str | os.PathLike):
-            raise InputError(
-                "`report` takes no file name: it returns the page as text. Save it with "
-                f"pathlib.Path({show(os.fspath(alpha))}).write_text(fit.report(), 'utf-8')."
-            )
-        words = Labels.of([self._fit], labels, levels, prevalence, units)
-        return self._warner.passing(
-            report.report(self._analysis, IntervalOptions(alpha, method), words)
-        )
 
     @with_shared_parameters
     def predict(

@@ -1,20 +1,17 @@
 """Output files: written whole or not at all, and never over an input."""
 
 import os
-import secrets
-import stat
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any, TypeVar, get_args
 
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError
 from lcpm_py.messages import show
 from lcpm_py.presentation.escaping import printable
-from lcpm_py.presentation.tables.table import format_of
+from lcpm_py.presentation.saving import SaveError, format_of
+from lcpm_py.presentation.tables.table import TableFormat
 
 Asked = TypeVar("Asked", bound=Request)
 
@@ -53,35 +50,7 @@ def require_writable_targets(request: Request) -> None:
                 flag, path, inputs, [other for name, other in files.items() if name != flag]
             )
         except OSError as error:
-            raise _unwritable(str(path), error) from error
-
-
-def write_all(contents: Mapping[str, bytes]) -> None:
-    """Write the files as drafts first, so that a failure leaves every target as it was."""
-    staged: dict[Path, Path] = {}
-    try:
-        for name, content in contents.items():
-            if _is_stream(target := Path(name)):
-                with target.open("ab") as handle:
-                    handle.write(content)
-                continue
-            target = target.resolve()
-            draft = target.with_name(f".lcpm-{secrets.token_hex(8)}.tmp")
-            staged[draft] = target
-            with draft.open("xb") as handle:
-                if target.exists():
-                    draft.chmod(stat.S_IMODE(target.stat().st_mode))
-                handle.write(content)
-                handle.flush()
-                os.fsync(handle.fileno())
-        for draft, target in staged.items():
-            draft.replace(target)
-    except OSError as error:
-        raise _unwritable(str(target), error) from error
-    finally:
-        for draft in staged:
-            with suppress(OSError):
-                draft.unlink()
+            raise SaveError.of(str(path), error) from error
 
 
 def as_stream(content: bytes) -> str | bytes:
@@ -128,22 +97,18 @@ def _require_format(flag: str, target: str) -> None:
         raise InputError(f"{flag} is followed by another flag. Name the file to write.")
     if flag.endswith("table"):
         if target != STANDARD_STREAM:
-            format_of(target)
+            format_of(target, get_args(TableFormat), "table")
         return
     if flag.endswith("plot"):
         wanted, suits = ", ".join(_FIGURES), ending in _FIGURES
+    elif flag == "--report":
+        wanted, suits = ".docx or .html", ending == ".docx" or ending not in _OTHER_FORMATS
     else:
-        wanted, suits = ".html" if flag == "--report" else ".csv", ending not in _OTHER_FORMATS
+        wanted, suits = ".csv", ending not in _OTHER_FORMATS
     if not suits:
         raise InputError(
             f"{flag} {show(target)} names a format that is not written. End the name in {wanted}."
         )
-
-
-def _is_stream(path: Path) -> bool:
-    """Whether it is a device, pipe or open descriptor, which can be written but not replaced."""
-    descriptor = path.parent in (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
-    return path.exists() and (descriptor or not path.is_file())
 
 
 def _is_input(path: Path, source: str) -> bool:
@@ -157,7 +122,3 @@ def _is_same(path: Path, other: Path | IO[str]) -> bool:
         return os.path.samestat(path.stat(), found)
     except (OSError, ValueError):
         return False
-
-
-def _unwritable(name: str, error: OSError) -> InputError:
-    return InputError(f"{show(name)} cannot be written ({error.strerror}). Choose another place.")

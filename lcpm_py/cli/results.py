@@ -1,13 +1,16 @@
 """What a command has found, in each form in which it can be printed or saved."""
 
-import io
+import shlex
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from lcpm_py.cli.outputs import STANDARD_STREAM
-from lcpm_py.presentation.plots.canvas import drawing
-from lcpm_py.presentation.tables.table import Table, format_of
+from lcpm_py.presentation.plots.canvas import drawing, image_of
+from lcpm_py.presentation.report.page import Report
+from lcpm_py.presentation.saving import format_of
+from lcpm_py.presentation.tables.table import Table, TableFormat
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,14 +28,26 @@ class Results(NamedTuple):
 
 
 def table_writer(make: Callable[[], Table]) -> Writer:
-    return lambda target: make().render("txt" if target == STANDARD_STREAM else format_of(target))
+    def content(target: str) -> str | bytes:
+        streamed = target == STANDARD_STREAM
+        return make().render(
+            "txt" if streamed else format_of(target, get_args(TableFormat), "table")
+        )
+
+    return content
+
+
+def report_writer(make: Callable[[], Report]) -> Writer:
+    return lambda target: make().render("docx" if target.lower().endswith(".docx") else "html")
 
 
 def figure_writer(draw: Callable[[], "Figure"]) -> Writer:
     def content(target: str) -> bytes:
-        image = io.BytesIO()
         with drawing(standalone=True):
-            draw().savefig(image, format=Path(target).suffix[1:].lower(), dpi=200)
-        return image.getvalue()
+            return image_of(draw(), Path(target).suffix[1:].lower(), dpi=200)
 
     return content
+
+
+def command_line() -> str:
+    return shlex.join(["lcpm", *sys.argv[1:]])

@@ -16,7 +16,7 @@ from lcpm_py.messages import spelled_for
 from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.json_text import json_text
-from lcpm_py.version import __version__
+from lcpm_py.presentation.saving import encoded, write_all
 
 
 def run(
@@ -54,15 +54,14 @@ def spinner(request: Request) -> AbstractContextManager[object]:
 
 def _deliver(request: Request, results: Results, messages: list[str]) -> None:
     """Make every output before writing any, so that an error leaves no files behind."""
-    made = {target: results.files[flag](target) for flag, target in request.targets.items()}
-    contents = {target: c.encode() if isinstance(c, str) else c for target, c in made.items()}
+    contents = {target: results.files[flag](target) for flag, target in request.targets.items()}
     if STANDARD_STREAM in contents:
-        shown = outputs.as_stream(contents.pop(STANDARD_STREAM))
+        shown = outputs.as_stream(encoded(contents.pop(STANDARD_STREAM)))
     elif request.as_json:
-        shown = json_text({"version": __version__, **results.json(), "warnings": messages})
+        shown = json_text({**results.json(), "warnings": messages})
     else:
         shown = results.text()
-    outputs.write_all(contents)
+    write_all(contents)
     outputs.write_stdout(shown)
 
 

@@ -1,5 +1,6 @@
 """The columns, values and words that flags name, matched to the data that were analysed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from lcpm_py.errors import InputError
 from lcpm_py.files.spelling import matches
 from lcpm_py.frames.values import is_factor, plain
 from lcpm_py.messages import listing, show
+from lcpm_py.presentation.tables.labels import HasData, Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,11 @@ class Wording:
         """The options that word a table or a report."""
         units = self.request.units and split(self.request.units)
         return self.of_plots | {"prevalence": self.request.prevalence, "units": units or None}
+
+    def words(self, results: Sequence[HasData]) -> Labels:
+        """The file's labels for these results, overridden by those of the flags."""
+        options = self.of_tables
+        return Labels.of(results, options.pop("labels"), **options)
 
     def column(self, typed: str, flag: str) -> str:
         """The column that the user typed, as the data spell it."""

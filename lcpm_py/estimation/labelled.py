@@ -102,6 +102,16 @@ class LabelledMaximum:
             return None
         return NamedClusters(cast(RandomIntercept, self.maximum.model), groups)
 
+    @property
+    def conditional_on(self) -> str | None:
+        """The variable within whose clusters the ratios hold; None without a random intercept."""
+        return None if self.data.groups is None else self.data.groups.name
+
+    @property
+    def cluster_labels(self) -> pd.DataFrame | None:
+        """The values that name each cluster of a random intercept; None without one."""
+        return None if self.data.groups is None else self.data.groups.labels.to_frame()
+
     @cached_property
     def is_sd(self) -> Mask:
         """Whether each parameter is the standard deviation of a random intercept."""
@@ -109,7 +119,7 @@ class LabelledMaximum:
         return np.arange(count) >= count - (self.data.groups is not None)
 
     def require_random_intercept(self, what: str) -> NamedClusters:
-        """The same, or an error that `what` needs one."""
+        """The model and clusters of the random intercept, or an error that `what` needs one."""
         if (clusters := self.random_intercept) is None:
             raise NotAvailableError(
                 f"{what} needs a random intercept, and this model has none. Fit a formula such as "

@@ -16,17 +16,13 @@ from lcpm_py.presentation.document import Block, Grid, Paragraph, confidence
 from lcpm_py.presentation.estimate_grids import by_event
 
 
-def finding_blocks(
-    findings: Sequence[Caution], vocabulary: Vocabulary | None = None, next_step: str = "Next"
-) -> list[Block]:
+def finding_blocks(findings: Sequence[Caution]) -> list[Block]:
     """Each finding once, and then the one remedy that they share."""
     if not findings:
         return []
     return [
-        Paragraph(f"{LEAD}:", [finding.stated(vocabulary) for finding in findings]),
-        Paragraph(
-            f"{next_step}: {findings[-1].advice(vocabulary)}", unbroken=code_in(findings[-1].remedy)
-        ),
+        Paragraph(f"{LEAD}:", [finding.stated() for finding in findings]),
+        Paragraph(f"Next: {findings[-1].advice()}", unbroken=code_in(findings[-1].remedy)),
     ]
 
 

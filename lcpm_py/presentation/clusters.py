@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions, as_numbers
 from lcpm_py.inference.fit import Fit
@@ -30,13 +32,43 @@ def sizes(fit: Fit) -> str | None:
     if (clusters := fit.random_intercept) is None:
         return None
     least, most = np.quantile(clusters.model.cluster_sizes, [0, 1])
-    each = f"{least:,.0f} to " * bool(least < most) + counted(most, "observation")
+    each = counted(most, "observation")
+    if least < most:
+        each = f"{least:,.0f} to {each}"
     return f"{len(clusters.groups):,} of {clusters.groups.name}, with {each} each"
+
+
+def count(data: ModelData) -> int | None:
+    return None if data.groups is None else len(data.groups)
+
+
+def model_prefix(fit: LabelledMaximum) -> str:
+    """What goes before the name of the model."""
+    return "" if fit.conditional_on is None else "random-intercept "
+
+
+def equation_terms(fit: LabelledMaximum) -> list[str]:
+    return [] if fit.conditional_on is None else [f"u[{fit.conditional_on}]"]
+
+
+def within(fit: Fit) -> str:
+    """What follows the caption of the ratios."""
+    return "" if fit.conditional_on is None else ", within a cluster"
+
+
+def also_held_fixed(fit: Fit) -> str:
+    """What a ratio holds fixed, after "the others"."""
+    return "" if fit.conditional_on is None else " and the cluster's intercept"
+
+
+def averaged_caption(fit: Fit) -> list[str]:
+    """A line for a plot of predictions."""
+    return [] if fit.conditional_on is None else ["Averaged over the clusters"]
 
 
 def t_reference(fit: Fit) -> str | None:
     """The distribution behind Wald intervals."""
-    if fit.data.groups is None:
+    if fit.conditional_on is None:
         return None
     return "t on approximate between-within df for terms constant within a cluster"
 
@@ -59,7 +91,7 @@ def variation_blocks(analysis: Analysis, options: IntervalOptions) -> list[Block
 
 def effect_advice(fit: Fit) -> list[Block]:
     """Where to find the risk ratio, which a random-intercept model's own ratios are not."""
-    if fit.data.groups is None or not (variables := fit.data.encoding.variables):
+    if fit.conditional_on is None or not (variables := fit.data.encoding.variables):
         return []
     call = either(f"fit.effect({show(variables[0])})", spell("effect", variables[0]))
     if not is_discrete(fit, variables[0]):
@@ -83,7 +115,7 @@ def model_sentence(fit: Fit, labels: Labels) -> str | None:
 
 
 def averaged_sentences(fit: Fit, labels: Labels) -> list[str]:
-    """The same for standardised risks, which do not hold within a cluster but over all."""
+    """What the random intercept is for, and that standardised risks are averaged over it."""
     if (model := model_sentence(fit, labels)) is None:
         return []
     return [model, "Predictions are averaged over its distribution, so they are marginal."]
@@ -91,7 +123,7 @@ def averaged_sentences(fit: Fit, labels: Labels) -> list[str]:
 
 def conditional_sentence(fit: Fit, labels: Labels) -> str | None:
     """That the ratios are not those of the population."""
-    if fit.data.groups is None:
+    if fit.conditional_on is None:
         return None
     return (
         f"The {labels.measure_of(fit)}s are conditional on the random intercept: they hold within "
@@ -110,13 +142,13 @@ def t_sentence(fit: Fit, method: str) -> str | None:
 
 
 def t_clause(fit: Fit) -> str:
-    """The same for the limits of averaged risks, to follow their name."""
-    return f", on the t distribution with {_DF}" * (fit.data.groups is not None)
+    """The distribution behind the limits of averaged risks, as a clause to follow their name."""
+    return "" if fit.conditional_on is None else f", on the t distribution with {_DF}"
 
 
 def crude_sentence(fit: Fit) -> str | None:
     """Why a crude ratio is not that of the counts beside it."""
-    if fit.data.groups is None:
+    if fit.conditional_on is None:
         return None
     return (
         "They keep the random intercept, so they too hold within a cluster, and differ from the "
@@ -126,7 +158,7 @@ def crude_sentence(fit: Fit) -> str | None:
 
 def variation_sentence(analysis: Analysis, alpha: float) -> str | None:
     """The standard deviation and the intraclass correlation, as a paper reports them."""
-    if analysis.first.data.groups is None:
+    if analysis.first.conditional_on is None:
         return None
     sd, icc = _variation(analysis, IntervalOptions(alpha))
     text = f"The standard deviation of the random intercept is {with_interval(sd)}"

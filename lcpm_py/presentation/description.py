@@ -14,6 +14,7 @@ from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.messages import counted, series
 from lcpm_py.model.links import LINKS
+from lcpm_py.presentation import clusters
 
 _MOST_LEVELS = 12  # More would fill over two lines of a summary.
 # With under 5% at the last level, every risk at the last cut is above 0.95 on average, and no ratio
@@ -41,7 +42,7 @@ def model_name(fit: LabelledMaximum) -> ModelName:
         words = f"{form}cumulative {link.name} model"
         if len(response.levels) == 2:
             words = f"{'logistic' if link.name == 'logit' else link.name} model"
-        return ModelName(words if fit.data.groups is None else f"random-intercept {words}")
+        return ModelName(clusters.model_prefix(fit) + words)
     if len(response.levels) == 2:
         return ModelName(fit.settings.estimator.binary_model)
     source = "Singh and Fick 2020"
@@ -98,14 +99,14 @@ def fitted_risks(fit: LabelledMaximum) -> str | None:
     if fit.settings.estimator.constrained:
         return None
     count = fit.n_risks_above_one
-    rows = f"above 1 in {count:,} row{'s' * (count > 1)}" if count else "none above 1"
+    rows = f"above 1 in {counted(count, 'row')}" if count else "none above 1"
     return f"{rows} (largest {fit.highest_risks.max():.3g})"
 
 
 def equation(fit: LabelledMaximum) -> str:
     response, link = fit.data.response, fit.settings.link.name
-    intercept = [] if fit.data.groups is None else [f"u[{fit.data.groups.name}]"]
-    probability = f"P({response.event()} | x{', u' * len(intercept)})"
+    intercept = clusters.equation_terms(fit)
+    probability = f"P({response.event()} | x{', u' if intercept else ''})"
     left = f"{link} {probability}" if link in LINKS else f"F^-1 {probability}"
     if response.outcome is Outcome.NOMINAL:
         left = f"log[{probability} / P({response.name} = {response.labels[-1]} | x)]"

@@ -1,8 +1,9 @@
 """A few kinds of block, each of which renders as plain text and as HTML."""
 
+import base64
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Self
@@ -14,7 +15,10 @@ from lcpm_py.presentation.escaping import markup, printable
 from lcpm_py.presentation.tables import text_formats
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 
-WIDTH = 100
+WIDTH, _PAGE_WIDTH = (
+    100,
+    190,
+)  # in characters: of a terminal, and of a web page with wrapped headings
 LEAST_PVALUE = 0.0001
 
 
@@ -42,12 +46,13 @@ def _cell(value: Any, heading: str) -> str:
 @dataclass(frozen=True)
 class Heading:
     title: str
+    level: int = 3  # as in HTML
 
     def text(self) -> str:
         return printable(self.title)
 
     def html(self) -> str:
-        return f"<h3>{markup(self.title)}</h3>"
+        return f"<h{self.level}>{markup(self.title)}</h{self.level}>"
 
 
 @dataclass(frozen=True)
@@ -84,21 +89,40 @@ class Facts:
         return f'<table class="facts">{rows}</table>'
 
 
+class TableBlock:
+    """A block that is laid out as a table."""
+
+    layout: TableLayout
+    number: int | None = None
+
+    def html(self) -> str:
+        title = _numbered("Table", self.number, self.layout.title)
+        return text_formats.html(replace(self.layout, title=title), _PAGE_WIDTH)
+
+
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Tabular(TableBlock):
+    """A table for a paper."""
+
+    layout: TableLayout
+    number: int | None = None
+
+    def text(self) -> str:
+        return text_formats.plain_text(self.layout)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(TableBlock):
     """A frame of numbers. With two index levels, the first heads a block of lines."""
 
     caption: str
     frame: pd.DataFrame
 
     def text(self) -> str:
-        return text_formats.plain_text(self._layout, WIDTH, ruled=False)
-
-    def html(self) -> str:
-        return text_formats.html(self._layout)
+        return text_formats.plain_text(self.layout, WIDTH, ruled=False)
 
     @cached_property
-    def _layout(self) -> TableLayout:
+    def layout(self) -> TableLayout:  # type: ignore[override]
         frame = self.frame
         lines: list[Line] = []
         rows: list[Sequence[Any]] = []
@@ -116,33 +140,45 @@ class Grid:
         return TableLayout(self.caption, "", lines, columns, [], "", None)
 
 
-@dataclass(frozen=True)
-class Rendered:
-    """A block that comes ready in both forms, and has escaped its own text."""
-
-    as_text: str
-    as_html: str
+@dataclass(frozen=True, eq=False)
+class Picture:
+    png: bytes
+    caption: str
+    width: float  # in inches, as is the height
+    height: float
+    number: int | None = None
 
     def text(self) -> str:
-        return self.as_text
+        return _wrapped(self.caption)
 
     def html(self) -> str:
-        return self.as_html
+        return (
+            f'<figure><img alt="{markup(self.caption)}" width="{96 * self.width:.0f}" '
+            f'src="data:image/png;base64,{base64.b64encode(self.png).decode()}"><figcaption>'
+            f"{markup(_numbered('Figure', self.number, self.caption))}</figcaption></figure>"
+        )
 
 
-Block = Heading | Paragraph | Facts | Grid | Rendered
+Block = Heading | Paragraph | Facts | Grid | Tabular | Picture
 
 
 class Summary(str):
-    """Text that shows itself as tables in a notebook."""
+    """Text that shows itself as tables in a notebook.
 
+    Attributes
+    ----------
+    html : str
+        The same as a fragment of a web page.
+    """
+
+    blocks: Sequence[Block] = ()
     html: str = ""
 
     @classmethod
     def of(cls, blocks: Iterable[Block]) -> Self:
         blocks = list(blocks)
         summary = cls("\n\n".join(block.text() for block in blocks))
-        summary.html = "\n".join(block.html() for block in blocks)
+        summary.blocks, summary.html = blocks, "\n".join(block.html() for block in blocks)
         return summary
 
     def __repr__(self) -> str:
@@ -150,6 +186,10 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self.html
+
+
+def _numbered(kind: str, number: int | None, caption: str) -> str:
+    return caption if number is None else f"{kind} {number}. {caption}"
 
 
 def _wrapped(words: str, lead: str = "", unbroken: Sequence[str] = ()) -> str:

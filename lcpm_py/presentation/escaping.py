@@ -3,7 +3,8 @@
 import unicodedata
 from html import escape
 
-_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+# These override the direction of text, or are not valid in XML.
+_UNSAFE = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
 
 
 def printable(text: object) -> str:
@@ -12,7 +13,7 @@ def printable(text: object) -> str:
         return text
     return "".join(
         ascii(char)[1:-1]
-        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _DIRECTION_MARKS
+        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _UNSAFE
         else char
         for char in text
     )

@@ -12,6 +12,7 @@ from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.estimates import IntervalOptions, as_numbers
 from lcpm_py.inference.fit import Fit
+from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import LEAST_PVALUE, Grid
 from lcpm_py.presentation.tables.labels import Labels
 
@@ -33,8 +34,8 @@ def slope_grid(analysis: Analysis, options: IntervalOptions, detail: bool) -> Gr
         columns = dict(zip(("ratio", *limits), ratio.of(as_numbers(found)).T, strict=True))
         columns |= {"coefficient": estimate, "se": error} if detail else {}
     columns |= {name: found[name] for name in ("df", "fmi") if name in found}
-    if fit.data.groups is not None:
-        caption += ", within a cluster"
+    if within := clusters.within(fit):
+        caption += within
         columns = {k: v for k, v in columns.items() if k != "df" or np.isfinite(v).any()}
     caption += " (fmi: the fraction of missing information)" if "fmi" in found else ""
     return Grid(caption, by_event(fit, pd.DataFrame(columns, names)))

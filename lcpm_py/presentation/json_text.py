@@ -10,22 +10,39 @@ import pandas as pd
 from lcpm_py.cautions import Caution
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.analysis.cautions import all_cautions
-from lcpm_py.inference.analysis.estimate_tables import stated_findings
+from lcpm_py.inference.analysis.estimate_tables import (
+    coefficient_table,
+    ratio_table,
+    stated_findings,
+)
 from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.variance_text import standard_errors
+from lcpm_py.version import __version__
 
 
-def analysis_content(analysis: Analysis, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
-    """The JSON object. `table` holds all the coefficients, with intervals at `alpha`."""
-    own = (
+def analysis_content(analysis: Analysis, options: IntervalOptions) -> dict[str, Any]:
+    """The JSON object of a fit or of pooled fits."""
+    fit, table, alpha = analysis.first, coefficient_table(analysis, None, options), options.alpha
+    content = _model_content(fit, table, alpha) | (
         _pooled_content(analysis, table) if analysis.imputations else _fit_content(analysis, alpha)
     )
-    cautions = [caution_content(caution) for caution in all_cautions(analysis)]
-    return _model_content(analysis.first, table, alpha) | own | {"cautions": cautions}
+    content["cautions"] = [caution_content(caution) for caution in all_cautions(analysis)]
+    if (ratio := ratio_of(fit)) is not None:
+        content["ratios"] = {
+            "measure": ratio.measure,
+            "event": ratio.event,
+            "method": analysis.interval_method(options.method),
+            **({} if fit.conditional_on is None else {"within": fit.conditional_on}),
+            **({"findings": stated_findings(analysis)} if analysis.imputations else {}),
+            "terms": ratio_table(analysis, options).to_dict("index"),
+        }
+    return content
 
 
 def caution_content(caution: Caution) -> dict[str, str]:
@@ -113,7 +130,10 @@ def hypothesis_content(test: HypothesisTest) -> dict[str, Any]:
 
 
 def json_text(content: dict[str, Any]) -> str:
-    return json.dumps(_strict(content), indent=2, allow_nan=False) + "\n"
+    """The content as strict JSON, after the version."""
+    return (
+        json.dumps(_strict({"version": __version__, **content}), indent=2, allow_nan=False) + "\n"
+    )
 
 
 def _ends(table: pd.DataFrame) -> dict[str, list[float]]:

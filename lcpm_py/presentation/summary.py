@@ -22,6 +22,7 @@ from lcpm_py.presentation.estimate_grids import cut_grid, slope_grid
 from lcpm_py.presentation.variance_text import (
     describe_boundary,
     describe_reference,
+    pooled_reference,
     standard_errors,
 )
 
@@ -36,8 +37,9 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     blocks: list[Block] = [Heading(description.title(fit) + pooled), facts(analysis, options)]
     blocks += filter(None, [slopes, cuts])
     blocks += clusters.effect_advice(fit) + clusters.variation_blocks(analysis, options)
-    blocks += [Paragraph(str(caution)) for caution in analysis.cautions(event_cautions)]
-    blocks += diagnosis(analysis, detail)
+    of_data = analysis.cautions(lambda one: [*one.data.cautions, *event_cautions(one)])
+    blocks += [Paragraph(str(caution)) for caution in of_data]
+    blocks += _diagnosis(analysis, detail)
     # A finding about proportionality already says where a common ratio comes from.
     told = not detail and any(finding.subject == "proportionality" for finding in findings)
     blocks += remarks(fit, with_source=not told)
@@ -73,7 +75,7 @@ def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
     distribution = clusters.t_reference(fit) or describe_reference(fit.cov_spec)
     if analysis.imputations:
         errors = f"Rubin's rules; within each imputation, {errors}"
-        distribution = "t on Barnard and Rubin's df"
+        distribution = pooled_reference(fit.cov_spec)
     reference = f", {distribution}" if distribution else ""
     intervals = {
         "wald": f"Wald{reference}",
@@ -98,18 +100,23 @@ def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
     return Facts({name: value for name, value in lines.items() if value})
 
 
-def diagnosis(
-    analysis: Analysis, detail: bool, vocabulary: Vocabulary | None = None
-) -> list[Block]:
+def _diagnosis(analysis: Analysis, detail: bool) -> list[Block]:
     """What is not regular about the estimate or its standard errors; nothing if all is."""
     cautions = [*status_cautions(analysis), *variance_cautions(analysis)]
     if analysis.imputations:
-        return [Paragraph(caution.in_full(vocabulary)) for caution in cautions]
+        return [Paragraph(str(caution)) for caution in cautions]
+    own = [Paragraph(str(caution)) for caution in cautions if caution.subject != "boundary"]
+    return [*own, *about_the_maximum(analysis, detail)]
+
+
+def about_the_maximum(
+    analysis: Analysis, detail: bool, vocabulary: Vocabulary | None = None
+) -> list[Block]:
+    """A single fit's singular information, active constraints and lack of concavity, if any."""
     fit = analysis.first
-    cautions = [caution for caution in cautions if caution.subject != "boundary"]
+    blocks: list[Block] = []
     if detail or analysis.interval_method("auto") != "profile":
-        cautions += _singular_information(fit)
-    blocks: list[Block] = [Paragraph(caution.in_full(vocabulary)) for caution in cautions]
+        blocks += [Paragraph(caution.in_full(vocabulary)) for caution in _singular_information(fit)]
     if fit.boundary._limits_probabilities:
         lead = "The estimate lies on the boundary of the parameter space:"
         blocks.append(
@@ -117,7 +124,7 @@ def diagnosis(
         )
         if detail:
             blocks.append(Paragraph(f"{_cost(fit.boundary.cost)} {_boundary_inference(fit)}"))
-    if not fit.certificate.concave and (detail or fit.data.groups is None):
+    if not fit.certificate.concave and (detail or fit.conditional_on is None):
         blocks.append(
             Paragraph(
                 "This likelihood is not known to be concave, so the maximum is certified as local. "

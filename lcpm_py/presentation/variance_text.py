@@ -65,6 +65,16 @@ def describe_reference(cov_spec: CovarianceSpec) -> str | None:
     return None if cov_spec.df is None else f"t on {cov_spec.df:,g} df"
 
 
+def pooled_reference(cov_spec: CovarianceSpec) -> str:
+    """The distribution behind pooled intervals."""
+    return f"t on {'Barnard and Rubin' if has_finite_df(cov_spec) else 'Rubin'}'s df"
+
+
+def has_finite_df(cov_spec: CovarianceSpec) -> bool:
+    """Whether complete data have finite degrees of freedom, which Barnard and Rubin allow for."""
+    return bool(cov_spec.correction) or cov_spec.df is not None
+
+
 def describe_boundary(cov_spec: CovarianceSpec) -> str:
     """How a sandwich treats the active constraints."""
     if cov_spec.replicates is not None:

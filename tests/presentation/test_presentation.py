@@ -77,9 +77,11 @@ def test_labels_stay_text(hostile):
 def test_the_report_is_whole_and_self_contained():
     page = lp.ppm("y ~ x + z", support.cohort(top=0.95)).report()
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        "Model",
-        "Estimates",
+        "Cautions",
+        "Participants",
+        "Outcomes",
         "Methods",
+        "Model",
         "Boundary diagnosis",
         "Assumption checks",
         "Provenance",

@@ -17,8 +17,8 @@ from lcpm_py.cli.study import analysed, covariates, study_options
 from lcpm_py.cli.wording import Wording, column_among, value_of
 from lcpm_py.errors import InputError
 from lcpm_py.formula.parsing import mentioned_names
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.csv_text import as_csv
-from lcpm_py.presentation.effects.json_content import effect_content
 
 _WORDED = ("table", "plot", "levels_plot", "balance_plot")
 _COMPANIONS = {
@@ -38,7 +38,7 @@ def results_of(request: EffectRequest, warnings: list[str]) -> Results:
         effect = _effect(request)
     return Results(
         text=lambda: f"{effect.summary(request.detail)}\n",
-        json=partial(effect_content, effect._comparison, request.alpha),
+        json=partial(effect._content, IntervalOptions(request.alpha)),
         files=_files(request, effect),
     )
 

@@ -24,8 +24,11 @@ from lcpm_py.cli.reading import about, read_further
 from lcpm_py.cli.wording import Wording
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.verification import CrossCheck
+from lcpm_py.inference.analysis.estimate_tables import coefficient_table, ratio_table
 from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.followups.dose_response import DoseResponse
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.presentation.tables.table import Table
@@ -78,27 +81,19 @@ class Analyses:
     def intervals(self) -> IntervalMethod:
         return cast(IntervalMethod, self.request.intervals)
 
-    @cached_property
+    @property
+    def options(self) -> IntervalOptions:
+        return IntervalOptions(self.request.alpha, self.intervals, self.request.jobs)
+
     def table(self) -> pd.DataFrame:
         """Every parameter, with its ratio where it has one."""
-        request, result = self.request, self.result
-        if isinstance(result, Pooled):
-            table = result.table(request.alpha)
-        else:
-            table = result.table(request.alpha, self.intervals, n_jobs=request.jobs)
-        if self.ratios is None:
-            return table
-        ratios = self.ratios[["ratio", "lower", "upper"]]
-        return table.join(ratios.set_axis(["ratio", "ratio_lower", "ratio_upper"], axis=1))
-
-    @cached_property
-    def ratios(self) -> pd.DataFrame | None:
-        request, result = self.request, self.result
-        if ratio_of(self.fit) is None:
-            return None
-        if isinstance(result, Pooled):
-            return result.ratios(request.alpha)
-        return result.ratios(request.alpha, self.intervals, n_jobs=request.jobs)
+        analysis = self.result._analysis
+        table = coefficient_table(analysis, None, self.options)
+        if ratio_of(self.fit) is not None:
+            ratios = ratio_table(analysis, self.options)[["ratio", "lower", "upper"]]
+            table = table.join(ratios.set_axis(["ratio", "ratio_lower", "ratio_upper"], axis=1))
+        self.result._warn_of_inference()
+        return table
 
     @cached_property
     def wording(self) -> Wording:
@@ -147,18 +142,16 @@ class Analyses:
         return self.result.effect(name, reference=reference, alpha=request.alpha, over=request.over)
 
     @cached_property
-    def dose_response(self) -> pd.DataFrame | None:
+    def dose_response(self) -> tuple[DoseResponse, list[float] | None] | None:
+        """The curve, and the values at which to show it if any were named."""
         if self.request.dose_response is None:
             return None
         name, values = self.wording.with_values(self.request.dose_response, "--dose-response")
-        return followups.dose_response(
-            self.result,
-            name,
-            at=sorted(set(values)) if values and len(values) > 1 else None,
-            reference=values[0] if values else None,
-            alpha=self.request.alpha,
-            method=self.intervals,
-        )
+        reference = values[0] if values else None
+        curve = DoseResponse.of(self.result._analysis, name, reference, self.options)
+        at = sorted(set(values)) if values and len(values) > 1 else None
+        self.result._warner.after(curve.frame(at))
+        return curve, at
 
     @cached_property
     def exposure(self) -> tuple[str, list[Any] | None]:
@@ -203,9 +196,8 @@ class Analyses:
 def _predict(request: FitRequest, result: Result, source: str) -> pd.DataFrame:
     data = result._fit.data
     columns = [*data.inputs, *filter(None, [request.offset])]
-    known = data.groups.labels.to_frame() if data.groups else None
     kind = cast(PredictionKind, request.predict_kind)
     clusters = cast(PredictedClusters, request.predict_clusters)
     with about("--predict"):
-        rows = read_further(request, source, data.frame, columns, known)
+        rows = read_further(request, source, data.frame, columns, result._fit.cluster_labels)
         return pd.DataFrame(result.predict(rows, kind, clusters=clusters))

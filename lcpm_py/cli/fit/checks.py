@@ -27,7 +27,6 @@ _FOR_ONE_FIT = (
     "compare_estimators",
     "deletions",
     "predict",
-    "report",
     "random_effects",
     "random_effects_plot",
 )
@@ -68,7 +67,7 @@ def require_valid_flags(request: FitRequest) -> None:
     if request.imputation is not None and (single := request.given(*_FOR_ONE_FIT)):
         raise InputError(
             f"{single[0]} is for a single fit, and cannot be pooled. Leave out either it or "
-            "--imputation. For a page about the pooled fit, use --table OUT.html."
+            "--imputation."
         )
 
 

@@ -216,7 +216,7 @@ class FitRequest(Request):
     evalues: Annotated[bool, paper_flag("--evalues", "The E-value of each risk ratio.")] = False
 
     report: Annotated[
-        Text, output_flag("--report", "Write a self-contained HTML report.", "OUT")
+        Text, output_flag("--report", "Write a report: .docx, or self-contained .html.", "OUT")
     ] = None
     deletions: Annotated[
         Text, output_flag("--deletions", "Write the slopes without each row, as CSV.", "OUT")

@@ -18,11 +18,11 @@ from lcpm_py.presentation.effects.nnt import INFINITY, needed_to_treat
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import events_of, p_value, with_interval
-from lcpm_py.presentation.tables.layout import CAUTION, Column, Line, TableLayout
+from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.methods import sample_sentence
+from lcpm_py.presentation.tables.notes import SOFTWARE, footnote, named_paragraphs, paragraph_of
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import variance_sentence
-from lcpm_py.version import __version__
 
 _CONTRASTS = ("risk ratio", "risk difference")
 
@@ -121,18 +121,27 @@ class OutcomeRows:
         ]
         return [sentence for sentence in sentences if sentence]
 
-    def methods(self) -> str:
-        words, comparison, labels = self.words, self.words.comparison, self.words.labels
-        event = labels.event_of(comparison.first, comparison.upper)
+    @property
+    def event(self) -> str:
+        """What the risks are of, in words for a sentence."""
+        words, comparison = self.words, self.words.comparison
         if not comparison.ordered:
-            event = f"each level of {words.outcome}"
-        ratio, difference = map(labels.measure, _CONTRASTS)
-        opening = (
-            f"We estimated the effect of {words.contrast} on {event} as {ratio}s and "
-            f"{difference}s, with {confidence(self.options.alpha)} confidence intervals."
-        )
-        closing = f"The analysis used lcpm_py {__version__}."
-        return " ".join([opening, *self.sentences(cite=True), *words.cautions(), closing])
+            return f"each level of {words.outcome}"
+        return words.labels.event_of(comparison.first, comparison.upper)
+
+
+def method_sentences(outcomes: Sequence[OutcomeRows]) -> list[str]:
+    """How the effects were estimated, with sources."""
+    events: dict[str, dict[str, None]] = {}
+    for outcome in outcomes:
+        events.setdefault(outcome.words.contrast, {})[outcome.event] = None
+    effects = [f"of {contrast} on {series(list(own))}" for contrast, own in events.items()]
+    ratio, difference = map(outcomes[0].words.labels.measure, _CONTRASTS)
+    return [
+        f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "
+        f"{confidence(outcomes[0].options.alpha)} confidence intervals.",
+        paragraph_of({outcome.name: outcome.sentences(cite=True) for outcome in outcomes}),
+    ]
 
 
 def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) -> Table:
@@ -146,17 +155,21 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
         stub="Outcome",
         lines=[line for _, line, _ in places],
         columns=_columns([(one, place) for one, _, place in places], shared_arms),
-        notes=_notes(outcomes),
+        notes=footnote(
+            _glossary(outcomes),
+            {outcome.name: outcome.notes() for outcome in outcomes},
+            {outcome.name: outcome.words.cautions() for outcome in outcomes},
+        ),
         axis=f"{ratio.capitalize()}s for {series(contrasts)}, with {level} intervals",
         is_ratio=True,
     )
-    methods = [f"{o.name}. {o.methods()}" if outcomes[1:] else o.methods() for o in outcomes]
+    stated = named_paragraphs({outcome.name: outcome.words.cautions() for outcome in outcomes})
     estimates = pd.DataFrame([record for outcome in outcomes for record in outcome.records()])
-    return Table(layout, estimates, "\n\n".join(methods))
+    return Table(layout, estimates, " ".join([*method_sentences(outcomes), *stated, SOFTWARE]))
 
 
 def outcomes_of(
-    parts: Sequence[tuple[str | None, EffectWords]], options: TableOptions, benefit: Any
+    parts: Sequence[tuple[str | None, EffectWords]], options: TableOptions, benefit: Any = None
 ) -> list[OutcomeRows]:
     """The parts of a table. One without a name of the user's is named by its outcome."""
     if options.variables is not None or options.per or options.method != "auto":
@@ -164,6 +177,7 @@ def outcomes_of(
             f"{spell('variables')}, {spell('per')} and {spell('method')} are for tables of fits. "
             "Leave them out for effects."
         )
+    benefit = options.benefit
     several = len({words.exposure for _, words in parts}) > 1
     names = [name or words.outcome + f" by {words.exposure}" * several for name, words in parts]
     names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
@@ -203,20 +217,6 @@ def _columns(
         Column(f"NNT {level}", cells[4], "absolute"),
         *[Column("p", cells[5], "p")] * options.pvalues,
     ]
-
-
-def _notes(outcomes: Sequence[OutcomeRows]) -> list[str]:
-    """The paragraphs of the footnote. What holds for all the outcomes is said once."""
-    notes = [outcome.notes() for outcome in outcomes]
-    common = [sentence for sentence in notes[0] if all(sentence in own for own in notes)]
-    paragraphs = [_glossary(outcomes), " ".join(common)]
-    for outcome, own in zip(outcomes, notes, strict=True):
-        if rest := [sentence for sentence in own if sentence not in common]:
-            paragraphs.append(f"{outcome.name}: {' '.join(rest)}")
-        if cautions := outcome.words.cautions():
-            about = f" on {outcome.name}" if outcomes[1:] else ""
-            paragraphs.append(f"{CAUTION}{about}: {' '.join(cautions)}")
-    return list(filter(None, paragraphs))
 
 
 def _glossary(outcomes: Sequence[OutcomeRows]) -> str:

@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -70,6 +71,11 @@ def new_figure(
         for axis in (one.xaxis, one.yaxis):
             axis.get_major_ticks(1)  # later ticks copy the first, so make it under these settings
     return figure, axes
+
+
+def image_of(figure: "Figure", format: str, dpi: int) -> bytes:
+    figure.savefig(image := io.BytesIO(), format=format, dpi=dpi)
+    return image.getvalue()
 
 
 def ratio_ticks(axis: Any, limits: ArrayLike) -> None:

@@ -11,6 +11,7 @@ from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.predictions import predict_interval
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
+from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     COLOURS,
@@ -75,7 +76,7 @@ def probabilities_plot(
         for v, x in others.items()
     )
     lines = [plain_label(f"At {held}", 90)] if held else []
-    lines += [] if fit.data.groups is None else ["Averaged over the clusters"]
+    lines += clusters.averaged_caption(fit)
     axes.set_title("\n".join(lines), fontsize="small")
     axes.set(
         xlabel=plain_label(labels.variable(name)),

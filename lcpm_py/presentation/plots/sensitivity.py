@@ -8,7 +8,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError
 from lcpm_py.inference.diagnostics.deletions import coefficient_names, deletions
-from lcpm_py.inference.diagnostics.estimators import compare_estimators
+from lcpm_py.inference.diagnostics.estimators import NOTE, compare_estimators
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing, row_list
 from lcpm_py.presentation.document import confidence
@@ -51,7 +51,7 @@ def estimators_plot(
         cells += ["", *map(with_interval, ratios)]
         numbers += [np.full(3, np.nan), *ratios]
     column = Column(f"RR ({confidence(alpha)} CI)", cells, "estimate", numbers=np.array(numbers))
-    caption = f"Risk ratios for {labels.event(fit)}. {table.attrs['note']}"
+    caption = f"Risk ratios for {labels.event(fit)}. {NOTE}"
     layout = TableLayout("", labels.variable(exposure), lines, [column], [], caption, True)
     return Cautioned(forest(layout), cautions)
 

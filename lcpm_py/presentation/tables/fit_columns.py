@@ -11,7 +11,7 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution
 from lcpm_py.design.response import Outcome
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames.values import label
 from lcpm_py.inference.analysis.cautions import all_cautions
 from lcpm_py.inference.analysis.counts import Counts
@@ -57,9 +57,16 @@ class TableOptions:
     variables: Sequence[str] | None = None
     per: Mapping[str, float] = field(default_factory=dict)
     least_pvalue: float = 0.0  # A table that is only printed need not work out a smaller one.
+    # The rest are for effects.
+    benefit: Any = None
+    nnt: bool = True
+    risks: bool = False
+    overall: bool = False
 
     def __post_init__(self) -> None:
         require_alpha(self.alpha)
+        for option in ("counts", "crude", "pvalues", "nnt", "risks", "overall"):
+            require_choice(option, getattr(self, option), (False, True))
         if not (isinstance(self.digits, Integral) and 1 <= self.digits <= 8):
             raise InputError.about("digits", self.digits, "is not a whole number from 1 to 8.")
         units = self.per.values() if isinstance(self.per, Mapping) else [None]
@@ -67,6 +74,12 @@ class TableOptions:
             raise InputError.about(
                 "per", self.per, "is not a dict of numbers other than 0, such as {'age': 10}."
             )
+
+    def require_no_options_of_effects(self) -> None:
+        for option in ("benefit", "risks", "overall"):
+            if value := getattr(self, option):
+                remedy = "Pass fit.effect(exposure) for the fit."
+                raise InputError.about(option, value, f"is for a table of effects. {remedy}")
 
 
 class Entry(NamedTuple):
@@ -122,6 +135,10 @@ class FitColumns:
         _ = self.terms  # Profiles add their cautions as they are computed.
         return *all_cautions(self.analysis), *self.crude_cautions
 
+    @property
+    def stated_cautions(self) -> list[str]:
+        return methods.stated(self.cautions, self.analysis, self.labels)
+
     @cached_property
     def crude_cautions(self) -> list[Caution]:
         """What the checks find in the crude models: each kind once, with its first evidence."""
@@ -168,18 +185,18 @@ class FitColumns:
             return [*counts, replace(first, may_break=len(counts) > 2), *rest]
         columns = []
         for cut in range(len(self.cuts)):
-            own = [events_column(entries, cut)] * counted + self._estimates(entries, cut)
+            own = [events_column(entries, cut)] if counted else []
+            own += self._estimates(entries, cut)
             span = cut_heading(self.analysis, self.labels, cut)
             columns += [replace(c, span=span, may_break=c is own[0]) for c in own]
         overall = Column("p", [p_value(entry.term_pvalue) for entry in entries], "p", "All levels")
-        return columns + [overall] * self.options.pvalues
+        return [*columns, overall] if self.options.pvalues else columns
 
-    def notes(self, crude: bool) -> list[str]:
+    def notes(self) -> list[str]:
         notes = methods.footnotes(self.analysis, self.labels, self.method)
         notes += filter(None, [clusters.variation_sentence(self.analysis, self.options.alpha)])
         notes += methods.counts_note(self.analysis) if self.options.counts else []
-        if crude:
-            notes += self.crude_sentences()
+        notes += self.crude_sentences()
         for term in self.terms:
             if term.test is not None and term.test.df > 1 and np.isnan(term.test.pvalue):
                 name = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
@@ -189,6 +206,8 @@ class FitColumns:
 
     def crude_sentences(self) -> list[str]:
         """What the crude models are, for a footnote and for the methods."""
+        if not self.has_crude:
+            return []
         models = filter(None, (term.crude_model for term in self.terms))
         used = {model.interval_method(self.options.method) for model in models}
         kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
@@ -286,7 +305,9 @@ class FitColumns:
             e.term_pvalue if e.adjusted is None and not self.per_cut else _at(e.adjusted, cut)[3]
             for e in entries
         ]
-        return columns + [Column("p", [*map(p_value, pvalues)], "p")] * options.pvalues
+        return (
+            [*columns, Column("p", [*map(p_value, pvalues)], "p")] if options.pvalues else columns
+        )
 
 
 _KIND_NOTES = {

@@ -4,7 +4,6 @@ import re
 import textwrap
 import unicodedata
 from dataclasses import replace
-from itertools import accumulate
 
 from lcpm_py.presentation.tables.layout import TableLayout
 
@@ -51,10 +50,10 @@ def latex(layout: TableLayout) -> str:
 def _float(part: TableLayout, first: bool, last: bool) -> str:
     head = [[_text(part.stub), *(_stacked(c.heading, c.width, "r") for c in part.columns)]]
     upper, rules = [""], ""
-    for (span, size), end in zip(part.spans, accumulate(n for _, n in part.spans), strict=True):
-        room = sum(column.width for column in part.columns[end - size : end])
-        upper.append(rf"\multicolumn{{{size}}}{{c}}{{{_stacked(span, room, 'c')}}}")
-        rules += rf"\cmidrule(lr){{{end - size + 2}-{end + 1}}}" if span else ""
+    for span, start, end in part.spans:
+        room = sum(column.width for column in part.columns[start - 1 : end])
+        upper.append(rf"\multicolumn{{{end - start + 1}}}{{c}}{{{_stacked(span, room, 'c')}}}")
+        rules += rf"\cmidrule(lr){{{start + 1}-{end + 1}}}" if span else ""
     body = [
         [("" if line.level is None else r"\quad ") + _text(line.text), *map(_number, cells)]
         for line, cells in part.rows()

@@ -1,6 +1,5 @@
 """A table as lines and columns of text, ready for any format."""
 
-import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +7,28 @@ from itertools import groupby
 from typing import Literal, NamedTuple, Self
 
 import pandas as pd
+from rich.cells import cell_len
 
 from lcpm_py.arrays import Floats
 from lcpm_py.presentation.escaping import printable
 
 CAUTION = "Caution"
 _HEADING_WIDTH = 20
+_LETTERS = {**dict.fromkeys(" .,:;'()/-fijlrt", 0.3), **dict.fromkeys("%<>=+mwMW", 0.85)}
+_BOLD = 1.08
+
+
+def ems(text: str) -> float:
+    """About how wide the text is in a serif type, in units of the type's size."""
+    return sum(_LETTERS.get(c) or (0.7 if c.isupper() else 0.52 * cell_len(c)) for c in text)
+
+
+class Span(NamedTuple):
+    """A heading over several columns. They are counted from 1, after that of the lines."""
+
+    heading: str
+    first: int
+    last: int
 
 
 class Line(NamedTuple):
@@ -45,6 +60,12 @@ class Column:
         """The column's width in characters, with the gap before it."""
         return 2 + max(map(len, [*self.cells, *self.heading_lines]))
 
+    @property
+    def least_ems(self) -> float:
+        """The width that keeps each cell on one line, and the heading on a few."""
+        heading = max([ems(self.heading) / 3, *map(ems, self.heading.split())])
+        return max([_BOLD * heading, *map(ems, self.cells)])
+
 
 @dataclass(frozen=True, eq=False)
 class TableLayout:
@@ -69,11 +90,13 @@ class TableLayout:
         return 2 + max([len(self.stub), *(len(line.text) for line in self.lines)])
 
     @property
-    def spans(self) -> list[tuple[str, int]]:
-        """Each upper heading with its number of columns; none if all are blank."""
-        groups = groupby(column.span for column in self.columns)
-        spans = [(span, len(list(members))) for span, members in groups]
-        return spans if any(span for span, _ in spans) else []
+    def spans(self) -> list[Span]:
+        """The upper headings; none if all are blank."""
+        spans = []
+        for heading, places in groupby(range(len(self.columns)), lambda k: self.columns[k].span):
+            own = list(places)
+            spans.append(Span(heading, own[0] + 1, own[-1] + 1))
+        return spans if any(span.heading for span in spans) else []
 
     @property
     def headings(self) -> list[str]:
@@ -88,7 +111,9 @@ class TableLayout:
         rows = [(line.variable, line.level or "", *cells) for line, cells in self.rows()]
         return pd.DataFrame(rows, columns=[self.stub, "Level", *self.headings])
 
-    def panels(self, width: int) -> list[Self]:
+    def panels(
+        self, width: float, width_of: Callable[[Self], float] = lambda panel: panel.width
+    ) -> list[Self]:
         """Parts that each repeat the lines, and are at most so wide where breaks allow."""
         blocks: list[list[Column]] = []
         for column in self.columns:
@@ -98,7 +123,7 @@ class TableLayout:
         panels = [replace(self, columns=blocks[0])]
         for block in blocks[1:]:
             wider = replace(self, columns=[*panels[-1].columns, *block])
-            if wider.width <= width:
+            if width_of(wider) <= width:
                 panels[-1] = wider
             else:
                 panels.append(replace(self, columns=block))
@@ -108,7 +133,7 @@ class TableLayout:
         """The table with all its text made safe. Every writer starts here."""
 
         def safe(text: str) -> str:
-            return escape(re.sub("[\ufffe\uffff]", "\ufffd", printable(text)))  # not valid in XML
+            return escape(printable(text))
 
         return replace(
             self,

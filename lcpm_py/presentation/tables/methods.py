@@ -7,6 +7,7 @@ from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.formula.terms import term_name
+from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.fit import Fit
@@ -14,8 +15,8 @@ from lcpm_py.messages import series
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.variance_text import has_clusters, variance_sentence
-from lcpm_py.version import __version__
+from lcpm_py.presentation.tables.notes import SOFTWARE
+from lcpm_py.presentation.variance_text import has_clusters, has_finite_df, variance_sentence
 
 INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "face": "active-face Wald"}
 
@@ -28,7 +29,15 @@ def methods_paragraph(
     cautions: Sequence[Caution],
     more: Sequence[str] = (),
 ) -> str:
-    """A paragraph for the methods section of a paper.
+    """A paragraph for the methods section of a paper, with the cautions and the version."""
+    sentences = method_sentences(analysis, labels, alpha, method, more)
+    return " ".join([*sentences, *stated(cautions, analysis, labels), SOFTWARE])
+
+
+def method_sentences(
+    analysis: Analysis, labels: Labels, alpha: float, method: str, more: Sequence[str] = ()
+) -> list[str]:
+    """How a fit was made, with sources.
 
     `method` is the kind of interval, already resolved, and `more` tells of further analyses.
     """
@@ -51,10 +60,8 @@ def methods_paragraph(
         *more,
         sample_sentence([one.data for one in analysis.fits], labels),
         clusters.variation_sentence(analysis, alpha),
-        *stated(cautions, analysis, labels),
-        f"The analysis used lcpm_py {__version__}.",
     ]
-    return " ".join(filter(None, sentences))
+    return [sentence for sentence in sentences if sentence]
 
 
 def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
@@ -99,10 +106,8 @@ def sample_sentence(imputed: Sequence[ModelData], labels: Labels) -> str:
 
 
 def _n_clusters(data: ModelData) -> int | None:
-    if data.groups is not None:
-        return len(data.groups)
     sampling = data.sampling
-    return sampling.occupied[0] if sampling is not None and has_clusters(data) else None
+    return sampling.occupied[0] if sampling and has_clusters(data) else clusters.count(data)
 
 
 def _estimating_equations(analysis: Analysis) -> str | None:
@@ -124,11 +129,11 @@ def stated(cautions: Sequence[Caution], analysis: Analysis, labels: Labels) -> l
     return [caution.stated(vocabulary) for caution in cautions]
 
 
-def counts_note(analysis: Analysis) -> list[str]:
-    weighted = ["Counts are unweighted, and percentages weighted."] * counts_rows(
-        analysis.first.data
-    )
-    return weighted + ["Counts are means over the imputations."] * bool(analysis.imputations)
+def counts_note(analysis: Analysis | ArmComparison) -> list[str]:
+    notes = ["Counts are means over the imputations."] if analysis.imputations else []
+    if counts_rows(analysis.first.data):
+        notes.insert(0, "Counts are unweighted, and percentages weighted.")
+    return notes
 
 
 def _covariates(fit: Fit, labels: Labels) -> list[str]:
@@ -160,7 +165,11 @@ def _per_cut(fit: Fit, labels: Labels) -> str | None:
 def _pooling(analysis: Analysis, cite: bool) -> str | None:
     if not analysis.imputations:
         return None
-    source = "the degrees of freedom of Barnard and Rubin (1999)"
+    fit = analysis.first
+    adjusted = has_finite_df(fit.cov_spec) or fit.df_differ
+    source = (
+        f"the degrees of freedom of {'Barnard and Rubin (1999)' if adjusted else 'Rubin (1987)'}"
+    )
     return (
         f"Estimates from {len(analysis.fits)} imputed data sets were pooled by Rubin's rules"
         f"{f', with {source}' if cite else ''}."

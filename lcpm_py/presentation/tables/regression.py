@@ -9,10 +9,12 @@ from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.terms.by_term import TermKind
 from lcpm_py.messages import listing, series, show, spell, suggestion
+from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import FitColumns, Key, abbreviation
-from lcpm_py.presentation.tables.layout import CAUTION, Column, Line, TableLayout
+from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
+from lcpm_py.presentation.tables.notes import footnote
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import variance_sentence
 
@@ -27,14 +29,17 @@ def regression_table(blocks: Sequence[FitColumns], title: str | None = None) -> 
     measures = list(dict.fromkeys(block.measure for block in blocks))
     events = series(list(dict.fromkeys(labels.event(b.analysis.first) for b in blocks)))
     subject = f"{series([f'{measure}s' for measure in measures]).capitalize()} for {events}"
-    if all(block.analysis.first.data.groups is not None for block in blocks):
-        subject += ", within a cluster"
+    subject += min(clusters.within(block.analysis.first) for block in blocks)  # if it is so of all
     layout = TableLayout(
         title=subject if title is None else title,
         stub="Variable",
         lines=list(lines.values()),
         columns=_side_by_side(blocks, list(lines)),
-        notes=_notes(blocks),
+        notes=footnote(
+            glossary([block.measure for block in blocks]),
+            {block.name: block.notes() for block in blocks},
+            {block.name: block.stated_cautions for block in blocks},
+        ),
         axis=f"{subject}, with {confidence(options.alpha)} intervals",
         is_ratio=None
         if "coefficient" in measures and measures[1:]
@@ -112,22 +117,8 @@ def _options(block: FitColumns) -> Hashable:
     )
 
 
-def _notes(blocks: Sequence[FitColumns]) -> list[str]:
-    """The paragraphs of the footnote. What holds for all the fits is said once."""
-    notes = [block.notes(block.has_crude) for block in blocks]
-    common = [sentence for sentence in notes[0] if all(sentence in own for own in notes)]
-    paragraphs = [" ".join([glossary([block.measure for block in blocks]), *common])]
-    for block, own in zip(blocks, notes, strict=True):
-        name = f"{block.name}: " if len(blocks) > 1 else ""
-        if rest := [sentence for sentence in own if sentence not in common]:
-            paragraphs.append(name + " ".join(rest))
-        if cautions := methods.stated(block.cautions, block.analysis, block.labels):
-            paragraphs.append(f"{CAUTION}{name and f' on {block.name}'}: {' '.join(cautions)}")
-    return paragraphs
-
-
 def _methods(block: FitColumns, named: bool) -> str:
-    more = block.crude_sentences() if block.has_crude else []
+    more = block.crude_sentences()
     paragraph = methods.methods_paragraph(
         block.analysis, block.labels, block.options.alpha, block.method, block.cautions, more
     )

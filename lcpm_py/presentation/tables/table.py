@@ -1,34 +1,35 @@
 """The table that users hold."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, require_choice
-from lcpm_py.messages import listing, show
-from lcpm_py.presentation.tables import office, text_formats
+from lcpm_py.errors import require_choice
+from lcpm_py.presentation.document import Tabular
+from lcpm_py.presentation.saving import format_of, write_all
+from lcpm_py.presentation.tables import text_formats
+from lcpm_py.presentation.tables.excel import excel
 from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.latex import latex
 from lcpm_py.presentation.tables.layout import TableLayout
+from lcpm_py.presentation.word import word
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TableFormat: TypeAlias = Literal["docx", "html", "tex", "md", "csv", "xlsx", "txt"]
 _WRITERS: dict[TableFormat, Callable[[TableLayout], str | bytes]] = {
-    "docx": office.word,
+    "docx": lambda layout: word([Tabular(layout)]),
     "html": text_formats.html_page,
     "tex": latex,
     "md": text_formats.markdown,
     "csv": text_formats.csv,
-    "xlsx": office.excel,
+    "xlsx": excel,
     "txt": lambda layout: text_formats.plain_text(layout) + "\n",
 }
-_OTHER_ENDINGS = {"htm": "html", "latex": "tex", "markdown": "md"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +51,7 @@ class Table:
     _layout: TableLayout
     estimates: pd.DataFrame
     methods: str
+    _own_methods: Sequence[str] = ()  # the sentences that a report adds to those of its outcomes
 
     def __repr__(self) -> str:
         return text_formats.plain_text(self._layout)
@@ -83,7 +85,7 @@ class Table:
         return _WRITERS[format](self._layout)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table, with its title and footnote, replacing any file of that name.
+        """Write the table, with its title and footnote. A failure leaves any earlier file whole.
 
         Parameters
         ----------
@@ -91,10 +93,8 @@ class Table:
             Its ending gives the format: .docx, .html, .tex, .md, .csv, .xlsx or .txt. Text is
             written as UTF-8. LaTeX is for `\\input`, and needs booktabs and graphicx.
         """
-        content = self.render(format_of(path))
-        Path(path).expanduser().write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
+        content = self.render(format_of(path, _WRITERS, "table"))
+        write_all({os.fspath(path): content})
 
     def plot(self) -> "Figure":
         """A forest plot of the adjusted estimates, with the table's labels and numbers.
@@ -104,14 +104,3 @@ class Table:
         matplotlib.figure.Figure
         """
         return forest(self._layout)
-
-
-def format_of(path: str | os.PathLike[str]) -> TableFormat:
-    ending = Path(path).suffix.lower().removeprefix(".")
-    for known in _WRITERS:
-        if known == _OTHER_ENDINGS.get(ending, ending):
-            return known
-    raise InputError(
-        f"The name {show(os.fspath(path))} gives no format for the table. End it in one of "
-        f"{listing([f'.{known}' for known in _WRITERS])}."
-    )

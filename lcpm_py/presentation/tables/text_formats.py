@@ -3,7 +3,7 @@
 import re
 import textwrap
 from html import escape
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from rich.cells import cell_len
 
@@ -55,16 +55,25 @@ def html(layout: TableLayout, width: int | None = None) -> str:
     panels = [layout] if width is None else layout.panels(width)
     tables = [_html_panel(panel, first=panel is panels[0]) for panel in panels]
     notes = [
-        f'<p style="font-size:85%;max-width:54rem;margin:.4em 0">{n}</p>' for n in layout.notes
+        f'<p style="font-size:85%;max-width:62rem;margin:.4em 0">{n}</p>' for n in layout.notes
     ]
     return "\n".join([*tables, *notes])
 
 
 def html_page(layout: TableLayout) -> str:
+    title = layout.escaped(escape).title or "Table"
+    return web_page(title, "body { font-family: system-ui, sans-serif; }", html(layout))
+
+
+def web_page(title: str, style: str, body: str) -> str:
+    """A page that can load nothing from elsewhere. The title and the body are HTML already."""
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-        f"<title>{layout.escaped(escape).title or 'Table'}</title>\n</head>\n"
-        f'<body style="font-family:system-ui,sans-serif">\n{html(layout)}\n</body>\n</html>\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+        f"<title>{title}</title>\n<style>{style}</style>\n</head>\n"
+        f"<body>\n{body}\n</body>\n</html>\n"
     )
 
 
@@ -77,9 +86,9 @@ def _text_panel(panel: TableLayout, ruled: bool) -> str:
     ]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     spans = [" " * widths[0]]
-    for (span, size), last in zip(panel.spans, accumulate(n for _, n in panel.spans), strict=True):
-        room = sum(widths[last - size + 1 : last + 1]) + 2 * (size - 1)
-        widths[last - size + 1] += max(cell_len(span) - room, 0)
+    for span, first, last in panel.spans:
+        room = sum(widths[first : last + 1]) + 2 * (last - first)
+        widths[first] += max(cell_len(span) - room, 0)
         spare = max(room - cell_len(span), 0)
         spans.append(
             f" {span} ".center(len(span) + spare, "-") if span and spare > 3 else span + " " * spare
@@ -89,7 +98,8 @@ def _text_panel(panel: TableLayout, ruled: bool) -> str:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         return "  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
 
-    rule, lines = ["-" * (sum(widths) + 2 * len(panel.columns))] * ruled, [*map(line, rows)]
+    rule = ["-" * (sum(widths) + 2 * len(panel.columns))] if ruled else []
+    lines = [*map(line, rows)]
     upper = ["  ".join(spans).rstrip()] if panel.spans else []
     return "\n".join([*rule, *upper, *lines[:n_head], *rule, *lines[n_head:], *rule])
 
@@ -105,8 +115,8 @@ def _html_panel(panel: TableLayout, first: bool) -> str:
 
     under, rows = f"border-bottom:{_RULE};vertical-align:bottom", []
     upper = [
-        cell("th", span, f"text-align:center;{under if span else ''}", f' colspan="{size}"')
-        for span, size in panel.spans
+        cell("th", span, f"text-align:center;{under if span else ''}", f' colspan="{b - a + 1}"')
+        for span, a, b in panel.spans
     ]
     lower = [cell("th", panel.stub, f"text-align:left;{under}", ' scope="col"')]
     lower += [

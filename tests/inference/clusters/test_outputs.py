@@ -12,7 +12,6 @@ from scipy import optimize, special
 
 import lcpm_py as lp
 from lcpm_py.inference.resampling.draws import FromClusters
-from lcpm_py.presentation import json_text
 from tests.support import quiet, reference_values
 from validation.mixed_grid import derivatives
 
@@ -204,8 +203,7 @@ def test_a_crude_ratio_that_is_not_that_of_its_counts_says_why():
 
 def test_json_has_the_clusters(judges):
     with quiet():
-        content = json_text.analysis_content(judges._analysis, judges.table(), 0.05)
-    found = json.loads(json_text.json_text(content))
+        found = json.loads(judges.to_json())
     assert found["interval_method"] == "wald"
     assert (found["random_intercept"]["n_clusters"], found["random_intercept"]["between_df"]) == (
         9,

@@ -1,0 +1,76 @@
+"""Further analyses of a fit, as blocks that follow its summary or go into its report."""
+
+import pandas as pd
+
+from lcpm_py.estimation.events import ratio_event
+from lcpm_py.frames.values import label
+from lcpm_py.inference.diagnostics.estimators import NOTE
+from lcpm_py.inference.followups.dose_response import DoseResponse
+from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
+from lcpm_py.inference.resampling.bootstrap import Bootstrap
+from lcpm_py.messages import series
+from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, confidence
+from lcpm_py.presentation.tables.labels import NO_LABELS
+
+
+def hypothesis_block(test: HypothesisTest) -> Block:
+    return Paragraph(headline(test), test.notes)
+
+
+def curve_blocks(curve: DoseResponse, at: list[float] | None) -> list[Block]:
+    """The ratios at these values of the exposure, with the tests and knots of the curve."""
+    fit, (found, cautions) = curve.analysis.first, curve.frame(at)
+    index = pd.Index([label(value) for value in found["value"]])
+    if "cut" in found:
+        events = {cut: ratio_event(fit, k) for k, cut in enumerate(fit.data.response.cuts)}
+        index = pd.MultiIndex.from_arrays([found["cut"].map(events), index])
+    table = found[["ratio", "lower", "upper", "pvalue"]].rename(columns={"pvalue": "p"})
+    table = table.astype(object).set_axis(index)
+    table.iloc[(found["value"] == curve.reference).to_numpy(), 1:] = None
+    caption = (
+        f"{NO_LABELS.measure_of(fit).capitalize()}s for {NO_LABELS.event(fit)} along "
+        f"{curve.exposure}, against {label(curve.reference)}, with "
+        f"{confidence(curve.options.alpha)} intervals"
+    )
+    tests = {"any association": curve.association, "non-linearity": curve.nonlinearity}
+    sentences = [
+        f"Test of {name}: p {f'< {LEAST_PVALUE}' if p < LEAST_PVALUE else f'= {p:.4f}'}."
+        for name, test in tests.items()
+        if not pd.isna(p := test.pvalue)
+    ]
+    sentences += [
+        f"The knots of {spline.argument} are at {series([f'{k:.4g}' for k in spline.values])}."
+        for spline in fit.data.linear.model_terms.location.knots(curve.exposure)
+    ]
+    sentences += [caution.stated() for caution in cautions]
+    sentences += dict.fromkeys(note for test in tests.values() for note in test.notes)
+    return [Grid(caption, table), Paragraph(" ".join(sentences))]
+
+
+def frame_blocks(
+    kind: str, frame: pd.DataFrame, subject: str | None, over: str | None
+) -> list[Block]:
+    """A frame of one `kind`, as the JSON names it. `subject` is the variable that was asked for."""
+    people = f"the rows where {over}" if over else "the rows used"
+    captions = {
+        "standardized": f"Standardised over {people}, by {subject}",
+        "estimators": "The exposure's risk ratio by three estimators",
+        "interaction": f"Interaction of the exposure with {subject}",
+        "win_odds": f"Wins, standardised over {people}",
+        "evalues": "E-values of each ratio, and of its limit nearer to 1",
+    }
+    table = flat(frame).rename(columns={"pvalue": "p"})
+    table = table.drop(columns="cut", errors="ignore") if "event" in table else table
+    for column in {"value", "reference"}.intersection(table):
+        table[column] = ["" if pd.isna(value) else label(value) for value in table[column]]
+    grid = Grid(captions[kind], table.set_index(table.columns[0]))
+    return [grid, Paragraph(NOTE)] if kind == "estimators" else [grid]
+
+
+def bootstrap_block(bootstrap: Bootstrap, table: pd.DataFrame) -> Block:
+    return Grid(f"{bootstrap}; standard errors and percentile intervals of the coefficients", table)
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with any named index as columns."""
+    return frame.reset_index() if any(frame.index.names) else frame

@@ -1,0 +1,120 @@
+"""The sections of a report, in one order for fits and for effects."""
+
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import LcpmError, MissingExtraError
+from lcpm_py.presentation.document import Block, Facts, Paragraph, Picture, Tabular
+from lcpm_py.presentation.plots.canvas import drawing, image_of, pyplot
+from lcpm_py.presentation.report.page import Report
+from lcpm_py.presentation.tables.forest import forest
+from lcpm_py.presentation.tables.layout import TableLayout
+from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_paragraphs, paragraph_of
+from lcpm_py.presentation.tables.table import Table
+from lcpm_py.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
+_DPI = 200
+
+
+@dataclass(frozen=True, eq=False)
+class MainResults:
+    """What the fits or the effects bring to a report."""
+
+    title: str
+    participants: Sequence[Block]
+    outcomes: Sequence[Block]
+    methods: Sequence[str]  # sentences
+    cautions: Sentences
+    balance: Sequence[Block] = ()
+    appendix: Mapping[str, Sequence[Block]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Additions:
+    """What a report shows besides its main results."""
+
+    title: str | None = None
+    subgroups: Mapping[str, Table] = field(default_factory=dict)  # by the name of the outcome
+    further: Sequence[Block] = ()
+    notes: Sequence[str] = ()  # on how the data were read
+    command: str | None = None
+
+
+def study_report(main: MainResults, more: Additions) -> Cautioned[Report]:
+    """The report, with a caution if it lacks its figures."""
+    subgroups: list[Block] = []
+    for table in more.subgroups.values():
+        subgroups += [tabular(table), *forest_picture(table._layout)]
+    methods = [
+        *main.methods,
+        paragraph_of({name: table._own_methods for name, table in more.subgroups.items()}),
+        SOFTWARE,
+    ]
+    sections = {
+        "Cautions": [Paragraph(text) for text in named_paragraphs(main.cautions)],
+        "Participants": main.participants,
+        "Outcomes": main.outcomes,
+        "Subgroups": subgroups,
+        "Balance and overlap": main.balance,
+        "Further analyses": more.further,
+        "Methods": [Paragraph(" ".join(filter(None, methods)))],
+        **main.appendix,
+        "Notes on the data": [Paragraph(note) for note in more.notes],
+        "Provenance": [_provenance(more.command)],
+    }
+    report = Report._of(main.title if more.title is None else more.title, sections)
+    return Cautioned(report, _lack_of_figures())
+
+
+def tabular(table: Table) -> Tabular:
+    """A table without its cautions, which the report gives once for all its tables."""
+    layout = table._layout
+    return Tabular(replace(layout, notes=[n for n in layout.notes if n not in layout.cautions]))
+
+
+def picture(name: str, draw: Callable[[], tuple["Figure", str]]) -> list[Block]:
+    """The figure and caption that `draw` makes, or a sentence on why there is none."""
+    try:
+        with drawing(standalone=True):
+            figure, caption = draw()
+            png = image_of(figure, "png", _DPI)
+    except MissingExtraError:
+        return []
+    except LcpmError as error:
+        return [Paragraph(f"The {name} plot is not shown. {error}")]
+    return [Picture(png, caption, *figure.get_size_inches())]
+
+
+def forest_picture(layout: TableLayout) -> list[Block]:
+    """The forest plot of a table. It leaves the counts to the table, and so fits a page."""
+    columns = [column for column in layout.columns if column.role != "counts"]
+    bare = replace(layout, columns=columns, notes=[], axis="")
+    return picture("forest", lambda: (forest(bare), f"{layout.axis}."))
+
+
+def _lack_of_figures() -> tuple[Caution, ...]:
+    try:
+        pyplot()
+    except MissingExtraError as error:
+        return (Caution("figures", "The report has no figures.", str(error)),)
+    return ()
+
+
+def _provenance(command: str | None) -> Facts:
+    versions = [f"lcpm_py {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{package} {metadata.version(package)}" for package in _PACKAGES]
+    facts = {
+        "Versions": ", ".join(versions),
+        "Written": f"{pd.Timestamp.now('UTC'):%Y-%m-%d %H:%M} UTC",
+    }
+    return Facts(facts if command is None else {"Command": command, **facts})
