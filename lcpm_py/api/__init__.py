@@ -1,6 +1,7 @@
 """The public names, which the package imports when the first of them is used."""
 
 import lcpm_py.datasets as datasets
+from lcpm_py.api.bootstrap import Bootstrap
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
 from lcpm_py.api.followups import (
@@ -43,7 +44,6 @@ from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.diagnostics.link import LinkCheck
 from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status

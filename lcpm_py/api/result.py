@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lcpm_py.api.bootstrap import Bootstrap, bootstrap
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
 from lcpm_py.api.reported import Reported
@@ -51,8 +52,7 @@ from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.proportionality import testing
 from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
 from lcpm_py.inference.prediction import predictions, random_effects
-from lcpm_py.inference.resampling import bootstrap
-from lcpm_py.inference.resampling.bootstrap import Bootstrap
+from lcpm_py.inference.resampling.bootstrap import simulate
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
@@ -725,7 +725,7 @@ class Result(Fitted, Reported):
         Bootstrap
             The replicates' `.params` and `.status`, with `.bse` and `.conf_int()`.
         """
-        found = bootstrap.bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
+        found = bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
         self._warner.of_findings()
         return self._warner.passing(found)
 
@@ -738,7 +738,7 @@ class Result(Fitted, Reported):
         DataFrame
             The model's variables, and the response in the form that it was given.
         """
-        return bootstrap.simulate(self._fit, seed)
+        return simulate(self._fit, seed)
 
     @with_shared_parameters
     @shows_inference

@@ -11,7 +11,7 @@ from lcpm_py.cli.lists import known_level, numbers, split
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
 from lcpm_py.design.survey import SurveyDesign
-from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels
 from lcpm_py.formula.parsing import Mentioned, columns_used, parse_model
 from lcpm_py.formula.terms import factors_of
@@ -59,8 +59,7 @@ def covariates(request: Request, names: Mentioned, data: pd.DataFrame) -> list[s
     """The columns of the right-hand side in the model's order, with those that a dot stands for."""
     taken = {*names.responses, *role_columns(request)}
     available = [name for name in data if name not in taken and not is_replicate(request, name)]
-    with collected_warnings():  # The fit gives them.
-        terms = parse_model(request.formula, available).terms
+    terms = parse_model(request.formula, available).terms
     used = distinct([*columns_used(factors_of(terms)), *names.covariates])
     return [name for name in used if name in data]
 

@@ -5,9 +5,8 @@ import pandas as pd
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.frames.values import label
 from lcpm_py.inference.diagnostics.estimators import NOTE
-from lcpm_py.inference.followups.dose_response import DoseResponse
+from lcpm_py.inference.followups.dose_response import CurveRatios
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
-from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, confidence
 from lcpm_py.presentation.tables.labels import NO_LABELS
@@ -17,9 +16,10 @@ def hypothesis_block(test: HypothesisTest) -> Block:
     return Paragraph(headline(test), test.notes)
 
 
-def curve_blocks(curve: DoseResponse, at: list[float] | None) -> list[Block]:
-    """The ratios at these values of the exposure, with the tests and knots of the curve."""
-    fit, (found, cautions) = curve.analysis.first, curve.frame(at)
+def curve_blocks(along: CurveRatios) -> list[Block]:
+    """The ratios at some values of an exposure, with the tests and knots of the curve."""
+    curve, found, _ = along
+    fit = curve.analysis.first
     index = pd.Index([label(value) for value in found["value"]])
     if "cut" in found:
         events = {cut: ratio_event(fit, k) for k, cut in enumerate(fit.data.response.cuts)}
@@ -28,7 +28,7 @@ def curve_blocks(curve: DoseResponse, at: list[float] | None) -> list[Block]:
     table = table.astype(object).set_axis(index)
     table.iloc[(found["value"] == curve.reference).to_numpy(), 1:] = None
     caption = (
-        f"{NO_LABELS.measure_of(fit).capitalize()}s for {NO_LABELS.event(fit)} along "
+        f"{curve.ratio.measure.capitalize()}s for {NO_LABELS.event(fit)} along "
         f"{curve.exposure}, against {label(curve.reference)}, with "
         f"{confidence(curve.options.alpha)} intervals"
     )
@@ -38,13 +38,10 @@ def curve_blocks(curve: DoseResponse, at: list[float] | None) -> list[Block]:
         for name, test in tests.items()
         if not pd.isna(p := test.pvalue)
     ]
-    sentences += [
-        f"The knots of {spline.argument} are at {series([f'{k:.4g}' for k in spline.values])}."
-        for spline in fit.data.linear.model_terms.location.knots(curve.exposure)
-    ]
-    sentences += [caution.stated() for caution in cautions]
-    sentences += dict.fromkeys(note for test in tests.values() for note in test.notes)
-    return [Grid(caption, table), Paragraph(" ".join(sentences))]
+    knots, argument = curve.knots
+    if knots:
+        sentences.append(f"The knots of {argument} are at {series([f'{k:.4g}' for k in knots])}.")
+    return [Grid(caption, table), Paragraph(" ".join([*sentences, *along.notes]))]
 
 
 def frame_blocks(
@@ -67,8 +64,10 @@ def frame_blocks(
     return [grid, Paragraph(NOTE)] if kind == "estimators" else [grid]
 
 
-def bootstrap_block(bootstrap: Bootstrap, table: pd.DataFrame) -> Block:
-    return Grid(f"{bootstrap}; standard errors and percentile intervals of the coefficients", table)
+def bootstrap_block(description: str, table: pd.DataFrame) -> Block:
+    return Grid(
+        f"{description}; standard errors and percentile intervals of the coefficients", table
+    )
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def test_an_lcpm_has_columns_for_each_cut(tonsils):
     frame = lp.table(lp.lcpm("size ~ carrier", tonsils, weights="count")).frame
     assert frame["size: not enlarged: Events/N (%)"][2] == "19/72 (26.4%)"
     assert frame["size: not enlarged: RR (95% CI)"][2].startswith(f"{19 / 72 / (497 / 1326):.2f}")
-    assert frame["size: enlarged or lower: Events/N (%)"][2] == "48/72 (66.7%)"
+    assert frame["size: not enlarged or enlarged: Events/N (%)"][2] == "48/72 (66.7%)"
 
 
 def test_odds_ratios_are_counted_for_their_own_event():

@@ -8,6 +8,7 @@ import pandas as pd
 
 import lcpm_py.api.followups as followups
 import lcpm_py.api.publication as publication
+from lcpm_py.api.bootstrap import Bootstrap
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
@@ -18,6 +19,7 @@ from lcpm_py.arguments.choices import (
     PredictionKind,
     ProportionalityMethod,
 )
+from lcpm_py.cautions import Cautioned
 from lcpm_py.cli.fit.request import FitRequest
 from lcpm_py.cli.lists import assignments, numbers, split_all
 from lcpm_py.cli.reading import about, read_further
@@ -28,9 +30,8 @@ from lcpm_py.inference.analysis.estimate_tables import coefficient_table, ratio_
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.followups.dose_response import DoseResponse
+from lcpm_py.inference.followups.dose_response import CurveRatios, DoseResponse
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.resampling.bootstrap import Bootstrap
 from lcpm_py.presentation.tables.table import Table
 
 
@@ -142,16 +143,14 @@ class Analyses:
         return self.result.effect(name, reference=reference, alpha=request.alpha, over=request.over)
 
     @cached_property
-    def dose_response(self) -> tuple[DoseResponse, list[float] | None] | None:
-        """The curve, and the values at which to show it if any were named."""
+    def dose_response(self) -> CurveRatios | None:
         if self.request.dose_response is None:
             return None
         name, values = self.wording.with_values(self.request.dose_response, "--dose-response")
         reference = values[0] if values else None
         curve = DoseResponse.of(self.result._analysis, name, reference, self.options)
-        at = sorted(set(values)) if values and len(values) > 1 else None
-        self.result._warner.after(curve.frame(at))
-        return curve, at
+        found = curve.curve_at(sorted(set(values)) if values and len(values) > 1 else None)
+        return self.result._warner.after(Cautioned(found, found.cautions))
 
     @cached_property
     def exposure(self) -> tuple[str, list[Any] | None]:

@@ -45,10 +45,8 @@ def as_json(analyses: Analyses) -> dict[str, Any]:
         content["predictions"] = analyses.predictions.to_dict("index")
     if analyses.effect is not None:
         content["effect"] = analyses.effect._content(analyses.options)
-    if analyses.dose_response is not None:
-        curve, at = analyses.dose_response
-        frame = curve.frame(at).value
-        content["dose_response"] = {**frame.attrs, "ratios": frame.to_dict("records")}
+    if (curve := analyses.dose_response) is not None:
+        content["dose_response"] = {**curve.described(), "ratios": curve.ratios.to_dict("records")}
     return content
 
 
@@ -68,7 +66,7 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
 
     def curve() -> "Figure":
         assert analyses.dose_response is not None
-        found, words = analyses.dose_response[0], analyses.wording.words([analyses.fit])
+        found, words = analyses.dose_response.curve, analyses.wording.words([analyses.fit])
         return result._warner.passing(
             plot(
                 found.analysis, "curve", found.exposure, None, found.options, words, found.reference
@@ -106,12 +104,12 @@ def _further(analyses: Analyses) -> list[Block]:
     if analyses.effect is not None:
         blocks += analyses.effect.summary(request.detail).blocks
     if analyses.dose_response is not None:
-        blocks += further.curve_blocks(*analyses.dose_response)
+        blocks += further.curve_blocks(analyses.dose_response)
     for kind, frame in analyses.frames.items():
         subject = request.interaction if kind == "interaction" else request.standardize
         blocks += further.frame_blocks(kind, frame, subject, request.over)
     if analyses.bootstrap is not None:
-        blocks.append(further.bootstrap_block(analyses.bootstrap, analyses.bootstrap_table()))
+        blocks.append(further.bootstrap_block(str(analyses.bootstrap), analyses.bootstrap_table()))
     if analyses.cross_check is not None:
         blocks.append(Paragraph(str(analyses.cross_check)))
     return blocks

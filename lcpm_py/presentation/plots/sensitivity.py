@@ -7,7 +7,7 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError
-from lcpm_py.inference.diagnostics.deletions import coefficient_names, deletions
+from lcpm_py.inference.diagnostics.deletions import coefficient_names, slopes_without_rows
 from lcpm_py.inference.diagnostics.estimators import NOTE, compare_estimators
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing, row_list
@@ -62,8 +62,8 @@ def deletions_plot(fit: Fit, name: str | None, labels: Labels) -> "Figure":
     name = name or names[0]
     if name not in names:
         raise InputError.about("name", name, f"is not a slope. Use one of {listing(names, 30)}.")
-    table, estimate = deletions(fit, None, None), fit.params[name]
-    values, exact = table[name].to_numpy(), table.index.isin(table.attrs["exact"])
+    table, exact = slopes_without_rows(fit, None, None)
+    values, estimate = table[name].to_numpy(), fit.params[name]
     figure, axes = new_figure(7, 4.4)
     axes.axhline(estimate, color=GREY, linestyle=":", label="With all rows")
     stepped = np.flatnonzero(~exact)

@@ -231,7 +231,7 @@ class Labels:
         )
 
     def cuts(self, fit: Fit) -> list[str]:
-        """The event of each cut, as "mild or lower"."""
+        """The event of each cut, as "none or mild"."""
         return self.cuts_of(fit, about_upper_levels(fit))
 
     def cuts_of(self, fit: HasData, upper: bool) -> list[str]:
@@ -239,9 +239,15 @@ class Labels:
         response, levels = fit.data.response, self.outcomes(fit)
         if response.outcome is not Outcome.ORDINAL:
             return levels[:-1]
-        side = "lower" if upper == response.reversed else "higher"
-        words = [f"{level} or {side}" for level in levels]
-        return [*words[1:-1], levels[-1]] if upper else [levels[0], *words[1:-1]]
+        # The levels are named, since "lower" may be better or worse.
+        sides = [levels[cut:] if upper else levels[:cut] for cut in range(1, len(levels))]
+        return [_range(side[::-1] if response.reversed else side) for side in sides]
+
+    def direction(self, fit: HasData, upper: bool) -> str | None:
+        """A sentence on which end of an ordinal outcome a ratio above 1 points to."""
+        if self.scale(fit) is None:
+            return None
+        return f'A ratio above 1 means a shift towards "{self.outcomes(fit)[-1 if upper else 0]}".'
 
 
 NO_LABELS = Labels({})
@@ -261,6 +267,13 @@ def _checked_units(units: Any) -> tuple[str, ...]:
             "clusters if they have any, such as 'visits' and 'patients'.",
         )
     return tuple(words)
+
+
+def _range(levels: Sequence[str]) -> str:
+    """Neighbouring levels, as "none", "none or mild" or "none to moderate"."""
+    if len(levels) < 3:
+        return " or ".join(levels)
+    return f"{levels[0]} {'through' if ' to ' in levels[0] + levels[-1] else 'to'} {levels[-1]}"
 
 
 def _plain(level: str) -> str:

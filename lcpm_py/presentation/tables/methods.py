@@ -6,10 +6,12 @@ from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
+from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import series
 from lcpm_py.presentation import clusters, description
@@ -70,6 +72,7 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
     covariates = _covariates(fit, labels)
     sentences = [
         f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
+        ratio_of(fit) and labels.direction(fit, about_upper_levels(fit)),
         f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
         clusters.model_sentence(fit, labels),
         clusters.conditional_sentence(fit, labels),
