@@ -3,8 +3,8 @@
 Code that computes returns its cautions. Only the public calls in `api` give them as warnings.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 from lcpm_py.messages import show
@@ -97,7 +97,7 @@ def code(text: str) -> Mention:
 
 def code_in(phrase: Phrase) -> list[str]:
     if isinstance(phrase, Mention):
-        return [phrase.plain] * (phrase.kind == "code")
+        return [phrase.plain] if phrase.kind == "code" else []
     return [] if isinstance(phrase, str) else [text for part in phrase for text in code_in(part)]
 
 
@@ -113,3 +113,22 @@ def joined(
 def distinct(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
     """Each caution once, in the order in which they first appear."""
     return tuple(dict.fromkeys(cautions))
+
+
+def across_imputations(cautions: Sequence[Sequence[Caution]]) -> tuple[Caution, ...]:
+    """The cautions of all the imputations, each subject once, with how many have it."""
+    by_subject: dict[tuple[str, int], list[Caution]] = {}
+    for own in cautions:
+        for k, caution in enumerate(own):
+            earlier = sum(other.subject == caution.subject for other in own[:k])
+            by_subject.setdefault((caution.subject, earlier), []).append(caution)
+    merged = []
+    for first, *others in by_subject.values():
+        alike = all(other.problem == first.problem for other in others)
+        where = (
+            f" That is so in {1 + len(others)} of the {len(cautions)} imputations"
+            f"{'' if alike else '; the details are those of the first of them'}."
+        )
+        everywhere = alike and 1 + len(others) == len(cautions)
+        merged.append(first if everywhere else replace(first, problem=(first.problem, where)))
+    return tuple(merged)

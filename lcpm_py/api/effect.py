@@ -14,7 +14,7 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.followups.evalues import evalues_of
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
-from lcpm_py.inference.risks.standardized.win_odds import Winner
+from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.effects.plots import effect_plot
@@ -37,6 +37,10 @@ class Effect(Reported):
 
     _comparison: ArmComparison
     alpha: float
+
+    @property
+    def _subject(self) -> ArmComparison:
+        return self._comparison
 
     def __repr__(self) -> str:
         return str(self.summary())

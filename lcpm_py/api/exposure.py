@@ -12,7 +12,7 @@ from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.frames.table import InputTable
-from lcpm_py.inference.analysis.doubly_robust import DoublyRobustComparison
+from lcpm_py.inference.analysis.effects import compare_estimates
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.risks.doubly_robust.estimate import doubly_robust_estimate
 from lcpm_py.inference.risks.doubly_robust.study import Plan, study_data
@@ -87,6 +87,8 @@ def exposure_effect(
     spinner = working("Fitting", None if len(table) > MANY_ROWS else False)
     with row_threads(len(table) > BLOCK_ROWS), spinner:
         model_data = study_data(formula, table, plan, response, rows, caller_scope(2))
-        comparison = DoublyRobustComparison([doubly_robust_estimate(model_data, plan, correction)])
-    warn_of(comparison.cautions, comparison.response)
+        # These come first, since they may explain an error in estimating.
+        warn_of(model_data.cautions, model_data.response)
+        comparison = compare_estimates([doubly_robust_estimate(model_data, plan, correction)])
+    warn_of([c for c in comparison.cautions if c not in model_data.cautions], comparison.response)
     return Effect(comparison, alpha)

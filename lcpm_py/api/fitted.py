@@ -1,7 +1,7 @@
 """The standardised risks and effects that a single fit and pooled fits both offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import cached_property
 
 import pandas as pd
@@ -12,13 +12,11 @@ from lcpm_py.api.effect import Effect
 from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import Names, Population, Values
+from lcpm_py.cautions import Cautioned
+from lcpm_py.inference.analysis.effects import compare_by_fit
 from lcpm_py.inference.analysis.estimate_tables import stated_findings
 from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.analysis.standardized import StandardizedComparison
-from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.risks.standardized.analysis import EffectAnalysis
-from lcpm_py.inference.risks.standardized.marginal import marginal_effects
-from lcpm_py.inference.risks.standardized.standardize import contrasted_settings, standardized_risks
+from lcpm_py.inference.risks.standardized import tables
 
 
 class Fitted(ABC):
@@ -67,9 +65,9 @@ class Fitted(ABC):
         >>> fit.standardize("estrogen").query("measure == 'risk'")["estimate"].round(2).tolist()
         [0.22, 0.66, 0.15, 0.45]
         """
-        return self._effects(
-            lambda fit: standardized_risks(fit, exposure, values, reference, covariates, over),
-            alpha,
+        fits = self._analysis.fits
+        return self._shown(
+            tables.standardized_risks(fits, exposure, values, reference, alpha, covariates, over)
         )
 
     @with_shared_parameters
@@ -99,8 +97,8 @@ class Fitted(ABC):
         Effect
             The record that `exposure_effect` returns, for its summary, its plots and `table`.
         """
-        comparison = StandardizedComparison(self._analysis, exposure, reference, covariates, over)
-        self._warner.of(comparison.estimated(alpha).cautions)
+        comparison = compare_by_fit(self._analysis, exposure, reference, alpha, covariates, over)
+        self._warner.of(comparison.own_cautions)
         return Effect(comparison, alpha)
 
     @with_shared_parameters
@@ -129,9 +127,8 @@ class Fitted(ABC):
             The settings, and for each `measure` and `cut` (with its `event`): `estimate`, `se`,
             `lower`, `upper` and `pvalue`.
         """
-        return self._effects(
-            lambda fit: contrasted_settings(fit, at, versus, covariates, over), alpha
-        )
+        fits = self._analysis.fits
+        return self._shown(tables.contrasted_settings(fits, at, versus, alpha, covariates, over))
 
     @with_shared_parameters
     @shows_inference
@@ -156,10 +153,11 @@ class Fitted(ABC):
             A line for each `variable`, `change` and `level`: `estimate`, `se`, `lower`, `upper` and
             `pvalue`.
         """
-        return self._effects(lambda fit: marginal_effects(fit, variables, covariates, over), alpha)
+        fits = self._analysis.fits
+        return self._shown(tables.marginal_effects(fits, variables, alpha, covariates, over))
 
-    def _effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> pd.DataFrame:
-        return self._with_findings(self._warner.passing(self._analysis.effects(of, alpha)))
+    def _shown(self, table: Cautioned[pd.DataFrame]) -> pd.DataFrame:
+        return self._with_findings(self._warner.passing(table))
 
     def _with_findings(self, table: pd.DataFrame) -> pd.DataFrame:
         table.attrs["findings"] = stated_findings(self._analysis)

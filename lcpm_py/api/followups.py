@@ -18,7 +18,8 @@ from lcpm_py.inference.followups.dose_response import DoseResponse
 from lcpm_py.inference.followups.evalues import evalue_table
 from lcpm_py.inference.followups.interaction import interaction_table
 from lcpm_py.inference.followups.subgroups import analyse_subgroups
-from lcpm_py.inference.risks.standardized.win_odds import Winner, win_odds_of
+from lcpm_py.inference.risks.measures import Winner
+from lcpm_py.inference.risks.standardized.tables import standardized_win_odds
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.subgroups import table_of_subgroups
@@ -215,7 +216,7 @@ def evalues(
     fit: AnyFit | Effect,
     *,
     rare: bool | None = None,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     method: IntervalMethod = "auto",
 ) -> pd.DataFrame:
     """The E-value of each ratio (VanderWeele and Ding 2017).
@@ -230,6 +231,8 @@ def evalues(
     rare : bool, optional
         Needed for odds and hazard ratios only, which are converted approximately: whether the
         event's risk is below about 15%.
+    alpha : float, optional
+        One minus the confidence level; by default an effect's own, and otherwise 0.05.
 
     Returns
     -------
@@ -244,8 +247,8 @@ def evalues(
     [1.68, 1.13]
     """
     if isinstance(fit, Effect):
-        return replace(fit, alpha=alpha).evalues()
-    warner = warner_of(fit, "evalues")
+        return (fit if alpha is None else replace(fit, alpha=alpha)).evalues()
+    warner, alpha = warner_of(fit, "evalues"), 0.05 if alpha is None else alpha
     return warner.after(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
 
 
@@ -286,8 +289,7 @@ def win_odds(
         `lower`, `upper`, `pvalue` and `method`.
     """
     warner = warner_of(fit, "win_odds")
-    found = warner.analysis.effects(
-        lambda one: win_odds_of(one, exposure, values, reference, covariates, over, wins), alpha
-    )
+    fits = warner.analysis.fits
+    found = standardized_win_odds(fits, exposure, values, reference, wins, alpha, covariates, over)
     found.value.attrs["findings"] = stated_findings(warner.analysis)
     return warner.after(found)

@@ -12,7 +12,7 @@ from lcpm_py.api.result import Result
 from lcpm_py.api.warner import warn_of
 from lcpm_py.errors import InputError
 from lcpm_py.inference.analysis import pooling
-from lcpm_py.inference.analysis.comparison import pool_comparisons
+from lcpm_py.inference.analysis.effects import pool_comparisons
 from lcpm_py.messages import show
 
 

@@ -9,6 +9,7 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.arrays import Floats
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, quadratic_form
+from lcpm_py.inference.hypotheses.wald import joint_test
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +28,7 @@ class PooledEstimates(Estimates):
 
 
 def combine(parts: Sequence[Estimates]) -> PooledEstimates:
-    """What is not finite in some imputation has no pooled value."""
+    """Pool estimates by Rubin's rules. One that is not finite in some imputation becomes NaN."""
     m, values = len(parts), np.array([part.values for part in parts])
     values = np.where(np.isfinite(values), values, np.nan)
     within = np.mean([part.covariance for part in parts], axis=0)
@@ -73,6 +74,13 @@ def d1_test(estimates: PooledEstimates, constants: Floats | float, remedy: str) 
     return HypothesisTest(
         "Pooled Wald test (D1)", statistic, k, float(pvalue), denominator if exact else None
     )
+
+
+def wald_or_d1_test(estimates: Estimates, remedy: str) -> HypothesisTest:
+    """The test that estimates are all zero, pooled or not. `remedy` is for when it fails."""
+    if isinstance(estimates, PooledEstimates):
+        return d1_test(estimates, 0.0, remedy)
+    return joint_test(estimates, 0.0, remedy)
 
 
 def _share(between: Floats, total: Floats) -> Floats:

@@ -9,7 +9,7 @@ from lcpm_py.inference.diagnostics.findings import LEAD
 
 
 def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
-    """Where the estimate is not regular: infinite, not unique, on the boundary, or badly pooled."""
+    """The cautions on an estimate that is infinite, not unique, on the boundary or ill pooled."""
     from_pooling = tuple(pooling_cautions(analysis))
     told = {caution.subject for caution in from_pooling}
     own = analysis.cautions(
@@ -19,12 +19,12 @@ def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
 
 
 def variance_cautions(analysis: Analysis) -> tuple[Caution, ...]:
-    """Why standard errors are missing or doubtful."""
+    """The cautions on standard errors that are missing or doubtful."""
     return analysis.cautions(lambda fit: fit.variance_cautions)
 
 
 def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
-    """What a table's footnote must say: those, an unexpected event, and the checks' findings."""
+    """Every caution on the data, the event, the estimate, its variance and its assumptions."""
     return (
         *analysis.cautions(lambda fit: fit.data.cautions),
         *analysis.cautions(event_cautions),
@@ -35,7 +35,7 @@ def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
 
 
 def cautions_of_refit(original: Analysis, other: Analysis, opening: Phrase) -> list[Caution]:
-    """What is in doubt in another model that an output shows, but not in the user's own.
+    """The cautions of a refitted model that the user's own model does not have.
 
     `opening` says which model that is.
     """

@@ -1,74 +1,72 @@
-"""What outputs need from the effect of an exposure, however it was estimated."""
+"""The effect of an exposure as outputs see it, however its risks were estimated."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Caution, distinct
+from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome, Response
-from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.analysis.cautions import all_cautions
 from lcpm_py.inference.analysis.counts import Counts, level_counts
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.risks import measures
 from lcpm_py.inference.risks.arms import Arms
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
+from lcpm_py.inference.risks.estimation import MeasureEstimates, estimate
+from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.inference.risks.observed import ObservedArms
-from lcpm_py.inference.risks.standardized.table import with_notes
-from lcpm_py.inference.risks.standardized.win_odds import Winner
+from lcpm_py.inference.risks.record import ArmRisks
+from lcpm_py.inference.risks.table import measure_table, win_odds_table, with_notes
+from lcpm_py.inference.rubin import wald_or_d1_test
+from lcpm_py.messages import show, spell
 
 
-class ArmComparison(ABC):
-    """The risks of an outcome under each value of an exposure, with their contrasts."""
+@dataclass(frozen=True, eq=False)
+class ArmComparison:
+    """The risks of an outcome under each value of an exposure, with their contrasts.
 
-    # The evidence behind the risks is one of these two.
+    Its sequences have one entry, or one for each imputation.
+    """
+
+    observed: Sequence[ObservedArms]
+    records: Sequence[ArmRisks]
+    population: str  # whom the risks are averaged over, in words that can follow "among"
+    choices: Mapping[str, Any]  # what effects must share if they are to be pooled
+    own_cautions: tuple[Caution, ...]  # all but those of the model
+    # The risks come from one of these two.
     estimates: Sequence[DoublyRobustEstimate] = ()
     model: Analysis | None = None
+    upper: bool = False  # whether the event is the later of the response's two levels
+    _frames: dict[float, pd.DataFrame] = field(default_factory=dict)
 
     @property
-    @abstractmethod
-    def observed(self) -> Sequence[ObservedArms]:
-        """The one data set, or each imputation."""
-
-    @property
-    @abstractmethod
     def cautions(self) -> tuple[Caution, ...]:
         """All the reasons to doubt the risks."""
+        return distinct([*self.own_cautions, *(all_cautions(self.model) if self.model else ())])
 
-    @property
-    @abstractmethod
-    def population(self) -> str:
-        """Whom the risks are averaged over, in words that can follow "among"."""
+    @cached_property
+    def contrasts(self) -> MeasureEstimates:
+        """Every arm's risks, ratios and differences, before any interval is chosen."""
+        return estimate(self.records, measures.risks_and_contrasts)
 
-    @property
-    def upper(self) -> bool:
-        """Whether the event is the later of the response's two levels, and not the first."""
-        return False
-
-    @abstractmethod
     def frame(self, alpha: float) -> pd.DataFrame:
         """Every arm's risks, then the ratios, then the differences, each event by event."""
+        if alpha not in self._frames:
+            self._frames[alpha] = with_notes(measure_table(self.contrasts, alpha))
+        return self._frames[alpha].copy()
 
-    @abstractmethod
     def win_odds(self, alpha: float, wins: Winner) -> pd.DataFrame:
         """The probabilistic index and the win odds of each arm against the reference."""
-
-    @abstractmethod
-    def pooled(self, parts: Mapping[str, Self]) -> Cautioned[Self]:
-        """Comparisons of this kind taken as one. Each key names one, as in "imputation 3"."""
-
-    @abstractmethod
-    def _common_ratios(self, alpha: float) -> pd.DataFrame:
-        """A line for each arm but the reference, with the ratio of the mean risks over the cuts."""
-
-    @abstractmethod
-    def _test_of_common_ratio(self, arm: int) -> HypothesisTest:
-        """The test that one arm has the same ratio at every cut."""
+        return win_odds_table(self.records, self.response, wins, alpha, self.upper)
 
     @property
     def first(self) -> ObservedArms:
@@ -103,7 +101,7 @@ class ArmComparison(ABC):
         return [response.event(cut, self.upper) for cut in range(len(response.cuts))]
 
     def of_events(self, by_level: Floats) -> Floats:
-        """Counts or shares, from one for each level (column) to one for each event."""
+        """Sum the levels' counts (columns) into one for each event, such as a cut's."""
         if not self.ordered:
             return by_level[:, self.response.shown]
         return by_level[:, 1:] if self.upper else by_level.cumsum(axis=1)[:, :-1]
@@ -111,8 +109,8 @@ class ArmComparison(ABC):
     @cached_property
     def level_counts(self) -> tuple[Floats, Floats]:
         """The people and their weights by arm and level, as means over any imputations."""
-        found = [level_counts(one.data, one.arms.of_row, len(one.arms)) for one in self.observed]
-        people, weighted = np.mean(found, axis=0)
+        found = [level_counts(one.data, one.group, len(one.arms) + 1) for one in self.observed]
+        people, weighted = np.mean(found, axis=0)[:, :-1]
         return people, weighted
 
     @cached_property
@@ -157,31 +155,35 @@ class ArmComparison(ABC):
         tests, notes = np.full((len(self.arms) - 1, 3), np.nan), []
         for arm in range(1, len(self.arms)):
             try:
-                if not self.has_several_cuts:
-                    raise NotAvailableError("An outcome with two levels has only one ratio.")
                 test = self._test_of_common_ratio(arm)
                 tests[arm - 1] = test.statistic, test.df, test.pvalue
             except NotAvailableError as error:
                 notes.append(str(error))
-        ratios = self._common_ratios(alpha).reset_index(drop=True)
+        if self.has_several_cuts:
+            ratios = measure_table(estimate(self.records, measures.common_ratios), alpha)
+        else:
+            ratios = self.frame(alpha).query("measure == 'risk ratio'").reset_index(drop=True)
         table = ratios[["value", "reference", "estimate", "se", "lower", "upper", "pvalue"]].join(
             pd.DataFrame(tests, columns=["statistic", "df", "p_equal"])
         )
-        table.attrs["notes"] = (*dict.fromkeys(notes), *with_notes(table).attrs["notes"])
-        return table
+        return with_notes(table, list(dict.fromkeys(notes)))
 
-
-def pool_comparisons(parts: Mapping[str, ArmComparison]) -> Cautioned[ArmComparison]:
-    """The effects in several imputations as one. Each key names one, as in "imputation 3"."""
-    if len(parts) < 2:
-        raise InputError(
-            f"Pooling takes two or more effects, one for each imputation, and got {len(parts)}."
-        )
-    first = next(iter(parts.values()))
-    for name, part in parts.items():
-        if part.imputations or type(part) is not type(first):
-            fault = "is already pooled" if part.imputations else "was estimated in another way"
-            raise InputError(
-                f"The effect in {name} {fault}. Analyse every imputation with the same call."
+    def _test_of_common_ratio(self, arm: int) -> HypothesisTest:
+        """The test that one arm has the same ratio at every cut."""
+        encoding, exposure = self.first.data.encoding, self.arms.exposure
+        if not self.has_several_cuts:
+            raise NotAvailableError("An outcome with two levels has only one ratio.")
+        if self.model is not None and (
+            not isinstance(encoding, LinearEncoding)
+            or set(encoding.roles.common) & set(encoding.model_terms.location.columns_of(exposure))
+        ):
+            raise NotAvailableError(
+                f"The model ties the effects of {show(exposure)} at the cuts together, so their "
+                f"equality is not tested. For a test, fit with "
+                f"{spell('nonparallel', f'~ {exposure}')}."
             )
-    return first.pooled(parts)
+        departures = partial(measures.departures_from_common_ratio, arm)
+        found = estimate(self.records, departures, joint=True)
+        [own] = found.estimates.values()
+        own = replace(own, values=own.values / np.sqrt(found.support.inflation))
+        return wald_or_d1_test(own, "Merge levels that are empty or rare in both arms.")

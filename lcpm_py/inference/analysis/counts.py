@@ -53,7 +53,7 @@ def level_counts(data: ModelData, group: Ints, n_groups: int) -> tuple[Floats, F
 
 
 def counts_rows(data: ModelData) -> bool:
-    """Whether the weights are no frequencies, so that counts must be those of rows."""
+    """Whether counts are of rows, because the weights are not frequencies."""
     n_observed = len(data.sample) - data.n_added
     if n_observed != len(data.frame) or data.response.count_columns is not None:
         return False

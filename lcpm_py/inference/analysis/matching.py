@@ -1,4 +1,4 @@
-"""Whether fits are one analysis of different imputations."""
+"""Checks that fits are the same model, fitted to different imputations."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

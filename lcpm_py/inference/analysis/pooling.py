@@ -1,13 +1,12 @@
-"""Fits to imputed data sets, taken as one."""
+"""Fits of one model to imputed data sets, pooled by Rubin's rules."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Caution, Cautioned, across_imputations
 from lcpm_py.design.imputed import layout_cautions
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.inference.analysis.matching import require_matching
@@ -25,8 +24,6 @@ from lcpm_py.inference.estimates import (
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.hypotheses.wald import FEWER_TERMS
-from lcpm_py.inference.risks.pooling import pooled_effects
-from lcpm_py.inference.risks.standardized.analysis import EffectAnalysis
 from lcpm_py.inference.rubin import PooledEstimates, combine, d1_test
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import listing, spell
@@ -58,8 +55,8 @@ class PooledFit:
     def findings(self) -> tuple[Caution, ...]:
         return across_imputations([part.findings for part in self.parts])
 
-    def cautions(self, of: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
-        return across_imputations([of(fit) for fit in self.fits])
+    def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
+        return across_imputations([check(fit) for fit in self.fits])
 
     def interval_method(self, method: str) -> str:
         require_choice("method", method, METHODS)
@@ -89,18 +86,13 @@ class PooledFit:
     def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
         return self._columns(lambda fit: fit.combinations(weights), options)
 
-    def estimates(self, of: Callable[[Fit], Estimates]) -> PooledEstimates:
-        return combine([of(fit) for fit in self.fits])
+    def estimates(self, statistic: Callable[[Fit], Estimates]) -> PooledEstimates:
+        return combine([statistic(fit) for fit in self.fits])
 
     def joint_test(
-        self, of: Callable[[Fit], Estimates], constants: Floats | float
+        self, statistic: Callable[[Fit], Estimates], constants: Floats | float
     ) -> HypothesisTest:
-        return d1_test(self.estimates(of), constants, FEWER_TERMS)
-
-    def effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> Cautioned[pd.DataFrame]:
-        parts = [of(fit) for fit in self.fits]
-        table = pooled_effects([part.estimates() for part in parts], alpha)
-        return Cautioned(table, across_imputations([part.cautions for part in parts]))
+        return d1_test(self.estimates(statistic), constants, FEWER_TERMS)
 
     def refitted(self, refit: Callable[[Fit], Fit]) -> "PooledFit":
         other = PooledFit(tuple(part.refitted(refit) for part in self.parts))
@@ -112,33 +104,18 @@ class PooledFit:
                 )
         return other
 
-    def _columns(self, of: Callable[[Fit], Estimates], options: IntervalOptions) -> Columns:
-        method, found = self.interval_method(options.method), self.estimates(of)
+    def _columns(self, statistic: Callable[[Fit], Estimates], options: IntervalOptions) -> Columns:
+        method, found = self.interval_method(options.method), self.estimates(statistic)
         columns = wald_columns(found.values, found.standard_errors, found.df, options.alpha)
         methods = np.full(len(found.values), method)
         return columns | {"method": methods, "df": found.df, "fmi": found.fmi}
 
 
-def across_imputations(cautions: Sequence[Sequence[Caution]]) -> tuple[Caution, ...]:
-    """The cautions of all the imputations, each subject once, with how many have it."""
-    by_subject: dict[str, dict[int, Caution]] = {}
-    for number, own in enumerate(cautions):
-        for caution in own:
-            by_subject.setdefault(caution.subject, {}).setdefault(number, caution)
-    merged = []
-    for first, *others in (found.values() for found in by_subject.values()):
-        alike = all(other.problem == first.problem for other in others)
-        where = (
-            f" That is so in {1 + len(others)} of the {len(cautions)} imputations"
-            f"{'' if alike else '; the details are those of the first of them'}."
-        )
-        everywhere = alike and 1 + len(others) == len(cautions)
-        merged.append(first if everywhere else replace(first, problem=(first.problem, where)))
-    return tuple(merged)
-
-
 def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:
-    """The fits taken as one, if they match. Each key names one, as in "imputation 3"."""
+    """Pool the fits, and raise InputError unless they are the same model.
+
+    Each key names a fit, as in "imputation 3".
+    """
     if len(parts) < 2:
         raise InputError(
             f"Pooling takes two or more fits, one to each imputed data set, and got {len(parts)}."
@@ -152,7 +129,7 @@ def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:
 
 
 def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
-    """The doubts that arise only from pooling. A single fit has none."""
+    """The cautions that arise only from pooling. A single fit has none."""
     if analysis.imputations is None:
         return
     fits = analysis.fits
@@ -183,7 +160,7 @@ def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
 
 
 def _require_regular(name: str, fit: Fit) -> None:
-    """Rubin's rules need an estimate and its variance from every imputation."""
+    """Refuse a fit that lacks a finite estimate or a variance, which Rubin's rules need."""
     unknown = ~np.isfinite(fit.values + fit.standard_errors) & ~fit.is_sd
     if fit.settings.cov == "expected" and fit.status is not Status.INTERIOR:
         raise NotAvailableError(

@@ -1,17 +1,14 @@
-"""What outputs need from a model, whether it was fitted once or pooled over imputations."""
+"""The interface that a single fit and pooled fits share."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-import pandas as pd
-
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Caution
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.estimates import Columns, Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.risks.standardized.analysis import EffectAnalysis
 
 
 class Analysis(Protocol):
@@ -23,7 +20,7 @@ class Analysis(Protocol):
 
     @property
     def first(self) -> Fit:
-        """The fit to ask for what all imputations share: terms, levels and settings."""
+        """The first fit, whose terms, levels and settings all the imputations share."""
 
     @property
     def imputations(self) -> int | None:
@@ -35,13 +32,13 @@ class Analysis(Protocol):
 
     @property
     def findings(self) -> tuple[Caution, ...]:
-        """What the checks of assumptions found; nothing if they do not run unasked."""
+        """The findings of the checks of assumptions; none if the checks are off."""
 
-    def cautions(self, of: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
-        """The cautions that `of` finds in any of the fits, each subject once."""
+    def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
+        """Apply `check` to each fit, and return its cautions with each subject once."""
 
     def interval_method(self, method: str) -> str:
-        """The kind of interval that `method` stands for here; an error if it cannot be had."""
+        """Resolve `method` to a kind of interval, or raise if that cannot be computed."""
 
     def coefficients(self, positions: Ints, options: IntervalOptions) -> Columns:
         """The parameters at these positions, with their intervals and p-values."""
@@ -49,16 +46,13 @@ class Analysis(Protocol):
     def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
         """Each row of `weights` @ params, with its interval and p-value."""
 
-    def estimates(self, of: Callable[[Fit], Estimates]) -> Estimates:
-        """What `of` estimates in each fit, combined over the imputations if there are any."""
+    def estimates(self, statistic: Callable[[Fit], Estimates]) -> Estimates:
+        """Apply `statistic` to each fit, and pool the results by Rubin's rules."""
 
     def joint_test(
-        self, of: Callable[[Fit], Estimates], constants: Floats | float
+        self, statistic: Callable[[Fit], Estimates], constants: Floats | float
     ) -> HypothesisTest:
-        """The Wald test that those estimates equal the constants."""
-
-    def effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> Cautioned[pd.DataFrame]:
-        """The table of the standardised effects that `of` defines for each fit."""
+        """The Wald test that the estimates of `statistic` equal the constants."""
 
     def refitted(self, refit: Callable[[Fit], Fit]) -> "Analysis":
-        """The same kind of analysis, of another model that `refit` makes from each fit."""
+        """Apply `refit` to each fit, and return the new fits as one analysis."""

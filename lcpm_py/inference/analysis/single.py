@@ -4,10 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import pandas as pd
-
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Caution
 from lcpm_py.inference.coefficients.intervals import (
     coefficient_columns,
     contrast_columns,
@@ -18,7 +16,6 @@ from lcpm_py.inference.estimates import Columns, Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.hypotheses.wald import FEWER_TERMS, joint_test
-from lcpm_py.inference.risks.standardized.analysis import EffectAnalysis
 from lcpm_py.messages import spell_call
 
 
@@ -47,8 +44,8 @@ class SingleFit:
     def findings(self) -> tuple[Caution, ...]:
         return () if (checks := self.automatic_checks) is None else checks._cautions
 
-    def cautions(self, of: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
-        return tuple(of(self.first))
+    def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
+        return tuple(check(self.first))
 
     def interval_method(self, method: str) -> str:
         return resolve_method(self.first, method)
@@ -59,19 +56,16 @@ class SingleFit:
     def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
         return contrast_columns(self.first, weights, options)
 
-    def estimates(self, of: Callable[[Fit], Estimates]) -> Estimates:
-        return of(self.first)
+    def estimates(self, statistic: Callable[[Fit], Estimates]) -> Estimates:
+        return statistic(self.first)
 
     def joint_test(
-        self, of: Callable[[Fit], Estimates], constants: Floats | float
+        self, statistic: Callable[[Fit], Estimates], constants: Floats | float
     ) -> HypothesisTest:
         fit, remedy = self.first, FEWER_TERMS
         if fit.has_likelihood:
             remedy = f"Use {spell_call('term_tests')} for a likelihood-ratio test."
-        return joint_test(of(fit), constants, remedy, fits=(fit.maximum,))
-
-    def effects(self, of: Callable[[Fit], EffectAnalysis], alpha: float) -> Cautioned[pd.DataFrame]:
-        return of(self.first).table(alpha)
+        return joint_test(statistic(fit), constants, remedy, fits=(fit.maximum,))
 
     def refitted(self, refit: Callable[[Fit], Fit]) -> "SingleFit":
         return self if (fit := refit(self.first)) is self.first else SingleFit(fit)

@@ -106,7 +106,7 @@ def _options(fit: Fit) -> tuple[dict[str, Any], list[str]]:
         options["weights"] = data.weights_name
     if data.sampling is not None and not data.is_survey:
         columns = data.sampling.unit_columns
-        same += ["clusters"] * (columns is None)
+        same += ["clusters"] if columns is None else []
         options["cluster"] = columns and (columns[0] if len(columns) == 1 else list(columns))
     options["correction"] = fit.settings.correction
     return {name: value for name, value in options.items() if value is not None}, same

@@ -12,16 +12,15 @@ from lcpm_py.estimation.estimator import MAXIMUM_LIKELIHOOD, MODIFIED_POISSON
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
-from lcpm_py.inference.risks.standardized.standardize import standardized_risks
+from lcpm_py.inference.risks.standardized.tables import standardized_risks
 from lcpm_py.model.links import LINKS
 
 _LOGISTIC = "logistic standardisation"
 NOTE = (
     "All three estimate the risk ratio of the same event. If they agree, the choice does not "
     "matter. If maximum likelihood stands apart, the log link is wrong where risks are high: "
-    "report one "
-    "of the others. Those two differ when the ratio varies with the covariates or the cuts, "
-    "because logistic standardisation averages it over these people."
+    "report one of the others. Those two differ when the ratio varies with the covariates or the "
+    "cuts, because logistic standardisation averages it over these people."
 )
 
 
@@ -53,13 +52,14 @@ def compare_estimators(
         logistic = settings.for_comparison(MAXIMUM_LIKELIHOOD, LINKS["logit"])
         fits[_LOGISTIC] = refit(fit, settings=logistic)
     found = {
-        name: standardized_risks(one, exposure, values).table(alpha) for name, one in fits.items()
+        name: standardized_risks([one], exposure, values, None, alpha) for name, one in fits.items()
     }
     table = pd.concat(
         {name: one.value for name, one in found.items()}, names=["estimator"]
     ).droplevel(1)
     table = table[table["measure"] == "risk ratio"].rename(columns={"estimate": "ratio"})
     table = table[["ratio", "lower", "upper", "pvalue", "value", "reference", "cut", "event"]]
+    cautions += [c for c in next(iter(found.values())).cautions if c.subject == "reference"]
     if table["ratio"].isna().any():
         reasons = distinct(caution for one in found.values() for caution in one.cautions)
         cautions += [

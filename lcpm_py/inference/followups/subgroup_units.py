@@ -47,7 +47,7 @@ def few_cluster_cautions(model: Crossed, levels: Sequence[Any]) -> list[Caution]
 
 
 def _parts(fit: Fit, by: str, levels: Sequence[Any]) -> list[Sampling]:
-    """The sampling of the rows of each subgroup alone."""
+    """The clusters or survey design, restricted to each subgroup in turn."""
     sampling, codes = fit.data.sampling, level_codes(fit.data.frame[by], levels)
     assert sampling is not None
     return [replace(sampling, unit=sampling.unit[codes == k]) for k in range(len(levels))]

@@ -57,7 +57,7 @@ class Overall:
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """The subgroups that one variable defines."""
+    """The ratios and counts in the subgroups of one variable, with their test of interaction."""
 
     model: Crossed
     levels: list[Any]
@@ -74,7 +74,7 @@ class Split:
 
 @dataclass(frozen=True, eq=False)
 class Subgroups:
-    """The splits by one variable or by several, and the same comparison in everyone."""
+    """The subgroups of one or more variables, and the exposure's ratio in everyone."""
 
     analysis: Analysis
     overall: Overall
@@ -87,7 +87,7 @@ class Subgroups:
         return *self.overall.cautions, *own
 
     def frame(self) -> pd.DataFrame:
-        """The index has only the levels that are needed to tell the rows apart."""
+        """The ratios by subgroup, indexed only by what is needed to tell the lines apart."""
         records, first = (
             [record for split in self.splits for record in _records(split)],
             self.splits[0],
@@ -217,7 +217,7 @@ def _interaction_test(
 
 
 def _blanks(by: str, levels: list[Any], logs: Floats, test: HypothesisTest) -> Iterator[Caution]:
-    """Why a ratio or the test is missing. `logs` has a row of log ratios for each subgroup."""
+    """The cautions on a missing ratio or test. `logs` has the log ratios of each subgroup."""
     not_estimable = (
         "not estimable, for want of events or of rows. The test of interaction leaves it out"
     )

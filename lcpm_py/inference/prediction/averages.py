@@ -1,4 +1,4 @@
-"""Predictions averaged over a population, carried with what their variance needs."""
+"""Mean predictions over a population, with the derivatives that give their variance."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Covariates, Floats, Mask
+from lcpm_py.arrays import Covariates, Floats, Ints, Mask
 from lcpm_py.errors import InputError
 from lcpm_py.frames.table import assemble
 from lcpm_py.frames.values import is_factor
@@ -25,7 +25,7 @@ _NO_VARIANCE = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """Several weighted means, with how they depend on the parameters and on each row."""
+    """Some weighted means, with their derivatives by the parameters and by each row's weight."""
 
     value: Floats
     gradient: Floats  # (means, parameters)
@@ -38,6 +38,13 @@ class Average:
                 self.gradient - other.gradient,
                 self.deviation - other.deviation,
             )
+
+    def take(self, positions: Ints) -> "Average":
+        return Average(self.value[positions], self.gradient[positions], self.deviation[positions])
+
+    def function(self, value: Floats, slopes: Floats) -> "Average":
+        """A function of the means, given its value and its derivatives (columns) by them."""
+        return Average(value, slopes @ self.gradient, slopes @ self.deviation)
 
     def mean(self) -> "Average":
         """The plain mean of all the means, as an average with one value."""
@@ -52,7 +59,7 @@ class Average:
 
 @dataclass(frozen=True, eq=False)
 class Standardization:
-    """A fit applied to a population, under as many scenarios as one table needs."""
+    """A fit and a population. It gathers the faults of all the predictions made for them."""
 
     fit: Fit
     population: TargetPopulation
@@ -67,7 +74,7 @@ class Standardization:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The population with some variables changed."""
+    """A fit's predictions for a population in which some variables are set to chosen values."""
 
     fit: Fit
     population: TargetPopulation
@@ -83,7 +90,8 @@ class Scenario:
             with np.errstate(invalid="ignore"):
                 self.checks.invalid_mean |= bool((probabilities @ self.population.share < 0).any())
         risks = self._risks(eta, probabilities, cumulative, 1.0)
-        if (certain := (risks.value == 0) | (risks.value == 1)).any():
+        certain = (risks.value == 0) | (risks.value == 1)
+        if certain.any() and not self.fit.linearised:  # A replicate needs no variance of its own.
             # Where all have the event the information is singular, and p (1 - p) / n is zero.
             variances = self.fit.covariance.variances(risks.gradient)
             risks.gradient[certain & ~(variances > _NO_VARIANCE)] = 0.0

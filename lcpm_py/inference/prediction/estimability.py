@@ -21,7 +21,7 @@ _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 class Departures(NamedTuple):
-    """How far rows are from each relation, and how far rounding could put them; (dropped, rows)."""
+    """The residual of each dropped column given the others, and its tolerance; (dropped, rows)."""
 
     distance: Floats
     tolerance: Floats
@@ -38,7 +38,7 @@ class Departures(NamedTuple):
 
 
 class _Relation(NamedTuple):
-    """How dropped columns follow from the others: dropped = centre + coefficients @ kept."""
+    """The dropped columns given the others: dropped = centre + coefficients @ kept."""
 
     centre: Floats
     coefficients: Floats
@@ -80,7 +80,7 @@ class Aliases:
     def departures(
         self, frame: pd.DataFrame, labels: pd.Index, covariates: Covariates
     ) -> Departures:
-        """How far the rows of `frame`, encoded as `covariates`, are from the relations."""
+        """The residuals of the dropped columns in `frame`, which `covariates` encodes."""
         if not self.names or not len(frame):
             return Departures(*np.zeros((2, len(self.names), len(frame))))
         pairs = _pairs(self.data, frame, labels, covariates)

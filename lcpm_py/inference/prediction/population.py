@@ -14,6 +14,7 @@ from lcpm_py.cautions import Caution, Cautioned, joined, variable
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
 from lcpm_py.frames import values
+from lcpm_py.frames.notes import noting
 from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.messages import listing, row_list, show, spell
 
@@ -170,11 +171,11 @@ def _other_table(
         else table.column(name)
         for name in data.frame.columns
     }
-    weight = _weights(data, table, weights)
+    with noting() as cautions:
+        weight = _weights(data, table, weights)
     complete = assemble(columns, len(table)).notna().all(axis=1).to_numpy(dtype=bool)
     if not (kept := complete & (weight > 0)).any():
         raise InputError(f"The {_ROLE} has no complete row with a positive weight. Add some.")
-    cautions = []
     if (lost := ~complete & (weight > 0)).any():
         problem = f"The {_ROLE} has missing values in {row_list(table.index[lost], 5)}, left out."
         cautions.append(Caution(_ROLE, problem))

@@ -1,4 +1,4 @@
-"""The rows whose predictions are invalid or undetermined, gathered so that each is told once."""
+"""Finds the rows whose predictions are invalid or undetermined, and words one caution for each."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -16,7 +16,7 @@ from lcpm_py.messages import row_list, spell
 
 
 class RowChecks:
-    """Gathers faults over one or more predictions for the same rows."""
+    """Collects the rows with an invalid or unknown probability, over several predictions."""
 
     def __init__(self, fit: LabelledMaximum, labels: pd.Index) -> None:
         self.fit, self.labels = fit, labels

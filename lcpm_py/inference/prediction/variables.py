@@ -1,4 +1,4 @@
-"""The variables that an effect can be about."""
+"""Checks on a model's variables, and the values at which to compare one."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""The arms of an exposure: the values that are compared, and who had each."""
+"""The arms of an exposure: the values that are compared, and each row's own."""
 
 import shlex
 from collections.abc import Hashable

@@ -1,4 +1,4 @@
-"""How alike the arms are in their covariates, before and after weighting."""
+"""Standardised differences between the arms' covariates, before and after weighting."""
 
 import numpy as np
 import pandas as pd

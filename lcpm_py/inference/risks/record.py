@@ -1,60 +1,111 @@
-"""The risks of every arm with their covariance, from which all measures of effect follow."""
+"""The risks of an outcome in each arm, from which every measure of effect follows.
 
-from collections.abc import Callable
+Standardising a fit and the doubly robust estimator each make this record. Measures, limits and
+pooling know nothing else about where the risks came from.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.replicate_weights import ReplicateWeights
-from lcpm_py.inference.estimates import Estimates
-from lcpm_py.inference.variance.factored import Covariance
+from lcpm_py.inference.prediction.averages import Average
 
-# Takes the risks, of the shape (arms, events), to some values and their gradient by the risks. The
-# gradient has the shape (values, arms * events).
-Statistic: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+RISK, RATIO, DIFFERENCE = "risk", "risk ratio", "risk difference"
+# A ratio is held as its logarithm, and the probabilistic index as its logit.
+Scale: TypeAlias = Literal["risk", "plain", "log", "logit"]
+
+
+class Measure(NamedTuple):
+    """One arm's risks, or one comparison of that arm with the reference."""
+
+    name: str
+    arm: int
+    average: Average
+    scale: Scale
+    by_event: bool = True  # whether it has a value for each event, and not one for them all
+    linear: bool = False  # whether it is exactly a linear function of a fit's parameters
+    shown: bool = True  # One that is not shown only serves the limits of others.
+
+    @property
+    def arms(self) -> tuple[int, ...]:
+        """The arm whose risks it is, or the two whose risks it compares; otherwise none."""
+        pair = self.arm, 0
+        return {RISK: pair[:1], RATIO: pair, DIFFERENCE: pair}.get(self.name, ())
+
+
+class Support(NamedTuple):
+    """The counts behind the risks, each with the shape (arms, events).
+
+    A fit's own variance is trusted. It has no `events`, and `sizes` only for a risk of 0 or 1.
+    """
+
+    sizes: Floats  # the effective number of people, as Kish defines it
+    events: Floats | None = None  # those with the event or those without, whichever are fewer
+    inflation: float = 1.0  # the factor for the variance that makes up for the slopes fitted
+    df: float = np.inf  # the most degrees of freedom that the clusters or PSUs allow
+
+    def over_all_cuts(self) -> "Support":
+        """The counts behind each arm's mean risk over the cuts."""
+        events = None if self.events is None else self.events.max(axis=1, keepdims=True)
+        return self._replace(sizes=self.sizes.mean(axis=1, keepdims=True), events=events)
+
+
+class RiskVariance(Protocol):
+    """The sampling variance of any smooth function of the risks."""
+
+    def covariance(self, average: Average) -> Floats:
+        """The covariance of its values by the delta method; NaN where it is unknown."""
+
+    def degrees_of_freedom(self, average: Average) -> Floats:
+        """The df of each value's t interval; infinite for the normal."""
+
+    def joint_df(self, average: Average) -> float | None:
+        """The df of an F test of all its values; None for chi-square."""
+
+
+class FitBehindRisks(Protocol):
+    """What a fit adds to its risks: its own ratios, and its profile likelihood."""
+
+    def conditional_ratio(self, name: str, arm: int) -> Measure:
+        """The model's own ratio of an arm to the reference, such as an odds ratio."""
+
+    def risk_ratio(self, arm: int) -> Measure | None:
+        """That ratio if it is also the ratio of the risks, as it can be under the log link."""
+
+    def is_null(self, measure: Measure) -> bool:
+        """Whether a comparison is of two settings that the model cannot tell apart."""
+
+    def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Floats]]:
+        """The position, and the limits and p-value, of each value that the profile is used for."""
 
 
 class ReplicatedRisks(NamedTuple):
-    """The risks that each set of replicate weights gives."""
+    """The risks under each set of replicate weights."""
 
     weights: ReplicateWeights
-    values: Floats  # (replicates, arms, events)
+    records: Callable[[], Iterable["ArmRisks"]]
+    unseen: Callable[[Average], Floats] | None = None  # a covariance that replicates cannot show
 
 
 @dataclass(frozen=True, eq=False)
 class ArmRisks:
-    """The risk of each event in each arm. An event is a cut, or a level of a nominal outcome."""
+    """The risk of each event in each arm. An event is a cut, or else a level of the outcome."""
 
-    values: Floats  # (arms, events)
-    covariance: Floats  # of the values, arm by arm; NaN for a risk whose variance is unknown
-    gradient: Floats  # of the values, by the parameters that `of_model` is the covariance of
-    of_model: Covariance  # which knows the degrees of freedom
-    replicated: ReplicatedRisks | None = None
+    arms: Sequence[Any]  # the exposure's values, the reference first
+    events: Mapping[str, Any]  # the columns that name the events in a frame
+    risks: Sequence[Average]  # for each arm
+    variance: RiskVariance
+    support: Support
+    risk_method: Literal["wald", "wilson"] = "wilson"
+    contrast_method: Literal["wald", "mover"] = "mover"
+    fit: FitBehindRisks | None = None
+    replicates: ReplicatedRisks | None = None
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def estimates(self, statistic: Statistic, joint: bool = False) -> Estimates:
-        """A statistic of the risks, with its covariance. `joint` prepares a test of all of it."""
-        values, slopes = statistic(self.values)
-        unknown = np.isnan(self.covariance.diagonal())
-        lost = ~np.isfinite(values) | ~np.isfinite(slopes).all(axis=1) | slopes[:, unknown].any(1)
-        slopes = np.where(lost[:, None], 0.0, slopes)
-        covariance = slopes @ np.nan_to_num(self.covariance) @ slopes.T
-        if self.replicated is not None:
-            weights, replicates = self.replicated
-            spread = weights.spread(np.array([statistic(one)[0] for one in replicates]), values)
-            # A replicate in which an arm has no events has no log ratio. The delta method on the
-            # replicated risks then stands.
-            refitted = spread.T @ spread
-            covariance = np.where(np.isnan(refitted), covariance, refitted)
-        covariance[lost], covariance[:, lost] = np.nan, np.nan
-        functions = slopes @ np.nan_to_num(self.gradient, posinf=0, neginf=0)
-        return Estimates(
-            pd.RangeIndex(len(values)),
-            values,
-            covariance,
-            self.of_model.degrees_of_freedom(functions),
-            self.of_model.joint_df(functions) if joint else None,
-        )
+    @property
+    def values(self) -> Floats:
+        """The risks as one array, of the shape (arms, events)."""
+        return np.array([risks.value for risks in self.risks])

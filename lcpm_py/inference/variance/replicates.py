@@ -53,10 +53,6 @@ class Replicates:
             df=linearised.df,
         )
 
-    def variances(self, values: Floats, estimate: Floats) -> Floats:
-        """The variance of each statistic, from its `values` (a row for each replicate)."""
-        return (self.weights.spread(values, estimate) ** 2).sum(axis=0)
-
 
 def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
     """The model refitted with each replicate's weights. `sampling` is for the sample's rows."""

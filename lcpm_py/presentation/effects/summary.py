@@ -31,7 +31,7 @@ from lcpm_py.presentation.variance_text import describe_reference, standard_erro
 def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Summary:
     require_choice("detail", detail, (False, True))
     words = EffectWords(comparison, NO_LABELS)
-    pooled = f", pooled over {comparison.imputations} imputations" * bool(comparison.imputations)
+    pooled = f", pooled over {comparison.imputations} imputations" if comparison.imputations else ""
     findings = () if comparison.model is None else comparison.model.findings
     blocks: list[Block] = [
         Heading(f"Effect of {words.contrast} on {words.outcome}{pooled}"),
@@ -67,13 +67,13 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
 
 def _risks(words: EffectWords, alpha: float) -> Grid:
     comparison, events = words.comparison, words.comparison.events
-    modelled = words.adjusted or comparison.model is not None
+    kind = "adjusted " if words.adjusted else "" if comparison.model is None else "fitted "
     risks = comparison.numbers(alpha)[0]
     columns = {
         "events/N": [
             events_of(counts, k) for counts in comparison.counts for k in range(len(events))
         ],
-        f"{'adjusted ' * words.adjusted or 'fitted ' * modelled}risk, %": _cells(risks, 100, 1),
+        f"{kind}risk, %": _cells(risks, 100, 1),
     }
     arms = [f"{words.exposure} = {arm}" for arm in words.arms]
     index = pd.Index(arms) if len(events) == 1 else pd.MultiIndex.from_product([arms, events])

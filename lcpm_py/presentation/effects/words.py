@@ -25,6 +25,7 @@ _LIMITS = {
     "mover": "Wilson's limits combined by MOVER",
     "wald": "Wald limits",
     "profile": "profile-likelihood limits",
+    "recovered": "the imputations' own limits, widened by the variance between them",
 }
 
 
@@ -122,6 +123,8 @@ class EffectWords:
         if model is not None:
             fitted = description.model_and_estimator(model.first, cite)
             sentence = f"{risks} are the mean predictions, over {self.population}, of {fitted}."
+            if self.comparison.population != "everyone" and self.comparison.first.subset is None:
+                sentence += " Counts are of all those fitted."
             return " ".join([sentence, *clusters.averaged_sentences(model.first, self.labels)])
         if not self.adjusted:
             return f"{risks} are the observed proportions."
@@ -159,15 +162,12 @@ class EffectWords:
         """The kinds of interval that the lines of some measures have."""
         frame = self.comparison.frame(alpha)
         kinds = frame.loc[frame["measure"].isin(measures), "method"].unique()
-        source = (
-            " (the method of variance estimates recovery; Newcombe 1998, Donner and Zou 2012)"
-            * cite
-        )
-        words = series([_LIMITS[kind] + source * (kind == "mover") for kind in kinds])
-        widened = any(one.support.inflation > 1 for one in self.comparison.estimates)
+        source = " (the method of variance estimates recovery; Newcombe 1998, Donner and Zou 2012)"
+        words = series([_LIMITS[k] + (source if cite and k == "mover" else "") for k in kinds])
+        widened = any(record.support.inflation > 1 for record in self.comparison.records)
         if (model := self.comparison.model) is not None:
             words += clusters.t_clause(model.first)
-        return words + ", widened for the number of slopes fitted" * widened
+        return f"{words}, widened for the number of slopes fitted" if widened else words
 
     def over_all_cuts(self, alpha: float, digits: int) -> list[str]:
         """A sentence for each arm on its common ratio and its win odds."""
@@ -184,7 +184,8 @@ class EffectWords:
                 if np.isnan(equal)
                 else f"; {p_clause(equal)} for the test that all the ratios are equal"
             )
-            test += ", so it is only an average" * bool(equal < alpha)
+            if equal < alpha:
+                test += ", so it is only an average"
             sentences.append(
                 f"Over all levels, {self.pair(k + 1)} has a common "
                 f"{self.labels.measure('risk ratio')} of "
@@ -198,7 +199,9 @@ class EffectWords:
         """A sentence on why a ratio is not estimable, if one is not."""
         ratios = self.comparison.numbers(alpha)[1]
         neither = np.isnan(ratios[..., 0]) & (ratios[..., 1] == 0)
-        return ["A ratio is not estimable where neither arm has the event."] * bool(neither.any())
+        return (
+            ["A ratio is not estimable where neither arm has the event."] if neither.any() else []
+        )
 
     def cautions(self) -> list[str]:
         """The problem of each caution, without its remedy."""

@@ -41,7 +41,7 @@ class FittedModels:
 
     @classmethod
     def of(cls, study: Study, near: "FittedModels | None" = None) -> Self:
-        """The solution for a study. That of a similar study, `near`, gives the start values."""
+        """Fit both models. Those of a similar study, `near`, give the start values."""
         starts = (near.propensity_model.theta, near.outcome_model.theta) if near else (None, None)
         model = _propensity_model(study)
         fitted = finite_maximum(model, starts[0])
@@ -55,7 +55,7 @@ class FittedModels:
 
     @property
     def membership(self) -> Floats:
-        """How much each person counts in the averages. The exposed are those who were exposed."""
+        """Each row's weight in the target population, apart from its own sampling weight."""
         return self.study.in_arm[1] if self.study.population == "exposed" else self.tilt
 
     def predictions(self, arm: int) -> Floats:

@@ -21,19 +21,19 @@ _HEAVY_MULTIPLE = 10.0  # A stabilised weight above 10 is customarily taken as e
 _FEW = 0.005
 
 
-def rows_without_counterparts(solution: FittedModels, people: Floats) -> Mask:
-    """For each arm, the rows whose like it hardly has; shape (arms, rows).
+def rows_without_counterparts(models: FittedModels, people: Floats) -> Mask:
+    """Mark the rows that would have an extreme weight in each arm; shape (arms, rows).
 
     `people` says how many each row stands for. The fitted propensities decide, and not the weights
     that were realised: the intervals fail most when none of the rare people was sampled.
     """
-    study, propensities = solution.study, solution.propensities
+    study, propensities = models.study, models.propensities
     if study.population == "overlap":  # Its weights are bounded, and leave such rows out.
         return np.zeros(propensities.shape, dtype=bool)
-    members = study.weight * solution.membership
+    members = study.weight * models.membership
     members /= members.sum()
     # The weights of every arm sum to about that of the population.
-    shares = solution.tilt / propensities / (solution.tilt @ study.weight)
+    shares = models.tilt / propensities / (models.tilt @ study.weight)
     shares *= study.weight.sum() / people.sum()
     average = (people.sum() * (study.in_arm @ study.weight) / study.weight.sum())[:, None]
     heavy = (shares > _HEAVY_SHARE) & (shares * average > _HEAVY_MULTIPLE)
@@ -67,11 +67,11 @@ def overlap_cautions(
     yield Caution("overlap", problem, remedy)
 
 
-def require_some_overlap(solution: FittedModels, arms: Arms) -> None:
+def require_some_overlap(models: FittedModels, arms: Arms) -> None:
     """Refuse an exposure that the covariates predict perfectly."""
-    study = solution.study
+    study = models.study
     for arm in range(1, len(arms)):
-        likelier = np.sign(solution.propensities[arm] - solution.propensities[0])
+        likelier = np.sign(models.propensities[arm] - models.propensities[0])
         if (likelier[study.arm == arm] > 0).all() and (likelier[study.arm == 0] < 0).all():
             raise NotAvailableError(
                 f"The covariates tell {arms.name(arm)} from {arms.name(0)} in every row, so nobody "

@@ -14,9 +14,9 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.scaling import ColumnScaling, rescale
 from lcpm_py.design.selection import RowOptions
-from lcpm_py.errors import InputError, NotAvailableError, collected_warnings, require_choice
+from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.formula.expressions import declared_variable
-from lcpm_py.formula.parsing import ParsedFormula, parse_model, parse_terms
+from lcpm_py.formula.parsing import ParsedFormula, parse_model
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.table import InputTable
@@ -105,11 +105,7 @@ def study_data(
     caller: Mapping[str, Any],
 ) -> ModelData:
     """The rows and terms of both models."""
-    with collected_warnings():  # Building the data reads the formulas again, and gives them.
-        parsed = parse_model(
-            formula, [n for n in table.names if n not in rows.columns], table, caller
-        )
-        parse_terms(plan.propensity, "propensity", parsed.terms, table)
+    parsed = parse_model(formula, [n for n in table.names if n not in rows.columns], table, caller)
     _require_supported(parsed)
     binary = replace(response, outcome=Outcome.BINARY, may_be_constant=True)
     terms = TermOptions(
@@ -120,8 +116,7 @@ def study_data(
     data = build_model_data(formula, table, terms, response, rows, caller)
     if len(data.response.levels) > 2:
         return data
-    with collected_warnings():
-        return build_model_data(formula, table, terms, binary, rows, caller)
+    return build_model_data(formula, table, terms, binary, rows, caller)
 
 
 def exposure_arms(data: ModelData, plan: Plan) -> Arms:

@@ -1,0 +1,135 @@
+"""The record of the doubly robust risks: their covariance, and the counts behind them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.design.survey import Sampling
+from lcpm_py.errors import LcpmError
+from lcpm_py.inference.prediction.averages import Average
+from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, level_totals
+from lcpm_py.inference.risks.doubly_robust.influence import influence_on_risks
+from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.inference.risks.record import ArmRisks, ReplicatedRisks, Support
+from lcpm_py.inference.variance.factored import Covariance
+from lcpm_py.inference.variance.replicates import usable_replicates
+from lcpm_py.inference.variance.sandwich import variance_of_influence
+from lcpm_py.inference.wilson import people_in_rows
+from lcpm_py.maximum.certified import Status
+from lcpm_py.parallel import workers
+
+
+@dataclass(frozen=True, eq=False)
+class RiskSandwich:
+    """The `RiskVariance` of risks whose gradients are by the risks themselves, arm by arm."""
+
+    matrix: Floats  # NaN for a risk whose variance is unknown
+    gradient: Floats  # of the risks, by the parameters of the outcome's model
+    of_model: Covariance  # which knows the degrees of freedom
+
+    def covariance(self, average: Average) -> Floats:
+        slopes = self._slopes(average)
+        covariance, lost = slopes @ np.nan_to_num(self.matrix) @ slopes.T, self._lost(average)
+        covariance[lost], covariance[:, lost] = np.nan, np.nan
+        return covariance
+
+    def degrees_of_freedom(self, average: Average) -> Floats:
+        return self.of_model.degrees_of_freedom(self._slopes(average) @ self.gradient)
+
+    def joint_df(self, average: Average) -> float | None:
+        return self.of_model.joint_df(self._slopes(average) @ self.gradient)
+
+    def _lost(self, average: Average) -> Floats:
+        on_unknown = average.gradient[:, np.isnan(self.matrix.diagonal())].any(axis=1)
+        return ~np.isfinite(average.value + average.gradient.sum(axis=1)) | on_unknown
+
+    def _slopes(self, average: Average) -> Floats:
+        return np.where(self._lost(average)[:, None], 0.0, average.gradient)
+
+
+def risks_with_variance(models: FittedModels, observed: ObservedArms) -> Cautioned[ArmRisks]:
+    """The record of the models' risks, and the cautions about its variance."""
+    values, cov_spec, response = models.risks(), observed.cov_spec, observed.data.response
+    influence, sampling = influence_on_risks(models, values, cov_spec), cov_spec.sampling
+    covariance = variance_of_influence(influence.of_rows, observed.data.sample, cov_spec)
+    replicates, cautions = None, []
+    if sampling is not None and sampling.replicates is not None:
+        work = partial(_replicate_risks, models, sampling.replicates.factors, sampling.unit)
+        ends = workers.run(work, range(len(sampling.replicates.names)), None, None, "Replicates")
+        statuses = [end if isinstance(end, str) else Status.INTERIOR for end in ends]
+        weights, of_replicates = usable_replicates(sampling.replicates, statuses)
+        replicates = np.array([end for end in ends if not isinstance(end, str)])
+        spread = weights.spread(replicates.reshape(-1, values.size), values.ravel())
+        covariance, cautions = spread.T @ spread, list(of_replicates)
+    for arm in () if sampling is None else _arms_in_one_unit(models, sampling):
+        unknown = np.arange(values.size) // values.shape[1] == arm
+        covariance[unknown], covariance[:, unknown] = np.nan, np.nan
+        unit = "PSU" if observed.data.is_survey else "cluster"
+        problem = (
+            f"There is no interval for {observed.arms.name(arm)}: that arm lies in a single "
+            f"{unit}, and a sandwich needs two or more to see how it varies."
+        )
+        cautions.append(Caution(f"single {unit}", problem, f"Take in more {unit}s."))
+    none = np.empty((influence.gradient.shape[1], 0))
+    of_model = Covariance(none, none, df=influence.satterthwaite or cov_spec.df)
+    record = ArmRisks(
+        observed.arms.values,
+        {"cut": response.cuts, "event": [response.event(k) for k in range(values.shape[1])]},
+        _linearised(values),
+        RiskSandwich(covariance, np.nan_to_num(influence.gradient, posinf=0, neginf=0), of_model),
+        _support(models, observed),
+    )
+    if replicates is not None:
+        refits = partial(_records, record, replicates)
+        record = replace(record, replicates=ReplicatedRisks(weights, refits))
+    return Cautioned(record, tuple(cautions))
+
+
+def _linearised(risks: Floats) -> list[Average]:
+    """Each arm's risks, with their gradient by all the risks."""
+    units = np.eye(risks.size).reshape(*risks.shape, -1)
+    return [Average(own, unit, unit[:, :0]) for own, unit in zip(risks, units, strict=True)]
+
+
+def _records(record: ArmRisks, replicates: Floats) -> Iterator[ArmRisks]:
+    return (replace(record, risks=_linearised(risks)) for risks in replicates)
+
+
+def _support(models: FittedModels, observed: ObservedArms) -> Support:
+    study, sizes, cov_spec = models.study, observed.effective_sizes, observed.cov_spec
+    by_level = level_totals(study, people_in_rows(observed.data))
+    below = by_level.cumsum(axis=1)[:, :-1]
+    events = np.maximum(np.minimum(below, by_level.sum(axis=1, keepdims=True) - below), 0)
+    # Fitted slopes make residuals too small. This is the usual factor n / (n - p) against that.
+    n_slopes = study.for_outcome.n_common + study.for_propensity.n_common * (study.n_arms - 1)
+    inflation = sizes.sum() / max(sizes.sum() - n_slopes, 1.0)
+    allowed_for = cov_spec.correction or cov_spec.replicates
+    return Support(sizes[:, None] + 0 * events, events, 1.0 if allowed_for else inflation)
+
+
+def _replicate_risks(
+    full: FittedModels, factors: Floats, unit: Ints, replicate: int
+) -> Floats | str:
+    """The risks from both models refitted with one replicate's weights, or why there are none."""
+    study = full.study.reweighted(factors[replicate, unit])
+    if not study.in_arm.any(axis=1).all():
+        return "an arm has no weight"
+    try:
+        return FittedModels.of(study, near=full).risks()
+    except LcpmError:
+        return "the equations could not be solved"
+
+
+def _arms_in_one_unit(models: FittedModels, sampling: Sampling) -> Iterator[int]:
+    for arm, members in enumerate(models.study.in_arm > 0):
+        units = sampling.unit[members]
+        if sampling.replicates is not None:
+            alike = np.ptp(sampling.replicates.factors[:, units], axis=1).max() < 1e-4
+        else:
+            alike = not np.ptp(units)
+        if alike:
+            yield arm
