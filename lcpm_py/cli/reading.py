@@ -21,7 +21,7 @@ from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import as_text, matches
 from lcpm_py.formula.parsing import Mentioned
-from lcpm_py.frames.imputations import BOOKKEEPING
+from lcpm_py.frames.imputations import BOOKKEEPING, may_number_imputations
 from lcpm_py.frames.table import distinct
 from lcpm_py.messages import show
 
@@ -58,7 +58,12 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
             *(name for name in coded if name not in variables),
         ),
         identifiers=tuple(name for name in units if name and name not in variables),
-        also_wanted=lambda header: bool(matches(header, further)) or is_replicate(request, header),
+        also_wanted=lambda header: (
+            bool(matches(header, further))
+            or is_replicate(request, header)
+            # The fit warns of stacked imputations only if it sees their numbers.
+            or (request.imputation is None and may_number_imputations(header))
+        ),
         catalog=request.catalog,
     )
     data = _renamed(read(request.file, options), names)

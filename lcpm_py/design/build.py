@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import wraps
+from functools import partial, wraps
 from itertools import chain
 from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Covariates, Floats, Sample
+from lcpm_py.arrays import Covariates, Floats, Mask, Sample
 from lcpm_py.design.counts import note_outcomes_as_counts, responses_of
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
 from lcpm_py.design.groups import Groups
@@ -20,7 +20,7 @@ from lcpm_py.design.selection import RowOptions, Selection, clean_variables, sel
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns, lookup
-from lcpm_py.formula.missing_values import may_be_missing
+from lcpm_py.formula.missing_values import may_be_missing, unknown_rows
 from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
 from lcpm_py.formula.scope import capture_scope, is_row_by_row
 from lcpm_py.formula.term_columns import TermColumns
@@ -83,10 +83,10 @@ def build_model_data(
     factors = factors_of([*location_terms, *scale_terms, *chain(*auxiliary.values())])
     scope = capture_scope([*responses, *factors, *parsed.offsets], table, caller)
     variables, inputs = columns_used(factors), columns_used([*factors, *parsed.offsets])
-    optional = may_be_missing(
-        [*responses, *factors, *parsed.offsets, *map(lookup, parsed.grouping)]
-    )
-    selection = select_for(table, responses, distinct([*inputs, *parsed.grouping]), rows, optional)
+    evaluated = [*responses, *factors, *parsed.offsets, *map(lookup, parsed.grouping)]
+    optional, unknown = may_be_missing(evaluated), partial(unknown_rows, evaluated, scope=scope)
+    read = distinct([*inputs, *parsed.grouping])
+    selection = select_for(table, responses, read, rows, optional, unknown)
     selection = clean_variables(selection, inputs, bare={f.expr for f in factors if f.is_lookup})
     observations = observe(selection, responses, scope, response)
     frame = variables_frame(selection, inputs)
@@ -140,8 +140,9 @@ def select_for(
     variables: Sequence[str],
     rows: RowOptions,
     optional: Collection[str] = (),
+    unknown: Callable[[pd.DataFrame], Mask] | None = None,
 ) -> Selection:
-    """The rows to fit. A row is kept where only variables in `optional` are missing."""
+    """The rows to fit. `select_rows` explains the last two arguments."""
     outcome_columns = columns_used(responses)
     # The trials of 'events + (n - events)' may be a covariate or an offset too.
     counts = [factor.expr for factor in responses if factor.is_lookup]
@@ -162,7 +163,7 @@ def select_for(
     # A row whose counts are all zero is left out. For 'events + (n - events)' that is n = 0.
     counted = outcome_columns if grouped and all(map(is_sum_of_columns, responses)) else ()
     counted = () if set(counted).intersection(optional) else counted
-    return select_rows(table, outcome_columns, variables, rows, counted, optional)
+    return select_rows(table, outcome_columns, variables, rows, counted, optional, unknown)
 
 
 def variables_frame(selection: Selection, variables: Sequence[str]) -> pd.DataFrame:

@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Covariates, Floats
+from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.design.scaling import ColumnScaling, rescale
+from lcpm_py.formula.missing_values import unknown_rows
 from lcpm_py.formula.term_columns import TermColumns
 
 
@@ -77,6 +78,11 @@ class ModelTerms:
     def all_terms(self) -> tuple[TermColumns, ...]:
         """The terms of the location, of the scale and of every auxiliary model."""
         return self.location, self.scale, *self.auxiliary.values()
+
+    def unknown_rows(self, frame: pd.DataFrame) -> Mask:
+        """The rows in which a missing value leaves some term without a value."""
+        factors = [factor for own in (*self.all_terms, self.offset_terms) for factor in own.codings]
+        return unknown_rows(factors, frame, self.location.scope)
 
     def offset_values(self, frame: pd.DataFrame, labels: pd.Index) -> Floats | None:
         """The sum of all offsets, with the sign of the slopes; None if there is none."""

@@ -143,16 +143,19 @@ class ModelData:
         linear = isinstance(self.encoding, LinearEncoding)
         for name in columns.keys() - (self.linear.model_terms.may_be_missing if linear else set()):
             complete &= columns[name].notna().to_numpy()
+        frame, covariates = self.frame.iloc[:0], self.sample.covariates.take(slice(0))
+        if complete.any():
+            cleaned = {
+                name: values.converted_where_present(column[complete], partial(self.conform, name))
+                for name, column in columns.items()
+            }
+            frame = assemble(cleaned, int(complete.sum()))
+        if linear and (unknown := self.linear.model_terms.unknown_rows(frame)).any():
+            frame = frame[~unknown].reset_index(drop=True)
+            complete[complete.nonzero()] = ~unknown
+        if complete.any():
+            covariates = self.covariates_of(frame, table.index[complete])
         cluster = None if self.groups is None else self.groups.codes_in(table)[complete]
-        if not complete.any():
-            nothing = self.sample.covariates.take(slice(0))
-            return NewRows(self.frame.iloc[:0], nothing, table.index, complete, cluster)
-        cleaned = {
-            name: values.converted_where_present(column[complete], partial(self.conform, name))
-            for name, column in columns.items()
-        }
-        frame = assemble(cleaned, int(complete.sum()))
-        covariates = self.covariates_of(frame, table.index[complete])
         return NewRows(frame, covariates, table.index, complete, cluster)
 
     def covariates_of(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:

@@ -9,7 +9,7 @@ import pandas as pd
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.model_data import patterns
 from lcpm_py.design.response import Outcome, Response, ResponseOptions, code_response
-from lcpm_py.design.selection import Selection
+from lcpm_py.design.selection import Selection, plain_frame
 from lcpm_py.errors import InputError
 from lcpm_py.formula.evaluation import evaluate
 from lcpm_py.formula.expressions import Factor, is_quotient, variables_of
@@ -19,7 +19,6 @@ from lcpm_py.formula.transforms import Declared
 from lcpm_py.frames import values
 from lcpm_py.frames.levels import positions
 from lcpm_py.frames.notes import note
-from lcpm_py.frames.table import assemble
 from lcpm_py.limits import require_cells
 from lcpm_py.messages import listing, show, spell
 
@@ -134,12 +133,8 @@ def _events_of_trials(
 def _response_column(selection: Selection, factor: Factor, scope: Scope) -> pd.Series:
     if factor.is_lookup:
         return selection.columns[factor.expr]
-    names = variables_of(factor)
-    plain = {
-        name: values.converted_where_present(selection.columns[name], values.plain)
-        for name in names
-    }
-    result = evaluate(factor, assemble(plain, len(selection.labels)), scope)
+    columns = {name: selection.columns[name] for name in variables_of(factor)}
+    result = evaluate(factor, plain_frame(columns, len(selection.labels)), scope)
     declared = result if isinstance(result, Declared) else Declared(result)
     result = unwrapped(declared.values)
     if np.shape(result) != (len(selection.labels),):

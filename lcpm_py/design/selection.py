@@ -1,6 +1,6 @@
 """Which rows enter a fit, with what weights, and a count of those that do not."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from lcpm_py.design.survey import (
 )
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames import values
+from lcpm_py.frames.imputations import note_stacking
 from lcpm_py.frames.levels import note_empty_levels
 from lcpm_py.frames.source_table import SourceTable
 from lcpm_py.frames.spellings import note_doubtful_levels
@@ -98,11 +99,13 @@ def select_rows(
     options: RowOptions,
     count_columns: Sequence[str],
     may_be_missing: Collection[str] = (),
+    unknown: Callable[[pd.DataFrame], Mask] | None = None,
 ) -> Selection:
     """The rows of the table that are complete, in the subpopulation and of positive weight.
 
     A row whose `count_columns` are all zero has no weight. A row is still complete if only
-    variables that `may_be_missing` are missing.
+    variables that `may_be_missing` are missing, unless `unknown` marks it in a frame of the
+    variables.
     """
     columns = {name: table.column(name) for name in (*responses, *variables)}
     special: dict[str, str] = {}
@@ -124,6 +127,13 @@ def select_rows(
     incomplete = _drop_missing(
         [c for name, c in columns.items() if name not in optional], keep, options.missing
     )
+    if unknown is not None and any(columns[name][keep].hasnans for name in optional):
+        marked = keep.copy()
+        read = {name: columns[name][keep] for name in (*responses, *variables)}
+        marked[keep] = unknown(plain_frame(read, int(keep.sum())))
+        holes = [columns[name] for name in columns if name in optional]
+        incomplete |= _drop_missing(holes, marked.copy(), options.missing)
+        keep &= ~marked
     n_complete = int(np.count_nonzero(keep))
     if "weights" in special:
         weights = _counts_where(columns[special["weights"]], keep, "weights")
@@ -137,6 +147,7 @@ def select_rows(
     )
     if not n_used:
         raise _nothing_left(counts, incomplete)
+    note_stacking(table, keep, columns)
     rows = slice(None) if n_used == len(table) else keep
     if n_used < len(table):
         columns = {name: column[keep] for name, column in columns.items()}
@@ -163,6 +174,12 @@ def select_rows(
         variable_labels=table.variable_labels,
         response_columns=tuple(responses),
     )
+
+
+def plain_frame(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
+    """Columns, which may have missing values, as NumPy numbers or factors."""
+    plain = {name: values.converted_where_present(c, values.plain) for name, c in columns.items()}
+    return assemble(plain, n_rows)
 
 
 def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:

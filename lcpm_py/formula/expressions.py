@@ -234,7 +234,34 @@ def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
         elif word in _LOOSELY_BOUND and not plain_python:
             word = _LOOSELY_BOUND[word]
         words.append(word)
+    for k in (k for k, token in enumerate(tokens) if token.text == "%in%"):
+        # R's %in% binds tighter than arithmetic, and Python's in looser.
+        first, last = _end_of_operand(tokens, k, -1), _end_of_operand(tokens, k, 1)
+        words[first], words[last] = f"({words[first]}", f"{words[last]})"
     return " ".join(words)
+
+
+def _end_of_operand(tokens: list[Token], place: int, step: int) -> int:
+    """The furthest token of what stands before (-1) or after (1) a %in%, with powers and signs."""
+    depth = 0
+    while 0 <= (k := place + step) < len(tokens):
+        text, before = tokens[k].text, tokens[k - 1] if k else None
+        bracket = (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+        depth += step * bracket
+        is_sign = text in ("+", "-") and (before is None or _joins(before) or before.text in "([{")
+        if depth < 0 or (
+            not depth and _joins(tokens[k]) and not is_sign and text not in ("^", "**")
+        ):
+            break
+        place = k
+    return place
+
+
+def _joins(token: Token) -> bool:
+    """Whether the token is an operator, a comma or a keyword, and so no part of a value."""
+    if token.kind is TokenKind.OPERATOR:
+        return token.text not in "()[]{}"
+    return token.text in _SYNTAX and token.text not in ("True", "False", "None")
 
 
 def _is_other_r_function(word: str) -> bool:

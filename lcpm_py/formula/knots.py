@@ -52,7 +52,7 @@ class Frequencies:
 
 
 def harrell_knots(spread: Frequencies, count: int) -> Floats:
-    """Up to `count` distinct knots for a restricted cubic spline. Tied values can leave fewer."""
+    """About `count` distinct knots for a restricted cubic spline. Ties can leave fewer, or more."""
     if len(spread.values) <= count + 2:
         return spread.values[1:-1]
     tied = spread.counts / spread.size >= _HEAVY_TIES
@@ -69,4 +69,7 @@ def harrell_knots(spread: Frequencies, count: int) -> Floats:
         fifth = rest.ranked([_FROM_END, rest.size - 1 - _FROM_END])
         knots[0] = knots[0] if low else fifth[0]
         knots[-1] = knots[-1] if high else fifth[1]
-    return np.unique(np.concatenate((knots, beside_ends)))
+    knots = np.unique(np.concatenate((knots, beside_ends)))
+    if len(knots) < 3:  # Twice as many quantiles may reach past the ties.
+        knots = np.unique(spread.quantiles(np.linspace(tail, 1 - tail, 2 * count)))
+    return knots

@@ -1,51 +1,138 @@
-"""Terms that deal with missing values themselves, as smoking.fillna('unknown') does."""
+"""Terms that can have a value where a variable is missing, as smoking.fillna('unknown') has.
+
+As in R, TRUE | NA is TRUE, FALSE & NA is FALSE, and ifelse() needs only the branch that it takes.
+NumPy makes NaN > 1 false, so where a term is unknown is worked out apart from its values.
+"""
 
 import ast
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Mask
+from lcpm_py.formula.evaluation import evaluate
 from lcpm_py.formula.expressions import Factor, variables_of
-from lcpm_py.frames.values import is_factor
+from lcpm_py.formula.scope import Scope
 
 # The functions and methods of pandas, NumPy and R that test for a missing value or replace it.
 _HANDLERS = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num", "is_na"}
+_CHOICES = ("ifelse", "np.where")
+# These accept a missing value, and their result for its row is then unknown.
+_BY_ROW = {
+    *("I", "c", "abs", "round", "log", "log2", "log10", "log1p", "exp", "sqrt", "as_numeric"),
+    *("pmin", "pmax", "minimum", "maximum", "clip", "isin", "between"),
+}
 
 
 def may_be_missing(factors: Iterable[Factor]) -> frozenset[str]:
-    """The columns whose missing values every factor that reads them tests for or replaces.
+    """The columns that every factor which reads them may be able to do without.
 
-    A row is not dropped for a missing value in such a column.
+    A row with a missing value in such a column is dropped only if `unknown_rows` marks it.
     """
-    handled, needed = set(), set()
+    optional, needed = set(), set()
     for factor in factors:
-        own = handled_columns(factor)
-        handled |= own
+        own = _optional_columns(factor)
+        optional |= own
         needed |= set(variables_of(factor)) - own
-    return frozenset(handled - needed)
+    return frozenset(optional - needed)
 
 
-def handled_columns(factor: Factor) -> set[str]:
-    """The columns whose missing values this factor tests for or replaces."""
+def unknown_rows(factors: Iterable[Factor], frame: pd.DataFrame, scope: Scope) -> Mask:
+    """The rows in which missing values leave one of the factors without a value."""
+    unknown = np.zeros(len(frame), dtype=bool)
+    for factor in factors:
+        if names := list(_optional_columns(factor)):
+            incomplete = frame[names].isna().any(axis=1).to_numpy()
+            if incomplete.any():
+                unknown |= incomplete & _Parts(factor, frame, scope).unknown(factor.tree())
+    return unknown
+
+
+def _optional_columns(factor: Factor) -> set[str]:
+    """The columns in a test for missing values, a replacement of them, an |, an & or an ifelse."""
     columns, found = dict(factor.stand_ins), set()
     for node in () if factor.is_lookup else ast.walk(factor.tree()):
-        if isinstance(node, ast.Call) and _called(node) in _HANDLERS:
+        if _is_handler(node) or (
+            (_is_logical(node) or _is_choice(node)) and _accepts_missing(node)
+        ):
             names = (inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name))
             found |= {columns[name] for name in names if name in columns}
     return found
 
 
-def filled(column: Any, value: Any = None, **options: Any) -> Any:
-    """`column.fillna(value)`, where the value may be a new level of a factor."""
-    if isinstance(column, pd.Series) and is_factor(column):
-        value = value.astype(object) if isinstance(value, pd.Series) else value
-        known = column.cat.categories
-        new = [v for v in pd.Series(value).dropna().unique() if v not in known]
-        # A new level goes last, so that the reference level stays what it was.
-        column = column.cat.add_categories(new)
-        return column.fillna(value, **options).cat.remove_unused_categories()
-    return column.fillna(value, **options)
+@dataclass(frozen=True)
+class _Parts:
+    """The parts of one factor's code, at the rows of a frame."""
+
+    factor: Factor
+    frame: pd.DataFrame
+    scope: Scope
+
+    def unknown(self, node: Any, inner: bool = False) -> Mask:
+        """Where a part is unknown. `inner` says that it lies within an |, &, ifelse or handler."""
+        if isinstance(node, ast.Name) and (name := dict(self.factor.stand_ins).get(node.id)):
+            return self.frame[name].isna().to_numpy()
+        if _is_logical(node):
+            decisive = isinstance(node.op, ast.BitOr)
+            left, right = (self.unknown(side, True) for side in (node.left, node.right))
+            settled = ~left & (self.value(node.left) == decisive)
+            settled |= ~right & (self.value(node.right) == decisive)
+            return (left | right) & ~settled
+        if _is_choice(node):
+            test, yes, no = (self.unknown(part, True) for part in node.args)
+            return test | np.where(self.value(node.args[0]) != 0, yes, no)
+        if _is_handler(node):
+            return self._left_by_handler(node)
+        unknown = np.zeros(len(self.frame), dtype=bool)
+        if inner and isinstance(node, ast.Call) and _called(node) not in _BY_ROW:
+            # It may pass over missing values, as x.median() does.
+            return unknown | pd.isna(self.value(node))
+        if not isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
+            for child in ast.iter_child_nodes(node):
+                unknown |= self.unknown(child, inner)
+        return unknown
+
+    def value(self, node: ast.expr) -> Any:
+        return np.asarray(
+            evaluate(replace(self.factor, code=ast.unparse(node)), self.frame, self.scope)
+        )
+
+    def _left_by_handler(self, call: Any) -> Mask:
+        """Where fillna has nothing to fill with, or an unknown comparison has passed for false."""
+        given = [*call.args, *(keyword.value for keyword in call.keywords)]
+        if isinstance(call.func, ast.Attribute) and ast.unparse(call.func.value) not in (
+            "np",
+            "pd",
+        ):
+            given.insert(0, call.func.value)
+        unknown = self.unknown(given[0], True)
+        if _called(call) != "fillna" or len(given) != 2:
+            return unknown & ~pd.isna(self.value(given[0]))
+        unfilled = self.value(call) != self.value(given[1])
+        return unknown & (self.unknown(given[1], True) | unfilled)
+
+
+def _is_handler(node: ast.AST) -> bool:
+    return isinstance(node, ast.Call) and _called(node) in _HANDLERS
+
+
+def _is_logical(node: ast.AST) -> bool:
+    """Whether the node is an | or & of conditions, and not a mask of bits such as code & 4."""
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)):
+        return False
+    return not isinstance(node.right, ast.Constant)
+
+
+def _is_choice(node: ast.AST) -> bool:
+    return isinstance(node, ast.Call) and ast.unparse(node.func) in _CHOICES and len(node.args) == 3
+
+
+def _accepts_missing(node: ast.AST) -> bool:
+    calls = (inner for inner in ast.walk(node) if isinstance(inner, ast.Call))
+    return all(_called(call) in _BY_ROW | _HANDLERS or _is_choice(call) for call in calls)
 
 
 def _called(call: ast.Call) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.formula.missing_values import filled
+from lcpm_py.frames.values import is_factor
 
 _LOGICAL = {ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"}
 
@@ -58,10 +58,13 @@ def _counted(value: Any) -> Any:
 
 
 def _flags(value: Any) -> Any:
-    """A condition unchanged, or ones and zeros as integers. Other values are refused."""
+    """A condition unchanged, or ones and zeros as integers. Other values are refused.
+
+    A missing value becomes zero, which matters to no row that `unknown_rows` lets through.
+    """
     if _is_condition(value):
         return value
-    if not np.all((value == 0) | (value == 1)):
+    if not np.all((value == 0) | (value == 1) | pd.isna(value)):
         raise ValueError(
             "&, | and 'not' take conditions, or ones and zeros, and here meet other values; write "
             "each condition in full, as in (a == 1) | (a == 2)"
@@ -90,10 +93,22 @@ def _among(value: Any, choices: Any) -> Any:
     return pd.Series(value).isin(choices) if np.ndim(value) == 1 else value in choices
 
 
+def _filled(column: Any, value: Any = None, **options: Any) -> Any:
+    """`column.fillna(value)`, where the value may be a new level of a factor."""
+    if isinstance(column, pd.Series) and is_factor(column):
+        value = value.astype(object) if isinstance(value, pd.Series) else value
+        known = column.cat.categories
+        new = [v for v in pd.Series(value).dropna().unique() if v not in known]
+        # A new level goes last, so that the reference level stays what it was.
+        column = column.cat.add_categories(new)
+        return column.fillna(value, **options).cat.remove_unused_categories()
+    return column.fillna(value, **options)
+
+
 HELPERS = {
     "_lcpm_counted": _counted,
     "_lcpm_logical": _logical,
     "_lcpm_negated": _negated,
     "_lcpm_among": _among,
-    "_lcpm_fillna": lambda column: partial(filled, column),
+    "_lcpm_fillna": lambda column: partial(_filled, column),
 }

@@ -12,6 +12,7 @@ from lcpm_py.formula.random_intercept import take_random_intercept
 from lcpm_py.formula.scope import is_callers_function
 from lcpm_py.formula.terms import COMPARISONS, Term, TermReader, factors_of, summands
 from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, split, tokenize
+from lcpm_py.frames.imputations import is_bookkeeping
 from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable, distinct
 from lcpm_py.messages import show, spell
@@ -46,7 +47,8 @@ def parse_model(
 ) -> ParsedFormula:
     """The parts of a two-sided formula.
 
-    A dot stands for the columns in `available`, except the response, offsets and random intercept.
+    A dot stands for the columns in `available`, except the response, offsets and random intercept,
+    and those that programs for imputation add.
     """
     with _reading(text, "formula"):
         sides = [tokens for _, tokens in split(tokenize(text), ("~",))]
@@ -66,7 +68,8 @@ def parse_model(
             else:
                 parts.append((added, tokens))
         taken = {name for factor in (*responses, *offsets) for name in variables_of(factor)}
-        dot = [Term((lookup(name),)) for name in available if name not in (*taken, *grouping)]
+        taken |= {*grouping, *filter(is_bookkeeping, available)}
+        dot = [Term((lookup(name),)) for name in available if name not in taken]
         reader = TermReader(text, table, dot, True)
         terms = reader.read(parts)
         ratio = _events_and_rest(left, table, reader)

@@ -61,6 +61,7 @@ def _ns_knots(spread: Frequencies, name: str, df: Any, given: Any, boundary: Any
         _require_values(spread, int(df) + 1)
         inner = _quantile_knots(spread, name, int(df) - 1, ends)
     _require_values(spread, len(inner) + 2)
+    _note_idle_knots(spread, name, inner)
     return np.concatenate((ends[:1], inner, ends[1:]))
 
 
@@ -92,6 +93,7 @@ def _rcs_knots(spread: Frequencies, name: str, given: Any) -> Floats:
         if len(knots) < max(len(given), 3):
             raise ValueError("it needs three or more different knots")
         _require_values(spread, len(knots))
+        _note_idle_knots(spread, name, knots[1:-1])
         return knots
     _require_count(given, "the number of knots", 3)
     _require_values(spread, 5)
@@ -101,7 +103,7 @@ def _rcs_knots(spread: Frequencies, name: str, given: Any) -> Floats:
             "so many values are tied that their quantiles give fewer than three different knots; "
             "list the knots, as in rcs(x, [1, 5, 20])"
         )
-    if len(knots) < given:
+    if len(knots) != given:
         note(
             f"knots of rcs() for {name}",
             f"The values of {name} are too few or too often tied for {given} knots, so rcs() has "
@@ -109,6 +111,18 @@ def _rcs_knots(spread: Frequencies, name: str, given: Any) -> Floats:
             "To choose them yourself, write rcs(x, [...]).",
         )
     return knots
+
+
+def _note_idle_knots(spread: Frequencies, name: str, inner: Floats) -> None:
+    """Note inner knots beyond the data, where they cannot bend the curve."""
+    low, high = spread.values[[0, -1]]
+    if len(beyond := inner[(inner < low) | (inner > high)]):
+        note(
+            f"knots beyond {name}",
+            f"The values of {name} run from {low:.6g} to {high:.6g}, so the spline's inner "
+            f"knots at {_written(beyond)} lie outside the data.",
+            "Give knots in the variable's units, not as percentiles; or give only their number.",
+        )
 
 
 def _b_spline_basis(x: Floats, knots: Floats) -> Floats:

@@ -18,6 +18,7 @@ from lcpm_py.formula.coding import Block, Coding, FactorCoding, blocks_of, class
 from lcpm_py.formula.evaluation import State, evaluate
 from lcpm_py.formula.expressions import Factor, basis_size, spline_argument, variables_of
 from lcpm_py.formula.formulaic_api import knots_in, unwrapped
+from lcpm_py.formula.missing_values import unknown_rows
 from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.splines import spline_transforms
 from lcpm_py.formula.terms import Term, factors_of, term_name
@@ -25,7 +26,7 @@ from lcpm_py.formula.transforms import weighted_transforms
 from lcpm_py.frames.notes import note
 from lcpm_py.frames.values import first
 from lcpm_py.limits import require_cells, require_dense
-from lcpm_py.messages import show
+from lcpm_py.messages import row_list, show
 
 
 class Knots(NamedTuple):
@@ -108,6 +109,12 @@ class TermColumns:
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
         """The columns at these rows. `labels` names the rows in error messages."""
+        for factor in self.codings:
+            if (unknown := unknown_rows([factor], frame, self.scope)).any():
+                raise InputError(
+                    f"At these values the term {show(factor.expr)} needs a value that is missing "
+                    f"in {row_list(labels[unknown])}. Fill it in, or fit without those rows."
+                )
         read = {
             factor: coding.read(
                 factor, classified(factor, self._run(factor, frame), labels), labels

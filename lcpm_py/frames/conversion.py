@@ -8,6 +8,10 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from lcpm_py.files.typed.arrow import enum_levels
+from lcpm_py.frames.notes import note
+from lcpm_py.messages import show
+
 
 def from_values(given: Any) -> pd.Series:
     """A Series of the values in a list, array or foreign Series. Masked values are missing."""
@@ -39,11 +43,19 @@ def computable(column: pd.Series) -> pd.Series:
     return column
 
 
-def from_foreign(column: Any) -> pd.Series:
-    """A narwhals Series as a pandas one. It avoids pyarrow, which Polars users need not have."""
+def from_foreign(column: Any, schema: Any = None) -> pd.Series:
+    """A narwhals Series as a pandas one. It avoids pyarrow, which Polars users need not have.
+
+    `schema` is that of its table, which for an Arrow table may say more about its categories.
+    """
     dtype, name = column.dtype, column.name
     if dtype == nw.Categorical and column.implementation.is_pyarrow():
-        return pd.Series(_from_dictionary(column.to_native()), name=name)
+        values = _from_dictionary(column.to_native())
+        if schema is not None and (levels := enum_levels(schema.field(name))) is not None:
+            values = values.set_categories(levels, ordered=True)
+        elif schema is not None and schema.pandas_metadata and not values.ordered:
+            _note_sorted(name, column.to_native(), values.categories.tolist())
+        return pd.Series(values, name=name)
     if dtype in (nw.Categorical, nw.Enum):
         # Only a declared order is kept: other categories stand in order of first appearance.
         levels = column.cat.get_categories().to_list() if dtype == nw.Enum else None
@@ -65,6 +77,18 @@ def _from_dictionary(chunked: Any) -> pd.Categorical:
         dictionaries = [chunk.dictionary.drop_null().to_pylist() for chunk in chunked.chunks]
         levels = _only_order(dictionaries)
     return pd.Categorical(chunked.to_pylist(), levels, ordered=levels is not None)
+
+
+def _note_sorted(name: str, chunked: Any, levels: list[Any]) -> None:
+    """Note that sorting has changed the first of the categories that pandas gave to Arrow."""
+    stored = [v for chunk in chunked.chunks for v in chunk.dictionary.to_pylist() if v in levels]
+    if stored[:1] != levels[:1]:
+        note(
+            f"order of {name}",
+            f"The categories of {show(name)} are sorted, so {show(levels[0])} is the first level, "
+            f"and not {show(stored[0])}.",
+            "For the order that they had in pandas, pass the table's `to_pandas()`.",
+        )
 
 
 def _only_order(orders: list[list[Any]]) -> list[Any] | None:

@@ -1,18 +1,22 @@
 """A table of stacked imputations, as one complete data set for each imputation."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Mask
 from lcpm_py.errors import InputError
 from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.frames.notes import note
+from lcpm_py.frames.table import InputTable
 from lcpm_py.frames.values import first, missing_rows
-from lcpm_py.messages import show
+from lcpm_py.messages import either, show
 
-# Stata, mice, SPSS and Stata's ice number imputations in these, with 0 for the original data.
-_NUMBER_COLUMNS = ("_mi_m", ".imp", "imputation_", "_mj")
+# Stata, mice, SPSS, Stata's ice and SAS number imputations in these, with 0 for the original data.
+_NUMBER_COLUMNS = ("_mi_m", ".imp", "imputation_", "_mj", "_imputation_")
+_USUAL_NAMES = ("imp", "imputation")  # People give these to that column, but also to others.
 _ID_COLUMNS = ("_mi_id", ".id", "_mi")  # They match a person's rows in the several imputations.
 _INCOMPLETE = "_mi_miss"  # Stata marks with 1 the original rows that have a value to impute.
 BOOKKEEPING = (*_ID_COLUMNS, _INCOMPLETE)
@@ -28,18 +32,46 @@ def unstacked(data: pd.DataFrame, column: str) -> Imputations:
     if (missing := missing_rows(data[column])) is not None:
         raise InputError(f"{first(data[column], missing)}. Give every row its imputation's number.")
     sets = {key: part.drop(columns=column) for key, part in data.groupby(column, observed=True)}
-    key, note = _original(sets, column), None
+    key, remark = _original(sets, column), None
     if key is not None:
         original = sets.pop(key)
-        note = f"Imputation {show(key)} holds the data before imputation, and is left out."
+        remark = f"Imputation {show(key)} holds the data before imputation, and is left out."
         if len(complete := _rows_not_repeated(original, sets)):
             sets = {number: _joined(complete, part) for number, part in sets.items()}
-            note = (
+            remark = (
                 f"Imputation {show(key)} holds the data before imputation. The others repeat only "
                 f"the incomplete rows (Stata's mlong layout), so its {len(complete):,} complete "
                 "rows were added to each."
             )
-    return Imputations(sets, note)
+    return Imputations(sets, remark)
+
+
+def may_number_imputations(name: str) -> bool:
+    return fold(name) in (*_NUMBER_COLUMNS, *_USUAL_NAMES)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a program for imputation adds a column of this name, which is then no variable."""
+    return fold(name) in (*_NUMBER_COLUMNS, *BOOKKEEPING)
+
+
+def note_stacking(table: InputTable, used: Mask, in_model: Collection[str]) -> None:
+    """Note if the rows used come from several imputations, as a column outside the model shows."""
+    for name in filter(may_number_imputations, table.names):
+        column = table.column(name)
+        sizes = column.value_counts().loc[lambda counts: counts > 0]
+        alike = name not in in_model and len(sizes) > 2 and sizes.nunique() == 1
+        if (is_bookkeeping(name) or alike) and (count := column[used].nunique()) > 1:
+            how = either(
+                f"Fit each data set of split_imputations(data, {show(name)}), and `pool` them",
+                f"Pass --imputation {name}",
+            )
+            note(
+                "stacked imputations",
+                f"The data stack {count:,} imputed versions, numbered in {show(name)}, whose rows "
+                "are counted as different people. Counts, intervals and p-values are wrong.",
+                f"{how}.",
+            )
 
 
 def unimputed(holes: Mapping[Hashable, pd.Series]) -> tuple[Hashable, str] | None:

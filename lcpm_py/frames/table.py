@@ -52,7 +52,7 @@ class InputTable:
             )
         column = self._frame[self._labels[name]]
         if not isinstance(column, pd.Series):
-            return from_foreign(column)
+            return from_foreign(column, getattr(self._frame.to_native(), "schema", None))
         return computable(column if _copies_on_write() else column.copy())
 
     def column_or_values(self, given: Any, option: str) -> pd.Series:

@@ -1,5 +1,7 @@
 """What reading the data has to say is one warning, and stays with the result as a caution."""
 
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -75,3 +77,29 @@ def test_a_refit_does_not_repeat_the_warning():
 def test_an_error_ends_with_what_was_noted_before_it():
     with pytest.raises(lp.InputError, match=r"not among the levels.*levels 9 of 'y' have no rows"):
         lp.log_binomial("y ~ x", DATA, order=[1, 2, 3, 4, 9], event=9)
+
+
+@pytest.mark.parametrize("number", [".imp", "_mi_m", "Imputation_", "_Imputation_", "imputation"])
+@pytest.mark.parametrize("function", [lp.clm, lp.exposure_effect])
+def test_stacked_imputations_are_not_people_in_silence(number, function):
+    stacked = pd.concat(DATA.assign(**{number: k, "x": DATA["x"] ** k}) for k in (1, 2, 3))
+    with pytest.warns(lp.LcpmWarning, match="stack 3 imputed versions.*split_imputations"):
+        function("dead ~ z + x", stacked)
+    lp.pool([function("dead ~ z + x", d) for d in lp.split_imputations(stacked, number).values()])
+    function("dead ~ z + x", stacked[stacked[number] == 2])
+
+
+def test_a_dot_leaves_out_the_columns_of_a_program_for_imputation():
+    added = {"_mi_id": DATA.index, "_mi_miss": np.nan, "_mi_m": 1, ".id": DATA.index**2}
+    fit = lp.log_binomial("dead ~ .", DATA[["dead", "z"]].assign(**added))
+    assert (fit.params.index.tolist(), fit.nobs) == (["Intercept", "z"], 200)
+
+
+def test_the_command_reads_the_numbers_of_imputations_to_warn_of_them(tmp_path):
+    pd.concat(DATA.assign(**{".imp": k}) for k in (1, 2)).to_csv(path := tmp_path / "long.csv")
+    done = subprocess.run(
+        [sys.executable, "-m", "lcpm_py", "effect", path, "dead ~ z"],
+        capture_output=True,
+        text=True,
+    )
+    assert done.stderr.count("Pass --imputation .imp.") == 1

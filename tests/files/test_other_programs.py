@@ -5,12 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
+from pyarrow import feather
 
 import lcpm_py as lp
 from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.typed.table import typed_table
+from lcpm_py.frames.table import InputTable
 from tests.files.sample import cells, warns_exactly
 
 STORED = Path(__file__).parent / "data"
@@ -104,3 +108,56 @@ def test_a_file_that_names_its_encoding_needs_no_warning(tmp_path):
 def test_the_bands_of_cut_are_levels(saved, bands):
     text = "y,age\n" + "".join(f'1,"{band}"\n' for band in bands)
     assert cells(lp.read_table(saved(text))["age"]) == bands
+
+
+ARMS = ["placebo", "drug"] * 4
+
+
+@pytest.mark.parametrize("writer", ["write_ipc", "write_parquet"])
+def test_a_polars_enum_has_its_order_in_memory_in_arrow_and_from_a_file(writer):
+    arm = pl.Series(ARMS[::-1], dtype=pl.Enum(["placebo", "drug"]))
+    data = pl.DataFrame({"arm": arm, "x": [0, 0, 1, 1, 0, 1, 1, 1]})
+    getattr(data, writer)(file := io.BytesIO())
+    for table in (data, data.to_arrow(), lp.read_table(io.BytesIO(file.getvalue()))):
+        assert lp.clm("x ~ arm", table).params.index[1] == "arm[T.drug]"
+        assert list(lp.clm("arm ~ x", table).levels) == ["placebo", "drug"]
+
+
+def test_an_enum_as_older_polars_marks_it():
+    marked = {"_PL_ENUM_VALUES": "5;z; é7;placebo4;drug"}
+    column = pa.array(ARMS[::-1]).dictionary_encode()
+    table = pa.table([column], pa.schema([pa.field("arm", column.type, metadata=marked)]))
+    pq.write_table(table, file := io.BytesIO())
+    for read in (
+        InputTable(table).column("arm"),
+        lp.read_table(io.BytesIO(file.getvalue()))["arm"],
+    ):
+        assert read.dtype == pd.CategoricalDtype(["z; é", "placebo", "drug"], ordered=True)
+
+
+@pytest.mark.parametrize("writer", ["write_ipc", "write_parquet"])
+def test_a_reference_that_only_came_first_in_the_file_is_named(writer):
+    arm = pl.Series(["vehicle", "tablet"], dtype=pl.Categorical)
+    getattr(pl.DataFrame({"arm": arm}), writer)(file := io.BytesIO())
+    with pytest.warns(lp.LcpmWarning, match="'vehicle', which the file lists first.*'tablet'"):
+        lp.read_table(io.BytesIO(file.getvalue()))
+    lp.read_table(io.BytesIO(file.getvalue()), text_columns=["arm"])
+
+
+def test_categories_of_pandas_that_arrow_would_sort_are_named():
+    data = pd.DataFrame({"arm": pd.Categorical(ARMS, ARMS[:2]), "y": [0, 0, 1, 1, 0, 1, 1, 1]})
+    with pytest.warns(lp.LcpmWarning, match="'drug' is the first level, and not 'placebo'"):
+        lp.clm("y ~ arm", pa.table(data))
+    assert lp.clm("y ~ arm", pa.table(data).to_pandas()).params.index[1] == "arm[T.drug]"
+
+
+@pytest.mark.parametrize("write", [pq.write_table, feather.write_feather])
+@pytest.mark.parametrize("columns", [None, ["year"], ["year", "n"]])
+def test_an_index_that_pandas_stores_as_a_range_is_a_column(write, columns):
+    data = pd.DataFrame({"n": [5, 6, 7]}, pd.RangeIndex(2010, 1995, -5, name="year"))
+    write(pa.table(data), file := io.BytesIO())
+    read = lp.read_table(io.BytesIO(file.getvalue()), columns=columns)
+    assert read["year"].tolist() == [2010, 2005, 2000]
+    write(pa.table(data).slice(1), file := io.BytesIO())
+    with pytest.warns(lp.LcpmWarning, match="'year' was saved for other rows"):
+        assert list(lp.read_table(io.BytesIO(file.getvalue()))) == ["n"]

@@ -126,3 +126,24 @@ def test_knots_that_ties_merge_are_reported():
 def test_a_spline_that_cannot_be_made_is_refused(term, message):
     with pytest.raises(lp.InputError, match=message):
         lp.clm(f"death ~ {term}", NHEFS)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "rcs(age, [5, 15, 85, 95])",
+        "rcs(age, [0.1, 0.5, 0.9])",
+        "ns(age, knots=[0.5], boundary_knots=[0, 99])",
+    ],
+)
+def test_knots_outside_the_data_are_named(term):
+    with pytest.warns(lp.LcpmWarning) as given:
+        lp.clm(f"death ~ {term}", NHEFS)
+    assert "run from 25 to 74, so the spline's inner knots" in str(given[0].message)
+
+
+def test_three_knots_are_sought_among_more_quantiles_when_most_people_are_at_zero():
+    data = with_outcome(np.repeat([0, 2, 5, 10, 15, 20, 30, 40], [110, 10, 10, 25, 10, 25, 5, 5]))
+    assert knots("y ~ rcs(x, 3)", data).tolist() == [0, 2, 10, 20]  # as Hmisc's rcspline.eval
+    with pytest.warns(lp.LcpmWarning, match=r"for 3 knots, so rcs\(\) has 4"):
+        lp.clm("y ~ rcs(x, 3)", data)

@@ -5,10 +5,15 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError, require_choice
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.analysis.estimate_tables import ratio_table, stated_findings
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import require_ratio
 from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.terms.curves import curves_of
+from lcpm_py.messages import listing
 
 
 def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | None) -> pd.DataFrame:
@@ -24,8 +29,35 @@ def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | Non
     values = ratios[["ratio", "lower", "upper"]].to_numpy()
     columns = evalue_columns(*(values if rare else _as_risk_ratios(values, measure)).T)
     table = pd.DataFrame(columns, ratios.index)
-    table.attrs = ratios.attrs | {"findings": stated_findings(analysis)}
+    blank = _parts_of_curves(analysis.first)
+    table.loc[table.index.isin(blank)] = np.nan
+    notes = (
+        f"The coefficients {listing(blank, 4)} shape a curve or a trend, and are no ratios singly, "
+        "so they have no E-value.",
+    )
+    table.attrs = ratios.attrs | {
+        "findings": stated_findings(analysis),
+        "notes": notes if blank else (),
+    }
     return table
+
+
+def _parts_of_curves(fit: Fit) -> list[str]:
+    """The slopes of splines, polynomials, and contrasts that compare no level with a reference."""
+    assert isinstance(fit.parameters, LinearParameterMap)
+    location = fit.data.linear.model_terms.location
+    curved = {factor for terms in curves_of(fit).values() for t in terms for factor in t.factors}
+    for factor, coding in location.codings.items():
+        is_basis = location.levels(factor) is not None or len(coding.names(False)) > 1
+        if is_basis and location.reference(factor) is None:
+            curved.add(factor)
+    terms = {
+        term_name(term) for term in location.formula_terms if curved.intersection(term.factors)
+    }
+    columns = {
+        name for name, term in zip(location.names, location.terms, strict=True) if term in terms
+    }
+    return [fit.parameters.names[s.position] for s in fit.parameters.slopes if s.column in columns]
 
 
 def evalue_columns(ratio: Floats, lower: Floats, upper: Floats) -> dict[str, Floats]:

@@ -124,3 +124,17 @@ def test_the_table_the_plot_and_the_summary_show_the_curve(fit):
     assert reference.get_xydata().tolist() == [[40, 1]]
     plt.close("all")
     assert "dose_response(fit, 'smokeintensity')" in fit.summary()
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["ns(age, df=3)", "age + age^2", "poly(age, 2)", "sex * rcs(age, 3)", "C(sex, contr.sum)"],
+)
+def test_coefficients_that_are_no_ratios_have_no_e_value(terms):
+    fit = lp.log_binomial(f"death ~ qsmk + {terms}", lp.datasets.nhefs(), estimator="poisson")
+    found, ratio = lp.evalues(fit), fit.ratios().loc["qsmk[T.yes]", "ratio"]
+    ratio = max(ratio, 1 / ratio)
+    assert found["evalue"].iloc[0] == pytest.approx(ratio + (ratio * (ratio - 1)) ** 0.5)
+    blank = found.index.str.contains("age|contr")
+    assert found[blank].isna().all(axis=None) and found[~blank].notna().all(axis=None)
+    assert "no ratios singly" in found.attrs["notes"][0]
