@@ -70,4 +70,4 @@ def test_below_the_public_calls_only_the_file_readers_warn():
         return bool({"warn", "errors.warn", "warnings.warn"}.intersection(called))
 
     parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py") if warns(path)}
-    assert parts - {"inference"} == {"errors.py", "files", "api", "cli"}
+    assert parts == {"errors.py", "files", "api", "cli"}
