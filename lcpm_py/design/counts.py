@@ -19,6 +19,7 @@ from lcpm_py.messages import listing, quoted, show, spell
 
 # In a few rows, more events than trials is an error in counts, and not a sign of another ratio.
 _MOSTLY = 0.75
+_FEWEST_PEOPLE = 8  # A table with fewer rows may well have no count above 1.
 
 
 def responses_of(
@@ -57,7 +58,7 @@ def note_outcomes_as_counts(columns: Sequence[pd.Series]) -> None:
             return
     people = np.sum([(column == 1).to_numpy(bool, na_value=False) for column in columns], axis=0)
     complete = np.all([column.notna() for column in columns], axis=0)
-    if (people[complete] != 1).any():
+    if complete.sum() >= _FEWEST_PEOPLE and (people[complete] != 1).any():
         names = [str(column.name) for column in columns]
         note(
             "outcomes as counts",

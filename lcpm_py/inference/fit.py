@@ -14,6 +14,7 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.estimation.fitting import maximise_or_explain
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.models import UnfittedModel
+from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.estimation.random_intercept import few_clusters
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.estimates import Estimates
@@ -66,6 +67,21 @@ class Fit(LabelledMaximum):
     def df_differ(self) -> bool:
         """Whether each estimate has degrees of freedom of its own."""
         return bool(self.cov_spec.correction) or not self.maximum.model.independent_rows
+
+    @property
+    def has_common_slopes(self) -> bool:
+        """Whether some slope is shared by several cuts, in a model without scale terms."""
+        if not isinstance(self.parameters, LinearParameterMap):
+            return False
+        layout = self.parameters.layout
+        return bool(layout.n_cuts > 1 and layout.n_common and not layout.n_scale)
+
+    @property
+    def checks_itself(self) -> bool:
+        """Whether outputs run the checks of assumptions without being asked."""
+        return self.settings.check and (
+            self.settings.link.gives_risk_ratios or self.has_common_slopes
+        )
 
     @property
     def option_cautions(self) -> list[Caution]:

@@ -1,4 +1,4 @@
-"""Runs the checks of a log-link fit, and holds their evidence and findings for the user."""
+"""Runs the checks of a fit, and holds their evidence and findings for the user."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ from lcpm_py.inference.diagnostics.influential import (
     pinned_slopes,
 )
 from lcpm_py.inference.diagnostics.link import LinkCheck
+from lcpm_py.inference.diagnostics.parallel_slopes import ParallelCheck
 from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
@@ -33,7 +34,7 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assumptions:
-    """What the checks of a log-link fit found.
+    """What the checks of a fit found. Under any link but the log, they are of proportionality.
 
     Attributes
     ----------
@@ -44,11 +45,11 @@ class Assumptions:
     link : LinkCheck or None
         The maximum beside modified Poisson. None for a Poisson fit.
     proportionality : HypothesisTest or None
-        The likelihood-ratio test, or under a sandwich the generalised score test. None unless
+        The likelihood-ratio test, or under a sandwich or another link the score test. None unless
         slopes are common to several cuts.
     by_cut : DataFrame or None
-        For the same fits, by `column` and `cut`: the per-cut model's `ratio`, and the `poisson`
-        ratio of that cut with its 95% limits `lower` and `upper`.
+        For such fits under the log link, by `column` and `cut`: the per-cut model's `ratio`, and
+        the `poisson` ratio of that cut with its 95% limits `lower` and `upper`.
     pinned : list of str
         The slopes that the active constraints fix.
     rows : DataFrame
@@ -67,10 +68,11 @@ class Assumptions:
     pinned: list[str]
     skipped: dict[str, str]
     _evidence: Evidence | None
+    _parallel: ParallelCheck | None = None
 
     @property
     def passed(self) -> bool:
-        return not self._problems
+        return not (self._problems or (self._parallel and self._parallel.terms))
 
     @property
     def findings(self) -> list[str]:
@@ -106,6 +108,8 @@ class Assumptions:
 
         It is worded afresh, since Python and the command line spell its options differently.
         """
+        if self._parallel is not None and self._parallel.terms:
+            return (self._parallel.caution(),)
         if self._evidence is None or not self._problems:
             return ()
         remedy = advice(self._evidence)
@@ -122,13 +126,14 @@ class Assumptions:
 
 def check_assumptions(fit: Fit) -> Assumptions:
     """Run every check that applies. One that cannot run is listed as skipped, with the reason."""
-    if not fit.settings.link.gives_risk_ratios:
+    log_link = fit.settings.link.gives_risk_ratios
+    if not (log_link or fit.has_common_slopes):
         other = "goodness_of_fit" if fit.has_independent_rows else "cells"
         raise NotAvailableError(
-            f"These checks are for the log link, and this fit has the {fit.settings.link.name} "
-            f"link. Use `proportionality_test` and `{other}`."
+            "These checks are for the log link, and for slopes that are common to several cuts "
+            f"without scale terms. This fit has the {fit.settings.link.name} link. Use `{other}`."
         )
-    if ratio_of(fit) is None or not slope_names(fit):
+    if log_link and (ratio_of(fit) is None or not slope_names(fit)):
         reason = "The model has no coefficient that is the logarithm of a risk ratio."
         return Assumptions(None, None, [], {"the link": reason}, None)
     n_rows = len(fit.data.sample)
@@ -148,6 +153,9 @@ def _check(splits: Splits) -> Assumptions:
             skipped[name] = str(error) or "The memory ran out."
             return None
 
+    if not fit.settings.link.gives_risk_ratios:
+        parallel = attempt("proportionality", lambda: ParallelCheck.of(fit))
+        return Assumptions(None, parallel.test if parallel else None, [], skipped, None, parallel)
     if fit.settings.estimator.constrained:
         found = found._replace(
             link=attempt("the link", lambda: _link_check(splits)),

@@ -58,7 +58,7 @@ def _link_problem(evidence: Evidence) -> Phrase:
     worst = ratios.iloc[int(np.nanargmax(ratios["gap"]))]
     position = fit.parameters.positions(worst.name)[0]
     [column] = [s.column for s in evidence.splits.parameters.slopes if s.position == position]
-    step, per = _step(fit, column)
+    step, per = unit_step(fit, column)
     return (
         "The log link does not fit these risks: the ratio for ",
         slope_mention(fit, worst.name),
@@ -83,14 +83,13 @@ def _confounding_problem(fit: Fit, found: Confounding) -> Phrase:
 
 def _proportionality_problem(evidence: Evidence) -> Phrase:
     assert evidence.test is not None and evidence.cuts is not None
-    fit, pvalue = evidence.splits.fit, evidence.test.pvalue
-    shown = "p < 0.001" if pvalue < 1e-3 else f"p = {pvalue:.2g}"
+    fit, shown = evidence.splits.fit, shown_pvalue(evidence.test.pvalue)
     meaning: Phrase = "is only their average"
     if fit.settings.estimator.constrained:
         meaning = "describes only ", split_mention(fit)
     # The first slope is usually the exposure's, and so the one that the reader asks about.
     column, ratios = next(evidence.cuts.ratios.iterrows())
-    step, per = _step(fit, column)
+    step, per = unit_step(fit, column)
     example: Phrase = ""
     if len(known := ratios.dropna()) > 1:
         low, high = (shown_ratio(value**step) for value in (known.min(), known.max()))
@@ -98,7 +97,11 @@ def _proportionality_problem(evidence: Evidence) -> Phrase:
     return f"The ratios differ from cut to cut ({shown}), and a common one ", meaning, ".", example
 
 
-def _step(fit: Fit, column: str) -> tuple[float, str]:
+def shown_pvalue(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 1e-3 else f"p = {pvalue:.2g}"
+
+
+def unit_step(fit: Fit, column: str) -> tuple[float, str]:
     """A change in a numeric variable that is large enough for its ratio to show, and its words.
 
     It is the power of ten nearest to the standard deviation, such as 10 for age in years.

@@ -180,7 +180,7 @@ def test_a_check_that_cannot_run_says_why():
     with quiet():
         fit = lp.ppm("a + b + c ~ x", table({0: (5, 3, 4), 1: (0, 0, 6)}))
         assert "The check of the link could not run" in fit.summary()
-    with pytest.raises(lp.NotAvailableError, match="proportionality_test"):
+    with pytest.raises(lp.NotAvailableError, match="common to several cuts"):
         lp.clm("a + b ~ x", table({0: (5, 3), 1: (2, 6)})).assumptions()
 
 

@@ -24,6 +24,7 @@ from lcpm_py.inference.hypotheses.proportionality.size import (
     with_doubts_on_size,
 )
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
+from lcpm_py.inference.variance.factored import invert
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum.certified import Maximum
@@ -86,6 +87,13 @@ class CommonSlopeHypothesis:
         moved = layout.n_shared + layout.n_own * np.arange(layout.n_cuts - 1)[:, None] + own
         statistic = scores.statistic(np.eye(len(scores.score))[:, moved.ravel()])
         return chi_square_test(NAMES["score"], statistic, moved.size, self.cov_spec.df, (null,))
+
+    def changes_by_cut(self, scores: ScoresAtNull, free: Model) -> Floats:
+        """How one Newton step from the null would move each cut's slopes; (cuts, columns)."""
+        root = invert(scores.information).root
+        step = -root @ (root.T @ scores.score) / np.sqrt(free.sample.total)
+        positions = self._per_cut_positions
+        return (self.free.functions(positions.ravel()) @ step).reshape(positions.shape)
 
     def with_doubts(
         self, test: HypothesisTest, method: str, free: Model, chosen: Ints | None = None

@@ -1,0 +1,68 @@
+"""`clm` says when odds are plainly not proportional, and seldom otherwise."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lcpm_py as lp
+
+pytestmark = pytest.mark.filterwarnings("error")
+# The odds ratios of y > 1 and y > 2 are (120/80) / (180/20) = 0.17 and (90/110) / (20/180) = 7.36.
+CROSSING = pd.DataFrame(
+    {"x": [0, 0, 0, 1, 1, 1], "y": [1, 2, 3] * 2, "n": [20, 160, 20, 80, 30, 90]}
+)
+
+
+def simulated(n, seed, spread=0.0, cuts=(-1, 0, 1.5)):
+    """Proportional odds, unless x also changes the `spread` of the latent outcome."""
+    rng = np.random.default_rng(seed)
+    x, age = rng.integers(0, 2, n), rng.normal(50, 10, n)
+    latent = 0.7 * x + 0.03 * (age - 50) + np.exp(spread * x) * rng.logistic(size=n)
+    return pd.DataFrame(
+        {"y": np.digitize(latent, cuts), "x": x, "age": age, "g": np.arange(n) % 40}
+    )
+
+
+def test_the_finding_has_the_ratio_at_each_cut():
+    [finding] = lp.clm("y ~ x", CROSSING, weights="n").assumptions().findings
+    assert "odds ratios differ from cut to cut" in finding and "from 0.17 to 7.36" in finding
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ age + x", {}),
+        ("y ~ age + x", {"link": "probit"}),
+        ("y ~ age + x", {"cluster": "g"}),
+        ("y ~ age + x + (1 | g)", {}),
+    ],
+)
+def test_the_advice_frees_the_term_at_fault_and_ends_clean(formula, options):
+    data = simulated(1500, 1, spread=0.8)
+    [finding] = lp.clm(formula, data, **options).assumptions().findings
+    assert finding.endswith("with nonparallel='~ x'.")
+    assert lp.clm(formula, data, nonparallel="~ x", **options).assumptions().passed
+
+
+def test_a_long_scale_is_checked_at_a_few_cuts():
+    data = simulated(1500, 1, spread=0.8, cuts=np.linspace(-4, 4, 60))
+    [finding] = lp.clm("y ~ age + x", data).assumptions().findings
+    assert "Group the outcome into a few levels" in finding
+
+
+def test_an_empty_cell_is_not_sent_to_an_infinite_estimate():
+    data = CROSSING.assign(n=[0, 160, 20, 80, 30, 90])
+    [finding] = lp.clm("y ~ x", data, weights="n").assumptions().findings
+    assert "Merge sparse levels" in finding
+
+
+def test_a_slight_departure_is_no_finding_however_significant():
+    data = CROSSING.assign(n=[250_000, 500_000, 250_000, 260_000, 480_000, 260_000])
+    found = lp.clm("y ~ x", data, weights="n").assumptions()
+    assert found.proportionality.pvalue < 1e-9 and found.passed
+
+
+def test_a_true_model_seldom_has_a_finding():
+    fits = (lp.clm("y ~ x + age", simulated(200, seed)) for seed in range(150))
+    # At a true rate of 1%, five or more have a chance of 2%.
+    assert sum(not fit.assumptions().passed for fit in fits) < 5
