@@ -71,7 +71,7 @@ def build_model_data(
     """
     available = [name for name in table.names if name not in rows.columns]
     parsed = parse_model(formula, available, table, caller)
-    responses, response = responses_of(parsed, table, response, rows)
+    responses, response = responses_of(parsed, table, response, rows, caller)
     if parsed.grouping:
         _require_fittable_intercept(parsed, terms, rows)
     per_cut = parse_terms(terms.nonparallel, "nonparallel", parsed.terms, table)

@@ -1,7 +1,8 @@
 """Whether the left-hand side of a formula holds counts, as 'events/trials' and 'a + b' may."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from lcpm_py.design.weights import are_whole
 from lcpm_py.formula.evaluation import evaluate
 from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.parsing import ParsedFormula, columns_used
-from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.scope import capture_scope
 from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.messages import listing, quoted, show, spell
@@ -23,7 +24,11 @@ _FEWEST_PEOPLE = 8  # A table with fewer rows may well have no count above 1.
 
 
 def responses_of(
-    parsed: ParsedFormula, table: InputTable, options: ResponseOptions, rows: RowOptions
+    parsed: ParsedFormula,
+    table: InputTable,
+    options: ResponseOptions,
+    rows: RowOptions,
+    caller: Mapping[str, Any],
 ) -> tuple[tuple[Factor, ...], ResponseOptions]:
     """The response or the columns of counts, and the options with what the formula adds to them.
 
@@ -37,7 +42,7 @@ def responses_of(
         options = replace(options, outcome=Outcome.BINARY)
     if options.outcome is not Outcome.BINARY:
         is_level = options.event is not None and not isinstance(options.event, str)
-        if options.order is not None or is_level or not _are_counts(counts, table):
+        if options.order is not None or is_level or not _are_counts(counts, table, caller):
             return parsed.responses, options
         if options.event is None and rows.weights is None:
             note(
@@ -69,10 +74,12 @@ def note_outcomes_as_counts(columns: Sequence[pd.Series]) -> None:
         )
 
 
-def _are_counts(events_and_rest: Sequence[Factor], table: InputTable) -> bool:
+def _are_counts(
+    events_and_rest: Sequence[Factor], table: InputTable, caller: Mapping[str, Any]
+) -> bool:
     """Whether the events and the non-events are whole numbers, and seldom negative."""
-    names = columns_used(events_and_rest)
+    names, scope = columns_used(events_and_rest), capture_scope(events_and_rest, table, caller)
     columns = {name: pd.to_numeric(table.column(name), errors="coerce") for name in names}
     frame = assemble(columns, len(table)).astype(float).replace([np.inf, -np.inf], np.nan).dropna()
-    counts = np.array([evaluate(factor, frame, Scope()) for factor in events_and_rest])
+    counts = np.array([evaluate(factor, frame, scope) for factor in events_and_rest])
     return are_whole(np.abs(counts)) and (counts >= 0).all(axis=0).sum() >= _MOSTLY * len(frame)

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from lcpm_py.arrays import Floats
+from lcpm_py.errors import InputError
+from lcpm_py.frames.values import LARGEST
 from lcpm_py.parallel.cores import blocks, each
 
 # So many evenly spaced rows are enough to find a centre and a scale, which need not be exact.
@@ -74,6 +76,11 @@ def rescale(
         -1, 2
     )
     scaling = ColumnScaling(placed[:, 0], placed[:, 1], ones)
+    if (scaling.scale < 1 / LARGEST).any():
+        raise InputError(
+            f"A column of the model varies by only about {scaling.scale.min():.0e}, which is too "
+            "little to compute with. Change its units."
+        )
     working = scaling.apply(raw, n_rows)
     if _clearly_independent(working[:, probe]) or _clearly_independent(working):
         return scaling, working, list(range(len(raw)))
@@ -105,7 +112,13 @@ def _centre_and_scale(column: Floats, probe: slice, weights: Floats) -> tuple[fl
 
 
 def _clearly_independent(working: Floats) -> bool:
-    gram = working @ working.T
+    with np.errstate(all="ignore"):
+        gram = working @ working.T
+    if not np.isfinite(gram).all():
+        raise InputError(
+            f"A column of the model has a value some {np.abs(working).max():.0e} times as far out "
+            "as its others. If that is a code for a missing value, set it to missing."
+        )
     lengths = np.sqrt(gram.diagonal())
     if not lengths.all():
         return False

@@ -1,7 +1,7 @@
 """Terms to numeric columns, with the transforms and factor codings remembered for other rows."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -71,15 +71,18 @@ class TermColumns:
         factors, states = factors_of(coded), states or {}
         _require_modest_size(terms, {factor: basis_size(factor) for factor in factors}, len(frame))
         transforms = weighted_transforms(weights) | spline_transforms(people) if factors else {}
-        codings, read = {}, {}
+        codings, read, conditions = {}, {}, set()
         for factor in factors:
             result = evaluate(factor, frame, scope, states.setdefault(factor.expr, {}), transforms)
+            if getattr(result, "dtype", None) == np.bool_:
+                conditions.add(factor)
             evaluated = classified(factor, result, labels)
             codings[factor] = learn_coding(factor, evaluated, labels)
             read[factor] = codings[factor].read(factor, evaluated, labels)
         widths = {f: max(len(c.names(c.spans_intercept)), 1) for f, c in codings.items()}
         _require_modest_size(terms, widths, len(frame))
         _note_ratios(coded, read)
+        _note_conditions(terms, conditions)
         blocks = dict(zip(coded, blocks_of(coded, codings), strict=True))
         learnt = cls(tuple(terms), blocks, codings, states, scope)
         return learnt, learnt._multiplied(read, frame, labels)
@@ -251,3 +254,18 @@ def _note_ratios(terms: Sequence[Term], read: Mapping[Factor, Any]) -> None:
                 f"{term_name(term)}.",
                 f"For the ratio, write I({term.nesting}).",
             )
+
+
+def _note_conditions(terms: Sequence[Term], conditions: Collection[Factor]) -> None:
+    """Note where a condition multiplies terms that are absent alone, which R reads otherwise."""
+    for term in terms:
+        for factor in (f for f in term.factors if f in conditions):
+            rest = Term(tuple(f for f in term.factors if f != factor))
+            if rest.degree and rest not in terms:
+                note(
+                    f"condition in {term_name(term)}",
+                    f"In {term_name(term)}, the condition {factor.expr} counts as 1 or 0, so where "
+                    f"it is false the term gives {term_name(rest)} no effect.",
+                    f"For an effect on both sides, as in R, write factor({factor.written}); "
+                    f"as.numeric({factor.written}) keeps this model.",
+                )

@@ -19,6 +19,7 @@ _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "bo
 # measurement.
 _MOST_NUMERAL_LEVELS = 20
 _EPSILON = float(np.finfo(float).eps)
+LARGEST = 1e150  # The square of a number much larger overflows.
 _SAS_ZERO = 16.0**-65  # what pandas makes of a zero in a SAS transport file
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mär|mai|okt|dez|ene|abr|ago|dic)\w*\.?"
 _DATE = re.compile(
@@ -72,7 +73,12 @@ def numbers(column: pd.Series, role: str) -> Floats:
 def weights(column: pd.Series, role: str) -> Floats:
     """The numbers of a complete column, with any that are zero but for rounding set to zero."""
     values = numbers(column, role)
-    rounding = max(_EPSILON * values.max(initial=0), _SAS_ZERO)
+    if (largest := values.max(initial=0)) > LARGEST:
+        raise InputError(
+            f"{first(column, values > LARGEST)}, which is too large for {role}. If it is a code, "
+            "set it to missing."
+        )
+    rounding = max(_EPSILON * largest, _SAS_ZERO)
     if values.min(initial=np.inf) > rounding:
         return values
     # Such a count adds nothing to any sum, but its row would constrain the fit or fill a cell.

@@ -1,5 +1,6 @@
 """A fit together with the covariance that its options ask for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -151,7 +152,7 @@ class Fit(LabelledMaximum):
 
     @property
     def bic(self) -> float:
-        return self._penalised("BIC", float(np.log(self.nobs)))
+        return self._penalised("BIC", math.log(self.nobs))
 
     def _penalised(self, name: str, penalty: float) -> float:
         self.require_likelihood(name, f"Compare nested models with {spell_call('wald_test')}.")

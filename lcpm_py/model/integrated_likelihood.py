@@ -170,7 +170,11 @@ class _Clusters:
         return row_ends(self.rows, slopes, padded_cuts(table))
 
     def _find_modes(self, ends: Floats, sd: float) -> Modes:
-        modes = find_modes(partial(self._log_integrand, ends, sd), self._modes)
+        integrand = partial(self._log_integrand, ends, sd)
+        modes = find_modes(integrand, self._modes)
+        if not np.isfinite(modes.height).all() and self._modes.any():
+            # The modes of a distant point may have no probability here, under a thin-tailed link.
+            modes = find_modes(integrand, 0 * self._modes)
         self._modes = modes.centre if np.isfinite(modes.height).all() else 0 * self._modes
         return modes
 

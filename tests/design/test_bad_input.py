@@ -188,3 +188,22 @@ def test_limits(call, message):
     data = pd.DataFrame({"id": ids, "name": [f"p{k}" for k in ids], "x": np.sin(ids), "y": ids % 3})
     with pytest.raises(lp.LimitError, match=message):
         call(data)
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "words"),
+    [
+        ("x", [1e200, 2, 3, 4, 5, 6, 7, 8], "times as far out"),
+        ("x", 1e-170 * np.arange(8), "Change its units"),
+        ("w", [1e307] * 8, "too large for weights"),
+    ],
+)
+def test_numbers_that_would_overflow_are_refused(column, values, words):
+    data = {"y": [0, 1, 1, 0] * 2, "x": range(8), "w": [1] * 8, column: values}
+    with pytest.raises(lp.InputError, match=words):
+        lp.clm("y ~ x", data, weights="w")
+
+
+def test_more_people_than_an_integer_of_numpy_holds_have_a_bic():
+    fit = lp.clm("y ~ 1", {"y": [0, 1], "w": [1e19] * 2}, weights="w")
+    assert fit.bic == pytest.approx(4e19 * np.log(2))

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+import lcpm_py as lp
 from lcpm_py.errors import InputError, LimitError
 from lcpm_py.files import limits, read_table
 from tests.files.sample import CSV, assert_is_sample, cells, warns_exactly
@@ -198,3 +199,12 @@ def test_limits(saved, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 11)
     with pytest.raises(LimitError, match="11"):
         read_table(saved(CSV))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "UTF32"])
+def test_a_wide_encoding_without_its_mark_needs_a_byte_order(encoding):
+    name = f"utf-{encoding[-2:]}-le"
+    content = "a,b\n1,2\n".encode(name)
+    with pytest.raises(lp.InputError, match=f"Use {name}"):
+        lp.read_table(io.BytesIO(content), encoding=encoding)
+    assert lp.read_table(io.BytesIO(content), encoding=name)["b"].tolist() == [2]

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain
 from typing import IO
 
-from lcpm_py.errors import warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.code_pages import NOT_WESTERN, report_western
 from lcpm_py.files.formats import first_bytes, not_read
 from lcpm_py.files.source import BLOCK_BYTES
@@ -34,6 +34,13 @@ def copy_as_utf8(file: IO[bytes], encoding: str | None, copy: IO[bytes]) -> str 
     known = marked or encoding or _wide_encoding(start)
     if not known and len(_NOT_TEXT.findall(start)) > max(2, len(start) / 100):
         raise not_read("neither text nor in a known data format")
+    if known and not marked and (wide := codecs.lookup(known).name) in ("utf-16", "utf-32"):
+        raise InputError.about(
+            "encoding",
+            encoding,
+            f"needs a byte-order mark, which the file lacks. Use {wide}-le, as Windows writes it, "
+            f"or {wide}-be.",
+        )
     try:
         _copy(file, known or "utf-8", "strict", copy)
     except UnicodeError:

@@ -283,7 +283,8 @@ class Profile:
         That is the maximum itself, or if it is infinite a finite point that is almost as good.
         """
         point = self._objective.expand(self._maximum.model.start() if theta is None else theta)
-        assert point is not None
+        if point is None:
+            raise _failure()
         if theta is not None:
             return Point(float(self._row @ theta), 0.0, 0.0, point), point.value
         close = finish(self._objective, self._working, point, True, 1e-6 / self._total)

@@ -207,3 +207,17 @@ def test_fits_with_other_clusters_are_not_nested(trial, trial_fit):
     for smaller, larger in (other, trial_fit), (trial_fit, lp.clm("y ~ t * x + I(x**2)", trial)):
         with pytest.raises(lp.InputError, match="random intercept that the second lacks"):
             lp.compare(smaller, larger)
+
+
+@pytest.mark.filterwarnings("ignore:With only 3 clusters")
+def test_a_profile_recovers_from_modes_that_a_distant_point_left():
+    digits = {
+        "y": "2332222330103220202322013",
+        "x": "1110101100101000001010111",
+        "clinic": "1022102001112021011022110",
+    }
+    data = {name: list(map(int, text)) for name, text in digits.items()}
+    data["n"] = [50, 2, 2, 2, 1, 1, 2, 2, 50, 2, 1000, 2, 2, 2, 2, 1000, 1, 2, 2, 1, 2, 2, 2, 1, 50]
+    fit = lp.clm("y ~ x + (1 | clinic)", data, weights="n", link="loglog")
+    lower, upper = fit.conf_int().iloc[-1]
+    assert 0 < lower < fit.params.iloc[-1] < upper
