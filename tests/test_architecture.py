@@ -14,7 +14,7 @@ LAYERS = {
     "frames formula design model solver maximum estimation inference presentation api cli "
     "__init__ __main__",
     "inference.": "__init__ tidy distributions estimates wilson variance fit coefficients "
-    "resampling prediction hypotheses rubin risks diagnostics analysis terms followups",
+    "resampling prediction hypotheses rubin risks diagnostics analysis baseline terms followups",
 }
 
 

@@ -1,6 +1,7 @@
 """The public names, which the package imports when the first of them is used."""
 
 import lcpm_py.datasets as datasets
+from lcpm_py.api.baseline import baseline_table
 from lcpm_py.api.bootstrap import Bootstrap
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
@@ -25,7 +26,7 @@ from lcpm_py.api.models import (
 )
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.pooling import pool
-from lcpm_py.api.publication import table
+from lcpm_py.api.publication import report, table
 from lcpm_py.api.result import Result
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import (
@@ -78,6 +79,7 @@ __all__ = [
     "Summary",
     "SurveyDesign",
     "Table",
+    "baseline_table",
     "clm",
     "closed_form",
     "compare",
@@ -93,6 +95,7 @@ __all__ = [
     "pool",
     "ppm",
     "read_table",
+    "report",
     "split_imputations",
     "subgroup_table",
     "subgroups",

@@ -93,6 +93,14 @@ prevalence : bool
     Whether to write "prevalence" for "risk", as for a cross-sectional study. No number changes.
 units : str or pair of str, optional
     Plural nouns for the observations and for their clusters, as in ("visits", "patients").
+benefit : {"fewer", "more"}, list or dict, optional
+    For effects, whether fewer or more events are better; in a list or dict, for each of them.
+    Numbers needed to treat are then marked as benefit or harm, and the better level wins.
+risks : bool
+    For effects, whether to add each arm's adjusted risk.
+overall : bool
+    For the effect on an ordinal outcome, whether its common ratio and win odds get rows, in place
+    of a sentence in the footnote.
 over : str, dict, array or DataFrame, optional
     Whom to average over; by default all rows fitted. A subset is a true-or-false column or array, a
     query such as "age > 60", or a dict such as {"treated": 1}. A table is another population.

@@ -42,6 +42,10 @@ class Effect(Reported):
     def _subject(self) -> ArmComparison:
         return self._comparison
 
+    @property
+    def _alpha(self) -> float:
+        return self.alpha
+
     def __repr__(self) -> str:
         return str(self.summary())
 

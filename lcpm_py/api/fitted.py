@@ -1,6 +1,6 @@
 """The standardised risks and effects that a single fit and pooled fits both offer."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
+from lcpm_py.api.reported import Reported
 from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import Names, Population, Values
@@ -19,7 +20,7 @@ from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.risks.standardized import tables
 
 
-class Fitted(ABC):
+class Fitted(Reported):
     """The base of `Result` and `Pooled`. Pooled frames have the further columns `df` and `fmi`."""
 
     @property
@@ -29,6 +30,13 @@ class Fitted(ABC):
     @cached_property
     def _warner(self) -> Warner:
         return Warner(self._analysis)
+
+    @property
+    def _subject(self) -> Analysis:
+        return self._analysis
+
+    def _warn_of_inference(self) -> None:
+        self._warner.of_inference()
 
     @with_shared_parameters
     @shows_inference

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
-from lcpm_py.api.reported import Reported
 from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.types import LevelLabels, Names
 from lcpm_py.inference.analysis import estimate_tables
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pooled(Fitted, Reported):
+class Pooled(Fitted):
     """Fits to imputed data sets, combined by Rubin's rules.
 
     `table`, `subgroups`, `interaction`, `dose_response`, `evalues` and `win_odds` take it in place

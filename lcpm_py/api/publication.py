@@ -1,27 +1,35 @@
-"""The public function that takes fits and effects to the tables of a paper."""
+"""The public functions that take fits and effects to the tables and the report of a paper."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
+from lcpm_py.api.followups import subgroup_table
 from lcpm_py.api.given import AnyFit, alpha_of, results_among
-from lcpm_py.api.reported import fit_columns, outcome_rows
+from lcpm_py.api.reported import fit_columns, outcome_rows, report_of
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Benefit, IntervalMethod
 from lcpm_py.arguments.types import LevelLabels, Names
+from lcpm_py.errors import InputError
+from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.presentation.effects.table import table_of_effects
+from lcpm_py.presentation.report.page import Report
+from lcpm_py.presentation.report.study import Additions
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.participants import Variables
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.presentation.tables.table import Table
 
 Tabulated: TypeAlias = AnyFit | Effect
+Results: TypeAlias = Tabulated | Sequence[Tabulated] | Mapping[str, Tabulated]
+Benefits: TypeAlias = Benefit | Sequence[Benefit] | Mapping[str, Benefit]
 
 
 @with_shared_parameters
 def table(
-    fits: Tabulated | Sequence[Tabulated] | Mapping[str, Tabulated],
+    fits: Results,
     *,
     labels: Mapping[str, str] | None = None,
     levels: LevelLabels | None = None,
@@ -36,7 +44,10 @@ def table(
     digits: int = 2,
     alpha: float | None = None,
     method: IntervalMethod = "auto",
-    benefit: Benefit | Mapping[str, Benefit] | None = None,
+    benefit: Benefits | None = None,
+    nnt: bool = True,
+    risks: bool = False,
+    overall: bool = False,
 ) -> Table:
     """A table of counts and of crude and adjusted ratios, for Word, LaTeX and other formats.
 
@@ -52,9 +63,9 @@ def table(
     fits : fit, Effect, list or dict
         Several fits stand side by side, and several effects one below the other, under the keys of
         a dict. Either may be pooled.
-    benefit : {"fewer", "more"} or dict, optional
-        For effects, whether fewer or more events are better; in a dict, for each of them. Numbers
-        needed to treat are then marked as benefit or harm, and otherwise have a sign.
+    nnt : bool
+        For effects, whether to show numbers needed to treat. There is one only where the interval
+        of the risk difference excludes zero.
     variables : str or sequence of str, optional
         The variables to show; by default all. The footnote still names the adjustment set.
     per : dict, optional
@@ -95,6 +106,9 @@ def table(
         [variables] if isinstance(variables, str) else variables,
         {} if per is None else per,
         benefit=benefit,
+        nnt=nnt,
+        risks=risks,
+        overall=overall,
     )
     words = Labels.of([one._subject.first for _, one in results], labels, levels, prevalence, units)
     if outcomes := outcome_rows(results, options, words):
@@ -105,3 +119,82 @@ def table(
         fit._warn_of_inference()
         warn_of(own.crude_cautions, own.analysis.first.data.response)
     return made
+
+
+@with_shared_parameters
+def report(
+    results: Results,
+    by: Names | None = None,
+    exposure: str | None = None,
+    *,
+    variables: Names | None = None,
+    medians: Names | None = None,
+    benefit: Benefits | None = None,
+    nnt: bool | None = None,
+    risks: bool = False,
+    overall: bool = True,
+    labels: Mapping[str, str] | None = None,
+    levels: LevelLabels | None = None,
+    prevalence: bool = False,
+    units: Names | None = None,
+    title: str | None = None,
+    alpha: float | None = None,
+) -> Report:
+    """The results of a study in one file, for Word or a browser.
+
+    It says who was analysed and who was not, and has the baseline table, the outcomes, any
+    subgroups with their forest plot, a cohort's balance and overlap, each caution once, and one
+    paragraph of methods. Fits also get an appendix on the model and its checks.
+
+    Parameters
+    ----------
+    results : fit, Effect, list or dict
+        Effects or else fits, under the keys of a dict. The baseline table has the first one's rows.
+    by : str or sequence of str, optional
+        The columns that define subgroups, each in turn.
+    exposure : str, optional
+        For fits, the variable whose values are the arms; by default the formula's first.
+    variables : str or sequence of str, optional
+        The columns of the baseline table; by default the covariates and `by`.
+    medians : str or sequence of str, optional
+        Those that it describes by their median and quartiles.
+    nnt : bool, optional
+        For effects, whether to show numbers needed to treat; by default if there is any.
+    title : str, optional
+        By default the effect or the model.
+    alpha : float, optional
+        One minus the confidence level; by default that of the effects, and 0.05 for fits.
+
+    Returns
+    -------
+    Report
+        Its `save(path)` writes .docx or .html.
+
+    Examples
+    --------
+    >>> effect = lp.exposure_effect("outcome ~ arm", lp.datasets.streptomycin(), randomized=True)
+    >>> "Win odds" in lp.report(effect, variables=["condition"])
+    True
+    """
+    given = results_among(results, "report")
+    options = TableOptions(
+        alpha_of(given, alpha), benefit=benefit, nnt=nnt, risks=risks, overall=overall
+    )
+    words = Labels.of([one._subject.first for _, one in given], labels, levels, prevalence, units)
+    chosen = Variables.of(variables, medians, by)
+    wording = {"labels": labels, "levels": levels, "prevalence": prevalence, "units": units}
+    subgroups = [
+        _subgroups(one, exposure, by=list(chosen.also), alpha=options.alpha, **wording)
+        for _, one in (given if chosen.also else ())
+    ]
+    return report_of(given, options, words, Additions(title, exposure, chosen, subgroups))
+
+
+def _subgroups(result: Any, exposure: str | None, **options: Any) -> Table:
+    if isinstance(result._subject, ArmComparison):
+        return subgroup_table(result, **options)
+    if (
+        exposure := exposure or next(iter(result._subject.first.data.encoding.variables), None)
+    ) is None:
+        raise InputError("The model has no variable to be the exposure of subgroups. Add one.")
+    return subgroup_table(result, exposure, **options)

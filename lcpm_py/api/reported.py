@@ -1,14 +1,16 @@
 """The outputs that every kind of result offers."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from lcpm_py.api.docstrings import with_shared_parameters
-from lcpm_py.api.warner import Warner, warn_of
+from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import IntervalMethod
 from lcpm_py.arguments.types import LevelLabels, Names
+from lcpm_py.cautions import Caution
 from lcpm_py.errors import InputError
 from lcpm_py.inference.analysis.cautions import all_cautions
 from lcpm_py.inference.analysis.comparison import ArmComparison
@@ -29,22 +31,20 @@ from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 
 
-class Reported:
+class Reported(ABC):
     """The base of `Result`, `Pooled` and `Effect`."""
 
     @property
-    def _subject(self) -> Analysis | ArmComparison:
-        return getattr(self, "_comparison", None) or getattr(self, "_analysis")  # noqa: B009
+    @abstractmethod
+    def _subject(self) -> Analysis | ArmComparison: ...
 
     @property
     def _alpha(self) -> float:
         """The alpha of outputs that are given none."""
-        return getattr(self, "alpha", 0.05)
+        return 0.05
 
-    def _warn_of_inference(self) -> None:
-        """Give the warnings that were held back until an interval or a p-value is shown."""
-        if isinstance(warner := getattr(self, "_warner", None), Warner):
-            warner.of_inference()
+    def _warn_of_inference(self) -> None:  # noqa: B027
+        """Give any warnings that are held back until an interval or a p-value is shown."""
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -52,9 +52,12 @@ class Reported:
 
         Among them are all the warnings given while the result was made, and what its checks find.
         """
+        return tuple(map(str, self._cautions))
+
+    @property
+    def _cautions(self) -> tuple[Caution, ...]:
         subject = self._subject
-        found = subject.cautions if isinstance(subject, ArmComparison) else all_cautions(subject)
-        return tuple(map(str, found))
+        return subject.cautions if isinstance(subject, ArmComparison) else all_cautions(subject)
 
     def to_json(self, alpha: float | None = None) -> str:
         """The estimates, their intervals and the cautions, as the command's `--json` gives them.
@@ -100,7 +103,9 @@ class Reported:
                 f"report().save({show(os.fspath(alpha))})."
             )
         words = Labels.of([self._subject.first], labels, levels, prevalence, units)
-        options = TableOptions(self._alpha if alpha is None else alpha, method)
+        options = TableOptions(
+            self._alpha if alpha is None else alpha, method, nnt=None, overall=True
+        )
         return report_of([(None, self)], options, words, Additions())
 
     def _content(self, options: IntervalOptions) -> dict[str, Any]:
@@ -138,11 +143,15 @@ def fit_columns(results: Named, options: TableOptions, labels: Labels) -> list[F
 def report_of(results: Named, options: TableOptions, labels: Labels, more: Additions) -> Report:
     """The report of some effects, or of some fits."""
     if outcomes := outcome_rows(results, options, labels):
-        main = results_of_effects(outcomes)
+        if more.exposure not in (None, *(one.words.comparison.arms.exposure for one in outcomes)):
+            raise InputError.about("exposure", more.exposure, "is for fits. An effect has its own.")
+        main = results_of_effects(outcomes, more.variables)
     else:
-        printed = replace(options, crude=False, least_pvalue=LEAST_PVALUE)
-        main = results_of_fits(fit_columns(results, printed, labels))
-    report, cautions = study_report(main, more)
+        printed = replace(options, crude=False, overall=False, least_pvalue=LEAST_PVALUE)
+        main = results_of_fits(fit_columns(results, printed, labels), more.exposure, more.variables)
+    told = [caution.stated() for _, result in results for caution in result._cautions]
+    notes = [note for note in more.notes if not any(problem in note for problem in told)]
+    report, cautions = study_report(main, replace(more, notes=notes))
     warn_of(cautions, results[0][1]._subject.first.data.response)
     for _, result in results:
         result._warn_of_inference()

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from lcpm_py.api.bootstrap import Bootstrap, bootstrap
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
-from lcpm_py.api.reported import Reported
 from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.choices import (
     BootstrapKind,
@@ -66,7 +65,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Fitted, Reported):
+class Result(Fitted):
     """A certified fit. It holds its rows, and pickles only for the same version of lcpm_py."""
 
     _fit: Fit

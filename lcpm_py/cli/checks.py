@@ -15,7 +15,10 @@ def decoded(options: dict[str, Any], paths: Collection[str]) -> dict[str, Any]:
 
 
 def require_shared_flags(request: Request) -> None:
-    require_known("--benefit", filter(None, [request.benefit]), get_args(Benefit))
+    given = request.benefits
+    require_known(
+        "--benefit", [given] if isinstance(given, str) else given or (), get_args(Benefit)
+    )
     if request.cluster is not None and request.has_design:
         raise InputError("--cluster does not apply to a survey design. Name the clusters in --psu.")
 

@@ -41,7 +41,17 @@ Texts = list[str] | None  # a flag that may be repeated
 def flag_of(field: str) -> str:
     """The flag that sets a field of a request."""
     unlike = {"tests": "test", "labels": "label", "as_json": "json"}
+    if field == "more_formulas":
+        return "another formula"
     return f"--{unlike.get(field, field).replace('_', '-')}"
+
+
+def typed(words: list[str]) -> str:
+    """Arguments as they are typed. One that holds an apostrophe goes in double quotes if it can."""
+    return " ".join(
+        f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
+        for word in words
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +60,14 @@ class Request:
 
     # The fields that name files to read, and those that name files to write.
     INPUTS: ClassVar[tuple[str, ...]] = ("file", "catalog")
-    OUTPUTS: ClassVar[tuple[str, ...]] = ("csv", "table", "plot")
+    OUTPUTS: ClassVar[tuple[str, ...]] = (
+        "csv",
+        "table",
+        "plot",
+        "report",
+        "subgroup_table",
+        "subgroup_plot",
+    )
 
     file: Annotated[
         str,
@@ -78,6 +95,14 @@ class Request:
         ),
     ] = False
 
+    where: Annotated[
+        Text,
+        rows_flag(
+            "--where",
+            "Analyse only these rows, as in 'age < 70'. In a survey they are a subpopulation.",
+            "CONDITION",
+        ),
+    ] = None
     weights: Annotated[
         Text, rows_flag("--weights", "Frequencies; in a survey design, sampling weights.", "COLUMN")
     ] = None
@@ -160,6 +185,12 @@ class Request:
             "--correction", "CR2 or CR3: a sandwich and t intervals for few clusters.", "KIND"
         ),
     ] = None
+    no_check: Annotated[
+        bool,
+        analysis_flag(
+            "--no-check", "Skip the checks of a log link, proportionality or straight lines."
+        ),
+    ] = False
     alpha: Annotated[
         float, analysis_flag("--alpha", "0.05 (default) gives 95% intervals.", "NUMBER")
     ] = 0.05
@@ -199,11 +230,33 @@ class Request:
         paper_flag(
             "--benefit",
             "Whether fewer or more events are better; it marks numbers needed to treat as "
-            "benefit or harm.",
+            "benefit or harm. A,B gives each formula its own.",
             "WHICH",
         ),
     ] = None
 
+    by: Annotated[
+        Texts, paper_flag("--by", "The exposure's ratio in subgroups. Repeatable.", "COLUMN")
+    ] = None
+    subgroup_table: Annotated[
+        Text, paper_flag("--subgroup-table", "Write those, as --table does.", "OUT")
+    ] = None
+    subgroup_plot: Annotated[
+        Text, paper_flag("--subgroup-plot", "Draw those, as --plot does.", "OUT")
+    ] = None
+    baseline: Annotated[
+        Texts,
+        paper_flag(
+            "--baseline", "The baseline table's variables; by default the covariates.", "A,B"
+        ),
+    ] = None
+    medians: Annotated[
+        Texts, paper_flag("--medians", "Those that it describes by median and quartiles.", "A,B")
+    ] = None
+
+    report: Annotated[
+        Text, output_flag("--report", "Write all the results in one file: .docx or .html.", "OUT")
+    ] = None
     as_json: Annotated[
         bool, output_flag("--json", "Print one JSON object instead of the summary.")
     ] = False
@@ -268,6 +321,12 @@ class Request:
         return self.survey or self.mse or any(part is not None for part in parts)
 
     @property
+    def benefits(self) -> str | list[str] | None:
+        """What --benefit says: once for all outcomes, or for each in turn."""
+        words = [word.strip() for word in (self.benefit or "").split(",")]
+        return words if words[1:] else self.benefit
+
+    @property
     def quantities(self) -> list[str]:
         """The columns that flags name and that must hold numbers, whatever their value labels."""
         return [name for name in (self.weights, self.fpc, self.subpopulation) if name]
@@ -280,17 +339,17 @@ class Request:
 
     @property
     def data_arguments(self) -> str:
-        """The file, and the flags that say how it is read and how its rows were sampled."""
+        """The file, and the flags that say how it is read, and how its rows were chosen."""
         words = [self.file]
         for field in fields(Request):
             panel = field.type.__metadata__[0].rich_help_panel  # type: ignore[union-attr]
-            named = ("imputation", "weights") if self.has_design else ("imputation",)
+            named = ("imputation", "where", *(["weights"] if self.has_design else []))
             value = getattr(self, field.name)
             if panel in ("Reading FILE", "Survey design") or field.name in named:
                 for one in value if isinstance(value, list) else [value]:
                     if one is not None and one is not False:
                         words += [flag_of(field.name), *([] if one is True else [str(one)])]
-        return shlex.join(words)
+        return typed(words)
 
     def given(self, *fields: str) -> list[str]:
         """The flags of those fields that were set."""

@@ -1,12 +1,15 @@
 """What a command has found, in each form in which it can be printed or saved."""
 
-import shlex
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from lcpm_py.cli.outputs import STANDARD_STREAM
+from lcpm_py.cli.request import typed
+from lcpm_py.cli.where import Restriction
+from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.plots.canvas import drawing, image_of
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.saving import format_of
@@ -24,13 +27,17 @@ class Results(NamedTuple):
     text: Callable[[], str]
     json: Callable[[], dict[str, Any]]
     files: Mapping[str, Writer]  # by flag
+    restriction: Restriction | None
     failure: str | None = None  # a reason to exit with an error once the results are out
 
 
-def table_writer(make: Callable[[], Table]) -> Writer:
+def table_writer(make: Callable[[], Table], restriction: Restriction | None) -> Writer:
     def content(target: str) -> str | bytes:
-        streamed = target == STANDARD_STREAM
-        return make().render(
+        table, streamed = make(), target == STANDARD_STREAM
+        if restriction is not None:
+            notes = [*table.notes, str(restriction)]
+            table = replace(table, _layout=replace(table._layout, notes=notes))
+        return table.render(
             "txt" if streamed else format_of(target, get_args(TableFormat), "table")
         )
 
@@ -38,7 +45,11 @@ def table_writer(make: Callable[[], Table]) -> Writer:
 
 
 def report_writer(make: Callable[[], Report]) -> Writer:
-    return lambda target: make().render("docx" if target.lower().endswith(".docx") else "html")
+    def content(target: str) -> str | bytes:
+        with working("Writing the report", None):
+            return make().render("docx" if target.lower().endswith(".docx") else "html")
+
+    return content
 
 
 def figure_writer(draw: Callable[[], "Figure"]) -> Writer:
@@ -50,4 +61,4 @@ def figure_writer(draw: Callable[[], "Figure"]) -> Writer:
 
 
 def command_line() -> str:
-    return shlex.join(["lcpm", *sys.argv[1:]])
+    return typed(["lcpm", *sys.argv[1:]])

@@ -11,9 +11,10 @@ from lcpm_py.cli.checks import decoded, require_shared_flags
 from lcpm_py.cli.outputs import STANDARD_STREAM, Asked
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.results import Results
-from lcpm_py.errors import LcpmError, LcpmWarning
+from lcpm_py.errors import LcpmError, LcpmWarning, warn
 from lcpm_py.messages import spelled_for
 from lcpm_py.parallel.workers import working
+from lcpm_py.presentation.document import Paragraph
 from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.json_text import json_text
 from lcpm_py.presentation.saving import encoded, write_all
@@ -55,12 +56,17 @@ def spinner(request: Request) -> AbstractContextManager[object]:
 def _deliver(request: Request, results: Results, messages: list[str]) -> None:
     """Make every output before writing any, so that an error leaves no files behind."""
     contents = {target: results.files[flag](target) for flag, target in request.targets.items()}
-    if STANDARD_STREAM in contents:
+    restriction, streamed = results.restriction, STANDARD_STREAM in contents
+    if restriction is not None and (restriction.unknown or streamed):
+        warn(str(restriction))
+    if streamed:
         shown = outputs.as_stream(encoded(contents.pop(STANDARD_STREAM)))
     elif request.as_json:
-        shown = json_text({**results.json(), "warnings": messages})
+        where = {} if restriction is None else {"where": restriction._asdict()}
+        shown = json_text({**results.json(), **where, "warnings": messages})
     else:
-        shown = results.text()
+        opening = "" if restriction is None else f"{Paragraph(str(restriction)).text()}\n\n"
+        shown = opening + results.text()
     write_all(contents)
     outputs.write_stdout(shown)
 

@@ -1,22 +1,79 @@
 """What both commands make of the data and flags: the outcome's levels, sampling and imputations."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, cast
 
 import pandas as pd
 
+from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.pooling import pool
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
-from lcpm_py.cli.lists import known_level, numbers, split
+from lcpm_py.cli.lists import known_level, numbers, split, split_all
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
+from lcpm_py.cli.where import Restriction, columns_named, holds
 from lcpm_py.design.survey import SurveyDesign
-from lcpm_py.errors import InputError, warn
+from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.estimation.cautions import estimate_cautions
 from lcpm_py.files import match_levels
 from lcpm_py.formula.parsing import Mentioned, columns_used, parse_model
 from lcpm_py.formula.terms import factors_of
 from lcpm_py.frames.imputations import unstacked
 from lcpm_py.frames.table import distinct
+
+_INSIDE = "(--where)"  # marks the subpopulation of a survey design that names no column for it
+
+
+@dataclass(eq=False)
+class StudyFile:
+    """The file's data, to be analysed under --where and --imputation."""
+
+    request: Request
+    data: pd.DataFrame
+    restriction: Restriction | None = None  # known once something has been analysed
+
+    def analysed(self, data: pd.DataFrame, analyse: Callable[[pd.DataFrame], Any]) -> Any:
+        """The analysis of the rows asked for; with --imputation, that of each, pooled.
+
+        `data` are the study's, with the outcome spelt as this analysis needs it.
+        """
+        if self.request.imputation is None:
+            return analyse(self._restricted(data))
+        sets, note = unstacked(data, self.request.imputation)
+        if note is not None:
+            warn(note)
+        parts = {key: self._restricted(part) for key, part in sets.items()}
+        # The pooled result says in how many imputations each caution holds.
+        with collected_warnings():
+            results = {key: analyse(part) for key, part in parts.items()}
+        pooled = pool(results)
+        if isinstance(pooled, Pooled):
+            at_fitting = pooled._analysis.cautions(
+                lambda fit: [*fit.data.cautions, *estimate_cautions(fit), *fit.option_cautions]
+            )
+            pooled._warner.of(at_fitting)
+        return pooled
+
+    def _restricted(self, data: pd.DataFrame) -> pd.DataFrame:
+        request = self.request
+        if request.where is None:
+            return data
+        found = holds(request.where, data)
+        kept, unknown = found.fillna(False).astype(bool), int(found.isna().sum())
+        if not kept.any():
+            raise InputError.about("where", request.where, "holds in no row. Widen it.")
+        if self.restriction is None:
+            counts = len(data), int(kept.sum()), unknown
+            pooled = request.imputation is not None
+            self.restriction = Restriction(request.where, *counts, request.has_design, pooled)
+        if not request.has_design:
+            return data[kept]
+        # Dropping rows would drop sampling units, and so change the variance.
+        inside = (
+            kept if request.subpopulation is None else data[request.subpopulation].where(kept, 0)
+        )
+        return data.assign(**{request.subpopulation or _INSIDE: inside})
 
 
 def study_options(
@@ -45,14 +102,10 @@ def study_options(
     }
 
 
-def analysed(request: Request, data: pd.DataFrame, analyse: Callable[[pd.DataFrame], Any]) -> Any:
-    """The analysis of the data; with --imputation, that of each imputation, pooled."""
-    if request.imputation is None:
-        return analyse(data)
-    sets, note = unstacked(data, request.imputation)
-    if note is not None:
-        warn(note)
-    return pool({key: analyse(part) for key, part in sets.items()})
+def further_columns(request: Request) -> list[str]:
+    """The columns that flags name beside those of the model. The file need not have them all."""
+    listed = split_all([*(request.by or ()), *(request.baseline or ()), *(request.medians or ())])
+    return [*listed, *columns_named(request.where or "")]
 
 
 def covariates(request: Request, names: Mentioned, data: pd.DataFrame) -> list[str]:
@@ -79,7 +132,7 @@ def _design(request: Request, names: Mentioned, data: pd.DataFrame) -> SurveyDes
         request.psu,
         request.strata,
         request.fpc,
-        subpopulation=request.subpopulation,
+        subpopulation=request.subpopulation or (request.where and _INSIDE),
         single_psu=cast(SinglePsu, request.single_psu or "error"),
         df=request.design_df,
         replicates=replicates,

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.cli.lists import assignments, column_and_values, known_level, split
+from lcpm_py.cli.lists import assignments, column_and_values, known_level, split, split_all
 from lcpm_py.cli.request import Request
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
@@ -15,6 +15,7 @@ from lcpm_py.files.spelling import matches
 from lcpm_py.frames.values import is_factor, plain
 from lcpm_py.messages import listing, show
 from lcpm_py.presentation.tables.labels import HasData, Labels
+from lcpm_py.presentation.tables.participants import Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,16 @@ class Wording:
                 value = self._value(name, level.strip(), "--levels")
                 found.setdefault(name, {})[value] = words.strip()
         return found
+
+    @cached_property
+    def by(self) -> list[str]:
+        return self._columns_of(self.request.by, "--by")
+
+    @property
+    def variables(self) -> Variables:
+        """What the flags choose for the baseline table."""
+        named = self._columns_of(self.request.baseline, "--baseline") or None
+        return Variables.of(named, self._columns_of(self.request.medians, "--medians"), self.by)
 
     @property
     def of_plots(self) -> dict[str, Any]:
@@ -71,6 +82,9 @@ class Wording:
     def _columns(self) -> list[str]:
         table = self.data.source_table.table
         return list(self.data.frame) if table is None else table.names
+
+    def _columns_of(self, lists: list[str] | None, flag: str) -> list[str]:
+        return [self.column(name, flag) for name in split_all(lists)]
 
     def _value(self, name: str, typed: str, flag: str) -> Any:
         return value_of(self.data.further_column(name, flag[2:]), typed, flag)

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lcpm_py.presentation.escaping import markup, printable
+from lcpm_py.presentation.escaping import for_terminal, markup
 from lcpm_py.presentation.tables import text_formats
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 
@@ -49,7 +49,7 @@ class Heading:
     level: int = 3  # as in HTML
 
     def text(self) -> str:
-        return printable(self.title)
+        return for_terminal(self.title)
 
     def html(self) -> str:
         return f"<h{self.level}>{markup(self.title)}</h{self.level}>"
@@ -127,7 +127,7 @@ class Grid(TableBlock):
         lines: list[Line] = []
         rows: list[Sequence[Any]] = []
         for name, values in zip(frame.index.tolist(), frame.to_numpy(dtype=object), strict=True):
-            line = Line(*map(str, name)) if frame.index.nlevels == 2 else Line(str(name))
+            line = Line(str(name[0]), str(name[1])) if frame.index.nlevels == 2 else Line(str(name))
             if line.level is not None and (not lines or lines[-1].variable != line.variable):
                 lines.append(Line(line.variable))
                 rows.append([None] * len(values))
@@ -193,7 +193,7 @@ def _numbered(kind: str, number: int | None, caption: str) -> str:
 
 
 def _wrapped(words: str, lead: str = "", unbroken: Sequence[str] = ()) -> str:
-    words = printable(words)
+    words = for_terminal(words)
     for code in unbroken:  # Printable text has no NUL, so one can stand in for a fixed space.
         words = words.replace(code, code.replace(" ", "\0"))
     return textwrap.fill(

@@ -19,6 +19,11 @@ def printable(text: object) -> str:
     )
 
 
+def for_terminal(text: str) -> str:
+    """Printable text with our own signs in ASCII, which every code page of Windows can write."""
+    return printable(text).replace("\N{MULTIPLICATION SIGN}", "x")
+
+
 def markup(text: object) -> str:
     """The text as HTML."""
     return escape(printable(text))

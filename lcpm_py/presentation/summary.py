@@ -75,7 +75,7 @@ def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
     distribution = clusters.t_reference(fit) or describe_reference(fit.cov_spec)
     if analysis.imputations:
         errors = f"Rubin's rules; within each imputation, {errors}"
-        distribution = pooled_reference(fit.cov_spec)
+        distribution = pooled_reference(fit.cov_spec, fit.df_differ)
     reference = f", {distribution}" if distribution else ""
     intervals = {
         "wald": f"Wald{reference}",

@@ -65,9 +65,9 @@ def describe_reference(cov_spec: CovarianceSpec) -> str | None:
     return None if cov_spec.df is None else f"t on {cov_spec.df:,g} df"
 
 
-def pooled_reference(cov_spec: CovarianceSpec) -> str:
-    """The distribution behind pooled intervals."""
-    return f"t on {'Barnard and Rubin' if has_finite_df(cov_spec) else 'Rubin'}'s df"
+def pooled_reference(cov_spec: CovarianceSpec, df_differ: bool = False) -> str:
+    """The distribution behind pooled intervals. `df_differ` is as in `Fit`."""
+    return f"t on {'Barnard and Rubin' if df_differ or has_finite_df(cov_spec) else 'Rubin'}'s df"
 
 
 def has_finite_df(cov_spec: CovarianceSpec) -> bool:

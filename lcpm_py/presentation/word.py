@@ -8,7 +8,7 @@ from typing import Any
 from lcpm_py.errors import MissingExtraError
 from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Picture, TableBlock
 from lcpm_py.presentation.escaping import printable
-from lcpm_py.presentation.tables.layout import TableLayout, ems
+from lcpm_py.presentation.tables.layout import TableLayout
 
 # All lengths are in points. The text fits both A4 and Letter paper, upright or on its side.
 _MARGIN, _UPRIGHT, _SIDEWAYS, _TALLEST = 54, 487, 684, 600
@@ -119,6 +119,8 @@ class _Writer:
             self._table(panel, room, keep_with_notes=panel is panels[-1] and bool(layout.notes))
         for note in layout.notes:
             _spaced(self.document.add_paragraph(), 4, 0).add_run(note).font.size = _points(8)
+        if not layout.notes:  # A table has no space of its own below it.
+            _spaced(self.document.add_paragraph(), 0, 0)
 
     def _table(self, panel: TableLayout, room: float, keep_with_notes: bool) -> None:
         from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
@@ -157,6 +159,8 @@ class _Writer:
             cells = add_row([""] * (1 + len(panel.columns)), True, True)
             for span, first, last in panel.spans:
                 merged = cells[first].merge(cells[last])
+                for spare in merged.paragraphs[1:]:
+                    merged._tc.remove(spare._p)
                 merged.paragraphs[0].runs[0].text = span
                 merged.paragraphs[0].alignment = Align.CENTER
                 _rule([merged] if span else [], "bottom")
@@ -180,23 +184,19 @@ def _is_wide(layout: TableLayout) -> bool:
 
 def _widths(panel: TableLayout, size: float) -> list[float]:
     """The least width of each column. Labels and headings may wrap, and numbers may not."""
-    widths = [min(_stub_ems(panel), _WRAPPED_STUB), *(c.least_ems for c in panel.columns)]
+    widths = [min(panel.stub_ems, _WRAPPED_STUB), *(c.least_ems for c in panel.columns)]
     return [size * width + 2 * _PADDING for width in widths]
 
 
 def _spread(panel: TableLayout, size: float, room: float) -> list[float]:
     """The widths with the spare room shared out: first to the labels, and then to all alike."""
     stub, *others = _widths(panel, size)
-    wanted = size * _stub_ems(panel) + 2 * _PADDING
+    wanted = size * panel.stub_ems + 2 * _PADDING
     widths = [max(stub, min(wanted, room - sum(others))), *others]
     if sum(widths) > room:
         return [width * room / sum(widths) for width in widths]
     extra = min((room - sum(widths)) / len(widths), 5 * size)
     return [width + extra for width in widths]
-
-
-def _stub_ems(panel: TableLayout) -> float:
-    return 1 + max([ems(panel.stub), *(ems(line.text) for line in panel.lines)])
 
 
 def _points(points: float) -> Any:

@@ -22,7 +22,7 @@ POISSON = ("--model", "log-binomial", "--estimator", "poisson")
 @pytest.mark.parametrize("command", ["fit", "effect"])
 def test_no_flag_that_takes_one_value_drops_another(command):
     flags = typer.main.get_command(app).commands[command].params
-    single = [f.opts[0] for f in flags[2:] if not (f.multiple or f.is_flag)]
+    single = [f.opts[0] for f in flags if f.opts[0][0] == "-" and not (f.multiple or f.is_flag)]
     assert len(single) > 25
     for flag in single:
         outcome = CliRunner().invoke(app, [command, "a.csv", "y ~ x", flag, "1", f"{flag}=2"])

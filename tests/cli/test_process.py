@@ -59,3 +59,12 @@ def test_windows_does_not_expand_a_formula(monkeypatch):
     monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
     cli.main()
     assert asked["windows_expand_args"] is False
+
+
+@pytest.mark.skipif(os.name != "posix", reason="closes the descriptors of a child")
+def test_closed_streams_do_not_stop_the_files(save, cohort, tmp_path):
+    command = [sys.executable, "-m", "lcpm_py", "effect", save(cohort), "y ~ z"]
+    done = subprocess.run(
+        [*command, "--csv", tmp_path / "e.csv"], preexec_fn=lambda: os.closerange(0, 3)
+    )
+    assert done.returncode == 0 and (tmp_path / "e.csv").exists()

@@ -147,3 +147,21 @@ def test_a_summary_fits_one_screen_and_a_notebook(fitter):
     assert len(detail.splitlines()) > len(lines) and "top split" not in detail
     assert {"Status:", "Certificate:"} <= {line.split()[0] for line in lines if line}
     assert "<table" in fit._repr_html_()
+
+
+def test_the_notes_name_a_scale_model_and_an_offset(cohort):
+    cohort = cohort.assign(prior=cohort["x"] ** 2)
+    table = lp.table(lp.clm("y ~ x + g + offset(prior)", cohort, scale="~ z"))
+    for text in (table.notes[0], table.methods):
+        assert "spread depend on z" in text and "had an offset" in text
+        assert "each term with the offset, without the scale model" in text
+    assert "Mutually adjusted for x and g." in table.notes[0]
+
+
+def test_barnard_and_rubin_are_cited_only_for_their_adjustment(cohort):
+    sets = [cohort.assign(x=cohort["x"].mask(cohort.index % 5 == k, 0)) for k in range(3)]
+    plain, small = (
+        lp.pool(lp.clm("y ~ x", one, correction=c) for one in sets) for c in (None, "CR2")
+    )
+    assert "Rubin (1987)" in lp.table(plain).methods and "Barnard" not in plain.summary()
+    assert "Barnard" in lp.table(small).methods and "Barnard" in small.summary()

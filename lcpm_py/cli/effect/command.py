@@ -1,52 +1,64 @@
 """The steps of `lcpm effect`."""
 
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
-import lcpm_py.api.publication as publication
+import pandas as pd
+
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
-from lcpm_py.arguments.choices import Benefit, EffectPlotKind
-from lcpm_py.cli.checks import require_companions
+from lcpm_py.cli.effect.checks import require_valid_flags
+from lcpm_py.cli.effect.outcomes import Outcomes
 from lcpm_py.cli.effect.request import EffectRequest
-from lcpm_py.cli.lists import one_formula
+from lcpm_py.cli.lists import one_formula, split
 from lcpm_py.cli.reading import read_data
-from lcpm_py.cli.results import Results, Writer, figure_writer, table_writer
+from lcpm_py.cli.results import Results
 from lcpm_py.cli.running import spinner
-from lcpm_py.cli.study import analysed, covariates, study_options
-from lcpm_py.cli.wording import Wording, column_among, value_of
-from lcpm_py.errors import InputError
-from lcpm_py.formula.parsing import mentioned_names
-from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.presentation.csv_text import as_csv
-
-_WORDED = ("table", "plot", "levels_plot", "balance_plot")
-_COMPANIONS = {
-    "labels": _WORDED,
-    "levels": _WORDED,
-    "prevalence": ("table",),
-    "units": ("table",),
-    "benefit": ("table",),
-}
+from lcpm_py.cli.study import StudyFile, covariates, further_columns, study_options
+from lcpm_py.cli.wording import column_among, value_of
+from lcpm_py.errors import LcpmError
+from lcpm_py.files import match_levels
+from lcpm_py.formula.parsing import Mentioned, mentioned_names
+from lcpm_py.frames.table import distinct
+from lcpm_py.messages import show
+from lcpm_py.parallel.workers import note_progress
 
 
 def results_of(request: EffectRequest, warnings: list[str]) -> Results:
-    require_companions(request, _COMPANIONS)
-    if request.imputation is not None and request.rows is not None:
-        raise InputError("--rows is for one data set. Leave out either it or --imputation.")
+    require_valid_flags(request)
+    formulas, effects = request.formulas, []
+
     with spinner(request):
-        effect = _effect(request)
-    return Results(
-        text=lambda: f"{effect.summary(request.detail)}\n",
-        json=partial(effect._content, IntervalOptions(request.alpha)),
-        files=_files(request, effect),
-    )
+        mentioned = {}
+        for formula in formulas:
+            with _about(formula, formulas):
+                mentioned[formula] = mentioned_names(formula, _side_formulas(request))
+        data = read_data(request, _together(list(mentioned.values())), further_columns(request))
+        study = StudyFile(request, data)
+        for k, (formula, own) in enumerate(_for_outcome(request, mentioned, data).items(), 1):
+            if formulas[1:]:
+                note_progress(f"outcome {k} of {len(formulas)}")
+            with _about(formula, formulas):
+                effects.append(_effect(own, mentioned[formula], study))
+    return Outcomes(request, effects, study.restriction).results(warnings)
 
 
-def _effect(request: EffectRequest) -> Effect:
-    propensity = one_formula(request.propensity)
-    names = mentioned_names(request.formula, {"propensity": propensity})
-    data = read_data(request, names)
+@contextmanager
+def _about(formula: str, formulas: list[str]) -> Iterator[None]:
+    """Say which of several formulas an error is about."""
+    try:
+        yield
+    except LcpmError as error:
+        if len(formulas) == 1:
+            raise
+        raise LcpmError(f"The outcome of {show(formula)} cannot be analysed. {error}") from error
+
+
+def _effect(request: EffectRequest, names: Mentioned, study: StudyFile) -> Effect:
+    data = study.data.copy(deep=False)
     options: dict[str, Any] = study_options(request, names, data, event=request.event)
     exposure = request.exposure and column_among(list(data), request.exposure, "--exposure")
     arms = exposure or next(iter(covariates(request, names, data)), None)
@@ -57,32 +69,53 @@ def _effect(request: EffectRequest) -> Effect:
         request.formula,
         exposure=exposure,
         randomized=request.randomized,
-        propensity=propensity,
         population=cast(Any, request.population),
         alpha=request.alpha,
+        **_side_formulas(request),
         **options,
     )
-    return analysed(request, data, analyse)
+    return study.analysed(data, analyse)
 
 
-def _files(request: EffectRequest, effect: Effect) -> dict[str, Writer]:
-    wording, benefit = (
-        Wording(request, effect._comparison.first.data),
-        cast(Benefit, request.benefit),
+def _side_formulas(request: EffectRequest) -> dict[str, Any]:
+    """The terms of the models beside the outcome's, by their option."""
+    return {"propensity": one_formula(request.propensity)}
+
+
+def _together(mentioned: list[Mentioned]) -> Mentioned:
+    """The columns of all the formulas, so that the file is read once."""
+    return mentioned[0]._replace(
+        responses=distinct(name for one in mentioned for name in one.responses),
+        covariates=distinct(name for one in mentioned for name in one.covariates),
+        dotted=any(one.dotted for one in mentioned),
     )
 
-    def figure(kind: EffectPlotKind) -> Writer:
-        return figure_writer(lambda: effect.plot(kind, **wording.of_plots))
 
+def _for_outcome(
+    request: EffectRequest, mentioned: dict[str, Mentioned], data: pd.DataFrame
+) -> dict[str, EffectRequest]:
+    """The request of each formula. --order and --reverse go to the outcomes that they suit, if any."""
+
+    def suited(test: Callable[[pd.Series], bool]) -> Collection[str]:
+        single = {
+            f: names.responses[0] for f, names in mentioned.items() if not names.responses[1:]
+        }
+        return [formula for formula, name in single.items() if test(data[name])] or mentioned
+
+    def has_levels(column: pd.Series) -> bool:
+        column, order = match_levels(column, split(request.order or ""))
+        return bool(column.dropna().isin(order).all())
+
+    if len(mentioned) == 1:
+        return {request.formula: request}
+    ordered = suited(has_levels) if request.order else ()
+    ordinal = suited(lambda column: column.nunique() > 2) if request.reverse else ()
     return {
-        "--csv": lambda _: as_csv(effect.frame.set_index("measure")),
-        "--rows": lambda _: as_csv(effect.rows),
-        "--table": table_writer(
-            lambda: publication.table(
-                effect, alpha=request.alpha, benefit=benefit, **wording.of_tables
-            )
-        ),
-        "--plot": figure("ratios"),
-        "--levels-plot": figure("levels"),
-        "--balance-plot": figure("balance"),
+        formula: replace(
+            request,
+            formula=formula,
+            order=request.order if formula in ordered else None,
+            reverse=formula in ordinal,
+        )
+        for formula in mentioned
     }

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
+import typer
+
 from lcpm_py.cli.request import (
     Request,
     Text,
@@ -15,7 +17,22 @@ from lcpm_py.cli.request import (
 
 @dataclass(frozen=True, kw_only=True)
 class EffectRequest(Request):
-    OUTPUTS: ClassVar[tuple[str, ...]] = (*Request.OUTPUTS, "levels_plot", "balance_plot", "rows")
+    OUTPUTS: ClassVar[tuple[str, ...]] = (
+        *Request.OUTPUTS,
+        "levels_plot",
+        "balance_plot",
+        "baseline_table",
+        "rows",
+    )
+
+    more_formulas: Annotated[
+        Texts,
+        typer.Argument(
+            metavar="[FORMULA]...",
+            help="Those of further outcomes, which all go into one table.",
+            show_default=False,
+        ),
+    ] = None
 
     exposure: Annotated[
         Text,
@@ -59,6 +76,17 @@ class EffectRequest(Request):
         str, model_flag("--population", "Whose risks: all (default), exposed or overlap.", "WHICH")
     ] = "all"
 
+    no_nnt: Annotated[
+        bool, paper_flag("--no-nnt", "Leave the numbers needed to treat out of the table.")
+    ] = False
+    risks: Annotated[bool, paper_flag("--risks", "Add each arm's adjusted risk to it.")] = False
+    overall: Annotated[
+        bool,
+        paper_flag("--overall", "Add rows for an ordinal outcome's common ratio and win odds."),
+    ] = False
+    baseline_table: Annotated[
+        Text, paper_flag("--baseline-table", "Write the baseline table, as --table does.", "OUT")
+    ] = None
     levels_plot: Annotated[
         Text,
         paper_flag(
@@ -78,3 +106,7 @@ class EffectRequest(Request):
         Text,
         output_flag("--rows", "Write each row's propensity, weight and overlap, as CSV.", "OUT"),
     ] = None
+
+    @property
+    def formulas(self) -> list[str]:
+        return [self.formula, *(self.more_formulas or ())]

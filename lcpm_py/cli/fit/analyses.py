@@ -21,8 +21,9 @@ from lcpm_py.arguments.choices import (
 )
 from lcpm_py.cautions import Cautioned
 from lcpm_py.cli.fit.request import FitRequest
-from lcpm_py.cli.lists import assignments, numbers, split_all
+from lcpm_py.cli.lists import assignments, numbers
 from lcpm_py.cli.reading import about, read_further
+from lcpm_py.cli.where import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.verification import CrossCheck
@@ -41,16 +42,19 @@ class Analyses:
 
     request: FitRequest
     result: Result | Pooled
+    restriction: Restriction | None
     tests: dict[str, HypothesisTest] = field(default_factory=dict)
     bootstrap: Bootstrap | None = None
     cross_check: CrossCheck | None = None
     predictions: pd.DataFrame | None = None
 
     @classmethod
-    def of(cls, request: FitRequest, result: Result | Pooled) -> "Analyses":
+    def of(
+        cls, request: FitRequest, result: Result | Pooled, restriction: Restriction | None
+    ) -> "Analyses":
         if isinstance(result, Pooled):
             result._analysis.interval_method(request.intervals)
-            return cls(request, result)
+            return cls(request, result, restriction)
         # Predictions come first: a fault in their file should not wait for a bootstrap.
         predictions = (
             None if request.predict is None else _predict(request, result, request.predict)
@@ -58,6 +62,7 @@ class Analyses:
         return cls(
             request=request,
             result=result,
+            restriction=restriction,
             tests={
                 method: result.proportionality_test(cast(ProportionalityMethod, method))
                 for method in request.tests or ()
@@ -119,7 +124,7 @@ class Analyses:
         return followups.subgroup_table(
             self.result,
             exposure,
-            by=[self.wording.column(name, "--by") for name in split_all(self.request.by)],
+            by=self.wording.by,
             values=values,
             alpha=self.request.alpha,
             method=self.intervals,

@@ -16,12 +16,13 @@ _DISAGREEMENT = "cvxpy does not agree with this fit. Do not rely on it before fi
 def results_of(request: FitRequest, warnings: list[str]) -> Results:
     require_valid_flags(request)
     with spinner(request):
-        result = fit(request)
-    analyses = Analyses.of(request, result)
+        result, restriction = fit(request)
+    analyses = Analyses.of(request, result, restriction)
     agrees = analyses.cross_check is None or analyses.cross_check.agrees
     return Results(
         text=partial(rendering.as_text, analyses),
         json=partial(rendering.as_json, analyses),
         files=rendering.as_files(analyses, warnings),
+        restriction=restriction,
         failure=None if agrees else _DISAGREEMENT,
     )

@@ -9,9 +9,10 @@ import lcpm_py.api.models as api
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
 from lcpm_py.cli.fit.request import FitRequest, ModelChoice
-from lcpm_py.cli.lists import column_and_values, numbers, one_formula, split, split_all
+from lcpm_py.cli.lists import column_and_values, numbers, one_formula, split
 from lcpm_py.cli.reading import about, read_data, read_further
-from lcpm_py.cli.study import analysed, covariates, study_options
+from lcpm_py.cli.study import StudyFile, covariates, further_columns, study_options
+from lcpm_py.cli.where import Restriction
 from lcpm_py.errors import InputError
 from lcpm_py.formula.parsing import mentioned_names
 from lcpm_py.inference.prediction.population import names_in_query
@@ -37,7 +38,7 @@ _MODEL_OPTIONS = (
 )
 
 
-def fit(request: FitRequest) -> Result | Pooled:
+def fit(request: FitRequest) -> tuple[Result | Pooled, Restriction | None]:
     options = _model_options(request)
     names = mentioned_names(request.formula, {name: options.get(name) for name in _FORMULAS})
     data = read_data(request, names, _further_columns(request))
@@ -56,7 +57,8 @@ def fit(request: FitRequest) -> Result | Pooled:
         start=None if request.start is None else numbers(split(request.start), float, "--start"),
         **options,
     )
-    return analysed(request, data, fitter)
+    study = StudyFile(request, data)
+    return study.analysed(data, fitter), study.restriction
 
 
 def _further_columns(request: FitRequest) -> list[str]:
@@ -64,7 +66,7 @@ def _further_columns(request: FitRequest) -> list[str]:
     second = request.interaction and (
         column_and_values(request.interaction)[0] or request.interaction
     )
-    return [*split_all(request.by), *filter(None, [second]), *names_in_query(request.over or "")]
+    return [*further_columns(request), *filter(None, [second]), *names_in_query(request.over or "")]
 
 
 def _model_options(request: FitRequest) -> dict[str, Any]:

@@ -56,7 +56,10 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
 
     def report() -> Report:
         more = Additions(
-            subgroups={"": analyses.subgroups} if request.by else {},
+            exposure=analyses.exposure[0] if request.exposure else None,
+            variables=analyses.wording.variables,
+            subgroups=[analyses.subgroups] if request.by else [],
+            restriction=analyses.restriction and str(analyses.restriction),
             further=_further(analyses),
             notes=list(notes),
             command=command_line(),
@@ -88,8 +91,8 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
         "--deletions": lambda _: as_csv(analyses.single.deletions(n_jobs=request.jobs)),
         "--random-effects": lambda _: as_csv(analyses.single.random_effects(alpha=request.alpha)),
         "--report": report_writer(report),
-        "--table": table_writer(lambda: analyses.paper_table),
-        "--subgroup-table": table_writer(lambda: analyses.subgroups),
+        "--table": table_writer(lambda: analyses.paper_table, analyses.restriction),
+        "--subgroup-table": table_writer(lambda: analyses.subgroups, analyses.restriction),
         "--plot": figure_writer(forest),
         "--subgroup-plot": figure_writer(lambda: analyses.subgroups.plot()),
         "--curve-plot": figure_writer(curve),

@@ -29,11 +29,8 @@ class FitRequest(Request):
     INPUTS: ClassVar[tuple[str, ...]] = (*Request.INPUTS, "predict", "valid_at")
     OUTPUTS: ClassVar[tuple[str, ...]] = (
         *Request.OUTPUTS,
-        "report",
         "predictions",
         "deletions",
-        "subgroup_table",
-        "subgroup_plot",
         "curve_plot",
         "random_effects",
         "random_effects_plot",
@@ -110,12 +107,6 @@ class FitRequest(Request):
     cov: Annotated[
         str, analysis_flag("--cov", "observed (default), expected or robust.", "KIND")
     ] = "observed"
-    no_check: Annotated[
-        bool,
-        analysis_flag(
-            "--no-check", "Log link: skip the checks of the link and of proportionality."
-        ),
-    ] = False
     intervals: Annotated[
         str, analysis_flag("--intervals", "auto (default), wald, profile or face.", "METHOD")
     ] = "auto"
@@ -193,15 +184,6 @@ class FitRequest(Request):
             "COLUMN",
         ),
     ] = None
-    by: Annotated[
-        Texts, paper_flag("--by", "The exposure's ratio in subgroups. Repeatable.", "COLUMN")
-    ] = None
-    subgroup_table: Annotated[
-        Text, paper_flag("--subgroup-table", "Write those, as --table does.", "OUT")
-    ] = None
-    subgroup_plot: Annotated[
-        Text, paper_flag("--subgroup-plot", "Draw those, as --plot does.", "OUT")
-    ] = None
     interaction: Annotated[
         Text,
         paper_flag(
@@ -215,9 +197,6 @@ class FitRequest(Request):
     ] = False
     evalues: Annotated[bool, paper_flag("--evalues", "The E-value of each risk ratio.")] = False
 
-    report: Annotated[
-        Text, output_flag("--report", "Write a report: .docx, or self-contained .html.", "OUT")
-    ] = None
     deletions: Annotated[
         Text, output_flag("--deletions", "Write the slopes without each row, as CSV.", "OUT")
     ] = None

@@ -1,37 +1,45 @@
-"""The number needed to treat, with the interval of Altman (1998)."""
+"""The number needed to treat, where the data show a direction for it."""
 
 import numpy as np
 
 from lcpm_py.arrays import Floats
-from lcpm_py.presentation.tables.formats import NOT_ESTIMABLE
 
-INFINITY = "\N{INFINITY}"
+NOT_GIVEN = "n/a"
+_ZERO = 1e-9  # A difference smaller than this is rounding error.
+
+
+def has_direction(difference: Floats) -> bool:
+    """Whether the interval of a risk difference excludes zero."""
+    return bool(difference[1] > _ZERO or difference[2] < -_ZERO)
 
 
 def needed_to_treat(difference: Floats, benefit: str | None) -> str:
-    """One over a risk difference and over its limits.
+    """One over the size of a risk difference, and over that of its limits.
 
-    Where the difference's interval holds zero, this one passes through infinity. `benefit` says
-    whether "fewer" or "more" events are better, which turns the signs into NNTB and NNTH.
+    An interval that holds zero would pass through infinity (Altman 1998), which few can read, so
+    there is then no number. `benefit` says whether "fewer" or "more" events are better.
     """
-    estimate, lower, upper = difference[:3]
-    if np.isnan(estimate):
-        return NOT_ESTIMABLE
+    if not (has_direction(difference) and np.isfinite(difference[:3]).all()):
+        return NOT_GIVEN
+    estimate, (near, far) = 1 / abs(difference[0]), np.sort(1 / np.abs(difference[1:3]))
+    name = ""
+    if benefit is not None:
+        name = "NNTB " if (difference[0] > 0) == (benefit == "more") else "NNTH "
+    # The far limit of a difference that only just excludes zero has no meaningful digits.
+    vast = far > max(1000, 10 * estimate)
+    last = (
+        f">{_number(10 ** np.floor(np.log10(max(1000, 10 * estimate))))}" if vast else _number(far)
+    )
+    return f"{name}{_number(estimate)} ({_number(near)} to {last})"
 
-    def inverse(value: float, named: bool = True) -> str:
-        if abs(value) < 1e-9:
-            return INFINITY
-        number = abs(1 / value)
-        text = f"{number:.1f}" if number < 9.95 else f"{number:.0f}"
-        if benefit is None:
-            return text if value > 0 else f"-{text}"
-        return f"NNT{'B' if (value > 0) == (benefit == 'more') else 'H'} {text}" if named else text
 
-    if np.isnan(lower) or np.isnan(upper):
-        return f"{inverse(estimate)} (no interval)"
-    if lower < 0 < upper:
-        # Altman puts harm first.
-        first, last = (lower, upper) if benefit == "more" else (upper, lower)
-        return f"{inverse(estimate)} ({inverse(first)} to {INFINITY} to {inverse(last)})"
-    near, far = sorted((lower, upper), key=abs, reverse=True)
-    return f"{inverse(estimate)} ({inverse(near, False)} to {inverse(far, False)})"
+def meaning(benefit_known: bool, all_given: bool) -> str:
+    """The entry of a table's glossary."""
+    words = "NNT, number needed to treat for one event more or fewer, as the difference shows"
+    if benefit_known:
+        words = "NNT, number needed to treat for one more to benefit (NNTB) or be harmed (NNTH)"
+    return words if all_given else f"{words} ({NOT_GIVEN} unless the difference excludes zero)"
+
+
+def _number(value: float) -> str:
+    return f"{value:.1f}" if value < 9.95 else f"{value:,.0f}"

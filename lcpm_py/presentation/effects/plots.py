@@ -34,7 +34,7 @@ def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labe
     require_choice("kind", kind, get_args(EffectPlotKind))
     words = EffectWords(comparison, labels)
     if kind == "ratios":
-        return table_of_effects(outcomes_of([(None, words)], TableOptions(alpha), None)).plot()
+        return table_of_effects(outcomes_of([(None, words)], TableOptions(alpha))).plot()
     with drawing():
         return _levels(words, alpha) if kind == "levels" else _balance(words)
 

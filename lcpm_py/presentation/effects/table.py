@@ -4,27 +4,36 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
-from lcpm_py.inference.analysis.counts import counts_rows
+from lcpm_py.inference.estimates import NUMBERS
+from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import series, spell
 from lcpm_py.presentation.document import confidence
-from lcpm_py.presentation.effects.nnt import INFINITY, needed_to_treat
+from lcpm_py.presentation.effects import nnt
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
-from lcpm_py.presentation.tables.formats import events_of, p_value, with_interval
+from lcpm_py.presentation.tables.formats import events_of, p_clause, p_value, with_interval
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
-from lcpm_py.presentation.tables.methods import sample_sentence
+from lcpm_py.presentation.tables.methods import counts_note, sample_sentence
 from lcpm_py.presentation.tables.notes import SOFTWARE, footnote, named_paragraphs, paragraph_of
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import variance_sentence
 
 _CONTRASTS = ("risk ratio", "risk difference")
+_SIDES = ("exposed", "reference")
+_NO_NUMBERS = np.full(3, np.nan)
+
+
+class _Cells(NamedTuple):
+    line: Line
+    cells: Mapping[str, str]  # by the key of the column
+    ratio: Floats = _NO_NUMBERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,34 +49,75 @@ class OutcomeRows:
     def numbers(self) -> list[Floats]:
         return self.words.comparison.numbers(self.options.alpha)
 
-    def lines(self, shared_arms: bool) -> Iterator[tuple[Line, tuple[int, int] | None]]:
-        """Each line with its arm and event, or with None if it only heads the lines below.
+    @property
+    def wins(self) -> Winner:
+        """The end of the outcome that wins: the better one if that is known, or else the higher."""
+        if self.benefit is None:
+            return "higher"
+        events_are_high = self.words.comparison.response.reversed
+        return "higher" if events_are_high == (self.benefit == "more") else "lower"
 
-        Unless the columns can name the two `shared_arms`, the lines say what is compared.
-        """
+    def rows(self, shared_arms: bool) -> Iterator[_Cells]:
+        """Unless the columns can name the two `shared_arms`, the lines say what is compared."""
         events, arms = self.words.events, self.words.arms
         if len(events) == 1 and len(arms) > 2:
-            yield Line(self.name), None
+            yield _Cells(Line(self.name), {})
         for arm in range(1, len(arms)):
             pair = self.words.pair(arm)
             name = self.name if shared_arms else f"{self.name}, {pair}"
             if len(events) == 1:
-                yield Line(self.name, pair) if len(arms) > 2 else Line(name), (arm, 0)
+                yield self._row(Line(self.name, pair) if len(arms) > 2 else Line(name), arm, 0)
             else:
-                yield Line(name), None
-                yield from ((Line(name, event), (arm, k)) for k, event in enumerate(events))
+                yield _Cells(Line(name), {})
+                yield from (self._row(Line(name, event), arm, k) for k, event in enumerate(events))
+                yield from self._overall(name, arm) if self._has_overall_rows else ()
 
-    def cells(self, arm: int, event: int) -> list[str]:
+    def _row(self, line: Line, arm: int, event: int) -> _Cells:
         ratio, difference = (part[arm - 1, event] for part in self.numbers[1:])
         counts, digits = self.words.comparison.counts, self.options.digits
-        return [
-            events_of(counts[arm], event),
-            events_of(counts[0], event),
-            with_interval(ratio, digits),
-            with_interval(100 * difference[:3], max(digits - 1, 1)),
-            needed_to_treat(difference, self.benefit),
-            p_value(ratio[3]),
-        ]
+        cells = {
+            "ratio": with_interval(ratio, digits),
+            "difference": with_interval(100 * difference[:3], max(digits - 1, 1)),
+            "nnt": nnt.needed_to_treat(difference, self.benefit),
+            "p": p_value(ratio[3]),
+        }
+        for side, one in zip(_SIDES, (arm, 0), strict=True):
+            risk = 100 * self.numbers[0][one, event, :3]
+            cells[f"events, {side}"] = events_of(counts[one], event)
+            cells[f"risk, {side}"] = with_interval(risk, max(digits - 1, 1))
+        return _Cells(line, cells, ratio[:3])
+
+    @property
+    def _has_overall_rows(self) -> bool:
+        return self.options.overall and self.words.comparison.has_several_cuts
+
+    def _overall(self, name: str, arm: int) -> Iterator[_Cells]:
+        words, comparison, options = self.words, self.words.comparison, self.options
+        common = comparison.common(options.alpha)[NUMBERS].to_numpy(float)[arm - 1]
+        odds = comparison.win_odds(options.alpha, self.wins).query("measure == 'win odds'")
+        ratio, side = words.labels.measure("risk ratio"), "better" if self.benefit else "higher"
+        lines = {
+            f"Common {ratio}": common,
+            f"Win odds, for a {side} level": odds[NUMBERS].to_numpy(float)[arm - 1],
+        }
+        for label, numbers in lines.items():
+            cells = {"ratio": with_interval(numbers, options.digits), "p": p_value(numbers[3])}
+            yield _Cells(Line(name, label, plotted=numbers is common), cells, numbers[:3])
+
+    def _overall_notes(self) -> Iterator[str]:
+        words, comparison, alpha = self.words, self.words.comparison, self.options.alpha
+        levels = words.labels.outcomes(comparison.first)
+        winning = levels[-1 if (self.wins == "higher") != comparison.response.reversed else 0]
+        yield "The common ratio is that of the arms' mean risks over the rows above it."
+        for arm, equal in enumerate(comparison.common(alpha)["p_equal"], 1):
+            if not np.isnan(equal):
+                which = f" for {words.pair(arm)}" if len(words.arms) > 2 else ""
+                average = ", so the common ratio is only an average" if equal < alpha else ""
+                yield f"The test that those ratios are equal{which} has {p_clause(equal)}{average}."
+        yield (
+            f'Win odds are the odds that a person has a level nearer to "{winning}" than one in '
+            "the reference arm, with ties counted as half."
+        )
 
     def records(self) -> Iterator[dict[str, Any]]:
         comparison, (risks, ratios, differences) = self.words.comparison, self.numbers
@@ -100,25 +150,33 @@ class OutcomeRows:
             comparison.imputations
             and f"Estimates from {comparison.imputations} imputed data sets were pooled by "
             "Rubin's rules.",
-            sample_sentence([one.data for one in comparison.observed], words.labels),
         ]
         return [sentence for sentence in sentences if sentence]
 
-    def notes(self) -> list[str]:
-        words, comparison, counts = self.words, self.words.comparison, self.options.counts
+    @property
+    def sample(self) -> str:
+        """A sentence on how many were analysed."""
+        return sample_sentence(
+            [one.data for one in self.words.comparison.observed], self.words.labels
+        )
+
+    def notes(self, with_sample: bool) -> list[str]:
+        words, comparison, options = self.words, self.words.comparison, self.options
         scale, named = words.labels.scale(comparison.first), self.name != words.outcome
         sentences = [
             named and len(comparison.events) == 1 and f"The event is {words.outcome}.",
             scale and f"The levels are {scale}.",
+            comparison.ordered and words.labels.direction(comparison.first, comparison.upper),
             *self.sentences(cite=False),
-            counts and words.adjusted and "Counts and their percentages are not adjusted.",
-            counts
-            and counts_rows(comparison.first.data)
-            and "Counts are unweighted, and percentages weighted.",
-            counts and comparison.imputations and "Counts are means over the imputations.",
-            *words.blanks(self.options.alpha),
-            *words.over_all_cuts(self.options.alpha, self.options.digits),
+            with_sample and self.sample,
+            options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
+            *(counts_note(comparison) if options.counts else ()),
+            *words.blanks(options.alpha),
         ]
+        if self._has_overall_rows:
+            sentences += self._overall_notes()
+        else:
+            sentences += words.over_all_cuts(options.alpha, options.digits)
         return [sentence for sentence in sentences if sentence]
 
     @property
@@ -137,39 +195,54 @@ def method_sentences(outcomes: Sequence[OutcomeRows]) -> list[str]:
         events.setdefault(outcome.words.contrast, {})[outcome.event] = None
     effects = [f"of {contrast} on {series(list(own))}" for contrast, own in events.items()]
     ratio, difference = map(outcomes[0].words.labels.measure, _CONTRASTS)
+    over_levels = (
+        f"An ordinal outcome is summarised by a common {ratio}, that of the arms' mean risks over "
+        "its cuts, and by the win odds."
+    )
     return [
         f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "
         f"{confidence(outcomes[0].options.alpha)} confidence intervals.",
         paragraph_of({outcome.name: outcome.sentences(cite=True) for outcome in outcomes}),
+        *([over_levels] if any(o.words.comparison.has_several_cuts for o in outcomes) else []),
     ]
 
 
 def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) -> Table:
     first, contrasts = outcomes[0].words, list(dict.fromkeys(o.words.contrast for o in outcomes))
     shared_arms = len(contrasts) == 1 and len(first.arms) == 2
-    places = [(one, line, place) for one in outcomes for line, place in one.lines(shared_arms)]
+    rows = [row for outcome in outcomes for row in outcome.rows(shared_arms)]
+    columns = _columns(outcomes, rows, shared_arms)
+    # Where the outcomes differ in their people, the counts show it.
+    with_sample = len({one.sample for one in outcomes}) == 1 or not outcomes[0].options.counts
+    glossary = "CI, confidence interval"
+    if "nnt" in columns:
+        given = nnt.NOT_GIVEN not in columns["nnt"].cells
+        glossary += f"; {nnt.meaning(outcomes[0].benefit is not None, given)}"
     subject = f"Effect of {series(contrasts)}"
     ratio, level = first.labels.measure("risk ratio"), confidence(outcomes[0].options.alpha)
     layout = TableLayout(
         title=subject if title is None else title,
         stub="Outcome",
-        lines=[line for _, line, _ in places],
-        columns=_columns([(one, place) for one, _, place in places], shared_arms),
+        lines=[row.line for row in rows],
+        columns=list(columns.values()),
         notes=footnote(
-            _glossary(outcomes),
-            {outcome.name: outcome.notes() for outcome in outcomes},
+            f"{glossary}.",
+            {outcome.name: outcome.notes(with_sample) for outcome in outcomes},
             {outcome.name: outcome.words.cautions() for outcome in outcomes},
         ),
         axis=f"{ratio.capitalize()}s for {series(contrasts)}, with {level} intervals",
         is_ratio=True,
     )
+    samples = paragraph_of({outcome.name: [outcome.sample] for outcome in outcomes})
     stated = named_paragraphs({outcome.name: outcome.words.cautions() for outcome in outcomes})
     estimates = pd.DataFrame([record for outcome in outcomes for record in outcome.records()])
-    return Table(layout, estimates, " ".join([*method_sentences(outcomes), *stated, SOFTWARE]))
+    return Table(
+        layout, estimates, " ".join([*method_sentences(outcomes), samples, *stated, SOFTWARE])
+    )
 
 
 def outcomes_of(
-    parts: Sequence[tuple[str | None, EffectWords]], options: TableOptions, benefit: Any = None
+    parts: Sequence[tuple[str | None, EffectWords]], options: TableOptions
 ) -> list[OutcomeRows]:
     """The parts of a table. One without a name of the user's is named by its outcome."""
     if options.variables is not None or options.per or options.method != "auto":
@@ -179,9 +252,14 @@ def outcomes_of(
         )
     benefit = options.benefit
     several = len({words.exposure for _, words in parts}) > 1
-    names = [name or words.outcome + f" by {words.exposure}" * several for name, words in parts]
+    names = [
+        name or (f"{words.outcome} by {words.exposure}" if several else words.outcome)
+        for name, words in parts
+    ]
     names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
     effects = {name: words for name, (_, words) in zip(names, parts, strict=True)}
+    if isinstance(benefit, list | tuple) and len(benefit) == len(effects):
+        benefit = dict(zip(effects, benefit, strict=True))
     benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(effects, benefit)
     if benefit is not None and (
         benefits.keys() != effects.keys()
@@ -190,44 +268,37 @@ def outcomes_of(
         raise InputError.about(
             "benefit",
             benefit,
-            "must say whether 'fewer' or 'more' events are better: once for the whole table, or in "
-            f"a dict for each of {series(list(map(repr, effects)))}.",
+            "must say whether 'fewer' or 'more' events are better: once for the whole table, or "
+            f"for each of {series(list(map(repr, effects)))}.",
         )
     return [OutcomeRows(name, words, options, benefits[name]) for name, words in effects.items()]
 
 
 def _columns(
-    places: Sequence[tuple[OutcomeRows, tuple[int, int] | None]], shared_arms: bool
-) -> list[Column]:
-    first, options = places[0][0].words, places[0][0].options
-    reference, exposed = first.named_arms if shared_arms else ("reference", "exposed")
-    level = f"({confidence(options.alpha)} CI)"
-    adjusted = "adjusted " * all(outcome.words.adjusted for outcome, _ in places)
-    ratio, difference = ((adjusted + first.labels.measure(m)).capitalize() for m in _CONTRASTS)
-    cells = list(zip(*(one.cells(*at) if at else [""] * 6 for one, at in places), strict=True))
-    numbers = [one.numbers[1][at[0] - 1, at[1], :3] if at else [np.nan] * 3 for one, at in places]
-    counts = [
-        Column(f"Events/N (%), {exposed}", cells[0], "counts"),
-        Column(f"Events/N (%), {reference}", cells[1], "counts"),
-    ]
-    return [
-        *counts * options.counts,
-        Column(f"{ratio} {level}", cells[2], "estimate", numbers=np.array(numbers)),
-        Column(f"{difference}, % points {level}", cells[3], "absolute"),
-        Column(f"NNT {level}", cells[4], "absolute"),
-        *[Column("p", cells[5], "p")] * options.pvalues,
-    ]
-
-
-def _glossary(outcomes: Sequence[OutcomeRows]) -> str:
-    meaning = "for one more event or, if negative, for one fewer"
-    if outcomes[0].benefit is not None:
-        meaning = "for one more person to benefit (NNTB) or to be harmed (NNTH)"
-    differences = np.concatenate([outcome.numbers[2].reshape(-1, 4) for outcome in outcomes])
-    through = ((differences[:, 1] < 0) & (differences[:, 2] > 0)).any()
-    passing = (
-        f" Where the difference may be zero, its interval passes through {INFINITY} (Altman 1998)."
+    outcomes: Sequence[OutcomeRows], rows: Sequence[_Cells], shared_arms: bool
+) -> dict[str, Column]:
+    """The columns that the options ask for, by the keys of their cells."""
+    first, options = outcomes[0].words, outcomes[0].options
+    arms = dict(zip(_SIDES, first.named_arms[::-1] if shared_arms else _SIDES, strict=True))
+    level, columns = f"({confidence(options.alpha)} CI)", {}
+    adjusted = "adjusted " if all(outcome.words.adjusted for outcome in outcomes) else ""
+    risk, ratio, difference = (
+        (adjusted + first.labels.measure(measure)).capitalize() for measure in ("risk", *_CONTRASTS)
     )
-    return (
-        f"CI, confidence interval; NNT, number needed to treat {meaning}.{passing * bool(through)}"
-    )
+
+    def add(key: str, heading: str, role: Any, **more: Any) -> None:
+        columns[key] = Column(heading, [row.cells.get(key, "") for row in rows], role, **more)
+
+    for side, arm in arms.items() if options.counts else ():
+        add(f"events, {side}", f"Events/N (%), {arm}", "counts")
+    for side, arm in arms.items() if options.risks else ():
+        add(f"risk, {side}", f"{risk}, % {level}, {arm}", "absolute", may_break=side == _SIDES[0])
+    numbers = np.array([row.ratio for row in rows])
+    add("ratio", f"{ratio} {level}", "estimate", numbers=numbers, may_break=True)
+    add("difference", f"{difference}, % points {level}", "absolute")
+    any_nnt = any(row.cells.get("nnt", nnt.NOT_GIVEN) != nnt.NOT_GIVEN for row in rows)
+    if any_nnt if options.nnt is None else options.nnt:
+        add("nnt", f"NNT {level}", "absolute")
+    if options.pvalues:
+        add("p", "p", "p")
+    return columns

@@ -1,6 +1,7 @@
 """What fits bring to a report: their table and plots, and an appendix on each model."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,6 +32,7 @@ from lcpm_py.presentation.tables.fit_columns import FitColumns
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.methods import method_sentences, sample_sentence, stated
 from lcpm_py.presentation.tables.notes import named_paragraphs, paragraph_of
+from lcpm_py.presentation.tables.participants import NoVariablesError, Variables, baseline_of_fits
 from lcpm_py.presentation.tables.regression import regression_table
 
 if TYPE_CHECKING:
@@ -45,8 +47,13 @@ _CAPTIONS = {
 }
 
 
-def results_of_fits(fits: Sequence[FitColumns]) -> MainResults:
-    labels, outcomes = fits[0].labels, []
+def results_of_fits(
+    fits: Sequence[FitColumns], exposure: str | None, variables: Variables
+) -> MainResults:
+    labels, outcomes, baseline = fits[0].labels, [], None
+    with suppress(NoVariablesError):
+        analyses = {one.name: one.analysis for one in fits}
+        baseline = baseline_of_fits(analyses, exposure, variables, labels).table()
     if any(one.analysis.first.data.encoding.variables for one in fits):
         table = regression_table(fits)
         outcomes = [tabular(table), *forest_picture(table._layout)]
@@ -69,6 +76,7 @@ def results_of_fits(fits: Sequence[FitColumns]) -> MainResults:
     return MainResults(
         title=series(list(dict.fromkeys(description.title(one.analysis.first) for one in fits))),
         participants=[Paragraph(text) for text in named_paragraphs(samples)],
+        baseline=baseline,
         outcomes=outcomes,
         methods=[paragraph_of(methods)],
         cautions={one.name: one.stated_cautions for one in fits},

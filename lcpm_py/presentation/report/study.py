@@ -1,6 +1,7 @@
 """The sections of a report, in one order for fits and for effects."""
 
 import platform
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import metadata
@@ -14,8 +15,9 @@ from lcpm_py.presentation.document import Block, Facts, Paragraph, Picture, Tabu
 from lcpm_py.presentation.plots.canvas import drawing, image_of, pyplot
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.tables.forest import forest
-from lcpm_py.presentation.tables.layout import TableLayout
-from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_paragraphs, paragraph_of
+from lcpm_py.presentation.tables.layout import CAUTION, TableLayout
+from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_sentences, paragraph_of
+from lcpm_py.presentation.tables.participants import Variables
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.version import __version__
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 _DPI = 200
+_DOUBTS = "Read the results with these points in mind."
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +35,10 @@ class MainResults:
 
     title: str
     participants: Sequence[Block]
+    baseline: Table | None
     outcomes: Sequence[Block]
     methods: Sequence[str]  # sentences
-    cautions: Sentences
+    cautions: Sentences  # with an entry for each result
     balance: Sequence[Block] = ()
     appendix: Mapping[str, Sequence[Block]] = field(default_factory=dict)
 
@@ -44,25 +48,35 @@ class Additions:
     """What a report shows besides its main results."""
 
     title: str | None = None
-    subgroups: Mapping[str, Table] = field(default_factory=dict)  # by the name of the outcome
+    exposure: str | None = None  # the variable whose values are the arms of a fit
+    variables: Variables = field(default_factory=Variables)  # of the baseline table
+    subgroups: Sequence[Table] = ()  # one for each result, or none
+    restriction: str | None = None  # a sentence on how the rows were chosen
     further: Sequence[Block] = ()
-    notes: Sequence[str] = ()  # on how the data were read
+    notes: Sequence[str] = ()  # the command's warnings, as on how the data were read
     command: str | None = None
 
 
 def study_report(main: MainResults, more: Additions) -> Cautioned[Report]:
     """The report, with a caution if it lacks its figures."""
     subgroups: list[Block] = []
-    for table in more.subgroups.values():
+    cautions, of_subgroups = {name: list(own) for name, own in main.cautions.items()}, {}
+    for name, table in zip(cautions, more.subgroups, strict=False):
         subgroups += [tabular(table), *forest_picture(table._layout)]
+        cautions[name] += _further_cautions(table, cautions[name])
+        of_subgroups[name] = table._own_methods
+    baseline = [] if main.baseline is None else [main.baseline]
+    restriction = [] if more.restriction is None else [more.restriction]
     methods = [
+        *restriction,
+        *(sentence for table in baseline for sentence in table._own_methods),
         *main.methods,
-        paragraph_of({name: table._own_methods for name, table in more.subgroups.items()}),
+        paragraph_of(of_subgroups),
         SOFTWARE,
     ]
-    sections = {
-        "Cautions": [Paragraph(text) for text in named_paragraphs(main.cautions)],
-        "Participants": main.participants,
+    sections: dict[str, Sequence[Block]] = {
+        "Cautions": [Paragraph(_DOUBTS, doubts)] if (doubts := named_sentences(cautions)) else [],
+        "Participants": [*map(Paragraph, restriction), *main.participants, *map(tabular, baseline)],
         "Outcomes": main.outcomes,
         "Subgroups": subgroups,
         "Balance and overlap": main.balance,
@@ -100,6 +114,15 @@ def forest_picture(layout: TableLayout) -> list[Block]:
     columns = [column for column in layout.columns if column.role != "counts"]
     bare = replace(layout, columns=columns, notes=[], axis="")
     return picture("forest", lambda: (forest(bare), f"{layout.axis}."))
+
+
+def _further_cautions(table: Table, known: Sequence[str]) -> list[str]:
+    """What a table of subgroups has to say beyond the cautions of the whole result."""
+    text = " ".join(note.removeprefix(f"{CAUTION}:") for note in table._layout.cautions)
+    for caution in known:
+        # After an opening such as "In the model with sex:", the same words are about another model.
+        text = re.sub(f"(?<!:) {re.escape(caution)}", "", text)
+    return [text.strip()] if text.strip() else []
 
 
 def _lack_of_figures() -> tuple[Caution, ...]:

@@ -59,14 +59,15 @@ class TableOptions:
     least_pvalue: float = 0.0  # A table that is only printed need not work out a smaller one.
     # The rest are for effects.
     benefit: Any = None
-    nnt: bool = True
+    nnt: bool | None = True  # None shows the column only if it has a number
     risks: bool = False
     overall: bool = False
 
     def __post_init__(self) -> None:
         require_alpha(self.alpha)
-        for option in ("counts", "crude", "pvalues", "nnt", "risks", "overall"):
+        for option in ("counts", "crude", "pvalues", "risks", "overall"):
             require_choice(option, getattr(self, option), (False, True))
+        require_choice("nnt", self.nnt, (False, True, None))
         if not (isinstance(self.digits, Integral) and 1 <= self.digits <= 8):
             raise InputError.about("digits", self.digits, "is not a whole number from 1 to 8.")
         units = self.per.values() if isinstance(self.per, Mapping) else [None]
@@ -212,7 +213,14 @@ class FitColumns:
         used = {model.interval_method(self.options.method) for model in models}
         kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
         intervals = "" if used == {self.method} else f", with {kinds} intervals"
-        sentences = [f"Crude estimates are from each term alone, on the same rows{intervals}."]
+        data, alone = self.analysis.first.data, "each term alone"
+        if data.encoding.offsets:
+            alone = "each term with the offset"
+        if any(term.kind is TermKind.PRODUCT for term in self.terms):
+            alone += " (an interaction, with the terms within it)"
+        if data.linear.roles.scale:
+            alone += ", without the scale model"
+        sentences = [f"Crude estimates are from {alone}, on the same rows{intervals}."]
         return [*sentences, *filter(None, [clusters.crude_sentence(self.analysis.first)])]
 
     def records(self) -> Iterator[dict[str, Any]]:

@@ -38,11 +38,15 @@ class _Row(NamedTuple):
 
 def forest(layout: TableLayout) -> "Figure":
     with drawing():
-        return _forest(layout)
+        return _forest(layout.only([line.plotted for line in layout.lines]))
 
 
 def _forest(layout: TableLayout) -> "Figure":
     """The forest plot. Several estimates on one line of the table go one below the other."""
+    if not any(column.role == "estimate" for column in layout.columns):
+        raise NotAvailableError(
+            'This table has no ratios. For balance, use effect.plot("balance").'
+        )
     if layout.is_ratio is None:
         raise NotAvailableError("Ratios and coefficients cannot share an axis. Plot each fit.")
     series = _series(layout)

@@ -51,8 +51,15 @@ def p_clause(value: float) -> str:
 
 def events_of(counts: Counts, cut: int) -> str:
     """The events at one cut, as "102/428 (23.8%)"."""
-    share = f" ({100 * counts.risks[cut]:.1f}%)" if counts.n else ""
+    share = f" ({percent(counts.risks[cut])})" if counts.n else ""
     return f"{count(counts.events[cut])}/{count(counts.n)}{share}"
+
+
+def percent(share: float) -> str:
+    """With one decimal, or with two significant digits of what lies within 0.1% of none or all."""
+    gap = 100 * min(share, 1 - share)
+    decimals = 1 - int(np.floor(np.log10(gap))) if 1e-10 < gap < 0.0995 else 1
+    return f"{100 * share:z.{decimals}f}%"
 
 
 def count(value: float) -> str:

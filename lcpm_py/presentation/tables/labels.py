@@ -3,7 +3,7 @@
 import ast
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -84,6 +84,10 @@ class Labels:
         merged = {key: str(text) for key, text in (stored | dict(names)).items() if text}
         require_choice("prevalence", prevalence, (False, True))
         return cls(merged, levels, prevalence, _checked_units(units))
+
+    def over(self, stored: Mapping[str, str]) -> Self:
+        """These labels, with those stored in a data file for the other variables."""
+        return replace(self, names={**stored, **self.names})
 
     def measure(self, name: str) -> str:
         """The reader's word for a measure, such as "prevalence ratio" for "risk ratio"."""
@@ -243,11 +247,12 @@ class Labels:
         sides = [levels[cut:] if upper else levels[:cut] for cut in range(1, len(levels))]
         return [_range(side[::-1] if response.reversed else side) for side in sides]
 
-    def direction(self, fit: HasData, upper: bool) -> str | None:
+    def direction(self, fit: HasData, upper: bool, ratio: str = "risk ratio") -> str | None:
         """A sentence on which end of an ordinal outcome a ratio above 1 points to."""
         if self.scale(fit) is None:
             return None
-        return f'A ratio above 1 means a shift towards "{self.outcomes(fit)[-1 if upper else 0]}".'
+        end = self.outcomes(fit)[-1 if upper else 0]
+        return f'{self.measure(ratio).capitalize()}s above 1 mean a shift towards "{end}".'
 
 
 NO_LABELS = Labels({})

@@ -1,118 +1,125 @@
 """A table as LaTeX, for \\input in a document that loads booktabs and graphicx."""
 
 import re
-import textwrap
-import unicodedata
+from collections.abc import Iterator
 from dataclasses import replace
 
-from lcpm_py.presentation.tables.layout import TableLayout
+from lcpm_py.presentation.tables.latex_text import escaped, stand_ins
+from lcpm_py.presentation.tables.layout import Column, TableLayout, ems, wrapped
 
-_WIDTH, _MOST_LINES = 115, 36
-_SPECIAL = {
-    **{char: f"\\{char}" for char in "#$%&_{}"},
-    **{char: f"{{{char}}}" for char in "[]*"},  # which a \\ before them would take for its own
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': "''",
-    "≤": r"\ensuremath{\leq}",
-    "≥": r"\ensuremath{\geq}",
-    "≠": r"\ensuremath{\neq}",
-    "≈": r"\ensuremath{\approx}",
-    "∞": r"\ensuremath{\infty}",
-    "\N{MINUS SIGN}": r"\ensuremath{-}",
-    "\N{MULTIPLICATION SIGN}": r"\ensuremath{\times}",
-}
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
-_GREEK_WORD = re.compile(r"([\u0370-\u03ff\u1f00-\u1fff]{3,})")  # Two letters may be a symbol.
-_OWN_CAPITALS = "gamma delta theta lambda xi pi sigma upsilon phi psi omega"
+# An article's line of 345 points holds this many `ems` of small type. A box gets some slack.
+_ROOM, _SLACK = 38.5, 1.05
+_GAP, _WRAPPED_STUB = 0.6, 6.5  # in ems: between columns, and the least for labels that wrap
+_MOST_LINES, _HEADING_LINES = 54, 4  # of text on a page, and in the headings
+_NOTE_LINE = 80  # characters
+# Where a cell breaks, each tried in turn: nowhere, before an interval, and before any bracket.
+_BREAKS = ("", r" (?=\(.* to )", r" (?=\()")
+_SETTINGS = r"""\footnotesize\setlength{\tabcolsep}{2.7pt}\def\stacked#1{\stackat#1\relax}
+\def\stackat#1 (#2\relax{\begin{tabular}[t]{@{}r@{}}#1\\(#2\end{tabular}}"""
+_CLOSING = "\\bottomrule\n\\end{tabular}}\\par\\smallskip"
 
 
 def latex(layout: TableLayout) -> str:
-    """The table as LaTeX. A float cannot break over pages, so a large one continues in others."""
-    parts = [
-        replace(
-            panel,
-            lines=panel.lines[first : first + _MOST_LINES],
-            columns=[replace(c, cells=c.cells[first : first + _MOST_LINES]) for c in panel.columns],
-        )
-        for panel in layout.escaped().panels(_WIDTH)
-        for first in range(0, len(layout.lines), _MOST_LINES)
-    ]
-    floats = [_float(part, part is parts[0], part is parts[-1]) for part in parts]
-    return "\n".join([r"% Needs \usepackage{booktabs,graphicx}", *floats, ""])
+    """The table as LaTeX, in type that is never shrunk if it can be helped.
+
+    Labels and headings wrap, and an interval goes below its estimate. What is still too wide
+    continues below, and what is too long for a page continues in another float.
+    """
+    layout, floats, used = layout.escaped(), [[""]], 0.0
+    notes = 2 + sum(1 + len(note) // _NOTE_LINE for note in layout.notes)
+    for panel in layout.panels(_ROOM, lambda one: _least_width(one, _BREAKS[-1])):
+        (head, top), *rows = _rows(panel)
+        start = True
+        for row, height in rows:
+            if used + height > _MOST_LINES - min(notes, _MOST_LINES // 2):
+                floats.append([""])
+                used, start = 0, True
+            if start:
+                floats[-1] += [_opening(panel, head), _CLOSING]
+                used, start = used + top + 2, False
+            floats[-1].insert(-1, row)
+            used += height
+    floats[-1] += [r"\raggedright", *(rf"{escaped(note)}\par" for note in layout.notes)]
+    title = layout.title and rf"\caption{{{escaped(layout.title)}}}"
+    parts = [_float(r"(continued)\par" if k else title, lines) for k, lines in enumerate(floats)]
+    return "\n".join([r"% Needs \usepackage{booktabs,graphicx}", *parts, ""])
 
 
-def _float(part: TableLayout, first: bool, last: bool) -> str:
-    head = [[_text(part.stub), *(_stacked(c.heading, c.width, "r") for c in part.columns)]]
+def _float(caption: str, lines: list[str]) -> str:
+    body = "\n".join(filter(None, [caption, _SETTINGS, *lines]))
+    return "\n".join([r"\begin{table}[htbp]\centering", *stand_ins(body), body, r"\end{table}"])
+
+
+def _opening(panel: TableLayout, head: str) -> str:
+    return (
+        # Only a word or a number that is wider than any page makes this shrink the table.
+        "\\smallskip\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%\n"
+        f"\\begin{{tabular}}{{@{{}}l{'r' * len(panel.columns)}@{{}}}}\n\\toprule\n{head}\n\\midrule"
+    )
+
+
+def _rows(panel: TableLayout) -> Iterator[tuple[str, float]]:
+    """The headings and then each line, with its height in lines of text."""
+    breaks = next((b for b in _BREAKS if _least_width(panel, b) <= _ROOM), _BREAKS[-1])
+    widths = [_width(column, breaks) for column in panel.columns]
+    spare = _ROOM - sum(widths) - _GAP * len(widths)
+    stub = max(min(panel.stub_ems, spare), _WRAPPED_STUB)
+    widths = [width + max(spare - stub, 0) / len(widths) for width in widths]
     upper, rules = [""], ""
-    for span, start, end in part.spans:
-        room = sum(column.width for column in part.columns[start - 1 : end])
-        upper.append(rf"\multicolumn{{{end - start + 1}}}{{c}}{{{_stacked(span, room, 'c')}}}")
-        rules += rf"\cmidrule(lr){{{start + 1}-{end + 1}}}" if span else ""
-    body = [
-        [("" if line.level is None else r"\quad ") + _text(line.text), *map(_number, cells)]
-        for line, cells in part.rows()
+    for span, first, last in panel.spans:
+        heading = _box(span, sum(widths[first - 1 : last]), "b", "centering")
+        upper.append(rf"\multicolumn{{{last - first + 1}}}{{c}}{{{heading}}}")
+        rules += rf"\cmidrule(lr){{{first + 1}-{last + 1}}}" if span else ""
+    headings = [
+        _box(c.heading, w, "b", "raggedleft") for c, w in zip(panel.columns, widths, strict=True)
     ]
-    lines = [
-        r"\begin{table}[htbp]",
-        r"\centering\small",
-        (part.title and rf"\caption{{{_text(part.title)}}}") if first else r"(continued)\par",
-        r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{l{'r' * len(part.columns)}}}",
-        r"\toprule",
-        _row(upper) + rules if part.spans else "",
-        *map(_row, head),
-        r"\midrule",
-        *map(_row, body),
-        r"\bottomrule",
-        r"\end{tabular}}",
-        r"\par\smallskip\raggedright\footnotesize" if last else "",
-        *(rf"{_text(note)}\par" for note in part.notes if last),
-        r"\end{table}",
-    ]
-    return "\n".join(filter(None, lines))
+    lower = _row([_box(panel.stub, stub, "b", "raggedright"), *headings])
+    yield f"{_row(upper)}{rules}\n{lower}" if panel.spans else lower, _HEADING_LINES
+    for line, cells in panel.rows():
+        across = line.level is None and not any(cells)  # A heading may run across the columns.
+        room = stub + sum(widths) if across else stub - (line.level is not None)
+        label, parts = _box(line.text, room, "t", "raggedright"), wrapped(line.text, room, ems)
+        if across:
+            yield _row([rf"\multicolumn{{{len(cells) + 1}}}{{@{{}}l}}{{{label}}}"]), len(parts)
+            continue
+        tall = [len(_parts(cell, breaks)) > 1 for cell in cells]
+        numbers = [
+            rf"\stacked{{{_number(cell)}}}" if stacked else _number(cell)
+            for cell, stacked in zip(cells, tall, strict=True)
+        ]
+        row = _row([label if line.level is None else rf"\quad {label}", *numbers])
+        height = max(len(parts), 1 + any(tall))
+        yield (rf"{row}\addlinespace[2pt]", height + 0.2) if height > 1 else (row, 1)
+
+
+def _least_width(panel: TableLayout, breaks: str) -> float:
+    widths = [_width(column, breaks) + _GAP for column in panel.columns]
+    return min(panel.stub_ems, _WRAPPED_STUB if breaks else 2 * _WRAPPED_STUB) + sum(widths)
+
+
+def _width(column: Column, breaks: str) -> float:
+    parts = [part for cell in column.cells for part in _parts(cell, breaks)]
+    # A minus sign is wider than the hyphen that stands for it.
+    return replace(column, cells=[part.replace("-", "+") for part in parts]).least_ems
+
+
+def _parts(cell: str, breaks: str) -> list[str]:
+    return re.split(breaks, cell, maxsplit=1) if breaks else [cell]
+
+
+def _box(text: str, room: float, anchor: str, alignment: str) -> str:
+    """Text that wraps if it is wider than the room. Short brackets stay whole."""
+    if len(lines := wrapped(text, room, ems)) == 1:
+        return escaped(text)
+    words = [escaped(word) for word in wrapped(text, 0)]
+    body = " ".join(rf"\mbox{{{word}}}" if " " in word else word for word in words)
+    width = _SLACK * max(map(ems, lines))
+    return rf"\parbox[{anchor}]{{{width:.1f}em}}{{\{alignment}\strut {body}\strut}}"
 
 
 def _row(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _stacked(heading: str, room: int, alignment: str) -> str:
-    lines = textwrap.wrap(heading, room - 2, break_long_words=False)
-    if len(lines) < 2:
-        return _text(heading)
-    stack = r"\\".join(map(_text, lines))
-    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}{stack}\end{{tabular}}"
-
-
 def _number(cell: str) -> str:
-    return re.sub(r"(?<!e)-", "$-$", _text(cell)).replace("infinity", r"$\infty$")
-
-
-def _text(text: str) -> str:
-    """Text escaped for LaTeX. Scripts other than Latin and Greek need XeLaTeX or LuaLaTeX."""
-    # A lone Greek letter is a symbol, but a run of them is a word. The split puts words at odd
-    # places.
-    parts = _GREEK_WORD.split(unicodedata.normalize("NFC", text))
-    escaped = "".join(
-        part if k % 2 else "".join(_SPECIAL.get(char) or _greek(char) for char in part)
-        for k, part in enumerate(parts)
-    )
-    return re.sub(r"(?<![^ (])''(?=\S)", "``", re.sub("-(?=-)", "-{}", escaped))
-
-
-def _greek(char: str) -> str:
-    if found := _GREEK.fullmatch(unicodedata.name(char, "")):
-        name = found[2].lower().replace("lamda", "lambda")
-        if found[1] == "SMALL" and char <= "ω":
-            return r"\ensuremath{o}" if name == "omicron" else rf"\ensuremath{{\{name}}}"
-        if name in _OWN_CAPITALS.split():
-            return rf"\ensuremath{{\{name.capitalize()}}}"
-    if found := re.fullmatch(r"<(super|sub)> (003\d)", unicodedata.decomposition(char)):
-        return rf"\text{found[1]}script{{{chr(int(found[2], 16))}}}"
-    return char
+    return re.sub(r"(?<!e)-", "$-$", escaped(cell)).replace("infinity", r"$\infty$")

@@ -1,6 +1,6 @@
 """A table as lines and columns of text, ready for any format."""
 
-import textwrap
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -13,7 +13,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.presentation.escaping import printable
 
 CAUTION = "Caution"
-_HEADING_WIDTH = 20
+_HEADING_WIDTH, _COUNTS_WIDTH = 20, 10  # in characters, where the cells are narrower
 _LETTERS = {**dict.fromkeys(" .,:;'()/-fijlrt", 0.3), **dict.fromkeys("%<>=+mwMW", 0.85)}
 _BOLD = 1.08
 
@@ -21,6 +21,17 @@ _BOLD = 1.08
 def ems(text: str) -> float:
     """About how wide the text is in a serif type, in units of the type's size."""
     return sum(_LETTERS.get(c) or (0.7 if c.isupper() else 0.52 * cell_len(c)) for c in text)
+
+
+def wrapped(text: str, width: float, width_of: Callable[[str], float] = len) -> list[str]:
+    """The text in lines, with no break inside short brackets such as "(95% CI)"."""
+    lines: list[str] = []
+    for word in re.findall(r"(?:\([^()]{1,12}\)|% points|\S)+", text):
+        if lines and width_of(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return lines or [""]
 
 
 class Span(NamedTuple):
@@ -34,6 +45,7 @@ class Span(NamedTuple):
 class Line(NamedTuple):
     variable: str
     level: str | None = None  # None on the variable's own line
+    plotted: bool = True  # false for a number of another kind than its column's
 
     @property
     def text(self) -> str:
@@ -52,8 +64,8 @@ class Column:
 
     @property
     def heading_lines(self) -> list[str]:
-        room = max([_HEADING_WIDTH, *map(len, self.cells)])
-        return textwrap.wrap(self.heading, room, break_long_words=False)
+        least = _COUNTS_WIDTH if self.role == "counts" else _HEADING_WIDTH
+        return wrapped(self.heading, max([least, *(len(cell) + 2 for cell in self.cells)]))
 
     @property
     def width(self) -> int:
@@ -63,7 +75,7 @@ class Column:
     @property
     def least_ems(self) -> float:
         """The width that keeps each cell on one line, and the heading on a few."""
-        heading = max([ems(self.heading) / 3, *map(ems, self.heading.split())])
+        heading = max([ems(self.heading) / 4, *map(ems, wrapped(self.heading, 0))])
         return max([_BOLD * heading, *map(ems, self.cells)])
 
 
@@ -88,6 +100,11 @@ class TableLayout:
     @property
     def stub_width(self) -> int:
         return 2 + max([len(self.stub), *(len(line.text) for line in self.lines)])
+
+    @property
+    def stub_ems(self) -> float:
+        """The width that keeps each label on one line, with room to indent it."""
+        return 1 + max([ems(self.stub), *(ems(line.text) for line in self.lines)])
 
     @property
     def spans(self) -> list[Span]:
@@ -127,7 +144,26 @@ class TableLayout:
                 panels[-1] = wider
             else:
                 panels.append(replace(self, columns=block))
-        return panels
+        filled = [any(cells) for _, cells in self.rows()]
+        # A line with numbers stands only in the panels that have some of them.
+        return [
+            panel.only([any(cells) or not filled[k] for k, (_, cells) in enumerate(panel.rows())])
+            for panel in panels
+        ]
+
+    def only(self, keep: Sequence[bool]) -> Self:
+        """The table with some of its lines."""
+        rows = [k for k, kept in enumerate(keep) if kept]
+        columns = [
+            replace(
+                c,
+                cells=[c.cells[k] for k in rows],
+                totals=c.totals and [c.totals[k] for k in rows],
+                numbers=None if c.numbers is None else c.numbers[rows],
+            )
+            for c in self.columns
+        ]
+        return replace(self, lines=[self.lines[k] for k in rows], columns=columns)
 
     def escaped(self, escape: Callable[[str], str] = str) -> Self:
         """The table with all its text made safe. Every writer starts here."""
@@ -139,7 +175,7 @@ class TableLayout:
             self,
             title=safe(self.title),
             stub=safe(self.stub),
-            lines=[Line(safe(name), level and safe(level)) for name, level in self.lines],
+            lines=[Line(safe(a), b and safe(b), plotted) for a, b, plotted in self.lines],
             columns=[
                 replace(c, heading=safe(c.heading), span=safe(c.span), cells=[*map(safe, c.cells)])
                 for c in self.columns

@@ -50,6 +50,8 @@ def method_sentences(
         f"{labels.event(fit)}{f' ({scale})' if scale else ''} "
         f"with {description.model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
+        _offset(fit, labels),
+        _scale_model(fit, labels),
         clusters.model_sentence(fit, labels),
         clusters.conditional_sentence(fit, labels),
         _per_cut(fit, labels),
@@ -72,8 +74,9 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
     covariates = _covariates(fit, labels)
     sentences = [
         f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
-        ratio_of(fit) and labels.direction(fit, about_upper_levels(fit)),
+        (ratio := ratio_of(fit)) and labels.direction(fit, about_upper_levels(fit), ratio.measure),
         f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
+        _scale_model(fit, labels),
         clusters.model_sentence(fit, labels),
         clusters.conditional_sentence(fit, labels),
         _per_cut(fit, labels),
@@ -82,6 +85,7 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
         variance_sentence(fit.data, fit.cov_spec, labels),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",
+        _offset(fit, labels),
         sample_sentence([one.data for one in analysis.fits], labels),
     ]
     return [sentence for sentence in sentences if sentence]
@@ -143,8 +147,20 @@ def _covariates(fit: Fit, labels: Labels) -> list[str]:
     encoding = fit.data.encoding
     if not isinstance(encoding, LinearEncoding):
         return [labels.variable(name) for name in encoding.variables]
-    words = _terms(fit, labels, encoding.model_terms.location.terms)
-    return words + [f"the offset {labels.variable(name)}" for name in encoding.offsets]
+    return _terms(fit, labels, encoding.model_terms.location.terms)
+
+
+def _offset(fit: Fit, labels: Labels) -> str | None:
+    names = series([labels.variable(name) for name in fit.data.encoding.offsets])
+    return f"The model had an offset, with its coefficient fixed: {names}." if names else None
+
+
+def _scale_model(fit: Fit, labels: Labels) -> str | None:
+    if not (isinstance(fit.data.encoding, LinearEncoding) and fit.data.linear.roles.scale):
+        return None
+    terms = [term for term in fit.data.linear.model_terms.scale.formula_terms if term.factors]
+    names = series([labels.term(term_name(term), term.factors) for term in terms])
+    return f"A scale model let the logarithm of the latent outcome's spread depend on {names}."
 
 
 def _terms(fit: Fit, labels: Labels, names: Collection[str]) -> list[str]:
@@ -168,14 +184,11 @@ def _per_cut(fit: Fit, labels: Labels) -> str | None:
 def _pooling(analysis: Analysis, cite: bool) -> str | None:
     if not analysis.imputations:
         return None
-    fit = analysis.first
-    adjusted = has_finite_df(fit.cov_spec) or fit.df_differ
-    source = (
-        f"the degrees of freedom of {'Barnard and Rubin (1999)' if adjusted else 'Rubin (1987)'}"
-    )
+    adjusted = has_finite_df(analysis.first.cov_spec) or analysis.first.df_differ
+    source = "Barnard and Rubin (1999)" if adjusted else "Rubin (1987)"
     return (
         f"Estimates from {len(analysis.fits)} imputed data sets were pooled by Rubin's rules"
-        f"{f', with {source}' if cite else ''}."
+        f"{f', with the degrees of freedom of {source}' if cite else ''}."
     )
 
 

@@ -33,6 +33,11 @@ def _grouped(parts: Sentences) -> Iterator[tuple[str, str]]:
     return ((names, " ".join(sentences)) for names, sentences in groups.items() if sentences)
 
 
+def named_sentences(parts: Sentences) -> list[str]:
+    """Each sentence once, after the names of its results unless it holds for all."""
+    return [f"{names}: {text}" if names else text for text, names in _owners(parts).items()]
+
+
 def paragraph_of(parts: Sentences) -> str:
     """Running text, in which a sentence that holds for only some results starts by naming them."""
     return " ".join(

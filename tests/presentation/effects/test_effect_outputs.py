@@ -35,10 +35,10 @@ def test_the_rows_of_a_trial():
     assert cure[[0, 2, 3]].tolist() == ["Cure", "56/70 (80.0%)", "48/80 (60.0%)"]
     assert cure[4].startswith("1.33 (")
     assert cure[5:7].tolist() == ["20.0 (5.2 to 33.4)", "NNTB 5.0 (3.0 to 19)"]
-    assert rash[5:7].tolist() == ["8.9 (-3.8 to 19.3)", "NNTH 11 (NNTH 5.2 to ∞ to NNTB 26)"]
+    assert rash[5:7].tolist() == ["8.9 (-3.8 to 19.3)", "n/a"]
     assert rash[4].startswith("infinity (") and rash[4].endswith(" to infinity)")
     signed = lp.table(effects, counts=False, pvalues=False)
-    assert signed.frame.iloc[1, -1] == "11 (5.2 to ∞ to -26)"
+    assert signed.frame.iloc[:, -1].tolist() == ["5.0 (3.0 to 19)", "n/a"]
     assert_allclose(signed.estimates["nnt"], [5, 11.2])
     assert "observed proportions" in signed.methods and "Adjusted" not in str(signed)
 
@@ -96,7 +96,7 @@ def test_every_format(cohort, tmp_path, ending):
         text = str(list(pytest.importorskip("openpyxl").load_workbook(path).active.values))
     else:
         text = path.read_text(encoding="utf-8")
-    assert "102/428" in text and (r"\infty" if ending == "tex" else "∞") in text
+    assert "102/428" in text and "0.94 (0.78 to 1.13)" in text
 
 
 def test_the_summary_fits_one_screen(trial, cohort):
@@ -148,3 +148,61 @@ def test_counts_name_their_event_and_a_spline_is_one_covariate():
     assert "on cured as risk" in lp.table(lp.exposure_effect("cured + ill ~ t", counts)).methods
     effect = lp.exposure_effect("death ~ qsmk + sex + ns(age, df=3)", lp.datasets.nhefs())
     assert "adjusted for Sex and Age in 1971 (years) as a spline." in lp.table(effect).methods
+
+
+def test_the_author_chooses_the_columns_and_the_estimates_stay(trial):
+    usual, chosen = lp.table(trial), lp.table(trial, nnt=False, risks=True, overall=True)
+    assert "NNT" not in str(chosen) and chosen.estimates.equals(usual.estimates)
+    risk = 100 * trial.frame.query("measure == 'risk' and value == 'control'")["estimate"].iloc[0]
+    assert chosen.frame["Adjusted risk, % (95% CI), control"][1].startswith(f"{risk:.1f} (")
+    common = chosen.frame["Adjusted risk ratio (95% CI)"].iloc[-2]
+    assert common.startswith(f"{trial.common['estimate'].iloc[0]:.2f} (")
+    assert "Win odds" not in str([t.get_text() for t in chosen.plot().axes[0].get_yticklabels()])
+
+
+@pytest.mark.parametrize(
+    ("options", "benefit", "odds", "end"),
+    [
+        ({}, None, "0.44", 3),
+        ({}, "more", "2.28", 1),
+        ({}, "fewer", "0.44", 3),
+        ({"reverse": True}, "fewer", "2.28", 1),
+        ({"reverse": True}, "more", "0.44", 3),
+    ],
+)
+def test_the_better_level_wins(options, benefit, odds, end):
+    """With ties halved, a treated person has less pain than a control in 69.5% of pairs."""
+    data = {"arm": [0, 0, 0, 1, 1, 1], "pain": [1, 2, 3] * 2, "n": [20, 30, 50, 50, 30, 20]}
+    effect = lp.exposure_effect("pain ~ arm", data, weights="n", randomized=True, **options)
+    table = lp.table(effect, benefit=benefit, overall=True)
+    assert table.frame.iloc[-1, 4].startswith(odds) and f'nearer to "{end}"' in table.notes[0]
+    assert table.frame["Level"][1:3].tolist() == (["3", "2 or 3"] if options else ["1", "1 or 2"])
+    assert f'shift towards "{3 if options else 1}"' in table.notes[0]
+
+
+def test_a_table_keeps_the_alpha_of_its_effects():
+    data = {"x": [0, 1], "ev": [30, 42], "no": [70, 58]}
+    wide, narrow = (lp.exposure_effect("ev + no ~ x", data, alpha=alpha) for alpha in (0.05, 0.2))
+    # Newcombe's limits, from statsmodels' confint_proportions_2indep.
+    assert lp.table(narrow).frame.iloc[0, 5] == "12.0 (3.3 to 20.4)"
+    assert "80% CI" in narrow.report() and "95% CI" in str(lp.table(narrow, alpha=0.05))
+    with pytest.raises(lp.InputError, match="different values of alpha"):
+        lp.table([wide, narrow])
+
+
+def test_rare_and_nearly_certain_events_keep_their_digits():
+    data = {"x": [0, 1], "ev": [12, 30], "no": [99_988, 99_970]}
+    rare, common = (
+        lp.table(lp.exposure_effect(f, data)).frame for f in ("ev + no ~ x", "no + ev ~ x")
+    )
+    assert rare.iloc[0, 2:4].tolist() == ["30/100000 (0.030%)", "12/100000 (0.012%)"]
+    assert common.iloc[0, 3] == "99988/100000 (99.988%)" and rare.iloc[0, 6].startswith("5,556 (")
+
+
+def test_a_note_that_some_outcomes_share_stands_once():
+    data = NHEFS.assign(heavy=NHEFS["wt71"] > 80, old=NHEFS["age"] > 50)
+    formulas = "death ~ qsmk + sex", "heavy ~ qsmk + sex", "old ~ qsmk + race"
+    table = lp.table([lp.exposure_effect(formula, data) for formula in formulas])
+    for text in (" ".join(table.notes), table.methods):
+        assert text.count("adjusted for Sex") == text.count("doubly robust") == 1
+    assert table.notes[1].startswith("Death by 1992 and heavy")

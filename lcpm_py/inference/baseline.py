@@ -1,0 +1,248 @@
+"""The characteristics of the people in each arm: means, quartiles, shares and their balance."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.selection import RowCounts, RowOptions, select_rows
+from lcpm_py.design.weights import are_whole
+from lcpm_py.errors import InputError
+from lcpm_py.frames import values
+from lcpm_py.frames.source_table import SourceTable
+from lcpm_py.frames.table import InputTable
+from lcpm_py.inference.analysis.counts import counts_rows
+from lcpm_py.inference.risks.arms import Arms
+from lcpm_py.messages import show
+
+MOST_ARMS, _MOST_LEVELS = 12, 60  # More do not fit across a page, or down it.
+_FEW = 10  # So few different values are never taken for an identifier.
+_IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|seqn|rownames)($|[\W_]))|ID$|[a-z]Id$")
+STATISTICS = ["n", "missing", "count", "percent", "mean", "sd", "q1", "median", "q3"]
+STATISTICS += ["before", "after"]
+
+
+class NoCharacteristicError(InputError):
+    """A column identifies people, and does not describe them."""
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """The rows that a baseline table describes, in one data set."""
+
+    source: SourceTable | ModelData
+    counts: RowCounts
+    arms: Arms | None
+    weights: Floats
+    sampled: bool  # whether the weights are those of a sample, so that each row is one person
+    balancing: Floats | None = None
+
+    @classmethod
+    def of_table(cls, table: InputTable, by: str | None, options: RowOptions) -> Self:
+        """The rows that have a value of `by` and some weight."""
+        rows = select_rows(table, [], [] if by is None else [by], options, ())
+        source, counts, weights = replace(rows.source_table, table=table), rows.counts, rows.weights
+        sampled, arms = options.design is not None or not are_whole(weights), None
+        if by is not None:
+            codes, found = _levels(_cleaned(source.column(by, "by")))
+            if not (known := codes >= 0).any():
+                raise InputError.about(
+                    "by", by, "is blank in every row. Name the column of the arms."
+                )
+            counts = counts._replace(missing=counts.missing + int((~known).sum()))
+            source, weights, arms = (
+                source.take(known),
+                weights[known],
+                Arms(by, found, codes[known]),
+            )
+        return cls(source, counts, arms, weights, sampled)
+
+    @classmethod
+    def analysed(cls, data: ModelData, arms: Arms | None, balancing: Floats | None = None) -> Self:
+        """The rows that a fit or an effect used."""
+        observed = slice(len(data.sample) - data.n_added)
+        weights = np.bincount(
+            data.frame_rows[observed], data.sample.weight[observed], len(data.frame)
+        )
+        return cls(data, data.counts, arms, weights, counts_rows(data), balancing)
+
+    @classmethod
+    def randomised(cls, data: ModelData, arms: Arms) -> Self | None:
+        """Everyone in a trial's arms, analysed or not; None if the others' weights are unknown."""
+        table, weights = data.source_table.table, data.weights_name
+        if table is None or data.is_survey or data.response.count_columns is not None:
+            return None
+        if weights not in (None, *table.names):
+            return None
+        everyone = cls.of_table(table, arms.exposure, RowOptions(weights))
+        if (own := everyone.arms) is None or set(own.values) != set(arms.values):
+            return None
+        order = np.array([arms.values.index(value) for value in own.values])
+        return replace(everyone, arms=replace(arms, of_row=order[own.of_row]))
+
+    def column(self, name: str) -> pd.Series:
+        """A variable as numbers or as a factor, with its missing values."""
+        if isinstance(self.source, ModelData):
+            return _cleaned(self.source.further_column(name, "variables"))
+        return _cleaned(self.source.column(name, "variables"))
+
+    @cached_property
+    def arm(self) -> Ints:
+        return np.zeros(len(self.weights), np.intp) if self.arms is None else self.arms.of_row
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The number of people in each arm, and then in all."""
+        return self.totals(np.ones(len(self.weights)))[0]
+
+    def totals(self, column: Floats) -> Floats:
+        """The sums of a column over people, by weight and by balancing weight, as three rows.
+
+        Each row has an entry for each arm, and then one for all.
+        """
+        matrix, rows = self._summing
+        sums = (matrix @ column)[rows]
+        return np.column_stack((sums, sums.sum(axis=1)))
+
+    @cached_property
+    def _summing(self) -> tuple[Floats, Ints]:
+        """The different weightings of each arm's rows, and which of them each sum needs."""
+        weightings = [self.weights]
+        weightings += [np.ones(len(self.weights))] if self.sampled else []
+        weightings += [] if self.balancing is None else [self.weights * self.balancing]
+        in_arm = self.arm == np.arange(self.arm.max() + 1)[:, None]
+        rows = np.arange(len(weightings) * len(in_arm)).reshape(len(weightings), -1)
+        needed = [int(self.sampled), 0, 0 if self.balancing is None else -1]
+        return np.concatenate([in_arm * weights for weights in weightings]), rows[needed]
+
+
+class Characteristic(NamedTuple):
+    """One variable's `STATISTICS`, with the axes (level, arm, statistic). The last arm is all."""
+
+    name: str
+    kind: Literal["mean", "median", "levels"]
+    levels: list[Any]  # [None] for a number
+    numbers: Floats
+
+
+def characteristic(
+    imputed: Sequence[People], name: str, medians: Collection[str], factors: Collection[str]
+) -> Characteristic:
+    """A variable in each arm, as the mean of its statistics over any imputations.
+
+    Numbers are counted by level if they are among the `factors`, or take only two values.
+    """
+    columns = [people.column(name) for people in imputed]
+    whole = columns[0] if len(columns) == 1 else _cleaned(pd.concat(columns, ignore_index=True))
+    if name in medians and values.is_factor(whole):
+        raise InputError.about("medians", name, "has levels, not numbers. Leave it out of them.")
+    counted = values.is_factor(whole) or name in factors or _has_two_values(whole)
+    if name in medians or not counted:
+        _require_no_serial_number(columns[0], imputed[0])
+        kind: Any = "median" if name in medians else "mean"
+        numbers = [
+            [_statistics(people, column.to_numpy(float), kind)]
+            for people, column in zip(imputed, columns, strict=True)
+        ]
+        return Characteristic(name, kind, [None], np.mean(numbers, axis=0))
+    codes, levels = _levels(whole)
+    if len(levels) > min(_MOST_LEVELS, max(_FEW, imputed[0].sizes[-1] / 3)):
+        raise NoCharacteristicError(
+            f"{show(name)} has {len(levels):,} different values, as an identifier or free text "
+            "has, and each would get a row. Leave it out of the variables, or merge its values."
+        )
+    parts = np.split(np.where(codes < 0, np.nan, codes), np.cumsum([*map(len, columns)])[:-1])
+    numbers = [
+        [_statistics(people, (part == k) + 0 * part, "levels") for k in range(max(len(levels), 1))]
+        for people, part in zip(imputed, parts, strict=True)
+    ]
+    return Characteristic(name, "levels", levels or [None], np.mean(numbers, axis=0))
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _statistics(people: People, column: Floats, kind: str) -> Floats:
+    """The `STATISTICS` of a number, or of the indicator of a level, in each arm and in all."""
+    present = ~np.isnan(column)
+    # Moments about a value of the column lose no digits to a large mean.
+    origin = column[present.argmax()] if kind != "levels" else 0.0
+    centred = np.where(present, column - origin, 0.0)
+    sizes, sums = people.totals(present.astype(float)), people.totals(centred)
+    n, (_, mean, balanced) = sizes[0], sums / sizes
+    squares = mean if kind == "levels" else people.totals(centred**2)[1] / sizes[1]
+    variance = np.maximum(squares - mean**2, 0)
+    found = {"n": n, "missing": people.sizes - n}
+    if kind == "levels":
+        found |= {"count": sums[0], "percent": 100 * mean}
+    else:
+        found |= {"mean": origin + mean, "sd": np.sqrt(variance * n / (n - 1))}
+    if kind == "median":
+        groups = [*(present & (people.arm == arm) for arm in range(len(n) - 1)), present]
+        ends = [_quartiles(column[rows], people.weights[rows], people.sampled) for rows in groups]
+        found |= dict(zip(("q1", "median", "q3"), np.transpose(ends), strict=True))
+    # As in an effect's balance, both differences are in units of the spread before weighting.
+    spread = np.sqrt((variance + variance[0]) / 2)
+    spread[[0, -1]] = np.nan
+    found["before"] = (mean - mean[0]) / spread
+    if people.balancing is not None:
+        found["after"] = (balanced - balanced[0]) / spread
+    return np.column_stack([found.get(name, np.full(len(n), np.nan)) for name in STATISTICS])
+
+
+def _quartiles(column: Floats, weights: Floats, sampled: bool) -> Floats:
+    """Those of the people whom frequencies stand for, or of a sample's weighted distribution."""
+    shares = np.array([0.25, 0.5, 0.75])
+    if not len(column):
+        return np.full(3, np.nan)
+    if sampled:
+        return np.quantile(column, shares, weights=weights, method="inverted_cdf")
+    order = column.argsort()
+    people = weights[order].round().cumsum()
+    rank = shares * (people[-1] - 1)
+    low, high = (column[order[people.searchsorted(f(rank), "right")]] for f in (np.floor, np.ceil))
+    return low + (high - low) * (rank % 1)
+
+
+def _cleaned(column: pd.Series) -> pd.Series:
+    """The column as finite numbers or as a factor. Blank text is missing."""
+    if column.isna().all():
+        return pd.Series(np.nan, column.index, name=column.name)
+    column = values.converted_where_present(column, values.plain)
+    if not values.is_factor(column):
+        values.require_finite(column.dropna() if column.hasnans else column)
+        return values.as_typed(column)
+    blank = [
+        level for level in column.cat.categories if isinstance(level, str) and not level.strip()
+    ]
+    return column.cat.remove_categories(blank) if blank else column
+
+
+def _levels(column: pd.Series) -> tuple[Ints, list[Any]]:
+    """Each row's position among the values that occur, or -1 if it has none; and those values."""
+    codes, levels = pd.factorize(column, sort=True)
+    return codes, levels.tolist()
+
+
+def _has_two_values(column: pd.Series) -> bool:
+    if column.iloc[:100].nunique() > 2:  # This settles most columns at no cost.
+        return False
+    return bool((column.isin([column.min(), column.max()]) | column.isna()).all())
+
+
+def _require_no_serial_number(column: pd.Series, people: People) -> None:
+    """Refuse whole numbers that all differ and run on, or that are named as an identifier is."""
+    named = bool(_IDENTIFIER.search(str(column.name)))
+    if not (named or column.iloc[:100].dropna().is_unique) or people.sizes[-1] > len(column):
+        return
+    known = column.dropna()
+    dense = len(known) > 2 * _FEW and known.max() - known.min() < 2 * len(known) and known.is_unique
+    if (dense or (named and known.nunique() > _FEW)) and are_whole(known.to_numpy(float)):
+        raise NoCharacteristicError(
+            f"{show(column.name)} seems to be an identifier, whose mean says nothing. Leave it out "
+            "of the variables."
+        )

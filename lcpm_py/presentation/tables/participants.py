@@ -1,0 +1,158 @@
+"""Whom and what a baseline table describes, for a table of data, for effects and for fits."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.selection import RowOptions
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.frames.table import InputTable, distinct
+from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.inference.baseline import MOST_ARMS, NoCharacteristicError, People, characteristic
+from lcpm_py.inference.prediction.variables import is_discrete, require_variable
+from lcpm_py.inference.risks.arms import arms_of
+from lcpm_py.messages import counted, series, show, spell
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.tables.baseline import Baseline
+from lcpm_py.presentation.tables.labels import Labels
+
+
+class NoVariablesError(NotAvailableError):
+    """There is nothing to describe."""
+
+
+class Variables(NamedTuple):
+    """The variables that the user chose for a baseline table."""
+
+    named: tuple[str, ...] | None = None
+    medians: tuple[str, ...] = ()
+    also: tuple[str, ...] = ()  # those of the subgroups, which join a model's own if none are named
+
+    @classmethod
+    def of(cls, variables: Any, medians: Any, by: Any = None) -> Self:
+        named = None if variables is None else _names("variables", variables)
+        return cls(named, _names("medians", medians), _names("by", by))
+
+
+def baseline_of_table(
+    table: InputTable,
+    by: str | None,
+    rows: RowOptions,
+    variables: Variables,
+    labels: Labels,
+    differences: bool,
+) -> Baseline:
+    if not isinstance(by, str | None):
+        raise InputError(f"{spell('by')} takes the name of one column, that of the arms.")
+    people, notes = People.of_table(table, by, rows), []
+    if len(people.arms or ()) > MOST_ARMS:
+        raise InputError.about(
+            "by", by, f"has over {MOST_ARMS} values, and each would get a column. Group them."
+        )
+    if people.counts.outside:
+        notes.append("The table describes a subpopulation of the sample.")
+    if people.counts.missing:
+        needed = [] if by is None else [labels.variable(by)]
+        needed += [] if rows.weights is None else ["weight"]
+        left = counted(people.counts.missing, "row")
+        notes.append(f"The table leaves out {left} of the data with no {' or '.join(needed)}.")
+    if variables.named is None:
+        others = [name for name in table.names if name not in (by, *rows.columns)]
+        variables = variables._replace(named=tuple(others))
+    return _baseline([people], [], variables, labels, differences, notes)
+
+
+def baseline_of_effects(
+    effects: Mapping[str, EffectWords], variables: Variables, differences: bool | None = None
+) -> Baseline:
+    """The people of the first effect, with the covariates of all. Each key names an outcome."""
+    name, words = next(iter(effects.items()))
+    observed, models = (
+        words.comparison.observed,
+        [w.comparison.first.data for w in effects.values()],
+    )
+    imputed = [
+        People.analysed(one.data, one.arms, one.balancing if words.confounders else None)
+        for one in observed
+    ]
+    notes = _whom(name, models)
+    lost = words.randomized and notes and len(observed) == 1
+    if lost and (everyone := People.randomised(observed[0].data, observed[0].arms)):
+        imputed, notes = [everyone], ["The table describes everyone randomised."]
+    compared = not words.randomized if differences is None else differences
+    return _baseline(imputed, models, variables, words.labels, compared, notes)
+
+
+def baseline_of_fits(
+    fits: Mapping[str, Analysis], exposure: str | None, variables: Variables, labels: Labels
+) -> Baseline:
+    """The people of the first fit. A first variable that has no arms gives one column for all."""
+    name, analysis = next(iter(fits.items()))
+    first, imputed = analysis.first, []
+    if exposure is not None:
+        require_variable(first, exposure)
+    elif (names := first.data.encoding.variables) and is_discrete(first, names[0]):
+        exposure = names[0]
+    if exposure is not None:
+        with suppress(InputError):  # The variable has one value, or a great many.
+            imputed = [
+                People.analysed(f.data, arms_of(f.data, exposure, None)) for f in analysis.fits
+            ]
+    arms = {tuple(people.arms.values) for people in imputed if people.arms}
+    if len(arms) != 1 or len(arms.pop()) > MOST_ARMS:
+        imputed = [People.analysed(fit.data, None) for fit in analysis.fits]
+    models = [one.first.data for one in fits.values()]
+    return _baseline(imputed, models, variables, labels, True, _whom(name, models))
+
+
+def _whom(name: str, models: Sequence[ModelData]) -> list[str]:
+    """A sentence on who is described, unless that is everyone."""
+    if not all(data.labels.equals(models[0].labels) for data in models):
+        return [f"The table describes those analysed for {name}."]
+    counts = models[0].counts
+    return ["The table describes those analysed."] if counts.used < counts.total else []
+
+
+def _baseline(
+    imputed: Sequence[People],
+    models: Sequence[ModelData],
+    variables: Variables,
+    labels: Labels,
+    differences: bool,
+    notes: Sequence[str],
+) -> Baseline:
+    arms, names = imputed[0].arms, variables.named
+    if names is None:
+        own = [name for data in models for name in data.encoding.variables]
+        # The covariates of another outcome may come from another table.
+        known = {*models[0].frame, *getattr(models[0].source_table.table, "names", ())}
+        names = tuple(
+            n for n in (*own, *variables.also) if n in known and not (arms and n == arms.exposure)
+        )
+    factors: Collection[str] = {
+        *labels.levels,
+        *(n for data in models for n in data.encoding.factors),
+    }
+    found, unlisted = [], []
+    for name in distinct([*names, *variables.medians]):
+        try:
+            found.append(characteristic(imputed, name, variables.medians, factors))
+        except NoCharacteristicError:
+            if variables.named is not None:
+                raise
+            unlisted.append(labels.variable(name))
+    if not found:
+        raise NoVariablesError(
+            f"There is no covariate to describe. Name some columns in {spell('variables')}."
+        )
+    if unlisted:
+        notes = [*notes, f"Not shown, for having too many values: {series(unlisted)}."]
+    return Baseline(imputed, found, labels, differences, notes, reference_last=bool(models))
+
+
+def _names(option: str, given: Any) -> tuple[str, ...]:
+    names = [] if given is None else [given] if isinstance(given, str) else given
+    if not (isinstance(names, Collection) and all(isinstance(name, str) for name in names)):
+        raise InputError(f"{spell(option)} takes names of columns, and was given {show(given)}.")
+    return tuple(names)

@@ -1,0 +1,138 @@
+"""The report of a study, read back from its Word and HTML files."""
+
+import io
+import re
+from collections import Counter
+
+import docx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import lcpm_py as lp
+from tests import support
+from tests.presentation.test_presentation import HOSTILE
+
+NHEFS, STREPTOMYCIN = lp.datasets.nhefs(), lp.datasets.streptomycin()
+
+
+def in_word(report):
+    return docx.Document(io.BytesIO(report.render("docx")))
+
+
+def styled(document, style):
+    return [one.text for one in document.paragraphs if one.style.name == style]
+
+
+def rows_of(table):
+    return [[cell.text for cell in row.cells] for row in table.rows]
+
+
+def section(document, name):
+    """The paragraphs under one heading."""
+    found, heading = [], None
+    for paragraph in document.paragraphs:
+        if paragraph.style.name == "Heading 1":
+            heading = paragraph.text
+        elif heading == name and paragraph.text:
+            found.append(paragraph.text)
+    return found
+
+
+def poor_overlap():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=600)
+    data = pd.DataFrame({"x": x, "treated": 1 * (rng.random(600) < expit(2.5 * x))})
+    data = data.assign(**{y: 1 * (rng.random(600) < 0.3) for y in ("death", "stroke", "bleed")})
+    with support.quiet():
+        return {y: lp.exposure_effect(f"{y} ~ treated + x", data) for y in list(data)[2:]}
+
+
+def test_an_ordinal_trial_has_real_headings_captions_tables_and_figures():
+    effect = lp.exposure_effect("outcome ~ arm + condition", STREPTOMYCIN, randomized=True)
+    report = lp.report(effect, benefit="fewer")
+    document = in_word(report)
+    assert styled(document, "Heading 1") == ["Participants", "Outcomes", "Methods", "Provenance"]
+    numbers = [caption.partition(".")[0] for caption in styled(document, "Caption")]
+    assert numbers == ["Table 1", "Table 2", "Figure 1", "Figure 2"]
+    assert len(document.inline_shapes) == report.count('src="data:image/png') == 2
+    baseline, outcomes = map(rows_of, document.tables)
+    assert baseline[-1] == ["poor", "30 (54.5%)", "24 (46.2%)", "54 (50.5%)"]
+    assert outcomes[2][:3] == ["death", "4/55 (7.3%)", "14/52 (26.9%)"]
+    assert [row[0] for row in outcomes[-2:]] == [
+        "Common risk ratio",
+        "Win odds, for a better level",
+    ]
+    [methods] = section(document, "Methods")
+    assert methods.count(lp.__version__) == 1 and "win odds" in methods
+    assert "://" not in report and "<script" not in report
+
+
+def test_each_caution_and_each_sentence_of_the_methods_stands_once():
+    effects = poor_overlap()
+    report = lp.report(effects)
+    document = in_word(report)
+    cautions = section(document, "Cautions")[1:]
+    assert any("overlap" in caution.lower() for caution in cautions)
+    text = " ".join(paragraph.text for paragraph in document.paragraphs)
+    assert [text.count(caution) for caution in cautions] == [1] * len(cautions)
+    [methods] = section(document, "Methods")
+    assert max(Counter(methods.split(". ")).values()) == 1
+    assert "lcpm_py." not in text and not re.search(r"\w=['\"T]", text)
+    assert "Balance and overlap" in styled(document, "Heading 1")
+
+
+def test_a_results_own_report_is_the_same():
+    fit = lp.log_binomial("death ~ qsmk + age", NHEFS, estimator="poisson")
+    for result in (fit, fit.effect("qsmk")):
+        own, general = result.report(), lp.report(result)
+        assert own.partition("Provenance")[0] == general.partition("Provenance")[0]
+
+
+def test_fits_have_the_arms_of_their_exposure_and_subgroups():
+    fit = lp.log_binomial("death ~ age + qsmk + sex", NHEFS, estimator="poisson", check=False)
+    assert rows_of(in_word(lp.report(fit)).tables[0])[0] == ["Characteristic", "All (n = 1629)"]
+    document = in_word(lp.report({"Full": fit}, by="sex", exposure="qsmk"))
+    assert rows_of(document.tables[0])[1][1:3] == ["yes (n = 428)", "no (n = 1201)"]
+    men = NHEFS.query("sex == 'male' and qsmk == 'yes'")["death"]
+    assert rows_of(document.tables[2])[2][1].startswith(f"{men.sum()}/{len(men)}")
+    assert "Subgroups" in styled(document, "Heading 1")
+
+
+def test_a_factor_of_many_levels_does_not_stop_the_report():
+    data = NHEFS.assign(site=[f"S{k % 70}" for k in NHEFS.index])
+    with support.quiet():
+        effect = lp.exposure_effect("death ~ qsmk + site + age", data, randomized=True)
+    assert "too many values: site" in effect.report()
+
+
+def test_users_text_stays_text():
+    data = STREPTOMYCIN.assign(arm=STREPTOMYCIN["arm"].cat.rename_categories(["a", HOSTILE]))
+    effect = lp.exposure_effect("outcome ~ arm + condition", data, event="death")
+    report = lp.report({HOSTILE: effect}, labels={"condition": HOSTILE + "\uffff"}, title=HOSTILE)
+    assert "<script" not in report and "\x1b" not in report
+    assert styled(in_word(report), "Title")[0].startswith("<script>")
+
+
+def test_a_wide_table_turns_its_page_and_no_other():
+    effect = lp.exposure_effect("outcome ~ arm + condition", STREPTOMYCIN, randomized=True)
+    pages = in_word(lp.report(effect, risks=True)).sections
+    assert [page.page_width > page.page_height for page in pages] == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("call", "reason"),
+    [
+        (lambda effect: lp.report([]), "no fit"),
+        (lambda effect: lp.report(NHEFS), "type DataFrame"),
+        (lambda effect: lp.report(effect, exposure="condition"), "is for fits"),
+        (lambda effect: lp.report(effect).save("results.pdf"), "'.docx', '.html'"),
+        (lambda effect: lp.report(effect).save(io.BytesIO()), "call `render`"),
+        (lambda effect: effect.report("results.docx"), r"report\(\).save\('results.docx'\)"),
+    ],
+)
+def test_bad_calls(call, reason):
+    effect = lp.exposure_effect("outcome ~ arm", STREPTOMYCIN, event="death", randomized=True)
+    with pytest.raises(lp.InputError, match=reason):
+        call(effect)
