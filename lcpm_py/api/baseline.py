@@ -36,7 +36,7 @@ def baseline_table(
 ) -> Table:
     """The characteristics of each arm and of everyone: mean (SD), n (%) and the number missing.
 
-    There are no p-values. Text, categories, numbers with two values and those in `levels` are
+    There are no p-values. Text, categories, two whole numbers and those in `levels` are
     counted by level. An identifier or free text is refused.
 
     Parameters

@@ -58,8 +58,8 @@ estimator : {"ml", "poisson"}
     The constrained maximum of the likelihood, or modified Poisson. Poisson has no constraints and
     no likelihood, and is much less sensitive to a wrong link; its fitted risks can exceed 1.
 check : bool
-    Under the log link, whether the first interval or p-value shown runs `Result.assumptions` and
-    warns of what it finds.
+    Whether the first interval or p-value shown runs `Result.assumptions` and warns of what it
+    finds.
 alpha : float
     One minus the confidence level.
 method : {"auto", "wald", "profile", "face"}

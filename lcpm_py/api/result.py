@@ -186,6 +186,8 @@ class Result(Fitted):
         compared with those of modified Poisson, which has no constraints; with the slopes without
         each high-risk row; and, if they are common to several cuts, with each cut's own.
 
+        Under any other link, the one check is that common slopes hold at every cut.
+
         The checks run once for a fit, at its first interval or p-value unless `check=False`. One
         that cannot run says why, and raises nothing. The estimator is never changed for you.
 

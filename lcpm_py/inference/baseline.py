@@ -19,6 +19,7 @@ from lcpm_py.frames.source_table import SourceTable
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.risks.arms import Arms
+from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.messages import show
 
 MOST_ARMS, _MOST_LEVELS = 12, 60  # More do not fit across a page, or down it.
@@ -64,13 +65,20 @@ class People:
         return cls(source, counts, arms, weights, sampled)
 
     @classmethod
-    def analysed(cls, data: ModelData, arms: Arms | None, balancing: Floats | None = None) -> Self:
-        """The rows that a fit or an effect used."""
+    def analysed(cls, data: ModelData, arms: Arms | None) -> Self:
+        """The rows that a fit used."""
         observed = slice(len(data.sample) - data.n_added)
         weights = np.bincount(
             data.frame_rows[observed], data.sample.weight[observed], len(data.frame)
         )
-        return cls(data, data.counts, arms, weights, counts_rows(data), balancing)
+        return cls(data, data.counts, arms, weights, counts_rows(data))
+
+    @classmethod
+    def compared(cls, observed: ObservedArms, balanced: bool) -> Self:
+        """The rows that an effect counts, with their balancing weights if they are `balanced`."""
+        people = cls.analysed(observed.data, observed.arms)
+        weights = people.weights * (observed.group < len(observed.arms))
+        return replace(people, weights=weights, balancing=observed.balancing if balanced else None)
 
     @classmethod
     def randomised(cls, data: ModelData, arms: Arms) -> Self | None:
@@ -114,7 +122,7 @@ class People:
     def _summing(self) -> tuple[Floats, Ints]:
         """The different weightings of each arm's rows, and which of them each sum needs."""
         weightings = [self.weights]
-        weightings += [np.ones(len(self.weights))] if self.sampled else []
+        weightings += [np.sign(self.weights)] if self.sampled else []
         weightings += [] if self.balancing is None else [self.weights * self.balancing]
         in_arm = self.arm == np.arange(self.arm.max() + 1)[:, None]
         rows = np.arange(len(weightings) * len(in_arm)).reshape(len(weightings), -1)
@@ -136,13 +144,13 @@ def characteristic(
 ) -> Characteristic:
     """A variable in each arm, as the mean of its statistics over any imputations.
 
-    Numbers are counted by level if they are among the `factors`, or take only two values.
+    Numbers are counted by level if they are among the `factors`, or are two whole numbers.
     """
     columns = [people.column(name) for people in imputed]
     whole = columns[0] if len(columns) == 1 else _cleaned(pd.concat(columns, ignore_index=True))
     if name in medians and values.is_factor(whole):
         raise InputError.about("medians", name, "has levels, not numbers. Leave it out of them.")
-    counted = values.is_factor(whole) or name in factors or _has_two_values(whole)
+    counted = values.is_factor(whole) or name in factors or _is_binary(whole)
     if name in medians or not counted:
         _require_no_serial_number(columns[0], imputed[0])
         kind: Any = "median" if name in medians else "mean"
@@ -197,7 +205,7 @@ def _statistics(people: People, column: Floats, kind: str) -> Floats:
 def _quartiles(column: Floats, weights: Floats, sampled: bool) -> Floats:
     """Those of the people whom frequencies stand for, or of a sample's weighted distribution."""
     shares = np.array([0.25, 0.5, 0.75])
-    if not len(column):
+    if not weights.any():
         return np.full(3, np.nan)
     if sampled:
         return np.quantile(column, shares, weights=weights, method="inverted_cdf")
@@ -212,6 +220,8 @@ def _cleaned(column: pd.Series) -> pd.Series:
     """The column as finite numbers or as a factor. Blank text is missing."""
     if column.isna().all():
         return pd.Series(np.nan, column.index, name=column.name)
+    if pd.api.types.infer_dtype(column) == "boolean" and column.hasnans:
+        return column.astype("category")  # As numbers they would be shown as 0 and 1.
     column = values.converted_where_present(column, values.plain)
     if not values.is_factor(column):
         values.require_finite(column.dropna() if column.hasnans else column)
@@ -228,10 +238,12 @@ def _levels(column: pd.Series) -> tuple[Ints, list[Any]]:
     return codes, levels.tolist()
 
 
-def _has_two_values(column: pd.Series) -> bool:
+def _is_binary(column: pd.Series) -> bool:
     if column.iloc[:100].nunique() > 2:  # This settles most columns at no cost.
         return False
-    return bool((column.isin([column.min(), column.max()]) | column.isna()).all())
+    numbers, ends = column.to_numpy(float), np.array([column.min(), column.max()], float)
+    others = (numbers != ends[0]) & (numbers != ends[1]) & ~np.isnan(numbers)
+    return not (others.any() or (ends % 1 > 0).any())
 
 
 def _require_no_serial_number(column: pd.Series, people: People) -> None:

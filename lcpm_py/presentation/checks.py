@@ -59,23 +59,23 @@ def by_cut(found: Assumptions, fit: Fit) -> list[Block]:
 
 def outcome(found: Assumptions, fit: Fit, vocabulary: Vocabulary | None = None) -> list[Block]:
     """What was checked without a finding, and what could not be checked."""
-    if (evidence := found._evidence) is None:
-        return []
-    lines = []
+    lines, evidence = [], found._evidence
     if found.link is not None and found.link.passed:
         lines.append(
             f"Log link: no finding. Every slope is within {found.link.gap:.2f} standard errors of "
             "modified Poisson's."
         )
-    if evidence.confounding and evidence.confounded is None:
+    if evidence and evidence.confounding and evidence.confounded is None:
         gap = max(one.gap for one in evidence.confounding)
         lines.append(
             f"Confounding: no finding. The ratio for {show(checked_exposure(fit))} is within "
             f"{gap:.2f} standard errors of a doubly robust one."
         )
-    if (test := found.proportionality) is not None and not evidence.ratios_differ:
+    differ = not found.passed if evidence is None else evidence.ratios_differ
+    if (test := found.proportionality) is not None and not differ:
         lines.append(headline(test) + (" (approximate)." if test.doubtful else "."))
-    if evidence.rows and not evidence.hangs_on_a_row:
+    if evidence and evidence.rows and not evidence.hangs_on_a_row:
         lines.append(worded(row_problem(fit, evidence.rows[0]), vocabulary))
-    lines += found._skipped_sentences
+    # A model with no ratio to check is no news.
+    lines += found._skipped_sentences if evidence or fit.has_common_slopes else []
     return [Paragraph("Checks:", lines)] if lines else []

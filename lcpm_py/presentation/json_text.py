@@ -77,7 +77,7 @@ def _pooled_content(analysis: Analysis, table: pd.DataFrame) -> dict[str, Any]:
         "df": table["df"],
         "fmi": table["fmi"],
         "assumptions": {"passed": not findings, "findings": findings}
-        if analysis.first.settings.checks_itself
+        if analysis.first.checks_itself
         else None,
     }
 

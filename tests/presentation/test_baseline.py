@@ -181,3 +181,12 @@ def test_rows_without_an_arm_are_counted_in_the_note():
 def test_every_format(format):
     content = lp.baseline_table(NHEFS, "qsmk", variables="age").render(format)
     assert content.startswith(b"PK") if isinstance(content, bytes) else "46.7 (12.5)" in content
+
+
+def test_an_effect_over_some_rows_describes_those():
+    fit = lp.log_binomial("death ~ qsmk + age", NHEFS, estimator="poisson", check=False)
+    table = lp.baseline_table(fit.effect("qsmk", over="age > 50"), medians="age")
+    assert_allclose(
+        lines(table, "age")[NUMBERS].iloc[-1], by_pandas(NHEFS.query("age > 50")["age"])
+    )
+    assert "those with age > 50" in table.notes[0]

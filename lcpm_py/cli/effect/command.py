@@ -94,7 +94,7 @@ def _together(mentioned: list[Mentioned]) -> Mentioned:
 def _for_outcome(
     request: EffectRequest, mentioned: dict[str, Mentioned], data: pd.DataFrame
 ) -> dict[str, EffectRequest]:
-    """The request of each formula. --order and --reverse go to the outcomes that they suit, if any."""
+    """The request of each formula. --order and --reverse go to the outcomes that they suit."""
 
     def suited(test: Callable[[pd.Series], bool]) -> Collection[str]:
         single = {

@@ -111,6 +111,7 @@ def _further(analyses: Analyses) -> list[Block]:
     for kind, frame in analyses.frames.items():
         subject = request.interaction if kind == "interaction" else request.standardize
         blocks += further.frame_blocks(kind, frame, subject, request.over)
+        blocks += map(Paragraph, frame.attrs["notes"] if kind == "evalues" else ())
     if analyses.bootstrap is not None:
         blocks.append(further.bootstrap_block(str(analyses.bootstrap), analyses.bootstrap_table()))
     if analyses.cross_check is not None:

@@ -30,7 +30,7 @@ class Baseline:
     labels: Labels
     differences: bool  # whether the arms have standardised differences
     notes: Sequence[str]
-    reference_last: bool  # as in a table of effects
+    reference_last: bool  # of two arms, as in a table of effects
 
     def table(self, title: str | None = None) -> Table:
         arms, rows = (
@@ -52,7 +52,7 @@ class Baseline:
                     exposure,
                     may_break=True,
                 )
-                for k in ([*range(1, len(arms)), 0] if self.reference_last else range(len(arms)))
+                for k in ((1, 0) if self.reference_last and len(arms) == 2 else range(len(arms)))
             ]
         if self._compared:
             span = f"{'Largest s' if len(sizes) > 3 else 'S'}tandardised difference"
@@ -111,17 +111,15 @@ class Baseline:
             yield "Each characteristic is described among those who have a value of it."
         if first.sampled:
             yield "Counts are unweighted; percentages and all other statistics are weighted."
-        elif (first.weights != 1).any():
-            yield (
-                f"The {counted(len(first.weights), 'row')} of the data are weighted by the "
-                "frequencies that they stand for."
-            )
+        elif (first.weights > 1).any():
+            rows = counted(int((first.weights > 0).sum()), "row")
+            yield f"The {rows} of the data are weighted by the frequencies that they stand for."
         if len(self.imputed) > 1:
             yield f"All numbers are means over {len(self.imputed)} imputed data sets."
         if self._compared:
             which = f"{self._arm(1)} minus {self._arm(0)}"
             if len(first.sizes) > 3:
-                which = f"the largest in size of each arm's minus that of {self._arm(0)}"
+                which = f"between {self._arm(0)} and the arm that differs most from it"
             yield (
                 f"A standardised difference is a difference of means or proportions ({which}) over "
                 "their pooled standard deviation."
@@ -164,5 +162,7 @@ def _decimals(value: float) -> int:
 
 
 def _difference(by_arm: Floats) -> str:
-    known = by_arm[np.isfinite(by_arm)]
-    return f"{known[np.abs(known).argmax()]:z.2f}" if len(known) else ""
+    """The one difference with its sign, or the size of the largest."""
+    if not len(known := by_arm[np.isfinite(by_arm)]):
+        return ""
+    return f"{known[0] if len(by_arm) == 1 else np.abs(known).max():z.2f}"

@@ -72,11 +72,10 @@ def baseline_of_effects(
         words.comparison.observed,
         [w.comparison.first.data for w in effects.values()],
     )
-    imputed = [
-        People.analysed(one.data, one.arms, one.balancing if words.confounders else None)
-        for one in observed
-    ]
+    imputed = [People.compared(one, bool(words.confounders)) for one in observed]
     notes = _whom(name, models)
+    if observed[0].subset is not None:
+        notes = [f"The table describes {words.population}."]
     lost = words.randomized and notes and len(observed) == 1
     if lost and (everyone := People.randomised(observed[0].data, observed[0].arms)):
         imputed, notes = [everyone], ["The table describes everyone randomised."]
