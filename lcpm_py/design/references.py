@@ -22,7 +22,7 @@ def reference_level(data: ModelData, name: str) -> Any:
         for factor in location.codings:
             if variables_of(factor) != [name] or (level := location.reference(factor)) is None:
                 continue
-            if factor.is_lookup:
+            if factor.is_lookup or (declared_variable(factor) and (column == level).any()):
                 return level
             values = column.dropna().drop_duplicates()
             coded = location.values_of(factor, data.frame.iloc[values.index])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Ints
 from lcpm_py.cautions import variable
+from lcpm_py.files.columns.levels import GENOTYPE
 from lcpm_py.files.spelling import fold, tidy
 from lcpm_py.frames.levels import is_stray
 from lcpm_py.frames.notes import note
@@ -51,11 +52,10 @@ def _slips(sizes: dict[str, int]) -> Iterator[tuple[str, str]]:
     commonest_first = sorted(sizes, key=lambda level: -sizes[level])
     for place, level in enumerate(commonest_first):
         for other in commonest_first[:place]:
-            # Letter case alone tells short codes apart, such as the genotypes AA and Aa.
-            same = fold if len(tidy(level)) > 2 or is_stray(sizes[level], sizes[other]) else tidy
-            if same(level) == same(other) or (
-                is_stray(sizes[level], sizes[other]) and _one_slip_apart(fold(level), fold(other))
-            ):
+            # Letter case alone tells genotypes apart, such as AA and Aa.
+            key = tidy if GENOTYPE.fullmatch(fold(level)) else fold
+            rare = key is fold and is_stray(sizes[level], sizes[other])
+            if key(level) == key(other) or (rare and _one_slip_apart(fold(level), fold(other))):
                 yield level, other
                 break
 

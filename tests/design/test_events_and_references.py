@@ -139,7 +139,7 @@ def test_a_blank_outcome_is_no_silent_non_event():
     [("AA", "Aa", "aa"), ("grade 1", "grade 2", "grade 3"), ("stage I", "stage II", "stage IV")],
 )
 def test_levels_that_are_meant_to_look_alike_pass(levels):
-    sizes = (30, 25, 10 if levels[0] == "AA" else 1)
+    sizes = (30, 25, 1)
     data = people(*((x, y, n) for x, n in zip(levels, sizes, strict=True) for y in (0, 1)))
     lp.clm("y ~ x", data)
 

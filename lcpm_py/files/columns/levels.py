@@ -14,7 +14,7 @@ from lcpm_py.files.spelling import as_text, fold, matches
 from lcpm_py.messages import listing, show, spell
 
 # AA, Aa and aa, or A/a, or AaBb.
-_GENOTYPE = re.compile(r"(([a-z])[/|]?\2)+")
+GENOTYPE = re.compile(r"(([a-z])[/|]?\2)+")
 
 
 def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
@@ -56,7 +56,7 @@ def _genotypes(texts: list[str], keys: list[str], counts: Iterable[int]) -> set[
     """
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for text, key, count in zip(texts, keys, counts, strict=True):
-        if _GENOTYPE.fullmatch(key):
+        if GENOTYPE.fullmatch(key):
             spellings[key][text] += count
     nothing_else = len(spellings) == len(set(keys))
     return {
