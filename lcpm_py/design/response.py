@@ -181,25 +181,17 @@ def _with_implied_event(
 
 def _note_default_event(response: Response, n_present: int, n_declared: int) -> None:
     """Note a binary outcome's event, if nobody named it and it may not be the one expected."""
-    name, event = show(response.name), response.levels.tolist()[0]
+    name, event = show(response.name), show(response.levels.tolist()[0])
     remedy = f"Pass {spell('event')} to say so"
     if n_present > 2:
-        problem = f"The response {name} has {n_present:,} levels. The event is {show(event)}"
+        problem = f"The response {name} has {n_present:,} levels. The event is {event}"
         note("event", f"{problem}, against all others.", f"{remedy}, or use {spell_call('ppm')}.")
     elif n_declared > 2:
-        problem = f"Only two levels of {name} have rows, so it is binary"
-        note(
-            "event",
-            f"{problem}, and the event is {show(event)}.",
-            f"{remedy}, or to name the other.",
-        )
+        problem = f"Only two levels of {name} have rows, so it is binary, and the event is {event}."
+        note("event", problem, f"{remedy}, or to name the other.")
     elif response.reversed:
-        problem = f"The levels of {name} are reversed, so the event is {show(event)}."
-        note(
-            "event",
-            problem,
-            f"Leave out {spell('reverse')}, and name the event as {spell('event')}.",
-        )
+        problem = f"The levels of {name} are reversed, so the event is {event}."
+        note("event", problem, f"Leave out {spell('reverse')}, and name it as {spell('event')}.")
 
 
 def _with_absent_level(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:

@@ -68,7 +68,7 @@ def parse_model(
             else:
                 parts.append((added, tokens))
         taken = {name for factor in (*responses, *offsets) for name in variables_of(factor)}
-        taken |= {*grouping, *filter(is_bookkeeping, available)}
+        taken |= {*grouping, *(name for name in available if is_bookkeeping(name, table))}
         dot = [Term((lookup(name),)) for name in available if name not in taken]
         reader = TermReader(text, table, dot, True)
         terms = reader.read(parts)

@@ -50,8 +50,10 @@ def may_number_imputations(name: str) -> bool:
     return fold(name) in (*_NUMBER_COLUMNS, *_USUAL_NAMES)
 
 
-def is_bookkeeping(name: str) -> bool:
-    """Whether a program for imputation adds a column of this name, which is then no variable."""
+def is_bookkeeping(name: str, table: InputTable | None = None) -> bool:
+    """Whether a program for imputation added this column, which is then no variable."""
+    if name == ".id" and table is not None and ".imp" not in table.names:
+        return table.column(name).is_unique  # R also gives this name to the labels of groups.
     return fold(name) in (*_NUMBER_COLUMNS, *BOOKKEEPING)
 
 

@@ -93,6 +93,8 @@ def test_a_dot_leaves_out_the_columns_of_a_program_for_imputation():
     added = {"_mi_id": DATA.index, "_mi_miss": np.nan, "_mi_m": 1, ".id": DATA.index**2}
     fit = lp.log_binomial("dead ~ .", DATA[["dead", "z"]].assign(**added))
     assert (fit.params.index.tolist(), fit.nobs) == (["Intercept", "z"], 200)
+    groups = DATA[["dead", "z"]].rename(columns={"z": ".id"})
+    assert lp.log_binomial("dead ~ .", groups).params.index.tolist() == ["Intercept", ".id"]
 
 
 def test_the_command_reads_the_numbers_of_imputations_to_warn_of_them(tmp_path):
