@@ -8,17 +8,21 @@ import pandas as pd
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.reported import Reported
-from lcpm_py.arguments.choices import EffectPlotKind
+from lcpm_py.arguments.choices import Benefit, EffectPlotKind, MarginMeasure
 from lcpm_py.arguments.types import LevelLabels
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.followups.evalues import evalues_of
+from lcpm_py.inference.followups.extremes import extremes
+from lcpm_py.inference.followups.noninferiority import checked_margin
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
 from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.effects.plots import effect_plot
 from lcpm_py.presentation.effects.summary import effect_summary
+from lcpm_py.presentation.effects.verdicts import with_verdicts
+from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
@@ -80,8 +84,19 @@ class Effect(Reported):
         return self._comparison.sizes.copy()
 
     @property
+    def missing(self) -> pd.DataFrame:
+        """By arm: `n` before any is dropped, those who lack the `outcome`, and `covariates`.
+
+        The last counts the others who are incomplete. A row without an arm is not counted.
+        """
+        return self._comparison.missing.copy()
+
+    @property
     def rows(self) -> pd.DataFrame:
-        """For each row used: its own arm's `propensity`, its balancing `weight`, `poor_overlap`."""
+        """For each row used: its own arm's `propensity`, its `weight`, and `poor_overlap`.
+
+        The weight balances the arms, and makes up for missing outcomes. It is 0 without an outcome.
+        """
         return self._single_estimate().rows()
 
     def evalues(self) -> pd.DataFrame:
@@ -108,6 +123,43 @@ class Effect(Reported):
             With the lines and columns of `lcpm_py.win_odds`.
         """
         return self._comparison.win_odds(self.alpha, wins)
+
+    def extremes(self) -> pd.DataFrame:
+        """The lowest and the highest effect that the missing outcomes allow.
+
+        Returns
+        -------
+        DataFrame
+            The lines of `frame` twice, with their `case`. In "lowest" all the missing have the
+            event in the reference arm and none in the others, and in "highest" it is the other way
+            round. Of an ordinal outcome, they have the level at one end or the other.
+        """
+        return extremes(self._comparison, self.alpha)
+
+    def noninferiority(
+        self, margin: float, *, benefit: Benefit, measure: MarginMeasure = "risk difference"
+    ) -> pd.DataFrame:
+        """Test whether each arm is no worse than the reference by more than a margin.
+
+        Parameters
+        ----------
+        margin : float
+            For a difference, a positive share such as 0.10. For a ratio, the worst ratio that is
+            acceptable, such as 1.25 where fewer events are better.
+        benefit : {"fewer", "more"}
+            Whether fewer or more events are better.
+        measure : {"risk difference", "risk ratio"}
+            What the margin is for.
+
+        Returns
+        -------
+        DataFrame
+            For each arm and cut: the `estimate`, the `margin` with its sign, the `limit` of the
+            interval on the side of harm, the one-sided `pvalue` that inverts that interval, whether
+            non-inferiority is `shown` (at the one-sided level alpha / 2), and the `verdict`.
+        """
+        words = EffectWords(self._comparison, Labels.of([self._comparison.first]))
+        return with_verdicts(words, checked_margin(margin, benefit, measure), self.alpha)
 
     def summary(self, detail: bool = False) -> Summary:
         """The ratios and differences, the risks behind them, the balance and each finding.
@@ -136,9 +188,10 @@ class Effect(Reported):
 
         Parameters
         ----------
-        kind : {"ratios", "levels", "balance"}
+        kind : {"ratios", "levels", "balance", "propensity"}
             The risk ratio at each cut; each arm's adjusted shares of the levels, as a stacked bar;
-            or the standardised differences before and after weighting.
+            the standardised differences before and after weighting; or each arm's propensities,
+            which show how far the arms overlap.
 
         Returns
         -------

@@ -6,7 +6,7 @@ from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.models import caller_scope
 from lcpm_py.api.warner import warn_of
-from lcpm_py.arguments.choices import Correction, EffectPopulation, Missing
+from lcpm_py.arguments.choices import Correction, EffectMissing, EffectPopulation
 from lcpm_py.arguments.types import Column, Data, Order
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
@@ -14,8 +14,9 @@ from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.analysis.effects import compare_estimates
 from lcpm_py.inference.distributions import require_alpha
-from lcpm_py.inference.risks.doubly_robust.estimate import doubly_robust_estimate
-from lcpm_py.inference.risks.doubly_robust.study import Plan, study_data
+from lcpm_py.inference.risks.doubly_robust.findings import checked_estimate
+from lcpm_py.inference.risks.doubly_robust.plan import Plan
+from lcpm_py.inference.risks.doubly_robust.rows import study_rows
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS, working
 
@@ -37,14 +38,18 @@ def exposure_effect(
     cluster: Column | None = None,
     correction: Correction | None = None,
     design: SurveyDesign | None = None,
-    missing: Missing = "drop",
+    missing: EffectMissing = "drop",
     alpha: float = 0.05,
+    flexible: bool = False,
+    dropout: str | None = None,
+    check: bool = True,
 ) -> Effect:
     """The risks of an outcome under each value of one exposure, with their ratios and differences.
 
     The formula's other terms are adjusted for twice: in a logistic model of the exposure, which
     weights the rows, and in a logistic model of the outcome. The risks are consistent if either
-    model is right, and always in a randomised trial. Only measured confounders are adjusted for.
+    model is right, or if the arms were randomised and no outcome is missing. Only measured
+    confounders are adjusted for.
 
     Parameters
     ----------
@@ -68,6 +73,20 @@ def exposure_effect(
         higher, or the first of two counts. Without it, more levels give a risk at every cut.
     reverse : bool
         For an ordinal outcome, give the risks of being at or above each level, not at or below.
+    missing : {"drop", "raise", "weight"}
+        Whether incomplete rows are left out and counted, or refused. "weight" keeps those who lack
+        the outcome in the population, and weights the others by their chance of having one. That
+        assumes outcomes to be missing at random. In a trial it also keeps those who lack a
+        covariate.
+    flexible : bool
+        Whether to add splines and products of the covariates to the models, with a light penalty.
+        Real exposures and risks seldom follow straight lines, so a cohort usually needs it.
+    dropout : str, optional
+        With missing="weight", all the terms that predict having an outcome, as in "~ arm * age";
+        by default those of the formula, for which a dot stands.
+    check : bool
+        Whether to test the straight lines of a cohort's plain models, and if they fail to compare
+        the result with the flexible one.
 
     Returns
     -------
@@ -81,14 +100,31 @@ def exposure_effect(
     ['risk', 'risk', 'risk ratio', 'risk difference']
     """
     require_alpha(alpha)
-    plan = Plan(exposure, reference, randomized, propensity, population)
+    plan = Plan(
+        exposure,
+        reference,
+        randomized,
+        propensity,
+        flexible,
+        population,
+        missing,
+        dropout,
+        check,
+        correction,
+        alpha,
+    )
     response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
-    rows, table = RowOptions(weights, None, design, cluster, missing), InputTable(data)
-    spinner = working("Fitting", None if len(table) > MANY_ROWS else False)
-    with row_threads(len(table) > BLOCK_ROWS), spinner:
-        model_data = study_data(formula, table, plan, response, rows, caller_scope(2))
+    rows = RowOptions(weights, None, design, cluster, "drop" if missing == "weight" else missing)
+    table = InputTable(data)
+    # The columns of a flexible model make each row some ten times the work.
+    work = len(table) * (10 if flexible else 1)
+    with (
+        row_threads(len(table) > BLOCK_ROWS),
+        working("Fitting", None if work > MANY_ROWS else False),
+    ):
+        study = study_rows(formula, table, plan, response, rows, caller_scope(2))
         # These come first, since they may explain an error in estimating.
-        warn_of(model_data.cautions, model_data.response)
-        comparison = compare_estimates([doubly_robust_estimate(model_data, plan, correction)])
-    warn_of([c for c in comparison.cautions if c not in model_data.cautions], comparison.response)
+        warn_of(of_data := study.analysed.data.cautions, study.analysed.data.response)
+        comparison = compare_estimates([checked_estimate(study, plan)])
+    warn_of([c for c in comparison.cautions if c not in of_data], comparison.response)
     return Effect(comparison, alpha)

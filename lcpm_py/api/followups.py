@@ -9,17 +9,23 @@ from numpy.typing import ArrayLike
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.given import AnyFit, warner_of
+from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
 from lcpm_py.cautions import Cautioned
+from lcpm_py.errors import InputError
 from lcpm_py.inference.analysis.estimate_tables import stated_findings
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.followups.dose_response import DoseResponse
+from lcpm_py.inference.followups.effect_subgroups import subgroups_of_effect
 from lcpm_py.inference.followups.evalues import evalue_table
 from lcpm_py.inference.followups.interaction import interaction_table
-from lcpm_py.inference.followups.subgroups import analyse_subgroups
+from lcpm_py.inference.followups.subgroup_records import Subgroups
+from lcpm_py.inference.followups.subgroups import SubgroupsOfFit, subgroups_of_fit
 from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.inference.risks.standardized.tables import standardized_win_odds
+from lcpm_py.presentation.effects.subgroups import table_of_effect_subgroups
+from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.subgroups import table_of_subgroups
@@ -28,31 +34,35 @@ from lcpm_py.presentation.tables.table import Table
 
 @with_shared_parameters
 def subgroups(
-    fit: AnyFit,
-    exposure: str,
+    fit: AnyFit | Effect,
+    exposure: str | None = None,
     *,
     by: Column | Sequence[str],
     values: ArrayLike | None = None,
     reference: Hashable | None = None,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     method: IntervalMethod = "auto",
 ) -> pd.DataFrame:
-    """The exposure's ratio in each subgroup, from the model with their interaction added.
+    """The exposure's effect in each subgroup, with tests of interaction.
 
-    The other covariates keep one slope for all subgroups. `subgroup_table` gives the same as a
-    table for a paper and as a forest plot.
+    An effect is estimated anew within each subgroup. A fit has the interaction added, and its
+    other covariates keep one slope for all subgroups. `subgroup_table` gives the same as a table
+    for a paper and as a forest plot.
 
     Parameters
     ----------
-    fit : Result or Pooled
-        A fit whose coefficients are logarithms of ratios.
-    exposure : str
-        A variable of the model. If it is numeric, the ratio is for one unit more.
+    fit : Result, Pooled or Effect
+        A fit whose coefficients are logarithms of ratios, or the result of `exposure_effect`.
+    alpha : float, optional
+        One minus the confidence level; by default an effect's own, and 0.05 for a fit.
+    exposure : str, optional
+        A variable of the fit; by default its first.
+        If it is numeric, the ratio is for one unit more.
     by : str, list of str or array
         A column of the data, in the model or not, or a value for each row. Each name in a list is
-        taken in turn, in a model of its own.
+        taken in turn.
     values : sequence, optional
-        The values of the exposure to compare; by default all its levels.
+        For a fit, the values of the exposure to compare; by default all its levels.
     reference : optional
         The value that they are compared with; by default the formula's reference level, or the
         first of `values`.
@@ -65,7 +75,8 @@ def subgroups(
         (for a list), `value` (for several) and `cut` (for per-cut slopes). A ratio common to
         several cuts has no `events`. `.attrs` has the `measure`, `event`, `findings`, and `notes`
         that say why a number is missing. The test is of the ratios shown, in the subgroups that
-        have one.
+        have one. An effect also has `difference`, `difference_lower`, `difference_upper` and
+        `p_interaction_difference`.
 
     Examples
     --------
@@ -73,15 +84,15 @@ def subgroups(
     >>> lp.subgroups(fit, "qsmk", by="sex")["events"].to_dict()
     {'male': 195, 'female': 123}
     """
-    warner = warner_of(fit, "subgroups")
-    found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
-    return warner.after(Cautioned(found.frame(), found.cautions))
+    alpha = _alpha(fit, alpha)
+    options = IntervalOptions(alpha, method)
+    return _subgroups(fit, "subgroups", exposure, by, values, reference, options).frame()
 
 
 @with_shared_parameters
 def subgroup_table(
-    fit: AnyFit,
-    exposure: str,
+    fit: AnyFit | Effect,
+    exposure: str | None = None,
     *,
     by: Column | Sequence[str],
     values: ArrayLike | None = None,
@@ -92,21 +103,23 @@ def subgroup_table(
     units: Names | None = None,
     title: str | None = None,
     digits: int = 2,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     method: IntervalMethod = "auto",
 ) -> Table:
     """The analysis of `subgroups` as a table for a paper, whose `plot()` is the forest plot.
 
     Parameters
     ----------
-    fit : Result or Pooled
-        A fit whose coefficients are logarithms of ratios.
-    exposure : str
-        A variable of the model.
+    fit : Result, Pooled or Effect
+        A fit whose coefficients are logarithms of ratios, or the result of `exposure_effect`.
+    alpha : float, optional
+        One minus the confidence level; by default an effect's own, and 0.05 for a fit.
+    exposure : str, optional
+        A variable of the fit; by default its first.
     by : str, list of str or array
         What defines the subgroups, as for `subgroups`.
     values : sequence, optional
-        The values of the exposure to compare; by default all its levels.
+        For a fit, the values of the exposure to compare; by default all its levels.
     reference : optional
         The value that they are compared with.
     title : str, optional
@@ -119,10 +132,14 @@ def subgroup_table(
     Table
         Its `estimates` are the frame that `subgroups` returns.
     """
-    warner, options = warner_of(fit, "subgroup_table"), TableOptions(alpha, method, digits)
-    words = Labels.of([warner.analysis.first], labels, levels, prevalence, units)
-    found = analyse_subgroups(warner.analysis, exposure, by, values, reference, alpha, method)
-    return warner.after(Cautioned(table_of_subgroups(found, words, options, title), found.cautions))
+    alpha = _alpha(fit, alpha)
+    options, shown = IntervalOptions(alpha, method), TableOptions(alpha, method, digits)
+    found = _subgroups(fit, "subgroup_table", exposure, by, values, reference, options)
+    words = Labels.of([fit._subject.first], labels, levels, prevalence, units)
+    if isinstance(found, SubgroupsOfFit):
+        return table_of_subgroups(found, words, shown, title)
+    assert isinstance(fit, Effect)
+    return table_of_effect_subgroups(found, EffectWords(fit._comparison, words), shown, title)
 
 
 @with_shared_parameters
@@ -238,7 +255,8 @@ def evalues(
     -------
     DataFrame
         Indexed as `ratios()`: `evalue`, and `evalue_limit` for the confidence limit nearer to 1,
-        which is 1 if the interval holds 1.
+        which is 1 if the interval holds 1. The coefficients of a spline or polynomial are no
+        ratios, and get NaN; `.attrs["notes"]` says so.
 
     Examples
     --------
@@ -247,8 +265,8 @@ def evalues(
     [1.68, 1.13]
     """
     if isinstance(fit, Effect):
-        return (fit if alpha is None else replace(fit, alpha=alpha)).evalues()
-    warner, alpha = warner_of(fit, "evalues"), 0.05 if alpha is None else alpha
+        return replace(fit, alpha=_alpha(fit, alpha)).evalues()
+    warner, alpha = warner_of(fit, "evalues"), _alpha(fit, alpha)
     return warner.after(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
 
 
@@ -293,3 +311,37 @@ def win_odds(
     found = standardized_win_odds(fits, exposure, values, reference, wins, alpha, covariates, over)
     found.value.attrs["findings"] = stated_findings(warner.analysis)
     return warner.after(found)
+
+
+def _subgroups(
+    fit: AnyFit | Effect,
+    function: str,
+    exposure: str | None,
+    by: Column | Sequence[str],
+    values: ArrayLike | None,
+    reference: Hashable | None,
+    options: IntervalOptions,
+) -> Subgroups:
+    """The subgroups of a fit or of an effect, after their warnings."""
+    if not isinstance(fit, Effect):
+        warner = warner_of(fit, function)
+        if exposure is None:
+            exposure = next(iter(warner.analysis.first.data.encoding.variables), "")
+        of_fit = subgroups_of_fit(warner.analysis, exposure, by, values, reference, options)
+        return warner.after(Cautioned(of_fit, of_fit.cautions))
+    comparison = fit._comparison
+    own_arms = exposure in (None, comparison.arms.exposure) and values is None and reference is None
+    if not own_arms or options.method != "auto":
+        raise InputError(
+            "An effect has its own exposure, arms and intervals. Leave out `exposure`, `values`, "
+            "`reference` and `method`, and name the subgroups in `by`."
+        )
+    found = subgroups_of_effect(comparison, by, options.alpha)
+    warn_of(found.cautions, comparison.response)
+    return found
+
+
+def _alpha(fit: object, alpha: float | None) -> float:
+    if alpha is None:
+        return fit.alpha if isinstance(fit, Effect) else 0.05
+    return alpha

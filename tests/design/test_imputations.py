@@ -79,6 +79,7 @@ def poisson(formula, data):
 @pytest.mark.parametrize("analyse", [poisson, lp.exposure_effect])
 @pytest.mark.parametrize("table", [pd.DataFrame, pl.from_pandas])
 @pytest.mark.parametrize("formula", ["y ~ z + x", "y ~ z"])
+@pytest.mark.filterwarnings("ignore:A covariate is missing")
 def test_the_original_data_are_never_pooled(analyse, table, formula):
     with pytest.raises(lp.InputError, match=r"before imputation.*`split_imputations`"):
         lp.pool(analyse(formula, table(one)) for _, one in FLONG)

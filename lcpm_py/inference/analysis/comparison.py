@@ -27,7 +27,7 @@ from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import ArmRisks
 from lcpm_py.inference.risks.table import measure_table, win_odds_table, with_notes
 from lcpm_py.inference.rubin import wald_or_d1_test
-from lcpm_py.messages import show, spell
+from lcpm_py.messages import show, spell, spell_call
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class ArmComparison:
     estimates: Sequence[DoublyRobustEstimate] = ()
     model: Analysis | None = None
     upper: bool = False  # whether the event is the later of the response's two levels
-    _frames: dict[float, pd.DataFrame] = field(default_factory=dict)
+    _frames: dict[float, pd.DataFrame] = field(default_factory=dict, init=False)
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
@@ -116,9 +116,33 @@ class ArmComparison:
     @cached_property
     def counts(self) -> list[Counts]:
         """The events and the people in each arm."""
-        people, weighted = self.level_counts
+        return self._counts(*self.level_counts)
+
+    @property
+    def total_counts(self) -> Counts:
+        """The events and the people in all the arms together."""
+        return self._counts(*(part.sum(axis=0, keepdims=True) for part in self.level_counts))[0]
+
+    @np.errstate(invalid="ignore")  # A subgroup may have nobody in an arm.
+    def _counts(self, people: Floats, weighted: Floats) -> list[Counts]:
         risks = self.of_events(weighted) / weighted.sum(axis=1, keepdims=True)
         return list(map(Counts, self.of_events(people), people.sum(axis=1).tolist(), risks))
+
+    @cached_property
+    def missing(self) -> pd.DataFrame:
+        """The people in each arm and those who are incomplete, as means over any imputations."""
+        mean = self.first.missing.copy()
+        mean[:] = np.mean([one.missing for one in self.observed], axis=0)
+        return mean if (mean % 1).any(axis=None) else mean.astype(int)
+
+    def require_doubly_robust(self, what: str, instead: str = "") -> None:
+        """Refuse the effect of a fit. `what` begins the message."""
+        if self.model is not None:
+            remedy = instead or f"Use {spell_call('exposure_effect')}."
+            raise NotAvailableError(
+                f"{what} for the result of {spell_call('exposure_effect')}, and this effect is "
+                f"that of a fit. {remedy}"
+            )
 
     @cached_property
     def sizes(self) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def compare_by_fit(
     comparison = ArmComparison(observed, records, population, choices, (), (), analysis, upper)
     of_event = risk_event_cautions(fit) if comparison.ordered and not upper else ()
     cautions = *of_event, *table_cautions(each, comparison.frame(alpha))
-    return replace(comparison, own_cautions=cautions)
+    return replace(comparison, own_cautions=cautions) if cautions else comparison
 
 
 def compare_estimates(estimates: Sequence[DoublyRobustEstimate]) -> ArmComparison:
@@ -74,6 +74,9 @@ def compare_estimates(estimates: Sequence[DoublyRobustEstimate]) -> ArmCompariso
         "population": plan.population,
         "propensity": plan.propensity,
         "randomized": plan.randomized,
+        "flexible": plan.flexible,
+        "missing": plan.missing == "weight",
+        "dropout": plan.dropout,
         "weights": first.data.weights_name,
         "correction": first.cov_spec.correction,
         "covariance": covariance,
@@ -109,7 +112,6 @@ def pool_comparisons(parts: Mapping[str, ArmComparison]) -> Cautioned[ArmCompari
         records=[part.records[0] for part in parts.values()],
         own_cautions=across_imputations([part.own_cautions for part in parts.values()]),
         model=analysis,
-        _frames={},
     )
     return Cautioned(pooled, cautions)
 

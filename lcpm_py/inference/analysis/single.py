@@ -38,7 +38,7 @@ class SingleFit:
     @property
     def automatic_checks(self) -> Assumptions | None:
         """The checks, or None if outputs are not to run them unasked."""
-        return self.assumptions if self.first.settings.checks_itself else None
+        return self.assumptions if self.first.checks_itself else None
 
     @property
     def findings(self) -> tuple[Caution, ...]:

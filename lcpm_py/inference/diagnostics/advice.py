@@ -1,21 +1,29 @@
 """What to do about the findings of the checks."""
 
-import shlex
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lcpm_py.cautions import Phrase, code, variable
+from lcpm_py.cautions import Phrase, variable
 from lcpm_py.design.response import Outcome
+from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.terms import written
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.messages import either, quoted, same_data, series, show, spell, spell_call
+from lcpm_py.inference.risks.arms import arms_of
+from lcpm_py.inference.risks.doubly_robust.findings import MISSING_THAT_MATTERS, lacks_overlap
+from lcpm_py.inference.risks.doubly_robust.plan import Plan
+from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.messages import quoted, spell, spell_call
 
 _FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
+# With more rows one person seldom carries much of an arm, and a flexible fit would slow a summary.
+_MOST_ROWS_TRIED = 20_000
 
 
 def advice(evidence: Evidence) -> Phrase:
@@ -74,39 +82,28 @@ def _effect_call(fit: Fit) -> Phrase | None:
         # A term with per-cut slopes need not be in the formula, and must still adjust.
         every_term = " + ".join(map(written, terms.location.formula_terms))
         formula = f"{formula.partition('~')[0].strip()} ~ {every_term}"
-    options, same = _options(fit)
-    flags = [
-        f"--{name}" if value is True and name == "reverse" else spell(name, value)
-        for name, value in options.items()
-    ]
-    arguments = [f"{name}={show(value)}" for name, value in options.items()]
-    call = either(
-        f"lcpm_py.exposure_effect({', '.join([show(formula), 'data', *arguments])})",
-        f"`{' '.join(['lcpm effect', same_data(), shlex.quote(formula), *flags])}`",
-    )
-    return code(call), f", with the same {series(same)}" if same else ""
+    return _plan(fit, exposure).call_with(data, formula, _event_options(fit))
 
 
-def _options(fit: Fit) -> tuple[dict[str, Any], list[str]]:
-    """The options that keep the fit's event and sampling, and words for those that have no name."""
-    data, response, same = fit.data, fit.data.response, []
-    given, options = response.options, dict[str, Any]()
+def _plan(fit: Fit, exposure: str) -> Plan:
+    """The options under which the effect is least likely to have a finding of its own."""
+    data = fit.data
+    plan = Plan(flexible=len(data.encoding.variables) > 1, correction=fit.settings.correction)
+    with suppress(LcpmError):  # Advice that cannot be tried out is still given.
+        observed = ObservedArms(data, fit.cov_spec, arms_of(data, exposure, None))
+        if data.counts.missing and data.source is None:
+            lost = observed.missing["outcome"] / observed.missing["n"]
+            plan = replace(plan, missing="weight") if lost.max() > MISSING_THAT_MATTERS else plan
+        if plan.flexible and len(data.sample) <= _MOST_ROWS_TRIED:
+            plan = replace(plan, population="overlap") if lacks_overlap(observed, plan) else plan
+    return plan
+
+
+def _event_options(fit: Fit) -> dict[str, Any]:
+    """The options that keep the fit's event."""
+    response, given = fit.data.response, fit.data.response.options
     if len(response.levels) == 2 and response.count_columns is None:
-        options["event"] = response.levels.tolist()[0]
-    else:
-        order = None if given.order is None else list(given.order)
-        options = {"order": order, "reverse": response.reversed or None}
-        if response.outcome is Outcome.BINARY:
-            options["event"] = given.event
-    if data.is_survey:
-        same.append("design")
-    elif data.weights_name == "(weights)":
-        same.append("weights")
-    else:
-        options["weights"] = data.weights_name
-    if data.sampling is not None and not data.is_survey:
-        columns = data.sampling.unit_columns
-        same += ["clusters"] if columns is None else []
-        options["cluster"] = columns and (columns[0] if len(columns) == 1 else list(columns))
-    options["correction"] = fit.settings.correction
-    return {name: value for name, value in options.items() if value is not None}, same
+        return {"event": response.levels.tolist()[0]}
+    order = None if given.order is None else list(given.order)
+    event = given.event if response.outcome is Outcome.BINARY else None
+    return {"order": order, "reverse": response.reversed or None, "event": event}

@@ -16,7 +16,7 @@ from lcpm_py.arrays import Floats, Mask, Sample, weighted_gram
 from lcpm_py.inference.diagnostics.link import GAP_THAT_MATTERS
 from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.risks.doubly_robust.equations import finite_maximum
+from lcpm_py.inference.risks.doubly_robust.logistic import finite_maximum
 from lcpm_py.inference.variance.sandwich import influence_on, variance_of_total
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum import fitted_values

@@ -1,6 +1,6 @@
 """Mean predictions over a population, with the derivatives that give their variance."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,12 @@ class Average:
                 self.gradient - other.gradient,
                 self.deviation - other.deviation,
             )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Average"]) -> "Average":
+        """All the means of some averages, one after the other."""
+        fields = zip(*((one.value, one.gradient, one.deviation) for one in parts), strict=True)
+        return cls(*map(np.concatenate, fields))
 
     def take(self, positions: Ints) -> "Average":
         return Average(self.value[positions], self.gradient[positions], self.deviation[positions])

@@ -37,7 +37,7 @@ class Departures(NamedTuple):
         return np.abs(self.distance) > self.tolerance
 
 
-class _Relation(NamedTuple):
+class Relation(NamedTuple):
     """The dropped columns given the others: dropped = centre + coefficients @ kept."""
 
     centre: Floats
@@ -45,7 +45,7 @@ class _Relation(NamedTuple):
     noise: Floats  # per unit of a row's size
 
     @classmethod
-    def learn(cls, dropped: Floats, kept: Floats) -> "_Relation":
+    def learn(cls, dropped: Floats, kept: Floats) -> "Relation":
         centre, sizes = np.median(dropped, axis=1, keepdims=True), np.abs(kept).max(axis=0)
         # Rows are shrunk to one size, so that an outlier costs the others no digits.
         kept, dropped = kept / sizes, (dropped - centre) / sizes
@@ -65,7 +65,7 @@ class Aliases:
 
     data: ModelData
     names: Sequence[str]
-    relations: Sequence[_Relation]
+    relations: Sequence[Relation]
 
     @classmethod
     def of(cls, data: ModelData) -> "Aliases":
@@ -75,7 +75,7 @@ class Aliases:
         names = [terms.location.names[k] for k in location]
         names += [f"scale:{terms.scale.names[k]}" for k in scale]
         pairs = _pairs(data, data.frame, data.labels, data.frame_covariates) if names else []
-        return cls(data, names, [_Relation.learn(*pair) for pair in pairs])
+        return cls(data, names, [Relation.learn(*pair) for pair in pairs])
 
     def departures(
         self, frame: pd.DataFrame, labels: pd.Index, covariates: Covariates

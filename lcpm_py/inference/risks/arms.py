@@ -12,6 +12,7 @@ import pandas as pd
 from lcpm_py.arrays import Ints
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError
 from lcpm_py.formula.terms import term_name, written
 from lcpm_py.frames.values import as_typed, is_factor, label
@@ -54,7 +55,7 @@ def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
     if len(values) > MOST_DEFAULT_VALUES and not declared:
         raise _continuous(data, exposure, len(values))
     if reference is None:
-        first = _reference_of_formula(data, Arms(exposure, values, codes))
+        first = values.index(reference_level(data, exposure)) if declared else 0
     elif reference in values:
         first = values.index(reference)
     else:
@@ -66,23 +67,6 @@ def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
         )
     order = np.array([first, *(k for k in range(len(values)) if k != first)])
     return Arms(exposure, [values[k] for k in order], order.argsort()[codes] if first else codes)
-
-
-def _reference_of_formula(data: ModelData, arms: Arms) -> int:
-    """The arm that the formula's coding leaves out, as relevel() chooses it; or else the first."""
-    if not isinstance(data.encoding, LinearEncoding):
-        return 0
-    location = data.encoding.model_terms.location
-    for term in location.terms_of_only(arms.exposure):
-        if location.levels(factor := term.factors[0]) is not None:
-            rows = arms.first_rows
-            columns = location.columns(data.frame.iloc[rows], data.labels[rows])
-            own = [
-                c for c, name in zip(columns, location.terms, strict=True) if name == factor.expr
-            ]
-            if len(left_out := np.flatnonzero(~np.any(own, axis=0))) == 1:
-                return int(left_out[0])
-    return 0
 
 
 def _continuous(data: ModelData, exposure: str, n_values: int) -> InputError:

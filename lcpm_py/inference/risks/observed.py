@@ -1,29 +1,43 @@
 """The rows of one data set divided into arms, with the arms' sizes and balance."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.selection import RowOptions
+from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.risks.arms import Arms
-from lcpm_py.inference.risks.balance import balance_table
+from lcpm_py.inference.risks.balance import balance_table, covariate_columns
+from lcpm_py.inference.risks.enrolment import Enrolment, complete_enrolment, enrolment_of
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.inference.wilson import kish_sizes, people_in_rows
+from lcpm_py.messages import spell_call
 
 
 @dataclass(frozen=True, eq=False)
 class ObservedArms:
-    """The rows of a study, divided into the arms of its exposure."""
+    """The rows of a study, divided into the arms of its exposure.
+
+    Arrays have an entry for each row of the data's frame. Where incomplete rows are kept, the data
+    hold placeholders for their missing values, which `has_outcome` and `holes` mark.
+    """
 
     data: ModelData
     cov_spec: CovarianceSpec
     arms: Arms
-    balancing: Floats | None = None  # the balancing weight of each row of the frame, if it has one
-    subset: Ints | None = None  # the rows of the frame that are counted, if they are not all
+    enrolment: Enrolment | None = None  # given wherever the rows used do not show it
+    has_outcome: Mask | None = None
+    holes: Mapping[str, Mask] = field(default_factory=dict)  # by covariate
+    subset: Ints | None = None  # the rows that are counted, if they are not all
+    balancing: Floats | None = None  # the weight that balances the arms
+    analysed: Floats | None = None  # that, divided by the chance of having an outcome
+    added_balance: pd.DataFrame | None = None  # of the columns that a flexible model adds
 
     def among(self, rows: Ints | None) -> Self:
         """The same, counting only these rows of the frame, unless they lack one of the arms."""
@@ -32,23 +46,75 @@ class ObservedArms:
         whole = np.bincount(self.arms.of_row[rows], minlength=len(self.arms)).all()
         return replace(self, subset=rows) if whole else self
 
+    def column(self, given: Any, option: str) -> pd.Series:
+        """`ModelData.further_column`, with missing values in the place of any placeholders."""
+        column = self.data.further_column(given, option)
+        if isinstance(given, str) and given in self.holes:
+            return column.mask(self.holes[given])
+        return column
+
     @cached_property
     def group(self) -> Ints:
-        """Each row's arm. A row that is not counted has the number after the last arm."""
-        if self.subset is None:
-            return self.arms.of_row
-        group = np.full(len(self.arms.of_row), len(self.arms))
-        group[self.subset] = self.arms.of_row[self.subset]
-        return group
+        """Each row's arm, or the number after the last arm if its outcome is not counted."""
+        if self.has_outcome is None:
+            return self._arms_counted.of_row
+        return np.where(self.has_outcome, self._arms_counted.of_row, len(self.arms))
+
+    @cached_property
+    def cells(self) -> Ints | slice:
+        """A row of the data's sample for each row of its frame."""
+        source = self.data.source
+        return slice(None) if source is None else np.unique(source, return_index=True)[1]
+
+    @cached_property
+    def people(self) -> Floats:
+        """How many people each row stands for."""
+        return np.bincount(self.data.frame_rows, people_in_rows(self.data))
+
+    @cached_property
+    def enrolled(self) -> Enrolment:
+        """Everyone who has an arm. A fit keeps too little of some options to tell."""
+        data, table = self.data, self.data.source_table.table
+        if self.enrolment is not None or not data.counts.missing:
+            return self.enrolment or complete_enrolment(data, self.arms, self.people)
+        if table is None or data.counts.outside or data.weights_name == "(weights)":
+            raise NotAvailableError(
+                "The rows that this fit dropped cannot be counted by arm, since it is a pickle or "
+                f"has a subpopulation or unnamed weights. Use {spell_call('exposure_effect')}."
+            )
+        return enrolment_of(data, self.arms, table, RowOptions(data.weights_name))
+
+    @cached_property
+    def missing(self) -> pd.DataFrame:
+        """The people in each arm before any was dropped, and how many of them are incomplete."""
+        return self.enrolled.missing(self.arms)
 
     @cached_property
     def effective_sizes(self) -> Floats:
-        """Kish's effective size of each arm, under its sampling and balancing weights."""
+        """Kish's effective size of each arm, under all the weights of its outcomes."""
         data, rows = self.data, self.data.frame_rows
-        weights = data.sample.weight * (1.0 if self.balancing is None else self.balancing[rows])
-        return kish_sizes(weights, people_in_rows(data), self.group[rows])[: len(self.arms)]
+        weights = data.sample.weight * (1.0 if self.analysed is None else self.analysed[rows])
+        with np.errstate(invalid="ignore"):  # The rows without an outcome have no weight.
+            return kish_sizes(weights, people_in_rows(data), self.group[rows])[: len(self.arms)]
 
     @cached_property
     def balance(self) -> pd.DataFrame:
-        weighted = None if self.balancing is None else self.data.frame_weights * self.balancing
-        return balance_table(self.data, replace(self.arms, of_row=self.group), weighted)
+        own = self.balance_of(covariate_columns(self.data, self.arms.exposure, self.holes))
+        if self.added_balance is None:
+            return own
+        both = pd.concat([own, self.added_balance])
+        return both.loc[self.arms.values[1:]] if len(self.arms) > 2 else both
+
+    def balance_of(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        """The standardised differences of any columns."""
+        before = self.data.frame_weights
+        after = None if self.balancing is None else before * self.balancing
+        return balance_table(columns, self._arms_counted, before, after)
+
+    @cached_property
+    def _arms_counted(self) -> Arms:
+        if self.subset is None:
+            return self.arms
+        group = np.full(len(self.arms.of_row), len(self.arms))
+        group[self.subset] = self.arms.of_row[self.subset]
+        return replace(self.arms, of_row=group)

@@ -46,13 +46,16 @@ class Corrected:
 
 
 def corrected_scores(
-    maximum: Maximum, cov_spec: CovarianceSpec, people: Floats | None = None
+    maximum: Maximum,
+    cov_spec: CovarianceSpec,
+    people: Floats | None = None,
+    penalty: Floats | None = None,
 ) -> Corrected:
     """Each person's enlarged score. Each row stands for so many `people`, by default its weight."""
     sample, sampling = maximum.model.sample, cov_spec.sampling
     design, residuals, variances = working_model(maximum)
     n_rows, n_cuts, size = design.shape
-    information = np.zeros((size, size))
+    information = np.zeros((size, size)) if penalty is None else penalty.copy()
     for rows in blocks(n_rows, max(_CELLS_AT_ONCE // (n_cuts * size), size)):
         roots = np.sqrt(sample.share[rows])[:, None, None]
         weighted = (design[rows] * roots).reshape(-1, size)

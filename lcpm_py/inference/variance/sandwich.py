@@ -51,14 +51,19 @@ def influence(maximum: Maximum, cov_spec: CovarianceSpec) -> Floats:
 
 
 def influence_on(
-    functions: Floats, maximum: Maximum, cov_spec: CovarianceSpec, people: Floats | None = None
+    functions: Floats,
+    maximum: Maximum,
+    cov_spec: CovarianceSpec,
+    people: Floats | None = None,
+    penalty: Floats | None = None,
 ) -> tuple[Floats, Satterthwaite | None]:
     """The influence on linear functions (rows) of the parameters, and a correction's df.
 
     `people` says how many each row stands for, where the sample's weights are not frequencies.
+    `penalty` is the part of the maximum's Hessian that is due to a ridge.
     """
     if cov_spec.correction:
-        corrected = corrected_scores(maximum, cov_spec, people)
+        corrected = corrected_scores(maximum, cov_spec, people, penalty)
         return functions @ corrected.bread.root @ corrected.scores, corrected.satterthwaite
     row_wise, stiffened = _held(maximum, cov_spec)
     inverse = _dense_bread(stiffened, cov_spec, on_face=False)

@@ -22,7 +22,8 @@ def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
         "reference": comparison.arms.values[0],
         "population": comparison.population if words.plan is None else words.plan.population,
         "randomized": words.randomized,
-        "method": f"{words.estimator(cite=False)} {words.adjustment()}",
+        "method": " ".join(words.method(cite=False)),
+        "flexible": words.plan is not None and words.plan.flexible,
         "alpha": alpha,
         "covariance": standard_errors(first.data, first.cov_spec),
         "imputations": comparison.imputations,
@@ -37,6 +38,7 @@ def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
                 _records(comparison.sizes.reset_index()), comparison.counts, strict=True
             )
         ],
+        "missing": None if words.plan is None else _records(comparison.missing.reset_index()),
         "balance": _records(comparison.balance.reset_index()),
         "cautions": [caution_content(caution) for caution in comparison.cautions],
     }

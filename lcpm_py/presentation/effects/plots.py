@@ -1,4 +1,4 @@
-"""The plots of an exposure's effect: its ratios, the levels by arm, and the balance."""
+"""The plots of an exposure's effect: its ratios, the levels by arm, balance and overlap."""
 
 from typing import TYPE_CHECKING, get_args
 
@@ -12,7 +12,9 @@ from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.plots.canvas import (
     BLUE,
+    COLOURS,
     GREY,
+    LINES,
     ORANGE,
     drawing,
     new_figure,
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LEVELS, _MOST_COVARIATES = 12, 100  # More cannot be told apart, or do not fit on a page.
+_MOST_ADDED, _MOST_PANELS, _BINS = 8, 8, 40
 _LEAST_LABELLED = 4  # A bar narrower than this percentage has no room for its number.
 
 
@@ -36,7 +39,9 @@ def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labe
     if kind == "ratios":
         return table_of_effects(outcomes_of([(None, words)], TableOptions(alpha))).plot()
     with drawing():
-        return _levels(words, alpha) if kind == "levels" else _balance(words)
+        if kind == "levels":
+            return _levels(words, alpha)
+        return _balance(words) if kind == "balance" else _propensities(words)
 
 
 def _levels(words: EffectWords, alpha: float) -> "Figure":
@@ -72,7 +77,12 @@ def _levels(words: EffectWords, alpha: float) -> "Figure":
     axes.set(xlim=(0, 100), ylim=(len(shares) - 0.5, -0.5))
     axes.set_xlabel("Adjusted percentage" if words.adjusted else "Percentage")
     title = plain_label(words.labels.response(comparison.first), 70)
-    figure.legend(loc="outside upper center", ncols=min(len(names), 3), frameon=False, title=title)
+    # Matplotlib fills a legend column by column, and a reader takes it row by row.
+    n_columns, bars = min(len(names), 3), axes.containers
+    handles = [bar for column in range(n_columns) for bar in bars[column::n_columns]]
+    figure.legend(
+        handles=handles, loc="outside upper center", ncols=n_columns, frameon=False, title=title
+    )
     return figure
 
 
@@ -82,8 +92,12 @@ def _balance(words: EffectWords) -> "Figure":
     if balance.empty:
         raise NotAvailableError("There is no covariate whose balance could be shown.")
     sizes = balance.abs().groupby(level="covariate", sort=False).max().sort_values("before")
+    names, added = words.columns, words.comparison.first.added_balance
+    if added is not None:
+        # A flexible model may add hundreds of columns, so only the worst of them are shown.
+        worst = sizes.loc[added.index.unique("covariate")].max(axis=1).sort_values().index
+        sizes = sizes.drop(worst[:-_MOST_ADDED])
     require_size(len(sizes), _MOST_COVARIATES, "covariates")
-    names = words.labels.columns(words.comparison.first)
     figure, axes = new_figure(7, 1.4 + 0.26 * len(sizes))
     places = range(len(sizes))
     before = "Before weighting" if words.confounders else "Observed"
@@ -99,10 +113,47 @@ def _balance(words: EffectWords) -> "Figure":
     if words.confounders:
         axes.plot(sizes["after"], places, "s", color=BLUE, label="After weighting", clip_on=False)
     axes.axvline(IMBALANCE, color=GREY, linestyle=":")
-    axes.set_yticks(places, [plain_label(names.get(name, name)) for name in sizes.index])
+    axes.set_yticks(places, [plain_label(names[name], 60) for name in sizes.index])
     axes.set(xlim=(0, None), ylim=(-0.7, len(sizes) - 0.3))
     axes.grid(axis="y", color="0.92")
     size = "Largest absolute" if len(words.arms) > 2 else "Absolute"
     axes.set_xlabel(plain_label(f"{size} standardised difference, by {words.exposure}", 80))
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def _propensities(words: EffectWords) -> "Figure":
+    """Each arm's distribution of the chance of an arm. Two arms need only one of their chances."""
+    comparison = words.comparison
+    comparison.require_doubly_robust("Propensities are plotted")
+    if not words.confounders:
+        raise NotAvailableError(
+            "Everyone has the same propensity, since the exposure is randomised or its model has "
+            "no covariate. Plot the balance instead."
+        )
+    shown = range(len(words.arms)) if words.arms[2:] else [1]
+    require_size(len(shown), _MOST_PANELS, "arms")
+    chances = np.hstack([one.propensities for one in comparison.estimates])
+    arm_of = np.concatenate([one.arms.of_row for one in comparison.observed])
+    weights = np.concatenate([one.data.frame_weights for one in comparison.observed])
+    figure, panels = new_figure(7, 1.4 + 2 * len(shown), len(shown), 1, squeeze=False)
+    for axes, of in zip(panels.ravel(), shown, strict=True):
+        edges = np.linspace(0, min(np.ceil(10 * chances[of].max()) / 10, 1), _BINS + 1)
+        for arm, name in enumerate(words.named_arms):
+            counts = np.histogram(
+                chances[of, arm_of == arm], edges, weights=weights[arm_of == arm]
+            )[0]
+            percent, colour = 100 * counts / counts.sum(), COLOURS[arm % len(COLOURS)]
+            axes.stairs(percent, edges, color=colour, fill=True, alpha=0.2, linewidth=0)
+            style, name = LINES[arm % len(LINES)], plain_label(name, 30)
+            axes.stairs(percent, edges, color=colour, linestyle=style, linewidth=1.5, label=name)
+        axes.set(xlim=edges[[0, -1]], ylabel="Percentage of the arm")
+        axes.set_xlabel(plain_label(f"Fitted chance of {words.exposure} = {words.arms[of]}", 80))
+    figure.legend(
+        handles=axes.get_legend_handles_labels()[0],
+        loc="outside upper center",
+        ncols=min(len(words.arms), 3),
+        frameon=False,
+        title=plain_label(words.exposure),
+    )
     return figure

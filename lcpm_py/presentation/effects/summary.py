@@ -1,16 +1,16 @@
 """The summary of an exposure's effect: the answer, the risks behind it, and each finding once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution, code_in
 from lcpm_py.errors import require_choice
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.followups.evalues import evalues_of
-from lcpm_py.inference.risks.balance import IMBALANCE
-from lcpm_py.messages import either, series, spell
+from lcpm_py.messages import either, series
 from lcpm_py.presentation import description
 from lcpm_py.presentation.checks import finding_blocks
 from lcpm_py.presentation.document import (
@@ -25,7 +25,7 @@ from lcpm_py.presentation.document import (
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.formats import decimal, events_of, with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS
-from lcpm_py.presentation.variance_text import describe_reference, standard_errors
+from lcpm_py.presentation.variance_text import describe_reference, pooled_reference, standard_errors
 
 
 def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Summary:
@@ -40,13 +40,21 @@ def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Sum
         _risks(words, alpha),
         _facts(words, alpha),
         *_weighting(words, alpha, detail),
-        *(Paragraph(str(caution)) for caution in comparison.cautions if caution not in findings),
+        *_cautions([caution for caution in comparison.cautions if caution not in findings]),
         *finding_blocks(findings),
     ]
     if not any(caution.remedy for caution in comparison.cautions):
         table = either("lcpm_py.table(effect)", "--table table.docx")
         blocks.append(Paragraph(f"Next: {table} makes the table for a paper."))
     return Summary.of(blocks)
+
+
+def _cautions(cautions: Sequence[Caution]) -> Iterator[Paragraph]:
+    """Each caution with its remedy. A call that answers several stands after the last of them."""
+    for k, caution in enumerate(cautions):
+        later = {call for other in cautions[k + 1 :] for call in code_in(other.remedy)}
+        calls = code_in(caution.remedy)
+        yield Paragraph(caution.stated() if later & set(calls) else str(caution), unbroken=calls)
 
 
 def _contrasts(words: EffectWords, alpha: float) -> Grid:
@@ -93,17 +101,32 @@ def _facts(words: EffectWords, alpha: float) -> Facts:
     )
     if comparison.imputations:
         errors = f"Rubin's rules; within each imputation, {errors}"
-        distribution = "t on Barnard and Rubin's df"
+        distribution = pooled_reference(first.cov_spec)
     limits = words.limits(alpha, False, ("risk ratio", "risk difference"))
     lines = {
         "Formula": first.data.formula,
-        "Method": f"{words.estimator(cite=False)} {words.adjustment()}",
+        "Method": " ".join(words.method(cite=False)),
         "Levels": words.labels.scale(first),
         "Rows": description.rows([one.data for one in comparison.observed]),
+        "Missing": _missing(words),
         "Standard errors": errors,
         "Intervals": ", with ".join(filter(None, [limits, distribution])),
     }
     return Facts({name: value for name, value in lines.items() if value})
+
+
+def _missing(words: EffectWords) -> str:
+    """How many in each arm lack the outcome, and how many others a covariate."""
+    if words.comparison.first.enrolment is None:
+        return ""
+    missing, parts = words.comparison.missing, []
+    for kind, noun in (("outcome", "the outcome"), ("covariates", "only a covariate")):
+        if missing[kind].any():
+            by_arm = zip(missing[kind], missing["n"], words.named_arms, strict=True)
+            parts.append(
+                f"{noun} in {series([f'{k:,.0f} of {n:,.0f} ({a})' for k, n, a in by_arm])}"
+            )
+    return "; ".join(parts)
 
 
 def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:
@@ -130,17 +153,11 @@ def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block
 
 
 def _largest_differences(words: EffectWords) -> list[str]:
-    comparison, overlap = words.comparison, words.plan and words.plan.population == "overlap"
-    sizes = comparison.balance.abs().dropna().groupby(level="covariate", sort=False).max()
+    sizes = words.comparison.balance.abs().dropna().groupby(level="covariate", sort=False).max()
     if sizes.empty:
         return []
     before, after = (f"{sizes[when].max():.2f} ({sizes[when].idxmax()})" for when in sizes)
-    found = f"The largest standardised difference is {before} before weighting and {after} after."
-    advice = (
-        f"Over {IMBALANCE} is commonly taken as imbalance: try splines or products of the "
-        f"covariates, or {spell('population', 'overlap')}."
-    )
-    return [found, advice] if sizes["after"].max() > IMBALANCE and not overlap else [found]
+    return [f"The largest standardised difference is {before} before weighting and {after} after."]
 
 
 def _evalues(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:

@@ -1,19 +1,27 @@
 """How an exposure's effect was estimated, in words for summaries, footnotes and methods alike."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
+from lcpm_py.frames.values import label
 from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.risks.doubly_robust.study import Plan, terms_without
+from lcpm_py.inference.risks.covariates import terms_without
+from lcpm_py.inference.risks.doubly_robust.plan import Plan
+from lcpm_py.inference.risks.doubly_robust.study import propensity_terms
+from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import series
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
-from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.labels import TIMES, Labels
+from lcpm_py.presentation.variance_text import variance_sentence
 
 _WEIGHTS = {
     "all": "inverse-probability weights",
@@ -91,9 +99,7 @@ class EffectWords:
         """The terms of the exposure's model, if it has one."""
         if self.plan is None or self.plan.randomized:
             return []
-        if self.plan.propensity is None:
-            return self.covariates
-        return self._terms(self.comparison.first.data.linear.model_terms.auxiliary["propensity"])
+        return self._terms(propensity_terms(self.comparison.first))
 
     @property
     def adjusted(self) -> bool:
@@ -110,53 +116,119 @@ class EffectWords:
     @property
     def population(self) -> str:
         """Whose risks they are."""
-        if self.plan is None or self.plan.population == "all":
-            return self.comparison.population
-        if self.plan.population == "exposed":
-            return f"the exposed ({self.exposure} = {self.arms[1]})"
-        which = "either" if len(self.arms) == 2 else "any"
-        return f"the overlap population (those who could most easily have been in {which} arm)"
+        plan, whom = self.plan, self.comparison.population
+        if plan is not None and plan.population == "exposed":
+            whom = f"the exposed ({self.exposure} = {self.arms[1]})"
+        if plan is not None and plan.population == "overlap":
+            which = "either" if len(self.arms) == 2 else "any"
+            whom = f"the overlap population (those who could most easily have been in {which} arm)"
+        if not self.comparison.first.data.counts.missing:
+            return whom
+        kept = "the covariates" if self.weights_dropouts else "complete data"
+        return f"those with {kept}" if whom == "everyone" else f"{whom}, among those with {kept}"
+
+    @property
+    def weights_dropouts(self) -> bool:
+        """Whether some who lack an outcome stay in the population."""
+        return self.comparison.first.has_outcome is not None
+
+    def sentences(self, alpha: float, cite: bool) -> list[str]:
+        """How the estimates and their intervals were made, a sentence at a time."""
+        first, m = self.comparison.first, self.comparison.imputations
+        sentences = [
+            *self.method(cite),
+            variance_sentence(first.data, first.cov_spec, self.labels),
+            f"Intervals are {self.limits(alpha, cite, ('risk ratio', 'risk difference'))}.",
+            m and f"Estimates from {m} imputed data sets were pooled by Rubin's rules.",
+        ]
+        return [sentence for sentence in sentences if sentence]
+
+    def method(self, cite: bool) -> list[str]:
+        """Where the risks come from, what they are adjusted for, and what they assume."""
+        return [*self._estimator(cite), *self._adjustment(), *self._missing_values()]
 
     def estimator(self, cite: bool) -> str:
-        """A sentence on where the risks come from."""
+        return " ".join(self._estimator(cite))
+
+    def adjustment(self) -> str:
+        return " ".join([*self._adjustment(), *self._missing_values()])
+
+    def _estimator(self, cite: bool) -> list[str]:
         risks, model = f"{self.labels.measure('risk').capitalize()}s", self.comparison.model
         if model is not None:
             fitted = description.model_and_estimator(model.first, cite)
-            sentence = f"{risks} are the mean predictions, over {self.population}, of {fitted}."
+            sentences = [f"{risks} are the mean predictions, over {self.population}, of {fitted}."]
             if self.comparison.population != "everyone" and self.comparison.first.subset is None:
-                sentence += " Counts are of all those fitted."
-            return " ".join([sentence, *clusters.averaged_sentences(model.first, self.labels)])
+                sentences.append("Counts are of all those fitted.")
+            return sentences + clusters.averaged_sentences(model.first, self.labels)
         if not self.adjusted:
-            return f"{risks} are the observed proportions."
+            kind = "weighted" if self.weights_dropouts else "observed"
+            return [f"{risks} are the {kind} proportions."]
         of_outcome = "a logistic model of the outcome"
         if self.comparison.has_several_cuts:
             of_outcome += " with an intercept for each arm and level"
         if not self.confounders:
-            return f"{risks} are the mean predictions, over {self.population}, of {of_outcome}."
+            return [
+                f"{risks} are the mean predictions, over {self.population}, of {of_outcome}, in "
+                "which each arm is weighted by the inverse of its share."
+            ]
         assert self.plan is not None
         kind = "logistic" if len(self.arms) == 2 else "multinomial logistic"
-        return (
+        return [
             f"{risks} are doubly robust estimates for {self.population}: the mean predictions of "
             f"{of_outcome}, fitted with {_WEIGHTS[self.plan.population]} from a {kind} model of "
             f"{self.exposure}."
-        )
+        ]
 
-    def adjustment(self) -> str:
-        """Sentences on what is adjusted for, and what is not."""
+    def _adjustment(self) -> list[str]:
         if not self.adjusted:
-            return "Estimates are not adjusted for any " + (
-                "covariate." if self.randomized else "confounder."
-            )
+            noun = "covariate" if self.randomized else "confounder"
+            return [f"Estimates are not adjusted for any {noun}."]
         covariates = series([*self.covariates, *self._products]) or "no covariate"
-        words = f"Estimates are adjusted for {covariates}."
-        if self.plan is not None and self.plan.propensity is not None:
-            words = (
+        sentences = [f"Estimates are adjusted for {covariates}."]
+        if self.plan is not None and not self.randomized and self.confounders != self.covariates:
+            sentences = [
                 f"The outcome's model has {covariates}; that of {self.exposure} has "
                 f"{series(self.confounders) or 'no covariate'}."
+            ]
+        if (added := self.comparison.first.added_balance) is not None:
+            names = added.index.get_level_values("covariate")
+            kinds = {"restricted cubic splines": ", curve ", "pairwise products": " * "}
+            used = [kind for kind, mark in kinds.items() if any(mark in name for name in names)]
+            sentences.append(
+                f"{series(used).capitalize()} of the covariates were added, with a ridge penalty."
             )
-        if self.randomized:
-            return f"{words} Under randomisation they are consistent even if the model is wrong."
-        return f"{words} Only measured confounders are adjusted for."
+        if not self.randomized:
+            return [*sentences, "Only measured confounders are adjusted for."]
+        if self.comparison.first.data.counts.missing or self.weights_dropouts:
+            return sentences
+        return [*sentences, "Under randomisation they are consistent even if the model is wrong."]
+
+    def _missing_values(self) -> list[str]:
+        first, sentences = self.comparison.first, []
+        if self.weights_dropouts:
+            terms = first.data.linear.model_terms.auxiliary.get("dropout")
+            predictors = [self.exposure, *self.covariates, *self._products]
+            if terms is not None:
+                own = (t for t in terms.formula_terms if term_name(t) in terms.terms)
+                predictors = [self.labels.term(term_name(t), t.factors) for t in own]
+            sentences.append(
+                "Those without an outcome stay in the population, and the others are weighted by "
+                "the inverse of their chance of having one, from a logistic model with "
+                f"{series(predictors) or 'no covariate'}; this assumes that outcomes are missing "
+                "at random, given those."
+            )
+        elif first.enrolment is not None and first.missing["outcome"].any():
+            sentences.append(
+                "Those without an outcome are left out (a complete-case analysis), which assumes "
+                "that they are like the others."
+            )
+        if first.holes:
+            sentences.append(
+                f"Missing values of {series([self.labels.variable(name) for name in first.holes])} "
+                "were replaced by a constant and marked by an indicator."
+            )
+        return sentences
 
     def limits(self, alpha: float, cite: bool, measures: tuple[str, ...]) -> str:
         """The kinds of interval that the lines of some measures have."""
@@ -169,13 +241,15 @@ class EffectWords:
             words += clusters.t_clause(model.first)
         return f"{words}, widened for the number of slopes fitted" if widened else words
 
-    def over_all_cuts(self, alpha: float, digits: int) -> list[str]:
+    def over_all_cuts(self, alpha: float, digits: int, wins: Winner = "higher") -> list[str]:
         """A sentence for each arm on its common ratio and its win odds."""
         comparison = self.comparison
         if not comparison.has_several_cuts:
             return []
-        common, odds = comparison.common(alpha), comparison.win_odds(alpha, "higher")
+        common, odds = comparison.common(alpha), comparison.win_odds(alpha, wins)
         odds = odds[odds["measure"] == "win odds"]
+        first_wins = comparison.response.reversed == (wins == "higher")
+        best = self.labels.outcomes(comparison.first)[0 if first_wins else -1]
         sentences, numbers = [], ["estimate", "lower", "upper"]
         for k in range(len(self.arms) - 1):
             equal = common["p_equal"].iloc[k]
@@ -190,7 +264,7 @@ class EffectWords:
                 f"Over all levels, {self.pair(k + 1)} has a common "
                 f"{self.labels.measure('risk ratio')} of "
                 f"{with_interval(common[numbers].iloc[k], digits)}{test}. "
-                f"Its win odds for a higher level are "
+                f'Its win odds for a level nearer to "{best}" are '
                 f"{with_interval(odds[numbers].iloc[k], digits)}."
             )
         return sentences
@@ -205,9 +279,41 @@ class EffectWords:
 
     def cautions(self) -> list[str]:
         """The problem of each caution, without its remedy."""
-        model, cautions = self.comparison.model, self.comparison.cautions
-        vocabulary = self.labels.vocabulary(model.first) if model and cautions else None
-        return [caution.stated(vocabulary) for caution in cautions]
+        return self.stated(self.comparison.cautions)
+
+    def stated(self, cautions: Iterable[Caution]) -> list[str]:
+        """The problems of any cautions about this effect, in the reader's words."""
+        if not (cautions := list(cautions)):
+            return []
+        if (model := self.comparison.model) is not None:
+            return [caution.stated(self.labels.vocabulary(model.first)) for caution in cautions]
+        named = ("variable", self.labels.names), ("parameter", self.columns)
+        words: Any = {(kind, k): f'"{text}"' for kind, own in named for k, text in own.items()}
+        return [caution.stated(words) for caution in cautions]
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """Words for the name of each line of the balance."""
+        first, words = self.comparison.first, {}
+        if not isinstance(first.data.encoding, LinearEncoding):
+            return {}
+        for terms in first.data.encoding.model_terms.all_terms:
+            for factor in terms.codings:
+                for level in terms.levels(factor) or ():
+                    own = self.labels.level(self.labels.variable_of(factor), level)
+                    words[f"{factor.expr}[{label(level)}]"] = f"{self.labels.factor(factor)}: {own}"
+        words |= {
+            f"{name} missing": f"{self.labels.variable(name)}: missing" for name in first.holes
+        }
+        words = dict(self.labels.names) | words | self.labels.columns(first)
+
+        def added(name: str) -> str:
+            variable, mark, number = name.partition(", curve ")
+            parts = (words.get(part, part) for part in variable.split(" * "))
+            return TIMES.join(parts) + mark + number
+
+        names = self.comparison.balance.index.get_level_values("covariate")
+        return {name: words.get(name) or added(name) for name in names}
 
     @cached_property
     def _products(self) -> list[str]:

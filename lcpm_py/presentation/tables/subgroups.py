@@ -1,18 +1,16 @@
-"""The table of an exposure's ratio in subgroups."""
+"""The table of an exposure's effect in subgroups, from a fit or from a doubly robust effect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.analysis.cautions import status_cautions, variance_cautions
-from lcpm_py.inference.analysis.counts import Counts
-from lcpm_py.inference.followups.subgroups import Subgroups
+from lcpm_py.inference.followups.subgroup_records import Subgroup, Subgroups
+from lcpm_py.inference.followups.subgroups import SubgroupsOfFit
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
@@ -25,110 +23,127 @@ from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import has_clusters
 
 
-class _Content(NamedTuple):
-    ratios: Floats  # (value, cut, NUMBERS)
-    counts: Counts
-    arms: dict[Any, Counts] | None
-
-
 def table_of_subgroups(
-    found: Subgroups, labels: Labels, options: TableOptions, title: str | None
+    found: SubgroupsOfFit, labels: Labels, options: TableOptions, title: str | None
 ) -> Table:
-    analysis, parts = found.analysis, found.splits
-    fit, first = analysis.first, parts[0]
-    exposure, lines = first.model.first, []
-    for part in parts:
-        name = labels.variable(part.model.second)
-        lines += [
-            Line(name),
-            *(Line(name, labels.level(part.model.second, v)) for v in part.levels),
-        ]
-    lines.append(Line("Overall"))
-    compared = "per unit"
-    if first.values != [None]:
-        values = series([labels.level(exposure, value) for value in first.values])
-        compared = f"{values} against {labels.level(exposure, first.reference)}"
-    measure = labels.measure_of(fit)
-    subject = f"{labels.variable(exposure)}, {compared}: {measure}s for {labels.event(fit)}"
-    tests = [
-        cell for part in parts for cell in (p_value(part.test.pvalue), *[""] * len(part.levels))
-    ]
-    columns = [
-        *_columns(found, labels, options),
-        Column("p for interaction", [*tests, ""], "interaction"),
-    ]
-    more = _sentences(found, labels)
-    notes = [glossary([labels.measure_of(fit)]), *methods.footnotes(analysis, labels, first.method)]
+    """The table for a fit."""
+    analysis, method, measure = (
+        found.analysis,
+        found.splits[0].method,
+        labels.measure_of(found.analysis.first),
+    )
+    more, cautions = _sentences(found, labels), _cautions(found)
+    notes = [glossary([measure]), *methods.footnotes(analysis, labels, method)]
     notes = [" ".join([*notes, *methods.counts_note(analysis), *more])]
-    if cautions := _cautions(found):
+    if cautions:
         notes.append(f"{CAUTION}: {' '.join(methods.stated(cautions, analysis, labels))}")
-    layout = TableLayout(
-        title=f"{subject} in subgroups" if title is None else title,
+    cuts = [cut_heading(analysis, labels, cut) for cut in range(len(found.cuts))]
+    subject = f"{measure}s for {labels.event(analysis.first)}"
+    layout = subgroup_layout(found, labels, options, measure, subject, cuts)
+    layout = replace(layout, title=layout.title if title is None else title, notes=notes)
+    paragraph = methods.methods_paragraph(analysis, labels, options.alpha, method, cautions, more)
+    return Table(layout, found.frame(), paragraph, more)
+
+
+def subgroup_layout(
+    found: Subgroups,
+    labels: Labels,
+    options: TableOptions,
+    measure: str,
+    subject: str,
+    cuts: Sequence[str],
+) -> TableLayout:
+    """The table without its notes. `subject` says what is estimated, and `cuts` heads each cut."""
+    lines: list[Line] = []
+    groups: list[Subgroup | None] = []  # The heading line of a variable has none.
+    for split in found.splits:
+        name = labels.variable(split.by)
+        lines += [Line(name), *(Line(name, labels.level(split.by, v)) for v in split.levels)]
+        groups += [None, *split.groups]
+    compared = "per unit"
+    if found.values != [None]:
+        values = series([labels.level(found.exposure, value) for value in found.values])
+        compared = f"{values} against {labels.level(found.exposure, found.reference)}"
+    subject = f"{labels.variable(found.exposure)}, {compared}: {subject}"
+    columns = _columns(found, [*groups, found.overall], labels, options, measure, cuts)
+    return TableLayout(
+        title=f"{subject} in subgroups",
         stub="Subgroup",
-        lines=lines,
-        columns=columns,
-        notes=notes,
+        lines=[*lines, Line("Overall")],
+        columns=[*columns, *_tests(found)],
+        notes=[],
         axis=f"{subject}, with {confidence(options.alpha)} intervals",
         is_ratio=True,
     )
-    paragraph = methods.methods_paragraph(
-        analysis, labels, options.alpha, first.method, cautions, more
-    )
-    return Table(layout, found.frame(), paragraph)
 
 
-def _columns(found: Subgroups, labels: Labels, options: TableOptions) -> list[Column]:
-    analysis, first, columns = found.analysis, found.splits[0], []
-    fit, exposure, n_cuts = analysis.first, first.model.first, first.ratios.shape[2]
-    heading = f"{abbreviation(labels.measure_of(fit))} ({confidence(options.alpha)} CI)"
-    lines = list(_contents(found))
-    one_event = n_cuts == len(fit.data.response.cuts)
-    for v, cut in product(range(len(first.values)), range(n_cuts)):
-        arms = (first.values[v], first.reference)
-        groups = {"": [line and line.counts for line in lines]}
-        if first.arms and set(arms) <= first.arms[0].keys():
-            groups = {
-                f", {labels.level(exposure, arm)}": [
-                    line.arms.get(arm) if line and line.arms else None for line in lines
+def _columns(
+    found: Subgroups,
+    groups: Sequence[Subgroup | None],
+    labels: Labels,
+    options: TableOptions,
+    measure: str,
+    cuts: Sequence[str],
+) -> Iterator[Column]:
+    level, n_cuts = f"({confidence(options.alpha)} CI)", found.overall.ratios.shape[1]
+    one_event = n_cuts == len(found.cuts)
+    for (v, value), cut in product(enumerate(found.values), range(n_cuts)):
+        counted = {"": [group and group.counts for group in groups]}
+        if found.overall.arms and {value, found.reference} <= found.overall.arms.keys():
+            counted = {
+                f", {labels.level(found.exposure, arm)}": [
+                    group.arms.get(arm) if group and group.arms else None for group in groups
                 ]
-                for arm in arms
+                for arm in (value, found.reference)
             }
         own = [
             Column(
                 f"{'Events/N (%)' if one_event else 'N'}{arm}",
-                [
-                    "" if c is None else events_of(c, cut) if one_event else count(c.n)
-                    for c in counts
-                ],
+                ["" if not c else events_of(c, cut) if one_event else count(c.n) for c in counts],
                 "counts",
             )
-            for arm, counts in groups.items()
+            for arm, counts in counted.items()
         ]
-        rows = [line and line.ratios[v, cut] for line in lines]
-        cells = ["" if row is None else with_interval(row, options.digits) for row in rows]
-        numbers = np.array([np.full(4, np.nan) if row is None else row for row in rows])
-        own.append(Column(heading, cells, "estimate", numbers=numbers[:, :3]))
-        span = [labels.level(exposure, arms[0])] * (len(first.values) > 1)
-        span += [cut_heading(analysis, labels, cut)] * (n_cuts > 1)
-        columns += [replace(c, span=", ".join(span), may_break=c is own[0]) for c in own]
-    return columns
+        numbers = np.array(
+            [group.ratios[v, cut, :3] if group else [np.nan] * 3 for group in groups]
+        )
+        cells = [with_interval(g.ratios[v, cut], options.digits) if g else "" for g in groups]
+        own.append(Column(f"{abbreviation(measure)} {level}", cells, "estimate", numbers=numbers))
+        if found.overall.differences is not None:
+            cells = [
+                with_interval(100 * g.differences[v, cut, :3], max(options.digits - 1, 1))
+                if g and g.differences is not None
+                else ""
+                for g in groups
+            ]
+            own.append(Column(f"Difference, % points {level}", cells, "absolute"))
+        span = [labels.level(found.exposure, value)] if found.values[1:] else []
+        span += [cuts[cut]] if n_cuts > 1 else []
+        yield from (replace(c, span=", ".join(span), may_break=c is own[0]) for c in own)
 
 
-def _contents(found: Subgroups) -> Iterator[_Content | None]:
-    """What stands on each line of the table; None on the heading line of a variable."""
-    for part in found.splits:
-        yield None
-        for g in range(len(part.levels)):
-            yield _Content(part.ratios[g], part.counts[g], part.arms[g] if part.arms else None)
-    yield _Content(found.overall.ratios, found.overall.counts, found.overall.arms)
+def _tests(found: Subgroups) -> Iterator[Column]:
+    """The p-values for interaction, each on the heading line of its variable."""
+    tests = {"p for interaction": [split.test for split in found.splits]}
+    if of_differences := [s.test_of_differences for s in found.splits if s.test_of_differences]:
+        tests = {
+            "p for interaction, ratio": tests["p for interaction"],
+            "p for interaction, difference": of_differences,
+        }
+    for heading, own in tests.items():
+        both = zip(own, found.splits, strict=True)
+        cells = [
+            c for test, split in both for c in (p_value(test.pvalue), *[""] * len(split.levels))
+        ]
+        yield Column(heading, [*cells, ""], "interaction")
 
 
-def _sentences(found: Subgroups, labels: Labels) -> list[str]:
+def _sentences(found: SubgroupsOfFit, labels: Labels) -> list[str]:
     analysis, parts = found.analysis, found.splits
-    names, usual = [labels.variable(part.model.second) for part in parts], parts[0].method
+    names, usual = [labels.variable(part.by) for part in parts], parts[0].method
     sentences = [
         f"Subgroup ratios are from the model with the interaction of "
-        f"{labels.variable(parts[0].model.first)} and {'each in turn of ' * (len(parts) > 1)}"
+        f"{labels.variable(found.exposure)} and {'each in turn of ' if parts[1:] else ''}"
         f"{series(names)}, and the overall ratio from the model without it. The test of "
         "interaction compares the ratios shown."
     ]
@@ -137,9 +152,9 @@ def _sentences(found: Subgroups, labels: Labels) -> list[str]:
             "Each subgroup has the degrees of freedom of its own sampling units, and the test "
             "those of the smallest."
         )
-    if found.overall.method != usual:
+    if found.overall_method != usual:
         sentences.append(
-            f"The overall interval is a {methods.INTERVALS[found.overall.method]} one."
+            f"The overall interval is a {methods.INTERVALS[found.overall_method]} one."
         )
     for name, part in zip(names, parts, strict=True):
         by_likelihood = part.test.name.startswith("Likelihood")
@@ -151,12 +166,13 @@ def _sentences(found: Subgroups, labels: Labels) -> list[str]:
     return sentences
 
 
-def _cautions(found: Subgroups) -> list[Caution]:
+def _cautions(found: SubgroupsOfFit) -> list[Caution]:
     """The footnote's cautions. Those of a subgroup's blanks explain an infinite estimate better."""
     analysis, own = found.analysis, []
     for part in found.splits:
-        opening = "In the model with ", variable(part.model.second), ":"
-        told = not ((part.ratios[..., 0] > 0) & (part.ratios[..., 0] < np.inf)).all()
+        opening = "In the model with ", variable(part.by), ":"
+        ratios = np.array([group.ratios[..., 0] for group in part.groups])
+        told = not ((ratios > 0) & (ratios < np.inf)).all()
         statuses = status_cautions(part.model.analysis)
         own += [
             c.about(opening) for c in statuses if not (told and c.subject == "infinite estimate")

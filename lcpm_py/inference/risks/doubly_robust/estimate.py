@@ -8,22 +8,21 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.estimation.settings import Settings
+from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.risks.doubly_robust.equations import FittedModels
+from lcpm_py.inference.risks.doubly_robust.influence import influence_on_risks
 from lcpm_py.inference.risks.doubly_robust.overlap import (
-    overlap_cautions,
     require_some_overlap,
+    rows_seldom_followed,
     rows_without_counterparts,
 )
-from lcpm_py.inference.risks.doubly_robust.study import Plan, build_study, exposure_arms
+from lcpm_py.inference.risks.doubly_robust.plan import Plan
+from lcpm_py.inference.risks.doubly_robust.study import build_study
 from lcpm_py.inference.risks.doubly_robust.variance import risks_with_variance
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import ArmRisks
-from lcpm_py.inference.variance.choice import cautions_of_choice, specify
-from lcpm_py.inference.wilson import people_in_rows
+from lcpm_py.inference.variance.choice import cautions_of_choice
 from lcpm_py.messages import counted
-from lcpm_py.model.links import LINKS
 
 # In simulated trials, 95% intervals held their level with 8 people for each slope, and covered
 # about 84% with 4.
@@ -37,44 +36,66 @@ class DoublyRobustEstimate:
     observed: ObservedArms
     plan: Plan
     risks: ArmRisks
+    influence: Floats  # on each risk, of each row of the sample
     propensities: Floats  # (arms, rows)
-    poor_overlap: Mask
+    without_counterparts: Mask  # (arms, rows)
+    seldom_followed: Mask
     cautions: tuple[Caution, ...]
+    with_dropouts: ObservedArms | None = None  # as in `StudyRows`
 
     def rows(self) -> pd.DataFrame:
-        """Each row's propensity for its own arm, its balancing weight, and whether it overlaps."""
+        """Each row's propensity for its own arm, its weight, and whether it overlaps."""
         own = np.take_along_axis(self.propensities, self.observed.arms.of_row[None], axis=0)[0]
-        columns = {"propensity": own, "weight": self.observed.balancing}
-        return pd.DataFrame(
-            columns | {"poor_overlap": self.poor_overlap}, self.observed.data.labels
+        poor = self.without_counterparts.any(axis=0) | self.seldom_followed
+        columns = {"propensity": own, "weight": self.observed.analysed, "poor_overlap": poor}
+        return pd.DataFrame(columns, self.observed.data.labels)
+
+
+def fitted_models(observed: ObservedArms, plan: Plan) -> FittedModels:
+    """The study's models, or an error if its arms cannot be compared."""
+    counts = np.bincount(observed.group, minlength=len(observed.arms))[: len(observed.arms)]
+    if not counts.all():
+        raise NotAvailableError(
+            f"Nobody with {observed.arms.name(int(counts.argmin()))} has an outcome."
         )
+    models = FittedModels.of(build_study(observed, plan))
+    require_some_overlap(models.weighting, observed)
+    return models
 
 
-def doubly_robust_estimate(
-    data: ModelData, plan: Plan, correction: str | None
-) -> DoublyRobustEstimate:
-    """The risks had the whole population been in each arm."""
-    settings = Settings(LINKS["logit"], "robust", correction=correction)
-    cov_spec = replace(specify(data, settings), expected=False)
-    arms = exposure_arms(data, plan)
-    study = build_study(data, arms, plan)
-    models = FittedModels.of(study)
-    require_some_overlap(models, arms)
-    people = people_in_rows(data)
-
-    rows = slice(None) if data.source is None else np.unique(data.source, return_index=True)[1]
-    lacking = rows_without_counterparts(models, people)[:, rows]
-    propensities = models.propensities[:, rows]
-    observed = ObservedArms(data, cov_spec, arms, models.balancing[rows])
-    risks, of_variance = risks_with_variance(models, observed)
-    cautions = (
-        *data.cautions,
-        *overlap_cautions(data.labels, arms, propensities, lacking),
-        *cautions_of_choice(data, cov_spec, arms.exposure),
-        *of_variance,
-        *_overfitting(study.for_outcome.n_common, observed.effective_sizes.sum()),
+def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> DoublyRobustEstimate:
+    """The risks had the whole population been in each arm, without the checks of its weights."""
+    data, weighting, study = observed.data, models.weighting, models.study
+    rows = observed.cells
+    observed = replace(
+        observed, balancing=weighting.balancing[rows], analysed=weighting.analysed[rows]
     )
-    return DoublyRobustEstimate(observed, plan, risks, propensities, lacking.max(axis=0), cautions)
+    predictors = study.for_outcome if plan.randomized else study.for_propensity
+    if predictors.added:
+        columns = predictors.covariates.common[predictors.n_lines :, rows]
+        added = observed.balance_of(dict(zip(predictors.added, columns, strict=True)))
+        observed = replace(observed, added_balance=added)
+    influence = influence_on_risks(models, observed.cov_spec)
+    risks, of_variance = risks_with_variance(models, observed, influence)
+    cautions = (
+        *cautions_of_choice(data, observed.cov_spec, observed.arms.exposure),
+        *of_variance,
+        *_overfitting(study.for_outcome.n_lines, observed.effective_sizes.sum()),
+    )
+    return DoublyRobustEstimate(
+        observed,
+        plan,
+        risks,
+        influence.of_rows,
+        weighting.propensities[:, rows],
+        rows_without_counterparts(weighting)[:, rows],
+        rows_seldom_followed(weighting)[rows],
+        cautions,
+    )
+
+
+def unchecked_estimate(observed: ObservedArms, plan: Plan) -> DoublyRobustEstimate:
+    return estimate_from(fitted_models(observed, plan), observed, plan)
 
 
 def _overfitting(n_slopes: int, size: float) -> Iterator[Caution]:

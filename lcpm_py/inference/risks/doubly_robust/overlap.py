@@ -1,15 +1,11 @@
-"""The check that every arm has people like those of the target population."""
-
-from collections.abc import Iterator
+"""Whether every arm has people like those of the target population, and outcomes for them."""
 
 import numpy as np
-import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.cautions import Caution
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.risks.arms import Arms
-from lcpm_py.inference.risks.doubly_robust.equations import FittedModels
+from lcpm_py.inference.risks.doubly_robust.equations import Weighting
+from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.messages import row_list, show, spell
 
 # A row lacks counterparts in an arm if one such person, being in that arm, would carry both this
@@ -19,59 +15,39 @@ _HEAVY_SHARE = 0.02
 _HEAVY_MULTIPLE = 10.0  # A stabilised weight above 10 is customarily taken as extreme.
 # Rows that are less of the population than this cannot move a risk by more than as much.
 _FEW = 0.005
+_NOBODY = 1e-3  # The ridge leaves less of the overlap population than this in one-armed groups.
 
 
-def rows_without_counterparts(models: FittedModels, people: Floats) -> Mask:
+def rows_without_counterparts(weighting: Weighting) -> Mask:
     """Mark the rows that would have an extreme weight in each arm; shape (arms, rows).
 
-    `people` says how many each row stands for. The fitted propensities decide, and not the weights
-    that were realised: the intervals fail most when none of the rare people was sampled.
+    The fitted propensities decide, and not the weights that were realised: the intervals fail most
+    when none of the rare people was sampled.
     """
-    study, propensities = models.study, models.propensities
+    study, propensities = weighting.study, weighting.propensities
     if study.population == "overlap":  # Its weights are bounded, and leave such rows out.
         return np.zeros(propensities.shape, dtype=bool)
-    members = study.weight * models.membership
-    members /= members.sum()
-    # The weights of every arm sum to about that of the population.
-    shares = models.tilt / propensities / (models.tilt @ study.weight)
-    shares *= study.weight.sum() / people.sum()
-    average = (people.sum() * (study.in_arm @ study.weight) / study.weight.sum())[:, None]
+    shares = _shares(weighting, propensities)
+    average = (study.people.sum() * (study.in_arm @ study.weight) / study.weight.sum())[:, None]
     heavy = (shares > _HEAVY_SHARE) & (shares * average > _HEAVY_MULTIPLE)
-    matters = (heavy @ members > _FEW) | (heavy * study.in_arm).any(axis=1)
+    matters = (heavy @ _members(weighting) > _FEW) | (heavy * study.in_arm).any(axis=1)
     return heavy & matters[:, None]
 
 
-def overlap_cautions(
-    labels: pd.Index, arms: Arms, propensities: Floats, lacking: Mask
-) -> Iterator[Caution]:
-    """The finding of poor overlap, which names the rows that are `lacking` counterparts."""
-    if not lacking.any():
-        return
-    sentences = []
-    for arm in np.flatnonzero(lacking.any(axis=1)).tolist():
-        chances = propensities[arm, lacking[arm]]
-        worst_first = labels[lacking[arm]][chances.argsort()]
-        sentences.append(
-            f"Hardly anyone with {arms.name(arm)} is like {row_list(worst_first, 5)}, whose fitted "
-            f"chance of it is at most {100 * chances.max():.2g}%."
-        )
-    problem = (
-        f"Overlap is poor. {' '.join(sentences)} The estimate rests on a few heavily weighted "
-        "people or on extrapolation, and its interval may be too narrow."
-    )
-    remedy = (
-        f"Pass {spell('population', 'overlap')} for the effect among those who could have been in "
-        "any arm, or restrict the study by the covariates that set those rows apart. No row was "
-        "trimmed."
-    )
-    yield Caution("overlap", problem, remedy)
+def rows_seldom_followed(weighting: Weighting) -> Mask:
+    """Mark the rows that would have an extreme weight because their like seldom has an outcome."""
+    if (followed := weighting.followed) is None:
+        return np.zeros(len(weighting.study.arm), dtype=bool)
+    shares = _shares(weighting, weighting.own_propensities * followed)
+    heavy = (shares > _HEAVY_SHARE) & (followed < 1 / _HEAVY_MULTIPLE)
+    return heavy & (heavy @ _members(weighting) > _FEW or heavy[weighting.study.with_outcome].any())
 
 
-def require_some_overlap(models: FittedModels, arms: Arms) -> None:
-    """Refuse an exposure that the covariates predict perfectly."""
-    study = models.study
+def require_some_overlap(weighting: Weighting, observed: ObservedArms) -> None:
+    """Refuse an exposure that the covariates predict perfectly, or risks that nobody informs."""
+    study, arms = weighting.study, observed.arms
     for arm in range(1, len(arms)):
-        likelier = np.sign(models.propensities[arm] - models.propensities[0])
+        likelier = np.sign(weighting.propensities[arm] - weighting.propensities[0])
         if (likelier[study.arm == arm] > 0).all() and (likelier[study.arm == 0] < 0).all():
             raise NotAvailableError(
                 f"The covariates tell {arms.name(arm)} from {arms.name(0)} in every row, so nobody "
@@ -79,3 +55,29 @@ def require_some_overlap(models: FittedModels, arms: Arms) -> None:
                 f"{show(arms.exposure)}; if it is a cluster in which everyone has the same "
                 f"exposure, pass it as {spell('cluster')}."
             )
+    if study.undetermined is None or not study.undetermined.any():
+        return
+    members = _members(weighting)[study.undetermined].sum()
+    if members > (_NOBODY if study.population == "overlap" else 0):
+        rows = observed.data.labels[np.unique(observed.data.frame_rows[study.undetermined])]
+        remedy = "Merge that level with another, or leave the product out"
+        if study.for_propensity.n_lines and study.population != "overlap":
+            remedy += f"; or pass {spell('population', 'overlap')} to leave such people out"
+        raise NotAvailableError(
+            f"The data do not determine the risks of {row_list(rows, 5)} in every arm: the formula "
+            f"has a product with {show(arms.exposure)}, and some arm has nobody like them. "
+            f"{remedy}."
+        )
+
+
+def _shares(weighting: Weighting, chances: Floats) -> Floats:
+    """The share of an arm's weight that one person with these chances would carry."""
+    study = weighting.study
+    # The weights of every arm sum to about that of the population.
+    population = weighting.tilt @ study.weight * study.people.sum() / study.weight.sum()
+    return weighting.tilt / chances / population
+
+
+def _members(weighting: Weighting) -> Floats:
+    members = weighting.study.weight * weighting.membership
+    return members / members.sum()

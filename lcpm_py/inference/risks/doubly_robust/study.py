@@ -1,71 +1,64 @@
-"""From a formula and a table to the arrays that the effect of an exposure is estimated from."""
+"""From the rows of a study to the arrays of its models of the arm, the outcome and dropout."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, get_args
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from lcpm_py.arguments.choices import EffectPopulation
-from lcpm_py.arrays import Covariates, Floats, Ints
-from lcpm_py.design.build import TermOptions, build_model_data
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.response import Outcome, ResponseOptions
-from lcpm_py.design.scaling import ColumnScaling, rescale
-from lcpm_py.design.selection import RowOptions
-from lcpm_py.errors import InputError, NotAvailableError, require_choice
-from lcpm_py.formula.expressions import declared_variable
-from lcpm_py.formula.parsing import ParsedFormula, parse_model
+from lcpm_py.arrays import Covariates, Floats, Ints, Mask
+from lcpm_py.design.scaling import rescale
+from lcpm_py.errors import NotAvailableError
 from lcpm_py.formula.term_columns import TermColumns
-from lcpm_py.formula.terms import Term, term_name
-from lcpm_py.frames.table import InputTable
-from lcpm_py.inference.prediction.variables import require_among
-from lcpm_py.inference.risks.arms import Arms, arms_of
+from lcpm_py.formula.terms import term_name
+from lcpm_py.inference.prediction.estimability import Relation
+from lcpm_py.inference.risks.covariates import columns_without, missing_indicators
+from lcpm_py.inference.risks.doubly_robust.flexible import Covariate, FlexibleTerms, covariates_of
+from lcpm_py.inference.risks.doubly_robust.plan import Plan
+from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.limits import require_cells, require_dense
-from lcpm_py.messages import either, listing, show, spell
+from lcpm_py.messages import show, spell
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What the user has said about the exposure, and for whom its effect is wanted."""
+class Predictors(NamedTuple):
+    """The columns of one model: its slopes', then the ones, then any indicators of the arms."""
 
-    exposure: str | None = None
-    reference: Hashable | None = None
-    randomized: bool = False
-    propensity: str | None = None
-    population: str = "all"
+    covariates: Covariates
+    added: Sequence[str] | None = None  # a flexible model's splines and products, its last slopes
 
-    def __post_init__(self) -> None:
-        require_choice("randomized", self.randomized, (False, True))
-        require_choice("population", self.population, get_args(EffectPopulation))
-        if self.randomized and self.propensity is not None:
-            raise InputError(
-                "In a randomised trial the chance of each arm is a constant, so "
-                f"{spell('propensity')} has no use. Leave out one or the other."
-            )
-        if self.randomized and self.population != "all":
-            raise InputError.about(
-                "population",
-                self.population,
-                "is for observational data. The arms of a randomised trial are samples of one "
-                "population, so leave it out.",
-            )
+    @classmethod
+    def of(cls, columns: Floats, n_slopes: int, added: Sequence[str] | None = None) -> Self:
+        return cls(Covariates(columns, n_slopes, np.empty((0, columns.shape[1]))), added)
+
+    @property
+    def n_lines(self) -> int:
+        """The number of slopes of the formula's own columns."""
+        return self.covariates.n_common - len(self.added or ())
+
+    def take(self, rows: Ints | slice) -> "Predictors":
+        return self._replace(covariates=self.covariates.take(rows))
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The arrays of both models, with one entry for each row of the data's sample."""
+    """The arrays of all the models, with one entry for each row of the data's sample."""
 
     arm: Ints
     level: Ints
     weight: Floats
+    people: Floats  # how many each row stands for
+    has_outcome: Mask | None
     n_levels: int
     population: str
-    for_propensity: Covariates  # common slopes, and the ones
-    for_outcome: Covariates  # common slopes, the ones, and an indicator of each arm but the first
-    # For each arm, the common columns had everyone its value. Only interactions change them.
+    for_propensity: Predictors
+    for_outcome: Predictors
+    for_dropout: Predictors | None
+    # For each arm, the outcome's columns had everyone its value. Only interactions change them.
     under_arm: Sequence[Floats]
+    # The rows whose prediction in some arm rests on a combination of values that nobody has.
+    undetermined: Mask | None = None
 
     @property
     def n_arms(self) -> int:
@@ -75,6 +68,11 @@ class Study:
     def in_arm(self) -> Floats:
         """The indicator of each arm; shape (arms, rows)."""
         return (self.arm == np.arange(self.n_arms)[:, None]).astype(float)
+
+    @cached_property
+    def with_outcome(self) -> Ints | slice:
+        """The rows that the outcome's model is fitted to."""
+        return slice(None) if self.has_outcome is None else np.flatnonzero(self.has_outcome)
 
     def reweighted(self, factors: Floats) -> Self:
         """The study with its weights multiplied, and without the rows that then have none."""
@@ -88,178 +86,191 @@ class Study:
             arm=self.arm[rows],
             level=self.level[rows],
             weight=self.weight[rows] * factors[rows],
+            people=self.people[rows],
+            has_outcome=None if self.has_outcome is None else self.has_outcome[rows],
             for_propensity=self.for_propensity.take(rows),
             for_outcome=outcome,
-            under_arm=[outcome.common] * self.n_arms
+            for_dropout=self.for_dropout and self.for_dropout.take(rows),
+            under_arm=[outcome.covariates.common] * self.n_arms
             if same
             else [columns[:, rows] for columns in self.under_arm],
+            undetermined=None,
         )
 
 
-def study_data(
-    formula: str,
-    table: InputTable,
-    plan: Plan,
-    response: ResponseOptions,
-    rows: RowOptions,
-    caller: Mapping[str, Any],
-) -> ModelData:
-    """The rows and terms of both models."""
-    parsed = parse_model(formula, [n for n in table.names if n not in rows.columns], table, caller)
-    _require_supported(parsed)
-    binary = replace(response, outcome=Outcome.BINARY, may_be_constant=True)
-    terms = TermOptions(
-        auxiliary={} if plan.propensity is None else {"propensity": plan.propensity}
-    )
-    if response.event is not None or _looks_binary(parsed, table):
-        return build_model_data(formula, table, terms, binary, rows, caller)
-    data = build_model_data(formula, table, terms, response, rows, caller)
-    if len(data.response.levels) > 2:
-        return data
-    return build_model_data(formula, table, terms, binary, rows, caller)
-
-
-def exposure_arms(data: ModelData, plan: Plan) -> Arms:
-    """The arms of the exposure that the plan names, or else of the formula's first variable."""
-    model_terms = data.linear.model_terms
-    variables = [name for name in model_terms.variables if name in model_terms.location.variables]
-    exposure = variables[0] if plan.exposure is None else plan.exposure
-    require_among(variables, exposure)
-    for term in model_terms.location.terms_of_only(exposure):
-        if not all(
-            f.is_lookup or declared_variable(f) for f in term.factors
-        ) and not model_terms.location.knots(exposure):
-            raise InputError(
-                f"The exposure {show(exposure)} enters the formula as {show(term_name(term))}, but "
-                "its own values are the arms. Write it as it is, or make that term a column."
-            )
-    arms = arms_of(data, exposure, plan.reference)
-    if plan.population == "exposed" and len(arms) > 2:
-        raise InputError.about(
-            "population",
-            "exposed",
-            f"needs one exposed arm, and {show(exposure)} has the values {listing(arms.values)}. "
-            f"Keep the rows of two arms, or use {spell('population', 'all')} or 'overlap'.",
-        )
-    return arms
-
-
-def build_study(data: ModelData, arms: Arms, plan: Plan) -> Study:
-    """The columns of both models, centred and scaled, with aliased ones left out."""
+def build_study(observed: ObservedArms, plan: Plan) -> Study:
+    """The columns of all the models, centred and scaled, with aliased ones left out."""
+    data, arms, rows = observed.data, observed.arms, observed.data.frame_rows
     sample, model_terms = data.sample, data.linear.model_terms
-    location, n_risks = model_terms.location, len(arms) * (sample.n_levels - 1)
+    n_risks = len(arms) * (sample.n_levels - 1)
     task, remedy = "A risk for each arm and level", "Group the outcome into fewer levels."
-    require_dense(n_risks + len(location.names), task, remedy)
+    require_dense(n_risks + len(model_terms.location.names), task, remedy)
     require_cells(len(sample), 4 * n_risks, task, remedy)
-
-    confounders = columns_without(location, arms.exposure)
-    alone = {term_name(term) for term in location.terms_of_only(arms.exposure)}
-    products = [k for k in location.columns_of(arms.exposure) if location.terms[k] not in alone]
-    raw = location.columns(data.frame, data.labels)
-    chosen = [*confounders, *products]
-    scaling, working, kept = _rescaled(data, [raw[k] for k in chosen])
-    indicators = arms.of_row[data.frame_rows] == np.arange(1, len(arms))[:, None]
-    outcome = _covariates(np.concatenate((working, indicators)), len(kept))
-    del working
-    if len(data.linear.roles.common) < len(location.names):
-        _require_separable(data, arms, outcome)
-
+    outcome, under_arm, undetermined = _for_outcome(observed, plan)
+    n_slopes = outcome.covariates.n_common
     if plan.randomized:
-        propensity = _covariates(outcome.own[:1], 0)
-    elif plan.propensity is None and not products:
-        propensity = _covariates(outcome.columns[: len(kept) + 1], len(kept))
+        propensity = Predictors.of(outcome.covariates.own[:1], 0)
+    elif "propensity" in model_terms.auxiliary or under_arm[0] is not under_arm[1]:
+        propensity = _predictors(observed, propensity_terms(observed), plan, with_exposure=False)
     else:
-        columns = [raw[k] for k in confounders]
-        if plan.propensity is not None:
-            terms = model_terms.auxiliary["propensity"]
-            own = terms.columns(data.frame, data.labels)
-            columns = [own[k] for k in columns_without(terms, arms.exposure)]
-        _, working, held = _rescaled(data, columns)
-        propensity = _covariates(working, len(held))
-
-    under_arm = [outcome.common] * len(arms)
-    if products:
-        wanted = [chosen[k] for k in kept]
-        under_arm = [_under(data, arms, arm, scaling, wanted) for arm in range(len(arms))]
+        columns = outcome.covariates.columns[: n_slopes + 1]
+        propensity = Predictors.of(columns, n_slopes, outcome.added)
+    require_dense(
+        (len(arms) - 1) * len(propensity.covariates.columns),
+        f"The model of {show(arms.exposure)}",
+        "Compare fewer arms, or merge the levels of large factors.",
+    )
+    dropout = None if observed.has_outcome is None else outcome
+    if dropout is not None and plan.dropout is not None:
+        dropout = _predictors(observed, model_terms.auxiliary["dropout"], plan, with_exposure=True)
     return Study(
-        arms.of_row[data.frame_rows],
+        arms.of_row[rows],
         sample.level,
         sample.weight,
+        people_in_rows(data),
+        observed.has_outcome,
         sample.n_levels,
         plan.population,
         propensity,
         outcome,
+        dropout,
         under_arm,
+        None if undetermined is None else undetermined[rows],
     )
 
 
-def columns_without(terms: TermColumns, exposure: str) -> list[int]:
-    """The positions of the columns that do not involve the exposure."""
-    return sorted(set(range(len(terms.names))) - set(terms.columns_of(exposure)))
+def propensity_terms(observed: ObservedArms) -> TermColumns:
+    model_terms = observed.data.linear.model_terms
+    return model_terms.auxiliary.get("propensity", model_terms.location)
 
 
-def terms_without(terms: TermColumns, exposure: str) -> list[Term]:
-    """The terms that have columns and do not involve the exposure."""
-    names = {terms.terms[k] for k in columns_without(terms, exposure)}
-    return [term for term in terms.formula_terms if term_name(term) in names]
+def flexible_terms(
+    observed: ObservedArms,
+    terms: TermColumns,
+    raw: Sequence[Floats],
+    rows: Ints | slice = slice(None),
+    weights: Floats | None = None,
+) -> FlexibleTerms:
+    """The splines and products of some terms, learnt from all the frame's rows or from some."""
+    data, arms = observed.data, observed.arms
+    covariates = list(covariates_of(terms, raw, data.frame, arms.exposure))
+    marks = missing_indicators(terms, observed.holes)
+    covariates += [Covariate(name, name, values) for name, values in marks.items()]
+    level = (
+        np.bincount(data.frame_rows, data.sample.level * data.sample.weight) / data.frame_weights
+    )
+    if (known := observed.has_outcome) is not None:
+        level = np.where(known, level, np.average(level, weights=data.frame_weights * known))
+    predicted = np.vstack((arms.of_row[rows] == np.arange(len(arms))[:, None], level[rows]))
+    weights = data.frame_weights if weights is None else weights
+    return FlexibleTerms.learn(covariates, rows, weights, predicted)
 
 
-def _looks_binary(parsed: ParsedFormula, table: InputTable) -> bool:
-    """Whether the left-hand side shows, before any row is dropped, that there are two levels."""
-    if len(parsed.responses) > 1 or parsed.events_and_rest is not None:
-        return len(parsed.responses) <= 2
-    outcome = parsed.responses[0]
-    return outcome.is_lookup and table.column(outcome.expr).nunique() <= 2
-
-
-def _require_supported(parsed: ParsedFormula) -> None:
-    if not parsed.terms:
-        raise InputError("The formula names no exposure. Write it as 'y ~ exposure + confounders'.")
-    if parsed.offsets:
-        raise InputError(
-            "The effect of an exposure takes no offset. Leave it out, or add the variable as a "
-            "covariate."
+def _columns(
+    observed: ObservedArms, terms: TermColumns, plan: Plan
+) -> tuple[list[Floats], Mapping[str, Floats] | None]:
+    """The terms' columns and then the marks of placeholders; and what a flexible model adds."""
+    data = observed.data
+    raw, added = terms.columns(data.frame, data.labels), None
+    if plan.flexible:
+        flexible = flexible_terms(observed, terms, raw)
+        clamped, added = flexible.clamped(), flexible.added(data.frame_weights)
+        raw = [clamped.get(k, column) for k, column in enumerate(raw)]
+        require_cells(
+            len(data.sample), len(raw) + len(added), "A flexible model", "Use fewer terms."
         )
-    if parsed.grouping:
-        model = either(
-            "clm(formula, data).effect(exposure)", "lcpm fit --model clm --effect COLUMN"
-        )
-        raise InputError(
-            "The doubly robust effect has no random intercept. For standard errors that allow for "
-            f"the groups, leave that term out and pass {spell('cluster', parsed.grouping[0])}; for "
-            f"a random intercept, use {model}."
-        )
+    return [*raw, *missing_indicators(terms, observed.holes).values()], added
 
 
-def _rescaled(data: ModelData, raw: Sequence[Floats]) -> tuple[ColumnScaling, Floats, list[int]]:
-    """`rescale` with the ones last, and with its columns at the rows of the sample."""
-    scaling, working, kept = rescale(raw, data.frame_weights, len(raw))
-    return scaling, working if data.source is None else working[:, data.source], kept
+def _joined(
+    observed: ObservedArms, working: Floats, added: Mapping[str, Floats] | None, *more: Floats
+) -> Predictors:
+    """One model's columns at the rows of the sample. `working` ends with the ones."""
+    columns = working
+    if added or more:
+        columns = np.vstack((working[:-1], *(added or {}).values(), working[-1], *more))
+    source, n_slopes = observed.data.source, len(working) - 1 + len(added or ())
+    names = None if added is None else list(added)
+    return Predictors.of(columns if source is None else columns[:, source], n_slopes, names)
 
 
-def _covariates(columns: Floats, n_common: int) -> Covariates:
-    return Covariates(columns, n_common, np.empty((0, columns.shape[1])))
+def _predictors(
+    observed: ObservedArms, terms: TermColumns, plan: Plan, with_exposure: bool
+) -> Predictors:
+    raw, added = _columns(observed, terms, plan)
+    left_out = () if with_exposure else terms.columns_of(observed.arms.exposure)
+    raw = [column for k, column in enumerate(raw) if k not in left_out]
+    return _joined(observed, rescale(raw, observed.data.frame_weights, len(raw))[1], added)
 
 
-def _under(
-    data: ModelData, arms: Arms, arm: int, scaling: ColumnScaling, wanted: Sequence[int]
-) -> Floats:
-    """The outcome model's common columns, had every row the exposure of one arm."""
-    frame, n_rows = data.frame.copy(deep=False), len(data.frame)
-    column = data.frame[arms.exposure].iloc[np.full(n_rows, arms.first_rows[arm])]
+def _for_outcome(
+    observed: ObservedArms, plan: Plan
+) -> tuple[Predictors, list[Floats], Mask | None]:
+    """The outcome's columns, the same under each arm, and the rows that are then undetermined."""
+    data, arms, location = observed.data, observed.arms, observed.data.linear.model_terms.location
+    raw, added = _columns(observed, location, plan)
+    marks, weights = range(len(location.names), len(raw)), data.frame_weights
+    confounders = [*columns_without(location, arms.exposure), *marks]
+    alone = {term_name(term) for term in location.terms_of_only(arms.exposure)}
+    products = [k for k in location.columns_of(arms.exposure) if location.terms[k] not in alone]
+    in_arm = (arms.of_row == np.arange(1, len(arms))[:, None]).astype(float)
+    chosen, aliased = [*confounders, *products], []
+    # The formula's own reading has looked for aliased columns, but only in all of its rows.
+    if len(data.linear.roles.common) < len(location.names) or data.counts.outside or marks:
+        chosen = _apart_from_arms(observed, in_arm, raw, confounders, products)
+        aliased = [k for k in products if k not in chosen]
+    scaling, working, kept = rescale([raw[k] for k in chosen], weights, len(chosen))
+    outcome = _joined(observed, working, added, in_arm)
+    if not products:
+        return outcome, [outcome.covariates.common] * len(arms), None
+    under_arm, undetermined = [], np.zeros(len(weights), dtype=bool)
+    dropped = np.array([raw[k] for k in aliased], dtype=float)
+    relation = Relation.learn(dropped, np.vstack((working, in_arm))) if aliased else None
+    for arm in range(len(arms)):
+        changed = _under(observed, arm)
+        own = [changed[k] if k in products else raw[k] for k in range(len(raw))]
+        working = scaling.apply([own[chosen[k]] for k in kept], len(weights))
+        under_arm.append(_joined(observed, working, added).covariates.common)
+        if relation is not None:
+            everyone = (np.arange(1, len(arms)) == arm)[:, None] * working[-1]
+            dropped = np.array([own[k] for k in aliased], dtype=float)
+            undetermined |= relation.departures(dropped, np.vstack((working, everyone))).broken.any(
+                0
+            )
+    return outcome, under_arm, undetermined if aliased else None
+
+
+def _under(observed: ObservedArms, arm: int) -> list[Floats]:
+    """The formula's columns, had every row the exposure of one arm."""
+    data, arms = observed.data, observed.arms
+    frame = data.frame.copy(deep=False)
+    column = data.frame[arms.exposure].iloc[np.full(len(frame), arms.first_rows[arm])]
     frame[arms.exposure] = column.set_axis(frame.index)
     if not data.linear.model_terms.row_by_row:
         data.covariates_of(frame, data.labels)  # This refuses a term that depends on other rows.
-    raw = data.linear.model_terms.location.columns(frame, data.labels)
-    return scaling.apply([raw[k] for k in wanted], n_rows)[:-1, data.frame_rows]
+    return data.linear.model_terms.location.columns(frame, data.labels)
 
 
-def _require_separable(data: ModelData, arms: Arms, outcome: Covariates) -> None:
-    """Refuse an exposure that is a linear combination of the other columns."""
-    columns = [*outcome.common, *outcome.own[1:]]
-    if len(rescale(columns, data.sample.weight, len(columns))[2]) < len(columns):
+def _apart_from_arms(
+    observed: ObservedArms,
+    in_arm: Floats,
+    raw: Sequence[Floats],
+    confounders: Sequence[int],
+    products: Sequence[int],
+) -> list[int]:
+    """The columns that the arms and earlier columns do not determine.
+
+    Confounders that determine the arm are refused. A product may simply be left out.
+    """
+    order, weights = [*confounders, *products], observed.data.frame_weights
+    columns = [*in_arm, *(raw[k] for k in order)]
+    found = rescale(columns, weights, len(columns))[2]
+    kept = [order[k - len(in_arm)] for k in found if k >= len(in_arm)]
+    by_themselves = rescale([raw[k] for k in confounders], weights, len(confounders))[2]
+    if len(set(kept) - set(products)) < len(by_themselves):
         raise NotAvailableError(
-            f"The other terms of the formula determine {show(arms.exposure)}, so its effect cannot "
-            "be told from theirs. Remove the term that does; if it is a cluster in which everyone "
-            f"has the same exposure, pass it as {spell('cluster')}."
+            f"The other terms of the formula determine {show(observed.arms.exposure)}, so its "
+            "effect cannot be told from theirs. Remove the term that does; if it is a cluster in "
+            f"which everyone has the same exposure, pass it as {spell('cluster')}."
         )
+    return kept

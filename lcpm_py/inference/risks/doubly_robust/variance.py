@@ -12,13 +12,12 @@ from lcpm_py.design.survey import Sampling
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.prediction.averages import Average
 from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, level_totals
-from lcpm_py.inference.risks.doubly_robust.influence import influence_on_risks
+from lcpm_py.inference.risks.doubly_robust.influence import Influence
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import ArmRisks, ReplicatedRisks, Support
 from lcpm_py.inference.variance.factored import Covariance
 from lcpm_py.inference.variance.replicates import usable_replicates
 from lcpm_py.inference.variance.sandwich import variance_of_influence
-from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.maximum.certified import Status
 from lcpm_py.parallel import workers
 
@@ -51,10 +50,12 @@ class RiskSandwich:
         return np.where(self._lost(average)[:, None], 0.0, average.gradient)
 
 
-def risks_with_variance(models: FittedModels, observed: ObservedArms) -> Cautioned[ArmRisks]:
+def risks_with_variance(
+    models: FittedModels, observed: ObservedArms, influence: Influence
+) -> Cautioned[ArmRisks]:
     """The record of the models' risks, and the cautions about its variance."""
-    values, cov_spec, response = models.risks(), observed.cov_spec, observed.data.response
-    influence, sampling = influence_on_risks(models, values, cov_spec), cov_spec.sampling
+    values, cov_spec, response = models.risks, observed.cov_spec, observed.data.response
+    sampling = cov_spec.sampling
     covariance = variance_of_influence(influence.of_rows, observed.data.sample, cov_spec)
     replicates, cautions = None, []
     if sampling is not None and sampling.replicates is not None:
@@ -101,13 +102,13 @@ def _records(record: ArmRisks, replicates: Floats) -> Iterator[ArmRisks]:
 
 def _support(models: FittedModels, observed: ObservedArms) -> Support:
     study, sizes, cov_spec = models.study, observed.effective_sizes, observed.cov_spec
-    by_level = level_totals(study, people_in_rows(observed.data))
+    by_level = level_totals(study, study.people)
     below = by_level.cumsum(axis=1)[:, :-1]
     events = np.maximum(np.minimum(below, by_level.sum(axis=1, keepdims=True) - below), 0)
     # Fitted slopes make residuals too small. This is the usual factor n / (n - p) against that.
-    n_slopes = study.for_outcome.n_common + study.for_propensity.n_common * (study.n_arms - 1)
+    n_slopes = study.for_outcome.n_lines + study.for_propensity.n_lines * (study.n_arms - 1)
     inflation = sizes.sum() / max(sizes.sum() - n_slopes, 1.0)
-    allowed_for = cov_spec.correction or cov_spec.replicates
+    allowed_for = cov_spec.correction or cov_spec.replicates or study.for_outcome.added is not None
     return Support(sizes[:, None] + 0 * events, events, 1.0 if allowed_for else inflation)
 
 
@@ -116,17 +117,17 @@ def _replicate_risks(
 ) -> Floats | str:
     """The risks from both models refitted with one replicate's weights, or why there are none."""
     study = full.study.reweighted(factors[replicate, unit])
-    if not study.in_arm.any(axis=1).all():
+    if not study.in_arm[:, study.with_outcome].any(axis=1).all():
         return "an arm has no weight"
     try:
-        return FittedModels.of(study, near=full).risks()
+        return FittedModels.of(study, near=full).risks
     except LcpmError:
         return "the equations could not be solved"
 
 
 def _arms_in_one_unit(models: FittedModels, sampling: Sampling) -> Iterator[int]:
     for arm, members in enumerate(models.study.in_arm > 0):
-        units = sampling.unit[members]
+        units = sampling.unit[models.study.with_outcome][members[models.study.with_outcome]]
         if sampling.replicates is not None:
             alike = np.ptp(sampling.replicates.factors[:, units], axis=1).max() < 1e-4
         else:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.cautions import Caution, Cautioned, across_imputations, variable
+from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.estimation.events import risk_event_cautions
 from lcpm_py.frames.values import label
@@ -23,7 +24,6 @@ from lcpm_py.inference.prediction.variables import (
     values_to_compare,
 )
 from lcpm_py.inference.risks import measures
-from lcpm_py.inference.risks.arms import arms_of
 from lcpm_py.inference.risks.estimation import estimate
 from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.inference.risks.record import DIFFERENCE, RATIO, RISK, ArmRisks, Measure
@@ -169,7 +169,7 @@ def _values(
     data = fits[0].data
     if values is not None or reference is not None or len(compared) < 2:
         return Cautioned(compared)
-    if (own := arms_of(data, exposure, None).values[0]) == compared[0]:
+    if (own := reference_level(data, exposure)) == compared[0]:
         return Cautioned(compared)
     problem = (
         f"The reference here is {show(compared[0])}, the first level of ",

@@ -107,7 +107,7 @@ def test_poor_overlap_names_the_rows_and_its_remedy_works():
     data = data.assign(y=1 * (rng.random(600) < 0.3))
     with pytest.warns(lp.LcpmWarning, match="population='overlap'") as caught:
         effect = lp.exposure_effect("y ~ t + x", data)
-    assert f"t = 0 is like rows {data['x'].idxmax()}," in str(caught[0].message)
+    assert f"That is rows {data['x'].idxmax()}," in str(caught[0].message)
     marked = effect.rows["poor_overlap"]
     assert len(marked) == 600 and marked[data["x"] > 1.5].all()
     assert not marked[data["x"].between(-1, 0.3)].any()

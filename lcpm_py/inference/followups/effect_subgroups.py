@@ -1,0 +1,206 @@
+"""A doubly robust effect estimated anew within each subgroup, which balances each by itself."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.cautions import Caution, across_imputations, variable
+from lcpm_py.errors import InputError, LcpmError
+from lcpm_py.frames.values import plain
+from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.analysis.counts import level_codes
+from lcpm_py.inference.analysis.effects import compare_estimates
+from lcpm_py.inference.estimates import Estimates
+from lcpm_py.inference.followups.subgroup_records import (
+    MERGE,
+    Split,
+    Subgroup,
+    Subgroups,
+    blank_cautions,
+    require_few_levels,
+    splitting_variables,
+)
+from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, blank_test
+from lcpm_py.inference.prediction.averages import Average
+from lcpm_py.inference.prediction.variables import levels_of
+from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate, unchecked_estimate
+from lcpm_py.inference.risks.doubly_robust.findings import advice_to, poor_overlap, seldom_followed
+from lcpm_py.inference.risks.doubly_robust.rows import restricted
+from lcpm_py.inference.risks.record import DIFFERENCE, RATIO, RISK
+from lcpm_py.inference.rubin import combine, wald_or_d1_test
+from lcpm_py.inference.variance.sandwich import variance_of_influence
+from lcpm_py.messages import counted, show, spell
+
+
+def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Subgroups:
+    """The effect in the subgroups of each variable in `by`, with the tests of interaction."""
+    comparison.require_doubly_robust("Subgroups are found", "Pass the fit itself.")
+    variables, listed = splitting_variables(by, comparison.first.data.counts.total)
+    splits, events = [_split(comparison, one, alpha) for one in variables], comparison.events
+    return Subgroups(
+        exposure=comparison.arms.exposure,
+        values=comparison.arms.values[1:],
+        reference=comparison.arms.values[0],
+        cuts=comparison.response.cuts,
+        overall=_subgroup(comparison, comparison, alpha),
+        splits=splits,
+        listed=listed,
+        attrs={
+            "measure": RATIO,
+            "event": comparison.response.event(None if events[1:] else 0),
+            "method": {split.by: "mover" for split in splits},
+            "findings": tuple(caution.stated() for caution in comparison.cautions),
+        },
+    )
+
+
+def _split(comparison: ArmComparison, by: Any, alpha: float) -> Split:
+    name, levels, codes = _levels(comparison, by)
+    groups, found, cautions = [], {}, []
+    if lacking := max(int((own < 0).sum()) for own in codes):
+        problem = variable(name), f" is missing in {counted(lacking, 'row')}, in no subgroup."
+        cautions.append(Caution("rows left out", problem))
+    for k, level in enumerate(levels):
+        opening = "Where ", variable(name), f" is {show(level)}:"
+        both = list(zip(comparison.estimates, (own == k for own in codes), strict=True))
+        rows = [replace(whole.observed, subset=np.flatnonzero(keep)) for whole, keep in both]
+        counts = replace(comparison, observed=rows)
+        try:
+            for arm in np.flatnonzero([not own.n for own in counts.counts]).tolist():
+                raise InputError(f"Nobody with {comparison.arms.name(arm)} has an outcome.")
+            estimates = [
+                unchecked_estimate(restricted(whole.observed, keep, whole.plan), whole.plan)
+                for whole, keep in both
+            ]
+        except LcpmError as error:
+            blank = "The effect is not estimable, and the tests of interaction leave it out."
+            cautions.append(Caution("empty subgroup", blank, f"{error} {MERGE}").about(opening))
+            groups.append(_subgroup(None, counts, alpha))
+            continue
+        found[k] = compare_estimates(estimates)
+        groups.append(_subgroup(found[k], counts, alpha))
+        known = {caution.subject for caution in comparison.cautions}
+        own = across_imputations([list(_cautions(one)) for one in estimates])
+        cautions += [caution.about(opening) for caution in own if caution.subject not in known]
+    correlations = [_correlation(comparison, m, found, own) for m, own in enumerate(codes)]
+    ratios, differences = (_test(name, found, correlations) for name in (RATIO, DIFFERENCE))
+    with np.errstate(divide="ignore"):
+        logs = np.log([groups[k].ratios[..., 0].ravel() for k in found]).reshape(
+            len(found), -1 if found else 0
+        )
+    left_out = " The test of interaction leaves it out."
+    cautions += blank_cautions(name, [levels[k] for k in found], logs, ratios, left_out)
+    return Split(
+        by=name,
+        levels=levels,
+        groups=groups,
+        test=ratios,
+        test_of_differences=differences,
+        cautions=tuple(cautions),
+    )
+
+
+def _levels(comparison: ArmComparison, by: Any) -> tuple[str, list[Any], list[Ints]]:
+    """The variable's name, its levels, and in each imputation every row's level, or else -1."""
+    columns = [observed.column(by, "by") for observed in comparison.observed]
+    name = by if isinstance(by, str) else str(getattr(by, "name", None) or "subgroup")
+    present = plain(columns[0].dropna()).rename(name)
+    require_few_levels(present)
+    if present.dtype.kind == "O":
+        present = present.astype("category").cat.remove_unused_categories()
+    if name == comparison.arms.exposure or len(levels := levels_of(present)) < 2:
+        fault = "is the exposure" if name == comparison.arms.exposure else "has only one value"
+        raise InputError(f"{show(name)} {fault}, and makes no subgroups. Change {spell('by')}.")
+    codes = [np.full(len(column), -1) for column in columns]
+    for own, column in zip(codes, columns, strict=True):
+        own[column.notna().to_numpy()] = level_codes(plain(column.dropna()), levels)
+    return name, levels, codes
+
+
+def _subgroup(effect: ArmComparison | None, rows: ArmComparison, alpha: float) -> Subgroup:
+    """The estimates of an effect, or blanks if there is none, beside the counts of some rows."""
+    blank = np.full((len(rows.arms) - 1, len(rows.events), 4), np.nan)
+    ratios, differences = (blank, blank) if effect is None else effect.numbers(alpha)[1:]
+    arms = dict(zip(rows.arms.values, rows.counts, strict=True))
+    return Subgroup(ratios, rows.total_counts, arms, differences)
+
+
+def _cautions(found: DoublyRobustEstimate) -> Iterator[Caution]:
+    for caution in poor_overlap(found):
+        advice = advice_to(replace(found.plan, population="overlap"), found.observed)
+        yield replace(caution, remedy=(caution.remedy, advice))
+    yield from (*seldom_followed(found), *found.cautions)
+
+
+def _correlation(
+    whole: ArmComparison, imputation: int, found: dict[int, ArmComparison], codes: Ints
+) -> Floats:
+    """The correlation of the subgroups' risks, which clusters or a design can tie together."""
+    observed, sizes = whole.observed[imputation], len(whole.arms) * len(whole.events)
+    if observed.cov_spec.sampling is None or not found:
+        return np.eye(sizes * len(found))
+    influence = np.zeros((len(found), sizes, len(observed.data.sample)))
+    for own, (k, effect) in zip(influence, found.items(), strict=True):
+        own[:, codes[observed.data.frame_rows] == k] = effect.estimates[imputation].influence
+    joint = variance_of_influence(np.vstack([*influence]), observed.data.sample, observed.cov_spec)
+    errors = np.sqrt(np.maximum(joint.diagonal(), 1e-300))
+    return joint / errors / errors[:, None]
+
+
+def _test(
+    measure: str, found: dict[int, ArmComparison], correlations: Sequence[Floats]
+) -> HypothesisTest:
+    """The Wald test that each value of a measure is the same in all the subgroups that have it."""
+    parts = [
+        _stacked(measure, list(found.values()), m, c) for m, c in enumerate(correlations) if found
+    ]
+    usable = np.all([part.standard_errors > 0 for part in parts], axis=0)
+    places = np.arange(usable.size).reshape(len(found) or 1, -1)
+    units, contrasts = np.eye(usable.size), []
+    for own in places.T if found else ():
+        contrasts += [units[k] - units[own[usable[own]][0]] for k in own[usable[own]][1:]]
+    if not contrasts:
+        return blank_test("Wald test", 0, "Fewer than two subgroups have an estimate.")
+    weights, tested = np.array(contrasts), []
+    for part in parts:
+        # As for a fit, the degrees of freedom are those of the smallest subgroup.
+        df = part.df[weights.any(axis=0)].min()
+        tested.append(
+            Estimates(
+                pd.RangeIndex(len(weights)),
+                weights @ np.where(usable, part.values, 0.0),
+                weights @ np.where(np.outer(usable, usable), part.covariance, 0.0) @ weights.T,
+                np.full(len(weights), df),
+                df + len(weights) - 1 if np.isfinite(df) else None,
+            )
+        )
+    try:
+        return wald_or_d1_test(combine(tested) if tested[1:] else tested[0], MERGE)
+    except NoTestError as error:
+        return blank_test("Wald test", len(weights), error.problem)
+
+
+def _stacked(
+    measure: str, effects: Sequence[ArmComparison], imputation: int, correlation: Floats
+) -> Estimates:
+    """One measure in all the subgroups. Each has its own variance, and they are so correlated."""
+    values, df, slopes, errors, blocks = [], [], [], [], []
+    for effect in effects:
+        found = (effect.contrasts.imputations or [effect.contrasts])[imputation]
+        own = [one for one in found.measures if one.name == measure]
+        values += [found.of(one).values for one in own]
+        df += [found.of(one).df for one in own]
+        average = Average.joined([one.average for one in own])
+        blocks.append(found.record.variance.covariance(average))
+        slopes.append(np.nan_to_num(average.gradient, posinf=0, neginf=0))
+        errors += [found.estimates[RISK, k].standard_errors for k in range(len(effect.arms))]
+    by_risk = block_diag(*slopes) * np.nan_to_num(np.concatenate(errors))
+    within = block_diag(*map(np.ones_like, blocks)) > 0
+    covariance = np.where(within, block_diag(*blocks), by_risk @ correlation @ by_risk.T)
+    stacked = np.concatenate(values)
+    return Estimates(pd.RangeIndex(len(stacked)), stacked, covariance, np.concatenate(df))

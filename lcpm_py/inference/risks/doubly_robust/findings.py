@@ -1,0 +1,220 @@
+"""The checks of a doubly robust estimate, and the one call that answers all that they find."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.cautions import Caution, Phrase, parameter
+from lcpm_py.errors import LcpmError
+from lcpm_py.inference.risks.balance import IMBALANCE
+from lcpm_py.inference.risks.doubly_robust.curvature import curvature_pvalue
+from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, Weighting
+from lcpm_py.inference.risks.doubly_robust.estimate import (
+    DoublyRobustEstimate,
+    estimate_from,
+    fitted_models,
+    unchecked_estimate,
+)
+from lcpm_py.inference.risks.doubly_robust.overlap import rows_without_counterparts
+from lcpm_py.inference.risks.doubly_robust.plan import Plan
+from lcpm_py.inference.risks.doubly_robust.rows import StudyRows
+from lcpm_py.inference.risks.doubly_robust.study import build_study, propensity_terms
+from lcpm_py.inference.risks.estimation import estimate
+from lcpm_py.inference.risks.measures import risks_and_contrasts
+from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.inference.risks.record import RATIO
+from lcpm_py.messages import counted, either, row_list, series, spell
+
+_LEVEL = 0.05
+_GAP_THAT_MATTERS = 0.5  # A bias of half a standard error takes a 95% interval down to 92%.
+MISSING_THAT_MATTERS = 0.05  # Losing less of each arm is customarily taken as harmless.
+# Some of a hundred added columns will differ by over 0.1 by chance, even in a trial. So one counts
+# as imbalance only if chance would make the largest of them so large this seldom.
+_BY_CHANCE = 0.01
+
+
+def checked_estimate(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
+    """The estimate, with a caution for each finding."""
+    models = fitted_models(rows.analysed, plan)
+    found = estimate_from(models, rows.analysed, plan)
+    findings, better = _of_weights(found, models, rows.analysed)
+    for finding, is_mended_by_weights in _of_missing_values(found.observed, plan):
+        if is_mended_by_weights and rows.with_dropouts is not None:
+            findings, better = [*findings, finding], replace(better, missing="weight")
+        else:
+            found = replace(found, cautions=(*found.cautions, finding))
+    advice = advice_to(better, found.observed)
+    findings = [replace(finding, remedy=(finding.remedy, advice)) for finding in findings]
+    cautions = *found.observed.data.cautions, *findings, *seldom_followed(found), *found.cautions
+    return replace(found, cautions=cautions, with_dropouts=rows.with_dropouts)
+
+
+def advice_to(plan: Plan, observed: ObservedArms) -> Phrase:
+    return "Use ", plan.call(observed.data), "."
+
+
+def lacks_overlap(observed: ObservedArms, plan: Plan) -> bool:
+    """Whether the plan would meet poor overlap, which needs no model of the outcome to tell."""
+    study = build_study(observed, plan)
+    return bool(rows_without_counterparts(Weighting.of(study, study.people.sum())).any())
+
+
+def poor_overlap(found: DoublyRobustEstimate) -> Iterator[Caution]:
+    """The finding that some people have hardly any counterpart in another arm."""
+    observed, lacking, sentences = found.observed, found.without_counterparts, []
+    for arm in np.flatnonzero(lacking.any(axis=1)).tolist():
+        people = counted(observed.people[lacking[arm]].sum().round(), "observation")
+        sentences.append(
+            f"For {people} the fitted chance of {observed.arms.name(arm)} is at most "
+            f"{100 * found.propensities[arm, lacking[arm]].max():.2g}%."
+        )
+    if sentences:
+        problem = (
+            f"Overlap is poor. {' '.join(sentences)} The estimate rests on a few heavily weighted "
+            "people or on extrapolation, and its interval may be too narrow."
+        )
+        least = np.where(lacking, found.propensities, np.inf).min(axis=0)
+        worst_first = observed.data.labels[least.argsort()[: lacking.any(axis=0).sum()]]
+        remedy = (
+            f"That is {row_list(worst_first, 5)}; none was trimmed. The effect among those who "
+            "could have been in any arm needs no such people. "
+        )
+        yield Caution("overlap", problem, remedy)
+
+
+def seldom_followed(found: DoublyRobustEstimate) -> Iterator[Caution]:
+    """The finding that some people have hardly any counterpart with an outcome."""
+    if (rows := found.seldom_followed).any():
+        people = counted(found.observed.people[rows].sum().round(), "observation")
+        problem = (
+            f"For {people} the fitted chance of having an outcome is below 10%, so the risks of "
+            "such people rest on a few heavily weighted ones or on extrapolation."
+        )
+        bounds = either("effect.extremes()", "extremes (in Python)", "the extremes")
+        remedy = (
+            f"That is {row_list(found.observed.data.labels[rows], 5)}. Leave such people out by "
+            f"their covariates, or see from {bounds} how much they could matter."
+        )
+        yield Caution("few outcomes", problem, remedy)
+
+
+def _of_weights(
+    found: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
+) -> tuple[list[Caution], Plan]:
+    """The findings on the propensity model, and the plan that is free of them."""
+    plan = found.plan
+    if not models.study.for_propensity.n_lines:
+        return [], plan
+    overlap, imbalance = list(poor_overlap(found)), list(_imbalance(found))
+    findings, in_overlap = [*overlap, *imbalance], replace(plan, population="overlap")
+    if plan.flexible or not plan.check:
+        if not (overlap or plan.flexible):
+            return findings, replace(plan, flexible=True) if findings else plan
+        if plan.population == "overlap":  # No weights can do better.
+            return [], plan
+        return findings, in_overlap if findings else plan
+    try:
+        curved = curvature_pvalue(models.weighting, observed) < _LEVEL
+        if not curved and (overlap or not imbalance):
+            return findings, in_overlap if findings else plan
+        flexible = unchecked_estimate(observed, replace(plan, flexible=True))
+    except LcpmError as error:
+        problem = "The straight lines of the models could not be checked."
+        remedy = f"{error} To go without that check, say so. "
+        unchecked = Caution("straight lines", problem, remedy)
+        return [*findings, unchecked], replace(in_overlap if findings else plan, check=False)
+    still_poor = flexible.without_counterparts.any() or any(_imbalance(flexible))
+    # Where flexible weights are sound, it was the straight line that made the plain ones extreme.
+    blames_line = curved and bool(overlap) and not flexible.without_counterparts.any()
+    bias = list(_bias(found, flexible, blames_line)) if curved else []
+    if not (findings := [*bias, *([] if blames_line else overlap), *imbalance]):
+        return [], plan
+    return findings, replace(in_overlap if still_poor else plan, flexible=True)
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def _bias(
+    plain: DoublyRobustEstimate, flexible: DoublyRobustEstimate, extreme_weights: bool
+) -> Iterator[Caution]:
+    """The finding that the exposure bends in the covariates, and that this changes the analysis."""
+    arms, records = plain.observed.arms, (plain.risks, flexible.risks)
+    ours, theirs = (
+        [estimate([record], risks_and_contrasts).estimates[RATIO, k] for k in range(1, len(arms))]
+        for record in records
+    )
+    logs = np.array([[one.values for one in own] for own in (ours, theirs)])
+    gaps = np.abs(logs[0] - logs[1]) / [one.standard_errors for one in ours]
+    arm, cut = np.unravel_index(np.nan_to_num(gaps).argmax(), gaps.shape)
+    if not (gaps[arm, cut] > _GAP_THAT_MATTERS or extreme_weights):
+        return
+    sentences = [f"The chance of {arms.name(arm + 1)} is not a straight line in the covariates."]
+    if extreme_weights:
+        sentences.append("Taken as one, it gives a few people extreme weights.")
+    if np.isfinite(gaps[arm, cut]):
+        event = f" for {plain.risks.events['event'][cut]}" if gaps.shape[1] > 1 else ""
+        one, other = np.exp(logs[:, arm, cut])
+        digits = 2 if abs(one - other) > 0.02 else 3
+        sentences.append(
+            f"The risk ratio{event} is {one:.{digits}f} with straight lines and {other:.{digits}f} "
+            f"with splines and products, {gaps[arm, cut]:.1f} standard errors away."
+        )
+    yield Caution("straight lines", " ".join(sentences))
+
+
+def _imbalance(found: DoublyRobustEstimate) -> Iterator[Caution]:
+    """The finding that the arms still differ in a column of the propensity model."""
+    observed, model_terms = found.observed, found.observed.data.linear.model_terms
+    sizes = observed.balance["after"].abs().groupby(level="covariate", sort=False).max()
+    others = {name for terms in model_terms.all_terms for name in (*terms.names, *terms.terms)}
+    others -= {*propensity_terms(observed).names, *propensity_terms(observed).terms}
+    sizes = sizes[[not ({name, name.partition("[")[0]} & others) for name in sizes.index]]
+    if observed.added_balance is not None:
+        added = sizes.index.isin(observed.added_balance.index.get_level_values("covariate"))
+        error = np.sqrt((1 / np.sort(observed.effective_sizes)[:2]).sum())
+        by_chance = -scipy.special.ndtri(_BY_CHANCE / 2 / len(observed.added_balance)) * error
+        sizes = sizes[~added | (sizes > by_chance)]
+    if len(large := sizes[sizes > IMBALANCE]):
+        more = f" and over {IMBALANCE} for {len(large) - 1:,} more" if len(large) > 1 else ""
+        problem = (
+            "Weighting has left the arms out of balance: the standardised difference is "
+            f"{large.max():.2f} for ",
+            parameter(large.idxmax()),
+            f"{more}.",
+        )
+        yield Caution("imbalance", problem)
+
+
+def _of_missing_values(observed: ObservedArms, plan: Plan) -> Iterator[tuple[Caution, bool]]:
+    """Each finding that too many were dropped, and whether weighting would keep them."""
+    if observed.enrolment is None:
+        return
+    missing, arms = observed.missing, observed.arms
+    dropped = ["outcome"] if plan.missing == "drop" else []
+    dropped += [] if plan.missing == "weight" and plan.randomized else ["covariates"]
+    shares = missing[dropped].div(missing["n"], axis=0)
+    if not shares.sum(axis=1).max() > MISSING_THAT_MATTERS:
+        return
+    # If neither kind matters by itself, the larger is told.
+    for kind in (
+        k for k in dropped if shares[k].max() >= min(MISSING_THAT_MATTERS, shares.max(axis=None))
+    ):
+        by_arm = [
+            f"{count:,.0f} of {n:,.0f} with {arms.name(arm)} ({100 * count / n:.0f}%)"
+            for arm, (count, n) in enumerate(missing[[kind, "n"]].to_numpy())
+        ]
+        what = "The outcome" if kind == "outcome" else "A covariate"
+        problem = (
+            f"{what} is missing for {series(by_arm)}. They are left out, so the risks are those of "
+            "the others, who may differ."
+        )
+        if kind == "outcome" or plan.randomized:
+            yield (
+                Caution(f"missing {kind}", problem, "Weighting keeps them in the population. "),
+                True,
+            )
+        else:
+            pool = either("`pool` the effects", f"pass {spell('imputation')}", "pool the effects")
+            remedy = f"Impute the missing values several times, and {pool}."
+            yield Caution(f"missing {kind}", problem, remedy), False

@@ -1,0 +1,48 @@
+"""The table of a doubly robust effect in subgroups."""
+
+from dataclasses import replace
+
+from lcpm_py.inference.followups.subgroup_records import Subgroups
+from lcpm_py.messages import series
+from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.tables.fit_columns import TableOptions
+from lcpm_py.presentation.tables.methods import counts_note
+from lcpm_py.presentation.tables.notes import SOFTWARE, footnote
+from lcpm_py.presentation.tables.regression import glossary
+from lcpm_py.presentation.tables.subgroups import subgroup_layout
+from lcpm_py.presentation.tables.table import Table
+from lcpm_py.presentation.variance_text import has_clusters
+
+
+def table_of_effect_subgroups(
+    found: Subgroups, words: EffectWords, options: TableOptions, title: str | None
+) -> Table:
+    labels, comparison = words.labels, words.comparison
+    ratio, difference = labels.measure("risk ratio"), labels.measure("risk difference")
+    event = labels.event_of(comparison.first, comparison.upper)
+    subject = f"{ratio}s for {event}"
+    layout = subgroup_layout(found, labels, options, ratio, subject, words.events)
+    names = series([labels.variable(split.by) for split in found.splits])
+    several = found.overall.ratios[..., 0].size > 1
+    own = [
+        f"The effect was estimated anew within each subgroup of {names}.",
+        f"The tests of interaction are Wald tests that the {ratio}, or the {difference}, is the "
+        f"same in all subgroups{' for every comparison shown' if several else ''}.",
+    ]
+    if has_clusters(comparison.first.data):
+        own.append("They allow for the sampling units that subgroups share.")
+    cautions = [*words.stated(found.cautions), *words.cautions()]
+    notes = [*own, *words.sentences(options.alpha, cite=False), *counts_note(comparison)]
+    notes += ["Counts and their percentages are not adjusted."] if words.adjusted else []
+    layout = replace(
+        layout,
+        title=layout.title if title is None else title,
+        notes=footnote(glossary([ratio]), {"": notes}, {"": cautions}),
+    )
+    opening = (
+        f"We estimated the effect of {words.contrast} on {event} as {ratio}s and {difference}s, "
+        f"with {confidence(options.alpha)} confidence intervals."
+    )
+    methods = [opening, *words.sentences(options.alpha, cite=True), *own, *cautions, SOFTWARE]
+    return Table(layout, found.frame(), " ".join(methods), own)

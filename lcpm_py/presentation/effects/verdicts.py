@@ -1,0 +1,42 @@
+"""The verdict on non-inferiority, as a sentence that a trial could print."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.inference.followups.noninferiority import Margin, noninferiority
+from lcpm_py.inference.risks.record import RATIO
+from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.tables.formats import p_clause, with_interval
+
+
+def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFrame:
+    """The frame of `noninferiority`, with a `verdict` on each line."""
+    comparison, is_ratio = words.comparison, margin.measure == RATIO
+    frame = noninferiority(comparison, margin, alpha)
+    numbers = comparison.numbers(alpha)[1 if is_ratio else 2].reshape(-1, 4)[:, :3]
+    factor, digits, unit = (1, 2, "") if is_ratio else (100, 1, " percentage points")
+    events = [f"{words.outcome} {event}" for event in words.events]
+    places = product(words.named_arms[1:], events if events[1:] else [words.outcome])
+    side = "upper" if margin.benefit == "fewer" else "lower"
+    bound, verdicts = factor * margin.bound, []
+    for (arm, event), line, own in zip(places, frame.itertuples(), numbers, strict=True):
+        # A limit is never rounded to the margin that it is compared with.
+        shown = next(
+            (d for d in range(digits, 6) if round(factor * line.limit, d) != round(bound, d)), 6
+        )
+        claim = f"Non-inferiority of {arm} to {words.named_arms[0]} for {event}"
+        if np.isnan(line.limit):
+            verdicts.append(f"{claim} cannot be judged, since there is no interval.")
+            continue
+        within = "is within" if line.shown else "is not within"
+        verdicts.append(
+            f"{claim} was {'shown' if line.shown else 'not shown'}: the "
+            f"{words.labels.measure(margin.measure)} is {with_interval(factor * own, shown)}"
+            f"{unit}, and the {side} limit of that {confidence(alpha)} confidence interval "
+            f"{within} the margin of {bound:g}{unit} (one-sided {p_clause(line.pvalue)}, "
+            f"at the level {alpha / 2:g})."
+        )
+    return frame.assign(verdict=verdicts)
