@@ -32,7 +32,6 @@ class ResponseOptions:
     reverse: bool = False
     event: Hashable | None = None
     reference: Hashable | None = None  # of a nominal outcome
-    may_be_constant: bool = False  # whether a binary outcome may have no events, or only events
     # Whether an ordinal outcome is taken as binary if `event` is given or it has at most two
     # levels. It may then have no events, or only events.
     binary_if_two: bool = False
@@ -109,7 +108,7 @@ def code_response(
         note_doubtful_levels(str(column.name), present, codes)
     if options.binary_if_two:
         options = _binary_or_ordinal(column, present, codes, options)
-    if (options.may_be_constant or options.binary_if_two) and len(present) == 1:
+    if options.binary_if_two and len(present) == 1:
         present = _with_absent_level(column, present, options)
     levels = _declared_levels(column, present, options)
     position = (

@@ -60,8 +60,3 @@ class Settings:
             correction=self.correction,
             check=False,
         )
-
-    @property
-    def checks_itself(self) -> bool:
-        """Whether outputs run the checks of assumptions without being asked."""
-        return self.check and self.link.gives_risk_ratios

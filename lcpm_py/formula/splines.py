@@ -36,7 +36,7 @@ def spline_transforms(people: Floats | None = None) -> dict[str, Callable[..., A
         values = _numbers(x)
         if not memory:
             memory["knots"] = _rcs_knots(Frequencies.of(values, people), _name(x), knots)
-        return dict(enumerate(_truncated_power_basis(values, memory["knots"]), 1))
+        return dict(enumerate(truncated_power_basis(values, memory["knots"]), 1))
 
     ns.__qualname__, rcs.__qualname__ = "ns", "rcs"  # Python's error for a wrong call shows these.
     return {"ns": learning(ns), "rcs": learning(rcs)}
@@ -143,7 +143,7 @@ def _b_spline_basis(x: Floats, knots: Floats) -> Floats:
     return np.ascontiguousarray(basis.T)
 
 
-def _truncated_power_basis(x: Floats, knots: Floats) -> list[Floats]:
+def truncated_power_basis(x: Floats, knots: Floats) -> list[Floats]:
     """x itself, and a cubic term for each knot but the last two, in the units of x."""
 
     def cube(knot: float) -> Floats:

@@ -94,6 +94,31 @@ def test_a_grade_that_nobody_has_leaves_the_event_named(model):
     assert "so it is binary, and the event is 'severe'" in str(said[1].message)
 
 
+@pytest.mark.parametrize("declared", ["order", "categories", "counts"])
+def test_a_grade_that_nobody_has_leaves_a_reversed_effect_about_the_highest(declared):
+    formula, data, order = "y ~ x", TWO_GRADES, GRADES if declared == "order" else None
+    if declared == "categories":
+        data = data.astype({"y": pd.CategoricalDtype(GRADES, ordered=True)})
+    elif declared == "counts":
+        formula = "mild + moderate + severe ~ x"
+        data = {"x": [0, 1], "mild": [85, 60], "moderate": [0, 0], "severe": [15, 40]}
+    with pytest.warns(lp.LcpmWarning, match="'moderate' of .* have no rows"):
+        effect = lp.exposure_effect(formula, data, order=order, reverse=True)
+    assert ratio(effect) == pytest.approx(40 / 15)
+
+
+def test_one_mistyped_outcome_does_not_make_an_effect_ordinal_in_silence():
+    data = people((0, 0, 85), (0, 1, 15), (1, 0, 60), (1, 1, 40), (1, 11, 1))
+    assert "is 11 in only 1 row" in said_by(lp.exposure_effect, "y ~ x", data)
+    assert "11 in only" not in said_by(lp.exposure_effect, "y ~ x", data, order=[0, 1, 11])
+
+
+def test_one_mistyped_code_is_not_the_reference_arm_in_silence():
+    data = people((1, 0, 85), (1, 1, 15), (2, 0, 60), (2, 1, 40), (0, 1, 1))
+    assert "against 0, which has only 1 obs" in said_by(lp.exposure_effect, "y ~ x", data)
+    assert "which has only" not in said_by(lp.exposure_effect, "y ~ relevel(x, 1)", data)
+
+
 @pytest.mark.parametrize("model", [lp.log_binomial, lp.exposure_effect])
 def test_reversing_two_levels_names_the_event(model):
     with pytest.warns(lp.LcpmWarning, match="reversed, so the event is 'mild'"):

@@ -77,7 +77,8 @@ def _confounding_problem(fit: Fit, found: Confounding) -> Phrase:
         at,
         f" is {shown_ratio(found.poisson)} by modified Poisson, against "
         f"{shown_ratio(found.doubly_robust)} by a doubly robust estimate, {found.gap:.1f} standard "
-        "errors away.",
+        "errors away. Both assume one ratio common to everyone; where the effect varies, the ratio "
+        "of everyone's risks can differ from both.",
     )
 
 

@@ -1,5 +1,7 @@
 """`clm` says when odds are plainly not proportional, and seldom otherwise."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,3 +68,21 @@ def test_a_true_model_seldom_has_a_finding():
     fits = (lp.clm("y ~ x + age", simulated(200, seed)) for seed in range(150))
     # At a true rate of 1%, five or more have a chance of 2%.
     assert sum(not fit.assumptions().passed for fit in fits) < 5
+
+
+def test_every_term_is_freed_if_the_one_at_fault_would_not_be_enough():
+    counts = pd.DataFrame(
+        [[20, 80, 20], [20, 20, 10], [70, 30, 70], [50, 70, 50]], columns=[*"abc"]
+    )
+    model = partial(lp.clm, "a + b + c ~ x + z", counts.assign(x=[0, 0, 1, 1], z=[0, 1, 0, 1]))
+    assert model().assumptions().findings[0].endswith("nonparallel='~ x + z'.")
+    assert not model(nonparallel="~ x").assumptions().passed
+    model(nonparallel="~ x + z").ratios()
+
+
+def test_the_first_ratios_warn_unless_the_check_is_off():
+    with pytest.warns(lp.LcpmWarning, match="may mislead.*differ from cut to cut"):
+        fit = lp.clm("y ~ x", CROSSING, weights="n")
+        fit.ratios()
+    assert any("differ from cut to cut" in note for note in lp.table(fit).notes)
+    lp.clm("y ~ x", CROSSING, weights="n", check=False).ratios()

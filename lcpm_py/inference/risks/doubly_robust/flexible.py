@@ -15,7 +15,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, weighted_gram
 from lcpm_py.formula.parsing import columns_used
-from lcpm_py.formula.splines import _truncated_power_basis
+from lcpm_py.formula.splines import truncated_power_basis
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import is_factor
@@ -126,7 +126,7 @@ class FlexibleTerms:
     def curves(self, lines: Floats) -> dict[int, Floats]:
         """The non-linear columns of each covariate's restricted cubic spline."""
         return {
-            k: np.array(_truncated_power_basis(lines[k], at)[1:]) for k, at in self.knots.items()
+            k: np.array(truncated_power_basis(lines[k], at)[1:]) for k, at in self.knots.items()
         }
 
     def products(self, lines: Floats) -> Floats:
