@@ -14,11 +14,15 @@ import pandas as pd
 
 from lcpm_py.arrays import Mask
 from lcpm_py.formula.evaluation import evaluate
-from lcpm_py.formula.expressions import Factor, variables_of
+from lcpm_py.formula.expressions import MODULES, Factor, variables_of
 from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.transforms import FUNCTIONS
+from lcpm_py.frames.notes import note
+from lcpm_py.messages import show
 
 # The functions and methods of pandas, NumPy and R that test for a missing value or replace it.
-_HANDLERS = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num", "is_na"}
+_TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "is_na"}
+_HANDLERS = {*_TESTS, "fillna", "nan_to_num"}
 _CHOICES = ("ifelse", "np.where")
 # These accept a missing value, and their result for its row is then unknown.
 _BY_ROW = {
@@ -44,10 +48,18 @@ def unknown_rows(factors: Iterable[Factor], frame: pd.DataFrame, scope: Scope) -
     """The rows in which missing values leave one of the factors without a value."""
     unknown = np.zeros(len(frame), dtype=bool)
     for factor in factors:
-        if names := list(_optional_columns(factor)):
-            incomplete = frame[names].isna().any(axis=1).to_numpy()
-            if incomplete.any():
-                unknown |= incomplete & _Parts(factor, frame, scope).unknown(factor.tree())
+        names = list(_optional_columns(factor))
+        if not names or not (incomplete := frame[names].isna().any(axis=1).to_numpy()).any():
+            continue
+        own = _Parts(factor, frame, scope).unknown(factor.tree())
+        unknown |= incomplete & own
+        if own[incomplete].all() and any(map(_is_handler, ast.walk(factor.tree()))):
+            note(
+                f"missing values in {factor.expr}",
+                f"The term {show(factor.expr)} provides for missing values, but is unknown in "
+                "every row that has one. Those rows are left out.",
+                "Arithmetic on a missing value is missing. Write ifelse(is.na(x), 0, ...).",
+            )
     return unknown
 
 
@@ -55,9 +67,8 @@ def _optional_columns(factor: Factor) -> set[str]:
     """The columns in a test for missing values, a replacement of them, an |, an & or an ifelse."""
     columns, found = dict(factor.stand_ins), set()
     for node in () if factor.is_lookup else ast.walk(factor.tree()):
-        if _is_handler(node) or (
-            (_is_logical(node) or _is_choice(node)) and _accepts_missing(node)
-        ):
+        may_settle = (_is_logical(node) or _is_choice(node)) and _accepts_missing(node)
+        if may_settle or _is_handler(node):
             names = (inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name))
             found |= {columns[name] for name in names if name in columns}
     return found
@@ -87,26 +98,24 @@ class _Parts:
         if _is_handler(node):
             return self._left_by_handler(node)
         unknown = np.zeros(len(self.frame), dtype=bool)
-        if inner and isinstance(node, ast.Call) and _called(node) not in _BY_ROW:
-            # It may pass over missing values, as x.median() does.
-            return unknown | pd.isna(self.value(node))
+        foreign = isinstance(node, ast.Call) and _called(node) not in _BY_ROW
+        if (inner and (foreign or isinstance(node, ast.Subscript))) or _is_given_a_test(node):
+            # It may pass over missing values, as x.median() and x.where(x.notna(), 0) do.
+            missing = np.asarray(pd.isna(self.value(node)))
+            return unknown | missing if missing.shape in ((), unknown.shape) else unknown
         if not isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
             for child in ast.iter_child_nodes(node):
                 unknown |= self.unknown(child, inner)
         return unknown
 
     def value(self, node: ast.expr) -> Any:
-        return np.asarray(
-            evaluate(replace(self.factor, code=ast.unparse(node)), self.frame, self.scope)
-        )
+        part = replace(self.factor, code=ast.unparse(node))
+        return np.asarray(evaluate(part, self.frame, self.scope))
 
     def _left_by_handler(self, call: Any) -> Mask:
         """Where fillna has nothing to fill with, or an unknown comparison has passed for false."""
         given = [*call.args, *(keyword.value for keyword in call.keywords)]
-        if isinstance(call.func, ast.Attribute) and ast.unparse(call.func.value) not in (
-            "np",
-            "pd",
-        ):
+        if isinstance(call.func, ast.Attribute) and ast.unparse(call.func.value) not in MODULES:
             given.insert(0, call.func.value)
         unknown = self.unknown(given[0], True)
         if _called(call) != "fillna" or len(given) != 2:
@@ -117,6 +126,14 @@ class _Parts:
 
 def _is_handler(node: ast.AST) -> bool:
     return isinstance(node, ast.Call) and _called(node) in _HANDLERS
+
+
+def _is_given_a_test(node: ast.AST) -> bool:
+    """Whether the node calls a function that is not ours with a test for missing values."""
+    if not isinstance(node, ast.Call) or _called(node) in (*FUNCTIONS, *_BY_ROW):
+        return False
+    within = (inner for given in (*node.args, *node.keywords) for inner in ast.walk(given))
+    return any(isinstance(inner, ast.Call) and _called(inner) in _TESTS for inner in within)
 
 
 def _is_logical(node: ast.AST) -> bool:

@@ -69,6 +69,9 @@ PEOPLE = pd.concat([PAIRS.assign(y=y) for y in (0, 1, 1)], ignore_index=True)
         ("C(a.fillna(value=b) > 1)", [NA, 0, 1, 0, 0, 1, 1, 0, 1]),
         ("np.where(a.isna(), b, a)", [NA, 0, 2, 0, 0, 2, 2, 0, 2]),
         ("a.fillna(a.max())", [2, 0, 2] * 3),
+        ("a.where(a.notna(), 2)", [2, 0, 2] * 3),
+        ("np.select([a.isna(), a > 1], [1, 2], 0)", [1, 0, 2] * 3),
+        ("a.fillna(a.dropna().unique()[1])", [2, 0, 2] * 3),
         ("(a > 1).fillna(False)", [0, 0, 1] * 3),
     ],
 )
@@ -79,6 +82,12 @@ def test_a_row_is_dropped_just_where_its_term_is_unknown(term, expected):
     assert fit.predict().index.tolist() == np.flatnonzero(~np.isnan(column)).tolist()
     assert_allclose(fit.params, plain.params, rtol=1e-7)
     assert_allclose(fit.predict(data), plain.predict(data), rtol=1e-7)
+
+
+def test_a_test_for_missing_values_that_saves_no_row_is_named():
+    with pytest.warns(lp.LcpmWarning, match="unknown in every row that has one"):
+        assert lp.clm("y ~ I(x.notna() * (x > 0))", DATA).nobs == 320
+    assert lp.clm("y ~ ifelse(is.na(x), 0, x > 0)", DATA).nobs == 400
 
 
 def test_a_response_is_unknown_by_the_same_rule():
