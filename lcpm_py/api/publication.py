@@ -16,7 +16,7 @@ from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.presentation.effects.table import table_of_effects
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.study import Additions
-from lcpm_py.presentation.tables.fit_columns import TableOptions
+from lcpm_py.presentation.tables.fit_columns import TableOptions, column_names
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.participants import Variables
 from lcpm_py.presentation.tables.regression import regression_table
@@ -103,7 +103,7 @@ def table(
         counts,
         crude,
         pvalues,
-        [variables] if isinstance(variables, str) else variables,
+        None if variables is None else column_names("variables", variables),
         {} if per is None else per,
         benefit=benefit,
         nnt=nnt,

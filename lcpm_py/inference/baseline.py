@@ -105,29 +105,36 @@ class People:
         return np.zeros(len(self.weights), np.intp) if self.arms is None else self.arms.of_row
 
     @cached_property
+    def everyone(self) -> Floats:
+        """The `totals` of all the rows."""
+        return self.totals()[0]
+
+    @property
     def sizes(self) -> Floats:
         """The number of people in each arm, and then in all."""
-        return self.totals(np.ones(len(self.weights)))[0]
+        return self.everyone[0]
 
-    def totals(self, column: Floats) -> Floats:
-        """The sums of a column over people, by weight and by balancing weight, as three rows.
+    def totals(self, column: Floats | None = None, level: Ints | None = None) -> Floats:
+        """The sums of a column, by default of ones, with the axes (level, weighting, arm).
 
-        Each row has an entry for each arm, and then one for all.
+        The weightings are by people, by their weights and by their balancing weights. The last arm
+        is all of them.
         """
-        matrix, rows = self._summing
-        sums = (matrix @ column)[rows]
-        return np.column_stack((sums, sums.sum(axis=1)))
+        n_arms = len(self.arms or [None])
+        cell = self.arm if level is None else level * n_arms + self.arm
+        size = n_arms * (1 if level is None else level.max() + 1)
 
-    @cached_property
-    def _summing(self) -> tuple[Floats, Ints]:
-        """The different weightings of each arm's rows, and which of them each sum needs."""
-        weightings = [self.weights]
-        weightings += [np.sign(self.weights)] if self.sampled else []
-        weightings += [] if self.balancing is None else [self.weights * self.balancing]
-        in_arm = self.arm == np.arange(self.arm.max() + 1)[:, None]
-        rows = np.arange(len(weightings) * len(in_arm)).reshape(len(weightings), -1)
-        needed = [int(self.sampled), 0, 0 if self.balancing is None else -1]
-        return np.concatenate([in_arm * weights for weights in weightings]), rows[needed]
+        def sums(weights: Floats) -> Floats:
+            found = np.bincount(cell, weights if column is None else weights * column, size)
+            return found.reshape(-1, n_arms).astype(float)
+
+        weighted = sums(self.weights)
+        people = sums(np.sign(self.weights)) if self.sampled else weighted
+        balanced = (
+            np.nan * weighted if self.balancing is None else sums(self.weights * self.balancing)
+        )
+        by_arm = np.stack((people, weighted, balanced), axis=1)
+        return np.concatenate((by_arm, by_arm.sum(axis=2, keepdims=True)), axis=2)
 
 
 class Characteristic(NamedTuple):
@@ -155,7 +162,7 @@ def characteristic(
         _require_no_serial_number(columns[0], imputed[0])
         kind: Any = "median" if name in medians else "mean"
         numbers = [
-            [_statistics(people, column.to_numpy(float), kind)]
+            [_of_number(people, column.to_numpy(float), name in medians)]
             for people, column in zip(imputed, columns, strict=True)
         ]
         return Characteristic(name, kind, [None], np.mean(numbers, axis=0))
@@ -165,40 +172,54 @@ def characteristic(
             f"{show(name)} has {len(levels):,} different values, as an identifier or free text "
             "has, and each would get a row. Leave it out of the variables, or merge its values."
         )
-    parts = np.split(np.where(codes < 0, np.nan, codes), np.cumsum([*map(len, columns)])[:-1])
+    parts = np.split(codes, np.cumsum([*map(len, columns)])[:-1])
     numbers = [
-        [_statistics(people, (part == k) + 0 * part, "levels") for k in range(max(len(levels), 1))]
+        _of_levels(people, part, max(len(levels), 1))
         for people, part in zip(imputed, parts, strict=True)
     ]
     return Characteristic(name, "levels", levels or [None], np.mean(numbers, axis=0))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _statistics(people: People, column: Floats, kind: str) -> Floats:
-    """The `STATISTICS` of a number, or of the indicator of a level, in each arm and in all."""
+def _of_number(people: People, column: Floats, with_quartiles: bool) -> Floats:
     present = ~np.isnan(column)
     # Moments about a value of the column lose no digits to a large mean.
-    origin = column[present.argmax()] if kind != "levels" else 0.0
-    centred = np.where(present, column - origin, 0.0)
-    sizes, sums = people.totals(present.astype(float)), people.totals(centred)
-    n, (_, mean, balanced) = sizes[0], sums / sizes
-    squares = mean if kind == "levels" else people.totals(centred**2)[1] / sizes[1]
-    variance = np.maximum(squares - mean**2, 0)
-    found = {"n": n, "missing": people.sizes - n}
-    if kind == "levels":
-        found |= {"count": sums[0], "percent": 100 * mean}
-    else:
-        found |= {"mean": origin + mean, "sd": np.sqrt(variance * n / (n - 1))}
-    if kind == "median":
+    origin = column[present.argmax()]
+    centred, sizes = column - origin, people.everyone
+    if not present.all():
+        centred[~present], sizes = 0.0, people.totals(present.astype(float))[0]
+    n, means = sizes[0], people.totals(centred)[0] / sizes
+    variance = np.maximum(people.totals(centred**2)[0, 1] / sizes[1] - means[1] ** 2, 0)
+    found = {"mean": origin + means[1], "sd": np.sqrt(variance * n / (n - 1))}
+    if with_quartiles:
         groups = [*(present & (people.arm == arm) for arm in range(len(n) - 1)), present]
         ends = [_quartiles(column[rows], people.weights[rows], people.sampled) for rows in groups]
         found |= dict(zip(("q1", "median", "q3"), np.transpose(ends), strict=True))
+    return _statistics(people, n, means, variance, found)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _of_levels(people: People, codes: Ints, n_levels: int) -> list[Floats]:
+    sums = np.zeros((1 + n_levels, *people.everyone.shape))
+    found = people.totals(level=codes + 1)  # The missing come first.
+    sums[: len(found)] = found
+    sizes, levels = sums[1:].sum(axis=0), []
+    for own in sums[1:]:
+        shares = own / sizes
+        shown = {"count": own[0], "percent": 100 * shares[1]}
+        levels.append(_statistics(people, sizes[0], shares, shares[1] * (1 - shares[1]), shown))
+    return levels
+
+
+def _statistics(
+    people: People, n: Floats, means: Floats, variance: Floats, found: dict[str, Floats]
+) -> Floats:
+    """The `STATISTICS` in each arm and in all. `means` has a row for each weighting."""
     # As in an effect's balance, both differences are in units of the spread before weighting.
     spread = np.sqrt((variance + variance[0]) / 2)
     spread[[0, -1]] = np.nan
-    found["before"] = (mean - mean[0]) / spread
-    if people.balancing is not None:
-        found["after"] = (balanced - balanced[0]) / spread
+    before, after = (means[1:] - means[1:, :1]) / spread
+    found = found | {"n": n, "missing": people.sizes - n, "before": before, "after": after}
     return np.column_stack([found.get(name, np.full(len(n), np.nan)) for name in STATISTICS])
 
 
@@ -248,8 +269,8 @@ def _is_binary(column: pd.Series) -> bool:
 
 def _require_no_serial_number(column: pd.Series, people: People) -> None:
     """Refuse whole numbers that all differ and run on, or that are named as an identifier is."""
-    named = bool(_IDENTIFIER.search(str(column.name)))
-    if not (named or column.iloc[:100].dropna().is_unique) or people.sizes[-1] > len(column):
+    named, head = bool(_IDENTIFIER.search(str(column.name))), column.iloc[:100].dropna()
+    if not (named or head.is_unique) or (head % 1).any() or people.sizes[-1] > len(column):
         return
     known = column.dropna()
     dense = len(known) > 2 * _FEW and known.max() - known.min() < 2 * len(known) and known.is_unique

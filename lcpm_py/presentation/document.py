@@ -15,10 +15,8 @@ from lcpm_py.presentation.escaping import for_terminal, markup
 from lcpm_py.presentation.tables import text_formats
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 
-WIDTH, _PAGE_WIDTH = (
-    100,
-    190,
-)  # in characters: of a terminal, and of a web page with wrapped headings
+# In characters: the width of a terminal, and that of a web page, whose labels and headings wrap.
+WIDTH, _PAGE_WIDTH = 100, 170
 LEAST_PVALUE = 0.0001
 
 

@@ -66,6 +66,8 @@ def write_all(contents: Mapping[str, str | bytes]) -> None:
                 os.fsync(handle.fileno())
         for draft, target in staged.items():
             draft.replace(target)
+    except ValueError as error:
+        raise InputError(f"{show(name)} is no possible name for a file ({error}).") from error
     except OSError as error:
         raise SaveError.of(str(target), error) from error
     finally:

@@ -38,7 +38,7 @@ def meaning(benefit_known: bool, all_given: bool) -> str:
     words = "NNT, number needed to treat for one event more or fewer, as the difference shows"
     if benefit_known:
         words = "NNT, number needed to treat for one more to benefit (NNTB) or be harmed (NNTH)"
-    return words if all_given else f"{words} ({NOT_GIVEN} unless the difference excludes zero)"
+    return words if all_given else f"{words}, {NOT_GIVEN} unless the difference excludes zero"
 
 
 def _number(value: float) -> str:

@@ -20,7 +20,7 @@ from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import events_of, p_clause, p_value, with_interval
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
-from lcpm_py.presentation.tables.methods import counts_note, sample_sentence
+from lcpm_py.presentation.tables.methods import counts_note, form_sentences, sample_sentence
 from lcpm_py.presentation.tables.notes import SOFTWARE, footnote, named_paragraphs, paragraph_of
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.variance_text import variance_sentence
@@ -145,6 +145,7 @@ class OutcomeRows:
         sentences = [
             words.estimator(cite),
             words.adjustment(),
+            *(form_sentences(comparison.model.first, words.labels) if comparison.model else ()),
             variance_sentence(comparison.first.data, comparison.first.cov_spec, words.labels),
             f"Intervals are {limits}.",
             comparison.imputations
@@ -263,7 +264,7 @@ def outcomes_of(
     benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(effects, benefit)
     if benefit is not None and (
         benefits.keys() != effects.keys()
-        or not all(value in ("fewer", "more") for value in benefits.values())
+        or not all(str(value) in ("fewer", "more") for value in benefits.values())
     ):
         raise InputError.about(
             "benefit",

@@ -212,4 +212,5 @@ def _figure(one: FitColumns, kind: str, name: str | None = None) -> list[Block]:
         figure, cautions = plot(one.analysis, kind, name, None, options, one.labels)
         return figure, " ".join([_CAPTIONS[kind], *stated(cautions, one.analysis, one.labels)])
 
-    return picture(kind, draw)
+    # The figures of the appendix are not for print, and fewer dots are quicker to draw.
+    return picture(kind, draw) if kind == "curve" else picture(kind, draw, dpi=110)

@@ -16,8 +16,8 @@ from lcpm_py.presentation.word import word
 
 ReportFormat: TypeAlias = Literal["docx", "html"]
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 62rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+body { font: 16px/1.5 Helvetica, Arial, sans-serif; color: #1a1a1a; background: #fff;
+  max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h1 { font-size: 1.6rem; line-height: 1.25; }
 h2 { font-size: 1.25rem; border-bottom: 1px solid #bbb; margin-top: 2rem; }
 table { border-collapse: collapse; margin: 1rem 0; font-size: 88%; }

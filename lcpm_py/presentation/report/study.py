@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
-_DPI = 200
 _DOUBTS = "Read the results with these points in mind."
 
 
@@ -96,12 +95,12 @@ def tabular(table: Table) -> Tabular:
     return Tabular(replace(layout, notes=[n for n in layout.notes if n not in layout.cautions]))
 
 
-def picture(name: str, draw: Callable[[], tuple["Figure", str]]) -> list[Block]:
+def picture(name: str, draw: Callable[[], tuple["Figure", str]], dpi: int = 200) -> list[Block]:
     """The figure and caption that `draw` makes, or a sentence on why there is none."""
     try:
         with drawing(standalone=True):
             figure, caption = draw()
-            png = image_of(figure, "png", _DPI)
+            png = image_of(figure, "png", dpi)
     except MissingExtraError:
         return []
     except LcpmError as error:

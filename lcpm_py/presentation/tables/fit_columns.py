@@ -1,6 +1,6 @@
 """One fit's lines and columns: counts, and crude and adjusted estimates."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -21,7 +21,7 @@ from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, multiplied
 from lcpm_py.inference.terms.by_term import TermEstimates, TermKind, estimates_by_term
-from lcpm_py.messages import either, series
+from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
@@ -81,6 +81,14 @@ class TableOptions:
             if value := getattr(self, option):
                 remedy = "Pass fit.effect(exposure) for the fit."
                 raise InputError.about(option, value, f"is for a table of effects. {remedy}")
+
+
+def column_names(option: str, given: Any) -> tuple[str, ...]:
+    """The names in an option that takes one, several or None."""
+    names = [] if given is None else [given] if isinstance(given, str) else given
+    if not (isinstance(names, Collection) and all(isinstance(name, str) for name in names)):
+        raise InputError(f"{spell(option)} takes names of columns, and was given {show(given)}.")
+    return tuple(names)
 
 
 class Entry(NamedTuple):

@@ -50,11 +50,9 @@ def method_sentences(
         f"{labels.event(fit)}{f' ({scale})' if scale else ''} "
         f"with {description.model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
-        _offset(fit, labels),
-        _scale_model(fit, labels),
         clusters.model_sentence(fit, labels),
         clusters.conditional_sentence(fit, labels),
-        _per_cut(fit, labels),
+        *form_sentences(fit, labels),
         variance_sentence(fit.data, fit.cov_spec, labels),
         _estimating_equations(analysis),
         _pooling(analysis, cite=True),
@@ -76,16 +74,14 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
         f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
         (ratio := ratio_of(fit)) and labels.direction(fit, about_upper_levels(fit), ratio.measure),
         f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
-        _scale_model(fit, labels),
         clusters.model_sentence(fit, labels),
         clusters.conditional_sentence(fit, labels),
-        _per_cut(fit, labels),
+        *form_sentences(fit, labels),
         f"Shown are {INTERVALS[method]} intervals and {_tests(analysis, method)}.",
         clusters.t_sentence(fit, method),
         variance_sentence(fit.data, fit.cov_spec, labels),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",
-        _offset(fit, labels),
         sample_sentence([one.data for one in analysis.fits], labels),
     ]
     return [sentence for sentence in sentences if sentence]
@@ -136,6 +132,12 @@ def stated(cautions: Sequence[Caution], analysis: Analysis, labels: Labels) -> l
     return [caution.stated(vocabulary) for caution in cautions]
 
 
+def form_sentences(fit: Fit, labels: Labels) -> list[str]:
+    """What the name of a model and its covariates leave unsaid."""
+    sentences = _offset(fit, labels), _scale_model(fit, labels), _per_cut(fit, labels)
+    return [sentence for sentence in sentences if sentence]
+
+
 def counts_note(analysis: Analysis | ArmComparison) -> list[str]:
     notes = ["Counts are means over the imputations."] if analysis.imputations else []
     if counts_rows(analysis.first.data):
@@ -151,8 +153,10 @@ def _covariates(fit: Fit, labels: Labels) -> list[str]:
 
 
 def _offset(fit: Fit, labels: Labels) -> str | None:
-    names = series([labels.variable(name) for name in fit.data.encoding.offsets])
-    return f"The model had an offset, with its coefficient fixed: {names}." if names else None
+    if not (offsets := fit.data.encoding.offsets):
+        return None
+    names = series([labels.variable(name) for name in offsets if name != "(offset)"])
+    return f"The model had an offset{names and f', {names},'} whose coefficient was not estimated."
 
 
 def _scale_model(fit: Fit, labels: Labels) -> str | None:
@@ -173,6 +177,8 @@ def _per_cut(fit: Fit, labels: Labels) -> str | None:
     if not (ordinal and isinstance(fit.data.encoding, LinearEncoding)):
         return None
     (common, per_cut, _), terms = fit.data.linear.roles, fit.data.linear.model_terms.location.terms
+    if not (per_cut or common):
+        return None
     if not per_cut:
         return f"Each {labels.measure_of(fit)} is assumed to be the same at every level."
     if not common:

@@ -12,9 +12,10 @@ from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.baseline import MOST_ARMS, NoCharacteristicError, People, characteristic
 from lcpm_py.inference.prediction.variables import is_discrete, require_variable
 from lcpm_py.inference.risks.arms import arms_of
-from lcpm_py.messages import counted, series, show, spell
+from lcpm_py.messages import counted, series, spell
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.baseline import Baseline
+from lcpm_py.presentation.tables.fit_columns import column_names
 from lcpm_py.presentation.tables.labels import Labels
 
 
@@ -31,8 +32,8 @@ class Variables(NamedTuple):
 
     @classmethod
     def of(cls, variables: Any, medians: Any, by: Any = None) -> Self:
-        named = None if variables is None else _names("variables", variables)
-        return cls(named, _names("medians", medians), _names("by", by))
+        named = None if variables is None else column_names("variables", variables)
+        return cls(named, column_names("medians", medians), column_names("by", by))
 
 
 def baseline_of_table(
@@ -148,10 +149,3 @@ def _baseline(
     if unlisted:
         notes = [*notes, f"Not shown, for having too many values: {series(unlisted)}."]
     return Baseline(imputed, found, labels, differences, notes, reference_last=bool(models))
-
-
-def _names(option: str, given: Any) -> tuple[str, ...]:
-    names = [] if given is None else [given] if isinstance(given, str) else given
-    if not (isinstance(names, Collection) and all(isinstance(name, str) for name in names)):
-        raise InputError(f"{spell(option)} takes names of columns, and was given {show(given)}.")
-    return tuple(names)

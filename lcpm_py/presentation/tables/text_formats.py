@@ -56,7 +56,7 @@ def html(layout: TableLayout, width: int | None = None) -> str:
     panels = [layout] if width is None else layout.panels(width)
     tables = [_html_panel(panel, first=panel is panels[0]) for panel in panels]
     notes = [
-        f'<p style="font-size:85%;max-width:62rem;margin:.4em 0">{n}</p>' for n in layout.notes
+        f'<p style="font-size:85%;max-width:60rem;margin:.4em 0">{n}</p>' for n in layout.notes
     ]
     return "\n".join([*tables, *notes])
 
