@@ -20,6 +20,7 @@ DATA = support.cohort(n=120, top=0.6).assign(
     w=1 + np.arange(120) % 3 / 2,
 )
 IMPUTED = [DATA.assign(x=DATA["x"].mask(DATA.index % 5 == k, 0.1)) for k in range(2)]
+HOLES = DATA.assign(ill=DATA["ill"].mask(DATA.index < 9), x=DATA["x"].mask(DATA.index % 11 == 0))
 SURVEY = lp.SurveyDesign("w", "site")
 ORDINAL, BINARY = "y ~ arm + x", "ill ~ arm + x"
 KINDS = {
@@ -50,6 +51,8 @@ KINDS = {
     "empty arm": lambda: lp.exposure_effect(
         "ill ~ arm", DATA.assign(ill=DATA["ill"] * DATA["arm"])
     ),
+    "flexible": lambda: lp.exposure_effect(BINARY, DATA, flexible=True),
+    "dropout": lambda: lp.exposure_effect(BINARY, HOLES, randomized=True, missing="weight"),
     "pooled effect": lambda: lp.pool(lp.exposure_effect(BINARY, one) for one in IMPUTED),
     "effect of a fit": lambda: lp.clm(ORDINAL, DATA).effect("arm"),
     "nominal effect": lambda: lp.multinomial(ORDINAL, DATA).effect("arm"),

@@ -1,7 +1,7 @@
 """The public functions that take fits and effects to the tables and the report of a paper."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
@@ -11,8 +11,6 @@ from lcpm_py.api.reported import fit_columns, outcome_rows, report_of
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Benefit, IntervalMethod
 from lcpm_py.arguments.types import LevelLabels, Names
-from lcpm_py.errors import InputError
-from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.presentation.effects.table import table_of_effects
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.study import Additions
@@ -182,19 +180,16 @@ def report(
     )
     words = Labels.of([one._subject.first for _, one in given], labels, levels, prevalence, units)
     chosen = Variables.of(variables, medians, by)
-    wording = {"labels": labels, "levels": levels, "prevalence": prevalence, "units": units}
+    wording: dict[str, Any] = {
+        "labels": labels,
+        "levels": levels,
+        "prevalence": prevalence,
+        "units": units,
+    }
     subgroups = [
-        _subgroups(one, exposure, by=list(chosen.also), alpha=options.alpha, **wording)
+        subgroup_table(
+            cast(Tabulated, one), exposure, by=list(chosen.also), alpha=options.alpha, **wording
+        )
         for _, one in (given if chosen.also else ())
     ]
     return report_of(given, options, words, Additions(title, exposure, chosen, subgroups))
-
-
-def _subgroups(result: Any, exposure: str | None, **options: Any) -> Table:
-    if isinstance(result._subject, ArmComparison):
-        return subgroup_table(result, **options)
-    if (
-        exposure := exposure or next(iter(result._subject.first.data.encoding.variables), None)
-    ) is None:
-        raise InputError("The model has no variable to be the exposure of subgroups. Add one.")
-    return subgroup_table(result, exposure, **options)

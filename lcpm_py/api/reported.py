@@ -145,10 +145,10 @@ def report_of(results: Named, options: TableOptions, labels: Labels, more: Addit
     if outcomes := outcome_rows(results, options, labels):
         if more.exposure not in (None, *(one.words.comparison.arms.exposure for one in outcomes)):
             raise InputError.about("exposure", more.exposure, "is for fits. An effect has its own.")
-        main = results_of_effects(outcomes, more.variables)
+        main = results_of_effects(outcomes, more)
     else:
         printed = replace(options, crude=False, overall=False, least_pvalue=LEAST_PVALUE)
-        main = results_of_fits(fit_columns(results, printed, labels), more.exposure, more.variables)
+        main = results_of_fits(fit_columns(results, printed, labels), more)
     told = [caution.stated() for _, result in results for caution in result._cautions]
     notes = [note for note in more.notes if not any(problem in note for problem in told)]
     report, cautions = study_report(main, replace(more, notes=notes))

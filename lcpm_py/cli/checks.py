@@ -37,6 +37,16 @@ def require_companions(request: Request, companions: Mapping[str, tuple[str, ...
             raise InputError(f"{flag_of(field)} has no use alone. Add {others}, or leave it out.")
 
 
+def require_somewhere_to_print(request: Request, printed: list[str]) -> None:
+    """Refuse to give standard output to a file if the results of the flags `printed` need it."""
+    streamed = [flag for flag, target in request.targets.items() if target == "-"]
+    if printed and streamed and request.report is None:
+        raise InputError(
+            f"{streamed[0]} takes standard output, so the results of {' and '.join(printed)} would "
+            "be lost. Send it to a file, or add --report."
+        )
+
+
 def _as_utf8(value: Any) -> Any:
     if isinstance(value, list):
         return [_as_utf8(item) for item in value]

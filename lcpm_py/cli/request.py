@@ -107,7 +107,12 @@ class Request:
         Text, rows_flag("--weights", "Frequencies; in a survey design, sampling weights.", "COLUMN")
     ] = None
     missing: Annotated[
-        str, rows_flag("--missing", "drop (default) incomplete rows, or raise.", "WHAT")
+        str,
+        rows_flag(
+            "--missing",
+            "drop (default) incomplete rows, raise, or for an effect weight.",
+            "WHAT",
+        ),
     ] = "drop"
     imputation: Annotated[
         Text,
@@ -236,7 +241,7 @@ class Request:
     ] = None
 
     by: Annotated[
-        Texts, paper_flag("--by", "The exposure's ratio in subgroups. Repeatable.", "COLUMN")
+        Texts, paper_flag("--by", "The exposure's effect in subgroups. Repeatable.", "COLUMN")
     ] = None
     subgroup_table: Annotated[
         Text, paper_flag("--subgroup-table", "Write those, as --table does.", "OUT")

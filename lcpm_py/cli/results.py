@@ -31,13 +31,13 @@ class Results(NamedTuple):
     failure: str | None = None  # a reason to exit with an error once the results are out
 
 
-def table_writer(make: Callable[[], Table], restriction: Restriction | None) -> Writer:
+def table_writer(make: Callable[[], Table], *notes: Restriction | str | None) -> Writer:
+    """The writer of a table, with any further notes below it."""
+
     def content(target: str) -> str | bytes:
         table, streamed = make(), target == STANDARD_STREAM
-        if restriction is not None:
-            notes = [*table.notes, str(restriction)]
-            table = replace(table, _layout=replace(table._layout, notes=notes))
-        return table.render(
+        layout = replace(table._layout, notes=[*table.notes, *map(str, filter(None, notes))])
+        return replace(table, _layout=layout).render(
             "txt" if streamed else format_of(target, get_args(TableFormat), "table")
         )
 

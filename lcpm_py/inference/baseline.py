@@ -1,7 +1,7 @@
 """The characteristics of the people in each arm: means, quartiles, shares and their balance."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
@@ -15,7 +15,6 @@ from lcpm_py.design.selection import RowCounts, RowOptions, select_rows
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.frames import values
-from lcpm_py.frames.source_table import SourceTable
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.risks.arms import Arms
@@ -37,16 +36,17 @@ class NoCharacteristicError(InputError):
 class People:
     """The rows that a baseline table describes, in one data set."""
 
-    source: SourceTable | ModelData
-    counts: RowCounts
+    read: Callable[[str, str], pd.Series]  # from the names of a column and of an option
     arms: Arms | None
     weights: Floats
     sampled: bool  # whether the weights are those of a sample, so that each row is one person
     balancing: Floats | None = None
 
     @classmethod
-    def of_table(cls, table: InputTable, by: str | None, options: RowOptions) -> Self:
-        """The rows that have a value of `by` and some weight."""
+    def of_table(
+        cls, table: InputTable, by: str | None, options: RowOptions
+    ) -> tuple[Self, RowCounts]:
+        """The rows that have a value of `by` and some weight, and a count of the others."""
         rows = select_rows(table, [], [] if by is None else [by], options, ())
         source, counts, weights = replace(rows.source_table, table=table), rows.counts, rows.weights
         sampled, arms = options.design is not None or not are_whole(weights), None
@@ -62,7 +62,7 @@ class People:
                 weights[known],
                 Arms(by, found, codes[known]),
             )
-        return cls(source, counts, arms, weights, sampled)
+        return cls(source.column, arms, weights, sampled), counts
 
     @classmethod
     def analysed(cls, data: ModelData, arms: Arms | None) -> Self:
@@ -71,34 +71,28 @@ class People:
         weights = np.bincount(
             data.frame_rows[observed], data.sample.weight[observed], len(data.frame)
         )
-        return cls(data, data.counts, arms, weights, counts_rows(data))
+        return cls(data.further_column, arms, weights, counts_rows(data))
 
     @classmethod
     def compared(cls, observed: ObservedArms, balanced: bool) -> Self:
         """The rows that an effect counts, with their balancing weights if they are `balanced`."""
         people = cls.analysed(observed.data, observed.arms)
-        weights = people.weights * (observed.group < len(observed.arms))
-        return replace(people, weights=weights, balancing=observed.balancing if balanced else None)
+        weights, balancing = people.weights, observed.balancing if balanced else None
+        if observed.subset is not None:
+            weights = weights * (observed.group < len(observed.arms))
+        return replace(people, read=observed.column, weights=weights, balancing=balancing)
 
     @classmethod
-    def randomised(cls, data: ModelData, arms: Arms) -> Self | None:
-        """Everyone in a trial's arms, analysed or not; None if the others' weights are unknown."""
-        table, weights = data.source_table.table, data.weights_name
-        if table is None or data.is_survey or data.response.count_columns is not None:
-            return None
-        if weights not in (None, *table.names):
-            return None
-        everyone = cls.of_table(table, arms.exposure, RowOptions(weights))
-        if (own := everyone.arms) is None or set(own.values) != set(arms.values):
-            return None
-        order = np.array([arms.values.index(value) for value in own.values])
-        return replace(everyone, arms=replace(arms, of_row=order[own.of_row]))
+    def randomised(cls, observed: ObservedArms) -> Self:
+        """Everyone in a trial's arms, analysed or not. It needs the trial's whole table."""
+        enrolled, data = observed.enrolled, observed.data
+        source = replace(data.source_table, used=(rows := enrolled.arm >= 0))
+        arms = replace(observed.arms, of_row=enrolled.arm[rows])
+        return cls(source.column, arms, enrolled.weight[rows], counts_rows(data))
 
     def column(self, name: str) -> pd.Series:
         """A variable as numbers or as a factor, with its missing values."""
-        if isinstance(self.source, ModelData):
-            return _cleaned(self.source.further_column(name, "variables"))
-        return _cleaned(self.source.column(name, "variables"))
+        return _cleaned(self.read(name, "variables"))
 
     @cached_property
     def arm(self) -> Ints:

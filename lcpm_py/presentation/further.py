@@ -1,4 +1,6 @@
-"""Further analyses of a fit, as blocks that follow its summary or go into its report."""
+"""Further analyses as blocks that follow a summary or go into a report."""
+
+from itertools import product
 
 import pandas as pd
 
@@ -9,6 +11,8 @@ from lcpm_py.inference.followups.dose_response import CurveRatios
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, confidence
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.tables.formats import with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS
 
 
@@ -68,6 +72,30 @@ def bootstrap_block(description: str, table: pd.DataFrame) -> Block:
     return Grid(
         f"{description}; standard errors and percentile intervals of the coefficients", table
     )
+
+
+def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Block:
+    """The ratios and differences in the frame of `Effect.extremes`."""
+    pairs = [words.pair(arm) for arm in range(1, len(words.arms))]
+    events = words.events if words.events[1:] else [words.outcome]
+    lines = [", ".join(line) for line in product(pairs, events)] if pairs[1:] else events
+    columns = {}
+    for measure, heading, factor, digits in (
+        ("risk ratio", "risk ratio", 1, 2),
+        ("risk difference", "difference, % points", 100, 1),
+    ):
+        numbers = frame.loc[frame["measure"] == measure, ["estimate", "lower", "upper"]]
+        columns[heading] = [
+            with_interval(factor * line, digits) for line in numbers.to_numpy(float)
+        ]
+    cases = pd.Index(frame["case"].unique())
+    index = pd.MultiIndex.from_product([cases, lines]) if lines[1:] else cases
+    outcome = words.labels.response(words.comparison.first)
+    caption = (
+        f"The lowest and the highest effect that missing values of {outcome} "
+        f"allow, with {confidence(alpha)} intervals"
+    )
+    return Grid(caption, pd.DataFrame(columns, index))
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -117,10 +117,11 @@ class _Writer:
             caption = self._caption("Table", number if first else None, words)
             caption.paragraph_format.keep_with_next = True
             self._table(panel, room, keep_with_notes=panel is panels[-1] and bool(layout.notes))
-        for note in layout.notes:
-            _spaced(self.document.add_paragraph(), 4, 0).add_run(note).font.size = _points(8)
-        if not layout.notes:  # A table has no space of its own below it.
-            _spaced(self.document.add_paragraph(), 0, 0)
+        # A table has no space of its own below it, so without notes it gets an empty one.
+        for note in layout.notes or [""]:
+            paragraph = _spaced(self.document.add_paragraph(), 4 if note else 0, 0)
+            paragraph.add_run(note).font.size = _points(8)
+        paragraph.paragraph_format.space_after = _points(8 if note else 0)
 
     def _table(self, panel: TableLayout, room: float, keep_with_notes: bool) -> None:
         from docx.enum.text import WD_ALIGN_PARAGRAPH as Align

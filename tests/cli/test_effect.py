@@ -113,13 +113,15 @@ def test_a_mistake_gives_one_message(save, cohort, flags, message):
 
 @pytest.mark.parametrize("flags", ["--cluster centre,id", "--psu id --weights w --subpopulation w"])
 def test_the_advice_of_a_fit_runs_as_printed_on_the_same_data(save, flags):
-    """R's weighted glm gives these risks. A row of missing-value codes must stay left out."""
+    """R's weighted glm gives the plain risks. A row of missing-value codes must stay left out."""
     data = pd.concat([NHEFS, NHEFS.head(1).assign(age=999, wt71=-1)], ignore_index=True)
     file = save(data.assign(centre=data.index % 7, id=data.index // 20, w=1), "my data.csv")
     reading = "--missing-values", "age=999", "--missing-values", "-1"
     outcome = run(file, support.NHEFS, "--model", "log-binomial", *reading, *flags.split())
     [advice] = set(re.findall("`lcpm effect (.*?)`", outcome.stderr))
-    found = json.loads(effect(*shlex.split(advice), "--json").stdout)
+    assert json.loads(effect(*shlex.split(advice), "--json").stdout)["flexible"]
+    straight = [word for word in shlex.split(advice) if word != "--flexible"]
+    found = json.loads(effect(*straight, "--json").stdout)
     assert found["rows"]["used"] == 1629 and re.search("574 clusters|design", found["covariance"])
     risks = [line["estimate"] for line in found["estimates"][:2]]
     assert_allclose(risks, [0.194675, 0.197046], atol=1e-6)

@@ -151,3 +151,56 @@ def test_what_every_imputation_has_is_one_warning(save, tmp_path, command):
     assert outcome.exit_code == 0 and len(outcome.stderr.splitlines()) == 1
     page = (tmp_path / "r.html").read_text("utf-8")
     assert page.count("one level") == 1 and "3 imputed data sets" in page
+
+
+HOLES = NHEFS.assign(death=NHEFS["death"].mask(NHEFS.index % 30 == 0))
+
+
+def test_the_options_of_an_effect_reach_it(save):
+    flags = "--flexible", "--missing", "weight", "--dropout", "~ wt71", "--no-check"
+    options = {"flexible": True, "missing": "weight", "dropout": "~ wt71"}
+    expected = lp.exposure_effect("death ~ qsmk + age", HOLES, **options).frame["estimate"]
+    assert_allclose(estimates(save(HOLES), "death ~ qsmk + age", *flags)["estimate"], expected)
+
+
+def test_subgroups_margins_and_extremes_in_text_json_and_the_report(save, tmp_path):
+    flags = "--randomized", "--by", "SEX", "--extremes", "--margin", 0.1, "--benefit", "fewer"
+    call = save(HOLES), "death ~ qsmk", "heavy ~ qsmk", *flags, "--ratio-margin", 1.1
+    found = json.loads(effect(*call, "--json").stdout)["effects"][0]
+    risks = HOLES.query("sex == 'male'").groupby("qsmk", observed=True)["death"].mean()
+    [men] = (line for line in found["subgroups"] if "male" in line.values())
+    assert_allclose(men["ratio"], risks["yes"] / risks["no"])
+    worst = HOLES["death"].fillna(1.0 * (HOLES["qsmk"] == "yes")).groupby(HOLES["qsmk"]).mean()
+    assert_allclose(found["extremes"][-1]["estimate"], worst["yes"] - worst["no"])
+    assert [line["margin"] for line in found["noninferiority"]] == [0.1, 1.1]
+    text = effect(*call, "--report", tmp_path / "r.html").stdout
+    for output in (" ".join(text.split()), (tmp_path / "r.html").read_text("utf-8")):
+        assert output.count("Non-inferiority of") == 4 and output.count("in subgroups") == 2
+        assert f"{worst['yes'] / worst['no']:.2f} (" in output
+
+
+def test_the_files_of_one_effect(save, tmp_path):
+    names = {"subgroup-table": "s.md", "subgroup-plot": "s.svg", "propensity-plot": "p.svg"}
+    flags = [f"--{flag}={tmp_path / name}" for flag, name in names.items()]
+    flags += ["--baseline-table", "-", "--baseline", "age,race", "--by", "sex"]
+    outcome = effect(save(NHEFS), "death ~ qsmk + age", "--no-check", *flags)
+    assert "46.7 (12.5)" in outcome.stdout and "white" in outcome.stdout
+    assert all((tmp_path / name).stat().st_size for name in names.values())
+
+
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        ("--margin 0.1", "Add --benefit"),
+        ("--margin 0 --benefit fewer", "is not positive"),
+        ("--margin 10 --benefit fewer", "give 0.1"),
+        ("--ratio-margin 0.8 --benefit fewer", "wrong side"),
+        ("--subgroup-plot s.png", "Add --by"),
+        ("--by sex --csv -", "would be lost"),
+        ("heavy~qsmk --rows r.csv", "for one formula"),
+        ("age", "is no formula"),
+    ],
+)
+def test_slips_are_found_before_the_file_is_read(flags, reason):
+    outcome = effect("absent.csv", "death ~ qsmk", *flags.split())
+    assert outcome.exit_code == 1 and reason in outcome.stderr

@@ -136,3 +136,36 @@ def test_bad_calls(call, reason):
     effect = lp.exposure_effect("outcome ~ arm", STREPTOMYCIN, event="death", randomized=True)
     with pytest.raises(lp.InputError, match=reason):
         call(effect)
+
+
+@pytest.mark.parametrize("missing", ["drop", "weight"])
+def test_the_missing_are_counted_by_arm(missing):
+    """Of 428 who quit and 1,201 who did not, 35 and 42 have no blood pressure."""
+    data = NHEFS.assign(high=(NHEFS["sbp"] > 140).astype(float).mask(NHEFS["sbp"].isna()))
+    with support.quiet():
+        effects = [
+            lp.exposure_effect(formula, data, randomized=True, missing=missing)
+            for formula in ("high ~ qsmk", "death ~ qsmk + sbp")
+        ]
+    people, baseline, outcomes = map(rows_of, in_word(lp.report(effects)).tables)
+    assert people[2] == ["Randomised", "428", "1201", "1629"]
+    assert people[4][0].startswith("Outcome missing") and people[4][1:] == ["35", "42", "77"]
+    assert baseline[-1] == ["Missing", "35", "42", "77"]
+    assert outcomes[0][3:5] == ["Missing, yes", "Missing, no"] and outcomes[1][3:5] == ["35", "42"]
+    if missing == "drop":
+        assert people[-2:] == [
+            ["Other data missing, left out", "35", "42", "77"],
+            ["Analysed", "393", "1159", "1552"],
+        ]
+    else:
+        assert people[-1] == ["Of those, with a covariate filled in", "35", "42", "77"]
+    assert outcomes[2][3:5] == (["35", "42"] if missing == "drop" else ["0", "0"])
+
+
+def test_a_caution_on_the_subgroups_of_several_outcomes_stands_once():
+    data = NHEFS.assign(old=NHEFS["age"] > 50, sex=NHEFS["sex"].mask(NHEFS.index < 9))
+    with support.quiet():
+        effects = [lp.exposure_effect(f"{y} ~ qsmk", data) for y in ("death", "old")]
+        document = in_word(lp.report(effects, by="sex"))
+    assert sum("in no subgroup" in one.text for one in document.paragraphs) == 1
+    assert sum("in subgroups" in caption for caption in styled(document, "Caption")) == 2

@@ -43,7 +43,13 @@ def results_of(request: EffectRequest, warnings: list[str]) -> Results:
                 note_progress(f"outcome {k} of {len(formulas)}")
             with _about(formula, formulas):
                 effects.append(_effect(own, mentioned[formula], study))
-    return Outcomes(request, effects, study.restriction).results(warnings)
+        outcomes = Outcomes(request, effects, study.restriction, list(warnings))
+        further = []
+        for k, formula in enumerate(formulas):
+            note_progress(f"further analyses of outcome {k + 1} of {len(formulas)}")
+            with _about(formula, formulas):
+                further.append(outcomes.further_analyses(k))
+    return outcomes.results(further)
 
 
 @contextmanager
@@ -71,6 +77,8 @@ def _effect(request: EffectRequest, names: Mentioned, study: StudyFile) -> Effec
         randomized=request.randomized,
         population=cast(Any, request.population),
         alpha=request.alpha,
+        flexible=request.flexible,
+        check=not request.no_check,
         **_side_formulas(request),
         **options,
     )
@@ -79,7 +87,7 @@ def _effect(request: EffectRequest, names: Mentioned, study: StudyFile) -> Effec
 
 def _side_formulas(request: EffectRequest) -> dict[str, Any]:
     """The terms of the models beside the outcome's, by their option."""
-    return {"propensity": one_formula(request.propensity)}
+    return {"propensity": one_formula(request.propensity), "dropout": one_formula(request.dropout)}
 
 
 def _together(mentioned: list[Mentioned]) -> Mentioned:

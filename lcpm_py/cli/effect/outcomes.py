@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from lcpm_py.api.effect import Effect
+from lcpm_py.api.followups import subgroup_table
 from lcpm_py.api.reported import Named, outcome_rows, report_of
 from lcpm_py.arguments.choices import EffectPlotKind
 from lcpm_py.cli.effect.request import EffectRequest
@@ -21,15 +22,27 @@ from lcpm_py.cli.results import (
 from lcpm_py.cli.where import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.followups.noninferiority import checked_margin
 from lcpm_py.presentation.csv_text import as_csv
-from lcpm_py.presentation.document import Block, Summary, Tabular
+from lcpm_py.presentation.document import Block, Paragraph, Summary, Tabular
 from lcpm_py.presentation.effects.table import OutcomeRows, table_of_effects
+from lcpm_py.presentation.effects.verdicts import with_verdicts
+from lcpm_py.presentation.further import extremes_block, flat
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.study import Additions
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.participants import baseline_of_effects
 from lcpm_py.presentation.tables.table import Table
+
+
+class Further(NamedTuple):
+    """What flags ask of one effect, besides the effect itself."""
+
+    frames: dict[str, pd.DataFrame]  # by their keys in the JSON
+    verdicts: list[str]
+    extremes: list[Block]
+    subgroups: list[Table]  # one, or none
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +52,30 @@ class Outcomes:
     request: EffectRequest
     effects: list[Effect]
     restriction: Restriction | None
+    warnings: list[str]  # those given in reading and estimating, for a report
 
-    def results(self, notes: list[str]) -> Results:
-        """`notes` collects the warnings about the file, for a report."""
+    def further_analyses(self, k: int) -> Further:
+        request, effect, rows = self.request, self.effects[k], self._rows[k]
+        found = Further({}, [], [], [])
+        margins = [
+            checked_margin(size, str(rows.benefit), m) for m, size in request.margins.items()
+        ]
+        if margins:
+            tests = pd.concat(with_verdicts(rows.words, one, request.alpha) for one in margins)
+            found.frames["noninferiority"] = tests
+            found.verdicts.extend(tests["verdict"])
+        if request.extremes:
+            found.frames["extremes"] = frame = effect.extremes()
+            found.extremes.append(extremes_block(rows.words, frame, request.alpha))
+        if request.by:
+            table = subgroup_table(effect, by=self._wording.by, **self._wording.of_tables)
+            found.frames["subgroups"] = flat(table.estimates)
+            found.subgroups.append(table)
+        return found
+
+    def results(self, further: list[Further]) -> Results:
         first, restriction = self.effects[0], self.restriction
+        verdicts = [verdict for one in further for verdict in one.verdicts]
 
         def figure(kind: EffectPlotKind) -> Writer:
             return figure_writer(lambda: first.plot(kind, **self._wording.of_plots))
@@ -50,25 +83,35 @@ class Outcomes:
         files = {
             "--csv": lambda _: self._csv(),
             "--rows": lambda _: as_csv(first.rows),
-            "--table": table_writer(self._table, restriction),
+            "--table": table_writer(self._table, restriction, *verdicts),
             "--baseline-table": table_writer(self._baseline, restriction),
-            "--report": report_writer(lambda: self._report(notes)),
+            "--subgroup-table": table_writer(lambda: further[0].subgroups[0], restriction),
+            "--report": report_writer(lambda: self._report(further)),
             "--plot": figure_writer(lambda: self._table().plot()),
+            "--subgroup-plot": figure_writer(lambda: further[0].subgroups[0].plot()),
             "--levels-plot": figure("levels"),
             "--balance-plot": figure("balance"),
+            "--propensity-plot": figure("propensity"),
         }
-        return Results(self._text, self._json, files, restriction)
+        return Results(lambda: self._text(further), lambda: self._json(further), files, restriction)
 
-    def _text(self) -> str:
+    def _text(self, further: list[Further]) -> str:
         several, blocks = len(self.effects) > 1, list[Block]()
         for effect in self.effects if self.request.detail or not several else ():
             blocks += effect.summary(self.request.detail).blocks
         if several:
             blocks.append(Tabular(self._table()._layout))
+        for one in further:
+            blocks += [*map(Paragraph, one.verdicts), *one.extremes]
+            blocks += [Tabular(table._layout) for table in one.subgroups]
         return f"{Summary.of(blocks)}\n"
 
-    def _json(self) -> dict[str, Any]:
-        found = [effect._content(IntervalOptions(self.request.alpha)) for effect in self.effects]
+    def _json(self, further: list[Further]) -> dict[str, Any]:
+        found = [
+            effect._content(IntervalOptions(self.request.alpha))
+            | {key: frame.to_dict("records") for key, frame in one.frames.items()}
+            for effect, one in zip(self.effects, further, strict=True)
+        ]
         return {"effects": found} if found[1:] else found[0]
 
     def _csv(self) -> str:
@@ -86,11 +129,14 @@ class Outcomes:
         words = {one.name: one.words for one in self._rows}
         return baseline_of_effects(words, self._wording.variables).table()
 
-    def _report(self, notes: list[str]) -> Report:
+    def _report(self, further: list[Further]) -> Report:
         more = Additions(
             variables=self._wording.variables,
             restriction=self.restriction and str(self.restriction),
-            notes=list(notes),
+            subgroups=[table for one in further for table in one.subgroups],
+            verdicts=[verdict for one in further for verdict in one.verdicts],
+            further=[block for one in further for block in one.extremes],
+            notes=self.warnings,
             command=command_line(),
         )
         return report_of(self._named, self._options(nnt=None, overall=True), self._labels, more)

@@ -9,6 +9,7 @@ from lcpm_py.cli.request import (
     Request,
     Text,
     Texts,
+    analysis_flag,
     model_flag,
     output_flag,
     paper_flag,
@@ -21,6 +22,7 @@ class EffectRequest(Request):
         *Request.OUTPUTS,
         "levels_plot",
         "balance_plot",
+        "propensity_plot",
         "baseline_table",
         "rows",
     )
@@ -72,9 +74,37 @@ class EffectRequest(Request):
             "'~ X'",
         ),
     ] = None
+    flexible: Annotated[
+        bool, model_flag("--flexible", "Add splines and products of the covariates to both models.")
+    ] = False
+    dropout: Annotated[
+        Texts,
+        model_flag(
+            "--dropout",
+            "With --missing weight: the terms that predict having an outcome. Repeatable.",
+            "'~ X'",
+        ),
+    ] = None
     population: Annotated[
         str, model_flag("--population", "Whose risks: all (default), exposed or overlap.", "WHICH")
     ] = "all"
+
+    extremes: Annotated[
+        bool,
+        analysis_flag("--extremes", "The lowest and highest effect that missing outcomes allow."),
+    ] = False
+    margin: Annotated[
+        float | None,
+        analysis_flag(
+            "--margin",
+            "Test non-inferiority: a risk difference such as 0.1. It needs --benefit.",
+            "SHARE",
+        ),
+    ] = None
+    ratio_margin: Annotated[
+        float | None,
+        analysis_flag("--ratio-margin", "The same for a risk ratio, such as 1.25.", "RATIO"),
+    ] = None
 
     no_nnt: Annotated[
         bool, paper_flag("--no-nnt", "Leave the numbers needed to treat out of the table.")
@@ -101,11 +131,21 @@ class EffectRequest(Request):
             "--balance-plot", "Draw the covariates' balance before and after weighting.", "OUT"
         ),
     ] = None
+    propensity_plot: Annotated[
+        Text,
+        paper_flag("--propensity-plot", "Draw each arm's propensities, to show overlap.", "OUT"),
+    ] = None
 
     rows: Annotated[
         Text,
         output_flag("--rows", "Write each row's propensity, weight and overlap, as CSV.", "OUT"),
     ] = None
+
+    @property
+    def margins(self) -> dict[str, float]:
+        """The margins of non-inferiority that were given, by their measure."""
+        given = {"risk difference": self.margin, "risk ratio": self.ratio_margin}
+        return {measure: size for measure, size in given.items() if size is not None}
 
     @property
     def formulas(self) -> list[str]:

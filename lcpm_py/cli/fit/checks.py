@@ -3,7 +3,7 @@
 from typing import get_args
 
 from lcpm_py.arguments.choices import PredictedClusters, PredictionKind
-from lcpm_py.cli.checks import require_companions, require_known
+from lcpm_py.cli.checks import require_companions, require_known, require_somewhere_to_print
 from lcpm_py.cli.fit.request import FitRequest
 from lcpm_py.cli.request import flag_of
 from lcpm_py.errors import InputError
@@ -65,7 +65,7 @@ def require_valid_flags(request: FitRequest) -> None:
             f"With --effect the table is that of the effect, so {of_ratios[0]} has no use. Leave "
             "out one or the other."
         )
-    _require_somewhere_to_print(request)
+    require_somewhere_to_print(request, _only_printed(request))
     if request.imputation is not None and (single := request.given(*_FOR_ONE_FIT)):
         raise InputError(
             f"{single[0]} is for a single fit, and cannot be pooled. Leave out either it or "
@@ -73,17 +73,11 @@ def require_valid_flags(request: FitRequest) -> None:
         )
 
 
-def _require_somewhere_to_print(request: FitRequest) -> None:
+def _only_printed(request: FitRequest) -> list[str]:
     files = {
         "by": ("subgroup_table", "subgroup_plot"),
         "effect": ("table", "plot"),
         "dose_response": ("curve_plot",),
     }
     unsaved = (field for field, outputs in files.items() if not request.given(*outputs))
-    printed = request.given(*_PRINTED, *unsaved)
-    streamed = [flag for flag, target in request.targets.items() if target == "-"]
-    if printed and streamed and request.report is None:
-        raise InputError(
-            f"{streamed[0]} takes standard output, so the results of {' and '.join(printed)} would "
-            "be lost. Send it to a file, or add --report."
-        )
+    return request.given(*_PRINTED, *unsaved)

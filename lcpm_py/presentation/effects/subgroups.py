@@ -45,4 +45,4 @@ def table_of_effect_subgroups(
         f"with {confidence(options.alpha)} confidence intervals."
     )
     methods = [opening, *words.sentences(options.alpha, cite=True), *own, *cautions, SOFTWARE]
-    return Table(layout, found.frame(), " ".join(methods), own)
+    return Table(layout, found.frame(), " ".join(methods), own, cautions)

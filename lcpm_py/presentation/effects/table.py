@@ -1,6 +1,7 @@
 """The table that a trial prints: counts, risk ratios, risk differences and numbers to treat."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import series, spell
@@ -18,12 +19,11 @@ from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects import nnt
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
-from lcpm_py.presentation.tables.formats import events_of, p_clause, p_value, with_interval
+from lcpm_py.presentation.tables.formats import count, events_of, p_clause, p_value, with_interval
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.methods import counts_note, form_sentences, sample_sentence
 from lcpm_py.presentation.tables.notes import SOFTWARE, footnote, named_paragraphs, paragraph_of
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.presentation.variance_text import variance_sentence
 
 _CONTRASTS = ("risk ratio", "risk difference")
 _SIDES = ("exposed", "reference")
@@ -48,6 +48,24 @@ class OutcomeRows:
     @cached_property
     def numbers(self) -> list[Floats]:
         return self.words.comparison.numbers(self.options.alpha)
+
+    @cached_property
+    def missing(self) -> pd.DataFrame | None:
+        """The effect's missing people by arm, if they can be set beside its counts."""
+        comparison = self.words.comparison
+        with suppress(NotAvailableError):
+            return comparison.missing if comparison.first.subset is None else None
+        return None
+
+    @cached_property
+    def lost(self) -> Floats:
+        """How many of each arm are not in its counts."""
+        counted = np.array([counts.n for counts in self.words.comparison.counts])
+        return (
+            0 * counted
+            if self.missing is None
+            else (self.missing["n"] - counted).to_numpy().round(6)
+        )
 
     @property
     def wins(self) -> Winner:
@@ -84,6 +102,8 @@ class OutcomeRows:
         for side, one in zip(_SIDES, (arm, 0), strict=True):
             risk = 100 * self.numbers[0][one, event, :3]
             cells[f"events, {side}"] = events_of(counts[one], event)
+            if self.missing is not None and event == 0:
+                cells[f"missing, {side}"] = count(self.lost[one])
             cells[f"risk, {side}"] = with_interval(risk, max(digits - 1, 1))
         return _Cells(line, cells, ratio[:3])
 
@@ -140,26 +160,19 @@ class OutcomeRows:
 
     def sentences(self, cite: bool) -> list[str]:
         """How the numbers were made, for the footnote or, with sources, for the methods."""
-        words, comparison = self.words, self.words.comparison
-        limits = words.limits(self.options.alpha, cite, _CONTRASTS)
-        sentences = [
-            words.estimator(cite),
-            words.adjustment(),
-            *(form_sentences(comparison.model.first, words.labels) if comparison.model else ()),
-            variance_sentence(comparison.first.data, comparison.first.cov_spec, words.labels),
-            f"Intervals are {limits}.",
-            comparison.imputations
-            and f"Estimates from {comparison.imputations} imputed data sets were pooled by "
-            "Rubin's rules.",
-        ]
-        return [sentence for sentence in sentences if sentence]
+        words, model = self.words, self.words.comparison.model
+        of_model = [] if model is None else form_sentences(model.first, words.labels)
+        return [*words.sentences(self.options.alpha, cite), *of_model]
 
     @property
     def sample(self) -> str:
         """A sentence on how many were analysed."""
-        return sample_sentence(
-            [one.data for one in self.words.comparison.observed], self.words.labels
-        )
+        observed = self.words.comparison.observed
+        sentence = sample_sentence([one.data for one in observed], self.words.labels)
+        if self.words.weights_dropouts:
+            known = sum(counts.n for counts in self.words.comparison.counts)
+            return f"{sentence[:-1]}; the outcome is known for {known:,.0f}."
+        return sentence
 
     def notes(self, with_sample: bool) -> list[str]:
         words, comparison, options = self.words, self.words.comparison, self.options
@@ -177,7 +190,7 @@ class OutcomeRows:
         if self._has_overall_rows:
             sentences += self._overall_notes()
         else:
-            sentences += words.over_all_cuts(options.alpha, options.digits)
+            sentences += words.over_all_cuts(options.alpha, options.digits, self.wins)
         return [sentence for sentence in sentences if sentence]
 
     @property
@@ -213,9 +226,12 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
     shared_arms = len(contrasts) == 1 and len(first.arms) == 2
     rows = [row for outcome in outcomes for row in outcome.rows(shared_arms)]
     columns = _columns(outcomes, rows, shared_arms)
-    # Where the outcomes differ in their people, the counts show it.
-    with_sample = len({one.sample for one in outcomes}) == 1 or not outcomes[0].options.counts
+    # Where the outcomes differ in their people, the counts show it if they can.
+    counted = outcomes[0].options.counts and all(one.missing is not None for one in outcomes)
+    with_sample = len({one.sample for one in outcomes}) == 1 or not counted
     glossary = "CI, confidence interval"
+    if _show_missing(outcomes):
+        glossary += "; Missing, those not in N for lack of the outcome or a covariate"
     if "nnt" in columns:
         given = nnt.NOT_GIVEN not in columns["nnt"].cells
         glossary += f"; {nnt.meaning(outcomes[0].benefit is not None, given)}"
@@ -275,6 +291,10 @@ def outcomes_of(
     return [OutcomeRows(name, words, options, benefits[name]) for name, words in effects.items()]
 
 
+def _show_missing(outcomes: Sequence[OutcomeRows]) -> bool:
+    return outcomes[0].options.counts and any(outcome.lost.any() for outcome in outcomes)
+
+
 def _columns(
     outcomes: Sequence[OutcomeRows], rows: Sequence[_Cells], shared_arms: bool
 ) -> dict[str, Column]:
@@ -292,6 +312,8 @@ def _columns(
 
     for side, arm in arms.items() if options.counts else ():
         add(f"events, {side}", f"Events/N (%), {arm}", "counts")
+    for side, arm in arms.items() if _show_missing(outcomes) else ():
+        add(f"missing, {side}", f"Missing, {arm}", "missing")
     for side, arm in arms.items() if options.risks else ():
         add(f"risk, {side}", f"{risk}, % {level}, {arm}", "absolute", may_break=side == _SIDES[0])
     numbers = np.array([row.ratio for row in rows])

@@ -6,22 +6,30 @@ from contextlib import suppress
 from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import Block, Paragraph
+from lcpm_py.presentation.effects.participants import participants
 from lcpm_py.presentation.effects.plots import effect_plot
 from lcpm_py.presentation.effects.table import OutcomeRows, method_sentences, table_of_effects
-from lcpm_py.presentation.report.study import MainResults, forest_picture, picture, tabular
-from lcpm_py.presentation.tables.notes import named_paragraphs
+from lcpm_py.presentation.report.study import (
+    Additions,
+    MainResults,
+    forest_picture,
+    picture,
+    tabular,
+)
 from lcpm_py.presentation.tables.participants import (
     NoVariablesError,
-    Variables,
     baseline_of_effects,
 )
 
+_ADDED = " Of the added curves and products, those with the largest differences are shown."
 
-def results_of_effects(outcomes: Sequence[OutcomeRows], variables: Variables) -> MainResults:
+
+def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> MainResults:
     table, baseline = table_of_effects(outcomes), None
     with suppress(NoVariablesError):
-        baseline = baseline_of_effects({one.name: one.words for one in outcomes}, variables).table()
-    samples = {one.name: [one.sample] for one in outcomes}
+        baseline = baseline_of_effects(
+            {one.name: one.words for one in outcomes}, more.variables
+        ).table()
     figures = forest_picture(table._layout) if len(table.estimates) > 1 else []
     for one in outcomes:
         if one.words.comparison.has_several_cuts:
@@ -29,9 +37,9 @@ def results_of_effects(outcomes: Sequence[OutcomeRows], variables: Variables) ->
             figures += _figure(one, "levels", f"{shares} at each level of {one.name}, by arm.")
     return MainResults(
         title=table._layout.title,
-        participants=[Paragraph(text) for text in named_paragraphs(samples)],
+        participants=participants(outcomes),
         baseline=baseline,
-        outcomes=[tabular(table), *figures],
+        outcomes=[tabular(table), *map(Paragraph, more.verdicts), *figures],
         methods=method_sentences(outcomes),
         cautions={one.name: one.words.cautions() for one in outcomes},
         balance=_balance(outcomes),
@@ -52,12 +60,14 @@ def _balance(outcomes: Sequence[OutcomeRows]) -> list[Block]:
         arms = zip(one.words.named_arms, one.words.comparison.sizes.to_numpy(), strict=True)
         sizes = series([f"{effective:,.0f} of {n:,.0f} ({arm})" for arm, (n, effective) in arms])
         blocks.append(Paragraph(f"The effective sample sizes after weighting are {sizes}{which}."))
+        added = "" if one.words.comparison.first.added_balance is None else _ADDED
         blocks += _figure(
             one,
             "balance",
             f"Standardised differences before and after weighting{which}. Over {IMBALANCE}, the "
-            "dotted line, is commonly taken as imbalance.",
+            f"dotted line, is commonly taken as imbalance.{added}",
         )
+        blocks += _figure(one, "propensity", f"The overlap of the arms' propensities{which}.")
     return blocks
 
 

@@ -27,12 +27,18 @@ from lcpm_py.presentation import checks, clusters, description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph
 from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_error
 from lcpm_py.presentation.plots.kinds import plot
-from lcpm_py.presentation.report.study import MainResults, forest_picture, picture, tabular
+from lcpm_py.presentation.report.study import (
+    Additions,
+    MainResults,
+    forest_picture,
+    picture,
+    tabular,
+)
 from lcpm_py.presentation.tables.fit_columns import FitColumns
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.methods import method_sentences, sample_sentence, stated
 from lcpm_py.presentation.tables.notes import named_paragraphs, paragraph_of
-from lcpm_py.presentation.tables.participants import NoVariablesError, Variables, baseline_of_fits
+from lcpm_py.presentation.tables.participants import NoVariablesError, baseline_of_fits
 from lcpm_py.presentation.tables.regression import regression_table
 
 if TYPE_CHECKING:
@@ -47,13 +53,11 @@ _CAPTIONS = {
 }
 
 
-def results_of_fits(
-    fits: Sequence[FitColumns], exposure: str | None, variables: Variables
-) -> MainResults:
+def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
     labels, outcomes, baseline = fits[0].labels, [], None
     with suppress(NoVariablesError):
         analyses = {one.name: one.analysis for one in fits}
-        baseline = baseline_of_fits(analyses, exposure, variables, labels).table()
+        baseline = baseline_of_fits(analyses, more.exposure, more.variables, labels).table()
     if any(one.analysis.first.data.encoding.variables for one in fits):
         table = regression_table(fits)
         outcomes = [tabular(table), *forest_picture(table._layout)]

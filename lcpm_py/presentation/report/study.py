@@ -1,7 +1,6 @@
 """The sections of a report, in one order for fits and for effects."""
 
 import platform
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import metadata
@@ -15,7 +14,7 @@ from lcpm_py.presentation.document import Block, Facts, Paragraph, Picture, Tabu
 from lcpm_py.presentation.plots.canvas import drawing, image_of, pyplot
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.tables.forest import forest
-from lcpm_py.presentation.tables.layout import CAUTION, TableLayout
+from lcpm_py.presentation.tables.layout import TableLayout
 from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_sentences, paragraph_of
 from lcpm_py.presentation.tables.participants import Variables
 from lcpm_py.presentation.tables.table import Table
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
+_MARGINS = "Non-inferiority was judged by comparing a confidence limit with the margin."
 _DOUBTS = "Read the results with these points in mind."
 
 
@@ -51,6 +51,7 @@ class Additions:
     variables: Variables = field(default_factory=Variables)  # of the baseline table
     subgroups: Sequence[Table] = ()  # one for each result, or none
     restriction: str | None = None  # a sentence on how the rows were chosen
+    verdicts: Sequence[str] = ()  # on non-inferiority
     further: Sequence[Block] = ()
     notes: Sequence[str] = ()  # the command's warnings, as on how the data were read
     command: str | None = None
@@ -61,8 +62,12 @@ def study_report(main: MainResults, more: Additions) -> Cautioned[Report]:
     subgroups: list[Block] = []
     cautions, of_subgroups = {name: list(own) for name, own in main.cautions.items()}, {}
     for name, table in zip(cautions, more.subgroups, strict=False):
-        subgroups += [tabular(table), *forest_picture(table._layout)]
-        cautions[name] += _further_cautions(table, cautions[name])
+        # The footnote keeps its glossary, and leaves the rest to the outcomes and the methods.
+        glossary = table.notes[0].partition(". ")[0]
+        note = f"{glossary}. See the methods, and the notes on the table of outcomes."
+        layout = replace(table._layout, notes=[note])
+        subgroups += [Tabular(layout), *forest_picture(layout)]
+        cautions[name] += table._cautions
         of_subgroups[name] = table._own_methods
     baseline = [] if main.baseline is None else [main.baseline]
     restriction = [] if more.restriction is None else [more.restriction]
@@ -71,6 +76,7 @@ def study_report(main: MainResults, more: Additions) -> Cautioned[Report]:
         *(sentence for table in baseline for sentence in table._own_methods),
         *main.methods,
         paragraph_of(of_subgroups),
+        _MARGINS if more.verdicts else "",
         SOFTWARE,
     ]
     sections: dict[str, Sequence[Block]] = {
@@ -109,19 +115,11 @@ def picture(name: str, draw: Callable[[], tuple["Figure", str]], dpi: int = 200)
 
 
 def forest_picture(layout: TableLayout) -> list[Block]:
-    """The forest plot of a table. It leaves the counts to the table, and so fits a page."""
-    columns = [column for column in layout.columns if column.role != "counts"]
+    """The forest plot of a table. It leaves the other columns to the table, and so fits a page."""
+    tests = [column for column in layout.columns if column.role == "interaction"]
+    columns = [*(column for column in layout.columns if column.role == "estimate"), *tests[:1]]
     bare = replace(layout, columns=columns, notes=[], axis="")
     return picture("forest", lambda: (forest(bare), f"{layout.axis}."))
-
-
-def _further_cautions(table: Table, known: Sequence[str]) -> list[str]:
-    """What a table of subgroups has to say beyond the cautions of the whole result."""
-    text = " ".join(note.removeprefix(f"{CAUTION}:") for note in table._layout.cautions)
-    for caution in known:
-        # After an opening such as "In the model with sex:", the same words are about another model.
-        text = re.sub(f"(?<!:) {re.escape(caution)}", "", text)
-    return [text.strip()] if text.strip() else []
 
 
 def _lack_of_figures() -> tuple[Caution, ...]:

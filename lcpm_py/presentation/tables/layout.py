@@ -56,7 +56,7 @@ class Line(NamedTuple):
 class Column:
     heading: str
     cells: Sequence[str]
-    role: Literal["counts", "crude", "estimate", "absolute", "p", "interaction"]
+    role: Literal["counts", "missing", "crude", "estimate", "absolute", "p", "interaction"]
     span: str = ""  # the heading over it and its neighbours
     numbers: Floats | None = None  # of an estimate: the value and limits on each line
     totals: Sequence[str] = ()  # of counts: N alone
@@ -64,7 +64,7 @@ class Column:
 
     @property
     def heading_lines(self) -> list[str]:
-        least = _COUNTS_WIDTH if self.role == "counts" else _HEADING_WIDTH
+        least = _COUNTS_WIDTH if self.role in ("counts", "missing") else _HEADING_WIDTH
         return wrapped(self.heading, max([least, *(len(cell) + 2 for cell in self.cells)]))
 
     @property

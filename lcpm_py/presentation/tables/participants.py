@@ -46,17 +46,17 @@ def baseline_of_table(
 ) -> Baseline:
     if not isinstance(by, str | None):
         raise InputError(f"{spell('by')} takes the name of one column, that of the arms.")
-    people, notes = People.of_table(table, by, rows), []
+    (people, counts), notes = People.of_table(table, by, rows), []
     if len(people.arms or ()) > MOST_ARMS:
         raise InputError.about(
             "by", by, f"has over {MOST_ARMS} values, and each would get a column. Group them."
         )
-    if people.counts.outside:
+    if counts.outside:
         notes.append("The table describes a subpopulation of the sample.")
-    if people.counts.missing:
+    if counts.missing:
         needed = [] if by is None else [labels.variable(by)]
         needed += [] if rows.weights is None else ["weight"]
-        left = counted(people.counts.missing, "row")
+        left = counted(counts.missing, "row")
         notes.append(f"The table leaves out {left} of the data with no {' or '.join(needed)}.")
     if variables.named is None:
         others = [name for name in table.names if name not in (by, *rows.columns)]
@@ -77,9 +77,10 @@ def baseline_of_effects(
     notes = _whom(name, models)
     if observed[0].subset is not None:
         notes = [f"The table describes {words.population}."]
-    lost = words.randomized and notes and len(observed) == 1
-    if lost and (everyone := People.randomised(observed[0].data, observed[0].arms)):
-        imputed, notes = [everyone], ["The table describes everyone randomised."]
+    incomplete = notes or words.weights_dropouts or observed[0].holes
+    if words.randomized and incomplete and models[0].source_table.table is not None:
+        imputed = [People.randomised(one) for one in observed]
+        notes = ["The table describes everyone randomised."]
     compared = not words.randomized if differences is None else differences
     return _baseline(imputed, models, variables, words.labels, compared, notes)
 

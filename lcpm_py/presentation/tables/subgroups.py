@@ -42,7 +42,7 @@ def table_of_subgroups(
     layout = subgroup_layout(found, labels, options, measure, subject, cuts)
     layout = replace(layout, title=layout.title if title is None else title, notes=notes)
     paragraph = methods.methods_paragraph(analysis, labels, options.alpha, method, cautions, more)
-    return Table(layout, found.frame(), paragraph, more)
+    return Table(layout, found.frame(), paragraph, more, methods.stated(cautions, analysis, labels))
 
 
 def subgroup_layout(

@@ -51,7 +51,9 @@ class Table:
     _layout: TableLayout
     estimates: pd.DataFrame
     methods: str
-    _own_methods: Sequence[str] = ()  # the sentences that a report adds to those of its outcomes
+    # A report adds these sentences to those about its outcomes.
+    _own_methods: Sequence[str] = ()
+    _cautions: Sequence[str] = ()
 
     def __repr__(self) -> str:
         return text_formats.plain_text(self._layout)

@@ -11,7 +11,8 @@ from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.escaping import for_terminal
 from lcpm_py.presentation.tables.layout import TableLayout
 
-_TEXT_WIDTH, _NOTE_WIDTH = 132, 100
+_TEXT_WIDTH, _NOTE_WIDTH = 120, 100
+_WIDEST_WHOLE = 160  # Up to this width, a table for a paper is easier to read in one piece.
 # An underscore within a word, and < before a digit or space, are not markup.
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$#^@{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 _RULE = "1px solid currentColor"
@@ -20,7 +21,8 @@ _RULE = "1px solid currentColor"
 def plain_text(layout: TableLayout, width: int = _TEXT_WIDTH, ruled: bool = True) -> str:
     """The table in aligned columns, continued in further panels where it is wider than `width`."""
     layout = layout.escaped(for_terminal)
-    panels = [_text_panel(panel, ruled) for panel in layout.panels(width)]
+    whole = ruled and layout.width <= _WIDEST_WHOLE
+    panels = [_text_panel(panel, ruled) for panel in ([layout] if whole else layout.panels(width))]
     title, *notes = (
         textwrap.fill(words, _NOTE_WIDTH, break_long_words=False, break_on_hyphens=False)
         for words in (layout.title, *layout.notes)
