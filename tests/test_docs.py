@@ -61,11 +61,12 @@ def test_commands(page):
             assert command_output(command) == shown
 
 
-def test_the_tutorials_command():
+def test_the_command_that_writes_a_report():
     [commands] = blocks(ROOT / "docs" / "tutorial.md", "text")
-    _, effect, fit = map(command_output, commands.splitlines())
-    assert "0.96 (0.79 to 1.16)" in effect and "0.9549" in fit
-    assert Path("table.docx").stat().st_size and Path("forest.png").stat().st_size
+    assert commands in blocks(ROOT / "README.md", "text")
+    _, printed = map(command_output, commands.replace("\\\n", "").splitlines())
+    assert re.search(r"High blood pressure +123/393 .* 35 +42 ", printed)
+    assert Path("results.docx").stat().st_size
 
 
 def test_the_readme_commands():

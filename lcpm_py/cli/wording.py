@@ -1,5 +1,6 @@
 """The columns, values and words that flags name, matched to the data that were analysed."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,11 +23,19 @@ from lcpm_py.presentation.tables.participants import Variables
 class Wording:
     request: Request
     data: ModelData
+    outcomes: Sequence[str] = ()  # the names of any further responses
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        given = assignments(self.request.labels, "--label")
-        return {self.column(name, "--label"): words for name, words in given.items()}
+        """The words of --label. An outcome such as I(x >= 9) is no column, and may hold an =."""
+        of_outcomes, entries = {}, list(self.request.labels or ())
+        for name in {self.data.response.name, *self.outcomes}.difference(self._columns):
+            pattern = r"\s*".join(map(re.escape, f"{name}=".replace(" ", ""))) + "(.+)"
+            for found in filter(None, [re.fullmatch(pattern, entry) for entry in entries]):
+                of_outcomes[name] = found[1].strip()
+                entries.remove(found[0])
+        given = assignments(entries, "--label")
+        return of_outcomes | {self.column(name, "--label"): words for name, words in given.items()}
 
     @cached_property
     def levels(self) -> dict[str, dict[Any, str]]:

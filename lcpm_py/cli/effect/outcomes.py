@@ -143,7 +143,8 @@ class Outcomes:
 
     @cached_property
     def _wording(self) -> Wording:
-        return Wording(self.request, self.effects[0]._comparison.first.data)
+        first, *others = (effect._comparison.first.data for effect in self.effects)
+        return Wording(self.request, first, [data.response.name for data in others])
 
     @cached_property
     def _labels(self) -> Labels:

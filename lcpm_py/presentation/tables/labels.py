@@ -200,7 +200,9 @@ class Labels:
     def response(self, fit: HasData) -> str:
         response = fit.data.response
         grouped = response.count_columns is not None and response.name not in self.names
-        return "the outcome" if grouped else self.variable(response.name)
+        if grouped or response.name in self.names:
+            return self.names.get(response.name, "the outcome")
+        return re.sub(r"^I\(([^()]*)\)$", r"\1", response.name)
 
     def outcomes(self, fit: HasData) -> list[str]:
         """The levels of the response, in the model's order."""
