@@ -19,6 +19,7 @@ _GOAL = 0.93, 0.97
 _SLOPES = np.array([0.8, -0.6, 0.5, 0.4, -0.3])  # of the outcome on the covariates
 _SELECTION = np.array([0.5, -0.4, 0.3, 0.0, 0.3])  # of the exposure on the covariates
 _EFFECT = 0.7  # the log odds ratio of the exposure, given the covariates
+_DOSES = np.array([0.0, 1.0, 0.5])  # the share of that which each arm gets
 _CLUSTER_SD = 0.7
 _IMPUTATIONS = 10
 _POPULATION = 2_000_000  # so many people give the true risks to about 0.0002
@@ -35,18 +36,22 @@ class Study:
     sampling: Literal["", "clustered", "survey", "pooled"] = ""
     n_clusters: int = 0
     population: str = "all"
+    flexible: bool = False
+    n_arms: int = 2  # a third arm is commoner at low x0, and has half the effect
+    dropout: bool = False  # whether a quarter of the outcomes are missing at random
 
     def __str__(self) -> str:
         wrong = {"": "", "both": "both wrong"}.get(self.wrong, f"{self.wrong} wrong")
         sampling = f"{self.n_clusters} clusters" if self.sampling == "clustered" else self.sampling
-        levels = f"{self.n_levels} levels" * (self.n_levels > 2)
-        whose = self.population * (self.population != "all")
         parts = (
             f"{'Trial' if self.trial else 'Cohort'} of {self.n:,}",
-            levels,
+            self.n_levels > 2 and f"{self.n_levels} levels",
+            self.n_arms > 2 and f"{self.n_arms} arms",
             wrong,
             sampling,
-            whose,
+            self.population != "all" and self.population,
+            self.dropout and "dropout",
+            self.flexible and "flexible",
         )
         return ", ".join(filter(None, parts))
 
@@ -58,18 +63,25 @@ class Study:
         shift = _CLUSTER_SD * rng.normal(size=_POPULATION) * bool(self.n_clusters)
         chance = self._propensity(x)
         tilt = {"all": None, "exposed": chance, "overlap": chance * (1 - chance)}[self.population]
-        base, exposed = (np.average(self._risks(x, t, shift), 1, tilt) for t in (0.0, 1.0))
-        return np.concatenate((exposed / base, exposed - base))
+        base, *others = (
+            np.average(self._risks(x, dose, shift), 1, tilt) for dose in _DOSES[: self.n_arms]
+        )
+        return np.concatenate((others / base, others - base), axis=None)
 
     def draw(self, rng: np.random.Generator) -> pd.DataFrame:
         n = self.n * (4 if self.sampling == "survey" else 1)
         x, unit = _covariates(rng, n), np.arange(n) % (self.n_clusters or n)
         shift = _CLUSTER_SD * rng.normal(size=n)[unit] * bool(self.n_clusters)
         t = 1 * (rng.random(n) < self._propensity(x))
+        if self.n_arms > 2:
+            t[rng.random(n) < special.expit(-0.8 - 0.4 * x[:, 0] + 0.3 * _omitted(x))] = 2
         if self.trial:  # Equal numbers of people, or of whole clusters, are assigned to each arm.
             t = unit % 2
-        y = (rng.random(n) < self._risks(x, t, shift)).sum(axis=0)
+        y = (rng.random(n) < self._risks(x, _DOSES[t], shift)).sum(axis=0)
         data = pd.DataFrame(x).add_prefix("x").assign(t=t, y=y, unit=unit, stratum=unit % 10)
+        if self.dropout:  # Those at high risk leave most, above all when exposed.
+            lost = rng.random(n) < special.expit(-1.6 + 0.5 * t + (0.5 + 0.5 * t) * x[:, 0])
+            data = data.assign(y=data["y"].mask(lost))
         if self.sampling == "survey":  # The chance of being sampled depends on the outcome.
             chance = 0.12 + 0.16 * (y > 0) + 0.1 * x[:, 1]
             return data.assign(weight=1 / chance)[rng.random(n) < chance]
@@ -77,7 +89,9 @@ class Study:
 
     def effect(self, data: pd.DataFrame, rng: np.random.Generator) -> lp.Effect:
         options: dict[str, Any] = {"randomized": self.trial, "population": self.population}
-        options["reverse"] = self.n_levels > 2
+        options |= {"reverse": self.n_levels > 2, "flexible": self.flexible}
+        if self.dropout:
+            options |= {"missing": "weight", "dropout": "~ . + t:x0" if self.wrong else None}
         if self.sampling == "clustered":
             options |= {"cluster": "unit", "correction": "CR2" if self.n_clusters < 30 else None}
         if self.sampling == "survey":
@@ -133,14 +147,7 @@ _COMPARED = [
 
 def run(effort: Effort) -> Iterator[Check]:
     n_draws = 20 if effort.quick else 1_000
-    for key, study in enumerate(STUDIES[::6] if effort.quick else STUDIES):
-        truth = study.truth
-        covered = np.array(effort.map(partial(_covers, study, key, truth), range(n_draws)))
-        goal = None if study.wrong == "both" else _GOAL
-        for name, part in zip(("ratio", "difference"), np.split(covered, 2, axis=1), strict=True):
-            # Of several cuts, the one that is furthest from 95% is shown.
-            hits = max(part.sum(axis=0), key=lambda count: abs(count / n_draws - 0.95))
-            yield rate(f"{study}: {name}", int(hits), n_draws, 0.95, goal)
+    yield from coverage(effort, STUDIES[::6] if effort.quick else STUDIES, 0)
     for key, study in enumerate(_COMPARED[:1] if effort.quick else _COMPARED, len(STUDIES)):
         found = effort.map(partial(_log_ratios, study, key), range(n_draws))
         errors = np.array(found) - np.log(study.truth[0])
@@ -148,6 +155,19 @@ def run(effort: Effort) -> Iterator[Check]:
             yield reported(
                 f"{study}: {name}, bias and SD", f"{error.mean():.3f}, {error.std():.3f}"
             )
+
+
+def coverage(effort: Effort, studies: list[Study], first_key: int) -> Iterator[Check]:
+    """How often each study's intervals cover. Its draws have a stream from `first_key` on."""
+    n_draws = 20 if effort.quick else 1_000
+    for key, study in enumerate(studies, first_key):
+        truth = study.truth
+        covered = np.array(effort.map(partial(_covers, study, key, truth), range(n_draws)))
+        goal = None if study.wrong == "both" and not study.flexible else _GOAL
+        for name, part in zip(("ratio", "difference"), np.split(covered, 2, axis=1), strict=True):
+            # Of several cuts, the one that is furthest from 95% is shown.
+            hits = max(part.sum(axis=0), key=lambda count: abs(count / n_draws - 0.95))
+            yield rate(f"{study}: {name}", int(hits), n_draws, 0.95, goal)
 
 
 def _covers(study: Study, key: int, truth: Array, draw: int) -> Array:

@@ -98,7 +98,7 @@ def _balance(words: EffectWords) -> "Figure":
         worst = sizes.loc[added.index.unique("covariate")].max(axis=1).sort_values().index
         sizes = sizes.drop(worst[:-_MOST_ADDED])
     require_size(len(sizes), _MOST_COVARIATES, "covariates")
-    figure, axes = new_figure(7, 1.4 + 0.26 * len(sizes))
+    figure, axes = new_figure(7 if added is None else 9, 1.4 + 0.26 * len(sizes))
     places = range(len(sizes))
     before = "Before weighting" if words.confounders else "Observed"
     axes.plot(
@@ -144,7 +144,8 @@ def _propensities(words: EffectWords) -> "Figure":
                 chances[of, arm_of == arm], edges, weights=weights[arm_of == arm]
             )[0]
             percent, colour = 100 * counts / counts.sum(), COLOURS[arm % len(COLOURS)]
-            axes.stairs(percent, edges, color=colour, fill=True, alpha=0.2, linewidth=0)
+            if len(shown) == 1:  # More fills than two would hide each other.
+                axes.stairs(percent, edges, color=colour, fill=True, alpha=0.2, linewidth=0)
             style, name = LINES[arm % len(LINES)], plain_label(name, 30)
             axes.stairs(percent, edges, color=colour, linestyle=style, linewidth=1.5, label=name)
         axes.set(xlim=edges[[0, -1]], ylabel="Percentage of the arm")

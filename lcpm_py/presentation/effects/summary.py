@@ -102,6 +102,8 @@ def _facts(words: EffectWords, alpha: float) -> Facts:
     if comparison.imputations:
         errors = f"Rubin's rules; within each imputation, {errors}"
         distribution = pooled_reference(first.cov_spec)
+    if words.has_df_of_weights:  # The name of the limits then gives the distribution.
+        distribution = None
     limits = words.limits(alpha, False, ("risk ratio", "risk difference"))
     lines = {
         "Formula": first.data.formula,

@@ -132,6 +132,12 @@ class EffectWords:
         """Whether some who lack an outcome stay in the population."""
         return self.comparison.first.has_outcome is not None
 
+    @property
+    def has_df_of_weights(self) -> bool:
+        """Whether a flexible model's weights may set the degrees of freedom."""
+        first = self.comparison.first
+        return first.added_balance is not None and not first.cov_spec.correction
+
     def sentences(self, alpha: float, cite: bool) -> list[str]:
         """How the estimates and their intervals were made, a sentence at a time."""
         first, m = self.comparison.first, self.comparison.imputations
@@ -239,6 +245,8 @@ class EffectWords:
         widened = any(record.support.inflation > 1 for record in self.comparison.records)
         if (model := self.comparison.model) is not None:
             words += clusters.t_clause(model.first)
+        if self.has_df_of_weights:
+            words += ", on a t distribution that allows for uneven weights"
         return f"{words}, widened for the number of slopes fitted" if widened else words
 
     def over_all_cuts(self, alpha: float, digits: int, wins: Winner = "higher") -> list[str]:

@@ -92,7 +92,7 @@ def seldom_followed(found: DoublyRobustEstimate) -> Iterator[Caution]:
             f"For {people} the fitted chance of having an outcome is below 10%, so the risks of "
             "such people rest on a few heavily weighted ones or on extrapolation."
         )
-        bounds = either("effect.extremes()", "extremes (in Python)", "the extremes")
+        bounds = either("effect.extremes()", "--extremes", "the extremes")
         remedy = (
             f"That is {row_list(found.observed.data.labels[rows], 5)}. Leave such people out by "
             f"their covariates, or see from {bounds} how much they could matter."

@@ -174,10 +174,10 @@ def _columns(
     raw, added = terms.columns(data.frame, data.labels), None
     if plan.flexible:
         flexible = flexible_terms(observed, terms, raw)
-        clamped, added = flexible.clamped(), flexible.added(data.frame_weights)
+        clamped, added = flexible.clamped(), flexible.added(data.frame_weights) or None
         raw = [clamped.get(k, column) for k, column in enumerate(raw)]
         require_cells(
-            len(data.sample), len(raw) + len(added), "A flexible model", "Use fewer terms."
+            len(data.sample), len(raw) + len(added or ()), "A flexible model", "Use fewer terms."
         )
     return [*raw, *missing_indicators(terms, observed.holes).values()], added
 

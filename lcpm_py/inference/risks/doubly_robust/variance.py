@@ -76,7 +76,10 @@ def risks_with_variance(
         )
         cautions.append(Caution(f"single {unit}", problem, f"Take in more {unit}s."))
     none = np.empty((influence.gradient.shape[1], 0))
-    of_model = Covariance(none, none, df=influence.satterthwaite or cov_spec.df)
+    df = cov_spec.df
+    if models.study.for_outcome.added is not None:
+        df = min(df or np.inf, _df_of_weights(models))
+    of_model = Covariance(none, none, df=influence.satterthwaite or df)
     record = ArmRisks(
         observed.arms.values,
         {"cut": response.cuts, "event": [response.event(k) for k in range(values.shape[1])]},
@@ -110,6 +113,17 @@ def _support(models: FittedModels, observed: ObservedArms) -> Support:
     inflation = sizes.sum() / max(sizes.sum() - n_slopes, 1.0)
     allowed_for = cov_spec.correction or cov_spec.replicates or study.for_outcome.added is not None
     return Support(sizes[:, None] + 0 * events, events, 1.0 if allowed_for else inflation)
+
+
+def _df_of_weights(models: FittedModels) -> float:
+    """Satterthwaite's degrees of freedom for a variance that a few heavy weights may dominate.
+
+    Flexible models give more extreme weights than plain ones.
+    """
+    study = models.study
+    weights = study.weight * models.weighting.analysed
+    variances = (weights / (study.in_arm @ weights)[study.arm] / study.people) ** 2
+    return float((variances @ study.people) ** 2 / (variances**2 @ study.people))
 
 
 def _replicate_risks(
