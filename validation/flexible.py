@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def run_coverage(effort: Effort) -> Iterator[Check]:
 def run_tests(effort: Effort) -> Iterator[Check]:
     n_draws = 10 if effort.quick else 1_000
     for key, study in enumerate(_RIGHT[:1] if effort.quick else _RIGHT):
-        found = Counter(sum(effort.map(partial(_findings, study, key), range(n_draws)), []))
+        found = Counter(chain(*effort.map(partial(_findings, study, key), range(n_draws))))
         alarms = found.pop("straight lines", 0)
         yield rate(f"{study}: finding on the lines", alarms, n_draws, 0.05, (0, 0.08))
         yield reported("  others", ", ".join(f"{k} {v / n_draws:.1%}" for k, v in found.items()))

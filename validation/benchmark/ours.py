@@ -1,8 +1,12 @@
 """lcpm_py's public calls, as timed tasks."""
 
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 import lcpm_py as lp
+from lcpm_py.inference.risks.doubly_robust.study import flexible_terms
 from validation.benchmark.records import Coefficients, Problem, Task
 
 REPLICATES = 1000
@@ -34,10 +38,21 @@ def summary(problem: Problem, model: str, **options: Any) -> Task:
     return Task(lambda: _fit(problem, model, **options).summary())
 
 
-def effect(problem: Problem) -> Task:
+def effect(problem: Problem, **options: Any) -> Task:
     """From formula and data frame to the printed effect of the first covariate."""
-    event = problem.options["event"]
-    return Task(lambda: lp.exposure_effect(problem.formula, problem.frame, event=event).summary())
+    options["event"] = problem.options["event"]
+    return Task(lambda: lp.exposure_effect(problem.formula, problem.frame, **options).summary())
+
+
+def with_added_columns(problem: Problem) -> Problem:
+    """The problem with the splines and products of a flexible effect as further covariates."""
+    observed = lp.exposure_effect(problem.formula, problem.frame, check=False)._comparison.first
+    data, terms = observed.data, observed.data.linear.model_terms.location
+    flexible = flexible_terms(observed, terms, terms.columns(data.frame, data.labels))
+    added = pd.DataFrame(dict(enumerate(flexible.added(data.frame_weights).values())))
+    frame = problem.frame.join(added.add_prefix("added"))
+    formula = " + ".join([problem.formula, *frame.columns[-added.shape[1] :]])
+    return replace(problem, frame=frame, formula=formula)
 
 
 def report(problem: Problem, model: str) -> Task:

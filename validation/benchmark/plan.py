@@ -42,6 +42,10 @@ def _r(package: str, function: str) -> Contender:
     )
 
 
+def _peer_flexible(problem: Problem) -> Task:
+    return peers.statsmodels_summary(ours.with_added_columns(problem))
+
+
 PPM, LCPM, CLM = (
     _python(f"lcpm_py {model}", partial(ours.fit, model=model)) for model in ("ppm", "lcpm", "clm")
 )
@@ -53,11 +57,14 @@ CR2 = _python(
     partial(ours.summary, model="log_binomial", cluster="site", correction="CR2"),
 )
 EFFECT = _python("lcpm_py exposure_effect and summary", ours.effect)
+UNCHECKED = _python("the same, check=False", partial(ours.effect, check=False))
+FLEXIBLE = _python("lcpm_py flexible effect and summary", partial(ours.effect, flexible=True))
 MIXED_SUMMARY = _python(SUMMARY.name, partial(ours.summary, model="clm"))
 REPLICATED = _python(
     f"lcpm_py ppm, {ours.REPLICATES:,} replicates", partial(ours.bootstrap, model="ppm")
 )
 PEER_SUMMARY = _python("statsmodels fit and summary", peers.statsmodels_summary, "statsmodels")
+PEER_FLEXIBLE = _python("statsmodels, with the added columns", _peer_flexible, "statsmodels")
 SVYGLM = Contender("R survey svyglm", time_replicates_in_r, "survey")
 READ, PANDAS = _python("read_table", ours.read), _python("pandas", peers.pandas_read, "pandas")
 CVXPY = _python("cvxpy with Clarabel", peers.cvxpy_ppm, "cvxpy")
@@ -87,9 +94,9 @@ def _nhefs() -> Problem:
     return Problem(datasets.nhefs(), f"death ~ {terms}", {"order": [1, 0], "event": 1})
 
 
-def _poisson(name: str) -> Problem:
+def _poisson(name: str, n_rows: int | None = None) -> Problem:
     """The top split, coded so that the event is the lower level, as the peers take it."""
-    frame = workloads.make(name)
+    frame = workloads.make(name)[:n_rows].copy()
     frame["y"] = 1 * (frame["y"] == frame["y"].max())
     sites = np.arange(len(frame)) * 20_000 // len(frame)
     formula, frame = workloads.formula(frame), frame.assign(site=sites)
@@ -125,7 +132,11 @@ ANALYSES = {
     "summary-ppm-1m": _seeded("ppm-1m", SUMMARY, REPORT, PEER_SUMMARY),
     "summary-poisson-1m": Work(partial(_poisson, "ppm-1m"), (BINARY_SUMMARY, CR2, PEER_SUMMARY)),
     "summary-effect-100k": Work(partial(_poisson, "ppm-100k"), (EFFECT, PEER_SUMMARY)),
-    "summary-effect-1m": Work(partial(_poisson, "ppm-1m"), (EFFECT, PEER_SUMMARY)),
+    "summary-effect-1m": Work(partial(_poisson, "ppm-1m"), (EFFECT, UNCHECKED, PEER_SUMMARY)),
+    "summary-flexible-100k": Work(
+        partial(_poisson, "ppm-1m", 100_000), (FLEXIBLE,), (PEER_FLEXIBLE,)
+    ),
+    "summary-flexible-300k": Work(partial(_poisson, "ppm-1m", 300_000), (FLEXIBLE,)),
     "summary-80-replicates": Work(_replicated, (BINARY_SUMMARY,), (SVYGLM,)),
 }
 FITS = {

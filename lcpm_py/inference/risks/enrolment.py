@@ -1,6 +1,7 @@
 """Everyone who has an arm, before any row is dropped, and what each of them lacks."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ class Enrolment(NamedTuple):
     people: Floats  # how many it stands for
     lacks_outcome: Mask
     incomplete: Mask  # whether it lacks the outcome or anything else
+    lost_values: Sequence[Any] = ()  # the exposure in each row whose value no complete row has
 
     def missing(self, arms: Arms) -> pd.DataFrame:
         """The people in each arm, those without an outcome, and the others who are incomplete."""
@@ -55,7 +57,7 @@ def enrolment_of(data: ModelData, arms: Arms, table: InputTable, rows: RowOption
     if not data.is_survey and are_whole(selection.weights):
         people = weight
         people[complete] = data.frame_weights.round()
-    return Enrolment(arm, weight, people, lacking, ~complete)
+    return Enrolment(arm, weight, people, lacking, ~complete, values[arm[enrolled] < 0].tolist())
 
 
 def complete_enrolment(data: ModelData, arms: Arms, people: Floats) -> Enrolment:

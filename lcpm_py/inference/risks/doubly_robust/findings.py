@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.cautions import Caution, Phrase, parameter
+from lcpm_py.cautions import Caution, Phrase, parameter, variable
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.inference.risks.doubly_robust.curvature import curvature_pvalue
@@ -25,7 +25,7 @@ from lcpm_py.inference.risks.estimation import estimate
 from lcpm_py.inference.risks.measures import risks_and_contrasts
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import RATIO
-from lcpm_py.messages import counted, either, row_list, series, spell
+from lcpm_py.messages import counted, either, listing, row_list, series, spell
 
 _LEVEL = 0.05
 _GAP_THAT_MATTERS = 0.5  # A bias of half a standard error takes a 95% interval down to 92%.
@@ -191,6 +191,13 @@ def _of_missing_values(observed: ObservedArms, plan: Plan) -> Iterator[tuple[Cau
     if observed.enrolment is None:
         return
     missing, arms = observed.missing, observed.arms
+    if lost := observed.enrolment.lost_values:
+        absent = (
+            "No row is complete where ",
+            variable(arms.exposure),
+            f" is {listing(dict.fromkeys(lost))}, so {counted(len(lost), 'row')} can be in no arm.",
+        )
+        yield Caution("lost arm", absent, "Impute their values, or leave those rows out."), False
     dropped = ["outcome"] if plan.missing == "drop" else []
     dropped += [] if plan.missing == "weight" and plan.randomized else ["covariates"]
     shares = missing[dropped].div(missing["n"], axis=0)

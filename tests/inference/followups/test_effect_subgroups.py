@@ -1,0 +1,183 @@
+"""Subgroups of a doubly robust effect, and its test of non-inferiority."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import lcpm_py as lp
+from tests import support
+from tests.inference.risks.doubly_robust.test_flexible import curved
+from tests.inference.risks.doubly_robust.test_missing import with_dropout
+
+DATA = curved(1200, bend=0.1)
+RATIO, DIFFERENCE = (
+    ["ratio", "lower", "upper"],
+    ["difference", "difference_lower", "difference_upper"],
+)
+NUMBERS = ["estimate", "lower", "upper"]
+
+
+def test_men_and_women_of_nhefs():
+    """The values are from an independent solution, with numerical derivatives."""
+    effect = lp.exposure_effect("death ~ qsmk + age + smokeyrs", lp.datasets.nhefs())
+    found = lp.subgroups(effect, by="sex")
+    assert_allclose(np.log(found["ratio"]), [-0.060174, -0.020208], atol=2e-6)
+    assert_allclose(found["difference"], [-0.014396, -0.002923], atol=2e-6)
+    tests = found[["p_interaction", "p_interaction_difference"]]
+    assert_allclose(tests, [[0.847421, 0.752998]] * 2, atol=2e-6)
+    assert found.loc["male", ["events_exposed", "n_exposed"]].tolist() == [68, 237]
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "options"),
+    [
+        ("y ~ t * sex + age + region", DATA, {"flexible": True}),
+        ("y ~ t + age", DATA, {"weights": "w", "population": "exposed"}),
+        ("y ~ t + age", DATA, {"cluster": "site", "correction": "CR2", "alpha": 0.1}),
+        ("grade ~ dose + age", DATA, {"reverse": True}),
+        ("y ~ t + age", with_dropout(), {"missing": "weight", "randomized": True}),
+    ],
+)
+def test_each_subgroup_is_the_effect_in_its_rows_alone(formula, data, options):
+    found = lp.subgroups(lp.exposure_effect(formula, data, **options), by="sex")
+    for sex, rows in data.groupby("sex"):
+        alone = lp.exposure_effect(formula.replace(" * sex", ""), rows, **options).frame
+        for measure, columns in (("risk ratio", RATIO), ("risk difference", DIFFERENCE)):
+            expected = alone[alone["measure"] == measure][NUMBERS]
+            assert_allclose(found.loc[[sex], columns], expected, rtol=1e-5, atol=1e-8)
+
+
+def test_under_a_design_a_subgroup_is_a_subpopulation():
+    effect = lp.exposure_effect("y ~ t + age", DATA, design=lp.SurveyDesign("w", "site"))
+    design = lp.SurveyDesign("w", "site", subpopulation="sex")
+    expected = lp.exposure_effect("y ~ t + age", DATA, design=design).frame.loc[2, NUMBERS]
+    assert_allclose(lp.subgroups(effect, by="sex").loc[1, RATIO], expected.astype(float))
+
+
+def test_clusters_that_cross_the_subgroups_are_in_the_test():
+    """Without covariates, it is the clustered test of a product in a saturated model."""
+    import statsmodels.formula.api as smf
+
+    data = DATA.assign(y=DATA["y"] * ((DATA["site"] % 2 == 0) | (DATA["t"] == 0)))
+    found = lp.subgroups(lp.exposure_effect("y ~ t", data, cluster="site"), by="sex").iloc[0]
+    clustered = {
+        "cov_type": "cluster",
+        "cov_kwds": {"groups": data["site"], "use_correction": False},
+    }
+    fits = (
+        smf.poisson("y ~ t * sex", data).fit(disp=0, **clustered),
+        smf.ols("y ~ t * sex", data).fit(**clustered),
+    )
+    expected = [2 * stats.norm.sf(abs(fit.tvalues["t:sex"]) * np.sqrt(39 / 40)) for fit in fits]
+    assert_allclose(found[["p_interaction", "p_interaction_difference"]], expected, rtol=1e-5)
+
+
+def test_pooled_subgroups_follow_rubins_rules():
+    sets = [
+        DATA.assign(y=DATA["y"].where(DATA.index > 200, np.roll(DATA["y"], k))) for k in (1, 2, 3)
+    ]
+    found = lp.subgroups(lp.pool(lp.exposure_effect("y ~ t", one) for one in sets), by="sex")
+    cells = np.array([one.groupby(["sex", "t"])["y"].agg(["mean", "size"]) for one in sets])
+    risks, sizes = cells[..., 0], cells[..., 1]
+    gaps, within = risks @ [1, -1, -1, 1], (risks * (1 - risks) / sizes).sum(axis=1).mean()
+    total = within + (between := 4 / 3 * gaps.var(ddof=1))
+    expected = 2 * stats.t.sf(abs(gaps.mean()) / np.sqrt(total), 2 * (total / between) ** 2)
+    assert found["p_interaction_difference"].iloc[0] == pytest.approx(expected)
+    assert found.loc[0, "difference"] == pytest.approx(np.mean(risks[:, 1] - risks[:, 0]))
+
+
+def test_a_subgroup_that_lacks_an_arm_is_not_estimable_and_the_others_go_on():
+    data = DATA[(DATA["region"] != "east") | (DATA["t"] == 0)]
+    with support.quiet():
+        effect = lp.exposure_effect("y ~ t + age", data)
+    with pytest.warns(lp.LcpmWarning, match="is 'east': The effect is not estimable.*t = 1"):
+        table = lp.subgroup_table(effect, by=["region", "sex"])
+    found = table.estimates.loc["region"]
+    rest = lp.exposure_effect("y ~ t + age", data[data["region"] != "east"])
+    assert found.loc["east", RATIO].isna().all() and found.loc["east", "n_exposed"] == 0
+    assert_allclose(found.iloc[1:], lp.subgroups(rest, by="region"))
+    assert "not estimable" in table.frame.iloc[1].tolist() and table.plot().axes
+
+
+def test_a_subgroup_without_events_stays_out_of_the_tests():
+    data = DATA.assign(y=DATA["y"] * (DATA["region"] != "east"))
+    with pytest.warns(lp.LcpmWarning, match="is 'east', a ratio is not estimable"):
+        found = lp.subgroups(lp.exposure_effect("y ~ t", data), by="region")
+    rest = lp.subgroups(lp.exposure_effect("y ~ t", data[data["region"] != "east"]), by="region")
+    assert_allclose(found.iloc[1:], rest)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"by": "t"}, "is the exposure"),
+        ({"by": "income"}, "too many for subgroups"),
+        ({"by": "sex", "reference": 1}, "its own exposure, arms"),
+        ({"by": "absent"}, "no column 'absent'"),
+    ],
+)
+def test_subgroups_that_make_no_sense_are_refused(options, words):
+    with pytest.raises(lp.InputError, match=words):
+        lp.subgroups(lp.exposure_effect("y ~ t", DATA), **options)
+
+
+def cures(new=164, usual=170, **options):
+    table = pd.DataFrame({"t": [0, 1], "cured": [usual, new], "failed": [200 - usual, 200 - new]})
+    return table, lp.exposure_effect("cured + failed ~ t", table, randomized=True, **options)
+
+
+def test_noninferiority_inverts_newcombes_interval():
+    table, effect = cures()
+    [line] = effect.noninferiority(0.1, benefit="more").itertuples()
+    assert_allclose([line.limit, line.pvalue], [-0.103020, 0.030081], atol=2e-6)
+    assert (
+        not line.shown and "was not shown" in line.verdict and "of -10 percentage" in line.verdict
+    )
+    failures = lp.exposure_effect("failed + cured ~ t", table, randomized=True)
+    [mirror] = failures.noninferiority(0.1, benefit="fewer").itertuples()
+    assert_allclose([mirror.limit, mirror.pvalue], [0.103020, 0.030081], atol=2e-6)
+    assert cures(alpha=0.1)[1].noninferiority(0.1, benefit="more")["shown"].item()
+
+
+@pytest.mark.parametrize(
+    ("measure", "margin", "benefit"),
+    [
+        ("risk difference", 0.05, "fewer"),
+        ("risk difference", 0.002, "more"),
+        ("risk ratio", 1.1, "fewer"),
+        ("risk ratio", 0.995, "more"),
+    ],
+)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: lp.exposure_effect("grade ~ dose + age", DATA, design=lp.SurveyDesign("w", "site")),
+        lambda: lp.log_binomial("y ~ t + age", DATA, estimator="poisson").effect("t"),
+    ],
+)
+def test_at_twice_its_pvalue_an_interval_ends_at_the_margin(make, measure, margin, benefit):
+    effect = make()
+    found = effect.noninferiority(margin, benefit=benefit, measure=measure)
+    assert found["shown"].tolist() == (found["pvalue"] < 0.025).tolist()
+    for k, line in enumerate(found.itertuples()):
+        frame = lp.Effect(effect._comparison, 2 * min(line.pvalue, 1 - line.pvalue)).frame
+        end = "upper" if (benefit == "fewer") == (line.pvalue < 0.5) else "lower"
+        assert frame[frame["measure"] == measure][end].iloc[k] == pytest.approx(line.margin)
+
+
+@pytest.mark.parametrize(
+    ("margin", "options", "words"),
+    [
+        (10, {}, r"For 10 percentage points give 0\.1;"),
+        (-0.1, {}, r"give it as 0\.1\."),
+        (1.25, {"measure": "risk ratio"}, r"wrong side.* such as 0\.8\."),
+        (0.8, {"measure": "risk ratio", "benefit": "fewer"}, r"above 1, such as 1\.25\."),
+        ("10%", {}, "not a number"),
+        (0.1, {"benefit": "less"}, "'fewer', 'more'"),
+    ],
+)
+def test_a_margin_that_cannot_be_meant_is_refused_with_the_remedy(margin, options, words):
+    with pytest.raises(lp.InputError, match=words):
+        cures()[1].noninferiority(margin, **{"benefit": "more"} | options)
