@@ -8,18 +8,14 @@ NOT_GIVEN = "n/a"
 _ZERO = 1e-9  # A difference smaller than this is rounding error.
 
 
-def has_direction(difference: Floats) -> bool:
-    """Whether the interval of a risk difference excludes zero."""
-    return bool(difference[1] > _ZERO or difference[2] < -_ZERO)
-
-
 def needed_to_treat(difference: Floats, benefit: str | None) -> str:
     """One over the size of a risk difference, and over that of its limits.
 
     An interval that holds zero would pass through infinity (Altman 1998), which few can read, so
     there is then no number. `benefit` says whether "fewer" or "more" events are better.
     """
-    if not (has_direction(difference) and np.isfinite(difference[:3]).all()):
+    has_direction = difference[1] > _ZERO or difference[2] < -_ZERO
+    if not (has_direction and np.isfinite(difference[:3]).all()):
         return NOT_GIVEN
     estimate, (near, far) = 1 / abs(difference[0]), np.sort(1 / np.abs(difference[1:3]))
     name = ""

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lcpm_py.messages import counted
 from lcpm_py.presentation.document import Block, Paragraph, Tabular
 from lcpm_py.presentation.effects.table import OutcomeRows
 from lcpm_py.presentation.tables.formats import count
@@ -64,15 +63,8 @@ def _rows(outcome: OutcomeRows) -> Iterator[tuple[Line, list[str]]]:
 
 def _notes(outcome: OutcomeRows) -> Iterator[str]:
     words, first = outcome.words, outcome.words.comparison.first
-    counts = first.data.counts
-    without_arm = int((first.enrolled.arm < 0).sum()) - counts.outside
-    if without_arm > counts.zero_weight:
-        reasons = [
-            f"no usable value of {words.exposure}",
-            *(["no weight"] if counts.zero_weight else []),
-        ]
-        yield f"Not counted: {counted(without_arm, 'row')} of the data with {' or '.join(reasons)}."
-    if counts.outside:
+    yield from outcome.without_arm
+    if first.data.counts.outside:
         yield "These are the people of a subpopulation of the sample."
     if words.comparison.imputations:
         yield "Counts are means over the imputations."

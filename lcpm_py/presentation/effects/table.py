@@ -14,7 +14,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.risks.measures import Winner
-from lcpm_py.messages import series, spell
+from lcpm_py.messages import counted, series, spell
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects import nnt
 from lcpm_py.presentation.effects.words import EffectWords
@@ -60,12 +60,23 @@ class OutcomeRows:
     @cached_property
     def lost(self) -> Floats:
         """How many of each arm are not in its counts."""
-        counted = np.array([counts.n for counts in self.words.comparison.counts])
+        analysed = np.array([counts.n for counts in self.words.comparison.counts])
         return (
-            0 * counted
+            0 * analysed
             if self.missing is None
-            else (self.missing["n"] - counted).to_numpy().round(6)
+            else (self.missing["n"] - analysed).to_numpy().round(6)
         )
+
+    @property
+    def without_arm(self) -> list[str]:
+        """A sentence on the rows that are in no arm's count of the missing, if there are any."""
+        first = self.words.comparison.first
+        rows = int((first.enrolled.arm < 0).sum()) - first.data.counts.outside
+        if rows <= first.data.counts.zero_weight:
+            return []
+        reason = f"no usable value of {self.words.exposure}"
+        reason += " or no weight" if first.data.counts.zero_weight else ""
+        return [f"Not counted: {counted(rows, 'row')} of the data with {reason}."]
 
     @property
     def wins(self) -> Winner:
@@ -182,7 +193,7 @@ class OutcomeRows:
             scale and f"The levels are {scale}.",
             comparison.ordered and words.labels.direction(comparison.first, comparison.upper),
             *self.sentences(cite=False),
-            with_sample and self.sample,
+            *([self.sample] if with_sample else self.without_arm),
             options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
             *(counts_note(comparison) if options.counts else ()),
             *words.blanks(options.alpha),
@@ -227,8 +238,8 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
     rows = [row for outcome in outcomes for row in outcome.rows(shared_arms)]
     columns = _columns(outcomes, rows, shared_arms)
     # Where the outcomes differ in their people, the counts show it if they can.
-    counted = outcomes[0].options.counts and all(one.missing is not None for one in outcomes)
-    with_sample = len({one.sample for one in outcomes}) == 1 or not counted
+    shown = outcomes[0].options.counts and all(one.missing is not None for one in outcomes)
+    with_sample = len({one.sample for one in outcomes}) == 1 or not shown
     glossary = "CI, confidence interval"
     if _show_missing(outcomes):
         glossary += "; Missing, those not in N for lack of the outcome or a covariate"

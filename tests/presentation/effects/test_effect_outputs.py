@@ -8,6 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
+from lcpm_py.presentation.effects.nnt import needed_to_treat
+from tests import support
 
 NHEFS, STREPTOMYCIN = lp.datasets.nhefs(), lp.datasets.streptomycin()
 
@@ -206,3 +208,24 @@ def test_a_note_that_some_outcomes_share_stands_once():
     for text in (" ".join(table.notes), table.methods):
         assert text.count("adjusted for Sex") == text.count("doubly robust") == 1
     assert table.notes[1].startswith("Death by 1992 and heavy")
+
+
+def test_rows_without_an_arm_are_not_lost_from_a_table_of_several_outcomes():
+    data = NHEFS.assign(qsmk=NHEFS["qsmk"].mask(NHEFS.index < 3))
+    with support.quiet():
+        effects = [lp.exposure_effect(f, data) for f in ("death ~ qsmk", "I(sbp > 140) ~ qsmk")]
+    table = lp.table(effects)
+    assert table.frame.iloc[1, [0, 4, 5]].tolist() == ["sbp > 140", "35", "42"]
+    assert "3 rows of the data with no usable value of Quit smoking" in table.notes[0]
+
+
+def test_the_far_limit_of_a_borderline_nnt_is_not_spelt_out():
+    assert (
+        needed_to_treat(np.array([-1 / 45, -1 / 21, -1 / 63743]), "fewer")
+        == "NNTB 45 (21 to >1,000)"
+    )
+
+
+def test_the_effect_of_a_fit_names_its_scale_model():
+    fit = lp.clm("outcome ~ arm", STREPTOMYCIN, scale="~ condition")
+    assert "spread depend on condition" in lp.table(fit.effect("arm")).methods
