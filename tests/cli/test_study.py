@@ -204,3 +204,14 @@ def test_the_files_of_one_effect(save, tmp_path):
 def test_slips_are_found_before_the_file_is_read(flags, reason):
     outcome = effect("absent.csv", "death ~ qsmk", *flags.split())
     assert outcome.exit_code == 1 and reason in outcome.stderr
+
+
+def test_a_caution_whose_numbers_differ_between_imputations_is_one_warning(save):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=600)
+    data = pd.DataFrame(
+        {"treated": 1 * (rng.logistic(size=600) < 2.5 * x), "y": np.arange(600) % 2}
+    )
+    sets = [data.assign(imp=k, x=x + rng.normal(0, 0.2, 600)) for k in (1, 2, 3)]
+    outcome = effect(save(pd.concat(sets)), "y ~ treated + x", "--imputation", "imp")
+    assert outcome.stderr.count("Overlap is poor") == 1 and "3 of the 3" in outcome.stderr
