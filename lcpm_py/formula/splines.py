@@ -147,7 +147,8 @@ def truncated_power_basis(x: Floats, knots: Floats) -> list[Floats]:
     """x itself, and a cubic term for each knot but the last two, in the units of x."""
 
     def cube(knot: float) -> Floats:
-        return np.maximum(x - knot, 0) ** 3 / (knots[-1] - knots[0]) ** 2
+        beyond = np.maximum(x - knot, 0)
+        return beyond * beyond * beyond / (knots[-1] - knots[0]) ** 2  # A power is much slower.
 
     near, far = cube(knots[-2]), cube(knots[-1])
     reach = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])

@@ -21,6 +21,7 @@ from lcpm_py.messages import series
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
 from lcpm_py.presentation.tables.labels import TIMES, Labels
+from lcpm_py.presentation.tables.methods import form_sentences
 from lcpm_py.presentation.variance_text import variance_sentence
 
 _WEIGHTS = {
@@ -153,12 +154,6 @@ class EffectWords:
         """Where the risks come from, what they are adjusted for, and what they assume."""
         return [*self._estimator(cite), *self._adjustment(), *self._missing_values()]
 
-    def estimator(self, cite: bool) -> str:
-        return " ".join(self._estimator(cite))
-
-    def adjustment(self) -> str:
-        return " ".join([*self._adjustment(), *self._missing_values()])
-
     def _estimator(self, cite: bool) -> list[str]:
         risks, model = f"{self.labels.measure('risk').capitalize()}s", self.comparison.model
         if model is not None:
@@ -166,6 +161,7 @@ class EffectWords:
             sentences = [f"{risks} are the mean predictions, over {self.population}, of {fitted}."]
             if self.comparison.population != "everyone" and self.comparison.first.subset is None:
                 sentences.append("Counts are of all those fitted.")
+            sentences += form_sentences(model.first, self.labels)
             return sentences + clusters.averaged_sentences(model.first, self.labels)
         if not self.adjusted:
             kind = "weighted" if self.weights_dropouts else "observed"

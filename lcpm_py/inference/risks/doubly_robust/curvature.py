@@ -26,7 +26,7 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     flexible = flexible_terms(
         observed, terms, terms.columns(data.frame, data.labels), rows, weights
     )
-    if not flexible.covariates:
+    if flexible is None:
         return 1.0
     lines = flexible.lines(rows)
     own = study.for_propensity.covariates.columns[:, observed.cells][:, rows]

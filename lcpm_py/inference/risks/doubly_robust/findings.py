@@ -134,7 +134,6 @@ def _of_weights(
     return findings, replace(in_overlap if still_poor else plan, flexible=True)
 
 
-@np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def _bias(
     plain: DoublyRobustEstimate, flexible: DoublyRobustEstimate, extreme_weights: bool
 ) -> Iterator[Caution]:
@@ -145,7 +144,8 @@ def _bias(
         for record in records
     )
     logs = np.array([[one.values for one in own] for own in (ours, theirs)])
-    gaps = np.abs(logs[0] - logs[1]) / [one.standard_errors for one in ours]
+    with np.errstate(invalid="ignore"):  # An arm without events has no finite log ratio.
+        gaps = np.abs(logs[0] - logs[1]) / [one.standard_errors for one in ours]
     arm, cut = np.unravel_index(np.nan_to_num(gaps).argmax(), gaps.shape)
     if not (gaps[arm, cut] > _GAP_THAT_MATTERS or extreme_weights):
         return

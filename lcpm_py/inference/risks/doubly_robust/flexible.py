@@ -84,8 +84,8 @@ class FlexibleTerms:
     @classmethod
     def learn(
         cls, covariates: Sequence[Covariate], rows: Ints | slice, weights: Floats, predicted: Floats
-    ) -> Self:
-        """The terms for these rows, which have these weights.
+    ) -> Self | None:
+        """The terms for these rows, which have these weights; None if no covariate varies.
 
         If there would be too many products, they are of the covariates that best predict the
         columns of `predicted`, such as the arms and the outcome.
@@ -108,7 +108,9 @@ class FlexibleTerms:
                 knots[len(kept)] = (own - centre) / spread
             kept.append(covariate)
             scales.append((low, high, centre, spread))
-        table = np.reshape(scales, (-1, 4))
+        if not kept:
+            return None
+        table = np.array(scales)
         parts = kept, table[:, :2], table[:, 2], table[:, 3], knots
         lines = cls(*parts, np.empty((2, 0), dtype=np.intp)).lines(rows)
         strengths = ((lines * share) @ _standardised(predicted.astype(float), share).T) ** 2
@@ -117,7 +119,6 @@ class FlexibleTerms:
     def lines(self, rows: Ints | slice) -> Floats:
         """The covariates at some rows, clamped and standardised."""
         lines = np.array([covariate.values[rows] for covariate in self.covariates], dtype=float)
-        lines = lines.reshape(len(self.covariates), -1 if self.covariates else 0)
         lines.clip(*self.clamps.T[..., None], out=lines)
         lines -= self.centres[:, None]
         lines /= self.spreads[:, None]
@@ -186,6 +187,6 @@ def _pairs(covariates: Sequence[Covariate], strengths: Floats) -> Ints:
     by_strength = np.argsort(-np.bincount(source, strengths), kind="stable")
     widths = np.bincount(source)[by_strength]
     n_products = (widths * (widths.cumsum() - widths)).cumsum()
-    most = min(_MOST_PRODUCTS, _MOST_CELLS // len(covariates[0].values)) if covariates else 0
+    most = min(_MOST_PRODUCTS, _MOST_CELLS // len(covariates[0].values))
     chosen = np.isin(source, by_strength[n_products <= most])
     return np.array(np.triu(np.outer(chosen, chosen) & (source[:, None] != source)).nonzero())

@@ -150,7 +150,7 @@ def flexible_terms(
     raw: Sequence[Floats],
     rows: Ints | slice = slice(None),
     weights: Floats | None = None,
-) -> FlexibleTerms:
+) -> FlexibleTerms | None:
     """The splines and products of some terms, learnt from all the frame's rows or from some."""
     data, arms = observed.data, observed.arms
     covariates = list(covariates_of(terms, raw, data.frame, arms.exposure))
@@ -172,8 +172,7 @@ def _columns(
     """The terms' columns and then the marks of placeholders; and what a flexible model adds."""
     data = observed.data
     raw, added = terms.columns(data.frame, data.labels), None
-    if plan.flexible:
-        flexible = flexible_terms(observed, terms, raw)
+    if plan.flexible and (flexible := flexible_terms(observed, terms, raw)) is not None:
         clamped, added = flexible.clamped(), flexible.added(data.frame_weights) or None
         raw = [clamped.get(k, column) for k, column in enumerate(raw)]
         require_cells(
