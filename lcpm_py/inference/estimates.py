@@ -24,7 +24,7 @@ class Estimates:
     def standard_errors(self) -> Floats:
         """The standard errors. A variance of zero gives NaN, as it never means certainty."""
         variances = self.covariance.diagonal()
-        return np.where(np.isfinite(self.values) & (variances > 0), np.sqrt(variances), np.nan)
+        return np.sqrt(np.where(np.isfinite(self.values) & (variances > 0), variances, np.nan))
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Estimate, standard error, and Wald limits and p-value."""
