@@ -11,7 +11,8 @@ from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.layout import TableLayout
 
 # All lengths are in points. The text fits both A4 and Letter paper, upright or on its side.
-_MARGIN, _UPRIGHT, _SIDEWAYS, _TALLEST = 54, 487, 684, 600
+_MARGIN, _UPRIGHT, _SIDEWAYS = 54, 487, 684
+_TALLEST, _TALLEST_SIDEWAYS = 600, 420  # of a figure; one that fits needs no turn of the page
 _SIZES, _SMALLEST = (9, 8), 6  # of the type in tables
 _PADDING, _WRAPPED_STUB = 3.5, 10  # on each side of a cell; and in ems, the least for long labels
 _MOST_KEPT_TOGETHER = 30  # A table with more lines may break over pages.
@@ -29,7 +30,8 @@ def word(blocks: Sequence[Block]) -> bytes:
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         # A heading goes on the page of what it heads.
         placed = following if isinstance(block, Heading) else block
-        writer.turn(isinstance(placed, TableBlock) and _is_wide(placed.layout))
+        if not (isinstance(block, Picture) and 72 * block.height < _TALLEST_SIDEWAYS):
+            writer.turn(isinstance(placed, TableBlock) and _is_wide(placed.layout))
         writer.add(block)
     writer.document.save(buffer := io.BytesIO())
     return buffer.getvalue()

@@ -169,3 +169,11 @@ def test_a_caution_on_the_subgroups_of_several_outcomes_stands_once():
         document = in_word(lp.report(effects, by="sex"))
     assert sum("in no subgroup" in one.text for one in document.paragraphs) == 1
     assert sum("in subgroups" in caption for caption in styled(document, "Caption")) == 2
+
+
+def test_every_part_of_a_continued_table_names_its_variable():
+    effect = lp.exposure_effect("outcome ~ arm", STREPTOMYCIN, randomized=True)
+    with support.quiet():
+        content = lp.subgroup_table(effect, by="condition").render("docx")
+    tables = docx.Document(io.BytesIO(content)).tables
+    assert len(tables) > 1 and {rows_of(table)[2][0] for table in tables} == {"condition"}

@@ -144,10 +144,10 @@ class TableLayout:
                 panels[-1] = wider
             else:
                 panels.append(replace(self, columns=block))
-        filled = [any(cells) for _, cells in self.rows()]
-        # A line with numbers stands only in the panels that have some of them.
+        # A level stands only in the panels that have some of its numbers, if it has any.
+        needed = [line.level is None or not any(cells) for line, cells in self.rows()]
         return [
-            panel.only([any(cells) or not filled[k] for k, (_, cells) in enumerate(panel.rows())])
+            panel.only([any(cells) or needed[k] for k, (_, cells) in enumerate(panel.rows())])
             for panel in panels
         ]
 

@@ -15,6 +15,7 @@ _TEXT_WIDTH, _NOTE_WIDTH = 120, 100
 _WIDEST_WHOLE = 160  # Up to this width, a table for a paper is easier to read in one piece.
 # An underscore within a word, and < before a digit or space, are not markup.
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$#^@{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+_WRAPPED_STUB = 11  # in ems, the least for labels that wrap
 _RULE = "1px solid currentColor"
 
 
@@ -121,7 +122,8 @@ def _html_panel(panel: TableLayout, first: bool) -> str:
         cell("th", span, f"text-align:center;{under if span else ''}", f' colspan="{b - a + 1}"')
         for span, a, b in panel.spans
     ]
-    lower = [cell("th", panel.stub, f"text-align:left;{under}", ' scope="col"')]
+    room = f"min-width:{min(panel.stub_ems, _WRAPPED_STUB):.0f}em"
+    lower = [cell("th", panel.stub, f"text-align:left;{room};{under}", ' scope="col"')]
     lower += [
         cell("th", c.heading, f"text-align:right;{under}", ' scope="col"') for c in panel.columns
     ]
