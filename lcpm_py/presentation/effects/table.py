@@ -21,7 +21,7 @@ from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import count, events_of, p_clause, p_value, with_interval
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
-from lcpm_py.presentation.tables.methods import counts_note, form_sentences, sample_sentence
+from lcpm_py.presentation.tables.methods import counts_note, sample_sentence
 from lcpm_py.presentation.tables.notes import SOFTWARE, footnote, named_paragraphs, paragraph_of
 from lcpm_py.presentation.tables.table import Table
 
@@ -169,12 +169,6 @@ class OutcomeRows:
             difference, *_, pvalue = differences[arm - 1, k]
             yield record | {"nnt": 1 / difference if difference else np.inf, "pvalue": pvalue}
 
-    def sentences(self, cite: bool) -> list[str]:
-        """How the numbers were made, for the footnote or, with sources, for the methods."""
-        words, model = self.words, self.words.comparison.model
-        of_model = [] if model is None else form_sentences(model.first, words.labels)
-        return [*words.sentences(self.options.alpha, cite), *of_model]
-
     @property
     def sample(self) -> str:
         """A sentence on how many were analysed."""
@@ -192,7 +186,7 @@ class OutcomeRows:
             named and len(comparison.events) == 1 and f"The event is {words.outcome}.",
             scale and f"The levels are {scale}.",
             comparison.ordered and words.labels.direction(comparison.first, comparison.upper),
-            *self.sentences(cite=False),
+            *words.sentences(options.alpha, cite=False),
             *([self.sample] if with_sample else self.without_arm),
             options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
             *(counts_note(comparison) if options.counts else ()),
@@ -220,14 +214,15 @@ def method_sentences(outcomes: Sequence[OutcomeRows]) -> list[str]:
         events.setdefault(outcome.words.contrast, {})[outcome.event] = None
     effects = [f"of {contrast} on {series(list(own))}" for contrast, own in events.items()]
     ratio, difference = map(outcomes[0].words.labels.measure, _CONTRASTS)
+    alpha = outcomes[0].options.alpha
     over_levels = (
         f"An ordinal outcome is summarised by a common {ratio}, that of the arms' mean risks over "
         "its cuts, and by the win odds."
     )
     return [
         f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "
-        f"{confidence(outcomes[0].options.alpha)} confidence intervals.",
-        paragraph_of({outcome.name: outcome.sentences(cite=True) for outcome in outcomes}),
+        f"{confidence(alpha)} confidence intervals.",
+        paragraph_of({one.name: one.words.sentences(alpha, cite=True) for one in outcomes}),
         *([over_levels] if any(o.words.comparison.has_several_cuts for o in outcomes) else []),
     ]
 
