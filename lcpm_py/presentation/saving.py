@@ -7,7 +7,7 @@ import stat
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import TypeVar
 
 from lcpm_py.errors import InputError
 from lcpm_py.messages import listing, show
@@ -19,11 +19,28 @@ _OTHER_ENDINGS = {"htm": "html", "latex": "tex", "markdown": "md"}
 class SaveError(InputError, OSError):
     """A file cannot be written."""
 
-    @classmethod
-    def of(cls, name: str, error: OSError) -> Self:
-        failure = cls(f"{show(name)} cannot be written ({error.strerror}). Choose another place.")
+    @staticmethod
+    def of(name: str, error: OSError) -> "SaveError":
+        """Our words for the error, in a class that `except PermissionError` and the like catch."""
+        kind = next((k for k in _KINDS if issubclass(k, type(error))), SaveError)
+        failure = kind(f"{show(name)} cannot be written ({error.strerror}). Choose another place.")
         failure.errno = error.errno
         return failure
+
+
+class _NoFolderError(SaveError, FileNotFoundError): ...
+
+
+class _ForbiddenError(SaveError, PermissionError): ...
+
+
+class _FolderError(SaveError, IsADirectoryError): ...
+
+
+class _FileForFolderError(SaveError, NotADirectoryError): ...
+
+
+_KINDS = (SaveError, _NoFolderError, _ForbiddenError, _FolderError, _FileForFolderError)
 
 
 def format_of(path: str | os.PathLike[str], formats: Collection[Format], what: str) -> Format:

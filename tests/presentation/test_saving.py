@@ -78,3 +78,12 @@ def test_latex_compiles_and_fits_the_page_without_shrinking(effect, tmp_path):
     log = subprocess.run(command, cwd=tmp_path, capture_output=True).stdout.decode("latin-1")
     assert "\n!" not in log and "too large" not in log
     assert 250 < max(map(float, re.findall(r"width ([\d.]+)pt", log))) < 1.03 * 345
+
+
+def test_a_failed_save_is_still_the_systems_kind_of_error(effect, tmp_path, monkeypatch):
+    with pytest.raises(FileNotFoundError, match="cannot be written"):
+        lp.table(effect).save(tmp_path / "absent" / "table.md")
+    (path := tmp_path / "table.md").write_text("read only")
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    with pytest.raises(PermissionError, match="cannot be written"):
+        lp.table(effect).save(path)
