@@ -6,8 +6,9 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from lcpm_py.parallel.cores import has_small_matrix_kernels
+from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, has_small_matrix_kernels
 
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.intp]
@@ -15,7 +16,62 @@ Mask: TypeAlias = NDArray[np.bool_]
 _RUN = 512  # rows that BLAS multiplies at a time in `weighted_gram`
 _WIDEST_IN_RUNS = 36  # with more columns than this, one symmetric product is faster
 _STRIDE = 31  # `lowest` previews every 31st value; a prime avoids cycles in the row order
+# Sparse products pay from about this many columns and cells, if so few of the cells are not zero.
+_FEWEST_SPARSE, _FEWEST_SPARSE_CELLS, _MOST_FILLED = 32, 100_000, 0.05
 NO_ROWS: Ints = np.empty(0, dtype=np.intp)
+
+
+class SparseColumns:
+    """Columns of which many are mostly zero, as a large factor's are; shape (columns, rows).
+
+    Products with them, by `@`, `weighted_sums` and `weighted_gram`, skip those zeros.
+    """
+
+    __array_ufunc__ = None  # NumPy then leaves `array @ self` to `__rmatmul__`.
+
+    def __init__(self, columns: Floats, is_sparse: Mask) -> None:
+        self.shape = columns.shape
+        self._dense_at = np.flatnonzero(~is_sparse)
+        self._dense = columns[self._dense_at]
+        filled = columns != 0
+        filled[self._dense_at] = False
+        places = np.divmod(np.flatnonzero(filled), columns.shape[1])
+        self._by_column = sparse.csr_array((columns[places], places), self.shape)
+        self._by_row = self._by_column.T.tocsr()
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __matmul__(self, weights: Floats) -> Floats:
+        sums = self._by_column @ weights
+        sums[self._dense_at] = self._dense @ weights
+        return sums
+
+    def __rmatmul__(self, coefficients: Floats) -> Floats:
+        return coefficients[..., self._dense_at] @ self._dense + (self._by_row @ coefficients.T).T
+
+    def gram(self, weights: Floats) -> Floats:
+        scaled = self._by_column.copy()
+        scaled.data *= weights[scaled.indices]
+        products = (scaled @ self._by_row).toarray()
+        beside = scaled @ self._dense.T
+        beside[self._dense_at] = weighted_gram(self._dense, weights)
+        products[:, self._dense_at], products[self._dense_at] = beside, beside.T
+        return products
+
+
+Packed: TypeAlias = Floats | SparseColumns
+
+
+def pack(columns: Floats) -> Packed:
+    """The columns in the form whose products are fastest: as they are, unless many are sparse."""
+    if len(columns) < _FEWEST_SPARSE or columns.size < _FEWEST_SPARSE_CELLS:
+        return columns
+    # A few rows show well enough which columns are sparse, and a mistake only costs time.
+    is_sparse = (columns[:, ::_STRIDE] != 0).mean(axis=1) <= _MOST_FILLED
+    if is_sparse.sum() < max(_FEWEST_SPARSE, len(columns) / 2):
+        return columns
+    return SparseColumns(columns, is_sparse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +95,17 @@ class Covariates:
         """The columns for which every cut has its own coefficient, the ones first."""
         return self.columns[self.n_common :]
 
+    @cached_property
+    def packed(self) -> Packed:
+        return pack(self.columns)
+
+    @cached_property
+    def packed_common(self) -> Packed:
+        return pack(self.common)
+
     def shared_predictor(self, slopes: Floats) -> Floats:
         """The part of the predictor that all cuts share: common slopes and the offset."""
-        shared = slopes @ self.common
+        shared = slopes @ self.packed_common
         if self.offset is not None:
             shared += self.offset
         return shared
@@ -53,6 +117,12 @@ class Covariates:
             scale=take_rows(self.scale, rows),
             offset=None if self.offset is None else self.offset[rows],
         )
+
+    def in_blocks(self, size: int = BLOCK_ROWS) -> list[tuple[slice, Self]]:
+        """Runs of rows with their covariates. Whoever keeps them packs each only once."""
+        if len(self) <= size:
+            return [(slice(None), self)]
+        return [(rows, self.take(rows)) for rows in blocks(len(self), size)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,8 +219,15 @@ def take_rows(columns: Floats, rows: Ints | slice) -> Floats:
     return taken
 
 
-def weighted_gram(columns: Floats, weights: Floats) -> Floats:
+def weighted_sums(columns: Packed, weights: Floats) -> Floats:
+    """Each column's sum under each set (row) of weights; shape (sets, columns)."""
+    return (columns @ weights.T).T if isinstance(columns, SparseColumns) else weights @ columns.T
+
+
+def weighted_gram(columns: Packed, weights: Floats) -> Floats:
     """The sum over rows of weight times the outer product of the row."""
+    if isinstance(columns, SparseColumns):
+        return columns.gram(weights)
     width, n_rows = columns.shape
     few_rows = n_rows <= 4 * _RUN
     symmetric = width > _WIDEST_IN_RUNS or not (few_rows or has_small_matrix_kernels())

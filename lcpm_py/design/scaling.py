@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, SparseColumns, pack, weighted_gram
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import LARGEST
 from lcpm_py.parallel.cores import blocks, each
@@ -112,8 +112,10 @@ def _centre_and_scale(column: Floats, probe: slice, weights: Floats) -> tuple[fl
 
 
 def _clearly_independent(working: Floats) -> bool:
+    packed = pack(working)
     with np.errstate(all="ignore"):
-        gram = working @ working.T
+        is_sparse = isinstance(packed, SparseColumns)
+        gram = weighted_gram(packed, np.ones(working.shape[1])) if is_sparse else working @ working.T
     if not np.isfinite(gram).all():
         raise InputError(
             f"A column of the model has a value some {np.abs(working).max():.0e} times as far out "
@@ -122,7 +124,9 @@ def _clearly_independent(working: Floats) -> bool:
     lengths = np.sqrt(gram.diagonal())
     if not lengths.all():
         return False
-    return bool(np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > _CLEARLY_INDEPENDENT)
+    # This has a Cholesky factor exactly if every eigenvalue of the cosines is above the limit.
+    shifted = gram / lengths / lengths[:, None] - _CLEARLY_INDEPENDENT * np.eye(len(gram))
+    return not lapack.dpotrf(shifted)[1]
 
 
 def _triangle(working: Floats, priority: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Mask
+from lcpm_py.arrays import Floats, Mask, Sample, SparseColumns, weighted_sums
 from lcpm_py.model.base import Model
 from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.model.parameter_space import ParameterSpace
@@ -126,6 +126,19 @@ def find_limit(model: Model, fixed: Floats | None = None) -> LimitingModel | Non
         bounded_below=_distinct(-space.keep(loose).along(basis)),
         escape=escape @ basis,
     )
+
+
+def separated_by_a_column(sample: Sample) -> bool:
+    """Whether a sparse column proves the maximum infinite, as that of a site without events does.
+
+    It has one sign, and is zero outside the first or the last level. False proves nothing.
+    """
+    covariates = sample.covariates
+    if not isinstance(covariates.packed, SparseColumns) or sample.weight.min() <= 0:
+        return False
+    outside = 1.0 * (sample.level != np.array([[0], [sample.n_levels - 1]]))
+    suspects = covariates.columns[(weighted_sums(covariates.packed, outside) == 0).any(axis=0)]
+    return any(column.any() and (column.min() >= 0 or column.max() <= 0) for column in suspects)
 
 
 def rows_of(model: Model, signed_predictors: Mask) -> Mask:

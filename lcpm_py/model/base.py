@@ -159,7 +159,7 @@ class Model(ABC):
         slopes, _, table = self.layout.unpack(theta)
         # With an intercept alone, a product with the ones would cost more than all the slopes.
         own = table if self.layout.n_own == 1 else table @ covariates.own
-        return own + slopes @ covariates.common
+        return own + slopes @ covariates.packed_common
 
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         eta = self.location(theta, covariates)

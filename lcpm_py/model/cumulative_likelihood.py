@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
+from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Sample, weighted_gram
 from lcpm_py.model.curvature import Hessian, assemble
 from lcpm_py.model.links import Link
 from lcpm_py.model.objective import Expansion
-from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
+from lcpm_py.parallel.cores import BLOCK_ROWS, each
 
 _MOST_DENSE_LEVELS = 12
 _ABOVE_AND_BELOW = np.array([[1], [0]])
@@ -59,12 +59,12 @@ class CumulativeLikelihood:
         # Each block has a sum for every level, so its rows must outnumber the levels.
         self._blocks = [
             Rows(
-                sample.covariates.take(rows),
+                covariates,
                 sample.level[rows],
                 -sample.share[rows],
                 None if separated is None else separated[:, rows],
             )
-            for rows in blocks(len(sample), max(BLOCK_ROWS, 4 * sample.n_levels))
+            for rows, covariates in sample.covariates.in_blocks(max(BLOCK_ROWS, 4 * sample.n_levels))
         ]
 
     def expand(self, theta: Floats) -> Expansion | None:
@@ -148,7 +148,7 @@ def row_ends(block: Rows, slopes: Floats, padded: Floats) -> Floats:
     covariates = block.covariates
     cuts = block.level + _ABOVE_AND_BELOW
     ends = padded[0].take(cuts)
-    ends += slopes @ covariates.common
+    ends += slopes @ covariates.packed_common
     if covariates.offset is not None:
         ends += covariates.offset
     for k in range(1, len(padded)):
@@ -162,13 +162,13 @@ def location_sums(
     value: float, derivatives: Floats, covariates: Covariates, by_level: LevelSums
 ) -> Sums:
     """The sums for the slopes and cuts, from each row's five derivatives by its two ends."""
-    common, own = covariates.common, covariates.own
+    common, own = covariates.packed_common, covariates.own
     crossed = derivatives[2:4] + derivatives[4]
     return Sums(
         value,
         common @ (derivatives[0] + derivatives[1]),
-        (common * (crossed[0] + crossed[1])) @ common.T,
-        by_level.of(crossed, own, common),
+        weighted_gram(common, crossed[0] + crossed[1]),
+        by_level.of(crossed, own, covariates.common),
         by_level.of(derivatives, own, own),
     )
 

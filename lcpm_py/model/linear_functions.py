@@ -8,7 +8,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, take_rows
+from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Packed, pack, take_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,10 @@ class FunctionBlock:
     def __len__(self) -> int:
         return self.columns.shape[1]
 
+    @cached_property
+    def packed(self) -> Packed:
+        return pack(self.columns)
+
     def coefficients(self, theta: Floats) -> Floats:
         if self.minus is None:
             return theta[self.plus]
@@ -76,7 +80,7 @@ class LinearFunctions(Generic[B]):
 
     def along(self, direction: Floats) -> Floats:
         """The change of every function along one direction, or along each column of a matrix."""
-        parts = [block.columns.T @ block.coefficients(direction) for block in self.blocks]
+        parts = [(block.coefficients(direction).T @ block.packed).T for block in self.blocks]
         return np.concatenate(parts) if parts else np.empty((0, *direction.shape[1:]))
 
     def rows(self, chosen: Ints, support: Ints | None = None) -> Floats:
@@ -94,7 +98,7 @@ class LinearFunctions(Generic[B]):
         """The weighted sum of the rows."""
         total = np.zeros(self.n_parameters)
         for block, part in zip(self.blocks, self.split(weights), strict=True):
-            summed = block.columns @ part
+            summed = block.packed @ part
             if block.plus is not None:
                 total[block.plus] += summed
             if block.minus is not None:

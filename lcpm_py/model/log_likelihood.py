@@ -7,12 +7,12 @@ With d_j = eta_j - eta_{j+1} (and eta = 0 above the last cut),
 
 from collections.abc import Sequence
 from copy import copy
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Layout, Mask, Sample, largest, take_rows, weighted_gram
+from lcpm_py.arrays import Floats, Layout, Mask, Packed, Sample, largest, pack, take_rows, weighted_gram
 from lcpm_py.model.curvature import Hessian, assemble
 from lcpm_py.model.links import rest_and_odds
 from lcpm_py.model.objective import Expansion, Objective
@@ -21,10 +21,15 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 _CLOSEST = 1e-100  # nearer to zero than this, the curvature 1 / d^2 would overflow
 
 
-class NonEvents(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class NonEvents:
     columns: Floats
     share: Floats
     offset: Floats | None
+
+    @cached_property
+    def packed(self) -> Packed:
+        return pack(self.columns)
 
 
 class LogBinomial:
@@ -69,15 +74,15 @@ class LogBinomial:
 
 
 def _non_event_sums(theta: Floats, part: NonEvents) -> tuple[float, Floats, Floats] | None:
-    columns, share, offset = part
-    log_risk = theta.dot(columns)
+    columns, share, offset = part.packed, part.share, part.offset
+    log_risk = theta @ columns
     if offset is not None:
         log_risk += offset
     if not largest(log_risk) < -_CLOSEST:
         return None
     rest, odds = rest_and_odds(log_risk)
     odds *= share
-    return float(share.dot(np.log(rest))), columns.dot(odds), weighted_gram(columns, odds / rest)
+    return float(share.dot(np.log(rest))), columns @ odds, weighted_gram(columns, odds / rest)
 
 
 class LogLikelihood:

@@ -6,19 +6,19 @@ to zero, which is what a doubly robust risk needs. With two levels they are logi
 """
 
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Floats, Mask, weighted_gram
+from lcpm_py.arrays import Covariates, Floats, Mask, weighted_gram, weighted_sums
 from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.model.curvature import assemble
 from lcpm_py.model.links import LINKS, Link
 from lcpm_py.model.objective import Expansion, Objective
-from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
+from lcpm_py.parallel.cores import BLOCK_ROWS, each
 
 # Overlap weights can be 1e-15 of the rest. Such a row moves no estimate, so the solver need not
 # resolve a term that is lighter than this share of the average one.
@@ -68,10 +68,14 @@ class _Objective:
     model: StackedLogistic
     lightest: float
 
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, Covariates]]:
+        size = max(BLOCK_ROWS // self.model.layout.n_cuts, 256)
+        return self.model.sample.covariates.in_blocks(size)
+
     def expand(self, theta: Floats) -> Expansion | None:
         layout = self.model.layout
-        size = max(BLOCK_ROWS // layout.n_cuts, 256)
-        parts = each(partial(self._sums, theta), blocks(len(self.model.sample), size))
+        parts = each(partial(self._sums, theta), self._blocks)
         value, gradient, corner, sides = reduce(lambda a, b: _LogisticSums(*map(add, a, b)), parts)
         if not np.isfinite(value):
             return None
@@ -79,10 +83,10 @@ class _Objective:
         hessian = assemble(layout, corner, border, main, np.zeros_like(main[1:]))
         return Expansion(theta, value, gradient, hessian)
 
-    def _sums(self, theta: Floats, rows: slice) -> _LogisticSums:
+    def _sums(self, theta: Floats, block: tuple[slice, Covariates]) -> _LogisticSums:
         sample, n_cuts = self.model.sample, self.model.layout.n_cuts
-        covariates, share = sample.covariates.take(rows), sample.share[rows]
-        common, own = covariates.common, covariates.own
+        rows, covariates = block
+        share, common, own = sample.share[rows], covariates.packed_common, covariates.own
         # With the sign turned for events, every term is log(1 + exp(turned)), exact in both tails.
         sign = 1.0 - 2.0 * (sample.level[rows] <= np.arange(n_cuts)[:, None])
         turned = sign * self.model.predictors(theta, covariates)
@@ -93,10 +97,11 @@ class _Objective:
         slopes = (smaller + (turned > 0) * (larger - smaller)) * sign * share
         variances = smaller * larger * share
         gradient = np.concatenate((common @ slopes.sum(axis=0), (slopes @ own.T).ravel()))
-        total, count = weighted_gram(covariates.columns, variances.sum(axis=0)), len(common)
+        total, count = weighted_gram(covariates.packed, variances.sum(axis=0)), len(common)
         sides = total[count:]
         if n_cuts > 1:
-            sides = (variances[:, None] * own).reshape(-1, len(share)) @ covariates.columns.T
+            by_cut = (variances[:, None] * own).reshape(-1, len(share))
+            sides = weighted_sums(covariates.packed, by_cut)
         return _LogisticSums(
             value, gradient, total[:count, :count], sides.reshape(n_cuts, len(own), -1)
         )

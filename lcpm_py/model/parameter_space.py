@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Sample
+from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask, Packed, Sample, SparseColumns
 from lcpm_py.model.linear_functions import FunctionBlock, LinearFunctions
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
@@ -69,7 +69,7 @@ class ParameterSpace(LinearFunctions[ConstraintBlock]):
         slack = np.empty(self.starts[-1])
         negated = -theta
         for block, first, last in zip(self.blocks, self.starts, self.starts[1:], strict=False):
-            part = _product(block.coefficients(negated), block.columns, slack[first:last])
+            part = _product(block.coefficients(negated), block.packed, slack[first:last])
             if block.offset is not None:
                 part -= block.offset
         return slack
@@ -100,7 +100,10 @@ class ParameterSpace(LinearFunctions[ConstraintBlock]):
         return ParameterSpace(constraints, n_parameters)
 
 
-def _product(coefficients: Floats, columns: Floats, out: Floats) -> Floats:
+def _product(coefficients: Floats, columns: Packed, out: Floats) -> Floats:
+    if isinstance(columns, SparseColumns):
+        out[:] = coefficients @ columns
+        return out
     if len(out) <= BLOCK_ROWS:
         return coefficients.dot(columns, out)
     each(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Layout, Mask, Sample, weighted_gram
+from lcpm_py.arrays import Covariates, Floats, Layout, Mask, Sample, weighted_gram
 from lcpm_py.limits import require_cells
 from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.model.curvature import assemble
@@ -92,7 +92,7 @@ class PoissonObjective:
 
     def __init__(self, sample: Sample, separated: Mask | None) -> None:
         self.sample, self.separated, self.layout = sample, separated, Layout.of(sample)
-        self.lightest = sample.lightest
+        self.lightest, self._blocks = sample.lightest, sample.covariates.in_blocks()
         covariates, level, n_cuts = sample.covariates, sample.level, self.layout.n_cuts
         by_level = [np.bincount(level, sample.share * x, n_cuts + 1) for x in covariates.own[1:]]
         by_cut = np.cumsum([sample.level_totals / sample.total, *by_level], axis=1)[:, :-1]
@@ -102,7 +102,7 @@ class PoissonObjective:
         self.constant = 0.0 if covariates.offset is None else float(covariates.offset @ as_event)
 
     def expand(self, theta: Floats) -> Expansion | None:
-        parts = each(partial(self._sums, theta), blocks(len(self.sample)))
+        parts = each(partial(self._sums, theta), self._blocks)
         with np.errstate(invalid="ignore", over="ignore"):
             corner, border, main = reduce(lambda a, b: _PoissonSums(*map(add, a, b)), parts)
         if not (np.isfinite(corner).all() and np.isfinite(main).all()):
@@ -114,10 +114,10 @@ class PoissonObjective:
         return Expansion(theta, value, expected - self.events, hessian)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _sums(self, theta: Floats, rows: slice) -> _PoissonSums:
+    def _sums(self, theta: Floats, block: tuple[slice, Covariates]) -> _PoissonSums:
         slopes, _, table = self.layout.unpack(theta)
-        covariates, share = self.sample.covariates.take(rows), self.sample.share[rows]
-        shared = covariates.shared_predictor(slopes)
+        rows, covariates = block
+        share, shared = self.sample.share[rows], covariates.shared_predictor(slopes)
 
         def weighted_risks(cut: int) -> Floats:
             own = table[cut, 0] if self.layout.n_own == 1 else table[cut] @ covariates.own
@@ -129,11 +129,11 @@ class PoissonObjective:
         count = covariates.n_common
         if self.layout.n_own == 1:
             # The cuts' risks are multiples of each other, so one product serves them all.
-            last = weighted_gram(covariates.columns, weighted_risks(-1))
+            last = weighted_gram(covariates.packed, weighted_risks(-1))
             products = np.exp(table - table[-1])[:, :, None] * last
         else:
             risks = map(weighted_risks, range(len(table)))
-            products = np.array([weighted_gram(covariates.columns, one) for one in risks])
+            products = np.array([weighted_gram(covariates.packed, one) for one in risks])
         return _PoissonSums(
             products[:, :count, :count].sum(axis=0),
             products[:, count:, :count],

@@ -27,6 +27,9 @@ from lcpm_py.solver.working_set import APPROACH, WorkingSet
 _FIRST_WEIGHT = 0.1
 _AIM = 0.7  # the part of a binding constraint's slack that a step should use
 _FASTEST_FADE = 0.1
+# Among many parameters, one that few rows inform can overshoot to where it has no curvature, while
+# the others' gain hides the loss from the line search. So their first steps are kept short.
+_MANY_PARAMETERS, _LONGEST_STEP = 32, 2.5
 
 
 def minimise(
@@ -86,6 +89,8 @@ def descend(
             # mu * used estimates the multiplier. Following it bends the next step along the
             # constraints that hold the minimum, and lifts the barrier from the others.
             mu = mu * np.maximum(np.abs(used) / _AIM, _FASTEST_FADE)
+        if len(step) > _MANY_PARAMETERS:
+            length = min(length, _LONGEST_STEP / largest(np.abs(step)))
         trial = backtrack(objective, point, step, slope, length, barrier)
         if trial is None:
             break

@@ -56,7 +56,7 @@ class CondensedPiece:
         marks = np.split(is_near, np.cumsum([len(part.share) for part in whole.parts])[:-1])
         pairs = list(zip(whole.parts, marks, strict=True))
         near = _non_events([_take(part, mark.nonzero()[0]) for part, mark in pairs])
-        far = [part._replace(share=np.where(mark, 0.0, part.share)) for part, mark in pairs]
+        far = [replace(part, share=np.where(mark, 0.0, part.share)) for part, mark in pairs]
         rest = whole.with_non_events(far).expand(theta)
         assert rest is not None
         return cls(whole, near, far, rest)

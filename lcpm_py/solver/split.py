@@ -23,8 +23,8 @@ class Piece(NamedTuple):
     def domain(self) -> ParameterSpace:
         """The constraints without which the likelihood is undefined: those of the non-events."""
         blocks = [
-            replace(self.space.blocks[0], columns=x, offset=offset, rows=None, guarded=share > 0)
-            for x, share, offset in self.likelihood.parts
+            replace(self.space.blocks[0], columns=part.columns, offset=part.offset, rows=None, guarded=part.share > 0)
+            for part in self.likelihood.parts
         ]
         return ParameterSpace(blocks, len(self.theta))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Floats, Ints, weighted_gram
+from lcpm_py.arrays import Floats, Ints, Packed, pack, weighted_gram
 from lcpm_py.inference.risks.doubly_robust.equations import Weighting
 from lcpm_py.inference.risks.doubly_robust.flexible import FlexibleTerms
 from lcpm_py.inference.risks.doubly_robust.study import flexible_terms, propensity_terms
@@ -30,16 +30,17 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
         return 1.0
     lines = flexible.lines(rows)
     own = study.for_propensity.covariates.columns[:, observed.cells][:, rows]
-    columns = np.vstack((own, lines, *flexible.curves(lines).values(), flexible.products(lines)))
+    added = lines, *flexible.curves(lines).values(), flexible.products(lines)
+    columns = pack(np.vstack((own, *added)))
     require_dense(len(columns) * len(chances), "The check of the straight lines", "")
     basis = _orthonormal(columns, weights)
-    columns, own_chances = basis.T @ columns, chances[:, rows]
+    arms = list(enumerate(chances[:, rows]))
+
+    def products(variances: Floats) -> Floats:
+        return basis.T @ weighted_gram(columns, weights * variances) @ basis
+
     information = np.block(
-        [
-            [weighted_gram(columns, weights * one * ((j == k) - other)) for k, other in arms]
-            for arms in [list(enumerate(own_chances))]
-            for j, one in arms
-        ]
+        [[products(one * ((j == k) - other)) for k, other in arms] for j, one in arms]
     )
     in_arm = observed.arms.of_row == np.arange(len(chances))[:, None]
     totals = _totals(flexible, (in_arm - chances) * data.frame_weights)
@@ -49,21 +50,21 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
         return 1.0
     statistic = np.sum((score @ root) ** 2) / weights.sum() / _design_effect(weighting, observed)
     if len(weights) < len(data.frame):  # The inverse of an estimated variance is too large.
-        statistic *= 1 - len(columns) / len(weights)
+        statistic *= 1 - basis.shape[1] / len(weights)
     return float(scipy.special.chdtrc(df, statistic))
 
 
-def _spread_over(chances: Floats, weights: Floats) -> tuple[Ints, Floats]:
+def _spread_over(chances: Floats, weights: Floats) -> tuple[Ints | slice, Floats]:
     """Rows at equal steps of weight along the propensity, and the weight that each stands for."""
     if len(weights) <= _MOST_ROWS:
-        return np.arange(len(weights)), weights
+        return slice(None), weights
     order, step = chances.argsort(), weights.sum() / _MOST_ROWS
     places = weights[order].cumsum().searchsorted(step * (np.arange(_MOST_ROWS) + 0.5))
     rows, repeats = np.unique(order[places], return_counts=True)
     return rows, step * repeats
 
 
-def _orthonormal(columns: Floats, weights: Floats) -> Floats:
+def _orthonormal(columns: Packed, weights: Floats) -> Floats:
     """Combinations (columns) of the columns that are uncorrelated, without any that are aliased."""
     products = weighted_gram(columns, weights / weights.sum())
     sizes = np.sqrt(np.maximum(products.diagonal(), _ALIASED))

@@ -8,17 +8,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from lcpm_py.arrays import Covariates, Floats, Sample, weighted_gram
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference.risks.doubly_robust.study import Predictors
 from lcpm_py.maximum.certificate import examine
 from lcpm_py.maximum.certified import Maximum, regular_maximum
+from lcpm_py.maximum.existence import separated_by_a_column
 from lcpm_py.model.base import Model
 from lcpm_py.model.logistic import StackedLogistic
 from lcpm_py.model.multinomial import Multinomial
 from lcpm_py.model.objective import QuadraticPenalty
-from lcpm_py.parallel.cores import blocks, each
+from lcpm_py.parallel.cores import each
 from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.driver import solve
 
@@ -80,12 +82,15 @@ def finite_maximum(
     A centre with no events has a coefficient of minus infinity, and two such coefficients can
     leave a prediction for the other arm undetermined. A negligible ridge settles both.
     """
-    if penalty is None:
-        objective, theta = model.objective, solve(model, start, near=start is not None)
-    else:
+    found = None
+    if penalty is not None:
         objective = QuadraticPenalty(model.objective, _root(penalty))
         theta = minimise(objective, model.space, model.start() if start is None else start)
-    if (found := regular_maximum(model, theta, objective.expand(theta))) is not None:
+        found = regular_maximum(model, theta, objective.expand(theta))
+    elif not separated_by_a_column(model.sample):
+        theta = solve(model, start, near=start is not None)
+        found = regular_maximum(model, theta, model.objective.expand(theta))
+    if found is not None:
         return found
     everyone = everyone or model.sample
     ridge = _moments(everyone.covariates, everyone.share)
@@ -125,7 +130,7 @@ def _flexible_penalty(predictors: Predictors, everyone: Sample) -> Floats:
 def _moments(covariates: Covariates, share: Floats) -> Floats:
     """The mean products of the columns. Replicate weights can be negative, so their size counts."""
     share = np.abs(share) / np.abs(share).sum()
-    parts = each(lambda k: weighted_gram(covariates.columns[:, k], share[k]), blocks(len(share)))
+    parts = each(lambda k: weighted_gram(k[1].packed, share[k[0]]), covariates.in_blocks())
     return np.sum(parts, axis=0)
 
 
@@ -143,5 +148,6 @@ def _on_predictors(model: Model, penalty: Floats) -> Floats:
 
 
 def _root(penalty: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(penalty)
-    return (vectors * np.sqrt(np.maximum(values, 0))).T
+    """Rows whose products sum to the penalty, which may be singular."""
+    factor, order, rank, _ = lapack.dpstrf(penalty)
+    return np.triu(factor[:rank])[:, order.argsort()]
