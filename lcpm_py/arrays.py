@@ -239,8 +239,8 @@ def weighted_gram(columns: Packed, weights: Floats) -> Floats:
         products = scaled.dot(columns.T)
     else:
         # Those kernels multiply a stack of short runs up to twice as fast as one thin product.
-        whole = n_rows - n_rows % _RUN
-        left, right = (part[:, :whole].reshape(width, -1, _RUN) for part in (scaled, columns))
+        whole, shape = n_rows - n_rows % _RUN, (width, n_rows // _RUN, _RUN)
+        left, right = (part[:, :whole].reshape(shape) for part in (scaled, columns))
         products = (left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)).sum(axis=0)
         products += scaled[:, whole:].dot(columns[:, whole:].T)
     return (products + products.T) / 2

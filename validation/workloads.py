@@ -43,6 +43,18 @@ def clustered(name: str, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame(covariates, columns=list("abc")).assign(g=g, y=y)
 
 
+def multicentre(sites: int, rows: int = 20_000, seed: int = 0) -> pd.DataFrame:
+    """An event y by arm, age and severity. Sites are uneven, and many have no event or one arm."""
+    generator = np.random.default_rng(seed)
+    size = generator.lognormal(sigma=1.2, size=sites)
+    site = np.append(np.arange(sites), generator.choice(sites, rows - sites, p=size / size.sum()))
+    (age, severity), arm = generator.normal(size=(2, rows)), generator.integers(0, 2, rows)
+    latent = -2.5 - 0.4 * arm + 0.5 * age + 0.3 * severity
+    latent += 0.6 * generator.normal(size=sites)[site]
+    y = 1 * (generator.logistic(size=rows) < latent)
+    return pd.DataFrame({"y": y, "arm": arm, "age": age, "severity": severity, "site": site})
+
+
 def formula(frame: pd.DataFrame) -> str:
     return f"y ~ {' + '.join(frame.columns.drop('y'))}"
 

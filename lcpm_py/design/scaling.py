@@ -115,7 +115,9 @@ def _clearly_independent(working: Floats) -> bool:
     packed = pack(working)
     with np.errstate(all="ignore"):
         is_sparse = isinstance(packed, SparseColumns)
-        gram = weighted_gram(packed, np.ones(working.shape[1])) if is_sparse else working @ working.T
+        gram = (
+            weighted_gram(packed, np.ones(working.shape[1])) if is_sparse else working @ working.T
+        )
     if not np.isfinite(gram).all():
         raise InputError(
             f"A column of the model has a value some {np.abs(working).max():.0e} times as far out "

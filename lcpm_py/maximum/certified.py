@@ -201,7 +201,8 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
     limit = find_limit(model)
     objective = limiting_objective(model, limit)
     space = model.space if limit is None else limit.space
-    theta = minimise(objective, space, model.start() if start is None else start, patient=True)
+    start = model.start() if start is None else start
+    theta = minimise(objective, space, start, patient=True, convex=model.concave)
     # The solver may have misjudged its remaining error here, so let it finish once more.
     theta = minimise(objective, space, theta, near=True)
     theta, plateau = find_plateau(model, limit, theta)

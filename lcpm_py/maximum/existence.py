@@ -55,12 +55,12 @@ class LimitingModel:
 
         One linear program decides a function, and its solution often decides others too.
         """
-        grows = np.zeros(len(unit), dtype=bool)
         if len(self.escape) == 1:
-            return ~grows
+            return np.ones(len(unit), dtype=bool)
+        grows = _among(unit, self.growing)
         rows = np.concatenate((self.growing, self.bounded_below))
         floor = (np.arange(len(rows)) < len(self.growing)).astype(float)
-        pending = np.arange(len(unit))
+        pending = np.flatnonzero(~grows)
         while len(pending):
             # The fastest that all growing rows can rise together while the function does not.
             system = np.column_stack((np.vstack((-rows, unit[pending[0]])), np.append(floor, 0.0)))
@@ -75,6 +75,14 @@ class LimitingModel:
             grows[pending[settled]] = best.value <= ZERO
             pending = pending[~settled]
         return grows
+
+
+def _among(targets: Floats, rows: Floats) -> Mask:
+    """Mark targets that equal one of the rows, as the predictors of a site without events do."""
+    probe = np.random.default_rng(0).uniform(0.5, 1.5, rows.shape[1])
+    order = (keys := rows @ probe).argsort()
+    places = keys[order].searchsorted(targets @ probe - ZERO).clip(max=len(rows) - 1)
+    return np.abs(targets - rows[order[places]]).max(axis=1) <= ZERO / 100
 
 
 def _within(targets: Floats, rows: Floats, floor: Floats) -> Mask:

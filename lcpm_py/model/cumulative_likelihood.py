@@ -64,7 +64,9 @@ class CumulativeLikelihood:
                 -sample.share[rows],
                 None if separated is None else separated[:, rows],
             )
-            for rows, covariates in sample.covariates.in_blocks(max(BLOCK_ROWS, 4 * sample.n_levels))
+            for rows, covariates in sample.covariates.in_blocks(
+                max(BLOCK_ROWS, 4 * sample.n_levels)
+            )
         ]
 
     def expand(self, theta: Floats) -> Expansion | None:

@@ -12,7 +12,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Layout, Mask, Packed, Sample, largest, pack, take_rows, weighted_gram
+from lcpm_py.arrays import (
+    Floats,
+    Layout,
+    Mask,
+    Packed,
+    Sample,
+    largest,
+    pack,
+    take_rows,
+    weighted_gram,
+)
 from lcpm_py.model.curvature import Hessian, assemble
 from lcpm_py.model.links import rest_and_odds
 from lcpm_py.model.objective import Expansion, Objective

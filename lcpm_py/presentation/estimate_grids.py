@@ -14,15 +14,17 @@ from lcpm_py.inference.estimates import IntervalOptions, as_numbers
 from lcpm_py.inference.fit import Fit
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import LEAST_PVALUE, Grid
+from lcpm_py.presentation.folding import folded_slopes
 from lcpm_py.presentation.tables.labels import Labels
 
 MOST_CUTS = 30  # More lines of cuts would push the slopes off the screen.
 
 
 def slope_grid(analysis: Analysis, options: IntervalOptions, detail: bool) -> Grid | None:
-    """Every parameter but the cuts, as ratios where they are; None if there is no other."""
+    """The parameters but the cuts and folded slopes, as ratios where they are; None if none."""
     fit = analysis.first
-    if not (names := coefficient_names(fit)):
+    folded = set() if detail else set().union(*folded_slopes(fit).values())
+    if not (names := [name for name in coefficient_names(fit) if name not in folded]):
         return None
     positions = fit.parameters.positions(names)
     found = analysis.coefficients(positions, options._replace(least_pvalue=LEAST_PVALUE))

@@ -19,6 +19,7 @@ from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import checks, clusters, description
 from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Summary, confidence
 from lcpm_py.presentation.estimate_grids import cut_grid, slope_grid
+from lcpm_py.presentation.folding import folded_lines, without_folded
 from lcpm_py.presentation.variance_text import (
     describe_boundary,
     describe_reference,
@@ -36,6 +37,7 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     pooled = f", pooled over {analysis.imputations} imputations" if analysis.imputations else ""
     blocks: list[Block] = [Heading(description.title(fit) + pooled), facts(analysis, options)]
     blocks += filter(None, [slopes, cuts])
+    blocks += () if detail else folded_lines(analysis)
     blocks += clusters.effect_advice(fit) + clusters.variation_blocks(analysis, options)
     of_data = analysis.cautions(lambda one: [*one.data.cautions, *event_cautions(one)])
     blocks += [Paragraph(str(caution)) for caution in of_data]
@@ -48,7 +50,8 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
         # The test of proportionality has little power, so a fit that passes shows its ratios by
         # cut.
         blocks += checks.beside_poisson(found, fit, options.alpha) if detail else []
-        blocks += checks.by_cut(found, fit) if detail or found.passed else []
+        by_cut = checks.by_cut(found, fit) if detail or found.passed else []
+        blocks += by_cut if detail else without_folded(by_cut, fit)
         blocks += checks.outcome(found, fit) if detail or found.passed or found.skipped else []
     blocks += checks.finding_blocks(findings)
     if not detail:

@@ -38,10 +38,12 @@ def minimise(
     start: Floats,
     near: bool = False,
     patient: bool = False,
+    convex: bool = False,
 ) -> Floats:
     """The constrained minimum, by barrier steps from a strictly feasible start and then `finish`.
 
-    A start that is `near` the minimum skips the barrier steps.
+    A start that is `near` the minimum skips the barrier steps. If the objective is known to be
+    `convex`, the path cannot change the minimum, so a faster one may be taken.
     """
     point = objective.expand(start)
     if point is None:
@@ -50,9 +52,10 @@ def minimise(
             "and check that any offset is on the scale of the link."
         )
     working = WorkingSet(space)
-    return finish(
-        objective, working, point if near else descend(objective, working, point), patient
-    ).theta
+    if not near:
+        longest = _LONGEST_STEP if convex and len(start) > _MANY_PARAMETERS else np.inf
+        point = descend(objective, working, point, longest=longest)
+    return finish(objective, working, point, patient).theta
 
 
 def descend(
@@ -61,11 +64,12 @@ def descend(
     point: Expansion,
     least_gain: float = 1e-3,
     most_steps: int = 4,
+    longest: float = np.inf,
 ) -> Expansion:
     """The point reached by Newton steps on successive surrogates, which stay strictly inside.
 
     They approach the boundary only geometrically, so by default they stop early and leave the rest
-    to `finish`.
+    to `finish`. No step moves a parameter by more than `longest`.
     """
     mu = np.empty(0)
     for _ in range(most_steps):
@@ -89,8 +93,8 @@ def descend(
             # mu * used estimates the multiplier. Following it bends the next step along the
             # constraints that hold the minimum, and lifts the barrier from the others.
             mu = mu * np.maximum(np.abs(used) / _AIM, _FASTEST_FADE)
-        if len(step) > _MANY_PARAMETERS:
-            length = min(length, _LONGEST_STEP / largest(np.abs(step)))
+        if longest < np.inf:
+            length = min(length, longest / largest(np.abs(step)))
         trial = backtrack(objective, point, step, slope, length, barrier)
         if trial is None:
             break

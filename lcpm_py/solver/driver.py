@@ -28,7 +28,7 @@ def solve(
         start = model.start()
     if split and model.separable:
         return solve_pieces(model, start, near)
-    return minimise(model.objective, model.space, start, near)
+    return minimise(model.objective, model.space, start, near, convex=model.concave)
 
 
 def pull_inside(model: Model, theta: Floats, margin: float) -> Floats:

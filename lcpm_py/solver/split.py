@@ -23,7 +23,13 @@ class Piece(NamedTuple):
     def domain(self) -> ParameterSpace:
         """The constraints without which the likelihood is undefined: those of the non-events."""
         blocks = [
-            replace(self.space.blocks[0], columns=part.columns, offset=part.offset, rows=None, guarded=part.share > 0)
+            replace(
+                self.space.blocks[0],
+                columns=part.columns,
+                offset=part.offset,
+                rows=None,
+                guarded=part.share > 0,
+            )
             for part in self.likelihood.parts
         ]
         return ParameterSpace(blocks, len(self.theta))
@@ -49,7 +55,7 @@ def piece_parameters(model: Model, theta: Floats) -> list[Floats]:
 def solve_pieces(model: Model, start: Floats, near: bool) -> Floats:
     layout, likelihood = model.layout, model.objective
     assert isinstance(likelihood, LogLikelihood)
-    top, *lower = (minimise(*piece, near) for piece in pieces(model, start))
+    top, *lower = (minimise(*piece, near, convex=True) for piece in pieces(model, start))
     if layout.n_cuts == 1:
         return top
     # A piece with an intercept alone is a binomial proportion.

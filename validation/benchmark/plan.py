@@ -59,6 +59,11 @@ CR2 = _python(
 EFFECT = _python("lcpm_py exposure_effect and summary", ours.effect)
 UNCHECKED = _python("the same, check=False", partial(ours.effect, check=False))
 FLEXIBLE = _python("lcpm_py flexible effect and summary", partial(ours.effect, flexible=True))
+OVERLAP = _python(EFFECT.name, partial(ours.effect, population="overlap"))
+LOG_SUMMARY, LOGIT_SUMMARY = (
+    _python(f"lcpm_py {model} and summary", partial(ours.summary, model=model))
+    for model in ("log_binomial", "clm")
+)
 MIXED_SUMMARY = _python(SUMMARY.name, partial(ours.summary, model="clm"))
 REPLICATED = _python(
     f"lcpm_py ppm, {ours.REPLICATES:,} replicates", partial(ours.bootstrap, model="ppm")
@@ -113,6 +118,11 @@ def _replicated() -> Problem:
     return Problem(frame, problem.formula, problem.options | {"design": design})
 
 
+def _multicentre(sites: int, n_rows: int = 20_000) -> Problem:
+    frame = workloads.multicentre(sites, n_rows)
+    return Problem(frame, "y ~ arm + age + severity + C(site)", {"order": [1, 0], "event": 1})
+
+
 def _clustered(name: str) -> Problem:
     return Problem(workloads.clustered(name), "y ~ a + b + c", grouping="g")
 
@@ -137,6 +147,11 @@ ANALYSES = {
         partial(_poisson, "ppm-1m", 100_000), (FLEXIBLE,), (PEER_FLEXIBLE,)
     ),
     "summary-flexible-300k": Work(partial(_poisson, "ppm-1m", 300_000), (FLEXIBLE,)),
+    "summary-sites-100": Work(
+        partial(_multicentre, 100, 5_000), (LOG_SUMMARY, LOGIT_SUMMARY, PEER_SUMMARY)
+    ),
+    "summary-sites-300": Work(partial(_multicentre, 300), (OVERLAP,), (PEER_SUMMARY,)),
+    "summary-sites-1000": Work(partial(_multicentre, 1_000), (OVERLAP,)),
     "summary-80-replicates": Work(_replicated, (BINARY_SUMMARY,), (SVYGLM,)),
 }
 FITS = {

@@ -20,7 +20,7 @@ from lcpm_py.model.base import Model
 from lcpm_py.model.logistic import StackedLogistic
 from lcpm_py.model.multinomial import Multinomial
 from lcpm_py.model.objective import QuadraticPenalty
-from lcpm_py.parallel.cores import each
+from lcpm_py.parallel.cores import blocks, each
 from lcpm_py.solver.adaptive_barrier import minimise
 from lcpm_py.solver.driver import solve
 
@@ -85,7 +85,8 @@ def finite_maximum(
     found = None
     if penalty is not None:
         objective = QuadraticPenalty(model.objective, _root(penalty))
-        theta = minimise(objective, model.space, model.start() if start is None else start)
+        start = model.start() if start is None else start
+        theta = minimise(objective, model.space, start, convex=True)
         found = regular_maximum(model, theta, objective.expand(theta))
     elif not separated_by_a_column(model.sample):
         theta = solve(model, start, near=start is not None)
@@ -100,7 +101,8 @@ def finite_maximum(
     objective = QuadraticPenalty(
         model.objective, _root(ridge if penalty is None else ridge + penalty)
     )
-    point = objective.expand(minimise(objective, model.space, model.start(), patient=True))
+    theta = minimise(objective, model.space, model.start(), patient=True, convex=True)
+    point = objective.expand(theta)
     assert point is not None
     # The ridge makes the objective strictly convex, so a stationary point is its only minimum.
     examined = examine(point, model.space, point.theta, model.sample.total, model.concave)
@@ -130,8 +132,11 @@ def _flexible_penalty(predictors: Predictors, everyone: Sample) -> Floats:
 def _moments(covariates: Covariates, share: Floats) -> Floats:
     """The mean products of the columns. Replicate weights can be negative, so their size counts."""
     share = np.abs(share) / np.abs(share).sum()
-    parts = each(lambda k: weighted_gram(k[1].packed, share[k[0]]), covariates.in_blocks())
-    return np.sum(parts, axis=0)
+
+    def of_rows(rows: slice) -> Floats:
+        return weighted_gram(covariates.take(rows).packed, share[rows])
+
+    return np.sum(each(of_rows, blocks(len(share))), axis=0)
 
 
 def _on_predictors(model: Model, penalty: Floats) -> Floats:

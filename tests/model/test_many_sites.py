@@ -1,0 +1,141 @@
+"""Fits with a factor of many levels, whose products skip the zeros of its columns."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import lcpm_py as lp
+from lcpm_py.arrays import Covariates, Sample, SparseColumns, pack, weighted_gram, weighted_sums
+from lcpm_py.maximum.existence import separated_by_a_column
+from validation.workloads import multicentre
+
+pytestmark = pytest.mark.filterwarnings("ignore::lcpm_py.LcpmWarning")
+
+FORMULA = "y ~ arm + age + severity + C(site)"
+SLOPES = ["arm", "age", "severity"]
+
+
+@pytest.fixture(scope="module")
+def trial():
+    return multicentre(70, 3_000)
+
+
+@pytest.fixture(scope="module")
+def informative(trial):
+    """The sites with both outcomes. The others add nothing to a likelihood in its limit."""
+    return trial[trial.groupby("site")["y"].transform("nunique") == 2]
+
+
+def is_sparse(fit):
+    return isinstance(fit._fit.data.sample.covariates.packed_common, SparseColumns)
+
+
+@pytest.mark.parametrize("n_dense", [0, 3])
+def test_sparse_products_are_the_dense_ones(n_dense):
+    generator = np.random.default_rng(0)
+    sites = (generator.integers(0, 50, (2, 1, 3_000)) == np.arange(50)[:, None]) * 1.0
+    parts = sites[0], generator.normal(size=(n_dense, 3_000)), sites[1] * sites[1].cumsum(axis=1)
+    columns, weights = np.vstack(parts), generator.normal(size=(2, 3_000))
+    packed, coefficients = pack(columns), generator.normal(size=(2, len(columns)))
+    assert isinstance(packed, SparseColumns)
+    close = partial(assert_allclose, atol=1e-9)
+    close(weighted_gram(packed, weights[0]), (columns * weights[0]) @ columns.T)
+    close(weighted_sums(packed, weights), weights @ columns.T)
+    close(packed @ weights[0], columns @ weights[0])
+    close(coefficients @ packed, coefficients @ columns)
+    close(coefficients[0] @ packed, coefficients[0] @ columns)
+
+
+@pytest.mark.parametrize(
+    ("values", "levels", "weights", "separated"),
+    [
+        ((1, 2), (0, 0), (1, 1), True),
+        ((-1, -1), (2, 2), (1, 1), True),
+        ((1, 1), (1, 1), (1, 1), False),
+        ((1, 1), (0, 2), (1, 1), False),
+        ((1, -1), (0, 0), (1, 1), False),
+        ((1, 1), (0, 0), (1, -1), False),
+        ((0, 0), (0, 0), (1, 1), False),
+    ],
+)
+def test_only_a_column_of_one_sign_in_an_end_level_separates(values, levels, weights, separated):
+    rows = np.arange(3_000)
+    columns = np.vstack((rows % 50 == np.arange(1, 50)[:, None], 0.0 * rows, rows >= 0))
+    level, weight = rows % 3, np.ones(len(rows))
+    columns[-2, :2], level[:2], weight[:2] = values, levels, weights
+    sample = Sample(Covariates(columns, 50, columns[:0]), level, weight, 3)
+    assert separated_by_a_column(sample) == separated
+
+
+@pytest.mark.parametrize("link", ["Logit", "Probit", "CLogLog"])
+def test_a_binary_fit_is_that_of_the_informative_sites(trial, informative, link):
+    family = sm.families.Binomial(getattr(sm.families.links, link)())
+    theirs = smf.glm(FORMULA, informative, family=family).fit(method="newton", tol=1e-12)
+    fit = lp.clm(FORMULA, trial, link=link.lower(), order=[1, 0], sign="+")
+    assert is_sparse(fit)
+    assert fit.status == "infinite"
+    assert_allclose(fit.llf, theirs.llf, rtol=1e-10)
+    assert_allclose(fit.params[SLOPES], theirs.params[SLOPES], rtol=1e-7)
+    assert_allclose(fit.bse[SLOPES], theirs.bse[SLOPES], rtol=1e-6)
+
+
+def test_modified_poisson_is_that_of_the_sites_with_events(trial):
+    with_events = trial[trial.groupby("site")["y"].transform("any")]
+    model = smf.glm(FORMULA, with_events, family=sm.families.Poisson())
+    theirs = model.fit(cov_type="HC0", tol=1e-13)
+    fit = lp.log_binomial(FORMULA, trial, estimator="poisson")
+    assert is_sparse(fit)
+    assert_allclose(fit.params[SLOPES], theirs.params[SLOPES], rtol=1e-7)
+    assert_allclose(fit.bse[SLOPES], theirs.bse[SLOPES], rtol=1e-6)
+
+
+def test_the_log_link_gives_each_site_its_own_proportion(trial):
+    fit = lp.log_binomial("y ~ C(site)", trial)
+    assert is_sparse(fit)
+    observed = trial.groupby("site")["y"].transform("mean")
+    assert_allclose(fit.llf, stats.bernoulli.logpmf(trial["y"], observed).sum(), rtol=1e-10)
+    assert_allclose(fit.predict(kind="cumulative").to_numpy().ravel(), observed, atol=1e-9)
+
+
+def test_overlap_risks_are_weighted_means_of_the_sites(trial):
+    effect = lp.exposure_effect("y ~ arm + C(site)", trial, population="overlap")
+    propensity = trial.groupby("site")["arm"].transform("mean")
+    weights = (trial["arm"] - propensity).abs()
+    risks = (weights * trial["y"]).groupby(trial["arm"]).sum() / weights.groupby(trial["arm"]).sum()
+    # The ridge against separation moves a risk by less than this.
+    assert_allclose(effect.frame["estimate"][:2], risks, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("fitter", "options", "event"),
+    [(lp.log_binomial, {}, 1), (lp.log_binomial, {"event": 0}, 0), (lp.clm, {}, 1)],
+)
+def test_a_summary_folds_the_sites_and_names_those_without_events(trial, fitter, options, event):
+    trial = trial.assign(y=trial["y"].mask(trial["site"] == 5, 1)).sample(frac=1, random_state=0)
+    fit = fitter("y ~ arm + C(site)", trial, **options)
+    seen = (trial["y"] == event).groupby(trial["site"]).any()
+    named = ", ".join(map(str, seen.index[~seen]))
+    text = fit.summary()
+    assert "\narm " in text
+    assert "\nC(site)[T.69]  " not in text
+    assert (
+        f"The 69 slopes with C(site) are left out; summary(detail=True) has them. Nobody has "
+        f"y = {event} in {(~seen).sum()} of its 70 levels: {named}."
+    ) in " ".join(text.split())
+    assert "\nC(site)[T.69]  " in fit.summary(method="wald", detail=True)
+
+
+def test_the_ratios_by_cut_are_folded_too():
+    cells = pd.MultiIndex.from_product([range(40), (0, 1), range(3)], names=["site", "arm", "y"])
+    fit = lp.ppm("y ~ arm + C(site)", cells.to_frame(index=False).assign(n=20), weights="n")
+    text = fit.summary()
+    assert "Risk ratios at each cut" in text
+    assert "C(site)[" not in text
+    assert "Nobody has" not in text
+    assert fit.summary(detail=True).count("C(site)[T.39]") == 2
