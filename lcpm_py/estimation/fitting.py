@@ -27,6 +27,7 @@ from lcpm_py.maximum.integrated import InfiniteSpread
 from lcpm_py.messages import listing, show, spell, spell_call
 from lcpm_py.model.base import Model
 from lcpm_py.model.nonlinear import Nonlinear
+from lcpm_py.parallel.workers import working_on
 from lcpm_py.solver.closed_form import ClosedForm, theorem_two
 from lcpm_py.solver.cvxpy_check import solve_conic
 from lcpm_py.solver.driver import pull_inside, solve
@@ -43,9 +44,9 @@ def fit_linear(data: ModelData, settings: Settings, start: Any) -> LabelledMaxim
     if settings.solver == "cvxpy":
         # Its answer is good to about 1e-6; the same exact finish makes that a KKT point.
         theta = pull_inside(model, solve_conic(model)[0], margin=1e-7)
-    return LabelledMaximum(
-        data, settings, maximise_or_explain(model, parameters, theta), parameters
-    )
+    with working_on("Fitting", model.sample.covariates.columns.shape):
+        maximum = maximise_or_explain(model, parameters, theta)
+    return LabelledMaximum(data, settings, maximum, parameters)
 
 
 def fit_nonlinear(

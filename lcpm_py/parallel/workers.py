@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from typing import TypeVar
@@ -13,6 +13,7 @@ from lcpm_py.parallel.cores import row_threads
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 MANY_ROWS = 500_000  # from here on, a fit takes long enough to want a spinner
+_MANY_CELLS = 5_000_000  # as it does with so many rows times columns
 _BATCHES = 100
 _spinning: ContextVar[Callable[[str], None] | None] = ContextVar("spinning", default=None)
 
@@ -54,6 +55,12 @@ def working(title: str, progress: bool | None) -> Iterator[None]:
             yield
         finally:
             _spinning.reset(token)
+
+
+def working_on(title: str, shape: tuple[int, ...]) -> AbstractContextManager[None]:
+    """A spinner on a terminal, if covariates of this shape (columns, rows) make the work long."""
+    is_long = shape[1] > MANY_ROWS or shape[0] * shape[1] > _MANY_CELLS
+    return working(title, None if is_long else False)
 
 
 def note_progress(stage: str) -> None:

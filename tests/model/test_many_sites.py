@@ -1,5 +1,6 @@
 """Fits with a factor of many levels, whose products skip the zeros of its columns."""
 
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -39,7 +40,8 @@ def is_sparse(fit):
 @pytest.mark.parametrize("n_dense", [0, 3])
 def test_sparse_products_are_the_dense_ones(n_dense):
     generator = np.random.default_rng(0)
-    sites = (generator.integers(0, 50, (2, 1, 3_000)) == np.arange(50)[:, None]) * 1.0
+    rows = np.arange(3_000)
+    sites = (np.array([[rows % 50], [rows // 60]]) == np.arange(50)[:, None]) * 1.0
     parts = sites[0], generator.normal(size=(n_dense, 3_000)), sites[1] * sites[1].cumsum(axis=1)
     columns, weights = np.vstack(parts), generator.normal(size=(2, 3_000))
     packed, coefficients = pack(columns), generator.normal(size=(2, len(columns)))
@@ -139,3 +141,20 @@ def test_the_ratios_by_cut_are_folded_too():
     assert "C(site)[" not in text
     assert "Nobody has" not in text
     assert fit.summary(detail=True).count("C(site)[T.39]") == 2
+
+
+@pytest.mark.parametrize("on_terminal", [True, False])
+def test_long_work_shows_a_spinner_on_a_terminal_only(trial, monkeypatch, on_terminal):
+    titles = []
+    monkeypatch.setattr("sys.stderr.isatty", lambda: on_terminal)
+    monkeypatch.setattr(
+        "rich.console.Console.status", lambda _, title: nullcontext(titles.append(title))
+    )
+    small = lp.log_binomial("y ~ arm + age", trial)
+    assert not titles
+    monkeypatch.setattr("lcpm_py.parallel.workers._MANY_CELLS", 100_000)
+    lp.log_binomial(FORMULA, trial).summary()
+    lp.exposure_effect(FORMULA, trial, population="overlap")
+    lp.table(small, crude=True)
+    shown = ["Fitting", "Checking assumptions", "Fitting", "Checking the weights"]
+    assert titles == ([*shown, *["Fitting each term alone"] * 2] if on_terminal else [])

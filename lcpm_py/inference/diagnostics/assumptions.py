@@ -27,7 +27,7 @@ from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
-from lcpm_py.parallel.workers import MANY_ROWS, working
+from lcpm_py.parallel.workers import working_on
 
 Found = TypeVar("Found")
 
@@ -136,9 +136,8 @@ def check_assumptions(fit: Fit) -> Assumptions:
     if log_link and (ratio_of(fit) is None or not slope_names(fit)):
         reason = "The model has no coefficient that is the logarithm of a risk ratio."
         return Assumptions(None, None, [], {"the link": reason}, None)
-    n_rows = len(fit.data.sample)
-    spinner = working("Checking assumptions", None if n_rows > MANY_ROWS else False)
-    with row_threads(n_rows > BLOCK_ROWS), spinner:
+    shape = fit.data.sample.covariates.columns.shape
+    with row_threads(shape[1] > BLOCK_ROWS), working_on("Checking assumptions", shape):
         return _check(Splits(fit))
 
 

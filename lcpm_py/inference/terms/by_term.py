@@ -27,6 +27,7 @@ from lcpm_py.inference.terms.contrasts import (
 )
 from lcpm_py.inference.terms.curves import curves_of, round_values
 from lcpm_py.inference.terms.differences import own_columns, own_differences, variables_in
+from lcpm_py.parallel.workers import working
 
 
 class TermKind(Enum):
@@ -114,7 +115,8 @@ def estimates_by_term(
             lines.counts,
         )
         if crude:
-            alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines)))
+            with working("Fitting each term alone", options.progress):
+                alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines)))
             numbers = np.broadcast_to(_numbers(alone, lines, options), adjusted.shape)
             one = replace(one, crude=numbers, crude_model=alone)
         if tests and all(location.terms[k] in outermost for k in lines.columns):

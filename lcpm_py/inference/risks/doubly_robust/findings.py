@@ -26,6 +26,7 @@ from lcpm_py.inference.risks.measures import risks_and_contrasts
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import RATIO
 from lcpm_py.messages import counted, either, listing, row_list, series, spell
+from lcpm_py.parallel.workers import working_on
 
 _LEVEL = 0.05
 _GAP_THAT_MATTERS = 0.5  # A bias of half a standard error takes a 95% interval down to 92%.
@@ -37,9 +38,12 @@ _BY_CHANCE = 0.01
 
 def checked_estimate(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
     """The estimate, with a caution for each finding."""
-    models = fitted_models(rows.analysed, plan)
+    shape = rows.analysed.data.sample.covariates.columns.shape
+    with working_on("Fitting", shape):
+        models = fitted_models(rows.analysed, plan)
     found = estimate_from(models, rows.analysed, plan)
-    findings, better = _of_weights(found, models, rows.analysed)
+    with working_on("Checking the weights", shape):
+        findings, better = _of_weights(found, models, rows.analysed)
     for finding, is_mended_by_weights in _of_missing_values(found.observed, plan):
         if is_mended_by_weights and rows.with_dropouts is not None:
             findings, better = [*findings, finding], replace(better, missing="weight")
