@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+import scipy  # loads scipy.sparse on first use
 from numpy.typing import NDArray
-from scipy import sparse
 
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, has_small_matrix_kernels
 
@@ -36,7 +36,7 @@ class SparseColumns:
         filled = columns != 0
         filled[self._dense_at] = False
         places = np.divmod(np.flatnonzero(filled), columns.shape[1])
-        self._by_column = sparse.csr_array((columns[places], places), self.shape)
+        self._by_column = scipy.sparse.csr_array((columns[places], places), self.shape)
         self._by_row = self._by_column.T.tocsr()
 
     def __len__(self) -> int:
