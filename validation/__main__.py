@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from validation import (
     boundary_examples,
+    calibration,
     closed_forms,
     coverage,
     doubts,
@@ -42,6 +43,7 @@ SECTIONS: dict[str, tuple[str, Section]] = {
     "coverage": ("Coverage of 95% intervals", coverage.run),
     "size": ("Size of the proportionality tests at 5%", sizes.run),
     "doubts": ("Size of those that are not marked doubtful", doubts.run),
+    "calibration": ("Size of the grouped test of fit at 5%", calibration.run),
     "placebo": ("A placebo under a wrong model", trust.run_placebo),
     "alarms": ("Findings under a true model", trust.run_alarms),
     "poisson": ("A confounded placebo by modified Poisson, and its check", trust.run_poisson),

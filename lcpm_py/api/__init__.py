@@ -43,6 +43,7 @@ from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.files import read_table
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.diagnostics.link import LinkCheck
+from lcpm_py.inference.hypotheses.calibration import Calibration
 from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.maximum.boundary import Boundary
@@ -57,6 +58,7 @@ __all__ = [
     "Assumptions",
     "Bootstrap",
     "Boundary",
+    "Calibration",
     "Certificate",
     "ClosedForm",
     "ConvergenceError",

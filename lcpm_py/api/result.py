@@ -47,6 +47,7 @@ from lcpm_py.inference.diagnostics.estimators import compare_estimators
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import goodness_of_fit, terms
+from lcpm_py.inference.hypotheses.calibration import Calibration, calibration
 from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.proportionality import testing
 from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
@@ -702,6 +703,24 @@ class Result(Fitted):
         self._warner.of(predictions.uniqueness_cautions(self._fit))
         return found
 
+    def calibration(self, groups: int = 10) -> Calibration:
+        """The grouped test of fit (Hosmer and Lemeshow's), which suits continuous covariates.
+
+        Parameters
+        ----------
+        groups : int
+            How many groups to cut the people into, by their fitted mean level. Ties stay together,
+            so there can be fewer.
+
+        Returns
+        -------
+        Calibration
+            The `.statistic`, `.df` and `.pvalue`, and the groups' counts in `.frame`.
+        """
+        found = calibration(self._fit, groups)
+        self._warner.of(predictions.uniqueness_cautions(self._fit))
+        return found
+
     @with_shared_parameters
     def bootstrap(
         self,
@@ -763,7 +782,8 @@ class Result(Fitted):
         kind : str
             "forest" for the ratios, "curve" for `dose_response`, "cuts" for `cut_slopes`,
             "probabilities" for predictions along a variable, "profile", "boundary" for each row's
-            highest risk, "estimators" for `compare_estimators`, "deletions", or "random_effects".
+            highest risk, "estimators" for `compare_estimators`, "deletions", "calibration" for
+            observed against fitted risks, or "random_effects".
         name : str, optional
             The variable for "curve", "probabilities" and "estimators", or the parameter for
             "profile" and "deletions"; by default the first that suits.

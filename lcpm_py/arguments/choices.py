@@ -37,4 +37,5 @@ PlotKind: TypeAlias = Literal[
     "estimators",
     "deletions",
     "random_effects",
+    "calibration",
 ]

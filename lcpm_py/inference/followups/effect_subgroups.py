@@ -31,10 +31,12 @@ from lcpm_py.inference.prediction.variables import levels_of
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate, unchecked_estimate
 from lcpm_py.inference.risks.doubly_robust.findings import advice_to, poor_overlap, seldom_followed
 from lcpm_py.inference.risks.doubly_robust.rows import restricted
-from lcpm_py.inference.risks.record import DIFFERENCE, RATIO, RISK
+from lcpm_py.inference.risks.record import DIFFERENCE, RATIO, RISK, Support
 from lcpm_py.inference.rubin import combine, wald_or_d1_test
 from lcpm_py.inference.variance.sandwich import variance_of_influence
 from lcpm_py.messages import counted, show, spell
+
+_PEOPLE_PER_SLOPE = 50  # With fewer in a subgroup, the plain Wald test rejects too often.
 
 
 def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Subgroups:
@@ -189,18 +191,28 @@ def _stacked(
     measure: str, effects: Sequence[ArmComparison], imputation: int, correlation: Floats
 ) -> Estimates:
     """One measure in all the subgroups. Each has its own variance, and they are so correlated."""
-    values, df, slopes, errors, blocks = [], [], [], [], []
+    values, df, slopes, errors, blocks, factors = [], [], [], [], [], []
     for effect in effects:
         found = (effect.contrasts.imputations or [effect.contrasts])[imputation]
         own = [one for one in found.measures if one.name == measure]
         values += [found.of(one).values for one in own]
-        df += [found.of(one).df for one in own]
+        inflation, most_df = _allowance(found.support)
+        df += [np.minimum(found.of(one).df, most_df) for one in own]
         average = Average.joined([one.average for one in own])
+        factors += [np.sqrt(inflation)] * len(average.gradient)
         blocks.append(found.record.variance.covariance(average))
         slopes.append(np.nan_to_num(average.gradient, posinf=0, neginf=0))
         errors += [found.estimates[RISK, k].standard_errors for k in range(len(effect.arms))]
     by_risk = block_diag(*slopes) * np.nan_to_num(np.concatenate(errors))
     within = block_diag(*map(np.ones_like, blocks)) > 0
     covariance = np.where(within, block_diag(*blocks), by_risk @ correlation @ by_risk.T)
-    stacked = np.concatenate(values)
+    stacked, covariance = np.concatenate(values), covariance * np.outer(factors, factors)
     return Estimates(pd.RangeIndex(len(stacked)), stacked, covariance, np.concatenate(df))
+
+
+def _allowance(support: Support) -> tuple[float, float]:
+    """The factor for a small subgroup's variances, and the degrees of freedom of its events."""
+    if support.events is None or support.inflation <= _PEOPLE_PER_SLOPE / (_PEOPLE_PER_SLOPE - 1):
+        return 1.0, np.inf
+    by_cut = support.events.sum(axis=0)
+    return support.inflation, float(by_cut.min(where=by_cut > 0, initial=np.inf))

@@ -16,6 +16,8 @@ from lcpm_py.inference.tidy import beside
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import spell, spell_call
 
+DECILES = 10  # With more subpopulations than this, grouping them by risk is of use.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit:
@@ -71,29 +73,43 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
         "A Pearson or deviance test", f"Test added terms with {spell_call('compare')}."
     )
     _, observed, probabilities = _tabulate(fit, in_order=False)
-    if not (probabilities >= 0).all():
+    require_valid(probabilities)
+    expected = probabilities * observed.sum(axis=1, keepdims=True)
+    deviance = 2 * scipy.special.rel_entr(observed, expected).sum()
+    df = observed.size - len(observed) - len(fit.values)
+    can_group = len(observed) > DECILES and fit.data.response.outcome is not Outcome.NOMINAL
+    remedy = f"Use {spell_call('calibration')}, which pools them by risk." if can_group else ""
+    tests = [
+        doubt_if_sparse(chi_square_test(name, value, df, fits=(fit.maximum,)), expected, remedy)
+        for name, value in (("Pearson", pearson(observed, expected)), ("Deviance", deviance))
+    ]
+    n_empty, n_small = int((observed == 0).sum()), int((expected < 5).sum())
+    sizes = len(observed), observed.size, n_empty, n_small
+    return GoodnessOfFit(tests[0], tests[1], *sizes, _is_sparse(expected))
+
+
+def pearson(observed: Floats, expected: Floats) -> float:
+    return float(((observed - expected) ** 2 / np.where(expected > 0, expected, np.inf)).sum())
+
+
+def require_valid(fitted: Floats) -> None:
+    if not (fitted >= 0).all():
         raise NotAvailableError(
             "Some fitted probabilities are negative or undetermined, so expected counts are not "
             f"defined. Use {spell('constraints', 'all')}, or simplify the model."
         )
-    expected = probabilities * observed.sum(axis=1, keepdims=True)
-    pearson = ((observed - expected) ** 2 / np.where(expected > 0, expected, np.inf)).sum()
-    deviance = 2 * scipy.special.rel_entr(observed, expected).sum()
-    df = observed.size - len(observed) - len(fit.values)
-    n_small = int((expected < 5).sum())
-    sparse = bool(n_small > expected.size / 5 or expected.min() < 1)
+
+
+def doubt_if_sparse(test: HypothesisTest, expected: Floats, remedy: str) -> HypothesisTest:
     note = (
-        f"The cells are sparse ({n_small:,} of {expected.size:,} expect fewer than 5), so the "
-        "chi-square reference is doubtful."
+        f"The cells are sparse ({(expected < 5).sum():,} of {expected.size:,} expect fewer than "
+        f"5), so the chi-square reference is doubtful. {remedy}"
     )
-    tests = [
-        chi_square_test(name, statistic, df, fits=(fit.maximum,))
-        for name, statistic in (("Pearson", pearson), ("Deviance", deviance))
-    ]
-    if sparse:
-        tests = [in_doubt(test, note) for test in tests]
-    n_empty = int((observed == 0).sum())
-    return GoodnessOfFit(tests[0], tests[1], len(observed), observed.size, n_empty, n_small, sparse)
+    return in_doubt(test, note.strip()) if _is_sparse(expected) else test
+
+
+def _is_sparse(expected: Floats) -> bool:
+    return bool((expected < 5).sum() > expected.size / 5 or expected.min() < 1)
 
 
 def _tabulate(fit: Fit, in_order: bool = True) -> tuple[Ints, Floats, Floats]:

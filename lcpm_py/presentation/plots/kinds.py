@@ -10,6 +10,7 @@ from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.plots.boundary import boundary_plot
+from lcpm_py.presentation.plots.calibration import calibration_plot
 from lcpm_py.presentation.plots.canvas import drawing
 from lcpm_py.presentation.plots.curve import curve_plot
 from lcpm_py.presentation.plots.cuts import cuts_plot
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POOLED_KINDS = ("forest", "curve")
+_NAMED_KINDS = ("curve", "probabilities", "estimators", "profile", "deletions")
 
 
 def plot(
@@ -39,7 +41,7 @@ def plot(
     """The figure of one kind. Only the forest plot and the curve can show pooled fits."""
     require_choice("kind", kind, _POOLED_KINDS if analysis.imputations else get_args(PlotKind))
     if (
-        (name is not None and kind in ("forest", "cuts", "boundary", "random_effects"))
+        (name is not None and kind not in _NAMED_KINDS)
         or (at and kind != "probabilities")
         or (reference is not None and kind != "curve")
     ):
@@ -62,6 +64,7 @@ def plot(
         "estimators": lambda: estimators_plot(fit, name, alpha, labels),
         "deletions": lambda: Cautioned(deletions_plot(fit, name, labels)),
         "random_effects": lambda: Cautioned(random_effects_plot(fit, alpha, labels)),
+        "calibration": lambda: Cautioned(calibration_plot(fit, alpha, labels)),
     }
     with drawing():
         return plots[kind]()

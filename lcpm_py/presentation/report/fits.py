@@ -15,7 +15,8 @@ from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.goodness_of_fit import goodness_of_fit
+from lcpm_py.inference.hypotheses.calibration import calibration
+from lcpm_py.inference.hypotheses.goodness_of_fit import DECILES, goodness_of_fit
 from lcpm_py.inference.hypotheses.proportionality.size import reliable_method, sparseness
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.inference.hypotheses.record import as_table
@@ -48,6 +49,7 @@ _CAPTIONS = {
     "curve": "The ratio against the marked reference value, above the spread of the data.",
     "random_effects": "Each cluster's estimated intercept, in order.",
     "boundary": "How close each row comes to a cumulative probability of one.",
+    "calibration": "If the model fits, the groups lie near the diagonal.",
     "cuts": "Under proportionality the separate slopes scatter round the common one.",
     "probabilities": "Predictions along one covariate, with the others at typical values.",
 }
@@ -105,7 +107,7 @@ def _appendix(one: FitColumns) -> dict[str, list[Block]]:
             *checks.by_cut(found, fit),
             *checks.outcome(found, fit, words),
         ]
-    evidence += _checks(fit)
+    evidence += _checks(one)
     if _has_cuts(fit) and fit.conditional_on is None:
         evidence += _figure(one, "cuts")
     boundary = _figure(one, "boundary") if fit.settings.link.bounded else []
@@ -180,7 +182,9 @@ def _has_cuts(fit: Fit) -> bool:
     )
 
 
-def _checks(fit: Fit) -> Iterator[Block]:
+def _checks(one: FitColumns) -> Iterator[Block]:
+    fit = one.analysis.first
+
     def proportionality() -> list[Block]:
         test = proportionality_test(fit, _method_by_term(fit), None, 0, None, None, None).value
         caption = f"{test.name}, by term{' (approximate)' if test.doubtful else ''}"
@@ -188,7 +192,12 @@ def _checks(fit: Fit) -> Iterator[Block]:
         return [Grid(caption, table.drop(columns="doubtful").rename(columns={"pvalue": "p"}))]
 
     def goodness() -> list[Block]:
-        return [Paragraph("Goodness of fit", str(goodness_of_fit(fit)).splitlines())]
+        by_pattern = goodness_of_fit(fit)
+        if by_pattern.sparse and by_pattern.n_subpopulations > DECILES:
+            with suppress(LcpmError):
+                lines = str(calibration(fit, DECILES)).splitlines()
+                return [Paragraph("Goodness of fit", lines), *_figure(one, "calibration")]
+        return [Paragraph("Goodness of fit", str(by_pattern).splitlines())]
 
     tests = {"The test of proportionality": proportionality} if _has_cuts(fit) else {}
     if fit.has_independent_rows:

@@ -181,3 +181,16 @@ def test_at_twice_its_pvalue_an_interval_ends_at_the_margin(make, measure, margi
 def test_a_margin_that_cannot_be_meant_is_refused_with_the_remedy(margin, options, words):
     with pytest.raises(lp.InputError, match=words):
         cures()[1].noninferiority(margin, **{"benefit": "more"} | options)
+
+
+def test_a_small_subgroup_widens_the_tests_as_it_does_its_intervals():
+    """In each sex, the arms have the same two strata, so the risks are plain proportions."""
+    events = {(0, 0): 4, (0, 1): 10, (1, 0): 6, (1, 1): 6}
+    rows = [(s, t, k % 2, int(k < n)) for (s, t), n in events.items() for k in range(20)]
+    data = pd.DataFrame(rows, columns=["sex", "t", "x", "y"])
+    with support.quiet():
+        found = lp.subgroups(lp.exposure_effect("y ~ t + x", data), by="sex")
+    risks = np.array(list(events.values())) / 20
+    error = np.sqrt((risks * (1 - risks) / 20).sum() * 40 / 38)
+    expected = 2 * stats.t.sf(abs(risks @ [1, -1, -1, 1]) / error, 12)
+    assert found["p_interaction_difference"].iloc[0] == pytest.approx(expected, rel=1e-5)

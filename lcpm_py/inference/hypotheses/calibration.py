@@ -1,0 +1,99 @@
+"""Observed and expected counts in groups of fitted risk, and the test of fit built on them."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.goodness_of_fit import (
+    DECILES,
+    doubt_if_sparse,
+    pearson,
+    require_valid,
+)
+from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
+from lcpm_py.maximum import fitted_values
+from lcpm_py.messages import counted, spell_call
+
+_TEST = "The grouped test of fit"
+_TIED_DIGITS = 12  # Risks that a constraint makes equal differ only beyond these.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(HypothesisTest):
+    """The grouped test of fit, with all the attributes of a `HypothesisTest`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        For each `group` and `level`, the group's size `n` and the `observed` and `expected` counts.
+    """
+
+    frame: pd.DataFrame = field(kw_only=True)
+
+
+def calibration(fit: Fit, groups: int) -> Calibration:
+    """Hosmer and Lemeshow's test, with Fagerland and Hosmer's df for an ordinal outcome."""
+    fit.require_likelihood(_TEST, "Compare the counts without a test in `plot('calibration')`.")
+    observed, expected, all_tied = grouped_counts(fit, groups)
+    require_valid(expected)
+    (n_groups, n_levels), exact = observed.shape, spell_call("goodness_of_fit")
+    if n_groups < 3:
+        raise NotAvailableError(
+            f"The fitted risks make only {counted(n_groups, 'group')}, and the grouped test needs "
+            f"three. Use {exact}."
+        )
+    df = (n_groups - 2) * (n_levels - 1) + n_levels - 2
+    test = chi_square_test(f"Grouped fit ({n_groups} groups)", pearson(observed, expected), df)
+    test = doubt_if_sparse(test, expected, "Fewer groups would each hold more.")
+    if all_tied:
+        test = in_doubt(test, f"No group's risks vary, so these df do not hold. Use {exact}.")
+    response = fit.data.response
+    columns = {
+        "group": np.arange(1, n_groups + 1).repeat(n_levels),
+        "level": np.tile(response.levels, n_groups),
+        "n": observed.sum(axis=1).repeat(n_levels),
+        "observed": observed.ravel(),
+        "expected": expected.ravel(),
+    }
+    return Calibration(**vars(test), frame=pd.DataFrame(columns))
+
+
+def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, bool]:
+    """The observed and expected counts, (groups, levels), and whether no group's risks vary."""
+    if not isinstance(groups, Integral) or groups < 3:
+        raise InputError.about("groups", groups, "is not a whole number of 3 or more. Try 10.")
+    fit.require_no_random_intercept(_TEST, f"Test added terms with {spell_call('compare')}.")
+    response, sample = fit.data.response, fit.data.sample
+    if response.outcome is Outcome.NOMINAL:
+        raise NotAvailableError(
+            "A multinomial outcome has no order to group by. Use `goodness_of_fit` or `cells`."
+        )
+    probabilities = fitted_values.probabilities(fit.maximum, sample.covariates)
+    if fit.settings.estimator.maximises_likelihood:
+        require_valid(probabilities)
+    # The levels count upwards as the user ordered them, and an event is above its absence.
+    sign = -1.0 if response.reversed or response.outcome is Outcome.BINARY else 1.0
+    mean_level = (sign * np.arange(sample.n_levels) @ probabilities).round(_TIED_DIGITS)
+    group, n_distinct = _by_quantiles(mean_level, sample.weight, groups)
+    expected = np.array([np.bincount(group, sample.weight * own) for own in probabilities]).T
+    observed = np.bincount(group * sample.n_levels + sample.level, sample.weight, expected.size)
+    return observed.reshape(expected.shape), expected, n_distinct == len(expected)
+
+
+def _by_quantiles(values: Floats, weights: Floats, groups: int) -> tuple[Ints, int]:
+    """Each value's group, closed on the right, and the number of distinct values.
+
+    The quantiles are those of NumPy and R, were each value repeated as often as its weight says.
+    """
+    distinct, place = np.unique(values, return_inverse=True)
+    # Weights that are shares, and not counts, are scaled so that each row is about one person.
+    reached = np.bincount(place, weights).cumsum() * max(len(values) / weights.sum(), 1.0)
+    ranks = np.floor((reached[-1] - 1) * np.arange(1, groups) / groups + 1e-9)
+    lasts = np.unique(reached.searchsorted(ranks + 1e-9, side="right"))
+    return lasts.searchsorted(place), len(distinct)
