@@ -10,7 +10,7 @@ from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 from lcpm_py.messages import show
 
 Value = TypeVar("Value")
-MentionKind: TypeAlias = Literal["parameter", "variable", "event", "split", "code"]
+MentionKind: TypeAlias = Literal["parameter", "variable", "arm", "event", "split", "code"]
 # The reader's own words for what a caution mentions, by its kind and key.
 Vocabulary: TypeAlias = Mapping[tuple[MentionKind, Hashable], str]
 
@@ -19,7 +19,7 @@ class Mention(NamedTuple):
     """A part of the model that a sentence names, and that a table may have a label for."""
 
     kind: MentionKind
-    key: Hashable  # the name of a parameter or variable, or the number of a cut
+    key: Hashable  # the name of a parameter or variable, or the number of a cut or an arm
     plain: str  # what stands in the sentence where there is no label
 
 

@@ -214,5 +214,4 @@ def _allowance(support: Support) -> tuple[float, float]:
     """The factor for a small subgroup's variances, and the degrees of freedom of its events."""
     if support.events is None or support.inflation <= _PEOPLE_PER_SLOPE / (_PEOPLE_PER_SLOPE - 1):
         return 1.0, np.inf
-    by_cut = support.events.sum(axis=0)
-    return support.inflation, float(by_cut.min(where=by_cut > 0, initial=np.inf))
+    return support.inflation, float(support.events.sum(axis=0).max())

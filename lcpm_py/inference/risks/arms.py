@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Ints
+from lcpm_py.cautions import Mention
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.references import reference_level
@@ -39,6 +40,10 @@ class Arms:
     def name(self, arm: int) -> str:
         """An arm as a sentence names it, such as "smoker = yes"."""
         return f"{self.exposure} = {label(self.values[arm])}"
+
+    def mention(self, arm: int) -> Mention:
+        """The same for a caution, which a table words with the reader's labels."""
+        return Mention("arm", arm, self.name(arm))
 
 
 def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:

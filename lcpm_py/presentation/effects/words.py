@@ -293,6 +293,7 @@ class EffectWords:
             return [caution.stated(self.labels.vocabulary(model.first)) for caution in cautions]
         named = ("variable", self.labels.names), ("parameter", self.columns)
         words: Any = {(kind, k): f'"{text}"' for kind, own in named for k, text in own.items()}
+        words |= {("arm", k): f"{self.exposure} = {arm}" for k, arm in enumerate(self.arms)}
         return [caution.stated(words) for caution in cautions]
 
     @cached_property

@@ -229,3 +229,10 @@ def test_the_far_limit_of_a_borderline_nnt_is_not_spelt_out():
 def test_the_effect_of_a_fit_names_its_scale_model():
     fit = lp.clm("outcome ~ arm", STREPTOMYCIN, scale="~ condition")
     assert "spread depend on condition" in lp.table(fit.effect("arm")).methods
+
+
+def test_a_tables_cautions_name_the_arms_by_their_labels():
+    with pytest.warns(lp.LcpmWarning, match="35 of 428 with qsmk = yes"):
+        effect = lp.exposure_effect("I(sbp >= 140) ~ qsmk + age", lp.datasets.nhefs())
+        table = lp.table(effect, labels={"qsmk": "Smoking"}, levels={"qsmk": {"yes": "quit"}})
+    assert "and 35 of 428 with Smoking = quit (8%)" in " ".join(str(table).split())

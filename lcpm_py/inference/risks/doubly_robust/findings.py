@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.cautions import Caution, Phrase, parameter, variable
+from lcpm_py.cautions import Caution, Phrase, joined, parameter, variable
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.inference.risks.doubly_robust.curvature import curvature_pvalue
@@ -25,7 +25,7 @@ from lcpm_py.inference.risks.estimation import estimate
 from lcpm_py.inference.risks.measures import risks_and_contrasts
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import RATIO
-from lcpm_py.messages import counted, either, listing, row_list, series, spell
+from lcpm_py.messages import counted, either, listing, row_list, spell
 from lcpm_py.parallel.workers import working_on
 
 _LEVEL = 0.05
@@ -70,14 +70,14 @@ def poor_overlap(found: DoublyRobustEstimate) -> Iterator[Caution]:
     observed, lacking, sentences = found.observed, found.without_counterparts, []
     for arm in np.flatnonzero(lacking.any(axis=1)).tolist():
         people = counted(observed.people[lacking[arm]].sum().round(), "observation")
-        sentences.append(
-            f"For {people} the fitted chance of {observed.arms.name(arm)} is at most "
-            f"{100 * found.propensities[arm, lacking[arm]].max():.2g}%."
-        )
+        most = f" is at most {100 * found.propensities[arm, lacking[arm]].max():.2g}%. "
+        sentences.append((f"For {people} the fitted chance of ", observed.arms.mention(arm), most))
     if sentences:
-        problem = (
-            f"Overlap is poor. {' '.join(sentences)} The estimate rests on a few heavily weighted "
-            "people or on extrapolation, and its interval may be too narrow."
+        problem: Phrase = (
+            "Overlap is poor. ",
+            *sentences,
+            "The estimate rests on a few heavily weighted people or on extrapolation, and its "
+            "interval may be too narrow.",
         )
         least = np.where(lacking, found.propensities, np.inf).min(axis=0)
         worst_first = observed.data.labels[least.argsort()[: lacking.any(axis=0).sum()]]
@@ -153,7 +153,7 @@ def _bias(
     arm, cut = np.unravel_index(np.nan_to_num(gaps).argmax(), gaps.shape)
     if not (gaps[arm, cut] > _GAP_THAT_MATTERS or extreme_weights):
         return
-    sentences = [f"The chance of {arms.name(arm + 1)} is not a straight line in the covariates."]
+    sentences = [" is not a straight line in the covariates."]
     if extreme_weights:
         sentences.append("Taken as one, it gives a few people extreme weights.")
     if np.isfinite(gaps[arm, cut]):
@@ -164,7 +164,7 @@ def _bias(
             f"The risk ratio{event} is {one:.{digits}f} with straight lines and {other:.{digits}f} "
             f"with splines and products, {gaps[arm, cut]:.1f} standard errors away."
         )
-    yield Caution("straight lines", " ".join(sentences))
+    yield Caution("straight lines", ("The chance of ", arms.mention(arm + 1), " ".join(sentences)))
 
 
 def _imbalance(found: DoublyRobustEstimate) -> Iterator[Caution]:
@@ -212,13 +212,13 @@ def _of_missing_values(observed: ObservedArms, plan: Plan) -> Iterator[tuple[Cau
         k for k in dropped if shares[k].max() >= min(MISSING_THAT_MATTERS, shares.max(axis=None))
     ):
         by_arm = [
-            f"{count:,.0f} of {n:,.0f} with {arms.name(arm)} ({100 * count / n:.0f}%)"
+            (f"{count:,.0f} of {n:,.0f} with ", arms.mention(arm), f" ({100 * count / n:.0f}%)")
             for arm, (count, n) in enumerate(missing[[kind, "n"]].to_numpy())
         ]
         what = "The outcome" if kind == "outcome" else "A covariate"
         problem = (
-            f"{what} is missing for {series(by_arm)}. They are left out, so the risks are those of "
-            "the others, who may differ."
+            (f"{what} is missing for ", joined(by_arm[:-1], len(by_arm)), " and ", by_arm[-1]),
+            ". They are left out, so the risks are those of the others, who may differ.",
         )
         if kind == "outcome" or plan.randomized:
             yield (

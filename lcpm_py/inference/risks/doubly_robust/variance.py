@@ -71,8 +71,10 @@ def risks_with_variance(
         covariance[unknown], covariance[:, unknown] = np.nan, np.nan
         unit = "PSU" if observed.data.is_survey else "cluster"
         problem = (
-            f"There is no interval for {observed.arms.name(arm)}: that arm lies in a single "
-            f"{unit}, and a sandwich needs two or more to see how it varies."
+            "There is no interval for ",
+            observed.arms.mention(arm),
+            f": that arm lies in a single {unit}, and a sandwich needs two or more to see how it "
+            "varies.",
         )
         cautions.append(Caution(f"single {unit}", problem, f"Take in more {unit}s."))
     none = np.empty((influence.gradient.shape[1], 0))
