@@ -69,7 +69,7 @@ def test_labels_stay_text(hostile):
     assert "\x1b" not in hostile.summary()
     for page in (hostile.summary()._repr_html_(), hostile.report()):
         assert "<script" not in page and "&lt;script&gt;" in page
-    for kind in ("forest", "cuts", "probabilities", "profile", "boundary"):
+    for kind in ("forest", "cuts", "probabilities", "profile", "boundary", "calibration"):
         hostile.plot(kind).savefig(io.BytesIO())  # unescaped, the label is invalid mathematics
     assert len(hostile.plot("probabilities").legends[0].texts) == 4
 
@@ -86,7 +86,7 @@ def test_the_report_is_whole_and_self_contained():
         "Assumption checks",
         "Provenance",
     ]
-    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * 4
+    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * 5
     assert "lies on the boundary" in page and lp.__version__ in page
 
 

@@ -37,9 +37,8 @@ def calibration_plot(fit: Fit, alpha: float, labels: Labels) -> "Figure":
     with_limits = fit.cov_spec.sampling is None
     critical = critical_values(alpha, np.full(1, np.inf))
     figure, axes = new_figure(5.6, 5.2)
-    styles = zip(labels.cuts(fit), cycle(COLOURS), cycle(MARKERS))
-    for x, y, (cut, colour, marker) in zip(fitted, observed.clip(0, 1), styles, strict=True):
-        axes.plot(x, y, marker, color=colour, label=plain_label(cut))
+    for x, y, colour, marker in zip(fitted, observed.clip(0, 1), cycle(COLOURS), cycle(MARKERS)):
+        axes.plot(x, y, marker, color=colour)
         if with_limits:
             axes.vlines(x, *wilson.limits(y, sizes, critical), color=colour, linewidth=1)
     top = max(axes.get_xlim()[1], axes.get_ylim()[1])
@@ -48,5 +47,5 @@ def calibration_plot(fit: Fit, alpha: float, labels: Labels) -> "Figure":
     axes.set(xlabel="Mean fitted probability in each group", ylabel=f"Observed share{interval}")
     axes.set_title(plain_label(f"Probability of {labels.event(fit)}", 70), fontsize="medium")
     if len(fitted) > 1:
-        axes.legend(frameon=False)
+        axes.legend(axes.lines[:-1], list(map(plain_label, labels.cuts(fit))), frameon=False)
     return figure
