@@ -85,7 +85,7 @@ def test_pooling_recovers_the_variance_within_from_limits_that_are_not_walds():
 
 
 def test_an_arm_with_only_events_has_wilsons_limits_in_pooled_poisson_fits():
-    sets = [trial((k, 30), (15, 15)) for k in (23, 24, 22)]
+    sets = [trial((k, 30), (n, n)) for k, n in ((23, 13), (24, 15), (22, 17))]
     pooled = lp.pool(lp.log_binomial("y ~ arm", one, estimator="poisson") for one in sets)
     found = line(pooled.effect("arm"), "risk")
     assert_allclose(found[LIMITS].astype(float), proportion_confint(15, 15, method="wilson"))
