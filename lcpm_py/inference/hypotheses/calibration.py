@@ -50,7 +50,7 @@ def calibration(fit: Fit, groups: int) -> Calibration:
         )
     df = (n_groups - 2) * (n_levels - 1) + n_levels - 2
     test = chi_square_test(f"Grouped fit ({n_groups} groups)", pearson(observed, expected), df)
-    test = doubt_if_sparse(test, expected, "Fewer groups would each hold more.")
+    test = doubt_if_sparse(test, expected, "Merge rare levels, or use fewer groups.")
     if all_tied:
         test = in_doubt(test, f"No group's risks vary, so these df do not hold. Use {exact}.")
     response = fit.data.response
