@@ -14,6 +14,7 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.selection import RowCounts, RowOptions, select_rows
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
+from lcpm_py.formula.knots import Frequencies
 from lcpm_py.frames import values
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.analysis.counts import counts_rows
@@ -224,11 +225,7 @@ def _quartiles(column: Floats, weights: Floats, sampled: bool) -> Floats:
         return np.full(3, np.nan)
     if sampled:
         return np.quantile(column, shares, weights=weights, method="inverted_cdf")
-    order = column.argsort()
-    people = weights[order].round().cumsum()
-    rank = shares * (people[-1] - 1)
-    low, high = (column[order[people.searchsorted(f(rank), "right")]] for f in (np.floor, np.ceil))
-    return low + (high - low) * (rank % 1)
+    return Frequencies.of(column, weights.round()).quantiles(shares)
 
 
 def _cleaned(column: pd.Series) -> pd.Series:

@@ -30,6 +30,11 @@ class Margin(NamedTuple):
         """The margin as a value of the measure."""
         return -self.size if self.measure != RATIO and self.benefit == "more" else self.size
 
+    @property
+    def harm(self) -> str:
+        """The confidence limit that lies on the side of harm."""
+        return "upper" if self.benefit == "fewer" else "lower"
+
 
 def checked_margin(size: float, benefit: str, measure: str) -> Margin:
     """The margin, or an error that says what was probably meant."""
@@ -64,8 +69,7 @@ def noninferiority(comparison: ArmComparison, margin: Margin, alpha: float) -> p
     """Each line's limit on the side of harm, and the one-sided p-value that inverts it."""
     frame, found = comparison.frame(alpha), comparison.contrasts
     lines = frame[frame["measure"] == margin.measure].reset_index(drop=True)
-    harm = "upper" if margin.benefit == "fewer" else "lower"
-    choice, shown = LimitChoice(found), lines[harm] < margin.bound
+    choice, limit = LimitChoice(found), lines[margin.harm]
     pvalues = [
         _pvalue(choice, measure, event, margin)
         for measure in found.measures
@@ -74,9 +78,9 @@ def noninferiority(comparison: ArmComparison, margin: Margin, alpha: float) -> p
     ]
     return lines.loc[:, :"estimate"].assign(
         margin=margin.bound,
-        limit=lines[harm],
+        limit=limit,
         pvalue=pvalues,
-        shown=shown if harm == "upper" else lines[harm] > margin.bound,
+        shown=limit < margin.bound if margin.harm == "upper" else limit > margin.bound,
     )
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.formula.knots import Frequencies
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import (
     DECILES,
-    doubt_if_sparse,
     pearson,
     require_valid,
+    sparse_note,
 )
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.maximum import fitted_values
@@ -41,7 +42,6 @@ def calibration(fit: Fit, groups: int) -> Calibration:
     """Hosmer and Lemeshow's test, with Fagerland and Hosmer's df for an ordinal outcome."""
     fit.require_likelihood(_TEST, "Compare the counts without a test in `plot('calibration')`.")
     observed, expected, all_tied = grouped_counts(fit, groups)
-    require_valid(expected)
     (n_groups, n_levels), exact = observed.shape, spell_call("goodness_of_fit")
     if n_groups < 3:
         raise NotAvailableError(
@@ -50,7 +50,8 @@ def calibration(fit: Fit, groups: int) -> Calibration:
         )
     df = (n_groups - 2) * (n_levels - 1) + n_levels - 2
     test = chi_square_test(f"Grouped fit ({n_groups} groups)", pearson(observed, expected), df)
-    test = doubt_if_sparse(test, expected, "Merge rare levels, or use fewer groups.")
+    if note := sparse_note(expected, "Merge rare levels, or use fewer groups."):
+        test = in_doubt(test, note)
     if all_tied:
         test = in_doubt(test, f"No group's risks vary, so these df do not hold. Use {exact}.")
     response = fit.data.response
@@ -91,9 +92,7 @@ def _by_quantiles(values: Floats, weights: Floats, groups: int) -> tuple[Ints, i
 
     The quantiles are those of NumPy and R, were each value repeated as often as its weight says.
     """
-    distinct, place = np.unique(values, return_inverse=True)
     # Weights that are shares, and not counts, are scaled so that each row is about one person.
-    reached = np.bincount(place, weights).cumsum() * max(len(values) / weights.sum(), 1.0)
-    ranks = np.floor((reached[-1] - 1) * np.arange(1, groups) / groups + 1e-9)
-    lasts = np.unique(reached.searchsorted(ranks + 1e-9, side="right"))
-    return lasts.searchsorted(place), len(distinct)
+    spread = Frequencies.of(values, weights * max(len(values) / weights.sum(), 1.0))
+    ranks = np.floor((spread.size - 1) * np.arange(1, groups) / groups + 1e-9)
+    return np.unique(spread.ranked(ranks + 1e-9)).searchsorted(values), len(spread.values)

@@ -80,12 +80,14 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     can_group = len(observed) > DECILES and fit.data.response.outcome is not Outcome.NOMINAL
     remedy = f"Use {spell_call('calibration')}, which pools them by risk." if can_group else ""
     tests = [
-        doubt_if_sparse(chi_square_test(name, value, df, fits=(fit.maximum,)), expected, remedy)
+        chi_square_test(name, value, df, fits=(fit.maximum,))
         for name, value in (("Pearson", pearson(observed, expected)), ("Deviance", deviance))
     ]
+    if note := sparse_note(expected, remedy):
+        tests = [in_doubt(test, note) for test in tests]
     n_empty, n_small = int((observed == 0).sum()), int((expected < 5).sum())
     sizes = len(observed), observed.size, n_empty, n_small
-    return GoodnessOfFit(tests[0], tests[1], *sizes, _is_sparse(expected))
+    return GoodnessOfFit(tests[0], tests[1], *sizes, note is not None)
 
 
 def pearson(observed: Floats, expected: Floats) -> float:
@@ -100,16 +102,15 @@ def require_valid(fitted: Floats) -> None:
         )
 
 
-def doubt_if_sparse(test: HypothesisTest, expected: Floats, remedy: str) -> HypothesisTest:
-    note = (
-        f"The cells are sparse ({(expected < 5).sum():,} of {expected.size:,} expect fewer than "
-        f"5), so the chi-square reference is doubtful. {remedy}"
-    )
-    return in_doubt(test, note.strip()) if _is_sparse(expected) else test
-
-
-def _is_sparse(expected: Floats) -> bool:
-    return bool((expected < 5).sum() > expected.size / 5 or expected.min() < 1)
+def sparse_note(expected: Floats, remedy: str) -> str | None:
+    """Why a chi-square test of these counts is doubtful by Cochran's rule; None if it is not."""
+    n_small = int((expected < 5).sum())
+    if not (n_small > expected.size / 5 or expected.min() < 1):
+        return None
+    return (
+        f"The cells are sparse ({n_small:,} of {expected.size:,} expect fewer than 5), so the "
+        f"chi-square reference is doubtful. {remedy}"
+    ).strip()
 
 
 def _tabulate(fit: Fit, in_order: bool = True) -> tuple[Ints, Floats, Floats]:

@@ -137,8 +137,7 @@ class OutcomeRows:
 
     def _overall_notes(self) -> Iterator[str]:
         words, comparison, alpha = self.words, self.words.comparison, self.options.alpha
-        levels = words.labels.outcomes(comparison.first)
-        winning = levels[-1 if (self.wins == "higher") != comparison.response.reversed else 0]
+        winning = words.winning_level(self.wins)
         yield "The common ratio is that of the arms' mean risks over the rows above it."
         for arm, equal in enumerate(comparison.common(alpha)["p_equal"], 1):
             if not np.isnan(equal):

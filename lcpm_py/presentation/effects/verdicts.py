@@ -20,7 +20,6 @@ def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFr
     factor, digits, unit = (1, 2, "") if is_ratio else (100, 1, " percentage points")
     events = [f"{words.outcome} {event}" for event in words.events]
     places = product(words.named_arms[1:], events if events[1:] else [words.outcome])
-    side = "upper" if margin.benefit == "fewer" else "lower"
     bound, verdicts = factor * margin.bound, []
     for (arm, event), line, own in zip(places, frame.itertuples(), numbers, strict=True):
         # A limit is never rounded to the margin that it is compared with.
@@ -35,8 +34,8 @@ def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFr
         verdicts.append(
             f"{claim} was {'shown' if line.shown else 'not shown'}: the "
             f"{words.labels.measure(margin.measure)} is {with_interval(factor * own, shown)}"
-            f"{unit}, and the {side} limit of that {confidence(alpha)} confidence interval "
-            f"{within} the margin of {bound:g}{unit} (one-sided {p_clause(line.pvalue)}, "
+            f"{unit}, and the {margin.harm} limit of that {confidence(alpha)} confidence "
+            f"interval {within} the margin of {bound:g}{unit} (one-sided {p_clause(line.pvalue)}, "
             f"at the level {alpha / 2:g})."
         )
     return frame.assign(verdict=verdicts)

@@ -16,7 +16,7 @@ from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.risks.covariates import terms_without
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.study import propensity_terms
-from lcpm_py.inference.risks.measures import Winner
+from lcpm_py.inference.risks.measures import Winner, winning_end
 from lcpm_py.messages import series
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
@@ -245,6 +245,11 @@ class EffectWords:
             words += ", on a t distribution that allows for uneven weights"
         return f"{words}, widened for the number of slopes fitted" if widened else words
 
+    def winning_level(self, wins: Winner) -> str:
+        """The end of an ordinal outcome that the win odds count as best."""
+        first_wins, _ = winning_end(self.comparison.response, wins)
+        return self.labels.outcomes(self.comparison.first)[0 if first_wins else -1]
+
     def over_all_cuts(self, alpha: float, digits: int, wins: Winner = "higher") -> list[str]:
         """A sentence for each arm on its common ratio and its win odds."""
         comparison = self.comparison
@@ -252,8 +257,7 @@ class EffectWords:
             return []
         common, odds = comparison.common(alpha), comparison.win_odds(alpha, wins)
         odds = odds[odds["measure"] == "win odds"]
-        first_wins = comparison.response.reversed == (wins == "higher")
-        best = self.labels.outcomes(comparison.first)[0 if first_wins else -1]
+        best = self.winning_level(wins)
         sentences, numbers = [], ["estimate", "lower", "upper"]
         for k in range(len(self.arms) - 1):
             equal = common["p_equal"].iloc[k]
@@ -290,7 +294,8 @@ class EffectWords:
         if not (cautions := list(cautions)):
             return []
         if (model := self.comparison.model) is not None:
-            return [caution.stated(self.labels.vocabulary(model.first)) for caution in cautions]
+            vocabulary = self.labels.vocabulary(model.first)
+            return [caution.stated(vocabulary) for caution in cautions]
         named = ("variable", self.labels.names), ("parameter", self.columns)
         words: Any = {(kind, k): f'"{text}"' for kind, own in named for k, text in own.items()}
         words |= {("arm", k): f"{self.exposure} = {arm}" for k, arm in enumerate(self.arms)}
