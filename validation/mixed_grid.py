@@ -40,6 +40,7 @@ class Grid:
     per_cut: Array | None = None  # (rows, columns)
     offset: Array | float = 0.0
     spacing: float = 0.05
+    count: Array | float = 1.0  # of people in each row
 
     def predictors(self, params: Array) -> Array:
         """At an intercept of zero; (cuts, rows)."""
@@ -58,7 +59,8 @@ class Grid:
         mass = np.where(
             lower > 0, error.sf(lower) - error.sf(upper), error.cdf(upper) - error.cdf(lower)
         )
-        by_cluster = np.add.reduceat(np.log(mass)[self._order], self._firsts)
+        logs = np.log(mass) * np.reshape(self.count, (-1, 1))
+        by_cluster = np.add.reduceat(logs[self._order], self._firsts)
         return float(special.logsumexp(by_cluster, axis=1, b=weights).sum())
 
     def averaged_risks(self, params: Array) -> Array:

@@ -144,7 +144,8 @@ class _Clusters:
             if not np.isfinite(value := float((modes.height + np.log(integrals)).sum())):
                 return None
             if tolerance is not None:
-                if rule.relative_error(shares).mean() > tolerance:
+                at_nodes = partial(self._summed_terms, terms, sd)
+                if rule.relative_error(at_nodes, nodes, shares).mean() > tolerance:
                     continue
                 if place != self.rule or first == 0:
                     self.rule, self._rule_at = place, abs(sd)
@@ -190,7 +191,11 @@ class _Clusters:
         return terms
 
     def _log_integrand(self, ends: Floats, sd: float, z: Floats) -> tuple[Floats, Floats, Floats]:
-        value, du, dl, duu, dll, dul = self._terms(ends, sd, z)
+        return self._summed_terms(self._terms(ends, sd, z), sd, z)
+
+    def _summed_terms(self, terms: Floats, sd: float, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log of each cluster's integrand and its derivatives, from the rows' terms at z."""
+        value, du, dl, duu, dll, dul = terms
         value, slope, bend = (self.by_cluster @ x for x in (value, du + dl, duu + dll + 2 * dul))
         return value - z * z / 2, sd * slope - z, sd * sd * bend - 1
 

@@ -22,6 +22,7 @@ LogIntegrand: TypeAlias = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 _MOST_HERMITE_NODES = 25  # beyond this, evenly spaced nodes are the more accurate
 _DROP = 30.0  # the integrand is ignored where it is below exp(-30) = 1e-13 of its peak
+_NOISE = 1e-11  # what that cut-off and rounding can add to a measured error
 _MOST_STEPS = 200
 _LAST_STEP = 1e-3  # in widths of the integrand; Newton's method leaves about its square
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
@@ -61,23 +62,27 @@ class Rule:
             log_weights = np.log((high - low) / (self.n_nodes - 1))
         return nodes, log_weights - nodes * nodes / 2 - _LOG_ROOT_TWO_PI
 
-    def relative_error(self, shares: Floats) -> Floats:
+    def relative_error(self, integrand: LogIntegrand, nodes: Floats, shares: Floats) -> Floats:
         """An estimate of each integral's relative error, from the share of it at each node.
 
-        The nodes can measure the finest detail that they resolve: the last Hermite coefficients,
-        or the difference between odd and even nodes. The error comes from detail twice as fine,
-        and is about the square of that.
+        Gauss-Hermite's is about the square of the last two coefficients that its nodes resolve.
+        Values alone can make a cliff between nodes look smooth, so the trapezoid rule is tried on
+        the integrand's first two derivatives, whose integrals are zero. What it finds there is its
+        own error, times the frequency of the nodes and times the square of that.
         """
-        return ((shares @ self._finest_detail) ** 2).sum(axis=1)
+        if self.is_hermite:
+            return ((shares @ self._last_polynomials) ** 2).sum(axis=1)
+        _, slope, bend = integrand(nodes)
+        first, second = np.sum([shares * slope, shares * (bend + slope**2)], 2, where=shares > 0)
+        frequency = 2 * np.pi / (nodes[:, 1] - nodes[:, 0])
+        return np.maximum(np.hypot(first / frequency, second / frequency**2) - _NOISE, 0)
 
     @cached_property
     def _hermite(self) -> tuple[Floats, Floats]:
         return hermite_e.hermegauss(self.n_nodes)
 
     @cached_property
-    def _finest_detail(self) -> Floats:
-        if not self.is_hermite:
-            return (-1.0) ** np.arange(self.n_nodes)[:, None]
+    def _last_polynomials(self) -> Floats:
         points, weights = self._hermite
         polynomials = hermite_e.hermevander(points, self.n_nodes - 1)[:, -2:]
         return polynomials / np.sqrt(weights @ polynomials**2 / weights.sum())
@@ -91,8 +96,10 @@ def find_modes(integrand: LogIntegrand, z: Floats) -> Modes:
     height, slope, bend = integrand(z)
     # A likelihood is at most one, so further out the normal density alone is below this height.
     reach = np.sqrt(-2 * np.minimum(height, 0)) + 1
-    search = _Bracket(-reach, reach)
+    search, start = _Bracket(-reach, reach), z
     for _ in range(_MOST_STEPS):
+        # A step can overshoot a thin tail to where there is no slope. The mode is then behind it.
+        slope = np.where(np.isfinite(slope), slope, start - z)
         curvature = np.where(bend < 0, -bend, 1.0)
         z, settled = search.advanced(z, slope, slope / curvature, curvature**-0.5)
         if settled:

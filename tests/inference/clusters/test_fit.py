@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import lcpm_py as lp
+from lcpm_py.model.integrated_likelihood import IntegratedLikelihood
 from tests.support import CHI_SQUARE_95, quiet, reference_data, reference_values
 from validation import mixed_exact
 from validation.mixed_grid import Grid
@@ -52,6 +53,53 @@ def test_random_problems_match_a_fine_grid(number):
         outcome = mixed_exact.judged(number)
     assert outcome.ending != "failed"
     assert max(outcome.llf_error, outcome.distance) < 1e-6
+
+
+# Large clusters with one outcome give the integrand a cliff, and the log-log link a very thin tail.
+CLIFFS = {
+    "cliff": (
+        ("111000001110001", "010001100000011", "001111122222222"),
+        [1000, 2, 2, 2, 50, 50, 1, 1, 1, 1000, 1000, 1, 2, 1, 1],
+    ),
+    "thin tail": (
+        ("101011221010200", "000111001111110", "000000111111112"),
+        [1, 2, 1000, 50, 1, 2, 1, 1000, 1000, 50, 1000, 1, 1, 2, 2],
+    ),
+}
+
+
+def cliff_fit(name):
+    digits, n = CLIFFS[name]
+    y, x, g = (np.array(list(map(int, column))) for column in digits)
+    data = {"y": y, "x": x, "g": g, "n": n}
+    with quiet():
+        fit = lp.clm("y ~ x + (1 | g)", data, weights="n", link="loglog")
+    return fit, Grid(y, g, x[:, None], "loglog", spacing=0.002, count=np.array(n))
+
+
+@pytest.mark.parametrize("name", CLIFFS)
+def test_the_limits_of_a_large_sd_are_those_of_a_fine_grid(name):
+    fit, grid = cliff_fit(name)
+    with quiet():
+        limits = fit.conf_int().iloc[-1].to_numpy()
+    assert np.isfinite(limits[0])
+    params, model = fit.params.to_numpy(), fit._fit.maximum.model
+    for sd in np.minimum(limits, model.largest_sd):
+        deviance = 2 * (fit.llf - grid_profile(grid, params, len(params) - 1, sd))
+        if sd in limits:
+            assert deviance == pytest.approx(CHI_SQUARE_95, abs=1e-4)
+        else:
+            assert deviance < CHI_SQUARE_95
+
+
+@pytest.mark.parametrize("sd", [4, 9, 14, 20])
+def test_an_integral_with_a_cliff_is_as_accurate_as_asked(sd):
+    fit, grid = cliff_fit("cliff")
+    params = np.array([-0.3 * sd, -2.35, sd])
+    likelihood = IntegratedLikelihood(fit._fit.data.sample, fit._fit.settings.link, 1e-6)
+    llf = -fit.nobs * likelihood.expand(fit._fit.parameters.to_working(params)).value
+    # The tolerance is for the mean of the three clusters' errors.
+    assert llf == pytest.approx(grid.loglik(params), abs=3e-6)
 
 
 def test_counts_weights_and_rows_in_any_order_agree(trial):
