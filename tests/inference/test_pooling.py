@@ -1,5 +1,7 @@
 """Rubin's rules, against R's mice and mitml; make_combined.R has the script."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lcpm_py as lp
+from lcpm_py.inference.terms import by_term
 from tests import support
 
 R, FORMULA = support.reference_values("combined"), "death ~ qsmk + age + education"
@@ -84,6 +87,32 @@ def test_a_pooled_table_has_the_pooled_ratios_and_says_so():
     )
     assert line["crude_estimate"] == pytest.approx(102 / 428 / (216 / 1201))
     assert "5 imputed data sets were pooled by Rubin's rules" in table.methods
+
+
+@pytest.mark.parametrize(
+    ("change", "n_fits"),
+    [
+        (lambda k: imputed(k, columns=["age"]), 1 + 3),
+        (lambda k: imputed(k, columns=["death"]), 3 + 3),
+        (lambda k: imputed(k, columns=["psu"]), 3 + 3),
+        # These leave the standardised column as it was.
+        (lambda k: DATA.assign(age=DATA["age"] * 2**k), 1 + 3),
+        (lambda k: DATA.assign(age=DATA["age"] + k), 1 + 3),
+    ],
+)
+def test_a_crude_model_is_refitted_only_where_its_data_differ(change, n_fits, monkeypatch):
+    def fitted(formula):
+        options = {"estimator": "poisson", "cluster": "psu"}
+        with support.quiet():
+            return lp.pool(lp.log_binomial(formula, change(k), **options) for k in (1, 2, 3))
+
+    refit = Mock(wraps=by_term.refit)
+    monkeypatch.setattr(by_term, "refit", refit)
+    lines = lp.table(fitted("death ~ qsmk + age")).estimates.groupby("term").last()
+    assert refit.call_count == n_fits
+    for term in ("qsmk", "age"):
+        crude = lines.loc[term, ["crude_estimate", "crude_lower", "crude_upper"]].astype(float)
+        assert_allclose(crude, fitted(f"death ~ {term}").ratios().iloc[0, :3], rtol=1e-9)
 
 
 def test_findings_and_the_boundary_are_carried_along():

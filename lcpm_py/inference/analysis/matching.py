@@ -1,6 +1,7 @@
 """Checks that fits are the same model, fitted to different imputations."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.imputed import only_imputations, require_imputed
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.frames.values import is_factor
@@ -38,6 +40,23 @@ def require_matching(fits: Mapping[str, Fit]) -> None:
         if (difference := _difference(first, fit)) is not None:
             raise InputError(f"The fit to {name} does not match that to {first_name}: {difference}")
     require_imputed({name: fit.data for name, fit in fits.items()})
+
+
+def same_observations(first: ModelData, other: ModelData) -> bool:
+    """Whether two imputations differ in nothing that a linear model is fitted to."""
+    ours, theirs = (
+        (data.sample, data.linear.scaling, data.sampling, data.source, data.labels)
+        for data in (first, other)
+    )
+    return _identical(ours, theirs)
+
+
+def _identical(a: Any, b: Any) -> bool:
+    if is_dataclass(a) and is_dataclass(b):
+        return all(_identical(getattr(a, part.name), getattr(b, part.name)) for part in fields(a))
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(_identical, a, b))
+    return np.array_equal(a, b)
 
 
 def _difference(first: Fit, fit: Fit) -> str | None:

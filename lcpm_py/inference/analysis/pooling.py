@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from lcpm_py.inference.hypotheses.wald import FEWER_TERMS
 from lcpm_py.inference.rubin import PooledEstimates, combine, d1_test
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import listing, spell
+from lcpm_py.parallel.workers import working
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +53,10 @@ class PooledFit:
     def imputations(self) -> int:
         return len(self.parts)
 
-    @property
+    @cached_property
     def findings(self) -> tuple[Caution, ...]:
-        return across_imputations([part.findings for part in self.parts])
+        with working("Checking each imputation", None if self.first.checks_itself else False):
+            return across_imputations([part.findings for part in self.parts])
 
     def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
         return across_imputations([check(fit) for fit in self.fits])
@@ -95,7 +98,10 @@ class PooledFit:
         return d1_test(self.estimates(statistic), constants, FEWER_TERMS)
 
     def refitted(self, refit: Callable[[Fit], Fit]) -> "PooledFit":
-        other = PooledFit(tuple(part.refitted(refit) for part in self.parts))
+        # Imputations that are given the same fit share its checks too.
+        parts = [part.refitted(refit) for part in self.parts]
+        by_fit = {part.first: part for part in parts}
+        other = PooledFit(tuple(by_fit[part.first] for part in parts))
         for fit in other.fits:
             if len(odd := fit.parameters.names.symmetric_difference(other.first.parameters.names)):
                 raise NotAvailableError(

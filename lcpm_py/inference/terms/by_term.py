@@ -16,6 +16,7 @@ from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.levels import positions
 from lcpm_py.inference.analysis.counts import Counts, counts_by
+from lcpm_py.inference.analysis.matching import same_observations
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import slope_positions
 from lcpm_py.inference.estimates import IntervalOptions, as_numbers
@@ -116,7 +117,7 @@ def estimates_by_term(
         )
         if crude:
             with working("Fitting each term alone", options.progress):
-                alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines)))
+                alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines), []))
             numbers = np.broadcast_to(_numbers(alone, lines, options), adjusted.shape)
             one = replace(one, crude=numbers, crude_model=alone)
         if tests and all(location.terms[k] in outermost for k in lines.columns):
@@ -134,8 +135,11 @@ def _crude_columns(location: TermColumns, lines: _Lines) -> list[int]:
     return [k for k, term in enumerate(location.terms) if factors[term] <= factors[lines.name]]
 
 
-def _crude_fit(columns: list[int], fit: Fit) -> Fit:
-    """The model of these columns alone, on the same rows and with the same options."""
+def _crude_fit(columns: list[int], earlier: list[Fit], fit: Fit) -> Fit:
+    """The model of these columns alone, on the same rows and with the same options.
+
+    `earlier` collects the fits to the imputations, so that a term with nothing imputed needs one.
+    """
     terms, roles = fit.data.linear.model_terms.location.terms, fit.data.linear.roles
     free = {terms[k] for k in roles.per_cut} if roles.common else set(terms)
     wanted = ColumnRoles(
@@ -143,7 +147,12 @@ def _crude_fit(columns: list[int], fit: Fit) -> Fit:
         per_cut=tuple(k for k in columns if terms[k] in free),
         scale=(),
     )
-    return fit if wanted == roles else refit(fit, fit.data.with_roles(wanted))
+    if wanted == roles:
+        return fit
+    data = fit.data.with_roles(wanted)
+    if not earlier or not same_observations(earlier[-1].data, data):
+        earlier.append(refit(fit, data))
+    return earlier[-1]
 
 
 def _numbers(analysis: Analysis, lines: _Lines, options: IntervalOptions) -> Floats:
