@@ -92,10 +92,13 @@ def _within(targets: Floats, rows: Floats, floor: Floats) -> Mask:
     return exact & (weights.min(axis=1) >= -ZERO / 1000) & (weights @ floor > ZERO)
 
 
-def find_limit(model: Model, fixed: Floats | None = None) -> LimitingModel | None:
+def find_limit(
+    model: Model, fixed: Floats | None = None, free: LimitingModel | None = None
+) -> LimitingModel | None:
     """The limit in which the likelihood is highest, or None if the maximum is finite.
 
-    `fixed` is a linear function of the parameters that may not move.
+    `fixed` is a linear function of the parameters that may not move. `free` is the limit when it
+    may, whose few directions are then the only ones to search.
     """
     signed_predictors, space = model.signed_predictors, model.space
     if not len(signed_predictors):
@@ -107,10 +110,16 @@ def find_limit(model: Model, fixed: Floats | None = None) -> LimitingModel | Non
     falling = LinearFunctions(
         [*map(_negated, signed_predictors.blocks), *space.blocks, *pinned], model.size
     )
-    cone = Polyhedron.cone(falling)
+    if free is None or fixed is None:
+        span, cone = np.eye(model.size), Polyhedron.cone(falling)
+    else:
+        span, held = free.basis, _distinct(fixed[None] @ free.basis)
+        rows = np.concatenate((-free.growing, -free.bounded_below, held, -held))
+        cone = Polyhedron.dense(rows, np.zeros(len(rows)))
     strict, escape = np.zeros(len(falling), dtype=bool), np.zeros(model.size)
     while not strict.all():
-        direction = cone.maximise(-falling.combine(~strict / falling.norms), box=1.0).point
+        rising = -falling.combine(~strict / falling.norms)
+        direction = span @ cone.maximise(rising @ span, box=1.0).point
         newly = ~strict & (falling.along(direction) < -10 * ZERO * falling.norms)
         if not newly.any():
             break
@@ -122,7 +131,7 @@ def find_limit(model: Model, fixed: Floats | None = None) -> LimitingModel | Non
     )
     if not separated.any():
         return None
-    basis = null_space([falling.keep(~strict)], np.eye(model.size))
+    basis = null_space([falling.keep(~strict)], span)
     basis = restrict(basis, _informed_scale_terms(model, separated))
     if not basis.shape[1]:
         return None

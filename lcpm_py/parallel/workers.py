@@ -38,7 +38,11 @@ def run(
         from rich.progress import track
 
         done = track(done, title, len(batches), console=Console(stderr=True), transient=True)
-    return [outcome for batch in done for outcome in batch]
+    outcomes: list[Output] = []
+    for batch in done:
+        outcomes += batch
+        note_progress(f"{title.lower()}, {len(outcomes):,} of {len(items):,}")
+    return outcomes
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from functools import partial
+from unittest.mock import Mock, call
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,12 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 import lcpm_py as lp
 from lcpm_py.arrays import Covariates, Sample, SparseColumns, pack, weighted_gram, weighted_sums
 from lcpm_py.maximum.existence import separated_by_a_column
+from lcpm_py.parallel import workers
 from validation.workloads import multicentre
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcpm_py.LcpmWarning")
@@ -105,6 +107,25 @@ def test_the_log_link_gives_each_site_its_own_proportion(trial):
     assert_allclose(fit.predict(kind="cumulative").to_numpy().ravel(), observed, atol=1e-9)
 
 
+def test_a_ratio_against_a_site_without_events_has_the_limit_of_their_own_table():
+    sites = {"site": list("abcde"), "ill": [0, 0, 3, 5, 0], "well": [9, 6, 7, 2, 4]}
+    fit = lp.log_binomial("ill + well ~ site", sites)
+
+    def deviance(ratio):
+        """With a risk p in site c, that in site a is p / ratio."""
+        held = optimize.minimize_scalar(
+            lambda p: -stats.binom.logpmf([3, 0], [10, 9], [p, p / ratio]).sum(),
+            bounds=(0, min(ratio, 1)),
+            options={"xatol": 1e-10},
+        )
+        return 2 * (stats.binom.logpmf(3, 10, 0.3) + held.fun)
+
+    lower = optimize.brentq(lambda ratio: deviance(ratio) - stats.chi2.ppf(0.95, 1), 0.1, 10)
+    found = fit.ratios()[["lower", "upper", "pvalue"]]
+    assert_allclose(found.loc["site[T.c]"], [lower, np.inf, stats.chi2.sf(deviance(1), 1)], 1e-5)
+    assert_allclose(found.loc["site[T.b]"], [0, np.inf, 1], atol=1e-3)
+
+
 def test_overlap_risks_are_weighted_means_of_the_sites(trial):
     effect = lp.exposure_effect("y ~ arm + C(site)", trial, population="overlap")
     propensity = trial.groupby("site")["arm"].transform("mean")
@@ -156,5 +177,15 @@ def test_long_work_shows_a_spinner_on_a_terminal_only(trial, monkeypatch, on_ter
     lp.log_binomial(FORMULA, trial).summary()
     lp.exposure_effect(FORMULA, trial, population="overlap")
     lp.table(small, crude=True)
+    lp.pool([small, small]).summary()
     shown = ["Fitting", "Checking assumptions", "Fitting", "Checking the weights"]
-    assert titles == ([*shown, *["Fitting each term alone"] * 2] if on_terminal else [])
+    shown += [*["Fitting each term alone"] * 2, "Checking each imputation"]
+    assert titles == (shown if on_terminal else [])
+
+
+def test_a_loop_under_a_spinner_counts_beside_it(monkeypatch):
+    status = Mock()
+    monkeypatch.setattr("rich.console.Console.status", lambda *_: nullcontext(status))
+    with workers.working("Fitting", True):
+        assert workers.run(abs, [-1, -2], None, None, "Replicates") == [1, 2]
+    assert status.update.call_args_list == [call(f"Fitting: replicates, {k} of 2") for k in (1, 2)]

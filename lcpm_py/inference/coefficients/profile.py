@@ -18,6 +18,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.existence import find_limit
+from lcpm_py.maximum.scale_limit import ScaleLimit
 from lcpm_py.messages import spell, spell_call
 from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import Bordered, dense
@@ -265,7 +266,7 @@ class Profile:
         maximum, function = self._maximum, self._function
         model, limit = maximum.model, maximum.limit
         if limit is not None and not np.isfinite(maximum.values(function[None])[0]):
-            limit = find_limit(model, fixed=function)
+            limit = find_limit(model, function, None if isinstance(limit, ScaleLimit) else limit)
             space = model.space if limit is None else limit.space
             return limiting_objective(model, limit), space, function, None
         if stand_in is not None and stand_in.model is not None:
