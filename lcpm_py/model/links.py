@@ -244,6 +244,12 @@ class Logit(Link):
         above = scipy.special.expit(-x)
         return scipy.special.log_expit(x), above, -above * scipy.special.expit(x)
 
+    def cdf(self, x: Floats) -> Floats:
+        return scipy.special.expit(x)
+
+    def sf(self, x: Floats) -> Floats:
+        return scipy.special.expit(-x)
+
     def quantile(self, p: Floats) -> Floats:
         return scipy.special.logit(p)
 

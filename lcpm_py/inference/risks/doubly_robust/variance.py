@@ -145,7 +145,7 @@ def _arms_in_one_unit(models: FittedModels, sampling: Sampling) -> Iterator[int]
     for arm, members in enumerate(models.study.in_arm > 0):
         units = sampling.unit[models.study.with_outcome][members[models.study.with_outcome]]
         if sampling.replicates is not None:
-            alike = np.ptp(sampling.replicates.factors[:, units], axis=1).max() < 1e-4
+            alike = all(np.ptp(factors[units]) < 1e-4 for factors in sampling.replicates.factors)
         else:
             alike = not np.ptp(units)
         if alike:
