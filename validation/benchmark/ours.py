@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import lcpm_py as lp
 from lcpm_py.inference.risks.doubly_robust.study import flexible_terms
 from validation.benchmark.records import Coefficients, Problem, Task
 
-REPLICATES = 1000
+REPLICATES, IMPUTATIONS = 1000, 10
 
 
 def fit(problem: Problem, model: str) -> Task:
@@ -40,7 +41,7 @@ def summary(problem: Problem, model: str, **options: Any) -> Task:
 
 def effect(problem: Problem, **options: Any) -> Task:
     """From formula and data frame to the printed effect of the first covariate."""
-    options["event"] = problem.options["event"]
+    options |= {name: problem.options.get(name) for name in ("event", "design")}
     return Task(lambda: lp.exposure_effect(problem.formula, problem.frame, **options).summary())
 
 
@@ -58,6 +59,22 @@ def with_added_columns(problem: Problem) -> Problem:
 def report(problem: Problem, model: str) -> Task:
     """From formula and data frame to the HTML report, with its plots and tests."""
     return Task(lambda: _fit(problem, model).report())
+
+
+def table(problem: Problem, model: str) -> Task:
+    """From formula and data frame to the table for a paper, with its crude ratios."""
+    return Task(lambda: lp.table(_fit(problem, model)))
+
+
+def pooled_table(problem: Problem, model: str) -> Task:
+    """From the imputations' fits to their table. A tenth of the first covariate is imputed."""
+    frame, generator = problem.frame, np.random.default_rng(0)
+    name, kept = frame.columns[0], np.arange(len(frame)) % 10 > 0
+    columns = (
+        frame[name].where(kept, generator.permutation(frame[name])) for _ in range(IMPUTATIONS)
+    )
+    fits = [_fit(replace(problem, frame=frame.assign(**{name: own})), model) for own in columns]
+    return Task(lambda: lp.table(lp.pool(fits)))
 
 
 def read(problem: Problem) -> Task:

@@ -64,6 +64,10 @@ LOG_SUMMARY, LOGIT_SUMMARY = (
     _python(f"lcpm_py {model} and summary", partial(ours.summary, model=model))
     for model in ("log_binomial", "clm")
 )
+LOG_TABLE = _python("lcpm_py log_binomial and table", partial(ours.table, model="log_binomial"))
+POOLED_TABLE = _python(
+    f"lcpm_py table of {ours.IMPUTATIONS} pooled fits", partial(ours.pooled_table, model="clm")
+)
 MIXED_SUMMARY = _python(SUMMARY.name, partial(ours.summary, model="clm"))
 REPLICATED = _python(
     f"lcpm_py ppm, {ours.REPLICATES:,} replicates", partial(ours.bootstrap, model="ppm")
@@ -150,9 +154,10 @@ ANALYSES = {
     "summary-sites-100": Work(
         partial(_multicentre, 100, 5_000), (LOG_SUMMARY, LOGIT_SUMMARY, PEER_SUMMARY)
     ),
+    "table-sites-100": Work(partial(_multicentre, 100, 5_000), (LOG_TABLE,)),
     "summary-sites-300": Work(partial(_multicentre, 300), (OVERLAP,), (PEER_SUMMARY,)),
     "summary-sites-1000": Work(partial(_multicentre, 1_000), (OVERLAP,)),
-    "summary-80-replicates": Work(_replicated, (BINARY_SUMMARY,), (SVYGLM,)),
+    "summary-80-replicates": Work(_replicated, (BINARY_SUMMARY, EFFECT), (SVYGLM,)),
 }
 FITS = {
     "ppm-10k": _seeded("ppm-10k", PPM, CVXPY),
@@ -164,7 +169,9 @@ FITS = {
     "logit-many-levels": _seeded("logit-many-levels", CLM, slow=(ORM,)),
 }
 MIXED = {
-    "mixed-20k": Work(partial(_clustered, "mixed-20k"), (CLM, MIXED_SUMMARY, EDI_CLMM)),
+    "mixed-20k": Work(
+        partial(_clustered, "mixed-20k"), (CLM, MIXED_SUMMARY, POOLED_TABLE, EDI_CLMM)
+    ),
     "mixed-sites": Work(partial(_clustered, "mixed-sites"), (CLM,), (EDI_CLMM,)),
     "mixed-1m": Work(partial(_clustered, "mixed-1m"), (CLM,)),
     "clmm": Work(partial(_clustered, "mixed-20k"), (CLM,), (R_CLMM,)),
