@@ -62,8 +62,7 @@ def test_commands(page):
 
 
 def test_the_command_that_writes_a_report():
-    [commands] = blocks(ROOT / "docs" / "tutorial.md", "text")
-    assert commands in blocks(ROOT / "README.md", "text")
+    _, commands = blocks(ROOT / "README.md", "text")
     _, printed = map(command_output, commands.replace("\\\n", "").splitlines())
     assert re.search(r"High blood pressure +123/393 .* 35 +42 ", printed)
     assert Path("results.docx").stat().st_size
