@@ -329,9 +329,12 @@ class Profile:
             expansion = self._refit(penalised, self._objective.expand(start))
         deviance = 2 * self._total * (expansion.value - self._floor)
         if deviance < -1e-6 - 1e-12 * self._total - 2 * model.llf_accuracy:
+            remedy = "Refit with other start values."
+            if not model.independent_rows:
+                remedy = f"Leave the random intercept out, and pass {spell('cluster')}."
             raise ConvergenceError(
                 "Profiling found a higher likelihood, so the fit is a local maximum that is not "
-                "the global one. Refit with other start values."
+                f"the global one. {remedy}"
             )
         position = float(self._row @ expansion.theta)
         self.latest = Point(
