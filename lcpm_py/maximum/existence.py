@@ -113,7 +113,7 @@ def find_limit(
     if free is None or fixed is None:
         span, cone = np.eye(model.size), Polyhedron.cone(falling)
     else:
-        span, held = free.basis, _distinct(fixed[None] @ free.basis)
+        span, held = free.basis, fixed[None] @ free.basis / np.linalg.norm(fixed)
         rows = np.concatenate((-free.growing, -free.bounded_below, held, -held))
         cone = Polyhedron.dense(rows, np.zeros(len(rows)))
     strict, escape = np.zeros(len(falling), dtype=bool), np.zeros(model.size)

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from functools import partial
+from itertools import combinations
 from unittest.mock import Mock, call
 
 import numpy as np
@@ -9,12 +10,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import lcpm_py as lp
 from lcpm_py.arrays import Covariates, Sample, SparseColumns, pack, weighted_gram, weighted_sums
-from lcpm_py.maximum.existence import separated_by_a_column
+from lcpm_py.maximum.existence import find_limit, separated_by_a_column
 from lcpm_py.parallel import workers
 from validation.workloads import multicentre
 
@@ -189,3 +190,15 @@ def test_a_loop_under_a_spinner_counts_beside_it(monkeypatch):
     with workers.working("Fitting", True):
         assert workers.run(abs, [-1, -2], None, None, "Replicates") == [1, 2]
     assert status.update.call_args_list == [call(f"Fitting: replicates, {k} of 2") for k in (1, 2)]
+
+
+@pytest.mark.parametrize("fitter", [lp.lcpm, partial(lp.clm, nonparallel="~ site")])
+def test_a_search_within_the_known_limit_finds_what_a_whole_search_does(fitter):
+    counts = {"low": [0, 0, 3, 2, 0], "mid": [2, 0, 0, 1, 3], "high": [4, 6, 2, 3, 0]}
+    maximum = fitter("low + mid + high ~ site", counts | {"site": list("abcde")})._fit.maximum
+    model = maximum.model
+    units = np.eye(model.size)
+    for function in (*units, *(a - b for a, b in combinations(units, 2))):
+        whole, within = (find_limit(model, function, free) for free in (None, maximum.limit))
+        assert_array_equal(within.separated, whole.separated)
+        assert len(within.space) == len(whole.space)

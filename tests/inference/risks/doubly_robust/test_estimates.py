@@ -260,3 +260,16 @@ def test_evalues():
     assert ratio == pytest.approx(102 / 428 / (216 / 1201))
     expected = [value + np.sqrt(value * (value - 1)) for value in (ratio, lower)]
     assert_allclose(lp.evalues(effect)[["evalue", "evalue_limit"]], [expected])
+
+
+def test_a_jackknife_of_clusters_that_were_randomised_has_its_closed_form():
+    """Dropping a cluster leaves the other arm's weights alike, yet that arm has three units."""
+    events, arm = np.array([3, 5, 8, 6, 9, 13]), np.repeat([0, 1], 3)
+    columns = {f"r{k}": 1.2 * (np.arange(6) != k) for k in range(6)}
+    data = pd.DataFrame(columns).assign(arm=arm, w=1.0).loc[np.arange(6).repeat(20)]
+    data["y"] = 1 * (np.arange(20) < events[:, None]).ravel()
+    design = lp.SurveyDesign("w", replicates=list(columns), method="JK1", mse=True)
+    effect = lp.exposure_effect("y ~ arm", data.reset_index(drop=True), design=design)
+    risks = events.reshape(2, 3) / 20
+    moves = (risks - risks.mean(axis=1, keepdims=True)) / 2
+    assert_allclose(effect.frame["se"][:2], np.sqrt(5 / 6 * (moves**2).sum(axis=1)), rtol=1e-6)
