@@ -12,7 +12,8 @@ from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
 from lcpm_py.cli.lists import known_level, numbers, split, split_all
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
-from lcpm_py.cli.where import Restriction, columns_named, holds
+from lcpm_py.cli.restriction import Restriction
+from lcpm_py.cli.where import columns_named, holds
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.estimation.cautions import estimate_cautions

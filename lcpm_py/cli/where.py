@@ -6,43 +6,18 @@ from collections.abc import Iterator
 from functools import reduce
 from itertools import accumulate
 from operator import and_, or_
-from typing import NamedTuple
 
 import pandas as pd
 
 from lcpm_py.errors import InputError
 from lcpm_py.files.spelling import matches
 from lcpm_py.frames.values import as_typed
-from lcpm_py.messages import counted, listing, show
+from lcpm_py.messages import listing, show
 
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|`([^`]+)`|(?<![\w.])([^\W\d][\w.]*)|&&?|\|\|?|[~!](?!=)""")
 _LOGIC = {"&": " and ", "|": " or ", "~": " not ", "!": " not "}
 _WORDS = ("and", "or", "not", "in", "True", "False")
 _TESTS_FOR_MISSING = ("isna", "notna", "isnull", "notnull")
-
-
-class Restriction(NamedTuple):
-    """What a condition did to the rows of a file, or to those of its first imputation."""
-
-    condition: str
-    total: int
-    kept: int
-    unknown: int  # of the rows not kept, those for which a missing value leaves it undecided
-    subpopulation: bool
-    imputed: bool
-
-    def __str__(self) -> str:
-        kept = f"{self.kept:,} of the {counted(self.total, 'row')}"
-        kept += " of the first imputation" if self.imputed else ""
-        condition = self.condition.replace("==", "=").replace("`", "")
-        text = f"The analysis is restricted to the {kept} where {condition}"
-        if self.subpopulation:
-            text += ", as a subpopulation of the whole design"
-        if not self.unknown:
-            return f"{text}."
-        return (
-            f"{text}. For {self.unknown:,} of those left out, a missing value makes that unknown."
-        )
 
 
 def columns_named(condition: str) -> list[str]:
