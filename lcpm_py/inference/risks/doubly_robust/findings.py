@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.cautions import Caution, Phrase, joined, parameter, variable
+from lcpm_py.cautions import Caution, Phrase, parameter
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.inference.risks.doubly_robust.curvature import curvature_pvalue
@@ -17,6 +17,10 @@ from lcpm_py.inference.risks.doubly_robust.estimate import (
     fitted_models,
     unchecked_estimate,
 )
+from lcpm_py.inference.risks.doubly_robust.losses import (
+    MISSING_THAT_MATTERS as MISSING_THAT_MATTERS,
+)
+from lcpm_py.inference.risks.doubly_robust.losses import loss_cautions
 from lcpm_py.inference.risks.doubly_robust.overlap import rows_without_counterparts
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.rows import StudyRows
@@ -25,12 +29,11 @@ from lcpm_py.inference.risks.estimation import estimate
 from lcpm_py.inference.risks.measures import risks_and_contrasts
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import RATIO
-from lcpm_py.messages import counted, either, listing, row_list, spell
+from lcpm_py.messages import counted, either, row_list
 from lcpm_py.parallel.workers import working_on
 
 _LEVEL = 0.05
 _GAP_THAT_MATTERS = 0.5  # A bias of half a standard error takes a 95% interval down to 92%.
-MISSING_THAT_MATTERS = 0.05  # Losing less of each arm is customarily taken as harmless.
 # Some of a hundred added columns will differ by over 0.1 by chance, even in a trial. So one counts
 # as imbalance only if chance would make the largest of them so large this seldom.
 _BY_CHANCE = 0.01
@@ -44,8 +47,8 @@ def checked_estimate(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
     found = estimate_from(models, rows.analysed, plan)
     with working_on("Checking the weights", shape):
         findings, better = _of_weights(found, models, rows.analysed)
-    for finding, is_mended_by_weights in _of_missing_values(found.observed, plan):
-        if is_mended_by_weights and rows.with_dropouts is not None:
+    for finding, is_mended_by_weights in loss_cautions(rows, plan):
+        if is_mended_by_weights:
             findings, better = [*findings, finding], replace(better, missing="weight")
         else:
             found = replace(found, cautions=(*found.cautions, finding))
@@ -188,44 +191,3 @@ def _imbalance(found: DoublyRobustEstimate) -> Iterator[Caution]:
             f"{more}.",
         )
         yield Caution("imbalance", problem)
-
-
-def _of_missing_values(observed: ObservedArms, plan: Plan) -> Iterator[tuple[Caution, bool]]:
-    """Each finding that too many were dropped, and whether weighting would keep them."""
-    if observed.enrolment is None:
-        return
-    missing, arms = observed.missing, observed.arms
-    if lost := observed.enrolment.lost_values:
-        absent = (
-            "No row is complete where ",
-            variable(arms.exposure),
-            f" is {listing(dict.fromkeys(lost))}, so {counted(len(lost), 'row')} can be in no arm.",
-        )
-        yield Caution("lost arm", absent, "Impute their values, or leave those rows out."), False
-    dropped = ["outcome"] if plan.missing == "drop" else []
-    dropped += [] if plan.missing == "weight" and plan.randomized else ["covariates"]
-    shares = missing[dropped].div(missing["n"], axis=0)
-    if not shares.sum(axis=1).max() > MISSING_THAT_MATTERS:
-        return
-    # If neither kind matters by itself, the larger is told.
-    for kind in (
-        k for k in dropped if shares[k].max() >= min(MISSING_THAT_MATTERS, shares.max(axis=None))
-    ):
-        by_arm = [
-            (f"{count:,.0f} of {n:,.0f} with ", arms.mention(arm), f" ({100 * count / n:.0f}%)")
-            for arm, (count, n) in enumerate(missing[[kind, "n"]].to_numpy())
-        ]
-        what = "The outcome" if kind == "outcome" else "A covariate"
-        problem = (
-            (f"{what} is missing for ", joined(by_arm[:-1], len(by_arm)), " and ", by_arm[-1]),
-            ". They are left out, so the risks are those of the others, who may differ.",
-        )
-        if kind == "outcome" or plan.randomized:
-            yield (
-                Caution(f"missing {kind}", problem, "Weighting keeps them in the population. "),
-                True,
-            )
-        else:
-            pool = either("`pool` the effects", f"pass {spell('imputation')}", "pool the effects")
-            remedy = f"Impute the missing values several times, and {pool}."
-            yield Caution(f"missing {kind}", problem, remedy), False
