@@ -29,25 +29,25 @@ def effects_among(given: object) -> list[tuple[str | None, Effect]] | None:
 
 
 def results_among(given: object, function: str) -> Named:
-    """The effects or else the fits that were given, each with its key if it has one."""
+    """The effects and fits that were given, each with its key if it has one."""
     if not (entries := _entries(given)):
         raise InputError(f"`{function}` was given no fit. Pass one, or a list of them.")
-    if effects_among(given) is None:
-        for _, fit in entries:
-            warner_of(fit, function)
+    for _, one in entries:
+        if not isinstance(one, Effect):
+            warner_of(one, function)
     return [(key, one) for key, one in entries if isinstance(one, Reported)]
 
 
 def alpha_of(results: Named, alpha: float | None) -> float:
-    """The alpha that was asked for, or else the one that the results have."""
+    """The alpha that was asked for, or else the one that the effects have. Fits have none."""
     if alpha is not None:
         return alpha
-    if len(own := sorted({result._alpha for _, result in results})) > 1:
+    if len(own := sorted({one.alpha for _, one in results if isinstance(one, Effect)})) > 1:
         raise InputError(
             f"The effects have different values of alpha: {listing(own)}. Pass `alpha` to choose "
             "one for all."
         )
-    return own[0]
+    return own[0] if own else 0.05
 
 
 def _entries(given: object) -> list[tuple[str | None, object]]:

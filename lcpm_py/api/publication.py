@@ -1,13 +1,13 @@
 """The public functions that take fits and effects to the tables and the report of a paper."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, cast
+from typing import TypeAlias, cast
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.followups import subgroup_table
-from lcpm_py.api.given import AnyFit, alpha_of, results_among
-from lcpm_py.api.reported import fit_columns, outcome_rows, report_of
+from lcpm_py.api.given import AnyFit, alpha_of, effects_among, results_among
+from lcpm_py.api.reported import Reported, fit_columns, outcome_rows, report_of
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Benefit, IntervalMethod
 from lcpm_py.arguments.types import LevelLabels, Names
@@ -93,7 +93,7 @@ def table(
     >>> lp.table(fit).frame.iloc[2].tolist()[:4]
     ['Quit smoking', 'yes', '102/428 (23.8%)', '1.33 (1.08 to 1.63)']
     """
-    results = results_among(fits, "table")
+    results, effects = results_among(fits, "table"), effects_among(fits)
     options = TableOptions(
         alpha_of(results, alpha),
         method,
@@ -109,8 +109,9 @@ def table(
         overall=overall,
     )
     words = Labels.of([one._subject.first for _, one in results], labels, levels, prevalence, units)
-    if outcomes := outcome_rows(results, options, words):
-        return table_of_effects(outcomes, title)
+    options.require_a_use(effects=bool(effects), fits=not effects)
+    if effects:
+        return table_of_effects(outcome_rows(results, options, words), title)
     columns = fit_columns(results, options, words)
     made = regression_table(columns, title)
     for (_, fit), own in zip(results, columns, strict=True):
@@ -127,6 +128,8 @@ def report(
     *,
     variables: Names | None = None,
     medians: Names | None = None,
+    per: Mapping[str, float] | None = None,
+    crude: bool = True,
     benefit: Benefits | None = None,
     nnt: bool | None = None,
     risks: bool = False,
@@ -141,21 +144,26 @@ def report(
     """The results of a study in one file, for Word or a browser.
 
     It says who was analysed and who was not, and has the baseline table, the outcomes, any
-    subgroups with their forest plot, a cohort's balance and overlap, each caution once, and one
-    paragraph of methods. Fits also get an appendix on the model and its checks.
+    subgroups with their forest plot, a cohort's balance and overlap, each caution once, and the
+    methods. Fits also get an appendix on the model and its checks.
 
     Parameters
     ----------
     results : fit, Effect, list or dict
-        Effects or else fits, under the keys of a dict. The baseline table has the first one's rows.
+        Effects, fits or both, under the keys of a dict. The baseline table is that of the first.
     by : str or sequence of str, optional
         The columns that define subgroups, each in turn.
     exposure : str, optional
-        For fits, the variable whose values are the arms; by default the formula's first.
+        For fits, the variable whose values are the arms; by default that of the first effect, or
+        else the formula's first.
     variables : str or sequence of str, optional
         The columns of the baseline table; by default the covariates and `by`.
     medians : str or sequence of str, optional
         Those that it describes by their median and quartiles.
+    per : dict, optional
+        For fits, the unit of a numeric term's ratio, as in {"age": 10}.
+    crude : bool
+        Whether to show crude ratios beside the adjusted ones, for fits and for a cohort's effects.
     nnt : bool, optional
         For effects, whether to show numbers needed to treat; by default if there is any.
     title : str, optional
@@ -175,21 +183,38 @@ def report(
     True
     """
     given = results_among(results, "report")
-    options = TableOptions(
-        alpha_of(given, alpha), benefit=benefit, nnt=nnt, risks=risks, overall=overall
-    )
+    alpha, chosen = alpha_of(given, alpha), Variables.of(variables, medians, by)
     words = Labels.of([one._subject.first for _, one in given], labels, levels, prevalence, units)
-    chosen = Variables.of(variables, medians, by)
-    wording: dict[str, Any] = {
-        "labels": labels,
-        "levels": levels,
-        "prevalence": prevalence,
-        "units": units,
-    }
+    arms = [one._comparison.arms.exposure for _, one in given if isinstance(one, Effect)][:1]
+
+    def exposure_of(one: Reported) -> str | None:
+        if isinstance(one, Effect):
+            return None
+        shared = (name for name in arms if name in one._subject.first.data.encoding.variables)
+        return exposure or next(shared, None)
+
     subgroups = [
         subgroup_table(
-            cast(Tabulated, one), exposure, by=list(chosen.also), alpha=options.alpha, **wording
+            cast(Tabulated, one),
+            exposure_of(one),
+            by=list(chosen.also),
+            labels=labels,
+            levels=levels,
+            prevalence=prevalence,
+            units=units,
+            alpha=alpha,
         )
         for _, one in (given if chosen.also else ())
     ]
-    return report_of(given, options, words, Additions(title, exposure, chosen, subgroups))
+    return report_of(
+        given,
+        words,
+        Additions(title, exposure_of(given[0][1]) or exposure, chosen, subgroups),
+        alpha=alpha,
+        per={} if per is None else per,
+        crude=crude,
+        benefit=benefit,
+        nnt=nnt,
+        risks=risks,
+        overall=overall,
+    )

@@ -103,10 +103,8 @@ class Reported(ABC):
                 f"report().save({show(os.fspath(alpha))})."
             )
         words = Labels.of([self._subject.first], labels, levels, prevalence, units)
-        options = TableOptions(
-            self._alpha if alpha is None else alpha, method, nnt=None, overall=True
-        )
-        return report_of([(None, self)], options, words, Additions())
+        alpha = self._alpha if alpha is None else alpha
+        return report_of([(None, self)], words, Additions(), alpha=alpha, method=method)
 
     def _content(self, options: IntervalOptions) -> dict[str, Any]:
         require_alpha(options.alpha)
@@ -131,27 +129,40 @@ def outcome_rows(results: Named, options: TableOptions, labels: Labels) -> list[
 
 
 def fit_columns(results: Named, options: TableOptions, labels: Labels) -> list[FitColumns]:
-    """The part of a table that each fit has."""
-    options.require_no_options_of_effects()
+    """The part of a table that each fit has; none if the results are effects."""
+    fits = [
+        (name, fit) for name, one in results if not isinstance(fit := one._subject, ArmComparison)
+    ]
     return [
-        FitColumns(f"Model {k}" if name is None else name, subject, labels, options)
-        for k, (name, result) in enumerate(results, 1)
-        if not isinstance(subject := result._subject, ArmComparison)
+        FitColumns(f"Model {k}" if name is None else name, fit, labels, options)
+        for k, (name, fit) in enumerate(fits, 1)
     ]
 
 
-def report_of(results: Named, options: TableOptions, labels: Labels, more: Additions) -> Report:
-    """The report of some effects, or of some fits."""
-    if outcomes := outcome_rows(results, options, labels):
-        if more.exposure not in (None, *(one.words.comparison.arms.exposure for one in outcomes)):
-            raise InputError.about("exposure", more.exposure, "is for fits. An effect has its own.")
-        main = results_of_effects(outcomes, more)
-    else:
-        printed = replace(options, crude=False, overall=False, least_pvalue=LEAST_PVALUE)
-        main = results_of_fits(fit_columns(results, printed, labels), more)
+def report_of(results: Named, labels: Labels, more: Additions, **choices: Any) -> Report:
+    """The report of any effects and fits, for Python and the command alike.
+
+    `choices` are the `TableOptions` that the user gave.
+    """
+    defaults = TableOptions(nnt=None, overall=True, least_pvalue=LEAST_PVALUE)
+    options = replace(defaults, **choices)
+    outcomes, fits = outcome_rows(results, options, labels), fit_columns(results, options, labels)
+    replace(options, overall=False).require_a_use(bool(outcomes), bool(fits))
+    exposures = [one.words.comparison.arms.exposure for one in outcomes]
+    if not fits and more.exposure not in (None, *exposures):
+        raise InputError.about("exposure", more.exposure, "is for fits. An effect has its own.")
+    parts = [results_of_effects(outcomes, more)] if outcomes else []
+    if fits:
+        place = int(isinstance(results[0][1]._subject, ArmComparison))
+        parts.insert(place, results_of_fits(fits, more, alone=not outcomes))
+    of_effects, of_fits = iter(outcomes), iter(fits)
+    names = [
+        next(of_effects).name if isinstance(one._subject, ArmComparison) else next(of_fits).name
+        for _, one in results
+    ]
     told = [caution.stated() for _, result in results for caution in result._cautions]
     notes = [note for note in more.notes if not any(problem in note for problem in told)]
-    report, cautions = study_report(main, replace(more, notes=notes))
+    report, cautions = study_report(parts, names, replace(more, notes=notes))
     warn_of(cautions, results[0][1]._subject.first.data.response)
     for _, result in results:
         result._warn_of_inference()

@@ -112,7 +112,7 @@ def test_a_condition_that_cannot_be_meant_is_refused(save, condition, reason):
 def test_every_output_says_which_rows_were_kept(save, tmp_path):
     files = "--table", tmp_path / "t.txt", "--report", tmp_path / "r.docx"
     outcome = effect(save(NHEFS), "death ~ qsmk", "--where", "sbp < 150", *files)
-    [methods] = section(docx.Document(tmp_path / "r.docx"), "Methods")
+    methods = " ".join(section(docx.Document(tmp_path / "r.docx"), "Methods"))
     for text in (outcome.stdout, outcome.stderr, (tmp_path / "t.txt").read_text(), methods):
         words = f"{(NHEFS['sbp'] < 150).sum():,} of the 1,629 rows where sbp < 150. For 77 of those"
         assert words in " ".join(text.split())

@@ -64,7 +64,7 @@ def test_an_ordinal_trial_has_real_headings_captions_tables_and_figures():
         "Common risk ratio",
         "Win odds, for a better level",
     ]
-    [methods] = section(document, "Methods")
+    methods = " ".join(section(document, "Methods"))
     assert methods.count(lp.__version__) == 1 and "win odds" in methods
     assert "://" not in report and "<script" not in report
 
@@ -77,7 +77,7 @@ def test_each_caution_and_each_sentence_of_the_methods_stands_once():
     assert any("overlap" in caution.lower() for caution in cautions)
     text = " ".join(paragraph.text for paragraph in document.paragraphs)
     assert [text.count(caution) for caution in cautions] == [1] * len(cautions)
-    [methods] = section(document, "Methods")
+    methods = " ".join(section(document, "Methods"))
     assert max(Counter(methods.split(". ")).values()) == 1
     assert "lcpm_py." not in text and not re.search(r"\w=['\"T]", text)
     assert "Balance and overlap" in styled(document, "Heading 1")
@@ -98,6 +98,30 @@ def test_fits_have_the_arms_of_their_exposure_and_subgroups():
     men = NHEFS.query("sex == 'male' and qsmk == 'yes'")["death"]
     assert rows_of(document.tables[2])[2][1].startswith(f"{men.sum()}/{len(men)}")
     assert "Subgroups" in styled(document, "Heading 1")
+
+
+def test_a_fits_report_has_the_crude_ratios_and_the_step_of_its_table():
+    """Of 428 who quit 102 died, and of 1,201 who did not 216: a crude ratio of 1.33."""
+    fit = lp.log_binomial("death ~ qsmk + age", NHEFS, estimator="poisson", check=False)
+    rows = rows_of(in_word(lp.report(fit, per={"age": 10})).tables[1])
+    assert next(row for row in rows if row[0] == "yes")[2].startswith("1.33 (")
+    assert rows[-1][3].startswith(f"{np.exp(10 * fit.params['age']):.2f} (")
+    assert "Crude" not in lp.report(fit, crude=False)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_effects_and_fits_share_a_report(step):
+    formula = "death ~ age + qsmk"
+    effect = lp.exposure_effect(formula, NHEFS, exposure="qsmk", alpha=0.1, check=False)
+    fit = lp.log_binomial(formula, NHEFS, estimator="poisson", check=False)
+    document = in_word(lp.report([effect, fit][::step], by="sex", per={"age": 10}))
+    tables = [caption for caption in styled(document, "Caption") if caption.startswith("Table")]
+    assert sum("Baseline characteristics, by Quit" in caption for caption in tables) == 1
+    assert "Effect of Quit" in tables[1:3][::step][0] and "Model 1" in tables[1:3][::step][1]
+    assert all("Quit smoking, yes against no" in caption for caption in tables[3:5])
+    assert "95%" not in " ".join(section(document, "Methods"))
+    with pytest.raises(lp.InputError, match="cannot be mixed"):
+        lp.table([effect, fit])
 
 
 def test_a_factor_of_many_levels_does_not_stop_the_report():
@@ -127,6 +151,7 @@ def test_a_wide_table_turns_its_page_and_no_other():
         (lambda effect: lp.report([]), "no fit"),
         (lambda effect: lp.report(NHEFS), "type DataFrame"),
         (lambda effect: lp.report(effect, exposure="condition"), "is for fits"),
+        (lambda effect: lp.report(effect, per={"age": 10}), "for tables of fits"),
         (lambda effect: lp.report(effect).save("results.pdf"), "'.docx', '.html'"),
         (lambda effect: lp.report(effect).save(io.BytesIO()), "call `render`"),
         (lambda effect: effect.report("results.docx"), r"report\(\).save\('results.docx'\)"),

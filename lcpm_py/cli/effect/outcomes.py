@@ -139,7 +139,7 @@ class Outcomes:
             notes=self.warnings,
             command=command_line(),
         )
-        return report_of(self._named, self._options(nnt=None, overall=True), self._labels, more)
+        return report_of(self._named, self._labels, more, **self._choices)
 
     @cached_property
     def _wording(self) -> Wording:
@@ -156,14 +156,12 @@ class Outcomes:
 
     @cached_property
     def _rows(self) -> list[OutcomeRows]:
-        return outcome_rows(self._named, self._options(True, self.request.overall), self._labels)
+        options = TableOptions(overall=self.request.overall, **self._choices)
+        return outcome_rows(self._named, options, self._labels)
 
-    def _options(self, nnt: bool | None, overall: bool) -> TableOptions:
+    @property
+    def _choices(self) -> dict[str, Any]:
+        """The options that flags give to the table and the report alike."""
         request = self.request
-        return TableOptions(
-            request.alpha,
-            benefit=request.benefits,
-            nnt=not request.no_nnt and nnt,
-            risks=request.risks,
-            overall=overall,
-        )
+        choices = {"alpha": request.alpha, "benefit": request.benefits, "risks": request.risks}
+        return choices | ({"nnt": False} if request.no_nnt else {})

@@ -13,7 +13,6 @@ from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
 from lcpm_py.arguments.choices import (
-    Benefit,
     IntervalMethod,
     PredictedClusters,
     PredictionKind,
@@ -108,15 +107,24 @@ class Analyses:
     @cached_property
     def paper_table(self) -> Table:
         """The table of the fit's ratios, or with --effect that of the effect."""
+        choices = self.choices
+        if self.effect is None:
+            return publication.table(self.result, **choices, **self.wording.of_tables)
+        of_effect = {name: choices[name] for name in ("alpha", "benefit")}
+        return publication.table(self.effect, **of_effect, **self.wording.of_tables)
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The options that flags give to the table and the report alike."""
         request, steps = self.request, assignments(self.request.per, "--per")
-        options: dict[str, Any] = {**self.wording.of_tables, "alpha": request.alpha}
-        if self.effect is not None:
-            return publication.table(self.effect, benefit=cast(Benefit, request.benefit), **options)
         names = [self.wording.column(name, "--per") for name in steps]
-        per = dict(zip(names, numbers(steps.values(), float, "--per"), strict=True))
-        return publication.table(
-            self.result, per=per, crude=not request.no_crude, method=self.intervals, **options
-        )
+        return {
+            "alpha": request.alpha,
+            "method": self.intervals,
+            "per": dict(zip(names, numbers(steps.values(), float, "--per"), strict=True)),
+            "crude": not request.no_crude,
+            "benefit": request.benefit,
+        }
 
     @cached_property
     def subgroups(self) -> Table:

@@ -40,8 +40,8 @@ _COMPANIONS = {
     "exposure": ("report", "by", "interaction", "win_odds", "compare_estimators"),
     "over": ("standardize", "effect", "win_odds"),
     "benefit": ("effect",),
-    "per": ("table", "plot"),
-    "no_crude": ("table", "plot"),
+    "per": ("table", "plot", "report"),
+    "no_crude": ("table", "plot", "report"),
     "labels": (*_WORDED, "random_effects_plot"),
     "levels": _WORDED,
     "prevalence": _WORDED,
@@ -60,7 +60,7 @@ def require_valid_flags(request: FitRequest) -> None:
                 f"{flag_of(field)} needs rows to predict for. Name their file with --predict."
             )
     require_companions(request, _COMPANIONS)
-    if request.effect and (of_ratios := request.given("per", "no_crude")):
+    if request.effect and not request.report and (of_ratios := request.given("per", "no_crude")):
         raise InputError(
             f"With --effect the table is that of the effect, so {of_ratios[0]} has no use. Leave "
             "out one or the other."
@@ -76,7 +76,7 @@ def require_valid_flags(request: FitRequest) -> None:
 def _only_printed(request: FitRequest) -> list[str]:
     files = {
         "by": ("subgroup_table", "subgroup_plot"),
-        "effect": ("table", "plot"),
+        "effect": ("table", "plot", "report"),
         "dose_response": ("curve_plot",),
     }
     unsaved = (field for field, outputs in files.items() if not request.given(*outputs))

@@ -13,7 +13,6 @@ from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.study import Additions
 from lcpm_py.presentation.summary import summary
-from lcpm_py.presentation.tables.fit_columns import TableOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +22,7 @@ def as_text(analyses: Analyses) -> str:
     request, result = analyses.request, analyses.result
     blocks = [*summary(result._analysis, analyses.options, request.detail).blocks]
     result._warn_of_inference()
+    blocks += analyses.effect.summary(request.detail).blocks if analyses.effect else ()
     blocks += _further(analyses)
     blocks += [Tabular(analyses.subgroups._layout)] if request.by else []
     return f"{Summary.of(blocks)}\n"
@@ -56,16 +56,16 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
 
     def report() -> Report:
         more = Additions(
+            notes=list(notes),  # They are copied first, since the subgroups warn too.
             exposure=analyses.exposure[0] if request.exposure else None,
             variables=analyses.wording.variables,
             subgroups=[analyses.subgroups] if request.by else [],
             restriction=analyses.restriction and str(analyses.restriction),
             further=_further(analyses),
-            notes=list(notes),
             command=command_line(),
         )
-        options = TableOptions(request.alpha, analyses.intervals)
-        return report_of([(None, result)], options, analyses.wording.words([analyses.fit]), more)
+        results = [(None, one) for one in (result, analyses.effect) if one is not None]
+        return report_of(results, analyses.wording.words([analyses.fit]), more, **analyses.choices)
 
     def curve() -> "Figure":
         assert analyses.dose_response is not None
@@ -101,11 +101,9 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
 
 
 def _further(analyses: Analyses) -> list[Block]:
-    """The results of the flags that add to the summary, but for the subgroups."""
+    """The results of the flags that add to the summary, but for the effect and the subgroups."""
     request = analyses.request
     blocks = [further.hypothesis_block(test) for test in analyses.tests.values()]
-    if analyses.effect is not None:
-        blocks += analyses.effect.summary(request.detail).blocks
     if analyses.dose_response is not None:
         blocks += further.curve_blocks(analyses.dose_response)
     for kind, frame in analyses.frames.items():

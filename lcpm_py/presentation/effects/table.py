@@ -14,7 +14,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.risks.measures import Winner
-from lcpm_py.messages import counted, series, spell
+from lcpm_py.messages import counted, series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects import nnt
 from lcpm_py.presentation.effects.words import EffectWords
@@ -267,11 +267,6 @@ def outcomes_of(
     parts: Sequence[tuple[str | None, EffectWords]], options: TableOptions
 ) -> list[OutcomeRows]:
     """The parts of a table. One without a name of the user's is named by its outcome."""
-    if options.variables is not None or options.per or options.method != "auto":
-        raise InputError(
-            f"{spell('variables')}, {spell('per')} and {spell('method')} are for tables of fits. "
-            "Leave them out for effects."
-        )
     benefit = options.benefit
     several = len({words.exposure for _, words in parts}) > 1
     names = [

@@ -1,7 +1,6 @@
 """What effects bring to a report: who was analysed, their table and plots, and the balance."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.messages import series
@@ -16,20 +15,13 @@ from lcpm_py.presentation.report.study import (
     picture,
     tabular,
 )
-from lcpm_py.presentation.tables.participants import (
-    NoVariablesError,
-    baseline_of_effects,
-)
+from lcpm_py.presentation.tables.participants import baseline_of_effects
 
 _ADDED = " Of the added curves and products, those with the largest differences are shown."
 
 
 def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> MainResults:
-    table, baseline = table_of_effects(outcomes), None
-    with suppress(NoVariablesError):
-        baseline = baseline_of_effects(
-            {one.name: one.words for one in outcomes}, more.variables
-        ).table()
+    table = table_of_effects(outcomes)
     figures = forest_picture(table._layout) if len(table.estimates) > 1 else []
     for one in outcomes:
         if one.words.comparison.has_several_cuts:
@@ -38,9 +30,9 @@ def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> Main
     return MainResults(
         title=table._layout.title,
         participants=participants(outcomes),
-        baseline=baseline,
+        baseline=lambda: baseline_of_effects({o.name: o.words for o in outcomes}, more.variables),
         outcomes=[tabular(table), *map(Paragraph, more.verdicts), *figures],
-        methods=method_sentences(outcomes),
+        methods=[" ".join(method_sentences(outcomes))],
         cautions={one.name: one.words.cautions() for one in outcomes},
         balance=_balance(outcomes),
     )

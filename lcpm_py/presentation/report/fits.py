@@ -39,7 +39,7 @@ from lcpm_py.presentation.tables.fit_columns import FitColumns
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.methods import method_sentences, sample_sentence, stated
 from lcpm_py.presentation.tables.notes import named_paragraphs, paragraph_of
-from lcpm_py.presentation.tables.participants import NoVariablesError, baseline_of_fits
+from lcpm_py.presentation.tables.participants import baseline_of_fits
 from lcpm_py.presentation.tables.regression import regression_table
 
 if TYPE_CHECKING:
@@ -55,13 +55,14 @@ _CAPTIONS = {
 }
 
 
-def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
-    labels, outcomes, baseline = fits[0].labels, [], None
-    with suppress(NoVariablesError):
-        analyses = {one.name: one.analysis for one in fits}
-        baseline = baseline_of_fits(analyses, more.exposure, more.variables, labels).table()
+def results_of_fits(fits: Sequence[FitColumns], more: Additions, alone: bool) -> MainResults:
+    """`alone` says that the report has no effects, from which to tell the fits apart."""
+    labels, outcomes = fits[0].labels, []
+    analyses = {one.name: one.analysis for one in fits}
     if any(one.analysis.first.data.encoding.variables for one in fits):
         table = regression_table(fits)
+        if not (alone or fits[1:]):  # Side by side, the columns name their fits.
+            table = regression_table(fits, f"{fits[0].name}: {table._layout.title}")
         outcomes = [tabular(table), *forest_picture(table._layout)]
     for one in fits:
         curves = curves_of(one.analysis.first) if ratio_of(one.analysis.first) else ()
@@ -70,7 +71,9 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
         one.name: [sample_sentence([fit.data for fit in one.analysis.fits], labels)] for one in fits
     }
     methods = {
-        one.name: method_sentences(one.analysis, labels, one.options.alpha, one.method)
+        one.name: method_sentences(
+            one.analysis, labels, one.options.alpha, one.method, one.crude_sentences()
+        )
         for one in fits
     }
     with spelled_for("report"):
@@ -81,8 +84,15 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
         }
     return MainResults(
         title=series(list(dict.fromkeys(description.title(one.analysis.first) for one in fits))),
-        participants=[Paragraph(text) for text in named_paragraphs(samples)],
-        baseline=baseline,
+        participants=[
+            Paragraph(text)
+            for text in (
+                named_paragraphs(samples)
+                if alone
+                else [f"{name}: {sentence}" for name, [sentence] in samples.items()]
+            )
+        ],
+        baseline=lambda: baseline_of_fits(analyses, more.exposure, more.variables, labels),
         outcomes=outcomes,
         methods=[paragraph_of(methods)],
         cautions={one.name: one.stated_cautions for one in fits},

@@ -1,7 +1,8 @@
-"""The sections of a report, in one order for fits and for effects."""
+"""The sections of a report, in one order for fits, for effects and for both."""
 
 import platform
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from typing import TYPE_CHECKING
@@ -13,10 +14,11 @@ from lcpm_py.errors import LcpmError, MissingExtraError
 from lcpm_py.presentation.document import Block, Facts, Paragraph, Picture, Tabular
 from lcpm_py.presentation.plots.canvas import drawing, image_of, pyplot
 from lcpm_py.presentation.report.page import Report
+from lcpm_py.presentation.tables.baseline import Baseline
 from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.layout import TableLayout
 from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_sentences, paragraph_of
-from lcpm_py.presentation.tables.participants import Variables
+from lcpm_py.presentation.tables.participants import NoVariablesError, Variables
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.version import __version__
 
@@ -34,9 +36,9 @@ class MainResults:
 
     title: str
     participants: Sequence[Block]
-    baseline: Table | None
+    baseline: Callable[[], Baseline]  # A report has only that of its first result.
     outcomes: Sequence[Block]
-    methods: Sequence[str]  # sentences
+    methods: Sequence[str]  # paragraphs
     cautions: Sentences  # with an entry for each result
     balance: Sequence[Block] = ()
     appendix: Mapping[str, Sequence[Block]] = field(default_factory=dict)
@@ -49,7 +51,7 @@ class Additions:
     title: str | None = None
     exposure: str | None = None  # the variable whose values are the arms of a fit
     variables: Variables = field(default_factory=Variables)  # of the baseline table
-    subgroups: Sequence[Table] = ()  # one for each result, or none
+    subgroups: Sequence[Table] = ()  # those of the results in turn, as far as they go
     restriction: str | None = None  # a sentence on how the rows were chosen
     verdicts: Sequence[str] = ()  # on non-inferiority
     further: Sequence[Block] = ()
@@ -57,11 +59,14 @@ class Additions:
     command: str | None = None
 
 
-def study_report(main: MainResults, more: Additions) -> Cautioned[Report]:
-    """The report, with a caution if it lacks its figures."""
+def study_report(
+    parts: Sequence[MainResults], names: Sequence[str], more: Additions
+) -> Cautioned[Report]:
+    """The report, with a caution if it lacks its figures. `names` are those of the results."""
     subgroups: list[Block] = []
-    cautions, of_subgroups = {name: list(own) for name, own in main.cautions.items()}, {}
-    for name, table in zip(cautions, more.subgroups, strict=False):
+    cautions = {name: list(own) for part in parts for name, own in part.cautions.items()}
+    of_subgroups, baseline = {}, []
+    for name, table in zip(names, more.subgroups, strict=False):
         # The footnote keeps its glossary, and leaves the rest to the outcomes and the methods.
         glossary = table.notes[0].partition(". ")[0]
         note = f"{glossary}. See the methods, and the notes on the table of outcomes."
@@ -69,29 +74,30 @@ def study_report(main: MainResults, more: Additions) -> Cautioned[Report]:
         subgroups += [Tabular(layout), *forest_picture(layout)]
         cautions[name] += table._cautions
         of_subgroups[name] = table._own_methods
-    baseline = [] if main.baseline is None else [main.baseline]
+    with suppress(NoVariablesError):
+        baseline = [parts[0].baseline().table()]
     restriction = [] if more.restriction is None else [more.restriction]
     methods = [
-        *restriction,
-        *(sentence for table in baseline for sentence in table._own_methods),
-        *main.methods,
+        " ".join([*restriction, *(text for table in baseline for text in table._own_methods)]),
+        *(paragraph for part in parts for paragraph in part.methods),
         paragraph_of(of_subgroups),
         _MARGINS if more.verdicts else "",
         SOFTWARE,
     ]
+    participants = [block for part in parts for block in part.participants]
     sections: dict[str, Sequence[Block]] = {
         "Cautions": [Paragraph(_DOUBTS, doubts)] if (doubts := named_sentences(cautions)) else [],
-        "Participants": [*map(Paragraph, restriction), *main.participants, *map(tabular, baseline)],
-        "Outcomes": main.outcomes,
+        "Participants": [*map(Paragraph, restriction), *participants, *map(tabular, baseline)],
+        "Outcomes": [block for part in parts for block in part.outcomes],
         "Subgroups": subgroups,
-        "Balance and overlap": main.balance,
+        "Balance and overlap": [block for part in parts for block in part.balance],
         "Further analyses": more.further,
-        "Methods": [Paragraph(" ".join(filter(None, methods)))],
-        **main.appendix,
+        "Methods": [Paragraph(paragraph) for paragraph in methods if paragraph],
+        **{name: blocks for part in parts for name, blocks in part.appendix.items()},
         "Notes on the data": [Paragraph(note) for note in more.notes],
         "Provenance": [_provenance(more.command)],
     }
-    report = Report._of(main.title if more.title is None else more.title, sections)
+    report = Report._of(parts[0].title if more.title is None else more.title, sections)
     return Cautioned(report, _lack_of_figures())
 
 

@@ -76,11 +76,17 @@ class TableOptions:
                 "per", self.per, "is not a dict of numbers other than 0, such as {'age': 10}."
             )
 
-    def require_no_options_of_effects(self) -> None:
-        for option in ("benefit", "risks", "overall"):
+    def require_a_use(self, effects: bool, fits: bool) -> None:
+        """Refuse an option that is only for effects, or only for fits, if there are none."""
+        for option in () if effects else ("benefit", "risks", "overall"):
             if value := getattr(self, option):
                 remedy = "Pass fit.effect(exposure) for the fit."
                 raise InputError.about(option, value, f"is for a table of effects. {remedy}")
+        if not fits and (self.variables is not None or self.per or self.method != "auto"):
+            raise InputError(
+                f"{spell('variables')}, {spell('per')} and {spell('method')} are for tables of "
+                "fits. Leave them out for effects."
+            )
 
 
 def column_names(option: str, given: Any) -> tuple[str, ...]:
