@@ -1,6 +1,7 @@
 """The words of errors, warnings and notes."""
 
 import keyword
+import math
 import shlex
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -36,6 +37,17 @@ def series(words: Sequence[str]) -> str:
     """The words as "a, b and c"; with semicolons if they hold commas."""
     mark = "; " if any("," in word for word in words) else ", "
     return " and ".join(filter(None, (mark.join(words[:-1]), *words[-1:])))
+
+
+def rounded(value: float, digits: int = 0) -> float:
+    """A number rounded as on paper: a half goes away from zero, as 63.75 does to 63.8.
+
+    Python sends a half to the even digit, and binary arithmetic leaves many a half just short.
+    """
+    if not abs(value) < 1e15:
+        return value
+    scaled = round(abs(float(value)) * 10.0**digits, 6)
+    return math.copysign(math.floor(scaled + 0.5) / 10.0**digits, value)
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:

@@ -85,9 +85,10 @@ class Effect(Reported):
 
     @property
     def missing(self) -> pd.DataFrame:
-        """By arm: `n` before any is dropped, those who lack the `outcome`, and `covariates`.
+        """By arm: the `n` people, as those `analysed`, `weighted` for and `left_out`.
 
-        The last counts the others who are incomplete. A row without an arm is not counted.
+        `outcome` counts all who lack it, and `covariates` the others who lack anything. A row
+        without an arm is not counted.
         """
         return self._comparison.missing.copy()
 
@@ -132,7 +133,9 @@ class Effect(Reported):
         DataFrame
             The lines of `frame` twice, with their `case`. In "lowest" all the missing have the
             event in the reference arm and none in the others, and in "highest" it is the other way
-            round. Of an ordinal outcome, they have the level at one end or the other.
+            round. Of an ordinal outcome, they have the level at one end or the other. If some of
+            them lack a covariate too, a trial fills it in as missing="weight" does, and a cohort
+            is refused.
         """
         return extremes(self._comparison, self.alpha)
 

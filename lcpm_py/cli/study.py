@@ -21,7 +21,7 @@ from lcpm_py.files import match_levels
 from lcpm_py.formula.parsing import Mentioned, columns_used, parse_model
 from lcpm_py.formula.terms import factors_of
 from lcpm_py.frames.imputations import unstacked
-from lcpm_py.frames.table import distinct
+from lcpm_py.frames.table import SELECTED, distinct
 
 _INSIDE = "(--where)"  # marks the subpopulation of a survey design that names no column for it
 
@@ -69,7 +69,10 @@ class StudyFile:
             pooled = request.imputation is not None
             self.restriction = Restriction(request.where, *counts, request.has_design, pooled)
         if not request.has_design:
-            return data[kept]
+            # The other rows stay in the table, so that a trial can count everyone randomised.
+            marked = data.copy(deep=False)
+            marked.attrs = data.attrs | {SELECTED: kept.to_numpy()}
+            return marked
         # Dropping rows would drop sampling units, and so change the variance.
         inside = (
             kept if request.subpopulation is None else data[request.subpopulation].where(kept, 0)

@@ -1,6 +1,6 @@
 """From a formula, a table and options to a `ModelData`."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, wraps
 from itertools import chain
@@ -9,20 +9,20 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Covariates, Floats, Mask, Sample
-from lcpm_py.design.counts import note_outcomes_as_counts, responses_of
+from lcpm_py.arrays import Covariates, Floats, Sample
+from lcpm_py.design.counts import note_outcomes_as_counts, people_in_counts, responses_of
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
 from lcpm_py.design.groups import Groups
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import Observations, fill_empty_cells, observe
 from lcpm_py.design.response import ResponseOptions
-from lcpm_py.design.selection import RowOptions, Selection, clean_variables, select_rows
+from lcpm_py.design.selection import Inputs, RowOptions, Selection, clean_variables, select_rows
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns, lookup
 from lcpm_py.formula.missing_values import may_be_missing, unknown_rows
 from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
-from lcpm_py.formula.scope import capture_scope, is_row_by_row
+from lcpm_py.formula.scope import Scope, capture_scope, is_row_by_row
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, factors_of, in_order, term_name
 from lcpm_py.frames.notes import note, noting
@@ -83,10 +83,9 @@ def build_model_data(
     factors = factors_of([*location_terms, *scale_terms, *chain(*auxiliary.values())])
     scope = capture_scope([*responses, *factors, *parsed.offsets], table, caller)
     variables, inputs = columns_used(factors), columns_used([*factors, *parsed.offsets])
-    evaluated = [*responses, *factors, *parsed.offsets, *map(lookup, parsed.grouping)]
-    optional, unknown = may_be_missing(evaluated), partial(unknown_rows, evaluated, scope=scope)
-    read = distinct([*inputs, *parsed.grouping])
-    selection = select_for(table, responses, read, rows, optional, unknown)
+    evaluated = [*factors, *parsed.offsets, *map(lookup, parsed.grouping)]
+    read = _inputs(distinct([*inputs, *parsed.grouping]), evaluated, scope)
+    selection = select_for(table, responses, read, rows, scope)
     selection = clean_variables(selection, inputs, bare={f.expr for f in factors if f.is_lookup})
     observations = observe(selection, responses, scope, response)
     frame = variables_frame(selection, inputs)
@@ -118,7 +117,7 @@ def build_model_data(
         offset_terms,
         terms.sign or (-1.0 if observations.response.options.event is None else 1.0),
         row_by_row,
-        optional,
+        may_be_missing([*responses, *evaluated]),
         {option: learn(own)[0] for option, own in auxiliary.items()},
     )
     encoding, covariates = LinearEncoding.learn(
@@ -137,17 +136,16 @@ def build_model_data(
 def select_for(
     table: InputTable,
     responses: Sequence[Factor],
-    variables: Sequence[str],
+    variables: Inputs,
     rows: RowOptions,
-    optional: Collection[str] = (),
-    unknown: Callable[[pd.DataFrame], Mask] | None = None,
+    scope: Scope,
 ) -> Selection:
-    """The rows to fit. `select_rows` explains the last two arguments."""
+    """The rows to fit."""
     outcome_columns = columns_used(responses)
     # The trials of 'events + (n - events)' may be a covariate or an offset too.
     counts = [factor.expr for factor in responses if factor.is_lookup]
     own = counts if len(responses) > 1 and counts else outcome_columns
-    if both := [name for name in variables if name in own]:
+    if both := [name for name in variables.names if name in own]:
         raise InputError(
             f"Column {show(both[0])} is both the response and a covariate. Remove it from the "
             "right-hand side."
@@ -162,8 +160,17 @@ def select_for(
         )
     # A row whose counts are all zero is left out. For 'events + (n - events)' that is n = 0.
     counted = outcome_columns if grouped and all(map(is_sum_of_columns, responses)) else ()
-    counted = () if set(counted).intersection(optional) else counted
-    return select_rows(table, outcome_columns, variables, rows, counted, optional, unknown)
+    outcome = _inputs(outcome_columns, responses, scope)
+    selection = select_rows(table, outcome, variables, rows, counted)
+    if grouped and not (used := selection.rows.used).all():
+        weight = selection.rows.weight.copy()
+        weight[~used] *= people_in_counts(table, responses, ~used)
+        return replace(selection, rows=replace(selection.rows, weight=weight))
+    return selection
+
+
+def _inputs(names: Sequence[str], factors: Sequence[Factor], scope: Scope) -> Inputs:
+    return Inputs(names, may_be_missing(factors), partial(unknown_rows, factors, scope=scope))
 
 
 def variables_frame(selection: Selection, variables: Sequence[str]) -> pd.DataFrame:
@@ -182,7 +189,11 @@ def finish_model_data(
     rows: RowOptions,
 ) -> ModelData:
     """The parts as one record, with counts added to empty cells if that was asked for."""
-    n_observed = len(observations.level)
+    n_observed, record = len(observations.level), selection.rows
+    if observations.source is not None:
+        totals = record.weight.copy()
+        totals[record.used] = np.bincount(observations.source, observations.weight)
+        record = replace(record, weight=totals)
     if rows.add_to_empty:
         observations = fill_empty_cells(observations, frame, rows.add_to_empty)
     response, source, level, weight = observations
@@ -196,7 +207,7 @@ def finish_model_data(
         labels=selection.labels,
         sample=Sample(covariates, level, weight, len(response.levels)),
         source=source,
-        counts=selection.counts,
+        rows=record,
         sampling=selection.sampling,
         weights_name=selection.weights_name,
         source_table=selection.source_table,

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.weights import are_whole
 from lcpm_py.formula.evaluation import evaluate
-from lcpm_py.formula.expressions import Factor
+from lcpm_py.formula.expressions import Factor, is_sum_of_columns
 from lcpm_py.formula.parsing import ParsedFormula, columns_used
 from lcpm_py.formula.scope import capture_scope
 from lcpm_py.frames.notes import note
@@ -74,12 +75,28 @@ def note_outcomes_as_counts(columns: Sequence[pd.Series]) -> None:
         )
 
 
+def people_in_counts(table: InputTable, responses: Sequence[Factor], rows: Mask) -> Floats:
+    """The fewest people that each of some rows of grouped counts holds, if a cell is blank too."""
+    frame = _as_numbers(table, columns_used(responses))[rows]
+    sums = [factor for factor in responses if is_sum_of_columns(factor)]
+    cells = [evaluate(factor, frame, capture_scope(sums, table, {})) for factor in sums]
+    known = np.nansum([np.zeros(len(frame)), *cells], axis=0)
+    # With the events of 'events + (trials - events)' blank, the trials still count the people.
+    return np.fmax.reduce([known, frame.max(axis=1), frame.isna().any(axis=1)])
+
+
+def _as_numbers(table: InputTable, names: Sequence[str]) -> pd.DataFrame:
+    """Some columns, with a missing value for whatever is no finite number."""
+    columns = {name: pd.to_numeric(table.column(name), errors="coerce") for name in names}
+    return assemble(columns, len(table)).astype(float).replace([np.inf, -np.inf], np.nan)
+
+
 def _are_counts(
     events_and_rest: Sequence[Factor], table: InputTable, caller: Mapping[str, Any]
 ) -> bool:
     """Whether the events and the non-events are whole numbers, and seldom negative."""
     names, scope = columns_used(events_and_rest), capture_scope(events_and_rest, table, caller)
-    columns = {name: pd.to_numeric(table.column(name), errors="coerce") for name in names}
-    frame = assemble(columns, len(table)).astype(float).replace([np.inf, -np.inf], np.nan).dropna()
+    frame = _as_numbers(table, names)
+    frame = (frame if table.selected is None else frame[table.selected]).dropna()
     counts = np.array([evaluate(factor, frame, scope) for factor in events_and_rest])
     return are_whole(np.abs(counts)) and (counts >= 0).all(axis=0).sum() >= _MOSTLY * len(frame)

@@ -11,12 +11,14 @@ from lcpm_py.design.build import require_room
 from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import Observations, fill_empty_cells
+from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import sampling_of_rows
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import declared_variable, expression, lookup
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, in_order, term_name, written
 from lcpm_py.frames import values
+from lcpm_py.frames.spellings import without_blanks
 from lcpm_py.messages import listing, quoted, show, spell, suggestion
 
 
@@ -101,7 +103,7 @@ def with_interaction(
         labels=labels,
         sample=Sample(covariates, level, weight, len(response.levels)),
         source=source,
-        counts=data.counts._replace(missing=data.counts.missing + n_dropped),
+        rows=data.rows.take(keep, RowStatus.NO_COVARIATE),
         sampling=sampling_of_rows(sampling, keep) if sampling and n_dropped else sampling,
         source_table=data.source_table.take(keep),
         n_added=len(level) - n_observed,
@@ -113,7 +115,7 @@ def with_interaction(
 
 def _frame_with(data: ModelData, second: Any, option: str) -> tuple[pd.DataFrame, str, Mask]:
     """The variables with the second among them, its name, and which rows have a value of it."""
-    column = data.further_column(second, option)
+    column = without_blanks(data.further_column(second, option))
     name, keep = str(column.name), column.notna().to_numpy()
     if column[keep].nunique() < 2:
         raise InputError(

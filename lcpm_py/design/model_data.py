@@ -12,7 +12,7 @@ from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding
 from lcpm_py.design.groups import Groups
 from lcpm_py.design.response import Response
-from lcpm_py.design.selection import RowCounts
+from lcpm_py.design.row_record import RowCounts, RowRecord
 from lcpm_py.design.survey import Sampling
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, NotAvailableError
@@ -48,7 +48,7 @@ class ModelData:
     labels: pd.Index
     sample: Sample
     source: Ints | None
-    counts: RowCounts
+    rows: RowRecord
     sampling: Sampling | None
     weights_name: str | None
     source_table: SourceTable
@@ -67,6 +67,17 @@ class ModelData:
                 f"{spell_call('compare')} or {spell_call('wald_test')}."
             )
         return self.encoding
+
+    @property
+    def counts(self) -> RowCounts:
+        return self.rows.counts
+
+    @property
+    def clusters(self) -> Ints | None:
+        """The cluster of each row of `frame`, from the option or from a random intercept."""
+        if self.rows.cluster is not None:
+            return self.rows.cluster[self.rows.used]
+        return None if self.groups is None else self.groups.codes
 
     @property
     def is_survey(self) -> bool:
@@ -190,6 +201,14 @@ class ModelData:
                 f"{listing(fitted.cat.categories, 30)}."
             )
         return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
+
+
+def counts_rows(data: ModelData) -> bool:
+    """Whether counts are of rows, because the weights are not frequencies."""
+    n_observed = len(data.sample) - data.n_added
+    if n_observed != len(data.frame) or data.response.count_columns is not None:
+        return False
+    return data.is_survey or data.has_fractional_weights
 
 
 def _require_alike(a: Covariates, b: Covariates) -> None:

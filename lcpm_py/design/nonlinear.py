@@ -12,7 +12,7 @@ from lcpm_py.design.build import finish_model_data, keeps_cautions, select_for, 
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import observe
 from lcpm_py.design.response import ResponseOptions
-from lcpm_py.design.selection import RowOptions, clean_variables
+from lcpm_py.design.selection import Inputs, RowOptions, clean_variables
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import lookup
 from lcpm_py.formula.scope import Scope
@@ -92,7 +92,8 @@ def build_nonlinear_data(
     responses = [lookup(name) for name in outcome_columns]
     candidates = [name for name in table.names if name not in outcome_columns]
     variables = _variables_read(predictors, Parameters(start), table, candidates)
-    selection = clean_variables(select_for(table, responses, variables, rows), variables, variables)
+    selection = select_for(table, responses, Inputs(variables), rows, Scope())
+    selection = clean_variables(selection, variables, variables)
     observations = observe(selection, responses, Scope(), options)
     frame = variables_frame(selection, variables)
     encoding = FunctionEncoding(predictors, tuple(start), variables, selection.offset_name, flipped)

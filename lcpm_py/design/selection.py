@@ -1,4 +1,4 @@
-"""Which rows enter a fit, with what weights, and a count of those that do not."""
+"""Which rows enter a fit, with what weights, and why the others do not."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Mask
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.design.row_record import RowCounts as RowCounts
+from lcpm_py.design.row_record import RowRecord, RowStatus
 from lcpm_py.design.survey import (
     Sampling,
     SurveyDesign,
@@ -62,15 +64,13 @@ class RowOptions:
         return named + clusters + design_columns(self.design)
 
 
-class RowCounts(NamedTuple):
-    total: int
-    missing: int
-    zero_weight: int
-    outside: int  # of the subpopulation
+class Inputs(NamedTuple):
+    """The columns that one side of a formula reads."""
 
-    @property
-    def used(self) -> int:
-        return self.total - self.missing - self.zero_weight - self.outside
+    names: Sequence[str] = ()
+    # A row can do without these, unless `unknown` marks it in a frame of the columns.
+    may_be_missing: Collection[str] = ()
+    unknown: Callable[[pd.DataFrame], Mask] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Selection:
     weights_name: str | None
     offset_name: str | None
     sampling: Sampling | None
-    counts: RowCounts
+    rows: RowRecord
     source_table: SourceTable
     variable_labels: dict[str, str]
     response_columns: tuple[str, ...]
@@ -94,20 +94,16 @@ class Selection:
 
 def select_rows(
     table: InputTable,
-    responses: Sequence[str],
-    variables: Sequence[str],
+    responses: Inputs,
+    variables: Inputs,
     options: RowOptions,
-    count_columns: Sequence[str],
-    may_be_missing: Collection[str] = (),
-    unknown: Callable[[pd.DataFrame], Mask] | None = None,
+    count_columns: Sequence[str] = (),
 ) -> Selection:
     """The rows of the table that are complete, in the subpopulation and of positive weight.
 
-    A row whose `count_columns` are all zero has no weight. A row is still complete if only
-    variables that `may_be_missing` are missing, unless `unknown` marks it in a frame of the
-    variables.
+    A row whose `count_columns` are all zero has no weight.
     """
-    columns = {name: table.column(name) for name in (*responses, *variables)}
+    columns = {name: table.column(name) for name in (*responses.names, *variables.names)}
     special: dict[str, str] = {}
     for option in ("weights", "offset"):
         if (given := getattr(options, option)) is not None:
@@ -116,37 +112,39 @@ def select_rows(
             columns[special[option]] = column
     clusters = _cluster_columns(table, options.cluster)
     columns |= clusters
-    optional = set(may_be_missing).difference(special.values(), clusters)
     if not len(table):
         raise InputError("The data has no rows. Check the file, or the filter that was applied.")
-    sampling, weights, inside = None, None, None
+    status = np.zeros(len(table), dtype=np.int8)
+    sampling, weights = None, None
     if options.design is not None:
         sampling, weights, inside = resolve_design(options.design, table)
-    keep = np.ones(len(table), dtype=bool) if inside is None else inside.copy()
-    n_inside = int(np.count_nonzero(keep))
-    incomplete = _drop_missing(
-        [c for name, c in columns.items() if name not in optional], keep, options.missing
-    )
-    if unknown is not None and any(columns[name][keep].hasnans for name in optional):
-        marked = keep.copy()
-        read = {name: columns[name][keep] for name in (*responses, *variables)}
-        marked[keep] = unknown(plain_frame(read, int(keep.sum())))
-        holes = [columns[name] for name in columns if name in optional]
-        incomplete |= _drop_missing(holes, marked.copy(), options.missing)
-        keep &= ~marked
-    n_complete = int(np.count_nonzero(keep))
+        if inside is not None:
+            status[~inside] = RowStatus.OUTSIDE
+    if table.selected is not None:
+        status[~table.selected] = RowStatus.EXCLUDED
+    needs = [
+        (RowStatus.NO_OUTCOME, responses),
+        (RowStatus.NO_COVARIATE, variables),
+        (RowStatus.NO_COVARIATE, Inputs([special["offset"]] if "offset" in special else [])),
+        (RowStatus.NO_CLUSTER, Inputs(list(clusters))),
+        (RowStatus.NO_WEIGHT, Inputs([special["weights"]] if "weights" in special else [])),
+    ]
+    for reason, inputs in needs:
+        status[_incomplete(columns, inputs, status == RowStatus.ANALYSED, options.missing)] = reason
+    keep = status == RowStatus.ANALYSED
     if "weights" in special:
-        weights = _counts_where(columns[special["weights"]], keep, "weights")
-    if weights is not None:
-        keep &= weights > 0
+        weights = _weights_of_all(columns[special["weights"]], keep)
+    elif weights is None:
+        weights = np.ones(len(table))
+    else:
+        weights = np.where(status == RowStatus.OUTSIDE, 1.0, weights)
+    keep &= weights > 0
     if count_columns:
         keep &= sum(_counts_where(columns[name], keep, "counts") for name in count_columns) > 0
-    n_used = int(np.count_nonzero(keep))
-    counts = RowCounts(
-        len(table), n_inside - n_complete, n_complete - n_used, len(table) - n_inside
-    )
-    if not n_used:
-        raise _nothing_left(counts, incomplete)
+    status[(status == RowStatus.ANALYSED) & ~keep] = RowStatus.ZERO_WEIGHT
+    record = RowRecord(status, status == RowStatus.NO_OUTCOME, weights, _cluster_codes(clusters))
+    if not (n_used := record.counts.used):
+        raise _nothing_left(record, columns)
     note_stacking(table, keep, columns)
     rows = slice(None) if n_used == len(table) else keep
     if n_used < len(table):
@@ -163,16 +161,16 @@ def select_rows(
     return Selection(
         columns=columns,
         labels=table.index[rows],
-        weights=np.ones(n_used) if weights is None else weights[rows],
+        weights=weights[rows],
         weights_name=special.get("weights"),
         offset_name=special.get("offset"),
         sampling=sampling,
-        counts=counts,
+        rows=record,
         source_table=SourceTable(
             table.snapshot(), table.index, None if n_used == len(table) else keep
         ),
         variable_labels=table.variable_labels,
-        response_columns=tuple(responses),
+        response_columns=tuple(responses.names),
     )
 
 
@@ -200,6 +198,17 @@ def _cluster_columns(table: InputTable, given: Any) -> dict[str, pd.Series]:
         return {name: table.column_or_values(name, "cluster") for name in names}
     column = table.column_or_values(given, "cluster")
     return {str(column.name): column}
+
+
+def _cluster_codes(clusters: Mapping[str, pd.Series]) -> Ints | None:
+    """A number for the cluster of each row, or -1 where any of its columns is missing."""
+    codes = None
+    for column in clusters.values():
+        part, levels = pd.factorize(column)
+        if codes is not None:
+            part = np.where((codes < 0) | (part < 0), -1, codes * len(levels) + part)
+        codes = part
+    return codes
 
 
 def _listed_names(given: Any) -> list[str]:
@@ -241,21 +250,40 @@ def _without_empty_levels(column: pd.Series) -> pd.Series:
     return column.cat.remove_unused_categories() if len(empty) else column
 
 
-def _drop_missing(columns: Collection[pd.Series], keep: Mask, policy: str) -> dict[Any, int]:
-    """Set `keep` to false at incomplete rows, and return how many each column has."""
-    inside, incomplete = keep.copy(), {}
+def _incomplete(columns: Mapping[str, pd.Series], inputs: Inputs, among: Mask, policy: str) -> Mask:
+    """Which of some rows lack a value that they need."""
+    optional = [columns[name] for name in inputs.names if name in inputs.may_be_missing]
+    needed = [columns[name] for name in inputs.names if name not in inputs.may_be_missing]
+    incomplete = _missing_in(needed, among, policy)
+    rest = among & ~incomplete
+    if inputs.unknown is not None and any(column[rest].hasnans for column in optional):
+        read = {name: columns[name][rest] for name in inputs.names}
+        rest[rest.nonzero()] = inputs.unknown(plain_frame(read, int(rest.sum())))
+        incomplete |= _missing_in(optional, rest, policy)
+    return incomplete
+
+
+def _missing_in(columns: Sequence[pd.Series], among: Mask, policy: str) -> Mask:
+    incomplete = np.zeros(len(among), dtype=bool)
     for column in columns:
         missing = values.missing_rows(column)
-        if missing is None or not (missing := missing & inside).any():
+        if missing is None or not (missing := missing & among).any():
             continue
         if policy == "raise":
             raise InputError(
                 f"{values.first(column, missing)}, a missing value. Fill it in, or pass "
                 f"{spell('missing', 'drop')} to leave such rows out."
             )
-        incomplete[column.name] = int(missing.sum())
-        keep &= ~missing
+        incomplete |= missing
     return incomplete
+
+
+def _weights_of_all(column: pd.Series, keep: Mask) -> Floats:
+    """Checked weights where `keep` is true. Elsewhere, what is no weight is taken as 1."""
+    weights = _counts_where(column, keep, "weights")
+    others = pd.to_numeric(column[~keep].astype(object), errors="coerce").astype(float)
+    weights[~keep] = others.where(others.between(0, values.LARGEST), 1.0)
+    return weights
 
 
 def _counts_where(column: pd.Series, keep: Mask, role: str) -> Floats:
@@ -264,8 +292,10 @@ def _counts_where(column: pd.Series, keep: Mask, role: str) -> Floats:
     return spread
 
 
-def _nothing_left(counts: RowCounts, incomplete: dict[Any, int]) -> InputError:
-    reasons = [f"column {show(name)} is missing in {n:,}" for name, n in incomplete.items()]
+def _nothing_left(record: RowRecord, columns: Mapping[str, pd.Series]) -> InputError:
+    counts = record.counts
+    missing = {name: column[record.left_out].isna().sum() for name, column in columns.items()}
+    reasons = [f"column {show(name)} is missing in {n:,}" for name, n in missing.items() if n]
     if counts.zero_weight:
         reasons.append(f"{counts.zero_weight:,} have zero weight or counts")
     if counts.outside:

@@ -1,5 +1,6 @@
 """A table of stacked imputations, as one complete data set for each imputation."""
 
+import json
 from collections.abc import Collection, Hashable, Mapping
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from lcpm_py.arrays import Mask
 from lcpm_py.errors import InputError
 from lcpm_py.files.spelling import as_text, fold
 from lcpm_py.frames.notes import note
-from lcpm_py.frames.table import InputTable
-from lcpm_py.frames.values import first, missing_rows
+from lcpm_py.frames.table import IMPUTED, InputTable
+from lcpm_py.frames.values import first, label, missing_rows
 from lcpm_py.messages import either, show
 
 # Stata, mice, SPSS, Stata's ice and SAS number imputations in these, with 0 for the original data.
@@ -43,7 +44,42 @@ def unstacked(data: pd.DataFrame, column: str) -> Imputations:
                 f"the incomplete rows (Stata's mlong layout), so its {len(complete):,} complete "
                 "rows were added to each."
             )
+        for part in sets.values():
+            if filled := _imputed_values(original, part):
+                # As text, the record is not copied at every step, and any file format can hold it.
+                part.attrs = part.attrs | {IMPUTED: json.dumps(filled)}
     return Imputations(sets, remark)
+
+
+def imputed_rows(table: InputTable, name: str) -> Mask:
+    """Where a column of one of the `unstacked` data sets was imputed; nowhere if that is unknown.
+
+    It is unknown once the user has numbered the rows anew, or changed the column's values.
+    """
+    filled = json.loads(table.imputed or "{}").get(name)
+    if not filled or name not in table.names:
+        return np.zeros(len(table), dtype=bool)
+    expected = table.index.map(str).map(filled)
+    rows = np.asarray(expected.notna())
+    return rows & (list(expected[rows]) == list(map(label, table.column(name)[rows])))
+
+
+def _imputed_values(original: pd.DataFrame, part: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """By column and row label, the values that `original` lacks; none if its rows do not match."""
+    if (name := _id_column(original)) is not None:
+        places = pd.Index(original[name]).get_indexer(pd.Index(part[name]))
+    else:
+        places = np.arange(len(part)) if len(part) == len(original) else np.array([-1])
+    if (places < 0).any() or not part.index.is_unique:
+        return {}
+    before, filled = original.iloc[places].set_axis(part.index), {}
+    for column in part.columns.difference(list(BOOKKEEPING), sort=False):
+        known = before[column].notna() & part[column].notna()
+        if name is None and not before[column][known].equals(part[column][known]):
+            return {}
+        if len(new := part[column][before[column].isna()].dropna()):
+            filled[str(column)] = {str(row): label(value) for row, value in new.items()}
+    return filled
 
 
 def may_number_imputations(name: str) -> bool:

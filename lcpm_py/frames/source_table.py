@@ -8,6 +8,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Mask
 from lcpm_py.errors import InputError
+from lcpm_py.frames.imputations import imputed_rows
 from lcpm_py.frames.table import InputTable
 
 
@@ -38,6 +39,12 @@ class SourceTable:
         table = InputTable(pd.DataFrame(index=self.index)) if self.table is None else self.table
         column = table.column_or_values(given, option)
         return column if self.used is None else column[self.used]
+
+    def imputed(self, name: str) -> Mask:
+        """The rows of the whole table in which a column's value is known to have been imputed."""
+        if self.table is None:
+            return np.zeros(len(self.index), dtype=bool)
+        return imputed_rows(self.table, name)
 
     def take(self, keep: Mask) -> "SourceTable":
         """The same table with fewer rows used. `keep` marks them among those used so far."""

@@ -19,6 +19,14 @@ _MOST_LEVELS = 50  # With more, the levels are sites or codes, many of them rare
 _ALIKE = 0.66  # the share of letters that match, as two of three do in 'yse' and 'yes'
 
 
+def without_blanks(column: pd.Series) -> pd.Series:
+    """The column with its blank text as missing values."""
+    if column.dtype.kind != "O":
+        return column
+    blank = [level for level in column.unique() if isinstance(level, str) and not tidy(level)]
+    return column.mask(column.isin(blank)) if blank else column
+
+
 def note_doubtful_levels(name: str, levels: pd.Index, codes: Ints) -> None:
     """Note the levels of a column that are blank, or look like another level mistyped."""
     if levels.dtype.kind != "O" or not all(isinstance(level, str) for level in levels):

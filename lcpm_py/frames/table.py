@@ -2,18 +2,22 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
+from copy import copy
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Mask
 from lcpm_py.errors import InputError
 from lcpm_py.frames.conversion import computable, from_foreign, from_values
 from lcpm_py.messages import listing, show, spell, suggestion
 
 # Without copy-on-write, a fit keeps a copy of the whole table only up to about 40 MB.
 _MOST_CELLS_COPIED = 5_000_000
+# A pandas table may say in its `attrs` which rows to analyse, and which values were imputed.
+SELECTED, IMPUTED = "lcpm_py.selected", "lcpm_py.imputed"
 
 
 class InputTable:
@@ -29,6 +33,8 @@ class InputTable:
         native = isinstance(data, pd.DataFrame)
         self._frame = data.copy(deep=False) if native else _foreign(data, role).clone()
         self.variable_labels = _variable_labels(data) if native else {}
+        self.selected: Mask | None = data.attrs.get(SELECTED) if native else None
+        self.imputed: str | None = data.attrs.get(IMPUTED) if native else None
         if native:
             self._frame.attrs = {}  # pandas would copy them at every step
         self.index: pd.Index = data.index if native else pd.RangeIndex(len(self._frame))
@@ -88,7 +94,11 @@ class InputTable:
         """A table that the user's later changes do not reach; None if that needs a large copy."""
         if _copies_on_write() or not isinstance(self._frame, pd.DataFrame):
             return self
-        return InputTable(self._frame.copy()) if self._frame.size <= _MOST_CELLS_COPIED else None
+        if self._frame.size > _MOST_CELLS_COPIED:
+            return None
+        twin = copy(self)
+        twin._frame = self._frame.copy()
+        return twin
 
     def unknown(self, name: str) -> InputError:
         return InputError(

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.selection import RowCounts, RowOptions, select_rows
+from lcpm_py.design.model_data import ModelData, counts_rows
+from lcpm_py.design.row_record import RowCounts
+from lcpm_py.design.selection import Inputs, RowOptions, select_rows
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.formula.knots import Frequencies
 from lcpm_py.frames import values
 from lcpm_py.frames.table import InputTable
-from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.risks.arms import Arms
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.messages import show
@@ -48,8 +48,12 @@ class People:
         cls, table: InputTable, by: str | None, options: RowOptions
     ) -> tuple[Self, RowCounts]:
         """The rows that have a value of `by` and some weight, and a count of the others."""
-        rows = select_rows(table, [], [] if by is None else [by], options, ())
-        source, counts, weights = replace(rows.source_table, table=table), rows.counts, rows.weights
+        rows = select_rows(table, Inputs(), Inputs([] if by is None else [by]), options)
+        source, counts, weights = (
+            replace(rows.source_table, table=table),
+            rows.rows.counts,
+            rows.weights,
+        )
         sampled, arms = options.design is not None or not are_whole(weights), None
         if by is not None:
             codes, found = _levels(_cleaned(source.column(by, "by")))
@@ -87,9 +91,11 @@ class People:
     def randomised(cls, observed: ObservedArms) -> Self:
         """Everyone in a trial's arms, analysed or not. It needs the trial's whole table."""
         enrolled, data = observed.enrolled, observed.data
-        source = replace(data.source_table, used=(rows := enrolled.arm >= 0))
+        source = replace(
+            data.source_table, used=(rows := enrolled.rows.eligible & (enrolled.arm >= 0))
+        )
         arms = replace(observed.arms, of_row=enrolled.arm[rows])
-        return cls(source.column, arms, enrolled.weight[rows], counts_rows(data))
+        return cls(source.column, arms, enrolled.rows.weight[rows], counts_rows(data))
 
     def column(self, name: str) -> pd.Series:
         """A variable as numbers or as a factor, with its missing values."""

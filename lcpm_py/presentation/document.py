@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from lcpm_py.messages import rounded
 from lcpm_py.presentation.escaping import for_terminal, markup
 from lcpm_py.presentation.tables import text_formats
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
@@ -26,7 +27,9 @@ def number(value: float, decimals: int = 4) -> str:
         return "n/a"
     if np.isinf(value) or value == 0:
         return f"{value + 0.0:g}"
-    return f"{value:.{decimals}f}" if 10 ** (1 - decimals) <= abs(value) < 1e6 else f"{value:.3e}"
+    if 10 ** (1 - decimals) <= abs(value) < 1e6:
+        return f"{rounded(value, decimals):.{decimals}f}"
+    return f"{value:.3e}"
 
 
 def _cell(value: Any, heading: str) -> str:

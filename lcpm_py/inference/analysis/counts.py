@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.response import Outcome
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
@@ -50,14 +50,6 @@ def level_counts(data: ModelData, group: Ints, n_groups: int) -> tuple[Floats, F
     )
     people = plain if counts_rows(data) else weighted.round() if are_whole(weighted) else weighted
     return people, weighted
-
-
-def counts_rows(data: ModelData) -> bool:
-    """Whether counts are of rows, because the weights are not frequencies."""
-    n_observed = len(data.sample) - data.n_added
-    if n_observed != len(data.frame) or data.response.count_columns is not None:
-        return False
-    return data.is_survey or data.has_fractional_weights
 
 
 def _events(fit: Fit, by_level: Floats) -> Floats:

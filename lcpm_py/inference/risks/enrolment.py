@@ -1,79 +1,76 @@
-"""Everyone who has an arm, before any row is dropped, and what each of them lacks."""
+"""The record of the rows, counted as people in each arm."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.selection import RowOptions, select_rows
+from lcpm_py.design.model_data import ModelData, counts_rows
+from lcpm_py.design.row_record import RowRecord, RowStatus
 from lcpm_py.design.weights import are_whole
+from lcpm_py.errors import NotAvailableError
 from lcpm_py.frames.table import InputTable
 from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.risks.arms import Arms
 
 
-class Enrolment(NamedTuple):
-    """Each array has an entry for every row of the user's table."""
+@dataclass(frozen=True, eq=False)
+class Enrolment:
+    """Everyone in the user's table, analysed or not. Each array has an entry for every row."""
 
-    arm: Ints  # -1 for a row with no arm or no weight, or outside the subpopulation
-    weight: Floats  # its frequency or sampling weight, times any grouped counts
+    rows: RowRecord
+    arms: Arms
+    arm: Ints  # -1 for a row in none of the arms
     people: Floats  # how many it stands for
-    lacks_outcome: Mask
-    incomplete: Mask  # whether it lacks the outcome or anything else
-    lost_values: Sequence[Any] = ()  # the exposure in each row whose value no complete row has
+    lost_values: list[Any]  # the exposure in each row left out whose value no row used has
 
-    def missing(self, arms: Arms) -> pd.DataFrame:
-        """The people in each arm, those without an outcome, and the others who are incomplete."""
+    @classmethod
+    def of(cls, data: ModelData, arms: Arms, table: InputTable | None) -> Self:
+        """`table` gives the arms of the rows that were not used."""
+        rows, lost = data.rows, []
+        arm, unused = np.full(len(rows.status), -1), ~rows.used
+        arm[~unused] = arms.of_row
+        if table is not None and unused.any():
+            values = as_typed(table.column(arms.exposure)[unused]).astype(object)
+            arm[unused] = pd.Index(arms.values, dtype=object).get_indexer(values)
+            lost = values[(rows.left_out & (arm < 0) & (rows.weight > 0))[unused]].dropna().tolist()
+        elif data.counts.missing:
+            raise NotAvailableError(
+                "The rows that this fit dropped cannot be counted by arm, since it does not hold "
+                "its table (a pickle leaves that out). Fit it again."
+            )
+        weight = rows.weight.round() if are_whole(rows.weight) else rows.weight
+        return cls(rows, arms, arm, np.sign(weight) if counts_rows(data) else weight, lost)
+
+    def by_arm(self, rows: Mask) -> Floats:
+        """The number of people in some rows, in each arm."""
+        return np.bincount(self.arm + 1, self.people * rows, len(self.arms) + 1)[1:]
+
+    @property
+    def without_arm(self) -> Mask:
+        """The rows that were left out for a missing value, and that no arm counts."""
+        return self.rows.left_out & (self.arm < 0) & (self.people > 0)
+
+    @property
+    def missing(self) -> pd.DataFrame:
+        """The people in each arm, what they lack, and what became of them."""
+        rows, status = self.rows, self.rows.status
         kinds = {
-            "n": True,
-            "outcome": self.lacks_outcome,
-            "covariates": self.incomplete & ~self.lacks_outcome,
+            "n": rows.eligible,
+            "outcome": rows.lacks_outcome,
+            "covariates": (status != RowStatus.ANALYSED) & ~rows.lacks_outcome,
+            "analysed": status <= RowStatus.FILLED_IN,
+            "weighted": status == RowStatus.WEIGHTED_FOR,
+            "left_out": rows.left_out,
         }
-        counts = {
-            name: np.bincount(self.arm + 1, self.people * kind, len(arms) + 1)[1:]
-            for name, kind in kinds.items()
-        }
-        return pd.DataFrame(counts, pd.Index(arms.values, name="value"))
+        counts = {name: self.by_arm(kind & rows.eligible) for name, kind in kinds.items()}
+        return pd.DataFrame(counts, pd.Index(self.arms.values, name="value"))
 
 
-def enrolment_of(data: ModelData, arms: Arms, table: InputTable, rows: RowOptions) -> Enrolment:
-    """The enrolment behind data that hold the complete rows of `table`."""
-    selection = select_rows(table, [], [arms.exposure], rows, ())
-    enrolled = np.flatnonzero(rows_used(selection.source_table.used, len(table)))
-    arm, weight = np.full(len(table), -1), np.zeros(len(table))
-    values = as_typed(selection.columns[arms.exposure]).astype(object)
-    arm[enrolled], weight[enrolled] = pd.Index(arms.values, dtype=object).get_indexer(values), 1.0
-    # A row of grouped counts with a blank cell holds at least one person.
-    counted = [name for name in data.response.count_columns or () if name in table.names]
-    complete, lacking = rows_used(data.source_table.used, len(table)), lacks_outcome(data, table)
-    if counted:
-        counts = pd.DataFrame({name: table.column(name).array for name in counted})
-        weight *= np.maximum(counts.apply(pd.to_numeric, errors="coerce").sum(axis=1), lacking)
-    people = weight.copy()
-    weight[enrolled] *= selection.weights
-    if not data.is_survey and are_whole(selection.weights):
-        people = weight
-        people[complete] = data.frame_weights.round()
-    return Enrolment(arm, weight, people, lacking, ~complete, values[arm[enrolled] < 0].tolist())
-
-
-def complete_enrolment(data: ModelData, arms: Arms, people: Floats) -> Enrolment:
-    """The enrolment of data from which no row was dropped. `people` is by row of their frame."""
-    n_rows = data.counts.total
-    used = rows_used(data.source_table.used, n_rows)
-    arm, (weight, each), none = np.full(n_rows, -1), np.zeros((2, n_rows)), np.zeros(n_rows, bool)
-    arm[used], weight[used], each[used] = arms.of_row, data.frame_weights, people
-    return Enrolment(arm, weight, each, none, none)
-
-
-def lacks_outcome(data: ModelData, table: InputTable) -> Mask:
-    """Which rows of the table were left out of the data with a blank in the outcome's columns."""
-    blank = np.any([table.column(name).isna() for name in data.response_columns], axis=0)
-    return blank & ~rows_used(data.source_table.used, len(table))
-
-
-def rows_used(used: Mask | None, n_rows: int) -> Mask:
-    return np.ones(n_rows, dtype=bool) if used is None else used
+def clusters_by_arm(cluster: Ints, arm: Ints, n_arms: int) -> Ints:
+    """The number of clusters with a row in each arm, and then in any. A code of -1 is none."""
+    known = (cluster >= 0) & (arm >= 0)
+    groups = [*(arm == k for k in range(n_arms)), known]
+    return np.array([len(pd.unique(cluster[rows & known])) for rows in groups])

@@ -10,14 +10,12 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.selection import RowOptions
-from lcpm_py.errors import NotAvailableError
+from lcpm_py.frames.spellings import without_blanks
 from lcpm_py.inference.risks.arms import Arms
 from lcpm_py.inference.risks.balance import balance_table, covariate_columns
-from lcpm_py.inference.risks.enrolment import Enrolment, complete_enrolment, enrolment_of
+from lcpm_py.inference.risks.enrolment import Enrolment
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.inference.wilson import kish_sizes, people_in_rows
-from lcpm_py.messages import spell_call
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class ObservedArms:
     data: ModelData
     cov_spec: CovarianceSpec
     arms: Arms
-    enrolment: Enrolment | None = None  # given wherever the rows used do not show it
+    enrolment: Enrolment | None = None  # given where the table may not be at hand later
     has_outcome: Mask | None = None
     holes: Mapping[str, Mask] = field(default_factory=dict)  # by covariate
     subset: Ints | None = None  # the rows that are counted, if they are not all
@@ -47,8 +45,8 @@ class ObservedArms:
         return replace(self, subset=rows) if whole else self
 
     def column(self, given: Any, option: str) -> pd.Series:
-        """`ModelData.further_column`, with missing values in the place of any placeholders."""
-        column = self.data.further_column(given, option)
+        """`ModelData.further_column`, with placeholders and blank text as missing values."""
+        column = without_blanks(self.data.further_column(given, option))
         if isinstance(given, str) and given in self.holes:
             return column.mask(self.holes[given])
         return column
@@ -73,21 +71,13 @@ class ObservedArms:
 
     @cached_property
     def enrolled(self) -> Enrolment:
-        """Everyone who has an arm. A fit keeps too little of some options to tell."""
-        data, table = self.data, self.data.source_table.table
-        if self.enrolment is not None or not data.counts.missing:
-            return self.enrolment or complete_enrolment(data, self.arms, self.people)
-        if table is None or data.counts.outside or data.weights_name == "(weights)":
-            raise NotAvailableError(
-                "The rows that this fit dropped cannot be counted by arm, since it is a pickle or "
-                f"has a subpopulation or unnamed weights. Use {spell_call('exposure_effect')}."
-            )
-        return enrolment_of(data, self.arms, table, RowOptions(data.weights_name))
+        """Everyone in the user's table, with their arms."""
+        return self.enrolment or Enrolment.of(self.data, self.arms, self.data.source_table.table)
 
     @cached_property
     def missing(self) -> pd.DataFrame:
-        """The people in each arm before any was dropped, and how many of them are incomplete."""
-        return self.enrolled.missing(self.arms)
+        """The people in each arm before any was dropped, and what became of them."""
+        return self.enrolled.missing
 
     @cached_property
     def effective_sizes(self) -> Floats:

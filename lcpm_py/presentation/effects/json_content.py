@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.followups.evalues import evalues_of
 from lcpm_py.presentation.effects.words import EffectWords
@@ -38,10 +39,17 @@ def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
                 _records(comparison.sizes.reset_index()), comparison.counts, strict=True
             )
         ],
-        "missing": None if words.plan is None else _records(comparison.missing.reset_index()),
+        "missing": _missing(comparison),
         "balance": _records(comparison.balance.reset_index()),
         "cautions": [caution_content(caution) for caution in comparison.cautions],
     }
+
+
+def _missing(comparison: ArmComparison) -> list[dict[Any, Any]] | None:
+    try:
+        return _records(comparison.missing.reset_index())
+    except NotAvailableError:
+        return None
 
 
 def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:

@@ -10,7 +10,7 @@ from lcpm_py.cautions import Caution, code_in
 from lcpm_py.errors import require_choice
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.followups.evalues import evalues_of
-from lcpm_py.messages import either, series
+from lcpm_py.messages import either, rounded, series
 from lcpm_py.presentation import description
 from lcpm_py.presentation.checks import finding_blocks
 from lcpm_py.presentation.document import (
@@ -118,16 +118,18 @@ def _facts(words: EffectWords, alpha: float) -> Facts:
 
 
 def _missing(words: EffectWords) -> str:
-    """How many in each arm lack the outcome, and how many others a covariate."""
-    if words.comparison.first.enrolment is None:
+    """How many in each arm lack the outcome, and what became of all who are incomplete."""
+    comparison = words.comparison
+    if comparison.model is not None:
         return ""
-    missing, parts = words.comparison.missing, []
-    for kind, noun in (("outcome", "the outcome"), ("covariates", "only a covariate")):
+    missing, parts = comparison.missing.map(rounded), []
+    nouns = {"outcome": "the outcome in", "covariates": "only other data in"}
+    if missing["weighted"].any() and missing["left_out"].any():
+        nouns |= {"weighted": "weighted for are", "left_out": "left out are"}
+    for kind, noun in nouns.items():
         if missing[kind].any():
             by_arm = zip(missing[kind], missing["n"], words.named_arms, strict=True)
-            parts.append(
-                f"{noun} in {series([f'{k:,.0f} of {n:,.0f} ({a})' for k, n, a in by_arm])}"
-            )
+            parts.append(f"{noun} {series([f'{k:,.0f} of {n:,.0f} ({a})' for k, n, a in by_arm])}")
     return "; ".join(parts)
 
 
@@ -136,7 +138,7 @@ def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block
     comparison, sentences = words.comparison, []
     if words.confounders:
         sizes = [
-            f"{effective:,.0f} of {n:,.0f} ({arm})"
+            f"{rounded(effective):,.0f} of {rounded(n):,.0f} ({arm})"
             for arm, (n, effective) in zip(
                 words.named_arms, comparison.sizes.to_numpy(), strict=True
             )
@@ -158,7 +160,9 @@ def _largest_differences(words: EffectWords) -> list[str]:
     sizes = words.comparison.balance.abs().dropna().groupby(level="covariate", sort=False).max()
     if sizes.empty:
         return []
-    before, after = (f"{sizes[when].max():.2f} ({sizes[when].idxmax()})" for when in sizes)
+    before, after = (
+        f"{rounded(sizes[when].max(), 2):.2f} ({sizes[when].idxmax()})" for when in sizes
+    )
     return [f"The largest standardised difference is {before} before weighting and {after} after."]
 
 

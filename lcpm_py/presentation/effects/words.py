@@ -9,6 +9,7 @@ import numpy as np
 
 from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.row_record import RowStatus
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
@@ -16,9 +17,11 @@ from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.risks.covariates import terms_without
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.study import propensity_terms
+from lcpm_py.inference.risks.enrolment import clusters_by_arm
 from lcpm_py.inference.risks.measures import Winner, winning_end
-from lcpm_py.messages import series
+from lcpm_py.messages import counted, series
 from lcpm_py.presentation import clusters, description
+from lcpm_py.presentation.tables.baseline import nouns_of_clustered
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
 from lcpm_py.presentation.tables.labels import TIMES, Labels
 from lcpm_py.presentation.tables.methods import form_sentences
@@ -123,15 +126,43 @@ class EffectWords:
         if plan is not None and plan.population == "overlap":
             which = "either" if len(self.arms) == 2 else "any"
             whom = f"the overlap population (those who could most easily have been in {which} arm)"
-        if not self.comparison.first.data.counts.missing:
-            return whom
-        kept = "the covariates" if self.weights_dropouts else "complete data"
+        rows = self.comparison.first.data.rows
+        if not rows.counts.missing:
+            return "everyone selected" if whom == "everyone" and self._is_restricted else whom
+        kept = "complete data"
+        if self.weights_dropouts:
+            only_covariates = rows.count(RowStatus.NO_COVARIATE) == rows.counts.missing
+            kept = "the covariates" if only_covariates else "complete data apart from the outcome"
         return f"those with {kept}" if whom == "everyone" else f"{whom}, among those with {kept}"
+
+    @property
+    def _is_restricted(self) -> bool:
+        return self.comparison.first.data.rows.count(RowStatus.EXCLUDED) > 0
 
     @property
     def weights_dropouts(self) -> bool:
         """Whether some who lack an outcome stay in the population."""
-        return self.comparison.first.has_outcome is not None
+        return self.comparison.first.data.rows.count(RowStatus.WEIGHTED_FOR) > 0
+
+    @property
+    def without_arm(self) -> list[str]:
+        """A sentence on the rows that are in no arm's count of the missing, if there are any."""
+        if not (rows := int(self.comparison.first.enrolled.without_arm.sum())):
+            return []
+        left_out = counted(rows, "row")
+        return [f"Not counted: {left_out} of the data with no usable value of {self.exposure}."]
+
+    @property
+    def clusters_in_arms(self) -> list[str]:
+        """A sentence on what the counts are of, if the rows are clustered."""
+        first = self.comparison.first
+        if (cluster := first.data.clusters) is None:
+            return []
+        arm = np.where(first.group < len(self.arms), first.group, -1)
+        sizes = clusters_by_arm(cluster, arm, len(self.arms))
+        by_arm = series([f"{n:,} ({arm})" for n, arm in zip(sizes, self.named_arms, strict=False)])
+        rows, units = nouns_of_clustered(first.data, self.labels)
+        return [f"Counts are of {rows}, from {sizes[-1]:,} {units}: {by_arm}."]
 
     @property
     def has_df_of_weights(self) -> bool:
@@ -202,7 +233,9 @@ class EffectWords:
             )
         if not self.randomized:
             return [*sentences, "Only measured confounders are adjusted for."]
-        if self.comparison.first.data.counts.missing or self.weights_dropouts:
+        # Dropout, or a choice of rows such as those who adhered, can undo the randomisation.
+        counts = self.comparison.first.data.counts
+        if counts.missing or counts.outside or self.weights_dropouts or self._is_restricted:
             return sentences
         return [*sentences, "Under randomisation they are consistent even if the model is wrong."]
 
@@ -214,13 +247,14 @@ class EffectWords:
             if terms is not None:
                 own = (t for t in terms.formula_terms if term_name(t) in terms.terms)
                 predictors = [self.labels.term(term_name(t), t.factors) for t in own]
+            lack = "who lack only an outcome" if first.data.counts.missing else "without an outcome"
             sentences.append(
-                "Those without an outcome stay in the population, and the others are weighted by "
+                f"Those {lack} stay in the population, and the others are weighted by "
                 "the inverse of their chance of having one, from a logistic model with "
                 f"{series(predictors) or 'no covariate'}; this assumes that outcomes are missing "
                 "at random, given those."
             )
-        elif first.enrolment is not None and first.missing["outcome"].any():
+        elif first.data.rows.lacks_outcome.any():
             sentences.append(
                 "Those without an outcome are left out (a complete-case analysis), which assumes "
                 "that they are like the others."

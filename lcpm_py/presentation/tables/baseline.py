@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.inference.baseline import STATISTICS, Characteristic, People
 from lcpm_py.messages import counted, series
 from lcpm_py.presentation.tables.formats import count, decimal, percent
@@ -19,6 +20,14 @@ from lcpm_py.presentation.tables.table import Table
 _SHOWN = {"mean": "mean (SD)", "median": "median (IQR)", "levels": "n (%)"}
 _TERMS = {"mean": "SD, standard deviation", "median": "IQR, the first and third quartiles"}
 _NONE = "n/a"
+
+
+def nouns_of_clustered(data: ModelData, labels: Labels) -> tuple[str, str]:
+    """Plural nouns for clustered rows and their clusters, such as "visits" and "patients"."""
+    columns = data.sampling.unit_columns if data.sampling else data.groups and data.groups.columns
+    named = f" of {series([labels.variable(name) for name in columns])}" if columns else ""
+    rows = labels.units[0] if labels.units else "observations"
+    return rows, labels.units[1] if labels.units[1:] else f"clusters{named}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lcpm_py.inference.analysis.counts import Counts
+from lcpm_py.messages import rounded
 
 NOT_ESTIMABLE = "not estimable"
 _MOST_DIGITS = 8
@@ -31,7 +32,14 @@ def decimal(value: float, digits: int) -> str:
         return "infinity" if value > 0 else "-infinity"
     if abs(value) >= 1e6:
         return f"{value:.{digits}e}"
-    return f"{value:z.{digits}f}" if round(value, digits) or abs(value) < 1e-12 else f"{value:.1g}"
+    if rounded(value, digits) or abs(value) < 1e-12:
+        return fixed(value, digits)
+    return f"{rounded(value, -int(np.floor(np.log10(abs(value))))):.1g}"
+
+
+def fixed(value: float, digits: int) -> str:
+    """A number with exactly so many decimals."""
+    return f"{rounded(value, digits):z.{digits}f}"
 
 
 def p_value(value: float) -> str:
@@ -40,7 +48,7 @@ def p_value(value: float) -> str:
         return ""
     if value < 0.001 or value > 0.99:
         return "<0.001" if value < 0.5 else ">0.99"
-    return f"{value:.3f}" if value < 0.01 or 0.045 <= value < 0.055 else f"{value:.2f}"
+    return fixed(value, 3 if value < 0.01 or 0.045 <= value < 0.055 else 2)
 
 
 def p_clause(value: float) -> str:
@@ -59,12 +67,12 @@ def percent(share: float) -> str:
     """With one decimal, or with two significant digits of what lies within 0.1% of none or all."""
     gap = 100 * min(share, 1 - share)
     decimals = 1 - int(np.floor(np.log10(gap))) if 1e-10 < gap < 0.0995 else 1
-    return f"{100 * share:z.{decimals}f}%"
+    return f"{fixed(100 * share, decimals)}%"
 
 
 def count(value: float) -> str:
-    return f"{value:.0f}"
+    return fixed(value, 0)
 
 
 def _hidden(lower: float, upper: float, digits: int) -> bool:
-    return round(lower, digits) == round(upper, digits)
+    return rounded(lower, digits) == rounded(upper, digits)

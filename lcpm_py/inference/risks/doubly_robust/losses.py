@@ -1,52 +1,96 @@
 """Cautions about the people whom missing values have left out of an effect."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
-from lcpm_py.cautions import Caution, joined, variable
+from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution, Phrase, joined, variable
+from lcpm_py.design.row_record import RowStatus
+from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.rows import StudyRows
-from lcpm_py.messages import counted, either, listing, spell
+from lcpm_py.inference.risks.enrolment import Enrolment
+from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.messages import counted, either, listing, rounded, spell
 
 MISSING_THAT_MATTERS = 0.05  # Losing less of each arm is customarily taken as harmless.
+_REASONS = {
+    RowStatus.NO_OUTCOME: ("missing outcome", "The outcome"),
+    RowStatus.NO_COVARIATE: ("missing covariates", "A covariate"),
+    RowStatus.NO_CLUSTER: ("missing cluster", "The cluster"),
+    RowStatus.NO_WEIGHT: ("missing weight", "The weight"),
+}
+_LEFT_OUT = ". They are left out, so the risks are those of the others, who may differ."
 
 
 def loss_cautions(rows: StudyRows, plan: Plan) -> Iterator[tuple[Caution, bool]]:
-    """Each finding that too many were dropped, and whether weighting would keep them."""
-    observed = rows.analysed
-    if observed.enrolment is None:
+    """Each finding that too many were left out, and whether weighting would keep most of them."""
+    if not rows.analysed.data.counts.missing:
         return
-    missing, arms = observed.missing, observed.arms
-    if lost := observed.enrolment.lost_values:
+    enrolled = rows.analysed.enrolled
+    for reason, caution in _losses(enrolled):
+        lost = enrolled.people * (enrolled.rows.status == reason) * (enrolled.arm >= 0)
+        kept = 0.0
+        if plan.missing == "drop" and rows.with_dropouts is not None:
+            kept = lost[rows.with_dropouts.data.rows.used].sum()
+            if plan.randomized and reason is RowStatus.NO_COVARIATE:
+                kept = lost.sum()
+        if 2 * kept > lost.sum():
+            whom = "them" if kept >= lost.sum() else f"{kept:,.0f} of them, who lack nothing else,"
+            remedy = f"Weighting keeps {whom} in the population. "
+            yield Caution(caution.subject, caution.problem, remedy), True
+        else:
+            yield caution, False
+
+
+def loss_cautions_of_fit(observed: ObservedArms) -> list[Caution]:
+    """The same findings for the effect of a fit, if it can count its rows by arm."""
+    with suppress(NotAvailableError):
+        if observed.data.counts.missing:
+            return [caution for _, caution in _losses(observed.enrolled)]
+    return []
+
+
+def _losses(enrolled: Enrolment) -> Iterator[tuple[RowStatus | None, Caution]]:
+    """A caution for each reason that matters. That of the people without an arm is None."""
+    rows, exposure = enrolled.rows, variable(enrolled.arms.exposure)
+    if lost := enrolled.lost_values:
         absent = (
             "No row is complete where ",
-            variable(arms.exposure),
+            exposure,
             f" is {listing(dict.fromkeys(lost))}, so {counted(len(lost), 'row')} can be in no arm.",
         )
-        yield Caution("lost arm", absent, "Impute their values, or leave those rows out."), False
-    dropped = ["outcome"] if plan.missing == "drop" else []
-    dropped += [] if plan.missing == "weight" and plan.randomized else ["covariates"]
-    shares = missing[dropped].div(missing["n"], axis=0)
-    if not shares.sum(axis=1).max() > MISSING_THAT_MATTERS:
+        yield None, Caution("lost arm", absent, "Impute their values, or leave those rows out.")
+    sizes, everyone = enrolled.by_arm(rows.eligible), enrolled.people[rows.eligible].sum()
+    overall = enrolled.people[rows.left_out].sum() / everyone
+    if not max(overall, *enrolled.by_arm(rows.left_out) / sizes) > MISSING_THAT_MATTERS:
         return
-    # If neither kind matters by itself, the larger is told.
-    for kind in (
-        k for k in dropped if shares[k].max() >= min(MISSING_THAT_MATTERS, shares.max(axis=None))
-    ):
-        by_arm = [
-            (f"{count:,.0f} of {n:,.0f} with ", arms.mention(arm), f" ({100 * count / n:.0f}%)")
-            for arm, (count, n) in enumerate(missing[[kind, "n"]].to_numpy())
-        ]
-        what = "The outcome" if kind == "outcome" else "A covariate"
-        problem = (
-            (f"{what} is missing for ", joined(by_arm[:-1], len(by_arm)), " and ", by_arm[-1]),
-            ". They are left out, so the risks are those of the others, who may differ.",
+    counts = {reason: enrolled.by_arm(rows.status == reason) for reason in _REASONS}
+    shares = {reason: (by_arm / sizes).max() for reason, by_arm in counts.items()}
+    no_arm = enrolled.people[enrolled.without_arm].sum()
+    # If no reason matters by itself, the largest is told.
+    least = min(MISSING_THAT_MATTERS, max(no_arm / everyone, *shares.values()))
+    pool = either("`pool` the effects", f"pass {spell('imputation')}", "pool the effects")
+    impute = f"Impute the missing values several times, and {pool}."
+    for reason, (subject, what) in _REASONS.items():
+        if shares[reason] >= least:
+            problem = f"{what} is missing for ", _in_arms(enrolled, counts[reason], sizes)
+            imputable = reason in (RowStatus.NO_OUTCOME, RowStatus.NO_COVARIATE)
+            remedy = impute if imputable else "Fill it in."
+            yield reason, Caution(subject, (problem, _LEFT_OUT), remedy)
+    if no_arm / everyone >= least and enrolled.without_arm.sum() > len(lost):
+        share = f"{no_arm:,.0f} of {everyone:,.0f} ({rounded(100 * no_arm / everyone):.0f}%)"
+        unknown = f"{share} have no usable value of ", exposure, _LEFT_OUT
+        yield None, Caution("missing exposure", unknown, impute)
+
+
+def _in_arms(enrolled: Enrolment, counts: Floats, sizes: Floats) -> Phrase:
+    by_arm = [
+        (
+            f"{count:,.0f} of {n:,.0f} with ",
+            enrolled.arms.mention(k),
+            f" ({rounded(100 * count / n):.0f}%)",
         )
-        if kind == "outcome" or plan.randomized:
-            yield (
-                Caution(f"missing {kind}", problem, "Weighting keeps them in the population. "),
-                rows.with_dropouts is not None,
-            )
-        else:
-            pool = either("`pool` the effects", f"pass {spell('imputation')}", "pool the effects")
-            remedy = f"Impute the missing values several times, and {pool}."
-            yield Caution(f"missing {kind}", problem, remedy), False
+        for k, (count, n) in enumerate(zip(counts, sizes, strict=True))
+    ]
+    return joined(by_arm[:-1], len(by_arm)), " and ", by_arm[-1]

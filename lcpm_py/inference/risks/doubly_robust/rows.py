@@ -14,6 +14,7 @@ from lcpm_py.design.build import TermOptions, build_model_data
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.references import reference_cautions
 from lcpm_py.design.response import ResponseOptions
+from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import RowOptions, sampling_of_rows
 from lcpm_py.errors import InputError, LcpmError, NotAvailableError
 from lcpm_py.estimation.settings import Settings
@@ -25,7 +26,7 @@ from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.prediction.variables import require_among
 from lcpm_py.inference.risks.arms import Arms, arms_of
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
-from lcpm_py.inference.risks.enrolment import Enrolment, enrolment_of, lacks_outcome, rows_used
+from lcpm_py.inference.risks.enrolment import Enrolment
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.variance.choice import specify
 from lcpm_py.messages import either, listing, quoted, show, spell
@@ -33,7 +34,7 @@ from lcpm_py.model.links import LINKS
 
 
 class StudyRows(NamedTuple):
-    """The rows to analyse, and the same with those that lack only the outcome."""
+    """The rows to analyse, and the same with those that lack the outcome, where they can stay."""
 
     analysed: ObservedArms
     with_dropouts: ObservedArms | None  # None if they cannot be kept
@@ -62,30 +63,29 @@ def study_rows(
         rows=rows,
         caller=caller,
     )
-    complete = _with_arms(build(table), exposure, plan)
+    complete = _with_arms(build(table), exposure, plan, table)
     if not complete.data.counts.missing:
         return StudyRows(complete, complete)
-    enrolment = enrolment_of(complete.data, complete.arms, table, rows)
-    complete = replace(complete, enrolment=enrolment)
     if plan.missing == "weight":
-        everyone = _keeping_incomplete(complete, enrolment, table, plan, build)
+        everyone = _keeping_incomplete(complete, table, plan, build)
         return StudyRows(everyone, everyone)
     with suppress(LcpmError):  # Rows that are dropped must not stop the analysis of the others.
-        return StudyRows(complete, _keeping_incomplete(complete, enrolment, table, plan, build))
+        return StudyRows(complete, _keeping_incomplete(complete, table, plan, build))
     return StudyRows(complete, None)
 
 
 def restricted(observed: ObservedArms, keep: Mask, plan: Plan) -> ObservedArms:
     """The same study in some of its rows. Under a survey design they are a subpopulation."""
     data, cells = observed.data, np.flatnonzero(keep[observed.data.frame_rows])
-    used = int(keep.sum())
+    rows = data.rows.take(keep, RowStatus.OUTSIDE)
+    status = np.where(rows.used, rows.status, np.int8(RowStatus.OUTSIDE))
     data = replace(
         data,
         frame=data.frame[keep].reset_index(drop=True),
         labels=data.labels[keep],
         sample=data.sample.take(cells, data.sample.weight[cells]),
         source=None if data.source is None else (keep.cumsum() - 1)[data.source[cells]],
-        counts=data.counts._replace(missing=0, zero_weight=0, outside=data.counts.total - used),
+        rows=replace(rows, status=status),
         sampling=data.sampling and sampling_of_rows(data.sampling, keep),
         source_table=data.source_table.take(keep),
         cautions=(),
@@ -115,39 +115,40 @@ class _FilledTable(InputTable):
 
 
 def _keeping_incomplete(
-    complete: ObservedArms,
-    enrolment: Enrolment,
-    table: InputTable,
-    plan: Plan,
-    build: Callable[[InputTable], ModelData],
+    complete: ObservedArms, table: InputTable, plan: Plan, build: Callable[[InputTable], ModelData]
 ) -> ObservedArms:
-    """The study with those who lack the outcome, and in a weighted trial a covariate."""
-    data, exposure, holes = complete.data, complete.arms.exposure, {}
-    donors = np.flatnonzero(~enrolment.incomplete)
-    if plan.randomized and plan.missing == "weight":
-        handled = {exposure, *data.linear.model_terms.may_be_missing}
-        for name in (name for name in data.encoding.variables if name not in handled):
-            if (blank := table.column(name).isna().to_numpy() & (enrolment.arm >= 0)).any():
-                holes[name] = blank, int(donors[_typical_row(data, name)])
-        if holes:
-            data = build(table := _FilledTable(table, holes))
-    if (lacking := lacks_outcome(data, table) & (enrolment.arm >= 0)).any():
-        if data.source is not None:
-            raise NotAvailableError(
-                "A blank among grouped counts does not say how many outcomes are missing. Give "
-                f"a row for each outcome, a missing one too, with its count as {spell('weights')}."
-            )
-        data = build(
-            _FilledTable(table, dict.fromkeys(data.response_columns, (lacking, donors[0])))
+    """The study with those who lack the outcome, and in a trial those who lack a covariate.
+
+    A trial that is not weighted takes the latter only if some of them lack the outcome as well.
+    """
+    data, exposure = complete.data, complete.arms.exposure
+    wanted = data.rows.left_out & (complete.enrolled.arm >= 0)
+    lacking, donors = data.rows.lacks_outcome & wanted, np.flatnonzero(data.rows.used)
+    if lacking.any() and data.source is not None:
+        raise NotAvailableError(
+            "A blank among grouped counts does not say how many outcomes are missing. Give "
+            f"a row for each outcome, a missing one too, with its count as {spell('weights')}."
         )
-    if data is complete.data:
+    handled = {exposure, *data.linear.model_terms.may_be_missing}
+    fillable = [name for name in data.encoding.variables if plan.randomized and name not in handled]
+    holes = {name: table.column(name).isna().to_numpy() & wanted for name in fillable}
+    holes = {name: blank for name, blank in holes.items() if blank.any()}
+    if plan.missing != "weight" and not any(blank[lacking].any() for blank in holes.values()):
+        holes = {}
+    if not (holes or lacking.any()):
         return complete
-    used = rows_used(data.source_table.used, len(table))
+    filled = {name: (blank, int(donors[_typical_row(data, name)])) for name, blank in holes.items()}
+    filled |= dict.fromkeys(data.response_columns, (lacking, donors[0]))
+    larger = build(_FilledTable(table, filled))
+    # Those who are still left out now have the reason that weighting cannot mend.
+    used, status = larger.rows.used, larger.rows.status.copy()
+    status[used & wanted] = RowStatus.FILLED_IN
+    status[used & lacking] = RowStatus.WEIGHTED_FOR
+    record = replace(larger.rows, status=status, lacks_outcome=data.rows.lacks_outcome)
     return replace(
-        _with_arms(data, exposure, plan),
-        enrolment=enrolment,
+        _with_arms(replace(larger, rows=record), exposure, plan, table),
         has_outcome=~lacking[used] if lacking[used].any() else None,
-        holes={name: blank[used] for name, (blank, _) in holes.items()},
+        holes={name: blank[used] for name, blank in holes.items() if blank[used].any()},
     )
 
 
@@ -161,7 +162,7 @@ def _typical_row(data: ModelData, name: str) -> int:
     return int((codes == typical).argmax())
 
 
-def _with_arms(data: ModelData, exposure: str, plan: Plan) -> ObservedArms:
+def _with_arms(data: ModelData, exposure: str, plan: Plan, table: InputTable) -> ObservedArms:
     location = data.linear.model_terms.location
     for term in location.terms_of_only(exposure):
         as_it_is = all(f.is_lookup or declared_variable(f) for f in term.factors)
@@ -180,7 +181,8 @@ def _with_arms(data: ModelData, exposure: str, plan: Plan) -> ObservedArms:
         )
     if plan.reference is None:
         data = replace(data, cautions=(*data.cautions, *reference_cautions(data, [exposure])))
-    return _observed(data, arms, plan)
+    enrolment = None if data.rows.used.all() else Enrolment.of(data, arms, table)
+    return replace(_observed(data, arms, plan), enrolment=enrolment)
 
 
 def _observed(data: ModelData, arms: Arms, plan: Plan) -> ObservedArms:

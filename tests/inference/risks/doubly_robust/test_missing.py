@@ -39,7 +39,10 @@ def test_a_cohort_weighted_for_its_missing_outcomes():
     formula = "I(sbp >= 140) ~ qsmk + sex + age + smokeyrs + wt71"
     effect = lp.exposure_effect(formula, lp.datasets.nhefs(), missing="weight")
     assert_values(effect.frame, (0.245384, 0.291989), (0.173894, 0.090816), (0.046606, 0.025270))
-    assert effect.missing.to_numpy().tolist() == [[1201, 42, 0], [428, 35, 0]]
+    assert effect.missing.to_numpy().tolist() == [
+        [1201, 42, 0, 1159, 42, 0],
+        [428, 35, 0, 393, 35, 0],
+    ]
     assert effect.sizes["n"].tolist() == [1159, 393] and (effect.rows["weight"] == 0).sum() == 77
 
 
@@ -88,7 +91,7 @@ def test_by_hand_both_risks_are_35_per_cent(formula, options):
     single = lp.exposure_effect(formula, PEOPLE, missing="weight", **options)
     assert_allclose(grouped.frame["estimate"][:2], 0.35, atol=1e-6)
     assert_allclose(grouped.frame[NUMBERS[:4]], single.frame[NUMBERS[:4]], atol=1e-6)
-    assert grouped.missing.to_numpy().tolist() == [[200, 0, 0], [200, 60, 0]]
+    assert grouped.missing.to_numpy().tolist() == [[200, 0, 0, 200, 0, 0], [200, 60, 0, 140, 60, 0]]
 
 
 def with_dropout(n=900):
