@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, LcpmError
+from lcpm_py.formula.comparisons import Incomparable
 from lcpm_py.formula.expressions import Factor, declares_factor, methods_of
 from lcpm_py.formula.formulaic_api import Memory, has_memory, with_memory
 from lcpm_py.formula.operators import HELPERS, ByRow, call
@@ -43,16 +44,18 @@ def evaluate(
 
     own = {need.name: scope[need.name] for need in factor.needs if scope.supplies(need)}
     names = {**FUNCTIONS, **(transforms or {}), **own, **HELPERS, "_lcpm_remembering": remembering}
-    as_levels = declares_factor(factor)
-    names |= {stand_in: _widened(frame[name], as_levels) for stand_in, name in factor.stand_ins}
-    factors = [name for _, name in factor.stand_ins if is_factor(frame[name])]
+    exact = factor.is_condition or declares_factor(factor)
+    names |= {stand_in: _widened(frame[name], exact) for stand_in, name in factor.stand_ins}
+    factors = [name for stand_in, name in factor.stand_ins if is_factor(names[stand_in])]
     remedy = "Check its arguments, and that its columns have the type and range it needs."
     if hiding := [name for name in own if name in FUNCTIONS and callable(own[name])]:
         remedy = f"It calls your own {show(hiding[0])}; rename that to use the built-in one."
     elif factors:
         remedy = f"Check its arguments, and note that {listing(factors)} holds levels, not numbers."
+    elif dates := [name for key, name in factor.stand_ins if names[key].dtype.kind == "M"]:
+        remedy = f"Check its arguments, and note that {listing(dates)} holds dates, not numbers."
     with explained(factor, remedy):
-        return _scores_as_numbers(eval(_compiled(factor.code), names), factor)
+        return _scores_as_numbers(eval(_compiled(factor), names), factor)
 
 
 @contextmanager
@@ -65,8 +68,10 @@ def explained(factor: Factor, remedy: str) -> Iterator[None]:
         raise
     except Exception as error:
         reason = plain_message(error) or type(error).__name__
+        what = "condition" if factor.is_condition else "term"
+        advice = "" if isinstance(error, Incomparable) else f" {remedy}"
         raise InputError(
-            f"The term {show(factor.expr)} cannot be evaluated: {reason}. {remedy}"
+            f"The {what} {show(factor.expr)} cannot be evaluated: {reason}.{advice}"
         ) from error
 
 
@@ -80,16 +85,18 @@ class _Remembering(ByRow):
 
 
 @lru_cache(maxsize=256)
-def _compiled(code: str) -> CodeType:
-    tree = _Remembering().visit(ast.parse(code, mode="eval"))
+def _compiled(factor: Factor) -> CodeType:
+    tree = _Remembering(factor).visit(ast.Expression(factor.tree()))
     return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
 
 
-def _widened(column: pd.Series, as_levels: bool) -> pd.Series:
-    """A column in 64 bits. Integers would overflow silently, so they are floats unless levels."""
+def _widened(column: pd.Series, exact: bool) -> pd.Series:
+    """A column in 64 bits. Integers would overflow silently, so they are floats unless `exact`."""
     if column.dtype.kind in "iu":
-        exact = column.dtype if column.dtype == np.uint64 else np.int64
-        return column.astype(exact if as_levels else np.float64)
+        whole = column.dtype if column.dtype == np.uint64 else np.int64
+        return column.astype(whole if exact else np.float64)
+    if is_factor(column) and column.cat.categories.dtype.kind == "M" and not column.cat.ordered:
+        return column.astype(column.cat.categories.dtype)
     return as_typed(column)
 
 

@@ -57,6 +57,7 @@ class Factor:
     code: str | None  # None for a column taken as it is
     stand_ins: tuple[tuple[str, str], ...]  # each with its column
     needs: tuple[Needed, ...] = field(default=(), compare=False)
+    is_condition: bool = False  # whether it chooses rows, and is no term of a model
 
     @property
     def is_lookup(self) -> bool:
@@ -148,8 +149,14 @@ def spline_argument(factor: Factor) -> str | None:
     calls = [node for node in ast.walk(factor.tree()) if _is_call(node, *_SPLINES) and node.args]
     if len(calls) != 1:
         return None
-    columns, code = dict(factor.stand_ins), ast.unparse(calls[0].args[0])
-    return columns.get(code) or _STAND_INS.sub(lambda m: quoted(columns.get(m[0], m[0])), code)
+    argument = calls[0].args[0]
+    return dict(factor.stand_ins).get(ast.unparse(argument)) or as_written(argument, factor)
+
+
+def as_written(part: ast.expr, factor: Factor) -> str:
+    """A part of the factor's code, with the names of its columns."""
+    columns = dict(factor.stand_ins)
+    return _STAND_INS.sub(lambda m: quoted(columns.get(m[0], m[0])), ast.unparse(part))
 
 
 def basis_size(factor: Factor) -> int:

@@ -17,12 +17,13 @@ from lcpm_py.formula.evaluation import evaluate
 from lcpm_py.formula.expressions import MODULES, Factor, variables_of
 from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.transforms import FUNCTIONS
-from lcpm_py.frames.notes import note
+from lcpm_py.frames.notes import note, noting
 from lcpm_py.messages import show
 
 # The functions and methods of pandas, NumPy and R that test for a missing value or replace it.
 _TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "is_na"}
 _HANDLERS = {*_TESTS, "fillna", "nan_to_num"}
+_SUMMARIES = {"mean", "median", "quantile", "min", "max", "std"}
 _CHOICES = ("ifelse", "np.where")
 # These accept a missing value, and their result for its row is then unknown.
 _BY_ROW = {
@@ -51,7 +52,7 @@ def unknown_rows(factors: Iterable[Factor], frame: pd.DataFrame, scope: Scope) -
         names = list(_optional_columns(factor))
         if not names or not (incomplete := frame[names].isna().any(axis=1).to_numpy()).any():
             continue
-        own = _Parts(factor, frame, scope).unknown(factor.tree())
+        own = where_unknown(factor, frame, scope)
         unknown |= incomplete & own
         if own[incomplete].all() and any(map(_is_handler, ast.walk(factor.tree()))):
             note(
@@ -61,6 +62,15 @@ def unknown_rows(factors: Iterable[Factor], frame: pd.DataFrame, scope: Scope) -
                 "Arithmetic on a missing value is missing. Write ifelse(is.na(x), 0, ...).",
             )
     return unknown
+
+
+def where_unknown(factor: Factor, frame: pd.DataFrame, scope: Scope) -> Mask:
+    """The rows in which one factor is unknown, whatever value NumPy gives it there."""
+    if factor.is_lookup:
+        return frame[factor.expr].isna().to_numpy()
+    # The parts are evaluated at rows that may be dropped, so what they note is not passed on.
+    with noting():
+        return _Parts(factor, frame, scope).unknown(factor.tree())
 
 
 def _optional_columns(factor: Factor) -> set[str]:
@@ -83,12 +93,12 @@ class _Parts:
     scope: Scope
 
     def unknown(self, node: Any, inner: bool = False) -> Mask:
-        """Where a part is unknown. `inner` says that it lies within an |, &, ifelse or handler."""
+        """Where a part is unknown. `inner` says that it lies within an ifelse or a handler."""
         if isinstance(node, ast.Name) and (name := dict(self.factor.stand_ins).get(node.id)):
             return self.frame[name].isna().to_numpy()
         if _is_logical(node):
             decisive = isinstance(node.op, ast.BitOr)
-            left, right = (self.unknown(side, True) for side in (node.left, node.right))
+            left, right = (self.unknown(side, inner) for side in (node.left, node.right))
             settled = ~left & (self.value(node.left) == decisive)
             settled |= ~right & (self.value(node.right) == decisive)
             return (left | right) & ~settled
@@ -99,7 +109,7 @@ class _Parts:
             return self._left_by_handler(node)
         unknown = np.zeros(len(self.frame), dtype=bool)
         foreign = isinstance(node, ast.Call) and _called(node) not in _BY_ROW
-        if (inner and (foreign or isinstance(node, ast.Subscript))) or _is_given_a_test(node):
+        if (inner and (foreign or isinstance(node, ast.Subscript))) or _passes_over_missing(node):
             # It may pass over missing values, as x.median() and x.where(x.notna(), 0) do.
             missing = np.asarray(pd.isna(self.value(node)))
             return unknown | missing if missing.shape in ((), unknown.shape) else unknown
@@ -128,10 +138,12 @@ def _is_handler(node: ast.AST) -> bool:
     return isinstance(node, ast.Call) and _called(node) in _HANDLERS
 
 
-def _is_given_a_test(node: ast.AST) -> bool:
-    """Whether the node calls a function that is not ours with a test for missing values."""
+def _passes_over_missing(node: ast.AST) -> bool:
+    """Whether the node is a summary, or a call that is given `na` or a test for missing values."""
     if not isinstance(node, ast.Call) or _called(node) in (*FUNCTIONS, *_BY_ROW):
         return False
+    if _called(node) in _SUMMARIES or any(keyword.arg == "na" for keyword in node.keywords):
+        return True
     within = (inner for given in (*node.args, *node.keywords) for inner in ast.walk(given))
     return any(isinstance(inner, ast.Call) and _called(inner) in _TESTS for inner in within)
 

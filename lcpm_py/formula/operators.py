@@ -11,13 +11,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.formula.comparisons import UNRANKED, among, compared
+from lcpm_py.formula.expressions import MODULES, Factor, as_written
 from lcpm_py.frames.values import is_factor
 
 _LOGICAL = {ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"}
+_RELATIONS = {
+    ast.Eq: "eq",
+    ast.NotEq: "ne",
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
+}
+_COMPARING_METHODS = ("isin", "between", *_RELATIONS.values())
 
 
 class ByRow(ast.NodeTransformer):
     """Rewrites code so that these operators call the functions of `HELPERS`."""
+
+    def __init__(self, factor: Factor) -> None:
+        self._factor = factor
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
@@ -34,15 +48,25 @@ class ByRow(ast.NodeTransformer):
         return call("negated", node.operand) if isinstance(node.op, ast.Invert) else node
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        names = [self._written(side) for side in (node.left, node.comparators[0])]
         self.generic_visit(node)
-        if len(node.ops) > 1 or not isinstance(node.ops[0], ast.In | ast.NotIn):
+        sides, kind = (node.left, node.comparators[0]), type(node.ops[0])
+        if len(node.ops) > 1 or kind in (ast.Is, ast.IsNot):
             return node
-        among = call("among", node.left, node.comparators[0])
-        return among if isinstance(node.ops[0], ast.In) else call("negated", among)
+        if kind in _RELATIONS:
+            return call("compared", ast.Constant(_RELATIONS[kind]), *sides, *names)
+        member = call("among", *sides, names[0])
+        return member if kind is ast.In else call("negated", member)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        name = self._written(node.value)
         self.generic_visit(node)
+        if node.attr in _COMPARING_METHODS and name.value not in MODULES:
+            return call("method", node.value, ast.Constant(node.attr), name)
         return call("fillna", node.value) if node.attr == "fillna" else node
+
+    def _written(self, part: ast.expr) -> ast.Constant:
+        return ast.Constant(as_written(part, self._factor))
 
 
 def call(helper: str, *arguments: ast.expr) -> ast.Call:
@@ -89,8 +113,19 @@ def _negated(value: Any) -> Any:
     return ~value if _is_condition(value) else 1 - _flags(value)
 
 
-def _among(value: Any, choices: Any) -> Any:
-    return pd.Series(value).isin(choices) if np.ndim(value) == 1 else value in choices
+def _comparing_method(column: Any, method: str, name: str) -> Any:
+    """A method such as `isin` or `between`, which compares text and dates as the operators do."""
+    if not isinstance(column, pd.Series) or (column.dtype.kind in "biuf" and method != "isin"):
+        return getattr(column, method)
+
+    def between(left: Any, right: Any, inclusive: str = "both") -> Any:
+        relations = {"both": "ge le", "left": "ge lt", "right": "gt le", "neither": "gt lt"}
+        above, below = relations[inclusive].split()
+        return compared(above, column, left, name) & compared(below, column, right, name)
+
+    if method == "isin":
+        return lambda values: among(column, values, name, strict=False)
+    return between if method == "between" else lambda other: compared(method, column, other, name)
 
 
 def _filled(column: Any, value: Any = None, **options: Any) -> Any:
@@ -101,7 +136,10 @@ def _filled(column: Any, value: Any = None, **options: Any) -> Any:
         new = [v for v in pd.Series(value).dropna().unique() if v not in known]
         # A new level goes last, so that the reference level stays what it was.
         column = column.cat.add_categories(new)
-        return column.fillna(value, **options).cat.remove_unused_categories()
+        filled = column.fillna(value, **options)
+        filled = filled.cat.remove_categories([v for v in new if not filled.eq(v).any()])
+        filled.attrs[UNRANKED] = [v for v in new if v in filled.cat.categories]
+        return filled
     return column.fillna(value, **options)
 
 
@@ -109,6 +147,8 @@ HELPERS = {
     "_lcpm_counted": _counted,
     "_lcpm_logical": _logical,
     "_lcpm_negated": _negated,
-    "_lcpm_among": _among,
+    "_lcpm_among": among,
+    "_lcpm_compared": compared,
+    "_lcpm_method": _comparing_method,
     "_lcpm_fillna": lambda column: partial(_filled, column),
 }

@@ -1,6 +1,5 @@
 """Checks and conversions of single columns. Errors name the column, the value and its row."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ from pandas.api import types
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.errors import InputError
 from lcpm_py.files.columns import precision
+from lcpm_py.frames.dates import DATE, are_typed_dates, are_written_dates
 from lcpm_py.frames.notes import note
 from lcpm_py.messages import either, listing, quoted, show
 
@@ -21,13 +21,6 @@ _MOST_NUMERAL_LEVELS = 20
 _EPSILON = float(np.finfo(float).eps)
 LARGEST = 1e150  # The square of a number much larger overflows.
 _SAS_ZERO = 16.0**-65  # what pandas makes of a zero in a SAS transport file
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mär|mai|okt|dez|ene|abr|ago|dic)\w*\.?"
-_DATE = re.compile(
-    r"\d{4}([-/.])\d\d?\1\d\d?(?!\d)|\d\d?([-/.])\d\d?\2\d\d|\d{4}年\d\d?月\d"
-    rf"|(\w+,? )?(\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*\d\d|{_MONTH}[- ]\d\d?\w*[-, ]+\d\d)"
-    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d",
-    re.IGNORECASE,
-)
 
 
 def first(column: pd.Series, marked: Mask) -> str:
@@ -51,6 +44,12 @@ def missing_rows(column: pd.Series) -> Mask | None:
 
 def is_factor(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def is_factor_of_dates(column: pd.Series) -> bool:
+    """Whether a factor's levels are dates, typed or written, in no order that it declares."""
+    levels = column.cat.categories
+    return not column.cat.ordered and (are_typed_dates(levels) or are_written_dates(levels))
 
 
 def numbers(column: pd.Series, role: str) -> Floats:
@@ -144,6 +143,13 @@ def plain(column: pd.Series) -> pd.Series:
     )
 
 
+def plain_or_dates(column: pd.Series) -> pd.Series:
+    """As `plain`, for a column within an expression, where dates are kept as a factor's levels."""
+    if is_factor(column) or not are_typed_dates(column):
+        return plain(column)
+    return pd.to_datetime(column.astype(object)).astype("category")
+
+
 def converted_where_present(
     column: pd.Series, convert: Callable[[pd.Series], pd.Series]
 ) -> pd.Series:
@@ -163,9 +169,8 @@ def require_real_text(column: pd.Series) -> None:
     and get only a caution.
     """
     remedy = f"write C({quoted(str(column.name))}) if it is meant as a factor"
-    # A few entries such as "unknown" do not make the rest any less dates.
-    dates = np.array([bool(_DATE.match(level)) for level in column.cat.categories])
-    if dates.mean() > 0.5:
+    if are_written_dates(column.cat.categories):
+        dates = np.array([bool(DATE.match(level)) for level in column.cat.categories])
         raise InputError(
             f"{first(column, dates[column.cat.codes])}: dates stored as text. Convert the "
             f"column to numbers (years since some day), or {remedy}."

@@ -14,8 +14,8 @@ from lcpm_py.cli.reading import about, read_data, read_further
 from lcpm_py.cli.restriction import Restriction
 from lcpm_py.cli.study import StudyFile, covariates, further_columns, study_options
 from lcpm_py.errors import InputError
+from lcpm_py.formula.conditions import columns_named
 from lcpm_py.formula.parsing import mentioned_names
-from lcpm_py.inference.prediction.population import names_in_query
 
 _FITTERS: dict[ModelChoice, Callable[..., Result]] = {
     ModelChoice.PPM: api.ppm,
@@ -66,7 +66,7 @@ def _further_columns(request: FitRequest) -> list[str]:
     second = request.interaction and (
         column_and_values(request.interaction)[0] or request.interaction
     )
-    return [*further_columns(request), *filter(None, [second]), *names_in_query(request.over or "")]
+    return [*further_columns(request), *filter(None, [second]), *columns_named(request.over or "")]
 
 
 def _model_options(request: FitRequest) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The rows that effects are averaged over: all those fitted, some of them, or another table."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,14 +12,13 @@ from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Caution, Cautioned, joined, variable
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
+from lcpm_py.formula.conditions import holds
 from lcpm_py.frames import values
 from lcpm_py.frames.notes import noting
-from lcpm_py.frames.table import InputTable, assemble
+from lcpm_py.frames.table import InputTable, assemble, distinct
 from lcpm_py.messages import listing, row_list, show, spell
 
 _ROLE = "target population"
-_NAMES = re.compile(r"""'[^']*'|"[^"]*"|`([^`]+)`|(?<![\w.])([^\W\d]\w*)""")
-_ASKS_FOR_MISSING = re.compile(r"\.(is|not)(na|null)\(")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +55,6 @@ def target_population(
     return TargetPopulation(frame, data.labels[rows], data.frame_weights[rows], rows, cautions)
 
 
-def names_in_query(query: str) -> list[str]:
-    """The words of a condition that may be columns."""
-    return list(dict.fromkeys(filter(None, map("".join, _NAMES.findall(query)))))
-
-
 def _is_table(over: Any) -> bool:
     return hasattr(type(over), "columns") or isinstance(over, pd.DataFrame)
 
@@ -69,17 +62,11 @@ def _is_table(over: Any) -> bool:
 def _subset(data: ModelData, over: Any) -> Cautioned[Mask]:
     if isinstance(over, Mapping):
         return _with_values(data, over)
-    if isinstance(over, str) and _column(data, over) is None:
-        column, cautions = _queried(data, over)
-        return Cautioned(_flags(data, column), cautions)
+    table = data.source_table.table
+    names = distinct([*data.frame, *(table.names if table else ())])
+    if isinstance(over, str) and over not in names:
+        return _queried(data, over, names)
     return Cautioned(_flags(data, data.further_column(over, "over")))
-
-
-def _column(data: ModelData, name: str) -> pd.Series | None:
-    try:
-        return data.further_column(name, "over")
-    except InputError:
-        return None
 
 
 def _flags(data: ModelData, column: pd.Series) -> Mask:
@@ -100,7 +87,8 @@ def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Cautioned[Mask]:
             "population a data frame."
         )
     columns = {name: data.further_column(name, "over") for name in wanted}
-    chosen, cautions = _complete(data, columns)
+    chosen = assemble(columns, len(data.frame)).notna().all(axis=1).to_numpy(bool, copy=True)
+    cautions = _left_out(data, columns, ~chosen)
     for name, column in columns.items():
         if not (equal := column.isin([wanted[name]]).to_numpy(dtype=bool)).any():
             raise InputError(
@@ -111,47 +99,39 @@ def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Cautioned[Mask]:
     return Cautioned(chosen, cautions)
 
 
-def _queried(data: ModelData, query: str) -> Cautioned[pd.Series]:
-    names = names_in_query(query)
-    columns = {name: column for name in names if (column := _column(data, name)) is not None}
+def _queried(data: ModelData, condition: str, names: Sequence[str]) -> Cautioned[Mask]:
+    table, columns = data.source_table.table, {}
+
+    def column_of(name: str) -> pd.Series:
+        # The user's table still declares the levels that no fitted row has.
+        held = table is not None and name in table.names
+        column = data.source_table.column(name, "over") if held else data.frame[name]
+        return columns.setdefault(name, column)
+
     try:
-        # The condition can name the columns, and nothing else.
-        result = assemble(columns, len(data.frame)).eval(
-            query, engine="python", local_dict={}, global_dict={}
-        )
-    except Exception as error:  # pandas passes on whatever the expression raises.
-        if isinstance(error, NameError) and data.source_table.table is None:
-            raise InputError.about(
-                "over",
-                query,
-                "needs a column outside the model, and a pickled fit holds none. Pass True or "
-                "False for each row of the table that was fitted.",
-            ) from error
-        raise InputError.about(
-            "over",
-            query,
-            f"is neither a column nor a condition on the columns ({error}). Write one such as "
-            "\"age >= 50 and sex == 'female'\", with `backticks` round a name with spaces.",
-        ) from error
-    if not isinstance(result, pd.Series):
-        raise InputError.about("over", query, "is no condition on rows. Compare with ==, < or >.")
-    if _ASKS_FOR_MISSING.search(query):
-        return Cautioned(result.fillna(False))
-    complete, cautions = _complete(data, columns)
-    return Cautioned(result.where(complete, False if result.dtype.kind == "b" else 0), cautions)
+        chosen, cautions = holds(condition, names, column_of, "over")
+    except InputError as error:
+        if table is None and not columns:
+            error.args = (
+                f"{error} A pickled fit holds no column outside the model: for such a one, pass "
+                "True or False for each row of the table that was fitted.",
+            )
+        raise
+    left_out = _left_out(data, columns, chosen.isna().to_numpy())
+    return Cautioned(chosen.to_numpy(dtype=bool, na_value=False), (*cautions, *left_out))
 
 
-def _complete(data: ModelData, columns: Mapping[str, pd.Series]) -> Cautioned[Mask]:
-    """The rows that have a value in all the columns."""
-    missing = assemble(columns, len(data.frame)).isna()
-    if not (rows := missing.any(axis=1).to_numpy(dtype=bool)).any():
-        return Cautioned(~rows)
+def _left_out(data: ModelData, columns: Mapping[str, pd.Series], rows: Mask) -> tuple[Caution, ...]:
+    """The caution about rows that a missing value in the columns keeps out, if there are any."""
+    if not rows.any():
+        return ()
+    missing = [name for name, column in columns.items() if column[rows].hasnans]
     problem = (
         f"The {_ROLE} leaves out {row_list(data.labels[rows], 5)}, for a missing value of ",
-        joined(missing.columns[missing.any()], phrase_of=variable),
+        joined(missing or columns, phrase_of=variable),
         ".",
     )
-    return Cautioned(~rows, (Caution(_ROLE, problem),))
+    return (Caution(_ROLE, problem),)
 
 
 def _other_table(

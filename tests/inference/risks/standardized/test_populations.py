@@ -66,7 +66,7 @@ def test_rows_that_a_condition_cannot_judge_are_named(fit):
     [
         ("age > 200", "selects none"),
         ("age", "True or False"),
-        ("agee > 3", "neither a column nor a condition"),
+        ("agee > 3", "no column .agee"),
         ({"sex": "other"}, "no row fitted has"),
         ({"sex": ["male"]}, "one value for each column"),
         (STANDARD.head(0), "no rows"),
