@@ -93,9 +93,10 @@ prevalence : bool
     Whether to write "prevalence" for "risk", as for a cross-sectional study. No number changes.
 units : str or pair of str, optional
     Plural nouns for the observations and for their clusters, as in ("visits", "patients").
-benefit : {"fewer", "more"}, list or dict, optional
-    For effects, whether fewer or more events are better; in a list or dict, for each of them.
-    Numbers needed to treat are then marked as benefit or harm, and the better level wins.
+benefit : {"higher", "lower", "fewer", "more"}, list or dict, optional
+    For effects, which end of the outcome's own order is better, or else whether fewer or more
+    events are; in a list or dict, for each of them. Numbers needed to treat are then marked as
+    benefit or harm, and the better level wins.
 risks : bool
     For effects, whether to add each arm's adjusted risk.
 overall : bool

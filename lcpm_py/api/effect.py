@@ -8,8 +8,10 @@ import pandas as pd
 
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.reported import Reported
+from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Benefit, EffectPlotKind, MarginMeasure
 from lcpm_py.arguments.types import LevelLabels
+from lcpm_py.design.event_levels import Preference
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.followups.evalues import evalues_of
@@ -149,8 +151,9 @@ class Effect(Reported):
         margin : float
             For a difference, a positive share such as 0.10. For a ratio, the worst ratio that is
             acceptable, such as 1.25 where fewer events are better.
-        benefit : {"fewer", "more"}
-            Whether fewer or more events are better.
+        benefit : {"higher", "lower", "fewer", "more"}
+            Which end of the outcome's own order is better, or else whether fewer or more events
+            are.
         measure : {"risk difference", "risk ratio"}
             What the margin is for.
 
@@ -162,7 +165,9 @@ class Effect(Reported):
             non-inferiority is `shown` (at the one-sided level alpha / 2), and the `verdict`.
         """
         words = EffectWords(self._comparison, Labels.of([self._comparison.first]))
-        return with_verdicts(words, checked_margin(margin, benefit, measure), self.alpha)
+        better = Preference(self._comparison.event_levels, benefit)
+        warn_of(better.cautions(), self._comparison.response)
+        return with_verdicts(words, checked_margin(margin, better.events, measure), self.alpha)
 
     def summary(self, detail: bool = False) -> Summary:
         """The ratios and differences, the risks behind them, the balance and each finding.

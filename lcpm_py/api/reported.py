@@ -125,7 +125,10 @@ def outcome_rows(results: Named, options: TableOptions, labels: Labels) -> list[
         for name, result in results
         if isinstance(subject := result._subject, ArmComparison)
     ]
-    return outcomes_of(parts, options) if parts else []
+    outcomes = outcomes_of(parts, options) if parts else []
+    for one in outcomes:
+        warn_of(one.benefit.cautions() if one.benefit else (), one.words.comparison.response)
+    return outcomes
 
 
 def fit_columns(results: Named, options: TableOptions, labels: Labels) -> list[FitColumns]:

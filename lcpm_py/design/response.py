@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from lcpm_py.frames.notes import note
 from lcpm_py.frames.spellings import note_doubtful_levels
 from lcpm_py.frames.values import first, is_factor, label, plain, require_finite
 from lcpm_py.messages import counted, either, listing, show, spell, spell_call, suggestion
+
+End: TypeAlias = Literal["lower", "higher"]
 
 
 class Outcome(Enum):
@@ -51,6 +53,9 @@ class Response:
     count_columns: tuple[str, ...] | None  # for grouped data
     reversed: bool = False
     last_place: int | None = None  # where the model's last level stands in the user's order
+    # Whether the model's first level is the "higher" or the "lower" end of the outcome's own order.
+    # It is None for a middle level, and where the levels have no order.
+    first_end: End | None = None
     options: ResponseOptions = field(default_factory=ResponseOptions)  # as the user gave them
 
     @cached_property
@@ -70,6 +75,11 @@ class Response:
         if self.last_place is None:
             return places
         return np.insert(places[:-1], self.last_place, places[-1])
+
+    @property
+    def ascending(self) -> Ints:
+        """The positions of the levels, from the lowest to the highest."""
+        return self.shown[::-1] if self.reversed else self.shown
 
     def event(self, cut: int | None = None, beyond: bool = False) -> str:
         """The event whose probability one cut models, or with `beyond` its complement.
@@ -138,6 +148,11 @@ def code_response(
         str(column.name), options.outcome, present[ranks], count_columns, reverse, options=options
     )
     response, recode = _arrange(response, options)
+    if _has_order(column, present, options, count_columns):
+        ends = dict(
+            zip(present[ranks[[0, -1]]], get_args(End)[:: -1 if reverse else 1], strict=True)
+        )
+        response = replace(response, first_end=ends.get(response.levels[0]))
     if options.outcome is Outcome.BINARY and options.event is None:
         _note_default_event(response, len(present), len(levels))
     mapping = recode[ranks.argsort()]
@@ -237,12 +252,12 @@ def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOpti
         return column.cat.categories
     if present.dtype.kind in "biuf":
         return present if present.is_monotonic_increasing else present.sort_values()
+    if options.outcome is Outcome.BINARY and _are_no_and_yes(present):
+        # Nobody asks for the risk of "no" without saying so.
+        return present[np.argsort([str(level).casefold() for level in present])]
     only_the_event_matters = options.outcome is Outcome.BINARY or len(present) == 2
     if only_the_event_matters and options.event is not None:
         return present
-    words = [str(level).casefold() for level in present]
-    if options.outcome is Outcome.BINARY and sorted(words) == ["no", "yes"]:
-        return present[np.argsort(words)]  # Nobody asks for the risk of "no" without saying so.
     if options.outcome is Outcome.NOMINAL or len(present) < 2:
         return present
     remedy = f"Pass {either('order=[...]', '--order a,b,c')} from lowest to highest"
@@ -252,6 +267,24 @@ def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOpti
         f"The response {show(column.name)} has text levels with no known order: "
         f"{listing(present, 30)}. {remedy}."
     )
+
+
+def _has_order(
+    column: pd.Series, present: pd.Index, options: ResponseOptions, counts: tuple[str, ...] | None
+) -> bool:
+    """Whether the user's order of the levels is known, and not only that of the alphabet."""
+    if options.outcome is Outcome.NOMINAL or options.order is not None:
+        return options.outcome is not Outcome.NOMINAL
+    if counts is not None:  # Two counts may be written 'events + nonevents', or lowest first.
+        return len(counts) > 2
+    if is_factor(column) and column.cat.ordered:
+        return True
+    binary = options.outcome is Outcome.BINARY
+    return present.dtype.kind in "biuf" or (binary and _are_no_and_yes(present))
+
+
+def _are_no_and_yes(levels: pd.Index) -> bool:
+    return sorted(str(level).casefold() for level in levels) == ["no", "yes"]
 
 
 def _checked_order(order: Any) -> pd.Index:

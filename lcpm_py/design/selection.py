@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.design.row_record import RowCounts as RowCounts
 from lcpm_py.design.row_record import RowRecord, RowStatus
 from lcpm_py.design.survey import (
     Sampling,

@@ -11,19 +11,10 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.messages import show, spell
 
 
-def about_upper_levels(fit: LabelledMaximum) -> bool:
-    """Whether the ratios are for lying beyond a cut, as odds ratios are by default."""
-    encoding = fit.data.encoding
-    if fit.data.response.options.event is not None:
-        return False
-    negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
-    return negated and fit.settings.link.ratio_reverses and not fit.data.linear.roles.scale
-
-
 def ratio_event(fit: LabelledMaximum, cut: int | None = None) -> str:
     """The event of the ratios at one cut, or without a cut at any."""
     response = fit.data.response
-    event = response.event(cut, beyond=about_upper_levels(fit))
+    event = fit.event_levels.name(cut)
     if response.outcome is Outcome.NOMINAL:
         return f"{event} against {response.name} = {response.labels[-1]}"
     return event
@@ -34,7 +25,7 @@ def event_cautions(fit: LabelledMaximum) -> list[Caution]:
 
     An ordinal model accumulates from the lowest level, so of a 0/1 outcome it models the zeros.
     """
-    response, place = fit.data.response, int(about_upper_levels(fit))
+    response, place = fit.data.response, fit.event_levels.always
     if response.count_columns:
         return _second_count_cautions(fit, response.count_columns)
     if not _event_is_by_default(response) or place != response.reversed:
@@ -69,7 +60,7 @@ def _second_count_cautions(fit: LabelledMaximum, counts: tuple[str, ...]) -> lis
 def risk_event_cautions(fit: LabelledMaximum) -> list[Caution]:
     """A caution if standardised risks are of one level, and the odds ratios of the other."""
     response = fit.data.response
-    if not (_event_is_by_default(response) and about_upper_levels(fit)):
+    if not (_event_is_by_default(response) and fit.event_levels.beyond):
         return []
     problem = (
         f"These risks are of {response.event()}, but the fit's {fit.settings.link.ratio}s are of "

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.design.encoding import ColumnRoles
+from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
+from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import NotAvailableError
@@ -61,6 +62,14 @@ class LabelledMaximum:
         """The levels of the response that have rows, in the model's order."""
         response = self.data.response
         return response.levels[response.shown].tolist()
+
+    @property
+    def event_levels(self) -> EventLevels:
+        """The event of the ratios. Odds ratios are by default for lying beyond a cut."""
+        response, encoding = self.data.response, self.data.encoding
+        negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
+        beyond = negated and self.settings.link.ratio_reverses and not self.data.linear.roles.scale
+        return EventLevels(response, beyond and response.options.event is None)
 
     @property
     def params(self) -> pd.Series:

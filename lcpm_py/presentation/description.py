@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lcpm_py.cautions import Phrase
-from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.response import Outcome
-from lcpm_py.design.selection import RowCounts
+from lcpm_py.design.row_record import RowCounts
 from lcpm_py.estimation.events import split_mention
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.messages import counted, series
 from lcpm_py.model.links import LINKS
@@ -42,9 +41,11 @@ def model_name(fit: LabelledMaximum) -> ModelName:
         words = f"{form}cumulative {link.name} model"
         if len(response.levels) == 2:
             words = f"{'logistic' if link.name == 'logit' else link.name} model"
-        return ModelName(clusters.model_prefix(fit) + words)
+        source = "McCullagh 1980" if len(response.levels) > 2 else None
+        return ModelName(clusters.model_prefix(fit) + words, None, source)
     if len(response.levels) == 2:
-        return ModelName(fit.settings.estimator.binary_model)
+        source = "Wacholder 1986" if fit.settings.estimator.maximises_likelihood else None
+        return ModelName(fit.settings.estimator.binary_model, None, source)
     source = "Singh and Fick 2020"
     if not per_cut:
         return ModelName("proportional probability model", "PPM", source)
@@ -60,19 +61,20 @@ def title(fit: LabelledMaximum) -> str:
     return heading if estimator.maximises_likelihood else f"{heading}, by {estimator.title}"
 
 
+def cited(words: str, source: str | None, cite: bool) -> str:
+    """The words with their source, which a paper's methods give and a footnote does not."""
+    return f"{words} ({source})" if cite and source else words
+
+
 def model_and_estimator(fit: LabelledMaximum, cite: bool) -> str:
     """Words for a sentence, such as "a log-binomial model, fitted by maximum likelihood"."""
-
-    def cited(words: str, source: str | None) -> str:
-        return f"{words} ({source})" if cite and source else words
-
     name, estimator = model_name(fit), fit.settings.estimator
-    model = f"a {cited(name.words, name.source)}"
+    model = f"a {cited(name.words, name.source, cite)}"
     linear = isinstance(fit.parameters, LinearParameterMap)
     if linear and ratio_of(fit) is None:
         sign = "subtracted from" if fit.data.linear.model_terms.sign < 0 else "added to"
         model += f" whose coefficients are {sign} its thresholds"
-    method = cited(estimator.fitted_by, estimator.source)
+    method = cited(estimator.fitted_by, estimator.source, cite)
     if estimator.maximises_likelihood and not fit.has_likelihood:
         method = "maximum pseudo-likelihood"
     if not (estimator.constrained and fit.settings.link.bounded):

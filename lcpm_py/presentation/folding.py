@@ -7,7 +7,7 @@ from itertools import chain
 import pandas as pd
 
 from lcpm_py.design.response import Outcome
-from lcpm_py.estimation.events import about_upper_levels, ratio_event
+from lcpm_py.estimation.events import ratio_event
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.terms import term_name
@@ -57,18 +57,19 @@ def _without_events(analysis: Analysis, factor: Factor) -> Iterator[str]:
     first = analysis.first
     if first.data.response.outcome is Outcome.NOMINAL:
         return
-    upper, top = about_upper_levels(first), first.data.sample.n_levels - 1
+
+    widest = 0 if first.event_levels.beyond else len(first.data.response.cuts) - 1
 
     def events(fit: Fit) -> pd.Series:
         data = fit.data
         levels = data.linear.model_terms.location.values_of(factor, data.frame)
-        return pd.Series(data.sample.level != (0 if upper else top), levels[data.frame_rows])
+        return pd.Series(data.sample.level != first.event_levels.never, levels[data.frame_rows])
 
     seen = pd.concat(map(events, analysis.fits)).groupby(level=0, sort=False).any()
     levels = first.data.linear.model_terms.location.levels(factor) or ()
     empty = set(seen.index[~seen])
     if named := [level for level in levels if level in empty]:
         yield (
-            f"Nobody has {ratio_event(first, 0 if upper else top - 1)} in "
+            f"Nobody has {ratio_event(first, widest)} in "
             f"{len(named):,} of its {len(levels):,} levels: {listing(named, _MOST_LEVELS)}."
         )

@@ -14,6 +14,7 @@ from lcpm_py.cli import reading
 from tests import support
 from tests.cli.test_cli import as_json, run
 from tests.cli.test_effect import effect, estimates
+from tests.presentation.effects.test_benefit import CELLS
 from tests.presentation.test_report import rows_of, section
 
 NHEFS = lp.datasets.nhefs().assign(
@@ -33,7 +34,7 @@ def test_several_formulas_give_one_table_from_one_reading(save, tmp_path, monkey
         "some,many,most",
         "--reverse",
         "--benefit",
-        "fewer,fewer,more",
+        "fewer,lower,higher",
         "--medians",
         "wt71",
     )
@@ -41,9 +42,31 @@ def test_several_formulas_give_one_table_from_one_reading(save, tmp_path, monkey
     outcome = effect(save(NHEFS), *FORMULAS, "smoking ~ qsmk", *flags, *files)
     assert (outcome.exit_code, outcome.stderr, len(reads)) == (0, "", 1)
     assert all(words in outcome.stdout for words in ("102/428", "heavy = 1", "many or most"))
-    baseline, outcomes = map(rows_of, docx.Document(tmp_path / "r.docx").tables)
+    baseline, outcomes, *_ = map(rows_of, docx.Document(tmp_path / "r.docx").tables)
     assert baseline[-1][0] == "wt71, median (IQR)" and outcomes[1][1] == "102/428 (23.8%)"
     assert pd.read_csv(tmp_path / "e.csv")["formula"].nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("condition", "ordinal", "flags"),
+    [
+        ("I(pain > 0)", "pain", "--reverse"),
+        ("np.where(pain > 0, 1, 0)", "pain", "--order 2,1,0"),
+        ("hurts", "pain", "--order 2,1,0"),
+        ("I(grade != 'none')", "grade", "--order none,mild,severe --reverse"),
+        ("I(grade > 'none')", "grade", "--order none,mild,severe --reverse"),
+    ],
+)
+def test_the_flags_of_an_ordinal_outcome_leave_a_binary_one_alone(save, condition, ordinal, flags):
+    """The drug lowers any pain from 60% to 30%, and severe pain from 25% to 10%."""
+    data = CELLS.assign(hurts=1 * (CELLS["pain"] > 0))
+    formulas = f"{condition} ~ arm", f"{ordinal} ~ arm"
+    outcome = effect(save(data), *formulas, "--weights", "n", "--json", *flags.split())
+    ratios = [
+        [line["estimate"] for line in one["estimates"] if line["measure"] == "risk ratio"]
+        for one in json.loads(outcome.stdout)["effects"]
+    ]
+    assert ratios == [pytest.approx([0.5]), pytest.approx([0.4, 0.5])]
 
 
 def test_the_json_of_several_formulas_lists_that_of_each(save):

@@ -81,6 +81,7 @@ def test_the_report_is_whole_and_self_contained():
         "Participants",
         "Outcomes",
         "Methods",
+        "References",
         "Model",
         "Boundary diagnosis",
         "Assumption checks",

@@ -51,13 +51,17 @@ def poor_overlap():
 
 def test_an_ordinal_trial_has_real_headings_captions_tables_and_figures():
     effect = lp.exposure_effect("outcome ~ arm + condition", STREPTOMYCIN, randomized=True)
-    report = lp.report(effect, benefit="fewer")
+    report = lp.report(effect, benefit="higher")
     document = in_word(report)
-    assert styled(document, "Heading 1") == ["Participants", "Outcomes", "Methods", "Provenance"]
+    headings = ["Participants", "Outcomes", "Methods", "References", "Provenance"]
+    assert styled(document, "Heading 1") == headings
     numbers = [caption.partition(".")[0] for caption in styled(document, "Caption")]
-    assert numbers == ["Table 1", "Table 2", "Figure 1", "Figure 2"]
+    assert numbers == ["Table 1", "Table 2", "Table 3", "Figure 1", "Figure 2"]
     assert len(document.inline_shapes) == report.count('src="data:image/png') == 2
-    baseline, outcomes = map(rows_of, document.tables)
+    baseline, outcomes, levels = map(rows_of, document.tables)
+    # The counts are those of the Medical Research Council's report of 1948.
+    assert levels[2] == ["death", "4 (7.3%)", "14 (26.9%)"]
+    assert levels[-1] == ["considerable improvement", "28 (50.9%)", "4 (7.7%)"]
     assert baseline[-1] == ["poor", "30 (54.5%)", "24 (46.2%)", "54 (50.5%)"]
     assert outcomes[2][:3] == ["death", "4/55 (7.3%)", "14/52 (26.9%)"]
     assert [row[0] for row in outcomes[-2:]] == [
@@ -81,6 +85,22 @@ def test_each_caution_and_each_sentence_of_the_methods_stands_once():
     assert max(Counter(methods.split(". ")).values()) == 1
     assert "lcpm_py." not in text and not re.search(r"\w=['\"T]", text)
     assert "Balance and overlap" in styled(document, "Heading 1")
+
+
+def test_a_cohort_has_its_evalues_and_a_reference_for_each_citation():
+    data = NHEFS.assign(high=(NHEFS["sbp"] > 140).astype(float).mask(NHEFS["sbp"].isna()))
+    with support.quiet():
+        effect = lp.exposure_effect(
+            "high ~ sex + age", data, missing="weight", population="overlap"
+        )
+    document, ratio = in_word(lp.report(effect)), effect.frame["estimate"].iloc[2]
+    far = max(ratio, 1 / ratio)
+    assert rows_of(document.tables[-1])[1][2] == f"{far + np.sqrt(far * (far - 1)):.2f}"
+    methods = section(document, "Methods")
+    years = re.findall(r"[a-z.] ((?:19|20)\d\d)[,)]", " ".join(methods).replace("in 1971", ""))
+    listed = [re.search(r"(\d{4});", source)[1] for source in section(document, "References")]
+    assert sorted(years) == sorted(listed) and len(listed) >= 6
+    assert max(len(paragraph.split()) for paragraph in methods) < 100
 
 
 def test_a_results_own_report_is_the_same():

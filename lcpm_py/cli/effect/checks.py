@@ -48,9 +48,10 @@ def require_valid_flags(request: EffectRequest) -> None:
     benefits = request.benefits
     for measure, size in request.margins.items():
         if benefits is None:
-            raise InputError("A margin needs a direction. Add --benefit fewer or --benefit more.")
+            raise InputError("A margin needs a direction. Add --benefit higher or --benefit lower.")
         for benefit in [benefits] if isinstance(benefits, str) else benefits:
-            checked_margin(size, benefit, measure)
+            if benefit in ("fewer", "more"):  # The other words wait for the outcome's levels.
+                checked_margin(size, benefit, measure)
     require_companions(request, _COMPANIONS)
     unsaved = [] if request.given("subgroup_table", "subgroup_plot") else ["by"]
     margins = [] if request.table else ["margin", "ratio_margin"]

@@ -1,26 +1,23 @@
 """The steps of `lcpm effect`."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any, cast
-
-import pandas as pd
 
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
 from lcpm_py.cli.effect.checks import require_valid_flags
+from lcpm_py.cli.effect.ordering import requests_by_formula
 from lcpm_py.cli.effect.outcomes import Outcomes
 from lcpm_py.cli.effect.request import EffectRequest
-from lcpm_py.cli.lists import one_formula, split
+from lcpm_py.cli.lists import one_formula
 from lcpm_py.cli.reading import read_data
 from lcpm_py.cli.results import Results
 from lcpm_py.cli.running import spinner
 from lcpm_py.cli.study import StudyFile, covariates, further_columns, study_options
 from lcpm_py.cli.wording import column_among, value_of
 from lcpm_py.errors import LcpmError
-from lcpm_py.files import match_levels
 from lcpm_py.formula.parsing import Mentioned, mentioned_names
 from lcpm_py.frames.table import distinct
 from lcpm_py.messages import show
@@ -38,7 +35,7 @@ def results_of(request: EffectRequest, warnings: list[str]) -> Results:
                 mentioned[formula] = mentioned_names(formula, _side_formulas(request))
         data = read_data(request, _together(list(mentioned.values())), further_columns(request))
         study = StudyFile(request, data)
-        for k, (formula, own) in enumerate(_for_outcome(request, mentioned, data).items(), 1):
+        for k, (formula, own) in enumerate(requests_by_formula(request, data).items(), 1):
             if formulas[1:]:
                 note_progress(f"outcome {k} of {len(formulas)}")
             with _about(formula, formulas):
@@ -97,33 +94,3 @@ def _together(mentioned: list[Mentioned]) -> Mentioned:
         covariates=distinct(name for one in mentioned for name in one.covariates),
         dotted=any(one.dotted for one in mentioned),
     )
-
-
-def _for_outcome(
-    request: EffectRequest, mentioned: dict[str, Mentioned], data: pd.DataFrame
-) -> dict[str, EffectRequest]:
-    """The request of each formula. --order and --reverse go to the outcomes that they suit."""
-
-    def suited(test: Callable[[pd.Series], bool]) -> Collection[str]:
-        single = {
-            f: names.responses[0] for f, names in mentioned.items() if not names.responses[1:]
-        }
-        return [formula for formula, name in single.items() if test(data[name])] or mentioned
-
-    def has_levels(column: pd.Series) -> bool:
-        column, order = match_levels(column, split(request.order or ""))
-        return bool(column.dropna().isin(order).all())
-
-    if len(mentioned) == 1:
-        return {request.formula: request}
-    ordered = suited(has_levels) if request.order else ()
-    ordinal = suited(lambda column: column.nunique() > 2) if request.reverse else ()
-    return {
-        formula: replace(
-            request,
-            formula=formula,
-            order=request.order if formula in ordered else None,
-            reverse=formula in ordinal,
-        )
-        for formula in mentioned
-    }

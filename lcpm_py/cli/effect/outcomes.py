@@ -57,10 +57,10 @@ class Outcomes:
     def further_analyses(self, k: int) -> Further:
         request, effect, rows = self.request, self.effects[k], self._rows[k]
         found = Further({}, [], [], [])
-        margins = [
-            checked_margin(size, str(rows.benefit), m) for m, size in request.margins.items()
-        ]
-        if margins:
+        if request.margins:
+            assert rows.benefit is not None
+            better = rows.benefit.events
+            margins = [checked_margin(size, better, m) for m, size in request.margins.items()]
             tests = pd.concat(with_verdicts(rows.words, one, request.alpha) for one in margins)
             found.frames["noninferiority"] = tests
             found.verdicts.extend(tests["verdict"])

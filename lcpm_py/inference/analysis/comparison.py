@@ -11,6 +11,8 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, distinct
 from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.event_levels import EventLevels
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome, Response
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.cautions import all_cautions
@@ -20,6 +22,7 @@ from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.risks import measures
 from lcpm_py.inference.risks.arms import Arms
+from lcpm_py.inference.risks.doubly_robust.crude import crude_risks
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
 from lcpm_py.inference.risks.estimation import MeasureEstimates, estimate
 from lcpm_py.inference.risks.measures import Winner
@@ -39,13 +42,13 @@ class ArmComparison:
 
     observed: Sequence[ObservedArms]
     records: Sequence[ArmRisks]
+    event_levels: EventLevels
     population: str  # whom the risks are averaged over, in words that can follow "among"
     choices: Mapping[str, Any]  # what effects must share if they are to be pooled
     own_cautions: tuple[Caution, ...]  # all but those of the model
     # The risks come from one of these two.
     estimates: Sequence[DoublyRobustEstimate] = ()
     model: Analysis | None = None
-    upper: bool = False  # whether the event is the later of the response's two levels
     _frames: dict[float, pd.DataFrame] = field(default_factory=dict, init=False)
 
     @property
@@ -58,6 +61,11 @@ class ArmComparison:
         """Every arm's risks, ratios and differences, before any interval is chosen."""
         return estimate(self.records, measures.risks_and_contrasts)
 
+    @cached_property
+    def crude(self) -> "ArmComparison":
+        """The comparison of the same people, adjusted for nothing. It is not for a fit's effect."""
+        return replace(self, records=[crude_risks(one) for one in self.observed])
+
     def frame(self, alpha: float) -> pd.DataFrame:
         """Every arm's risks, then the ratios, then the differences, each event by event."""
         if alpha not in self._frames:
@@ -66,11 +74,16 @@ class ArmComparison:
 
     def win_odds(self, alpha: float, wins: Winner) -> pd.DataFrame:
         """The probabilistic index and the win odds of each arm against the reference."""
-        return win_odds_table(self.records, self.response, wins, alpha, self.upper)
+        return win_odds_table(self.records, self.event_levels, wins, alpha)
 
     @property
     def first(self) -> ObservedArms:
         return self.observed[0]
+
+    @property
+    def data(self) -> ModelData:
+        """The data, or those of the first imputation."""
+        return self.first.data
 
     @property
     def imputations(self) -> int | None:
@@ -98,13 +111,13 @@ class ArmComparison:
         response = self.response
         if not self.ordered:
             return [f"{response.name} = {response.labels[level]}" for level in response.shown]
-        return [response.event(cut, self.upper) for cut in range(len(response.cuts))]
+        return [self.event_levels.name(cut) for cut in range(len(response.cuts))]
 
     def of_events(self, by_level: Floats) -> Floats:
         """Sum the levels' counts (columns) into one for each event, such as a cut's."""
         if not self.ordered:
             return by_level[:, self.response.shown]
-        return by_level[:, 1:] if self.upper else by_level.cumsum(axis=1)[:, :-1]
+        return self.event_levels.summed(by_level)
 
     @cached_property
     def level_counts(self) -> tuple[Floats, Floats]:

@@ -9,10 +9,8 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.model_data import ModelData, counts_rows
-from lcpm_py.design.response import Outcome
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
-from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing, show
@@ -34,9 +32,10 @@ class Counts:
 def counts_by(fit: Fit, group: Ints, n_groups: int) -> list[Counts]:
     """The counts in each `group` of the frame's rows, without any added to empty cells."""
     people, weighted = level_counts(fit.data, group, n_groups)
+    events = fit.event_levels.summed
     with np.errstate(invalid="ignore"):
-        risks = _events(fit, weighted) / weighted.sum(axis=1, keepdims=True)
-    return list(map(Counts, _events(fit, people), people.sum(axis=1).tolist(), risks))
+        risks = events(weighted) / weighted.sum(axis=1, keepdims=True)
+    return list(map(Counts, events(people), people.sum(axis=1).tolist(), risks))
 
 
 def level_counts(data: ModelData, group: Ints, n_groups: int) -> tuple[Floats, Floats]:
@@ -50,14 +49,6 @@ def level_counts(data: ModelData, group: Ints, n_groups: int) -> tuple[Floats, F
     )
     people = plain if counts_rows(data) else weighted.round() if are_whole(weighted) else weighted
     return people, weighted
-
-
-def _events(fit: Fit, by_level: Floats) -> Floats:
-    if fit.data.response.outcome is Outcome.NOMINAL:
-        return by_level[:, :-1]
-    if about_upper_levels(fit):
-        return by_level[:, ::-1].cumsum(axis=1)[:, -2::-1]
-    return by_level.cumsum(axis=1)[:, :-1]
 
 
 def level_codes(column: pd.Series, levels: Sequence[Any]) -> Ints:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.cautions import Caution, Cautioned, across_imputations
+from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.imputed import layout_cautions, only_imputations, require_imputed
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.estimation.events import about_upper_levels, risk_event_cautions
+from lcpm_py.estimation.events import risk_event_cautions
 from lcpm_py.inference.analysis import pooling
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.analysis.protocol import Analysis
@@ -17,6 +18,7 @@ from lcpm_py.inference.analysis.single import SingleFit
 from lcpm_py.inference.prediction.variables import require_variable
 from lcpm_py.inference.risks.arms import arms_of
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
+from lcpm_py.inference.risks.doubly_robust.losses import loss_cautions_of_fit
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.standardized.standardizer import Standardizer
 from lcpm_py.inference.risks.standardized.tables import table_cautions
@@ -43,10 +45,12 @@ def compare_by_fit(
             f"{listing(other[0])} in another. Merge the rare ones."
         )
     each = [Standardizer.of(one, over, covariates, [exposure]) for one in analysis.fits]
-    upper = len(response.levels) == 2 and about_upper_levels(fit)
-    records = [one.arms(exposure, arms[0].values, np.array([1]) if upper else None) for one in each]
-    if upper:
-        events = {"cut": response.cuts, "event": [response.event(0, upper)]}
+    # An ordinal outcome's risks are those up to each cut, whichever side its odds ratios are for.
+    event = fit.event_levels if len(response.levels) == 2 else EventLevels(response)
+    levels = event.at(0) if event.beyond else None
+    records = [one.arms(exposure, arms[0].values, levels) for one in each]
+    if event.beyond:
+        events = {"cut": response.cuts, "event": [event.name(0)]}
         records = [replace(record, events=events) for record in records]
     observed = [
         ObservedArms(one.fit.data, one.fit.cov_spec, own).among(one.population.rows)
@@ -54,9 +58,10 @@ def compare_by_fit(
     ]
     population = _population(over)
     choices = _arms(observed[0]) | {"population": population, "covariates": covariates}
-    comparison = ArmComparison(observed, records, population, choices, (), (), analysis, upper)
-    of_event = risk_event_cautions(fit) if comparison.ordered and not upper else ()
-    cautions = *of_event, *table_cautions(each, comparison.frame(alpha))
+    comparison = ArmComparison(observed, records, event, population, choices, (), (), analysis)
+    of_event = risk_event_cautions(fit) if comparison.ordered and not event.beyond else ()
+    losses = across_imputations([loss_cautions_of_fit(one) for one in observed])
+    cautions = *of_event, *table_cautions(each, comparison.frame(alpha)), *losses
     return replace(comparison, own_cautions=cautions) if cautions else comparison
 
 
@@ -84,6 +89,7 @@ def compare_estimates(estimates: Sequence[DoublyRobustEstimate]) -> ArmCompariso
     return ArmComparison(
         [one.observed for one in estimates],
         [one.risks for one in estimates],
+        EventLevels(first.data.response),
         _POPULATIONS[plan.population],
         choices,
         (*cautions, *(_pooling_cautions(estimates) if estimates[1:] else ())),

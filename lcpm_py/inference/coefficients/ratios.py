@@ -6,7 +6,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.estimation.events import about_upper_levels, ratio_event
+from lcpm_py.estimation.events import ratio_event
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.estimates import multiplied
@@ -39,7 +39,7 @@ def ratio_of(fit: LabelledMaximum) -> Ratio | None:
         return None
     if link.ratio is None:
         return None
-    sign = 1.0 if about_upper_levels(fit) else fit.data.linear.model_terms.sign
+    sign = 1.0 if fit.event_levels.beyond else fit.data.linear.model_terms.sign
     return Ratio(link.ratio, ratio_event(fit), sign)
 
 

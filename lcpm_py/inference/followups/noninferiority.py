@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy  # loads scipy.special and scipy.optimize on first use
 
-from lcpm_py.arguments.choices import Benefit, MarginMeasure
+from lcpm_py.arguments.choices import MarginMeasure
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.risks.limits import LimitChoice
@@ -37,8 +37,7 @@ class Margin(NamedTuple):
 
 
 def checked_margin(size: float, benefit: str, measure: str) -> Margin:
-    """The margin, or an error that says what was probably meant."""
-    require_choice("benefit", benefit, get_args(Benefit))
+    """The margin, or an error that says what was probably meant. `benefit` is as in `Margin`."""
     require_choice("measure", measure, get_args(MarginMeasure))
     flag = "ratio-margin" if measure == RATIO else "margin"
     if isinstance(size, bool) or not isinstance(size, Real) or not np.isfinite(size):

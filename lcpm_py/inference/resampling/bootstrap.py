@@ -64,9 +64,7 @@ def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
     rows, level = counts.nonzero()
     values = response.levels[level]
     if response.outcome is Outcome.ORDINAL and values.dtype.kind not in "biuf":
-        values = pd.Categorical(
-            values, response.levels[:: -1 if response.reversed else 1], ordered=True
-        )
+        values = pd.Categorical(values, response.levels[response.ascending], ordered=True)
     outcomes = pd.DataFrame({response.name: values})
     if data.weights_name is not None:
         outcomes[data.weights_name] = counts[rows, level]

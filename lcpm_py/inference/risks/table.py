@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.response import Response
+from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.risks import measures
 from lcpm_py.inference.risks.estimation import MeasureEstimates, estimate
@@ -45,11 +45,12 @@ def measure_table(found: MeasureEstimates, alpha: float) -> pd.DataFrame:
 
 
 def win_odds_table(
-    records: Sequence[ArmRisks], response: Response, wins: Winner, alpha: float, upper: bool = False
+    records: Sequence[ArmRisks], event_levels: EventLevels, wins: Winner, alpha: float
 ) -> pd.DataFrame:
-    """The probabilistic index and win odds. `upper` risks are of the second of two levels."""
-    first_wins, event = measures.winning_end(response, wins)
-    table = measure_table(estimate(records, partial(measures.win_odds, first_wins != upper)), alpha)
+    """The probabilistic index and win odds of each arm against the reference."""
+    first_wins, event = measures.winning_end(event_levels.response, wins)
+    events_win = first_wins != event_levels.beyond
+    table = measure_table(estimate(records, partial(measures.win_odds, events_win)), alpha)
     table.insert(3, "event", event)
     missing = ["The win odds have no standard error, and so no interval."]
     return with_notes(table, missing if table["lower"].isna().any() else [])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lcpm_py.arrays import Floats
+from lcpm_py.messages import rounded
 
 NOT_GIVEN = "n/a"
 _ZERO = 1e-9  # A difference smaller than this is rounding error.
@@ -38,4 +39,4 @@ def meaning(benefit_known: bool, all_given: bool) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:.1f}" if value < 9.95 else f"{value:,.0f}"
+    return f"{rounded(value, 1):.1f}" if rounded(value, 1) < 10 else f"{rounded(value):,.0f}"

@@ -23,6 +23,7 @@ from lcpm_py.presentation.plots.canvas import (
     require_size,
 )
 from lcpm_py.presentation.tables.fit_columns import TableOptions
+from lcpm_py.presentation.tables.formats import fixed
 from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
@@ -37,7 +38,9 @@ def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labe
     require_choice("kind", kind, get_args(EffectPlotKind))
     words = EffectWords(comparison, labels)
     if kind == "ratios":
-        return table_of_effects(outcomes_of([(None, words)], TableOptions(alpha))).plot()
+        return table_of_effects(
+            outcomes_of([(None, words)], TableOptions(alpha, crude=False))
+        ).plot()
     with drawing():
         if kind == "levels":
             return _levels(words, alpha)
@@ -50,9 +53,10 @@ def _levels(words: EffectWords, alpha: float) -> "Figure":
     require_size(len(response.levels), _MOST_LEVELS, "levels")
     shares, names = comparison.numbers(alpha)[0][..., 0], words.events
     if comparison.ordered:
-        shares = np.diff(1 - shares if comparison.upper else shares, prepend=0, append=1)
-        order = response.shown[:: -1 if response.reversed else 1]
-        levels = words.labels.outcomes(comparison.first)
+        shares = np.diff(
+            1 - shares if comparison.event_levels.beyond else shares, prepend=0, append=1
+        )
+        order, levels = response.ascending, words.labels.outcomes(comparison.first)
         shares, names = shares[:, order], [levels[k] for k in order]
     if not (shares > -1e-9).all():
         raise NotAvailableError(
@@ -67,7 +71,7 @@ def _levels(words: EffectWords, alpha: float) -> "Figure":
         left = ends[:, k] - percent[:, k]
         bars = axes.barh(places, percent[:, k], 0.6, left, color=colour, edgecolor="white")
         bars.set_label(plain_label(name, 30))
-        numbers = [f"{p:.0f}" if p >= _LEAST_LABELLED else "" for p in percent[:, k]]
+        numbers = [fixed(p, 0) if p >= _LEAST_LABELLED else "" for p in percent[:, k]]
         ink = "white" if colour[:3].mean() < 0.5 else "black"
         axes.bar_label(bars, numbers, label_type="center", color=ink)
     for arm in places[:-1]:

@@ -20,7 +20,7 @@ def table_of_effect_subgroups(
 ) -> Table:
     labels, comparison = words.labels, words.comparison
     ratio, difference = labels.measure("risk ratio"), labels.measure("risk difference")
-    event = labels.event_of(comparison.first, comparison.upper)
+    event = labels.event(comparison)
     subject = f"{ratio}s for {event}"
     layout = subgroup_layout(found, labels, options, ratio, subject, words.events)
     names = series([labels.variable(split.by) for split in found.splits])

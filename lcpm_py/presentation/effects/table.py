@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
+from lcpm_py.design.event_levels import Preference
 from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.risks.measures import Winner
-from lcpm_py.messages import counted, series
+from lcpm_py.messages import rounded, series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects import nnt
 from lcpm_py.presentation.effects.words import EffectWords
@@ -22,11 +24,18 @@ from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import count, events_of, p_clause, p_value, with_interval
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.methods import counts_note, sample_sentence
-from lcpm_py.presentation.tables.notes import SOFTWARE, footnote, named_paragraphs, paragraph_of
+from lcpm_py.presentation.tables.notes import (
+    SOFTWARE,
+    footnote,
+    named_paragraphs,
+    paragraph_of,
+    paragraphs_of,
+)
 from lcpm_py.presentation.tables.table import Table
 
 _CONTRASTS = ("risk ratio", "risk difference")
 _SIDES = ("exposed", "reference")
+_CRUDE = "Crude ratios compare the observed proportions in the same people."
 _NO_NUMBERS = np.full(3, np.nan)
 
 
@@ -43,11 +52,20 @@ class OutcomeRows:
     name: str
     words: EffectWords
     options: TableOptions
-    benefit: str | None  # whether "fewer" or "more" events are better, if the user has said
+    benefit: Preference | None  # if the user has said
 
     @cached_property
     def numbers(self) -> list[Floats]:
         return self.words.comparison.numbers(self.options.alpha)
+
+    @cached_property
+    def crude(self) -> ArmComparison | None:
+        """The unadjusted effect of a cohort, if it is wanted. A fit's own table has its crude."""
+        words = self.words
+        is_cohort = words.plan is not None and not words.randomized
+        return (
+            words.comparison.crude if self.options.crude and is_cohort and words.adjusted else None
+        )
 
     @cached_property
     def missing(self) -> pd.DataFrame | None:
@@ -60,31 +78,14 @@ class OutcomeRows:
     @cached_property
     def lost(self) -> Floats:
         """How many of each arm are not in its counts."""
-        analysed = np.array([counts.n for counts in self.words.comparison.counts])
-        return (
-            0 * analysed
-            if self.missing is None
-            else (self.missing["n"] - analysed).to_numpy().round(6)
-        )
-
-    @property
-    def without_arm(self) -> list[str]:
-        """A sentence on the rows that are in no arm's count of the missing, if there are any."""
-        first = self.words.comparison.first
-        rows = int((first.enrolled.arm < 0).sum()) - first.data.counts.outside
-        if rows <= first.data.counts.zero_weight:
-            return []
-        reason = f"no usable value of {self.words.exposure}"
-        reason += " or no weight" if first.data.counts.zero_weight else ""
-        return [f"Not counted: {counted(rows, 'row')} of the data with {reason}."]
+        if self.missing is None:
+            return np.zeros(len(self.words.arms))
+        return (self.missing["weighted"] + self.missing["left_out"]).to_numpy()
 
     @property
     def wins(self) -> Winner:
         """The end of the outcome that wins: the better one if that is known, or else the higher."""
-        if self.benefit is None:
-            return "higher"
-        events_are_high = self.words.comparison.response.reversed
-        return "higher" if events_are_high == (self.benefit == "more") else "lower"
+        return "higher" if self.benefit is None else self.benefit.end
 
     def rows(self, shared_arms: bool) -> Iterator[_Cells]:
         """Unless the columns can name the two `shared_arms`, the lines say what is compared."""
@@ -107,9 +108,12 @@ class OutcomeRows:
         cells = {
             "ratio": with_interval(ratio, digits),
             "difference": with_interval(100 * difference[:3], max(digits - 1, 1)),
-            "nnt": nnt.needed_to_treat(difference, self.benefit),
+            "nnt": nnt.needed_to_treat(difference, self.benefit and self.benefit.events),
             "p": p_value(ratio[3]),
         }
+        if self.crude is not None:
+            crude = self.crude.numbers(self.options.alpha)[1][arm - 1, event]
+            cells["crude"] = with_interval(crude, digits)
         for side, one in zip(_SIDES, (arm, 0), strict=True):
             risk = 100 * self.numbers[0][one, event, :3]
             cells[f"events, {side}"] = events_of(counts[one], event)
@@ -124,16 +128,18 @@ class OutcomeRows:
 
     def _overall(self, name: str, arm: int) -> Iterator[_Cells]:
         words, comparison, options = self.words, self.words.comparison, self.options
-        common = comparison.common(options.alpha)[NUMBERS].to_numpy(float)[arm - 1]
         odds = comparison.win_odds(options.alpha, self.wins).query("measure == 'win odds'")
-        ratio, side = words.labels.measure("risk ratio"), "better" if self.benefit else "higher"
-        lines = {
-            f"Common {ratio}": common,
-            f"Win odds, for a {side} level": odds[NUMBERS].to_numpy(float)[arm - 1],
-        }
-        for label, numbers in lines.items():
-            cells = {"ratio": with_interval(numbers, options.digits), "p": p_value(numbers[3])}
-            yield _Cells(Line(name, label, plotted=numbers is common), cells, numbers[:3])
+        common, wins = (
+            f[NUMBERS].to_numpy(float)[arm - 1] for f in (comparison.common(options.alpha), odds)
+        )
+        cells = {"ratio": with_interval(common, options.digits), "p": p_value(common[3])}
+        if self.crude is not None:
+            crude = self.crude.common(options.alpha)[NUMBERS].to_numpy(float)[arm - 1]
+            cells["crude"] = with_interval(crude, options.digits)
+        yield _Cells(Line(name, f"Common {words.labels.measure('risk ratio')}"), cells, common[:3])
+        label = f"Win odds, for a {'better' if self.benefit else 'higher'} level"
+        cells = {"odds": with_interval(wins, options.digits), "p": p_value(wins[3])}
+        yield _Cells(Line(name, label, plotted=False), cells)
 
     def _overall_notes(self) -> Iterator[str]:
         words, comparison, alpha = self.words, self.words.comparison, self.options.alpha
@@ -166,7 +172,13 @@ class OutcomeRows:
                 names = name, f"{name}_lower", f"{name}_upper"
                 record |= dict(zip(names, numbers[arm - 1, k], strict=False))
             difference, *_, pvalue = differences[arm - 1, k]
-            yield record | {"nnt": 1 / difference if difference else np.inf, "pvalue": pvalue}
+            record |= {"nnt": 1 / difference if difference else np.inf, "pvalue": pvalue}
+            if self.crude is not None:
+                names = "crude_ratio", "crude_ratio_lower", "crude_ratio_upper"
+                record |= zip(
+                    names, self.crude.numbers(self.options.alpha)[1][arm - 1, k], strict=False
+                )
+            yield record
 
     @property
     def sample(self) -> str:
@@ -175,8 +187,18 @@ class OutcomeRows:
         sentence = sample_sentence([one.data for one in observed], self.words.labels)
         if self.words.weights_dropouts:
             known = sum(counts.n for counts in self.words.comparison.counts)
-            return f"{sentence[:-1]}; the outcome is known for {known:,.0f}."
+            return f"{sentence[:-1]}; the outcome is known for {rounded(known):,.0f}."
         return sentence
+
+    @property
+    def _best(self) -> str | None:
+        """A sentence on which way is taken as better, if the user has said."""
+        if self.benefit is None:
+            return None
+        if not self.words.comparison.has_several_cuts:
+            return f"{self.benefit.events.capitalize()} events are better."
+        best = self.words.labels.outcomes(self.words.comparison)[self.benefit.best]
+        return f'The best level is "{best}".'
 
     def notes(self, with_sample: bool) -> list[str]:
         words, comparison, options = self.words, self.words.comparison, self.options
@@ -184,11 +206,13 @@ class OutcomeRows:
         sentences = [
             named and len(comparison.events) == 1 and f"The event is {words.outcome}.",
             scale and f"The levels are {scale}.",
-            comparison.ordered and words.labels.direction(comparison.first, comparison.upper),
+            comparison.ordered and words.labels.direction(comparison),
+            self._best,
             *words.sentences(options.alpha, cite=False),
-            *([self.sample] if with_sample else self.without_arm),
+            self.crude and _CRUDE,
+            *([self.sample] if with_sample else words.without_arm),
             options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
-            *(counts_note(comparison) if options.counts else ()),
+            *([*counts_note(comparison), *words.clusters_in_arms] if options.counts else ()),
             *words.blanks(options.alpha),
         ]
         if self._has_overall_rows:
@@ -203,11 +227,11 @@ class OutcomeRows:
         words, comparison = self.words, self.words.comparison
         if not comparison.ordered:
             return f"each level of {words.outcome}"
-        return words.labels.event_of(comparison.first, comparison.upper)
+        return words.labels.event(comparison)
 
 
-def method_sentences(outcomes: Sequence[OutcomeRows]) -> list[str]:
-    """How the effects were estimated, with sources."""
+def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
+    """What was estimated, how, despite which missing values, and with which intervals."""
     events: dict[str, dict[str, None]] = {}
     for outcome in outcomes:
         events.setdefault(outcome.words.contrast, {})[outcome.event] = None
@@ -216,14 +240,17 @@ def method_sentences(outcomes: Sequence[OutcomeRows]) -> list[str]:
     alpha = outcomes[0].options.alpha
     over_levels = (
         f"An ordinal outcome is summarised by a common {ratio}, that of the arms' mean risks over "
-        "its cuts, and by the win odds."
+        "its cuts, and by the win odds (Brunner et al. 2021)."
     )
-    return [
+    estimands = [
         f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "
         f"{confidence(alpha)} confidence intervals.",
-        paragraph_of({one.name: one.words.sentences(alpha, cite=True) for one in outcomes}),
         *([over_levels] if any(o.words.comparison.has_several_cuts for o in outcomes) else []),
     ]
+    topics = {one.name: one.words.paragraphs(alpha, cite=True) for one in outcomes}
+    for one in outcomes:
+        topics[one.name][0] += [_CRUDE] if one.crude else []
+    return [" ".join(estimands), *paragraphs_of(topics)]
 
 
 def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) -> Table:
@@ -236,7 +263,7 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
     with_sample = len({one.sample for one in outcomes}) == 1 or not shown
     glossary = "CI, confidence interval"
     if _show_missing(outcomes):
-        glossary += "; Missing, those not in N for lack of the outcome or a covariate"
+        glossary += "; Missing, those not in N for lack of the outcome or other data"
     if "nnt" in columns:
         given = nnt.NOT_GIVEN not in columns["nnt"].cells
         glossary += f"; {nnt.meaning(outcomes[0].benefit is not None, given)}"
@@ -259,7 +286,7 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
     stated = named_paragraphs({outcome.name: outcome.words.cautions() for outcome in outcomes})
     estimates = pd.DataFrame([record for outcome in outcomes for record in outcome.records()])
     return Table(
-        layout, estimates, " ".join([*method_sentences(outcomes), samples, *stated, SOFTWARE])
+        layout, estimates, " ".join([*method_paragraphs(outcomes), samples, *stated, SOFTWARE])
     )
 
 
@@ -278,17 +305,22 @@ def outcomes_of(
     if isinstance(benefit, list | tuple) and len(benefit) == len(effects):
         benefit = dict(zip(effects, benefit, strict=True))
     benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(effects, benefit)
-    if benefit is not None and (
-        benefits.keys() != effects.keys()
-        or not all(str(value) in ("fewer", "more") for value in benefits.values())
-    ):
+    if benefits.keys() != effects.keys() or isinstance(benefit, list | tuple):
         raise InputError.about(
             "benefit",
             benefit,
-            "must say whether 'fewer' or 'more' events are better: once for the whole table, or "
-            f"for each of {series(list(map(repr, effects)))}.",
+            "must say which way is better once for the whole table, or for each of "
+            f"{series(list(map(repr, effects)))}.",
         )
-    return [OutcomeRows(name, words, options, benefits[name]) for name, words in effects.items()]
+    return [
+        OutcomeRows(
+            name,
+            words,
+            options,
+            None if benefit is None else Preference(words.comparison.event_levels, benefits[name]),
+        )
+        for name, words in effects.items()
+    ]
 
 
 def _show_missing(outcomes: Sequence[OutcomeRows]) -> bool:
@@ -317,11 +349,15 @@ def _columns(
     for side, arm in arms.items() if options.risks else ():
         add(f"risk, {side}", f"{risk}, % {level}, {arm}", "absolute", may_break=side == _SIDES[0])
     numbers = np.array([row.ratio for row in rows])
-    add("ratio", f"{ratio} {level}", "estimate", numbers=numbers, may_break=True)
+    if has_crude := any(outcome.crude for outcome in outcomes):
+        add("crude", f"Crude {first.labels.measure('risk ratio')} {level}", "crude", may_break=True)
+    add("ratio", f"{ratio} {level}", "estimate", numbers=numbers, may_break=not has_crude)
     add("difference", f"{difference}, % points {level}", "absolute")
     any_nnt = any(row.cells.get("nnt", nnt.NOT_GIVEN) != nnt.NOT_GIVEN for row in rows)
     if any_nnt if options.nnt is None else options.nnt:
         add("nnt", f"NNT {level}", "absolute")
+    if any("odds" in row.cells for row in rows):
+        add("odds", f"Win odds {level}", "absolute")
     if options.pvalues:
         add("p", "p", "p")
     return columns

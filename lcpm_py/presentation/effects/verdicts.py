@@ -7,8 +7,10 @@ import pandas as pd
 
 from lcpm_py.inference.followups.noninferiority import Margin, noninferiority
 from lcpm_py.inference.risks.record import RATIO
+from lcpm_py.messages import rounded
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
 
 
@@ -24,7 +26,7 @@ def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFr
     for (arm, event), line, own in zip(places, frame.itertuples(), numbers, strict=True):
         # A limit is never rounded to the margin that it is compared with.
         shown = next(
-            (d for d in range(digits, 6) if round(factor * line.limit, d) != round(bound, d)), 6
+            (d for d in range(digits, 6) if rounded(factor * line.limit, d) != rounded(bound, d)), 6
         )
         claim = f"Non-inferiority of {arm} to {words.named_arms[0]} for {event}"
         if np.isnan(line.limit):
@@ -38,4 +40,4 @@ def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFr
             f"interval {within} the margin of {bound:g}{unit} (one-sided {p_clause(line.pvalue)}, "
             f"at the level {alpha / 2:g})."
         )
-    return frame.assign(verdict=verdicts)
+    return frame.assign(verdict=[printable(verdict) for verdict in verdicts])

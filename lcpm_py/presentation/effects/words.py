@@ -18,19 +18,20 @@ from lcpm_py.inference.risks.covariates import terms_without
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.study import propensity_terms
 from lcpm_py.inference.risks.enrolment import clusters_by_arm
-from lcpm_py.inference.risks.measures import Winner, winning_end
+from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import counted, series
 from lcpm_py.presentation import clusters, description
+from lcpm_py.presentation.description import cited
 from lcpm_py.presentation.tables.baseline import nouns_of_clustered
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
 from lcpm_py.presentation.tables.labels import TIMES, Labels
 from lcpm_py.presentation.tables.methods import form_sentences
 from lcpm_py.presentation.variance_text import variance_sentence
 
-_WEIGHTS = {
-    "all": "inverse-probability weights",
-    "exposed": "odds weights",
-    "overlap": "overlap weights",
+_WEIGHTING = {
+    "all": ("inverse-probability weighting", None),
+    "exposed": ("weighting by the odds of exposure", None),
+    "overlap": ("overlap weighting", "Li et al. 2018"),
 }
 _LIMITS = {
     "wilson": "Wilson's limits",
@@ -78,7 +79,7 @@ class EffectWords:
         """The event of a binary outcome, or else the outcome's name."""
         comparison = self.comparison
         if len(comparison.events) == 1:
-            return self.labels.event_of(comparison.first, comparison.upper)
+            return self.labels.event(comparison)
         return self.labels.response(comparison.first)
 
     @property
@@ -87,7 +88,7 @@ class EffectWords:
         comparison = self.comparison
         if not comparison.ordered:
             return [self.labels.outcomes(comparison.first)[k] for k in comparison.response.shown]
-        return self.labels.cuts_of(comparison.first, comparison.upper)
+        return self.labels.cuts(comparison)
 
     @cached_property
     def covariates(self) -> list[str]:
@@ -172,24 +173,31 @@ class EffectWords:
 
     def sentences(self, alpha: float, cite: bool) -> list[str]:
         """How the estimates and their intervals were made, a sentence at a time."""
+        return [sentence for paragraph in self.paragraphs(alpha, cite) for sentence in paragraph]
+
+    def paragraphs(self, alpha: float, cite: bool) -> list[list[str]]:
+        """The sentences on the estimator, those on missing values, and those on the intervals."""
         first, m = self.comparison.first, self.comparison.imputations
-        sentences = [
-            *self.method(cite),
-            variance_sentence(first.data, first.cov_spec, self.labels),
-            f"Intervals are {self.limits(alpha, cite, ('risk ratio', 'risk difference'))}.",
-            m and f"Estimates from {m} imputed data sets were pooled by Rubin's rules.",
+        rules = cited("Rubin's rules", "Rubin 1987", cite)
+        pooling = [f"Estimates from {m} imputed data sets were pooled by {rules}."] if m else []
+        variance = variance_sentence(first.data, first.cov_spec, self.labels)
+        limits = f"Intervals are {self.limits(alpha, cite, ('risk ratio', 'risk difference'))}."
+        return [
+            [*self._estimator(cite), *self._adjustment(cite)],
+            [*self._missing_values(cite), *pooling],
+            [variance, limits] if variance else [limits],
         ]
-        return [sentence for sentence in sentences if sentence]
 
     def method(self, cite: bool) -> list[str]:
         """Where the risks come from, what they are adjusted for, and what they assume."""
-        return [*self._estimator(cite), *self._adjustment(), *self._missing_values()]
+        return [*self._estimator(cite), *self._adjustment(cite), *self._missing_values(cite)]
 
     def _estimator(self, cite: bool) -> list[str]:
         risks, model = f"{self.labels.measure('risk').capitalize()}s", self.comparison.model
+        standardisation = cited("marginal standardisation", "Muller and MacLehose 2014", cite)
+        standardised = f"{risks} are from {standardisation}, over {self.population}, of"
         if model is not None:
-            fitted = description.model_and_estimator(model.first, cite)
-            sentences = [f"{risks} are the mean predictions, over {self.population}, of {fitted}."]
+            sentences = [f"{standardised} {description.model_and_estimator(model.first, cite)}."]
             if self.comparison.population != "everyone" and self.comparison.first.subset is None:
                 sentences.append("Counts are of all those fitted.")
             sentences += form_sentences(model.first, self.labels)
@@ -197,23 +205,21 @@ class EffectWords:
         if not self.adjusted:
             kind = "weighted" if self.weights_dropouts else "observed"
             return [f"{risks} are the {kind} proportions."]
-        of_outcome = "a logistic model of the outcome"
+        outcome_model = "a logistic model of the outcome"
         if self.comparison.has_several_cuts:
-            of_outcome += " with an intercept for each arm and level"
+            outcome_model = "a cumulative logistic model with an intercept for each arm and level"
         if not self.confounders:
-            return [
-                f"{risks} are the mean predictions, over {self.population}, of {of_outcome}, in "
-                "which each arm is weighted by the inverse of its share."
-            ]
+            return [f"{standardised} {outcome_model}, in which the arms have equal total weight."]
         assert self.plan is not None
         kind = "logistic" if len(self.arms) == 2 else "multinomial logistic"
         return [
-            f"{risks} are doubly robust estimates for {self.population}: the mean predictions of "
-            f"{of_outcome}, fitted with {_WEIGHTS[self.plan.population]} from a {kind} model of "
-            f"{self.exposure}."
+            f"{standardised} {outcome_model}.",
+            f"That model was fitted with {cited(*_WEIGHTING[self.plan.population], cite)} by a "
+            f"{kind} propensity model of {self.exposure}, which makes the estimates "
+            f"{cited('doubly robust', 'Gabriel et al. 2024', cite)}.",
         ]
 
-    def _adjustment(self) -> list[str]:
+    def _adjustment(self, cite: bool) -> list[str]:
         if not self.adjusted:
             noun = "covariate" if self.randomized else "confounder"
             return [f"Estimates are not adjusted for any {noun}."]
@@ -237,9 +243,10 @@ class EffectWords:
         counts = self.comparison.first.data.counts
         if counts.missing or counts.outside or self.weights_dropouts or self._is_restricted:
             return sentences
-        return [*sentences, "Under randomisation they are consistent even if the model is wrong."]
+        consistent = "Under randomisation they are consistent even if the model is wrong"
+        return [*sentences, f"{cited(consistent, 'Moore and van der Laan 2009', cite)}."]
 
-    def _missing_values(self) -> list[str]:
+    def _missing_values(self, cite: bool) -> list[str]:
         first, sentences = self.comparison.first, []
         if self.weights_dropouts:
             terms = first.data.linear.model_terms.auxiliary.get("dropout")
@@ -248,11 +255,11 @@ class EffectWords:
                 own = (t for t in terms.formula_terms if term_name(t) in terms.terms)
                 predictors = [self.labels.term(term_name(t), t.factors) for t in own]
             lack = "who lack only an outcome" if first.data.counts.missing else "without an outcome"
+            weighting = cited("inverse-probability weighting", "Seaman and White 2013", cite)
             sentences.append(
-                f"Those {lack} stay in the population, and the others are weighted by "
-                "the inverse of their chance of having one, from a logistic model with "
-                f"{series(predictors) or 'no covariate'}; this assumes that outcomes are missing "
-                "at random, given those."
+                f"Those {lack} stay in the population through {weighting}, by a logistic model "
+                f"of having an outcome with {series(predictors) or 'no covariate'}; this assumes "
+                "that outcomes are missing at random, given those."
             )
         elif first.data.rows.lacks_outcome.any():
             sentences.append(
@@ -260,9 +267,10 @@ class EffectWords:
                 "that they are like the others."
             )
         if first.holes:
+            indicator = cited("missing-indicator method", "White and Thompson 2005", cite)
             sentences.append(
                 f"Missing values of {series([self.labels.variable(name) for name in first.holes])} "
-                "were replaced by a constant and marked by an indicator."
+                f"were handled by the {indicator}."
             )
         return sentences
 
@@ -281,8 +289,8 @@ class EffectWords:
 
     def winning_level(self, wins: Winner) -> str:
         """The end of an ordinal outcome that the win odds count as best."""
-        first_wins, _ = winning_end(self.comparison.response, wins)
-        return self.labels.outcomes(self.comparison.first)[0 if first_wins else -1]
+        level = self.comparison.response.ascending[-1 if wins == "higher" else 0]
+        return self.labels.outcomes(self.comparison)[level]
 
     def over_all_cuts(self, alpha: float, digits: int, wins: Winner = "higher") -> list[str]:
         """A sentence for each arm on its common ratio and its win odds."""

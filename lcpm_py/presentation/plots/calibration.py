@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.inference import wilson
 from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
@@ -31,8 +30,7 @@ def calibration_plot(fit: Fit, alpha: float, labels: Labels) -> "Figure":
     counts = np.array(grouped_counts(fit)[:2])
     require_size(counts.shape[2] - 1, _MOST_CUTS, "cuts")
     sizes = counts[0].sum(axis=1)
-    below = counts.cumsum(axis=2)[..., :-1].swapaxes(1, 2) / sizes
-    observed, fitted = 1 - below if about_upper_levels(fit) else below
+    observed, fitted = fit.event_levels.summed(counts).swapaxes(1, 2) / sizes
     # Wilson's limits take the people as independent, so clusters and surveys go without them.
     with_limits = fit.cov_spec.sampling is None
     critical = critical_values(alpha, np.full(1, np.inf))

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.random_effects import random_effects
 from lcpm_py.presentation.document import confidence
@@ -40,7 +39,7 @@ def random_effects_plot(fit: Fit, alpha: float, labels: Labels) -> "Figure":
     axes.set_xlabel(
         f"Intercept on the {fit.settings.link.name} scale, with {confidence(alpha)} interval"
     )
-    raises = about_upper_levels(fit) or fit.data.linear.model_terms.sign > 0
+    raises = fit.event_levels.beyond or fit.data.linear.model_terms.sign > 0
     title = f"To the right, {labels.event(fit)} is {'more' if raises else 'less'} likely"
     axes.set_title(plain_label(title, 90), fontsize="small")
     return figure

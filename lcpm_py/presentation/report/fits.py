@@ -37,8 +37,8 @@ from lcpm_py.presentation.report.study import (
 )
 from lcpm_py.presentation.tables.fit_columns import FitColumns
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.methods import method_sentences, sample_sentence, stated
-from lcpm_py.presentation.tables.notes import named_paragraphs, paragraph_of
+from lcpm_py.presentation.tables.methods import method_paragraphs, sample_sentence, stated
+from lcpm_py.presentation.tables.notes import named_paragraphs, paragraphs_of
 from lcpm_py.presentation.tables.participants import baseline_of_fits
 from lcpm_py.presentation.tables.regression import regression_table
 
@@ -71,7 +71,7 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions, alone: bool) ->
         one.name: [sample_sentence([fit.data for fit in one.analysis.fits], labels)] for one in fits
     }
     methods = {
-        one.name: method_sentences(
+        one.name: method_paragraphs(
             one.analysis, labels, one.options.alpha, one.method, one.crude_sentences()
         )
         for one in fits
@@ -94,7 +94,7 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions, alone: bool) ->
         ],
         baseline=lambda: baseline_of_fits(analyses, more.exposure, more.variables, labels),
         outcomes=outcomes,
-        methods=[paragraph_of(methods)],
+        methods=paragraphs_of(methods),
         cautions={one.name: one.stated_cautions for one in fits},
         appendix=appendix,
     )

@@ -14,6 +14,7 @@ from lcpm_py.errors import LcpmError, MissingExtraError
 from lcpm_py.presentation.document import Block, Facts, Paragraph, Picture, Tabular
 from lcpm_py.presentation.plots.canvas import drawing, image_of, pyplot
 from lcpm_py.presentation.report.page import Report
+from lcpm_py.presentation.report.references import references_in
 from lcpm_py.presentation.tables.baseline import Baseline
 from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.layout import TableLayout
@@ -41,6 +42,7 @@ class MainResults:
     methods: Sequence[str]  # paragraphs
     cautions: Sentences  # with an entry for each result
     balance: Sequence[Block] = ()
+    evalues: Sequence[Block] = ()
     appendix: Mapping[str, Sequence[Block]] = field(default_factory=dict)
 
 
@@ -91,8 +93,10 @@ def study_report(
         "Outcomes": [block for part in parts for block in part.outcomes],
         "Subgroups": subgroups,
         "Balance and overlap": [block for part in parts for block in part.balance],
+        "Unmeasured confounding": [block for part in parts for block in part.evalues],
         "Further analyses": more.further,
         "Methods": [Paragraph(paragraph) for paragraph in methods if paragraph],
+        "References": [Paragraph(source) for source in references_in(" ".join(methods))],
         **{name: blocks for part in parts for name, blocks in part.appendix.items()},
         "Notes on the data": [Paragraph(note) for note in more.notes],
         "Provenance": [_provenance(more.command)],

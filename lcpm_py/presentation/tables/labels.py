@@ -9,10 +9,10 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from lcpm_py.cautions import MentionKind, Vocabulary
+from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.terms import term_name
@@ -49,6 +49,13 @@ class HasData(Protocol):
 
     @property
     def data(self) -> ModelData: ...
+
+
+class HasEvent(HasData, Protocol):
+    """A fit or an effect, whose ratios are about an event."""
+
+    @property
+    def event_levels(self) -> EventLevels: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,51 +216,42 @@ class Labels:
         response = fit.data.response
         return [self.level(response.name, level) for level in response.levels.tolist()]
 
-    def event(self, fit: Fit) -> str:
+    def event(self, fit: HasEvent) -> str:
         """The event of the ratios, such as "death = 1" or "activity at or below each level"."""
-        return self.event_of(fit, about_upper_levels(fit))
-
-    def event_of(self, fit: HasData, upper: bool) -> str:
-        """Words for the event of being at or below a cut or, if `upper`, beyond it."""
-        name, levels = self.response(fit), self.outcomes(fit)
-        if fit.data.response.outcome is Outcome.NOMINAL:
+        name, levels, event_levels = self.response(fit), self.outcomes(fit), fit.event_levels
+        if (response := fit.data.response).outcome is Outcome.NOMINAL:
             return f"each level of {name} against {levels[-1]}"
         if len(levels) == 2:
-            event, response = levels[upper], fit.data.response
+            event = levels[event_levels.always]
             if response.count_columns is not None:  # A column of counts names its own event.
                 return f"{name} = {event}" if response.name in self.names else event
             plain = event.lower() in ("1", "yes", "true")
             return name if plain and name != response.name else f"{name} = {event}"
-        side = "below" if upper == fit.data.response.reversed else "above"
-        return f"{name} {'' if upper else 'at or '}{side} each level"
+        side = "above" if event_levels.end == "higher" else "below"
+        return f"{name} {'' if event_levels.beyond else 'at or '}{side} each level"
 
     def scale(self, fit: HasData) -> str | None:
         """The levels of an ordinal outcome, from the lowest."""
-        levels = self.outcomes(fit)[:: -1 if fit.data.response.reversed else 1]
-        if fit.data.response.outcome is not Outcome.ORDINAL or len(levels) < 3:
+        response, names = fit.data.response, self.outcomes(fit)
+        if response.outcome is not Outcome.ORDINAL or len(names) < 3:
             return None
+        levels = [names[k] for k in response.ascending]
         return " < ".join(
             levels if len(levels) <= _MOST_LEVELS else [*levels[:2], "...", levels[-1]]
         )
 
-    def cuts(self, fit: Fit) -> list[str]:
-        """The event of each cut, as "none or mild"."""
-        return self.cuts_of(fit, about_upper_levels(fit))
-
-    def cuts_of(self, fit: HasData, upper: bool) -> list[str]:
-        """Words for the levels up to each cut or, if `upper`, for those beyond it."""
-        response, levels = fit.data.response, self.outcomes(fit)
-        if response.outcome is not Outcome.ORDINAL:
+    def cuts(self, fit: HasEvent) -> list[str]:
+        """The event of each cut, as "none or mild". "Lower" would not say if that is better."""
+        levels, at = self.outcomes(fit), fit.event_levels.at
+        if fit.data.response.outcome is not Outcome.ORDINAL:
             return levels[:-1]
-        # The levels are named, since "lower" may be better or worse.
-        sides = [levels[cut:] if upper else levels[:cut] for cut in range(1, len(levels))]
-        return [_range(side[::-1] if response.reversed else side) for side in sides]
+        return [_range([levels[k] for k in at(cut)]) for cut in range(len(levels) - 1)]
 
-    def direction(self, fit: HasData, upper: bool, ratio: str = "risk ratio") -> str | None:
+    def direction(self, fit: HasEvent, ratio: str = "risk ratio") -> str | None:
         """A sentence on which end of an ordinal outcome a ratio above 1 points to."""
         if self.scale(fit) is None:
             return None
-        end = self.outcomes(fit)[-1 if upper else 0]
+        end = self.outcomes(fit)[fit.event_levels.always]
         return f'{self.measure(ratio).capitalize()}s above 1 mean a shift towards "{end}".'
 
 

@@ -4,12 +4,10 @@ from collections.abc import Collection, Sequence
 
 from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import LinearEncoding
-from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.response import Outcome
-from lcpm_py.estimation.events import about_upper_levels
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.analysis.counts import counts_rows
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
@@ -32,20 +30,20 @@ def methods_paragraph(
     more: Sequence[str] = (),
 ) -> str:
     """A paragraph for the methods section of a paper, with the cautions and the version."""
-    sentences = method_sentences(analysis, labels, alpha, method, more)
-    return " ".join([*sentences, *stated(cautions, analysis, labels), SOFTWARE])
+    model, inference = method_paragraphs(analysis, labels, alpha, method, more)
+    return " ".join([*model, *inference, *stated(cautions, analysis, labels), SOFTWARE])
 
 
-def method_sentences(
+def method_paragraphs(
     analysis: Analysis, labels: Labels, alpha: float, method: str, more: Sequence[str] = ()
-) -> list[str]:
-    """How a fit was made, with sources.
+) -> list[list[str]]:
+    """The sentences on a fit's model, and those on its inference and rows, with sources.
 
     `method` is the kind of interval, already resolved, and `more` tells of further analyses.
     """
     fit, scale = analysis.first, labels.scale(analysis.first)
     covariates = _covariates(fit, labels)
-    sentences = [
+    model = [
         f"We estimated {labels.measure_of(fit)}s for "
         f"{labels.event(fit)}{f' ({scale})' if scale else ''} "
         f"with {description.model_and_estimator(fit, cite=True)}.",
@@ -53,6 +51,8 @@ def method_sentences(
         clusters.model_sentence(fit, labels),
         clusters.conditional_sentence(fit, labels),
         *form_sentences(fit, labels),
+    ]
+    inference = [
         variance_sentence(fit.data, fit.cov_spec, labels),
         _estimating_equations(analysis),
         _pooling(analysis, cite=True),
@@ -63,7 +63,7 @@ def method_sentences(
         sample_sentence([one.data for one in analysis.fits], labels),
         clusters.variation_sentence(analysis, alpha),
     ]
-    return [sentence for sentence in sentences if sentence]
+    return [list(filter(None, sentences)) for sentences in (model, inference)]
 
 
 def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
@@ -72,7 +72,7 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
     covariates = _covariates(fit, labels)
     sentences = [
         f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
-        (ratio := ratio_of(fit)) and labels.direction(fit, about_upper_levels(fit), ratio.measure),
+        (ratio := ratio_of(fit)) and labels.direction(fit, ratio.measure),
         f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
         clusters.model_sentence(fit, labels),
         clusters.conditional_sentence(fit, labels),
@@ -122,7 +122,7 @@ def _estimating_equations(analysis: Analysis) -> str | None:
         return None
     return (
         "This amounts to generalised estimating equations (GEE) with an independence working "
-        "correlation."
+        "correlation (Liang and Zeger 1986)."
     )
 
 

@@ -46,6 +46,12 @@ def paragraph_of(parts: Sentences) -> str:
     )
 
 
+def paragraphs_of(parts: Mapping[str, Sequence[Sequence[str]]]) -> list[str]:
+    """`paragraph_of` for each topic in turn. Every result has its sentences on the same topics."""
+    topics = (dict(zip(parts, each, strict=True)) for each in zip(*parts.values(), strict=True))
+    return list(filter(None, map(paragraph_of, topics)))
+
+
 def _owners(parts: Sentences) -> dict[str, str]:
     """Each sentence with the results that have it, after the one that it follows in its own."""
     order: list[str] = []

@@ -69,14 +69,16 @@ def test_several_arms_and_exposures_are_named_on_their_lines(cohort):
         "121/311 (38.9%)",
     ]
     assert "Adjusted prevalence ratio (95% CI)" in table.frame
-    assert "overlap weights from a multinomial logistic model of Education" in table.methods
+    assert (
+        "(Li et al. 2018) by a multinomial logistic propensity model of Education" in table.methods
+    )
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
         ({}, "adjusted for Sex and Age in 1971 (years). Only measured confounders are adjusted"),
-        ({"population": "exposed"}, "for the exposed (Quit smoking = yes)"),
+        ({"population": "exposed"}, "over the exposed (Quit smoking = yes)"),
         ({"propensity": "~ race"}, "that of Quit smoking has Race."),
         ({"cluster": NHEFS.index % 40, "correction": "CR2"}, "within 40 clusters (CR2)"),
     ],
@@ -138,7 +140,7 @@ def test_what_a_table_of_effects_refuses(cohort):
     for given, options, message in [
         ([cohort, fit], {}, "cannot be mixed"),
         (cohort, {"per": {"age": 10}}, "for tables of fits"),
-        (cohort, {"benefit": "less"}, "'fewer' or 'more'"),
+        (cohort, {"benefit": "less"}, "'fewer', 'more'"),
         (fit, {"benefit": "fewer"}, "for a table of effects"),
     ]:
         with pytest.raises(lp.InputError, match=message):
@@ -166,10 +168,10 @@ def test_the_author_chooses_the_columns_and_the_estimates_stay(trial):
     ("options", "benefit", "odds", "end"),
     [
         ({}, None, "0.44", 3),
-        ({}, "more", "2.28", 1),
-        ({}, "fewer", "0.44", 3),
-        ({"reverse": True}, "fewer", "2.28", 1),
-        ({"reverse": True}, "more", "0.44", 3),
+        ({}, "lower", "2.28", 1),
+        ({}, "higher", "0.44", 3),
+        ({"reverse": True}, "lower", "2.28", 1),
+        ({"reverse": True}, "higher", "0.44", 3),
     ],
 )
 def test_the_better_level_wins(options, benefit, odds, end):
@@ -177,7 +179,10 @@ def test_the_better_level_wins(options, benefit, odds, end):
     data = {"arm": [0, 0, 0, 1, 1, 1], "pain": [1, 2, 3] * 2, "n": [20, 30, 50, 50, 30, 20]}
     effect = lp.exposure_effect("pain ~ arm", data, weights="n", randomized=True, **options)
     table = lp.table(effect, benefit=benefit, overall=True)
-    assert table.frame.iloc[-1, 4].startswith(odds) and f'nearer to "{end}"' in table.notes[0]
+    assert table.frame["Win odds (95% CI)"].iloc[-1].startswith(odds)
+    assert (
+        table.frame["Risk ratio (95% CI)"].iloc[-1] == "" and f'nearer to "{end}"' in table.notes[0]
+    )
     assert table.frame["Level"][1:3].tolist() == (["3", "2 or 3"] if options else ["1", "1 or 2"])
     assert f'shift towards "{3 if options else 1}"' in table.notes[0]
 

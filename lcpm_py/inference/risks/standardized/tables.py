@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.cautions import Caution, Cautioned, across_imputations, variable
+from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.estimation.events import risk_event_cautions
@@ -112,7 +113,7 @@ def standardized_win_odds(
         raise InputError(f"Win odds compare two values of {show(exposure)}. List both in `values`.")
     each = [Standardizer.of(fit, over, covariates, [exposure]) for fit in fits]
     records = [one.arms(exposure, values) for one in each]
-    table = win_odds_table(records, fits[0].data.response, wins, alpha)
+    table = win_odds_table(records, EventLevels(fits[0].data.response), wins, alpha)
     return Cautioned(table, (*of_reference, *table_cautions(each, table)))
 
 

@@ -1,0 +1,72 @@
+"""Which of several outcomes --order and --reverse are meant for."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from lcpm_py.cli.effect.request import EffectRequest
+from lcpm_py.cli.lists import split
+from lcpm_py.errors import InputError
+from lcpm_py.files import match_levels
+from lcpm_py.formula.evaluation import evaluate
+from lcpm_py.formula.expressions import Factor
+from lcpm_py.formula.parsing import columns_used, parse_model
+from lcpm_py.formula.scope import capture_scope
+from lcpm_py.frames.notes import noting
+from lcpm_py.frames.table import InputTable
+
+
+def requests_by_formula(request: EffectRequest, data: pd.DataFrame) -> dict[str, EffectRequest]:
+    """The request of each formula, with only those of the two flags that suit its outcome.
+
+    Text in `data` takes the order too, where an outcome such as I(pain > 'mild') compares it.
+    """
+    formulas, listed = request.formulas, split(request.order or "")
+    ordered, ordinal, is_used = [], [], False
+    for formula in formulas if request.order or request.reverse else ():
+        response, *counts = parse_model(formula, list(data)).responses
+        if counts:
+            ordered += [formula] if response.expr in listed else []
+            ordinal += [formula] if counts[1:] else []
+            continue
+        for name in () if response.is_lookup else columns_used([response]):
+            if (column := _in_order(data[name], listed)) is not None:
+                data[name], is_used = data[name] if is_numeric_dtype(data[name]) else column, True
+        values = _values(response, data)
+        is_ordinal = values.nunique() > 2
+        ordinal += [formula] if is_ordinal else []
+        # The grades 2,1,0 include 0 and 1, but are not meant for a binary outcome or a condition.
+        is_meant = (
+            is_ordinal or not is_numeric_dtype(values) or (response.is_lookup and not listed[2:])
+        )
+        ordered += [formula] if is_meant and _in_order(values, listed) is not None else []
+    # A flag that suits no outcome goes to them all, and each then says what it makes of it.
+    return {
+        formula: replace(
+            request,
+            formula=formula,
+            order=request.order if formula in ordered or not (ordered or is_used) else None,
+            reverse=request.reverse and (formula in ordinal or not ordinal),
+        )
+        for formula in formulas
+    }
+
+
+def _in_order(column: pd.Series, listed: list[str]) -> pd.Series | None:
+    """The column as ordered levels; None unless each of its values is listed."""
+    column, order = match_levels(column, listed)
+    if not column.dropna().isin(order).all():
+        return None
+    return column.astype(object).astype(pd.CategoricalDtype(order, ordered=True))
+
+
+def _values(response: Factor, data: pd.DataFrame) -> pd.Series:
+    """The outcome in the rows that have one. Its own analysis reports any fault in its formula."""
+    rows = data[list(columns_used([response]))].dropna()
+    with suppress(InputError), noting():
+        values = evaluate(response, rows, capture_scope([response], InputTable(rows), {}))
+        if getattr(values, "shape", None) == (len(rows),):
+            return pd.Series(values)
+    return rows.iloc[:, 0]
