@@ -10,7 +10,7 @@ from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError
 from lcpm_py.messages import show
 from lcpm_py.presentation.escaping import printable
-from lcpm_py.presentation.saving import SaveError, format_of
+from lcpm_py.presentation.saving import SaveError, destination, format_of
 from lcpm_py.presentation.tables.table import TableFormat
 
 Asked = TypeVar("Asked", bound=Request)
@@ -26,7 +26,7 @@ def with_plain_targets(request: Asked) -> Asked:
     for field in request.OUTPUTS:
         if (name := getattr(request, field)) is not None:
             name = os.path.expanduser(name)
-            is_stdout = name != os.devnull and _is_same(Path(name), sys.stdout)
+            is_stdout = name != os.devnull and _is_same(destination(name), sys.stdout)
             plain[field] = STANDARD_STREAM if is_stdout else name
     return replace(request, **plain)
 
@@ -43,14 +43,14 @@ def require_writable_targets(request: Request) -> None:
         raise InputError(f"{flags} would all write to standard output. Send all but one to a file.")
     for flag, target in named.items():
         _require_format(flag, target)
-    files = {flag: Path(target) for flag, target in named.items() if target != STANDARD_STREAM}
-    for flag, path in files.items():
-        try:
-            _require_writable(
-                flag, path, inputs, [other for name, other in files.items() if name != flag]
-            )
-        except OSError as error:
-            raise SaveError.of(str(path), error) from error
+    taken: list[Path] = []
+    for flag, target in named.items():
+        if target != STANDARD_STREAM:
+            try:
+                _require_writable(f"{flag} {show(target)}", destination(target), inputs, taken)
+            except OSError as error:
+                raise SaveError.of(target, error) from error
+            taken.append(destination(target))
 
 
 def as_stream(content: bytes) -> str | bytes:
@@ -75,17 +75,16 @@ def write_stdout(content: str | bytes) -> None:
         raise InputError(f"Standard output cannot be written ({error.strerror}).") from error
 
 
-def _require_writable(flag: str, path: Path, inputs: list[str], others: list[Path]) -> None:
-    where = f"{flag} {show(str(path))}"
+def _require_writable(where: str, path: Path, inputs: list[str], others: list[Path]) -> None:
     if any(_is_input(path, source) for source in inputs):
         raise InputError(
             f"{where} is an input file, and would be overwritten. Choose another name."
         )
-    if any(path.resolve() == other.resolve() for other in others):
+    if any(path == other or _is_same(path, other) for other in others):
         raise InputError(f"{where} is named for two outputs. Give each its own file.")
     if path.is_dir():
         raise InputError(f"{where} is a folder. Name a file, or - for standard output.")
-    if not path.resolve().parent.is_dir():
+    if not path.parent.is_dir():
         raise InputError(
             f"{where} is in a folder that does not exist. Create it, or choose another."
         )
@@ -113,7 +112,7 @@ def _require_format(flag: str, target: str) -> None:
 
 def _is_input(path: Path, source: str) -> bool:
     """Whether the path is that input, even through a link or a redirection of standard input."""
-    return _is_same(path, sys.stdin if source == STANDARD_STREAM else Path(source).expanduser())
+    return _is_same(path, sys.stdin if source == STANDARD_STREAM else destination(source))
 
 
 def _is_same(path: Path, other: Path | IO[str]) -> bool:
