@@ -13,11 +13,12 @@ from lcpm_py.cli.lists import known_level, numbers, split, split_all
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.restriction import Restriction
-from lcpm_py.cli.where import columns_named, holds
+from lcpm_py.cli.where import holds
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.estimation.cautions import estimate_cautions
 from lcpm_py.files import match_levels
+from lcpm_py.formula.conditions import columns_named
 from lcpm_py.formula.parsing import Mentioned, columns_used, parse_model
 from lcpm_py.formula.terms import factors_of
 from lcpm_py.frames.imputations import unstacked
@@ -85,7 +86,7 @@ def study_options(
 ) -> dict[str, Any]:
     """The options that every model takes, and those of `levels` that name a level of the response.
 
-    The response in `data` is changed to the spelling of --order.
+    The response in `data` is changed to the spelling and order of --order, for conditions too.
     """
     order = None if request.order is None else split(request.order)
     named = {option: level for option, level in levels.items() if level}
@@ -93,6 +94,8 @@ def study_options(
         response = names.responses[0]
         if order is not None:
             data[response], order = match_levels(data[response], order)
+            if data[response].dtype.kind == "O" and data[response].dropna().isin(order).all():
+                data[response] = pd.Categorical(data[response].astype(object), order, ordered=True)
         named = {option: known_level(data[response], level) for option, level in named.items()}
     clusters = cluster_columns(request, data)
     return named | {

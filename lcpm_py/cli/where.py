@@ -5,9 +5,6 @@ import pandas as pd
 from lcpm_py.errors import InputError, warn
 from lcpm_py.formula import conditions
 from lcpm_py.formula.comparisons import UNKNOWN_LEVEL
-from lcpm_py.formula.conditions import columns_named
-
-__all__ = ["columns_named", "holds"]
 
 
 def holds(condition: str, data: pd.DataFrame) -> pd.Series:

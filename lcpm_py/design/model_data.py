@@ -194,6 +194,8 @@ class ModelData:
                 fitted.dtype.kind in "biu" and (converted.astype(fitted.dtype) == converted).all()
             )
             return pd.Series(converted.astype(fitted.dtype) if whole else converted, column.index)
+        if values.is_factor_of_dates(fitted):
+            return values.plain_or_dates(column)
         codes = fitted.cat.categories.get_indexer(column.astype(object))
         if (codes < 0).any():
             raise InputError(

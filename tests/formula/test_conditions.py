@@ -155,6 +155,11 @@ def test_where_refuses_a_slip_and_warns_of_a_code_that_is_absent(tmp_path):
     assert json.loads(codes.stdout)["where"]["kept"] == 10 and "'C51'" in codes.stderr
 
 
+def test_where_takes_the_order_that_is_given_for_the_outcome(tmp_path):
+    outcome = where(tmp_path, "text >= 'moderate'", "text ~ arm", "--order", ",".join(GRADES))
+    assert json.loads(outcome.stdout)["where"]["kept"] == 30
+
+
 def test_a_formula_names_a_level_that_matches_nobody():
     with pytest.warns(lp.LcpmWarning, match="No row has 'sever'"):
         lp.log_binomial("I(text %in% c('mild', 'sever')) ~ arm", PEOPLE, check=False)
