@@ -2,6 +2,7 @@
 
 import keyword
 import math
+import re
 import shlex
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -112,8 +113,19 @@ def spell(option: str, value: object = _NO_VALUE, flag: str | None = None) -> st
         return either(f"`{option}`", flag, f"the {words} option")
     typed = ",".join(map(_entry, value)) if isinstance(value, list) else str(value)
     return either(
-        f"{option}={show(value)}", f"{flag} {shlex.quote(typed)}", f'the {words} option "{typed}"'
+        f"{option}={show(value)}", f"{flag} {shell_word(typed)}", f'the {words} option "{typed}"'
     )
+
+
+def shell_word(word: str) -> str:
+    """An argument as sh, PowerShell and cmd all read it, which means in double quotes if any.
+
+    A word that the first two would expand there gets single quotes, which cmd does not know.
+    """
+    if re.fullmatch(r"[\w./:=+-][\w./:=+,-]*", word):
+        return word
+    expands = re.search(r"""["$`“”„]|!(?![= ])|\\(\\|$)""", word)
+    return shlex.quote(word) if expands else f'"{word}"'
 
 
 def _entry(value: object) -> str:

@@ -1,21 +1,20 @@
 """A frame as CSV that is safe to open in a spreadsheet."""
 
+import re
 from typing import Any
 
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_NEGATIVE_NUMBER = re.compile(r"-\d[\d,]*(\.\d+)?(e[-+]?\d+)?%?", re.ASCII)
 
 
 def as_csv(frame: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(value: Any) -> Any:
-        return (
-            f"'{value}"
-            if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
-            else value
-        )
+        runs = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+        return f"'{value}" if runs and not _NEGATIVE_NUMBER.fullmatch(value) else value
 
     frame = frame.reset_index(allow_duplicates=True)
     cells = [

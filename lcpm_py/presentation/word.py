@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 from lcpm_py.errors import MissingExtraError
@@ -46,7 +47,9 @@ class _Writer:
         from docx.shared import RGBColor
 
         document = self.document
-        document.core_properties.author = document.core_properties.comments = ""
+        properties = document.core_properties  # They start as those of python-docx's template.
+        properties.author = properties.comments = ""
+        properties.created = properties.modified = datetime.now(UTC)
         for name, size in _STYLES.items():
             style = document.styles[name]
             # The template's own fonts and rules would override those set here.

@@ -123,8 +123,9 @@ def test_a_polars_enum_has_its_order_in_memory_in_arrow_and_from_a_file(writer):
         assert list(lp.clm("arm ~ x", table).levels) == ["placebo", "drug"]
 
 
-def test_an_enum_as_older_polars_marks_it():
-    marked = {"_PL_ENUM_VALUES": "5;z; é7;placebo4;drug"}
+@pytest.mark.parametrize("key", ["_PL_ENUM_VALUES", "_PL_ENUM_VALUES2"])
+def test_an_enum_as_older_polars_marks_it(key):
+    marked = {key: "5;z; é7;placebo4;drug"}
     column = pa.array(ARMS[::-1]).dictionary_encode()
     table = pa.table([column], pa.schema([pa.field("arm", column.type, metadata=marked)]))
     pq.write_table(table, file := io.BytesIO())

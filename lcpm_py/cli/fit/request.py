@@ -138,7 +138,7 @@ class FitRequest(Request):
     ] = None
     over: Annotated[
         Text,
-        analysis_flag("--over", "Standardise to these rows, as in 'treated == 1'.", "CONDITION"),
+        analysis_flag("--over", 'Standardise to these rows, as in "treated == 1".', "CONDITION"),
     ] = None
     dose_response: Annotated[
         Text,

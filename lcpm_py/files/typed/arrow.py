@@ -128,8 +128,10 @@ def _series(column: Any) -> pd.Series:
 
 
 def enum_levels(field: Any) -> list[str] | None:
-    """The levels of a Polars enum, which older versions do not mark as ordered; otherwise None."""
-    if (text := (field.metadata or {}).get(b"_PL_ENUM_VALUES")) is None:
+    """The levels of a Polars enum, which not every version marks as ordered; otherwise None."""
+    marks = field.metadata or {}
+    # Polars 1.32 renamed the key, and kept the form of its value.
+    if (text := marks.get(b"_PL_ENUM_VALUES2", marks.get(b"_PL_ENUM_VALUES"))) is None:
         return None
     levels = []
     while text:  # Each level follows its length in bytes, as in b"3;low4;high".

@@ -1,6 +1,5 @@
 """The arms of an exposure: the values that are compared, and each row's own."""
 
-import shlex
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ from lcpm_py.errors import InputError
 from lcpm_py.formula.terms import term_name, written
 from lcpm_py.frames.values import as_typed, is_factor, label
 from lcpm_py.inference.prediction.variables import MOST_DEFAULT_VALUES
-from lcpm_py.messages import either, listing, quoted, same_data, show, suggestion
+from lcpm_py.messages import either, listing, quoted, same_data, shell_word, show, suggestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +86,8 @@ def _continuous(data: ModelData, exposure: str, n_values: int) -> InputError:
     instead = either(
         f"fit = lcpm_py.{model}({show(formula)}, data, estimator='poisson') and then "
         f"lcpm_py.dose_response(fit, {show(exposure)})",
-        f"`lcpm fit {same_data()} {shlex.quote(formula)} --model {model.replace('_', '-')} "
-        f"--estimator poisson --dose-response {shlex.quote(exposure)}`",
+        f"`lcpm fit {same_data()} {shell_word(formula)} --model {model.replace('_', '-')} "
+        f"--estimator poisson --dose-response {shell_word(exposure)}`",
     )
     return InputError(
         f"The exposure {show(exposure)} takes {n_values:,} values, and this analysis compares a "

@@ -1,9 +1,11 @@
 """What all figures share."""
 
 import io
+import os
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
@@ -23,15 +25,25 @@ MARKERS = "os^Dv<>"
 BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#666666"
 _LONGEST_LABEL = 48
 _PLAIN_TEXT = {"text.usetex": False, "text.parse_math": True}  # the second reads \$ as a dollar
+_FONTS = ("font.family", "font.serif", "font.sans-serif", "font.monospace", "axes.unicode_minus")
 _standalone: ContextVar[bool] = ContextVar("standalone", default=False)
 _settings_lock = threading.RLock()  # matplotlib's settings belong to the process
 
 
 def pyplot() -> Any:
+    # A notebook passes its backend to the programs that it starts. If they lack that backend,
+    # matplotlib fails on import, so it is set afterwards.
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
         raise MissingExtraError.for_extra("Plotting", "matplotlib", "plot") from error
+    finally:
+        if backend:
+            os.environ["MPLBACKEND"] = backend
+    if backend:
+        with suppress(ValueError):
+            plt.rcParams["backend"] = backend
     return plt
 
 
@@ -39,13 +51,16 @@ def pyplot() -> Any:
 def drawing(standalone: bool = False) -> Iterator[None]:
     """The context for drawing: labels are plain text, whatever the user's settings say.
 
-    A `standalone` figure is for a file: it takes none of those settings, and stays out of pyplot.
+    A `standalone` figure is for a file: it stays out of pyplot, and of those settings takes only
+    the fonts, without which a label in another script could not be drawn.
     """
     plt = pyplot()
     token = _standalone.set(standalone or _standalone.get())
     try:
-        with _settings_lock, plt.style.context([*["default"] * standalone, _PLAIN_TEXT]):
-            yield
+        with _settings_lock:
+            fonts = {key: plt.rcParams[key] for key in _FONTS}
+            with plt.style.context([*["default"] * standalone, fonts, _PLAIN_TEXT]):
+                yield
     finally:
         _standalone.reset(token)
 
@@ -103,8 +118,10 @@ def require_size(count: int, most: float, what: str) -> None:
 
 
 def plain_label(words: object, longest: int = _LONGEST_LABEL) -> str:
-    """A label that matplotlib will not read as mathematics."""
+    """A label that matplotlib will not read as mathematics, nor leave out of a legend."""
     text = printable(words)
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}…{text[-(longest // 2) :]}"
+    if text.startswith("_"):
+        text = f" {text}"
     return text.replace("$", r"\$")

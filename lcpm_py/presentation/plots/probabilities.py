@@ -67,8 +67,7 @@ def probabilities_plot(
         ticks = [plain_label(labels.level(name, level), 24) for level in grid]
         slant = {"rotation": 45, "ha": "right"} if len("  ".join(ticks)) > 60 else {}
         axes.set_xticks(range(len(grid)), ticks, **slant)
-    # matplotlib leaves out an entry that starts with an underscore.
-    entries = [f" {plain_label(labels.level(fit.data.response.name, v), 32)}" for v in fit.levels]
+    entries = [plain_label(labels.level(fit.data.response.name, v), 32) for v in fit.levels]
     title = plain_label(labels.response(fit), 24)
     figure.legend(handles, entries, title=title, loc="outside right center")
     held = ", ".join(

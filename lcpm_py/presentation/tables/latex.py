@@ -46,7 +46,9 @@ def latex(layout: TableLayout) -> str:
 
 
 def _float(caption: str, lines: list[str]) -> str:
-    body = "\n".join(filter(None, [caption, _SETTINGS, *lines]))
+    # The list of tables sets the caption again, out of reach of what this float defines.
+    listed = [rf"\addtocontents{{lot}}{{\detokenize{{{code}}}}}" for code in stand_ins(caption)]
+    body = "\n".join(filter(None, [*listed, caption, _SETTINGS, *lines]))
     return "\n".join([r"\begin{table}[htbp]\centering", *stand_ins(body), body, r"\end{table}"])
 
 

@@ -1,6 +1,5 @@
 """The options of a doubly robust analysis, and the call that a reader can copy to run one."""
 
-import shlex
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, get_args
@@ -9,7 +8,7 @@ from lcpm_py.arguments.choices import EffectMissing, EffectPopulation
 from lcpm_py.cautions import Phrase, code
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.messages import either, same_data, series, show, spell
+from lcpm_py.messages import either, same_data, series, shell_word, show, spell
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Plan:
         arguments = [f"{name}={show(value)}" for name, value in options.items()]
         call = either(
             f"lcpm_py.exposure_effect({', '.join([show(formula), 'data', *arguments])})",
-            f"`{' '.join(['lcpm effect', same_data(), shlex.quote(formula), *flags])}`",
+            f"`{' '.join(['lcpm effect', same_data(), shell_word(formula), *flags])}`",
         )
         # The command repeats the flags of a design by itself.
         return code(call), either(f", with the same {series(unnamed)}", "") if unnamed else ""
