@@ -175,8 +175,8 @@ def select_rows(
 
 def plain_frame(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
     """Columns, which may have missing values, as NumPy numbers or factors."""
-    plain = {name: values.converted_where_present(c, values.plain) for name, c in columns.items()}
-    return assemble(plain, n_rows)
+    convert = partial(values.converted_where_present, convert=values.plain_or_dates)
+    return assemble({name: convert(column) for name, column in columns.items()}, n_rows)
 
 
 def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
@@ -232,7 +232,8 @@ def clean_variables(selection: Selection, names: Sequence[str], bare: Collection
 
 def _cleaned(column: pd.Series, bare: bool) -> pd.Series:
     declared = values.is_factor(column)
-    column = _without_empty_levels(column) if declared else values.plain(column)
+    convert = values.plain if bare else values.plain_or_dates
+    column = _without_empty_levels(column) if declared else convert(column)
     if not values.is_factor(column):
         values.require_finite(column)
         return column

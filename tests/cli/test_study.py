@@ -119,7 +119,7 @@ def test_where_keeps_the_rows_for_which_it_is_true(save, condition, kept, unknow
 @pytest.mark.parametrize(
     ("condition", "reason"),
     [
-        ("sex != 'Female'", "'Female' is none of the levels"),
+        ("sex != 'femal'", "No row has 'femal'"),
         ("sex == female", "no column 'female'"),
         ("age == '50'", "compared with the text"),
         ("age = 50", "cannot be used"),

@@ -129,7 +129,7 @@ def test_a_comparison_without_a_clear_meaning_is_refused(condition, reason):
 
 @pytest.mark.parametrize(
     ("condition", "kinds"),
-    [("grade >= 'severe'", [2, 3]), ("iso >= '2020-01-01'", [1, 2]), ("age < 60", [0, 1])],
+    [("grade >= 'severe'", [2, 3]), ("day >= '2020-01-01'", [1, 2]), ("age < 60", [0, 1])],
 )
 @pytest.mark.filterwarnings("ignore:The target population leaves out")
 def test_every_entry_point_takes_the_same_rows(tmp_path, condition, kinds):
@@ -163,3 +163,10 @@ def test_where_takes_the_order_that_is_given_for_the_outcome(tmp_path):
 def test_a_formula_names_a_level_that_matches_nobody():
     with pytest.warns(lp.LcpmWarning, match="No row has 'sever'"):
         lp.log_binomial("I(text %in% c('mild', 'sever')) ~ arm", PEOPLE, check=False)
+
+
+@pytest.mark.parametrize("column", ["day", "zoned", "date", "iso"])
+def test_a_term_of_dates_predicts_for_other_days(column):
+    fit = lp.log_binomial(f"y ~ I({column} >= '2020-01-01')", PEOPLE, check=False)
+    predicted = fit.predict({column: ["2001-01-01", "2031-01-01"]})
+    assert predicted[1].tolist() == pytest.approx([0.1, 0.3])
