@@ -33,6 +33,7 @@ def baseline_table(
     labels: Mapping[str, str] | None = None,
     levels: LevelLabels | None = None,
     title: str | None = None,
+    digits: int | Mapping[str, int] | None = None,
 ) -> Table:
     """The characteristics of each arm and of everyone: mean (SD), n (%) and the number missing.
 
@@ -55,6 +56,9 @@ def baseline_table(
         is not randomised has them, before and after its weighting.
     title : str, optional
         By default it names the arms' variable.
+    digits : int or dict, optional
+        The decimals of means, standard deviations and quartiles, for all variables or by variable.
+        In a dict, a variable with levels gets them for its percentages.
 
     Returns
     -------
@@ -68,7 +72,7 @@ def baseline_table(
     ['Age in 1971 (years), mean (SD)', '', '42.9 (11.9)', '46.7 (12.5)', '43.9 (12.2)']
     """
     require_choice("differences", differences, (None, False, True))
-    chosen = Variables.of(variables, medians)
+    chosen = Variables.of(variables, medians, digits=digits)
     if isinstance(data, Effect):
         if by is not None or weights is not None or design is not None:
             raise InputError(

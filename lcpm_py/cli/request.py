@@ -258,6 +258,9 @@ class Request:
     medians: Annotated[
         Texts, paper_flag("--medians", "Those that it describes by median and quartiles.", "A,B")
     ] = None
+    digits: Annotated[
+        Texts, paper_flag("--digits", "Its decimals: one number, or as in age=0,bmi=2.", "N")
+    ] = None
 
     report: Annotated[
         Text, output_flag("--report", "Write all the results in one file: .docx or .html.", "OUT")

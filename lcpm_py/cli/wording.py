@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.cli.lists import assignments, column_and_values, known_level, split, split_all
+from lcpm_py.cli.lists import assignments, column_and_values, known_level, numbers, split, split_all
 from lcpm_py.cli.request import Request
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
@@ -59,7 +59,14 @@ class Wording:
     def variables(self) -> Variables:
         """What the flags choose for the baseline table."""
         named = self._columns_of(self.request.baseline, "--baseline") or None
-        return Variables.of(named, self._columns_of(self.request.medians, "--medians"), self.by)
+        medians = self._columns_of(self.request.medians, "--medians")
+        digits: dict[str | None, int] = {}
+        for name, _, decimals in (part.rpartition("=") for part in split_all(self.request.digits)):
+            column = self.column(name.strip(), "--digits") if name else None
+            [number] = numbers([decimals], int, "--digits")
+            if digits.setdefault(column, number) != number:
+                raise InputError("--digits gives a variable two numbers. Keep one of the two.")
+        return Variables.of(named, medians, self.by, digits)
 
     @property
     def of_plots(self) -> dict[str, Any]:

@@ -9,16 +9,19 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design.model_data import ModelData, counts_rows
-from lcpm_py.design.row_record import RowCounts
+from lcpm_py.design.row_record import RowCounts, RowStatus
 from lcpm_py.design.selection import Inputs, RowOptions, select_rows
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.formula.knots import Frequencies
 from lcpm_py.frames import values
+from lcpm_py.frames.source_table import SourceTable
+from lcpm_py.frames.spellings import without_blanks
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.risks.arms import Arms
+from lcpm_py.inference.risks.enrolment import Enrolment, clusters_by_arm
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.messages import show
 
@@ -27,6 +30,7 @@ _FEW = 10  # So few different values are never taken for an identifier.
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|seqn|rownames)($|[\W_]))|ID$|[a-z]Id$")
 STATISTICS = ["n", "missing", "count", "percent", "mean", "sd", "q1", "median", "q3"]
 STATISTICS += ["before", "after"]
+_ROUNDING = 1e-12  # Sums that are equal on paper differ by less than this share.
 
 
 class NoCharacteristicError(InputError):
@@ -37,65 +41,90 @@ class NoCharacteristicError(InputError):
 class People:
     """The rows that a baseline table describes, in one data set."""
 
+    source: SourceTable  # whose rows used are these people
     read: Callable[[str, str], pd.Series]  # from the names of a column and of an option
     arms: Arms | None
     weights: Floats
     sampled: bool  # whether the weights are those of a sample, so that each row is one person
+    cluster: Ints | None = None
     balancing: Floats | None = None
+    left_out: "People | None" = None  # those who are not described, since they were not analysed
 
     @classmethod
     def of_table(
         cls, table: InputTable, by: str | None, options: RowOptions
     ) -> tuple[Self, RowCounts]:
         """The rows that have a value of `by` and some weight, and a count of the others."""
-        rows = select_rows(table, Inputs(), Inputs([] if by is None else [by]), options)
-        source, counts, weights = (
-            replace(rows.source_table, table=table),
-            rows.rows.counts,
-            rows.weights,
-        )
-        sampled, arms = options.design is not None or not are_whole(weights), None
+        selection = select_rows(table, Inputs(), Inputs([] if by is None else [by]), options)
+        source, rows, arms = replace(selection.source_table, table=table), selection.rows, None
         if by is not None:
-            codes, found = _levels(_cleaned(source.column(by, "by")))
+            codes, levels = _levels(_cleaned(source.column(by, "by")))
             if not (known := codes >= 0).any():
                 raise InputError.about(
                     "by", by, "is blank in every row. Name the column of the arms."
                 )
-            counts = counts._replace(missing=counts.missing + int((~known).sum()))
-            source, weights, arms = (
-                source.take(known),
-                weights[known],
-                Arms(by, found, codes[known]),
-            )
-        return cls(source.column, arms, weights, sampled), counts
+            source, rows = source.take(known), rows.take(known, RowStatus.NO_COVARIATE)
+            arms = Arms(by, levels, codes[known])
+        sampled = options.design is not None or not are_whole(selection.weights)
+        return cls(source, source.column, arms, rows.weight[rows.used], sampled), rows.counts
 
     @classmethod
     def analysed(cls, data: ModelData, arms: Arms | None) -> Self:
         """The rows that a fit used."""
-        observed = slice(len(data.sample) - data.n_added)
-        weights = np.bincount(
-            data.frame_rows[observed], data.sample.weight[observed], len(data.frame)
+        source, rows, left_out = data.source_table, data.rows, None
+        if source.table is not None and rows.counts.missing:
+            enrolled = None if arms is None else Enrolment.of(data, arms, source.table)
+            left_out = cls._of_rows(data, rows.left_out, enrolled)
+        weights, sampled = rows.weight[rows.used], counts_rows(data)
+        return cls(
+            source, data.further_column, arms, weights, sampled, data.clusters, left_out=left_out
         )
-        return cls(data.further_column, arms, weights, counts_rows(data))
 
     @classmethod
     def compared(cls, observed: ObservedArms, balanced: bool) -> Self:
         """The rows that an effect counts, with their balancing weights if they are `balanced`."""
         people = cls.analysed(observed.data, observed.arms)
-        weights, balancing = people.weights, observed.balancing if balanced else None
         if observed.subset is not None:
-            weights = weights * (observed.group < len(observed.arms))
-        return replace(people, read=observed.column, weights=weights, balancing=balancing)
+            weights = people.weights * (observed.group < len(observed.arms))
+            people = replace(people, weights=weights, left_out=None)
+        balancing = observed.balancing if balanced else None
+        return replace(people, read=observed.column, balancing=balancing)
 
     @classmethod
     def randomised(cls, observed: ObservedArms) -> Self:
-        """Everyone in a trial's arms, analysed or not. It needs the trial's whole table."""
-        enrolled, data = observed.enrolled, observed.data
-        source = replace(
-            data.source_table, used=(rows := enrolled.rows.eligible & (enrolled.arm >= 0))
-        )
-        arms = replace(observed.arms, of_row=enrolled.arm[rows])
-        return cls(source.column, arms, enrolled.rows.weight[rows], counts_rows(data))
+        """Everyone eligible in a trial's arms, analysed or not. It needs the trial's table."""
+        return cls._of_rows(observed.data, observed.data.rows.eligible, observed.enrolled)
+
+    @classmethod
+    def _of_rows(cls, data: ModelData, rows: Mask, enrolled: Enrolment | None) -> Self:
+        """Some rows of the user's table, without those that are in no arm."""
+        arms = None
+        if enrolled is not None:
+            rows = rows & (enrolled.arm >= 0)
+            arms = replace(enrolled.arms, of_row=enrolled.arm[rows])
+        source, record = replace(data.source_table, used=rows), data.rows
+        cluster = None if record.cluster is None else record.cluster[rows]
+        return cls(source, source.column, arms, record.weight[rows], counts_rows(data), cluster)
+
+    def n_imputed(self, name: str) -> Floats:
+        """How many values of a variable are known to be imputed, in each arm and in all."""
+        imputed, used = self.source.imputed(name), self.source.used
+        return self.totals(1.0 * (imputed if used is None else imputed[used]))[0, 0]
+
+    def n_missing_left_out(self, name: str) -> Floats:
+        """How many of those left out lack a variable, in each arm and in all."""
+        if (others := self.left_out) is None:
+            return np.zeros_like(self.sizes)
+        missing = without_blanks(others.read(name, "variables")).isna()
+        return others.totals(missing.to_numpy(float))[0, 0]
+
+    @property
+    def n_clusters(self) -> Ints | None:
+        """The number of clusters in each arm, and then in all."""
+        if self.cluster is None:
+            return None
+        arm = np.where(self.weights > 0, self.arm, -1)
+        return clusters_by_arm(self.cluster, arm, len(self.sizes) - 1)
 
     def column(self, name: str) -> pd.Series:
         """A variable as numbers or as a factor, with its missing values."""
@@ -190,7 +219,8 @@ def _of_number(people: People, column: Floats, with_quartiles: bool) -> Floats:
     if not present.all():
         centred[~present], sizes = 0.0, people.totals(present.astype(float))[0]
     n, means = sizes[0], people.totals(centred)[0] / sizes
-    variance = np.maximum(people.totals(centred**2)[0, 1] / sizes[1] - means[1] ** 2, 0)
+    variance = people.totals(centred**2)[0, 1] / sizes[1] - means[1] ** 2
+    variance[variance < _ROUNDING * means[1] ** 2] = 0
     found = {"mean": origin + means[1], "sd": np.sqrt(variance * n / (n - 1))}
     if with_quartiles:
         groups = [*(present & (people.arm == arm) for arm in range(len(n) - 1)), present]
@@ -219,7 +249,8 @@ def _statistics(
     # As in an effect's balance, both differences are in units of the spread before weighting.
     spread = np.sqrt((variance + variance[0]) / 2)
     spread[[0, -1]] = np.nan
-    before, after = (means[1:] - means[1:, :1]) / spread
+    gaps = means[1:] - means[1:, :1]
+    before, after = np.where(np.abs(gaps) < _ROUNDING * np.abs(means[1:]), 0, gaps) / spread
     found = found | {"n": n, "missing": people.sizes - n, "before": before, "after": after}
     return np.column_stack([found.get(name, np.full(len(n), np.nan)) for name in STATISTICS])
 
@@ -230,7 +261,8 @@ def _quartiles(column: Floats, weights: Floats, sampled: bool) -> Floats:
     if not weights.any():
         return np.full(3, np.nan)
     if sampled:
-        return np.quantile(column, shares, weights=weights, method="inverted_cdf")
+        # The weights' running sum may fall just short of a quarter that it reaches on paper.
+        return np.quantile(column, shares - 100 * _ROUNDING, weights=weights, method="inverted_cdf")
     return Frequencies.of(column, weights.round()).quantiles(shares)
 
 
@@ -244,10 +276,7 @@ def _cleaned(column: pd.Series) -> pd.Series:
     if not values.is_factor(column):
         values.require_finite(column.dropna() if column.hasnans else column)
         return values.as_typed(column)
-    blank = [
-        level for level in column.cat.categories if isinstance(level, str) and not level.strip()
-    ]
-    return column.cat.remove_categories(blank) if blank else column
+    return without_blanks(column)
 
 
 def _levels(column: pd.Series) -> tuple[Ints, list[Any]]:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
+from lcpm_py.presentation.tables import formats
 from tests import support
 
 NHEFS = lp.datasets.nhefs()
@@ -121,8 +122,8 @@ def test_imputations_are_averaged():
         ([3190, 3200, 3213], "3201.0 (11.5)"),
         ([5.0, 5.2, 5.5], "5.23 (0.25)"),
         ([0.0120, 0.0123, 0.0127], "0.0123 (0.0004)"),
-        ([9.995, 9.999, 10.0], "10.0 (0.003)"),
-        ([-0.3, 0.1, 0.2], "0.0 (0.265)"),
+        ([9.995, 9.999, 10.0], "9.998 (0.003)"),
+        ([-0.3, 0.1, 0.2], "0.000 (0.265)"),
         ([1e9 + 1, 1e9 + 2, 1e9 + 3], "1000000002.0 (1.0)"),
     ],
 )
@@ -190,3 +191,97 @@ def test_an_effect_over_some_rows_describes_those():
         lines(table, "age")[NUMBERS].iloc[-1], by_pandas(NHEFS.query("age > 50")["age"])
     )
     assert "those with age > 50" in table.notes[0]
+
+
+def test_a_half_is_rounded_away_from_zero():
+    data = {"sex": ["f"] * 51 + ["m"] * 29, "dose": [10.0, 10.1, 10.4, 10.5] * 20}
+    shown = lp.baseline_table(data).frame.iloc[:, -1].tolist()
+    assert shown[1:] == ["51 (63.8%)", "29 (36.3%)", "10.3 (0.2)"]
+    assert formats.with_interval([1.125, -0.285, 1.005]) == "1.13 (-0.29 to 1.01)"
+    assert (formats.count(2.5), formats.p_value(0.125), formats.decimal(0.0025, 2)) == (
+        "3",
+        "0.13",
+        "0.003",
+    )
+    assert formats.decimal(1.12499, 2) == "1.12"
+
+
+def test_close_quartiles_are_told_apart():
+    table = lp.baseline_table({"x": [1.015, 1.016, 1.017, 1.018, 1.019]}, medians="x")
+    assert table.frame.iloc[0, -1] == "1.017 (1.016 to 1.018)"
+
+
+@pytest.mark.parametrize("weight", [0.1, 1.1, 1 / 3, 2345.67])
+def test_equal_sampling_weights_give_the_quartiles_of_the_distribution(weight):
+    """They are the least values with a quarter, a half and three quarters at or below them."""
+    data = pd.DataFrame({"x": 10.0 * np.arange(1, 21), "w": weight})
+    found = lp.baseline_table(data, medians="x", design=lp.SurveyDesign("w")).estimates
+    assert found.loc[0, ["q1", "median", "q3"]].tolist() == [50, 100, 150]
+
+
+def test_arms_that_do_not_overlap_have_an_infinite_difference():
+    data = pd.DataFrame({"arm": [0, 1] * 7, "ward": ["a", "b"] * 7, "dose": [0.1, 0.8] * 7})
+    table = lp.baseline_table(data, "arm", differences=True)
+    assert table.frame.iloc[1:, -1].tolist() == ["-infinity", "infinity", "infinity"]
+    assert "infinite" in table.notes[0]
+
+
+def test_the_standardised_difference_divides_the_variances_by_n():
+    data = {"arm": [0, 0, 0, 1, 1, 1], "x": [0.5, 1.5, 2.5, 1.5, 3.5, 5.5]}
+    found = lp.baseline_table(data, "arm", differences=True).estimates["before"][1]
+    assert found == pytest.approx(2 / np.sqrt((2 / 3 + 8 / 3) / 2))
+
+
+def test_digits_for_all_measurements_or_by_variable():
+    def shown(digits):
+        options = {"variables": ["age", "sex", "sbp"], "medians": "sbp", "digits": digits}
+        return lp.baseline_table(NHEFS, **options).frame.iloc[[0, 2, 4], -1].tolist()
+
+    assert shown(0) == ["44 (12)", "799 (49.0%)", "126 (116 to 140)"]
+    assert shown({"age": 2, "sex": 0}) == ["43.92 (12.17)", "799 (49%)", "126.0 (116.0 to 140.0)"]
+    for digits in (-1, 1.5, True, "2", {"age": 9}, {"agee": 1}):
+        with pytest.raises(lp.InputError, match="digits"):
+            shown(digits)
+
+
+def test_repeated_visits_are_not_taken_for_patients():
+    visits = lp.datasets.respiratory()
+    effect = lp.exposure_effect(
+        "good ~ treatment + age", visits, cluster="patient", randomized=True
+    )
+    table = lp.baseline_table(effect)
+    assert table.frame.iloc[0, 2:].tolist() == ["54", "57", "111"]
+    assert "describes observations" in table.notes[0]
+
+
+def test_those_left_out_are_counted_under_each_variable_that_they_lack():
+    data = NHEFS.assign(
+        age=NHEFS["age"].mask(NHEFS.index % 50 == 0), sex=NHEFS["sex"].mask(NHEFS.index % 75 == 0)
+    )
+    effect = lp.exposure_effect("death ~ qsmk + age + sex", data, check=False)
+    table = lp.baseline_table(effect)
+    for name in ("age", "sex"):
+        by_arm = data[name].isna().groupby(data["qsmk"], observed=True).sum().tolist()
+        assert lines(table, name)["missing_left_out"][:3].tolist() == [*by_arm, sum(by_arm)]
+    assert table.frame.iloc[1, 1:5].tolist()[::3] == ["Missing, not analysed", "33"]
+
+
+@pytest.mark.parametrize("layout", ["long", "mlong", "shuffled", "renumbered"])
+def test_how_much_was_imputed_is_shown_where_the_file_says(layout):
+    whole = NHEFS[["death", "qsmk", "age"]].head(300).assign(_mi_id=range(1, 301))
+    blank = whole.index % 10 == 0
+    versions = [whole.assign(age=whole["age"].mask(blank, value)) for value in (np.nan, 30, 60)]
+    if layout == "mlong":
+        versions[1:] = [one[blank] for one in versions[1:]]
+    if layout == "shuffled":  # Nothing then shows which row is whose.
+        versions = [
+            v.drop(columns="_mi_id").sample(frac=1, random_state=k) for k, v in enumerate(versions)
+        ]
+    stacked = pd.concat([one.assign(_mi_m=k) for k, one in enumerate(versions)])
+    sets = lp.split_imputations(stacked, "_mi_m").values()
+    if layout == "renumbered":
+        sets = [one.sort_values("age").reset_index(drop=True) for one in sets]
+    effect = lp.pool([lp.exposure_effect("death ~ qsmk + age", one, check=False) for one in sets])
+    by_arm = whole[blank].groupby("qsmk", observed=True).size().tolist()
+    expected = [*by_arm, 30] if layout in ("long", "mlong") else [0, 0, 0]
+    assert lp.baseline_table(effect).estimates["imputed"].tolist() == expected

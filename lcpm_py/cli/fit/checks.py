@@ -37,6 +37,7 @@ _COMPANIONS = {
     "curve_plot": ("dose_response",),
     "baseline": ("report",),
     "medians": ("report",),
+    "digits": ("report",),
     "exposure": ("report", "by", "interaction", "win_odds", "compare_estimators"),
     "over": ("standardize", "effect", "win_odds"),
     "benefit": ("effect",),

@@ -1,7 +1,8 @@
 """The table of baseline characteristics, with a column for each arm and one for all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.inference.baseline import STATISTICS, Characteristic, People
 from lcpm_py.messages import counted, series
-from lcpm_py.presentation.tables.formats import count, decimal, percent
+from lcpm_py.presentation.tables.formats import count, decimal, fixed, percent
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.notes import SOFTWARE
@@ -25,7 +26,7 @@ _NONE = "n/a"
 def nouns_of_clustered(data: ModelData, labels: Labels) -> tuple[str, str]:
     """Plural nouns for clustered rows and their clusters, such as "visits" and "patients"."""
     columns = data.sampling.unit_columns if data.sampling else data.groups and data.groups.columns
-    named = f" of {series([labels.variable(name) for name in columns])}" if columns else ""
+    named = f" ({series([labels.variable(name) for name in columns])})" if columns else ""
     rows = labels.units[0] if labels.units else "observations"
     return rows, labels.units[1] if labels.units[1:] else f"clusters{named}"
 
@@ -40,12 +41,12 @@ class Baseline:
     differences: bool  # whether the arms have standardised differences
     notes: Sequence[str]
     reference_last: bool  # of two arms, as in a table of effects
+    digits: Mapping[str | None, int]  # by variable, and under None for any other measurement
+    units: tuple[str, str] | None  # for clustered rows, as `nouns_of_clustered` gives them
 
     def table(self, title: str | None = None) -> Table:
-        arms, rows = (
-            self.imputed[0].arms,
-            [row for c in self.characteristics for row in self._rows(c)],
-        )
+        arms, rows = self.imputed[0].arms, list(self._clusters())
+        rows += [row for one in self.characteristics for row in self._rows(one)]
         lines, cells = [line for line, _ in rows], list(zip(*(own for _, own in rows), strict=True))
         sizes = np.mean([people.sizes for people in self.imputed], axis=0)
         columns = [Column(f"All (n = {count(sizes[-1])})", cells[-3], "counts", may_break=True)]
@@ -98,26 +99,49 @@ class Baseline:
         assert arms is not None
         return self.labels.level(arms.exposure, arms.values[k])
 
+    def _clusters(self) -> Iterator[tuple[Line, list[str]]]:
+        sizes = [n for people in self.imputed if (n := people.n_clusters) is not None]
+        if self.units is not None and sizes:
+            yield Line(f"Number of {self.units[1]}"), [*map(count, np.mean(sizes, axis=0)), "", ""]
+
     def _rows(self, one: Characteristic) -> Iterator[tuple[Line, list[str]]]:
         """Each line with its cells: the arms', that of all, and the two differences."""
         name = f"{self.labels.variable(one.name)}, {_SHOWN[one.kind]}"
         levels = [None if v is None else self.labels.level(one.name, v) for v in one.levels]
+        digits = self.digits.get(one.name, None if one.kind == "levels" else self.digits.get(None))
         if one.kind == "levels":
             yield Line(name), [""] * (one.numbers.shape[1] + 2)
         for level, numbers in zip(levels, one.numbers, strict=True):
             if level is not None or one.kind != "levels":
-                cells = [
-                    _cell(one.kind, dict(zip(STATISTICS, arm, strict=True))) for arm in numbers
-                ]
+                by_arm = (dict(zip(STATISTICS, arm, strict=True)) for arm in numbers)
+                cells = [_cell(one.kind, statistics, digits) for statistics in by_arm]
                 yield Line(name, level), [*cells, *map(_difference, numbers[1:-1, -2:].T)]
-        if (missing := one.numbers[0, :, STATISTICS.index("missing")]).any():
-            word = "No value" if "missing" in [str(v).lower() for v in levels] else "Missing"
-            yield Line(name, word), [*map(count, missing), "", ""]
+        word = "No value" if "missing" in [str(v).lower() for v in levels] else "Missing"
+        left_out, imputed = self._not_observed[one.name]
+        missing = one.numbers[0, :, STATISTICS.index("missing")]
+        lines = {word: missing, f"{word}, not analysed": left_out, "Imputed": imputed}
+        for label, people in lines.items():
+            if people.any():
+                yield Line(name, label), [*map(count, people), "", ""]
+
+    @cached_property
+    def _not_observed(self) -> dict[str, Floats]:
+        """By variable, those left out who lack it and then those with an imputed value, by arm."""
+        return {
+            name: np.mean(
+                [(p.n_missing_left_out(name), p.n_imputed(name)) for p in self.imputed], 0
+            )
+            for name, *_ in self.characteristics
+        }
 
     def _notes(self) -> Iterator[str]:
         first = self.imputed[0]
+        if self.units is not None:
+            yield f"The table counts and describes {self.units[0]}, not {self.units[1]}."
         if any(one.numbers[0, -1, STATISTICS.index("missing")] for one in self.characteristics):
             yield "Each characteristic is described among those who have a value of it."
+        if any(left_out.any() for left_out, _ in self._not_observed.values()):
+            yield "Those not analysed are not in n, and one of them may lack several values."
         if first.sampled:
             yield "Counts are unweighted; percentages and all other statistics are weighted."
         elif (first.weights > 1).any():
@@ -133,6 +157,8 @@ class Baseline:
                 f"A standardised difference is a difference of means or proportions ({which}) over "
                 "their pooled standard deviation."
             )
+            if any(np.isinf(one.numbers[..., -2:]).any() for one in self.characteristics):
+                yield "It is infinite where two arms do not overlap at all, and neither varies."
             if first.balancing is not None:
                 yield "Only the last column has the weights that balance the arms."
 
@@ -143,35 +169,43 @@ class Baseline:
             for level, numbers in zip(one.levels, one.numbers, strict=True):
                 for k, arm in groups.items():
                     keys = {"variable": one.name, "level": level, "arm": arm}
-                    yield keys | dict(zip(STATISTICS, numbers[k], strict=True))
+                    left_out, imputed = self._not_observed[one.name][:, k]
+                    statistics = dict(zip(STATISTICS, numbers[k], strict=True))
+                    yield keys | statistics | {"missing_left_out": left_out, "imputed": imputed}
 
 
-def _cell(kind: str, found: dict[str, float]) -> str:
-    if not found["n"]:
+def _cell(kind: str, statistics: dict[str, float], digits: int | None) -> str:
+    if not statistics["n"]:
         return _NONE
     if kind == "levels":
-        return f"{count(found['count'])} ({percent(found['percent'] / 100)})"
+        share = statistics["percent"]
+        shown = percent(share / 100) if digits is None else f"{fixed(share, digits)}%"
+        return f"{count(statistics['count'])} ({shown})"
     if kind == "median":
-        low, middle, high = (_fixed(found[k], _decimals(found[k])) for k in ("q1", "median", "q3"))
+        quartiles = [statistics[name] for name in ("q1", "median", "q3")]
+        least = _decimals(quartiles[2] - quartiles[0], 1)
+        low, middle, high = (
+            fixed(q, max(_decimals(q), least) if digits is None else digits) for q in quartiles
+        )
         return f"{middle} ({low} to {high})"
     # The mean of a centred variable is zero but for rounding.
-    sd, mean = found["sd"], 0.0 if abs(found["mean"]) < 1e-9 * found["sd"] else found["mean"]
-    spread = _fixed(sd, min(_decimals(mean or sd), _decimals(sd))) if np.isfinite(sd) else _NONE
-    return f"{_fixed(mean, _decimals(mean))} ({spread})"
+    mean, sd = statistics["mean"], statistics["sd"]
+    mean = 0.0 if abs(mean) < 1e-9 * sd else mean
+    of_sd = max(min(_decimals(mean or sd), _decimals(sd)), _decimals(sd, 1))
+    of_mean, of_sd = (max(_decimals(mean), of_sd), of_sd) if digits is None else (digits, digits)
+    return f"{fixed(mean, of_mean)} ({fixed(sd, of_sd) if np.isfinite(sd) else _NONE})"
 
 
-def _fixed(value: float, decimals: int) -> str:
-    """In full however large, as an income or a count of cells may be."""
-    return f"{value:.{decimals}f}" if abs(value) >= 1 else decimal(value, decimals)
-
-
-def _decimals(value: float) -> int:
-    """The decimals that show three significant digits, and at least one."""
-    return max(1, 2 - int(f"{value:.2e}".partition("e")[2])) if value and np.isfinite(value) else 1
+def _decimals(value: float, significant: int = 3) -> int:
+    """The decimals that show so many significant digits, and at least one."""
+    if not (value and np.isfinite(value)):
+        return 1
+    return max(1, significant - 1 - int(f"{value:.2e}".partition("e")[2]))
 
 
 def _difference(by_arm: Floats) -> str:
     """The one difference with its sign, or the size of the largest."""
-    if not len(known := by_arm[np.isfinite(by_arm)]):
+    if not len(known := by_arm[~np.isnan(by_arm)]):
         return ""
-    return f"{known[0] if len(by_arm) == 1 else np.abs(known).max():z.2f}"
+    difference = known[0] if len(by_arm) == 1 else np.abs(known).max()
+    return decimal(difference, 2) if np.isinf(difference) else fixed(difference, 2)

@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.frames.table import InputTable, distinct
@@ -12,9 +14,9 @@ from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.baseline import MOST_ARMS, NoCharacteristicError, People, characteristic
 from lcpm_py.inference.prediction.variables import is_discrete, require_variable
 from lcpm_py.inference.risks.arms import arms_of
-from lcpm_py.messages import counted, series, spell
+from lcpm_py.messages import counted, listing, series, spell
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.baseline import Baseline
+from lcpm_py.presentation.tables.baseline import Baseline, nouns_of_clustered
 from lcpm_py.presentation.tables.fit_columns import column_names
 from lcpm_py.presentation.tables.labels import Labels
 
@@ -29,11 +31,17 @@ class Variables(NamedTuple):
     named: tuple[str, ...] | None = None
     medians: tuple[str, ...] = ()
     also: tuple[str, ...] = ()  # those of the subgroups, which join a model's own if none are named
+    digits: Mapping[str | None, int] = {}  # by variable, and under None for any other measurement
 
     @classmethod
-    def of(cls, variables: Any, medians: Any, by: Any = None) -> Self:
+    def of(cls, variables: Any, medians: Any, by: Any = None, digits: Any = None) -> Self:
         named = None if variables is None else column_names("variables", variables)
-        return cls(named, column_names("medians", medians), column_names("by", by))
+        if not isinstance(digits, Mapping):
+            digits = {} if digits is None else {None: digits}
+        for n in digits.values():
+            if isinstance(n, bool) or not (isinstance(n, Integral) and 0 <= int(n) <= 8):
+                raise InputError.about("digits", n, "is not a whole number from 0 to 8.")
+        return cls(named, column_names("medians", medians), column_names("by", by), dict(digits))
 
 
 def baseline_of_table(
@@ -82,7 +90,12 @@ def baseline_of_effects(
     incomplete = notes or words.weights_dropouts or observed[0].holes
     if words.randomized and incomplete and models[0].source_table.table is not None:
         imputed = [People.randomised(one) for one in observed]
-        notes = ["The table describes everyone randomised."]
+        whom = "everyone randomised"
+        if models[0].counts.outside or models[0].rows.count(RowStatus.EXCLUDED):
+            whom = "those of the randomised to whom the analysis is restricted"
+        notes = [f"The table describes {whom}."]
+    if observed[0].subset is None and models[0].source_table.table is not None:
+        notes += words.without_arm
     compared = not words.randomized if differences is None else differences
     return _baseline(imputed, models, variables, words.labels, compared, notes)
 
@@ -151,4 +164,13 @@ def _baseline(
         )
     if unlisted:
         notes = [*notes, f"Not shown, for having too many values: {series(unlisted)}."]
-    return Baseline(imputed, found, labels, differences, notes, reference_last=bool(models))
+    shown = [one.name for one in found]
+    if unknown := [name for name in variables.digits if name not in (None, *shown)]:
+        raise InputError(
+            f"{spell('digits')} names {listing(unknown)}, which the baseline table does not "
+            f"describe. Use one of {listing(shown, 30)}."
+        )
+    units = None if imputed[0].cluster is None else nouns_of_clustered(models[0], labels)
+    return Baseline(
+        imputed, found, labels, differences, notes, bool(models), variables.digits, units
+    )
