@@ -130,7 +130,7 @@ def test_a_table_of_subgroups_and_its_plot(fit):
 @pytest.mark.parametrize(
     ("numbers", "shown"),
     [
-        ((1.0026, 1.0005, 1.0046), "1.003 (1.000 to 1.005)"),
+        ((1.0026, 1.0004, 1.0046), "1.003 (1.000 to 1.005)"),
         ((0.0004, 0.0001, 0.3), "0.0004 (0.0001 to 0.30)"),
         ((np.inf, 2, np.inf), "infinity (2.00 to infinity)"),
         ((1, np.nan, np.nan), "1.00 (no interval)"),

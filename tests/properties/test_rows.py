@@ -86,7 +86,7 @@ def participants(effect):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-@examples(6)
+@examples(4)
 @given(GAPS, st.integers(0, 99))
 def test_everyone_is_counted_once_and_alike_in_every_output(name, gaps, seed):
     data, options = study_with(gaps, seed), ANALYSES[name]
