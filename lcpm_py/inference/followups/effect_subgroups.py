@@ -1,12 +1,10 @@
 """A doubly robust effect estimated anew within each subgroup, which balances each by itself."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.linalg import block_diag
 
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.cautions import Caution, across_imputations, variable
@@ -15,7 +13,7 @@ from lcpm_py.frames.values import plain
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.analysis.counts import level_codes
 from lcpm_py.inference.analysis.effects import compare_estimates
-from lcpm_py.inference.estimates import Estimates
+from lcpm_py.inference.followups.effect_interaction import interaction_test
 from lcpm_py.inference.followups.subgroup_records import (
     MERGE,
     Split,
@@ -25,18 +23,13 @@ from lcpm_py.inference.followups.subgroup_records import (
     require_few_levels,
     splitting_variables,
 )
-from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, blank_test
-from lcpm_py.inference.prediction.averages import Average
 from lcpm_py.inference.prediction.variables import levels_of
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate, unchecked_estimate
 from lcpm_py.inference.risks.doubly_robust.findings import advice_to, poor_overlap, seldom_followed
 from lcpm_py.inference.risks.doubly_robust.rows import restricted
-from lcpm_py.inference.risks.record import DIFFERENCE, RATIO, RISK, Support
-from lcpm_py.inference.rubin import combine, wald_or_d1_test
+from lcpm_py.inference.risks.record import DIFFERENCE, RATIO
 from lcpm_py.inference.variance.sandwich import variance_of_influence
 from lcpm_py.messages import counted, show, spell
-
-_PEOPLE_PER_SLOPE = 50  # With fewer in a subgroup, the plain Wald test rejects too often.
 
 
 def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Subgroups:
@@ -90,13 +83,15 @@ def _split(comparison: ArmComparison, by: Any, alpha: float) -> Split:
         own = across_imputations([list(_cautions(one)) for one in estimates])
         cautions += [caution.about(opening) for caution in own if caution.subject not in known]
     correlations = [_correlation(comparison, m, found, own) for m, own in enumerate(codes)]
-    ratios, differences = (_test(name, found, correlations) for name in (RATIO, DIFFERENCE))
+    contrasts = [effect.contrasts for effect in found.values()]
+    ratios, differences = (
+        interaction_test(measure, contrasts, correlations) for measure in (RATIO, DIFFERENCE)
+    )
     with np.errstate(divide="ignore"):
         logs = np.log([groups[k].ratios[..., 0].ravel() for k in found]).reshape(
             len(found), -1 if found else 0
         )
-    left_out = " The test of interaction leaves it out."
-    cautions += blank_cautions(name, [levels[k] for k in found], logs, ratios, left_out)
+    cautions += blank_cautions(name, [levels[k] for k in found], logs, ratios)
     return Split(
         by=name,
         levels=levels,
@@ -152,66 +147,3 @@ def _correlation(
     joint = variance_of_influence(np.vstack([*influence]), observed.data.sample, observed.cov_spec)
     errors = np.sqrt(np.maximum(joint.diagonal(), 1e-300))
     return joint / errors / errors[:, None]
-
-
-def _test(
-    measure: str, found: dict[int, ArmComparison], correlations: Sequence[Floats]
-) -> HypothesisTest:
-    """The Wald test that each value of a measure is the same in all the subgroups that have it."""
-    parts = [
-        _stacked(measure, list(found.values()), m, c) for m, c in enumerate(correlations) if found
-    ]
-    usable = np.all([part.standard_errors > 0 for part in parts], axis=0)
-    places = np.arange(usable.size).reshape(len(found) or 1, -1)
-    units, contrasts = np.eye(usable.size), []
-    for own in places.T if found else ():
-        contrasts += [units[k] - units[own[usable[own]][0]] for k in own[usable[own]][1:]]
-    if not contrasts:
-        return blank_test("Wald test", 0, "Fewer than two subgroups have an estimate.")
-    weights, tested = np.array(contrasts), []
-    for part in parts:
-        # As for a fit, the degrees of freedom are those of the smallest subgroup.
-        df = part.df[weights.any(axis=0)].min()
-        tested.append(
-            Estimates(
-                pd.RangeIndex(len(weights)),
-                weights @ np.where(usable, part.values, 0.0),
-                weights @ np.where(np.outer(usable, usable), part.covariance, 0.0) @ weights.T,
-                np.full(len(weights), df),
-                df + len(weights) - 1 if np.isfinite(df) else None,
-            )
-        )
-    try:
-        return wald_or_d1_test(combine(tested) if tested[1:] else tested[0], MERGE)
-    except NoTestError as error:
-        return blank_test("Wald test", len(weights), error.problem)
-
-
-def _stacked(
-    measure: str, effects: Sequence[ArmComparison], imputation: int, correlation: Floats
-) -> Estimates:
-    """One measure in all the subgroups. Each has its own variance, and they are so correlated."""
-    values, df, slopes, errors, blocks, factors = [], [], [], [], [], []
-    for effect in effects:
-        found = (effect.contrasts.imputations or [effect.contrasts])[imputation]
-        own = [one for one in found.measures if one.name == measure]
-        values += [found.of(one).values for one in own]
-        inflation, most_df = _allowance(found.support)
-        df += [np.minimum(found.of(one).df, most_df) for one in own]
-        average = Average.joined([one.average for one in own])
-        factors += [np.sqrt(inflation)] * len(average.gradient)
-        blocks.append(found.record.variance.covariance(average))
-        slopes.append(np.nan_to_num(average.gradient, posinf=0, neginf=0))
-        errors += [found.estimates[RISK, k].standard_errors for k in range(len(effect.arms))]
-    by_risk = block_diag(*slopes) * np.nan_to_num(np.concatenate(errors))
-    within = block_diag(*map(np.ones_like, blocks)) > 0
-    covariance = np.where(within, block_diag(*blocks), by_risk @ correlation @ by_risk.T)
-    stacked, covariance = np.concatenate(values), covariance * np.outer(factors, factors)
-    return Estimates(pd.RangeIndex(len(stacked)), stacked, covariance, np.concatenate(df))
-
-
-def _allowance(support: Support) -> tuple[float, float]:
-    """The factor for a small subgroup's variances, and the degrees of freedom of its events."""
-    if support.events is None or support.inflation <= _PEOPLE_PER_SLOPE / (_PEOPLE_PER_SLOPE - 1):
-        return 1.0, np.inf
-    return support.inflation, float(support.events.sum(axis=0).max())

@@ -10,6 +10,7 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.errors import InputError
+from lcpm_py.files.spelling import tidy
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.analysis.counts import Counts
 from lcpm_py.inference.estimates import NUMBERS
@@ -116,19 +117,20 @@ def require_few_levels(column: pd.Series) -> None:
 
 
 def blank_cautions(
-    by: str, levels: list[Any], logs: Floats, test: HypothesisTest, infinite: str = ""
+    by: str, levels: list[Any], logs: Floats, test: HypothesisTest
 ) -> Iterator[Caution]:
-    """The cautions on a missing ratio or test. `logs` has the log ratios of each subgroup.
-
-    `infinite` says what the test makes of an infinite one.
-    """
+    """The cautions on a missing name, ratio or test. `logs` has each subgroup's log ratios."""
+    if any(isinstance(level, str) and not tidy(level) for level in levels):
+        unnamed = variable(by), " is blank in some rows, which are taken as a subgroup."
+        remedy = "If those values are unknown, set them to missing; otherwise give them a name."
+        yield Caution("blank subgroup", unnamed, remedy)
     not_estimable = (
         "not estimable, for want of events or of rows. The test of interaction leaves it"
     )
-    extreme = "0 or infinite: in some group all have the same outcome"
+    extreme = "0 or infinite: in some group all have the same outcome."
     for subject, found, meaning in (
         ("empty subgroup", np.isnan(logs), f"{not_estimable} out."),
-        ("infinite ratio", np.isinf(logs), f"{extreme}.{infinite}"),
+        ("infinite ratio", np.isinf(logs), extreme),
     ):
         if found.any():
             where = listing([levels[k] for k in np.flatnonzero(found.any(axis=1))])

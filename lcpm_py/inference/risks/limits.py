@@ -100,7 +100,7 @@ class LimitChoice:
 
     def _mover(self, measure: Measure, alpha: float) -> Floats:
         """Wilson's limits of a risk, or those of two risks combined."""
-        (risks, variances, sizes), arm = self._proportions, measure.arm
+        (risks, variances, sizes), arm = self.proportions, measure.arm
         estimates, support = self.found.of(measure), self.found.support
         df = np.minimum(estimates.df, support.df)
         if measure.name == RISK:
@@ -131,7 +131,7 @@ class LimitChoice:
         return np.isfinite(support.sizes) & (support.events is None)
 
     @cached_property
-    def _proportions(self) -> tuple[Floats, Floats, Floats]:
+    def proportions(self) -> tuple[Floats, Floats, Floats]:
         """The risks, their variances, and the sizes of simple random samples that are as good."""
         found, support = self.found, self.found.support
         by_arm = [found.estimates[RISK, arm] for arm in range(len(support.sizes))]

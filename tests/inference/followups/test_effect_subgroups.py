@@ -101,12 +101,69 @@ def test_a_subgroup_that_lacks_an_arm_is_not_estimable_and_the_others_go_on():
     assert "not estimable" in table.frame.iloc[1].tolist() and table.plot().axes
 
 
-def test_a_subgroup_without_events_stays_out_of_the_tests():
-    data = DATA.assign(y=DATA["y"] * (DATA["region"] != "east"))
-    with pytest.warns(lp.LcpmWarning, match="is 'east', a ratio is not estimable"):
-        found = lp.subgroups(lp.exposure_effect("y ~ t", data), by="region")
-    rest = lp.subgroups(lp.exposure_effect("y ~ t", data[data["region"] != "east"]), by="region")
-    assert_allclose(found.iloc[1:], rest)
+def subgroups_of_counts(*events):
+    """Three subgroups have 100 in each arm. There is an effect for each list of events."""
+    cells = {"g": list("aabbcc"), "t": [0, 1] * 3}
+    tables = [pd.DataFrame(cells).assign(yes=yes, no=100 - np.array(yes)) for yes in events]
+    with support.quiet():
+        effects = [lp.exposure_effect("yes + no ~ t", table) for table in tables]
+        return lp.subgroups(lp.pool(effects) if events[1:] else effects[0], by="g")
+
+
+def score_statistic(events):
+    """Pearson's statistic of the log-linear model, one step from its Poisson fit."""
+    import statsmodels.api as sm
+
+    design = np.column_stack([np.eye(3).repeat(2, axis=0), [0, 1] * 3])
+    expected = sm.GLM(events, design, sm.families.Poisson()).fit().fittedvalues
+    return sm.WLS(events / expected, design, weights=expected / (1 - expected / 100)).fit().ssr
+
+
+@pytest.mark.parametrize("events", [[30, 30, 30, 29, 30, 0], [0, 4, 10, 20, 15, 25]])
+def test_a_ratio_of_zero_or_infinity_is_in_the_test(events):
+    expected = stats.chi2.sf(score_statistic(np.array(events)), 2)
+    assert subgroups_of_counts(events)["p_interaction"].iloc[0] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_ratio_of_zero_in_one_imputation_is_in_the_pooled_test():
+    found = subgroups_of_counts(*([30, 30, 30, 29, 30, k] for k in (0, 1, 1)))
+    assert found["p_interaction"].iloc[0] < 1e-4
+
+
+def test_a_ratio_of_zero_at_one_of_two_cuts_takes_bonferronis_factor():
+    low = np.array([30, 30, 30, 29, 30, 0])
+    table = pd.DataFrame(
+        {"g": list("aabbcc"), "t": [0, 1] * 3, "low": low, "mid": 60 - low, "top": 40}
+    )
+    with support.quiet():
+        found = lp.subgroups(lp.exposure_effect("low + mid + top ~ t", table), by="g")
+    assert found["p_interaction"].iloc[0] == pytest.approx(
+        2 * stats.chi2.sf(score_statistic(low), 2)
+    )
+
+
+@pytest.mark.parametrize("certain", [0, 100])
+def test_a_subgroup_with_one_outcome_has_a_difference_of_zero_to_test(certain):
+    """It has Agresti and Caffo's variance. Without any event it has no ratio."""
+    found = subgroups_of_counts([certain, certain, 30, 50, 30, 50]).iloc[0]
+    variance = 2 * (1 / 102) * (101 / 102) / 102 + (0.21 + 0.25) / 200
+    assert found["p_interaction_difference"] == pytest.approx(stats.chi2.sf(0.04 / variance, 2))
+    assert found["p_interaction"] < 0.001 if certain else found["p_interaction"] == pytest.approx(1)
+
+
+def test_a_subgroup_with_a_ratio_and_no_standard_error_leaves_no_test():
+    data = DATA.assign(site=DATA["site"].mask((DATA["region"] == "east") & (DATA["t"] == 1), 99))
+    with pytest.warns(lp.LcpmWarning) as caught:
+        found = lp.subgroups(lp.exposure_effect("y ~ t", data, cluster="site"), by="region")
+    assert found["p_interaction"].isna().all() and "no test" in str(caught[-1].message)
+
+
+def test_blank_text_is_named_as_a_subgroup():
+    data = DATA.assign(region=DATA["region"].replace("east", " "))
+    fit = lp.log_binomial("y ~ t", data)
+    for arguments in ([lp.exposure_effect("y ~ t", data)], [fit, "t"]):
+        with pytest.warns(lp.LcpmWarning, match="blank"):
+            lp.subgroups(*arguments, by="region")
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.variance.factored import invert
 from lcpm_py.inference.variance.sandwich import scores, variance_of_total
 from lcpm_py.limits import require_dense
+from lcpm_py.maximum.certified import Maximum
 from lcpm_py.model.curvature import dense
 from lcpm_py.parallel.cores import blocks, each
 
@@ -48,7 +49,8 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     root = invert(information / weights.sum()).root
     if (df := root.shape[1] - len(own) * len(chances)) <= 0:
         return 1.0
-    statistic = np.sum((score @ root) ** 2) / weights.sum() / _design_effect(weighting, observed)
+    statistic = np.sum((score @ root) ** 2) / weights.sum()
+    statistic /= design_effect(weighting.propensity_model.maximum, observed)
     if len(weights) < len(data.frame):  # The inverse of an estimated variance is too large.
         statistic *= 1 - basis.shape[1] / len(weights)
     return float(scipy.special.chdtrc(df, statistic))
@@ -84,11 +86,10 @@ def _totals(flexible: FlexibleTerms, residuals: Floats) -> Floats:
     return np.sum(each(of_rows, blocks(residuals.shape[1])), axis=0)
 
 
-def _design_effect(weighting: Weighting, observed: ObservedArms) -> float:
+def design_effect(maximum: Maximum, observed: ObservedArms) -> float:
     """How much clusters and sampling weights enlarge the variance of the model's own scores."""
     if (sampling := observed.cov_spec.sampling) is None:
         return 1.0
-    maximum = weighting.propensity_model.maximum
     sample = maximum.model.sample
     root = invert(dense(maximum.hessian), sample.total).root
     return float(variance_of_total(root.T @ scores(maximum), sample, sampling).diagonal().mean())

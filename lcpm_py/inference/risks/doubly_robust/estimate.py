@@ -9,9 +9,11 @@ import pandas as pd
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.risks.doubly_robust.equations import FittedModels
+from lcpm_py.inference.risks.doubly_robust.clusters import overfitted_clusters
+from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, Weighting
 from lcpm_py.inference.risks.doubly_robust.influence import influence_on_risks
 from lcpm_py.inference.risks.doubly_robust.overlap import (
+    arm_told_apart_by_curves,
     require_some_overlap,
     rows_seldom_followed,
     rows_without_counterparts,
@@ -27,6 +29,7 @@ from lcpm_py.messages import counted
 # In simulated trials, 95% intervals held their level with 8 people for each slope, and covered
 # about 84% with 4.
 _PEOPLE_PER_SLOPE = 8
+NO_OVERLAP = "no overlap"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ def fitted_models(observed: ObservedArms, plan: Plan) -> FittedModels:
             f"Nobody with {observed.arms.name(int(counts.argmin()))} has an outcome."
         )
     models = FittedModels.of(build_study(observed, plan))
-    require_some_overlap(models.weighting, observed)
+    require_some_overlap(models.weighting, observed, plan)
     return models
 
 
@@ -77,8 +80,10 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
         observed = replace(observed, added_balance=added)
     influence = influence_on_risks(models, observed.cov_spec)
     risks, of_variance = risks_with_variance(models, observed, influence)
+    of_clusters = list(overfitted_clusters(study, observed))
     cautions = (
-        *cautions_of_choice(data, observed.cov_spec, observed.arms.exposure),
+        *_no_overlap(weighting, observed),
+        *(of_clusters or cautions_of_choice(data, observed.cov_spec, observed.arms.exposure)),
         *of_variance,
         *_overfitting(study.for_outcome.n_lines, observed.effective_sizes.sum()),
     )
@@ -88,7 +93,7 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
         risks,
         influence.of_rows,
         weighting.propensities[:, rows],
-        rows_without_counterparts(weighting)[:, rows],
+        rows_without_counterparts(weighting, observed)[:, rows],
         rows_seldom_followed(weighting)[rows],
         cautions,
     )
@@ -96,6 +101,19 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
 
 def unchecked_estimate(observed: ObservedArms, plan: Plan) -> DoublyRobustEstimate:
     return estimate_from(fitted_models(observed, plan), observed, plan)
+
+
+def _no_overlap(weighting: Weighting, observed: ObservedArms) -> Iterator[Caution]:
+    if arm := arm_told_apart_by_curves(weighting, observed):
+        arms = observed.arms
+        problem = (
+            "The arms do not overlap: a flexible model of the covariates tells ",
+            (arms.mention(arm), " from ", arms.mention(0)),
+            " in every row. Nobody has a counterpart in the other arm, so the estimate rests on "
+            "extrapolation alone.",
+        )
+        remedy = "No option can mend that. It takes a study in which like people are in each arm."
+        yield Caution(NO_OVERLAP, problem, remedy)
 
 
 def _overfitting(n_slopes: int, size: float) -> Iterator[Caution]:

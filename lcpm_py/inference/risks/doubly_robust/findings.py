@@ -9,9 +9,15 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.cautions import Caution, Phrase, parameter
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.risks.balance import IMBALANCE
+from lcpm_py.inference.risks.doubly_robust.clusters import (
+    needed_correction,
+    people_exposed_together,
+)
 from lcpm_py.inference.risks.doubly_robust.curvature import curvature_pvalue
+from lcpm_py.inference.risks.doubly_robust.dropout import dropout_by_arm
 from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, Weighting
 from lcpm_py.inference.risks.doubly_robust.estimate import (
+    NO_OVERLAP,
     DoublyRobustEstimate,
     estimate_from,
     fitted_models,
@@ -25,6 +31,7 @@ from lcpm_py.inference.risks.doubly_robust.overlap import rows_without_counterpa
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.rows import StudyRows
 from lcpm_py.inference.risks.doubly_robust.study import build_study, propensity_terms
+from lcpm_py.inference.risks.doubly_robust.variance import linearised
 from lcpm_py.inference.risks.estimation import estimate
 from lcpm_py.inference.risks.measures import risks_and_contrasts
 from lcpm_py.inference.risks.observed import ObservedArms
@@ -47,13 +54,19 @@ def checked_estimate(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
     found = estimate_from(models, rows.analysed, plan)
     with working_on("Checking the weights", shape):
         findings, better = _of_weights(found, models, rows.analysed)
+        for finding, formula in _dropout_differs(found, models, rows.analysed):
+            findings, better = [*findings, finding], replace(better, dropout=formula)
     for finding, is_mended_by_weights in loss_cautions(rows, plan):
         if is_mended_by_weights:
             findings, better = [*findings, finding], replace(better, missing="weight")
         else:
             found = replace(found, cautions=(*found.cautions, finding))
-    advice = advice_to(better, found.observed)
-    findings = [replace(finding, remedy=(finding.remedy, advice)) for finding in findings]
+    if findings:
+        advice = advice_to(_corrected(better, models, rows.analysed), found.observed)
+        findings = [
+            one if one.subject == NO_OVERLAP else replace(one, remedy=(one.remedy, advice))
+            for one in findings
+        ]
     cautions = *found.observed.data.cautions, *findings, *seldom_followed(found), *found.cautions
     return replace(found, cautions=cautions, with_dropouts=rows.with_dropouts)
 
@@ -65,7 +78,8 @@ def advice_to(plan: Plan, observed: ObservedArms) -> Phrase:
 def lacks_overlap(observed: ObservedArms, plan: Plan) -> bool:
     """Whether the plan would meet poor overlap, which needs no model of the outcome to tell."""
     study = build_study(observed, plan)
-    return bool(rows_without_counterparts(Weighting.of(study, study.people.sum())).any())
+    weighting = Weighting.of(study, study.people.sum())
+    return bool(rows_without_counterparts(weighting, observed).any())
 
 
 def poor_overlap(found: DoublyRobustEstimate) -> Iterator[Caution]:
@@ -107,6 +121,14 @@ def seldom_followed(found: DoublyRobustEstimate) -> Iterator[Caution]:
         yield Caution("few outcomes", problem, remedy)
 
 
+def _corrected(plan: Plan, models: FittedModels, observed: ObservedArms) -> Plan:
+    """The plan with the correction that it will need, if whole clusters are exposed."""
+    if observed.data.is_survey or people_exposed_together(models.study, observed) == 1:
+        return plan
+    correction = needed_correction(build_study(observed, plan), observed)
+    return replace(plan, correction=correction or plan.correction)
+
+
 def _of_weights(
     found: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
 ) -> tuple[list[Caution], Plan]:
@@ -114,7 +136,10 @@ def _of_weights(
     plan = found.plan
     if not models.study.for_propensity.n_lines:
         return [], plan
-    overlap, imbalance = list(poor_overlap(found)), list(_imbalance(found))
+    if any(caution.subject == NO_OVERLAP for caution in found.cautions):
+        return [], plan
+    together = people_exposed_together(models.study, observed)
+    overlap, imbalance = list(poor_overlap(found)), list(_imbalance(found, together))
     findings, in_overlap = [*overlap, *imbalance], replace(plan, population="overlap")
     if plan.flexible or not plan.check:
         if not (overlap or plan.flexible):
@@ -132,7 +157,9 @@ def _of_weights(
         remedy = f"{error} To go without that check, say so. "
         unchecked = Caution("straight lines", problem, remedy)
         return [*findings, unchecked], replace(in_overlap if findings else plan, check=False)
-    still_poor = flexible.without_counterparts.any() or any(_imbalance(flexible))
+    if separated := [caution for caution in flexible.cautions if caution.subject == NO_OVERLAP]:
+        return separated, plan
+    still_poor = flexible.without_counterparts.any() or any(_imbalance(flexible, together))
     # Where flexible weights are sound, it was the straight line that made the plain ones extreme.
     blames_line = curved and bool(overlap) and not flexible.without_counterparts.any()
     bias = list(_bias(found, flexible, blames_line)) if curved else []
@@ -170,19 +197,50 @@ def _bias(
     yield Caution("straight lines", ("The chance of ", arms.mention(arm + 1), " ".join(sentences)))
 
 
-def _imbalance(found: DoublyRobustEstimate) -> Iterator[Caution]:
-    """The finding that the arms still differ in a column of the propensity model."""
+def _dropout_differs(
+    found: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
+) -> Iterator[tuple[Caution, str]]:
+    """The finding that the arms lose different people, and the formula that allows for it."""
+    plan = found.plan
+    by_arm = dropout_by_arm(models.weighting, observed, plan) if plan.check else None
+    if by_arm is None or by_arm.pvalue >= _LEVEL:
+        return
+    problem = (
+        "The arms lose different kinds of people, and the model of having an outcome gives a "
+        "covariate the same slope in every arm."
+    )
+    refitted = replace(found.risks, risks=linearised(FittedModels.of(by_arm.study).risks))
+    given = estimate([found.risks], risks_and_contrasts)
+    with np.errstate(divide="ignore", invalid="ignore"):  # A risk of 0 has no standard error.
+        gaps = np.array(
+            [
+                np.abs(one.average.value - given.of(one).values) / given.of(one).standard_errors
+                for one in risks_and_contrasts(refitted)
+            ]
+        )
+    if (gap := gaps[np.isfinite(gaps)].max(initial=0)) > _GAP_THAT_MATTERS:
+        moved = f" Slopes for each arm move an estimate by about {gap:.1f} standard errors."
+        yield Caution("dropout by arm", problem + moved), by_arm.formula
+
+
+def _imbalance(found: DoublyRobustEstimate, together: float) -> Iterator[Caution]:
+    """The finding that the arms still differ in a column of the propensity model.
+
+    `together` is the number of people who are given their arm at once.
+    """
     observed, model_terms = found.observed, found.observed.data.linear.model_terms
     sizes = observed.balance["after"].abs().groupby(level="covariate", sort=False).max()
     others = {name for terms in model_terms.all_terms for name in (*terms.names, *terms.terms)}
     others -= {*propensity_terms(observed).names, *propensity_terms(observed).terms}
     sizes = sizes[[not ({name, name.partition("[")[0]} & others) for name in sizes.index]]
-    if observed.added_balance is not None:
-        added = sizes.index.isin(observed.added_balance.index.get_level_values("covariate"))
-        error = np.sqrt((1 / np.sort(observed.effective_sizes)[:2]).sum())
-        by_chance = -scipy.special.ndtri(_BY_CHANCE / 2 / len(observed.added_balance)) * error
-        sizes = sizes[~added | (sizes > by_chance)]
-    if len(large := sizes[sizes > IMBALANCE]):
+    levels = np.full(len(sizes), _LEVEL)
+    if (added := observed.added_balance) is not None:
+        is_added = sizes.index.isin(added.index.get_level_values("covariate"))
+        levels[is_added] = _BY_CHANCE / len(added)
+    # A difference must be beyond what chance would leave in a trial of the same effective size.
+    error = np.sqrt(together * (1 / np.sort(observed.effective_sizes)[:2]).sum())
+    limits = np.maximum(-scipy.special.ndtri(levels / 2) * error, IMBALANCE)
+    if len(large := sizes[sizes > limits]):
         more = f" and over {IMBALANCE} for {len(large) - 1:,} more" if len(large) > 1 else ""
         problem = (
             "Weighting has left the arms out of balance: the standardised difference is "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from lcpm_py.arrays import Covariates, Floats, Sample, weighted_gram
+from lcpm_py.arrays import Covariates, Floats, Ints, Sample, weighted_gram
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference.risks.doubly_robust.study import Predictors
 from lcpm_py.maximum.certificate import examine
@@ -34,6 +34,7 @@ _AGAINST_SEPARATION = 4e-9
 # predicted to be like the others.
 _ON_MEAN = 0.01
 _ON_EVERYTHING = 1e-7  # This holds a column that a replicate's weights have emptied.
+_ROUNDING = 1e-14
 
 
 class Logistic(NamedTuple):
@@ -112,6 +113,20 @@ def finite_maximum(
             "rows, or transform those with extreme values."
         )
     return Maximum(model, point.theta, point.value, point.hessian, *examined[:3])
+
+
+def leverages(
+    predictors: Predictors, sample: Sample, people: Floats, chances: Floats, rows: Ints
+) -> Floats:
+    """The leverage of one person in each of some rows, on a logistic model with these `chances`."""
+    variances = sample.share * chances * (1 - chances)
+    information = weighted_gram(predictors.covariates.packed, variances)
+    if predictors.added is not None:
+        information += _flexible_penalty(predictors, sample) / people.sum()
+    information += _ROUNDING * np.eye(len(information))
+    columns = predictors.covariates.columns[:, rows]
+    spreads = np.einsum("ij,ij->j", columns, np.linalg.solve(information, columns))
+    return spreads * variances[rows] / people[rows]
 
 
 def _flexible_penalty(predictors: Predictors, everyone: Sample) -> Floats:

@@ -1,10 +1,16 @@
 """Whether every arm has people like those of the target population, and outcomes for them."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from lcpm_py.arrays import Floats, Mask
+from lcpm_py.arrays import Floats, Mask, Sample
 from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.risks.doubly_robust.clusters import people_exposed_together
 from lcpm_py.inference.risks.doubly_robust.equations import Weighting
+from lcpm_py.inference.risks.doubly_robust.logistic import leverages
+from lcpm_py.inference.risks.doubly_robust.plan import Plan
+from lcpm_py.inference.risks.doubly_robust.study import Predictors, Study, build_study
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.messages import row_list, show, spell
 
@@ -15,46 +21,71 @@ _HEAVY_SHARE = 0.02
 _HEAVY_MULTIPLE = 10.0  # A stabilised weight above 10 is customarily taken as extreme.
 # Rows that are less of the population than this cannot move a risk by more than as much.
 _FEW = 0.005
+_ONE_OUTLIER = 1.5  # A small study often has one person or cluster that is unlike all the others.
 _NOBODY = 1e-3  # The ridge leaves less of the overlap population than this in one-armed groups.
+_NEARLY = 0.25  # A penalised model errs less often than this where the arms can be separated.
+_NEGLIGIBLE = 1e-5  # the factor that takes a penalty away, and still keeps the slopes finite
+_PEOPLE_PER_COLUMN = 5  # With fewer in an arm, so many columns can separate it by chance.
 
 
-def rows_without_counterparts(weighting: Weighting) -> Mask:
+def rows_without_counterparts(weighting: Weighting, observed: ObservedArms) -> Mask:
     """Mark the rows that would have an extreme weight in each arm; shape (arms, rows).
 
     The fitted propensities decide, and not the weights that were realised: the intervals fail most
     when none of the rare people was sampled.
     """
-    study, propensities = weighting.study, weighting.propensities
+    study = weighting.study
+    heavy = np.zeros(weighting.propensities.shape, dtype=bool)
     if study.population == "overlap":  # Its weights are bounded, and leave such rows out.
-        return np.zeros(propensities.shape, dtype=bool)
-    shares = _shares(weighting, propensities)
-    average = (study.people.sum() * (study.in_arm @ study.weight) / study.weight.sum())[:, None]
-    heavy = (shares > _HEAVY_SHARE) & (shares * average > _HEAVY_MULTIPLE)
-    matters = (heavy @ _members(weighting) > _FEW) | (heavy * study.in_arm).any(axis=1)
-    return heavy & matters[:, None]
+        return heavy
+    if (together := people_exposed_together(study, observed)) > 1:
+        # Each cluster then counts as one person, also against the penalty of a flexible model.
+        study = replace(study, people=study.people / together, for_dropout=None)
+        weighting = Weighting.of(study, study.people.sum(), near=weighting)
+    sizes = study.people.sum() * (study.in_arm @ study.weight) / study.weight.sum()
+    for arm, chances in enumerate(weighting.propensities):
+        least = _least_chances(weighting, max(_HEAVY_SHARE, _HEAVY_MULTIPLE / sizes[arm]))
+        heavy[arm] = _clearly_below(chances, least, study.for_propensity, study)
+    many = (heavy @ _members(weighting) > _FEW) & (heavy @ study.people > _ONE_OUTLIER)
+    return heavy & (many | (heavy * study.in_arm).any(axis=1))[:, None]
 
 
 def rows_seldom_followed(weighting: Weighting) -> Mask:
     """Mark the rows that would have an extreme weight because their like seldom has an outcome."""
-    if (followed := weighting.followed) is None:
-        return np.zeros(len(weighting.study.arm), dtype=bool)
-    shares = _shares(weighting, weighting.own_propensities * followed)
-    heavy = (shares > _HEAVY_SHARE) & (followed < 1 / _HEAVY_MULTIPLE)
-    return heavy & (heavy @ _members(weighting) > _FEW or heavy[weighting.study.with_outcome].any())
+    study, followed = weighting.study, weighting.followed
+    if followed is None or study.for_dropout is None:
+        return np.zeros(len(study.arm), dtype=bool)
+    least = _least_chances(weighting, _HEAVY_SHARE) / weighting.own_propensities
+    least = np.minimum(least, 1 / _HEAVY_MULTIPLE)
+    heavy = _clearly_below(followed, least, study.for_dropout, study)
+    return heavy & (heavy @ _members(weighting) > _FEW or heavy[study.with_outcome].any())
 
 
-def require_some_overlap(weighting: Weighting, observed: ObservedArms) -> None:
+def arm_told_apart_by_curves(weighting: Weighting, observed: ObservedArms) -> int | None:
+    """An arm that splines and products separate from the reference, but for their penalty."""
+    study = weighting.study
+    if study.for_propensity.added is None or not _told_apart(weighting, _NEARLY):
+        return None
+    smallest = (study.in_arm @ study.people).min() / people_exposed_together(study, observed)
+    if smallest < _PEOPLE_PER_COLUMN * len(study.for_propensity.covariates.columns):
+        return None
+    unpenalised = Weighting.of(replace(study, for_dropout=None), study.people.sum() / _NEGLIGIBLE)
+    return _told_apart(unpenalised)
+
+
+def require_some_overlap(weighting: Weighting, observed: ObservedArms, plan: Plan) -> None:
     """Refuse an exposure that the covariates predict perfectly, or risks that nobody informs."""
-    study, arms = weighting.study, observed.arms
-    for arm in range(1, len(arms)):
-        likelier = np.sign(weighting.propensities[arm] - weighting.propensities[0])
-        if (likelier[study.arm == arm] > 0).all() and (likelier[study.arm == 0] < 0).all():
-            raise NotAvailableError(
-                f"The covariates tell {arms.name(arm)} from {arms.name(0)} in every row, so nobody "
-                f"has a counterpart in the other arm. Remove the term that determines "
-                f"{show(arms.exposure)}; if it is a cluster in which everyone has the same "
-                f"exposure, pass it as {spell('cluster')}."
-            )
+    study, arms, plain = weighting.study, observed.arms, weighting
+    if plan.flexible and _told_apart(weighting, _NEARLY):  # The penalty blurs a perfect division.
+        straight = build_study(observed, replace(plan, flexible=False))
+        plain = Weighting.of(straight, study.people.sum())
+    if arm := _told_apart(plain):
+        raise NotAvailableError(
+            f"The covariates tell {arms.name(arm)} from {arms.name(0)} in every row, so nobody "
+            f"has a counterpart in the other arm. Remove the term that determines "
+            f"{show(arms.exposure)}; if it is a cluster in which everyone has the same "
+            f"exposure, pass it as {spell('cluster')}."
+        )
     if study.undetermined is None or not study.undetermined.any():
         return
     members = _members(weighting)[study.undetermined].sum()
@@ -70,12 +101,38 @@ def require_some_overlap(weighting: Weighting, observed: ObservedArms) -> None:
         )
 
 
-def _shares(weighting: Weighting, chances: Floats) -> Floats:
-    """The share of an arm's weight that one person with these chances would carry."""
+def _told_apart(weighting: Weighting, errors: float = 0.0) -> int | None:
+    """An arm that the propensities tell from the reference, with at most this share of errors."""
+    study, propensities = weighting.study, weighting.propensities
+    for arm in range(1, study.n_arms):
+        likelier = propensities[arm] - propensities[0]
+        wrong = study.in_arm[[arm, 0]] * (likelier <= 0, likelier >= 0)
+        if (wrong @ study.people <= errors * (study.in_arm[[arm, 0]] @ study.people)).all():
+            return arm
+    return None
+
+
+def _clearly_below(chances: Floats, least: Floats, predictors: Predictors, study: Study) -> Mask:
+    """Mark the fitted chances that stay below `least` when one typical person is added to each.
+
+    A chance with the leverage h is as good as a proportion of 1 / h people, and among so few a low
+    proportion may be luck.
+    """
+    below = chances < least
+    if len(rows := np.flatnonzero(below)):
+        sample = Sample(predictors.covariates, study.arm, study.weight, study.n_arms)
+        leverage = leverages(predictors, sample, study.people, chances, rows)
+        smoothed = (chances[rows] + leverage * (chances @ sample.share)) / (1 + leverage)
+        below[rows] = smoothed < least[rows]
+    return below
+
+
+def _least_chances(weighting: Weighting, share: float) -> Floats:
+    """The chance at which one person in each row would carry this share of an arm's weight."""
     study = weighting.study
     # The weights of every arm sum to about that of the population.
     population = weighting.tilt @ study.weight * study.people.sum() / study.weight.sum()
-    return weighting.tilt / chances / population
+    return weighting.tilt / share / population
 
 
 def _members(weighting: Weighting) -> Floats:

@@ -218,25 +218,38 @@ def _for_outcome(
     if len(data.linear.roles.common) < len(location.names) or data.counts.outside or marks:
         chosen = _apart_from_arms(observed, in_arm, raw, confounders, products)
         aliased = [k for k in products if k not in chosen]
-    scaling, working, kept = rescale([raw[k] for k in chosen], weights, len(chosen))
-    outcome = _joined(observed, working, added, in_arm)
     if not products:
+        working = rescale([raw[k] for k in chosen], weights, len(chosen))[1]
+        outcome = _joined(observed, working, added, in_arm)
         return outcome, [outcome.covariates.common] * len(arms), None
+    # A product with a covariate far from zero, such as a date, is nearly a multiple of an arm's
+    # indicator. Scaled after the indicators, it is replaced by the part that they do not explain.
+    n_before, n_indicators = len(set(chosen) - set(products)), len(in_arm)
+
+    def with_indicators(columns: Sequence[Floats], of_arms: Floats) -> list[Floats]:
+        used = [columns[k] for k in chosen]
+        return [*used[:n_before], *of_arms, *used[n_before:]]
+
+    unscaled = with_indicators(raw, in_arm)
+    scaling, working, kept = rescale(unscaled, weights, len(unscaled))
+    indicators = np.flatnonzero(np.isin(kept, n_before + np.arange(n_indicators)))
+    working = np.delete(working, indicators, axis=0)
     under_arm, undetermined = [], np.zeros(len(weights), dtype=bool)
     dropped = np.array([raw[k] for k in aliased], dtype=float)
     relation = Relation.learn(dropped, np.vstack((working, in_arm))) if aliased else None
     for arm in range(len(arms)):
         changed = _under(observed, arm)
-        own = [changed[k] if k in products else raw[k] for k in range(len(raw))]
-        working = scaling.apply([own[chosen[k]] for k in kept], len(weights))
-        under_arm.append(_joined(observed, working, added).covariates.common)
+        columns = [changed[k] if k in products else raw[k] for k in range(len(raw))]
+        everyone = (np.arange(1, len(arms)) == arm)[:, None] * working[-1]
+        unscaled = with_indicators(columns, everyone)
+        scaled = scaling.apply([unscaled[k] for k in kept], len(weights))
+        scaled = np.delete(scaled, indicators, axis=0)
+        under_arm.append(_joined(observed, scaled, added).covariates.common)
         if relation is not None:
-            everyone = (np.arange(1, len(arms)) == arm)[:, None] * working[-1]
-            dropped = np.array([own[k] for k in aliased], dtype=float)
-            undetermined |= relation.departures(dropped, np.vstack((working, everyone))).broken.any(
-                0
-            )
-    return outcome, under_arm, undetermined if aliased else None
+            dropped = np.array([columns[k] for k in aliased], dtype=float)
+            departures = relation.departures(dropped, np.vstack((scaled, everyone)))
+            undetermined |= departures.broken.any(axis=0)
+    return _joined(observed, working, added, in_arm), under_arm, undetermined if aliased else None
 
 
 def _under(observed: ObservedArms, arm: int) -> list[Floats]:

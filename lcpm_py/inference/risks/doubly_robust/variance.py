@@ -85,7 +85,7 @@ def risks_with_variance(
     record = ArmRisks(
         observed.arms.values,
         {"cut": response.cuts, "event": [response.event(k) for k in range(values.shape[1])]},
-        _linearised(values),
+        linearised(values),
         RiskSandwich(covariance, np.nan_to_num(influence.gradient, posinf=0, neginf=0), of_model),
         _support(models, observed),
     )
@@ -95,14 +95,14 @@ def risks_with_variance(
     return Cautioned(record, tuple(cautions))
 
 
-def _linearised(risks: Floats) -> list[Average]:
+def linearised(risks: Floats) -> list[Average]:
     """Each arm's risks, with their gradient by all the risks."""
     units = np.eye(risks.size).reshape(*risks.shape, -1)
     return [Average(own, unit, unit[:, :0]) for own, unit in zip(risks, units, strict=True)]
 
 
 def _records(record: ArmRisks, replicates: Floats) -> Iterator[ArmRisks]:
-    return (replace(record, risks=_linearised(risks)) for risks in replicates)
+    return (replace(record, risks=linearised(risks)) for risks in replicates)
 
 
 def _support(models: FittedModels, observed: ObservedArms) -> Support:

@@ -100,18 +100,69 @@ def test_the_estimate_and_its_error_are_those_of_the_recipe():
     assert_allclose(frame["se"][:2], np.std(influence, axis=0) * np.sqrt(500), rtol=2e-3)
 
 
-def test_uneven_weights_set_the_degrees_of_freedom():
-    effect = flexible()
-    squares = (
-        effect.rows["weight"] / effect.rows["weight"].groupby(curved()["t"]).transform("sum")
-    ) ** 2
-    df = squares.sum() ** 2 / (squares**2).sum()
+def test_cr3_leaves_each_cluster_out_of_both_penalised_models():
+    data = curved(151).assign(site=lambda d: d["site"] % 12)
+    (lines, extra), t, y = added_columns(data), data["t"].to_numpy(), data["y"].to_numpy()
+    x, sites = np.column_stack([lines, extra, np.ones(151)]), np.eye(12)[data["site"]].T
+
+    def fit(design, response, weights, centred):
+        """The coefficients, and each person's influence on them."""
+        penalty = np.diag([0.0, 0, 10, 10, 10, 10, 0, 0][: design.shape[1]])
+        penalty[:2, :2] = 0.01 * np.cov(centred.T, bias=True)
+        penalty *= weights.mean()
+        beta = optimize.root(
+            lambda b: design.T @ (weights * (special.expit(design @ b) - response)) + penalty @ b,
+            np.zeros(design.shape[1]),
+            tol=1e-12,
+        ).x
+        risks = special.expit(design @ beta)
+        spread, scores = (
+            design.T * weights * risks * (1 - risks),
+            design.T * weights * (response - risks),
+        )
+        return beta, sum(
+            np.linalg.solve(spread * (1 - site) @ design + penalty, scores * site) for site in sites
+        )
+
+    gamma, on_gamma = fit(x, t, np.ones(151), lines)
+    chance = special.expit(x @ gamma)
+    within_arms = lines - pd.DataFrame(lines).groupby(t).transform("mean").to_numpy()
+    weights = 1 / np.where(t, chance, 1 - chance)
+    beta, on_beta = fit(np.column_stack([x, t]), y, weights, within_arms)
+    errors = []
+    for arm in (0, 1):
+        z = np.column_stack([x, np.full(151, arm)])
+        risks = special.expit(z @ beta)
+        of_outcome = risks * (1 - risks) @ z / 151 @ on_beta
+        of_arm = of_outcome * (chance - t) @ x @ on_gamma
+        errors.append(np.linalg.norm(sites @ ((risks - risks.mean()) / 151 + of_outcome + of_arm)))
+    with support.quiet():
+        frame = flexible("y ~ t + age + sex", data, cluster="site", correction="CR3").frame
+    assert_allclose(frame["se"][:2], errors, rtol=1e-6)
+
+
+def assert_limits_use_t(effect, df):
+    """Wilson's limits at two levels imply one sample size only on the right degrees of freedom."""
     wide, risk = lp.Effect(effect._comparison, 0.5).frame.iloc[0], effect.frame.iloc[0]
     sizes = [
         stats.t.isf(alpha / 2, df) ** 2 * end * (1 - end) / (end - risk["estimate"]) ** 2
         for alpha, end in ((0.05, risk["upper"]), (0.5, wide["upper"]))
     ]
     assert sizes[0] == pytest.approx(sizes[1], rel=1e-9)
+
+
+def test_uneven_weights_set_the_degrees_of_freedom():
+    effect = flexible()
+    squares = (
+        effect.rows["weight"] / effect.rows["weight"].groupby(curved()["t"]).transform("sum")
+    ) ** 2
+    assert_limits_use_t(effect, squares.sum() ** 2 / (squares**2).sum())
+
+
+def test_a_design_with_fewer_degrees_of_freedom_sets_them():
+    """There are 8 PSUs in 2 strata."""
+    data = curved().assign(psu=lambda d: d["site"] % 8, stratum=lambda d: d["site"] % 2)
+    assert_limits_use_t(flexible(data=data, design=lp.SurveyDesign("w", "psu", "stratum")), 6)
 
 
 @pytest.mark.parametrize("formula", [FORMULA, "grade ~ dose + age + income + sex + region"])
@@ -127,6 +178,19 @@ def test_units_order_names_and_grouping_change_nothing(formula):
         )
         found = flexible(formula, changed, weights="w").frame[NUMBERS]
     assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [("y ~ t * age", {}), ("y ~ t + t:age", {"flexible": True}), ("grade ~ dose * age * sex", {})],
+)
+def test_a_covariate_far_from_zero_in_a_product_with_the_arm_changes_nothing(formula, options):
+    data = curved(400, bend=0)
+    near, far = (
+        lp.exposure_effect(formula, data.assign(age=data["age"] + shift), **options).frame[NUMBERS]
+        for shift in (0, 1.7e9)
+    )
+    assert_allclose(far, near, rtol=1e-5, atol=1e-7)
 
 
 def test_the_reference_arm_changes_no_risk():
@@ -221,6 +285,24 @@ def test_the_check_is_the_score_test_of_the_added_columns(monkeypatch):
     assert found == pytest.approx(expected.item(), rel=1e-4)
 
 
+def test_the_check_is_divided_by_the_mean_design_effect(monkeypatch):
+    """This is Rao and Scott's first-order correction. Each site has its own share of exposed."""
+    import statsmodels.api as sm
+
+    data = curved(603, bend=0.4).assign(age=lambda d: d["age"] + d.index / 603)
+    data["site"] = data["site"] % 20 + 20 * (data["t"] ^ (data.index % 3 == 0))
+    lines, extra = added_columns(data)
+    model = sm.GLM(data["t"], sm.add_constant(data[["age", "sex"]]), sm.families.Binomial())
+    statistic, _ = model.fit().score_test(exog_extra=np.column_stack([lines[:, 0], extra]))
+    sandwich = model.fit(
+        cov_type="cluster", cov_kwds={"groups": data["site"], "use_correction": False}
+    )
+    effects = np.linalg.solve(model.fit().cov_params(), sandwich.cov_params()) * 40 / 39
+    expected = stats.chi2.sf(statistic.item() / effects.diagonal().mean(), 5)
+    found = pvalue_of_check(monkeypatch, "y ~ t + age + sex", data, cluster="site")
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
 def test_the_check_of_many_rows_takes_its_variance_from_some(monkeypatch):
     data = curved(6000, bend=0.05)
     exact = pvalue_of_check(monkeypatch, "y ~ t + age + sex", data)
@@ -294,6 +376,17 @@ def test_imbalance_after_weighting_is_a_finding_that_flexible_weights_mend():
     assert "standardised difference is 0.27" in " ".join(lp.table(effect).notes)
     # Within each value of x the arms have the same risk.
     assert follow(caught[-1], data).frame["estimate"][2] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(("column", "level"), [("age", 0.05), ("age * sex", 0.01 / 4)])
+def test_imbalance_must_be_beyond_chance_and_an_added_column_shares_its_level(column, level):
+    """Age has three curves and one product, so Bonferroni's divisor is four."""
+    effect = flexible("y ~ t + age + sex", curved(400))
+    limit = stats.norm.isf(level / 2) * np.sqrt((1 / effect.sizes["effective"]).sum())
+    [estimate] = effect._comparison.estimates
+    for factor in (0.99, 1.01):
+        estimate.observed.balance.loc[column, "after"] = -factor * limit
+        assert any(findings._imbalance(estimate, 1)) == (factor > 1)
 
 
 def test_the_plot_of_propensities_shows_each_arms_shares():
