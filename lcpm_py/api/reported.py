@@ -157,7 +157,7 @@ def report_of(results: Named, labels: Labels, more: Additions, **choices: Any) -
     parts = [results_of_effects(outcomes, more)] if outcomes else []
     if fits:
         place = int(isinstance(results[0][1]._subject, ArmComparison))
-        parts.insert(place, results_of_fits(fits, more, alone=not outcomes))
+        parts.insert(place, results_of_fits(fits, more))
     of_effects, of_fits = iter(outcomes), iter(fits)
     names = [
         next(of_effects).name if isinstance(one._subject, ArmComparison) else next(of_fits).name

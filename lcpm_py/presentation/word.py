@@ -28,9 +28,9 @@ def word(blocks: Sequence[Block]) -> bytes:
         raise MissingExtraError.for_extra("Saving for Word", "python-docx", "tables") from error
     writer = _Writer(docx.Document())
     writer.set_up()
-    for block, following in zip(blocks, [*blocks[1:], None], strict=True):
+    for k, block in enumerate(blocks):
         # A heading goes on the page of what it heads.
-        placed = following if isinstance(block, Heading) else block
+        placed = next((later for later in blocks[k:] if not isinstance(later, Heading)), None)
         if not (isinstance(block, Picture) and 72 * block.height < _TALLEST_SIDEWAYS):
             writer.turn(isinstance(placed, TableBlock) and _is_wide(placed.layout))
         writer.add(block)

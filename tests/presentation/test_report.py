@@ -137,7 +137,8 @@ def test_effects_and_fits_share_a_report(step):
     document = in_word(lp.report([effect, fit][::step], by="sex", per={"age": 10}))
     tables = [caption for caption in styled(document, "Caption") if caption.startswith("Table")]
     assert sum("Baseline characteristics, by Quit" in caption for caption in tables) == 1
-    assert "Effect of Quit" in tables[1:3][::step][0] and "Model 1" in tables[1:3][::step][1]
+    assert "Effect of Quit" in tables[1:3][::step][0] and "Risk ratios" in tables[1:3][::step][1]
+    assert styled(document, "Heading 2")[:2][::step][1].endswith("Model 1")
     assert all("Quit smoking, yes against no" in caption for caption in tables[3:5])
     assert "95%" not in " ".join(section(document, "Methods"))
     with pytest.raises(lp.InputError, match="cannot be mixed"):

@@ -53,6 +53,7 @@ class OutcomeRows:
     words: EffectWords
     options: TableOptions
     benefit: Preference | None  # if the user has said
+    is_named: bool  # whether the name is the user's
 
     @cached_property
     def numbers(self) -> list[Floats]:
@@ -227,7 +228,8 @@ class OutcomeRows:
         words, comparison = self.words, self.words.comparison
         if not comparison.ordered:
             return f"each level of {words.outcome}"
-        return words.labels.event(comparison)
+        event = words.labels.event(comparison)
+        return f"{self.name} ({event})" if self.is_named and self.name not in event else event
 
 
 def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
@@ -244,7 +246,7 @@ def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
     )
     estimands = [
         f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "
-        f"{confidence(alpha)} confidence intervals.",
+        f"{confidence(alpha)} confidence intervals and two-sided p-values.",
         *([over_levels] if any(o.words.comparison.has_several_cuts for o in outcomes) else []),
     ]
     topics = {one.name: one.words.paragraphs(alpha, cite=True) for one in outcomes}
@@ -301,16 +303,15 @@ def outcomes_of(
         for name, words in parts
     ]
     names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
-    effects = {name: words for name, (_, words) in zip(names, parts, strict=True)}
-    if isinstance(benefit, list | tuple) and len(benefit) == len(effects):
-        benefit = dict(zip(effects, benefit, strict=True))
-    benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(effects, benefit)
-    if benefits.keys() != effects.keys() or isinstance(benefit, list | tuple):
+    if isinstance(benefit, list | tuple) and len(benefit) == len(names):
+        benefit = dict(zip(names, benefit, strict=True))
+    benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(names, benefit)
+    if benefits.keys() != set(names) or isinstance(benefit, list | tuple):
         raise InputError.about(
             "benefit",
             benefit,
             "must say which way is better once for the whole table, or for each of "
-            f"{series(list(map(repr, effects)))}.",
+            f"{series(list(map(repr, names)))}.",
         )
     return [
         OutcomeRows(
@@ -318,8 +319,9 @@ def outcomes_of(
             words,
             options,
             None if benefit is None else Preference(words.comparison.event_levels, benefits[name]),
+            given is not None,
         )
-        for name, words in effects.items()
+        for name, (given, words) in zip(names, parts, strict=True)
     ]
 
 

@@ -113,7 +113,9 @@ def _balance(outcomes: Sequence[OutcomeRows]) -> list[Block]:
         one, names = group[0], series([other.name for other in group])
         which = "" if len(group) == len(outcomes) else f", in the analysis of {names}"
         arms = zip(one.words.named_arms, one.words.comparison.sizes.to_numpy(), strict=True)
-        sizes = series([f"{effective:,.0f} of {n:,.0f} ({arm})" for arm, (n, effective) in arms])
+        sizes = series(
+            [f"{count(effective)} of {count(n)} ({arm})" for arm, (n, effective) in arms]
+        )
         blocks.append(Paragraph(f"The effective sample sizes after weighting are {sizes}{which}."))
         added = "" if one.words.comparison.first.added_balance is None else _ADDED
         blocks += _figure(

@@ -55,14 +55,11 @@ _CAPTIONS = {
 }
 
 
-def results_of_fits(fits: Sequence[FitColumns], more: Additions, alone: bool) -> MainResults:
-    """`alone` says that the report has no effects, from which to tell the fits apart."""
+def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
     labels, outcomes = fits[0].labels, []
     analyses = {one.name: one.analysis for one in fits}
     if any(one.analysis.first.data.encoding.variables for one in fits):
         table = regression_table(fits)
-        if not (alone or fits[1:]):  # Side by side, the columns name their fits.
-            table = regression_table(fits, f"{fits[0].name}: {table._layout.title}")
         outcomes = [tabular(table), *forest_picture(table._layout)]
     for one in fits:
         curves = curves_of(one.analysis.first) if ratio_of(one.analysis.first) else ()
@@ -84,14 +81,7 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions, alone: bool) ->
         }
     return MainResults(
         title=series(list(dict.fromkeys(description.title(one.analysis.first) for one in fits))),
-        participants=[
-            Paragraph(text)
-            for text in (
-                named_paragraphs(samples)
-                if alone
-                else [f"{name}: {sentence}" for name, [sentence] in samples.items()]
-            )
-        ],
+        participants=[Paragraph(text) for text in named_paragraphs(samples)],
         baseline=lambda: baseline_of_fits(analyses, more.exposure, more.variables, labels),
         outcomes=outcomes,
         methods=paragraphs_of(methods),

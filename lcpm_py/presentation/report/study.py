@@ -11,7 +11,8 @@ import pandas as pd
 
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import LcpmError, MissingExtraError
-from lcpm_py.presentation.document import Block, Facts, Paragraph, Picture, Tabular
+from lcpm_py.messages import series
+from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Picture, Tabular
 from lcpm_py.presentation.plots.canvas import drawing, image_of, pyplot
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.references import references_in
@@ -68,41 +69,64 @@ def study_report(
     subgroups: list[Block] = []
     cautions = {name: list(own) for part in parts for name, own in part.cautions.items()}
     of_subgroups, baseline = {}, []
-    for name, table in zip(names, more.subgroups, strict=False):
+    for name, full in zip(names, more.subgroups, strict=False):
+        table = full._brief or full
         # The footnote keeps its glossary, and leaves the rest to the outcomes and the methods.
         glossary = table.notes[0].partition(". ")[0]
         note = f"{glossary}. See the methods, and the notes on the table of outcomes."
         layout = replace(table._layout, notes=[note])
+        if names[1:] and name not in layout.title:
+            layout = replace(layout, title=f"{name}. {layout.title}", axis=f"{name}. {layout.axis}")
         subgroups += [Tabular(layout), *forest_picture(layout)]
         cautions[name] += table._cautions
         of_subgroups[name] = table._own_methods
     with suppress(NoVariablesError):
         baseline = [parts[0].baseline().table()]
     restriction = [] if more.restriction is None else [more.restriction]
+    opening = [*restriction, *(text for table in baseline for text in table._own_methods)]
+    closing = [paragraph_of(of_subgroups), _MARGINS if more.verdicts else "", SOFTWARE]
     methods = [
-        " ".join([*restriction, *(text for table in baseline for text in table._own_methods)]),
-        *(paragraph for part in parts for paragraph in part.methods),
-        paragraph_of(of_subgroups),
-        _MARGINS if more.verdicts else "",
-        SOFTWARE,
+        *_paragraphs([" ".join(opening)]),
+        *_by_part(parts, lambda part: _paragraphs(part.methods)),
+        *([Heading("All analyses")] if parts[1:] else []),
+        *_paragraphs([" ".join(filter(None, closing))]),
     ]
-    participants = [block for part in parts for block in part.participants]
+    participants = parts[0].participants
+    if parts[1:] and parts[1].participants != participants:
+        participants = _by_part(parts, lambda part: part.participants)
+    sources = references_in(" ".join(text for part in parts for text in part.methods))
     sections: dict[str, Sequence[Block]] = {
         "Cautions": [Paragraph(_DOUBTS, doubts)] if (doubts := named_sentences(cautions)) else [],
         "Participants": [*map(Paragraph, restriction), *participants, *map(tabular, baseline)],
-        "Outcomes": [block for part in parts for block in part.outcomes],
+        "Outcomes": _by_part(parts, lambda part: part.outcomes),
         "Subgroups": subgroups,
         "Balance and overlap": [block for part in parts for block in part.balance],
         "Unmeasured confounding": [block for part in parts for block in part.evalues],
         "Further analyses": more.further,
-        "Methods": [Paragraph(paragraph) for paragraph in methods if paragraph],
-        "References": [Paragraph(source) for source in references_in(" ".join(methods))],
+        "Methods": methods,
+        "References": _paragraphs(sources),
         **{name: blocks for part in parts for name, blocks in part.appendix.items()},
-        "Notes on the data": [Paragraph(note) for note in more.notes],
+        "Notes on the data": _paragraphs(more.notes),
         "Provenance": [_provenance(more.command)],
     }
     report = Report._of(parts[0].title if more.title is None else more.title, sections)
     return Cautioned(report, _lack_of_figures())
+
+
+def _by_part(
+    parts: Sequence[MainResults], blocks_of: Callable[[MainResults], Sequence[Block]]
+) -> list[Block]:
+    """The blocks of the effects and of the fits, under subheadings if there are both."""
+    blocks: list[Block] = []
+    for part in parts:
+        if parts[1:] and blocks_of(part):
+            blocks.append(Heading(f"{part.title}: {series(list(part.cautions))}"))
+        blocks += blocks_of(part)
+    return blocks
+
+
+def _paragraphs(texts: Sequence[str]) -> list[Block]:
+    return [Paragraph(text) for text in texts if text]
 
 
 def tabular(table: Table) -> Tabular:

@@ -54,6 +54,7 @@ class Table:
     # A report adds these sentences to those about its outcomes.
     _own_methods: Sequence[str] = ()
     _cautions: Sequence[str] = ()
+    _brief: "Table | None" = None  # A report shows this in its place.
 
     def __repr__(self) -> str:
         return text_formats.plain_text(self._layout)
