@@ -128,6 +128,7 @@ def report(
     *,
     variables: Names | None = None,
     medians: Names | None = None,
+    digits: int | Mapping[str, int] | None = None,
     per: Mapping[str, float] | None = None,
     crude: bool = True,
     benefit: Benefits | None = None,
@@ -160,6 +161,8 @@ def report(
         The columns of the baseline table; by default the covariates and `by`.
     medians : str or sequence of str, optional
         Those that it describes by their median and quartiles.
+    digits : int or dict, optional
+        Its decimals, as in `baseline_table`.
     per : dict, optional
         For fits, the unit of a numeric term's ratio, as in {"age": 10}.
     crude : bool
@@ -183,7 +186,7 @@ def report(
     True
     """
     given = results_among(results, "report")
-    alpha, chosen = alpha_of(given, alpha), Variables.of(variables, medians, by)
+    alpha, chosen = alpha_of(given, alpha), Variables.of(variables, medians, by, digits)
     words = Labels.of([one._subject.first for _, one in given], labels, levels, prevalence, units)
     arms = [one._comparison.arms.exposure for _, one in given if isinstance(one, Effect)][:1]
 

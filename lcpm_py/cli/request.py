@@ -234,8 +234,8 @@ class Request:
         Text,
         paper_flag(
             "--benefit",
-            "Whether fewer or more events are better; it marks numbers needed to treat as "
-            "benefit or harm. A,B gives each formula its own.",
+            "Which end of the outcome is better, higher or lower; or else fewer or more events. "
+            "A,B gives each formula its own.",
             "WHICH",
         ),
     ] = None

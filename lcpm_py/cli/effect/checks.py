@@ -24,7 +24,7 @@ _COMPANIONS = {
     "labels": _WORDED,
     "levels": _WORDED,
     "prevalence": (*_TABLES, "by"),
-    "units": _TABLES,
+    "units": (*_TABLES, "baseline_table"),
     "benefit": (*_TABLES, "margin", "ratio_margin"),
     "subgroup_table": ("by",),
     "subgroup_plot": ("by",),
@@ -33,6 +33,7 @@ _COMPANIONS = {
     "overall": _TABLES,
     "baseline": ("baseline_table", "report"),
     "medians": ("baseline_table", "report"),
+    "digits": ("baseline_table", "report"),
 }
 _FOR_ONE_FORMULA = (
     "levels_plot",

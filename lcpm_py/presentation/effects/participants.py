@@ -8,6 +8,7 @@ from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design.row_record import RowStatus
 from lcpm_py.inference.risks.enrolment import clusters_by_arm
 from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.messages import series
 from lcpm_py.presentation.document import Block, Paragraph, Tabular
 from lcpm_py.presentation.effects.table import OutcomeRows
 from lcpm_py.presentation.effects.words import EffectWords
@@ -25,6 +26,16 @@ def participants(outcomes: Sequence[OutcomeRows]) -> list[Block]:
         parts = [(_counts(o.words, _enrolled), _counts(o.words, _analysed)) for o in outcomes]
     if all(len(enrolled) == len(analysed) == 1 for enrolled, analysed in parts):
         samples = named_paragraphs({one.name: [one.sample] for one in outcomes})
+        everyone = parts and all(part == parts[0] for part in parts)
+        if everyone and all(
+            o.words.randomized and not o.words.comparison.first.data.counts.missing
+            for o in outcomes
+        ):
+            [sizes] = parts[0][0].values()
+            by_arm = series(
+                [f"{n} to {arm}" for n, arm in zip(sizes, first.named_arms, strict=False)]
+            )
+            samples.append(f"All those randomised ({by_arm}) were analysed.")
         return [Paragraph(text) for text in samples]
     same_start = all(enrolled == parts[0][0] for enrolled, _ in parts)
     rows = [(Line(label), cells) for label, cells in parts[0][0].items()] if same_start else []
