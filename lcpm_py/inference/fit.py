@@ -26,7 +26,6 @@ from lcpm_py.inference.variance.replicates import Replicates, refit_replicates
 from lcpm_py.inference.variance.sandwich import covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_dense
-from lcpm_py.maximum.scale_limit import ScaleLimit
 from lcpm_py.messages import spell_call
 
 
@@ -36,6 +35,8 @@ class Fit(LabelledMaximum):
 
     # Profile limits and deviances already found. The summary, ratios, effects and plots share them.
     profiled: dict[tuple[bytes, float], float] = field(default_factory=dict)
+    # Why some of those are missing, by subject.
+    profile_cautions: dict[str, Caution] = field(default_factory=dict)
     linearised: bool = False  # If so, replicate weights are applied to the scores, without refits.
 
     @classmethod
@@ -96,13 +97,7 @@ class Fit(LabelledMaximum):
         if self.cov_spec.sandwich:
             found += self.replicates.cautions if self.replicates else ()
             found += cautions_of_covariance(self.covariance, self.cov_spec, self)
-        if isinstance(self.maximum.limit, ScaleLimit) and np.isnan([*self.profiled.values()]).any():
-            problem = (
-                "A profile likelihood could not be followed beside the infinite scale, so a limit "
-                "or p-value is missing."
-            )
-            found.append(Caution("profile", problem, "Drop that scale term."))
-        return found
+        return [*found, *self.profile_cautions.values()]
 
     @cached_property
     def standard_errors(self) -> Floats:

@@ -137,7 +137,9 @@ def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFr
     margin = 0.15 * (high - low) if high > low else far / 20
     low -= margin if np.isfinite(line["lower"]) else far
     high += margin if np.isfinite(line["upper"]) else far
-    profile = Profile(fit.maximum, function, fit.standard_errors[position[0]])
+    # Beside a constraint the standard error can be far longer than the whole interval.
+    step = np.minimum(fit.standard_errors[position[0]], high - low)
+    profile = Profile(fit.maximum, function, step)
     values, deviances = profile.curve(np.union1d(np.linspace(low, high, n_points), finite))
     return pd.DataFrame({"value": values, "deviance": deviances, "llf": fit.llf - deviances / 2})
 

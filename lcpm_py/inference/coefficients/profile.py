@@ -35,7 +35,8 @@ _CLOSE = 2e-4  # An end is accepted when the root of the deviance is this near t
 # The first approach to an end evaluates the likelihood only once its quadratic model puts that
 # root within _WIDE_MISS, and stops when a step changes the deviance by less than _NEARLY_THERE.
 _WIDE_MISS, _NEARLY_THERE, _MOST_APPROACHES = 0.4, 1e-2, 10
-_MOST_REFITS = 100
+_MOST_REFITS, _MOST_STIFFENINGS = 100, 14
+_STILL = 1e-11  # A smaller change in the function is rounding error.
 _MOST_EVALUATIONS = 150
 HOPELESS = 1_600.0  # The p-value of a larger deviance is zero in floating point.
 _HOPELESS_REACH = 45.0  # A quadratic deviance is well past that at so many standard errors.
@@ -44,6 +45,10 @@ _FAR = 1e7  # An end that is more standard errors away than this is taken to be 
 
 class _Lost(ConvergenceError):
     """The error that a refit did not converge."""
+
+
+class HigherLikelihood(ConvergenceError):
+    """The error that a refit is better than the fit."""
 
 
 class _Rationed:
@@ -149,6 +154,10 @@ class Profile:
                 and abs(newton - latest.position) < 1e-3 * self._spread
             ):
                 return newton * self._length
+            if outside is not None and self._fell_short(previous, latest, target):
+                # The target is feasible, so the profile is far steeper than the standard error
+                # said, as beside a constraint at an extreme covariate. Stiffen the spring to match.
+                self._spread, self._stiffness = self._spread / 10, self._stiffness * 100
             inside, outside = (latest, outside) if root < critical else (inside, latest)
             if outside is not None:
                 low, high = sorted((inside.position, outside.position))
@@ -234,14 +243,23 @@ class Profile:
             if point.deviance > HOPELESS:
                 return point.deviance
             reach *= 2
-        for _ in range(6):
-            point = self._point_near(target, point, stiffness, objective)
+        for stiffenings in range(_MOST_STIFFENINGS):
+            previous, point = point, self._point_near(target, point, stiffness, objective)
             miss = target - point.position
             correction = 2 * self._total * point.tension * miss
-            if point.deviance > HOPELESS or abs(correction) < 1e-4 * (1 + point.deviance):
+            # A spring that is too soft barely moves the function, and so has little tension too.
+            arrived = abs(miss) <= 1e-2 * abs(distance) + _STILL
+            if point.deviance > HOPELESS or (
+                arrived and abs(correction) < 1e-4 * (1 + point.deviance)
+            ):
                 return max(point.deviance + correction, 0.0)
+            # A constraint stops the function, and a probability that falls to zero slows it.
+            stopped = abs(point.position - previous.position) < 1e-4 * abs(miss)
+            slowed = arrived and abs(miss) > abs(target - previous.position) / 5
+            if stiffenings >= 5 and (stopped or slowed):
+                return np.inf
             stiffness *= 10
-        return np.inf
+        raise _failure()
 
     def curve(self, values: Floats) -> tuple[Floats, Floats]:
         """The values reached, and their deviances. Those beyond a constraint stop at it."""
@@ -329,12 +347,9 @@ class Profile:
             expansion = self._refit(penalised, self._objective.expand(start))
         deviance = 2 * self._total * (expansion.value - self._floor)
         if deviance < -1e-6 - 1e-12 * self._total - 2 * model.llf_accuracy:
-            remedy = "Refit with other start values."
-            if not model.independent_rows:
-                remedy = f"Leave the random intercept out, and pass {spell('cluster')}."
-            raise ConvergenceError(
+            raise HigherLikelihood(
                 "Profiling found a higher likelihood, so the fit is a local maximum that is not "
-                f"the global one. {remedy}"
+                "the global one."
             )
         position = float(self._row @ expansion.theta)
         self.latest = Point(
@@ -359,9 +374,13 @@ class Profile:
             raise _failure()
         return expansion
 
+    def _fell_short(self, previous: Point, latest: Point, target: float) -> bool:
+        """Whether a refit went less than half of the way to its target."""
+        return abs(target - latest.position) > abs(target - previous.position) / 2
+
     def _stuck(self, previous: Point, latest: Point, target: float) -> bool:
         """Whether the function did not move towards its target, so that a constraint holds it."""
-        still = 1e-11 * (1 + abs(latest.position))
+        still = _STILL * (1 + abs(latest.position))
         return abs(latest.position - previous.position) < still < abs(target - latest.position) / 10
 
 

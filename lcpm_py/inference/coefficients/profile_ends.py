@@ -9,13 +9,20 @@ import numpy as np
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution
 from lcpm_py.errors import ConvergenceError
-from lcpm_py.inference.coefficients.profile import HOPELESS, Profile, within_top_piece
+from lcpm_py.inference.coefficients.profile import (
+    HOPELESS,
+    HigherLikelihood,
+    Profile,
+    within_top_piece,
+)
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.maximum.scale_limit import ScaleLimit
+from lcpm_py.messages import spell, spell_call
 from lcpm_py.parallel import workers
 from lcpm_py.parallel.cores import row_threads
 from lcpm_py.solver.condensed import MOST_PASSES, Condensed
@@ -70,7 +77,7 @@ def sd_limits(fit: Fit, options: IntervalOptions) -> tuple[float, float]:
     sides = (-1, 1) if deviance_without_intercept(fit.maximum) > critical**2 else (1,)
     tasks = [_Task(function, step, side * critical) for side in sides]
     *lower, upper = _solve_all(fit, options.n_jobs, options.progress, tasks).tolist()
-    return max([0.0, *lower]), upper
+    return float(np.max([0.0, *lower])), upper
 
 
 def deviance_without_intercept(maximum: Maximum) -> float:
@@ -105,18 +112,33 @@ def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[
                 known.update(_solve_condensed(maximum, stand_in, own, progress))
     new = {task.key: task for task in tasks if task.key not in known}.values()
     found = workers.run(partial(_solve_exactly, maximum), list(new), n_jobs, progress, "Profiling")
-    known.update((task.key, value) for task, value in zip(new, found, strict=True))
+    for task, answer in zip(new, found, strict=True):
+        if isinstance(answer, Caution):
+            fit.profile_cautions[answer.subject], answer = answer, np.nan
+        known[task.key] = answer
     return np.array([known[task.key] for task in tasks])
 
 
-def _solve_exactly(maximum: Maximum, task: _Task) -> float:
+def _solve_exactly(maximum: Maximum, task: _Task) -> float | Caution:
+    """The answer, or the reason that there is none. The other answers still stand."""
     try:
         return task.solve(Profile(maximum, task.function, task.error))
+    except HigherLikelihood as error:
+        remedy = "Refit with other start values."
+        if not maximum.model.independent_rows:
+            remedy = f"Leave the random intercept out, and pass {spell('cluster')}."
+        problem = f"{error} Its estimates may be far off, and a limit or p-value is missing."
+        return Caution("local maximum", problem, remedy)
     except ConvergenceError:
+        where = "to its end"
+        remedy = f"Use {spell_call('bootstrap')}, or transform any covariate with extreme values."
         # Beside a scale of zero or infinity a refit may have no maximum that the solver can reach.
-        if not isinstance(maximum.limit, ScaleLimit):
-            raise
-        return np.nan
+        if isinstance(maximum.limit, ScaleLimit):
+            where, remedy = "beside the infinite scale", "Drop that scale term."
+        problem = (
+            f"A profile likelihood could not be followed {where}, so a limit or p-value is missing."
+        )
+        return Caution("profile", problem, remedy)
 
 
 def _solve_condensed(
