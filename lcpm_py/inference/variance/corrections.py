@@ -10,12 +10,12 @@ working model, their variances T and standardised residuals e, its score U'e bec
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.arrays import Floats, Ints, Mask, Sample
 from lcpm_py.inference.variance.factored import Covariance, invert
 from lcpm_py.inference.variance.pull import pull_of_constraints
 from lcpm_py.inference.variance.satterthwaite import PaddedClusters, Satterthwaite
@@ -27,6 +27,7 @@ from lcpm_py.model.curvature import add_block, dense
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each, row_threads
 
 _FULL_LEVERAGE = 1 - 1e-9
+_WELL_CONDITIONED = 1e5  # Below this condition number a leverage has eleven right digits.
 # Below this leverage the correction is small, and needs fewer digits of its own. Aiming for
 # `_ERROR` then leaves V a relative error of under 1e-6.
 _LOW_LEVERAGE = 0.02
@@ -55,14 +56,10 @@ def corrected_scores(
     sample, sampling = maximum.model.sample, cov_spec.sampling
     design, residuals, variances = working_model(maximum)
     n_rows, n_cuts, size = design.shape
-    information = np.zeros((size, size)) if penalty is None else penalty.copy()
-    for rows in blocks(n_rows, max(_CELLS_AT_ONCE // (n_cuts * size), size)):
-        roots = np.sqrt(sample.share[rows])[:, None, None]
-        weighted = (design[rows] * roots).reshape(-1, size)
-        information += weighted.T @ weighted
+    added = np.zeros((size, size)) if penalty is None else penalty.copy()
     if (pull := pull_of_constraints(maximum, cov_spec.person)) is not None:
-        information = dense(add_block(information, pull.support, pull.curvature))
-    bread = invert(information, sample.total)
+        added = dense(add_block(added, pull.support, pull.curvature))
+    bread = _bread(design, sample, added)
     # Without clusters, each person in a row is a cluster of their own. With clusters, a row of
     # several people is scaled so that it has the leverage of them all.
     if sampling is None:
@@ -87,6 +84,26 @@ def corrected_scores(
     with row_threads(n_rows > BLOCK_ROWS):
         clusters, lone = zip(*each(adjust, list(_batches(unit, n_cuts * size))), strict=True)
     return Corrected(bread, scores, np.concatenate(lone).T, Satterthwaite(bread.root, clusters))
+
+
+def _bread(design: Floats, sample: Sample, added: Floats) -> Covariance:
+    """The inverse of the working model's information, with `added` per unit of weight."""
+    n_rows, n_cuts, size = design.shape
+
+    def weighted_rows() -> Iterator[Floats]:
+        for rows in blocks(n_rows, max(_CELLS_AT_ONCE // (n_cuts * size), size)):
+            yield (design[rows] * np.sqrt(sample.share[rows])[:, None, None]).reshape(-1, size)
+
+    information = sum((rows.T @ rows for rows in weighted_rows()), added)
+    bread = invert(information, sample.total)
+    root = bread.root * np.sqrt(sample.total)
+    if information.trace() * (root**2).sum() < _WELL_CONDITIONED:
+        return bread
+    # Near separation, rounding would decide whether a leverage is one. Summing the information
+    # again, in the directions just found, restores the lost digits.
+    turned = (rows @ root for rows in weighted_rows())
+    nearly_identity = sum((rows.T @ rows for rows in turned), root.T @ added @ root)
+    return replace(bread, root=root @ invert(nearly_identity, sample.total).root)
 
 
 class _Batch(NamedTuple):

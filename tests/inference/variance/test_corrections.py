@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -138,3 +139,23 @@ def test_few_clusters_without_a_correction_are_warned_of():
 def test_what_has_no_correction(options, remedy):
     with pytest.raises(lp.InputError, match=remedy):
         MODELS["log"](correction="CR2", **options)
+
+
+def test_a_separated_level_does_not_make_cr3_depend_on_the_order_of_the_rows():
+    data = pd.DataFrame(
+        {
+            "y": [0, 0, 1, 1, 0, 1, 0, 1, 1, 0, 1, 0],
+            "arm": list("ttttcctctttc"),
+            "age": [47, 50, 60, 47, 52, 36, 65, 59, 40, 48, 71, 37],
+            "stage": list("aaaacaabacab"),
+            "clinic": [6, 7, 11, 13, 6, 11, 13, 0, 2, 9, 9, 1],
+            "n": [1, 2, 3, 2, 2, 3, 3, 3, 1, 1, 3, 2],
+        }
+    )
+    options = {"randomized": True, "weights": "n", "cluster": "clinic", "correction": "CR3"}
+    orders = data, data[::-1], data.sort_values("age"), data.sort_values("clinic")
+    with support.quiet():
+        errors = [
+            lp.exposure_effect("y ~ arm + age + stage", d, **options).frame["se"] for d in orders
+        ]
+    assert np.ptp(errors, axis=0).max() < 1e-6
