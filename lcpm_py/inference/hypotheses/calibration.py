@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.model_data import patterns
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.knots import Frequencies
@@ -22,6 +23,7 @@ from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import counted, spell_call
 
 _TEST = "The grouped test of fit"
+_MORE_GROUPS = (20, 50, 100, 200, 500, 1_000)
 _TIED_DIGITS = 12  # Risks that a constraint makes equal differ only beyond these.
 
 
@@ -42,18 +44,18 @@ def calibration(fit: Fit, groups: int) -> Calibration:
     """Hosmer and Lemeshow's test, with Fagerland and Hosmer's df for an ordinal outcome."""
     fit.require_likelihood(_TEST, "Compare the counts without a test in `plot('calibration')`.")
     observed, expected, all_tied = grouped_counts(fit, groups)
-    (n_groups, n_levels), exact = observed.shape, spell_call("goodness_of_fit")
+    n_groups, n_levels = observed.shape
     if n_groups < 3:
         raise NotAvailableError(
             f"The fitted risks make only {counted(n_groups, 'group')}, and the grouped test needs "
-            f"three. Use {exact}."
+            f"three. {_remedy_for_ties(fit, groups)}"
         )
     df = (n_groups - 2) * (n_levels - 1) + n_levels - 2
     test = chi_square_test(f"Grouped fit ({n_groups} groups)", pearson(observed, expected), df)
     if note := sparse_note(expected, "Merge rare levels, or use fewer groups."):
         test = in_doubt(test, note)
     if all_tied:
-        test = in_doubt(test, f"No group's risks vary, so these df do not hold. Use {exact}.")
+        test = in_doubt(test, f"No group's risks vary, so these df do not hold. {_other_test(fit)}")
     response = fit.data.response
     columns = {
         "group": np.arange(1, n_groups + 1).repeat(n_levels),
@@ -65,10 +67,30 @@ def calibration(fit: Fit, groups: int) -> Calibration:
     return Calibration(**vars(test), frame=pd.DataFrame(columns))
 
 
+def _remedy_for_ties(fit: Fit, groups: int) -> str:
+    """More groups, if they would part the people who do not share the commonest risk."""
+    for more in _MORE_GROUPS:
+        if more > groups:
+            observed, _, all_tied = grouped_counts(fit, more)
+            if len(observed) >= 3 and not all_tied:
+                return f"Many people share one risk, so ask for more groups, with groups={more}."
+    return _other_test(fit)
+
+
+def _other_test(fit: Fit) -> str:
+    """The test by subpopulation, unless there are so many that it would send the user back."""
+    if len(patterns(fit.data.frame, False)[1]) <= DECILES:
+        return f"Use {spell_call('goodness_of_fit')}."
+    return f"Test added terms with {spell_call('compare')}."
+
+
 def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, bool]:
     """The observed and expected counts, (groups, levels), and whether no group's risks vary."""
-    if not isinstance(groups, Integral) or groups < 3:
-        raise InputError.about("groups", groups, "is not a whole number of 3 or more. Try 10.")
+    most = max(len(fit.data.sample), _MORE_GROUPS[-1])
+    if not isinstance(groups, Integral) or not 3 <= groups <= most:
+        raise InputError.about(
+            "groups", groups, f"is not a whole number from 3 to {most:,}. Try 10."
+        )
     fit.require_no_random_intercept(_TEST, f"Test added terms with {spell_call('compare')}.")
     response, sample = fit.data.response, fit.data.sample
     if response.outcome is Outcome.NOMINAL:

@@ -75,3 +75,13 @@ def test_the_plot_and_the_report_show_the_groups(tmp_path):
     assert_allclose(drawn, deaths[["expected", "observed"]].div(deaths["n"], axis=0))
     lp.report(fit).save(page := tmp_path / "fit.html")
     assert f"{found.statistic:.4f} on 8 df" in page.read_text(encoding="utf-8")
+
+
+def test_the_advice_for_tied_risks_gives_a_test():
+    data = {"dose": [0] * 930 + [*range(1, 71)], "y": [1] * 93 + [0] * 837 + [0, 1, 0, 0, 1] * 14}
+    fit = lp.log_binomial("y ~ dose", data, check=False)
+    with pytest.raises(lp.NotAvailableError, match="groups=20"):
+        fit.calibration()
+    assert fit.calibration(20).df > 0
+    with pytest.raises(lp.InputError, match="from 3 to 1,000"):
+        fit.calibration(10**12)
