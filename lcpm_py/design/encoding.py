@@ -99,6 +99,7 @@ class LinearEncoding:
     roles: ColumnRoles
     scaling: ColumnScaling
     scale_units: Floats
+    wanted: ColumnRoles  # the roles before aliased columns were left out
 
     @classmethod
     def learn(
@@ -123,7 +124,7 @@ class LinearEncoding:
         )
         # Scale covariates are not centred: that would make the map of the parameters nonlinear.
         units = np.array([np.sqrt(np.mean(np.square(scale[k], dtype=float))) for k in roles.scale])
-        encoding = cls(model_terms, roles, scaling, units)
+        encoding = cls(model_terms, roles, scaling, units, wanted)
         return encoding, encoding._assemble(working, scale, offset)
 
     @property

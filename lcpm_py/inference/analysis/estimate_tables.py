@@ -5,19 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import require_ratio, slope_positions
 from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, as_numbers
-from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, as_table, blank_test
-from lcpm_py.inference.hypotheses.terms import droppable
+from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.hypotheses.terms import each_term
 from lcpm_py.inference.hypotheses.wald import restrictions
 from lcpm_py.inference.prediction.random_effects import (
     intraclass_correlation,
     require_latent_variance,
 )
-from lcpm_py.messages import show
 
 
 def coefficient_table(
@@ -67,21 +66,10 @@ def wald_test(analysis: Analysis, hypothesis: Any, value: Any = None) -> Hypothe
 
 
 def wald_tests(analysis: Analysis, last: str = "doubtful") -> Cautioned[pd.DataFrame]:
-    """The Wald test for dropping each term. One that cannot be made is blank, with a caution.
-
-    `last` is the attribute of each test that stands after its statistic, df and p-value.
-    """
-    tests, cautions = {}, []
-    for term, _, names in droppable(analysis.first):
-        try:
-            tests[term] = wald_test(analysis, names)
-        except NoTestError as error:
-            tests[term] = blank_test("Wald test", len(names), error.problem)
-            problem = f"There is no Wald test for {show(term)}. {error.problem}"
-            cautions.append(Caution("blank test", problem, error.remedy))
-    table = as_table(tests, "term", ("statistic", "df", "pvalue", last))
-    table.attrs["notes"] = tuple(caution.stated() for caution in cautions)
-    return Cautioned(table, tuple(cautions))
+    """The Wald test for dropping each term. `each_term` explains `last`."""
+    return each_term(
+        analysis.first, "Wald test", lambda dropped: wald_test(analysis, dropped.restrictions), last
+    )
 
 
 def stated_findings(analysis: Analysis) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from lcpm_py.inference.estimates import NUMBERS, IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, blank_test
 from lcpm_py.inference.prediction.variables import require_variable
-from lcpm_py.inference.terms.contrasts import difference_numbers, no_difference_test
+from lcpm_py.inference.terms.contrasts import difference_numbers, no_difference_test, no_term_test
 from lcpm_py.inference.terms.curves import round_values
 from lcpm_py.inference.terms.differences import (
     columns_at,
@@ -98,7 +98,8 @@ class DoseResponse:
     @cached_property
     def association(self) -> HypothesisTest:
         """The test that the curve is flat."""
-        return no_difference_test(self.analysis, self._units, self.options)
+        columns = own_columns(self.analysis.first, self.exposure)
+        return no_term_test(self.analysis, columns, self.options)
 
     @cached_property
     def nonlinearity(self) -> HypothesisTest:

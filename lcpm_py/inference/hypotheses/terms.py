@@ -1,17 +1,18 @@
 """A fit against the same model with fewer terms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.encoding import ColumnRoles
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.hypotheses.aliased import TAKEN_OVER, DroppedColumns
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio, use_wald
-from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, as_table, blank_test
 from lcpm_py.maximum.certified import Maximum, maximise
-from lcpm_py.messages import spell_call
+from lcpm_py.messages import show, spell_call
 
 
 def model_tests(fit: Fit) -> pd.DataFrame:
@@ -30,12 +31,41 @@ def model_tests(fit: Fit) -> pd.DataFrame:
 
 
 def likelihood_ratio_tests(fit: Fit) -> dict[str, HypothesisTest]:
+    """`likelihood_ratio_table` as records."""
+    rows = likelihood_ratio_table(fit).value.iterrows()
+    return {str(term): HypothesisTest("Likelihood-ratio test", **row) for term, row in rows}
+
+
+def likelihood_ratio_table(fit: Fit) -> Cautioned[pd.DataFrame]:
     """The likelihood-ratio test for dropping each term."""
     fit.require_likelihood("A likelihood-ratio test", use_wald())
-    return {
-        term: likelihood_ratio(_smaller(fit, without), fit.maximum)
-        for term, without, _ in droppable(fit)
-    }
+    return each_term(
+        fit,
+        "likelihood-ratio test",
+        lambda dropped: likelihood_ratio(refit(fit, dropped.data).maximum, fit.maximum),
+    )
+
+
+def each_term(
+    fit: Fit, name: str, test: Callable[[DroppedColumns], HypothesisTest], last: str = "doubtful"
+) -> Cautioned[pd.DataFrame]:
+    """The test for dropping each term. One that cannot be made is blank, with a caution.
+
+    `last` is the attribute of each test that stands after its statistic, df and p-value.
+    """
+    tests, cautions = {}, []
+    for term, dropped in droppable(fit):
+        try:
+            if not len(dropped.restrictions):
+                raise NoTestError(TAKEN_OVER, "To test it, leave those terms out.")
+            tests[term] = test(dropped)
+        except NoTestError as error:
+            tests[term] = blank_test(name, len(dropped.restrictions), error.problem)
+            problem = f"There is no {name} for {show(term)}. {error.problem}"
+            cautions.append(Caution("blank test", problem, error.remedy))
+    table = as_table(tests, "term", ("statistic", "df", "pvalue", last))
+    table.attrs["notes"] = tuple(caution.stated() for caution in cautions)
+    return Cautioned(table, tuple(cautions))
 
 
 def pseudo_r2(fit: Fit) -> pd.Series:
@@ -62,21 +92,16 @@ def _smaller(fit: Fit, roles: ColumnRoles) -> Maximum:
     return refit(fit, fit.data.with_roles(roles)).maximum
 
 
-def droppable(fit: Fit) -> Iterator[tuple[str, ColumnRoles, list[str]]]:
-    """Each term that can be tested, with the model's columns without it and its parameters' names.
+def droppable(fit: Fit) -> Iterator[tuple[str, DroppedColumns]]:
+    """Each term that can be tested, with its columns.
 
     A term that is part of an interaction is left out, since its test would depend on the coding.
     """
     roles, model_terms = fit.data.linear.roles, fit.data.linear.model_terms
-    parameters = fit.parameters
-    assert isinstance(parameters, LinearParameterMap)
-    terms = model_terms.location.terms
-    for term in model_terms.location.outermost(sorted((*roles.common, *roles.per_cut))):
-        common, per_cut = (tuple(k for k in part if terms[k] != term) for part in roles[:2])
-        names = [parameters.names[s.position] for s in parameters.slopes if s.term == term]
-        yield term, ColumnRoles(common, per_cut, roles.scale), names
-    scale = model_terms.scale
+    located, scale = sorted((*roles.common, *roles.per_cut)), model_terms.scale
+    for term in model_terms.location.outermost(located):
+        columns = [k for k in located if model_terms.location.terms[k] == term]
+        yield term, DroppedColumns(fit, columns)
     for term in scale.outermost(roles.scale):
-        rest = tuple(k for k in roles.scale if scale.terms[k] != term)
-        names = [f"scale:{scale.names[k]}" for k in roles.scale if k not in rest]
-        yield f"scale:{term}", roles._replace(scale=rest), names
+        columns = [k for k in roles.scale if scale.terms[k] == term]
+        yield f"scale:{term}", DroppedColumns(fit, columns, of_scale=True)

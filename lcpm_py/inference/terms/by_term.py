@@ -24,7 +24,7 @@ from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.terms.contrasts import (
     difference_numbers,
-    no_difference_test,
+    no_term_test,
 )
 from lcpm_py.inference.terms.curves import curves_of, round_values
 from lcpm_py.inference.terms.differences import own_columns, own_differences, variables_in
@@ -118,11 +118,11 @@ def estimates_by_term(
         if crude:
             with working("Fitting each term alone", options.progress):
                 alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines), []))
-            numbers = np.broadcast_to(_numbers(alone, lines, options), adjusted.shape)
-            one = replace(one, crude=numbers, crude_model=alone)
+            # A term that is aliased in the fit has one blank, but alone it can have per-cut slopes.
+            adjusted, numbers = np.broadcast_arrays(adjusted, _numbers(alone, lines, options))
+            one = replace(one, adjusted=adjusted, crude=numbers, crude_model=alone)
         if tests and all(location.terms[k] in outermost for k in lines.columns):
-            units = np.eye(len(location.names))[lines.columns]
-            one = replace(one, test=no_difference_test(analysis, units, options))
+            one = replace(one, test=no_term_test(analysis, lines.columns, options))
         found.append(one)
     return found + (_scale_terms(analysis, options) if roles.scale and only is None else [])
 
@@ -140,11 +140,10 @@ def _crude_fit(columns: list[int], earlier: list[Fit], fit: Fit) -> Fit:
 
     `earlier` collects the fits to the imputations, so that a term with nothing imputed needs one.
     """
-    terms, roles = fit.data.linear.model_terms.location.terms, fit.data.linear.roles
-    free = {terms[k] for k in roles.per_cut} if roles.common else set(terms)
+    roles, per_cut = fit.data.linear.roles, fit.data.linear.wanted.per_cut
     wanted = ColumnRoles(
-        common=tuple(k for k in columns if terms[k] not in free),
-        per_cut=tuple(k for k in columns if terms[k] in free),
+        common=tuple(k for k in columns if k not in per_cut),
+        per_cut=tuple(k for k in columns if k in per_cut),
         scale=(),
     )
     if wanted == roles:

@@ -13,6 +13,7 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import NUMBERS, Estimates, IntervalOptions, as_numbers, multiplied
 from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.hypotheses.aliased import TAKEN_OVER, DroppedColumns
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.record import (
     NO_STANDARD_ERROR,
@@ -108,12 +109,33 @@ def no_difference_test(
         smaller = without_columns(fit, columns).maximum
         test = likelihood_ratio(smaller, fit.maximum)
         return chi_square_test(test.name, test.statistic, count, fits=(smaller, fit.maximum))
+    return _wald_test(analysis, independent, df)
+
+
+def no_term_test(
+    analysis: Analysis, columns: list[int], options: IntervalOptions
+) -> HypothesisTest:
+    """The test that these design columns can be dropped, as `no_difference_test` would make it."""
+    fit = analysis.first
+    dropped = DroppedColumns(fit, columns)
+    if not dropped.restored:
+        units = np.eye(len(fit.data.linear.model_terms.location.names))[columns]
+        return no_difference_test(analysis, units, options)
+    if not len(dropped.restrictions):
+        return blank_test(_WALD, 0, TAKEN_OVER)
+    if analysis.interval_method(options.method) == "profile":
+        return likelihood_ratio(refit(fit, dropped.data).maximum, fit.maximum)
+    return _wald_test(analysis, dropped.restrictions)
+
+
+def _wald_test(analysis: Analysis, weights: Floats, df: float | None = None) -> HypothesisTest:
+    """The joint test of independent contrasts; blank if it cannot be made."""
     # The adjusted F test takes one degree of freedom back for each further restriction.
-    joint_df = None if df is None else df + count - 1
+    joint_df = None if df is None else df + len(weights) - 1
     try:
-        return analysis.joint_test(partial(_with_df, independent, None, joint_df), 0.0)
+        return analysis.joint_test(partial(_with_df, weights, None, joint_df), 0.0)
     except NoTestError as error:
-        return blank_test(_WALD, count, error.problem)
+        return blank_test(_WALD, len(weights), error.problem)
 
 
 def without_columns(fit: Fit, columns: Collection[int]) -> Fit:

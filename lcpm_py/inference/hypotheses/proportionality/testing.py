@@ -13,6 +13,7 @@ from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import LcpmError, NotAvailableError, require_choice
 from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.aliased import DroppedColumns
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
     NAMES,
     ColumnTest,
@@ -45,6 +46,7 @@ def proportionality_test(
         fit.require_no_random_intercept(
             "Brant's test", f"Use {spell('method', 'lr', flag='test')}."
         )
+    _require_no_nesting(fit, [k for own in tested_columns(fit, terms).values() for k in own])
     with row_threads(len(fit.data.sample) > BLOCK_ROWS):
         hypothesis, null, free = hypothesis_of(fit, terms)
         if (shared := hypothesis.test_of_columns(method, null, free)) is None:
@@ -109,6 +111,23 @@ def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
     return Cautioned(table.reset_index(), tuple(cautions))
 
 
+def _require_no_nesting(fit: Fit, tested: list[int]) -> None:
+    """Refuse a test that would depend on which aliased columns the fit left out.
+
+    It would if the terms with per-cut slopes lost a column to those with common ones.
+    """
+    common = fit.data.linear.roles.common
+    stay_common = [k for k in common if k not in tested] if common else tested
+    location = fit.data.linear.model_terms.location
+    freed = {location.terms[k] for k in tested}
+    restored = {location.terms[k] for k in DroppedColumns(fit, stay_common).restored}
+    if nested := restored & freed if common else restored:
+        raise NotAvailableError(
+            f"Some columns of {listing(sorted(nested))} are aliased with other terms, so these "
+            "terms cannot be tested apart. Test them all together."
+        )
+
+
 def _part(
     whole: CommonSlopeHypothesis, test: ColumnTest, method: str, free: Model, columns: list[int]
 ) -> HypothesisTest:
@@ -126,6 +145,7 @@ def _by_term(
     """The test of each term by itself, with NaN for one that cannot be tested."""
 
     def test(term: str, columns: list[int]) -> HypothesisTest:
+        _require_no_nesting(fit, columns)
         if of_columns is not None:
             return of_columns(columns)
         hypothesis, null, own = hypothesis_of(fit, term)
