@@ -148,7 +148,7 @@ def _check(splits: Splits) -> Assumptions:
     def attempt(name: str, check: Callable[[], Found]) -> Found | None:
         try:
             return check()
-        except (LcpmError, np.linalg.LinAlgError, MemoryError) as error:
+        except (LcpmError, np.linalg.LinAlgError, ArithmeticError, MemoryError) as error:
             skipped[name] = str(error) or "The memory ran out."
             return None
 

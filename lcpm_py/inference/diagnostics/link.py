@@ -42,6 +42,7 @@ class LinkCheck:
         The largest distance of a slope from its Poisson value, in Poisson standard errors.
     gain : float
         The logistic model's log-likelihood minus ours, over the design effect if there is one.
+        It leaves out a lower split whose rarer side has no more people than coefficients.
     ratios : DataFrame
         By parameter: our `ratio`; `poisson`, with its 95% limits `lower` and `upper`, for the
         split that determines the slope; and that slope's `gap`.
@@ -120,6 +121,9 @@ class LinkCheck:
         differences = np.zeros(len(splits.fit.data.sample))
         for cut, log_risk in self._log_risks():
             rows, split = splits.conditional(cut, cut + 1)
+            people = split.level_totals.min() / splits.fit.cov_spec.person
+            if cut < splits.top and people <= len(split.covariates.columns):
+                continue  # A logistic model can single out so few people, whatever the true link.
             logistic = maximise(Cumulative(split, LINKS["logit"]))
             theirs = fitted_values.predictors(logistic, split.covariates)[0]
             differences[rows] += _log_probability(LINKS["logit"], theirs, split.level)

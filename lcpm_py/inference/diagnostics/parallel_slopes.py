@@ -1,7 +1,7 @@
 """Whether common slopes plainly fail under a link other than the log, as proportional odds may."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,12 +15,17 @@ from lcpm_py.inference.diagnostics.findings import shown_pvalue, unit_step
 from lcpm_py.inference.diagnostics.splits import Splits, shown_ratio
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import hypothesis_of
-from lcpm_py.inference.hypotheses.proportionality.size import cluster_pvalue
+from lcpm_py.inference.hypotheses.proportionality.size import (
+    cluster_pvalue,
+    require_borne_out,
+    working_pvalue,
+)
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import spell
 
-# The significance levels for adequate data, and for data in which the test rejects too often.
-_LEVEL, _LEVEL_IN_DOUBT = 0.01, 0.0001
+# The significance levels for adequate data, for a likelihood ratio of sparse data, and for a score
+# test that may reject too often.
+_LEVEL, _LEVEL_IF_SPARSE, _LEVEL_IN_DOUBT = 0.01, 0.001, 0.0001
 # A large sample rejects any model, so slopes must also differ by this much between two cuts, for a
 # column's two values or over two of its standard deviations. It is a quarter of an odds ratio.
 _MATERIAL = float(np.log(1.25))
@@ -28,7 +33,10 @@ _MATERIAL = float(np.log(1.25))
 
 @dataclass(frozen=True, eq=False)
 class ParallelCheck:
-    """The score test of a fit's common slopes, which needs one pass over the rows and no refit."""
+    """The score test of a fit's common slopes, which needs one pass over the rows and no refit.
+
+    Where a level is rare that test rejects far too often, so the likelihood ratio decides.
+    """
 
     fit: Fit  # with the levels of a long scale merged
     merged: bool
@@ -44,7 +52,14 @@ class ParallelCheck:
         hypothesis, _, free = hypothesis_of(fit, None)
         scores = hypothesis.scores_at(fit.maximum, free)
         test = hypothesis.with_doubts(hypothesis.score(fit.maximum, scores), "score", free)
-        if cluster_pvalue(test, fit.cov_spec) >= (_LEVEL_IN_DOUBT if test.doubtful else _LEVEL):
+        level = _LEVEL_IN_DOUBT if test.doubtful else _LEVEL
+        sparse = hypothesis.sparseness("score", free) > 1
+        if sparse and fit.cov_spec.sandwich:
+            require_borne_out(test, partial(_likelihood_ratio, fit), free.sample, fit.cov_spec)
+        elif sparse and test.pvalue < 0.05:
+            test = _likelihood_ratio(fit)
+            level = _LEVEL_IF_SPARSE if hypothesis.sparseness("lr", free) > 1 else _LEVEL
+        if cluster_pvalue(test, fit.cov_spec) >= level:
             return cls(fit, merged, test, [], None)
         location, tested = fit.data.linear.model_terms.location, list(hypothesis.tested)
         columns = location.columns(fit.data.frame, fit.data.labels)
@@ -54,6 +69,9 @@ class ParallelCheck:
         for term in dict.fromkeys(of_column[spreads > _MATERIAL].tolist()):
             own = np.flatnonzero(of_column == term)
             pvalues[term] = hypothesis.score(fit.maximum, scores, own).pvalue
+            if pvalues[term] < 0.05 and hypothesis.sparseness("score", free, own) > 1:
+                by_likelihood = _likelihood_ratio(fit, term)
+                pvalues[term] = working_pvalue(by_likelihood, free.sample, fit.cov_spec)
         terms = sorted((t for t in pvalues if pvalues[t] < 0.05), key=pvalues.__getitem__)
         if not terms:
             return cls(fit, merged, test, [], None)
@@ -101,6 +119,12 @@ class ParallelCheck:
         except LcpmError:
             pass
         return None, False
+
+
+def _likelihood_ratio(fit: Fit, term: str | None = None) -> HypothesisTest:
+    """The likelihood-ratio test of one term's common slopes, or of them all."""
+    hypothesis, null, free = hypothesis_of(fit, term)
+    return hypothesis.with_doubts(hypothesis.test("lr", null, free), "lr", free)
 
 
 def _typical_change(column: Floats, weights: Floats) -> float:

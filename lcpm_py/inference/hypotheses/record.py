@@ -108,7 +108,7 @@ def chi_square_test(
         if denominator <= 0:
             raise NoTestError.of_few_df(design_df, whole_df)
         pvalue = scipy.special.fdtrc(
-            df, denominator, statistic * denominator / (df * (design_df + whole - statistic))
+            df, denominator, statistic * denominator / (df * (design_df + (whole - statistic)))
         )
     test = HypothesisTest(name, statistic, df, float(pvalue), denominator)
     return with_statuses(test, [fit.coefficient_status for fit in fits])

@@ -26,7 +26,7 @@ from lcpm_py.messages import spell
 from lcpm_py.model.curvature import add_block, dense
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, row_threads, streamed
 
-_NONE = 1e-11  # A variance this small, relative to the model's own, is zero but for rounding.
+NO_VARIANCE = 1e-11  # A variance this small, relative to the model's own, is rounding error.
 _MOST_SCORES_AT_ONCE = 4_000_000  # Each thread then holds 32 MB of them.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
 
@@ -152,7 +152,7 @@ def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Cova
     if silent.size:
         lone = silent[:, :0]
         if sampling is not None:
-            noise = _NONE * cov_spec.person
+            noise = NO_VARIANCE * cov_spec.person
             lone = silent @ lone_directions(row_wise, inverse.root @ silent, sampling, noise)
         singularity = Singularity.of(inverse.root * np.sqrt(cov_spec.person), lone)
     return replace(inverse, root=inverse.root @ root, singularity=singularity)
@@ -173,7 +173,7 @@ def _corrected(maximum: Maximum, cov_spec: CovarianceSpec) -> Covariance:
 def _root(meat: Floats, person: float) -> tuple[Floats, Floats]:
     """A square root of a meat whose bread is the identity, and the directions that it lacks."""
     values, vectors = np.linalg.eigh(meat)
-    silent = values <= max(_NONE * person, 1e-14 * values.max(initial=0))
+    silent = values <= max(NO_VARIANCE * person, 1e-14 * values.max(initial=0))
     return vectors * np.sqrt(np.where(silent, 0, values)), vectors[:, silent]
 
 

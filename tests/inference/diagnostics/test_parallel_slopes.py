@@ -86,3 +86,29 @@ def test_the_first_ratios_warn_unless_the_check_is_off():
         fit.ratios()
     assert any("differ from cut to cut" in note for note in lp.table(fit).notes)
     lp.clm("y ~ x", CROSSING, weights="n", check=False).ratios()
+
+
+@pytest.mark.parametrize("options", [{}, {"cov": "robust"}])
+def test_a_rare_middle_level_is_no_evidence(options):
+    """The score test alone has p < 0.0001 in about half of these."""
+    draws = (simulated(150, seed, cuts=(-1, 0, 0.08, 1.5)) for seed in range(20))
+    fits = (lp.clm("y ~ x + age", data, **options) for data in draws)
+    assert sum(not fit.assumptions().passed for fit in fits) <= 1
+
+
+@pytest.mark.parametrize("options", [{}, {"cov": "robust"}])
+def test_a_rare_middle_level_hides_no_fault_and_blames_no_other_term(options):
+    data = simulated(600, 3, spread=1.0, cuts=(-1, 0, 0.03, 1.5))
+    [finding] = lp.clm("y ~ age + x", data, **options).assumptions().findings
+    assert finding.endswith("with nonparallel='~ x'.")
+
+
+@pytest.mark.parametrize("fitter", [lp.clm, lp.ppm])
+def test_rows_in_one_psu_give_no_test(fitter):
+    data = simulated(400, 2).assign(psu=np.arange(400) // 100)
+    design = lp.SurveyDesign(psu="psu", subpopulation=data["psu"] == 1)
+    fit = fitter("y ~ x", data, design=design)
+    assert fit.assumptions().passed and "single" in fit.assumptions().skipped["proportionality"]
+    for method in ("score", "wald", "brant", "brant-directional"):
+        with pytest.raises(lp.NotAvailableError):
+            fit.proportionality_test(method)

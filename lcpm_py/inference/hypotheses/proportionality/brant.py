@@ -117,6 +117,10 @@ def binary_fits(
         covariance = _model_based(model, fits, to_slopes)
     slopes = np.array([to_slopes @ fit.theta for fit in fits])
     covariance = covariance.reshape(*slopes.shape, *slopes.shape)
+    if cov_spec.sampling is not None:
+        # A sandwich cannot see the variance of a slope that rests on a single cluster or PSU.
+        unknown = np.array([covariance_of(fit, cov_spec).unknown(to_slopes) for fit in fits])
+        covariance[unknown], covariance[..., unknown] = np.nan, np.nan
     return BinaryFits(cuts, fits, slopes, covariance, to_slopes, forced, cov_spec)
 
 

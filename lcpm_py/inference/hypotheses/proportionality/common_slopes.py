@@ -99,10 +99,14 @@ class CommonSlopeHypothesis:
         self, test: HypothesisTest, method: str, free: Model, chosen: Ints | None = None
     ) -> HypothesisTest:
         """The test of the `chosen` columns, marked doubtful if the data are too few for it."""
+        sparse = self.sparseness(method, free, chosen)
+        return with_doubts_on_size(test, method, sparse, self.cov_spec)
+
+    def sparseness(self, method: str, free: Model, chosen: Ints | None = None) -> float:
+        """The observations that the test needs in the rarest level, over those that it has."""
         places = np.array(self._places)[slice(None) if chosen is None else chosen]
         columns = [free.sample.covariates.columns[1 + place] for place in places]
-        sparse = sparseness(method, free.sample, columns, self.cov_spec)
-        return with_doubts_on_size(test, method, sparse, self.cov_spec)
+        return sparseness(method, free.sample, columns, self.cov_spec)
 
     def solved(self, null: Maximum | Model) -> Maximum:
         return maximise_or_explain(null, self.null) if isinstance(null, Model) else null

@@ -8,10 +8,10 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
-from lcpm_py.inference.hypotheses.record import quadratic_form
+from lcpm_py.inference.hypotheses.record import NoTestError, quadratic_form
 from lcpm_py.inference.variance.factored import invert
 from lcpm_py.inference.variance.information import expected_information
-from lcpm_py.inference.variance.sandwich import scores, variance_of_total
+from lcpm_py.inference.variance.sandwich import NO_VARIANCE, scores, variance_of_total
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.model.base import Model
@@ -59,9 +59,17 @@ class ScoresAtNull:
         """
         nuisance, advice = self.nuisance, remedy(self.cov_spec)
         efficient = departures.T - (departures.T @ self.information @ nuisance) @ nuisance.T
-        meat = self.information if self.sandwich is None else self.sandwich
-        variance = efficient @ meat @ efficient.T
-        if self.sandwich is None and invert(variance).null.size:
+        variance = efficient @ self.information @ efficient.T
+        if self.sandwich is not None:
+            by_model, variance = variance, efficient @ self.sandwich @ efficient.T
+            if (
+                variance.diagonal() < NO_VARIANCE * self.cov_spec.person * by_model.diagonal()
+            ).any():
+                raise NoTestError(
+                    "The sandwich gives the score no variance, as when the rows lie in a single "
+                    "cluster or PSU."
+                )
+        elif invert(variance).null.size:
             raise NotAvailableError(
                 "The score test is not defined: some level has too few distinct covariate patterns "
                 f"to inform its own slopes. {advice}"

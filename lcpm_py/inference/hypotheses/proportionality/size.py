@@ -3,13 +3,14 @@
 The limits were set by simulation; docs/validation.md has the sizes on either side of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats, Sample
+from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.inference.variance.specification import CovarianceSpec
@@ -23,6 +24,7 @@ _FEWEST = 20  # With fewer in some level, only the likelihood-ratio test holds i
 _PSUS_PER_DF = 10  # With fewer PSUs for each restriction, the adjusted F test rejects too often.
 _SIGNAL_PER_DF = 6  # Slopes with a smaller Wald statistic give no reliable direction.
 _LEVEL, _LARGEST_SIZE = 0.05, 0.065  # A 5% test that rejects more often than 6.5% is doubtful.
+_BORNE_OUT = 0.01  # The level at which two tests of sparse data must agree.
 
 
 def sparseness(
@@ -86,6 +88,33 @@ def cluster_pvalue(test: HypothesisTest, cov_spec: CovarianceSpec) -> float:
         return test.pvalue
     df = len(cov_spec.sampling.stratum) - 1
     return 1.0 if df < test.df else chi_square_test(test.name, test.statistic, test.df, df).pvalue
+
+
+def working_pvalue(test: HypothesisTest, sample: Sample, cov_spec: CovarianceSpec) -> float:
+    """A likelihood ratio's p-value, were the rows independent and of Kish's effective number."""
+    are_people = cov_spec.df is None and cov_spec.person == 1
+    scale = 1.0 if are_people else sample.total / float(sample.weight @ sample.weight)
+    return float(scipy.special.chdtrc(test.df, scale * test.statistic))
+
+
+def require_borne_out(
+    score: HypothesisTest,
+    likelihood_ratio: Callable[[], HypothesisTest],
+    sample: Sample,
+    cov_spec: CovarianceSpec,
+) -> None:
+    """Refuse a sandwich's score test of sparse data if it rejects and the likelihood does not.
+
+    The sandwich takes a level's variance from its few members, so it can reject half of all true
+    models. The likelihood ratio ignores the clusters, but bears a rare level.
+    """
+    if cluster_pvalue(score, cov_spec) >= _BORNE_OUT:
+        return
+    if working_pvalue(likelihood_ratio(), sample, cov_spec) >= _BORNE_OUT:
+        raise NotAvailableError(
+            "The rarest level has too few observations for a test with a sandwich. Merge rare "
+            "levels."
+        )
 
 
 def _too_few_units(test: HypothesisTest, cov_spec: CovarianceSpec) -> bool:
