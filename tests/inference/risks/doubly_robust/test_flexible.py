@@ -100,7 +100,9 @@ def test_the_estimate_and_its_error_are_those_of_the_recipe():
     assert_allclose(frame["se"][:2], np.std(influence, axis=0) * np.sqrt(500), rtol=2e-3)
 
 
-def test_cr3_leaves_each_cluster_out_of_both_penalised_models():
+@pytest.mark.parametrize("correction", [None, "CR3"])
+def test_the_penalty_is_in_the_clustered_sandwich_of_both_models(correction):
+    """CR3 leaves each cluster out of the information. Otherwise leverage enlarges the outcomes."""
     data = curved(151).assign(site=lambda d: d["site"] % 12)
     (lines, extra), t, y = added_columns(data), data["t"].to_numpy(), data["y"].to_numpy()
     x, sites = np.column_stack([lines, extra, np.ones(151)]), np.eye(12)[data["site"]].T
@@ -120,9 +122,12 @@ def test_cr3_leaves_each_cluster_out_of_both_penalised_models():
             design.T * weights * risks * (1 - risks),
             design.T * weights * (response - risks),
         )
-        return beta, sum(
-            np.linalg.solve(spread * (1 - site) @ design + penalty, scores * site) for site in sites
-        )
+        if correction:
+            others = (spread * (1 - site) @ design + penalty for site in sites)
+            return beta, sum(map(np.linalg.solve, others, scores * sites[:, None]))
+        inverse = np.linalg.inv(spread @ design + penalty)
+        leverages = np.diag(design @ inverse @ spread) * (response is y)
+        return beta, inverse @ scores / (1 - leverages)
 
     gamma, on_gamma = fit(x, t, np.ones(151), lines)
     chance = special.expit(x @ gamma)
@@ -135,9 +140,12 @@ def test_cr3_leaves_each_cluster_out_of_both_penalised_models():
         risks = special.expit(z @ beta)
         of_outcome = risks * (1 - risks) @ z / 151 @ on_beta
         of_arm = of_outcome * (chance - t) @ x @ on_gamma
-        errors.append(np.linalg.norm(sites @ ((risks - risks.mean()) / 151 + of_outcome + of_arm)))
+        influence = (risks - risks.mean()) / 151 + of_outcome + of_arm
+        if not correction:
+            influence = (influence - influence.mean()) * np.sqrt(12 / 11)
+        errors.append(np.linalg.norm(sites @ influence))
     with support.quiet():
-        frame = flexible("y ~ t + age + sex", data, cluster="site", correction="CR3").frame
+        frame = flexible("y ~ t + age + sex", data, cluster="site", correction=correction).frame
     assert_allclose(frame["se"][:2], errors, rtol=1e-6)
 
 
