@@ -13,8 +13,9 @@ LAYERS = {
     "": "version moved messages errors cautions limits arguments parallel datasets files arrays "
     "frames formula design model solver maximum estimation inference presentation api cli "
     "__init__ __main__",
-    "inference.": "__init__ tidy distributions estimates wilson variance fit coefficients "
-    "resampling prediction hypotheses rubin risks diagnostics analysis baseline terms followups",
+    "inference.": "__init__ tidy distributions estimates wilson variance fit verification "
+    "coefficients resampling prediction hypotheses rubin risks diagnostics analysis baseline "
+    "terms followups",
 }
 
 

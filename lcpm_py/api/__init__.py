@@ -28,6 +28,7 @@ from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.pooling import pool
 from lcpm_py.api.publication import report, table
 from lcpm_py.api.result import Result
+from lcpm_py.api.verification import Verification
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import (
     ConvergenceError,
@@ -81,6 +82,7 @@ __all__ = [
     "Summary",
     "SurveyDesign",
     "Table",
+    "Verification",
     "baseline_table",
     "clm",
     "closed_form",

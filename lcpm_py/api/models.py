@@ -26,7 +26,7 @@ from lcpm_py.design.references import factor_variables, reference_cautions
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
-from lcpm_py.errors import InputError, require_choice
+from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.estimation.cautions import estimate_cautions
 from lcpm_py.estimation.estimator import estimator_named
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
@@ -347,25 +347,42 @@ def closed_form(
     formula: str,
     data: Data,
     *,
+    nonparallel: str | None = None,
     event: Hashable | None = None,
     order: Order | None = None,
     reverse: bool = False,
     weights: Column | None = None,
     missing: Missing = "drop",
 ) -> ClosedForm:
-    """The PPM estimate by Theorem 2 of Singh and Fick, or an error that says why there is none.
+    """The maximum of a log-link model by formula, or an error that says why there is none.
+
+    This is Theorem 2 of Singh and Fick, carried to the boundary and applied to each split.
+    `nonparallel="~ ."` gives the LCPM, and an outcome with two levels the log-binomial model.
 
     Returns
     -------
     ClosedForm
-        `.params`; the theorem's `.case`, 1 or 2; `.feasible`, which makes it the maximum; and the
-        `.reason` in words.
+        `.params` and `.bse`; `.feasible`, which makes it the maximum; and the `.reason` in words.
+
+    Examples
+    --------
+    >>> lp.closed_form("a + b + c ~ x", {"x": [0, 1], "a": [5, 2], "b": [2, 10], "c": [0, 5]})
+    Closed form for log P(Y <= j)
+    This is the maximum. It lies on the boundary, so it has no standard errors.
+          estimate
+    a|b  -0.998529
+    b|c   0.000000
+    x    -0.348307
     """
     response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
+    terms = TermOptions(nonparallel)
     table, rows = InputTable(data), RowOptions(weights, missing=missing)
-    built = build_model_data(formula, table, TermOptions(), response, rows, caller_scope(2))
+    built = build_model_data(formula, table, terms, response, rows, caller_scope(2))
     warn_of(built.cautions, built.response)
-    return fit_closed_form(built)
+    try:
+        return fit_closed_form(built)
+    except NotAvailableError as error:
+        raise NotAvailableError(f"{error} Use {spell_call('ppm')}.") from error
 
 
 @with_shared_parameters

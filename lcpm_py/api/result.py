@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from lcpm_py.api.bootstrap import Bootstrap, bootstrap
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
+from lcpm_py.api.verification import Verification
 from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.choices import (
     BootstrapKind,
@@ -53,6 +54,7 @@ from lcpm_py.inference.hypotheses.proportionality import testing
 from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
 from lcpm_py.inference.prediction import predictions, random_effects
 from lcpm_py.inference.resampling.bootstrap import simulate
+from lcpm_py.inference.verification.comparison import compare_routes
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
@@ -250,8 +252,32 @@ class Result(Fitted):
         return deletions(self._fit, n_jobs, progress)
 
     @with_shared_parameters
+    def verify(self, against: Params | None = None) -> Verification:
+        """Find the maximum again by the barrier alone, by cvxpy and in closed form, and compare.
+
+        Parameters
+        ----------
+        against : sequence, dict or Series, optional
+            Another program's estimates, in the order of `params` or by name. They agree if they are
+            ours to the digits given, or within a hundredth of a standard error. Otherwise they are
+            invalid, if they give an impossible probability, or else short of the maximum.
+
+        Returns
+        -------
+        Verification
+            `.agrees`, each route's estimates in `.params`, and its verdict in `.routes`.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("size ~ carrier", lp.datasets.tonsils(), weights="count")
+        >>> fit.verify(against=[-0.988, -0.227, -0.179]).agrees
+        True
+        """
+        return Verification(self._fit, compare_routes(self._fit, against))
+
+    @with_shared_parameters
     def certify(self, params: Params) -> Certificate:
-        """The certificate of any other point, such as another program's estimates.
+        """The certificate of any other point. It needs every digit; `verify` judges rounded ones.
 
         Parameters
         ----------

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask
 from lcpm_py.design.model_data import ModelData, NewRows
-from lcpm_py.messages import row_list
+from lcpm_py.messages import row_list, spell
 from lcpm_py.model.linear_functions import FunctionBlock
 from lcpm_py.model.parameter_space import ConstraintBlock, Kind, ParameterSpace, Source
 
@@ -72,6 +72,15 @@ class ConstraintLabels:
         response = self.data.response
         value = 0 if line.kind == Kind.ZERO else 1
         return f"P({response.event(response.cuts.index(line.cut))}) is {value} {where(line)}"
+
+    def worst_breach(self, space: ParameterSpace, theta: Floats) -> str:
+        """The constraint that a point breaks by the most, as a clause."""
+        slack = space.slack(theta)
+        line = next(self.describe(space, np.array([slack.argmin()]))[0].itertuples())
+        return (
+            f"the constraint '{line.kind}' for {line.cut} is broken by {-slack.min():.4g} "
+            f"{where(line)}"
+        )
 
     def _rows_under(self, block: ConstraintBlock, within: Ints, group: Ints) -> tuple[Ints, Ints]:
         """The rows to which some constraints of a block apply, each with its constraint's group.
@@ -146,11 +155,16 @@ def shared_values(
 
 def where(line: Any) -> str:
     if line.source == Source.ORIGIN:
-        return "where all covariates are 0 (nonpositive_cuts)"
-    pattern = ", ".join(
+        return f"where all covariates are 0 ({spell('nonpositive_cuts')})"
+    table = f" of {spell('valid_at')}" if line.source == Source.VALID_AT else ""
+    return at_rows(line.pattern, line.rows, table)
+
+
+def at_rows(pattern: dict[str, Any], labels: list[Any], table: str = "") -> str:
+    """Some rows and the values that they share, as in "where x = 10 (row 9)"."""
+    values = ", ".join(
         f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in line.pattern.items()
+        for name, value in pattern.items()
     )
-    table = " of valid_at" if line.source == Source.VALID_AT else ""
-    rows = row_list(line.rows, 5) + table
-    return f"where {pattern} ({rows})" if pattern else f"in {rows}"
+    rows = row_list(labels, 5) + table
+    return f"where {values} ({rows})" if values else f"in {rows}"

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from lcpm_py.arrays import Floats, Layout
-from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.model_data import ModelData, patterns
 from lcpm_py.design.nonlinear import FunctionEncoding
 from lcpm_py.errors import ConvergenceError, InputError
-from lcpm_py.estimation.constraint_labels import ConstraintLabels, where
+from lcpm_py.estimation.constraint_labels import ConstraintLabels
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import (
@@ -24,7 +24,7 @@ from lcpm_py.estimation.settings import Settings
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.certified import Maximum, Separated, Uncertified, maximise
 from lcpm_py.maximum.integrated import InfiniteSpread
-from lcpm_py.messages import listing, show, spell, spell_call
+from lcpm_py.messages import listing, show, spell
 from lcpm_py.model.base import Model
 from lcpm_py.model.nonlinear import Nonlinear
 from lcpm_py.parallel.workers import working_on
@@ -79,17 +79,25 @@ def fit_nonlinear(
 
 
 def fit_closed_form(data: ModelData) -> ClosedForm:
-    encoding, sample = data.linear, data.sample
-    columns = encoding.model_terms.location.columns(data.frame, data.labels)
-    raw = np.array([columns[k] for k in encoding.roles.common], dtype=float)
-    raw = np.vstack((np.ones(len(data.frame)), raw.reshape(-1, len(data.frame)))).T
-    distinct, pattern = np.unique(raw + 0.0, axis=0, return_inverse=True)
-    counts = sparse.coo_array((sample.weight, (pattern.ravel()[data.frame_rows], sample.level)))
-    require_cells(
-        len(distinct), sample.n_levels, "The table of counts", f"Use {spell_call('ppm')}."
+    """The closed form of the log-link model, from the raw columns and not the solver's own."""
+    encoding, sample, response = data.linear, data.sample, data.response
+    terms, roles = encoding.model_terms, encoding.roles
+    columns = terms.location.columns(data.frame, data.labels)
+    offset = terms.offset_values(data.frame, data.labels)
+    raw = [terms.sign * columns[k] for k in (*roles.common, *roles.per_cut)]
+    table = np.array([*raw, np.zeros(len(data.frame)) if offset is None else offset]).T + 0.0
+    pattern, firsts = patterns(pd.DataFrame(table))
+    require_cells(len(firsts), sample.n_levels, "The table of counts", "Merge some levels.")
+    counts = sparse.coo_array((sample.weight, (pattern[data.frame_rows], sample.level)))
+    return theorem_two(
+        patterns=table[firsts, :-1],
+        counts=counts.toarray(),
+        names=LinearParameterMap(encoding, response, Layout.of(sample)).names,
+        n_per_cut=len(roles.per_cut),
+        offset=table[firsts, -1],
+        levels=response.levels.tolist(),
+        event=response.event(),
     )
-    names = LinearParameterMap(encoding, data.response, Layout.of(sample)).names
-    return theorem_two(distinct[:, 1:], counts.toarray(), names)
 
 
 def maximise_or_explain(
@@ -125,17 +133,11 @@ def maximise_or_explain(
 
 def _feasible_start(model: Model, theta: Floats, constraint_labels: ConstraintLabels) -> Floats:
     remedy = f"Correct it, or leave out {spell('start')}, which is never needed."
-    slack = model.space.slack(theta)
     if model.n_variances and theta[-1] < 0:
         raise InputError(f"{spell('start')} gives a negative standard deviation. {remedy}")
-    if slack.min(initial=0) < -_START_TOLERANCE:
-        line = next(
-            constraint_labels.describe(model.space, np.array([slack.argmin()]))[0].itertuples()
-        )
-        raise InputError(
-            f"{spell('start')} is infeasible: it breaks the constraint '{line.kind}' for "
-            f"{line.cut} by {-slack.min():.4g} {where(line)}. {remedy}"
-        )
+    if model.space.slack(theta).min(initial=0) < -_START_TOLERANCE:
+        breach = constraint_labels.worst_breach(model.space, theta)
+        raise InputError(f"{spell('start')} is infeasible: {breach}. {remedy}")
     theta = pull_inside(model, theta, margin=1e-4)
     if model.objective.expand(theta) is None:
         raise InputError(

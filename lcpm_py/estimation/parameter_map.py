@@ -14,7 +14,7 @@ from lcpm_py.arrays import Floats, Ints, Layout
 from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome, Response
 from lcpm_py.errors import InputError
-from lcpm_py.messages import listing, show, spell, suggestion
+from lcpm_py.messages import counted, listing, show, spell, suggestion
 
 
 class ParameterMap(ABC):
@@ -239,31 +239,36 @@ def _unique(names: list[str]) -> pd.Index:
     return pd.Index(names)
 
 
-def parameter_vector(given: Any, names: pd.Index, option: str) -> Floats:
-    """A value for each parameter, given by name (a Series or a dict) or by position."""
+def parameter_vector(
+    given: Any, names: pd.Index, option: str, like: Floats | None = None
+) -> Floats:
+    """A value for each parameter, given by name (a Series or a dict) or by position.
+
+    Each must be finite, unless the same entry of `like` is not.
+    """
+
+    def refusal(fault: str) -> InputError:
+        wanted = f"{counted(len(names), 'number')}, for {listing(names, 100)}"
+        return InputError(f"{spell(option)} {fault}. Give {wanted}.")
+
     if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        if not given.index.is_unique:
+            raise refusal(f"names {show(given.index[given.index.duplicated()][0])} twice")
         given = given.to_dict()
     if isinstance(given, Mapping):
-        if set(given) != set(names):
-            raise InputError(
-                f"{spell(option)} names {listing(given)}. Give a value for each of "
-                f"{listing(names, 30)}."
-            )
+        if unknown := [name for name in given if name not in names]:
+            raise refusal(f"names {listing(unknown)}, which the model does not have")
+        if absent := [name for name in names if name not in given]:
+            raise refusal(f"has no value for {listing(absent)}")
         given = [given[name] for name in names]
     try:
         values = np.array(given, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{spell(option)} holds something that is no number ({error}). Correct it."
-        ) from error
+        raise refusal(f"holds something that is no number ({error})") from error
     if values.shape != (len(names),):
-        raise InputError(
-            f"{spell(option)} has {values.size} values. Give {len(names)}, for "
-            f"{listing(names, 30)}."
-        )
-    if not (finite := np.isfinite(values)).all():
-        k = int(finite.argmin())
-        raise InputError(
-            f"{spell(option)} gives {show(names[k])} the value {values[k]}. Use a finite number."
-        )
+        raise refusal(f"has {counted(values.size, 'value')}" if values.ndim < 2 else "is a table")
+    usable = np.isfinite(values) | (like is not None and ~np.isfinite(like))
+    if not usable.all():
+        k = int(usable.argmin())
+        raise refusal(f"gives {show(names[k])} the value {values[k]}, which is not finite")
     return values

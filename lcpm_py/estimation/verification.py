@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import parameter_vector
 from lcpm_py.maximum.certificate import Certificate, examine
@@ -65,14 +66,30 @@ def cross_check(fit: LabelledMaximum, params: Any = None) -> CrossCheck:
         point = model.objective.expand(parameters.to_working(ours))
         our_llf = -np.inf if point is None else -point.value * model.sample.total
     theirs = parameters.to_user(theta)
-    determined = np.isfinite(fit.values) & ~parameters.names.isin(fit.ranges.index)
-    differences = np.abs(ours - theirs)[determined]
-    allowed = _PARAMETER_TOLERANCE * (parameters.sizes + np.abs(theirs))[determined]
-    same_value = abs(our_llf - llf) <= _LLF_TOLERANCE * (abs(llf) + model.sample.weight.mean())
     return CrossCheck(
-        agrees=bool(same_value and (differences <= allowed).all()),
+        agrees=_same_maximum(fit, ours - theirs, theirs, our_llf - llf, _PARAMETER_TOLERANCE),
         llf_diff=our_llf - llf,
-        max_param_diff=float(differences.max(initial=0)),
+        max_param_diff=float(np.abs(ours - theirs)[_is_determined(fit)].max(initial=0)),
         params=fit.named(theirs),
         llf=llf,
     )
+
+
+def is_the_maximum(
+    fit: LabelledMaximum, values: Floats, llf: float, tolerance: float = _PARAMETER_TOLERANCE
+) -> bool:
+    """Whether a route's estimates and log-likelihood are the fit's, to a relative `tolerance`."""
+    return _same_maximum(fit, fit.values - values, values, fit.maximum.llf - llf, tolerance)
+
+
+def _same_maximum(
+    fit: LabelledMaximum, gaps: Floats, values: Floats, llf_gap: float, tolerance: float
+) -> bool:
+    near = np.abs(gaps) <= tolerance * (fit.parameters.sizes + np.abs(values))
+    size = abs(fit.maximum.llf) + fit.maximum.model.sample.weight.mean()
+    return bool(abs(llf_gap) <= _LLF_TOLERANCE * size and near[_is_determined(fit)].all())
+
+
+def _is_determined(fit: LabelledMaximum) -> Mask:
+    """Whether each estimate is finite and unique."""
+    return np.isfinite(fit.values) & ~fit.parameters.names.isin(fit.ranges.index)

@@ -18,7 +18,7 @@ from lcpm_py.errors import ConvergenceError
 from lcpm_py.messages import spell
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Expansion, Objective
-from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.solver.active_face import finish
 from lcpm_py.solver.line_search import backtrack
 from lcpm_py.solver.metric import positive_metric
@@ -27,6 +27,8 @@ from lcpm_py.solver.working_set import APPROACH, WorkingSet
 _FIRST_WEIGHT = 0.1
 _AIM = 0.7  # the part of a binding constraint's slack that a step should use
 _FASTEST_FADE = 0.1
+_NO_GAIN, _MOST_STEPS = 1e-14, 500  # when the barrier alone has converged, or gives up
+_STEP_BACK, _MOST_RESTARTS = 1e-4, 8
 # Among many parameters, one that few rows inform can overshoot to where it has no curvature, while
 # the others' gain hides the loss from the line search. So their first steps are kept short.
 _MANY_PARAMETERS, _LONGEST_STEP = 32, 2.5
@@ -56,6 +58,25 @@ def minimise(
         longest = _LONGEST_STEP if convex and len(start) > _MANY_PARAMETERS else np.inf
         point = descend(objective, working, point, longest=longest)
     return finish(objective, working, point, patient).theta
+
+
+def converge(objective: Objective, space: ParameterSpace, start: Floats) -> Floats:
+    """The minimum by barrier steps alone, which checks the finish that fits end with.
+
+    The steps stop if a slack is lost in rounding. They then resume from a little further inside.
+    """
+    best, theta, working = None, start, WorkingSet(space)
+    for _ in range(_MOST_RESTARTS):
+        point = objective.expand(theta)
+        assert point is not None
+        point = descend(objective, working, point, _NO_GAIN, _MOST_STEPS)
+        if best is not None and point.value > best.value - 10 * _NO_GAIN:
+            break
+        best, theta = point, point.theta + _STEP_BACK * (start - point.theta)
+        if working.slack(best.theta).min(initial=1) > FEASIBLE:
+            break
+    assert best is not None
+    return best.theta
 
 
 def descend(

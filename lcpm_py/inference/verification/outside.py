@@ -1,0 +1,112 @@
+"""Another program's estimates: whether they are the maximum, and if not, why."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import InputError, LcpmError
+from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.verification.points import Point
+from lcpm_py.inference.verification.routes import AGREES, INVALID, Route, differing
+from lcpm_py.messages import show, spell
+
+_PART_OF_SE = 0.01
+SAME_LLF = _PART_OF_SE**2 / 2  # what a move of so many standard errors costs
+_NEAR_LLF = 0.01  # R's lcpm stops up to about 0.002 short of its own maximum
+
+
+def judge(fit: Fit, values: Floats) -> Route:
+    """The verdict on some values of the parameters, with the cause if it is one of the usual."""
+    if reason := _agreement(fit, values):
+        if not np.isfinite(values).all():
+            return Route(AGREES, reason, values)
+        point = Point(fit, values)
+        if not point.is_valid():
+            reason += f" As they stand, {point.fault()}, which rounding explains."
+        return Route(AGREES, reason, values, point.llf, point.highest)
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(
+            f"{spell('against')} differs from the fit, and has no likelihood, since "
+            f"{show(fit.parameters.names[finite.argmin()])} is not finite. Give a large number."
+        )
+    route = differing(Point(fit, values))
+    cause = next(_causes(fit, values, route.verdict == INVALID), None)
+    return route._replace(reason=f"{route.reason} {cause}") if cause else route
+
+
+def rounding_errors(values: Floats) -> Floats:
+    """Half a unit of each value's last digit.
+
+    A value such as 0 or 0.2 has probably lost its trailing zeros, so it gets the decimals, or else
+    the significant digits, of the longest of the others.
+    """
+    numerals = [
+        Decimal(repr(v)).as_tuple() for v in np.nan_to_num(values, posinf=0, neginf=0).tolist()
+    ]
+    digits = np.array([len(numeral.digits) for numeral in numerals])
+    last = np.array([numeral.exponent for numeral in numerals])
+    is_short = np.array([np.count_nonzero(numeral.digits) < 2 for numeral in numerals])
+    like_others = np.maximum(
+        last.min(), np.where(values == 0, -np.inf, last + digits - digits.max())
+    )
+    return 0.5 * 10.0 ** np.where(is_short, like_others, last)
+
+
+def _agreement(fit: Fit, values: Floats) -> str | None:
+    """In what sense the values are the fit's maximum, or None if they are not."""
+    rounding, errors = rounding_errors(values), fit.standard_errors
+    rounded = np.isclose(values, fit.values, 1e-12, rounding * (1 + 1e-9), equal_nan=True)
+    if rounded.all():
+        return "They are the maximum, to the digits given."
+    close = rounded | np.isclose(values, fit.values, 0, _PART_OF_SE * np.nan_to_num(errors))
+    if close.all():
+        return "They are the maximum, to within a hundredth of a standard error."
+    # An estimate that is infinite, not unique or without a standard error is judged by its fit.
+    loose = ~np.isfinite(errors) | fit.parameters.names.isin(fit.ranges.index)
+    if not ((close | loose).all() and np.isfinite(values).all()):
+        return None
+    point = Point(fit, values)
+    error = np.maximum(rounding, np.minimum(1e-6 * fit.parameters.sizes, 1e-6))
+    if point.expansion is None or not point.is_valid(error):
+        return None
+    slopes = point.expansion.gradient @ fit.parameters.inverse * fit.maximum.model.sample.total
+    if abs(fit.maximum.llf - point.llf) > SAME_LLF + np.abs(slopes) @ error:
+        return None
+    return "They differ from the solver's, but reach the same maximum."
+
+
+def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
+    if not isinstance(fit.parameters, LinearParameterMap):
+        return
+    flipped = values.copy()
+    flipped[[slope.position for slope in fit.parameters.slopes]] *= -1
+    if _agreement(fit, flipped):
+        yield (
+            "With slopes of the opposite sign they are the maximum: one program adds the slopes to "
+            "the cuts, and the other subtracts them."
+        )
+    if not (fit.maximum.model.in_pieces and fit.settings.estimator.constrained):
+        return
+    # R's lcpm has weaker constraints on the rows, and also keeps every cut at most 0.
+    for capped in (False, True):
+        settings = replace(fit.settings, constraints="observed", nonpositive_cuts=capped)
+        option = spell("constraints", "observed")
+        option += f" with {spell('nonpositive_cuts')}" if capped else ""
+        constraints = f"the constraints of R's lcpm ({option}), which are weaker: they keep "
+        constraints += "probabilities valid only at the cuts beside each row's own level"
+        with suppress(LcpmError):
+            as_in_r = refit(fit, settings=settings)
+            if _agreement(as_in_r, values):
+                yield f"They are the maximum under {constraints}."
+            point = Point(as_in_r, values)
+            shortfall = as_in_r.maximum.llf - point.llf
+            if invalid and point.is_valid(rounding_errors(values)) and abs(shortfall) < _NEAR_LLF:
+                yield (
+                    f"They are within {abs(shortfall):.2g}, in log-likelihood, of the maximum "
+                    f"under {constraints}."
+                )
