@@ -34,6 +34,7 @@ from validation.outside_data import DataNotFound
 Section = Callable[[Effort], Iterator[Check]]
 SECTIONS: dict[str, tuple[str, Section]] = {
     "closed-form": ("Example 4.1, Tables 1, A1 and 9", closed_forms.run),
+    "sparse-tables": ("Closed forms on tables with empty cells", closed_forms.run_sparse),
     "interior": ("Tables 3 and 4, and the score tests", interior_examples.run),
     "aps": ("Tables 5 and 6", boundary_examples.run_aps),
     "mental": ("Example 4.5", boundary_examples.run_mental),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import lcpm_py as lp
+from lcpm_py.replication import EXACT
 from validation import outside_data
 from validation.checks import (
     PAPER_SOLVER_ERROR,
@@ -21,8 +22,8 @@ from validation.checks import (
 )
 from validation.effort import Effort
 from validation.optimality import kkt_residual
-from validation.paper_tables import AS_IN_R, EXACT
 from validation.problems import Array, Problem
+from validation.zero_cells import AS_IN_R
 
 _NAMES = ("cut1", "cut2", "cut3", *(f"slope{k}" for k in range(1, 7)))
 # Estimates, standard errors and log-likelihood.

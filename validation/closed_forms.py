@@ -1,20 +1,30 @@
-"""The solver against the paper's closed forms: example 4.1, Tables 1 and A1, and Table 9."""
+"""The solver against closed forms: example 4.1, Tables 1, A1 and 9, and random sparse tables."""
 
-import time
+from collections import Counter
 from collections.abc import Iterator
-from functools import partial
-from itertools import product
 
 import numpy as np
+import pandas as pd
 
 import lcpm_py as lp
+from lcpm_py.inference.verification.points import Point
+from lcpm_py.replication import (
+    EXACT,
+    FOUR_GROUPS,
+    TWO_GROUPS,
+    equations_5_to_7,
+    fit_table,
+    grids,
+    replicate,
+    table_frame,
+)
 from lcpm_py.solver.closed_form import theorem_two
-from validation import refit
-from validation.checks import PAPER_SOLVER_ERROR, Check, at_most, column, reported
-from validation.effort import Effort
-from validation.paper_tables import EXACT, FOUR_GROUPS, TWO_GROUPS, fit_table, table_frame
+from validation.checks import PAPER_SOLVER_ERROR, Check, at_most, column, equal, reported
+from validation.effort import Effort, generator
 from validation.problems import Array
 
+_STREAM = 40
+_MODELS = {"PPM": None, "LCPM": "~ .", "partial": "~ z", "log-binomial": None}
 # Counts, then the printed closed form and R's ppm. Table A1 repeats the rows marked so.
 _TABLE_1 = (
     ("1", "1 1 1 1 1 1", "-1.09861 -0.40547 0", "-1.09861 -0.40546 -6.58e-07"),
@@ -59,30 +69,57 @@ def run(effort: Effort) -> Iterator[Check]:
         yield from _printed_row(f"Table 9, data set {number},", FOUR_GROUPS, *row)
 
 
+def run_sparse(effort: Effort) -> Iterator[Check]:
+    outcomes = pd.DataFrame(effort.map(sparse_table, range(80 if effort.quick else 8_000)))
+    for model, fits in outcomes.groupby("model", sort=False):
+        for status, count in sorted(Counter(fits["status"]).items()):
+            answered = fits.loc[fits["status"] == status, "answer"].notna().sum()
+            yield reported(f"{model}, {status}: in closed form", f"{answered:,} of {count:,}")
+    infinite = outcomes["answer"] == "infinite"
+    wrong = outcomes["answer"].notna() & (infinite != (outcomes["status"] == "infinite"))
+    yield equal("wrongly called finite or infinite", 0, int(wrong.sum()))
+    for measure in ("estimates", "log-likelihood", "standard errors"):
+        yield at_most(f"largest difference in {measure}", 1e-8, outcomes[measure].max())
+
+
+def sparse_table(number: int) -> dict[str, object]:
+    """The closed form beside the solver, on a small table of which about 40% is empty."""
+    rng, model = generator(_STREAM, number), list(_MODELS)[number % len(_MODELS)]
+    shape = rng.integers(3, 7), 2 if model == "log-binomial" else rng.integers(3, 5)
+    counts = np.zeros(shape)
+    while not (counts.any(axis=0).all() and counts.any(axis=1).all()):
+        counts = rng.integers(1, 12, shape) * (rng.random(shape) > 0.4)
+    frame = pd.DataFrame(counts).add_prefix("n")
+    terms = "x + z" if model == "partial" or rng.random() < 0.5 else "x"
+    formula = f"{' + '.join(frame)} ~ {terms}"
+    frame = frame.assign(x=rng.permutation(shape[0]) // 2 + rng.integers(2), z=frame.index % 2)
+    fit = lp.ppm(formula, frame, nonparallel=_MODELS[model])
+    outcome: dict[str, object] = {"model": model, "status": str(fit.status), "answer": None}
+    try:
+        closed = lp.closed_form(formula, frame, nonparallel=_MODELS[model])
+    except lp.NotAvailableError:
+        return outcome
+    if not closed.feasible:
+        infinite = closed.reason.startswith("The estimate is infinite")
+        return outcome | {"answer": "infinite" if infinite else None}
+    return outcome | {
+        "answer": "maximum",
+        "estimates": (closed.params - fit.params).drop(fit.ranges.index).abs().max(),
+        "log-likelihood": abs(Point(fit._fit, closed.params.to_numpy()).llf - fit.llf),
+        "standard errors": (closed.bse / fit.bse - 1).abs().max(),
+    }
+
+
 def _example_4_1(effort: Effort) -> Iterator[Check]:
-    tables = effort.thinned(np.reshape(list(product((1, 2, 5, 10, 100), repeat=6)), (-1, 2, 3)))
-    template = fit_table(TWO_GROUPS, np.ones((2, 3)))
-    exact = np.array([_equations_5_to_7(counts) for counts in tables])
-    yield reported("example 4.1: tables", f"{len(tables):,}")
+    grid = grids()[0]
+    grid = grid._replace(tables=effort.thinned(grid.tables))
+    yield reported("example 4.1: tables", f"{len(grid.tables):,}")
     for route, split in (("default route", True), ("general barrier path", False)):
-        found, seconds = zip(*effort.map(partial(_timed, template, split), tables), strict=True)
-        yield at_most(f"{route}: largest difference", EXACT, np.abs(found - exact).max())
-        yield reported(f"{route}: median time of a refit", f"{1e3 * np.median(seconds):.2f} ms")
-    names = template.params.index
-    theorem = [theorem_two(TWO_GROUPS, counts, names).params.to_numpy() for counts in tables]
-    yield at_most("closed_form: largest difference", EXACT, np.abs(theorem - exact).max())
-
-
-def _equations_5_to_7(counts: Array) -> Array:
-    log_risks = np.log(counts[:, :2].sum(axis=1) / counts.sum(axis=1))
-    step = np.log(counts[:, :2].sum() / counts[:, 0].sum())
-    return np.array([log_risks[0] - step, log_risks[0], log_risks[1] - log_risks[0]])
-
-
-def _timed(template: lp.Result, split: bool, counts: Array) -> tuple[Array, float]:
-    started = time.perf_counter()
-    fit = refit.with_counts(template, counts, split)
-    return fit._fit.values, time.perf_counter() - started
+        (outcome,) = replicate([grid], effort.jobs, split)
+        yield at_most(f"{route}: largest difference", EXACT, outcome.largest_difference)
+    names = pd.RangeIndex(3)
+    errors = [theorem_two(TWO_GROUPS, n, names).params - equations_5_to_7(n) for n in grid.tables]
+    yield at_most("closed_form: largest difference", EXACT, np.abs(errors).max())
 
 
 def _printed_row(title: str, patterns: Array, cells: str, formula: str, ppm: str) -> list[Check]:

@@ -12,6 +12,7 @@ from typer.core import TyperCommand, TyperGroup
 from lcpm_py.cli.effect.request import EffectRequest
 from lcpm_py.cli.fit.request import FitRequest
 from lcpm_py.cli.request import PANELS, Request
+from lcpm_py.cli.verify.request import VerifyRequest, is_offered
 from lcpm_py.version import __version__
 
 
@@ -69,19 +70,29 @@ def _lcpm(
     """Ordinal regression whose coefficients are relative risks."""
 
 
-def _command(name: str, request: type[Request]) -> Callable[[Callable[..., None]], None]:
-    """Register a command whose parameters are a request's fields, so that each is declared once."""
+def _command(
+    name: str, request: type[Request], offers: Callable[[str, str | None], bool] | None = None
+) -> Callable[[Callable[..., None]], None]:
+    """Register a command whose parameters are a request's fields, so that each is declared once.
+
+    `offers` chooses among the fields, by their names and their headings in the help.
+    """
+
+    def panel_of(field: inspect.Parameter) -> str | None:
+        return field.annotation.__metadata__[0].rich_help_panel
 
     def place_in_help(field: inspect.Parameter) -> tuple[int, bool]:
-        panel = field.annotation.__metadata__[0].rich_help_panel
+        panel = panel_of(field)
         # The flags that choose the model come before those that order the outcome's levels.
         return PANELS.index(panel) if panel else -1, field.name in ("order", "reverse")
 
     def register(function: Any) -> None:
         fields = sorted(inspect.signature(request).parameters.values(), key=place_in_help)
+        fields = [field for field in fields if not offers or offers(field.name, panel_of(field))]
+        needs_arguments = any(field.default is field.empty for field in fields)
         function.__signature__ = inspect.Signature(fields)
         function.__annotations__ = {field.name: field.annotation for field in fields}
-        app.command(name, cls=_Command, no_args_is_help=True)(function)
+        app.command(name, cls=_Command, no_args_is_help=needs_arguments)(function)
 
     return register
 
@@ -111,6 +122,21 @@ def _effect(**options: Any) -> None:
     from lcpm_py.cli.running import run
 
     raise typer.Exit(run(EffectRequest, options, results_of))
+
+
+@_command("verify", VerifyRequest, is_offered)
+def _verify(**options: Any) -> None:
+    """Check a fit by independent routes, and judge another program's estimates.
+
+    Without FILE, check this installation by the simulations of Singh and Fick (2020).
+    The exit status is 1 on any disagreement.
+
+    Example: lcpm verify table.csv "low + mid + high ~ x" --against=-0.99,-0.23,-0.18
+    """
+    from lcpm_py.cli.running import run
+    from lcpm_py.cli.verify.command import results_of
+
+    raise typer.Exit(run(VerifyRequest, options, results_of))
 
 
 @app.command("example", cls=_Command)

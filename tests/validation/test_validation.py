@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from lcpm_py.replication import TWO_GROUPS, fit_table, with_counts
 from validation import __main__ as command
 from validation import checks, coverage, interior_examples, random_fits, refit
 from validation.checks import Verdict
 from validation.effort import Effort, expected_warnings
-from validation.paper_tables import TWO_GROUPS, fit_table
 from validation.problems import from_counts
 
 AT_THE_BOUNDARY = from_counts(TWO_GROUPS, np.array([[5, 2, 0], [2, 10, 5]]))
@@ -81,7 +81,7 @@ def test_cvxpy_catches_a_misplaced_profile_end():
 
 def test_refits_equal_fresh_fits():
     counts = np.array([[5, 2, 0], [2, 10, 5]])
-    again = refit.with_counts(fit_table(TWO_GROUPS, np.ones((2, 3))), counts)
+    again = with_counts(fit_table(TWO_GROUPS, np.ones((2, 3))), counts)
     np.testing.assert_allclose(again.params, fit_table(TWO_GROUPS, counts).params, atol=1e-12)
     scenario = coverage.Scenario(0, "PPM", "near", 200)
     again = refit.with_levels(scenario.problem.fit(), scenario.levels(0))

@@ -16,7 +16,8 @@ from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.inference.risks.arms import arms_of
-from lcpm_py.inference.risks.doubly_robust.findings import MISSING_THAT_MATTERS, lacks_overlap
+from lcpm_py.inference.risks.doubly_robust.findings import lacks_overlap
+from lcpm_py.inference.risks.doubly_robust.losses import MISSING_THAT_MATTERS
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.messages import quoted, spell, spell_call

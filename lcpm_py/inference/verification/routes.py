@@ -20,8 +20,6 @@ AGREES, SHORT, INVALID, NOT_AVAILABLE = "agrees", "short", "invalid", "not avail
 # cvxpy takes some ten seconds at either limit, and its time grows faster than the problem.
 _MOST_CONIC_ROWS, _MOST_CONIC_ENTRIES = 20_000, 500_000
 _CERTIFIED_DIGITS = 1e-6
-# As estimates run off to infinity, rounding stops the barrier this far short, per unit of weight.
-_APPROACHED = 1e-6
 
 
 class Route(NamedTuple):
@@ -86,13 +84,13 @@ def _barrier(fit: LabelledMaximum) -> Route:
         fit, fit.parameters.to_user(converge(model.objective, model.space, model.start()))
     )
     agrees, shortfall = is_the_maximum(fit, point.values, point.llf), fit.maximum.llf - point.llf
-    if fit.maximum.limit is not None and 0 < shortfall < _APPROACHED * model.sample.total:
-        agrees = True
-    if not (agrees or model.concave) and shortfall > 0:
-        raise NotAvailableError(
-            "The likelihood is not known to be concave, and from its own start the barrier ends at "
-            f"a point that is {shortfall:.2g} lower."
+    if not agrees and shortfall > 0 and (fit.maximum.limit is not None or not model.concave):
+        cause = (
+            "As the estimates run off to infinity, rounding stops the barrier"
+            if model.concave
+            else "The likelihood may not be concave, and from its own start the barrier ends"
         )
+        raise NotAvailableError(f"{cause} {shortfall:.2g} below the maximum.")
     return _judged(point, agrees, "The adaptive barrier alone, run until its steps gain nothing.")
 
 

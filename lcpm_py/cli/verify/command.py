@@ -1,0 +1,64 @@
+"""The steps of `lcpm verify`."""
+
+import os
+from dataclasses import fields
+
+import pandas as pd
+
+from lcpm_py.api.result import Result
+from lcpm_py.cli.fit.fitting import fit
+from lcpm_py.cli.lists import split
+from lcpm_py.cli.reading import about
+from lcpm_py.cli.request import flag_of
+from lcpm_py.cli.results import Results
+from lcpm_py.cli.running import spinner
+from lcpm_py.cli.verify.installation import check_installation
+from lcpm_py.cli.verify.request import VerifyRequest
+from lcpm_py.errors import InputError
+from lcpm_py.files import read_table
+from lcpm_py.files.spelling import matches
+from lcpm_py.messages import listing
+
+
+def results_of(request: VerifyRequest, warnings: list[str]) -> Results:
+    if not request.file:
+        changed = [f.name for f in fields(request) if getattr(request, f.name) != f.default]
+        if stray := [flag_of(name) for name in changed if name != "as_json"]:
+            raise InputError(f"{stray[0]} needs a FILE and a FORMULA. Add them, or leave it out.")
+        return check_installation()
+    if not request.formula:
+        raise InputError("The FORMULA is missing. Add one after the FILE, such as 'y ~ x'.")
+    against = None if request.against is None else _estimates(request.against)
+    with spinner(request):
+        result, restriction = fit(request)
+        assert isinstance(result, Result)
+        verification = result.verify(against)
+    differing = verification.routes.query("verdict in ('short', 'invalid')").index
+    return Results(
+        text=lambda: f"{verification.summary()}\n",
+        json=verification._content,
+        files={},
+        restriction=restriction,
+        failure=None if verification.agrees else f"Not all agree: see {listing(differing)}.",
+    )
+
+
+def _estimates(text: str) -> pd.Series | list[str]:
+    """The values of --against. Whatever is no number is left for `verify` to refuse."""
+    if text != "-" and not os.path.isfile(os.path.expanduser(text)):
+        # A paper's minus sign is not the keyboard's.
+        return split(text.replace("\N{MINUS SIGN}", "-"))
+    with about("--against"):
+        table = read_table(text)
+        named = matches("estimate", table.columns)
+        if not named and table.shape[1] > 2:
+            raise InputError(
+                f"none of the columns {listing(table.columns)} is 'estimate'. Give that name to "
+                "the column of the estimates."
+            )
+    position = named[0] if named else table.shape[1] - 1
+    values = table.iloc[:, position].reset_index(drop=True)
+    if position == 0:
+        return values
+    # --csv puts an apostrophe before a name that a spreadsheet would take for a formula.
+    return values.set_axis(table.iloc[:, 0].astype(str).str.removeprefix("'"))
