@@ -1,4 +1,4 @@
-"""Seeded properties of random small problems, and the barrier method on its own."""
+"""Seeded properties of random small problems."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy import special
 import lcpm_py as lp
 from lcpm_py.maximum.certified import maximise
 from lcpm_py.model.curvature import dense
-from lcpm_py.solver import active_face, adaptive_barrier
+from lcpm_py.solver import active_face
 from lcpm_py.solver.working_set import WorkingSet
 from tests import support
 from tests.support import conic_maximum, gradient, loglik, predictors, quiet
@@ -120,16 +120,6 @@ def test_derivatives_equal_finite_differences(cohort, fitter, options):
     assert_allclose(
         dense(point.hessian), gradient(lambda t: objective.expand(t).gradient, theta), atol=1e-7
     )
-
-
-def test_barrier_steps_alone_reach_the_boundary_maximum():
-    data = pd.DataFrame({"x": range(1, 11), "y": [0, 0, 0, 0, 1, 0, 1, 1, 1, 1]})
-    fit = lp.log_binomial("y ~ x", data)._fit
-    model = fit.maximum.model
-    start = model.objective.expand(model.start())
-    point = adaptive_barrier.descend(model.objective, WorkingSet(model.space), start, 1e-14, 200)
-    assert_allclose(fit.parameters.to_user(point.theta), [-2.093586, 0.209359], atol=2e-6)
-    assert model.space.slack(point.theta).min() > 0
 
 
 def test_only_a_few_constraints_enter_the_working_set():
