@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import lcpm_py as lp
-from lcpm_py.inference.verification.points import Point
+from lcpm_py.inference.verification.points import TrialPoint
 from lcpm_py.replication import (
     EXACT,
     FOUR_GROUPS,
@@ -105,7 +105,7 @@ def sparse_table(number: int) -> dict[str, object]:
     return outcome | {
         "answer": "maximum",
         "estimates": (closed.params - fit.params).drop(fit.ranges.index).abs().max(),
-        "log-likelihood": abs(Point(fit._fit, closed.params.to_numpy()).llf - fit.llf),
+        "log-likelihood": abs(TrialPoint(fit._fit, closed.params.to_numpy()).llf - fit.llf),
         "standard errors": (closed.bse / fit.bse - 1).abs().max(),
     }
 

@@ -29,6 +29,7 @@ from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.estimation.cautions import estimate_cautions
 from lcpm_py.estimation.estimator import estimator_named
+from lcpm_py.estimation.events import lower_level_cautions
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.settings import Settings
@@ -378,7 +379,7 @@ def closed_form(
     terms = TermOptions(nonparallel)
     table, rows = InputTable(data), RowOptions(weights, missing=missing)
     built = build_model_data(formula, table, terms, response, rows, caller_scope(2))
-    warn_of(built.cautions, built.response)
+    warn_of([*built.cautions, *lower_level_cautions(built.response, 0)], built.response)
     try:
         return fit_closed_form(built)
     except NotAvailableError as error:

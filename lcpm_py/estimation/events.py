@@ -25,12 +25,17 @@ def event_cautions(fit: LabelledMaximum) -> list[Caution]:
 
     An ordinal model accumulates from the lowest level, so of a 0/1 outcome it models the zeros.
     """
-    response, place = fit.data.response, fit.event_levels.always
-    if response.count_columns:
-        return _second_count_cautions(fit, response.count_columns)
-    if not _event_is_by_default(response) or place != response.reversed:
+    if counts := fit.data.response.count_columns:
+        return _second_count_cautions(fit, counts)
+    return lower_level_cautions(fit.data.response, fit.event_levels.always)
+
+
+def lower_level_cautions(response: Response, place: int) -> list[Caution]:
+    """That caution, for an event at this `place` among the model's levels."""
+    if response.count_columns or not _event_is_by_default(response) or place != response.reversed:
         return []
-    problem = "The event is ", event_mention(fit, 0), ", the lower of the outcome's two levels."
+    event = Mention("event", 0, response.event(beyond=bool(place)))
+    problem = "The event is ", event, ", the lower of the outcome's two levels."
     lower, higher = response.levels[place], response.levels[1 - place]
     remedy = (
         f"For {response.event(beyond=not place)}, pass {spell('event', higher)}; "

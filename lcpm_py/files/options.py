@@ -40,6 +40,7 @@ class ReadOptions:
     identifiers: tuple[str, ...] = ()
     also_wanted: Callable[[str], bool] | None = None  # besides the `columns` named
     expects_missing_values: bool = True
+    keeps_row_names: bool = False  # whether to read a first column that has no heading
 
     def __post_init__(self) -> None:
         if self.format is not None:

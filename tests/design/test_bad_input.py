@@ -100,7 +100,7 @@ def with_value(data, column, value):
             "y ~ x",
             None,
             {"start": [-1, -0.5, 0.3, 0]},
-            r"`start` is infeasible.*3\|4 by 0.3 where x = .*leave out",
+            r"`start` is infeasible.*3\|4 is broken by 0.3 where x = .*leave out",
         ),
         (
             "y ~ x",
@@ -108,7 +108,7 @@ def with_value(data, column, value):
             {"start": [-0.5, -1, -0.3, 0]},
             "`start` is infeasible: its cuts are out of order",
         ),
-        ("y ~ x", None, {"start": [0]}, r"has 1 values. Give 4, for '1\|2'"),
+        ("y ~ x", None, {"start": [0]}, r"has 1 value. Give 4 numbers, for '1\|2'"),
         ("y ~ x", None, {"start": [-1, -0.5, -0.3, np.nan]}, "gives 'x' the value nan"),
         ("y ~ x", None, {"valid_at": {"z": [1]}}, "`valid_at` has no column 'x'"),
         (

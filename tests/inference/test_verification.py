@@ -138,8 +138,9 @@ def test_a_route_that_does_not_apply_is_no_disagreement(fitter, options, absent)
     assert checked.routes.query("verdict != 'agrees'").index.tolist() == absent
 
 
-def test_clmms_estimates_agree_with_a_random_intercept():
-    fit = lp.clm("rating ~ temp + contact + (1 | judge)", reference_data("judges"))
+def test_an_independent_fit_of_a_random_intercept_agrees():
+    with quiet():
+        fit = lp.clm("rating ~ temp + contact + (1 | judge)", reference_data("judges"))
     exact = [-1.623493, 1.512794, 4.227055, 6.086155, 3.061897, 1.833431, 1.134787]
     assert fit.verify(exact).agrees
     assert given(fit, [*exact[:-1], 2.5])["verdict"] == "short"

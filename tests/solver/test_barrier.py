@@ -45,13 +45,13 @@ def test_the_surrogate_is_langes_and_its_step_is_newtons(model, steps):
     working, start = all_constraints(model), model.start()
     steps.clear()
     adaptive_barrier.descend(model.objective, working, model.objective.expand(start))
-    point, step, barrier, _ = steps[0]
+    point, step, barrier, reached = steps[0]
 
     def added(theta):
         """Lange's term is mu times the Kullback-Leibler divergence of the slacks."""
         return 0.1 / len(working) * kl_div(working.slack(start), working.slack(theta)).sum()
 
-    for length in (1e-3, 0.1, 0.3):
+    for length in np.array([0.01, 0.5, 1]) * (reached.theta - start)[0] / step[0]:
         assert barrier(length) == pytest.approx(added(start + length * step), rel=1e-9)
     curvature = gradient(lambda theta: gradient(added, theta), start)
     assert_allclose((point.hessian + curvature) @ step, -point.gradient, atol=1e-4)
@@ -60,7 +60,7 @@ def test_the_surrogate_is_langes_and_its_step_is_newtons(model, steps):
 def test_each_surrogate_touches_from_above_and_each_step_descends_inside(model, steps):
     steps.clear()
     start = model.objective.expand(model.start())
-    adaptive_barrier.descend(model.objective, all_constraints(model), start, 1e-12, 100)
+    adaptive_barrier.descend(model.objective, all_constraints(model), start, 1e-9, 100)
     assert len(steps) > 5
     for point, step, barrier, reached in steps:
         length = (reached.theta - point.theta) @ step / (step @ step)

@@ -15,7 +15,8 @@ from lcpm_py.cli.running import spinner
 from lcpm_py.cli.verify.installation import check_installation
 from lcpm_py.cli.verify.request import VerifyRequest
 from lcpm_py.errors import InputError
-from lcpm_py.files import read_table
+from lcpm_py.files.options import ReadOptions
+from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import matches
 from lcpm_py.messages import listing
 
@@ -49,7 +50,8 @@ def _estimates(text: str) -> pd.Series | list[str]:
         # A paper's minus sign is not the keyboard's.
         return split(text.replace("\N{MINUS SIGN}", "-"))
     with about("--against"):
-        table = read_table(text)
+        # R leaves the first heading blank, and the line would then be taken for a title.
+        table = read(text, ReadOptions(header_row=1, keeps_row_names=True))
         named = matches("estimate", table.columns)
         if not named and table.shape[1] > 2:
             raise InputError(

@@ -19,6 +19,8 @@ def select_columns(headers: Sequence[str], options: ReadOptions) -> dict[int, st
             headers, [*wanted, *(h for h in further if headers.index(h) not in named)]
         )
     chosen = {i: name for i, name in enumerate(headers) if name and (not wanted or wanted(name))}
+    if options.keeps_row_names:
+        chosen = {0: headers[0], **chosen}
     if repeated := [name for name, count in Counter(chosen.values()).items() if count > 1]:
         warn(
             f"Several columns are named {listing(repeated)}. All were read, but a model cannot "

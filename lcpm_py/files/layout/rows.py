@@ -43,7 +43,7 @@ def observations(body: Body, questions: list[str], options: ReadOptions) -> RawT
     """The wanted columns, without empty rows, repeated headers and a last row of totals."""
     names = select_columns(body.headers, options)
     last = next(filter(None, (body.filled(row, options) for row in body.rows[::-1])), {})
-    unnamed = [i for i, name in enumerate(body.headers) if not name and options.columns is None]
+    unnamed = [i for i in range(len(body.headers)) if i not in names and options.columns is None]
     may_be_totals = any(_SUMMARY_LABEL.fullmatch(fold(cell)) for cell in last.values())
     cells = body.load(sorted({*names, *unnamed, *(last if may_be_totals else ())}) or [0])
     cells = _without_repeated_headers(_without_empty_rows(cells, body, options), body)

@@ -11,7 +11,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError, LcpmError
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit, refit
-from lcpm_py.inference.verification.points import Point
+from lcpm_py.inference.verification.points import TrialPoint
 from lcpm_py.inference.verification.routes import AGREES, INVALID, Route, differing
 from lcpm_py.messages import show, spell
 
@@ -25,7 +25,7 @@ def judge(fit: Fit, values: Floats) -> Route:
     if reason := _agreement(fit, values):
         if not np.isfinite(values).all():
             return Route(AGREES, reason, values)
-        point = Point(fit, values)
+        point = TrialPoint(fit, values)
         if not point.is_valid():
             reason += f" As they stand, {point.fault()}, which rounding explains."
         return Route(AGREES, reason, values, point.llf, point.highest)
@@ -34,7 +34,7 @@ def judge(fit: Fit, values: Floats) -> Route:
             f"{spell('against')} differs from the fit, and has no likelihood, since "
             f"{show(fit.parameters.names[finite.argmin()])} is not finite. Give a large number."
         )
-    route = differing(Point(fit, values))
+    route = differing(TrialPoint(fit, values))
     cause = next(_causes(fit, values, route.verdict == INVALID), None)
     return route._replace(reason=f"{route.reason} {cause}") if cause else route
 
@@ -70,7 +70,7 @@ def _agreement(fit: Fit, values: Floats) -> str | None:
     loose = ~np.isfinite(errors) | fit.parameters.names.isin(fit.ranges.index)
     if not ((close | loose).all() and np.isfinite(values).all()):
         return None
-    point = Point(fit, values)
+    point = TrialPoint(fit, values)
     error = np.maximum(rounding, np.minimum(1e-6 * fit.parameters.sizes, 1e-6))
     if point.expansion is None or not point.is_valid(error):
         return None
@@ -103,7 +103,7 @@ def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
             as_in_r = refit(fit, settings=settings)
             if _agreement(as_in_r, values):
                 yield f"They are the maximum under {constraints}."
-            point = Point(as_in_r, values)
+            point = TrialPoint(as_in_r, values)
             shortfall = as_in_r.maximum.llf - point.llf
             if invalid and point.is_valid(rounding_errors(values)) and abs(shortfall) < _NEAR_LLF:
                 yield (

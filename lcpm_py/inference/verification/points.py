@@ -14,7 +14,7 @@ from lcpm_py.model.parameter_space import FEASIBLE
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class TrialPoint:
     """Finite values of a fit's parameters, on the user's scale."""
 
     fit: LabelledMaximum

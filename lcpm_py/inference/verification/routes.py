@@ -10,7 +10,7 @@ from lcpm_py.errors import LcpmError, NotAvailableError
 from lcpm_py.estimation.fitting import fit_closed_form
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.verification import cross_check, is_the_maximum
-from lcpm_py.inference.verification.points import Point
+from lcpm_py.inference.verification.points import TrialPoint
 from lcpm_py.limits import require_dense
 from lcpm_py.messages import counted, either
 from lcpm_py.parallel.workers import note_progress
@@ -49,7 +49,7 @@ def own_routes(fit: LabelledMaximum) -> dict[str, Route]:
     return routes
 
 
-def differing(point: Point) -> Route:
+def differing(point: TrialPoint) -> Route:
     """The verdict on a point that is not the fit's maximum."""
     numbers, shortfall = (point.values, point.llf, point.highest), point.fit.maximum.llf - point.llf
     if not point.is_valid(_CERTIFIED_DIGITS * point.fit.parameters.sizes):
@@ -71,7 +71,7 @@ def _solver(fit: LabelledMaximum) -> Route:
     return Route(AGREES, reason, fit.values, fit.maximum.llf, highest)
 
 
-def _judged(point: Point, agrees: bool, method: str) -> Route:
+def _judged(point: TrialPoint, agrees: bool, method: str) -> Route:
     if not agrees:
         return differing(point)
     return Route(AGREES, method, point.values, point.llf, point.highest)
@@ -80,7 +80,7 @@ def _judged(point: Point, agrees: bool, method: str) -> Route:
 def _barrier(fit: LabelledMaximum) -> Route:
     model = fit.maximum.model
     require_dense(model.size, "The barrier alone", "The solver's certificate stands without it.")
-    point = Point(
+    point = TrialPoint(
         fit, fit.parameters.to_user(converge(model.objective, model.space, model.start()))
     )
     agrees, shortfall = is_the_maximum(fit, point.values, point.llf), fit.maximum.llf - point.llf
@@ -107,7 +107,7 @@ def _cvxpy(fit: LabelledMaximum) -> Route:
             f"{either('`cross_check`', 'lcpm fit --cross-check')} runs it all the same."
         )
     conic = cross_check(fit)
-    point = Point(fit, conic.params.to_numpy())
+    point = TrialPoint(fit, conic.params.to_numpy())
     route = _judged(point, conic.agrees, "A conic program, written from the model's definition.")
     return route._replace(llf=conic.llf) if conic.agrees else route
 
@@ -123,6 +123,6 @@ def _closed_form(fit: LabelledMaximum) -> Route:
     closed = fit_closed_form(fit.data)
     if not closed.feasible:
         raise NotAvailableError(closed.reason)
-    point = Point(fit, closed.params.to_numpy())
+    point = TrialPoint(fit, closed.params.to_numpy())
     agrees = is_the_maximum(fit, point.values, point.llf, _CERTIFIED_DIGITS)
     return _judged(point, agrees, closed.reason)
