@@ -1,6 +1,5 @@
 """The arguments and flags that `lcpm fit` and `lcpm effect` share, with the help for each."""
 
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, ClassVar
@@ -47,11 +46,10 @@ def flag_of(field: str) -> str:
 
 
 def typed(words: list[str]) -> str:
-    """Arguments as they are typed. One that holds an apostrophe goes in double quotes if it can."""
-    return " ".join(
-        f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
-        for word in words
-    )
+    """Arguments as they are typed."""
+    from lcpm_py.messages import shell_word  # It loads NumPy, which the help does without.
+
+    return " ".join(map(shell_word, words))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +97,7 @@ class Request:
         Text,
         rows_flag(
             "--where",
-            "Analyse only these rows, as in 'age < 70'. In a survey they are a subpopulation.",
+            'Analyse only these rows, as in "age < 70". In a survey they are a subpopulation.',
             "CONDITION",
         ),
     ] = None
@@ -153,7 +151,7 @@ class Request:
         Texts,
         survey_flag(
             "--replicates",
-            "Columns of replicate weights: a pattern such as 'repwt*', or a list. Repeatable.",
+            'Columns of replicate weights: a pattern such as "repwt*", or a list. Repeatable.',
             "PATTERN",
         ),
     ] = None

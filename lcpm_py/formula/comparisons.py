@@ -88,7 +88,7 @@ def _as_dates(column: pd.Series, name: str) -> pd.Series:
     if len(unread := [level for level in levels[dates.isna()] if str(level).strip()]):
         raise Incomparable(
             f"{_shown(name)} holds {show(unread[0])}, which is no date in ISO form; {_ISO_REMEDY}, "
-            f"or read them with pd.to_datetime({name}, format='%d/%m/%Y') or the like"
+            f"or give their format, as in pd.to_datetime({name}, format='%d/%m/%Y')"
         )
     return pd.Series(dates.array.take(codes, allow_fill=True), column.index, name=column.name)
 

@@ -34,7 +34,8 @@ _SCOPE = Scope(
 )
 _KNOWN = {*FUNCTIONS, *_SCOPE, *ARGUMENTS, "round", "len", "range"}
 _REMEDY = (
-    "Write one such as \"age < 70 and sex == 'female'\", with `backticks` round a name with spaces."
+    "Write one such as \"age < 70 and sex == 'female' and day >= '2020-03-15'\", with `backticks` "
+    "round a name with spaces."
 )
 
 

@@ -100,7 +100,8 @@ def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Cautioned[Mask]:
 
 
 def _queried(data: ModelData, condition: str, names: Sequence[str]) -> Cautioned[Mask]:
-    table, columns = data.source_table.table, {}
+    table = data.source_table.table
+    columns: dict[str, pd.Series] = {}
 
     def column_of(name: str) -> pd.Series:
         # The user's table still declares the levels that no fitted row has.
