@@ -13,6 +13,7 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.ratios import Ratio, require_ratio, slope_names
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.messages import rounded
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS
 
@@ -108,4 +109,4 @@ def shown_ratio(value: float) -> str:
     """A ratio as text, with enough digits to show its distance from one."""
     distance = abs(value - 1)
     decimals = 2 if not 1e-9 < distance < 0.02 else max(-int(np.floor(np.log10(distance))), 3)
-    return f"{value:.{decimals}f}"
+    return f"{rounded(value, decimals):.{decimals}f}"
