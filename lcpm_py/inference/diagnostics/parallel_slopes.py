@@ -23,9 +23,8 @@ from lcpm_py.inference.hypotheses.proportionality.size import (
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import spell
 
-# The significance levels for adequate data, for a likelihood ratio of sparse data, and for a score
-# test that may reject too often.
-_LEVEL, _LEVEL_IF_SPARSE, _LEVEL_IN_DOUBT = 0.01, 0.001, 0.0001
+# The significance levels for a test that holds its size, and for one that may reject too often.
+_LEVEL, _LEVEL_IN_DOUBT = 0.01, 0.0001
 # A large sample rejects any model, so slopes must also differ by this much between two cuts, for a
 # column's two values or over two of its standard deviations. It is a quarter of an odds ratio.
 _MATERIAL = float(np.log(1.25))
@@ -57,8 +56,7 @@ class ParallelCheck:
         if sparse and fit.cov_spec.sandwich:
             require_borne_out(test, partial(_likelihood_ratio, fit), free.sample, fit.cov_spec)
         elif sparse and test.pvalue < 0.05:
-            test = _likelihood_ratio(fit)
-            level = _LEVEL_IF_SPARSE if hypothesis.sparseness("lr", free) > 1 else _LEVEL
+            test, level = _likelihood_ratio(fit), _LEVEL
         if cluster_pvalue(test, fit.cov_spec) >= level:
             return cls(fit, merged, test, [], None)
         location, tested = fit.data.linear.model_terms.location, list(hypothesis.tested)
