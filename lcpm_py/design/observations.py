@@ -20,10 +20,14 @@ from lcpm_py.frames import values
 from lcpm_py.frames.levels import positions
 from lcpm_py.frames.notes import note
 from lcpm_py.limits import require_cells
-from lcpm_py.messages import listing, show, spell
+from lcpm_py.messages import listing, quoted, show, spell
 
 # A proportion stored in single precision, times its trials, is at most this far from a count.
 _WHOLE = 1e-4
+_TWO_DECIMALS = 0.005  # A proportion copied from a paper is at most this far from the true one.
+# Numbers look like measurements if they have many values, or have fractions and seldom repeat.
+_FEW_LEVELS, _MANY_LEVELS = 5, 50
+_AS_COUNTS = "write the counts as 'events + (trials - events) ~ x'"
 _OF_TRIALS = ("events", "nonevents")  # the levels of such a proportion
 
 
@@ -45,10 +49,11 @@ def observe(
         names = tuple(factor.expr for factor in responses)
         counts = np.array([values.counts(column, "counts") for column in columns]).T
         return _cells(selection, names, counts * selection.weights[:, None], options)
-    if (events := _events_of_trials(columns[0], responses[0], selection, options)) is not None:
+    if (events := _events_of_trials(columns[0], selection, options)) is not None:
         counts = np.column_stack((events, selection.weights - events))
         return _cells(selection, _OF_TRIALS, counts, options)
     response, level = code_response(columns[0], options)
+    _note_numbers_as_levels(columns[0], responses[0], selection, response)
     return Observations(response, None, level, selection.weights)
 
 
@@ -91,43 +96,81 @@ def _cells(
 
 
 def _events_of_trials(
-    column: pd.Series, factor: Factor, selection: Selection, options: ResponseOptions
+    column: pd.Series, selection: Selection, options: ResponseOptions
 ) -> Floats | None:
     """The events, if the response is a proportion with its trials as weights; else None.
 
     That is one of the forms in which R's glm takes a binary outcome.
     """
     named = [level for level in (options.event, options.reference) if level is not None]
-    if (
-        column.dtype.kind != "f"
-        or options.order is not None
-        or any(n not in _OF_TRIALS for n in named)
-    ):
+    if options.order is not None or any(n not in _OF_TRIALS for n in named):
         return None
-    shares, trials = column.to_numpy(dtype=float), selection.weights
-    if shares.min() < 0 or shares.max() > 1 or np.abs(shares - shares.round()).max() < 1e-12:
+    if not _are_proportions(column):
         return None
-    events = shares * trials
-    counted = selection.weights_name is not None and not (trials % 1).any()
-    counted &= bool((np.abs(events - events.round()) <= _WHOLE + 1e-7 * events).all())
+    shares = column.to_numpy(dtype=float)
     binary = options.outcome is Outcome.BINARY or (options.binary_if_two and column.nunique() <= 2)
-    if counted and (binary or options.of_trials or named):
-        return events.round()
-    as_counts = "write the counts as 'events + (trials - events) ~ x'"
+    if (binary or options.of_trials or named) and _gives_counts(shares, selection):
+        return (shares * selection.weights).round()
     if options.of_trials:
         raise InputError(
             f"The response {show(column.name)} is a proportion, but {spell('weights')} does not "
-            f"hold its numbers of trials. Give those as the weights, or {as_counts}."
-        )
-    if counted or binary or is_quotient(factor):
-        note(
-            "proportion as levels",
-            f"The response {show(column.name)} looks like a proportion, but each of its values is "
-            "taken as a level.",
-            f"For events out of trials, {as_counts}; if they are levels, list them in "
-            f"{spell('order')}.",
+            f"hold its numbers of trials. Give those as the weights, or {_AS_COUNTS}."
         )
     return None
+
+
+def _are_proportions(column: pd.Series) -> bool:
+    if column.dtype.kind != "f":
+        return False
+    shares = column.to_numpy(dtype=float)
+    return bool(shares.min() >= 0 and shares.max() <= 1 and _has_fractions(shares))
+
+
+def _has_fractions(numbers: Floats) -> bool:
+    return bool(np.abs(numbers - numbers.round()).max() >= 1e-12)
+
+
+def _gives_counts(shares: Floats, selection: Selection, rounding: float = 0.0) -> bool:
+    """Whether the weights are whole trials, of which the shares, but for `rounding`, are whole."""
+    trials = selection.weights
+    if selection.weights_name is None or (trials % 1).any():
+        return False
+    events = shares * trials
+    return bool(
+        (np.abs(events - events.round()) <= _WHOLE + 1e-7 * events + rounding * trials).all()
+    )
+
+
+def _note_numbers_as_levels(
+    column: pd.Series, factor: Factor, selection: Selection, response: Response
+) -> None:
+    """Note proportions or measurements, unless the user has said that they are levels."""
+    options, name = response.options, show(column.name)
+    if column.dtype.kind not in "iuf" or options.order is not None:
+        return
+    binary, n_levels = response.outcome is Outcome.BINARY, len(response.levels)
+    if options.event is None and options.reference is None and _are_proportions(column):
+        shares = column.to_numpy(dtype=float)
+        if binary or is_quotient(factor) or _gives_counts(shares, selection, _TWO_DECIMALS):
+            note(
+                "proportion as levels",
+                f"The response {name} looks like a proportion, but each of its values is taken as "
+                "a level.",
+                f"For events out of trials, {_AS_COUNTS}; if they are levels, list them in "
+                f"{spell('order')}.",
+            )
+            return
+    mostly_distinct = n_levels > max(len(column) / 2, _FEW_LEVELS)
+    if n_levels > _MANY_LEVELS or (mostly_distinct and _has_fractions(column.to_numpy(float))):
+        written = quoted(factor.expr) if factor.is_lookup else factor.expr
+        middle = f"{column.quantile(0.5, interpolation='higher'):.6g}"
+        note(
+            "measurement as levels",
+            f"The response {name} looks like a measurement, but its {n_levels:,} values are taken "
+            "as so many levels.",
+            f"For a risk, name a threshold, as in 'I({written} >= {middle}) ~ x', or "
+            f"group the values. If they are levels, list them in {spell('order')}.",
+        )
 
 
 def _response_column(selection: Selection, factor: Factor, scope: Scope) -> pd.Series:

@@ -101,6 +101,7 @@ def test_grouped_counts_give_katzs_interval_whatever_cov_says(cov):
     assert_allclose(fit.ratios().iloc[0, :3], [1.325091, 1.076228, 1.631501], atol=2e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a measurement")
 def test_many_levels():
     data = support.cohort().assign(y=lambda d: 1 + (np.arange(400) + 20 * d["z"]) % 80)
     params, covariance = stacked_fit(data, ["x", "z"], [], np.ones(400), np.zeros(400))

@@ -162,6 +162,7 @@ def test_a_sandwich_brings_the_generalised_score_test(cohort):
 
 
 @pytest.mark.parametrize("cov", ["observed", "robust"])
+@pytest.mark.filterwarnings("ignore:.*looks like a measurement")
 def test_many_levels_are_checked_at_a_few_cuts(cov):
     generator = np.random.default_rng(1)
     x = generator.integers(0, 2, 600)

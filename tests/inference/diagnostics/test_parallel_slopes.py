@@ -47,7 +47,7 @@ def test_the_advice_frees_the_term_at_fault_and_ends_clean(formula, options):
 
 
 def test_a_long_scale_is_checked_at_a_few_cuts():
-    data = simulated(1500, 1, spread=0.8, cuts=np.linspace(-4, 4, 60))
+    data = simulated(1500, 1, spread=0.8, cuts=np.linspace(-4, 4, 40))
     [finding] = lp.clm("y ~ age + x", data).assumptions().findings
     assert "Group the outcome into a few levels" in finding
 
