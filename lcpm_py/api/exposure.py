@@ -86,7 +86,7 @@ def exposure_effect(
         by default those of the formula, for which a dot stands.
     check : bool
         Whether to test the straight lines of a cohort's plain models, and if they fail to compare
-        the result with the flexible one.
+        the result with the flexible one; and to test if the model of dropout needs slopes by arm.
 
     Returns
     -------

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -149,9 +149,10 @@ def code_response(
     )
     response, recode = _arrange(response, options)
     if _has_order(column, present, options, count_columns):
-        ends = dict(
-            zip(present[ranks[[0, -1]]], get_args(End)[:: -1 if reverse else 1], strict=True)
-        )
+        lowest, highest = present[ranks[[-1, 0] if reverse else [0, -1]]]
+        if options.of_trials and count_columns:  # The events are listed first, and count as 1.
+            highest, lowest = count_columns
+        ends: dict[Hashable, End] = {lowest: "lower", highest: "higher"}
         response = replace(response, first_end=ends.get(response.levels[0]))
     if options.outcome is Outcome.BINARY and options.event is None:
         _note_default_event(response, len(present), len(levels))
@@ -276,7 +277,7 @@ def _has_order(
     if options.outcome is Outcome.NOMINAL or options.order is not None:
         return options.outcome is not Outcome.NOMINAL
     if counts is not None:  # Two counts may be written 'events + nonevents', or lowest first.
-        return len(counts) > 2
+        return len(counts) > 2 or options.of_trials
     if is_factor(column) and column.cat.ordered:
         return True
     binary = options.outcome is Outcome.BINARY

@@ -8,7 +8,7 @@ import docx
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 import lcpm_py as lp
 from tests import support
@@ -215,6 +215,28 @@ def test_a_caution_on_the_subgroups_of_several_outcomes_stands_once():
         document = in_word(lp.report(effects, by="sex"))
     assert sum("in no subgroup" in one.text for one in document.paragraphs) == 1
     assert sum("in subgroups" in caption for caption in styled(document, "Caption")) == 2
+
+
+def test_an_ordinal_outcome_has_one_line_for_each_subgroup():
+    """A common ratio is that of the mean scores 1, 1/2 and 0, whose variances are known."""
+    counts = np.array([[40, 60, 100], [80, 60, 60], [50, 50, 100], [60, 60, 80]])
+    data = pd.DataFrame(counts, columns=[*"abc"]).assign(arm=[0, 1] * 2, g=[*"AABB"])
+    effect = lp.exposure_effect("a + b + c ~ arm", data, randomized=True)
+    means = counts @ [1, 0.5, 0] / 200
+    variances = (counts @ [1, 0.25, 0] / 200 - means**2) / 200 / means**2
+    ratios = means[1::2] / means[::2]
+    pvalue = 2 * ndtr(-np.log(ratios[0] / ratios[1]) / np.sqrt(variances.sum()))
+    _, heading, *lines, overall = rows_of(in_word(lp.report(effect, by="g")).tables[-1])
+    assert [line[3].split()[0] for line in lines] == [f"{ratio:.2f}" for ratio in ratios]
+    assert heading[-1] == f"{pvalue:.3f}" and overall[1:3] == ["400", "400"]
+    assert len(lp.subgroups(effect, by="g")) == 4
+
+
+def test_the_methods_name_only_what_a_flexible_model_added():
+    formula = "death ~ qsmk + I(smokeyrs * smokeintensity)"
+    with support.quiet():
+        methods = lp.table(lp.exposure_effect(formula, NHEFS, flexible=True)).methods
+    assert "splines" in methods and "products" not in methods
 
 
 def test_every_part_of_a_continued_table_names_its_variable():

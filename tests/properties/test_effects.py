@@ -30,7 +30,7 @@ def answers(terms, options, data, weights=None):
         data = data.assign(y=data["y"].mask(data["clinic"] == 3))
     effect = lp.exposure_effect(f"y ~ {terms}", data, weights=weights, **options)
     effect.summary(), effect.to_json(), effect.extremes(), lp.table(effect), effect.win_odds()
-    effect.noninferiority(0.1, benefit="fewer")
+    effect.noninferiority(0.1, benefit="higher")
     heard(lambda: lp.subgroup_table(effect, by=data["site"] == data["site"].iloc[0]))
     frame = effect.frame
     least = frame["measure"].map({"risk difference": -1}).fillna(0)

@@ -62,6 +62,11 @@ class ArmComparison:
         return estimate(self.records, measures.risks_and_contrasts)
 
     @cached_property
+    def common_contrasts(self) -> MeasureEstimates:
+        """The same for each arm's mean risk over the cuts."""
+        return estimate(self.records, measures.common_ratios)
+
+    @cached_property
     def crude(self) -> "ArmComparison":
         """The comparison of the same people, adjusted for nothing. It is not for a fit's effect."""
         return replace(self, records=[crude_risks(one) for one in self.observed])
@@ -197,7 +202,7 @@ class ArmComparison:
             except NotAvailableError as error:
                 notes.append(str(error))
         if self.has_several_cuts:
-            ratios = measure_table(estimate(self.records, measures.common_ratios), alpha)
+            ratios = measure_table(self.common_contrasts, alpha)
         else:
             ratios = self.frame(alpha).query("measure == 'risk ratio'").reset_index(drop=True)
         table = ratios[["value", "reference", "estimate", "se", "lower", "upper", "pvalue"]].join(

@@ -18,7 +18,7 @@ from lcpm_py.inference.hypotheses.record import HypothesisTest, NoTestError, bla
 from lcpm_py.inference.prediction.averages import Average
 from lcpm_py.inference.risks.estimation import MeasureEstimates
 from lcpm_py.inference.risks.limits import LimitChoice
-from lcpm_py.inference.risks.record import DIFFERENCE, RISK, Support
+from lcpm_py.inference.risks.record import DIFFERENCE, Support
 from lcpm_py.inference.rubin import combine, wald_or_d1_test
 
 _PEOPLE_PER_SLOPE = 50  # With fewer in a subgroup, the plain Wald test rejects too often.
@@ -95,10 +95,11 @@ def _stacked(measure: str, subgroups: Sequence[MeasureEstimates], correlation: F
         slopes.append(np.nan_to_num(average.gradient, posinf=0, neginf=0))
         block = found.record.variance.covariance(average)
         # Two risks of 0 or 1 have a sandwich of zero, and take Agresti and Caffo's variances.
-        sizes, certain = found.support.sizes.ravel(), block.diagonal() == 0
+        sizes, certain = found.record.support.sizes.ravel(), block.diagonal() == 0
         adjusted = slopes[-1] ** 2 @ ((sizes + 1) / (sizes + 2) ** 3)
         blocks.append(block + np.diag(certain * adjusted))
-        errors += [found.estimates[RISK, k].standard_errors for k in range(len(found.record.arms))]
+        risks = Average.joined(list(found.record.risks))
+        errors.append(np.sqrt(np.maximum(found.record.variance.covariance(risks).diagonal(), 0)))
     by_risk = block_diag(*slopes) * np.nan_to_num(np.concatenate(errors))
     within = block_diag(*map(np.ones_like, blocks)) > 0
     covariance = np.where(within, block_diag(*blocks), by_risk @ correlation @ by_risk.T)

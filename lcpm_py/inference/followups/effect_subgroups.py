@@ -13,6 +13,7 @@ from lcpm_py.frames.values import plain
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.analysis.counts import level_codes
 from lcpm_py.inference.analysis.effects import compare_estimates
+from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.followups.effect_interaction import interaction_test
 from lcpm_py.inference.followups.subgroup_records import (
     MERGE,
@@ -27,7 +28,9 @@ from lcpm_py.inference.prediction.variables import levels_of
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate, unchecked_estimate
 from lcpm_py.inference.risks.doubly_robust.findings import advice_to, poor_overlap, seldom_followed
 from lcpm_py.inference.risks.doubly_robust.rows import restricted
+from lcpm_py.inference.risks.estimation import MeasureEstimates
 from lcpm_py.inference.risks.record import DIFFERENCE, RATIO
+from lcpm_py.inference.risks.table import measure_table
 from lcpm_py.inference.variance.sandwich import variance_of_influence
 from lcpm_py.messages import counted, show, spell
 
@@ -36,8 +39,9 @@ def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Sub
     """The effect in the subgroups of each variable in `by`, with the tests of interaction."""
     comparison.require_doubly_robust("Subgroups are found", "Pass the fit itself.")
     variables, listed = splitting_variables(by, comparison.first.data.counts.total)
-    splits, events = [_split(comparison, one, alpha) for one in variables], comparison.events
-    return Subgroups(
+    splits, common = zip(*(_split(comparison, one, alpha) for one in variables), strict=True)
+    events = comparison.events
+    by_cut = Subgroups(
         exposure=comparison.arms.exposure,
         values=comparison.arms.values[1:],
         reference=comparison.arms.values[0],
@@ -52,9 +56,14 @@ def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Sub
             "findings": tuple(caution.stated() for caution in comparison.cautions),
         },
     )
+    if not comparison.has_several_cuts:
+        return by_cut
+    overall = _with_common_ratios(by_cut.overall, comparison, alpha)
+    return replace(by_cut, common=replace(by_cut, overall=overall, splits=common))
 
 
-def _split(comparison: ArmComparison, by: Any, alpha: float) -> Split:
+def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Split]:
+    """One variable's subgroups with a ratio at each cut, and with one ratio for all cuts."""
     name, levels, codes = _levels(comparison, by)
     groups, found, cautions = [], {}, []
     if lacking := max(int((own < 0).sum()) for own in codes):
@@ -83,23 +92,32 @@ def _split(comparison: ArmComparison, by: Any, alpha: float) -> Split:
         own = across_imputations([list(_cautions(one)) for one in estimates])
         cautions += [caution.about(opening) for caution in own if caution.subject not in known]
     correlations = [_correlation(comparison, m, found, own) for m, own in enumerate(codes)]
-    contrasts = [effect.contrasts for effect in found.values()]
-    ratios, differences = (
-        interaction_test(measure, contrasts, correlations) for measure in (RATIO, DIFFERENCE)
-    )
-    with np.errstate(divide="ignore"):
-        logs = np.log([groups[k].ratios[..., 0].ravel() for k in found]).reshape(
-            len(found), -1 if found else 0
+
+    def tested(groups: list[Subgroup], contrasts: list[MeasureEstimates]) -> Split:
+        test = interaction_test(RATIO, contrasts, correlations)
+        with np.errstate(divide="ignore"):
+            logs = np.log([groups[k].ratios[..., 0].ravel() for k in found])
+        logs = logs.reshape(len(found), -1 if found else 0)
+        blanks = blank_cautions(name, [levels[k] for k in found], logs, test)
+        return Split(
+            by=name, levels=levels, groups=groups, test=test, cautions=(*cautions, *blanks)
         )
-    cautions += blank_cautions(name, [levels[k] for k in found], logs, ratios)
-    return Split(
-        by=name,
-        levels=levels,
-        groups=groups,
-        test=ratios,
-        test_of_differences=differences,
-        cautions=tuple(cautions),
-    )
+
+    contrasts = [effect.contrasts for effect in found.values()]
+    of_differences = interaction_test(DIFFERENCE, contrasts, correlations)
+    by_cut = replace(tested(groups, contrasts), test_of_differences=of_differences)
+    if not comparison.has_several_cuts:
+        return by_cut, by_cut
+    common = [_with_common_ratios(group, found.get(k), alpha) for k, group in enumerate(groups)]
+    return by_cut, tested(common, [effect.common_contrasts for effect in found.values()])
+
+
+def _with_common_ratios(group: Subgroup, effect: ArmComparison | None, alpha: float) -> Subgroup:
+    """The subgroup with one ratio for all cuts. Without an effect it keeps a blank."""
+    ratios = group.ratios[:, :1]
+    if effect is not None:
+        ratios = measure_table(effect.common_contrasts, alpha)[NUMBERS].to_numpy(float)[:, None]
+    return group._replace(ratios=ratios, differences=None)
 
 
 def _levels(comparison: ArmComparison, by: Any) -> tuple[str, list[Any], list[Ints]]:

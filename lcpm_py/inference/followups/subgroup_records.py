@@ -10,7 +10,6 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.errors import InputError
-from lcpm_py.files.spelling import tidy
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.analysis.counts import Counts
 from lcpm_py.inference.estimates import NUMBERS
@@ -56,6 +55,7 @@ class Subgroups:
     listed: bool  # whether the user gave a list of variables
     attrs: Mapping[str, Any]  # those of the frame, but for its notes
     of_overall: tuple[Caution, ...] = ()
+    common: "Subgroups | None" = None  # of an ordinal effect: the same, with one ratio for all cuts
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
@@ -119,11 +119,7 @@ def require_few_levels(column: pd.Series) -> None:
 def blank_cautions(
     by: str, levels: list[Any], logs: Floats, test: HypothesisTest
 ) -> Iterator[Caution]:
-    """The cautions on a missing name, ratio or test. `logs` has each subgroup's log ratios."""
-    if any(isinstance(level, str) and not tidy(level) for level in levels):
-        unnamed = variable(by), " is blank in some rows, which are taken as a subgroup."
-        remedy = "If those values are unknown, set them to missing; otherwise give them a name."
-        yield Caution("blank subgroup", unnamed, remedy)
+    """The cautions on a missing ratio or test. `logs` has each subgroup's log ratios."""
     not_estimable = (
         "not estimable, for want of events or of rows. The test of interaction leaves it"
     )
@@ -138,7 +134,11 @@ def blank_cautions(
                 subject, ("Where ", variable(by), f" is {where}, a ratio is {meaning}"), MERGE
             )
     if np.isnan(test.pvalue):
-        problem = "There is no test of interaction for ", variable(by), f". {test.notes[0]}"
+        problem = (
+            "There is no test of interaction for ",
+            variable(by),
+            f" on the ratio scale. {test.notes[0]}",
+        )
         yield Caution("blank test", problem, MERGE)
 
 

@@ -21,17 +21,26 @@ def table_of_effect_subgroups(
     labels, comparison = words.labels, words.comparison
     ratio, difference = labels.measure("risk ratio"), labels.measure("risk difference")
     event = labels.event(comparison)
-    subject = f"{ratio}s for {event}"
+    is_common = found.overall.differences is None
+    subject = f"{'common ' if is_common else ''}{ratio}s for {event}"
     layout = subgroup_layout(found, labels, options, ratio, subject, words.events)
     names = series([labels.variable(split.by) for split in found.splits])
     several = found.overall.ratios[..., 0].size > 1
+    tested = f"common {ratio}" if is_common else f"{ratio}, or the {difference},"
     own = [
         f"The effect was estimated anew within each subgroup of {names}.",
-        f"The tests of interaction are Wald tests that the {ratio}, or the {difference}, is the "
-        f"same in all subgroups{' for every comparison shown' if several else ''}.",
+        f"The tests of interaction are Wald tests that the {tested} is the same in all "
+        f"subgroups{' for every comparison shown' if several else ''}.",
     ]
     if has_clusters(comparison.first.data):
         own.append("They allow for the sampling units that subgroups share.")
+    if by_score := [labels.variable(s.by) for s in found.splits if s.test.name == "Score test"]:
+        by_cut = found.overall.ratios.shape[1] > 1
+        own.append(
+            f"Since a ratio is 0 or infinite, the subgroups of {series(by_score)} have a score "
+            "test of the ratios instead, which takes them as independent"
+            f"{', at each cut with a Bonferroni correction' if by_cut else ''}."
+        )
     cautions = [*words.stated(found.cautions), *words.cautions()]
     notes = [*own, *words.sentences(options.alpha, cite=False), *counts_note(comparison)]
     notes += ["Counts and their percentages are not adjusted."] if words.adjusted else []
@@ -45,4 +54,5 @@ def table_of_effect_subgroups(
         f"with {confidence(options.alpha)} confidence intervals."
     )
     methods = [opening, *words.sentences(options.alpha, cite=True), *own, *cautions, SOFTWARE]
-    return Table(layout, found.frame(), " ".join(methods), own, cautions)
+    brief = found.common and table_of_effect_subgroups(found.common, words, options, title)
+    return Table(layout, found.frame(), " ".join(methods), own, cautions, brief)

@@ -242,7 +242,7 @@ def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
     alpha = outcomes[0].options.alpha
     over_levels = (
         f"An ordinal outcome is summarised by a common {ratio}, that of the arms' mean risks over "
-        "its cuts, and by the win odds (Brunner et al. 2021)."
+        "its cuts, and by the win odds (Brunner et al. 2021) with Wald limits on the log scale."
     )
     estimands = [
         f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "

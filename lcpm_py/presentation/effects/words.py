@@ -15,6 +15,7 @@ from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.risks.covariates import terms_without
+from lcpm_py.inference.risks.doubly_robust.flexible import AddedColumn
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.study import propensity_terms
 from lcpm_py.inference.risks.enrolment import clusters_by_arm
@@ -230,13 +231,12 @@ class EffectWords:
                 f"The outcome's model has {covariates}; that of {self.exposure} has "
                 f"{series(self.confounders) or 'no covariate'}."
             ]
-        if (added := self.comparison.first.added_balance) is not None:
-            names = added.index.get_level_values("covariate")
-            kinds = {"restricted cubic splines": ", curve ", "pairwise products": " * "}
-            used = [kind for kind, mark in kinds.items() if any(mark in name for name in names)]
-            sentences.append(
-                f"{series(used).capitalize()} of the covariates were added, with a ridge penalty."
+        if self._added:
+            kinds = (
+                "restricted cubic splines" if c.curve else "pairwise products" for c in self._added
             )
+            added = series(list(dict.fromkeys(kinds))).capitalize()
+            sentences.append(f"{added} of the covariates were added, with a ridge penalty.")
         if not self.randomized:
             return [*sentences, "Only measured confounders are adjusted for."]
         # Dropout, or a choice of rows such as those who adhered, can undo the randomisation.
@@ -358,14 +358,16 @@ class EffectWords:
             f"{name} missing": f"{self.labels.variable(name)}: missing" for name in first.holes
         }
         words = dict(self.labels.names) | words | self.labels.columns(first)
-
-        def added(name: str) -> str:
-            variable, mark, number = name.partition(", curve ")
-            parts = (words.get(part, part) for part in variable.split(" * "))
-            return TIMES.join(parts) + mark + number
-
+        for column in self._added:
+            product = TIMES.join(words.get(name, name) for name in column.covariates)
+            words[column.name] = f"{product}, curve {column.curve}" if column.curve else product
         names = self.comparison.balance.index.get_level_values("covariate")
-        return {name: words.get(name) or added(name) for name in names}
+        return {name: words.get(name, name) for name in names}
+
+    @property
+    def _added(self) -> list[AddedColumn]:
+        """The columns that a flexible model added, in any imputation."""
+        return [column for estimate in self.comparison.estimates for column in estimate.added]
 
     @cached_property
     def _products(self) -> list[str]:

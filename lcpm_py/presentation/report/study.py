@@ -46,6 +46,11 @@ class MainResults:
     evalues: Sequence[Block] = ()
     appendix: Mapping[str, Sequence[Block]] = field(default_factory=dict)
 
+    @property
+    def heading(self) -> Heading:
+        """What tells these results apart in a report of both effects and fits."""
+        return Heading(f"{self.title}: {series(list(self.cautions))}")
+
 
 @dataclass(frozen=True, eq=False)
 class Additions:
@@ -76,7 +81,9 @@ def study_report(
         note = f"{glossary}. See the methods, and the notes on the table of outcomes."
         layout = replace(table._layout, notes=[note])
         if names[1:] and name not in layout.title:
-            layout = replace(layout, title=f"{name}. {layout.title}", axis=f"{name}. {layout.axis}")
+            layout = replace(
+                layout, title=f"{layout.title} ({name})", axis=f"{layout.axis} ({name})"
+            )
         subgroups += [Tabular(layout), *forest_picture(layout)]
         cautions[name] += table._cautions
         of_subgroups[name] = table._own_methods
@@ -91,13 +98,14 @@ def study_report(
         *([Heading("All analyses")] if parts[1:] else []),
         *_paragraphs([" ".join(filter(None, closing))]),
     ]
-    participants = parts[0].participants
-    if parts[1:] and parts[1].participants != participants:
-        participants = _by_part(parts, lambda part: part.participants)
+    participants = [*_paragraphs(restriction), *parts[0].participants, *map(tabular, baseline)]
+    for part in parts[1:]:
+        if any(block not in participants for block in part.participants):
+            participants += [part.heading, *part.participants]
     sources = references_in(" ".join(text for part in parts for text in part.methods))
     sections: dict[str, Sequence[Block]] = {
         "Cautions": [Paragraph(_DOUBTS, doubts)] if (doubts := named_sentences(cautions)) else [],
-        "Participants": [*map(Paragraph, restriction), *participants, *map(tabular, baseline)],
+        "Participants": participants,
         "Outcomes": _by_part(parts, lambda part: part.outcomes),
         "Subgroups": subgroups,
         "Balance and overlap": [block for part in parts for block in part.balance],
@@ -120,7 +128,7 @@ def _by_part(
     blocks: list[Block] = []
     for part in parts:
         if parts[1:] and blocks_of(part):
-            blocks.append(Heading(f"{part.title}: {series(list(part.cautions))}"))
+            blocks.append(part.heading)
         blocks += blocks_of(part)
     return blocks
 

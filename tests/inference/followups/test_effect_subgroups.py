@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lcpm_py as lp
+from lcpm_py.inference.followups.effect_subgroups import subgroups_of_effect
 from tests import support
 from tests.inference.risks.doubly_robust.test_flexible import curved
 from tests.inference.risks.doubly_robust.test_missing import with_dropout
@@ -158,11 +159,24 @@ def test_a_subgroup_with_a_ratio_and_no_standard_error_leaves_no_test():
     assert found["p_interaction"].isna().all() and "no test" in str(caught[-1].message)
 
 
-def test_blank_text_is_named_as_a_subgroup():
+def test_the_common_ratios_are_compared_with_the_clusters_that_they_share():
+    """Each is a ratio of mean scores, so a person's influence on their contrast is known."""
+    rng, site = np.random.default_rng(0), np.arange(400) // 10
+    data = pd.DataFrame({"arm": site % 2, "g": np.arange(400) % 2, "site": site})
+    data["y"] = np.digitize(rng.logistic(size=400) + rng.normal(size=40)[site], [-1, 0, 1])
+    effect = lp.exposure_effect("y ~ arm", data, randomized=True, cluster="site")
+    score, sign = 3 - data["y"], (2 * data["g"] - 1) * (2 * data["arm"] - 1) / 100
+    mean = score.groupby([data["g"], data["arm"]]).transform("mean")
+    variance = ((sign * (score / mean - 1)).groupby(site).sum() ** 2).sum() * 40 / 39
+    [split] = subgroups_of_effect(effect._comparison, "g", 0.05).common.splits
+    assert split.test.statistic == pytest.approx((sign * np.log(mean)).sum() ** 2 / variance)
+
+
+def test_blank_text_is_in_no_subgroup():
     data = DATA.assign(region=DATA["region"].replace("east", " "))
     fit = lp.log_binomial("y ~ t", data)
     for arguments in ([lp.exposure_effect("y ~ t", data)], [fit, "t"]):
-        with pytest.warns(lp.LcpmWarning, match="blank"):
+        with pytest.warns(lp.LcpmWarning, match="'region' is missing in"):
             lp.subgroups(*arguments, by="region")
 
 
@@ -216,7 +230,8 @@ def test_noninferiority_inverts_newcombes_interval():
 )
 def test_at_twice_its_pvalue_an_interval_ends_at_the_margin(make, measure, margin, benefit):
     effect = make()
-    found = effect.noninferiority(margin, benefit=benefit, measure=measure)
+    with support.quiet():
+        found = effect.noninferiority(margin, benefit=benefit, measure=measure)
     assert found["shown"].tolist() == (found["pvalue"] < 0.025).tolist()
     for k, line in enumerate(found.itertuples()):
         frame = lp.Effect(effect._comparison, 2 * min(line.pvalue, 1 - line.pvalue)).frame

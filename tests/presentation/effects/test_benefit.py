@@ -77,6 +77,11 @@ def test_fewer_or_more_of_an_ordinal_outcome_names_the_best_level(reverse, benef
     assert f'The best level is "{best}"' in table.notes[0]
 
 
+def test_events_out_of_trials_are_the_higher_level():
+    effect = lp.exposure_effect("hurt/n ~ arm", {"arm": [0, 1], "hurt": [120, 60], "n": [200, 200]})
+    assert "NNTB 3.3" in str(lp.table(effect, benefit="lower"))
+
+
 def test_a_condition_that_holds_at_low_values_says_what_lower_means():
     with pytest.warns(lp.LcpmWarning, match=r"better that I\(pain < 1\) is False"):
         lp.table(effect_on("I(pain < 1)"), benefit="lower")

@@ -1,6 +1,6 @@
 """The doubly robust estimate of an exposure's effect in one data set, with its variance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from lcpm_py.cautions import Caution
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.risks.doubly_robust.clusters import overfitted_clusters
 from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, Weighting
+from lcpm_py.inference.risks.doubly_robust.flexible import AddedColumn
 from lcpm_py.inference.risks.doubly_robust.influence import influence_on_risks
 from lcpm_py.inference.risks.doubly_robust.overlap import (
     arm_told_apart_by_curves,
@@ -44,6 +45,7 @@ class DoublyRobustEstimate:
     without_counterparts: Mask  # (arms, rows)
     seldom_followed: Mask
     cautions: tuple[Caution, ...]
+    added: Sequence[AddedColumn]  # those of the balance, if the model is flexible
     with_dropouts: ObservedArms | None = None  # as in `StudyRows`
 
     def rows(self) -> pd.DataFrame:
@@ -76,7 +78,9 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
     predictors = study.for_outcome if plan.randomized else study.for_propensity
     if predictors.added:
         columns = predictors.covariates.common[predictors.n_lines :, rows]
-        added = observed.balance_of(dict(zip(predictors.added, columns, strict=True)))
+        added = observed.balance_of(
+            {c.name: v for c, v in zip(predictors.added, columns, strict=True)}
+        )
         observed = replace(observed, added_balance=added)
     influence = influence_on_risks(models, observed.cov_spec)
     risks, of_variance = risks_with_variance(models, observed, influence)
@@ -96,6 +100,7 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
         rows_without_counterparts(weighting, observed)[:, rows],
         rows_seldom_followed(weighting)[rows],
         cautions,
+        predictors.added or (),
     )
 
 

@@ -42,6 +42,17 @@ class Covariate(NamedTuple):
     clamped_at: int | None = None  # the model's own column that its clamped values replace
 
 
+class AddedColumn(NamedTuple):
+    """One column of a covariate's spline, or the product of two covariates."""
+
+    covariates: tuple[str, ...]
+    curve: int | None = None  # its number within the spline
+
+    @property
+    def name(self) -> str:
+        return " * ".join(self.covariates) + (f", curve {self.curve}" if self.curve else "")
+
+
 def covariates_of(
     terms: TermColumns, raw: Sequence[Floats], frame: pd.DataFrame, exposure: str
 ) -> Iterator[Covariate]:
@@ -138,8 +149,8 @@ class FlexibleTerms:
         both = zip(self.covariates, self.clamps, strict=True)
         return {c.clamped_at: c.values.clip(*ends) for c, ends in both if c.clamped_at is not None}
 
-    def added(self, weights: Floats) -> dict[str, Floats]:
-        """The added columns by name, scaled so that one penalty suits them all."""
+    def added(self, weights: Floats) -> dict[AddedColumn, Floats]:
+        """The added columns, scaled so that one penalty suits them all."""
         share, lines, found = weights / weights.sum(), self.lines(slice(None)), {}
         for k, curve in self.curves(lines).items():
             curve -= (curve @ share)[:, None]
@@ -147,12 +158,12 @@ class FlexibleTerms:
             # In the axes of their own covariance, the columns depend on no choice of basis.
             variances, axes = np.linalg.eigh(weighted_gram(curve, share))
             for number, axis in enumerate(np.flatnonzero(variances > _ROUNDING)[::-1], 1):
-                name = f"{self.covariates[k].name}, curve {number}"
-                found[name] = axes[:, axis] @ curve / np.sqrt(variances[axis])
+                column = AddedColumn((self._names[k],), number)
+                found[column] = axes[:, axis] @ curve / np.sqrt(variances[axis])
         size = min(np.sqrt(_PRODUCTS_AT_FULL_SIZE / max(self.pairs.shape[1], 1)), 1) / 2
         for first, second in self.pairs.T:
             if (product := _standardised((lines[first] * lines[second])[None], share)[0]).any():
-                found[f"{self._names[first]} * {self._names[second]}"] = size * product
+                found[AddedColumn((self._names[first], self._names[second]))] = size * product
         return found
 
     @cached_property

@@ -14,7 +14,12 @@ from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.prediction.estimability import Relation
 from lcpm_py.inference.risks.covariates import columns_without, missing_indicators
-from lcpm_py.inference.risks.doubly_robust.flexible import Covariate, FlexibleTerms, covariates_of
+from lcpm_py.inference.risks.doubly_robust.flexible import (
+    AddedColumn,
+    Covariate,
+    FlexibleTerms,
+    covariates_of,
+)
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.wilson import people_in_rows
@@ -26,10 +31,10 @@ class Predictors(NamedTuple):
     """The columns of one model: its slopes', then the ones, then any indicators of the arms."""
 
     covariates: Covariates
-    added: Sequence[str] | None = None  # a flexible model's splines and products, its last slopes
+    added: Sequence[AddedColumn] | None = None  # by a flexible model, as its last slopes
 
     @classmethod
-    def of(cls, columns: Floats, n_slopes: int, added: Sequence[str] | None = None) -> Self:
+    def of(cls, columns: Floats, n_slopes: int, added: Sequence[AddedColumn] | None = None) -> Self:
         return cls(Covariates(columns, n_slopes, np.empty((0, columns.shape[1]))), added)
 
     @property
@@ -168,7 +173,7 @@ def flexible_terms(
 
 def _columns(
     observed: ObservedArms, terms: TermColumns, plan: Plan
-) -> tuple[list[Floats], Mapping[str, Floats] | None]:
+) -> tuple[list[Floats], Mapping[AddedColumn, Floats] | None]:
     """The terms' columns and then the marks of placeholders; and what a flexible model adds."""
     data = observed.data
     raw, added = terms.columns(data.frame, data.labels), None
@@ -182,7 +187,10 @@ def _columns(
 
 
 def _joined(
-    observed: ObservedArms, working: Floats, added: Mapping[str, Floats] | None, *more: Floats
+    observed: ObservedArms,
+    working: Floats,
+    added: Mapping[AddedColumn, Floats] | None,
+    *more: Floats,
 ) -> Predictors:
     """One model's columns at the rows of the sample. `working` ends with the ones."""
     columns = working
