@@ -160,6 +160,12 @@ def test_where_takes_the_order_that_is_given_for_the_outcome(tmp_path):
     assert json.loads(outcome.stdout)["where"]["kept"] == 30
 
 
+def test_a_fit_takes_the_order_of_the_text_that_its_outcome_compares(tmp_path):
+    flags = "--order", ",".join(GRADES), "--model", "log-binomial"
+    outcome = where(tmp_path, "age > 0", "I(text >= 'moderate') ~ 1", *flags)
+    assert np.exp(json.loads(outcome.stdout)["params"]["Intercept"]) == pytest.approx(3 / 4)
+
+
 def test_a_formula_names_a_level_that_matches_nobody():
     with pytest.warns(lp.LcpmWarning, match="No row has 'sever'"):
         lp.log_binomial("I(text %in% c('mild', 'sever')) ~ arm", PEOPLE, check=False)

@@ -8,10 +8,10 @@ from typing import Any, cast
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
 from lcpm_py.cli.effect.checks import require_valid_flags
-from lcpm_py.cli.effect.ordering import requests_by_formula
 from lcpm_py.cli.effect.outcomes import Outcomes
 from lcpm_py.cli.effect.request import EffectRequest
 from lcpm_py.cli.lists import one_formula
+from lcpm_py.cli.ordering import requests_by_formula
 from lcpm_py.cli.reading import read_data
 from lcpm_py.cli.results import Results
 from lcpm_py.cli.running import spinner
@@ -35,7 +35,8 @@ def results_of(request: EffectRequest, warnings: list[str]) -> Results:
                 mentioned[formula] = mentioned_names(formula, _side_formulas(request))
         data = read_data(request, _together(list(mentioned.values())), further_columns(request))
         study = StudyFile(request, data)
-        for k, (formula, own) in enumerate(requests_by_formula(request, data).items(), 1):
+        requests = requests_by_formula(request, request.formulas, data)
+        for k, (formula, own) in enumerate(requests.items(), 1):
             if formulas[1:]:
                 note_progress(f"outcome {k} of {len(formulas)}")
             with _about(formula, formulas):

@@ -10,6 +10,7 @@ from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
 from lcpm_py.cli.fit.request import FitRequest, ModelChoice
 from lcpm_py.cli.lists import column_and_values, numbers, one_formula, split
+from lcpm_py.cli.ordering import requests_by_formula
 from lcpm_py.cli.reading import about, read_data, read_further
 from lcpm_py.cli.restriction import Restriction
 from lcpm_py.cli.study import StudyFile, covariates, further_columns, study_options
@@ -42,6 +43,7 @@ def fit(request: FitRequest) -> tuple[Result | Pooled, Restriction | None]:
     options = _model_options(request)
     names = mentioned_names(request.formula, {name: options.get(name) for name in _FORMULAS})
     data = read_data(request, names, _further_columns(request))
+    [request] = requests_by_formula(request, [request.formula], data).values()
     options |= study_options(request, names, data, event=request.event, reference=request.reference)
     if request.valid_at is not None:
         columns = [*covariates(request, names, data), *filter(None, [request.offset])]

@@ -1,4 +1,4 @@
-"""Which of several outcomes --order and --reverse are meant for."""
+"""Which outcomes --order and --reverse are meant for."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from lcpm_py.cli.effect.request import EffectRequest
 from lcpm_py.cli.lists import split
+from lcpm_py.cli.outputs import Asked
 from lcpm_py.errors import InputError
 from lcpm_py.files import match_levels
 from lcpm_py.formula.evaluation import evaluate
@@ -18,12 +18,14 @@ from lcpm_py.frames.notes import noting
 from lcpm_py.frames.table import InputTable
 
 
-def requests_by_formula(request: EffectRequest, data: pd.DataFrame) -> dict[str, EffectRequest]:
+def requests_by_formula(
+    request: Asked, formulas: list[str], data: pd.DataFrame
+) -> dict[str, Asked]:
     """The request of each formula, with only those of the two flags that suit its outcome.
 
     Text in `data` takes the order too, where an outcome such as I(pain > 'mild') compares it.
     """
-    formulas, listed = request.formulas, split(request.order or "")
+    listed = split(request.order or "")
     ordered, ordinal, is_used = [], [], False
     for formula in formulas if request.order or request.reverse else ():
         response, *counts = parse_model(formula, list(data)).responses
@@ -33,7 +35,9 @@ def requests_by_formula(request: EffectRequest, data: pd.DataFrame) -> dict[str,
             continue
         for name in () if response.is_lookup else columns_used([response]):
             if (column := _in_order(data[name], listed)) is not None:
-                data[name], is_used = data[name] if is_numeric_dtype(data[name]) else column, True
+                is_text = not is_numeric_dtype(data[name])
+                data[name] = column if is_text else data[name]
+                is_used |= is_text or len(listed) > 2  # 1,0 may be the order of I(a | b) itself.
         values = _values(response, data)
         is_ordinal = values.nunique() > 2
         ordinal += [formula] if is_ordinal else []
