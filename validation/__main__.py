@@ -13,6 +13,7 @@ from validation import (
     closed_forms,
     coverage,
     doubts,
+    effect_alarms,
     exposure,
     exposure_coverage,
     flexible,
@@ -25,6 +26,7 @@ from validation import (
     sizes,
     survey_post,
     trust,
+    whole_clusters,
     zero_cells,
 )
 from validation.checks import Check, Verdict
@@ -58,6 +60,9 @@ SECTIONS: dict[str, tuple[str, Section]] = {
     "lifelike": ("A placebo given as real exposures are, plain and flexible", lifelike.run),
     "flexible": ("Coverage under curved confounding and under dropout", flexible.run_coverage),
     "effect-tests": ("False alarms of an effect, and its tests of interaction", flexible.run_tests),
+    "effect-alarms": ("False alarms of an effect where data are sparse", effect_alarms.run),
+    "empty-cells": ("Tests of interaction where events are few", effect_alarms.run_subgroups),
+    "whole-clusters": ("Coverage when whole clusters are exposed", whole_clusters.run),
     "sandwiches": ("Coverage of sandwich, survey and pooled intervals", sandwiches.run),
     "mixed-exact": ("Random intercepts against a fine grid", mixed_exact.run),
     "mixed-coverage": ("Coverage under a random intercept", mixed_coverage.run),

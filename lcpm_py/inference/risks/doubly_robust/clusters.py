@@ -34,8 +34,9 @@ def needed_correction(study: Study, observed: ObservedArms) -> str | None:
         return None
     if sampling.occupied[0] >= _CLUSTERS_PER_COEFFICIENT * (study.n_arms + n_slopes):
         return None
-    # CR2 is not enough for a flexible model, whose penalty counts people.
-    needed = "CR2" if study.for_outcome.added is None else "CR3"
+    # In simulations CR2 was not enough once the clusters were weighted, or a model was flexible.
+    is_plain_trial = not study.for_propensity.n_lines and study.for_outcome.added is None
+    needed = "CR2" if is_plain_trial else "CR3"
     return None if made in (needed, "CR3") else needed
 
 

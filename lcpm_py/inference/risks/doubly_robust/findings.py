@@ -54,8 +54,12 @@ def checked_estimate(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
     found = estimate_from(models, rows.analysed, plan)
     with working_on("Checking the weights", shape):
         findings, better = _of_weights(found, models, rows.analysed)
-        for finding, formula in _dropout_differs(found, models, rows.analysed):
-            findings, better = [*findings, finding], replace(better, dropout=formula)
+        try:
+            for finding, formula in _dropout_differs(found, models, rows.analysed):
+                findings, better = [*findings, finding], replace(better, dropout=formula)
+        except LcpmError as error:
+            unchecked = _unchecked("dropout by arm", "The model of having an outcome", error)
+            findings, better = [*findings, unchecked], replace(better, check=False)
     for finding, is_mended_by_weights in loss_cautions(rows, plan):
         if is_mended_by_weights:
             findings, better = [*findings, finding], replace(better, missing="weight")
@@ -153,9 +157,7 @@ def _of_weights(
             return findings, in_overlap if findings else plan
         flexible = unchecked_estimate(observed, replace(plan, flexible=True))
     except LcpmError as error:
-        problem = "The straight lines of the models could not be checked."
-        remedy = f"{error} To go without that check, say so. "
-        unchecked = Caution("straight lines", problem, remedy)
+        unchecked = _unchecked("straight lines", "The straight lines of the models", error)
         return [*findings, unchecked], replace(in_overlap if findings else plan, check=False)
     if separated := [caution for caution in flexible.cautions if caution.subject == NO_OVERLAP]:
         return separated, plan
@@ -166,6 +168,11 @@ def _of_weights(
     if not (findings := [*bias, *([] if blames_line else overlap), *imbalance]):
         return [], plan
     return findings, replace(in_overlap if still_poor else plan, flexible=True)
+
+
+def _unchecked(subject: str, what: str, error: LcpmError) -> Caution:
+    remedy = f"{error} To go without that check, say so. "
+    return Caution(subject, f"{what} could not be checked.", remedy)
 
 
 def _bias(

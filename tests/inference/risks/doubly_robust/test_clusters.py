@@ -41,6 +41,11 @@ def test_a_flexible_model_counts_its_curves_and_needs_cr3(n_clusters, correction
     assert not cautions(hospitals(n_clusters), flexible=True, correction="CR3")
 
 
+def test_a_cohort_needs_cr3():
+    with pytest.warns(lp.LcpmWarning, match="Pass correction='CR3'"):
+        lp.exposure_effect("y ~ t + beds", hospitals(40), cluster="site", correction="CR2")
+
+
 def test_an_exposure_within_the_clusters_is_not_cautioned():
     assert not cautions(hospitals(40).assign(t=lambda d: d.index % 2), flexible=True)
 

@@ -44,6 +44,15 @@ def test_losses_that_bias_nothing_are_no_finding():
     assert not lp.exposure_effect("y ~ t + `is severe`", trial(same_risks), **options).cautions
 
 
+def test_a_check_that_cannot_run_is_skipped_with_its_reason(monkeypatch):
+    def failing(*given):
+        raise lp.ConvergenceError("No solution.")
+
+    monkeypatch.setattr(findings, "dropout_by_arm", failing)
+    with pytest.warns(lp.LcpmWarning, match="could not be checked. No solution.*check=False"):
+        lp.exposure_effect("y ~ t + `is severe`", trial(), missing="weight", weights="n")
+
+
 def test_the_check_is_the_score_test_of_the_products(monkeypatch):
     import statsmodels.api as sm
 
