@@ -100,6 +100,7 @@ _BINARY = [
     Design("two levels", 300, "clusters", 4),
     Design("two levels", 300, "clusters, CR2", 6),
     Design("two levels", 300, "PSUs", 6),
+    *(Design("two levels", 60, "clusters", count) for count in (2, 3)),
 ]
 DESIGNS: dict[Model, list[Design]] = {
     "clm": [

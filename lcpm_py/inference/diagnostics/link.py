@@ -61,7 +61,8 @@ class LinkCheck:
         # A false model beats the true one by z^2 / 2 in log-likelihood no more often than a normal
         # variable exceeds z. Each binding constraint costs ours a parameter, which is worth 1/2.
         allowance = critical_value(2 * _GAIN_LEVEL, df) ** 2 / 2 + self._n_active / 2
-        return not (self.gain > allowance or (self.gap > _LARGE_GAP and self._costs_too_much))
+        beaten = not self._too_few_at(self._splits.top) and self.gain > allowance
+        return not (beaten or (self.gap > _LARGE_GAP and self._costs_too_much))
 
     @cached_property
     def gap(self) -> float:
@@ -114,16 +115,25 @@ class LinkCheck:
         statistic = 2 * self._splits.fit.boundary.cost / self._design_effect
         return bool(scipy.special.chdtri(self._n_active, _COST_LEVEL) < statistic < np.inf)
 
+    def _too_few_at(self, cut: int) -> bool:
+        """Whether a side of a split has no more people than a logistic model has coefficients.
+
+        That model can then single them out, and so fits better whatever the true link is.
+        """
+        fit = self._splits.fit
+        totals = fit.data.sample.level_totals / fit.cov_spec.person
+        fewest = min(totals[: cut + 1].sum(), totals[cut + 1])
+        return bool(fewest <= len(fit.data.sample.covariates.columns))
+
     @cached_property
     def _gains(self) -> Floats:
         """Each row's log-probability under the logistic model, minus that under ours."""
         splits = self._splits
         differences = np.zeros(len(splits.fit.data.sample))
         for cut, log_risk in self._log_risks():
+            if cut < splits.top and self._too_few_at(cut):
+                continue
             rows, split = splits.conditional(cut, cut + 1)
-            people = split.level_totals.min() / splits.fit.cov_spec.person
-            if cut < splits.top and people <= len(split.covariates.columns):
-                continue  # A logistic model can single out so few people, whatever the true link.
             logistic = maximise(Cumulative(split, LINKS["logit"]))
             theirs = fitted_values.predictors(logistic, split.covariates)[0]
             differences[rows] += _log_probability(LINKS["logit"], theirs, split.level)

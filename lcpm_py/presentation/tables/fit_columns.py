@@ -156,15 +156,17 @@ class FitColumns:
 
     @cached_property
     def crude_cautions(self) -> list[Caution]:
-        """What the checks find in the crude models: each kind once, with its first evidence."""
+        """The findings and lost profiles of the crude models: each kind once."""
+        lost: dict[str, Caution] = {}
         by_subject: dict[str, dict[str, Caution]] = {}
         for term in self.terms if self.has_crude else ():
             if term.crude_model is not None and term.crude_model.first is not self.analysis.first:
+                lost |= term.crude_model.first.profile_cautions
                 for finding in term.crude_model.findings:
                     words = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
                     by_subject.setdefault(finding.subject, {})[f'"{words}"'] = finding
         remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
-        cautions = []
+        cautions = [caution.about("In a crude model:") for caution in lost.values()]
         for subject, found in by_subject.items():
             name, finding = next(iter(found.items()))
             opening = f"{LEAD}: the crude ones for {series(list(found))}. From {name} alone: "
@@ -213,7 +215,7 @@ class FitColumns:
         notes += methods.counts_note(self.analysis) if self.options.counts else []
         notes += self.crude_sentences()
         for term in self.terms:
-            if term.test is not None and term.test.df > 1 and np.isnan(term.test.pvalue):
+            if term.test is not None and term.test.df != 1 and np.isnan(term.test.pvalue):
                 name = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
                 notes.append(f"There is no overall p-value for {name}. {term.test.notes[0]}")
         kinds_present = {term.kind for term in self.terms}

@@ -46,6 +46,10 @@ def test_a_lost_limit_is_blank_with_a_caution_and_the_rest_stands(monkeypatch):
         table = fit.table(method="profile")
     assert table["upper"].isna().all() and np.isfinite(table[["lower", "pvalue"]]).all(axis=None)
     assert "could not be followed" in " ".join(fit.summary(method="profile").split())
+    with quiet():
+        adjusted = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        notes = lp.table(adjusted, method="profile").notes
+    assert any("In a crude model: A profile" in note for note in notes)
 
 
 def test_a_random_intercept_at_a_local_maximum_is_shown_and_called_one():

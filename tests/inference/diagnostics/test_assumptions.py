@@ -16,6 +16,8 @@ import lcpm_py as lp
 from lcpm_py.cli.app import app
 from tests import support
 from tests.support import NHEFS, quiet, real_data, table
+from validation import false_alarms
+from validation.effort import generator
 
 pytestmark = pytest.mark.filterwarnings("error::lcpm_py.LcpmWarning")
 OUTPUTS = {
@@ -162,13 +164,11 @@ def test_a_sandwich_brings_the_generalised_score_test(cohort):
 
 
 @pytest.mark.parametrize("cov", ["observed", "robust"])
-@pytest.mark.filterwarnings("ignore:.*looks like a measurement")
 def test_many_levels_are_checked_at_a_few_cuts(cov):
     generator = np.random.default_rng(1)
     x = generator.integers(0, 2, 600)
-    found = lp.ppm(
-        "y ~ x", {"x": x, "y": (generator.normal(size=600) + x).round(1)}, cov=cov
-    ).assumptions()
+    y = (generator.normal(size=600) + x).round(1)
+    found = lp.ppm("y ~ x", {"x": x, "y": y}, order=np.unique(y), cov=cov).assumptions()
     assert len(found.by_cut) == 5 and found.proportionality.df == 4 and not found.passed
 
 
@@ -246,3 +246,12 @@ def test_the_cost_of_the_constraints_is_evidence_when_the_logit_is_wrong_too(see
     link = lp.log_binomial(f"participation ~ {terms}", women).assumptions().link
     # With four active constraints, the logistic model must gain 3.53 to be evidence by itself.
     assert link.gain < 3.53 and not link.passed
+
+
+@pytest.mark.parametrize(("model", "level"), [("lcpm", "middle"), ("ppm", "last")])
+def test_a_logistic_model_that_singles_out_a_rare_level_is_no_evidence(model, level):
+    design = false_alarms.Design(f"rare {level} level", {"middle": 150, "last": 60}[level])
+    link = (
+        design.fit(model, generator(31, 9, 9, {"middle": 70, "last": 6}[level])).assumptions().link
+    )
+    assert link.gap > 0.5 and link.passed

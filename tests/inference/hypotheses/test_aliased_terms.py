@@ -64,6 +64,7 @@ def test_a_table_gives_no_overall_test_of_a_region_beside_its_sites():
     table = lp.table(lp.ppm("a + b + c ~ region + site", sites(regions="nnsse")))
     pvalues = table.frame.iloc[:, -1][(table.frame.iloc[:, 1:-1] == "").all(axis=1)]
     assert [bool(cell) for cell in pvalues] == [False, True]
+    assert any("no overall p-value for region" in note for note in table.notes)
 
 
 @pytest.mark.parametrize("options", [{"nonparallel": "~ ."}, {"nonparallel": "~ arm + dose"}])
