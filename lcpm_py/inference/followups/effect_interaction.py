@@ -55,7 +55,7 @@ def _too_few() -> HypothesisTest:
 
 def _test_of_equality(parts: Sequence[Estimates], n_subgroups: int) -> HypothesisTest:
     """Compare the subgroups' values, which are stacked in one part for each imputation."""
-    defined = ~np.isnan([part.values for part in parts]).any(axis=0)
+    defined = np.asarray(~np.isnan([part.values for part in parts]).any(axis=0))
     units, contrasts = np.eye(defined.size), []
     for places in np.arange(defined.size).reshape(n_subgroups, -1).T:
         compared = units[places[defined[places]]]

@@ -54,5 +54,5 @@ def table_of_effect_subgroups(
         f"with {confidence(options.alpha)} confidence intervals."
     )
     methods = [opening, *words.sentences(options.alpha, cite=True), *own, *cautions, SOFTWARE]
-    brief = found.common and table_of_effect_subgroups(found.common, words, options, title)
+    brief = table_of_effect_subgroups(found.common, words, options, title) if found.common else None
     return Table(layout, found.frame(), " ".join(methods), own, cautions, brief)

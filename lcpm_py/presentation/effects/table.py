@@ -109,7 +109,7 @@ class OutcomeRows:
         cells = {
             "ratio": with_interval(ratio, digits),
             "difference": with_interval(100 * difference[:3], max(digits - 1, 1)),
-            "nnt": nnt.needed_to_treat(difference, self.benefit and self.benefit.events),
+            "nnt": nnt.needed_to_treat(difference, self.benefit.events if self.benefit else None),
             "p": p_value(ratio[3]),
         }
         if self.crude is not None:
@@ -160,7 +160,7 @@ class OutcomeRows:
         comparison, (risks, ratios, differences) = self.words.comparison, self.numbers
         values, counts = comparison.arms.values, comparison.counts
         for arm, (k, event) in product(range(1, len(values)), enumerate(comparison.events)):
-            record = {"outcome": self.name, "event": event}
+            record: dict[str, Any] = {"outcome": self.name, "event": event}
             record |= {"value": values[arm], "reference": values[0]}
             for ending, one in (("", arm), ("_reference", 0)):
                 own = {

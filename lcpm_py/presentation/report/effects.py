@@ -71,7 +71,8 @@ def _evalues(outcomes: Sequence[OutcomeRows]) -> list[Block]:
     """The table of E-values, with a line for each ratio in the table of outcomes."""
     if not outcomes:
         return []
-    lines, rows = [], []
+    lines: list[Line] = []
+    rows: list[tuple[str, ...]] = []
     for one in outcomes:
         words, ratios = one.words, one.numbers[1]
         for arm in range(1, len(words.arms)):
