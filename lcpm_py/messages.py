@@ -87,8 +87,11 @@ _data: ContextVar[str] = ContextVar("data", default="FILE")
 def spelled_for(reader: Reader, data: str = "FILE") -> Iterator[None]:
     """Within this, messages name options as the command's flags, or for a report in words.
 
-    `data` is the command's file with the flags that it was read with, for `same_data`.
+    `data` is the command's file with the flags that it was read with, for `same_data`. A
+    report that the command writes keeps to its flags.
     """
+    if reader == "report" and _reader.get() == "command":
+        reader, data = "command", _data.get()
     token, data_token = _reader.set(reader), _data.set(data)
     try:
         yield

@@ -51,7 +51,7 @@ from lcpm_py.inference.hypotheses import goodness_of_fit, terms
 from lcpm_py.inference.hypotheses.calibration import Calibration, calibration
 from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.proportionality import testing
-from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction import predictions, random_effects
 from lcpm_py.inference.resampling.bootstrap import simulate
 from lcpm_py.inference.verification.comparison import compare_routes
@@ -685,12 +685,12 @@ class Result(Fitted):
         Returns
         -------
         DataFrame
-            By term: `statistic`, `df`, `pvalue` and `doubtful`. A Wald test that cannot be made is
-            NaN, and `.attrs["notes"]` says why.
+            By term: `statistic`, `df`, `pvalue` and `doubtful`. A test that cannot be made is NaN,
+            and `.attrs["notes"]` says why.
         """
         require_choice("method", method, ("lr", "wald"))
         if method == "lr":
-            return as_table(terms.likelihood_ratio_tests(self._fit), "term")
+            return self._warner.passing(terms.likelihood_ratio_table(self._fit))
         return self._warner.passing(estimate_tables.wald_tests(self._analysis))
 
     def pseudo_r2(self) -> pd.Series:
@@ -807,12 +807,14 @@ class Result(Fitted):
         ----------
         kind : str
             "forest" for the ratios, "curve" for `dose_response`, "cuts" for `cut_slopes`,
-            "probabilities" for predictions along a variable, "profile", "boundary" for each row's
-            highest risk, "estimators" for `compare_estimators`, "deletions", "calibration" for
+            "probabilities" for predictions along a variable, "boundary" for observed and fitted
+            risks beneath the ceiling at 1, "likelihood" for its contours in the parameter space,
+            "profile", "estimators" for `compare_estimators`, "deletions", "calibration" for
             observed against fitted risks, or "random_effects".
         name : str, optional
-            The variable for "curve", "probabilities" and "estimators", or the parameter for
-            "profile" and "deletions"; by default the first that suits.
+            The variable for "curve", "probabilities", "boundary" and "estimators", or the parameter
+            for "likelihood", "profile" and "deletions". By default it is the first that suits, and
+            for "boundary" the one that explains the most.
         at : dict, optional
             For "probabilities", values of the other variables; by default typical ones.
         reference : float, optional

@@ -34,6 +34,7 @@ PlotKind: TypeAlias = Literal[
     "probabilities",
     "profile",
     "boundary",
+    "likelihood",
     "estimators",
     "deletions",
     "random_effects",

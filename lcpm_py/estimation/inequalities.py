@@ -1,5 +1,6 @@
 """The parameter space in the user's parameters."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,7 +15,16 @@ from lcpm_py.estimation.constraint_labels import COLUMNS
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import parameter_vector
 from lcpm_py.limits import require_cells
+from lcpm_py.messages import counted, spell
 from lcpm_py.model.parameter_space import FEASIBLE, Kind, Source
+
+_MEANINGS = {
+    Kind.ONE: "a cumulative probability is at most 1, at a row{}",
+    Kind.ZERO: "a cumulative probability is at least 0, at a row{}",
+    Kind.MEET: "two cuts do not cross, at a row{}",
+    Kind.CUT: "a cut is at most 0",
+    Kind.SD: "the standard deviation is not negative",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +32,23 @@ class Inequalities:
     """A @ params <= b, with one row for each distinct constraint."""
 
     _fit: LabelledMaximum
+
+    def __repr__(self) -> str:
+        fit, kinds = self._fit, Counter[str]()
+        for block in fit.maximum.model.space.blocks:
+            rows = "" if block.source is Source.DATA else f" of {spell(block.source.value)}"
+            kinds[_MEANINGS[block.kind].format(rows)] += len(block)
+        kinds["the cuts are in order"] += self._n_ordered
+        lines = [f"  {count:>9,}  {meaning}" for meaning, count in kinds.items() if count]
+        space = f"The parameter space of {counted(len(fit.values), 'parameter')}"
+        if not lines:
+            return f"{space}, which no constraint limits."
+        lead = f"{space} is A @ params <= b, with these constraints:"
+        closing = (
+            "export() gives A and b without repeats, and describe() what each row means. "
+            f"The estimate lies on {len(fit.boundary.active):,} of those."
+        )
+        return "\n".join([lead, *lines, closing])
 
     def contains(self, params: Params, *, tolerance: float = FEASIBLE) -> bool:
         """Whether a point lies in the parameter space.

@@ -13,6 +13,7 @@ from lcpm_py.errors import ConvergenceError
 from lcpm_py.maximum.certificate import BINDING, CURVED
 from lcpm_py.maximum.certified import Maximum, limiting_objective
 from lcpm_py.maximum.fitted_values import highest_predictor
+from lcpm_py.messages import either
 from lcpm_py.model.links import LINKS
 from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.model.parameter_space import FEASIBLE, Kind, ParameterSpace
@@ -71,11 +72,23 @@ class Boundary:
 
     @cached_property
     def active(self) -> pd.DataFrame:
-        """One line for each distinct active constraint.
+        """One line for each distinct active constraint, from that which binds hardest.
 
         `multiplier` is the log-likelihood gained per unit by which the constraint is relaxed.
         A constraint that is not `binding` only touches: the fit would be the same without it.
         """
+        table = self._described[0]
+        return table.sort_values(["binding", "multiplier"], ascending=False, ignore_index=True)
+
+    @property
+    def _binds(self) -> Mask:
+        """Whether each of the maximum's active constraints is binding."""
+        table, line = self._described
+        return table["binding"].to_numpy(dtype=bool)[line]
+
+    @cached_property
+    def _described(self) -> tuple[pd.DataFrame, Ints]:
+        """The distinct active constraints, and the line of each of the maximum's."""
         maximum = self._maximum
         table, line = self._labels.describe(maximum.space, maximum.active)
         multipliers = np.bincount(line, maximum.multipliers, len(table)).astype(float)
@@ -88,7 +101,7 @@ class Boundary:
         )
         # The likelihood has no slope in a standard deviation of zero, but it has in the variance.
         table.insert(4, "binding", binding | (table["kind"] == Kind.SD).to_numpy(dtype=bool))
-        return table
+        return table, line
 
     @cached_property
     def rows(self) -> list[Any]:
@@ -124,7 +137,7 @@ class Boundary:
             return _relaxed_gain(maximum) * maximum.model.sample.total
 
     def explain(self, most: int = 5) -> list[str]:
-        """The active constraints in words.
+        """The active constraints in words, from that which binds hardest.
 
         Parameters
         ----------
@@ -141,7 +154,8 @@ class Boundary:
             for line in self.active.head(most).itertuples()
         ]
         hidden = len(self.active) - most
-        return [*lines, f"and {hidden:,} more in boundary.active"] if hidden > 0 else lines
+        rest = either(" in boundary.active", "; --detail lists more, and --json all", ".")
+        return [*lines, f"and {hidden:,} more{rest}"] if hidden > 0 else lines
 
     def __repr__(self) -> str:
         return f"Boundary({'; '.join(self.explain()) or 'no active constraint'})"

@@ -2,28 +2,85 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from lcpm_py.cautions import Caution, Vocabulary, code_in, worded
 from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import ratio_event
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.diagnostics.confounding import checked_exposure
+from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.findings import LEAD, row_problem
+from lcpm_py.inference.diagnostics.splits import Splits
+from lcpm_py.inference.estimates import NUMBERS
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import headline
 from lcpm_py.messages import show
 from lcpm_py.presentation.description import rests_on_last_split
 from lcpm_py.presentation.document import Block, Grid, Paragraph, confidence
 from lcpm_py.presentation.estimate_grids import by_event
+from lcpm_py.presentation.tables.formats import with_interval
+from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
+
+_MOST_COLUMNS = 6
 
 
-def finding_blocks(findings: Sequence[Caution]) -> list[Block]:
-    """Each finding once, and then the one remedy that they share."""
+def finding_blocks(findings: Sequence[Caution], told: Sequence[Caution]) -> list[Block]:
+    """Each finding that has not been `told`, and then the one remedy that they all share."""
     if not findings:
         return []
+    others = [finding.stated() for finding in findings if finding not in told]
+    lead = f"{LEAD} for other reasons too:" if told else f"{LEAD}:"
     return [
-        Paragraph(f"{LEAD}:", [finding.stated() for finding in findings]),
+        *([Paragraph(lead, others)] if others else []),
         Paragraph(f"Next: {findings[-1].advice()}", unbroken=code_in(findings[-1].remedy)),
     ]
+
+
+def differing_ratios(analysis: Analysis, alpha: float, labels: Labels | None = None) -> list[Block]:
+    """Where risk ratios differ from cut to cut, those of the terms at fault, with their limits."""
+    fit, checks = analysis.first, analysis.automatic_checks
+    differ = any(finding.subject == "proportionality" for finding in analysis.findings)
+    if not (differ and fit.settings.link.gives_risk_ratios):
+        return []
+    cuts = (checks and checks._cuts) or CutCheck(Splits(fit))
+    splits, columns = cuts.splits, [column for term in cuts.terms for column in term.columns]
+    names = [slope.column for slope in splits.parameters.slopes_at(splits.top)]
+    shown = sorted(columns[:_MOST_COLUMNS], key=lambda c: (_term_of(cuts, c), names.index(c)))
+
+    def at(cut: int) -> list[str]:
+        estimates = analysis.estimates(
+            lambda one: (splits if one is fit else Splits(one)).poisson(cut)
+        )
+        ratios = splits.ratio.of(estimates.table(alpha)[NUMBERS].to_numpy())
+        return [with_interval(ratios[names.index(column)]) for column in shown]
+
+    response = fit.data.response
+    events = [
+        ratio_event(fit, cut).removeprefix(f"{response.name} ") for cut in range(splits.top + 1)
+    ]
+    outcome, measure = NO_LABELS.response(fit), "risk ratio"
+    if labels is not None:
+        events, outcome, measure = labels.cuts(fit), labels.response(fit), labels.measure(measure)
+    try:
+        table = pd.DataFrame({events[cut]: at(cut) for cut in splits.cuts}, shown)
+    except LcpmError as error:
+        return [Paragraph(f"Modified Poisson could not be fitted at each cut. {error}")]
+    which = "each cut" if len(splits.cuts) > splits.top else f"{len(splits.cuts)} of the cuts"
+    caption = (
+        f"{measure.capitalize()}s at {which} of {outcome}, by modified Poisson, with "
+        f"{confidence(alpha)} limits"
+    )
+    table = table if labels is None else table.rename(index=labels.parameters(fit))
+    if len(columns) > len(shown):
+        caption += f" ({len(shown)} of those terms' {len(columns):,} slopes)"
+    # With few slopes and many cuts, a line for each cut fits the page better.
+    return [Grid(caption, table.T if len(shown) <= 3 < len(splits.cuts) else table)]
+
+
+def _term_of(cuts: CutCheck, column: str) -> int:
+    return next(k for k, term in enumerate(cuts.terms) if column in term.columns)
 
 
 def beside_poisson(found: Assumptions, fit: Fit, alpha: float) -> list[Block]:

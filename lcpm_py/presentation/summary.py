@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lcpm_py.estimation.events import event_cautions, slope_mentions
 from lcpm_py.inference.analysis.cautions import all_cautions, status_cautions, variance_cautions
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.terms.curves import curves_of
@@ -27,6 +29,8 @@ from lcpm_py.presentation.variance_text import (
     standard_errors,
 )
 
+_MOST_CONSTRAINTS = 10
+
 
 def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summary:
     """What was fitted, the ratios, each finding once, and what to do next."""
@@ -36,15 +40,21 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     cuts = cut_grid(analysis, options) if detail or slopes is None else None
     pooled = f", pooled over {analysis.imputations} imputations" if analysis.imputations else ""
     blocks: list[Block] = [Heading(description.title(fit) + pooled), facts(analysis, options)]
-    blocks += filter(None, [slopes, cuts])
+    # Where one ratio does not fit all cuts, the reader must learn that before reading it.
+    told = [finding for finding in findings if finding.subject == "proportionality"]
+    blocks += [Paragraph(f"{LEAD}. {finding.stated()}") for finding in told]
+    if by_cut := checks.differing_ratios(analysis, options.alpha):
+        slopes = slopes and replace(
+            slopes, caption=f"{slopes.caption}, taken as common to all cuts"
+        )
+    blocks += filter(None, [*by_cut, slopes, cuts])
     blocks += () if detail else folded_lines(analysis)
     blocks += clusters.effect_advice(fit) + clusters.variation_blocks(analysis, options)
     of_data = analysis.cautions(lambda one: [*one.data.cautions, *event_cautions(one)])
     blocks += [Paragraph(str(caution)) for caution in of_data]
     blocks += _diagnosis(analysis, detail)
     # A finding about proportionality already says where a common ratio comes from.
-    told = not detail and any(finding.subject == "proportionality" for finding in findings)
-    blocks += remarks(fit, with_source=not told)
+    blocks += remarks(fit, with_source=detail or not told)
     blocks += _curves(fit)
     if (found := analysis.automatic_checks) is not None:
         # The test of proportionality has little power, so a fit that passes shows its ratios by
@@ -53,7 +63,7 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
         by_cut = checks.by_cut(found, fit) if detail or found.passed else []
         blocks += by_cut if detail else without_folded(by_cut, fit)
         blocks += checks.outcome(found, fit) if detail or found.passed or found.skipped else []
-    blocks += checks.finding_blocks(findings)
+    blocks += checks.finding_blocks(findings, told)
     if not detail:
         more = either("summary(detail=True)", "--detail")
         table = either("lcpm_py.table(fit)", "--table table.docx")
@@ -122,9 +132,7 @@ def about_the_maximum(
         blocks += [Paragraph(caution.in_full(vocabulary)) for caution in _singular_information(fit)]
     if fit.boundary._limits_probabilities:
         lead = "The estimate lies on the boundary of the parameter space:"
-        blocks.append(
-            Paragraph(lead, fit.boundary.explain() if detail else fit.boundary.explain(1))
-        )
+        blocks.append(Paragraph(lead, fit.boundary.explain(_MOST_CONSTRAINTS if detail else 1)))
         if detail:
             blocks.append(Paragraph(f"{_cost(fit.boundary.cost)} {_boundary_inference(fit)}"))
     if not fit.certificate.concave and (detail or fit.conditional_on is None):

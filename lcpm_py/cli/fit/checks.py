@@ -20,6 +20,7 @@ _PRINTED = (
     "win_odds",
     "evalues",
 )
+_OF_THE_BOUNDARY = ("boundary_plot", "likelihood_plot")
 _FOR_ONE_FIT = (
     "tests",
     "bootstrap",
@@ -29,6 +30,7 @@ _FOR_ONE_FIT = (
     "predict",
     "random_effects",
     "random_effects_plot",
+    *_OF_THE_BOUNDARY,
 )
 _WORDED = ("table", "plot", "by", "report", "curve_plot")
 _COMPANIONS = {
@@ -38,13 +40,20 @@ _COMPANIONS = {
     "baseline": ("report",),
     "medians": ("report",),
     "digits": ("report",),
-    "exposure": ("report", "by", "interaction", "win_odds", "compare_estimators"),
+    "exposure": (
+        "report",
+        "by",
+        "interaction",
+        "win_odds",
+        "compare_estimators",
+        *_OF_THE_BOUNDARY,
+    ),
     "over": ("standardize", "effect", "win_odds"),
     "benefit": ("effect",),
     "per": ("table", "plot", "report"),
     "no_crude": ("table", "plot", "report"),
-    "labels": (*_WORDED, "random_effects_plot"),
-    "levels": _WORDED,
+    "labels": (*_WORDED, *_OF_THE_BOUNDARY, "random_effects_plot"),
+    "levels": (*_WORDED, *_OF_THE_BOUNDARY),
     "prevalence": _WORDED,
     "units": ("table", "by", "report"),
 }

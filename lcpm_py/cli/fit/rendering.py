@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from lcpm_py.api.reported import report_of
+from lcpm_py.arguments.choices import PlotKind
 from lcpm_py.cli.fit.analyses import Analyses
 from lcpm_py.cli.results import Writer, command_line, figure_writer, report_writer, table_writer
 from lcpm_py.presentation import further
@@ -85,6 +86,10 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
         words = analyses.wording.of_plots
         return analyses.single.plot("random_effects", alpha=request.alpha, **words)
 
+    def along_exposure(kind: PlotKind) -> "Figure":
+        name = analyses.exposure[0] if request.exposure else None
+        return analyses.single.plot(kind, name, alpha=request.alpha, **analyses.wording.of_plots)
+
     return {
         "--csv": lambda _: as_csv(analyses.table()),
         "--predictions": lambda _: as_csv(analyses.predictions),
@@ -96,6 +101,8 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
         "--plot": figure_writer(forest),
         "--subgroup-plot": figure_writer(lambda: analyses.subgroups.plot()),
         "--curve-plot": figure_writer(curve),
+        "--boundary-plot": figure_writer(lambda: along_exposure("boundary")),
+        "--likelihood-plot": figure_writer(lambda: along_exposure("likelihood")),
         "--random-effects-plot": figure_writer(intercepts),
     }
 

@@ -32,6 +32,8 @@ class FitRequest(Request):
         "predictions",
         "deletions",
         "curve_plot",
+        "boundary_plot",
+        "likelihood_plot",
         "random_effects",
         "random_effects_plot",
     )
@@ -197,6 +199,23 @@ class FitRequest(Request):
     ] = False
     evalues: Annotated[bool, paper_flag("--evalues", "The E-value of each risk ratio.")] = False
 
+    boundary_plot: Annotated[
+        Text,
+        output_flag(
+            "--boundary-plot",
+            "Draw observed and fitted risks along --exposure, or else the variable that explains "
+            "the most: .png, .svg or .pdf.",
+            "OUT",
+        ),
+    ] = None
+    likelihood_plot: Annotated[
+        Text,
+        output_flag(
+            "--likelihood-plot",
+            "Draw the likelihood and the constraints over the slope of --exposure and its cut.",
+            "OUT",
+        ),
+    ] = None
     deletions: Annotated[
         Text, output_flag("--deletions", "Write the slopes without each row, as CSV.", "OUT")
     ] = None

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Sample
+from lcpm_py.inference.diagnostics.differing_terms import DifferingTerm, differing_terms
 from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.fit import refit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES, hypothesis_of
 from lcpm_py.inference.hypotheses.proportionality.size import (
     cluster_pvalue,
     reliable_method,
+    require_borne_out,
     sparseness,
     with_doubts_on_size,
 )
@@ -53,19 +55,28 @@ class CutCheck:
     def test(self) -> HypothesisTest:
         """The likelihood-ratio test, or under a sandwich the generalised score test."""
         splits, fit = self.splits, self.splits.fit
-        if fit.cov_spec.sandwich:
-            if len(splits.cuts) <= splits.top:
-                fit = refit(
-                    fit,
-                    splits.merged(splits.cuts),
-                    fit.settings.for_comparison(fit.settings.estimator),
-                )
-            hypothesis, null, free = hypothesis_of(fit, None)
-            return hypothesis.with_doubts(hypothesis.test("score", null, free), "score", free)
-        df = splits.parameters.layout.n_common * len(self._freed)
+        if not fit.cov_spec.sandwich:
+            return self._likelihood_ratio()
+        if len(splits.cuts) <= splits.top:
+            settings = fit.settings.for_comparison(fit.settings.estimator)
+            fit = refit(fit, splits.merged(splits.cuts), settings)
+        hypothesis, null, free = hypothesis_of(fit, None)
+        test = hypothesis.with_doubts(hypothesis.test("score", null, free), "score", free)
+        if fit.settings.estimator.constrained and self._sparseness > 1:
+            require_borne_out(test, self._likelihood_ratio, fit.data.sample, fit.cov_spec)
+        return test
+
+    def _likelihood_ratio(self) -> HypothesisTest:
+        fit = self.splits.fit
+        df = self.splits.parameters.layout.n_common * len(self._freed)
         test = chi_square_test(NAMES["lr"], 2 * sum(freed.gain for freed in self._freed), df)
         test = with_statuses(test, [fit.status, *(freed.status for freed in self._freed)])
         return with_doubts_on_size(test, "lr", self._sparseness, fit.cov_spec)
+
+    @cached_property
+    def terms(self) -> list[DifferingTerm]:
+        """Where the test rejects, the terms whose ratios differ, the clearest first."""
+        return differing_terms(self.splits)
 
     @property
     def rejects(self) -> bool:

@@ -1,20 +1,25 @@
 """The findings of the checks in words, each with the size of its evidence."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from lcpm_py.cautions import Phrase, parameter
+from lcpm_py.cautions import Mention, Phrase, joined, parameter, variable
+from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import event_mention, slope_mention, slope_mentions, split_mention
 from lcpm_py.inference.diagnostics.confounding import Confounding, checked_exposure
+from lcpm_py.inference.diagnostics.cuts import CutCheck
+from lcpm_py.inference.diagnostics.differing_terms import Ceiling, ceiling
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.diagnostics.influential import InfluentialRow
-from lcpm_py.inference.diagnostics.splits import shown_ratio
+from lcpm_py.inference.diagnostics.splits import Splits, shown_ratio
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.messages import show
+from lcpm_py.messages import rounded, show
 
 LEAD = "These ratios may mislead"
+_MOST_TERMS = 3  # named after the clearest
 
 
 def row_problem(fit: Fit, row: InfluentialRow) -> Phrase:
@@ -88,14 +93,66 @@ def _proportionality_problem(evidence: Evidence) -> Phrase:
     meaning: Phrase = "is only their average"
     if fit.settings.estimator.constrained:
         meaning = "describes only ", split_mention(fit)
-    # The first slope is usually the exposure's, and so the one that the reader asks about.
-    column, ratios = next(evidence.cuts.ratios.iterrows())
+    splits, (first, *others) = evidence.splits, evidence.cuts.terms
+    then: Phrase = ""
+    if others:
+        *some, last = (variable(term.name) for term in others)
+        every = (joined(some, phrase_of=lambda m: m), " and " if some else "", last)
+        listed = joined(others, _MOST_TERMS, lambda term: variable(term.name))
+        then = ", then for ", every if len(others) <= _MOST_TERMS else listed
+    problem: Phrase = (
+        f"The ratios differ from cut to cut ({shown}), most clearly for ",
+        (variable(first.name), then, ". A common ratio ", meaning, "."),
+    )
+    with suppress(LcpmError):  # The finding stands even if modified Poisson cannot be fitted.
+        limit = ceiling(splits, evidence.cuts.terms)
+        problem = (
+            problem,
+            _extremes(evidence.cuts, first.columns[0]),
+            _ceiling(splits, limit) if limit else "",
+        )
+    return problem
+
+
+def _extremes(cuts: CutCheck, column: str) -> Phrase:
+    """A sentence on the two cuts at which a column's ratios are furthest apart."""
+    fit, ratios = cuts.splits.fit, cuts.poisson_ratios.loc[column].to_numpy()
+    if np.isnan(ratios).all() or np.nanargmin(ratios) == np.nanargmax(ratios):
+        return ""
     step, per = unit_step(fit, column)
-    example: Phrase = ""
-    if len(known := ratios.dropna()) > 1:
-        low, high = (shown_ratio(value**step) for value in (known.min(), known.max()))
-        example = " Those for ", parameter(column), f"{per} run from {low} to {high}."
-    return f"The ratios differ from cut to cut ({shown}), and a common one ", meaning, ".", example
+    one, other = (
+        (f"{shown_ratio(ratios[k] ** step)} for ", event_mention(fit, cuts.splits.cuts[k]))
+        for k in sorted((np.nanargmin(ratios), np.nanargmax(ratios)))
+    )
+    return (
+        " By modified Poisson, that of ",
+        parameter(column),
+        f"{per} is ",
+        one,
+        " and ",
+        other,
+        ".",
+    )
+
+
+def _ceiling(splits: Splits, limit: Ceiling) -> Phrase:
+    value = f"{limit.value:.4g}" if isinstance(limit.value, float) else limit.value
+    share, rises = rounded(limit.share, 4 if 0.99 < limit.share < 1 else 2), limit.span > 0
+    if abs(limit.span) == 1:
+        bound = f"1/{share} = {shown_ratio(1 / float(share))}" if rises else share
+    else:
+        step, per = unit_step(splits.fit, limit.column)
+        bound = f"{shown_ratio(limit.bound**step)}{per} and hold as far as its "
+        bound += "highest value" if rises else "lowest value"
+    return (
+        f" A risk cannot pass 1, and {100 * float(share):g}% of those with ",
+        Mention("variable", limit.variable, limit.variable),
+        f" {limit.relation} {value} have ",
+        event_mention(splits.fit, splits.top),
+        ", so no common ratio for ",
+        parameter(limit.column),
+        f" can {'exceed' if rises else 'be below'} {bound}.",
+    )
 
 
 def shown_pvalue(pvalue: float) -> str:

@@ -52,13 +52,7 @@ class Splits:
 
     @cached_property
     def cuts(self) -> list[int]:
-        """The cuts to check: all of a few, or else the last and some at evenly spaced shares."""
-        if self.top < _MOST_CUTS:
-            return list(range(self.top + 1))
-        sample = self.fit.data.sample
-        shares = sample.level_totals.cumsum()[:-1] / sample.total
-        targets = np.arange(1, _CUTS_OF_MANY + 1) / (_CUTS_OF_MANY + 1) * shares[-1]
-        return np.union1d(np.abs(shares - targets[:, None]).argmin(axis=1), self.top).tolist()
+        return checked_cuts(self.fit.data.sample)
 
     def poisson(self, cut: int) -> Estimates:
         """The slopes of modified Poisson for the event at one cut, under the fit's sampling."""
@@ -103,6 +97,15 @@ class Splits:
     def without_offset(self) -> Covariates:
         """The covariates for a lower split, from which an offset cancels."""
         return replace(self.fit.data.sample.covariates, offset=None)
+
+
+def checked_cuts(sample: Sample) -> list[int]:
+    """The cuts to check or draw: all of a few, or else the last and some at even shares."""
+    if (last := sample.n_levels - 2) < _MOST_CUTS:
+        return list(range(last + 1))
+    shares = sample.level_totals.cumsum()[:-1] / sample.total
+    targets = np.arange(1, _CUTS_OF_MANY + 1) / (_CUTS_OF_MANY + 1) * shares[-1]
+    return np.union1d(np.abs(shares - targets[:, None]).argmin(axis=1), last).tolist()
 
 
 def shown_ratio(value: float) -> str:

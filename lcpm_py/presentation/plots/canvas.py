@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
@@ -108,9 +108,16 @@ def ratio_ticks(axis: Any, limits: ArrayLike) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
+def level_ticks(axes: Any, levels: Sequence[str]) -> None:
+    """Name a factor's levels along the x axis, at a slant if they would collide."""
+    ticks = [plain_label(level, 24) for level in levels]
+    slant = {"rotation": 45, "ha": "right"} if len("  ".join(ticks)) > 60 else {}
+    axes.set_xticks(range(len(ticks)), ticks, **slant)
+
+
 def require_size(count: int, most: float, what: str) -> None:
     if not count:
-        raise NotAvailableError(f"The model has no {what} to plot. Use kind='profile' for a cut.")
+        raise NotAvailableError(f"The model has no {what} to plot. Plot a cut's profile instead.")
     if count > most:
         raise LimitError(
             f"This plot would show {count:,} {what}, and the limit is {most}. Use a table."

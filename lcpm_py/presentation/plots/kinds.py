@@ -14,6 +14,7 @@ from lcpm_py.presentation.plots.calibration import calibration_plot
 from lcpm_py.presentation.plots.canvas import drawing
 from lcpm_py.presentation.plots.curve import curve_plot
 from lcpm_py.presentation.plots.cuts import cuts_plot
+from lcpm_py.presentation.plots.likelihood import likelihood_plot
 from lcpm_py.presentation.plots.probabilities import probabilities_plot
 from lcpm_py.presentation.plots.profile import profile_plot
 from lcpm_py.presentation.plots.random_effects import random_effects_plot
@@ -26,7 +27,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POOLED_KINDS = ("forest", "curve")
-_NAMED_KINDS = ("curve", "probabilities", "estimators", "profile", "deletions")
+_NAMED_KINDS = (
+    "curve",
+    "probabilities",
+    "estimators",
+    "profile",
+    "deletions",
+    "boundary",
+    "likelihood",
+)
 
 
 def plot(
@@ -47,8 +56,9 @@ def plot(
     ):
         raise InputError(
             f"A {kind!r} plot does not take that option. `name` is the variable of a 'curve', "
-            "'probabilities' or 'estimators' plot, or the parameter of a 'profile' or 'deletions' "
-            "plot; `at` is for 'probabilities', and `reference` for 'curve'."
+            "'probabilities', 'boundary' or 'estimators' plot, or the parameter of a 'likelihood', "
+            "'profile' or 'deletions' plot; `at` is for 'probabilities', and `reference` for "
+            "'curve'."
         )
     fit, (alpha, method, *_) = analysis.first, options
     shown = TableOptions(alpha, method, crude=False, pvalues=False, least_pvalue=LEAST_PVALUE)
@@ -60,7 +70,8 @@ def plot(
         "cuts": lambda: cuts_plot(fit, alpha, labels),
         "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha, labels),
         "profile": lambda: Cautioned(profile_plot(fit, name, alpha, labels)),
-        "boundary": lambda: Cautioned(boundary_plot(fit)),
+        "boundary": lambda: Cautioned(boundary_plot(fit, name, alpha, labels)),
+        "likelihood": lambda: Cautioned(likelihood_plot(fit, name, labels)),
         "estimators": lambda: estimators_plot(fit, name, alpha, labels),
         "deletions": lambda: Cautioned(deletions_plot(fit, name, labels)),
         "random_effects": lambda: Cautioned(random_effects_plot(fit, alpha, labels)),

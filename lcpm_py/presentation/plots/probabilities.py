@@ -17,6 +17,7 @@ from lcpm_py.presentation.plots.canvas import (
     COLOURS,
     LINES,
     MARKERS,
+    level_ticks,
     new_figure,
     plain_label,
     require_size,
@@ -64,9 +65,7 @@ def probabilities_plot(
                 grid, part["estimate"], LINES[k % len(LINES)], color=colour, linewidth=2
             )
     if discrete:
-        ticks = [plain_label(labels.level(name, level), 24) for level in grid]
-        slant = {"rotation": 45, "ha": "right"} if len("  ".join(ticks)) > 60 else {}
-        axes.set_xticks(range(len(grid)), ticks, **slant)
+        level_ticks(axes, [labels.level(name, level) for level in grid])
     entries = [plain_label(labels.level(fit.data.response.name, v), 32) for v in fit.levels]
     title = plain_label(labels.response(fit), 24)
     figure.legend(handles, entries, title=title, loc="outside right center")

@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 _CAPTIONS = {
     "curve": "The ratio against the marked reference value, above the spread of the data.",
     "random_effects": "Each cluster's estimated intercept, in order.",
-    "boundary": "How close each row comes to a cumulative probability of one.",
+    "boundary": "Observed and fitted risks. Stars mark any rows whose constraints hold the fit.",
     "calibration": "If the model fits, the groups lie near the diagonal.",
     "cuts": "Under proportionality the separate slopes scatter round the common one.",
     "probabilities": "Predictions along one covariate, with the others at typical values.",
@@ -61,6 +61,7 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
     if any(one.analysis.first.data.encoding.variables for one in fits):
         table = regression_table(fits)
         outcomes = [tabular(table), *forest_picture(table._layout)]
+    outcomes[:0] = [block for one in fits for block in _differing_ratios(one, bool(fits[1:]))]
     for one in fits:
         curves = curves_of(one.analysis.first) if ratio_of(one.analysis.first) else ()
         outcomes += [block for name in curves for block in _figure(one, "curve", name)]
@@ -88,6 +89,17 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
         cautions={one.name: one.stated_cautions for one in fits},
         appendix=appendix,
     )
+
+
+def _differing_ratios(one: FitColumns, named: bool) -> list[Block]:
+    """The ratios by cut that a reader must see before a common ratio that does not fit."""
+    blocks = checks.differing_ratios(one.analysis, one.options.alpha, one.labels)
+    outcome = one.labels.response(one.analysis.first) + (f" ({one.name})" if named else "")
+    lead = (
+        f"One {one.labels.measure('risk ratio')} does not fit every cut of {outcome}; see the "
+        "cautions. The terms whose ratios differ are given by cut, before the common ratios."
+    )
+    return blocks and [Paragraph(lead), *blocks]
 
 
 def _appendix(one: FitColumns) -> dict[str, list[Block]]:

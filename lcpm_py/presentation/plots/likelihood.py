@@ -1,0 +1,59 @@
+"""Contours of the log-likelihood over one slope and its cut, within the parameter space."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lcpm_py.inference.coefficients.likelihood_plane import LikelihoodPlane
+from lcpm_py.inference.fit import Fit
+from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, new_figure, plain_label
+from lcpm_py.presentation.tables.labels import Labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DROPS = (0.5, 1, 2, 4, 8)
+_MARGIN = 0.2
+_FURTHEST_EDGE = 6  # An edge that is more heights of the contours away would shrink them to a dot.
+
+
+def likelihood_plot(fit: Fit, name: str | None, labels: Labels) -> "Figure":
+    plane = LikelihoodPlane.of(fit, name)
+    slopes, cuts, drops = plane.surface(_DROPS[-1])
+    slope, cut = plane.estimates
+    # The frame holds the contours, and the upper edge of the space if that is near.
+    near = drops <= 1.1 * _DROPS[-1]
+    across, up = (np.array([v[near].min(), v[near].max()]) for v in (slopes, cuts))
+    if (edge := plane.cut_limits(np.array([slope]))[1, 0]) - up[1] < _FURTHEST_EDGE * np.ptp(up):
+        up[1] = max(up[1], edge)
+    across, up = (ends + _MARGIN * np.ptp(ends) * np.array([-1, 1]) for ends in (across, up))
+    figure, axes = new_figure(7, 5.2)
+    x = np.linspace(*across, 301)
+    low, high = np.nan_to_num(plane.cut_limits(x), nan=up[0]).clip(*up)
+    shade = {"color": GREY, "alpha": 0.25, "linewidth": 0}
+    key = {"Ruled out by the constraints": axes.fill_between(x, high, up[1], **shade)}
+    axes.fill_between(x, up[0], low, **shade)
+    if (low <= up[0]).all() and (high >= up[1]).all():
+        key = {}
+    contours = axes.contour(slopes, cuts, drops, _DROPS, colors=BLUE, linewidths=1.2)
+    axes.clabel(contours, fmt="%g", fontsize="small")
+    key["Log-likelihood below the maximum"] = axes.plot([], [], color=BLUE)[0]
+    maximum = "Maximum" if fit.maximum.plateau is None else "One of the maxima"
+    key[maximum] = axes.plot(slope, cut, "o", color=ORANGE, markersize=8, zorder=5)[0]
+    figure.legend(
+        key.values(), key, loc="outside lower center", ncols=3, frameon=False, fontsize="small"
+    )
+    words = labels.parameters(fit)
+    slope_name, cut_name = (plain_label(words.get(one, one), 60) for one in plane.names)
+    axes.set(xlim=across, ylim=up, xlabel=f"Slope of {slope_name}")
+    axes.set_ylabel(cut_name if cut_name == "Intercept" else f"Cut {cut_name}")
+    axes.locator_params(nbins=6)
+    caption = [f"The maximum is {'on the ' * (fit.status == 'boundary')}{fit.status}."]
+    if plane.names[0] in fit.ranges.index:
+        caption.append(
+            "Slopes from {:.3g} to {:.3g} fit as well.".format(*fit.ranges.loc[plane.names[0]])
+        )
+    if len(fit.values) > 2:
+        caption.append("\nAll other parameters stay at their estimates.")
+    axes.set_title(" ".join(caption), fontsize="medium")
+    return figure
