@@ -62,10 +62,19 @@ def test_commands(page):
 
 
 def test_the_command_that_writes_a_report():
-    _, commands = blocks(ROOT / "README.md", "text")
+    [commands] = blocks(ROOT / "README.md", "text")
     _, printed = map(command_output, commands.replace("\\\n", "").splitlines())
     assert re.search(r"High blood pressure +123/393 .* 35 +42 ", printed)
     assert Path("results.docx").stat().st_size
+
+
+def test_the_tutorials_commands():
+    [block] = blocks(ROOT / "docs" / "tutorial.md", "sh")
+    example, setting, *commands = block.replace("\\\n", "").splitlines()
+    for line in (example, *commands):
+        words = shlex.split(line.replace('"$grades"', setting.partition("=")[2]))
+        assert CliRunner().invoke(app, words[1:]).exit_code == 0
+    assert len([*Path().glob("*.docx"), *Path().glob("*.png")]) == 4
 
 
 def test_the_readme_commands():
@@ -76,6 +85,8 @@ def test_the_readme_commands():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
+    for file in re.findall(r"\]\(([\w/.]+\.(?:py|png))\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / file).exists()
     for target, anchor in re.findall(
         r"\]\(([\w/.]+\.md)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")
     ):

@@ -26,7 +26,7 @@ from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
 _MOST_COLUMNS = 6
 
 
-def finding_blocks(findings: Sequence[Caution], told: Sequence[Caution]) -> list[Block]:
+def finding_blocks(findings: Sequence[Caution], told: Sequence[Caution] = ()) -> list[Block]:
     """Each finding that has not been `told`, and then the one remedy that they all share."""
     if not findings:
         return []

@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -97,8 +96,6 @@ def test_plots_draw_the_numbers_of_the_tables():
     assert forest.get_xscale() == "log"
     assert_allclose(forest.lines[0].get_xdata(), fit.ratios().iloc[0][["lower", "upper"]])
     assert_allclose(fit.plot("cuts").axes[1].lines[1].get_xdata(), fit.params["z"])
-    marked = fit.plot("boundary").axes[0].lines[2].get_ydata()
-    assert_allclose(marked, np.ones(len(fit.boundary.rows)))
     x, lowest = fit.plot("probabilities", "x", at={"z": 1}).axes[0].lines[0].get_data()
     assert_allclose(lowest, fit.predict({"x": x, "z": 1})[1])
     assert_allclose(

@@ -145,6 +145,7 @@ def test_many_rows_give_the_fit_of_their_table(fitter, options):
 
 
 @pytest.mark.parametrize("link", ["logit", "log"])
+@pytest.mark.filterwarnings("ignore:.*looks like a measurement")
 def test_many_levels_use_the_banded_solve_and_agree_with_the_dense_one(link, monkeypatch):
     generator = np.random.default_rng(2)
     data = pd.DataFrame({"x": generator.normal(size=600), "z": generator.integers(0, 2, 600)})
@@ -162,6 +163,7 @@ def test_many_levels_use_the_banded_solve_and_agree_with_the_dense_one(link, mon
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a measurement")
 def test_a_continuous_outcome_without_covariates_gives_its_empirical_distribution():
     n = 20_000
     data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})

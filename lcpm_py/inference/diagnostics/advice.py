@@ -20,7 +20,7 @@ from lcpm_py.inference.risks.doubly_robust.findings import lacks_overlap
 from lcpm_py.inference.risks.doubly_robust.losses import MISSING_THAT_MATTERS
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.observed import ObservedArms
-from lcpm_py.messages import quoted, spell, spell_call
+from lcpm_py.messages import either, quoted, spell, spell_call
 
 _FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
 # With more rows one person seldom carries much of an arm, and a flexible fit would slow a summary.
@@ -48,7 +48,8 @@ def _for_every_ratio(evidence: Evidence) -> str:
         return "merge the levels that leave an empty cell, and fit again"
     words = f"report modified Poisson ratios ({poisson})"
     if by_cut:
-        words = f"report modified Poisson ratios for each cut ({spell_call('lcpm')} with {poisson})"
+        call = f"{spell_call('lcpm')}{either(' with', '')} {poisson}"
+        words = f"report modified Poisson ratios for each cut ({call})"
         sound = evidence.link is not None and not evidence.link_fails and not evidence.rows
         if sound and cuts is not None and cuts.regular:
             words = f"report a ratio for each cut ({spell_call('lcpm')})"

@@ -68,16 +68,13 @@ def differing_terms(splits: Splits) -> list[DifferingTerm]:
 
 def ceiling(splits: Splits, terms: list[DifferingTerm]) -> Ceiling | None:
     """The first of these terms' ratios that no valid common ratio could equal, if there is one."""
-    broken = []
+    broken, sign = [], splits.ratio.sign
     for limit in (one for term in terms for one in _ceilings(splits, term)):
         place = [slope.column for slope in splits.parameters.slopes_at(splits.top)].index(
             limit.column
         )
         logs = np.array([splits.poisson(cut).values[place] for cut in splits.cuts[:-1]])
-        if (
-            limit.share > _LEAST_SHARE
-            and (splits.ratio.at(logs) ** limit.span > 1 / limit.share).any()
-        ):
+        if limit.share > _LEAST_SHARE and (sign * logs * limit.span > -np.log(limit.share)).any():
             broken.append(limit)
     # That a ratio cannot rise is easier to see than that it cannot fall.
     return min(broken, key=lambda limit: limit.span < 0, default=None)

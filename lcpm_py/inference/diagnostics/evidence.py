@@ -8,6 +8,7 @@ from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.influential import InfluentialRow
 from lcpm_py.inference.diagnostics.link import LinkCheck
 from lcpm_py.inference.diagnostics.splits import Splits
+from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 
 # In standard errors. In a small sample some row moves some slope by one even under a true model,
@@ -38,7 +39,9 @@ class Evidence(NamedTuple):
 
     @property
     def hangs_on_a_row(self) -> bool:
-        return bool(self.rows) and (self.rows[0].shift > _ALARMING_SHIFT or self.link_fails)
+        # A standard error from a few clusters is often far too small, and t allows for that.
+        alarming = max(_ALARMING_SHIFT, critical_value(0.05, self.splits.df))
+        return bool(self.rows) and (self.rows[0].shift > alarming or self.link_fails)
 
     @property
     def ratios_differ(self) -> bool:

@@ -30,12 +30,6 @@ def model_tests(fit: Fit) -> pd.DataFrame:
     return as_table(tests, "test")
 
 
-def likelihood_ratio_tests(fit: Fit) -> dict[str, HypothesisTest]:
-    """`likelihood_ratio_table` as records."""
-    rows = likelihood_ratio_table(fit).value.iterrows()
-    return {str(term): HypothesisTest("Likelihood-ratio test", **row) for term, row in rows}
-
-
 def likelihood_ratio_table(fit: Fit) -> Cautioned[pd.DataFrame]:
     """The likelihood-ratio test for dropping each term."""
     fit.require_likelihood("A likelihood-ratio test", use_wald())

@@ -27,8 +27,7 @@ def nmes():
 
 
 def finding(fit):
-    [caution] = [one for one in fit.cautions if one.subject == "proportionality"]
-    return caution.stated()
+    return next(text for text in fit.assumptions().findings if "cut to cut" in text)
 
 
 def named_terms(fit):
