@@ -15,6 +15,7 @@ from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.sandwich import scores
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum.certified import maximise
+from lcpm_py.messages import spell
 from lcpm_py.model.curvature import dense
 from lcpm_py.parallel import workers
 
@@ -36,7 +37,8 @@ def slopes_without_rows(
 ) -> tuple[pd.DataFrame, Mask]:
     """The slopes without each row, and which rows were refitted and not found by a Newton step."""
     fit.require_no_random_intercept(
-        "Deleting one row at a time", "Use `random_effects` to see which clusters stand out."
+        "Deleting one row at a time",
+        f"Use {spell('random_effects')} to see which clusters stand out.",
     )
     names = coefficient_names(fit)
     if not names:

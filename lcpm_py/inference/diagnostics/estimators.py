@@ -13,6 +13,7 @@ from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.risks.standardized.tables import standardized_risks
+from lcpm_py.messages import spell_call
 from lcpm_py.model.links import LINKS
 
 _LOGISTIC = "logistic standardisation"
@@ -30,8 +31,8 @@ def compare_estimators(
     """The standardised ratio by each estimator, with the fit's terms, rows and covariance."""
     if not fit.settings.link.gives_risk_ratios or ratio_of(fit) is None:
         raise NotAvailableError(
-            "Estimators are compared for a model of risk ratios. Fit it with `log_binomial`, "
-            "`ppm` or `lcpm`."
+            "Estimators are compared for a model of risk ratios. Fit it with "
+            f"{spell_call('log_binomial')}, {spell_call('ppm')} or {spell_call('lcpm')}."
         )
     require_variable(fit, exposure)
     if values is None and not is_discrete(fit, exposure):

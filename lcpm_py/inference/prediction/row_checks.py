@@ -12,7 +12,7 @@ from lcpm_py.cautions import Caution, joined, parameter
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.prediction.estimability import Aliases, Departures
 from lcpm_py.maximum import fitted_values
-from lcpm_py.messages import row_list, spell
+from lcpm_py.messages import either, row_list, spell
 
 
 class RowChecks:
@@ -95,5 +95,5 @@ class RowChecks:
                 "The maximum is not unique: the probabilities used for "
                 f"{row_list(labels[self.arbitrary])} are those of one maximiser, and others fit "
                 "equally well.",
-                "See `ranges`.",
+                either("See `ranges`.", "The summary has the range of each estimate."),
             )

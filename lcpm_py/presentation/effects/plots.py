@@ -8,6 +8,7 @@ from lcpm_py.arguments.choices import EffectPlotKind
 from lcpm_py.errors import NotAvailableError, require_choice
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.risks.balance import IMBALANCE
+from lcpm_py.messages import spell_call
 from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.plots.canvas import (
@@ -61,7 +62,7 @@ def _levels(words: EffectWords, alpha: float) -> "Figure":
     if not (shares > -1e-9).all():
         raise NotAvailableError(
             "Some of the fit's standardised probabilities are negative or undetermined, so they "
-            "cannot be stacked. Plot the ratios, or use `exposure_effect`."
+            f"cannot be stacked. Plot the ratios, or use {spell_call('exposure_effect')}."
         )
     figure, axes = new_figure(7.5, 1.6 + 0.55 * len(shares) + 0.25 * (len(names) // 3))
     colours = pyplot().get_cmap("cividis")(np.linspace(0, 1, len(names)))

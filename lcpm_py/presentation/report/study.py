@@ -1,10 +1,8 @@
 """The sections of a report, in one order for fits, for effects and for both."""
 
-import platform
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from importlib import metadata
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -22,12 +20,11 @@ from lcpm_py.presentation.tables.layout import TableLayout
 from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_sentences, paragraph_of
 from lcpm_py.presentation.tables.participants import NoVariablesError, Variables
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.version import __version__
+from lcpm_py.presentation.versions import versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 _MARGINS = "Non-inferiority was judged by comparing a confidence limit with the margin."
 _DOUBTS = "Read the results with these points in mind."
 
@@ -173,10 +170,8 @@ def _lack_of_figures() -> tuple[Caution, ...]:
 
 
 def _provenance(command: str | None) -> Facts:
-    versions = [f"lcpm_py {__version__}", f"Python {platform.python_version()}"]
-    versions += [f"{package} {metadata.version(package)}" for package in _PACKAGES]
     facts = {
-        "Versions": ", ".join(versions),
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions().items()),
         "Written": f"{pd.Timestamp.now('UTC'):%Y-%m-%d %H:%M} UTC",
     }
     return Facts(facts if command is None else {"Command": command, **facts})

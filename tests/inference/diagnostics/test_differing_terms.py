@@ -1,4 +1,4 @@
-"""When one ratio does not fit all cuts: which terms differ, their ratios by cut, and the ceiling."""
+"""When one ratio does not fit all cuts: which terms differ, their ratios, and the ceiling."""
 
 import re
 
