@@ -23,9 +23,6 @@ from lcpm_py.inference.risks.doubly_robust.estimate import (
     fitted_models,
     unchecked_estimate,
 )
-from lcpm_py.inference.risks.doubly_robust.losses import (
-    MISSING_THAT_MATTERS as MISSING_THAT_MATTERS,
-)
 from lcpm_py.inference.risks.doubly_robust.losses import loss_cautions
 from lcpm_py.inference.risks.doubly_robust.overlap import rows_without_counterparts
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
