@@ -16,6 +16,7 @@ from validation import (
     effect_alarms,
     exposure,
     exposure_coverage,
+    false_alarms,
     flexible,
     interior_examples,
     lifelike,
@@ -49,6 +50,7 @@ SECTIONS: dict[str, tuple[str, Section]] = {
     "calibration": ("Size of the grouped test of fit at 5%", calibration.run),
     "placebo": ("A placebo under a wrong model", trust.run_placebo),
     "alarms": ("Findings under a true model", trust.run_alarms),
+    "thin-data": ("False alarms with rare levels, few clusters or few rows", false_alarms.run),
     "poisson": ("A confounded placebo by modified Poisson, and its check", trust.run_poisson),
     "precision": ("The maximum against Poisson under a true link", trust.run_precision),
     "confounded": (

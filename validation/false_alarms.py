@@ -46,13 +46,14 @@ class Design:
 
     def fit(self, model: Model, rng: np.random.Generator) -> lp.Result:
         data = self._rows(model, rng)
-        options: dict[str, Any] = {
+        by_sampling: dict[str, dict[str, Any]] = {
             "robust": {"cov": "robust"},
             "weighted": {"design": lp.SurveyDesign("weight")},
             "clusters": {"cluster": "cluster"},
             "clusters, CR2": {"cluster": "cluster", "correction": "CR2"},
             "PSUs": {"design": lp.SurveyDesign("weight", "cluster")},
-        }.get(self.sampling, {})
+        }
+        options = by_sampling.get(self.sampling, {})
         formula = "y ~ exposed + x + z" + " + (1 | cluster)" * (self.sampling == "intercepts")
         if model == "ppm by Poisson":
             return lp.ppm(formula, data, estimator="poisson", **options)

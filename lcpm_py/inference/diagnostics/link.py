@@ -42,7 +42,7 @@ class LinkCheck:
         The largest distance of a slope from its Poisson value, in Poisson standard errors.
     gain : float
         The logistic model's log-likelihood minus ours, over the design effect if there is one.
-        It leaves out a lower split whose rarer side has no more people than coefficients.
+        It leaves out any split whose rarer side has no more people than coefficients.
     ratios : DataFrame
         By parameter: our `ratio`; `poisson`, with its 95% limits `lower` and `upper`, for the
         split that determines the slope; and that slope's `gap`.
@@ -61,8 +61,7 @@ class LinkCheck:
         # A false model beats the true one by z^2 / 2 in log-likelihood no more often than a normal
         # variable exceeds z. Each binding constraint costs ours a parameter, which is worth 1/2.
         allowance = critical_value(2 * _GAIN_LEVEL, df) ** 2 / 2 + self._n_active / 2
-        beaten = not self._too_few_at(self._splits.top) and self.gain > allowance
-        return not (beaten or (self.gap > _LARGE_GAP and self._costs_too_much))
+        return not (self.gain > allowance or (self.gap > _LARGE_GAP and self._costs_too_much))
 
     @cached_property
     def gap(self) -> float:
@@ -131,7 +130,7 @@ class LinkCheck:
         splits = self._splits
         differences = np.zeros(len(splits.fit.data.sample))
         for cut, log_risk in self._log_risks():
-            if cut < splits.top and self._too_few_at(cut):
+            if self._too_few_at(cut):
                 continue
             rows, split = splits.conditional(cut, cut + 1)
             logistic = maximise(Cumulative(split, LINKS["logit"]))

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from lcpm_py.arrays import Floats
-from lcpm_py.cautions import Caution, parameter
+from lcpm_py.cautions import Caution, joined, parameter, variable
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.errors import LcpmError
 from lcpm_py.formula.terms import term_name, written
@@ -28,6 +28,7 @@ _LEVEL, _LEVEL_IN_DOUBT = 0.01, 0.0001
 # A large sample rejects any model, so slopes must also differ by this much between two cuts, for a
 # column's two values or over two of its standard deviations. It is a quarter of an odds ratio.
 _MATERIAL = float(np.log(1.25))
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,9 @@ class ParallelCheck:
         ratio, (freed, suffices) = ratio_of(self.fit), self._freed
         what = "slopes" if ratio is None else f"{ratio.measure}s"
         problem = (
-            f"The {what} differ from cut to cut ({shown_pvalue(self.test.pvalue)}), so the "
-            "assumption of proportionality fails, and a common one is only their average."
+            f"The {what} differ from cut to cut ({shown_pvalue(self.test.pvalue)}) for ",
+            joined(self.terms, _MOST_NAMED, variable),
+            ", so the assumption of proportionality fails, and a common one is only their average.",
         )
         if freed is None or self.column is None:
             return Caution("proportionality", problem, "Merge sparse levels, and fit again.")

@@ -255,3 +255,17 @@ def test_a_logistic_model_that_singles_out_a_rare_level_is_no_evidence(model, le
         design.fit(model, generator(31, 9, 9, {"middle": 70, "last": 6}[level])).assumptions().link
     )
     assert link.gap > 0.5 and link.passed
+
+
+@pytest.mark.parametrize(
+    ("design", "subject"),
+    [
+        (false_alarms.Design("rare middle level", 150, "robust"), "proportionality"),
+        (false_alarms.Design("two levels", 60, "clusters", 2), "single row"),
+    ],
+)
+def test_a_sandwich_of_thin_data_seldom_gives_a_finding(design, subject):
+    """Taken at face value, it gives one in a third of these."""
+    with support.quiet():
+        draws = [false_alarms.findings("ppm", design, (9, 9), draw) for draw in range(15)]
+    assert sum(subject in found for found in draws) <= 2

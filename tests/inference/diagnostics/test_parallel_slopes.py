@@ -90,7 +90,7 @@ def test_the_first_ratios_warn_unless_the_check_is_off():
 
 @pytest.mark.parametrize("options", [{}, {"cov": "robust"}])
 def test_a_rare_middle_level_is_no_evidence(options):
-    """The score test alone has p < 0.0001 in about half of these."""
+    """The score test alone rejects many of these."""
     draws = (simulated(150, seed, cuts=(-1, 0, 0.08, 1.5)) for seed in range(20))
     fits = (lp.clm("y ~ x + age", data, **options) for data in draws)
     assert sum(not fit.assumptions().passed for fit in fits) <= 1
@@ -100,7 +100,7 @@ def test_a_rare_middle_level_is_no_evidence(options):
 def test_a_rare_middle_level_hides_no_fault_and_blames_no_other_term(options):
     data = simulated(600, 3, spread=1.0, cuts=(-1, 0, 0.03, 1.5))
     [finding] = lp.clm("y ~ age + x", data, **options).assumptions().findings
-    assert finding.endswith("with nonparallel='~ x'.")
+    assert ") for 'x', so" in finding and finding.endswith("with nonparallel='~ x'.")
 
 
 @pytest.mark.parametrize("fitter", [lp.clm, lp.ppm])
