@@ -124,13 +124,14 @@ class _Parts:
 
     def _left_by_handler(self, call: Any) -> Mask:
         """Where fillna has nothing to fill with, or an unknown comparison has passed for false."""
+        result = self.value(call)  # First, since it refuses a call that lacks its argument.
         given = [*call.args, *(keyword.value for keyword in call.keywords)]
         if isinstance(call.func, ast.Attribute) and ast.unparse(call.func.value) not in MODULES:
             given.insert(0, call.func.value)
         unknown = self.unknown(given[0], True)
         if _called(call) != "fillna" or len(given) != 2:
             return unknown & ~pd.isna(self.value(given[0]))
-        unfilled = self.value(call) != self.value(given[1])
+        unfilled = result != self.value(given[1])
         return unknown & (self.unknown(given[1], True) | unfilled)
 
 

@@ -193,7 +193,8 @@ def test_subgroups_margins_and_extremes_in_text_json_and_the_report(save, tmp_pa
     risks = HOLES.query("sex == 'male'").groupby("qsmk", observed=True)["death"].mean()
     [men] = (line for line in found["subgroups"] if "male" in line.values())
     assert_allclose(men["ratio"], risks["yes"] / risks["no"])
-    worst = HOLES["death"].fillna(1.0 * (HOLES["qsmk"] == "yes")).groupby(HOLES["qsmk"]).mean()
+    worst = HOLES["death"].fillna(1.0 * (HOLES["qsmk"] == "yes"))
+    worst = worst.groupby(HOLES["qsmk"], observed=True).mean()
     assert_allclose(found["extremes"][-1]["estimate"], worst["yes"] - worst["no"])
     assert [line["margin"] for line in found["noninferiority"]] == [0.1, 1.1]
     text = effect(*call, "--report", tmp_path / "r.html").stdout

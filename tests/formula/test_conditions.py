@@ -166,6 +166,11 @@ def test_a_fit_takes_the_order_of_the_text_that_its_outcome_compares(tmp_path):
     assert np.exp(json.loads(outcome.stdout)["params"]["Intercept"]) == pytest.approx(3 / 4)
 
 
+def test_a_test_for_missing_values_without_its_argument_is_refused():
+    with pytest.raises(lp.InputError, match="cannot be evaluated"):
+        lp.log_binomial("y ~ ifelse(is.na(), 0, bmi)", PEOPLE)
+
+
 def test_a_formula_names_a_level_that_matches_nobody():
     with pytest.warns(lp.LcpmWarning, match="No row has 'sever'"):
         lp.log_binomial("I(text %in% c('mild', 'sever')) ~ arm", PEOPLE, check=False)
