@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 import lcpm_py as lp
-from validation.checks import Check, equal, rate, reported
+from validation.checks import Check, rate, reported
 from validation.effort import Effort, generator
 
 _STREAM = 31
@@ -121,18 +121,17 @@ def run(effort: Effort) -> Iterator[Check]:
         for number, design in enumerate(designs):
             draws = effort.map(partial(findings, model, design, (key, number)), numbers)
             fitted, title = [one for one in draws if one is not None], f"{model}, {design}"
-            yield equal(f"{title}: failed fits", 0, len(draws) - len(fitted))
+            yield reported(f"{title}: any finding", f"{sum(map(bool, fitted))} of {len(fitted)}")
             for subject, count in sorted(Counter(s for one in fitted for s in one).items()):
                 # That the constraints fix a slope is a fact about the estimate, and no test.
                 required = None if subject == "pinned slopes" else (0, _MOST)
                 yield rate(f"  {subject}", count, len(fitted), _LEVEL, required)
-            yield reported("  any finding", f"{np.mean(list(map(bool, fitted))):.1%}")
 
 
 def findings(model: Model, design: Design, key: tuple[int, int], draw: int) -> list[str] | None:
-    """The subjects of the findings in one draw; None if the fit failed."""
+    """The subjects of the findings in one draw; None if it has only one level to fit."""
     try:
         fit = design.fit(model, generator(_STREAM, *key, draw))
-        return [caution.subject for caution in fit.assumptions()._cautions]
-    except lp.LcpmError:
+    except lp.InputError:
         return None
+    return [caution.subject for caution in fit.assumptions()._cautions]

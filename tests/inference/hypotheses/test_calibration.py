@@ -29,7 +29,10 @@ def test_ordinal_groups_are_those_of_pandas_with_ties_together(link, terms, reve
     fit = lp.clm(f"band ~ {terms}", NHEFS, link=link, reverse=reverse)
     risks = fit.predict(NHEFS)[[0, 1, 2]]
     group = pd.qcut((risks @ np.arange(3)).round(11), 7, duplicates="drop")
-    expected, observed = risks.groupby(group).sum(), pd.crosstab(group, NHEFS["band"])
+    expected, observed = (
+        risks.groupby(group, observed=True).sum(),
+        pd.crosstab(group, NHEFS["band"]),
+    )
     statistic = ((observed.to_numpy() - expected) ** 2 / expected).sum().sum()
     found = fit.calibration(7)
     assert_allclose([found.statistic, found.pvalue], [statistic, stats.chi2.sf(statistic, 11)])
