@@ -81,6 +81,7 @@ class Design:
 
 
 _RARE = "rare first level", "rare middle level", "rare last level"
+_HARDEST = "rare middle level", 150  # A quick run has only these designs.
 _ORDINAL = [
     *(Design("even levels", n) for n in (30, 60, 150)),
     *(Design(levels, n) for levels in _RARE for n in (60, 150, 600)),
@@ -116,9 +117,11 @@ DESIGNS: dict[Model, list[Design]] = {
 
 
 def run(effort: Effort) -> Iterator[Check]:
-    numbers = range(1 if effort.quick else 200)
+    numbers = range(20 if effort.quick else 200)
     for key, (model, designs) in enumerate(DESIGNS.items()):
         for number, design in enumerate(designs):
+            if effort.quick and (design.levels, design.n) != _HARDEST:
+                continue
             draws = effort.map(partial(findings, model, design, (key, number)), numbers)
             fitted, title = [one for one in draws if one is not None], f"{model}, {design}"
             yield reported(f"{title}: any finding", f"{sum(map(bool, fitted))} of {len(fitted)}")
