@@ -51,7 +51,8 @@ def differing_terms(splits: Splits) -> list[DifferingTerm]:
     for steps, covariance in _scoring_steps(splits):
         by_column += steps[:n_common] ** 2 / covariance.diagonal()[:n_common].clip(1e-300)
         for term, at in places.items():
-            statistics[term] += steps[at] @ np.linalg.pinv(covariance[np.ix_(at, at)]) @ steps[at]
+            precision = np.linalg.pinv(covariance[np.ix_(at, at)])
+            statistics[term] += float(steps[at] @ precision @ steps[at])
 
     def clarity(term: str) -> tuple[float, float]:
         test = chi_square_test("", statistics[term], len(places[term]) * (len(splits.cuts) - 1))

@@ -28,7 +28,7 @@ def likelihood_plot(fit: Fit, name: str | None, labels: Labels) -> "Figure":
         up[1] = max(up[1], edge)
     across, up = (ends + _MARGIN * np.ptp(ends) * np.array([-1, 1]) for ends in (across, up))
     figure, axes = new_figure(7, 5.2)
-    x = np.linspace(*across, 301)
+    x = np.linspace(across[0], across[1], 301)
     low, high = np.nan_to_num(plane.cut_limits(x), nan=up[0]).clip(*up)
     shade = {"color": GREY, "alpha": 0.25, "linewidth": 0}
     key = {"Ruled out by the constraints": axes.fill_between(x, high, up[1], **shade)}
