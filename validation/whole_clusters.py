@@ -72,10 +72,7 @@ _STUDIES = [
     Hospitals(40, 25, survey=True),
     Hospitals(30, 30, trial=True, flexible=True),
     Hospitals(40, 25, population="overlap", flexible=True),
-    Hospitals(100, 8, flexible=True),
-    # These have the fewest clusters that get no caution.
-    Hospitals(75, 10),
-    Hospitals(255, 4, flexible=True),
+    Hospitals(100, 8),  # These are the fewest clusters that get no caution.
 ]
 
 

@@ -24,11 +24,11 @@ def cautions(data, formula="y ~ t + age + beds + teaching", **options):
         return lp.exposure_effect(formula, data, randomized=True, **sampling, **options).cautions
 
 
-def test_each_arm_and_slope_of_the_clusters_needs_fifteen_of_them():
-    [caution] = cautions(hospitals(59))
-    assert "2 slopes" in caution and "59 clusters" in caution and "'CR2'" in caution
-    assert not cautions(hospitals(60))
-    assert not cautions(hospitals(59), correction="CR2")
+def test_each_arm_and_slope_of_the_clusters_needs_twenty_of_them():
+    [caution] = cautions(hospitals(79))
+    assert "2 slopes" in caution and "79 clusters" in caution and "'CR2'" in caution
+    assert not cautions(hospitals(80))
+    assert not cautions(hospitals(79), correction="CR2")
     assert not cautions(hospitals(30), "y ~ t + age")
 
 
