@@ -32,6 +32,8 @@ from lcpm_py.inference.risks.table import measure_table, win_odds_table, with_no
 from lcpm_py.inference.rubin import wald_or_d1_test
 from lcpm_py.messages import show, spell, spell_call
 
+_FEW_EVENTS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class ArmComparison:
@@ -228,4 +230,9 @@ class ArmComparison:
         found = estimate(self.records, departures, joint=True)
         [own] = found.estimates.values()
         own = replace(own, values=own.values / np.sqrt(found.support.inflation))
+        events = self.records[0].support.events
+        if events is not None and (rarest := events[[0, arm]].sum(axis=0).min()) < _FEW_EVENTS:
+            # So few people leave that cut's variance uncertain, and an F reference allows for it.
+            df = max(rarest, 1) + len(own.values) - 1
+            own = replace(own, joint_df=min(df, own.joint_df or np.inf))
         return wald_or_d1_test(own, "Merge levels that are empty or rare in both arms.")
