@@ -64,7 +64,7 @@ def test_commands(page):
 def test_the_command_that_writes_a_report():
     [commands] = blocks(ROOT / "README.md", "text")
     _, printed = map(command_output, commands.replace("\\\n", "").splitlines())
-    assert re.search(r"High blood pressure +123/393 .* 35 +42 ", printed)
+    assert re.search(r"High blood pressure +123/393 .* 35 +42\s", printed)
     assert Path("results.docx").stat().st_size
 
 

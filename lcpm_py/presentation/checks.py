@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Vocabulary, code_in, worded
 from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import ratio_event
@@ -18,7 +20,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import headline
 from lcpm_py.messages import show
 from lcpm_py.presentation.description import rests_on_last_split
-from lcpm_py.presentation.document import Block, Grid, Paragraph, confidence
+from lcpm_py.presentation.document import Block, Grid, Paragraph, confidence, number
 from lcpm_py.presentation.estimate_grids import by_event
 from lcpm_py.presentation.tables.formats import with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
@@ -54,7 +56,7 @@ def differing_ratios(analysis: Analysis, alpha: float, labels: Labels | None = N
             lambda one: (splits if one is fit else Splits(one)).poisson(cut)
         )
         ratios = splits.ratio.of(estimates.table(alpha)[NUMBERS].to_numpy())
-        return [with_interval(ratios[names.index(column)]) for column in shown]
+        return [_ratio_text(ratios[names.index(column)]) for column in shown]
 
     response = fit.data.response
     events = [
@@ -77,6 +79,13 @@ def differing_ratios(analysis: Analysis, alpha: float, labels: Labels | None = N
         caption += f" ({len(shown)} of those terms' {len(columns):,} slopes)"
     # With few slopes and many cuts, a line for each cut fits the page better.
     return [Grid(caption, table.T if len(shown) <= 3 < len(splits.cuts) else table)]
+
+
+def _ratio_text(numbers: Floats) -> str:
+    """A ratio with its limits, or with the reason why it has none."""
+    if 0 < numbers[0] < np.inf:
+        return with_interval(numbers)
+    return f"{number(numbers[0])} (empty cell)"
 
 
 def _term_of(cuts: CutCheck, column: str) -> int:

@@ -60,9 +60,16 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
         # The test of proportionality has little power, so a fit that passes shows its ratios by
         # cut.
         blocks += checks.beside_poisson(found, fit, options.alpha) if detail else []
-        by_cut = checks.by_cut(found, fit) if detail or found.passed else []
+        # So does one whose test is too doubtful, as with few clusters, for its rejection to count.
+        test = found.proportionality
+        in_doubt = not told and test is not None and test.pvalue < 0.05
+        by_cut = checks.by_cut(found, fit) if detail or found.passed or in_doubt else []
         blocks += by_cut if detail else without_folded(by_cut, fit)
-        blocks += checks.outcome(found, fit) if detail or found.passed or found.skipped else []
+        blocks += (
+            checks.outcome(found, fit)
+            if detail or found.passed or found.skipped or in_doubt
+            else []
+        )
     blocks += checks.finding_blocks(findings, told)
     if not detail:
         more = either("summary(detail=True)", "--detail")

@@ -183,6 +183,7 @@ def test_bad_new_data(cohort, rows, message):
         (lambda d: lp.clm("id ~ x", d, cov="robust").bse, "limit"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*looks like a measurement")
 def test_limits(call, message):
     ids = np.arange(20_000)
     data = pd.DataFrame({"id": ids, "name": [f"p{k}" for k in ids], "x": np.sin(ids), "y": ids % 3})

@@ -91,6 +91,26 @@ def test_the_opposite_sign_is_named(fit):
     assert "opposite sign" not in given(fit, [-0.988, -0.227, 0.25])["reason"]
 
 
+def test_another_order_and_ratios_are_named(fit):
+    assert "another order" in given(fit, [-0.179, -0.988, -0.227])["reason"]
+    assert "logarithms" in given(fit, [0.372, 0.797, 0.836])["reason"]
+
+
+def test_digits_are_those_shown_and_too_few_are_remarked_on(fit):
+    assert given(fit, np.float32([-0.99, -0.23, -0.18]))["verdict"] == "agrees"
+    assert "says little" in given(fit, [-1.0, -0.2, -0.2])["reason"]
+    assert "says little" not in given(fit, TABLE_3)["reason"]
+
+
+def test_the_names_of_r_are_understood():
+    data = A1.assign(x=["f", "m"], c=[5, 10])
+    per_cut = np.log([1 / 7, 2 / 7, 1, 1]).tolist()
+    names = ["(Intercept):1", "(Intercept):2", "xm:1", "factor(x)m:2"]
+    assert lp.lcpm("a + b + c ~ x", data).verify(pd.Series(per_cut, names)[::-1]).agrees
+    binary = lp.log_binomial("a + c ~ x", data)
+    assert binary.verify({"xm": 0.0, "(Intercept)": np.log(1 / 6)}).agrees
+
+
 def test_the_weaker_constraints_of_r_are_named(mental):
     fit = lp.ppm("impair ~ life + ses", mental, reverse=True)
     route = given(fit, [-1.684278, -1.108914, -0.549298, 0.091550, -0.427516])

@@ -15,6 +15,7 @@ from lcpm_py.cli.running import spinner
 from lcpm_py.cli.verify.installation import check_installation
 from lcpm_py.cli.verify.request import VerifyRequest
 from lcpm_py.errors import InputError
+from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import matches
@@ -58,6 +59,8 @@ def _estimates(text: str) -> pd.Series | list[str]:
                 f"none of the columns {listing(table.columns)} is 'estimate'. Give that name to "
                 "the column of the estimates."
             )
+    if is_number(str(table.columns[-1])):
+        raise InputError("The --against file has no headings. Add a first row, such as 'estimate'.")
     position = named[0] if named else table.shape[1] - 1
     values = table.iloc[:, position].reset_index(drop=True)
     if position == 0:

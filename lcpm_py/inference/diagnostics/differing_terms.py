@@ -12,7 +12,7 @@ from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.hypotheses.proportionality.size import working_pvalue
 from lcpm_py.inference.hypotheses.record import chi_square_test
 
-_LEVEL = 0.05
+_LEVEL, _ROUNDING = 0.05, 1e-9
 _LEAST_SHARE = 0.2  # A lower risk is too far from 1 for the ceiling to be the plain cause.
 
 
@@ -67,18 +67,20 @@ def differing_terms(splits: Splits) -> list[DifferingTerm]:
     ]
 
 
-def ceiling(splits: Splits, terms: list[DifferingTerm]) -> Ceiling | None:
-    """The first of these terms' ratios that no valid common ratio could equal, if there is one."""
-    broken, sign = [], splits.ratio.sign
+def ceiling(splits: Splits, terms: list[DifferingTerm]) -> tuple[Ceiling, int] | None:
+    """The first bound on these terms' common ratios that a cut's ratio is beyond, and that cut."""
+    slopes, broken = splits.parameters.slopes_at(splits.top), []
     for limit in (one for term in terms for one in _ceilings(splits, term)):
-        place = [slope.column for slope in splits.parameters.slopes_at(splits.top)].index(
-            limit.column
-        )
-        logs = np.array([splits.poisson(cut).values[place] for cut in splits.cuts[:-1]])
-        if limit.share > _LEAST_SHARE and (sign * logs * limit.span > -np.log(limit.share)).any():
-            broken.append(limit)
+        place = [slope.column for slope in slopes].index(limit.column)
+        common = splits.fit.values[slopes[place].position]
+        logs = np.array([*(splits.poisson(cut).values[place] for cut in splits.cuts[:-1]), common])
+        with np.errstate(divide="ignore"):
+            *by_cut, of_common = splits.ratio.sign * logs * limit.span + np.log(limit.share)
+        # Under confounding the fit's own ratio can pass the bound, which then explains nothing.
+        if limit.share > _LEAST_SHARE and of_common < _ROUNDING and (np.array(by_cut) > 0).any():
+            broken.append((limit, splits.cuts[int(np.nanargmax(by_cut))]))
     # That a ratio cannot rise is easier to see than that it cannot fall.
-    return min(broken, key=lambda limit: limit.span < 0, default=None)
+    return min(broken, key=lambda one: one[0].span < 0, default=None)
 
 
 def _scoring_steps(splits: Splits) -> Iterator[tuple[Floats, Floats]]:

@@ -13,7 +13,7 @@ from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.differing_terms import Ceiling, ceiling
 from lcpm_py.inference.diagnostics.evidence import Evidence
 from lcpm_py.inference.diagnostics.influential import InfluentialRow
-from lcpm_py.inference.diagnostics.splits import Splits, shown_ratio
+from lcpm_py.inference.diagnostics.splits import shown_ratio
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.messages import rounded, show
@@ -105,12 +105,9 @@ def _proportionality_problem(evidence: Evidence) -> Phrase:
         (variable(first.name), then, ". A common ratio ", meaning, "."),
     )
     with suppress(LcpmError):  # The finding stands even if modified Poisson cannot be fitted.
-        limit = ceiling(splits, evidence.cuts.terms)
-        problem = (
-            problem,
-            _extremes(evidence.cuts, first.columns[0]),
-            _ceiling(splits, limit) if limit else "",
-        )
+        problem = problem, _extremes(evidence.cuts, first.columns[0])
+        if (broken := ceiling(splits, evidence.cuts.terms)) is not None:
+            problem = problem, _ceiling(evidence.cuts, *broken)
     return problem
 
 
@@ -135,23 +132,27 @@ def _extremes(cuts: CutCheck, column: str) -> Phrase:
     )
 
 
-def _ceiling(splits: Splits, limit: Ceiling) -> Phrase:
+def _ceiling(cuts: CutCheck, limit: Ceiling, cut: int) -> Phrase:
+    fit, (step, per) = cuts.splits.fit, unit_step(cuts.splits.fit, limit.column)
     value = f"{limit.value:.4g}" if isinstance(limit.value, float) else limit.value
     share, rises = rounded(limit.share, 4 if 0.99 < limit.share < 1 else 2), limit.span > 0
-    if abs(limit.span) == 1:
-        bound = f"1/{share} = {shown_ratio(1 / float(share))}" if rises else share
+    if abs(limit.span) == step == 1:
+        bound = f"1/{share} = {shown_ratio(1 / share)}" if rises else f"{share}"
     else:
-        step, per = unit_step(splits.fit, limit.column)
-        bound = f"{shown_ratio(limit.bound**step)}{per} and hold as far as its "
-        bound += "highest value" if rises else "lowest value"
+        end = "highest" if rises else "lowest"
+        bound = f"{shown_ratio(limit.bound**step)}{per} over the range to its {end} value"
+    beyond: Phrase = ""
+    if limit.column != cuts.terms[0].columns[0]:  # The sentence before has only the first's ratios.
+        ratio = cuts.poisson_ratios.loc[limit.column].iloc[cuts.splits.cuts.index(cut)]
+        beyond = f", but it is {shown_ratio(ratio**step)} for ", event_mention(fit, cut)
     return (
-        f" A risk cannot pass 1, and {100 * float(share):g}% of those with ",
+        f" A risk cannot pass 1, and {100 * share:g}% of those with ",
         Mention("variable", limit.variable, limit.variable),
         f" {limit.relation} {value} have ",
-        event_mention(splits.fit, splits.top),
-        ", so no common ratio for ",
+        event_mention(fit, cuts.splits.top),
+        ". So for them no common ratio of ",
         parameter(limit.column),
-        f" can {'exceed' if rises else 'be below'} {bound}.",
+        (f" can {'exceed' if rises else 'be below'} {bound}", beyond, "."),
     )
 
 

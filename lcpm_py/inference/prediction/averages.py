@@ -72,7 +72,7 @@ class Standardization:
 
     @cached_property
     def checks(self) -> RowChecks:
-        return RowChecks(self.fit, self.population.labels)
+        return RowChecks(self.fit, self.population.labels, altered=True)
 
     def at(self, changes: Mapping[str, Any]) -> "Scenario":
         return Scenario(self.fit, self.population, self.checks, changes)

@@ -14,12 +14,15 @@ from lcpm_py.inference.prediction.estimability import Aliases, Departures
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import either, row_list, spell
 
+INVALID = "invalid probabilities"  # the subject of a caution
+
 
 class RowChecks:
     """Collects the rows with an invalid or unknown probability, over several predictions."""
 
-    def __init__(self, fit: LabelledMaximum, labels: pd.Index) -> None:
-        self.fit, self.labels = fit, labels
+    def __init__(self, fit: LabelledMaximum, labels: pd.Index, altered: bool = False) -> None:
+        """`altered` says that the predictions give the rows other values than their own."""
+        self.fit, self.labels, self.altered = fit, labels, altered
         self.inestimable, self.invalid, self.unknown, self.arbitrary = np.zeros(
             (4, len(labels)), dtype=bool
         )
@@ -67,9 +70,10 @@ class RowChecks:
             )
         if self.invalid.any():
             yield Caution(
-                "invalid probabilities",
+                INVALID,
                 "The model gives invalid probabilities, outside [0, 1], in "
-                f"{row_list(labels[self.invalid])}; they are used unclipped.",
+                f"{row_list(labels[self.invalid])}{' at a value compared' * self.altered}; they "
+                "are used unclipped.",
                 f"To make them valid, refit with those covariates as {spell('valid_at')}."
                 if estimator.constrained
                 else f"That is expected of {estimator.title}, which estimates ratios and means. "

@@ -4,6 +4,7 @@ from typing import Any
 
 from lcpm_py.estimation.parameter_map import parameter_vector
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.verification.names import in_our_names
 from lcpm_py.inference.verification.outside import SAME_LLF, judge
 from lcpm_py.inference.verification.routes import AGREES, SHORT, Route, objective_name, own_routes
 from lcpm_py.parallel.workers import working
@@ -13,7 +14,7 @@ def compare_routes(fit: Fit, against: Any = None) -> dict[str, Route]:
     """Each route by name, and as "given" any outside estimates."""
     given = {}
     if against is not None:
-        names = fit.parameters.names
+        names, against = fit.parameters.names, in_our_names(fit, against)
         given["given"] = judge(fit, parameter_vector(against, names, "against", like=fit.values))
     with working("Verifying", None):
         routes = own_routes(fit) | given

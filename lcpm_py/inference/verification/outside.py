@@ -13,7 +13,7 @@ from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.verification.points import TrialPoint
 from lcpm_py.inference.verification.routes import AGREES, INVALID, Route, differing
-from lcpm_py.messages import show, spell
+from lcpm_py.messages import listing, show, spell
 
 _PART_OF_SE = 0.01
 SAME_LLF = _PART_OF_SE**2 / 2  # what a move of so many standard errors costs
@@ -26,6 +26,9 @@ def judge(fit: Fit, values: Floats) -> Route:
         if not np.isfinite(values).all():
             return Route(AGREES, reason, values)
         point = TrialPoint(fit, values)
+        if (coarse := rounding_errors(values) > fit.standard_errors).any():
+            name = show(fit.parameters.names[coarse.argmax()])
+            reason += f" That says little, as {name} is rounded by more than its standard error."
         if not point.is_valid():
             reason += f" As they stand, {point.fault()}, which rounding explains."
         return Route(AGREES, reason, values, point.llf, point.highest)
@@ -45,8 +48,12 @@ def rounding_errors(values: Floats) -> Floats:
     A value such as 0 or 0.2 has probably lost its trailing zeros, so it gets the decimals, or else
     the significant digits, of the longest of the others.
     """
+    values = np.nan_to_num(values, posinf=0, neginf=0)
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    # Stata's floats, for one, are in single precision, and have the digits that it shows.
     numerals = [
-        Decimal(repr(v)).as_tuple() for v in np.nan_to_num(values, posinf=0, neginf=0).tolist()
+        Decimal(str(v)).as_tuple() for v in (single if (single == values).all() else values)
     ]
     digits = np.array([len(numeral.digits) for numeral in numerals])
     last = np.array([numeral.exponent for numeral in numerals])
@@ -83,13 +90,20 @@ def _agreement(fit: Fit, values: Floats) -> str | None:
 def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
     if not isinstance(fit.parameters, LinearParameterMap):
         return
-    flipped = values.copy()
-    flipped[[slope.position for slope in fit.parameters.slopes]] *= -1
+    slopes, flipped = [slope.position for slope in fit.parameters.slopes], values.copy()
+    flipped[slopes] *= -1
     if _agreement(fit, flipped):
         yield (
             "With slopes of the opposite sign they are the maximum: one program adds the slopes to "
             "the cuts, and the other subtracts them."
         )
+    if _agreement(fit, np.sort(values)[fit.values.argsort().argsort()]):
+        order = listing(fit.parameters.names)
+        yield f"In another order they are the maximum. Give them as {order}."
+    with np.errstate(over="ignore"):
+        as_ratios = np.isclose(values, np.exp(fit.values), 1e-4, rounding_errors(values))
+    if slopes and as_ratios[slopes].all():
+        yield "The slopes are ours as ratios. Give their logarithms."
     if not (fit.maximum.model.in_pieces and fit.settings.estimator.constrained):
         return
     # R's lcpm has weaker constraints on the rows, and also keeps every cut at most 0.

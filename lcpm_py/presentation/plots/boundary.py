@@ -68,7 +68,7 @@ def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> "
     figure, axes = new_figure(7.5, 5.4)
     x, dots = means(position), slice(None, None, len(group) // _MOST_DOTS + 1)
     # Beside a factor's levels the cuts are set a little apart, so that their limits can be read.
-    shifts = np.linspace(-0.25, 0.25, len(cuts) + 2)[1:-1] * (levels is not None)
+    shifts = np.linspace(-0.12, 0.12, len(cuts) + 2)[1:-1] * (levels is not None)
     events = _events(fit, labels)
     for k, (cut, risks, shift) in enumerate(zip(cuts, fitted, shifts, strict=True)):
         shares, limits = _observed(fit, group, cut, alpha)
@@ -96,8 +96,8 @@ def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> "
     figure.legend(key, words, loc="outside lower center", ncols=3, frameon=False, fontsize="small")
     if levels is not None:
         level_ticks(axes, ["missing" if pd.isna(v) else labels.level(name, v) for v in levels])
-    event = events[0] if len(fit.levels) == 2 else "the levels up to each cut"
-    axes.set(xlabel=plain_label(labels.variable(name or "")), ylabel=f"Probability of {event}")
+    measure = f"Probability of {events[0]}" if len(fit.levels) == 2 else "Cumulative probability"
+    axes.set(xlabel=plain_label(labels.variable(name or "")), ylabel=measure)
     axes.set_ylim(bottom=-0.02)
     axes.set_title(plain_label(_title(fit, np.unique(holding)), 80), fontsize="medium")
     return figure

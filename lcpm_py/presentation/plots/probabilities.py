@@ -1,6 +1,7 @@
 """Predicted probabilities along one variable."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from lcpm_py.cautions import Cautioned
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.predictions import predict_interval
+from lcpm_py.inference.prediction.row_checks import INVALID
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import confidence
@@ -28,6 +30,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LEVELS = 14
+_BEYOND_THE_DATA = (
+    "At some of the values drawn the model gives invalid probabilities, outside [0, 1]."
+)
 
 
 def probabilities_plot(
@@ -48,6 +53,11 @@ def probabilities_plot(
     others = {str(v): at.get(str(v), _typical(fit, str(v))) for v in frame if v != name}
     table, cautions = predict_interval(
         fit, pd.DataFrame({name: grid, **others}), "prob", alpha, None, "average"
+    )
+    # A caution would name the points of the grid as if they were rows of the data.
+    cautions = tuple(
+        replace(caution, problem=_BEYOND_THE_DATA) if caution.subject == INVALID else caution
+        for caution in cautions
     )
     figure, axes = new_figure(8, 4.6)
     handles = []

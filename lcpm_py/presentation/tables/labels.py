@@ -199,7 +199,7 @@ class Labels:
             ("parameter", key): f'"{text}"' for key, text in self.parameters(fit).items()
         }
         words |= {("variable", key): f'"{text}"' for key, text in self.names.items()}
-        words |= {("event", cut): f"{name} {event}" for cut, event in enumerate(events)}
+        words |= {("event", cut): f'{name} "{event}"' for cut, event in enumerate(events)}
         if len(levels) == 2:
             words["event", 0] = self.event(fit)
         return words | {("split", None): f'{name} "{events[-1]}" against "{levels[-1]}"'}

@@ -102,7 +102,7 @@ def test_an_integral_with_a_cliff_is_as_accurate_as_asked(sd):
     assert llf == pytest.approx(grid.loglik(params), abs=3e-6)
 
 
-def test_a_maximum_that_a_larger_sd_beats_has_no_summary_and_a_remedy_that_works():
+def test_a_maximum_that_a_larger_sd_beats_has_a_caution_and_a_remedy_that_works():
     x = np.array([-4, 1, -16, -10, -6, -2, 4, 9, 9, 11, 12, -18, -8, -7, -3]) / 10
     y, g = 1 * (np.arange(15) == 1), np.repeat([0, 1, 2], [2, 9, 4])
     data = {"y": y, "x": x, "g": g}
@@ -110,8 +110,8 @@ def test_a_maximum_that_a_larger_sd_beats_has_no_summary_and_a_remedy_that_works
         fit = lp.clm("y ~ x + (1 | g)", data, link="probit")
         grid = Grid(y, g, x[:, None], "probit", spacing=0.01)
         assert grid_profile(grid, fit.params.to_numpy(), 2, 6.0) > fit.llf + 0.01
-        with pytest.raises(lp.ConvergenceError, match=r"local maximum.* pass `cluster`"):
-            fit.summary()
+        summary = " ".join(fit.summary().split())
+        assert "higher likelihood" in summary and "pass `cluster`" in summary
         assert "clusters" in lp.clm("y ~ x", data, link="probit", cluster="g").summary()
 
 

@@ -51,14 +51,14 @@ def test_a_term_with_an_empty_cell_is_named():
     counts = TWO_FACTORS | {"a": [40, 60, 0, 0], "b": [160, 240, 200, 300]}
     fit = lp.ppm("a + b + c ~ x + z", counts)
     assert named_terms(fit) == ["z"]
-    assert "(no interval)" in fit.summary()
+    assert "0 (empty cell)" in fit.summary()
 
 
 def test_nmes_shows_the_ratio_for_poor_health_before_the_common_one(nmes):
     fit = lp.ppm(NMES, nmes, order=HEALTH)
     assert named_terms(fit) == ["chronic", "insurance", "age"]
     summary = fit.summary()
-    assert len(summary.splitlines()) <= 45
+    assert len(summary.splitlines()) <= 50
     for text in (summary, fit.report().render("html")):
         by_cut = text.index("1.57 (1.51 to 1.63)")
         assert text.index("cut to cut") < by_cut < text.index("gender", text.index("at each cut"))
@@ -85,6 +85,19 @@ def test_the_ceiling_on_an_arm(arms, bound):
 def test_no_ceiling_is_blamed_where_there_is_room():
     counts = {"arm": [0, 1], "a": [100, 200], "b": [200, 100], "c": [700, 700]}
     assert "cannot pass 1" not in finding(lp.ppm("a + b + c ~ arm", counts))
+
+
+def test_no_ceiling_is_blamed_that_the_adjusted_ratio_passes():
+    counts = {"x": [0, 0, 1], "z": [0, 1, 0], "a": [10, 270, 200], "b": [50, 1350, 400]}
+    fit = lp.ppm("a + b + c ~ x + z", counts | {"c": [140, 180, 400]})
+    assert fit.ratios().loc["x", "ratio"] == pytest.approx(2)
+    assert "ratio of 'x' can exceed" not in finding(fit)
+
+
+@pytest.mark.filterwarnings("ignore:With only 4 clusters")
+def test_a_rejection_that_few_clusters_leave_in_doubt_is_shown(nmes):
+    summary = lp.ppm("health ~ insurance + chronic", nmes, order=HEALTH, cluster="region").summary()
+    assert "at each cut" in summary and "of proportionality" in summary
 
 
 def test_pooled_fits_show_the_pooled_ratios_by_cut():

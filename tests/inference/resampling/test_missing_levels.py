@@ -66,6 +66,7 @@ def test_a_poisson_replicate_still_averages_over_every_cut():
     assert without(fit, 3)["x"] == pytest.approx(np.log((6 + 16 + 27) / 27 / ((12 + 21 + 28) / 28)))
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a measurement")
 def test_a_continuous_outcome_is_bootstrapped():
     data = support.cohort(150)
     data["y"] = data["x"] + np.random.default_rng(0).logistic(size=150)

@@ -138,7 +138,7 @@ def test_a_trial_keeps_those_who_lack_a_covariate(opt):
     by_hand = lp.exposure_effect(f"{OPT} + BMI + blank", marked, randomized=True, missing="weight")
     kept = follow(caught[1], opt)
     assert_allclose(kept.frame[NUMBERS], by_hand.frame[NUMBERS], rtol=1e-6)
-    assert len(kept.rows) == 823 and "marked by an indicator" in lp.table(kept).methods
+    assert len(kept.rows) == 823 and "missing-indicator" in lp.table(kept).methods
 
 
 def test_a_placeholder_is_in_no_subgroup():
@@ -178,8 +178,10 @@ def test_what_cannot_be_weighted_is_refused_by_name():
     counts = {"t": [0, 1, 1], "a": [5, 6, None], "b": [9, 9, 9]}
     with pytest.raises(lp.NotAvailableError, match="grouped counts"):
         lp.exposure_effect("a + b ~ t", counts, missing="weight")
+    with pytest.warns(lp.LcpmWarning, match="outcome is missing"):
+        of_a_fit = lp.log_binomial("y ~ t", PEOPLE).effect("t")
     with pytest.raises(lp.NotAvailableError, match="that of a fit"):
-        lp.log_binomial("y ~ t", PEOPLE).effect("t").extremes()
+        of_a_fit.extremes()
 
 
 def test_an_arm_without_any_complete_row_is_not_lost_in_silence():
