@@ -1,8 +1,9 @@
 """How a frame of variables becomes the centred and scaled covariates that a model is fitted to."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,30 +11,8 @@ import pandas as pd
 from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.design.scaling import ColumnScaling, rescale
 from lcpm_py.formula.missing_values import unknown_rows
+from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.term_columns import TermColumns
-
-
-class Encoding(Protocol):
-    """How a fit turns rows of its variables into covariates, for its own data or for new rows."""
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        """The columns that the predictors depend on, without the offset."""
-
-    @property
-    def factors(self) -> frozenset[str]:
-        """The variables that the formula declares categorical with C(), numeric or not."""
-
-    @property
-    def offset(self) -> str | None:
-        """The column given as the option `offset`."""
-
-    @property
-    def offsets(self) -> tuple[str, ...]:
-        """The names of all offsets: that of the option, and the formula's offset() terms."""
-
-    def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
-        """The covariates of these rows. `labels` names the rows in error messages."""
 
 
 class ColumnRoles(NamedTuple):
@@ -70,6 +49,12 @@ class ModelTerms:
     may_be_missing: frozenset[str] = frozenset()  # variables whose terms deal with missing values
     auxiliary: Mapping[str, TermColumns] = field(default_factory=dict)  # as in `TermOptions`
 
+    @classmethod
+    def none(cls, variables: tuple[str, ...], offset: str | None) -> "ModelTerms":
+        """Those of a nonlinear model, which reads variables but has no terms."""
+        empty = TermColumns((), {}, {}, {}, Scope())
+        return cls(empty, empty, variables, frozenset(), offset, empty, sign=1.0, row_by_row=True)
+
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
         """The raw columns of the location and of the scale."""
         return self.location.columns(frame, labels), self.scale.columns(frame, labels)
@@ -92,11 +77,43 @@ class ModelTerms:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearEncoding:
-    """The encoding of a formula: its terms, the columns kept, and how those are rescaled."""
+class Encoding(ABC):
+    """How a fit turns rows of its variables into covariates, for its own data or for new rows."""
 
+    is_linear: ClassVar[bool]
     model_terms: ModelTerms
     roles: ColumnRoles
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns that the predictors depend on, without the offset."""
+        return self.model_terms.variables
+
+    @property
+    def factors(self) -> frozenset[str]:
+        """The variables that the formula declares categorical with C(), numeric or not."""
+        return self.model_terms.factors
+
+    @property
+    def offset(self) -> str | None:
+        """The column given as the option `offset`."""
+        return self.model_terms.offset
+
+    @property
+    def offsets(self) -> tuple[str, ...]:
+        """The names of all offsets: that of the option, and the formula's offset() terms."""
+        return (*filter(None, [self.offset]), *self.model_terms.offset_terms.names)
+
+    @abstractmethod
+    def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
+        """The covariates of these rows. `labels` names the rows in error messages."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinearEncoding(Encoding):
+    """The encoding of a formula: its terms, the columns kept, and how those are rescaled."""
+
+    is_linear = True
     scaling: ColumnScaling
     scale_units: Floats
     wanted: ColumnRoles  # the roles before aliased columns were left out
@@ -126,22 +143,6 @@ class LinearEncoding:
         units = np.array([np.sqrt(np.mean(np.square(scale[k], dtype=float))) for k in roles.scale])
         encoding = cls(model_terms, roles, scaling, units, wanted)
         return encoding, encoding._assemble(working, scale, offset)
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        return self.model_terms.variables
-
-    @property
-    def factors(self) -> frozenset[str]:
-        return self.model_terms.factors
-
-    @property
-    def offset(self) -> str | None:
-        return self.model_terms.offset
-
-    @property
-    def offsets(self) -> tuple[str, ...]:
-        return (*filter(None, [self.offset]), *self.model_terms.offset_terms.names)
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         columns, scale_columns = self.model_terms.columns(frame, labels)

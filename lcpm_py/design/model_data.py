@@ -151,8 +151,7 @@ class ModelData:
                 "out."
             )
         complete = np.ones(len(table), dtype=bool)
-        linear = isinstance(self.encoding, LinearEncoding)
-        for name in columns.keys() - (self.linear.model_terms.may_be_missing if linear else set()):
+        for name in columns.keys() - self.encoding.model_terms.may_be_missing:
             complete &= columns[name].notna().to_numpy()
         frame, covariates = self.frame.iloc[:0], self.sample.covariates.take(slice(0))
         if complete.any():
@@ -161,7 +160,7 @@ class ModelData:
                 for name, column in columns.items()
             }
             frame = assemble(cleaned, int(complete.sum()))
-        if linear and (unknown := self.linear.model_terms.unknown_rows(frame)).any():
+        if (unknown := self.encoding.model_terms.unknown_rows(frame)).any():
             frame = frame[~unknown].reset_index(drop=True)
             complete[complete.nonzero()] = ~unknown
         if complete.any():
@@ -172,7 +171,7 @@ class ModelData:
     def covariates_of(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
         """The covariates of other rows, whose variables already have the types of the fit."""
         encoding = self.encoding
-        if not isinstance(encoding, LinearEncoding) or encoding.model_terms.row_by_row:
+        if encoding.model_terms.row_by_row:
             return encoding.covariates(frame, labels)
         # The user's own code may depend on other rows, so check that it gives each row the same
         # values whether the new rows stand alone or beside the fitted ones.

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints
 from lcpm_py.design.build import finish_model_data, keeps_cautions, select_for, variables_frame
+from lcpm_py.design.encoding import ColumnRoles, Encoding, ModelTerms
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.observations import observe
 from lcpm_py.design.response import ResponseOptions
@@ -43,22 +44,16 @@ class FrameCovariates(Covariates):
 
 
 @dataclass(frozen=True, eq=False)
-class FunctionEncoding:
+class FunctionEncoding(Encoding):
     """The encoding of a model whose predictors are a user's function."""
 
+    is_linear = False
     predictors: Predictors
     names: tuple[str, ...]
-    variables: tuple[str, ...]
-    offset: str | None
     flipped: bool  # the function lists its cuts in the opposite order to the model's
-    factors: frozenset[str] = frozenset()
-
-    @property
-    def offsets(self) -> tuple[str, ...]:
-        return () if self.offset is None else (self.offset,)
 
     def covariates(self, frame: pd.DataFrame, labels: pd.Index) -> Covariates:
-        offset = None if self.offset is None else frame[self.offset].to_numpy(dtype=float)
+        offset = self.model_terms.offset_values(frame, labels)
         ones = np.ones((1, len(frame)))
         return FrameCovariates(ones, 0, ones[:0], offset, frame=_widened(frame))
 
@@ -96,7 +91,8 @@ def build_nonlinear_data(
     selection = clean_variables(selection, variables, variables)
     observations = observe(selection, responses, Scope(), options)
     frame = variables_frame(selection, variables)
-    encoding = FunctionEncoding(predictors, tuple(start), variables, selection.offset_name, flipped)
+    terms, roles = ModelTerms.none(variables, selection.offset_name), ColumnRoles((), (), ())
+    encoding = FunctionEncoding(terms, roles, predictors, tuple(start), flipped)
     covariates = encoding.covariates(frame, selection.labels)
     n_given = len(encoding.evaluate(np.array([*start.values()]), covariates))
     levels = observations.response.levels

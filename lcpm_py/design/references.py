@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.cautions import Caution, variable
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.formula.expressions import declared_variable, variables_of
 from lcpm_py.frames.levels import is_stray
@@ -17,17 +16,16 @@ from lcpm_py.messages import counted, quoted, show
 def reference_level(data: ModelData, name: str) -> Any:
     """The level that the formula's coding leaves out, as relevel() sets it; or else the first."""
     column = as_typed(data.frame[name])
-    if isinstance(data.encoding, LinearEncoding):
-        location = data.encoding.model_terms.location
-        for factor in location.codings:
-            if variables_of(factor) != [name] or (level := location.reference(factor)) is None:
-                continue
-            if factor.is_lookup or (declared_variable(factor) and (column == level).any()):
-                return level
-            values = column.dropna().drop_duplicates()
-            coded = location.values_of(factor, data.frame.iloc[values.index])
-            if len(left_out := values[coded == level]) == 1:
-                return left_out.tolist()[0]
+    location = data.encoding.model_terms.location
+    for factor in location.codings:
+        if variables_of(factor) != [name] or (level := location.reference(factor)) is None:
+            continue
+        if factor.is_lookup or (declared_variable(factor) and (column == level).any()):
+            return level
+        values = column.dropna().drop_duplicates()
+        coded = location.values_of(factor, data.frame.iloc[values.index])
+        if len(left_out := values[coded == level]) == 1:
+            return left_out.tolist()[0]
     return column.dropna().drop_duplicates().sort_values().tolist()[0]
 
 

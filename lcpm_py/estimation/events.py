@@ -4,10 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from lcpm_py.cautions import Caution, Mention, Phrase, joined, parameter
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome, Response
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.messages import show, spell
 
 
@@ -50,7 +48,7 @@ def _second_count_cautions(fit: LabelledMaximum, counts: tuple[str, ...]) -> lis
     given = response.options
     if len(counts) > 2 or given.reverse or (given.event, given.reference) != (None, None):
         return []
-    negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
+    negated = encoding.model_terms.sign < 0
     upper = negated and (link.ratio_reverses or link.ratio is None)
     if given.order is not None or not (upper or response.outcome is Outcome.NOMINAL):
         return []
@@ -94,7 +92,7 @@ def split_mention(fit: LabelledMaximum) -> Mention:
 
 def slope_mention(fit: LabelledMaximum, name: str) -> Phrase:
     """A parameter by its name; a per-cut slope by its column and its event, which is shorter."""
-    if isinstance(fit.parameters, LinearParameterMap) and len(fit.levels) > 2:
+    if len(fit.levels) > 2:
         for slope in fit.parameters.slopes:
             if slope.cut is not None and fit.parameters.names[slope.position] == name:
                 return parameter(slope.column), " for ", event_mention(fit, slope.cut)

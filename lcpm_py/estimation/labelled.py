@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
+from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.weights import are_whole
@@ -67,8 +67,8 @@ class LabelledMaximum:
     def event_levels(self) -> EventLevels:
         """The event of the ratios. Odds ratios are by default for lying beyond a cut."""
         response, encoding = self.data.response, self.data.encoding
-        negated = isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0
-        beyond = negated and self.settings.link.ratio_reverses and not self.data.linear.roles.scale
+        negated = encoding.model_terms.sign < 0
+        beyond = negated and self.settings.link.ratio_reverses and not encoding.roles.scale
         return EventLevels(response, beyond and response.options.event is None)
 
     @property

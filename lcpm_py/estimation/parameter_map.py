@@ -17,7 +17,24 @@ from lcpm_py.errors import InputError
 from lcpm_py.messages import counted, listing, show, spell, suggestion
 
 
+@dataclass(frozen=True)
+class Slope:
+    position: int
+    column: str
+    term: str
+    cut: int | None  # None for a common slope
+
+
 class ParameterMap(ABC):
+    @property
+    def n_cuts(self) -> int:
+        """How many of the parameters are cuts or intercepts. They come first."""
+        return 0
+
+    @cached_property
+    def slopes(self) -> list[Slope]:
+        return []
+
     @property
     @abstractmethod
     def names(self) -> pd.Index: ...
@@ -90,14 +107,6 @@ class NonlinearParameterMap(ParameterMap):
         return np.diag(self.units)[positions]
 
 
-@dataclass(frozen=True)
-class Slope:
-    position: int
-    column: str
-    term: str
-    cut: int | None  # None for a common slope
-
-
 @dataclass(frozen=True, eq=False)
 class LinearParameterMap(ParameterMap):
     """Cuts, common slopes, per-cut slopes cut by cut, then scale terms."""
@@ -105,6 +114,10 @@ class LinearParameterMap(ParameterMap):
     encoding: LinearEncoding
     response: Response
     layout: Layout
+
+    @property
+    def n_cuts(self) -> int:
+        return self.layout.n_cuts
 
     @cached_property
     def slopes(self) -> list[Slope]:

@@ -15,7 +15,6 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.estimation.fitting import maximise_or_explain
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.models import UnfittedModel
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.estimation.random_intercept import few_clusters
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.estimates import Estimates
@@ -73,10 +72,8 @@ class Fit(LabelledMaximum):
     @property
     def has_common_slopes(self) -> bool:
         """Whether some slope is shared by several cuts, in a model without scale terms."""
-        if not isinstance(self.parameters, LinearParameterMap):
-            return False
-        layout = self.parameters.layout
-        return bool(layout.n_cuts > 1 and layout.n_common and not layout.n_scale)
+        roles = self.data.encoding.roles
+        return bool(self.parameters.n_cuts > 1 and roles.common and not roles.scale)
 
     @property
     def checks_itself(self) -> bool:

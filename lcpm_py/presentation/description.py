@@ -9,7 +9,6 @@ from lcpm_py.design.response import Outcome
 from lcpm_py.design.row_record import RowCounts
 from lcpm_py.estimation.events import split_mention
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.messages import counted, series
 from lcpm_py.model.links import LINKS
@@ -33,7 +32,7 @@ def model_name(fit: LabelledMaximum) -> ModelName:
     link, response = fit.settings.link, fit.data.response
     if response.outcome is Outcome.NOMINAL:
         return ModelName("multinomial logit model")
-    if not isinstance(fit.parameters, LinearParameterMap):
+    if not fit.data.encoding.is_linear:
         return ModelName(f"nonlinear cumulative {link.name} model")
     common, per_cut, scale = fit.data.linear.roles
     if not link.gives_risk_ratios or scale:
@@ -70,8 +69,7 @@ def model_and_estimator(fit: LabelledMaximum, cite: bool) -> str:
     """Words for a sentence, such as "a log-binomial model, fitted by maximum likelihood"."""
     name, estimator = model_name(fit), fit.settings.estimator
     model = f"a {cited(name.words, name.source, cite)}"
-    linear = isinstance(fit.parameters, LinearParameterMap)
-    if linear and ratio_of(fit) is None:
+    if fit.data.encoding.is_linear and ratio_of(fit) is None:
         sign = "subtracted from" if fit.data.linear.model_terms.sign < 0 else "added to"
         model += f" whose coefficients are {sign} its thresholds"
     method = cited(estimator.fitted_by, estimator.source, cite)
@@ -113,7 +111,7 @@ def equation(fit: LabelledMaximum) -> str:
     if response.outcome is Outcome.NOMINAL:
         left = f"log[{probability} / P({response.name} = {response.labels[-1]} | x)]"
     offset = ["offset"] if fit.data.encoding.offsets else []
-    if not isinstance(fit.parameters, LinearParameterMap):
+    if not fit.data.encoding.is_linear:
         return f"{left} = {' + '.join(['predictor_j(parameters, x)', *offset])}"
     common, per_cut, scale = fit.data.linear.roles
     j = "_j" if len(response.levels) > 2 else ""

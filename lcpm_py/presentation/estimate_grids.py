@@ -6,7 +6,6 @@ import pandas as pd
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.events import ratio_event
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.diagnostics.deletions import coefficient_names
@@ -46,9 +45,8 @@ def slope_grid(analysis: Analysis, options: IntervalOptions, detail: bool) -> Gr
 def cut_grid(analysis: Analysis, options: IntervalOptions) -> Grid | None:
     """The cuts or intercepts with their standard errors; None for a nonlinear model."""
     fit = analysis.first
-    if not isinstance(fit.parameters, LinearParameterMap):
+    if not (n_cuts := fit.parameters.n_cuts):
         return None
-    n_cuts = fit.parameters.layout.n_cuts
     shown = np.arange(min(n_cuts, MOST_CUTS))
     method = "face" if options.method == "face" else "wald"
     found = analysis.coefficients(shown, options._replace(method=method))
@@ -61,9 +59,9 @@ def cut_grid(analysis: Analysis, options: IntervalOptions) -> Grid | None:
 def by_event(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """A table indexed by parameter, with its per-cut slopes in a block for each event."""
     parameters = fit.parameters
-    if not isinstance(parameters, LinearParameterMap) or parameters.layout.n_own == 1:
+    if not fit.data.encoding.roles.per_cut:
         return table
-    several, names = parameters.layout.n_cuts > 1, parameters.names
+    several, names = parameters.n_cuts > 1, parameters.names
     places = {
         names[slope.position]: (ratio_event(fit, slope.cut), slope.column)
         for slope in parameters.slopes

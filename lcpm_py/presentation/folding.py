@@ -8,7 +8,6 @@ import pandas as pd
 
 from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.events import ratio_event
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.analysis.protocol import Analysis
@@ -21,9 +20,7 @@ _MOST_LEVELS = 30  # More would push the other slopes off the screen, and be slo
 
 def folded_slopes(fit: Fit) -> dict[Factor, list[str]]:
     """The names of the slopes that involve each large factor."""
-    if not isinstance(parameters := fit.parameters, LinearParameterMap):
-        return {}
-    location, found = fit.data.linear.model_terms.location, {}
+    parameters, location, found = fit.parameters, fit.data.encoding.model_terms.location, {}
     for factor in location.codings:
         if len(location.levels(factor) or ()) > _MOST_LEVELS:
             terms = {term_name(term) for term in location.formula_terms if factor in term.factors}

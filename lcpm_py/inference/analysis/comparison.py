@@ -10,7 +10,6 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, distinct
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome, Response
@@ -218,7 +217,7 @@ class ArmComparison:
         if not self.has_several_cuts:
             raise NotAvailableError("An outcome with two levels has only one ratio.")
         if self.model is not None and (
-            not isinstance(encoding, LinearEncoding)
+            not encoding.is_linear
             or set(encoding.roles.common) & set(encoding.model_terms.location.columns_of(exposure))
         ):
             raise NotAvailableError(

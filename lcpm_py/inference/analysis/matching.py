@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.imputed import only_imputations, require_imputed
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
@@ -110,8 +109,7 @@ def _covariance(fit: Fit) -> str:
 
 
 def _sign(fit: Fit) -> str:
-    encoding = fit.data.encoding
-    return "-" if isinstance(encoding, LinearEncoding) and encoding.model_terms.sign < 0 else "+"
+    return "-" if fit.data.encoding.model_terms.sign < 0 else "+"
 
 
 def _levels(fit: Fit, name: str) -> list[Any]:
@@ -123,9 +121,7 @@ def _levels(fit: Fit, name: str) -> list[Any]:
 
 def _learnt_term(first: Fit, fit: Fit) -> str | None:
     """A term whose columns are another function of the variables in the two fits."""
-    if not isinstance(first.data.encoding, LinearEncoding):
-        return None
-    ours, theirs = first.data.linear.model_terms, fit.data.linear.model_terms
+    ours, theirs = first.data.encoding.model_terms, fit.data.encoding.model_terms
     for a, b in ((ours.location, theirs.location), (ours.scale, theirs.scale)):
         for term, state in a.states.items():
             if not _alike(state, b.states.get(term)):

@@ -9,7 +9,7 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.parameter_map import LinearParameterMap, Slope
+from lcpm_py.estimation.parameter_map import Slope
 from lcpm_py.messages import listing, show, suggestion
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Objective
@@ -32,14 +32,11 @@ class LikelihoodPlane:
         """The plane of a slope, or of a term's first. A common slope goes with the last cut."""
         fit.require_likelihood("A plot of the likelihood", "Plot the boundary instead.")
         parameters = fit.parameters
-        if not isinstance(parameters, LinearParameterMap) or not parameters.slopes:
+        if not parameters.slopes:
             raise NotAvailableError("The model has no slope to plot. Plot a profile instead.")
 
         def positions(slope: Slope) -> list[int]:
-            return [
-                slope.position,
-                parameters.layout.n_cuts - 1 if slope.cut is None else slope.cut,
-            ]
+            return [slope.position, parameters.n_cuts - 1 if slope.cut is None else slope.cut]
 
         names = parameters.names[[slope.position for slope in parameters.slopes]]
         named = [

@@ -8,7 +8,6 @@ from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.estimates import multiplied
 from lcpm_py.messages import spell_call
 
@@ -35,9 +34,7 @@ class Ratio(NamedTuple):
 def ratio_of(fit: LabelledMaximum) -> Ratio | None:
     """What the fit's exponentiated slopes are; None if they are not ratios, as under probit."""
     link = fit.settings.link
-    if not isinstance(fit.parameters, LinearParameterMap) or fit.maximum.model.layout.n_scale:
-        return None
-    if link.ratio is None:
+    if link.ratio is None or not fit.data.encoding.is_linear or fit.maximum.model.layout.n_scale:
         return None
     sign = 1.0 if fit.event_levels.beyond else fit.data.linear.model_terms.sign
     return Ratio(link.ratio, ratio_event(fit), sign)
@@ -55,7 +52,6 @@ def require_ratio(fit: LabelledMaximum, what: str) -> Ratio:
 
 
 def slope_positions(fit: LabelledMaximum) -> Ints:
-    assert isinstance(fit.parameters, LinearParameterMap)
     return np.array([slope.position for slope in fit.parameters.slopes], dtype=np.intp)
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError, require_choice
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.analysis.estimate_tables import ratio_table, stated_findings
 from lcpm_py.inference.analysis.protocol import Analysis
@@ -44,7 +43,6 @@ def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | Non
 
 def _parts_of_curves(fit: Fit) -> list[str]:
     """The slopes of splines, polynomials, and contrasts that compare no level with a reference."""
-    assert isinstance(fit.parameters, LinearParameterMap)
     location = fit.data.linear.model_terms.location
     curved = {factor for terms in curves_of(fit).values() for t in terms for factor in t.factors}
     for factor, coding in location.codings.items():

@@ -14,7 +14,6 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.inference.fit import Fit
 
@@ -38,7 +37,6 @@ class DroppedColumns:
     def restrictions(self) -> Floats:
         """The independent rows L, if any, for which L @ params = 0 is the smaller model."""
         parameters, names = self.fit.parameters, self._terms.names
-        assert isinstance(parameters, LinearParameterMap)
         if self.of_scale:
             columns = [k for k in self._fitted if k in self.columns]
             positions = parameters.positions([f"scale:{names[k]}" for k in columns]).tolist()
@@ -56,7 +54,7 @@ class DroppedColumns:
         free = []
         for k, combination in zip(restored, self._combinations(restored)[:, columns], strict=True):
             if not self.of_scale and k in self._roles.per_cut:
-                free += [combination * (cuts == cut) for cut in range(parameters.layout.n_cuts)]
+                free += [combination * (cuts == cut) for cut in range(parameters.n_cuts)]
             else:
                 free.append(combination)
         return np.linalg.svd(np.array(free))[2][len(free) :] @ rows

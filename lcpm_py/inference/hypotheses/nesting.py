@@ -6,7 +6,6 @@ import pandas as pd
 from lcpm_py.arrays import Covariates, Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit
 
 
@@ -55,7 +54,7 @@ def require_same_clusters(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -
 
 
 def require_nested(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
-    if not all(isinstance(fit.parameters, LinearParameterMap) for fit in (smaller, larger)):
+    if not (smaller.data.encoding.is_linear and larger.data.encoding.is_linear):
         raise InputError(
             "Whether a nonlinear model is nested in another cannot be checked. Pass "
             "assume_nested=True if it is."

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
-from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
+from lcpm_py.estimation.parameter_map import ParameterMap
 from lcpm_py.formula.formulaic_api import linear_equations
 from lcpm_py.formula.parsing import plain_message
 from lcpm_py.inference.estimates import Estimates
@@ -94,10 +94,9 @@ def _independent(matrix: Floats, functions: Floats, constants: Floats) -> tuple[
 def _groups(parameters: ParameterMap) -> dict[str, list[int]]:
     """The parameters that each name of a parameter, column or term stands for."""
     groups: dict[str, list[int]] = {}
-    if isinstance(parameters, LinearParameterMap):
-        for slope in parameters.slopes:
-            for name in {slope.term, slope.column}:
-                groups.setdefault(name, []).append(slope.position)
+    for slope in parameters.slopes:
+        for name in {slope.term, slope.column}:
+            groups.setdefault(name, []).append(slope.position)
     return groups | {name: [k] for k, name in enumerate(parameters.names)}
 
 

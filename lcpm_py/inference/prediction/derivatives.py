@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.prediction.averages import Average, Standardization
@@ -93,4 +92,4 @@ class _Difference:
     def changes_a_column(self) -> bool:
         high, low = self.high.covariates, self.low.covariates
         same = np.array_equal(high.columns, low.columns) and np.array_equal(high.scale, low.scale)
-        return not (same and isinstance(self.fit.data.encoding, LinearEncoding))
+        return not (same and self.fit.data.encoding.is_linear)

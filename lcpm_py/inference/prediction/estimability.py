@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Mask
-from lcpm_py.design.encoding import LinearEncoding
+from lcpm_py.design.encoding import Encoding
 from lcpm_py.design.model_data import ModelData
 
 _TOLERANCE = 1e-9
@@ -69,8 +69,6 @@ class Aliases:
 
     @classmethod
     def of(cls, data: ModelData) -> "Aliases":
-        if not isinstance(data.encoding, LinearEncoding):
-            return cls(data, (), ())
         terms, (location, scale) = data.encoding.model_terms, _dropped(data.encoding)
         names = [terms.location.names[k] for k in location]
         names += [f"scale:{terms.scale.names[k]}" for k in scale]
@@ -88,7 +86,7 @@ class Aliases:
         return Departures(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _dropped(encoding: LinearEncoding) -> tuple[list[int], list[int]]:
+def _dropped(encoding: Encoding) -> tuple[list[int], list[int]]:
     terms, roles = encoding.model_terms, encoding.roles
     return (
         sorted(set(range(len(terms.location.names))) - {*roles.common, *roles.per_cut}),

@@ -10,7 +10,6 @@ import pandas as pd
 
 from lcpm_py.arrays import Ints
 from lcpm_py.cautions import Mention
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError
@@ -75,12 +74,9 @@ def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
 
 def _continuous(data: ModelData, exposure: str, n_values: int) -> InputError:
     terms = [f"ns({quoted(exposure)}, df=4)"]
-    if isinstance(data.encoding, LinearEncoding):
-        location = data.encoding.model_terms.location
-        own = location.terms_of(exposure)
-        terms += [
-            written(t) for t in location.formula_terms if t.factors and term_name(t) not in own
-        ]
+    location = data.encoding.model_terms.location
+    own = location.terms_of(exposure)
+    terms += [written(t) for t in location.formula_terms if t.factors and term_name(t) not in own]
     formula = f"{data.formula.partition('~')[0].strip()} ~ {' + '.join(terms)}"
     model = "log_binomial" if len(data.response.levels) == 2 else "lcpm"
     instead = either(

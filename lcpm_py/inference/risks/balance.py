@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.risks.arms import Arms
@@ -64,8 +63,6 @@ def covariate_columns(
 
     The reference level of a factor gets one too, since it can differ where no other level does.
     """
-    if not isinstance(data.encoding, LinearEncoding):
-        return {}
     found: dict[str, Floats] = {}
     for terms in data.encoding.model_terms.all_terms:
         raw = terms.columns(data.frame, data.labels)

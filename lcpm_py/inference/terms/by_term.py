@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
+from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
@@ -88,7 +88,7 @@ def estimates_by_term(
     `spacings` may give the distance between the values at which a variable's curve is shown.
     """
     fit = analysis.first
-    if not isinstance(fit.data.encoding, LinearEncoding):
+    if not fit.data.encoding.is_linear:
         names = fit.parameters.names.tolist()
         numbers = _parameter_numbers(analysis, names, options)[:, None, None]
         return [

@@ -9,7 +9,6 @@ import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import NUMBERS, Estimates, IntervalOptions, as_numbers, multiplied
 from lcpm_py.inference.fit import Fit, refit
@@ -57,8 +56,7 @@ def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
     The result has a row for each difference or, if `per_cut`, for each difference and cut.
     """
     parameters, location = fit.parameters, fit.data.linear.model_terms.location
-    assert isinstance(parameters, LinearParameterMap)
-    n_cuts = parameters.layout.n_cuts if per_cut else 1
+    n_cuts = parameters.n_cuts if per_cut else 1
     weights = np.zeros((len(differences), n_cuts, len(parameters.names)))
     places = {name: k for k, name in enumerate(location.names)}
     for slope in parameters.slopes:

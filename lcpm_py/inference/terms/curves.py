@@ -5,7 +5,6 @@ import ast
 import numpy as np
 
 from lcpm_py.arrays import Floats
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.terms import Term, term_name
@@ -20,9 +19,7 @@ _SPAN = (0.05, 0.95)  # Beyond these quantiles a curve rests on few people.
 
 def curves_of(fit: Fit) -> dict[str, list[Term]]:
     """Each variable whose numeric terms have several columns, such as a spline or age + age^2."""
-    if not isinstance(fit.data.encoding, LinearEncoding):
-        return {}
-    location, found = fit.data.linear.model_terms.location, {}
+    location, found = fit.data.encoding.model_terms.location, {}
     for name in fit.data.encoding.variables:
         terms = [
             term

@@ -6,7 +6,6 @@ import pandas as pd
 
 from lcpm_py.arrays import Ints
 from lcpm_py.cautions import Caution
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.events import slope_mentions
@@ -115,8 +114,7 @@ def _remedy_for_few_clusters(data: ModelData, exposure: str | None) -> str:
     """
     sampling, variables = data.sampling, data.encoding.variables
     assert sampling is not None
-    linear = isinstance(data.encoding, LinearEncoding) and bool(variables)
-    exposure = exposure or (variables[0] if linear else None)
+    exposure = exposure or (variables[0] if variables and data.encoding.is_linear else None)
     if exposure is None or not _varies_in_most_clusters(data.frame[exposure], sampling.unit):
         return f"Pass {spell('correction', 'CR2')}."
     names, action = sampling.unit_columns, f"leave out {spell('cluster')}"

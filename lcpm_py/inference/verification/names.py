@@ -22,8 +22,8 @@ def in_our_names(fit: LabelledMaximum, given: Any) -> Any:
     spellings = [(name, name) for name in names]
     if fit.maximum.model.linear_predictors:
         # VGAM numbers the cuts, and ordinal puts a cut's name first.
-        by_cut = [(names[cut], "Intercept", cut) for cut in range(len(cuts))]
-        by_cut += [(names[s.position], s.column, s.cut) for s in fit.parameters.slopes]
+        by_cut = [(names[s.position], s.column, s.cut) for s in fit.parameters.slopes]
+        by_cut += [(names[cut], "Intercept", cut) for cut in range(len(cuts))]
         for name, column, cut in by_cut:
             if cut is not None:
                 spellings += [(name, f"{column}:{cut + 1}"), (name, f"{cuts[cut]}.{column}")]

@@ -9,7 +9,6 @@ import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError, LcpmError
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.verification.points import TrialPoint
 from lcpm_py.inference.verification.routes import AGREES, INVALID, Route, differing
@@ -88,7 +87,7 @@ def _agreement(fit: Fit, values: Floats) -> str | None:
 
 
 def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
-    if not isinstance(fit.parameters, LinearParameterMap):
+    if not fit.data.encoding.is_linear:
         return
     slopes, flipped = [slope.position for slope in fit.parameters.slopes], values.copy()
     flipped[slopes] *= -1

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.cautions import Caution
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.row_record import RowStatus
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
@@ -95,7 +94,7 @@ class EffectWords:
     def covariates(self) -> list[str]:
         """The terms of the outcome's model that do not involve the exposure."""
         encoding = self.comparison.first.data.encoding
-        if not isinstance(encoding, LinearEncoding):
+        if not encoding.is_linear:
             others = [name for name in encoding.variables if name != self.comparison.arms.exposure]
             return [self.labels.variable(name) for name in others]
         return self._terms(encoding.model_terms.location)
@@ -347,7 +346,7 @@ class EffectWords:
     def columns(self) -> dict[str, str]:
         """Words for the name of each line of the balance."""
         first, words = self.comparison.first, {}
-        if not isinstance(first.data.encoding, LinearEncoding):
+        if not first.data.encoding.is_linear:
             return {}
         for terms in first.data.encoding.model_terms.all_terms:
             for factor in terms.codings:
@@ -373,8 +372,6 @@ class EffectWords:
     def _products(self) -> list[str]:
         """The interactions of the exposure with other variables."""
         encoding, exposure = self.comparison.first.data.encoding, self.comparison.arms.exposure
-        if not isinstance(encoding, LinearEncoding):
-            return []
         location = encoding.model_terms.location
         others = *location.terms_of_only(exposure), *terms_without(location, exposure)
         terms = [

@@ -10,7 +10,6 @@ import pandas as pd
 from lcpm_py.cautions import Vocabulary
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import LcpmError
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.estimates import IntervalOptions
@@ -189,9 +188,7 @@ def _diagnosis(analysis: Analysis, words: Vocabulary) -> list[Block]:
 
 def _has_cuts(fit: Fit) -> bool:
     ordinal = fit.data.response.outcome is Outcome.ORDINAL and len(fit.levels) > 2
-    return (
-        ordinal and isinstance(fit.parameters, LinearParameterMap) and bool(fit.parameters.slopes)
-    )
+    return ordinal and bool(fit.parameters.slopes)
 
 
 def _checks(one: FitColumns) -> Iterator[Block]:

@@ -13,7 +13,6 @@ from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
@@ -166,14 +165,12 @@ class Labels:
 
     def terms(self, fit: Fit) -> dict[str, str]:
         """Words for the name of each term."""
-        if not isinstance(fit.parameters, LinearParameterMap):
-            return {}
-        terms = fit.data.linear.model_terms.location.formula_terms
+        terms = fit.data.encoding.model_terms.location.formula_terms
         return {term_name(term): self.term(term_name(term), term.factors) for term in terms}
 
     def columns(self, fit: HasData) -> dict[str, str]:
         """Words for the name of each column of the formula's terms."""
-        model_terms, words = fit.data.linear.model_terms, {}
+        model_terms, words = fit.data.encoding.model_terms, {}
         for columns in model_terms.all_terms:
             factors = {term_name(term): term.factors for term in columns.formula_terms}
             for name, term in zip(columns.names, columns.terms, strict=True):
@@ -183,8 +180,6 @@ class Labels:
 
     def parameters(self, fit: Fit) -> dict[str, str]:
         """Words for the name of each slope and of each column."""
-        if not isinstance(fit.parameters, LinearParameterMap):
-            return {}
         words = self.columns(fit)
         for slope in fit.parameters.slopes:
             if slope.cut is not None:

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Sequence
 
 from lcpm_py.cautions import Caution
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.response import Outcome
 from lcpm_py.formula.terms import term_name
@@ -147,7 +146,7 @@ def counts_note(analysis: Analysis | ArmComparison) -> list[str]:
 
 def _covariates(fit: Fit, labels: Labels) -> list[str]:
     encoding = fit.data.encoding
-    if not isinstance(encoding, LinearEncoding):
+    if not encoding.is_linear:
         return [labels.variable(name) for name in encoding.variables]
     return _terms(fit, labels, encoding.model_terms.location.terms)
 
@@ -160,7 +159,7 @@ def _offset(fit: Fit, labels: Labels) -> str | None:
 
 
 def _scale_model(fit: Fit, labels: Labels) -> str | None:
-    if not (isinstance(fit.data.encoding, LinearEncoding) and fit.data.linear.roles.scale):
+    if not fit.data.encoding.roles.scale:
         return None
     terms = [term for term in fit.data.linear.model_terms.scale.formula_terms if term.factors]
     names = series([labels.term(term_name(term), term.factors) for term in terms])
@@ -174,15 +173,14 @@ def _terms(fit: Fit, labels: Labels, names: Collection[str]) -> list[str]:
 
 def _per_cut(fit: Fit, labels: Labels) -> str | None:
     ordinal = fit.data.response.outcome is Outcome.ORDINAL and len(fit.data.response.levels) > 2
-    if not (ordinal and isinstance(fit.data.encoding, LinearEncoding)):
-        return None
-    (common, per_cut, _), terms = fit.data.linear.roles, fit.data.linear.model_terms.location.terms
-    if not (per_cut or common):
+    common, per_cut, _ = fit.data.encoding.roles
+    if not (ordinal and (per_cut or common)):
         return None
     if not per_cut:
         return f"Each {labels.measure_of(fit)} is assumed to be the same at every level."
     if not common:
         return f"Each level has its own {labels.measure_of(fit)}s."
+    terms = fit.data.encoding.model_terms.location.terms
     free = series(_terms(fit, labels, {terms[k] for k in per_cut}))
     return f"Only for {free} do the {labels.measure_of(fit)}s differ between the levels."
 

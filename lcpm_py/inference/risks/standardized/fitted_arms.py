@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.encoding import LinearEncoding
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference import wilson
@@ -33,8 +32,7 @@ def has_cuts(fit: Fit) -> bool:
 
 
 def _has_linear_cuts(fit: Fit) -> bool:
-    linear = isinstance(fit.data.encoding, LinearEncoding) and not fit.maximum.model.layout.n_scale
-    return linear and has_cuts(fit)
+    return fit.data.encoding.is_linear and not fit.maximum.model.layout.n_scale and has_cuts(fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +71,7 @@ class FittedArms:
     def is_null(self, measure: Measure) -> bool:
         if measure.linear:
             return not measure.average.gradient.any()
-        if len(measure.arms) < 2 or not isinstance(self.fit.data.encoding, LinearEncoding):
+        if len(measure.arms) < 2 or not self.fit.data.encoding.is_linear:
             return False
         one, other = (self.scenarios[arm].covariates for arm in measure.arms)
         same = np.array_equal(one.columns, other.columns) and np.array_equal(one.scale, other.scale)
