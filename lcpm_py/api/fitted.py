@@ -1,4 +1,4 @@
-"""The standardised risks and effects that a single fit and pooled fits both offer."""
+"""What a single fit and pooled fits both offer, above all standardised risks and effects."""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -18,6 +18,7 @@ from lcpm_py.inference.analysis.effects import compare_by_fit
 from lcpm_py.inference.analysis.estimate_tables import stated_findings
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.risks.standardized import tables
+from lcpm_py.presentation.summary import notebook_html
 
 
 class Fitted(Reported):
@@ -37,6 +38,14 @@ class Fitted(Reported):
 
     def _warn_of_inference(self) -> None:
         self._warner.of_inference()
+
+    def _repr_html_(self) -> str | None:
+        return notebook_html(self._analysis)
+
+    @property
+    def formula(self) -> str:
+        """The formula as it was given."""
+        return self._analysis.first.formula
 
     @with_shared_parameters
     @shows_inference
@@ -163,6 +172,11 @@ class Fitted(Reported):
         """
         fits = self._analysis.fits
         return self._shown(tables.marginal_effects(fits, variables, alpha, covariates, over))
+
+    @staticmethod
+    def _limits(table: pd.DataFrame) -> pd.DataFrame:
+        """The limits in a table of coefficients, laid out as statsmodels' `conf_int` has them."""
+        return table[["lower", "upper"]].set_axis([0, 1], axis=1).rename_axis(None)
 
     def _shown(self, table: Cautioned[pd.DataFrame]) -> pd.DataFrame:
         return self._with_findings(self._warner.passing(table))

@@ -38,17 +38,9 @@ class Pooled(Fitted):
     def _analysis(self) -> PooledFit:
         return self._pooled
 
-    def _repr_html_(self) -> str | None:
-        return summary.notebook_html(self._analysis)
-
     def __repr__(self) -> str:
         title = description.title(self._analysis.first)
         return f"<{title}: {self.formula}; pooled over {self.m} imputations>"
-
-    @property
-    def formula(self) -> str:
-        """The formula, which is the same in every fit."""
-        return self._analysis.first.formula
 
     @property
     def m(self) -> int:
@@ -130,8 +122,7 @@ class Pooled(Fitted):
         DataFrame
             By parameter, the lower (0) and upper (1) ends.
         """
-        table = self.table(alpha, names=names)
-        return table[["lower", "upper"]].set_axis([0, 1], axis=1).rename_axis(None)
+        return self._limits(self.table(alpha, names=names))
 
     @with_shared_parameters
     @shows_inference

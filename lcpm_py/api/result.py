@@ -77,18 +77,10 @@ class Result(Fitted):
     def _analysis(self) -> SingleFit:
         return SingleFit(self._fit)
 
-    def _repr_html_(self) -> str | None:
-        return summary.notebook_html(self._analysis)
-
     def __repr__(self) -> str:
         fit = self._fit
         llf = f", llf {fit.llf:.4f}" if fit.settings.estimator.maximises_likelihood else ""
         return f"<{description.title(fit)}: {self.formula}; {self.status}{llf}>"
-
-    @property
-    def formula(self) -> str:
-        """The formula as it was given."""
-        return self._fit.formula
 
     @property
     def levels(self) -> list[Hashable]:
@@ -415,7 +407,7 @@ class Result(Fitted):
             By parameter: the lower end in column 0, and the upper in column 1.
         """
         table = self.table(alpha, method, names=names, n_jobs=n_jobs, progress=progress)
-        return table[["lower", "upper"]].set_axis([0, 1], axis=1).rename_axis(None)
+        return self._limits(table)
 
     @with_shared_parameters
     @shows_inference
