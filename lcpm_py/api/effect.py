@@ -166,7 +166,7 @@ class Effect(Reported):
         """
         words = EffectWords(self._comparison, Labels.of([self._comparison.first]))
         better = Preference(self._comparison.event_levels, benefit)
-        warn_of(better.cautions(), self._comparison.response)
+        warn_of(better.cautions(self._comparison.data), self._comparison.response)
         return with_verdicts(words, checked_margin(margin, better.events, measure), self.alpha)
 
     def summary(self, detail: bool = False) -> Summary:

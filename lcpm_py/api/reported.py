@@ -126,8 +126,10 @@ def outcome_rows(results: Named, options: TableOptions, labels: Labels) -> list[
         if isinstance(subject := result._subject, ArmComparison)
     ]
     outcomes = outcomes_of(parts, options) if parts else []
+    responses = [one.words.comparison.response for one in outcomes]
     for one in outcomes:
-        warn_of(one.benefit.cautions() if one.benefit else (), one.words.comparison.response)
+        data = one.words.comparison.data
+        warn_of(one.benefit.cautions(data, responses) if one.benefit else (), data.response)
     return outcomes
 
 

@@ -1,5 +1,6 @@
 """Which outcomes --order and --reverse are meant for."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from pandas.api.types import is_numeric_dtype
 
 from lcpm_py.cli.lists import split
 from lcpm_py.cli.outputs import Asked
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels
 from lcpm_py.formula.evaluation import evaluate
 from lcpm_py.formula.expressions import Factor
@@ -16,6 +17,7 @@ from lcpm_py.formula.parsing import columns_used, parse_model
 from lcpm_py.formula.scope import capture_scope
 from lcpm_py.frames.notes import noting
 from lcpm_py.frames.table import InputTable
+from lcpm_py.messages import series
 
 
 def requests_by_formula(
@@ -26,7 +28,7 @@ def requests_by_formula(
     Text in `data` takes the order too, where an outcome such as I(pain > 'mild') compares it.
     """
     listed = split(request.order or "")
-    ordered, ordinal, is_used = [], [], False
+    ordered, ordinal, against_numbers, is_used = [], [], [], False
     for formula in formulas if request.order or request.reverse else ():
         response, *counts = parse_model(formula, list(data)).responses
         if counts:
@@ -38,6 +40,8 @@ def requests_by_formula(
                 is_text = not is_numeric_dtype(data[name])
                 data[name] = column if is_text else data[name]
                 is_used |= is_text or len(listed) > 2  # 1,0 may be the order of I(a | b) itself.
+                if not is_text and listed[2:] and not column.cat.categories.is_monotonic_increasing:
+                    against_numbers.append(response.expr)
         values = _values(response, data)
         is_ordinal = values.nunique() > 2
         ordinal += [formula] if is_ordinal else []
@@ -46,6 +50,12 @@ def requests_by_formula(
             is_ordinal or not is_numeric_dtype(values) or (response.is_lookup and not listed[2:])
         )
         ordered += [formula] if is_meant and _in_order(values, listed) is not None else []
+    if against_numbers and re.search("higher|lower", request.benefit or "") and not ordered:
+        warn(
+            f"--order does not reach {series(against_numbers)}: numbers are compared as numbers, "
+            "and a condition is higher where it holds. To be sure of the meaning, give --benefit "
+            "as fewer or more events."
+        )
     # A flag that suits no outcome goes to them all, and each then says what it makes of it.
     return {
         formula: replace(

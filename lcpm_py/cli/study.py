@@ -14,6 +14,7 @@ from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.restriction import Restriction
 from lcpm_py.cli.where import holds
+from lcpm_py.design.row_record import RowRecord
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.estimation.cautions import estimate_cautions
@@ -49,6 +50,7 @@ class StudyFile:
         # The pooled result says in how many imputations each caution holds.
         with collected_warnings():
             results = {key: analyse(part) for key, part in parts.items()}
+        self._require_poolable([one._subject.first.data.rows for one in results.values()])
         pooled = pool(results)
         if isinstance(pooled, Pooled):
             at_fitting = pooled._analysis.cautions(
@@ -56,6 +58,18 @@ class StudyFile:
             )
             pooled._warner.of(at_fitting)
         return pooled
+
+    def _require_poolable(self, records: list[RowRecord]) -> None:
+        """Pooling refuses unequal numbers of incomplete rows, and cannot blame --where."""
+        is_same = len({rows.eligible.tobytes() for rows in records}) == 1
+        if self.request.where and not is_same and len({r.counts.missing for r in records}) > 1:
+            raise InputError.about(
+                "where",
+                self.request.where,
+                "selects different people in each imputation, and unequal numbers of them have "
+                "missing values, so the results cannot be pooled. Select by columns that were not "
+                "imputed, or impute every column of the analysis.",
+            )
 
     def _restricted(self, data: pd.DataFrame) -> pd.DataFrame:
         request = self.request

@@ -1,15 +1,19 @@
 """Which levels of an outcome are the event at each cut, and which level is the best."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import get_args
+
+import numpy as np
+import pandas as pd
 
 from lcpm_py.arguments.choices import Benefit
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.cautions import Caution
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import End, Outcome, Response
 from lcpm_py.errors import InputError, require_choice
+from lcpm_py.frames.values import is_factor
 from lcpm_py.messages import show, spell
 
 _OPPOSITE: dict[str, End] = {"higher": "lower", "lower": "higher"}
@@ -91,12 +95,21 @@ class Preference:
         """Whether the "higher" or the "lower" levels of an ordinal outcome are better."""
         return "higher" if self.best == self.event_levels.response.ascending[-1] else "lower"
 
-    def cautions(self) -> Iterator[Caution]:
-        """A caution where the word given may mean the opposite of what the user intends."""
+    @property
+    def wins(self) -> End:
+        """The better end as win odds name it: a binary outcome's event is its "higher" level."""
+        if self.event_levels.response.outcome is Outcome.BINARY:
+            return "lower" if self.best else "higher"
+        return self.end
+
+    def cautions(self, data: ModelData, beside: Sequence[Response] = ()) -> Iterator[Caution]:
+        """A caution where the word given may mean the opposite of what the user intends.
+
+        `beside` are the outcomes shown with this one, which may declare the order of its columns.
+        """
         response, given = self.event_levels.response, spell("benefit", self.given)
         if self.given in _OPPOSITE:
-            # Such a condition is true, and so "higher", at the low values of its variable.
-            if len(response.levels) == 2 and re.search(r"<|== ?0(?![.\d])", response.name):
+            if _is_condition(data) and not _rises_with_its_columns(data, beside):
                 yield Caution(
                     "benefit",
                     f"{given} makes it better that {response.name} is "
@@ -111,3 +124,34 @@ class Preference:
                 f"If it is, pass {spell('benefit', self.end)}, and otherwise "
                 f"{spell('benefit', _OPPOSITE[self.end])}.",
             )
+
+
+def _is_condition(data: ModelData) -> bool:
+    response = data.response
+    is_column = response.count_columns is not None or response.name in data.response_columns
+    return len(response.levels) == 2 and not is_column
+
+
+def _rises_with_its_columns(data: ModelData, beside: Sequence[Response]) -> bool:
+    """Whether the condition holds just where any of its columns is high, or where all are."""
+    response, table = data.response, data.source_table.table
+    if table is None:
+        return False
+    known = ~data.rows.lacks_outcome[data.rows.used]
+    holds = (data.sample.level[: len(known)] == response.ascending[-1])[known]
+    orders = {one.name: one.levels[one.ascending] for one in beside if len(one.levels) > 2}
+    columns = (table.column(name)[data.rows.used][known] for name in data.response_columns)
+    ranks = pd.concat([_ranks(column, orders.get(str(column.name))) for column in columns], axis=1)
+    any_high, any_low = ranks > ranks[~holds].max(), ranks < ranks[holds].min()
+    return np.array_equal(any_high.any(axis=1), holds) or np.array_equal(
+        any_low.any(axis=1), ~holds
+    )
+
+
+def _ranks(column: pd.Series, order: pd.Index | None) -> pd.Series:
+    """Numbers that rise with the column's order. They are NaN if it has none."""
+    if order is None and is_factor(column) and column.cat.ordered:
+        order = column.cat.categories
+    if order is not None:
+        column = column.astype(object).map({level: k for k, level in enumerate(order)})
+    return pd.to_numeric(column, errors="coerce").astype(float)

@@ -45,6 +45,7 @@ class RowRecord:
     lacks_outcome: Mask  # whatever else it lacks
     weight: Floats  # its weight times any grouped counts; an unknown weight is taken as 1
     cluster: Ints | None = None  # -1 where it is missing
+    lacks_weight: Mask | None = None  # None if no column gives the weights
 
     @property
     def used(self) -> Mask:

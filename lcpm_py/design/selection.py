@@ -142,6 +142,8 @@ def select_rows(
         keep &= sum(_counts_where(columns[name], keep, "counts") for name in count_columns) > 0
     status[(status == RowStatus.ANALYSED) & ~keep] = RowStatus.ZERO_WEIGHT
     record = RowRecord(status, status == RowStatus.NO_OUTCOME, weights, _cluster_codes(clusters))
+    if "weights" in special:
+        record = replace(record, lacks_weight=columns[special["weights"]].isna().to_numpy())
     if not (n_used := record.counts.used):
         raise _nothing_left(record, columns)
     note_stacking(table, keep, columns)

@@ -10,10 +10,17 @@ from lcpm_py.inference.diagnostics.estimators import NOTE
 from lcpm_py.inference.followups.dose_response import CurveRatios
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
 from lcpm_py.messages import series
-from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, confidence
+from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, Tabular, confidence
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.formats import with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS
+from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
+
+EXTREMES = (
+    "To bound the influence of missing outcomes, each effect was estimated twice more. For the "
+    "lowest, those without an outcome were given every event in the reference arm and none in any "
+    "other; for the highest, the reverse."
+)
 
 
 def hypothesis_block(test: HypothesisTest) -> Block:
@@ -79,23 +86,19 @@ def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Blo
     pairs = [words.pair(arm) for arm in range(1, len(words.arms))]
     events = words.events if words.events[1:] else [words.outcome]
     lines = [", ".join(line) for line in product(pairs, events)] if pairs[1:] else events
-    columns = {}
-    for measure, heading, factor, digits in (
-        ("risk ratio", "risk ratio", 1, 2),
-        ("risk difference", "difference, % points", 100, 1),
+    cases = [case.capitalize() for case in frame["case"].unique()]
+    rows = [Line(f"{case}, {line}" if lines[1:] else case) for case, line in product(cases, lines)]
+    columns, level = [], f"({confidence(alpha)} CI)"
+    for measure, unit, factor, digits in (
+        ("risk ratio", "", 1, 2),
+        ("risk difference", ", % points", 100, 1),
     ):
         numbers = frame.loc[frame["measure"] == measure, ["estimate", "lower", "upper"]]
-        columns[heading] = [
-            with_interval(factor * line, digits) for line in numbers.to_numpy(float)
-        ]
-    cases = pd.Index(frame["case"].unique())
-    index = pd.MultiIndex.from_product([cases, lines]) if lines[1:] else cases
-    outcome = words.labels.response(words.comparison.first)
-    caption = (
-        f"The lowest and the highest effect that missing values of {outcome} "
-        f"allow, with {confidence(alpha)} intervals"
-    )
-    return Grid(caption, pd.DataFrame(columns, index))
+        cells = [with_interval(factor * line, digits) for line in numbers.to_numpy(float)]
+        heading = f"{words.labels.measure(measure).capitalize()}{unit} {level}"
+        columns.append(Column(heading, cells, "absolute"))
+    title = f"The lowest and the highest effect on {words.outcome} that missing outcomes allow"
+    return Tabular(TableLayout(title, "Case", rows, columns, [], "", None))
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -25,7 +25,6 @@ _COMPANIONS = {
     "levels": _WORDED,
     "prevalence": (*_TABLES, "by"),
     "units": (*_TABLES, "baseline_table"),
-    "benefit": (*_TABLES, "margin", "ratio_margin"),
     "subgroup_table": ("by",),
     "subgroup_plot": ("by",),
     "no_nnt": _TABLES,
@@ -43,6 +42,12 @@ _FOR_ONE_FORMULA = (
     "subgroup_plot",
     "rows",
 )
+
+
+def require_use_of_benefit(request: EffectRequest, has_win_odds: bool) -> None:
+    """Refuse --benefit where it would do nothing, which only the outcome's levels can tell."""
+    if not has_win_odds:
+        require_companions(request, {"benefit": (*_TABLES, "margin", "ratio_margin")})
 
 
 def require_valid_flags(request: EffectRequest) -> None:

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
-from lcpm_py.cli.effect.checks import require_valid_flags
+from lcpm_py.cli.effect.checks import require_use_of_benefit, require_valid_flags
 from lcpm_py.cli.effect.outcomes import Outcomes
 from lcpm_py.cli.effect.request import EffectRequest
 from lcpm_py.cli.lists import one_formula
@@ -41,6 +41,7 @@ def results_of(request: EffectRequest, warnings: list[str]) -> Results:
                 note_progress(f"outcome {k} of {len(formulas)}")
             with _about(formula, formulas):
                 effects.append(_effect(own, mentioned[formula], study))
+        require_use_of_benefit(request, effects[0]._comparison.has_several_cuts)
         outcomes = Outcomes(request, effects, study.restriction, list(warnings))
         further = []
         for k, formula in enumerate(formulas):

@@ -25,9 +25,10 @@ from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.followups.noninferiority import checked_margin
 from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Paragraph, Summary, Tabular
+from lcpm_py.presentation.effects.summary import effect_summary
 from lcpm_py.presentation.effects.table import OutcomeRows, table_of_effects
 from lcpm_py.presentation.effects.verdicts import with_verdicts
-from lcpm_py.presentation.further import extremes_block, flat
+from lcpm_py.presentation.further import EXTREMES, extremes_block, flat
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.study import Additions
 from lcpm_py.presentation.tables.fit_columns import TableOptions
@@ -97,8 +98,9 @@ class Outcomes:
 
     def _text(self, further: list[Further]) -> str:
         several, blocks = len(self.effects) > 1, list[Block]()
-        for effect in self.effects if self.request.detail or not several else ():
-            blocks += effect.summary(self.request.detail).blocks
+        alpha, detail = self.request.alpha, self.request.detail
+        for one in self._rows if detail or not several else ():
+            blocks += effect_summary(one.words.comparison, alpha, detail, one.wins).blocks
         if several:
             blocks.append(Tabular(self._table()._layout))
         for one in further:
@@ -136,6 +138,7 @@ class Outcomes:
             subgroups=[table for one in further for table in one.subgroups],
             verdicts=[verdict for one in further for verdict in one.verdicts],
             further=[block for one in further for block in one.extremes],
+            further_methods=[EXTREMES] if self.request.extremes else [],
             notes=self.warnings,
             command=command_line(),
         )

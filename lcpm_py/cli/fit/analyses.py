@@ -12,6 +12,7 @@ from lcpm_py.api.bootstrap import Bootstrap
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
+from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import (
     IntervalMethod,
     PredictedClusters,
@@ -24,6 +25,7 @@ from lcpm_py.cli.lists import assignments, numbers
 from lcpm_py.cli.reading import about, read_further
 from lcpm_py.cli.restriction import Restriction
 from lcpm_py.cli.wording import Wording
+from lcpm_py.design.event_levels import Preference
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.inference.analysis.estimate_tables import coefficient_table, ratio_table
@@ -32,6 +34,7 @@ from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.followups.dose_response import CurveRatios, DoseResponse
 from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.presentation.tables.table import Table
 
 
@@ -123,7 +126,7 @@ class Analyses:
             "method": self.intervals,
             "per": dict(zip(names, numbers(steps.values(), float, "--per"), strict=True)),
             "crude": not request.no_crude,
-            "benefit": request.benefit,
+            "benefit": request.benefit if request.effect else None,
         }
 
     @cached_property
@@ -191,13 +194,26 @@ class Analyses:
                 result, pair[0][0], pair[1][0], values=given, alpha=alpha, method=self.intervals
             )
         if request.win_odds:
-            name, values = self.exposure
-            found["win_odds"] = followups.win_odds(
-                result, name, values=values, alpha=alpha, over=request.over
-            )
+            found["win_odds"] = self.win_odds("higher")
         if request.evalues:
             found["evalues"] = followups.evalues(result, alpha=alpha, method=self.intervals)
         return found
+
+    @cached_property
+    def wins(self) -> Winner:
+        """The end of the outcome that wins in the text: the better one, or else the higher."""
+        if self.request.benefit is None:
+            return "higher"
+        subject = self.fit if self.effect is None else self.effect._comparison
+        better = Preference(subject.event_levels, self.request.benefit)
+        warn_of(better.cautions(subject.data), subject.data.response)
+        return better.wins
+
+    def win_odds(self, wins: Winner) -> pd.DataFrame:
+        (name, values), request = self.exposure, self.request
+        return followups.win_odds(
+            self.result, name, values=values, wins=wins, alpha=request.alpha, over=request.over
+        )
 
     def bootstrap_table(self) -> pd.DataFrame:
         assert self.bootstrap is not None

@@ -49,7 +49,7 @@ _COMPANIONS = {
         *_OF_THE_BOUNDARY,
     ),
     "over": ("standardize", "effect", "win_odds"),
-    "benefit": ("effect",),
+    "benefit": ("effect", "win_odds"),
     "per": ("table", "plot", "report"),
     "no_crude": ("table", "plot", "report"),
     "labels": (*_WORDED, *_OF_THE_BOUNDARY, "random_effects_plot"),

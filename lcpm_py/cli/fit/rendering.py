@@ -9,6 +9,7 @@ from lcpm_py.cli.results import Writer, command_line, figure_writer, report_writ
 from lcpm_py.presentation import further
 from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Paragraph, Summary, Tabular
+from lcpm_py.presentation.effects.summary import effect_summary
 from lcpm_py.presentation.json_text import hypothesis_content
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.report.page import Report
@@ -23,7 +24,10 @@ def as_text(analyses: Analyses) -> str:
     request, result = analyses.request, analyses.result
     blocks = [*summary(result._analysis, analyses.options, request.detail).blocks]
     result._warn_of_inference()
-    blocks += analyses.effect.summary(request.detail).blocks if analyses.effect else ()
+    if analyses.effect is not None:
+        comparison = analyses.effect._comparison
+        wins = analyses.wins if comparison.has_several_cuts else "higher"
+        blocks += effect_summary(comparison, request.alpha, request.detail, wins).blocks
     blocks += _further(analyses)
     blocks += [Tabular(analyses.subgroups._layout)] if request.by else []
     return f"{Summary.of(blocks)}\n"
@@ -113,7 +117,10 @@ def _further(analyses: Analyses) -> list[Block]:
     blocks = [further.hypothesis_block(test) for test in analyses.tests.values()]
     if analyses.dose_response is not None:
         blocks += further.curve_blocks(analyses.dose_response)
-    for kind, frame in analyses.frames.items():
+    frames = analyses.frames
+    if request.win_odds and analyses.wins != "higher":
+        frames = frames | {"win_odds": analyses.win_odds(analyses.wins)}
+    for kind, frame in frames.items():
         subject = request.interaction if kind == "interaction" else request.standardize
         blocks += further.frame_blocks(kind, frame, subject, request.over)
         blocks += map(Paragraph, frame.attrs["notes"] if kind == "evalues" else ())

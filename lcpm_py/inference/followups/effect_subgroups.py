@@ -32,7 +32,7 @@ from lcpm_py.inference.risks.estimation import MeasureEstimates
 from lcpm_py.inference.risks.record import DIFFERENCE, RATIO
 from lcpm_py.inference.risks.table import measure_table
 from lcpm_py.inference.variance.sandwich import variance_of_influence
-from lcpm_py.messages import counted, show, spell
+from lcpm_py.messages import show, spell
 
 
 def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Subgroups:
@@ -67,7 +67,8 @@ def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Spl
     name, levels, codes = _levels(comparison, by)
     groups, found, cautions = [], {}, []
     if lacking := max(int((own < 0).sum()) for own in codes):
-        problem = variable(name), f" is missing in {counted(lacking, 'row')}, in no subgroup."
+        share = f"{lacking:,} of the {len(codes[0]):,} rows analysed"
+        problem = variable(name), f" is missing in {share}, which are in no subgroup."
         cautions.append(Caution("rows left out", problem))
     for k, level in enumerate(levels):
         opening = "Where ", variable(name), f" is {show(level)}:"

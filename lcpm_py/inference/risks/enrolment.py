@@ -25,6 +25,7 @@ class Enrolment:
     arm: Ints  # -1 for a row in none of the arms
     people: Floats  # how many it stands for
     lost_values: list[Any]  # the exposure in each row left out whose value no row used has
+    of_frequencies: bool  # whether the weights count people
 
     @classmethod
     def of(cls, data: ModelData, arms: Arms, table: InputTable | None) -> Self:
@@ -42,7 +43,16 @@ class Enrolment:
                 "its table (a pickle leaves that out). Fit it again."
             )
         weight = rows.weight.round() if are_whole(rows.weight) else rows.weight
-        return cls(rows, arms, arm, np.sign(weight) if counts_rows(data) else weight, lost)
+        of_frequencies = not counts_rows(data)
+        people = weight if of_frequencies else np.sign(weight)
+        return cls(rows, arms, arm, people, lost, of_frequencies)
+
+    def unknown_weights(self, among: Mask) -> list[str]:
+        """A sentence on how rows without a frequency weight are counted, if these include any."""
+        lacking = self.rows.lacks_weight
+        if lacking is None or not self.of_frequencies or not (lacking & among).any():
+            return []
+        return ["A row without its frequency weight is counted as if that were 1."]
 
     def by_arm(self, rows: Mask) -> Floats:
         """The number of people in some rows, in each arm."""
@@ -52,6 +62,11 @@ class Enrolment:
     def without_arm(self) -> Mask:
         """The rows that were left out for a missing value, and that no arm counts."""
         return self.rows.left_out & (self.arm < 0) & (self.people > 0)
+
+    @property
+    def counted_as_lost(self) -> Mask:
+        """The rows that were left out for a missing value, and that an arm counts."""
+        return self.rows.left_out & (self.arm >= 0)
 
     @property
     def missing(self) -> pd.DataFrame:

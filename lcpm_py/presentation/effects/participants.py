@@ -120,7 +120,8 @@ def _clusters(words: EffectWords, which: str, cluster: Ints, arm: Ints) -> dict[
 
 
 def _notes(words: EffectWords) -> Iterator[str]:
-    yield from words.without_arm
+    enrolled = words.comparison.first.enrolled
+    yield from (*words.without_arm, *enrolled.unknown_weights(enrolled.arm >= 0))
     if words.comparison.first.data.counts.outside and not words.randomized:
         yield "These are the people of a subpopulation of the sample."
     if words.comparison.imputations:

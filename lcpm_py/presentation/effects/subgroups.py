@@ -33,7 +33,7 @@ def table_of_effect_subgroups(
         f"subgroups{' for every comparison shown' if several else ''}.",
     ]
     if has_clusters(comparison.first.data):
-        own.append("They allow for the sampling units that subgroups share.")
+        own.append("The tests of interaction allow for the sampling units that subgroups share.")
     if by_score := [labels.variable(s.by) for s in found.splits if s.test.name == "Score test"]:
         by_cut = found.overall.ratios.shape[1] > 1
         own.append(

@@ -10,6 +10,7 @@ from lcpm_py.cautions import Caution, code_in
 from lcpm_py.errors import require_choice
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.followups.evalues import evalues_of
+from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import either, rounded, series
 from lcpm_py.presentation import description
 from lcpm_py.presentation.checks import finding_blocks
@@ -28,7 +29,9 @@ from lcpm_py.presentation.tables.labels import NO_LABELS
 from lcpm_py.presentation.variance_text import describe_reference, pooled_reference, standard_errors
 
 
-def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Summary:
+def effect_summary(
+    comparison: ArmComparison, alpha: float, detail: bool, wins: Winner = "higher"
+) -> Summary:
     require_choice("detail", detail, (False, True))
     words = EffectWords(comparison, NO_LABELS)
     pooled = f", pooled over {comparison.imputations} imputations" if comparison.imputations else ""
@@ -36,7 +39,7 @@ def effect_summary(comparison: ArmComparison, alpha: float, detail: bool) -> Sum
     blocks: list[Block] = [
         Heading(f"Effect of {words.contrast} on {words.outcome}{pooled}"),
         _contrasts(words, alpha),
-        *map(Paragraph, [*words.blanks(alpha), *words.over_all_cuts(alpha, 2)]),
+        *map(Paragraph, [*words.blanks(alpha), *words.over_all_cuts(alpha, 2, wins)]),
         _risks(words, alpha),
         _facts(words, alpha),
         *_weighting(words, alpha, detail),
@@ -130,7 +133,8 @@ def _missing(words: EffectWords) -> str:
         if missing[kind].any():
             by_arm = zip(missing[kind], missing["n"], words.named_arms, strict=True)
             parts.append(f"{noun} {series([f'{k:,.0f} of {n:,.0f} ({a})' for k, n, a in by_arm])}")
-    return "; ".join(parts)
+    enrolled = comparison.first.enrolled
+    return ". ".join(["; ".join(parts), *enrolled.unknown_weights(enrolled.counted_as_lost)])
 
 
 def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:

@@ -86,7 +86,7 @@ class OutcomeRows:
     @property
     def wins(self) -> Winner:
         """The end of the outcome that wins: the better one if that is known, or else the higher."""
-        return "higher" if self.benefit is None else self.benefit.end
+        return "higher" if self.benefit is None else self.benefit.wins
 
     def rows(self, shared_arms: bool) -> Iterator[_Cells]:
         """Unless the columns can name the two `shared_arms`, the lines say what is compared."""
@@ -150,7 +150,8 @@ class OutcomeRows:
             if not np.isnan(equal):
                 which = f" for {words.pair(arm)}" if len(words.arms) > 2 else ""
                 average = ", so the common ratio is only an average" if equal < alpha else ""
-                yield f"The test that those ratios are equal{which} has {p_clause(equal)}{average}."
+                test = f"The test that the ratios at all cuts are equal{which}"
+                yield f"{test} has {p_clause(equal)}{average}."
         yield (
             f'Win odds are the odds that a person has a level nearer to "{winning}" than one in '
             "the reference arm, with ties counted as half."
@@ -205,7 +206,7 @@ class OutcomeRows:
         words, comparison, options = self.words, self.words.comparison, self.options
         scale, named = words.labels.scale(comparison.first), self.name != words.outcome
         sentences = [
-            named and len(comparison.events) == 1 and f"The event is {words.outcome}.",
+            named and f"The {'outcome' if comparison.events[1:] else 'event'} is {words.outcome}.",
             scale and f"The levels are {scale}.",
             comparison.ordered and words.labels.direction(comparison),
             self._best,
@@ -216,6 +217,9 @@ class OutcomeRows:
             *([*counts_note(comparison), *words.clusters_in_arms] if options.counts else ()),
             *words.blanks(options.alpha),
         ]
+        if options.counts and self.missing is not None:
+            enrolled = comparison.first.enrolled
+            sentences += enrolled.unknown_weights(enrolled.counted_as_lost)
         if self._has_overall_rows:
             sentences += self._overall_notes()
         else:
@@ -229,7 +233,16 @@ class OutcomeRows:
         if not comparison.ordered:
             return f"each level of {words.outcome}"
         event = words.labels.event(comparison)
-        return f"{self.name} ({event})" if self.is_named and self.name not in event else event
+        return self.with_name(event)
+
+    def with_name(self, text: str) -> str:
+        """Words for the outcome, followed by the user's name, which may be that of an analysis."""
+        return f"{text} ({self.name})" if self.is_named and self.name not in text else text
+
+    @property
+    def subject(self) -> str:
+        """The outcome, in words for a title or a sentence."""
+        return self.with_name(self.words.outcome) if self.is_named else self.name
 
 
 def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:

@@ -33,7 +33,7 @@ def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> Main
     for one in outcomes:
         if one.words.comparison.has_several_cuts:
             shares = "Adjusted percentages" if one.words.adjusted else "Percentages"
-            figures += _figure(one, "levels", f"{shares} at each level of {one.name}, by arm.")
+            figures += _figure(one, "levels", f"{shares} at each level of {one.subject}, by arm.")
     return MainResults(
         title=table._layout.title,
         participants=participants(outcomes),
@@ -63,7 +63,7 @@ def _levels_by_arm(outcome: OutcomeRows) -> TableLayout:
         for arm in ((1, 0) if len(words.arms) == 2 else range(len(words.arms)))
     ]
     notes = " ".join(["Shown are n (%) of those with an outcome.", *counts_note(comparison)])
-    title, lines = f"Observed levels of {outcome.name}, by arm", [Line(names[k]) for k in order]
+    title, lines = f"Observed levels of {outcome.subject}, by arm", [Line(names[k]) for k in order]
     return TableLayout(title, "Level", lines, columns, [notes], "", None)
 
 
@@ -111,7 +111,7 @@ def _balance(outcomes: Sequence[OutcomeRows]) -> list[Block]:
             weightings.setdefault(balance.tobytes(), []).append(one)
     blocks: list[Block] = []
     for group in weightings.values():
-        one, names = group[0], series([other.name for other in group])
+        one, names = group[0], series([other.subject for other in group])
         which = "" if len(group) == len(outcomes) else f", in the analysis of {names}"
         arms = zip(one.words.named_arms, one.words.comparison.sizes.to_numpy(), strict=True)
         sizes = series(

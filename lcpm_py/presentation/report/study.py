@@ -60,6 +60,7 @@ class Additions:
     restriction: str | None = None  # a sentence on how the rows were chosen
     verdicts: Sequence[str] = ()  # on non-inferiority
     further: Sequence[Block] = ()
+    further_methods: Sequence[str] = ()
     notes: Sequence[str] = ()  # the command's warnings, as on how the data were read
     command: str | None = None
 
@@ -88,7 +89,8 @@ def study_report(
         baseline = [parts[0].baseline().table()]
     restriction = [] if more.restriction is None else [more.restriction]
     opening = [*restriction, *(text for table in baseline for text in table._own_methods)]
-    closing = [paragraph_of(of_subgroups), _MARGINS if more.verdicts else "", SOFTWARE]
+    margins = _MARGINS if more.verdicts else ""
+    closing = [paragraph_of(of_subgroups), margins, *more.further_methods, SOFTWARE]
     methods = [
         *_paragraphs([" ".join(opening)]),
         *_by_part(parts, lambda part: _paragraphs(part.methods)),

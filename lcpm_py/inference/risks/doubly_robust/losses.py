@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+import numpy as np
+
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Phrase, joined, variable
 from lcpm_py.design.row_record import RowStatus
@@ -14,6 +16,7 @@ from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.messages import counted, either, listing, rounded, spell
 
 MISSING_THAT_MATTERS = 0.05  # Losing less of each arm is customarily taken as harmless.
+_BEYOND_CHANCE = 3  # standard errors
 _REASONS = {
     RowStatus.NO_OUTCOME: ("missing outcome", "The outcome"),
     RowStatus.NO_COVARIATE: ("missing covariates", "A covariate"),
@@ -25,6 +28,8 @@ _LEFT_OUT = ". They are left out, so the risks are those of the others, who may 
 
 def loss_cautions(rows: StudyRows, plan: Plan) -> Iterator[tuple[Caution, bool]]:
     """Each finding that too many were left out, and whether weighting would keep most of them."""
+    if plan.randomized:
+        yield from ((caution, False) for caution in _unequal_restriction(rows.analysed))
     if not rows.analysed.data.counts.missing:
         return
     enrolled = rows.analysed.enrolled
@@ -72,16 +77,45 @@ def _losses(enrolled: Enrolment) -> Iterator[tuple[RowStatus | None, Caution]]:
     least = min(MISSING_THAT_MATTERS, max(no_arm / everyone, *shares.values()))
     pool = either("`pool` the effects", f"pass {spell('imputation')}", "pool the effects")
     impute = f"Impute the missing values several times, and {pool}."
+    left_out = " ".join([_LEFT_OUT, *enrolled.unknown_weights(rows.left_out)])
     for reason, (subject, what) in _REASONS.items():
         if shares[reason] >= least:
-            problem = f"{what} is missing for ", _in_arms(enrolled, counts[reason], sizes)
+            # A row has one reason, so that another may hide this one.
+            others = enrolled.counted_as_lost & (rows.status != reason)
+            others &= rows.lacks_outcome if reason is RowStatus.NO_OUTCOME else True
+            apart = ", not counting those left out for another reason" if others.any() else ""
+            problem = f"{what} is missing for ", _in_arms(enrolled, counts[reason], sizes), apart
             imputable = reason in (RowStatus.NO_OUTCOME, RowStatus.NO_COVARIATE)
             remedy = impute if imputable else "Fill it in."
-            yield reason, Caution(subject, (problem, _LEFT_OUT), remedy)
+            yield reason, Caution(subject, (problem, left_out), remedy)
     if no_arm / everyone >= least and enrolled.without_arm.sum() > len(lost):
         share = f"{no_arm:,.0f} of {everyone:,.0f} ({rounded(100 * no_arm / everyone):.0f}%)"
-        unknown = f"{share} have no usable value of ", exposure, _LEFT_OUT
+        unknown = f"{share} have no usable value of ", exposure, left_out
         yield None, Caution("missing exposure", unknown, impute)
+
+
+def _unequal_restriction(observed: ObservedArms) -> Iterator[Caution]:
+    """The finding that a trial's rows were chosen by something that the arm seems to affect."""
+    rows = observed.data.rows
+    if not (excluded := rows.status >= RowStatus.OUTSIDE).any():
+        return
+    enrolled, everyone = observed.enrolled, rows.status != RowStatus.ZERO_WEIGHT
+    counts, sizes = enrolled.by_arm(excluded), enrolled.by_arm(everyone)
+    shares = counts / sizes
+    most, least = shares.argmax(), shares.argmin()
+    variance = (shares * (1 - shares) / sizes)[[most, least]].sum()
+    if rows.cluster is not None:
+        sign = 1 * (enrolled.arm == most) - (enrolled.arm == least)
+        influence = sign * enrolled.people * (excluded - shares[enrolled.arm]) / sizes[enrolled.arm]
+        variance = max(variance, (np.bincount(rows.cluster + 1, influence) ** 2).sum())
+    if np.ptp(shares) > max(MISSING_THAT_MATTERS, _BEYOND_CHANCE * np.sqrt(variance)):
+        problem = (
+            "The restriction leaves out very unequal shares of the arms: ",
+            _in_arms(enrolled, counts, sizes),
+            ". The comparison is no longer randomised, and may be confounded.",
+        )
+        remedy = "Report the analysis of everyone randomised too."
+        yield Caution("unequal restriction", problem, remedy)
 
 
 def _in_arms(enrolled: Enrolment, counts: Floats, sizes: Floats) -> Phrase:
