@@ -14,7 +14,7 @@ from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.analysis.effects import compare_estimates
 from lcpm_py.inference.distributions import require_alpha
-from lcpm_py.inference.risks.doubly_robust.findings import checked_estimate
+from lcpm_py.inference.risks.doubly_robust.estimator import doubly_robust
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.rows import study_rows
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
@@ -125,6 +125,6 @@ def exposure_effect(
         study = study_rows(formula, table, plan, response, rows, caller_scope(2))
         # These come first, since they may explain an error in estimating.
         warn_of(of_data := study.analysed.data.cautions, study.analysed.data.response)
-        comparison = compare_estimates([checked_estimate(study, plan)])
+        comparison = compare_estimates([doubly_robust(study, plan)])
     warn_of([c for c in comparison.cautions if c not in of_data], comparison.response)
     return Effect(comparison, alpha)

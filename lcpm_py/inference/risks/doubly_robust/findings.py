@@ -1,4 +1,4 @@
-"""The checks of a doubly robust estimate, and the one call that answers all that they find."""
+"""The checks of a doubly robust estimate: overlap, balance, straight lines and dropout."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,24 +9,17 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.cautions import Caution, Phrase, parameter
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.risks.balance import IMBALANCE
-from lcpm_py.inference.risks.doubly_robust.clusters import (
-    needed_correction,
-    people_exposed_together,
-)
+from lcpm_py.inference.risks.doubly_robust.clusters import people_exposed_together
 from lcpm_py.inference.risks.doubly_robust.curvature import curvature_pvalue
 from lcpm_py.inference.risks.doubly_robust.dropout import dropout_by_arm
 from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, Weighting
 from lcpm_py.inference.risks.doubly_robust.estimate import (
     NO_OVERLAP,
     DoublyRobustEstimate,
-    estimate_from,
-    fitted_models,
     unchecked_estimate,
 )
-from lcpm_py.inference.risks.doubly_robust.losses import loss_cautions
 from lcpm_py.inference.risks.doubly_robust.overlap import rows_without_counterparts
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
-from lcpm_py.inference.risks.doubly_robust.rows import StudyRows
 from lcpm_py.inference.risks.doubly_robust.study import build_study, propensity_terms
 from lcpm_py.inference.risks.doubly_robust.variance import linearised
 from lcpm_py.inference.risks.estimation import estimate
@@ -34,42 +27,12 @@ from lcpm_py.inference.risks.measures import risks_and_contrasts
 from lcpm_py.inference.risks.observed import ObservedArms
 from lcpm_py.inference.risks.record import RATIO
 from lcpm_py.messages import counted, either, row_list
-from lcpm_py.parallel.workers import working_on
 
 _LEVEL = 0.05
 _GAP_THAT_MATTERS = 0.5  # A bias of half a standard error takes a 95% interval down to 92%.
 # Some of a hundred added columns will differ by over 0.1 by chance, even in a trial. So one counts
 # as imbalance only if chance would make the largest of them so large this seldom.
 _BY_CHANCE = 0.01
-
-
-def checked_estimate(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
-    """The estimate, with a caution for each finding."""
-    shape = rows.analysed.data.sample.covariates.columns.shape
-    with working_on("Fitting", shape):
-        models = fitted_models(rows.analysed, plan)
-    found = estimate_from(models, rows.analysed, plan)
-    with working_on("Checking the weights", shape):
-        findings, better = _of_weights(found, models, rows.analysed)
-        try:
-            for finding, formula in _dropout_differs(found, models, rows.analysed):
-                findings, better = [*findings, finding], replace(better, dropout=formula)
-        except LcpmError as error:
-            unchecked = _unchecked("dropout by arm", "The model of having an outcome", error)
-            findings, better = [*findings, unchecked], replace(better, check=False)
-    for finding, is_mended_by_weights in loss_cautions(rows, plan):
-        if is_mended_by_weights:
-            findings, better = [*findings, finding], replace(better, missing="weight")
-        else:
-            found = replace(found, cautions=(*found.cautions, finding))
-    if findings:
-        advice = advice_to(_corrected(better, models, rows.analysed), found.observed)
-        findings = [
-            one if one.subject == NO_OVERLAP else replace(one, remedy=(one.remedy, advice))
-            for one in findings
-        ]
-    cautions = *found.observed.data.cautions, *findings, *seldom_followed(found), *found.cautions
-    return replace(found, cautions=cautions, with_dropouts=rows.with_dropouts)
 
 
 def advice_to(plan: Plan, observed: ObservedArms) -> Phrase:
@@ -122,15 +85,7 @@ def seldom_followed(found: DoublyRobustEstimate) -> Iterator[Caution]:
         yield Caution("few outcomes", problem, remedy)
 
 
-def _corrected(plan: Plan, models: FittedModels, observed: ObservedArms) -> Plan:
-    """The plan with the correction that it will need, if whole clusters are exposed."""
-    if observed.data.is_survey or people_exposed_together(models.study, observed) == 1:
-        return plan
-    correction = needed_correction(build_study(observed, plan), observed)
-    return replace(plan, correction=correction or plan.correction)
-
-
-def _of_weights(
+def weight_findings(
     found: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
 ) -> tuple[list[Caution], Plan]:
     """The findings on the propensity model, and the plan that is free of them."""
@@ -154,7 +109,7 @@ def _of_weights(
             return findings, in_overlap if findings else plan
         flexible = unchecked_estimate(observed, replace(plan, flexible=True))
     except LcpmError as error:
-        unchecked = _unchecked("straight lines", "The straight lines of the models", error)
+        unchecked = failed_check("straight lines", "The straight lines of the models", error)
         return [*findings, unchecked], replace(in_overlap if findings else plan, check=False)
     if separated := [caution for caution in flexible.cautions if caution.subject == NO_OVERLAP]:
         return separated, plan
@@ -167,7 +122,7 @@ def _of_weights(
     return findings, replace(in_overlap if still_poor else plan, flexible=True)
 
 
-def _unchecked(subject: str, what: str, error: LcpmError) -> Caution:
+def failed_check(subject: str, what: str, error: LcpmError) -> Caution:
     remedy = f"{error} To go without that check, say so. "
     return Caution(subject, f"{what} could not be checked.", remedy)
 
@@ -201,7 +156,7 @@ def _bias(
     yield Caution("straight lines", ("The chance of ", arms.mention(arm + 1), " ".join(sentences)))
 
 
-def _dropout_differs(
+def dropout_findings(
     found: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
 ) -> Iterator[tuple[Caution, str]]:
     """The finding that the arms lose different people, and the formula that allows for it."""

@@ -69,6 +69,7 @@ def study_rows(
     if plan.missing == "weight":
         everyone = _keeping_incomplete(complete, table, plan, build)
         return StudyRows(everyone, everyone)
+    # This cannot wait for `extremes()`: by then a variable that the formula reads may have changed.
     with suppress(LcpmError):  # Rows that are dropped must not stop the analysis of the others.
         return StudyRows(complete, _keeping_incomplete(complete, table, plan, build))
     return StudyRows(complete, None)
