@@ -6,7 +6,6 @@ import pandas as pd
 
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.frames.values import label
-from lcpm_py.inference.diagnostics.estimators import NOTE
 from lcpm_py.inference.followups.dose_response import CurveRatios
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
 from lcpm_py.messages import series
@@ -55,30 +54,12 @@ def curve_blocks(along: CurveRatios) -> list[Block]:
     return [Grid(caption, table), Paragraph(" ".join([*sentences, *along.notes]))]
 
 
-def frame_blocks(
-    kind: str, frame: pd.DataFrame, subject: str | None, over: str | None
-) -> list[Block]:
-    """A frame of one `kind`, as the JSON names it. `subject` is the variable that was asked for."""
-    people = f"the rows where {over}" if over else "the rows used"
-    captions = {
-        "standardized": f"Standardised over {people}, by {subject}",
-        "estimators": "The exposure's risk ratio by three estimators",
-        "interaction": f"Interaction of the exposure with {subject}",
-        "win_odds": f"Wins, standardised over {people}",
-        "evalues": "E-values of each ratio, and of its limit nearer to 1",
-    }
+def frame_blocks(frame: pd.DataFrame, caption: str, *notes: str) -> list[Block]:
     table = flat(frame).rename(columns={"pvalue": "p"})
     table = table.drop(columns="cut", errors="ignore") if "event" in table else table
     for column in {"value", "reference"}.intersection(table):
         table[column] = ["" if pd.isna(value) else label(value) for value in table[column]]
-    grid = Grid(captions[kind], table.set_index(table.columns[0]))
-    return [grid, Paragraph(NOTE)] if kind == "estimators" else [grid]
-
-
-def bootstrap_block(description: str, table: pd.DataFrame) -> Block:
-    return Grid(
-        f"{description}; standard errors and percentile intervals of the coefficients", table
-    )
+    return [Grid(caption, table.set_index(table.columns[0])), *map(Paragraph, notes)]
 
 
 def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Block:

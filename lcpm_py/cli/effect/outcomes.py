@@ -99,8 +99,8 @@ class Outcomes:
     def _text(self, further: list[Further]) -> str:
         several, blocks = len(self.effects) > 1, list[Block]()
         alpha, detail = self.request.alpha, self.request.detail
-        for one in self._rows if detail or not several else ():
-            blocks += effect_summary(one.words.comparison, alpha, detail, one.wins).blocks
+        for rows in self._rows if detail or not several else ():
+            blocks += effect_summary(rows.words.comparison, alpha, detail, rows.wins).blocks
         if several:
             blocks.append(Tabular(self._table()._layout))
         for one in further:

@@ -1,8 +1,9 @@
 """What the command was asked of a fit, each computed once."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, cast
+from functools import cached_property, partial
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
@@ -29,13 +30,30 @@ from lcpm_py.design.event_levels import Preference
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.inference.analysis.estimate_tables import coefficient_table, ratio_table
+from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.diagnostics.estimators import NOTE
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.followups.dose_response import CurveRatios, DoseResponse
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.risks.measures import Winner
+from lcpm_py.presentation.document import Block, Grid, Paragraph
+from lcpm_py.presentation.further import curve_blocks, frame_blocks, hypothesis_block
+from lcpm_py.presentation.json_text import hypothesis_content
 from lcpm_py.presentation.tables.table import Table
+
+
+class Section(NamedTuple):
+    """A further analysis, with its key and content in the JSON and its blocks in the text."""
+
+    key: str
+    content: dict[str, Any] | pd.DataFrame
+    blocks: Callable[[], list[Block]]
+
+    @classmethod
+    def of_frame(cls, key: str, frame: pd.DataFrame, caption: str, *notes: str) -> "Section":
+        return cls(key, frame, partial(frame_blocks, frame, caption, *notes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +100,12 @@ class Analyses:
         return self.result
 
     @property
+    def analysis(self) -> Analysis:
+        return self.result._analysis
+
+    @property
     def fit(self) -> Fit:
-        return self.result._analysis.first
+        return self.analysis.first
 
     @property
     def intervals(self) -> IntervalMethod:
@@ -95,10 +117,9 @@ class Analyses:
 
     def table(self) -> pd.DataFrame:
         """Every parameter, with its ratio where it has one."""
-        analysis = self.result._analysis
-        table = coefficient_table(analysis, None, self.options)
+        table = coefficient_table(self.analysis, None, self.options)
         if ratio_of(self.fit) is not None:
-            ratios = ratio_table(analysis, self.options)[["ratio", "lower", "upper"]]
+            ratios = ratio_table(self.analysis, self.options)[["ratio", "lower", "upper"]]
             table = table.join(ratios.set_axis(["ratio", "ratio_lower", "ratio_upper"], axis=1))
         self.result._warn_of_inference()
         return table
@@ -164,7 +185,7 @@ class Analyses:
             return None
         name, values = self.wording.with_values(self.request.dose_response, "--dose-response")
         reference = values[0] if values else None
-        curve = DoseResponse.of(self.result._analysis, name, reference, self.options)
+        curve = DoseResponse.of(self.analysis, name, reference, self.options)
         found = curve.curve_at(sorted(set(values)) if values and len(values) > 1 else None)
         return self.result._warner.after(Cautioned(found, found.cautions))
 
@@ -176,30 +197,6 @@ class Analyses:
         return self.wording.with_values(asked, "--exposure")
 
     @cached_property
-    def frames(self) -> dict[str, pd.DataFrame]:
-        """The further tables that were asked for, by their keys in the JSON."""
-        request, result, alpha, found = self.request, self.result, self.request.alpha, {}
-        if request.standardize:
-            name, values = self.wording.with_values(request.standardize, "--standardize")
-            found["standardized"] = result.standardize(
-                name, values=values, alpha=alpha, over=request.over
-            )
-        if request.compare_estimators:
-            name, values = self.exposure
-            found["estimators"] = self.single.compare_estimators(name, values=values, alpha=alpha)
-        if request.interaction:
-            pair = self.exposure, self.wording.with_values(request.interaction, "--interaction")
-            given = {name: tuple(values) for name, values in pair if values}
-            found["interaction"] = followups.interaction(
-                result, pair[0][0], pair[1][0], values=given, alpha=alpha, method=self.intervals
-            )
-        if request.win_odds:
-            found["win_odds"] = self.win_odds("higher")
-        if request.evalues:
-            found["evalues"] = followups.evalues(result, alpha=alpha, method=self.intervals)
-        return found
-
-    @cached_property
     def wins(self) -> Winner:
         """The end of the outcome that wins in the text: the better one, or else the higher."""
         if self.request.benefit is None:
@@ -209,16 +206,66 @@ class Analyses:
         warn_of(better.cautions(subject.data), subject.data.response)
         return better.wins
 
-    def win_odds(self, wins: Winner) -> pd.DataFrame:
-        (name, values), request = self.exposure, self.request
-        return followups.win_odds(
-            self.result, name, values=values, wins=wins, alpha=request.alpha, over=request.over
-        )
+    @cached_property
+    def sections(self) -> list[Section]:
+        """What follows the summary, but for the effect and subgroups, which a report sets apart."""
+        return [*self._followups(), *self._refits()]
 
-    def bootstrap_table(self) -> pd.DataFrame:
-        assert self.bootstrap is not None
-        ends = self.bootstrap.conf_int(self.request.alpha)
-        return pd.DataFrame({"se": self.bootstrap.bse, "lower": ends[0], "upper": ends[1]})
+    def _refits(self) -> Iterator[Section]:
+        if (bootstrap := self.bootstrap) is not None:
+            ends = bootstrap.conf_int(self.request.alpha)
+            table = pd.DataFrame({"se": bootstrap.bse, "lower": ends[0], "upper": ends[1]})
+            caption = f"{bootstrap}; standard errors and percentile intervals of the coefficients"
+            content = {"counts": bootstrap.counts, "terms": table.to_dict("index")}
+            yield Section("bootstrap", content, lambda: [Grid(caption, table)])
+        if (check := self.cross_check) is not None:
+            content = {key: getattr(check, key) for key in ("agrees", "llf_diff", "max_param_diff")}
+            yield Section("cross_check", content, lambda: [Paragraph(str(check))])
+
+    def _followups(self) -> Iterator[Section]:
+        request, result, alpha = self.request, self.result, self.request.alpha
+        people = f"the rows where {request.over}" if request.over else "the rows used"
+        if tests := self.tests:
+            content = {method: hypothesis_content(test) for method, test in tests.items()}
+            yield Section("tests", content, lambda: [*map(hypothesis_block, tests.values())])
+        if (curve := self.dose_response) is not None:
+            content = {**curve.described(), "ratios": curve.ratios.to_dict("records")}
+            yield Section("dose_response", content, partial(curve_blocks, curve))
+        if request.standardize:
+            name, values = self.wording.with_values(request.standardize, "--standardize")
+            frame = result.standardize(name, values=values, alpha=alpha, over=request.over)
+            caption = f"Standardised over {people}, by {request.standardize}"
+            yield Section.of_frame("standardized", frame, caption)
+        if request.compare_estimators:
+            name, values = self.exposure
+            frame = self.single.compare_estimators(name, values=values, alpha=alpha)
+            caption = "The exposure's risk ratio by three estimators"
+            yield Section.of_frame("estimators", frame, caption, NOTE)
+        if request.interaction:
+            pair = self.exposure, self.wording.with_values(request.interaction, "--interaction")
+            given = {name: tuple(values) for name, values in pair if values}
+            frame = followups.interaction(
+                result, pair[0][0], pair[1][0], values=given, alpha=alpha, method=self.intervals
+            )
+            caption = f"Interaction of the exposure with {request.interaction}"
+            yield Section.of_frame("interaction", frame, caption)
+        if request.win_odds:
+            yield self._win_odds(f"Wins, standardised over {people}")
+        if request.evalues:
+            frame = followups.evalues(result, alpha=alpha, method=self.intervals)
+            caption = "E-values of each ratio, and of its limit nearer to 1"
+            yield Section.of_frame("evalues", frame, caption, *frame.attrs["notes"])
+
+    def _win_odds(self, caption: str) -> Section:
+        """In the JSON the higher level always wins, while the text follows --benefit."""
+        (name, values), alpha, over = self.exposure, self.request.alpha, self.request.over
+        odds = partial(followups.win_odds, self.result, name, values=values, alpha=alpha, over=over)
+        higher = odds(wins="higher")
+
+        def blocks() -> list[Block]:
+            return frame_blocks(higher if self.wins == "higher" else odds(wins=self.wins), caption)
+
+        return Section("win_odds", higher, blocks)
 
 
 def _predict(request: FitRequest, result: Result, source: str) -> pd.DataFrame:

@@ -6,11 +6,10 @@ from lcpm_py.api.reported import report_of
 from lcpm_py.arguments.choices import PlotKind
 from lcpm_py.cli.fit.analyses import Analyses
 from lcpm_py.cli.results import Writer, command_line, figure_writer, report_writer, table_writer
-from lcpm_py.presentation import further
 from lcpm_py.presentation.csv_text import as_csv
-from lcpm_py.presentation.document import Block, Paragraph, Summary, Tabular
+from lcpm_py.presentation.document import Block, Summary, Tabular
 from lcpm_py.presentation.effects.summary import effect_summary
-from lcpm_py.presentation.json_text import hypothesis_content
+from lcpm_py.presentation.further import flat
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.study import Additions
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
 def as_text(analyses: Analyses) -> str:
     request, result = analyses.request, analyses.result
-    blocks = [*summary(result._analysis, analyses.options, request.detail).blocks]
+    blocks = [*summary(analyses.analysis, analyses.options, request.detail).blocks]
     result._warn_of_inference()
     if analyses.effect is not None:
         comparison = analyses.effect._comparison
@@ -36,22 +35,14 @@ def as_text(analyses: Analyses) -> str:
 def as_json(analyses: Analyses) -> dict[str, Any]:
     request = analyses.request
     content = {"model": request.model, **analyses.result._content(analyses.options)}
-    if analyses.tests:
-        content["tests"] = {name: hypothesis_content(test) for name, test in analyses.tests.items()}
-    frames = analyses.frames | ({"subgroups": analyses.subgroups.estimates} if request.by else {})
-    content |= {key: further.flat(frame).to_dict("records") for key, frame in frames.items()}
-    if analyses.bootstrap is not None:
-        terms = analyses.bootstrap_table().to_dict("index")
-        content["bootstrap"] = {"counts": analyses.bootstrap.counts, "terms": terms}
-    if analyses.cross_check is not None:
-        fields = ("agrees", "llf_diff", "max_param_diff")
-        content["cross_check"] = {name: getattr(analyses.cross_check, name) for name in fields}
+    parts = {section.key: section.content for section in analyses.sections}
+    parts |= {"subgroups": analyses.subgroups.estimates} if request.by else {}
+    for key, part in parts.items():
+        content[key] = part if isinstance(part, dict) else flat(part).to_dict("records")
     if analyses.predictions is not None and request.predictions is None:
         content["predictions"] = analyses.predictions.to_dict("index")
     if analyses.effect is not None:
         content["effect"] = analyses.effect._content(analyses.options)
-    if (curve := analyses.dose_response) is not None:
-        content["dose_response"] = {**curve.described(), "ratios": curve.ratios.to_dict("records")}
     return content
 
 
@@ -112,20 +103,4 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
 
 
 def _further(analyses: Analyses) -> list[Block]:
-    """The results of the flags that add to the summary, but for the effect and the subgroups."""
-    request = analyses.request
-    blocks = [further.hypothesis_block(test) for test in analyses.tests.values()]
-    if analyses.dose_response is not None:
-        blocks += further.curve_blocks(analyses.dose_response)
-    frames = analyses.frames
-    if request.win_odds and analyses.wins != "higher":
-        frames = frames | {"win_odds": analyses.win_odds(analyses.wins)}
-    for kind, frame in frames.items():
-        subject = request.interaction if kind == "interaction" else request.standardize
-        blocks += further.frame_blocks(kind, frame, subject, request.over)
-        blocks += map(Paragraph, frame.attrs["notes"] if kind == "evalues" else ())
-    if analyses.bootstrap is not None:
-        blocks.append(further.bootstrap_block(str(analyses.bootstrap), analyses.bootstrap_table()))
-    if analyses.cross_check is not None:
-        blocks.append(Paragraph(str(analyses.cross_check)))
-    return blocks
+    return [block for section in analyses.sections for block in section.blocks()]
