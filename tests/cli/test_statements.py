@@ -6,8 +6,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import lcpm_py as lp
+from lcpm_py.inference.followups.effect_subgroups import subgroups_of_effect
 from tests.cli.test_cli import run
 from tests.cli.test_effect import effect
 
@@ -127,3 +129,34 @@ def test_a_key_is_not_taken_for_the_outcome():
     assert "Observed levels of cg (Main)" in page
     assert " of Main" not in page
     assert " on Main" not in page
+
+
+@pytest.mark.parametrize(
+    ("condition", "words"),
+    [("cg > 0", "cg <= 0"), ("(cg > 0) | (y == 1)", "not ((cg > 0) | (y == 1))")],
+)
+def test_a_condition_that_fails_is_written_as_its_opposite(condition, words):
+    found = lp.exposure_effect(f"I({condition}) ~ arm", TRIAL, event=False)
+    assert list(lp.table(found).estimates["outcome"]) == [words]
+
+
+@pytest.mark.filterwarnings("ignore:With only")
+def test_the_test_of_a_common_ratio_has_the_freedom_of_the_fewest_clusters():
+    data = TRIAL.assign(site=ROW // 12, part=ROW // 12 % 5 < 2, y=ROW**2 % 7 % 3)
+    found = lp.exposure_effect("y ~ arm", data, randomized=True, cluster="site")
+    common = subgroups_of_effect(found._comparison, "part", 0.05).common.splits[0]
+    parts = [
+        lp.exposure_effect("y ~ arm", rows, randomized=True, cluster="site").common
+        for _, rows in data.groupby("part")
+    ]
+    logs, errors = np.log([one["estimate"][0] for one in parts]), [one["se"][0] for one in parts]
+    statistic = np.ptp(logs) / np.hypot(*errors)
+    assert common.test.pvalue == pytest.approx(2 * stats.t.sf(statistic, 8 - 2), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Where")
+def test_a_report_names_the_score_test_of_a_common_ratio():
+    data = TRIAL.assign(cg=np.where((ROW >= 120) & (TRIAL["y"] == 1), 2, GRADE))
+    found = lp.exposure_effect("cg ~ arm", data, randomized=True)
+    assert "score test" in lp.report(found, by="y")
+    assert "score test" in " ".join(lp.subgroup_table(found, by="y").notes)

@@ -26,20 +26,21 @@ _SWEEPS = 100  # of iterative proportional fitting
 
 
 def interaction_test(
-    measure: str, subgroups: Sequence[MeasureEstimates], correlations: Sequence[Floats]
+    measure: str, subgroups: Sequence[MeasureEstimates], correlations: Sequence[Floats], df: float
 ) -> HypothesisTest:
     """The test that each value of a measure is the same in all the subgroups that have it.
 
     `correlations` holds the correlation matrix of all the subgroups' risks, for each imputation.
+    `df` is the most degrees of freedom that the subgroups' clusters allow.
     """
     if len(subgroups) < 2:
         return _too_few()
     imputations = list(zip(*(one.imputations or [one] for one in subgroups), strict=True))
     parts = [_stacked(measure, *pair) for pair in zip(imputations, correlations, strict=True)]
     if not any(np.isinf(part.values).any() for part in parts):
-        return _test_of_equality(parts, len(subgroups))
+        return _test_of_equality(parts, len(subgroups), df)
     tests = [
-        _test_of_equality([_about_common_ratio(one, cut) for one in imputations], len(subgroups))
+        _test_of_equality([_about_common_ratio(m, cut) for m in imputations], len(subgroups), df)
         for cut in range(subgroups[0].support.sizes.shape[1])
     ]
     if not (tests := [test for test in tests if test.df]):
@@ -53,7 +54,9 @@ def _too_few() -> HypothesisTest:
     return blank_test("Wald test", 0, "Fewer than two subgroups have a ratio to compare.")
 
 
-def _test_of_equality(parts: Sequence[Estimates], n_subgroups: int) -> HypothesisTest:
+def _test_of_equality(
+    parts: Sequence[Estimates], n_subgroups: int, most_df: float
+) -> HypothesisTest:
     """Compare the subgroups' values, which are stacked in one part for each imputation."""
     defined = np.asarray(~np.isnan([part.values for part in parts]).any(axis=0))
     units, contrasts = np.eye(defined.size), []
@@ -66,7 +69,7 @@ def _test_of_equality(parts: Sequence[Estimates], n_subgroups: int) -> Hypothesi
     weights, tested = np.array(contrasts)[:, used], []
     for part in parts:
         # As for a fit, the degrees of freedom are those of the smallest subgroup.
-        df = part.df[used].min()
+        df = min(part.df[used].min(), most_df)
         tested.append(
             Estimates(
                 pd.RangeIndex(len(weights)),

@@ -93,9 +93,10 @@ def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Spl
         own = across_imputations([list(_cautions(one)) for one in estimates])
         cautions += [caution.about(opening) for caution in own if caution.subject not in known]
     correlations = [_correlation(comparison, m, found, own) for m, own in enumerate(codes)]
+    df = min((_df_of_clusters(effect) for effect in found.values()), default=np.inf)
 
     def tested(groups: list[Subgroup], contrasts: list[MeasureEstimates]) -> Split:
-        test = interaction_test(RATIO, contrasts, correlations)
+        test = interaction_test(RATIO, contrasts, correlations, df)
         with np.errstate(divide="ignore"):
             logs = np.log([groups[k].ratios[..., 0].ravel() for k in found])
         logs = logs.reshape(len(found), -1 if found else 0)
@@ -105,12 +106,20 @@ def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Spl
         )
 
     contrasts = [effect.contrasts for effect in found.values()]
-    of_differences = interaction_test(DIFFERENCE, contrasts, correlations)
+    of_differences = interaction_test(DIFFERENCE, contrasts, correlations, df)
     by_cut = replace(tested(groups, contrasts), test_of_differences=of_differences)
     if not comparison.has_several_cuts:
         return by_cut, by_cut
     common = [_with_common_ratios(group, found.get(k), alpha) for k, group in enumerate(groups)]
     return by_cut, tested(common, [effect.common_contrasts for effect in found.values()])
+
+
+def _df_of_clusters(effect: ArmComparison) -> float:
+    """The degrees of freedom of a subgroup's clusters, where its variance has none of its own."""
+    cov_spec = effect.first.cov_spec
+    if cov_spec.sampling is None or cov_spec.df is not None:
+        return np.inf
+    return max(cov_spec.sampling.occupied[0] - len(effect.arms), 1)
 
 
 def _with_common_ratios(group: Subgroup, effect: ArmComparison | None, alpha: float) -> Subgroup:

@@ -212,10 +212,11 @@ class EffectWords:
             return [f"{standardised} {outcome_model}, in which the arms have equal total weight."]
         assert self.plan is not None
         kind = "logistic" if len(self.arms) == 2 else "multinomial logistic"
+        weighting = cited(*_WEIGHTING[self.plan.population], cite)
         return [
             f"{standardised} {outcome_model}.",
-            f"That model was fitted with {cited(*_WEIGHTING[self.plan.population], cite)} by a "
-            f"{kind} propensity model of {self.exposure}, which makes the estimates "
+            f"The outcome regression was fitted with {weighting} by a {kind} propensity model of "
+            f"{self.exposure}, which makes the estimates "
             f"{cited('doubly robust', 'Gabriel et al. 2024', cite)}.",
         ]
 
@@ -242,7 +243,7 @@ class EffectWords:
         counts = self.comparison.first.data.counts
         if counts.missing or counts.outside or self.weights_dropouts or self._is_restricted:
             return sentences
-        consistent = "Under randomisation they are consistent even if the model is wrong"
+        consistent = "Under randomisation the estimates are consistent even if the model is wrong"
         return [*sentences, f"{cited(consistent, 'Moore and van der Laan 2009', cite)}."]
 
     def _missing_values(self, cite: bool) -> list[str]:

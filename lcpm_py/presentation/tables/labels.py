@@ -23,6 +23,7 @@ from lcpm_py.messages import counted, series, spell
 TIMES = " \N{MULTIPLICATION SIGN} "
 _MOST_LEVELS = 8
 _SPLINES = ("bs", "cr", "cs", "cc", "ns", "rcs")
+_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _FOR_PREVALENCE = {
     "risk": "prevalence",
     "risk ratio": "prevalence ratio",
@@ -220,6 +221,10 @@ class Labels:
             event = levels[event_levels.always]
             if response.count_columns is not None:  # A column of counts names its own event.
                 return f"{name} = {event}" if response.name in self.names else event
+            if response.name.startswith("I(") and response.name not in self.names:
+                condition = response.name[2:-1]
+                if event in ("yes", "no"):
+                    return condition if event == "yes" else _negated(condition)
             plain = event.lower() in ("1", "yes", "true")
             return name if plain and name != response.name else f"{name} = {event}"
         side = "above" if event_levels.end == "higher" else "below"
@@ -267,6 +272,12 @@ def _checked_units(units: Any) -> tuple[str, ...]:
             "clusters if they have any, such as 'visits' and 'patients'.",
         )
     return tuple(words)
+
+
+def _negated(condition: str) -> str:
+    """The opposite of a condition, as "pain <= 0" for "pain > 0"."""
+    found = re.fullmatch(r"(\w+) *([<>]=?|[=!]=) *(-?[\w.]+|'[^']*')", condition)
+    return f"{found[1]} {_OPPOSITES[found[2]]} {found[3]}" if found else f"not ({condition})"
 
 
 def _range(levels: Sequence[str]) -> str:

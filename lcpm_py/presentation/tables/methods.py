@@ -120,8 +120,8 @@ def _estimating_equations(analysis: Analysis) -> str | None:
     if data.sampling is None or data.is_survey or not solved:
         return None
     return (
-        "This amounts to generalised estimating equations (GEE) with an independence working "
-        "correlation (Liang and Zeger 1986)."
+        "The analysis amounts to generalised estimating equations (GEE) with an independence "
+        "working correlation (Liang and Zeger 1986)."
     )
 
 

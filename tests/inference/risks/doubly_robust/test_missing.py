@@ -144,7 +144,7 @@ def test_a_trial_keeps_those_who_lack_a_covariate(opt):
 def test_a_placeholder_is_in_no_subgroup():
     data = with_dropout().assign(region=lambda d: d["region"].mask(d.index < 90))
     effect = lp.exposure_effect("y ~ t + region", data, randomized=True, missing="weight")
-    with pytest.warns(lp.LcpmWarning, match="'region' is missing in 90 rows"):
+    with pytest.warns(lp.LcpmWarning, match="'region' is missing in 90 of the 900 rows"):
         found = lp.subgroups(effect, by="region")
     assert found["n"].to_dict() == data.groupby("region")["y"].count().to_dict()
 
