@@ -71,7 +71,8 @@ def test_clusters_that_cross_the_subgroups_are_in_the_test():
         smf.poisson("y ~ t * sex", data).fit(disp=0, **clustered),
         smf.ols("y ~ t * sex", data).fit(**clustered),
     )
-    expected = [2 * stats.norm.sf(abs(fit.tvalues["t:sex"]) * np.sqrt(39 / 40)) for fit in fits]
+    statistics = np.abs([fit.tvalues["t:sex"] for fit in fits]) * np.sqrt(39 / 40)
+    expected = 2 * stats.t.sf(statistics, 40 - 2)
     assert_allclose(found[["p_interaction", "p_interaction_difference"]], expected, rtol=1e-5)
 
 
