@@ -19,6 +19,7 @@ from lcpm_py.solver.adaptive_barrier import converge
 AGREES, SHORT, INVALID, NOT_AVAILABLE = "agrees", "short", "invalid", "not available"
 # cvxpy takes some ten seconds at either limit, and its time grows faster than the problem.
 _MOST_CONIC_ROWS, _MOST_CONIC_ENTRIES = 20_000, 500_000
+_MOST_BARRIER_ROWS = 250_000  # With no finish, it takes up ever more of the constraints.
 _CERTIFIED_DIGITS = 1e-6
 
 
@@ -80,6 +81,10 @@ def _judged(point: TrialPoint, agrees: bool, method: str) -> Route:
 def _barrier(fit: LabelledMaximum) -> Route:
     model = fit.maximum.model
     require_dense(model.size, "The barrier alone", "The solver's certificate stands without it.")
+    if len(model.sample) > _MOST_BARRIER_ROWS:
+        raise NotAvailableError(
+            f"The fit is too large: the barrier alone is run on up to {_MOST_BARRIER_ROWS:,} rows."
+        )
     point = TrialPoint(
         fit, fit.parameters.to_user(converge(model.objective, model.space, model.start()))
     )
