@@ -1,7 +1,8 @@
 """Estimates with their covariance: all that Wald intervals and tests need, from any kind of fit."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,6 @@ def log_scale_limits(
 
 
 Columns: TypeAlias = dict[str, Floats]  # "estimate", "se", "lower", "upper", "pvalue" and others
-NUMBERS = ["estimate", "lower", "upper", "pvalue"]
 
 
 class IntervalOptions(NamedTuple):
@@ -69,15 +69,54 @@ class IntervalOptions(NamedTuple):
     least_pvalue: float = 0.0  # A profile's p-value that is sure to be smaller is only bounded.
 
 
-def as_numbers(columns: Columns) -> Floats:
-    """The `NUMBERS` of each estimate as one array, of the shape (estimates, 4)."""
-    return np.column_stack([columns[name] for name in NUMBERS]).astype(float)
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Estimates with their limits and p-values: numbers, or arrays that are indexed together."""
 
+    estimate: Any = np.nan
+    lower: Any = np.nan
+    upper: Any = np.nan
+    pvalue: Any = np.nan
 
-def multiplied(numbers: Floats, factor: Floats | float) -> Floats:
-    """The `NUMBERS` of a multiple of each estimate. A negative factor swaps the limits."""
-    factor = np.asarray(factor)[..., None]
-    scaled = numbers[..., :3] * factor
-    return np.concatenate(
-        (np.where(factor < 0, scaled[..., [0, 2, 1]], scaled), numbers[..., 3:]), -1
-    )
+    @classmethod
+    def of(cls, table: Columns | pd.DataFrame) -> "Intervals":
+        return cls(*(np.array(table[name], dtype=float) for name in vars(cls())))
+
+    @classmethod
+    def blank(cls, *shape: int) -> "Intervals":
+        return cls().map(lambda nan: np.full(shape, nan))
+
+    def __getitem__(self, index: Any) -> "Intervals":
+        return self.map(lambda field: field[index])
+
+    def __setitem__(self, index: Any, other: "Intervals") -> None:
+        for name, field in vars(self).items():
+            field[index] = getattr(other, name)
+
+    def __iter__(self) -> Iterator["Intervals"]:
+        return map(Intervals, *vars(self).values())
+
+    @property
+    def with_limits(self) -> tuple[Any, Any, Any]:
+        return self.estimate, self.lower, self.upper
+
+    def columns(self, estimate: str = "estimate") -> Columns:
+        """The fields as a frame's columns, with this name for the first."""
+        return {estimate if name == "estimate" else name: v for name, v in vars(self).items()}
+
+    def map(self, function: Callable[[Any], Any]) -> "Intervals":
+        return Intervals(*map(function, vars(self).values()))
+
+    def reshape(self, *shape: int) -> "Intervals":
+        return self.map(lambda field: field.reshape(shape))
+
+    def transformed(self, increasing: Callable[[Any], Any]) -> "Intervals":
+        """The estimates and limits on another scale, which leaves the p-values as they are."""
+        estimate, lower, upper = map(increasing, self.with_limits)
+        return Intervals(estimate, lower, upper, self.pvalue)
+
+    def times(self, factor: Floats | float) -> "Intervals":
+        """A multiple of each estimate. A negative factor swaps the limits."""
+        limits = np.array([self.lower, self.upper]) * factor
+        lower, upper = np.where(factor < 0, limits[::-1], limits)
+        return Intervals(self.estimate * factor, lower, upper, self.pvalue)

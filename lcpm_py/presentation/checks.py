@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Vocabulary, code_in, worded
 from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import ratio_event
@@ -15,7 +14,7 @@ from lcpm_py.inference.diagnostics.confounding import checked_exposure
 from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.findings import LEAD, row_problem
 from lcpm_py.inference.diagnostics.splits import Splits
-from lcpm_py.inference.estimates import NUMBERS
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import headline
 from lcpm_py.messages import show
@@ -55,7 +54,7 @@ def differing_ratios(analysis: Analysis, alpha: float, labels: Labels | None = N
         estimates = analysis.estimates(
             lambda one: (splits if one is fit else Splits(one)).poisson(cut)
         )
-        ratios = splits.ratio.of(estimates.table(alpha)[NUMBERS].to_numpy())
+        ratios = splits.ratio.of(Intervals.of(estimates.table(alpha)))
         return [_ratio_text(ratios[names.index(column)]) for column in shown]
 
     response = fit.data.response
@@ -81,11 +80,11 @@ def differing_ratios(analysis: Analysis, alpha: float, labels: Labels | None = N
     return [Grid(caption, table.T if len(shown) <= 3 < len(splits.cuts) else table)]
 
 
-def _ratio_text(numbers: Floats) -> str:
+def _ratio_text(ratio: Intervals) -> str:
     """A ratio with its limits, or with the reason why it has none."""
-    if 0 < numbers[0] < np.inf:
-        return with_interval(numbers)
-    return f"{number(numbers[0])} (empty cell)"
+    if 0 < ratio.estimate < np.inf:
+        return with_interval(ratio)
+    return f"{number(ratio.estimate)} (empty cell)"
 
 
 def _term_of(cuts: CutCheck, column: str) -> int:

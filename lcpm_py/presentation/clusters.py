@@ -3,16 +3,16 @@
 Each function returns nothing for a model without one.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.estimates import IntervalOptions, as_numbers
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.random_effects import intraclass_correlation
 from lcpm_py.inference.prediction.variables import is_discrete
@@ -78,12 +78,12 @@ def variation_blocks(analysis: Analysis, options: IntervalOptions) -> list[Block
     if (groups := analysis.first.data.groups) is None:
         return []
     sd, icc = _variation(analysis, options)
-    lines: dict[str, Any] = {analysis.first.parameters.names[-1]: sd}
+    lines: dict[str, Any] = {analysis.first.parameters.names[-1]: [*sd.with_limits, sd.pvalue]}
     if icc is not None:
-        lines["intraclass correlation (latent scale)"] = [*icc, None]
+        lines["intraclass correlation (latent scale)"] = [*icc.with_limits, None]
     table = pd.DataFrame(lines, ["estimate", "lower", "upper", "p"], dtype=object).T
     if analysis.imputations:
-        table, how = table.drop(columns="p"), _POOLED if np.isfinite(sd[1]) else _NOT_POOLED
+        table, how = table.drop(columns="p"), _POOLED if np.isfinite(sd.lower) else _NOT_POOLED
     else:
         how = f"The limits are {_limits(options, sd)}. The p-value is from {_TEST}."
     return [Grid(f"Variation between the clusters of {groups.name}", table), Paragraph(how)]
@@ -165,9 +165,9 @@ def variation_sentence(analysis: Analysis, alpha: float) -> str | None:
     if icc is not None:
         text += f" and the latent intraclass correlation {with_interval(icc)}"
     if analysis.imputations:
-        return f"{text}. {_POOLED if np.isfinite(sd[1]) else _NOT_POOLED}"
+        return f"{text}. {_POOLED if np.isfinite(sd.lower) else _NOT_POOLED}"
     limits = f"{confidence(alpha)} profile-likelihood limits"
-    return f"{text}, with {limits}; {p_clause(sd[3])} by {_TEST}."
+    return f"{text}, with {limits}; {p_clause(sd.pvalue)} by {_TEST}."
 
 
 def json_content(fit: Fit, table: pd.DataFrame) -> dict[str, Any] | None:
@@ -186,13 +186,14 @@ def json_content(fit: Fit, table: pd.DataFrame) -> dict[str, Any] | None:
     }
 
 
-def _limits(options: IntervalOptions, sd: Floats) -> str:
-    profiled = options.method in ("auto", "profile") or sd[0] == 0
+def _limits(options: IntervalOptions, sd: Intervals) -> str:
+    profiled = options.method in ("auto", "profile") or sd.estimate == 0
     return "from the profile likelihood" if profiled else "Wald's on the log scale"
 
 
-def _variation(analysis: Analysis, options: IntervalOptions) -> tuple[Floats, Floats | None]:
-    """The `NUMBERS` of the standard deviation, and the correlation with its limits if defined."""
+def _variation(analysis: Analysis, options: IntervalOptions) -> tuple[Intervals, Intervals | None]:
+    """The standard deviation, and the intraclass correlation if the link defines one."""
     fit = analysis.first
-    sd = as_numbers(analysis.coefficients(np.array([len(fit.values) - 1]), options))[0]
-    return sd, None if fit.settings.link.variance is None else intraclass_correlation(fit, sd[:3])
+    sd = Intervals.of(analysis.coefficients(np.array([len(fit.values) - 1]), options))[0]
+    defined = fit.settings.link.variance is not None
+    return sd, sd.transformed(partial(intraclass_correlation, fit)) if defined else None

@@ -9,7 +9,7 @@ from lcpm_py.estimation.events import ratio_event
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.diagnostics.deletions import coefficient_names
-from lcpm_py.inference.estimates import IntervalOptions, as_numbers
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import LEAST_PVALUE, Grid
@@ -32,7 +32,8 @@ def slope_grid(analysis: Analysis, options: IntervalOptions, detail: bool) -> Gr
     caption, columns = "Coefficients", {"estimate": estimate, "se": error, **limits}
     if (ratio := ratio_of(fit)) is not None:
         caption = f"{ratio.measure.capitalize()}s for {_events(fit)}"
-        columns = dict(zip(("ratio", *limits), ratio.of(as_numbers(found)).T, strict=True))
+        ratios = ratio.of(Intervals.of(found))
+        columns = {"ratio": ratios.estimate, **limits, "lower": ratios.lower, "upper": ratios.upper}
         columns |= {"coefficient": estimate, "se": error} if detail else {}
     columns |= {name: found[name] for name in ("df", "fmi") if name in found}
     if within := clusters.within(fit):

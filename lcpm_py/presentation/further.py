@@ -6,6 +6,7 @@ import pandas as pd
 
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.frames.values import label
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.followups.dose_response import CurveRatios
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
 from lcpm_py.messages import series
@@ -74,8 +75,8 @@ def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Blo
         ("risk ratio", "", 1, 2),
         ("risk difference", ", % points", 100, 1),
     ):
-        numbers = frame.loc[frame["measure"] == measure, ["estimate", "lower", "upper"]]
-        cells = [with_interval(factor * line, digits) for line in numbers.to_numpy(float)]
+        intervals = Intervals.of(frame[frame["measure"] == measure]).times(factor)
+        cells = [with_interval(one, digits) for one in intervals]
         heading = f"{words.labels.measure(measure).capitalize()}{unit} {level}"
         columns.append(Column(heading, cells, "absolute"))
     title = f"The lowest and the highest effect on {words.outcome} that missing outcomes allow"

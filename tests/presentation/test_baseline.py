@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.presentation.tables import formats
 from tests import support
 
@@ -197,7 +198,7 @@ def test_a_half_is_rounded_away_from_zero():
     data = {"sex": ["f"] * 51 + ["m"] * 29, "dose": [10.0, 10.1, 10.4, 10.5] * 20}
     shown = lp.baseline_table(data).frame.iloc[:, -1].tolist()
     assert shown[1:] == ["51 (63.8%)", "29 (36.3%)", "10.3 (0.2)"]
-    assert formats.with_interval([1.125, -0.285, 1.005]) == "1.13 (-0.29 to 1.01)"
+    assert formats.with_interval(Intervals(1.125, -0.285, 1.005)) == "1.13 (-0.29 to 1.01)"
     assert (formats.count(2.5), formats.p_value(0.125), formats.decimal(0.0025, 2)) == (
         "3",
         "0.13",

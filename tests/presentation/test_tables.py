@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.presentation.tables.formats import with_interval
 from tests import support
 
@@ -138,7 +139,7 @@ def test_a_table_of_subgroups_and_its_plot(fit):
     ],
 )
 def test_rounding_hides_nothing(numbers, shown):
-    assert with_interval(numbers) == shown
+    assert with_interval(Intervals(*numbers)) == shown
 
 
 def test_a_wide_table_keeps_every_number_in_every_format():

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.cautions import all_cautions
 from lcpm_py.inference.analysis.counts import Counts, level_counts
 from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.estimates import NUMBERS
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.risks import measures
 from lcpm_py.inference.risks.arms import Arms
@@ -32,6 +32,14 @@ from lcpm_py.inference.rubin import wald_or_d1_test
 from lcpm_py.messages import show, spell, spell_call
 
 _FEW_EVENTS = 10
+
+
+class EffectIntervals(NamedTuple):
+    """Each has the shape (arms, events). The last two have no entry for the reference."""
+
+    risks: Intervals
+    ratios: Intervals
+    differences: Intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,13 +189,10 @@ class ArmComparison:
         both = pd.concat(tables)
         return both.groupby(level=both.index.names, sort=False).mean()
 
-    def numbers(self, alpha: float) -> list[Floats]:
-        """The frame's `NUMBERS` for risks, ratios and differences; each (arms, events, 4).
-
-        The last two have no entry for the reference.
-        """
-        values = self.frame(alpha)[NUMBERS].to_numpy(dtype=float).reshape(-1, len(self.events), 4)
-        return np.split(values, [len(self.arms), 2 * len(self.arms) - 1])
+    def intervals(self, alpha: float) -> EffectIntervals:
+        """The frame's estimates, measure by measure."""
+        lines, n = Intervals.of(self.frame(alpha)).reshape(-1, len(self.events)), len(self.arms)
+        return EffectIntervals(lines[:n], lines[n : 2 * n - 1], lines[2 * n - 1 :])
 
     def common(self, alpha: float) -> pd.DataFrame:
         """One ratio for all cuts, and the test that it fits. `.attrs` says why there is none."""

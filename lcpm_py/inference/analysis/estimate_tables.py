@@ -1,6 +1,7 @@
 """The frames of coefficients, ratios and tests, for a single fit and for pooled fits alike."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,7 @@ from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import require_ratio, slope_positions
-from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, as_numbers
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.hypotheses.terms import each_term
 from lcpm_py.inference.hypotheses.wald import restrictions
@@ -33,11 +34,9 @@ def ratio_table(analysis: Analysis, options: IntervalOptions) -> pd.DataFrame:
     """The slopes as ratios, with the measure, event and kind of interval in `.attrs`."""
     fit = analysis.first
     ratio, positions = require_ratio(fit, "A table of ratios"), slope_positions(fit)
-    table = pd.DataFrame(
-        ratio.of(as_numbers(analysis.coefficients(positions, options))),
-        fit.parameters.names[positions].rename("parameter"),
-        ["ratio", *NUMBERS[1:]],
-    )
+    ratios = ratio.of(Intervals.of(analysis.coefficients(positions, options)))
+    index = fit.parameters.names[positions].rename("parameter")
+    table = pd.DataFrame(ratios.columns("ratio"), index)
     method = analysis.interval_method(options.method)
     table.attrs = {"measure": ratio.measure, "event": ratio.event, "method": method}
     if fit.data.groups is not None:
@@ -49,8 +48,8 @@ def icc(analysis: Analysis, alpha: float) -> pd.Series:
     """The latent intraclass correlation, with the limits and test of the standard deviation."""
     fit = analysis.first
     require_latent_variance(fit)
-    sd = as_numbers(analysis.coefficients(fit.is_sd.nonzero()[0], IntervalOptions(alpha)))[0]
-    return pd.Series([*intraclass_correlation(fit, sd[:3]), sd[3]], NUMBERS, name="icc")
+    sd = Intervals.of(analysis.coefficients(fit.is_sd.nonzero()[0], IntervalOptions(alpha)))[0]
+    return pd.Series(sd.transformed(partial(intraclass_correlation, fit)).columns(), name="icc")
 
 
 def wald_test(analysis: Analysis, hypothesis: Any, value: Any = None) -> HypothesisTest:

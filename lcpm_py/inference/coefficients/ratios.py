@@ -8,7 +8,7 @@ from lcpm_py.arrays import Floats, Ints
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.inference.estimates import multiplied
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import spell_call
 
 
@@ -24,11 +24,10 @@ class Ratio(NamedTuple):
         """The ratio of each slope."""
         return np.exp(self.sign * slopes)
 
-    def of(self, numbers: Floats) -> Floats:
-        """The `NUMBERS` of slopes, with the estimate and limits turned into those of ratios."""
-        numbers = multiplied(numbers, self.sign)
-        numbers[..., :3] = self.at(self.sign * numbers[..., :3])
-        return numbers
+    @np.errstate(over="ignore")
+    def of(self, slopes: Intervals) -> Intervals:
+        """The ratio of each slope, with its limits."""
+        return slopes.times(self.sign).transformed(np.exp)
 
 
 def ratio_of(fit: LabelledMaximum) -> Ratio | None:

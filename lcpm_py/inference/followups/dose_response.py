@@ -15,11 +15,11 @@ from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.analysis.estimate_tables import stated_findings
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import Ratio, require_ratio
-from lcpm_py.inference.estimates import NUMBERS, IntervalOptions
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, blank_test
 from lcpm_py.inference.prediction.variables import require_variable
-from lcpm_py.inference.terms.contrasts import difference_numbers, no_difference_test, no_term_test
+from lcpm_py.inference.terms.contrasts import difference_intervals, no_difference_test, no_term_test
 from lcpm_py.inference.terms.curves import round_values
 from lcpm_py.inference.terms.differences import (
     columns_at,
@@ -59,13 +59,13 @@ class DoseResponse:
             raise InputError.about("reference", reference, "is not one number.")
         return cls(analysis, exposure, _numbers("reference", reference)[0], options)
 
-    def ratios(self, values: Sequence[float]) -> Floats:
-        """The ratio at each value, with the axes (value, cut, `NUMBERS`)."""
+    def ratios(self, values: Sequence[float]) -> Intervals:
+        """The ratio at each value, with the axes (cut, value)."""
         versus = [self.reference] * len(values)
         differences = own_differences(self.analysis, self.exposure, values, versus)
-        numbers = difference_numbers(self.analysis, differences, self.options)
-        numbers[~differences.any(axis=1), :, :3] = 0.0
-        return self.ratio.of(numbers)
+        slopes = difference_intervals(self.analysis, differences, self.options).map(np.transpose)
+        at_reference = ~differences.any(axis=1)
+        return self.ratio.of(slopes.transformed(lambda slope: np.where(at_reference, 0.0, slope)))
 
     def frame(self, at: Any) -> Cautioned[pd.DataFrame]:
         """The ratios at these values as a frame, with the rest of `curve_at` in `.attrs`."""
@@ -81,10 +81,10 @@ class DoseResponse:
             values = sorted({*round_values(fit, self.exposure)[0], self.reference})
         else:
             values = _numbers("at", at)
-        ratios = self.ratios(values).swapaxes(0, 1)
-        frame = pd.DataFrame(ratios.reshape(-1, 4), columns=["ratio", *NUMBERS[1:]])
-        frame.insert(0, "value", values * len(ratios))
-        if len(ratios) > 1:
+        ratios = self.ratios(values)
+        frame, n_cuts = pd.DataFrame(ratios.reshape(-1).columns("ratio")), len(ratios.estimate)
+        frame.insert(0, "value", values * n_cuts)
+        if n_cuts > 1:
             frame["cut"] = np.repeat(fit.data.response.cuts, len(values))
         return CurveRatios(self, frame, tuple(self._cautions(values, ratios)))
 
@@ -137,9 +137,9 @@ class DoseResponse:
         fitted = {*roles.common, *roles.per_cut}
         return np.eye(width)[[k for k in own_columns(fit, self.exposure) if k in fitted]]
 
-    def _cautions(self, values: Sequence[float], ratios: Floats) -> Iterator[Caution]:
+    def _cautions(self, values: Sequence[float], ratios: Intervals) -> Iterator[Caution]:
         yield from self.beyond_the_data(values)
-        if (blank := np.isnan(ratios[..., :3]).any(axis=(0, 2))).any():
+        if (blank := np.isnan(ratios.with_limits).any(axis=(0, 1))).any():
             where = listing([values[k] for k in np.flatnonzero(blank).tolist()])
             problem = variable(self.exposure), f" has no ratio or no interval at {where}."
             remedy = "The data do not determine the curve there. Give it fewer terms."

@@ -13,7 +13,7 @@ from lcpm_py.frames.values import plain
 from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.analysis.counts import level_codes
 from lcpm_py.inference.analysis.effects import compare_estimates
-from lcpm_py.inference.estimates import NUMBERS
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.followups.effect_interaction import interaction_test
 from lcpm_py.inference.followups.subgroup_records import (
     MERGE,
@@ -98,7 +98,7 @@ def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Spl
     def tested(groups: list[Subgroup], contrasts: list[MeasureEstimates]) -> Split:
         test = interaction_test(RATIO, contrasts, correlations, df)
         with np.errstate(divide="ignore"):
-            logs = np.log([groups[k].ratios[..., 0].ravel() for k in found])
+            logs = np.log([groups[k].ratios.estimate.ravel() for k in found])
         logs = logs.reshape(len(found), -1 if found else 0)
         blanks = blank_cautions(name, [levels[k] for k in found], logs, test)
         return Split(
@@ -126,7 +126,7 @@ def _with_common_ratios(group: Subgroup, effect: ArmComparison | None, alpha: fl
     """The subgroup with one ratio for all cuts. Without an effect it keeps a blank."""
     ratios = group.ratios[:, :1]
     if effect is not None:
-        ratios = measure_table(effect.common_contrasts, alpha)[NUMBERS].to_numpy(float)[:, None]
+        ratios = Intervals.of(measure_table(effect.common_contrasts, alpha))[:, None]
     return group._replace(ratios=ratios, differences=None)
 
 
@@ -149,8 +149,8 @@ def _levels(comparison: ArmComparison, by: Any) -> tuple[str, list[Any], list[In
 
 def _subgroup(effect: ArmComparison | None, rows: ArmComparison, alpha: float) -> Subgroup:
     """The estimates of an effect, or blanks if there is none, beside the counts of some rows."""
-    blank = np.full((len(rows.arms) - 1, len(rows.events), 4), np.nan)
-    ratios, differences = (blank, blank) if effect is None else effect.numbers(alpha)[1:]
+    blank = Intervals.blank(len(rows.arms) - 1, len(rows.events))
+    _, ratios, differences = [blank] * 3 if effect is None else effect.intervals(alpha)
     arms = dict(zip(rows.arms.values, rows.counts, strict=True))
     return Subgroup(ratios, rows.total_counts, arms, differences)
 

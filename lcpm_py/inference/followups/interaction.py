@@ -17,7 +17,7 @@ from lcpm_py.inference.estimates import Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.followups.products import Crossed, crossed
 from lcpm_py.inference.prediction.variables import levels_of
-from lcpm_py.inference.terms.contrasts import contrast_numbers, weights_by_cut
+from lcpm_py.inference.terms.contrasts import contrast_intervals, weights_by_cut
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import listing, show, spell, spell_call
 
@@ -106,8 +106,8 @@ def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) ->
     table = analysis.estimates(lambda fit: _delta_method(fit, weights)).table(alpha)
     product = (weights[2] - weights[1] - weights[0])[None]
     limits = ["estimate", "lower", "upper"]
-    numbers = contrast_numbers(analysis, product, IntervalOptions(alpha, method))[0]
-    table.loc["multiplicative", [*limits, "pvalue"]] = numbers
+    log_ratio = contrast_intervals(analysis, product, IntervalOptions(alpha, method))[0]
+    table.loc["multiplicative", [*limits, "pvalue"]] = [*log_ratio.with_limits, log_ratio.pvalue]
     logged = list(MEASURES[2:])
     with np.errstate(over="ignore"):
         table.loc[logged, limits] = np.exp(table.loc[logged, limits])

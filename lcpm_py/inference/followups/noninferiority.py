@@ -88,7 +88,7 @@ def _pvalue(choice: LimitChoice, measure: Measure, event: int, margin: Margin) -
 
     def beyond(quantile: float, side: int) -> float:
         alpha = 2 * scipy.special.ndtr(-quantile)
-        limit = choice.of(measure, alpha).numbers[side, event]
+        limit = choice.of(measure, alpha).ends[side, event]
         return float(np.arctan((limit - margin.bound) * (2 * side - 1)))
 
     # The search follows the limit that moves from the estimate towards the margin.

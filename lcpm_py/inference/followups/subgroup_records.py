@@ -12,7 +12,7 @@ from lcpm_py.cautions import Caution, variable
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.analysis.counts import Counts
-from lcpm_py.inference.estimates import NUMBERS
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import either, listing, show, spell
 
@@ -22,12 +22,12 @@ MERGE = "Consider merging subgroups."
 
 
 class Subgroup(NamedTuple):
-    """The estimates in one subgroup, or in everyone. Arrays are (value, cut, `NUMBERS`)."""
+    """The estimates in one subgroup, or in everyone. They have the axes (value, cut)."""
 
-    ratios: Floats  # with one cut where the slope is common
+    ratios: Intervals  # with one cut where the slope is common
     counts: Counts
     arms: Mapping[Any, Counts] | None  # by the level of a discrete exposure
-    differences: Floats | None = None
+    differences: Intervals | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,13 +61,18 @@ class Subgroups:
     def cautions(self) -> tuple[Caution, ...]:
         return *self.of_overall, *(caution for split in self.splits for caution in split.cautions)
 
+    @property
+    def n_cuts(self) -> int:
+        """The number of cuts that have their own ratio, which is 1 if the ratio is common."""
+        return len(self.overall.ratios.estimate[0])
+
     def frame(self) -> pd.DataFrame:
         """The estimates by subgroup, indexed only by what is needed to tell the lines apart."""
         needed = {
             "by": self.listed,
             "subgroup": True,
             "value": len(self.values) > 1,
-            "cut": self.overall.ratios.shape[1] > 1,
+            "cut": self.n_cuts > 1,
         }
         records = [record for split in self.splits for record in self._records(split)]
         frame = pd.DataFrame(records, dtype=object).infer_objects()
@@ -78,20 +83,20 @@ class Subgroups:
 
     def _records(self, split: Split) -> Iterator[dict[str, Any]]:
         for level, group in zip(split.levels, split.groups, strict=True):
-            for v, cut in np.ndindex(group.ratios.shape[:2]):
+            for v, cut in np.ndindex(len(self.values), self.n_cuts):
                 value, counted = self.values[v], {"": group.counts}
                 record = {"by": split.by, "subgroup": level, "value": value, "cut": self.cuts[cut]}
-                record |= zip(("ratio", *NUMBERS[1:]), group.ratios[v, cut], strict=True)
+                record |= group.ratios[v, cut].columns("ratio")
                 if (arms := group.arms) and {value, self.reference} <= arms.keys():
                     counted |= {"_exposed": arms[value], "_reference": arms[self.reference]}
                 for suffix, counts in counted.items():
-                    if group.ratios.shape[1] == len(self.cuts):  # A common ratio has no one event.
+                    if self.n_cuts == len(self.cuts):  # A common ratio has no one event.
                         record[f"events{suffix}"] = _whole(float(counts.events[cut]))
                     record[f"n{suffix}"] = _whole(counts.n)
                 record["p_interaction"] = split.test.pvalue
                 if group.differences is not None and split.test_of_differences is not None:
                     names = "difference", "difference_lower", "difference_upper"
-                    record |= zip(names, group.differences[v, cut], strict=False)
+                    record |= zip(names, group.differences[v, cut].with_limits, strict=True)
                     record["p_interaction_difference"] = split.test_of_differences.pvalue
                 yield record
 

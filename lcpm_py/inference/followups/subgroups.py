@@ -14,7 +14,7 @@ from lcpm_py.inference.analysis.counts import Counts, counts_by, level_codes
 from lcpm_py.inference.analysis.estimate_tables import stated_findings
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import require_ratio
-from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.followups.products import Crossed, crossed
 from lcpm_py.inference.followups.subgroup_records import (
     Split,
@@ -28,8 +28,8 @@ from lcpm_py.inference.followups.subgroup_units import few_cluster_cautions, sub
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
 from lcpm_py.inference.terms.contrasts import (
-    contrast_numbers,
-    difference_numbers,
+    contrast_intervals,
+    difference_intervals,
     no_difference_test,
     weights_by_cut,
     without_columns,
@@ -83,7 +83,7 @@ def subgroups_of_fit(
     products = set(involved) - set(own_columns(fit, exposure))
     plain = analysis.refitted(partial(without_columns, columns=products))
     differences = own_differences(analysis, exposure, at, [versus] * len(at)) / step
-    ratios = ratio.of(difference_numbers(plain, differences, options))
+    ratios = ratio.of(difference_intervals(plain, differences, options))
     return SubgroupsOfFit(
         exposure=exposure,
         values=[None] if per_unit else at,
@@ -128,19 +128,19 @@ def _split(
     differences = model.differences(at, [(comparison.versus, g) for _, g in at]) / comparison.step
     weights, df = weights_by_cut(fit, differences), subgroup_df(model, levels)
     weights = weights.reshape(len(levels), -1, weights.shape[2])
-    numbers = contrast_numbers(
+    slopes = contrast_intervals(
         model.analysis,
         weights.reshape(-1, weights.shape[2]),
         options,
         None if df is None else df.repeat(weights.shape[1]),
-    ).reshape(len(levels), -1, 4)
-    informed = ~np.isnan(numbers[..., 0])
+    ).reshape(len(levels), -1)
+    informed = ~np.isnan(slopes.estimate)
     by_subgroup = differences.reshape(len(levels), len(comparison.at), -1)
     test = _interaction_test(model.analysis, by_subgroup, weights, informed, df, options)
     cautions = [*model.cautions, *few_cluster_cautions(model, levels)]
-    cautions += blank_cautions(model.second, levels, numbers[..., 0], test)
-    ratios = require_ratio(fit, "A subgroup analysis").of(numbers)
-    ratios = ratios.reshape(len(levels), len(comparison.at), -1, 4)
+    cautions += blank_cautions(model.second, levels, slopes.estimate, test)
+    ratios = require_ratio(fit, "A subgroup analysis").of(slopes)
+    ratios = ratios.reshape(len(levels), len(comparison.at), -1)
     return SplitOfFit(
         by=model.second,
         levels=levels,
@@ -216,7 +216,7 @@ def _linear_range(model: Crossed, levels: list[Any]) -> tuple[float, float]:
 
 
 def _groups(
-    analysis: Analysis, exposure: str, by: str | None, levels: list[Any], ratios: Floats
+    analysis: Analysis, exposure: str, by: str | None, levels: list[Any], ratios: Intervals
 ) -> list[Subgroup]:
     """Each subgroup's ratios with its counts, also at each value of a discrete exposure."""
     arms: list[dict[Any, Counts] | None] = [None] * len(levels)

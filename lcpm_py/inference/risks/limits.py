@@ -32,11 +32,12 @@ _ROUNDING = 1e-9
 class Limits(NamedTuple):
     """The intervals and p-values of one measure, on the scale that users read."""
 
-    numbers: Floats  # (3, values): the lower limits, the upper limits and the p-values
-    methods: Any  # the name of each value's method
+    ends: Floats  # (2, values): the lower and the upper limits
+    pvalues: Floats
+    methods: Any  # the name of each value's method, or one name for all
 
-    def replaced(self, where: Mask, numbers: Floats, method: str) -> "Limits":
-        return Limits(np.where(where, numbers, self.numbers), np.where(where, method, self.methods))
+    def replaced(self, where: Mask, other: "Limits") -> "Limits":
+        return Limits(*(np.where(where, new, old) for new, old in zip(other, self, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,28 +55,29 @@ class LimitChoice:
         limits = self._wald(measure, alpha, null)
         profiled = np.zeros(len(limits.methods), dtype=bool)
         if record.fit is not None and not parts:
-            for k, numbers in record.fit.profile_limits(measure, alpha):
-                profiled[k], limits.numbers[:, k] = True, numbers
+            for k, (lower, upper, pvalue) in record.fit.profile_limits(measure, alpha):
+                profiled[k], limits.ends[:, k], limits.pvalues[k] = True, (lower, upper), pvalue
             # The profile limits of two risks are themselves combined by MOVER.
             two = len(measure.arms) == 2 and not measure.linear
-            limits = limits.replaced(profiled, limits.numbers, "mover" if two else "profile")
+            limits = limits.replaced(
+                profiled, limits._replace(methods="mover" if two else "profile")
+            )
         if measure.arms and not null:
-            lower, upper, _ = limits.numbers
+            lower, upper = limits.ends
             least, most = _POSSIBLE.get(measure.name, (0.0, np.inf))
             failed = ~((lower >= least) & (upper <= most))
             # A ratio that is a coefficient keeps the interval that the fit's own table gives it.
             certain = self._certain[list(measure.arms)].any(axis=0) & ~(profiled & measure.linear)
             always = record.contrast_method == "mover"
             if (wanted := failed | certain | always).any():
-                numbers = self._mover(measure, alpha)
-                wanted &= ~np.isnan(numbers[0]) | always
-                limits = limits.replaced(wanted, numbers, "mover" if measure.arms[1:] else "wilson")
+                mover = self._mover(measure, alpha)
+                limits = limits.replaced(wanted & (~np.isnan(mover.ends[0]) | always), mover)
             # Modified Poisson's risks can exceed 1, and then have no Wilson limits to fall back on.
             possible = np.abs(self.found.of(measure).values) <= most
-            np.clip(limits.numbers[:2], least, most, out=limits.numbers[:2], where=possible)
+            np.clip(limits.ends, least, most, out=limits.ends, where=possible)
         if parts:
             place = [m[:2] for m in self.found.measures].index(measure[:2])
-            each = np.array([part.of(part.found.measures[place], alpha).numbers for part in parts])
+            each = [part.of(part.found.measures[place], alpha) for part in parts]
             limits = self._no_narrower(measure, limits, each, alpha)
         return limits
 
@@ -96,16 +98,16 @@ class LimitChoice:
             margin = 0 * estimates.covariance.diagonal() if null else critical * errors
             ends = as_shown(np.array([value - margin, value + margin]), measure.scale)
             pvalues = two_sided(value, errors, estimates.df)
-        return Limits(np.vstack((ends, pvalues)), np.full(len(value), method))
+        return Limits(ends, pvalues, np.full(len(value), method))
 
-    def _mover(self, measure: Measure, alpha: float) -> Floats:
+    def _mover(self, measure: Measure, alpha: float) -> Limits:
         """Wilson's limits of a risk, or those of two risks combined."""
         (risks, variances, sizes), arm = self.proportions, measure.arm
         estimates, support = self.found.of(measure), self.found.support
         df = np.minimum(estimates.df, support.df)
         if measure.name == RISK:
             ends = wilson.limits(risks[arm], sizes[arm], critical_values(alpha, df))
-            return np.vstack((ends, np.full(len(sizes[arm]), np.nan)))
+            return Limits(np.array(ends), np.full(len(sizes[arm]), np.nan), "wilson")
         difference = self.found.estimates[DIFFERENCE, arm]
         of_difference = difference.covariance.diagonal() * support.inflation
         errors = np.sqrt(risks * (1 - risks) / sizes)
@@ -122,7 +124,9 @@ class LimitChoice:
         )
         if arm not in self._statistics:
             self._statistics[arm] = pair.statistic()
-        return np.vstack((ends, two_sided(self._statistics[arm], np.ones(len(df)), df)))
+        return Limits(
+            np.array(ends), two_sided(self._statistics[arm], np.ones(len(df)), df), "mover"
+        )
 
     @cached_property
     def _certain(self) -> Mask:
@@ -143,7 +147,9 @@ class LimitChoice:
         sizes = wilson.equivalent_sizes(risks, np.sqrt(variances))
         return risks, variances, np.where(self._certain, support.sizes, sizes)
 
-    def _no_narrower(self, measure: Measure, limits: Limits, each: Floats, alpha: float) -> Limits:
+    def _no_narrower(
+        self, measure: Measure, limits: Limits, each: list[Limits], alpha: float
+    ) -> Limits:
         """The pooled limits, unless they are narrower than those of every imputation.
 
         That happens where the imputations' limits are not Wald's. The variance within them is then
@@ -151,9 +157,10 @@ class LimitChoice:
         """
         pooled, scale = self.found.of(measure), measure.scale
         assert isinstance(pooled, PooledEstimates)
-        ends, own = as_pooled(limits.numbers[:2], scale), as_pooled(each[:, :2], scale)
+        each_ends = np.array([one.ends for one in each])
+        ends, own = as_pooled(limits.ends, scale), as_pooled(each_ends, scale)
         narrow = np.isnan(ends[0]) & ~np.isnan(own).any(axis=(0, 1))
-        for ours, theirs in ((ends, own), (limits.numbers, each)):
+        for ours, theirs in ((ends, own), (limits.ends, each_ends)):
             narrowest = np.fmin.reduce(theirs[:, 1] - theirs[:, 0])
             narrow |= ours[1] - ours[0] < narrowest * (1 - _ROUNDING)
         if not narrow.any():
@@ -166,13 +173,14 @@ class LimitChoice:
         )
         inner = np.where(pooled.values > 0, reach[0], reach[1])
         pvalues = two_sided(pooled.values * critical, inner, pooled.df)
-        recovered = np.vstack((as_shown(pooled.values + sides * reach, scale), pvalues))
+        recovered = Limits(as_shown(pooled.values + sides * reach, scale), pvalues, "recovered")
         # Beside an estimate of 0 or infinity, only the span of all the intervals is safe.
-        span = np.vstack((np.fmin.reduce(each[:, 0]), np.fmax.reduce(each[:, 1:])))
-        recovered = np.where(np.isnan(recovered[:2]).any(axis=0), span, recovered)
-        recovered[:2] = np.clip(recovered[:2], *_POSSIBLE.get(measure.name, (-np.inf, np.inf)))
-        recovered[2] = np.nan if scale == "risk" else recovered[2]
-        return limits.replaced(narrow, recovered, "recovered")
+        widest = np.array([np.fmin.reduce(each_ends[:, 0]), np.fmax.reduce(each_ends[:, 1])])
+        span = Limits(widest, np.fmax.reduce([one.pvalues for one in each]), "recovered")
+        recovered = recovered.replaced(np.isnan(recovered.ends).sum(axis=0) > 0, span)
+        recovered.ends[:] = np.clip(recovered.ends, *_POSSIBLE.get(measure.name, (-np.inf, np.inf)))
+        recovered.pvalues[:] = np.nan if scale == "risk" else recovered.pvalues
+        return limits.replaced(narrow, recovered)
 
 
 @np.errstate(over="ignore")

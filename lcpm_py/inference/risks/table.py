@@ -29,8 +29,8 @@ def measure_table(found: MeasureEstimates, alpha: float) -> pd.DataFrame:
         value = as_shown(estimates.values, measure.scale)
         slope = {"log": value, "logit": value * (1 - value)}.get(measure.scale, 1.0)
         own = {"estimate": value, "se": slope * np.sqrt(estimates.covariance.diagonal())}
-        own |= dict(zip(("lower", "upper", "pvalue"), limits.numbers, strict=True))
-        own["method"] = limits.methods
+        own["lower"], own["upper"] = limits.ends
+        own |= {"pvalue": limits.pvalues, "method": limits.methods}
         if isinstance(estimates, PooledEstimates):
             own |= {"df": estimates.df, "fmi": estimates.fmi}
         for name, column in own.items():

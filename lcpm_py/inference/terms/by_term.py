@@ -19,13 +19,10 @@ from lcpm_py.inference.analysis.counts import Counts, counts_by
 from lcpm_py.inference.analysis.matching import same_observations
 from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import slope_positions
-from lcpm_py.inference.estimates import IntervalOptions, as_numbers
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.terms.contrasts import (
-    difference_numbers,
-    no_term_test,
-)
+from lcpm_py.inference.terms.contrasts import difference_intervals, no_term_test
 from lcpm_py.inference.terms.curves import curves_of, round_values
 from lcpm_py.inference.terms.differences import own_columns, own_differences, variables_in
 from lcpm_py.parallel.workers import working
@@ -45,18 +42,17 @@ class TermKind(Enum):
 class TermEstimates:
     """One term's rows in a table of results.
 
-    `adjusted` and `crude` hold an estimate, its limits and its p-value for each row and cut, with
-    the shape (rows, cuts, 4). A common slope has one cut.
+    `adjusted` and `crude` have the shape (rows, cuts). A common slope has one cut.
     """
 
     name: str
     kind: TermKind
     factors: tuple[Factor, ...]
     lines: list[Any]  # a factor's levels, a curve's values, or names of columns or parameters
-    adjusted: Floats
+    adjusted: Intervals
     reference: int | None = None
     counts: list[Counts] | None = None
-    crude: Floats | None = None
+    crude: Intervals | None = None
     crude_model: Analysis | None = None
     test: HypothesisTest | None = None  # of the whole term, if it is in no interaction
 
@@ -90,10 +86,10 @@ def estimates_by_term(
     fit = analysis.first
     if not fit.data.encoding.is_linear:
         names = fit.parameters.names.tolist()
-        numbers = _parameter_numbers(analysis, names, options)[:, None, None]
+        intervals = _of_parameters(analysis, names, options)[:, None, None]
         return [
             TermEstimates(name, TermKind.PARAMETER, (), [name], row)
-            for name, row in zip(names, numbers, strict=True)
+            for name, row in zip(names, intervals, strict=True)
         ]
     location, roles = fit.data.linear.model_terms.location, fit.data.linear.roles
     terms = [term for term in location.formula_terms if term_name(term) in location.terms]
@@ -105,22 +101,19 @@ def estimates_by_term(
         analysis.coefficients(slope_positions(fit), options)
     found = []
     for lines in _all_lines(analysis, terms, spacings):
-        adjusted = _numbers(analysis, lines, options)
         one = TermEstimates(
             lines.name,
             lines.kind,
             lines.factors,
             lines.lines,
-            adjusted,
+            _of_lines(analysis, lines, options),
             lines.reference,
             lines.counts,
         )
         if crude:
             with working("Fitting each term alone", options.progress):
                 alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines), []))
-            # A term that is aliased in the fit has one blank, but alone it can have per-cut slopes.
-            adjusted, numbers = np.broadcast_arrays(adjusted, _numbers(alone, lines, options))
-            one = replace(one, adjusted=adjusted, crude=numbers, crude_model=alone)
+            one = replace(one, crude=_of_lines(alone, lines, options), crude_model=alone)
         if tests and all(location.terms[k] in outermost for k in lines.columns):
             one = replace(one, test=no_term_test(analysis, lines.columns, options))
         found.append(one)
@@ -154,15 +147,15 @@ def _crude_fit(columns: list[int], earlier: list[Fit], fit: Fit) -> Fit:
     return earlier[-1]
 
 
-def _numbers(analysis: Analysis, lines: _Lines, options: IntervalOptions) -> Floats:
+def _of_lines(analysis: Analysis, lines: _Lines, options: IntervalOptions) -> Intervals:
     differences, roles = lines.differences, analysis.first.data.linear.roles
-    numbers = difference_numbers(analysis, differences, options)
+    intervals = difference_intervals(analysis, differences, options)
     if lines.kind is not TermKind.CURVE:  # A curve's own aliased column does not change its shape.
         aliased = np.delete(differences, [*roles.common, *roles.per_cut], axis=1)
-        numbers[aliased.any(axis=1)] = np.nan
+        intervals[aliased.any(axis=1)] = Intervals()
     if lines.reference is not None:
-        numbers[lines.reference, :, 0] = 0.0
-    return numbers
+        intervals.estimate[lines.reference] = 0.0
+    return intervals
 
 
 def _all_lines(
@@ -249,12 +242,12 @@ def _scale_terms(analysis: Analysis, options: IntervalOptions) -> list[TermEstim
             scale.names[k] for k in encoding.roles.scale if scale.terms[k] == term_name(term)
         ]
         if columns:
-            numbers = _parameter_numbers(analysis, [f"scale:{c}" for c in columns], options)
+            slopes = _of_parameters(analysis, [f"scale:{c}" for c in columns], options)
             name, factors = f"scale:{term_name(term)}", tuple(term.factors)
-            found.append(TermEstimates(name, TermKind.SCALE, factors, columns, numbers[:, None]))
+            found.append(TermEstimates(name, TermKind.SCALE, factors, columns, slopes[:, None]))
     return found
 
 
-def _parameter_numbers(analysis: Analysis, names: list[str], options: IntervalOptions) -> Floats:
+def _of_parameters(analysis: Analysis, names: list[str], options: IntervalOptions) -> Intervals:
     positions = analysis.first.parameters.positions(names)
-    return as_numbers(analysis.coefficients(positions, options))
+    return Intervals.of(analysis.coefficients(positions, options))

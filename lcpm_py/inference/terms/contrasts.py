@@ -10,7 +10,7 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.estimates import NUMBERS, Estimates, IntervalOptions, as_numbers, multiplied
+from lcpm_py.inference.estimates import Estimates, IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.aliased import TAKEN_OVER, DroppedColumns
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
@@ -26,28 +26,28 @@ from lcpm_py.inference.hypotheses.wald import restrictions
 _WALD = "Wald test"
 
 
-def contrast_numbers(
+def contrast_intervals(
     analysis: Analysis, weights: Floats, options: IntervalOptions, df: Floats | None = None
-) -> Floats:
+) -> Intervals:
     """The estimate, limits and p-value of each contrast, which is a row of `weights` @ params.
 
     They are NaN for a row of NaN or of zeros. `df` gives each row degrees of freedom of its own, in
     place of those of a survey design.
     """
     method = analysis.interval_method(options.method)
-    numbers = np.full((len(weights), 4), np.nan)
+    intervals = Intervals.blank(len(weights))
     counts = np.where(np.isnan(weights).any(axis=1), 0, np.count_nonzero(weights, axis=1))
     if df is not None and method == "wald" and (known := counts > 0).any():
         estimates = analysis.estimates(partial(_with_df, weights[known], df[known], None))
-        numbers[known] = estimates.table(options.alpha)[NUMBERS]
-        return numbers
+        intervals[known] = Intervals.of(estimates.table(options.alpha))
+        return intervals
     # A multiple of one parameter takes that parameter's interval, so that it equals `ratios()`.
     if (single := counts == 1).any():
         found = analysis.coefficients(np.abs(weights[single]).argmax(axis=1), options)
-        numbers[single] = multiplied(as_numbers(found), weights[single].sum(axis=1))
+        intervals[single] = Intervals.of(found).times(weights[single].sum(axis=1))
     if (several := counts > 1).any():
-        numbers[several] = as_numbers(analysis.contrasts(weights[several], options))
-    return numbers
+        intervals[several] = Intervals.of(analysis.contrasts(weights[several], options))
+    return intervals
 
 
 def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
@@ -74,11 +74,13 @@ def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
     return weights.reshape(len(differences), -1, weights.shape[1])
 
 
-def difference_numbers(analysis: Analysis, differences: Floats, options: IntervalOptions) -> Floats:
-    """The estimate, limits and p-value of each (x1 - x0)'beta; shape (differences, cuts, 4)."""
+def difference_intervals(
+    analysis: Analysis, differences: Floats, options: IntervalOptions
+) -> Intervals:
+    """The estimate, limits and p-value of each (x1 - x0)'beta; shape (differences, cuts)."""
     weights = weights_by_cut(analysis.first, differences)
-    numbers = contrast_numbers(analysis, weights.reshape(-1, weights.shape[2]), options)
-    return numbers.reshape(*weights.shape[:2], -1)
+    intervals = contrast_intervals(analysis, weights.reshape(-1, weights.shape[2]), options)
+    return intervals.reshape(*weights.shape[:2])
 
 
 def no_difference_test(
@@ -149,7 +151,7 @@ def _single_test(
 ) -> HypothesisTest:
     """The test of one contrast, with the p-value that goes with its interval."""
     own_df = None if df is None else np.array([df])
-    pvalue = contrast_numbers(analysis, weights, options, own_df)[0, 3]
+    pvalue = contrast_intervals(analysis, weights, options, own_df).pvalue[0]
     if analysis.interval_method(options.method) == "profile":
         name, statistic = "Likelihood-ratio test", scipy.special.chdtri(1, pvalue)
     else:

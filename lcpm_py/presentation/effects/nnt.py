@@ -2,26 +2,27 @@
 
 import numpy as np
 
-from lcpm_py.arrays import Floats
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import rounded
 
 NOT_GIVEN = "n/a"
 _ZERO = 1e-9  # A difference smaller than this is rounding error.
 
 
-def needed_to_treat(difference: Floats, benefit: str | None) -> str:
+def needed_to_treat(difference: Intervals, benefit: str | None) -> str:
     """One over the size of a risk difference, and over that of its limits.
 
     An interval that holds zero would pass through infinity (Altman 1998), which few can read, so
     there is then no number. `benefit` says whether "fewer" or "more" events are better.
     """
-    has_direction = difference[1] > _ZERO or difference[2] < -_ZERO
-    if not (has_direction and np.isfinite(difference[:3]).all()):
+    has_direction = difference.lower > _ZERO or difference.upper < -_ZERO
+    if not (has_direction and np.isfinite(difference.with_limits).all()):
         return NOT_GIVEN
-    estimate, (near, far) = 1 / abs(difference[0]), np.sort(1 / np.abs(difference[1:3]))
+    estimate, *limits = 1 / np.abs(difference.with_limits)
+    near, far = sorted(limits)
     name = ""
     if benefit is not None:
-        name = "NNTB " if (difference[0] > 0) == (benefit == "more") else "NNTH "
+        name = "NNTB " if (difference.estimate > 0) == (benefit == "more") else "NNTH "
     # The far limit of a difference that only just excludes zero has no meaningful digits.
     vast = far > max(1000, 10 * estimate)
     last = (

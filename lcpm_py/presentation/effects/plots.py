@@ -52,7 +52,7 @@ def _levels(words: EffectWords, alpha: float) -> "Figure":
     """A stacked bar for each arm, with the outcome's lowest level on the left."""
     comparison, response = words.comparison, words.comparison.response
     require_size(len(response.levels), _MOST_LEVELS, "levels")
-    shares, names = comparison.numbers(alpha)[0][..., 0], words.events
+    shares, names = comparison.intervals(alpha).risks.estimate, words.events
     if comparison.ordered:
         shares = np.diff(
             1 - shares if comparison.event_levels.beyond else shares, prepend=0, append=1

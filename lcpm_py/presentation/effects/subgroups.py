@@ -25,7 +25,7 @@ def table_of_effect_subgroups(
     subject = f"{'common ' if is_common else ''}{ratio}s for {event}"
     layout = subgroup_layout(found, labels, options, ratio, subject, words.events)
     names = series([labels.variable(split.by) for split in found.splits])
-    several = found.overall.ratios[..., 0].size > 1
+    several = found.overall.ratios.estimate.size > 1
     tested = f"common {ratio}" if is_common else f"{ratio}, or the {difference},"
     own = [
         f"The effect was estimated anew within each subgroup of {names}.",
@@ -35,11 +35,10 @@ def table_of_effect_subgroups(
     if has_clusters(comparison.first.data):
         own.append("The tests of interaction allow for the sampling units that subgroups share.")
     if by_score := [labels.variable(s.by) for s in found.splits if s.test.name == "Score test"]:
-        by_cut = found.overall.ratios.shape[1] > 1
         own.append(
             f"Since a ratio is 0 or infinite, the subgroups of {series(by_score)} have a score "
             "test of the ratios instead, which takes them as independent"
-            f"{', at each cut with a Bonferroni correction' if by_cut else ''}."
+            f"{', at each cut with a Bonferroni correction' if found.n_cuts > 1 else ''}."
         )
     cautions = [*words.stated(found.cautions), *words.cautions()]
     notes = [*own, *words.sentences(options.alpha, cite=False), *counts_note(comparison)]

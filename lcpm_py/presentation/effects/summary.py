@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, code_in
 from lcpm_py.errors import require_choice
 from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.followups.evalues import evalues_of
 from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import either, rounded, series
@@ -61,11 +61,11 @@ def _cautions(cautions: Sequence[Caution]) -> Iterator[Paragraph]:
 
 
 def _contrasts(words: EffectWords, alpha: float) -> Grid:
-    _, ratios, differences = words.comparison.numbers(alpha)
+    _, ratios, differences = words.comparison.intervals(alpha)
     columns = {
         "risk ratio": _cells(ratios, 1, 2),
         "difference, % points": _cells(differences, 100, 1),
-        "p": ratios[..., 3].ravel(),
+        "p": ratios.pvalue.ravel(),
     }
     events, others = words.comparison.events, words.arms[1:]
     index = pd.Index(events)
@@ -79,7 +79,7 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
 def _risks(words: EffectWords, alpha: float) -> Grid:
     comparison, events = words.comparison, words.comparison.events
     kind = "adjusted " if words.adjusted else "" if comparison.model is None else "fitted "
-    risks = comparison.numbers(alpha)[0]
+    risks = comparison.intervals(alpha).risks
     columns = {
         "events/N": [
             events_of(counts, k) for counts in comparison.counts for k in range(len(events))
@@ -92,8 +92,8 @@ def _risks(words: EffectWords, alpha: float) -> Grid:
     return Grid(caption, pd.DataFrame(columns, index))
 
 
-def _cells(numbers: Floats, factor: float, digits: int) -> list[str]:
-    return [with_interval(factor * line[:3], digits) for line in numbers.reshape(-1, 4)]
+def _cells(intervals: Intervals, factor: float, digits: int) -> list[str]:
+    return [with_interval(one, digits) for one in intervals.times(factor).reshape(-1)]
 
 
 def _facts(words: EffectWords, alpha: float) -> Facts:

@@ -13,8 +13,8 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.design.event_levels import Preference
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.estimates import NUMBERS
+from lcpm_py.inference.analysis.comparison import ArmComparison, EffectIntervals
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import rounded, series
 from lcpm_py.presentation.document import confidence
@@ -36,13 +36,12 @@ from lcpm_py.presentation.tables.table import Table
 _CONTRASTS = ("risk ratio", "risk difference")
 _SIDES = ("exposed", "reference")
 _CRUDE = "Crude ratios compare the observed proportions in the same people."
-_NO_NUMBERS = np.full(3, np.nan)
 
 
 class _Cells(NamedTuple):
     line: Line
     cells: Mapping[str, str]  # by the key of the column
-    ratio: Floats = _NO_NUMBERS
+    ratio: Intervals = Intervals()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +55,8 @@ class OutcomeRows:
     is_named: bool  # whether the name is the user's
 
     @cached_property
-    def numbers(self) -> list[Floats]:
-        return self.words.comparison.numbers(self.options.alpha)
+    def intervals(self) -> EffectIntervals:
+        return self.words.comparison.intervals(self.options.alpha)
 
     @cached_property
     def crude(self) -> ArmComparison | None:
@@ -67,6 +66,10 @@ class OutcomeRows:
         return (
             words.comparison.crude if self.options.crude and is_cohort and words.adjusted else None
         )
+
+    @cached_property
+    def crude_ratios(self) -> Intervals | None:
+        return self.crude.intervals(self.options.alpha).ratios if self.crude else None
 
     @cached_property
     def missing(self) -> pd.DataFrame | None:
@@ -104,24 +107,23 @@ class OutcomeRows:
                 yield from self._overall(name, arm) if self._has_overall_rows else ()
 
     def _row(self, line: Line, arm: int, event: int) -> _Cells:
-        ratio, difference = (part[arm - 1, event] for part in self.numbers[1:])
+        risks, ratios, differences = self.intervals
+        ratio, difference = ratios[arm - 1, event], differences[arm - 1, event]
         counts, digits = self.words.comparison.counts, self.options.digits
         cells = {
             "ratio": with_interval(ratio, digits),
-            "difference": with_interval(100 * difference[:3], max(digits - 1, 1)),
+            "difference": with_interval(difference.times(100), max(digits - 1, 1)),
             "nnt": nnt.needed_to_treat(difference, self.benefit.events if self.benefit else None),
-            "p": p_value(ratio[3]),
+            "p": p_value(ratio.pvalue),
         }
-        if self.crude is not None:
-            crude = self.crude.numbers(self.options.alpha)[1][arm - 1, event]
-            cells["crude"] = with_interval(crude, digits)
+        if self.crude_ratios is not None:
+            cells["crude"] = with_interval(self.crude_ratios[arm - 1, event], digits)
         for side, one in zip(_SIDES, (arm, 0), strict=True):
-            risk = 100 * self.numbers[0][one, event, :3]
             cells[f"events, {side}"] = events_of(counts[one], event)
             if self.missing is not None and event == 0:
                 cells[f"missing, {side}"] = count(self.lost[one])
-            cells[f"risk, {side}"] = with_interval(risk, max(digits - 1, 1))
-        return _Cells(line, cells, ratio[:3])
+            cells[f"risk, {side}"] = with_interval(risks[one, event].times(100), max(digits - 1, 1))
+        return _Cells(line, cells, ratio)
 
     @property
     def _has_overall_rows(self) -> bool:
@@ -130,16 +132,14 @@ class OutcomeRows:
     def _overall(self, name: str, arm: int) -> Iterator[_Cells]:
         words, comparison, options = self.words, self.words.comparison, self.options
         odds = comparison.win_odds(options.alpha, self.wins).query("measure == 'win odds'")
-        common, wins = (
-            f[NUMBERS].to_numpy(float)[arm - 1] for f in (comparison.common(options.alpha), odds)
-        )
-        cells = {"ratio": with_interval(common, options.digits), "p": p_value(common[3])}
+        common, wins = (Intervals.of(f)[arm - 1] for f in (comparison.common(options.alpha), odds))
+        cells = {"ratio": with_interval(common, options.digits), "p": p_value(common.pvalue)}
         if self.crude is not None:
-            crude = self.crude.common(options.alpha)[NUMBERS].to_numpy(float)[arm - 1]
+            crude = Intervals.of(self.crude.common(options.alpha))[arm - 1]
             cells["crude"] = with_interval(crude, options.digits)
-        yield _Cells(Line(name, f"Common {words.labels.measure('risk ratio')}"), cells, common[:3])
+        yield _Cells(Line(name, f"Common {words.labels.measure('risk ratio')}"), cells, common)
         label = f"Win odds, for a {'better' if self.benefit else 'higher'} level"
-        cells = {"odds": with_interval(wins, options.digits), "p": p_value(wins[3])}
+        cells = {"odds": with_interval(wins, options.digits), "p": p_value(wins.pvalue)}
         yield _Cells(Line(name, label, plotted=False), cells)
 
     def _overall_notes(self) -> Iterator[str]:
@@ -158,7 +158,7 @@ class OutcomeRows:
         )
 
     def records(self) -> Iterator[dict[str, Any]]:
-        comparison, (risks, ratios, differences) = self.words.comparison, self.numbers
+        comparison, (risks, ratios, differences) = self.words.comparison, self.intervals
         values, counts = comparison.arms.values, comparison.counts
         for arm, (k, event) in product(range(1, len(values)), enumerate(comparison.events)):
             record: dict[str, Any] = {"outcome": self.name, "event": event}
@@ -167,19 +167,15 @@ class OutcomeRows:
                 own = {
                     "events": counts[one].events[k],
                     "n": counts[one].n,
-                    "risk": risks[one, k, 0],
+                    "risk": risks.estimate[one, k],
                 }
                 record |= {name + ending: value for name, value in own.items()}
-            for name, numbers in (("ratio", ratios), ("difference", differences)):
-                names = name, f"{name}_lower", f"{name}_upper"
-                record |= dict(zip(names, numbers[arm - 1, k], strict=False))
-            difference, *_, pvalue = differences[arm - 1, k]
-            record |= {"nnt": 1 / difference if difference else np.inf, "pvalue": pvalue}
-            if self.crude is not None:
-                names = "crude_ratio", "crude_ratio_lower", "crude_ratio_upper"
-                record |= zip(
-                    names, self.crude.numbers(self.options.alpha)[1][arm - 1, k], strict=False
-                )
+            difference = differences[arm - 1, k]
+            record |= _named("ratio", ratios[arm - 1, k]) | _named("difference", difference)
+            record["nnt"] = 1 / difference.estimate if difference.estimate else np.inf
+            record["pvalue"] = difference.pvalue
+            if self.crude_ratios is not None:
+                record |= _named("crude_ratio", self.crude_ratios[arm - 1, k])
             yield record
 
     @property
@@ -243,6 +239,10 @@ class OutcomeRows:
     def subject(self) -> str:
         """The outcome, in words for a title or a sentence."""
         return self.with_name(self.words.outcome) if self.is_named else self.name
+
+
+def _named(name: str, one: Intervals) -> dict[str, float]:
+    return {name: one.estimate, f"{name}_lower": one.lower, f"{name}_upper": one.upper}
 
 
 def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
@@ -363,10 +363,10 @@ def _columns(
         add(f"missing, {side}", f"Missing, {arm}", "missing")
     for side, arm in arms.items() if options.risks else ():
         add(f"risk, {side}", f"{risk}, % {level}, {arm}", "absolute", may_break=side == _SIDES[0])
-    numbers = np.array([row.ratio for row in rows])
+    ratios = [row.ratio for row in rows]
     if has_crude := any(outcome.crude for outcome in outcomes):
         add("crude", f"Crude {first.labels.measure('risk ratio')} {level}", "crude", may_break=True)
-    add("ratio", f"{ratio} {level}", "estimate", numbers=numbers, may_break=not has_crude)
+    add("ratio", f"{ratio} {level}", "estimate", intervals=ratios, may_break=not has_crude)
     add("difference", f"{difference}, % points {level}", "absolute")
     any_nnt = any(row.cells.get("nnt", nnt.NOT_GIVEN) != nnt.NOT_GIVEN for row in rows)
     if any_nnt if options.nnt is None else options.nnt:

@@ -18,12 +18,13 @@ def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFr
     """The frame of `noninferiority`, with a `verdict` on each line."""
     comparison, is_ratio = words.comparison, margin.measure == RATIO
     frame = noninferiority(comparison, margin, alpha)
-    numbers = comparison.numbers(alpha)[1 if is_ratio else 2].reshape(-1, 4)[:, :3]
+    _, ratios, differences = comparison.intervals(alpha)
+    intervals = (ratios if is_ratio else differences).reshape(-1)
     factor, digits, unit = (1, 2, "") if is_ratio else (100, 1, " percentage points")
     events = [f"{words.outcome} {event}" for event in words.events]
     places = product(words.named_arms[1:], events if events[1:] else [words.outcome])
     bound, verdicts = factor * margin.bound, []
-    for (arm, event), line, own in zip(places, frame.itertuples(), numbers, strict=True):
+    for (arm, event), line, one in zip(places, frame.itertuples(), intervals, strict=True):
         # A limit is never rounded to the margin that it is compared with.
         shown = next(
             (d for d in range(digits, 6) if rounded(factor * line.limit, d) != rounded(bound, d)), 6
@@ -35,7 +36,7 @@ def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFr
         within = "is within" if line.shown else "is not within"
         verdicts.append(
             f"{claim} was {'shown' if line.shown else 'not shown'}: the "
-            f"{words.labels.measure(margin.measure)} is {with_interval(factor * own, shown)}"
+            f"{words.labels.measure(margin.measure)} is {with_interval(one.times(factor), shown)}"
             f"{unit}, and the {margin.harm} limit of that {confidence(alpha)} confidence "
             f"interval {within} the margin of {bound:g}{unit} (one-sided {p_clause(line.pvalue)}, "
             f"at the level {alpha / 2:g})."

@@ -13,6 +13,7 @@ from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
 from lcpm_py.inference.analysis.comparison import ArmComparison
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.risks.covariates import terms_without
 from lcpm_py.inference.risks.doubly_robust.flexible import AddedColumn
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
@@ -298,9 +299,9 @@ class EffectWords:
         if not comparison.has_several_cuts:
             return []
         common, odds = comparison.common(alpha), comparison.win_odds(alpha, wins)
-        odds = odds[odds["measure"] == "win odds"]
+        ratios, win_odds = Intervals.of(common), Intervals.of(odds[odds["measure"] == "win odds"])
         best = self.winning_level(wins)
-        sentences, numbers = [], ["estimate", "lower", "upper"]
+        sentences = []
         for k in range(len(self.arms) - 1):
             equal = common["p_equal"].iloc[k]
             test = (
@@ -313,16 +314,16 @@ class EffectWords:
             sentences.append(
                 f"Over all levels, {self.pair(k + 1)} has a common "
                 f"{self.labels.measure('risk ratio')} of "
-                f"{with_interval(common[numbers].iloc[k], digits)}{test}. "
+                f"{with_interval(ratios[k], digits)}{test}. "
                 f'Its win odds for a level nearer to "{best}" are '
-                f"{with_interval(odds[numbers].iloc[k], digits)}."
+                f"{with_interval(win_odds[k], digits)}."
             )
         return sentences
 
     def blanks(self, alpha: float) -> list[str]:
         """A sentence on why a ratio is not estimable, if one is not."""
-        ratios = self.comparison.numbers(alpha)[1]
-        neither = np.isnan(ratios[..., 0]) & (ratios[..., 1] == 0)
+        ratios = self.comparison.intervals(alpha).ratios
+        neither = np.isnan(ratios.estimate) & (ratios.lower == 0)
         return (
             ["A ratio is not estimable where neither arm has the event."] if neither.any() else []
         )

@@ -9,7 +9,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.followups.dose_response import DoseResponse
 from lcpm_py.inference.prediction.variables import is_discrete
@@ -50,7 +50,7 @@ def curve_plot(
     span = min(ends[0], found.reference), max(ends[1], found.reference)
     count = _PROFILE_POINTS if analysis.interval_method(options.method) == "profile" else _POINTS
     grid = np.union1d(np.linspace(*span, count), found.reference)
-    ratios = found.ratios(grid.tolist()).swapaxes(0, 1)
+    ratios = list(found.ratios(grid.tolist()))
     require_size(len(ratios), _MOST_PANELS, "cuts")
     across = min(len(ratios), 2 if len(ratios) == 4 else 3)
     down = -(-len(ratios) // across)
@@ -94,10 +94,10 @@ def _default_exposure(fit: Fit) -> str:
     return name
 
 
-def _draw_curve(axes: "Axes", grid: Floats, ratios: Floats, reference: float) -> None:
-    ratios = np.where((ratios > 0) & (ratios < np.inf), ratios, np.nan)
-    axes.fill_between(grid, ratios[:, 1], ratios[:, 2], color=BLUE, alpha=0.2, linewidth=0)
-    axes.plot(grid, ratios[:, 0], color=BLUE)
+def _draw_curve(axes: "Axes", grid: Floats, ratios: Intervals, reference: float) -> None:
+    ratios = ratios.transformed(lambda r: np.where((r > 0) & (r < np.inf), r, np.nan))
+    axes.fill_between(grid, ratios.lower, ratios.upper, color=BLUE, alpha=0.2, linewidth=0)
+    axes.plot(grid, ratios.estimate, color=BLUE)
     axes.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
     axes.plot(reference, 1, "o", color=ORANGE)
     axes.set_yscale("log")

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError
 from lcpm_py.inference.diagnostics.deletions import coefficient_names, slopes_without_rows
 from lcpm_py.inference.diagnostics.estimators import NOTE, compare_estimators
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing, row_list
 from lcpm_py.presentation.document import confidence
@@ -42,15 +42,15 @@ def estimators_plot(
     events = dict(zip(fit.data.response.cuts, labels.cuts(fit), strict=True))
     lines: list[Line] = []
     cells: list[str] = []
-    numbers: list[Floats] = []
+    intervals: list[Intervals] = []
     for (value, reference, cut), part in table.groupby(["value", "reference", "cut"], sort=False):
         heading = f"{labels.level(exposure, value)} against {labels.level(exposure, reference)}"
         heading += f": {events[cut]}" if len(events) > 1 else ""
-        ratios = part[["ratio", "lower", "upper"]].to_numpy(dtype=float)
+        ratios = list(map(Intervals, *part[["ratio", "lower", "upper"]].to_numpy(dtype=float).T))
         lines += [Line(heading), *(Line(heading, name) for name in part.index)]
         cells += ["", *map(with_interval, ratios)]
-        numbers += [np.full(3, np.nan), *ratios]
-    column = Column(f"RR ({confidence(alpha)} CI)", cells, "estimate", numbers=np.array(numbers))
+        intervals += [Intervals(), *ratios]
+    column = Column(f"RR ({confidence(alpha)} CI)", cells, "estimate", intervals=intervals)
     caption = f"Risk ratios for {labels.event(fit)}. {NOTE}"
     layout = TableLayout("", labels.variable(exposure), lines, [column], [], caption, True)
     return Cautioned(forest(layout), cautions)

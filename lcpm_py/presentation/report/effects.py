@@ -74,15 +74,15 @@ def _evalues(outcomes: Sequence[OutcomeRows]) -> list[Block]:
     lines: list[Line] = []
     rows: list[tuple[str, ...]] = []
     for one in outcomes:
-        words, ratios = one.words, one.numbers[1]
+        words, ratios = one.words, one.intervals.ratios
         for arm in range(1, len(words.arms)):
             name = f"{one.name}, {words.pair(arm)}" if words.arms[2:] else one.name
             several = len(words.events) > 1
             lines += [Line(name), *(Line(name, event) for event in words.events if several)]
             rows += [("", "", "")] if several else []
-            for numbers in ratios[arm - 1]:
-                evalues = evalue_columns(*numbers[:3]).values()
-                rows.append((with_interval(numbers), *(decimal(float(e), 2) for e in evalues)))
+            for interval in ratios[arm - 1]:
+                evalues = evalue_columns(*interval.with_limits).values()
+                rows.append((with_interval(interval), *(decimal(float(e), 2) for e in evalues)))
     ratio, alpha = outcomes[0].words.labels.measure("risk ratio"), outcomes[0].options.alpha
     headings = f"{ratio.capitalize()} ({confidence(alpha)} CI)", "E-value", "E-value of the CI"
     columns = [Column(h, [row[k] for row in rows], "absolute") for k, h in enumerate(headings)]

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, require_choice
@@ -19,7 +18,7 @@ from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.inference.distributions import require_alpha
-from lcpm_py.inference.estimates import NUMBERS, IntervalOptions, multiplied
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.terms.by_term import TermEstimates, TermKind, estimates_by_term
 from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import clusters
@@ -43,7 +42,6 @@ _ABBREVIATIONS = {
     "odds ratio": "OR",
     "hazard ratio": "HR",
 }
-_NO_NUMBERS = np.full(4, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +96,10 @@ def column_names(option: str, given: Any) -> tuple[str, ...]:
 
 
 class Entry(NamedTuple):
-    """What a fit has on one line. Arrays have the axes (cut, numbers), on the scale shown."""
+    """What a fit has on one line. Its estimates are by cut, on the scale shown."""
 
-    adjusted: Floats | None = None
-    crude: Floats | None = None
+    adjusted: Intervals | None = None
+    crude: Intervals | None = None
     counts: Counts | None = None
     is_reference: bool = False
     term_pvalue: float = np.nan
@@ -175,7 +173,9 @@ class FitColumns:
 
     @property
     def per_cut(self) -> bool:
-        return any(term.adjusted.shape[1] > 1 for term in self.terms)
+        # A term that is aliased in the fit has one blank, but alone it can have per-cut slopes.
+        parts = (part for term in self.terms for part in (term.adjusted, term.crude) if part)
+        return any(part.estimate.shape[1] > 1 for part in parts)
 
     @property
     def has_crude(self) -> bool:
@@ -245,9 +245,8 @@ class FitColumns:
         for key, (_, entry) in self.entries.items():
             for cut, name in enumerate(cuts if entry.adjusted is not None else ()):
                 record: dict[str, Any] = {"fit": self.name, **key._asdict(), "cut": name}
-                for prefix, numbers in (("", entry.adjusted), ("crude_", entry.crude)):
-                    names = (f"{prefix}{name}" for name in NUMBERS)
-                    record |= zip(names, _at(numbers, cut), strict=True)
+                for prefix, by_cut in (("", entry.adjusted), ("crude_", entry.crude)):
+                    record |= {prefix + k: v for k, v in _at(by_cut, cut).columns().items()}
                 one_event = entry.counts and len(cuts) == len(response.cuts)
                 record["events"] = (
                     entry.counts.events[cut] if entry.counts and one_event else np.nan
@@ -271,9 +270,9 @@ class FitColumns:
         else:
             levels = [(column, labels.column(column, term.factors)) for column in term.lines]
 
-        def shown(numbers: Floats | None, k: int) -> Floats | None:
-            scaled = None if numbers is None else multiplied(numbers[k], unit)
-            return ratio.of(scaled) if ratio and scaled is not None else scaled
+        def shown(slopes: Intervals | None, k: int) -> Intervals | None:
+            scaled = slopes and slopes[k].times(unit)
+            return ratio.of(scaled) if ratio and scaled else scaled
 
         pvalue = np.nan if term.test is None else term.test.pvalue
         alone = term.kind in (TermKind.SLOPE, TermKind.PARAMETER) or not levels[0][1]
@@ -310,23 +309,23 @@ class FitColumns:
         name = abbreviation(self.measure)
         heading = f"{name} ({confidence(options.alpha)} CI)"
 
-        def column(pick: Callable[[Entry], Floats | None], heading: str, role: Any) -> Column:
-            numbers = np.array([_at(pick(entry), cut) for entry in entries])
+        def column(pick: Callable[[Entry], Intervals | None], heading: str, role: Any) -> Column:
+            intervals = [_at(pick(entry), cut) for entry in entries]
             cells = [
                 ""
                 if pick(entry) is None
                 else f"{decimal(null, options.digits)} (reference)"
                 if entry.is_reference
                 else with_interval(row, options.digits)
-                for entry, row in zip(entries, numbers, strict=True)
+                for entry, row in zip(entries, intervals, strict=True)
             ]
-            return Column(heading, cells, role, numbers=numbers[:, :3])
+            return Column(heading, cells, role, intervals=intervals)
 
         title = f"Adjusted {heading}" if self._is_adjusted else heading[0].upper() + heading[1:]
         columns = [column(lambda e: e.crude, f"Crude {heading}", "crude")] if self.has_crude else []
         columns.append(column(lambda e: e.adjusted, title, "estimate"))
         pvalues = [
-            e.term_pvalue if e.adjusted is None and not self.per_cut else _at(e.adjusted, cut)[3]
+            _at(e.adjusted, cut).pvalue if e.adjusted or self.per_cut else e.term_pvalue
             for e in entries
         ]
         return (
@@ -361,6 +360,6 @@ def events_column(entries: Sequence[Entry], cut: int) -> Column:
     return Column("Events/N (%)", cells, "counts", totals=totals)
 
 
-def _at(numbers: Floats | None, cut: int) -> Floats:
-    """The numbers at one cut. A common slope has one row, which holds at every cut."""
-    return _NO_NUMBERS if numbers is None else numbers[min(cut, len(numbers) - 1)]
+def _at(by_cut: Intervals | None, cut: int) -> Intervals:
+    """The estimate at one cut. A common slope has only one, which holds at every cut."""
+    return Intervals() if by_cut is None else by_cut[min(cut, len(by_cut.estimate) - 1)]

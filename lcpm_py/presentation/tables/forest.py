@@ -8,6 +8,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.presentation.plots.canvas import (
     COLOURS,
     GREY,
@@ -31,7 +32,7 @@ _SIZE, _LINE, _GAP, _PLOT = 9, 0.23, 0.22, 2.8  # the type in points; the rest i
 class _Row(NamedTuple):
     label: str
     cells: Sequence[str]
-    numbers: Floats | None = None
+    interval: Intervals | None = None
     series: int = 0
     is_variable: bool = False
 
@@ -52,8 +53,8 @@ def _forest(layout: TableLayout) -> "Figure":
     series = _series(layout)
     tests = [column for column in layout.columns if column.role == "interaction"]
     rows = list(_rows(layout, series, tests))
-    drawn = [row for row in rows if row.numbers is not None]
-    values = np.array([row.numbers for row in drawn], dtype=float)
+    drawn = [row for row in rows if row.interval is not None]
+    values = np.array([row.interval.with_limits for row in rows if row.interval], dtype=float)
     require_size(int((~np.isnan(values[:, 1])).sum()) or len(values), _MOST_ESTIMATES, "slopes")
     headings = [
         column.heading if len({own[k].heading for own in series}) == 1 else _general(column)
@@ -96,7 +97,7 @@ def _forest(layout: TableLayout) -> "Figure":
             if row.cells[k]:
                 axes.text(end, y, row.cells[k], ha="right", va="center", **text)
     for y, row in enumerate(rows):
-        if row.numbers is not None and row.cells[n_left] != NOT_ESTIMABLE:
+        if row.interval is not None and row.cells[n_left] != NOT_ESTIMABLE:
             _draw(axes, y, row, limits, is_reference=row.cells[n_left].endswith("(reference)"))
     axes.axvline(float(layout.is_ratio), color=GREY, linestyle=":", linewidth=1, zorder=1)
     figure.text(0.1 / width, (bottom - 0.35) / height, "\n".join(caption), size=_SIZE - 1, va="top")
@@ -134,17 +135,16 @@ def _rows(layout: TableLayout, series: list[list[Column]], tests: list[Column]) 
             yield _Row(label, blank + tested, is_variable=is_variable)
         for s, own in present[: 1 if one_line else None]:
             estimate, cells = own[-1], [column.cells[k] for column in own]
-            assert estimate.numbers is not None
             if one_line:
-                yield _Row(label, cells + tested, estimate.numbers[k], is_variable=is_variable)
+                yield _Row(label, cells + tested, estimate.intervals[k], is_variable=is_variable)
             else:
                 name = f"{indent}   {plain_label(estimate.span, _LONGEST_LABEL)}"
-                yield _Row(name, cells + [""] * len(tests), estimate.numbers[k], s)
+                yield _Row(name, cells + [""] * len(tests), estimate.intervals[k], s)
 
 
 def _draw(axes: Any, y: int, row: _Row, limits: Floats, is_reference: bool) -> None:
-    assert row.numbers is not None
-    (estimate, lower, upper), colour = row.numbers, COLOURS[row.series % len(COLOURS)]
+    assert row.interval is not None
+    (estimate, lower, upper), colour = row.interval.with_limits, COLOURS[row.series % len(COLOURS)]
     axes.plot(np.clip([lower, upper], *limits), [y, y], color=colour, linewidth=1.6)
     for is_open, limit, arrow in zip(
         (lower < limits[0], upper > limits[1]), limits, "<>", strict=True

@@ -1,19 +1,18 @@
 """Numbers as journals print them."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from lcpm_py.inference.analysis.counts import Counts
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import rounded
 
 NOT_ESTIMABLE = "not estimable"
 _MOST_DIGITS = 8
 
 
-def with_interval(numbers: Iterable[float], digits: int = 2) -> str:
+def with_interval(interval: Intervals, digits: int = 2) -> str:
     """An estimate as "0.96 (0.80 to 1.16)", with more digits if its interval needs them."""
-    estimate, lower, upper, *_ = numbers
+    estimate, lower, upper = interval.with_limits
     while upper - lower > 1e-8 and digits < _MOST_DIGITS and _hidden(lower, upper, digits):
         digits += 1
     point, low, high = (decimal(value, digits) for value in (estimate, lower, upper))

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, Self
 import pandas as pd
 from rich.cells import cell_len
 
-from lcpm_py.arrays import Floats
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.presentation.escaping import printable
 
 CAUTION = "Caution"
@@ -58,7 +58,7 @@ class Column:
     cells: Sequence[str]
     role: Literal["counts", "missing", "crude", "estimate", "absolute", "p", "interaction"]
     span: str = ""  # the heading over it and its neighbours
-    numbers: Floats | None = None  # of an estimate: the value and limits on each line
+    intervals: Sequence[Intervals] = ()  # of an estimate: the numbers on each line
     totals: Sequence[str] = ()  # of counts: N alone
     may_break: bool = False  # whether a table too wide for the page may be continued from here
 
@@ -159,7 +159,7 @@ class TableLayout:
                 c,
                 cells=[c.cells[k] for k in rows],
                 totals=c.totals and [c.totals[k] for k in rows],
-                numbers=None if c.numbers is None else c.numbers[rows],
+                intervals=c.intervals and [c.intervals[k] for k in rows],
             )
             for c in self.columns
         ]

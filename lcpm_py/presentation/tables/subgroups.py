@@ -9,6 +9,7 @@ import numpy as np
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.analysis.cautions import status_cautions, variance_cautions
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.followups.subgroup_records import Subgroup, Subgroups
 from lcpm_py.inference.followups.subgroups import SubgroupsOfFit
 from lcpm_py.messages import series
@@ -85,7 +86,7 @@ def _columns(
     measure: str,
     cuts: Sequence[str],
 ) -> Iterator[Column]:
-    level, n_cuts = f"({confidence(options.alpha)} CI)", found.overall.ratios.shape[1]
+    level, n_cuts = f"({confidence(options.alpha)} CI)", found.n_cuts
     one_event = n_cuts == len(found.cuts)
     for (v, value), cut in product(enumerate(found.values), range(n_cuts)):
         counted = {"": [group and group.counts for group in groups]}
@@ -104,14 +105,12 @@ def _columns(
             )
             for arm, counts in counted.items()
         ]
-        numbers = np.array(
-            [group.ratios[v, cut, :3] if group else [np.nan] * 3 for group in groups]
-        )
+        ratios = [group.ratios[v, cut] if group else Intervals() for group in groups]
         cells = [with_interval(g.ratios[v, cut], options.digits) if g else "" for g in groups]
-        own.append(Column(f"{abbreviation(measure)} {level}", cells, "estimate", numbers=numbers))
+        own.append(Column(f"{abbreviation(measure)} {level}", cells, "estimate", intervals=ratios))
         if found.overall.differences is not None:
             cells = [
-                with_interval(100 * g.differences[v, cut, :3], max(options.digits - 1, 1))
+                with_interval(g.differences[v, cut].times(100), max(options.digits - 1, 1))
                 if g and g.differences is not None
                 else ""
                 for g in groups
@@ -171,7 +170,7 @@ def _cautions(found: SubgroupsOfFit) -> list[Caution]:
     analysis, own = found.analysis, []
     for part in found.splits:
         opening = "In the model with ", variable(part.by), ":"
-        ratios = np.array([group.ratios[..., 0] for group in part.groups])
+        ratios = np.array([group.ratios.estimate for group in part.groups])
         told = not ((ratios > 0) & (ratios < np.inf)).all()
         statuses = status_cautions(part.model.analysis)
         own += [

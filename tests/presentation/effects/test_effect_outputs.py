@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.presentation.effects.nnt import needed_to_treat
 from tests import support
 
@@ -226,7 +227,7 @@ def test_rows_without_an_arm_are_not_lost_from_a_table_of_several_outcomes():
 
 def test_the_far_limit_of_a_borderline_nnt_is_not_spelt_out():
     assert (
-        needed_to_treat(np.array([-1 / 45, -1 / 21, -1 / 63743]), "fewer")
+        needed_to_treat(Intervals(-1 / 45, -1 / 21, -1 / 63743), "fewer")
         == "NNTB 45 (21 to >1,000)"
     )
 
