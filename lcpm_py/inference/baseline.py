@@ -81,13 +81,12 @@ class People:
         )
 
     @classmethod
-    def compared(cls, observed: ObservedArms, balanced: bool) -> Self:
-        """The rows that an effect counts, with their balancing weights if they are `balanced`."""
+    def compared(cls, observed: ObservedArms, balancing: Floats | None) -> Self:
+        """The rows that an effect counts, with any weights that balance its arms."""
         people = cls.analysed(observed.data, observed.arms)
         if observed.subset is not None:
             weights = people.weights * (observed.group < len(observed.arms))
             people = replace(people, weights=weights, left_out=None)
-        balancing = observed.balancing if balanced else None
         return replace(people, read=observed.column, balancing=balancing)
 
     @classmethod

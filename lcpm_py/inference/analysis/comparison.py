@@ -25,7 +25,7 @@ from lcpm_py.inference.risks.doubly_robust.crude import crude_risks
 from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
 from lcpm_py.inference.risks.estimation import MeasureEstimates, estimate
 from lcpm_py.inference.risks.measures import Winner
-from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.inference.risks.observed import ArmWeights, ObservedArms
 from lcpm_py.inference.risks.record import ArmRisks
 from lcpm_py.inference.risks.table import measure_table, win_odds_table, with_notes
 from lcpm_py.inference.rubin import wald_or_d1_test
@@ -172,18 +172,23 @@ class ArmComparison:
             )
 
     @cached_property
+    def weights(self) -> list[ArmWeights]:
+        """The weights in each data set. The effect of a fit has none beyond the study's own."""
+        return [one.weights for one in self.estimates] or list(map(ArmWeights, self.observed))
+
+    @cached_property
     def sizes(self) -> pd.DataFrame:
         """Each arm's number of people, and Kish's effective number under all the weights."""
         sizes = {
             "n": self.level_counts[0].sum(axis=1),
-            "effective": np.mean([one.effective_sizes for one in self.observed], axis=0),
+            "effective": np.mean([one.effective_sizes for one in self.weights], axis=0),
         }
         return pd.DataFrame(sizes, pd.Index(self.arms.values, name="value"))
 
     @cached_property
     def balance(self) -> pd.DataFrame:
         """The standardised differences, as means over any imputations."""
-        tables = [one.balance for one in self.observed]
+        tables = [one.balance for one in self.weights]
         if len(tables) == 1:
             return tables[0]
         both = pd.concat(tables)

@@ -1,4 +1,4 @@
-"""The rows of one data set divided into arms, with the arms' sizes and balance."""
+"""The rows of one data set divided into arms, and the arms' sizes and balance once weighted."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -33,9 +33,6 @@ class ObservedArms:
     has_outcome: Mask | None = None
     holes: Mapping[str, Mask] = field(default_factory=dict)  # by covariate
     subset: Ints | None = None  # the rows that are counted, if they are not all
-    balancing: Floats | None = None  # the weight that balances the arms
-    analysed: Floats | None = None  # that, divided by the chance of having an outcome
-    added_balance: pd.DataFrame | None = None  # of the columns that a flexible model adds
 
     def among(self, rows: Ints | None) -> Self:
         """The same, counting only these rows of the frame, unless they lack one of the arms."""
@@ -55,8 +52,8 @@ class ObservedArms:
     def group(self) -> Ints:
         """Each row's arm, or the number after the last arm if its outcome is not counted."""
         if self.has_outcome is None:
-            return self._arms_counted.of_row
-        return np.where(self.has_outcome, self._arms_counted.of_row, len(self.arms))
+            return self.counted.of_row
+        return np.where(self.has_outcome, self.counted.of_row, len(self.arms))
 
     @cached_property
     def cells(self) -> Ints | slice:
@@ -80,31 +77,44 @@ class ObservedArms:
         return self.enrolled.missing
 
     @cached_property
-    def effective_sizes(self) -> Floats:
-        """Kish's effective size of each arm, under all the weights of its outcomes."""
-        data, rows = self.data, self.data.frame_rows
-        weights = data.sample.weight * (1.0 if self.analysed is None else self.analysed[rows])
-        with np.errstate(invalid="ignore"):  # The rows without an outcome have no weight.
-            return kish_sizes(weights, people_in_rows(data), self.group[rows])[: len(self.arms)]
-
-    @cached_property
-    def balance(self) -> pd.DataFrame:
-        own = self.balance_of(covariate_columns(self.data, self.arms.exposure, self.holes))
-        if self.added_balance is None:
-            return own
-        both = pd.concat([own, self.added_balance])
-        return both.loc[self.arms.values[1:]] if len(self.arms) > 2 else both
-
-    def balance_of(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
-        """The standardised differences of any columns."""
-        before = self.data.frame_weights
-        after = None if self.balancing is None else before * self.balancing
-        return balance_table(columns, self._arms_counted, before, after)
-
-    @cached_property
-    def _arms_counted(self) -> Arms:
+    def counted(self) -> Arms:
+        """The arms, with each row outside the `subset` in none of them."""
         if self.subset is None:
             return self.arms
         group = np.full(len(self.arms.of_row), len(self.arms))
         group[self.subset] = self.arms.of_row[self.subset]
         return replace(self.arms, of_row=group)
+
+
+@dataclass(frozen=True, eq=False)
+class ArmWeights:
+    """An estimator's weights for the rows, if any, with the resulting sizes and balance."""
+
+    observed: ObservedArms
+    balancing: Floats | None = None  # the weight that balances the arms
+    analysed: Floats | None = None  # that, divided by the chance of having an outcome
+    added_balance: pd.DataFrame | None = None  # of the columns that a flexible model adds
+
+    @cached_property
+    def effective_sizes(self) -> Floats:
+        """Kish's effective size of each arm, under all the weights of its outcomes."""
+        data, group, arms = self.observed.data, self.observed.group, self.observed.arms
+        rows = data.frame_rows
+        weights = data.sample.weight * (1.0 if self.analysed is None else self.analysed[rows])
+        with np.errstate(invalid="ignore"):  # The rows without an outcome have no weight.
+            return kish_sizes(weights, people_in_rows(data), group[rows])[: len(arms)]
+
+    @cached_property
+    def balance(self) -> pd.DataFrame:
+        observed, arms = self.observed, self.observed.arms
+        own = self.balance_of(covariate_columns(observed.data, arms.exposure, observed.holes))
+        if self.added_balance is None:
+            return own
+        both = pd.concat([own, self.added_balance])
+        return both.loc[arms.values[1:]] if len(arms) > 2 else both
+
+    def balance_of(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        """The standardised differences of any columns."""
+        before = self.observed.data.frame_weights
+        after = None if self.balancing is None else before * self.balancing
+        return balance_table(columns, self.observed.counted, before, after)

@@ -97,7 +97,7 @@ def _balance(words: EffectWords) -> "Figure":
     if balance.empty:
         raise NotAvailableError("There is no covariate whose balance could be shown.")
     sizes = balance.abs().groupby(level="covariate", sort=False).max().sort_values("before")
-    names, added = words.columns, words.comparison.first.added_balance
+    names, added = words.columns, words.comparison.weights[0].added_balance
     if added is not None:
         # A flexible model may add hundreds of columns, so only the worst of them are shown.
         worst = sizes.loc[added.index.unique("covariate")].max(axis=1).sort_values().index

@@ -169,8 +169,8 @@ class EffectWords:
     @property
     def has_df_of_weights(self) -> bool:
         """Whether a flexible model's weights may set the degrees of freedom."""
-        first = self.comparison.first
-        return first.added_balance is not None and not first.cov_spec.correction
+        weights = self.comparison.weights[0]
+        return weights.added_balance is not None and not weights.observed.cov_spec.correction
 
     def sentences(self, alpha: float, cite: bool) -> list[str]:
         """How the estimates and their intervals were made, a sentence at a time."""

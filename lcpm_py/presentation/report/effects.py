@@ -118,7 +118,7 @@ def _balance(outcomes: Sequence[OutcomeRows]) -> list[Block]:
             [f"{count(effective)} of {count(n)} ({arm})" for arm, (n, effective) in arms]
         )
         blocks.append(Paragraph(f"The effective sample sizes after weighting are {sizes}{which}."))
-        added = "" if one.words.comparison.first.added_balance is None else _ADDED
+        added = "" if one.words.comparison.weights[0].added_balance is None else _ADDED
         blocks += _figure(
             one,
             "balance",

@@ -77,11 +77,12 @@ def baseline_of_effects(
 ) -> Baseline:
     """The people of the first effect, with the covariates of all. Each key names an outcome."""
     name, words = next(iter(effects.items()))
-    observed, models = (
-        words.comparison.observed,
-        [w.comparison.first.data for w in effects.values()],
-    )
-    imputed = [People.compared(one, bool(words.confounders)) for one in observed]
+    observed = words.comparison.observed
+    models = [w.comparison.first.data for w in effects.values()]
+    imputed = [
+        People.compared(one.observed, one.balancing if words.confounders else None)
+        for one in words.comparison.weights
+    ]
     notes = _whom(name, models)
     if notes and words.weights_dropouts:
         notes.append("It includes those whose missing outcome is made up for by weighting.")

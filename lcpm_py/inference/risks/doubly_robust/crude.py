@@ -1,14 +1,12 @@
 """The arms' observed risks: the doubly robust estimator without any covariate."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lcpm_py.inference.risks.doubly_robust.equations import FittedModels
 from lcpm_py.inference.risks.doubly_robust.influence import influence_on_risks
 from lcpm_py.inference.risks.doubly_robust.study import Predictors, Study
 from lcpm_py.inference.risks.doubly_robust.variance import risks_with_variance
-from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.inference.risks.observed import ArmWeights, ObservedArms
 from lcpm_py.inference.risks.record import ArmRisks
 from lcpm_py.inference.wilson import people_in_rows
 
@@ -32,6 +30,6 @@ def crude_risks(observed: ObservedArms) -> ArmRisks:
         for_dropout=None if observed.has_outcome is None else by_arm,
         under_arm=[by_arm.covariates.common] * n_arms,
     )
-    models, unweighted = FittedModels.of(study), replace(observed, balancing=None, analysed=None)
+    models = FittedModels.of(study)
     influence = influence_on_risks(models, observed.cov_spec)
-    return risks_with_variance(models, unweighted, influence).value
+    return risks_with_variance(models, ArmWeights(observed), influence).value

@@ -22,7 +22,7 @@ from lcpm_py.inference.risks.doubly_robust.overlap import (
 from lcpm_py.inference.risks.doubly_robust.plan import Plan
 from lcpm_py.inference.risks.doubly_robust.study import build_study
 from lcpm_py.inference.risks.doubly_robust.variance import risks_with_variance
-from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.inference.risks.observed import ArmWeights, ObservedArms
 from lcpm_py.inference.risks.record import ArmRisks
 from lcpm_py.inference.variance.choice import cautions_of_choice
 from lcpm_py.messages import counted
@@ -38,6 +38,7 @@ class DoublyRobustEstimate:
     """The arms' risks in one data set. The other arrays have an entry for each row of its frame."""
 
     observed: ObservedArms
+    weights: ArmWeights
     plan: Plan
     risks: ArmRisks
     influence: Floats  # on each risk, of each row of the sample
@@ -52,7 +53,7 @@ class DoublyRobustEstimate:
         """Each row's propensity for its own arm, its weight, and whether it overlaps."""
         own = np.take_along_axis(self.propensities, self.observed.arms.of_row[None], axis=0)[0]
         poor = self.without_counterparts.any(axis=0) | self.seldom_followed
-        columns = {"propensity": own, "weight": self.observed.analysed, "poor_overlap": poor}
+        columns = {"propensity": own, "weight": self.weights.analysed, "poor_overlap": poor}
         return pd.DataFrame(columns, self.observed.data.labels)
 
 
@@ -72,27 +73,26 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
     """The risks had the whole population been in each arm, without the checks of its weights."""
     data, weighting, study = observed.data, models.weighting, models.study
     rows = observed.cells
-    observed = replace(
-        observed, balancing=weighting.balancing[rows], analysed=weighting.analysed[rows]
-    )
+    weights = ArmWeights(observed, weighting.balancing[rows], weighting.analysed[rows])
     predictors = study.for_outcome if plan.randomized else study.for_propensity
     if predictors.added:
         columns = predictors.covariates.common[predictors.n_lines :, rows]
-        added = observed.balance_of(
+        added = weights.balance_of(
             {c.name: v for c, v in zip(predictors.added, columns, strict=True)}
         )
-        observed = replace(observed, added_balance=added)
+        weights = replace(weights, added_balance=added)
     influence = influence_on_risks(models, observed.cov_spec)
-    risks, of_variance = risks_with_variance(models, observed, influence)
+    risks, of_variance = risks_with_variance(models, weights, influence)
     of_clusters = list(overfitted_clusters(study, observed))
     cautions = (
         *_no_overlap(weighting, observed),
         *(of_clusters or cautions_of_choice(data, observed.cov_spec, observed.arms.exposure)),
         *of_variance,
-        *_overfitting(study.for_outcome.n_lines, observed.effective_sizes.sum()),
+        *_overfitting(study.for_outcome.n_lines, weights.effective_sizes.sum()),
     )
     return DoublyRobustEstimate(
         observed,
+        weights,
         plan,
         risks,
         influence.of_rows,

@@ -188,16 +188,16 @@ def _imbalance(found: DoublyRobustEstimate, together: float) -> Iterator[Caution
     `together` is the number of people who are given their arm at once.
     """
     observed, model_terms = found.observed, found.observed.data.linear.model_terms
-    sizes = observed.balance["after"].abs().groupby(level="covariate", sort=False).max()
+    sizes = found.weights.balance["after"].abs().groupby(level="covariate", sort=False).max()
     others = {name for terms in model_terms.all_terms for name in (*terms.names, *terms.terms)}
     others -= {*propensity_terms(observed).names, *propensity_terms(observed).terms}
     sizes = sizes[[not ({name, name.partition("[")[0]} & others) for name in sizes.index]]
     levels = np.full(len(sizes), _LEVEL)
-    if (added := observed.added_balance) is not None:
+    if (added := found.weights.added_balance) is not None:
         is_added = sizes.index.isin(added.index.get_level_values("covariate"))
         levels[is_added] = _BY_CHANCE / len(added)
     # A difference must be beyond what chance would leave in a trial of the same effective size.
-    error = np.sqrt(together * (1 / np.sort(observed.effective_sizes)[:2]).sum())
+    error = np.sqrt(together * (1 / np.sort(found.weights.effective_sizes)[:2]).sum())
     limits = np.maximum(-scipy.special.ndtri(levels / 2) * error, IMBALANCE)
     if len(large := sizes[sizes > limits]):
         more = f" and over {IMBALANCE} for {len(large) - 1:,} more" if len(large) > 1 else ""

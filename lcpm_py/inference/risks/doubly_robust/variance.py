@@ -13,7 +13,7 @@ from lcpm_py.errors import LcpmError
 from lcpm_py.inference.prediction.averages import Average
 from lcpm_py.inference.risks.doubly_robust.equations import FittedModels, level_totals
 from lcpm_py.inference.risks.doubly_robust.influence import Influence
-from lcpm_py.inference.risks.observed import ObservedArms
+from lcpm_py.inference.risks.observed import ArmWeights
 from lcpm_py.inference.risks.record import ArmRisks, ReplicatedRisks, Support
 from lcpm_py.inference.variance.factored import Covariance
 from lcpm_py.inference.variance.replicates import usable_replicates
@@ -51,9 +51,10 @@ class RiskSandwich:
 
 
 def risks_with_variance(
-    models: FittedModels, observed: ObservedArms, influence: Influence
+    models: FittedModels, weights: ArmWeights, influence: Influence
 ) -> Cautioned[ArmRisks]:
     """The record of the models' risks, and the cautions about its variance."""
+    observed = weights.observed
     values, cov_spec, response = models.risks, observed.cov_spec, observed.data.response
     sampling = cov_spec.sampling
     covariance = variance_of_influence(influence.of_rows, observed.data.sample, cov_spec)
@@ -62,9 +63,9 @@ def risks_with_variance(
         work = partial(_replicate_risks, models, sampling.replicates.factors, sampling.unit)
         ends = workers.run(work, range(len(sampling.replicates.names)), None, None, "Replicates")
         statuses = [end if isinstance(end, str) else Status.INTERIOR for end in ends]
-        weights, of_replicates = usable_replicates(sampling.replicates, statuses)
+        usable, of_replicates = usable_replicates(sampling.replicates, statuses)
         replicates = np.array([end for end in ends if not isinstance(end, str)])
-        spread = weights.spread(replicates.reshape(-1, values.size), values.ravel())
+        spread = usable.spread(replicates.reshape(-1, values.size), values.ravel())
         covariance, cautions = spread.T @ spread, list(of_replicates)
     for arm in () if sampling is None else _arms_in_one_unit(models, sampling):
         unknown = np.arange(values.size) // values.shape[1] == arm
@@ -87,11 +88,11 @@ def risks_with_variance(
         {"cut": response.cuts, "event": [response.event(k) for k in range(values.shape[1])]},
         linearised(values),
         RiskSandwich(covariance, np.nan_to_num(influence.gradient, posinf=0, neginf=0), of_model),
-        _support(models, observed),
+        _support(models, weights),
     )
     if replicates is not None:
         refits = partial(_records, record, replicates)
-        record = replace(record, replicates=ReplicatedRisks(weights, refits))
+        record = replace(record, replicates=ReplicatedRisks(usable, refits))
     return Cautioned(record, tuple(cautions))
 
 
@@ -105,8 +106,8 @@ def _records(record: ArmRisks, replicates: Floats) -> Iterator[ArmRisks]:
     return (replace(record, risks=linearised(risks)) for risks in replicates)
 
 
-def _support(models: FittedModels, observed: ObservedArms) -> Support:
-    study, sizes, cov_spec = models.study, observed.effective_sizes, observed.cov_spec
+def _support(models: FittedModels, weights: ArmWeights) -> Support:
+    study, sizes, cov_spec = models.study, weights.effective_sizes, weights.observed.cov_spec
     by_level = level_totals(study, study.people)
     below = by_level.cumsum(axis=1)[:, :-1]
     events = np.maximum(np.minimum(below, by_level.sum(axis=1, keepdims=True) - below), 0)

@@ -393,7 +393,7 @@ def test_imbalance_must_be_beyond_chance_and_an_added_column_shares_its_level(co
     limit = stats.norm.isf(level / 2) * np.sqrt((1 / effect.sizes["effective"]).sum())
     [estimate] = effect._comparison.estimates
     for factor in (0.99, 1.01):
-        estimate.observed.balance.loc[column, "after"] = -factor * limit
+        estimate.weights.balance.loc[column, "after"] = -factor * limit
         assert any(findings._imbalance(estimate, 1)) == (factor > 1)
 
 
