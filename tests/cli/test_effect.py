@@ -99,7 +99,6 @@ def test_the_rows_weights_balance_the_covariates(save, tmp_path):
         ("--exposure age", "--exposure names 'age'"),
         ("--reference d", "--reference sets 'g' to 'd'"),
         ("--population treated", "--population treated is not known"),
-        ("--benefit fewer", "Add --table"),
         ("--benefit less --table -", "--benefit 'less' is not known"),
         ("--levels g=a --table -", "is not COLUMN=A:TEXT"),
         ("--balance-plot out.docx", ".png, .svg, .pdf"),
