@@ -14,6 +14,7 @@ from lcpm_py.inference.coefficients.profile_ends import (
     profile_limits,
     sd_limits,
 )
+from lcpm_py.inference.coefficients.profile_problem import ProfileProblems
 from lcpm_py.inference.distributions import mixture_pvalue
 from lcpm_py.inference.estimates import Columns, IntervalOptions, log_scale_limits, wald_columns
 from lcpm_py.inference.fit import Fit
@@ -139,7 +140,7 @@ def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFr
     high += margin if np.isfinite(line["upper"]) else far
     # Beside a constraint the standard error can be far longer than the whole interval.
     step = np.minimum(fit.standard_errors[position[0]], high - low)
-    profile = Profile(fit.maximum, function, step)
+    profile = Profile(ProfileProblems(fit.maximum).of(function), function, step)
     values, deviances = profile.curve(np.union1d(np.linspace(low, high, n_points), finite))
     return pd.DataFrame({"value": values, "deviance": deviances, "llf": fit.llf - deviances / 2})
 

@@ -10,24 +10,23 @@ The deviance is twice the log-likelihood lost against the maximum. Its root is n
 function, so an end of the interval is found by Newton's method on that root.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
-from lcpm_py.maximum.certified import Maximum, limiting_objective
-from lcpm_py.maximum.existence import find_limit
-from lcpm_py.maximum.scale_limit import ScaleLimit
-from lcpm_py.messages import spell, spell_call
+from lcpm_py.inference.coefficients.profile_problem import (
+    ProfileLost,
+    ProfileProblem,
+    profile_lost,
+    within_top_piece,
+)
 from lcpm_py.model.base import Model
 from lcpm_py.model.curvature import Bordered, dense
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
-from lcpm_py.model.parameter_space import ParameterSpace
 from lcpm_py.solver.active_face import Solution, feasible_step, finish
-from lcpm_py.solver.condensed import Condensed
-from lcpm_py.solver.split import pieces
-from lcpm_py.solver.working_set import WorkingSet
 
 _STIFFNESS = 1e5  # The penalty's curvature is this many times that of the profile.
 _DEVIANCE_ERROR = 1e-7  # A refit stops when this much is left. Its last step squares the error.
@@ -43,10 +42,6 @@ _HOPELESS_REACH = 45.0  # A quadratic deviance is well past that at so many stan
 _FAR = 1e7  # An end that is more standard errors away than this is taken to be infinite.
 
 
-class _Lost(ConvergenceError):
-    """The error that a refit did not converge."""
-
-
 class HigherLikelihood(ConvergenceError):
     """The error that a refit is better than the fit."""
 
@@ -60,7 +55,7 @@ class _Rationed:
     def expand(self, theta: Floats) -> Expansion | None:
         self._left -= 1
         if self._left < 0:
-            raise _failure()
+            raise profile_lost()
         return self._objective.expand(theta)
 
 
@@ -100,18 +95,9 @@ class Point(NamedTuple):
 class Profile:
     """The profile likelihood of one function: its interval, its deviance at a value, its curve."""
 
-    def __init__(
-        self,
-        maximum: Maximum,
-        function: Floats,
-        standard_error: float,
-        stand_in: Condensed | None = None,
-    ) -> None:
-        """`standard_error` only sets the length of the first step, and may be NaN.
-
-        A `stand_in` is a cheap approximation to a large likelihood. Results found on it hold only
-        after it has been corrected at them, and the search resumed.
-        """
+    def __init__(self, problem: ProfileProblem, function: Floats, standard_error: float) -> None:
+        """`standard_error` only sets the length of the first step, and may be NaN."""
+        maximum, self._moves_in_limit = problem.maximum, bool(problem.kind.direction)
         self._maximum, self._total = maximum, maximum.model.sample.total
         self._length = float(np.linalg.norm(function))
         self._function = function / self._length
@@ -120,11 +106,12 @@ class Profile:
         )
         self._spread = standard_error / self._length if usable else 1.0
         self._stiffness = _STIFFNESS / (self._spread**2 * self._total if usable else 1.0)
-        self._objective, space, self._row, theta = self._problem(stand_in)
-        self._working = WorkingSet(space)
-        if theta is not None and len(maximum.active):
-            self._working.admit_nearest(theta)
-        self._peak, self._floor = self._near_maximum(theta)
+        in_top = within_top_piece(maximum, self._function)
+        self._row = self._function if in_top is None else in_top
+        self._objective, working, peak, self._floor = problem.start
+        self._working = copy(working)
+        deviance = 2 * self._total * (peak.value - self._floor)
+        self._peak = Point(float(self._row @ peak.theta), deviance, 0.0, peak)
         self.latest = self._peak  # the point of the most recent refit
         self._resumed: Point | None = None
 
@@ -135,8 +122,12 @@ class Profile:
         self._resumed = self.latest._replace(expansion=expansion)
 
     def end(self, side: float, critical: float) -> float:
-        """The lower (`side` -1) or upper (+1) limit, where the deviance is `critical` squared."""
-        if self._unbounded(side):
+        """The lower (`side` -1) or upper (+1) limit, where the deviance is `critical` squared.
+
+        The side must not be one of the problem's `unbounded_sides`.
+        """
+        plateau = self._maximum.plateau
+        if plateau is not None and np.isinf(plateau.span(side * self._function)[1]):
             return side * np.inf
         inside, outside = self._peak, None
         latest, target = self._approach(side, critical)
@@ -174,8 +165,13 @@ class Profile:
             reach = 3 * abs(latest.position - self._peak.position) + self._spread
             if reach > _FAR * self._spread and not self._maximum.model.concave:
                 return side * np.inf
-            target = latest.position + side * np.fmin(abs(newton - latest.position), reach)
-        raise _failure()
+            step = abs(newton - latest.position)
+            if self._moves_in_limit and self._maximum.model.concave and slope * side > 0:
+                # Away from an infinite estimate the deviance grows exponentially, so Newton's
+                # method is applied to its logarithm, whose step can be trusted further.
+                step, reach = np.log(critical / root) * root / abs(slope), 3 * reach
+            target = latest.position + side * np.fmin(step, reach)
+        raise profile_lost()
 
     def _approach(self, side: float, critical: float) -> tuple[Point, float]:
         """A point near the limit, and the target for the first refit from it.
@@ -186,7 +182,7 @@ class Profile:
             return self._resumed, self._resumed.position
         point = self._peak
         plain = point, point.position + side * critical * self._spread
-        if self._maximum.limit or self._maximum.plateau or not self._is_small_and_concave:
+        if self._moves_in_limit or self._maximum.plateau or not self._is_small_and_concave:
             return plain
         target, stiffness = plain[1], self._stiffness
         for _ in range(_MOST_APPROACHES):
@@ -226,7 +222,7 @@ class Profile:
             return self._deviance(value, self._objective)
         try:
             return self._deviance(value, _Rationed(self._objective, _MOST_EVALUATIONS))
-        except _Lost:
+        except ProfileLost:
             return np.nan
 
     def _deviance(self, value: float, objective: Objective) -> float:
@@ -259,7 +255,7 @@ class Profile:
             if stiffenings >= 5 and (stopped or slowed):
                 return np.inf
             stiffness *= 10
-        raise _failure()
+        raise profile_lost()
 
     def curve(self, values: Floats) -> tuple[Floats, Floats]:
         """The values reached, and their deviances. Those beyond a constraint stop at it."""
@@ -273,58 +269,11 @@ class Profile:
         positions, deviances = np.array(sorted(found)).T
         return positions, deviances
 
-    def _problem(
-        self, stand_in: Condensed | None
-    ) -> tuple[Objective, ParameterSpace, Floats, Floats | None]:
-        """The smallest problem whose refits give this profile.
-
-        The result is its objective, its constraints, the function in its parameters, and its
-        minimiser, which is None where the function's estimate is infinite.
-        """
-        maximum, function = self._maximum, self._function
-        model, limit = maximum.model, maximum.limit
-        if limit is not None and not np.isfinite(maximum.values(function[None])[0]):
-            limit = find_limit(model, function, None if isinstance(limit, ScaleLimit) else limit)
-            space = model.space if limit is None else limit.space
-            return limiting_objective(model, limit), space, function, None
-        if stand_in is not None and stand_in.model is not None:
-            return stand_in.objective, stand_in.space, function, maximum.theta
-        if (in_top := within_top_piece(maximum, function)) is not None:
-            top = next(pieces(model, maximum.theta))
-            if stand_in is not None:
-                return stand_in.objective, stand_in.space, in_top, top.theta
-            return top.likelihood, top.space, in_top, top.theta
-        return limiting_objective(model, limit), maximum.space, function, maximum.theta
-
-    def _near_maximum(self, theta: Floats | None) -> tuple[Point, float]:
-        """The point from which searches start, and the least value of the objective.
-
-        That is the maximum itself, or if it is infinite a finite point that is almost as good.
-        """
-        point = self._objective.expand(self._maximum.model.start() if theta is None else theta)
-        if point is None:
-            raise _failure()
-        if theta is not None:
-            return Point(float(self._row @ theta), 0.0, 0.0, point), point.value
-        close = finish(self._objective, self._working, point, True, 1e-6 / self._total)
-        point = self._objective.expand(close.theta)
-        if point is None:
-            raise _failure()
-        deviance = 2 * self._total * (point.value - self._maximum.value)
-        return Point(float(self._row @ point.theta), deviance, 0.0, point), self._maximum.value
-
     @property
     def _is_small_and_concave(self) -> bool:
         return self._maximum.model.concave and not isinstance(
             self._peak.expansion.hessian, Bordered
         )
-
-    def _unbounded(self, side: float) -> bool:
-        """Whether the function can run to infinity on this side without any loss of likelihood."""
-        limit, plateau = self._maximum.limit, self._maximum.plateau
-        if limit is not None and limit.can_grow(side * self._function @ limit.basis, 1.0):
-            return True
-        return plateau is not None and np.isinf(plateau.span(side * self._function)[1])
 
     def _point_near(
         self,
@@ -360,7 +309,7 @@ class Profile:
     def _refit(self, penalised: QuadraticPenalty, start: Expansion | None) -> Expansion:
         """The objective at the minimum of its `penalised` form."""
         if start is None:
-            raise _failure()
+            raise profile_lost()
         # A gain below the error of the likelihood itself could not be confirmed by a line search.
         enough = max(_DEVIANCE_ERROR, 10 * self._maximum.model.llf_accuracy) / self._total
         start = penalised.add_to(start)
@@ -371,7 +320,7 @@ class Profile:
             solution = Solution(stop.point.theta, converged=True)
         expansion = self._objective.expand(solution.theta)
         if expansion is None or not solution.converged:
-            raise _failure()
+            raise profile_lost()
         return expansion
 
     def _fell_short(self, previous: Point, latest: Point, target: float) -> bool:
@@ -382,24 +331,3 @@ class Profile:
         """Whether the function did not move towards its target, so that a constraint holds it."""
         still = _STILL * (1 + abs(latest.position))
         return abs(latest.position - previous.position) < still < abs(target - latest.position) / 10
-
-
-def within_top_piece(maximum: Maximum, function: Floats) -> Floats | None:
-    """The function in the parameters of the last cut alone; None if it needs the whole model.
-
-    A log-link likelihood is a sum of independent pieces, one for each cut. A function of the last
-    cut's parameters can be profiled by refitting only that piece.
-    """
-    model = maximum.model
-    if maximum.limit or not model.separable:
-        return None
-    in_top = function[model.layout.predictor(model.layout.n_cuts - 1)]
-    return in_top if np.count_nonzero(in_top) == np.count_nonzero(function) else None
-
-
-def _failure() -> ConvergenceError:
-    return _Lost(
-        "The profile likelihood could not be followed to the end of the interval. Use "
-        f"{spell('method', 'wald', flag='intervals')} or {spell_call('bootstrap')}, or simplify "
-        "the model."
-    )

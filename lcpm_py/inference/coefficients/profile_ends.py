@@ -11,10 +11,10 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution
 from lcpm_py.errors import ConvergenceError
-from lcpm_py.inference.coefficients.profile import (
-    HOPELESS,
-    HigherLikelihood,
-    Profile,
+from lcpm_py.inference.coefficients.profile import HOPELESS, HigherLikelihood, Profile
+from lcpm_py.inference.coefficients.profile_problem import (
+    FunctionKind,
+    ProfileProblems,
     within_top_piece,
 )
 from lcpm_py.inference.distributions import critical_value
@@ -60,9 +60,13 @@ def profile_limits(
     """
     critical, pairs = critical_value(alpha, None), list(zip(functions, errors, strict=True))
     solve = partial(_solve_all, fit, n_jobs, progress)
-    ends = solve([_Task(*pair, side * critical) for pair in pairs for side in (-1, 1)]).reshape(
-        -1, 2
-    )
+    at_ends = [_Task(*pair, side * critical) for pair in pairs for side in (-1, 1)]
+    if fit.maximum.limit or not fit.maximum.model.concave:
+        # No bound can spare a p-value, so each is found while its problem is set up for the ends.
+        answers = solve([*at_ends, *(_Task(*pair, 0.0) for pair in pairs)])
+        ends, deviances = np.split(answers, [len(at_ends)])
+        return np.column_stack((ends.reshape(-1, 2), scipy.special.chdtrc(1, deviances)))
+    ends = solve(at_ends).reshape(-1, 2)
     deviances = _least_deviances(fit.maximum, functions, ends, critical)
     wanted = ~(deviances > min(scipy.special.chdtri(1, least_pvalue), HOPELESS))
     deviances[wanted] = solve([_Task(*pairs[k], 0.0) for k in np.flatnonzero(wanted)])
@@ -92,8 +96,6 @@ def _least_deviances(maximum: Maximum, functions: Floats, ends: Floats, critical
 
     A convex deviance rises beyond a limit at least as fast as it rose to get there.
     """
-    if maximum.limit or not maximum.model.concave:
-        return np.zeros(len(ends))
     estimates = functions @ maximum.theta
     nearer = np.where(estimates > 0, ends[:, 0], ends[:, 1])
     beyond = nearer * np.sign(estimates) > 1e-6 * (ends[:, 1] - ends[:, 0])
@@ -111,34 +113,41 @@ def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[
             if stand_in is not None:
                 known.update(_solve_condensed(maximum, stand_in, own, progress))
     new = {task.key: task for task in tasks if task.key not in known}.values()
-    found = workers.run(partial(_solve_exactly, maximum), list(new), n_jobs, progress, "Profiling")
-    for task, answer in zip(new, found, strict=True):
+    in_turn = sorted(new, key=lambda task: FunctionKind.of(maximum, task.function))
+    solve = partial(_solve_exactly, ProfileProblems(maximum))
+    found = workers.run(solve, in_turn, n_jobs, progress, "Profiling")
+    for task, answer in zip(in_turn, found, strict=True):
         if isinstance(answer, Caution):
             fit.profile_cautions[answer.subject], answer = answer, np.nan
         known[task.key] = answer
     return np.array([known[task.key] for task in tasks])
 
 
-def _solve_exactly(maximum: Maximum, task: _Task) -> float | Caution:
+def _solve_exactly(problems: ProfileProblems, task: _Task) -> float | Caution:
     """The answer, or the reason that there is none. The other answers still stand."""
+    maximum, problem = problems.maximum, problems.of(task.function)
     try:
-        return task.solve(Profile(maximum, task.function, task.error))
+        if np.sign(task.critical) in problem.unbounded_sides:
+            return task.critical * np.inf
+        if len(problem.unbounded_sides) == 2 and maximum.model.concave:
+            return 0.0  # A convex deviance that vanishes at both infinities is zero throughout.
+        return task.solve(Profile(problem, task.function, task.error))
     except HigherLikelihood as error:
         remedy = "Refit with other start values."
         if not maximum.model.independent_rows:
             remedy = f"Leave the random intercept out, and pass {spell('cluster')}."
-        problem = f"{error} Its estimates may be far off, and a limit or p-value is missing."
-        return Caution("local maximum", problem, remedy)
+        words = f"{error} Its estimates may be far off, and a limit or p-value is missing."
+        return Caution("local maximum", words, remedy)
     except ConvergenceError:
         where = "to its end"
         remedy = f"Use {spell_call('bootstrap')}, or transform any covariate with extreme values."
         # Beside a scale of zero or infinity a refit may have no maximum that the solver can reach.
         if isinstance(maximum.limit, ScaleLimit):
             where, remedy = "beside the infinite scale", "Drop that scale term."
-        problem = (
+        words = (
             f"A profile likelihood could not be followed {where}, so a limit or p-value is missing."
         )
-        return Caution("profile", problem, remedy)
+        return Caution("profile", words, remedy)
 
 
 def _solve_condensed(
@@ -148,7 +157,8 @@ def _solve_condensed(
 
     Only those are returned that the exact likelihood and all the constraints confirm.
     """
-    profiles = [Profile(maximum, task.function, task.error, stand_in) for task in tasks]
+    problems = ProfileProblems(maximum, stand_in)
+    profiles = [Profile(problems.of(task.function), task.function, task.error) for task in tasks]
     values, total = np.full(len(tasks), np.nan), maximum.model.sample.total
 
     def solve(k: int) -> bool:

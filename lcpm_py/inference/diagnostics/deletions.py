@@ -8,8 +8,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.errors import ConvergenceError, NotAvailableError
-from lcpm_py.estimation.parameter_map import LinearParameterMap
-from lcpm_py.inference.coefficients.profile import within_top_piece
+from lcpm_py.inference.coefficients.profile_problem import within_top_piece
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.sandwich import scores
@@ -110,6 +109,4 @@ def _rows_that_could_matter(fit: Fit, changes: Floats) -> Ints:
 
 def coefficient_names(fit: Fit) -> list[str]:
     """All parameters but the cuts and a random intercept's standard deviation."""
-    linear = isinstance(fit.parameters, LinearParameterMap)
-    n_cuts = fit.maximum.model.layout.n_cuts if linear else 0
-    return fit.parameters.names[~fit.is_sd][n_cuts:].tolist()
+    return fit.parameters.names[~fit.is_sd][fit.parameters.n_cuts :].tolist()

@@ -1,0 +1,148 @@
+"""The problem that a profile likelihood refits, set up once for all the functions that share it.
+
+Functions with a finite estimate share the fit's own problem, or that of its last cut. Holding an
+infinite one finite undoes part of the separation, and which part depends only on the direction in
+which the function runs off. So all the levels of a factor whose reference has no events share one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.maximum.certified import Maximum, limiting_objective
+from lcpm_py.maximum.existence import find_limit
+from lcpm_py.maximum.scale_limit import ScaleLimit
+from lcpm_py.messages import spell, spell_call
+from lcpm_py.model.objective import Expansion, Objective
+from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.condensed import Condensed
+from lcpm_py.solver.linear_program import ZERO
+from lcpm_py.solver.split import pieces
+from lcpm_py.solver.working_set import WorkingSet
+
+_DECIMALS = 13  # Directions that agree to so many decimals differ only by rounding error.
+
+
+class ProfileLost(ConvergenceError):
+    """The error that a refit did not converge."""
+
+
+class FunctionKind(NamedTuple):
+    """All that the problem depends on in a function."""
+
+    in_top: bool  # whether the last cut's piece of the likelihood is enough
+    direction: tuple[float, ...]  # a unit vector in the limit's basis; empty if there is no move
+
+    @classmethod
+    def of(cls, maximum: Maximum, function: Floats) -> Self:
+        if maximum.limit is None:
+            return cls(within_top_piece(maximum, function) is not None, ())
+        move = function @ maximum.limit.basis
+        if (length := np.linalg.norm(move)) <= ZERO * np.linalg.norm(function):
+            return cls(False, ())
+        return cls(False, tuple((move / length).round(_DECIMALS).tolist()))
+
+
+class Start(NamedTuple):
+    """What every search along a profile starts from."""
+
+    objective: Objective
+    working: WorkingSet
+    peak: Expansion  # at the maximum or, if that is infinite, at a point that is almost as good
+    floor: float  # the least value of the objective
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileProblem:
+    """The smallest problem whose refits give the profiles of one kind of function.
+
+    A `stand_in` is a cheap approximation to a large likelihood. Results found on it hold only
+    after it has been corrected at them, and the search resumed.
+    """
+
+    maximum: Maximum
+    kind: FunctionKind
+    stand_in: Condensed | None = None
+
+    @cached_property
+    def unbounded_sides(self) -> list[int]:
+        """The sides, -1 and +1, on which separation takes the function to infinity at no loss."""
+        limit, direction = self.maximum.limit, np.array(self.kind.direction)
+        if limit is None or not len(direction):
+            return []
+        return [side for side in (-1, 1) if limit.can_grow(side * direction, 1.0)]
+
+    @cached_property
+    def start(self) -> Start:
+        maximum = self.maximum
+        objective, space, theta = self._objective_and_minimiser()
+        working = WorkingSet(space)
+        point = objective.expand(maximum.model.start() if theta is None else theta)
+        if point is None:
+            raise profile_lost()
+        if theta is not None:
+            if len(maximum.active):
+                working.admit_nearest(theta)
+            return Start(objective, working, point, point.value)
+        close = finish(objective, working, point, True, 1e-6 / maximum.model.sample.total)
+        if (point := objective.expand(close.theta)) is None:
+            raise profile_lost()
+        return Start(objective, working, point, maximum.value)
+
+    def _objective_and_minimiser(self) -> tuple[Objective, ParameterSpace, Floats | None]:
+        """The objective, its constraints, and its minimiser unless that is infinite."""
+        maximum, stand_in, direction = self.maximum, self.stand_in, np.array(self.kind.direction)
+        model, limit = maximum.model, maximum.limit
+        if limit is not None and len(direction):
+            function = limit.basis @ direction
+            if not np.isfinite(maximum.values(function[None])[0]):
+                free = None if isinstance(limit, ScaleLimit) else limit
+                limit = find_limit(model, function, free)
+                space = model.space if limit is None else limit.space
+                return limiting_objective(model, limit), space, None
+        if self.kind.in_top:
+            top = next(pieces(model, maximum.theta))
+            return top if stand_in is None else (stand_in.objective, stand_in.space, top.theta)
+        if stand_in is not None:
+            return stand_in.objective, stand_in.space, maximum.theta
+        return limiting_objective(model, limit), maximum.space, maximum.theta
+
+
+class ProfileProblems:
+    """The problems of one maximum. Each may copy the data, so only the latest is kept."""
+
+    def __init__(self, maximum: Maximum, stand_in: Condensed | None = None) -> None:
+        self.maximum, self._stand_in = maximum, stand_in
+        self._latest: ProfileProblem | None = None
+
+    def of(self, function: Floats) -> ProfileProblem:
+        kind, problem = FunctionKind.of(self.maximum, function), self._latest
+        if problem is None or problem.kind != kind:
+            problem = self._latest = ProfileProblem(self.maximum, kind, self._stand_in)
+        return problem
+
+
+def within_top_piece(maximum: Maximum, function: Floats) -> Floats | None:
+    """The function in the parameters of the last cut alone; None if it needs the whole model.
+
+    A log-link likelihood is a sum of independent pieces, one for each cut. A function of the last
+    cut's parameters can be profiled by refitting only that piece.
+    """
+    model = maximum.model
+    if maximum.limit or not model.separable:
+        return None
+    in_top = function[model.layout.predictor(model.layout.n_cuts - 1)]
+    return in_top if np.count_nonzero(in_top) == np.count_nonzero(function) else None
+
+
+def profile_lost() -> ProfileLost:
+    return ProfileLost(
+        "The profile likelihood could not be followed to the end of the interval. Use "
+        f"{spell('method', 'wald', flag='intervals')} or {spell_call('bootstrap')}, or simplify "
+        "the model."
+    )
