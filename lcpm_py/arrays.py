@@ -38,6 +38,9 @@ class SparseColumns:
         places = np.divmod(np.flatnonzero(filled), columns.shape[1])
         self._by_column = scipy.sparse.csr_array((columns[places], places), self.shape)
         self._by_row = self._by_column.T.tocsr()
+        # The columns of a single factor have no row in common, so only their squares are not zero.
+        disjoint = np.diff(self._by_row.indptr).max() <= 1
+        self._squares = self._by_column.power(2) if disjoint else None
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -51,10 +54,13 @@ class SparseColumns:
         return coefficients[..., self._dense_at] @ self._dense + (self._by_row @ coefficients.T).T
 
     def gram(self, weights: Floats) -> Floats:
-        scaled = self._by_column.copy()
-        scaled.data *= weights[scaled.indices]
-        products = (scaled @ self._by_row).toarray()
-        beside = scaled @ self._dense.T
+        if self._squares is None:
+            scaled = self._by_column.copy()
+            scaled.data *= weights[scaled.indices]
+            products = (scaled @ self._by_row).toarray()
+        else:
+            products = np.diag(self._squares @ weights)
+        beside = self._by_column @ (self._dense * weights).T
         beside[self._dense_at] = weighted_gram(self._dense, weights)
         products[:, self._dense_at], products[self._dense_at] = beside, beside.T
         return products
