@@ -1,7 +1,8 @@
 """What to do about the findings of the checks."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from lcpm_py.cautions import Phrase, variable
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import LcpmError
-from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.formula.terms import written
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.diagnostics.evidence import Evidence
@@ -27,19 +27,36 @@ _FEWEST_VALUES = 10  # A variable with no more distinct values is better a facto
 _MOST_ROWS_TRIED = 20_000
 
 
-def advice(evidence: Evidence) -> Phrase:
+@dataclass(frozen=True, eq=False)
+class Advice:
     """The analysis that answers all of a fit's findings: for its exposure, and for every ratio."""
-    fit, call = evidence.splits.fit, _effect_call(evidence.splits.fit)
-    others = _for_every_ratio(evidence)
-    if call is None:
-        return f"{others[0].upper()}{others[1:]}."
-    first = "For the effect of ", variable(fit.data.encoding.variables[0]), ", use ", call, "."
-    if evidence.confounded is not None or len(fit.data.encoding.variables) == 1:
-        return first
-    return first, f" For every covariate's ratio, {others}."
+
+    evidence: Evidence
+
+    def worded(self) -> Phrase:
+        """The advice as Python or the command line spells it, whichever is in use."""
+        evidence, fit = self.evidence, self.evidence.splits.fit
+        others, variables = _for_every_ratio(evidence, self._to_bend), fit.data.encoding.variables
+        if self._plan is None:
+            return f"{others[0].upper()}{others[1:]}."
+        call = self._plan.call_with(fit.data, _effect_formula(fit), _event_options(fit))
+        first = "For the effect of ", variable(variables[0]), ", use ", call, "."
+        if evidence.confounded is not None or len(variables) == 1:
+            return first
+        return first, f" For every covariate's ratio, {others}."
+
+    @cached_property
+    def _plan(self) -> Plan | None:
+        return _effect_plan(self.evidence.splits.fit)
+
+    @cached_property
+    def _to_bend(self) -> str | None:
+        """The variable for which a spline might mend the link."""
+        evidence = self.evidence
+        return _strongest_straight_line(evidence.splits.fit) if evidence.link_fails else None
 
 
-def _for_every_ratio(evidence: Evidence) -> str:
+def _for_every_ratio(evidence: Evidence, to_bend: str | None) -> str:
     fit, cuts, poisson = evidence.splits.fit, evidence.cuts, spell("estimator", "poisson")
     by_cut = evidence.ratios_differ or evidence.is_partial
     own = np.ones(1) if cuts is None or not by_cut else cuts.ratios.to_numpy()
@@ -53,14 +70,13 @@ def _for_every_ratio(evidence: Evidence) -> str:
         sound = evidence.link is not None and not evidence.link_fails and not evidence.rows
         if sound and cuts is not None and cuts.regular:
             words = f"report a ratio for each cut ({spell_call('lcpm')})"
-    if evidence.link_fails and (name := _strongest_straight_line(fit)) is not None:
-        words += f", or try a spline such as ns({quoted(name)}, df=4)"
+    if to_bend is not None:
+        words += f", or try a spline such as ns({quoted(to_bend)}, df=4)"
     return words
 
 
 def _strongest_straight_line(fit: Fit) -> str | None:
     """Of the continuous variables that enter as they are, the one that moves the risk most."""
-    assert isinstance(fit.parameters, LinearParameterMap)
     location, sizes = fit.data.linear.model_terms.location, {}
     for slope in fit.parameters.slopes:
         if slope.column in fit.data.frame and len(location.columns_of(slope.column)) == 1:
@@ -71,25 +87,26 @@ def _strongest_straight_line(fit: Fit) -> str | None:
     return max(sizes, key=sizes.__getitem__, default=None)
 
 
-def _effect_call(fit: Fit) -> Phrase | None:
-    """The call of `exposure_effect` for the formula's first variable; None if it does not apply."""
+def _effect_formula(fit: Fit) -> str:
+    """The fit's formula, with any term that has per-cut slopes, since that must still adjust."""
+    linear = fit.data.linear
+    if not (linear.roles.common and linear.roles.per_cut):
+        return fit.formula
+    every_term = " + ".join(map(written, linear.model_terms.location.formula_terms))
+    return f"{fit.formula.partition('~')[0].strip()} ~ {every_term}"
+
+
+def _effect_plan(fit: Fit) -> Plan | None:
+    """The options under which the first variable's effect is least likely to have a finding.
+
+    It is None if `exposure_effect` does not apply.
+    """
     data, terms = fit.data, fit.data.linear.model_terms
     exposure = terms.variables[0]
     if not is_discrete(fit, exposure) or data.encoding.offsets or data.n_added:
         return None
     if len(terms.location.terms_of(exposure)) > len(terms.location.terms_of_only(exposure)):
         return None
-    formula = fit.formula
-    if data.linear.roles.common and data.linear.roles.per_cut:
-        # A term with per-cut slopes need not be in the formula, and must still adjust.
-        every_term = " + ".join(map(written, terms.location.formula_terms))
-        formula = f"{formula.partition('~')[0].strip()} ~ {every_term}"
-    return _plan(fit, exposure).call_with(data, formula, _event_options(fit))
-
-
-def _plan(fit: Fit, exposure: str) -> Plan:
-    """The options under which the effect is least likely to have a finding of its own."""
-    data = fit.data
     plan = Plan(flexible=len(data.encoding.variables) > 1, correction=fit.settings.correction)
     with suppress(LcpmError):  # Advice that cannot be tried out is still given.
         observed = ObservedArms(data, fit.cov_spec, arms_of(data, exposure, None))

@@ -11,7 +11,7 @@ import pandas as pd
 from lcpm_py.cautions import Caution, Phrase
 from lcpm_py.errors import LcpmError, NotAvailableError
 from lcpm_py.inference.coefficients.ratios import ratio_of, slope_names
-from lcpm_py.inference.diagnostics.advice import advice
+from lcpm_py.inference.diagnostics.advice import Advice
 from lcpm_py.inference.diagnostics.confounding import Confounding, confounding
 from lcpm_py.inference.diagnostics.cuts import CutCheck
 from lcpm_py.inference.diagnostics.evidence import Evidence
@@ -102,6 +102,10 @@ class Assumptions:
     def _problems(self) -> list[tuple[str, Phrase]]:
         return [] if self._evidence is None else list(problems(self._evidence))
 
+    @cached_property
+    def _advice(self) -> Advice | None:
+        return Advice(self._evidence) if self._evidence and self._problems else None
+
     @property
     def _cautions(self) -> tuple[Caution, ...]:
         """The findings as records, with the one remedy that answers them all.
@@ -110,9 +114,9 @@ class Assumptions:
         """
         if self._parallel is not None and self._parallel.terms:
             return (self._parallel.caution(),)
-        if self._evidence is None or not self._problems:
+        if self._advice is None:
             return ()
-        remedy = advice(self._evidence)
+        remedy = self._advice.worded()
         return tuple(Caution(subject, problem, remedy) for subject, problem in self._problems)
 
     @property
