@@ -173,14 +173,17 @@ class Summary(str):
     """
 
     blocks: Sequence[Block] = ()
-    html: str = ""
 
     @classmethod
     def of(cls, blocks: Iterable[Block]) -> Self:
         blocks = list(blocks)
         summary = cls("\n\n".join(block.text() for block in blocks))
-        summary.blocks, summary.html = blocks, "\n".join(block.html() for block in blocks)
+        summary.blocks = blocks
         return summary
+
+    @cached_property
+    def html(self) -> str:
+        return "\n".join(block.html() for block in self.blocks)
 
     def __repr__(self) -> str:
         return str(self)
