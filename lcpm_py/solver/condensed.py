@@ -28,7 +28,7 @@ from lcpm_py.solver.active_face import finish
 from lcpm_py.solver.split import Piece, piece_parameters, pieces
 from lcpm_py.solver.working_set import WorkingSet
 
-FEWEST_ROWS = 20_000  # with fewer, the exact likelihood is about as quick
+FEWEST_ROWS = 15_000  # with fewer, the exact likelihood is about as quick
 MOST_PASSES = 8
 _EXACT_ROWS = 600
 _NEAREST = 1_000
