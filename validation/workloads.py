@@ -15,10 +15,14 @@ class Workload(NamedTuple):
 
 WORKLOADS = {
     "ppm-10k": Workload("log", 10_000, 10, 4),
+    "ppm-19k": Workload("log", 19_000, 10, 4),
+    "ppm-21k": Workload("log", 21_000, 10, 4),
     "ppm-100k": Workload("log", 100_000, 10, 5),
     "ppm-1m": Workload("log", 1_000_000, 20, 5),
     "logit-100k": Workload("logit", 100_000, 10, 5),
     "logit-1m": Workload("logit", 1_000_000, 20, 5),
+    "logit-30-levels": Workload("logit", 20_000, 10, 30),
+    "logit-300-levels": Workload("logit", 20_000, 10, 300),
     "logit-many-levels": Workload("logit", 20_000, 10, 2_000),
 }
 # The number of clusters, and of rows in each.

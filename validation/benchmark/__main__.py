@@ -5,10 +5,10 @@ import shlex
 import sys
 from fnmatch import fnmatch
 
-from validation.benchmark import imports, plan, report, runner
+from validation.benchmark import imports, plan, report, runner, waits
 
 COMMAND = "python -m validation.benchmark"
-NAMES = (*plan.WORKS, imports.WORK)
+NAMES = (*plan.WORKS, *waits.PAIRS, imports.WORK)
 
 
 def matching_works(pattern: str) -> list[str]:

@@ -64,7 +64,6 @@ LOG_SUMMARY, LOGIT_SUMMARY = (
     _python(f"lcpm_py {model} and summary", partial(ours.summary, model=model))
     for model in ("log_binomial", "clm")
 )
-LOG_TABLE = _python("lcpm_py log_binomial and table", partial(ours.table, model="log_binomial"))
 POOLED_TABLE = _python(
     f"lcpm_py table of {ours.IMPUTATIONS} pooled fits", partial(ours.pooled_table, model="clm")
 )
@@ -93,7 +92,7 @@ LRM, ORM = _r("rms", "lrm"), _r("rms", "orm")
 R_CLM, R_CLMM, POLR = _r("ordinal", "clm"), _r("ordinal", "clmm"), _r("MASS", "polr")
 
 
-def _generated(make: Callable[..., pd.DataFrame], *arguments: object) -> Problem:
+def generated(make: Callable[..., pd.DataFrame], *arguments: object) -> Problem:
     frame = make(*arguments)
     return Problem(frame, workloads.formula(frame))
 
@@ -122,8 +121,8 @@ def _replicated() -> Problem:
     return Problem(frame, problem.formula, problem.options | {"design": design})
 
 
-def _multicentre(sites: int, n_rows: int = 20_000) -> Problem:
-    frame = workloads.multicentre(sites, n_rows)
+def multicentre(sites: int, n_rows: int = 20_000, seed: int = 0) -> Problem:
+    frame = workloads.multicentre(sites, n_rows, seed)
     return Problem(frame, "y ~ arm + age + severity + C(site)", {"order": [1, 0], "event": 1})
 
 
@@ -136,7 +135,7 @@ def _tonsils() -> Problem:
 
 
 def _seeded(name: str, *contenders: Contender, slow: tuple[Contender, ...] = ()) -> Work:
-    return Work(partial(_generated, workloads.make, name), contenders, slow)
+    return Work(partial(generated, workloads.make, name), contenders, slow)
 
 
 ANALYSES = {
@@ -152,11 +151,10 @@ ANALYSES = {
     ),
     "summary-flexible-300k": Work(partial(_poisson, "ppm-1m", 300_000), (FLEXIBLE,)),
     "summary-sites-100": Work(
-        partial(_multicentre, 100, 5_000), (LOG_SUMMARY, LOGIT_SUMMARY, PEER_SUMMARY)
+        partial(multicentre, 100, 5_000), (LOG_SUMMARY, LOGIT_SUMMARY, PEER_SUMMARY)
     ),
-    "table-sites-100": Work(partial(_multicentre, 100, 5_000), (LOG_TABLE,)),
-    "summary-sites-300": Work(partial(_multicentre, 300), (OVERLAP,), (PEER_SUMMARY,)),
-    "summary-sites-1000": Work(partial(_multicentre, 1_000), (OVERLAP,)),
+    "summary-sites-300": Work(partial(multicentre, 300), (OVERLAP,), (PEER_SUMMARY,)),
+    "summary-sites-1000": Work(partial(multicentre, 1_000), (OVERLAP,)),
     "summary-80-replicates": Work(_replicated, (BINARY_SUMMARY, EFFECT), (SVYGLM,)),
 }
 FITS = {

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from validation.benchmark import imports, machine, plan, units
+from validation.benchmark import imports, machine, plan, units, waits
 from validation.benchmark.records import Measurement, NotMeasured, Quality, Results
 
 _FIT_COLUMNS = (
@@ -22,6 +22,7 @@ def render(results: Results, command: str) -> str:
     sections = ["\n".join(f"- {line}" for line in [f"Command: `{command}`", *machine.describe()])]
     groups = {
         "From data frame to printed summary": plan.ANALYSES,
+        "Pairs, in processor time on one thread": waits.PAIRS,
         "Fits alone": plan.FITS,
         "Random intercepts": plan.MIXED,
         "Reading files": plan.FILES,

@@ -3,7 +3,7 @@
 import math
 import sys
 
-from validation.benchmark import imports, machine, plan, quality
+from validation.benchmark import imports, machine, plan, quality, waits
 from validation.benchmark.records import Measurement, NotMeasured, Problem
 
 
@@ -12,6 +12,8 @@ def measure_work(
 ) -> dict[str, Measurement | NotMeasured]:
     if name == imports.WORK:
         return imports.measure(timeout)
+    if name in waits.PAIRS:
+        return waits.measure(name)
     work = plan.WORKS[name]
     contenders = (*work.contenders, *work.slow)
     try:
