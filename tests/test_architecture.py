@@ -11,11 +11,10 @@ PACKAGE = Path(lcpm_py.__file__).parent
 # Each part of a package may import only from those before it.
 LAYERS = {
     "": "version moved messages errors cautions limits arguments parallel datasets files arrays "
-    "frames formula design model solver maximum estimation inference presentation api "
-    "replication cli __init__ __main__",
+    "frames formula design model solver maximum estimation inference effects diagnostics analysis "
+    "presentation api replication cli __init__ __main__",
     "inference.": "__init__ tidy distributions estimates wilson variance fit verification "
-    "coefficients resampling prediction hypotheses rubin risks diagnostics analysis baseline "
-    "terms followups",
+    "coefficients resampling prediction hypotheses rubin",
 }
 
 

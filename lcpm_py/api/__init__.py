@@ -30,6 +30,8 @@ from lcpm_py.api.publication import report, table
 from lcpm_py.api.result import Result
 from lcpm_py.api.verification import Verification
 from lcpm_py.design.survey import SurveyDesign
+from lcpm_py.diagnostics.assumptions import Assumptions
+from lcpm_py.diagnostics.link import LinkCheck
 from lcpm_py.errors import (
     ConvergenceError,
     InputError,
@@ -42,8 +44,6 @@ from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
 from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.files import read_table
-from lcpm_py.inference.diagnostics.assumptions import Assumptions
-from lcpm_py.inference.diagnostics.link import LinkCheck
 from lcpm_py.inference.hypotheses.calibration import Calibration
 from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
 from lcpm_py.inference.hypotheses.record import HypothesisTest

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from lcpm_py.analysis.comparison import ArmComparison
+from lcpm_py.analysis.followups.evalues import evalues_of
+from lcpm_py.analysis.followups.extremes import extremes
+from lcpm_py.analysis.followups.noninferiority import checked_margin
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.reported import Reported
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Benefit, EffectPlotKind, MarginMeasure
 from lcpm_py.arguments.types import LevelLabels
 from lcpm_py.design.event_levels import Preference
+from lcpm_py.effects.doubly_robust.estimate import DoublyRobustEstimate
+from lcpm_py.effects.measures import Winner
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.followups.evalues import evalues_of
-from lcpm_py.inference.followups.extremes import extremes
-from lcpm_py.inference.followups.noninferiority import checked_margin
-from lcpm_py.inference.risks.doubly_robust.estimate import DoublyRobustEstimate
-from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.effects.plots import effect_plot

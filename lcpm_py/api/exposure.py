@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+from lcpm_py.analysis.effects import compare_estimates
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.models import caller_scope
@@ -11,12 +12,11 @@ from lcpm_py.arguments.types import Column, Data, Order
 from lcpm_py.design.response import Outcome, ResponseOptions
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
+from lcpm_py.effects.doubly_robust.estimator import doubly_robust
+from lcpm_py.effects.doubly_robust.plan import Plan
+from lcpm_py.effects.doubly_robust.rows import study_rows
 from lcpm_py.frames.table import InputTable
-from lcpm_py.inference.analysis.effects import compare_estimates
 from lcpm_py.inference.distributions import require_alpha
-from lcpm_py.inference.risks.doubly_robust.estimator import doubly_robust
-from lcpm_py.inference.risks.doubly_robust.plan import Plan
-from lcpm_py.inference.risks.doubly_robust.rows import study_rows
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import MANY_ROWS, working
 

@@ -7,6 +7,9 @@ from functools import cached_property
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lcpm_py.analysis.effects import compare_by_fit
+from lcpm_py.analysis.estimate_tables import stated_findings
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.reported import Reported
@@ -14,10 +17,7 @@ from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import Names, Population, Values
 from lcpm_py.cautions import Cautioned
-from lcpm_py.inference.analysis.effects import compare_by_fit
-from lcpm_py.inference.analysis.estimate_tables import stated_findings
-from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.risks.standardized import tables
+from lcpm_py.effects.standardized import tables
 from lcpm_py.presentation.summary import notebook_html
 
 

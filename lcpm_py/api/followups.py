@@ -6,6 +6,13 @@ from dataclasses import replace
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lcpm_py.analysis.estimate_tables import stated_findings
+from lcpm_py.analysis.followups.dose_response import DoseResponse
+from lcpm_py.analysis.followups.effect_subgroups import subgroups_of_effect
+from lcpm_py.analysis.followups.evalues import evalue_table
+from lcpm_py.analysis.followups.interaction import interaction_table
+from lcpm_py.analysis.followups.subgroup_records import Subgroups
+from lcpm_py.analysis.followups.subgroups import SubgroupsOfFit, subgroups_of_fit
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.given import AnyFit, warner_of
@@ -13,17 +20,10 @@ from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
 from lcpm_py.cautions import Cautioned
+from lcpm_py.effects.measures import Winner
+from lcpm_py.effects.standardized.tables import standardized_win_odds
 from lcpm_py.errors import InputError
-from lcpm_py.inference.analysis.estimate_tables import stated_findings
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.inference.followups.dose_response import DoseResponse
-from lcpm_py.inference.followups.effect_subgroups import subgroups_of_effect
-from lcpm_py.inference.followups.evalues import evalue_table
-from lcpm_py.inference.followups.interaction import interaction_table
-from lcpm_py.inference.followups.subgroup_records import Subgroups
-from lcpm_py.inference.followups.subgroups import SubgroupsOfFit, subgroups_of_fit
-from lcpm_py.inference.risks.measures import Winner
-from lcpm_py.inference.risks.standardized.tables import standardized_win_odds
 from lcpm_py.presentation.effects.subgroups import table_of_effect_subgroups
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lcpm_py.analysis import estimate_tables
+from lcpm_py.analysis.pooling import PooledFit
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
 from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.types import LevelLabels, Names
-from lcpm_py.inference.analysis import estimate_tables
-from lcpm_py.inference.analysis.pooling import PooledFit
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import description, summary

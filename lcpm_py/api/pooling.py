@@ -5,14 +5,14 @@ from typing import overload
 
 import pandas as pd
 
+from lcpm_py.analysis import pooling
+from lcpm_py.analysis.effects import pool_comparisons
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.given import effects_among
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
 from lcpm_py.api.warner import warn_of
 from lcpm_py.errors import InputError
-from lcpm_py.inference.analysis import pooling
-from lcpm_py.inference.analysis.effects import pool_comparisons
 from lcpm_py.messages import show
 
 

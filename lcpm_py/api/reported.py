@@ -6,15 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from lcpm_py.analysis.cautions import all_cautions
+from lcpm_py.analysis.comparison import ArmComparison
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import IntervalMethod
 from lcpm_py.arguments.types import LevelLabels, Names
 from lcpm_py.cautions import Caution
 from lcpm_py.errors import InputError
-from lcpm_py.inference.analysis.cautions import all_cautions
-from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.messages import show

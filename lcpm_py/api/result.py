@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lcpm_py.analysis import estimate_tables
+from lcpm_py.analysis.single import SingleFit
 from lcpm_py.api.bootstrap import Bootstrap, bootstrap
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
@@ -35,16 +37,14 @@ from lcpm_py.arguments.types import (
     Params,
     Seed,
 )
+from lcpm_py.diagnostics.assumptions import Assumptions
+from lcpm_py.diagnostics.deletions import deletions
+from lcpm_py.diagnostics.estimators import compare_estimators
 from lcpm_py.errors import require_choice
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
-from lcpm_py.inference.analysis import estimate_tables
-from lcpm_py.inference.analysis.single import SingleFit
 from lcpm_py.inference.coefficients import intervals, matrices
-from lcpm_py.inference.diagnostics.assumptions import Assumptions
-from lcpm_py.inference.diagnostics.deletions import deletions
-from lcpm_py.inference.diagnostics.estimators import compare_estimators
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import goodness_of_fit, terms

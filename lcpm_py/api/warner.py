@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import wraps
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
+from lcpm_py.analysis.cautions import variance_cautions
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.response import Response
+from lcpm_py.diagnostics.findings import LEAD
 from lcpm_py.errors import warn
 from lcpm_py.estimation.events import event_cautions
-from lcpm_py.inference.analysis.cautions import variance_cautions
-from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.messages import either, show
 
 Arguments = ParamSpec("Arguments")

@@ -15,7 +15,7 @@ from lcpm_py.cli.lists import (
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.files import match_levels
-from lcpm_py.files.layout.headers import position_of
+from lcpm_py.files.headers import position_of
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.reader import read

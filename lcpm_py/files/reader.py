@@ -6,15 +6,15 @@ from typing import IO, Literal
 import pandas as pd
 
 from lcpm_py.errors import warn
-from lcpm_py.files.columns.frame import clean_frame
+from lcpm_py.files.arrow import read_feather, read_parquet
+from lcpm_py.files.delimited import read_delimited
 from lcpm_py.files.formats import TEXT_FORMATS, Format, detect_format
+from lcpm_py.files.frame import clean_frame
 from lcpm_py.files.options import RawTable, ReadOptions, as_tuple
+from lcpm_py.files.r_data import read_r
 from lcpm_py.files.source import Source, opened
-from lcpm_py.files.spreadsheet.workbook import read_workbook
-from lcpm_py.files.text.delimited import read_delimited
-from lcpm_py.files.typed.arrow import read_feather, read_parquet
-from lcpm_py.files.typed.r_data import read_r
-from lcpm_py.files.typed.statistical import PROGRAMS, read_statistical
+from lcpm_py.files.statistical import PROGRAMS, read_statistical
+from lcpm_py.files.workbook import read_workbook
 from lcpm_py.messages import spell
 
 Codes = str | float | Collection[Hashable]

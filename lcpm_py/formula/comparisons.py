@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from lcpm_py.files.columns.levels import GENOTYPE
+from lcpm_py.files.levels import GENOTYPE
 from lcpm_py.files.spelling import fold, matches
 from lcpm_py.formula.transforms import Declared
 from lcpm_py.frames.dates import DATE, are_typed_dates, are_written_dates, iso_dates

@@ -8,7 +8,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from lcpm_py.files.typed.arrow import enum_levels
+from lcpm_py.files.arrow import enum_levels
 from lcpm_py.frames.notes import note
 from lcpm_py.messages import show
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Ints
 from lcpm_py.cautions import variable
-from lcpm_py.files.columns.levels import GENOTYPE
+from lcpm_py.files.levels import GENOTYPE
 from lcpm_py.files.spelling import fold, tidy
 from lcpm_py.frames.levels import is_stray
 from lcpm_py.frames.notes import note

@@ -9,7 +9,7 @@ from pandas.api import types
 
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.errors import InputError
-from lcpm_py.files.columns import precision
+from lcpm_py.files import precision
 from lcpm_py.frames.dates import DATE, are_typed_dates, are_written_dates
 from lcpm_py.frames.notes import note
 from lcpm_py.messages import either, listing, quoted, show

@@ -1,1 +1,1 @@
-"""Covariances, intervals, tests, effects and resampling for a fit."""
+"""Covariances, intervals, tests, predictions and resampling for one fit."""

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.cautions import Caution, Vocabulary, code_in, worded
+from lcpm_py.diagnostics.assumptions import Assumptions
+from lcpm_py.diagnostics.confounding import checked_exposure
+from lcpm_py.diagnostics.cuts import CutCheck
+from lcpm_py.diagnostics.findings import LEAD, row_problem
+from lcpm_py.diagnostics.splits import Splits
 from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import ratio_event
-from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.diagnostics.assumptions import Assumptions
-from lcpm_py.inference.diagnostics.confounding import checked_exposure
-from lcpm_py.inference.diagnostics.cuts import CutCheck
-from lcpm_py.inference.diagnostics.findings import LEAD, row_problem
-from lcpm_py.inference.diagnostics.splits import Splits
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import headline

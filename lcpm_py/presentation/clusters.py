@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.random_effects import intraclass_correlation

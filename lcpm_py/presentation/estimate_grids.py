@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
+from lcpm_py.diagnostics.deletions import coefficient_names
 from lcpm_py.estimation.events import ratio_event
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.presentation import clusters

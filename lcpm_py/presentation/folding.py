@@ -6,11 +6,11 @@ from itertools import chain
 
 import pandas as pd
 
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.terms import term_name
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import either, listing
 from lcpm_py.presentation.document import Block, Grid, Paragraph

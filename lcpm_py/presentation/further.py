@@ -4,10 +4,10 @@ from itertools import product
 
 import pandas as pd
 
+from lcpm_py.analysis.followups.dose_response import CurveRatios
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.inference.followups.dose_response import CurveRatios
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, Tabular, confidence

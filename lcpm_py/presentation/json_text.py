@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.cautions import Caution
-from lcpm_py.errors import LcpmError
-from lcpm_py.inference.analysis.cautions import all_cautions
-from lcpm_py.inference.analysis.estimate_tables import (
+from lcpm_py.analysis.cautions import all_cautions
+from lcpm_py.analysis.estimate_tables import (
     coefficient_table,
     ratio_table,
     stated_findings,
 )
-from lcpm_py.inference.analysis.protocol import Analysis
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.cautions import Caution
+from lcpm_py.diagnostics.assumptions import Assumptions
+from lcpm_py.errors import LcpmError
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.diagnostics.assumptions import Assumptions
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from lcpm_py.analysis.cautions import all_cautions, status_cautions, variance_cautions
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.cautions import Caution, Vocabulary, worded
+from lcpm_py.diagnostics.findings import LEAD
 from lcpm_py.errors import LcpmError, require_choice
 from lcpm_py.estimation.cautions import interval_to_report
 from lcpm_py.estimation.events import event_cautions, slope_mentions
-from lcpm_py.inference.analysis.cautions import all_cautions, status_cautions, variance_cautions
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.terms.curves import curves_of
 from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import checks, clusters, description
 from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Summary, confidence

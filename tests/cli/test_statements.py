@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import lcpm_py as lp
-from lcpm_py.inference.followups.effect_subgroups import subgroups_of_effect
+from lcpm_py.analysis.followups.effect_subgroups import subgroups_of_effect
 from tests.cli.test_cli import run
 from tests.cli.test_effect import effect
 

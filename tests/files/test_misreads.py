@@ -5,7 +5,7 @@ import pyreadstat
 import pytest
 
 import lcpm_py as lp
-from lcpm_py.files.text import parsing, records
+from lcpm_py.files import parsing, records
 from tests.files.sample import cells, warns_exactly
 
 

@@ -13,7 +13,7 @@ from pyarrow import feather
 
 import lcpm_py as lp
 from lcpm_py.files.options import ReadOptions
-from lcpm_py.files.typed.table import typed_table
+from lcpm_py.files.table import typed_table
 from lcpm_py.frames.table import InputTable
 from tests.files.sample import cells, warns_exactly
 

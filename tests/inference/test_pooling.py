@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lcpm_py as lp
-from lcpm_py.inference.terms import by_term
+from lcpm_py.analysis.terms import by_term
 from tests import support
 
 R, FORMULA = support.reference_values("combined"), "death ~ qsmk + age + education"

@@ -104,3 +104,10 @@ def test_released_import_paths_work(module, name):
 @pytest.mark.parametrize("old", MOVED)
 def test_a_moved_module_is_the_same_under_both_names(old):
     assert import_module(f"lcpm_py.{old}") is import_module(f"lcpm_py.{MOVED[old]}")
+
+
+def test_every_released_module_imports_and_none_twice():
+    for name in Path(__file__).with_name("modules.txt").read_text().split():
+        module = import_module(f"lcpm_py.{name}")
+        path = Path(module.__file__).with_suffix("").as_posix().removesuffix("/__init__")
+        assert path.endswith(module.__name__.replace(".", "/")), name

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import lcpm_py as lp
-from lcpm_py.inference.risks.doubly_robust.study import flexible_terms
+from lcpm_py.effects.doubly_robust.study import flexible_terms
 from validation.benchmark.records import Coefficients, Problem, Task
 
 REPLICATES, IMPUTATIONS = 1000, 10

@@ -1,9 +1,9 @@
 """Slips in the flags of `lcpm effect`, found before any file is read."""
 
+from lcpm_py.analysis.followups.noninferiority import checked_margin
 from lcpm_py.cli.checks import require_companions, require_somewhere_to_print
 from lcpm_py.cli.effect.request import EffectRequest
 from lcpm_py.errors import InputError
-from lcpm_py.inference.followups.noninferiority import checked_margin
 from lcpm_py.messages import show
 
 # Several formulas are printed as a table, so they too give the options of a table a use.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from lcpm_py.analysis.followups.noninferiority import checked_margin
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.followups import subgroup_table
 from lcpm_py.api.reported import Named, outcome_rows, report_of
@@ -22,7 +23,6 @@ from lcpm_py.cli.results import (
 )
 from lcpm_py.cli.wording import Wording
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.inference.followups.noninferiority import checked_margin
 from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Paragraph, Summary, Tabular
 from lcpm_py.presentation.effects.summary import effect_summary

@@ -9,6 +9,9 @@ import pandas as pd
 
 import lcpm_py.api.followups as followups
 import lcpm_py.api.publication as publication
+from lcpm_py.analysis.estimate_tables import coefficient_table, ratio_table
+from lcpm_py.analysis.followups.dose_response import CurveRatios, DoseResponse
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.api.bootstrap import Bootstrap
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled
@@ -27,17 +30,14 @@ from lcpm_py.cli.reading import about, read_further
 from lcpm_py.cli.restriction import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.design.event_levels import Preference
+from lcpm_py.diagnostics.estimators import NOTE
+from lcpm_py.effects.measures import Winner
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.verification import CrossCheck
-from lcpm_py.inference.analysis.estimate_tables import coefficient_table, ratio_table
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.diagnostics.estimators import NOTE
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.followups.dose_response import CurveRatios, DoseResponse
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.presentation.document import Block, Grid, Paragraph
 from lcpm_py.presentation.further import curve_blocks, frame_blocks, hypothesis_block
 from lcpm_py.presentation.json_text import hypothesis_content

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from lcpm_py.analysis.comparison import ArmComparison
+from lcpm_py.analysis.followups.evalues import evalues_of
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.followups.evalues import evalues_of
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.json_text import caution_content
 from lcpm_py.presentation.tables.labels import NO_LABELS

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
+from lcpm_py.analysis.comparison import ArmComparison
 from lcpm_py.arguments.choices import EffectPlotKind
+from lcpm_py.effects.balance import IMBALANCE
 from lcpm_py.errors import NotAvailableError, require_choice
-from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.risks.balance import IMBALANCE
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from lcpm_py.inference.followups.subgroup_records import Subgroups
+from lcpm_py.analysis.followups.subgroup_records import Subgroups
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects.words import EffectWords

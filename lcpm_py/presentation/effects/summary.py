@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.comparison import ArmComparison
+from lcpm_py.analysis.followups.evalues import evalues_of
 from lcpm_py.cautions import Caution, code_in
+from lcpm_py.effects.measures import Winner
 from lcpm_py.errors import require_choice
-from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.inference.followups.evalues import evalues_of
-from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import either, rounded, series
 from lcpm_py.presentation import description
 from lcpm_py.presentation.checks import finding_blocks

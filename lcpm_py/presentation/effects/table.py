@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.comparison import ArmComparison, EffectIntervals
 from lcpm_py.arrays import Floats
 from lcpm_py.design.event_levels import Preference
+from lcpm_py.effects.measures import Winner
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.inference.analysis.comparison import ArmComparison, EffectIntervals
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import rounded, series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects import nnt

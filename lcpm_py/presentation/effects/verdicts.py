@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from lcpm_py.inference.followups.noninferiority import Margin, noninferiority
-from lcpm_py.inference.risks.record import RATIO
+from lcpm_py.analysis.followups.noninferiority import Margin, noninferiority
+from lcpm_py.effects.record import RATIO
 from lcpm_py.messages import rounded
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects.words import EffectWords

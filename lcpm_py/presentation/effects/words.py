@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from lcpm_py.analysis.comparison import ArmComparison
 from lcpm_py.cautions import Caution
 from lcpm_py.design.row_record import RowStatus
+from lcpm_py.effects.covariates import terms_without
+from lcpm_py.effects.doubly_robust.flexible import AddedColumn
+from lcpm_py.effects.doubly_robust.plan import Plan
+from lcpm_py.effects.doubly_robust.study import propensity_terms
+from lcpm_py.effects.enrolment import clusters_by_arm
+from lcpm_py.effects.measures import Winner
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
-from lcpm_py.inference.analysis.comparison import ArmComparison
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.inference.risks.covariates import terms_without
-from lcpm_py.inference.risks.doubly_robust.flexible import AddedColumn
-from lcpm_py.inference.risks.doubly_robust.plan import Plan
-from lcpm_py.inference.risks.doubly_robust.study import propensity_terms
-from lcpm_py.inference.risks.enrolment import clusters_by_arm
-from lcpm_py.inference.risks.measures import Winner
 from lcpm_py.messages import counted, series
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.description import cited

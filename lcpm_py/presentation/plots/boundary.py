@@ -10,9 +10,9 @@ import pandas as pd
 from lcpm_py.arrays import NO_ROWS, Floats, Ints
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.response import Outcome
+from lcpm_py.diagnostics.splits import checked_cuts
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference import wilson
-from lcpm_py.inference.diagnostics.splits import checked_cuts
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete, require_variable

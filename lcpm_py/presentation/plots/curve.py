@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lcpm_py.analysis.followups.dose_response import DoseResponse
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.followups.dose_response import DoseResponse
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.inference.terms.curves import curves_of
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     BLUE,

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, get_args
 
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.arguments.choices import PlotKind
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.plots.boundary import boundary_plot

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcpm_py.inference.analysis.estimate_tables import coefficient_table
-from lcpm_py.inference.analysis.single import SingleFit
+from lcpm_py.analysis.estimate_tables import coefficient_table
+from lcpm_py.analysis.single import SingleFit
+from lcpm_py.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.coefficients.intervals import profile_curve
-from lcpm_py.inference.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit

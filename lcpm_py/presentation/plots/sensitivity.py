@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lcpm_py.cautions import Cautioned
+from lcpm_py.diagnostics.deletions import coefficient_names, slopes_without_rows
+from lcpm_py.diagnostics.estimators import NOTE, compare_estimators
 from lcpm_py.errors import InputError
-from lcpm_py.inference.diagnostics.deletions import coefficient_names, slopes_without_rows
-from lcpm_py.inference.diagnostics.estimators import NOTE, compare_estimators
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import listing, row_list

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from lcpm_py.inference.followups.evalues import evalue_columns
-from lcpm_py.inference.risks.balance import IMBALANCE
+from lcpm_py.analysis.followups.evalues import evalue_columns
+from lcpm_py.effects.balance import IMBALANCE
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import Block, Paragraph, Tabular, confidence
 from lcpm_py.presentation.effects.participants import participants

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.cautions import Vocabulary
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import LcpmError
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
@@ -19,7 +20,6 @@ from lcpm_py.inference.hypotheses.goodness_of_fit import DECILES, goodness_of_fi
 from lcpm_py.inference.hypotheses.proportionality.size import reliable_method, sparseness
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.inference.hypotheses.record import as_table
-from lcpm_py.inference.terms.curves import curves_of
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import counted, series, spelled_for
 from lcpm_py.parallel.workers import MANY_ROWS

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.baseline import STATISTICS, Characteristic, People
 from lcpm_py.arrays import Floats
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.inference.baseline import STATISTICS, Characteristic, People
 from lcpm_py.messages import counted, series
 from lcpm_py.presentation.tables.formats import count, decimal, fixed, percent
 from lcpm_py.presentation.tables.labels import Labels

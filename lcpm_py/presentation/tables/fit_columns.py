@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lcpm_py.analysis.cautions import all_cautions
+from lcpm_py.analysis.counts import Counts
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.terms.by_term import TermEstimates, TermKind, estimates_by_term
 from lcpm_py.cautions import Caution
 from lcpm_py.design.response import Outcome
+from lcpm_py.diagnostics.findings import LEAD
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames.values import label
-from lcpm_py.inference.analysis.cautions import all_cautions
-from lcpm_py.inference.analysis.counts import Counts
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
-from lcpm_py.inference.diagnostics.findings import LEAD
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
-from lcpm_py.inference.terms.by_term import TermEstimates, TermKind, estimates_by_term
 from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import confidence

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcpm_py.inference.analysis.counts import Counts
+from lcpm_py.analysis.counts import Counts
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import rounded
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Sequence
 
+from lcpm_py.analysis.comparison import ArmComparison
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.cautions import Caution
 from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.response import Outcome
 from lcpm_py.formula.terms import term_name
-from lcpm_py.inference.analysis.comparison import ArmComparison
-from lcpm_py.inference.analysis.protocol import Analysis
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import series

@@ -5,15 +5,15 @@ from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
+from lcpm_py.analysis.baseline import MOST_ARMS, NoCharacteristicError, People, characteristic
+from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import RowOptions
+from lcpm_py.effects.arms import arms_of
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.frames.table import InputTable, distinct
-from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.baseline import MOST_ARMS, NoCharacteristicError, People, characteristic
 from lcpm_py.inference.prediction.variables import is_discrete, require_variable
-from lcpm_py.inference.risks.arms import arms_of
 from lcpm_py.messages import counted, listing, series, spell
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.baseline import Baseline, nouns_of_clustered

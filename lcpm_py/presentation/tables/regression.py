@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.terms.by_term import TermKind
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.inference.analysis.protocol import Analysis
-from lcpm_py.inference.terms.by_term import TermKind
 from lcpm_py.messages import listing, series, show, spell, suggestion
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.document import confidence

@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
+from lcpm_py.analysis.cautions import status_cautions, variance_cautions
+from lcpm_py.analysis.followups.subgroup_records import Subgroup, Subgroups
+from lcpm_py.analysis.followups.subgroups import SubgroupsOfFit
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.estimation.events import event_cautions
-from lcpm_py.inference.analysis.cautions import status_cautions, variance_cautions
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.inference.followups.subgroup_records import Subgroup, Subgroups
-from lcpm_py.inference.followups.subgroups import SubgroupsOfFit
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lcpm_py as lp
-from lcpm_py.inference.followups.effect_subgroups import subgroups_of_effect
+from lcpm_py.analysis.followups.effect_subgroups import subgroups_of_effect
 from tests import support
 from tests.inference.risks.doubly_robust.test_flexible import curved
 from tests.inference.risks.doubly_robust.test_missing import with_dropout

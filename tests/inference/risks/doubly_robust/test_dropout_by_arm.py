@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
-from lcpm_py.inference.risks.doubly_robust import dropout, findings
+from lcpm_py.effects.doubly_robust import dropout, findings
 from tests import support
 from tests.inference.risks.doubly_robust.test_flexible import curved, follow
 

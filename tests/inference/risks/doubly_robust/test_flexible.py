@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import interpolate, optimize, special, stats
 
 import lcpm_py as lp
-from lcpm_py.inference.risks.doubly_robust import curvature, findings
+from lcpm_py.effects.doubly_robust import curvature, findings
 from tests import support
 
 FORMULA = "y ~ t + age + income + sex + region"

@@ -1,0 +1,1 @@
+"""One fit or effect, or several pooled, and the questions put to it."""

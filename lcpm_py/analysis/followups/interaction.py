@@ -1,0 +1,169 @@
+"""Interaction of two exposures on the additive and on the multiplicative scale."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.analysis.estimate_tables import stated_findings
+from lcpm_py.analysis.followups.products import Crossed, crossed
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.terms.contrasts import contrast_intervals, weights_by_cut
+from lcpm_py.arrays import Floats
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.inference.coefficients.ratios import require_ratio
+from lcpm_py.inference.estimates import Estimates, IntervalOptions
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.variables import levels_of
+from lcpm_py.maximum.certified import Status
+from lcpm_py.messages import listing, show, spell, spell_call
+
+MEASURES = ("RERI", "AP", "synergy", "multiplicative")
+
+
+def interaction_table(
+    analysis: Analysis,
+    first: str,
+    second: str,
+    values: Mapping[str, Any] | None,
+    alpha: float,
+    method: str,
+) -> Cautioned[pd.DataFrame]:
+    """The measures of interaction, by cut if the slopes are, from the model with the product."""
+    ratio = require_ratio(analysis.first, "Additive interaction")
+    if ratio.measure != "risk ratio":
+        raise NotAvailableError(
+            f"Additive interaction is defined by risk ratios, and this model gives "
+            f"{ratio.measure}s. Fit it with {spell_call('ppm')} or {spell_call('log_binomial')}."
+        )
+    model = crossed(analysis, first, second, "second", as_factor=False)
+    for name in (model.first, model.second):
+        model.require_no_third_variable(name)
+    (a0, a1), (b0, b1) = pairs = _pairs(model, values or {})
+    differences = model.differences([(a1, b0), (a0, b1), (a1, b1)], [(a0, b0)] * 3)
+    if np.isnan(differences).any():
+        raise NotAvailableError(
+            f"Some combination of {show(model.first)} and {show(model.second)} has no rows, so "
+            "their interaction cannot be estimated. Merge levels, or choose others with `values`."
+        )
+    by_cut = ratio.sign * weights_by_cut(model.analysis.first, differences).swapaxes(0, 1)
+    tables = [_measures(model.analysis, part, alpha, method) for part in by_cut]
+    table = tables[0]
+    if len(tables) > 1:
+        table = pd.concat(tables, keys=analysis.first.data.response.cuts, names=["cut"]).swaplevel()
+        table = table.loc[list(MEASURES)]
+    logs = np.array(
+        [
+            model.analysis.estimates(partial(Fit.combinations, weights=part)).values
+            for part in by_cut
+        ]
+    )
+    cautions = list(_cautions(model, pairs, logs))
+    table.attrs = {
+        "event": ratio.event,
+        "values": {model.first: pairs[0], model.second: pairs[1]},
+        "ratios": dict(zip(("first", "second", "both"), _squeezed(np.exp(logs)), strict=True)),
+        "method": model.analysis.interval_method(method),
+        "notes": tuple(map(str, (*model.cautions, *cautions))),
+        "findings": stated_findings(analysis),
+    }
+    return Cautioned(table, (*model.cautions, *cautions))
+
+
+def _squeezed(by_cut: Floats) -> list[Any]:
+    return (by_cut[0] if len(by_cut) == 1 else by_cut.T).tolist()
+
+
+def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    """The unexposed and the exposed value of each variable."""
+    names, pairs = (model.first, model.second), []
+    if not isinstance(values, Mapping) or not set(values) <= set(names):
+        raise InputError(
+            f"`values` must be a dict with the keys {listing(names)} or one of them, and for each "
+            "the unexposed and the exposed value."
+        )
+    for name in names:
+        known = levels_of(model.analysis.first.data.frame[name])
+        if name in values:
+            pair = tuple(values[name]) if np.ndim(values[name]) == 1 else ()
+        elif len(pair := tuple(known)) == 2 and model.reference(name) == known[1]:
+            pair = pair[::-1]
+        if len(pair) != 2 or pair[0] == pair[1]:
+            example = {name: (known[len(known) // 4], known[3 * len(known) // 4])}
+            raise InputError(
+                f"{show(name)} takes {len(known):,} values. Name an unexposed and an exposed one, "
+                f"as in values={example}."
+            )
+        pairs.append((pair[0], pair[1]))
+    return pairs
+
+
+def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) -> pd.DataFrame:
+    """The measures at one cut. `weights` @ params are the log ratios of each exposure and both."""
+    table = analysis.estimates(lambda fit: _delta_method(fit, weights)).table(alpha)
+    product = (weights[2] - weights[1] - weights[0])[None]
+    limits = ["estimate", "lower", "upper"]
+    log_ratio = contrast_intervals(analysis, product, IntervalOptions(alpha, method))[0]
+    table.loc["multiplicative", [*limits, "pvalue"]] = [*log_ratio.with_limits, log_ratio.pvalue]
+    logged = list(MEASURES[2:])
+    with np.errstate(over="ignore"):
+        table.loc[logged, limits] = np.exp(table.loc[logged, limits])
+    table.loc[logged, "se"] *= table.loc[logged, "estimate"]
+    return table.rename_axis("measure")
+
+
+@np.errstate(all="ignore")  # a ratio may be 0 or infinite, and the synergy index negative
+def _delta_method(fit: Fit, weights: Floats) -> Estimates:
+    """RERI, AP, and the logs of the synergy index and the ratio of ratios, with covariance."""
+    logs = fit.combinations(weights).values
+    a, b, both = np.exp(logs)
+    reri, apart = both - a - b + 1, a + b - 2
+    values = np.array([reri, reri / both, np.log((both - 1) / apart), logs @ [-1, -1, 1]])
+    gradients = np.array(
+        [
+            [-a, -b, both],
+            [-a / both, -b / both, (a + b - 1) / both],
+            [-a / apart, -b / apart, both / (both - 1)],
+            [-1, -1, 1],
+        ]
+    )
+    known = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
+    linear = fit.combinations(np.where(known[:, None], gradients, [-1, -1, 1]) @ weights, MEASURES)
+    covariance = np.where(np.outer(known, known), linear.covariance, np.nan)
+    return Estimates(linear.names, values, covariance, linear.df, linear.joint_df)
+
+
+def _cautions(model: Crossed, pairs: list[tuple[Any, Any]], logs: Floats) -> Iterator[Caution]:
+    """Why the measures may mislead. `logs` holds the three log ratios, in a row for each cut."""
+    names = model.first, model.second
+    if not np.isfinite(logs).all():
+        yield Caution(
+            "empty cell",
+            "Some combination of the exposures has no events, so a ratio is 0 or infinite and the "
+            "measures have no interval.",
+            "Merge levels.",
+        )
+    elif (protective := (logs[:, :2] < -1e-9).any(axis=0)).any():
+        lowest = int(np.argmin([0, *logs.mean(axis=0)]))
+        turned = (lowest in (1, 3), lowest in (2, 3))
+        recoded = {
+            name: pair[::-1] if turn else pair
+            for name, pair, turn in zip(names, pairs, turned, strict=True)
+        }
+        yield Caution(
+            "protective exposure",
+            f"On its own, {' and '.join(map(show, np.array(names)[protective]))} is protective "
+            f"(risk ratio below 1{' at some cut' if len(logs) > 1 else ''}). RERI, AP and the "
+            "synergy index are meant for exposures that raise the risk.",
+            f"Take the group of lowest risk as the reference: values={recoded}." if lowest else "",
+        )
+    if any(fit.status is Status.BOUNDARY for fit in model.analysis.fits):
+        yield Caution(
+            "boundary",
+            "The model with the interaction is on the boundary, and the delta-method intervals "
+            "ignore its constraints.",
+            f"Compare them with {spell('estimator', 'poisson')}.",
+        )

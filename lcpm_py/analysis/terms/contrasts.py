@@ -1,0 +1,180 @@
+"""Estimates and tests of (x1 - x0)'beta, where x1 and x0 are rows of the design matrix."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy  # loads scipy.special on first use
+
+from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.arrays import Floats
+from lcpm_py.design.encoding import ColumnRoles
+from lcpm_py.inference.estimates import Estimates, IntervalOptions, Intervals
+from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.hypotheses.aliased import TAKEN_OVER, DroppedColumns
+from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
+from lcpm_py.inference.hypotheses.record import (
+    NO_STANDARD_ERROR,
+    HypothesisTest,
+    NoTestError,
+    blank_test,
+    chi_square_test,
+)
+from lcpm_py.inference.hypotheses.wald import restrictions
+
+_WALD = "Wald test"
+
+
+def contrast_intervals(
+    analysis: Analysis, weights: Floats, options: IntervalOptions, df: Floats | None = None
+) -> Intervals:
+    """The estimate, limits and p-value of each contrast, which is a row of `weights` @ params.
+
+    They are NaN for a row of NaN or of zeros. `df` gives each row degrees of freedom of its own, in
+    place of those of a survey design.
+    """
+    method = analysis.interval_method(options.method)
+    intervals = Intervals.blank(len(weights))
+    counts = np.where(np.isnan(weights).any(axis=1), 0, np.count_nonzero(weights, axis=1))
+    if df is not None and method == "wald" and (known := counts > 0).any():
+        estimates = analysis.estimates(partial(_with_df, weights[known], df[known], None))
+        intervals[known] = Intervals.of(estimates.table(options.alpha))
+        return intervals
+    # A multiple of one parameter takes that parameter's interval, so that it equals `ratios()`.
+    if (single := counts == 1).any():
+        found = analysis.coefficients(np.abs(weights[single]).argmax(axis=1), options)
+        intervals[single] = Intervals.of(found).times(weights[single].sum(axis=1))
+    if (several := counts > 1).any():
+        intervals[several] = Intervals.of(analysis.contrasts(weights[several], options))
+    return intervals
+
+
+def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
+    """The contrast matrix L for which L @ params is (x1 - x0)'beta, given each x1 - x0 as a row.
+
+    The result has a row for each difference or, if `per_cut`, for each difference and cut.
+    """
+    parameters, location = fit.parameters, fit.data.linear.model_terms.location
+    n_cuts = parameters.n_cuts if per_cut else 1
+    weights = np.zeros((len(differences), n_cuts, len(parameters.names)))
+    places = {name: k for k, name in enumerate(location.names)}
+    for slope in parameters.slopes:
+        if slope.cut is None:
+            weights[:, :, slope.position] = differences[:, places[slope.column], None]
+        elif per_cut:
+            weights[:, slope.cut, slope.position] = differences[:, places[slope.column]]
+    return weights.reshape(-1, len(parameters.names))
+
+
+def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
+    """The contrast matrix with the axes (difference, cut, parameter); one cut if all are common."""
+    per_cut = bool(np.nan_to_num(differences[:, list(fit.data.linear.roles.per_cut)]).any())
+    weights = slope_weights(fit, differences, per_cut)
+    return weights.reshape(len(differences), -1, weights.shape[1])
+
+
+def difference_intervals(
+    analysis: Analysis, differences: Floats, options: IntervalOptions
+) -> Intervals:
+    """The estimate, limits and p-value of each (x1 - x0)'beta; shape (differences, cuts)."""
+    weights = weights_by_cut(analysis.first, differences)
+    intervals = contrast_intervals(analysis, weights.reshape(-1, weights.shape[2]), options)
+    return intervals.reshape(*weights.shape[:2])
+
+
+def no_difference_test(
+    analysis: Analysis,
+    differences: Floats,
+    options: IntervalOptions,
+    informative: Floats | None = None,
+    df: float | None = None,
+) -> HypothesisTest:
+    """The joint test that (x1 - x0)'beta is zero at every cut, given each x1 - x0 as a row.
+
+    Beside profile intervals it is the likelihood-ratio test, if there is one restriction or they
+    amount to dropping columns. Otherwise it is Wald's. One that cannot be made is blank, and says
+    why. `informative` holds the weights of the contrasts that the data inform, if those are fewer,
+    and `df` replaces a survey design's degrees of freedom.
+    """
+    fit = analysis.first
+    weights = slope_weights(fit, differences, per_cut=True) if informative is None else informative
+    if not len(weights := weights[weights.any(axis=1)]):
+        return blank_test(_WALD, 0, "The data hold no information on it.")
+    independent, _ = restrictions(fit.parameters, weights, None)
+    count, by_profile = len(independent), analysis.interval_method(options.method) == "profile"
+    if count == 1:
+        return _single_test(analysis, weights[:1], options, df)
+    if by_profile and (columns := _whole_columns(fit, differences)) is not None:
+        smaller = without_columns(fit, columns).maximum
+        test = likelihood_ratio(smaller, fit.maximum)
+        return chi_square_test(test.name, test.statistic, count, fits=(smaller, fit.maximum))
+    return _wald_test(analysis, independent, df)
+
+
+def no_term_test(
+    analysis: Analysis, columns: list[int], options: IntervalOptions
+) -> HypothesisTest:
+    """The test that these design columns can be dropped, as `no_difference_test` would make it."""
+    fit = analysis.first
+    dropped = DroppedColumns(fit, columns)
+    if not dropped.restored:
+        units = np.eye(len(fit.data.linear.model_terms.location.names))[columns]
+        return no_difference_test(analysis, units, options)
+    if not len(dropped.restrictions):
+        return blank_test(_WALD, 0, TAKEN_OVER)
+    if analysis.interval_method(options.method) == "profile":
+        return likelihood_ratio(refit(fit, dropped.data).maximum, fit.maximum)
+    return _wald_test(analysis, dropped.restrictions)
+
+
+def _wald_test(analysis: Analysis, weights: Floats, df: float | None = None) -> HypothesisTest:
+    """The joint test of independent contrasts; blank if it cannot be made."""
+    # The adjusted F test takes one degree of freedom back for each further restriction.
+    joint_df = None if df is None else df + len(weights) - 1
+    try:
+        return analysis.joint_test(partial(_with_df, weights, None, joint_df), 0.0)
+    except NoTestError as error:
+        return blank_test(_WALD, len(weights), error.problem)
+
+
+def without_columns(fit: Fit, columns: Collection[int]) -> Fit:
+    """The model refitted without these design columns; the fit itself if it has none of them."""
+    roles = fit.data.linear.roles
+    common, per_cut = (tuple(k for k in part if k not in columns) for part in roles[:2])
+    kept = ColumnRoles(common, per_cut, roles.scale)
+    return fit if kept == roles else refit(fit, fit.data.with_roles(kept))
+
+
+def _single_test(
+    analysis: Analysis, weights: Floats, options: IntervalOptions, df: float | None
+) -> HypothesisTest:
+    """The test of one contrast, with the p-value that goes with its interval."""
+    own_df = None if df is None else np.array([df])
+    pvalue = contrast_intervals(analysis, weights, options, own_df).pvalue[0]
+    if analysis.interval_method(options.method) == "profile":
+        name, statistic = "Likelihood-ratio test", scipy.special.chdtri(1, pvalue)
+    else:
+        found = analysis.estimates(partial(Fit.combinations, weights=weights))
+        name, statistic = _WALD, (found.values / found.standard_errors).item() ** 2
+    if np.isnan(pvalue):
+        return blank_test(name, 1, NO_STANDARD_ERROR)
+    return HypothesisTest(name, float(statistic), 1, float(pvalue))
+
+
+def _whole_columns(fit: Fit, differences: Floats) -> list[int] | None:
+    """The design columns whose removal is the null hypothesis; None if it is no such removal."""
+    roles = fit.data.linear.roles
+    used = [k for k in (*roles.common, *roles.per_cut) if differences[:, k].any()]
+    scaled = differences[:, used] / np.abs(differences[:, used]).max(axis=0)
+    return used if np.linalg.matrix_rank(scaled, rtol=1e-9) == len(used) else None
+
+
+def _with_df(weights: Floats, df: Floats | None, joint_df: float | None, fit: Fit) -> Estimates:
+    """The estimates of `weights` @ params, with no more degrees of freedom than those given."""
+    found = fit.combinations(weights)
+    if df is not None:
+        found = replace(found, df=np.minimum(found.df, df))
+    if joint_df is not None and found.joint_df is not None:
+        found = replace(found, joint_df=min(found.joint_df, joint_df))
+    return found

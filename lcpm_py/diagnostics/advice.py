@@ -1,0 +1,128 @@
+"""What to do about the findings of the checks."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lcpm_py.cautions import Phrase, variable
+from lcpm_py.design.response import Outcome
+from lcpm_py.diagnostics.evidence import Evidence
+from lcpm_py.effects.arms import arms_of
+from lcpm_py.effects.doubly_robust.findings import lacks_overlap
+from lcpm_py.effects.doubly_robust.losses import MISSING_THAT_MATTERS
+from lcpm_py.effects.doubly_robust.plan import Plan
+from lcpm_py.effects.observed import ObservedArms
+from lcpm_py.errors import LcpmError
+from lcpm_py.formula.terms import written
+from lcpm_py.frames.values import is_factor
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.variables import is_discrete
+from lcpm_py.messages import either, quoted, spell, spell_call
+
+_FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
+# With more rows one person seldom carries much of an arm, and a flexible fit would slow a summary.
+_MOST_ROWS_TRIED = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """The analysis that answers all of a fit's findings: for its exposure, and for every ratio."""
+
+    evidence: Evidence
+
+    def worded(self) -> Phrase:
+        """The advice as Python or the command line spells it, whichever is in use."""
+        evidence, fit = self.evidence, self.evidence.splits.fit
+        others, variables = _for_every_ratio(evidence, self._to_bend), fit.data.encoding.variables
+        if self._plan is None:
+            return f"{others[0].upper()}{others[1:]}."
+        call = self._plan.call_with(fit.data, _effect_formula(fit), _event_options(fit))
+        first = "For the effect of ", variable(variables[0]), ", use ", call, "."
+        if evidence.confounded is not None or len(variables) == 1:
+            return first
+        return first, f" For every covariate's ratio, {others}."
+
+    @cached_property
+    def _plan(self) -> Plan | None:
+        return _effect_plan(self.evidence.splits.fit)
+
+    @cached_property
+    def _to_bend(self) -> str | None:
+        """The variable for which a spline might mend the link."""
+        evidence = self.evidence
+        return _strongest_straight_line(evidence.splits.fit) if evidence.link_fails else None
+
+
+def _for_every_ratio(evidence: Evidence, to_bend: str | None) -> str:
+    fit, cuts, poisson = evidence.splits.fit, evidence.cuts, spell("estimator", "poisson")
+    by_cut = evidence.ratios_differ or evidence.is_partial
+    own = np.ones(1) if cuts is None or not by_cut else cuts.ratios.to_numpy()
+    # Modified Poisson has no interval for an infinite estimate, and would send the user back.
+    if fit.maximum.limit is not None or not ((own > 0) & (own < np.inf)).all():
+        return "merge the levels that leave an empty cell, and fit again"
+    words = f"report modified Poisson ratios ({poisson})"
+    if by_cut:
+        call = f"{spell_call('lcpm')}{either(' with', '')} {poisson}"
+        words = f"report modified Poisson ratios for each cut ({call})"
+        sound = evidence.link is not None and not evidence.link_fails and not evidence.rows
+        if sound and cuts is not None and cuts.regular:
+            words = f"report a ratio for each cut ({spell_call('lcpm')})"
+    if to_bend is not None:
+        words += f", or try a spline such as ns({quoted(to_bend)}, df=4)"
+    return words
+
+
+def _strongest_straight_line(fit: Fit) -> str | None:
+    """Of the continuous variables that enter as they are, the one that moves the risk most."""
+    location, sizes = fit.data.linear.model_terms.location, {}
+    for slope in fit.parameters.slopes:
+        if slope.column in fit.data.frame and len(location.columns_of(slope.column)) == 1:
+            # Some of the rows decide it, which spares a large fit a sort of every column.
+            column = fit.data.frame[slope.column].iloc[:: len(fit.data.frame) // 1000 + 1]
+            if not is_factor(column) and column.nunique() > _FEWEST_VALUES:
+                sizes[slope.column] = abs(fit.values[slope.position]) * column.std()
+    return max(sizes, key=sizes.__getitem__, default=None)
+
+
+def _effect_formula(fit: Fit) -> str:
+    """The fit's formula, with any term that has per-cut slopes, since that must still adjust."""
+    linear = fit.data.linear
+    if not (linear.roles.common and linear.roles.per_cut):
+        return fit.formula
+    every_term = " + ".join(map(written, linear.model_terms.location.formula_terms))
+    return f"{fit.formula.partition('~')[0].strip()} ~ {every_term}"
+
+
+def _effect_plan(fit: Fit) -> Plan | None:
+    """The options under which the first variable's effect is least likely to have a finding.
+
+    It is None if `exposure_effect` does not apply.
+    """
+    data, terms = fit.data, fit.data.linear.model_terms
+    exposure = terms.variables[0]
+    if not is_discrete(fit, exposure) or data.encoding.offsets or data.n_added:
+        return None
+    if len(terms.location.terms_of(exposure)) > len(terms.location.terms_of_only(exposure)):
+        return None
+    plan = Plan(flexible=len(data.encoding.variables) > 1, correction=fit.settings.correction)
+    with suppress(LcpmError):  # Advice that cannot be tried out is still given.
+        observed = ObservedArms(data, fit.cov_spec, arms_of(data, exposure, None))
+        if data.counts.missing and data.source is None:
+            lost = observed.missing["outcome"] / observed.missing["n"]
+            plan = replace(plan, missing="weight") if lost.max() > MISSING_THAT_MATTERS else plan
+        if plan.flexible and len(data.sample) <= _MOST_ROWS_TRIED:
+            plan = replace(plan, population="overlap") if lacks_overlap(observed, plan) else plan
+    return plan
+
+
+def _event_options(fit: Fit) -> dict[str, Any]:
+    """The options that keep the fit's event."""
+    response, given = fit.data.response, fit.data.response.options
+    if len(response.levels) == 2 and response.count_columns is None:
+        return {"event": response.levels.tolist()[0]}
+    order = None if given.order is None else list(given.order)
+    event = given.event if response.outcome is Outcome.BINARY else None
+    return {"order": order, "reverse": response.reversed or None, "event": event}

@@ -1,0 +1,83 @@
+"""An exposure that is given to whole clusters, which then count as the study's observations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.cautions import Caution, variable
+from lcpm_py.effects.doubly_robust.study import Study
+from lcpm_py.effects.observed import ObservedArms
+from lcpm_py.messages import counted, spell
+
+_CLUSTERS_PER_COEFFICIENT = 20  # With 15, a simulated cohort's 95% intervals covered 91%.
+_LEAST_SIZE = 1.5  # Smaller clusters are mostly single people, for whom the limits already allow.
+
+
+def people_exposed_together(study: Study, observed: ObservedArms) -> float:
+    """The mean size of the clusters or PSUs if the exposure belongs to them, and otherwise 1."""
+    sampling = observed.cov_spec.sampling
+    if sampling is None or sampling.replicates is not None:
+        return 1.0
+    size = float(study.people.sum() / sampling.occupied[0])
+    if size < _LEAST_SIZE or not _of_clusters(study.in_arm, sampling.unit, study.people).any():
+        return 1.0
+    return size
+
+
+def needed_correction(study: Study, observed: ObservedArms) -> str | None:
+    """The correction that the clusters' own covariates call for, unless it has been made."""
+    sampling, made = observed.cov_spec.sampling, observed.cov_spec.correction
+    if sampling is None or not (n_slopes := _slopes_of_clusters(study, observed)):
+        return None
+    if sampling.occupied[0] >= _CLUSTERS_PER_COEFFICIENT * (study.n_arms + n_slopes):
+        return None
+    # In simulations CR2 was not enough once the clusters were weighted, or a model was flexible.
+    is_plain_trial = not study.for_propensity.n_lines and study.for_outcome.added is None
+    needed = "CR2" if is_plain_trial else "CR3"
+    return None if made in (needed, "CR3") else needed
+
+
+def overfitted_clusters(study: Study, observed: ObservedArms) -> Iterator[Caution]:
+    """The caution that slopes of the clusters' covariates fit the clusters' noise."""
+    sampling, correction = observed.cov_spec.sampling, needed_correction(study, observed)
+    if sampling is None or correction is None:
+        return
+    units = "PSUs" if sampling.is_survey else "clusters"
+    problem = (
+        variable(observed.arms.exposure),
+        f" varies mainly between {units}, and so do the covariates behind "
+        f"{counted(_slopes_of_clusters(study, observed), 'slope')} of a model. With only "
+        f"{sampling.occupied[0]:,} {units}, the intervals tend to be too narrow.",
+    )
+    remedy = f"Pass {spell('correction', correction)}"
+    if sampling.is_survey:
+        remedy += (
+            f", with the PSUs as {spell('cluster')} and the sampling weights as "
+            f"{spell('weights')}, in place of the design"
+        )
+    yield Caution("few clusters", problem, f"{remedy}.")
+
+
+def _slopes_of_clusters(study: Study, observed: ObservedArms) -> int:
+    """The most slopes that a model has for covariates of the clusters, if those are exposed."""
+    sampling = observed.cov_spec.sampling
+    if sampling is None or people_exposed_together(study, observed) == 1:
+        return 0
+    return max(
+        int(_of_clusters(model.covariates.common, sampling.unit, study.people).sum())
+        for model in (study.for_outcome, study.for_propensity)
+    )
+
+
+def _of_clusters(columns: Floats, unit: Ints, people: Floats) -> Mask:
+    """Which columns vary less within the clusters than between them."""
+    sizes, n_people = np.bincount(unit, people), people.sum()
+    within_df, present = n_people - np.count_nonzero(sizes), sizes > 0
+    mainly_between = np.zeros(len(columns), dtype=bool)
+    for k, column in enumerate(columns):
+        centred = column - column @ people / n_people
+        total = centred**2 @ people
+        between = (np.bincount(unit, centred * people)[present] ** 2 / sizes[present]).sum()
+        mainly_between[k] = (total - between) / within_df < total / n_people / 2
+    return mainly_between

@@ -1,0 +1,130 @@
+"""The doubly robust estimate of an exposure's effect in one data set, with its variance."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats, Mask
+from lcpm_py.cautions import Caution
+from lcpm_py.effects.doubly_robust.clusters import overfitted_clusters
+from lcpm_py.effects.doubly_robust.equations import FittedModels, Weighting
+from lcpm_py.effects.doubly_robust.flexible import AddedColumn
+from lcpm_py.effects.doubly_robust.influence import influence_on_risks
+from lcpm_py.effects.doubly_robust.overlap import (
+    arm_told_apart_by_curves,
+    require_some_overlap,
+    rows_seldom_followed,
+    rows_without_counterparts,
+)
+from lcpm_py.effects.doubly_robust.plan import Plan
+from lcpm_py.effects.doubly_robust.study import build_study
+from lcpm_py.effects.doubly_robust.variance import risks_with_variance
+from lcpm_py.effects.observed import ArmWeights, ObservedArms
+from lcpm_py.effects.record import ArmRisks
+from lcpm_py.errors import NotAvailableError
+from lcpm_py.inference.variance.choice import cautions_of_choice
+from lcpm_py.messages import counted
+
+# In simulated trials, 95% intervals held their level with 8 people for each slope, and covered
+# about 84% with 4.
+_PEOPLE_PER_SLOPE = 8
+NO_OVERLAP = "no overlap"
+
+
+@dataclass(frozen=True, eq=False)
+class DoublyRobustEstimate:
+    """The arms' risks in one data set. The other arrays have an entry for each row of its frame."""
+
+    observed: ObservedArms
+    weights: ArmWeights
+    plan: Plan
+    risks: ArmRisks
+    influence: Floats  # on each risk, of each row of the sample
+    propensities: Floats  # (arms, rows)
+    without_counterparts: Mask  # (arms, rows)
+    seldom_followed: Mask
+    cautions: tuple[Caution, ...]
+    added: Sequence[AddedColumn]  # those of the balance, if the model is flexible
+    with_dropouts: ObservedArms | None = None  # as in `StudyRows`
+
+    def rows(self) -> pd.DataFrame:
+        """Each row's propensity for its own arm, its weight, and whether it overlaps."""
+        own = np.take_along_axis(self.propensities, self.observed.arms.of_row[None], axis=0)[0]
+        poor = self.without_counterparts.any(axis=0) | self.seldom_followed
+        columns = {"propensity": own, "weight": self.weights.analysed, "poor_overlap": poor}
+        return pd.DataFrame(columns, self.observed.data.labels)
+
+
+def fitted_models(observed: ObservedArms, plan: Plan) -> FittedModels:
+    """The study's models, or an error if its arms cannot be compared."""
+    counts = np.bincount(observed.group, minlength=len(observed.arms))[: len(observed.arms)]
+    if not counts.all():
+        raise NotAvailableError(
+            f"Nobody with {observed.arms.name(int(counts.argmin()))} has an outcome."
+        )
+    models = FittedModels.of(build_study(observed, plan))
+    require_some_overlap(models.weighting, observed, plan)
+    return models
+
+
+def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> DoublyRobustEstimate:
+    """The risks had the whole population been in each arm, without the checks of its weights."""
+    data, weighting, study = observed.data, models.weighting, models.study
+    rows = observed.cells
+    weights = ArmWeights(observed, weighting.balancing[rows], weighting.analysed[rows])
+    predictors = study.for_outcome if plan.randomized else study.for_propensity
+    if predictors.added:
+        columns = predictors.covariates.common[predictors.n_lines :, rows]
+        added = weights.balance_of(
+            {c.name: v for c, v in zip(predictors.added, columns, strict=True)}
+        )
+        weights = replace(weights, added_balance=added)
+    influence = influence_on_risks(models, observed.cov_spec)
+    risks, of_variance = risks_with_variance(models, weights, influence)
+    of_clusters = list(overfitted_clusters(study, observed))
+    cautions = (
+        *_no_overlap(weighting, observed),
+        *(of_clusters or cautions_of_choice(data, observed.cov_spec, observed.arms.exposure)),
+        *of_variance,
+        *_overfitting(study.for_outcome.n_lines, weights.effective_sizes.sum()),
+    )
+    return DoublyRobustEstimate(
+        observed,
+        weights,
+        plan,
+        risks,
+        influence.of_rows,
+        weighting.propensities[:, rows],
+        rows_without_counterparts(weighting, observed)[:, rows],
+        rows_seldom_followed(weighting)[rows],
+        cautions,
+        predictors.added or (),
+    )
+
+
+def unchecked_estimate(observed: ObservedArms, plan: Plan) -> DoublyRobustEstimate:
+    return estimate_from(fitted_models(observed, plan), observed, plan)
+
+
+def _no_overlap(weighting: Weighting, observed: ObservedArms) -> Iterator[Caution]:
+    if arm := arm_told_apart_by_curves(weighting, observed):
+        arms = observed.arms
+        problem = (
+            "The arms do not overlap: a flexible model of the covariates tells ",
+            (arms.mention(arm), " from ", arms.mention(0)),
+            " in every row. Nobody has a counterpart in the other arm, so the estimate rests on "
+            "extrapolation alone.",
+        )
+        remedy = "No option can mend that. It takes a study in which like people are in each arm."
+        yield Caution(NO_OVERLAP, problem, remedy)
+
+
+def _overfitting(n_slopes: int, size: float) -> Iterator[Caution]:
+    if size < _PEOPLE_PER_SLOPE * n_slopes:
+        problem = (
+            f"The outcome's model has {counted(n_slopes, 'slope')} for an effective sample size of "
+            f"{size:,.0f}. It fits the data too closely, and the intervals may be too narrow."
+        )
+        yield Caution("overfitting", problem, "Adjust for fewer covariates, or merge their levels.")

@@ -1,0 +1,153 @@
+"""The record of the doubly robust risks: their covariance, and the counts behind them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.design.survey import Sampling
+from lcpm_py.effects.doubly_robust.equations import FittedModels, level_totals
+from lcpm_py.effects.doubly_robust.influence import Influence
+from lcpm_py.effects.observed import ArmWeights
+from lcpm_py.effects.record import ArmRisks, ReplicatedRisks, Support
+from lcpm_py.errors import LcpmError
+from lcpm_py.inference.prediction.averages import Average
+from lcpm_py.inference.variance.factored import Covariance
+from lcpm_py.inference.variance.replicates import usable_replicates
+from lcpm_py.inference.variance.sandwich import variance_of_influence
+from lcpm_py.maximum.certified import Status
+from lcpm_py.parallel import workers
+
+
+@dataclass(frozen=True, eq=False)
+class RiskSandwich:
+    """The `RiskVariance` of risks whose gradients are by the risks themselves, arm by arm."""
+
+    matrix: Floats  # NaN for a risk whose variance is unknown
+    gradient: Floats  # of the risks, by the parameters of the outcome's model
+    of_model: Covariance  # which knows the degrees of freedom
+
+    def covariance(self, average: Average) -> Floats:
+        slopes = self._slopes(average)
+        covariance, lost = slopes @ np.nan_to_num(self.matrix) @ slopes.T, self._lost(average)
+        covariance[lost], covariance[:, lost] = np.nan, np.nan
+        return covariance
+
+    def degrees_of_freedom(self, average: Average) -> Floats:
+        return self.of_model.degrees_of_freedom(self._slopes(average) @ self.gradient)
+
+    def joint_df(self, average: Average) -> float | None:
+        return self.of_model.joint_df(self._slopes(average) @ self.gradient)
+
+    def _lost(self, average: Average) -> Floats:
+        on_unknown = average.gradient[:, np.isnan(self.matrix.diagonal())].any(axis=1)
+        return ~np.isfinite(average.value + average.gradient.sum(axis=1)) | on_unknown
+
+    def _slopes(self, average: Average) -> Floats:
+        return np.where(self._lost(average)[:, None], 0.0, average.gradient)
+
+
+def risks_with_variance(
+    models: FittedModels, weights: ArmWeights, influence: Influence
+) -> Cautioned[ArmRisks]:
+    """The record of the models' risks, and the cautions about its variance."""
+    observed = weights.observed
+    values, cov_spec, response = models.risks, observed.cov_spec, observed.data.response
+    sampling = cov_spec.sampling
+    covariance = variance_of_influence(influence.of_rows, observed.data.sample, cov_spec)
+    replicates, cautions = None, []
+    if sampling is not None and sampling.replicates is not None:
+        work = partial(_replicate_risks, models, sampling.replicates.factors, sampling.unit)
+        ends = workers.run(work, range(len(sampling.replicates.names)), None, None, "Replicates")
+        statuses = [end if isinstance(end, str) else Status.INTERIOR for end in ends]
+        usable, of_replicates = usable_replicates(sampling.replicates, statuses)
+        replicates = np.array([end for end in ends if not isinstance(end, str)])
+        spread = usable.spread(replicates.reshape(-1, values.size), values.ravel())
+        covariance, cautions = spread.T @ spread, list(of_replicates)
+    for arm in () if sampling is None else _arms_in_one_unit(models, sampling):
+        unknown = np.arange(values.size) // values.shape[1] == arm
+        covariance[unknown], covariance[:, unknown] = np.nan, np.nan
+        unit = "PSU" if observed.data.is_survey else "cluster"
+        problem = (
+            "There is no interval for ",
+            observed.arms.mention(arm),
+            f": that arm lies in a single {unit}, and a sandwich needs two or more to see how it "
+            "varies.",
+        )
+        cautions.append(Caution(f"single {unit}", problem, f"Take in more {unit}s."))
+    none = np.empty((influence.gradient.shape[1], 0))
+    df = cov_spec.df
+    if models.study.for_outcome.added is not None:
+        df = min(df or np.inf, _df_of_weights(models))
+    of_model = Covariance(none, none, df=influence.satterthwaite or df)
+    record = ArmRisks(
+        observed.arms.values,
+        {"cut": response.cuts, "event": [response.event(k) for k in range(values.shape[1])]},
+        linearised(values),
+        RiskSandwich(covariance, np.nan_to_num(influence.gradient, posinf=0, neginf=0), of_model),
+        _support(models, weights),
+    )
+    if replicates is not None:
+        refits = partial(_records, record, replicates)
+        record = replace(record, replicates=ReplicatedRisks(usable, refits))
+    return Cautioned(record, tuple(cautions))
+
+
+def linearised(risks: Floats) -> list[Average]:
+    """Each arm's risks, with their gradient by all the risks."""
+    units = np.eye(risks.size).reshape(*risks.shape, -1)
+    return [Average(own, unit, unit[:, :0]) for own, unit in zip(risks, units, strict=True)]
+
+
+def _records(record: ArmRisks, replicates: Floats) -> Iterator[ArmRisks]:
+    return (replace(record, risks=linearised(risks)) for risks in replicates)
+
+
+def _support(models: FittedModels, weights: ArmWeights) -> Support:
+    study, sizes, cov_spec = models.study, weights.effective_sizes, weights.observed.cov_spec
+    by_level = level_totals(study, study.people)
+    below = by_level.cumsum(axis=1)[:, :-1]
+    events = np.maximum(np.minimum(below, by_level.sum(axis=1, keepdims=True) - below), 0)
+    # Fitted slopes make residuals too small. This is the usual factor n / (n - p) against that.
+    n_slopes = study.for_outcome.n_lines + study.for_propensity.n_lines * (study.n_arms - 1)
+    inflation = sizes.sum() / max(sizes.sum() - n_slopes, 1.0)
+    allowed_for = cov_spec.correction or cov_spec.replicates or study.for_outcome.added is not None
+    return Support(sizes[:, None] + 0 * events, events, 1.0 if allowed_for else inflation)
+
+
+def _df_of_weights(models: FittedModels) -> float:
+    """Satterthwaite's degrees of freedom for a variance that a few heavy weights may dominate.
+
+    Flexible models give more extreme weights than plain ones.
+    """
+    study = models.study
+    weights = study.weight * models.weighting.analysed
+    variances = (weights / (study.in_arm @ weights)[study.arm] / study.people) ** 2
+    return float((variances @ study.people) ** 2 / (variances**2 @ study.people))
+
+
+def _replicate_risks(
+    full: FittedModels, factors: Floats, unit: Ints, replicate: int
+) -> Floats | str:
+    """The risks from both models refitted with one replicate's weights, or why there are none."""
+    study = full.study.reweighted(factors[replicate, unit])
+    if not study.in_arm[:, study.with_outcome].any(axis=1).all():
+        return "an arm has no weight"
+    try:
+        return FittedModels.of(study, near=full).risks
+    except LcpmError:
+        return "the equations could not be solved"
+
+
+def _arms_in_one_unit(models: FittedModels, sampling: Sampling) -> Iterator[int]:
+    for arm, members in enumerate(models.study.in_arm > 0):
+        units = sampling.unit[models.study.with_outcome][members[models.study.with_outcome]]
+        if sampling.replicates is not None:
+            alike = all(np.ptp(factors[units]) < 1e-4 for factors in sampling.replicates.factors)
+        else:
+            alike = not np.ptp(units)
+        if alike:
+            yield arm

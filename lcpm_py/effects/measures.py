@@ -1,0 +1,120 @@
+"""The measures of an exposure's effect, each as a function of the arms' risks."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from lcpm_py.design.response import Outcome, Response
+from lcpm_py.effects.record import DIFFERENCE, RATIO, RISK, ArmRisks, Measure
+from lcpm_py.errors import NotAvailableError, require_choice
+from lcpm_py.inference.prediction.averages import Average
+from lcpm_py.messages import spell_call
+
+Measures: TypeAlias = Callable[[ArmRisks], list[Measure]]
+Winner: TypeAlias = Literal["higher", "lower"]
+
+
+def risks_and_contrasts(record: ArmRisks) -> list[Measure]:
+    """Each arm's risks, then its ratios to the reference, then its differences from it."""
+    ratios = [
+        (record.fit and record.fit.risk_ratio(arm)) or _ratio(record.risks, arm)
+        for arm in range(1, len(record.risks))
+    ]
+    return [*_risks(record.risks), *ratios, *_differences(record.risks)]
+
+
+def differences(record: ArmRisks) -> list[Measure]:
+    """Each arm's differences from the reference."""
+    return only([*_risks(record.risks), *_differences(record.risks)], DIFFERENCE)
+
+
+def common_ratios(record: ArmRisks) -> list[Measure]:
+    """The ratio of each arm's mean risk over the cuts to that of the reference.
+
+    It is what modified Poisson gives for the exposure alone: an average of the ratios at the cuts,
+    in which the higher risks weigh more.
+    """
+    means, ratios = [risks.mean() for risks in record.risks], []
+    for arm in range(1, len(means)):
+        own = record.fit and record.fit.risk_ratio(arm)
+        # A ratio that the model makes common is kept as it is, so that it can be profiled.
+        if own and own.linear and not np.ptp(own.average.gradient, axis=0).any():
+            ratios.append(own._replace(average=own.average.mean()))
+        else:
+            ratios.append(_ratio(means, arm))
+    found = only([*_risks(means), *ratios, *_differences(means)], RATIO)
+    return [measure._replace(by_event=False) for measure in found]
+
+
+def departures_from_common_ratio(arm: int, record: ArmRisks) -> list[Measure]:
+    """How far one arm's risks are from a common multiple of the reference's, at all cuts but one.
+
+    Each risk is taken as a share of its arm's total over the cuts. Unlike differences of log
+    ratios, the differences of these shares are finite at a cut where an arm has no events.
+    """
+    shares = []
+    for risks in (record.risks[arm], record.risks[0]):
+        total, n_cuts = risks.value.sum(), len(risks.value)
+        share = risks.value[:-1] / total
+        shares.append(risks.function(share, (np.eye(n_cuts)[:-1] - share[:, None]) / total))
+    return [Measure("departure", arm, shares[0] - shares[1], "plain")]
+
+
+def win_odds(first_wins: bool, record: ArmRisks) -> list[Measure]:
+    """The chance that a person in each arm beats one in the reference, and the odds of that.
+
+    The risks are cumulative, and a tie counts as half a win.
+    """
+    n_cuts = len(record.risks[0].value)
+    steps = np.diff(np.eye(n_cuts), axis=0, prepend=0, append=0)
+    baseline, *rivals = (
+        risks.function(np.diff(risks.value, prepend=0, append=1), steps) for risks in record.risks
+    )
+    odds = [_log_odds_of_higher(*(baseline, r) if first_wins else (r, baseline)) for r in rivals]
+    return [
+        Measure(name, arm, log_odds, "log" if name == "win odds" else "logit", by_event=False)
+        for name in ("probabilistic index", "win odds")
+        for arm, log_odds in enumerate(odds, 1)
+    ]
+
+
+def winning_end(response: Response, wins: Winner) -> tuple[bool, str]:
+    """Whether the model's first level is the best, and the words for what wins."""
+    require_choice("wins", wins, get_args(Winner))
+    if response.outcome is Outcome.NOMINAL:
+        raise NotAvailableError(
+            "Unordered levels have no winner. Fit an ordinal model, or compare each level's "
+            f"probability with {spell_call('standardize')}."
+        )
+    binary = response.outcome is Outcome.BINARY
+    first_wins = (binary or response.reversed) == (wins == "higher")
+    if binary:
+        return first_wins, response.event() if first_wins else f"not {response.event()}"
+    return first_wins, f"{wins} {response.name}"
+
+
+def only(measures: Sequence[Measure], *names: str) -> list[Measure]:
+    """The same measures, of which a table shows just those with these names."""
+    return [measure._replace(shown=measure.name in names) for measure in measures]
+
+
+def _risks(risks: Sequence[Average]) -> list[Measure]:
+    return [Measure(RISK, arm, own, "risk") for arm, own in enumerate(risks)]
+
+
+def _ratio(risks: Sequence[Average], arm: int) -> Measure:
+    return Measure(RATIO, arm, risks[arm].log() - risks[0].log(), "log")
+
+
+def _differences(risks: Sequence[Average]) -> list[Measure]:
+    return [Measure(DIFFERENCE, k, own - risks[0], "plain") for k, own in enumerate(risks[1:], 1)]
+
+
+def _log_odds_of_higher(one: Average, other: Average) -> Average:
+    """The log odds that a draw from one distribution of the levels exceeds one from the other."""
+    beaten = other.value.cumsum() - other.value / 2
+    beating = 1 - one.value.cumsum() + one.value / 2
+    index = one.function(one.value[None] @ beaten, beaten[None])
+    index -= other.function(np.zeros(1), -beating[None])
+    return index.log() - index.function(1 - index.value, -np.eye(1)).log()

@@ -1,0 +1,158 @@
+"""What a fit adds to its standardised risks: its own ratios, and its profile likelihood.
+
+Wald limits fail at the boundary. A ratio that is the exponential of a linear function of the
+parameters is then profiled as `ratios` does it. So is a risk without a standard error, through its
+mean predictor, and the limits of two such risks are combined by MOVER.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcpm_py.arrays import Floats, Ints
+from lcpm_py.design.response import Outcome
+from lcpm_py.effects.record import RATIO, Measure
+from lcpm_py.effects.standardized.variance import DeltaMethod
+from lcpm_py.errors import ConvergenceError
+from lcpm_py.inference import wilson
+from lcpm_py.inference.coefficients.intervals import resolve_method
+from lcpm_py.inference.coefficients.profile_ends import profile_limits
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.averages import Average, Scenario
+from lcpm_py.maximum import fitted_values
+from lcpm_py.model.curvature import MOST_DENSE_CUTS
+
+_ALIKE = 1e-9
+
+
+def has_cuts(fit: Fit) -> bool:
+    return fit.data.response.outcome is not Outcome.NOMINAL
+
+
+def _has_linear_cuts(fit: Fit) -> bool:
+    return fit.data.encoding.is_linear and not fit.maximum.model.layout.n_scale and has_cuts(fit)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedArms:
+    """A fit at the setting of each arm. `FitBehindRisks` explains the methods."""
+
+    scenarios: Sequence[Scenario]
+    risks: Sequence[Average]
+    events: Ints  # the number of each risk's cut or level
+    cumulative: bool
+    variance: DeltaMethod
+
+    @property
+    def fit(self) -> Fit:
+        return self.variance.fit
+
+    def conditional_ratio(self, name: str, arm: int) -> Measure:
+        # This is exp of the mean difference of predictors. It can be estimable where neither is.
+        first, second = self.scenarios[arm], self.scenarios[0]
+        maximum, difference = self.fit.maximum, first.predictors() - second.predictors()
+        functions = difference.gradient
+        limit = maximum.values(functions) - functions @ maximum.theta
+        if (first.departures - second.departures).mean(first.population.share).broken.any():
+            limit[:] = np.nan
+        average = replace(difference, value=difference.value + limit)
+        return Measure(name, arm, average, "log", linear=_same_offset(first, second))
+
+    def risk_ratio(self, arm: int) -> Measure | None:
+        of_risks = self.cumulative and self.fit.settings.link.gives_risk_ratios
+        if not (of_risks and _shifts_all_alike(self.scenarios[arm], self.scenarios[0])):
+            return None
+        ratio = self.conditional_ratio(RATIO, arm)
+        ratio.average.deviation[:] = 0.0
+        return ratio
+
+    def is_null(self, measure: Measure) -> bool:
+        if measure.linear:
+            return not measure.average.gradient.any()
+        if len(measure.arms) < 2 or not self.fit.data.encoding.is_linear:
+            return False
+        one, other = (self.scenarios[arm].covariates for arm in measure.arms)
+        same = np.array_equal(one.columns, other.columns) and np.array_equal(one.scale, other.scale)
+        return same and _same_offset(*(self.scenarios[arm] for arm in measure.arms))
+
+    def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Floats]]:
+        fit, average = self.fit, measure.average
+        if resolve_method(fit, "auto") != "profile" or not _has_linear_cuts(fit):
+            return
+        layout, known = fit.maximum.model.layout, ~np.isnan(average.value)
+        few_cuts = layout.n_cuts <= MOST_DENSE_CUTS
+        if measure.linear and (few_cuts or layout.n_own == 1):
+            if self.variance.sampled and np.abs(average.deviation).max() > 1e-9:
+                return
+            for k in np.flatnonzero(known & average.gradient.any(axis=1)).tolist():
+                lower, upper, pvalue = self._profile(average.gradient[k], alpha)
+                yield k, np.array([np.exp(lower), np.exp(upper), pvalue])
+        elif measure.arms and measure.by_event and few_cuts:
+            risks = [self.risks[arm] for arm in measure.arms]
+            variances = [fit.covariance.variances(own.gradient) for own in risks]
+            valid = [(own.value >= 0) & (own.value <= 1) for own in risks]
+            wanted = ~np.all(np.greater(variances, 0), axis=0) & np.all(valid, axis=0) & known
+            # Of the levels' own probabilities, only the first and the last have one predictor.
+            wanted &= self.cumulative | np.isin(self.events, (0, layout.n_cuts))
+            combined = wilson.ratio_limits if measure.name == RATIO else wilson.difference_limits
+            for k in np.flatnonzero(wanted).tolist():
+                ends = [self._risk(arm, k, alpha) for arm in measure.arms]
+                yield k, np.append(combined(ends[0], ends[1]) if ends[1:] else ends[0][1:], np.nan)
+
+    def _risk(self, arm: int, k: int, alpha: float) -> Floats:
+        """One risk and its limits. An event past the last cut is the last level."""
+        value, last = self.risks[arm].value[k], self.fit.maximum.model.layout.n_cuts - 1
+        ends = self._cumulative(self.scenarios[arm], min(self.events[k], last), alpha)
+        reach = np.abs(np.sort(ends if self.events[k] <= last else 1 - ends) - value)
+        if self.variance.sampled:
+            own = self.variance.of_covariates(self.risks[arm])[k, k]
+            reach = np.hypot(reach, critical_value(alpha, None) * np.sqrt(own))
+        return np.clip([value, value - reach[0], value + reach[1]], 0, 1)
+
+    def _cumulative(self, scenario: Scenario, cut: int, alpha: float) -> Floats:
+        """The limits of a cumulative risk, from the profile of the rows' mean predictor.
+
+        Every row's predictor is moved as far as the mean, which is exact if the rows are alike.
+        """
+        maximum, link = self.fit.maximum, self.fit.settings.link
+        covariates, share = scenario.covariates, scenario.population.share
+        within = replace(maximum, model=maximum.model.conditional)
+        eta = fitted_values.predictors(within, covariates)[cut]
+        if not np.isfinite(eta).any():
+            if np.ptp(np.sign(eta)):
+                return np.full(2, np.nan)
+            eta = within.model.predictors(maximum.theta, covariates)[cut]
+        moving, weights = np.isfinite(eta), share * link.pdf(eta)
+        function = np.zeros(maximum.model.size)
+        function[maximum.model.layout.predictor(cut)] = covariates.columns @ weights / weights.sum()
+        shifts = self._profile(function, alpha)[:2] - function @ maximum.theta
+        ends = eta + np.where(moving, shifts[:, None], 0.0)
+        return np.minimum(link.cdf(maximum.model.over_clusters(maximum.theta, ends)), 1) @ share
+
+    def _profile(self, function: Floats, alpha: float) -> Floats:
+        """The profile limits of a linear function, and the p-value for its being zero."""
+        functions = function[None]
+        errors = np.sqrt(self.fit.covariance.variances(functions))
+        try:
+            return profile_limits(self.fit, functions, errors, alpha)[0]
+        except ConvergenceError:  # MOVER then steps in, or else a caution tells of the gap.
+            return np.full(3, np.nan)
+
+
+def _shifts_all_alike(first: Scenario, second: Scenario) -> bool:
+    """Whether the two differ by one linear function of the parameters in every row."""
+    if not (_has_linear_cuts(first.fit) and _same_offset(first, second)):
+        return False
+    shifts = first.covariates.columns - second.covariates.columns
+    distance, tolerance = first.departures - second.departures
+    return bool(
+        (np.ptp(shifts, axis=1) <= _ALIKE * np.abs(shifts).max()).all()
+        and (np.ptp(distance, axis=1) <= 2 * tolerance.max(axis=1)).all()
+    )
+
+
+def _same_offset(first: Scenario, second: Scenario) -> bool:
+    one, other = first.covariates.offset, second.covariates.offset
+    return one is None or other is None or np.array_equal(one, other)

@@ -1,0 +1,118 @@
+"""Makes the record of risks from a fit's predictions, averaged over a population."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from lcpm_py.arrays import Ints
+from lcpm_py.cautions import Caution
+from lcpm_py.effects.record import ArmRisks, ReplicatedRisks, Support
+from lcpm_py.effects.standardized.certain_risks import people_behind_certainty
+from lcpm_py.effects.standardized.fitted_arms import FittedArms, has_cuts
+from lcpm_py.effects.standardized.variance import DeltaMethod, is_sampled
+from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.prediction.averages import Standardization
+from lcpm_py.inference.prediction.derivatives import mean_slope
+from lcpm_py.inference.prediction.population import TargetPopulation, target_population
+
+
+@dataclass(frozen=True, eq=False)
+class Standardizer:
+    """One fit and one population. It gathers the cautions of all the records that it makes."""
+
+    fit: Fit
+    population: TargetPopulation
+    sampled: bool
+
+    @classmethod
+    def of(cls, fit: Fit, over: Any, covariates: str | None, always_set: Sequence[str]) -> Self:
+        """The population is `over`. If that is a table, it may lack the variables `always_set`."""
+        population = target_population(fit.data, over, frozenset(always_set))
+        return cls(fit, population, is_sampled(fit, population, covariates))
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The cautions about the population, and about any invalid or unknown predictions."""
+        return *self.population.cautions, *self._standardization.checks.cautions()
+
+    def arms(self, exposure: str, values: Sequence[Any], levels: Ints | None = None) -> ArmRisks:
+        """The risks had everyone each value of the exposure. `levels` is as in `settings`."""
+        return replace(self.settings([{exposure: v} for v in values], levels), arms=values)
+
+    def settings(
+        self, settings: Sequence[Mapping[str, Any]], levels: Ints | None = None
+    ) -> ArmRisks:
+        """The risks under each setting of some variables.
+
+        They are cumulative if the outcome is ordered, unless the `levels` wanted are listed.
+        """
+        fit, response = self.fit, self.fit.data.response
+        if cumulative := levels is None and has_cuts(fit):
+            events = np.arange(len(response.cuts))
+            names = {
+                "cut": response.cuts,
+                "event": [response.event(cut) for cut in events.tolist()],
+            }
+        else:
+            events = response.shown if levels is None else levels
+            names = {"level": response.levels[events].tolist()}
+        scenarios = [self._standardization.at(setting) for setting in settings]
+        risks = [scenario.risks(cumulative).take(events) for scenario in scenarios]
+        people = [
+            people_behind_certainty(scenario, own.value, events, cumulative)
+            for scenario, own in zip(scenarios, risks, strict=True)
+        ]
+        return ArmRisks(
+            range(len(settings)),
+            names,
+            risks,
+            self._variance,
+            Support(np.array(people), df=fit.cov_spec.df or np.inf),
+            "wilson" if fit.settings.link.gives_risk_ratios else "wald",
+            "wald",
+            FittedArms(scenarios, risks, events, cumulative, self._variance),
+            self._replicated(partial(Standardizer.settings, settings=settings, levels=levels)),
+        )
+
+    def slopes(self, name: str) -> ArmRisks:
+        """The mean slope of each level's probability by a variable, in the place of one arm."""
+        response = self.fit.data.response
+        return ArmRisks(
+            [name],
+            {"level": response.levels[response.shown].tolist()},
+            [mean_slope(self._standardization, name).take(response.shown)],
+            self._variance,
+            Support(np.full((1, len(response.levels)), np.nan)),
+            replicates=self._replicated(partial(Standardizer.slopes, name=name)),
+        )
+
+    @cached_property
+    def _standardization(self) -> Standardization:
+        return Standardization(self.fit, self.population)
+
+    @cached_property
+    def _variance(self) -> DeltaMethod:
+        return DeltaMethod(self.fit, self.population, self.sampled)
+
+    def _replicated(self, make: Callable[["Standardizer"], ArmRisks]) -> ReplicatedRisks | None:
+        if (replicates := self.fit.replicates) is None:
+            return None
+        # The replicate weights do not reach the rows of another table.
+        apart = self.sampled and self.population.rows is None
+        unseen = self._variance.of_covariates if apart else None
+        return ReplicatedRisks(replicates.weights, partial(self._refits, make), unseen)
+
+    def _refits(self, make: Callable[["Standardizer"], ArmRisks]) -> Iterator[ArmRisks]:
+        """The same record under each replicate, one at a time since each holds every row."""
+        replicates = self.fit.replicates
+        assert replicates is not None
+        for number, maximum in enumerate(replicates.maxima):
+            population = self.population
+            if self.sampled and population.rows is not None:
+                weights = population.weights * replicates.factors(number)[population.rows]
+                population = replace(population, weights=weights)
+            refit = replace(self.fit, maximum=maximum, linearised=True)
+            yield make(Standardizer(refit, population, self.sampled))

@@ -1,0 +1,212 @@
+"""Whether a column holds numbers, truth values or levels."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.errors import InputError, warn
+from lcpm_py.files.distinct import Distinct
+from lcpm_py.files.free_text import unusual_rows
+from lcpm_py.files.levels import merged_spellings, respell
+from lcpm_py.files.missing import Missing
+from lcpm_py.files.non_answers import is_non_answer, report_non_answers
+from lcpm_py.files.numbers import has_long_integers, parse_numbers, plain_numbers
+from lcpm_py.files.numerals import is_dotted_identifier, is_number, twins
+from lcpm_py.files.spelling import as_text, fold, tidy
+from lcpm_py.limits import MAX_FACTOR_LEVELS
+from lcpm_py.messages import show, spell
+
+# Beside numbers these can only mean "missing"; beside words they may be answers.
+_MISSING_BESIDE_NUMBERS = frozenset({"na", "n/a", "n.a.", "nan", "null", "#null!"})
+_SPREADSHEET_ERRORS = frozenset(
+    {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", "#UNCALCULATED!"}
+)
+_DECORATED_NUMBER = re.compile(r"[-<>=≤≥~($€£ ]*\d[\d.,]*( ?[^\d\s]{1,8})?")
+_INTERVAL = re.compile(r"[(\[].+,.+\]|\[.+,.+\)")  # (19,39] or [19,39), as cut() labels a band
+_TRUTH = {"true": True, "false": False}
+# A study seldom has more doses or bands than this, so more values with a unit are a measurement.
+_MANY_LEVELS = 10
+
+
+@dataclass(frozen=True)
+class ColumnRules:
+    """How to read one column. `usual_decimal` is the mark of the file as a whole."""
+
+    missing: Missing
+    as_text: bool
+    as_codes: bool
+    is_identifier: bool
+    asked_decimal: str | None
+    usual_decimal: str | None
+    declared_text: bool
+
+
+def clean_column(cells: pd.Series, rules: ColumnRules) -> pd.Series:
+    """The column as numbers, truth values or levels, with its missing values marked."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return _clean_categories(cells, rules)
+    kind = pd.api.types.infer_dtype(cells)
+    if kind == "decimal":
+        cells = cells.map(lambda cell: float(cell) if isinstance(cell, Decimal) else np.nan)
+    if cells.dtype.kind in "iuf" and not rules.as_text:
+        return plain_numbers(cells, rules.missing)
+    if kind == "boolean" and not rules.as_text:
+        return _truth_values(cells)
+    if not _holds_text_or_numbers(cells, kind):
+        return cells
+    if kind == "string" and _is_free_text(cells, rules):
+        return _free_text(cells, rules.missing)
+    column = Distinct.of(cells).without(rules.missing.covers)
+    _require_formula_results(column)
+    if rules.as_text:
+        return column.expand(merged_spellings(column, keep_case=True))
+    return _infer(column, rules)
+
+
+def _holds_text_or_numbers(cells: pd.Series, kind: str) -> bool:
+    """Whether the cells are text, numbers or truth values, and not dates, times or lists."""
+    if kind.startswith("mixed"):
+        return pd.api.types.is_scalar(cells.dropna().iloc[0])
+    return kind in ("string", "empty", "integer", "floating", "decimal", "boolean")
+
+
+def _is_free_text(cells: pd.Series, rules: ColumnRules) -> bool:
+    """Whether a sample of the column has too many different texts for a factor, as notes do."""
+    run = MAX_FACTOR_LEVELS // 10
+    starts = range(0, len(cells), run)
+    runs = (cells.iloc[start : start + run] for start in starts[:: len(starts) // 40 + 1])
+    sample = Distinct.of(pd.concat(runs))
+    if len(sample.values) <= MAX_FACTOR_LEVELS:
+        return False
+    numeric = float(np.mean([is_number(as_text(value)) for value in sample.values]))
+    return rules.as_text or (numeric < 0.1 and not _are_decorated_numbers(sample.values))
+
+
+def _free_text(cells: pd.Series, missing: Missing) -> pd.Series:
+    """Notes or identifiers, tidied. The slow search for numbers and misspellings is skipped."""
+    placeholders = missing.blanks | _SPREADSHEET_ERRORS
+    column, absent = cells, np.zeros(len(cells), dtype=bool)
+    if len(rows := unusual_rows(cells, placeholders)):
+        column = cells.copy()
+        column.iloc[rows] = [tidy(text) for text in cells.iloc[rows].tolist()]
+        absent[rows] = column.iloc[rows].isin(placeholders)
+    _require_formula_results(Distinct.of(column[absent]).without(missing.covers))
+    if missing.words:
+        absent |= column.map(missing.declares, "ignore").eq(True).to_numpy(bool)
+    return column.mask(absent) if absent.any() else column
+
+
+def _clean_categories(cells: pd.Series, rules: ColumnRules) -> pd.Series:
+    column = Distinct.of(cells).without(rules.missing.covers)
+    spelling = dict.fromkeys(filter(rules.missing.covers, cells.cat.categories))
+    if all(isinstance(value, str) for value in column.values):
+        spellings = merged_spellings(column, keep_case=rules.as_text)
+        spelling |= zip(column.values, spellings, strict=True)
+        if cells.cat.ordered and not rules.as_text:
+            report_non_answers(column.name, list(filter(is_non_answer, column.values)))
+    unchanged = all(old == new for old, new in spelling.items())
+    return cells if unchanged else respell(cells, spelling)
+
+
+def _truth_values(cells: pd.Series) -> pd.Series:
+    return cells.astype("boolean" if cells.isna().any() else bool)
+
+
+def _require_formula_results(column: Distinct) -> None:
+    for value in column.values:
+        if value in _SPREADSHEET_ERRORS:
+            raise InputError(
+                f"{column.cite(value)} is a spreadsheet formula without a result. Correct or "
+                f"recalculate it and save again, or add the text to {spell('missing_values')}."
+            )
+
+
+def _infer(column: Distinct, rules: ColumnRules) -> pd.Series:
+    """A text column as truth values or numbers if all its values are such; otherwise as levels."""
+    known = column.without(lambda value: _may_mean_missing(value) and len(rules.missing.blanks) > 1)
+    texts = [as_text(value) for value in known.values]
+    if texts and all(text.lower() in _TRUTH for text in texts):
+        _report_missing_words(column, known, "was read as missing.")
+        return _truth_values(known.expand([_TRUTH[text.lower()] for text in texts]))
+    numeric = np.array([is_number(text) for text in texts], dtype=bool)
+    if not numeric.all():
+        _require_mostly_words(known, numeric)
+        _report_missing_words(
+            column, known, f"was kept as a level. To drop it, add it to {spell('missing_values')}."
+        )
+        return column.expand(merged_spellings(column, keep_case=False))
+    _report_missing_words(column, known, "was read as missing.")
+    if has_long_integers(known):
+        warn(
+            f"Column {show(column.name)} has numbers too long to hold exactly and was kept as text."
+        )
+        return known.expand(texts)
+    if not rules.as_codes and _are_identifiers(known, texts, rules):
+        return known.expand(texts)
+    if rules.declared_text and any(isinstance(value, str) for value in known.values):
+        warn(
+            f"Column {show(column.name)} is stored as text but holds only numbers, and was read "
+            f"as numbers. If they are codes, name it in {spell('text_columns')}."
+        )
+    numbers = parse_numbers(known, rules.asked_decimal, rules.usual_decimal)
+    return plain_numbers(numbers, rules.missing)
+
+
+def _are_identifiers(column: Distinct, texts: list[str], rules: ColumnRules) -> bool:
+    """Whether values such as 1.1 and 1.10 are different ids. A warning says what was decided."""
+    pairs = twins(texts)
+    if not pairs:
+        return False
+    # Ids that count up have 1.9 before 1.10, and never look like 1.0 or 1.05.
+    parts = (longer.partition(".") for _, longer in pairs)
+    apart = rules.is_identifier or (
+        all(map(is_dotted_identifier, texts))
+        and not {f"{group}.{int(count) - 1}" for group, _, count in parts}.isdisjoint(texts)
+    )
+    outcome = (
+        f"was read as text, to keep them apart. If they are one, name it in {spell('code_columns')}"
+        if apart
+        else f"was read as numbers. If they differ, name it in {spell('text_columns')}"
+    )
+    warn(f"Column {show(column.name)} holds both {' and '.join(pairs[0])} and {outcome}.")
+    return apart
+
+
+def _may_mean_missing(value: object) -> bool:
+    return isinstance(value, str) and fold(value) in _MISSING_BESIDE_NUMBERS
+
+
+def _report_missing_words(column: Distinct, known: Distinct, outcome: str) -> None:
+    if len(known.values) < len(column.values):
+        for value in filter(_may_mean_missing, column.values):
+            warn(f"{column.cite(value)}, here and wherever it recurs, {outcome}")
+
+
+def _require_mostly_words(column: Distinct, numeric: np.ndarray) -> None:
+    """Refuse words in what is mostly numbers, and report numbers in what is mostly words."""
+    counts = column.counts()
+    if 2 * counts[numeric].sum() >= counts.sum() or numeric.mean() > 0.5:
+        raise InputError(
+            f"{column.cite(column.values[numeric.argmin()])} is not a number, but "
+            f"{counts[numeric].sum():,} of the column's {counts.sum():,} values are. Correct the "
+            f"cell, add it to {spell('missing_values')}, leave the row out with "
+            f"{spell('skip_rows')}, or name the column in {spell('text_columns')} if it holds "
+            "levels."
+        )
+    example = column.values[numeric.argmax()]
+    if numeric.any() or _are_decorated_numbers(column.values):
+        warn(
+            f"{column.cite(example)} looks like a number, but most values are not plain numbers, "
+            f"so the column was read as levels. Name it in {spell('text_columns')} to confirm."
+        )
+
+
+def _are_decorated_numbers(values: list[str]) -> bool:
+    """Whether the values are quantities such as '12.5%', and not a few levels such as '5 mg'."""
+    texts = [as_text(value) for value in values]
+    if not all(map(_DECORATED_NUMBER.fullmatch, texts)) or any(map(_INTERVAL.fullmatch, texts)):
+        return False
+    return len(texts) > _MANY_LEVELS or any(re.search(r"\d[.,]\d", text) for text in texts)

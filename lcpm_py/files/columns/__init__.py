@@ -1,1 +1,0 @@
-"""From the cells of one column to numbers, truth values or levels."""

@@ -1,1 +1,0 @@
-"""Which rows and columns of a file make up the table."""

@@ -1,0 +1,148 @@
+"""The observations among the rows below the header of a text file or sheet."""
+
+import math
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lcpm_py.errors import warn
+from lcpm_py.files.headers import select_columns
+from lcpm_py.files.numerals import is_number, parse_number
+from lcpm_py.files.options import RawTable, ReadOptions
+from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.messages import listing, show, spell
+
+_SUMMARY_LABEL = re.compile(
+    r"((grand |sub)?total(s|e|t)?|sum(me|ma)?|gesamt|overall|all|mean|average)( ?\(.*\))?:?"
+)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows below the header.
+
+    Only the wanted columns are loaded. A row that looks odd in those is then read whole, to judge
+    it.
+    """
+
+    headers: list[str]
+    rows: pd.Index
+    whole_row: Callable[[int], list[str]]
+    load: Callable[[Collection[int]], pd.DataFrame]
+    decimal: str | None
+
+    def filled(self, row: int, options: ReadOptions) -> dict[int, str]:
+        cells = enumerate(self.whole_row(row))
+        return {place: cell for place, cell in cells if cell not in options.blanks}
+
+
+def observations(body: Body, questions: list[str], options: ReadOptions) -> RawTable:
+    """The wanted columns, without empty rows, repeated headers and a last row of totals."""
+    names = select_columns(body.headers, options)
+    last = next(filter(None, (body.filled(row, options) for row in body.rows[::-1])), {})
+    unnamed = [i for i in range(len(body.headers)) if i not in names and options.columns is None]
+    may_be_totals = any(_SUMMARY_LABEL.fullmatch(fold(cell)) for cell in last.values())
+    cells = body.load(sorted({*names, *unnamed, *(last if may_be_totals else ())}) or [0])
+    cells = _without_repeated_headers(_without_empty_rows(cells, body, options), body)
+    if len(cells) > 2:
+        last = body.filled(cells.index[-1], options)
+        _report_footnote(cells, last, body)
+        cells = _without_totals(cells, last, body)
+    if dropped := [place + 1 for place in unnamed if not blank_cells(cells[place]).all()]:
+        warn(f"Column(s) {listing(dropped)} have values but no name and were left out.")
+    return RawTable(body.headers, names, cells, body.decimal, labels=dict(enumerate(questions)))
+
+
+def blank_cells(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind in "iuf":
+        return column.isna().to_numpy()
+    codes, values = pd.factorize(column)
+    return np.array([not as_text(value) for value in values] + [True])[codes]
+
+
+def _numbers_first(cells: pd.DataFrame) -> list[int]:
+    """The columns with the numeric ones first, since they are the quickest to test for blanks."""
+    return sorted(cells, key=lambda place: cells[place].dtype.kind not in "iuf")
+
+
+def _without_empty_rows(cells: pd.DataFrame, body: Body, options: ReadOptions) -> pd.DataFrame:
+    first, *others = _numbers_first(cells)
+    suspects = np.flatnonzero(blank_cells(cells[first]))
+    for place in others:
+        if len(suspects):
+            suspects = suspects[blank_cells(cells[place].iloc[suspects])]
+    empty = [row for row in cells.index[suspects] if not body.filled(row, options)]
+    return cells.drop(empty) if empty else cells
+
+
+def _without_repeated_headers(cells: pd.DataFrame, body: Body) -> pd.DataFrame:
+    """Drop the copies of the header that are left when files are joined end to end."""
+    named = {place: header for place, header in enumerate(body.headers) if header}
+    loaded = [place for place in named if place in cells]
+    if len(named) < 2 or not loaded or any(cells[place].dtype.kind in "iuf" for place in loaded):
+        return cells
+    suspects = cells
+    for place in loaded:
+        spellings = [value for value in suspects[place].unique() if as_text(value) == named[place]]
+        suspects = suspects[suspects[place].isin(spellings)]
+    copies = [row for row in suspects.index if named.items() <= set(enumerate(body.whole_row(row)))]
+    if copies:
+        warn(f"{len(copies)} row(s) repeat the header and were left out, from row {copies[0]}.")
+    return cells.drop(copies) if copies else cells
+
+
+def _without_totals(cells: pd.DataFrame, last: dict[int, str], body: Body) -> pd.DataFrame:
+    """Drop a last row that is called a total and adds up; report one that does either."""
+    row, decimal = cells.index[-1], body.decimal or "."
+    numbers = [place for place, cell in last.items() if is_number(cell)]
+    label = next((last[i] for i in last if i in cells and _is_summary_label(cells[i])), None)
+    unlabelled = len(numbers) == len(last) < sum(map(bool, body.headers))
+    if label is None and not unlabelled:
+        return cells
+    sums = [_ends_in_sum(cells[place], decimal) for place in numbers if place in cells]
+    if label is not None and any(sums):
+        warn(f"Row {row} ({show(label)}) holds the totals of the rows above and was left out.")
+        return cells.iloc[:-1]
+    if label is not None or (sums and all(sums)):
+        warn(
+            f"Row {row} looks like a total or summary but was kept as data. "
+            f"If it is one, leave it out with {spell('skip_rows', [int(row)])}."
+        )
+    return cells
+
+
+def _report_footnote(cells: pd.DataFrame, last: dict[int, str], body: Body) -> None:
+    """Warn of a last row with one lone phrase, which could pass for a level."""
+    if len(last) != 1 or len(body.headers) < 2:
+        return
+    row, ((place, note),) = int(cells.index[-1]), last.items()
+    if " " in note and place in cells and _ends_alone(cells[place]):
+        warn(
+            f"Row {row} ({show(note[:60])}) looks like a footnote but was kept as data. "
+            f"If it is one, leave it out with {spell('skip_rows', [row])}."
+        )
+
+
+def _ends_alone(column: pd.Series) -> bool:
+    """Whether the column's last value occurs nowhere else in it."""
+    return bool((column == column.iloc[-1]).sum() == 1)
+
+
+def _is_summary_label(column: pd.Series) -> bool:
+    return bool(_SUMMARY_LABEL.fullmatch(fold(as_text(column.iloc[-1])))) and _ends_alone(column)
+
+
+def _ends_in_sum(column: pd.Series, decimal: str) -> bool:
+    if column.dtype.kind not in "iuf":
+        column = column.map(lambda value: _value(value, decimal))
+    above = column.iloc[:-1].dropna()
+    # The tolerance allows for a total that was rounded when it was exported.
+    return (above != 0).sum() > 1 and math.isclose(above.sum(), column.iloc[-1], rel_tol=1e-4)
+
+
+def _value(cell: object, decimal: str) -> float:
+    number = parse_number(as_text(cell), decimal if isinstance(cell, str) else ".")
+    return math.nan if number is None else number

@@ -1,0 +1,201 @@
+"""SPSS, Stata and SAS files, through pyreadstat."""
+
+import io
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from lcpm_py.errors import InputError, collected_warnings, warn
+from lcpm_py.files.code_pages import NOT_WESTERN, report_western
+from lcpm_py.files.extras import import_extra, reading
+from lcpm_py.files.formats import first_bytes
+from lcpm_py.files.headers import select_columns
+from lcpm_py.files.limits import require_cells
+from lcpm_py.files.options import RawTable, ReadOptions
+from lcpm_py.files.precision import SINGLE_PRECISION, as_typed
+from lcpm_py.files.source import Source, opened
+from lcpm_py.files.spelling import tidy
+from lcpm_py.files.table import typed_table
+from lcpm_py.messages import show
+
+PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xpt": "SAS"}
+# Under this encoding every byte is valid, so that Python can decode just what is wanted.
+_BYTES = "ISO-8859-1"
+_WESTERN = ("WINDOWS-1252", "ISO-8859-1")
+# From format 118 on, which came with Stata 14, all text is UTF-8.
+_UNICODE_STATA = re.compile(rb"<stata_dta><header><release>(?!117)")
+
+
+def read_statistical(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
+    """The wanted columns of a file, with NaN for the codes that it declares missing."""
+    program = PROGRAMS[format]
+    pyreadstat = import_extra("pyreadstat", "pyreadstat", program)
+    with _on_disk(file) as path, reading(program):
+        read = partial(
+            getattr(pyreadstat, "read_xport" if format == "xpt" else f"read_{format}"), path
+        )
+        if format == "xpt":
+            _require_one_whole_member(path)
+        if format == "por":
+            return _read(read, format, None, options)
+        if options.encoding is None:
+            try:
+                with collected_warnings() as given:
+                    table = _read(read, format, None, options)
+                if _is_plausible_text(table, read, format, first_bytes(file)):
+                    for message in given:
+                        warn(message)
+                    return table
+            except (UnicodeError, pyreadstat.ReadstatError) as error:
+                if not isinstance(error, UnicodeError) and "encoding" not in str(error):
+                    raise
+        return _read(partial(read, encoding=_BYTES), format, options.encoding or "utf-8", options)
+
+
+def _is_plausible_text(
+    table: RawTable, read: Callable[..., Any], format: str, start: bytes
+) -> bool:
+    """Whether the text looks right in the encoding that pyreadstat chose.
+
+    It takes cp1252 for a file that names no encoding, such as one from before Stata 14. Nearly
+    any bytes are valid in that, so another alphabet would be garbled without an error.
+    """
+    unnamed = format == "dta" and not _UNICODE_STATA.match(start)
+    if not (unnamed or read(metadataonly=True)[1].file_encoding in _WESTERN):
+        return True
+    accented = [text for text in _texts(table) if isinstance(text, str) and not text.isascii()]
+    if not accented:
+        return True
+    stored = "\n".join(accented).encode("cp1252", "replace")
+    if NOT_WESTERN.search(stored) or not stored.decode(errors="ignore").isascii():
+        return False  # It is in another code page, or in UTF-8.
+    if unnamed:
+        report_western(show(accented[0][:60]))
+    return True
+
+
+def _texts(table: RawTable) -> Iterator[Any]:
+    """The names, labels and distinct texts of the wanted columns."""
+    for place in table.names:
+        cells = table.cells[place]
+        yield from table.value_labels[place].values()
+        yield from cells.unique() if cells.dtype.kind == "O" else ()
+        yield from (table.headers[place], table.labels[place])
+
+
+def _read(
+    read: Callable[..., Any], format: str, encoding: str | None, options: ReadOptions
+) -> RawTable:
+    """The table, by pyreadstat's `read`. With an `encoding`, it gives bytes that we decode."""
+
+    def decoded(value: Any) -> Any:
+        if encoding is None or not isinstance(value, str):
+            return value
+        return value.encode(_BYTES).decode(encoding, "replace")
+
+    about = read(metadataonly=True)[1]
+    stored, headers = about.column_names, [tidy(decoded(name)) for name in about.column_names]
+    names = select_columns(headers, options)
+    require_cells(about.number_rows or 0, len(names))
+    loaded = _columns(read, [stored[place] for place in names])
+    value_labels = about.variable_value_labels
+    if options.catalog is not None and PROGRAMS[format] == "SAS":
+        value_labels = _catalog_labels(about.original_variable_types, encoding, options.catalog)
+    columns, coded = {}, {}
+    for place in (place for place in names if stored[place] in loaded):
+        cells = loaded.pop(name := stored[place])
+        if cells.dtype.kind == "f" and (bits := _exact_bits(about, name, format)):
+            cells = as_typed(cells, bits)
+        columns[place] = cells.map(decoded) if encoding and cells.dtype.kind == "O" else cells
+        coded[place] = {decoded(k): decoded(v) for k, v in (value_labels.get(name) or {}).items()}
+    labels = {place: decoded(label) for place, label in enumerate(about.column_labels)}
+    return typed_table(
+        headers,
+        names,
+        columns,
+        options,
+        labels=labels,
+        value_labels=coded,
+        failed_encoding=encoding,
+    )
+
+
+def _columns(read: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]:
+    """The named columns, without any that holds an impossible date.
+
+    One such date fails pyreadstat's whole call, so the columns are halved until it is found.
+    """
+    try:
+        return dict(read(usecols=names)[0].items()) if names else {}
+    except (OverflowError, ValueError) as error:
+        if isinstance(error, UnicodeError):
+            raise
+        if len(names) > 1:
+            half = len(names) // 2
+            return _columns(read, names[:half]) | _columns(read, names[half:])
+        read(usecols=names, disable_datetime_conversion=True)  # raises if the fault is another
+        warn(f"Column {show(names[0])} holds an impossible date ({error}) and was left out.")
+        return {}
+
+
+def _exact_bits(about: Any, name: str, format: str) -> int | None:
+    """How many bits of a variable's numbers are exact; None if they are full doubles."""
+    if about.readstat_variable_types[name] == "float":
+        return SINGLE_PRECISION
+    if format == "por":
+        return 50  # in base 30, whose conversion loses the last bits
+    width = about.variable_storage_width[name]
+    return 8 * width - 11 if PROGRAMS[format] == "SAS" and 2 < width < 8 else None
+
+
+@contextmanager
+def _on_disk(file: IO[bytes]) -> Iterator[str]:
+    """A path to the file, or to a copy of it. Older versions of pyreadstat take only paths."""
+    if isinstance(file, io.BufferedReader) and str(file.name).isascii():
+        yield file.name
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with Path(folder, "data").open("wb") as copy:
+            shutil.copyfileobj(file, copy)
+        yield copy.name
+
+
+def _require_one_whole_member(path: str) -> None:
+    """Refuse a SAS transport file that is cut short, or holds several data sets.
+
+    The format does not count its rows, so either fault would be read as data.
+    """
+    members = 0
+    with open(path, "rb") as file:
+        while block := file.read(80 * 2**14):
+            members += block.count(b"HEADER RECORD*******MEMB")
+        if file.tell() % 80:
+            raise InputError("The SAS transport file is cut short or damaged. Get it again.")
+    if members > 1:
+        raise InputError(f"The SAS transport file holds {members} data sets. Export one alone.")
+
+
+def _catalog_labels(
+    format_of: dict[str, str], encoding: str | None, catalog: Source
+) -> dict[str, Any]:
+    """The value labels of each variable whose SAS format is in the catalog."""
+    read = import_extra("pyreadstat", "pyreadstat", "SAS").read_sas7bcat
+    with opened(catalog) as file, _on_disk(file) as path:
+        formats = read(path, encoding=encoding and _BYTES)[1].value_labels
+    known = {_without_width(name): labels for name, labels in formats.items()}
+    labels = {name: known.get(_without_width(form)) for name, form in format_of.items() if form}
+    if not any(labels.values()):
+        warn("The catalog holds no labels for the variables of this data set and was ignored.")
+    return labels
+
+
+def _without_width(sas_format: str) -> str:
+    """A SAS format's name, which is PAIN for PAIN. and PAIN8. too. No name ends in a digit."""
+    return sas_format.rstrip("0123456789.").upper()

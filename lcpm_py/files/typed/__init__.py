@@ -1,1 +1,0 @@
-"""Formats that declare the types of their columns."""

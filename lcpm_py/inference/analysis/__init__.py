@@ -1,1 +1,0 @@
-"""One fit or effect, or several pooled over imputations."""
