@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import lcpm_py as lp
+from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.model.links import LINKS, resolve_link
 
 DISTRIBUTIONS = {
@@ -24,6 +27,30 @@ def test_both_tails_match_scipy(name):
         assert_allclose(link.sf(x), distribution.sf(x), rtol=1e-12)
         assert_allclose(link.pdf(x), distribution.pdf(x), rtol=1e-10)
     assert_allclose(link.quantile(np.array([1e-9, 0.3, 0.99])), distribution.ppf([1e-9, 0.3, 0.99]))
+    assert_allclose(link.upper_quantile(np.array([1e-6, 0.3])), distribution.isf([1e-6, 0.3]))
+    quartiles = distribution.ppf([0.25, 0.75])
+    assert link.spread == pytest.approx(np.ptp(quartiles) / (2 * stats.norm.ppf(0.75)), rel=1e-4)
+    assert link.variance == (None if name == "cauchit" else pytest.approx(distribution.var()))
+
+
+def test_levels_far_out_in_either_tail_keep_their_digits():
+    eta = np.array([[-31.0, -1, -9, 9], [-30, 0, 9, 10], [-29, 2, 10, 11]])
+    edges = np.pad(eta, ((1, 1), (0, 0)), constant_values=((-np.inf, np.inf), (0, 0)))
+    ends = edges[1:], edges[:-1]
+    in_lower, in_upper = np.subtract(*stats.norm.cdf(ends)), -np.subtract(*stats.norm.sf(ends))
+    expected = np.where(edges[:-1] > 0, in_upper, in_lower)
+    model = SimpleNamespace(link=LINKS["probit"])
+    assert_allclose(Ordinal.probabilities(model, eta), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", LINKS)
+@np.errstate(over="ignore")
+def test_the_logs_of_both_tails_have_their_derivatives(name):
+    x, step = np.array([-14, -3, -0.4, 0.7, 2.5, 14]), 1e-5
+    x = x[x < LINKS[name].bounds[1]]
+    for log_tail in (LINKS[name].log_cdf, LINKS[name].log_sf):
+        slopes = np.subtract(log_tail(x + step), log_tail(x - step)) / (2 * step)
+        assert_allclose(log_tail(x)[1:], slopes[:2], rtol=1e-4, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -98,3 +98,8 @@ def test_a_link_that_cannot_work_is_refused_by_name():
         lp.clm("y ~ x", data, link=Identity(), scale="~ z")
     with pytest.raises(lp.InputError, match="offset spans"):
         lp.clm("y ~ x", data, link=Identity(), offset="z")
+
+
+def test_a_probability_beyond_a_bound_stays_visible():
+    x = np.array([-0.2, 0, 0.3, 1, 1.4])
+    assert_allclose([Identity().cdf(x), Identity().sf(x)], [x, 1 - x], atol=1e-15)

@@ -88,3 +88,21 @@ def test_feasibility_is_that_of_every_constraint_left_out(name, monkeypatch):
     expected = [maximum.space.slack(point)[~stand_in.is_near].min() >= 0 for point in points]
     assert 20 < sum(expected) < 180
     assert [stand_in.feasible(point[None]).item() for point in points] == expected
+    normals = maximum.space.rows(np.arange(len(maximum.space)))
+    distances = maximum.space.slack(stand_in.centre) / np.linalg.norm(normals, axis=1)
+    assert_allclose(stand_in.distance, distances)
+
+
+@pytest.mark.parametrize("name", ["weights and offset", "lcpm"])
+def test_a_stand_in_touches_the_exact_likelihood_where_it_was_corrected(name):
+    maximum = FITS[name]()._fit.maximum
+    model, theta = maximum.model, maximum.theta
+    stand_in = condensed.Condensed.of(model, theta, top_only=False)
+    near, far = (theta + share * (model.start() - theta) for share in (1e-5, 0.1))
+    [moved] = stand_in.corrected(far[None])
+    for approximate, point in ((stand_in, near), (moved, far)):
+        ours, exact = approximate.objective.expand(point), model.objective.expand(point)
+        assert ours.value == pytest.approx(exact.value, abs=1e-13)
+        assert_allclose(ours.gradient, exact.gradient, atol=1e-8)
+    assert_allclose(stand_in.objective.expand(theta).hessian, maximum.hessian, atol=1e-9)
+    assert moved.is_settled(far, len(DATA)) and not moved.is_settled(near, len(DATA))
