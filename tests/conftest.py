@@ -1,12 +1,23 @@
+import gc
 import os
+from functools import cache
 
 import pytest
+import typer.testing
 
 import lcpm_py as lp
 from tests import support
 from validation import outside_data
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# CliRunner would build the command anew for every call, which takes longer than most fits.
+typer.testing._get_command = cache(typer.testing._get_command)
+
+
+def pytest_collection_finish():
+    # Otherwise the garbage collector walks through all the imported libraries again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _outside(name):

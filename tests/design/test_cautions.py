@@ -1,14 +1,14 @@
 """What reading the data has to say is one warning, and stays with the result as a caution."""
 
-import subprocess
-import sys
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import lcpm_py as lp
+from lcpm_py.cli.app import app
 from tests.support import cohort
 
 DATA = cohort(200).assign(
@@ -99,9 +99,5 @@ def test_a_dot_leaves_out_the_columns_of_a_program_for_imputation():
 
 def test_the_command_reads_the_numbers_of_imputations_to_warn_of_them(tmp_path):
     pd.concat(DATA.assign(**{".imp": k}) for k in (1, 2)).to_csv(path := tmp_path / "long.csv")
-    done = subprocess.run(
-        [sys.executable, "-m", "lcpm_py", "effect", path, "dead ~ z"],
-        capture_output=True,
-        text=True,
-    )
+    done = CliRunner().invoke(app, ["effect", str(path), "dead ~ z"])
     assert done.stderr.count("Pass --imputation .imp.") == 1

@@ -2,8 +2,7 @@
 
 import gzip
 import io
-import subprocess
-import sys
+import os
 
 import numpy as np
 import pytest
@@ -86,12 +85,13 @@ def test_streams():
     assert_is_sample(read_table(io.BytesIO(CSV.encode())))
 
 
-def test_standard_input():
-    script = "from lcpm_py.files import read_table; print(read_table('-').age.tolist())"
-    run = subprocess.run(
-        [sys.executable, "-c", script], input=CSV.encode("utf-16"), capture_output=True, check=True
-    )
-    assert run.stdout.strip() == b"[34, 51, 67, 45]"
+def test_standard_input(monkeypatch):
+    reader, writer = os.pipe()
+    os.write(writer, CSV.encode("utf-16"))
+    os.close(writer)
+    with open(reader, encoding="utf-8") as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        assert_is_sample(read_table("-"))
 
 
 @pytest.mark.parametrize(

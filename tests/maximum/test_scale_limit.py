@@ -22,4 +22,4 @@ def test_a_group_that_misses_a_level(link, counts, scale):
     assert fit.llf == pytest.approx(xlogy(observed, shares).sum(), abs=1e-6)
     assert_allclose(fit.predict(), shares, atol=1e-7)
     assert np.isnan(fit.bse["scale:x"])
-    assert "The maximum is infinite" in fit.summary()
+    assert "The maximum is infinite" in fit.summary(method="auto" if link == "logit" else "wald")

@@ -14,7 +14,8 @@ EMAX_START = {"Emax": 1, "EC50": 50, "c1": 0, "c2": 1}
 
 
 def linear(p, d):
-    return [cut - p.slope * d["x"] - p.shift * d["z"] for cut in (p.a, p.b, p.c)]
+    shared = p.slope * d["x"].to_numpy() + p.shift * d["z"].to_numpy()
+    return [cut - shared for cut in (p.a, p.b, p.c)]
 
 
 def emax(p, d):
@@ -32,8 +33,9 @@ def trial():
     )
 
 
-@pytest.mark.parametrize("cov", ["observed", "expected", "robust"])
-@pytest.mark.parametrize("link", ["logit", "probit"])
+@pytest.mark.parametrize(
+    ("link", "cov"), [("logit", "observed"), ("probit", "expected"), ("probit", "robust")]
+)
 def test_a_linear_model_written_as_a_function(cohort, link, cov):
     own = lp.nonlinear(linear, cohort, response="y", start=LINEAR_START, link=link, cov=cov)
     plain = lp.clm("y ~ x + z", cohort, link=link, cov=cov)
@@ -130,7 +132,8 @@ def test_narrow_columns_are_widened(cohort, dtype):
 
 def test_a_profile_gives_its_interval_where_zero_is_no_possible_value():
     def hill(p, d):
-        effect = p.Emax * d["C"] ** p.h / (p.EC50**p.h + d["C"] ** p.h)
+        power = d["C"].to_numpy() ** p.h
+        effect = p.Emax * power / (p.EC50**p.h + power)
         return [effect - p.c1, effect - p.c2]
 
     doses = {

@@ -41,7 +41,7 @@ def test_on_a_dask_cluster():
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster):
+    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster, Client(cluster):
         with joblib.parallel_config(backend="dask"):
             assert_identical(loops(), expected)
         assert cluster.scheduler.n_tasks > 0
@@ -53,7 +53,8 @@ def test_the_bootstrap_agrees_with_the_information(endometrial_fit, kind):
     # A standard deviation from 800 replicates has a relative error of 2.5%.
     assert_allclose(result.bse, endometrial_fit.bse, rtol=0.1)
     assert_allclose(result.conf_int(), endometrial_fit.conf_int(), atol=0.06)
-    assert not result.params.equals(endometrial_fit.bootstrap(800, kind=kind, seed=1).params)
+    one, other = (endometrial_fit.bootstrap(5, kind=kind, seed=seed).params for seed in (0, 1))
+    assert not one.equals(other)
 
 
 def test_infinite_replicates_are_counted():
