@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lcpm_py as lp
+from lcpm_py.diagnostics import deletions
 from lcpm_py.inference.coefficients import profile_ends
-from lcpm_py.inference.diagnostics import deletions
 from lcpm_py.solver import condensed
 from tests import support
 from validation import workloads
