@@ -109,6 +109,7 @@ def test_many_levels():
     assert_allclose([fit.params, fit.bse], [params, np.sqrt(covariance.diagonal())], atol=1e-8)
     clustered = lp.ppm("y ~ x + z", data, cluster=np.arange(400), **POISSON)
     assert_allclose(clustered.bse, np.sqrt(covariance.diagonal() * 400 / 399), atol=1e-8)
+    assert_allclose(np.linalg.norm(fit.influence(), axis=0), fit.bse, atol=1e-8)
 
 
 def test_only_a_group_without_events_is_infinite():

@@ -213,8 +213,11 @@ def test_cross_check_says_why_it_cannot(cohort, options, reason):
         lp.clm("y ~ x", cohort, solver="cvxpy", **options)
 
 
-def test_multinomial_cross_check(cohort):
-    assert lp.multinomial("y ~ x + g", cohort).cross_check().agrees
+@pytest.mark.parametrize(
+    ("fitter", "options"), [(lp.multinomial, {}), (lp.ppm, {"estimator": "poisson"})]
+)
+def test_cross_checks_of_other_weighted_models(cohort, fitter, options):
+    assert fitter("y ~ x + g", cohort, weights=1 + cohort.index % 3, **options).cross_check().agrees
 
 
 @pytest.mark.parametrize("number", [1582, 5073, 6076])

@@ -100,6 +100,8 @@ def test_an_integral_with_a_cliff_is_as_accurate_as_asked(sd):
     llf = -fit.nobs * likelihood.expand(fit._fit.parameters.to_working(params)).value
     # The tolerance is for the mean of the three clusters' errors.
     assert llf == pytest.approx(grid.loglik(params), abs=3e-6)
+    finer = -fit.nobs * likelihood.expand_finer(fit._fit.parameters.to_working(params)).value
+    assert finer == pytest.approx(grid.loglik(params), abs=1e-7)
 
 
 def test_a_maximum_that_a_larger_sd_beats_has_a_caution_and_a_remedy_that_works():

@@ -1,5 +1,7 @@
 """Quantities behind an effect's intervals and cautions, against textbook formulas."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ import lcpm_py as lp
 from lcpm_py.arrays import Sample
 from lcpm_py.effects.doubly_robust.clusters import _of_clusters
 from lcpm_py.effects.doubly_robust.logistic import leverages
+from lcpm_py.effects.doubly_robust.overlap import _clearly_below
 from lcpm_py.effects.doubly_robust.study import Predictors
 from lcpm_py.effects.enrolment import clusters_by_arm
 from tests.support import CHI_SQUARE_95
@@ -47,6 +50,22 @@ def test_leverages_are_the_hat_values_of_one_person_in_each_row(cohort):
     assert_allclose(ours, (theirs.get_hat_matrix_diag() / people)[rows], rtol=1e-6)
 
 
+@pytest.mark.parametrize(("least", "below"), [(0.119, False), (0.121, True)])
+def test_a_low_chance_is_judged_with_one_typical_person_added(least, below):
+    """One in ten is exposed in a group, and 32% overall, so that makes (1 + 0.32) / 11 = 0.12."""
+    predictors = Predictors.of(np.array([[1.0, 0], [1, 1]]), 1, None)
+    people, chances = np.array([10.0, 40]), np.array([1 / 10, 15 / 40])
+    study = SimpleNamespace(arm=np.arange(2), weight=people, people=people, n_arms=2)
+    assert _clearly_below(chances, np.full(2, least), predictors, study).tolist() == [below, False]
+
+
+def test_each_slope_of_either_model_costs_the_variance_one_person(cohort):
+    """The outcome's model has one slope, and the exposure's has one for each of two arms."""
+    effect = lp.exposure_effect("I(y < 3) ~ g + x", cohort, check=False)
+    [record] = effect._comparison.records
+    assert record.support.inflation == pytest.approx(400 / (400 - 3), abs=1e-4)
+
+
 def test_a_covariate_belongs_to_the_clusters_if_under_half_its_variance_is_within_them():
     draw, site = np.random.default_rng(0), np.arange(90) // 3
     people = draw.integers(1, 4, 90)
@@ -75,3 +94,9 @@ def test_each_arms_balance_is_against_the_reference_in_their_pooled_spread(cohor
     expected = (means - means["a"]) / np.sqrt((variances + variances["a"]) / 2)
     balance = lp.exposure_effect("y ~ g + x", counts, weights="n").balance["before"]
     assert_allclose(balance.loc[[("b", "x"), ("c", "x")]], expected[["b", "c"]])
+
+
+def test_the_balance_of_added_columns_is_listed_under_each_arm(cohort):
+    balance = lp.exposure_effect("y ~ g + x", cohort, flexible=True).balance
+    arms = balance.index.get_level_values("value")
+    assert arms.is_monotonic_increasing and (arms == "b").sum() == (arms == "c").sum() > 1

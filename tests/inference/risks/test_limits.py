@@ -82,6 +82,8 @@ def test_pooling_recovers_the_variance_within_from_limits_that_are_not_walds():
     reach = np.sqrt(((each[:, 1:] - each[:, :1]) ** 2).mean(axis=0) + between)
     assert pooled["method"] == "recovered"
     assert_allclose(np.log(pooled[LIMITS].astype(float)), each[:, 0].mean() + [-1, 1] * reach)
+    statistic = each[:, 0].mean() / reach[0] * stats.t.isf(0.025, pooled["df"])
+    assert pooled["pvalue"] == pytest.approx(2 * stats.t.sf(statistic, pooled["df"]))
 
 
 def test_an_arm_with_only_events_has_wilsons_limits_in_pooled_poisson_fits():

@@ -333,6 +333,7 @@ def test_the_finding_gives_both_ratios_and_a_call_that_ends_clean():
     assert (
         f"{one.estimate:.2f} with straight lines and {other.estimate:.2f} with" in plain.cautions[0]
     )
+    assert "The chance of t = 0 " in plain.cautions[0]
     assert (better.cautions, better.alpha, other["reference"]) == ((), 0.1, 1)
     assert better.sizes["n"].sum() == data["w"].sum()
     assert "lcpm_py" not in " ".join(lp.table(plain).notes)
