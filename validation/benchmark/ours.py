@@ -56,9 +56,9 @@ def with_added_columns(problem: Problem) -> Problem:
     return replace(problem, frame=frame, formula=formula)
 
 
-def report(problem: Problem, model: str) -> Task:
+def report(problem: Problem, model: str, crude: bool = True) -> Task:
     """From formula and data frame to the HTML report, with its plots and tests."""
-    return Task(lambda: _fit(problem, model).report())
+    return Task(lambda: lp.report(_fit(problem, model), crude=crude))
 
 
 def table(problem: Problem, model: str) -> Task:

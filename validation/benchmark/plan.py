@@ -50,7 +50,6 @@ PPM, LCPM, CLM = (
     _python(f"lcpm_py {model}", partial(ours.fit, model=model)) for model in ("ppm", "lcpm", "clm")
 )
 SUMMARY = _python("lcpm_py fit and summary", partial(ours.summary, model="ppm"))
-REPORT = _python("lcpm_py fit and report", partial(ours.report, model="ppm"))
 BINARY_SUMMARY = _python(SUMMARY.name, partial(ours.summary, model="log_binomial"))
 CR2 = _python(
     "the same, CR2 over 20,000 clusters",
@@ -142,7 +141,7 @@ ANALYSES = {
     "summary-nhefs": Work(_nhefs, (BINARY_SUMMARY, PEER_SUMMARY)),
     "summary-ppm-10k": _seeded("ppm-10k", SUMMARY, PEER_SUMMARY),
     "summary-ppm-100k": _seeded("ppm-100k", SUMMARY, PEER_SUMMARY),
-    "summary-ppm-1m": _seeded("ppm-1m", SUMMARY, REPORT, PEER_SUMMARY),
+    "summary-ppm-1m": _seeded("ppm-1m", SUMMARY, PEER_SUMMARY),
     "summary-poisson-1m": Work(partial(_poisson, "ppm-1m"), (BINARY_SUMMARY, CR2, PEER_SUMMARY)),
     "summary-effect-100k": Work(partial(_poisson, "ppm-100k"), (EFFECT, PEER_SUMMARY)),
     "summary-effect-1m": Work(partial(_poisson, "ppm-1m"), (EFFECT, UNCHECKED, PEER_SUMMARY)),

@@ -49,7 +49,11 @@ def _more_levels() -> dict[str, Task]:
 
 def _report() -> dict[str, Task]:
     problem = _seeded("ppm-1m")
-    return {task.__name__: task(problem, "ppm") for task in (ours.summary, ours.report)}
+    return {
+        "summary": ours.summary(problem, "ppm"),
+        "report": ours.report(problem, "ppm"),
+        "report, crude=False": ours.report(problem, "ppm", crude=False),
+    }
 
 
 PAIRS: dict[str, Callable[[], dict[str, Task]]] = {
