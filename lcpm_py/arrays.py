@@ -97,7 +97,7 @@ class Covariates:
         return self.columns[: self.n_common]
 
     @property
-    def own(self) -> Floats:
+    def by_cut(self) -> Floats:
         """The columns for which every cut has its own coefficient, the ones first."""
         return self.columns[self.n_common :]
 
@@ -158,7 +158,7 @@ class Sample:
         return self.weight / self.total
 
     @property
-    def lightest(self) -> float:
+    def least_weight(self) -> float:
         """The smallest share in size. Those of replicate weights can be negative."""
         return float(np.abs(self.share).min())
 
@@ -178,14 +178,14 @@ class Layout:
 
     n_common: int
     n_scale: int
-    n_own: int
+    n_by_cut: int
     n_cuts: int
 
     @classmethod
     def of(cls, sample: Sample) -> "Layout":
         covariates = sample.covariates
-        n_own = len(covariates.columns) - covariates.n_common
-        return cls(covariates.n_common, len(covariates.scale), n_own, sample.n_levels - 1)
+        n_by_cut = len(covariates.columns) - covariates.n_common
+        return cls(covariates.n_common, len(covariates.scale), n_by_cut, sample.n_levels - 1)
 
     @property
     def n_shared(self) -> int:
@@ -193,17 +193,17 @@ class Layout:
 
     @property
     def size(self) -> int:
-        return self.n_shared + self.n_cuts * self.n_own
+        return self.n_shared + self.n_cuts * self.n_by_cut
 
     def unpack(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """Views of the common slopes, the scale terms and the (cuts, own) table."""
         shared = self.n_shared
-        table = theta[shared : self.size].reshape(self.n_cuts, self.n_own, *theta.shape[1:])
+        table = theta[shared : self.size].reshape(self.n_cuts, self.n_by_cut, *theta.shape[1:])
         return theta[: self.n_common], theta[self.n_common : shared], table
 
     def block(self, cut: int) -> slice:
-        first = self.n_shared + cut * self.n_own
-        return slice(first, first + self.n_own)
+        first = self.n_shared + cut * self.n_by_cut
+        return slice(first, first + self.n_by_cut)
 
     def predictor(self, cut: int) -> Ints | slice:
         """The positions of one cut's coefficients, in the order of `Covariates.columns`."""

@@ -118,9 +118,9 @@ def distinct(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
 def across_imputations(cautions: Sequence[Sequence[Caution]]) -> tuple[Caution, ...]:
     """The cautions of all the imputations, each subject once, with how many have it."""
     by_subject: dict[tuple[str, int], list[Caution]] = {}
-    for own in cautions:
-        for k, caution in enumerate(own):
-            earlier = sum(other.subject == caution.subject for other in own[:k])
+    for of_imputation in cautions:
+        for k, caution in enumerate(of_imputation):
+            earlier = sum(other.subject == caution.subject for other in of_imputation[:k])
             by_subject.setdefault((caution.subject, earlier), []).append(caution)
     merged = []
     for first, *others in by_subject.values():

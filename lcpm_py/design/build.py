@@ -118,7 +118,7 @@ def build_model_data(
         terms.sign or (-1.0 if observations.response.options.event is None else 1.0),
         row_by_row,
         may_be_missing([*responses, *evaluated]),
-        {option: learn(own)[0] for option, own in auxiliary.items()},
+        {option: learn(auxiliary_terms)[0] for option, auxiliary_terms in auxiliary.items()},
     )
     encoding, covariates = LinearEncoding.learn(
         model_terms,
@@ -144,8 +144,8 @@ def select_for(
     outcome_columns = columns_used(responses)
     # The trials of 'events + (n - events)' may be a covariate or an offset too.
     counts = [factor.expr for factor in responses if factor.is_lookup]
-    own = counts if len(responses) > 1 and counts else outcome_columns
-    if both := [name for name in variables.names if name in own]:
+    outcome_parts = counts if len(responses) > 1 and counts else outcome_columns
+    if both := [name for name in variables.names if name in outcome_parts]:
         raise InputError(
             f"Column {show(both[0])} is both the response and a covariate. Remove it from the "
             "right-hand side."

@@ -66,7 +66,9 @@ class ModelTerms:
 
     def unknown_rows(self, frame: pd.DataFrame) -> Mask:
         """The rows in which a missing value leaves some term without a value."""
-        factors = [factor for own in (*self.all_terms, self.offset_terms) for factor in own.codings]
+        factors = [
+            factor for columns in (*self.all_terms, self.offset_terms) for factor in columns.codings
+        ]
         return unknown_rows(factors, frame, self.location.scope)
 
     def offset_values(self, frame: pd.DataFrame, labels: pd.Index) -> Floats | None:

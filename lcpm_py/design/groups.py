@@ -31,8 +31,8 @@ class Groups:
         names = tuple(str(column.name) for column in columns)
         codes = pd.factorize(columns[0], sort=True)[0]
         for column in columns[1:]:
-            own, values = pd.factorize(column, sort=True)
-            codes = pd.factorize(codes * len(values) + own, sort=True)[0]
+            column_codes, values = pd.factorize(column, sort=True)
+            codes = pd.factorize(codes * len(values) + column_codes, sort=True)[0]
         member = np.zeros(codes.max() + 1, dtype=np.intp)
         member[codes] = np.arange(len(codes))
         return cls(names, _labels([column.iloc[member] for column in columns]), codes)

@@ -22,14 +22,15 @@ def require_imputed(parts: Mapping[str, ModelData]) -> None:
 
     Subgroups and interactions may use any column of the table. Each key names one data set.
     """
-    holes: dict[Hashable, pd.Series] = {
+    incomplete: dict[Hashable, pd.Series] = {
         name: table.missing_counts().drop(list(BOOKKEEPING), errors="ignore")
         for name, data in parts.items()
         if (table := data.source_table.table) is not None
     }
-    if len(holes) > 1 and (found := unimputed(holes)):
+    if len(incomplete) > 1 and (original := unimputed(incomplete)):
+        name, column = original
         raise InputError(
-            f"In {found[0]}, column {show(found[1])} has missing values that the other data sets "
+            f"In {name}, column {show(column)} has missing values that the other data sets "
             f"have filled in. {only_imputations()}"
         )
 

@@ -41,7 +41,7 @@ def with_interaction(
     """
     model_terms, roles = data.linear.model_terms, data.linear.roles
     old = model_terms.location
-    if not (own := old.terms_of_only(first)):
+    if not (main_terms := old.terms_of_only(first)):
         known = [name for name in model_terms.variables if old.terms_of_only(name)]
         raise InputError(
             f"{show(first)} has no term of its own in the model.{suggestion(first, known)} Add it "
@@ -60,7 +60,7 @@ def with_interaction(
 
     partners = _terms_of_second(old, name, frame[name], as_factor)
     free = {old.terms[k] for k in roles.per_cut}
-    products = {a * b: term_name(a) in free for a in own for b in partners}
+    products = {a * b: term_name(a) in free for a in main_terms for b in partners}
     is_free = dict.fromkeys(partners, any(products.values())) | products
     is_free |= {term: term_name(term) in free for term in old.formula_terms}
     terms = in_order((*old.formula_terms, *is_free))
@@ -154,12 +154,14 @@ def _observations(data: ModelData, keep: Mask, name: str) -> Observations:
 
 def _terms_of_second(old: TermColumns, name: str, column: pd.Series, as_factor: bool) -> list[Term]:
     """The terms of the second variable, with which the first is to be crossed."""
-    own = old.terms_of_only(name)
-    if own and not as_factor:
-        return own
+    main_terms = old.terms_of_only(name)
+    if main_terms and not as_factor:
+        return main_terms
     bare = Term((lookup(name),))
-    if coded := [t for t in own if t.degree == 1 and declared_variable(t.factors[0]) == name]:
+    if coded := [
+        t for t in main_terms if t.degree == 1 and declared_variable(t.factors[0]) == name
+    ]:
         return coded[:1]
-    if values.is_factor(column) or not as_factor or (bare in own and column.nunique() == 2):
+    if values.is_factor(column) or not as_factor or (bare in main_terms and column.nunique() == 2):
         return [bare]
     return [Term((expression(f"C({quoted(name)})", [name]),))]

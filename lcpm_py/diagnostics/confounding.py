@@ -115,7 +115,7 @@ def _is_associated(fit: Fit, exposed: Mask, baseline: Floats) -> bool:
 
 def _logistic(sample: Sample, slopes: Floats, event: Mask) -> Maximum:
     """The logistic regression of an event on these columns, and then an intercept."""
-    columns = np.vstack((slopes, sample.covariates.own[0]))
+    columns = np.vstack((slopes, sample.covariates.by_cut[0]))
     covariates = replace(sample.covariates, columns=columns, n_common=len(slopes))
     level = (~event).astype(np.intp)
     return finite_maximum(StackedLogistic(Sample(covariates, level, sample.weight, 2)))

@@ -147,7 +147,7 @@ class CutCheck:
         )
         sample = Sample(covariates, level.astype(np.intp), weight, 2)
         found = _log_binomial(sample)
-        if splits.parameters.layout.n_own == 1:
+        if splits.parameters.layout.n_by_cut == 1:
             null = float(sample.level_totals @ np.log(sample.level_totals / sample.total))
         else:
             null = _log_binomial(replace(sample, covariates=_own(covariates))).llf
@@ -177,4 +177,4 @@ def _log_binomial(sample: Sample) -> Maximum:
 
 
 def _own(covariates: Covariates) -> Covariates:
-    return replace(covariates, columns=covariates.own, n_common=0)
+    return replace(covariates, columns=covariates.by_cut, n_common=0)

@@ -54,7 +54,7 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
     """Some parameters, refitted exactly without one row; NaN if the rest do not determine one."""
     sample, found = fit.data.sample, fit.maximum
     functions = fit.parameters.functions(np.asarray(positions))
-    if (quick := _on_stand_in(fit, row, functions)) is not None:
+    if (quick := _approximately(fit, row, functions)) is not None:
         return quick
     kept = np.flatnonzero(fit.data.frame_rows != row)
     smaller = sample.take(kept, sample.weight[kept])
@@ -68,7 +68,7 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
     return np.full(len(functions), np.nan)
 
 
-def _on_stand_in(fit: Fit, row: int, functions: Floats) -> Floats | None:
+def _approximately(fit: Fit, row: int, functions: Floats) -> Floats | None:
     """The refit without one row, from a large fit's condensed likelihood; None if it has none."""
     found, sample = fit.maximum, fit.data.sample
     in_top = [within_top_piece(found, function) for function in functions]

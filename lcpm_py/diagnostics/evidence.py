@@ -52,5 +52,5 @@ class Evidence(NamedTuple):
     def is_partial(self) -> bool:
         """Whether a maximum has both common and per-cut slopes, which is a finding in itself."""
         layout = self.splits.parameters.layout
-        both = bool(self.splits.top and layout.n_common and layout.n_own > 1)
+        both = bool(self.splits.top and layout.n_common and layout.n_by_cut > 1)
         return both and self.splits.fit.settings.estimator.constrained

@@ -100,8 +100,8 @@ def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
     riskiest = [k for k in room.argsort() if non_event[k] and person[k]][:_RISKIEST]
     active = np.flatnonzero(person & (room <= FEASIBLE) & ~non_event)
     # The condensed likelihood repays its cost only on the boundary, where profiles use it too.
-    stand_in = fit.maximum.condensed_top if len(fit.maximum.active) else None
-    point = (stand_in.objective if stand_in else top.likelihood).expand(top.theta)
+    approximation = fit.maximum.condensed_top if len(fit.maximum.active) else None
+    point = (approximation.objective if approximation else top.likelihood).expand(top.theta)
     assert point is not None
     for k in [*active[np.unique(rows[active], axis=0, return_index=True)[1]], *riskiest]:
         odds = 1 / np.expm1(room[k]) if non_event[k] else -1.0

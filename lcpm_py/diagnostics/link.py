@@ -172,7 +172,7 @@ class LinkCheck:
         """Each cut whose split has slopes, with log P(Y <= cut | Y <= cut + 1) in every row."""
         splits, fit = self._splits, self._splits.fit
         covariates = fit.data.sample.covariates
-        if splits.parameters.layout.n_own == 1:
+        if splits.parameters.layout.n_by_cut == 1:
             yield splits.top, highest_predictor(fit.maximum, covariates)[0]
             return
         eta = fitted_values.predictors(fit.maximum, covariates)

@@ -45,7 +45,7 @@ def _advice_when_infinite(fit: LabelledMaximum) -> str:
 
 def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
     """Why the estimates cannot be read as usual: infinite, not unique, or invalid probabilities."""
-    found = []
+    cautions = []
     # Bootstrap replicates are as undetermined as the fit, so only a profile interval can serve.
     interval = interval_to_report(fit) if fit.has_likelihood else None
     if fit.maximum.limit is not None:
@@ -57,7 +57,7 @@ def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
             )
             for name, value in fit.params[names].items()
         )
-        found.append(
+        cautions.append(
             Caution(
                 "infinite estimate",
                 (
@@ -74,7 +74,7 @@ def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
             (Mention("parameter", name, name), f" from {low:.6g} to {high:.6g}")
             for name, low, high in fit.ranges.itertuples()
         )
-        found.append(
+        cautions.append(
             Caution(
                 "several maximisers",
                 (
@@ -87,7 +87,7 @@ def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
         )
     if fit.maximum.flat_directions is not None:
         flat = fit.parameters.moved_by(fit.maximum.flat_directions)
-        found.append(
+        cautions.append(
             Caution(
                 "near separation",
                 (
@@ -99,8 +99,8 @@ def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
             )
         )
     if fit.settings.constraints == "observed":
-        found += _invalid_fit(fit)
-    return found
+        cautions += _invalid_fit(fit)
+    return cautions
 
 
 def boundary_cautions(fit: LabelledMaximum) -> list[Caution]:

@@ -86,7 +86,7 @@ class LabelledMaximum:
 
     @property
     def has_likelihood(self) -> bool:
-        """Whether what was maximised is a true likelihood, and not a stand-in for one."""
+        """Whether what was maximised is a true likelihood, and not a pseudo-likelihood."""
         return self.settings.estimator.maximises_likelihood and self.data.sampling is None
 
     def require_likelihood(self, what: str, remedy: str) -> None:

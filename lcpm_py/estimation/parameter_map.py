@@ -146,7 +146,7 @@ class LinearParameterMap(ParameterMap):
     @cached_property
     def _to_raw(self) -> Floats:
         """Takes one cut's working coefficients to those of the raw columns, with their sign."""
-        signs = np.full(self.layout.n_common + self.layout.n_own, self.encoding.model_terms.sign)
+        signs = np.full(self.layout.n_common + self.layout.n_by_cut, self.encoding.model_terms.sign)
         signs[self.layout.n_common] = 1.0
         return self.encoding.scaling.matrix().T * signs[:, None]
 
@@ -169,11 +169,11 @@ class LinearParameterMap(ParameterMap):
     def to_user(self, theta: Floats) -> Floats:
         count, to_raw = self.layout.n_common, self._to_raw
         slopes, scale, table = self.layout.unpack(theta.reshape(len(theta), -1))
-        own = to_raw[count:, count:] @ table + to_raw[count:, :count] @ slopes
+        by_cut = to_raw[count:, count:] @ table + to_raw[count:, :count] @ slopes
         parts = (
-            own[:, 0],
+            by_cut[:, 0],
             to_raw[:count, :count] @ slopes,
-            own[:, 1:].reshape(len(own) * (self.layout.n_own - 1), own.shape[2]),
+            by_cut[:, 1:].reshape(len(by_cut) * (self.layout.n_by_cut - 1), by_cut.shape[2]),
             scale / self.encoding.scale_units[:, None],
         )
         return np.concatenate(parts).reshape(theta.shape) + 0.0
@@ -183,8 +183,8 @@ class LinearParameterMap(ParameterMap):
         cuts, slopes, per_cut, scale = np.split(
             params, [layout.n_cuts, layout.n_cuts + count, layout.size - layout.n_scale]
         )
-        own = np.column_stack((cuts, per_cut.reshape(layout.n_cuts, layout.n_own - 1)))
-        raw = np.column_stack((np.broadcast_to(slopes, (layout.n_cuts, count)), own))
+        by_cut = np.column_stack((cuts, per_cut.reshape(layout.n_cuts, layout.n_by_cut - 1)))
+        raw = np.column_stack((np.broadcast_to(slopes, (layout.n_cuts, count)), by_cut))
         working = np.linalg.solve(self._to_raw, raw.T).T
         scale = scale * self.encoding.scale_units
         return np.concatenate((working[0, :count], scale, working[:, count:].ravel()))
@@ -209,7 +209,7 @@ class LinearParameterMap(ParameterMap):
             return position, layout.n_common
         if (column := position - layout.n_cuts) < layout.n_common:
             return 0, column
-        cut, within = divmod(column - layout.n_common, layout.n_own - 1)
+        cut, within = divmod(column - layout.n_common, layout.n_by_cut - 1)
         return cut, layout.n_common + 1 + within
 
 

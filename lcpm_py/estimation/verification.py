@@ -52,9 +52,9 @@ def certify(fit: LabelledMaximum, params: Any) -> Certificate:
     model = fit.maximum.model
     theta = fit.parameters.to_working(parameter_vector(params, fit.parameters.names, "params"))
     point = model.objective.expand(theta)
-    found = examine(point, model.space, theta, model.sample.total, model.concave).certificate
+    certificate = examine(point, model.space, theta, model.sample.total, model.concave).certificate
     at_saddle = point is not None and model.off_saddle(point) is not None
-    return replace(found, remaining_step=np.inf) if at_saddle else found
+    return replace(certificate, remaining_step=np.inf) if at_saddle else certificate
 
 
 def cross_check(fit: LabelledMaximum, params: Any = None) -> CrossCheck:

@@ -180,10 +180,10 @@ def blocks_of(terms: Sequence[Term], codings: Mapping[Factor, Coding]) -> list[l
     places = {factor: k for k, factor in enumerate(factors)}
     involved = [term for term in terms if all(factor in places for factor in term.factors)]
     shapes = tuple(tuple(places[factor] for factor in term.factors) for term in involved)
-    found = full_rank_blocks(shapes, tuple(factor in spanning for factor in factors))
+    ranked = full_rank_blocks(shapes, tuple(factor in spanning for factor in factors))
     blocks = {
-        term: [tuple((factors[k], reduced) for k, reduced in block) for block in own]
-        for term, own in zip(involved, found, strict=True)
+        term: [tuple((factors[k], reduced) for k, reduced in block) for block in term_blocks]
+        for term, term_blocks in zip(involved, ranked, strict=True)
     }
     return [blocks.get(term, [tuple((f, False) for f in term.factors)]) for term in terms]
 

@@ -187,7 +187,10 @@ def _compared_in_order(relation: str, left: pd.Series, right: Any, name: str) ->
         order = max(orders, key=len)
         if strangers := [level for level in present if level not in order]:
             raise Incomparable(f"{show(strangers[0])} is none of the levels {listing(order)}")
-        if any([v for v in order if v in own] != [v for v in own if v in order] for own in orders):
+        if any(
+            [v for v in order if v in declared] != [v for v in declared if v in order]
+            for declared in orders
+        ):
             raise Incomparable("the two sides declare different orders; give them the same one")
         if filled := [v for side in (left, other) for v in side.attrs.get(UNRANKED, ())]:
             raise Incomparable(f"{show(filled[0])} has no place in the order; fill with a level")

@@ -100,7 +100,7 @@ def _parsed(condition: str, columns: Collection[str], names: Collection[str]) ->
     if unknown:
         remedy = f"A level needs quotes.{suggestion(unknown[0], names)}"
         raise Unreadable(f"there is no column {show(unknown[0])}", remedy)
-    if not factor.stand_ins:
+    if not factor.placeholders:
         raise Unreadable("it names no column", _REMEDY)
     return replace(factor, is_condition=True)
 

@@ -42,17 +42,25 @@ def evaluate(
             return function
         return with_memory(function, state.setdefault(next(calls), {}))
 
-    own = {need.name: scope[need.name] for need in factor.needs if scope.supplies(need)}
-    names = {**FUNCTIONS, **(transforms or {}), **own, **HELPERS, "_lcpm_remembering": remembering}
+    supplied = {need.name: scope[need.name] for need in factor.needs if scope.supplies(need)}
+    names = {
+        **FUNCTIONS,
+        **(transforms or {}),
+        **supplied,
+        **HELPERS,
+        "_lcpm_remembering": remembering,
+    }
     exact = factor.is_condition or declares_factor(factor)
-    names |= {stand_in: _widened(frame[name], exact) for stand_in, name in factor.stand_ins}
-    factors = [name for stand_in, name in factor.stand_ins if is_factor(names[stand_in])]
+    names |= {
+        placeholder: _widened(frame[name], exact) for placeholder, name in factor.placeholders
+    }
+    factors = [name for placeholder, name in factor.placeholders if is_factor(names[placeholder])]
     remedy = "Check its arguments, and that its columns have the type and range it needs."
-    if hiding := [name for name in own if name in FUNCTIONS and callable(own[name])]:
+    if hiding := [name for name in supplied if name in FUNCTIONS and callable(supplied[name])]:
         remedy = f"It calls your own {show(hiding[0])}; rename that to use the built-in one."
     elif factors:
         remedy = f"Check its arguments, and note that {listing(factors)} holds levels, not numbers."
-    elif dates := [name for key, name in factor.stand_ins if names[key].dtype.kind == "M"]:
+    elif dates := [name for key, name in factor.placeholders if names[key].dtype.kind == "M"]:
         remedy = f"Check its arguments, and note that {listing(dates)} holds dates, not numbers."
     with explained(factor, remedy):
         return _scores_as_numbers(eval(_compiled(factor), names), factor)

@@ -1,4 +1,4 @@
-"""A factor of a formula: its name, and its code with a stand-in for each column.
+"""A factor of a formula: its name, and its code with a placeholder for each column.
 
 Column names never reach Python, so they may be any text, and hide no function.
 """
@@ -18,8 +18,8 @@ from lcpm_py.messages import quoted
 
 MODULES = ("np", "pd", "contr")
 ARGUMENTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str", "bool")
-_STAND_IN = "_lcpm_"
-_STAND_INS = re.compile(rf"\b{_STAND_IN}\w*")
+_PLACEHOLDER = "_lcpm_"
+_PLACEHOLDERS = re.compile(rf"\b{_PLACEHOLDER}\w*")
 _SYNTAX = ("and", "or", "not", "in", "is", "if", "else", "for", "lambda", "True", "False", "None")
 _ACCESSORS = ("str", "cat", "dt", "values")
 _FACTOR_FUNCTIONS = ("C", "factor", "ordered", "relevel")
@@ -55,7 +55,7 @@ class Factor:
 
     expr: str = field(compare=False)  # as parameter names show it
     code: str | None  # None for a column taken as it is
-    stand_ins: tuple[tuple[str, str], ...]  # each with its column
+    placeholders: tuple[tuple[str, str], ...]  # each with its column
     needs: tuple[Needed, ...] = field(default=(), compare=False)
     is_condition: bool = False  # whether it chooses rows, and is no term of a model
 
@@ -69,11 +69,11 @@ class Factor:
         return quoted(self.expr) if self.is_lookup else self.expr
 
     def tree(self) -> ast.expr:
-        return ast.parse(self.code or _STAND_IN, mode="eval").body
+        return ast.parse(self.code or _PLACEHOLDER, mode="eval").body
 
 
 def lookup(name: str) -> Factor:
-    return Factor(name, None, ((_STAND_IN, name),))
+    return Factor(name, None, ((_PLACEHOLDER, name),))
 
 
 def expression(text: str, columns: Collection[str] | None, powers: bool = False) -> Factor:
@@ -99,14 +99,14 @@ def expression(text: str, columns: Collection[str] | None, powers: bool = False)
     return Factor(
         shown,
         ast.unparse(tree),
-        tuple((stand_in, names.columns[stand_in]) for stand_in in used),
+        tuple((placeholder, names.columns[placeholder]) for placeholder in used),
         tuple(need for need in free if need.name not in used),
     )
 
 
 def variables_of(factor: Factor) -> list[str]:
     """The columns that a factor reads."""
-    return [name for _, name in factor.stand_ins]
+    return [name for _, name in factor.placeholders]
 
 
 def declares_factor(factor: Factor) -> bool:
@@ -119,7 +119,7 @@ def declared_variable(factor: Factor) -> str | None:
     while _is_call(node, *_FACTOR_FUNCTIONS) and node.args:
         node = node.args[0]
     bare = node is not call and isinstance(node, ast.Name)
-    return dict(factor.stand_ins).get(ast.unparse(node)) if bare else None
+    return dict(factor.placeholders).get(ast.unparse(node)) if bare else None
 
 
 def is_sum_of_columns(factor: Factor) -> bool:
@@ -134,7 +134,7 @@ def is_quotient(factor: Factor) -> bool:
     return (
         isinstance(node, ast.BinOp)
         and isinstance(node.op, ast.Div)
-        and _STAND_IN in ast.unparse(node.right)
+        and _PLACEHOLDER in ast.unparse(node.right)
     )
 
 
@@ -150,13 +150,13 @@ def spline_argument(factor: Factor) -> str | None:
     if len(calls) != 1:
         return None
     argument = calls[0].args[0]
-    return dict(factor.stand_ins).get(ast.unparse(argument)) or as_written(argument, factor)
+    return dict(factor.placeholders).get(ast.unparse(argument)) or as_written(argument, factor)
 
 
 def as_written(part: ast.expr, factor: Factor) -> str:
     """A part of the factor's code, with the names of its columns."""
-    columns = dict(factor.stand_ins)
-    return _STAND_INS.sub(lambda m: quoted(columns.get(m[0], m[0])), ast.unparse(part))
+    columns = dict(factor.placeholders)
+    return _PLACEHOLDERS.sub(lambda m: quoted(columns.get(m[0], m[0])), ast.unparse(part))
 
 
 def basis_size(factor: Factor) -> int:
@@ -175,25 +175,25 @@ def basis_size(factor: Factor) -> int:
 
 
 class _Names:
-    """The columns of one expression, each under a stand-in name that is valid Python."""
+    """The columns of one expression, each under a placeholder name that is valid Python."""
 
     def __init__(self, known: Collection[str] | None) -> None:
         self.known = known
         self.columns: dict[str, str] = {}
         self.shown: dict[str, str] = {}
 
-    def stand_in(self, name: str, shown: str) -> str:
-        stand_in = f"{_STAND_IN}{name.encode(errors='surrogatepass').hex()}"
-        self.columns[stand_in] = name
-        self.shown.setdefault(stand_in, shown)
-        return stand_in
+    def placeholder(self, name: str, shown: str) -> str:
+        placeholder = f"{_PLACEHOLDER}{name.encode(errors='surrogatepass').hex()}"
+        self.columns[placeholder] = name
+        self.shown.setdefault(placeholder, shown)
+        return placeholder
 
     def resolved(self, word: str, called: bool) -> str:
-        """A dotted word, with a stand-in for the leading part that names a column, if any does."""
+        """A dotted word, with a placeholder for the leading part that names a column, if any."""
         parts = word.split(".")
         length = self._column_length(parts, len(parts) - called)
         name = ".".join(parts[:length])
-        return ".".join((self.stand_in(name, name), *parts[length:])) if length else word
+        return ".".join((self.placeholder(name, name), *parts[length:])) if length else word
 
     def _column_length(self, parts: list[str], most: int) -> int:
         """How many of a dotted word's parts, up to `most`, make a column's name; 0 if none do."""
@@ -214,14 +214,14 @@ class _Names:
 
 
 def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
-    """The tokens as Python code, with stand-ins for columns and Python's words for R's."""
+    """The tokens as Python code, with placeholders for columns and Python's words for R's."""
     texts = ["", *(token.text for token in tokens), ""]
     plain_python = "lambda" in texts or "for" in texts
     words = []
     for k, token in enumerate(tokens):
         before, word, after = texts[k : k + 3]
         if token.kind is TokenKind.QUOTED:
-            word = names.stand_in(token.name, quoted(token.name))
+            word = names.placeholder(token.name, quoted(token.name))
         elif word == "%in%" or (word in _FROM_R and after == "("):
             word = _FROM_R[word]
         elif after == "(" and _is_other_r_function(word):
@@ -337,7 +337,7 @@ class _WithoutQ(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if _is_call(node, "Q") and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
             name = str(node.args[0].value)
-            return ast.Name(self._names.stand_in(name, quoted(name)), ast.Load())
+            return ast.Name(self._names.placeholder(name, quoted(name)), ast.Load())
         return self.generic_visit(node)
 
 
@@ -354,7 +354,7 @@ def _binds_names(tree: ast.AST) -> bool:
 
 
 def _shown(tree: ast.AST, names: _Names) -> str:
-    return _STAND_INS.sub(lambda m: names.shown.get(m[0], m[0]), ast.unparse(tree))
+    return _PLACEHOLDERS.sub(lambda m: names.shown.get(m[0], m[0]), ast.unparse(tree))
 
 
 def _free_names(node: ast.AST, bound: frozenset[str], called: bool = False) -> Iterator[Needed]:

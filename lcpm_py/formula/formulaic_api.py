@@ -108,8 +108,11 @@ def full_rank_blocks(
         .model_spec
     )
     return [
-        [[(int(f.factor.expr[1:]), f.reduced) for f in block.factors] for block in own.scoped_terms]
-        for own in spec.structure[1:]
+        [
+            [(int(f.factor.expr[1:]), f.reduced) for f in block.factors]
+            for block in term_structure.scoped_terms
+        ]
+        for term_structure in spec.structure[1:]
     ]
 
 

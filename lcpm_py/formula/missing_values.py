@@ -39,9 +39,9 @@ def may_be_missing(factors: Iterable[Factor]) -> frozenset[str]:
     """
     optional, needed = set(), set()
     for factor in factors:
-        own = _optional_columns(factor)
-        optional |= own
-        needed |= set(variables_of(factor)) - own
+        of_factor = _optional_columns(factor)
+        optional |= of_factor
+        needed |= set(variables_of(factor)) - of_factor
     return frozenset(optional - needed)
 
 
@@ -52,9 +52,9 @@ def unknown_rows(factors: Iterable[Factor], frame: pd.DataFrame, scope: Scope) -
         names = list(_optional_columns(factor))
         if not names or not (incomplete := frame[names].isna().any(axis=1).to_numpy()).any():
             continue
-        own = where_unknown(factor, frame, scope)
-        unknown |= incomplete & own
-        if own[incomplete].all() and any(map(_is_handler, ast.walk(factor.tree()))):
+        of_factor = where_unknown(factor, frame, scope)
+        unknown |= incomplete & of_factor
+        if of_factor[incomplete].all() and any(map(_is_handler, ast.walk(factor.tree()))):
             note(
                 f"missing values in {factor.expr}",
                 f"The term {show(factor.expr)} provides for missing values, but is unknown in "
@@ -75,13 +75,13 @@ def where_unknown(factor: Factor, frame: pd.DataFrame, scope: Scope) -> Mask:
 
 def _optional_columns(factor: Factor) -> set[str]:
     """The columns in a test for missing values, a replacement of them, an |, an & or an ifelse."""
-    columns, found = dict(factor.stand_ins), set()
+    columns, optional = dict(factor.placeholders), set()
     for node in () if factor.is_lookup else ast.walk(factor.tree()):
         may_settle = (_is_logical(node) or _is_choice(node)) and _accepts_missing(node)
         if may_settle or _is_handler(node):
             names = (inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name))
-            found |= {columns[name] for name in names if name in columns}
-    return found
+            optional |= {columns[name] for name in names if name in columns}
+    return optional
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class _Parts:
 
     def unknown(self, node: Any, inner: bool = False) -> Mask:
         """Where a part is unknown. `inner` says that it lies within an ifelse or a handler."""
-        if isinstance(node, ast.Name) and (name := dict(self.factor.stand_ins).get(node.id)):
+        if isinstance(node, ast.Name) and (name := dict(self.factor.placeholders).get(node.id)):
             return self.frame[name].isna().to_numpy()
         if _is_logical(node):
             decisive = isinstance(node.op, ast.BitOr)

@@ -147,12 +147,12 @@ class TermColumns:
 
     def knots(self, variable: str) -> list[Knots]:
         """The knots of each spline that involves a variable; none if it has no spline."""
-        found = []
+        knots = []
         for factor in self.codings:
             if variable in variables_of(factor) and (argument := spline_argument(factor)):
                 learnt = map(knots_in, self.states[factor.expr].values())
-                found += [Knots(factor.expr, argument, k) for k in learnt if k is not None]
-        return found
+                knots += [Knots(factor.expr, argument, k) for k in learnt if k is not None]
+        return knots
 
     def terms_of(self, variable: str) -> list[str]:
         """The terms that involve a variable, interactions included."""
@@ -170,7 +170,11 @@ class TermColumns:
     def outermost(self, columns: Sequence[int]) -> list[str]:
         """The terms of these columns that are part of no interaction among them."""
         present = {self.terms[k]: self.factors[self.terms[k]] for k in columns}
-        return [term for term, own in present.items() if not any(own < f for f in present.values())]
+        return [
+            term
+            for term, term_factors in present.items()
+            if not any(term_factors < f for f in present.values())
+        ]
 
     def _run(self, factor: Factor, frame: pd.DataFrame) -> Any:
         return evaluate(factor, frame, self.scope, dict(self.states.get(factor.expr, {})))

@@ -112,17 +112,17 @@ def note_stacking(table: InputTable, used: Mask, in_model: Collection[str]) -> N
             )
 
 
-def unimputed(holes: Mapping[Hashable, pd.Series]) -> tuple[Hashable, str] | None:
+def unimputed(incomplete: Mapping[Hashable, pd.Series]) -> tuple[Hashable, str] | None:
     """The data set that lacks values which all the others have, with a column that shows it.
 
-    `holes` gives each data set's number of missing values by column. Imputations may keep some,
+    `incomplete` gives each data set's number of missing values by column. Imputations may keep some,
     as for a question that does not apply, but then they keep the same number.
     """
-    counts = pd.DataFrame(dict(enumerate(holes.values()))).dropna()
-    for place, key in enumerate(holes):
+    counts = pd.DataFrame(dict(enumerate(incomplete.values()))).dropna()
+    for place, key in enumerate(incomplete):
         others = counts.drop(columns=place)
         filled = others.max(axis=1) == 0
-        if place == 0 and len(holes) > 2:
+        if place == 0 and len(incomplete) > 2:
             filled |= others.max(axis=1) == others.min(axis=1)
         if (filled := filled & (counts[place] > others.max(axis=1))).any():
             return key, str(filled.idxmax())
@@ -133,16 +133,18 @@ def _original(sets: Mapping[Hashable, pd.DataFrame], column: str) -> Hashable | 
     """The key of the data as they were before imputation; None if they are not in the stack."""
     if len(sets) < 2:
         return None
-    holes = {key: _holes(part) for key, part in sets.items()}
+    incomplete = {key: _holes(part) for key, part in sets.items()}
     (key, zeroth), *others = sets.items()
     # Some programs number the imputations themselves from 0, so that number alone proves nothing.
     if fold(as_text(key)) in ("0", "original data") and (
         fold(column) in _NUMBER_COLUMNS
-        or (holes[key] > pd.concat([holes[k] for k, _ in others], axis=1).max(axis=1)).any()
+        or (
+            incomplete[key] > pd.concat([incomplete[k] for k, _ in others], axis=1).max(axis=1)
+        ).any()
         or (len(others) > 1 and all(_is_part_of(part, zeroth) for _, part in others))
     ):
         return key
-    return found[0] if (found := unimputed(holes)) else None
+    return original[0] if (original := unimputed(incomplete)) else None
 
 
 def _holes(part: pd.DataFrame) -> pd.Series:
@@ -151,13 +153,13 @@ def _holes(part: pd.DataFrame) -> pd.Series:
 
 def _is_part_of(part: pd.DataFrame, whole: pd.DataFrame) -> bool:
     """Whether it has only rows of the whole, as when the imputed variables were not read."""
-    own, known = (
+    of_set, known = (
         pd.util.hash_pandas_object(one.drop(columns=_INCOMPLETE, errors="ignore"), index=False)
         for one in (part, whole)
     )
     if len(part) == len(whole):
-        return np.array_equal(np.sort(own), np.sort(known))
-    return bool(own.isin(known).all())
+        return np.array_equal(np.sort(of_set), np.sort(known))
+    return bool(of_set.isin(known).all())
 
 
 def _rows_not_repeated(

@@ -188,13 +188,13 @@ def _gain(objective: Objective, space: ParameterSpace, theta: Floats, linear: Fl
     # If a few Newton steps converge, the gain is finite and no linear program is needed.
     if least_curvature(point.hessian) > CURVED:
         with suppress(ConvergenceError), np.errstate(all="ignore"):
-            found = finish(objective, WorkingSet(space), point, enough=1e-14, most_steps=_QUICK)
-            if found.converged and np.abs(found.theta).max() < _MODERATE:
-                return _gain_at(objective, point, found)
+            solution = finish(objective, WorkingSet(space), point, enough=1e-14, most_steps=_QUICK)
+            if solution.converged and np.abs(solution.theta).max() < _MODERATE:
+                return _gain_at(objective, point, solution)
     if linear.any() and Polyhedron.cone(space).maximise(linear, box=1.0).value > ZERO:
         return np.inf
-    found = finish(objective, WorkingSet(space), point, patient=True, enough=1e-14)
-    return _gain_at(objective, point, found)
+    solution = finish(objective, WorkingSet(space), point, patient=True, enough=1e-14)
+    return _gain_at(objective, point, solution)
 
 
 def _gain_at(objective: Objective, point: Expansion, solution: Solution) -> float:

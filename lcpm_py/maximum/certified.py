@@ -123,7 +123,7 @@ class Maximum:
         if self.limit is None:
             return values
         sizes = np.linalg.norm(functions, axis=1)
-        return values + self.limit.fate(functions @ self.limit.basis, sizes)
+        return values + self.limit.limit_value(functions @ self.limit.basis, sizes)
 
     def unique_values(self, functions: Floats) -> Floats:
         """The values of linear functions, with NaN where equally good maximisers disagree."""
@@ -157,10 +157,10 @@ def regular_maximum(model: Model, theta: Floats, point: Expansion | None) -> Max
 
     Such a point is finite and unique, so no linear program is needed.
     """
-    found = examine(point, model.space, theta, model.sample.total, model.concave)
-    if point is None or not (found.certificate.holds and found.curvature > CURVED):
+    examination = examine(point, model.space, theta, model.sample.total, model.concave)
+    if point is None or not (examination.certificate.holds and examination.curvature > CURVED):
         return None
-    return Maximum(model, theta, point.value, point.hessian, *found[:3])
+    return Maximum(model, theta, point.value, point.hessian, *examination[:3])
 
 
 def limiting_objective(model: Model, limit: LimitingModel | None) -> Objective:
@@ -177,16 +177,16 @@ def _maximise_integrated(model: RandomIntercept, start: Floats | None) -> Maximu
         raise Separated("The covariates predict every outcome exactly (complete separation).")
     if plain.plateau is not None or plain.flat_directions is not None:
         raise Separated("Some slopes are not determined, through empty cells or near separation.")
-    model, point, found = maximise_integrated(model, limit, plain.theta, plain.value, start)
-    if not (found.certificate.holds and _strict(found, point.theta)):
-        raise _uncertified(found, _least_curved(found))
-    maximum = Maximum(model, point.theta, point.value, point.hessian, *found[:3], limit)
+    model, point, examination = maximise_integrated(model, limit, plain.theta, plain.value, start)
+    if not (examination.certificate.holds and _strict(examination, point.theta)):
+        raise _uncertified(examination, _least_curved(examination))
+    maximum = Maximum(model, point.theta, point.value, point.hessian, *examination[:3], limit)
     return replace(maximum, llf_without_intercept=plain.llf if point.theta[-1] else maximum.llf)
 
 
-def _uncertified(found: Examination, directions: Floats | None) -> Uncertified:
+def _uncertified(examination: Examination, directions: Floats | None) -> Uncertified:
     error = Uncertified(
-        f"No maximum could be certified (KKT residual {found.certificate.stationarity:.0e})."
+        f"No maximum could be certified (KKT residual {examination.certificate.stationarity:.0e})."
     )
     error.directions = directions
     return error
@@ -214,21 +214,23 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
         return examine(point, space, theta, model.sample.total, model.concave)
 
     flat = [] if plateau is None else [plateau.basis]
-    found, flat_directions = judge(*flat), None
-    if model.concave and _hidden_by_rounding(found):
-        flat_directions = _least_curved(found)
-        found = judge(*flat, flat_directions)
+    examination, flat_directions = judge(*flat), None
+    if model.concave and _hidden_by_rounding(examination):
+        flat_directions = _least_curved(examination)
+        examination = judge(*flat, flat_directions)
     point = (model.objective if limit is None else model.likelihood(limit.separated)).expand(theta)
     if model.concave:
         # Accept a flat direction only if the gradient is far below the lightest row's share.
-        sound = flat_directions is None or _unseen_pull(found) <= 1e-6 * objective.lightest
+        sound = (
+            flat_directions is None or _unseen_pull(examination) <= 1e-6 * objective.least_weight
+        )
     else:
-        sound = _strict(found, theta)
-    if point is None or not (found.certificate.holds and sound):
+        sound = _strict(examination, theta)
+    if point is None or not (examination.certificate.holds and sound):
         if point is not None and flat_directions is None:
-            flat_directions = _least_curved(found)
-        raise _uncertified(found, None if point is None else flat_directions)
-    certificate = found.certificate
+            flat_directions = _least_curved(examination)
+        raise _uncertified(examination, None if point is None else flat_directions)
+    certificate = examination.certificate
     if limit is not None or plateau is not None:
         certificate = replace(certificate, strictly_concave=False)
     return Maximum(
@@ -237,7 +239,7 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
         point.value,
         point.hessian,
         certificate,
-        *found[1:3],
+        *examination[1:3],
         limit,
         plateau,
         flat_directions,
@@ -246,9 +248,9 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
 
 def _maximise_in_scale_limit(model: Model, reached: Expansion | None) -> Maximum | None:
     """The supremum as a scale goes to 0 or infinity, if it is certified and beats `reached`."""
-    if not model.layout.n_scale or (found := find_scale_limit(model)) is None:
+    if not model.layout.n_scale or (at_limit := find_scale_limit(model)) is None:
         return None
-    point, limit = found
+    point, limit = at_limit
     rows, theta = limit.flat.T, point.theta
     held = QuadraticPenalty(model.objective, rows, rows @ theta).add_to(point)
     judged = examine(held, model.space, theta, model.sample.total, concave=False)
@@ -259,31 +261,33 @@ def _maximise_in_scale_limit(model: Model, reached: Expansion | None) -> Maximum
     return Maximum(model, theta, point.value, hessian, *judged[:3], limit)
 
 
-def _hidden_by_rounding(found: Examination) -> bool:
+def _hidden_by_rounding(examination: Examination) -> bool:
     """Whether a maximum that is known to exist has too little curvature to be located."""
-    if not np.isfinite(found.certificate.stationarity):
+    if not np.isfinite(examination.certificate.stationarity):
         return False
-    least = rounding_floor(dense(found.face_hessian)) if found.certificate.holds else CURVED
-    return found.curvature <= least
+    least = (
+        rounding_floor(dense(examination.face_hessian)) if examination.certificate.holds else CURVED
+    )
+    return examination.curvature <= least
 
 
-def _unseen_pull(found: Examination) -> float:
+def _unseen_pull(examination: Examination) -> float:
     """A bound on the gradient that remains at a point, allowing for rounding error."""
-    stiffest = max(float(found.face_hessian.diagonal().max()), 1.0)
-    return found.certificate.stationarity * np.sqrt(stiffest) + 1e-16 * stiffest
+    stiffest = max(float(examination.face_hessian.diagonal().max()), 1.0)
+    return examination.certificate.stationarity * np.sqrt(stiffest) + 1e-16 * stiffest
 
 
-def _strict(found: Examination, theta: Floats) -> bool:
+def _strict(examination: Examination, theta: Floats) -> bool:
     """Whether a stationary point is a strict local maximum.
 
     The curvature demanded falls with the size of `theta`, since large estimates have little.
     """
     size = 1 + float(np.linalg.norm(theta))
     # In a valley that runs off to infinity the slope is slight, but the curvature more so.
-    distance = found.certificate.stationarity / max(found.curvature, _ROUNDING)
-    return found.curvature > max(_ROUNDING, CURVED / size**2) and distance <= 1e-6 * size
+    distance = examination.certificate.stationarity / max(examination.curvature, _ROUNDING)
+    return examination.curvature > max(_ROUNDING, CURVED / size**2) and distance <= 1e-6 * size
 
 
-def _least_curved(found: Examination) -> Floats:
-    values, directions = np.linalg.eigh(dense(found.face_hessian))
+def _least_curved(examination: Examination) -> Floats:
+    values, directions = np.linalg.eigh(dense(examination.face_hessian))
     return directions[:, values <= max(values[0], 10 * CURVED)]

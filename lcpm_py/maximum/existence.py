@@ -29,18 +29,18 @@ class LimitingModel:
     bounded_below: Floats  # rows that must not go to -inf
     escape: Floats  # a direction that raises `growing` and does not lower `bounded_below`
 
-    def fate(self, moves: Floats, sizes: Floats | float = 1.0) -> Floats:
+    def limit_value(self, moves: Floats, sizes: Floats | float = 1.0) -> Floats:
         """What the limit adds to linear functions: 0, +-inf, or NaN where the path decides.
 
         `moves` holds each function's change along `basis`; `sizes`, the functions' lengths.
         """
         lengths = np.sqrt((moves * moves).sum(axis=1))
         moving = lengths > ZERO * sizes
-        fate = np.zeros(len(moves))
+        limit_value = np.zeros(len(moves))
         unit = moves[moving] / lengths[moving, None]
         sign = np.where(unit @ self.escape < 0, -1.0, 1.0)
-        fate[moving] = np.where(self._must_grow(unit * sign[:, None]), sign * np.inf, np.nan)
-        return fate
+        limit_value[moving] = np.where(self._must_grow(unit * sign[:, None]), sign * np.inf, np.nan)
+        return limit_value
 
     def can_grow(self, move: Floats, size: float) -> bool:
         """Whether some receding direction raises the linear function."""

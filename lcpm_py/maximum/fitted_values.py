@@ -31,7 +31,7 @@ def predictors(maximum: Maximum, covariates: Covariates) -> Floats:
         # No constraint lands these equations on a bound, so they meet one only to their accuracy.
         _close_rounding_gaps(model, eta, FEASIBLE)
     if (limit := maximum.limit) is not None and not isinstance(limit, ScaleLimit):
-        eta += _fate(limit, _moves(maximum, limit, covariates), covariates)
+        eta += _limit_values(limit, _moves(maximum, limit, covariates), covariates)
         scale_moves = covariates.scale.T @ model.layout.unpack(limit.basis)[1]
         eta[np.isfinite(eta) & (np.abs(scale_moves) > ZERO).any(axis=1)] = np.nan
     return eta
@@ -48,7 +48,7 @@ def probabilities(maximum: Maximum, covariates: Covariates, eta: Floats | None =
     moves = np.concatenate((moves, np.zeros_like(moves[:1])))
     result = np.empty_like(finite)
     for level in range(len(finite)):
-        rivals = finite - finite[level] + _fate(limit, moves - moves[level], covariates)
+        rivals = finite - finite[level] + _limit_values(limit, moves - moves[level], covariates)
         with np.errstate(over="ignore"):
             result[level] = np.where(
                 np.isposinf(rivals).any(axis=0), 0, 1 / np.exp(rivals).sum(axis=0)
@@ -96,7 +96,7 @@ def _close_rounding_gaps(model: Model, eta: Floats, short_by: float) -> None:
         eta[met(eta - high)] = high
     if np.isfinite(low):
         eta[met(low - eta)] = low
-    if model.layout.n_own > 1:
+    if model.layout.n_by_cut > 1:
         for cut in reversed(range(len(eta) - 1)):
             np.copyto(eta[cut], eta[cut + 1], where=met(eta[cut] - eta[cut + 1]))
 
@@ -106,6 +106,6 @@ def _moves(maximum: Maximum, limit: LimitingModel, covariates: Covariates) -> Fl
     return np.stack([maximum.model.location(d, covariates) for d in limit.basis.T], axis=-1)
 
 
-def _fate(limit: LimitingModel, moves: Floats, covariates: Covariates) -> Floats:
+def _limit_values(limit: LimitingModel, moves: Floats, covariates: Covariates) -> Floats:
     sizes = np.tile(np.abs(covariates.columns).max(axis=0), len(moves))
-    return limit.fate(moves.reshape(-1, moves.shape[-1]), sizes).reshape(moves.shape[:2])
+    return limit.limit_value(moves.reshape(-1, moves.shape[-1]), sizes).reshape(moves.shape[:2])

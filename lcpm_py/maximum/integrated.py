@@ -74,13 +74,13 @@ def maximise_integrated(
     if point.theta[-1] == 0 and dense(point.hessian)[-1, -1] > -CURVED:
         # The likelihood may fall from zero only as sd^4, which a curvature cannot show.
         judged = QuadraticPenalty(search, np.eye(model.size)[-1:]).add_to(point)
-    found = examine(judged, search.space, point.theta, model.sample.total, concave=False)
-    certificate = replace(found.certificate, integration_error=error, quadrature=quadrature)
+    examination = examine(judged, search.space, point.theta, model.sample.total, concave=False)
+    certificate = replace(examination.certificate, integration_error=error, quadrature=quadrature)
     if (tolerance := search.likelihood.tolerance) != model.tolerance:
         model = replace(model, tolerance=tolerance)
     if limit is not None:
         point = search.likelihood.expand(point.theta) or point
-    return IntegratedMaximum(model, point, found._replace(certificate=certificate))
+    return IntegratedMaximum(model, point, examination._replace(certificate=certificate))
 
 
 class _Search:
@@ -89,7 +89,7 @@ class _Search:
     def __init__(self, model: RandomIntercept, limit: LimitingModel | None) -> None:
         self.model, self.space = model, model.space if limit is None else limit.space
         self.likelihood = model.objective if limit is None else model.likelihood(limit.separated)
-        self.lightest = self.likelihood.lightest
+        self.least_weight = self.likelihood.least_weight
         held = np.empty((0, model.size)) if limit is None else limit.basis.T
         self._penalised = QuadraticPenalty(self.likelihood, held)
 

@@ -39,7 +39,7 @@ class ScaleLimit(LimitingModel):
     free: Floats  # orthonormal columns: directions that the likelihood has ceased to depend on
     flat: Floats  # the same, with the tangents of the curve
 
-    def fate(self, moves: Floats, sizes: Floats | float = 1.0) -> Floats:
+    def limit_value(self, moves: Floats, sizes: Floats | float = 1.0) -> Floats:
         """What the limit adds to linear functions, judged from their last two steps on the curve.
 
         One that converges does so geometrically, and gains the rest of that series.
@@ -66,8 +66,8 @@ class ScaleLimit(LimitingModel):
         return across @ np.where(regular & regular[:, None], hessian, 0.0) @ across
 
     def can_grow(self, move: Floats, size: float) -> bool:
-        fate = self.fate(move[None], size)[0]
-        return bool(np.isnan(fate) or fate == np.inf)
+        limit_value = self.limit_value(move[None], size)[0]
+        return bool(np.isnan(limit_value) or limit_value == np.inf)
 
 
 class _Reduced(NamedTuple):

@@ -53,7 +53,7 @@ def _integrated(link: Link, eta: Floats, sd: float) -> Floats:
     z = np.arange(-half, half + 1) * spacing
     weights = np.exp(-z * z / 2)
     weights /= weights.sum()
-    found = np.empty((3, len(eta)))
+    averages = np.empty((3, len(eta)))
     for rows in blocks(len(eta), max(_CELLS_AT_ONCE // len(z), 1)):
         low = eta[rows] < link.median
         shifted = eta[rows, None] + sd * z
@@ -63,5 +63,8 @@ def _integrated(link: Link, eta: Floats, sd: float) -> Floats:
         value[~low] = link.upper_quantile(link.sf(shifted[~low]) @ weights)
         density, at_value = link.pdf(shifted), link.pdf(value)
         slopes = np.array([density @ weights, density @ (z * weights)])
-        found[0, rows], found[1:, rows] = value, np.where(at_value > 0, slopes / at_value, 0.0)
-    return found
+        averages[0, rows], averages[1:, rows] = (
+            value,
+            np.where(at_value > 0, slopes / at_value, 0.0),
+        )
+    return averages

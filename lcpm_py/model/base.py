@@ -158,8 +158,8 @@ class Model(ABC):
         """The linear part of the predictors, without the offset."""
         slopes, _, table = self.layout.unpack(theta)
         # With an intercept alone, a product with the ones would cost more than all the slopes.
-        own = table if self.layout.n_own == 1 else table @ covariates.own
-        return own + slopes @ covariates.packed_common
+        by_cut = table if self.layout.n_by_cut == 1 else table @ covariates.by_cut
+        return by_cut + slopes @ covariates.packed_common
 
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         eta = self.location(theta, covariates)
@@ -175,13 +175,13 @@ class Model(ABC):
         if self.layout.n_scale:
             scale_part = scale_part * -(weights * self.predictors(theta, covariates)).sum(axis=0)
             weights = weights * self._shrink(theta, covariates)
-        own = (weights[:, None] * covariates.own).reshape(
-            self.layout.n_cuts * self.layout.n_own, -1
+        by_cut = (weights[:, None] * covariates.by_cut).reshape(
+            self.layout.n_cuts * self.layout.n_by_cut, -1
         )
         n_common = len(covariates.common)
-        gradient = np.empty((n_common + len(scale_part) + len(own), own.shape[1]))
+        gradient = np.empty((n_common + len(scale_part) + len(by_cut), by_cut.shape[1]))
         np.multiply(covariates.common, weights.sum(axis=0), out=gradient[:n_common])
-        np.concatenate((scale_part, own), out=gradient[n_common:])
+        np.concatenate((scale_part, by_cut), out=gradient[n_common:])
         return gradient
 
     @abstractmethod

@@ -80,7 +80,7 @@ class Cumulative(Ordinal):
     def separable(self) -> bool:
         if self.layout.n_cuts == 1:
             return self.in_pieces
-        cuts_capped = self.rules.origin is not None and self.layout.n_own > 1
+        cuts_capped = self.rules.origin is not None and self.layout.n_by_cut > 1
         return self.in_pieces and not self.rules.observed_only and not cuts_capped
 
     @property
@@ -97,7 +97,7 @@ class Cumulative(Ordinal):
 
     @property
     def n_order_constraints(self) -> int:
-        return self.layout.n_cuts - 1 if self.layout.n_own == 1 else 0
+        return self.layout.n_cuts - 1 if self.layout.n_by_cut == 1 else 0
 
     @property
     def has_linear_scores(self) -> bool:
@@ -186,9 +186,9 @@ class Cumulative(Ordinal):
         low, high = self.link.bounds
         if np.isinf(low) or np.isinf(high):
             return cuts - (offsets.max() if np.isinf(low) else offsets.min())
-        if (room := high - low - np.ptp(offsets)) <= 0:
+        if (spare := high - low - np.ptp(offsets)) <= 0:
             raise InputError(
                 f"The offset spans {np.ptp(offsets):.4g}, and link={self.link.name} keeps every "
                 f"predictor between {low:g} and {high:g}. Put the offset on the link's scale."
             )
-        return low - offsets.min() + (cuts - low) * room / (high - low)
+        return low - offsets.min() + (cuts - low) * spare / (high - low)

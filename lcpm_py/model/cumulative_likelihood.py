@@ -37,11 +37,11 @@ class Sums(NamedTuple):
     slopes: Floats  # (shared,)
     corner: Floats  # (shared, shared)
     border: Floats  # (2, levels, own, shared)
-    own: Floats  # (5, levels, own, own): first derivatives, second ones, and the mixed one
+    by_cut: Floats  # (5, levels, columns, columns): first, second and mixed derivatives
 
     def derivatives(self, layout: Layout) -> tuple[Floats, Hessian]:
         """The gradient and the Hessian, in the order of the working parameters."""
-        du, dl, duu, dll, dul = self.own
+        du, dl, duu, dll, dul = self.by_cut
         border = self.border[0, :-1] + self.border[1, 1:]
         hessian = assemble(layout, self.corner, border, duu[:-1] + dll[1:], dul[1:-1])
         return np.concatenate((self.slopes, (du[:-1, 0] + dl[1:, 0]).ravel())), hessian
@@ -55,7 +55,7 @@ class CumulativeLikelihood:
 
     def __init__(self, sample: Sample, link: Link, separated: Mask | None = None) -> None:
         self.layout, self.link = Layout.of(sample), link
-        self.lightest = sample.lightest
+        self.least_weight = sample.least_weight
         # Each block has a sum for every level, so its rows must outnumber the levels.
         self._blocks = [
             Rows(
@@ -72,13 +72,15 @@ class CumulativeLikelihood:
     def expand(self, theta: Floats) -> Expansion | None:
         layout = self.layout
         slopes, scale_terms, table = layout.unpack(theta)
-        found = each(partial(self._sums, slopes, scale_terms, padded_cuts(table)), self._blocks)
-        inside = [sums for sums in found if sums is not None]
-        if len(inside) < len(found):
+        block_sums = each(
+            partial(self._sums, slopes, scale_terms, padded_cuts(table)), self._blocks
+        )
+        inside = [sums for sums in block_sums if sums is not None]
+        if len(inside) < len(block_sums):
             return None
         total = reduce(lambda a, b: Sums(*map(add, a, b)), inside)
         if layout.n_scale and not (
-            np.isfinite(total.own).all() and np.isfinite(total.corner).all()
+            np.isfinite(total.by_cut).all() and np.isfinite(total.corner).all()
         ):
             return None  # a scale so small that the derivatives overflow
         return Expansion(theta, total.value, *total.derivatives(layout))
@@ -115,14 +117,14 @@ class LevelSums:
         few = n_levels <= _MOST_DENSE_LEVELS
         self.members = (level == np.arange(n_levels)[:, None]).astype(float) if few else None
 
-    def of(self, weights: Floats, own: Floats, columns: Floats) -> Floats:
+    def of(self, weights: Floats, by_cut: Floats, columns: Floats) -> Floats:
         """For each level, the sums of weight times own column times column.
 
         Each row of `weights` is one set of weights. The shape is (weights, levels, own, columns).
         """
-        if len(own) == 1:  # the only own column is the intercept's
+        if len(by_cut) == 1:  # the only own column is the intercept's
             return self._of(weights, columns)[:, :, None]
-        return np.stack([self._of(weights * column, columns) for column in own], axis=2)
+        return np.stack([self._of(weights * column, columns) for column in by_cut], axis=2)
 
     def _of(self, weights: Floats, columns: Floats) -> Floats:
         if self.members is None:
@@ -154,7 +156,7 @@ def row_ends(block: Rows, slopes: Floats, padded: Floats) -> Floats:
     if covariates.offset is not None:
         ends += covariates.offset
     for k in range(1, len(padded)):
-        ends += padded[k].take(cuts) * covariates.own[k]
+        ends += padded[k].take(cuts) * covariates.by_cut[k]
     if block.separated is not None:
         ends[0, block.separated[0]], ends[1, block.separated[1]] = np.inf, -np.inf
     return ends
@@ -164,14 +166,14 @@ def location_sums(
     value: float, derivatives: Floats, covariates: Covariates, by_level: LevelSums
 ) -> Sums:
     """The sums for the slopes and cuts, from each row's five derivatives by its two ends."""
-    common, own = covariates.packed_common, covariates.own
+    common, by_cut = covariates.packed_common, covariates.by_cut
     crossed = derivatives[2:4] + derivatives[4]
     return Sums(
         value,
         common @ (derivatives[0] + derivatives[1]),
         weighted_gram(common, crossed[0] + crossed[1]),
-        by_level.of(crossed, own, covariates.common),
-        by_level.of(derivatives, own, own),
+        by_level.of(crossed, by_cut, covariates.common),
+        by_level.of(derivatives, by_cut, by_cut),
     )
 
 
@@ -186,7 +188,7 @@ def _by_log_scale(
 def _with_scale(
     sums: Sums,
     slope: Floats,
-    bend: Floats,
+    second_derivative: Floats,
     mixed: Floats,
     covariates: Covariates,
     by_level: LevelSums,
@@ -195,6 +197,8 @@ def _with_scale(
     with_slopes = (scale * (mixed[0] + mixed[1])) @ covariates.common.T
     return sums._replace(
         slopes=np.concatenate((sums.slopes, scale @ slope)),
-        corner=np.block([[sums.corner, with_slopes.T], [with_slopes, (scale * bend) @ scale.T]]),
-        border=np.concatenate((sums.border, by_level.of(mixed, covariates.own, scale)), axis=-1),
+        corner=np.block(
+            [[sums.corner, with_slopes.T], [with_slopes, (scale * second_derivative) @ scale.T]]
+        ),
+        border=np.concatenate((sums.border, by_level.of(mixed, covariates.by_cut, scale)), axis=-1),
     )

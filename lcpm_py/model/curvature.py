@@ -65,7 +65,7 @@ def assemble(
     `border` has shape (cuts, own, shared). `main` holds each cut's (own, own) block, and `beside`
     the blocks between neighbouring cuts.
     """
-    if layout.n_own == 1 and layout.n_cuts > MOST_DENSE_CUTS:
+    if layout.n_by_cut == 1 and layout.n_cuts > MOST_DENSE_CUTS:
         return Bordered(corner, border[:, 0], main[:, 0, 0], beside[:, 0, 0])
     return _join(corner, border, main, beside)
 
@@ -113,17 +113,17 @@ def _add_bordered(hessian: Bordered, support: Ints, block: Floats) -> Bordered:
 
 
 def _join(corner: Floats, border: Floats, main: Floats, beside: Floats) -> Floats:
-    n_cuts, n_own, n_shared = border.shape
-    n_rest = n_cuts * n_own
+    n_cuts, n_by_cut, n_shared = border.shape
+    n_rest = n_cuts * n_by_cut
     matrix = np.zeros((n_shared + n_rest, n_shared + n_rest))
     matrix[:n_shared, :n_shared] = corner
     matrix[n_shared:, :n_shared] = border.reshape(n_rest, n_shared)
     matrix[:n_shared, n_shared:] = matrix[n_shared:, :n_shared].T
     for cut in range(n_cuts):
-        first = n_shared + cut * n_own
-        here = slice(first, first + n_own)
+        first = n_shared + cut * n_by_cut
+        here = slice(first, first + n_by_cut)
         matrix[here, here] = main[cut]
         if cut:
-            before = slice(first - n_own, first)
+            before = slice(first - n_by_cut, first)
             matrix[here, before] = matrix[before, here] = beside[cut - 1]
     return matrix

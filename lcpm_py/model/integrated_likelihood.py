@@ -55,7 +55,7 @@ class IntegratedLikelihood:
     ) -> None:
         assert sample.cluster is not None
         self.total, self.tolerance = sample.total, tolerance
-        self.lightest = sample.lightest
+        self.least_weight = sample.least_weight
         order = sample.cluster.argsort(kind="stable")
         firsts = np.flatnonzero(np.diff(sample.cluster[order], prepend=-1))
         most_clusters = max(_MOST_SCORES // Layout.of(sample).size, 1)
@@ -196,8 +196,10 @@ class _Clusters:
     def _summed_terms(self, terms: Floats, sd: float, z: Floats) -> tuple[Floats, Floats, Floats]:
         """The log of each cluster's integrand and its derivatives, from the rows' terms at z."""
         value, du, dl, duu, dll, dul = terms
-        value, slope, bend = (self.by_cluster @ x for x in (value, du + dl, duu + dll + 2 * dul))
-        return value - z * z / 2, sd * slope - z, sd * sd * bend - 1
+        value, slope, second_derivative = (
+            self.by_cluster @ x for x in (value, du + dl, duu + dll + 2 * dul)
+        )
+        return value - z * z / 2, sd * slope - z, sd * sd * second_derivative - 1
 
     def _scores(self, slopes: Floats, nodes: Floats) -> Floats:
         """Each cluster's derivatives by the parameters, from its rows' by their two ends.
@@ -247,14 +249,14 @@ def _cluster_sums(columns: Floats, firsts: Ints) -> sparse.csr_array:
 
 def _cut_sums(sample: Sample, cluster: Ints, n_clusters: int) -> sparse.csc_array:
     """The same for each cut's own columns, from values at every upper and then every lower end."""
-    own, n_cuts = sample.covariates.own, sample.n_levels - 1
+    by_cut, n_cuts = sample.covariates.by_cut, sample.n_levels - 1
     cut = np.concatenate((sample.level, sample.level - 1))
     finite = (cut >= 0) & (cut < n_cuts)
-    parameter = cut[finite, None] * len(own) + np.arange(len(own))
+    parameter = cut[finite, None] * len(by_cut) + np.arange(len(by_cut))
     places = parameter * n_clusters + np.tile(cluster, 2)[finite, None]
-    starts = np.append(0, finite.cumsum()) * len(own)
-    values = np.tile(own, 2).T[finite]
-    shape = n_cuts * len(own) * n_clusters, len(cut)
+    starts = np.append(0, finite.cumsum()) * len(by_cut)
+    values = np.tile(by_cut, 2).T[finite]
+    shape = n_cuts * len(by_cut) * n_clusters, len(cut)
     return sparse.csc_array(
         (values.ravel(), places.ravel().astype(np.int32), starts.astype(np.int32)), shape
     )

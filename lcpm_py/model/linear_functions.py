@@ -33,8 +33,8 @@ class FunctionBlock:
         """The functions eta_first - eta_second. The cut after the last has the predictor zero."""
         zero, chosen = layout.n_cuts, slice(None) if rows is None else rows
         if zero not in (first, second):
-            own = take_rows(covariates.own, chosen)
-            return cls(own, None, layout.block(first), layout.block(second), rows)
+            by_cut = take_rows(covariates.by_cut, chosen)
+            return cls(by_cut, None, layout.block(first), layout.block(second), rows)
         columns = take_rows(covariates.columns, chosen)
         offset = None if covariates.offset is None else covariates.offset[chosen]
         if second == zero:

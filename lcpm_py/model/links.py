@@ -126,12 +126,14 @@ class Link(ABC):
         tails: Floats = np.where(
             from_sf, _extended(self.log_sf, x, -np.inf), _extended(self.log_cdf, x, np.inf)
         )
-        value, slope, bend = tails
+        value, slope, second_derivative = tails
         tail, rest = np.exp(value), -np.expm1(value) + 0.0
         rest = np.where(((x < low) | (x > high)) & np.isfinite(x), -np.abs(rest), rest)
         signed = np.where(from_sf, -tail, tail)
         below, above = np.where(from_sf, rest, tail), np.where(from_sf, tail, rest)
-        return np.array([below, above, signed * slope, signed * (bend + slope * slope)])
+        return np.array(
+            [below, above, signed * slope, signed * (second_derivative + slope * slope)]
+        )
 
     @np.errstate(all="ignore")
     def _interval_from_tails(self, upper: Floats, lower: Floats) -> Floats:
@@ -166,9 +168,9 @@ def _extended(log_tail: Any, x: Floats, certain: float) -> Tail:
     with np.errstate(all="ignore"):
         if not infinite.any():
             return log_tail(x)
-        value, slope, bend = log_tail(np.where(infinite, -1.0, x))
+        value, slope, second_derivative = log_tail(np.where(infinite, -1.0, x))
     value = np.where(infinite, np.where(x == certain, 0.0, -np.inf), value)
-    return value, np.where(infinite, 0.0, slope), np.where(infinite, 0.0, bend)
+    return value, np.where(infinite, 0.0, slope), np.where(infinite, 0.0, second_derivative)
 
 
 def rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
@@ -280,12 +282,12 @@ class Logit(Link):
     def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> None:
         # A shift multiplies the odds in `interval` and leaves its third factor alone, so the
         # exponentials are taken once for a row and once for a shift, and never for a pair.
-        own, log_odds = shifts[group[0] : group[-1] + 1], ends * _OPPOSITE
-        if not largest(log_odds) + largest(np.abs(own)) <= _EXP_LIMIT / 2:
+        group_shifts, log_odds = shifts[group[0] : group[-1] + 1], ends * _OPPOSITE
+        if not largest(log_odds) + largest(np.abs(group_shifts)) <= _EXP_LIMIT / 2:
             return super().shifted_interval(ends, shifts, group, out)
         rest = -np.expm1(log_odds[0] + log_odds[1])
         pull = np.exp(log_odds[0] + log_odds[1]) / rest
-        odds = np.exp(own * _OPPOSITE[:, None]).take(group - group[0], axis=1)
+        odds = np.exp(group_shifts * _OPPOSITE[:, None]).take(group - group[0], axis=1)
         odds *= np.exp(log_odds)[:, :, None]
         inside = 1 / (1 + odds)
         np.log(inside[0] * inside[1] * rest[:, None], out=out[0])

@@ -64,7 +64,7 @@ class LogBinomial:
         self.linear: Floats = sum(linear[1:], linear[0])
         self.constant = 0.0 if offset is None else float(offset @ (share * event))
         self.parts = [part for part in parts if len(part.share)]
-        self.lightest = min((float(abs(part.share).min()) for part in self.parts), default=1.0)
+        self.least_weight = min((float(abs(part.share).min()) for part in self.parts), default=1.0)
 
     def with_non_events(self, parts: list[NonEvents]) -> "LogBinomial":
         other = copy(self)
@@ -113,15 +113,15 @@ class LogLikelihood:
 
         last = layout.n_cuts - 1
         self.top = piece(last, covariates.columns, covariates.offset)
-        per_cut = range(last) if layout.n_own > 1 else range(0)
-        self.lower = [piece(cut, covariates.own, None) for cut in per_cut]
+        per_cut = range(last) if layout.n_by_cut > 1 else range(0)
+        self.lower = [piece(cut, covariates.by_cut, None) for cut in per_cut]
         # With common slopes a lower piece depends only on two totals, so all are done at once.
         totals = sample.level_totals / sample.total
         self.at_or_below = totals[:last].cumsum()
         self.just_above: Floats = totals[1:-1]
         if separated is not None:
             self.just_above = np.bincount(level, sample.share * ~separated, len(totals))[1:-1]
-        self.lightest = min(piece.lightest for piece in (self.top, *self.lower))
+        self.least_weight = min(piece.least_weight for piece in (self.top, *self.lower))
 
     def expand(self, theta: Floats) -> Expansion | None:
         layout = self.layout
@@ -149,9 +149,9 @@ class LogLikelihood:
 
     def _expand_lower(self, steps: Floats) -> tuple[float, Floats, Floats] | None:
         if self.lower:
-            found = [piece.expand(step) for piece, step in zip(self.lower, steps, strict=True)]
-            inside = [point for point in found if point is not None]
-            if len(inside) < len(found):
+            expansions = [piece.expand(step) for piece, step in zip(self.lower, steps, strict=True)]
+            inside = [point for point in expansions if point is not None]
+            if len(inside) < len(expansions):
                 return None
             _, values, slopes, bends = zip(*inside, strict=True)
             return sum(values), np.array(slopes), np.array(bends)
@@ -168,7 +168,7 @@ class LogLikelihood:
         assert isinstance(top, np.ndarray)
         layout = self.layout
         shared = layout.n_common
-        border = np.zeros((layout.n_cuts, layout.n_own, shared))
+        border = np.zeros((layout.n_cuts, layout.n_by_cut, shared))
         border[-1] = top[shared:, :shared]
         main = np.concatenate((bends, top[None, shared:, shared:]))
         main[1:] += bends

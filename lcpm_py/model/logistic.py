@@ -40,7 +40,7 @@ class StackedLogistic(Ordinal):
 
     def likelihood(self, separated: Mask | None) -> Objective:
         assert separated is None, "These equations are kept finite by a penalty, and have no limit."
-        return _Objective(self, max(self.sample.lightest, _LIGHTEST / len(self.sample)))
+        return _Objective(self, max(self.sample.least_weight, _LIGHTEST / len(self.sample)))
 
     def start(self) -> Floats:
         sample, theta = self.sample, np.zeros(self.size)
@@ -66,7 +66,7 @@ class _Objective:
     """The convex function whose gradient is zero where the equations hold."""
 
     model: StackedLogistic
-    lightest: float
+    least_weight: float
 
     @cached_property
     def _blocks(self) -> list[tuple[slice, Covariates]]:
@@ -86,7 +86,7 @@ class _Objective:
     def _sums(self, theta: Floats, block: tuple[slice, Covariates]) -> _LogisticSums:
         sample, n_cuts = self.model.sample, self.model.layout.n_cuts
         rows, covariates = block
-        share, common, own = sample.share[rows], covariates.packed_common, covariates.own
+        share, common, cut_columns = sample.share[rows], covariates.packed_common, covariates.by_cut
         # With the sign turned for events, every term is log(1 + exp(turned)), exact in both tails.
         sign = 1.0 - 2.0 * (sample.level[rows] <= np.arange(n_cuts)[:, None])
         turned = sign * self.model.predictors(theta, covariates)
@@ -96,12 +96,12 @@ class _Objective:
         smaller = tail * larger
         slopes = (smaller + (turned > 0) * (larger - smaller)) * sign * share
         variances = smaller * larger * share
-        gradient = np.concatenate((common @ slopes.sum(axis=0), (slopes @ own.T).ravel()))
+        gradient = np.concatenate((common @ slopes.sum(axis=0), (slopes @ cut_columns.T).ravel()))
         total, count = weighted_gram(covariates.packed, variances.sum(axis=0)), len(common)
         sides = total[count:]
         if n_cuts > 1:
-            by_cut = (variances[:, None] * own).reshape(-1, len(share))
+            by_cut = (variances[:, None] * cut_columns).reshape(-1, len(share))
             sides = weighted_sums(covariates.packed, by_cut)
         return _LogisticSums(
-            value, gradient, total[:count, :count], sides.reshape(n_cuts, len(own), -1)
+            value, gradient, total[:count, :count], sides.reshape(n_cuts, len(cut_columns), -1)
         )

@@ -34,7 +34,7 @@ class Multinomial(Model):
             )
             for (_, rival), block, part in parts:
                 ruled_out[rival, block.rows] = part
-        return _MultinomialLikelihood(self, ruled_out, self.sample.lightest)
+        return _MultinomialLikelihood(self, ruled_out, self.sample.least_weight)
 
     def start(self) -> Floats:
         sample = self.sample
@@ -50,8 +50,8 @@ class Multinomial(Model):
         sample = self.sample
         rows = [np.flatnonzero(sample.level == level) for level in range(sample.n_levels)]
         blocks = [
-            FunctionBlock.between(self.layout, sample.covariates, own, rival, rows[own])
-            for own, rival in self._pairs
+            FunctionBlock.between(self.layout, sample.covariates, observed, rival, rows[observed])
+            for observed, rival in self._pairs
         ]
         return LinearFunctions(blocks, self.size)
 
@@ -67,7 +67,7 @@ class Multinomial(Model):
     @property
     def _pairs(self) -> list[tuple[int, int]]:
         levels = range(self.sample.n_levels)
-        return [(own, rival) for own in levels for rival in levels if rival != own]
+        return [(observed, rival) for observed in levels for rival in levels if rival != observed]
 
 
 def with_reference(eta: Floats) -> Floats:
@@ -83,23 +83,23 @@ def _log_softmax(eta: Floats) -> Floats:
 class _MultinomialLikelihood:
     model: Multinomial
     ruled_out: Mask
-    lightest: float
+    least_weight: float
 
     def expand(self, theta: Floats) -> Expansion | None:
         model, sample, layout = self.model, self.model.sample, self.model.layout
         value, gradient, hessian = 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
         for rows in blocks(len(sample), max(BLOCK_ROWS // layout.n_cuts, 256)):
             covariates, level = sample.covariates.take(rows), sample.level[rows]
-            share, own = sample.share[rows], covariates.own
+            share, by_cut = sample.share[rows], covariates.by_cut
             eta = with_reference(model.predictors(theta, covariates))
             eta[self.ruled_out[:, rows]] = -np.inf
             log_p = _log_softmax(eta)
             value -= float(share @ log_p[level, np.arange(len(level))])
             p = np.exp(log_p[:-1])
             residual = p - (level == np.arange(layout.n_cuts)[:, None])
-            gradient += ((residual * share) @ own.T).ravel()
-            hessian -= weighted_gram((p[:, None] * own).reshape(len(theta), -1), share)
+            gradient += ((residual * share) @ by_cut.T).ravel()
+            hessian -= weighted_gram((p[:, None] * by_cut).reshape(len(theta), -1), share)
             for cut in range(layout.n_cuts):
                 block = layout.block(cut)
-                hessian[block, block] += (own * (p[cut] * share)) @ own.T
+                hessian[block, block] += (by_cut * (p[cut] * share)) @ by_cut.T
         return Expansion(theta, value, gradient, hessian) if np.isfinite(value) else None

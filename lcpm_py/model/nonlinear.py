@@ -41,7 +41,7 @@ class Nonlinear(Ordinal):
         return False
 
     def likelihood(self, separated: Mask | None) -> Objective:
-        return _NonlinearLikelihood(self, self.sample.lightest)
+        return _NonlinearLikelihood(self, self.sample.least_weight)
 
     def start(self) -> Floats:
         return self.initial / self.units
@@ -110,7 +110,7 @@ class Nonlinear(Ordinal):
                 ]
             )
 
-    def bend(self, theta: Floats, eta: Floats, weights: Floats) -> Floats:
+    def second_derivative(self, theta: Floats, eta: Floats, weights: Floats) -> Floats:
         """The Hessian of sum(weights * predictors), where `eta` is the predictors at `theta`."""
 
         def second(shift: Floats) -> float:
@@ -136,7 +136,7 @@ def _steps(theta: Floats) -> Floats:
 @dataclass(frozen=True, eq=False)
 class _NonlinearLikelihood:
     model: Nonlinear
-    lightest: float
+    least_weight: float
 
     def expand(self, theta: Floats) -> Expansion | None:
         model, sample = self.model, self.model.sample
@@ -156,6 +156,6 @@ class _NonlinearLikelihood:
             mixed = (upper * dul) @ lower.T
             hessian = (upper * duu) @ upper.T + mixed + mixed.T
             hessian += (lower * dll) @ lower.T
-            hessian += model.bend(theta, eta, loss * model.score_slopes(eta, eta))
+            hessian += model.second_derivative(theta, eta, loss * model.score_slopes(eta, eta))
             gradient = upper @ du + lower @ dl
         return Expansion(theta, value, gradient, hessian) if np.isfinite(hessian).all() else None

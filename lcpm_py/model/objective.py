@@ -21,7 +21,7 @@ class Expansion(NamedTuple):
 
 class Objective(Protocol):
     @property
-    def lightest(self) -> float:
+    def least_weight(self) -> float:
         """The smallest share of the weight in one term, which sets the accuracy that is needed."""
 
     def expand(self, theta: Floats) -> Expansion | None:
@@ -38,8 +38,8 @@ class QuadraticPenalty:
     stiffness: float = 1.0
 
     @property
-    def lightest(self) -> float:
-        return self.objective.lightest
+    def least_weight(self) -> float:
+        return self.objective.least_weight
 
     @cached_property
     def _curvature(self) -> tuple[Ints, Floats]:

@@ -117,7 +117,7 @@ def build_space(sample: Sample, rules: Rules, bounds: tuple[float, float]) -> Pa
     """The parameter space of a cumulative model whose link has these `bounds`."""
     layout = Layout.of(sample)
     last = layout.n_cuts - 1
-    meeting = range(last) if layout.n_own > 1 else range(0)
+    meeting = range(last) if layout.n_by_cut > 1 else range(0)
     cuts = [*meeting, last] if np.isfinite(bounds[1]) else [*meeting]
     data = sample.covariates
     if rules.observed_only:

@@ -41,7 +41,7 @@ class ModifiedPoisson(Ordinal):
 
     @property
     def highest_at_last_cut(self) -> bool:
-        return self.layout.n_own == 1
+        return self.layout.n_by_cut == 1
 
     def likelihood(self, separated: Mask | None) -> Objective:
         if separated is not None:
@@ -92,9 +92,9 @@ class PoissonObjective:
 
     def __init__(self, sample: Sample, separated: Mask | None) -> None:
         self.sample, self.separated, self.layout = sample, separated, Layout.of(sample)
-        self.lightest, self._blocks = sample.lightest, sample.covariates.in_blocks()
+        self.least_weight, self._blocks = sample.least_weight, sample.covariates.in_blocks()
         covariates, level, n_cuts = sample.covariates, sample.level, self.layout.n_cuts
-        by_level = [np.bincount(level, sample.share * x, n_cuts + 1) for x in covariates.own[1:]]
+        by_level = [np.bincount(level, sample.share * x, n_cuts + 1) for x in covariates.by_cut[1:]]
         by_cut = np.cumsum([sample.level_totals / sample.total, *by_level], axis=1)[:, :-1]
         as_event = sample.share * (n_cuts - level)
         common = each(lambda rows: covariates.common[:, rows] @ as_event[rows], blocks(len(level)))
@@ -120,14 +120,14 @@ class PoissonObjective:
         share, shared = self.sample.share[rows], covariates.shared_predictor(slopes)
 
         def weighted_risks(cut: int) -> Floats:
-            own = table[cut, 0] if self.layout.n_own == 1 else table[cut] @ covariates.own
-            risks = share * np.exp(shared + own)
+            of_cut = table[cut, 0] if self.layout.n_by_cut == 1 else table[cut] @ covariates.by_cut
+            risks = share * np.exp(shared + of_cut)
             return (
                 risks if self.separated is None else np.where(self.separated[cut, rows], 0, risks)
             )
 
         count = covariates.n_common
-        if self.layout.n_own == 1:
+        if self.layout.n_by_cut == 1:
             # The cuts' risks are multiples of each other, so one product serves them all.
             last = weighted_gram(covariates.packed, weighted_risks(-1))
             products = np.exp(table - table[-1])[:, :, None] * last

@@ -72,8 +72,10 @@ class Rule:
         """
         if self.is_hermite:
             return ((shares @ self._last_polynomials) ** 2).sum(axis=1)
-        _, slope, bend = integrand(nodes)
-        first, second = np.sum([shares * slope, shares * (bend + slope**2)], 2, where=shares > 0)
+        _, slope, second_derivative = integrand(nodes)
+        first, second = np.sum(
+            [shares * slope, shares * (second_derivative + slope**2)], 2, where=shares > 0
+        )
         frequency = 2 * np.pi / (nodes[:, 1] - nodes[:, 0])
         return np.maximum(np.hypot(first / frequency, second / frequency**2) - _NOISE, 0)
 
@@ -93,18 +95,18 @@ RULES = tuple(map(Rule, (5, 7, 11, 17, 25, 41, 61, 91, 137, 205, 309, 463, 695, 
 
 def find_modes(integrand: LogIntegrand, z: Floats) -> Modes:
     """The mode of each cluster's integrand, by Newton's method from `z`."""
-    height, slope, bend = integrand(z)
+    height, slope, second_derivative = integrand(z)
     # A likelihood is at most one, so further out the normal density alone is below this height.
     reach = np.sqrt(-2 * np.minimum(height, 0)) + 1
     search, start = _Bracket(-reach, reach), z
     for _ in range(_MOST_STEPS):
         # A step can overshoot a thin tail to where there is no slope. The mode is then behind it.
         slope = np.where(np.isfinite(slope), slope, start - z)
-        curvature = np.where(bend < 0, -bend, 1.0)
+        curvature = np.where(second_derivative < 0, -second_derivative, 1.0)
         z, settled = search.advanced(z, slope, slope / curvature, curvature**-0.5)
         if settled:
             break
-        height, slope, bend = integrand(z)
+        height, slope, second_derivative = integrand(z)
     # A flat top, which a heavy-tailed link can give, says nothing of the width.
     return Modes(z, np.maximum(curvature, 0.5) ** -0.5, height)
 

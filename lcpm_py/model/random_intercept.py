@@ -41,7 +41,7 @@ class RandomIntercept(Ordinal):
     rules: Rules = field(default_factory=Rules)
     tolerance: float = TOLERANCE
     averages: bool = True  # if not, predictors are those of a cluster with z = 0
-    own: OwnIntercepts | None = None  # for the rows to be predicted that are in known clusters
+    known_clusters: OwnIntercepts | None = None  # the intercepts of rows that are to be predicted
 
     family = "random intercept"
     independent_rows = False
@@ -161,27 +161,27 @@ class RandomIntercept(Ordinal):
         return bool(abs(theta[-1]) > self.largest_sd)
 
     def over_clusters(self, theta: Floats, eta: Floats) -> Floats:
-        finite, found = np.isfinite(eta), eta.copy()
-        found[finite] = averaged(self.link, eta[finite], theta[-1]).value
-        return found
+        finite, marginal = np.isfinite(eta), eta.copy()
+        marginal[finite] = averaged(self.link, eta[finite], theta[-1]).value
+        return marginal
 
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         return self._averaged(theta, covariates).value.copy()
 
     def variance_of_own_intercepts(self, theta: Floats, covariates: Covariates) -> Floats:
         variances = np.zeros(len(covariates))
-        if (own := self.own) is not None:
-            variances[own.rows] = (theta[-1] * own.posterior.sd[own.cluster]) ** 2
+        if (known := self.known_clusters) is not None:
+            variances[known.rows] = (theta[-1] * known.posterior.sd[known.cluster]) ** 2
         return variances
 
     def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
         _, by_eta, by_sd = self._averaged(theta, covariates)
         by_fixed = self.without_intercept.pull_back(theta[:-1], covariates, weights * by_eta)
         gradient = np.vstack((by_fixed, (weights * by_sd).sum(axis=0)))
-        if (own := self.own) is not None:
+        if (known := self.known_clusters) is not None:
             # A cluster's estimated intercept itself moves with the parameters.
-            through_mode = theta[-1] * weights[:, own.rows].sum(axis=0)
-            gradient[:, own.rows] += own.posterior.jacobian[own.cluster].T * through_mode
+            through_mode = theta[-1] * weights[:, known.rows].sum(axis=0)
+            gradient[:, known.rows] += known.posterior.jacobian[known.cluster].T * through_mode
         return gradient
 
     def _averaged(self, theta: Floats, covariates: Covariates) -> Averaged:
@@ -189,12 +189,12 @@ class RandomIntercept(Ordinal):
         latest = self._latest[0]
         if latest is None or latest[0] is not covariates or not np.array_equal(latest[1], theta):
             eta = self.without_intercept.predictors(theta[:-1], covariates)
-            found = averaged(self.link, eta, theta[-1] if self.averages else 0.0)
-            if (own := self.own) is not None:
-                z = own.posterior.mode[own.cluster]
-                found.value[:, own.rows] = eta[:, own.rows] + theta[-1] * z
-                found.by_eta[:, own.rows], found.by_sd[:, own.rows] = 1.0, z
-            latest = self._latest[0] = covariates, theta.copy(), found
+            averages = averaged(self.link, eta, theta[-1] if self.averages else 0.0)
+            if (known := self.known_clusters) is not None:
+                z = known.posterior.mode[known.cluster]
+                averages.value[:, known.rows] = eta[:, known.rows] + theta[-1] * z
+                averages.by_eta[:, known.rows], averages.by_sd[:, known.rows] = 1.0, z
+            latest = self._latest[0] = covariates, theta.copy(), averages
         return latest[2]
 
     @cached_property

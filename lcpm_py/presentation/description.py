@@ -193,7 +193,7 @@ def source_of_common_ratios(fit: LabelledMaximum) -> Phrase | None:
         return f"A common ratio comes from every split: it is {average}."
     if not rests_on_last_split(fit):
         return None
-    slopes = "slopes" if layout.n_own == 1 else "common slopes"
+    slopes = "slopes" if layout.n_by_cut == 1 else "common slopes"
     others = "say nothing about them, and that they hold at the other cuts is an assumption"
     if fit.settings.constraints == "observed":
         others = "reach them only through the constraints"

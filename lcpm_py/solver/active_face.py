@@ -45,23 +45,23 @@ def finish(
     `patient`. A caller who needs only the value can stop at a gain below `enough`.
     """
     # Newton's method is in its quadratic phase once the decrement is well below every term's share.
-    resolution = 1e-4 * objective.lightest
+    resolution = 1e-4 * objective.least_weight
     previous = np.inf
     for _ in range(most_steps or (_PATIENT_STEPS if patient else _STEPS)):
-        step, room = feasible_step(working, point)
+        step, allowed_slack = feasible_step(working, point)
         reach, gain = largest(np.abs(step.direction)), -float(point.gradient.dot(step.direction))
         resolved = step.decrement <= resolution
         if resolved and (max(gain, step.decrement) < enough or _is_last(step, reach, previous)):
             return Solution(point.theta + step.direction, converged=True)
         if not patient and reach > _DRIFTING_STEP and gain < min(1e-9, resolution / 100):
             break
-        surcharge = None
-        if len(step.active) and smallest(room) < 0:
+        penalty = None
+        if len(step.active) and smallest(allowed_slack) < 0:
             # Undoing a rounding error that left the space may cost what the error had gained.
-            surcharge = partial(
-                mul, 2 * float(step.multipliers.dot(np.minimum(room[step.active], 0)))
+            penalty = partial(
+                mul, 2 * float(step.multipliers.dot(np.minimum(allowed_slack[step.active], 0)))
             )
-        trial = backtrack(objective, point, step.direction, -gain, surcharge=surcharge)
+        trial = backtrack(objective, point, step.direction, -gain, penalty=penalty)
         if trial is None:
             break
         point, previous = trial, step.decrement
@@ -88,21 +88,23 @@ def _is_last(step: Step, reach: float, previous: float) -> bool:
 def feasible_step(working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
     """The constrained Newton step, and how far it was allowed to go towards each constraint."""
     while True:
-        room, step, face = working.room(point.theta), None, working.face
+        allowed_slack, step, face = working.allowed_slack(point.theta), None, working.face
         if len(face):
-            step = face_step(dense(point.hessian), point.gradient, working.rows, room, face)
+            step = face_step(
+                dense(point.hessian), point.gradient, working.rows, allowed_slack, face
+            )
         if step is None:
             metric = positive_metric(point.hessian, working.rows[face] if len(face) else None)
-            step = constrained_step(metric, point.gradient, working.rows, room)
+            step = constrained_step(metric, point.gradient, working.rows, allowed_slack)
         working.face = step.active
         # A nearly singular Hessian can hide the constraints that hold the step, which then breaks
         # them. The next try has a face to go by, and so adds the curvature that it lacks.
-        if not len(face) and len(step.active) and _breaks(working.rows, room, step):
+        if not len(face) and len(step.active) and _breaks(working.rows, allowed_slack, step):
             continue
         if not working.admit_blockers(point.theta + step.direction):
-            return step, room
+            return step, allowed_slack
 
 
-def _breaks(rows: Floats, room: Floats, step: Step) -> bool:
+def _breaks(rows: Floats, allowed_slack: Floats, step: Step) -> bool:
     """Whether the step crosses some constraint by more than rounding error."""
-    return largest(rows.dot(step.direction) - room) > FEASIBLE
+    return largest(rows.dot(step.direction) - allowed_slack) > FEASIBLE

@@ -2,7 +2,7 @@
 
 Far from a risk of one, a row's log-likelihood is almost quadratic over the width of a confidence
 interval. So the non-events of highest risk and the nearest constraints are kept exactly, and the
-other rows are replaced by one quadratic. A point found on this stand-in is then corrected: one pass
+other rows are replaced by one quadratic. A point found on this approximation is corrected: one pass
 over the rows gives the exact value and gradient at many points together, and the quadratic is moved
 there.
 """
@@ -62,8 +62,8 @@ class CondensedPiece:
         return cls(whole, near, far, rest)
 
     @property
-    def lightest(self) -> float:
-        return self.whole.lightest
+    def least_weight(self) -> float:
+        return self.whole.least_weight
 
     def expand(self, theta: Floats) -> Expansion | None:
         if (near := self.near.expand(theta)) is None:
@@ -71,10 +71,10 @@ class CondensedPiece:
         centre, value, gradient, _ = self.rest
         hessian = dense(self.rest.hessian)
         step = theta - centre
-        bend = hessian.dot(step)
-        value += near.value + float(step.dot(gradient + bend / 2))
+        gradient_change = hessian.dot(step)
+        value += near.value + float(step.dot(gradient + gradient_change / 2))
         return Expansion(
-            theta, value, near.gradient + gradient + bend, dense(near.hessian) + hessian
+            theta, value, near.gradient + gradient + gradient_change, dense(near.hessian) + hessian
         )
 
     def exact_rest(self, thetas: Floats) -> list[Expansion]:
@@ -125,15 +125,15 @@ class Condensed:
         """The approximation about `theta`; None if rows are few or the pieces are coupled."""
         if len(model.sample) < FEWEST_ROWS or not (model.separable and model.constrains_every_row):
             return None
-        found = list(pieces(model, theta))[: 1 if top_only else None]
-        if not all(piece.likelihood.parts for piece in found):
+        chosen = list(pieces(model, theta))[: 1 if top_only else None]
+        if not all(piece.likelihood.parts for piece in chosen):
             return None
-        space, point = (found[0].space, found[0].theta) if top_only else (model.space, theta)
+        space, point = (chosen[0].space, chosen[0].theta) if top_only else (model.space, theta)
         # A nudge tells apart the active constraints, whose slacks are all zero.
         centre = point + _NUDGE * np.sin(np.arange(1, len(point) + 1))
         slacks = space.slack(centre)
         near = np.concatenate([_nearest(slack) for slack in space.split(slacks)])
-        parts = tuple(map(CondensedPiece.of, found))
+        parts = tuple(map(CondensedPiece.of, chosen))
         distance = slacks / np.concatenate([_lengths(block) for block in space.blocks])
         whole = None if top_only else model
         return cls(whole, parts, space, near, space.keep(near), centre, distance)
@@ -146,7 +146,7 @@ class Condensed:
         return self.model.objective.with_pieces(self.parts[0], self.parts[1:])
 
     def corrected(self, thetas: Floats) -> list[Self]:
-        """For each point (row), the stand-in that has the exact value and gradient there."""
+        """For each point (row), the approximation that has the exact value and gradient there."""
         by_piece = zip(self.parts, zip(*map(self._split, thetas), strict=True), strict=True)
         moved = [
             [replace(part, rest=rest) for rest in part.exact_rest(np.array(points))]
@@ -222,16 +222,16 @@ class Condensed:
 
     def minimum(self, start: Floats, total: float) -> Floats | None:
         """The minimum of the exact problem, by repeated correction; None if it is not confirmed."""
-        stand_in, theta, working = self, start, WorkingSet(self.space)
+        approximation, theta, working = self, start, WorkingSet(self.space)
         for passes in range(MOST_PASSES):
-            if (point := stand_in.objective.expand(theta)) is None:
+            if (point := approximation.objective.expand(theta)) is None:
                 return None
-            theta, converged = finish(stand_in.objective, working, point)
+            theta, converged = finish(approximation.objective, working, point)
             if not converged:
                 return None
-            if passes and stand_in.is_settled(theta, total):
+            if passes and approximation.is_settled(theta, total):
                 return theta if self.feasible(theta[None]).all() else None
-            [stand_in] = self.corrected(theta[None])
+            [approximation] = self.corrected(theta[None])
         return None
 
     def _split(self, theta: Floats) -> list[Floats]:

@@ -16,11 +16,11 @@ def backtrack(
     step: Floats,
     slope: float,
     length: float = 1.0,
-    surcharge: Callable[[float], float] | None = None,
+    penalty: Callable[[float], float] | None = None,
 ) -> Expansion | None:
     """The objective at the longest of length, length / 2, ... that lowers it enough, or None.
 
-    `slope` is the derivative along `step`. `surcharge(length)` is added to the value before it is
+    `slope` is the derivative along `step`. `penalty(length)` is added to the value before it is
     judged.
     """
     slope = min(slope, 0.0)
@@ -28,7 +28,7 @@ def backtrack(
     for _ in range(_MOST_HALVINGS):
         trial = objective.expand(point.theta + (step if length == 1 else length * step))
         if trial is not None:
-            extra = 0.0 if surcharge is None else surcharge(length)
+            extra = 0.0 if penalty is None else penalty(length)
             if trial.value + extra <= ceiling + _SUFFICIENT * length * slope:
                 return trial
         length /= 2

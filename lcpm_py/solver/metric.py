@@ -1,4 +1,4 @@
-"""Positive definite stand-ins for a Hessian, so that a Newton step always descends."""
+"""Positive definite substitutes for a Hessian, so that a Newton step always descends."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -22,7 +22,7 @@ class Step(NamedTuple):
 
 
 def face_step(
-    hessian: Floats, gradient: Floats, rows: Floats, room: Floats, active: Ints
+    hessian: Floats, gradient: Floats, rows: Floats, allowed_slack: Floats, active: Ints
 ) -> Step | None:
     """The Newton step with the `active` rows as equalities, if it also solves the inequalities.
 
@@ -32,7 +32,7 @@ def face_step(
     system = np.zeros((size + len(active), size + len(active)))
     system[:size, :size], system[size:, :size], system[:size, size:] = hessian, face, face.T
     factors, _, solution, failed = lapack.dgesv(
-        system, np.concatenate((-gradient, room.take(active)))
+        system, np.concatenate((-gradient, allowed_slack.take(active)))
     )
     pivots = np.abs(factors.diagonal())
     if failed or smallest(pivots) < _SMALLEST_PIVOT * largest(pivots):
@@ -42,13 +42,13 @@ def face_step(
     if (
         smallest(multipliers) < 0
         or decrement < -(_ROUNDING**2)
-        or largest(rows.dot(direction) - room) > _ROUNDING
+        or largest(rows.dot(direction) - allowed_slack) > _ROUNDING
     ):
         return None
     return Step(direction, abs(decrement), True, active, multipliers)
 
 
-def constrained_step(metric: Metric, gradient: Floats, rows: Floats, room: Floats) -> Step:
+def constrained_step(metric: Metric, gradient: Floats, rows: Floats, allowed_slack: Floats) -> Step:
     """Minimise gradient'd + d'(metric)d / 2 subject to rows @ d <= room.
 
     Whitened by the metric, this asks for the shortest vector in a polyhedron, whose dual
@@ -58,7 +58,7 @@ def constrained_step(metric: Metric, gradient: Floats, rows: Floats, room: Float
     decrement = -float(gradient.dot(free))
     if not len(rows):
         return Step(free, decrement, metric.exact)
-    excess = rows.dot(free) - room
+    excess = rows.dot(free) - allowed_slack
     if largest(excess) <= 0:
         return Step(free, decrement, metric.exact)
     metric = metric.as_dense()
@@ -74,7 +74,7 @@ def constrained_step(metric: Metric, gradient: Floats, rows: Floats, room: Float
     face = rows[active]
     direction = -metric.solve(gradient + multipliers.dot(face))
     if len(active):
-        direction += _shortest_solution(face, room[active] - face.dot(direction))
+        direction += _shortest_solution(face, allowed_slack[active] - face.dot(direction))
     whitened = direction.dot(metric.factor)
     return Step(direction, float(whitened.dot(whitened)), metric.exact, active, multipliers)
 

@@ -43,13 +43,13 @@ def pieces(model: Model, theta: Floats) -> Iterator[Piece]:
     top, *steps = piece_parameters(model, theta)
     yield Piece(likelihood.top, space.piece(last, len(top)) if last else space, top)
     for cut, (lower, step) in enumerate(zip(likelihood.lower, steps, strict=True)):
-        yield Piece(lower, space.piece(cut, layout.n_own), step)
+        yield Piece(lower, space.piece(cut, layout.n_by_cut), step)
 
 
 def piece_parameters(model: Model, theta: Floats) -> list[Floats]:
     layout = model.layout
     top, cuts = theta[layout.predictor(layout.n_cuts - 1)], layout.unpack(theta)[2]
-    return [top, *(cuts[:-1] - cuts[1:])] if layout.n_own > 1 else [top]
+    return [top, *(cuts[:-1] - cuts[1:])] if layout.n_by_cut > 1 else [top]
 
 
 def solve_pieces(model: Model, start: Floats, near: bool) -> Floats:

@@ -31,7 +31,7 @@ class WorkingSet:
     def slack(self, theta: Floats) -> Floats:
         return self.bounds - self.rows.dot(theta)
 
-    def room(self, theta: Floats) -> Floats:
+    def allowed_slack(self, theta: Floats) -> Floats:
         """How far one step may go towards each constraint."""
         return self.slack(theta) * self._usable if len(self.members) else self.bounds
 

@@ -47,7 +47,7 @@ def test_each_end_loses_the_right_likelihood_and_needs_no_exact_refit(monkeypatc
     assert fit.ratios().loc["placebo", "pvalue"] == pytest.approx(expected, rel=1e-5)
 
 
-def test_a_stand_in_that_misses_a_constraint_is_not_believed(monkeypatch):
+def test_an_approximation_that_misses_a_constraint_is_not_believed(monkeypatch):
     expected = FITS["ppm"]().conf_int()
     monkeypatch.setattr(condensed, "_NEAREST", 6)
     monkeypatch.setattr(condensed, "_EXACT_ROWS", 2)
@@ -60,7 +60,7 @@ def test_deleting_an_event_on_the_boundary_or_the_riskiest_non_event(options):
     riskiest = fit.predict()[5][DATA["y"] == 5].idxmin()
     slopes = np.arange(4, len(fit.params))
     for row in (fit.boundary.rows[0], riskiest):
-        found = deletions._on_stand_in(fit._fit, row, fit._fit.parameters.functions(slopes))
+        found = deletions._approximately(fit._fit, row, fit._fit.parameters.functions(slopes))
         assert_allclose(found, lp.ppm(FORMULA, DATA.drop(row), **options).params[4:], atol=1e-6)
 
 
@@ -82,27 +82,27 @@ def test_the_summary_prints_the_p_values_of_the_table():
 def test_feasibility_is_that_of_every_constraint_left_out(name, monkeypatch):
     monkeypatch.setattr(condensed, "_NEAREST", 20)
     maximum = FITS[name]()._fit.maximum
-    stand_in = condensed.Condensed.of(maximum.model, maximum.theta, top_only=False)
+    approximation = condensed.Condensed.of(maximum.model, maximum.theta, top_only=False)
     steps = np.random.default_rng(0).normal(size=(200, len(maximum.theta)))
     points = maximum.theta + steps * np.geomspace(1e-4, 1, 200)[:, None]
-    expected = [maximum.space.slack(point)[~stand_in.is_near].min() >= 0 for point in points]
+    expected = [maximum.space.slack(point)[~approximation.is_near].min() >= 0 for point in points]
     assert 20 < sum(expected) < 180
-    assert [stand_in.feasible(point[None]).item() for point in points] == expected
+    assert [approximation.feasible(point[None]).item() for point in points] == expected
     normals = maximum.space.rows(np.arange(len(maximum.space)))
-    distances = maximum.space.slack(stand_in.centre) / np.linalg.norm(normals, axis=1)
-    assert_allclose(stand_in.distance, distances)
+    distances = maximum.space.slack(approximation.centre) / np.linalg.norm(normals, axis=1)
+    assert_allclose(approximation.distance, distances)
 
 
 @pytest.mark.parametrize("name", ["weights and offset", "lcpm"])
-def test_a_stand_in_touches_the_exact_likelihood_where_it_was_corrected(name):
+def test_an_approximation_touches_the_exact_likelihood_where_it_was_corrected(name):
     maximum = FITS[name]()._fit.maximum
     model, theta = maximum.model, maximum.theta
-    stand_in = condensed.Condensed.of(model, theta, top_only=False)
+    approximation = condensed.Condensed.of(model, theta, top_only=False)
     near, far = (theta + share * (model.start() - theta) for share in (1e-5, 0.1))
-    [moved] = stand_in.corrected(far[None])
-    for approximate, point in ((stand_in, near), (moved, far)):
+    [moved] = approximation.corrected(far[None])
+    for approximate, point in ((approximation, near), (moved, far)):
         ours, exact = approximate.objective.expand(point), model.objective.expand(point)
         assert ours.value == pytest.approx(exact.value, abs=1e-13)
         assert_allclose(ours.gradient, exact.gradient, atol=1e-8)
-    assert_allclose(stand_in.objective.expand(theta).hessian, maximum.hessian, atol=1e-9)
+    assert_allclose(approximation.objective.expand(theta).hessian, maximum.hessian, atol=1e-9)
     assert moved.is_settled(far, len(DATA)) and not moved.is_settled(near, len(DATA))

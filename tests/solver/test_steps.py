@@ -82,12 +82,12 @@ def test_a_bordered_hessian_acts_as_the_matrix_that_it_stands_for():
     ("step", "surcharge", "reached"),
     [(-1.5, None, -0.5), (-2, None, 0), (-12, None, -0.5), (-1, lambda t: 4 * t * t, 0.75)],
 )
-def test_a_step_is_halved_until_it_gains_enough(step, surcharge, reached):
+def test_a_step_is_halved_until_it_gains_enough(step, penalty, reached):
     def square(x):
         return Expansion(x, x[0] ** 2, 2 * x, 2 * np.eye(1)) if x[0] > -4 else None
 
     objective, point = SimpleNamespace(expand=square), square(np.ones(1))
-    trial = backtrack(objective, point, np.array([step]), 2 * step, surcharge=surcharge)
+    trial = backtrack(objective, point, np.array([step]), 2 * step, penalty=penalty)
     assert trial.theta == [reached]
 
 

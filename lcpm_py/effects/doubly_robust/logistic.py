@@ -134,7 +134,7 @@ def _flexible_penalty(predictors: Predictors, everyone: Sample) -> Floats:
     covariates, n_lines = everyone.covariates, predictors.n_lines
     n_slopes, size = covariates.n_common, len(covariates.columns)
     straight = replace(
-        covariates, columns=np.vstack((covariates.columns[:n_lines], covariates.own))
+        covariates, columns=np.vstack((covariates.columns[:n_lines], covariates.by_cut))
     )
     moments = _moments(straight, everyone.share)
     lines, border, own = moments[:n_lines, :n_lines], moments[n_lines:, :n_lines], moments[n_lines:]

@@ -114,7 +114,7 @@ def build_study(observed: ObservedArms, plan: Plan) -> Study:
     outcome, under_arm, undetermined = _for_outcome(observed, plan)
     n_slopes = outcome.covariates.n_common
     if plan.randomized:
-        propensity = Predictors.of(outcome.covariates.own[:1], 0)
+        propensity = Predictors.of(outcome.covariates.by_cut[:1], 0)
     elif "propensity" in model_terms.auxiliary or under_arm[0] is not under_arm[1]:
         propensity = _predictors(observed, propensity_terms(observed), plan, with_exposure=False)
     else:

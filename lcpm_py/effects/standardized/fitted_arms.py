@@ -83,7 +83,7 @@ class FittedArms:
             return
         layout, known = fit.maximum.model.layout, ~np.isnan(average.value)
         few_cuts = layout.n_cuts <= MOST_DENSE_CUTS
-        if measure.linear and (few_cuts or layout.n_own == 1):
+        if measure.linear and (few_cuts or layout.n_by_cut == 1):
             if self.variance.sampled and np.abs(average.deviation).max() > 1e-9:
                 return
             for k in np.flatnonzero(known & average.gradient.any(axis=1)).tolist():

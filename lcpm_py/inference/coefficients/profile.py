@@ -2,7 +2,7 @@
 
 The function is not fixed by an equality constraint. A quadratic penalty, which acts like a stiff
 spring, pulls it towards a target while the solver minimises as usual. Wherever that minimum lands,
-it is exactly on the profile, and the penalty's derivative (the spring's tension) is the profile's
+it is exactly on the profile, and the penalty's derivative (the multiplier) is the profile's
 slope there. So no refit needs a feasible start, and a target beyond the parameter space simply
 stops at its edge.
 
@@ -50,7 +50,7 @@ class _Rationed:
     """An objective that raises an error once it has been evaluated `most` times."""
 
     def __init__(self, objective: Objective, most: int) -> None:
-        self._objective, self._left, self.lightest = objective, most, objective.lightest
+        self._objective, self._left, self.least_weight = objective, most, objective.least_weight
 
     def expand(self, theta: Floats) -> Expansion | None:
         self._left -= 1
@@ -70,7 +70,7 @@ class _Watched:
     """An objective that raises `_RanOff`, since going further is slow and gains next to nothing."""
 
     def __init__(self, objective: Objective, model: Model, start: Expansion) -> None:
-        self._objective, self._model, self.lightest = objective, model, objective.lightest
+        self._objective, self._model, self.least_weight = objective, model, objective.least_weight
         self._best = start.value
 
     def expand(self, theta: Floats) -> Expansion | None:
@@ -88,7 +88,7 @@ class Point(NamedTuple):
 
     position: float  # the value of the function, after its weights are scaled to unit length
     deviance: float
-    tension: float  # the slope of the objective along the profile
+    multiplier: float  # the slope of the objective along the profile
     expansion: Expansion
 
 
@@ -116,7 +116,7 @@ class Profile:
         self._resumed: Point | None = None
 
     def resume(self, objective: Objective) -> None:
-        """Go on from the latest refit, with a stand-in that has been corrected there."""
+        """Go on from the latest refit, with an approximation that was corrected there."""
         self._objective, expansion = objective, objective.expand(self.latest.expansion.theta)
         assert expansion is not None
         self._resumed = self.latest._replace(expansion=expansion)
@@ -134,7 +134,7 @@ class Profile:
         for _ in range(_MOST_REFITS):
             previous, latest = latest, self._point_near(target, latest)
             root = np.sqrt(max(latest.deviance, 0.0))
-            slope = self._total * latest.tension / root if root > 1e-4 else 0.0
+            slope = self._total * latest.multiplier / root if root > 1e-4 else 0.0
             newton = latest.position + (critical - root) / slope if slope * side > 0 else np.nan
             if root < critical and self._maximum.model.runs_off(latest.expansion.theta):
                 return side * np.inf
@@ -158,7 +158,7 @@ class Profile:
                 latest = min(inside, outside, key=lambda point: abs(point.position - target))
                 continue
             if abs(target - latest.position) > 1e-2 * self._spread:
-                # The refit fell short of its target, perhaps at a constraint. The tension is then
+                # The refit fell short of its target, perhaps at a constraint. The multiplier is
                 # not the profile's slope, so move the target further out and try again.
                 target += target - latest.position
                 continue
@@ -186,30 +186,34 @@ class Profile:
             return plain
         target, stiffness = plain[1], self._stiffness
         for _ in range(_MOST_APPROACHES):
-            anchor = target + point.tension / stiffness
+            anchor = target + point.multiplier / stiffness
             penalised = QuadraticPenalty(self._objective, self._row[None], anchor, stiffness)
             step = feasible_step(self._working, penalised.add_to(point.expansion))[0]
             theta, value, gradient, hessian = point.expansion
             position = float(self._row.dot(theta + step.direction))
-            bend = dense(hessian).dot(step.direction)
-            value += float(step.direction.dot(gradient + bend / 2))
-            root, tension = (
+            gradient_change = dense(hessian).dot(step.direction)
+            value += float(step.direction.dot(gradient + gradient_change / 2))
+            root, multiplier = (
                 np.sqrt(max(2 * self._total * (value - self._floor), 0.0)),
                 stiffness * (anchor - position),
             )
             # At a constraint, or where the profile is flat, leave the search to `end`.
-            if root < 1e-3 or tension * side <= 0 or abs(target - position) > 1e-2 * self._spread:
+            if (
+                root < 1e-3
+                or multiplier * side <= 0
+                or abs(target - position) > 1e-2 * self._spread
+            ):
                 return plain
-            change = (critical - root) * root / (self._total * tension)
+            change = (critical - root) * root / (self._total * multiplier)
             reach = abs(position - self._peak.position)
             target = position + min(max(change * side, -0.8 * reach), reach) * side
             if abs(critical - root) > _WIDE_MISS:
                 continue
             if (expansion := self._objective.expand(theta + step.direction)) is None:
                 break
-            point = Point(position, np.nan, tension, expansion)
-            if self._total * step.direction.dot(bend) < _NEARLY_THERE:
-                target += (value - expansion.value) / tension
+            point = Point(position, np.nan, multiplier, expansion)
+            if self._total * step.direction.dot(gradient_change) < _NEARLY_THERE:
+                target += (value - expansion.value) / multiplier
                 break
         return point, target
 
@@ -242,8 +246,8 @@ class Profile:
         for stiffenings in range(_MOST_STIFFENINGS):
             previous, point = point, self._point_near(target, point, stiffness, objective)
             miss = target - point.position
-            correction = 2 * self._total * point.tension * miss
-            # A spring that is too soft barely moves the function, and so has little tension too.
+            correction = 2 * self._total * point.multiplier * miss
+            # A spring that is too soft barely moves the function, and so its multiplier is small.
             arrived = abs(miss) <= 1e-2 * abs(distance) + _STILL
             if point.deviance > HOPELESS or (
                 arrived and abs(correction) < 1e-4 * (1 + point.deviance)
@@ -284,9 +288,11 @@ class Profile:
     ) -> Point:
         """The point of the profile at about `target`, by a refit that starts from `near`."""
         stiffness = stiffness or self._stiffness
-        # A spring under tension stops short of its anchor, so aim beyond the target by as much.
+        # A stretched spring stops short of its anchor, so aim beyond the target by as much.
         stretch = (
-            near.tension / stiffness if abs(near.tension) < 1e-2 * stiffness * self._spread else 0.0
+            near.multiplier / stiffness
+            if abs(near.multiplier) < 1e-2 * stiffness * self._spread
+            else 0.0
         )
         penalised = QuadraticPenalty(
             objective or self._objective, self._row[None], target + stretch, stiffness

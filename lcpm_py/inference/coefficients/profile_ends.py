@@ -109,9 +109,11 @@ def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[
         new = {task.key: task for task in tasks if task.key not in known}.values()
         own = [t for t in new if (within_top_piece(maximum, t.function) is not None) == in_top]
         with row_threads(bool(own)):
-            stand_in = (maximum.condensed_top if in_top else maximum.condensed) if own else None
-            if stand_in is not None:
-                known.update(_solve_condensed(maximum, stand_in, own, progress))
+            approximation = (
+                (maximum.condensed_top if in_top else maximum.condensed) if own else None
+            )
+            if approximation is not None:
+                known.update(_solve_condensed(maximum, approximation, own, progress))
     new = {task.key: task for task in tasks if task.key not in known}.values()
     in_turn = sorted(new, key=lambda task: FunctionKind.of(maximum, task.function))
     solve = partial(_solve_exactly, ProfileProblems(maximum))
@@ -151,13 +153,13 @@ def _solve_exactly(problems: ProfileProblems, task: _Task) -> float | Caution:
 
 
 def _solve_condensed(
-    maximum: Maximum, stand_in: Condensed, tasks: Sequence[_Task], progress: bool | None
+    maximum: Maximum, approximation: Condensed, tasks: Sequence[_Task], progress: bool | None
 ) -> dict[tuple[bytes, float], float]:
-    """Answers found on `stand_in`, a cheap approximation to a large likelihood.
+    """Answers found on `approximation`, a cheap approximation to a large likelihood.
 
     Only those are returned that the exact likelihood and all the constraints confirm.
     """
-    problems = ProfileProblems(maximum, stand_in)
+    problems = ProfileProblems(maximum, approximation)
     profiles = [Profile(problems.of(task.function), task.function, task.error) for task in tasks]
     values, total = np.full(len(tasks), np.nan), maximum.model.sample.total
 
@@ -175,7 +177,7 @@ def _solve_condensed(
     with workers.working("Profiling", progress):
         pending = list(filter(solve, range(len(tasks))))
         for _ in range(MOST_PASSES):
-            corrected = stand_in.corrected(points(pending)) if pending else []
+            corrected = approximation.corrected(points(pending)) if pending else []
             tried, pending = pending, []
             for k, better in zip(tried, corrected, strict=True):
                 profiles[k].resume(better.objective)
@@ -184,5 +186,5 @@ def _solve_condensed(
         # Constraints can only raise a deviance, so a p-value of zero needs no check against them.
         hopeless = [k for k in settled if not tasks[k].critical and values[k] > HOPELESS]
         settled = [k for k in settled if k not in hopeless]
-        feasible = stand_in.feasible(points(settled)) if settled else np.empty(0)
+        feasible = approximation.feasible(points(settled)) if settled else np.empty(0)
     return {tasks[k].key: float(values[k]) for k in (*hopeless, *compress(settled, feasible))}

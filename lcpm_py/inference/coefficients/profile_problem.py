@@ -61,13 +61,13 @@ class Start(NamedTuple):
 class ProfileProblem:
     """The smallest problem whose refits give the profiles of one kind of function.
 
-    A `stand_in` is a cheap approximation to a large likelihood. Results found on it hold only
+    A `approximation` is a cheap approximation to a large likelihood. Results found on it hold only
     after it has been corrected at them, and the search resumed.
     """
 
     maximum: Maximum
     kind: FunctionKind
-    stand_in: Condensed | None = None
+    approximation: Condensed | None = None
 
     @cached_property
     def unbounded_sides(self) -> list[int]:
@@ -96,7 +96,11 @@ class ProfileProblem:
 
     def _objective_and_minimiser(self) -> tuple[Objective, ParameterSpace, Floats | None]:
         """The objective, its constraints, and its minimiser unless that is infinite."""
-        maximum, stand_in, direction = self.maximum, self.stand_in, np.array(self.kind.direction)
+        maximum, approximation, direction = (
+            self.maximum,
+            self.approximation,
+            np.array(self.kind.direction),
+        )
         model, limit = maximum.model, maximum.limit
         if limit is not None and len(direction):
             function = limit.basis @ direction
@@ -107,23 +111,27 @@ class ProfileProblem:
                 return limiting_objective(model, limit), space, None
         if self.kind.in_top:
             top = next(pieces(model, maximum.theta))
-            return top if stand_in is None else (stand_in.objective, stand_in.space, top.theta)
-        if stand_in is not None:
-            return stand_in.objective, stand_in.space, maximum.theta
+            return (
+                top
+                if approximation is None
+                else (approximation.objective, approximation.space, top.theta)
+            )
+        if approximation is not None:
+            return approximation.objective, approximation.space, maximum.theta
         return limiting_objective(model, limit), maximum.space, maximum.theta
 
 
 class ProfileProblems:
     """The problems of one maximum. Each may copy the data, so only the latest is kept."""
 
-    def __init__(self, maximum: Maximum, stand_in: Condensed | None = None) -> None:
-        self.maximum, self._stand_in = maximum, stand_in
+    def __init__(self, maximum: Maximum, approximation: Condensed | None = None) -> None:
+        self.maximum, self._approximation = maximum, approximation
         self._latest: ProfileProblem | None = None
 
     def of(self, function: Floats) -> ProfileProblem:
         kind, problem = FunctionKind.of(self.maximum, function), self._latest
         if problem is None or problem.kind != kind:
-            problem = self._latest = ProfileProblem(self.maximum, kind, self._stand_in)
+            problem = self._latest = ProfileProblem(self.maximum, kind, self._approximation)
         return problem
 
 

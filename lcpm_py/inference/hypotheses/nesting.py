@@ -78,8 +78,8 @@ def require_nested(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
     offsets = [_offset(covariates) for covariates in (small, large)]
     for part, within, what in (
         (small.common, large.columns, "a covariate"),
-        (small.own, large.own, "a per-cut slope"),
-        (small.scale, np.concatenate((large.own[:1], large.scale)), "a scale term"),
+        (small.by_cut, large.by_cut, "a per-cut slope"),
+        (small.scale, np.concatenate((large.by_cut[:1], large.scale)), "a scale term"),
         ((offsets[0] - offsets[1])[None], large.columns, "an offset"),
     ):
         if not _spanned(part, within):

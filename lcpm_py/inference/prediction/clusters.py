@@ -25,7 +25,9 @@ def for_clusters(fit: Fitted, rows: NewRows, clusters: str) -> Cautioned[Fitted]
         return Cautioned(fit)
     known = codes >= 0
     own = OwnIntercepts(known, codes[known], fit.maximum.posterior)
-    within = replace(fit, maximum=replace(fit.maximum, model=replace(intercept.model, own=own)))
+    within = replace(
+        fit, maximum=replace(fit.maximum, model=replace(intercept.model, known_clusters=own))
+    )
     if known.all():
         return Cautioned(within)
     problem = (

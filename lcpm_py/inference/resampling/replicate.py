@@ -75,5 +75,5 @@ def _without_levels(
 def _positions(model: Model, cuts: Ints) -> Ints:
     """The positions of the working parameters, with the blocks of `cuts` for those of all cuts."""
     layout = model.layout
-    blocks = layout.n_shared + layout.n_own * cuts[:, None] + np.arange(layout.n_own)
+    blocks = layout.n_shared + layout.n_by_cut * cuts[:, None] + np.arange(layout.n_by_cut)
     return np.r_[: layout.n_shared, blocks.ravel(), layout.size : model.size]

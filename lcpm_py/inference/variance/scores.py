@@ -108,7 +108,7 @@ class Scores:
         if not model.has_linear_scores or self.maximum.limit is not None:
             return False
         layout = model.layout
-        return layout.n_own == 1 and layout.n_cuts > MOST_DENSE_CUTS
+        return layout.n_by_cut == 1 and layout.n_cuts > MOST_DENSE_CUTS
 
     def _changes_basis_of_sums(self, basis: Floats) -> bool:
         """Whether to change the basis once, after summing, and not in every row's scores.

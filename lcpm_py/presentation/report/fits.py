@@ -160,7 +160,7 @@ def _in_words(fit: Fit, labels: Labels) -> str:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
     quantity = labels.measure(ratio.measure).removesuffix(" ratio")
     layout, held = fit.maximum.model.layout, f"the others{clusters.also_held_fixed(fit)} held fixed"
-    if description.rests_on_last_split(fit) and layout.n_own > 1:
+    if description.rests_on_last_split(fit) and layout.n_by_cut > 1:
         held = f"adjusted for the terms with common slopes only in {fit.data.response.last_split}"
     return (
         f"{words} Each ratio compares that event's {quantity} at two values of its covariate, "

@@ -135,7 +135,7 @@ class Labels:
     def factor(self, factor: Factor) -> str:
         if factor.is_lookup or factor.expr in self.names:
             return self.variable(factor.expr)
-        node, form, columns = factor.tree(), "{}", dict(factor.stand_ins)
+        node, form, columns = factor.tree(), "{}", dict(factor.placeholders)
         if isinstance(node, ast.Call) and node.args and ast.unparse(node.func) in _TRANSFORMS:
             form, node = _TRANSFORMS[ast.unparse(node.func)], node.args[0]
 

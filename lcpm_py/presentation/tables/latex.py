@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from lcpm_py.presentation.tables.latex_text import escaped, stand_ins
+from lcpm_py.presentation.tables.latex_text import escaped, placeholders
 from lcpm_py.presentation.tables.layout import Column, TableLayout, ems, wrapped
 
 # An article's line of 345 points holds this many `ems` of small type. A box gets some slack.
@@ -47,9 +47,9 @@ def latex(layout: TableLayout) -> str:
 
 def _float(caption: str, lines: list[str]) -> str:
     # The list of tables sets the caption again, out of reach of what this float defines.
-    listed = [rf"\addtocontents{{lot}}{{\detokenize{{{code}}}}}" for code in stand_ins(caption)]
+    listed = [rf"\addtocontents{{lot}}{{\detokenize{{{code}}}}}" for code in placeholders(caption)]
     body = "\n".join(filter(None, [*listed, caption, _SETTINGS, *lines]))
-    return "\n".join([r"\begin{table}[htbp]\centering", *stand_ins(body), body, r"\end{table}"])
+    return "\n".join([r"\begin{table}[htbp]\centering", *placeholders(body), body, r"\end{table}"])
 
 
 def _opening(panel: TableLayout, head: str) -> str:

@@ -58,7 +58,7 @@ def escaped(text: str) -> str:
     return re.sub(r"(?<![^ (])''(?=\S)", "``", re.sub("-(?=-)", "-{}", text))
 
 
-def stand_ins(code: str) -> list[str]:
+def placeholders(code: str) -> list[str]:
     """Definitions by which pdflatex shows the number of a character that it lacks, and goes on.
 
     XeLaTeX and LuaLaTeX, which other scripts than Latin need, ignore them.

@@ -84,7 +84,7 @@ class CommonSlopeHypothesis:
         own = 1 + (places if columns is None else places[columns]) - layout.n_common
         # The last cut stays as it is, so that under the log link the departures stay clear of the
         # piece in which a PPM meets the boundary.
-        moved = layout.n_shared + layout.n_own * np.arange(layout.n_cuts - 1)[:, None] + own
+        moved = layout.n_shared + layout.n_by_cut * np.arange(layout.n_cuts - 1)[:, None] + own
         statistic = scores.statistic(np.eye(len(scores.score))[:, moved.ravel()])
         return chi_square_test(NAMES["score"], statistic, moved.size, self.cov_spec.df, (null,))
 
@@ -161,7 +161,7 @@ class CommonSlopeHypothesis:
         """The free model's parameters for the tested columns; (cuts, columns)."""
         layout = self.free.layout
         first = layout.n_cuts + np.array(self._places)
-        return first + (layout.n_own - 1) * np.arange(layout.n_cuts)[:, None]
+        return first + (layout.n_by_cut - 1) * np.arange(layout.n_cuts)[:, None]
 
     @cached_property
     def _embedding(self) -> Floats:
