@@ -115,8 +115,8 @@ def note_stacking(table: InputTable, used: Mask, in_model: Collection[str]) -> N
 def unimputed(incomplete: Mapping[Hashable, pd.Series]) -> tuple[Hashable, str] | None:
     """The data set that lacks values which all the others have, with a column that shows it.
 
-    `incomplete` gives each data set's number of missing values by column. Imputations may keep some,
-    as for a question that does not apply, but then they keep the same number.
+    `incomplete` gives each data set's number of missing values by column. Imputations may keep
+    some, as for a question that does not apply, but then they keep the same number.
     """
     counts = pd.DataFrame(dict(enumerate(incomplete.values()))).dropna()
     for place, key in enumerate(incomplete):
@@ -133,7 +133,7 @@ def _original(sets: Mapping[Hashable, pd.DataFrame], column: str) -> Hashable | 
     """The key of the data as they were before imputation; None if they are not in the stack."""
     if len(sets) < 2:
         return None
-    incomplete = {key: _holes(part) for key, part in sets.items()}
+    incomplete = {key: _missing_by_column(part) for key, part in sets.items()}
     (key, zeroth), *others = sets.items()
     # Some programs number the imputations themselves from 0, so that number alone proves nothing.
     if fold(as_text(key)) in ("0", "original data") and (
@@ -147,7 +147,7 @@ def _original(sets: Mapping[Hashable, pd.DataFrame], column: str) -> Hashable | 
     return original[0] if (original := unimputed(incomplete)) else None
 
 
-def _holes(part: pd.DataFrame) -> pd.Series:
+def _missing_by_column(part: pd.DataFrame) -> pd.Series:
     return part.isna().sum().drop(list(BOOKKEEPING), errors="ignore")
 
 
@@ -172,8 +172,8 @@ def _rows_not_repeated(
     if _INCOMPLETE in original and original[_INCOMPLETE].notna().all():
         complete = original[original[_INCOMPLETE].astype(float) == 0]
     else:
-        left = pd.concat(map(_holes, sets.values()), axis=1).max(axis=1)
-        complete = original.dropna(subset=left.index[_holes(original) > left])
+        left = pd.concat(map(_missing_by_column, sets.values()), axis=1).max(axis=1)
+        complete = original.dropna(subset=left.index[_missing_by_column(original) > left])
     if (name := _id_column(original)) is not None:
         repeated = pd.concat(part[name] for part in sets.values())
         return complete[~complete[name].isin(repeated)]
