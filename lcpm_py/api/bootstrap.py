@@ -54,8 +54,8 @@ class Bootstrap:
     @property
     def counts(self) -> dict[str, int]:
         """The replicates by status, the failed ones included."""
-        found = Counter(self.status)
-        return {name: found[name] for name in (*(status.value for status in Status), FAILED)}
+        tally = Counter(self.status)
+        return {name: tally[name] for name in (*(status.value for status in Status), FAILED)}
 
     @property
     def n_failed(self) -> int:

@@ -113,8 +113,8 @@ _SECTION = re.compile(
 
 def entries(section: str) -> dict[str, str]:
     """The entries of a NumPy-style section, by name."""
-    found = re.findall(r"^\S.*(?:\n+ +.*)*", section, re.M)
-    return {entry.partition(" :")[0]: entry for entry in found}
+    paragraphs = re.findall(r"^\S.*(?:\n+ +.*)*", section, re.M)
+    return {entry.partition(" :")[0]: entry for entry in paragraphs}
 
 
 SHARED = entries(_SHARED)

@@ -134,12 +134,12 @@ def subgroup_table(
     """
     alpha = _alpha(fit, alpha)
     options, shown = IntervalOptions(alpha, method), TableOptions(alpha, method, digits)
-    found = _subgroups(fit, "subgroup_table", exposure, by, values, reference, options)
+    estimates = _subgroups(fit, "subgroup_table", exposure, by, values, reference, options)
     words = Labels.of([fit._subject.first], labels, levels, prevalence, units)
-    if isinstance(found, SubgroupsOfFit):
-        return table_of_subgroups(found, words, shown, title)
+    if isinstance(estimates, SubgroupsOfFit):
+        return table_of_subgroups(estimates, words, shown, title)
     assert isinstance(fit, Effect)
-    return table_of_effect_subgroups(found, EffectWords(fit._comparison, words), shown, title)
+    return table_of_effect_subgroups(estimates, EffectWords(fit._comparison, words), shown, title)
 
 
 @with_shared_parameters
@@ -308,9 +308,9 @@ def win_odds(
     """
     warner = warner_of(fit, "win_odds")
     fits = warner.analysis.fits
-    found = standardized_win_odds(fits, exposure, values, reference, wins, alpha, covariates, over)
-    found.value.attrs["findings"] = stated_findings(warner.analysis)
-    return warner.after(found)
+    odds = standardized_win_odds(fits, exposure, values, reference, wins, alpha, covariates, over)
+    odds.value.attrs["findings"] = stated_findings(warner.analysis)
+    return warner.after(odds)
 
 
 def _subgroups(
@@ -336,9 +336,9 @@ def _subgroups(
             "An effect has its own exposure, arms and intervals. Leave out `exposure`, `values`, "
             "`reference` and `method`, and name the subgroups in `by`."
         )
-    found = subgroups_of_effect(comparison, by, options.alpha)
-    warn_of(found.cautions, comparison.response)
-    return found
+    estimates = subgroups_of_effect(comparison, by, options.alpha)
+    warn_of(estimates.cautions, comparison.response)
+    return estimates
 
 
 def _alpha(fit: object, alpha: float | None) -> float:

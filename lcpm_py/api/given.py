@@ -42,12 +42,12 @@ def alpha_of(results: Named, alpha: float | None) -> float:
     """The alpha that was asked for, or else the one that the effects have. Fits have none."""
     if alpha is not None:
         return alpha
-    if len(own := sorted({one.alpha for _, one in results if isinstance(one, Effect)})) > 1:
+    if len(alphas := sorted({one.alpha for _, one in results if isinstance(one, Effect)})) > 1:
         raise InputError(
-            f"The effects have different values of alpha: {listing(own)}. Pass `alpha` to choose "
-            "one for all."
+            f"The effects have different values of alpha: {listing(alphas)}. Pass `alpha` to "
+            "choose one for all."
         )
-    return own[0] if own else 0.05
+    return alphas[0] if alphas else 0.05
 
 
 def _entries(given: object) -> list[tuple[str | None, object]]:

@@ -456,9 +456,9 @@ def _fit(
         return _result(fit_linear(model_data, settings, start))
 
 
-def _result(found: LabelledMaximum) -> Result:
+def _result(maximum: LabelledMaximum) -> Result:
     """The public face of a maximum, after the warnings that need no standard errors."""
-    result = Result(fit := Fit.of(found))
+    result = Result(fit := Fit.of(maximum))
     result._warner.of([*estimate_cautions(fit), *fit.option_cautions])
     return result
 

@@ -114,9 +114,9 @@ def table(
         return table_of_effects(outcome_rows(results, options, words), title)
     columns = fit_columns(results, options, words)
     made = regression_table(columns, title)
-    for (_, fit), own in zip(results, columns, strict=True):
+    for (_, fit), part in zip(results, columns, strict=True):
         fit._warn_of_inference()
-        warn_of(own.crude_cautions, own.analysis.first.data.response)
+        warn_of(part.crude_cautions, part.analysis.first.data.response)
     return made
 
 

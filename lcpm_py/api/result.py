@@ -705,9 +705,9 @@ class Result(Fitted):
             likelihood, `pearson`; for an ordinal model the same again with the prefix
             `cumulative_`.
         """
-        found = goodness_of_fit.cells(self._fit)
+        table = goodness_of_fit.cells(self._fit)
         self._warner.of(predictions.uniqueness_cautions(self._fit))
-        return found
+        return table
 
     def goodness_of_fit(self) -> GoodnessOfFit:
         """Pearson and deviance tests over the cells of `cells`.
@@ -717,9 +717,9 @@ class Result(Fitted):
         GoodnessOfFit
             The tests `.pearson` and `.deviance`, and whether the cells are too `.sparse` for them.
         """
-        found = goodness_of_fit.goodness_of_fit(self._fit)
+        tests = goodness_of_fit.goodness_of_fit(self._fit)
         self._warner.of(predictions.uniqueness_cautions(self._fit))
-        return found
+        return tests
 
     def calibration(self, groups: int = 10) -> Calibration:
         """The grouped test of fit (Hosmer and Lemeshow's), which suits continuous covariates.
@@ -735,9 +735,9 @@ class Result(Fitted):
         Calibration
             The `.statistic`, `.df` and `.pvalue`, and the groups' counts in `.frame`.
         """
-        found = calibration(self._fit, groups)
+        table = calibration(self._fit, groups)
         self._warner.of(predictions.uniqueness_cautions(self._fit))
-        return found
+        return table
 
     @with_shared_parameters
     def bootstrap(
@@ -763,9 +763,9 @@ class Result(Fitted):
         Bootstrap
             The replicates' `.params` and `.status`, with `.bse` and `.conf_int()`.
         """
-        found = bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
+        resampled = bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
         self._warner.of_findings()
-        return self._warner.passing(found)
+        return self._warner.passing(resampled)
 
     @with_shared_parameters
     def simulate(self, *, seed: Seed | None = None) -> pd.DataFrame:

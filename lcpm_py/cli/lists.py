@@ -17,15 +17,15 @@ _TRUTH = {"true": True, "false": False}
 _NUMBERS_WITHOUT_COMMAS = re.compile(r"-?[\d.]+([ ;]+-?[\d.]+)+")
 
 
-def split(text: str) -> list[str]:
+def parse_list(text: str) -> list[str]:
     """The entries of a list, which commas separate unless they stand within double quotes."""
     parts = next(csv.reader([re.sub("[\r\n]", " ", text)], skipinitialspace=True), [])
     return [part.strip() for part in parts if part.strip()]
 
 
-def split_all(texts: Iterable[str] | None) -> list[str]:
+def parse_lists(texts: Iterable[str] | None) -> list[str]:
     """The entries of a flag that may be repeated."""
-    return [part for text in texts or () for part in split(text)]
+    return [part for text in texts or () for part in parse_list(text)]
 
 
 def numbers(parts: Iterable[str], convert: Callable[[str], Any], flag: str) -> list[Any]:
@@ -41,7 +41,7 @@ def numbers(parts: Iterable[str], convert: Callable[[str], Any], flag: str) -> l
 def column_and_values(text: str) -> tuple[str | None, list[str]]:
     """The column and the values in 'age=99,999'. '99,999' and '<=5' name no column."""
     named = re.fullmatch(r"(.*[^<>=])=(.*)", text)
-    return (named[1].strip(), split(named[2])) if named else (None, split(text))
+    return (named[1].strip(), parse_list(named[2])) if named else (None, parse_list(text))
 
 
 def missing_codes(entries: Iterable[str] | None) -> dict[Any, list[str]]:
@@ -76,7 +76,7 @@ def one_formula(texts: Sequence[str] | None) -> str | None:
 
 def matches_pattern(pattern: str, header: str) -> bool:
     """Whether a header fits, in any case, a list of names with wildcards or else a regex."""
-    if any(fnmatchcase(fold(header), fold(part)) for part in split(pattern)):
+    if any(fnmatchcase(fold(header), fold(part)) for part in parse_list(pattern)):
         return True
     try:
         return re.fullmatch(pattern, header, re.IGNORECASE) is not None
@@ -89,8 +89,8 @@ def known_level(column: pd.Series, typed: str) -> Any:
     level = typed
     if column.dtype.kind == "O":
         present = column.dropna().unique().tolist()
-        if len(found := matches(typed, map(str, present))) == 1:
-            return present[found[0]]
+        if len(places := matches(typed, map(str, present))) == 1:
+            return present[places[0]]
     else:
         level = match_levels(column, [typed])[1][0]
     # A response such as I(y > 1) is true or false, whatever its column holds.

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from lcpm_py.cli.lists import split
+from lcpm_py.cli.lists import parse_list
 from lcpm_py.cli.outputs import Asked
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels
@@ -27,7 +27,7 @@ def requests_by_formula(
 
     Text in `data` takes the order too, where an outcome such as I(pain > 'mild') compares it.
     """
-    listed = split(request.order or "")
+    listed = parse_list(request.order or "")
     ordered, ordinal, against_numbers, is_used = [], [], [], False
     for formula in formulas if request.order or request.reverse else ():
         response, *counts = parse_model(formula, list(data)).responses

@@ -117,7 +117,7 @@ def _is_input(path: Path, source: str) -> bool:
 
 def _is_same(path: Path, other: Path | IO[str]) -> bool:
     try:
-        found = other.stat() if isinstance(other, Path) else os.fstat(other.fileno())
-        return os.path.samestat(path.stat(), found)
+        other_stat = other.stat() if isinstance(other, Path) else os.fstat(other.fileno())
+        return os.path.samestat(path.stat(), other_stat)
     except (OSError, ValueError):
         return False

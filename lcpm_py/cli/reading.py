@@ -9,8 +9,8 @@ from lcpm_py.cli.lists import (
     matches_pattern,
     missing_codes,
     numbers,
-    split,
-    split_all,
+    parse_list,
+    parse_lists,
 )
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError, collected_warnings, warn
@@ -31,12 +31,12 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
     responses, variables = mentioned.responses, [*mentioned.responses, *mentioned.covariates]
     names = distinct([*variables, *mentioned.grouping, *role_columns(request)])
     # "a,b" after --cluster may be one column or two, so the file need not have all three.
-    lists = [text for text in request.cluster or () if split(text) != [text]]
-    perhaps = [*lists, *split_all(lists)]
+    lists = [text for text in request.cluster or () if parse_list(text) != [text]]
+    perhaps = [*lists, *parse_lists(lists)]
     further = [*further, *perhaps, *(BOOKKEEPING if request.imputation else ())]
     names = tuple(name for name in names if name in variables or name not in perhaps)
-    declared = split_all(request.text_columns)
-    numerals = [is_number(level) for level in split(request.order or "")]
+    declared = parse_lists(request.text_columns)
+    numerals = [is_number(level) for level in parse_list(request.order or "")]
     # Levels such as 0, 1, 2, 3+ are no numeric column with a stray word.
     mixed_levels = len(responses) == 1 and any(numerals) and not all(numerals)
     coded = (*request.quantities, *filter(None, [request.imputation]))
@@ -48,13 +48,13 @@ def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = (
         delimiter=request.delimiter,
         decimal=request.decimal,
         header_row=request.header_row,
-        skip_rows=tuple(numbers(split_all(request.skip_rows), int, "--skip-rows")),
+        skip_rows=tuple(numbers(parse_lists(request.skip_rows), int, "--skip-rows")),
         missing_values=missing_codes(request.missing_values),
         standard_missing=not request.keep_na,
         columns=None if mentioned.dotted else names,
         text_columns=(*declared, *(responses if mixed_levels else ())),
         code_columns=(
-            *split_all(request.code_columns),
+            *parse_lists(request.code_columns),
             *(name for name in coded if name not in variables),
         ),
         identifiers=tuple(name for name in units if name and name not in variables),
@@ -84,12 +84,14 @@ def cluster_columns(request: Request, data: pd.DataFrame) -> list[str]:
     """The columns of --cluster. A column's whole name goes before a list, though it has a comma."""
     texts = request.cluster or ()
     return [
-        name for text in texts for name in ([text] if matches(text, data.columns) else split(text))
+        name
+        for text in texts
+        for name in ([text] if matches(text, data.columns) else parse_list(text))
     ]
 
 
 def _cluster_names(request: Request) -> tuple[str, ...]:
-    return distinct([*(request.cluster or ()), *split_all(request.cluster)])
+    return distinct([*(request.cluster or ()), *parse_lists(request.cluster)])
 
 
 def is_replicate(request: Request, header: str) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.pooling import pool
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
-from lcpm_py.cli.lists import known_level, numbers, split, split_all
+from lcpm_py.cli.lists import known_level, numbers, parse_list, parse_lists
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
 from lcpm_py.cli.restriction import Restriction
@@ -75,8 +75,8 @@ class StudyFile:
         request = self.request
         if request.where is None:
             return data
-        found = holds(request.where, data)
-        kept, unknown = found.fillna(False).astype(bool), int(found.isna().sum())
+        satisfied = holds(request.where, data)
+        kept, unknown = satisfied.fillna(False).astype(bool), int(satisfied.isna().sum())
         if not kept.any():
             raise InputError.about("where", request.where, "holds in no row. Widen it.")
         if self.restriction is None:
@@ -102,7 +102,7 @@ def study_options(
 
     The response in `data` is changed to the spelling and order of --order, for conditions too.
     """
-    order = None if request.order is None else split(request.order)
+    order = None if request.order is None else parse_list(request.order)
     named = {option: level for option, level in levels.items() if level}
     if len(names.responses) == 1:
         response = names.responses[0]
@@ -125,7 +125,7 @@ def study_options(
 
 def further_columns(request: Request) -> list[str]:
     """The columns that flags name beside those of the model. The file need not have them all."""
-    listed = split_all([*(request.by or ()), *(request.baseline or ()), *(request.medians or ())])
+    listed = parse_lists([*(request.by or ()), *(request.baseline or ()), *(request.medians or ())])
     return [*listed, *columns_named(request.where or "")]
 
 
@@ -147,7 +147,7 @@ def _design(request: Request, names: Mentioned, data: pd.DataFrame) -> SurveyDes
             raise InputError.about(
                 "replicates", request.replicates, "matches no column. Give a pattern such as 'wt*'."
             )
-    rscales = request.rscales and numbers(split(request.rscales), float, "--rscales")
+    rscales = request.rscales and numbers(parse_list(request.rscales), float, "--rscales")
     return SurveyDesign(
         request.weights,
         request.psu,

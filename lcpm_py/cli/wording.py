@@ -8,7 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.cli.lists import assignments, column_and_values, known_level, numbers, split, split_all
+from lcpm_py.cli.lists import (
+    assignments,
+    column_and_values,
+    known_level,
+    numbers,
+    parse_list,
+    parse_lists,
+)
 from lcpm_py.cli.request import Request
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
@@ -31,25 +38,25 @@ class Wording:
         of_outcomes, entries = {}, list(self.request.labels or ())
         for name in {self.data.response.name, *self.outcomes}.difference(self._columns):
             pattern = r"\s*".join(map(re.escape, f"{name}=".replace(" ", ""))) + "(.+)"
-            for found in filter(None, [re.fullmatch(pattern, entry) for entry in entries]):
-                of_outcomes[name] = found[1].strip()
-                entries.remove(found[0])
+            for match in filter(None, [re.fullmatch(pattern, entry) for entry in entries]):
+                of_outcomes[name] = match[1].strip()
+                entries.remove(match[0])
         given = assignments(entries, "--label")
         return of_outcomes | {self.column(name, "--label"): words for name, words in given.items()}
 
     @cached_property
     def levels(self) -> dict[str, dict[Any, str]]:
         """The words of --levels, by column and level."""
-        found: dict[str, dict[Any, str]] = {}
+        level_labels: dict[str, dict[Any, str]] = {}
         for entry in self.request.levels or ():
             [(typed, pairs)] = assignments([entry], "--levels").items()
             name = self.column(typed, "--levels")
-            for level, colon, words in (pair.partition(":") for pair in split(pairs)):
+            for level, colon, words in (pair.partition(":") for pair in parse_list(pairs)):
                 if not (colon and words):
                     raise InputError(f"--levels {show(entry)} is not COLUMN=A:TEXT,B:TEXT.")
                 value = self._value(name, level.strip(), "--levels")
-                found.setdefault(name, {})[value] = words.strip()
-        return found
+                level_labels.setdefault(name, {})[value] = words.strip()
+        return level_labels
 
     @cached_property
     def by(self) -> list[str]:
@@ -61,7 +68,9 @@ class Wording:
         named = self._columns_of(self.request.baseline, "--baseline") or None
         medians = self._columns_of(self.request.medians, "--medians")
         digits: dict[str | None, int] = {}
-        for name, _, decimals in (part.rpartition("=") for part in split_all(self.request.digits)):
+        for name, _, decimals in (
+            part.rpartition("=") for part in parse_lists(self.request.digits)
+        ):
             column = self.column(name.strip(), "--digits") if name else None
             [number] = numbers([decimals], int, "--digits")
             if digits.setdefault(column, number) != number:
@@ -76,7 +85,7 @@ class Wording:
     @property
     def of_tables(self) -> dict[str, Any]:
         """The options that word a table or a report."""
-        units = self.request.units and split(self.request.units)
+        units = self.request.units and parse_list(self.request.units)
         return self.of_plots | {"prevalence": self.request.prevalence, "units": units or None}
 
     def words(self, results: Sequence[HasData]) -> Labels:
@@ -100,19 +109,19 @@ class Wording:
         return list(self.data.frame) if table is None else table.names
 
     def _columns_of(self, lists: list[str] | None, flag: str) -> list[str]:
-        return [self.column(name, flag) for name in split_all(lists)]
+        return [self.column(name, flag) for name in parse_lists(lists)]
 
     def _value(self, name: str, typed: str, flag: str) -> Any:
         return value_of(self.data.further_column(name, flag[2:]), typed, flag)
 
 
 def column_among(columns: list[str], typed: str, flag: str) -> str:
-    if len(found := matches(typed, columns)) != 1:
+    if len(places := matches(typed, columns)) != 1:
         raise InputError(
             f"{flag} names {show(typed)}, which is not among the columns read: "
             f"{listing(columns, 30)}. Check it against the formula and the file."
         )
-    return columns[found[0]]
+    return columns[places[0]]
 
 
 def value_of(column: pd.Series, typed: str, flag: str) -> Any:

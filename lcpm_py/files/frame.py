@@ -79,9 +79,10 @@ def _require_decoded(cells: pd.Series, labels: Mapping[Any, str], encoding: str)
     faults = [f"The column name {show(cells.name)}"] if UNDECODED in str(cells.name) else []
     if not faults and (labels or cells.dtype.kind == "O"):
         texts = cells.map(lambda cell: labels.get(cell, cell)) if labels else cells
-        found = ((row, text) for row, text in texts.items() if UNDECODED in str(text))
+        undecoded = ((row, text) for row, text in texts.items() if UNDECODED in str(text))
         faults = [
-            f"Column {show(cells.name)}, row {row}: {show(text)}" for row, text in islice(found, 1)
+            f"Column {show(cells.name)}, row {row}: {show(text)}"
+            for row, text in islice(undecoded, 1)
         ]
     if faults:
         raise InputError(
@@ -92,8 +93,10 @@ def _require_decoded(cells: pd.Series, labels: Mapping[Any, str], encoding: str)
 
 def _report_idle_codes(name: str | None, matched: list[set[str]], options: ReadOptions) -> None:
     """Warn of missing-value codes that match nothing, since the real code would be fitted."""
-    found = set().union(*matched)
-    idle = [code for code in options.missing_values[name] if fold(as_text(code)) not in found]
+    matched_codes = set().union(*matched)
+    idle = [
+        code for code in options.missing_values[name] if fold(as_text(code)) not in matched_codes
+    ]
     if idle and matched:
         where = "the columns that were read" if name is None else f"column {show(name)}"
         warn(

@@ -19,8 +19,8 @@ def unusual_rows(cells: pd.Series, placeholders: Collection[str]) -> np.ndarray:
     import pyarrow as pa
 
     batches = pa.table({"text": cells}).to_batches(_TEXTS_AT_ONCE)
-    found = (_scanned(batch[0].cast(pa.large_string())) for batch in batches)
-    unusual, lengths = map(np.concatenate, zip(*found, strict=True))
+    scans = (_scanned(batch[0].cast(pa.large_string())) for batch in batches)
+    unusual, lengths = map(np.concatenate, zip(*scans, strict=True))
     if (short := lengths <= max(len(text.encode()) for text in placeholders)).any():
         unusual[short] |= cells[short].isin(placeholders).to_numpy(bool)
     return np.flatnonzero(unusual & cells.notna().to_numpy())

@@ -79,5 +79,5 @@ def _columns_mostly(rows: Sequence[Sequence[str]], test: Callable[[str], bool]) 
 
 def _numbers_at(cells: Sequence[str], columns: set[int]) -> bool:
     """Whether the cells in these columns are numbers, not counting missing values."""
-    found = [cells[i] for i in columns if i < len(cells) and cells[i] not in ("", "NA", ".")]
-    return bool(found) and all(map(is_number, found))
+    filled = [cells[i] for i in columns if i < len(cells) and cells[i] not in ("", "NA", ".")]
+    return bool(filled) and all(map(is_number, filled))

@@ -31,8 +31,8 @@ def select_columns(headers: Sequence[str], options: ReadOptions) -> dict[int, st
 
 def position_of(name: str, headers: Sequence[str]) -> int:
     """Where a name that the user typed is among the headers."""
-    found = matches(name, headers)
-    if not found:
+    places = matches(name, headers)
+    if not places:
         named = [header for header in headers if header]
         garbled = any(UNDECODED in header for header in named)
         hint = f" Check {spell('encoding')}." if garbled else ""
@@ -40,12 +40,12 @@ def position_of(name: str, headers: Sequence[str]) -> int:
             f"The file has no column {show(name)}.{suggestion(name, named)} "
             f"Its columns are {listing(named, 30)}.{hint}"
         )
-    if len(found) > 1:
+    if len(places) > 1:
         raise InputError(
-            f"Columns {listing([place + 1 for place in found])} are all named {show(name)}. Give "
+            f"Columns {listing([place + 1 for place in places])} are all named {show(name)}. Give "
             f"them different names in the file, or check {spell('header_row')}."
         )
-    return found[0]
+    return places[0]
 
 
 def _requested(headers: Sequence[str], names: Sequence[str]) -> dict[int, str]:

@@ -130,13 +130,13 @@ def _as_value(level: Any, values: Sequence[Any]) -> Any:
 
 
 def _spelling_in(levels: Sequence[str], value: Any, name: object) -> Any:
-    found = [levels[place] for place in matches(as_text(value), levels)]
-    if len(found) > 1:
+    spellings = [levels[place] for place in matches(as_text(value), levels)]
+    if len(spellings) > 1:
         raise InputError(
-            f"Column {show(name)}: {show(value)} could be any of the levels {listing(found)}. "
+            f"Column {show(name)}: {show(value)} could be any of the levels {listing(spellings)}. "
             "Spell it as one of them in the file."
         )
-    return found[0] if found else value
+    return spellings[0] if spellings else value
 
 
 def _require_distinct(levels: Sequence[Any], name: object) -> None:

@@ -65,9 +65,9 @@ def is_sparse(markup: bytes) -> bool:
     height = width = count = 0
     for start in range(0, len(markup), BLOCK_BYTES):
         # The blocks overlap by more than an address.
-        if found := _ADDRESS.findall(markup, start, start + BLOCK_BYTES + 16):
-            letters, digits = map(set, zip(*found, strict=True))
-            height, count = max(height, *map(int, digits)), count + len(found)
+        if addresses := _ADDRESS.findall(markup, start, start + BLOCK_BYTES + 16):
+            letters, digits = map(set, zip(*addresses, strict=True))
+            height, count = max(height, *map(int, digits)), count + len(addresses)
             width = max(width, *(_position(name + b"1")[1] + 1 for name in letters))
     return height * width > max(10**6, 4 * count)
 

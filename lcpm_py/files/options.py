@@ -76,8 +76,8 @@ class ReadOptions:
 
     def sheet_among(self, names: list[str]) -> str:
         asked = str(self.sheet)
-        if isinstance(self.sheet, str) and (found := matches(asked, names)):
-            return names[found[0]]
+        if isinstance(self.sheet, str) and (places := matches(asked, names)):
+            return names[places[0]]
         if asked.isdecimal() and 1 <= int(asked) <= len(names):
             return names[int(asked) - 1]
         raise InputError.about(

@@ -42,8 +42,8 @@ class _Object:
 
     def get(self, name: str) -> list[Any]:
         """The values of an attribute, or none."""
-        found = self.attribute(name)
-        return list(found.vector()) if found and found.is_vector() else []
+        attribute = self.attribute(name)
+        return list(attribute.vector()) if attribute and attribute.is_vector() else []
 
     def is_vector(self) -> bool:
         return self.node.info.type.name in ("LGL", "INT", "REAL", "STR")
@@ -136,7 +136,11 @@ def _parsed(content: bytes, format: str, parser: Any) -> Any:
 
 def _data_frame(saved: _Object, format: str, options: ReadOptions) -> _Object:
     objects = {"": saved} if format == "rds" else dict(saved.pairs())
-    frames = {name: found for name, found in objects.items() if "data.frame" in found.get("class")}
+    frames = {
+        name: r_object
+        for name, r_object in objects.items()
+        if "data.frame" in r_object.get("class")
+    }
     if not frames:
         raise InputError("The R file holds no data frame. Save one with saveRDS(as.data.frame(x)).")
     if options.sheet is not None and format == "rdata":

@@ -38,7 +38,7 @@ def matches(name: str, known: Iterable[str]) -> list[int]:
     candidates = list(known)
     for key in (tidy, fold):
         wanted = key(name)
-        found = [place for place, other in enumerate(candidates) if key(other) == wanted]
-        if found:
-            return found
+        places = [place for place, other in enumerate(candidates) if key(other) == wanted]
+        if places:
+            return places
     return []

@@ -91,11 +91,11 @@ def _term_of(cuts: CutCheck, column: str) -> int:
     return next(k for k, term in enumerate(cuts.terms) if column in term.columns)
 
 
-def beside_poisson(found: Assumptions, fit: Fit, alpha: float) -> list[Block]:
+def beside_poisson(assumptions: Assumptions, fit: Fit, alpha: float) -> list[Block]:
     """The evidence of the link check, where there is any finding."""
-    if found.link is None or found.passed:
+    if assumptions.link is None or assumptions.passed:
         return []
-    table = found.link.table(alpha).rename(columns={"ratio": "ML", "poisson": "Poisson"})
+    table = assumptions.link.table(alpha).rename(columns={"ratio": "ML", "poisson": "Poisson"})
     split = f", for {fit.data.response.last_split}" if rests_on_last_split(fit) else ""
     caption = (
         f"Ratios by maximum likelihood (ML) beside modified Poisson and its {confidence(alpha)} "
@@ -104,16 +104,18 @@ def beside_poisson(found: Assumptions, fit: Fit, alpha: float) -> list[Block]:
     return [Grid(caption, by_event(fit, table))]
 
 
-def by_cut(found: Assumptions, fit: Fit) -> list[Block]:
+def by_cut(assumptions: Assumptions, fit: Fit) -> list[Block]:
     """The ratios that the cuts have when each has its own, with a column for each event."""
-    if (cuts := found._cuts) is None:
+    if (cuts := assumptions._cuts) is None:
         return []
     headings = [ratio_event(fit, cut) for cut in cuts.splits.cuts]
     chosen = "each cut" if len(headings) > cuts.splits.top else f"{len(headings)} of the cuts"
     caption = f"Risk ratios at {chosen}, when each has its own"
     blocks: list[Block] = [Grid(caption, cuts.ratios.set_axis(headings, axis=1))]
     about_cuts = {"proportionality", "partial model", "pinned slopes"}
-    if found.link is not None and about_cuts & {finding.subject for finding in found._cautions}:
+    if assumptions.link is not None and about_cuts & {
+        finding.subject for finding in assumptions._cautions
+    }:
         try:
             poisson = cuts.poisson_ratios.set_axis(headings, axis=1)
             blocks.append(Grid("The same by modified Poisson", poisson))
@@ -122,13 +124,15 @@ def by_cut(found: Assumptions, fit: Fit) -> list[Block]:
     return blocks
 
 
-def outcome(found: Assumptions, fit: Fit, vocabulary: Vocabulary | None = None) -> list[Block]:
+def outcome(
+    assumptions: Assumptions, fit: Fit, vocabulary: Vocabulary | None = None
+) -> list[Block]:
     """What was checked without a finding, and what could not be checked."""
-    lines, evidence = [], found._evidence
-    if found.link is not None and found.link.passed:
+    lines, evidence = [], assumptions._evidence
+    if assumptions.link is not None and assumptions.link.passed:
         lines.append(
-            f"Log link: no finding. Every slope is within {found.link.gap:.2f} standard errors of "
-            "modified Poisson's."
+            f"Log link: no finding. Every slope is within {assumptions.link.gap:.2f} standard "
+            "errors of modified Poisson's."
         )
     if evidence and evidence.confounding and evidence.confounded is None:
         gap = max(one.gap for one in evidence.confounding)
@@ -136,11 +140,11 @@ def outcome(found: Assumptions, fit: Fit, vocabulary: Vocabulary | None = None) 
             f"Confounding: no finding. The ratio for {show(checked_exposure(fit))} is within "
             f"{gap:.2f} standard errors of a doubly robust one."
         )
-    differ = not found.passed if evidence is None else evidence.ratios_differ
-    if (test := found.proportionality) is not None and not differ:
+    differ = not assumptions.passed if evidence is None else evidence.ratios_differ
+    if (test := assumptions.proportionality) is not None and not differ:
         lines.append(headline(test) + (" (approximate)." if test.doubtful else "."))
     if evidence and evidence.rows and not evidence.hangs_on_a_row:
         lines.append(worded(row_problem(fit, evidence.rows[0]), vocabulary))
     # A model with no ratio to check is no news.
-    lines += found._skipped_sentences if evidence or fit.has_common_slopes else []
+    lines += assumptions._skipped_sentences if evidence or fit.has_common_slopes else []
     return [Paragraph("Checks:", lines)] if lines else []

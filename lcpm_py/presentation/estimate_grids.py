@@ -26,20 +26,26 @@ def slope_grid(analysis: Analysis, options: IntervalOptions, detail: bool) -> Gr
     if not (names := [name for name in coefficient_names(fit) if name not in folded]):
         return None
     positions = fit.parameters.positions(names)
-    found = analysis.coefficients(positions, options._replace(least_pvalue=LEAST_PVALUE))
-    estimate, error = (without_rounding_error(fit, positions, found[k]) for k in ("estimate", "se"))
-    limits = {"lower": found["lower"], "upper": found["upper"], "p": found["pvalue"]}
+    coefficients = analysis.coefficients(positions, options._replace(least_pvalue=LEAST_PVALUE))
+    estimate, error = (
+        without_rounding_error(fit, positions, coefficients[k]) for k in ("estimate", "se")
+    )
+    limits = {
+        "lower": coefficients["lower"],
+        "upper": coefficients["upper"],
+        "p": coefficients["pvalue"],
+    }
     caption, columns = "Coefficients", {"estimate": estimate, "se": error, **limits}
     if (ratio := ratio_of(fit)) is not None:
         caption = f"{ratio.measure.capitalize()}s for {_events(fit)}"
-        ratios = ratio.of(Intervals.of(found))
+        ratios = ratio.of(Intervals.of(coefficients))
         columns = {"ratio": ratios.estimate, **limits, "lower": ratios.lower, "upper": ratios.upper}
         columns |= {"coefficient": estimate, "se": error} if detail else {}
-    columns |= {name: found[name] for name in ("df", "fmi") if name in found}
+    columns |= {name: coefficients[name] for name in ("df", "fmi") if name in coefficients}
     if within := clusters.within(fit):
         caption += within
         columns = {k: v for k, v in columns.items() if k != "df" or np.isfinite(v).any()}
-    caption += " (fmi: the fraction of missing information)" if "fmi" in found else ""
+    caption += " (fmi: the fraction of missing information)" if "fmi" in coefficients else ""
     return Grid(caption, by_event(fit, pd.DataFrame(columns, names)))
 
 
@@ -50,10 +56,12 @@ def cut_grid(analysis: Analysis, options: IntervalOptions) -> Grid | None:
         return None
     shown = np.arange(min(n_cuts, MOST_CUTS))
     method = "face" if options.method == "face" else "wald"
-    found = analysis.coefficients(shown, options._replace(method=method))
+    coefficients = analysis.coefficients(shown, options._replace(method=method))
     caption = "Cuts" if fit.data.response.outcome is Outcome.ORDINAL else "Intercepts"
     caption += f" (the first {len(shown)} of {n_cuts:,})" if len(shown) < n_cuts else ""
-    columns = {name: without_rounding_error(fit, shown, found[name]) for name in ("estimate", "se")}
+    columns = {
+        name: without_rounding_error(fit, shown, coefficients[name]) for name in ("estimate", "se")
+    }
     return Grid(caption, pd.DataFrame(columns, fit.parameters.names[shown]))
 
 

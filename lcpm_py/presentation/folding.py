@@ -20,15 +20,15 @@ _MOST_LEVELS = 30  # More would push the other slopes off the screen, and be slo
 
 def folded_slopes(fit: Fit) -> dict[Factor, list[str]]:
     """The names of the slopes that involve each large factor."""
-    parameters, location, found = fit.parameters, fit.data.encoding.model_terms.location, {}
+    parameters, location, folded = fit.parameters, fit.data.encoding.model_terms.location, {}
     for factor in location.codings:
         if len(location.levels(factor) or ()) > _MOST_LEVELS:
             terms = {term_name(term) for term in location.formula_terms if factor in term.factors}
             places = [slope.position for slope in parameters.slopes if slope.term in terms]
             # Contrasts of the user's, such as a trend, can leave a large factor few slopes.
             if len(places) >= _MOST_LEVELS:
-                found[factor] = parameters.names[places].tolist()
-    return found
+                folded[factor] = parameters.names[places].tolist()
+    return folded
 
 
 def folded_lines(analysis: Analysis) -> Iterator[Paragraph]:

@@ -29,15 +29,15 @@ def hypothesis_block(test: HypothesisTest) -> Block:
 
 def curve_blocks(along: CurveRatios) -> list[Block]:
     """The ratios at some values of an exposure, with the tests and knots of the curve."""
-    curve, found, _ = along
+    curve, ratios, _ = along
     fit = curve.analysis.first
-    index = pd.Index([label(value) for value in found["value"]])
-    if "cut" in found:
+    index = pd.Index([label(value) for value in ratios["value"]])
+    if "cut" in ratios:
         events = {cut: ratio_event(fit, k) for k, cut in enumerate(fit.data.response.cuts)}
-        index = pd.MultiIndex.from_arrays([found["cut"].map(events), index])
-    table = found[["ratio", "lower", "upper", "pvalue"]].rename(columns={"pvalue": "p"})
+        index = pd.MultiIndex.from_arrays([ratios["cut"].map(events), index])
+    table = ratios[["ratio", "lower", "upper", "pvalue"]].rename(columns={"pvalue": "p"})
     table = table.astype(object).set_axis(index)
-    table.iloc[(found["value"] == curve.reference).to_numpy(), 1:] = None
+    table.iloc[(ratios["value"] == curve.reference).to_numpy(), 1:] = None
     caption = (
         f"{curve.ratio.measure.capitalize()}s for {NO_LABELS.event(fit)} along "
         f"{curve.exposure}, against {label(curve.reference)}, with "

@@ -103,23 +103,23 @@ def _model_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any
     }
 
 
-def _assumptions_content(found: Assumptions | None, alpha: float) -> dict[str, Any] | None:
-    if found is None:
+def _assumptions_content(checks: Assumptions | None, alpha: float) -> dict[str, Any] | None:
+    if checks is None:
         return None
-    link, test, skipped, by_cut = found.link, found.proportionality, dict(found.skipped), None
+    link, test, skipped, by_cut = checks.link, checks.proportionality, dict(checks.skipped), None
     try:
-        by_cut = found._cuts and found._cuts.table(alpha).reset_index().to_dict("records")
+        by_cut = checks._cuts and checks._cuts.table(alpha).reset_index().to_dict("records")
     except LcpmError as error:
         skipped["the ratios by cut"] = str(error)
     return {
-        "passed": found.passed,
-        "findings": found.findings,
+        "passed": checks.passed,
+        "findings": checks.findings,
         "link": link
         and {"passed": link.passed, "gap": link.gap, "terms": link.table(alpha).to_dict("index")},
         "proportionality": test and {"name": test.name, **hypothesis_content(test)},
         "by_cut": by_cut,
-        "pinned": found.pinned,
-        "rows": found.rows.reset_index().to_dict("records"),
+        "pinned": checks.pinned,
+        "rows": checks.rows.reset_index().to_dict("records"),
         "skipped": skipped,
     }
 

@@ -56,18 +56,18 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     # A finding about proportionality already says where a common ratio comes from.
     blocks += remarks(fit, with_source=detail or not told)
     blocks += _curves(fit)
-    if (found := analysis.automatic_checks) is not None:
+    if (assumptions := analysis.automatic_checks) is not None:
         # The test of proportionality has little power, so a fit that passes shows its ratios by
         # cut.
-        blocks += checks.beside_poisson(found, fit, options.alpha) if detail else []
+        blocks += checks.beside_poisson(assumptions, fit, options.alpha) if detail else []
         # So does one whose test is too doubtful, as with few clusters, for its rejection to count.
-        test = found.proportionality
+        test = assumptions.proportionality
         in_doubt = not told and test is not None and test.pvalue < 0.05
-        by_cut = checks.by_cut(found, fit) if detail or found.passed or in_doubt else []
+        by_cut = checks.by_cut(assumptions, fit) if detail or assumptions.passed or in_doubt else []
         blocks += by_cut if detail else without_folded(by_cut, fit)
         blocks += (
-            checks.outcome(found, fit)
-            if detail or found.passed or found.skipped or in_doubt
+            checks.outcome(assumptions, fit)
+            if detail or assumptions.passed or assumptions.skipped or in_doubt
             else []
         )
     blocks += checks.finding_blocks(findings, told)
@@ -125,8 +125,8 @@ def _diagnosis(analysis: Analysis, detail: bool) -> list[Block]:
     cautions = [*status_cautions(analysis), *variance_cautions(analysis)]
     if analysis.imputations:
         return [Paragraph(str(caution)) for caution in cautions]
-    own = [Paragraph(str(caution)) for caution in cautions if caution.subject != "boundary"]
-    return [*own, *about_the_maximum(analysis, detail)]
+    paragraphs = [Paragraph(str(caution)) for caution in cautions if caution.subject != "boundary"]
+    return [*paragraphs, *about_the_maximum(analysis, detail)]
 
 
 def about_the_maximum(
@@ -157,8 +157,8 @@ def remarks(
 ) -> list[Block]:
     """What users must know about where a ratio that is common to several cuts comes from."""
     source = description.source_of_common_ratios(fit) if with_source else None
-    found = source, description.rare_last_level(fit)
-    return [Paragraph(worded(remark, vocabulary)) for remark in found if remark]
+    candidates = source, description.rare_last_level(fit)
+    return [Paragraph(worded(remark, vocabulary)) for remark in candidates if remark]
 
 
 def _curves(fit: Fit) -> list[Block]:

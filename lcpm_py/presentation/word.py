@@ -114,33 +114,35 @@ class _Writer:
         _spaced(caption, 2, 10).add_run(printable(picture.caption)).bold = False
 
     def _tables(self, layout: TableLayout, number: int | None) -> None:
-        room = _SIDEWAYS if self.sideways else _UPRIGHT
-        panels = layout.panels(room, lambda panel: sum(_widths(panel, _SIZES[-1])))
+        text_width = _SIDEWAYS if self.sideways else _UPRIGHT
+        panels = layout.panels(text_width, lambda panel: sum(_widths(panel, _SIZES[-1])))
         for panel in panels:
             first = panel is panels[0]
             words = layout.title if first else "(continued)"
             caption = self._caption("Table", number if first else None, words)
             caption.paragraph_format.keep_with_next = True
-            self._table(panel, room, keep_with_notes=panel is panels[-1] and bool(layout.notes))
+            self._table(
+                panel, text_width, keep_with_notes=panel is panels[-1] and bool(layout.notes)
+            )
         # A table has no space of its own below it, so without notes it gets an empty one.
         for note in layout.notes or [""]:
             paragraph = _spaced(self.document.add_paragraph(), 4 if note else 0, 0)
             paragraph.add_run(note).font.size = _points(8)
         paragraph.paragraph_format.space_after = _points(8 if note else 0)
 
-    def _table(self, panel: TableLayout, room: float, keep_with_notes: bool) -> None:
+    def _table(self, panel: TableLayout, text_width: float, keep_with_notes: bool) -> None:
         from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
 
         # A table too wide for the page gets smaller type, as narrower cells would break numbers.
         sizes = [half / 2 for half in range(2 * _SIZES[0], 2 * _SMALLEST, -1)]
-        size = next((s for s in sizes if sum(_widths(panel, s)) <= room), _SMALLEST)
+        size = next((s for s in sizes if sum(_widths(panel, s)) <= text_width), _SMALLEST)
         table = self.document.add_table(0, 1 + len(panel.columns))
         table.autofit = False
         margins = _element("tblCellMar")
         table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
         for side in ("left", "right"):
             margins.append(_element(side, w=f"{20 * _PADDING:.0f}", type="dxa"))
-        for column, width in zip(table.columns, _spread(panel, size, room), strict=True):
+        for column, width in zip(table.columns, _spread(panel, size, text_width), strict=True):
             column.width = _points(width)
 
         def add_row(texts: Sequence[str], keep: bool, heading: bool = False) -> Any:
@@ -194,14 +196,14 @@ def _widths(panel: TableLayout, size: float) -> list[float]:
     return [size * width + 2 * _PADDING for width in widths]
 
 
-def _spread(panel: TableLayout, size: float, room: float) -> list[float]:
+def _spread(panel: TableLayout, size: float, text_width: float) -> list[float]:
     """The widths with the spare room shared out: first to the labels, and then to all alike."""
     stub, *others = _widths(panel, size)
     wanted = size * panel.stub_ems + 2 * _PADDING
-    widths = [max(stub, min(wanted, room - sum(others))), *others]
-    if sum(widths) > room:
-        return [width * room / sum(widths) for width in widths]
-    extra = min((room - sum(widths)) / len(widths), 5 * size)
+    widths = [max(stub, min(wanted, text_width - sum(others))), *others]
+    if sum(widths) > text_width:
+        return [width * text_width / sum(widths) for width in widths]
+    extra = min((text_width - sum(widths)) / len(widths), 5 * size)
     return [width + extra for width in widths]
 
 
@@ -231,11 +233,11 @@ def _rule(cells: Any, side: str) -> None:
     """python-docx has no interface to borders."""
     for cell in dict.fromkeys(cell._tc for cell in cells):
         properties = cell.get_or_add_tcPr()
-        if not (found := properties.xpath("w:tcBorders")):
+        if not (cell_borders := properties.xpath("w:tcBorders")):
             properties.append(borders := _element("tcBorders"))
-            found = [borders]
+            cell_borders = [borders]
         # The schema wants the top before the bottom, and the top is ruled last.
-        found[0].insert(0, _element(side, val="single", sz="6"))
+        cell_borders[0].insert(0, _element(side, val="single", sz="6"))
 
 
 def _element(tag: str, **attributes: str) -> Any:

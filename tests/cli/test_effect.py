@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import lcpm_py as lp
 from lcpm_py.cli.app import app
-from lcpm_py.cli.lists import split
+from lcpm_py.cli.lists import parse_list
 from lcpm_py.messages import spell, spelled_for
 from tests import support
 from tests.cli.test_cli import as_json, run
@@ -129,7 +129,7 @@ def test_the_advice_of_a_fit_runs_as_printed_on_the_same_data(save, flags):
 def test_advised_levels_that_hold_a_comma_can_be_typed_back():
     levels = ["(0,19]", 'a "b", c', "none"]
     with spelled_for("command"):
-        assert split(shlex.split(spell("order", levels))[1]) == levels
+        assert parse_list(shlex.split(spell("order", levels))[1]) == levels
 
 
 def test_a_curve_for_each_cut_names_its_events(save, cohort):

@@ -36,11 +36,11 @@ def results_of(request: EffectRequest, warnings: list[str]) -> Results:
         data = read_data(request, _together(list(mentioned.values())), further_columns(request))
         study = StudyFile(request, data)
         requests = requests_by_formula(request, request.formulas, data)
-        for k, (formula, own) in enumerate(requests.items(), 1):
+        for k, (formula, outcome_request) in enumerate(requests.items(), 1):
             if formulas[1:]:
                 note_progress(f"outcome {k} of {len(formulas)}")
             with _about(formula, formulas):
-                effects.append(_effect(own, mentioned[formula], study))
+                effects.append(_effect(outcome_request, mentioned[formula], study))
         require_use_of_benefit(request, effects[0]._comparison.has_several_cuts)
         outcomes = Outcomes(request, effects, study.restriction, list(warnings))
         further = []

@@ -57,22 +57,22 @@ class Outcomes:
 
     def further_analyses(self, k: int) -> Further:
         request, effect, rows = self.request, self.effects[k], self._rows[k]
-        found = Further({}, [], [], [])
+        further = Further({}, [], [], [])
         if request.margins:
             assert rows.benefit is not None
             better = rows.benefit.events
             margins = [checked_margin(size, better, m) for m, size in request.margins.items()]
             tests = pd.concat(with_verdicts(rows.words, one, request.alpha) for one in margins)
-            found.frames["noninferiority"] = tests
-            found.verdicts.extend(tests["verdict"])
+            further.frames["noninferiority"] = tests
+            further.verdicts.extend(tests["verdict"])
         if request.extremes:
-            found.frames["extremes"] = frame = effect.extremes()
-            found.extremes.append(extremes_block(rows.words, frame, request.alpha))
+            further.frames["extremes"] = frame = effect.extremes()
+            further.extremes.append(extremes_block(rows.words, frame, request.alpha))
         if request.by:
             table = subgroup_table(effect, by=self._wording.by, **self._wording.of_tables)
-            found.frames["subgroups"] = flat(table.estimates)
-            found.subgroups.append(table)
-        return found
+            further.frames["subgroups"] = flat(table.estimates)
+            further.subgroups.append(table)
+        return further
 
     def results(self, further: list[Further]) -> Results:
         first, restriction = self.effects[0], self.restriction
@@ -109,12 +109,12 @@ class Outcomes:
         return f"{Summary.of(blocks)}\n"
 
     def _json(self, further: list[Further]) -> dict[str, Any]:
-        found = [
+        contents = [
             effect._content(IntervalOptions(self.request.alpha))
             | {key: frame.to_dict("records") for key, frame in one.frames.items()}
             for effect, one in zip(self.effects, further, strict=True)
         ]
-        return {"effects": found} if found[1:] else found[0]
+        return {"effects": contents} if contents[1:] else contents[0]
 
     def _csv(self) -> str:
         frames = [effect.frame.set_index("measure") for effect in self.effects]

@@ -186,8 +186,8 @@ class Analyses:
         name, values = self.wording.with_values(self.request.dose_response, "--dose-response")
         reference = values[0] if values else None
         curve = DoseResponse.of(self.analysis, name, reference, self.options)
-        found = curve.curve_at(sorted(set(values)) if values and len(values) > 1 else None)
-        return self.result._warner.after(Cautioned(found, found.cautions))
+        points = curve.curve_at(sorted(set(values)) if values and len(values) > 1 else None)
+        return self.result._warner.after(Cautioned(points, points.cautions))
 
     @cached_property
     def exposure(self) -> tuple[str, list[Any] | None]:

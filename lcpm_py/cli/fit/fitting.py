@@ -9,7 +9,7 @@ import lcpm_py.api.models as api
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.result import Result
 from lcpm_py.cli.fit.request import FitRequest, ModelChoice
-from lcpm_py.cli.lists import column_and_values, numbers, one_formula, split
+from lcpm_py.cli.lists import column_and_values, numbers, one_formula, parse_list
 from lcpm_py.cli.ordering import requests_by_formula
 from lcpm_py.cli.reading import about, read_data, read_further
 from lcpm_py.cli.restriction import Restriction
@@ -56,7 +56,9 @@ def fit(request: FitRequest) -> tuple[Result | Pooled, Restriction | None]:
         cov=request.cov,
         add_to_empty=request.add_to_empty,
         solver=request.solver,
-        start=None if request.start is None else numbers(split(request.start), float, "--start"),
+        start=None
+        if request.start is None
+        else numbers(parse_list(request.start), float, "--start"),
         **options,
     )
     study = StudyFile(request, data)

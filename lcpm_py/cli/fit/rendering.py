@@ -65,10 +65,16 @@ def as_files(analyses: Analyses, notes: list[str]) -> dict[str, Writer]:
 
     def curve() -> "Figure":
         assert analyses.dose_response is not None
-        found, words = analyses.dose_response.curve, analyses.wording.words([analyses.fit])
+        fitted_curve, words = analyses.dose_response.curve, analyses.wording.words([analyses.fit])
         return result._warner.passing(
             plot(
-                found.analysis, "curve", found.exposure, None, found.options, words, found.reference
+                fitted_curve.analysis,
+                "curve",
+                fitted_curve.exposure,
+                None,
+                fitted_curve.options,
+                words,
+                fitted_curve.reference,
             )
         )
 

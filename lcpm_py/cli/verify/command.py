@@ -7,7 +7,7 @@ import pandas as pd
 
 from lcpm_py.api.result import Result
 from lcpm_py.cli.fit.fitting import fit
-from lcpm_py.cli.lists import split
+from lcpm_py.cli.lists import parse_list
 from lcpm_py.cli.reading import about
 from lcpm_py.cli.request import flag_of
 from lcpm_py.cli.results import Results
@@ -49,7 +49,7 @@ def _estimates(text: str) -> pd.Series | list[str]:
     """The values of --against. Whatever is no number is left for `verify` to refuse."""
     if text != "-" and not os.path.isfile(os.path.expanduser(text)):
         # A paper's minus sign is not the keyboard's.
-        return split(text.replace("\N{MINUS SIGN}", "-"))
+        return parse_list(text.replace("\N{MINUS SIGN}", "-"))
     with about("--against"):
         # R leaves the first heading blank, and the line would then be taken for a title.
         table = read(text, ReadOptions(header_row=1, keeps_row_names=True))

@@ -138,15 +138,15 @@ def _propensities(words: EffectWords) -> "Figure":
         )
     shown = range(len(words.arms)) if words.arms[2:] else [1]
     require_size(len(shown), _MOST_PANELS, "arms")
-    chances = np.hstack([one.propensities for one in comparison.estimates])
+    propensities = np.hstack([one.propensities for one in comparison.estimates])
     arm_of = np.concatenate([one.arms.of_row for one in comparison.observed])
     weights = np.concatenate([one.data.frame_weights for one in comparison.observed])
     figure, panels = new_figure(7, 1.4 + 2 * len(shown), len(shown), 1, squeeze=False)
     for axes, of in zip(panels.ravel(), shown, strict=True):
-        edges = np.linspace(0, min(np.ceil(10 * chances[of].max()) / 10, 1), _BINS + 1)
+        edges = np.linspace(0, min(np.ceil(10 * propensities[of].max()) / 10, 1), _BINS + 1)
         for arm, name in enumerate(words.named_arms):
             counts = np.histogram(
-                chances[of, arm_of == arm], edges, weights=weights[arm_of == arm]
+                propensities[of, arm_of == arm], edges, weights=weights[arm_of == arm]
             )[0]
             percent, colour = 100 * counts / counts.sum(), COLOURS[arm % len(COLOURS)]
             if len(shown) == 1:  # More fills than two would hide each other.

@@ -16,32 +16,34 @@ from lcpm_py.presentation.variance_text import has_clusters
 
 
 def table_of_effect_subgroups(
-    found: Subgroups, words: EffectWords, options: TableOptions, title: str | None
+    subgroups: Subgroups, words: EffectWords, options: TableOptions, title: str | None
 ) -> Table:
     labels, comparison = words.labels, words.comparison
     ratio, difference = labels.measure("risk ratio"), labels.measure("risk difference")
     event = labels.event(comparison)
-    is_common = found.overall.differences is None
+    is_common = subgroups.overall.differences is None
     subject = f"{'common ' if is_common else ''}{ratio}s for {event}"
-    layout = subgroup_layout(found, labels, options, ratio, subject, words.events)
-    names = series([labels.variable(split.by) for split in found.splits])
-    several = found.overall.ratios.estimate.size > 1
+    layout = subgroup_layout(subgroups, labels, options, ratio, subject, words.events)
+    names = series([labels.variable(grouping.by) for grouping in subgroups.splits])
+    several = subgroups.overall.ratios.estimate.size > 1
     tested = f"common {ratio}" if is_common else f"{ratio}, or the {difference},"
-    own = [
+    subgroup_notes = [
         f"The effect was estimated anew within each subgroup of {names}.",
         f"The tests of interaction are Wald tests that the {tested} is the same in all "
         f"subgroups{' for every comparison shown' if several else ''}.",
     ]
     if has_clusters(comparison.first.data):
-        own.append("The tests of interaction allow for the sampling units that subgroups share.")
-    if by_score := [labels.variable(s.by) for s in found.splits if s.test.name == "Score test"]:
-        own.append(
+        subgroup_notes.append(
+            "The tests of interaction allow for the sampling units that subgroups share."
+        )
+    if by_score := [labels.variable(s.by) for s in subgroups.splits if s.test.name == "Score test"]:
+        subgroup_notes.append(
             f"Since a ratio is 0 or infinite, the subgroups of {series(by_score)} have a score "
             "test of the ratios instead, which takes them as independent"
-            f"{', at each cut with a Bonferroni correction' if found.n_cuts > 1 else ''}."
+            f"{', at each cut with a Bonferroni correction' if subgroups.n_cuts > 1 else ''}."
         )
-    cautions = [*words.stated(found.cautions), *words.cautions()]
-    notes = [*own, *words.sentences(options.alpha, cite=False), *counts_note(comparison)]
+    cautions = [*words.stated(subgroups.cautions), *words.cautions()]
+    notes = [*subgroup_notes, *words.sentences(options.alpha, cite=False), *counts_note(comparison)]
     notes += ["Counts and their percentages are not adjusted."] if words.adjusted else []
     layout = replace(
         layout,
@@ -52,6 +54,16 @@ def table_of_effect_subgroups(
         f"We estimated the effect of {words.contrast} on {event} as {ratio}s and {difference}s, "
         f"with {confidence(options.alpha)} confidence intervals."
     )
-    methods = [opening, *words.sentences(options.alpha, cite=True), *own, *cautions, SOFTWARE]
-    brief = table_of_effect_subgroups(found.common, words, options, title) if found.common else None
-    return Table(layout, found.frame(), " ".join(methods), own, cautions, brief)
+    methods = [
+        opening,
+        *words.sentences(options.alpha, cite=True),
+        *subgroup_notes,
+        *cautions,
+        SOFTWARE,
+    ]
+    brief = (
+        table_of_effect_subgroups(subgroups.common, words, options, title)
+        if subgroups.common
+        else None
+    )
+    return Table(layout, subgroups.frame(), " ".join(methods), subgroup_notes, cautions, brief)

@@ -171,8 +171,8 @@ def _largest_differences(words: EffectWords) -> list[str]:
 
 
 def _evalues(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:
-    found = evalues_of(words.comparison.frame(alpha))
-    evalues = found[["evalue", "evalue_limit"]].to_numpy()
+    frame = evalues_of(words.comparison.frame(alpha))
+    evalues = frame[["evalue", "evalue_limit"]].to_numpy()
     if len(evalues) == 1 and np.isfinite(evalues).all():
         ratio, limit = (decimal(value, 2) for value in evalues[0])
         reach = (

@@ -164,12 +164,12 @@ class OutcomeRows:
             record: dict[str, Any] = {"outcome": self.name, "event": event}
             record |= {"value": values[arm], "reference": values[0]}
             for ending, one in (("", arm), ("_reference", 0)):
-                own = {
+                fields = {
                     "events": counts[one].events[k],
                     "n": counts[one].n,
                     "risk": risks.estimate[one, k],
                 }
-                record |= {name + ending: value for name, value in own.items()}
+                record |= {name + ending: value for name, value in fields.items()}
             difference = differences[arm - 1, k]
             record |= _named("ratio", ratios[arm - 1, k]) | _named("difference", difference)
             record["nnt"] = 1 / difference.estimate if difference.estimate else np.inf
@@ -250,7 +250,9 @@ def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
     events: dict[str, dict[str, None]] = {}
     for outcome in outcomes:
         events.setdefault(outcome.words.contrast, {})[outcome.event] = None
-    effects = [f"of {contrast} on {series(list(own))}" for contrast, own in events.items()]
+    effects = [
+        f"of {contrast} on {series(list(its_events))}" for contrast, its_events in events.items()
+    ]
     ratio, difference = map(outcomes[0].words.labels.measure, _CONTRASTS)
     alpha = outcomes[0].options.alpha
     over_levels = (

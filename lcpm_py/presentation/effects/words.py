@@ -253,8 +253,8 @@ class EffectWords:
             terms = first.data.linear.model_terms.auxiliary.get("dropout")
             predictors = [self.exposure, *self.covariates, *self._products]
             if terms is not None:
-                own = (t for t in terms.formula_terms if term_name(t) in terms.terms)
-                predictors = [self.labels.term(term_name(t), t.factors) for t in own]
+                model_terms = (t for t in terms.formula_terms if term_name(t) in terms.terms)
+                predictors = [self.labels.term(term_name(t), t.factors) for t in model_terms]
             lack = "who lack only an outcome" if first.data.counts.missing else "without an outcome"
             weighting = cited("inverse-probability weighting", "Seaman and White 2013", cite)
             sentences.append(
@@ -340,7 +340,7 @@ class EffectWords:
             vocabulary = self.labels.vocabulary(model.first)
             return [caution.stated(vocabulary) for caution in cautions]
         named = ("variable", self.labels.names), ("parameter", self.columns)
-        words: Any = {(kind, k): f'"{text}"' for kind, own in named for k, text in own.items()}
+        words: Any = {(kind, k): f'"{text}"' for kind, texts in named for k, text in texts.items()}
         words |= {("arm", k): f"{self.exposure} = {arm}" for k, arm in enumerate(self.arms)}
         return [caution.stated(words) for caution in cautions]
 
@@ -353,8 +353,10 @@ class EffectWords:
         for terms in first.data.encoding.model_terms.all_terms:
             for factor in terms.codings:
                 for level in terms.levels(factor) or ():
-                    own = self.labels.level(self.labels.variable_of(factor), level)
-                    words[f"{factor.expr}[{label(level)}]"] = f"{self.labels.factor(factor)}: {own}"
+                    level_label = self.labels.level(self.labels.variable_of(factor), level)
+                    words[f"{factor.expr}[{label(level)}]"] = (
+                        f"{self.labels.factor(factor)}: {level_label}"
+                    )
         words |= {
             f"{name} missing": f"{self.labels.variable(name)}: missing" for name in first.holes
         }

@@ -43,14 +43,14 @@ def curve_plot(
 ) -> Cautioned["Figure"]:
     """A panel for each cut that has its own curve, above a histogram of the exposure."""
     fit = analysis.first
-    found = DoseResponse.of(analysis, name or _default_exposure(fit), reference, options)
-    column = fit.data.frame[found.exposure].to_numpy(float)
+    dose_response = DoseResponse.of(analysis, name or _default_exposure(fit), reference, options)
+    column = fit.data.frame[dose_response.exposure].to_numpy(float)
     ends = np.quantile(column, _SPAN, weights=fit.data.frame_weights, method="inverted_cdf")
     ends = ends if ends[0] < ends[1] else np.array([column.min(), column.max()])
-    span = min(ends[0], found.reference), max(ends[1], found.reference)
+    span = min(ends[0], dose_response.reference), max(ends[1], dose_response.reference)
     count = _PROFILE_POINTS if analysis.interval_method(options.method) == "profile" else _POINTS
-    grid = np.union1d(np.linspace(*span, count), found.reference)
-    ratios = list(found.ratios(grid.tolist()))
+    grid = np.union1d(np.linspace(*span, count), dose_response.reference)
+    ratios = list(dose_response.ratios(grid.tolist()))
     require_size(len(ratios), _MOST_PANELS, "cuts")
     across = min(len(ratios), 2 if len(ratios) == 4 else 3)
     down = -(-len(ratios) // across)
@@ -67,10 +67,10 @@ def curve_plot(
         axes.set_visible(cut < len(ratios))
         if cut < len(ratios):
             axes.sharey(panels[0, 0])
-            _draw_curve(axes, grid, ratios[cut], found.reference)
+            _draw_curve(axes, grid, ratios[cut], dose_response.reference)
             if len(ratios) > 1:
                 axes.set_title(plain_label(cut_heading(analysis, labels, cut), 36), size="medium")
-    exposure = labels.variable(found.exposure)
+    exposure = labels.variable(dose_response.exposure)
     for axes in panels[-1]:
         axes.hist(
             column, _edges(column, *span), weights=fit.data.frame_weights, color=GREY, alpha=0.6
@@ -82,8 +82,8 @@ def curve_plot(
     for axes in panels[:-1, 0]:
         axes.set_ylabel(f"{measure.capitalize()} ({confidence(options.alpha)} CI)")
     title = f"{measure.capitalize()} for {labels.event(fit)}"
-    figure.suptitle(f"{plain_label(title, 70)}\n{_subtitle(found)}", size="medium")
-    return Cautioned(figure, found.beyond_the_data([]))
+    figure.suptitle(f"{plain_label(title, 70)}\n{_subtitle(dose_response)}", size="medium")
+    return Cautioned(figure, dose_response.beyond_the_data([]))
 
 
 def _default_exposure(fit: Fit) -> str:
@@ -111,11 +111,11 @@ def _edges(column: Floats, low: float, high: float) -> list[float]:
     return np.arange(np.floor(low) - 0.5, high + width, width).tolist()
 
 
-def _subtitle(found: DoseResponse) -> str:
-    parts = [f"Reference: {found.reference:g}"]
+def _subtitle(dose_response: DoseResponse) -> str:
+    parts = [f"Reference: {dose_response.reference:g}"]
     for name, test in (
-        ("Any association", found.association),
-        ("Non-linearity", found.nonlinearity),
+        ("Any association", dose_response.association),
+        ("Non-linearity", dose_response.nonlinearity),
     ):
         if shown := p_value(test.pvalue):
             parts.append(f"{name}: p {shown.replace('<', '< ') if '<' in shown else f'= {shown}'}")

@@ -111,12 +111,12 @@ def _appendix(one: FitColumns) -> dict[str, list[Block]]:
     if analysis.imputations:
         return {"Model": model, "Clusters": variation}
     evidence: list[Block] = []
-    if (found := analysis.automatic_checks) is not None:
+    if (assumptions := analysis.automatic_checks) is not None:
         evidence = [
             *(Paragraph(f"Advice: {last.advice(words)}") for last in analysis.findings[-1:]),
-            *checks.beside_poisson(found, fit, options.alpha),
-            *checks.by_cut(found, fit),
-            *checks.outcome(found, fit, words),
+            *checks.beside_poisson(assumptions, fit, options.alpha),
+            *checks.by_cut(assumptions, fit),
+            *checks.outcome(assumptions, fit, words),
         ]
     evidence += _checks(one)
     if _has_cuts(fit) and fit.conditional_on is None:
@@ -171,15 +171,15 @@ def _in_words(fit: Fit, labels: Labels) -> str:
 def _diagnosis(analysis: Analysis, words: Vocabulary) -> list[Block]:
     """What kind of maximum it is. The cautions about it stand at the top of the report."""
     fit = analysis.first
-    found = summary.about_the_maximum(analysis, True, words)
-    if fit.status is not Status.INTERIOR and not found:
-        found = [Paragraph(f"The estimate is {fit.status}; see the cautions.")]
+    about_maximum = summary.about_the_maximum(analysis, True, words)
+    if fit.status is not Status.INTERIOR and not about_maximum:
+        about_maximum = [Paragraph(f"The estimate is {fit.status}; see the cautions.")]
     regular = "The estimate is finite and unique."
     if fit.settings.estimator.constrained:
         regular = "The maximum is finite, unique and interior: no constraint is active."
     residual = f"KKT residual {fit.certificate.stationarity:.0e}"
     proof = f"{description.verdict(fit)} ({residual})"
-    blocks = [*(found or [Paragraph(regular)]), Paragraph(f"Certificate: {proof}.")]
+    blocks = [*(about_maximum or [Paragraph(regular)]), Paragraph(f"Certificate: {proof}.")]
     if len(near := fit.boundary.near):
         count = counted(len(near), "covariate pattern has", "covariate patterns have")
         blocks.append(Paragraph(f"{count} a probability above 0.9999 but no active constraint."))

@@ -70,7 +70,9 @@ def study_report(
 ) -> Cautioned[Report]:
     """The report, with a caution if it lacks its figures. `names` are those of the results."""
     subgroups: list[Block] = []
-    cautions = {name: list(own) for part in parts for name, own in part.cautions.items()}
+    cautions = {
+        name: list(sentences) for part in parts for name, sentences in part.cautions.items()
+    }
     of_subgroups, baseline = {}, []
     for name, full in zip(names, more.subgroups, strict=False):
         table = full._brief or full

@@ -47,7 +47,10 @@ class Baseline:
     def table(self, title: str | None = None) -> Table:
         arms, rows = self.imputed[0].arms, list(self._clusters())
         rows += [row for one in self.characteristics for row in self._rows(one)]
-        lines, cells = [line for line, _ in rows], list(zip(*(own for _, own in rows), strict=True))
+        lines, cells = (
+            [line for line, _ in rows],
+            list(zip(*(row_cells for _, row_cells in rows), strict=True)),
+        )
         sizes = np.mean([people.sizes for people in self.imputed], axis=0)
         columns = [Column(f"All (n = {count(sizes[-1])})", cells[-3], "counts", may_break=True)]
         subject = "Baseline characteristics"

@@ -165,9 +165,9 @@ class FitColumns:
                     by_subject.setdefault(finding.subject, {})[f'"{words}"'] = finding
         remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
         cautions = [caution.about("In a crude model:") for caution in lost.values()]
-        for subject, found in by_subject.items():
-            name, finding = next(iter(found.items()))
-            opening = f"{LEAD}: the crude ones for {series(list(found))}. From {name} alone: "
+        for subject, by_variable in by_subject.items():
+            name, finding = next(iter(by_variable.items()))
+            opening = f"{LEAD}: the crude ones for {series(list(by_variable))}. From {name} alone: "
             cautions.append(Caution(f"crude {subject}", (opening, finding.problem), remedy))
         return cautions
 
@@ -202,10 +202,10 @@ class FitColumns:
             return [*counts, replace(first, may_break=len(counts) > 2), *rest]
         columns = []
         for cut in range(len(self.cuts)):
-            own = [events_column(entries, cut)] if counted else []
-            own += self._estimates(entries, cut)
+            cut_columns = [events_column(entries, cut)] if counted else []
+            cut_columns += self._estimates(entries, cut)
             span = cut_heading(self.analysis, self.labels, cut)
-            columns += [replace(c, span=span, may_break=c is own[0]) for c in own]
+            columns += [replace(c, span=span, may_break=c is cut_columns[0]) for c in cut_columns]
         overall = Column("p", [p_value(entry.term_pvalue) for entry in entries], "p", "All levels")
         return [*columns, overall] if self.options.pvalues else columns
 

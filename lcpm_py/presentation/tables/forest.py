@@ -57,7 +57,7 @@ def _forest(layout: TableLayout) -> "Figure":
     values = np.array([row.interval.with_limits for row in rows if row.interval], dtype=float)
     require_size(int((~np.isnan(values[:, 1])).sum()) or len(values), _MOST_ESTIMATES, "slopes")
     headings = [
-        column.heading if len({own[k].heading for own in series}) == 1 else _general(column)
+        column.heading if len({group[k].heading for group in series}) == 1 else _general(column)
         for k, column in enumerate(series[0])
     ] + [column.heading for column in tests]
     headings = [
@@ -108,11 +108,13 @@ def _series(layout: TableLayout) -> list[list[Column]]:
     """For each estimate, its columns of text: its counts, or N if those are for several cuts."""
     counts = [column for column in layout.columns if column.role == "counts"]
     estimates = [column for column in layout.columns if column.role == "estimate"]
-    own = [[column for column in counts if column.span == e.span] for e in estimates]
-    if len(set(map(len, own))) > 1 or not own[0]:
+    count_columns = [[column for column in counts if column.span == e.span] for e in estimates]
+    if len(set(map(len, count_columns))) > 1 or not count_columns[0]:
         totals = {tuple(column.totals) for column in counts}
-        own = [[Column("N", n, "counts") for n in totals if n and len(totals) == 1]] * len(own)
-    return [[*before, estimate] for before, estimate in zip(own, estimates, strict=True)]
+        count_columns = [
+            [Column("N", n, "counts") for n in totals if n and len(totals) == 1]
+        ] * len(count_columns)
+    return [[*before, estimate] for before, estimate in zip(count_columns, estimates, strict=True)]
 
 
 def _general(column: Column) -> str:
@@ -128,13 +130,13 @@ def _rows(layout: TableLayout, series: list[list[Column]], tests: list[Column]) 
             indent + plain_label(line.text, _LONGEST_LABEL),
             [column.cells[k] for column in tests],
         )
-        present = [(s, own) for s, own in enumerate(series) if own[-1].cells[k]]
-        alike = {tuple(column.cells[k] for column in own) for _, own in present}
+        present = [(s, group) for s, group in enumerate(series) if group[-1].cells[k]]
+        alike = {tuple(column.cells[k] for column in group) for _, group in present}
         one_line = len(series) == 1 or (len(alike) == 1 and len(present) == len(series))
         if not (present and one_line):
             yield _Row(label, blank + tested, is_variable=is_variable)
-        for s, own in present[: 1 if one_line else None]:
-            estimate, cells = own[-1], [column.cells[k] for column in own]
+        for s, group in present[: 1 if one_line else None]:
+            estimate, cells = group[-1], [column.cells[k] for column in group]
             if one_line:
                 yield _Row(label, cells + tested, estimate.intervals[k], is_variable=is_variable)
             else:

@@ -139,8 +139,8 @@ class Labels:
         if isinstance(node, ast.Call) and node.args and ast.unparse(node.func) in _TRANSFORMS:
             form, node = _TRANSFORMS[ast.unparse(node.func)], node.args[0]
 
-        def in_words(found: re.Match[str]) -> str:
-            return self.variable(columns[found[0]]) if found[0] in columns else found[0]
+        def in_words(match: re.Match[str]) -> str:
+            return self.variable(columns[match[0]]) if match[0] in columns else match[0]
 
         code = re.sub(r"\bnp\.", "", ast.unparse(node)).replace(" ** ", "^")
         return form.format(re.sub(r"\w+", in_words, code))
@@ -152,17 +152,17 @@ class Labels:
     def column(self, name: str, factors: Sequence[Factor]) -> str:
         """The levels in a column's name, such as "yes" and "college" in a[T.yes]:b[T.college]."""
         pattern = ":".join(rf"{re.escape(f.expr)}(?:\[(T\.)?(.*?)\])?" for f in factors)
-        if (found := re.fullmatch(pattern, name, re.DOTALL)) is None:
+        if (match := re.fullmatch(pattern, name, re.DOTALL)) is None:
             return name
         parts = []
-        for factor, level in zip(factors, found.groups()[1::2], strict=True):
+        for factor, level in zip(factors, match.groups()[1::2], strict=True):
             if level is None:
                 parts.append(self.factor(factor))
             elif factor.expr.partition("(")[0] in (*_SPLINES, "poly"):
                 parts.append(f"term {level}")
             else:
                 parts.append(self.level(self.variable_of(factor), _plain(level)))
-        return TIMES.join(parts) if any(found.groups()) else ""
+        return TIMES.join(parts) if any(match.groups()) else ""
 
     def terms(self, fit: Fit) -> dict[str, str]:
         """Words for the name of each term."""
@@ -276,8 +276,8 @@ def _checked_units(units: Any) -> tuple[str, ...]:
 
 def _negated(condition: str) -> str:
     """The opposite of a condition, as "pain <= 0" for "pain > 0"."""
-    found = re.fullmatch(r"(\w+) *([<>]=?|[=!]=) *(-?[\w.]+|'[^']*')", condition)
-    return f"{found[1]} {_OPPOSITES[found[2]]} {found[3]}" if found else f"not ({condition})"
+    match = re.fullmatch(r"(\w+) *([<>]=?|[=!]=) *(-?[\w.]+|'[^']*')", condition)
+    return f"{match[1]} {_OPPOSITES[match[2]]} {match[3]}" if match else f"not ({condition})"
 
 
 def _range(levels: Sequence[str]) -> str:

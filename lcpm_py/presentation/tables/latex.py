@@ -79,8 +79,11 @@ def _rows(panel: TableLayout) -> Iterator[tuple[str, float]]:
     yield f"{_row(upper)}{rules}\n{lower}" if panel.spans else lower, _HEADING_LINES
     for line, cells in panel.rows():
         across = line.level is None and not any(cells)  # A heading may run across the columns.
-        room = stub + sum(widths) if across else stub - (line.level is not None)
-        label, parts = _box(line.text, room, "t", "raggedright"), wrapped(line.text, room, ems)
+        max_width = stub + sum(widths) if across else stub - (line.level is not None)
+        label, parts = (
+            _box(line.text, max_width, "t", "raggedright"),
+            wrapped(line.text, max_width, ems),
+        )
         if across:
             yield _row([rf"\multicolumn{{{len(cells) + 1}}}{{@{{}}l}}{{{label}}}"]), len(parts)
             continue
@@ -109,9 +112,9 @@ def _parts(cell: str, breaks: str) -> list[str]:
     return re.split(breaks, cell, maxsplit=1) if breaks else [cell]
 
 
-def _box(text: str, room: float, anchor: str, alignment: str) -> str:
+def _box(text: str, max_width: float, anchor: str, alignment: str) -> str:
     """Text that wraps if it is wider than the room. Short brackets stay whole."""
-    if len(lines := wrapped(text, room, ems)) == 1:
+    if len(lines := wrapped(text, max_width, ems)) == 1:
         return escaped(text)
     words = [escaped(word) for word in wrapped(text, 0)]
     body = " ".join(rf"\mbox{{{word}}}" if " " in word else word for word in words)

@@ -74,16 +74,16 @@ def placeholders(code: str) -> list[str]:
 def _character(char: str) -> str:
     if char in _SPECIAL or char.isascii():
         return _SPECIAL.get(char, char)
-    if found := _GREEK.fullmatch(unicodedata.name(char, "")):
-        name = found[2].lower().replace("lamda", "lambda")
-        if found[1] == "SMALL" and char <= "ω":
+    if match := _GREEK.fullmatch(unicodedata.name(char, "")):
+        name = match[2].lower().replace("lamda", "lambda")
+        if match[1] == "SMALL" and char <= "ω":
             return r"\ensuremath{o}" if name == "omicron" else rf"\ensuremath{{\{name}}}"
         if name in _OWN_CAPITALS.split():
             return rf"\ensuremath{{\{name.capitalize()}}}"
     if (letters := unicodedata.normalize("NFD", char))[1:] == _OGONEK:
         return rf"\UseTextAccent{{T1}}{{\k}}{{{letters[0]}}}"
     plain = unicodedata.normalize("NFKC", char).replace("\N{FRACTION SLASH}", "/")
-    if found := re.match(r"<(super|sub)>", unicodedata.decomposition(char)):
-        return rf"\text{found[1]}script{{{escaped(plain)}}}"
+    if match := re.match(r"<(super|sub)>", unicodedata.decomposition(char)):
+        return rf"\text{match[1]}script{{{escaped(plain)}}}"
     # Such as a thin space, a Roman numeral or a unit in one character.
     return escaped(plain) if plain != char and char > "\xff" else char

@@ -111,8 +111,8 @@ class TableLayout:
         """The upper headings; none if all are blank."""
         spans = []
         for heading, places in groupby(range(len(self.columns)), lambda k: self.columns[k].span):
-            own = list(places)
-            spans.append(Span(heading, own[0] + 1, own[-1] + 1))
+            positions = list(places)
+            spans.append(Span(heading, positions[0] + 1, positions[-1] + 1))
         return spans if any(span.heading for span in spans) else []
 
     @property

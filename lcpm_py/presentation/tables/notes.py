@@ -16,7 +16,7 @@ def footnote(glossary: str, notes: Sentences, cautions: Sentences) -> list[str]:
         f"{CAUTION} on {names}: {text}" if names else f"{CAUTION}: {text}"
         for names, text in _grouped(cautions)
     ]
-    with_glossary = {name: [glossary, *own] for name, own in notes.items()}
+    with_glossary = {name: [glossary, *sentences] for name, sentences in notes.items()}
     return [*named_paragraphs(with_glossary), *doubts]
 
 
@@ -55,10 +55,13 @@ def paragraphs_of(parts: Mapping[str, Sequence[Sequence[str]]]) -> list[str]:
 def _owners(parts: Sentences) -> dict[str, str]:
     """Each sentence with the results that have it, after the one that it follows in its own."""
     order: list[str] = []
-    for own in parts.values():
-        for k, sentence in enumerate(own):
+    for sentences in parts.values():
+        for k, sentence in enumerate(sentences):
             if sentence not in order:
-                later = [order.index(other) for other in own[k:] if other in order]
+                later = [order.index(other) for other in sentences[k:] if other in order]
                 order.insert(min(later, default=len(order)), sentence)
-    owners = {sentence: [n for n, own in parts.items() if sentence in own] for sentence in order}
+    owners = {
+        sentence: [n for n, sentences in parts.items() if sentence in sentences]
+        for sentence in order
+    }
     return {s: "" if len(names) == len(parts) else series(names) for s, names in owners.items()}

@@ -141,31 +141,33 @@ def _baseline(
 ) -> Baseline:
     arms, names = imputed[0].arms, variables.named
     if names is None:
-        own = [name for data in models for name in data.encoding.variables]
+        model_variables = [name for data in models for name in data.encoding.variables]
         # The covariates of another outcome may come from another table.
         known = {*models[0].frame, *getattr(models[0].source_table.table, "names", ())}
         names = tuple(
-            n for n in (*own, *variables.also) if n in known and not (arms and n == arms.exposure)
+            n
+            for n in (*model_variables, *variables.also)
+            if n in known and not (arms and n == arms.exposure)
         )
     factors: Collection[str] = {
         *labels.levels,
         *(n for data in models for n in data.encoding.factors),
     }
-    found, unlisted = [], []
+    characteristics, unlisted = [], []
     for name in distinct([*names, *variables.medians]):
         try:
-            found.append(characteristic(imputed, name, variables.medians, factors))
+            characteristics.append(characteristic(imputed, name, variables.medians, factors))
         except NoCharacteristicError:
             if variables.named is not None:
                 raise
             unlisted.append(labels.variable(name))
-    if not found:
+    if not characteristics:
         raise NoVariablesError(
             f"There is no covariate to describe. Name some columns in {spell('variables')}."
         )
     if unlisted:
         notes = [*notes, f"Not shown, for having too many values: {series(unlisted)}."]
-    shown = [one.name for one in found]
+    shown = [one.name for one in characteristics]
     if unknown := [name for name in variables.digits if name not in (None, *shown)]:
         raise InputError(
             f"{spell('digits')} names {listing(unknown)}, which the baseline table does not "
@@ -173,5 +175,5 @@ def _baseline(
         )
     units = None if imputed[0].cluster is None else nouns_of_clustered(models[0], labels)
     return Baseline(
-        imputed, found, labels, differences, notes, bool(models), variables.digits, units
+        imputed, characteristics, labels, differences, notes, bool(models), variables.digits, units
     )

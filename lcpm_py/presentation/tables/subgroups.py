@@ -25,29 +25,31 @@ from lcpm_py.presentation.variance_text import has_clusters
 
 
 def table_of_subgroups(
-    found: SubgroupsOfFit, labels: Labels, options: TableOptions, title: str | None
+    subgroups: SubgroupsOfFit, labels: Labels, options: TableOptions, title: str | None
 ) -> Table:
     """The table for a fit."""
     analysis, method, measure = (
-        found.analysis,
-        found.splits[0].method,
-        labels.measure_of(found.analysis.first),
+        subgroups.analysis,
+        subgroups.splits[0].method,
+        labels.measure_of(subgroups.analysis.first),
     )
-    more, cautions = _sentences(found, labels), _cautions(found)
+    more, cautions = _sentences(subgroups, labels), _cautions(subgroups)
     notes = [glossary([measure]), *methods.footnotes(analysis, labels, method)]
     notes = [" ".join([*notes, *methods.counts_note(analysis), *more])]
     if cautions:
         notes.append(f"{CAUTION}: {' '.join(methods.stated(cautions, analysis, labels))}")
-    cuts = [cut_heading(analysis, labels, cut) for cut in range(len(found.cuts))]
+    cuts = [cut_heading(analysis, labels, cut) for cut in range(len(subgroups.cuts))]
     subject = f"{measure}s for {labels.event(analysis.first)}"
-    layout = subgroup_layout(found, labels, options, measure, subject, cuts)
+    layout = subgroup_layout(subgroups, labels, options, measure, subject, cuts)
     layout = replace(layout, title=layout.title if title is None else title, notes=notes)
     paragraph = methods.methods_paragraph(analysis, labels, options.alpha, method, cautions, more)
-    return Table(layout, found.frame(), paragraph, more, methods.stated(cautions, analysis, labels))
+    return Table(
+        layout, subgroups.frame(), paragraph, more, methods.stated(cautions, analysis, labels)
+    )
 
 
 def subgroup_layout(
-    found: Subgroups,
+    subgroups: Subgroups,
     labels: Labels,
     options: TableOptions,
     measure: str,
@@ -57,21 +59,21 @@ def subgroup_layout(
     """The table without its notes. `subject` says what is estimated, and `cuts` heads each cut."""
     lines: list[Line] = []
     groups: list[Subgroup | None] = []  # The heading line of a variable has none.
-    for split in found.splits:
-        name = labels.variable(split.by)
-        lines += [Line(name), *(Line(name, labels.level(split.by, v)) for v in split.levels)]
-        groups += [None, *split.groups]
+    for grouping in subgroups.splits:
+        name = labels.variable(grouping.by)
+        lines += [Line(name), *(Line(name, labels.level(grouping.by, v)) for v in grouping.levels)]
+        groups += [None, *grouping.groups]
     compared = "per unit"
-    if found.values != [None]:
-        values = series([labels.level(found.exposure, value) for value in found.values])
-        compared = f"{values} against {labels.level(found.exposure, found.reference)}"
-    subject = f"{labels.variable(found.exposure)}, {compared}: {subject}"
-    columns = _columns(found, [*groups, found.overall], labels, options, measure, cuts)
+    if subgroups.values != [None]:
+        values = series([labels.level(subgroups.exposure, value) for value in subgroups.values])
+        compared = f"{values} against {labels.level(subgroups.exposure, subgroups.reference)}"
+    subject = f"{labels.variable(subgroups.exposure)}, {compared}: {subject}"
+    columns = _columns(subgroups, [*groups, subgroups.overall], labels, options, measure, cuts)
     return TableLayout(
         title=f"{subject} in subgroups",
         stub="Subgroup",
         lines=[*lines, Line("Overall")],
-        columns=[*columns, *_tests(found)],
+        columns=[*columns, *_tests(subgroups)],
         notes=[],
         axis=f"{subject}, with {confidence(options.alpha)} intervals",
         is_ratio=True,
@@ -79,25 +81,25 @@ def subgroup_layout(
 
 
 def _columns(
-    found: Subgroups,
+    subgroups: Subgroups,
     groups: Sequence[Subgroup | None],
     labels: Labels,
     options: TableOptions,
     measure: str,
     cuts: Sequence[str],
 ) -> Iterator[Column]:
-    level, n_cuts = f"({confidence(options.alpha)} CI)", found.n_cuts
-    one_event = n_cuts == len(found.cuts)
-    for (v, value), cut in product(enumerate(found.values), range(n_cuts)):
+    level, n_cuts = f"({confidence(options.alpha)} CI)", subgroups.n_cuts
+    one_event = n_cuts == len(subgroups.cuts)
+    for (v, value), cut in product(enumerate(subgroups.values), range(n_cuts)):
         counted = {"": [group and group.counts for group in groups]}
-        if found.overall.arms and {value, found.reference} <= found.overall.arms.keys():
+        if subgroups.overall.arms and {value, subgroups.reference} <= subgroups.overall.arms.keys():
             counted = {
-                f", {labels.level(found.exposure, arm)}": [
+                f", {labels.level(subgroups.exposure, arm)}": [
                     group.arms.get(arm) if group and group.arms else None for group in groups
                 ]
-                for arm in (value, found.reference)
+                for arm in (value, subgroups.reference)
             }
-        own = [
+        cut_columns = [
             Column(
                 f"{'Events/N (%)' if one_event else 'N'}{arm}",
                 ["" if not c else events_of(c, cut) if one_event else count(c.n) for c in counts],
@@ -107,42 +109,48 @@ def _columns(
         ]
         ratios = [group.ratios[v, cut] if group else Intervals() for group in groups]
         cells = [with_interval(g.ratios[v, cut], options.digits) if g else "" for g in groups]
-        own.append(Column(f"{abbreviation(measure)} {level}", cells, "estimate", intervals=ratios))
-        if found.overall.differences is not None:
+        cut_columns.append(
+            Column(f"{abbreviation(measure)} {level}", cells, "estimate", intervals=ratios)
+        )
+        if subgroups.overall.differences is not None:
             cells = [
                 with_interval(g.differences[v, cut].times(100), max(options.digits - 1, 1))
                 if g and g.differences is not None
                 else ""
                 for g in groups
             ]
-            own.append(Column(f"Difference, % points {level}", cells, "absolute"))
-        span = [labels.level(found.exposure, value)] if found.values[1:] else []
+            cut_columns.append(Column(f"Difference, % points {level}", cells, "absolute"))
+        span = [labels.level(subgroups.exposure, value)] if subgroups.values[1:] else []
         span += [cuts[cut]] if n_cuts > 1 else []
-        yield from (replace(c, span=", ".join(span), may_break=c is own[0]) for c in own)
+        yield from (
+            replace(c, span=", ".join(span), may_break=c is cut_columns[0]) for c in cut_columns
+        )
 
 
-def _tests(found: Subgroups) -> Iterator[Column]:
+def _tests(subgroups: Subgroups) -> Iterator[Column]:
     """The p-values for interaction, each on the heading line of its variable."""
-    tests = {"p for interaction": [split.test for split in found.splits]}
-    if of_differences := [s.test_of_differences for s in found.splits if s.test_of_differences]:
+    tests = {"p for interaction": [grouping.test for grouping in subgroups.splits]}
+    if of_differences := [s.test_of_differences for s in subgroups.splits if s.test_of_differences]:
         tests = {
             "p for interaction, ratio": tests["p for interaction"],
             "p for interaction, difference": of_differences,
         }
-    for heading, own in tests.items():
-        both = zip(own, found.splits, strict=True)
+    for heading, column_tests in tests.items():
+        both = zip(column_tests, subgroups.splits, strict=True)
         cells = [
-            c for test, split in both for c in (p_value(test.pvalue), *[""] * len(split.levels))
+            c
+            for test, grouping in both
+            for c in (p_value(test.pvalue), *[""] * len(grouping.levels))
         ]
         yield Column(heading, [*cells, ""], "interaction")
 
 
-def _sentences(found: SubgroupsOfFit, labels: Labels) -> list[str]:
-    analysis, parts = found.analysis, found.splits
+def _sentences(subgroups: SubgroupsOfFit, labels: Labels) -> list[str]:
+    analysis, parts = subgroups.analysis, subgroups.splits
     names, usual = [labels.variable(part.by) for part in parts], parts[0].method
     sentences = [
         f"Subgroup ratios are from the model with the interaction of "
-        f"{labels.variable(found.exposure)} and {'each in turn of ' if parts[1:] else ''}"
+        f"{labels.variable(subgroups.exposure)} and {'each in turn of ' if parts[1:] else ''}"
         f"{series(names)}, and the overall ratio from the model without it. The test of "
         "interaction compares the ratios shown."
     ]
@@ -151,9 +159,9 @@ def _sentences(found: SubgroupsOfFit, labels: Labels) -> list[str]:
             "Each subgroup has the degrees of freedom of its own sampling units, and the test "
             "those of the smallest."
         )
-    if found.overall_method != usual:
+    if subgroups.overall_method != usual:
         sentences.append(
-            f"The overall interval is a {methods.INTERVALS[found.overall_method]} one."
+            f"The overall interval is a {methods.INTERVALS[subgroups.overall_method]} one."
         )
     for name, part in zip(names, parts, strict=True):
         by_likelihood = part.test.name.startswith("Likelihood")
@@ -165,16 +173,16 @@ def _sentences(found: SubgroupsOfFit, labels: Labels) -> list[str]:
     return sentences
 
 
-def _cautions(found: SubgroupsOfFit) -> list[Caution]:
+def _cautions(subgroups: SubgroupsOfFit) -> list[Caution]:
     """The footnote's cautions. Those of a subgroup's blanks explain an infinite estimate better."""
-    analysis, own = found.analysis, []
-    for part in found.splits:
+    analysis, of_models = subgroups.analysis, []
+    for part in subgroups.splits:
         opening = "In the model with ", variable(part.by), ":"
         ratios = np.array([group.ratios.estimate for group in part.groups])
         told = not ((ratios > 0) & (ratios < np.inf)).all()
         statuses = status_cautions(part.model.analysis)
-        own += [
+        of_models += [
             c.about(opening) for c in statuses if not (told and c.subject == "infinite estimate")
         ]
     general = *analysis.cautions(event_cautions), *variance_cautions(analysis), *analysis.findings
-    return [*found.cautions, *own, *general]
+    return [*subgroups.cautions, *of_models, *general]

@@ -91,9 +91,9 @@ def _text_panel(panel: TableLayout, ruled: bool) -> str:
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     spans = [" " * widths[0]]
     for span, first, last in panel.spans:
-        room = sum(widths[first : last + 1]) + 2 * (last - first)
-        widths[first] += max(cell_len(span) - room, 0)
-        spare = max(room - cell_len(span), 0)
+        span_width = sum(widths[first : last + 1]) + 2 * (last - first)
+        widths[first] += max(cell_len(span) - span_width, 0)
+        spare = max(span_width - cell_len(span), 0)
         spans.append(
             f" {span} ".center(len(span) + spare, "-") if span and spare > 3 else span + " " * spare
         )
@@ -122,8 +122,8 @@ def _html_panel(panel: TableLayout, first: bool) -> str:
         cell("th", span, f"text-align:center;{under if span else ''}", f' colspan="{b - a + 1}"')
         for span, a, b in panel.spans
     ]
-    room = f"min-width:{min(panel.stub_ems, _WRAPPED_STUB):.0f}em"
-    lower = [cell("th", panel.stub, f"text-align:left;{room};{under}", ' scope="col"')]
+    min_width = f"min-width:{min(panel.stub_ems, _WRAPPED_STUB):.0f}em"
+    lower = [cell("th", panel.stub, f"text-align:left;{min_width};{under}", ' scope="col"')]
     lower += [
         cell("th", c.heading, f"text-align:right;{under}", ' scope="col"') for c in panel.columns
     ]
