@@ -39,7 +39,7 @@ def pool(fits: Iterable[Result | Effect] | Mapping[Hashable, Result | Effect]) -
     Examples
     --------
     >>> data = lp.datasets.nhefs()
-    >>> filled = [data.ffill(), data.bfill()]  # stand-ins for real imputations
+    >>> filled = [data.ffill(), data.bfill()]  # in place of real imputations
     >>> lp.pool(lp.log_binomial("death ~ sbp", one, estimator="poisson") for one in filled).m
     2
     """

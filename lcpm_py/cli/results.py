@@ -22,7 +22,7 @@ Writer = Callable[[str], str | bytes]  # from the name of an output file to its 
 
 
 class Results(NamedTuple):
-    """Each form is made only if it is asked for."""
+    """A command's results as text, JSON and files, each made only if it is asked for."""
 
     text: Callable[[], str]
     json: Callable[[], dict[str, Any]]

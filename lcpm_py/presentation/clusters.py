@@ -43,7 +43,7 @@ def count(data: ModelData) -> int | None:
 
 
 def model_prefix(fit: LabelledMaximum) -> str:
-    """What goes before the name of the model."""
+    """The prefix of a model's name that says it has a random intercept, if it has one."""
     return "" if fit.conditional_on is None else "random-intercept "
 
 
@@ -52,12 +52,12 @@ def equation_terms(fit: LabelledMaximum) -> list[str]:
 
 
 def within(fit: Fit) -> str:
-    """What follows the caption of the ratios."""
+    """The ending of a caption that marks ratios as conditional on the cluster, if they are."""
     return "" if fit.conditional_on is None else ", within a cluster"
 
 
 def also_held_fixed(fit: Fit) -> str:
-    """What a ratio holds fixed, after "the others"."""
+    """Words that add the random intercept, if any, to the covariates that a ratio holds fixed."""
     return "" if fit.conditional_on is None else " and the cluster's intercept"
 
 
@@ -122,7 +122,7 @@ def averaged_sentences(fit: Fit, labels: Labels) -> list[str]:
 
 
 def conditional_sentence(fit: Fit, labels: Labels) -> str | None:
-    """That the ratios are not those of the population."""
+    """A sentence saying that the ratios are conditional on the random intercept, if any."""
     if fit.conditional_on is None:
         return None
     return (

@@ -32,7 +32,7 @@ def folded_slopes(fit: Fit) -> dict[Factor, list[str]]:
 
 
 def folded_lines(analysis: Analysis) -> Iterator[Paragraph]:
-    """What stands in the place of each large factor's slopes."""
+    """For each factor with too many slopes to list, a paragraph saying they are left out."""
     more = either("summary(detail=True)", "--detail")
     for factor, names in folded_slopes(analysis.first).items():
         lead = f"The {len(names):,} slopes with {factor.expr} are left out; {more} has them."

@@ -9,6 +9,6 @@ _PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 
 
 def versions(*further: str) -> dict[str, str]:
-    """Those of lcpm_py, Python, the packages that every fit uses, and any `further` ones."""
+    """The versions of lcpm_py, Python, the packages that every fit uses, and `further` ones."""
     packages = {name: metadata.version(name) for name in (*_PACKAGES, *further)}
     return {"lcpm_py": __version__, "Python": platform.python_version(), **packages}

@@ -106,7 +106,7 @@ def test_everyone_is_counted_once_and_alike_in_every_output(name, gaps, seed):
     for words, kind in {
         "^(Randomised|In the study)": "n",
         "^Analysed": "analysed",
-        "by weighting$": "weighted",
+        "inverse-probability weighting$": "weighted",
         "left out$": "left_out",
     }.items():
         shown = sum((n for line, n in lines.items() if re.search(words, line)), np.zeros(3))

@@ -38,7 +38,7 @@ from lcpm_py.presentation.tables.table import Table
 
 
 class Further(NamedTuple):
-    """What flags ask of one effect, besides the effect itself."""
+    """One effect's further analyses: non-inferiority, extreme cases and subgroups."""
 
     frames: dict[str, pd.DataFrame]  # by their keys in the JSON
     verdicts: list[str]

@@ -86,14 +86,15 @@ def _enrolled(words: EffectWords, observed: ObservedArms) -> dict[str, Floats]:
 
 
 def _analysed(words: EffectWords, observed: ObservedArms) -> dict[str, Floats]:
-    """What became of the others."""
+    """The flow table's counts by arm of those left out, weighted for and analysed."""
     data, status = observed.data, observed.data.rows.status
     analysed, other_data = status <= RowStatus.FILLED_IN, status != RowStatus.NO_OUTCOME
     other_data &= data.rows.left_out
     imputed = [data.source_table.imputed(name) for name in data.response_columns]
     kinds = {
         "Outcome missing, left out": status == RowStatus.NO_OUTCOME,
-        "Outcome missing, made up for by weighting": status == RowStatus.WEIGHTED_FOR,
+        "Outcome missing, allowed for by inverse-probability weighting": status
+        == RowStatus.WEIGHTED_FOR,
         "Other data missing, left out": other_data,
         "Of those, with the outcome missing too": other_data & data.rows.lacks_outcome,
         "Analysed with an outcome" if words.weights_dropouts else "Analysed": analysed,
@@ -108,7 +109,7 @@ def _analysed(words: EffectWords, observed: ObservedArms) -> dict[str, Floats]:
 
 
 def _people(observed: ObservedArms, rows: Mask) -> Floats:
-    """Those in each arm, and then in all."""
+    """The number of people among `rows` in each arm, followed by their total."""
     by_arm = observed.enrolled.by_arm(rows)
     return np.append(by_arm, by_arm.sum())
 

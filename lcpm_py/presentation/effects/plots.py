@@ -128,7 +128,7 @@ def _balance(words: EffectWords) -> "Figure":
 
 
 def _propensities(words: EffectWords) -> "Figure":
-    """Each arm's distribution of the chance of an arm. Two arms need only one of their chances."""
+    """Histograms of the propensity scores by arm. With two arms, one arm's score is enough."""
     comparison = words.comparison
     comparison.require_doubly_robust("Propensities are plotted")
     if not words.confounders:

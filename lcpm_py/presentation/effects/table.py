@@ -81,7 +81,7 @@ class OutcomeRows:
 
     @cached_property
     def lost(self) -> Floats:
-        """How many of each arm are not in its counts."""
+        """The number of people in each arm who are left out of its counts of events."""
         if self.missing is None:
             return np.zeros(len(self.words.arms))
         return (self.missing["weighted"] + self.missing["left_out"]).to_numpy()

@@ -108,7 +108,7 @@ class Baseline:
             yield Line(f"Number of {self.units[1]}"), [*map(count, np.mean(sizes, axis=0)), "", ""]
 
     def _rows(self, one: Characteristic) -> Iterator[tuple[Line, list[str]]]:
-        """Each line with its cells: the arms', that of all, and the two differences."""
+        """A characteristic's lines, with cells for each arm, the total and the two differences."""
         name = f"{self.labels.variable(one.name)}, {_SHOWN[one.kind]}"
         levels = [None if v is None else self.labels.level(one.name, v) for v in one.levels]
         digits = self.digits.get(one.name, None if one.kind == "levels" else self.digits.get(None))

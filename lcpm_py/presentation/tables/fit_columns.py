@@ -96,7 +96,7 @@ def column_names(option: str, given: Any) -> tuple[str, ...]:
 
 
 class Entry(NamedTuple):
-    """What a fit has on one line. Its estimates are by cut, on the scale shown."""
+    """One fit's estimates and counts on one line of a table, by cut and on the scale shown."""
 
     adjusted: Intervals | None = None
     crude: Intervals | None = None
@@ -106,7 +106,7 @@ class Entry(NamedTuple):
 
 
 class Key(NamedTuple):
-    """What makes the lines of different fits one line. Labels cannot, as they may repeat."""
+    """The term and level by which the lines of several fits are matched, as labels may repeat."""
 
     term: str
     level: str | None

@@ -189,7 +189,7 @@ class Labels:
         return words
 
     def vocabulary(self, fit: Fit) -> Vocabulary:
-        """These words for everything that a caution about the fit may mention."""
+        """The label of everything that a caution about the fit may mention."""
         name, events, levels = self.response(fit), self.cuts(fit), self.outcomes(fit)
         words: dict[tuple[MentionKind, Hashable], str] = {
             ("parameter", key): f'"{text}"' for key, text in self.parameters(fit).items()

@@ -34,7 +34,7 @@ def _grouped(parts: Sentences) -> Iterator[tuple[str, str]]:
 
 
 def named_sentences(parts: Sentences) -> list[str]:
-    """Each sentence once, after the names of its results unless it holds for all."""
+    """Each distinct sentence, prefixed by the results it applies to unless it applies to all."""
     return [f"{names}: {text}" if names else text for text, names in _owners(parts).items()]
 
 
@@ -53,7 +53,7 @@ def paragraphs_of(parts: Mapping[str, Sequence[Sequence[str]]]) -> list[str]:
 
 
 def _owners(parts: Sentences) -> dict[str, str]:
-    """Each sentence with the results that have it, after the one that it follows in its own."""
+    """Map each sentence to the names of the results that have it, keeping each result's order."""
     order: list[str] = []
     for sentences in parts.values():
         for k, sentence in enumerate(sentences):

@@ -85,7 +85,10 @@ def baseline_of_effects(
     ]
     notes = _whom(name, models)
     if notes and words.weights_dropouts:
-        notes.append("It includes those whose missing outcome is made up for by weighting.")
+        notes.append(
+            "It includes those whose missing outcome is allowed for by inverse-probability "
+            "weighting."
+        )
     if observed[0].subset is not None:
         notes = [f"The table describes {words.population}."]
     incomplete = notes or words.weights_dropouts or observed[0].holes
