@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from lcpm_py.cli.outputs import STANDARD_STREAM
 from lcpm_py.cli.request import typed
-from lcpm_py.cli.restriction import Restriction
+from lcpm_py.cli.where import Restriction
 from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.plots.canvas import drawing, image_of
 from lcpm_py.presentation.report.page import Report

@@ -12,8 +12,7 @@ from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
 from lcpm_py.cli.lists import known_level, numbers, parse_list, parse_lists
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
-from lcpm_py.cli.restriction import Restriction
-from lcpm_py.cli.where import holds
+from lcpm_py.cli.where import Restriction, holds
 from lcpm_py.design.row_record import RowRecord
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, collected_warnings, warn

@@ -12,7 +12,6 @@ from lcpm_py.api.followups import subgroup_table
 from lcpm_py.api.reported import Named, outcome_rows, report_of
 from lcpm_py.arguments.choices import EffectPlotKind
 from lcpm_py.cli.effect.request import EffectRequest
-from lcpm_py.cli.restriction import Restriction
 from lcpm_py.cli.results import (
     Results,
     Writer,
@@ -21,6 +20,7 @@ from lcpm_py.cli.results import (
     report_writer,
     table_writer,
 )
+from lcpm_py.cli.where import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.csv_text import as_csv

@@ -27,7 +27,7 @@ from lcpm_py.cautions import Cautioned
 from lcpm_py.cli.fit.request import FitRequest
 from lcpm_py.cli.lists import assignments, numbers
 from lcpm_py.cli.reading import about, read_further
-from lcpm_py.cli.restriction import Restriction
+from lcpm_py.cli.where import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.design.event_levels import Preference
 from lcpm_py.diagnostics.estimators import NOTE

@@ -12,8 +12,8 @@ from lcpm_py.cli.fit.request import FitRequest, ModelChoice
 from lcpm_py.cli.lists import column_and_values, numbers, one_formula, parse_list
 from lcpm_py.cli.ordering import requests_by_formula
 from lcpm_py.cli.reading import about, read_data, read_further
-from lcpm_py.cli.restriction import Restriction
 from lcpm_py.cli.study import StudyFile, covariates, further_columns, study_options
+from lcpm_py.cli.where import Restriction
 from lcpm_py.errors import InputError
 from lcpm_py.formula.conditions import columns_named
 from lcpm_py.formula.parsing import mentioned_names
