@@ -79,7 +79,7 @@ def test_a_bordered_hessian_acts_as_the_matrix_that_it_stands_for():
 
 
 @pytest.mark.parametrize(
-    ("step", "surcharge", "reached"),
+    ("step", "penalty", "reached"),
     [(-1.5, None, -0.5), (-2, None, 0), (-12, None, -0.5), (-1, lambda t: 4 * t * t, 0.75)],
 )
 def test_a_step_is_halved_until_it_gains_enough(step, penalty, reached):
