@@ -220,19 +220,19 @@ def _of_number(people: People, column: Floats, with_quartiles: bool) -> Floats:
     n, means = sizes[0], people.totals(centred)[0] / sizes
     variance = people.totals(centred**2)[0, 1] / sizes[1] - means[1] ** 2
     variance[variance < _ROUNDING * means[1] ** 2] = 0
-    found = {"mean": origin + means[1], "sd": np.sqrt(variance * n / (n - 1))}
+    statistics = {"mean": origin + means[1], "sd": np.sqrt(variance * n / (n - 1))}
     if with_quartiles:
         groups = [*(present & (people.arm == arm) for arm in range(len(n) - 1)), present]
         ends = [_quartiles(column[rows], people.weights[rows], people.sampled) for rows in groups]
-        found |= dict(zip(("q1", "median", "q3"), np.transpose(ends), strict=True))
-    return _statistics(people, n, means, variance, found)
+        statistics |= dict(zip(("q1", "median", "q3"), np.transpose(ends), strict=True))
+    return _statistics(people, n, means, variance, statistics)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _of_levels(people: People, codes: Ints, n_levels: int) -> list[Floats]:
     sums = np.zeros((1 + n_levels, *people.everyone.shape))
-    found = people.totals(level=codes + 1)  # The missing come first.
-    sums[: len(found)] = found
+    totals = people.totals(level=codes + 1)  # The missing come first.
+    sums[: len(totals)] = totals
     sizes, levels = sums[1:].sum(axis=0), []
     for own in sums[1:]:
         shares = own / sizes
@@ -242,7 +242,7 @@ def _of_levels(people: People, codes: Ints, n_levels: int) -> list[Floats]:
 
 
 def _statistics(
-    people: People, n: Floats, means: Floats, variance: Floats, found: dict[str, Floats]
+    people: People, n: Floats, means: Floats, variance: Floats, statistics: dict[str, Floats]
 ) -> Floats:
     """The `STATISTICS` in each arm and in all. `means` has a row for each weighting."""
     # As in an effect's balance, both differences are in units of the spread before weighting.
@@ -250,8 +250,13 @@ def _statistics(
     spread[[0, -1]] = np.nan
     gaps = means[1:] - means[1:, :1]
     before, after = np.where(np.abs(gaps) < _ROUNDING * np.abs(means[1:]), 0, gaps) / spread
-    found = found | {"n": n, "missing": people.sizes - n, "before": before, "after": after}
-    return np.column_stack([found.get(name, np.full(len(n), np.nan)) for name in STATISTICS])
+    statistics = statistics | {
+        "n": n,
+        "missing": people.sizes - n,
+        "before": before,
+        "after": after,
+    }
+    return np.column_stack([statistics.get(name, np.full(len(n), np.nan)) for name in STATISTICS])
 
 
 def _quartiles(column: Floats, weights: Floats, sampled: bool) -> Floats:

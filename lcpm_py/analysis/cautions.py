@@ -40,8 +40,8 @@ def cautions_of_refit(original: Analysis, other: Analysis, opening: Phrase) -> l
     `opening` says which model that is.
     """
     known = {caution.subject for caution in (*variance_cautions(original), *original.findings)}
-    found = [c.about(opening) for c in variance_cautions(other) if c.subject not in known]
+    cautions = [c.about(opening) for c in variance_cautions(other) if c.subject not in known]
     if new := [finding for finding in other.findings if finding.subject not in known]:
         problems = tuple((" " if k else "", finding.problem) for k, finding in enumerate(new))
-        found.append(Caution("checks", problems, new[-1].remedy).about((f"{LEAD}. ", opening)))
-    return found
+        cautions.append(Caution("checks", problems, new[-1].remedy).about((f"{LEAD}. ", opening)))
+    return cautions

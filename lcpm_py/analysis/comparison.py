@@ -136,8 +136,8 @@ class ArmComparison:
     @cached_property
     def level_counts(self) -> tuple[Floats, Floats]:
         """The people and their weights by arm and level, as means over any imputations."""
-        found = [level_counts(one.data, one.group, len(one.arms) + 1) for one in self.observed]
-        people, weighted = np.mean(found, axis=0)[:, :-1]
+        counts = [level_counts(one.data, one.group, len(one.arms) + 1) for one in self.observed]
+        people, weighted = np.mean(counts, axis=0)[:, :-1]
         return people, weighted
 
     @cached_property
@@ -236,9 +236,9 @@ class ArmComparison:
                 f"{spell('nonparallel', f'~ {exposure}')}."
             )
         departures = partial(measures.departures_from_common_ratio, arm)
-        found = estimate(self.records, departures, joint=True)
-        [own] = found.estimates.values()
-        own = replace(own, values=own.values / np.sqrt(found.support.inflation))
+        estimated = estimate(self.records, departures, joint=True)
+        [own] = estimated.estimates.values()
+        own = replace(own, values=own.values / np.sqrt(estimated.support.inflation))
         events = self.records[0].support.events
         if events is not None and (rarest := events[[0, arm]].sum(axis=0).min()) < _FEW_EVENTS:
             # So few people leave that cut's variance uncertain, and an F reference allows for it.

@@ -111,10 +111,12 @@ class PooledFit:
         return other
 
     def _columns(self, statistic: Callable[[Fit], Estimates], options: IntervalOptions) -> Columns:
-        method, found = self.interval_method(options.method), self.estimates(statistic)
-        columns = wald_columns(found.values, found.standard_errors, found.df, options.alpha)
-        methods = np.full(len(found.values), method)
-        return columns | {"method": methods, "df": found.df, "fmi": found.fmi}
+        method, estimates = self.interval_method(options.method), self.estimates(statistic)
+        columns = wald_columns(
+            estimates.values, estimates.standard_errors, estimates.df, options.alpha
+        )
+        methods = np.full(len(estimates.values), method)
+        return columns | {"method": methods, "df": estimates.df, "fmi": estimates.fmi}
 
 
 def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:

@@ -89,10 +89,10 @@ class Assumptions:
 
     @property
     def confounding(self) -> pd.DataFrame:
-        if (found := self._evidence) is None:
+        if (evidence := self._evidence) is None:
             return pd.DataFrame(columns=Confounding._fields).set_index("cut")
-        cuts = found.splits.fit.data.response.cuts
-        rows = [(cuts[one.cut], *one[1:]) for one in found.confounding]
+        cuts = evidence.splits.fit.data.response.cuts
+        rows = [(cuts[one.cut], *one[1:]) for one in evidence.confounding]
         return pd.DataFrame(rows, columns=Confounding._fields).set_index("cut")
 
     def __repr__(self) -> str:
@@ -146,7 +146,7 @@ def check_assumptions(fit: Fit) -> Assumptions:
 
 
 def _check(splits: Splits) -> Assumptions:
-    fit, found = splits.fit, Evidence(splits)
+    fit, evidence = splits.fit, Evidence(splits)
     skipped: dict[str, str] = {}
 
     def attempt(name: str, check: Callable[[], Found]) -> Found | None:
@@ -160,22 +160,22 @@ def _check(splits: Splits) -> Assumptions:
         parallel = attempt("proportionality", lambda: ParallelCheck.of(fit))
         return Assumptions(None, parallel.test if parallel else None, [], skipped, None, parallel)
     if fit.settings.estimator.constrained:
-        found = found._replace(
+        evidence = evidence._replace(
             link=attempt("the link", lambda: _link_check(splits)),
             pinned=attempt("pinned slopes", lambda: pinned_slopes(fit)) or (),
             rows=attempt("single rows", lambda: influential_rows(splits)) or (),
         )
     else:
-        found = found._replace(
+        evidence = evidence._replace(
             confounding=attempt("confounding", lambda: confounding(splits)) or ()
         )
     if splits.top and splits.parameters.layout.n_common:
         check = CutCheck(splits)
-        found = found._replace(
+        evidence = evidence._replace(
             test=attempt("proportionality", lambda: check.test),
             cuts=None if attempt("the ratios by cut", lambda: check.ratios) is None else check,
         )
-    return Assumptions(found.link, found.test, list(found.pinned), skipped, found)
+    return Assumptions(evidence.link, evidence.test, list(evidence.pinned), skipped, evidence)
 
 
 def _link_check(splits: Splits) -> LinkCheck:

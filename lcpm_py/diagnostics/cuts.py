@@ -146,13 +146,13 @@ class CutCheck:
             whole.weight * (whole.level <= high),
         )
         sample = Sample(covariates, level.astype(np.intp), weight, 2)
-        found = _log_binomial(sample)
+        maximum = _log_binomial(sample)
         if splits.parameters.layout.n_by_cut == 1:
             null = float(sample.level_totals @ np.log(sample.level_totals / sample.total))
         else:
             null = _log_binomial(replace(sample, covariates=_own(covariates))).llf
         return _Freed(
-            found.unique_values(splits.parameters.to_slopes), found.llf - null, found.status
+            maximum.unique_values(splits.parameters.to_slopes), maximum.llf - null, maximum.status
         )
 
 
@@ -167,8 +167,8 @@ def _log_binomial(sample: Sample) -> Maximum:
     unconstrained = [ParameterSpace([], model.size)] if len(sample) > BLOCK_ROWS else []
     for space in (*unconstrained, model.space):
         theta = minimise(likelihood, space, start, near=True)
-        if (found := regular_maximum(model, theta, likelihood.expand(theta))) is not None:
-            return found
+        if (maximum := regular_maximum(model, theta, likelihood.expand(theta))) is not None:
+            return maximum
     rows = np.flatnonzero(sample.weight)
     model = Cumulative(
         sample.take(rows, sample.weight[rows]), model.link, Rules(valid_at=sample.covariates)

@@ -52,7 +52,7 @@ def slopes_without_rows(
 
 def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
     """Some parameters, refitted exactly without one row; NaN if the rest do not determine one."""
-    sample, found = fit.data.sample, fit.maximum
+    sample, maximum = fit.data.sample, fit.maximum
     functions = fit.parameters.functions(np.asarray(positions))
     if (quick := _approximately(fit, row, functions)) is not None:
         return quick
@@ -60,8 +60,8 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
     smaller = sample.take(kept, sample.weight[kept])
     try:
         if smaller.level_totals.all():
-            start = None if found.limit else found.theta
-            refitted = maximise(found.model.on(smaller), start, near=start is not None)
+            start = None if maximum.limit else maximum.theta
+            refitted = maximise(maximum.model.on(smaller), start, near=start is not None)
             return refitted.unique_values(functions)
     except ConvergenceError:
         pass
@@ -70,22 +70,26 @@ def values_without(fit: Fit, row: int, positions: Ints | list[int]) -> Floats:
 
 def _approximately(fit: Fit, row: int, functions: Floats) -> Floats | None:
     """The refit without one row, from a large fit's condensed likelihood; None if it has none."""
-    found, sample = fit.maximum, fit.data.sample
-    in_top = [within_top_piece(found, function) for function in functions]
-    if fit.data.source is not None or any(one is None for one in in_top) or not found.condensed_top:
+    maximum, sample = fit.maximum, fit.data.sample
+    in_top = [within_top_piece(maximum, function) for function in functions]
+    if (
+        fit.data.source is not None
+        or any(one is None for one in in_top)
+        or not maximum.condensed_top
+    ):
         return None
-    smaller = found.condensed_top.without(sample, row)
-    theta = smaller and smaller.minimum(found.condensed_top.parts[0].rest.theta, sample.total)
+    smaller = maximum.condensed_top.without(sample, row)
+    theta = smaller and smaller.minimum(maximum.condensed_top.parts[0].rest.theta, sample.total)
     return None if theta is None else np.array(in_top) @ theta
 
 
 def _one_step_changes(fit: Fit, positions: Ints) -> Floats:
     """The change in the parameters without each row, by one Newton step; (rows, parameters)."""
-    found, data = fit.maximum, fit.data
-    dense_found = replace(found, hessian=dense(found.hessian))
+    maximum, data = fit.maximum, fit.data
+    dense_found = replace(maximum, hessian=dense(maximum.hessian))
     root = bread(dense_found, CovarianceSpec(), on_face=True).root
     steps = (
-        (fit.parameters.functions(positions) @ root @ root.T) @ scores(found) * data.sample.weight
+        (fit.parameters.functions(positions) @ root @ root.T) @ scores(maximum) * data.sample.weight
     )
     return -np.array([np.bincount(data.frame_rows, step) for step in steps]).T
 
@@ -100,10 +104,12 @@ def _rows_that_could_matter(fit: Fit, changes: Floats) -> Ints:
     if fit.settings.link.gives_risk_ratios:
         chosen.append(fit.highest_risks.argsort()[-_MOST_EXACT:])
     # A constraint that several rows share survives the loss of one.
-    found = fit.maximum
-    table, line = fit.constraint_labels.describe(found.space, found.active)
+    maximum = fit.maximum
+    table, line = fit.constraint_labels.describe(maximum.space, maximum.active)
     alone = (table["rows"].map(len) == 1).to_numpy()[line]
-    chosen.append(np.flatnonzero(fit.constraint_labels.row_mask(found.space, found.active[alone])))
+    chosen.append(
+        np.flatnonzero(fit.constraint_labels.row_mask(maximum.space, maximum.active[alone]))
+    )
     return np.unique(np.concatenate(chosen))
 
 

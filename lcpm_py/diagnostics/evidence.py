@@ -30,8 +30,8 @@ class Evidence(NamedTuple):
     @property
     def confounded(self) -> Confounding | None:
         """The cut at which Poisson's ratio for the exposure is furthest off, if any is."""
-        found = (one for one in self.confounding if one.is_finding)
-        return max(found, key=lambda one: one.gap, default=None)
+        findings = (one for one in self.confounding if one.is_finding)
+        return max(findings, key=lambda one: one.gap, default=None)
 
     @property
     def link_fails(self) -> bool:

@@ -73,15 +73,15 @@ def _link_problem(evidence: Evidence) -> Phrase:
     )
 
 
-def _confounding_problem(fit: Fit, found: Confounding) -> Phrase:
-    at: Phrase = (" for ", event_mention(fit, found.cut)) if len(fit.levels) > 2 else ""
+def _confounding_problem(fit: Fit, worst: Confounding) -> Phrase:
+    at: Phrase = (" for ", event_mention(fit, worst.cut)) if len(fit.levels) > 2 else ""
     return (
         "The log link does not fit the covariates well enough to adjust ",
         parameter(str(checked_exposure(fit))),
         ": its ratio",
         at,
-        f" is {shown_ratio(found.poisson)} by modified Poisson, against "
-        f"{shown_ratio(found.doubly_robust)} by a doubly robust estimate, {found.gap:.1f} standard "
+        f" is {shown_ratio(worst.poisson)} by modified Poisson, against "
+        f"{shown_ratio(worst.doubly_robust)} by a doubly robust estimate, {worst.gap:.1f} standard "
         "errors away. Both assume one ratio common to everyone; where the effect varies, the ratio "
         "of everyone's risks can differ from both.",
     )

@@ -38,15 +38,15 @@ class InfluentialRow(NamedTuple):
 
 def pinned_slopes(fit: Fit) -> list[str]:
     """The names of the slopes that cannot move at all while the active constraints hold."""
-    found = fit.maximum
-    if not (found.multipliers > BINDING).any():
+    maximum = fit.maximum
+    if not (maximum.multipliers > BINDING).any():
         return []
-    active = np.zeros(len(found.space), dtype=bool)
-    active[found.active] = True
-    support = found.space.support
-    basis = np.zeros((found.model.size, len(support)))
+    active = np.zeros(len(maximum.space), dtype=bool)
+    active[maximum.active] = True
+    support = maximum.space.support
+    basis = np.zeros((maximum.model.size, len(support)))
     basis[support, np.arange(len(support))] = 1.0
-    face = null_space([found.space.keep(active)], basis)
+    face = null_space([maximum.space.keep(active)], basis)
     names = slope_names(fit)
     positions = fit.parameters.positions(names)
     functions = fit.parameters.functions(positions)
@@ -70,7 +70,7 @@ def influential_rows(splits: Splits) -> list[InfluentialRow]:
         for row, step in _quadratic_steps(fit, next(pieces(model, fit.maximum.theta)))
     }
     positions = [slope.position for slope in parameters.slopes_at(splits.top)]
-    found = []
+    influential = []
     for row in sorted(shifts, key=lambda row: -shifts[row])[:_MOST_CONFIRMED]:
         if shifts[row] < _LARGE_SHIFT / 2:
             break
@@ -79,8 +79,10 @@ def influential_rows(splits: Splits) -> list[InfluentialRow]:
         if moved[k := moved.argmax()] > _LARGE_SHIFT:
             ratios = splits.ratio.at(np.array([fit.values[positions[k]], without[k]]))
             name = parameters.names[positions[k]]
-            found.append(InfluentialRow(fit.data.labels[row], name, ratios[0], ratios[1], moved[k]))
-    return sorted(found, key=lambda line: -line.shift)
+            influential.append(
+                InfluentialRow(fit.data.labels[row], name, ratios[0], ratios[1], moved[k])
+            )
+    return sorted(influential, key=lambda line: -line.shift)
 
 
 def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
@@ -88,7 +90,7 @@ def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
     data, sample = fit.data, fit.data.sample
     slack = top.space.slack(top.theta)
     near = np.sort(lowest(slack, _NEAREST))
-    rows, room, non_event = (
+    rows, allowed_slack, non_event = (
         top.space.rows(near),
         np.maximum(slack[near], 0),
         top.space.guarded[near],
@@ -97,18 +99,18 @@ def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
     person = near < len(sample)
     owners = data.frame_rows[near[person]]
     person[person] = data.is_survey or data.frame_weights[owners] <= 1
-    riskiest = [k for k in room.argsort() if non_event[k] and person[k]][:_RISKIEST]
-    active = np.flatnonzero(person & (room <= FEASIBLE) & ~non_event)
+    riskiest = [k for k in allowed_slack.argsort() if non_event[k] and person[k]][:_RISKIEST]
+    active = np.flatnonzero(person & (allowed_slack <= FEASIBLE) & ~non_event)
     # The condensed likelihood repays its cost only on the boundary, where profiles use it too.
     approximation = fit.maximum.condensed_top if len(fit.maximum.active) else None
     point = (approximation.objective if approximation else top.likelihood).expand(top.theta)
     assert point is not None
     for k in [*active[np.unique(rows[active], axis=0, return_index=True)[1]], *riskiest]:
-        odds = 1 / np.expm1(room[k]) if non_event[k] else -1.0
+        odds = 1 / np.expm1(allowed_slack[k]) if non_event[k] else -1.0
         weighted = sample.share[near[k]] * odds * rows[k]
         hessian = point.hessian - (1 + odds) * np.outer(weighted, rows[k])
         others = np.arange(len(near)) != k
         step = constrained_step(
-            positive_metric(hessian), point.gradient - weighted, rows[others], room[others]
+            positive_metric(hessian), point.gradient - weighted, rows[others], allowed_slack[others]
         )
         yield int(data.frame_rows[near[k]]), step.direction

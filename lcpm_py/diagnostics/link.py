@@ -183,8 +183,8 @@ class LinkCheck:
 
     @property
     def _n_active(self) -> int:
-        found = self._splits.fit.maximum
-        return int(np.count_nonzero(found.multipliers > BINDING))
+        maximum = self._splits.fit.maximum
+        return int(np.count_nonzero(maximum.multipliers > BINDING))
 
 
 class _Compared(NamedTuple):

@@ -65,10 +65,10 @@ class Splits:
         if not self.top and self.fit.settings.estimator is MODIFIED_POISSON:
             return self.fit
         if cut not in self._poisson:
-            found, layout = self.fit.maximum, self.parameters.layout
+            maximum, layout = self.fit.maximum, self.parameters.layout
             # With many rows the solver's own start, a fit to some of them, is nearer.
-            cold = found.limit or len(self.fit.data.sample) > MANY_ROWS
-            start = None if cold else found.theta[layout.predictor(cut)]
+            cold = maximum.limit or len(self.fit.data.sample) > MANY_ROWS
+            start = None if cold else maximum.theta[layout.predictor(cut)]
             settings = self.fit.settings.for_comparison(MODIFIED_POISSON)
             with row_threads(len(self.fit.data.sample) > BLOCK_ROWS):
                 refitted = refit(self.fit, self.merged([cut]), settings, start)

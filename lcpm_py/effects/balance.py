@@ -57,7 +57,7 @@ def balance_table(
 
 
 def covariate_columns(
-    data: ModelData, exposure: str, holes: Mapping[str, Mask]
+    data: ModelData, exposure: str, missing_covariates: Mapping[str, Mask]
 ) -> dict[str, Floats]:
     """The columns of all the terms that do not involve the exposure, by name.
 
@@ -74,5 +74,5 @@ def covariate_columns(
                 found |= indicators(terms, factor, data.frame, [level])
             found[terms.names[k]] = raw[k]
         # A placeholder is no value of its covariate, so those who have it are shown apart.
-        found |= missing_indicators(terms, holes)
+        found |= missing_indicators(terms, missing_covariates)
     return found

@@ -33,8 +33,12 @@ def indicators(
     return {f"{factor.expr}[{label(level)}]": 1.0 * (places == k) for k, level in enumerate(levels)}
 
 
-def missing_indicators(terms: TermColumns, holes: Mapping[str, Mask]) -> dict[str, Floats]:
+def missing_indicators(
+    terms: TermColumns, missing_covariates: Mapping[str, Mask]
+) -> dict[str, Floats]:
     """A column for each variable of the terms that has placeholders, which marks them."""
     return {
-        f"{name} missing": 1.0 * rows for name, rows in holes.items() if name in terms.variables
+        f"{name} missing": 1.0 * rows
+        for name, rows in missing_covariates.items()
+        if name in terms.variables
     }

@@ -23,7 +23,7 @@ class ObservedArms:
     """The rows of a study, divided into the arms of its exposure.
 
     Arrays have an entry for each row of the data's frame. Where incomplete rows are kept, the data
-    hold placeholders for their missing values, which `has_outcome` and `holes` mark.
+    hold placeholders for their missing values, which `has_outcome` and `missing_covariates` mark.
     """
 
     data: ModelData
@@ -31,7 +31,7 @@ class ObservedArms:
     arms: Arms
     enrolment: Enrolment | None = None  # given where the table may not be at hand later
     has_outcome: Mask | None = None
-    holes: Mapping[str, Mask] = field(default_factory=dict)  # by covariate
+    missing_covariates: Mapping[str, Mask] = field(default_factory=dict)  # by covariate
     subset: Ints | None = None  # the rows that are counted, if they are not all
 
     def among(self, rows: Ints | None) -> Self:
@@ -44,8 +44,8 @@ class ObservedArms:
     def column(self, given: Any, option: str) -> pd.Series:
         """`ModelData.further_column`, with placeholders and blank text as missing values."""
         column = without_blanks(self.data.further_column(given, option))
-        if isinstance(given, str) and given in self.holes:
-            return column.mask(self.holes[given])
+        if isinstance(given, str) and given in self.missing_covariates:
+            return column.mask(self.missing_covariates[given])
         return column
 
     @cached_property
@@ -107,7 +107,9 @@ class ArmWeights:
     @cached_property
     def balance(self) -> pd.DataFrame:
         observed, arms = self.observed, self.observed.arms
-        own = self.balance_of(covariate_columns(observed.data, arms.exposure, observed.holes))
+        own = self.balance_of(
+            covariate_columns(observed.data, arms.exposure, observed.missing_covariates)
+        )
         if self.added_balance is None:
             return own
         both = pd.concat([own, self.added_balance])

@@ -18,14 +18,14 @@ from lcpm_py.inference.rubin import PooledEstimates
 
 
 @np.errstate(invalid="ignore")
-def measure_table(found: MeasureEstimates, alpha: float) -> pd.DataFrame:
+def measure_table(estimated: MeasureEstimates, alpha: float) -> pd.DataFrame:
     """A line for each measure that is shown and each event, on the scale that users read."""
     require_alpha(alpha)
-    record, choice = found.record, LimitChoice(found)
+    record, choice = estimated.record, LimitChoice(estimated)
     keys: dict[str, list[Any]] = {}
     numbers: dict[str, list[Any]] = {}
-    for measure in (measure for measure in found.measures if measure.shown):
-        estimates, limits = found.of(measure), choice.of(measure, alpha)
+    for measure in (measure for measure in estimated.measures if measure.shown):
+        estimates, limits = estimated.of(measure), choice.of(measure, alpha)
         value = as_shown(estimates.values, measure.scale)
         slope = {"log": value, "logit": value * (1 - value)}.get(measure.scale, 1.0)
         own = {"estimate": value, "se": slope * np.sqrt(estimates.covariance.diagonal())}

@@ -39,8 +39,8 @@ class Fit(LabelledMaximum):
     linearised: bool = False  # If so, replicate weights are applied to the scores, without refits.
 
     @classmethod
-    def of(cls, found: LabelledMaximum) -> Self:
-        return cls(found.data, found.settings, found.maximum, found.parameters)
+    def of(cls, labelled: LabelledMaximum) -> Self:
+        return cls(labelled.data, labelled.settings, labelled.maximum, labelled.parameters)
 
     @cached_property
     def cov_spec(self) -> CovarianceSpec:
@@ -57,12 +57,12 @@ class Fit(LabelledMaximum):
 
     @cached_property
     def covariance(self) -> Covariance:
-        found = covariance(self.maximum, self.cov_spec)
+        computed = covariance(self.maximum, self.cov_spec)
         if self.replicates is not None:
-            found = self.replicates.covariance(self.maximum, found)
+            computed = self.replicates.covariance(self.maximum, computed)
         if (clusters := self.random_intercept) is not None:
-            found = BetweenWithin.around(found, clusters.model, self.maximum.hessian)
-        return found
+            computed = BetweenWithin.around(computed, clusters.model, self.maximum.hessian)
+        return computed
 
     @property
     def df_differ(self) -> bool:
@@ -90,11 +90,11 @@ class Fit(LabelledMaximum):
     @property
     def variance_cautions(self) -> list[Caution]:
         """Every doubt about the standard errors, from the options, covariance and profiles."""
-        found = self.option_cautions
+        cautions = self.option_cautions
         if self.cov_spec.sandwich:
-            found += self.replicates.cautions if self.replicates else ()
-            found += cautions_of_covariance(self.covariance, self.cov_spec, self)
-        return [*found, *self.profile_cautions.values()]
+            cautions += self.replicates.cautions if self.replicates else ()
+            cautions += cautions_of_covariance(self.covariance, self.cov_spec, self)
+        return [*cautions, *self.profile_cautions.values()]
 
     @cached_property
     def standard_errors(self) -> Floats:

@@ -39,7 +39,7 @@ def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Sub
     """The effect in the subgroups of each variable in `by`, with the tests of interaction."""
     comparison.require_doubly_robust("Subgroups are found", "Pass the fit itself.")
     variables, listed = splitting_variables(by, comparison.first.data.counts.total)
-    splits, common = zip(*(_split(comparison, one, alpha) for one in variables), strict=True)
+    groupings, common = zip(*(_split(comparison, one, alpha) for one in variables), strict=True)
     events = comparison.events
     by_cut = Subgroups(
         exposure=comparison.arms.exposure,
@@ -47,19 +47,19 @@ def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Sub
         reference=comparison.arms.values[0],
         cuts=comparison.response.cuts,
         overall=_subgroup(comparison, comparison, alpha),
-        splits=splits,
+        groupings=groupings,
         listed=listed,
         attrs={
             "measure": RATIO,
             "event": comparison.response.event(None if events[1:] else 0),
-            "method": {split.by: "mover" for split in splits},
+            "method": {split.by: "mover" for split in groupings},
             "findings": tuple(caution.stated() for caution in comparison.cautions),
         },
     )
     if not comparison.has_several_cuts:
         return by_cut
     overall = _with_common_ratios(by_cut.overall, comparison, alpha)
-    return replace(by_cut, common=replace(by_cut, overall=overall, splits=common))
+    return replace(by_cut, common=replace(by_cut, overall=overall, groupings=common))
 
 
 def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Split]:
@@ -155,22 +155,22 @@ def _subgroup(effect: ArmComparison | None, rows: ArmComparison, alpha: float) -
     return Subgroup(ratios, rows.total_counts, arms, differences)
 
 
-def _cautions(found: DoublyRobustEstimate) -> Iterator[Caution]:
-    for caution in poor_overlap(found):
-        advice = advice_to(replace(found.plan, population="overlap"), found.observed)
+def _cautions(estimated: DoublyRobustEstimate) -> Iterator[Caution]:
+    for caution in poor_overlap(estimated):
+        advice = advice_to(replace(estimated.plan, population="overlap"), estimated.observed)
         yield replace(caution, remedy=(caution.remedy, advice))
-    yield from (*seldom_followed(found), *found.cautions)
+    yield from (*seldom_followed(estimated), *estimated.cautions)
 
 
 def _correlation(
-    whole: ArmComparison, imputation: int, found: dict[int, ArmComparison], codes: Ints
+    whole: ArmComparison, imputation: int, effects: dict[int, ArmComparison], codes: Ints
 ) -> Floats:
     """The correlation of the subgroups' risks, which clusters or a design can tie together."""
     observed, sizes = whole.observed[imputation], len(whole.arms) * len(whole.events)
-    if observed.cov_spec.sampling is None or not found:
-        return np.eye(sizes * len(found))
-    influence = np.zeros((len(found), sizes, len(observed.data.sample)))
-    for own, (k, effect) in zip(influence, found.items(), strict=True):
+    if observed.cov_spec.sampling is None or not effects:
+        return np.eye(sizes * len(effects))
+    influence = np.zeros((len(effects), sizes, len(observed.data.sample)))
+    for own, (k, effect) in zip(influence, effects.items(), strict=True):
         own[:, codes[observed.data.frame_rows] == k] = effect.estimates[imputation].influence
     joint = variance_of_influence(np.vstack([*influence]), observed.data.sample, observed.cov_spec)
     errors = np.sqrt(np.maximum(joint.diagonal(), 1e-300))

@@ -26,22 +26,22 @@ def extremes(comparison: ArmComparison, alpha: float) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _filled(found: DoublyRobustEstimate, events_in_reference: bool) -> DoublyRobustEstimate:
+def _filled(estimated: DoublyRobustEstimate, events_in_reference: bool) -> DoublyRobustEstimate:
     """The estimate had the missing every event in the reference arm alone, or in the others."""
-    if (observed := found.with_dropouts) is None:
+    if (observed := estimated.with_dropouts) is None:
         raise NotAvailableError(
             f"The rows that lack the outcome cannot be analysed. {spell('missing', 'weight')} says "
             "why."
         )
     _require_all_covered(observed.enrolled)
     if observed.has_outcome is None:
-        return found
+        return estimated
     sample = observed.data.sample
     # The first level has the event at every cut, and the last level at none.
     extreme = np.where((observed.arms.of_row == 0) == events_in_reference, 0, sample.n_levels - 1)
     sample = replace(sample, level=np.where(observed.has_outcome, sample.level, extreme))
     complete = replace(observed, data=replace(observed.data, sample=sample), has_outcome=None)
-    return unchecked_estimate(complete, found.plan)
+    return unchecked_estimate(complete, estimated.plan)
 
 
 def _require_all_covered(enrolled: Enrolment) -> None:

@@ -66,12 +66,12 @@ def checked_margin(size: float, benefit: str, measure: str) -> Margin:
 
 def noninferiority(comparison: ArmComparison, margin: Margin, alpha: float) -> pd.DataFrame:
     """Each line's limit on the side of harm, and the one-sided p-value that inverts it."""
-    frame, found = comparison.frame(alpha), comparison.contrasts
+    frame, contrasts = comparison.frame(alpha), comparison.contrasts
     lines = frame[frame["measure"] == margin.measure].reset_index(drop=True)
-    choice, limit = LimitChoice(found), lines[margin.harm]
+    choice, limit = LimitChoice(contrasts), lines[margin.harm]
     pvalues = [
         _pvalue(choice, measure, event, margin)
-        for measure in found.measures
+        for measure in contrasts.measures
         if measure.name == margin.measure
         for event in range(len(comparison.events))
     ]

@@ -51,7 +51,7 @@ class Subgroups:
     reference: Any
     cuts: Sequence[str]
     overall: Subgroup
-    splits: Sequence[Split]
+    groupings: Sequence[Split]
     listed: bool  # whether the user gave a list of variables
     attrs: Mapping[str, Any]  # those of the frame, but for its notes
     of_overall: tuple[Caution, ...] = ()
@@ -59,7 +59,9 @@ class Subgroups:
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
-        return *self.of_overall, *(caution for split in self.splits for caution in split.cautions)
+        return *self.of_overall, *(
+            caution for split in self.groupings for caution in split.cautions
+        )
 
     @property
     def n_cuts(self) -> int:
@@ -74,7 +76,7 @@ class Subgroups:
             "value": len(self.values) > 1,
             "cut": self.n_cuts > 1,
         }
-        records = [record for split in self.splits for record in self._records(split)]
+        records = [record for split in self.groupings for record in self._records(split)]
         frame = pd.DataFrame(records, dtype=object).infer_objects()
         frame = frame.drop(columns=[name for name, used in needed.items() if not used])
         frame = frame.set_index([name for name, used in needed.items() if used])

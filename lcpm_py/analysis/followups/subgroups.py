@@ -59,7 +59,7 @@ class SplitOfFit(Split):
 class SubgroupsOfFit(Subgroups):
     """The overall ratio is that of the model without the exposure's interactions."""
 
-    splits: Sequence[SplitOfFit]
+    groupings: Sequence[SplitOfFit]
     analysis: Analysis
     overall_method: str
 
@@ -76,8 +76,8 @@ def subgroups_of_fit(
     fit, ratio = analysis.first, require_ratio(analysis.first, "A subgroup analysis")
     require_variable(fit, exposure)
     variables, listed = splitting_variables(by, fit.data.counts.total)
-    splits = [_split(analysis, exposure, one, values, reference, options) for one in variables]
-    at, versus, step = splits[0].comparison
+    groupings = [_split(analysis, exposure, one, values, reference, options) for one in variables]
+    at, versus, step = groupings[0].comparison
     per_unit = values is None and reference is None and not is_discrete(fit, exposure)
     involved = fit.data.linear.model_terms.location.columns_of(exposure)
     products = set(involved) - set(own_columns(fit, exposure))
@@ -90,12 +90,12 @@ def subgroups_of_fit(
         reference=None if per_unit else versus,
         cuts=fit.data.response.cuts,
         overall=_groups(analysis, exposure, None, [None], ratios[None])[0],
-        splits=splits,
+        groupings=groupings,
         listed=listed,
         attrs={
             "measure": ratio.measure,
             "event": ratio.event,
-            "method": {split.by: split.method for split in splits},
+            "method": {split.by: split.method for split in groupings},
             "findings": stated_findings(analysis),
         },
         of_overall=tuple(

@@ -155,8 +155,8 @@ def _single_test(
     if analysis.interval_method(options.method) == "profile":
         name, statistic = "Likelihood-ratio test", scipy.special.chdtri(1, pvalue)
     else:
-        found = analysis.estimates(partial(Fit.combinations, weights=weights))
-        name, statistic = _WALD, (found.values / found.standard_errors).item() ** 2
+        estimates = analysis.estimates(partial(Fit.combinations, weights=weights))
+        name, statistic = _WALD, (estimates.values / estimates.standard_errors).item() ** 2
     if np.isnan(pvalue):
         return blank_test(name, 1, NO_STANDARD_ERROR)
     return HypothesisTest(name, float(statistic), 1, float(pvalue))
@@ -172,9 +172,9 @@ def _whole_columns(fit: Fit, differences: Floats) -> list[int] | None:
 
 def _with_df(weights: Floats, df: Floats | None, joint_df: float | None, fit: Fit) -> Estimates:
     """The estimates of `weights` @ params, with no more degrees of freedom than those given."""
-    found = fit.combinations(weights)
+    estimates = fit.combinations(weights)
     if df is not None:
-        found = replace(found, df=np.minimum(found.df, df))
-    if joint_df is not None and found.joint_df is not None:
-        found = replace(found, joint_df=min(found.joint_df, joint_df))
-    return found
+        estimates = replace(estimates, df=np.minimum(estimates.df, df))
+    if joint_df is not None and estimates.joint_df is not None:
+        estimates = replace(estimates, joint_df=min(estimates.joint_df, joint_df))
+    return estimates

@@ -19,7 +19,7 @@ _SPAN = (0.05, 0.95)  # Beyond these quantiles a curve rests on few people.
 
 def curves_of(fit: Fit) -> dict[str, list[Term]]:
     """Each variable whose numeric terms have several columns, such as a spline or age + age^2."""
-    location, found = fit.data.encoding.model_terms.location, {}
+    location, curves = fit.data.encoding.model_terms.location, {}
     for name in fit.data.encoding.variables:
         terms = [
             term
@@ -28,8 +28,8 @@ def curves_of(fit: Fit) -> dict[str, list[Term]]:
         ]
         n_columns = sum(location.terms.count(term_name(term)) for term in terms)
         if n_columns > 1 and not is_factor(fit.data.frame[name]):
-            found[name] = terms
-    return found
+            curves[name] = terms
+    return curves
 
 
 def round_values(fit: Fit, name: str, spacing: float | None = None) -> tuple[list[float], float]:

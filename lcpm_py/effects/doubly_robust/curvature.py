@@ -22,8 +22,8 @@ _ALIASED = 1e-9
 def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     """The p-value for the propensity model's being right, against the flexible one."""
     data, study, terms = observed.data, weighting.study, propensity_terms(observed)
-    chances = weighting.propensities[:-1, observed.cells]
-    rows, weights = _spread_over(chances[0], data.frame_weights)
+    probabilities = weighting.propensities[:-1, observed.cells]
+    rows, weights = _spread_over(probabilities[0], data.frame_weights)
     flexible = flexible_terms(
         observed, terms, terms.columns(data.frame, data.labels), rows, weights
     )
@@ -33,9 +33,9 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     own = study.for_propensity.covariates.columns[:, observed.cells][:, rows]
     added = lines, *flexible.curves(lines).values(), flexible.products(lines)
     columns = pack(np.vstack((own, *added)))
-    require_dense(len(columns) * len(chances), "The check of the straight lines", "")
+    require_dense(len(columns) * len(probabilities), "The check of the straight lines", "")
     basis = _orthonormal(columns, weights)
-    arms = list(enumerate(chances[:, rows]))
+    arms = list(enumerate(probabilities[:, rows]))
 
     def products(variances: Floats) -> Floats:
         return basis.T @ weighted_gram(columns, weights * variances) @ basis
@@ -43,11 +43,11 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     information = np.block(
         [[products(one * ((j == k) - other)) for k, other in arms] for j, one in arms]
     )
-    in_arm = observed.arms.of_row == np.arange(len(chances))[:, None]
-    totals = _totals(flexible, (in_arm - chances) * data.frame_weights)
+    in_arm = observed.arms.of_row == np.arange(len(probabilities))[:, None]
+    totals = _totals(flexible, (in_arm - probabilities) * data.frame_weights)
     score = (np.pad(totals, ((0, 0), (len(own), 0))) @ basis).ravel()
     root = invert(information / weights.sum()).root
-    if (df := root.shape[1] - len(own) * len(chances)) <= 0:
+    if (df := root.shape[1] - len(own) * len(probabilities)) <= 0:
         return 1.0
     statistic = np.sum((score @ root) ** 2) / weights.sum()
     statistic /= design_effect(weighting.propensity_model.maximum, observed)
@@ -56,11 +56,11 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     return float(scipy.special.chdtrc(df, statistic))
 
 
-def _spread_over(chances: Floats, weights: Floats) -> tuple[Ints | slice, Floats]:
+def _spread_over(probabilities: Floats, weights: Floats) -> tuple[Ints | slice, Floats]:
     """Rows at equal steps of weight along the propensity, and the weight that each stands for."""
     if len(weights) <= _MOST_ROWS:
         return slice(None), weights
-    order, step = chances.argsort(), weights.sum() / _MOST_ROWS
+    order, step = probabilities.argsort(), weights.sum() / _MOST_ROWS
     places = weights[order].cumsum().searchsorted(step * (np.arange(_MOST_ROWS) + 0.5))
     rows, repeats = np.unique(order[places], return_counts=True)
     return rows, step * repeats

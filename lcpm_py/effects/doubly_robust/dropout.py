@@ -32,7 +32,11 @@ class DropoutByArm(NamedTuple):
 def dropout_by_arm(weighting: Weighting, observed: ObservedArms, plan: Plan) -> DropoutByArm | None:
     """None if no outcome is missing, or if the model already has such slopes."""
     study, data, exposure = weighting.study, observed.data, observed.arms.exposure
-    fitted, prob_observed, given = weighting.dropout_model, weighting.followed, study.for_dropout
+    fitted, prob_observed, given = (
+        weighting.dropout_model,
+        weighting.prob_observed,
+        study.for_dropout,
+    )
     if fitted is None or prob_observed is None or given is None:
         return None
     model_terms = data.linear.model_terms

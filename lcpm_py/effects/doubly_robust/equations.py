@@ -28,7 +28,7 @@ class Weighting:
     propensity_model: Logistic
     propensities: Floats  # (arms, rows)
     dropout_model: Logistic | None
-    followed: Floats | None  # each row's chance of having an outcome
+    prob_observed: Floats | None  # each row's chance of having an outcome
 
     @classmethod
     def of(cls, study: Study, n_people: float, near: "Weighting | None" = None) -> Self:
@@ -65,9 +65,9 @@ class Weighting:
     @cached_property
     def analysed(self) -> Floats:
         """The weight of each row's outcome, apart from its sampling weight; 0 if it has none."""
-        if self.followed is None or self.study.has_outcome is None:
+        if self.prob_observed is None or self.study.has_outcome is None:
             return self.balancing
-        return self.study.has_outcome * self.balancing / self.followed
+        return self.study.has_outcome * self.balancing / self.prob_observed
 
     @property
     def membership(self) -> Floats:

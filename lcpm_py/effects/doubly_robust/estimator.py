@@ -34,11 +34,11 @@ def doubly_robust(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
     shape = rows.analysed.data.sample.covariates.columns.shape
     with working_on("Fitting", shape):
         models = fitted_models(rows.analysed, plan)
-    found = estimate_from(models, rows.analysed, plan)
+    estimate = estimate_from(models, rows.analysed, plan)
     with working_on("Checking the weights", shape):
-        findings, better = weight_findings(found, models, rows.analysed)
+        findings, better = weight_findings(estimate, models, rows.analysed)
         try:
-            for finding, formula in dropout_findings(found, models, rows.analysed):
+            for finding, formula in dropout_findings(estimate, models, rows.analysed):
                 findings, better = [*findings, finding], replace(better, dropout=formula)
         except LcpmError as error:
             unchecked = failed_check("dropout by arm", "The model of having an outcome", error)
@@ -47,15 +47,20 @@ def doubly_robust(rows: StudyRows, plan: Plan) -> DoublyRobustEstimate:
         if is_mended_by_weights:
             findings, better = [*findings, finding], replace(better, missing="weight")
         else:
-            found = replace(found, cautions=(*found.cautions, finding))
+            estimate = replace(estimate, cautions=(*estimate.cautions, finding))
     if findings:
-        advice = advice_to(_corrected(better, models, rows.analysed), found.observed)
+        advice = advice_to(_corrected(better, models, rows.analysed), estimate.observed)
         findings = [
             one if one.subject == NO_OVERLAP else replace(one, remedy=(one.remedy, advice))
             for one in findings
         ]
-    cautions = *found.observed.data.cautions, *findings, *seldom_followed(found), *found.cautions
-    return replace(found, cautions=cautions, with_dropouts=rows.with_dropouts)
+    cautions = (
+        *estimate.observed.data.cautions,
+        *findings,
+        *seldom_followed(estimate),
+        *estimate.cautions,
+    )
+    return replace(estimate, cautions=cautions, with_dropouts=rows.with_dropouts)
 
 
 def _corrected(plan: Plan, models: FittedModels, observed: ObservedArms) -> Plan:

@@ -46,12 +46,12 @@ def lacks_overlap(observed: ObservedArms, plan: Plan) -> bool:
     return bool(rows_without_counterparts(weighting, observed).any())
 
 
-def poor_overlap(found: DoublyRobustEstimate) -> Iterator[Caution]:
+def poor_overlap(estimated: DoublyRobustEstimate) -> Iterator[Caution]:
     """The finding that some people have hardly any counterpart in another arm."""
-    observed, lacking, sentences = found.observed, found.without_counterparts, []
+    observed, lacking, sentences = estimated.observed, estimated.without_counterparts, []
     for arm in np.flatnonzero(lacking.any(axis=1)).tolist():
         people = counted(observed.people[lacking[arm]].sum().round(), "observation")
-        most = f" is at most {100 * found.propensities[arm, lacking[arm]].max():.2g}%. "
+        most = f" is at most {100 * estimated.propensities[arm, lacking[arm]].max():.2g}%. "
         sentences.append((f"For {people} the fitted chance of ", observed.arms.mention(arm), most))
     if sentences:
         problem: Phrase = (
@@ -60,7 +60,7 @@ def poor_overlap(found: DoublyRobustEstimate) -> Iterator[Caution]:
             "The estimate rests on a few heavily weighted people or on extrapolation, and its "
             "interval may be too narrow.",
         )
-        least = np.where(lacking, found.propensities, np.inf).min(axis=0)
+        least = np.where(lacking, estimated.propensities, np.inf).min(axis=0)
         worst_first = observed.data.labels[least.argsort()[: lacking.any(axis=0).sum()]]
         remedy = (
             f"That is {row_list(worst_first, 5)}; none was trimmed. The effect among those who "
@@ -69,33 +69,34 @@ def poor_overlap(found: DoublyRobustEstimate) -> Iterator[Caution]:
         yield Caution("overlap", problem, remedy)
 
 
-def seldom_followed(found: DoublyRobustEstimate) -> Iterator[Caution]:
+def seldom_followed(estimated: DoublyRobustEstimate) -> Iterator[Caution]:
     """The finding that some people have hardly any counterpart with an outcome."""
-    if (rows := found.seldom_followed).any():
-        people = counted(found.observed.people[rows].sum().round(), "observation")
+    if (rows := estimated.seldom_followed).any():
+        people = counted(estimated.observed.people[rows].sum().round(), "observation")
         problem = (
             f"For {people} the fitted chance of having an outcome is below 10%, so the risks of "
             "such people rest on a few heavily weighted ones or on extrapolation."
         )
+        labels = estimated.observed.data.labels
         bounds = either("effect.extremes()", "--extremes", "the extremes")
         remedy = (
-            f"That is {row_list(found.observed.data.labels[rows], 5)}. Leave such people out by "
+            f"That is {row_list(labels[rows], 5)}. Leave such people out by "
             f"their covariates, or see from {bounds} how much they could matter."
         )
         yield Caution("few outcomes", problem, remedy)
 
 
 def weight_findings(
-    found: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
+    estimated: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
 ) -> tuple[list[Caution], Plan]:
     """The findings on the propensity model, and the plan that is free of them."""
-    plan = found.plan
+    plan = estimated.plan
     if not models.study.for_propensity.n_lines:
         return [], plan
-    if any(caution.subject == NO_OVERLAP for caution in found.cautions):
+    if any(caution.subject == NO_OVERLAP for caution in estimated.cautions):
         return [], plan
     together = people_exposed_together(models.study, observed)
-    overlap, imbalance = list(poor_overlap(found)), list(_imbalance(found, together))
+    overlap, imbalance = list(poor_overlap(estimated)), list(_imbalance(estimated, together))
     findings, in_overlap = [*overlap, *imbalance], replace(plan, population="overlap")
     if plan.flexible or not plan.check:
         if not (overlap or plan.flexible):
@@ -116,7 +117,7 @@ def weight_findings(
     still_poor = flexible.without_counterparts.any() or any(_imbalance(flexible, together))
     # Where flexible weights are sound, it was the straight line that made the plain ones extreme.
     blames_line = curved and bool(overlap) and not flexible.without_counterparts.any()
-    bias = list(_bias(found, flexible, blames_line)) if curved else []
+    bias = list(_bias(estimated, flexible, blames_line)) if curved else []
     if not (findings := [*bias, *([] if blames_line else overlap), *imbalance]):
         return [], plan
     return findings, replace(in_overlap if still_poor else plan, flexible=True)
@@ -157,10 +158,10 @@ def _bias(
 
 
 def dropout_findings(
-    found: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
+    estimated: DoublyRobustEstimate, models: FittedModels, observed: ObservedArms
 ) -> Iterator[tuple[Caution, str]]:
     """The finding that the arms lose different people, and the formula that allows for it."""
-    plan = found.plan
+    plan = estimated.plan
     by_arm = dropout_by_arm(models.weighting, observed, plan) if plan.check else None
     if by_arm is None or by_arm.pvalue >= _LEVEL:
         return
@@ -168,8 +169,8 @@ def dropout_findings(
         "The arms lose different kinds of people, and the model of having an outcome gives a "
         "covariate the same slope in every arm."
     )
-    refitted = replace(found.risks, risks=linearised(FittedModels.of(by_arm.study).risks))
-    given = estimate([found.risks], risks_and_contrasts)
+    refitted = replace(estimated.risks, risks=linearised(FittedModels.of(by_arm.study).risks))
+    given = estimate([estimated.risks], risks_and_contrasts)
     with np.errstate(divide="ignore", invalid="ignore"):  # A risk of 0 has no standard error.
         gaps = np.array(
             [
@@ -182,22 +183,22 @@ def dropout_findings(
         yield Caution("dropout by arm", problem + moved), by_arm.formula
 
 
-def _imbalance(found: DoublyRobustEstimate, together: float) -> Iterator[Caution]:
+def _imbalance(estimated: DoublyRobustEstimate, together: float) -> Iterator[Caution]:
     """The finding that the arms still differ in a column of the propensity model.
 
     `together` is the number of people who are given their arm at once.
     """
-    observed, model_terms = found.observed, found.observed.data.linear.model_terms
-    sizes = found.weights.balance["after"].abs().groupby(level="covariate", sort=False).max()
+    observed, model_terms = estimated.observed, estimated.observed.data.linear.model_terms
+    sizes = estimated.weights.balance["after"].abs().groupby(level="covariate", sort=False).max()
     others = {name for terms in model_terms.all_terms for name in (*terms.names, *terms.terms)}
     others -= {*propensity_terms(observed).names, *propensity_terms(observed).terms}
     sizes = sizes[[not ({name, name.partition("[")[0]} & others) for name in sizes.index]]
     levels = np.full(len(sizes), _LEVEL)
-    if (added := found.weights.added_balance) is not None:
+    if (added := estimated.weights.added_balance) is not None:
         is_added = sizes.index.isin(added.index.get_level_values("covariate"))
         levels[is_added] = _BY_CHANCE / len(added)
     # A difference must be beyond what chance would leave in a trial of the same effective size.
-    error = np.sqrt(together * (1 / np.sort(found.weights.effective_sizes)[:2]).sum())
+    error = np.sqrt(together * (1 / np.sort(estimated.weights.effective_sizes)[:2]).sum())
     limits = np.maximum(-scipy.special.ndtri(levels / 2) * error, IMBALANCE)
     if len(large := sizes[sizes > limits]):
         more = f" and over {IMBALANCE} for {len(large) - 1:,} more" if len(large) > 1 else ""

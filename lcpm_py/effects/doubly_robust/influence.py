@@ -83,9 +83,9 @@ def _leverages(maximum: Maximum) -> Floats:
 def _dropout_gradient(weighting: Weighting, of_outcome: Floats) -> Floats:
     """The gradient of the risks by the parameters of the model of having an outcome."""
     study = weighting.study
-    if weighting.followed is None or study.for_dropout is None:
+    if weighting.prob_observed is None or study.for_dropout is None:
         return of_outcome[:, :0]
-    moves = of_outcome * ((weighting.followed - 1) * study.weight)
+    moves = of_outcome * ((weighting.prob_observed - 1) * study.weight)
     return moves @ study.for_dropout.covariates.columns.T
 
 

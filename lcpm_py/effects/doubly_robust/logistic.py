@@ -83,17 +83,17 @@ def finite_maximum(
     A centre with no events has a coefficient of minus infinity, and two such coefficients can
     leave a prediction for the other arm undetermined. A negligible ridge settles both.
     """
-    found = None
+    maximum = None
     if penalty is not None:
         objective = QuadraticPenalty(model.objective, _root(penalty))
         start = model.start() if start is None else start
         theta = minimise(objective, model.space, start, convex=True)
-        found = regular_maximum(model, theta, objective.expand(theta))
+        maximum = regular_maximum(model, theta, objective.expand(theta))
     elif not separated_by_a_column(model.sample):
         theta = solve(model, start, near=start is not None)
-        found = regular_maximum(model, theta, model.objective.expand(theta))
-    if found is not None:
-        return found
+        maximum = regular_maximum(model, theta, model.objective.expand(theta))
+    if maximum is not None:
+        return maximum
     everyone = everyone or model.sample
     ridge = _moments(everyone.covariates, everyone.share)
     mean = ridge[everyone.covariates.n_common].copy()
@@ -116,10 +116,10 @@ def finite_maximum(
 
 
 def leverages(
-    predictors: Predictors, sample: Sample, people: Floats, chances: Floats, rows: Ints
+    predictors: Predictors, sample: Sample, people: Floats, probabilities: Floats, rows: Ints
 ) -> Floats:
     """The leverage of one person in each of some rows, on a logistic model with these `chances`."""
-    variances = sample.share * chances * (1 - chances)
+    variances = sample.share * probabilities * (1 - probabilities)
     information = weighted_gram(predictors.covariates.packed, variances)
     if predictors.added is not None:
         information += _flexible_penalty(predictors, sample) / people.sum()

@@ -43,21 +43,21 @@ def rows_without_counterparts(weighting: Weighting, observed: ObservedArms) -> M
         study = replace(study, people=study.people / together, for_dropout=None)
         weighting = Weighting.of(study, study.people.sum(), near=weighting)
     sizes = study.people.sum() * (study.in_arm @ study.weight) / study.weight.sum()
-    for arm, chances in enumerate(weighting.propensities):
+    for arm, probabilities in enumerate(weighting.propensities):
         least = _least_chances(weighting, max(_HEAVY_SHARE, _HEAVY_MULTIPLE / sizes[arm]))
-        heavy[arm] = _clearly_below(chances, least, study.for_propensity, study)
+        heavy[arm] = _clearly_below(probabilities, least, study.for_propensity, study)
     many = (heavy @ _members(weighting) > _FEW) & (heavy @ study.people > _ONE_OUTLIER)
     return heavy & (many | (heavy * study.in_arm).any(axis=1))[:, None]
 
 
 def rows_seldom_followed(weighting: Weighting) -> Mask:
     """Mark the rows that would have an extreme weight because their like seldom has an outcome."""
-    study, followed = weighting.study, weighting.followed
-    if followed is None or study.for_dropout is None:
+    study, prob_observed = weighting.study, weighting.prob_observed
+    if prob_observed is None or study.for_dropout is None:
         return np.zeros(len(study.arm), dtype=bool)
     least = _least_chances(weighting, _HEAVY_SHARE) / weighting.own_propensities
     least = np.minimum(least, 1 / _HEAVY_MULTIPLE)
-    heavy = _clearly_below(followed, least, study.for_dropout, study)
+    heavy = _clearly_below(prob_observed, least, study.for_dropout, study)
     return heavy & (heavy @ _members(weighting) > _FEW or heavy[study.with_outcome].any())
 
 
@@ -112,17 +112,21 @@ def _told_apart(weighting: Weighting, errors: float = 0.0) -> int | None:
     return None
 
 
-def _clearly_below(chances: Floats, least: Floats, predictors: Predictors, study: Study) -> Mask:
+def _clearly_below(
+    probabilities: Floats, least: Floats, predictors: Predictors, study: Study
+) -> Mask:
     """Mark the fitted chances that stay below `least` when one typical person is added to each.
 
     A chance with the leverage h is as good as a proportion of 1 / h people, and among so few a low
     proportion may be luck.
     """
-    below = chances < least
+    below = probabilities < least
     if len(rows := np.flatnonzero(below)):
         sample = Sample(predictors.covariates, study.arm, study.weight, study.n_arms)
-        leverage = leverages(predictors, sample, study.people, chances, rows)
-        smoothed = (chances[rows] + leverage * (chances @ sample.share)) / (1 + leverage)
+        leverage = leverages(predictors, sample, study.people, probabilities, rows)
+        smoothed = (probabilities[rows] + leverage * (probabilities @ sample.share)) / (
+            1 + leverage
+        )
         below[rows] = smoothed < least[rows]
     return below
 

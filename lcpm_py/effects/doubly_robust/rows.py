@@ -93,8 +93,10 @@ def restricted(observed: ObservedArms, keep: Mask, plan: Plan) -> ObservedArms:
     )
     arms = replace(observed.arms, of_row=observed.arms.of_row[keep])
     has_outcome = None if observed.has_outcome is None else observed.has_outcome[keep]
-    holes = {name: rows[keep] for name, rows in observed.holes.items()}
-    return replace(_observed(data, arms, plan), has_outcome=has_outcome, holes=holes)
+    missing_covariates = {name: rows[keep] for name, rows in observed.missing_covariates.items()}
+    return replace(
+        _observed(data, arms, plan), has_outcome=has_outcome, missing_covariates=missing_covariates
+    )
 
 
 class _FilledTable(InputTable):
@@ -132,13 +134,18 @@ def _keeping_incomplete(
         )
     handled = {exposure, *data.linear.model_terms.may_be_missing}
     fillable = [name for name in data.encoding.variables if plan.randomized and name not in handled]
-    holes = {name: table.column(name).isna().to_numpy() & wanted for name in fillable}
-    holes = {name: blank for name, blank in holes.items() if blank.any()}
-    if plan.missing != "weight" and not any(blank[lacking].any() for blank in holes.values()):
-        holes = {}
-    if not (holes or lacking.any()):
+    missing_covariates = {name: table.column(name).isna().to_numpy() & wanted for name in fillable}
+    missing_covariates = {name: blank for name, blank in missing_covariates.items() if blank.any()}
+    if plan.missing != "weight" and not any(
+        blank[lacking].any() for blank in missing_covariates.values()
+    ):
+        missing_covariates = {}
+    if not (missing_covariates or lacking.any()):
         return complete
-    filled = {name: (blank, int(donors[_typical_row(data, name)])) for name, blank in holes.items()}
+    filled = {
+        name: (blank, int(donors[_typical_row(data, name)]))
+        for name, blank in missing_covariates.items()
+    }
     filled |= dict.fromkeys(data.response_columns, (lacking, donors[0]))
     larger = build(_FilledTable(table, filled))
     # Those who are still left out now have the reason that weighting cannot mend.
@@ -149,7 +156,9 @@ def _keeping_incomplete(
     return replace(
         _with_arms(replace(larger, rows=record), exposure, plan, table),
         has_outcome=~lacking[used] if lacking[used].any() else None,
-        holes={name: blank[used] for name, blank in holes.items() if blank[used].any()},
+        missing_covariates={
+            name: blank[used] for name, blank in missing_covariates.items() if blank[used].any()
+        },
     )
 
 

@@ -159,7 +159,7 @@ def flexible_terms(
     """The splines and products of some terms, learnt from all the frame's rows or from some."""
     data, arms = observed.data, observed.arms
     covariates = list(covariates_of(terms, raw, data.frame, arms.exposure))
-    marks = missing_indicators(terms, observed.holes)
+    marks = missing_indicators(terms, observed.missing_covariates)
     covariates += [Covariate(name, name, values) for name, values in marks.items()]
     level = (
         np.bincount(data.frame_rows, data.sample.level * data.sample.weight) / data.frame_weights
@@ -183,7 +183,7 @@ def _columns(
         require_cells(
             len(data.sample), len(raw) + len(added or ()), "A flexible model", "Use fewer terms."
         )
-    return [*raw, *missing_indicators(terms, observed.holes).values()], added
+    return [*raw, *missing_indicators(terms, observed.missing_covariates).values()], added
 
 
 def _joined(

@@ -49,8 +49,8 @@ def standardized_risks(
     """The risks had everyone each value of the exposure, with their ratios and differences."""
     values, of_reference = _values(fits, exposure, values, reference)
     each = [Standardizer.of(fit, over, covariates, [exposure]) for fit in fits]
-    found = estimate([one.arms(exposure, values) for one in each], measures.risks_and_contrasts)
-    table = with_notes(measure_table(found, alpha))
+    estimated = estimate([one.arms(exposure, values) for one in each], measures.risks_and_contrasts)
+    table = with_notes(measure_table(estimated, alpha))
     return Cautioned(table, (*of_reference, *_of_event(fits), *table_cautions(each, table)))
 
 
@@ -138,9 +138,9 @@ def _of_event(fits: Sequence[Fit]) -> Sequence[Caution]:
 
 
 def _contrasts(conditional: str | None, record: ArmRisks) -> list[Measure]:
-    found = measures.only(measures.risks_and_contrasts(record), RATIO, DIFFERENCE)
+    chosen = measures.only(measures.risks_and_contrasts(record), RATIO, DIFFERENCE)
     assert record.fit is not None
-    return [record.fit.conditional_ratio(conditional, 1), *found] if conditional else found
+    return [record.fit.conditional_ratio(conditional, 1), *chosen] if conditional else chosen
 
 
 def _marginal(each: Sequence[Standardizer], name: str, alpha: float) -> Iterator[pd.DataFrame]:
@@ -149,14 +149,14 @@ def _marginal(each: Sequence[Standardizer], name: str, alpha: float) -> Iterator
     levels = _same([is_discrete(f, name) and levels_of(f.data.frame[name]) for f in fits])
     if not levels:
         slopes = [one.slopes(name) for one in each]
-        found = estimate(slopes, lambda record: [Measure("slope", 0, record.risks[0], "plain")])
+        estimated = estimate(slopes, lambda record: [Measure("slope", 0, record.risks[0], "plain")])
         changes = ["slope"]
     else:
         records = [one.arms(name, levels, one.fit.data.response.shown) for one in each]
-        found = estimate(records, measures.differences)
+        estimated = estimate(records, measures.differences)
         changes = [f"{label(level)} vs {label(levels[0])}" for level in levels[1:]]
     if changes:
-        table = measure_table(found, alpha).drop(columns=["measure", *_ARMS])
+        table = measure_table(estimated, alpha).drop(columns=["measure", *_ARMS])
         table.insert(0, "change", np.repeat(changes, len(table) // len(changes)))
         table.insert(0, "variable", name)
         yield table

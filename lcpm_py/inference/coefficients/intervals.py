@@ -86,10 +86,10 @@ def contrast_columns(fit: Fit, weights: Floats, options: IntervalOptions) -> Col
             "method", options.method, "is for single parameters. Use 'profile'.", "intervals"
         )
     functions = fit.functions_of(weights)
-    found = fit.estimates_of(functions)
+    estimates = fit.estimates_of(functions)
     methods = np.full(len(weights), chosen)
     return _with_limits(
-        fit, found.values, found.standard_errors, functions.__getitem__, methods, options
+        fit, estimates.values, estimates.standard_errors, functions.__getitem__, methods, options
     )
 
 

@@ -106,12 +106,12 @@ def _parse(text: str, parameters: ParameterMap) -> tuple[Floats, Floats]:
     names = "|".join(map(re.escape, sorted(groups, key=len, reverse=True))) or "(?!)"
     coded = re.sub(
         rf"(?<![\w.])`?({names})`?(?![\w.\[])",
-        lambda found: "&".join(f"_p{k}" for k in groups[found[1]]),
+        lambda match: "&".join(f"_p{k}" for k in groups[match[1]]),
         text,
     )
     # formulaic reads no exponent notation.
     coded = re.sub(
-        r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d+", lambda found: f"{Decimal(found[0]):f}", coded
+        r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d+", lambda match: f"{Decimal(match[0]):f}", coded
     )
     clauses = [equation for clause in coded.split(",") for equation in _equations(clause)]
     try:

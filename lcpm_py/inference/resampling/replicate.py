@@ -19,10 +19,10 @@ def replicate_estimates(
     """The estimates and status of one replicate; NaN for an estimate it leaves undetermined."""
     present = np.bincount(draw.level, minlength=model.sample.n_levels) > 0
     if present.all() or not isinstance(parameters, LinearParameterMap):
-        found = maximise(draw.applied_to(model), start, near=start is not None)
-        if found.limit is None and found.plateau is None:
-            return parameters.to_user(found.theta), found.status
-        return found.unique_values(parameters.matrix), found.status
+        maximum = maximise(draw.applied_to(model), start, near=start is not None)
+        if maximum.limit is None and maximum.plateau is None:
+            return parameters.to_user(maximum.theta), maximum.status
+        return maximum.unique_values(parameters.matrix), maximum.status
     return _without_levels(model, parameters, start, draw, present)
 
 
@@ -44,18 +44,20 @@ def _without_levels(
     kept = np.flatnonzero(present)[:-1]
     if start is not None:
         start = start[_positions(model, kept)]
-    found = maximise(model.on(replace(sample, n_levels=n_cuts + 1)), start, near=start is not None)
+    maximum = maximise(
+        model.on(replace(sample, n_levels=n_cuts + 1)), start, near=start is not None
+    )
 
     below, above = place[:-1] < 0, place[:-1] >= n_cuts
     if not model.ordered_levels:
         below = ~present[:-1]
         above = present[:-1] & ~present[-1]
-    source = _positions(found.model, place[:-1].clip(0, n_cuts - 1))
-    if found.limit is None and found.plateau is None:
-        values = parameters.to_user(found.theta[source])
+    source = _positions(maximum.model, place[:-1].clip(0, n_cuts - 1))
+    if maximum.limit is None and maximum.plateau is None:
+        values = parameters.to_user(maximum.theta[source])
     else:
-        spread = sparse.eye_array(found.model.size, format="csr")[source]
-        values = found.unique_values(parameters.matrix @ spread)
+        spread = sparse.eye_array(maximum.model.size, format="csr")[source]
+        values = maximum.unique_values(parameters.matrix @ spread)
 
     # Above the highest level present the risk is 1 for everyone. Most links need an infinite cut
     # for that. The log link needs a predictor of 0, which common slopes or an offset rule out.
@@ -69,7 +71,7 @@ def _without_levels(
     for slope in parameters.slopes:
         if slope.cut is not None and (below[slope.cut] or above[slope.cut]):
             values[slope.position] = np.nan if below[slope.cut] else own_at_one
-    return values, found.status
+    return values, maximum.status
 
 
 def _positions(model: Model, cuts: Ints) -> Ints:

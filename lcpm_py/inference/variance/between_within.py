@@ -27,11 +27,11 @@ class BetweenWithin(Covariance):
     between_df: int
 
     @classmethod
-    def around(cls, found: Covariance, model: RandomIntercept, hessian: Hessian) -> "BetweenWithin":
+    def around(cls, base: Covariance, model: RandomIntercept, hessian: Hessian) -> "BetweenWithin":
         directions = model.cluster_level_directions
         within = invert(directions.T @ dense(hessian) @ directions, model.sample.total)
         between = directions @ within.root
-        return cls(found.root, found.null, between=between, between_df=model.between_df)
+        return cls(base.root, base.null, between=between, between_df=model.between_df)
 
     def degrees_of_freedom(self, functions: Floats) -> Floats:
         part, whole = (((functions @ root) ** 2).sum(axis=1) for root in (self.between, self.root))

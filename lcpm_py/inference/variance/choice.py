@@ -77,14 +77,14 @@ def cautions_of_choice(
 
 
 def cautions_of_covariance(
-    found: Covariance, cov_spec: CovarianceSpec, fit: LabelledMaximum
+    covariance: Covariance, cov_spec: CovarianceSpec, fit: LabelledMaximum
 ) -> list[Caution]:
     """The cautions that say why a sandwich gives some parameters no standard error."""
-    if found.singularity is None:
+    if covariance.singularity is None:
         return []
     sampling, parameters, cautions = cov_spec.sampling, fit.parameters, []
     unit = "person" if sampling is None else "PSU" if sampling.is_survey else "cluster"
-    if (lone := found.rests_on_one_unit(parameters.to_user)).any():
+    if (lone := covariance.rests_on_one_unit(parameters.to_user)).any():
         problem = (
             "There is no standard error for ",
             slope_mentions(fit, parameters.names[lone]),
@@ -93,7 +93,7 @@ def cautions_of_covariance(
         )
         remedy = f"Merge or drop that group, or take in more {unit}s."
         cautions.append(Caution(f"single {unit}", problem, remedy))
-    if (zero := found.parameter_variances(parameters) == 0).any():
+    if (zero := covariance.parameter_variances(parameters) == 0).any():
         problem = (
             "There is no standard error for ",
             slope_mentions(fit, parameters.names[zero]),

@@ -65,8 +65,8 @@ def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
     outcomes = workers.run(work, range(len(weights.names)), None, None, "Replicates")
     ends = [outcome if isinstance(outcome, str) else outcome[2] for outcome in outcomes]
     usable, cautions = usable_replicates(weights, ends)
-    found = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
-    maxima = [replace(maximum, theta=theta, limit=limit) for theta, limit, _ in found]
+    solved = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
+    maxima = [replace(maximum, theta=theta, limit=limit) for theta, limit, _ in solved]
     return Replicates(maxima, usable, sampling.unit, list(cautions))
 
 
@@ -103,18 +103,18 @@ def _replicate_estimate(
     sample = replace(sample, weight=weight) if weight.all() else sample.take(rows, weight[rows])
     if not sample.level_totals.all():
         return "a level of the response has no weight"
-    model, found = model.on(sample), None
+    model, maximum = model.on(sample), None
     if guesses is not None and (model.space.slack(guesses[replicate]) > 0).all():
         with suppress(LcpmError):
-            found = maximise(model, guesses[replicate], near=True)
+            maximum = maximise(model, guesses[replicate], near=True)
     try:
-        found = found or maximise(model, theta, near=True)
+        maximum = maximum or maximise(model, theta, near=True)
     except LcpmError:
         return "no maximum could be certified"
-    limit = found.limit
+    limit = maximum.limit
     if limit is not None:  # Its constraints are dropped, since they hold a copy of the data.
         limit = replace(limit, space=ParameterSpace([], model.size))
-    return found.theta, limit, found.status
+    return maximum.theta, limit, maximum.status
 
 
 def _cautions(names: Sequence[str], ends: Sequence[Status | str]) -> list[Caution]:

@@ -24,7 +24,7 @@ def table_of_effect_subgroups(
     is_common = subgroups.overall.differences is None
     subject = f"{'common ' if is_common else ''}{ratio}s for {event}"
     layout = subgroup_layout(subgroups, labels, options, ratio, subject, words.events)
-    names = series([labels.variable(grouping.by) for grouping in subgroups.splits])
+    names = series([labels.variable(grouping.by) for grouping in subgroups.groupings])
     several = subgroups.overall.ratios.estimate.size > 1
     tested = f"common {ratio}" if is_common else f"{ratio}, or the {difference},"
     subgroup_notes = [
@@ -36,7 +36,9 @@ def table_of_effect_subgroups(
         subgroup_notes.append(
             "The tests of interaction allow for the sampling units that subgroups share."
         )
-    if by_score := [labels.variable(s.by) for s in subgroups.splits if s.test.name == "Score test"]:
+    if by_score := [
+        labels.variable(s.by) for s in subgroups.groupings if s.test.name == "Score test"
+    ]:
         subgroup_notes.append(
             f"Since a ratio is 0 or infinite, the subgroups of {series(by_score)} have a score "
             "test of the ratios instead, which takes them as independent"

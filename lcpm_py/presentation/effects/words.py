@@ -267,12 +267,10 @@ class EffectWords:
                 "Those without an outcome are left out (a complete-case analysis), which assumes "
                 "that they are like the others."
             )
-        if first.holes:
+        if first.missing_covariates:
+            names = series([self.labels.variable(name) for name in first.missing_covariates])
             indicator = cited("missing-indicator method", "White and Thompson 2005", cite)
-            sentences.append(
-                f"Missing values of {series([self.labels.variable(name) for name in first.holes])} "
-                f"were handled by the {indicator}."
-            )
+            sentences.append(f"Missing values of {names} were handled by the {indicator}.")
         return sentences
 
     def limits(self, alpha: float, cite: bool, measures: tuple[str, ...]) -> str:
@@ -358,7 +356,8 @@ class EffectWords:
                         f"{self.labels.factor(factor)}: {level_label}"
                     )
         words |= {
-            f"{name} missing": f"{self.labels.variable(name)}: missing" for name in first.holes
+            f"{name} missing": f"{self.labels.variable(name)}: missing"
+            for name in first.missing_covariates
         }
         words = dict(self.labels.names) | words | self.labels.columns(first)
         for column in self._added:

@@ -91,7 +91,7 @@ def baseline_of_effects(
         )
     if observed[0].subset is not None:
         notes = [f"The table describes {words.population}."]
-    incomplete = notes or words.weights_dropouts or observed[0].holes
+    incomplete = notes or words.weights_dropouts or observed[0].missing_covariates
     if words.randomized and incomplete and models[0].source_table.table is not None:
         imputed = [People.randomised(one) for one in observed]
         whom = "everyone randomised"

@@ -30,7 +30,7 @@ def table_of_subgroups(
     """The table for a fit."""
     analysis, method, measure = (
         subgroups.analysis,
-        subgroups.splits[0].method,
+        subgroups.groupings[0].method,
         labels.measure_of(subgroups.analysis.first),
     )
     more, cautions = _sentences(subgroups, labels), _cautions(subgroups)
@@ -59,7 +59,7 @@ def subgroup_layout(
     """The table without its notes. `subject` says what is estimated, and `cuts` heads each cut."""
     lines: list[Line] = []
     groups: list[Subgroup | None] = []  # The heading line of a variable has none.
-    for grouping in subgroups.splits:
+    for grouping in subgroups.groupings:
         name = labels.variable(grouping.by)
         lines += [Line(name), *(Line(name, labels.level(grouping.by, v)) for v in grouping.levels)]
         groups += [None, *grouping.groups]
@@ -129,14 +129,16 @@ def _columns(
 
 def _tests(subgroups: Subgroups) -> Iterator[Column]:
     """The p-values for interaction, each on the heading line of its variable."""
-    tests = {"p for interaction": [grouping.test for grouping in subgroups.splits]}
-    if of_differences := [s.test_of_differences for s in subgroups.splits if s.test_of_differences]:
+    tests = {"p for interaction": [grouping.test for grouping in subgroups.groupings]}
+    if of_differences := [
+        s.test_of_differences for s in subgroups.groupings if s.test_of_differences
+    ]:
         tests = {
             "p for interaction, ratio": tests["p for interaction"],
             "p for interaction, difference": of_differences,
         }
     for heading, column_tests in tests.items():
-        both = zip(column_tests, subgroups.splits, strict=True)
+        both = zip(column_tests, subgroups.groupings, strict=True)
         cells = [
             c
             for test, grouping in both
@@ -146,7 +148,7 @@ def _tests(subgroups: Subgroups) -> Iterator[Column]:
 
 
 def _sentences(subgroups: SubgroupsOfFit, labels: Labels) -> list[str]:
-    analysis, parts = subgroups.analysis, subgroups.splits
+    analysis, parts = subgroups.analysis, subgroups.groupings
     names, usual = [labels.variable(part.by) for part in parts], parts[0].method
     sentences = [
         f"Subgroup ratios are from the model with the interaction of "
@@ -176,7 +178,7 @@ def _sentences(subgroups: SubgroupsOfFit, labels: Labels) -> list[str]:
 def _cautions(subgroups: SubgroupsOfFit) -> list[Caution]:
     """The footnote's cautions. Those of a subgroup's blanks explain an infinite estimate better."""
     analysis, of_models = subgroups.analysis, []
-    for part in subgroups.splits:
+    for part in subgroups.groupings:
         opening = "In the model with ", variable(part.by), ":"
         ratios = np.array([group.ratios.estimate for group in part.groups])
         told = not ((ratios > 0) & (ratios < np.inf)).all()

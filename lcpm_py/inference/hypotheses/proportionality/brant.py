@@ -69,8 +69,8 @@ class BinaryFits:
         """The degrees of freedom of each slope's t interval."""
         if not self.cov_spec.correction:
             return self.cov_spec.df
-        found = (covariance_of(fit, self.cov_spec) for fit in self.fits)
-        return np.array([one.degrees_of_freedom(self.to_slopes) for one in found])
+        covariances = (covariance_of(fit, self.cov_spec) for fit in self.fits)
+        return np.array([one.degrees_of_freedom(self.to_slopes) for one in covariances])
 
     def conditional_errors(self) -> Floats:
         """Each slope's standard error given its slopes at the other cuts; (cuts, columns)."""
@@ -102,11 +102,11 @@ def binary_fits(
     require_cells(len(model.sample), size, "Brant's test", fewer)
     with row_threads(len(model.sample) > BLOCK_ROWS):
         starts = [*[None] * (model.layout.n_cuts - 1), at_last_cut]
-        found = {cut: _binary_fit(model, cut, start) for cut, start in enumerate(starts)}
-    cuts, fits = [c for c, fit in found.items() if fit], [fit for fit in found.values() if fit]
+        fit_at = {cut: _binary_fit(model, cut, start) for cut, start in enumerate(starts)}
+    cuts, fits = [c for c, fit in fit_at.items() if fit], [fit for fit in fit_at.values() if fit]
     if len(fits) < 2:
         raise NotAvailableError(
-            f"Only {len(fits)} of the {len(found)} cuts has a finite, unique binary fit with "
+            f"Only {len(fits)} of the {len(fit_at)} cuts has a finite, unique binary fit with "
             f"standard errors, and Brant's tests need two. {remedy(cov_spec)}"
         )
     # A fitted probability of one has no binomial variance for the model-based formula to use.

@@ -143,11 +143,11 @@ class CommonSlopeHypothesis:
         table = self.free.functions(self._per_cut_positions.ravel())
         table = table.reshape(*self._per_cut_positions.shape, -1)
         contrasts = (table[:-1] - table[1:]).reshape(-1, free.model.size)
-        found = covariance(free, self.cov_spec)
+        of_free = covariance(free, self.cov_spec)
         statistic = quadratic_form(
-            free.values(contrasts), found.of(contrasts), remedy(self.cov_spec)
+            free.values(contrasts), of_free.of(contrasts), remedy(self.cov_spec)
         )
-        df = found.joint_df(contrasts)
+        df = of_free.joint_df(contrasts)
         return chi_square_test(NAMES["wald"], statistic, len(contrasts), df, (free,))
 
     @property
