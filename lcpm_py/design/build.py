@@ -294,10 +294,22 @@ def _note_aliased(model_terms: ModelTerms, wanted: ColumnRoles, kept: ColumnRole
     located = {*wanted.common, *wanted.per_cut} - {*kept.common, *kept.per_cut}
     names = [model_terms.location.names[k] for k in sorted(located)]
     names += [f"scale:{model_terms.scale.names[k]}" for k in wanted.scale if k not in kept.scale]
-    if names:
-        note(
-            "aliased columns",
-            f"The columns {listing(names)} are constant or aliased (linear combinations of the "
-            "others), and are dropped.",
-            "Remove them from the formula.",
+    if not names:
+        return
+    problem = (
+        f"The columns {listing(names)} are constant or aliased (linear combinations of the "
+        "others), and are dropped."
+    )
+    location = model_terms.location
+    dropped_from = dict.fromkeys(location.terms[k] for k in sorted(located))
+    remaining = {location.terms[k] for k in (*kept.common, *kept.per_cut)}
+    # A factor that loses one level's column has that level in its reference group.
+    factors = [term_name(t) for t in location.formula_terms if len(t.factors) == 1]
+    remedy = "Remove their terms from the formula, or the terms that they repeat."
+    if partly := [term for term in dropped_from if term in remaining and term in factors]:
+        problem += (
+            f" The other estimates for {listing(partly)}, and those of any term that overlaps with "
+            "it, may then not compare the groups that their names say, and should not be reported."
         )
+        remedy = f"Remove from the formula either {listing(partly)} or the term that overlaps it."
+    note("aliased columns", problem, remedy)

@@ -144,7 +144,7 @@ def test_a_condition_that_fails_is_written_as_its_opposite(condition, words):
 def test_the_test_of_a_common_ratio_has_the_freedom_of_the_fewest_clusters():
     data = TRIAL.assign(site=ROW // 12, part=ROW // 12 % 5 < 2, y=ROW**2 % 7 % 3)
     found = lp.exposure_effect("y ~ arm", data, randomized=True, cluster="site")
-    common = subgroups_of_effect(found._comparison, "part", 0.05).common.splits[0]
+    common = subgroups_of_effect(found._comparison, "part", 0.05).common.groupings[0]
     parts = [
         lp.exposure_effect("y ~ arm", rows, randomized=True, cluster="site").common
         for _, rows in data.groupby("part")

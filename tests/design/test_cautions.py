@@ -101,3 +101,11 @@ def test_the_command_reads_the_numbers_of_imputations_to_warn_of_them(tmp_path):
     pd.concat(DATA.assign(**{".imp": k}) for k in (1, 2)).to_csv(path := tmp_path / "long.csv")
     done = CliRunner().invoke(app, ["effect", str(path), "dead ~ z"])
     assert done.stderr.count("Pass --imputation .imp.") == 1
+
+
+def test_the_table_of_a_nested_factor_says_that_its_ratios_have_another_meaning():
+    counts = {"region": list("nnss"), "site": list("abcd"), "ev": [10, 20, 40, 10], "no": [90] * 4}
+    with pytest.warns(lp.LcpmWarning, match="either 'site' or the term that overlaps"):
+        fit = lp.log_binomial("ev + no ~ region + site", counts)
+    assert "should not be reported" in " ".join(lp.table(fit, crude=False).notes)
+    assert not lp.log_binomial("ev + no ~ site", counts).cautions

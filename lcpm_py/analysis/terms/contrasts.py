@@ -100,7 +100,7 @@ def no_difference_test(
     fit = analysis.first
     weights = slope_weights(fit, differences, per_cut=True) if informative is None else informative
     if not len(weights := weights[weights.any(axis=1)]):
-        return blank_test(_WALD, 0, "The data hold no information on it.")
+        return blank_test(_WALD, 0, "Given the other terms, the data hold no information on it.")
     independent, _ = restrictions(fit.parameters, weights, None)
     count, by_profile = len(independent), analysis.interval_method(options.method) == "profile"
     if count == 1:

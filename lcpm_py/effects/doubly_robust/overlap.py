@@ -82,9 +82,10 @@ def require_some_overlap(weighting: Weighting, observed: ObservedArms, plan: Pla
     if arm := _told_apart(plain):
         raise NotAvailableError(
             f"The covariates tell {arms.name(arm)} from {arms.name(0)} in every row, so nobody "
-            f"has a counterpart in the other arm. Remove the term that determines "
-            f"{show(arms.exposure)}; if it is a cluster in which everyone has the same "
-            f"exposure, pass it as {spell('cluster')}."
+            f"has a counterpart in the other arm. If the term that determines "
+            f"{show(arms.exposure)} is a confounder, these data cannot give the effect. If it is a "
+            f"cluster in which everyone has the same exposure, pass it as {spell('cluster')}. "
+            "Otherwise remove it."
         )
     if study.undetermined is None or not study.undetermined.any():
         return

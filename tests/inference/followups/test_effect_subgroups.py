@@ -169,7 +169,7 @@ def test_the_common_ratios_are_compared_with_the_clusters_that_they_share():
     score, sign = 3 - data["y"], (2 * data["g"] - 1) * (2 * data["arm"] - 1) / 100
     mean = score.groupby([data["g"], data["arm"]]).transform("mean")
     variance = ((sign * (score / mean - 1)).groupby(site).sum() ** 2).sum() * 40 / 39
-    [split] = subgroups_of_effect(effect._comparison, "g", 0.05).common.splits
+    [split] = subgroups_of_effect(effect._comparison, "g", 0.05).common.groupings
     assert split.test.statistic == pytest.approx((sign * np.log(mean)).sum() ** 2 / variance)
 
 
