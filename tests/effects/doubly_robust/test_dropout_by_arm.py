@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import lcpm_py as lp
 from lcpm_py.effects.doubly_robust import dropout, findings
 from tests import support
-from tests.inference.risks.doubly_robust.test_flexible import curved, follow
+from tests.effects.doubly_robust.test_flexible import curved, follow
 
 # The events, the others and the missing. Half are severe, so both risks are 0.35.
 CELLS = [(0, 0, 50, 450, 0), (0, 1, 120, 80, 300), (1, 0, 90, 210, 200), (1, 1, 180, 270, 50)]

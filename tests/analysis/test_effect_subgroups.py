@@ -9,8 +9,8 @@ from scipy import stats
 import lcpm_py as lp
 from lcpm_py.analysis.followups.effect_subgroups import subgroups_of_effect
 from tests import support
-from tests.inference.risks.doubly_robust.test_flexible import curved
-from tests.inference.risks.doubly_robust.test_missing import with_dropout
+from tests.effects.doubly_robust.test_flexible import curved
+from tests.effects.doubly_robust.test_missing import with_dropout
 
 DATA = curved(1200, bend=0.1)
 RATIO, DIFFERENCE = (

@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 
 import lcpm_py as lp
 from tests import support
-from tests.inference.risks.doubly_robust.test_estimates import study
+from tests.effects.doubly_robust.test_estimates import study
 
 
 def two_arms(events, sizes, **options):

@@ -7,7 +7,7 @@ from scipy import special
 
 import lcpm_py as lp
 from tests import support
-from tests.inference.risks.doubly_robust.test_flexible import follow
+from tests.effects.doubly_robust.test_flexible import follow
 
 
 def hospitals(n_clusters, size=10):

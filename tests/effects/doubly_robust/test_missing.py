@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import lcpm_py as lp
 from tests import support
-from tests.inference.risks.doubly_robust.test_flexible import NUMBERS, curved, follow
+from tests.effects.doubly_robust.test_flexible import NUMBERS, curved, follow
 
 OPT = "I(`V5.PD.avg` >= 2.75) ~ Group + Clinic + Age + `BL.PD.avg`"
 # In each arm and at each x: the events, the others, and those without an outcome.

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import lcpm_py as lp
 from tests import support
-from tests.inference.risks.doubly_robust.test_flexible import follow
+from tests.effects.doubly_robust.test_flexible import follow
 
 # Each arm has 100, with 20 and 30 events. 20 have no outcome, and 19 of those no sex either.
 CELLS = [

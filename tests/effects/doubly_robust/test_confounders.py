@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import lcpm_py as lp
 from tests import support
-from tests.inference.risks.doubly_robust.test_flexible import curved
+from tests.effects.doubly_robust.test_flexible import curved
 
 SITES = pd.DataFrame(
     {

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import lcpm_py as lp
 from tests import support
-from tests.inference.risks.doubly_robust.test_estimates import study
+from tests.effects.doubly_robust.test_estimates import study
 
 DEATHS = pd.DataFrame({"x": [0, 0, 1, 1], "death": [1, 0, 1, 0], "n": [10, 90, 20, 80]})
 
