@@ -14,9 +14,7 @@ from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.row_record import RowCounts, RowStatus
 from lcpm_py.design.selection import Inputs, RowOptions, select_rows
 from lcpm_py.design.weights import are_whole
-from lcpm_py.effects.arms import Arms
-from lcpm_py.effects.enrolment import Enrolment, clusters_by_arm
-from lcpm_py.effects.observed import ObservedArms
+from lcpm_py.effects.arms import Arms, Enrolment, ObservedArms, clusters_by_arm
 from lcpm_py.errors import InputError
 from lcpm_py.formula.knots import Frequencies
 from lcpm_py.frames import values
@@ -28,8 +26,8 @@ from lcpm_py.messages import show
 MOST_ARMS, _MOST_LEVELS = 12, 60  # More do not fit across a page, or down it.
 _FEW = 10  # So few different values are never taken for an identifier.
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|seqn|rownames)($|[\W_]))|ID$|[a-z]Id$")
-STATISTICS = ["n", "missing", "count", "percent", "mean", "sd", "q1", "median", "q3"]
-STATISTICS += ["before", "after"]
+_STATISTICS = ["n", "missing", "count", "percent", "mean", "sd", "q1", "median", "q3"]
+_STATISTICS += ["before", "after"]
 _ROUNDING = 1e-12  # Sums that are equal on paper differ by less than this share.
 
 
@@ -167,12 +165,18 @@ class People:
 
 
 class Characteristic(NamedTuple):
-    """One variable's `STATISTICS`, with the axes (level, arm, statistic). The last arm is all."""
+    """The summary of one variable in each arm."""
 
     name: str
     kind: Literal["mean", "median", "levels"]
     levels: list[Any]  # [None] for a number
-    numbers: Floats
+    # Each of the `_STATISTICS` by level (row) and arm (column). The last column is all the arms.
+    statistics: dict[str, Floats]
+
+    def by_arm(self, level: int) -> list[dict[str, float]]:
+        """The statistics of one level in each arm, and then in all."""
+        arms = zip(*(statistic[level] for statistic in self.statistics.values()), strict=True)
+        return [dict(zip(self.statistics, arm, strict=True)) for arm in arms]
 
 
 def characteristic(
@@ -194,7 +198,12 @@ def characteristic(
             [_of_number(people, column.to_numpy(float), name in medians)]
             for people, column in zip(imputed, columns, strict=True)
         ]
-        return Characteristic(name, kind, [None], np.mean(numbers, axis=0))
+        return Characteristic(
+            name,
+            kind,
+            [None],
+            dict(zip(_STATISTICS, np.moveaxis(np.mean(numbers, axis=0), 2, 0), strict=True)),
+        )
     codes, levels = _levels(whole)
     if len(levels) > min(_MOST_LEVELS, max(_FEW, imputed[0].sizes[-1] / 3)):
         raise NoCharacteristicError(
@@ -206,7 +215,12 @@ def characteristic(
         _of_levels(people, part, max(len(levels), 1))
         for people, part in zip(imputed, parts, strict=True)
     ]
-    return Characteristic(name, "levels", levels or [None], np.mean(numbers, axis=0))
+    return Characteristic(
+        name,
+        "levels",
+        levels or [None],
+        dict(zip(_STATISTICS, np.moveaxis(np.mean(numbers, axis=0), 2, 0), strict=True)),
+    )
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -244,7 +258,7 @@ def _of_levels(people: People, codes: Ints, n_levels: int) -> list[Floats]:
 def _statistics(
     people: People, n: Floats, means: Floats, variance: Floats, statistics: dict[str, Floats]
 ) -> Floats:
-    """The `STATISTICS` in each arm and in all. `means` has a row for each weighting."""
+    """The `_STATISTICS` in each arm and in all. `means` has a row for each weighting."""
     # As in an effect's balance, both differences are in units of the spread before weighting.
     spread = np.sqrt((variance + variance[0]) / 2)
     spread[[0, -1]] = np.nan
@@ -256,7 +270,7 @@ def _statistics(
         "before": before,
         "after": after,
     }
-    return np.column_stack([statistics.get(name, np.full(len(n), np.nan)) for name in STATISTICS])
+    return np.column_stack([statistics.get(name, np.full(len(n), np.nan)) for name in _STATISTICS])
 
 
 def _quartiles(column: Floats, weights: Floats, sampled: bool) -> Floats:

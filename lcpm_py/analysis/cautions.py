@@ -1,11 +1,17 @@
 """Every caution that goes with the estimates of an analysis."""
 
-from lcpm_py.analysis.pooling import pooling_cautions
-from lcpm_py.analysis.protocol import Analysis
+from collections.abc import Iterator
+
+import numpy as np
+
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.cautions import Caution, Phrase
+from lcpm_py.design.imputed import layout_cautions
 from lcpm_py.diagnostics.findings import LEAD
 from lcpm_py.estimation.cautions import boundary_cautions, estimate_cautions, zero_sd_cautions
 from lcpm_py.estimation.events import event_cautions
+from lcpm_py.maximum.certified import Status
+from lcpm_py.messages import spell
 
 
 def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
@@ -45,3 +51,34 @@ def cautions_of_refit(original: Analysis, other: Analysis, opening: Phrase) -> l
         problems = tuple((" " if k else "", finding.problem) for k, finding in enumerate(new))
         cautions.append(Caution("checks", problems, new[-1].remedy).about((f"{LEAD}. ", opening)))
     return cautions
+
+
+def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
+    """The cautions that arise only from pooling. A single fit has none."""
+    if analysis.imputations is None:
+        return
+    fits = analysis.fits
+    yield from layout_cautions(analysis.first.data)
+    used = [fit.data.counts.used for fit in fits]
+    if min(used) != max(used):
+        yield Caution(
+            "rows pooled",
+            f"The fits use from {min(used):,} to {max(used):,} rows.",
+            "That is right only if the rows were chosen by an imputed variable.",
+        )
+    if all(np.array_equal(fit.values, fits[0].values) for fit in fits):
+        yield Caution(
+            "identical imputations",
+            "All the fits are the same, so pooling adds no variance.",
+            "Check that each was given its own imputed data set.",
+        )
+    if count := sum(fit.maximum.coefficient_status is Status.BOUNDARY for fit in fits):
+        yield Caution(
+            "boundary",
+            f"The fit is on the boundary in {count} of the {len(fits)} imputations. Pooled "
+            "intervals use standard errors that ignore the constraints, and hold only if the model "
+            "is right.",
+            f"{spell('estimator', 'poisson')} has no boundary."
+            if fits[0].settings.link.gives_risk_ratios
+            else "",
+        )

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.coefficients.ratios import require_ratio, slope_positions

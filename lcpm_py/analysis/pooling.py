@@ -1,122 +1,23 @@
 """Fits of one model to imputed data sets, pooled by Rubin's rules."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from lcpm_py.analysis.matching import require_matching
-from lcpm_py.analysis.protocol import Analysis
-from lcpm_py.analysis.single import SingleFit
-from lcpm_py.arrays import Floats, Ints
-from lcpm_py.cautions import Caution, Cautioned, across_imputations
-from lcpm_py.design.imputed import layout_cautions
-from lcpm_py.diagnostics.assumptions import Assumptions
-from lcpm_py.errors import InputError, NotAvailableError, require_choice
-from lcpm_py.inference.coefficients.intervals import METHODS
-from lcpm_py.inference.estimates import (
-    Columns,
-    Estimates,
-    IntervalOptions,
-    log_scale_limits,
-    wald_columns,
-)
+from lcpm_py.analysis.cautions import pooling_cautions
+from lcpm_py.analysis.fits import PooledFit, SingleFit
+from lcpm_py.cautions import Cautioned
+from lcpm_py.design.imputed import only_imputations, require_imputed
+from lcpm_py.design.model_data import ModelData
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.hypotheses.wald import FEWER_TERMS
-from lcpm_py.inference.rubin import PooledEstimates, combine, d1_test
 from lcpm_py.maximum.certified import Status
-from lcpm_py.messages import listing, spell
-from lcpm_py.parallel.workers import working
-
-
-@dataclass(frozen=True, eq=False)
-class PooledFit:
-    """One model fitted to several imputed data sets. `Analysis` explains the methods.
-
-    Working parameters differ between the fits, so everything is pooled in the user's parameters.
-    """
-
-    parts: tuple[SingleFit, ...]
-    automatic_checks: Assumptions | None = field(default=None, init=False)
-
-    @property
-    def fits(self) -> tuple[Fit, ...]:
-        return tuple(part.first for part in self.parts)
-
-    @property
-    def first(self) -> Fit:
-        return self.parts[0].first
-
-    @property
-    def imputations(self) -> int:
-        return len(self.parts)
-
-    @cached_property
-    def findings(self) -> tuple[Caution, ...]:
-        with working("Checking each imputation", None if self.first.checks_itself else False):
-            return across_imputations([part.findings for part in self.parts])
-
-    def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
-        return across_imputations([check(fit) for fit in self.fits])
-
-    def interval_method(self, method: str) -> str:
-        require_choice("method", method, METHODS)
-        if method not in ("auto", "wald"):
-            raise InputError.about(
-                "method",
-                method,
-                "cannot be pooled: Rubin's rules give Wald intervals.",
-                "intervals",
-            )
-        return "wald"
-
-    def coefficients(self, positions: Ints, options: IntervalOptions) -> Columns:
-        names = self.first.parameters.names[positions].tolist()
-        columns = self._columns(lambda fit: fit.estimates(names), options)
-        is_sd = self.first.is_sd[positions]
-        if is_sd.any():
-            # A standard deviation has no Wald test, and no standard error where it is zero.
-            if not all(fit.values[-1] for fit in self.fits):
-                columns["se"][is_sd] = columns["df"][is_sd] = columns["fmi"][is_sd] = np.nan
-            sd, error, df = (columns[name][is_sd] for name in ("estimate", "se", "df"))
-            limits = log_scale_limits(sd, error, df, options.alpha)
-            columns["lower"][is_sd], columns["upper"][is_sd] = limits
-            columns["pvalue"][is_sd] = np.nan
-        return columns
-
-    def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
-        return self._columns(lambda fit: fit.combinations(weights), options)
-
-    def estimates(self, statistic: Callable[[Fit], Estimates]) -> PooledEstimates:
-        return combine([statistic(fit) for fit in self.fits])
-
-    def joint_test(
-        self, statistic: Callable[[Fit], Estimates], constants: Floats | float
-    ) -> HypothesisTest:
-        return d1_test(self.estimates(statistic), constants, FEWER_TERMS)
-
-    def refitted(self, refit: Callable[[Fit], Fit]) -> "PooledFit":
-        # Imputations that are given the same fit share its checks too.
-        parts = [part.refitted(refit) for part in self.parts]
-        by_fit = {part.first: part for part in parts}
-        other = PooledFit(tuple(by_fit[part.first] for part in parts))
-        for fit in other.fits:
-            if len(odd := fit.parameters.names.symmetric_difference(other.first.parameters.names)):
-                raise NotAvailableError(
-                    f"Only some imputations have the rows to estimate {listing(odd)}. Merge sparse "
-                    "levels."
-                )
-        return other
-
-    def _columns(self, statistic: Callable[[Fit], Estimates], options: IntervalOptions) -> Columns:
-        method, estimates = self.interval_method(options.method), self.estimates(statistic)
-        columns = wald_columns(
-            estimates.values, estimates.standard_errors, estimates.df, options.alpha
-        )
-        methods = np.full(len(estimates.values), method)
-        return columns | {"method": methods, "df": estimates.df, "fmi": estimates.fmi}
+from lcpm_py.messages import listing, quoted, show, spell
 
 
 def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:
@@ -134,37 +35,6 @@ def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:
         _require_regular(name, fit)
     pooled = PooledFit(tuple(parts.values()))
     return Cautioned(pooled, tuple(pooling_cautions(pooled)))
-
-
-def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
-    """The cautions that arise only from pooling. A single fit has none."""
-    if analysis.imputations is None:
-        return
-    fits = analysis.fits
-    yield from layout_cautions(analysis.first.data)
-    used = [fit.data.counts.used for fit in fits]
-    if min(used) != max(used):
-        yield Caution(
-            "rows pooled",
-            f"The fits use from {min(used):,} to {max(used):,} rows.",
-            "That is right only if the rows were chosen by an imputed variable.",
-        )
-    if all(np.array_equal(fit.values, fits[0].values) for fit in fits):
-        yield Caution(
-            "identical imputations",
-            "All the fits are the same, so pooling adds no variance.",
-            "Check that each was given its own imputed data set.",
-        )
-    if count := sum(fit.maximum.coefficient_status is Status.BOUNDARY for fit in fits):
-        yield Caution(
-            "boundary",
-            f"The fit is on the boundary in {count} of the {len(fits)} imputations. Pooled "
-            "intervals use standard errors that ignore the constraints, and hold only if the model "
-            "is right.",
-            f"{spell('estimator', 'poisson')} has no boundary."
-            if fits[0].settings.link.gives_risk_ratios
-            else "",
-        )
 
 
 def _require_regular(name: str, fit: Fit) -> None:
@@ -185,3 +55,142 @@ def _require_regular(name: str, fit: Fit) -> None:
             f"The fit to {name} has {fault} for {listing(fit.parameters.names[unknown])}, so "
             f"Rubin's rules do not apply. {remedy}."
         )
+
+
+_SAME_CALL = "Fit every imputation with the same formula and options."
+_SAME_LEVELS = "Give it the same levels in the same order in all, and merge any that are rare."
+_OPTIONS: dict[str, Callable[[Fit], Any]] = {
+    "response": lambda fit: fit.data.response.name,
+    "kind of outcome": lambda fit: fit.data.response.outcome.value,
+    "link": lambda fit: fit.settings.link.name,
+    "estimator": lambda fit: fit.settings.estimator.name,
+    "constraints": lambda fit: fit.settings.constraints,
+    "nonpositive_cuts": lambda fit: fit.settings.nonpositive_cuts,
+    "covariance": lambda fit: _covariance(fit),
+    "correction": lambda fit: fit.settings.correction,
+    "weights": lambda fit: fit.data.weights_name,
+    "offset": lambda fit: ", ".join(fit.data.encoding.offsets) or None,
+    "sign": lambda fit: _sign(fit),
+}
+
+
+def require_matching(fits: Mapping[str, Fit]) -> None:
+    """Refuse fits that are not one model. Each key names a fit, as in "imputation 3"."""
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        if (difference := _difference(first, fit)) is not None:
+            raise InputError(f"The fit to {name} does not match that to {first_name}: {difference}")
+    require_imputed({name: fit.data for name, fit in fits.items()})
+
+
+def same_observations(first: ModelData, other: ModelData) -> bool:
+    """Whether two imputations differ in nothing that a linear model is fitted to."""
+    ours, theirs = (
+        (data.sample, data.linear.scaling, data.sampling, data.source, data.labels)
+        for data in (first, other)
+    )
+    return _identical(ours, theirs)
+
+
+def _identical(a: Any, b: Any) -> bool:
+    if is_dataclass(a) and is_dataclass(b):
+        return all(_identical(getattr(a, part.name), getattr(b, part.name)) for part in fields(a))
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(_identical, a, b))
+    return np.array_equal(a, b)
+
+
+def _difference(first: Fit, fit: Fit) -> str | None:
+    for option, value_of in _OPTIONS.items():
+        if (ours := value_of(fit)) != (theirs := value_of(first)):
+            return f"its {option} is {show(ours)}, not {show(theirs)}. {_SAME_CALL}"
+    if (ours := fit.data.counts.missing) != (theirs := first.data.counts.missing):
+        return f"it drops {ours:,} rows with missing values, not {theirs:,}. {only_imputations()}"
+    levels = {first.data.response.name: (fit.data.response.labels, first.data.response.labels)}
+    for name in first.data.frame.columns.intersection(fit.data.frame.columns):
+        levels[name] = (_levels(fit, name), _levels(first, name))
+    for name, (ours, theirs) in levels.items():
+        if ours != theirs:
+            shown = [listing(part, 30) or "none" for part in (ours, theirs)]
+            return f"the levels of {show(name)} are {shown[0]}, not {shown[1]}. {_SAME_LEVELS}"
+    names, wanted = fit.parameters.names, first.parameters.names
+    if not names.equals(wanted):
+        parts = {"has": names.difference(wanted), "lacks": wanted.difference(names)}
+        said = [f"it {verb} {listing(part)}" for verb, part in parts.items() if len(part)]
+        return (
+            f"{', and '.join(said) or 'its terms are in another order'}. {_SAME_CALL} Give any "
+            "bins fixed limits."
+        )
+    if (term := _learnt_term(first, fit)) is not None:
+        return (
+            f"the term {show(term)} is built from each data set's own values, so its coefficients "
+            f"mean something else in each. {_fixed_form(first, term)}"
+        )
+    return None
+
+
+def _fixed_form(fit: Fit, term: str) -> str:
+    """Advice on writing the term so that it is the same function in every imputation."""
+    terms = fit.data.linear.model_terms
+    for spline in (s for name in terms.variables for s in terms.location.knots(name)):
+        if spline.term == term and term.startswith(("ns(", "rcs(")):
+            knots = ", ".join(f"{knot:.6g}" for knot in spline.values)
+            x = quoted(spline.argument) if spline.argument in terms.variables else spline.argument
+            if len(spline.values) > 2:
+                return f"Fix its knots. With those of the first, it is rcs({x}, [{knots}])."
+    return (
+        "Fix the centre, scale, knots and bounds, as in I(x - 50) or "
+        "bs(x, knots=[40, 60], lower_bound=20, upper_bound=90)."
+    )
+
+
+def _covariance(fit: Fit) -> str:
+    if fit.data.sampling is not None:
+        return "design-based" if fit.data.is_survey else "clustered"
+    return "robust" if fit.cov_spec.sandwich else fit.settings.cov
+
+
+def _sign(fit: Fit) -> str:
+    return "-" if fit.data.encoding.model_terms.sign < 0 else "+"
+
+
+def _levels(fit: Fit, name: str) -> list[Any]:
+    column = fit.data.frame[name]
+    if is_factor(column):
+        return column.cat.categories.tolist()
+    return np.unique(column.dropna()).tolist() if name in fit.data.encoding.factors else []
+
+
+def _learnt_term(first: Fit, fit: Fit) -> str | None:
+    """A term whose columns are another function of the variables in the two fits."""
+    ours, theirs = first.data.encoding.model_terms, fit.data.encoding.model_terms
+    for a, b in ((ours.location, theirs.location), (ours.scale, theirs.scale)):
+        for term, state in a.states.items():
+            if not _alike(state, b.states.get(term)):
+                return term
+        if not ours.row_by_row and (found := _term_using_other_rows(first, fit, a, b)):
+            return found
+    return None
+
+
+def _term_using_other_rows(first: Fit, fit: Fit, a: TermColumns, b: TermColumns) -> str | None:
+    """A term such as x - x.mean(), whose values change when the two data sets are joined."""
+    both = pd.concat([first.data.frame, fit.data.frame], ignore_index=True)
+    together = a.columns(both, first.data.labels.append(fit.data.labels))
+    apart = (
+        a.columns(first.data.frame, first.data.labels),
+        b.columns(fit.data.frame, fit.data.labels),
+    )
+    for term, whole, *parts in zip(a.terms, together, *apart, strict=True):
+        if not _alike(whole, np.concatenate(parts)):
+            return term
+    return None
+
+
+def _alike(a: Any, b: Any) -> bool:
+    if isinstance(a, Mapping):
+        return isinstance(b, Mapping) and set(a) == set(b) and all(_alike(a[k], b[k]) for k in a)
+    a, b = np.asarray(a), np.asarray(b)
+    if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
+        return bool(np.allclose(a, b, rtol=1e-9, atol=1e-12 * np.abs(a).max(initial=0)))
+    return np.array_equal(a, b)

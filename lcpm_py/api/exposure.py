@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from lcpm_py.analysis.effects import compare_estimates
+from lcpm_py.analysis.comparison import compare_estimates
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.models import caller_scope

@@ -7,9 +7,9 @@ from functools import cached_property
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.analysis.effects import compare_by_fit
+from lcpm_py.analysis.comparison import compare_by_fit
 from lcpm_py.analysis.estimate_tables import stated_findings
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.reported import Reported
@@ -17,7 +17,11 @@ from lcpm_py.api.warner import Warner, shows_inference
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import Names, Population, Values
 from lcpm_py.cautions import Cautioned
-from lcpm_py.effects.standardized import tables
+from lcpm_py.effects.standardized.standardization import (
+    contrasted_settings,
+    marginal_effects,
+    standardized_risks,
+)
 from lcpm_py.presentation.summary import notebook_html
 
 
@@ -84,7 +88,7 @@ class Fitted(Reported):
         """
         fits = self._analysis.fits
         return self._shown(
-            tables.standardized_risks(fits, exposure, values, reference, alpha, covariates, over)
+            standardized_risks(fits, exposure, values, reference, alpha, covariates, over)
         )
 
     @with_shared_parameters
@@ -115,7 +119,7 @@ class Fitted(Reported):
             The record that `exposure_effect` returns, for its summary, its plots and `table`.
         """
         comparison = compare_by_fit(self._analysis, exposure, reference, alpha, covariates, over)
-        self._warner.of(comparison.own_cautions)
+        self._warner.of(comparison.risk_cautions)
         return Effect(comparison, alpha)
 
     @with_shared_parameters
@@ -145,7 +149,7 @@ class Fitted(Reported):
             `lower`, `upper` and `pvalue`.
         """
         fits = self._analysis.fits
-        return self._shown(tables.contrasted_settings(fits, at, versus, alpha, covariates, over))
+        return self._shown(contrasted_settings(fits, at, versus, alpha, covariates, over))
 
     @with_shared_parameters
     @shows_inference
@@ -171,7 +175,7 @@ class Fitted(Reported):
             `pvalue`.
         """
         fits = self._analysis.fits
-        return self._shown(tables.marginal_effects(fits, variables, alpha, covariates, over))
+        return self._shown(marginal_effects(fits, variables, alpha, covariates, over))
 
     @staticmethod
     def _limits(table: pd.DataFrame) -> pd.DataFrame:

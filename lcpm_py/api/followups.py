@@ -21,7 +21,7 @@ from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
 from lcpm_py.cautions import Cautioned
 from lcpm_py.effects.measures import Winner
-from lcpm_py.effects.standardized.tables import standardized_win_odds
+from lcpm_py.effects.standardized.standardization import standardized_win_odds
 from lcpm_py.errors import InputError
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.effects.subgroups import table_of_effect_subgroups

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.analysis import estimate_tables
-from lcpm_py.analysis.pooling import PooledFit
+from lcpm_py.analysis.fits import PooledFit
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted
 from lcpm_py.api.warner import shows_inference

@@ -6,7 +6,7 @@ from typing import overload
 import pandas as pd
 
 from lcpm_py.analysis import pooling
-from lcpm_py.analysis.effects import pool_comparisons
+from lcpm_py.analysis.comparison import pool_comparisons
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.given import effects_among
 from lcpm_py.api.pooled import Pooled

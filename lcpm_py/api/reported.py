@@ -8,7 +8,7 @@ from typing import Any
 
 from lcpm_py.analysis.cautions import all_cautions
 from lcpm_py.analysis.comparison import ArmComparison
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import IntervalMethod

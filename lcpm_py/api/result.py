@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.analysis import estimate_tables
-from lcpm_py.analysis.single import SingleFit
+from lcpm_py.analysis.fits import SingleFit
 from lcpm_py.api.bootstrap import Bootstrap, bootstrap
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.fitted import Fitted

@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 from lcpm_py.analysis.cautions import variance_cautions
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.response import Response
 from lcpm_py.diagnostics.findings import LEAD

@@ -10,11 +10,10 @@ import numpy as np
 from lcpm_py.cautions import Phrase, variable
 from lcpm_py.design.response import Outcome
 from lcpm_py.diagnostics.evidence import Evidence
-from lcpm_py.effects.arms import arms_of
-from lcpm_py.effects.doubly_robust.findings import lacks_overlap
+from lcpm_py.effects.arms import ObservedArms, arms_of
 from lcpm_py.effects.doubly_robust.losses import MISSING_THAT_MATTERS
+from lcpm_py.effects.doubly_robust.overlap import lacks_overlap
 from lcpm_py.effects.doubly_robust.plan import Plan
-from lcpm_py.effects.observed import ObservedArms
 from lcpm_py.errors import LcpmError
 from lcpm_py.formula.terms import written
 from lcpm_py.frames.values import is_factor

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.cautions import Caution, Cautioned, distinct
-from lcpm_py.effects.standardized.tables import standardized_risks
+from lcpm_py.effects.standardized.standardization import standardized_risks
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.estimator import MAXIMUM_LIKELIHOOD, MODIFIED_POISSON
 from lcpm_py.inference.coefficients.ratios import ratio_of

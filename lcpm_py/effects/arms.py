@@ -1,21 +1,27 @@
 """The arms of an exposure: the values that are compared, and each row's own."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Mention
-from lcpm_py.design.model_data import ModelData
+from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.references import reference_level
-from lcpm_py.errors import InputError
+from lcpm_py.design.row_record import RowRecord, RowStatus
+from lcpm_py.design.weights import are_whole
+from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.terms import term_name, written
+from lcpm_py.frames.spellings import without_blanks
+from lcpm_py.frames.table import InputTable
 from lcpm_py.frames.values import as_typed, is_factor, label
 from lcpm_py.inference.prediction.variables import MOST_DEFAULT_VALUES
+from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.messages import either, listing, quoted, same_data, shell_word, show, suggestion
 
 
@@ -90,3 +96,146 @@ def _continuous(data: ModelData, exposure: str, n_values: int) -> InputError:
         f"few arms. For a continuous exposure, fit a curve: {instead}. Keep any options for the "
         f"event, the weights and the variance. If its values are arms, write C({quoted(exposure)})."
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Enrolment:
+    """Everyone in the user's table, analysed or not. Each array has an entry for every row."""
+
+    rows: RowRecord
+    arms: Arms
+    arm: Ints  # -1 for a row in none of the arms
+    people: Floats  # how many it stands for
+    lost_values: list[Any]  # the exposure in each row left out whose value no row used has
+    of_frequencies: bool  # whether the weights count people
+
+    @classmethod
+    def of(cls, data: ModelData, arms: Arms, table: InputTable | None) -> Self:
+        """`table` gives the arms of the rows that were not used."""
+        rows, lost = data.rows, []
+        arm, unused = np.full(len(rows.status), -1), ~rows.used
+        arm[~unused] = arms.of_row
+        if table is not None and unused.any():
+            values = as_typed(table.column(arms.exposure)[unused]).astype(object)
+            arm[unused] = pd.Index(arms.values, dtype=object).get_indexer(values)
+            lost = values[(rows.left_out & (arm < 0) & (rows.weight > 0))[unused]].dropna().tolist()
+        elif data.counts.missing:
+            raise NotAvailableError(
+                "The rows that this fit dropped cannot be counted by arm, since it does not hold "
+                "its table (a pickle leaves that out). Fit it again."
+            )
+        weight = rows.weight.round() if are_whole(rows.weight) else rows.weight
+        of_frequencies = not counts_rows(data)
+        people = weight if of_frequencies else np.sign(weight)
+        return cls(rows, arms, arm, people, lost, of_frequencies)
+
+    def unknown_weights(self, among: Mask) -> list[str]:
+        """A sentence on how rows without a frequency weight are counted, if these include any."""
+        lacking = self.rows.lacks_weight
+        if lacking is None or not self.of_frequencies or not (lacking & among).any():
+            return []
+        return ["A row without its frequency weight is counted as if that were 1."]
+
+    def by_arm(self, rows: Mask) -> Floats:
+        """The number of people in some rows, in each arm."""
+        return np.bincount(self.arm + 1, self.people * rows, len(self.arms) + 1)[1:]
+
+    @property
+    def without_arm(self) -> Mask:
+        """The rows that were left out for a missing value, and that no arm counts."""
+        return self.rows.left_out & (self.arm < 0) & (self.people > 0)
+
+    @property
+    def counted_as_lost(self) -> Mask:
+        """The rows that were left out for a missing value, and that an arm counts."""
+        return self.rows.left_out & (self.arm >= 0)
+
+    @property
+    def missing(self) -> pd.DataFrame:
+        """The people in each arm, what they lack, and what became of them."""
+        rows, status = self.rows, self.rows.status
+        kinds = {
+            "n": rows.eligible,
+            "outcome": rows.lacks_outcome,
+            "covariates": (status != RowStatus.ANALYSED) & ~rows.lacks_outcome,
+            "analysed": status <= RowStatus.FILLED_IN,
+            "weighted": status == RowStatus.WEIGHTED_FOR,
+            "left_out": rows.left_out,
+        }
+        counts = {name: self.by_arm(kind & rows.eligible) for name, kind in kinds.items()}
+        return pd.DataFrame(counts, pd.Index(self.arms.values, name="value"))
+
+
+def clusters_by_arm(cluster: Ints, arm: Ints, n_arms: int) -> Ints:
+    """The number of clusters with a row in each arm, and then in any. A code of -1 is none."""
+    known = (cluster >= 0) & (arm >= 0)
+    groups = [*(arm == k for k in range(n_arms)), known]
+    return np.array([len(pd.unique(cluster[rows & known])) for rows in groups])
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedArms:
+    """The rows of a study, divided into the arms of its exposure.
+
+    Arrays have an entry for each row of the data's frame. Where incomplete rows are kept, the data
+    hold placeholders for their missing values, which `has_outcome` and `missing_covariates` mark.
+    """
+
+    data: ModelData
+    cov_spec: CovarianceSpec
+    arms: Arms
+    enrolment: Enrolment | None = None  # given where the table may not be at hand later
+    has_outcome: Mask | None = None
+    missing_covariates: Mapping[str, Mask] = field(default_factory=dict)  # by covariate
+    subset: Ints | None = None  # the rows that are counted, if they are not all
+
+    def among(self, rows: Ints | None) -> Self:
+        """The same, counting only these rows of the frame, unless they lack one of the arms."""
+        if rows is None or len(rows) == len(self.arms.of_row):
+            return self
+        whole = np.bincount(self.arms.of_row[rows], minlength=len(self.arms)).all()
+        return replace(self, subset=rows) if whole else self
+
+    def column(self, given: Any, option: str) -> pd.Series:
+        """`ModelData.further_column`, with placeholders and blank text as missing values."""
+        column = without_blanks(self.data.further_column(given, option))
+        if isinstance(given, str) and given in self.missing_covariates:
+            return column.mask(self.missing_covariates[given])
+        return column
+
+    @cached_property
+    def group(self) -> Ints:
+        """Each row's arm, or the number after the last arm if its outcome is not counted."""
+        if self.has_outcome is None:
+            return self.counted.of_row
+        return np.where(self.has_outcome, self.counted.of_row, len(self.arms))
+
+    @cached_property
+    def cells(self) -> Ints | slice:
+        """A row of the data's sample for each row of its frame."""
+        source = self.data.source
+        return slice(None) if source is None else np.unique(source, return_index=True)[1]
+
+    @cached_property
+    def people(self) -> Floats:
+        """How many people each row stands for."""
+        return np.bincount(self.data.frame_rows, people_in_rows(self.data))
+
+    @cached_property
+    def enrolled(self) -> Enrolment:
+        """Everyone in the user's table, with their arms."""
+        return self.enrolment or Enrolment.of(self.data, self.arms, self.data.source_table.table)
+
+    @cached_property
+    def missing(self) -> pd.DataFrame:
+        """The people in each arm before any was dropped, and what became of them."""
+        return self.enrolled.missing
+
+    @cached_property
+    def counted(self) -> Arms:
+        """The arms, with each row outside the `subset` in none of them."""
+        if self.subset is None:
+            return self.arms
+        group = np.full(len(self.arms.of_row), len(self.arms))
+        group[self.subset] = self.arms.of_row[self.subset]
+        return replace(self.arms, of_row=group)

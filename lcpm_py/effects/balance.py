@@ -1,16 +1,55 @@
 """Standardised differences between the arms' covariates, before and after weighting."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.effects.arms import Arms
-from lcpm_py.effects.covariates import columns_without, indicators, missing_indicators
-from lcpm_py.formula.terms import term_name
+from lcpm_py.effects.arms import Arms, ObservedArms
+from lcpm_py.formula.expressions import Factor
+from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.formula.terms import Term, term_name
+from lcpm_py.frames.levels import positions
+from lcpm_py.frames.values import label
+from lcpm_py.inference.wilson import kish_sizes, people_in_rows
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
+
+
+def columns_without(terms: TermColumns, exposure: str) -> list[int]:
+    """The positions of the columns that do not involve the exposure."""
+    return sorted(set(range(len(terms.names))) - set(terms.columns_of(exposure)))
+
+
+def terms_without(terms: TermColumns, exposure: str) -> list[Term]:
+    """The terms that have columns and do not involve the exposure."""
+    names = {terms.terms[k] for k in columns_without(terms, exposure)}
+    return [term for term in terms.formula_terms if term_name(term) in names]
+
+
+def indicators(
+    terms: TermColumns, factor: Factor, frame: pd.DataFrame, levels: Sequence[Any]
+) -> dict[str, Floats]:
+    """The column of each of some levels of a factor, named as in "site[north]"."""
+    values = frame[factor.expr] if factor.is_lookup else pd.Series(terms.values_of(factor, frame))
+    places = positions(values, levels)
+    return {f"{factor.expr}[{label(level)}]": 1.0 * (places == k) for k, level in enumerate(levels)}
+
+
+def missing_indicators(
+    terms: TermColumns, missing_covariates: Mapping[str, Mask]
+) -> dict[str, Floats]:
+    """A column for each variable of the terms that has placeholders, which marks them."""
+    return {
+        f"{name} missing": 1.0 * rows
+        for name, rows in missing_covariates.items()
+        if name in terms.variables
+    }
+
 
 IMBALANCE = 0.1  # This is the customary limit for the size of a standardised difference.
 _CELLS_AT_ONCE = 2_000_000
@@ -76,3 +115,39 @@ def covariate_columns(
         # A placeholder is no value of its covariate, so those who have it are shown apart.
         found |= missing_indicators(terms, missing_covariates)
     return found
+
+
+@dataclass(frozen=True, eq=False)
+class ArmWeights:
+    """An estimator's weights for the rows, if any, with the resulting sizes and balance."""
+
+    observed: ObservedArms
+    balancing: Floats | None = None  # the weight that balances the arms
+    analysed: Floats | None = None  # that, divided by the chance of having an outcome
+    added_balance: pd.DataFrame | None = None  # of the columns that a flexible model adds
+
+    @cached_property
+    def effective_sizes(self) -> Floats:
+        """Kish's effective size of each arm, under all the weights of its outcomes."""
+        data, group, arms = self.observed.data, self.observed.group, self.observed.arms
+        rows = data.frame_rows
+        weights = data.sample.weight * (1.0 if self.analysed is None else self.analysed[rows])
+        with np.errstate(invalid="ignore"):  # The rows without an outcome have no weight.
+            return kish_sizes(weights, people_in_rows(data), group[rows])[: len(arms)]
+
+    @cached_property
+    def balance(self) -> pd.DataFrame:
+        observed, arms = self.observed, self.observed.arms
+        own = self.balance_of(
+            covariate_columns(observed.data, arms.exposure, observed.missing_covariates)
+        )
+        if self.added_balance is None:
+            return own
+        both = pd.concat([own, self.added_balance])
+        return both.loc[arms.values[1:]] if len(arms) > 2 else both
+
+    def balance_of(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        """The standardised differences of any columns."""
+        before = self.observed.data.frame_weights
+        after = None if self.balancing is None else before * self.balancing
+        return balance_table(columns, self.observed.counted, before, after)

@@ -15,7 +15,7 @@ import numpy as np
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.effects.estimation import MeasureEstimates
+from lcpm_py.effects.measures import MeasureEstimates
 from lcpm_py.effects.record import DIFFERENCE, RATIO, RISK, Measure, Scale, Support
 from lcpm_py.inference import wilson
 from lcpm_py.inference.distributions import critical_values, two_sided

@@ -9,9 +9,8 @@ import pandas as pd
 
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.effects import measures
-from lcpm_py.effects.estimation import MeasureEstimates, estimate
 from lcpm_py.effects.limits import LimitChoice, as_shown
-from lcpm_py.effects.measures import Winner
+from lcpm_py.effects.measures import MeasureEstimates, Winner, estimate
 from lcpm_py.effects.record import RISK, ArmRisks
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.rubin import PooledEstimates

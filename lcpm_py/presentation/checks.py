@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.cautions import Caution, Vocabulary, code_in, worded
 from lcpm_py.diagnostics.assumptions import Assumptions
 from lcpm_py.diagnostics.confounding import checked_exposure

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.estimates import IntervalOptions, Intervals

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.diagnostics.deletions import coefficient_names

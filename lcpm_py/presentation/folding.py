@@ -6,7 +6,7 @@ from itertools import chain
 
 import pandas as pd
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.design.response import Outcome
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.formula.expressions import Factor

@@ -13,7 +13,7 @@ from lcpm_py.analysis.estimate_tables import (
     ratio_table,
     stated_findings,
 )
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.cautions import Caution
 from lcpm_py.diagnostics.assumptions import Assumptions
 from lcpm_py.errors import LcpmError

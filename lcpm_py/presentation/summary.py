@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcpm_py.analysis.cautions import all_cautions, status_cautions, variance_cautions
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.cautions import Caution, Vocabulary, worded
 from lcpm_py.diagnostics.findings import LEAD

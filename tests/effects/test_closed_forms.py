@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 
 import lcpm_py as lp
 from lcpm_py.arrays import Sample
+from lcpm_py.effects.arms import clusters_by_arm
 from lcpm_py.effects.doubly_robust.clusters import _of_clusters
 from lcpm_py.effects.doubly_robust.logistic import leverages
 from lcpm_py.effects.doubly_robust.overlap import _clearly_below
 from lcpm_py.effects.doubly_robust.study import Predictors
-from lcpm_py.effects.enrolment import clusters_by_arm
 from tests.support import CHI_SQUARE_95
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcpm_py.LcpmWarning")

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.estimate_tables import stated_findings
-from lcpm_py.analysis.protocol import Analysis
-from lcpm_py.analysis.terms.contrasts import difference_intervals, no_difference_test, no_term_test
-from lcpm_py.analysis.terms.curves import round_values
-from lcpm_py.analysis.terms.differences import (
+from lcpm_py.analysis.fits import Analysis
+from lcpm_py.analysis.terms.contrasts import (
     columns_at,
+    difference_intervals,
+    no_difference_test,
+    no_term_test,
     own_columns,
     own_differences,
     require_only,
 )
+from lcpm_py.analysis.terms.curves import round_values
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned, variable
 from lcpm_py.errors import InputError, NotAvailableError

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.estimate_tables import ratio_table, stated_findings
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError, require_choice

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lcpm_py.analysis.comparison import ArmComparison
-from lcpm_py.analysis.effects import compare_estimates
+from lcpm_py.analysis.comparison import ArmComparison, compare_estimates
 from lcpm_py.design.row_record import RowStatus
+from lcpm_py.effects.arms import Enrolment
 from lcpm_py.effects.doubly_robust.estimate import DoublyRobustEstimate, unchecked_estimate
-from lcpm_py.effects.enrolment import Enrolment
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.messages import spell
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.estimate_tables import stated_findings
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.followups.products import Crossed, crossed
-from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.analysis.terms.contrasts import contrast_intervals, weights_by_cut
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned

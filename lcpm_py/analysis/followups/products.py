@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.cautions import cautions_of_refit
-from lcpm_py.analysis.protocol import Analysis
-from lcpm_py.analysis.terms.differences import (
+from lcpm_py.analysis.fits import Analysis
+from lcpm_py.analysis.terms.contrasts import (
     Setting,
     differences_between,
     require_only,

@@ -1,7 +1,7 @@
 """An exposure's ratio in each subgroup, from the model with their interaction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from lcpm_py.analysis.cautions import cautions_of_refit
 from lcpm_py.analysis.counts import Counts, counts_by, level_codes
 from lcpm_py.analysis.estimate_tables import stated_findings
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.followups.products import Crossed, crossed
 from lcpm_py.analysis.followups.subgroup_records import (
     Split,
@@ -19,23 +20,27 @@ from lcpm_py.analysis.followups.subgroup_records import (
     require_few_levels,
     splitting_variables,
 )
-from lcpm_py.analysis.followups.subgroup_units import few_cluster_cautions, subgroup_df
-from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.analysis.terms.contrasts import (
+    columns_at,
     contrast_intervals,
     difference_intervals,
     no_difference_test,
+    own_columns,
+    own_differences,
     weights_by_cut,
     without_columns,
 )
-from lcpm_py.analysis.terms.differences import columns_at, own_columns, own_differences
 from lcpm_py.arrays import Floats, Mask
+from lcpm_py.cautions import Caution, variable
+from lcpm_py.design.survey import Sampling
 from lcpm_py.errors import InputError
 from lcpm_py.inference.coefficients.ratios import require_ratio
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
+from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
-from lcpm_py.messages import show
+from lcpm_py.inference.variance.choice import FEW_CLUSTERS
+from lcpm_py.messages import counted, listing, show, spell
 
 
 class Comparison(NamedTuple):
@@ -244,3 +249,40 @@ def _counts(
         tables.append(counts_by(fit, cell, len(levels) * width))
     means = [Counts.mean(list(parts)) for parts in zip(*tables, strict=True)]
     return [means[start : start + width] for start in range(0, len(means), width)]
+
+
+def subgroup_df(model: Crossed, levels: Sequence[Any]) -> Floats | None:
+    """Each subgroup's degrees of freedom as a subpopulation; None without a survey design."""
+    if not model.analysis.first.data.is_survey:
+        return None
+    by_fit = [
+        [part.df for part in _parts(fit, model.second, levels)] for fit in model.analysis.fits
+    ]
+    return np.min(np.array(by_fit, dtype=float), axis=0)
+
+
+def few_cluster_cautions(model: Crossed, levels: Sequence[Any]) -> list[Caution]:
+    """A caution for subgroups with few clusters, unless the whole fit already has one."""
+    fit = model.analysis.first
+    sampling = fit.data.sampling
+    uncorrected = sampling is not None and not sampling.is_survey and not fit.settings.correction
+    if not uncorrected or fit.option_cautions:
+        return []
+    counts = np.array([part.occupied[0] for part in _parts(fit, model.second, levels)])
+    if not (few := counts < FEW_CLUSTERS).any():
+        return []
+    problem = (
+        "Where ",
+        variable(model.second),
+        f" is {listing(np.array(levels, object)[few])}, the rows lie in "
+        f"{'as few as' if few.sum() > 1 else 'only'} {counted(counts.min(), 'cluster')}, so the "
+        "intervals there tend to be too narrow.",
+    )
+    return [Caution("few clusters in a subgroup", problem, f"Pass {spell('correction', 'CR2')}.")]
+
+
+def _parts(fit: Fit, by: str, levels: Sequence[Any]) -> list[Sampling]:
+    """The clusters or survey design, restricted to each subgroup in turn."""
+    sampling, codes = fit.data.sampling, level_codes(fit.data.frame[by], levels)
+    assert sampling is not None
+    return [replace(sampling, unit=sampling.unit[codes == k]) for k in range(len(levels))]

@@ -10,11 +10,16 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.counts import Counts, counts_by
-from lcpm_py.analysis.matching import same_observations
-from lcpm_py.analysis.protocol import Analysis
-from lcpm_py.analysis.terms.contrasts import difference_intervals, no_term_test
+from lcpm_py.analysis.fits import Analysis
+from lcpm_py.analysis.pooling import same_observations
+from lcpm_py.analysis.terms.contrasts import (
+    difference_intervals,
+    no_term_test,
+    own_columns,
+    own_differences,
+    variables_in,
+)
 from lcpm_py.analysis.terms.curves import curves_of, round_values
-from lcpm_py.analysis.terms.differences import own_columns, own_differences, variables_in
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.formula.expressions import Factor

@@ -10,8 +10,8 @@ import pandas as pd
 import lcpm_py.api.followups as followups
 import lcpm_py.api.publication as publication
 from lcpm_py.analysis.estimate_tables import coefficient_table, ratio_table
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.followups.dose_response import CurveRatios, DoseResponse
-from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.api.bootstrap import Bootstrap
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.pooled import Pooled

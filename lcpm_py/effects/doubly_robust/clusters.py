@@ -6,8 +6,8 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Caution, variable
+from lcpm_py.effects.arms import ObservedArms
 from lcpm_py.effects.doubly_robust.study import Study
-from lcpm_py.effects.observed import ObservedArms
 from lcpm_py.messages import counted, spell
 
 _CLUSTERS_PER_COEFFICIENT = 20  # With 15, a simulated cohort's 95% intervals covered 91%.

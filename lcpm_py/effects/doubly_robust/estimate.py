@@ -8,10 +8,11 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution
+from lcpm_py.effects.arms import ObservedArms
+from lcpm_py.effects.balance import ArmWeights
 from lcpm_py.effects.doubly_robust.clusters import overfitted_clusters
 from lcpm_py.effects.doubly_robust.equations import FittedModels, Weighting
 from lcpm_py.effects.doubly_robust.flexible import AddedColumn
-from lcpm_py.effects.doubly_robust.influence import influence_on_risks
 from lcpm_py.effects.doubly_robust.overlap import (
     arm_told_apart_by_curves,
     require_some_overlap,
@@ -19,12 +20,12 @@ from lcpm_py.effects.doubly_robust.overlap import (
     rows_without_counterparts,
 )
 from lcpm_py.effects.doubly_robust.plan import Plan
-from lcpm_py.effects.doubly_robust.study import build_study
-from lcpm_py.effects.doubly_robust.variance import risks_with_variance
-from lcpm_py.effects.observed import ArmWeights, ObservedArms
+from lcpm_py.effects.doubly_robust.study import Predictors, Study, build_study
+from lcpm_py.effects.doubly_robust.variance import influence_on_risks, risks_with_variance
 from lcpm_py.effects.record import ArmRisks
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.variance.choice import cautions_of_choice
+from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.messages import counted
 
 # In simulated trials, 95% intervals held their level with 8 people for each slope, and covered
@@ -128,3 +129,27 @@ def _overfitting(n_slopes: int, size: float) -> Iterator[Caution]:
             f"{size:,.0f}. It fits the data too closely, and the intervals may be too narrow."
         )
         yield Caution("overfitting", problem, "Adjust for fewer covariates, or merge their levels.")
+
+
+def crude_risks(observed: ObservedArms) -> ArmRisks:
+    """The risks among those with an outcome, under the study's own weights and clusters."""
+    data, n_arms = observed.data, len(observed.arms)
+    arm = observed.arms.of_row[data.frame_rows]
+    columns = np.vstack((np.ones(len(arm)), arm == np.arange(1, n_arms)[:, None]))
+    by_arm = Predictors.of(columns, 0)
+    study = Study(
+        arm,
+        data.sample.level,
+        data.sample.weight,
+        people_in_rows(data),
+        observed.has_outcome,
+        data.sample.n_levels,
+        population="all",
+        for_propensity=Predictors.of(columns[:1], 0),
+        for_outcome=by_arm,
+        for_dropout=None if observed.has_outcome is None else by_arm,
+        under_arm=[by_arm.covariates.common] * n_arms,
+    )
+    models = FittedModels.of(study)
+    influence = influence_on_risks(models, observed.cov_spec)
+    return risks_with_variance(models, ArmWeights(observed), influence).value

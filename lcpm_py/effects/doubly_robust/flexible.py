@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, weighted_gram
-from lcpm_py.effects.covariates import indicators, terms_without
+from lcpm_py.effects.balance import indicators, terms_without
 from lcpm_py.formula.parsing import columns_used
 from lcpm_py.formula.splines import truncated_power_basis
 from lcpm_py.formula.term_columns import TermColumns

@@ -8,10 +8,9 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Phrase, joined, variable
 from lcpm_py.design.row_record import RowStatus
+from lcpm_py.effects.arms import Enrolment, ObservedArms
 from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.effects.doubly_robust.rows import StudyRows
-from lcpm_py.effects.enrolment import Enrolment
-from lcpm_py.effects.observed import ObservedArms
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.messages import counted, either, listing, rounded, spell
 

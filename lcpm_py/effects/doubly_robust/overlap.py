@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from lcpm_py.arrays import Floats, Mask, Sample
+from lcpm_py.effects.arms import ObservedArms
 from lcpm_py.effects.doubly_robust.clusters import people_exposed_together
 from lcpm_py.effects.doubly_robust.equations import Weighting
 from lcpm_py.effects.doubly_robust.logistic import leverages
 from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.effects.doubly_robust.study import Predictors, Study, build_study
-from lcpm_py.effects.observed import ObservedArms
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.messages import row_list, show, spell
 
@@ -143,3 +143,10 @@ def _least_chances(weighting: Weighting, share: float) -> Floats:
 def _members(weighting: Weighting) -> Floats:
     members = weighting.study.weight * weighting.membership
     return members / members.sum()
+
+
+def lacks_overlap(observed: ObservedArms, plan: Plan) -> bool:
+    """Whether the plan would meet poor overlap, which needs no model of the outcome to tell."""
+    study = build_study(observed, plan)
+    weighting = Weighting.of(study, study.people.sum())
+    return bool(rows_without_counterparts(weighting, observed).any())

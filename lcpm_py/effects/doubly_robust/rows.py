@@ -16,10 +16,8 @@ from lcpm_py.design.references import reference_cautions
 from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import RowOptions, sampling_of_rows
-from lcpm_py.effects.arms import Arms, arms_of
+from lcpm_py.effects.arms import Arms, Enrolment, ObservedArms, arms_of
 from lcpm_py.effects.doubly_robust.plan import Plan
-from lcpm_py.effects.enrolment import Enrolment
-from lcpm_py.effects.observed import ObservedArms
 from lcpm_py.errors import InputError, LcpmError, NotAvailableError
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.formula.expressions import declared_variable, variables_of

@@ -9,7 +9,8 @@ import numpy as np
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Mask
 from lcpm_py.design.scaling import rescale
-from lcpm_py.effects.covariates import columns_without, missing_indicators
+from lcpm_py.effects.arms import ObservedArms
+from lcpm_py.effects.balance import columns_without, missing_indicators
 from lcpm_py.effects.doubly_robust.flexible import (
     AddedColumn,
     Covariate,
@@ -17,7 +18,6 @@ from lcpm_py.effects.doubly_robust.flexible import (
     covariates_of,
 )
 from lcpm_py.effects.doubly_robust.plan import Plan
-from lcpm_py.effects.observed import ObservedArms
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name

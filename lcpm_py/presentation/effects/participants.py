@@ -6,8 +6,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design.row_record import RowStatus
-from lcpm_py.effects.enrolment import clusters_by_arm
-from lcpm_py.effects.observed import ObservedArms
+from lcpm_py.effects.arms import ObservedArms, clusters_by_arm
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import Block, Paragraph, Tabular
 from lcpm_py.presentation.effects.table import OutcomeRows

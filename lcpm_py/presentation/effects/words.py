@@ -10,11 +10,11 @@ import numpy as np
 from lcpm_py.analysis.comparison import ArmComparison
 from lcpm_py.cautions import Caution
 from lcpm_py.design.row_record import RowStatus
-from lcpm_py.effects.covariates import terms_without
+from lcpm_py.effects.arms import clusters_by_arm
+from lcpm_py.effects.balance import terms_without
 from lcpm_py.effects.doubly_robust.flexible import AddedColumn
 from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.effects.doubly_robust.study import propensity_terms
-from lcpm_py.effects.enrolment import clusters_by_arm
 from lcpm_py.effects.measures import Winner
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name

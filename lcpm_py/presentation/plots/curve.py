@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.followups.dose_response import DoseResponse
-from lcpm_py.analysis.protocol import Analysis
 from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Cautioned

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, get_args
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.arguments.choices import PlotKind
 from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError, require_choice

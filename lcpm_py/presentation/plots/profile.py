@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lcpm_py.analysis.estimate_tables import coefficient_table
-from lcpm_py.analysis.single import SingleFit
+from lcpm_py.analysis.fits import SingleFit
 from lcpm_py.diagnostics.deletions import coefficient_names
 from lcpm_py.inference.coefficients.intervals import profile_curve
 from lcpm_py.inference.distributions import critical_value

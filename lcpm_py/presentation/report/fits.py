@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.cautions import Vocabulary
 from lcpm_py.design.response import Outcome

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.analysis.baseline import STATISTICS, Characteristic, People
+from lcpm_py.analysis.baseline import Characteristic, People
 from lcpm_py.arrays import Floats
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.messages import counted, series
@@ -21,6 +21,7 @@ from lcpm_py.presentation.tables.table import Table
 _SHOWN = {"mean": "mean (SD)", "median": "median (IQR)", "levels": "n (%)"}
 _TERMS = {"mean": "SD, standard deviation", "median": "IQR, the first and third quartiles"}
 _NONE = "n/a"
+_DIFFERENCES = "before", "after"  # weighting
 
 
 def nouns_of_clustered(data: ModelData, labels: Labels) -> tuple[str, str]:
@@ -113,15 +114,15 @@ class Baseline:
         levels = [None if v is None else self.labels.level(one.name, v) for v in one.levels]
         digits = self.digits.get(one.name, None if one.kind == "levels" else self.digits.get(None))
         if one.kind == "levels":
-            yield Line(name), [""] * (one.numbers.shape[1] + 2)
-        for level, numbers in zip(levels, one.numbers, strict=True):
+            yield Line(name), [""] * (len(self.imputed[0].sizes) + 2)
+        for k, level in enumerate(levels):
             if level is not None or one.kind != "levels":
-                by_arm = (dict(zip(STATISTICS, arm, strict=True)) for arm in numbers)
-                cells = [_cell(one.kind, statistics, digits) for statistics in by_arm]
-                yield Line(name, level), [*cells, *map(_difference, numbers[1:-1, -2:].T)]
+                cells = [_cell(one.kind, statistics, digits) for statistics in one.by_arm(k)]
+                cells += [_difference(one.statistics[when][k, 1:-1]) for when in _DIFFERENCES]
+                yield Line(name, level), cells
         word = "No value" if "missing" in [str(v).lower() for v in levels] else "Missing"
         left_out, imputed = self._not_observed[one.name]
-        missing = one.numbers[0, :, STATISTICS.index("missing")]
+        missing = one.statistics["missing"][0]
         lines = {word: missing, f"{word}, not analysed": left_out, "Imputed": imputed}
         for label, people in lines.items():
             if people.any():
@@ -141,7 +142,7 @@ class Baseline:
         first = self.imputed[0]
         if self.units is not None:
             yield f"The table counts and describes {self.units[0]}, not {self.units[1]}."
-        if any(one.numbers[0, -1, STATISTICS.index("missing")] for one in self.characteristics):
+        if any(one.statistics["missing"][0, -1] for one in self.characteristics):
             yield "Each characteristic is described among those who have a value of it."
         if any(left_out.any() for left_out, _ in self._not_observed.values()):
             yield "Those not analysed are not in n, and one of them may lack several values."
@@ -160,7 +161,8 @@ class Baseline:
                 f"A standardised difference is a difference of means or proportions ({which}) over "
                 "their pooled standard deviation."
             )
-            if any(np.isinf(one.numbers[..., -2:]).any() for one in self.characteristics):
+            by_level = [c.statistics[when] for c in self.characteristics for when in _DIFFERENCES]
+            if np.isinf(np.concatenate(by_level)).any():
                 yield "It is infinite where two arms do not overlap at all, and neither varies."
             if first.balancing is not None:
                 yield "Only the last column has the weights that balance the arms."
@@ -169,12 +171,12 @@ class Baseline:
         arms = self.imputed[0].arms
         groups = {-1: None} if arms is None else {**dict(enumerate(arms.values)), -1: None}
         for one in self.characteristics:
-            for level, numbers in zip(one.levels, one.numbers, strict=True):
+            for position, level in enumerate(one.levels):
+                by_arm = one.by_arm(position)
                 for k, arm in groups.items():
                     keys = {"variable": one.name, "level": level, "arm": arm}
                     left_out, imputed = self._not_observed[one.name][:, k]
-                    statistics = dict(zip(STATISTICS, numbers[k], strict=True))
-                    yield keys | statistics | {"missing_left_out": left_out, "imputed": imputed}
+                    yield keys | by_arm[k] | {"missing_left_out": left_out, "imputed": imputed}
 
 
 def _cell(kind: str, statistics: dict[str, float], digits: int | None) -> str:

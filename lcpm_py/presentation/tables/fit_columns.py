@@ -10,7 +10,7 @@ import numpy as np
 
 from lcpm_py.analysis.cautions import all_cautions
 from lcpm_py.analysis.counts import Counts
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.by_term import TermEstimates, TermKind, estimates_by_term
 from lcpm_py.cautions import Caution
 from lcpm_py.design.response import Outcome

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from lcpm_py.analysis.comparison import ArmComparison
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.cautions import Caution
 from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.response import Outcome

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 from lcpm_py.analysis.baseline import MOST_ARMS, NoCharacteristicError, People, characteristic
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import RowOptions

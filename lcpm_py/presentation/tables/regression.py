@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lcpm_py.analysis.protocol import Analysis
+from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.by_term import TermKind
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.messages import listing, series, show, spell, suggestion

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
-from lcpm_py.effects.doubly_robust import dropout, findings
+from lcpm_py.effects.doubly_robust import estimator, score_tests
 from tests import support
 from tests.effects.doubly_robust.test_flexible import curved, follow
 
@@ -48,7 +48,7 @@ def test_a_check_that_cannot_run_is_skipped_with_its_reason(monkeypatch):
     def failing(*given):
         raise lp.ConvergenceError("No solution.")
 
-    monkeypatch.setattr(findings, "dropout_by_arm", failing)
+    monkeypatch.setattr(estimator, "dropout_by_arm", failing)
     with pytest.warns(lp.LcpmWarning, match="could not be checked. No solution.*check=False"):
         lp.exposure_effect("y ~ t + `is severe`", trial(), missing="weight", weights="n")
 
@@ -60,10 +60,10 @@ def test_the_check_is_the_score_test_of_the_products(monkeypatch):
     lost = np.random.default_rng(1).random(400) < 0.2 + 0.1 * data["t"] * data["sex"]
 
     def recording(*given):
-        checks.append(dropout.dropout_by_arm(*given))
+        checks.append(score_tests.dropout_by_arm(*given))
         return checks[0]
 
-    monkeypatch.setattr(findings, "dropout_by_arm", recording)
+    monkeypatch.setattr(estimator, "dropout_by_arm", recording)
     with support.quiet():
         lp.exposure_effect(
             "y ~ t + age + sex", data.assign(y=data["y"].mask(lost)), missing="weight"

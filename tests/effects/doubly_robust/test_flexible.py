@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import interpolate, optimize, special, stats
 
 import lcpm_py as lp
-from lcpm_py.effects.doubly_robust import curvature, findings
+from lcpm_py.effects.doubly_robust import estimator, score_tests
 from tests import support
 
 FORMULA = "y ~ t + age + income + sex + region"
@@ -273,10 +273,10 @@ def pvalue_of_check(monkeypatch, *arguments, **options):
     found = []
 
     def recording(*given):
-        found.append(curvature.curvature_pvalue(*given))
+        found.append(score_tests.curvature_pvalue(*given))
         return found[0]
 
-    monkeypatch.setattr(findings, "curvature_pvalue", recording)
+    monkeypatch.setattr(estimator, "curvature_pvalue", recording)
     with support.quiet():
         lp.exposure_effect(*arguments, **options)
     return found[0]
@@ -314,7 +314,7 @@ def test_the_check_is_divided_by_the_mean_design_effect(monkeypatch):
 def test_the_check_of_many_rows_takes_its_variance_from_some(monkeypatch):
     data = curved(6000, bend=0.05)
     exact = pvalue_of_check(monkeypatch, "y ~ t + age + sex", data)
-    monkeypatch.setattr(curvature, "_MOST_ROWS", 2000)
+    monkeypatch.setattr(score_tests, "_MOST_ROWS", 2000)
     one, other = (pvalue_of_check(monkeypatch, "y ~ t + age + sex", d) for d in (data, data[::-1]))
     assert one == pytest.approx(other) and one == pytest.approx(exact, rel=0.1)
 
@@ -395,7 +395,7 @@ def test_imbalance_must_be_beyond_chance_and_an_added_column_shares_its_level(co
     [estimate] = effect._comparison.estimates
     for factor in (0.99, 1.01):
         estimate.weights.balance.loc[column, "after"] = -factor * limit
-        assert any(findings._imbalance(estimate, 1)) == (factor > 1)
+        assert any(estimator._imbalance(estimate, 1)) == (factor > 1)
 
 
 def test_the_plot_of_propensities_shows_each_arms_shares():

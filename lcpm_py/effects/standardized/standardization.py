@@ -14,8 +14,7 @@ from lcpm_py.cautions import Caution, Cautioned, across_imputations, variable
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.references import reference_level
 from lcpm_py.effects import measures
-from lcpm_py.effects.estimation import estimate
-from lcpm_py.effects.measures import Winner
+from lcpm_py.effects.measures import Winner, estimate
 from lcpm_py.effects.record import DIFFERENCE, RATIO, RISK, ArmRisks, Measure
 from lcpm_py.effects.standardized.fitted_arms import has_cuts
 from lcpm_py.effects.standardized.standardizer import Standardizer
