@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import lcpm_py as lp
-from lcpm_py.inference.verification.points import TrialPoint
+from lcpm_py.estimation.verification import TrialPoint
 from lcpm_py.replication import (
     EXACT,
     FOUR_GROUPS,

@@ -8,8 +8,8 @@ import numpy as np
 
 from lcpm_py.arrays import Covariates, Ints, Sample
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.estimation.estimator import MODIFIED_POISSON
 from lcpm_py.estimation.parameter_map import LinearParameterMap
+from lcpm_py.estimation.settings import MODIFIED_POISSON
 from lcpm_py.inference.coefficients.ratios import Ratio, require_ratio, slope_names
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.fit import Fit, refit

@@ -1,7 +1,7 @@
 """Fits a model, from start values if the user gives any."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,14 @@ from lcpm_py.design.nonlinear import FunctionEncoding
 from lcpm_py.errors import ConvergenceError, InputError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import (
     LinearParameterMap,
     NonlinearParameterMap,
     ParameterMap,
+    RandomInterceptParameterMap,
     parameter_vector,
 )
+from lcpm_py.estimation.random_intercept import random_intercept_model
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.certified import Maximum, Separated, Uncertified, maximise
@@ -27,12 +28,41 @@ from lcpm_py.maximum.integrated import InfiniteSpread
 from lcpm_py.messages import listing, show, spell
 from lcpm_py.model.base import Model
 from lcpm_py.model.nonlinear import Nonlinear
+from lcpm_py.model.parameter_space import Rules
 from lcpm_py.parallel.workers import working_on
 from lcpm_py.solver.closed_form import ClosedForm, theorem_two
 from lcpm_py.solver.cvxpy_check import solve_conic
 from lcpm_py.solver.driver import pull_inside, solve
 
 _START_TOLERANCE = 1e-5  # so that estimates copied from a printed table can serve as a start
+
+
+def linear_model(data: ModelData, settings: Settings) -> Model:
+    encoding, valid_at = data.linear, settings.valid_at
+    rules = Rules(
+        observed_only=settings.constraints == "observed",
+        valid_at=None if valid_at is None else encoding.covariates(valid_at.frame, valid_at.index),
+        origin=encoding.origin() if settings.nonpositive_cuts else None,
+    )
+    if data.groups is not None:
+        return random_intercept_model(data, settings, rules)
+    return settings.estimator.build_model(data, settings.link, rules)
+
+
+class UnfittedModel(NamedTuple):
+    """Another linear model on the same rows, not yet solved."""
+
+    data: ModelData
+    model: Model
+    parameters: LinearParameterMap
+
+    @classmethod
+    def of(cls, data: ModelData, settings: Settings) -> "UnfittedModel":
+        model = linear_model(data, settings)
+        fixed = data.linear, data.response, model.layout
+        if data.groups is None:
+            return cls(data, model, LinearParameterMap(*fixed))
+        return cls(data, model, RandomInterceptParameterMap(*fixed, data.groups.name))
 
 
 def fit_linear(data: ModelData, settings: Settings, start: Any) -> LabelledMaximum:

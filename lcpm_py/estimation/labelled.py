@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels
-from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.parameter_map import ParameterMap
 from lcpm_py.estimation.random_intercept import NamedClusters, written
 from lcpm_py.estimation.settings import Settings
@@ -223,7 +221,3 @@ class LabelledMaximum:
     def named(self, values: np.ndarray) -> pd.Series:
         """One value for each parameter, as a Series indexed by their names."""
         return pd.Series(values, self.parameters.names, copy=True)
-
-    def with_roles(self, roles: ColumnRoles) -> UnfittedModel:
-        """The same model with columns dropped, or moved between common and per-cut slopes."""
-        return UnfittedModel.of(self.data.with_roles(roles), self.settings)

@@ -1,14 +1,105 @@
 """How a model is to be fitted, apart from its rows and terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import get_args
 
 from lcpm_py.arguments.choices import Constraints, Correction, Cov, Solver
-from lcpm_py.design.model_data import NewRows
+from lcpm_py.arrays import Layout
+from lcpm_py.design.model_data import ModelData, NewRows
+from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.estimation.estimator import MAXIMUM_LIKELIHOOD, Estimator
+from lcpm_py.limits import require_dense
 from lcpm_py.messages import spell
+from lcpm_py.model.base import Model
+from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import Link
+from lcpm_py.model.multinomial import Multinomial
+from lcpm_py.model.parameter_space import Rules
+from lcpm_py.model.poisson import ModifiedPoisson
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """One way of estimating a model. Outputs take its properties and its words from here.
+
+    Attributes
+    ----------
+    name : str
+        The value of the option `estimator`.
+    title : str
+        Its short name in a sentence.
+    build_model : callable
+        Makes the model that the solver sees.
+    maximises_likelihood : bool
+        False if it solves estimating equations, which need a sandwich variance.
+    constrained : bool
+        Whether it keeps the fitted probabilities between 0 and 1.
+    default_cov : str
+        The covariance that it has unless the user asks for another.
+    fitted_by : str
+        Completes "fitted by ..." in a paper's methods.
+    source : str or None
+        The paper to cite for it there.
+    binary_model : str
+        The name of the model that it fits to a binary outcome under the log link.
+    common_ratio : str or None
+        What a ratio that is common to several cuts is, if the model does not decide that.
+    """
+
+    name: str
+    title: str
+    build_model: Callable[[ModelData, Link, Rules], Model]
+    maximises_likelihood: bool
+    constrained: bool
+    default_cov: str
+    fitted_by: str
+    source: str | None = None
+    binary_model: str = "log-link model"
+    common_ratio: str | None = None
+
+
+def _likelihood_model(data: ModelData, link: Link, rules: Rules) -> Model:
+    nominal = data.response.outcome is Outcome.NOMINAL
+    if nominal or rules.observed_only:
+        task = "A multinomial model" if nominal else spell("constraints", "observed")
+        require_dense(Layout.of(data.sample).size, task, "Group the outcome into fewer levels.")
+    return Multinomial(data.sample) if nominal else Cumulative(data.sample, link, rules)
+
+
+def _poisson_model(data: ModelData, link: Link, rules: Rules) -> Model:
+    return ModifiedPoisson(data.sample, link)
+
+
+MAXIMUM_LIKELIHOOD = Estimator(
+    name="ml",
+    title="maximum likelihood",
+    build_model=_likelihood_model,
+    maximises_likelihood=True,
+    constrained=True,
+    default_cov="observed",
+    fitted_by="maximum likelihood",
+    binary_model="log-binomial model",
+)
+
+
+MODIFIED_POISSON = Estimator(
+    name="poisson",
+    title="modified Poisson",
+    build_model=_poisson_model,
+    maximises_likelihood=False,
+    constrained=False,
+    default_cov="robust",
+    fitted_by="modified Poisson regression",
+    source="Zou 2004",
+    common_ratio="an average of the ratios at the cuts, in which the higher risks weigh more",
+)
+ESTIMATORS = {estimator.name: estimator for estimator in (MAXIMUM_LIKELIHOOD, MODIFIED_POISSON)}
+
+
+def estimator_named(name: str) -> Estimator:
+    require_choice("estimator", name, ESTIMATORS)
+    return ESTIMATORS[name]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,18 +12,20 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.estimation.fitting import maximise_or_explain
+from lcpm_py.estimation.fitting import UnfittedModel, maximise_or_explain
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.models import UnfittedModel
 from lcpm_py.estimation.random_intercept import few_clusters
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.estimates import Estimates
-from lcpm_py.inference.variance.between_within import BetweenWithin
-from lcpm_py.inference.variance.choice import cautions_of_choice, cautions_of_covariance, specify
-from lcpm_py.inference.variance.factored import Covariance
+from lcpm_py.inference.variance.factored import BetweenWithin, Covariance
 from lcpm_py.inference.variance.replicates import Replicates, refit_replicates
 from lcpm_py.inference.variance.sandwich import covariance
-from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.inference.variance.specification import (
+    CovarianceSpec,
+    cautions_of_choice,
+    cautions_of_covariance,
+    specify,
+)
 from lcpm_py.limits import require_dense
 from lcpm_py.messages import spell_call
 

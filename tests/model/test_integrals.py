@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from lcpm_py.model import quadrature
-from lcpm_py.model.averaging import averaged
 from lcpm_py.model.links import LINKS
+from lcpm_py.model.random_intercept import averaged
 
 
 @pytest.mark.parametrize("size", [7, 5_000], ids=["each value", "from a table"])

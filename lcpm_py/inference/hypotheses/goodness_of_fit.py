@@ -1,6 +1,7 @@
 """Observed and expected counts by subpopulation and level, and the tests of fit built on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,18 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.model_data import patterns
 from lcpm_py.design.response import Outcome
-from lcpm_py.errors import NotAvailableError
+from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.formula.knots import Frequencies
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.inference.tidy import beside
 from lcpm_py.maximum import fitted_values
-from lcpm_py.messages import spell, spell_call
+from lcpm_py.messages import counted, spell, spell_call
 
 DECILES = 10  # With more subpopulations than this, grouping them by risk is of use.
+_TEST = "The grouped test of fit"
+_MORE_GROUPS = (20, 50, 100, 200, 500, 1_000)
+_TIED_DIGITS = 12  # Risks that a constraint makes equal differ only beyond these.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,3 +144,96 @@ def _compared(
             np.where(variance > 0, variance, np.nan)
         )
     return {name: values.ravel() for name, values in columns.items()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(HypothesisTest):
+    """The grouped test of fit, with all the attributes of a `HypothesisTest`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        For each `group` and `level`, the group's size `n` and the `observed` and `expected` counts.
+    """
+
+    frame: pd.DataFrame = field(kw_only=True)
+
+
+def calibration(fit: Fit, groups: int) -> Calibration:
+    """Hosmer and Lemeshow's test, with Fagerland and Hosmer's df for an ordinal outcome."""
+    fit.require_likelihood(_TEST, "Compare the counts without a test in `plot('calibration')`.")
+    observed, expected, all_tied = grouped_counts(fit, groups)
+    n_groups, n_levels = observed.shape
+    if n_groups < 3:
+        raise NotAvailableError(
+            f"The fitted risks make only {counted(n_groups, 'group')}, and the grouped test needs "
+            f"three. {_remedy_for_ties(fit, groups)}"
+        )
+    df = (n_groups - 2) * (n_levels - 1) + n_levels - 2
+    test = chi_square_test(f"Grouped fit ({n_groups} groups)", pearson(observed, expected), df)
+    if note := sparse_note(expected, "Merge rare levels, or use fewer groups."):
+        test = in_doubt(test, note)
+    if all_tied:
+        test = in_doubt(test, f"No group's risks vary, so these df do not hold. {_other_test(fit)}")
+    response = fit.data.response
+    columns = {
+        "group": np.arange(1, n_groups + 1).repeat(n_levels),
+        "level": np.tile(response.levels, n_groups),
+        "n": observed.sum(axis=1).repeat(n_levels),
+        "observed": observed.ravel(),
+        "expected": expected.ravel(),
+    }
+    return Calibration(**vars(test), frame=pd.DataFrame(columns))
+
+
+def _remedy_for_ties(fit: Fit, groups: int) -> str:
+    """More groups, if they would part the people who do not share the commonest risk."""
+    for more in _MORE_GROUPS:
+        if more > groups:
+            observed, _, all_tied = grouped_counts(fit, more)
+            if len(observed) >= 3 and not all_tied:
+                return f"Many people share one risk, so ask for more groups, with groups={more}."
+    return _other_test(fit)
+
+
+def _other_test(fit: Fit) -> str:
+    """The test by subpopulation, unless there are so many that it would send the user back."""
+    if len(patterns(fit.data.frame, False)[1]) <= DECILES:
+        return f"Use {spell_call('goodness_of_fit')}."
+    return f"Test added terms with {spell_call('compare')}."
+
+
+def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, bool]:
+    """The observed and expected counts, (groups, levels), and whether no group's risks vary."""
+    most = max(len(fit.data.sample), _MORE_GROUPS[-1])
+    if not isinstance(groups, Integral) or not 3 <= groups <= most:
+        raise InputError.about(
+            "groups", groups, f"is not a whole number from 3 to {most:,}. Try 10."
+        )
+    fit.require_no_random_intercept(_TEST, f"Test added terms with {spell_call('compare')}.")
+    response, sample = fit.data.response, fit.data.sample
+    if response.outcome is Outcome.NOMINAL:
+        raise NotAvailableError(
+            "A multinomial outcome has no order to group by. Use `goodness_of_fit` or `cells`."
+        )
+    probabilities = fitted_values.probabilities(fit.maximum, sample.covariates)
+    if fit.settings.estimator.maximises_likelihood:
+        require_valid(probabilities)
+    # The levels count upwards as the user ordered them, and an event is above its absence.
+    sign = -1.0 if response.reversed or response.outcome is Outcome.BINARY else 1.0
+    mean_level = (sign * np.arange(sample.n_levels) @ probabilities).round(_TIED_DIGITS)
+    group, n_distinct = _by_quantiles(mean_level, sample.weight, groups)
+    expected = np.array([np.bincount(group, sample.weight * own) for own in probabilities]).T
+    observed = np.bincount(group * sample.n_levels + sample.level, sample.weight, expected.size)
+    return observed.reshape(expected.shape), expected, n_distinct == len(expected)
+
+
+def _by_quantiles(values: Floats, weights: Floats, groups: int) -> tuple[Ints, int]:
+    """Each value's group, closed on the right, and the number of distinct values.
+
+    The quantiles are those of NumPy and R, were each value repeated as often as its weight says.
+    """
+    # Weights that are shares, and not counts, are scaled so that each row is about one person.
+    spread = Frequencies.of(values, weights * max(len(values) / weights.sum(), 1.0))
+    ranks = np.floor((spread.size - 1) * np.arange(1, groups) / groups + 1e-9)
+    return np.unique(spread.ranked(ranks + 1e-9)).searchsorted(values), len(spread.values)

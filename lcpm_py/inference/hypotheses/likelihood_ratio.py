@@ -2,16 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Covariates, Floats, Ints
 from lcpm_py.cautions import Caution, Cautioned
-from lcpm_py.errors import ConvergenceError
+from lcpm_py.design.response import Outcome
+from lcpm_py.errors import ConvergenceError, InputError
 from lcpm_py.inference.distributions import mixture_pvalue
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.nesting import (
-    matching_rows,
-    not_nested,
-    require_nested,
-    require_same_clusters,
-)
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell_call
@@ -56,3 +55,91 @@ def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> Cautioned[Hypothe
         require_nested(smaller, larger, ours, theirs)
     test = likelihood_ratio(smaller.maximum, larger.maximum)
     return Cautioned(test, tuple(Caution("test", note) for note in test.notes))
+
+
+def not_nested(reason: str) -> InputError:
+    return InputError(
+        f"The fits are not nested: {reason}. Pass the smaller model first, fitted with the same "
+        "options as the larger; compare other models by `aic`."
+    )
+
+
+def matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
+    """Orders of the two samples in which they agree row by row."""
+    responses = [fit.data.response for fit in (smaller, larger)]
+    nominal = [response.outcome is Outcome.NOMINAL for response in responses]
+    levels = [sorted(r.labels) if nominal[0] else r.labels for r in responses]
+    if nominal[0] != nominal[1] or levels[0] != levels[1]:
+        raise not_nested("their responses differ in kind, levels or order")
+    labels = [fit.data.labels for fit in (smaller, larger)]
+    same = labels[0].equals(labels[1])
+    if same or (labels[0].is_unique and labels[0].sort_values().equals(labels[1].sort_values())):
+        rows = [smaller.data.frame_rows, larger.data.frame_rows]
+        rows[1] = rows[1] if same else labels[0].get_indexer(labels[1])[rows[1]]
+        recode = pd.Index(responses[0].labels).get_indexer(responses[1].labels)
+        level = [smaller.data.sample.level, recode[larger.data.sample.level]]
+        ours, theirs = (np.lexsort((level[k], rows[k])) for k in (0, 1))
+        if np.array_equal(level[0][ours], level[1][theirs]) and np.allclose(
+            smaller.data.sample.weight[ours], larger.data.sample.weight[theirs], 1e-12, 0
+        ):
+            return ours, theirs
+    raise InputError(
+        f"The fits are on different rows, outcomes or weights ({len(labels[0]):,} and "
+        f"{len(labels[1]):,} rows). Drop the rows that are incomplete for either model, and "
+        "refit both."
+    )
+
+
+def require_same_clusters(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
+    """Refuse a random intercept in the smaller model, unless the larger has it too."""
+    small, large = smaller.data.sample.cluster, larger.data.sample.cluster
+    if small is None:
+        return
+    if large is None or not np.array_equal(
+        pd.factorize(small[ours])[0], pd.factorize(large[theirs])[0]
+    ):
+        raise not_nested("the first has a random intercept that the second lacks")
+
+
+def require_nested(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
+    if not (smaller.data.encoding.is_linear and larger.data.encoding.is_linear):
+        raise InputError(
+            "Whether a nonlinear model is nested in another cannot be checked. Pass "
+            "assume_nested=True if it is."
+        )
+    a, b = smaller.settings, larger.settings
+    extra = [None if s.valid_at is None else s.valid_at.index.tolist() for s in (a, b)]
+    same_extra = extra[0] == extra[1] and (
+        a.valid_at is None
+        or b.valid_at is None
+        or all(
+            column.equals(b.valid_at.frame.get(name, column))
+            for name, column in a.valid_at.frame.items()
+        )
+    )
+    if (a.constraints, a.nonpositive_cuts) != (b.constraints, b.nonpositive_cuts) or not same_extra:
+        raise not_nested("their constraints differ")
+    small, large = (
+        smaller.data.sample.covariates.take(ours),
+        larger.data.sample.covariates.take(theirs),
+    )
+    offsets = [_offset(covariates) for covariates in (small, large)]
+    for part, within, what in (
+        (small.common, large.columns, "a covariate"),
+        (small.by_cut, large.by_cut, "a per-cut slope"),
+        (small.scale, np.concatenate((large.by_cut[:1], large.scale)), "a scale term"),
+        ((offsets[0] - offsets[1])[None], large.columns, "an offset"),
+    ):
+        if not _spanned(part, within):
+            raise not_nested(f"the first has {what} that the second lacks")
+
+
+def _offset(covariates: Covariates) -> Floats:
+    return np.zeros(len(covariates)) if covariates.offset is None else covariates.offset
+
+
+def _spanned(columns: Floats, by: Floats) -> bool:
+    if not len(columns):
+        return True
+    residual = columns - np.linalg.lstsq(by.T, columns.T)[0].T @ by
+    return bool((np.linalg.norm(residual, axis=1) <= 1e-7 * np.linalg.norm(columns, axis=1)).all())

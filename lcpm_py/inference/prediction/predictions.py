@@ -1,14 +1,17 @@
 """Predictions for the rows fitted or for new ones, with intervals on request."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
 import scipy  # loads scipy.special on first use
 
+from lcpm_py.arguments.choices import PredictedClusters
 from lcpm_py.arrays import Covariates, Floats, Mask
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Caution, Cautioned, variable
+from lcpm_py.design.groups import ABSENT
 from lcpm_py.design.model_data import NewRows
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
@@ -16,11 +19,13 @@ from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference import wilson
 from lcpm_py.inference.distributions import critical_values, require_alpha
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.prediction.clusters import for_clusters
 from lcpm_py.inference.prediction.row_checks import RowChecks
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
-from lcpm_py.messages import spell
+from lcpm_py.messages import row_list, spell
+from lcpm_py.model.random_intercept import OwnIntercepts
+
+Fitted = TypeVar("Fitted", bound=LabelledMaximum)
 
 
 def predict(
@@ -200,3 +205,27 @@ def _padded(values: Floats, rows: NewRows) -> Floats:
     table = np.full((len(rows.index), len(values)), np.nan)
     table[rows.complete] = values.T
     return table
+
+
+def for_clusters(fit: Fitted, rows: NewRows, clusters: str) -> Cautioned[Fitted]:
+    """The fit whose predictors, for these very rows, are those that `clusters` asks for."""
+    require_choice("clusters", clusters, get_args(PredictedClusters))
+    codes, intercept = rows.cluster, fit.random_intercept
+    if clusters == "average" or intercept is None or codes is None or (codes == ABSENT).all():
+        return Cautioned(fit)
+    known = codes >= 0
+    own = OwnIntercepts(known, codes[known], fit.maximum.posterior)
+    within = replace(
+        fit, maximum=replace(fit.maximum, model=replace(intercept.model, known_clusters=own))
+    )
+    if known.all():
+        return Cautioned(within)
+    problem = (
+        "The value of ",
+        variable(intercept.groups.name),
+        " is missing, or is none of the clusters fitted, in "
+        f"{row_list(rows.index[np.flatnonzero(rows.complete)[~known]], 5)}. The predictions there "
+        "are averaged over clusters.",
+    )
+    remedy = f"{spell('clusters', 'average', 'predict-clusters')} averages in every row."
+    return Cautioned(within, (Caution("unknown clusters", problem, remedy),))

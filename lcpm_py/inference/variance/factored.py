@@ -9,9 +9,13 @@ import numpy as np
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.estimation.parameter_map import ParameterMap
 from lcpm_py.inference.variance.satterthwaite import Satterthwaite
-from lcpm_py.model.curvature import Bordered, Elimination
+from lcpm_py.model.curvature import Bordered, Elimination, Hessian, dense
+from lcpm_py.model.random_intercept import RandomIntercept
 from lcpm_py.solver.linear_program import ZERO
 from lcpm_py.solver.metric import rounding_floor
+
+_MOST_DF = 1e6  # t on more degrees of freedom is the normal distribution to six digits
+
 
 Functions: TypeAlias = Callable[[Floats], Floats]  # applies some linear functions to each column
 # If the sandwich misses more than this share of a variance, a 95% interval covers under 91%.
@@ -140,3 +144,32 @@ def invert(information: Floats, total: float = 1.0, within: Bordered | None = No
     null = vectors[:, ~informed]
     root = vectors[:, informed] / np.sqrt(values[informed] * total)
     return Covariance(root, null / np.linalg.norm(null, axis=0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BetweenWithin(Covariance):
+    """A covariance whose functions each have their own degrees of freedom."""
+
+    between: Floats  # a root of the covariance if only the cluster-level terms were unknown
+    between_df: int
+
+    @classmethod
+    def around(cls, base: Covariance, model: RandomIntercept, hessian: Hessian) -> "BetweenWithin":
+        directions = model.cluster_level_directions
+        within = invert(directions.T @ dense(hessian) @ directions, model.sample.total)
+        between = directions @ within.root
+        return cls(base.root, base.null, between=between, between_df=model.between_df)
+
+    def degrees_of_freedom(self, functions: Floats) -> Floats:
+        part, whole = (((functions @ root) ** 2).sum(axis=1) for root in (self.between, self.root))
+        return self._df(np.divide(part, whole, out=np.zeros_like(part), where=whole > 0))
+
+    def joint_df(self, functions: Floats) -> float | None:
+        """Chosen so that the F test has the df of the worst combination as its denominator."""
+        whitened = np.linalg.pinv(functions @ self.root) @ (functions @ self.between)
+        df = float(self._df(np.array(np.linalg.norm(whitened, 2) ** 2)))
+        return df + len(functions) - 1 if np.isfinite(df) else None
+
+    def _df(self, share: Floats) -> Floats:
+        df = self.between_df / np.clip(share, 1e-9, 1.0) ** 2
+        return np.where(df > _MOST_DF, np.inf, df)

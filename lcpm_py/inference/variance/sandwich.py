@@ -14,12 +14,9 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.variance.corrections import corrected_scores
 from lcpm_py.inference.variance.factored import Covariance, Singularity
 from lcpm_py.inference.variance.information import bread
-from lcpm_py.inference.variance.lone_units import lone_directions
-from lcpm_py.inference.variance.pull import pull_of_constraints
 from lcpm_py.inference.variance.satterthwaite import Satterthwaite
-from lcpm_py.inference.variance.scores import Scores, row_scores, summing
+from lcpm_py.inference.variance.scores import Scores, pull_of_constraints, row_scores, summing
 from lcpm_py.inference.variance.specification import CovarianceSpec
-from lcpm_py.inference.variance.totals import variance_from_units
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
@@ -29,6 +26,7 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, row_threads, streamed
 NO_VARIANCE = 1e-11  # A variance this small, relative to the model's own, is rounding error.
 _MOST_SCORES_AT_ONCE = 4_000_000  # Each thread then holds 32 MB of them.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
+_ALL = 1 - 1e-8
 
 
 def covariance(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
@@ -188,3 +186,40 @@ def _held(maximum: Maximum, cov_spec: CovarianceSpec) -> tuple[Scores, Maximum]:
 
 def _dense_bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Covariance:
     return bread(replace(maximum, hessian=dense(maximum.hessian)), cov_spec, on_face)
+
+
+def variance_from_units(totals: Floats, sampling: Sampling) -> Floats:
+    """The covariance of a grand total, from centred unit totals of the shape (units, values)."""
+    if (replicates := sampling.replicates) is not None:
+        spread = replicates.spread(replicates.factors @ totals, totals.sum(axis=0))
+        return spread.T @ spread
+    sizes = sampling.sizes
+    means = summing(sampling.stratum, 1 / sizes[sampling.stratum], len(sizes)) @ totals
+    factors = (1 - sampling.fraction) * sizes / np.maximum(sizes - 1, 1)
+    lonely = sampling.lonely
+    if sampling.single_psu == "adjust":
+        means[lonely] = totals.mean(axis=0)
+    elif sampling.single_psu == "average":
+        factors *= len(sizes) / np.count_nonzero(~lonely)
+    spread = totals - means[sampling.stratum]
+    spread *= np.sqrt(factors)[sampling.stratum, None]
+    return spread.T @ spread
+
+
+def lone_directions(scores: Scores, candidates: Floats, sampling: Sampling, noise: float) -> Floats:
+    """The combinations (columns) of `candidates` along which only one unit's rows have a score.
+
+    A sum of squared scores below `noise` counts as zero.
+    """
+    moves = scores.along(candidates) * np.sqrt(scores.maximum.model.sample.weight)
+    values, vectors = np.linalg.eigh(moves @ moves.T)
+    basis = vectors[:, values > noise] / np.sqrt(values[values > noise])
+    moves, unit = basis.T @ moves, sampling.unit
+    if sampling.replicates is not None:
+        unit = sampling.replicates.implied_units(unit)
+    lone = [np.empty((len(moves), 0))]
+    for suspect in np.flatnonzero(np.bincount(unit, (moves**2).sum(axis=0)) > _ALL):
+        own = moves[:, unit == suspect]
+        shares, axes = np.linalg.eigh(own @ own.T)
+        lone.append(axes[:, shares > _ALL])
+    return basis @ np.hstack(lone)

@@ -1,13 +1,38 @@
 """All the routes side by side."""
 
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from lcpm_py.arrays import Floats
+from lcpm_py.errors import InputError, LcpmError
+from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import parameter_vector
-from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.verification.names import in_our_names
-from lcpm_py.inference.verification.outside import SAME_LLF, judge
-from lcpm_py.inference.verification.routes import AGREES, SHORT, Route, objective_name, own_routes
+from lcpm_py.estimation.verification import TrialPoint
+from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.verification.routes import (
+    AGREES,
+    INVALID,
+    SHORT,
+    Route,
+    differing,
+    objective_name,
+    own_routes,
+)
+from lcpm_py.messages import listing, show, spell
 from lcpm_py.parallel.workers import working
+
+_PART_OF_SE = 0.01
+SAME_LLF = _PART_OF_SE**2 / 2  # what a move of so many standard errors costs
+_NEAR_LLF = 0.01  # R's lcpm stops up to about 0.002 short of its own maximum
+_NOTATION = re.compile(r"\b(?:C|factor|as\.factor)\(|\[T\.|[][()`\s]")
 
 
 def compare_routes(fit: Fit, against: Any = None) -> dict[str, Route]:
@@ -27,3 +52,131 @@ def compare_routes(fit: Fit, against: Any = None) -> dict[str, Route]:
             reason = f"The route {name!r} has a {higher}. Refit with those values as the start."
             routes["solver"] = solver._replace(verdict=SHORT, reason=reason)
     return routes
+
+
+def judge(fit: Fit, values: Floats) -> Route:
+    """The verdict on some values of the parameters, with the cause if it is one of the usual."""
+    if reason := _agreement(fit, values):
+        if not np.isfinite(values).all():
+            return Route(AGREES, reason, values)
+        point = TrialPoint(fit, values)
+        if (coarse := rounding_errors(values) > fit.standard_errors).any():
+            name = show(fit.parameters.names[coarse.argmax()])
+            reason += f" That says little, as {name} is rounded by more than its standard error."
+        if not point.is_valid():
+            reason += f" As they stand, {point.fault()}, which rounding explains."
+        return Route(AGREES, reason, values, point.llf, point.highest)
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(
+            f"{spell('against')} differs from the fit, and has no likelihood, since "
+            f"{show(fit.parameters.names[finite.argmin()])} is not finite. Give a large number."
+        )
+    route = differing(TrialPoint(fit, values))
+    cause = next(_causes(fit, values, route.verdict == INVALID), None)
+    return route._replace(reason=f"{route.reason} {cause}") if cause else route
+
+
+def rounding_errors(values: Floats) -> Floats:
+    """Half a unit of each value's last digit.
+
+    A value such as 0 or 0.2 has probably lost its trailing zeros, so it gets the decimals, or else
+    the significant digits, of the longest of the others.
+    """
+    values = np.nan_to_num(values, posinf=0, neginf=0)
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    # Stata's floats, for one, are in single precision, and have the digits that it shows.
+    numerals = [
+        Decimal(str(v)).as_tuple() for v in (single if (single == values).all() else values)
+    ]
+    digits = np.array([len(numeral.digits) for numeral in numerals])
+    last = np.array([numeral.exponent for numeral in numerals])
+    is_short = np.array([np.count_nonzero(numeral.digits) < 2 for numeral in numerals])
+    like_others = np.maximum(
+        last.min(), np.where(values == 0, -np.inf, last + digits - digits.max())
+    )
+    return 0.5 * 10.0 ** np.where(is_short, like_others, last)
+
+
+def _agreement(fit: Fit, values: Floats) -> str | None:
+    """In what sense the values are the fit's maximum, or None if they are not."""
+    rounding, errors = rounding_errors(values), fit.standard_errors
+    rounded = np.isclose(values, fit.values, 1e-12, rounding * (1 + 1e-9), equal_nan=True)
+    if rounded.all():
+        return "They are the maximum, to the digits given."
+    close = rounded | np.isclose(values, fit.values, 0, _PART_OF_SE * np.nan_to_num(errors))
+    if close.all():
+        return "They are the maximum, to within a hundredth of a standard error."
+    # An estimate that is infinite, not unique or without a standard error is judged by its fit.
+    loose = ~np.isfinite(errors) | fit.parameters.names.isin(fit.ranges.index)
+    if not ((close | loose).all() and np.isfinite(values).all()):
+        return None
+    point = TrialPoint(fit, values)
+    error = np.maximum(rounding, np.minimum(1e-6 * fit.parameters.sizes, 1e-6))
+    if point.expansion is None or not point.is_valid(error):
+        return None
+    slopes = point.expansion.gradient @ fit.parameters.inverse * fit.maximum.model.sample.total
+    if abs(fit.maximum.llf - point.llf) > SAME_LLF + np.abs(slopes) @ error:
+        return None
+    return "They differ from the solver's, but reach the same maximum."
+
+
+def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
+    if not fit.data.encoding.is_linear:
+        return
+    slopes, flipped = [slope.position for slope in fit.parameters.slopes], values.copy()
+    flipped[slopes] *= -1
+    if _agreement(fit, flipped):
+        yield (
+            "With slopes of the opposite sign they are the maximum: one program adds the slopes to "
+            "the cuts, and the other subtracts them."
+        )
+    if _agreement(fit, np.sort(values)[fit.values.argsort().argsort()]):
+        order = listing(fit.parameters.names)
+        yield f"In another order they are the maximum. Give them as {order}."
+    with np.errstate(over="ignore"):
+        as_ratios = np.isclose(values, np.exp(fit.values), 1e-4, rounding_errors(values))
+    if slopes and as_ratios[slopes].all():
+        yield "The slopes are ours as ratios. Give their logarithms."
+    if not (fit.maximum.model.in_pieces and fit.settings.estimator.constrained):
+        return
+    # R's lcpm has weaker constraints on the rows, and also keeps every cut at most 0.
+    for capped in (False, True):
+        settings = replace(fit.settings, constraints="observed", nonpositive_cuts=capped)
+        option = spell("constraints", "observed")
+        option += f" with {spell('nonpositive_cuts')}" if capped else ""
+        constraints = f"the constraints of R's lcpm ({option}), which are weaker: they keep "
+        constraints += "probabilities valid only at the cuts beside each row's own level"
+        with suppress(LcpmError):
+            as_in_r = refit(fit, settings=settings)
+            if _agreement(as_in_r, values):
+                yield f"They are the maximum under {constraints}."
+            point = TrialPoint(as_in_r, values)
+            shortfall = as_in_r.maximum.llf - point.llf
+            if invalid and point.is_valid(rounding_errors(values)) and abs(shortfall) < _NEAR_LLF:
+                yield (
+                    f"They are within {abs(shortfall):.2g}, in log-likelihood, of the maximum "
+                    f"under {constraints}."
+                )
+
+
+def in_our_names(fit: LabelledMaximum, given: Any) -> Any:
+    """Estimates by name, with such names as "(Intercept)" and "sexmale" changed to the fit's."""
+    if isinstance(given, Mapping):
+        given = pd.Series(dict(given), dtype=object)
+    if not isinstance(given, pd.Series) or isinstance(given.index, pd.RangeIndex):
+        return given
+    names, cuts = fit.parameters.names, fit.data.response.cuts
+    spellings = [(name, name) for name in names]
+    if fit.maximum.model.linear_predictors:
+        # VGAM numbers the cuts, and ordinal puts a cut's name first.
+        by_cut = [(names[s.position], s.column, s.cut) for s in fit.parameters.slopes]
+        by_cut += [(names[cut], "Intercept", cut) for cut in range(len(cuts))]
+        for name, column, cut in by_cut:
+            if cut is not None:
+                spellings += [(name, f"{column}:{cut + 1}"), (name, f"{cuts[cut]}.{column}")]
+                spellings += [(name, column)] * (len(cuts) == 1)
+    pairs = {(_NOTATION.sub("", spelling), name) for name, spelling in spellings}
+    meanings = Counter(plain for plain, _ in pairs)
+    ours = {plain: name for plain, name in pairs if meanings[plain] == 1}
+    return given.rename(lambda n: n if n in names else ours.get(_NOTATION.sub("", str(n)), n))

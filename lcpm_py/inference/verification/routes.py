@@ -9,8 +9,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import LcpmError, NotAvailableError
 from lcpm_py.estimation.fitting import fit_closed_form
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.verification import cross_check, is_the_maximum
-from lcpm_py.inference.verification.points import TrialPoint
+from lcpm_py.estimation.verification import TrialPoint, cross_check, is_the_maximum
 from lcpm_py.limits import require_dense
 from lcpm_py.messages import counted, either
 from lcpm_py.parallel.workers import note_progress

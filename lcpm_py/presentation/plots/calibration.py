@@ -8,7 +8,7 @@ import numpy as np
 from lcpm_py.inference import wilson
 from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.calibration import grouped_counts
+from lcpm_py.inference.hypotheses.goodness_of_fit import grouped_counts
 from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     COLOURS,

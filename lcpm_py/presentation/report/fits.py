@@ -15,8 +15,7 @@ from lcpm_py.errors import LcpmError
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.calibration import calibration
-from lcpm_py.inference.hypotheses.goodness_of_fit import DECILES, goodness_of_fit
+from lcpm_py.inference.hypotheses.goodness_of_fit import DECILES, calibration, goodness_of_fit
 from lcpm_py.inference.hypotheses.proportionality.size import reliable_method, sparseness
 from lcpm_py.inference.hypotheses.proportionality.testing import proportionality_test
 from lcpm_py.inference.hypotheses.record import as_table

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lcpm_py as lp
+from lcpm_py.inference.resampling.bootstrap import replicate_estimates
 from lcpm_py.inference.resampling.draws import Draw
-from lcpm_py.inference.resampling.replicate import replicate_estimates
 from tests import support
 from tests.support import quiet, table
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import lcpm_py as lp
-from lcpm_py.inference.variance.between_within import BetweenWithin
+from lcpm_py.inference.variance.factored import BetweenWithin
 from tests import support
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Ints, Sample
 from lcpm_py.errors import ConvergenceError, NotAvailableError
-from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
+from lcpm_py.inference.hypotheses.proportionality.size import remedy
 from lcpm_py.inference.hypotheses.record import quadratic_form
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.sandwich import covariance as covariance_of

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -11,26 +12,32 @@ from lcpm_py.design.build import require_room
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.estimation.fitting import maximise_or_explain
+from lcpm_py.estimation.fitting import UnfittedModel, maximise_or_explain
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.proportionality.brant import BinaryFits, binary_fits
-from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
-from lcpm_py.inference.hypotheses.proportionality.score import ScoresAtNull
 from lcpm_py.inference.hypotheses.proportionality.size import (
+    remedy,
     sparseness,
     with_doubts_on_direction,
     with_doubts_on_size,
 )
-from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
+from lcpm_py.inference.hypotheses.record import (
+    HypothesisTest,
+    NoTestError,
+    chi_square_test,
+    quadratic_form,
+)
 from lcpm_py.inference.variance.factored import invert
-from lcpm_py.inference.variance.sandwich import covariance
+from lcpm_py.inference.variance.information import expected_information
+from lcpm_py.inference.variance.sandwich import NO_VARIANCE, covariance, scores, variance_of_total
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import listing, show, suggestion
 from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Ordinal
+from lcpm_py.model.curvature import dense
 
 # It takes the places of some columns among those tested, or None for them all.
 ColumnTest = Callable[[Ints | None], HypothesisTest]
@@ -41,6 +48,65 @@ NAMES = {
     "brant": "Brant omnibus test",
     "brant-directional": "Brant directional test",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class ScoresAtNull:
+    """The score and information of a larger model at the maximum of one within it.
+
+    They serve the test of any departure, so the tests of many terms need one pass over the rows.
+    """
+
+    score: Floats
+    information: Floats
+    nuisance: Floats  # a root of the inverse information for the null's own parameters
+    sandwich: Floats | None  # the score's variance, where that is not the information
+    cov_spec: CovarianceSpec
+
+    @classmethod
+    def of(cls, null: Maximum, free: Model, embedding: Floats, cov_spec: CovarianceSpec) -> Self:
+        """Evaluate `free` at the null's maximum. `embedding` maps the null's parameters into it."""
+        point = None if null.limit else free.objective.expand(embedding @ null.theta)
+        if point is None:
+            raise NotAvailableError(
+                f"The score test is not defined at an infinite estimate. {remedy(cov_spec)}"
+            )
+        at_null, total = (
+            replace(null, model=free, theta=point.theta, plateau=None),
+            free.sample.total,
+        )
+        use_expected = cov_spec.expected and not len(null.active)
+        information = dense(expected_information(at_null) if use_expected else point.hessian)
+        nuisance = embedding @ invert(embedding.T @ information @ embedding).root
+        sandwich = None
+        if cov_spec.sandwich:
+            sandwich = variance_of_total(scores(at_null), free.sample, cov_spec.sampling) / total
+        return cls(np.sqrt(total) * point.gradient, information, nuisance, sandwich, cov_spec)
+
+    def statistic(self, departures: Floats) -> float:
+        """The statistic for some directions (columns) that leave the null model.
+
+        The part of the score that the null's own parameters explain is taken out. At an interior
+        fit it is zero; on the boundary it is the pull of the constraints, and no evidence.
+        """
+        nuisance, advice = self.nuisance, remedy(self.cov_spec)
+        efficient = departures.T - (departures.T @ self.information @ nuisance) @ nuisance.T
+        variance = efficient @ self.information @ efficient.T
+        if self.sandwich is not None:
+            by_model, variance = variance, efficient @ self.sandwich @ efficient.T
+            if (
+                variance.diagonal() < NO_VARIANCE * self.cov_spec.person * by_model.diagonal()
+            ).any():
+                raise NoTestError(
+                    "The sandwich gives the score no variance, as when the rows lie in a single "
+                    "cluster or PSU."
+                )
+        elif invert(variance).null.size:
+            raise NotAvailableError(
+                "The score test is not defined: some level has too few distinct covariate patterns "
+                f"to inform its own slopes. {advice}"
+            )
+        return quadratic_form(efficient @ self.score, variance, advice)
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,14 +269,13 @@ def hypothesis_of(
     common, per_cut, scale = fit.data.linear.roles
     assert isinstance(fit.parameters, LinearParameterMap)
     if not common:
-        null = fit.with_roles(
-            ColumnRoles(tested, tuple(k for k in per_cut if k not in tested), scale)
-        )
+        roles = ColumnRoles(tested, tuple(k for k in per_cut if k not in tested), scale)
+        null = UnfittedModel.of(fit.data.with_roles(roles), fit.settings)
         hypothesis = CommonSlopeHypothesis(null.parameters, fit.parameters, tested, fit.cov_spec)
         return hypothesis, null.model, fit.maximum.model
     roles = ColumnRoles(tuple(k for k in common if k not in tested), (*per_cut, *tested), scale)
     require_room(roles, len(fit.data.sample), fit.data.sample.n_levels)
-    free = fit.with_roles(roles)
+    free = UnfittedModel.of(fit.data.with_roles(roles), fit.settings)
     return (
         CommonSlopeHypothesis(fit.parameters, free.parameters, tested, fit.cov_spec),
         fit.maximum,

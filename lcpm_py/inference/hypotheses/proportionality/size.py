@@ -11,7 +11,6 @@ import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats, Sample
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.hypotheses.proportionality.remedy import remedy
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import spell
@@ -25,6 +24,13 @@ _PSUS_PER_DF = 10  # With fewer PSUs for each restriction, the adjusted F test r
 _SIGNAL_PER_DF = 6  # Slopes with a smaller Wald statistic give no reliable direction.
 _LEVEL, _LARGEST_SIZE = 0.05, 0.065  # A 5% test that rejects more often than 6.5% is doubtful.
 _BORNE_OUT = 0.01  # The level at which two tests of sparse data must agree.
+
+
+def remedy(cov_spec: CovarianceSpec) -> str:
+    """What to do when a test fails. Under a sandwich the likelihood-ratio test is no way out."""
+    if cov_spec.sandwich:
+        return "Merge rare levels, or test fewer terms."
+    return f"Use {spell('method', 'lr', flag='test')}, or merge rare levels."
 
 
 def sparseness(

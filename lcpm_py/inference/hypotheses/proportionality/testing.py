@@ -13,7 +13,6 @@ from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import LcpmError, NotAvailableError, require_choice
 from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.aliased import DroppedColumns
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
     NAMES,
     ColumnTest,
@@ -22,6 +21,7 @@ from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
     tested_columns,
 )
 from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.inference.hypotheses.terms import DroppedColumns
 from lcpm_py.inference.resampling.draws import Drawer, FromModel, seeds
 from lcpm_py.messages import either, listing, spell
 from lcpm_py.model.base import Model
