@@ -137,7 +137,7 @@ def test_a_key_is_not_taken_for_the_outcome():
 )
 def test_a_condition_that_fails_is_written_as_its_opposite(condition, words):
     found = lp.exposure_effect(f"I({condition}) ~ arm", TRIAL, event=False)
-    assert list(lp.table(found).estimates["outcome"]) == [words]
+    assert f"The event is {words}." in " ".join(lp.table(found).notes)
 
 
 @pytest.mark.filterwarnings("ignore:With only")

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+import lcpm_py as lp
 from lcpm_py.moved import MOVED
+from tests import support
 from tests.release.surface import signature, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
@@ -75,6 +77,21 @@ def test_parameters_keep_their_names_and_order(released, today):
 def test_new_columns_come_after_the_released_ones(released, today):
     for frame, columns in released["columns"].items():
         assert today["columns"][frame][: len(columns)] == columns, frame
+
+
+@pytest.mark.parametrize(
+    ("outcome", "event", "name"),  # The names are those that 0.4.0 gives.
+    [
+        ("I(y > 2)", True, "y > 2"),
+        ("I(y > 2)", False, "y > 2 = no"),
+        ("I((y == 1) | (y == 4))", True, "I((y == 1) | (y == 4)) = yes"),
+        ("I((y == 1) | (y == 4))", False, "I((y == 1) | (y == 4)) = no"),
+    ],
+)
+def test_an_outcome_written_as_a_condition_keeps_its_name(outcome, event, name):
+    effect = lp.exposure_effect(f"{outcome} ~ z", support.cohort(200), event=event)
+    table = lp.table([effect], benefit={name: "fewer"})
+    assert table.estimates["outcome"].tolist() == table.frame["Outcome"].tolist() == [name]
 
 
 @pytest.mark.parametrize(

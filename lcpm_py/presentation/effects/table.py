@@ -313,10 +313,7 @@ def outcomes_of(
     """The parts of a table. One without a name of the user's is named by its outcome."""
     benefit = options.benefit
     several = len({words.exposure for _, words in parts}) > 1
-    names = [
-        name or (f"{words.outcome} by {words.exposure}" if several else words.outcome)
-        for name, words in parts
-    ]
+    names = [name or _default_name(words, several) for name, words in parts]
     names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
     if isinstance(benefit, list | tuple) and len(benefit) == len(names):
         benefit = dict(zip(names, benefit, strict=True))
@@ -338,6 +335,14 @@ def outcomes_of(
         )
         for name, (given, words) in zip(names, parts, strict=True)
     ]
+
+
+def _default_name(words: EffectWords, with_exposure: bool) -> str:
+    """An effect's name in `estimates`, `frame` and `benefit`. Programs rely on its wording."""
+    name = words.outcome
+    if len(words.comparison.events) == 1:
+        name = words.labels.event(words.comparison, simplify=False)
+    return f"{name} by {words.exposure}" if with_exposure else name
 
 
 def _show_missing(outcomes: Sequence[OutcomeRows]) -> bool:

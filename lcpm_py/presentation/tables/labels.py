@@ -212,8 +212,11 @@ class Labels:
         response = fit.data.response
         return [self.level(response.name, level) for level in response.levels.tolist()]
 
-    def event(self, fit: HasEvent) -> str:
-        """The event of the ratios, such as "death = 1" or "activity at or below each level"."""
+    def event(self, fit: HasEvent, simplify: bool = True) -> str:
+        """The event of the ratios, such as "death = 1" or "activity at or below each level".
+
+        `simplify` words a condition's event as "pain <= 0", and not as "pain > 0 = no".
+        """
         name, levels, event_levels = self.response(fit), self.outcomes(fit), fit.event_levels
         if (response := fit.data.response).outcome is Outcome.NOMINAL:
             return f"each level of {name} against {levels[-1]}"
@@ -221,7 +224,7 @@ class Labels:
             event = levels[event_levels.always]
             if response.count_columns is not None:  # A column of counts names its own event.
                 return f"{name} = {event}" if response.name in self.names else event
-            if response.name.startswith("I(") and response.name not in self.names:
+            if simplify and response.name.startswith("I(") and response.name not in self.names:
                 condition = response.name[2:-1]
                 if event in ("yes", "no"):
                     return condition if event == "yes" else _negated(condition)
