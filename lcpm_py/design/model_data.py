@@ -17,8 +17,7 @@ from lcpm_py.design.survey import Sampling
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.frames import values
-from lcpm_py.frames.source_table import SourceTable
-from lcpm_py.frames.table import InputTable, assemble
+from lcpm_py.frames.table import InputTable, SourceTable, assemble
 from lcpm_py.messages import listing, show, spell, spell_call
 
 

@@ -12,9 +12,14 @@ import pandas as pd
 
 from lcpm_py.arrays import Ints
 from lcpm_py.errors import InputError, require_choice
-from lcpm_py.frames.levels import is_stray, note_empty_levels, positions, without_rounding
+from lcpm_py.frames.levels import (
+    is_stray,
+    note_doubtful_levels,
+    note_empty_levels,
+    positions,
+    without_rounding,
+)
 from lcpm_py.frames.notes import note
-from lcpm_py.frames.spellings import note_doubtful_levels
 from lcpm_py.frames.values import first, is_factor, label, plain, require_finite
 from lcpm_py.messages import counted, either, listing, show, spell, spell_call, suggestion
 

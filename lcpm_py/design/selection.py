@@ -20,10 +20,8 @@ from lcpm_py.design.survey import (
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames import values
 from lcpm_py.frames.imputations import note_stacking
-from lcpm_py.frames.levels import note_empty_levels
-from lcpm_py.frames.source_table import SourceTable
-from lcpm_py.frames.spellings import note_doubtful_levels
-from lcpm_py.frames.table import InputTable, assemble
+from lcpm_py.frames.levels import note_doubtful_levels, note_empty_levels
+from lcpm_py.frames.table import InputTable, SourceTable, assemble
 from lcpm_py.messages import show, spell
 
 

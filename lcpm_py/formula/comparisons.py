@@ -12,9 +12,15 @@ from pandas.api.types import is_list_like
 from lcpm_py.files.levels import GENOTYPE
 from lcpm_py.files.spelling import fold, matches
 from lcpm_py.formula.transforms import Declared
-from lcpm_py.frames.dates import DATE, are_typed_dates, are_written_dates, iso_dates
 from lcpm_py.frames.notes import note
-from lcpm_py.frames.values import is_factor, label
+from lcpm_py.frames.values import (
+    DATE,
+    are_typed_dates,
+    are_written_dates,
+    is_factor,
+    iso_dates,
+    label,
+)
 from lcpm_py.messages import listing, quoted, show, suggestion
 
 UNKNOWN_LEVEL = "unknown level"  # the subject of the caution about text that a factor lacks

@@ -51,19 +51,6 @@ def unstacked(data: pd.DataFrame, column: str) -> Imputations:
     return Imputations(sets, remark)
 
 
-def imputed_rows(table: InputTable, name: str) -> Mask:
-    """Where a column of one of the `unstacked` data sets was imputed; nowhere if that is unknown.
-
-    It is unknown once the user has numbered the rows anew, or changed the column's values.
-    """
-    filled = json.loads(table.imputed or "{}").get(name)
-    if not filled or name not in table.names:
-        return np.zeros(len(table), dtype=bool)
-    expected = table.index.map(str).map(filled)
-    rows = np.asarray(expected.notna())
-    return rows & (list(expected[rows]) == list(map(label, table.column(name)[rows])))
-
-
 def _imputed_values(original: pd.DataFrame, part: pd.DataFrame) -> dict[str, dict[str, str]]:
     """By column and row label, the values that `original` lacks; none if its rows do not match."""
     if (name := _id_column(original)) is not None:

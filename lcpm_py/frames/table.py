@@ -1,8 +1,10 @@
 """Read-only access to the columns of a pandas, Polars or Arrow table."""
 
+import json
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -12,6 +14,7 @@ import pandas as pd
 from lcpm_py.arrays import Mask
 from lcpm_py.errors import InputError
 from lcpm_py.frames.conversion import computable, from_foreign, from_values
+from lcpm_py.frames.values import label
 from lcpm_py.messages import listing, show, spell, suggestion
 
 # Without copy-on-write, a fit keeps a copy of the whole table only up to about 40 MB.
@@ -34,11 +37,11 @@ class InputTable:
         self._frame = data.copy(deep=False) if native else _foreign(data, role).clone()
         self.variable_labels = _variable_labels(data) if native else {}
         self.selected: Mask | None = data.attrs.get(SELECTED) if native else None
-        self.imputed: str | None = data.attrs.get(IMPUTED) if native else None
+        self._imputed: str | None = data.attrs.get(IMPUTED) if native else None
         if native:
             self._frame.attrs = {}  # pandas would copy them at every step
         self.index: pd.Index = data.index if native else pd.RangeIndex(len(self._frame))
-        self._labels = {str(label): label for label in self._frame.columns}
+        self._keys = {str(key): key for key in self._frame.columns}
         self._repeats = Counter(map(str, self._frame.columns))
 
     def __len__(self) -> int:
@@ -46,17 +49,17 @@ class InputTable:
 
     @property
     def names(self) -> list[str]:
-        return list(self._labels)
+        return list(self._keys)
 
     def column(self, name: str) -> pd.Series:
-        if name not in self._labels:
+        if name not in self._keys:
             raise self.unknown(name)
         if self._repeats[name] > 1:
             raise InputError(
                 f"The {self.role} has {self._repeats[name]} columns named {show(name)}. "
                 "Rename or remove all but one."
             )
-        column = self._frame[self._labels[name]]
+        column = self._frame[self._keys[name]]
         if not isinstance(column, pd.Series):
             return from_foreign(column, getattr(self._frame.to_native(), "schema", None))
         return computable(column if _copies_on_write() else column.copy())
@@ -90,6 +93,18 @@ class InputTable:
             counts = self._frame.null_count().row(0)
         return pd.Series(dict(zip(map(str, self._frame.columns), counts, strict=True)))
 
+    def imputed_rows(self, name: str) -> Mask:
+        """The rows in which a column's value was imputed, as `unstacked` recorded them.
+
+        No row is marked once the user has numbered the rows anew, or changed the column's values.
+        """
+        recorded = json.loads(self._imputed or "{}").get(name)
+        if not recorded or name not in self._keys:
+            return np.zeros(len(self), dtype=bool)
+        expected = self.index.map(str).map(recorded)
+        rows = np.asarray(expected.notna())
+        return rows & (list(expected[rows]) == list(map(label, self.column(name)[rows])))
+
     def snapshot(self) -> "InputTable | None":
         """A table that the user's later changes do not reach; None if that needs a large copy."""
         if _copies_on_write() or not isinstance(self._frame, pd.DataFrame):
@@ -107,6 +122,47 @@ class InputTable:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class SourceTable:
+    """The whole table and which of its rows were used.
+
+    Pickling leaves the columns out, so that a saved fit carries no data that the model never used.
+    """
+
+    table: InputTable | None
+    index: pd.Index
+    used: Mask | None  # None for all rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SourceTable, (None, self.index, self.used)
+
+    def column(self, given: Any, option: str) -> pd.Series:
+        """The values at the rows used, from a column's name or a value for each of its rows."""
+        if self.table is None and isinstance(given, str):
+            raise InputError.about(
+                option,
+                given,
+                "is not a variable of the model, and this fit does not hold the other columns of "
+                "its table (a pickle leaves them out). Pass the values, one for each row of that "
+                f"table, as data[{given!r}].",
+            )
+        table = InputTable(pd.DataFrame(index=self.index)) if self.table is None else self.table
+        column = table.column_or_values(given, option)
+        return column if self.used is None else column[self.used]
+
+    def imputed(self, name: str) -> Mask:
+        """The rows of the whole table in which a column's value is known to have been imputed."""
+        if self.table is None:
+            return np.zeros(len(self.index), dtype=bool)
+        return self.table.imputed_rows(name)
+
+    def take(self, keep: Mask) -> "SourceTable":
+        """The same table with fewer rows used. `keep` marks them among those used so far."""
+        used = np.ones(len(self.index), dtype=bool) if self.used is None else self.used.copy()
+        used[used.nonzero()] = keep
+        return replace(self, used=used)
+
+
 def assemble(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
     """A frame of the columns by position, without copying them."""
     index = pd.RangeIndex(n_rows)
@@ -122,7 +178,7 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
 def _variable_labels(frame: pd.DataFrame) -> dict[str, str]:
     labels = frame.attrs.get("labels")
     pairs = labels.items() if isinstance(labels, Mapping) else ()
-    return {str(name): label for name, label in pairs if isinstance(label, str) and label}
+    return {str(name): text for name, text in pairs if isinstance(text, str) and text}
 
 
 def _copies_on_write() -> bool:

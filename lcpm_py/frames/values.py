@@ -1,5 +1,6 @@
 """Checks and conversions of single columns. Errors name the column, the value and its row."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,6 @@ from pandas.api import types
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.errors import InputError
 from lcpm_py.files import precision
-from lcpm_py.frames.dates import DATE, are_typed_dates, are_written_dates
 from lcpm_py.frames.notes import note
 from lcpm_py.messages import either, listing, quoted, show
 
@@ -21,6 +21,13 @@ _MOST_NUMERAL_LEVELS = 20
 _EPSILON = float(np.finfo(float).eps)
 LARGEST = 1e150  # The square of a number much larger overflows.
 _SAS_ZERO = 16.0**-65  # what pandas makes of a zero in a SAS transport file
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mär|mai|okt|dez|ene|abr|ago|dic)\w*\.?"
+DATE = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d\d?(?!\d)|\d\d?([-/.])\d\d?\2\d\d|\d{4}年\d\d?月\d"
+    rf"|(\w+,? )?(\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*\d\d|{_MONTH}[- ]\d\d?\w*[-, ]+\d\d)"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d",
+    re.IGNORECASE,
+)
 
 
 def first(column: pd.Series, marked: Mask) -> str:
@@ -44,6 +51,21 @@ def missing_rows(column: pd.Series) -> Mask | None:
 
 def is_factor(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def are_typed_dates(values: pd.Series | pd.Index) -> bool:
+    return values.dtype.kind == "M" or types.infer_dtype(values) in ("date", "datetime")
+
+
+def are_written_dates(levels: pd.Index) -> bool:
+    """Whether text is dates, in any spelling. A few entries such as "unknown" may be among them."""
+    dates = sum(isinstance(level, str) and bool(DATE.match(level)) for level in levels)
+    return 2 * dates > len(levels)
+
+
+def iso_dates(texts: pd.Index) -> pd.DatetimeIndex:
+    """Text that starts with the year, as dates. Other text is NaT, as 02/06/2020 is ambiguous."""
+    return pd.to_datetime(texts, format="ISO8601", errors="coerce")
 
 
 def is_factor_of_dates(column: pd.Series) -> bool:
