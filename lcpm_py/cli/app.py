@@ -1,9 +1,10 @@
 """The commands and their help."""
 
-import inspect
 import sys
 from collections.abc import Callable
 from copy import copy
+from dataclasses import MISSING, Field
+from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 import typer
@@ -11,8 +12,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from lcpm_py.cli.effect.request import EffectRequest
 from lcpm_py.cli.fit.request import FitRequest
-from lcpm_py.cli.request import PANELS, Request
-from lcpm_py.cli.verify.request import VerifyRequest, is_offered
+from lcpm_py.cli.request import PANELS, Request, flag_of
+from lcpm_py.cli.verify.request import VerifyRequest
 from lcpm_py.version import __version__
 
 
@@ -70,31 +71,34 @@ def _lcpm(
     """Ordinal regression whose coefficients are relative risks."""
 
 
-def _command(
-    name: str, request: type[Request], offers: Callable[[str, str | None], bool] | None = None
-) -> Callable[[Callable[..., None]], None]:
-    """Register a command whose parameters are a request's fields, so that each is declared once.
-
-    `offers` chooses among the fields, by their names and their headings in the help.
-    """
-
-    def panel_of(field: inspect.Parameter) -> str | None:
-        return field.annotation.__metadata__[0].rich_help_panel
-
-    def place_in_help(field: inspect.Parameter) -> tuple[int, bool]:
-        panel = panel_of(field)
-        # The flags that choose the model come before those that order the outcome's levels.
-        return PANELS.index(panel) if panel else -1, field.name in ("order", "reverse")
+def _command(name: str, request: type[Request]) -> Callable[[Callable[..., None]], None]:
+    """Register a command whose parameters are a request's fields, so that each is declared once."""
 
     def register(function: Any) -> None:
-        fields = sorted(inspect.signature(request).parameters.values(), key=place_in_help)
-        fields = [field for field in fields if not offers or offers(field.name, panel_of(field))]
-        needs_arguments = any(field.default is field.empty for field in fields)
-        function.__signature__ = inspect.Signature(fields)
-        function.__annotations__ = {field.name: field.annotation for field in fields}
+        parameters = [_parameter(field) for field in sorted(request.offered(), key=_place_in_help)]
+        needs_arguments = any(one.default is one.empty for one in parameters)
+        function.__signature__ = Signature(parameters)
+        function.__annotations__ = {one.name: one.annotation for one in parameters}
         app.command(name, cls=_Command, no_args_is_help=needs_arguments)(function)
 
     return register
+
+
+def _parameter(field: Field[Any]) -> Parameter:
+    """A field of a request as the annotated parameter that typer reads."""
+    shown = {**field.metadata, "show_default": False}
+    if (panel := shown.pop("panel")) is None:
+        declared = typer.Argument(**shown)
+    else:
+        declared = typer.Option(flag_of(field.name), rich_help_panel=panel, **shown)
+    default = Parameter.empty if field.default is MISSING else field.default
+    annotation = Annotated[field.type, declared]  # type: ignore[name-defined]
+    return Parameter(field.name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _place_in_help(field: Field[Any]) -> tuple[int, bool]:
+    # The flags that choose the model come before those that order the outcome's levels.
+    return (None, *PANELS).index(field.metadata["panel"]), field.name in ("order", "reverse")
 
 
 # The commands import their work late, since the help does not need pandas and SciPy.
@@ -124,7 +128,7 @@ def _effect(**options: Any) -> None:
     raise typer.Exit(run(EffectRequest, options, results_of))
 
 
-@_command("verify", VerifyRequest, is_offered)
+@_command("verify", VerifyRequest)
 def _verify(**options: Any) -> None:
     """Check a fit by independent routes, and judge another program's estimates.
 

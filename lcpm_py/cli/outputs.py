@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, TypeVar, get_args
 
-from lcpm_py.cli.request import Request
+from lcpm_py.cli.request import STANDARD_STREAM, Request
 from lcpm_py.errors import InputError
 from lcpm_py.messages import show
 from lcpm_py.presentation.escaping import printable
@@ -15,7 +15,6 @@ from lcpm_py.presentation.tables.table import TableFormat
 
 Asked = TypeVar("Asked", bound=Request)
 
-STANDARD_STREAM = "-"
 _FIGURES = (".png", ".svg", ".pdf")
 _OTHER_FORMATS = (".xlsx", ".xls", ".sav", ".dta", ".sas7bdat", ".parquet", ".pdf", ".docx")
 
@@ -23,7 +22,7 @@ _OTHER_FORMATS = (".xlsx", ".xls", ".sav", ".dta", ".sas7bdat", ".parquet", ".pd
 def with_plain_targets(request: Asked) -> Asked:
     """The request with ~ expanded in its outputs, and - in place of a name like /dev/stdout."""
     plain: dict[str, Any] = {}
-    for field in request.OUTPUTS:
+    for field in request.output_fields():
         if (name := getattr(request, field)) is not None:
             name = os.path.expanduser(name)
             is_stdout = name != os.devnull and _is_same(destination(name), sys.stdout)

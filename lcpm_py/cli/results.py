@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from lcpm_py.cli.outputs import STANDARD_STREAM
-from lcpm_py.cli.request import typed
+from lcpm_py.cli.request import shell_line
 from lcpm_py.cli.where import Restriction
 from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.plots.canvas import drawing, image_of
@@ -61,4 +61,4 @@ def figure_writer(draw: Callable[[], "Figure"]) -> Writer:
 
 
 def command_line() -> str:
-    return typed(["lcpm", *sys.argv[1:]])
+    return shell_line(["lcpm", *sys.argv[1:]])

@@ -29,7 +29,7 @@ def run(
     """
     try:
         with spelled_for("command"), _warnings_on_stderr() as messages:
-            request = kind(**decoded(options, paths=(*kind.INPUTS, *kind.OUTPUTS)))
+            request = kind(**decoded(options, paths=(*kind.INPUTS, *kind.output_fields())))
             request = outputs.with_plain_targets(request)
             require_shared_flags(request)
             outputs.require_writable_targets(request)
