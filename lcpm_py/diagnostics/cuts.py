@@ -60,8 +60,7 @@ class CutCheck:
         if len(splits.cuts) <= splits.top:
             settings = fit.settings.for_comparison(fit.settings.estimator)
             fit = refit(fit, splits.merged(splits.cuts), settings)
-        hypothesis, null, free = hypothesis_of(fit, None)
-        test = hypothesis.with_doubts(hypothesis.test("score", null, free), "score", free)
+        test = hypothesis_of(fit, None).test_with_doubts("score")
         if fit.settings.estimator.constrained and self._sparseness > 1:
             require_borne_out(test, self._likelihood_ratio, fit.data.sample, fit.cov_spec)
         return test

@@ -49,28 +49,27 @@ class ParallelCheck:
         splits = Splits(fit)
         if merged := len(splits.cuts) <= splits.top:
             fit = refit(fit, splits.merged(splits.cuts))
-        hypothesis, _, free = hypothesis_of(fit, None)
-        scores = hypothesis.scores_at(fit.maximum, free)
-        test = hypothesis.with_doubts(hypothesis.score(fit.maximum, scores), "score", free)
+        hypothesis, sample = hypothesis_of(fit, None), fit.data.sample
+        test = hypothesis.test_with_doubts("score")
         level = _LEVEL_IN_DOUBT if test.doubtful else _LEVEL
-        sparse = hypothesis.sparseness("score", free) > 1
+        sparse = hypothesis.sparseness("score") > 1
         if sparse and fit.cov_spec.sandwich:
-            require_borne_out(test, partial(_likelihood_ratio, fit), free.sample, fit.cov_spec)
+            require_borne_out(test, partial(_likelihood_ratio, fit), sample, fit.cov_spec)
         elif sparse and test.pvalue < 0.05:
             test, level = _likelihood_ratio(fit), _LEVEL
         if cluster_pvalue(test, fit.cov_spec) >= level:
             return cls(fit, merged, test, [], None)
         location, tested = fit.data.linear.model_terms.location, list(hypothesis.tested)
         columns = location.columns(fit.data.frame, fit.data.labels)
-        spreads = np.ptp(hypothesis.changes_by_cut(scores, free), axis=0)
+        spreads = np.ptp(hypothesis.changes_by_cut(), axis=0)
         spreads *= [_typical_change(columns[k], fit.data.frame_weights) for k in tested]
         of_column, pvalues = np.array(location.terms)[tested], {}
         for term in dict.fromkeys(of_column[spreads > _MATERIAL].tolist()):
             own = np.flatnonzero(of_column == term)
-            pvalues[term] = hypothesis.score(fit.maximum, scores, own).pvalue
-            if pvalues[term] < 0.05 and hypothesis.sparseness("score", free, own) > 1:
+            pvalues[term] = hypothesis.test("score", own).pvalue
+            if pvalues[term] < 0.05 and hypothesis.sparseness("score", own) > 1:
                 by_likelihood = _likelihood_ratio(fit, term)
-                pvalues[term] = working_pvalue(by_likelihood, free.sample, fit.cov_spec)
+                pvalues[term] = working_pvalue(by_likelihood, sample, fit.cov_spec)
         terms = sorted((t for t in pvalues if pvalues[t] < 0.05), key=pvalues.__getitem__)
         if not terms:
             return cls(fit, merged, test, [], None)
@@ -123,8 +122,7 @@ class ParallelCheck:
 
 def _likelihood_ratio(fit: Fit, term: str | None = None) -> HypothesisTest:
     """The likelihood-ratio test of one term's common slopes, or of them all."""
-    hypothesis, null, free = hypothesis_of(fit, term)
-    return hypothesis.with_doubts(hypothesis.test("lr", null, free), "lr", free)
+    return hypothesis_of(fit, term).test_with_doubts("lr")
 
 
 def _typical_change(column: Floats, weights: Floats) -> float:

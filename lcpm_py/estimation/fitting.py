@@ -1,7 +1,7 @@
-"""Fits a model, from start values if the user gives any."""
+"""From model data and settings to a certified maximum, from start values if there are any."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from lcpm_py.estimation.parameter_map import (
     LinearParameterMap,
     NonlinearParameterMap,
     ParameterMap,
-    RandomInterceptParameterMap,
     parameter_vector,
 )
 from lcpm_py.estimation.random_intercept import random_intercept_model
@@ -37,7 +36,14 @@ from lcpm_py.solver.driver import pull_inside, solve
 _START_TOLERANCE = 1e-5  # so that estimates copied from a printed table can serve as a start
 
 
-def linear_model(data: ModelData, settings: Settings) -> Model:
+def linear_model(data: ModelData, settings: Settings) -> tuple[Model, LinearParameterMap]:
+    """The model that the solver sees, and the map from its parameters to the user's."""
+    model = _model(data, settings)
+    grouping = None if data.groups is None else data.groups.name
+    return model, LinearParameterMap(data.linear, data.response, model.layout, grouping)
+
+
+def _model(data: ModelData, settings: Settings) -> Model:
     encoding, valid_at = data.linear, settings.valid_at
     rules = Rules(
         observed_only=settings.constraints == "observed",
@@ -49,27 +55,11 @@ def linear_model(data: ModelData, settings: Settings) -> Model:
     return settings.estimator.build_model(data, settings.link, rules)
 
 
-class UnfittedModel(NamedTuple):
-    """Another linear model on the same rows, not yet solved."""
-
-    data: ModelData
-    model: Model
-    parameters: LinearParameterMap
-
-    @classmethod
-    def of(cls, data: ModelData, settings: Settings) -> "UnfittedModel":
-        model = linear_model(data, settings)
-        fixed = data.linear, data.response, model.layout
-        if data.groups is None:
-            return cls(data, model, LinearParameterMap(*fixed))
-        return cls(data, model, RandomInterceptParameterMap(*fixed, data.groups.name))
-
-
 def fit_linear(data: ModelData, settings: Settings, start: Any) -> LabelledMaximum:
-    _, model, parameters = UnfittedModel.of(data, settings)
-    names, theta = parameters.names, None
+    model, parameters = linear_model(data, settings)
+    theta = None
     if start is not None:
-        theta = parameters.to_working(parameter_vector(start, names, "start"))
+        theta = parameters.to_working(parameter_vector(start, parameters.names, "start"))
         theta = _feasible_start(model, theta, ConstraintLabels(data, settings.valid_at))
     if settings.solver == "cvxpy":
         # Its answer is good to about 1e-6; the same exact finish makes that a KKT point.

@@ -1,11 +1,11 @@
 """The parameters as users see them: names, order, and the linear map from working parameters."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,9 @@ from lcpm_py.errors import InputError
 from lcpm_py.messages import counted, listing, show, spell, suggestion
 
 
-@dataclass(frozen=True)
-class Slope:
+class Slope(NamedTuple):
+    """One slope: its position among the parameters, and its column, term and cut."""
+
     position: int
     column: str
     term: str
@@ -26,6 +27,8 @@ class Slope:
 
 
 class ParameterMap(ABC):
+    """The names of the user's parameters, and their linear relation to the working ones."""
+
     @property
     def n_cuts(self) -> int:
         """How many of the parameters are cuts or intercepts. They come first."""
@@ -109,11 +112,15 @@ class NonlinearParameterMap(ParameterMap):
 
 @dataclass(frozen=True, eq=False)
 class LinearParameterMap(ParameterMap):
-    """Cuts, common slopes, per-cut slopes cut by cut, then scale terms."""
+    """Cuts, common slopes, per-cut slopes cut by cut, scale terms, then any random intercept's sd.
+
+    That standard deviation is the last working parameter too, and needs no conversion.
+    """
 
     encoding: LinearEncoding
     response: Response
     layout: Layout
+    grouping: str | None = None  # the variable whose clusters have a random intercept
 
     @property
     def n_cuts(self) -> int:
@@ -122,12 +129,10 @@ class LinearParameterMap(ParameterMap):
     @cached_property
     def slopes(self) -> list[Slope]:
         term_columns, roles = self.encoding.model_terms.location, self.encoding.roles
-        per_cut = range(self.layout.n_cuts) if roles.per_cut else ()
-        entries = [(k, None) for k in roles.common]
-        entries_by_cut = [(k, cut) for cut in per_cut for k in roles.per_cut]
+        entries = [*product([None], roles.common), *product(range(self.n_cuts), roles.per_cut)]
         return [
             Slope(position, term_columns.names[k], term_columns.terms[k], cut)
-            for position, (k, cut) in enumerate([*entries, *entries_by_cut], self.layout.n_cuts)
+            for position, (cut, k) in enumerate(entries, self.n_cuts)
         ]
 
     @cached_property
@@ -141,7 +146,12 @@ class LinearParameterMap(ParameterMap):
         slopes = [s.column if s.cut is None else f"{s.column}[{cuts[s.cut]}]" for s in self.slopes]
         scale_names = self.encoding.model_terms.scale.names
         scale = [f"scale:{scale_names[k]}" for k in self.encoding.roles.scale]
-        return _unique([*intercepts, *slopes, *scale])
+        sd = [] if self.grouping is None else [f"sd({self.grouping})"]
+        names = pd.Index([*intercepts, *slopes, *scale, *sd])
+        if not names.is_unique:
+            twice = listing(names[names.duplicated(keep=False)].unique())
+            raise InputError(f"Two parameters would be named {twice}. Rename the column or level.")
+        return names
 
     @cached_property
     def _to_raw(self) -> Floats:
@@ -159,97 +169,55 @@ class LinearParameterMap(ParameterMap):
         return [slope for slope in self.slopes if slope.cut in (None, cut)]
 
     @cached_property
+    def _in_predictors(self) -> list[tuple[int, int]]:
+        """For each cut and slope, a cut whose predictor holds it and its column there."""
+        cuts, count = range(self.layout.n_cuts), self.layout.n_common
+        per_cut = product(cuts, range(count + 1, count + self.layout.n_by_cut))
+        return [*product(cuts, [count]), *product([0], range(count)), *per_cut]
+
+    @cached_property
     def sizes(self) -> Floats:
-        n_cuts, count = self.layout.n_cuts, self.layout.n_common
-        lengths = np.linalg.norm(self._to_raw, axis=1)
-        per_cut = np.tile(lengths[count + 1 :], n_cuts)
-        scale = 1 / self.encoding.scale_units
-        return np.concatenate((np.full(n_cuts, lengths[count]), lengths[:count], per_cut, scale))
+        lengths = np.linalg.norm(self._to_raw, axis=1)[[k for _, k in self._in_predictors]]
+        sd = [] if self.grouping is None else [1.0]
+        return np.concatenate((lengths, 1 / self.encoding.scale_units, sd))
 
     def to_user(self, theta: Floats) -> Floats:
         count, to_raw = self.layout.n_common, self._to_raw
-        slopes, scale, table = self.layout.unpack(theta.reshape(len(theta), -1))
+        working = theta.reshape(len(theta), -1)
+        slopes, scale, table = self.layout.unpack(working)
         by_cut = to_raw[count:, count:] @ table + to_raw[count:, :count] @ slopes
         parts = (
             by_cut[:, 0],
             to_raw[:count, :count] @ slopes,
             by_cut[:, 1:].reshape(len(by_cut) * (self.layout.n_by_cut - 1), by_cut.shape[2]),
             scale / self.encoding.scale_units[:, None],
+            working[self.layout.size :],
         )
         return np.concatenate(parts).reshape(theta.shape) + 0.0
 
     def to_working(self, params: Floats) -> Floats:
         layout, count = self.layout, self.layout.n_common
-        cuts, slopes, per_cut, scale = np.split(
-            params, [layout.n_cuts, layout.n_cuts + count, layout.size - layout.n_scale]
-        )
+        ends = [layout.n_cuts, layout.n_cuts + count, layout.size - layout.n_scale, layout.size]
+        cuts, slopes, per_cut, scale, sd = np.split(params, ends)
         by_cut = np.column_stack((cuts, per_cut.reshape(layout.n_cuts, layout.n_by_cut - 1)))
         raw = np.column_stack((np.broadcast_to(slopes, (layout.n_cuts, count)), by_cut))
         working = np.linalg.solve(self._to_raw, raw.T).T
         scale = scale * self.encoding.scale_units
-        return np.concatenate((working[0, :count], scale, working[:, count:].ravel()))
+        return np.concatenate((working[0, :count], scale, working[:, count:].ravel(), sd))
 
     def functions(self, positions: Ints) -> Floats:
-        layout = self.layout
-        rows = np.zeros((len(positions), layout.size))
-        first_scale = layout.size - layout.n_scale
+        layout, first_scale = self.layout, len(self._in_predictors)
+        rows = np.zeros((len(positions), layout.size + (self.grouping is not None)))
         for row, position in zip(rows, positions.tolist(), strict=True):
-            if position >= first_scale:
+            if position < first_scale:
+                cut, column = self._in_predictors[position]
+                row[layout.predictor(cut)] = self._to_raw[column]
+            elif position < layout.size:
                 term = position - first_scale
                 row[layout.n_common + term] = 1 / self.encoding.scale_units[term]
             else:
-                cut, column = self._place(position)
-                row[layout.predictor(cut)] = self._to_raw[column]
+                row[position] = 1.0
         return rows
-
-    def _place(self, position: int) -> tuple[int, int]:
-        """A cut whose predictor holds the parameter, and the parameter's column in it."""
-        layout = self.layout
-        if position < layout.n_cuts:
-            return position, layout.n_common
-        if (column := position - layout.n_cuts) < layout.n_common:
-            return 0, column
-        cut, within = divmod(column - layout.n_common, layout.n_by_cut - 1)
-        return cut, layout.n_common + 1 + within
-
-
-@dataclass(frozen=True, eq=False)
-class RandomInterceptParameterMap(LinearParameterMap):
-    """The same, and last the standard deviation of the intercept, which needs no conversion."""
-
-    grouping: str
-
-    @cached_property
-    def _fixed(self) -> LinearParameterMap:
-        return LinearParameterMap(self.encoding, self.response, self.layout)
-
-    @cached_property
-    def names(self) -> pd.Index:
-        return _unique([*self._fixed.names, f"sd({self.grouping})"])
-
-    @cached_property
-    def sizes(self) -> Floats:
-        return np.append(self._fixed.sizes, 1.0)
-
-    def to_user(self, theta: Floats) -> Floats:
-        return np.concatenate((self._fixed.to_user(theta[:-1]), theta[-1:]))
-
-    def to_working(self, params: Floats) -> Floats:
-        return np.append(self._fixed.to_working(params[:-1]), params[-1])
-
-    def functions(self, positions: Ints) -> Floats:
-        is_sd = positions == self.layout.size
-        rows = np.zeros((len(positions), self.layout.size + 1))
-        rows[~is_sd, :-1], rows[:, -1] = self._fixed.functions(positions[~is_sd]), is_sd
-        return rows
-
-
-def _unique(names: list[str]) -> pd.Index:
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(
-            f"Two parameters would be named {listing(twice)}. Rename the column or level."
-        )
-    return pd.Index(names)
 
 
 def parameter_vector(

@@ -12,7 +12,7 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.estimation.fitting import UnfittedModel, maximise_or_explain
+from lcpm_py.estimation.fitting import linear_model, maximise_or_explain
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.random_intercept import few_clusters
 from lcpm_py.estimation.settings import Settings
@@ -164,6 +164,6 @@ def refit(
     `start` is a point in the new model's working parameters that is known to be near its maximum.
     """
     data, settings = data or fit.data, settings or fit.settings
-    _, model, parameters = UnfittedModel.of(data, settings)
+    model, parameters = linear_model(data, settings)
     maximum = maximise_or_explain(model, parameters, start, near=start is not None)
     return Fit(data, settings, maximum, parameters)

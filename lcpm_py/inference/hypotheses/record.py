@@ -92,7 +92,7 @@ def chi_square_test(
     statistic: float,
     df: int,
     design_df: float | None = None,
-    fits: tuple[Maximum, ...] = (),
+    fits: Sequence[Maximum] = (),
     within: tuple[float, int] | None = None,
 ) -> HypothesisTest:
     """A statistic referred to chi-square, or under a design to Korn and Graubard's adjusted F.
@@ -116,14 +116,13 @@ def chi_square_test(
 
 def with_statuses(test: HypothesisTest, statuses: Iterable[Status]) -> HypothesisTest:
     """The test, marked doubtful unless the `statuses` of the fits behind it are all interior."""
-    if not (
-        edges := sorted({status.value for status in statuses if status is not Status.INTERIOR})
-    ):
+    irregular = sorted({status.value for status in statuses if status is not Status.INTERIOR})
+    if not irregular:
         return test
     return in_doubt(
         test,
-        f"A fit behind this test has the status {' or '.join(map(repr, edges))}. On the boundary "
-        "or at infinity the chi-square reference is doubtful.",
+        f"A fit behind this test has the status {' or '.join(map(repr, irregular))}. On the "
+        "boundary or at infinity the chi-square reference is doubtful.",
     )
 
 
@@ -133,6 +132,7 @@ def blank_test(name: str, df: int, reason: str) -> HypothesisTest:
 
 
 def in_doubt(test: HypothesisTest, reason: str) -> HypothesisTest:
+    """The test, marked doubtful, with the reason as a note."""
     return replace(test, notes=(*test.notes, reason), doubtful=True)
 
 

@@ -13,7 +13,7 @@ from lcpm_py.design.response import Outcome
 from lcpm_py.errors import ConvergenceError, require_choice
 from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.resampling.draws import Draw, Drawer, FromModel, resampler, seeds
+from lcpm_py.inference.resampling.draws import Draw, Drawer, from_model, resampler, seeds
 from lcpm_py.inference.tidy import beside
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.certified import Status, maximise
@@ -30,10 +30,9 @@ def refits(
     """The estimates of a refit to each random data set, and the status of each."""
     require_choice("kind", kind, ("cases", "parametric"))
     model = fit.maximum.model
-    drawer: Drawer
     if kind == "parametric":
         fit.require_likelihood("A parametric bootstrap", f"Use {spell('kind', 'cases')}.")
-        drawer = FromModel.of(fit.maximum)
+        drawer = from_model(fit.maximum)
     else:
         drawer = resampler(model.sample, fit.cov_spec.sampling)
     if isinstance(replicates, int):
@@ -43,7 +42,7 @@ def refits(
     work = partial(_replicate, model.on(model.sample), fit.parameters, start, drawer)
     outcomes = workers.run(work, seeds(seed, replicates), n_jobs, progress, "Bootstrap")
     values, statuses = zip(*outcomes, strict=True)
-    return (pd.DataFrame(np.array(values), columns=fit.parameters.names), pd.Series(statuses))
+    return pd.DataFrame(np.array(values), columns=fit.parameters.names), pd.Series(statuses)
 
 
 def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
@@ -52,7 +51,7 @@ def simulate(fit: Fit, seed: Any) -> pd.DataFrame:
         "Simulation from the model", f"Use {spell_call('bootstrap')}, which resamples the data."
     )
     data, response = fit.data, fit.data.response
-    draw = FromModel.of(fit.maximum)(np.random.default_rng(seeds(seed, 1)[0]))
+    draw = from_model(fit.maximum)(np.random.default_rng(seeds(seed, 1)[0]))
     source = data.frame_rows[draw.rows]
     counts = np.zeros((len(data.frame), len(response.levels)), dtype=np.int64)
     np.add.at(counts, (source, draw.level), draw.weight.astype(np.int64))
@@ -82,9 +81,8 @@ def _replicate(
 ) -> tuple[Floats, str]:
     """The estimates and the status of the data set that one seed gives."""
     try:
-        values, status = replicate_estimates(
-            model, parameters, start, drawer(np.random.default_rng(seed))
-        )
+        draw = drawer(np.random.default_rng(seed))
+        values, status = replicate_estimates(model, parameters, start, draw)
     except ConvergenceError:
         return np.full(model.size, np.nan), FAILED
     return values, status.value
@@ -121,9 +119,8 @@ def _without_levels(
     kept = np.flatnonzero(present)[:-1]
     if start is not None:
         start = start[_positions(model, kept)]
-    maximum = maximise(
-        model.on(replace(sample, n_levels=n_cuts + 1)), start, near=start is not None
-    )
+    smaller = model.on(replace(sample, n_levels=n_cuts + 1))
+    maximum = maximise(smaller, start, near=start is not None)
 
     below, above = place[:-1] < 0, place[:-1] >= n_cuts
     if not model.ordered_levels:
@@ -138,16 +135,16 @@ def _without_levels(
 
     # Above the highest level present the risk is 1 for everyone. Most links need an infinite cut
     # for that. The log link needs a predictor of 0, which common slopes or an offset rule out.
-    at_one, own_at_one = np.inf, np.nan
+    cut_at_one, slope_at_one = np.inf, np.nan
     if model.constrained_bounds[1] == 0:
         free = not model.layout.n_shared and sample.covariates.offset is None
-        at_one = own_at_one = 0.0 if free else np.nan
-    values[: len(below)][below], values[: len(above)][above] = -np.inf, at_one
+        cut_at_one = slope_at_one = 0.0 if free else np.nan
+    values[: len(below)][below], values[: len(above)][above] = -np.inf, cut_at_one
     if not model.ordered_levels and not present[-1]:
         values[: len(below)][below] = np.nan  # Neither that level nor the reference has a row.
     for slope in parameters.slopes:
         if slope.cut is not None and (below[slope.cut] or above[slope.cut]):
-            values[slope.position] = np.nan if below[slope.cut] else own_at_one
+            values[slope.position] = np.nan if below[slope.cut] else slope_at_one
     return values, maximum.status
 
 

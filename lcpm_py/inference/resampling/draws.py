@@ -1,11 +1,13 @@
 """Random data sets like the one fitted: simulated from the model, or resampled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from lcpm_py.arrays import Floats, Ints, Sample
 from lcpm_py.design.survey import Sampling
@@ -37,111 +39,33 @@ class Draw(NamedTuple):
         return model.on(sample)
 
 
-Drawer = Callable[[np.random.Generator], Draw]
+# Drawers are partial functions, since a closure cannot be sent to a worker.
+Drawer = Callable[[Generator], Draw]
 
 
-@dataclass(frozen=True, eq=False)
-class FromModel:
-    """Draws new outcomes from the fitted probabilities, at the same covariates."""
-
-    frequencies: Ints
-    probabilities: Floats  # (rows, levels)
-
-    @classmethod
-    def of(cls, maximum: Maximum) -> Drawer:
-        sample = maximum.model.sample
-        probabilities = fitted_values.probabilities(maximum, sample.covariates)
-        if not (probabilities >= 0).all():
-            raise NotAvailableError(
-                "Nothing can be simulated from fitted probabilities that are negative or "
-                f"undetermined. Use {spell('constraints', 'all')}, or simplify the model."
-            )
-        if sample.cluster is not None:
-            model = maximum.model.conditional
-            eta = fitted_values.predictors(replace(maximum, model=model), sample.covariates)
-            return WithNewIntercepts(model, eta, float(maximum.theta[-1]))
-        return cls(_frequencies(sample), (probabilities / probabilities.sum(axis=0)).T.copy())
-
-    def __call__(self, generator: np.random.Generator) -> Draw:
-        counts = generator.multinomial(self.frequencies, self.probabilities)
-        rows, level = counts.nonzero()
-        return Draw(rows, level, counts[rows, level].astype(float))
-
-
-@dataclass(frozen=True, eq=False)
-class WithNewIntercepts:
-    """Draws a new random intercept for each cluster, and then new outcomes."""
-
-    model: Model
-    eta: Floats  # the predictors where the intercept is zero
-    sd: float
-
-    def __call__(self, generator: np.random.Generator) -> Draw:
-        sample = self.model.sample
-        assert sample.cluster is not None
-        intercepts = generator.normal(0, self.sd, sample.cluster.max() + 1)
-        shares = self.model.probabilities(self.eta + intercepts[sample.cluster]).clip(0)
-        return FromModel(_frequencies(sample), (shares / shares.sum(axis=0)).T)(generator)
-
-
-@dataclass(frozen=True, eq=False)
-class FromClusters:
-    """Draws the clusters of a random intercept with replacement. One drawn twice counts as two."""
-
-    sample: Sample
-
-    def __call__(self, generator: np.random.Generator) -> Draw:
-        sample = self.sample
-        assert sample.cluster is not None
-        sizes, in_order = np.bincount(sample.cluster), sample.cluster.argsort(kind="stable")
-        drawn = generator.integers(len(sizes), size=len(sizes))
-        cluster = np.arange(len(drawn)).repeat(sizes[drawn])
-        # Each drawn cluster is a run of the sorted rows, moved from its old end to its new one.
-        moved_by = sizes.cumsum()[drawn] - sizes[drawn].cumsum()
-        rows = in_order[np.arange(len(cluster)) + moved_by[cluster]]
-        return Draw(rows, sample.level[rows], sample.weight[rows], cluster)
-
-
-@dataclass(frozen=True, eq=False)
-class FromCases:
-    """Draws people with replacement. A row with a weight of 3 stands for three people."""
-
-    sample: Sample
-    size: int
-
-    def __call__(self, generator: np.random.Generator) -> Draw:
-        return _reweighted(
-            self.sample, generator.multinomial(self.size, self.sample.share).astype(float)
+def from_model(maximum: Maximum) -> Drawer:
+    """A function that draws new outcomes from the fitted model, at the same covariates."""
+    sample = maximum.model.sample
+    probabilities = fitted_values.probabilities(maximum, sample.covariates)
+    if not (probabilities >= 0).all():
+        raise NotAvailableError(
+            "Nothing can be simulated from fitted probabilities that are negative or "
+            f"undetermined. Use {spell('constraints', 'all')}, or simplify the model."
         )
-
-
-@dataclass(frozen=True, eq=False)
-class FromUnits:
-    """Draws clusters or PSUs by Rao and Wu's rescaled bootstrap.
-
-    From a stratum of n units it draws n - 1 with replacement, and scales their weights up to match.
-    """
-
-    sample: Sample
-    sampling: Sampling
-
-    def __call__(self, generator: np.random.Generator) -> Draw:
-        sampling, sizes = self.sampling, self.sampling.sizes
-        by_stratum = sampling.stratum.argsort(kind="stable")
-        drawn_from = np.repeat(np.arange(len(sizes)), sizes - 1)
-        drawn = (sizes.cumsum() - sizes)[drawn_from] + generator.integers(sizes[drawn_from])
-        times = np.bincount(by_stratum[drawn], minlength=len(by_stratum))
-        shrink = np.where(sizes > 1, np.sqrt(1 - sampling.fraction), 0.0)[sampling.stratum]
-        factor = 1 - shrink + shrink * times * (sizes / np.maximum(sizes - 1, 1))[sampling.stratum]
-        return _reweighted(self.sample, self.sample.weight * factor[sampling.unit])
+    if sample.cluster is not None:
+        model = maximum.model.conditional
+        eta = fitted_values.predictors(replace(maximum, model=model), sample.covariates)
+        return partial(_draw_intercepts_and_outcomes, model, eta, float(maximum.theta[-1]))
+    by_row = (probabilities / probabilities.sum(axis=0)).T.copy()
+    return partial(_draw_outcomes, _frequencies(sample), by_row)
 
 
 def resampler(sample: Sample, sampling: Sampling | None) -> Drawer:
-    """What resamples the independent units of the data: people, clusters or PSUs."""
+    """A function that resamples the independent units of the data: people, clusters or PSUs."""
     if sample.cluster is not None:
-        return FromClusters(sample)
+        return partial(draw_clusters, sample)
     if sampling is None:
-        return FromCases(sample, int(_frequencies(sample).sum()))
+        return partial(_draw_people, sample, int(_frequencies(sample).sum()))
     if sampling.replicates is not None:
         raise NotAvailableError(
             "Replicate weights do not say which PSUs to resample. The standard errors and "
@@ -153,7 +77,7 @@ def resampler(sample: Sample, sampling: Sampling | None) -> Drawer:
             f"{spell('single_psu', sampling.single_psu)} asks. Merge it with another, or use "
             f"{spell('single_psu', 'certainty')}."
         )
-    return FromUnits(sample, sampling)
+    return partial(_draw_units, sample, sampling)
 
 
 def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
@@ -162,7 +86,7 @@ def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
         raise InputError(
             f"The number of replicates is {show(count)}. Pass a positive whole number."
         )
-    if isinstance(seed, np.random.Generator):
+    if isinstance(seed, Generator):
         seed = seed.integers(2**63)
     try:
         return np.random.SeedSequence(seed).spawn(int(count))
@@ -170,6 +94,55 @@ def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
         raise InputError.about(
             "seed", seed, "is not usable. Pass a whole number from 0 up."
         ) from error
+
+
+def _draw_outcomes(frequencies: Ints, probabilities: Floats, generator: Generator) -> Draw:
+    """Draw a level for each person, from `probabilities` of the shape (rows, levels)."""
+    counts = generator.multinomial(frequencies, probabilities)
+    rows, level = counts.nonzero()
+    return Draw(rows, level, counts[rows, level].astype(float))
+
+
+def _draw_intercepts_and_outcomes(
+    model: Model, eta: Floats, sd: float, generator: Generator
+) -> Draw:
+    """Draw an intercept for each cluster, add it to the predictors `eta`, and draw outcomes."""
+    sample = model.sample
+    assert sample.cluster is not None
+    intercepts = generator.normal(0, sd, sample.cluster.max() + 1)
+    shares = model.probabilities(eta + intercepts[sample.cluster]).clip(0)
+    return _draw_outcomes(_frequencies(sample), (shares / shares.sum(axis=0)).T, generator)
+
+
+def draw_clusters(sample: Sample, generator: Generator) -> Draw:
+    """Draw the clusters of a random intercept with replacement. One drawn twice counts as two."""
+    assert sample.cluster is not None
+    sizes, in_order = np.bincount(sample.cluster), sample.cluster.argsort(kind="stable")
+    drawn = generator.integers(len(sizes), size=len(sizes))
+    cluster = np.arange(len(drawn)).repeat(sizes[drawn])
+    # Each drawn cluster is a run of the sorted rows, moved from its old end to its new one.
+    moved_by = sizes.cumsum()[drawn] - sizes[drawn].cumsum()
+    rows = in_order[np.arange(len(cluster)) + moved_by[cluster]]
+    return Draw(rows, sample.level[rows], sample.weight[rows], cluster)
+
+
+def _draw_people(sample: Sample, size: int, generator: Generator) -> Draw:
+    """Draw people with replacement. A row with a weight of 3 is three people."""
+    return _reweighted(sample, generator.multinomial(size, sample.share).astype(float))
+
+
+def _draw_units(sample: Sample, sampling: Sampling, generator: Generator) -> Draw:
+    """Draw clusters or PSUs by Rao and Wu's rescaled bootstrap.
+
+    From a stratum of n units it draws n - 1 with replacement, and scales their weights up to match.
+    """
+    sizes, by_stratum = sampling.sizes, sampling.stratum.argsort(kind="stable")
+    drawn_from = np.repeat(np.arange(len(sizes)), sizes - 1)
+    drawn = (sizes.cumsum() - sizes)[drawn_from] + generator.integers(sizes[drawn_from])
+    times = np.bincount(by_stratum[drawn], minlength=len(by_stratum))
+    shrink = np.where(sizes > 1, np.sqrt(1 - sampling.fraction), 0.0)[sampling.stratum]
+    factor = 1 - shrink + shrink * times * (sizes / np.maximum(sizes - 1, 1))[sampling.stratum]
+    return _reweighted(sample, sample.weight * factor[sampling.unit])
 
 
 def _frequencies(sample: Sample) -> Ints:

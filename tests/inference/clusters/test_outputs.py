@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 import lcpm_py as lp
-from lcpm_py.inference.resampling.draws import FromClusters
+from lcpm_py.inference.resampling.draws import draw_clusters
 from tests.support import quiet, reference_values
 from validation.mixed_grid import derivatives
 
@@ -124,7 +124,7 @@ def test_the_marginal_ratio_of_a_real_trial_is_near_that_of_gee():
 def test_the_bootstrap_draws_whole_clusters(trial, trial_fit):
     uneven = trial.drop(index=[0, 1, 7, 50]).sample(frac=1, random_state=0)
     sample = lp.clm("y ~ t + (1 | g)", uneven)._fit.data.sample
-    draw = FromClusters(sample)(np.random.default_rng(0))
+    draw = draw_clusters(sample, np.random.default_rng(0))
     drawn = [draw.rows[draw.cluster == k] for k in range(draw.cluster.max() + 1)]
     assert len(drawn) == 30 > len({sample.cluster[rows[0]] for rows in drawn})
     for rows in drawn:

@@ -10,10 +10,7 @@ from lcpm_py.errors import ConvergenceError, NotAvailableError
 from lcpm_py.inference.hypotheses.proportionality.size import remedy
 from lcpm_py.inference.hypotheses.record import quadratic_form
 from lcpm_py.inference.variance.information import bread
-from lcpm_py.inference.variance.sandwich import covariance as covariance_of
-from lcpm_py.inference.variance.sandwich import (
-    joint_covariance,
-)
+from lcpm_py.inference.variance.sandwich import covariance, joint_covariance
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum, Status, maximise
@@ -24,33 +21,32 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 
 @dataclass(frozen=True, eq=False)
 class BinaryFits:
-    """Slopes are (cuts, columns); their covariance is (cuts, columns, cuts, columns)."""
+    """A separate binary fit at each cut, with the joint covariance of the slopes."""
 
     cuts: list[int]  # those that could be estimated
     fits: list[Maximum]
-    slopes: Floats
-    covariance: Floats
-    to_slopes: Floats
-    forced_sandwich: bool
+    slopes: Floats  # (cuts, columns)
+    covariance: Floats  # (cuts, columns, cuts, columns)
+    to_slopes: Floats  # takes a fit's working parameters to its slopes
+    forced_sandwich: bool  # whether a sandwich is used because a fit lies on the boundary
     cov_spec: CovarianceSpec
 
     def omnibus(self, columns: Ints) -> tuple[float, int]:
-        slopes, covariance = self._of(columns)
+        """The Wald statistic, and its df, for slopes that are the same at every cut."""
+        slopes, joint = self._of(columns)
         against_first = np.column_stack((np.ones(len(slopes) - 1), -np.eye(len(slopes) - 1)))
         contrast = np.kron(against_first, np.eye(len(columns)))
-        differences = contrast @ slopes.ravel()
-        return quadratic_form(
-            differences, contrast @ covariance @ contrast.T, remedy(self.cov_spec)
-        ), len(contrast)
+        differences, variance = contrast @ slopes.ravel(), contrast @ joint @ contrast.T
+        return quadratic_form(differences, variance, remedy(self.cov_spec)), len(contrast)
 
     def directional(self, columns: Ints) -> tuple[float, int]:
         """Generalised least squares for slopes that are one vector times a factor for each cut."""
-        slopes, covariance = self._of(columns)
+        slopes, joint = self._of(columns)
         n_cuts, count = slopes.shape
-        quadratic_form(slopes.ravel(), covariance, remedy(self.cov_spec))
+        quadratic_form(slopes.ravel(), joint, remedy(self.cov_spec))  # It refuses a singular one.
         stretch = np.eye(n_cuts)[:, None, 1:] * slopes[:, :, None]
         design = np.hstack((np.tile(np.eye(count), (n_cuts, 1)), stretch.reshape(-1, n_cuts - 1)))
-        factor = np.linalg.cholesky(covariance)
+        factor = np.linalg.cholesky(joint)
         # What the stretch columns explain beyond the common ones is their Wald statistic.
         basis = np.linalg.qr(np.linalg.solve(factor, design))[0]
         explained = np.linalg.solve(factor, slopes.ravel()) @ basis[:, count:]
@@ -58,18 +54,18 @@ class BinaryFits:
 
     def weakest_signal(self, columns: Ints) -> float:
         """The least Wald statistic that the pooled slopes would have at any one cut."""
-        slopes, covariance = self._of(columns)
+        slopes, joint = self._of(columns)
         common = np.tile(np.eye(len(columns)), (len(slopes), 1))
-        weighted = np.linalg.solve(covariance, common).T
+        weighted = np.linalg.solve(joint, common).T
         pooled = np.linalg.solve(weighted @ common, weighted @ slopes.ravel())
-        by_cut = np.einsum("jkjl->jkl", covariance.reshape(slopes.shape * 2))
+        by_cut = np.einsum("jkjl->jkl", joint.reshape(slopes.shape * 2))
         return float((np.linalg.solve(by_cut, pooled) @ pooled).min())
 
     def degrees_of_freedom(self) -> Floats | float | None:
         """The degrees of freedom of each slope's t interval."""
         if not self.cov_spec.correction:
             return self.cov_spec.df
-        covariances = (covariance_of(fit, self.cov_spec) for fit in self.fits)
+        covariances = (covariance(fit, self.cov_spec) for fit in self.fits)
         return np.array([one.degrees_of_freedom(self.to_slopes) for one in covariances])
 
     def conditional_errors(self) -> Floats:
@@ -79,10 +75,9 @@ class BinaryFits:
         return 1 / np.sqrt(np.where(precision > 0, precision, np.nan))
 
     def _of(self, columns: Ints) -> tuple[Floats, Floats]:
-        size = len(self.cuts) * len(columns)
-        return self.slopes[:, columns], self.covariance[:, columns][..., columns].reshape(
-            size, size
-        )
+        """The slopes of some columns, and their covariance as a square matrix."""
+        slopes, joint = self.slopes[:, columns], self.covariance[:, columns][..., columns]
+        return slopes, joint.reshape(slopes.size, slopes.size)
 
 
 def binary_fits(
@@ -112,16 +107,16 @@ def binary_fits(
     # A fitted probability of one has no binomial variance for the model-based formula to use.
     forced = not cov_spec.sandwich and any(len(fit.active) for fit in fits)
     if cov_spec.sandwich or forced:
-        covariance = joint_covariance(to_slopes, fits, cov_spec)
+        joint = joint_covariance(to_slopes, fits, cov_spec)
     else:
-        covariance = _model_based(model, fits, to_slopes)
+        joint = _model_based(model, fits, to_slopes)
     slopes = np.array([to_slopes @ fit.theta for fit in fits])
-    covariance = covariance.reshape(*slopes.shape, *slopes.shape)
+    joint = joint.reshape(*slopes.shape, *slopes.shape)
     if cov_spec.sampling is not None:
         # A sandwich cannot see the variance of a slope that rests on a single cluster or PSU.
-        unknown = np.array([covariance_of(fit, cov_spec).unknown(to_slopes) for fit in fits])
-        covariance[unknown], covariance[..., unknown] = np.nan, np.nan
-    return BinaryFits(cuts, fits, slopes, covariance, to_slopes, forced, cov_spec)
+        unknown = np.array([covariance(fit, cov_spec).unknown(to_slopes) for fit in fits])
+        joint[unknown], joint[..., unknown] = np.nan, np.nan
+    return BinaryFits(cuts, fits, slopes, joint, to_slopes, forced, cov_spec)
 
 
 def _binary_fit(model: Ordinal, cut: int, start: Floats | None) -> Maximum | None:
@@ -131,15 +126,12 @@ def _binary_fit(model: Ordinal, cut: int, start: Floats | None) -> Maximum | Non
         fit = maximise(model.on(split), start, near=start is not None)
     except ConvergenceError:
         return None
-    regular = (
-        fit.status in (Status.INTERIOR, Status.BOUNDARY)
-        and not bread(fit, CovarianceSpec()).null.size
-    )
-    return fit if regular else None
+    unique = fit.status in (Status.INTERIOR, Status.BOUNDARY)
+    return fit if unique and not bread(fit, CovarianceSpec()).null.size else None
 
 
 def _model_based(model: Ordinal, fits: list[Maximum], to_slopes: Floats) -> Floats:
-    """The indicators of Y <= j and Y <= l, j <= l, have the covariance F_j (1 - F_l)."""
+    """The slopes' covariance, as Y <= j and Y <= l, j <= l, have the covariance F_j (1 - F_l)."""
     sample, columns = model.sample, model.sample.covariates.columns
     eta = np.concatenate([fit.model.predictors(fit.theta, sample.covariates) for fit in fits])
     with np.errstate(all="ignore"):
@@ -149,8 +141,8 @@ def _model_based(model: Ordinal, fits: list[Maximum], to_slopes: Floats) -> Floa
         return (columns * (sample.weight * by_above[low] * by_below[high])) @ columns.T
 
     leverage = [np.linalg.solve(crossed(j, j), to_slopes.T).T for j in range(len(fits))]
-    covariance = np.zeros((len(fits), len(to_slopes)) * 2)
+    joint = np.zeros((len(fits), len(to_slopes)) * 2)
     for low, high in combinations_with_replacement(range(len(fits)), 2):
         block = leverage[low] @ crossed(low, high) @ leverage[high].T
-        covariance[low, :, high], covariance[high, :, low] = block, block.T
-    return covariance
+        joint[low, :, high], joint[high, :, low] = block, block.T
+    return joint

@@ -1,8 +1,8 @@
 """The hypothesis that some slopes are common to all cuts, and each test of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from lcpm_py.design.build import require_room
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.estimation.fitting import UnfittedModel, maximise_or_explain
+from lcpm_py.estimation.fitting import linear_model, maximise_or_explain
 from lcpm_py.estimation.parameter_map import LinearParameterMap
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
@@ -39,8 +39,6 @@ from lcpm_py.model.base import Model
 from lcpm_py.model.cumulative import Ordinal
 from lcpm_py.model.curvature import dense
 
-# It takes the places of some columns among those tested, or None for them all.
-ColumnTest = Callable[[Ints | None], HypothesisTest]
 NAMES = {
     "score": "Score test of proportionality",
     "lr": "Likelihood-ratio test of proportionality",
@@ -59,7 +57,7 @@ class ScoresAtNull:
 
     score: Floats
     information: Floats
-    nuisance: Floats  # a root of the inverse information for the null's own parameters
+    nuisance: Floats  # a root of the inverse information for the null model's parameters
     sandwich: Floats | None  # the score's variance, where that is not the information
     cov_spec: CovarianceSpec
 
@@ -71,10 +69,8 @@ class ScoresAtNull:
             raise NotAvailableError(
                 f"The score test is not defined at an infinite estimate. {remedy(cov_spec)}"
             )
-        at_null, total = (
-            replace(null, model=free, theta=point.theta, plateau=None),
-            free.sample.total,
-        )
+        at_null = replace(null, model=free, theta=point.theta, plateau=None)
+        total = free.sample.total
         use_expected = cov_spec.expected and not len(null.active)
         information = dense(expected_information(at_null) if use_expected else point.hessian)
         nuisance = embedding @ invert(embedding.T @ information @ embedding).root
@@ -86,17 +82,16 @@ class ScoresAtNull:
     def statistic(self, departures: Floats) -> float:
         """The statistic for some directions (columns) that leave the null model.
 
-        The part of the score that the null's own parameters explain is taken out. At an interior
-        fit it is zero; on the boundary it is the pull of the constraints, and no evidence.
+        The part of the score that the null model's parameters explain is taken out. At an interior
+        fit it is zero; on the boundary it is due to the constraints, and is no evidence.
         """
         nuisance, advice = self.nuisance, remedy(self.cov_spec)
         efficient = departures.T - (departures.T @ self.information @ nuisance) @ nuisance.T
         variance = efficient @ self.information @ efficient.T
         if self.sandwich is not None:
             by_model, variance = variance, efficient @ self.sandwich @ efficient.T
-            if (
-                variance.diagonal() < NO_VARIANCE * self.cov_spec.person * by_model.diagonal()
-            ).any():
+            rounding = NO_VARIANCE * self.cov_spec.person * by_model.diagonal()
+            if (variance.diagonal() < rounding).any():
                 raise NoTestError(
                     "The sandwich gives the score no variance, as when the rows lie in a single "
                     "cluster or PSU."
@@ -111,91 +106,102 @@ class ScoresAtNull:
 
 @dataclass(frozen=True, eq=False)
 class CommonSlopeHypothesis:
-    """Whether some columns, common in `null` and per-cut in `free`, need per-cut slopes."""
+    """The hypothesis that some columns, whose slopes are per-cut in `free`, have common slopes.
 
-    null: LinearParameterMap
-    free: LinearParameterMap
+    An argument `columns` holds some places in `tested`, and by default means them all.
+    """
+
+    null: Maximum | Model  # fitted only when a test needs that
+    null_parameters: LinearParameterMap
+    free: Model
+    free_parameters: LinearParameterMap
     tested: tuple[int, ...]
+    embedding: Floats  # takes the null model's working parameters to the free model's
     cov_spec: CovarianceSpec
 
-    def test(self, method: str, null: Maximum | Model, free: Model) -> HypothesisTest:
-        """The test by one method. `null` is fitted here if it is still a model and is needed."""
-        if method.startswith("brant"):
-            return self.brant(method, self.binary_fits(null, free))
-        if method == "wald":
-            return self._wald(maximise_or_explain(free, self.free))
-        null = self.solved(null)
+    def test(self, method: str, columns: Ints | None = None) -> HypothesisTest:
+        """The test by one method. Only the score test and Brant's can be given `columns`."""
+        columns = np.arange(len(self.tested)) if columns is None else columns
+        if method == "score":
+            return self._score_test(columns)
         if method == "lr":
-            start = None if null.limit or not null.model.concave else self._embedding @ null.theta
-            larger = maximise_or_explain(free, self.free, start, near=start is not None)
-            return likelihood_ratio(null, larger, NAMES[method])
-        return self.score(null, self.scores_at(null, free))
+            return self._likelihood_ratio_test()
+        if method == "wald":
+            return self._wald_test()
+        return self._brant_test(method, columns)
 
-    def test_of_columns(self, method: str, null: Maximum | Model, free: Model) -> ColumnTest | None:
-        """A test of any of the columns, if one calculation serves them all; otherwise None."""
-        if method.startswith("brant"):
-            return partial(self.brant, method, self.binary_fits(null, free))
-        if method == "score" and isinstance(null, Maximum):
-            return partial(self.score, null, self.scores_at(null, free))
-        return None
-
-    def scores_at(self, null: Maximum, free: Model) -> ScoresAtNull:
-        return ScoresAtNull.of(null, free, self._embedding, self.cov_spec)
-
-    def score(
-        self, null: Maximum, scores: ScoresAtNull, columns: Ints | None = None
-    ) -> HypothesisTest:
-        """The score test of all the tested columns, or of those at some places among them."""
-        layout, places = self.free.layout, np.array(self._places)
-        own = 1 + (places if columns is None else places[columns]) - layout.n_common
-        # The last cut stays as it is, so that under the log link the departures stay clear of the
-        # piece in which a PPM meets the boundary.
-        moved = layout.n_shared + layout.n_by_cut * np.arange(layout.n_cuts - 1)[:, None] + own
-        statistic = scores.statistic(np.eye(len(scores.score))[:, moved.ravel()])
-        return chi_square_test(NAMES["score"], statistic, moved.size, self.cov_spec.df, (null,))
-
-    def changes_by_cut(self, scores: ScoresAtNull, free: Model) -> Floats:
-        """How one Newton step from the null would move each cut's slopes; (cuts, columns)."""
-        root = invert(scores.information).root
-        step = -root @ (root.T @ scores.score) / np.sqrt(free.sample.total)
-        positions = self._per_cut_positions
-        return (self.free.functions(positions.ravel()) @ step).reshape(positions.shape)
-
-    def with_doubts(
-        self, test: HypothesisTest, method: str, free: Model, chosen: Ints | None = None
-    ) -> HypothesisTest:
-        """The test of the `chosen` columns, marked doubtful if the data are too few for it."""
-        sparse = self.sparseness(method, free, chosen)
+    def test_with_doubts(self, method: str, columns: Ints | None = None) -> HypothesisTest:
+        """The test, marked doubtful if the data are too few for it."""
+        test, sparse = self.test(method, columns), self.sparseness(method, columns)
         return with_doubts_on_size(test, method, sparse, self.cov_spec)
 
-    def sparseness(self, method: str, free: Model, chosen: Ints | None = None) -> float:
+    def sparseness(self, method: str, columns: Ints | None = None) -> float:
         """The observations that the test needs in the rarest level, over those that it has."""
-        places = np.array(self._places)[slice(None) if chosen is None else chosen]
-        columns = [free.sample.covariates.columns[1 + place] for place in places]
-        return sparseness(method, free.sample, columns, self.cov_spec)
+        sample, places = self.free.sample, self._places[slice(None) if columns is None else columns]
+        values = [sample.covariates.columns[1 + place] for place in places]
+        return sparseness(method, sample, values, self.cov_spec)
 
-    def solved(self, null: Maximum | Model) -> Maximum:
-        return maximise_or_explain(null, self.null) if isinstance(null, Model) else null
+    def changes_by_cut(self) -> Floats:
+        """How one Newton step from the null would move each cut's slopes; (cuts, columns)."""
+        root = invert(self._scores.information).root
+        step = -root @ (root.T @ self._scores.score) / np.sqrt(self.free.sample.total)
+        return (self._per_cut_slopes @ step).reshape(-1, len(self.tested))
 
-    def binary_fits(self, null: Maximum | Model, free: Model) -> BinaryFits:
+    @cached_property
+    def null_maximum(self) -> Maximum:
+        if isinstance(self.null, Maximum):
+            return self.null
+        return maximise_or_explain(self.null, self.null_parameters)
+
+    @cached_property
+    def binary_fits(self) -> BinaryFits:
+        null, free, at_last_cut = self.null, self.free, None
         assert isinstance(free, Ordinal)
-        known = None
         # A maximum whose splits are fitted one at a time already holds the last split's fit.
         if isinstance(null, Maximum) and null.model.separable and not null.limit:
-            known = (self._embedding @ null.theta)[free.layout.predictor(free.layout.n_cuts - 1)]
-        return binary_fits(free, self.free.to_slopes[self._places], self.cov_spec, known)
+            last = free.layout.predictor(free.layout.n_cuts - 1)
+            at_last_cut = (self.embedding @ null.theta)[last]
+        to_slopes = self.free_parameters.to_slopes[self._places]
+        return binary_fits(free, to_slopes, self.cov_spec, at_last_cut)
 
-    def brant(self, method: str, fits: BinaryFits, columns: Ints | None = None) -> HypothesisTest:
-        columns = np.arange(len(self.tested)) if columns is None else columns
+    @cached_property
+    def _scores(self) -> ScoresAtNull:
+        return ScoresAtNull.of(self.null_maximum, self.free, self.embedding, self.cov_spec)
+
+    def _score_test(self, columns: Ints) -> HypothesisTest:
+        layout = self.free.layout
+        in_block = 1 + self._places[columns] - layout.n_common
+        # The last cut stays as it is, so that under the log link the departures stay clear of the
+        # piece in which a PPM meets the boundary.
+        blocks = layout.n_shared + layout.n_by_cut * np.arange(layout.n_cuts - 1)
+        moved = (blocks[:, None] + in_block).ravel()
+        statistic = self._scores.statistic(np.eye(self.free.size)[:, moved])
+        fits = (self.null_maximum,)
+        return chi_square_test(NAMES["score"], statistic, len(moved), self.cov_spec.df, fits)
+
+    def _likelihood_ratio_test(self) -> HypothesisTest:
+        null = self.null_maximum
+        start = None if null.limit or not null.model.concave else self.embedding @ null.theta
+        larger = maximise_or_explain(self.free, self.free_parameters, start, near=start is not None)
+        return likelihood_ratio(null, larger, NAMES["lr"])
+
+    def _wald_test(self) -> HypothesisTest:
+        free = maximise_or_explain(self.free, self.free_parameters)
+        slopes, count = self._per_cut_slopes, len(self.tested)
+        contrasts = slopes[:-count] - slopes[count:]  # each slope less the same at the next cut
+        of_free, advice = covariance(free, self.cov_spec), remedy(self.cov_spec)
+        statistic = quadratic_form(free.values(contrasts), of_free.of(contrasts), advice)
+        df = of_free.joint_df(contrasts)
+        return chi_square_test(NAMES["wald"], statistic, len(contrasts), df, (free,))
+
+    def _brant_test(self, method: str, columns: Ints) -> HypothesisTest:
+        fits = self.binary_fits
         omnibus = fits.omnibus(columns)
         statistic, df = omnibus if method == "brant" else fits.directional(columns)
-        test = chi_square_test(
-            NAMES[method], statistic, df, self.cov_spec.df, tuple(fits.fits), omnibus
-        )
+        test = chi_square_test(NAMES[method], statistic, df, self.cov_spec.df, fits.fits, omnibus)
         if method == "brant-directional":
             test = with_doubts_on_direction(test, fits.weakest_signal(columns), len(columns))
-        notes = list(test.notes)
-        cuts = self.free.response.cuts
+        notes, cuts = list(test.notes), self.free_parameters.response.cuts
         if skipped := [name for cut, name in enumerate(cuts) if cut not in fits.cuts]:
             notes.append(
                 f"The binary fit at {listing(skipped)} is infinite, not unique or without standard "
@@ -205,39 +211,18 @@ class CommonSlopeHypothesis:
             notes.append("The model-based covariance does not exist there; the sandwich is used.")
         return replace(test, notes=tuple(notes))
 
-    def _wald(self, free: Maximum) -> HypothesisTest:
-        table = self.free.functions(self._per_cut_positions.ravel())
-        table = table.reshape(*self._per_cut_positions.shape, -1)
-        contrasts = (table[:-1] - table[1:]).reshape(-1, free.model.size)
-        of_free = covariance(free, self.cov_spec)
-        statistic = quadratic_form(
-            free.values(contrasts), of_free.of(contrasts), remedy(self.cov_spec)
-        )
-        df = of_free.joint_df(contrasts)
-        return chi_square_test(NAMES["wald"], statistic, len(contrasts), df, (free,))
+    @property
+    def _places(self) -> Ints:
+        """Where the tested columns stand among the free model's common and then per-cut ones."""
+        roles = self.free_parameters.encoding.roles
+        return np.array([(*roles.common, *roles.per_cut).index(k) for k in self.tested])
 
     @property
-    def _places(self) -> list[int]:
-        """Where the tested columns stand among the free model's common and then per-cut ones."""
-        roles = self.free.encoding.roles
-        return [(*roles.common, *roles.per_cut).index(k) for k in self.tested]
-
-    @cached_property
-    def _per_cut_positions(self) -> Ints:
-        """The free model's parameters for the tested columns; (cuts, columns)."""
+    def _per_cut_slopes(self) -> Floats:
+        """The tested slopes, cut by cut, as functions (rows) of the free working parameters."""
         layout = self.free.layout
-        first = layout.n_cuts + np.array(self._places)
-        return first + (layout.n_by_cut - 1) * np.arange(layout.n_cuts)[:, None]
-
-    @cached_property
-    def _embedding(self) -> Floats:
-        """The null model's working parameters as the free model's."""
-        source = self.null.names.get_indexer(self.free.names)
-        names = self.null.encoding.model_terms.location.names
-        source[self._per_cut_positions] = self.null.names.get_indexer(
-            [names[k] for k in self.tested]
-        )
-        return np.array([self.free.to_working(column) for column in self.null.matrix[source].T]).T
+        firsts = layout.n_cuts + (layout.n_by_cut - 1) * np.arange(layout.n_cuts)
+        return self.free_parameters.functions((firsts[:, None] + self._places).ravel())
 
 
 def tested_columns(fit: Fit, terms: str | Sequence[str] | None) -> dict[str, list[int]]:
@@ -262,22 +247,29 @@ def tested_columns(fit: Fit, terms: str | Sequence[str] | None) -> dict[str, lis
     return {term: by_term[term] for term in wanted}
 
 
-def hypothesis_of(
-    fit: Fit, terms: str | Sequence[str] | None
-) -> tuple[CommonSlopeHypothesis, Maximum | Model, Model]:
+def hypothesis_of(fit: Fit, terms: str | Sequence[str] | None) -> CommonSlopeHypothesis:
+    """The hypothesis for some terms. The fit is its null model, unless it has no common slope."""
     tested = tuple(k for columns in tested_columns(fit, terms).values() for k in columns)
     common, per_cut, scale = fit.data.linear.roles
     assert isinstance(fit.parameters, LinearParameterMap)
-    if not common:
+    null: Maximum | Model
+    if common:
+        roles = ColumnRoles(tuple(k for k in common if k not in tested), (*per_cut, *tested), scale)
+        require_room(roles, len(fit.data.sample), fit.data.sample.n_levels)
+        null, of_null = fit.maximum, fit.parameters
+        free, of_free = linear_model(fit.data.with_roles(roles), fit.settings)
+    else:
         roles = ColumnRoles(tested, tuple(k for k in per_cut if k not in tested), scale)
-        null = UnfittedModel.of(fit.data.with_roles(roles), fit.settings)
-        hypothesis = CommonSlopeHypothesis(null.parameters, fit.parameters, tested, fit.cov_spec)
-        return hypothesis, null.model, fit.maximum.model
-    roles = ColumnRoles(tuple(k for k in common if k not in tested), (*per_cut, *tested), scale)
-    require_room(roles, len(fit.data.sample), fit.data.sample.n_levels)
-    free = UnfittedModel.of(fit.data.with_roles(roles), fit.settings)
-    return (
-        CommonSlopeHypothesis(fit.parameters, free.parameters, tested, fit.cov_spec),
-        fit.maximum,
-        free.model,
-    )
+        null, of_null = linear_model(fit.data.with_roles(roles), fit.settings)
+        free, of_free = fit.maximum.model, fit.parameters
+    embedding = _embedding(of_null, of_free)
+    return CommonSlopeHypothesis(null, of_null, free, of_free, tested, embedding, fit.cov_spec)
+
+
+def _embedding(null: LinearParameterMap, free: LinearParameterMap) -> Floats:
+    """The matrix that takes the null model's working parameters to the free model's."""
+    source = null.names.get_indexer(free.names)
+    common = {slope.column: slope.position for slope in null.slopes if slope.cut is None}
+    for slope in free.slopes:
+        source[slope.position] = common.get(slope.column, source[slope.position])
+    return np.array([free.to_working(column) for column in null.matrix[source].T]).T

@@ -44,10 +44,8 @@ def sparseness(
     if cov_spec.df is not None:  # Kish's effective number, since these weights are not people
         counts = counts**2 / np.bincount(sample.level, sample.weight**2)
     rows = slice(None, None, max(len(sample) // _MOST_ROWS, 1) | 1)
-    values, share = (
-        np.array([column[rows] for column in columns]),
-        sample.weight[rows] / sample.weight[rows].sum(),
-    )
+    values = np.array([column[rows] for column in columns])
+    share = sample.weight[rows] / sample.weight[rows].sum()
     squares = (values - (values @ share)[:, None]) ** 2
     kurtosis = (squares**2 @ share + 1e-300) / ((squares @ share) ** 2 + 1e-300 / len(share))
     df = len(columns) * (sample.n_levels - 2)
@@ -58,6 +56,7 @@ def sparseness(
 def with_doubts_on_size(
     test: HypothesisTest, method: str, sparse: float, cov_spec: CovarianceSpec
 ) -> HypothesisTest:
+    """The test, marked doubtful if its `sparseness` exceeds 1 or its clusters are too few."""
     if sparse > 1:
         advice = "Merge rare levels." if method == "lr" else remedy(cov_spec)
         test = in_doubt(
@@ -75,9 +74,10 @@ def with_doubts_on_size(
 
 
 def with_doubts_on_direction(test: HypothesisTest, signal: float, n_columns: int) -> HypothesisTest:
-    """The directional test regresses on estimated slopes, whose noise inflates it if they are weak.
+    """The directional test, marked doubtful if the slopes' Wald statistic, `signal`, is small.
 
-    With one column it is the omnibus test, and with two cuts the inflation was not seen.
+    The test regresses on estimated slopes, whose noise inflates it if they are weak. With one
+    column it is the omnibus test, and with two cuts the inflation was not seen.
     """
     if test.df == 1 or signal >= _SIGNAL_PER_DF * test.df * (n_columns - 1) ** 1.25:
         return test

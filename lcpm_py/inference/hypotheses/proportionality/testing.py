@@ -1,6 +1,6 @@
 """Tests of proportionality: overall, by term, by simulation, and cut by cut."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,16 +15,15 @@ from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import (
     NAMES,
-    ColumnTest,
     CommonSlopeHypothesis,
     hypothesis_of,
     tested_columns,
 )
-from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table
+from lcpm_py.inference.hypotheses.proportionality.size import with_doubts_on_size
+from lcpm_py.inference.hypotheses.record import HypothesisTest, as_table, blank_test
 from lcpm_py.inference.hypotheses.terms import DroppedColumns
-from lcpm_py.inference.resampling.draws import Drawer, FromModel, seeds
+from lcpm_py.inference.resampling.draws import Drawer, from_model, seeds
 from lcpm_py.messages import either, listing, spell
-from lcpm_py.model.base import Model
 from lcpm_py.parallel import workers
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 
@@ -46,34 +45,23 @@ def proportionality_test(
         fit.require_no_random_intercept(
             "Brant's test", f"Use {spell('method', 'lr', flag='test')}."
         )
-    _require_no_nesting(fit, [k for own in tested_columns(fit, terms).values() for k in own])
+    by_term = tested_columns(fit, terms)
+    _require_no_nesting(fit, [k for columns in by_term.values() for k in columns])
     with row_threads(len(fit.data.sample) > BLOCK_ROWS):
-        hypothesis, null, free = hypothesis_of(fit, terms)
-        if (shared := hypothesis.test_of_columns(method, null, free)) is None:
-            test, of_columns = hypothesis.test(method, null, free), None
-        else:
-            test, of_columns = shared(None), partial(_part, hypothesis, shared, method, free)
-    test = replace(test, _by_term=partial(_by_term, fit, method, terms, of_columns))
+        hypothesis = hypothesis_of(fit, terms)
+        test = hypothesis.test(method)
+    # Brant's binary fits, and the scores at a null that is the fit itself, serve every term.
+    shared = method.startswith("brant") or (method == "score" and hypothesis.null is fit.maximum)
+    parts = partial(_by_term, fit, method, by_term, hypothesis if shared else None)
     if bootstrap:
-        null = hypothesis.solved(null)
-        work = partial(
-            _simulated_statistic, hypothesis, method, null.model, free, FromModel.of(null)
-        )
-        simulated = np.array(
-            workers.run(work, seeds(seed, bootstrap), n_jobs, progress, "Bootstrap")
-        )
-        test, cautions = _with_bootstrap(test, simulated)
-        return Cautioned(hypothesis.with_doubts(test, method, free), cautions)
-    notes, advice = test.notes, ""
-    if test.doubtful and fit.has_likelihood:
-        advice = either(
-            "Pass bootstrap=999 for a simulated p-value.",
-            "In Python, bootstrap=999 simulates a p-value.",
-            "A parametric bootstrap can simulate a p-value.",
-        )
-        test = replace(test, notes=(*notes, advice))
-    cautions = (Caution("test", " ".join(notes), advice),) if notes else ()
-    return Cautioned(hypothesis.with_doubts(test, method, free), cautions)
+        drawer = from_model(hypothesis.null_maximum)
+        work = partial(_simulated_statistic, hypothesis, method, drawer)
+        simulated = workers.run(work, seeds(seed, bootstrap), n_jobs, progress, "Bootstrap")
+        test, cautions = _with_bootstrap(test, np.array(simulated))
+    else:
+        test, cautions = _with_advice(test, fit)
+    test = with_doubts_on_size(test, method, hypothesis.sparseness(method), fit.cov_spec)
+    return Cautioned(replace(test, _by_term=parts), cautions)
 
 
 def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
@@ -82,11 +70,10 @@ def cut_slopes(fit: Fit, alpha: float) -> Cautioned[pd.DataFrame]:
         "A separate binary fit at each cut",
         f"Refit with {spell('nonparallel', '~ .')} for the slopes at each cut.",
     )
-    hypothesis, null, free = hypothesis_of(fit, None)
-    fits = hypothesis.binary_fits(null, free)
-    null = hypothesis.solved(null)
+    hypothesis = hypothesis_of(fit, None)
+    fits, parameters = hypothesis.binary_fits, hypothesis.null_parameters
     names = [fit.data.linear.model_terms.location.names[k] for k in hypothesis.tested]
-    common = null.values(hypothesis.null.functions(hypothesis.null.positions(names)))
+    common = hypothesis.null_maximum.values(parameters.functions(parameters.positions(names)))
     conditional = fits.conditional_errors()
     errors = np.sqrt(np.einsum("jkjk->jk", fits.covariance))
     critical = critical_values(alpha, fits.degrees_of_freedom())
@@ -128,52 +115,48 @@ def _require_no_nesting(fit: Fit, tested: list[int]) -> None:
         )
 
 
-def _part(
-    whole: CommonSlopeHypothesis, test: ColumnTest, method: str, free: Model, columns: list[int]
-) -> HypothesisTest:
-    """The test of some columns, from the calculation for all that are tested."""
-    chosen = np.array([whole.tested.index(k) for k in columns])
-    return whole.with_doubts(test(chosen), method, free, chosen)
-
-
 def _by_term(
-    fit: Fit,
-    method: str,
-    terms: str | Sequence[str] | None,
-    of_columns: Callable[[list[int]], HypothesisTest] | None,
+    fit: Fit, method: str, by_term: dict[str, list[int]], whole: CommonSlopeHypothesis | None
 ) -> pd.DataFrame:
-    """The test of each term by itself, with NaN for one that cannot be tested."""
+    """The test of each term by itself, with NaN for one that cannot be tested.
 
-    def test(term: str, columns: list[int]) -> HypothesisTest:
-        _require_no_nesting(fit, columns)
-        if of_columns is not None:
-            return of_columns(columns)
-        hypothesis, null, own = hypothesis_of(fit, term)
-        return hypothesis.with_doubts(hypothesis.test(method, null, own), method, own)
-
+    `whole` is the hypothesis for all the terms, if what it has computed serves each of them.
+    """
     tests = {}
-    for term, columns in tested_columns(fit, terms).items():
+    for term, columns in by_term.items():
         try:
-            tests[term] = test(term, columns)
-        except NotAvailableError:
+            _require_no_nesting(fit, columns)
+            hypothesis = whole or hypothesis_of(fit, term)
+            places = np.array([hypothesis.tested.index(k) for k in columns])
+            tests[term] = hypothesis.test_with_doubts(method, places)
+        except NotAvailableError as error:
             df = len(columns) * (fit.data.sample.n_levels - 2)
-            tests[term] = HypothesisTest(NAMES[method], np.nan, df, np.nan, doubtful=True)
+            tests[term] = blank_test(NAMES[method], df, str(error))
     return as_table(tests, "term")
 
 
 def _simulated_statistic(
-    hypothesis: CommonSlopeHypothesis,
-    method: str,
-    null: Model,
-    free: Model,
-    drawer: Drawer,
-    seed: np.random.SeedSequence,
+    hypothesis: CommonSlopeHypothesis, method: str, drawer: Drawer, seed: np.random.SeedSequence
 ) -> float:
     draw = drawer(np.random.default_rng(seed))
     try:
-        return hypothesis.test(method, draw.applied_to(null), draw.applied_to(free)).statistic
+        null, free = map(draw.applied_to, (hypothesis.null_maximum.model, hypothesis.free))
+        return replace(hypothesis, null=null, free=free).test(method).statistic
     except LcpmError:
         return np.nan
+
+
+def _with_advice(test: HypothesisTest, fit: Fit) -> Cautioned[HypothesisTest]:
+    """The test with its notes as a caution, and the advice to simulate a doubtful p-value."""
+    notes, advice = test.notes, ""
+    if test.doubtful and fit.has_likelihood:
+        advice = either(
+            "Pass bootstrap=999 for a simulated p-value.",
+            "In Python, bootstrap=999 simulates a p-value.",
+            "A parametric bootstrap can simulate a p-value.",
+        )
+        test = replace(test, notes=(*notes, advice))
+    return Cautioned(test, (Caution("test", " ".join(notes), advice),) if notes else ())
 
 
 def _with_bootstrap(test: HypothesisTest, simulated: Floats) -> Cautioned[HypothesisTest]:
