@@ -1,4 +1,4 @@
-"""Checks of a point that a user can run: the certificate, and a refit by cvxpy."""
+"""A fit's model at other values of its parameters: validity, the certificate, and cvxpy's fit."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,9 +17,7 @@ from lcpm_py.model.objective import Expansion
 from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.solver.cvxpy_check import solve_conic
 
-# What a conic solver delivers: the value to about 1e-8, and so the point to its square root.
 _LLF_TOLERANCE = 1e-6
-_PARAMETER_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +38,7 @@ class TrialPoint:
 
     @property
     def llf(self) -> float:
-        """The log-likelihood; NaN if some row's own level has no probability."""
+        """The log-likelihood; NaN if some row's observed level has no probability."""
         total = self.fit.maximum.model.sample.total
         return np.nan if self.expansion is None else -self.expansion.value * total
 
@@ -122,25 +120,25 @@ class CrossCheck:
 
 
 def certify(fit: LabelledMaximum, params: Any) -> Certificate:
+    """The certificate of optimality, worked out at the user's values of the parameters."""
     model = fit.maximum.model
-    theta = fit.parameters.to_working(parameter_vector(params, fit.parameters.names, "params"))
-    point = model.objective.expand(theta)
-    certificate = examine(point, model.space, theta, model.sample.total, model.concave).certificate
-    at_saddle = point is not None and model.off_saddle(point) is not None
-    return replace(certificate, remaining_step=np.inf) if at_saddle else certificate
+    point = TrialPoint(fit, parameter_vector(params, fit.parameters.names, "params"))
+    theta, expansion = point.theta, point.expansion
+    examined = examine(expansion, model.space, theta, model.sample.total, model.concave)
+    if expansion is not None and model.off_saddle(expansion) is not None:
+        return replace(examined.certificate, remaining_step=np.inf)
+    return examined.certificate
 
 
 def cross_check(fit: LabelledMaximum, params: Any = None) -> CrossCheck:
-    model, parameters = fit.maximum.model, fit.parameters
-    theta, llf = solve_conic(model)
-    ours, our_llf = fit.values, fit.maximum.llf
+    """cvxpy's maximum beside the fit's estimates, or beside `params` if they are given."""
+    theta, llf = solve_conic(fit.maximum.model)
+    ours, our_llf, theirs = fit.values, fit.maximum.llf, fit.parameters.to_user(theta)
     if params is not None:
-        ours = parameter_vector(params, parameters.names, "params")
-        point = model.objective.expand(parameters.to_working(ours))
-        our_llf = -np.inf if point is None else -point.value * model.sample.total
-    theirs = parameters.to_user(theta)
+        point = TrialPoint(fit, parameter_vector(params, fit.parameters.names, "params"))
+        ours, our_llf = point.values, -np.inf if point.expansion is None else point.llf
     return CrossCheck(
-        agrees=_same_maximum(fit, ours - theirs, theirs, our_llf - llf, _PARAMETER_TOLERANCE),
+        agrees=same_maximum(fit, ours, theirs, our_llf - llf),
         llf_diff=our_llf - llf,
         max_param_diff=float(np.abs(ours - theirs)[_is_determined(fit)].max(initial=0)),
         params=fit.named(theirs),
@@ -148,17 +146,14 @@ def cross_check(fit: LabelledMaximum, params: Any = None) -> CrossCheck:
     )
 
 
-def is_the_maximum(
-    fit: LabelledMaximum, values: Floats, llf: float, tolerance: float = _PARAMETER_TOLERANCE
+def same_maximum(
+    fit: LabelledMaximum, ours: Floats, theirs: Floats, llf_gap: float, tolerance: float = 1e-3
 ) -> bool:
-    """Whether a route's estimates and log-likelihood are the fit's, to a relative `tolerance`."""
-    return _same_maximum(fit, fit.values - values, values, fit.maximum.llf - llf, tolerance)
+    """Whether two estimates agree to a relative `tolerance`, and their log-likelihoods too.
 
-
-def _same_maximum(
-    fit: LabelledMaximum, gaps: Floats, values: Floats, llf_gap: float, tolerance: float
-) -> bool:
-    near = np.abs(gaps) <= tolerance * (fit.parameters.sizes + np.abs(values))
+    The defaults are a conic solver's: it gets the value to about 1e-8, and the point to its root.
+    """
+    near = np.abs(ours - theirs) <= tolerance * (fit.parameters.sizes + np.abs(theirs))
     size = abs(fit.maximum.llf) + fit.maximum.model.sample.weight.mean()
     return bool(abs(llf_gap) <= _LLF_TOLERANCE * size and near[_is_determined(fit)].all())
 

@@ -17,12 +17,11 @@ def require_alpha(alpha: float) -> None:
 
 
 def critical_values(alpha: float, df: Floats | float | None) -> Floats:
-    """Two-sided, for each of `df`."""
+    """The two-sided critical value of the t distribution on each of `df`."""
     require_alpha(alpha)
     df = np.asarray(np.inf if df is None else df, dtype=float)
-    return -np.where(
-        np.isinf(df), scipy.special.ndtri(alpha / 2), scipy.special.stdtrit(df, alpha / 2)
-    )
+    tail = alpha / 2
+    return -np.where(np.isinf(df), scipy.special.ndtri(tail), scipy.special.stdtrit(df, tail))
 
 
 def critical_value(alpha: float, df: float | None) -> float:

@@ -34,7 +34,7 @@ from lcpm_py.messages import spell_call
 class Fit(LabelledMaximum):
     """A certified maximum with its standard errors. Nothing here warns."""
 
-    # Profile limits and deviances already found. The summary, ratios, effects and plots share them.
+    # The profile limits and deviances known so far, shared by summaries, effects and plots.
     profiled: dict[tuple[bytes, float], float] = field(default_factory=dict)
     # Why some of those are missing, by subject.
     profile_cautions: dict[str, Caution] = field(default_factory=dict)
@@ -68,7 +68,7 @@ class Fit(LabelledMaximum):
 
     @property
     def df_differ(self) -> bool:
-        """Whether each estimate has degrees of freedom of its own."""
+        """Whether the degrees of freedom differ from one estimate to another."""
         return bool(self.cov_spec.correction) or not self.maximum.model.independent_rows
 
     @property
@@ -115,9 +115,8 @@ class Fit(LabelledMaximum):
         require_dense(
             len(positions), "The covariance matrix", "Choose some with `names`, or read `bse`."
         )
-        return self.estimates_of(
-            self.parameters.functions(positions), self.parameters.names[positions]
-        )
+        functions = self.parameters.functions(positions)
+        return self.estimates_of(functions, self.parameters.names[positions])
 
     def combinations(self, weights: Floats, names: Sequence[str] | None = None) -> Estimates:
         """The estimates of `weights` @ params, which can be finite though some params are not."""
@@ -159,7 +158,7 @@ def refit(
     settings: Settings | None = None,
     start: Floats | None = None,
 ) -> Fit:
-    """Another model that an output needs: the fit with other data or settings in place of its own.
+    """Fit the model again, with other data or settings.
 
     `start` is a point in the new model's working parameters that is known to be near its maximum.
     """

@@ -90,6 +90,7 @@ def _share(between: Floats, total: Floats) -> Floats:
 
 
 def _barnard_rubin(share: Floats, between_df: float, complete: Floats) -> Floats:
+    """The degrees of freedom of Barnard and Rubin (1999), given those of `complete` data."""
     observed = (1 - 2 / (complete + 3)) * complete * np.maximum(1 - share, 1e-300)
     with np.errstate(divide="ignore", over="ignore"):
         df = 1 / (share**2 / between_df + 1 / observed)
@@ -106,6 +107,7 @@ def _large_sample_df(increase: float, k: int, m: int) -> float:
 
 
 def _small_sample_df(increase: float, k: int, m: int, complete: float) -> float:
+    """Reiter's denominator df for D1, given the relative `increase` in variance."""
     t, observed = k * (m - 1), (complete + 1) / (complete + 3) * complete
     a = increase * t / (t - 2) if t > 4 else np.inf
     two, four = observed - 2 * (1 + a), observed - 4 * (1 + a)

@@ -125,7 +125,7 @@ class Model(ABC):
         """This model's predictors, given those of its `conditional` model."""
         return eta
 
-    def variance_of_own_intercepts(self, theta: Floats, covariates: Covariates) -> Floats:
+    def variance_of_cluster_intercepts(self, theta: Floats, covariates: Covariates) -> Floats:
         """The variance that each row's predictors would have even if `theta` were known."""
         return np.zeros(len(covariates))
 

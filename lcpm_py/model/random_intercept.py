@@ -78,7 +78,7 @@ def _integrated(link: Link, eta: Floats, sd: float) -> Floats:
     return averages
 
 
-class OwnIntercepts(NamedTuple):
+class ClusterIntercepts(NamedTuple):
     """The intercepts of the rows to be predicted whose clusters are among those fitted."""
 
     rows: Mask
@@ -97,7 +97,9 @@ class RandomIntercept(Ordinal):
     rules: Rules = field(default_factory=Rules)
     tolerance: float = TOLERANCE
     averages: bool = True  # if not, predictors are those of a cluster with z = 0
-    known_clusters: OwnIntercepts | None = None  # the intercepts of rows that are to be predicted
+    known_clusters: ClusterIntercepts | None = (
+        None  # the intercepts of rows that are to be predicted
+    )
 
     family = "random intercept"
     independent_rows = False
@@ -224,7 +226,7 @@ class RandomIntercept(Ordinal):
     def predictors(self, theta: Floats, covariates: Covariates) -> Floats:
         return self._averaged(theta, covariates).value.copy()
 
-    def variance_of_own_intercepts(self, theta: Floats, covariates: Covariates) -> Floats:
+    def variance_of_cluster_intercepts(self, theta: Floats, covariates: Covariates) -> Floats:
         variances = np.zeros(len(covariates))
         if (known := self.known_clusters) is not None:
             variances[known.rows] = (theta[-1] * known.posterior.sd[known.cluster]) ** 2

@@ -1,1 +1,1 @@
-"""Tests."""
+"""Wald, likelihood-ratio and score tests, and tests of fit."""

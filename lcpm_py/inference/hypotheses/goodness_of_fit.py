@@ -1,4 +1,4 @@
-"""Observed and expected counts by subpopulation and level, and the tests of fit built on them."""
+"""Observed and expected counts, by covariate pattern or by fitted risk, and tests of fit."""
 
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -78,7 +78,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
         "A Pearson or deviance test", f"Test added terms with {spell_call('compare')}."
     )
     _, observed, probabilities = _tabulate(fit, in_order=False)
-    require_valid(probabilities)
+    _require_valid(probabilities)
     expected = probabilities * observed.sum(axis=1, keepdims=True)
     deviance = 2 * scipy.special.rel_entr(observed, expected).sum()
     df = observed.size - len(observed) - len(fit.values)
@@ -88,7 +88,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
         chi_square_test(name, value, df, fits=(fit.maximum,))
         for name, value in (("Pearson", pearson(observed, expected)), ("Deviance", deviance))
     ]
-    if note := sparse_note(expected, remedy):
+    if note := _sparse_note(expected, remedy):
         tests = [in_doubt(test, note) for test in tests]
     n_empty, n_small = int((observed == 0).sum()), int((expected < 5).sum())
     sizes = len(observed), observed.size, n_empty, n_small
@@ -99,7 +99,7 @@ def pearson(observed: Floats, expected: Floats) -> float:
     return float(((observed - expected) ** 2 / np.where(expected > 0, expected, np.inf)).sum())
 
 
-def require_valid(fitted: Floats) -> None:
+def _require_valid(fitted: Floats) -> None:
     if not (fitted >= 0).all():
         raise NotAvailableError(
             "Some fitted probabilities are negative or undetermined, so expected counts are not "
@@ -107,7 +107,7 @@ def require_valid(fitted: Floats) -> None:
         )
 
 
-def sparse_note(expected: Floats, remedy: str) -> str | None:
+def _sparse_note(expected: Floats, remedy: str) -> str | None:
     """Why a chi-square test of these counts is doubtful by Cochran's rule; None if it is not."""
     n_small = int((expected < 5).sum())
     if not (n_small > expected.size / 5 or expected.min() < 1):
@@ -136,13 +136,12 @@ def _tabulate(fit: Fit, in_order: bool = True) -> tuple[Ints, Floats, Floats]:
 def _compared(
     observed: Floats, share: Floats, totals: Floats, independent: bool
 ) -> dict[str, Floats]:
+    """Observed and expected counts and their residuals, as the columns of `cells`."""
     expected = totals * share
     variance = expected * (1 - share)
     columns = {"observed": observed, "expected": expected, "residual": observed - expected}
     if independent:
-        columns["pearson"] = (observed - expected) / np.sqrt(
-            np.where(variance > 0, variance, np.nan)
-        )
+        columns["pearson"] = columns["residual"] / np.sqrt(np.where(variance > 0, variance, np.nan))
     return {name: values.ravel() for name, values in columns.items()}
 
 
@@ -171,7 +170,7 @@ def calibration(fit: Fit, groups: int) -> Calibration:
         )
     df = (n_groups - 2) * (n_levels - 1) + n_levels - 2
     test = chi_square_test(f"Grouped fit ({n_groups} groups)", pearson(observed, expected), df)
-    if note := sparse_note(expected, "Merge rare levels, or use fewer groups."):
+    if note := _sparse_note(expected, "Merge rare levels, or use fewer groups."):
         test = in_doubt(test, note)
     if all_tied:
         test = in_doubt(test, f"No group's risks vary, so these df do not hold. {_other_test(fit)}")
@@ -218,12 +217,14 @@ def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, boo
         )
     probabilities = fitted_values.probabilities(fit.maximum, sample.covariates)
     if fit.settings.estimator.maximises_likelihood:
-        require_valid(probabilities)
+        _require_valid(probabilities)
     # The levels count upwards as the user ordered them, and an event is above its absence.
     sign = -1.0 if response.reversed or response.outcome is Outcome.BINARY else 1.0
     mean_level = (sign * np.arange(sample.n_levels) @ probabilities).round(_TIED_DIGITS)
     group, n_distinct = _by_quantiles(mean_level, sample.weight, groups)
-    expected = np.array([np.bincount(group, sample.weight * own) for own in probabilities]).T
+    expected = np.array(
+        [np.bincount(group, sample.weight * of_level) for of_level in probabilities]
+    ).T
     observed = np.bincount(group * sample.n_levels + sample.level, sample.weight, expected.size)
     return observed.reshape(expected.shape), expected, n_distinct == len(expected)
 

@@ -1,14 +1,15 @@
-"""Likelihood-ratio tests between nested fits."""
+"""Likelihood-ratio tests, and the checks that two fits are nested and on the same rows."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Covariates, Floats, Ints
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import ConvergenceError, InputError
+from lcpm_py.estimation.settings import Settings
 from lcpm_py.inference.distributions import mixture_pvalue
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test
@@ -23,6 +24,7 @@ def use_wald() -> str:
 def likelihood_ratio(
     smaller: Maximum, larger: Maximum, name: str = "Likelihood-ratio test"
 ) -> HypothesisTest:
+    """The test of nested maxima. That of a random intercept has a chi-square mixture."""
     statistic = 2 * (larger.llf - smaller.llf)
     if statistic < -1e-8 * (abs(larger.llf) + larger.model.sample.total):
         raise ConvergenceError(
@@ -44,33 +46,36 @@ def compare(smaller: Fit, larger: Fit, assume_nested: bool) -> Cautioned[Hypothe
     for fit in (smaller, larger):
         fit.require_likelihood("A likelihood-ratio test", use_wald())
     if smaller.settings.link != larger.settings.link:
-        raise not_nested("their links differ")
-    ours, theirs = matching_rows(smaller, larger)
+        raise _not_nested("their links differ")
+    in_smaller, in_larger = _matching_rows(smaller, larger)
     if len(smaller.values) >= len(larger.values):
-        raise not_nested(
+        raise _not_nested(
             f"the first has {len(smaller.values)} parameters and the second {len(larger.values)}"
         )
-    require_same_clusters(smaller, larger, ours, theirs)
+    if (clusters := smaller.data.sample.cluster) is not None:
+        others = larger.data.sample.cluster
+        if others is None or not _same_groups(clusters[in_smaller], others[in_larger]):
+            raise _not_nested("the first has a random intercept that the second lacks")
     if not assume_nested:
-        require_nested(smaller, larger, ours, theirs)
+        _require_nested(smaller, larger, in_smaller, in_larger)
     test = likelihood_ratio(smaller.maximum, larger.maximum)
     return Cautioned(test, tuple(Caution("test", note) for note in test.notes))
 
 
-def not_nested(reason: str) -> InputError:
+def _not_nested(reason: str) -> InputError:
     return InputError(
         f"The fits are not nested: {reason}. Pass the smaller model first, fitted with the same "
         "options as the larger; compare other models by `aic`."
     )
 
 
-def matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
+def _matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
     """Orders of the two samples in which they agree row by row."""
     responses = [fit.data.response for fit in (smaller, larger)]
     nominal = [response.outcome is Outcome.NOMINAL for response in responses]
     levels = [sorted(r.labels) if nominal[0] else r.labels for r in responses]
     if nominal[0] != nominal[1] or levels[0] != levels[1]:
-        raise not_nested("their responses differ in kind, levels or order")
+        raise _not_nested("their responses differ in kind, levels or order")
     labels = [fit.data.labels for fit in (smaller, larger)]
     same = labels[0].equals(labels[1])
     if same or (labels[0].is_unique and labels[0].sort_values().equals(labels[1].sort_values())):
@@ -78,11 +83,11 @@ def matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
         rows[1] = rows[1] if same else labels[0].get_indexer(labels[1])[rows[1]]
         recode = pd.Index(responses[0].labels).get_indexer(responses[1].labels)
         level = [smaller.data.sample.level, recode[larger.data.sample.level]]
-        ours, theirs = (np.lexsort((level[k], rows[k])) for k in (0, 1))
-        if np.array_equal(level[0][ours], level[1][theirs]) and np.allclose(
-            smaller.data.sample.weight[ours], larger.data.sample.weight[theirs], 1e-12, 0
+        in_smaller, in_larger = (np.lexsort((level[k], rows[k])) for k in (0, 1))
+        if np.array_equal(level[0][in_smaller], level[1][in_larger]) and np.allclose(
+            smaller.data.sample.weight[in_smaller], larger.data.sample.weight[in_larger], 1e-12, 0
         ):
-            return ours, theirs
+            return in_smaller, in_larger
     raise InputError(
         f"The fits are on different rows, outcomes or weights ({len(labels[0]):,} and "
         f"{len(labels[1]):,} rows). Drop the rows that are incomplete for either model, and "
@@ -90,40 +95,32 @@ def matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
     )
 
 
-def require_same_clusters(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
-    """Refuse a random intercept in the smaller model, unless the larger has it too."""
-    small, large = smaller.data.sample.cluster, larger.data.sample.cluster
-    if small is None:
-        return
-    if large is None or not np.array_equal(
-        pd.factorize(small[ours])[0], pd.factorize(large[theirs])[0]
-    ):
-        raise not_nested("the first has a random intercept that the second lacks")
+def _same_groups(first: Ints, second: Ints) -> bool:
+    return np.array_equal(pd.factorize(first)[0], pd.factorize(second)[0])
 
 
-def require_nested(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
+def _same_constraints(first: Settings, second: Settings) -> bool:
+    if (first.constraints, first.nonpositive_cuts) != (second.constraints, second.nonpositive_cuts):
+        return False
+    rows, others = first.valid_at, second.valid_at
+    if rows is None or others is None:
+        return rows is others
+    shared = rows.frame.columns.intersection(others.frame.columns)
+    same_values = all(rows.frame[name].equals(others.frame[name]) for name in shared)
+    return same_values and rows.index.tolist() == others.index.tolist()
+
+
+def _require_nested(smaller: Fit, larger: Fit, in_smaller: Ints, in_larger: Ints) -> None:
     if not (smaller.data.encoding.is_linear and larger.data.encoding.is_linear):
         raise InputError(
             "Whether a nonlinear model is nested in another cannot be checked. Pass "
             "assume_nested=True if it is."
         )
-    a, b = smaller.settings, larger.settings
-    extra = [None if s.valid_at is None else s.valid_at.index.tolist() for s in (a, b)]
-    same_extra = extra[0] == extra[1] and (
-        a.valid_at is None
-        or b.valid_at is None
-        or all(
-            column.equals(b.valid_at.frame.get(name, column))
-            for name, column in a.valid_at.frame.items()
-        )
-    )
-    if (a.constraints, a.nonpositive_cuts) != (b.constraints, b.nonpositive_cuts) or not same_extra:
-        raise not_nested("their constraints differ")
-    small, large = (
-        smaller.data.sample.covariates.take(ours),
-        larger.data.sample.covariates.take(theirs),
-    )
-    offsets = [_offset(covariates) for covariates in (small, large)]
+    if not _same_constraints(smaller.settings, larger.settings):
+        raise _not_nested("their constraints differ")
+    small = smaller.data.sample.covariates.take(in_smaller)
+    large = larger.data.sample.covariates.take(in_larger)
+    offsets = [np.zeros(len(c)) if c.offset is None else c.offset for c in (small, large)]
     for part, within, what in (
         (small.common, large.columns, "a covariate"),
         (small.by_cut, large.by_cut, "a per-cut slope"),
@@ -131,11 +128,7 @@ def require_nested(smaller: Fit, larger: Fit, ours: Ints, theirs: Ints) -> None:
         ((offsets[0] - offsets[1])[None], large.columns, "an offset"),
     ):
         if not _spanned(part, within):
-            raise not_nested(f"the first has {what} that the second lacks")
-
-
-def _offset(covariates: Covariates) -> Floats:
-    return np.zeros(len(covariates)) if covariates.offset is None else covariates.offset
+            raise _not_nested(f"the first has {what} that the second lacks")
 
 
 def _spanned(columns: Floats, by: Floats) -> bool:

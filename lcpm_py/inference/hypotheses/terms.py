@@ -1,6 +1,6 @@
 """A fit against the same model with fewer terms."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,7 +23,12 @@ TAKEN_OVER = "Other terms can take over its whole effect, so dropping it changes
 
 @dataclass(frozen=True, eq=False)
 class DroppedColumns:
-    """Some columns of a fit's location or, if `of_scale`, of its scale."""
+    """The hypothesis that some columns of a fit's location, or of its scale, can be dropped.
+
+    Without them, aliased columns that the fit left out may come back and take over a part of their
+    effect, as sites do for their region. Only the rest can be tested. Otherwise the test would
+    depend on which columns were left out, and so on the names of the levels.
+    """
 
     fit: Fit
     columns: Collection[int]
@@ -74,24 +79,19 @@ class DroppedColumns:
 
     @cached_property
     def _roles(self) -> ColumnRoles:
-        """The other columns, with the aliased ones but for those of these terms' interactions."""
+        """The smaller model's columns: all others, but for aliased interactions of these terms."""
         terms, fitted = self._terms, set(self._fitted)
         dropped = {terms.factors[terms.terms[k]] for k in self.columns}
 
-        def others(part: Sequence[int]) -> tuple[int, ...]:
-            return tuple(
-                k
-                for k in part
-                if k not in self.columns
-                and (
-                    k in fitted or not any(own <= terms.factors[terms.terms[k]] for own in dropped)
-                )
-            )
+        def stays(k: int) -> bool:
+            interacts = any(factors <= terms.factors[terms.terms[k]] for factors in dropped)
+            return k not in self.columns and (k in fitted or not interacts)
 
         roles, wanted = self.fit.data.linear.roles, self.fit.data.linear.wanted
         if self.of_scale:
-            return roles._replace(scale=others(wanted.scale))
-        return roles._replace(common=others(wanted.common), per_cut=others(wanted.per_cut))
+            return roles._replace(scale=tuple(filter(stays, wanted.scale)))
+        common, per_cut = (tuple(filter(stays, part)) for part in (wanted.common, wanted.per_cut))
+        return roles._replace(common=common, per_cut=per_cut)
 
     @cached_property
     def restored(self) -> list[int]:
@@ -144,7 +144,7 @@ def each_term(
     `last` is the attribute of each test that stands after its statistic, df and p-value.
     """
     tests, cautions = {}, []
-    for term, dropped in droppable(fit):
+    for term, dropped in _droppable(fit):
         try:
             if not len(dropped.restrictions):
                 raise NoTestError(TAKEN_OVER, "To test it, leave those terms out.")
@@ -182,7 +182,7 @@ def _smaller(fit: Fit, roles: ColumnRoles) -> Maximum:
     return refit(fit, fit.data.with_roles(roles)).maximum
 
 
-def droppable(fit: Fit) -> Iterator[tuple[str, DroppedColumns]]:
+def _droppable(fit: Fit) -> Iterator[tuple[str, DroppedColumns]]:
     """Each term that can be tested, with its columns.
 
     A term that is part of an interaction is left out, since its test would depend on the coding.

@@ -114,10 +114,9 @@ def _parse(text: str, parameters: ParameterMap) -> tuple[Floats, Floats]:
         r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d+", lambda match: f"{Decimal(match[0]):f}", coded
     )
     clauses = [equation for clause in coded.split(",") for equation in _equations(clause)]
+    codes = [f"_p{k}" for k in range(len(parameters.names))]
     try:
-        return linear_equations(
-            ", ".join(clauses), [f"_p{k}" for k in range(len(parameters.names))]
-        )
+        return linear_equations(", ".join(clauses), codes)
     except Exception as error:
         problem = re.sub(r"_p(\d+)", lambda k: parameters.names[int(k[1])], plain_message(error))
         raise InputError(
@@ -127,12 +126,11 @@ def _parse(text: str, parameters: ParameterMap) -> tuple[Floats, Floats]:
 
 
 def _equations(clause: str) -> list[str]:
-    """a = b = c is two equations, and so is a term with two parameters."""
+    """The single equations in a clause. There are two in a = b = c, or in a term of two slopes."""
     whole_term = re.fullmatch(r"\s*(_p\d+(?:&_p\d+)+)\s*(=[^_]*)?", clause)
     if whole_term:
-        return [
-            e for one in whole_term[1].split("&") for e in _equations(one + (whole_term[2] or ""))
-        ]
+        names, value = whole_term[1].split("&"), whole_term[2] or ""
+        return [equation for name in names for equation in _equations(name + value)]
     # Without brackets, formulaic reads "= -1" as the operator "=-".
     sides = [f"({side})" for side in clause.split("=")]
     return [f"{left} = {right}" for left, right in pairwise(sides)] or sides

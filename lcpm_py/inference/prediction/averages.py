@@ -1,4 +1,4 @@
-"""Mean predictions over a population, with the derivatives that give their variance."""
+"""Mean predictions and mean slopes over a population, with the derivatives for their variance."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -99,7 +99,7 @@ class Scenario:
                 self.checks.invalid_mean |= bool((probabilities @ self.population.share < 0).any())
         risks = self._risks(eta, probabilities, cumulative, 1.0)
         certain = (risks.value == 0) | (risks.value == 1)
-        if certain.any() and not self.fit.linearised:  # A replicate needs no variance of its own.
+        if certain.any() and not self.fit.linearised:  # A replicate's fit needs no variance.
             # Where all have the event the information is singular, and p (1 - p) / n is zero.
             variances = self.fit.covariance.variances(risks.gradient)
             risks.gradient[certain & ~(variances > _NO_VARIANCE)] = 0.0
@@ -118,9 +118,8 @@ class Scenario:
         covariates, share = self.covariates, self.population.share
         eta = model.predictors(theta, covariates)
         units = np.eye(len(eta))[:, :, None] * np.ones(len(covariates))
-        return self._average(
-            eta, np.array([model.pull_back(theta, covariates, u) @ share for u in units])
-        )
+        gradient = np.array([model.pull_back(theta, covariates, unit) @ share for unit in units])
+        return self._average(eta, gradient)
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -165,9 +164,9 @@ class Scenario:
                 columns[name] = data.conform(name, column)
             except InputError as error:
                 fitted = data.frame[name]
-                known = (
-                    listing(fitted.cat.categories, 30) if is_factor(fitted) else "finite numbers"
-                )
+                known = "finite numbers"
+                if is_factor(fitted):
+                    known = listing(fitted.cat.categories, 30)
                 raise InputError(
                     f"{show(name)} cannot be set to {show(value)}. It takes {known}."
                 ) from error
@@ -182,8 +181,8 @@ def mean_slope(standardization: Standardization, name: str) -> Average:
     A raw polynomial or a spline can meet rounding error first. The row then keeps the step at
     which its slope changed least.
     """
-    values = _numbers(standardization.population.frame[name])
-    fitted = _numbers(standardization.fit.data.frame[name])
+    values = as_typed(standardization.population.frame[name]).to_numpy(dtype=float)
+    fitted = as_typed(standardization.fit.data.frame[name]).to_numpy(dtype=float)
     spread = np.ptp(np.quantile(fitted, [0.25, 0.75])) or np.ptp(fitted) or abs(fitted[0]) or 1.0
     span = min(fitted.min(), values.min()), max(fitted.max(), values.max())
 
@@ -212,10 +211,6 @@ def mean_slope(standardization: Standardization, name: str) -> Average:
         "as a root of zero, or its estimate is infinite. Compare two of its values with "
         "`contrast`, and name the other `variables` here."
     )
-
-
-def _numbers(column: pd.Series) -> Floats:
-    return as_typed(column).to_numpy(dtype=float)
 
 
 class _Difference:

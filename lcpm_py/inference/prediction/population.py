@@ -166,7 +166,7 @@ def _other_table(
 
 
 def _weights(data: ModelData, table: InputTable, given: Any) -> Floats:
-    """The weights given, or else the fit's own weight and count columns if the table has them."""
+    """The weights given, or else the fit's weight and count columns if the table has them."""
     if given is not None:
         return values.counts(table.column_or_values(given, "over"), "weights")
     weights, counted = np.ones(len(table)), data.response.count_columns

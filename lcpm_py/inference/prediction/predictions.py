@@ -23,7 +23,7 @@ from lcpm_py.inference.prediction.row_checks import RowChecks
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import row_list, spell
-from lcpm_py.model.random_intercept import OwnIntercepts
+from lcpm_py.model.random_intercept import ClusterIntercepts
 
 Fitted = TypeVar("Fitted", bound=LabelledMaximum)
 
@@ -33,7 +33,7 @@ def predict(
 ) -> Cautioned[pd.DataFrame | pd.Series]:
     require_choice("kind", kind, ("prob", "cumulative", "class", "linear"))
     rows = _rows(fit, newdata, offset)
-    fit, unknown = for_clusters(fit, rows, clusters)
+    fit, unknown = _for_clusters(fit, rows, clusters)
     eta, probabilities, cautions = _checked(fit, rows)
     return Cautioned(_predictions(fit, rows, kind, eta, probabilities), unknown + cautions)
 
@@ -49,16 +49,13 @@ def _predictions(
         ordered = response.outcome is Outcome.ORDINAL
         classes = pd.Categorical.from_codes(codes, response.levels[response.shown], ordered)
         numeric = response.levels.dtype.kind in "biuf"
-        return pd.Series(
-            np.asarray(classes) if numeric else classes, rows.index, name=response.name
-        )
+        predicted = np.asarray(classes) if numeric else classes
+        return pd.Series(predicted, rows.index, name=response.name)
     if kind == "prob":
         values, columns = probabilities[response.shown], response.levels[response.shown]
     else:
-        values, columns = (
-            eta if kind == "linear" else _cumulative(fit, eta),
-            pd.Index(response.cuts),
-        )
+        values = eta if kind == "linear" else _cumulative(fit, eta)
+        columns = pd.Index(response.cuts)
     return pd.DataFrame(_padded(values, rows), rows.index, columns)
 
 
@@ -68,13 +65,13 @@ def predict_interval(
     require_choice("kind", kind, ("prob", "cumulative"))
     response, rows = fit.data.response, _rows(fit, newdata, offset)
     require_alpha(alpha)
-    within, unknown = for_clusters(fit, rows, clusters)
+    within, unknown = _for_clusters(fit, rows, clusters)
     eta, probabilities, cautions = _checked(within, rows)
     cumulative = kind == "cumulative"
     values = _cumulative(fit, eta) if cumulative else probabilities
     errors, df = np.empty_like(values), np.full(values.shape, np.inf)
     model, theta = within.maximum.model, fit.maximum.theta
-    of_intercepts = model.variance_of_own_intercepts(theta, rows.covariates)
+    of_intercepts = model.variance_of_cluster_intercepts(theta, rows.covariates)
     for k, slopes in enumerate(_slopes(within, rows.covariates, eta, probabilities, cumulative)):
         gradient = model.pull_back(theta, rows.covariates, slopes).T
         errors[k] = np.sqrt(fit.covariance.variances(gradient))
@@ -83,10 +80,8 @@ def predict_interval(
         if of_intercepts.any():
             # A known cluster's intercept is itself estimated (Booth and Hobert 1998).
             errors[k] = np.sqrt(errors[k] ** 2 + slopes.sum(axis=0) ** 2 * of_intercepts)
-    critical = critical_values(alpha, df)
-    lower, upper = probability_interval(
-        values, errors, critical, fit.settings.link.gives_risk_ratios
-    )
+    critical, log_link = critical_values(alpha, df), fit.settings.link.gives_risk_ratios
+    lower, upper = probability_interval(values, errors, critical, log_link)
     order = np.arange(len(values)) if cumulative else response.shown
     labels = pd.Index(response.cuts) if cumulative else response.levels[order]
     parts = {"estimate": values, "se": errors, "lower": lower, "upper": upper}
@@ -156,9 +151,8 @@ def probability_interval(
             lower, upper = wilson.limits(values, wilson.equivalent_sizes(values, errors), critical)
         else:
             margin = critical * errors / (values * (1 - values))
-            lower, upper = (
-                scipy.special.expit(scipy.special.logit(values) + m) for m in (-margin, margin)
-            )
+            logit = scipy.special.logit(values)
+            lower, upper = scipy.special.expit(logit - margin), scipy.special.expit(logit + margin)
     usable = (values >= 0) & (values <= 1) & (errors > 0)
     return np.where(usable, lower, np.nan), np.where(usable, upper, np.nan)
 
@@ -167,9 +161,8 @@ def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats, tuple
     """The predictors and probabilities of the rows, with the cautions about them."""
     checks = RowChecks(fit, rows.index[rows.complete])
     if rows.frame is not fit.data.frame:
-        checks.note_departures(
-            checks.aliases.departures(rows.frame, checks.labels, rows.covariates)
-        )
+        departures = checks.aliases.departures(rows.frame, checks.labels, rows.covariates)
+        checks.note_departures(departures)
     eta, probabilities = evaluate(fit, rows.covariates, checks.inestimable)
     checks.note(rows.covariates, probabilities)
     checks.note_invalid(probabilities)
@@ -184,10 +177,8 @@ def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:
         raise InputError(
             f"{spell('offset')} applies to new data. Pass `newdata` too, or leave it out."
         )
-    every, cluster = (
-        np.ones(len(data.frame), bool),
-        None if data.groups is None else data.groups.codes,
-    )
+    every = np.ones(len(data.frame), bool)
+    cluster = None if data.groups is None else data.groups.codes
     return NewRows(data.frame, data.frame_covariates, data.labels, every, cluster)
 
 
@@ -207,17 +198,16 @@ def _padded(values: Floats, rows: NewRows) -> Floats:
     return table
 
 
-def for_clusters(fit: Fitted, rows: NewRows, clusters: str) -> Cautioned[Fitted]:
-    """The fit whose predictors, for these very rows, are those that `clusters` asks for."""
+def _for_clusters(fit: Fitted, rows: NewRows, clusters: str) -> Cautioned[Fitted]:
+    """The fit that predicts with each row's cluster intercept, or averages over intercepts."""
     require_choice("clusters", clusters, get_args(PredictedClusters))
     codes, intercept = rows.cluster, fit.random_intercept
     if clusters == "average" or intercept is None or codes is None or (codes == ABSENT).all():
         return Cautioned(fit)
     known = codes >= 0
-    own = OwnIntercepts(known, codes[known], fit.maximum.posterior)
-    within = replace(
-        fit, maximum=replace(fit.maximum, model=replace(intercept.model, known_clusters=own))
-    )
+    intercepts = ClusterIntercepts(known, codes[known], fit.maximum.posterior)
+    model = replace(intercept.model, known_clusters=intercepts)
+    within = replace(fit, maximum=replace(fit.maximum, model=model))
     if known.all():
         return Cautioned(within)
     problem = (

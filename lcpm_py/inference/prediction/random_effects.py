@@ -1,4 +1,4 @@
-"""The clusters' own intercepts, and how much of the outcome's variation they account for."""
+"""The clusters' estimated intercepts, and the intraclass correlation."""
 
 import numpy as np
 import pandas as pd

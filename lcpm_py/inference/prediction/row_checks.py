@@ -1,4 +1,9 @@
-"""Finds the rows whose predictions are invalid or undetermined, and words one caution for each."""
+"""Finds the rows whose predictions are invalid or undetermined, and words one caution for each.
+
+In the rows fitted, each column dropped as aliased is a linear combination of those kept. A row that
+keeps those relations is estimable: it gets one prediction whichever columns were dropped. For any
+other row, such as one in an empty cell of an interaction, that would depend on the coding.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -113,11 +118,10 @@ class RowChecks:
     """Collects the rows with an invalid or unknown probability, over several predictions."""
 
     def __init__(self, fit: LabelledMaximum, labels: pd.Index, altered: bool = False) -> None:
-        """`altered` says that the predictions give the rows other values than their own."""
+        """`altered` says that the predictions give the rows other values than the observed."""
         self.fit, self.labels, self.altered = fit, labels, altered
-        self.inestimable, self.invalid, self.unknown, self.arbitrary = np.zeros(
-            (4, len(labels)), dtype=bool
-        )
+        masks = np.zeros((4, len(labels)), dtype=bool)
+        self.inestimable, self.invalid, self.unknown, self.arbitrary = masks
         self.invalid_mean = False
         self._aliased: set[str] = set()
 
@@ -147,19 +151,15 @@ class RowChecks:
         labels, estimator = self.labels, self.fit.settings.estimator
         if self.inestimable.any():
             names = [name for name in self.aliases.names if name in self._aliased]
-            yield Caution(
-                "not estimable",
-                (
-                    f"Probabilities for {row_list(labels[self.inestimable], 5)} cannot be "
-                    "estimated at the values asked for, and results that need them are NaN. They "
-                    "depend on ",
-                    joined(names, phrase_of=parameter),
-                    ", which the fit dropped as aliased: the data have no rows like these (an "
-                    "empty cell, or one variable fixed by others).",
-                ),
-                f"Keep to rows that have such data (for an effect, with {spell('over')}), or "
-                "simplify the model.",
+            problem = (
+                f"Probabilities for {row_list(labels[self.inestimable], 5)} cannot be estimated "
+                "at the values asked for, and results that need them are NaN. They depend on ",
+                joined(names, phrase_of=parameter),
+                ", which the fit dropped as aliased: the data have no rows like these (an empty "
+                "cell, or one variable fixed by others).",
             )
+            remedy = f"Keep to rows that have such data (for an effect, with {spell('over')})"
+            yield Caution("not estimable", problem, f"{remedy}, or simplify the model.")
         if self.invalid.any():
             yield Caution(
                 INVALID,

@@ -16,14 +16,13 @@ MOST_DEFAULT_VALUES = 10
 
 
 def levels_of(column: pd.Series) -> list[Any]:
-    return (
-        column.cat.categories.tolist()
-        if is_factor(column)
-        else np.unique(as_typed(column)).tolist()
-    )
+    if is_factor(column):
+        return column.cat.categories.tolist()
+    return np.unique(as_typed(column)).tolist()
 
 
 def is_discrete(fit: Fit, name: str) -> bool:
+    """Whether a variable is a factor, or takes just two values."""
     column = fit.data.frame[name]
     if is_factor(column) or name in fit.data.encoding.factors:
         return True

@@ -3,6 +3,9 @@
 CR2 is that of Bell and McCaffrey (2002), in the general form of Pustejovsky and Tipton (2018), and
 CR3 that of Mancl and DeRouen (2001). Without clusters each person is one, which gives HC2 and HC3.
 
+The working model takes the fit as weighted least squares on uncorrelated residuals, one for each
+person and cut. With two levels it is that of a GLM.
+
 Parameters are changed so that the information is the identity. With a cluster's rows U of the
 working model, their variances T and standardised residuals e, its score U'e becomes V'e, where
 
@@ -19,7 +22,7 @@ from lcpm_py.arrays import Floats, Ints, Mask, Sample
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.variance.factored import Covariance, invert
 from lcpm_py.inference.variance.satterthwaite import PaddedClusters, Satterthwaite
-from lcpm_py.inference.variance.scores import Scores, pull_of_constraints
+from lcpm_py.inference.variance.scores import Scores, constraint_terms
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
@@ -32,7 +35,7 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each, row_threads
 
 _FULL_LEVERAGE = 1 - 1e-9
 _WELL_CONDITIONED = 1e5  # Below this condition number a leverage has eleven right digits.
-# Below this leverage the correction is small, and needs fewer digits of its own. Aiming for
+# Below this leverage the correction is small, and needs fewer digits. Aiming for
 # `_ERROR` then leaves V a relative error of under 1e-6.
 _LOW_LEVERAGE = 0.02
 _ERROR = 1e-8
@@ -58,11 +61,11 @@ def corrected_scores(
 ) -> Corrected:
     """Each person's enlarged score. Each row stands for so many `people`, by default its weight."""
     sample, sampling = maximum.model.sample, cov_spec.sampling
-    design, residuals, variances = working_model(maximum)
+    design, residuals, variances = _working_model(maximum)
     n_rows, n_cuts, size = design.shape
     added = np.zeros((size, size)) if penalty is None else penalty.copy()
-    if (pull := pull_of_constraints(maximum, cov_spec.person)) is not None:
-        added = dense(add_block(added, pull.support, pull.curvature))
+    if (constraints := constraint_terms(maximum, cov_spec.person)) is not None:
+        added = dense(add_block(added, constraints.support, constraints.curvature))
     bread = _bread(design, sample, added)
     # Without clusters, each person in a row is a cluster of their own. With clusters, a row of
     # several people is scaled so that it has the leverage of them all.
@@ -72,7 +75,7 @@ def corrected_scores(
     else:
         unit = np.unique(sampling.unit, return_inverse=True)[1]
         copies, scale = np.ones(unit.max() + 1), np.sqrt(sample.weight)
-    scores = Scores(maximum, pull).along(bread.root)
+    scores = Scores(maximum, constraints).along(bread.root)
 
     def adjust(batch: _Batch) -> tuple[PaddedClusters, Floats]:
         members, rows, real = batch
@@ -81,8 +84,8 @@ def corrected_scores(
         plain = plain @ bread.root
         adjusted, lone = _adjusted(plain, variances[rows].reshape(shape), cov_spec.correction)
         change = (adjusted - plain).reshape(*rows.shape, n_cuts, plain.shape[2])
-        added = np.einsum("gijk,gij->gik", change, residuals[rows] / scale[rows, None])
-        scores[:, rows[real]] += added[real].T
+        extra = np.einsum("gijk,gij->gik", change, residuals[rows] / scale[rows, None])
+        scores[:, rows[real]] += extra[real].T
         return PaddedClusters(copies[members], plain, adjusted), lone
 
     with row_threads(n_rows > BLOCK_ROWS):
@@ -104,7 +107,7 @@ def _bread(design: Floats, sample: Sample, added: Floats) -> Covariance:
     if information.trace() * (root**2).sum() < _WELL_CONDITIONED:
         return bread
     # Near separation, rounding would decide whether a leverage is one. Summing the information
-    # again, in the directions just found, restores the lost digits.
+    # again, in the directions of this root, restores the lost digits.
     turned = (rows @ root for rows in weighted_rows())
     nearly_identity = sum((rows.T @ rows for rows in turned), root.T @ added @ root)
     return replace(bread, root=root @ invert(nearly_identity, sample.total).root)
@@ -189,15 +192,11 @@ def _solve_less(matrix: Floats, values: Floats, leverage: float) -> Floats:
     return solution
 
 
-class WorkingModel(NamedTuple):
-    """The design and residuals over each residual's standard deviation; zero where that is."""
+def _working_model(maximum: Maximum) -> tuple[Floats, Floats, Floats]:
+    """The design (rows, cuts, parameters), and the residuals and their variances (rows, cuts).
 
-    design: Floats  # (rows, cuts, parameters): the gradient of each residual's mean
-    residuals: Floats  # (rows, cuts)
-    variances: Floats
-
-
-def working_model(maximum: Maximum) -> WorkingModel:
+    The first two are divided by the residual's standard deviation, and are zero where that is.
+    """
     model, sample = maximum.model, maximum.model.sample
     shape = len(sample), sample.n_levels - 1
     require_cells(
@@ -215,11 +214,11 @@ def working_model(maximum: Maximum) -> WorkingModel:
             slopes = np.where(varies, slopes, 0.0) / np.sqrt(variance)
             design[:, cut] = model.pull_back(maximum.theta, sample.covariates, slopes).T
             residuals[:, cut] = np.where(varies, residual, 0.0) / np.sqrt(variance)
-    return WorkingModel(design, residuals, variances)
+    return design, residuals, variances
 
 
 def _stacked_cuts(maximum: Maximum) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """For each cut: the mean's derivative by each predictor, the residual and its variance."""
+    """For each cut, the derivatives of the mean of Y <= j, its residual and its variance."""
     model, sample = maximum.model, maximum.model.sample
     assert isinstance(model, Ordinal)
     predictors = fitted_values.predictors(maximum, sample.covariates)
@@ -230,6 +229,7 @@ def _stacked_cuts(maximum: Maximum) -> Iterator[tuple[Floats, Floats, Floats]]:
 
 
 def _likelihood_cuts(maximum: Maximum) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """The same for Y <= j given Y <= j + 1. Under the log link these are the binomial pieces."""
     model, sample = maximum.model, maximum.model.sample
     eta = fitted_values.predictors(maximum, sample.covariates)
     probabilities = fitted_values.probabilities(maximum, sample.covariates, eta)

@@ -22,8 +22,21 @@ Functions: TypeAlias = Callable[[Floats], Floats]  # applies some linear functio
 _MOST_UNSEEN = 0.25
 
 
+class BandedInverse(NamedTuple):
+    """The inverse of the cuts' tridiagonal block of the information, for a model with many."""
+
+    information: Bordered  # per unit of weight
+    elimination: Elimination
+    total: float
+
+    def times(self, columns: Floats) -> Floats:
+        product, cuts = np.zeros(columns.shape), slice(len(self.information.corner), None)
+        product[cuts] = self.elimination.solve_cuts(columns[cuts]) / self.total
+        return product
+
+
 class Singularity(NamedTuple):
-    """The record that tells a true variance of zero from one that a singular sandwich misses."""
+    """What a singular sandwich needs to tell a true variance of zero from one that it misses."""
 
     bread_root: Floats
     lone: Floats  # orthonormal combinations of its columns, each informed by one unit alone
@@ -37,15 +50,13 @@ class Singularity(NamedTuple):
 class Covariance:
     """The covariance of the working parameters: root @ root', plus any `banded` part.
 
-    With many cuts, that part is the inverse of their tridiagonal block of the information.
-
     The data say nothing along `null`, so a function that moves along it has the variance NaN. So
     has one that rests on a single cluster or PSU.
     """
 
     root: Floats
     null: Floats
-    banded: tuple[Bordered, Elimination, float] | None = None
+    banded: BandedInverse | None = None
     on_face: bool = False
     singularity: Singularity | None = None
     df: Satterthwaite | float | None = None
@@ -55,9 +66,7 @@ class Covariance:
         spread = self._spread(functions.__matmul__, np.linalg.norm(functions, axis=1))
         matrix = spread @ spread.T
         if self.banded is not None:
-            hessian, elimination, total = self.banded
-            cuts = functions[:, len(hessian.corner) :]
-            matrix += cuts @ elimination.solve_cuts(cuts.T) / total
+            matrix += functions @ self.banded.times(functions.T)
         unknown = self.unknown(functions)
         matrix[unknown], matrix[:, unknown] = np.nan, np.nan
         return matrix
@@ -65,28 +74,22 @@ class Covariance:
     def times(self, columns: Floats) -> Floats:
         """The covariance matrix times some columns."""
         product = self.root @ (self.root.T @ columns)
-        if self.banded is not None:
-            hessian, elimination, total = self.banded
-            cuts = slice(len(hessian.corner), None)
-            product[cuts] += elimination.solve_cuts(columns[cuts]) / total
-        return product
+        return product if self.banded is None else product + self.banded.times(columns)
 
     def variances(self, functions: Floats) -> Floats:
         """The variance of each linear function (row); NaN where it is unknown."""
         spread = self._spread(functions.__matmul__, np.linalg.norm(functions, axis=1))
         variances = (spread**2).sum(axis=1)
         if self.banded is not None:
-            hessian, elimination, total = self.banded
-            cuts = functions[:, len(hessian.corner) :].T
-            variances += (cuts * elimination.solve_cuts(cuts)).sum(axis=0) / total
+            variances += (functions.T * self.banded.times(functions.T)).sum(axis=0)
         return np.where(self.unknown(functions), np.nan, variances)
 
     def parameter_variances(self, parameters: ParameterMap) -> Floats:
         """The variance of each of the user's parameters, in time linear in the number of cuts."""
         variances = (self._spread(parameters.to_user, parameters.sizes) ** 2).sum(axis=1)
         if self.banded is not None:
-            hessian, _, total = self.banded
-            variances[: len(hessian.main)] += hessian.inverse_cut_diagonal() / total
+            of_cuts = self.banded.information.inverse_cut_diagonal() / self.banded.total
+            variances[: len(of_cuts)] += of_cuts
         return np.where(self._unknown(parameters.to_user, parameters.sizes), np.nan, variances)
 
     def degrees_of_freedom(self, functions: Floats) -> Floats:
@@ -148,7 +151,14 @@ def invert(information: Floats, total: float = 1.0, within: Bordered | None = No
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BetweenWithin(Covariance):
-    """A covariance whose functions each have their own degrees of freedom."""
+    """The covariance under a random intercept, with the between-within degrees of freedom.
+
+    A term that is constant within clusters is estimated from as many observations as there are
+    clusters, so with 30 of them a normal 95% interval covers only about 92%. Such a term gets t on
+    the number of clusters less the number of such terms, and a term that varies within clusters
+    keeps the normal distribution. Any other function of the parameters lies between the two, by
+    Satterthwaite's rule for the share of its variance that is due to the former.
+    """
 
     between: Floats  # a root of the covariance if only the cluster-level terms were unknown
     between_df: int

@@ -4,7 +4,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.variance.factored import Covariance, invert
+from lcpm_py.inference.variance.factored import BandedInverse, Covariance, invert
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum import fitted_values
@@ -21,7 +21,8 @@ _CELLS_AT_ONCE = 500_000
 
 def bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
     """The inverse of the information; `on_face` takes the active constraints as known."""
-    information, total = _information(maximum, cov_spec), maximum.model.sample.total
+    information = expected_information(maximum) if cov_spec.expected else maximum.hessian
+    total = maximum.model.sample.total
     # Where a probability is zero the expected information is infinite across the face.
     if (on_face or cov_spec.expected) and len(maximum.active):
         return _on_face(maximum, dense(information))
@@ -29,7 +30,7 @@ def bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> 
         return invert(dense(information), total)
     shared = invert(elimination.schur, total, within=information)
     root, null = (np.concatenate((m, -elimination.reach @ m)) for m in (shared.root, shared.null))
-    return Covariance(root, null, (information, elimination, total))
+    return Covariance(root, null, BandedInverse(information, elimination, total))
 
 
 def expected_information(maximum: Maximum) -> Hessian:
@@ -55,18 +56,12 @@ def expected_information(maximum: Maximum) -> Hessian:
         model = maximum.model.on(sample.take(row + rows.start, weight, level))
         separated = None
         if (limit := maximum.limit) is not None:
-            separated = (
-                model.signed_predictors.along(limit.basis @ limit.escape)
-                > ZERO * model.signed_predictors.norms
-            )
+            signed = model.signed_predictors
+            separated = signed.along(limit.basis @ limit.escape) > ZERO * signed.norms
         point = model.likelihood(separated).expand(maximum.theta)
         assert point is not None
         information += dense(point.hessian) * weight.sum()
     return information
-
-
-def _information(maximum: Maximum, cov_spec: CovarianceSpec) -> Hessian:
-    return expected_information(maximum) if cov_spec.expected else maximum.hessian
 
 
 def _on_face(maximum: Maximum, information: Floats) -> Covariance:

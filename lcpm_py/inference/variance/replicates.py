@@ -63,25 +63,22 @@ def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
         _replicate_estimate, maximum.model, maximum.theta, guesses, weights.factors, sampling.unit
     )
     outcomes = workers.run(work, range(len(weights.names)), None, None, "Replicates")
-    ends = [outcome if isinstance(outcome, str) else outcome[2] for outcome in outcomes]
-    usable, cautions = usable_replicates(weights, ends)
+    statuses = [outcome if isinstance(outcome, str) else outcome[2] for outcome in outcomes]
+    usable, cautions = usable_replicates(weights, statuses)
     solved = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
     maxima = [replace(maximum, theta=theta, limit=limit) for theta, limit, _ in solved]
     return Replicates(maxima, usable, sampling.unit, list(cautions))
 
 
 def usable_replicates(
-    weights: ReplicateWeights, ends: Sequence[Status | str]
+    weights: ReplicateWeights, statuses: Sequence[Status | str]
 ) -> Cautioned[ReplicateWeights]:
-    """The replicates that have an estimate. `ends` holds each one's status, or why it failed."""
-    usable = np.array([isinstance(end, Status) for end in ends])
-    cautions = _cautions(weights.names, ends)
+    """The replicates that have an estimate. `statuses` has the reason for one that failed."""
+    usable = np.array([isinstance(status, Status) for status in statuses])
+    cautions = _cautions(weights.names, statuses)
     if np.count_nonzero(usable & (weights.multipliers > 0)) < 2:
         raise ConvergenceError(f"Too few replicates are left for a variance. {cautions[0]}")
     return Cautioned(weights.keep(usable), tuple(cautions))
-
-
-Outcome = tuple[Floats, LimitingModel | None, Status] | str
 
 
 def _one_step_estimates(maximum: Maximum, factors: Floats, unit: Ints) -> Floats | None:
@@ -95,7 +92,7 @@ def _one_step_estimates(maximum: Maximum, factors: Floats, unit: Ints) -> Floats
 
 def _replicate_estimate(
     model: Model, theta: Floats, guesses: Floats | None, factors: Floats, unit: Ints, replicate: int
-) -> Outcome:
+) -> tuple[Floats, LimitingModel | None, Status] | str:
     """One replicate's estimate, limit and status, or the reason why it has none."""
     sample = model.sample
     weight = sample.weight * factors[replicate, unit]
@@ -117,32 +114,25 @@ def _replicate_estimate(
     return maximum.theta, limit, maximum.status
 
 
-def _cautions(names: Sequence[str], ends: Sequence[Status | str]) -> list[Caution]:
-    by_kind: dict[str, list[str]] = {}
-    for name, end in zip(names, ends, strict=True):
-        by_kind.setdefault(end, []).append(name)
-    failures = [kind for kind in by_kind if not isinstance(kind, Status)]
-    consequences = {
-        reason: (
+def _cautions(names: Sequence[str], statuses: Sequence[Status | str]) -> list[Caution]:
+    def caution(status: Status | str, words: str, remedy: str = "") -> Caution:
+        these = [name for name, other in zip(names, statuses, strict=True) if other == status]
+        problem = f"{len(these):,} of {len(names):,} replicates ({listing(these)}) {words}"
+        return Caution(f"replicates: {status}", problem, remedy)
+
+    cautions = []
+    for reason in dict.fromkeys(status for status in statuses if not isinstance(status, Status)):
+        words = (
             f"failed, because {reason}. The variance is that of the others, scaled up to their "
-            "full number, and may be too small.",
-            "Merge rare levels, or simplify the model.",
+            "full number, and may be too small."
         )
-        for reason in failures
-    }
-    consequences[Status.INFINITE] = (
-        "had an infinite or undetermined estimate. An estimate that is so in any replicate has no "
-        "standard error.",
-        "Merge sparse levels, or drop the term.",
-    )
-    consequences[Status.NON_UNIQUE] = "had several maximisers, of which one is used.", ""
-    return [
-        Caution(
-            f"replicates: {kind}",
-            f"{len(by_kind[kind]):,} of {len(names):,} replicates ({listing(by_kind[kind])}) "
-            f"{words}",
-            remedy,
+        cautions.append(caution(reason, words, "Merge rare levels, or simplify the model."))
+    if Status.INFINITE in statuses:
+        words = (
+            "had an infinite or undetermined estimate. An estimate that is so in any replicate "
+            "has no standard error."
         )
-        for kind, (words, remedy) in consequences.items()
-        if kind in by_kind
-    ]
+        cautions.append(caution(Status.INFINITE, words, "Merge sparse levels, or drop the term."))
+    if Status.NON_UNIQUE in statuses:
+        cautions.append(caution(Status.NON_UNIQUE, "had several maximisers, of which one is used."))
+    return cautions

@@ -15,7 +15,7 @@ from lcpm_py.inference.variance.corrections import corrected_scores
 from lcpm_py.inference.variance.factored import Covariance, Singularity
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.satterthwaite import Satterthwaite
-from lcpm_py.inference.variance.scores import Scores, pull_of_constraints, row_scores, summing
+from lcpm_py.inference.variance.scores import Scores, constraint_terms, row_scores, summing
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum
@@ -23,10 +23,10 @@ from lcpm_py.messages import spell
 from lcpm_py.model.curvature import add_block, dense
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, row_threads, streamed
 
-NO_VARIANCE = 1e-11  # A variance this small, relative to the model's own, is rounding error.
+NO_VARIANCE = 1e-11  # A variance this small, relative to the model-based one, is rounding error.
 _MOST_SCORES_AT_ONCE = 4_000_000  # Each thread then holds 32 MB of them.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
-_ALL = 1 - 1e-8
+_WHOLE = 1 - 1e-8  # A unit with this share of the squared scores has them all.
 
 
 def covariance(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
@@ -63,9 +63,9 @@ def influence_on(
     if cov_spec.correction:
         corrected = corrected_scores(maximum, cov_spec, people, penalty)
         return functions @ corrected.bread.root @ corrected.scores, corrected.satterthwaite
-    row_wise, stiffened = _held(maximum, cov_spec)
-    inverse = _dense_bread(stiffened, cov_spec, on_face=False)
-    return row_wise.along(inverse.times(functions.T)), None
+    person_scores, stiffened = _allowing_for_constraints(maximum, cov_spec)
+    inverse = _dense_bread(stiffened, cov_spec)
+    return person_scores.along(inverse.times(functions.T)), None
 
 
 def joint_covariance(
@@ -76,12 +76,14 @@ def joint_covariance(
     if cov_spec.correction:
         stacked = np.concatenate([influence_on(functions, one, cov_spec)[0] for one in maxima])
         return variance_of_influence(stacked, sample, cov_spec)
-    parts, stiffened = zip(*(_held(one, cov_spec) for one in maxima), strict=True)
-    breads = (_dense_bread(one, cov_spec, on_face=False) for one in stiffened)
+    parts, stiffened = zip(
+        *(_allowing_for_constraints(one, cov_spec) for one in maxima), strict=True
+    )
+    breads = (_dense_bread(one, cov_spec) for one in stiffened)
     weights = block_diag(*(inverse.times(functions.T) for inverse in breads))
     if sampling is not None:
         totals = [part.totals(sampling.unit, len(sampling.stratum)) for part in parts]
-        return variance_from_units(np.hstack(totals) @ weights, sampling)
+        return _variance_from_units(np.hstack(totals) @ weights, sampling)
 
     def sums(rows: slice) -> Floats:
         block, weight = np.vstack([part.block(rows) for part in parts]), sample.weight[rows]
@@ -110,7 +112,7 @@ def variance_of_total(values: Floats, sample: Sample, sampling: Sampling | None)
     if sampling is None:
         parts = blocks(len(sample))
         return np.sum([weighted_gram(values[:, k] - mean, sample.weight[k]) for k in parts], axis=0)
-    return variance_from_units(_unit_totals(values - mean, sample, sampling), sampling)
+    return _variance_from_units(_unit_totals(values - mean, sample, sampling), sampling)
 
 
 def variance_of_influence(values: Floats, sample: Sample, cov_spec: CovarianceSpec) -> Floats:
@@ -129,14 +131,14 @@ def _unit_totals(values: Floats, sample: Sample, sampling: Sampling) -> Floats:
 
 def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Covariance:
     require_dense(maximum.model.size, "A sandwich covariance", _FEWER_LEVELS)
-    row_wise, stiffened = _held(maximum, cov_spec)
+    person_scores, stiffened = _allowing_for_constraints(maximum, cov_spec)
     inverse, sampling = bread(stiffened, cov_spec, on_face), cov_spec.sampling
 
     def meat(basis: Floats | None) -> Floats:
         if sampling is None:
-            return row_wise.products(basis)
-        totals = row_wise.totals(sampling.unit, len(sampling.stratum))
-        return variance_from_units(totals if basis is None else totals @ basis, sampling)
+            return person_scores.products(basis)
+        totals = person_scores.totals(sampling.unit, len(sampling.stratum))
+        return _variance_from_units(totals if basis is None else totals @ basis, sampling)
 
     if inverse.banded is not None:
         # With many cuts, eigenvalues cost more than all the rest. Only a singular meat needs them.
@@ -145,13 +147,15 @@ def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Cova
         if not failed and (factor.diagonal() ** 2 > 1e-9 * products.diagonal()).all():
             return Covariance(inverse.times(factor), inverse.null)
         inverse = _dense_bread(stiffened, cov_spec, on_face)
-    root, silent = _root(meat(inverse.root), cov_spec.person)
+    root, missing = _root(meat(inverse.root), cov_spec.person)
     singularity = None
-    if silent.size:
-        lone = silent[:, :0]
+    if missing.size:
+        lone = missing[:, :0]
         if sampling is not None:
             noise = NO_VARIANCE * cov_spec.person
-            lone = silent @ lone_directions(row_wise, inverse.root @ silent, sampling, noise)
+            lone = missing @ _lone_directions(
+                person_scores, inverse.root @ missing, sampling, noise
+            )
         singularity = Singularity.of(inverse.root * np.sqrt(cov_spec.person), lone)
     return replace(inverse, root=inverse.root @ root, singularity=singularity)
 
@@ -171,24 +175,24 @@ def _corrected(maximum: Maximum, cov_spec: CovarianceSpec) -> Covariance:
 def _root(meat: Floats, person: float) -> tuple[Floats, Floats]:
     """A square root of a meat whose bread is the identity, and the directions that it lacks."""
     values, vectors = np.linalg.eigh(meat)
-    silent = values <= max(NO_VARIANCE * person, 1e-14 * values.max(initial=0))
-    return vectors * np.sqrt(np.where(silent, 0, values)), vectors[:, silent]
+    missing = values <= max(NO_VARIANCE * person, 1e-14 * values.max(initial=0))
+    return vectors * np.sqrt(np.where(missing, 0, values)), vectors[:, missing]
 
 
-def _held(maximum: Maximum, cov_spec: CovarianceSpec) -> tuple[Scores, Maximum]:
-    """The scores without the constraints' pull, and the maximum with their curvature added."""
-    pull = pull_of_constraints(maximum, cov_spec.person)
-    if pull is None:
+def _allowing_for_constraints(maximum: Maximum, cov_spec: CovarianceSpec) -> tuple[Scores, Maximum]:
+    """The scores less the active constraints' part, and the maximum with their curvature added."""
+    terms = constraint_terms(maximum, cov_spec.person)
+    if terms is None:
         return Scores(maximum), maximum
-    hessian = add_block(maximum.hessian, pull.support, pull.curvature)
-    return Scores(maximum, pull), replace(maximum, hessian=hessian)
+    hessian = add_block(maximum.hessian, terms.support, terms.curvature)
+    return Scores(maximum, terms), replace(maximum, hessian=hessian)
 
 
-def _dense_bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Covariance:
+def _dense_bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
     return bread(replace(maximum, hessian=dense(maximum.hessian)), cov_spec, on_face)
 
 
-def variance_from_units(totals: Floats, sampling: Sampling) -> Floats:
+def _variance_from_units(totals: Floats, sampling: Sampling) -> Floats:
     """The covariance of a grand total, from centred unit totals of the shape (units, values)."""
     if (replicates := sampling.replicates) is not None:
         spread = replicates.spread(replicates.factors @ totals, totals.sum(axis=0))
@@ -206,10 +210,13 @@ def variance_from_units(totals: Floats, sampling: Sampling) -> Floats:
     return spread.T @ spread
 
 
-def lone_directions(scores: Scores, candidates: Floats, sampling: Sampling, noise: float) -> Floats:
-    """The combinations (columns) of `candidates` along which only one unit's rows have a score.
+def _lone_directions(
+    scores: Scores, candidates: Floats, sampling: Sampling, noise: float
+) -> Floats:
+    """The combinations (columns) of `candidates` that only one cluster or PSU informs.
 
-    A sum of squared scores below `noise` counts as zero.
+    The estimate makes that unit's total score zero in such a direction, and no other unit has one.
+    So the sandwich sees no variance there. A sum of squared scores below `noise` counts as zero.
     """
     moves = scores.along(candidates) * np.sqrt(scores.maximum.model.sample.weight)
     values, vectors = np.linalg.eigh(moves @ moves.T)
@@ -218,8 +225,8 @@ def lone_directions(scores: Scores, candidates: Floats, sampling: Sampling, nois
     if sampling.replicates is not None:
         unit = sampling.replicates.implied_units(unit)
     lone = [np.empty((len(moves), 0))]
-    for suspect in np.flatnonzero(np.bincount(unit, (moves**2).sum(axis=0)) > _ALL):
-        own = moves[:, unit == suspect]
-        shares, axes = np.linalg.eigh(own @ own.T)
-        lone.append(axes[:, shares > _ALL])
+    for suspect in np.flatnonzero(np.bincount(unit, (moves**2).sum(axis=0)) > _WHOLE):
+        of_unit = moves[:, unit == suspect]
+        shares, axes = np.linalg.eigh(of_unit @ of_unit.T)
+        lone.append(axes[:, shares > _WHOLE])
     return basis @ np.hstack(lone)

@@ -36,7 +36,7 @@ class PaddedClusters(NamedTuple):
 class Satterthwaite:
     """The degrees of freedom of linear functions of a fit's working parameters.
 
-    Where the exact values would take minutes, a cautious one stands in: the least among the
+    Where the exact values would take minutes, a cautious one is used: the least among the
     principal axes of the functions.
     """
 
@@ -135,9 +135,8 @@ class Satterthwaite:
         b = np.concatenate(kept)
         for one in b:
             pairs = b @ one.swapaxes(1, 2)
-            total += (_trace(pairs) ** 2 + (pairs * pairs.swapaxes(2, 3)).sum(axis=(2, 3))).sum(
-                axis=0
-            )
+            trace_of_square = (pairs * pairs.swapaxes(2, 3)).sum(axis=(2, 3))
+            total += (_trace(pairs) ** 2 + trace_of_square).sum(axis=0)
         return total
 
 

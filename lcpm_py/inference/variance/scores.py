@@ -1,4 +1,13 @@
-"""Each person's score, computed a block of rows at a time."""
+"""Each person's score, computed a block of rows at a time.
+
+On the boundary the scores do not sum to zero, but to the active constraints times their Lagrange
+multipliers. That sum is no sampling noise, so it is taken off the scores of the rows held there.
+
+A constraint also holds the estimate in place, which the observed information does not show: only a
+person observed at the level that the constraint rules out would add curvature there. So the bread
+gets the curvature that half such a person would add, which is 2 multiplier^2. A constraint that
+barely binds then changes nothing, and one that binds hard is as good as known.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -22,7 +31,7 @@ _PEOPLE_ADDED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Pull:
+class ConstraintTerms:
     """The active constraints' part in the scores and in the curvature."""
 
     support: Ints  # the parameters that the constraints involve
@@ -30,12 +39,15 @@ class Pull:
     of_rows: sparse.csc_array  # (parameters, rows): the part of each person's score
 
 
-def pull_of_constraints(maximum: Maximum, person: float) -> Pull | None:
-    """The constraints' pull, or None if none binds. `person` is the weight of one person."""
+def constraint_terms(maximum: Maximum, person: float) -> ConstraintTerms | None:
+    """The active constraints' terms, or None if none binds. `person` is one person's weight."""
     if not maximum.multipliers.any():
         return None
     space, sample = maximum.space, maximum.model.sample
-    normals, row = space.rows(maximum.active, space.support), _sample_rows(maximum)
+    normals, row = space.rows(maximum.active, space.support), np.full(len(maximum.active), -1)
+    for block, place, within in space.locate(maximum.active):
+        if block.source is Source.DATA:
+            row[place] = within if block.rows is None else block.rows[within]
     in_data = row >= 0
     weight = np.where(in_data, sample.weight[row], person) / sample.total
     # Rows that hold the same face share its load by least squares, so equal rows share it equally.
@@ -48,16 +60,7 @@ def pull_of_constraints(maximum: Maximum, person: float) -> Pull | None:
         (parts.data, (space.support[parts.col], row[in_data][parts.row])),
         (maximum.model.size, len(sample)),
     )
-    return Pull(space.support, (normals.T * stiffness) @ normals, of_rows)
-
-
-def _sample_rows(maximum: Maximum) -> Ints:
-    """The row of each active constraint, or -1 for one that is not at the data."""
-    row = np.full(len(maximum.active), -1)
-    for block, place, within in maximum.space.locate(maximum.active):
-        if block.source is Source.DATA:
-            row[place] = within if block.rows is None else block.rows[within]
-    return row
+    return ConstraintTerms(space.support, (normals.T * stiffness) @ normals, of_rows)
 
 
 Block: TypeAlias = Floats | sparse.csc_array
@@ -70,14 +73,14 @@ _REMEDY = "Use fewer terms, or group the outcome into fewer levels."
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Each person's score vector. With `pull`, the active constraints' share is subtracted.
+    """Each person's score vector. The part of any `constraints` is subtracted.
 
     With many cuts, the scores of a block of rows are held as a sparse matrix. Modified Poisson's
     are not sparse, so its blocks hold a few sparse terms, from which `_from_terms` makes them.
     """
 
     maximum: Maximum
-    pull: Pull | None = None
+    constraints: ConstraintTerms | None = None
 
     def along(self, directions: Floats) -> Floats:
         """The derivative along each direction (column); shape (directions, rows)."""
@@ -133,12 +136,16 @@ class Scores:
 
     def block(self, rows: slice) -> Block:
         """The scores of some rows; shape (parameters, rows)."""
-        maximum, part = self.maximum, self._part(rows)
+        sample = self._sample
+        covariates, level = sample.covariates.take(rows), sample.level[rows]
         if self._is_sparse:
-            block = self._sparse_block(part.covariates, part.level)
+            block = self._sparse_block(covariates, level)
         else:
-            block = row_scores(maximum, part)
-        return block if self.pull is None else _less(block, self.pull.of_rows[:, rows])
+            part = Sample(covariates, level, sample.weight[rows], sample.n_levels)
+            block = row_scores(self.maximum, part)
+        if self.constraints is None or not (held := self.constraints.of_rows[:, rows]).nnz:
+            return block
+        return block - (held if self._is_sparse else held.toarray())
 
     @property
     def _sample(self) -> Sample:
@@ -162,11 +169,6 @@ class Scores:
             return True
         return len(self._sample) > BLOCK_ROWS and np.linalg.cond(basis) <= _WELL_CONDITIONED
 
-    def _part(self, rows: slice) -> Sample:
-        sample = self._sample
-        covariates = sample.covariates.take(rows)
-        return Sample(covariates, sample.level[rows], sample.weight[rows], sample.n_levels)
-
     @property
     def _in_terms(self) -> bool:
         return self._is_sparse and self.maximum.model.stacks_binary_events
@@ -183,7 +185,7 @@ class Scores:
         else:
             ends = np.concatenate(([-np.inf], cuts, [np.inf]))
             upper, lower = model.link.interval(ends[level + 1] + shared, ends[level] + shared)[1:3]
-            # The derivative by an infinite end is zero, so any cut may stand in for it.
+            # The derivative by an infinite end is zero, so any cut can take its place.
             places = np.maximum(level - 1, 0), np.minimum(level, len(cuts) - 1)
             by_shared, values = upper + lower, (lower, upper)
         count = len(slopes)
@@ -230,7 +232,3 @@ def row_scores(maximum: Maximum, sample: Sample) -> Floats:
 def summing(group: Ints, weights: Floats, n_groups: int) -> sparse.csc_array:
     """The matrix that takes weighted sums of rows within groups."""
     return sparse.csc_array((weights, group, np.arange(len(group) + 1)), (n_groups, len(group)))
-
-
-def _less(block: Block, pull: sparse.csc_array) -> Block:
-    return block - (pull if sparse.issparse(block) else pull.toarray()) if pull.nnz else block

@@ -1,4 +1,4 @@
-"""The record of which covariance to compute."""
+"""Which covariance a fit's options and data call for, and what its user must be told of it."""
 
 from dataclasses import dataclass, replace
 
@@ -24,7 +24,7 @@ FEW_CLUSTERS = 30
 class CovarianceSpec:
     """Which covariance to compute. `sampling` refers to the rows of the sample."""
 
-    expected: bool = False
+    expected: bool = False  # whether the bread is the expected information, and not the observed
     sandwich: bool = False
     sampling: Sampling | None = None
     correction: str | None = None
@@ -51,9 +51,8 @@ def specify(data: ModelData, settings: Settings) -> CovarianceSpec:
         sampling = replace(sampling, unit=sampling.unit[data.frame_rows])
     robust = "robust" in (settings.cov, estimator.default_cov) or correction is not None
     # Modified Poisson's observed and expected information are the same, so it has no such choice.
-    expected = (
-        settings.cov == "expected" or correction is not None
-    ) and estimator.maximises_likelihood
+    expected = settings.cov == "expected" or correction is not None
+    expected &= estimator.maximises_likelihood
     sandwich = robust or sampling is not None
     person = 1.0
     if sampling is not None and sampling.is_survey:

@@ -1,4 +1,4 @@
-"""All the routes side by side."""
+"""All the routes side by side, and the verdict on another program's estimates."""
 
 import re
 from collections import Counter
@@ -22,15 +22,16 @@ from lcpm_py.inference.verification.routes import (
     INVALID,
     SHORT,
     Route,
+    agreeing,
     differing,
+    independent_routes,
     objective_name,
-    own_routes,
 )
 from lcpm_py.messages import listing, show, spell
 from lcpm_py.parallel.workers import working
 
 _PART_OF_SE = 0.01
-SAME_LLF = _PART_OF_SE**2 / 2  # what a move of so many standard errors costs
+_SAME_LLF = _PART_OF_SE**2 / 2  # what a move of so many standard errors costs
 _NEAR_LLF = 0.01  # R's lcpm stops up to about 0.002 short of its own maximum
 _NOTATION = re.compile(r"\b(?:C|factor|as\.factor)\(|\[T\.|[][()`\s]")
 
@@ -39,14 +40,14 @@ def compare_routes(fit: Fit, against: Any = None) -> dict[str, Route]:
     """Each route by name, and as "given" any outside estimates."""
     given = {}
     if against is not None:
-        names, against = fit.parameters.names, in_our_names(fit, against)
-        given["given"] = judge(fit, parameter_vector(against, names, "against", like=fit.values))
+        names, against = fit.parameters.names, _in_our_names(fit, against)
+        given["given"] = _judge(fit, parameter_vector(against, names, "against", like=fit.values))
     with working("Verifying", None):
-        routes = own_routes(fit) | given
+        routes = independent_routes(fit) | given
     # A valid point that is higher shows that the solver is the one at fault.
     solver = routes["solver"]
     for name, route in list(routes.items()):
-        if route.verdict == SHORT and (gain := route.llf - solver.llf) > SAME_LLF:
+        if route.verdict == SHORT and (gain := route.llf - solver.llf) > _SAME_LLF:
             higher = f"{objective_name(fit)} that is {gain:.4g} higher"
             routes[name] = route._replace(verdict=AGREES, reason=f"It is valid, with a {higher}.")
             reason = f"The route {name!r} has a {higher}. Refit with those values as the start."
@@ -54,18 +55,18 @@ def compare_routes(fit: Fit, against: Any = None) -> dict[str, Route]:
     return routes
 
 
-def judge(fit: Fit, values: Floats) -> Route:
+def _judge(fit: Fit, values: Floats) -> Route:
     """The verdict on some values of the parameters, with the cause if it is one of the usual."""
     if reason := _agreement(fit, values):
         if not np.isfinite(values).all():
             return Route(AGREES, reason, values)
         point = TrialPoint(fit, values)
-        if (coarse := rounding_errors(values) > fit.standard_errors).any():
+        if (coarse := _rounding_errors(values) > fit.standard_errors).any():
             name = show(fit.parameters.names[coarse.argmax()])
             reason += f" That says little, as {name} is rounded by more than its standard error."
         if not point.is_valid():
             reason += f" As they stand, {point.fault()}, which rounding explains."
-        return Route(AGREES, reason, values, point.llf, point.highest)
+        return agreeing(point, reason)
     if not (finite := np.isfinite(values)).all():
         raise InputError(
             f"{spell('against')} differs from the fit, and has no likelihood, since "
@@ -76,7 +77,7 @@ def judge(fit: Fit, values: Floats) -> Route:
     return route._replace(reason=f"{route.reason} {cause}") if cause else route
 
 
-def rounding_errors(values: Floats) -> Floats:
+def _rounding_errors(values: Floats) -> Floats:
     """Half a unit of each value's last digit.
 
     A value such as 0 or 0.2 has probably lost its trailing zeros, so it gets the decimals, or else
@@ -86,21 +87,18 @@ def rounding_errors(values: Floats) -> Floats:
     with np.errstate(over="ignore"):
         single = values.astype(np.float32)
     # Stata's floats, for one, are in single precision, and have the digits that it shows.
-    numerals = [
-        Decimal(str(v)).as_tuple() for v in (single if (single == values).all() else values)
-    ]
+    shown = single if (single == values).all() else values
+    numerals = [Decimal(str(value)).as_tuple() for value in shown]
     digits = np.array([len(numeral.digits) for numeral in numerals])
     last = np.array([numeral.exponent for numeral in numerals])
     is_short = np.array([np.count_nonzero(numeral.digits) < 2 for numeral in numerals])
-    like_others = np.maximum(
-        last.min(), np.where(values == 0, -np.inf, last + digits - digits.max())
-    )
-    return 0.5 * 10.0 ** np.where(is_short, like_others, last)
+    like_longest = np.where(values == 0, -np.inf, last + digits - digits.max())
+    return 0.5 * 10.0 ** np.where(is_short, np.maximum(last.min(), like_longest), last)
 
 
 def _agreement(fit: Fit, values: Floats) -> str | None:
     """In what sense the values are the fit's maximum, or None if they are not."""
-    rounding, errors = rounding_errors(values), fit.standard_errors
+    rounding, errors = _rounding_errors(values), fit.standard_errors
     rounded = np.isclose(values, fit.values, 1e-12, rounding * (1 + 1e-9), equal_nan=True)
     if rounded.all():
         return "They are the maximum, to the digits given."
@@ -116,12 +114,13 @@ def _agreement(fit: Fit, values: Floats) -> str | None:
     if point.expansion is None or not point.is_valid(error):
         return None
     slopes = point.expansion.gradient @ fit.parameters.inverse * fit.maximum.model.sample.total
-    if abs(fit.maximum.llf - point.llf) > SAME_LLF + np.abs(slopes) @ error:
+    if abs(fit.maximum.llf - point.llf) > _SAME_LLF + np.abs(slopes) @ error:
         return None
     return "They differ from the solver's, but reach the same maximum."
 
 
 def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
+    """Each common mistake that would explain why the values are not the fit's maximum."""
     if not fit.data.encoding.is_linear:
         return
     slopes, flipped = [slope.position for slope in fit.parameters.slopes], values.copy()
@@ -135,7 +134,7 @@ def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
         order = listing(fit.parameters.names)
         yield f"In another order they are the maximum. Give them as {order}."
     with np.errstate(over="ignore"):
-        as_ratios = np.isclose(values, np.exp(fit.values), 1e-4, rounding_errors(values))
+        as_ratios = np.isclose(values, np.exp(fit.values), 1e-4, _rounding_errors(values))
     if slopes and as_ratios[slopes].all():
         yield "The slopes are ours as ratios. Give their logarithms."
     if not (fit.maximum.model.in_pieces and fit.settings.estimator.constrained):
@@ -153,14 +152,14 @@ def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
                 yield f"They are the maximum under {constraints}."
             point = TrialPoint(as_in_r, values)
             shortfall = as_in_r.maximum.llf - point.llf
-            if invalid and point.is_valid(rounding_errors(values)) and abs(shortfall) < _NEAR_LLF:
+            if invalid and point.is_valid(_rounding_errors(values)) and abs(shortfall) < _NEAR_LLF:
                 yield (
                     f"They are within {abs(shortfall):.2g}, in log-likelihood, of the maximum "
                     f"under {constraints}."
                 )
 
 
-def in_our_names(fit: LabelledMaximum, given: Any) -> Any:
+def _in_our_names(fit: LabelledMaximum, given: Any) -> Any:
     """Estimates by name, with such names as "(Intercept)" and "sexmale" changed to the fit's."""
     if isinstance(given, Mapping):
         given = pd.Series(dict(given), dtype=object)

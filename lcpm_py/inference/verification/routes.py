@@ -1,17 +1,17 @@
 """The routes to a fit's maximum that share none of the solver's last steps."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import LcpmError, NotAvailableError
+from lcpm_py.estimation.constraint_labels import group_rows
 from lcpm_py.estimation.fitting import fit_closed_form
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.verification import TrialPoint, cross_check, is_the_maximum
+from lcpm_py.estimation.verification import TrialPoint, cross_check, same_maximum
 from lcpm_py.limits import require_dense
-from lcpm_py.messages import counted, either
+from lcpm_py.messages import counted, either, show
 from lcpm_py.parallel.workers import note_progress
 from lcpm_py.solver.adaptive_barrier import converge
 
@@ -20,6 +20,7 @@ AGREES, SHORT, INVALID, NOT_AVAILABLE = "agrees", "short", "invalid", "not avail
 _MOST_CONIC_ROWS, _MOST_CONIC_ENTRIES = 20_000, 500_000
 _MOST_BARRIER_ROWS = 250_000  # With no finish, it takes up ever more of the constraints.
 _CERTIFIED_DIGITS = 1e-6
+_PREVIEWED_ROWS = 1_000
 
 
 class Route(NamedTuple):
@@ -32,15 +33,12 @@ class Route(NamedTuple):
     highest: float = np.nan
 
 
-def own_routes(fit: LabelledMaximum) -> dict[str, Route]:
+def independent_routes(fit: LabelledMaximum) -> dict[str, Route]:
     """The solver's answer and each other route's, by name."""
-    others: dict[str, Callable[[LabelledMaximum], Route]] = {
-        "barrier": _barrier,
-        "cvxpy": _cvxpy,
-        "closed form": _closed_form,
-    }
-    routes = {"solver": _solver(fit)}
-    for name, route in others.items():
+    highest = float(fit.highest_risks.max()) if fit.maximum.model.ordered_levels else np.nan
+    reason = f"Certified as a {fit.certificate}."
+    routes = {"solver": Route(AGREES, reason, fit.values, fit.maximum.llf, highest)}
+    for name, route in (("barrier", _barrier), ("cvxpy", _cvxpy), ("closed form", _closed_form)):
         note_progress(name)
         try:
             routes[name] = route(fit)
@@ -49,13 +47,20 @@ def own_routes(fit: LabelledMaximum) -> dict[str, Route]:
     return routes
 
 
+def agreeing(point: TrialPoint, reason: str) -> Route:
+    """The verdict on a point that is the fit's maximum."""
+    return Route(AGREES, reason, point.values, point.llf, point.highest)
+
+
 def differing(point: TrialPoint) -> Route:
     """The verdict on a point that is not the fit's maximum."""
-    numbers, shortfall = (point.values, point.llf, point.highest), point.fit.maximum.llf - point.llf
-    if not point.is_valid(_CERTIFIED_DIGITS * point.fit.parameters.sizes):
-        return Route(INVALID, f"{point.fault()}.", *numbers)
-    reason = f"The {objective_name(point.fit)} is {shortfall:.4g} below the maximum."
-    return Route(SHORT, reason, *numbers)
+    fit = point.fit
+    if point.is_valid(_CERTIFIED_DIGITS * fit.parameters.sizes):
+        shortfall = fit.maximum.llf - point.llf
+        verdict, reason = SHORT, f"The {objective_name(fit)} is {shortfall:.4g} below the maximum."
+    else:
+        verdict, reason = INVALID, f"{point.fault()}."
+    return Route(verdict, reason, point.values, point.llf, point.highest)
 
 
 def objective_name(fit: LabelledMaximum) -> str:
@@ -65,18 +70,6 @@ def objective_name(fit: LabelledMaximum) -> str:
     return "log pseudo-likelihood" if pseudo else "Poisson working log-likelihood"
 
 
-def _solver(fit: LabelledMaximum) -> Route:
-    highest = float(fit.highest_risks.max()) if fit.maximum.model.ordered_levels else np.nan
-    reason = f"Certified as a {fit.certificate}."
-    return Route(AGREES, reason, fit.values, fit.maximum.llf, highest)
-
-
-def _judged(point: TrialPoint, agrees: bool, method: str) -> Route:
-    if not agrees:
-        return differing(point)
-    return Route(AGREES, method, point.values, point.llf, point.highest)
-
-
 def _barrier(fit: LabelledMaximum) -> Route:
     model = fit.maximum.model
     require_dense(model.size, "The barrier alone", "The solver's certificate stands without it.")
@@ -84,18 +77,19 @@ def _barrier(fit: LabelledMaximum) -> Route:
         raise NotAvailableError(
             f"The fit is too large: the barrier alone is run on up to {_MOST_BARRIER_ROWS:,} rows."
         )
-    point = TrialPoint(
-        fit, fit.parameters.to_user(converge(model.objective, model.space, model.start()))
-    )
-    agrees, shortfall = is_the_maximum(fit, point.values, point.llf), fit.maximum.llf - point.llf
-    if not agrees and shortfall > 0 and (fit.maximum.limit is not None or not model.concave):
+    theta = converge(model.objective, model.space, model.start())
+    point = TrialPoint(fit, fit.parameters.to_user(theta))
+    shortfall = fit.maximum.llf - point.llf
+    if same_maximum(fit, fit.values, point.values, shortfall):
+        return agreeing(point, "The adaptive barrier alone, run until its steps gain nothing.")
+    if shortfall > 0 and (fit.maximum.limit is not None or not model.concave):
         cause = (
             "As the estimates run off to infinity, rounding stops the barrier"
             if model.concave
             else "The likelihood may not be concave, and from its own start the barrier ends"
         )
         raise NotAvailableError(f"{cause} {shortfall:.2g} below the maximum.")
-    return _judged(point, agrees, "The adaptive barrier alone, run until its steps gain nothing.")
+    return differing(point)
 
 
 def _cvxpy(fit: LabelledMaximum) -> Route:
@@ -112,8 +106,8 @@ def _cvxpy(fit: LabelledMaximum) -> Route:
         )
     conic = cross_check(fit)
     point = TrialPoint(fit, conic.params.to_numpy())
-    route = _judged(point, conic.agrees, "A conic program, written from the model's definition.")
-    return route._replace(llf=conic.llf) if conic.agrees else route
+    reason = "A conic program, written from the model's definition."
+    return agreeing(point, reason)._replace(llf=conic.llf) if conic.agrees else differing(point)
 
 
 def _closed_form(fit: LabelledMaximum) -> Route:
@@ -124,9 +118,19 @@ def _closed_form(fit: LabelledMaximum) -> Route:
         )
     if settings.constraints != "all" or settings.nonpositive_cuts or settings.valid_at:
         raise NotAvailableError("The closed forms are for the default constraints.")
+    # Grouping many rows is slow, and the first at the top level often show that it is in vain.
+    sample = fit.data.sample
+    at_top = np.flatnonzero(sample.level == sample.n_levels - 1)
+    preview = sample.covariates.columns[:, at_top[:_PREVIEWED_ROWS]]
+    if len(at_top) > _PREVIEWED_ROWS and group_rows(preview.T.round(9)).max() >= len(preview):
+        raise NotAvailableError(
+            "No closed form applies: more covariate patterns have a row at the level "
+            f"{show(fit.data.response.levels.tolist()[-1])} than a cut has coefficients."
+        )
     closed = fit_closed_form(fit.data)
     if not closed.feasible:
         raise NotAvailableError(closed.reason)
     point = TrialPoint(fit, closed.params.to_numpy())
-    agrees = is_the_maximum(fit, point.values, point.llf, _CERTIFIED_DIGITS)
-    return _judged(point, agrees, closed.reason)
+    if same_maximum(fit, fit.values, point.values, fit.maximum.llf - point.llf, _CERTIFIED_DIGITS):
+        return agreeing(point, closed.reason)
+    return differing(point)
