@@ -19,16 +19,18 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import headline
 from lcpm_py.messages import show
 from lcpm_py.presentation.description import rests_on_last_split
-from lcpm_py.presentation.document import Block, Grid, Paragraph, confidence, number
+from lcpm_py.presentation.document import Block, Grid, Paragraph, number
 from lcpm_py.presentation.estimate_grids import by_event
-from lcpm_py.presentation.tables.formats import with_interval
+from lcpm_py.presentation.tables.formats import confidence, with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
 
 _MOST_COLUMNS = 6
+_ABOUT_CUTS = ("proportionality", "partial model", "pinned slopes")
+_NO_POISSON = "Modified Poisson could not be fitted at each cut."
 
 
 def finding_blocks(findings: Sequence[Caution], told: Sequence[Caution] = ()) -> list[Block]:
-    """Each finding that has not been `told`, and then the one remedy that they all share."""
+    """The findings but those already `told`, and then the one remedy that they all share."""
     if not findings:
         return []
     others = [finding.stated() for finding in findings if finding not in told]
@@ -40,44 +42,47 @@ def finding_blocks(findings: Sequence[Caution], told: Sequence[Caution] = ()) ->
 
 
 def differing_ratios(analysis: Analysis, alpha: float, labels: Labels | None = None) -> list[Block]:
-    """Where risk ratios differ from cut to cut, those of the terms at fault, with their limits."""
-    fit, checks = analysis.first, analysis.automatic_checks
+    """If risk ratios differ from cut to cut, each cut's Poisson ratios for the terms at fault."""
+    fit = analysis.first
     differ = any(finding.subject == "proportionality" for finding in analysis.findings)
     if not (differ and fit.settings.link.gives_risk_ratios):
         return []
-    cuts = (checks and checks._cuts) or CutCheck(Splits(fit))
-    splits, columns = cuts.splits, [column for term in cuts.terms for column in term.columns]
+    checks = {one: CutCheck(Splits(one)) for one in analysis.fits}
+    if (assumptions := analysis.automatic_checks) and assumptions._cuts:
+        checks[fit] = assumptions._cuts
+    splits, terms = checks[fit].splits, checks[fit].terms
     names = [slope.column for slope in splits.parameters.slopes_at(splits.top)]
-    shown = sorted(columns[:_MOST_COLUMNS], key=lambda c: (_term_of(cuts, c), names.index(c)))
+    at_fault = [column for term in terms for column in term.columns]
+    clearest = at_fault[:_MOST_COLUMNS]
+    shown = [n for term in terms for n in names if n in term.columns and n in clearest]
 
     def at(cut: int) -> list[str]:
-        estimates = analysis.estimates(
-            lambda one: (splits if one is fit else Splits(one)).poisson(cut)
-        )
-        ratios = splits.ratio.of(Intervals.of(estimates.table(alpha)))
+        slopes = analysis.estimates(lambda one: checks[one].splits.poisson(cut))
+        ratios = splits.ratio.of(Intervals.of(slopes.table(alpha)))
         return [_ratio_text(ratios[names.index(column)]) for column in shown]
 
-    response = fit.data.response
-    events = [
-        ratio_event(fit, cut).removeprefix(f"{response.name} ") for cut in range(splits.top + 1)
-    ]
-    outcome, measure = NO_LABELS.response(fit), "risk ratio"
-    if labels is not None:
-        events, outcome, measure = labels.cuts(fit), labels.response(fit), labels.measure(measure)
     try:
-        table = pd.DataFrame({events[cut]: at(cut) for cut in splits.cuts}, shown)
+        table = pd.DataFrame({cut: at(cut) for cut in splits.cuts}, shown)
     except LcpmError as error:
-        return [Paragraph(f"Modified Poisson could not be fitted at each cut. {error}")]
-    which = "each cut" if len(splits.cuts) > splits.top else f"{len(splits.cuts)} of the cuts"
+        return [Paragraph(f"{_NO_POISSON} {error}")]
+    if labels is None:
+        labels, prefix = NO_LABELS, f"{fit.data.response.name} "
+        table = table.rename(columns=lambda cut: ratio_event(fit, cut).removeprefix(prefix))
+    else:
+        events = dict(enumerate(labels.cuts(fit)))
+        table = table.rename(index=labels.parameters(fit), columns=events)
     caption = (
-        f"{measure.capitalize()}s at {which} of {outcome}, by modified Poisson, with "
-        f"{confidence(alpha)} limits"
+        f"{labels.measure('risk ratio').capitalize()}s at {_which_cuts(splits)} of "
+        f"{labels.response(fit)}, by modified Poisson, with {confidence(alpha)} limits"
     )
-    table = table if labels is None else table.rename(index=labels.parameters(fit))
-    if len(columns) > len(shown):
-        caption += f" ({len(shown)} of those terms' {len(columns):,} slopes)"
+    if len(at_fault) > len(shown):
+        caption += f" ({len(shown)} of those terms' {len(at_fault):,} slopes)"
     # With few slopes and many cuts, a line for each cut fits the page better.
     return [Grid(caption, table.T if len(shown) <= 3 < len(splits.cuts) else table)]
+
+
+def _which_cuts(splits: Splits) -> str:
+    return "each cut" if len(splits.cuts) > splits.top else f"{len(splits.cuts)} of the cuts"
 
 
 def _ratio_text(ratio: Intervals) -> str:
@@ -85,10 +90,6 @@ def _ratio_text(ratio: Intervals) -> str:
     if 0 < ratio.estimate < np.inf:
         return with_interval(ratio)
     return f"{number(ratio.estimate)} (empty cell)"
-
-
-def _term_of(cuts: CutCheck, column: str) -> int:
-    return next(k for k, term in enumerate(cuts.terms) if column in term.columns)
 
 
 def beside_poisson(assumptions: Assumptions, fit: Fit, alpha: float) -> list[Block]:
@@ -105,26 +106,23 @@ def beside_poisson(assumptions: Assumptions, fit: Fit, alpha: float) -> list[Blo
 
 
 def by_cut(assumptions: Assumptions, fit: Fit) -> list[Block]:
-    """The ratios that the cuts have when each has its own, with a column for each event."""
+    """The ratios of the model with a slope for each cut, with a column for each event."""
     if (cuts := assumptions._cuts) is None:
         return []
     headings = [ratio_event(fit, cut) for cut in cuts.splits.cuts]
-    chosen = "each cut" if len(headings) > cuts.splits.top else f"{len(headings)} of the cuts"
-    caption = f"Risk ratios at {chosen}, when each has its own"
+    caption = f"Risk ratios at {_which_cuts(cuts.splits)}, when each has its own"
     blocks: list[Block] = [Grid(caption, cuts.ratios.set_axis(headings, axis=1))]
-    about_cuts = {"proportionality", "partial model", "pinned slopes"}
-    if assumptions.link is not None and about_cuts & {
-        finding.subject for finding in assumptions._cautions
-    }:
+    about_cuts = any(finding.subject in _ABOUT_CUTS for finding in assumptions._cautions)
+    if about_cuts and assumptions.link is not None:
         try:
             poisson = cuts.poisson_ratios.set_axis(headings, axis=1)
             blocks.append(Grid("The same by modified Poisson", poisson))
         except LcpmError as error:
-            blocks.append(Paragraph(f"Modified Poisson could not be fitted at each cut. {error}"))
+            blocks.append(Paragraph(f"{_NO_POISSON} {error}"))
     return blocks
 
 
-def outcome(
+def without_finding(
     assumptions: Assumptions, fit: Fit, vocabulary: Vocabulary | None = None
 ) -> list[Block]:
     """What was checked without a finding, and what could not be checked."""

@@ -1,4 +1,4 @@
-"""The model, its estimator and its rows in words, for summaries, footnotes and methods alike."""
+"""A model, its estimator, its rows and its standard errors in words, for every output."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,12 +7,14 @@ from lcpm_py.cautions import Phrase
 from lcpm_py.design.model_data import ModelData, counts_rows
 from lcpm_py.design.response import Outcome
 from lcpm_py.design.row_record import RowCounts
+from lcpm_py.design.survey import Sampling
 from lcpm_py.estimation.events import split_mention
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import counted, series
 from lcpm_py.model.links import LINKS
-from lcpm_py.presentation import clusters
+from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
 
 _MOST_LEVELS = 12  # More would fill over two lines of a summary.
 # With under 5% at the last level, every risk at the last cut is above 0.95 on average, and no ratio
@@ -41,7 +43,8 @@ def model_name(fit: LabelledMaximum) -> ModelName:
         if len(response.levels) == 2:
             words = f"{'logistic' if link.name == 'logit' else link.name} model"
         source = "McCullagh 1980" if len(response.levels) > 2 else None
-        return ModelName(clusters.model_prefix(fit) + words, None, source)
+        prefix = "" if fit.conditional_on is None else "random-intercept "
+        return ModelName(prefix + words, None, source)
     if len(response.levels) == 2:
         source = "Wacholder 1986" if fit.settings.estimator.maximises_likelihood else None
         return ModelName(fit.settings.estimator.binary_model, None, source)
@@ -105,7 +108,7 @@ def fitted_risks(fit: LabelledMaximum) -> str | None:
 
 def equation(fit: LabelledMaximum) -> str:
     response, link = fit.data.response, fit.settings.link.name
-    intercept = clusters.equation_terms(fit)
+    intercept = [] if fit.conditional_on is None else [f"u[{fit.conditional_on}]"]
     probability = f"P({response.event()} | x{', u' if intercept else ''})"
     left = f"{link} {probability}" if link in LINKS else f"F^-1 {probability}"
     if response.outcome is Outcome.NOMINAL:
@@ -118,9 +121,8 @@ def equation(fit: LabelledMaximum) -> str:
     parts = ["Intercept" if response.outcome is Outcome.BINARY else f"alpha{j}"]
     parts += ["x'beta"] if common else []
     parts += [f"{'v' if common else 'x'}'beta{j}"] if per_cut else []
-    right = (" + " if fit.data.linear.model_terms.sign > 0 else " - ").join(
-        parts + offset + intercept
-    )
+    sign = " + " if fit.data.linear.model_terms.sign > 0 else " - "
+    right = sign.join(parts + offset + intercept)
     return f"{left} = ({right}) / exp(z'tau)" if scale else f"{left} = {right}"
 
 
@@ -168,13 +170,11 @@ def left_out(counts: RowCounts, noun: str = "") -> str:
 
 def constraints(fit: LabelledMaximum) -> str | None:
     """How the constraints differ from the default; None if they do not."""
-    settings = fit.settings
-    parts = (
-        ["only at the cuts beside each row's own level"]
-        if settings.constraints == "observed"
-        else []
-    )
-    parts += ["cuts at most 0"] if settings.nonpositive_cuts else []
+    settings, parts = fit.settings, []
+    if settings.constraints == "observed":
+        parts.append("only at the cuts beside each row's own level")
+    if settings.nonpositive_cuts:
+        parts.append("cuts at most 0")
     if settings.valid_at is not None:
         parts.append(f"valid also at the {len(settings.valid_at.frame):,} rows of valid_at")
     return "; ".join(parts) or None
@@ -187,7 +187,7 @@ def rests_on_last_split(fit: LabelledMaximum) -> bool:
 
 
 def source_of_common_ratios(fit: LabelledMaximum) -> Phrase | None:
-    """Which of the data a ratio that is common to several cuts describes, where users must know."""
+    """A remark on which splits determine a ratio that is common to several cuts, if any is."""
     layout, average = fit.maximum.model.layout, fit.settings.estimator.common_ratio
     if average and layout.n_common and layout.n_cuts > 1:
         return f"A common ratio comes from every split: it is {average}."
@@ -215,3 +215,90 @@ def rare_last_level(fit: LabelledMaximum) -> str | None:
         f"{response.labels[-1]}, so that split's risk ratios are near 1 whatever happens at the "
         "other cuts. Consider merging that level with its neighbour, or per-cut slopes."
     )
+
+
+def standard_errors(data: ModelData, spec: CovarianceSpec, labels: Labels = NO_LABELS) -> str:
+    """The kind of standard error, as a phrase that can follow "Standard errors:" or "... are"."""
+    sampling, correction = spec.sampling, spec.correction
+    if not spec.sandwich:
+        return f"{'expected' if spec.expected else 'observed'} information"
+    # A correction is defined with the expected information, so only the user's choice is news.
+    bread = ", on the expected information" if spec.expected and not correction else ""
+    if sampling is None:
+        return f"robust (sandwich{correction.replace('CR', ', HC') if correction else ''}){bread}"
+    if not sampling.is_survey:
+        clusters = labels.clusters(sampling.occupied[0], sampling.unit_columns)
+        kind = f" ({correction})" if correction else ""
+        return f"robust to clustering within {clusters}{kind}{bread}"
+    df = counted(sampling.df or 0, "degree") + " of freedom"
+    if (replicates := sampling.replicates) is not None:
+        centre = "the estimate" if replicates.mse else "their mean"
+        count = f"{len(replicates.names):,} sets of {replicates.method} replicate weights"
+        return f"design-based, from refits to {count} about {centre} ({df})"
+    if _is_weights_alone(data):
+        return f"robust (sandwich), with the weights taken as known ({df}){bread}"
+    design = _design(sampling, has_clusters(data))
+    return f"design-based, by linearisation over {design} ({df}){bread}"
+
+
+def has_clusters(data: ModelData) -> bool:
+    """Whether clusters or PSUs group the rows. Under some designs each row is a unit of its own."""
+    return data.sampling is not None and len(data.sampling.stratum) < data.counts.total
+
+
+def _is_weights_alone(data: ModelData) -> bool:
+    """Whether there is no more to the design than weights, which need not be a survey's."""
+    if (sampling := data.sampling) is None or not sampling.is_survey:
+        return True
+    one_stratum = len(sampling.sizes) == 1 and not sampling.fraction.any()
+    return one_stratum and sampling.replicates is None and not has_clusters(data)
+
+
+def variance_sentence(data: ModelData, spec: CovarianceSpec, labels: Labels) -> str | None:
+    """A paper's sentence on the standard errors; None for the usual observed information."""
+    kind = standard_errors(data, spec, labels)
+    if not spec.sandwich:
+        return f"Standard errors are from the {kind}." if spec.expected else None
+    kind += ", with Satterthwaite's degrees of freedom" if spec.correction else ""
+    weighted = data.is_survey or data.has_fractional_weights
+    if not weighted or (data.sample.weight == 1).all():
+        return f"Standard errors are {kind}."
+    weights = "weighted" if _is_weights_alone(data) else "survey-weighted"
+    return f"Estimates are {weights}, and standard errors are {kind}."
+
+
+def errors_and_distribution(
+    data: ModelData, spec: CovarianceSpec, pooled: bool, df_differ: bool = False
+) -> tuple[str, str | None]:
+    """A summary's words for the standard errors, and for the t distribution if Wald limits use one.
+
+    `df_differ` is as in `Fit`.
+    """
+    errors = standard_errors(data, spec)
+    if pooled:
+        authors = pooled_df_authors(spec, df_differ)
+        return f"Rubin's rules; within each imputation, {errors}", f"t on {authors}'s df"
+    if spec.correction:
+        return errors, "t on Satterthwaite's df"
+    return errors, None if spec.df is None else f"t on {spec.df:,g} df"
+
+
+def pooled_df_authors(spec: CovarianceSpec, df_differ: bool) -> str:
+    """Whose degrees of freedom pooling uses. Barnard and Rubin's allow for finite ones."""
+    finite = df_differ or spec.correction or spec.df is not None
+    return "Barnard and Rubin" if finite else "Rubin"
+
+
+def _design(sampling: Sampling, has_psus: bool) -> str:
+    def units(n_psus: int, n_strata: int) -> str:
+        strata = f" in {n_strata:,} strata" if n_strata > 1 else ""
+        return counted(n_psus, "primary sampling unit" if has_psus else "observation") + strata
+
+    parts = [units(len(sampling.stratum), len(sampling.sizes))]
+    if sampling.occupied[0] < len(sampling.stratum):
+        parts.append(f"of which {units(*sampling.occupied)} have rows in the fit")
+    if sampling.fraction.any():
+        parts.append("with a finite population correction")
+    if sampling.lonely.any():
+        parts.append(f"with the '{sampling.single_psu}' rule for strata of one unit")
+    return ", ".join(parts)

@@ -90,19 +90,8 @@ class Facts:
         return f'<table class="facts">{rows}</table>'
 
 
-class TableBlock:
-    """A block that is laid out as a table."""
-
-    layout: TableLayout
-    number: int | None = None
-
-    def html(self) -> str:
-        title = _numbered("Table", self.number, self.layout.title)
-        return text_formats.html(replace(self.layout, title=title), _PAGE_WIDTH)
-
-
 @dataclass(frozen=True, eq=False)
-class Tabular(TableBlock):
+class Tabular:
     """A table for a paper."""
 
     layout: TableLayout
@@ -111,9 +100,13 @@ class Tabular(TableBlock):
     def text(self) -> str:
         return text_formats.plain_text(self.layout)
 
+    def html(self) -> str:
+        title = _numbered("Table", self.number, self.layout.title)
+        return text_formats.html(replace(self.layout, title=title), _PAGE_WIDTH)
+
 
 @dataclass(frozen=True, eq=False)
-class Grid(TableBlock):
+class Grid:
     """A frame of numbers. With two index levels, the first heads a block of lines."""
 
     caption: str
@@ -122,8 +115,11 @@ class Grid(TableBlock):
     def text(self) -> str:
         return text_formats.plain_text(self.layout, WIDTH, ruled=False)
 
+    def html(self) -> str:
+        return Tabular(self.layout).html()
+
     @cached_property
-    def layout(self) -> TableLayout:  # type: ignore[override]
+    def layout(self) -> TableLayout:
         frame = self.frame
         lines: list[Line] = []
         rows: list[Sequence[Any]] = []
@@ -138,7 +134,7 @@ class Grid(TableBlock):
             Column(heading, [_cell(row[k], heading) for row in rows], "estimate", may_break=True)
             for k, heading in enumerate(map(str, frame.columns))
         ]
-        return TableLayout(self.caption, "", lines, columns, [], "", None)
+        return TableLayout(self.caption, "", lines, columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +194,7 @@ def _numbered(kind: str, number: int | None, caption: str) -> str:
 
 def _wrapped(words: str, lead: str = "", unbroken: Sequence[str] = ()) -> str:
     words = for_terminal(words)
-    for code in unbroken:  # Printable text has no NUL, so one can stand in for a fixed space.
+    for code in unbroken:  # Printable text has no NUL, so one can mark a fixed space.
         words = words.replace(code, code.replace(" ", "\0"))
     return textwrap.fill(
         words,
@@ -208,7 +204,3 @@ def _wrapped(words: str, lead: str = "", unbroken: Sequence[str] = ()) -> str:
         break_long_words=False,
         break_on_hyphens=False,
     ).replace("\0", " ")
-
-
-def confidence(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}%"

@@ -10,9 +10,9 @@ from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
 from lcpm_py.messages import series
-from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, Tabular, confidence
+from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, Tabular
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.formats import with_interval
+from lcpm_py.presentation.tables.formats import confidence, with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 
@@ -80,7 +80,7 @@ def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Blo
         heading = f"{words.labels.measure(measure).capitalize()}{unit} {level}"
         columns.append(Column(heading, cells, "absolute"))
     title = f"The lowest and the highest effect on {words.outcome} that missing outcomes allow"
-    return Tabular(TableLayout(title, "Case", rows, columns, [], "", None))
+    return Tabular(TableLayout(title, "Case", rows, columns))
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,11 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.cautions import all_cautions
-from lcpm_py.analysis.estimate_tables import (
-    coefficient_table,
-    ratio_table,
-    stated_findings,
-)
+from lcpm_py.analysis.estimate_tables import coefficient_table, ratio_table, stated_findings
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.cautions import Caution
 from lcpm_py.diagnostics.assumptions import Assumptions
@@ -22,7 +18,7 @@ from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import clusters, description
-from lcpm_py.presentation.variance_text import standard_errors
+from lcpm_py.presentation.description import standard_errors
 from lcpm_py.version import __version__
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from lcpm_py.analysis.cautions import all_cautions, status_cautions, variance_cautions
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.curves import curves_of
-from lcpm_py.cautions import Caution, Vocabulary, worded
+from lcpm_py.cautions import Vocabulary, worded
 from lcpm_py.diagnostics.findings import LEAD
 from lcpm_py.errors import LcpmError, require_choice
 from lcpm_py.estimation.cautions import interval_to_report
@@ -19,17 +19,15 @@ from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import checks, clusters, description
-from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Summary, confidence
-from lcpm_py.presentation.estimate_grids import cut_grid, slope_grid
-from lcpm_py.presentation.folding import folded_lines, without_folded
-from lcpm_py.presentation.variance_text import (
-    describe_boundary,
-    describe_reference,
-    pooled_reference,
-    standard_errors,
-)
+from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Summary
+from lcpm_py.presentation.estimate_grids import cut_grid, folded_lines, slope_grid, without_folded
+from lcpm_py.presentation.tables.formats import confidence
 
 _MOST_CONSTRAINTS = 10
+_NOT_CONCAVE = (
+    "This likelihood is not known to be concave, so the maximum is certified as local. Other start "
+    "values can show whether there is a higher one."
+)
 
 
 def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summary:
@@ -43,33 +41,34 @@ def summary(analysis: Analysis, options: IntervalOptions, detail: bool) -> Summa
     # Where one ratio does not fit all cuts, the reader must learn that before reading it.
     told = [finding for finding in findings if finding.subject == "proportionality"]
     blocks += [Paragraph(f"{LEAD}. {finding.stated()}") for finding in told]
-    if by_cut := checks.differing_ratios(analysis, options.alpha):
-        slopes = slopes and replace(
-            slopes, caption=f"{slopes.caption}, taken as common to all cuts"
-        )
+    by_cut = checks.differing_ratios(analysis, options.alpha)
+    if by_cut and slopes:
+        slopes = replace(slopes, caption=f"{slopes.caption}, taken as common to all cuts")
     blocks += filter(None, [*by_cut, slopes, cuts])
     blocks += () if detail else folded_lines(analysis)
     blocks += clusters.effect_advice(fit) + clusters.variation_blocks(analysis, options)
     of_data = analysis.cautions(lambda one: [*one.data.cautions, *event_cautions(one)])
-    blocks += [Paragraph(str(caution)) for caution in of_data]
-    blocks += _diagnosis(analysis, detail)
+    cautions = [*of_data, *status_cautions(analysis), *variance_cautions(analysis)]
+    if analysis.imputations:
+        blocks += [Paragraph(str(caution)) for caution in cautions]
+    else:  # A single fit's boundary is described in full.
+        blocks += [Paragraph(str(one)) for one in cautions if one.subject != "boundary"]
+        blocks += about_the_maximum(analysis, detail)
     # A finding about proportionality already says where a common ratio comes from.
     blocks += remarks(fit, with_source=detail or not told)
     blocks += _curves(fit)
     if (assumptions := analysis.automatic_checks) is not None:
         # The test of proportionality has little power, so a fit that passes shows its ratios by
-        # cut.
-        blocks += checks.beside_poisson(assumptions, fit, options.alpha) if detail else []
-        # So does one whose test is too doubtful, as with few clusters, for its rejection to count.
+        # cut. So does one whose test is too doubtful for its rejection to count.
         test = assumptions.proportionality
         in_doubt = not told and test is not None and test.pvalue < 0.05
-        by_cut = checks.by_cut(assumptions, fit) if detail or assumptions.passed or in_doubt else []
-        blocks += by_cut if detail else without_folded(by_cut, fit)
-        blocks += (
-            checks.outcome(assumptions, fit)
-            if detail or assumptions.passed or assumptions.skipped or in_doubt
-            else []
-        )
+        if detail:
+            blocks += checks.beside_poisson(assumptions, fit, options.alpha)
+            blocks += checks.by_cut(assumptions, fit)
+        elif assumptions.passed or in_doubt:
+            blocks += without_folded(checks.by_cut(assumptions, fit), fit)
+        if detail or assumptions.passed or in_doubt or assumptions.skipped:
+            blocks += checks.without_finding(assumptions, fit)
     blocks += checks.finding_blocks(findings, told)
     if not detail:
         more = either("summary(detail=True)", "--detail")
@@ -91,11 +90,12 @@ def notebook_html(analysis: Analysis) -> str | None:
 def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
     """What was fitted and how. The status and the certificate are always among them."""
     fit = analysis.first
-    errors = standard_errors(fit.data, fit.cov_spec)
-    distribution = clusters.t_reference(fit) or describe_reference(fit.cov_spec)
-    if analysis.imputations:
-        errors = f"Rubin's rules; within each imputation, {errors}"
-        distribution = pooled_reference(fit.cov_spec, fit.df_differ)
+    pooled = bool(analysis.imputations)
+    errors, distribution = description.errors_and_distribution(
+        fit.data, fit.cov_spec, pooled, fit.df_differ
+    )
+    if fit.conditional_on is not None and not pooled:
+        distribution = "t on approximate between-within df for terms constant within a cluster"
     reference = f", {distribution}" if distribution else ""
     intervals = {
         "wald": f"Wald{reference}",
@@ -109,24 +109,15 @@ def facts(analysis: Analysis, options: IntervalOptions) -> Facts:
         "Rows": description.rows([one.data for one in analysis.fits]),
         "Clusters": clusters.sizes(fit),
         "Constraints": description.constraints(fit),
-        "Log-likelihood": None if analysis.imputations else _likelihood(fit),
-        "Fitted risks": None if analysis.imputations else description.fitted_risks(fit),
+        "Log-likelihood": None if pooled else _likelihood(fit),
+        "Fitted risks": None if pooled else description.fitted_risks(fit),
         "Status": _tally([one.status.value for one in analysis.fits]),
         "Certificate": _tally([description.verdict(one) for one in analysis.fits]),
-        "Integration": None if analysis.imputations else _integration(fit),
+        "Integration": None if pooled else _integration(fit),
         "Standard errors": errors,
         "Intervals": f"{confidence(options.alpha)} {intervals}",
     }
     return Facts({name: value for name, value in lines.items() if value})
-
-
-def _diagnosis(analysis: Analysis, detail: bool) -> list[Block]:
-    """What is not regular about the estimate or its standard errors; nothing if all is."""
-    cautions = [*status_cautions(analysis), *variance_cautions(analysis)]
-    if analysis.imputations:
-        return [Paragraph(str(caution)) for caution in cautions]
-    paragraphs = [Paragraph(str(caution)) for caution in cautions if caution.subject != "boundary"]
-    return [*paragraphs, *about_the_maximum(analysis, detail)]
 
 
 def about_the_maximum(
@@ -136,19 +127,21 @@ def about_the_maximum(
     fit = analysis.first
     blocks: list[Block] = []
     if detail or analysis.interval_method("auto") != "profile":
-        blocks += [Paragraph(caution.in_full(vocabulary)) for caution in _singular_information(fit)]
+        singular = fit.covariance.uninformed(fit.parameters.to_user, fit.parameters.sizes)
+        if len(names := fit.parameters.names[singular & np.isfinite(fit.values)]):
+            slopes = worded(slope_mentions(fit, names, 5), vocabulary)
+            words = (
+                f"The information is singular for {slopes}, so there is no standard error. Report "
+                f"{interval_to_report(fit)}, which needs none."
+            )
+            blocks.append(Paragraph(words))
     if fit.boundary._limits_probabilities:
         lead = "The estimate lies on the boundary of the parameter space:"
         blocks.append(Paragraph(lead, fit.boundary.explain(_MOST_CONSTRAINTS if detail else 1)))
         if detail:
             blocks.append(Paragraph(f"{_cost(fit.boundary.cost)} {_boundary_inference(fit)}"))
     if not fit.certificate.concave and (detail or fit.conditional_on is None):
-        blocks.append(
-            Paragraph(
-                "This likelihood is not known to be concave, so the maximum is certified as local. "
-                "Other start values can show whether there is a higher one."
-            )
-        )
+        blocks.append(Paragraph(_NOT_CONCAVE))
     return blocks
 
 
@@ -162,17 +155,15 @@ def remarks(
 
 
 def _curves(fit: Fit) -> list[Block]:
-    """Where to find the ratios of a variable whose several coefficients are none."""
+    """Where to find the ratios of a variable that the model takes as a curve."""
     if ratio_of(fit) is None or not (names := list(curves_of(fit))):
         return []
     call = either(f"lcpm_py.dose_response(fit, {show(names[0])})", spell("dose-response", names[0]))
-    return [
-        Paragraph(
-            f"The terms in {series([show(name) for name in names])} describe a curve, and mean "
-            f"nothing singly. {call} gives the ratios along it.",
-            unbroken=[call],
-        )
-    ]
+    words = (
+        f"The terms in {series([show(name) for name in names])} describe a curve, and mean "
+        f"nothing singly. {call} gives the ratios along it."
+    )
+    return [Paragraph(words, unbroken=[call])]
 
 
 def _tally(values: Sequence[str]) -> str:
@@ -181,19 +172,6 @@ def _tally(values: Sequence[str]) -> str:
         return values[0]
     counts = [f"{value} in {count}" for value, count in Counter(values).most_common()]
     return f"{series(counts)} of the {len(values)} imputations"
-
-
-def _singular_information(fit: Fit) -> list[Caution]:
-    singular = fit.covariance.uninformed(fit.parameters.to_user, fit.parameters.sizes)
-    if not len(unknown := fit.parameters.names[singular & np.isfinite(fit.values)]):
-        return []
-    problem = (
-        "The information is singular for ",
-        slope_mentions(fit, unknown, 5),
-        ", so there is no standard error.",
-    )
-    remedy = f"Report {interval_to_report(fit)}, which needs none."
-    return [Caution("singular information", problem, remedy)]
 
 
 def _likelihood(fit: Fit) -> str | None:
@@ -220,9 +198,16 @@ def _cost(cost: float) -> str:
 
 
 def _boundary_inference(fit: Fit) -> str:
-    if fit.cov_spec.sandwich:
-        return f"{describe_boundary(fit.cov_spec)} No sandwich mends the bias of a wrong link."
-    if fit.cov_spec.expected:
+    """How the standard errors treat the active constraints, and what they cannot mend."""
+    spec = fit.cov_spec
+    if spec.sandwich:
+        how = "The sandwich covariance takes each active constraint as known as far as it binds."
+        if spec.replicates is not None:
+            how = "Every replicate is refitted under the constraints."
+        elif spec.expected and not spec.correction:
+            how = "The sandwich covariance takes the active constraints as known."
+        return f"{how} No sandwich mends the bias of a wrong link."
+    if spec.expected:
         errors = "expected information take the active constraints as known"
     else:
         errors = "observed information ignore the constraints"

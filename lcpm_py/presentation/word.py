@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from lcpm_py.errors import MissingExtraError
-from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Picture, TableBlock
+from lcpm_py.presentation.document import Block, Facts, Grid, Heading, Paragraph, Picture, Tabular
 from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.layout import TableLayout
 
@@ -28,11 +28,12 @@ def word(blocks: Sequence[Block]) -> bytes:
         raise MissingExtraError.for_extra("Saving for Word", "python-docx", "tables") from error
     writer = _Writer(docx.Document())
     writer.set_up()
+    blocks = [Tabular(block.layout) if isinstance(block, Grid) else block for block in blocks]
     for k, block in enumerate(blocks):
         # A heading goes on the page of what it heads.
         placed = next((later for later in blocks[k:] if not isinstance(later, Heading)), None)
         if not (isinstance(block, Picture) and 72 * block.height < _TALLEST_SIDEWAYS):
-            writer.turn(isinstance(placed, TableBlock) and _is_wide(placed.layout))
+            writer.turn(isinstance(placed, Tabular) and _is_wide(placed.layout))
         writer.add(block)
     writer.document.save(buffer := io.BytesIO())
     return buffer.getvalue()
@@ -90,8 +91,8 @@ class _Writer:
                     paragraph.add_run(printable(value))
             case Picture():
                 self._picture(block)
-            case TableBlock():
-                self._tables(block.layout.escaped(), block.number)
+            case Tabular(layout, number):
+                self._tables(layout.escaped(), number)
 
     def _caption(self, kind: str, number: int | None, words: str) -> Any:
         paragraph = self.document.add_paragraph(style="Caption")
@@ -197,7 +198,7 @@ def _widths(panel: TableLayout, size: float) -> list[float]:
 
 
 def _spread(panel: TableLayout, size: float, text_width: float) -> list[float]:
-    """The widths with the spare room shared out: first to the labels, and then to all alike."""
+    """The columns' widths. Spare width goes first to the labels, and then to all alike."""
     stub, *others = _widths(panel, size)
     wanted = size * panel.stub_ems + 2 * _PADDING
     widths = [max(stub, min(wanted, text_width - sum(others))), *others]
@@ -230,7 +231,7 @@ def _field(paragraph: Any, code: str, shown: str) -> None:
 
 
 def _rule(cells: Any, side: str) -> None:
-    """python-docx has no interface to borders."""
+    """Draw a line along one side of the cells. python-docx has no interface to borders."""
     for cell in dict.fromkeys(cell._tc for cell in cells):
         properties = cell.get_or_add_tcPr()
         if not (cell_borders := properties.xpath("w:tcBorders")):

@@ -7,10 +7,10 @@ import pandas as pd
 from lcpm_py.analysis.comparison import ArmComparison
 from lcpm_py.analysis.followups.evalues import evalues_of
 from lcpm_py.errors import NotAvailableError
+from lcpm_py.presentation.description import standard_errors
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.json_text import caution_content
 from lcpm_py.presentation.tables.labels import NO_LABELS
-from lcpm_py.presentation.variance_text import standard_errors
 
 
 def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The plots of an exposure's effect: its ratios, the levels by arm, balance and overlap."""
 
-from typing import TYPE_CHECKING, get_args
+from collections.abc import Sequence
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from lcpm_py.presentation.plots.canvas import (
     GREY,
     LINES,
     ORANGE,
+    Figure,
     drawing,
     new_figure,
     plain_label,
@@ -27,36 +29,31 @@ from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import fixed
 from lcpm_py.presentation.tables.labels import Labels
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_LEVELS, _MOST_COVARIATES = 12, 100  # More cannot be told apart, or do not fit on a page.
 _MOST_ADDED, _MOST_PANELS, _BINS = 8, 8, 40
-_LEAST_LABELLED = 4  # A bar narrower than this percentage has no room for its number.
+_LEAST_LABELLED = 4  # A bar narrower than this percentage cannot hold its number.
 
 
-def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labels) -> "Figure":
+def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labels) -> Figure:
     require_choice("kind", kind, get_args(EffectPlotKind))
     words = EffectWords(comparison, labels)
     if kind == "ratios":
-        return table_of_effects(
-            outcomes_of([(None, words)], TableOptions(alpha, crude=False))
-        ).plot()
+        outcomes = outcomes_of([(None, words)], TableOptions(alpha, crude=False))
+        return table_of_effects(outcomes).plot()
     with drawing():
         if kind == "levels":
             return _levels(words, alpha)
         return _balance(words) if kind == "balance" else _propensities(words)
 
 
-def _levels(words: EffectWords, alpha: float) -> "Figure":
+def _levels(words: EffectWords, alpha: float) -> Figure:
     """A stacked bar for each arm, with the outcome's lowest level on the left."""
     comparison, response = words.comparison, words.comparison.response
     require_size(len(response.levels), _MOST_LEVELS, "levels")
     shares, names = comparison.intervals(alpha).risks.estimate, words.events
     if comparison.ordered:
-        shares = np.diff(
-            1 - shares if comparison.event_levels.beyond else shares, prepend=0, append=1
-        )
+        cumulative = 1 - shares if comparison.event_levels.beyond else shares
+        shares = np.diff(cumulative, prepend=0, append=1)
         order, levels = response.ascending, words.labels.outcomes(comparison.first)
         shares, names = shares[:, order], [levels[k] for k in order]
     if not (shares > -1e-9).all():
@@ -81,17 +78,11 @@ def _levels(words: EffectWords, alpha: float) -> "Figure":
     axes.set_ylabel(plain_label(words.exposure, 24))
     axes.set(xlim=(0, 100), ylim=(len(shares) - 0.5, -0.5))
     axes.set_xlabel("Adjusted percentage" if words.adjusted else "Percentage")
-    title = plain_label(words.labels.response(comparison.first), 70)
-    # Matplotlib fills a legend column by column, and a reader takes it row by row.
-    n_columns, bars = min(len(names), 3), axes.containers
-    handles = [bar for column in range(n_columns) for bar in bars[column::n_columns]]
-    figure.legend(
-        handles=handles, loc="outside upper center", ncols=n_columns, frameon=False, title=title
-    )
+    _legend_above(figure, axes.containers, plain_label(words.labels.response(comparison), 70))
     return figure
 
 
-def _balance(words: EffectWords) -> "Figure":
+def _balance(words: EffectWords) -> Figure:
     """The size of each standardised difference; with several arms, the largest of them."""
     balance = words.comparison.balance
     if balance.empty:
@@ -106,15 +97,7 @@ def _balance(words: EffectWords) -> "Figure":
     figure, axes = new_figure(7 if added is None else 9, 1.4 + 0.26 * len(sizes))
     places = range(len(sizes))
     before = "Before weighting" if words.confounders else "Observed"
-    axes.plot(
-        sizes["before"],
-        places,
-        "o",
-        color=ORANGE,
-        markerfacecolor="white",
-        label=before,
-        clip_on=False,
-    )
+    axes.plot(sizes["before"], places, "o", color=ORANGE, mfc="white", label=before, clip_on=False)
     if words.confounders:
         axes.plot(sizes["after"], places, "s", color=BLUE, label="After weighting", clip_on=False)
     axes.axvline(IMBALANCE, color=GREY, linestyle=":")
@@ -127,7 +110,7 @@ def _balance(words: EffectWords) -> "Figure":
     return figure
 
 
-def _propensities(words: EffectWords) -> "Figure":
+def _propensities(words: EffectWords) -> Figure:
     """Histograms of the propensity scores by arm. With two arms, one arm's score is enough."""
     comparison = words.comparison
     comparison.require_doubly_robust("Propensities are plotted")
@@ -142,24 +125,28 @@ def _propensities(words: EffectWords) -> "Figure":
     arm_of = np.concatenate([one.arms.of_row for one in comparison.observed])
     weights = np.concatenate([one.data.frame_weights for one in comparison.observed])
     figure, panels = new_figure(7, 1.4 + 2 * len(shown), len(shown), 1, squeeze=False)
-    for axes, of in zip(panels.ravel(), shown, strict=True):
-        edges = np.linspace(0, min(np.ceil(10 * propensities[of].max()) / 10, 1), _BINS + 1)
+    for axes, target in zip(panels.ravel(), shown, strict=True):
+        edges = np.linspace(0, min(np.ceil(10 * propensities[target].max()) / 10, 1), _BINS + 1)
         for arm, name in enumerate(words.named_arms):
-            counts = np.histogram(
-                propensities[of, arm_of == arm], edges, weights=weights[arm_of == arm]
-            )[0]
+            in_arm = arm_of == arm
+            counts, _ = np.histogram(propensities[target, in_arm], edges, weights=weights[in_arm])
             percent, colour = 100 * counts / counts.sum(), COLOURS[arm % len(COLOURS)]
             if len(shown) == 1:  # More fills than two would hide each other.
                 axes.stairs(percent, edges, color=colour, fill=True, alpha=0.2, linewidth=0)
             style, name = LINES[arm % len(LINES)], plain_label(name, 30)
             axes.stairs(percent, edges, color=colour, linestyle=style, linewidth=1.5, label=name)
         axes.set(xlim=edges[[0, -1]], ylabel="Percentage of the arm")
-        axes.set_xlabel(plain_label(f"Fitted chance of {words.exposure} = {words.arms[of]}", 80))
-    figure.legend(
-        handles=axes.get_legend_handles_labels()[0],
-        loc="outside upper center",
-        ncols=min(len(words.arms), 3),
-        frameon=False,
-        title=plain_label(words.exposure),
-    )
+        event = f"{words.exposure} = {words.arms[target]}"
+        axes.set_xlabel(plain_label(f"Fitted chance of {event}", 80))
+    handles, _ = axes.get_legend_handles_labels()
+    _legend_above(figure, handles, plain_label(words.exposure))
     return figure
+
+
+def _legend_above(figure: Figure, handles: Sequence[Any], title: str) -> None:
+    # Matplotlib fills a legend column by column, and a reader takes it row by row.
+    n_columns = min(len(handles), 3)
+    handles = [one for column in range(n_columns) for one in handles[column::n_columns]]
+    figure.legend(
+        handles=handles, loc="outside upper center", ncols=n_columns, frameon=False, title=title
+    )

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 from lcpm_py.analysis.followups.subgroup_records import Subgroups
 from lcpm_py.messages import series
-from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.description import has_clusters
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
+from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.methods import counts_note
 from lcpm_py.presentation.tables.notes import SOFTWARE, footnote
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.subgroups import subgroup_layout
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.presentation.variance_text import has_clusters
 
 
 def table_of_effect_subgroups(

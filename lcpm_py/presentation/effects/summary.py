@@ -10,23 +10,19 @@ from lcpm_py.analysis.followups.evalues import evalues_of
 from lcpm_py.cautions import Caution, code_in
 from lcpm_py.effects.measures import Winner
 from lcpm_py.errors import require_choice
-from lcpm_py.inference.estimates import Intervals
-from lcpm_py.messages import either, rounded, series
+from lcpm_py.messages import either, rounded
 from lcpm_py.presentation import description
 from lcpm_py.presentation.checks import finding_blocks
-from lcpm_py.presentation.document import (
-    Block,
-    Facts,
-    Grid,
-    Heading,
-    Paragraph,
-    Summary,
-    confidence,
-)
+from lcpm_py.presentation.document import Block, Facts, Grid, Heading, Paragraph, Summary
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.formats import decimal, events_of, with_interval
+from lcpm_py.presentation.tables.formats import (
+    confidence,
+    decimal,
+    events_of,
+    in_percent,
+    with_interval,
+)
 from lcpm_py.presentation.tables.labels import NO_LABELS
-from lcpm_py.presentation.variance_text import describe_reference, pooled_reference, standard_errors
 
 
 def effect_summary(
@@ -36,10 +32,12 @@ def effect_summary(
     words = EffectWords(comparison, NO_LABELS)
     pooled = f", pooled over {comparison.imputations} imputations" if comparison.imputations else ""
     findings = () if comparison.model is None else comparison.model.findings
+    over_all_cuts = " ".join(words.over_all_cuts(alpha, 2, wins))
     blocks: list[Block] = [
         Heading(f"Effect of {words.contrast} on {words.outcome}{pooled}"),
         _contrasts(words, alpha),
-        *map(Paragraph, [*words.blanks(alpha), *words.over_all_cuts(alpha, 2, wins)]),
+        *map(Paragraph, words.blanks(alpha)),
+        *([Paragraph(over_all_cuts)] if over_all_cuts else []),
         _risks(words, alpha),
         _facts(words, alpha),
         *_weighting(words, alpha, detail),
@@ -63,8 +61,8 @@ def _cautions(cautions: Sequence[Caution]) -> Iterator[Paragraph]:
 def _contrasts(words: EffectWords, alpha: float) -> Grid:
     _, ratios, differences = words.comparison.intervals(alpha)
     columns = {
-        "risk ratio": _cells(ratios, 1, 2),
-        "difference, % points": _cells(differences, 100, 1),
+        "risk ratio": [with_interval(ratio) for ratio in ratios.reshape(-1)],
+        "difference, % points": [in_percent(one) for one in differences.reshape(-1)],
         "p": ratios.pvalue.ravel(),
     }
     events, others = words.comparison.events, words.arms[1:]
@@ -78,13 +76,12 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
 
 def _risks(words: EffectWords, alpha: float) -> Grid:
     comparison, events = words.comparison, words.comparison.events
-    kind = "adjusted " if words.adjusted else "" if comparison.model is None else "fitted "
+    kind = "" if comparison.model is None else "fitted "
+    kind = "adjusted " if words.adjusted else kind
     risks = comparison.intervals(alpha).risks
     columns = {
-        "events/N": [
-            events_of(counts, k) for counts in comparison.counts for k in range(len(events))
-        ],
-        f"{kind}risk, %": _cells(risks, 100, 1),
+        "events/N": [events_of(arm, k) for arm in comparison.counts for k in range(len(events))],
+        f"{kind}risk, %": [in_percent(risk) for risk in risks.reshape(-1)],
     }
     arms = [f"{words.exposure} = {arm}" for arm in words.arms]
     index = pd.Index(arms) if len(events) == 1 else pd.MultiIndex.from_product([arms, events])
@@ -92,22 +89,13 @@ def _risks(words: EffectWords, alpha: float) -> Grid:
     return Grid(caption, pd.DataFrame(columns, index))
 
 
-def _cells(intervals: Intervals, factor: float, digits: int) -> list[str]:
-    return [with_interval(one, digits) for one in intervals.times(factor).reshape(-1)]
-
-
 def _facts(words: EffectWords, alpha: float) -> Facts:
     comparison, first = words.comparison, words.comparison.first
-    errors, distribution = (
-        standard_errors(first.data, first.cov_spec),
-        describe_reference(first.cov_spec),
-    )
-    if comparison.imputations:
-        errors = f"Rubin's rules; within each imputation, {errors}"
-        distribution = pooled_reference(first.cov_spec)
+    pooled = bool(comparison.imputations)
+    errors, distribution = description.errors_and_distribution(first.data, first.cov_spec, pooled)
     if words.has_df_of_weights:  # The name of the limits then gives the distribution.
         distribution = None
-    limits = words.limits(alpha, False, ("risk ratio", "risk difference"))
+    limits = words.limits(alpha, cite=False)
     lines = {
         "Formula": first.data.formula,
         "Method": " ".join(words.method(cite=False)),
@@ -131,28 +119,18 @@ def _missing(words: EffectWords) -> str:
         nouns |= {"weighted": "weighted for are", "left_out": "left out are"}
     for kind, noun in nouns.items():
         if missing[kind].any():
-            by_arm = zip(missing[kind], missing["n"], words.named_arms, strict=True)
-            parts.append(f"{noun} {series([f'{k:,.0f} of {n:,.0f} ({a})' for k, n, a in by_arm])}")
+            counts = (f"{k:,.0f} of {n:,.0f}" for k, n in missing[[kind, "n"]].to_numpy())
+            parts.append(f"{noun} {words.by_arm(counts)}")
     enrolled = comparison.first.enrolled
     return ". ".join(["; ".join(parts), *enrolled.unknown_weights(enrolled.counted_as_lost)])
 
 
 def _weighting(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:
     """The balance, the effective sample sizes and the E-values, where they mean something."""
-    comparison, sentences = words.comparison, []
+    comparison = words.comparison
     if words.confounders:
-        sizes = [
-            f"{rounded(effective):,.0f} of {rounded(n):,.0f} ({arm})"
-            for arm, (n, effective) in zip(
-                words.named_arms, comparison.sizes.to_numpy(), strict=True
-            )
-        ]
-        sentences += [
-            *_largest_differences(words),
-            f"Effective sample sizes: {series(sizes)}.",
-        ]
-    if sentences:
-        yield Paragraph(" ".join(sentences))
+        sizes = f"Effective sample sizes: {words.effective_sizes}."
+        yield Paragraph(" ".join([*_largest_differences(words), sizes]))
     if not words.randomized:
         yield from _evalues(words, alpha, detail)
     if detail and len(comparison.balance):
@@ -175,9 +153,8 @@ def _evalues(words: EffectWords, alpha: float, detail: bool) -> Iterator[Block]:
     evalues = frame[["evalue", "evalue_limit"]].to_numpy()
     if len(evalues) == 1 and np.isfinite(evalues).all():
         ratio, limit = (decimal(value, 2) for value in evalues[0])
-        reach = (
-            "the interval already holds 1" if evalues[0, 1] == 1 else f"{limit} for the interval"
-        )
+        holds_one = evalues[0, 1] == 1
+        reach = "the interval already holds 1" if holds_one else f"{limit} for the interval"
         yield Paragraph(
             f"E-value: an unmeasured confounder would need risk ratios of {ratio} with both the "
             f"exposure and the event to explain the ratio away ({reach})."

@@ -17,11 +17,18 @@ from lcpm_py.effects.measures import Winner
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import rounded, series
-from lcpm_py.presentation.document import confidence
-from lcpm_py.presentation.effects import nnt
-from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.effects.words import EffectWords, win_odds
 from lcpm_py.presentation.tables.fit_columns import TableOptions
-from lcpm_py.presentation.tables.formats import count, events_of, p_clause, p_value, with_interval
+from lcpm_py.presentation.tables.formats import (
+    NOT_GIVEN,
+    confidence,
+    count,
+    events_of,
+    in_percent,
+    needed_to_treat,
+    p_value,
+    with_interval,
+)
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.methods import counts_note, sample_sentence
 from lcpm_py.presentation.tables.notes import (
@@ -60,12 +67,11 @@ class OutcomeRows:
 
     @cached_property
     def crude(self) -> ArmComparison | None:
-        """The unadjusted effect of a cohort, if it is wanted. A fit's own table has its crude."""
+        """The unadjusted effect, if it is wanted and the effect is that of a cohort study."""
         words = self.words
         is_cohort = words.plan is not None and not words.randomized
-        return (
-            words.comparison.crude if self.options.crude and is_cohort and words.adjusted else None
-        )
+        wanted = self.options.crude and is_cohort and words.adjusted
+        return words.comparison.crude if wanted else None
 
     @cached_property
     def crude_ratios(self) -> Intervals | None:
@@ -92,7 +98,7 @@ class OutcomeRows:
         return "higher" if self.benefit is None else self.benefit.wins
 
     def rows(self, shared_arms: bool) -> Iterator[_Cells]:
-        """Unless the columns can name the two `shared_arms`, the lines say what is compared."""
+        """The effect's lines. They name the arms, unless the table has two `shared_arms`."""
         events, arms = self.words.events, self.words.arms
         if len(events) == 1 and len(arms) > 2:
             yield _Cells(Line(self.name), {})
@@ -104,7 +110,8 @@ class OutcomeRows:
             else:
                 yield _Cells(Line(name), {})
                 yield from (self._row(Line(name, event), arm, k) for k, event in enumerate(events))
-                yield from self._overall(name, arm) if self._has_overall_rows else ()
+                if self.options.overall and self.words.comparison.ordered:
+                    yield from self._overall(name, arm)
 
     def _row(self, line: Line, arm: int, event: int) -> _Cells:
         risks, ratios, differences = self.intervals
@@ -112,8 +119,8 @@ class OutcomeRows:
         counts, digits = self.words.comparison.counts, self.options.digits
         cells = {
             "ratio": with_interval(ratio, digits),
-            "difference": with_interval(difference.times(100), max(digits - 1, 1)),
-            "nnt": nnt.needed_to_treat(difference, self.benefit.events if self.benefit else None),
+            "difference": in_percent(difference, digits),
+            "nnt": needed_to_treat(difference, self.benefit.events if self.benefit else None),
             "p": p_value(ratio.pvalue),
         }
         if self.crude_ratios is not None:
@@ -122,17 +129,13 @@ class OutcomeRows:
             cells[f"events, {side}"] = events_of(counts[one], event)
             if self.missing is not None and event == 0:
                 cells[f"missing, {side}"] = count(self.lost[one])
-            cells[f"risk, {side}"] = with_interval(risks[one, event].times(100), max(digits - 1, 1))
+            cells[f"risk, {side}"] = in_percent(risks[one, event], digits)
         return _Cells(line, cells, ratio)
-
-    @property
-    def _has_overall_rows(self) -> bool:
-        return self.options.overall and self.words.comparison.has_several_cuts
 
     def _overall(self, name: str, arm: int) -> Iterator[_Cells]:
         words, comparison, options = self.words, self.words.comparison, self.options
-        odds = comparison.win_odds(options.alpha, self.wins).query("measure == 'win odds'")
-        common, wins = (Intervals.of(f)[arm - 1] for f in (comparison.common(options.alpha), odds))
+        common = Intervals.of(comparison.common(options.alpha))[arm - 1]
+        wins = win_odds(comparison, options.alpha, self.wins)[arm - 1]
         cells = {"ratio": with_interval(common, options.digits), "p": p_value(common.pvalue)}
         if self.crude is not None:
             crude = Intervals.of(self.crude.common(options.alpha))[arm - 1]
@@ -142,21 +145,6 @@ class OutcomeRows:
         cells = {"odds": with_interval(wins, options.digits), "p": p_value(wins.pvalue)}
         yield _Cells(Line(name, label, plotted=False), cells)
 
-    def _overall_notes(self) -> Iterator[str]:
-        words, comparison, alpha = self.words, self.words.comparison, self.options.alpha
-        winning = words.winning_level(self.wins)
-        yield "The common ratio is that of the arms' mean risks over the rows above it."
-        for arm, equal in enumerate(comparison.common(alpha)["p_equal"], 1):
-            if not np.isnan(equal):
-                which = f" for {words.pair(arm)}" if len(words.arms) > 2 else ""
-                average = ", so the common ratio is only an average" if equal < alpha else ""
-                test = f"The test that the ratios at all cuts are equal{which}"
-                yield f"{test} has {p_clause(equal)}{average}."
-        yield (
-            f'Win odds are the odds that a person has a level nearer to "{winning}" than one in '
-            "the reference arm, with ties counted as half."
-        )
-
     def records(self) -> Iterator[dict[str, Any]]:
         comparison, (risks, ratios, differences) = self.words.comparison, self.intervals
         values, counts = comparison.arms.values, comparison.counts
@@ -164,12 +152,9 @@ class OutcomeRows:
             record: dict[str, Any] = {"outcome": self.name, "event": event}
             record |= {"value": values[arm], "reference": values[0]}
             for ending, one in (("", arm), ("_reference", 0)):
-                fields = {
-                    "events": counts[one].events[k],
-                    "n": counts[one].n,
-                    "risk": risks.estimate[one, k],
-                }
-                record |= {name + ending: value for name, value in fields.items()}
+                record[f"events{ending}"] = counts[one].events[k]
+                record[f"n{ending}"] = counts[one].n
+                record[f"risk{ending}"] = risks.estimate[one, k]
             difference = differences[arm - 1, k]
             record |= _named("ratio", ratios[arm - 1, k]) | _named("difference", difference)
             record["nnt"] = 1 / difference.estimate if difference.estimate else np.inf
@@ -216,10 +201,9 @@ class OutcomeRows:
         if options.counts and self.missing is not None:
             enrolled = comparison.first.enrolled
             sentences += enrolled.unknown_weights(enrolled.counted_as_lost)
-        if self._has_overall_rows:
-            sentences += self._overall_notes()
-        else:
-            sentences += words.over_all_cuts(options.alpha, options.digits, self.wins)
+        sentences += words.over_all_cuts(
+            options.alpha, options.digits, self.wins, in_table=options.overall
+        )
         return [sentence for sentence in sentences if sentence]
 
     @property
@@ -228,17 +212,16 @@ class OutcomeRows:
         words, comparison = self.words, self.words.comparison
         if not comparison.ordered:
             return f"each level of {words.outcome}"
-        event = words.labels.event(comparison)
-        return self.with_name(event)
+        return self._with_name(words.labels.event(comparison))
 
-    def with_name(self, text: str) -> str:
+    def _with_name(self, text: str) -> str:
         """Words for the outcome, followed by the user's name, which may be that of an analysis."""
         return f"{text} ({self.name})" if self.is_named and self.name not in text else text
 
     @property
     def subject(self) -> str:
         """The outcome, in words for a title or a sentence."""
-        return self.with_name(self.words.outcome) if self.is_named else self.name
+        return self._with_name(self.words.outcome) if self.is_named else self.name
 
 
 def _named(name: str, one: Intervals) -> dict[str, float]:
@@ -278,12 +261,7 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
     # Where the outcomes differ in their people, the counts show it if they can.
     shown = outcomes[0].options.counts and all(one.missing is not None for one in outcomes)
     with_sample = len({one.sample for one in outcomes}) == 1 or not shown
-    glossary = "CI, confidence interval"
-    if _show_missing(outcomes):
-        glossary += "; Missing, those not in N for lack of the outcome or other data"
-    if "nnt" in columns:
-        given = nnt.NOT_GIVEN not in columns["nnt"].cells
-        glossary += f"; {nnt.meaning(outcomes[0].benefit is not None, given)}"
+    cautions = {outcome.name: outcome.words.cautions() for outcome in outcomes}
     subject = f"Effect of {series(contrasts)}"
     ratio, level = first.labels.measure("risk ratio"), confidence(outcomes[0].options.alpha)
     layout = TableLayout(
@@ -292,19 +270,30 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
         lines=[row.line for row in rows],
         columns=list(columns.values()),
         notes=footnote(
-            f"{glossary}.",
+            _glossary(outcomes, columns),
             {outcome.name: outcome.notes(with_sample) for outcome in outcomes},
-            {outcome.name: outcome.words.cautions() for outcome in outcomes},
+            cautions,
         ),
         axis=f"{ratio.capitalize()}s for {series(contrasts)}, with {level} intervals",
-        is_ratio=True,
     )
     samples = paragraph_of({outcome.name: [outcome.sample] for outcome in outcomes})
-    stated = named_paragraphs({outcome.name: outcome.words.cautions() for outcome in outcomes})
     estimates = pd.DataFrame([record for outcome in outcomes for record in outcome.records()])
-    return Table(
-        layout, estimates, " ".join([*method_paragraphs(outcomes), samples, *stated, SOFTWARE])
-    )
+    methods = [*method_paragraphs(outcomes), samples, *named_paragraphs(cautions), SOFTWARE]
+    return Table(layout, estimates, " ".join(methods))
+
+
+def _glossary(outcomes: Sequence[OutcomeRows], columns: Mapping[str, Column]) -> str:
+    words = "CI, confidence interval"
+    if _show_missing(outcomes):
+        words += "; Missing, those not in N for lack of the outcome or other data"
+    if "nnt" in columns:
+        outcome = "one event more or fewer, as the difference shows"
+        if outcomes[0].benefit is not None:
+            outcome = "one more to benefit (NNTB) or be harmed (NNTH)"
+        words += f"; NNT, number needed to treat for {outcome}"
+        if NOT_GIVEN in columns["nnt"].cells:
+            words += f", {NOT_GIVEN} unless the difference excludes zero"
+    return f"{words}."
 
 
 def outcomes_of(
@@ -319,22 +308,15 @@ def outcomes_of(
         benefit = dict(zip(names, benefit, strict=True))
     benefits = benefit if isinstance(benefit, Mapping) else dict.fromkeys(names, benefit)
     if benefits.keys() != set(names) or isinstance(benefit, list | tuple):
-        raise InputError.about(
-            "benefit",
-            benefit,
-            "must say which way is better once for the whole table, or for each of "
-            f"{series(list(map(repr, names)))}.",
-        )
-    return [
-        OutcomeRows(
-            name,
-            words,
-            options,
-            None if benefit is None else Preference(words.comparison.event_levels, benefits[name]),
-            given is not None,
-        )
-        for name, (given, words) in zip(names, parts, strict=True)
-    ]
+        each = series(list(map(repr, names)))
+        problem = f"must say which way is better once for the whole table, or for each of {each}."
+        raise InputError.about("benefit", benefit, problem)
+    outcomes = []
+    for name, (given_name, words) in zip(names, parts, strict=True):
+        event_levels = words.comparison.event_levels
+        preference = None if benefit is None else Preference(event_levels, benefits[name])
+        outcomes.append(OutcomeRows(name, words, options, preference, given_name is not None))
+    return outcomes
 
 
 def _default_name(words: EffectWords, with_exposure: bool) -> str:
@@ -375,7 +357,7 @@ def _columns(
         add("crude", f"Crude {first.labels.measure('risk ratio')} {level}", "crude", may_break=True)
     add("ratio", f"{ratio} {level}", "estimate", intervals=ratios, may_break=not has_crude)
     add("difference", f"{difference}, % points {level}", "absolute")
-    any_nnt = any(row.cells.get("nnt", nnt.NOT_GIVEN) != nnt.NOT_GIVEN for row in rows)
+    any_nnt = any(row.cells.get("nnt", NOT_GIVEN) != NOT_GIVEN for row in rows)
     if any_nnt if options.nnt is None else options.nnt:
         add("nnt", f"NNT {level}", "absolute")
     if any("odds" in row.cells for row in rows):

@@ -8,10 +8,9 @@ import pandas as pd
 from lcpm_py.analysis.followups.noninferiority import Margin, noninferiority
 from lcpm_py.effects.record import RATIO
 from lcpm_py.messages import rounded
-from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.escaping import printable
-from lcpm_py.presentation.tables.formats import p_clause, with_interval
+from lcpm_py.presentation.tables.formats import confidence, p_clause, with_interval
 
 
 def with_verdicts(words: EffectWords, margin: Margin, alpha: float) -> pd.DataFrame:

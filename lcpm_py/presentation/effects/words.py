@@ -1,6 +1,6 @@
 """How an exposure's effect was estimated, in words for summaries, footnotes and methods alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.analysis.comparison import ArmComparison
+from lcpm_py.arrays import Ints
 from lcpm_py.cautions import Caution
 from lcpm_py.design.row_record import RowStatus
-from lcpm_py.effects.arms import clusters_by_arm
+from lcpm_py.effects.arms import ObservedArms, clusters_by_arm
 from lcpm_py.effects.balance import terms_without
 from lcpm_py.effects.doubly_robust.flexible import AddedColumn
 from lcpm_py.effects.doubly_robust.plan import Plan
@@ -20,14 +21,16 @@ from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.messages import counted, series
-from lcpm_py.presentation import clusters, description
-from lcpm_py.presentation.description import cited
-from lcpm_py.presentation.tables.baseline import nouns_of_clustered
+from lcpm_py.messages import counted, rounded, series
+from lcpm_py.presentation.description import cited, model_and_estimator, variance_sentence
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
 from lcpm_py.presentation.tables.labels import TIMES, Labels
-from lcpm_py.presentation.tables.methods import form_sentences
-from lcpm_py.presentation.variance_text import variance_sentence
+from lcpm_py.presentation.tables.methods import (
+    BETWEEN_WITHIN,
+    cluster_sentences,
+    form_sentences,
+    stated,
+)
 
 _WEIGHTING = {
     "all": ("inverse-probability weighting", None),
@@ -70,6 +73,16 @@ class EffectWords:
         """One comparison, as in "new against usual"."""
         return f"{self.named_arms[arm]} against {self.arms[0]}"
 
+    def by_arm(self, texts: Iterable[str]) -> str:
+        """A text for each arm, as in "12 (new) and 15 (usual)"."""
+        return series([f"{text} ({arm})" for text, arm in zip(texts, self.named_arms, strict=True)])
+
+    @property
+    def effective_sizes(self) -> str:
+        """Each arm's effective sample size after weighting, out of its actual size."""
+        sizes = self.comparison.sizes.map(rounded).to_numpy()
+        return self.by_arm(f"{effective:,.0f} of {n:,.0f}" for n, effective in sizes)
+
     @property
     def contrast(self) -> str:
         """What is compared, as in "smoking (current and former against never)"."""
@@ -94,18 +107,18 @@ class EffectWords:
     @cached_property
     def covariates(self) -> list[str]:
         """The terms of the outcome's model that do not involve the exposure."""
-        encoding = self.comparison.first.data.encoding
+        encoding = self.comparison.data.encoding
         if not encoding.is_linear:
             others = [name for name in encoding.variables if name != self.comparison.arms.exposure]
             return [self.labels.variable(name) for name in others]
-        return self._terms(encoding.model_terms.location)
+        return self._other_terms(encoding.model_terms.location)
 
     @cached_property
     def confounders(self) -> list[str]:
         """The terms of the exposure's model, if it has one."""
         if self.plan is None or self.plan.randomized:
             return []
-        return self._terms(propensity_terms(self.comparison.first))
+        return self._other_terms(propensity_terms(self.comparison.first))
 
     @property
     def adjusted(self) -> bool:
@@ -121,16 +134,16 @@ class EffectWords:
 
     @property
     def population(self) -> str:
-        """Whose risks they are."""
+        """The population that the risks are averaged over."""
         plan, whom = self.plan, self.comparison.population
         if plan is not None and plan.population == "exposed":
             whom = f"the exposed ({self.exposure} = {self.arms[1]})"
         if plan is not None and plan.population == "overlap":
             which = "either" if len(self.arms) == 2 else "any"
             whom = f"the overlap population (those who could most easily have been in {which} arm)"
-        rows = self.comparison.first.data.rows
+        rows = self.comparison.data.rows
         if not rows.counts.missing:
-            return "everyone selected" if whom == "everyone" and self._is_restricted else whom
+            return "everyone selected" if whom == "everyone" and self.is_restricted else whom
         kept = "complete data"
         if self.weights_dropouts:
             only_covariates = rows.count(RowStatus.NO_COVARIATE) == rows.counts.missing
@@ -138,13 +151,14 @@ class EffectWords:
         return f"those with {kept}" if whom == "everyone" else f"{whom}, among those with {kept}"
 
     @property
-    def _is_restricted(self) -> bool:
-        return self.comparison.first.data.rows.count(RowStatus.EXCLUDED) > 0
+    def is_restricted(self) -> bool:
+        """Whether the user's restriction excluded any rows."""
+        return self.comparison.data.rows.count(RowStatus.EXCLUDED) > 0
 
     @property
     def weights_dropouts(self) -> bool:
         """Whether some who lack an outcome stay in the population."""
-        return self.comparison.first.data.rows.count(RowStatus.WEIGHTED_FOR) > 0
+        return self.comparison.data.rows.count(RowStatus.WEIGHTED_FOR) > 0
 
     @property
     def without_arm(self) -> list[str]:
@@ -158,12 +172,10 @@ class EffectWords:
     def clusters_in_arms(self) -> list[str]:
         """A sentence on what the counts are of, if the rows are clustered."""
         first = self.comparison.first
-        if (cluster := first.data.clusters) is None:
+        if (sizes := clusters_analysed(first)) is None:
             return []
-        arm = np.where(first.group < len(self.arms), first.group, -1)
-        sizes = clusters_by_arm(cluster, arm, len(self.arms))
-        by_arm = series([f"{n:,} ({arm})" for n, arm in zip(sizes, self.named_arms, strict=False)])
-        rows, units = nouns_of_clustered(first.data, self.labels)
+        rows, units = self.labels.rows_and_clusters(first.data)
+        by_arm = self.by_arm(f"{n:,}" for n in sizes[:-1])
         return [f"Counts are of {rows}, from {sizes[-1]:,} {units}: {by_arm}."]
 
     @property
@@ -182,7 +194,7 @@ class EffectWords:
         rules = cited("Rubin's rules", "Rubin 1987", cite)
         pooling = [f"Estimates from {m} imputed data sets were pooled by {rules}."] if m else []
         variance = variance_sentence(first.data, first.cov_spec, self.labels)
-        limits = f"Intervals are {self.limits(alpha, cite, ('risk ratio', 'risk difference'))}."
+        limits = f"Intervals are {self.limits(alpha, cite)}."
         return [
             [*self._estimator(cite), *self._adjustment(cite)],
             [*self._missing_values(cite), *pooling],
@@ -198,11 +210,11 @@ class EffectWords:
         standardisation = cited("marginal standardisation", "Muller and MacLehose 2014", cite)
         standardised = f"{risks} are from {standardisation}, over {self.population}, of"
         if model is not None:
-            sentences = [f"{standardised} {description.model_and_estimator(model.first, cite)}."]
+            sentences = [f"{standardised} {model_and_estimator(model.first, cite)}."]
             if self.comparison.population != "everyone" and self.comparison.first.subset is None:
                 sentences.append("Counts are of all those fitted.")
             sentences += form_sentences(model.first, self.labels)
-            return sentences + clusters.averaged_sentences(model.first, self.labels)
+            return [*sentences, *cluster_sentences(model.first, self.labels, marginal=True)]
         if not self.adjusted:
             kind = "weighted" if self.weights_dropouts else "observed"
             return [f"{risks} are the {kind} proportions."]
@@ -241,8 +253,8 @@ class EffectWords:
         if not self.randomized:
             return [*sentences, "Only measured confounders are adjusted for."]
         # Dropout, or a choice of rows such as those who adhered, can undo the randomisation.
-        counts = self.comparison.first.data.counts
-        if counts.missing or counts.outside or self.weights_dropouts or self._is_restricted:
+        counts = self.comparison.data.counts
+        if counts.missing or counts.outside or self.weights_dropouts or self.is_restricted:
             return sentences
         consistent = "Under randomisation the estimates are consistent even if the model is wrong"
         return [*sentences, f"{cited(consistent, 'Moore and van der Laan 2009', cite)}."]
@@ -253,8 +265,7 @@ class EffectWords:
             terms = first.data.linear.model_terms.auxiliary.get("dropout")
             predictors = [self.exposure, *self.covariates, *self._products]
             if terms is not None:
-                model_terms = (t for t in terms.formula_terms if term_name(t) in terms.terms)
-                predictors = [self.labels.term(term_name(t), t.factors) for t in model_terms]
+                predictors = self.labels.terms_in(terms)
             lack = "who lack only an outcome" if first.data.counts.missing else "without an outcome"
             weighting = cited("inverse-probability weighting", "Seaman and White 2013", cite)
             sentences.append(
@@ -268,75 +279,75 @@ class EffectWords:
                 "that they are like the others."
             )
         if first.missing_covariates:
-            names = series([self.labels.variable(name) for name in first.missing_covariates])
+            names = self.labels.variables(first.missing_covariates)
             indicator = cited("missing-indicator method", "White and Thompson 2005", cite)
             sentences.append(f"Missing values of {names} were handled by the {indicator}.")
         return sentences
 
-    def limits(self, alpha: float, cite: bool, measures: tuple[str, ...]) -> str:
-        """The kinds of interval that the lines of some measures have."""
+    def limits(self, alpha: float, cite: bool) -> str:
+        """The kinds of interval that the ratios and differences have."""
         frame = self.comparison.frame(alpha)
-        kinds = frame.loc[frame["measure"].isin(measures), "method"].unique()
+        kinds = frame.loc[frame["measure"] != "risk", "method"].unique()
         source = " (the method of variance estimates recovery; Newcombe 1998, Donner and Zou 2012)"
         words = series([_LIMITS[k] + (source if cite and k == "mover" else "") for k in kinds])
         widened = any(record.support.inflation > 1 for record in self.comparison.records)
-        if (model := self.comparison.model) is not None:
-            words += clusters.t_clause(model.first)
+        if (model := self.comparison.model) is not None and model.first.conditional_on is not None:
+            words += f", on the t distribution with {BETWEEN_WITHIN}"
         if self.has_df_of_weights:
             words += ", on a t distribution that allows for uneven weights"
         return f"{words}, widened for the number of slopes fitted" if widened else words
 
-    def winning_level(self, wins: Winner) -> str:
-        """The end of an ordinal outcome that the win odds count as best."""
-        level = self.comparison.response.ascending[-1 if wins == "higher" else 0]
-        return self.labels.outcomes(self.comparison)[level]
+    def over_all_cuts(
+        self, alpha: float, digits: int, wins: Winner, in_table: bool = False
+    ) -> Iterator[str]:
+        """Sentences on each arm's common ratio and win odds, if the outcome has several cuts.
 
-    def over_all_cuts(self, alpha: float, digits: int, wins: Winner = "higher") -> list[str]:
-        """A sentence for each arm on its common ratio and its win odds."""
+        They give the numbers, or only their meaning if those are `in_table`.
+        """
         comparison = self.comparison
         if not comparison.has_several_cuts:
-            return []
-        common, odds = comparison.common(alpha), comparison.win_odds(alpha, wins)
-        ratios, win_odds = Intervals.of(common), Intervals.of(odds[odds["measure"] == "win odds"])
-        best = self.winning_level(wins)
-        sentences = []
-        for k in range(len(self.arms) - 1):
-            equal = common["p_equal"].iloc[k]
-            test = (
-                ""
-                if np.isnan(equal)
-                else f"; {p_clause(equal)} for the test that all the ratios are equal"
+            return
+        common, ratio = comparison.common(alpha), self.labels.measure("risk ratio")
+        best = comparison.response.ascending[-1 if wins == "higher" else 0]
+        level = f'a level nearer to "{self.labels.outcomes(comparison)[best]}"'
+        if in_table:
+            yield "The common ratio is that of the arms' mean risks over the rows above it."
+            yield (
+                f"Win odds are the odds that a person has {level} than one in the reference arm, "
+                "with ties counted as half."
             )
-            if equal < alpha:
-                test += ", so it is only an average"
-            sentences.append(
-                f"Over all levels, {self.pair(k + 1)} has a common "
-                f"{self.labels.measure('risk ratio')} of "
-                f"{with_interval(ratios[k], digits)}{test}. "
-                f'Its win odds for a level nearer to "{best}" are '
-                f"{with_interval(win_odds[k], digits)}."
-            )
-        return sentences
+        else:
+            ratios, odds = Intervals.of(common), win_odds(comparison, alpha, wins)
+            for k in range(len(self.arms) - 1):
+                yield (
+                    f"Over all levels, {self.pair(k + 1)} has a common {ratio} of "
+                    f"{with_interval(ratios[k], digits)}. Its win odds for {level} are "
+                    f"{with_interval(odds[k], digits)}."
+                )
+        for arm, pvalue in enumerate(common["p_equal"], 1):
+            if not np.isnan(pvalue):
+                which = f" for {self.pair(arm)}" if len(self.arms) > 2 else ""
+                average = ", so the common ratio is only an average" if pvalue < alpha else ""
+                test = f"The test that the ratios at all cuts are equal{which}"
+                yield f"{test} has {p_clause(pvalue)}{average}."
 
     def blanks(self, alpha: float) -> list[str]:
         """A sentence on why a ratio is not estimable, if one is not."""
         ratios = self.comparison.intervals(alpha).ratios
         neither = np.isnan(ratios.estimate) & (ratios.lower == 0)
-        return (
-            ["A ratio is not estimable where neither arm has the event."] if neither.any() else []
-        )
+        sentence = "A ratio is not estimable where neither arm has the event."
+        return [sentence] if neither.any() else []
 
     def cautions(self) -> list[str]:
         """The problem of each caution, without its remedy."""
         return self.stated(self.comparison.cautions)
 
-    def stated(self, cautions: Iterable[Caution]) -> list[str]:
+    def stated(self, cautions: Sequence[Caution]) -> list[str]:
         """The problems of any cautions about this effect, in the reader's words."""
-        if not (cautions := list(cautions)):
+        if not cautions:
             return []
         if (model := self.comparison.model) is not None:
-            vocabulary = self.labels.vocabulary(model.first)
-            return [caution.stated(vocabulary) for caution in cautions]
+            return stated(cautions, model, self.labels)
         named = ("variable", self.labels.names), ("parameter", self.columns)
         words: Any = {(kind, k): f'"{text}"' for kind, texts in named for k, text in texts.items()}
         words |= {("arm", k): f"{self.exposure} = {arm}" for k, arm in enumerate(self.arms)}
@@ -344,22 +355,18 @@ class EffectWords:
 
     @cached_property
     def columns(self) -> dict[str, str]:
-        """Words for the name of each line of the balance."""
-        first, words = self.comparison.first, {}
+        """The reader's words for each covariate in the table of balance."""
+        first, labels, words = self.comparison.first, self.labels, {}
         if not first.data.encoding.is_linear:
             return {}
         for terms in first.data.encoding.model_terms.all_terms:
             for factor in terms.codings:
                 for level in terms.levels(factor) or ():
-                    level_label = self.labels.level(self.labels.variable_of(factor), level)
-                    words[f"{factor.expr}[{label(level)}]"] = (
-                        f"{self.labels.factor(factor)}: {level_label}"
-                    )
-        words |= {
-            f"{name} missing": f"{self.labels.variable(name)}: missing"
-            for name in first.missing_covariates
-        }
-        words = dict(self.labels.names) | words | self.labels.columns(first)
+                    shown = labels.level(labels.variable_of(factor), level)
+                    words[f"{factor.expr}[{label(level)}]"] = f"{labels.factor(factor)}: {shown}"
+        for name in first.missing_covariates:
+            words[f"{name} missing"] = f"{labels.variable(name)}: missing"
+        words = dict(labels.names) | words | labels.columns(first)
         for column in self._added:
             product = TIMES.join(words.get(name, name) for name in column.covariates)
             words[column.name] = f"{product}, curve {column.curve}" if column.curve else product
@@ -374,14 +381,24 @@ class EffectWords:
     @cached_property
     def _products(self) -> list[str]:
         """The interactions of the exposure with other variables."""
-        encoding, exposure = self.comparison.first.data.encoding, self.comparison.arms.exposure
+        encoding, exposure = self.comparison.data.encoding, self.comparison.arms.exposure
         location = encoding.model_terms.location
         others = *location.terms_of_only(exposure), *terms_without(location, exposure)
-        terms = [
-            t for t in location.formula_terms if t not in others and term_name(t) in location.terms
-        ]
-        return [self.labels.term(term_name(term), term.factors) for term in terms]
+        terms = (term for term in location.formula_terms if term_name(term) in location.terms)
+        return self.labels.term_list(term for term in terms if term not in others)
 
-    def _terms(self, columns: TermColumns) -> list[str]:
-        terms = terms_without(columns, self.comparison.arms.exposure)
-        return [self.labels.term(term_name(term), term.factors) for term in terms]
+    def _other_terms(self, columns: TermColumns) -> list[str]:
+        return self.labels.term_list(terms_without(columns, self.comparison.arms.exposure))
+
+
+def clusters_analysed(observed: ObservedArms) -> Ints | None:
+    """The number of clusters analysed in each arm and then in all; None without clusters."""
+    if (cluster := observed.data.clusters) is None:
+        return None
+    arm = np.where(observed.group < len(observed.arms), observed.group, -1)
+    return clusters_by_arm(cluster, arm, len(observed.arms))
+
+
+def win_odds(comparison: ArmComparison, alpha: float, wins: Winner) -> Intervals:
+    """The win odds of each arm against the reference."""
+    return Intervals.of(comparison.win_odds(alpha, wins).query("measure == 'win odds'"))

@@ -2,7 +2,7 @@
 
 from textwrap import fill
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,20 +19,18 @@ from lcpm_py.inference.prediction.variables import is_discrete, require_variable
 from lcpm_py.inference.variance.sandwich import variance_of_total
 from lcpm_py.maximum.fitted_values import predictors
 from lcpm_py.messages import row_list
-from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     COLOURS,
     GREY,
     MARKERS,
+    Figure,
     level_ticks,
     new_figure,
     plain_label,
     require_size,
 )
+from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_LEVELS, _MOST_VALUES, _GROUPS = 40, 15, 10
 _MOST_DOTS = 1_500
@@ -49,7 +47,7 @@ class VariableGroups(NamedTuple):
     levels: list[Any] | None  # None for a number
 
 
-def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> "Figure":
+def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> Figure:
     data = fit.data
     if data.response.outcome is Outcome.NOMINAL:
         raise NotAvailableError("A multinomial model has no boundary. Plot its probabilities.")
@@ -128,9 +126,8 @@ def _holding_rows(fit: Fit) -> tuple[Ints, Ints, Floats]:
     """Each row with a binding constraint, its cut, and the cumulative probability there."""
     maximum, parts = fit.maximum, [(NO_ROWS, NO_ROWS, np.empty(0))]
     for block, place, _ in maximum.space.locate(binding := maximum.active[fit.boundary._binds]):
-        if len(
-            rows := np.flatnonzero(fit.constraint_labels.row_mask(maximum.space, binding[place]))
-        ):
+        rows = np.flatnonzero(fit.constraint_labels.row_mask(maximum.space, binding[place]))
+        if len(rows):
             eta = predictors(maximum, fit.data.frame_covariates.take(rows))[block.cut]
             parts.append((rows, np.full(len(rows), block.cut), fit.settings.link.cdf(eta)))
     rows, cuts, risks = map(np.concatenate, zip(*parts, strict=True))

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,9 @@ from lcpm_py.errors import LimitError, MissingExtraError, NotAvailableError
 from lcpm_py.presentation.escaping import printable
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
+Figure: TypeAlias = "matplotlib.figure.Figure"  # a name for annotations that needs no matplotlib
 # The palette of Okabe and Ito; line styles and markers repeat what the colours say.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LINES = ("-", "--", "-.", ":")
@@ -65,7 +66,7 @@ def drawing(standalone: bool = False) -> Iterator[None]:
         _standalone.reset(token)
 
 
-def blank_figure(width: float, height: float, layout: str = "none") -> "Figure":
+def blank_figure(width: float, height: float, layout: str = "none") -> Figure:
     plt = pyplot()
     size = {"figsize": (width, height), "layout": layout}
     figure: Figure
@@ -78,7 +79,7 @@ def blank_figure(width: float, height: float, layout: str = "none") -> "Figure":
 
 def new_figure(
     width: float, height: float, *shape: int, layout: str = "constrained", **options: Any
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     figure = blank_figure(width, height, layout)
     axes = figure.subplots(*shape, **options)
     for one in figure.axes:
@@ -88,7 +89,13 @@ def new_figure(
     return figure, axes
 
 
-def image_of(figure: "Figure", format: str, dpi: int) -> bytes:
+def panel_grid(n_panels: int) -> tuple[int, int]:
+    """The rows and columns for so many panels: at most three across, and four as a square."""
+    across = min(n_panels, 2 if n_panels == 4 else 3)
+    return -(-n_panels // across), across
+
+
+def image_of(figure: Figure, format: str, dpi: int) -> bytes:
     figure.savefig(image := io.BytesIO(), format=format, dpi=dpi)
     return image.getvalue()
 

@@ -1,7 +1,7 @@
 """A numeric exposure's ratio along its values, with its band and the spread of the data."""
 
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,23 +14,20 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.plots.canvas import (
     BLUE,
     GREY,
     ORANGE,
+    Figure,
     new_figure,
+    panel_grid,
     plain_label,
     ratio_ticks,
     require_size,
 )
 from lcpm_py.presentation.tables.fit_columns import cut_heading
-from lcpm_py.presentation.tables.formats import p_value
+from lcpm_py.presentation.tables.formats import confidence, p_clause
 from lcpm_py.presentation.tables.labels import Labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _SPAN = (0.01, 0.99)  # Beyond these quantiles the band is so wide that it would flatten the rest.
 # Each point of a profile band costs two searches, so it gets just enough of them to look smooth.
@@ -40,28 +37,22 @@ _MOST_PANELS, _BINS = 9, 40
 
 def curve_plot(
     analysis: Analysis, name: str | None, reference: Any, options: IntervalOptions, labels: Labels
-) -> Cautioned["Figure"]:
+) -> Cautioned[Figure]:
     """A panel for each cut that has its own curve, above a histogram of the exposure."""
     fit = analysis.first
     dose_response = DoseResponse.of(analysis, name or _default_exposure(fit), reference, options)
-    column = fit.data.frame[dose_response.exposure].to_numpy(float)
-    ends = np.quantile(column, _SPAN, weights=fit.data.frame_weights, method="inverted_cdf")
+    column, weights = fit.data.frame[dose_response.exposure].to_numpy(float), fit.data.frame_weights
+    ends = np.quantile(column, _SPAN, weights=weights, method="inverted_cdf")
     ends = ends if ends[0] < ends[1] else np.array([column.min(), column.max()])
     span = min(ends[0], dose_response.reference), max(ends[1], dose_response.reference)
     count = _PROFILE_POINTS if analysis.interval_method(options.method) == "profile" else _POINTS
     grid = np.union1d(np.linspace(*span, count), dose_response.reference)
     ratios = list(dose_response.ratios(grid.tolist()))
     require_size(len(ratios), _MOST_PANELS, "cuts")
-    across = min(len(ratios), 2 if len(ratios) == 4 else 3)
-    down = -(-len(ratios) // across)
+    down, across = panel_grid(len(ratios))
+    width, height, heights = max(6.5, 3.2 * across), 1.8 + 2.8 * down, [*[4] * down, 1]
     figure, panels = new_figure(
-        max(6.5, 3.2 * across),
-        1.8 + 2.8 * down,
-        down + 1,
-        across,
-        sharex=True,
-        squeeze=False,
-        height_ratios=[*[4] * down, 1],
+        width, height, down + 1, across, sharex=True, squeeze=False, height_ratios=heights
     )
     for cut, axes in enumerate(panels[:-1].flat):
         axes.set_visible(cut < len(ratios))
@@ -72,9 +63,7 @@ def curve_plot(
                 axes.set_title(plain_label(cut_heading(analysis, labels, cut), 36), size="medium")
     exposure = labels.variable(dose_response.exposure)
     for axes in panels[-1]:
-        axes.hist(
-            column, _edges(column, *span), weights=fit.data.frame_weights, color=GREY, alpha=0.6
-        )
+        axes.hist(column, _edges(column, *span), weights=weights, color=GREY, alpha=0.6)
         axes.set(yticks=[], xlabel=plain_label(exposure))
         axes.spines["left"].set_visible(False)
     measure = labels.measure_of(fit)
@@ -94,7 +83,7 @@ def _default_exposure(fit: Fit) -> str:
     return name
 
 
-def _draw_curve(axes: "Axes", grid: Floats, ratios: Intervals, reference: float) -> None:
+def _draw_curve(axes: Any, grid: Floats, ratios: Intervals, reference: float) -> None:
     ratios = ratios.transformed(lambda r: np.where((r > 0) & (r < np.inf), r, np.nan))
     axes.fill_between(grid, ratios.lower, ratios.upper, color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(grid, ratios.estimate, color=BLUE)
@@ -111,12 +100,7 @@ def _edges(column: Floats, low: float, high: float) -> list[float]:
     return np.arange(np.floor(low) - 0.5, high + width, width).tolist()
 
 
-def _subtitle(dose_response: DoseResponse) -> str:
-    parts = [f"Reference: {dose_response.reference:g}"]
-    for name, test in (
-        ("Any association", dose_response.association),
-        ("Non-linearity", dose_response.nonlinearity),
-    ):
-        if shown := p_value(test.pvalue):
-            parts.append(f"{name}: p {shown.replace('<', '< ') if '<' in shown else f'= {shown}'}")
-    return ". ".join(parts)
+def _subtitle(curve: DoseResponse) -> str:
+    tests = {"Any association": curve.association, "Non-linearity": curve.nonlinearity}
+    pvalues = [f"{k}: {p_clause(t.pvalue)}" for k, t in tests.items() if not np.isnan(t.pvalue)]
+    return ". ".join([f"Reference: {curve.reference:g}", *pvalues])

@@ -1,7 +1,7 @@
 """The kinds of plot, by name."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.arguments.choices import PlotKind
@@ -10,32 +10,21 @@ from lcpm_py.errors import InputError, require_choice
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.plots.boundary import boundary_plot
-from lcpm_py.presentation.plots.calibration import calibration_plot
-from lcpm_py.presentation.plots.canvas import drawing
+from lcpm_py.presentation.plots.canvas import Figure, drawing
 from lcpm_py.presentation.plots.curve import curve_plot
-from lcpm_py.presentation.plots.cuts import cuts_plot
-from lcpm_py.presentation.plots.likelihood import likelihood_plot
-from lcpm_py.presentation.plots.probabilities import probabilities_plot
-from lcpm_py.presentation.plots.profile import profile_plot
-from lcpm_py.presentation.plots.random_effects import random_effects_plot
-from lcpm_py.presentation.plots.sensitivity import deletions_plot, estimators_plot
+from lcpm_py.presentation.plots.likelihood import likelihood_plot, profile_plot
+from lcpm_py.presentation.plots.probabilities import (
+    calibration_plot,
+    probabilities_plot,
+    random_effects_plot,
+)
+from lcpm_py.presentation.plots.sensitivity import cuts_plot, deletions_plot, estimators_plot
 from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.regression import regression_table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _POOLED_KINDS = ("forest", "curve")
-_NAMED_KINDS = (
-    "curve",
-    "probabilities",
-    "estimators",
-    "profile",
-    "deletions",
-    "boundary",
-    "likelihood",
-)
+_KINDS_WITHOUT_NAME = ("forest", "cuts", "random_effects", "calibration")
 
 
 def plot(
@@ -46,11 +35,11 @@ def plot(
     options: IntervalOptions,
     labels: Labels,
     reference: float | None = None,
-) -> Cautioned["Figure"]:
+) -> Cautioned[Figure]:
     """The figure of one kind. Only the forest plot and the curve can show pooled fits."""
     require_choice("kind", kind, _POOLED_KINDS if analysis.imputations else get_args(PlotKind))
     if (
-        (name is not None and kind not in _NAMED_KINDS)
+        (name is not None and kind in _KINDS_WITHOUT_NAME)
         or (at and kind != "probabilities")
         or (reference is not None and kind != "curve")
     ):
@@ -62,10 +51,9 @@ def plot(
         )
     fit, (alpha, method, *_) = analysis.first, options
     shown = TableOptions(alpha, method, crude=False, pvalues=False, least_pvalue=LEAST_PVALUE)
+    columns = FitColumns("", analysis, labels, shown)
     plots: dict[str, Callable[[], Cautioned[Figure]]] = {
-        "forest": lambda: Cautioned(
-            regression_table([FitColumns("", analysis, labels, shown)]).plot()
-        ),
+        "forest": lambda: Cautioned(regression_table([columns]).plot()),
         "curve": lambda: curve_plot(analysis, name, reference, options, labels),
         "cuts": lambda: cuts_plot(fit, alpha, labels),
         "probabilities": lambda: probabilities_plot(fit, name, at or {}, alpha, labels),

@@ -1,23 +1,26 @@
-"""Contours of the log-likelihood over one slope and its cut, within the parameter space."""
-
-from typing import TYPE_CHECKING
+"""Plots of the likelihood around its maximum."""
 
 import numpy as np
 
+from lcpm_py.analysis.estimate_tables import coefficient_table
+from lcpm_py.analysis.fits import SingleFit
+from lcpm_py.diagnostics.deletions import coefficient_names
+from lcpm_py.inference.coefficients.intervals import profile_curve
 from lcpm_py.inference.coefficients.likelihood_plane import LikelihoodPlane
+from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, new_figure, plain_label
+from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, Figure, new_figure, plain_label
+from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _DROPS = (0.5, 1, 2, 4, 8)
 _MARGIN = 0.2
 _FURTHEST_EDGE = 6  # An edge that is more heights of the contours away would shrink them to a dot.
 
 
-def likelihood_plot(fit: Fit, name: str | None, labels: Labels) -> "Figure":
+def likelihood_plot(fit: Fit, name: str | None, labels: Labels) -> Figure:
+    """Contours of the log-likelihood over one slope and its cut, within the parameter space."""
     plane = LikelihoodPlane.of(fit, name)
     slopes, cuts, drops = plane.surface(_DROPS[-1])
     slope, cut = plane.estimates
@@ -50,10 +53,32 @@ def likelihood_plot(fit: Fit, name: str | None, labels: Labels) -> "Figure":
     axes.locator_params(nbins=6)
     caption = [f"The maximum is {'on the ' * (fit.status == 'boundary')}{fit.status}."]
     if plane.names[0] in fit.ranges.index:
-        caption.append(
-            "Slopes from {:.3g} to {:.3g} fit as well.".format(*fit.ranges.loc[plane.names[0]])
-        )
+        lowest, highest = fit.ranges.loc[plane.names[0]]
+        caption.append(f"Slopes from {lowest:.3g} to {highest:.3g} fit as well.")
     if len(fit.values) > 2:
         caption.append("\nAll other parameters stay at their estimates.")
     axes.set_title(" ".join(caption), fontsize="medium")
+    return figure
+
+
+def profile_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> Figure:
+    """The profile likelihood of one parameter, beside its Wald approximation."""
+    name = name or (coefficient_names(fit) or [fit.parameters.names[0]])[0]
+    curve = profile_curve(fit, name, alpha, 41)
+    values, deviances = curve["value"], curve["deviance"]
+    line = coefficient_table(SingleFit(fit), [name], IntervalOptions(alpha, "profile")).iloc[0]
+    threshold = critical_value(alpha, None) ** 2
+    figure, axes = new_figure(7, 4.4)
+    axes.plot(values, deviances, color=BLUE, linewidth=2, label="Profile likelihood")
+    if np.isfinite(line["se"]) and line["se"] > 0:
+        wald = ((values - line["estimate"]) / line["se"]) ** 2
+        axes.plot(values, wald, "--", color=ORANGE, label="Wald approximation")
+    axes.axhline(threshold, color=GREY, linestyle=":", label=f"{confidence(alpha)} threshold")
+    ends = [end for end in (line["lower"], line["upper"]) if np.isfinite(end)]
+    axes.vlines(ends, 0, threshold, color=GREY, linewidth=1)
+    words = plain_label(labels.parameters(fit).get(name, name))
+    axes.set(xlabel=f"Coefficient of {words}", ylabel="Twice the loss in log-likelihood")
+    axes.set_ylim(-0.05, 1.8 * threshold)
+    axes.set_title(f"Interval {line['lower']:.4g} to {line['upper']:.4g}", fontsize="medium")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

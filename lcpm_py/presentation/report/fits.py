@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -25,6 +24,7 @@ from lcpm_py.parallel.workers import MANY_ROWS
 from lcpm_py.presentation import checks, clusters, description, summary
 from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph
 from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_error
+from lcpm_py.presentation.plots.canvas import Figure
 from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.report.study import (
     Additions,
@@ -39,9 +39,6 @@ from lcpm_py.presentation.tables.methods import method_paragraphs, sample_senten
 from lcpm_py.presentation.tables.notes import named_paragraphs, paragraphs_of
 from lcpm_py.presentation.tables.participants import baseline_of_fits
 from lcpm_py.presentation.tables.regression import regression_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CAPTIONS = {
     "curve": "The ratio against the marked reference value, above the spread of the data.",
@@ -115,7 +112,7 @@ def _appendix(one: FitColumns) -> dict[str, list[Block]]:
             *(Paragraph(f"Advice: {last.advice(words)}") for last in analysis.findings[-1:]),
             *checks.beside_poisson(assumptions, fit, options.alpha),
             *checks.by_cut(assumptions, fit),
-            *checks.outcome(assumptions, fit, words),
+            *checks.without_finding(assumptions, fit, words),
         ]
     evidence += _checks(one)
     if _has_cuts(fit) and fit.conditional_on is None:
@@ -158,8 +155,9 @@ def _in_words(fit: Fit, labels: Labels) -> str:
     if ratio is None:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
     quantity = labels.measure(ratio.measure).removesuffix(" ratio")
-    layout, held = fit.maximum.model.layout, f"the others{clusters.also_held_fixed(fit)} held fixed"
-    if description.rests_on_last_split(fit) and layout.n_by_cut > 1:
+    intercept = "" if fit.conditional_on is None else " and the cluster's intercept"
+    held = f"the others{intercept} held fixed"
+    if description.rests_on_last_split(fit) and fit.maximum.model.layout.n_by_cut > 1:
         held = f"adjusted for the terms with common slopes only in {fit.data.response.last_split}"
     return (
         f"{words} Each ratio compares that event's {quantity} at two values of its covariate, "
@@ -228,7 +226,7 @@ def _method_by_term(fit: Fit) -> str:
 
 
 def _figure(one: FitColumns, kind: str, name: str | None = None) -> list[Block]:
-    def draw() -> tuple["Figure", str]:
+    def draw() -> tuple[Figure, str]:
         options = IntervalOptions(one.options.alpha, one.options.method)
         figure, cautions = plot(one.analysis, kind, name, None, options, one.labels)
         return figure, " ".join([_CAPTIONS[kind], *stated(cautions, one.analysis, one.labels)])

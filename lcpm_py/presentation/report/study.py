@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import LcpmError, MissingExtraError
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import Block, Facts, Heading, Paragraph, Picture, Tabular
-from lcpm_py.presentation.plots.canvas import drawing, image_of, pyplot
+from lcpm_py.presentation.plots.canvas import Figure, drawing, image_of, pyplot
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.references import references_in
 from lcpm_py.presentation.tables.baseline import Baseline
@@ -21,9 +20,6 @@ from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_sentenc
 from lcpm_py.presentation.tables.participants import NoVariablesError, Variables
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.versions import versions
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MARGINS = "Non-inferiority was judged by comparing a confidence limit with the margin."
 _DOUBTS = "Read the results with these points in mind."
@@ -86,11 +82,11 @@ def study_report(
             )
         subgroups += [Tabular(layout), *forest_picture(layout)]
         cautions[name] += table._cautions
-        of_subgroups[name] = table._own_methods
+        of_subgroups[name] = table._method_sentences
     with suppress(NoVariablesError):
         baseline = [parts[0].baseline().table()]
     restriction = [] if more.restriction is None else [more.restriction]
-    opening = [*restriction, *(text for table in baseline for text in table._own_methods)]
+    opening = [*restriction, *(text for table in baseline for text in table._method_sentences)]
     margins = _MARGINS if more.verdicts else ""
     closing = [paragraph_of(of_subgroups), margins, *more.further_methods, SOFTWARE]
     methods = [
@@ -144,7 +140,7 @@ def tabular(table: Table) -> Tabular:
     return Tabular(replace(layout, notes=[n for n in layout.notes if n not in layout.cautions]))
 
 
-def picture(name: str, draw: Callable[[], tuple["Figure", str]], dpi: int = 200) -> list[Block]:
+def picture(name: str, draw: Callable[[], tuple[Figure, str]], dpi: int = 200) -> list[Block]:
     """The figure and caption that `draw` makes, or a sentence on why there is none."""
     try:
         with drawing(standalone=True):

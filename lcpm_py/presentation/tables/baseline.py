@@ -10,26 +10,16 @@ import pandas as pd
 
 from lcpm_py.analysis.baseline import Characteristic, People
 from lcpm_py.arrays import Floats
-from lcpm_py.design.model_data import ModelData
 from lcpm_py.messages import counted, series
-from lcpm_py.presentation.tables.formats import count, decimal, fixed, percent
+from lcpm_py.presentation.tables.formats import NOT_GIVEN, count, decimal, fixed, percent
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
+from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, arm_columns
 from lcpm_py.presentation.tables.notes import SOFTWARE
 from lcpm_py.presentation.tables.table import Table
 
 _SHOWN = {"mean": "mean (SD)", "median": "median (IQR)", "levels": "n (%)"}
 _TERMS = {"mean": "SD, standard deviation", "median": "IQR, the first and third quartiles"}
-_NONE = "n/a"
 _DIFFERENCES = "before", "after"  # weighting
-
-
-def nouns_of_clustered(data: ModelData, labels: Labels) -> tuple[str, str]:
-    """Plural nouns for clustered rows and their clusters, such as "visits" and "patients"."""
-    columns = data.sampling.unit_columns if data.sampling else data.groups and data.groups.columns
-    named = f" ({series([labels.variable(name) for name in columns])})" if columns else ""
-    rows = labels.units[0] if labels.units else "observations"
-    return rows, labels.units[1] if labels.units[1:] else f"clusters{named}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,56 +33,41 @@ class Baseline:
     notes: Sequence[str]
     reference_last: bool  # of two arms, as in a table of effects
     digits: Mapping[str | None, int]  # by variable, and under None for any other measurement
-    units: tuple[str, str] | None  # for clustered rows, as `nouns_of_clustered` gives them
+    units: tuple[str, str] | None  # for clustered rows, as `Labels.rows_and_clusters` gives them
 
     def table(self, title: str | None = None) -> Table:
-        arms, rows = self.imputed[0].arms, list(self._clusters())
+        rows = list(self._clusters())
         rows += [row for one in self.characteristics for row in self._rows(one)]
-        lines, cells = (
-            [line for line, _ in rows],
-            list(zip(*(row_cells for _, row_cells in rows), strict=True)),
-        )
-        sizes = np.mean([people.sizes for people in self.imputed], axis=0)
-        columns = [Column(f"All (n = {count(sizes[-1])})", cells[-3], "counts", may_break=True)]
-        subject = "Baseline characteristics"
-        if arms is not None:
-            exposure = self.labels.variable(arms.exposure)
-            subject += f", by {exposure}"
-            columns[:0] = [
-                Column(
-                    f"{self._arm(k)} (n = {count(sizes[k])})",
-                    cells[k],
-                    "counts",
-                    exposure,
-                    may_break=True,
-                )
-                for k in ((1, 0) if self.reference_last and len(arms) == 2 else range(len(arms)))
-            ]
-        if self._compared:
-            span = f"{'Largest s' if len(sizes) > 3 else 'S'}tandardised difference"
-            if self.imputed[0].balancing is None:
-                columns.append(Column(span, cells[-2], "absolute"))
-            else:
-                columns.append(
-                    Column("Before weighting", cells[-2], "absolute", span, may_break=True)
-                )
-                columns.append(Column("After weighting", cells[-1], "absolute", span))
+        if title is None:
+            arms = self.imputed[0].arms
+            by = "" if arms is None else f", by {self.labels.variable(arms.exposure)}"
+            title = f"Baseline characteristics{by}"
         kinds = {one.kind for one in self.characteristics}
         glossary = "; ".join(words for kind, words in _TERMS.items() if kind in kinds)
-        notes = " ".join(filter(None, [glossary and f"{glossary}.", *self.notes, *self._notes()]))
-        layout = TableLayout(
-            subject if title is None else title,
-            "Characteristic",
-            lines,
-            columns,
-            [notes] if notes else [],
-            "",
-            None,
-        )
+        note = " ".join(filter(None, [glossary and f"{glossary}.", *self.notes, *self._notes()]))
+        lines, columns = [line for line, _ in rows], self._columns([cells for _, cells in rows])
+        layout = TableLayout(title, "Characteristic", lines, columns, [note] if note else [])
         described = series([words for kind, words in _SHOWN.items() if kind in kinds])
         compared = ", and compared by standardised differences" if self._compared else ""
         methods = f"Baseline characteristics are described by {described}{compared}."
         return Table(layout, pd.DataFrame(self._records()), f"{methods} {SOFTWARE}", [methods])
+
+    def _columns(self, rows: Sequence[Sequence[str]]) -> list[Column]:
+        *by_arm, everyone, before, after = zip(*rows, strict=True)
+        sizes = np.mean([people.sizes for people in self.imputed], axis=0)
+        columns = []
+        if (arms := self.imputed[0].arms) is not None:
+            headings = [f"{self._arm(k)} (n = {count(n)})" for k, n in enumerate(sizes[:-1])]
+            exposure = self.labels.variable(arms.exposure)
+            columns = arm_columns(exposure, headings, by_arm, self.reference_last)
+        columns.append(Column(f"All (n = {count(sizes[-1])})", everyone, "counts", may_break=True))
+        span = "Largest standardised difference" if len(sizes) > 3 else "Standardised difference"
+        if self._compared and self.imputed[0].balancing is None:
+            columns.append(Column(span, before, "absolute"))
+        elif self._compared:
+            columns.append(Column("Before weighting", before, "absolute", span, may_break=True))
+            columns.append(Column("After weighting", after, "absolute", span))
+        return columns
 
     @property
     def _compared(self) -> bool:
@@ -181,7 +156,7 @@ class Baseline:
 
 def _cell(kind: str, statistics: dict[str, float], digits: int | None) -> str:
     if not statistics["n"]:
-        return _NONE
+        return NOT_GIVEN
     if kind == "levels":
         share = statistics["percent"]
         shown = percent(share / 100) if digits is None else f"{fixed(share, digits)}%"
@@ -198,7 +173,7 @@ def _cell(kind: str, statistics: dict[str, float], digits: int | None) -> str:
     mean = 0.0 if abs(mean) < 1e-9 * sd else mean
     of_sd = max(min(_decimals(mean or sd), _decimals(sd)), _decimals(sd, 1))
     of_mean, of_sd = (max(_decimals(mean), of_sd), of_sd) if digits is None else (digits, digits)
-    return f"{fixed(mean, of_mean)} ({fixed(sd, of_sd) if np.isfinite(sd) else _NONE})"
+    return f"{fixed(mean, of_mean)} ({fixed(sd, of_sd) if np.isfinite(sd) else NOT_GIVEN})"
 
 
 def _decimals(value: float, significant: int = 3) -> int:

@@ -22,9 +22,9 @@ from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import clusters
-from lcpm_py.presentation.document import confidence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.formats import (
+    confidence,
     count,
     decimal,
     events_of,
@@ -237,7 +237,12 @@ class FitColumns:
         if data.linear.roles.scale:
             alone += ", without the scale model"
         sentences = [f"Crude estimates are from {alone}, on the same rows{intervals}."]
-        return [*sentences, *filter(None, [clusters.crude_sentence(self.analysis.first)])]
+        if self.analysis.first.conditional_on is not None:
+            sentences.append(
+                "They keep the random intercept, so they too hold within a cluster, and differ "
+                "from the ratios of the overall counts."
+            )
+        return sentences
 
     def records(self) -> Iterator[dict[str, Any]]:
         response = self.analysis.first.data.response

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from lcpm_py.presentation.plots.canvas import (
     COLOURS,
     GREY,
     MARKERS,
+    Figure,
     blank_figure,
     drawing,
     plain_label,
@@ -21,9 +22,6 @@ from lcpm_py.presentation.plots.canvas import (
 )
 from lcpm_py.presentation.tables.formats import NOT_ESTIMABLE
 from lcpm_py.presentation.tables.layout import Column, TableLayout
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_ESTIMATES, _LONGEST_LABEL = 120, 72
 _SIZE, _LINE, _GAP, _PLOT = 9, 0.23, 0.22, 2.8  # the type in points; the rest in inches
@@ -37,13 +35,10 @@ class _Row(NamedTuple):
     is_variable: bool = False
 
 
-def forest(layout: TableLayout) -> "Figure":
-    with drawing():
-        return _forest(layout.only([line.plotted for line in layout.lines]))
-
-
-def _forest(layout: TableLayout) -> "Figure":
+@drawing()
+def forest(layout: TableLayout) -> Figure:
     """The forest plot. Several estimates on one line of the table go one below the other."""
+    layout = layout.only([line.plotted for line in layout.lines])
     if not any(column.role == "estimate" for column in layout.columns):
         raise NotAvailableError(
             'This table has no ratios. For balance, use effect.plot("balance").'
@@ -111,9 +106,8 @@ def _series(layout: TableLayout) -> list[list[Column]]:
     count_columns = [[column for column in counts if column.span == e.span] for e in estimates]
     if len(set(map(len, count_columns))) > 1 or not count_columns[0]:
         totals = {tuple(column.totals) for column in counts}
-        count_columns = [
-            [Column("N", n, "counts") for n in totals if n and len(totals) == 1]
-        ] * len(count_columns)
+        shared = [Column("N", n, "counts") for n in totals if n and len(totals) == 1]
+        count_columns = [shared] * len(estimates)
     return [[*before, estimate] for before, estimate in zip(count_columns, estimates, strict=True)]
 
 
@@ -126,10 +120,8 @@ def _rows(layout: TableLayout, series: list[list[Column]], tests: list[Column]) 
     blank = [""] * len(series[0])
     for k, line in enumerate(layout.lines):
         indent, is_variable = "" if line.level is None else "   ", line.level is None
-        label, tested = (
-            indent + plain_label(line.text, _LONGEST_LABEL),
-            [column.cells[k] for column in tests],
-        )
+        label = indent + plain_label(line.text, _LONGEST_LABEL)
+        tested = [column.cells[k] for column in tests]
         present = [(s, group) for s, group in enumerate(series) if group[-1].cells[k]]
         alike = {tuple(column.cells[k] for column in group) for _, group in present}
         one_line = len(series) == 1 or (len(alike) == 1 and len(present) == len(series))
@@ -148,11 +140,10 @@ def _draw(axes: Any, y: int, row: _Row, limits: Floats, is_reference: bool) -> N
     assert row.interval is not None
     (estimate, lower, upper), colour = row.interval.with_limits, COLOURS[row.series % len(COLOURS)]
     axes.plot(np.clip([lower, upper], *limits), [y, y], color=colour, linewidth=1.6)
-    for is_open, limit, arrow in zip(
-        (lower < limits[0], upper > limits[1]), limits, "<>", strict=True
-    ):
-        if is_open:
-            axes.plot(limit, y, arrow, color=colour, clip_on=False)
+    if lower < limits[0]:
+        axes.plot(limits[0], y, "<", color=colour, clip_on=False)
+    if upper > limits[1]:
+        axes.plot(limits[1], y, ">", color=colour, clip_on=False)
     if limits[0] < estimate < limits[1]:
         face = "white" if is_reference else colour
         marker = MARKERS[row.series % len(MARKERS)]
@@ -160,7 +151,7 @@ def _draw(axes: Any, y: int, row: _Row, limits: Floats, is_reference: bool) -> N
 
 
 def _limits(values: Floats, is_ratio: bool) -> Floats:
-    """The limits of the axis, with room for arrows where an interval is open."""
+    """The limits of the axis, with a margin for arrows where an interval is open."""
     with np.errstate(divide="ignore"):
         drawn = np.log(values) if is_ratio else values
     finite = np.append(drawn[np.isfinite(drawn)], 0.0)

@@ -6,21 +6,28 @@ from lcpm_py.analysis.counts import Counts
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import rounded
 
-NOT_ESTIMABLE = "not estimable"
+NOT_ESTIMABLE, NOT_GIVEN = "not estimable", "n/a"
+_ZERO = 1e-9  # A risk difference smaller than this is rounding error.
 _MOST_DIGITS = 8
 
 
 def with_interval(interval: Intervals, digits: int = 2) -> str:
     """An estimate as "0.96 (0.80 to 1.16)", with more digits if its interval needs them."""
     estimate, lower, upper = interval.with_limits
-    while upper - lower > 1e-8 and digits < _MOST_DIGITS and _hidden(lower, upper, digits):
-        digits += 1
+    if upper - lower > 1e-8:
+        while digits < _MOST_DIGITS and rounded(lower, digits) == rounded(upper, digits):
+            digits += 1
     point, low, high = (decimal(value, digits) for value in (estimate, lower, upper))
     if np.isnan(estimate) and not (np.isfinite(upper) or (np.isfinite(lower) and lower)):
         return NOT_ESTIMABLE
     if np.isnan(lower) or np.isnan(upper):
         return f"{point} (no interval)"
     return f"{point} ({low} to {high})"
+
+
+def in_percent(interval: Intervals, digits: int = 2) -> str:
+    """A risk or a difference of risks in percent. It has one decimal fewer than a ratio would."""
+    return with_interval(interval.times(100), max(digits - 1, 1))
 
 
 def decimal(value: float, digits: int) -> str:
@@ -42,7 +49,7 @@ def fixed(value: float, digits: int) -> str:
 
 
 def p_value(value: float) -> str:
-    """Two decimals, or three where it is small or would round to 0.05."""
+    """A p-value with two decimals, or three where it is small or would round to 0.05."""
     if np.isnan(value):
         return ""
     if value < 0.001 or value > 0.99:
@@ -63,7 +70,7 @@ def events_of(counts: Counts, cut: int) -> str:
 
 
 def percent(share: float) -> str:
-    """With one decimal, or with two significant digits of what lies within 0.1% of none or all."""
+    """A percentage with one decimal, or with more if it is within 0.1 of 0% or of 100%."""
     gap = 100 * min(share, 1 - share)
     decimals = 1 - int(np.floor(np.log10(gap))) if 1e-10 < gap < 0.0995 else 1
     return f"{fixed(100 * share, decimals)}%"
@@ -73,5 +80,30 @@ def count(value: float) -> str:
     return fixed(value, 0)
 
 
-def _hidden(lower: float, upper: float, digits: int) -> bool:
-    return rounded(lower, digits) == rounded(upper, digits)
+def confidence(alpha: float) -> str:
+    """The confidence level, as "95%"."""
+    return f"{100 * (1 - alpha):g}%"
+
+
+def needed_to_treat(difference: Intervals, benefit: str | None) -> str:
+    """The number needed to treat, which is one over the size of a risk difference, with limits.
+
+    An interval that holds zero would pass through infinity (Altman 1998), which few can read, so
+    there is then no number. `benefit` says whether "fewer" or "more" events are better.
+    """
+
+    def people(value: float) -> str:
+        return fixed(value, 1) if rounded(value, 1) < 10 else f"{rounded(value):,.0f}"
+
+    has_direction = difference.lower > _ZERO or difference.upper < -_ZERO
+    if not (has_direction and np.isfinite(difference.with_limits).all()):
+        return NOT_GIVEN
+    estimate, *limits = 1 / np.abs(difference.with_limits)
+    near, far = sorted(limits)
+    name = ""
+    if benefit is not None:
+        name = "NNTB " if (difference.estimate > 0) == (benefit == "more") else "NNTH "
+    # The far limit of a difference that only just excludes zero has no meaningful digits.
+    largest = max(1000, 10 * estimate)
+    last = f">{people(10 ** np.floor(np.log10(largest)))}" if far > largest else people(far)
+    return f"{name}{people(estimate)} ({people(near)} to {last})"

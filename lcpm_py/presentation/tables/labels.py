@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
@@ -14,7 +14,8 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.formula.expressions import Factor, declared_variable
-from lcpm_py.formula.terms import term_name
+from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.values import label
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
@@ -31,14 +32,8 @@ _FOR_PREVALENCE = {
     "odds ratio": "prevalence odds ratio",
 }
 _TRANSFORMS = {
-    "C": "{}",
-    "factor": "{}",
-    "relevel": "{}",
-    "center": "{}",
-    "pd.cut": "{}",
-    "pd.qcut": "{}",
-    "scale": "{}, per SD",
-    "standardize": "{}, per SD",
+    **dict.fromkeys(("C", "factor", "relevel", "center", "pd.cut", "pd.qcut"), "{}"),
+    **dict.fromkeys(("scale", "standardize"), "{}, per SD"),
     "poly": "{} as a polynomial",
     **dict.fromkeys(_SPLINES, "{} as a spline"),
 }
@@ -109,10 +104,20 @@ class Labels:
         """A number of clusters, as "111 patients", or "12 clusters defined by site"."""
         if len(self.units) > 1:
             return f"{count:,} {self.units[1]}"
-        named = (
-            f" defined by {series([self.variable(name) for name in columns])}" if columns else ""
-        )
+        named = f" defined by {self.variables(columns)}" if columns else ""
         return counted(count, "cluster") + named
+
+    def rows_and_clusters(self, data: ModelData) -> tuple[str, str]:
+        """Plural nouns for clustered rows and their clusters, such as "visits" and "patients"."""
+        sampling, groups = data.sampling, data.groups
+        columns = sampling.unit_columns if sampling else groups and groups.columns
+        named = f" ({self.variables(columns)})" if columns else ""
+        rows = self.units[0] if self.units else "observations"
+        return rows, self.units[1] if self.units[1:] else f"clusters{named}"
+
+    def variables(self, names: Iterable[str]) -> str:
+        """Several variables, as "age, sex and smoking"."""
+        return series([self.variable(name) for name in names])
 
     def variable(self, name: str) -> str:
         return self.names.get(name, name)
@@ -131,6 +136,13 @@ class Labels:
         if is_curve:
             return self.names.get(factors[0].expr) or self.variable(name)
         return self.names.get(name) or TIMES.join(map(self.factor, factors)) or name
+
+    def term_list(self, terms: Iterable[Term]) -> list[str]:
+        return [self.term(term_name(term), term.factors) for term in terms]
+
+    def terms_in(self, columns: TermColumns) -> list[str]:
+        """The words for each term that has a column."""
+        return self.term_list(t for t in columns.formula_terms if term_name(t) in columns.terms)
 
     def factor(self, factor: Factor) -> str:
         if factor.is_lookup or factor.expr in self.names:

@@ -34,14 +34,6 @@ def wrapped(text: str, width: float, width_of: Callable[[str], float] = len) -> 
     return lines or [""]
 
 
-class Span(NamedTuple):
-    """A heading over several columns. They are counted from 1, after that of the lines."""
-
-    heading: str
-    first: int
-    last: int
-
-
 class Line(NamedTuple):
     variable: str
     level: str | None = None  # None on the variable's own line
@@ -79,15 +71,23 @@ class Column:
         return max([_BOLD * heading, *map(ems, self.cells)])
 
 
+def arm_columns(
+    exposure: str, headings: Sequence[str], cells: Sequence[Sequence[str]], reference_last: bool
+) -> list[Column]:
+    """A column of counts for each arm. `reference_last` swaps two arms, as a trial prints them."""
+    order = (1, 0) if reference_last and len(headings) == 2 else range(len(headings))
+    return [Column(headings[k], cells[k], "counts", exposure, may_break=True) for k in order]
+
+
 @dataclass(frozen=True, eq=False)
 class TableLayout:
     title: str
     stub: str  # the heading over the lines
     lines: Sequence[Line]
     columns: Sequence[Column]
-    notes: Sequence[str]
-    axis: str  # what the estimates are, for a plot
-    is_ratio: bool | None  # None if only some are
+    notes: Sequence[str] = ()
+    axis: str = ""  # what the estimates are, for a plot
+    is_ratio: bool | None = True  # whether the estimates are ratios; None if only some are
 
     @property
     def cautions(self) -> list[str]:
@@ -103,17 +103,17 @@ class TableLayout:
 
     @property
     def stub_ems(self) -> float:
-        """The width that keeps each label on one line, with room to indent it."""
+        """The width that keeps each label on one line, even if it is indented."""
         return 1 + max([ems(self.stub), *(ems(line.text) for line in self.lines)])
 
     @property
-    def spans(self) -> list[Span]:
-        """The upper headings; none if all are blank."""
+    def spans(self) -> list[tuple[str, int, int]]:
+        """Each upper heading with its first and last column, counted from 1; none if all blank."""
         spans = []
         for heading, places in groupby(range(len(self.columns)), lambda k: self.columns[k].span):
             positions = list(places)
-            spans.append(Span(heading, positions[0] + 1, positions[-1] + 1))
-        return spans if any(span.heading for span in spans) else []
+            spans.append((heading, positions[0] + 1, positions[-1] + 1))
+        return spans if any(column.span for column in self.columns) else []
 
     @property
     def headings(self) -> list[str]:
@@ -131,7 +131,7 @@ class TableLayout:
     def panels(
         self, width: float, width_of: Callable[[Self], float] = lambda panel: panel.width
     ) -> list[Self]:
-        """Parts that each repeat the lines, and are at most so wide where breaks allow."""
+        """The table in parts that each repeat the labels, and fit `width` where breaks allow."""
         blocks: list[list[Column]] = []
         for column in self.columns:
             if column.may_break or not blocks:

@@ -1,6 +1,6 @@
 """How a fit was made, in words for a footnote and for a paper's methods."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Sequence
 
 from lcpm_py.analysis.comparison import ArmComparison
 from lcpm_py.analysis.fits import Analysis
@@ -11,13 +11,20 @@ from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import series
-from lcpm_py.presentation import clusters, description
-from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation import clusters
+from lcpm_py.presentation.description import (
+    has_clusters,
+    left_out,
+    model_and_estimator,
+    pooled_df_authors,
+    variance_sentence,
+)
+from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.notes import SOFTWARE
-from lcpm_py.presentation.variance_text import has_clusters, has_finite_df, variance_sentence
 
 INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "face": "active-face Wald"}
+BETWEEN_WITHIN = "between-within degrees of freedom by Satterthwaite's rule"
 
 
 def methods_paragraph(
@@ -40,15 +47,12 @@ def method_paragraphs(
 
     `method` is the kind of interval, already resolved, and `more` tells of further analyses.
     """
-    fit, scale = analysis.first, labels.scale(analysis.first)
-    covariates = _covariates(fit, labels)
+    fit, covariates = analysis.first, _covariates(analysis.first, labels)
     model = [
-        f"We estimated {labels.measure_of(fit)}s for "
-        f"{labels.event(fit)}{f' ({scale})' if scale else ''} "
-        f"with {description.model_and_estimator(fit, cite=True)}.",
+        f"We estimated {labels.measure_of(fit)}s for {_event_and_levels(fit, labels)} with "
+        f"{model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
-        clusters.model_sentence(fit, labels),
-        clusters.conditional_sentence(fit, labels),
+        *cluster_sentences(fit, labels),
         *form_sentences(fit, labels),
     ]
     inference = [
@@ -57,7 +61,7 @@ def method_paragraphs(
         _pooling(analysis, cite=True),
         f"We report {confidence(alpha)} {INTERVALS[method]} confidence intervals and two-sided "
         f"{_tests(analysis, method)}.",
-        clusters.t_sentence(fit, method),
+        _t_sentence(fit, method),
         *more,
         sample_sentence([one.data for one in analysis.fits], labels),
         clusters.variation_sentence(analysis, alpha),
@@ -67,17 +71,15 @@ def method_paragraphs(
 
 def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
     """Sentences on the event, estimator, intervals, adjustment set and rows."""
-    fit, scale = analysis.first, labels.scale(analysis.first)
-    covariates = _covariates(fit, labels)
+    fit, covariates = analysis.first, _covariates(analysis.first, labels)
     sentences = [
-        f"Event: {labels.event(fit)}{f' ({scale})' if scale else ''}.",
+        f"Event: {_event_and_levels(fit, labels)}.",
         (ratio := ratio_of(fit)) and labels.direction(fit, ratio.measure),
-        f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
-        clusters.model_sentence(fit, labels),
-        clusters.conditional_sentence(fit, labels),
+        f"Estimates are from {model_and_estimator(fit, cite=False)}.",
+        *cluster_sentences(fit, labels),
         *form_sentences(fit, labels),
         f"Shown are {INTERVALS[method]} intervals and {_tests(analysis, method)}.",
-        clusters.t_sentence(fit, method),
+        _t_sentence(fit, method),
         variance_sentence(fit.data, fit.cov_spec, labels),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",
@@ -102,18 +104,19 @@ def sample_sentence(imputed: Sequence[ModelData], labels: Labels) -> str:
         text += " in the first imputation"
     if data.added_to_empty:
         text += f", with {data.added_to_empty:g} added to each empty cell"
-    if reasons := description.left_out(counts, "" if people == counts.used else "row"):
+    if reasons := left_out(counts, "" if people == counts.used else "row"):
         text += f"; {reasons}"
     return f"{text}."
 
 
-def _n_clusters(data: ModelData) -> int | None:
-    sampling = data.sampling
-    return sampling.occupied[0] if sampling and has_clusters(data) else clusters.count(data)
+def _n_clusters(data: ModelData) -> int:
+    if data.sampling and has_clusters(data):
+        return data.sampling.occupied[0]
+    return 0 if data.groups is None else len(data.groups)
 
 
 def _estimating_equations(analysis: Analysis) -> str | None:
-    """The name by which readers know a fit with a sandwich over clusters."""
+    """A sentence that a fit with a sandwich over clusters is GEE, as readers know it."""
     data = analysis.first.data
     # A maximum on the boundary does not solve the estimating equations.
     solved = not any(fit.boundary.on_boundary for fit in analysis.fits)
@@ -131,10 +134,46 @@ def stated(cautions: Sequence[Caution], analysis: Analysis, labels: Labels) -> l
     return [caution.stated(vocabulary) for caution in cautions]
 
 
-def form_sentences(fit: Fit, labels: Labels) -> list[str]:
-    """What the name of a model and its covariates leave unsaid."""
-    sentences = _offset(fit, labels), _scale_model(fit, labels), _per_cut(fit, labels)
-    return [sentence for sentence in sentences if sentence]
+def cluster_sentences(fit: Fit, labels: Labels, marginal: bool = False) -> Iterator[str]:
+    """Sentences on any random intercept. `marginal` says that predictions are what is reported."""
+    if (groups := fit.data.groups) is None:
+        return
+    yield (
+        "There was a normally distributed random intercept for each of "
+        f"{labels.clusters(len(groups), groups.columns)}, integrated out by adaptive quadrature."
+    )
+    if marginal:
+        yield "Predictions are averaged over its distribution, so they are marginal."
+    else:
+        yield (
+            f"The {labels.measure_of(fit)}s are conditional on the random intercept: they hold "
+            "within a cluster, and are not averaged over the population."
+        )
+
+
+def form_sentences(fit: Fit, labels: Labels) -> Iterator[str]:
+    """Sentences on a model's offset, its scale model and its per-cut slopes."""
+    encoding, response, measure = fit.data.encoding, fit.data.response, labels.measure_of(fit)
+    common, per_cut, scale = encoding.roles
+    if encoding.offsets:
+        names = labels.variables(name for name in encoding.offsets if name != "(offset)")
+        named = f", {names}," if names else ""
+        yield f"The model had an offset{named} whose coefficient was not estimated."
+    if scale:
+        terms = encoding.model_terms.scale.formula_terms
+        names = series(labels.term_list(term for term in terms if term.factors))
+        yield f"A scale model let the logarithm of the latent outcome's spread depend on {names}."
+    if response.outcome is not Outcome.ORDINAL or len(response.levels) == 2:
+        return
+    if common and per_cut:
+        location = encoding.model_terms.location
+        free = {location.terms[k] for k in per_cut}
+        names = series(labels.term_list(t for t in location.formula_terms if term_name(t) in free))
+        yield f"Only for {names} do the {measure}s differ between the levels."
+    elif common:
+        yield f"Each {measure} is assumed to be the same at every level."
+    elif per_cut:
+        yield f"Each level has its own {measure}s."
 
 
 def counts_note(analysis: Analysis | ArmComparison) -> list[str]:
@@ -148,48 +187,30 @@ def _covariates(fit: Fit, labels: Labels) -> list[str]:
     encoding = fit.data.encoding
     if not encoding.is_linear:
         return [labels.variable(name) for name in encoding.variables]
-    return _terms(fit, labels, encoding.model_terms.location.terms)
+    return labels.terms_in(encoding.model_terms.location)
 
 
-def _offset(fit: Fit, labels: Labels) -> str | None:
-    if not (offsets := fit.data.encoding.offsets):
+def _event_and_levels(fit: Fit, labels: Labels) -> str:
+    levels = labels.scale(fit)
+    return f"{labels.event(fit)} ({levels})" if levels else labels.event(fit)
+
+
+def _t_sentence(fit: Fit, method: str) -> str | None:
+    """Which Wald intervals of a random-intercept model are not normal ones, if any are not."""
+    intercept = fit.random_intercept
+    if intercept is None or method != "wald" or intercept.model.n_cluster_level_columns < 2:
         return None
-    names = series([labels.variable(name) for name in offsets if name != "(offset)"])
-    return f"The model had an offset{names and f', {names},'} whose coefficient was not estimated."
-
-
-def _scale_model(fit: Fit, labels: Labels) -> str | None:
-    if not fit.data.encoding.roles.scale:
-        return None
-    terms = [term for term in fit.data.linear.model_terms.scale.formula_terms if term.factors]
-    names = series([labels.term(term_name(term), term.factors) for term in terms])
-    return f"A scale model let the logarithm of the latent outcome's spread depend on {names}."
-
-
-def _terms(fit: Fit, labels: Labels, names: Collection[str]) -> list[str]:
-    terms = fit.data.linear.model_terms.location.formula_terms
-    return [labels.term(term_name(t), t.factors) for t in terms if term_name(t) in names]
-
-
-def _per_cut(fit: Fit, labels: Labels) -> str | None:
-    ordinal = fit.data.response.outcome is Outcome.ORDINAL and len(fit.data.response.levels) > 2
-    common, per_cut, _ = fit.data.encoding.roles
-    if not (ordinal and (per_cut or common)):
-        return None
-    if not per_cut:
-        return f"Each {labels.measure_of(fit)} is assumed to be the same at every level."
-    if not common:
-        return f"Each level has its own {labels.measure_of(fit)}s."
-    terms = fit.data.encoding.model_terms.location.terms
-    free = series(_terms(fit, labels, {terms[k] for k in per_cut}))
-    return f"Only for {free} do the {labels.measure_of(fit)}s differ between the levels."
+    return (
+        "Terms that are constant within a cluster were referred to the t distribution, with "
+        f"{BETWEEN_WITHIN}."
+    )
 
 
 def _pooling(analysis: Analysis, cite: bool) -> str | None:
     if not analysis.imputations:
         return None
-    adjusted = has_finite_df(analysis.first.cov_spec) or analysis.first.df_differ
-    source = "Barnard and Rubin (1999)" if adjusted else "Rubin (1987)"
+    authors = pooled_df_authors(analysis.first.cov_spec, analysis.first.df_differ)
+    source = f"{authors} ({1987 if authors == 'Rubin' else 1999})"
     return (
         f"Estimates from {len(analysis.fits)} imputed data sets were pooled by Rubin's rules"
         f"{f', with the degrees of freedom of {source}' if cite else ''}."

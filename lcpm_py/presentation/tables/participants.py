@@ -16,7 +16,7 @@ from lcpm_py.frames.table import InputTable, distinct
 from lcpm_py.inference.prediction.variables import is_discrete, require_variable
 from lcpm_py.messages import counted, listing, series, spell
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.baseline import Baseline, nouns_of_clustered
+from lcpm_py.presentation.tables.baseline import Baseline
 from lcpm_py.presentation.tables.fit_columns import column_names
 from lcpm_py.presentation.tables.labels import Labels
 
@@ -176,7 +176,7 @@ def _baseline(
             f"{spell('digits')} names {listing(unknown)}, which the baseline table does not "
             f"describe. Use one of {listing(shown, 30)}."
         )
-    units = None if imputed[0].cluster is None else nouns_of_clustered(models[0], labels)
+    units = None if imputed[0].cluster is None else labels.rows_and_clusters(models[0])
     return Baseline(
         imputed, characteristics, labels, differences, notes, bool(models), variables.digits, units
     )

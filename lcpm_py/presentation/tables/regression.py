@@ -10,13 +10,13 @@ from lcpm_py.analysis.terms.by_term import TermKind
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.messages import listing, series, show, spell, suggestion
 from lcpm_py.presentation import clusters
-from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.description import variance_sentence
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import FitColumns, Key, abbreviation
+from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.notes import footnote
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.presentation.variance_text import variance_sentence
 
 
 def regression_table(blocks: Sequence[FitColumns], title: str | None = None) -> Table:

@@ -13,15 +13,14 @@ from lcpm_py.cautions import Caution, variable
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import series
-from lcpm_py.presentation.document import confidence
+from lcpm_py.presentation.description import has_clusters
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import TableOptions, abbreviation, cut_heading
-from lcpm_py.presentation.tables.formats import count, events_of, p_value, with_interval
+from lcpm_py.presentation.tables.formats import confidence, count, events_of, p_value, with_interval
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import CAUTION, Column, Line, TableLayout
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.table import Table
-from lcpm_py.presentation.variance_text import has_clusters
 
 
 def table_of_subgroups(

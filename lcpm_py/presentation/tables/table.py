@@ -52,7 +52,7 @@ class Table:
     estimates: pd.DataFrame
     methods: str
     # A report adds these sentences to those about its outcomes.
-    _own_methods: Sequence[str] = ()
+    _method_sentences: Sequence[str] = ()
     _cautions: Sequence[str] = ()
     _brief: "Table | None" = None  # A report shows this in its place.
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import lcpm_py as lp
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.presentation.effects.nnt import needed_to_treat
+from lcpm_py.presentation.tables.formats import needed_to_treat
 from tests import support
 
 NHEFS, STREPTOMYCIN = lp.datasets.nhefs(), lp.datasets.streptomycin()
