@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
@@ -107,3 +107,13 @@ class Table:
         matplotlib.figure.Figure
         """
         return forest(self._layout)
+
+
+def table_block(table: Table) -> Tabular:
+    """The table as a block of a summary."""
+    return Tabular(table._layout)
+
+
+def with_notes(table: Table, notes: Sequence[str]) -> Table:
+    """The table with further paragraphs in its footnote."""
+    return replace(table, _layout=replace(table._layout, notes=[*table.notes, *notes]))
