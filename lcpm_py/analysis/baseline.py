@@ -18,16 +18,15 @@ from lcpm_py.effects.arms import Arms, Enrolment, ObservedArms, clusters_by_arm
 from lcpm_py.errors import InputError
 from lcpm_py.formula.knots import Frequencies
 from lcpm_py.frames import values
-from lcpm_py.frames.source_table import SourceTable
-from lcpm_py.frames.spellings import without_blanks
-from lcpm_py.frames.table import InputTable
+from lcpm_py.frames.levels import without_blanks
+from lcpm_py.frames.table import InputTable, SourceTable
 from lcpm_py.messages import show
 
 MOST_ARMS, _MOST_LEVELS = 12, 60  # More do not fit across a page, or down it.
 _FEW = 10  # So few different values are never taken for an identifier.
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|seqn|rownames)($|[\W_]))|ID$|[a-z]Id$")
-_STATISTICS = ["n", "missing", "count", "percent", "mean", "sd", "q1", "median", "q3"]
-_STATISTICS += ["before", "after"]
+_QUARTILES = "q1", "median", "q3"
+_STATISTICS = "n", "missing", "count", "percent", "mean", "sd", *_QUARTILES, "before", "after"
 _ROUNDING = 1e-12  # Sums that are equal on paper differ by less than this share.
 
 
@@ -35,12 +34,20 @@ class NoCharacteristicError(InputError):
     """A column identifies people, and does not describe them."""
 
 
+class Totals(NamedTuple):
+    """Sums by level (row) and arm (column) under three weightings. The last column is all arms."""
+
+    people: Floats  # A sampling weight is taken as one person.
+    weighted: Floats
+    balanced: Floats  # under the propensity weights as well; NaN if there are none
+
+
 @dataclass(frozen=True, eq=False)
 class People:
     """The rows that a baseline table describes, in one data set."""
 
     source: SourceTable  # whose rows used are these people
-    read: Callable[[str, str], pd.Series]  # from the names of a column and of an option
+    read: Callable[[str, str], pd.Series]  # reads a column, given its name and an option's
     arms: Arms | None
     weights: Floats
     sampled: bool  # whether the weights are those of a sample, so that each row is one person
@@ -58,9 +65,8 @@ class People:
         if by is not None:
             codes, levels = _levels(_cleaned(source.column(by, "by")))
             if not (known := codes >= 0).any():
-                raise InputError.about(
-                    "by", by, "is blank in every row. Name the column of the arms."
-                )
+                fault = "is blank in every row. Name the column of the arms."
+                raise InputError.about("by", by, fault)
             source, rows = source.take(known), rows.take(known, RowStatus.NO_COVARIATE)
             arms = Arms(by, levels, codes[known])
         sampled = options.design is not None or not are_whole(selection.weights)
@@ -73,10 +79,8 @@ class People:
         if source.table is not None and rows.counts.missing:
             enrolled = None if arms is None else Enrolment.of(data, arms, source.table)
             left_out = cls._of_rows(data, rows.left_out, enrolled)
-        weights, sampled = rows.weight[rows.used], counts_rows(data)
-        return cls(
-            source, data.further_column, arms, weights, sampled, data.clusters, left_out=left_out
-        )
+        read, weights = data.further_column, rows.weight[rows.used]
+        return cls(source, read, arms, weights, counts_rows(data), data.clusters, left_out=left_out)
 
     @classmethod
     def compared(cls, observed: ObservedArms, balancing: Floats | None) -> Self:
@@ -106,14 +110,14 @@ class People:
     def n_imputed(self, name: str) -> Floats:
         """How many values of a variable are known to be imputed, in each arm and in all."""
         imputed, used = self.source.imputed(name), self.source.used
-        return self.totals(1.0 * (imputed if used is None else imputed[used]))[0, 0]
+        return self.totals(imputed if used is None else imputed[used]).people[0]
 
     def n_missing_left_out(self, name: str) -> Floats:
         """How many of those left out lack a variable, in each arm and in all."""
         if (others := self.left_out) is None:
             return np.zeros_like(self.sizes)
         missing = without_blanks(others.read(name, "variables")).isna()
-        return others.totals(missing.to_numpy(float))[0, 0]
+        return others.totals(missing.to_numpy()).people[0]
 
     @property
     def n_clusters(self) -> Ints | None:
@@ -132,36 +136,31 @@ class People:
         return np.zeros(len(self.weights), np.intp) if self.arms is None else self.arms.of_row
 
     @cached_property
-    def everyone(self) -> Floats:
-        """The `totals` of all the rows."""
-        return self.totals()[0]
+    def everyone(self) -> Totals:
+        return self.totals()
 
     @property
     def sizes(self) -> Floats:
         """The number of people in each arm, and then in all."""
-        return self.everyone[0]
+        return self.everyone.people[0]
 
-    def totals(self, column: Floats | None = None, level: Ints | None = None) -> Floats:
-        """The sums of a column, by default of ones, with the axes (level, weighting, arm).
-
-        The weightings are by people, by their weights and by their balancing weights. The last arm
-        is all of them.
-        """
+    def totals(
+        self, column: Floats | None = None, level: Ints | int = 0, n_levels: int = 1
+    ) -> Totals:
+        """The sums of a column, by default of ones, in each arm and at each level."""
         n_arms = len(self.arms or [None])
-        cell = self.arm if level is None else level * n_arms + self.arm
-        size = n_arms * (1 if level is None else level.max() + 1)
+        cell = self.arm if n_levels == 1 else level * n_arms + self.arm
 
         def sums(weights: Floats) -> Floats:
-            found = np.bincount(cell, weights if column is None else weights * column, size)
-            return found.reshape(-1, n_arms).astype(float)
+            values = weights if column is None else weights * column
+            by_arm = np.bincount(cell, values, n_levels * n_arms).reshape(-1, n_arms).astype(float)
+            return np.column_stack((by_arm, by_arm.sum(axis=1)))
 
         weighted = sums(self.weights)
         people = sums(np.sign(self.weights)) if self.sampled else weighted
-        balanced = (
-            np.nan * weighted if self.balancing is None else sums(self.weights * self.balancing)
-        )
-        by_arm = np.stack((people, weighted, balanced), axis=1)
-        return np.concatenate((by_arm, by_arm.sum(axis=2, keepdims=True)), axis=2)
+        if self.balancing is None:
+            return Totals(people, weighted, np.full_like(weighted, np.nan))
+        return Totals(people, weighted, sums(self.weights * self.balancing))
 
 
 class Characteristic(NamedTuple):
@@ -193,88 +192,73 @@ def characteristic(
     counted = values.is_factor(whole) or name in factors or _is_binary(whole)
     if name in medians or not counted:
         _require_no_serial_number(columns[0], imputed[0])
-        kind: Any = "median" if name in medians else "mean"
-        numbers = [
-            [_of_number(people, column.to_numpy(float), name in medians)]
+        parts = [
+            _of_number(people, column.to_numpy(float), name in medians)
             for people, column in zip(imputed, columns, strict=True)
         ]
-        return Characteristic(
-            name,
-            kind,
-            [None],
-            dict(zip(_STATISTICS, np.moveaxis(np.mean(numbers, axis=0), 2, 0), strict=True)),
-        )
+        return Characteristic(name, "median" if name in medians else "mean", [None], _mean(parts))
     codes, levels = _levels(whole)
     if len(levels) > min(_MOST_LEVELS, max(_FEW, imputed[0].sizes[-1] / 3)):
         raise NoCharacteristicError(
             f"{show(name)} has {len(levels):,} different values, as an identifier or free text "
             "has, and each would get a row. Leave it out of the variables, or merge its values."
         )
-    parts = np.split(codes, np.cumsum([*map(len, columns)])[:-1])
-    numbers = [
-        _of_levels(people, part, max(len(levels), 1))
-        for people, part in zip(imputed, parts, strict=True)
-    ]
-    return Characteristic(
-        name,
-        "levels",
-        levels or [None],
-        dict(zip(_STATISTICS, np.moveaxis(np.mean(numbers, axis=0), 2, 0), strict=True)),
-    )
+    by_imputation = zip(imputed, np.split(codes, np.cumsum([*map(len, columns)])[:-1]), strict=True)
+    parts = [_of_levels(people, part, max(len(levels), 1)) for people, part in by_imputation]
+    return Characteristic(name, "levels", levels or [None], _mean(parts))
+
+
+def _mean(by_imputation: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """Each statistic's mean over the imputations, by level and arm; NaN where it does not apply."""
+    statistics = {name: np.full_like(by_imputation[0]["before"], np.nan) for name in _STATISTICS}
+    for name in by_imputation[0]:
+        statistics[name][:] = np.mean([part[name] for part in by_imputation], axis=0)
+    return statistics
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _of_number(people: People, column: Floats, with_quartiles: bool) -> Floats:
+def _of_number(people: People, column: Floats, with_quartiles: bool) -> dict[str, Floats]:
     present = ~np.isnan(column)
     # Moments about a value of the column lose no digits to a large mean.
     origin = column[present.argmax()]
     centred, sizes = column - origin, people.everyone
     if not present.all():
-        centred[~present], sizes = 0.0, people.totals(present.astype(float))[0]
-    n, means = sizes[0], people.totals(centred)[0] / sizes
-    variance = people.totals(centred**2)[0, 1] / sizes[1] - means[1] ** 2
-    variance[variance < _ROUNDING * means[1] ** 2] = 0
-    statistics = {"mean": origin + means[1], "sd": np.sqrt(variance * n / (n - 1))}
+        centred[~present], sizes = 0.0, people.totals(present)
+    n, sums = sizes.people, people.totals(centred)
+    means = sums.weighted / sizes.weighted
+    variance = people.totals(centred**2).weighted / sizes.weighted - means**2
+    variance[variance < _ROUNDING * means**2] = 0
+    statistics = {"n": n, "missing": people.sizes - n}
+    statistics |= {"mean": origin + means, "sd": np.sqrt(variance * n / (n - 1))}
     if with_quartiles:
-        groups = [*(present & (people.arm == arm) for arm in range(len(n) - 1)), present]
-        ends = [_quartiles(column[rows], people.weights[rows], people.sampled) for rows in groups]
-        statistics |= dict(zip(("q1", "median", "q3"), np.transpose(ends), strict=True))
-    return _statistics(people, n, means, variance, statistics)
+        groups = [*(present & (people.arm == arm) for arm in range(n.size - 1)), present]
+        by_arm = [_quartiles(column[rows], people.weights[rows], people.sampled) for rows in groups]
+        statistics |= zip(_QUARTILES, np.transpose(by_arm), strict=True)
+    return statistics | _differences(means, sums.balanced / sizes.balanced, variance)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _of_levels(people: People, codes: Ints, n_levels: int) -> list[Floats]:
-    sums = np.zeros((1 + n_levels, *people.everyone.shape))
-    totals = people.totals(level=codes + 1)  # The missing come first.
-    sums[: len(totals)] = totals
-    sizes, levels = sums[1:].sum(axis=0), []
-    for own in sums[1:]:
-        shares = own / sizes
-        shown = {"count": own[0], "percent": 100 * shares[1]}
-        levels.append(_statistics(people, sizes[0], shares, shares[1] * (1 - shares[1]), shown))
-    return levels
+def _of_levels(people: People, codes: Ints, n_levels: int) -> dict[str, Floats]:
+    totals = people.totals(None, codes + 1, n_levels + 1)
+    counts, weighted, balanced = (part[1:] for part in totals)  # The first row is the missing.
+    n, shares = counts.sum(axis=0), weighted / weighted.sum(axis=0)
+    statistics = {"n": n, "missing": people.sizes - n, "count": counts, "percent": 100 * shares}
+    return statistics | _differences(shares, balanced / balanced.sum(axis=0), shares * (1 - shares))
 
 
-def _statistics(
-    people: People, n: Floats, means: Floats, variance: Floats, statistics: dict[str, Floats]
-) -> Floats:
-    """The `_STATISTICS` in each arm and in all. `means` has a row for each weighting."""
-    # As in an effect's balance, both differences are in units of the spread before weighting.
-    spread = np.sqrt((variance + variance[0]) / 2)
-    spread[[0, -1]] = np.nan
-    gaps = means[1:] - means[1:, :1]
-    before, after = np.where(np.abs(gaps) < _ROUNDING * np.abs(means[1:]), 0, gaps) / spread
-    statistics = statistics | {
-        "n": n,
-        "missing": people.sizes - n,
-        "before": before,
-        "after": after,
-    }
-    return np.column_stack([statistics.get(name, np.full(len(n), np.nan)) for name in _STATISTICS])
+def _differences(means: Floats, balanced_means: Floats, variance: Floats) -> dict[str, Floats]:
+    """Each arm's standardised difference from the first, before and after weighting."""
+    # As in an effect's balance, both are in units of the standard deviation before weighting.
+    pooled_sd, differences = np.sqrt((variance + variance[:, :1]) / 2), {}
+    pooled_sd[:, [0, -1]] = np.nan
+    for when, by_arm in (("before", means), ("after", balanced_means)):
+        gaps = by_arm - by_arm[:, :1]
+        differences[when] = np.where(np.abs(gaps) < _ROUNDING * np.abs(by_arm), 0, gaps) / pooled_sd
+    return differences
 
 
 def _quartiles(column: Floats, weights: Floats, sampled: bool) -> Floats:
-    """Those of the people whom frequencies stand for, or of a sample's weighted distribution."""
+    """The quartiles of the people whom frequencies stand for, or of a weighted sample."""
     shares = np.array([0.25, 0.5, 0.75])
     if not weights.any():
         return np.full(3, np.nan)
@@ -298,7 +282,7 @@ def _cleaned(column: pd.Series) -> pd.Series:
 
 
 def _levels(column: pd.Series) -> tuple[Ints, list[Any]]:
-    """Each row's position among the values that occur, or -1 if it has none; and those values."""
+    """The code of each row, which is -1 if it is missing, and the values that are coded."""
     codes, levels = pd.factorize(column, sort=True)
     return codes, levels.tolist()
 
@@ -312,7 +296,7 @@ def _is_binary(column: pd.Series) -> bool:
 
 
 def _require_no_serial_number(column: pd.Series, people: People) -> None:
-    """Refuse whole numbers that all differ and run on, or that are named as an identifier is."""
+    """Refuse whole numbers that are distinct and nearly consecutive, or are named like an id."""
     named, head = bool(_IDENTIFIER.search(str(column.name))), column.iloc[:100].dropna()
     if not (named or head.is_unique) or (head % 1).any() or people.sizes[-1] > len(column):
         return

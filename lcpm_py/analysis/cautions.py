@@ -1,10 +1,11 @@
 """Every caution that goes with the estimates of an analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lcpm_py.analysis.fits import Analysis
+from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Phrase
 from lcpm_py.design.imputed import layout_cautions
 from lcpm_py.diagnostics.findings import LEAD
@@ -15,13 +16,13 @@ from lcpm_py.messages import spell
 
 
 def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
-    """The cautions on an estimate that is infinite, not unique, on the boundary or ill pooled."""
+    """The cautions that an estimate is infinite, not unique, on the boundary or badly pooled."""
     from_pooling = tuple(pooling_cautions(analysis))
     told = {caution.subject for caution in from_pooling}
-    own = analysis.cautions(
+    of_fits = analysis.cautions(
         lambda fit: [*estimate_cautions(fit), *boundary_cautions(fit), *zero_sd_cautions(fit)]
     )
-    return *(caution for caution in own if caution.subject not in told), *from_pooling
+    return *(caution for caution in of_fits if caution.subject not in told), *from_pooling
 
 
 def variance_cautions(analysis: Analysis) -> tuple[Caution, ...]:
@@ -41,10 +42,7 @@ def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
 
 
 def cautions_of_refit(original: Analysis, other: Analysis, opening: Phrase) -> list[Caution]:
-    """The cautions of a refitted model that the user's own model does not have.
-
-    `opening` says which model that is.
-    """
+    """The cautions of a refit that the user's model lacks, each after the words `opening`."""
     known = {caution.subject for caution in (*variance_cautions(original), *original.findings)}
     cautions = [c.about(opening) for c in variance_cautions(other) if c.subject not in known]
     if new := [finding for finding in other.findings if finding.subject not in known]:
@@ -61,17 +59,10 @@ def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
     yield from layout_cautions(analysis.first.data)
     used = [fit.data.counts.used for fit in fits]
     if min(used) != max(used):
-        yield Caution(
-            "rows pooled",
-            f"The fits use from {min(used):,} to {max(used):,} rows.",
-            "That is right only if the rows were chosen by an imputed variable.",
-        )
-    if all(np.array_equal(fit.values, fits[0].values) for fit in fits):
-        yield Caution(
-            "identical imputations",
-            "All the fits are the same, so pooling adds no variance.",
-            "Check that each was given its own imputed data set.",
-        )
+        problem = f"The fits use from {min(used):,} to {max(used):,} rows."
+        remedy = "That is right only if the rows were chosen by an imputed variable."
+        yield Caution("rows pooled", problem, remedy)
+    yield from identical_imputations([fit.values for fit in fits], "fits")
     if count := sum(fit.maximum.coefficient_status is Status.BOUNDARY for fit in fits):
         yield Caution(
             "boundary",
@@ -82,3 +73,11 @@ def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
             if fits[0].settings.link.gives_risk_ratios
             else "",
         )
+
+
+def identical_imputations(estimates: Sequence[Floats], noun: str) -> Iterator[Caution]:
+    """The caution that every imputation gave the same estimates, if it did."""
+    if all(np.array_equal(values, estimates[0]) for values in estimates):
+        problem = f"All the {noun} are the same, so pooling adds no variance."
+        remedy = "Check that each was given its own imputed data set."
+        yield Caution("identical imputations", problem, remedy)

@@ -1,6 +1,6 @@
-"""The effect of an exposure as outputs see it, however its risks were estimated."""
+"""The effect of an exposure, whether from a fit, from the doubly robust estimator, or pooled."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis import pooling
-from lcpm_py.analysis.cautions import all_cautions
+from lcpm_py.analysis.cautions import all_cautions, identical_imputations
 from lcpm_py.analysis.counts import Counts, level_counts
 from lcpm_py.analysis.fits import Analysis, SingleFit
 from lcpm_py.arrays import Floats
@@ -23,11 +23,11 @@ from lcpm_py.effects.arms import Arms, ObservedArms, arms_of
 from lcpm_py.effects.balance import ArmWeights
 from lcpm_py.effects.doubly_robust.estimate import DoublyRobustEstimate, crude_risks
 from lcpm_py.effects.doubly_robust.losses import loss_cautions_of_fit
+from lcpm_py.effects.limits import measure_table, win_odds_table, with_notes
 from lcpm_py.effects.measures import MeasureEstimates, Winner, estimate
 from lcpm_py.effects.record import ArmRisks
 from lcpm_py.effects.standardized.standardization import table_cautions
 from lcpm_py.effects.standardized.standardizer import Standardizer
-from lcpm_py.effects.table import measure_table, win_odds_table, with_notes
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.estimation.events import risk_event_cautions
 from lcpm_py.inference.estimates import Intervals
@@ -37,10 +37,11 @@ from lcpm_py.inference.rubin import wald_or_d1_test
 from lcpm_py.messages import listing, show, spell, spell_call
 
 _FEW_EVENTS = 10
+_POPULATIONS = {"all": "everyone", "exposed": "the exposed", "overlap": "the overlap population"}
 
 
 class EffectIntervals(NamedTuple):
-    """Each has the shape (arms, events). The last two have no entry for the reference."""
+    """An effect's estimates by arm and event. Ratios and differences omit the reference arm."""
 
     risks: Intervals
     ratios: Intervals
@@ -59,7 +60,7 @@ class ArmComparison:
     event_levels: EventLevels
     population: str  # whom the risks are averaged over, in words that can follow "among"
     choices: Mapping[str, Any]  # what effects must share if they are to be pooled
-    risk_cautions: tuple[Caution, ...]  # all but those of the model
+    risk_cautions: tuple[Caution, ...]  # all the cautions but those of the model
     # The risks come from one of these two.
     estimates: Sequence[DoublyRobustEstimate] = ()
     model: Analysis | None = None
@@ -77,7 +78,7 @@ class ArmComparison:
 
     @cached_property
     def common_contrasts(self) -> MeasureEstimates:
-        """The same for each arm's mean risk over the cuts."""
+        """The contrasts of the arms' mean risks over the cuts."""
         return estimate(self.records, measures.common_ratios)
 
     @cached_property
@@ -178,7 +179,7 @@ class ArmComparison:
 
     @cached_property
     def weights(self) -> list[ArmWeights]:
-        """The weights in each data set. The effect of a fit has none beyond the study's own."""
+        """The weights in each data set. The effect of a fit has no propensity weights."""
         return [one.weights for one in self.estimates] or list(map(ArmWeights, self.observed))
 
     @cached_property
@@ -205,7 +206,7 @@ class ArmComparison:
         return EffectIntervals(lines[:n], lines[n : 2 * n - 1], lines[2 * n - 1 :])
 
     def common(self, alpha: float) -> pd.DataFrame:
-        """One ratio for all cuts, and the test that it fits. `.attrs` says why there is none."""
+        """One ratio for all cuts, and the test that it fits. The notes explain a missing test."""
         if not self.ordered:
             raise NotAvailableError(
                 "Unordered levels have no cuts, and so no common ratio. Read each level's own."
@@ -242,17 +243,14 @@ class ArmComparison:
             )
         departures = partial(measures.departures_from_common_ratio, arm)
         estimated = estimate(self.records, departures, joint=True)
-        [own] = estimated.estimates.values()
-        own = replace(own, values=own.values / np.sqrt(estimated.support.inflation))
+        [tested] = estimated.estimates.values()
+        tested = replace(tested, values=tested.values / np.sqrt(estimated.support.inflation))
         events = self.records[0].support.events
         if events is not None and (rarest := events[[0, arm]].sum(axis=0).min()) < _FEW_EVENTS:
             # So few people leave that cut's variance uncertain, and an F reference allows for it.
-            df = max(rarest, 1) + len(own.values) - 1
-            own = replace(own, joint_df=min(df, own.joint_df or np.inf))
-        return wald_or_d1_test(own, "Merge levels that are empty or rare in both arms.")
-
-
-_POPULATIONS = {"all": "everyone", "exposed": "the exposed", "overlap": "the overlap population"}
+            df = max(rarest, 1) + len(tested.values) - 1
+            tested = replace(tested, joint_df=min(df, tested.joint_df or np.inf))
+        return wald_or_d1_test(tested, "Merge levels that are empty or rare in both arms.")
 
 
 def compare_by_fit(
@@ -263,7 +261,7 @@ def compare_by_fit(
     covariates: str | None,
     over: Any,
 ) -> ArmComparison:
-    """The effect with the numbers of `standardize`, for the event of the fit's own ratios."""
+    """The effect by marginal standardisation of a fit, for the same event as the fit's ratios."""
     fit, response = analysis.first, analysis.first.data.response
     require_variable(fit, exposure)
     arms = [arms_of(one.data, exposure, reference) for one in analysis.fits]
@@ -280,12 +278,10 @@ def compare_by_fit(
     if event.beyond:
         events = {"cut": response.cuts, "event": [event.name(0)]}
         records = [replace(record, events=events) for record in records]
-    observed = [
-        ObservedArms(one.fit.data, one.fit.cov_spec, own).among(one.population.rows)
-        for one, own in zip(each, arms, strict=True)
-    ]
+    observed = list(map(_observed_in_population, each, arms))
     population = _population(over)
-    choices = _arms(observed[0]) | {"population": population, "covariates": covariates}
+    choices: dict[str, Any] = {"exposure": exposure, "list of arms": arms[0].values}
+    choices |= {"population": population, "covariates": covariates}
     comparison = ArmComparison(observed, records, event, population, choices, (), (), analysis)
     of_event = risk_event_cautions(fit) if comparison.ordered and not event.beyond else ()
     losses = across_imputations([loss_cautions_of_fit(one) for one in observed])
@@ -303,7 +299,8 @@ def compare_estimates(estimates: Sequence[DoublyRobustEstimate]) -> ArmCompariso
     choices = {
         "formula": "".join(first.data.formula.split()),
         "order of levels": first.data.response.labels,
-        **_arms(first),
+        "exposure": first.arms.exposure,
+        "list of arms": first.arms.values,
         "population": plan.population,
         "propensity": plan.propensity,
         "randomized": plan.randomized,
@@ -314,15 +311,12 @@ def compare_estimates(estimates: Sequence[DoublyRobustEstimate]) -> ArmCompariso
         "correction": first.cov_spec.correction,
         "covariance": covariance,
     }
-    return ArmComparison(
-        [one.observed for one in estimates],
-        [one.risks for one in estimates],
-        EventLevels(first.data.response),
-        _POPULATIONS[plan.population],
-        choices,
-        (*cautions, *(_pooling_cautions(estimates) if estimates[1:] else ())),
-        estimates,
-    )
+    observed, records = [one.observed for one in estimates], [one.risks for one in estimates]
+    if len(records) > 1:
+        identical = identical_imputations([record.values for record in records], "estimates")
+        cautions = *cautions, *layout_cautions(first.data), *identical
+    event, population = EventLevels(first.data.response), _POPULATIONS[plan.population]
+    return ArmComparison(observed, records, event, population, choices, cautions, estimates)
 
 
 def pool_comparisons(parts: Mapping[str, ArmComparison]) -> Cautioned[ArmComparison]:
@@ -372,8 +366,13 @@ def _require_same_call(
         )
 
 
-def _arms(observed: ObservedArms) -> dict[str, Any]:
-    return {"exposure": observed.arms.exposure, "list of arms": observed.arms.values}
+def _observed_in_population(standardizer: Standardizer, arms: Arms) -> ObservedArms:
+    """A fit's arms. Only the rows averaged over are counted, unless these lack one of the arms."""
+    fit, rows, subset = standardizer.fit, standardizer.population.rows, None
+    n_rows = len(arms.of_row)
+    if rows is not None and len(rows) < n_rows and arms.indicators[:, rows].any(axis=1).all():
+        subset = np.isin(np.arange(n_rows), rows)
+    return ObservedArms(fit.data, fit.cov_spec, arms, subset=subset)
 
 
 def _population(over: Any) -> str:
@@ -382,13 +381,3 @@ def _population(over: Any) -> str:
     if isinstance(over, Mapping):
         return "those with " + " and ".join(f"{k} = {v}" for k, v in over.items())
     return f"those with {over}" if isinstance(over, str) else "a chosen population"
-
-
-def _pooling_cautions(estimates: Sequence[DoublyRobustEstimate]) -> Iterator[Caution]:
-    yield from layout_cautions(estimates[0].observed.data)
-    if all(np.array_equal(one.risks.values, estimates[0].risks.values) for one in estimates):
-        yield Caution(
-            "identical imputations",
-            "All the estimates are the same, so pooling adds no variance.",
-            "Check that each was given its own imputed data set.",
-        )

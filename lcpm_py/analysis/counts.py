@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,30 +18,29 @@ from lcpm_py.messages import listing, show
 
 @dataclass(frozen=True, eq=False)
 class Counts:
+    """The events and the people in one group."""
+
     events: Floats  # at each cut
     n: float
     risks: Floats  # weighted, also where the counts are not
 
-    @classmethod
-    def mean(cls, parts: "list[Counts]") -> Self:
-        """The mean of some counts over the imputations."""
-        events, risks = np.mean([(part.events, part.risks) for part in parts], axis=0)
-        return cls(events, float(np.mean([part.n for part in parts])), risks)
 
-
-def counts_by(fit: Fit, group: Ints, n_groups: int) -> list[Counts]:
-    """The counts in each `group` of the frame's rows, without any added to empty cells."""
-    people, weighted = level_counts(fit.data, group, n_groups)
-    events = fit.event_levels.summed
-    with np.errstate(invalid="ignore"):
-        risks = events(weighted) / weighted.sum(axis=1, keepdims=True)
-    return list(map(Counts, events(people), people.sum(axis=1).tolist(), risks))
+def counts_by(fits: Sequence[Fit], groups: Sequence[Ints], n_groups: int) -> list[Counts]:
+    """The counts in each group, as means over the fits. `groups` has each fit's group codes."""
+    events, sizes, risks = [], [], []
+    for fit, group in zip(fits, groups, strict=True):
+        people, weighted = level_counts(fit.data, group, n_groups)
+        events.append(fit.event_levels.summed(people))
+        sizes.append(people.sum(axis=1))
+        with np.errstate(invalid="ignore"):  # A group may be empty.
+            risks.append(fit.event_levels.summed(weighted) / weighted.sum(axis=1, keepdims=True))
+    return list(map(Counts, np.mean(events, 0), np.mean(sizes, 0).tolist(), np.mean(risks, 0)))
 
 
 def level_counts(data: ModelData, group: Ints, n_groups: int) -> tuple[Floats, Floats]:
     """The number of people and their total weight, each by group (row) and level (column)."""
     sample = data.sample
-    observed = slice(len(sample) - data.n_added)
+    observed = slice(len(sample) - data.n_added)  # Counts added to empty cells are no people.
     cell = (group[data.frame_rows] * sample.n_levels + sample.level)[observed]
     weighted, plain = (
         np.bincount(cell, weights, n_groups * sample.n_levels).reshape(n_groups, -1).astype(float)

@@ -1,9 +1,12 @@
-"""The interface that a single fit and pooled fits share."""
+"""An `Analysis`: a single fit, or the fits to several imputations pooled by Rubin's rules.
+
+The two have the same methods, so that tables, summaries and subgroups are written once.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 
@@ -32,56 +35,9 @@ from lcpm_py.messages import listing, spell_call
 from lcpm_py.parallel.workers import working
 
 
-class Analysis(Protocol):
-    """A single fit or several pooled. Tables, summaries and subgroups are written against this."""
-
-    @property
-    def fits(self) -> tuple[Fit, ...]:
-        """The one fit, or one for each imputation."""
-
-    @property
-    def first(self) -> Fit:
-        """The first fit, whose terms, levels and settings all the imputations share."""
-
-    @property
-    def imputations(self) -> int | None:
-        """How many fits were pooled; None for a single fit."""
-
-    @property
-    def automatic_checks(self) -> Assumptions | None:
-        """The evidence of a single fit's checks; None if they are off, or the fits are pooled."""
-
-    @property
-    def findings(self) -> tuple[Caution, ...]:
-        """The findings of the checks of assumptions; none if the checks are off."""
-
-    def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
-        """Apply `check` to each fit, and return its cautions with each subject once."""
-
-    def interval_method(self, method: str) -> str:
-        """Resolve `method` to a kind of interval, or raise if that cannot be computed."""
-
-    def coefficients(self, positions: Ints, options: IntervalOptions) -> Columns:
-        """The parameters at these positions, with their intervals and p-values."""
-
-    def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
-        """Each row of `weights` @ params, with its interval and p-value."""
-
-    def estimates(self, statistic: Callable[[Fit], Estimates]) -> Estimates:
-        """Apply `statistic` to each fit, and pool the results by Rubin's rules."""
-
-    def joint_test(
-        self, statistic: Callable[[Fit], Estimates], constants: Floats | float
-    ) -> HypothesisTest:
-        """The Wald test that the estimates of `statistic` equal the constants."""
-
-    def refitted(self, refit: Callable[[Fit], Fit]) -> "Analysis":
-        """Apply `refit` to each fit, and return the new fits as one analysis."""
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class SingleFit:
-    """A model fitted to one data set. `Analysis` explains the methods."""
+    """A model fitted to one data set. Its checks of assumptions are run at most once."""
 
     first: Fit
     imputations: int | None = field(default=None, init=False)
@@ -89,6 +45,11 @@ class SingleFit:
     @property
     def fits(self) -> tuple[Fit, ...]:
         return (self.first,)
+
+    @property
+    def parts(self) -> tuple["SingleFit", ...]:
+        """The same fits, each as an analysis that remembers its checks."""
+        return (self,)
 
     @cached_property
     def assumptions(self) -> Assumptions:
@@ -102,18 +63,22 @@ class SingleFit:
 
     @property
     def findings(self) -> tuple[Caution, ...]:
+        """The findings of the checks of assumptions; none if the checks are off."""
         return () if (checks := self.automatic_checks) is None else checks._cautions
 
     def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
         return tuple(check(self.first))
 
     def interval_method(self, method: str) -> str:
+        """Resolve `method` to a kind of interval, or raise if that cannot be computed."""
         return resolve_method(self.first, method)
 
     def coefficients(self, positions: Ints, options: IntervalOptions) -> Columns:
+        """The parameters at these positions, with their intervals and p-values."""
         return coefficient_columns(self.first, positions, options)
 
     def contrasts(self, weights: Floats, options: IntervalOptions) -> Columns:
+        """Each row of `weights` @ params, with its interval and p-value."""
         return contrast_columns(self.first, weights, options)
 
     def estimates(self, statistic: Callable[[Fit], Estimates]) -> Estimates:
@@ -122,6 +87,7 @@ class SingleFit:
     def joint_test(
         self, statistic: Callable[[Fit], Estimates], constants: Floats | float
     ) -> HypothesisTest:
+        """The Wald test that the estimates of `statistic` equal the constants."""
         fit, remedy = self.first, FEWER_TERMS
         if fit.has_likelihood:
             remedy = f"Use {spell_call('term_tests')} for a likelihood-ratio test."
@@ -133,7 +99,7 @@ class SingleFit:
 
 @dataclass(frozen=True, eq=False)
 class PooledFit:
-    """One model fitted to several imputed data sets. `Analysis` explains the methods.
+    """One model fitted to several imputed data sets. It has the methods of `SingleFit`.
 
     Working parameters differ between the fits, so everything is pooled in the user's parameters.
     """
@@ -147,6 +113,7 @@ class PooledFit:
 
     @property
     def first(self) -> Fit:
+        """The first fit, whose terms, levels and settings all the imputations share."""
         return self.parts[0].first
 
     @property
@@ -159,17 +126,14 @@ class PooledFit:
             return across_imputations([part.findings for part in self.parts])
 
     def cautions(self, check: Callable[[Fit], Sequence[Caution]]) -> tuple[Caution, ...]:
+        """Apply `check` to each fit, and return its cautions with each subject once."""
         return across_imputations([check(fit) for fit in self.fits])
 
     def interval_method(self, method: str) -> str:
         require_choice("method", method, METHODS)
         if method not in ("auto", "wald"):
-            raise InputError.about(
-                "method",
-                method,
-                "cannot be pooled: Rubin's rules give Wald intervals.",
-                "intervals",
-            )
+            fault = "cannot be pooled: Rubin's rules give Wald intervals."
+            raise InputError.about("method", method, fault, "intervals")
         return "wald"
 
     def coefficients(self, positions: Ints, options: IntervalOptions) -> Columns:
@@ -190,6 +154,7 @@ class PooledFit:
         return self._columns(lambda fit: fit.combinations(weights), options)
 
     def estimates(self, statistic: Callable[[Fit], Estimates]) -> PooledEstimates:
+        """Apply `statistic` to each fit, and pool the results by Rubin's rules."""
         return combine([statistic(fit) for fit in self.fits])
 
     def joint_test(
@@ -212,8 +177,9 @@ class PooledFit:
 
     def _columns(self, statistic: Callable[[Fit], Estimates], options: IntervalOptions) -> Columns:
         method, estimates = self.interval_method(options.method), self.estimates(statistic)
-        columns = wald_columns(
-            estimates.values, estimates.standard_errors, estimates.df, options.alpha
-        )
-        methods = np.full(len(estimates.values), method)
-        return columns | {"method": methods, "df": estimates.df, "fmi": estimates.fmi}
+        values, df = estimates.values, estimates.df
+        columns = wald_columns(values, estimates.standard_errors, df, options.alpha)
+        return columns | {"method": np.full(len(values), method), "df": df, "fmi": estimates.fmi}
+
+
+Analysis: TypeAlias = SingleFit | PooledFit

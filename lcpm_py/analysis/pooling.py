@@ -1,7 +1,6 @@
-"""Fits of one model to imputed data sets, pooled by Rubin's rules."""
+"""The pooling of fits, after checks that they are one model fitted to different imputations."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,15 @@ from lcpm_py.analysis.cautions import pooling_cautions
 from lcpm_py.analysis.fits import PooledFit, SingleFit
 from lcpm_py.cautions import Cautioned
 from lcpm_py.design.imputed import only_imputations, require_imputed
-from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import listing, quoted, show, spell
+
+_SAME_CALL = "Fit every imputation with the same formula and options."
+_SAME_LEVELS = "Give it the same levels in the same order in all, and merge any that are rare."
 
 
 def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:
@@ -30,7 +31,11 @@ def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:
             f"Pooling takes two or more fits, one to each imputed data set, and got {len(parts)}."
         )
     fits = {name: part.first for name, part in parts.items()}
-    require_matching(fits)
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        if (difference := _difference(first, fit)) is not None:
+            raise InputError(f"The fit to {name} does not match that to {first_name}: {difference}")
+    require_imputed({name: fit.data for name, fit in fits.items()})
     for name, fit in fits.items():
         _require_regular(name, fit)
     pooled = PooledFit(tuple(parts.values()))
@@ -57,52 +62,31 @@ def _require_regular(name: str, fit: Fit) -> None:
         )
 
 
-_SAME_CALL = "Fit every imputation with the same formula and options."
-_SAME_LEVELS = "Give it the same levels in the same order in all, and merge any that are rare."
-_OPTIONS: dict[str, Callable[[Fit], Any]] = {
-    "response": lambda fit: fit.data.response.name,
-    "kind of outcome": lambda fit: fit.data.response.outcome.value,
-    "link": lambda fit: fit.settings.link.name,
-    "estimator": lambda fit: fit.settings.estimator.name,
-    "constraints": lambda fit: fit.settings.constraints,
-    "nonpositive_cuts": lambda fit: fit.settings.nonpositive_cuts,
-    "covariance": lambda fit: _covariance(fit),
-    "correction": lambda fit: fit.settings.correction,
-    "weights": lambda fit: fit.data.weights_name,
-    "offset": lambda fit: ", ".join(fit.data.encoding.offsets) or None,
-    "sign": lambda fit: _sign(fit),
-}
-
-
-def require_matching(fits: Mapping[str, Fit]) -> None:
-    """Refuse fits that are not one model. Each key names a fit, as in "imputation 3"."""
-    (first_name, first), *others = fits.items()
-    for name, fit in others:
-        if (difference := _difference(first, fit)) is not None:
-            raise InputError(f"The fit to {name} does not match that to {first_name}: {difference}")
-    require_imputed({name: fit.data for name, fit in fits.items()})
-
-
-def same_observations(first: ModelData, other: ModelData) -> bool:
-    """Whether two imputations differ in nothing that a linear model is fitted to."""
-    ours, theirs = (
-        (data.sample, data.linear.scaling, data.sampling, data.source, data.labels)
-        for data in (first, other)
-    )
-    return _identical(ours, theirs)
-
-
-def _identical(a: Any, b: Any) -> bool:
-    if is_dataclass(a) and is_dataclass(b):
-        return all(_identical(getattr(a, part.name), getattr(b, part.name)) for part in fields(a))
-    if isinstance(a, tuple) and isinstance(b, tuple):
-        return len(a) == len(b) and all(map(_identical, a, b))
-    return np.array_equal(a, b)
+def _options(fit: Fit) -> dict[str, Any]:
+    """The choices that must be the same in every imputation, under the names that errors use."""
+    data, settings = fit.data, fit.settings
+    covariance = "robust" if fit.cov_spec.sandwich else settings.cov
+    if data.sampling is not None:
+        covariance = "design-based" if data.is_survey else "clustered"
+    return {
+        "response": data.response.name,
+        "kind of outcome": data.response.outcome.value,
+        "link": settings.link.name,
+        "estimator": settings.estimator.name,
+        "constraints": settings.constraints,
+        "nonpositive_cuts": settings.nonpositive_cuts,
+        "covariance": covariance,
+        "correction": settings.correction,
+        "weights": data.weights_name,
+        "offset": ", ".join(data.encoding.offsets) or None,
+        "sign": "-" if data.encoding.model_terms.sign < 0 else "+",
+    }
 
 
 def _difference(first: Fit, fit: Fit) -> str | None:
-    for option, value_of in _OPTIONS.items():
-        if (ours := value_of(fit)) != (theirs := value_of(first)):
+    """The first way in which a fit is another model, with the remedy; None if there is none."""
+    for option, ours in _options(fit).items():
+        if ours != (theirs := _options(first)[option]):
             return f"its {option} is {show(ours)}, not {show(theirs)}. {_SAME_CALL}"
     if (ours := fit.data.counts.missing) != (theirs := first.data.counts.missing):
         return f"it drops {ours:,} rows with missing values, not {theirs:,}. {only_imputations()}"
@@ -121,7 +105,7 @@ def _difference(first: Fit, fit: Fit) -> str | None:
             f"{', and '.join(said) or 'its terms are in another order'}. {_SAME_CALL} Give any "
             "bins fixed limits."
         )
-    if (term := _learnt_term(first, fit)) is not None:
+    if (term := _data_dependent_term(first, fit)) is not None:
         return (
             f"the term {show(term)} is built from each data set's own values, so its coefficients "
             f"mean something else in each. {_fixed_form(first, term)}"
@@ -144,16 +128,6 @@ def _fixed_form(fit: Fit, term: str) -> str:
     )
 
 
-def _covariance(fit: Fit) -> str:
-    if fit.data.sampling is not None:
-        return "design-based" if fit.data.is_survey else "clustered"
-    return "robust" if fit.cov_spec.sandwich else fit.settings.cov
-
-
-def _sign(fit: Fit) -> str:
-    return "-" if fit.data.encoding.model_terms.sign < 0 else "+"
-
-
 def _levels(fit: Fit, name: str) -> list[Any]:
     column = fit.data.frame[name]
     if is_factor(column):
@@ -161,15 +135,15 @@ def _levels(fit: Fit, name: str) -> list[Any]:
     return np.unique(column.dropna()).tolist() if name in fit.data.encoding.factors else []
 
 
-def _learnt_term(first: Fit, fit: Fit) -> str | None:
+def _data_dependent_term(first: Fit, fit: Fit) -> str | None:
     """A term whose columns are another function of the variables in the two fits."""
     ours, theirs = first.data.encoding.model_terms, fit.data.encoding.model_terms
     for a, b in ((ours.location, theirs.location), (ours.scale, theirs.scale)):
         for term, state in a.states.items():
             if not _alike(state, b.states.get(term)):
                 return term
-        if not ours.row_by_row and (found := _term_using_other_rows(first, fit, a, b)):
-            return found
+        if not ours.row_by_row and (dependent := _term_using_other_rows(first, fit, a, b)):
+            return dependent
     return None
 
 
@@ -177,11 +151,9 @@ def _term_using_other_rows(first: Fit, fit: Fit, a: TermColumns, b: TermColumns)
     """A term such as x - x.mean(), whose values change when the two data sets are joined."""
     both = pd.concat([first.data.frame, fit.data.frame], ignore_index=True)
     together = a.columns(both, first.data.labels.append(fit.data.labels))
-    apart = (
-        a.columns(first.data.frame, first.data.labels),
-        b.columns(fit.data.frame, fit.data.labels),
-    )
-    for term, whole, *parts in zip(a.terms, together, *apart, strict=True):
+    of_first = a.columns(first.data.frame, first.data.labels)
+    of_other = b.columns(fit.data.frame, fit.data.labels)
+    for term, whole, *parts in zip(a.terms, together, of_first, of_other, strict=True):
         if not _alike(whole, np.concatenate(parts)):
             return term
     return None

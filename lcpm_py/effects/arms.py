@@ -1,7 +1,7 @@
-"""The arms of an exposure: the values that are compared, and each row's own."""
+"""The arms of an exposure: the values that are compared, and who is in each."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from lcpm_py.design.row_record import RowRecord, RowStatus
 from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.terms import term_name, written
-from lcpm_py.frames.spellings import without_blanks
+from lcpm_py.frames.levels import without_blanks
 from lcpm_py.frames.table import InputTable
 from lcpm_py.frames.values import as_typed, is_factor, label
 from lcpm_py.inference.prediction.variables import MOST_DEFAULT_VALUES
@@ -36,25 +36,25 @@ class Arms:
     def __len__(self) -> int:
         return len(self.values)
 
-    @cached_property
-    def first_rows(self) -> Ints:
-        """A row of the frame from each arm."""
-        return np.array([(self.of_row == arm).argmax() for arm in range(len(self))])
+    @property
+    def indicators(self) -> Mask:
+        """Whether each row is in each arm; shape (arms, rows)."""
+        return self.of_row == np.arange(len(self))[:, None]
 
     def name(self, arm: int) -> str:
         """An arm as a sentence names it, such as "smoker = yes"."""
         return f"{self.exposure} = {label(self.values[arm])}"
 
     def mention(self, arm: int) -> Mention:
-        """The same for a caution, which a table words with the reader's labels."""
+        """An arm as a caution names it, so that a table can put the reader's label in its place."""
         return Mention("arm", arm, self.name(arm))
 
 
 def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
     """The arms of one of the model's variables. A continuous variable is refused."""
     column = data.frame[exposure]
-    codes, found = pd.factorize(column if is_factor(column) else as_typed(column), sort=True)
-    values = found.tolist()
+    codes, levels = pd.factorize(column if is_factor(column) else as_typed(column), sort=True)
+    values = levels.tolist()
     if len(values) < 2:
         raise InputError(
             f"The exposure {show(exposure)} is {show(values[0])} in all the rows used, so there is "
@@ -79,10 +79,10 @@ def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
 
 
 def _continuous(data: ModelData, exposure: str, n_values: int) -> InputError:
-    terms = [f"ns({quoted(exposure)}, df=4)"]
     location = data.encoding.model_terms.location
-    own = location.terms_of(exposure)
-    terms += [written(t) for t in location.formula_terms if t.factors and term_name(t) not in own]
+    involved = location.terms_of(exposure)
+    others = [t for t in location.formula_terms if t.factors and term_name(t) not in involved]
+    terms = [f"ns({quoted(exposure)}, df=4)", *map(written, others)]
     formula = f"{data.formula.partition('~')[0].strip()} ~ {' + '.join(terms)}"
     model = "log_binomial" if len(data.response.levels) == 2 else "lcpm"
     instead = either(
@@ -105,13 +105,13 @@ class Enrolment:
     rows: RowRecord
     arms: Arms
     arm: Ints  # -1 for a row in none of the arms
-    people: Floats  # how many it stands for
-    lost_values: list[Any]  # the exposure in each row left out whose value no row used has
-    of_frequencies: bool  # whether the weights count people
+    people: Floats  # how many people the row stands for
+    lost_values: list[Any]  # the exposure of each incomplete row whose value is none of the arms
+    has_frequencies: bool  # whether the weights count people
 
     @classmethod
     def of(cls, data: ModelData, arms: Arms, table: InputTable | None) -> Self:
-        """`table` gives the arms of the rows that were not used."""
+        """Assign every row to an arm. Those that were not used are looked up in `table`."""
         rows, lost = data.rows, []
         arm, unused = np.full(len(rows.status), -1), ~rows.used
         arm[~unused] = arms.of_row
@@ -125,14 +125,14 @@ class Enrolment:
                 "its table (a pickle leaves that out). Fit it again."
             )
         weight = rows.weight.round() if are_whole(rows.weight) else rows.weight
-        of_frequencies = not counts_rows(data)
-        people = weight if of_frequencies else np.sign(weight)
-        return cls(rows, arms, arm, people, lost, of_frequencies)
+        has_frequencies = not counts_rows(data)
+        people = weight if has_frequencies else np.sign(weight)
+        return cls(rows, arms, arm, people, lost, has_frequencies)
 
     def unknown_weights(self, among: Mask) -> list[str]:
         """A sentence on how rows without a frequency weight are counted, if these include any."""
         lacking = self.rows.lacks_weight
-        if lacking is None or not self.of_frequencies or not (lacking & among).any():
+        if lacking is None or not self.has_frequencies or not (lacking & among).any():
             return []
         return ["A row without its frequency weight is counted as if that were 1."]
 
@@ -150,24 +150,9 @@ class Enrolment:
         """The rows that were left out for a missing value, and that an arm counts."""
         return self.rows.left_out & (self.arm >= 0)
 
-    @property
-    def missing(self) -> pd.DataFrame:
-        """The people in each arm, what they lack, and what became of them."""
-        rows, status = self.rows, self.rows.status
-        kinds = {
-            "n": rows.eligible,
-            "outcome": rows.lacks_outcome,
-            "covariates": (status != RowStatus.ANALYSED) & ~rows.lacks_outcome,
-            "analysed": status <= RowStatus.FILLED_IN,
-            "weighted": status == RowStatus.WEIGHTED_FOR,
-            "left_out": rows.left_out,
-        }
-        counts = {name: self.by_arm(kind & rows.eligible) for name, kind in kinds.items()}
-        return pd.DataFrame(counts, pd.Index(self.arms.values, name="value"))
-
 
 def clusters_by_arm(cluster: Ints, arm: Ints, n_arms: int) -> Ints:
-    """The number of clusters with a row in each arm, and then in any. A code of -1 is none."""
+    """Count the clusters in each arm, and then in all. A row with a code of -1 is left out."""
     known = (cluster >= 0) & (arm >= 0)
     groups = [*(arm == k for k in range(n_arms)), known]
     return np.array([len(pd.unique(cluster[rows & known])) for rows in groups])
@@ -187,17 +172,10 @@ class ObservedArms:
     enrolment: Enrolment | None = None  # given where the table may not be at hand later
     has_outcome: Mask | None = None
     missing_covariates: Mapping[str, Mask] = field(default_factory=dict)  # by covariate
-    subset: Ints | None = None  # the rows that are counted, if they are not all
-
-    def among(self, rows: Ints | None) -> Self:
-        """The same, counting only these rows of the frame, unless they lack one of the arms."""
-        if rows is None or len(rows) == len(self.arms.of_row):
-            return self
-        whole = np.bincount(self.arms.of_row[rows], minlength=len(self.arms)).all()
-        return replace(self, subset=rows) if whole else self
+    subset: Mask | None = None  # the rows that are counted, if they are not all
 
     def column(self, given: Any, option: str) -> pd.Series:
-        """`ModelData.further_column`, with placeholders and blank text as missing values."""
+        """A column of the user's table at these rows. Placeholders and blank text are missing."""
         column = without_blanks(self.data.further_column(given, option))
         if isinstance(given, str) and given in self.missing_covariates:
             return column.mask(self.missing_covariates[given])
@@ -206,13 +184,15 @@ class ObservedArms:
     @cached_property
     def group(self) -> Ints:
         """Each row's arm, or the number after the last arm if its outcome is not counted."""
-        if self.has_outcome is None:
-            return self.counted.of_row
-        return np.where(self.has_outcome, self.counted.of_row, len(self.arms))
+        group = self.arms.of_row.copy()
+        for counted in (self.has_outcome, self.subset):
+            if counted is not None:
+                group[~counted] = len(self.arms)
+        return group
 
     @cached_property
     def cells(self) -> Ints | slice:
-        """A row of the data's sample for each row of its frame."""
+        """The index that takes an array from the sample's rows (cells of counts) to the frame's."""
         source = self.data.source
         return slice(None) if source is None else np.unique(source, return_index=True)[1]
 
@@ -228,14 +208,15 @@ class ObservedArms:
 
     @cached_property
     def missing(self) -> pd.DataFrame:
-        """The people in each arm before any was dropped, and what became of them."""
-        return self.enrolled.missing
-
-    @cached_property
-    def counted(self) -> Arms:
-        """The arms, with each row outside the `subset` in none of them."""
-        if self.subset is None:
-            return self.arms
-        group = np.full(len(self.arms.of_row), len(self.arms))
-        group[self.subset] = self.arms.of_row[self.subset]
-        return replace(self.arms, of_row=group)
+        """The people in each arm before any was dropped, what they lack, and how they were used."""
+        enrolled, rows = self.enrolled, self.data.rows
+        kinds = {
+            "n": rows.eligible,
+            "outcome": rows.lacks_outcome,
+            "covariates": (rows.status != RowStatus.ANALYSED) & ~rows.lacks_outcome,
+            "analysed": rows.status <= RowStatus.FILLED_IN,
+            "weighted": rows.status == RowStatus.WEIGHTED_FOR,
+            "left_out": rows.left_out,
+        }
+        counts = {name: enrolled.by_arm(kind & rows.eligible) for name, kind in kinds.items()}
+        return pd.DataFrame(counts, pd.Index(self.arms.values, name="value"))

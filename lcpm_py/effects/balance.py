@@ -1,4 +1,4 @@
-"""Standardised differences between the arms' covariates, before and after weighting."""
+"""The covariates of an exposure, and their balance between its arms, weighted or not."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Mask
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.effects.arms import Arms, ObservedArms
+from lcpm_py.arrays import Floats
+from lcpm_py.effects.arms import ObservedArms
 from lcpm_py.formula.expressions import Factor
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
@@ -18,6 +17,9 @@ from lcpm_py.frames.levels import positions
 from lcpm_py.frames.values import label
 from lcpm_py.inference.wilson import kish_sizes, people_in_rows
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
+
+IMBALANCE = 0.1  # This is the customary limit for the size of a standardised difference.
+_CELLS_AT_ONCE = 2_000_000
 
 
 def columns_without(terms: TermColumns, exposure: str) -> list[int]:
@@ -34,87 +36,16 @@ def terms_without(terms: TermColumns, exposure: str) -> list[Term]:
 def indicators(
     terms: TermColumns, factor: Factor, frame: pd.DataFrame, levels: Sequence[Any]
 ) -> dict[str, Floats]:
-    """The column of each of some levels of a factor, named as in "site[north]"."""
+    """An indicator for each of these levels of a factor, named as in "site[north]"."""
     values = frame[factor.expr] if factor.is_lookup else pd.Series(terms.values_of(factor, frame))
     places = positions(values, levels)
     return {f"{factor.expr}[{label(level)}]": 1.0 * (places == k) for k, level in enumerate(levels)}
 
 
-def missing_indicators(
-    terms: TermColumns, missing_covariates: Mapping[str, Mask]
-) -> dict[str, Floats]:
-    """A column for each variable of the terms that has placeholders, which marks them."""
-    return {
-        f"{name} missing": 1.0 * rows
-        for name, rows in missing_covariates.items()
-        if name in terms.variables
-    }
-
-
-IMBALANCE = 0.1  # This is the customary limit for the size of a standardised difference.
-_CELLS_AT_ONCE = 2_000_000
-
-
-def balance_table(
-    columns: Mapping[str, Floats], arms: Arms, before: Floats, weighted: Floats | None
-) -> pd.DataFrame:
-    """The standardised difference of each covariate column between each arm and the reference.
-
-    `before` and `weighted` are the rows' weights. Without the second, "after" is NaN. Both
-    differences are in units of the two arms' pooled standard deviation before weighting, so that
-    only the means can change them.
-    """
-    in_arm = arms.of_row == np.arange(len(arms))[:, None]
-    shares = np.concatenate((in_arm * before, in_arm * (before if weighted is None else weighted)))
-    shares /= shares.sum(axis=1, keepdims=True)
-    values = list(columns.values())
-    # Moments about a value of the column lose no digits to a large mean.
-    origins = np.array([column[0] for column in values], dtype=float)
-
-    def moments(rows: slice) -> Floats:
-        block = np.empty((len(values), len(before[rows])))
-        for column, origin, target in zip(values, origins, block, strict=True):
-            np.subtract(column[rows], origin, out=target)
-        means = shares[:, rows] @ block.T
-        block *= block
-        return np.concatenate((means, shares[: len(arms), rows] @ block.T))
-
-    parts = blocks(len(before), min(BLOCK_ROWS, _CELLS_AT_ONCE // (len(values) + 1)))
-    means, balanced, squares = np.split(np.sum(each(moments, parts), axis=0), 3)
-    variances = np.maximum(squares - means**2, 0)
-    spread = np.sqrt((variances[1:] + variances[0]) / 2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        found = {
-            name: ((m[1:] - m[0]) / spread).ravel()
-            for name, m in (("before", means), ("after", balanced))
-        }
-    index = pd.Index(list(columns), name="covariate", dtype=object)
-    if len(arms) > 2:
-        index = pd.MultiIndex.from_product([arms.values[1:], index], names=["value", "covariate"])
-    table = pd.DataFrame(found, index)
-    return table.assign(after=np.nan) if weighted is None else table
-
-
-def covariate_columns(
-    data: ModelData, exposure: str, missing_covariates: Mapping[str, Mask]
-) -> dict[str, Floats]:
-    """The columns of all the terms that do not involve the exposure, by name.
-
-    The reference level of a factor gets one too, since it can differ where no other level does.
-    """
-    found: dict[str, Floats] = {}
-    for terms in data.encoding.model_terms.all_terms:
-        raw = terms.columns(data.frame, data.labels)
-        factors = {term_name(t): t.factors[0] for t in terms.formula_terms if t.degree == 1}
-        for k in columns_without(terms, exposure):
-            factor = factors.pop(terms.terms[k], None)
-            level = None if factor is None else terms.reference(factor)
-            if factor is not None and level is not None and terms.terms.count(factor.expr) > 1:
-                found |= indicators(terms, factor, data.frame, [level])
-            found[terms.names[k]] = raw[k]
-        # A placeholder is no value of its covariate, so those who have it are shown apart.
-        found |= missing_indicators(terms, missing_covariates)
-    return found
+def missing_indicators(terms: TermColumns, observed: ObservedArms) -> dict[str, Floats]:
+    """An indicator of being missing, for each variable of the terms that has placeholders."""
+    missing = observed.missing_covariates
+    return {f"{name} missing": 1.0 * missing[name] for name in missing if name in terms.variables}
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +53,8 @@ class ArmWeights:
     """An estimator's weights for the rows, if any, with the resulting sizes and balance."""
 
     observed: ObservedArms
-    balancing: Floats | None = None  # the weight that balances the arms
-    analysed: Floats | None = None  # that, divided by the chance of having an outcome
+    balancing: Floats | None = None  # the propensity weight
+    analysed: Floats | None = None  # that, divided by the probability of having an outcome
     added_balance: pd.DataFrame | None = None  # of the columns that a flexible model adds
 
     @cached_property
@@ -137,17 +68,76 @@ class ArmWeights:
 
     @cached_property
     def balance(self) -> pd.DataFrame:
-        observed, arms = self.observed, self.observed.arms
-        own = self.balance_of(
-            covariate_columns(observed.data, arms.exposure, observed.missing_covariates)
-        )
+        """The standardised differences of the covariates, and of any columns added to them."""
+        arms, table = self.observed.arms, self.balance_of(_covariate_columns(self.observed))
         if self.added_balance is None:
-            return own
-        both = pd.concat([own, self.added_balance])
-        return both.loc[arms.values[1:]] if len(arms) > 2 else both
+            return table
+        table = pd.concat([table, self.added_balance])
+        return table.loc[arms.values[1:]] if len(arms) > 2 else table
 
     def balance_of(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
-        """The standardised differences of any columns."""
-        before = self.observed.data.frame_weights
-        after = None if self.balancing is None else before * self.balancing
-        return balance_table(columns, self.observed.counted, before, after)
+        """Each column's standardised difference from the reference, before and after weighting.
+
+        Both are in units of the two arms' pooled standard deviation before weighting, so that only
+        the means can change them. Without propensity weights, "after" is NaN.
+        """
+        arms, subset = self.observed.arms, self.observed.subset
+        before = arms.indicators * self.observed.data.frame_weights
+        if subset is not None:
+            before *= subset
+        after = before * (np.nan if self.balancing is None else self.balancing)
+        means, weighted_means, variances = _moments(list(columns.values()), before, after)
+        pooled_sd = np.sqrt((variances[1:] + variances[0]) / 2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            differences = {
+                when: ((by_arm[1:] - by_arm[0]) / pooled_sd).ravel()
+                for when, by_arm in (("before", means), ("after", weighted_means))
+            }
+        index = pd.Index(list(columns), name="covariate", dtype=object)
+        if len(arms) > 2:
+            index = pd.MultiIndex.from_product(
+                [arms.values[1:], index], names=["value", index.name]
+            )
+        return pd.DataFrame(differences, index)
+
+
+def _moments(columns: list[Floats], before: Floats, after: Floats) -> tuple[Floats, Floats, Floats]:
+    """The means under two sets of weights, and the variances under the first; by arm and column.
+
+    The means are measured from each column's first value, so that a large mean costs no digits.
+    """
+    shares = np.concatenate((before, after))
+    shares /= shares.sum(axis=1, keepdims=True)
+
+    def of_rows(rows: slice) -> Floats:
+        block = np.empty((len(columns), shares[:, rows].shape[1]))
+        for column, target in zip(columns, block, strict=True):
+            np.subtract(column[rows], np.float64(column[0]), out=target)
+        means = shares[:, rows] @ block.T
+        block *= block
+        return np.concatenate((means, shares[: len(before), rows] @ block.T))
+
+    parts = blocks(shares.shape[1], min(BLOCK_ROWS, _CELLS_AT_ONCE // (len(columns) + 1)))
+    means, weighted_means, squares = np.split(np.sum(each(of_rows, parts), axis=0), 3)
+    return means, weighted_means, np.maximum(squares - means**2, 0)
+
+
+def _covariate_columns(observed: ObservedArms) -> dict[str, Floats]:
+    """The columns of all the terms that do not involve the exposure, by name.
+
+    The reference level of a factor gets one too, since it can differ where no other level does.
+    """
+    data = observed.data
+    columns: dict[str, Floats] = {}
+    for terms in data.encoding.model_terms.all_terms:
+        raw = terms.columns(data.frame, data.labels)
+        factors = {term_name(t): t.factors[0] for t in terms.formula_terms if t.degree == 1}
+        for k in columns_without(terms, observed.arms.exposure):
+            factor = factors.pop(terms.terms[k], None)
+            level = None if factor is None else terms.reference(factor)
+            if factor is not None and level is not None and terms.terms.count(factor.expr) > 1:
+                columns |= indicators(terms, factor, data.frame, [level])
+            columns[terms.names[k]] = raw[k]
+        # A placeholder is no value of its covariate, so those who have it are shown apart.
+        columns |= missing_indicators(terms, observed)
+    return columns

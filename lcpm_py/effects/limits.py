@@ -1,4 +1,4 @@
-"""The choice of confidence limits for the arms' risks and their contrasts.
+"""The confidence limits of the arms' risks and their contrasts, and the frames that show them.
 
 A record names its method: Wald's, which a fit's profile likelihood may replace, or MOVER. MOVER
 also steps in where a risk is 0 or 1, and where other limits are missing or impossible. It gives
@@ -7,20 +7,27 @@ combines them. Without covariates or weights these are Newcombe's limits for the
 Donner and Zou's for the ratio, and with many events they approach Wald's.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
+import pandas as pd
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats, Mask
-from lcpm_py.effects.measures import MeasureEstimates
-from lcpm_py.effects.record import DIFFERENCE, RATIO, RISK, Measure, Scale, Support
+from lcpm_py.design.event_levels import EventLevels
+from lcpm_py.design.response import Outcome
+from lcpm_py.effects.measures import MeasureEstimates, Winner, estimate, win_odds
+from lcpm_py.effects.record import DIFFERENCE, RATIO, RISK, ArmRisks, Measure, Scale, Support
+from lcpm_py.errors import NotAvailableError, require_choice
 from lcpm_py.inference import wilson
-from lcpm_py.inference.distributions import critical_values, two_sided
+from lcpm_py.inference.distributions import critical_values, require_alpha, two_sided
 from lcpm_py.inference.prediction.predictions import probability_interval
 from lcpm_py.inference.rubin import PooledEstimates
+from lcpm_py.messages import spell_call
 
 # A design effect that is estimated from a few events is mostly noise, and from none it is 0 / 0. So
 # it is averaged with that of the whole study, which counts as this many events.
@@ -42,15 +49,15 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LimitChoice:
-    """Finds the limits of each measure in a set of estimates."""
+    """Chooses and computes the limits of each measure in a set of estimates."""
 
-    found: MeasureEstimates
+    estimated: MeasureEstimates
     _statistics: dict[int, Floats] = field(default_factory=dict)  # MOVER's, by arm
 
     @np.errstate(all="ignore")
     def of(self, measure: Measure, alpha: float) -> Limits:
         """The limits by the record's method, or by MOVER where that fails."""
-        record, parts = self.found.record, self._imputations
+        record, parts = self.estimated.record, self._imputations
         null = record.fit is not None and record.fit.is_null(measure)
         limits = self._wald(measure, alpha, null)
         profiled = np.zeros(len(limits.methods), dtype=bool)
@@ -58,10 +65,8 @@ class LimitChoice:
             for k, (lower, upper, pvalue) in record.fit.profile_limits(measure, alpha):
                 profiled[k], limits.ends[:, k], limits.pvalues[k] = True, (lower, upper), pvalue
             # The profile limits of two risks are themselves combined by MOVER.
-            two = len(measure.arms) == 2 and not measure.linear
-            limits = limits.replaced(
-                profiled, limits._replace(methods="mover" if two else "profile")
-            )
+            method = "mover" if len(measure.arms) == 2 and not measure.linear else "profile"
+            limits = limits.replaced(profiled, limits._replace(methods=method))
         if measure.arms and not null:
             lower, upper = limits.ends
             least, most = _POSSIBLE.get(measure.name, (0.0, np.inf))
@@ -73,72 +78,70 @@ class LimitChoice:
                 mover = self._mover(measure, alpha)
                 limits = limits.replaced(wanted & (~np.isnan(mover.ends[0]) | always), mover)
             # Modified Poisson's risks can exceed 1, and then have no Wilson limits to fall back on.
-            possible = np.abs(self.found.of(measure).values) <= most
+            possible = np.abs(self.estimated.of(measure).values) <= most
             np.clip(limits.ends, least, most, out=limits.ends, where=possible)
         if parts:
-            place = [m[:2] for m in self.found.measures].index(measure[:2])
-            each = [part.of(part.found.measures[place], alpha) for part in parts]
+            keys = [(other.name, other.arm) for other in self.estimated.measures]
+            place = keys.index((measure.name, measure.arm))
+            each = [part.of(part.estimated.measures[place], alpha) for part in parts]
             limits = self._no_narrower(measure, limits, each, alpha)
         return limits
 
     @cached_property
     def _imputations(self) -> list["LimitChoice"]:
-        return [LimitChoice(part) for part in self.found.imputations]
+        return [LimitChoice(part) for part in self.estimated.imputations]
 
     def _wald(self, measure: Measure, alpha: float, null: bool) -> Limits:
-        """A measure without variance gets no interval, since one point would claim certainty."""
-        estimates, method = self.found.of(measure), "wald"
+        """Wald's limits. A variance of zero gives none, unless the contrast is `null` by design."""
+        estimates, method = self.estimated.of(measure), "wald"
         value, errors = estimates.values, estimates.standard_errors
-        errors = errors * np.sqrt(self.found.support.inflation)
+        errors = errors * np.sqrt(self.estimated.support.inflation)
         critical, pvalues = critical_values(alpha, estimates.df), np.full(len(value), np.nan)
         if measure.scale == "risk":
-            method = self.found.record.risk_method
+            method = self.estimated.record.risk_method
             ends = np.array(probability_interval(value, errors, critical, method == "wilson"))
         else:
             margin = 0 * estimates.covariance.diagonal() if null else critical * errors
-            ends = as_shown(np.array([value - margin, value + margin]), measure.scale)
+            ends = _as_reported(np.array([value - margin, value + margin]), measure.scale)
             pvalues = two_sided(value, errors, estimates.df)
         return Limits(ends, pvalues, np.full(len(value), method))
 
     def _mover(self, measure: Measure, alpha: float) -> Limits:
         """Wilson's limits of a risk, or those of two risks combined."""
         (risks, variances, sizes), arm = self.proportions, measure.arm
-        estimates, support = self.found.of(measure), self.found.support
+        estimates, support = self.estimated.of(measure), self.estimated.support
         df = np.minimum(estimates.df, support.df)
         if measure.name == RISK:
             ends = wilson.limits(risks[arm], sizes[arm], critical_values(alpha, df))
-            return Limits(np.array(ends), np.full(len(sizes[arm]), np.nan), "wilson")
-        difference = self.found.estimates[DIFFERENCE, arm]
+            return Limits(ends, np.full(len(sizes[arm]), np.nan), "wilson")
+        difference = self.estimated.estimates[DIFFERENCE, arm]
         of_difference = difference.covariance.diagonal() * support.inflation
         errors = np.sqrt(risks * (1 - risks) / sizes)
         correlation = (variances[arm] + variances[0] - of_difference) / 2 / errors[arm] / errors[0]
-        untied = ~np.isfinite(correlation) | self._certain[arm] | self._certain[0]
-        if support.events is None:  # Where a constraint fixes a contrast, its tie is no evidence.
-            untied |= ~(estimates.covariance.diagonal() > 0)
+        independent = ~np.isfinite(correlation) | self._certain[arm] | self._certain[0]
+        if support.events is None:  # Where a constraint fixes a contrast, it shows no correlation.
+            independent |= ~(estimates.covariance.diagonal() > 0)
         else:  # A ratio to a risk of zero has no variance, and takes the df of the difference.
             df = np.where(np.isnan(estimates.standard_errors), difference.df, df)
-        correlation = np.where(untied, 0, np.clip(correlation, -1, 1))
+        correlation = np.where(independent, 0, np.clip(correlation, -1, 1))
         pair = wilson.Pair(risks[arm], sizes[arm], risks[0], sizes[0], correlation)
-        ends = (pair.ratio if measure.name == RATIO else pair.difference)(
-            critical_values(alpha, df)
-        )
+        critical = critical_values(alpha, df)
+        ends = pair.ratio(critical) if measure.name == RATIO else pair.difference(critical)
         if arm not in self._statistics:
             self._statistics[arm] = pair.statistic()
-        return Limits(
-            np.array(ends), two_sided(self._statistics[arm], np.ones(len(df)), df), "mover"
-        )
+        return Limits(ends, two_sided(self._statistics[arm], np.ones(len(df)), df), "mover")
 
     @cached_property
     def _certain(self) -> Mask:
         """Which of a fit's risks are 0 or 1 in the people observed; shape (arms, events)."""
-        support = self.found.support
+        support = self.estimated.support
         return np.isfinite(support.sizes) & (support.events is None)
 
     @cached_property
     def proportions(self) -> tuple[Floats, Floats, Floats]:
-        """The risks, their variances, and the sizes of simple random samples that are as good."""
-        found, support = self.found, self.found.support
-        by_arm = [found.estimates[RISK, arm] for arm in range(len(support.sizes))]
+        """The risks, their variances, and their effective sample sizes; each by arm and event."""
+        estimated, support = self.estimated, self.estimated.support
+        by_arm = [estimated.estimates[RISK, arm] for arm in range(len(support.sizes))]
         risks = np.array([estimates.values for estimates in by_arm])
         variances = support.inflation * np.array([one.covariance.diagonal() for one in by_arm])
         if support.events is not None:
@@ -153,27 +156,29 @@ class LimitChoice:
         """The pooled limits, unless they are narrower than those of every imputation.
 
         That happens where the imputations' limits are not Wald's. The variance within them is then
-        recovered from `each` one's limits, side by side, and that between them is added.
+        recovered from `each` one's limits, for the two sides apart, and that between them is added.
         """
-        pooled, scale = self.found.of(measure), measure.scale
+        pooled, scale = self.estimated.of(measure), measure.scale
         assert isinstance(pooled, PooledEstimates)
         each_ends = np.array([one.ends for one in each])
-        ends, own = as_pooled(limits.ends, scale), as_pooled(each_ends, scale)
-        narrow = np.isnan(ends[0]) & ~np.isnan(own).any(axis=(0, 1))
-        for ours, theirs in ((ends, own), (limits.ends, each_ends)):
-            narrowest = np.fmin.reduce(theirs[:, 1] - theirs[:, 0])
-            narrow |= ours[1] - ours[0] < narrowest * (1 - _ROUNDING)
+        ends, each_transformed = _transformed(limits.ends, scale), _transformed(each_ends, scale)
+        narrow = np.isnan(ends[0]) & ~np.isnan(each_transformed).any(axis=(0, 1))
+        for pooled_ends, imputed_ends in ((ends, each_transformed), (limits.ends, each_ends)):
+            narrowest = np.fmin.reduce(imputed_ends[:, 1] - imputed_ends[:, 0])
+            narrow |= pooled_ends[1] - pooled_ends[0] < narrowest * (1 - _ROUNDING)
         if not narrow.any():
             return limits
-        values = np.array([part.of(measure).values for part in self.found.imputations])
+        values = np.array([part.of(measure).values for part in self.estimated.imputations])
         sides, critical = np.array([[-1.0], [1.0]]), critical_values(alpha, pooled.df)
-        within = np.ma.masked_where(np.isnan(own), np.maximum(sides * (own - values[:, None]), 0))
-        reach = np.sqrt(
-            (within * within).mean(axis=0).filled(np.nan) + critical**2 * pooled.between.diagonal()
-        )
-        inner = np.where(pooled.values > 0, reach[0], reach[1])
+        within = np.maximum(sides * (each_transformed - values[:, None]), 0)
+        within = np.ma.masked_where(np.isnan(each_transformed), within)
+        mean_square = (within * within).mean(axis=0).filled(np.nan)
+        margins = np.sqrt(mean_square + critical**2 * pooled.between.diagonal())
+        inner = np.where(pooled.values > 0, margins[0], margins[1])
         pvalues = two_sided(pooled.values * critical, inner, pooled.df)
-        recovered = Limits(as_shown(pooled.values + sides * reach, scale), pvalues, "recovered")
+        recovered = Limits(
+            _as_reported(pooled.values + sides * margins, scale), pvalues, "recovered"
+        )
         # Beside an estimate of 0 or infinity, only the span of all the intervals is safe.
         widest = np.array([np.fmin.reduce(each_ends[:, 0]), np.fmax.reduce(each_ends[:, 1])])
         span = Limits(widest, np.fmax.reduce([one.pvalues for one in each]), "recovered")
@@ -184,27 +189,88 @@ class LimitChoice:
 
 
 @np.errstate(over="ignore")
-def as_shown(values: Floats, scale: Scale) -> Floats:
+def _as_reported(values: Floats, scale: Scale) -> Floats:
     """A log ratio as a ratio, a logit as a probability, and anything else as it is."""
     if scale == "log":
         return np.exp(values)
     return scipy.special.expit(values) if scale == "logit" else values
 
 
-def as_pooled(values: Floats, scale: Scale) -> Floats:
-    """The inverse of `as_shown`."""
+def _transformed(values: Floats, scale: Scale) -> Floats:
+    """A ratio as its logarithm and a probability as its logit, which is how they are pooled."""
     if scale == "log":
         return np.log(values)
     return scipy.special.logit(values) if scale == "logit" else values
 
 
 def _sizes_with_few_events(risks: Floats, variances: Floats, support: Support) -> Floats:
-    """The people behind each risk, divided by a design effect that few events cannot upset."""
+    """Each risk's effective sample size, with its design effect shrunk towards the study's."""
     assert support.events is not None
     varies = (risks > 0) & (risks < 1) & ~np.isnan(variances)
     events = support.events * varies
-    own = np.where(varies, variances * support.sizes / (risks * (1 - risks)), 0.0)
+    raw = np.where(varies, variances * support.sizes / (risks * (1 - risks)), 0.0)
     # Covariates that predict well give a design effect below 1, which few events cannot confirm.
-    borrowed = max((own * events).sum() / events.sum(), 1.0) if events.any() else 1.0
-    design_effects = (events * own + _BORROWED_EVENTS * borrowed) / (events + _BORROWED_EVENTS)
+    overall = max((raw * events).sum() / events.sum(), 1.0) if events.any() else 1.0
+    design_effects = (events * raw + _BORROWED_EVENTS * overall) / (events + _BORROWED_EVENTS)
     return np.where(np.isnan(variances), np.nan, support.sizes / design_effects)
+
+
+@np.errstate(invalid="ignore")
+def measure_table(estimated: MeasureEstimates, alpha: float) -> pd.DataFrame:
+    """A line for each measure that is shown and each event, on the scale that users read."""
+    require_alpha(alpha)
+    record, choice = estimated.record, LimitChoice(estimated)
+    keys: dict[str, list[Any]] = defaultdict(list)
+    results: dict[str, list[Any]] = defaultdict(list)
+    for measure in (measure for measure in estimated.measures if measure.shown):
+        estimates, limits = estimated.of(measure), choice.of(measure, alpha)
+        value = _as_reported(estimates.values, measure.scale)
+        slope = {"log": value, "logit": value * (1 - value)}.get(measure.scale, 1.0)
+        columns = {"estimate": value, "se": slope * np.sqrt(estimates.covariance.diagonal())}
+        columns["lower"], columns["upper"] = limits.ends
+        columns |= {"pvalue": limits.pvalues, "method": limits.methods}
+        if isinstance(estimates, PooledEstimates):
+            columns |= {"df": estimates.df, "fmi": estimates.fmi}
+        for name, column in columns.items():
+            results[name] += column.tolist()
+        keys["measure"] += [measure.name] * len(value)
+        keys["value"] += [record.arms[measure.arm]] * len(value)
+        keys["reference"] += [None if measure.name == RISK else record.arms[0]] * len(value)
+        for name, labels in record.events.items() if measure.by_event else ():
+            keys[name].extend(labels)
+    return pd.DataFrame(keys, dtype=object).infer_objects().join(pd.DataFrame(results))
+
+
+def win_odds_table(
+    records: Sequence[ArmRisks], event_levels: EventLevels, wins: Winner, alpha: float
+) -> pd.DataFrame:
+    """The probabilistic index and win odds of each arm against the reference."""
+    require_choice("wins", wins, get_args(Winner))
+    response = event_levels.response
+    if response.outcome is Outcome.NOMINAL:
+        raise NotAvailableError(
+            "Unordered levels have no winner. Fit an ordinal model, or compare each level's "
+            f"probability with {spell_call('standardize')}."
+        )
+    binary, event = response.outcome is Outcome.BINARY, f"{wins} {response.name}"
+    first_wins = (binary or response.reversed) == (wins == "higher")
+    if binary:
+        event = response.event() if first_wins else f"not {response.event()}"
+    events_win = first_wins != event_levels.beyond
+    table = measure_table(estimate(records, partial(win_odds, events_win)), alpha)
+    table.insert(3, "event", event)
+    missing = ["The win odds have no standard error, and so no interval."]
+    return with_notes(table, missing if table["lower"].isna().any() else [])
+
+
+def with_notes(table: pd.DataFrame, further: Sequence[str] = ()) -> pd.DataFrame:
+    """The table with `.attrs["notes"]`, which says why a line lacks a number."""
+    limited, notes = table["lower"].notna(), list(further)
+    if (limited & table["estimate"].isna()).any():
+        notes.append("A ratio is not estimable where neither of the two groups has the event.")
+    if (limited & table["estimate"].notna() & table["se"].isna()).any():
+        notes.append(
+            "An estimate of 0 or infinity has no standard error, and its limits need none."
+        )
+    table.attrs["notes"] = tuple(notes)
+    return table

@@ -1,19 +1,16 @@
-"""The measures of an exposure's effect, each as a function of the arms' risks."""
+"""The measures of an exposure's effect, as functions of the arms' risks, and their estimates."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.design.response import Outcome, Response
 from lcpm_py.effects.record import DIFFERENCE, RATIO, RISK, ArmRisks, Measure, Support
-from lcpm_py.errors import NotAvailableError, require_choice
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.prediction.averages import Average
 from lcpm_py.inference.rubin import combine
-from lcpm_py.messages import spell_call
 
 Measures: TypeAlias = Callable[[ArmRisks], list[Measure]]
 Winner: TypeAlias = Literal["higher", "lower"]
@@ -41,14 +38,18 @@ def common_ratios(record: ArmRisks) -> list[Measure]:
     """
     means, ratios = [risks.mean() for risks in record.risks], []
     for arm in range(1, len(means)):
-        own = record.fit and record.fit.risk_ratio(arm)
+        conditional = record.fit and record.fit.risk_ratio(arm)
         # A ratio that the model makes common is kept as it is, so that it can be profiled.
-        if own and own.linear and not np.ptp(own.average.gradient, axis=0).any():
-            ratios.append(own._replace(average=own.average.mean()))
+        if (
+            conditional
+            and conditional.linear
+            and not np.ptp(conditional.average.gradient, axis=0).any()
+        ):
+            ratios.append(conditional._replace(average=conditional.average.mean()))
         else:
             ratios.append(_ratio(means, arm))
-    found = only([*_risks(means), *ratios, *_differences(means)], RATIO)
-    return [measure._replace(by_event=False) for measure in found]
+    measures = only([*_risks(means), *ratios, *_differences(means)], RATIO)
+    return [measure._replace(by_event=False) for measure in measures]
 
 
 def departures_from_common_ratio(arm: int, record: ArmRisks) -> list[Measure]:
@@ -83,28 +84,13 @@ def win_odds(first_wins: bool, record: ArmRisks) -> list[Measure]:
     ]
 
 
-def winning_end(response: Response, wins: Winner) -> tuple[bool, str]:
-    """Whether the model's first level is the best, and the words for what wins."""
-    require_choice("wins", wins, get_args(Winner))
-    if response.outcome is Outcome.NOMINAL:
-        raise NotAvailableError(
-            "Unordered levels have no winner. Fit an ordinal model, or compare each level's "
-            f"probability with {spell_call('standardize')}."
-        )
-    binary = response.outcome is Outcome.BINARY
-    first_wins = (binary or response.reversed) == (wins == "higher")
-    if binary:
-        return first_wins, response.event() if first_wins else f"not {response.event()}"
-    return first_wins, f"{wins} {response.name}"
-
-
 def only(measures: Sequence[Measure], *names: str) -> list[Measure]:
-    """The same measures, of which a table shows just those with these names."""
+    """Hide from tables all the measures but those with these names."""
     return [measure._replace(shown=measure.name in names) for measure in measures]
 
 
 def _risks(risks: Sequence[Average]) -> list[Measure]:
-    return [Measure(RISK, arm, own, "risk") for arm, own in enumerate(risks)]
+    return [Measure(RISK, arm, risk, "risk") for arm, risk in enumerate(risks)]
 
 
 def _ratio(risks: Sequence[Average], arm: int) -> Measure:
@@ -112,7 +98,7 @@ def _ratio(risks: Sequence[Average], arm: int) -> Measure:
 
 
 def _differences(risks: Sequence[Average]) -> list[Measure]:
-    return [Measure(DIFFERENCE, k, own - risks[0], "plain") for k, own in enumerate(risks[1:], 1)]
+    return [Measure(DIFFERENCE, k, risks[k] - risks[0], "plain") for k in range(1, len(risks))]
 
 
 def _log_odds_of_higher(one: Average, other: Average) -> Average:
@@ -126,7 +112,7 @@ def _log_odds_of_higher(one: Average, other: Average) -> Average:
 
 @dataclass(frozen=True, eq=False)
 class MeasureEstimates:
-    """Some measures of one record, or of the records of several imputations."""
+    """The estimates and covariances of some measures, in one data set or pooled over several."""
 
     record: ArmRisks  # of the first imputation, if there are several
     measures: Sequence[Measure]
@@ -152,12 +138,12 @@ def estimate(
     pooled: dict[tuple[str, int], Estimates] = {
         key: combine([part.estimates[key] for part in parts]) for key in first.estimates
     }
-    for (name, arm), found in pooled.items():
+    for (name, arm), ratio in pooled.items():
         if name == RATIO:
             # Where an imputation has an arm with no events, the pooled risks are divided.
             divided = np.log(pooled[RISK, arm].values / pooled[RISK, 0].values)
-            values = np.where(np.isnan(found.values), divided, found.values)
-            pooled[name, arm] = replace(found, values=values)
+            values = np.where(np.isnan(ratio.values), divided, ratio.values)
+            pooled[name, arm] = replace(ratio, values=values)
     sizes, events, inflation, df = zip(*(part.support for part in parts), strict=True)
     mean_events = None if first.support.events is None else np.mean(events, axis=0)
     support = Support(np.mean(sizes, axis=0), mean_events, float(np.mean(inflation)), min(df))
@@ -179,8 +165,8 @@ def _in_one_record(record: ArmRisks, measures_of: Measures, joint: bool) -> Meas
             # replicated estimates then stands, as it does for a value that cannot vary.
             usable = (covariance.diagonal() > 0) & ~np.isnan(refitted.diagonal())
             covariance = np.where(np.outer(usable, usable), refitted, covariance)
-        lost = ~np.isfinite(average.value)
-        covariance[lost], covariance[:, lost] = np.nan, np.nan
+        unknown = ~np.isfinite(average.value)
+        covariance[unknown], covariance[:, unknown] = np.nan, np.nan
         # Rounding can leave a variance of zero just below it.
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0))
         estimates[measure.name, measure.arm] = Estimates(

@@ -32,7 +32,7 @@ class Measure(NamedTuple):
 
     @property
     def arms(self) -> tuple[int, ...]:
-        """The arm whose risks it is, or the two whose risks it compares; otherwise none."""
+        """The one arm of a risk, or the two of a ratio or difference. Other measures have none."""
         pair = self.arm, 0
         return {RISK: pair[:1], RATIO: pair, DIFFERENCE: pair}.get(self.name, ())
 
@@ -40,7 +40,8 @@ class Measure(NamedTuple):
 class Support(NamedTuple):
     """The counts behind the risks, each with the shape (arms, events).
 
-    A fit's own variance is trusted. It has no `events`, and `sizes` only for a risk of 0 or 1.
+    A fit's variance needs no help from counts, so its risks have no `events`, and have `sizes` only
+    where they are 0 or 1.
     """
 
     sizes: Floats  # the effective number of people, as Kish defines it
@@ -68,19 +69,19 @@ class RiskVariance(Protocol):
 
 
 class FitBehindRisks(Protocol):
-    """What a fit adds to its risks: its own ratios, and its profile likelihood."""
+    """What a fit adds to its risks: the ratios that are its slopes, and its profile likelihood."""
 
     def conditional_ratio(self, name: str, arm: int) -> Measure:
-        """The model's own ratio of an arm to the reference, such as an odds ratio."""
+        """The ratio of an arm to the reference at fixed covariates, such as an odds ratio."""
 
     def risk_ratio(self, arm: int) -> Measure | None:
-        """That ratio if it is also the ratio of the risks, as it can be under the log link."""
+        """The conditional ratio if it is also the marginal risk ratio, and otherwise None."""
 
     def is_null(self, measure: Measure) -> bool:
         """Whether a comparison is of two settings that the model cannot tell apart."""
 
     def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Floats]]:
-        """The position, and the limits and p-value, of each value that the profile is used for."""
+        """Yield each value that needs the profile: its position, and its limits and p-value."""
 
 
 class ReplicatedRisks(NamedTuple):

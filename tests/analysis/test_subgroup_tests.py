@@ -117,3 +117,28 @@ def test_the_standard_error_of_the_synergy_index_is_on_its_own_scale():
     variance = support.gradient(synergy, risks) ** 2 @ (risks * (1 - risks) / 100)
     found = lp.interaction(poisson("ev + no ~ a * b", data), "a", "b").loc["synergy"]
     assert_allclose(found[["estimate", "se"]].tolist(), [2, np.sqrt(variance)], rtol=1e-6)
+
+
+def test_subgroups_that_would_compare_different_values_are_refused():
+    # B's ratios within h would otherwise stand under the heading of C, which g alone compares.
+    row = np.arange(600)
+    data = pd.DataFrame({"t": np.array(list("ABC"))[row % 3], "h": row // 3 % 2})
+    data["y"], data["g"] = 1 * (row % 7 <= row % 3), data["h"].mask(data["t"] == "B")
+    fit = lp.log_binomial("y ~ t", data)
+    for by in (["g", "h"], ["h", "g"]):
+        with pytest.raises(lp.InputError, match="same values"):
+            lp.subgroups(fit, "t", by=by)
+    with pytest.warns(lp.LcpmWarning, match="'g' is missing"):
+        table = lp.subgroups(fit, "t", by=["g", "h"], values=["A", "C"])
+    risks = data.groupby(["t", "h"])["y"].mean()
+    assert table.loc["h", "ratio"].tolist() == pytest.approx((risks["C"] / risks["A"]).tolist())
+
+
+def test_a_variable_with_two_values_in_only_some_imputations_is_shown_as_a_slope():
+    row = np.arange(200)
+    data = pd.DataFrame({"x": 1.0 * (row % 2), "y": 1 * (row % 7 <= row % 2)})
+    imputed = data, data.assign(x=data["x"].mask(row == 0, 0.4))
+    pooled = lp.pool([lp.log_binomial("y ~ x", one) for one in imputed])
+    assert lp.table(pooled).estimates["estimate"].item() == pytest.approx(
+        pooled.ratios().iloc[0, 0]
+    )

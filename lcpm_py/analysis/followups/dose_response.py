@@ -13,10 +13,10 @@ from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.contrasts import (
     columns_at,
     difference_intervals,
+    main_effect_columns,
+    main_effect_differences,
     no_difference_test,
     no_term_test,
-    own_columns,
-    own_differences,
     require_only,
 )
 from lcpm_py.analysis.terms.curves import round_values
@@ -35,6 +35,7 @@ from lcpm_py.messages import listing, quoted, series, show, spell_call
 _GRID = 500
 # A part of a straight line that is smaller than this, relative to the line, is rounding error.
 _ROUNDING = 1e-7
+_OF_TEST = "name", "statistic", "df", "df_denominator", "pvalue", "doubtful"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +64,7 @@ class DoseResponse:
 
     def ratios(self, values: Sequence[float]) -> Intervals:
         """The ratio at each value, with the axes (cut, value)."""
-        versus = [self.reference] * len(values)
-        differences = own_differences(self.analysis, self.exposure, values, versus)
+        differences = main_effect_differences(self.analysis, self.exposure, values, self.reference)
         slopes = difference_intervals(self.analysis, differences, self.options).map(np.transpose)
         at_reference = ~differences.any(axis=1)
         return self.ratio.of(slopes.transformed(lambda slope: np.where(at_reference, 0.0, slope)))
@@ -92,7 +92,7 @@ class DoseResponse:
 
     @property
     def knots(self) -> tuple[list[float], str | None]:
-        """The knots of the exposure's splines, and what they are values of; ([], None) without."""
+        """The knots of any splines of the exposure, and the expression whose values they are."""
         splines = self.analysis.first.data.linear.model_terms.location.knots(self.exposure)
         knots = [knot for spline in splines for knot in spline.values.tolist()]
         return knots, series([spline.argument for spline in splines]) or None
@@ -100,7 +100,7 @@ class DoseResponse:
     @cached_property
     def association(self) -> HypothesisTest:
         """The test that the curve is flat."""
-        columns = own_columns(self.analysis.first, self.exposure)
+        columns = main_effect_columns(self.analysis.first, self.exposure)
         return no_term_test(self.analysis, columns, self.options)
 
     @cached_property
@@ -137,7 +137,7 @@ class DoseResponse:
         fit = self.analysis.first
         roles, width = fit.data.linear.roles, len(fit.data.linear.model_terms.location.names)
         fitted = {*roles.common, *roles.per_cut}
-        return np.eye(width)[[k for k in own_columns(fit, self.exposure) if k in fitted]]
+        return np.eye(width)[[k for k in main_effect_columns(fit, self.exposure) if k in fitted]]
 
     def _cautions(self, values: Sequence[float], ratios: Intervals) -> Iterator[Caution]:
         yield from self.beyond_the_data(values)
@@ -175,7 +175,7 @@ class CurveRatios(NamedTuple):
         return *(caution.stated() for caution in self.cautions), *dict.fromkeys(of_tests)
 
     def described(self) -> dict[str, Any]:
-        """All but the ratios as plain values, for `.attrs` and for JSON."""
+        """All but the ratios, as plain values that JSON holds and pandas can copy in `.attrs`."""
         curve = self.curve
         tests = {"association": curve.association, "nonlinear": curve.nonlinearity}
         return {
@@ -185,7 +185,7 @@ class CurveRatios(NamedTuple):
             "exposure": curve.exposure,
             "reference": curve.reference,
             **{f"p_{name}": test.pvalue for name, test in tests.items()},
-            "tests": {name: _as_dict(test) for name, test in tests.items()},
+            "tests": {name: {k: getattr(tests[name], k) for k in _OF_TEST} for name in tests},
             **dict(zip(("knots", "knots_of"), curve.knots, strict=True)),
             "findings": stated_findings(curve.analysis),
             "notes": self.notes,
@@ -211,17 +211,7 @@ def _require_curve(fit: Fit, exposure: str) -> None:
 
 def _numbers(option: str, given: Any) -> list[float]:
     values = np.atleast_1d(given)
-    if (
-        values.ndim > 1
-        or not len(values)
-        or values.dtype.kind not in "iuf"
-        or not np.isfinite(values).all()
-    ):
+    numeric = values.ndim == 1 and values.dtype.kind in "iuf"
+    if not (numeric and len(values) and np.isfinite(values).all()):
         raise InputError.about(option, given, "needs finite numbers, in the exposure's units.")
     return values.tolist()
-
-
-def _as_dict(test: HypothesisTest) -> dict[str, Any]:
-    """Plain values, which pandas can copy and compare when it carries `.attrs` along."""
-    names = ("name", "statistic", "df", "df_denominator", "pvalue", "doubtful")
-    return {name: getattr(test, name) for name in names}

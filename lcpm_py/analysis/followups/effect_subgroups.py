@@ -1,4 +1,8 @@
-"""A doubly robust effect estimated anew within each subgroup, which balances each by itself."""
+"""A doubly robust effect estimated anew within each subgroup, which balances each by itself.
+
+The tests of interaction are Wald tests. A log ratio of minus or plus infinity has none, so the
+ratios then get a score test, whose variances come from the risks that a common ratio would give.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,22 +16,22 @@ from lcpm_py.analysis.comparison import ArmComparison, compare_estimates
 from lcpm_py.analysis.counts import level_codes
 from lcpm_py.analysis.followups.subgroup_records import (
     MERGE,
-    Split,
+    Grouping,
     Subgroup,
     Subgroups,
+    between_subgroups,
     blank_cautions,
+    grouping_variables,
     require_few_levels,
-    splitting_variables,
 )
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.cautions import Caution, across_imputations, variable
 from lcpm_py.effects.doubly_robust.estimate import DoublyRobustEstimate, unchecked_estimate
-from lcpm_py.effects.doubly_robust.estimator import advice_to, poor_overlap, seldom_followed
+from lcpm_py.effects.doubly_robust.estimator import advising, poor_follow_up, poor_overlap
 from lcpm_py.effects.doubly_robust.rows import restricted
-from lcpm_py.effects.limits import LimitChoice
+from lcpm_py.effects.limits import LimitChoice, measure_table
 from lcpm_py.effects.measures import MeasureEstimates
 from lcpm_py.effects.record import DIFFERENCE, RATIO, Support
-from lcpm_py.effects.table import measure_table
 from lcpm_py.errors import InputError, LcpmError
 from lcpm_py.frames.values import plain
 from lcpm_py.inference.estimates import Estimates, Intervals
@@ -38,12 +42,15 @@ from lcpm_py.inference.rubin import combine, wald_or_d1_test
 from lcpm_py.inference.variance.sandwich import variance_of_influence
 from lcpm_py.messages import show, spell
 
+_PEOPLE_PER_SLOPE = 50  # With fewer in a subgroup, the plain Wald test rejects too often.
+_SWEEPS = 100  # of iterative proportional fitting
+
 
 def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Subgroups:
     """The effect in the subgroups of each variable in `by`, with the tests of interaction."""
     comparison.require_doubly_robust("Subgroups are found", "Pass the fit itself.")
-    variables, listed = splitting_variables(by, comparison.first.data.counts.total)
-    groupings, common = zip(*(_split(comparison, one, alpha) for one in variables), strict=True)
+    variables, listed = grouping_variables(by, comparison.first.data.counts.total)
+    groupings, common = zip(*(_grouping(comparison, one, alpha) for one in variables), strict=True)
     events = comparison.events
     by_cut = Subgroups(
         exposure=comparison.arms.exposure,
@@ -56,7 +63,7 @@ def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Sub
         attrs={
             "measure": RATIO,
             "event": comparison.response.event(None if events[1:] else 0),
-            "method": {split.by: "mover" for split in groupings},
+            "method": {grouping.by: "mover" for grouping in groupings},
             "findings": tuple(caution.stated() for caution in comparison.cautions),
         },
     )
@@ -66,21 +73,21 @@ def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Sub
     return replace(by_cut, common=replace(by_cut, overall=overall, groupings=common))
 
 
-def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Split]:
+def _grouping(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Grouping, Grouping]:
     """One variable's subgroups with a ratio at each cut, and with one ratio for all cuts."""
     name, levels, codes = _levels(comparison, by)
-    groups, found, cautions = [], {}, []
-    if lacking := max(int((own < 0).sum()) for own in codes):
+    groups, effects, cautions = [], {}, []
+    if lacking := max(int((group < 0).sum()) for group in codes):
         share = f"{lacking:,} of the {len(codes[0]):,} rows analysed"
         problem = variable(name), f" is missing in {share}, which are in no subgroup."
         cautions.append(Caution("rows left out", problem))
     for k, level in enumerate(levels):
         opening = "Where ", variable(name), f" is {show(level)}:"
-        both = list(zip(comparison.estimates, (own == k for own in codes), strict=True))
-        rows = [replace(whole.observed, subset=np.flatnonzero(keep)) for whole, keep in both]
+        both = list(zip(comparison.estimates, (group == k for group in codes), strict=True))
+        rows = [replace(whole.observed, subset=keep) for whole, keep in both]
         counts = replace(comparison, observed=rows)
         try:
-            for arm in np.flatnonzero([not own.n for own in counts.counts]).tolist():
+            for arm in np.flatnonzero([not arm.n for arm in counts.counts]).tolist():
                 raise InputError(f"Nobody with {comparison.arms.name(arm)} has an outcome.")
             estimates = [
                 unchecked_estimate(restricted(whole.observed, keep, whole.plan), whole.plan)
@@ -91,35 +98,33 @@ def _split(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Split, Spl
             cautions.append(Caution("empty subgroup", blank, f"{error} {MERGE}").about(opening))
             groups.append(_subgroup(None, counts, alpha))
             continue
-        found[k] = compare_estimates(estimates)
-        groups.append(_subgroup(found[k], counts, alpha))
+        effects[k] = compare_estimates(estimates)
+        groups.append(_subgroup(effects[k], counts, alpha))
         known = {caution.subject for caution in comparison.cautions}
-        own = across_imputations([list(_cautions(one)) for one in estimates])
-        cautions += [caution.about(opening) for caution in own if caution.subject not in known]
-    correlations = [_correlation(comparison, m, found, own) for m, own in enumerate(codes)]
-    df = min((_df_of_clusters(effect) for effect in found.values()), default=np.inf)
+        raised = across_imputations([list(_cautions(one)) for one in estimates])
+        cautions += [caution.about(opening) for caution in raised if caution.subject not in known]
+    correlations = [_correlation(comparison, m, effects, group) for m, group in enumerate(codes)]
+    df = min((_df_of_clusters(effect) for effect in effects.values()), default=np.inf)
 
-    def tested(groups: list[Subgroup], contrasts: list[MeasureEstimates]) -> Split:
-        test = interaction_test(RATIO, contrasts, correlations, df)
+    def tested(groups: list[Subgroup], contrasts: list[MeasureEstimates]) -> Grouping:
+        test = _interaction_test(RATIO, contrasts, correlations, df)
         with np.errstate(divide="ignore"):
-            logs = np.log([groups[k].ratios.estimate.ravel() for k in found])
-        logs = logs.reshape(len(found), -1 if found else 0)
-        blanks = blank_cautions(name, [levels[k] for k in found], logs, test)
-        return Split(
-            by=name, levels=levels, groups=groups, test=test, cautions=(*cautions, *blanks)
-        )
+            logs = np.log([groups[k].ratios.estimate.ravel() for k in effects])
+        logs = logs.reshape(len(effects), -1 if effects else 0)
+        blanks = blank_cautions(name, [levels[k] for k in effects], logs, test)
+        return Grouping(name, levels, groups, test, (*cautions, *blanks))
 
-    contrasts = [effect.contrasts for effect in found.values()]
-    of_differences = interaction_test(DIFFERENCE, contrasts, correlations, df)
+    contrasts = [effect.contrasts for effect in effects.values()]
+    of_differences = _interaction_test(DIFFERENCE, contrasts, correlations, df)
     by_cut = replace(tested(groups, contrasts), test_of_differences=of_differences)
     if not comparison.has_several_cuts:
         return by_cut, by_cut
-    common = [_with_common_ratios(group, found.get(k), alpha) for k, group in enumerate(groups)]
-    return by_cut, tested(common, [effect.common_contrasts for effect in found.values()])
+    common = [_with_common_ratios(group, effects.get(k), alpha) for k, group in enumerate(groups)]
+    return by_cut, tested(common, [effect.common_contrasts for effect in effects.values()])
 
 
 def _df_of_clusters(effect: ArmComparison) -> float:
-    """The degrees of freedom of a subgroup's clusters, where its variance has none of its own."""
+    """The degrees of freedom that a subgroup's clusters allow, unless its variance sets them."""
     cov_spec = effect.first.cov_spec
     if cov_spec.sampling is None or cov_spec.df is not None:
         return np.inf
@@ -146,8 +151,8 @@ def _levels(comparison: ArmComparison, by: Any) -> tuple[str, list[Any], list[In
         fault = "is the exposure" if name == comparison.arms.exposure else "has only one value"
         raise InputError(f"{show(name)} {fault}, and makes no subgroups. Change {spell('by')}.")
     codes = [np.full(len(column), -1) for column in columns]
-    for own, column in zip(codes, columns, strict=True):
-        own[column.notna().to_numpy()] = level_codes(plain(column.dropna()), levels)
+    for group, column in zip(codes, columns, strict=True):
+        group[column.notna().to_numpy()] = level_codes(plain(column.dropna()), levels)
     return name, levels, codes
 
 
@@ -161,9 +166,8 @@ def _subgroup(effect: ArmComparison | None, rows: ArmComparison, alpha: float) -
 
 def _cautions(estimated: DoublyRobustEstimate) -> Iterator[Caution]:
     for caution in poor_overlap(estimated):
-        advice = advice_to(replace(estimated.plan, population="overlap"), estimated.observed)
-        yield replace(caution, remedy=(caution.remedy, advice))
-    yield from (*seldom_followed(estimated), *estimated.cautions)
+        yield advising(caution, replace(estimated.plan, population="overlap"), estimated.observed)
+    yield from (*poor_follow_up(estimated), *estimated.cautions)
 
 
 def _correlation(
@@ -174,18 +178,14 @@ def _correlation(
     if observed.cov_spec.sampling is None or not effects:
         return np.eye(sizes * len(effects))
     influence = np.zeros((len(effects), sizes, len(observed.data.sample)))
-    for own, (k, effect) in zip(influence, effects.items(), strict=True):
-        own[:, codes[observed.data.frame_rows] == k] = effect.estimates[imputation].influence
+    for block, (k, effect) in zip(influence, effects.items(), strict=True):
+        block[:, codes[observed.data.frame_rows] == k] = effect.estimates[imputation].influence
     joint = variance_of_influence(np.vstack([*influence]), observed.data.sample, observed.cov_spec)
     errors = np.sqrt(np.maximum(joint.diagonal(), 1e-300))
     return joint / errors / errors[:, None]
 
 
-_PEOPLE_PER_SLOPE = 50  # With fewer in a subgroup, the plain Wald test rejects too often.
-_SWEEPS = 100  # of iterative proportional fitting
-
-
-def interaction_test(
+def _interaction_test(
     measure: str, subgroups: Sequence[MeasureEstimates], correlations: Sequence[Floats], df: float
 ) -> HypothesisTest:
     """The test that each value of a measure is the same in all the subgroups that have it.
@@ -219,26 +219,19 @@ def _test_of_equality(
 ) -> HypothesisTest:
     """Compare the subgroups' values, which are stacked in one part for each imputation."""
     defined = np.asarray(~np.isnan([part.values for part in parts]).any(axis=0))
-    units, contrasts = np.eye(defined.size), []
-    for places in np.arange(defined.size).reshape(n_subgroups, -1).T:
-        compared = units[places[defined[places]]]
-        contrasts += list(compared[1:] - compared[:1])
-    if not contrasts:
+    units = np.eye(defined.size).reshape(n_subgroups, -1, defined.size)
+    contrasts = between_subgroups(units, defined.reshape(n_subgroups, -1))
+    if not len(contrasts):
         return _too_few()
-    used = np.any(contrasts, axis=0)
-    weights, tested = np.array(contrasts)[:, used], []
+    used = contrasts.any(axis=0)
+    weights, tested = contrasts[:, used], []
     for part in parts:
         # As for a fit, the degrees of freedom are those of the smallest subgroup.
         df = min(part.df[used].min(), most_df)
-        tested.append(
-            Estimates(
-                pd.RangeIndex(len(weights)),
-                weights @ part.values[used],
-                weights @ part.covariance[np.ix_(used, used)] @ weights.T,
-                np.full(len(weights), df),
-                df + len(weights) - 1 if np.isfinite(df) else None,
-            )
-        )
+        joint_df = df + len(weights) - 1 if np.isfinite(df) else None
+        names, values = pd.RangeIndex(len(weights)), weights @ part.values[used]
+        covariance = weights @ part.covariance[np.ix_(used, used)] @ weights.T
+        tested.append(Estimates(names, values, covariance, np.full(len(weights), df), joint_df))
     try:
         return wald_or_d1_test(combine(tested) if tested[1:] else tested[0], MERGE)
     except NoTestError as error:
@@ -246,23 +239,23 @@ def _test_of_equality(
 
 
 def _stacked(measure: str, subgroups: Sequence[MeasureEstimates], correlation: Floats) -> Estimates:
-    """One measure in all the subgroups. Each has its own variance, and they are so correlated."""
+    """One measure in all the subgroups. `correlation`, of the risks, gives the covariances."""
     values, df, slopes, errors, blocks, factors = [], [], [], [], [], []
-    for found in subgroups:
-        measures = [one for one in found.measures if one.name == measure]
-        values += [found.of(one).values for one in measures]
-        inflation, most_df = _allowance(found.support)
-        df += [np.minimum(found.of(one).df, most_df) for one in measures]
+    for subgroup in subgroups:
+        measures = [one for one in subgroup.measures if one.name == measure]
+        values += [subgroup.of(one).values for one in measures]
+        inflation, most_df = _small_sample_allowance(subgroup.support)
+        df += [np.minimum(subgroup.of(one).df, most_df) for one in measures]
         average = Average.joined([one.average for one in measures])
         factors += [np.sqrt(inflation)] * len(average.gradient)
         slopes.append(np.nan_to_num(average.gradient, posinf=0, neginf=0))
-        block = found.record.variance.covariance(average)
+        block = subgroup.record.variance.covariance(average)
         # Two risks of 0 or 1 have a sandwich of zero, and take Agresti and Caffo's variances.
-        sizes, certain = found.record.support.sizes.ravel(), block.diagonal() == 0
+        sizes, certain = subgroup.record.support.sizes.ravel(), block.diagonal() == 0
         adjusted = slopes[-1] ** 2 @ ((sizes + 1) / (sizes + 2) ** 3)
         blocks.append(block + np.diag(certain * adjusted))
-        risks = Average.joined(list(found.record.risks))
-        errors.append(np.sqrt(np.maximum(found.record.variance.covariance(risks).diagonal(), 0)))
+        risks = Average.joined(list(subgroup.record.risks))
+        errors.append(np.sqrt(np.maximum(subgroup.record.variance.covariance(risks).diagonal(), 0)))
     by_risk = block_diag(*slopes) * np.nan_to_num(np.concatenate(errors))
     within = block_diag(*map(np.ones_like, blocks)) > 0
     covariance = np.where(within, block_diag(*blocks), by_risk @ correlation @ by_risk.T)
@@ -286,7 +279,7 @@ def _about_common_ratio(subgroups: Sequence[MeasureEstimates], cut: int) -> Esti
     variances = (1 - capped) / (sizes * expected)
     arms, values = range(1, risks.shape[1]), (logs[:, 1:] - logs[:, :1]).ravel()
     df = [
-        min(one.estimates[DIFFERENCE, arm].df[cut], _allowance(one.support)[1])
+        min(one.estimates[DIFFERENCE, arm].df[cut], _small_sample_allowance(one.support)[1])
         for one in subgroups
         for arm in arms
     ]
@@ -295,7 +288,7 @@ def _about_common_ratio(subgroups: Sequence[MeasureEstimates], cut: int) -> Esti
 
 
 def _multiplicative_fit(risks: Floats, sizes: Floats) -> Floats:
-    """Each subgroup's (row's) factor times each arm's, so that both have their total of events."""
+    """Fit the risks as a factor for each subgroup (row) times one for each arm (column)."""
     events, by_arm = risks * sizes, np.ones(risks.shape[1])
     for _ in range(_SWEEPS):
         by_subgroup = events.sum(axis=1) / (sizes @ by_arm)
@@ -303,8 +296,8 @@ def _multiplicative_fit(risks: Floats, sizes: Floats) -> Floats:
     return np.outer(by_subgroup, by_arm)
 
 
-def _allowance(support: Support) -> tuple[float, float]:
-    """The factor for a small subgroup's variances, and the degrees of freedom of its events."""
+def _small_sample_allowance(support: Support) -> tuple[float, float]:
+    """The inflation of a small subgroup's variances, and the df that its events allow."""
     if support.events is None or support.inflation <= _PEOPLE_PER_SLOPE / (_PEOPLE_PER_SLOPE - 1):
         return 1.0, np.inf
     return support.inflation, float(support.events.sum(axis=0).max())

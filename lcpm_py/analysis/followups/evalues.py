@@ -16,6 +16,7 @@ from lcpm_py.messages import listing
 
 
 def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | None) -> pd.DataFrame:
+    """The E-value of each ratio of a fit. `rare` says how other ratios approximate risk ratios."""
     require_choice("rare", rare, (None, False, True))
     measure = require_ratio(analysis.first, "An E-value").measure
     if measure != "risk ratio" and rare is None:
@@ -30,14 +31,12 @@ def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | Non
     table = pd.DataFrame(columns, ratios.index)
     blank = _parts_of_curves(analysis.first)
     table.loc[table.index.isin(blank)] = np.nan
-    notes = (
+    note = (
         f"The coefficients {listing(blank, 4)} shape a curve or a trend, and are no ratios singly, "
-        "so they have no E-value.",
+        "so they have no E-value."
     )
-    table.attrs = ratios.attrs | {
-        "findings": stated_findings(analysis),
-        "notes": notes if blank else (),
-    }
+    notes = (note,) if blank else ()
+    table.attrs = ratios.attrs | {"findings": stated_findings(analysis), "notes": notes}
     return table
 
 
@@ -49,12 +48,8 @@ def _parts_of_curves(fit: Fit) -> list[str]:
         is_basis = location.levels(factor) is not None or len(coding.names(False)) > 1
         if is_basis and location.reference(factor) is None:
             curved.add(factor)
-    terms = {
-        term_name(term) for term in location.formula_terms if curved.intersection(term.factors)
-    }
-    columns = {
-        name for name, term in zip(location.names, location.terms, strict=True) if term in terms
-    }
+    terms = {term_name(t) for t in location.formula_terms if curved.intersection(t.factors)}
+    columns = {location.names[k] for k, term in enumerate(location.terms) if term in terms}
     return [fit.parameters.names[s.position] for s in fit.parameters.slopes if s.column in columns]
 
 

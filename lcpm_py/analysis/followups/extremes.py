@@ -14,7 +14,7 @@ from lcpm_py.messages import spell
 
 
 def extremes(comparison: ArmComparison, alpha: float) -> pd.DataFrame:
-    """The effect's frame in both cases, which the column `case` names."""
+    """The effect's frame at each extreme, with "lowest" or "highest" in the column `case`."""
     comparison.require_doubly_robust("The extremes of missing outcomes are found")
     frames = [
         compare_estimates([_filled(one, case == "lowest") for one in comparison.estimates])
@@ -26,7 +26,7 @@ def extremes(comparison: ArmComparison, alpha: float) -> pd.DataFrame:
 
 
 def _filled(estimated: DoublyRobustEstimate, events_in_reference: bool) -> DoublyRobustEstimate:
-    """The estimate had the missing every event in the reference arm alone, or in the others."""
+    """The estimate if missing outcomes are events in the reference arm only, or the reverse."""
     if (observed := estimated.with_dropouts) is None:
         raise NotAvailableError(
             f"The rows that lack the outcome cannot be analysed. {spell('missing', 'weight')} says "

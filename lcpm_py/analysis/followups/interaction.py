@@ -10,9 +10,10 @@ import pandas as pd
 from lcpm_py.analysis.estimate_tables import stated_findings
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.followups.products import Crossed, crossed
-from lcpm_py.analysis.terms.contrasts import contrast_intervals, weights_by_cut
+from lcpm_py.analysis.terms.contrasts import contrast_intervals, require_only, weights_by_cut
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.coefficients.ratios import require_ratio
 from lcpm_py.inference.estimates import Estimates, IntervalOptions
@@ -41,7 +42,7 @@ def interaction_table(
         )
     model = crossed(analysis, first, second, "second", as_factor=False)
     for name in (model.first, model.second):
-        model.require_no_third_variable(name)
+        require_only(model.analysis.first, name, (model.first, model.second))
     (a0, a1), (b0, b1) = pairs = _pairs(model, values or {})
     differences = model.differences([(a1, b0), (a0, b1), (a1, b1)], [(a0, b0)] * 3)
     if np.isnan(differences).any():
@@ -55,41 +56,34 @@ def interaction_table(
     if len(tables) > 1:
         table = pd.concat(tables, keys=analysis.first.data.response.cuts, names=["cut"]).swaplevel()
         table = table.loc[list(MEASURES)]
-    logs = np.array(
-        [
-            model.analysis.estimates(partial(Fit.combinations, weights=part)).values
-            for part in by_cut
-        ]
-    )
-    cautions = list(_cautions(model, pairs, logs))
+    estimates = [model.analysis.estimates(partial(Fit.combinations, weights=w)) for w in by_cut]
+    logs = np.array([one.values for one in estimates])
+    cautions = *model.cautions, *_cautions(model, pairs, logs)
+    ratios = np.exp(logs.T if len(logs) > 1 else logs[0]).tolist()
     table.attrs = {
         "event": ratio.event,
         "values": {model.first: pairs[0], model.second: pairs[1]},
-        "ratios": dict(zip(("first", "second", "both"), _squeezed(np.exp(logs)), strict=True)),
+        "ratios": dict(zip(("first", "second", "both"), ratios, strict=True)),
         "method": model.analysis.interval_method(method),
-        "notes": tuple(map(str, (*model.cautions, *cautions))),
+        "notes": tuple(map(str, cautions)),
         "findings": stated_findings(analysis),
     }
-    return Cautioned(table, (*model.cautions, *cautions))
-
-
-def _squeezed(by_cut: Floats) -> list[Any]:
-    return (by_cut[0] if len(by_cut) == 1 else by_cut.T).tolist()
+    return Cautioned(table, cautions)
 
 
 def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
     """The unexposed and the exposed value of each variable."""
-    names, pairs = (model.first, model.second), []
+    data, names, pairs = model.analysis.first.data, (model.first, model.second), []
     if not isinstance(values, Mapping) or not set(values) <= set(names):
         raise InputError(
             f"`values` must be a dict with the keys {listing(names)} or one of them, and for each "
             "the unexposed and the exposed value."
         )
     for name in names:
-        known = levels_of(model.analysis.first.data.frame[name])
+        known = levels_of(data.frame[name])
         if name in values:
             pair = tuple(values[name]) if np.ndim(values[name]) == 1 else ()
-        elif len(pair := tuple(known)) == 2 and model.reference(name) == known[1]:
+        elif len(pair := tuple(known)) == 2 and reference_level(data, name) == known[1]:
             pair = pair[::-1]
         if len(pair) != 2 or pair[0] == pair[1]:
             example = {name: (known[len(known) // 4], known[3 * len(known) // 4])}
@@ -122,14 +116,9 @@ def _delta_method(fit: Fit, weights: Floats) -> Estimates:
     a, b, both = np.exp(logs)
     reri, apart = both - a - b + 1, a + b - 2
     values = np.array([reri, reri / both, np.log((both - 1) / apart), logs @ [-1, -1, 1]])
-    gradients = np.array(
-        [
-            [-a, -b, both],
-            [-a / both, -b / both, (a + b - 1) / both],
-            [-a / apart, -b / apart, both / (both - 1)],
-            [-1, -1, 1],
-        ]
-    )
+    of_ap = [-a / both, -b / both, (a + b - 1) / both]
+    of_synergy = [-a / apart, -b / apart, both / (both - 1)]
+    gradients = np.array([[-a, -b, both], of_ap, of_synergy, [-1, -1, 1]])
     known = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
     linear = fit.combinations(np.where(known[:, None], gradients, [-1, -1, 1]) @ weights, MEASURES)
     covariance = np.where(np.outer(known, known), linear.covariance, np.nan)

@@ -65,7 +65,7 @@ def checked_margin(size: float, benefit: str, measure: str) -> Margin:
 
 
 def noninferiority(comparison: ArmComparison, margin: Margin, alpha: float) -> pd.DataFrame:
-    """Each line's limit on the side of harm, and the one-sided p-value that inverts it."""
+    """For each arm and event, the limit on the side of harm and the one-sided p-value."""
     frame, contrasts = comparison.frame(alpha), comparison.contrasts
     lines = frame[frame["measure"] == margin.measure].reset_index(drop=True)
     choice, limit = LimitChoice(contrasts), lines[margin.harm]
@@ -84,9 +84,14 @@ def noninferiority(comparison: ArmComparison, margin: Margin, alpha: float) -> p
 
 
 def _pvalue(choice: LimitChoice, measure: Measure, event: int, margin: Margin) -> float:
-    """Half the alpha at which a limit reaches the margin, or 1 minus that if it is the other."""
+    """The one-sided p-value for non-inferiority, found by inverting the confidence interval.
+
+    The interval is widened until a limit meets the margin, at some level alpha. The p-value is
+    alpha / 2 if the estimate is on the acceptable side of the margin, and 1 - alpha / 2 if not.
+    """
 
     def beyond(quantile: float, side: int) -> float:
+        """How far the lower (0) or upper (1) limit is past the margin, kept finite by arctan."""
         alpha = 2 * scipy.special.ndtr(-quantile)
         limit = choice.of(measure, alpha).ends[side, event]
         return float(np.arctan((limit - margin.bound) * (2 * side - 1)))

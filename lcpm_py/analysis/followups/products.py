@@ -12,12 +12,10 @@ from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.contrasts import (
     Setting,
     differences_between,
-    require_only,
 )
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.design.interactions import Interaction, with_interaction
-from lcpm_py.design.references import reference_level
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import levels_of, require_variable
@@ -34,9 +32,6 @@ class Crossed(NamedTuple):
     second: str
     cautions: tuple[Caution, ...] = ()
 
-    def reference(self, name: str) -> Any:
-        return reference_level(self.analysis.first.data, name)
-
     def setting(self, pairs: Sequence[Pair]) -> Setting:
         """The pairs' first and second values, under the names of the two variables."""
         return dict(zip((self.first, self.second), zip(*pairs, strict=True), strict=True))
@@ -48,9 +43,6 @@ class Crossed(NamedTuple):
             if self._has_rows(at[k]) and self._has_rows(versus[k]):
                 self._refuse_derived_variables()
         return differences
-
-    def require_no_third_variable(self, name: str) -> None:
-        require_only(self.analysis.first, name, (self.first, self.second))
 
     def _has_rows(self, pair: Pair) -> bool:
         """Whether every imputation has rows with both of these values."""

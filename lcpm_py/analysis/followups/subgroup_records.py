@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.counts import Counts
-from lcpm_py.arrays import Floats
+from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import is_factor
@@ -26,20 +26,20 @@ class Subgroup(NamedTuple):
 
     ratios: Intervals  # with one cut where the slope is common
     counts: Counts
-    arms: Mapping[Any, Counts] | None  # by the level of a discrete exposure
+    arms: Mapping[Any, Counts] | None = None  # by the level of a discrete exposure
     differences: Intervals | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Split:
+@dataclass(frozen=True, eq=False)
+class Grouping:
     """The subgroups of one variable, with the tests of interaction."""
 
     by: str
     levels: list[Any]
     groups: list[Subgroup]
     test: HypothesisTest
-    test_of_differences: HypothesisTest | None = None
     cautions: tuple[Caution, ...]
+    test_of_differences: HypothesisTest | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,21 +51,19 @@ class Subgroups:
     reference: Any
     cuts: Sequence[str]
     overall: Subgroup
-    groupings: Sequence[Split]
+    groupings: Sequence[Grouping]
     listed: bool  # whether the user gave a list of variables
     attrs: Mapping[str, Any]  # those of the frame, but for its notes
-    of_overall: tuple[Caution, ...] = ()
+    overall_cautions: tuple[Caution, ...] = ()
     common: "Subgroups | None" = None  # of an ordinal effect: the same, with one ratio for all cuts
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
-        return *self.of_overall, *(
-            caution for split in self.groupings for caution in split.cautions
-        )
+        return sum((grouping.cautions for grouping in self.groupings), self.overall_cautions)
 
     @property
     def n_cuts(self) -> int:
-        """The number of cuts that have their own ratio, which is 1 if the ratio is common."""
+        """The number of cuts that have a ratio each, which is 1 if the ratio is common."""
         return len(self.overall.ratios.estimate[0])
 
     def frame(self) -> pd.DataFrame:
@@ -76,18 +74,23 @@ class Subgroups:
             "value": len(self.values) > 1,
             "cut": self.n_cuts > 1,
         }
-        records = [record for split in self.groupings for record in self._records(split)]
+        records = [record for grouping in self.groupings for record in self._records(grouping)]
         frame = pd.DataFrame(records, dtype=object).infer_objects()
         frame = frame.drop(columns=[name for name, used in needed.items() if not used])
         frame = frame.set_index([name for name, used in needed.items() if used])
         frame.attrs = {**self.attrs, "notes": tuple(caution.stated() for caution in self.cautions)}
         return frame
 
-    def _records(self, split: Split) -> Iterator[dict[str, Any]]:
-        for level, group in zip(split.levels, split.groups, strict=True):
+    def _records(self, grouping: Grouping) -> Iterator[dict[str, Any]]:
+        for level, group in zip(grouping.levels, grouping.groups, strict=True):
             for v, cut in np.ndindex(len(self.values), self.n_cuts):
                 value, counted = self.values[v], {"": group.counts}
-                record = {"by": split.by, "subgroup": level, "value": value, "cut": self.cuts[cut]}
+                record = {
+                    "by": grouping.by,
+                    "subgroup": level,
+                    "value": value,
+                    "cut": self.cuts[cut],
+                }
                 record |= group.ratios[v, cut].columns("ratio")
                 if (arms := group.arms) and {value, self.reference} <= arms.keys():
                     counted |= {"_exposed": arms[value], "_reference": arms[self.reference]}
@@ -95,16 +98,16 @@ class Subgroups:
                     if self.n_cuts == len(self.cuts):  # A common ratio has no one event.
                         record[f"events{suffix}"] = _whole(float(counts.events[cut]))
                     record[f"n{suffix}"] = _whole(counts.n)
-                record["p_interaction"] = split.test.pvalue
-                if group.differences is not None and split.test_of_differences is not None:
+                record["p_interaction"] = grouping.test.pvalue
+                if group.differences is not None and grouping.test_of_differences is not None:
                     names = "difference", "difference_lower", "difference_upper"
                     record |= zip(names, group.differences[v, cut].with_limits, strict=True)
-                    record["p_interaction_difference"] = split.test_of_differences.pvalue
+                    record["p_interaction_difference"] = grouping.test_of_differences.pvalue
                 yield record
 
 
-def splitting_variables(by: Any, n_rows: int) -> tuple[list[Any], bool]:
-    """What defines each set of subgroups, and whether the user gave a list of names."""
+def grouping_variables(by: Any, n_rows: int) -> tuple[list[Any], bool]:
+    """The variables that define the subgroups, and whether the user gave a list of names."""
     names = isinstance(by, list | tuple) and all(isinstance(one, str) for one in by)
     if not names or len(by) == n_rows:
         return [by], False
@@ -123,30 +126,35 @@ def require_few_levels(column: pd.Series) -> None:
         )
 
 
+def between_subgroups(rows: Floats, known: Mask) -> Floats:
+    """The contrasts of each subgroup with the first, for each estimate, wherever it is `known`.
+
+    The axes of `rows` are (subgroup, estimate, column), and `known` has the first two.
+    """
+    by_estimate = [rows[known[:, k], k] for k in range(known.shape[1])]
+    return np.concatenate([compared[1:] - compared[:1] for compared in by_estimate])
+
+
 def blank_cautions(
     by: str, levels: list[Any], logs: Floats, test: HypothesisTest
 ) -> Iterator[Caution]:
     """The cautions on a missing ratio or test. `logs` has each subgroup's log ratios."""
-    not_estimable = (
-        "not estimable, for want of events or of rows. The test of interaction leaves it"
-    )
+    empty = "not estimable, for want of events or of rows. The test of interaction leaves it out."
     extreme = "0 or infinite: in some group all have the same outcome."
-    for subject, found, meaning in (
-        ("empty subgroup", np.isnan(logs), f"{not_estimable} out."),
+    for subject, affected, meaning in (
+        ("empty subgroup", np.isnan(logs), empty),
         ("infinite ratio", np.isinf(logs), extreme),
     ):
-        if found.any():
-            where = listing([levels[k] for k in np.flatnonzero(found.any(axis=1))])
-            yield Caution(
-                subject, ("Where ", variable(by), f" is {where}, a ratio is {meaning}"), MERGE
+        if affected.any():
+            where = (
+                "Where ",
+                variable(by),
+                f" is {listing(np.array(levels, object)[affected.any(axis=1)])}",
             )
+            yield Caution(subject, (*where, f", a ratio is {meaning}"), MERGE)
     if np.isnan(test.pvalue):
-        problem = (
-            "There is no test of interaction for ",
-            variable(by),
-            f" on the ratio scale. {test.notes[0]}",
-        )
-        yield Caution("blank test", problem, MERGE)
+        problem = "There is no test of interaction for ", variable(by), " on the ratio scale. "
+        yield Caution("blank test", (*problem, test.notes[0]), MERGE)
 
 
 def _whole(count: float) -> float:

@@ -1,29 +1,28 @@
 """A fit term by term and level by level: counts, and crude and adjusted estimates."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum, auto
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.counts import Counts, counts_by
 from lcpm_py.analysis.fits import Analysis
-from lcpm_py.analysis.pooling import same_observations
 from lcpm_py.analysis.terms.contrasts import (
     difference_intervals,
+    main_effect_columns,
+    main_effect_differences,
     no_term_test,
-    own_columns,
-    own_differences,
     variables_in,
 )
 from lcpm_py.analysis.terms.curves import curves_of, round_values
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.encoding import ColumnRoles
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.formula.expressions import Factor
-from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.levels import positions
 from lcpm_py.inference.coefficients.ratios import slope_positions
@@ -45,16 +44,16 @@ class TermKind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class TermEstimates:
-    """One term's rows in a table of results.
+    """One term's lines in a table of results. A curve of several terms counts as one.
 
-    `adjusted` and `crude` have the shape (rows, cuts). A common slope has one cut.
+    `adjusted` and `crude` have the shape (lines, cuts). A common slope has one cut.
     """
 
     name: str
     kind: TermKind
     factors: tuple[Factor, ...]
     lines: list[Any]  # a factor's levels, a curve's values, or names of columns or parameters
-    adjusted: Intervals
+    adjusted: Intervals = field(default_factory=Intervals)
     reference: int | None = None
     counts: list[Counts] | None = None
     crude: Intervals | None = None
@@ -62,18 +61,12 @@ class TermEstimates:
     test: HypothesisTest | None = None  # of the whole term, if it is in no interaction
 
 
-@dataclass(frozen=True, eq=False)
-class _Lines:
-    """The contrasts that a table shows for one term, or for one variable's curve."""
+class _Contrasts(NamedTuple):
+    """A term that is yet to be estimated."""
 
-    name: str
-    kind: TermKind
-    factors: tuple[Factor, ...]
+    term: TermEstimates
     columns: list[int]  # the design columns involved
-    lines: list[Any]
     differences: Floats  # each line's row of the design matrix, less the reference's
-    reference: int | None = None
-    counts: list[Counts] | None = None
 
 
 def estimates_by_term(
@@ -104,33 +97,21 @@ def estimates_by_term(
     if only is None and analysis.interval_method(options.method) == "profile":
         # Profiles that are found together share their passes over the rows, and are remembered.
         analysis.coefficients(slope_positions(fit), options)
-    found = []
-    for lines in _all_lines(analysis, terms, spacings):
-        one = TermEstimates(
-            lines.name,
-            lines.kind,
-            lines.factors,
-            lines.lines,
-            _of_lines(analysis, lines, options),
-            lines.reference,
-            lines.counts,
-        )
+    estimates = []
+    for contrasts in _contrasts_of_terms(analysis, terms, spacings):
+        term = replace(contrasts.term, adjusted=_intervals(analysis, contrasts, options))
         if crude:
+            columns = contrasts.columns
+            if term.kind is TermKind.PRODUCT:  # An interaction keeps the terms within it.
+                within = location.factors[term.name]
+                columns = [k for k, t in enumerate(location.terms) if location.factors[t] <= within]
             with working("Fitting each term alone", options.progress):
-                alone = analysis.refitted(partial(_crude_fit, _crude_columns(location, lines), []))
-            one = replace(one, crude=_of_lines(alone, lines, options), crude_model=alone)
-        if tests and all(location.terms[k] in outermost for k in lines.columns):
-            one = replace(one, test=no_term_test(analysis, lines.columns, options))
-        found.append(one)
-    return found + (_scale_terms(analysis, options) if roles.scale and only is None else [])
-
-
-def _crude_columns(location: TermColumns, lines: _Lines) -> list[int]:
-    """The columns of a term alone; for an interaction, also those of the terms within it."""
-    if lines.kind is not TermKind.PRODUCT:
-        return lines.columns
-    factors = location.factors
-    return [k for k, term in enumerate(location.terms) if factors[term] <= factors[lines.name]]
+                alone = analysis.refitted(partial(_crude_fit, columns, []))
+            term = replace(term, crude=_intervals(alone, contrasts, options), crude_model=alone)
+        if tests and all(location.terms[k] in outermost for k in contrasts.columns):
+            term = replace(term, test=no_term_test(analysis, contrasts.columns, options))
+        estimates.append(term)
+    return estimates + (_scale_terms(analysis, options) if roles.scale and only is None else [])
 
 
 def _crude_fit(columns: list[int], earlier: list[Fit], fit: Fit) -> Fit:
@@ -147,79 +128,86 @@ def _crude_fit(columns: list[int], earlier: list[Fit], fit: Fit) -> Fit:
     if wanted == roles:
         return fit
     data = fit.data.with_roles(wanted)
-    if not earlier or not same_observations(earlier[-1].data, data):
+    if not earlier or not _identical(_observations(earlier[-1].data), _observations(data)):
         earlier.append(refit(fit, data))
     return earlier[-1]
 
 
-def _of_lines(analysis: Analysis, lines: _Lines, options: IntervalOptions) -> Intervals:
-    differences, roles = lines.differences, analysis.first.data.linear.roles
+def _identical(a: Any, b: Any) -> bool:
+    """Whether two records, or tuples of them, hold equal arrays."""
+    if is_dataclass(a) and is_dataclass(b):
+        return all(_identical(getattr(a, part.name), getattr(b, part.name)) for part in fields(a))
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(_identical, a, b))
+    return np.array_equal(a, b)
+
+
+def _observations(data: ModelData) -> tuple[Any, ...]:
+    """All that a linear model is fitted to."""
+    return data.sample, data.linear.scaling, data.sampling, data.source, data.labels
+
+
+def _intervals(analysis: Analysis, contrasts: _Contrasts, options: IntervalOptions) -> Intervals:
+    (term, _, differences), roles = contrasts, analysis.first.data.linear.roles
     intervals = difference_intervals(analysis, differences, options)
-    if lines.kind is not TermKind.CURVE:  # A curve's own aliased column does not change its shape.
+    if term.kind is not TermKind.CURVE:  # An aliased column does not change a curve's shape.
         aliased = np.delete(differences, [*roles.common, *roles.per_cut], axis=1)
         intervals[aliased.any(axis=1)] = Intervals()
-    if lines.reference is not None:
-        intervals.estimate[lines.reference] = 0.0
+    if term.reference is not None:
+        intervals.estimate[term.reference] = 0.0
     return intervals
 
 
-def _all_lines(
+def _contrasts_of_terms(
     analysis: Analysis, terms: list[Term], spacings: Mapping[str, float]
-) -> Iterator[_Lines]:
-    """Each term's contrasts, with counts averaged over imputations. A curve is one term."""
-    curves = curves_of(analysis.first)
-    variable_of = {term: name for name, own in curves.items() for term in own}
-    others = [term for term in terms if term not in variable_of]
-    by_imputation = zip(*(_lines_of_terms(fit, others) for fit in analysis.fits), strict=True)
+) -> Iterator[_Contrasts]:
+    """The contrasts that a table shows for each term, or for each variable's curve."""
+    curves, all_data = curves_of(analysis.first), [fit.data for fit in analysis.fits]
+    variable_of = {term: name for name in curves for term in curves[name]}
+    designs = [d.linear.model_terms.location.columns(d.frame, d.labels) for d in all_data]
+    everyone = counts_by(analysis.fits, [np.zeros(len(d.frame), np.intp) for d in all_data], 1)
     for term in terms:
         if (name := variable_of.get(term)) is None:
-            parts = next(by_imputation)
-            across = zip(*(part.counts or () for part in parts), strict=True)
-            yield replace(parts[0], counts=[Counts.mean(list(own)) for own in across] or None)
+            yield _contrasts_of_term(analysis.fits, designs, term, everyone)
         elif term == curves[name][0]:
             values, reference = round_values(analysis.first, name, spacings.get(name))
-            differences = own_differences(analysis, name, values, [reference] * len(values))
-            columns = own_columns(analysis.first, name)
-            yield _Lines(
-                name,
-                TermKind.CURVE,
-                term.factors,
-                columns,
-                values,
-                differences,
-                values.index(reference),
+            curve = TermEstimates(name, TermKind.CURVE, term.factors, values)
+            yield _Contrasts(
+                replace(curve, reference=values.index(reference)),
+                main_effect_columns(analysis.first, name),
+                main_effect_differences(analysis, name, values, reference),
             )
 
 
-def _lines_of_terms(fit: Fit, terms: list[Term]) -> Iterator[_Lines]:
-    data, location = fit.data, fit.data.linear.model_terms.location
-    columns, units = location.columns(data.frame, data.labels), np.eye(len(location.names))
-    everyone = counts_by(fit, np.zeros(len(data.frame), dtype=np.intp), 1)
-    for term in terms:
-        own = [k for k, name in enumerate(location.terms) if name == term_name(term)]
-        names, values = [location.names[k] for k in own], [columns[k] for k in own]
-        lines = _Lines(term_name(term), TermKind.SLOPE, tuple(term.factors), own, names, units[own])
-        if term.degree > 1:
-            yield replace(lines, kind=TermKind.PRODUCT)
-        elif coded := _levels(fit, term.factors[0], values):
-            levels, codes, coding = coded
-            left_out = location.reference(term.factors[0])
-            reference = levels.index(left_out) if left_out in levels else 0
-            yield replace(
-                lines,
-                kind=TermKind.FACTOR,
-                lines=levels,
-                differences=(coding - coding[reference]) @ units[own],
-                reference=reference,
-                counts=counts_by(fit, codes, len(levels)),
-            )
-        elif len(own) > 1:
-            yield replace(lines, kind=TermKind.BASIS)
-        else:
-            yield replace(lines, counts=everyone)
+def _contrasts_of_term(
+    fits: Sequence[Fit], designs: list[list[Floats]], term: Term, everyone: list[Counts]
+) -> _Contrasts:
+    """A line for each level of a factor, or else for each column. `designs` has the columns."""
+    location = fits[0].data.linear.model_terms.location
+    columns = [k for k, name in enumerate(location.terms) if name == term_name(term)]
+    names, units = [location.names[k] for k in columns], np.eye(len(location.names))[columns]
+    shown = TermEstimates(term_name(term), TermKind.PRODUCT, tuple(term.factors), names)
+    if term.degree > 1:
+        return _Contrasts(shown, columns, units)
+    codings = [
+        coding
+        for fit, design in zip(fits, designs, strict=True)
+        if (coding := _coding(fit, term.factors[0], [design[k] for k in columns]))
+    ]
+    if len(codings) == len(fits):
+        (levels, _, matrix), left_out = codings[0], location.reference(term.factors[0])
+        reference = levels.index(left_out) if left_out in levels else 0
+        counts = counts_by(fits, [codes for _, codes, _ in codings], len(levels))
+        shown = replace(
+            shown, kind=TermKind.FACTOR, lines=levels, reference=reference, counts=counts
+        )
+        return _Contrasts(shown, columns, (matrix - matrix[reference]) @ units)
+    if len(columns) > 1:
+        return _Contrasts(replace(shown, kind=TermKind.BASIS), columns, units)
+    return _Contrasts(replace(shown, kind=TermKind.SLOPE, counts=everyone), columns, units)
 
 
-def _levels(
+def _coding(
     fit: Fit, factor: Factor, columns: list[Floats]
 ) -> tuple[list[Any], Ints, Floats] | None:
     """A factor's levels, each row's level, and its contrast matrix; None for a numeric term."""
@@ -241,7 +229,7 @@ def _levels(
 
 def _scale_terms(analysis: Analysis, options: IntervalOptions) -> list[TermEstimates]:
     encoding = analysis.first.data.linear
-    scale, found = encoding.model_terms.scale, []
+    scale, estimates = encoding.model_terms.scale, []
     for term in scale.formula_terms:
         columns = [
             scale.names[k] for k in encoding.roles.scale if scale.terms[k] == term_name(term)
@@ -249,8 +237,8 @@ def _scale_terms(analysis: Analysis, options: IntervalOptions) -> list[TermEstim
         if columns:
             slopes = _of_parameters(analysis, [f"scale:{c}" for c in columns], options)
             name, factors = f"scale:{term_name(term)}", tuple(term.factors)
-            found.append(TermEstimates(name, TermKind.SCALE, factors, columns, slopes[:, None]))
-    return found
+            estimates.append(TermEstimates(name, TermKind.SCALE, factors, columns, slopes[:, None]))
+    return estimates
 
 
 def _of_parameters(analysis: Analysis, names: list[str], options: IntervalOptions) -> Intervals:

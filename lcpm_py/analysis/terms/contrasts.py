@@ -36,6 +36,7 @@ from lcpm_py.inference.prediction.variables import levels_of
 from lcpm_py.messages import listing, show, spell_call
 
 Setting: TypeAlias = Mapping[str, Sequence[Any]]  # Values of some variables; the lists run in step.
+_WALD = "Wald test"
 
 
 def columns_at(fit: Fit, setting: Setting) -> Floats:
@@ -50,27 +51,25 @@ def differences_between(analysis: Analysis, at: Setting, versus: Setting) -> Flo
     """The design matrix at `at` minus that at `versus`; NaN where a contrast is not estimable."""
     differences = columns_at(analysis.first, at) - columns_at(analysis.first, versus)
     for fit in analysis.fits:
-        differences[_broken_relations(fit, at, versus).any().to_numpy()] = np.nan
+        differences[_not_estimable(fit, at, versus).any().to_numpy()] = np.nan
     return differences
 
 
-def own_differences(
-    analysis: Analysis, name: str, at: Sequence[Any], versus: Sequence[Any]
+def main_effect_differences(
+    analysis: Analysis, name: str, values: Sequence[Any], reference: Any
 ) -> Floats:
-    """As `differences_between` for one variable, with zeros in the columns of its interactions."""
-    fit, settings = analysis.first, ({name: at}, {name: versus})
-    own = own_columns(fit, name)
-    whole = columns_at(fit, settings[0]) - columns_at(fit, settings[1])
-    differences = np.zeros_like(whole)
-    differences[:, own] = whole[:, own]
-    names = pd.Index(fit.data.linear.model_terms.location.names)[own]
+    """The differences of some values of a variable from one, without its interactions' columns."""
+    fit, at, versus = analysis.first, {name: values}, {name: [reference] * len(values)}
+    names = pd.Index(fit.data.linear.model_terms.location.names)
+    main = names[main_effect_columns(fit, name)]
+    differences = np.where(names.isin(main), columns_at(fit, at) - columns_at(fit, versus), 0.0)
     for one in analysis.fits:
-        broken = _broken_relations(one, *settings)
-        differences[broken[broken.index.isin(names)].any().to_numpy()] = np.nan
+        broken = _not_estimable(one, at, versus)
+        differences[broken[broken.index.isin(main)].any().to_numpy()] = np.nan
     return differences
 
 
-def own_columns(fit: Fit, name: str) -> list[int]:
+def main_effect_columns(fit: Fit, name: str) -> list[int]:
     """The positions of the design columns that involve this variable and no other."""
     location = fit.data.linear.model_terms.location
     terms = {term_name(term) for term in location.terms_of_only(name)}
@@ -97,7 +96,7 @@ def variables_in(term: Term, location: TermColumns) -> frozenset[str]:
     )
 
 
-def _broken_relations(fit: Fit, at: Setting, versus: Setting) -> pd.DataFrame:
+def _not_estimable(fit: Fit, at: Setting, versus: Setting) -> pd.DataFrame:
     """Whether each contrast (column) depends on the unknown slope of each aliased column (row)."""
     aliases = Aliases.of(fit.data)
     one, other = (
@@ -108,7 +107,7 @@ def _broken_relations(fit: Fit, at: Setting, versus: Setting) -> pd.DataFrame:
 
 
 def _rows(data: ModelData, setting: Setting) -> pd.DataFrame:
-    """Copies of the first row fitted, with the setting's values in place of its own."""
+    """Copies of the first row fitted, with some variables changed to the setting's values."""
     count = len(next(iter(setting.values())))
     columns = dict(data.frame.iloc[[0] * count].items())
     for name, values in setting.items():
@@ -123,15 +122,12 @@ def _rows(data: ModelData, setting: Setting) -> pd.DataFrame:
     return assemble(columns, count)
 
 
-_WALD = "Wald test"
-
-
 def contrast_intervals(
     analysis: Analysis, weights: Floats, options: IntervalOptions, df: Floats | None = None
 ) -> Intervals:
     """The estimate, limits and p-value of each contrast, which is a row of `weights` @ params.
 
-    They are NaN for a row of NaN or of zeros. `df` gives each row degrees of freedom of its own, in
+    They are NaN for a row of NaN or of zeros. `df` gives the degrees of freedom of each row, in
     place of those of a survey design.
     """
     method = analysis.interval_method(options.method)
@@ -143,35 +139,29 @@ def contrast_intervals(
         return intervals
     # A multiple of one parameter takes that parameter's interval, so that it equals `ratios()`.
     if (single := counts == 1).any():
-        found = analysis.coefficients(np.abs(weights[single]).argmax(axis=1), options)
-        intervals[single] = Intervals.of(found).times(weights[single].sum(axis=1))
+        slopes = analysis.coefficients(np.abs(weights[single]).argmax(axis=1), options)
+        intervals[single] = Intervals.of(slopes).times(weights[single].sum(axis=1))
     if (several := counts > 1).any():
         intervals[several] = Intervals.of(analysis.contrasts(weights[several], options))
     return intervals
 
 
-def slope_weights(fit: Fit, differences: Floats, per_cut: bool) -> Floats:
+def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
     """The contrast matrix L for which L @ params is (x1 - x0)'beta, given each x1 - x0 as a row.
 
-    The result has a row for each difference or, if `per_cut`, for each difference and cut.
+    Its axes are (difference, cut, parameter), with one cut if only common slopes are involved.
     """
-    parameters, location = fit.parameters, fit.data.linear.model_terms.location
+    parameters, encoding = fit.parameters, fit.data.linear
+    per_cut = np.nan_to_num(differences[:, list(encoding.roles.per_cut)]).any()
     n_cuts = parameters.n_cuts if per_cut else 1
     weights = np.zeros((len(differences), n_cuts, len(parameters.names)))
-    places = {name: k for k, name in enumerate(location.names)}
+    places = {name: k for k, name in enumerate(encoding.model_terms.location.names)}
     for slope in parameters.slopes:
         if slope.cut is None:
             weights[:, :, slope.position] = differences[:, places[slope.column], None]
         elif per_cut:
             weights[:, slope.cut, slope.position] = differences[:, places[slope.column]]
-    return weights.reshape(-1, len(parameters.names))
-
-
-def weights_by_cut(fit: Fit, differences: Floats) -> Floats:
-    """The contrast matrix with the axes (difference, cut, parameter); one cut if all are common."""
-    per_cut = bool(np.nan_to_num(differences[:, list(fit.data.linear.roles.per_cut)]).any())
-    weights = slope_weights(fit, differences, per_cut)
-    return weights.reshape(len(differences), -1, weights.shape[1])
+    return weights
 
 
 def difference_intervals(
@@ -198,8 +188,8 @@ def no_difference_test(
     and `df` replaces a survey design's degrees of freedom.
     """
     fit = analysis.first
-    weights = slope_weights(fit, differences, per_cut=True) if informative is None else informative
-    if not len(weights := weights[weights.any(axis=1)]):
+    weights = weights_by_cut(fit, differences) if informative is None else informative
+    if not len(weights := weights[weights.any(axis=-1)]):
         return blank_test(_WALD, 0, "Given the other terms, the data hold no information on it.")
     independent, _ = restrictions(fit.parameters, weights, None)
     count, by_profile = len(independent), analysis.interval_method(options.method) == "profile"
@@ -250,8 +240,8 @@ def _single_test(
     analysis: Analysis, weights: Floats, options: IntervalOptions, df: float | None
 ) -> HypothesisTest:
     """The test of one contrast, with the p-value that goes with its interval."""
-    own_df = None if df is None else np.array([df])
-    pvalue = contrast_intervals(analysis, weights, options, own_df).pvalue[0]
+    df_by_row = None if df is None else np.array([df])
+    pvalue = contrast_intervals(analysis, weights, options, df_by_row).pvalue[0]
     if analysis.interval_method(options.method) == "profile":
         name, statistic = "Likelihood-ratio test", scipy.special.chdtri(1, pvalue)
     else:

@@ -45,7 +45,7 @@ def round_values(fit: Fit, name: str, spacing: float | None = None) -> tuple[lis
     elif len(values := np.unique(column)) > _MOST_VALUES + 1:
         power = 10.0 ** np.floor(np.log10((high - low) / _MOST_VALUES))
         choices = (_multiples(power * factor, low, high) for factor in (1, 2, 5, 10, 20))
-        values = next(found for found in choices if len(found) <= _MOST_VALUES)
+        values = next(choice for choice in choices if len(choice) <= _MOST_VALUES)
     shown = [int(value) if value.is_integer() else value for value in values.tolist()]
     return shown, shown[int(np.abs(values - median).argmin())]
 
@@ -63,10 +63,10 @@ def _is_comparison(factor: Factor) -> bool:
 def _spaced_as_asked(name: str, spacing: float, *spans: tuple[float, float]) -> Floats:
     """The multiples of `spacing` in the first of the spans that holds at least two."""
     for low, high in spans:
-        if (high - low) / spacing <= _MOST_ASKED and len(
-            found := _multiples(spacing, low, high)
-        ) > 1:
-            return found
+        if (high - low) / spacing > _MOST_ASKED:
+            continue
+        if len(values := _multiples(spacing, low, high)) > 1:
+            return values
     raise InputError(
         f"{show(name)} is a curve, so {spell('per')} sets the spacing of its values. They run from "
         f"{low:g} to {high:g}, which a spacing of {spacing:g} does not suit. Give another, or none."

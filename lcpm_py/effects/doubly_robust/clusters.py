@@ -14,8 +14,8 @@ _CLUSTERS_PER_COEFFICIENT = 20  # With 15, a simulated cohort's 95% intervals co
 _LEAST_SIZE = 1.5  # Smaller clusters are mostly single people, for whom the limits already allow.
 
 
-def people_exposed_together(study: Study, observed: ObservedArms) -> float:
-    """The mean size of the clusters or PSUs if the exposure belongs to them, and otherwise 1."""
+def exposed_cluster_size(study: Study, observed: ObservedArms) -> float:
+    """The mean size of the clusters or PSUs if the exposure is cluster-level, and otherwise 1."""
     sampling = observed.cov_spec.sampling
     if sampling is None or sampling.replicates is not None:
         return 1.0
@@ -26,7 +26,7 @@ def people_exposed_together(study: Study, observed: ObservedArms) -> float:
 
 
 def needed_correction(study: Study, observed: ObservedArms) -> str | None:
-    """The correction that the clusters' own covariates call for, unless it has been made."""
+    """The small-sample correction that cluster-level covariates call for, unless it was made."""
     sampling, made = observed.cov_spec.sampling, observed.cov_spec.correction
     if sampling is None or not (n_slopes := _slopes_of_clusters(study, observed)):
         return None
@@ -39,7 +39,7 @@ def needed_correction(study: Study, observed: ObservedArms) -> str | None:
 
 
 def overfitted_clusters(study: Study, observed: ObservedArms) -> Iterator[Caution]:
-    """The caution that slopes of the clusters' covariates fit the clusters' noise."""
+    """The caution that there are too few clusters for the slopes of cluster-level covariates."""
     sampling, correction = observed.cov_spec.sampling, needed_correction(study, observed)
     if sampling is None or correction is None:
         return
@@ -60,9 +60,9 @@ def overfitted_clusters(study: Study, observed: ObservedArms) -> Iterator[Cautio
 
 
 def _slopes_of_clusters(study: Study, observed: ObservedArms) -> int:
-    """The most slopes that a model has for covariates of the clusters, if those are exposed."""
+    """The most slopes of cluster-level covariates in a model; 0 unless clusters are exposed."""
     sampling = observed.cov_spec.sampling
-    if sampling is None or people_exposed_together(study, observed) == 1:
+    if sampling is None or exposed_cluster_size(study, observed) == 1:
         return 0
     return max(
         int(_of_clusters(model.covariates.common, sampling.unit, study.people).sum())

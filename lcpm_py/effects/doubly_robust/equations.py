@@ -1,8 +1,8 @@
 """The steps of the doubly robust estimator: weights, the outcome's model, and averages.
 
-The outcome's model is weighted by h(x) / e(x), where e is the propensity of a row's own arm and h
-defines the population. Where outcomes are missing, that is divided by the chance of having one.
-An intercept for each arm and cut makes the weighted residuals sum to zero. So the averaged
+The outcome's model is weighted by h(x) / e(x), where e is the propensity of a row's arm and h
+defines the population. Where outcomes are missing, that is divided by the probability of having
+one. An intercept for each arm and cut makes the weighted residuals sum to zero. So the averaged
 predictions are consistent if that model or the weights are right, and lie between 0 and 1.
 """
 
@@ -17,7 +17,7 @@ from lcpm_py.arrays import Floats, Sample
 from lcpm_py.effects.doubly_robust.logistic import Logistic, fit_logistic
 from lcpm_py.effects.doubly_robust.study import Study
 
-_LEAST_CHANCE = 1e-100  # A probability that underflows to zero would give weights of 0 / 0.
+_LEAST_PROBABILITY = 1e-100  # A probability that underflows to zero would give weights of 0 / 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,25 +28,26 @@ class Weighting:
     propensity_model: Logistic
     propensities: Floats  # (arms, rows)
     dropout_model: Logistic | None
-    prob_observed: Floats | None  # each row's chance of having an outcome
+    prob_observed: Floats | None  # each row's probability of having an outcome
 
     @classmethod
     def of(cls, study: Study, n_people: float, near: "Weighting | None" = None) -> Self:
-        """Fit the models. Those of a similar study, `near`, give the start values."""
+        """Fit the models, with any penalty spread over `n_people`. `near` gives start values."""
         sample = Sample(study.for_propensity.covariates, study.arm, study.weight, study.n_arms)
         start = near.propensity_model.maximum.theta if near else None
-        of_arm = fit_logistic(study.for_propensity, sample, n_people, start, ordered=False)
+        arm_model = fit_logistic(study.for_propensity, sample, n_people, start, ordered=False)
+        propensities = _probabilities(arm_model)
         if study.for_dropout is None or study.has_outcome is None:
-            return cls(study, of_arm, _chances(of_arm), None, None)
+            return cls(study, arm_model, propensities, None, None)
         lost = (~study.has_outcome).astype(np.intp)
         sample = Sample(study.for_dropout.covariates, lost, study.weight, 2)
         start = near.dropout_model.maximum.theta if near and near.dropout_model else None
-        of_dropout = fit_logistic(study.for_dropout, sample, n_people, start)
-        return cls(study, of_arm, _chances(of_arm), of_dropout, _chances(of_dropout)[0])
+        dropout = fit_logistic(study.for_dropout, sample, n_people, start)
+        return cls(study, arm_model, propensities, dropout, _probabilities(dropout)[0])
 
     @cached_property
     def tilt(self) -> Floats:
-        """h(x), which says how much of the target population is like each row."""
+        """The tilting function h(x): the target population's density over the sample's."""
         if self.study.population == "exposed":
             return self.propensities[1]
         if self.study.population == "overlap":  # For two arms this is e0 e1 (Li and Li 2019).
@@ -54,13 +55,14 @@ class Weighting:
         return np.ones(len(self.study.arm))
 
     @cached_property
-    def own_propensities(self) -> Floats:
+    def propensity_of_arm(self) -> Floats:
+        """e(x): each row's propensity for the arm that it is in."""
         return np.take_along_axis(self.propensities, self.study.arm[None], axis=0)[0]
 
     @cached_property
     def balancing(self) -> Floats:
-        """h(x) / e(x) for each row's own arm."""
-        return self.tilt / self.own_propensities
+        """The propensity weight, h(x) / e(x)."""
+        return self.tilt / self.propensity_of_arm
 
     @cached_property
     def analysed(self) -> Floats:
@@ -84,7 +86,7 @@ class FittedModels:
 
     @classmethod
     def of(cls, study: Study, near: "FittedModels | None" = None) -> Self:
-        """Fit all the models. A replicate of `near` keeps its penalties, and starts from it."""
+        """Fit all the models. A replicate takes its penalties and start values from `near`."""
         whole, rows = study if near is None else near.study, study.with_outcome
         weighting = Weighting.of(study, whole.people.sum(), near.weighting if near else None)
         weights, covariates = study.weight * weighting.analysed, study.for_outcome.covariates
@@ -115,8 +117,8 @@ class FittedModels:
         # Each arm's mean residual is added. It is zero unless the ridge was needed.
         risks = observed[:, :-1] / observed[:, -1:]
         for arm, total in enumerate(observed[:, -1]):
-            own = balanced * study.in_arm[arm] / total
-            risks[arm] += self.predictions(arm) @ (weight / weight.sum() - own)
+            arm_share = balanced * study.in_arm[arm] / total
+            risks[arm] += self.predictions(arm) @ (weight / weight.sum() - arm_share)
         risks = np.clip(risks, 0, 1)
         # A level that is empty in an arm has no probability there, whatever the ridge leaves.
         seen = level_totals(study, None) > 0
@@ -134,7 +136,7 @@ def level_totals(study: Study, weights: Floats | None) -> Floats:
     return totals.reshape(study.n_arms, -1)
 
 
-def _chances(fitted: Logistic) -> Floats:
+def _probabilities(fitted: Logistic) -> Floats:
     model = fitted.maximum.model
     eta = model.predictors(fitted.maximum.theta, model.sample.covariates)
-    return np.maximum(model.probabilities(eta), _LEAST_CHANCE)
+    return np.maximum(model.probabilities(eta), _LEAST_PROBABILITY)

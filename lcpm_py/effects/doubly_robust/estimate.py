@@ -16,7 +16,7 @@ from lcpm_py.effects.doubly_robust.flexible import AddedColumn
 from lcpm_py.effects.doubly_robust.overlap import (
     arm_told_apart_by_curves,
     require_some_overlap,
-    rows_seldom_followed,
+    rows_rarely_observed,
     rows_without_counterparts,
 )
 from lcpm_py.effects.doubly_robust.plan import Plan
@@ -45,16 +45,18 @@ class DoublyRobustEstimate:
     influence: Floats  # on each risk, of each row of the sample
     propensities: Floats  # (arms, rows)
     without_counterparts: Mask  # (arms, rows)
-    seldom_followed: Mask
+    rarely_observed: Mask  # the rows that are very unlikely to have an outcome
     cautions: tuple[Caution, ...]
-    added: Sequence[AddedColumn]  # those of the balance, if the model is flexible
+    added: Sequence[AddedColumn]  # by a flexible model, as the balance lists them
     with_dropouts: ObservedArms | None = None  # as in `StudyRows`
 
     def rows(self) -> pd.DataFrame:
-        """Each row's propensity for its own arm, its weight, and whether it overlaps."""
-        own = np.take_along_axis(self.propensities, self.observed.arms.of_row[None], axis=0)[0]
-        poor = self.without_counterparts.any(axis=0) | self.seldom_followed
-        columns = {"propensity": own, "weight": self.weights.analysed, "poor_overlap": poor}
+        """Each row's propensity for its arm, its weight, and whether it overlaps."""
+        propensity = np.take_along_axis(self.propensities, self.observed.arms.of_row[None], axis=0)[
+            0
+        ]
+        poor = self.without_counterparts.any(axis=0) | self.rarely_observed
+        columns = {"propensity": propensity, "weight": self.weights.analysed, "poor_overlap": poor}
         return pd.DataFrame(columns, self.observed.data.labels)
 
 
@@ -78,10 +80,8 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
     predictors = study.for_outcome if plan.randomized else study.for_propensity
     if predictors.added:
         columns = predictors.covariates.common[predictors.n_lines :, rows]
-        added = weights.balance_of(
-            {c.name: v for c, v in zip(predictors.added, columns, strict=True)}
-        )
-        weights = replace(weights, added_balance=added)
+        named = {c.name: values for c, values in zip(predictors.added, columns, strict=True)}
+        weights = replace(weights, added_balance=weights.balance_of(named))
     influence = influence_on_risks(models, observed.cov_spec)
     risks, of_variance = risks_with_variance(models, weights, influence)
     of_clusters = list(overfitted_clusters(study, observed))
@@ -99,7 +99,7 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
         influence.of_rows,
         weighting.propensities[:, rows],
         rows_without_counterparts(weighting, observed)[:, rows],
-        rows_seldom_followed(weighting)[rows],
+        rows_rarely_observed(weighting)[rows],
         cautions,
         predictors.added or (),
     )
@@ -132,7 +132,7 @@ def _overfitting(n_slopes: int, size: float) -> Iterator[Caution]:
 
 
 def crude_risks(observed: ObservedArms) -> ArmRisks:
-    """The risks among those with an outcome, under the study's own weights and clusters."""
+    """The unadjusted risks among those with an outcome: the same estimator without covariates."""
     data, n_arms = observed.data, len(observed.arms)
     arm = observed.arms.of_row[data.frame_rows]
     columns = np.vstack((np.ones(len(arm)), arm == np.arange(1, n_arms)[:, None]))

@@ -7,7 +7,6 @@ names of levels and the grouping of equal rows change nothing.
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,7 +21,7 @@ from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.values import is_factor
 
 _KNOTS = np.linspace(0.05, 0.95, 5)  # Harrell's quantiles for five knots
-_CLAMPS = np.array([0.01, 0.99])  # An outlier would otherwise set a slope by itself.
+_CLAMPS = np.array([0.01, 0.99])  # Covariates are winsorised, lest an outlier set a slope.
 _MOST_LEVELS = 8  # A factor with more, such as a site, keeps its own columns and has no products.
 _MOST_PRODUCTS = 300
 _MOST_CELLS = 250_000_000  # Products take no more than 2 GB, however many rows there are.
@@ -39,7 +38,7 @@ class Covariate(NamedTuple):
     source: str  # the term that it comes from; two columns of one term have no product
     values: Floats
     may_curve: bool = False
-    clamped_at: int | None = None  # the model's own column that its clamped values replace
+    clamped_at: int | None = None  # the column of the model that its clamped values replace
 
 
 class AddedColumn(NamedTuple):
@@ -66,10 +65,9 @@ def covariates_of(
         name, factor, variables = term_name(term), term.factors[0], columns_used(term.factors)
         if (levels := terms.levels(factor)) is not None:
             if len(levels) <= _MOST_LEVELS:
-                own = [
-                    (k, v) for k, v in indicators(terms, factor, frame, levels).items() if v.any()
-                ]
-                yield from (Covariate(k, name, v) for k, v in (own[1:] if len(own) == 2 else own))
+                columns = indicators(terms, factor, frame, levels)
+                present = [Covariate(k, name, v) for k, v in columns.items() if v.any()]
+                yield from present[1:] if len(present) == 2 else present
         elif widths[variables] == 1:
             # Beside an interaction of the user's, a clamped column would change its meaning.
             alone = all(len(terms.terms_of(variable)) == 1 for variable in variables)
@@ -115,8 +113,8 @@ class FlexibleTerms:
             clamped = values.clip(low, high)
             centre = shares @ clamped
             spread = np.sqrt(shares @ (clamped - centre) ** 2)
-            if covariate.may_curve and len(own := _knots(clamped, shares)) > 2:
-                knots[len(kept)] = (own - centre) / spread
+            if covariate.may_curve and len(at := _knots(clamped, shares)) > 2:
+                knots[len(kept)] = (at - centre) / spread
             kept.append(covariate)
             scales.append((low, high, centre, spread))
         if not kept:
@@ -145,34 +143,31 @@ class FlexibleTerms:
         return lines[self.pairs[0]] * lines[self.pairs[1]]
 
     def clamped(self) -> dict[int, Floats]:
-        """The columns that replace the model's own, by their positions."""
+        """The clamped covariates, by the position of the model's column that each replaces."""
         both = zip(self.covariates, self.clamps, strict=True)
         return {c.clamped_at: c.values.clip(*ends) for c, ends in both if c.clamped_at is not None}
 
     def added(self, weights: Floats) -> dict[AddedColumn, Floats]:
         """The added columns, scaled so that one penalty suits them all."""
-        share, lines, found = weights / weights.sum(), self.lines(slice(None)), {}
+        share, lines, added = weights / weights.sum(), self.lines(slice(None)), {}
+        names = [covariate.name for covariate in self.covariates]
         for k, curve in self.curves(lines).items():
             curve -= (curve @ share)[:, None]
             curve -= np.outer(curve @ (lines[k] * share), lines[k])
             # In the axes of their own covariance, the columns depend on no choice of basis.
             variances, axes = np.linalg.eigh(weighted_gram(curve, share))
             for number, axis in enumerate(np.flatnonzero(variances > _ROUNDING)[::-1], 1):
-                column = AddedColumn((self._names[k],), number)
-                found[column] = axes[:, axis] @ curve / np.sqrt(variances[axis])
+                column = AddedColumn((names[k],), number)
+                added[column] = axes[:, axis] @ curve / np.sqrt(variances[axis])
         size = min(np.sqrt(_PRODUCTS_AT_FULL_SIZE / max(self.pairs.shape[1], 1)), 1) / 2
         for first, second in self.pairs.T:
             if (product := _standardised((lines[first] * lines[second])[None], share)[0]).any():
-                found[AddedColumn((self._names[first], self._names[second]))] = size * product
-        return found
-
-    @cached_property
-    def _names(self) -> list[str]:
-        return [covariate.name for covariate in self.covariates]
+                added[AddedColumn((names[first], names[second]))] = size * product
+        return added
 
 
 def _quantiles(values: Floats, shares: Floats, at: Floats) -> Floats:
-    """Quantiles that stay the same when the values' sign is turned."""
+    """Weighted quantiles that treat both tails alike, so that a covariate's sign has no effect."""
     reached = shares.cumsum()
     return values[reached.searchsorted([at - _ROUNDING, at + _ROUNDING])].mean(axis=0)
 

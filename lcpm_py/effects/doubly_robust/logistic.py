@@ -1,6 +1,6 @@
 """The logistic models of a study, fitted with a ridge where they are flexible or separated.
 
-Every ridge on the formula's own columns is on the variance of the linear predictor, and not on the
+Every ridge on the formula's columns is on the variance of the linear predictor, and not on the
 coefficients. So it depends on no unit and on no reference level.
 """
 
@@ -61,7 +61,7 @@ def fit_logistic(
     if predictors.added is not None:
         penalty = _flexible_penalty(predictors, everyone) / n_people
     if not ordered and sample.n_levels > 2:
-        # Every column is then a level's own, and those begin with the ones.
+        # Each level then has a slope for every column, and the intercept's column comes first.
         by_level = np.roll(sample.covariates.columns, 1, axis=0)
         covariates = replace(sample.covariates, columns=by_level, n_common=0)
         everyone = replace(sample, covariates=covariates)
@@ -99,9 +99,8 @@ def finite_maximum(
     mean = ridge[everyone.covariates.n_common].copy()
     ridge += _ON_EVERYTHING * np.eye(len(mean)) - (1 - _ON_MEAN) * np.outer(mean, mean)
     ridge = _AGAINST_SEPARATION * _on_predictors(model, ridge)
-    objective = QuadraticPenalty(
-        model.objective, _root(ridge if penalty is None else ridge + penalty)
-    )
+    penalty = ridge if penalty is None else ridge + penalty
+    objective = QuadraticPenalty(model.objective, _root(penalty))
     theta = minimise(objective, model.space, model.start(), patient=True, convex=True)
     point = objective.expand(theta)
     assert point is not None
@@ -118,7 +117,7 @@ def finite_maximum(
 def leverages(
     predictors: Predictors, sample: Sample, people: Floats, probabilities: Floats, rows: Ints
 ) -> Floats:
-    """The leverage of one person in each of some rows, on a logistic model with these `chances`."""
+    """The leverage of one person in each of some rows, given a logistic model's fitted values."""
     variances = sample.share * probabilities * (1 - probabilities)
     information = weighted_gram(predictors.covariates.packed, variances)
     if predictors.added is not None:
@@ -133,13 +132,11 @@ def _flexible_penalty(predictors: Predictors, everyone: Sample) -> Floats:
     """The penalty on one predictor's coefficients. It leaves each arm's intercept free."""
     covariates, n_lines = everyone.covariates, predictors.n_lines
     n_slopes, size = covariates.n_common, len(covariates.columns)
-    straight = replace(
-        covariates, columns=np.vstack((covariates.columns[:n_lines], covariates.by_cut))
-    )
-    moments = _moments(straight, everyone.share)
-    lines, border, own = moments[:n_lines, :n_lines], moments[n_lines:, :n_lines], moments[n_lines:]
+    without_added = np.vstack((covariates.columns[:n_lines], covariates.by_cut))
+    moments = _moments(replace(covariates, columns=without_added), everyone.share)
+    border, intercepts = moments[n_lines:, :n_lines], moments[n_lines:, n_lines:]
+    within_arms = moments[:n_lines, :n_lines] - border.T @ np.linalg.solve(intercepts, border)
     penalty = np.diag(_ON_ADDED * (np.arange(size) < n_slopes))
-    within_arms = lines - border.T @ np.linalg.solve(own[:, n_lines:], border)
     penalty[:n_lines, :n_lines] = _ON_LINES * within_arms
     return penalty
 
@@ -162,12 +159,12 @@ def _on_predictors(model: Model, penalty: Floats) -> Floats:
         return np.kron(2 * (np.eye(layout.n_cuts) - 1 / (layout.n_cuts + 1)), penalty)
     total = np.zeros((layout.size, layout.size))
     for cut in range(layout.n_cuts):
-        own = np.arange(layout.size)[layout.predictor(cut)]
-        total[np.ix_(own, own)] += penalty
+        positions = np.arange(layout.size)[layout.predictor(cut)]
+        total[np.ix_(positions, positions)] += penalty
     return total
 
 
 def _root(penalty: Floats) -> Floats:
-    """Rows whose products sum to the penalty, which may be singular."""
+    """A matrix R for which R'R is the penalty, which may be singular."""
     factor, order, rank, _ = lapack.dpstrf(penalty)
     return np.triu(factor[:rank])[:, order.argsort()]

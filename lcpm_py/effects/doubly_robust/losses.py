@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,12 +26,11 @@ _REASONS = {
 _LEFT_OUT = ". They are left out, so the risks are those of the others, who may differ."
 
 
-def loss_cautions(rows: StudyRows, plan: Plan) -> Iterator[tuple[Caution, bool]]:
-    """Each finding that too many were left out, and whether weighting would keep most of them."""
-    if plan.randomized:
-        yield from ((caution, False) for caution in _unequal_restriction(rows.analysed))
+def loss_cautions(rows: StudyRows, plan: Plan) -> tuple[list[Caution], list[Caution]]:
+    """The findings that too many were left out: those that weighting would mend, and the others."""
+    mendable, others = [], list(_unequal_restriction(rows.analysed)) if plan.randomized else []
     if not rows.analysed.data.counts.missing:
-        return
+        return [], others
     enrolled = rows.analysed.enrolled
     for reason, caution in _losses(enrolled):
         lost = enrolled.people * (enrolled.rows.status == reason) * (enrolled.arm >= 0)
@@ -41,14 +41,14 @@ def loss_cautions(rows: StudyRows, plan: Plan) -> Iterator[tuple[Caution, bool]]
                 kept = lost.sum()
         if 2 * kept > lost.sum():
             whom = "them" if kept >= lost.sum() else f"{kept:,.0f} of them, who lack nothing else,"
-            remedy = f"Weighting keeps {whom} in the population. "
-            yield Caution(caution.subject, caution.problem, remedy), True
+            mendable.append(replace(caution, remedy=f"Weighting keeps {whom} in the population. "))
         else:
-            yield caution, False
+            others.append(caution)
+    return mendable, others
 
 
 def loss_cautions_of_fit(observed: ObservedArms) -> list[Caution]:
-    """The same findings for the effect of a fit, if it can count its rows by arm."""
+    """The findings that a fit left too many out; none if it cannot count its rows by arm."""
     with suppress(NotAvailableError):
         if observed.data.counts.missing:
             return [caution for _, caution in _losses(observed.enrolled)]
@@ -56,7 +56,7 @@ def loss_cautions_of_fit(observed: ObservedArms) -> list[Caution]:
 
 
 def _losses(enrolled: Enrolment) -> Iterator[tuple[RowStatus | None, Caution]]:
-    """A caution for each reason that matters. That of the people without an arm is None."""
+    """Each reason for leaving many out, with its caution. For those in no arm it is None."""
     rows, exposure = enrolled.rows, variable(enrolled.arms.exposure)
     if lost := enrolled.lost_values:
         absent = (
@@ -118,12 +118,8 @@ def _unequal_restriction(observed: ObservedArms) -> Iterator[Caution]:
 
 
 def _in_arms(enrolled: Enrolment, counts: Floats, sizes: Floats) -> Phrase:
-    by_arm = [
-        (
-            f"{count:,.0f} of {n:,.0f} with ",
-            enrolled.arms.mention(k),
-            f" ({rounded(100 * count / n):.0f}%)",
-        )
-        for k, (count, n) in enumerate(zip(counts, sizes, strict=True))
-    ]
+    by_arm = []
+    for arm, (count, n) in enumerate(zip(counts, sizes, strict=True)):
+        percent = f" ({rounded(100 * count / n):.0f}%)"
+        by_arm.append((f"{count:,.0f} of {n:,.0f} with ", enrolled.arms.mention(arm), percent))
     return joined(by_arm[:-1], len(by_arm)), " and ", by_arm[-1]

@@ -1,4 +1,4 @@
-"""Whether every arm has people like those of the target population, and outcomes for them."""
+"""Positivity: whether each arm has people like those of the population, with their outcomes."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats, Mask, Sample
 from lcpm_py.effects.arms import ObservedArms
-from lcpm_py.effects.doubly_robust.clusters import people_exposed_together
+from lcpm_py.effects.doubly_robust.clusters import exposed_cluster_size
 from lcpm_py.effects.doubly_robust.equations import Weighting
 from lcpm_py.effects.doubly_robust.logistic import leverages
 from lcpm_py.effects.doubly_robust.plan import Plan
@@ -38,35 +38,35 @@ def rows_without_counterparts(weighting: Weighting, observed: ObservedArms) -> M
     heavy = np.zeros(weighting.propensities.shape, dtype=bool)
     if study.population == "overlap":  # Its weights are bounded, and leave such rows out.
         return heavy
-    if (together := people_exposed_together(study, observed)) > 1:
+    if (cluster_size := exposed_cluster_size(study, observed)) > 1:
         # Each cluster then counts as one person, also against the penalty of a flexible model.
-        study = replace(study, people=study.people / together, for_dropout=None)
+        study = replace(study, people=study.people / cluster_size, for_dropout=None)
         weighting = Weighting.of(study, study.people.sum(), near=weighting)
     sizes = study.people.sum() * (study.in_arm @ study.weight) / study.weight.sum()
     for arm, probabilities in enumerate(weighting.propensities):
-        least = _least_chances(weighting, max(_HEAVY_SHARE, _HEAVY_MULTIPLE / sizes[arm]))
+        least = _least_probabilities(weighting, max(_HEAVY_SHARE, _HEAVY_MULTIPLE / sizes[arm]))
         heavy[arm] = _clearly_below(probabilities, least, study.for_propensity, study)
-    many = (heavy @ _members(weighting) > _FEW) & (heavy @ study.people > _ONE_OUTLIER)
+    many = (heavy @ _population_shares(weighting) > _FEW) & (heavy @ study.people > _ONE_OUTLIER)
     return heavy & (many | (heavy * study.in_arm).any(axis=1))[:, None]
 
 
-def rows_seldom_followed(weighting: Weighting) -> Mask:
-    """Mark the rows that would have an extreme weight because their like seldom has an outcome."""
+def rows_rarely_observed(weighting: Weighting) -> Mask:
+    """Mark the rows whose probability of having an outcome would give them an extreme weight."""
     study, prob_observed = weighting.study, weighting.prob_observed
     if prob_observed is None or study.for_dropout is None:
         return np.zeros(len(study.arm), dtype=bool)
-    least = _least_chances(weighting, _HEAVY_SHARE) / weighting.own_propensities
+    least = _least_probabilities(weighting, _HEAVY_SHARE) / weighting.propensity_of_arm
     least = np.minimum(least, 1 / _HEAVY_MULTIPLE)
     heavy = _clearly_below(prob_observed, least, study.for_dropout, study)
-    return heavy & (heavy @ _members(weighting) > _FEW or heavy[study.with_outcome].any())
+    return heavy & (heavy @ _population_shares(weighting) > _FEW or heavy[study.with_outcome].any())
 
 
 def arm_told_apart_by_curves(weighting: Weighting, observed: ObservedArms) -> int | None:
-    """An arm that splines and products separate from the reference, but for their penalty."""
+    """An arm that the flexible model would separate from the reference if it had no penalty."""
     study = weighting.study
     if study.for_propensity.added is None or not _told_apart(weighting, _NEARLY):
         return None
-    smallest = (study.in_arm @ study.people).min() / people_exposed_together(study, observed)
+    smallest = (study.in_arm @ study.people).min() / exposed_cluster_size(study, observed)
     if smallest < _PEOPLE_PER_COLUMN * len(study.for_propensity.covariates.columns):
         return None
     unpenalised = Weighting.of(replace(study, for_dropout=None), study.people.sum() / _NEGLIGIBLE)
@@ -89,7 +89,7 @@ def require_some_overlap(weighting: Weighting, observed: ObservedArms, plan: Pla
         )
     if study.undetermined is None or not study.undetermined.any():
         return
-    members = _members(weighting)[study.undetermined].sum()
+    members = _population_shares(weighting)[study.undetermined].sum()
     if members > (_NOBODY if study.population == "overlap" else 0):
         rows = observed.data.labels[np.unique(observed.data.frame_rows[study.undetermined])]
         remedy = "Merge that level with another, or leave the product out"
@@ -116,31 +116,29 @@ def _told_apart(weighting: Weighting, errors: float = 0.0) -> int | None:
 def _clearly_below(
     probabilities: Floats, least: Floats, predictors: Predictors, study: Study
 ) -> Mask:
-    """Mark the fitted chances that stay below `least` when one typical person is added to each.
+    """Mark the fitted probabilities that stay below `least` when a typical person is added.
 
-    A chance with the leverage h is as good as a proportion of 1 / h people, and among so few a low
-    proportion may be luck.
+    A probability with the leverage h is as good as a proportion of 1 / h people, and among so few
+    a low proportion may be luck.
     """
     below = probabilities < least
     if len(rows := np.flatnonzero(below)):
         sample = Sample(predictors.covariates, study.arm, study.weight, study.n_arms)
         leverage = leverages(predictors, sample, study.people, probabilities, rows)
-        smoothed = (probabilities[rows] + leverage * (probabilities @ sample.share)) / (
-            1 + leverage
-        )
-        below[rows] = smoothed < least[rows]
+        mean = probabilities @ sample.share
+        below[rows] = (probabilities[rows] + leverage * mean) / (1 + leverage) < least[rows]
     return below
 
 
-def _least_chances(weighting: Weighting, share: float) -> Floats:
-    """The chance at which one person in each row would carry this share of an arm's weight."""
+def _least_probabilities(weighting: Weighting, share: float) -> Floats:
+    """The probability at which one person in each row would carry this share of an arm's weight."""
     study = weighting.study
     # The weights of every arm sum to about that of the population.
     population = weighting.tilt @ study.weight * study.people.sum() / study.weight.sum()
     return weighting.tilt / share / population
 
 
-def _members(weighting: Weighting) -> Floats:
+def _population_shares(weighting: Weighting) -> Floats:
     members = weighting.study.weight * weighting.membership
     return members / members.sum()
 

@@ -1,7 +1,7 @@
 """The options of a doubly robust analysis, and the call that a reader can copy to run one."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from typing import Any, get_args
 
 from lcpm_py.arguments.choices import EffectMissing, EffectPopulation
@@ -59,10 +59,10 @@ class Plan:
 
     def call_with(self, data: ModelData, formula: str, further: Mapping[str, Any]) -> Phrase:
         """The call for any formula, with `further` options and those of the data's sampling."""
-        own = asdict(self)
-        own = {f.name: own[f.name] for f in fields(self) if own[f.name] != f.default}
+        defaults = vars(Plan())
+        chosen = {name: value for name, value in vars(self).items() if value != defaults[name]}
         sampling, unnamed = _sampling_options(data)
-        options = {k: v for k, v in {**further, **sampling, **own}.items() if v is not None}
+        options = {k: v for k, v in {**further, **sampling, **chosen}.items() if v is not None}
         flags = [_flag(name, value) for name, value in options.items()]
         arguments = [f"{name}={show(value)}" for name, value in options.items()]
         call = either(
@@ -80,7 +80,7 @@ def _flag(name: str, value: Any) -> str:
 
 
 def _sampling_options(data: ModelData) -> tuple[dict[str, Any], list[str]]:
-    """The options that weight and cluster the rows, and words for those that have no name."""
+    """The options that weight and cluster the rows, and words for those given as arrays."""
     if data.is_survey:
         return {}, ["design"]
     options: dict[str, Any] = {"weights": data.weights_name}

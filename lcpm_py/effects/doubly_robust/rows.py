@@ -16,7 +16,7 @@ from lcpm_py.design.references import reference_cautions
 from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import RowOptions, sampling_of_rows
-from lcpm_py.effects.arms import Arms, Enrolment, ObservedArms, arms_of
+from lcpm_py.effects.arms import Enrolment, ObservedArms, arms_of
 from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.errors import InputError, LcpmError, NotAvailableError
 from lcpm_py.estimation.settings import Settings
@@ -27,12 +27,13 @@ from lcpm_py.frames.table import InputTable
 from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.prediction.variables import require_among
 from lcpm_py.inference.variance.choice import specify
+from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import either, listing, quoted, show, spell
 from lcpm_py.model.links import LINKS
 
 
 class StudyRows(NamedTuple):
-    """The rows to analyse, and the same with those that lack the outcome, where they can stay."""
+    """The rows to analyse, and the larger study that also has those who lack the outcome."""
 
     analysed: ObservedArms
     with_dropouts: ObservedArms | None  # None if they cannot be kept
@@ -46,13 +47,16 @@ def study_rows(
     rows: RowOptions,
     caller: Mapping[str, Any],
 ) -> StudyRows:
-    """The rows, arms and terms of all the models."""
+    """Choose the rows, divide them into arms, and read the formulas of all the models."""
     parsed = parse_model(formula, [n for n in table.names if n not in rows.columns], table, caller)
     _require_supported(parsed)
     variables = columns_used(factors_of(parsed.terms))
     exposure = variables[0] if plan.exposure is None else plan.exposure
     require_among(variables, exposure)
-    models = {"propensity": _propensity(parsed, plan, exposure, table), "dropout": plan.dropout}
+    models = {
+        "propensity": _propensity_formula(parsed, plan, exposure, table),
+        "dropout": plan.dropout,
+    }
     build = partial(
         build_model_data,
         formula,
@@ -67,7 +71,8 @@ def study_rows(
     if plan.missing == "weight":
         everyone = _keeping_incomplete(complete, table, plan, build)
         return StudyRows(everyone, everyone)
-    # This cannot wait for `extremes()`: by then a variable that the formula reads may have changed.
+    # The larger study has its own knots and levels. It cannot wait for `extremes()`, since by then
+    # a variable that the formula reads may have changed.
     with suppress(LcpmError):  # Rows that are dropped must not stop the analysis of the others.
         return StudyRows(complete, _keeping_incomplete(complete, table, plan, build))
     return StudyRows(complete, None)
@@ -92,9 +97,7 @@ def restricted(observed: ObservedArms, keep: Mask, plan: Plan) -> ObservedArms:
     arms = replace(observed.arms, of_row=observed.arms.of_row[keep])
     has_outcome = None if observed.has_outcome is None else observed.has_outcome[keep]
     missing_covariates = {name: rows[keep] for name, rows in observed.missing_covariates.items()}
-    return replace(
-        _observed(data, arms, plan), has_outcome=has_outcome, missing_covariates=missing_covariates
-    )
+    return ObservedArms(data, _sandwich(data, plan), arms, None, has_outcome, missing_covariates)
 
 
 class _FilledTable(InputTable):
@@ -132,18 +135,13 @@ def _keeping_incomplete(
         )
     handled = {exposure, *data.linear.model_terms.may_be_missing}
     fillable = [name for name in data.encoding.variables if plan.randomized and name not in handled]
-    missing_covariates = {name: table.column(name).isna().to_numpy() & wanted for name in fillable}
-    missing_covariates = {name: blank for name, blank in missing_covariates.items() if blank.any()}
-    if plan.missing != "weight" and not any(
-        blank[lacking].any() for blank in missing_covariates.values()
-    ):
-        missing_covariates = {}
-    if not (missing_covariates or lacking.any()):
+    blanks = {name: table.column(name).isna().to_numpy() & wanted for name in fillable}
+    blanks = {name: blank for name, blank in blanks.items() if blank.any()}
+    if plan.missing != "weight" and not any(blank[lacking].any() for blank in blanks.values()):
+        blanks = {}
+    if not (blanks or lacking.any()):
         return complete
-    filled = {
-        name: (blank, int(donors[_typical_row(data, name)]))
-        for name, blank in missing_covariates.items()
-    }
+    filled = {name: (blanks[name], int(donors[_typical_row(data, name)])) for name in blanks}
     filled |= dict.fromkeys(data.response_columns, (lacking, donors[0]))
     larger = build(_FilledTable(table, filled))
     # Those who are still left out now have the reason that weighting cannot mend.
@@ -154,9 +152,7 @@ def _keeping_incomplete(
     return replace(
         _with_arms(replace(larger, rows=record), exposure, plan, table),
         has_outcome=~lacking[used] if lacking[used].any() else None,
-        missing_covariates={
-            name: blank[used] for name, blank in missing_covariates.items() if blank[used].any()
-        },
+        missing_covariates={name: rows[used] for name, rows in blanks.items() if rows[used].any()},
     )
 
 
@@ -190,15 +186,17 @@ def _with_arms(data: ModelData, exposure: str, plan: Plan, table: InputTable) ->
     if plan.reference is None:
         data = replace(data, cautions=(*data.cautions, *reference_cautions(data, [exposure])))
     enrolment = None if data.rows.used.all() else Enrolment.of(data, arms, table)
-    return replace(_observed(data, arms, plan), enrolment=enrolment)
+    return ObservedArms(data, _sandwich(data, plan), arms, enrolment)
 
 
-def _observed(data: ModelData, arms: Arms, plan: Plan) -> ObservedArms:
+def _sandwich(data: ModelData, plan: Plan) -> CovarianceSpec:
     settings = Settings(LINKS["logit"], "robust", correction=plan.correction)
-    return ObservedArms(data, replace(specify(data, settings), expected=False), arms)
+    return replace(specify(data, settings), expected=False)
 
 
-def _propensity(parsed: ParsedFormula, plan: Plan, exposure: str, table: InputTable) -> str | None:
+def _propensity_formula(
+    parsed: ParsedFormula, plan: Plan, exposure: str, table: InputTable
+) -> str | None:
     """The formula of the propensity model, unless that is the outcome's without the exposure.
 
     A covariate that stands only in a product with the exposure is a confounder too.

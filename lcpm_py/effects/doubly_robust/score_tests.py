@@ -1,4 +1,4 @@
-"""The score test of the splines and products that a plain propensity model leaves out."""
+"""Score tests of what the weights leave out: curved propensities, and dropout by arm."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,22 +25,22 @@ from lcpm_py.parallel.cores import blocks, each
 
 _MOST_ROWS = 20_000  # So many give the variance of the scores to a few per cent.
 _ALIASED = 1e-9
+_MOST_COLUMNS = 8  # A term with more, such as a site, would leave too few dropouts to each slope.
 
 
 def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
-    """The p-value for the propensity model's being right, against the flexible one."""
+    """The p-value of the score test of adding splines and products to the propensity model."""
     data, study, terms = observed.data, weighting.study, propensity_terms(observed)
     probabilities = weighting.propensities[:-1, observed.cells]
-    rows, weights = _spread_over(probabilities[0], data.frame_weights)
-    flexible = flexible_terms(
-        observed, terms, terms.columns(data.frame, data.labels), rows, weights
-    )
+    rows, weights = _systematic_sample(probabilities[0], data.frame_weights)
+    raw = terms.columns(data.frame, data.labels)
+    flexible = flexible_terms(observed, terms, raw, rows, weights)
     if flexible is None:
         return 1.0
     lines = flexible.lines(rows)
-    own = study.for_propensity.covariates.columns[:, observed.cells][:, rows]
+    fitted = study.for_propensity.covariates.columns[:, observed.cells][:, rows]
     added = lines, *flexible.curves(lines).values(), flexible.products(lines)
-    columns = pack(np.vstack((own, *added)))
+    columns = pack(np.vstack((fitted, *added)))
     require_dense(len(columns) * len(probabilities), "The check of the straight lines", "")
     basis = _orthonormal(columns, weights)
     arms = list(enumerate(probabilities[:, rows]))
@@ -51,21 +51,21 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     information = np.block(
         [[products(one * ((j == k) - other)) for k, other in arms] for j, one in arms]
     )
-    in_arm = observed.arms.of_row == np.arange(len(probabilities))[:, None]
+    in_arm = observed.arms.indicators[:-1]
     totals = _totals(flexible, (in_arm - probabilities) * data.frame_weights)
-    score = (np.pad(totals, ((0, 0), (len(own), 0))) @ basis).ravel()
+    score = (np.pad(totals, ((0, 0), (len(fitted), 0))) @ basis).ravel()
     root = invert(information / weights.sum()).root
-    if (df := root.shape[1] - len(own) * len(probabilities)) <= 0:
+    if (df := root.shape[1] - len(fitted) * len(probabilities)) <= 0:
         return 1.0
     statistic = np.sum((score @ root) ** 2) / weights.sum()
-    statistic /= design_effect(weighting.propensity_model.maximum, observed)
+    statistic /= _design_effect(weighting.propensity_model.maximum, observed)
     if len(weights) < len(data.frame):  # The inverse of an estimated variance is too large.
         statistic *= 1 - basis.shape[1] / len(weights)
     return float(scipy.special.chdtrc(df, statistic))
 
 
-def _spread_over(probabilities: Floats, weights: Floats) -> tuple[Ints | slice, Floats]:
-    """Rows at equal steps of weight along the propensity, and the weight that each stands for."""
+def _systematic_sample(probabilities: Floats, weights: Floats) -> tuple[Ints | slice, Floats]:
+    """A systematic sample of the rows in order of propensity, and the weight of each."""
     if len(weights) <= _MOST_ROWS:
         return slice(None), weights
     order, step = probabilities.argsort(), weights.sum() / _MOST_ROWS
@@ -75,7 +75,7 @@ def _spread_over(probabilities: Floats, weights: Floats) -> tuple[Ints | slice, 
 
 
 def _orthonormal(columns: Packed, weights: Floats) -> Floats:
-    """Combinations (columns) of the columns that are uncorrelated, without any that are aliased."""
+    """The coefficients (columns) of an orthonormal basis for the columns, under these weights."""
     products = weighted_gram(columns, weights / weights.sum())
     sizes = np.sqrt(np.maximum(products.diagonal(), _ALIASED))
     values, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))
@@ -86,16 +86,16 @@ def _totals(flexible: FlexibleTerms, residuals: Floats) -> Floats:
     """Each arm's scores of the clamped lines, the curves and the products, over all the rows."""
 
     def of_rows(rows: slice) -> Floats:
-        lines, own = flexible.lines(rows), residuals[:, rows]
-        singles = [own @ columns.T for columns in (lines, *flexible.curves(lines).values())]
-        products = [((lines * one) @ lines.T)[*flexible.pairs] for one in own]
+        lines, block = flexible.lines(rows), residuals[:, rows]
+        singles = [block @ columns.T for columns in (lines, *flexible.curves(lines).values())]
+        products = [((lines * one) @ lines.T)[*flexible.pairs] for one in block]
         return np.hstack((*singles, products))
 
     return np.sum(each(of_rows, blocks(residuals.shape[1])), axis=0)
 
 
-def design_effect(maximum: Maximum, observed: ObservedArms) -> float:
-    """How much clusters and sampling weights enlarge the variance of the model's own scores."""
+def _design_effect(maximum: Maximum, observed: ObservedArms) -> float:
+    """How much clusters and sampling weights enlarge the variance of a model's scores."""
     if (sampling := observed.cov_spec.sampling) is None:
         return 1.0
     sample = maximum.model.sample
@@ -103,11 +103,8 @@ def design_effect(maximum: Maximum, observed: ObservedArms) -> float:
     return float(variance_of_total(root.T @ scores(maximum), sample, sampling).diagonal().mean())
 
 
-_MOST_COLUMNS = 8  # A term with more, such as a site, would leave too few losses to each slope.
-
-
 class DropoutByArm(NamedTuple):
-    """A study whose model of having an outcome has each arm's own slopes."""
+    """A study whose model of having an outcome has separate slopes in each arm."""
 
     study: Study
     formula: str  # that asks for this model
@@ -115,14 +112,10 @@ class DropoutByArm(NamedTuple):
 
 
 def dropout_by_arm(weighting: Weighting, observed: ObservedArms, plan: Plan) -> DropoutByArm | None:
-    """None if no outcome is missing, or if the model already has such slopes."""
+    """Test whether dropout has other slopes in each arm; None if there are none to add."""
     study, data, exposure = weighting.study, observed.data, observed.arms.exposure
-    fitted, prob_observed, given = (
-        weighting.dropout_model,
-        weighting.prob_observed,
-        study.for_dropout,
-    )
-    if fitted is None or prob_observed is None or given is None:
+    model, prob_observed = weighting.dropout_model, weighting.prob_observed
+    if model is None or prob_observed is None or (given := study.for_dropout) is None:
         return None
     model_terms = data.linear.model_terms
     terms = model_terms.auxiliary.get("dropout", model_terms.location)
@@ -148,7 +141,7 @@ def dropout_by_arm(weighting: Weighting, observed: ObservedArms, plan: Plan) -> 
     # A penalty leaves the model's present columns a score too, which is taken off.
     whole, part = (invert(information[k:, k:]).root for k in (0, n_tested))
     statistic = np.sum((score @ whole) ** 2) - np.sum((score[n_tested:] @ part) ** 2)
-    statistic /= study.weight.sum() * design_effect(fitted.maximum, observed)
+    statistic /= study.weight.sum() * _design_effect(model.maximum, observed)
     df = whole.shape[1] - part.shape[1]
     arm = quoted(exposure) if study.n_arms == 2 else f"C({quoted(exposure)})"
     return DropoutByArm(

@@ -28,7 +28,7 @@ from lcpm_py.messages import show, spell
 
 
 class Predictors(NamedTuple):
-    """The columns of one model: its slopes', then the ones, then any indicators of the arms."""
+    """One model's design matrix: the slopes' columns, the intercept's, and any for the arms."""
 
     covariates: Covariates
     added: Sequence[AddedColumn] | None = None  # by a flexible model, as its last slopes
@@ -39,7 +39,7 @@ class Predictors(NamedTuple):
 
     @property
     def n_lines(self) -> int:
-        """The number of slopes of the formula's own columns."""
+        """The number of slopes that come from the formula, and were not added."""
         return self.covariates.n_common - len(self.added or ())
 
     def take(self, rows: Ints | slice) -> "Predictors":
@@ -85,7 +85,9 @@ class Study:
             return replace(self, weight=self.weight * factors)
         rows = np.flatnonzero(factors)
         outcome = self.for_outcome.take(rows)
-        same = self.under_arm[0] is self.under_arm[1]
+        under_arm = [outcome.covariates.common] * self.n_arms
+        if self.under_arm[0] is not self.under_arm[1]:
+            under_arm = [columns[:, rows] for columns in self.under_arm]
         return replace(
             self,
             arm=self.arm[rows],
@@ -96,9 +98,7 @@ class Study:
             for_propensity=self.for_propensity.take(rows),
             for_outcome=outcome,
             for_dropout=self.for_dropout and self.for_dropout.take(rows),
-            under_arm=[outcome.covariates.common] * self.n_arms
-            if same
-            else [columns[:, rows] for columns in self.under_arm],
+            under_arm=under_arm,
             undetermined=None,
         )
 
@@ -159,14 +159,13 @@ def flexible_terms(
     """The splines and products of some terms, learnt from all the frame's rows or from some."""
     data, arms = observed.data, observed.arms
     covariates = list(covariates_of(terms, raw, data.frame, arms.exposure))
-    marks = missing_indicators(terms, observed.missing_covariates)
-    covariates += [Covariate(name, name, values) for name, values in marks.items()]
-    level = (
-        np.bincount(data.frame_rows, data.sample.level * data.sample.weight) / data.frame_weights
-    )
+    missing = missing_indicators(terms, observed)
+    covariates += [Covariate(name, name, values) for name, values in missing.items()]
+    totals = np.bincount(data.frame_rows, data.sample.level * data.sample.weight)
+    level = totals / data.frame_weights
     if (known := observed.has_outcome) is not None:
         level = np.where(known, level, np.average(level, weights=data.frame_weights * known))
-    predicted = np.vstack((arms.of_row[rows] == np.arange(len(arms))[:, None], level[rows]))
+    predicted = np.vstack((arms.indicators[:, rows], level[rows]))
     weights = data.frame_weights if weights is None else weights
     return FlexibleTerms.learn(covariates, rows, weights, predicted)
 
@@ -174,25 +173,24 @@ def flexible_terms(
 def _columns(
     observed: ObservedArms, terms: TermColumns, plan: Plan
 ) -> tuple[list[Floats], Mapping[AddedColumn, Floats] | None]:
-    """The terms' columns and then the marks of placeholders; and what a flexible model adds."""
+    """The terms' columns followed by any missing indicators; and what a flexible model adds."""
     data = observed.data
     raw, added = terms.columns(data.frame, data.labels), None
     if plan.flexible and (flexible := flexible_terms(observed, terms, raw)) is not None:
         clamped, added = flexible.clamped(), flexible.added(data.frame_weights) or None
         raw = [clamped.get(k, column) for k, column in enumerate(raw)]
-        require_cells(
-            len(data.sample), len(raw) + len(added or ()), "A flexible model", "Use fewer terms."
-        )
-    return [*raw, *missing_indicators(terms, observed.missing_covariates).values()], added
+        width = len(raw) + len(added or ())
+        require_cells(len(data.sample), width, "A flexible model", "Use fewer terms.")
+    return [*raw, *missing_indicators(terms, observed).values()], added
 
 
-def _joined(
+def _stacked(
     observed: ObservedArms,
     working: Floats,
     added: Mapping[AddedColumn, Floats] | None,
     *more: Floats,
 ) -> Predictors:
-    """One model's columns at the rows of the sample. `working` ends with the ones."""
+    """Stack one model's columns, at the rows of the sample. `working` ends with the intercept."""
     columns = working
     if added or more:
         columns = np.vstack((working[:-1], *(added or {}).values(), working[-1], *more))
@@ -207,28 +205,28 @@ def _predictors(
     raw, added = _columns(observed, terms, plan)
     left_out = () if with_exposure else terms.columns_of(observed.arms.exposure)
     raw = [column for k, column in enumerate(raw) if k not in left_out]
-    return _joined(observed, rescale(raw, observed.data.frame_weights, len(raw))[1], added)
+    return _stacked(observed, rescale(raw, observed.data.frame_weights, len(raw))[1], added)
 
 
 def _for_outcome(
     observed: ObservedArms, plan: Plan
 ) -> tuple[Predictors, list[Floats], Mask | None]:
-    """The outcome's columns, the same under each arm, and the rows that are then undetermined."""
+    """The outcome model's columns, followed by `Study.under_arm` and `Study.undetermined`."""
     data, arms, location = observed.data, observed.arms, observed.data.linear.model_terms.location
     raw, added = _columns(observed, location, plan)
-    marks, weights = range(len(location.names), len(raw)), data.frame_weights
-    confounders = [*columns_without(location, arms.exposure), *marks]
+    missing, weights = range(len(location.names), len(raw)), data.frame_weights
+    confounders = [*columns_without(location, arms.exposure), *missing]
     alone = {term_name(term) for term in location.terms_of_only(arms.exposure)}
     products = [k for k in location.columns_of(arms.exposure) if location.terms[k] not in alone]
-    in_arm = (arms.of_row == np.arange(1, len(arms))[:, None]).astype(float)
+    in_arm = arms.indicators[1:].astype(float)
     chosen, aliased = [*confounders, *products], []
-    # The formula's own reading has looked for aliased columns, but only in all of its rows.
-    if len(data.linear.roles.common) < len(location.names) or data.counts.outside or marks:
+    # Reading the formula found the aliased columns, but not in a subgroup or among indicators.
+    if len(data.linear.roles.common) < len(location.names) or data.counts.outside or missing:
         chosen = _apart_from_arms(observed, in_arm, raw, confounders, products)
         aliased = [k for k in products if k not in chosen]
     if not products:
         working = rescale([raw[k] for k in chosen], weights, len(chosen))[1]
-        outcome = _joined(observed, working, added, in_arm)
+        outcome = _stacked(observed, working, added, in_arm)
         return outcome, [outcome.covariates.common] * len(arms), None
     # A product with a covariate far from zero, such as a date, is nearly a multiple of an arm's
     # indicator. Scaled after the indicators, it is replaced by the part that they do not explain.
@@ -246,25 +244,25 @@ def _for_outcome(
     dropped = np.array([raw[k] for k in aliased], dtype=float)
     relation = Relation.learn(dropped, np.vstack((working, in_arm))) if aliased else None
     for arm in range(len(arms)):
-        changed = _under(observed, arm)
+        changed = _columns_under(observed, arm)
         columns = [changed[k] if k in products else raw[k] for k in range(len(raw))]
         everyone = (np.arange(1, len(arms)) == arm)[:, None] * working[-1]
         unscaled = with_indicators(columns, everyone)
         scaled = scaling.apply([unscaled[k] for k in kept], len(weights))
         scaled = np.delete(scaled, indicators, axis=0)
-        under_arm.append(_joined(observed, scaled, added).covariates.common)
+        under_arm.append(_stacked(observed, scaled, added).covariates.common)
         if relation is not None:
             dropped = np.array([columns[k] for k in aliased], dtype=float)
             departures = relation.departures(dropped, np.vstack((scaled, everyone)))
             undetermined |= departures.broken.any(axis=0)
-    return _joined(observed, working, added, in_arm), under_arm, undetermined if aliased else None
+    return _stacked(observed, working, added, in_arm), under_arm, undetermined if aliased else None
 
 
-def _under(observed: ObservedArms, arm: int) -> list[Floats]:
+def _columns_under(observed: ObservedArms, arm: int) -> list[Floats]:
     """The formula's columns, had every row the exposure of one arm."""
     data, arms = observed.data, observed.arms
     frame = data.frame.copy(deep=False)
-    column = data.frame[arms.exposure].iloc[np.full(len(frame), arms.first_rows[arm])]
+    column = data.frame[arms.exposure].iloc[np.full(len(frame), (arms.of_row == arm).argmax())]
     frame[arms.exposure] = column.set_axis(frame.index)
     if not data.linear.model_terms.row_by_row:
         data.covariates_of(frame, data.labels)  # This refuses a term that depends on other rows.
@@ -284,8 +282,8 @@ def _apart_from_arms(
     """
     order, weights = [*confounders, *products], observed.data.frame_weights
     columns = [*in_arm, *(raw[k] for k in order)]
-    found = rescale(columns, weights, len(columns))[2]
-    kept = [order[k - len(in_arm)] for k in found if k >= len(in_arm)]
+    independent = rescale(columns, weights, len(columns))[2]
+    kept = [order[k - len(in_arm)] for k in independent if k >= len(in_arm)]
     by_themselves = rescale([raw[k] for k in confounders], weights, len(confounders))[2]
     if len(set(kept) - set(products)) < len(by_themselves):
         raise NotAvailableError(

@@ -1,4 +1,4 @@
-"""The record of the doubly robust risks: their covariance, and the counts behind them."""
+"""The covariance of the doubly robust risks, from one sandwich of all the equations together."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.design.survey import Sampling
 from lcpm_py.effects.balance import ArmWeights
 from lcpm_py.effects.doubly_robust.equations import FittedModels, Weighting, level_totals
+from lcpm_py.effects.doubly_robust.study import Study
 from lcpm_py.effects.record import ArmRisks, ReplicatedRisks, Support
 from lcpm_py.errors import LcpmError
 from lcpm_py.inference.prediction.averages import Average
@@ -26,9 +27,7 @@ from lcpm_py.model.links import LINKS
 from lcpm_py.parallel import workers
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
-_MOST_LEVERAGE = (
-    0.95  # Beyond this a residual is mostly the ridge's, and says nothing of the noise.
-)
+_MOST_LEVERAGE = 0.95  # Beyond this a residual is mostly the ridge's, and not the noise's.
 
 
 class Influence(NamedTuple):
@@ -41,39 +40,41 @@ class Influence(NamedTuple):
 
 def influence_on_risks(models: FittedModels, cov_spec: CovarianceSpec) -> Influence:
     """Each row's influence on the risks, through its covariates, its outcome and its arm."""
-    risks = models.risks
-    of_covariates, gradient = _averaging(models, risks)
+    of_covariates, gradient = _averaging(models)
     # A risk of exactly 0 or 1 stays so whatever the weights are.
-    certain = np.isin(risks.ravel(), (0.0, 1.0))
+    certain = np.isin(models.risks.ravel(), (0.0, 1.0))
     of_covariates[certain] = gradient[certain] = 0.0
     of_outcome, satterthwaite = _through_outcome(models, gradient, cov_spec)
     total = of_outcome + of_covariates
-    weighting = models.weighting
-    for fitted, through in (
-        (weighting.propensity_model, _propensity_gradient(weighting, of_outcome, of_covariates)),
-        (weighting.dropout_model, _dropout_gradient(weighting, of_outcome)),
-    ):
-        if fitted is not None:
-            total += influence_on(through, fitted.maximum, cov_spec, None, fitted.penalty)[0]
+    weighting, (maximum, penalty) = models.weighting, models.weighting.propensity_model
+    by_propensity = _propensity_gradient(weighting, of_outcome, of_covariates)
+    total += influence_on(by_propensity, maximum, cov_spec, None, penalty)[0]
+    if weighting.dropout_model is not None and weighting.prob_observed is not None:
+        maximum, penalty = weighting.dropout_model
+        moves = of_outcome * ((weighting.prob_observed - 1) * models.study.weight)
+        by_dropout = moves @ maximum.model.sample.covariates.columns.T
+        total += influence_on(by_dropout, maximum, cov_spec, None, penalty)[0]
     return Influence(total, gradient, satterthwaite)
 
 
 def _through_outcome(
     models: FittedModels, gradient: Floats, cov_spec: CovarianceSpec
 ) -> tuple[Floats, Satterthwaite | None]:
-    """Each row's influence through its own outcome, which is none if that is missing."""
+    """Each row's influence through its outcome, which is zero if that is missing."""
     study, (maximum, penalty), rows = models.study, models.outcome_model, models.study.with_outcome
     if (sampling := cov_spec.sampling) is not None:
         cov_spec = replace(cov_spec, sampling=replace(sampling, unit=sampling.unit[rows]))
-    own, satterthwaite = influence_on(gradient, maximum, cov_spec, study.weight[rows], penalty)
+    influence, satterthwaite = influence_on(
+        gradient, maximum, cov_spec, study.weight[rows], penalty
+    )
     # With many columns, a heavily weighted person's residual is fitted away unless it is enlarged.
     if penalty is not None and not cov_spec.correction:
-        own /= 1 - np.minimum(_leverages(maximum) / study.people[rows], _MOST_LEVERAGE)
+        influence /= 1 - np.minimum(_leverages(maximum) / study.people[rows], _MOST_LEVERAGE)
     if study.has_outcome is not None:
-        own, observed = np.zeros((len(own), len(study.arm))), own
-        own[:, rows] = observed
-    own *= models.weighting.analysed
-    return own, satterthwaite
+        influence, observed = np.zeros((len(influence), len(study.arm))), influence
+        influence[:, rows] = observed
+    influence *= models.weighting.analysed
+    return influence, satterthwaite
 
 
 def _leverages(maximum: Maximum) -> Floats:
@@ -90,18 +91,9 @@ def _leverages(maximum: Maximum) -> Floats:
     return sample.weight * np.concatenate(each(of_rows, blocks(len(sample), BLOCK_ROWS // 4)))
 
 
-def _dropout_gradient(weighting: Weighting, of_outcome: Floats) -> Floats:
-    """The gradient of the risks by the parameters of the model of having an outcome."""
-    study = weighting.study
-    if weighting.prob_observed is None or study.for_dropout is None:
-        return of_outcome[:, :0]
-    moves = of_outcome * ((weighting.prob_observed - 1) * study.weight)
-    return moves @ study.for_dropout.covariates.columns.T
-
-
-def _averaging(models: FittedModels, risks: Floats) -> tuple[Floats, Floats]:
-    """Each row's influence as one of those averaged over, and the gradient of the averages."""
-    study, layout = models.study, models.outcome_model.maximum.model.layout
+def _averaging(models: FittedModels) -> tuple[Floats, Floats]:
+    """Each row's influence as a member of the population, and the risks' gradient by the slopes."""
+    study, risks, layout = models.study, models.risks, models.outcome_model.maximum.model.layout
     membership = models.weighting.membership / (models.weighting.membership @ study.weight)
     deviations = np.empty((*risks.shape, len(membership)))
     gradient = np.zeros((layout.size, *risks.shape))
@@ -126,14 +118,16 @@ def _propensity_gradient(weighting: Weighting, of_outcome: Floats, of_covariates
     model = weighting.propensity_model.maximum.model
     gradient = np.zeros((len(of_outcome), model.size))
     for arm in range(study.n_arms - 1):
-        by_own = study.in_arm[arm] - propensities[arm]  # the slope of log e for a row's own arm
+        by_propensity = (
+            study.in_arm[arm] - propensities[arm]
+        )  # the slope of log e for the row's arm
         if study.population == "overlap":
             by_tilt = weighting.tilt / propensities[arm] - propensities[arm]
-            moves = of_outcome * (by_tilt - by_own) + of_covariates * by_tilt
+            moves = of_outcome * (by_tilt - by_propensity) + of_covariates * by_tilt
         elif study.population == "exposed":
-            moves = of_outcome * ((arm == 1) - propensities[arm] - by_own)
+            moves = of_outcome * ((arm == 1) - propensities[arm] - by_propensity)
         else:
-            moves = of_outcome * -by_own
+            moves = of_outcome * -by_propensity
         moves *= study.weight
         gradient[:, model.layout.predictor(arm)] = moves @ model.sample.covariates.columns.T
     return gradient
@@ -141,16 +135,16 @@ def _propensity_gradient(weighting: Weighting, of_outcome: Floats, of_covariates
 
 @dataclass(frozen=True, eq=False)
 class RiskSandwich:
-    """The `RiskVariance` of risks whose gradients are by the risks themselves, arm by arm."""
+    """A `RiskVariance` that holds the covariance of all the risks, listed arm by arm."""
 
     matrix: Floats  # NaN for a risk whose variance is unknown
     gradient: Floats  # of the risks, by the parameters of the outcome's model
     of_model: Covariance  # which knows the degrees of freedom
 
     def covariance(self, average: Average) -> Floats:
-        slopes = self._slopes(average)
-        covariance, lost = slopes @ np.nan_to_num(self.matrix) @ slopes.T, self._lost(average)
-        covariance[lost], covariance[:, lost] = np.nan, np.nan
+        slopes, unknown = self._slopes(average), self._unknown(average)
+        covariance = slopes @ np.nan_to_num(self.matrix) @ slopes.T
+        covariance[unknown], covariance[:, unknown] = np.nan, np.nan
         return covariance
 
     def degrees_of_freedom(self, average: Average) -> Floats:
@@ -159,12 +153,12 @@ class RiskSandwich:
     def joint_df(self, average: Average) -> float | None:
         return self.of_model.joint_df(self._slopes(average) @ self.gradient)
 
-    def _lost(self, average: Average) -> Floats:
+    def _unknown(self, average: Average) -> Mask:
         on_unknown = average.gradient[:, np.isnan(self.matrix.diagonal())].any(axis=1)
         return ~np.isfinite(average.value + average.gradient.sum(axis=1)) | on_unknown
 
     def _slopes(self, average: Average) -> Floats:
-        return np.where(self._lost(average)[:, None], 0.0, average.gradient)
+        return np.where(self._unknown(average)[:, None], 0.0, average.gradient)
 
 
 def risks_with_variance(
@@ -178,13 +172,13 @@ def risks_with_variance(
     replicates, cautions = None, []
     if sampling is not None and sampling.replicates is not None:
         work = partial(_replicate_risks, models, sampling.replicates.factors, sampling.unit)
-        ends = workers.run(work, range(len(sampling.replicates.names)), None, None, "Replicates")
-        statuses = [end if isinstance(end, str) else Status.INTERIOR for end in ends]
+        results = workers.run(work, range(len(sampling.replicates.names)), None, None, "Replicates")
+        statuses = [result if isinstance(result, str) else Status.INTERIOR for result in results]
         usable, of_replicates = usable_replicates(sampling.replicates, statuses)
-        replicates = np.array([end for end in ends if not isinstance(end, str)])
+        replicates = np.array([result for result in results if not isinstance(result, str)])
         spread = usable.spread(replicates.reshape(-1, values.size), values.ravel())
         covariance, cautions = spread.T @ spread, list(of_replicates)
-    for arm in () if sampling is None else _arms_in_one_unit(models, sampling):
+    for arm in () if sampling is None else _arms_in_one_unit(models.study, sampling):
         unknown = np.arange(values.size) // values.shape[1] == arm
         covariance[unknown], covariance[:, unknown] = np.nan, np.nan
         unit = "PSU" if observed.data.is_survey else "cluster"
@@ -216,7 +210,7 @@ def risks_with_variance(
 def linearised(risks: Floats) -> list[Average]:
     """Each arm's risks, with their gradient by all the risks."""
     units = np.eye(risks.size).reshape(*risks.shape, -1)
-    return [Average(own, unit, unit[:, :0]) for own, unit in zip(risks, units, strict=True)]
+    return [Average(of_arm, unit, unit[:, :0]) for of_arm, unit in zip(risks, units, strict=True)]
 
 
 def _records(record: ArmRisks, replicates: Floats) -> Iterator[ArmRisks]:
@@ -231,8 +225,8 @@ def _support(models: FittedModels, weights: ArmWeights) -> Support:
     # Fitted slopes make residuals too small. This is the usual factor n / (n - p) against that.
     n_slopes = study.for_outcome.n_lines + study.for_propensity.n_lines * (study.n_arms - 1)
     inflation = sizes.sum() / max(sizes.sum() - n_slopes, 1.0)
-    allowed_for = cov_spec.correction or cov_spec.replicates or study.for_outcome.added is not None
-    return Support(sizes[:, None] + 0 * events, events, 1.0 if allowed_for else inflation)
+    corrected = cov_spec.correction or cov_spec.replicates or study.for_outcome.added is not None
+    return Support(sizes[:, None] + np.zeros_like(events), events, 1.0 if corrected else inflation)
 
 
 def _df_of_weights(models: FittedModels) -> float:
@@ -259,12 +253,11 @@ def _replicate_risks(
         return "the equations could not be solved"
 
 
-def _arms_in_one_unit(models: FittedModels, sampling: Sampling) -> Iterator[int]:
-    for arm, members in enumerate(models.study.in_arm > 0):
-        units = sampling.unit[models.study.with_outcome][members[models.study.with_outcome]]
-        if sampling.replicates is not None:
-            alike = all(np.ptp(factors[units]) < 1e-4 for factors in sampling.replicates.factors)
-        else:
-            alike = not np.ptp(units)
-        if alike:
+def _arms_in_one_unit(study: Study, sampling: Sampling) -> Iterator[int]:
+    """The arms whose outcomes all lie in one cluster, or are weighted alike in every replicate."""
+    rows, replicates = study.with_outcome, sampling.replicates
+    for arm in range(study.n_arms):
+        units = sampling.unit[rows][study.arm[rows] == arm]
+        labels = [units] if replicates is None else (one[units] for one in replicates.factors)
+        if all(np.ptp(values) < 1e-4 for values in labels):
             yield arm

@@ -1,4 +1,4 @@
-"""What a fit adds to its standardised risks: its own ratios, and its profile likelihood.
+"""What a fit adds to its standardised risks: a variance, its ratios and its profile likelihood.
 
 Wald limits fail at the boundary. A ratio that is the exponential of a linear function of the
 parameters is then profiled as `ratios` does it. So is a risk without a standard error, through its
@@ -14,7 +14,7 @@ import numpy as np
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.response import Outcome
 from lcpm_py.effects.record import RATIO, Measure
-from lcpm_py.errors import ConvergenceError, require_choice
+from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference import wilson
 from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.coefficients.profile_ends import profile_limits
@@ -26,13 +26,7 @@ from lcpm_py.inference.variance.sandwich import influence, variance_of_influence
 from lcpm_py.maximum import fitted_values
 from lcpm_py.model.curvature import MOST_DENSE_CUTS
 
-
-def is_sampled(fit: Fit, population: TargetPopulation, covariates: str | None) -> bool:
-    """Whether the variance includes that of the covariates, as by default it does in a survey."""
-    if covariates is None:
-        return fit.data.is_survey and population.rows is not None
-    require_choice("covariates", covariates, ("fixed", "sampled"))
-    return covariates == "sampled"
+_ALIKE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +44,9 @@ class DeltaMethod:
             return of_parameters
         if rows is None or not fit.cov_spec.sandwich:
             return of_parameters + self.of_covariates(average)
-        own = np.zeros((len(average.value), len(fit.data.frame)))
-        own[:, rows] = average.deviation / self.population.weights.sum()
-        total = average.gradient @ self._influence + own[:, fit.data.frame_rows]
+        deviations = np.zeros((len(average.value), len(fit.data.frame)))
+        deviations[:, rows] = average.deviation / self.population.weights.sum()
+        total = average.gradient @ self._influence + deviations[:, fit.data.frame_rows]
         joint = variance_of_influence(total, fit.data.sample, fit.cov_spec)
         return np.where(np.isnan(of_parameters), np.nan, joint)
 
@@ -85,9 +79,6 @@ class DeltaMethod:
     @cached_property
     def _influence(self) -> Floats:
         return influence(self.fit.maximum, self.fit.cov_spec)
-
-
-_ALIKE = 1e-9
 
 
 def has_cuts(fit: Fit) -> bool:
@@ -154,8 +145,8 @@ class FittedArms:
                 yield k, np.array([np.exp(lower), np.exp(upper), pvalue])
         elif measure.arms and measure.by_event and few_cuts:
             risks = [self.risks[arm] for arm in measure.arms]
-            variances = [fit.covariance.variances(own.gradient) for own in risks]
-            valid = [(own.value >= 0) & (own.value <= 1) for own in risks]
+            variances = [fit.covariance.variances(risk.gradient) for risk in risks]
+            valid = [(risk.value >= 0) & (risk.value <= 1) for risk in risks]
             wanted = ~np.all(np.greater(variances, 0), axis=0) & np.all(valid, axis=0) & known
             # Of the levels' own probabilities, only the first and the last have one predictor.
             wanted &= self.cumulative | np.isin(self.events, (0, layout.n_cuts))
@@ -165,14 +156,14 @@ class FittedArms:
                 yield k, np.append(combined(ends[0], ends[1]) if ends[1:] else ends[0][1:], np.nan)
 
     def _risk(self, arm: int, k: int, alpha: float) -> Floats:
-        """One risk and its limits. An event past the last cut is the last level."""
+        """One risk with its two limits. The event past the last cut is the last level."""
         value, last = self.risks[arm].value[k], self.fit.maximum.model.layout.n_cuts - 1
         ends = self._cumulative(self.scenarios[arm], min(self.events[k], last), alpha)
-        reach = np.abs(np.sort(ends if self.events[k] <= last else 1 - ends) - value)
+        margins = np.abs(np.sort(ends if self.events[k] <= last else 1 - ends) - value)
         if self.variance.sampled:
-            own = self.variance.of_covariates(self.risks[arm])[k, k]
-            reach = np.hypot(reach, critical_value(alpha, None) * np.sqrt(own))
-        return np.clip([value, value - reach[0], value + reach[1]], 0, 1)
+            variance = self.variance.of_covariates(self.risks[arm])[k, k]
+            margins = np.hypot(margins, critical_value(alpha, None) * np.sqrt(variance))
+        return np.clip([value, value - margins[0], value + margins[1]], 0, 1)
 
     def _cumulative(self, scenario: Scenario, cut: int, alpha: float) -> Floats:
         """The limits of a cumulative risk, from the profile of the rows' mean predictor.

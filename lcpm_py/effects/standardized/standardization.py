@@ -1,4 +1,4 @@
-"""The frames of standardised risks, contrasts, marginal effects and win odds.
+"""Marginal standardisation: the frames of risks, contrasts, marginal effects and win odds.
 
 Each function takes one fit, or one for each imputation.
 """
@@ -14,11 +14,11 @@ from lcpm_py.cautions import Caution, Cautioned, across_imputations, variable
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.references import reference_level
 from lcpm_py.effects import measures
+from lcpm_py.effects.limits import measure_table, win_odds_table, with_notes
 from lcpm_py.effects.measures import Winner, estimate
 from lcpm_py.effects.record import DIFFERENCE, RATIO, RISK, ArmRisks, Measure
 from lcpm_py.effects.standardized.fitted_arms import has_cuts
 from lcpm_py.effects.standardized.standardizer import Standardizer
-from lcpm_py.effects.table import measure_table, win_odds_table, with_notes
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.estimation.events import risk_event_cautions
 from lcpm_py.frames.values import label
@@ -46,11 +46,11 @@ def standardized_risks(
     over: Any = None,
 ) -> Cautioned[pd.DataFrame]:
     """The risks had everyone each value of the exposure, with their ratios and differences."""
-    values, of_reference = _values(fits, exposure, values, reference)
+    values, cautions = _values(fits, exposure, values, reference)
     each = [Standardizer.of(fit, over, covariates, [exposure]) for fit in fits]
     estimated = estimate([one.arms(exposure, values) for one in each], measures.risks_and_contrasts)
     table = with_notes(measure_table(estimated, alpha))
-    return Cautioned(table, (*of_reference, *_of_event(fits), *table_cautions(each, table)))
+    return Cautioned(table, (*cautions, *_event_cautions(fits), *table_cautions(each, table)))
 
 
 def contrasted_settings(
@@ -62,16 +62,16 @@ def contrasted_settings(
     over: Any,
 ) -> Cautioned[pd.DataFrame]:
     """The ratios and differences of the risks under two settings of some variables."""
-    pairs, ratio = zip(*_paired(at, versus), strict=True), ratio_of(fits[0])
-    own = f"conditional {ratio.measure}" if ratio is not None and has_cuts(fits[0]) else None
+    pairs, ratio = _paired_settings(at, versus), ratio_of(fits[0])
+    conditional = f"conditional {ratio.measure}" if ratio and has_cuts(fits[0]) else None
     each, tables, keys = [Standardizer.of(fit, over, covariates, list(at)) for fit in fits], [], []
     for setting, baseline in pairs:
         records = [one.settings([setting | baseline, setting]) for one in each]
-        tables.append(measure_table(estimate(records, partial(_contrasts, own)), alpha))
+        tables.append(measure_table(estimate(records, partial(_contrasts, conditional)), alpha))
         named = setting | {f"versus_{name}": value for name, value in baseline.items()}
         keys += [named] * len(tables[-1])
     table = pd.concat(tables, ignore_index=True).drop(columns=_ARMS)
-    cautions = *_of_event(fits), *table_cautions(each, table)
+    cautions = *_event_cautions(fits), *table_cautions(each, table)
     return Cautioned(with_notes(beside(pd.DataFrame(keys), table)), cautions)
 
 
@@ -107,13 +107,13 @@ def standardized_win_odds(
     over: Any,
 ) -> Cautioned[pd.DataFrame]:
     """The probabilistic index and win odds of each value of the exposure against the reference."""
-    values, of_reference = _values(fits, exposure, values, reference)
+    values, cautions = _values(fits, exposure, values, reference)
     if len(values) < 2:
         raise InputError(f"Win odds compare two values of {show(exposure)}. List both in `values`.")
     each = [Standardizer.of(fit, over, covariates, [exposure]) for fit in fits]
     records = [one.arms(exposure, values) for one in each]
     table = win_odds_table(records, EventLevels(fits[0].data.response), wins, alpha)
-    return Cautioned(table, (*of_reference, *table_cautions(each, table)))
+    return Cautioned(table, (*cautions, *table_cautions(each, table)))
 
 
 def table_cautions(each: Sequence[Standardizer], table: pd.DataFrame) -> tuple[Caution, ...]:
@@ -132,7 +132,7 @@ def table_cautions(each: Sequence[Standardizer], table: pd.DataFrame) -> tuple[C
     return *cautions, Caution("missing intervals", problem)
 
 
-def _of_event(fits: Sequence[Fit]) -> Sequence[Caution]:
+def _event_cautions(fits: Sequence[Fit]) -> Sequence[Caution]:
     return risk_event_cautions(fits[0]) if has_cuts(fits[0]) else ()
 
 
@@ -145,7 +145,7 @@ def _contrasts(conditional: str | None, record: ArmRisks) -> list[Measure]:
 def _marginal(each: Sequence[Standardizer], name: str, alpha: float) -> Iterator[pd.DataFrame]:
     """One variable's slopes, or its differences from its first level; nothing if it has one."""
     fits = [one.fit for one in each]
-    levels = _same([is_discrete(f, name) and levels_of(f.data.frame[name]) for f in fits])
+    levels = _same_in_all([is_discrete(f, name) and levels_of(f.data.frame[name]) for f in fits])
     if not levels:
         slopes = [one.slopes(name) for one in each]
         estimated = estimate(slopes, lambda record: [Measure("slope", 0, record.risks[0], "plain")])
@@ -164,24 +164,24 @@ def _marginal(each: Sequence[Standardizer], name: str, alpha: float) -> Iterator
 def _values(
     fits: Sequence[Fit], exposure: str, values: Any, reference: Any
 ) -> Cautioned[list[Any]]:
-    """The values to compare, with a caution if by default they leave the formula's reference."""
-    compared = _same([values_to_compare(fit, exposure, values, reference) for fit in fits])
+    """The values to compare, with a caution if the default reference is not the formula's."""
+    compared = _same_in_all([values_to_compare(fit, exposure, values, reference) for fit in fits])
     data = fits[0].data
     if values is not None or reference is not None or len(compared) < 2:
         return Cautioned(compared)
-    if (own := reference_level(data, exposure)) == compared[0]:
+    if (usual := reference_level(data, exposure)) == compared[0]:
         return Cautioned(compared)
     problem = (
         f"The reference here is {show(compared[0])}, the first level of ",
         variable(exposure),
-        f", and not {show(own)} as in the formula.",
+        f", and not {show(usual)} as in the formula.",
     )
-    listed = ",".join(map(str, [own, *(value for value in compared if value != own)]))
-    remedy = either(f"Pass reference={show(own)}", f"Name the values as {exposure}={listed}")
+    listed = ",".join(map(str, [usual, *(value for value in compared if value != usual)]))
+    remedy = either(f"Pass reference={show(usual)}", f"Name the values as {exposure}={listed}")
     return Cautioned(compared, (Caution("reference", problem, f"{remedy} to compare with that."),))
 
 
-def _same(by_imputation: Sequence[Any]) -> Any:
+def _same_in_all(by_imputation: Sequence[Any]) -> Any:
     if any(values != by_imputation[0] for values in by_imputation):
         raise NotAvailableError(
             "The imputations do not have the same values to compare. Name them in `values`, or "
@@ -190,8 +190,8 @@ def _same(by_imputation: Sequence[Any]) -> Any:
     return by_imputation[0]
 
 
-def _paired(at: Any, versus: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The settings and their baselines. Lists run in step, and single values are repeated."""
+def _paired_settings(at: Any, versus: Any) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+    """Each setting with its baseline. Lists run in step, and single values are repeated."""
     if not all(isinstance(part, Mapping) and part for part in (at, versus)):
         raise InputError(
             "Give `at` and `versus` as dicts of values, such as {'age': 60} and {'age': 50}."
@@ -201,11 +201,8 @@ def _paired(at: Any, versus: Any) -> tuple[list[dict[str, Any]], list[dict[str, 
         raise InputError(
             f"`at` and `versus` hold lists of lengths {listing(lengths)}. Give them one length."
         )
-    at_rows, versus_rows = (
-        [
-            {name: list(value)[k] if np.ndim(value) else value for name, value in part.items()}
-            for k in range(max(lengths, default=1))
-        ]
-        for part in (at, versus)
-    )
-    return at_rows, versus_rows
+
+    def setting(given: Mapping[str, Any], k: int) -> dict[str, Any]:
+        return {name: list(value)[k] if np.ndim(value) else value for name, value in given.items()}
+
+    return [(setting(at, k), setting(versus, k)) for k in range(max(lengths, default=1))]

@@ -1,4 +1,4 @@
-"""Makes the record of risks from a fit's predictions, averaged over a population."""
+"""The record of the risks that a fit predicts, averaged over a population."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,8 @@ import numpy as np
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Caution
 from lcpm_py.effects.record import ArmRisks, ReplicatedRisks, Support
-from lcpm_py.effects.standardized.fitted_arms import DeltaMethod, FittedArms, has_cuts, is_sampled
+from lcpm_py.effects.standardized.fitted_arms import DeltaMethod, FittedArms, has_cuts
+from lcpm_py.errors import require_choice
 from lcpm_py.inference import wilson
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.averages import Scenario, Standardization
@@ -19,6 +20,9 @@ from lcpm_py.inference.prediction.population import TargetPopulation, target_pop
 from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.inference.variance.sandwich import variance_of_total
 
+_ROUNDING = 1e-9
+_HIGH = 0.9  # A lower risk is a whole person away from 1, in any arm of ten or more.
+
 
 @dataclass(frozen=True, eq=False)
 class Standardizer:
@@ -26,13 +30,19 @@ class Standardizer:
 
     fit: Fit
     population: TargetPopulation
-    sampled: bool
+    sampled: bool  # whether the variance includes that of sampling the covariates
 
     @classmethod
     def of(cls, fit: Fit, over: Any, covariates: str | None, always_set: Sequence[str]) -> Self:
-        """The population is `over`. If that is a table, it may lack the variables `always_set`."""
+        """Standardise to the population `over`. As a table it may lack the variables `always_set`.
+
+        By default the covariates are taken as sampled only in a survey.
+        """
         population = target_population(fit.data, over, frozenset(always_set))
-        return cls(fit, population, is_sampled(fit, population, covariates))
+        if covariates is None:
+            return cls(fit, population, fit.data.is_survey and population.rows is not None)
+        require_choice("covariates", covariates, ("fixed", "sampled"))
+        return cls(fit, population, covariates == "sampled")
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
@@ -53,25 +63,22 @@ class Standardizer:
         fit, response = self.fit, self.fit.data.response
         if cumulative := levels is None and has_cuts(fit):
             events = np.arange(len(response.cuts))
-            names = {
-                "cut": response.cuts,
-                "event": [response.event(cut) for cut in events.tolist()],
-            }
+            names = {"cut": response.cuts, "event": list(map(response.event, events.tolist()))}
         else:
             events = response.shown if levels is None else levels
             names = {"level": response.levels[events].tolist()}
         scenarios = [self._standardization.at(setting) for setting in settings]
         risks = [scenario.risks(cumulative).take(events) for scenario in scenarios]
-        people = [
-            people_behind_certainty(scenario, own.value, events, cumulative)
-            for scenario, own in zip(scenarios, risks, strict=True)
+        sizes = [
+            _sizes_of_certain_risks(scenario, risk.value, events, cumulative)
+            for scenario, risk in zip(scenarios, risks, strict=True)
         ]
         return ArmRisks(
             range(len(settings)),
             names,
             risks,
             self._variance,
-            Support(np.array(people), df=fit.cov_spec.df or np.inf),
+            Support(np.array(sizes), df=fit.cov_spec.df or np.inf),
             "wilson" if fit.settings.link.gives_risk_ratios else "wald",
             "wald",
             FittedArms(scenarios, risks, events, cumulative, self._variance),
@@ -119,16 +126,13 @@ class Standardizer:
             yield make(Standardizer(refit, population, self.sampled))
 
 
-_ROUNDING = 1e-9
-_HIGH = 0.9  # A lower risk is a whole person away from 1, in any arm of ten or more.
-
-
-def people_behind_certainty(
+def _sizes_of_certain_risks(
     scenario: Scenario, risks: Floats, events: Ints, cumulative: bool
 ) -> Floats:
-    """For each risk that is 0 or 1, the number of people who show it; NaN for the others.
+    """The effective sample size of each risk that is 0 or 1; NaN for the others.
 
-    `events` holds the number of each risk's cut or level.
+    Such a risk has no variance, but is not known. It gets Wilson's limits for the number of people
+    who were observed in its setting. `events` holds the number of each risk's cut or level.
     """
     fit, level = scenario.fit, scenario.fit.data.sample.level
     people, distances = np.full(len(risks), np.nan), np.minimum(abs(risks), abs(1 - risks))
@@ -141,12 +145,12 @@ def people_behind_certainty(
         near = (risks > _HIGH) & all(is_discrete(fit, name) for name in scenario.changes)
     for k in np.flatnonzero(exact | near).tolist():
         event = level <= events[k] if cumulative else level == events[k]
-        people[k] = _people_behind(scenario, event, bool(risks[k] > 0.5))
+        people[k] = _size_in_setting(scenario, event, bool(risks[k] > 0.5))
     return np.where(exact | (distances * people < 1), people, np.nan)
 
 
-def _people_behind(scenario: Scenario, event: Mask, all_have_it: bool) -> float:
-    """The effective number of people observed in a setting; NaN unless they bear out its risk."""
+def _size_in_setting(scenario: Scenario, event: Mask, all_have_it: bool) -> float:
+    """The effective number observed in a setting; NaN unless all (or none) have the event."""
     fit, averaged_over = scenario.fit, scenario.population.rows
     data, sample = fit.data, fit.data.sample
     alike = np.ones(len(data.frame), dtype=bool)
@@ -161,14 +165,9 @@ def _people_behind(scenario: Scenario, event: Mask, all_have_it: bool) -> float:
     if fit.cov_spec.sampling is None or inside.all() or not np.ptp(1 * event[~inside]):
         return float(sizes[0])
     # Outcomes that are all alike cannot show a design effect, so that of the other rows is taken.
-    return float(sizes[0] / max(sizes[1] * _relative_variance(fit, event, ~inside), 1.0))
-
-
-def _relative_variance(fit: Fit, event: Mask, rows: Mask) -> float:
-    """The design's variance of the proportion p of events in some rows, over p (1 - p)."""
-    sample = fit.data.sample
-    total = sample.weight[rows].sum()
-    share = sample.weight[rows & event].sum() / total
-    residuals = (event - share) * rows / total
+    total = sample.weight[~inside].sum()
+    risk = sample.weight[~inside & event].sum() / total
+    residuals = (event - risk) * ~inside / total
     variance = variance_of_total(residuals[None], sample, fit.cov_spec.sampling).item()
-    return float(variance / (share * (1 - share)))
+    design_effect = sizes[1] * variance / (risk * (1 - risk))
+    return float(sizes[0] / max(design_effect, 1.0))
