@@ -5,6 +5,7 @@ from itertools import product
 import pandas as pd
 
 from lcpm_py.analysis.followups.dose_response import CurveRatios
+from lcpm_py.effects.record import DIFFERENCE, RATIO
 from lcpm_py.estimation.events import ratio_event
 from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import Intervals
@@ -12,7 +13,7 @@ from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, Tabular
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.tables.formats import confidence, with_interval
+from lcpm_py.presentation.tables.formats import confidence, in_percent, with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 
@@ -56,6 +57,7 @@ def curve_blocks(along: CurveRatios) -> list[Block]:
 
 
 def frame_blocks(frame: pd.DataFrame, caption: str, *notes: str) -> list[Block]:
+    """Any frame of results as a table, followed by its notes."""
     table = flat(frame).rename(columns={"pvalue": "p"})
     table = table.drop(columns="cut", errors="ignore") if "event" in table else table
     for column in {"value", "reference"}.intersection(table):
@@ -70,15 +72,13 @@ def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Blo
     lines = [", ".join(line) for line in product(pairs, events)] if pairs[1:] else events
     cases = [case.capitalize() for case in frame["case"].unique()]
     rows = [Line(f"{case}, {line}" if lines[1:] else case) for case, line in product(cases, lines)]
-    columns, level = [], f"({confidence(alpha)} CI)"
-    for measure, unit, factor, digits in (
-        ("risk ratio", "", 1, 2),
-        ("risk difference", ", % points", 100, 1),
-    ):
-        intervals = Intervals.of(frame[frame["measure"] == measure]).times(factor)
-        cells = [with_interval(one, digits) for one in intervals]
-        heading = f"{words.labels.measure(measure).capitalize()}{unit} {level}"
-        columns.append(Column(heading, cells, "absolute"))
+    level, measure = f"({confidence(alpha)} CI)", words.labels.measure
+    ratios, differences = (Intervals.of(frame[frame["measure"] == m]) for m in (RATIO, DIFFERENCE))
+    cells = {
+        f"{measure(RATIO)} {level}": [with_interval(ratio) for ratio in ratios],
+        f"{measure(DIFFERENCE)}, % points {level}": [in_percent(one) for one in differences],
+    }
+    columns = [Column(h[0].upper() + h[1:], texts, "absolute") for h, texts in cells.items()]
     title = f"The lowest and the highest effect on {words.outcome} that missing outcomes allow"
     return Tabular(TableLayout(title, "Case", rows, columns))
 

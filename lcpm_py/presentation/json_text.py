@@ -25,9 +25,9 @@ from lcpm_py.version import __version__
 def analysis_content(analysis: Analysis, options: IntervalOptions) -> dict[str, Any]:
     """The JSON object of a fit or of pooled fits."""
     fit, table, alpha = analysis.first, coefficient_table(analysis, None, options), options.alpha
-    content = _model_content(fit, table, alpha) | (
-        _pooled_content(analysis, table) if analysis.imputations else _fit_content(analysis, alpha)
-    )
+    content = _model_content(fit, table, alpha)
+    pooled = analysis.imputations
+    content |= _pooled_content(analysis, table) if pooled else _fit_content(analysis, alpha)
     content["cautions"] = [caution_content(caution) for caution in all_cautions(analysis)]
     if (ratio := ratio_of(fit)) is not None:
         content["ratios"] = {
@@ -35,7 +35,7 @@ def analysis_content(analysis: Analysis, options: IntervalOptions) -> dict[str, 
             "event": ratio.event,
             "method": analysis.interval_method(options.method),
             **({} if fit.conditional_on is None else {"within": fit.conditional_on}),
-            **({"findings": stated_findings(analysis)} if analysis.imputations else {}),
+            **({"findings": stated_findings(analysis)} if pooled else {}),
             "terms": ratio_table(analysis, options).to_dict("index"),
         }
     return content
@@ -55,7 +55,7 @@ def _fit_content(analysis: Analysis, alpha: float) -> dict[str, Any]:
         "boundary": {
             "on_boundary": boundary.on_boundary,
             "rows": boundary.rows,
-            "active": boundary.active.to_dict("records"),
+            "active": boundary.active,
         },
         "divergence": fit.divergence._asdict(),
         "ranges": _ends(fit.ranges),
@@ -67,14 +67,13 @@ def _fit_content(analysis: Analysis, alpha: float) -> dict[str, Any]:
 
 def _pooled_content(analysis: Analysis, table: pd.DataFrame) -> dict[str, Any]:
     findings = stated_findings(analysis)
+    checks = {"passed": not findings, "findings": findings}
     return {
         "imputations": analysis.imputations,
         "statuses": [fit.status for fit in analysis.fits],
         "df": table["df"],
         "fmi": table["fmi"],
-        "assumptions": {"passed": not findings, "findings": findings}
-        if analysis.first.checks_itself
-        else None,
+        "assumptions": checks if analysis.first.checks_itself else None,
     }
 
 
@@ -103,19 +102,19 @@ def _assumptions_content(checks: Assumptions | None, alpha: float) -> dict[str, 
     if checks is None:
         return None
     link, test, skipped, by_cut = checks.link, checks.proportionality, dict(checks.skipped), None
+    terms = link and link.table(alpha).to_dict("index")
     try:
-        by_cut = checks._cuts and checks._cuts.table(alpha).reset_index().to_dict("records")
+        by_cut = checks._cuts and checks._cuts.table(alpha).reset_index()
     except LcpmError as error:
         skipped["the ratios by cut"] = str(error)
     return {
         "passed": checks.passed,
         "findings": checks.findings,
-        "link": link
-        and {"passed": link.passed, "gap": link.gap, "terms": link.table(alpha).to_dict("index")},
+        "link": link and {"passed": link.passed, "gap": link.gap, "terms": terms},
         "proportionality": test and {"name": test.name, **hypothesis_content(test)},
         "by_cut": by_cut,
         "pinned": checks.pinned,
-        "rows": checks.rows.reset_index().to_dict("records"),
+        "rows": checks.rows.reset_index(),
         "skipped": skipped,
     }
 
@@ -127,9 +126,8 @@ def hypothesis_content(test: HypothesisTest) -> dict[str, Any]:
 
 def json_text(content: dict[str, Any]) -> str:
     """The content as strict JSON, after the version."""
-    return (
-        json.dumps(_strict({"version": __version__, **content}), indent=2, allow_nan=False) + "\n"
-    )
+    content = _strict({"version": __version__, **content})
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
 def _ends(table: pd.DataFrame) -> dict[str, list[float]]:
@@ -137,12 +135,14 @@ def _ends(table: pd.DataFrame) -> dict[str, list[float]]:
 
 
 def _strict(value: Any) -> Any:
-    """The value as strict JSON holds it: infinities become text, and NaN becomes null."""
+    """The value as strict JSON holds it: a frame as records, infinity as text and NaN as null."""
     if isinstance(value, dict | pd.Series):
         return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, pd.DataFrame):
+        return _strict(value.to_dict("records"))
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) and not np.isfinite(value):
-        return None if np.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+        return {np.inf: "Infinity", -np.inf: "-Infinity"}.get(value)
     return value if value is None or isinstance(value, str | int | float) else str(value)

@@ -144,7 +144,7 @@ def _made_like(draft: Path, target: Path) -> bool:
 
 
 def _overwrite(path: Path, content: bytes) -> None:
-    # The file is cut only afterwards, so that on a full disk its old content still has room.
+    # The file is cut only afterwards, so that on a full disk its old content still fits.
     with path.open("r+b") as handle:
         handle.write(content)
         handle.truncate()

@@ -1,8 +1,7 @@
 """An exposure's effect as a JSON object."""
 
+from contextlib import suppress
 from typing import Any
-
-import pandas as pd
 
 from lcpm_py.analysis.comparison import ArmComparison
 from lcpm_py.analysis.followups.evalues import evalues_of
@@ -14,9 +13,12 @@ from lcpm_py.presentation.tables.labels import NO_LABELS
 
 
 def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
-    """The object for `json_text`. The rows of pooled effects are those of the first imputation."""
+    """The JSON object of an effect. If it is pooled, the rows are the first imputation's."""
     first, words = comparison.first, EffectWords(comparison, NO_LABELS)
     frame, several = comparison.frame(alpha), comparison.has_several_cuts
+    events, missing = [counts.events.tolist() for counts in comparison.counts], None
+    with suppress(NotAvailableError):
+        missing = comparison.missing.reset_index()
     return {
         "formula": first.data.formula,
         "exposure": comparison.arms.exposure,
@@ -29,28 +31,12 @@ def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
         "covariance": standard_errors(first.data, first.cov_spec),
         "imputations": comparison.imputations,
         "rows": {"used": first.data.counts.used, **first.data.counts._asdict()},
-        "estimates": _records(frame),
-        "common": _records(comparison.common(alpha)) if several else None,
-        "win_odds": _records(comparison.win_odds(alpha, "higher")) if several else None,
-        "evalues": None if words.randomized else _records(evalues_of(frame)),
-        "arms": [
-            size | {"events": counts.events.tolist()}
-            for size, counts in zip(
-                _records(comparison.sizes.reset_index()), comparison.counts, strict=True
-            )
-        ],
-        "missing": _missing(comparison),
-        "balance": _records(comparison.balance.reset_index()),
+        "estimates": frame,
+        "common": comparison.common(alpha) if several else None,
+        "win_odds": comparison.win_odds(alpha, "higher") if several else None,
+        "evalues": None if words.randomized else evalues_of(frame),
+        "arms": comparison.sizes.reset_index().assign(events=events),
+        "missing": missing,
+        "balance": comparison.balance.reset_index(),
         "cautions": [caution_content(caution) for caution in comparison.cautions],
     }
-
-
-def _missing(comparison: ArmComparison) -> list[dict[Any, Any]] | None:
-    try:
-        return _records(comparison.missing.reset_index())
-    except NotAvailableError:
-        return None
-
-
-def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
-    return frame.to_dict("records")

@@ -30,13 +30,14 @@ from lcpm_py.presentation.tables.formats import (
     with_interval,
 )
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
-from lcpm_py.presentation.tables.methods import counts_note, sample_sentence
-from lcpm_py.presentation.tables.notes import (
+from lcpm_py.presentation.tables.methods import (
     SOFTWARE,
+    counts_note,
     footnote,
     named_paragraphs,
     paragraph_of,
     paragraphs_of,
+    sample_sentence,
 )
 from lcpm_py.presentation.tables.table import Table
 

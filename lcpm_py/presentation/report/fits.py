@@ -35,8 +35,13 @@ from lcpm_py.presentation.report.study import (
 )
 from lcpm_py.presentation.tables.fit_columns import FitColumns
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.methods import method_paragraphs, sample_sentence, stated
-from lcpm_py.presentation.tables.notes import named_paragraphs, paragraphs_of
+from lcpm_py.presentation.tables.methods import (
+    method_paragraphs,
+    named_paragraphs,
+    paragraphs_of,
+    sample_sentence,
+    stated,
+)
 from lcpm_py.presentation.tables.participants import baseline_of_fits
 from lcpm_py.presentation.tables.regression import regression_table
 

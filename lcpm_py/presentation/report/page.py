@@ -1,7 +1,7 @@
 """The report that users hold."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from html import escape
 from itertools import count
@@ -38,11 +38,15 @@ class Report(str):
 
     @classmethod
     def _of(cls, title: str, sections: Mapping[str, Sequence[Block]]) -> Self:
-        """The report of those sections that have anything in them."""
+        """The report of the sections that are not empty, with its tables and figures numbered."""
         blocks: list[Block] = [Heading(title, 1)]
+        numbers = {Tabular: count(1), Picture: count(1)}
         for name, content in sections.items():
-            blocks += [Heading(name, 2), *content] if content else []
-        blocks = list(_numbered(blocks))
+            blocks += [Heading(name, 2)] if content else []
+            for block in content:
+                if isinstance(block, Tabular | Picture):
+                    block = replace(block, number=next(numbers[type(block)]))
+                blocks.append(block)
         report = cls(web_page(markup(title), _STYLE, "\n".join(b.html() for b in blocks)))
         report._title, report._blocks = title, blocks
         return report
@@ -79,12 +83,3 @@ class Report(str):
         """
         content = self.render(format_of(path, get_args(ReportFormat), "report"))
         write_all({os.fspath(path): content})
-
-
-def _numbered(blocks: Sequence[Block]) -> Iterator[Block]:
-    tables, figures = count(1), count(1)
-    for block in blocks:
-        if isinstance(block, Tabular | Picture):
-            yield replace(block, number=next(tables if isinstance(block, Tabular) else figures))
-        else:
-            yield block

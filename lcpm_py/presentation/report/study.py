@@ -16,7 +16,7 @@ from lcpm_py.presentation.report.references import references_in
 from lcpm_py.presentation.tables.baseline import Baseline
 from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.layout import TableLayout
-from lcpm_py.presentation.tables.notes import SOFTWARE, Sentences, named_sentences, paragraph_of
+from lcpm_py.presentation.tables.methods import SOFTWARE, Sentences, named_sentences, paragraph_of
 from lcpm_py.presentation.tables.participants import NoVariablesError, Variables
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.presentation.versions import versions
@@ -41,7 +41,7 @@ class MainResults:
 
     @property
     def heading(self) -> Heading:
-        """What tells these results apart in a report of both effects and fits."""
+        """The subheading of these results in a report of both effects and fits."""
         return Heading(f"{self.title}: {series(list(self.cautions))}")
 
 
@@ -65,22 +65,12 @@ def study_report(
     parts: Sequence[MainResults], names: Sequence[str], more: Additions
 ) -> Cautioned[Report]:
     """The report, with a caution if it lacks its figures. `names` are those of the results."""
+    cautions = {name: list(texts) for part in parts for name, texts in part.cautions.items()}
     subgroups: list[Block] = []
-    cautions = {
-        name: list(sentences) for part in parts for name, sentences in part.cautions.items()
-    }
     of_subgroups, baseline = {}, []
     for name, full in zip(names, more.subgroups, strict=False):
         table = full._brief or full
-        # The footnote keeps its glossary, and leaves the rest to the outcomes and the methods.
-        glossary = table.notes[0].partition(". ")[0]
-        note = f"{glossary}. See the methods, and the notes on the table of outcomes."
-        layout = replace(table._layout, notes=[note])
-        if names[1:] and name not in layout.title:
-            layout = replace(
-                layout, title=f"{layout.title} ({name})", axis=f"{layout.axis} ({name})"
-            )
-        subgroups += [Tabular(layout), *forest_picture(layout)]
+        subgroups += _subgroup_blocks(table._layout, name if names[1:] else "")
         cautions[name] += table._cautions
         of_subgroups[name] = table._method_sentences
     with suppress(NoVariablesError):
@@ -115,7 +105,21 @@ def study_report(
         "Provenance": [_provenance(more.command)],
     }
     report = Report._of(parts[0].title if more.title is None else more.title, sections)
-    return Cautioned(report, _lack_of_figures())
+    try:
+        pyplot()
+    except MissingExtraError as error:
+        return Cautioned(report, (Caution("figures", "The report has no figures.", str(error)),))
+    return Cautioned(report)
+
+
+def _subgroup_blocks(layout: TableLayout, name: str) -> list[Block]:
+    """A table of subgroups and its forest plot, with the result's name unless the title has it."""
+    # The footnote keeps its glossary, and leaves the rest to the outcomes and the methods.
+    glossary = layout.notes[0].partition(". ")[0]
+    note = f"{glossary}. See the methods, and the notes on the table of outcomes."
+    named = "" if name in layout.title else f" ({name})"
+    layout = replace(layout, title=layout.title + named, axis=layout.axis + named, notes=[note])
+    return [Tabular(layout), *forest_picture(layout)]
 
 
 def _by_part(
@@ -159,14 +163,6 @@ def forest_picture(layout: TableLayout) -> list[Block]:
     columns = [*(column for column in layout.columns if column.role == "estimate"), *tests[:1]]
     bare = replace(layout, columns=columns, notes=[], axis="")
     return picture("forest", lambda: (forest(bare), f"{layout.axis}."))
-
-
-def _lack_of_figures() -> tuple[Caution, ...]:
-    try:
-        pyplot()
-    except MissingExtraError as error:
-        return (Caution("figures", "The report has no figures.", str(error)),)
-    return ()
 
 
 def _provenance(command: str | None) -> Facts:

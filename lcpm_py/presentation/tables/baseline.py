@@ -14,7 +14,7 @@ from lcpm_py.messages import counted, series
 from lcpm_py.presentation.tables.formats import NOT_GIVEN, count, decimal, fixed, percent
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, arm_columns
-from lcpm_py.presentation.tables.notes import SOFTWARE
+from lcpm_py.presentation.tables.methods import SOFTWARE
 from lcpm_py.presentation.tables.table import Table
 
 _SHOWN = {"mean": "mean (SD)", "median": "median (IQR)", "levels": "n (%)"}

@@ -71,6 +71,11 @@ class Column:
         return max([_BOLD * heading, *map(ems, self.cells)])
 
 
+def under_span(span: str, columns: Sequence[Column]) -> list[Column]:
+    """The columns under one upper heading, and together on one page."""
+    return [replace(column, span=span, may_break=k == 0) for k, column in enumerate(columns)]
+
+
 def arm_columns(
     exposure: str, headings: Sequence[str], cells: Sequence[Sequence[str]], reference_last: bool
 ) -> list[Column]:

@@ -1,6 +1,6 @@
 """Whom and what a baseline table describes, for a table of data, for effects and for fits."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple, Self
@@ -30,7 +30,7 @@ class Variables(NamedTuple):
 
     named: tuple[str, ...] | None = None
     medians: tuple[str, ...] = ()
-    also: tuple[str, ...] = ()  # those of the subgroups, which join a model's own if none are named
+    also: tuple[str, ...] = ()  # those of the subgroups, added to a model's if none are named
     digits: Mapping[str | None, int] = {}  # by variable, and under None for any other measurement
 
     @classmethod
@@ -85,10 +85,8 @@ def baseline_of_effects(
     ]
     notes = _whom(name, models)
     if notes and words.weights_dropouts:
-        notes.append(
-            "It includes those whose missing outcome is allowed for by inverse-probability "
-            "weighting."
-        )
+        weighting = "inverse-probability weighting"
+        notes.append(f"It includes those whose missing outcome is allowed for by {weighting}.")
     if observed[0].subset is not None:
         notes = [f"The table describes {words.population}."]
     incomplete = notes or words.weights_dropouts or observed[0].missing_covariates
@@ -107,21 +105,19 @@ def baseline_of_effects(
 def baseline_of_fits(
     fits: Mapping[str, Analysis], exposure: str | None, variables: Variables, labels: Labels
 ) -> Baseline:
-    """The people of the first fit. A first variable that has no arms gives one column for all."""
+    """The people of the first fit, by `exposure` or its first variable if that has a few values."""
     name, analysis = next(iter(fits.items()))
-    first, imputed = analysis.first, []
+    first, data_sets, imputed = analysis.first, [fit.data for fit in analysis.fits], []
     if exposure is not None:
         require_variable(first, exposure)
     elif (names := first.data.encoding.variables) and is_discrete(first, names[0]):
         exposure = names[0]
     if exposure is not None:
         with suppress(InputError):  # The variable has one value, or a great many.
-            imputed = [
-                People.analysed(f.data, arms_of(f.data, exposure, None)) for f in analysis.fits
-            ]
+            imputed = [People.analysed(data, arms_of(data, exposure, None)) for data in data_sets]
     arms = {tuple(people.arms.values) for people in imputed if people.arms}
     if len(arms) != 1 or len(arms.pop()) > MOST_ARMS:
-        imputed = [People.analysed(fit.data, None) for fit in analysis.fits]
+        imputed = [People.analysed(data, None) for data in data_sets]
     models = [one.first.data for one in fits.values()]
     return _baseline(imputed, models, variables, labels, True, _whom(name, models))
 
@@ -147,15 +143,9 @@ def _baseline(
         model_variables = [name for data in models for name in data.encoding.variables]
         # The covariates of another outcome may come from another table.
         known = {*models[0].frame, *getattr(models[0].source_table.table, "names", ())}
-        names = tuple(
-            n
-            for n in (*model_variables, *variables.also)
-            if n in known and not (arms and n == arms.exposure)
-        )
-    factors: Collection[str] = {
-        *labels.levels,
-        *(n for data in models for n in data.encoding.factors),
-    }
+        known -= {arms.exposure} if arms else set()
+        names = tuple(name for name in (*model_variables, *variables.also) if name in known)
+    factors = {*labels.levels, *(name for data in models for name in data.encoding.factors)}
     characteristics, unlisted = [], []
     for name in distinct([*names, *variables.medians]):
         try:

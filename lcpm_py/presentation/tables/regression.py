@@ -15,7 +15,7 @@ from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import FitColumns, Key, abbreviation
 from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
-from lcpm_py.presentation.tables.notes import footnote
+from lcpm_py.presentation.tables.methods import footnote
 from lcpm_py.presentation.tables.table import Table
 
 

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from lcpm_py.analysis.cautions import status_cautions, variance_cautions
+from lcpm_py.analysis.counts import Counts
 from lcpm_py.analysis.followups.subgroup_records import Subgroup, Subgroups
 from lcpm_py.analysis.followups.subgroups import SubgroupsOfFit
 from lcpm_py.cautions import Caution, variable
@@ -16,9 +17,17 @@ from lcpm_py.messages import series
 from lcpm_py.presentation.description import has_clusters
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import TableOptions, abbreviation, cut_heading
-from lcpm_py.presentation.tables.formats import confidence, count, events_of, p_value, with_interval
+from lcpm_py.presentation.tables.formats import (
+    confidence,
+    count,
+    events_of,
+    in_percent,
+    p_value,
+    with_interval,
+)
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.layout import CAUTION, Column, Line, TableLayout
+from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, under_span
+from lcpm_py.presentation.tables.methods import INTERVALS, counts_note, footnote
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.table import Table
 
@@ -27,24 +36,17 @@ def table_of_subgroups(
     subgroups: SubgroupsOfFit, labels: Labels, options: TableOptions, title: str | None
 ) -> Table:
     """The table for a fit."""
-    analysis, method, measure = (
-        subgroups.analysis,
-        subgroups.groupings[0].method,
-        labels.measure_of(subgroups.analysis.first),
-    )
-    more, cautions = _sentences(subgroups, labels), _cautions(subgroups)
-    notes = [glossary([measure]), *methods.footnotes(analysis, labels, method)]
-    notes = [" ".join([*notes, *methods.counts_note(analysis), *more])]
-    if cautions:
-        notes.append(f"{CAUTION}: {' '.join(methods.stated(cautions, analysis, labels))}")
+    analysis, method = subgroups.analysis, subgroups.groupings[0].method
+    measure, sentences = labels.measure_of(analysis.first), _fit_sentences(subgroups, labels)
+    cautions = _fit_cautions(subgroups)
+    problems = methods.stated(cautions, analysis, labels)
     cuts = [cut_heading(analysis, labels, cut) for cut in range(len(subgroups.cuts))]
     subject = f"{measure}s for {labels.event(analysis.first)}"
-    layout = subgroup_layout(subgroups, labels, options, measure, subject, cuts)
-    layout = replace(layout, title=layout.title if title is None else title, notes=notes)
-    paragraph = methods.methods_paragraph(analysis, labels, options.alpha, method, cautions, more)
-    return Table(
-        layout, subgroups.frame(), paragraph, more, methods.stated(cautions, analysis, labels)
-    )
+    layout = subgroup_layout(subgroups, labels, options, measure, subject, cuts, title)
+    notes = [*methods.footnotes(analysis, labels, method), *counts_note(analysis), *sentences]
+    layout = replace(layout, notes=footnote(glossary([measure]), {"": notes}, {"": problems}))
+    text = methods.methods_paragraph(analysis, labels, options.alpha, method, cautions, sentences)
+    return Table(layout, subgroups.frame(), text, sentences, problems)
 
 
 def subgroup_layout(
@@ -54,6 +56,7 @@ def subgroup_layout(
     measure: str,
     subject: str,
     cuts: Sequence[str],
+    title: str | None,
 ) -> TableLayout:
     """The table without its notes. `subject` says what is estimated, and `cuts` heads each cut."""
     lines: list[Line] = []
@@ -67,16 +70,11 @@ def subgroup_layout(
         values = series([labels.level(subgroups.exposure, value) for value in subgroups.values])
         compared = f"{values} against {labels.level(subgroups.exposure, subgroups.reference)}"
     subject = f"{labels.variable(subgroups.exposure)}, {compared}: {subject}"
-    columns = _columns(subgroups, [*groups, subgroups.overall], labels, options, measure, cuts)
-    return TableLayout(
-        title=f"{subject} in subgroups",
-        stub="Subgroup",
-        lines=[*lines, Line("Overall")],
-        columns=[*columns, *_tests(subgroups)],
-        notes=[],
-        axis=f"{subject}, with {confidence(options.alpha)} intervals",
-        is_ratio=True,
-    )
+    lines, groups = [*lines, Line("Overall")], [*groups, subgroups.overall]
+    columns = [*_columns(subgroups, groups, labels, options, measure, cuts), *_tests(subgroups)]
+    title = f"{subject} in subgroups" if title is None else title
+    axis = f"{subject}, with {confidence(options.alpha)} intervals"
+    return TableLayout(title, "Subgroup", lines, columns, axis=axis)
 
 
 def _columns(
@@ -88,65 +86,50 @@ def _columns(
     cuts: Sequence[str],
 ) -> Iterator[Column]:
     level, n_cuts = f"({confidence(options.alpha)} CI)", subgroups.n_cuts
-    one_event = n_cuts == len(subgroups.cuts)
+
+    def counts_column(of_arm: str, counts: Sequence[Counts | None], cut: int) -> Column:
+        if n_cuts < len(subgroups.cuts):  # A ratio that is common to the cuts has no one event.
+            return Column(f"N{of_arm}", [count(c.n) if c else "" for c in counts], "counts")
+        cells = [events_of(c, cut) if c else "" for c in counts]
+        return Column(f"Events/N (%){of_arm}", cells, "counts")
+
     for (v, value), cut in product(enumerate(subgroups.values), range(n_cuts)):
-        counted = {"": [group and group.counts for group in groups]}
+        columns = [counts_column("", [group and group.counts for group in groups], cut)]
         if subgroups.overall.arms and {value, subgroups.reference} <= subgroups.overall.arms.keys():
-            counted = {
-                f", {labels.level(subgroups.exposure, arm)}": [
-                    group.arms.get(arm) if group and group.arms else None for group in groups
-                ]
-                for arm in (value, subgroups.reference)
-            }
-        cut_columns = [
-            Column(
-                f"{'Events/N (%)' if one_event else 'N'}{arm}",
-                ["" if not c else events_of(c, cut) if one_event else count(c.n) for c in counts],
-                "counts",
-            )
-            for arm, counts in counted.items()
-        ]
+            columns = []
+            for arm in (value, subgroups.reference):
+                counts = [group.arms.get(arm) if group and group.arms else None for group in groups]
+                name = labels.level(subgroups.exposure, arm)
+                columns.append(counts_column(f", {name}", counts, cut))
         ratios = [group.ratios[v, cut] if group else Intervals() for group in groups]
         cells = [with_interval(g.ratios[v, cut], options.digits) if g else "" for g in groups]
-        cut_columns.append(
-            Column(f"{abbreviation(measure)} {level}", cells, "estimate", intervals=ratios)
-        )
+        heading = f"{abbreviation(measure)} {level}"
+        columns.append(Column(heading, cells, "estimate", intervals=ratios))
         if subgroups.overall.differences is not None:
-            cells = [
-                with_interval(g.differences[v, cut].times(100), max(options.digits - 1, 1))
-                if g and g.differences is not None
-                else ""
-                for g in groups
-            ]
-            cut_columns.append(Column(f"Difference, % points {level}", cells, "absolute"))
+            differences = [group and group.differences for group in groups]
+            cells = [in_percent(d[v, cut], options.digits) if d else "" for d in differences]
+            columns.append(Column(f"Difference, % points {level}", cells, "absolute"))
         span = [labels.level(subgroups.exposure, value)] if subgroups.values[1:] else []
         span += [cuts[cut]] if n_cuts > 1 else []
-        yield from (
-            replace(c, span=", ".join(span), may_break=c is cut_columns[0]) for c in cut_columns
-        )
+        yield from under_span(", ".join(span), columns)
 
 
 def _tests(subgroups: Subgroups) -> Iterator[Column]:
     """The p-values for interaction, each on the heading line of its variable."""
-    tests = {"p for interaction": [grouping.test for grouping in subgroups.groupings]}
-    if of_differences := [
-        s.test_of_differences for s in subgroups.groupings if s.test_of_differences
-    ]:
-        tests = {
-            "p for interaction, ratio": tests["p for interaction"],
-            "p for interaction, difference": of_differences,
-        }
-    for heading, column_tests in tests.items():
-        both = zip(column_tests, subgroups.groupings, strict=True)
-        cells = [
-            c
-            for test, grouping in both
-            for c in (p_value(test.pvalue), *[""] * len(grouping.levels))
-        ]
-        yield Column(heading, [*cells, ""], "interaction")
+    of_ratios, of_differences = [], []
+    for grouping in subgroups.groupings:
+        blanks = [""] * len(grouping.levels)
+        of_ratios += [p_value(grouping.test.pvalue), *blanks]
+        if grouping.test_of_differences is not None:
+            of_differences += [p_value(grouping.test_of_differences.pvalue), *blanks]
+    scale = ", ratio" if of_differences else ""
+    yield Column(f"p for interaction{scale}", [*of_ratios, ""], "interaction")
+    if of_differences:
+        yield Column("p for interaction, difference", [*of_differences, ""], "interaction")
 
 
-def _sentences(subgroups: SubgroupsOfFit, labels: Labels) -> list[str]:
+def _fit_sentences(subgroups: SubgroupsOfFit, labels: Labels) -> list[str]:
+    """How a fit's subgroups were estimated and tested."""
     analysis, parts = subgroups.analysis, subgroups.groupings
     names, usual = [labels.variable(part.by) for part in parts], parts[0].method
     sentences = [
@@ -161,25 +144,22 @@ def _sentences(subgroups: SubgroupsOfFit, labels: Labels) -> list[str]:
             "those of the smallest."
         )
     if subgroups.overall_method != usual:
-        sentences.append(
-            f"The overall interval is a {methods.INTERVALS[subgroups.overall_method]} one."
-        )
+        sentences.append(f"The overall interval is a {INTERVALS[subgroups.overall_method]} one.")
     for name, part in zip(names, parts, strict=True):
         by_likelihood = part.test.name.startswith("Likelihood")
         if part.method != usual or by_likelihood != (usual == "profile"):
             test = "likelihood-ratio" if by_likelihood else "Wald"
-            sentences.append(
-                f"{name} has {methods.INTERVALS[part.method]} intervals and a {test} test."
-            )
+            sentences.append(f"{name} has {INTERVALS[part.method]} intervals and a {test} test.")
     return sentences
 
 
-def _cautions(subgroups: SubgroupsOfFit) -> list[Caution]:
-    """The footnote's cautions. Those of a subgroup's blanks explain an infinite estimate better."""
+def _fit_cautions(subgroups: SubgroupsOfFit) -> list[Caution]:
+    """The cautions of a fit's subgroups, of the models with interactions, and of the fit."""
     analysis, of_models = subgroups.analysis, []
     for part in subgroups.groupings:
         opening = "In the model with ", variable(part.by), ":"
         ratios = np.array([group.ratios.estimate for group in part.groups])
+        # The subgroups' cautions explain a ratio of 0 or infinity better than the model's does.
         told = not ((ratios > 0) & (ratios < np.inf)).all()
         statuses = status_cautions(part.model.analysis)
         of_models += [
