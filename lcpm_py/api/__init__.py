@@ -1,7 +1,6 @@
 """The public names, which the package imports when the first of them is used."""
 
 import lcpm_py.datasets as datasets
-from lcpm_py.api.baseline import baseline_table
 from lcpm_py.api.bootstrap import Bootstrap
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.exposure import exposure_effect
@@ -13,7 +12,6 @@ from lcpm_py.api.followups import (
     subgroups,
     win_odds,
 )
-from lcpm_py.api.imputations import split_imputations
 from lcpm_py.api.models import (
     clm,
     closed_form,
@@ -24,9 +22,8 @@ from lcpm_py.api.models import (
     nonlinear,
     ppm,
 )
-from lcpm_py.api.pooled import Pooled
-from lcpm_py.api.pooling import pool
-from lcpm_py.api.publication import report, table
+from lcpm_py.api.pooled import Pooled, pool, split_imputations
+from lcpm_py.api.publication import baseline_table, report, table
 from lcpm_py.api.result import Result
 from lcpm_py.api.verification import Verification
 from lcpm_py.design.survey import SurveyDesign

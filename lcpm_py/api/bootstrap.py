@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lcpm_py.api.docstrings import with_shared_parameters
+from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.errors import warn
 from lcpm_py.estimation.events import slope_mentions
@@ -19,6 +21,7 @@ from lcpm_py.messages import listing
 _NO_WIDTH = 1e-13  # Limits this close together differ only by rounding.
 
 
+@with_shared_parameters
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
     """The refits of `Result.bootstrap`.
@@ -75,11 +78,6 @@ class Bootstrap:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals. Infinite replicates count; those that are NaN cannot.
 
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One minus the confidence level.
-
         Returns
         -------
         pandas.DataFrame
@@ -93,14 +91,7 @@ class Bootstrap:
             no resample can give any. The limits that this leaves unknown are NaN.
         """
         require_alpha(alpha)
-        ends = np.array(
-            [
-                np.quantile(known, [alpha / 2, 1 - alpha / 2], method="inverted_cdf")
-                if len(known := column.dropna())
-                else (np.nan, np.nan)
-                for _, column in self.params.items()
-            ]
-        )
+        ends = np.array([_percentiles(column.dropna(), alpha) for _, column in self.params.items()])
         if (single := np.isclose(ends[:, 0], ends[:, 1], rtol=_NO_WIDTH, atol=_NO_WIDTH)).any():
             ends[single] = np.where(ends[single] == [-np.inf, np.inf], ends[single], np.nan)
             warn(
@@ -113,6 +104,12 @@ class Bootstrap:
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {name}" for name, count in self.counts.items())
         return f"Bootstrap({len(self.status):,} replicates: {counts})"
+
+
+def _percentiles(replicates: pd.Series, alpha: float) -> Floats:
+    if replicates.empty:
+        return np.full(2, np.nan)
+    return np.quantile(replicates, [alpha / 2, 1 - alpha / 2], method="inverted_cdf")
 
 
 def bootstrap(

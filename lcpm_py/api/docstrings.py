@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
-Function = TypeVar("Function", bound=Callable[..., object])
+Documented = TypeVar("Documented", bound=Callable[..., object])
 
 _SHARED = """
 formula : str
@@ -82,9 +82,27 @@ newdata : DataFrame or dict, optional
 clusters : {"own", "average"}
     With a random intercept, "own" uses the estimated intercept of each row's cluster, and averages
     over clusters only where a row names none that was fitted. "average" always averages.
+exposure : str
+    A variable of the model.
+values : sequence, optional
+    The values to set the exposure to; by default all its levels.
+reference : optional
+    The value of the exposure that the others are compared with; by default the first.
 covariates : {"fixed", "sampled"}, optional
     Whether the variance includes that of the covariates' own distribution. By default it does
     under a survey design.
+fit : Result, Pooled or Effect
+    A fit whose coefficients are logarithms of ratios, or the result of `exposure_effect`.
+by : str, list of str or array
+    What defines the subgroups: a column of the data, in the model or not, or a value for each row.
+    Each name in a list is taken in turn.
+digits : int
+    Decimals. An interval that would show no width gets more.
+medians : str or sequence of str, optional
+    The variables that the baseline table describes by their median and quartiles.
+per : dict, optional
+    For fits, the unit of a numeric term's ratio, as in {"age": 10}. For a curve, such as a spline,
+    it is the distance between the values shown.
 labels : dict, optional
     Words for variables, terms and the response, in place of those from the data file.
 levels : dict of dicts, optional
@@ -106,6 +124,8 @@ over : str, dict, array or DataFrame, optional
     Whom to average over; by default all rows fitted. A subset is a true-or-false column or array, a
     query such as "age > 60", or a dict such as {"treated": 1}. A table is another population.
 """
+_OPTIONAL_ALPHA = """alpha : float, optional
+    One minus the confidence level; by default an effect's own, and 0.05 for a fit."""
 _SECTION = re.compile(
     r"\n\nParameters\n-+\n(.*?)(?=\n\n\w[\w ]*\n-+\n|\Z)|(?=\n\nReturns\n-+\n)", re.S
 )
@@ -120,18 +140,28 @@ def entries(section: str) -> dict[str, str]:
 SHARED = entries(_SHARED)
 
 
-def with_shared_parameters(function: Function) -> Function:
-    """Add the shared parameters to a docstring, which then needs to explain only its own."""
-    text = inspect.getdoc(function)
-    if text is None:  # under python -OO
-        return function
+def with_shared_parameters(documented: Documented) -> Documented:
+    """Add the shared parameters to a function's docstring, or to those of a class's methods.
+
+    A docstring then explains only the parameters that are particular to it.
+    """
+    members = vars(documented).values() if inspect.isclass(documented) else [documented]
+    for function in filter(inspect.isfunction, members):
+        # There are no docstrings under python -OO.
+        if function.__doc__ is not None and not function.__name__.startswith("_"):
+            function.__doc__ = _completed(function)
+    return documented
+
+
+def _completed(function: Callable[..., object]) -> str:
+    """The function's docstring, with an entry for every parameter in the order of its signature."""
+    text, parameters = inspect.getdoc(function) or "", inspect.signature(function).parameters
     section = _SECTION.search(text)
     assert section is not None
     known = SHARED | entries(section[1] or "")
-    listed = "\n".join(
-        known[name] for name in inspect.signature(function).parameters if name != "self"
-    )
-    function.__doc__ = (
-        f"{text[: section.start()]}\n\nParameters\n----------\n{listed}{text[section.end() :]}"
-    )
-    return function
+    if "alpha" in parameters and parameters["alpha"].default is None:
+        known["alpha"] = _OPTIONAL_ALPHA
+    listed = "\n".join(known[name] for name in parameters if name != "self")
+    if not listed:
+        return text
+    return f"{text[: section.start()]}\n\nParameters\n----------\n{listed}{text[section.end() :]}"

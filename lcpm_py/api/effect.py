@@ -1,6 +1,6 @@
 """The record of an exposure's effect that users hold."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,14 +11,11 @@ from lcpm_py.analysis.followups.evalues import evalues_of
 from lcpm_py.analysis.followups.extremes import extremes
 from lcpm_py.analysis.followups.noninferiority import checked_margin
 from lcpm_py.api.docstrings import with_shared_parameters
-from lcpm_py.api.reported import Reported
-from lcpm_py.api.warner import warn_of
+from lcpm_py.api.reported import Reported, labels_of, preference_of
 from lcpm_py.arguments.choices import Benefit, EffectPlotKind, MarginMeasure
 from lcpm_py.arguments.types import LevelLabels
-from lcpm_py.design.event_levels import Preference
-from lcpm_py.effects.doubly_robust.estimate import DoublyRobustEstimate
 from lcpm_py.effects.measures import Winner
-from lcpm_py.errors import NotAvailableError
+from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.effects.plots import effect_plot
@@ -31,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@with_shared_parameters
 @dataclass(frozen=True, eq=False, repr=False)
 class Effect(Reported):
     """The effect of an exposure, from `exposure_effect`, from a fit's `effect`, or from `pool`.
@@ -47,10 +45,6 @@ class Effect(Reported):
     @property
     def _subject(self) -> ArmComparison:
         return self._comparison
-
-    @property
-    def _alpha(self) -> float:
-        return self.alpha
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -100,7 +94,12 @@ class Effect(Reported):
 
         The weight balances the arms, and makes up for missing outcomes. It is 0 without an outcome.
         """
-        return self._single_estimate().rows()
+        if len(self._comparison.estimates) != 1:
+            raise NotAvailableError(
+                "Rows have propensities and weights only in the result of "
+                f"{spell_call('exposure_effect')} on one data set."
+            )
+        return self._comparison.estimates[0].rows()
 
     def evalues(self) -> pd.DataFrame:
         """The E-value of each risk ratio (VanderWeele and Ding 2017).
@@ -165,8 +164,7 @@ class Effect(Reported):
             non-inferiority is `shown` (at the one-sided level alpha / 2), and the `verdict`.
         """
         words = EffectWords(self._comparison, Labels.of([self._comparison.first]))
-        better = Preference(self._comparison.event_levels, benefit)
-        warn_of(better.cautions(self._comparison.data), self._comparison.response)
+        better = preference_of(self, benefit)
         return with_verdicts(words, checked_margin(margin, better.events, measure), self.alpha)
 
     def summary(self, detail: bool = False) -> Summary:
@@ -184,7 +182,6 @@ class Effect(Reported):
         """
         return effect_summary(self._comparison, self.alpha, detail)
 
-    @with_shared_parameters
     def plot(
         self,
         kind: EffectPlotKind = "ratios",
@@ -205,13 +202,23 @@ class Effect(Reported):
         -------
         matplotlib.figure.Figure
         """
-        words = Labels.of([self._comparison.first], labels, levels)
-        return effect_plot(self._comparison, kind, self.alpha, words)
+        return effect_plot(self._comparison, kind, self.alpha, labels_of([self], labels, levels))
 
-    def _single_estimate(self) -> DoublyRobustEstimate:
-        if len(self._comparison.estimates) != 1:
-            raise NotAvailableError(
-                f"Rows have propensities and weights only in the result of "
-                f"{spell_call('exposure_effect')} on one data set."
-            )
-        return self._comparison.estimates[0]
+
+def summary_with_benefit(effect: Effect, detail: bool, benefit: str | None) -> Summary:
+    """An effect's summary, in whose win odds the better level wins if `benefit` says which."""
+    if benefit is None or not effect._comparison.has_several_cuts:
+        return effect.summary(detail)
+    wins = preference_of(effect, benefit).wins
+    return effect_summary(effect._comparison, effect.alpha, detail, wins)
+
+
+def are_effects(results: Iterable[object]) -> bool:
+    """Whether the results are effects. Raise if only some of them are."""
+    is_effect = [isinstance(one, Effect) for one in results]
+    if any(is_effect) and not all(is_effect):
+        raise InputError(
+            "Effects cannot be mixed with fits or anything else. Turn each fit into an effect with "
+            "fit.effect(exposure)."
+        )
+    return any(is_effect)

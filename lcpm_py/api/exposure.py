@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from lcpm_py.analysis.comparison import compare_estimates
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
-from lcpm_py.api.models import caller_scope
+from lcpm_py.api.models import caller_scope, fitting
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Correction, EffectMissing, EffectPopulation
 from lcpm_py.arguments.types import Column, Data, Order
@@ -17,8 +17,6 @@ from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.effects.doubly_robust.rows import study_rows
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.distributions import require_alpha
-from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
-from lcpm_py.parallel.workers import MANY_ROWS, working
 
 
 @with_shared_parameters
@@ -117,14 +115,11 @@ def exposure_effect(
     rows = RowOptions(weights, None, design, cluster, "drop" if missing == "weight" else missing)
     table = InputTable(data)
     # The columns of a flexible model make each row some ten times the work.
-    work = len(table) * (10 if flexible else 1)
-    with (
-        row_threads(len(table) > BLOCK_ROWS),
-        working("Fitting", None if work > MANY_ROWS else False),
-    ):
+    with fitting(len(table), work_per_row=10 if flexible else 1):
         study = study_rows(formula, table, plan, response, rows, caller_scope(2))
         # These come first, since they may explain an error in estimating.
-        warn_of(of_data := study.analysed.data.cautions, study.analysed.data.response)
+        of_data = study.analysed.data.cautions
+        warn_of(of_data, study.analysed.data.response)
         comparison = compare_estimates([doubly_robust(study, plan)])
     warn_of([c for c in comparison.cautions if c not in of_data], comparison.response)
     return Effect(comparison, alpha)

@@ -1,36 +1,72 @@
 """What a single fit and pooled fits both offer, above all standardised risks and effects."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import cached_property, wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.analysis.comparison import compare_by_fit
-from lcpm_py.analysis.estimate_tables import stated_findings
+from lcpm_py.analysis.estimate_tables import (
+    coefficient_table,
+    ratio_table,
+    stated_findings,
+    wald_test,
+)
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
 from lcpm_py.api.reported import Reported
-from lcpm_py.api.warner import Warner, shows_inference
+from lcpm_py.api.warner import Warner
 from lcpm_py.arguments.choices import CovariateSampling
-from lcpm_py.arguments.types import Names, Population, Values
+from lcpm_py.arguments.types import Hypothesis, Names, Population, Values
 from lcpm_py.cautions import Cautioned
 from lcpm_py.effects.standardized.standardization import (
     contrasted_settings,
     marginal_effects,
     standardized_risks,
 )
+from lcpm_py.errors import InputError
+from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation.summary import notebook_html
 
+Arguments = ParamSpec("Arguments")
+Output = TypeVar("Output")
+Owner = TypeVar("Owner", bound="Fitted")
 
+
+def shows_inference(
+    method: Callable[Concatenate[Owner, Arguments], Output],
+) -> Callable[Concatenate[Owner, Arguments], Output]:
+    """Mark a method whose output has an interval or a p-value, and so may need a warning."""
+
+    @wraps(method)
+    def with_warnings(self: Owner, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
+        output = method(self, *args, **kwargs)
+        self._warner.of_inference()
+        return output
+
+    return with_warnings
+
+
+@with_shared_parameters
 class Fitted(Reported):
     """The base of `Result` and `Pooled`. Pooled frames have the further columns `df` and `fmi`."""
 
+    _analysis: Analysis
+
     @property
     @abstractmethod
-    def _analysis(self) -> Analysis: ...
+    def params(self) -> pd.Series: ...
+
+    @property
+    @abstractmethod
+    def bse(self) -> pd.Series: ...
 
     @cached_property
     def _warner(self) -> Warner:
@@ -51,7 +87,45 @@ class Fitted(Reported):
         """The formula as it was given."""
         return self._analysis.first.formula
 
-    @with_shared_parameters
+    @property
+    def zvalues(self) -> pd.Series:
+        """Estimates over their standard errors. Pooled ones are referred to t on `df`."""
+        return self.params / self.bse.replace(0.0, np.nan)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The p-values that agree with `conf_int()`: Wald, or likelihood-ratio for a profile."""
+        return self._coefficients(None, IntervalOptions())["pvalue"].rename(None).rename_axis(None)
+
+    @shows_inference
+    def wald_test(self, hypothesis: Hypothesis, value: ArrayLike | None = None) -> HypothesisTest:
+        """Test linear restrictions, L @ params = value. For pooled fits this is the D1 test.
+
+        Parameters
+        ----------
+        hypothesis : str, sequence of str, dict or array
+            Equations such as "a = b, c = 1", names of terms that are to be zero, weights by name,
+            or the matrix L.
+        value : float or sequence, optional
+            Added to the right-hand sides.
+
+        Returns
+        -------
+        HypothesisTest
+            With `.statistic`, `.df` and `.pvalue`. For pooled fits the statistic is `df` times D1,
+            which is referred to F on `df` and `df_denominator`.
+
+        Examples
+        --------
+        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
+        >>> fit.wald_test("race = estrogen = 0").df
+        2
+        """
+        test = wald_test(self._analysis, hypothesis, value)
+        if self._analysis.imputations is None:
+            return test
+        return replace(test, notes=(*test.notes, *stated_findings(self._analysis)))
+
     @shows_inference
     def standardize(
         self,
@@ -64,15 +138,6 @@ class Fitted(Reported):
         over: Population | None = None,
     ) -> pd.DataFrame:
         """Risks at each cut had everyone each exposure, with their ratios and differences.
-
-        Parameters
-        ----------
-        exposure : str
-            A variable of the model.
-        values : sequence, optional
-            The values to set it to; by default all its levels.
-        reference : optional
-            The value that the others are compared with; by default the first.
 
         Returns
         -------
@@ -91,7 +156,6 @@ class Fitted(Reported):
             standardized_risks(fits, exposure, values, reference, alpha, covariates, over)
         )
 
-    @with_shared_parameters
     @shows_inference
     def effect(
         self,
@@ -122,7 +186,6 @@ class Fitted(Reported):
         self._warner.of(comparison.risk_cautions)
         return Effect(comparison, alpha)
 
-    @with_shared_parameters
     @shows_inference
     def contrast(
         self,
@@ -151,7 +214,6 @@ class Fitted(Reported):
         fits = self._analysis.fits
         return self._shown(contrasted_settings(fits, at, versus, alpha, covariates, over))
 
-    @with_shared_parameters
     @shows_inference
     def marginal_effects(
         self,
@@ -177,14 +239,38 @@ class Fitted(Reported):
         fits = self._analysis.fits
         return self._shown(marginal_effects(fits, variables, alpha, covariates, over))
 
-    @staticmethod
-    def _limits(table: pd.DataFrame) -> pd.DataFrame:
-        """The limits in a table of coefficients, laid out as statsmodels' `conf_int` has them."""
-        return table[["lower", "upper"]].set_axis([0, 1], axis=1).rename_axis(None)
+    @shows_inference
+    def _coefficients(self, names: Names | None, options: IntervalOptions) -> pd.DataFrame:
+        return self._with_pooled_findings(coefficient_table(self._analysis, names, options))
 
-    def _shown(self, table: Cautioned[pd.DataFrame]) -> pd.DataFrame:
-        return self._with_findings(self._warner.passing(table))
+    @shows_inference
+    def _ratios(self, options: IntervalOptions) -> pd.DataFrame:
+        return self._with_pooled_findings(ratio_table(self._analysis, options))
 
-    def _with_findings(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _limits(self, names: Names | None, options: IntervalOptions) -> pd.DataFrame:
+        """The coefficients' limits, laid out as statsmodels' `conf_int` has them."""
+        limits = self._coefficients(names, options)[["lower", "upper"]]
+        return limits.set_axis([0, 1], axis=1).rename_axis(None)
+
+    def _shown(self, output: Cautioned[pd.DataFrame]) -> pd.DataFrame:
+        """Warn of a frame's cautions, and return it with what the checks found in `.attrs`."""
+        table = self._warner.passing(output)
         table.attrs["findings"] = stated_findings(self._analysis)
         return table
+
+    def _with_pooled_findings(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self._shown(Cautioned(table)) if self._analysis.imputations else table
+
+
+def warner_of(fit: object, function: str) -> Warner:
+    """The warner of a fit that `function` was given, with its analysis. Raise if it is no fit."""
+    if isinstance(fit, Fitted):
+        return fit._warner
+    if isinstance(fit, Effect) and hasattr(fit, function):
+        raise InputError(f"`{function}` takes a fit. For an effect, call effect.{function}().")
+    may_be_subgroups = function == "table" and isinstance(fit, pd.DataFrame)
+    hint = " For subgroups, use `subgroup_table`." if may_be_subgroups else ""
+    raise InputError(
+        f"`{function}` was given an object of type {type(fit).__name__}. Pass a fit, such as "
+        f"`ppm` or `pool` returns.{hint}"
+    )

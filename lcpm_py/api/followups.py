@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lcpm_py.analysis.estimate_tables import stated_findings
-from lcpm_py.analysis.followups.dose_response import DoseResponse
+from lcpm_py.analysis.followups.dose_response import CurveRatios, DoseResponse
 from lcpm_py.analysis.followups.effect_subgroups import subgroups_of_effect
 from lcpm_py.analysis.followups.evalues import evalue_table
 from lcpm_py.analysis.followups.interaction import interaction_table
@@ -15,7 +16,9 @@ from lcpm_py.analysis.followups.subgroup_records import Subgroups
 from lcpm_py.analysis.followups.subgroups import SubgroupsOfFit, subgroups_of_fit
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect
-from lcpm_py.api.given import AnyFit, warner_of
+from lcpm_py.api.fitted import warner_of
+from lcpm_py.api.pooled import AnyFit
+from lcpm_py.api.reported import alpha_for, labels_of
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
@@ -27,7 +30,6 @@ from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.presentation.effects.subgroups import table_of_effect_subgroups
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
-from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.subgroups import table_of_subgroups
 from lcpm_py.presentation.tables.table import Table
 
@@ -51,21 +53,11 @@ def subgroups(
 
     Parameters
     ----------
-    fit : Result, Pooled or Effect
-        A fit whose coefficients are logarithms of ratios, or the result of `exposure_effect`.
-    alpha : float, optional
-        One minus the confidence level; by default an effect's own, and 0.05 for a fit.
     exposure : str, optional
-        A variable of the fit; by default its first.
-        If it is numeric, the ratio is for one unit more.
-    by : str, list of str or array
-        A column of the data, in the model or not, or a value for each row. Each name in a list is
-        taken in turn.
-    values : sequence, optional
-        For a fit, the values of the exposure to compare; by default all its levels.
+        A variable of the fit; by default its first. If it is numeric, the ratio is for one unit.
     reference : optional
-        The value that they are compared with; by default the formula's reference level, or the
-        first of `values`.
+        The value that the others are compared with; by default the formula's reference level, or
+        the first of `values`.
 
     Returns
     -------
@@ -84,8 +76,7 @@ def subgroups(
     >>> lp.subgroups(fit, "qsmk", by="sex")["events"].to_dict()
     {'male': 195, 'female': 123}
     """
-    alpha = _alpha(fit, alpha)
-    options = IntervalOptions(alpha, method)
+    options = IntervalOptions(alpha_for([fit], alpha), method)
     return _subgroups(fit, "subgroups", exposure, by, values, reference, options).frame()
 
 
@@ -110,32 +101,22 @@ def subgroup_table(
 
     Parameters
     ----------
-    fit : Result, Pooled or Effect
-        A fit whose coefficients are logarithms of ratios, or the result of `exposure_effect`.
-    alpha : float, optional
-        One minus the confidence level; by default an effect's own, and 0.05 for a fit.
     exposure : str, optional
         A variable of the fit; by default its first.
-    by : str, list of str or array
-        What defines the subgroups, as for `subgroups`.
-    values : sequence, optional
-        For a fit, the values of the exposure to compare; by default all its levels.
     reference : optional
-        The value that they are compared with.
+        The value that the others are compared with, as for `subgroups`.
     title : str, optional
         By default the measure, the event and the comparison.
-    digits : int
-        Decimals. An interval that would show no width gets more.
 
     Returns
     -------
     Table
         Its `estimates` are the frame that `subgroups` returns.
     """
-    alpha = _alpha(fit, alpha)
+    alpha = alpha_for([fit], alpha)
     options, shown = IntervalOptions(alpha, method), TableOptions(alpha, method, digits)
     estimates = _subgroups(fit, "subgroup_table", exposure, by, values, reference, options)
-    words = Labels.of([fit._subject.first], labels, levels, prevalence, units)
+    words = labels_of([fit], labels, levels, prevalence, units)
     if isinstance(estimates, SubgroupsOfFit):
         return table_of_subgroups(estimates, words, shown, title)
     assert isinstance(fit, Effect)
@@ -179,7 +160,9 @@ def interaction(
         would be negative is NaN. `.attrs` has the three `ratios`, `notes` and `findings`.
     """
     warner = warner_of(fit, "interaction")
-    return warner.after(interaction_table(warner.analysis, first, second, values, alpha, method))
+    return warner.passing_inference(
+        interaction_table(warner.analysis, first, second, values, alpha, method)
+    )
 
 
 @with_shared_parameters
@@ -223,9 +206,10 @@ def dose_response(
     >>> lp.dose_response(fit, "smokeintensity", at=[5, 40], reference=20)["ratio"].round(2).tolist()
     [1.04, 1.16]
     """
-    warner = warner_of(fit, "dose_response")
-    curve = DoseResponse.of(warner.analysis, exposure, reference, IntervalOptions(alpha, method))
-    return warner.after(curve.frame(at))
+    points = curve_ratios(fit, exposure, at, reference, IntervalOptions(alpha, method))
+    frame = points.ratios.copy()
+    frame.attrs = points.described()
+    return frame
 
 
 @with_shared_parameters
@@ -240,16 +224,13 @@ def evalues(
 
     It is the least risk ratio that an unmeasured confounder would need, with both the exposure and
     the event, to explain the ratio away. For a numeric variable that is the ratio of one unit.
+    An effect gives `Effect.evalues`.
 
     Parameters
     ----------
-    fit : Result, Pooled or Effect
-        A fit whose coefficients are logarithms of ratios. An effect gives `Effect.evalues`.
     rare : bool, optional
         Needed for odds and hazard ratios only, which are converted approximately: whether the
         event's risk is below about 15%.
-    alpha : float, optional
-        One minus the confidence level; by default an effect's own, and otherwise 0.05.
 
     Returns
     -------
@@ -265,9 +246,9 @@ def evalues(
     [1.68, 1.13]
     """
     if isinstance(fit, Effect):
-        return replace(fit, alpha=_alpha(fit, alpha)).evalues()
-    warner, alpha = warner_of(fit, "evalues"), _alpha(fit, alpha)
-    return warner.after(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
+        return replace(fit, alpha=alpha_for([fit], alpha)).evalues()
+    warner, alpha = warner_of(fit, "evalues"), alpha_for([fit], alpha)
+    return warner.passing_inference(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
 
 
 @with_shared_parameters
@@ -291,12 +272,6 @@ def win_odds(
     ----------
     fit : Result or Pooled
         A fit of any ordinal model. For an effect, call `Effect.win_odds`.
-    exposure : str
-        A variable of the model.
-    values : sequence, optional
-        The values to set it to; by default all its levels.
-    reference : optional
-        The value that the others are compared with; by default the first.
     wins : {"higher", "lower"}
         Which level wins, in the outcome's own order.
 
@@ -310,7 +285,16 @@ def win_odds(
     fits = warner.analysis.fits
     odds = standardized_win_odds(fits, exposure, values, reference, wins, alpha, covariates, over)
     odds.value.attrs["findings"] = stated_findings(warner.analysis)
-    return warner.after(odds)
+    return warner.passing_inference(odds)
+
+
+def curve_ratios(
+    fit: AnyFit, exposure: str, at: Any, reference: float | None, options: IntervalOptions
+) -> CurveRatios:
+    """The record behind `dose_response`, after its warnings. The command prints and draws it."""
+    warner = warner_of(fit, "dose_response")
+    ratios = DoseResponse.of(warner.analysis, exposure, reference, options).curve_at(at)
+    return warner.passing_inference(Cautioned(ratios, ratios.cautions))
 
 
 def _subgroups(
@@ -328,10 +312,12 @@ def _subgroups(
         if exposure is None:
             exposure = next(iter(warner.analysis.first.data.encoding.variables), "")
         of_fit = subgroups_of_fit(warner.analysis, exposure, by, values, reference, options)
-        return warner.after(Cautioned(of_fit, of_fit.cautions))
+        return warner.passing_inference(Cautioned(of_fit, of_fit.cautions))
     comparison = fit._comparison
-    own_arms = exposure in (None, comparison.arms.exposure) and values is None and reference is None
-    if not own_arms or options.method != "auto":
+    same_arms = (
+        exposure in (None, comparison.arms.exposure) and values is None and reference is None
+    )
+    if not same_arms or options.method != "auto":
         raise InputError(
             "An effect has its own exposure, arms and intervals. Leave out `exposure`, `values`, "
             "`reference` and `method`, and name the subgroups in `by`."
@@ -339,9 +325,3 @@ def _subgroups(
     estimates = subgroups_of_effect(comparison, by, options.alpha)
     warn_of(estimates.cautions, comparison.response)
     return estimates
-
-
-def _alpha(fit: object, alpha: float | None) -> float:
-    if alpha is None:
-        return fit.alpha if isinstance(fit, Effect) else 0.05
-    return alpha

@@ -2,7 +2,8 @@
 
 import sys
 from collections import ChainMap
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -242,8 +243,9 @@ def clm(
     settings = Settings(resolve_link(link), cov, solver, correction=correction, check=check)
     if sign is not None:
         require_choice("sign", sign, get_args(Sign))
-    plus = (sign or settings.link.default_sign) == "+"
-    terms = TermOptions(nonparallel, scale, 1.0 if plus else -1.0 if sign else None)
+    elif settings.link.default_sign == "+":
+        sign = "+"
+    terms = TermOptions(nonparallel, scale, {"+": 1.0, "-": -1.0, None: None}[sign])
     response = ResponseOptions(Outcome.ORDINAL, order, reverse, event)
     return _fit(formula, data, terms, response, rows, settings, valid_at, start)
 
@@ -442,12 +444,10 @@ def _fit(
     table = InputTable(data)
     terms = replace(terms, random_intercept=response.outcome is not Outcome.NOMINAL)
     # A random intercept makes each row some ten times the work.
-    work = len(table) * (10 if "|" in str(formula) else 1)
-    spinner = working("Fitting", None if work > MANY_ROWS else False)
-    with row_threads(len(table) > BLOCK_ROWS), spinner:
+    with fitting(len(table), work_per_row=10 if "|" in str(formula) else 1):
         model_data = build_model_data(formula, table, terms, response, rows, caller_scope(3))
-        rare = reference_cautions(model_data, factor_variables(model_data))
-        model_data = replace(model_data, cautions=(*model_data.cautions, *rare))
+        of_references = reference_cautions(model_data, factor_variables(model_data))
+        model_data = replace(model_data, cautions=(*model_data.cautions, *of_references))
         warn_of(model_data.cautions, model_data.response)
         if valid_at is not None:
             settings = replace(
@@ -457,10 +457,18 @@ def _fit(
 
 
 def _result(maximum: LabelledMaximum) -> Result:
-    """The public face of a maximum, after the warnings that need no standard errors."""
-    result = Result(fit := Fit.of(maximum))
-    result._warner.of([*estimate_cautions(fit), *fit.option_cautions])
-    return result
+    """The `Result` of a maximum. The warnings that need no standard errors are given now."""
+    fit = Fit.of(maximum)
+    warn_of([*estimate_cautions(fit), *fit.option_cautions], fit.data.response)
+    return Result(fit)
+
+
+@contextmanager
+def fitting(n_rows: int, work_per_row: int) -> Iterator[None]:
+    """Within this, a large fit has threads for its blocks of rows, and a spinner on a terminal."""
+    is_long = n_rows * work_per_row > MANY_ROWS
+    with row_threads(n_rows > BLOCK_ROWS), working("Fitting", None if is_long else False):
+        yield
 
 
 def caller_scope(depth: int) -> Mapping[str, Any]:

@@ -1,22 +1,40 @@
 """The public functions that take fits and effects to the tables and the report of a paper."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias, cast
+from typing import Any, TypeAlias
 
 from lcpm_py.api.docstrings import with_shared_parameters
-from lcpm_py.api.effect import Effect
+from lcpm_py.api.effect import Effect, are_effects
+from lcpm_py.api.fitted import warner_of
 from lcpm_py.api.followups import subgroup_table
-from lcpm_py.api.given import AnyFit, alpha_of, effects_among, results_among
-from lcpm_py.api.reported import Reported, fit_columns, outcome_rows, report_of
+from lcpm_py.api.pooled import AnyFit
+from lcpm_py.api.reported import (
+    Reported,
+    alpha_for,
+    fit_columns,
+    labels_of,
+    model_data_of,
+    outcome_rows,
+    report_of,
+)
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import Benefit, IntervalMethod
-from lcpm_py.arguments.types import LevelLabels, Names
+from lcpm_py.arguments.types import Column, Data, LevelLabels, Names
+from lcpm_py.design.selection import RowOptions
+from lcpm_py.design.survey import SurveyDesign
+from lcpm_py.errors import InputError, require_choice
+from lcpm_py.frames.table import InputTable
 from lcpm_py.presentation.effects.table import table_of_effects
+from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.report.page import Report
 from lcpm_py.presentation.report.study import Additions
 from lcpm_py.presentation.tables.fit_columns import TableOptions, column_names
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.participants import Variables
+from lcpm_py.presentation.tables.participants import (
+    Variables,
+    baseline_of_effects,
+    baseline_of_table,
+)
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.presentation.tables.table import Table
 
@@ -66,9 +84,6 @@ def table(
         of the risk difference excludes zero.
     variables : str or sequence of str, optional
         The variables to show; by default all. The footnote still names the adjustment set.
-    per : dict, optional
-        The unit of a numeric term's ratio, as in {"age": 10}. For a curve, such as a spline, it is
-        the distance between the values shown.
     title : str, optional
         By default the measure and the event.
     counts : bool
@@ -77,10 +92,6 @@ def table(
         Whether to fit each term alone, on the same rows and with the same options.
     pvalues : bool
         Whether to show p-values, for each ratio and for each term as a whole.
-    digits : int
-        Decimals. An interval that would show no width gets more.
-    alpha : float, optional
-        One minus the confidence level; by default that of the effects, and 0.05 for fits.
 
     Returns
     -------
@@ -93,9 +104,11 @@ def table(
     >>> lp.table(fit).frame.iloc[2].tolist()[:4]
     ['Quit smoking', 'yes', '102/428 (23.8%)', '1.33 (1.08 to 1.63)']
     """
-    results, effects = results_among(fits, "table"), effects_among(fits)
+    named = _named(fits, "table")
+    results = [one for _, one in named]
+    effects = are_effects(results)
     options = TableOptions(
-        alpha_of(results, alpha),
+        alpha_for(results, alpha),
         method,
         digits,
         counts,
@@ -108,16 +121,16 @@ def table(
         risks=risks,
         overall=overall,
     )
-    words = Labels.of([one._subject.first for _, one in results], labels, levels, prevalence, units)
-    options.require_a_use(effects=bool(effects), fits=not effects)
+    words = labels_of(results, labels, levels, prevalence, units)
+    options.require_a_use(effects=effects, fits=not effects)
     if effects:
-        return table_of_effects(outcome_rows(results, options, words), title)
-    columns = fit_columns(results, options, words)
-    made = regression_table(columns, title)
-    for (_, fit), part in zip(results, columns, strict=True):
+        return table_of_effects(outcome_rows(named, options, words), title)
+    columns = fit_columns(named, options, words)
+    tabulated = regression_table(columns, title)
+    for fit, part in zip(results, columns, strict=True):
         fit._warn_of_inference()
         warn_of(part.crude_cautions, part.analysis.first.data.response)
-    return made
+    return tabulated
 
 
 @with_shared_parameters
@@ -159,20 +172,14 @@ def report(
         else the formula's first.
     variables : str or sequence of str, optional
         The columns of the baseline table; by default the covariates and `by`.
-    medians : str or sequence of str, optional
-        Those that it describes by their median and quartiles.
     digits : int or dict, optional
         Its decimals, as in `baseline_table`.
-    per : dict, optional
-        For fits, the unit of a numeric term's ratio, as in {"age": 10}.
     crude : bool
         Whether to show crude ratios beside the adjusted ones, for fits and for a cohort's effects.
     nnt : bool, optional
         For effects, whether to show numbers needed to treat; by default if there is any.
     title : str, optional
         By default the effect or the model.
-    alpha : float, optional
-        One minus the confidence level; by default that of the effects, and 0.05 for fits.
 
     Returns
     -------
@@ -185,34 +192,28 @@ def report(
     >>> "Win odds" in lp.report(effect, variables=["condition"])
     True
     """
-    given = results_among(results, "report")
-    alpha, chosen = alpha_of(given, alpha), Variables.of(variables, medians, by, digits)
-    words = Labels.of([one._subject.first for _, one in given], labels, levels, prevalence, units)
-    arms = [one._comparison.arms.exposure for _, one in given if isinstance(one, Effect)][:1]
+    named = _named(results, "report")
+    given = [one for _, one in named]
+    alpha, chosen = alpha_for(given, alpha), Variables.of(variables, medians, by, digits)
+    words = labels_of(given, labels, levels, prevalence, units)
+    effects = [one for one in given if isinstance(one, Effect)]
+    arms = effects[0]._comparison.arms.exposure if effects else None
 
     def exposure_of(one: Reported) -> str | None:
+        """The exposure of a fit: the one given, or else the first effect's if the fit has it."""
         if isinstance(one, Effect):
             return None
-        shared = (name for name in arms if name in one._subject.first.data.encoding.variables)
-        return exposure or next(shared, None)
+        return exposure or (arms if arms in model_data_of(one).encoding.variables else None)
 
-    subgroups = [
-        subgroup_table(
-            cast(Tabulated, one),
-            exposure_of(one),
-            by=list(chosen.also),
-            labels=labels,
-            levels=levels,
-            prevalence=prevalence,
-            units=units,
-            alpha=alpha,
-        )
-        for _, one in (given if chosen.also else ())
-    ]
+    subgroups = []
+    if chosen.also:
+        options: dict[str, Any] = {"by": list(chosen.also), "alpha": alpha, "units": units}
+        options |= {"labels": labels, "levels": levels, "prevalence": prevalence}
+        subgroups = [subgroup_table(one, exposure_of(one), **options) for one in given]
     return report_of(
-        given,
+        named,
         words,
-        Additions(title, exposure_of(given[0][1]) or exposure, chosen, subgroups),
+        Additions(title, exposure_of(given[0]) or exposure, chosen, subgroups),
         alpha=alpha,
         per={} if per is None else per,
         crude=crude,
@@ -221,3 +222,86 @@ def report(
         risks=risks,
         overall=overall,
     )
+
+
+@with_shared_parameters
+def baseline_table(
+    data: Data | Effect,
+    by: str | None = None,
+    *,
+    variables: Names | None = None,
+    medians: Names | None = None,
+    differences: bool | None = None,
+    weights: Column | None = None,
+    design: SurveyDesign | None = None,
+    labels: Mapping[str, str] | None = None,
+    levels: LevelLabels | None = None,
+    title: str | None = None,
+    digits: int | Mapping[str, int] | None = None,
+) -> Table:
+    """The characteristics of each arm and of everyone: mean (SD), n (%) and the number missing.
+
+    There are no p-values. Text, categories, two whole numbers and those in `levels` are
+    counted by level. An identifier or free text is refused.
+
+    Parameters
+    ----------
+    data : DataFrame, dict or Effect
+        A table, or an effect, which brings its own rows, arms and weights. Those of a trial are
+        everyone randomised, and those of a cohort the people analysed.
+    by : str, optional
+        For a table, the column of the arms.
+    variables : str or sequence of str, optional
+        The columns to describe; by default an effect's covariates, or a table's other columns.
+    differences : bool, optional
+        Whether to give standardised differences from the first arm. By default only an effect that
+        is not randomised has them, before and after its weighting.
+    title : str, optional
+        By default it names the arms' variable.
+    digits : int or dict, optional
+        The decimals of means, standard deviations and quartiles, for all variables or by variable.
+        In a dict, a variable with levels gets them for its percentages.
+
+    Returns
+    -------
+    Table
+        Its `estimates` have a line for each variable, level and arm, where None is everyone.
+
+    Examples
+    --------
+    >>> table = lp.baseline_table(lp.datasets.nhefs(), by="qsmk", variables=["age", "sex"])
+    >>> table.frame.iloc[0].tolist()
+    ['Age in 1971 (years), mean (SD)', '', '42.9 (11.9)', '46.7 (12.5)', '43.9 (12.2)']
+    """
+    require_choice("differences", differences, (None, False, True))
+    chosen = Variables.of(variables, medians, digits=digits)
+    if isinstance(data, Effect):
+        if by is not None or weights is not None or design is not None:
+            raise InputError(
+                "An effect brings its own arms and weights. Leave out `by`, `weights` and "
+                "`design`, or pass the data in its place."
+            )
+        words = EffectWords(data._comparison, labels_of([data], labels, levels))
+        return baseline_of_effects({"": words}, chosen, differences).table(title)
+    if isinstance(data, Reported):
+        raise InputError("A fit has no arms. Pass fit.effect(exposure), or the data with `by`.")
+    source, rows = InputTable(data), RowOptions(weights, None, design)
+    named = Labels.of([], labels, levels).over(source.variable_labels)
+    return baseline_of_table(source, by, rows, chosen, named, bool(differences)).table(title)
+
+
+def _named(results: Results, function: str) -> list[tuple[str | None, Tabulated]]:
+    """The fits and effects that `function` was given, each with its key if they are in a dict."""
+    named: list[tuple[str | None, Any]]
+    if isinstance(results, Mapping):
+        named = [(str(key), one) for key, one in results.items()]
+    else:
+        named = [
+            (None, one) for one in (results if isinstance(results, list | tuple) else [results])
+        ]
+    if not named:
+        raise InputError(f"`{function}` was given no fit. Pass one, or a list of them.")
+    for _, one in named:
+        if not isinstance(one, Effect):
+            warner_of(one, function)  # This refuses whatever is no fit either.
+    return named

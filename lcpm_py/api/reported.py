@@ -1,8 +1,8 @@
-"""The outputs that every kind of result offers."""
+"""The outputs that every kind of result offers, for Python and the command alike."""
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +14,12 @@ from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import IntervalMethod
 from lcpm_py.arguments.types import LevelLabels, Names
 from lcpm_py.cautions import Caution
+from lcpm_py.design.event_levels import Preference
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.messages import show
+from lcpm_py.messages import listing, show
 from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.effects.json_content import effect_content
 from lcpm_py.presentation.effects.table import OutcomeRows, outcomes_of
@@ -31,17 +33,14 @@ from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 
 
+@with_shared_parameters
 class Reported(ABC):
     """The base of `Result`, `Pooled` and `Effect`."""
 
     @property
     @abstractmethod
-    def _subject(self) -> Analysis | ArmComparison: ...
-
-    @property
-    def _alpha(self) -> float:
-        """The alpha of outputs that are given none."""
-        return 0.05
+    def _subject(self) -> Analysis | ArmComparison:
+        """The internal record of what was estimated."""
 
     def _warn_of_inference(self) -> None:  # noqa: B027
         """Give any warnings that are held back until an interval or a p-value is shown."""
@@ -62,19 +61,13 @@ class Reported(ABC):
     def to_json(self, alpha: float | None = None) -> str:
         """The estimates, their intervals and the cautions, as the command's `--json` gives them.
 
-        Parameters
-        ----------
-        alpha : float, optional
-            One minus the confidence level; by default an effect's own, and 0.05 for a fit.
-
         Returns
         -------
         str
             Strict JSON, in which NaN is null and an infinity is text.
         """
-        return json_text(self._content(IntervalOptions(self._alpha if alpha is None else alpha)))
+        return json_text(json_content(self, IntervalOptions(alpha_for([self], alpha))))
 
-    @with_shared_parameters
     def report(
         self,
         alpha: float | None = None,
@@ -87,11 +80,6 @@ class Reported(ABC):
     ) -> Report:
         """The report of this result alone. `lcpm_py.report` takes several, and adds subgroups.
 
-        Parameters
-        ----------
-        alpha : float, optional
-            One minus the confidence level; by default an effect's own, and 0.05 for a fit.
-
         Returns
         -------
         Report
@@ -102,24 +90,64 @@ class Reported(ABC):
                 "`report` takes no file name: it returns the page as text. Save it with "
                 f"report().save({show(os.fspath(alpha))})."
             )
-        words = Labels.of([self._subject.first], labels, levels, prevalence, units)
-        alpha = self._alpha if alpha is None else alpha
+        words = labels_of([self], labels, levels, prevalence, units)
+        alpha = alpha_for([self], alpha)
         return report_of([(None, self)], words, Additions(), alpha=alpha, method=method)
 
-    def _content(self, options: IntervalOptions) -> dict[str, Any]:
-        require_alpha(options.alpha)
-        if isinstance(subject := self._subject, ArmComparison):
-            return effect_content(subject, options.alpha)
-        content = analysis_content(subject, options)
-        self._warn_of_inference()
-        return content
+
+NamedResults = Sequence[tuple[str | None, Reported]]  # each with the user's name for it, if any
 
 
-Named = Sequence[tuple[str | None, Reported]]  # Each result has the user's name for it, if any.
+def model_data_of(result: Reported) -> ModelData:
+    """The data that were analysed; of a pooled result, those of its first imputation."""
+    return result._subject.first.data
 
 
-def outcome_rows(results: Named, options: TableOptions, labels: Labels) -> list[OutcomeRows]:
-    """The part of a table that each effect has; none if the results are fits."""
+def alpha_for(results: Iterable[Any], alpha: float | None) -> float:
+    """The alpha that was asked for; by default the one that the effects have, or else 0.05."""
+    if alpha is not None:
+        return alpha
+    effects = [one for one in results if isinstance(one, Reported) and hasattr(one, "alpha")]
+    if len(alphas := sorted({effect.alpha for effect in effects})) > 1:
+        raise InputError(
+            f"The effects have different values of alpha: {listing(alphas)}. Pass `alpha` to "
+            "choose one for all."
+        )
+    return alphas[0] if alphas else 0.05
+
+
+def labels_of(
+    results: Iterable[Reported],
+    labels: Mapping[str, str] | None,
+    levels: LevelLabels | None,
+    prevalence: bool = False,
+    units: Names | None = None,
+) -> Labels:
+    """The words for these results: the labels in their data, overridden by those given."""
+    return Labels.of([one._subject.first for one in results], labels, levels, prevalence, units)
+
+
+def preference_of(result: Reported, benefit: str) -> Preference:
+    """Which end of a result's outcome is better, after any warning that this is in doubt."""
+    subject, data = result._subject, model_data_of(result)
+    estimated = subject if isinstance(subject, ArmComparison) else subject.first
+    preference = Preference(estimated.event_levels, benefit)
+    warn_of(preference.cautions(data), data.response)
+    return preference
+
+
+def json_content(result: Reported, options: IntervalOptions) -> dict[str, Any]:
+    """The keys and values of a result's JSON."""
+    require_alpha(options.alpha)
+    if isinstance(subject := result._subject, ArmComparison):
+        return effect_content(subject, options.alpha)
+    content = analysis_content(subject, options)
+    result._warn_of_inference()
+    return content
+
+
+def outcome_rows(results: NamedResults, options: TableOptions, labels: Labels) -> list[OutcomeRows]:
+    """The rows of a table for each effect among the results."""
     parts = [
         (name, EffectWords(subject, labels))
         for name, result in results
@@ -133,8 +161,8 @@ def outcome_rows(results: Named, options: TableOptions, labels: Labels) -> list[
     return outcomes
 
 
-def fit_columns(results: Named, options: TableOptions, labels: Labels) -> list[FitColumns]:
-    """The part of a table that each fit has; none if the results are effects."""
+def fit_columns(results: NamedResults, options: TableOptions, labels: Labels) -> list[FitColumns]:
+    """The columns of a table for each fit among the results."""
     fits = [
         (name, fit) for name, one in results if not isinstance(fit := one._subject, ArmComparison)
     ]
@@ -144,11 +172,8 @@ def fit_columns(results: Named, options: TableOptions, labels: Labels) -> list[F
     ]
 
 
-def report_of(results: Named, labels: Labels, more: Additions, **choices: Any) -> Report:
-    """The report of any effects and fits, for Python and the command alike.
-
-    `choices` are the `TableOptions` that the user gave.
-    """
+def report_of(results: NamedResults, labels: Labels, more: Additions, **choices: Any) -> Report:
+    """The report of any effects and fits. `choices` are the `TableOptions` that the user gave."""
     defaults = TableOptions(nnt=None, overall=True, least_pvalue=LEAST_PVALUE)
     options = replace(defaults, **choices)
     outcomes, fits = outcome_rows(results, options, labels), fit_columns(results, options, labels)
@@ -157,18 +182,19 @@ def report_of(results: Named, labels: Labels, more: Additions, **choices: Any) -
     if not fits and more.exposure not in (None, *exposures):
         raise InputError.about("exposure", more.exposure, "is for fits. An effect has its own.")
     parts = [results_of_effects(outcomes, more)] if outcomes else []
-    if fits:
-        place = int(isinstance(results[0][1]._subject, ArmComparison))
-        parts.insert(place, results_of_fits(fits, more))
+    parts += [results_of_fits(fits, more)] if fits else []
+    first = results[0][1]
+    if not isinstance(first._subject, ArmComparison):
+        parts.reverse()  # The kind of result that was given first leads the report.
     of_effects, of_fits = iter(outcomes), iter(fits)
     names = [
         next(of_effects).name if isinstance(one._subject, ArmComparison) else next(of_fits).name
         for _, one in results
     ]
-    told = [caution.stated() for _, result in results for caution in result._cautions]
-    notes = [note for note in more.notes if not any(problem in note for problem in told)]
+    stated = [caution.stated() for _, result in results for caution in result._cautions]
+    notes = [note for note in more.notes if not any(problem in note for problem in stated)]
     report, cautions = study_report(parts, names, replace(more, notes=notes))
-    warn_of(cautions, results[0][1]._subject.first.data.response)
+    warn_of(cautions, model_data_of(first).response)
     for _, result in results:
         result._warn_of_inference()
     return report

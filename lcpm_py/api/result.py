@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -13,9 +12,9 @@ from lcpm_py.analysis import estimate_tables
 from lcpm_py.analysis.fits import SingleFit
 from lcpm_py.api.bootstrap import Bootstrap, bootstrap
 from lcpm_py.api.docstrings import with_shared_parameters
-from lcpm_py.api.fitted import Fitted
+from lcpm_py.api.fitted import Fitted, shows_inference
+from lcpm_py.api.reported import labels_of
 from lcpm_py.api.verification import Verification
-from lcpm_py.api.warner import shows_inference
 from lcpm_py.arguments.choices import (
     BootstrapKind,
     CovKind,
@@ -28,15 +27,7 @@ from lcpm_py.arguments.choices import (
     ProportionalityMethod,
     TermMethod,
 )
-from lcpm_py.arguments.types import (
-    Column,
-    Data,
-    Hypothesis,
-    LevelLabels,
-    Names,
-    Params,
-    Seed,
-)
+from lcpm_py.arguments.types import Column, Data, LevelLabels, Names, Params, Seed
 from lcpm_py.diagnostics.assumptions import Assumptions
 from lcpm_py.diagnostics.deletions import deletions
 from lcpm_py.diagnostics.estimators import compare_estimators
@@ -61,12 +52,12 @@ from lcpm_py.maximum.certified import Status
 from lcpm_py.presentation import description, summary
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.plots.kinds import plot
-from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@with_shared_parameters
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Fitted):
     """A certified fit. It holds its rows, and pickles only for the same version of lcpm_py."""
@@ -74,7 +65,7 @@ class Result(Fitted):
     _fit: Fit
 
     @cached_property
-    def _analysis(self) -> SingleFit:
+    def _analysis(self) -> SingleFit:  # type: ignore[override]
         return SingleFit(self._fit)
 
     def __repr__(self) -> str:
@@ -97,16 +88,6 @@ class Result(Fitted):
         """Standard errors from the covariance asked for; NaN where the information is singular."""
         self._warner.of_standard_errors()
         return self._fit.named(self._fit.standard_errors)
-
-    @property
-    def zvalues(self) -> pd.Series:
-        """Estimates over their standard errors."""
-        return self.params / self.bse.replace(0.0, np.nan)
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The p-values that agree with `conf_int()`: Wald, or likelihood-ratio for a profile."""
-        return self._fit.named(self.table()["pvalue"].to_numpy())
 
     @property
     def llf(self) -> float:
@@ -200,7 +181,6 @@ class Result(Fitted):
         """
         return self._analysis.assumptions
 
-    @with_shared_parameters
     @shows_inference
     def compare_estimators(
         self, exposure: str, *, values: ArrayLike | None = None, alpha: float = 0.05
@@ -212,8 +192,6 @@ class Result(Fitted):
 
         Parameters
         ----------
-        exposure : str
-            A variable of the model.
         values : sequence, optional
             The values to compare with the first. By default they are all its levels, or for a
             continuous variable two that are one unit apart, near its mean. If it spans less than
@@ -227,7 +205,6 @@ class Result(Fitted):
         """
         return self._warner.passing(compare_estimators(self._fit, exposure, values, alpha))
 
-    @with_shared_parameters
     def deletions(self, *, n_jobs: int | None = None, progress: bool | None = None) -> pd.DataFrame:
         """The slopes without each row.
 
@@ -243,7 +220,6 @@ class Result(Fitted):
         """
         return deletions(self._fit, n_jobs, progress)
 
-    @with_shared_parameters
     def verify(self, against: Params | None = None) -> Verification:
         """Find the maximum again by the barrier alone, by cvxpy and in closed form, and compare.
 
@@ -267,7 +243,6 @@ class Result(Fitted):
         """
         return Verification(self._fit, compare_routes(self._fit, against))
 
-    @with_shared_parameters
     def certify(self, params: Params) -> Certificate:
         """The certificate of any other point. It needs every digit; `verify` judges rounded ones.
 
@@ -283,7 +258,6 @@ class Result(Fitted):
         """
         return verification.certify(self._fit, params)
 
-    @with_shared_parameters
     def cross_check(self, params: Params | None = None) -> verification.CrossCheck:
         """Refit by cvxpy, from the definition of the model. It serves the log and logit links.
 
@@ -299,7 +273,6 @@ class Result(Fitted):
         """
         return verification.cross_check(self._fit, params)
 
-    @with_shared_parameters
     def cov_params(
         self, kind: CovKind | None = None, *, names: Names | None = None
     ) -> pd.DataFrame:
@@ -319,7 +292,6 @@ class Result(Fitted):
         self._warner.of_standard_errors()
         return table
 
-    @with_shared_parameters
     def corr_params(
         self, kind: CovKind | None = None, *, names: Names | None = None
     ) -> pd.DataFrame:
@@ -339,7 +311,6 @@ class Result(Fitted):
         self._warner.of_standard_errors()
         return table
 
-    @with_shared_parameters
     def information(self, kind: InformationKind = "observed") -> pd.DataFrame:
         """The information matrix.
 
@@ -367,8 +338,6 @@ class Result(Fitted):
         self._warner.of_standard_errors()
         return table
 
-    @with_shared_parameters
-    @shows_inference
     def table(
         self,
         alpha: float = 0.05,
@@ -386,10 +355,8 @@ class Result(Fitted):
             By parameter: `estimate`, `se`, `lower`, `upper`, `pvalue`, the interval's `method`,
             and under a small-sample correction its `df`.
         """
-        options = IntervalOptions(alpha, method, n_jobs, progress)
-        return estimate_tables.coefficient_table(self._analysis, names, options)
+        return self._coefficients(names, IntervalOptions(alpha, method, n_jobs, progress))
 
-    @with_shared_parameters
     def conf_int(
         self,
         alpha: float = 0.05,
@@ -406,11 +373,8 @@ class Result(Fitted):
         DataFrame
             By parameter: the lower end in column 0, and the upper in column 1.
         """
-        table = self.table(alpha, method, names=names, n_jobs=n_jobs, progress=progress)
-        return self._limits(table)
+        return self._limits(names, IntervalOptions(alpha, method, n_jobs, progress))
 
-    @with_shared_parameters
-    @shows_inference
     def ratios(
         self,
         alpha: float = 0.05,
@@ -433,10 +397,8 @@ class Result(Fitted):
         >>> fit.ratios().loc["estrogen"].round(3).tolist()
         [0.676, 0.532, 0.86, 0.001]
         """
-        options = IntervalOptions(alpha, method, n_jobs, progress)
-        return estimate_tables.ratio_table(self._analysis, options)
+        return self._ratios(IntervalOptions(alpha, method, n_jobs, progress))
 
-    @with_shared_parameters
     @shows_inference
     def profile(self, name: str, *, alpha: float = 0.05, points: int = 41) -> pd.DataFrame:
         """The constrained profile likelihood of one parameter, in and around its interval.
@@ -455,7 +417,6 @@ class Result(Fitted):
         """
         return intervals.profile_curve(self._fit, name, alpha, points)
 
-    @with_shared_parameters
     @shows_inference
     def summary(
         self,
@@ -474,7 +435,6 @@ class Result(Fitted):
         """
         return summary.summary(self._analysis, IntervalOptions(alpha, method, n_jobs), detail)
 
-    @with_shared_parameters
     def predict(
         self,
         newdata: Data | None = None,
@@ -505,7 +465,6 @@ class Result(Fitted):
         """
         return self._warner.passing(predictions.predict(self._fit, newdata, kind, offset, clusters))
 
-    @with_shared_parameters
     @shows_inference
     def predict_interval(
         self,
@@ -534,7 +493,6 @@ class Result(Fitted):
             predictions.predict_interval(self._fit, newdata, kind, alpha, offset, clusters)
         )
 
-    @with_shared_parameters
     @shows_inference
     def random_effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Each cluster's own intercept, for a model with a term such as (1 | site).
@@ -551,7 +509,6 @@ class Result(Fitted):
         """
         return random_effects.random_effects(self._fit, alpha)
 
-    @with_shared_parameters
     @shows_inference
     def icc(self, *, alpha: float = 0.05) -> pd.Series:
         """The intraclass correlation of a model with a random intercept, on the latent scale.
@@ -567,7 +524,6 @@ class Result(Fitted):
         """
         return estimate_tables.icc(self._analysis, alpha)
 
-    @with_shared_parameters
     def proportionality_test(
         self,
         method: ProportionalityMethod = "score",
@@ -610,7 +566,6 @@ class Result(Fitted):
             )
         )
 
-    @with_shared_parameters
     def cut_slopes(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """The slopes of the separate binary fits behind Brant's tests.
 
@@ -623,32 +578,6 @@ class Result(Fitted):
             they show which cut departs from the rest, and are too narrow to be confidence limits.
         """
         return self._warner.passing(testing.cut_slopes(self._fit, alpha))
-
-    @with_shared_parameters
-    @shows_inference
-    def wald_test(self, hypothesis: Hypothesis, value: ArrayLike | None = None) -> HypothesisTest:
-        """Test linear restrictions, L @ params = value.
-
-        Parameters
-        ----------
-        hypothesis : str, sequence of str, dict or array
-            Equations such as "a = b, c = 1", names of terms that are to be zero, weights by name,
-            or the matrix L.
-        value : float or sequence, optional
-            Added to the right-hand sides.
-
-        Returns
-        -------
-        HypothesisTest
-            With `.statistic`, `.df` and `.pvalue`.
-
-        Examples
-        --------
-        >>> fit = lp.ppm("grade ~ race + estrogen", lp.datasets.endometrial(), weights="count")
-        >>> fit.wald_test("race = estrogen = 0").df
-        2
-        """
-        return estimate_tables.wald_test(self._analysis, hypothesis, value)
 
     @shows_inference
     def model_tests(self) -> pd.DataFrame:
@@ -664,7 +593,6 @@ class Result(Fitted):
         """
         return terms.model_tests(self._fit)
 
-    @with_shared_parameters
     @shows_inference
     def term_tests(self, method: TermMethod = "lr") -> pd.DataFrame:
         """The test for dropping each term that is in no interaction.
@@ -739,7 +667,6 @@ class Result(Fitted):
         self._warner.of(predictions.uniqueness_cautions(self._fit))
         return table
 
-    @with_shared_parameters
     def bootstrap(
         self,
         replicates: int = 1000,
@@ -767,7 +694,6 @@ class Result(Fitted):
         self._warner.of_findings()
         return self._warner.passing(resampled)
 
-    @with_shared_parameters
     def simulate(self, *, seed: Seed | None = None) -> pd.DataFrame:
         """A data set like the one fitted, with outcomes drawn from the model.
 
@@ -778,7 +704,6 @@ class Result(Fitted):
         """
         return simulate(self._fit, seed)
 
-    @with_shared_parameters
     @shows_inference
     def plot(
         self,
@@ -817,6 +742,6 @@ class Result(Fitted):
         matplotlib.figure.Figure
             Open in pyplot, so that `plt.show()` and notebooks display it.
         """
-        words = Labels.of([self._fit], labels, levels, prevalence)
+        words = labels_of([self], labels, levels, prevalence)
         options = IntervalOptions(alpha, method)
         return self._warner.passing(plot(self._analysis, kind, name, at, options, words, reference))

@@ -1,7 +1,6 @@
 """What `Result.verify` returns."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -60,10 +59,7 @@ class Verification:
         str
             Strict JSON with `agrees`, the `verdict` in words, and `params` and `routes` by route.
         """
-        return json_text(self._content())
-
-    def _content(self) -> dict[str, Any]:
-        return {
+        content = {
             "formula": self._fit.formula,
             "status": self._fit.status,
             "agrees": self.agrees,
@@ -71,6 +67,7 @@ class Verification:
             "params": self.params.to_dict(),
             "routes": self.routes.to_dict("index"),
         }
+        return json_text(content)
 
     def __repr__(self) -> str:
         return str(self.summary())

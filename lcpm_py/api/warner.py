@@ -1,9 +1,8 @@
 """Turns cautions into warnings. Only the public calls do so."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import wraps
-from typing import Concatenate, ParamSpec, Protocol, TypeVar
+from typing import TypeVar
 
 from lcpm_py.analysis.cautions import variance_cautions
 from lcpm_py.analysis.fits import Analysis
@@ -14,7 +13,6 @@ from lcpm_py.errors import warn
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.messages import either, show
 
-Arguments = ParamSpec("Arguments")
 Output = TypeVar("Output")
 
 
@@ -36,15 +34,16 @@ class Warner:
     _given: set[str] = field(default_factory=set)
 
     def of(self, cautions: Iterable[Caution]) -> None:
+        """Warn of each caution, whether or not it has been given before."""
         warn_of(cautions, self.analysis.first.data.response)
 
     def passing(self, output: Cautioned[Output]) -> Output:
-        """The output's value, after warning of its own cautions."""
+        """Warn of an output's cautions, and return its value."""
         self.of(output.cautions)
         return output.value
 
-    def after(self, output: Cautioned[Output]) -> Output:
-        """The output's value, after warning of its own cautions and then of the fit's."""
+    def passing_inference(self, output: Cautioned[Output]) -> Output:
+        """The same for an output with intervals or p-values, which also needs `of_inference`."""
         self.of(output.cautions)
         self.of_inference()
         return output.value
@@ -77,25 +76,3 @@ class Warner:
         new = [caution for caution in cautions if caution.subject not in self._given]
         self._given.update(caution.subject for caution in new)
         self.of(new)
-
-
-class _Warns(Protocol):
-    @property
-    def _warner(self) -> Warner: ...
-
-
-Owner = TypeVar("Owner", bound=_Warns)
-
-
-def shows_inference(
-    method: Callable[Concatenate[Owner, Arguments], Output],
-) -> Callable[Concatenate[Owner, Arguments], Output]:
-    """Marks a method whose output has an interval or a p-value, and so may need a warning."""
-
-    @wraps(method)
-    def warning(self: Owner, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
-        output = method(self, *args, **kwargs)
-        self._warner.of_inference()
-        return output
-
-    return warning

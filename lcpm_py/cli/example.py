@@ -5,8 +5,7 @@ from pathlib import Path
 
 from lcpm_py import datasets
 from lcpm_py.cli.checks import require_known
-from lcpm_py.cli.outputs import write_stdout
-from lcpm_py.cli.running import tell
+from lcpm_py.cli.running import tell, write_stdout
 from lcpm_py.errors import InputError, LcpmError
 from lcpm_py.presentation.saving import write_all
 

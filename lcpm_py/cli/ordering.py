@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from lcpm_py.cli.lists import parse_list
-from lcpm_py.cli.outputs import Asked
+from lcpm_py.cli.request import Asked
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files import match_levels
 from lcpm_py.formula.evaluation import evaluate
@@ -28,28 +28,31 @@ def requests_by_formula(
     Text in `data` takes the order too, where an outcome such as I(pain > 'mild') compares it.
     """
     listed = parse_list(request.order or "")
-    ordered, ordinal, against_numbers, is_used = [], [], [], False
+    ordered, ordinal = (
+        set(),
+        set(),
+    )  # the formulas that --order suits, and those that --reverse does
+    against_numbers, reaches_a_column = [], False
     for formula in formulas if request.order or request.reverse else ():
         response, *counts = parse_model(formula, list(data)).responses
         if counts:
-            ordered += [formula] if response.expr in listed else []
-            ordinal += [formula] if counts[1:] else []
-            continue
-        for name in () if response.is_lookup else columns_used([response]):
-            if (column := _in_order(data[name], listed)) is not None:
-                is_text = not is_numeric_dtype(data[name])
-                data[name] = column if is_text else data[name]
-                is_used |= is_text or len(listed) > 2  # 1,0 may be the order of I(a | b) itself.
-                if not is_text and listed[2:] and not column.cat.categories.is_monotonic_increasing:
-                    against_numbers.append(response.expr)
-        values = _values(response, data)
-        is_ordinal = values.nunique() > 2
-        ordinal += [formula] if is_ordinal else []
-        # The grades 2,1,0 include 0 and 1, but are not meant for a binary outcome or a condition.
-        is_meant = (
-            is_ordinal or not is_numeric_dtype(values) or (response.is_lookup and not listed[2:])
-        )
-        ordered += [formula] if is_meant and _in_order(values, listed) is not None else []
+            is_ordinal, is_ordered = len(counts) > 1, response.expr in listed
+        else:
+            for name in () if response.is_lookup else columns_used([response]):
+                if (column := _in_order(data[name], listed)) is None:
+                    continue
+                if not is_numeric_dtype(data[name]):
+                    data[name], reaches_a_column = column, True
+                elif len(listed) > 2:  # 1,0 may be the order of I(a | b) itself.
+                    reaches_a_column = True
+                    if not column.cat.categories.is_monotonic_increasing:
+                        against_numbers.append(response.expr)
+            values = _values(response, data)
+            is_ordinal, is_ordered = values.nunique() > 2, _is_order_of(response, values, listed)
+        if is_ordinal:
+            ordinal.add(formula)
+        if is_ordered:
+            ordered.add(formula)
     if against_numbers and re.search("higher|lower", request.benefit or "") and not ordered:
         warn(
             f"--order does not reach {series(against_numbers)}: numbers are compared as numbers, "
@@ -57,15 +60,25 @@ def requests_by_formula(
             "as fewer or more events."
         )
     # A flag that suits no outcome goes to them all, and each then says what it makes of it.
+    suits_none = not (ordered or reaches_a_column)
     return {
         formula: replace(
             request,
             formula=formula,
-            order=request.order if formula in ordered or not (ordered or is_used) else None,
+            order=request.order if formula in ordered or suits_none else None,
             reverse=request.reverse and (formula in ordinal or not ordinal),
         )
         for formula in formulas
     }
+
+
+def _is_order_of(response: Factor, values: pd.Series, listed: list[str]) -> bool:
+    """Whether the listed levels are meant for the outcome that has these values."""
+    # The grades 2,1,0 include 0 and 1, but are not meant for a binary outcome or a condition.
+    is_binary = is_numeric_dtype(values) and values.nunique() <= 2
+    if is_binary and (len(listed) > 2 or not response.is_lookup):
+        return False
+    return _in_order(values, listed) is not None
 
 
 def _in_order(column: pd.Series, listed: list[str]) -> pd.Series | None:

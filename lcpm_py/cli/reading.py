@@ -5,13 +5,7 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from lcpm_py.cli.lists import (
-    matches_pattern,
-    missing_codes,
-    numbers,
-    parse_list,
-    parse_lists,
-)
+from lcpm_py.cli.lists import matches_pattern, missing_codes, numbers, parse_list, parse_lists
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.files import match_levels
@@ -105,13 +99,13 @@ def read_further(
     source: str,
     like: pd.DataFrame,
     columns: Sequence[str],
-    clusters: pd.DataFrame | None = None,
+    clusters: pd.Index | None = None,
 ) -> pd.DataFrame:
     """A second file, with its levels spelled as in `like`. Its layout is detected afresh.
 
     `clusters` has the labels of a random intercept's clusters, whose columns the file may lack.
     """
-    grouping = [] if clusters is None else list(clusters)
+    grouping = [] if clusters is None else list(clusters.names)
     wanted = distinct(columns)
     factors = [name for name in wanted if like[name].dtype.kind == "O"]
     codes = missing_codes(request.missing_values)
@@ -133,16 +127,16 @@ def read_further(
     if clusters is not None:
         present = [name for name in grouping if matches(name, table.columns)]
         table = _renamed(table, present)
-        for name in (name for name in present if clusters[name].dtype.kind == "O"):
-            texts = table[name].map(as_text, "ignore")
-            table[name], _ = match_levels(texts, clusters[name].unique().tolist())
+        for name in present:
+            if (fitted := clusters.unique(name)).dtype.kind == "O":
+                table[name], _ = match_levels(table[name].map(as_text, "ignore"), fitted.tolist())
     for name in factors:
         table[name], _ = match_levels(table[name], like[name].dropna().unique().tolist())
     return table
 
 
 @contextmanager
-def about(flag: str) -> Iterator[None]:
+def about_file(flag: str) -> Iterator[None]:
     """Say that errors and warnings concern this flag's file, whose rows have their own numbers."""
     caught: list[str] = []
     try:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, field, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 # The headings of the help, in the order in which it shows them.
 PANELS = (
@@ -183,10 +183,9 @@ class Request:
         return any(map(self.is_set, _fields_under("Survey design")))
 
     @property
-    def benefits(self) -> str | list[str] | None:
+    def benefits(self) -> list[str]:
         """What --benefit says: once for all outcomes, or for each in turn."""
-        words = [word.strip() for word in (self.benefit or "").split(",")]
-        return words if words[1:] else self.benefit
+        return [] if self.benefit is None else [word.strip() for word in self.benefit.split(",")]
 
     @property
     def quantities(self) -> list[str]:
@@ -218,6 +217,9 @@ class Request:
     def given(self, *names: str) -> list[str]:
         """The flags of those of the fields that are switched on or hold a value."""
         return [flag_of(name) for name in names if getattr(self, name)]
+
+
+Asked = TypeVar("Asked", bound=Request)  # the request of any one command
 
 
 def _fields_under(panel: str) -> list[str]:

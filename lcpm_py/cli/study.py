@@ -1,30 +1,54 @@
-"""What both commands make of the data and flags: the outcome's levels, sampling and imputations."""
+"""What both commands make of the data: the rows, the outcome's levels, sampling and imputations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
-from lcpm_py.api.pooled import Pooled
-from lcpm_py.api.pooling import pool
+from lcpm_py.api.pooled import Pooled, pool, warn_of_fitting
+from lcpm_py.api.reported import model_data_of
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
 from lcpm_py.cli.lists import known_level, numbers, parse_list, parse_lists
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
-from lcpm_py.cli.where import Restriction, holds
 from lcpm_py.design.row_record import RowRecord
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, collected_warnings, warn
-from lcpm_py.estimation.cautions import estimate_cautions
 from lcpm_py.files import match_levels
-from lcpm_py.formula.conditions import columns_named
+from lcpm_py.formula.comparisons import UNKNOWN_LEVEL
+from lcpm_py.formula.conditions import columns_named, holds
 from lcpm_py.formula.parsing import Mentioned, columns_used, parse_model
 from lcpm_py.formula.terms import factors_of
 from lcpm_py.frames.imputations import unstacked
 from lcpm_py.frames.table import SELECTED, distinct
+from lcpm_py.messages import counted
 
 _INSIDE = "(--where)"  # marks the subpopulation of a survey design that names no column for it
+
+
+class Restriction(NamedTuple):
+    """What a condition did to the rows of a file, or to those of its first imputation."""
+
+    condition: str
+    total: int
+    kept: int
+    unknown: int  # of the rows not kept, those for which a missing value leaves it undecided
+    subpopulation: bool
+    imputed: bool
+
+    def __str__(self) -> str:
+        kept = f"{self.kept:,} of the {counted(self.total, 'row')}"
+        kept += " of the first imputation" if self.imputed else ""
+        condition = self.condition.replace("==", "=").replace("`", "")
+        text = f"The analysis is restricted to the {kept} where {condition}"
+        if self.subpopulation:
+            text += ", as a subpopulation of the whole design"
+        if not self.unknown:
+            return f"{text}."
+        return (
+            f"{text}. For {self.unknown:,} of those left out, a missing value makes that unknown."
+        )
 
 
 @dataclass(eq=False)
@@ -49,13 +73,10 @@ class StudyFile:
         # The pooled result says in how many imputations each caution holds.
         with collected_warnings():
             results = {key: analyse(part) for key, part in parts.items()}
-        self._require_poolable([one._subject.first.data.rows for one in results.values()])
+        self._require_poolable([model_data_of(one).rows for one in results.values()])
         pooled = pool(results)
         if isinstance(pooled, Pooled):
-            at_fitting = pooled._analysis.cautions(
-                lambda fit: [*fit.data.cautions, *estimate_cautions(fit), *fit.option_cautions]
-            )
-            pooled._warner.of(at_fitting)
+            warn_of_fitting(pooled)
         return pooled
 
     def _require_poolable(self, records: list[RowRecord]) -> None:
@@ -74,7 +95,11 @@ class StudyFile:
         request = self.request
         if request.where is None:
             return data
-        satisfied = holds(request.where, data)
+        satisfied, cautions = holds(request.where, list(data), data.__getitem__, "where")
+        for caution in cautions:
+            if caution.subject == UNKNOWN_LEVEL:  # A level that its column lacks is a slip.
+                raise InputError.about("where", request.where, f"cannot be used. {caution}")
+            warn(f"In --where: {caution}")
         kept, unknown = satisfied.fillna(False).astype(bool), int(satisfied.isna().sum())
         if not kept.any():
             raise InputError.about("where", request.where, "holds in no row. Widen it.")

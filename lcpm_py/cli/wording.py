@@ -4,10 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from lcpm_py.api.reported import Reported, labels_of, model_data_of
 from lcpm_py.cli.lists import (
     assignments,
     column_and_values,
@@ -17,26 +18,34 @@ from lcpm_py.cli.lists import (
     parse_lists,
 )
 from lcpm_py.cli.request import Request
-from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError
 from lcpm_py.files.spelling import matches
 from lcpm_py.frames.values import is_factor, plain
 from lcpm_py.messages import listing, show
-from lcpm_py.presentation.tables.labels import HasData, Labels
+from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.participants import Variables
+
+
+class ColumnValues(NamedTuple):
+    """A column that a flag names, with any values that it gives for it."""
+
+    name: str
+    values: list[Any] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Wording:
+    """The flags that name columns and values, read against the data of the first result."""
+
     request: Request
-    data: ModelData
-    outcomes: Sequence[str] = ()  # the names of any further responses
+    results: Sequence[Reported]
 
     @cached_property
     def labels(self) -> dict[str, str]:
         """The words of --label. An outcome such as I(x >= 9) is no column, and may hold an =."""
         of_outcomes, entries = {}, list(self.request.labels or ())
-        for name in {self.data.response.name, *self.outcomes}.difference(self._columns):
+        outcomes = {model_data_of(result).response.name for result in self.results}
+        for name in outcomes.difference(self._columns):
             pattern = r"\s*".join(map(re.escape, f"{name}=".replace(" ", ""))) + "(.+)"
             for match in filter(None, [re.fullmatch(pattern, entry) for entry in entries]):
                 of_outcomes[name] = match[1].strip()
@@ -68,9 +77,8 @@ class Wording:
         named = self._columns_of(self.request.baseline, "--baseline") or None
         medians = self._columns_of(self.request.medians, "--medians")
         digits: dict[str | None, int] = {}
-        for name, _, decimals in (
-            part.rpartition("=") for part in parse_lists(self.request.digits)
-        ):
+        for entry in parse_lists(self.request.digits):
+            name, _, decimals = entry.rpartition("=")
             column = self.column(name.strip(), "--digits") if name else None
             [number] = numbers([decimals], int, "--digits")
             if digits.setdefault(column, number) != number:
@@ -88,31 +96,35 @@ class Wording:
         units = self.request.units and parse_list(self.request.units)
         return self.of_plots | {"prevalence": self.request.prevalence, "units": units or None}
 
-    def words(self, results: Sequence[HasData]) -> Labels:
-        """The file's labels for these results, overridden by those of the flags."""
-        options = self.of_tables
-        return Labels.of(results, options.pop("labels"), **options)
+    @cached_property
+    def words(self) -> Labels:
+        """The file's labels, overridden by those of the flags."""
+        return labels_of(self.results, **self.of_tables)
 
     def column(self, typed: str, flag: str) -> str:
         """The column that the user typed, as the data spell it."""
         return column_among(self._columns, typed, flag)
 
-    def with_values(self, asked: str, flag: str) -> tuple[str, list[Any] | None]:
+    def with_values(self, asked: str, flag: str) -> ColumnValues:
         """The column and any values in a text such as 'arm' or 'age=40,60'."""
         column, typed = (None, []) if matches(asked, self._columns) else column_and_values(asked)
         name = self.column(column or asked, flag)
-        return name, [self._value(name, one, flag) for one in typed] if column else None
+        return ColumnValues(
+            name, [self._value(name, one, flag) for one in typed] if column else None
+        )
 
     @property
     def _columns(self) -> list[str]:
-        table = self.data.source_table.table
-        return list(self.data.frame) if table is None else table.names
+        data = model_data_of(self.results[0])
+        table = data.source_table.table
+        return list(data.frame) if table is None else table.names
 
     def _columns_of(self, lists: list[str] | None, flag: str) -> list[str]:
         return [self.column(name, flag) for name in parse_lists(lists)]
 
     def _value(self, name: str, typed: str, flag: str) -> Any:
-        return value_of(self.data.further_column(name, flag[2:]), typed, flag)
+        column = model_data_of(self.results[0]).further_column(name, flag.removeprefix("--"))
+        return value_of(column, typed, flag)
 
 
 def column_among(columns: list[str], typed: str, flag: str) -> str:

@@ -114,11 +114,6 @@ class LabelledMaximum:
         """The variable within whose clusters the ratios hold; None without a random intercept."""
         return None if self.data.groups is None else self.data.groups.name
 
-    @property
-    def cluster_labels(self) -> pd.DataFrame | None:
-        """The values that name each cluster of a random intercept; None without one."""
-        return None if self.data.groups is None else self.data.groups.labels.to_frame()
-
     @cached_property
     def is_sd(self) -> Mask:
         """Whether each parameter is the standard deviation of a random intercept."""

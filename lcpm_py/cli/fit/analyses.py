@@ -1,174 +1,264 @@
-"""What the command was asked of a fit, each computed once."""
+"""The analyses that `lcpm fit` makes of a fit, each as one section of its results."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 import lcpm_py.api.followups as followups
 import lcpm_py.api.publication as publication
-from lcpm_py.analysis.estimate_tables import coefficient_table, ratio_table
-from lcpm_py.analysis.fits import Analysis
-from lcpm_py.analysis.followups.dose_response import CurveRatios, DoseResponse
-from lcpm_py.api.bootstrap import Bootstrap
-from lcpm_py.api.effect import Effect
+from lcpm_py.api.effect import Effect, summary_with_benefit
 from lcpm_py.api.pooled import Pooled
+from lcpm_py.api.reported import json_content, model_data_of, preference_of
 from lcpm_py.api.result import Result
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import (
-    IntervalMethod,
+    Benefit,
+    PlotKind,
     PredictedClusters,
     PredictionKind,
     ProportionalityMethod,
 )
-from lcpm_py.cautions import Cautioned
 from lcpm_py.cli.fit.request import FitRequest
 from lcpm_py.cli.lists import assignments, numbers
-from lcpm_py.cli.reading import about, read_further
-from lcpm_py.cli.where import Restriction
-from lcpm_py.cli.wording import Wording
-from lcpm_py.design.event_levels import Preference
-from lcpm_py.diagnostics.estimators import NOTE
-from lcpm_py.effects.measures import Winner
-from lcpm_py.errors import InputError
-from lcpm_py.estimation.verification import CrossCheck
-from lcpm_py.inference.coefficients.ratios import ratio_of
+from lcpm_py.cli.reading import about_file, read_further
+from lcpm_py.cli.results import (
+    Results,
+    Section,
+    Writer,
+    figure_writer,
+    further_section,
+    report_section,
+    subgroup_section,
+    table_writer,
+)
+from lcpm_py.cli.study import Restriction
+from lcpm_py.cli.wording import ColumnValues, Wording
+from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Grid, Paragraph
-from lcpm_py.presentation.further import curve_blocks, frame_blocks, hypothesis_block
+from lcpm_py.presentation.further import curve_blocks, flat, frame_blocks, hypothesis_block
 from lcpm_py.presentation.json_text import hypothesis_content
+from lcpm_py.presentation.plots.kinds import plot
 from lcpm_py.presentation.tables.table import Table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class Section(NamedTuple):
-    """A further analysis, with its key and content in the JSON and its blocks in the text."""
-
-    key: str
-    content: dict[str, Any] | pd.DataFrame
-    blocks: Callable[[], list[Block]]
-
-    @classmethod
-    def of_frame(cls, key: str, frame: pd.DataFrame, caption: str, *notes: str) -> "Section":
-        return cls(key, frame, partial(frame_blocks, frame, caption, *notes))
+_DISAGREEMENT = "cvxpy does not agree with this fit. Do not rely on it before finding out why."
 
 
 @dataclass(frozen=True, eq=False)
-class Analyses:
-    """A fit with its further analyses. Those that need a single fit are never asked of a pool."""
+class FitAnalyses:
+    """A fit with what was asked of it. What needs a single fit is never asked of a pooled one."""
 
     request: FitRequest
     result: Result | Pooled
     restriction: Restriction | None
-    tests: dict[str, HypothesisTest] = field(default_factory=dict)
-    bootstrap: Bootstrap | None = None
-    cross_check: CrossCheck | None = None
-    predictions: pd.DataFrame | None = None
 
-    @classmethod
-    def of(
-        cls, request: FitRequest, result: Result | Pooled, restriction: Restriction | None
-    ) -> "Analyses":
-        if isinstance(result, Pooled):
-            result._analysis.interval_method(request.intervals)
-            return cls(request, result, restriction)
+    def results(self, warnings: list[str]) -> Results:
+        """The sections that the flags ask for. `warnings` are those given so far."""
         # Predictions come first: a fault in their file should not wait for a bootstrap.
-        predictions = (
-            None if request.predict is None else _predict(request, result, request.predict)
+        predictions_and_tests = self._asked(predict=self._predictions, tests=self._tests)
+        refits = self._asked(bootstrap=self._bootstrap, cross_check=self._cross_check)
+        notes = list(warnings)  # These are the report's notes on the data.
+        sections = [
+            self._estimates(),
+            *self._asked(effect=self._effect_section),
+            *predictions_and_tests,
+            *self._asked(
+                dose_response=self._dose_response,
+                standardize=self._standardized,
+                compare_estimators=self._estimators,
+                interaction=self._interaction,
+                win_odds=self._win_odds,
+                evalues=self._evalues,
+            ),
+            *refits,
+            *self._asked(by=self._subgroups),
+        ]
+        report = report_section(
+            [self.result] if self._effect is None else [self.result, self._effect],
+            Results(sections, self.restriction),
+            self._wording,
+            notes,
+            self._choices,
+            self._chosen_exposure,
         )
-        return cls(
-            request=request,
-            result=result,
-            restriction=restriction,
-            tests={
-                method: result.proportionality_test(cast(ProportionalityMethod, method))
-                for method in request.tests or ()
+        return Results([*sections, report], self.restriction)
+
+    def _asked(self, **analyses: Callable[[], Section]) -> list[Section]:
+        """Run those of the analyses whose field of the request is set."""
+        return [analyse() for field, analyse in analyses.items() if self.request.is_set(field)]
+
+    def _estimates(self) -> Section:
+        request, result, single = self.request, self.result, self._single
+        intervals: dict[str, Any] = {"alpha": request.alpha}
+        if isinstance(result, Result):  # Pooled fits have no choice of intervals.
+            intervals |= {"method": request.intervals, "n_jobs": request.jobs}
+
+        def coefficients() -> pd.DataFrame:
+            table = result.table(**intervals)
+            with suppress(NotAvailableError):  # Not every model's slopes are logarithms of ratios.
+                ratios = result.ratios(**intervals)[["ratio", "lower", "upper"]]
+                return table.join(ratios.set_axis(["ratio", "ratio_lower", "ratio_upper"], axis=1))
+            return table
+
+        @cache
+        def paper_table() -> Table:
+            return publication.table(result, **self._choices, **self._wording.of_tables)
+
+        def figure(kind: PlotKind, name: str | None = None) -> Writer:
+            return figure_writer(
+                lambda: single.plot(kind, name, alpha=request.alpha, **self._wording.of_plots)
+            )
+
+        return Section(
+            text=lambda: result.summary(**intervals, detail=request.detail).blocks,
+            json=lambda: {"model": request.model, **json_content(result, self._options)},
+            files={
+                "--csv": lambda _: as_csv(coefficients()),
+                "--deletions": lambda _: as_csv(single.deletions(n_jobs=request.jobs)),
+                "--random-effects": lambda _: as_csv(single.random_effects(alpha=request.alpha)),
+                "--table": table_writer(paper_table, self.restriction),
+                "--plot": figure_writer(lambda: paper_table().plot()),
+                "--boundary-plot": figure("boundary", self._chosen_exposure),
+                "--likelihood-plot": figure("likelihood", self._chosen_exposure),
+                "--random-effects-plot": figure("random_effects"),
             },
-            bootstrap=result.bootstrap(request.bootstrap, seed=request.seed, n_jobs=request.jobs)
-            if request.bootstrap
-            else None,
-            cross_check=result.cross_check() if request.cross_check else None,
-            predictions=predictions,
         )
 
-    @property
-    def single(self) -> Result:
-        assert isinstance(self.result, Result)
-        return self.result
-
-    @property
-    def analysis(self) -> Analysis:
-        return self.result._analysis
-
-    @property
-    def fit(self) -> Fit:
-        return self.analysis.first
-
-    @property
-    def intervals(self) -> IntervalMethod:
-        return cast(IntervalMethod, self.request.intervals)
-
-    @property
-    def options(self) -> IntervalOptions:
-        return IntervalOptions(self.request.alpha, self.intervals, self.request.jobs)
-
-    def table(self) -> pd.DataFrame:
-        """Every parameter, with its ratio where it has one."""
-        table = coefficient_table(self.analysis, None, self.options)
-        if ratio_of(self.fit) is not None:
-            ratios = ratio_table(self.analysis, self.options)[["ratio", "lower", "upper"]]
-            table = table.join(ratios.set_axis(["ratio", "ratio_lower", "ratio_upper"], axis=1))
-        self.result._warn_of_inference()
-        return table
-
-    @cached_property
-    def wording(self) -> Wording:
-        return Wording(self.request, self.fit.data)
-
-    @cached_property
-    def paper_table(self) -> Table:
-        """The table of the fit's ratios, or with --effect that of the effect."""
-        choices = self.choices
-        if self.effect is None:
-            return publication.table(self.result, **choices, **self.wording.of_tables)
-        of_effect = {name: choices[name] for name in ("alpha", "benefit")}
-        return publication.table(self.effect, **of_effect, **self.wording.of_tables)
-
-    @property
-    def choices(self) -> dict[str, Any]:
-        """The options that flags give to the table and the report alike."""
-        request, steps = self.request, assignments(self.request.per, "--per")
-        names = [self.wording.column(name, "--per") for name in steps]
-        return {
-            "alpha": request.alpha,
-            "method": self.intervals,
-            "per": dict(zip(names, numbers(steps.values(), float, "--per"), strict=True)),
-            "crude": not request.no_crude,
-            "benefit": request.benefit if request.effect else None,
-        }
-
-    @cached_property
-    def subgroups(self) -> Table:
-        exposure, values = self.exposure
-        return followups.subgroup_table(
-            self.result,
-            exposure,
-            by=self.wording.by,
-            values=values,
-            alpha=self.request.alpha,
-            method=self.intervals,
-            **self.wording.of_tables,
+    def _effect_section(self) -> Section:
+        """The effect of an exposure, whose table and plot take the place of the fit's."""
+        request, effect, wording = self.request, self._effect, self._wording
+        assert effect is not None
+        benefit = cast(Benefit | None, request.benefit)
+        return Section(
+            text=lambda: summary_with_benefit(effect, request.detail, benefit).blocks,
+            json=lambda: {"effect": json_content(effect, self._options)},
+            files={
+                "--table": table_writer(
+                    lambda: publication.table(effect, benefit=benefit, **wording.of_tables),
+                    self.restriction,
+                ),
+                "--plot": figure_writer(lambda: effect.plot("ratios", **wording.of_plots)),
+            },
         )
 
+    def _predictions(self) -> Section:
+        request, data = self.request, model_data_of(self.result)
+        assert request.predict is not None
+        columns = [*data.inputs, *filter(None, [request.offset])]
+        fitted_clusters = None if data.groups is None else data.groups.labels
+        kind = cast(PredictionKind, request.predict_kind)
+        clusters = cast(PredictedClusters, request.predict_clusters)
+        with about_file("--predict"):
+            rows = read_further(request, request.predict, data.frame, columns, fitted_clusters)
+            frame = pd.DataFrame(self._single.predict(rows, kind, clusters=clusters))
+        return Section(
+            json=lambda: {} if request.predictions else {"predictions": frame.to_dict("index")},
+            files={"--predictions": lambda _: as_csv(frame)},
+        )
+
+    def _tests(self) -> Section:
+        methods = cast(list[ProportionalityMethod], self.request.tests)
+        tests = {method: self._single.proportionality_test(method) for method in methods}
+        content = {method: hypothesis_content(test) for method, test in tests.items()}
+        return further_section("tests", content, lambda: [*map(hypothesis_block, tests.values())])
+
+    def _bootstrap(self) -> Section:
+        request = self.request
+        refits = self._single.bootstrap(request.bootstrap, seed=request.seed, n_jobs=request.jobs)
+        limits = refits.conf_int(request.alpha)
+        table = pd.DataFrame({"se": refits.bse, "lower": limits[0], "upper": limits[1]})
+        caption = f"{refits}; standard errors and percentile intervals of the coefficients"
+        content = {"counts": refits.counts, "terms": table.to_dict("index")}
+        return further_section("bootstrap", content, lambda: [Grid(caption, table)])
+
+    def _cross_check(self) -> Section:
+        check = self._single.cross_check()
+        content = {key: getattr(check, key) for key in ("agrees", "llf_diff", "max_param_diff")}
+        section = further_section("cross_check", content, lambda: [Paragraph(str(check))])
+        return section if check.agrees else replace(section, failure=_DISAGREEMENT)
+
+    def _dose_response(self) -> Section:
+        name, values = self._wording.with_values(str(self.request.dose_response), "--dose-response")
+        reference = values[0] if values else None
+        at = sorted(set(values)) if values and len(values) > 1 else None
+        points = followups.curve_ratios(self.result, name, at, reference, self._options)
+        content = {**points.described(), "ratios": points.ratios.to_dict("records")}
+
+        def draw() -> "Figure":
+            curve, words = points.curve, self._wording.words
+            figure, cautions = plot(
+                curve.analysis, "curve", name, None, curve.options, words, curve.reference
+            )
+            warn_of(cautions, model_data_of(self.result).response)
+            return figure
+
+        section = further_section("dose_response", content, lambda: curve_blocks(points))
+        return replace(section, files={"--curve-plot": figure_writer(draw)})
+
+    def _standardized(self) -> Section:
+        request = self.request
+        name, values = self._wording.with_values(str(request.standardize), "--standardize")
+        frame = self.result.standardize(name, values=values, alpha=request.alpha, over=request.over)
+        caption = f"Standardised over {self._population}, by {request.standardize}"
+        return _frame_section("standardized", frame, caption)
+
+    def _estimators(self) -> Section:
+        name, values = self._exposure
+        frame = self._single.compare_estimators(name, values=values, alpha=self.request.alpha)
+        caption = "The exposure's risk ratio by three estimators"
+        return _frame_section("estimators", frame, caption, frame.attrs["note"])
+
+    def _interaction(self) -> Section:
+        first = self._exposure
+        second = self._wording.with_values(str(self.request.interaction), "--interaction")
+        values = {name: tuple(pair) for name, pair in (first, second) if pair}
+        frame = followups.interaction(
+            self.result, first.name, second.name, values=values, **self._alpha_and_method
+        )
+        caption = f"Interaction of the exposure with {self.request.interaction}"
+        return _frame_section("interaction", frame, caption)
+
+    def _win_odds(self) -> Section:
+        """In the JSON the higher level always wins, while the text follows --benefit."""
+        (name, values), request = self._exposure, self.request
+        options: dict[str, Any] = {"values": values, "alpha": request.alpha, "over": request.over}
+        higher = followups.win_odds(self.result, name, wins="higher", **options)
+        caption = f"Wins, standardised over {self._population}"
+
+        def text() -> list[Block]:
+            subject, benefit = self._effect or self.result, request.benefit
+            if benefit is None or preference_of(subject, benefit).wins == "higher":
+                return frame_blocks(higher, caption)
+            lower = followups.win_odds(self.result, name, wins="lower", **options)
+            return frame_blocks(lower, caption)
+
+        return replace(_frame_section("win_odds", higher, caption), text=text)
+
+    def _evalues(self) -> Section:
+        frame = followups.evalues(self.result, **self._alpha_and_method)
+        caption = "E-values of each ratio, and of its limit nearer to 1"
+        return _frame_section("evalues", frame, caption, *frame.attrs["notes"])
+
+    def _subgroups(self) -> Section:
+        (name, values), wording = self._exposure, self._wording
+        options = self._alpha_and_method | wording.of_tables
+        table = followups.subgroup_table(self.result, name, by=wording.by, values=values, **options)
+        return subgroup_section(table, self.restriction)
+
     @cached_property
-    def effect(self) -> Effect | None:
+    def _effect(self) -> Effect | None:
         request = self.request
         if request.effect is None:
             return None
-        name, values = self.wording.with_values(request.effect, "--effect")
+        name, values = self._wording.with_values(request.effect, "--effect")
         if values and len(values) > 1:
             raise InputError.about(
                 "effect",
@@ -180,99 +270,50 @@ class Analyses:
         return self.result.effect(name, reference=reference, alpha=request.alpha, over=request.over)
 
     @cached_property
-    def dose_response(self) -> CurveRatios | None:
-        if self.request.dose_response is None:
-            return None
-        name, values = self.wording.with_values(self.request.dose_response, "--dose-response")
-        reference = values[0] if values else None
-        curve = DoseResponse.of(self.analysis, name, reference, self.options)
-        points = curve.curve_at(sorted(set(values)) if values and len(values) > 1 else None)
-        return self.result._warner.after(Cautioned(points, points.cautions))
+    def _wording(self) -> Wording:
+        return Wording(self.request, [self.result])
 
     @cached_property
-    def exposure(self) -> tuple[str, list[Any] | None]:
-        variables = self.fit.data.encoding.variables
+    def _exposure(self) -> ColumnValues:
+        """What --exposure names, or else the formula's first variable."""
+        variables = model_data_of(self.result).encoding.variables
         if not (asked := self.request.exposure or next(iter(variables), None)):
             raise InputError("The model has no variable to be the exposure. Add one.")
-        return self.wording.with_values(asked, "--exposure")
+        return self._wording.with_values(asked, "--exposure")
 
-    @cached_property
-    def wins(self) -> Winner:
-        """The end of the outcome that wins in the text: the better one, or else the higher."""
-        if self.request.benefit is None:
-            return "higher"
-        subject = self.fit if self.effect is None else self.effect._comparison
-        better = Preference(subject.event_levels, self.request.benefit)
-        warn_of(better.cautions(subject.data), subject.data.response)
-        return better.wins
+    @property
+    def _chosen_exposure(self) -> str | None:
+        return self._exposure.name if self.request.exposure else None
 
-    @cached_property
-    def sections(self) -> list[Section]:
-        """What follows the summary, but for the effect and subgroups, which a report sets apart."""
-        return [*self._followups(), *self._refits()]
+    @property
+    def _single(self) -> Result:
+        return cast(Result, self.result)
 
-    def _refits(self) -> Iterator[Section]:
-        if (bootstrap := self.bootstrap) is not None:
-            ends = bootstrap.conf_int(self.request.alpha)
-            table = pd.DataFrame({"se": bootstrap.bse, "lower": ends[0], "upper": ends[1]})
-            caption = f"{bootstrap}; standard errors and percentile intervals of the coefficients"
-            content = {"counts": bootstrap.counts, "terms": table.to_dict("index")}
-            yield Section("bootstrap", content, lambda: [Grid(caption, table)])
-        if (check := self.cross_check) is not None:
-            content = {key: getattr(check, key) for key in ("agrees", "llf_diff", "max_param_diff")}
-            yield Section("cross_check", content, lambda: [Paragraph(str(check))])
+    @property
+    def _population(self) -> str:
+        return f"the rows where {self.request.over}" if self.request.over else "the rows used"
 
-    def _followups(self) -> Iterator[Section]:
-        request, result, alpha = self.request, self.result, self.request.alpha
-        people = f"the rows where {request.over}" if request.over else "the rows used"
-        if tests := self.tests:
-            content = {method: hypothesis_content(test) for method, test in tests.items()}
-            yield Section("tests", content, lambda: [*map(hypothesis_block, tests.values())])
-        if (curve := self.dose_response) is not None:
-            content = {**curve.described(), "ratios": curve.ratios.to_dict("records")}
-            yield Section("dose_response", content, partial(curve_blocks, curve))
-        if request.standardize:
-            name, values = self.wording.with_values(request.standardize, "--standardize")
-            frame = result.standardize(name, values=values, alpha=alpha, over=request.over)
-            caption = f"Standardised over {people}, by {request.standardize}"
-            yield Section.of_frame("standardized", frame, caption)
-        if request.compare_estimators:
-            name, values = self.exposure
-            frame = self.single.compare_estimators(name, values=values, alpha=alpha)
-            caption = "The exposure's risk ratio by three estimators"
-            yield Section.of_frame("estimators", frame, caption, NOTE)
-        if request.interaction:
-            pair = self.exposure, self.wording.with_values(request.interaction, "--interaction")
-            given = {name: tuple(values) for name, values in pair if values}
-            frame = followups.interaction(
-                result, pair[0][0], pair[1][0], values=given, alpha=alpha, method=self.intervals
-            )
-            caption = f"Interaction of the exposure with {request.interaction}"
-            yield Section.of_frame("interaction", frame, caption)
-        if request.win_odds:
-            yield self._win_odds(f"Wins, standardised over {people}")
-        if request.evalues:
-            frame = followups.evalues(result, alpha=alpha, method=self.intervals)
-            caption = "E-values of each ratio, and of its limit nearer to 1"
-            yield Section.of_frame("evalues", frame, caption, *frame.attrs["notes"])
+    @property
+    def _alpha_and_method(self) -> dict[str, Any]:
+        return {"alpha": self.request.alpha, "method": self.request.intervals}
 
-    def _win_odds(self, caption: str) -> Section:
-        """In the JSON the higher level always wins, while the text follows --benefit."""
-        (name, values), alpha, over = self.exposure, self.request.alpha, self.request.over
-        odds = partial(followups.win_odds, self.result, name, values=values, alpha=alpha, over=over)
-        higher = odds(wins="higher")
+    @property
+    def _options(self) -> IntervalOptions:
+        return IntervalOptions(self.request.alpha, self.request.intervals, self.request.jobs)
 
-        def blocks() -> list[Block]:
-            return frame_blocks(higher if self.wins == "higher" else odds(wins=self.wins), caption)
-
-        return Section("win_odds", higher, blocks)
+    @property
+    def _choices(self) -> dict[str, Any]:
+        """The options that flags give to the table and the report alike."""
+        request, steps = self.request, assignments(self.request.per, "--per")
+        names = [self._wording.column(name, "--per") for name in steps]
+        return self._alpha_and_method | {
+            "per": dict(zip(names, numbers(steps.values(), float, "--per"), strict=True)),
+            "crude": not request.no_crude,
+            "benefit": request.benefit if request.effect else None,
+        }
 
 
-def _predict(request: FitRequest, result: Result, source: str) -> pd.DataFrame:
-    data = result._fit.data
-    columns = [*data.inputs, *filter(None, [request.offset])]
-    kind = cast(PredictionKind, request.predict_kind)
-    clusters = cast(PredictedClusters, request.predict_clusters)
-    with about("--predict"):
-        rows = read_further(request, source, data.frame, columns, result._fit.cluster_labels)
-        return pd.DataFrame(result.predict(rows, kind, clusters=clusters))
+def _frame_section(key: str, frame: pd.DataFrame, caption: str, *notes: str) -> Section:
+    """A further analysis whose result is one frame."""
+    records = flat(frame).to_dict("records")
+    return further_section(key, records, lambda: frame_blocks(frame, caption, *notes))

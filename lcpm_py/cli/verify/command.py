@@ -1,16 +1,17 @@
 """The steps of `lcpm verify`."""
 
+import json
 import os
 from dataclasses import fields
 
 import pandas as pd
 
 from lcpm_py.api.result import Result
-from lcpm_py.cli.fit.fitting import fit
+from lcpm_py.cli.fit.command import fit
 from lcpm_py.cli.lists import parse_list
-from lcpm_py.cli.reading import about
-from lcpm_py.cli.request import flag_of
-from lcpm_py.cli.results import Results
+from lcpm_py.cli.reading import about_file
+from lcpm_py.cli.request import STANDARD_STREAM, flag_of
+from lcpm_py.cli.results import Results, Section
 from lcpm_py.cli.running import spinner
 from lcpm_py.cli.verify.installation import check_installation
 from lcpm_py.cli.verify.request import VerifyRequest
@@ -24,10 +25,10 @@ from lcpm_py.messages import listing
 
 def results_of(request: VerifyRequest, warnings: list[str]) -> Results:
     if not request.file:
-        changed = [f.name for f in fields(request) if getattr(request, f.name) != f.default]
+        changed = [field.name for field in fields(request) if request.is_set(field.name)]
         if stray := [flag_of(name) for name in changed if name != "as_json"]:
             raise InputError(f"{stray[0]} needs a FILE and a FORMULA. Add them, or leave it out.")
-        return check_installation()
+        return Results([check_installation()])
     if not request.formula:
         raise InputError("The FORMULA is missing. Add one after the FILE, such as 'y ~ x'.")
     against = None if request.against is None else _estimates(request.against)
@@ -36,21 +37,20 @@ def results_of(request: VerifyRequest, warnings: list[str]) -> Results:
         assert isinstance(result, Result)
         verification = result.verify(against)
     differing = verification.routes.query("verdict in ('short', 'invalid')").index
-    return Results(
-        text=lambda: f"{verification.summary()}\n",
-        json=verification._content,
-        files={},
-        restriction=restriction,
+    section = Section(
+        text=lambda: verification.summary().blocks,
+        json=lambda: json.loads(verification.to_json()),
         failure=None if verification.agrees else f"Not all agree: see {listing(differing)}.",
     )
+    return Results([section], restriction)
 
 
 def _estimates(text: str) -> pd.Series | list[str]:
     """The values of --against. Whatever is no number is left for `verify` to refuse."""
-    if text != "-" and not os.path.isfile(os.path.expanduser(text)):
+    if text != STANDARD_STREAM and not os.path.isfile(os.path.expanduser(text)):
         # A paper's minus sign is not the keyboard's.
         return parse_list(text.replace("\N{MINUS SIGN}", "-"))
-    with about("--against"):
+    with about_file("--against"):
         # R leaves the first heading blank, and the line would then be taken for a title.
         table = read(text, ReadOptions(header_row=1, keeps_row_names=True))
         named = matches("estimate", table.columns)

@@ -4,16 +4,16 @@ import pandas as pd
 
 from lcpm_py import datasets
 from lcpm_py.api.models import ppm
-from lcpm_py.cli.results import Results
+from lcpm_py.cli.results import Section
 from lcpm_py.inference.verification.routes import AGREES
-from lcpm_py.presentation.document import Facts, Grid, Paragraph, Summary
+from lcpm_py.presentation.document import Facts, Grid, Paragraph
 from lcpm_py.presentation.versions import versions
 from lcpm_py.replication import EXACT, MIRROR_IMAGE, grids, replicate
 
 _TABLE_3 = [-0.988226, -0.226732, -0.178733]
 
 
-def check_installation() -> Results:
+def check_installation() -> Section:
     # Four rows of Table 7 are interior throughout, and would add half to the time.
     chosen = [grid for grid in grids() if grid.share_on_boundary or "Table 7" not in grid.title]
     replications = replicate(chosen, n_jobs=-1)
@@ -47,11 +47,8 @@ def check_installation() -> Results:
         "tonsils": tonsils.to_dict("index"),
         "versions": used,
     }
-    blocks = Paragraph(verdict), Facts(facts), grid, Paragraph(MIRROR_IMAGE)
-    return Results(
-        text=lambda: f"{Summary.of(blocks)}\n",
+    return Section(
+        text=lambda: [Paragraph(verdict), Facts(facts), grid, Paragraph(MIRROR_IMAGE)],
         json=lambda: content,
-        files={},
-        restriction=None,
         failure="Do not rely on it. Install it again in a fresh environment." if faults else None,
     )
