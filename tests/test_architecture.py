@@ -71,3 +71,17 @@ def test_below_the_public_calls_only_the_file_readers_warn():
 
     parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py") if warns(path)}
     assert parts == {"errors.py", "files", "api", "cli"}
+
+
+def test_the_command_reads_no_private_field_of_another_object():
+    private = [
+        ast.unparse(node)
+        for path in (PACKAGE / "cli").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and not node.attr.endswith("__")
+        and node.attr not in ("_asdict", "_replace")  # These are public on a named tuple.
+        and ast.unparse(node.value) != "self"
+    ]
+    assert private == []

@@ -55,6 +55,8 @@ def subgroups(
     ----------
     exposure : str, optional
         A variable of the fit; by default its first. If it is numeric, the ratio is for one unit.
+    values : sequence, optional
+        For a fit, the values of the exposure to compare; by default all its levels.
     reference : optional
         The value that the others are compared with; by default the formula's reference level, or
         the first of `values`.
@@ -103,6 +105,8 @@ def subgroup_table(
     ----------
     exposure : str, optional
         A variable of the fit; by default its first.
+    values : sequence, optional
+        For a fit, the values of the exposure to compare; by default all its levels.
     reference : optional
         The value that the others are compared with, as for `subgroups`.
     title : str, optional

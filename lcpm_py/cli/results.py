@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
@@ -12,12 +12,12 @@ from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.frames.table import distinct
 from lcpm_py.parallel.workers import working
-from lcpm_py.presentation.document import Block, Tabular
+from lcpm_py.presentation.document import Block
 from lcpm_py.presentation.further import flat
 from lcpm_py.presentation.plots.canvas import drawing, image_of
 from lcpm_py.presentation.report.study import Additions
 from lcpm_py.presentation.saving import format_of
-from lcpm_py.presentation.tables.table import Table, TableFormat
+from lcpm_py.presentation.tables.table import Table, TableFormat, table_block, with_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,14 +58,6 @@ def json_of(sections: Sequence[Section]) -> dict[str, Any]:
 def further_section(key: str, content: Any, text: Callable[[], Sequence[Block]]) -> Section:
     """A further analysis, which has its `content` under `key` in the JSON."""
     return Section(text=text, json=lambda: {key: content}, is_further=True)
-
-
-def table_block(table: Table) -> Tabular:
-    return Tabular(table._layout)
-
-
-def with_notes(table: Table, notes: Sequence[str]) -> Table:
-    return replace(table, _layout=replace(table._layout, notes=[*table.notes, *notes]))
 
 
 def subgroup_section(table: Table, restriction: Restriction | None) -> Section:

@@ -21,7 +21,7 @@ from lcpm_py.analysis.terms.contrasts import (
 )
 from lcpm_py.analysis.terms.curves import round_values
 from lcpm_py.arrays import Floats
-from lcpm_py.cautions import Caution, Cautioned, variable
+from lcpm_py.cautions import Caution, variable
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.coefficients.ratios import Ratio, require_ratio
@@ -68,13 +68,6 @@ class DoseResponse:
         slopes = difference_intervals(self.analysis, differences, self.options).map(np.transpose)
         at_reference = ~differences.any(axis=1)
         return self.ratio.of(slopes.transformed(lambda slope: np.where(at_reference, 0.0, slope)))
-
-    def frame(self, at: Any) -> Cautioned[pd.DataFrame]:
-        """The ratios at these values as a frame, with the rest of `curve_at` in `.attrs`."""
-        curve = self.curve_at(at)
-        frame = curve.ratios.copy()
-        frame.attrs = curve.described()
-        return Cautioned(frame, curve.cautions)
 
     def curve_at(self, at: Any) -> "CurveRatios":
         """The ratios at these values, by default a few round ones."""

@@ -22,7 +22,6 @@ from lcpm_py.cli.results import (
     json_of,
     report_section,
     subgroup_section,
-    table_block,
     table_writer,
 )
 from lcpm_py.cli.study import Restriction
@@ -36,7 +35,7 @@ from lcpm_py.presentation.effects.verdicts import with_verdicts
 from lcpm_py.presentation.further import EXTREMES, extremes_block
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.participants import baseline_of_effects
-from lcpm_py.presentation.tables.table import Table
+from lcpm_py.presentation.tables.table import Table, table_block
 
 
 @dataclass(frozen=True, eq=False)
