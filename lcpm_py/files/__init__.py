@@ -1,7 +1,7 @@
 """One reader for text tables, workbooks, and Arrow, SPSS, Stata, SAS and R files."""
 
-from lcpm_py.files.formats import FORMATS
 from lcpm_py.files.levels import match_levels
 from lcpm_py.files.reader import read_table
+from lcpm_py.files.source import FORMATS
 
 __all__ = ["FORMATS", "match_levels", "read_table"]

@@ -3,17 +3,13 @@
 import re
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import warn
-from lcpm_py.files.extras import import_extra, reading
-from lcpm_py.files.formats import first_bytes
-from lcpm_py.files.headers import select_columns
-from lcpm_py.files.limits import require_cells
-from lcpm_py.files.options import RawTable, ReadOptions
+from lcpm_py.files.options import ReadOptions, select_columns
+from lcpm_py.files.source import first_bytes
 from lcpm_py.files.spelling import matches, tidy
-from lcpm_py.files.table import typed_table
+from lcpm_py.files.table import RawTable, import_extra, reading, require_table_size, typed_table
 from lcpm_py.messages import show, spell
 
 
@@ -23,7 +19,7 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> RawTable:
         stored = parquet.ParquetFile(file)
         schema = stored.schema_arrow
         names = select_columns(_headers(schema), options)
-        require_cells(stored.metadata.num_rows, len(names))
+        require_table_size(stored.metadata.num_rows, len(names))
         table = stored.read(list(dict.fromkeys(schema.names[k] for k in _stored(schema, names))))
         _report_lost_order(schema, table)
         return _table(schema, names, table, options)
@@ -41,40 +37,26 @@ def read_feather(file: IO[bytes], options: ReadOptions) -> RawTable:
         schema = open_ipc(file).schema
         names = select_columns(_headers(schema), options)
         file.seek(0)
-        stored = open_ipc(
-            file, options=arrow.ipc.IpcReadOptions(included_fields=_stored(schema, names))
-        )
+        wanted = arrow.ipc.IpcReadOptions(included_fields=_stored(schema, names))
+        stored = open_ipc(file, options=wanted)
         if start.startswith(b"ARROW1"):
             stored = map(stored.get_batch, range(stored.num_record_batches))
         batches, rows = [], 0
         for batch in stored:
-            require_cells(rows := rows + len(batch), len(names))
-            batches.append(_copied(batch, arrow))
+            require_table_size(rows := rows + len(batch), len(names))
+            # A copy frees the memory of the file's other columns.
+            batches.append(batch.copy_to(arrow.default_cpu_memory_manager()))
         table = arrow.Table.from_batches(batches) if batches else schema.empty_table()
         return _table(schema, names, table, options)
 
 
-def _copied(batch: Any, arrow: Any) -> Any:
-    """A copy of a batch, which frees the memory of the file's other columns."""
-    # Polars stores text as views, of which Arrow cannot take rows.
-    types = [arrow.large_string() if t == arrow.string_view() else t for t in batch.schema.types]
-    columns = [column.cast(kind) for column, kind in zip(batch.columns, types, strict=True)]
-    batch = arrow.RecordBatch.from_arrays(
-        columns, batch.schema.names, metadata=batch.schema.metadata
-    )
-    try:
-        return batch.take(np.arange(len(batch)))
-    except NotImplementedError:  # The views are inside a list or record.
-        return batch
-
-
 def _headers(schema: Any) -> list[str]:
     """The columns' names, with none for an unnamed index that pandas stored as a column."""
-    names = [*schema.names, *_ranges(schema)]
+    names = [*schema.names, *_range_indexes(schema)]
     return ["" if re.fullmatch(r"__index_level_\d+__", name) else tidy(name) for name in names]
 
 
-def _ranges(schema: Any) -> dict[str, range]:
+def _range_indexes(schema: Any) -> dict[str, range]:
     """A named index of evenly spaced whole numbers, of which pandas stores only the ends."""
     indexes = (schema.pandas_metadata or {}).get("index_columns", ())
     return {
@@ -99,8 +81,8 @@ def _table(schema: Any, names: dict[int, str], table: Any, options: ReadOptions)
         if (levels := enum_levels(schema.field(place))) is not None:
             columns[place] = columns[place].astype(object).astype(pd.CategoricalDtype(levels, True))
         elif not matches(names[place], options.text_columns):
-            _report_chance_order(schema, names[place], columns[place])
-    for place, (name, values) in enumerate(_ranges(schema).items(), len(schema)):
+            _report_undeclared_order(schema, names[place], columns[place])
+    for place, (name, values) in enumerate(_range_indexes(schema).items(), len(schema)):
         if place in names and len(values) == len(table):
             columns[place] = pd.Series(values)
         elif place in names:
@@ -114,13 +96,7 @@ def _series(column: Any) -> pd.Series:
 
     kind = column.type
     if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
-        signed = [
-            pa.DictionaryArray.from_arrays(
-                chunk.indices.cast(pa.int64()), chunk.dictionary, ordered=kind.ordered
-            )
-            for chunk in column.chunks
-        ]
-        column = pa.chunked_array(signed, pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
+        column = column.cast(pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
     try:
         return column.to_pandas(integer_object_nulls=True)
     except NotImplementedError:  # as for lists of text
@@ -141,7 +117,7 @@ def enum_levels(field: Any) -> list[str] | None:
     return levels
 
 
-def _report_chance_order(schema: Any, name: str, column: pd.Series) -> None:
+def _report_undeclared_order(schema: Any, name: str, column: pd.Series) -> None:
     """Warn of categories that stand as they first appeared, unlike those of pandas or R."""
     declared = {b"pandas", b"r"}.intersection(schema.metadata or ())
     if declared or not isinstance(column.dtype, pd.CategoricalDtype) or column.cat.ordered:

@@ -1,20 +1,20 @@
-"""Whether a column holds numbers, truth values or levels."""
+"""Whether a column holds numbers, truth values, levels or free text, and its values as such."""
 
 import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.distinct import Distinct
-from lcpm_py.files.free_text import unusual_rows
-from lcpm_py.files.levels import merged_spellings, respell
-from lcpm_py.files.missing import Missing
-from lcpm_py.files.non_answers import is_non_answer, report_non_answers
-from lcpm_py.files.numbers import has_long_integers, parse_numbers, plain_numbers
-from lcpm_py.files.numerals import is_dotted_identifier, is_number, twins
+from lcpm_py.files import numerals
+from lcpm_py.files.labels import labelled_column
+from lcpm_py.files.levels import Distinct, merged_spellings, respell
+from lcpm_py.files.missing import Missing, is_non_answer, report_non_answers
+from lcpm_py.files.numerals import is_number, parse_number
 from lcpm_py.files.spelling import as_text, fold, tidy
 from lcpm_py.limits import MAX_FACTOR_LEVELS
 from lcpm_py.messages import show, spell
@@ -29,31 +29,39 @@ _INTERVAL = re.compile(r"[(\[].+,.+\]|\[.+,.+\)")  # (19,39] or [19,39), as cut(
 _TRUTH = {"true": True, "false": False}
 # A study seldom has more doses or bands than this, so more values with a unit are a measurement.
 _MANY_LEVELS = 10
+_EXACT_INTEGERS = 2**53
+_PLAIN = r"[!-~]+(?: [!-~]+)*"  # words of printable ASCII between single spaces
+_SPACE, _TILDE = b" ~"
+_TEXTS_AT_ONCE = 16_384
 
 
 @dataclass(frozen=True)
 class ColumnRules:
-    """How to read one column. `usual_decimal` is the mark of the file as a whole."""
+    """What the options and the file say about how to read one column."""
 
     missing: Missing
-    as_text: bool
+    as_levels: bool
     as_codes: bool
     is_identifier: bool
     asked_decimal: str | None
-    usual_decimal: str | None
+    file_decimal: str | None
     declared_text: bool
 
 
-def clean_column(cells: pd.Series, rules: ColumnRules) -> pd.Series:
+def clean_column(cells: pd.Series, labels: Mapping[Any, str], rules: ColumnRules) -> pd.Series:
     """The column as numbers, truth values or levels, with its missing values marked."""
+    if labels:
+        cells = labelled_column(cells, labels, rules.missing, rules.as_codes, rules.as_levels)
+        if not rules.as_codes:
+            return _plain_numbers(cells, rules.missing) if cells.dtype.kind in "if" else cells
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return _clean_categories(cells, rules)
     kind = pd.api.types.infer_dtype(cells)
     if kind == "decimal":
         cells = cells.map(lambda cell: float(cell) if isinstance(cell, Decimal) else np.nan)
-    if cells.dtype.kind in "iuf" and not rules.as_text:
-        return plain_numbers(cells, rules.missing)
-    if kind == "boolean" and not rules.as_text:
+    if cells.dtype.kind in "iuf" and not rules.as_levels:
+        return _plain_numbers(cells, rules.missing)
+    if kind == "boolean" and not rules.as_levels:
         return _truth_values(cells)
     if not _holds_text_or_numbers(cells, kind):
         return cells
@@ -61,9 +69,9 @@ def clean_column(cells: pd.Series, rules: ColumnRules) -> pd.Series:
         return _free_text(cells, rules.missing)
     column = Distinct.of(cells).without(rules.missing.covers)
     _require_formula_results(column)
-    if rules.as_text:
+    if rules.as_levels:
         return column.expand(merged_spellings(column, keep_case=True))
-    return _infer(column, rules)
+    return _from_text(column, rules)
 
 
 def _holds_text_or_numbers(cells: pd.Series, kind: str) -> bool:
@@ -82,7 +90,7 @@ def _is_free_text(cells: pd.Series, rules: ColumnRules) -> bool:
     if len(sample.values) <= MAX_FACTOR_LEVELS:
         return False
     numeric = float(np.mean([is_number(as_text(value)) for value in sample.values]))
-    return rules.as_text or (numeric < 0.1 and not _are_decorated_numbers(sample.values))
+    return rules.as_levels or (numeric < 0.1 and not _are_decorated_numbers(sample.values))
 
 
 def _free_text(cells: pd.Series, missing: Missing) -> pd.Series:
@@ -99,13 +107,43 @@ def _free_text(cells: pd.Series, missing: Missing) -> pd.Series:
     return column.mask(absent) if absent.any() else column
 
 
+def unusual_rows(cells: pd.Series, placeholders: Collection[str]) -> np.ndarray:
+    """The positions of the texts that may be untidy, or are among the `placeholders`."""
+    if getattr(cells.dtype, "storage", None) != "pyarrow":
+        plain = cells.str.fullmatch(_PLAIN, na=True).to_numpy(bool)
+        return np.flatnonzero(~plain | cells.isin(placeholders).to_numpy(bool))
+    import pyarrow as pa
+
+    batches = pa.table({"text": cells}).to_batches(_TEXTS_AT_ONCE)
+    scans = (_scanned(batch[0].cast(pa.large_string())) for batch in batches)
+    unusual, lengths = map(np.concatenate, zip(*scans, strict=True))
+    if (short := lengths <= max(len(text.encode()) for text in placeholders)).any():
+        unusual[short] |= cells[short].isin(placeholders).to_numpy(bool)
+    return np.flatnonzero(unusual & cells.notna().to_numpy())
+
+
+def _scanned(texts: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each text of an Arrow array may be untidy, and its length in bytes.
+
+    Arrow stores the texts end to end, where NumPy scans them several times as fast as a regex.
+    """
+    _, offsets, data = texts.buffers()
+    ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
+    text, ends = np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]], ends - ends[0]
+    space = np.append(text == _SPACE, False)
+    odd = (text < _SPACE) | (text > _TILDE) | (space[1:] & space[:-1])
+    untidy = space.take(ends[:-1]) | space.take(ends[1:] - 1)
+    untidy[ends.searchsorted(np.flatnonzero(odd), "right") - 1] = True
+    return untidy, np.diff(ends)
+
+
 def _clean_categories(cells: pd.Series, rules: ColumnRules) -> pd.Series:
     column = Distinct.of(cells).without(rules.missing.covers)
     spelling = dict.fromkeys(filter(rules.missing.covers, cells.cat.categories))
     if all(isinstance(value, str) for value in column.values):
-        spellings = merged_spellings(column, keep_case=rules.as_text)
+        spellings = merged_spellings(column, keep_case=rules.as_levels)
         spelling |= zip(column.values, spellings, strict=True)
-        if cells.cat.ordered and not rules.as_text:
+        if cells.cat.ordered and not rules.as_levels:
             report_non_answers(column.name, list(filter(is_non_answer, column.values)))
     unchanged = all(old == new for old, new in spelling.items())
     return cells if unchanged else respell(cells, spelling)
@@ -124,7 +162,7 @@ def _require_formula_results(column: Distinct) -> None:
             )
 
 
-def _infer(column: Distinct, rules: ColumnRules) -> pd.Series:
+def _from_text(column: Distinct, rules: ColumnRules) -> pd.Series:
     """A text column as truth values or numbers if all its values are such; otherwise as levels."""
     known = column.without(lambda value: _may_mean_missing(value) and len(rules.missing.blanks) > 1)
     texts = [as_text(value) for value in known.values]
@@ -139,7 +177,7 @@ def _infer(column: Distinct, rules: ColumnRules) -> pd.Series:
         )
         return column.expand(merged_spellings(column, keep_case=False))
     _report_missing_words(column, known, "was read as missing.")
-    if has_long_integers(known):
+    if _has_long_integers(known):
         warn(
             f"Column {show(column.name)} has numbers too long to hold exactly and was kept as text."
         )
@@ -151,19 +189,19 @@ def _infer(column: Distinct, rules: ColumnRules) -> pd.Series:
             f"Column {show(column.name)} is stored as text but holds only numbers, and was read "
             f"as numbers. If they are codes, name it in {spell('text_columns')}."
         )
-    numbers = parse_numbers(known, rules.asked_decimal, rules.usual_decimal)
-    return plain_numbers(numbers, rules.missing)
+    numbers = _parse_numbers(known, rules.asked_decimal, rules.file_decimal)
+    return _plain_numbers(numbers, rules.missing)
 
 
 def _are_identifiers(column: Distinct, texts: list[str], rules: ColumnRules) -> bool:
     """Whether values such as 1.1 and 1.10 are different ids. A warning says what was decided."""
-    pairs = twins(texts)
+    pairs = numerals.equal_as_numbers(texts)
     if not pairs:
         return False
     # Ids that count up have 1.9 before 1.10, and never look like 1.0 or 1.05.
     parts = (longer.partition(".") for _, longer in pairs)
     apart = rules.is_identifier or (
-        all(map(is_dotted_identifier, texts))
+        all(map(numerals.is_dotted_identifier, texts))
         and not {f"{group}.{int(count) - 1}" for group, _, count in parts}.isdisjoint(texts)
     )
     outcome = (
@@ -210,3 +248,70 @@ def _are_decorated_numbers(values: list[str]) -> bool:
     if not all(map(_DECORATED_NUMBER.fullmatch, texts)) or any(map(_INTERVAL.fullmatch, texts)):
         return False
     return len(texts) > _MANY_LEVELS or any(re.search(r"\d[.,]\d", text) for text in texts)
+
+
+def _plain_numbers(column: pd.Series, missing: Missing) -> pd.Series:
+    """The column as int64 if all its values are whole and present, and otherwise as float64."""
+    if missing.numbers:
+        column = column.mask(column.isin(missing.numbers))
+    if column.dtype.kind in "iu":
+        return column if column.dtype == np.uint64 else column.astype(np.int64)
+    values = column.to_numpy(dtype=float)
+    # Looking at the top first spares a full pass over measured quantities.
+    whole = _all_whole(values[:100]) and _all_whole(values)
+    return column.astype(np.int64 if whole else float)
+
+
+def _all_whole(values: np.ndarray) -> bool:
+    return bool(((values == np.trunc(values)) & (np.abs(values) < _EXACT_INTEGERS)).all())
+
+
+def _has_long_integers(column: Distinct) -> bool:
+    """Whether the column holds identifiers that a float would round into one another."""
+    texts = ["" if isinstance(value, float) else as_text(value) for value in column.values]
+    return all(map(str.isdecimal, texts)) and any(float(text) >= _EXACT_INTEGERS for text in texts)
+
+
+def _parse_numbers(column: Distinct, asked: str | None, usual: str | None) -> pd.Series:
+    """The values of a column of numbers. `usual` is the decimal mark of the rest of the file."""
+    written = {as_text(value): value for value in column.values if isinstance(value, str)}
+    mark = asked or _decimal_mark(column, written, usual)
+    numbers = {cell: parse_number(as_text(cell), mark) for cell in column.values}
+    values = [numbers[cell] if isinstance(cell, str) else cell for cell in column.values]
+    if None in values:
+        raise InputError(
+            f"{column.cite(column.values[values.index(None)])} is not a number with a "
+            f"{numerals.MARK_NAMES[mark]}. Correct the cell, or check {spell('decimal')}."
+        )
+    example = next((cell for text, cell in written.items() if _is_guess(text, mark)), None)
+    if example is not None and asked is None:
+        warn(
+            f"{column.cite(example)} was read as {as_text(numbers[example])}, and the others "
+            f"likewise. If that is wrong, set {spell('decimal')}, or name the column in "
+            f"{spell('text_columns')}."
+        )
+    return column.expand([float(value) for value in values if value is not None])
+
+
+def _is_guess(text: str, mark: str) -> bool:
+    """Whether the text has a decimal comma or a thousands mark, so that its reading is a guess."""
+    return "," in text or " " in text or "'" in text or (mark == "," and "." in text)
+
+
+def _decimal_mark(column: Distinct, written: dict[str, Any], usual: str | None) -> str:
+    examples = numerals.unambiguous_marks(written)
+    if len(examples) > 1:
+        raise InputError(
+            f"{column.cite(written[examples[',']])} has a decimal comma, but {show(examples['.'])} "
+            "in the same column has a decimal point. Use one mark throughout the column."
+        )
+    if examples:
+        return next(iter(examples))
+    for text, cell in written.items():
+        if ("," in text or "." in text) and (usual is None or usual not in text):
+            raise InputError(
+                f"{column.cite(cell)} is {as_text(parse_number(text, '.'))} with a decimal point "
+                f"but {as_text(parse_number(text, ','))} with a decimal comma. "
+                f"Say which with {spell('decimal', '.')} or {spell('decimal', ',')}."
+            )
+    return usual or "."

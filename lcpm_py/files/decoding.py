@@ -3,15 +3,11 @@
 import codecs
 import io
 import re
-from functools import partial
-from itertools import chain
 from typing import IO
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.code_pages import NOT_WESTERN, report_western
-from lcpm_py.files.formats import first_bytes, not_read
-from lcpm_py.files.source import BLOCK_BYTES
-from lcpm_py.messages import show
+from lcpm_py.files.source import BLOCK_BYTES, first_bytes, not_read
+from lcpm_py.messages import show, spell
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -22,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = re.compile(rb"[\x01-\x08\x0e-\x19]|\0\0\0[^\0]")
+# Western words rarely have four accented letters in a row, and cp1252 lacks these five bytes.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 def copy_as_utf8(file: IO[bytes], encoding: str | None, copy: IO[bytes]) -> str | None:
@@ -59,15 +57,16 @@ def _copy(file: IO[bytes], encoding: str, errors: str, copy: IO[bytes]) -> None:
     file.seek(0)
     copy.seek(0)
     copy.truncate()
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
-    last = ""
-    for block in chain(iter(partial(file.read, BLOCK_BYTES), b""), [b""]):
-        # The parser would cut a cell short at a NUL; DOS programs end a file with Ctrl-Z.
-        text = decoder.decode(block, final=not block)
-        if "\0" in text or "\x1a" in text:
-            text = text.replace("\0", "").replace("\x1a", "")
-        copy.write((text if last else text.lstrip("\ufeff")).encode())
-        last = text[-1:] or last
+    decoded, last = io.TextIOWrapper(file, encoding, errors), ""
+    try:
+        while text := decoded.read(BLOCK_BYTES):
+            # The parser would cut a cell short at a NUL; DOS programs end a file with Ctrl-Z.
+            if "\0" in text or "\x1a" in text:
+                text = text.replace("\0", "").replace("\x1a", "")
+            copy.write((text if last else text.lstrip("\ufeff")).encode())
+            last = text[-1:] or last
+    finally:
+        decoded.detach()  # It would otherwise close the file.
     copy.write(b"" if last == "\n" else b"\n")
     copy.seek(0)
 
@@ -84,8 +83,18 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _is_western(file: IO[bytes]) -> bool:
     file.seek(0)
-    while block := file.read(BLOCK_BYTES) + file.readline():
-        partly_utf8 = not block.decode(errors="ignore").isascii()
-        if partly_utf8 or NOT_WESTERN.search(block):
-            return False
-    return True
+    blocks = iter(lambda: file.read(BLOCK_BYTES) + file.readline(), b"")
+    return all(map(looks_western, blocks))
+
+
+def looks_western(stored: bytes) -> bool:
+    """Whether the bytes seem to be cp1252, and neither UTF-8 nor another code page."""
+    return stored.decode(errors="ignore").isascii() and not _NOT_WESTERN.search(stored)
+
+
+def report_western(example: str) -> None:
+    """Warn that cp1252 was a guess, with some text by which the user can check it."""
+    warn(
+        f"The file is not UTF-8 and was read as cp1252 (Western Windows); check {example}. If that "
+        f"is wrong, set {spell('encoding')}."
+    )

@@ -1,32 +1,51 @@
-"""CSV, TSV and whitespace tables."""
+"""CSV, TSV and whitespace tables. As a delimiter, a space stands for any whitespace."""
 
-from collections.abc import Collection
-from dataclasses import replace
-from itertools import pairwise, zip_longest
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, pairwise, zip_longest
 from typing import IO
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
+from lcpm_py.files import numerals
 from lcpm_py.files.decoding import copy_as_utf8
-from lcpm_py.files.delimiters import settle_delimiter
-from lcpm_py.files.formats import TEXT_FORMATS
-from lcpm_py.files.header_row import SAMPLE_ROWS, find_header, question_rows
-from lcpm_py.files.numerals import file_decimal, is_dotted_identifier, parse_number, twins
-from lcpm_py.files.options import RawTable, ReadOptions
-from lcpm_py.files.parsing import parse_columns
-from lcpm_py.files.records import Records, fields_of_any_length
-from lcpm_py.files.rows import Body, blank_cells, observations
-from lcpm_py.files.source import scratch_file
+from lcpm_py.files.options import ReadOptions
+from lcpm_py.files.records import PLAIN_QUOTE, Records, fields_of_any_length, split_lines
+from lcpm_py.files.rows import (
+    SAMPLE_ROWS,
+    Body,
+    blank_cells,
+    find_header,
+    observations,
+    question_rows,
+)
+from lcpm_py.files.source import BLOCK_BYTES, first_bytes, scratch_file
 from lcpm_py.files.spelling import matches
-from lcpm_py.messages import listing, spell
+from lcpm_py.files.table import RawTable, require_table_size
+from lcpm_py.messages import listing, show, spell
+from lcpm_py.parallel.cores import row_threads, streamed
+
+TEXT_FORMATS = {"csv": None, "tsv": "\t", "whitespace": " "}
+# Rarest in ordinary text first, which settles ties.
+_CANDIDATES = "\t;|,"
+_SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_BLOCK_BYTES = 8 * BLOCK_BYTES
+# From 3.1 on, pandas always parses floats exactly and deprecates the option.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     with scratch_file() as text, fields_of_any_length():
         failed_encoding = copy_as_utf8(file, options.encoding, text)
-        delimiter = settle_delimiter(text, options.separator or TEXT_FORMATS[format])
+        delimiter = _settle_delimiter(text, options.separator or TEXT_FORMATS[format])
         table = _table(Records.of(text, delimiter), options)
     has_fractions = any(table.cells[place].dtype.kind == "f" for place in table.names)
     if options.decimal is None and table.decimal == "," and has_fractions:
@@ -34,10 +53,77 @@ def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTab
     return replace(table, failed_encoding=failed_encoding)
 
 
+def _settle_delimiter(text: IO[bytes], asked: str | None) -> str:
+    """The delimiter, with the text made ready for splitting at it. Rows keep their numbers."""
+    if declared := _SEP_LINE.match(first_bytes(text)):
+        asked = asked or declared[1].decode()
+        text.write(b" " * declared.end())
+        text.seek(0)
+    delimiter = asked or _guess_delimiter([line.decode() for line in islice(text, SAMPLE_ROWS)])
+    if delimiter == " ":
+        _single_spaces(text)
+    return delimiter
+
+
+def _single_spaces(text: IO[bytes]) -> None:
+    """Shrink each run of whitespace to one space, in place. Writing never overtakes reading."""
+    read = written = text.seek(0)
+    while lines := text.readlines(BLOCK_BYTES):
+        read = text.tell()
+        text.seek(written)
+        written += text.write(b"".join(b" ".join(line.split()) + b"\n" for line in lines))
+        text.seek(read)
+    text.truncate(written)
+
+
+def _guess_delimiter(lines: list[str]) -> str:
+    lines = [line for line in lines if line.strip()]
+    scores = {mark: _regularity(_split(lines, mark)) for mark in _CANDIDATES}
+    best, rival = sorted(scores, key=lambda mark: -scores[mark])[:2]
+    words = _split([" ".join(line.split()) for line in lines], " ")
+    if _regularity(words) > scores[best] and _is_table_of_words(words, scores[best]):
+        if scores[best] and best != ",":
+            warn(
+                f"The rows do not split evenly at {show(best)} and were split at any whitespace. "
+                f"If that is wrong, set {spell('delimiter')}."
+            )
+        return " "
+    if not scores[best]:
+        # A mark that the first line uses is preferred, so that the uneven rows are then reported.
+        return next((mark for mark in _CANDIDATES if lines and mark in lines[0]), ",")
+    if scores[best] == scores[rival]:
+        warn(
+            f"Both {show(best)} and {show(rival)} split the rows evenly; {show(best)} was used. "
+            f"If that is wrong, set {spell('delimiter')}."
+        )
+    return best
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    try:
+        return list(split_lines(map(str.encode, lines), delimiter))
+    except csv.Error:
+        return []
+
+
+def _regularity(rows: list[list[str]]) -> float:
+    """The share of rows with the commonest number of fields, above one; 0 if a quarter or less."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    share = max(widths.values()) / len(rows) if widths else 0.0
+    return share if share > 0.25 else 0.0
+
+
+def _is_table_of_words(rows: list[list[str]], rival_score: float) -> bool:
+    """Whether spaces are the delimiter. Even rows are not enough, as 'very bad' splits too."""
+    if sum(any(word.endswith(tuple(_CANDIDATES)) for word in row) for row in rows) > len(rows) / 2:
+        return False  # The spaces only pad another delimiter.
+    has_numbers = any(numerals.is_number(word) for row in rows[len(rows) // 2 :] for word in row)
+    return _regularity(rows) > 0.5 and (has_numbers or (not rival_score and _regularity(rows) == 1))
+
+
 def _table(records: Records, options: ReadOptions) -> RawTable:
-    top = {
-        row: records.cells(row) for row in records.rows[: SAMPLE_ROWS + (options.header_row or 0)]
-    }
+    n_top = SAMPLE_ROWS + (options.header_row or 0)
+    top = {row: records.cells(row) for row in records.rows[:n_top]}
     header_row = find_header(top, options)
     headers, questions = top[header_row], question_rows(top, header_row)
     widths = _widths_below(records, header_row, [*questions, *options.skip_rows])
@@ -48,16 +134,14 @@ def _table(records: Records, options: ReadOptions) -> RawTable:
     if (widths == len(headers) + 1).all() and _has_r_row_names(records, rows, sample):
         headers = ["", *headers]
     decimal = options.decimal or _decimal(sample, records.delimiter)
-    text = {
-        i for name in (*options.text_columns, *options.identifiers) for i in matches(name, headers)
-    }
+    named = (*options.text_columns, *options.identifiers)
+    declared = {place for name in named for place in matches(name, headers)}
     sampled = dict(enumerate(zip_longest(*sample, fillvalue="")))
+    parser = _ColumnParser(records, rows, decimal, options.blanks)
 
     def load(places: Collection[int]) -> pd.DataFrame:
-        written = [
-            i for i in places if i in text or _spelling_counts(sampled.get(i, ()), decimal, options)
-        ]
-        return parse_columns(records, rows, places, written, decimal, options.blanks)
+        text = [i for i in places if i in declared or parser.needs_text(sampled.get(i, ()))]
+        return parser.load(places, text)
 
     body = Body(headers, rows, records.cells, load, decimal)
     _require_even_rows(body, widths, options)
@@ -83,8 +167,9 @@ def _has_r_row_names(records: Records, rows: pd.Index, sample: list[list[str]]) 
     if all(record.startswith(b'"') for record in starts):
         return True
     # Between commas, the further field may as well come from a decimal comma.
-    numbered = records.delimiter != "," and all(map(str.isdecimal, names))
-    if numbered := numbered and all(a < b for a, b in pairwise(map(int, names))):
+    digits = records.delimiter != "," and all(map(str.isdecimal, names))
+    numbered = digits and all(a < b for a, b in pairwise(map(int, names)))
+    if numbered:
         warn(
             "Every row has one field more than the header, so the first was taken as R's row "
             "number. If it is not, name every column in the header."
@@ -94,15 +179,8 @@ def _has_r_row_names(records: Records, rows: pd.Index, sample: list[list[str]]) 
 
 def _decimal(sample: list[list[str]], delimiter: str) -> str | None:
     # Semicolons come from the countries where 1.234 may well be a thousand and more.
-    return "." if delimiter == "," else file_decimal(sample, None if delimiter == ";" else ".")
-
-
-def _spelling_counts(sample: Collection[str], decimal: str | None, options: ReadOptions) -> bool:
-    """Whether a column must be read as text: it holds words, or ids such as 1.1 and 1.10."""
-    cells = set(sample).difference(options.blanks)
-    if any(parse_number(cell, decimal or ".") is None for cell in cells):
-        return True
-    return bool(cells and (all(map(is_dotted_identifier, cells)) or twins(cells)))
+    usual = None if delimiter == ";" else "."
+    return "." if delimiter == "," else numerals.file_decimal(sample, usual)
 
 
 def _require_even_rows(body: Body, widths: pd.Series, options: ReadOptions) -> None:
@@ -126,7 +204,100 @@ def _require_even_rows(body: Body, widths: pd.Series, options: ReadOptions) -> N
 
 
 def _filled_in(body: Body, places: range) -> pd.Index:
+    """The rows that have a value in any of these columns."""
     if not places:
         return body.rows[:0]
     cells = body.load(places)
     return body.rows[~np.logical_and.reduce([blank_cells(cells[place]) for place in places])]
+
+
+@dataclass(frozen=True)
+class _ColumnParser:
+    """Reads chosen columns of `rows` with pandas, in blocks that threads can share."""
+
+    records: Records
+    rows: pd.Index
+    decimal: str | None
+    blanks: Collection[str]
+
+    def needs_text(self, sample: Collection[str]) -> bool:
+        """Whether a column must be read as text: it holds words, or ids such as 1.1 and 1.10."""
+        cells = set(sample).difference(self.blanks)
+        if any(numerals.parse_number(cell, self.decimal or ".") is None for cell in cells):
+            return True
+        dotted = bool(cells) and all(map(numerals.is_dotted_identifier, cells))
+        return dotted or bool(numerals.equal_as_numbers(cells))
+
+    def load(self, places: Collection[int], text: Collection[int]) -> pd.DataFrame:
+        """Columns of plain numbers as numbers; the others, and those in `text`, as written."""
+        require_table_size(len(self.rows), len(places))
+        columns = self._columns(places, text)
+        if doubtful := [i for i in places if i not in text and self._is_doubtful(columns[i])]:
+            columns |= self._columns(doubtful, doubtful)
+        cells = pd.DataFrame(columns, copy=False)
+        cells.index = self.records.rows[-len(cells) :]
+        return cells if len(self.rows) == len(cells) else cells.loc[self.rows]
+
+    def _is_doubtful(self, values: pd.Series) -> bool:
+        """Whether pandas met a word, lost digits or had to assume the decimal mark."""
+        if values.dtype.kind != "f":
+            return values.dtype.kind != "i"
+        assumed = self.decimal is None and values.notna().any()
+        return bool(assumed or (abs(values.to_numpy()) >= 2**53).any())
+
+    def _columns(self, places: Collection[int], text: Collection[int]) -> dict[int, pd.Series]:
+        with row_threads(self.records.offsets[-1] > _BLOCK_BYTES):
+            parse = partial(self._parse_block, places, text)
+            parts = list(streamed(parse, self._blocks(max(places) + 1)))
+        return {place: _joined([part.pop(place) for part in parts]) for place in places}
+
+    def _blocks(self, width: int) -> Iterator[tuple[bytes, int]]:
+        """The records in blocks of some megabytes, each with a made-up header and its row count."""
+        records, offsets = self.records, self.records.offsets
+        starts = np.arange(offsets[records.rows.get_loc(self.rows[0])], offsets[-1], _BLOCK_BYTES)
+        for start, stop in pairwise(np.unique([*offsets.searchsorted(starts), len(records.rows)])):
+            n_fields = max(width, records.widths[start:stop].max())
+            header = records.delimiter.join(f'"c{place}"' for place in range(n_fields))
+            yield f"{header}\n".encode() + records.span(start, stop), stop - start
+
+    def _parse_block(
+        self, places: Collection[int], text: Collection[int], block: tuple[bytes, int]
+    ) -> dict[int, pd.Series]:
+        # pandas reads words several times as fast when it is not told that they are text.
+        columns = self._read_csv(*block, places, None)
+        if converted := [i for i in text if pd.api.types.infer_dtype(columns[i]) != "string"]:
+            columns |= self._read_csv(*block, converted, str)
+        if PLAIN_QUOTE.encode() in block[0]:
+            columns |= {i: columns[i].str.replace(PLAIN_QUOTE, '"') for i in text}
+        return columns
+
+    def _read_csv(
+        self, content: bytes, n_rows: int, places: Collection[int], dtype: type | None
+    ) -> dict[int, pd.Series]:
+        try:
+            cells = pd.read_csv(
+                io.BytesIO(content),
+                sep=self.records.delimiter,
+                decimal=self.decimal or ".",
+                usecols=list(places),
+                dtype=dtype,
+                na_values=self.blanks,
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+                **_EXACT_FLOATS,
+            ).set_axis(range(n_rows))
+        except ValueError as error:
+            raise InputError(
+                f"The rows cannot be told apart ({str(error).strip()}). Look for a quotation mark "
+                f"that is not closed, and check {spell('delimiter')}."
+            ) from error
+        return {place: cells[f"c{place}"] for place in places}
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    # pandas would join a block of truth values to numbers as 0 and 1.
+    if len({part.dtype for part in parts}) > 1 and any(p.dtype.kind not in "if" for p in parts):
+        parts = [part.astype(object) for part in parts]
+    return pd.concat(parts, ignore_index=True)

@@ -7,75 +7,63 @@ from typing import Any
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.distinct import Distinct
-from lcpm_py.files.missing import Missing
-from lcpm_py.files.non_answers import is_non_answer, report_non_answers, suspect_codes
+from lcpm_py.files.levels import Distinct
+from lcpm_py.files.missing import Missing, is_non_answer, report_non_answers, suspect_codes
 from lcpm_py.files.spelling import as_text
 from lcpm_py.messages import listing, show, spell
 
 
-def apply_labels(
-    cells: pd.Series, labels: Mapping[Any, str], missing: Missing, as_levels: bool
+def labelled_column(
+    cells: pd.Series, labels: Mapping[Any, str], missing: Missing, as_codes: bool, as_levels: bool
 ) -> pd.Series:
-    """An ordered categorical in code order, or numbers if only some codes have a label."""
-    labels = _tidy_labels(labels)
-    column = _without_missing(cells, labels, missing)
+    """An ordered categorical of the labels, in the order of their codes.
+
+    The codes themselves are kept if that is asked, or if only some of them have a label. A value
+    may be missing by its code or by its label.
+    """
+    labels = {code: as_text(label) for code, label in labels.items() if as_text(label)}
+
+    def is_missing(code: Any) -> bool:
+        if code in labels:
+            return missing.declares(as_text(code)) or missing.declares(labels[code])
+        return missing.covers(code)
+
+    column = Distinct.of(cells).without(lambda code: code == "" or is_missing(code))
     codes = sorted(column.values)
-    unlabelled = [code for code in codes if code not in labels]
-    if not codes or (unlabelled and not as_levels and not isinstance(codes[0], str)):
-        _report_partly_labelled(column, labels)
+    used = {code: labels[code] for code in codes if code in labels}
+    suspects = sorted(set(codes) & suspect_codes(labels))
+    partly_labelled = len(used) < len(codes) and not isinstance(codes[0], str)
+    if as_codes or not codes or (partly_labelled and not as_levels):
+        _require_answers(column, used)
+        if as_codes:
+            report_non_answers(column.name, [labels[code] for code in suspects], "a number")
+        elif used:
+            _report_partly_labelled(column.name, used)
         return column.expand(column.values)
     names = _level_names(column.name, {code: labels.get(code, as_text(code)) for code in codes})
     if not as_levels:
-        suspects = suspect_codes(labels)
-        report_non_answers(column.name, [names[code] for code in codes if code in suspects])
+        report_non_answers(column.name, [names[code] for code in suspects])
     levels = pd.CategoricalDtype(list(names.values()), ordered=True)
     return column.expand([names[code] for code in column.values]).astype(levels)
 
 
-def known_codes(cells: pd.Series, labels: Mapping[Any, str], missing: Missing) -> pd.Series:
-    """The codes themselves, without those that are missing by code or by label."""
-    labels = _tidy_labels(labels)
-    column = _without_missing(cells, labels, missing)
-    _require_answers(column, labels)
-    suspects = suspect_codes(labels).intersection(column.values)
-    report_non_answers(column.name, [labels[code] for code in sorted(suspects)], "a number")
-    return column.expand(column.values)
-
-
-def _tidy_labels(labels: Mapping[Any, str]) -> dict[Any, str]:
-    return {code: as_text(label) for code, label in labels.items() if as_text(label)}
-
-
-def _without_missing(cells: pd.Series, labels: Mapping[Any, str], missing: Missing) -> Distinct:
-    return Distinct.of(cells).without(
-        lambda code: (
-            code == ""
-            or (code not in labels and missing.covers(code))
-            or (code in labels and any(map(missing.declares, (as_text(code), labels[code]))))
-        )
-    )
-
-
 def _require_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
-    for code in sorted(code for code in column.values if code in labels):
-        if is_non_answer(labels[code]):
+    for code, label in labels.items():
+        if is_non_answer(label):
             raise InputError(
-                f"{column.cite(code)} is labelled {show(labels[code])} but is not declared "
-                f"missing, so it would count as a number. Add it to {spell('missing_values')}, "
-                f"or name the column in {spell('text_columns')} to read it as levels."
+                f"{column.cite(code)} is labelled {show(label)} but is not declared missing, so it "
+                f"would count as a number. Add it to {spell('missing_values')}, or name the column "
+                f"in {spell('text_columns')} to read it as levels."
             )
 
 
-def _report_partly_labelled(column: Distinct, labels: Mapping[Any, str]) -> None:
-    _require_answers(column, labels)
-    if labelled := sorted(code for code in column.values if code in labels):
-        pairs = [f"{as_text(code)} = {labels[code]}" for code in labelled]
-        warn(
-            f"Column {show(column.name)} has labels for only some values ({listing(pairs)}) and "
-            f"was read as numbers. Add codes that are not quantities to {spell('missing_values')}"
-            f", or name the column in {spell('text_columns')} to read it as levels."
-        )
+def _report_partly_labelled(name: str, labels: Mapping[Any, str]) -> None:
+    pairs = [f"{as_text(code)} = {label}" for code, label in labels.items()]
+    warn(
+        f"Column {show(name)} has labels for only some values ({listing(pairs)}) and was read as "
+        f"numbers. Add codes that are not quantities to {spell('missing_values')}, or name the "
+        f"column in {spell('text_columns')} to read it as levels."
+    )
 
 
 def _level_names(name: str, labels: dict[Any, str]) -> dict[Any, str]:

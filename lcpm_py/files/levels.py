@@ -1,20 +1,56 @@
-"""One spelling for each level of a text column."""
+"""The distinct values of a column, and one spelling for each of its levels."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.distinct import Distinct
 from lcpm_py.files.numerals import parse_number
 from lcpm_py.files.spelling import as_text, fold, matches
 from lcpm_py.messages import listing, show, spell
 
 # AA, Aa and aa, or A/a, or AaBb.
 GENOTYPE = re.compile(r"(([a-z])[/|]?\2)+")
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """A column as its distinct values, so that cleaning costs one step a value, not one a row."""
+
+    name: str
+    rows: pd.Index
+    codes: np.ndarray  # each row's place among the values, or -1 if it is missing
+    values: list[Any]
+
+    @classmethod
+    def of(cls, column: pd.Series) -> Self:
+        codes, values = pd.factorize(column)
+        return cls(str(column.name), column.index, codes, values.tolist())
+
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes + 1, minlength=len(self.values) + 1)[1:]
+
+    def without(self, is_missing: Callable[[Any], bool]) -> Self:
+        """The same column with some values turned into missing ones."""
+        kept = np.array([not is_missing(value) for value in self.values] + [False])
+        renumbered = np.where(kept, np.cumsum(kept) - 1, -1)
+        values = [value for value, keep in zip(self.values, kept, strict=False) if keep]
+        return replace(self, codes=renumbered[self.codes], values=values)
+
+    def expand(self, values: Sequence[Any]) -> pd.Series:
+        """The full column, with `values` in place of the distinct values."""
+        column = pd.Series(values, dtype=None if values else float).reindex(self.codes)
+        return column.set_axis(self.rows).rename(self.name)
+
+    def cite(self, value: object) -> str:
+        """The opening of a message about the first cell that holds `value`."""
+        row = self.rows[np.argmax(self.codes == self.values.index(value))]
+        return f"Column {show(self.name)}, row {row}: {show(value)}"
 
 
 def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
@@ -41,10 +77,8 @@ def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
         for place in places:
             texts[place] = chosen
     if merges:
-        remedy = (
-            "" if keep_case else f" To keep letter case apart, name it in {spell('text_columns')}."
-        )
-        warn(f"Column {show(column.name)}: read {_summary(merges)}.{remedy}")
+        remedy = f" To keep letter case apart, name it in {spell('text_columns')}."
+        warn(f"Column {show(column.name)}: read {_summary(merges)}.{'' if keep_case else remedy}")
     return texts
 
 

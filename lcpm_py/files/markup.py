@@ -10,10 +10,10 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
-from lcpm_py.files.limits import require_sheet_cells
+from lcpm_py.errors import LimitError
 from lcpm_py.files.source import BLOCK_BYTES
 
-UNCALCULATED = "#UNCALCULATED!"
+MAX_SHEET_CELLS = 100_000_000
 
 _TAG = re.compile(rb"(<(?:\w+:)?(row|c))((?:\s[^>]*)?/?>)")
 _REFERENCE = re.compile(rb"""\sr=["'](\w+)["']""")
@@ -72,13 +72,17 @@ def is_sparse(markup: bytes) -> bool:
     return height * width > max(10**6, 4 * count)
 
 
-def closed_up(markup: bytes) -> tuple[bytes, list[int], list[int]]:
+def without_gaps(markup: bytes) -> tuple[bytes, list[int], list[int]]:
     """The markup without its empty rows and columns, and the old positions of those kept."""
     markup = _EMPTY_CELL.sub(b"", markup)
     cells = _ADDRESS.findall(markup)
     rows = sorted({int(digits) - 1 for _, digits in cells})
     columns = sorted(_position(name + b"1")[1] for name in {letters for letters, _ in cells})
-    require_sheet_cells(len(rows), len(columns))
+    if len(rows) * len(columns) > MAX_SHEET_CELLS:
+        raise LimitError(
+            f"The sheet has values in {len(rows):,} rows and {len(columns):,} columns; the limit "
+            f"is {MAX_SHEET_CELLS:,} cells. Delete any stray cells, or save it as CSV."
+        )
 
     def moved(cell: re.Match[bytes]) -> bytes:
         row, column = _position(cell[1] + cell[2])
@@ -94,7 +98,7 @@ def failed_cells(markup: bytes) -> Iterator[tuple[int, int, str]]:
             yield *_position(cell), error.decode()
     if b"f>" in markup:
         for cell in _NO_VALUE.findall(markup):
-            yield *_position(cell), UNCALCULATED
+            yield *_position(cell), "#UNCALCULATED!"
 
 
 def merged_down(markup: bytes) -> Iterator[tuple[int, int, int]]:

@@ -1,4 +1,4 @@
-"""Numbers as people write them, with either decimal mark."""
+"""Numbers as people write them, with either decimal mark, and as files round them."""
 
 import math
 import re
@@ -6,6 +6,11 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
+import numpy as np
+import pandas as pd
+
+# A float32 has 24 bits, and rounding to the nearest halves the error.
+SINGLE_PRECISION = 25
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 _DIGITS = re.compile(r"[0-9]+(\.[0-9]+)?")
 _TWO_COUNTERS = re.compile(r"[0-9]+\.[1-9][0-9]{0,2}")
@@ -47,21 +52,21 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and math.isfinite(value)
 
 
-def proofs_of_marks(values: Iterable[object]) -> dict[str, str]:
+def unambiguous_marks(values: Iterable[object]) -> dict[str, str]:
     """For each decimal mark, the first text that is a number under that mark alone."""
-    proofs: dict[str, str] = {}
+    examples: dict[str, str] = {}
     for value in values:
         if isinstance(value, str) and ("," in value or "." in value):
             marks = [mark for mark in MARK_NAMES if parse_number(value, mark) is not None]
             if len(marks) == 1:
-                proofs.setdefault(marks[0], value)
-    return proofs
+                examples.setdefault(marks[0], value)
+    return examples
 
 
 def file_decimal(rows: Iterable[Iterable[object]], usual: str | None) -> str | None:
     """The decimal mark that these rows show; `usual` if they show none, and `None` if both."""
-    proofs = proofs_of_marks(cell for row in rows for cell in row)
-    return None if len(proofs) > 1 else next(iter(proofs), usual)
+    examples = unambiguous_marks(cell for row in rows for cell in row)
+    return None if len(examples) > 1 else next(iter(examples), usual)
 
 
 def is_dotted_identifier(text: str) -> bool:
@@ -69,7 +74,7 @@ def is_dotted_identifier(text: str) -> bool:
     return bool(_TWO_COUNTERS.fullmatch(text))
 
 
-def twins(texts: Iterable[str]) -> list[tuple[str, str]]:
+def equal_as_numbers(texts: Iterable[str]) -> list[tuple[str, str]]:
     """The pairs of texts that are the same number, as 1.1 and 1.10 or 7 and 007 are.
 
     1 and 1.0 do not count, since they could not be two ids.
@@ -79,3 +84,21 @@ def twins(texts: Iterable[str]) -> list[tuple[str, str]]:
     for text in sorted(digits - {f"{text}.0" for text in digits}):
         spellings[float(text)].append(text)
     return [(same[0], same[1]) for same in spellings.values() if len(same) > 1]
+
+
+def as_decimals(column: pd.Series, bits: int = SINGLE_PRECISION) -> pd.Series:
+    """Numbers stored in `bits` bits, as the short decimals that they were rounded from.
+
+    25.3 is stored as 25.299999, which would fail a test such as x >= 25.3. Values with no short
+    form stay as they are.
+    """
+    stored = column.to_numpy(dtype=float)
+    typed, sure = stored, int((bits - 2) * np.log10(2))
+    with np.errstate(all="ignore"):
+        error = np.where(stored % 1 == 0, 0, np.ldexp(1.0, np.frexp(stored)[1] - bits))
+        magnitude = np.floor(np.log10(np.abs(stored))) + 1
+        for digits in (sure + 1, sure):
+            scale = 10.0 ** np.maximum(digits - magnitude, 0)
+            short = np.round(stored * scale) / scale
+            typed = np.where(np.abs(short - stored) <= error, short, typed)
+    return pd.Series(typed, column.index, name=column.name)

@@ -1,16 +1,15 @@
-"""What the caller asked for, and what a format's reader hands back."""
+"""The options of `read_table`, and the columns and sheet that they choose."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-from lcpm_py.errors import InputError, require_choice
-from lcpm_py.files.formats import FORMATS
-from lcpm_py.files.source import Source
-from lcpm_py.files.spelling import matches
-from lcpm_py.messages import listing, suggestion
+from lcpm_py.errors import InputError, require_choice, warn
+from lcpm_py.files.source import FORMATS, Source
+from lcpm_py.files.spelling import UNDECODED, matches
+from lcpm_py.messages import listing, show, spell, suggestion
 
 STANDARD_MISSING = ("NA", ".", "NaN", "nan", "#N/A", "<NA>")
 NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "whitespace": " ", "space": " "}
@@ -18,11 +17,7 @@ NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "whitespace": " ", "space": " "}
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The options of `read_table`. A `None` key in `missing_values` means every column.
-
-    The command also knows which columns are `identifiers`, and that its missing values need not
-    occur in a second file.
-    """
+    """The options of `read_table`. A `None` key in `missing_values` means every column."""
 
     format: str | None = None
     sheet: str | int | None = None
@@ -37,9 +32,10 @@ class ReadOptions:
     text_columns: tuple[str, ...] = ()
     code_columns: tuple[str, ...] = ()
     catalog: Source | None = None
-    identifiers: tuple[str, ...] = ()
+    # Only the command sets the rest.
+    identifiers: tuple[str, ...] = ()  # the columns that label clusters or strata
     also_wanted: Callable[[str], bool] | None = None  # besides the `columns` named
-    expects_missing_values: bool = True
+    expects_missing_values: bool = True  # whether to warn of codes that match no value
     keeps_row_names: bool = False  # whether to read a first column that has no heading
 
     def __post_init__(self) -> None:
@@ -88,28 +84,54 @@ class ReadOptions:
         )
 
 
-@dataclass(frozen=True)
-class RawTable:
-    """The wanted columns as stored, by their place among all `headers`, and indexed by row.
+def select_columns(headers: Sequence[str], options: ReadOptions) -> dict[int, str]:
+    """The name to give each wanted column, by its position, in the order of the file."""
+    wanted = options.columns
+    if isinstance(wanted, tuple):
+        named = {place for name in wanted for place in matches(name, headers)}
+        further = filter(options.also_wanted, filter(None, headers)) if options.also_wanted else ()
+        others = [header for header in further if headers.index(header) not in named]
+        return _requested(headers, [*wanted, *others])
+    chosen = {i: name for i, name in enumerate(headers) if name and (not wanted or wanted(name))}
+    if options.keeps_row_names:
+        chosen = {0: headers[0], **chosen}
+    if repeated := [name for name, count in Counter(chosen.values()).items() if count > 1]:
+        warn(
+            f"Several columns are named {listing(repeated)}. All were read, but a model cannot "
+            "use them until they have different names."
+        )
+    return chosen
 
-    `names` are the names to give them. `decimal` is the mark that the file as a whole uses, or
-    `None` when that is in doubt. `declares_types` says that the format itself tells text columns
-    from numeric ones. `failed_encoding` is set if some bytes were not valid in it.
-    """
 
-    headers: list[str]
-    names: dict[int, str]
-    cells: pd.DataFrame
-    decimal: str | None = "."
-    declares_types: bool = False
-    labels: Mapping[int, str] = field(default_factory=dict)
-    value_labels: Mapping[int, Mapping[Any, str]] = field(default_factory=dict)
-    failed_encoding: str | None = None
+def position_of(name: str, headers: Sequence[str]) -> int:
+    """Where a name that the user typed is among the headers."""
+    places = matches(name, headers)
+    if not places:
+        named = [header for header in headers if header]
+        garbled = any(UNDECODED in header for header in named)
+        hint = f" Check {spell('encoding')}." if garbled else ""
+        raise InputError(
+            f"The file has no column {show(name)}.{suggestion(name, named)} "
+            f"Its columns are {listing(named, 30)}.{hint}"
+        )
+    if len(places) > 1:
+        raise InputError(
+            f"Columns {listing([place + 1 for place in places])} are all named {show(name)}. Give "
+            f"them different names in the file, or check {spell('header_row')}."
+        )
+    return places[0]
 
 
-def as_tuple(values: Any) -> tuple[Any, ...]:
-    """Several values, one bare value or `None` as a tuple."""
-    if values is None:
-        return ()
-    several = isinstance(values, Collection) and not isinstance(values, str)
-    return tuple(values) if several else (values,)
+def _requested(headers: Sequence[str], names: Sequence[str]) -> dict[int, str]:
+    chosen: dict[int, str] = {}
+    for name in names:
+        place = position_of(name, headers)
+        if chosen.setdefault(place, name) != name:
+            raise InputError(
+                f"{show(chosen[place])} and {show(name)} both mean the column "
+                f"{show(headers[place])}. Use one spelling."
+            )
+    renamed = [f"{show(headers[i])} as {show(n)}" for i, n in chosen.items() if n != headers[i]]
+    if renamed:
+        warn(f"Column names were matched ignoring case and spaces: read {', '.join(renamed)}.")
+    return dict(sorted(chosen.items()))

@@ -11,12 +11,9 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, warn
-from lcpm_py.files.extras import import_extra, reading
-from lcpm_py.files.headers import select_columns
-from lcpm_py.files.limits import require_cells
-from lcpm_py.files.options import RawTable, ReadOptions
+from lcpm_py.files.options import ReadOptions, select_columns
 from lcpm_py.files.spelling import tidy
-from lcpm_py.files.table import typed_table
+from lcpm_py.files.table import RawTable, import_extra, reading, require_table_size, typed_table
 from lcpm_py.messages import listing, show, spell
 
 _LATIN1, _UTF8 = 4, 8  # flags on a string
@@ -53,10 +50,9 @@ class _Object:
         if self.node.info.type.name == "STR":
             return pd.Series([self._text(item) for item in values], dtype=object)
         stored = np.ma.getdata(values)
-        # R's NA is a signalling NaN, which NumPy's functions warn of.
-        cells = pd.Series(
-            np.where(np.isnan(stored), np.nan, stored) if stored.dtype == float else stored
-        )
+        if stored.dtype == float:  # R's NA is a signalling NaN, which NumPy's functions warn of.
+            stored = np.where(np.isnan(stored), np.nan, stored)
+        cells = pd.Series(stored)
         if np.ma.is_masked(values):
             cells = cells.astype("boolean" if cells.dtype == bool else float).mask(values.mask)
         return cells
@@ -81,22 +77,14 @@ def read_r(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
             if not column.is_vector() or np.prod(column.get("dim")[1:]) > 1:
                 warn(f"Column {show(name)} holds a list or matrix and was left out.")
                 continue
-            require_cells(len(column.node.value), len(names))
+            require_table_size(len(column.node.value), len(names))
             columns[place] = _cells(column)
             labels[place] = " ".join(map(str, column.get("label")))
             if (codes := column.attribute("labels")) and "factor" not in column.get("class"):
-                value_labels[place] = dict(
-                    zip(column.get("labels"), codes.get("names"), strict=False)
-                )
-    return typed_table(
-        headers,
-        names,
-        columns,
-        options,
-        labels=labels,
-        value_labels=value_labels,
-        failed_encoding=encoding,
-    )
+                pairs = zip(column.get("labels"), codes.get("names"), strict=False)
+                value_labels[place] = dict(pairs)
+    table = typed_table(headers, names, columns, options)
+    return replace(table, labels=labels, value_labels=value_labels, failed_encoding=encoding)
 
 
 def _parsed(content: bytes, format: str, parser: Any) -> Any:
@@ -107,7 +95,7 @@ def _parsed(content: bytes, format: str, parser: Any) -> Any:
     def sequence(state: Any) -> tuple[Any, Any]:
         """A range such as 3:0, of which rdata loses the last two values if it descends."""
         length, start, step = map(int, state.value)
-        require_cells(length, 1)
+        require_table_size(length, 1)
         info = usual[b"compact_intseq"](replace(state, value=[1, 1, 1]))[0]
         return info, start + step * np.arange(length)
 
@@ -136,11 +124,7 @@ def _parsed(content: bytes, format: str, parser: Any) -> Any:
 
 def _data_frame(saved: _Object, format: str, options: ReadOptions) -> _Object:
     objects = {"": saved} if format == "rds" else dict(saved.pairs())
-    frames = {
-        name: r_object
-        for name, r_object in objects.items()
-        if "data.frame" in r_object.get("class")
-    }
+    frames = {name: item for name, item in objects.items() if "data.frame" in item.get("class")}
     if not frames:
         raise InputError("The R file holds no data frame. Save one with saveRDS(as.data.frame(x)).")
     if options.sheet is not None and format == "rdata":

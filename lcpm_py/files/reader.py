@@ -1,21 +1,23 @@
 """`read_table`: from a file to a data frame that is ready for analysis."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 import pandas as pd
 
-from lcpm_py.errors import warn
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.arrow import read_feather, read_parquet
-from lcpm_py.files.delimited import read_delimited
-from lcpm_py.files.formats import TEXT_FORMATS, Format, detect_format
-from lcpm_py.files.frame import clean_frame
-from lcpm_py.files.options import RawTable, ReadOptions, as_tuple
+from lcpm_py.files.cleaning import ColumnRules, clean_column
+from lcpm_py.files.delimited import TEXT_FORMATS, read_delimited
+from lcpm_py.files.missing import Missing
+from lcpm_py.files.options import ReadOptions, position_of
 from lcpm_py.files.r_data import read_r
-from lcpm_py.files.source import Source, opened
+from lcpm_py.files.source import Format, Source, detect_format, opened
+from lcpm_py.files.spelling import UNDECODED, as_text, fold, matches, tidy
 from lcpm_py.files.statistical import PROGRAMS, read_statistical
+from lcpm_py.files.table import RawTable
 from lcpm_py.files.workbook import read_workbook
-from lcpm_py.messages import spell
+from lcpm_py.messages import listing, show, spell
 
 Codes = str | float | Collection[Hashable]
 
@@ -104,23 +106,31 @@ def read_table(
         delimiter=delimiter,
         decimal=decimal,
         header_row=header_row,
-        skip_rows=as_tuple(skip_rows),
-        missing_values={name: as_tuple(codes) for name, codes in by_column.items()},
+        skip_rows=_as_tuple(skip_rows),
+        missing_values={name: _as_tuple(codes) for name, codes in by_column.items()},
         standard_missing=standard_missing,
-        columns=columns if columns is None or callable(columns) else as_tuple(columns),
-        text_columns=as_tuple(text_columns),
-        code_columns=as_tuple(code_columns),
+        columns=columns if columns is None or callable(columns) else _as_tuple(columns),
+        text_columns=_as_tuple(text_columns),
+        code_columns=_as_tuple(code_columns),
         catalog=catalog,
     )
     return read(source, options)
 
 
+def _as_tuple(values: Any) -> tuple[Any, ...]:
+    """Several values, one bare value or `None` as a tuple."""
+    if values is None:
+        return ()
+    several = isinstance(values, Collection) and not isinstance(values, str)
+    return tuple(values) if several else (values,)
+
+
 def read(source: Source, options: ReadOptions) -> pd.DataFrame:
     with opened(source) as file:
         format = options.format or detect_format(file)
-        _report_idle_options(format, options)
+        _report_unused_options(format, options)
         table = _read_cells(file, format, options)
-    return clean_frame(table, options)
+    return _clean_frame(table, options)
 
 
 def _read_cells(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
@@ -134,7 +144,7 @@ def _read_cells(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     return readers[format](file, options)
 
 
-def _report_idle_options(format: str, options: ReadOptions) -> None:
+def _report_unused_options(format: str, options: ReadOptions) -> None:
     for name, formats in (
         ("sheet", ["xlsx", "rdata"]),
         ("delimiter", [*TEXT_FORMATS]),
@@ -143,3 +153,81 @@ def _report_idle_options(format: str, options: ReadOptions) -> None:
     ):
         if getattr(options, name) is not None and format not in formats:
             warn(f"{spell(name)} does not apply to {format} files and was ignored.")
+
+
+def _clean_frame(table: RawTable, options: ReadOptions) -> pd.DataFrame:
+    if len(table.cells) == 0:
+        raise InputError("The file has column names but no rows of data.")
+    text = {position_of(name, table.headers) for name in options.text_columns}
+    coded = {position_of(name, table.headers) for name in options.code_columns}
+    identifiers = {place for name in options.identifiers for place in matches(name, table.headers)}
+    scopes = {
+        name: list(table.names) if name is None else [position_of(name, table.headers)]
+        for name in options.missing_values
+    }
+    columns, matched = {}, {}
+    for place, name in table.names.items():
+        cells, labels = table.cells[place].rename(name), table.value_labels.get(place, {})
+        if table.failed_encoding:
+            _require_decoded(cells, labels, table.failed_encoding)
+        codes = (c for key in scopes if place in scopes[key] for c in options.missing_values[key])
+        rules = ColumnRules(
+            missing=Missing(options.blanks, codes),
+            as_levels=place in text,
+            as_codes=place in coded,
+            is_identifier=place in identifiers,
+            asked_decimal=options.decimal,
+            file_decimal=table.decimal,
+            declared_text=table.declares_types,
+        )
+        matched[place] = rules.missing.codes_among(cells, labels)
+        columns[place] = column = clean_column(cells, labels, rules)
+        if column.iloc[:1].isna().all() and column.isna().all():
+            warn(f"Column {show(name)} has no values.")
+    if options.expects_missing_values:
+        for key, places in scopes.items():
+            _report_unmatched_codes(key, [matched[i] for i in places if i in matched], options)
+    frame = pd.DataFrame(columns, index=table.cells.index.rename("row"), copy=False)
+    frame.columns = pd.Index(table.names.values())
+    if variable_labels := _variable_labels(table):
+        frame.attrs["labels"] = variable_labels
+    return frame
+
+
+def _variable_labels(table: RawTable) -> dict[str, str]:
+    named = {name: tidy(table.labels.get(place) or "") for place, name in table.names.items()}
+    if garbled := [name for name, label in named.items() if UNDECODED in label]:
+        warn(
+            f"The variable labels of {listing(garbled)} are not valid "
+            f"{table.failed_encoding or 'text'} and were left out. To read them, set "
+            f"{spell('encoding')} (such as cp1252, cp1251 or gbk)."
+        )
+    return {name: label for name, label in named.items() if label and name not in garbled}
+
+
+def _require_decoded(cells: pd.Series, labels: Mapping[Any, str], encoding: str) -> None:
+    """Refuse a column whose name, text or value labels held bytes that the encoding lacks."""
+    fault = (
+        f"is not valid {encoding}. Save the file as UTF-8, or set {spell('encoding')} (such as "
+        "cp1252, cp1251 or gbk)."
+    )
+    if UNDECODED in str(cells.name):
+        raise InputError(f"The column name {show(cells.name)} {fault}")
+    if labels or cells.dtype.kind == "O":
+        for row, cell in cells.items():
+            if UNDECODED in str(text := labels.get(cell, cell) if labels else cell):
+                raise InputError(f"Column {show(cells.name)}, row {row}: {show(text)} {fault}")
+
+
+def _report_unmatched_codes(
+    name: str | None, matched: list[set[str]], options: ReadOptions
+) -> None:
+    """Warn of missing-value codes that match nothing, since the real code would be fitted."""
+    present = set().union(*matched)
+    absent = [code for code in options.missing_values[name] if fold(as_text(code)) not in present]
+    if absent and matched:
+        where = "the columns that were read" if name is None else f"column {show(name)}"
+        warn(
+            f"{spell('missing_values')} names {listing(absent)}, which matches no value in "
+            f"{where}. Check it against the file."
+        )

@@ -1,37 +1,102 @@
-"""The observations among the rows below the header of a text file or sheet."""
+"""Which row of a text file or sheet is the header, and which rows below it are observations."""
 
 import math
 import re
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import warn
-from lcpm_py.files.headers import select_columns
+from lcpm_py.errors import InputError, warn
 from lcpm_py.files.numerals import is_number, parse_number
-from lcpm_py.files.options import RawTable, ReadOptions
+from lcpm_py.files.options import ReadOptions, select_columns
 from lcpm_py.files.spelling import as_text, fold
+from lcpm_py.files.table import RawTable
 from lcpm_py.messages import listing, show, spell
 
+# The layout and the decimal mark are judged from this many top rows, which is well past any title.
+SAMPLE_ROWS = 200
+_IMPORT_ID = re.compile(r"""\{["']ImportId["']:""")
 _SUMMARY_LABEL = re.compile(
     r"((grand |sub)?total(s|e|t)?|sum(me|ma)?|gesamt|overall|all|mean|average)( ?\(.*\))?:?"
 )
 
+Rows = Mapping[int, Sequence[str]]
+
+
+def find_header(top: Rows, options: ReadOptions) -> int:
+    """The number of the header row, given the tidy cells of the top rows by row number."""
+    rows = {row: cells for row, cells in top.items() if any(cells) and row not in options.skip_rows}
+    if options.header_row is not None:
+        if options.header_row not in rows:
+            raise InputError.about(
+                "header_row", options.header_row, "holds no column names. Give the header's row."
+            )
+        return options.header_row
+    if not rows:
+        raise InputError("The file is empty. Save or export it again.")
+    header = _guess_header(rows)
+    if header > min(rows):
+        title = next(filter(None, rows[min(rows)]))
+        warn(
+            f"Row {header} was taken as the header, and the text above it ({show(title[:60])}) "
+            f"was skipped. If that is wrong, set {spell('header_row')}."
+        )
+    return header
+
+
+def question_rows(top: Rows, header_row: int) -> list[int]:
+    """The rows that Qualtrics puts below the header: questions, and in text files import ids."""
+    below = [row for row in top if row > header_row][:2]
+    if len(below) == 2 and top[below[1]] and all(map(_IMPORT_ID.match, top[below[1]])):
+        return below
+    questions = zip(top[header_row], top[below[0]], strict=False) if below else ()
+    return below[:1] if ("ResponseId", "Response ID") in questions else []
+
+
+def _guess_header(rows: Rows) -> int:
+    """The first row that names the columns in which the rows further down have values."""
+    body = list(rows.values())[len(rows) // 2 :]
+    used, numeric = _columns_mostly(body, bool), _columns_mostly(body, is_number)
+    filled = {row: {i for i, cell in enumerate(cells) if cell} for row, cells in rows.items()}
+    fewest = min(2, max(map(len, filled.values())))
+    candidates = [row for row in rows if len(filled[row]) >= fewest]
+    # The first of several columns may hold row names, and then needs no name of its own.
+    needed = used - {0} if len(used) > 2 else used
+    covering = (row for row in candidates if needed <= filled[row])
+    header = next(covering, candidates[0])
+    if not numeric or len(rows) == 1 or not _numbers_at(rows[header], numeric):
+        return header
+    earlier = [row for row in rows if row < header and len(filled[row]) > len(used) / 2]
+    if not earlier:
+        raise InputError(
+            f"Row {header} ({listing(rows[header], 5)}) looks like data, not column names. "
+            f"Add a header, or give its row with {spell('header_row')}."
+        )
+    return next((row for row in earlier[::-1] if not _numbers_at(rows[row], numeric)), header)
+
+
+def _columns_mostly(rows: Sequence[Sequence[str]], test: Callable[[str], bool]) -> set[int]:
+    counts = Counter(i for cells in rows for i, cell in enumerate(cells) if test(cell))
+    return {column for column, count in counts.items() if count > len(rows) / 2}
+
+
+def _numbers_at(cells: Sequence[str], columns: set[int]) -> bool:
+    """Whether the cells in these columns are numbers, not counting missing values."""
+    filled = [cells[i] for i in columns if i < len(cells) and cells[i] not in ("", "NA", ".")]
+    return bool(filled) and all(map(is_number, filled))
+
 
 @dataclass(frozen=True)
 class Body:
-    """The rows below the header.
-
-    Only the wanted columns are loaded. A row that looks odd in those is then read whole, to judge
-    it.
-    """
+    """The rows below the header. Only a row that looks odd in the wanted columns is read whole."""
 
     headers: list[str]
     rows: pd.Index
     whole_row: Callable[[int], list[str]]
-    load: Callable[[Collection[int]], pd.DataFrame]
+    load: Callable[[Collection[int]], pd.DataFrame]  # the columns at these places
     decimal: str | None
 
     def filled(self, row: int, options: ReadOptions) -> dict[int, str]:
@@ -63,17 +128,12 @@ def blank_cells(column: pd.Series) -> np.ndarray:
     return np.array([not as_text(value) for value in values] + [True])[codes]
 
 
-def _numbers_first(cells: pd.DataFrame) -> list[int]:
-    """The columns with the numeric ones first, since they are the quickest to test for blanks."""
-    return sorted(cells, key=lambda place: cells[place].dtype.kind not in "iuf")
-
-
 def _without_empty_rows(cells: pd.DataFrame, body: Body, options: ReadOptions) -> pd.DataFrame:
-    first, *others = _numbers_first(cells)
+    # Numeric columns go first, since they are the quickest to test for blanks.
+    first, *others = sorted(cells, key=lambda place: cells[place].dtype.kind not in "iuf")
     suspects = np.flatnonzero(blank_cells(cells[first]))
     for place in others:
-        if len(suspects):
-            suspects = suspects[blank_cells(cells[place].iloc[suspects])]
+        suspects = suspects[blank_cells(cells[place].iloc[suspects])]
     empty = [row for row in cells.index[suspects] if not body.filled(row, options)]
     return cells.drop(empty) if empty else cells
 
@@ -107,10 +167,7 @@ def _without_totals(cells: pd.DataFrame, last: dict[int, str], body: Body) -> pd
         warn(f"Row {row} ({show(label)}) holds the totals of the rows above and was left out.")
         return cells.iloc[:-1]
     if label is not None or (sums and all(sums)):
-        warn(
-            f"Row {row} looks like a total or summary but was kept as data. "
-            f"If it is one, leave it out with {spell('skip_rows', [int(row)])}."
-        )
+        _report_kept(int(row), "looks like a total or summary")
     return cells
 
 
@@ -118,12 +175,16 @@ def _report_footnote(cells: pd.DataFrame, last: dict[int, str], body: Body) -> N
     """Warn of a last row with one lone phrase, which could pass for a level."""
     if len(last) != 1 or len(body.headers) < 2:
         return
-    row, ((place, note),) = int(cells.index[-1]), last.items()
+    [(place, note)] = last.items()
     if " " in note and place in cells and _ends_alone(cells[place]):
-        warn(
-            f"Row {row} ({show(note[:60])}) looks like a footnote but was kept as data. "
-            f"If it is one, leave it out with {spell('skip_rows', [row])}."
-        )
+        _report_kept(int(cells.index[-1]), f"({show(note[:60])}) looks like a footnote")
+
+
+def _report_kept(row: int, doubt: str) -> None:
+    warn(
+        f"Row {row} {doubt} but was kept as data. "
+        f"If it is one, leave it out with {spell('skip_rows', [row])}."
+    )
 
 
 def _ends_alone(column: pd.Series) -> bool:
@@ -137,12 +198,12 @@ def _is_summary_label(column: pd.Series) -> bool:
 
 def _ends_in_sum(column: pd.Series, decimal: str) -> bool:
     if column.dtype.kind not in "iuf":
-        column = column.map(lambda value: _value(value, decimal))
+        column = column.map(lambda value: _as_number(value, decimal))
     above = column.iloc[:-1].dropna()
     # The tolerance allows for a total that was rounded when it was exported.
     return (above != 0).sum() > 1 and math.isclose(above.sum(), column.iloc[-1], rel_tol=1e-4)
 
 
-def _value(cell: object, decimal: str) -> float:
+def _as_number(cell: object, decimal: str) -> float:
     number = parse_number(as_text(cell), decimal if isinstance(cell, str) else ".")
     return math.nan if number is None else number

@@ -1,4 +1,4 @@
-"""A path or stream as a binary file that can be read more than once, unpacked if need be."""
+"""Opening a path or stream, unpacking it, and telling its format from its first bytes."""
 
 import bz2
 import errno
@@ -13,15 +13,30 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, Literal, TypeAlias, get_args
 
 from lcpm_py.errors import InputError, LimitError, warn
-from lcpm_py.files import limits
-from lcpm_py.files.formats import first_bytes, not_read
 from lcpm_py.messages import listing, show
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+Format: TypeAlias = Literal[
+    "csv",
+    "tsv",
+    "whitespace",
+    "xlsx",
+    "parquet",
+    "feather",
+    "sav",
+    "por",
+    "dta",
+    "sas7bdat",
+    "xpt",
+    "rds",
+    "rdata",
+]
+FORMATS: tuple[Format, ...] = get_args(Format)
 
+MAX_BYTES = 4 * 2**30
 BLOCK_BYTES = 2**20
 _MOST_LAYERS = 3  # of compression within compression; a gzipped file in a zip has two
 _LARGE_BYTES = 64 * BLOCK_BYTES  # Up to this size, unpacking is too quick to need a forecast.
@@ -43,6 +58,54 @@ _UNPACKING_ERRORS = (
     zipfile.BadZipFile,
 )
 _DOCUMENTATION = re.compile(r"readme.*|licen[cs]e.*|.*\.(pdf|docx?|rtf|md|html?|do|sps|sas|r)")
+_SIGNATURES: dict[Format, bytes] = {
+    "xlsx": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "feather": rb"ARROW1\0|FEA1\0|\xff{4}..[\0-\x0f]\0",
+    "sav": rb"\$FL[23]@",
+    "por": rb".{0,164}ASCII SPSS PORT FILE|.{456,470}SPSSPORT",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
+    "xpt": rb"HEADER RECORD\*{7}LIB",
+    "rds": rb"X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
+    "rdata": rb"RD[XAB][23]\r?\n[XAB]\r?\n",
+}
+_NOT_READ = {
+    "a PDF document": rb"%PDF-",
+    "an RTF document": rb"\{\\rtf",
+    "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*)?(\{\s*"[^"\n]*"\s*:|\[\s*\[)',
+    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)\b",
+    "an SQLite database": rb"SQLite format 3\0",
+    "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
+    "a SAS catalog, which holds labels but no data": rb"\0{12}\xc2\xea\x81\x63",
+    "a tar, 7z, rar or zstd archive": rb".{257}ustar[\0 ]|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
+}
+
+
+def first_bytes(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    start = file.read(4096)
+    file.seek(0)
+    return start
+
+
+def detect_format(file: IO[bytes]) -> Format:
+    """The format that the first bytes show. Extensions mislead, and standard input has none."""
+    start = first_bytes(file)
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return name
+    for kind, signature in _NOT_READ.items():
+        if re.match(signature, start, re.DOTALL):
+            raise not_read(kind)
+    return "csv"
+
+
+def not_read(kind: str) -> InputError:
+    return InputError(
+        f"The file is {kind}. Save the table as CSV, or as an Excel, Parquet, Feather, SPSS, "
+        "Stata, SAS or R data file."
+    )
 
 
 def scratch_file() -> IO[bytes]:
@@ -77,6 +140,14 @@ def _blame_temporary_folder(error: Exception) -> None:
         ) from error
 
 
+def _require_size(n_bytes: int) -> None:
+    if n_bytes > MAX_BYTES:
+        raise LimitError(
+            f"The file, unpacked, is larger than the limit of {MAX_BYTES:,} bytes. "
+            "Save a copy with only the columns that the analysis uses."
+        )
+
+
 def _open(source: Any, stack: ExitStack) -> IO[bytes]:
     if isinstance(source, str) and source == "-":
         source = getattr(sys.stdin, "buffer", sys.stdin)
@@ -84,7 +155,7 @@ def _open(source: Any, stack: ExitStack) -> IO[bytes]:
         path = Path(os.path.expanduser(source))
         source = stack.enter_context(path.open("rb"))
         if path.is_file():
-            limits.require_bytes(path.stat().st_size)
+            _require_size(path.stat().st_size)
             return source
     if not hasattr(source, "read"):
         raise InputError(f"Expected a path, '-' or an open file, not {type(source).__name__}.")
@@ -103,7 +174,7 @@ def _copied(stream: Any, stack: ExitStack, packed: IO[bytes] | None = None) -> I
         if isinstance(block, str):
             # The byte-order mark says that the text is decoded already.
             block = block.encode("utf-8" if copy.tell() else "utf-8-sig", "surrogateescape")
-        limits.require_bytes(copy.tell() + len(block))
+        _require_size(copy.tell() + len(block))
         copy.write(block)
         if packed is not None and copy.tell() >= _LARGE_BYTES:
             _require_unpacked_size(stream, packed, is_text=b"\0" not in block)
@@ -123,16 +194,20 @@ def _require_unpacked_size(stream: IO[bytes], packed: IO[bytes], is_text: bool) 
     total = packed.seek(0, os.SEEK_END)
     packed.seek(place)
     while stream.read(BLOCK_BYTES):
-        limits.require_bytes(size := stream.tell())
+        _require_size(size := stream.tell())
         used = packed.tell()
-        if is_text and used >= total * _TELLING_SHARE:
-            limits.require_projected_bytes(size * total / used)
-        if size * total <= limits.MAX_BYTES * (used - _READ_AHEAD):
+        if is_text and used >= total * _TELLING_SHARE and size * total > MAX_BYTES * used:
+            raise LimitError(
+                f"To judge by its start, the file has about {size * total / used:,.0f} bytes "
+                f"unpacked, and the limit is {MAX_BYTES:,}. Save a copy with only the columns that "
+                "the analysis uses; or, if it is really smaller, unpack it first."
+            )
+        if size * total <= MAX_BYTES * (used - _READ_AHEAD):
             return
 
 
 def _unpacked(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    """What is inside a compressed file; any other file as it is."""
+    """The content of a compressed file, or the file itself if it is not compressed."""
     start = first_bytes(file)
     try:
         for signature, compression in _COMPRESSIONS.items():
@@ -142,9 +217,9 @@ def _unpacked(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
             archive = stack.enter_context(zipfile.ZipFile(file))
             if not _is_workbook(archive):
                 member = archive.getinfo(_only_table(archive))
-                limits.require_bytes(member.file_size)
+                _require_size(member.file_size)
                 return _copied(stack.enter_context(archive.open(member)), stack)
-            limits.require_bytes(sum(member.file_size for member in archive.infolist()))
+            _require_size(sum(member.file_size for member in archive.infolist()))
     except _UNPACKING_ERRORS as error:
         _blame_temporary_folder(error)
         raise InputError(

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -13,16 +14,12 @@ from typing import IO, Any
 import pandas as pd
 
 from lcpm_py.errors import InputError, collected_warnings, warn
-from lcpm_py.files.code_pages import NOT_WESTERN, report_western
-from lcpm_py.files.extras import import_extra, reading
-from lcpm_py.files.formats import first_bytes
-from lcpm_py.files.headers import select_columns
-from lcpm_py.files.limits import require_cells
-from lcpm_py.files.options import RawTable, ReadOptions
-from lcpm_py.files.precision import SINGLE_PRECISION, as_typed
-from lcpm_py.files.source import Source, opened
+from lcpm_py.files.decoding import looks_western, report_western
+from lcpm_py.files.numerals import SINGLE_PRECISION, as_decimals
+from lcpm_py.files.options import ReadOptions, select_columns
+from lcpm_py.files.source import Source, first_bytes, opened
 from lcpm_py.files.spelling import tidy
-from lcpm_py.files.table import typed_table
+from lcpm_py.files.table import RawTable, import_extra, reading, require_table_size, typed_table
 from lcpm_py.messages import show
 
 PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xpt": "SAS"}
@@ -32,25 +29,26 @@ _WESTERN = ("WINDOWS-1252", "ISO-8859-1")
 # From format 118 on, which came with Stata 14, all text is UTF-8.
 _UNICODE_STATA = re.compile(rb"<stata_dta><header><release>(?!117)")
 
+_Reader = Callable[..., Any]  # one of pyreadstat's functions, already given the path
+
 
 def read_statistical(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     """The wanted columns of a file, with NaN for the codes that it declares missing."""
     program = PROGRAMS[format]
     pyreadstat = import_extra("pyreadstat", "pyreadstat", program)
+    reader = getattr(pyreadstat, "read_xport" if format == "xpt" else f"read_{format}")
     with _on_disk(file) as path, reading(program):
-        read = partial(
-            getattr(pyreadstat, "read_xport" if format == "xpt" else f"read_{format}"), path
-        )
+        read = partial(reader, path)
         if format == "xpt":
             _require_one_whole_member(path)
         if format == "por":
             return _read(read, format, None, options)
         if options.encoding is None:
             try:
-                with collected_warnings() as given:
+                with collected_warnings() as messages:
                     table = _read(read, format, None, options)
                 if _is_plausible_text(table, read, format, first_bytes(file)):
-                    for message in given:
+                    for message in messages:
                         warn(message)
                     return table
             except (UnicodeError, pyreadstat.ReadstatError) as error:
@@ -59,9 +57,7 @@ def read_statistical(file: IO[bytes], format: str, options: ReadOptions) -> RawT
         return _read(partial(read, encoding=_BYTES), format, options.encoding or "utf-8", options)
 
 
-def _is_plausible_text(
-    table: RawTable, read: Callable[..., Any], format: str, start: bytes
-) -> bool:
+def _is_plausible_text(table: RawTable, read: _Reader, format: str, start: bytes) -> bool:
     """Whether the text looks right in the encoding that pyreadstat chose.
 
     It takes cp1252 for a file that names no encoding, such as one from before Stata 14. Nearly
@@ -71,12 +67,9 @@ def _is_plausible_text(
     if not (unnamed or read(metadataonly=True)[1].file_encoding in _WESTERN):
         return True
     accented = [text for text in _texts(table) if isinstance(text, str) and not text.isascii()]
-    if not accented:
-        return True
-    stored = "\n".join(accented).encode("cp1252", "replace")
-    if NOT_WESTERN.search(stored) or not stored.decode(errors="ignore").isascii():
-        return False  # It is in another code page, or in UTF-8.
-    if unnamed:
+    if not looks_western("\n".join(accented).encode("cp1252", "replace")):
+        return False
+    if accented and unnamed:
         report_western(show(accented[0][:60]))
     return True
 
@@ -90,9 +83,7 @@ def _texts(table: RawTable) -> Iterator[Any]:
         yield from (table.headers[place], table.labels[place])
 
 
-def _read(
-    read: Callable[..., Any], format: str, encoding: str | None, options: ReadOptions
-) -> RawTable:
+def _read(read: _Reader, format: str, encoding: str | None, options: ReadOptions) -> RawTable:
     """The table, by pyreadstat's `read`. With an `encoding`, it gives bytes that we decode."""
 
     def decoded(value: Any) -> Any:
@@ -100,34 +91,27 @@ def _read(
             return value
         return value.encode(_BYTES).decode(encoding, "replace")
 
-    about = read(metadataonly=True)[1]
-    stored, headers = about.column_names, [tidy(decoded(name)) for name in about.column_names]
+    metadata = read(metadataonly=True)[1]
+    stored, headers = metadata.column_names, [tidy(decoded(name)) for name in metadata.column_names]
     names = select_columns(headers, options)
-    require_cells(about.number_rows or 0, len(names))
+    require_table_size(metadata.number_rows or 0, len(names))
     loaded = _columns(read, [stored[place] for place in names])
-    value_labels = about.variable_value_labels
+    value_labels = metadata.variable_value_labels
     if options.catalog is not None and PROGRAMS[format] == "SAS":
-        value_labels = _catalog_labels(about.original_variable_types, encoding, options.catalog)
+        value_labels = _catalog_labels(metadata.original_variable_types, encoding, options.catalog)
     columns, coded = {}, {}
     for place in (place for place in names if stored[place] in loaded):
         cells = loaded.pop(name := stored[place])
-        if cells.dtype.kind == "f" and (bits := _exact_bits(about, name, format)):
-            cells = as_typed(cells, bits)
+        if cells.dtype.kind == "f" and (bits := _exact_bits(metadata, name, format)):
+            cells = as_decimals(cells, bits)
         columns[place] = cells.map(decoded) if encoding and cells.dtype.kind == "O" else cells
         coded[place] = {decoded(k): decoded(v) for k, v in (value_labels.get(name) or {}).items()}
-    labels = {place: decoded(label) for place, label in enumerate(about.column_labels)}
-    return typed_table(
-        headers,
-        names,
-        columns,
-        options,
-        labels=labels,
-        value_labels=coded,
-        failed_encoding=encoding,
-    )
+    labels = {place: decoded(label) for place, label in enumerate(metadata.column_labels)}
+    table = typed_table(headers, names, columns, options)
+    return replace(table, labels=labels, value_labels=coded, failed_encoding=encoding)
 
 
-def _columns(read: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]:
+def _columns(read: _Reader, names: list[str]) -> dict[str, pd.Series]:
     """The named columns, without any that holds an impossible date.
 
     One such date fails pyreadstat's whole call, so the columns are halved until it is found.
@@ -145,13 +129,13 @@ def _columns(read: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]
         return {}
 
 
-def _exact_bits(about: Any, name: str, format: str) -> int | None:
+def _exact_bits(metadata: Any, name: str, format: str) -> int | None:
     """How many bits of a variable's numbers are exact; None if they are full doubles."""
-    if about.readstat_variable_types[name] == "float":
+    if metadata.readstat_variable_types[name] == "float":
         return SINGLE_PRECISION
     if format == "por":
         return 50  # in base 30, whose conversion loses the last bits
-    width = about.variable_storage_width[name]
+    width = metadata.variable_storage_width[name]
     return 8 * width - 11 if PROGRAMS[format] == "SAS" and 2 < width < 8 else None
 
 

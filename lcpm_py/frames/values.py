@@ -10,7 +10,7 @@ from pandas.api import types
 
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.errors import InputError
-from lcpm_py.files import precision
+from lcpm_py.files.numerals import as_decimals
 from lcpm_py.frames.notes import note
 from lcpm_py.messages import either, listing, quoted, show
 
@@ -230,7 +230,7 @@ def as_typed(column: pd.Series) -> pd.Series:
 
     6.1 is stored as 6.0999999, which would fail a test such as x >= 6.1.
     """
-    return precision.as_typed(column) if column.dtype == np.float32 else column
+    return as_decimals(column) if column.dtype == np.float32 else column
 
 
 def label(level: Any) -> str:

@@ -16,7 +16,7 @@ import pyreadstat
 import pytest
 
 import lcpm_py as lp
-from lcpm_py.files import limits
+from lcpm_py.files import source
 from tests.files.sample import cells, warns_exactly
 
 STORED = Path(__file__).parent / "data"
@@ -101,7 +101,7 @@ def test_what_is_no_single_table_is_named(content, message):
 
 @pytest.mark.parametrize("pack", [gzip.compress, zipped, lambda b: gzip.compress(bz2.compress(b))])
 def test_the_size_limit_holds_while_unpacking(monkeypatch, pack):
-    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(source, "MAX_BYTES", 100_000)
     with pytest.raises(lp.LimitError, match="unpacked"):
         lp.read_table(io.BytesIO(pack(b"a,b\n" + b"1,2\n" * 100_000)))
 

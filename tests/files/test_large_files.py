@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import lcpm_py as lp
-from lcpm_py.files.free_text import unusual_rows
-from lcpm_py.files.plain_records import plain_records
+from lcpm_py.files.cleaning import unusual_rows
+from lcpm_py.files.records import plain_records
 from tests.files.sample import cells
 
 

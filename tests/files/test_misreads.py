@@ -5,7 +5,7 @@ import pyreadstat
 import pytest
 
 import lcpm_py as lp
-from lcpm_py.files import parsing, records
+from lcpm_py.files import delimited, records
 from tests.files.sample import cells, warns_exactly
 
 
@@ -85,7 +85,7 @@ def test_a_file_reads_alike_in_blocks_of_any_size(saved, monkeypatch, size):
     written = ["01"] * 9 + ["true"] * 9 + ["NA"] * 9 + ['"a,\nb"', "x"] * 9
     text = "".join(f"{k if k < 30 else k + 0.5},{value}\n" for k, value in enumerate(written))
     monkeypatch.setattr(records, "_BLOCK_BYTES", size)
-    monkeypatch.setattr(parsing, "_BLOCK_BYTES", size)
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", size)
     found = lp.read_table(saved(f"k,x\n{text}"), text_columns=["x"])
     assert cells(found["x"]) == ["01"] * 9 + ["true"] * 9 + [None] * 9 + ["a, b", "x"] * 9
     assert found["k"].tolist() == [k if k < 30 else k + 0.5 for k in range(45)]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import lcpm_py as lp
-from lcpm_py.files import limits, source
+from lcpm_py.files import source
 
 ROWS = b"".join(b"%d,%d\n" % (a, b) for a, b in np.random.default_rng(0).integers(0, 9, (5000, 2)))
 
@@ -26,7 +26,7 @@ def written(monkeypatch):
             sizes.append(len(block))
             return super().write(block)
 
-    monkeypatch.setattr(limits, "MAX_BYTES", 1_000_000)
+    monkeypatch.setattr(source, "MAX_BYTES", 1_000_000)
     monkeypatch.setattr(source, "BLOCK_BYTES", 4_096)
     monkeypatch.setattr(source, "_LARGE_BYTES", 20_000)
     monkeypatch.setattr(source, "scratch_file", Counting)

@@ -7,7 +7,7 @@ import pytest
 
 from lcpm_py.errors import InputError, LimitError
 from lcpm_py.files import read_table
-from lcpm_py.files.extras import reading
+from lcpm_py.files.table import reading
 from tests.files.sample import assert_is_sample, cells, warns_exactly
 
 openpyxl = pytest.importorskip("openpyxl")

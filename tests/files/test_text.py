@@ -9,7 +9,7 @@ import pytest
 
 import lcpm_py as lp
 from lcpm_py.errors import InputError, LimitError
-from lcpm_py.files import limits, read_table
+from lcpm_py.files import read_table
 from tests.files.sample import CSV, assert_is_sample, cells, warns_exactly
 
 SEMICOLONS = CSV.replace(",", ";")
@@ -194,9 +194,9 @@ def test_absent_file(tmp_path):
         read_table(tmp_path / "absent.csv")
 
 
-@pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_CELLS"])
+@pytest.mark.parametrize("limit", ["files.source.MAX_BYTES", "limits.MAX_ARRAY_CELLS"])
 def test_limits(saved, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 11)
+    monkeypatch.setattr(f"lcpm_py.{limit}", 11)
     with pytest.raises(LimitError, match="11"):
         read_table(saved(CSV))
 

@@ -1,3 +1,0 @@
-from lcpm_py.frames.table import SourceTable
-
-__all__ = ["SourceTable"]
