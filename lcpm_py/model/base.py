@@ -27,6 +27,7 @@ class Model(ABC):
     linear_predictors: ClassVar[bool] = True  # whether x'beta enters, and no user's function
     stacks_binary_events: ClassVar[bool] = False  # whether each Y <= j is fitted as a binary row
     independent_rows: ClassVar[bool] = True  # whether the objective is a sum over the rows
+    n_variances: ClassVar[int] = 0  # how many parameters, the last, are random effects' sds
 
     def on(self, sample: Sample) -> Self:
         """The same model for another sample."""
@@ -97,11 +98,6 @@ class Model(ABC):
     def conic_obstacle(self) -> str | None:
         """Why cvxpy cannot fit the model, as a clause, or None if it can."""
         return None
-
-    @property
-    def n_variances(self) -> int:
-        """How many parameters, the last ones, are standard deviations of random effects."""
-        return self.size - self.layout.size
 
     @property
     def llf_accuracy(self) -> float:

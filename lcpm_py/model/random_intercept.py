@@ -103,6 +103,7 @@ class RandomIntercept(Ordinal):
 
     family = "random intercept"
     independent_rows = False
+    n_variances = 1
 
     @cached_property
     def without_intercept(self) -> Cumulative:

@@ -112,6 +112,19 @@ def test_nesting_must_be_vouched_for(cohort):
     assert lp.compare(small, large, assume_nested=True).statistic == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_last_parameter_is_tested_as_any_other(cohort, sign):
+    """It is no standard deviation, so it may be negative and its reference is chi-square."""
+    cohort = cohort.assign(z=sign * cohort["z"])
+    small = lp.clm("y ~ x", cohort)
+    large = lp.nonlinear(linear, cohort, response="y", start=LINEAR_START)
+    test, statistic = lp.compare(small, large, assume_nested=True), 2 * (large.llf - small.llf)
+    assert test.statistic == pytest.approx(statistic)
+    assert test.pvalue == pytest.approx(special.chdtrc(1, statistic), rel=1e-6, abs=0)
+    z = large.params["shift"] / large.bse["shift"]
+    assert large.wald_test("shift = 0").statistic == pytest.approx(z**2)
+
+
 def test_a_function_that_looks_at_other_rows_is_refused(cohort):
     def centred(p, d):
         return linear(p, d.assign(x=d["x"] - d["x"].median()))
