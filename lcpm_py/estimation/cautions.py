@@ -27,10 +27,9 @@ def _advice_when_infinite(fit: LabelledMaximum) -> str:
     advice = "Neither a sandwich nor a bootstrap gives such an estimate a limit."
     if fit.data.is_survey:
         return f"{advice} Report the counts, or merge levels or drop the term."
-    changes = (
-        [] if fit.settings.estimator.maximises_likelihood else [f"with {spell('estimator', 'ml')}"]
-    )
-    proviso = ""
+    changes, proviso = [], ""
+    if not fit.settings.estimator.maximises_likelihood:
+        changes.append(f"with {spell('estimator', 'ml')}")
     if fit.data.sampling is not None:
         changes.append(f"without {spell('cluster')}")
         proviso = " (it takes the rows as independent, so say that it may be too narrow)"
@@ -45,66 +44,43 @@ def _advice_when_infinite(fit: LabelledMaximum) -> str:
 
 def estimate_cautions(fit: LabelledMaximum) -> list[Caution]:
     """Why the estimates cannot be read as usual: infinite, not unique, or invalid probabilities."""
-    cautions = []
+    cautions = [] if fit.maximum.limit is None else [_infinite_estimate(fit)]
     # Bootstrap replicates are as undetermined as the fit, so only a profile interval can serve.
     interval = interval_to_report(fit) if fit.has_likelihood else None
-    if fit.maximum.limit is not None:
-        names, rows = fit.divergence
-        shown = joined(
-            (
-                Mention("parameter", name, name),
-                f" = {value:+}" if np.isinf(value) else " undetermined",
-            )
-            for name, value in fit.params[names].items()
-        )
-        cautions.append(
-            Caution(
-                "infinite estimate",
-                (
-                    "The maximum is infinite: ",
-                    shown,
-                    ". The covariates rule out some outcome (an empty cell, or separation).",
-                ),
-                f"They do so in {row_list(rows)}. Other estimates are at their limits. "
-                f"{_advice_when_infinite(fit)}",
-            )
-        )
     if fit.maximum.plateau is not None and len(fit.ranges):
-        shown = joined(
+        ranges = joined(
             (Mention("parameter", name, name), f" from {low:.6g} to {high:.6g}")
             for name, low, high in fit.ranges.itertuples()
         )
-        cautions.append(
-            Caution(
-                "several maximisers",
-                (
-                    "The maximum is not unique: the data fit equally well with ",
-                    shown,
-                    ". One maximiser is shown.",
-                ),
-                f"Report the range{f' or {interval}' if interval else ''}.",
-            )
-        )
+        lead = "The maximum is not unique: the data fit equally well with "
+        problem = lead, ranges, ". One maximiser is shown."
+        remedy = f"Report the range or {interval}." if interval else "Report the range."
+        cautions.append(Caution("several maximisers", problem, remedy))
     if fit.maximum.flat_directions is not None:
-        flat = fit.parameters.moved_by(fit.maximum.flat_directions)
-        cautions.append(
-            Caution(
-                "near separation",
-                (
-                    "The data are all but separated: the likelihood is flat to rounding along ",
-                    slope_mentions(fit, flat),
-                    ", so other values fit as well as those shown.",
-                ),
-                f"Report {interval}, or simplify the model." if interval else "Simplify the model.",
-            )
-        )
+        flat = slope_mentions(fit, fit.parameters.moved_by(fit.maximum.flat_directions))
+        lead = "The data are all but separated: the likelihood is flat to rounding along "
+        problem = lead, flat, ", so other values fit as well as those shown."
+        remedy = f"Report {interval}, or simplify the model." if interval else "Simplify the model."
+        cautions.append(Caution("near separation", problem, remedy))
     if fit.settings.constraints == "observed":
         cautions += _invalid_fit(fit)
     return cautions
 
 
+def _infinite_estimate(fit: LabelledMaximum) -> Caution:
+    names, rows = fit.divergence
+    estimates = joined(
+        (Mention("parameter", name, name), f" = {value:+}" if np.isinf(value) else " undetermined")
+        for name, value in fit.params[names].items()
+    )
+    cause = "The covariates rule out some outcome (an empty cell, or separation)."
+    problem = "The maximum is infinite: ", estimates, f". {cause}"
+    remedy = f"They do so in {row_list(rows)}. Other estimates are at their limits."
+    return Caution("infinite estimate", problem, f"{remedy} {_advice_when_infinite(fit)}")
+
+
 def boundary_cautions(fit: LabelledMaximum) -> list[Caution]:
-    """For footnotes and methods text. A single fit gives no warning of it, as it is no fault."""
+    """A note for tables that a maximum is on the boundary. It is no fault, so nothing warns."""
     if fit.maximum.coefficient_status is not Status.BOUNDARY:
         return []
     problem = (
@@ -135,11 +111,9 @@ def _invalid_fit(fit: LabelledMaximum) -> list[Caution]:
         return []
     highest = float(fit.highest_risks.max())
     fault = f"cumulative ones up to {highest:.4g}" if highest > 1 + FEASIBLE else "cuts that cross"
-    return [
-        Caution(
-            "invalid probabilities",
-            f"{int(invalid.sum()):,} rows have invalid fitted probabilities ({fault}).",
-            f"They are {listing(fit.data.labels[invalid])}, as {spell('constraints', 'observed')} "
-            f"allows. Use {spell('constraints', 'all')} for a valid model.",
-        )
-    ]
+    problem = f"{int(invalid.sum()):,} rows have invalid fitted probabilities ({fault})."
+    remedy = (
+        f"They are {listing(fit.data.labels[invalid])}, as {spell('constraints', 'observed')} "
+        f"allows. Use {spell('constraints', 'all')} for a valid model."
+    )
+    return [Caution("invalid probabilities", problem, remedy)]

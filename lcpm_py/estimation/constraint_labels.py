@@ -17,6 +17,8 @@ COLUMNS = ["pattern", "cut", "kind", "source", "rows"]
 
 @dataclass(frozen=True, eq=False)
 class ConstraintLabels:
+    """Describes the constraints of a model by the rows of the data, or of `valid_at`."""
+
     data: ModelData
     valid_at: NewRows | None
 
@@ -32,11 +34,9 @@ class ConstraintLabels:
             group = group_rows(_constraint_rows(block, within))
             line[place] = len(records) + group
             rows, group = self._rows_under(block, within, group)
-            meanings = self._patterns(block.source, rows, group)
-            records += [
-                (pattern, self._cut(block), block.kind.value, block.source.value, labels)
-                for pattern, labels in meanings
-            ]
+            for pattern, labels in self._patterns(block.source, rows, group):
+                kind, source = block.kind.value, block.source.value
+                records.append((pattern, self._cut(block), kind, source, labels))
         return pd.DataFrame(records, columns=COLUMNS), line
 
     def row_mask(self, space: ParameterSpace, chosen: Ints) -> Mask:
@@ -77,10 +77,8 @@ class ConstraintLabels:
         """The constraint that a point breaks by the most, as a clause."""
         slack = space.slack(theta)
         line = next(self.describe(space, np.array([slack.argmin()]))[0].itertuples())
-        return (
-            f"the constraint '{line.kind}' for {line.cut} is broken by {-slack.min():.4g} "
-            f"{where(line)}"
-        )
+        amount = f"{-slack.min():.4g}"
+        return f"the constraint '{line.kind}' for {line.cut} is broken by {amount} {where(line)}"
 
     def _rows_under(self, block: ConstraintBlock, within: Ints, group: Ints) -> tuple[Ints, Ints]:
         """The rows to which some constraints of a block apply, each with its constraint's group.
@@ -103,11 +101,9 @@ class ConstraintLabels:
         if block.kind is Kind.SD:
             return ""
         cuts = self.data.response.cuts
-        return (
-            f"{cuts[block.cut]} and {cuts[block.cut + 1]}"
-            if block.kind is Kind.MEET
-            else cuts[block.cut]
-        )
+        if block.kind is Kind.MEET:
+            return f"{cuts[block.cut]} and {cuts[block.cut + 1]}"
+        return cuts[block.cut]
 
     def _patterns(
         self, source: Source, rows: Ints, group: Ints
@@ -154,6 +150,7 @@ def shared_values(
 
 
 def where(line: Any) -> str:
+    """Where the constraint in one line of `describe` applies, as a phrase."""
     if line.source == Source.ORIGIN:
         return f"where all covariates are 0 ({spell('nonpositive_cuts')})"
     table = f" of {spell('valid_at')}" if line.source == Source.VALID_AT else ""

@@ -29,7 +29,7 @@ def event_cautions(fit: LabelledMaximum) -> list[Caution]:
 
 
 def lower_level_cautions(response: Response, place: int) -> list[Caution]:
-    """That caution, for an event at this `place` among the model's levels."""
+    """A caution if the event, at this `place` among two levels, is by default the lower."""
     if response.count_columns or not _event_is_by_default(response) or place != response.reversed:
         return []
     event = Mention("event", 0, response.event(beyond=bool(place)))

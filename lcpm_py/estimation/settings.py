@@ -1,4 +1,4 @@
-"""How a model is to be fitted, apart from its rows and terms."""
+"""How a model is to be fitted, apart from its rows and terms: the estimator and its options."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,42 +21,18 @@ from lcpm_py.model.poisson import ModifiedPoisson
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """One way of estimating a model. Outputs take its properties and its words from here.
+    """One way of estimating a model. Outputs take its properties and its words from here."""
 
-    Attributes
-    ----------
-    name : str
-        The value of the option `estimator`.
-    title : str
-        Its short name in a sentence.
-    build_model : callable
-        Makes the model that the solver sees.
-    maximises_likelihood : bool
-        False if it solves estimating equations, which need a sandwich variance.
-    constrained : bool
-        Whether it keeps the fitted probabilities between 0 and 1.
-    default_cov : str
-        The covariance that it has unless the user asks for another.
-    fitted_by : str
-        Completes "fitted by ..." in a paper's methods.
-    source : str or None
-        The paper to cite for it there.
-    binary_model : str
-        The name of the model that it fits to a binary outcome under the log link.
-    common_ratio : str or None
-        What a ratio that is common to several cuts is, if the model does not decide that.
-    """
-
-    name: str
-    title: str
+    name: str  # the value of the option `estimator`
+    title: str  # its short name in a sentence
     build_model: Callable[[ModelData, Link, Rules], Model]
-    maximises_likelihood: bool
-    constrained: bool
+    maximises_likelihood: bool  # False for estimating equations, which need a sandwich variance
+    constrained: bool  # whether it keeps the fitted probabilities between 0 and 1
     default_cov: str
-    fitted_by: str
-    source: str | None = None
-    binary_model: str = "log-link model"
-    common_ratio: str | None = None
+    fitted_by: str  # completes "fitted by ..." in a paper's methods
+    source: str | None = None  # the paper to cite for it there
+    binary_model: str = "log-link model"  # what it fits to a binary outcome under the log link
+    common_ratio: str | None = None  # what a common ratio is, if the model does not decide that
 
 
 def _likelihood_model(data: ModelData, link: Link, rules: Rules) -> Model:
@@ -144,10 +120,5 @@ class Settings:
 
     def for_comparison(self, estimator: Estimator, link: Link | None = None) -> "Settings":
         """Another estimator or link, with this kind of covariance and the default constraints."""
-        return Settings(
-            link or self.link,
-            self.cov,
-            estimator=estimator,
-            correction=self.correction,
-            check=False,
-        )
+        link, correction = link or self.link, self.correction
+        return Settings(link, self.cov, estimator=estimator, correction=correction, check=False)

@@ -50,9 +50,9 @@ class Model(ABC):
         return self.likelihood(None)
 
     @property
-    @abstractmethod
     def concave(self) -> bool:
         """Whether every local maximum is known to be global."""
+        return False
 
     @property
     def highest_at_last_cut(self) -> bool:
@@ -114,7 +114,7 @@ class Model(ABC):
         return None
 
     def runs_off(self, theta: Floats) -> bool:
-        """Whether a search has gone so far that what it seeks is taken to be infinite."""
+        """Whether a search has gone so far that the estimate is taken to be infinite."""
         return False
 
     def over_clusters(self, theta: Floats, eta: Floats) -> Floats:
@@ -162,7 +162,7 @@ class Model(ABC):
         if covariates.offset is not None:
             eta += covariates.offset
         if self.layout.n_scale:
-            eta *= self._shrink(theta, covariates)
+            eta *= self._inverse_scale(theta, covariates)
         return eta
 
     def pull_back(self, theta: Floats, covariates: Covariates, weights: Floats) -> Floats:
@@ -170,7 +170,7 @@ class Model(ABC):
         scale_part = covariates.scale
         if self.layout.n_scale:
             scale_part = scale_part * -(weights * self.predictors(theta, covariates)).sum(axis=0)
-            weights = weights * self._shrink(theta, covariates)
+            weights = weights * self._inverse_scale(theta, covariates)
         by_cut = (weights[:, None] * covariates.by_cut).reshape(
             self.layout.n_cuts * self.layout.n_by_cut, -1
         )
@@ -192,5 +192,5 @@ class Model(ABC):
     def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
         """The derivative of each sample row's log-probability by each predictor."""
 
-    def _shrink(self, theta: Floats, covariates: Covariates) -> Floats:
+    def _inverse_scale(self, theta: Floats, covariates: Covariates) -> Floats:
         return np.exp(-self.layout.unpack(theta)[1] @ covariates.scale)

@@ -1,7 +1,7 @@
 """Cumulative models: P(Y <= j) = F(eta_j)."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -39,13 +39,13 @@ class Ordinal(Model):
 
     def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
         level, rows = self.sample.level, np.arange(len(self.sample))
-        terms = self.link.interval(*own_ends(eta, level))
+        terms = self.link.interval(*level_ends(eta, level))
         slopes = np.zeros((len(eta) + 2, len(level)))
         slopes[level + 1, rows], slopes[level, rows] = terms[1:3]
         return slopes[1:-1]
 
 
-def own_ends(eta: Floats, level: Ints) -> tuple[Floats, Floats]:
+def level_ends(eta: Floats, level: Ints) -> tuple[Floats, Floats]:
     """The predictors just above and just below each row's level."""
     rows, top = np.arange(len(level)), len(eta)
     upper = np.where(level == top, np.inf, eta[np.minimum(level, top - 1), rows])
@@ -124,7 +124,7 @@ class Cumulative(Ordinal):
         return CumulativeLikelihood(self.sample, self.link, ends)
 
     def start(self) -> Floats:
-        """A point with no slopes, whose cuts give the marginal shares but for the offset."""
+        """A point with no slopes, whose cuts give the observed proportions but for the offset."""
         sample = self.sample
         shares = sample.level_totals.cumsum()
         theta = np.zeros(self.size)
@@ -135,21 +135,19 @@ class Cumulative(Ordinal):
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
         """The predictor just above each row's level, then minus the one just below it."""
-        layout, covariates, zero = self.layout, self.sample.covariates, self.layout.n_cuts
-        rows = self._rows_by_level
-        upper = [FunctionBlock.between(layout, covariates, j, zero, rows[j]) for j in range(zero)]
-        lower = [
-            FunctionBlock.between(layout, covariates, zero, j, rows[j + 1]) for j in range(zero)
-        ]
+        between = partial(FunctionBlock.between, self.layout, self.sample.covariates)
+        rows, zero = self._rows_by_level, self.layout.n_cuts
+        upper = [between(cut, zero, rows[cut]) for cut in range(zero)]
+        lower = [between(zero, cut, rows[cut + 1]) for cut in range(zero)]
         return LinearFunctions(upper + lower, self.size)
 
     def curved(self, separated: Mask) -> LinearFunctions[FunctionBlock]:
         if not self.in_pieces:
             return super().curved(separated)
         layout, covariates = self.layout, self.sample.covariates
-        alive = ~self.separated_ends(separated)[1]
+        finite = ~self.separated_ends(separated)[1]
         steps = [
-            FunctionBlock.between(layout, covariates, cut, cut + 1, rows[alive[rows]])
+            FunctionBlock.between(layout, covariates, cut, cut + 1, rows[finite[rows]])
             for cut, rows in enumerate(self._rows_by_level[1:])
         ]
         return LinearFunctions(steps, self.size)
@@ -186,9 +184,9 @@ class Cumulative(Ordinal):
         low, high = self.link.bounds
         if np.isinf(low) or np.isinf(high):
             return cuts - (offsets.max() if np.isinf(low) else offsets.min())
-        if (spare := high - low - np.ptp(offsets)) <= 0:
+        if (width := high - low - np.ptp(offsets)) <= 0:
             raise InputError(
                 f"The offset spans {np.ptp(offsets):.4g}, and link={self.link.name} keeps every "
                 f"predictor between {low:g} and {high:g}. Put the offset on the link's scale."
             )
-        return low - offsets.min() + (cuts - low) * spare / (high - low)
+        return low - offsets.min() + (cuts - low) * width / (high - low)

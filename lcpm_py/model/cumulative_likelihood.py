@@ -36,7 +36,7 @@ class Sums(NamedTuple):
     value: float
     slopes: Floats  # (shared,)
     corner: Floats  # (shared, shared)
-    border: Floats  # (2, levels, own, shared)
+    border: Floats  # (2, levels, per-cut columns, shared)
     by_cut: Floats  # (5, levels, columns, columns): first, second and mixed derivatives
 
     def derivatives(self, layout: Layout) -> tuple[Floats, Hessian]:
@@ -57,31 +57,20 @@ class CumulativeLikelihood:
         self.layout, self.link = Layout.of(sample), link
         self.least_weight = sample.least_weight
         # Each block has a sum for every level, so its rows must outnumber the levels.
-        self._blocks = [
-            Rows(
-                covariates,
-                sample.level[rows],
-                -sample.share[rows],
-                None if separated is None else separated[:, rows],
-            )
-            for rows, covariates in sample.covariates.in_blocks(
-                max(BLOCK_ROWS, 4 * sample.n_levels)
-            )
-        ]
+        self._blocks = []
+        for rows, covariates in sample.covariates.in_blocks(max(BLOCK_ROWS, 4 * sample.n_levels)):
+            infinite = None if separated is None else separated[:, rows]
+            self._blocks.append(Rows(covariates, sample.level[rows], -sample.share[rows], infinite))
 
     def expand(self, theta: Floats) -> Expansion | None:
         layout = self.layout
         slopes, scale_terms, table = layout.unpack(theta)
-        block_sums = each(
-            partial(self._sums, slopes, scale_terms, padded_cuts(table)), self._blocks
-        )
-        inside = [sums for sums in block_sums if sums is not None]
-        if len(inside) < len(block_sums):
+        parts = each(partial(self._sums, slopes, scale_terms, padded_cuts(table)), self._blocks)
+        inside = [sums for sums in parts if sums is not None]
+        if len(inside) < len(parts):
             return None
         total = reduce(lambda a, b: Sums(*map(add, a, b)), inside)
-        if layout.n_scale and not (
-            np.isfinite(total.by_cut).all() and np.isfinite(total.corner).all()
-        ):
+        if layout.n_scale and not all(np.isfinite(x).all() for x in (total.by_cut, total.corner)):
             return None  # a scale so small that the derivatives overflow
         return Expansion(theta, total.value, *total.derivatives(layout))
 
@@ -102,11 +91,7 @@ class CumulativeLikelihood:
         by_level = LevelSums(block.level, self.layout.n_cuts + 1)
         if not len(scale_terms):
             return location_sums(value, derivatives, block.covariates, by_level)
-        by_scale = _by_log_scale(derivatives, np.where(np.isinf(ends), 0.0, ends), shrink)
-        derivatives[:2] *= shrink
-        derivatives[2:] *= shrink * shrink
-        location = location_sums(value, derivatives, block.covariates, by_level)
-        return _with_scale(location, *by_scale, block.covariates, by_level)
+        return _scale_sums(value, derivatives, ends, shrink, block.covariates, by_level)
 
 
 class LevelSums:
@@ -118,11 +103,11 @@ class LevelSums:
         self.members = (level == np.arange(n_levels)[:, None]).astype(float) if few else None
 
     def of(self, weights: Floats, by_cut: Floats, columns: Floats) -> Floats:
-        """For each level, the sums of weight times own column times column.
+        """For each level, the sums of weight times per-cut column times column.
 
-        Each row of `weights` is one set of weights. The shape is (weights, levels, own, columns).
+        Each row of `weights` is one set of weights. The shape is (sets, levels, by_cut, columns).
         """
-        if len(by_cut) == 1:  # the only own column is the intercept's
+        if len(by_cut) == 1:  # the only per-cut column is the intercept's
             return self._of(weights, columns)[:, :, None]
         return np.stack([self._of(weights * column, columns) for column in by_cut], axis=2)
 
@@ -140,7 +125,7 @@ class LevelSums:
 
 
 def padded_cuts(table: Floats) -> Floats:
-    """The cuts' own coefficients, with an infinite cut at either end; (own, cuts + 2)."""
+    """Each cut's coefficients, with an infinite cut at either end; (columns, cuts + 2)."""
     padded = np.zeros((table.shape[1], len(table) + 2))
     padded[:, 1:-1] = table.T
     padded[0, 0], padded[0, -1] = -np.inf, np.inf
@@ -177,28 +162,26 @@ def location_sums(
     )
 
 
-def _by_log_scale(
-    derivatives: Floats, ends: Floats, shrink: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The derivatives by the log scale: first, second, and mixed with each unscaled predictor."""
-    mixed = -(derivatives[:2] + derivatives[2:4] * ends + derivatives[4] * ends[::-1])
-    return -(derivatives[:2] * ends).sum(axis=0), -(mixed * ends).sum(axis=0), mixed * shrink
-
-
-def _with_scale(
-    sums: Sums,
-    slope: Floats,
-    second_derivative: Floats,
-    mixed: Floats,
+def _scale_sums(
+    value: float,
+    derivatives: Floats,
+    ends: Floats,
+    shrink: Floats,
     covariates: Covariates,
     by_level: LevelSums,
 ) -> Sums:
-    scale = covariates.scale
+    """The same with scale terms, which have multiplied the `ends` by `shrink`."""
+    ends, scale = np.where(np.isinf(ends), 0.0, ends), covariates.scale
+    # These are the derivatives by the log scale: first, second, and mixed with each end.
+    mixed = -(derivatives[:2] + derivatives[2:4] * ends + derivatives[4] * ends[::-1])
+    first, second = -(derivatives[:2] * ends).sum(axis=0), -(mixed * ends).sum(axis=0)
+    mixed *= shrink
+    derivatives[:2] *= shrink
+    derivatives[2:] *= shrink * shrink
+    sums = location_sums(value, derivatives, covariates, by_level)
     with_slopes = (scale * (mixed[0] + mixed[1])) @ covariates.common.T
     return sums._replace(
-        slopes=np.concatenate((sums.slopes, scale @ slope)),
-        corner=np.block(
-            [[sums.corner, with_slopes.T], [with_slopes, (scale * second_derivative) @ scale.T]]
-        ),
+        slopes=np.concatenate((sums.slopes, scale @ first)),
+        corner=np.block([[sums.corner, with_slopes.T], [with_slopes, (scale * second) @ scale.T]]),
         border=np.concatenate((sums.border, by_level.of(mixed, covariates.by_cut, scale)), axis=-1),
     )

@@ -62,8 +62,8 @@ def assemble(
 ) -> Hessian:
     """The Hessian made from its blocks.
 
-    `border` has shape (cuts, own, shared). `main` holds each cut's (own, own) block, and `beside`
-    the blocks between neighbouring cuts.
+    `border` has shape (cuts, per-cut columns, shared). `main` holds each cut's square block, and
+    `beside` the blocks between neighbouring cuts.
     """
     if layout.n_by_cut == 1 and layout.n_cuts > MOST_DENSE_CUTS:
         return Bordered(corner, border[:, 0], main[:, 0, 0], beside[:, 0, 0])
@@ -73,17 +73,10 @@ def assemble(
 def dense(hessian: Hessian) -> Floats:
     if not isinstance(hessian, Bordered):
         return hessian
-    require_dense(
-        len(hessian.corner) + len(hessian.main),
-        "This calculation",
-        "Group the outcome into fewer levels.",
-    )
-    return _join(
-        hessian.corner,
-        hessian.border[:, None],
-        hessian.main[:, None, None],
-        hessian.beside[:, None, None],
-    )
+    size = len(hessian.corner) + len(hessian.main)
+    require_dense(size, "This calculation", "Group the outcome into fewer levels.")
+    main, beside = hessian.main[:, None, None], hessian.beside[:, None, None]
+    return _join(hessian.corner, hessian.border[:, None], main, beside)
 
 
 def add_block(hessian: Hessian, support: Ints, block: Floats) -> Hessian:

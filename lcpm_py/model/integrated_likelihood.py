@@ -7,7 +7,6 @@ is the mean score, and the Hessian is the mean Hessian plus the variance of the 
 """
 
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +34,7 @@ TOLERANCE = 1e-6  # the mean relative error of a block's integrals, as the rule 
 
 
 class Posterior(NamedTuple):
-    """Each cluster's z, given its rows, to a normal approximation."""
+    """The normal approximation to the posterior of each cluster's z."""
 
     mode: Floats
     sd: Floats
@@ -60,15 +59,11 @@ class IntegratedLikelihood:
         firsts = np.flatnonzero(np.diff(sample.cluster[order], prepend=-1))
         most_clusters = max(_MOST_SCORES // Layout.of(sample).size, 1)
         batch = firsts // _BLOCK_ROWS + np.arange(len(firsts)) // most_clusters
-        edges = [*firsts[np.flatnonzero(np.diff(batch, prepend=-1))], len(order)]
-        self._blocks = [
-            _Clusters(
-                sample.take(rows, sample.weight[rows]),
-                link,
-                None if separated is None else separated[:, rows],
-            )
-            for rows in (order[first:last] for first, last in pairwise(edges))
-        ]
+        edges = firsts[1:][np.diff(batch) != 0]
+        self._blocks = []
+        for rows in np.split(order, edges):
+            infinite = None if separated is None else separated[:, rows]
+            self._blocks.append(_Clusters(sample.take(rows, sample.weight[rows]), link, infinite))
 
     @property
     def finest_rule(self) -> Rule:
@@ -196,10 +191,8 @@ class _Clusters:
     def _summed_terms(self, terms: Floats, sd: float, z: Floats) -> tuple[Floats, Floats, Floats]:
         """The log of each cluster's integrand and its derivatives, from the rows' terms at z."""
         value, du, dl, duu, dll, dul = terms
-        value, slope, second_derivative = (
-            self.by_cluster @ x for x in (value, du + dl, duu + dll + 2 * dul)
-        )
-        return value - z * z / 2, sd * slope - z, sd * sd * second_derivative - 1
+        value, slope, second = (self.by_cluster @ x for x in (value, du + dl, duu + dll + 2 * dul))
+        return value - z * z / 2, sd * slope - z, sd * sd * second - 1
 
     def _scores(self, slopes: Floats, nodes: Floats) -> Floats:
         """Each cluster's derivatives by the parameters, from its rows' by their two ends.
@@ -226,8 +219,8 @@ class _Clusters:
         # The mean Hessian needs each second derivative's mean, alone and times z and its square.
         powers = np.stack((shares, shares * nodes, shares * nodes * nodes), axis=2)
         moments = (terms[3:].transpose(1, 0, 2) @ powers.take(self.cluster, axis=0)).T
-        bends, by_z, by_square = moments
-        five = np.concatenate((np.zeros((2, len(at_row))), bends))
+        alone, by_z, by_square = moments
+        five = np.concatenate((np.zeros((2, len(at_row))), alone))
         by_level = LevelSums(self.rows.level, self.layout.n_cuts + 1)
         sums = location_sums(0.0, five, self.rows.covariates, by_level)
         hessian[:-1, :-1] += dense(sums.derivatives(self.layout)[1])
@@ -248,15 +241,13 @@ def _cluster_sums(columns: Floats, firsts: Ints) -> sparse.csr_array:
 
 
 def _cut_sums(sample: Sample, cluster: Ints, n_clusters: int) -> sparse.csc_array:
-    """The same for each cut's own columns, from values at every upper and then every lower end."""
+    """The same for the per-cut columns, from values at every upper and then every lower end."""
     by_cut, n_cuts = sample.covariates.by_cut, sample.n_levels - 1
     cut = np.concatenate((sample.level, sample.level - 1))
     finite = (cut >= 0) & (cut < n_cuts)
     parameter = cut[finite, None] * len(by_cut) + np.arange(len(by_cut))
     places = parameter * n_clusters + np.tile(cluster, 2)[finite, None]
     starts = np.append(0, finite.cumsum()) * len(by_cut)
-    values = np.tile(by_cut, 2).T[finite]
-    shape = n_cuts * len(by_cut) * n_clusters, len(cut)
-    return sparse.csc_array(
-        (values.ravel(), places.ravel().astype(np.int32), starts.astype(np.int32)), shape
-    )
+    values = np.tile(by_cut, 2).T[finite].ravel()
+    entries = values, places.ravel().astype(np.int32), starts.astype(np.int32)
+    return sparse.csc_array(entries, (n_cuts * len(by_cut) * n_clusters, len(cut)))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Generic, Self, TypeVar
 
 import numpy as np
@@ -106,16 +106,13 @@ class LinearFunctions(Generic[B]):
         return total
 
     def split(self, values: Floats) -> list[Floats]:
-        return [
-            values[first:last] for first, last in zip(self.starts, self.starts[1:], strict=False)
-        ]
+        """A value for each function, cut into one array for each block."""
+        return [values[first:last] for first, last in pairwise(self.starts)]
 
     def locate(self, chosen: Ints) -> Iterator[tuple[B, slice, Ints]]:
         """Each block with some of the sorted `chosen`, their slice, and their places in it."""
-        edges = chosen.searchsorted(self.starts).tolist()
-        for block, start, first, last in zip(
-            self.blocks, self.starts, edges, edges[1:], strict=False
-        ):
+        edges = pairwise(chosen.searchsorted(self.starts).tolist())
+        for block, start, (first, last) in zip(self.blocks, self.starts, edges, strict=False):
             if last > first:
                 yield block, slice(first, last), chosen[first:last] - start
 

@@ -104,7 +104,7 @@ class Link(ABC):
         duu, dll = at_u[3] / mass - du * du, -at_l[3] / mass - dl * dl
         return np.array([np.log(mass), du, dl, duu, dll, -du * dl])
 
-    def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> None:
+    def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> Floats:
         """Write into `out` the `interval` of each row's two `ends`, moved by each of its shifts.
 
         Row i has the shifts `shifts[group[i]]`, where `group` is sorted. `out` has the shape
@@ -112,6 +112,7 @@ class Link(ABC):
         """
         upper, lower = shifts.take(group, axis=0) + ends[:, :, None]
         out[:] = self.interval(upper.ravel(), lower.ravel()).reshape(out.shape)
+        return out
 
     @np.errstate(all="ignore")
     def _across_bounds(self, x: Floats) -> Floats:
@@ -131,9 +132,8 @@ class Link(ABC):
         rest = np.where(((x < low) | (x > high)) & np.isfinite(x), -np.abs(rest), rest)
         signed = np.where(from_sf, -tail, tail)
         below, above = np.where(from_sf, rest, tail), np.where(from_sf, tail, rest)
-        return np.array(
-            [below, above, signed * slope, signed * (second_derivative + slope * slope)]
-        )
+        density_slope = signed * (second_derivative + slope * slope)
+        return np.array([below, above, signed * slope, density_slope])
 
     @np.errstate(all="ignore")
     def _interval_from_tails(self, upper: Floats, lower: Floats) -> Floats:
@@ -183,14 +183,14 @@ def _difference(large: Tail, small: Tail) -> tuple[Floats, ...]:
     """log(exp(large) - exp(small)) and its derivatives, in the order of `Link.interval`."""
     rest, odds = rest_and_odds(small[0] - large[0])
     small_slope = np.where(odds == 0, 0.0, small[1])
-    small_bend = np.where(odds == 0, 0.0, small[2])
+    small_second = np.where(odds == 0, 0.0, small[2])
     spread = odds * (1 + odds)
     return (
         large[0] + np.log(rest),
         large[1] * (1 + odds),
         -small_slope * odds,
         large[2] * (1 + odds) - spread * large[1] * large[1],
-        -small_bend * odds - spread * small_slope * small_slope,
+        -small_second * odds - spread * small_slope * small_slope,
         spread * large[1] * small_slope,
     )
 
@@ -266,38 +266,35 @@ class Logit(Link):
             return super().interval(upper, lower)
         rest = -np.expm1(odds[0] + odds[1])
         np.exp(odds, out=odds)
-        inside = 1 / (1 + odds)
-        pull = odds[0] * odds[1] / rest
-        terms = np.empty((6, len(upper)))
-        np.log(inside[0] * inside[1] * rest, out=terms[0])
-        np.divide(pull, rest, out=terms[5])
-        outside = np.multiply(odds, inside, out=odds)
-        np.add(outside, pull, out=terms[1:3])
-        terms[2] *= -1
-        inside *= outside
-        np.subtract(-terms[5], inside, out=terms[3:5])
-        return terms
+        return _logit_interval(odds, rest, odds[0] * odds[1] / rest, np.empty((6, len(upper))))
 
     @np.errstate(all="ignore")
-    def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> None:
+    def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> Floats:
         # A shift multiplies the odds in `interval` and leaves its third factor alone, so the
         # exponentials are taken once for a row and once for a shift, and never for a pair.
         group_shifts, log_odds = shifts[group[0] : group[-1] + 1], ends * _OPPOSITE
         if not largest(log_odds) + largest(np.abs(group_shifts)) <= _EXP_LIMIT / 2:
             return super().shifted_interval(ends, shifts, group, out)
-        rest = -np.expm1(log_odds[0] + log_odds[1])
-        pull = np.exp(log_odds[0] + log_odds[1]) / rest
+        rest, ratio = rest_and_odds((log_odds[0] + log_odds[1])[:, None])
         odds = np.exp(group_shifts * _OPPOSITE[:, None]).take(group - group[0], axis=1)
         odds *= np.exp(log_odds)[:, :, None]
-        inside = 1 / (1 + odds)
-        np.log(inside[0] * inside[1] * rest[:, None], out=out[0])
-        out[5] = (pull / rest)[:, None]
-        outside = np.multiply(odds, inside, out=odds)
-        np.add(outside, pull[:, None], out=out[1:3])
-        out[2] *= -1
-        inside *= outside
-        np.subtract(-out[5], inside, out=out[3:5])
-        return None
+        return _logit_interval(odds, rest, ratio, out)
+
+
+def _logit_interval(odds: Floats, rest: Floats, ratio: Floats, out: Floats) -> Floats:
+    """Write the logit link's `interval` into `out`, and overwrite the two tails' `odds`.
+
+    `rest` is 1 - exp(l - u), and `ratio` is exp(l - u) / rest.
+    """
+    inside = 1 / (1 + odds)
+    np.log(inside[0] * inside[1] * rest, out=out[0])
+    out[5] = ratio / rest
+    outside = np.multiply(odds, inside, out=odds)
+    np.add(outside, ratio, out=out[1:3])
+    out[2] *= -1
+    inside *= outside
+    np.subtract(-out[5], inside, out=out[3:5])
+    return out
 
 
 class Probit(Link):
@@ -331,11 +328,8 @@ class ComplementaryLogLog(Link):
             np.log1p(-np.exp(-np.maximum(hazard, 1))),
         )
         slope = hazard / np.expm1(hazard)
-        return (
-            value,
-            slope,
-            slope * np.where(small, -hazard * (6 + hazard) / 12, 1 - hazard - slope),
-        )
+        relative = np.where(small, -hazard * (6 + hazard) / 12, 1 - hazard - slope)
+        return value, slope, slope * relative
 
     def log_sf(self, x: Floats) -> Tail:
         value = -np.exp(np.minimum(x, _EXP_LIMIT))

@@ -33,6 +33,8 @@ _CLOSEST = 1e-100  # nearer to zero than this, the curvature 1 / d^2 would overf
 
 @dataclass(frozen=True, eq=False)
 class NonEvents:
+    """One block of the rows without the event."""
+
     columns: Floats
     share: Floats
     offset: Floats | None
@@ -55,9 +57,8 @@ class LogBinomial:
         def gather(rows: slice) -> tuple[Floats, NonEvents]:
             block, weights, chosen = columns[:, rows], share[rows], non_event[rows].nonzero()[0]
             offsets = None if offset is None else offset[rows][chosen]
-            return block @ (weights * event[rows]), NonEvents(
-                take_rows(block, chosen), weights[chosen], offsets
-            )
+            non_events = NonEvents(take_rows(block, chosen), weights[chosen], offsets)
+            return block @ (weights * event[rows]), non_events
 
         # Only a part of each block's rows are non-events, so these blocks can be longer.
         linear, parts = zip(*each(gather, blocks(len(share), 2 * BLOCK_ROWS)), strict=True)
@@ -96,7 +97,7 @@ def _non_event_sums(theta: Floats, part: NonEvents) -> tuple[float, Floats, Floa
 
 
 class LogLikelihood:
-    """The objective of a log-link model: the sum of its pieces, in the model's own parameters.
+    """The objective of a log-link model: the sum of its pieces, in its working parameters.
 
     `separated` marks rows whose lower cumulative probability has gone to zero in a limit.
     """
@@ -133,13 +134,13 @@ class LogLikelihood:
         lower = self._expand_lower(table[:-1] - table[1:])
         if top is None or lower is None:
             return None
-        value, slopes, bends = lower
+        value, slopes, curvatures = lower
         gradient = np.zeros(len(theta))
         gradient[where] = top.gradient
         by_cut = layout.unpack(gradient)[2]
         by_cut[:-1] += slopes
         by_cut[1:] -= slopes
-        return Expansion(theta, top.value + value, gradient, self._hessian(top.hessian, bends))
+        return Expansion(theta, top.value + value, gradient, self._hessian(top.hessian, curvatures))
 
     def with_pieces(self, top: Objective, lower: Sequence[Objective]) -> "LogLikelihood":
         """A copy with approximations in place of its pieces. Only its `expand` may be used."""
@@ -153,8 +154,8 @@ class LogLikelihood:
             inside = [point for point in expansions if point is not None]
             if len(inside) < len(expansions):
                 return None
-            _, values, slopes, bends = zip(*inside, strict=True)
-            return sum(values), np.array(slopes), np.array(bends)
+            _, values, slopes, curvatures = zip(*inside, strict=True)
+            return sum(values), np.array(slopes), np.array(curvatures)
         step = steps[:, 0]
         curved = np.where(self.just_above > 0, step, -1.0)
         if not largest(curved) < -_CLOSEST:
@@ -164,12 +165,12 @@ class LogLikelihood:
         value = -float(self.at_or_below @ step + self.just_above @ np.log(rest))
         return value, (odds - self.at_or_below)[:, None], (odds / rest)[:, None, None]
 
-    def _hessian(self, top: Hessian, bends: Floats) -> Hessian:
+    def _hessian(self, top: Hessian, curvatures: Floats) -> Hessian:
         assert isinstance(top, np.ndarray)
         layout = self.layout
         shared = layout.n_common
         border = np.zeros((layout.n_cuts, layout.n_by_cut, shared))
         border[-1] = top[shared:, :shared]
-        main = np.concatenate((bends, top[None, shared:, shared:]))
-        main[1:] += bends
-        return assemble(layout, top[:shared, :shared], border, main, -bends)
+        main = np.concatenate((curvatures, top[None, shared:, shared:]))
+        main[1:] += curvatures
+        return assemble(layout, top[:shared, :shared], border, main, -curvatures)

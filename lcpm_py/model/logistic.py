@@ -8,7 +8,7 @@ to zero, which is what a doubly robust risk needs. With two levels they are logi
 from dataclasses import dataclass, field
 from functools import cached_property, partial, reduce
 from operator import add
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy  # loads scipy.special on first use
@@ -21,8 +21,8 @@ from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.parallel.cores import BLOCK_ROWS, each
 
 # Overlap weights can be 1e-15 of the rest. Such a row moves no estimate, so the solver need not
-# resolve a term that is lighter than this share of the average one.
-_LIGHTEST = 1e-3
+# resolve a term whose weight is less than this share of the average one.
+_LEAST_WEIGHT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +32,11 @@ class StackedLogistic(Ordinal):
     link: Link = field(default=LINKS["logit"])
 
     family = "logistic"
-    stacks_binary_events = True
-
-    @property
-    def concave(self) -> bool:
-        return True
+    stacks_binary_events = concave = True
 
     def likelihood(self, separated: Mask | None) -> Objective:
         assert separated is None, "These equations are kept finite by a penalty, and have no limit."
-        return _Objective(self, max(self.sample.least_weight, _LIGHTEST / len(self.sample)))
+        return _Objective(self, max(self.sample.least_weight, _LEAST_WEIGHT / len(self.sample)))
 
     def start(self) -> Floats:
         sample, theta = self.sample, np.zeros(self.size)
@@ -50,15 +46,6 @@ class StackedLogistic(Ordinal):
 
     def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
         return (self.sample.level <= np.arange(len(eta))[:, None]) - scipy.special.expit(eta)
-
-
-class _LogisticSums(NamedTuple):
-    """One block of rows' part of the objective and its derivatives."""
-
-    value: float
-    gradient: Floats
-    corner: Floats  # the Hessian of the common slopes
-    sides: Floats  # (cuts, own columns, all columns): its rows for each cut's own coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +63,15 @@ class _Objective:
     def expand(self, theta: Floats) -> Expansion | None:
         layout = self.model.layout
         parts = each(partial(self._sums, theta), self._blocks)
-        value, gradient, corner, sides = reduce(lambda a, b: _LogisticSums(*map(add, a, b)), parts)
+        value, gradient, corner, sides = (reduce(add, x) for x in zip(*parts, strict=True))
         if not np.isfinite(value):
             return None
         border, main = sides[..., : layout.n_common], sides[..., layout.n_common :]
         hessian = assemble(layout, corner, border, main, np.zeros_like(main[1:]))
         return Expansion(theta, value, gradient, hessian)
 
-    def _sums(self, theta: Floats, block: tuple[slice, Covariates]) -> _LogisticSums:
+    def _sums(self, theta: Floats, block: tuple[slice, Covariates]) -> tuple[Any, ...]:
+        """One block's value and gradient, and the Hessian's corner and its rows for each cut."""
         sample, n_cuts = self.model.sample, self.model.layout.n_cuts
         rows, covariates = block
         share, common, cut_columns = sample.share[rows], covariates.packed_common, covariates.by_cut
@@ -102,6 +90,4 @@ class _Objective:
         if n_cuts > 1:
             by_cut = (variances[:, None] * cut_columns).reshape(-1, len(share))
             sides = weighted_sums(covariates.packed, by_cut)
-        return _LogisticSums(
-            value, gradient, total[:count, :count], sides.reshape(n_cuts, len(cut_columns), -1)
-        )
+        return value, gradient, total[:count, :count], sides.reshape(n_cuts, len(cut_columns), -1)

@@ -18,20 +18,13 @@ class Multinomial(Model):
 
     family = "multinomial"
     ordered_levels = False
-
-    @property
-    def concave(self) -> bool:
-        return True
+    concave = True
 
     def likelihood(self, separated: Mask | None) -> Objective:
         ruled_out = np.zeros((self.sample.n_levels, len(self.sample)), dtype=bool)
         if separated is not None:
-            parts = zip(
-                self._pairs,
-                self.signed_predictors.blocks,
-                self.signed_predictors.split(separated),
-                strict=True,
-            )
+            signed = self.signed_predictors
+            parts = zip(self._pairs, signed.blocks, signed.split(separated), strict=True)
             for (_, rival), block, part in parts:
                 ruled_out[rival, block.rows] = part
         return _MultinomialLikelihood(self, ruled_out, self.sample.least_weight)
@@ -46,7 +39,7 @@ class Multinomial(Model):
 
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
-        """For each row, the log odds of its own level against every other."""
+        """For each row, the log odds of its observed level against every other."""
         sample = self.sample
         rows = [np.flatnonzero(sample.level == level) for level in range(sample.n_levels)]
         blocks = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.arrays import Covariates, Floats, Mask
-from lcpm_py.model.cumulative import Ordinal, own_ends
+from lcpm_py.model.cumulative import Ordinal, level_ends
 from lcpm_py.model.objective import Expansion, Objective
 
 _STEP = 1e-3  # balances truncation and rounding in a five-point difference, both near 1e-12
@@ -36,10 +36,6 @@ class Nonlinear(Ordinal):
     def size(self) -> int:
         return len(self.initial)
 
-    @property
-    def concave(self) -> bool:
-        return False
-
     def likelihood(self, separated: Mask | None) -> Objective:
         return _NonlinearLikelihood(self, self.sample.least_weight)
 
@@ -58,17 +54,15 @@ class Nonlinear(Ordinal):
 
         They are read from the Jacobian, since differencing error would hide them in the Hessian.
         """
-        jacobian = np.nan_to_num(self.jacobian(theta, self.sample.covariates)).reshape(
-            self.size, -1
-        )
+        jacobian = self.jacobian(theta, self.sample.covariates)
+        jacobian = np.nan_to_num(jacobian).reshape(self.size, -1)
         values, directions = np.linalg.eigh(jacobian @ jacobian.T)
         return directions[:, values <= 1e-13 * values[-1]]
 
     def depends_on_other_rows(self, theta: Floats) -> bool:
         """Whether the user's function gives a row a value that depends on the other rows.
 
-        It is tried on the rows with the lowest and the highest predictors, taken apart from the
-        rest.
+        It is tried on the rows with the lowest and the highest predictors, apart from the rest.
         """
         covariates = self.sample.covariates
         eta = self.predictors(theta, covariates)
@@ -103,20 +97,15 @@ class Nonlinear(Ordinal):
 
         steps = _steps(theta)
         with np.errstate(invalid="ignore"):
-            return np.array(
-                [
-                    (8 * difference(shift) - difference(2 * shift)) / (12 * step)
-                    for shift, step in zip(np.diag(steps), steps, strict=True)
-                ]
-            )
+            changes = [8 * difference(shift) - difference(2 * shift) for shift in np.diag(steps)]
+        return np.array(changes) / (12 * steps[:, None, None])
 
     def second_derivative(self, theta: Floats, eta: Floats, weights: Floats) -> Floats:
         """The Hessian of sum(weights * predictors), where `eta` is the predictors at `theta`."""
+        covariates = self.sample.covariates
 
         def second(shift: Floats) -> float:
-            ahead, behind = (
-                self.predictors(theta + s, self.sample.covariates) for s in (shift, -shift)
-            )
+            ahead, behind = (self.predictors(theta + s, covariates) for s in (shift, -shift))
             return float((weights * (ahead + behind - 2 * eta)).sum())
 
         steps = _steps(theta)
@@ -144,12 +133,12 @@ class _NonlinearLikelihood:
         if model.invalid_rows(eta).any():
             return None
         loss = -sample.share
-        losses, du, dl, duu, dll, dul = loss * model.link.interval(*own_ends(eta, sample.level))
+        losses, du, dl, duu, dll, dul = loss * model.link.interval(*level_ends(eta, sample.level))
         value = float(losses.sum())
         if not np.isfinite(value):
             return None
         jacobian, rows = model.jacobian(theta, sample.covariates), np.arange(len(sample))
-        # The derivatives by an infinite end are zero, so any cut may stand in for it.
+        # The derivatives by an infinite end are zero, so any cut can take its place.
         upper = jacobian[:, np.minimum(sample.level, len(eta) - 1), rows]
         lower = jacobian[:, sample.level - 1, rows]
         with np.errstate(all="ignore"):

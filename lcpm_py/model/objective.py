@@ -56,11 +56,11 @@ class QuadraticPenalty:
         return None if inner is None else self.add_to(inner)
 
     def add_to(self, inner: Expansion) -> Expansion:
-        stretch = self.rows.dot(inner.theta) - self.anchor
-        pull = self.stiffness * stretch
+        gap = self.rows.dot(inner.theta) - self.anchor
+        slope = self.stiffness * gap
         return Expansion(
             inner.theta,
-            inner.value + float(pull.dot(stretch)) / 2,
-            inner.gradient + pull.dot(self.rows),
+            inner.value + float(slope.dot(gap)) / 2,
+            inner.gradient + slope.dot(self.rows),
             add_block(inner.hessian, *self._curvature),
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -52,7 +52,7 @@ class ConstraintBlock(FunctionBlock):
     cut: int
     kind: Kind
     source: Source
-    guarded: Mask  # where the row's own likelihood would be zero on the constraint
+    guarded: Mask  # where the row's likelihood is zero on the constraint, and so keeps it strict
 
     def keep(self, chosen: Mask) -> Self:
         return replace(super().keep(chosen), guarded=self.guarded[chosen])
@@ -119,39 +119,25 @@ def build_space(sample: Sample, rules: Rules, bounds: tuple[float, float]) -> Pa
     last = layout.n_cuts - 1
     meeting = range(last) if layout.n_by_cut > 1 else range(0)
     cuts = [*meeting, last] if np.isfinite(bounds[1]) else [*meeting]
-    data = sample.covariates
+    on_data = partial(_constraint_block, layout, sample.covariates, Source.DATA)
     if rules.observed_only:
-        constraints = [
-            _constraint_block(layout, data, cut, Source.DATA, rows=_at(sample, cut + 1))
-            for cut in cuts
-        ]
-        constraints = [replace(block, guarded=~block.guarded) for block in constraints]
-        constraints += [
-            _constraint_block(layout, data, cut, Source.DATA, Kind.ONE, _at(sample, cut))
-            for cut in range(layout.n_cuts)
-        ]
+        at = [np.flatnonzero(sample.level == level) for level in range(sample.n_levels)]
+        constraints = [on_data(cut, rows=at[cut + 1], guarded=True) for cut in cuts]
+        constraints += [on_data(cut, Kind.ONE, at[cut]) for cut in range(layout.n_cuts)]
     else:
-        constraints = [
-            _constraint_block(layout, data, cut, Source.DATA, guarded=sample.level == cut + 1)
-            for cut in cuts
-        ]
+        constraints = [on_data(cut, guarded=sample.level == cut + 1) for cut in cuts]
     if rules.valid_at is not None:
-        constraints += [
-            _constraint_block(layout, rules.valid_at, cut, Source.VALID_AT) for cut in cuts
-        ]
+        on_valid_at = partial(_constraint_block, layout, rules.valid_at, Source.VALID_AT)
+        constraints += map(on_valid_at, cuts)
     if rules.origin is not None:
-        constraints += [
-            _constraint_block(layout, rules.origin, cut, Source.ORIGIN, Kind.CUT) for cut in cuts
-        ]
+        on_origin = partial(_constraint_block, layout, rules.origin, Source.ORIGIN)
+        constraints += [on_origin(cut, Kind.CUT) for cut in cuts]
     if bounds[1]:
         constraints = [_moved(c, -bounds[1]) if c.kind is Kind.ONE else c for c in constraints]
     if np.isfinite(bounds[0]):
-        floors = [
-            _constraint_block(layout, data, 0, Source.DATA, Kind.ZERO, None, sample.level == 0)
-        ]
+        constraints.append(_moved(on_data(0, Kind.ZERO, guarded=sample.level == 0), bounds[0]))
         if rules.valid_at is not None:
-            floors.append(_constraint_block(layout, rules.valid_at, 0, Source.VALID_AT, Kind.ZERO))
-        constraints += [_moved(block, bounds[0]) for block in floors]
+            constraints.append(_moved(on_valid_at(0, Kind.ZERO), bounds[0]))
     return ParameterSpace(constraints, layout.size)
 
 
@@ -160,18 +146,14 @@ def _moved(block: ConstraintBlock, shift: float) -> ConstraintBlock:
     return replace(block, offset=offset + shift)
 
 
-def _at(sample: Sample, level: int) -> Ints:
-    return np.flatnonzero(sample.level == level)
-
-
 def _constraint_block(
     layout: Layout,
     covariates: Covariates,
-    cut: int,
     source: Source,
+    cut: int,
     kind: Kind | None = None,
     rows: Ints | None = None,
-    guarded: Mask | None = None,
+    guarded: Mask | bool = False,
 ) -> ConstraintBlock:
     """The constraints of one cut and `kind`, for a link whose bound is zero.
 
@@ -181,7 +163,7 @@ def _constraint_block(
     other = cut + 1 if kind is Kind.MEET else layout.n_cuts
     first, second = (other, cut) if kind is Kind.ZERO else (cut, other)
     block = FunctionBlock.between(layout, covariates, first, second, rows)
-    guarded = np.zeros(len(block), dtype=bool) if guarded is None else guarded
+    guarded = np.full(len(block), guarded)
     return ConstraintBlock(
         block.columns, block.offset, block.plus, block.minus, rows, cut, kind, source, guarded
     )

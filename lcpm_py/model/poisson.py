@@ -8,7 +8,6 @@ existence check serve it as they do a likelihood. It is not one: only a sandwich
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from operator import add
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,15 +28,7 @@ class ModifiedPoisson(Ordinal):
     """
 
     family = "poisson"
-    stacks_binary_events = True
-
-    @property
-    def has_linear_scores(self) -> bool:
-        return True
-
-    @property
-    def concave(self) -> bool:
-        return True
+    stacks_binary_events = has_linear_scores = concave = True
 
     @property
     def highest_at_last_cut(self) -> bool:
@@ -76,14 +67,6 @@ class ModifiedPoisson(Ordinal):
         return (self.sample.level <= np.arange(len(eta))[:, None]) - np.exp(eta)
 
 
-class _PoissonSums(NamedTuple):
-    """The blocks of the Hessian: sums of weight times risk times products of the columns."""
-
-    corner: Floats
-    border: Floats
-    main: Floats
-
-
 class PoissonObjective:
     """The convex function whose gradient is zero where the Poisson equations hold.
 
@@ -104,7 +87,7 @@ class PoissonObjective:
     def expand(self, theta: Floats) -> Expansion | None:
         parts = each(partial(self._sums, theta), self._blocks)
         with np.errstate(invalid="ignore", over="ignore"):
-            corner, border, main = reduce(lambda a, b: _PoissonSums(*map(add, a, b)), parts)
+            corner, border, main = (reduce(add, x) for x in zip(*parts, strict=True))
         if not (np.isfinite(corner).all() and np.isfinite(main).all()):
             return None
         # The intercept's column is all ones, so its row of the Hessian is the expected counts.
@@ -114,7 +97,8 @@ class PoissonObjective:
         return Expansion(theta, value, expected - self.events, hessian)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _sums(self, theta: Floats, block: tuple[slice, Covariates]) -> _PoissonSums:
+    def _sums(self, theta: Floats, block: tuple[slice, Covariates]) -> tuple[Floats, ...]:
+        """The corner, border and main blocks of the Hessian, summed over one block of rows."""
         slopes, _, table = self.layout.unpack(theta)
         rows, covariates = block
         share, shared = self.sample.share[rows], covariates.shared_predictor(slopes)
@@ -122,9 +106,9 @@ class PoissonObjective:
         def weighted_risks(cut: int) -> Floats:
             of_cut = table[cut, 0] if self.layout.n_by_cut == 1 else table[cut] @ covariates.by_cut
             risks = share * np.exp(shared + of_cut)
-            return (
-                risks if self.separated is None else np.where(self.separated[cut, rows], 0, risks)
-            )
+            if self.separated is not None:
+                risks[self.separated[cut, rows]] = 0
+            return risks
 
         count = covariates.n_common
         if self.layout.n_by_cut == 1:
@@ -134,8 +118,5 @@ class PoissonObjective:
         else:
             risks = map(weighted_risks, range(len(table)))
             products = np.array([weighted_gram(covariates.packed, one) for one in risks])
-        return _PoissonSums(
-            products[:, :count, :count].sum(axis=0),
-            products[:, count:, :count],
-            products[:, count:, count:],
-        )
+        corner = products[:, :count, :count].sum(axis=0)
+        return corner, products[:, count:, :count], products[:, count:, count:]

@@ -67,15 +67,14 @@ class Rule:
 
         Gauss-Hermite's is about the square of the last two coefficients that its nodes resolve.
         Values alone can make a cliff between nodes look smooth, so the trapezoid rule is tried on
-        the integrand's first two derivatives, whose integrals are zero. What it finds there is its
-        own error, times the frequency of the nodes and times the square of that.
+        the integrand's first two derivatives, whose integrals are zero. What it gives for them is
+        its error times the frequency of the nodes, and times the square of that frequency.
         """
         if self.is_hermite:
             return ((shares @ self._last_polynomials) ** 2).sum(axis=1)
         _, slope, second_derivative = integrand(nodes)
-        first, second = np.sum(
-            [shares * slope, shares * (second_derivative + slope**2)], 2, where=shares > 0
-        )
+        derivatives = shares * np.array([slope, second_derivative + slope**2])
+        first, second = derivatives.sum(axis=2, where=shares > 0)
         frequency = 2 * np.pi / (nodes[:, 1] - nodes[:, 0])
         return np.maximum(np.hypot(first / frequency, second / frequency**2) - _NOISE, 0)
 
@@ -142,8 +141,7 @@ class _Bracket:
         length, following = np.abs(step), x + step
         small = length <= _LAST_STEP * unit
         inside = (self.low <= following) & (following <= self.high)
-        following = np.where(
-            small | (inside & (length < 0.9 * self.previous)), following, (self.low + self.high) / 2
-        )
+        accepted = small | (inside & (length < 0.9 * self.previous))
+        following = np.where(accepted, following, (self.low + self.high) / 2)
         self.previous = np.abs(following - x)
         return following, bool(small.all())

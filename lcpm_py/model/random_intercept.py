@@ -1,4 +1,8 @@
-"""The cumulative link model with a normal intercept for each cluster."""
+"""The cumulative link model with a normal intercept for each cluster.
+
+The averaged predictor m(eta, sd) is defined by F(m) = E F(eta + sd z) for a standard normal z. With
+it, code that turns predictors into probabilities gives population-averaged ones unchanged.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -38,8 +42,8 @@ def averaged(link: Link, eta: Floats, sd: float) -> Averaged:
     """The predictors whose probabilities are those of `eta`, averaged over the intercept."""
     if sd == 0 or not eta.size:
         return Averaged(eta.copy(), np.ones_like(eta), np.zeros_like(eta))
-    distinct, place = np.unique(eta, return_inverse=True) if eta.size < 5_000 else (eta, None)
-    if place is not None:
+    if eta.size < 5_000:
+        distinct, place = np.unique(eta, return_inverse=True)
         return Averaged(*_integrated(link, distinct, sd)[:, place.reshape(eta.shape)])
     step = _KNOT_SPACING * np.hypot(link.spread, sd / 2)
     first, last = np.floor(eta.min() / step) - 3, np.ceil(eta.max() / step) + 4
@@ -71,10 +75,8 @@ def _integrated(link: Link, eta: Floats, sd: float) -> Floats:
         value[~low] = link.upper_quantile(link.sf(shifted[~low]) @ weights)
         density, at_value = link.pdf(shifted), link.pdf(value)
         slopes = np.array([density @ weights, density @ (z * weights)])
-        averages[0, rows], averages[1:, rows] = (
-            value,
-            np.where(at_value > 0, slopes / at_value, 0.0),
-        )
+        averages[0, rows] = value
+        averages[1:, rows] = np.where(at_value > 0, slopes / at_value, 0.0)
     return averages
 
 
@@ -104,6 +106,7 @@ class RandomIntercept(Ordinal):
     family = "random intercept"
     independent_rows = False
     n_variances = 1
+    constrains_every_row = True
 
     @cached_property
     def without_intercept(self) -> Cumulative:
@@ -113,10 +116,6 @@ class RandomIntercept(Ordinal):
     @property
     def size(self) -> int:
         return self.layout.size + 1
-
-    @property
-    def concave(self) -> bool:
-        return False
 
     @cached_property
     def cluster_sizes(self) -> Floats:
@@ -164,10 +163,6 @@ class RandomIntercept(Ordinal):
     def largest_sd(self) -> float:
         """The standard deviation beyond which an estimate or a limit is taken to be infinite."""
         return _LARGEST_SD * self.link.spread
-
-    @property
-    def constrains_every_row(self) -> bool:
-        return True
 
     @property
     def n_order_constraints(self) -> int:
