@@ -41,8 +41,7 @@ from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
 from lcpm_py.estimation.verification import CrossCheck
 from lcpm_py.files import read_table
-from lcpm_py.inference.hypotheses.calibration import Calibration
-from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
+from lcpm_py.inference.hypotheses.goodness_of_fit import Calibration, GoodnessOfFit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate

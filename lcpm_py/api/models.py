@@ -29,11 +29,10 @@ from lcpm_py.design.selection import RowOptions
 from lcpm_py.design.survey import SurveyDesign
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.estimation.cautions import estimate_cautions
-from lcpm_py.estimation.estimator import estimator_named
 from lcpm_py.estimation.events import lower_level_cautions
 from lcpm_py.estimation.fitting import fit_closed_form, fit_linear, fit_nonlinear
 from lcpm_py.estimation.labelled import LabelledMaximum
-from lcpm_py.estimation.settings import Settings
+from lcpm_py.estimation.settings import Settings, estimator_named
 from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import likelihood_ratio

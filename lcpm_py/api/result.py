@@ -39,8 +39,7 @@ from lcpm_py.inference.coefficients import intervals, matrices
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import goodness_of_fit, terms
-from lcpm_py.inference.hypotheses.calibration import Calibration, calibration
-from lcpm_py.inference.hypotheses.goodness_of_fit import GoodnessOfFit
+from lcpm_py.inference.hypotheses.goodness_of_fit import Calibration, GoodnessOfFit, calibration
 from lcpm_py.inference.hypotheses.proportionality import testing
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction import predictions, random_effects

@@ -21,7 +21,6 @@ from lcpm_py.frames.table import assemble
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.estimates import Estimates, IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit, refit
-from lcpm_py.inference.hypotheses.aliased import TAKEN_OVER, DroppedColumns
 from lcpm_py.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from lcpm_py.inference.hypotheses.record import (
     NO_STANDARD_ERROR,
@@ -30,8 +29,9 @@ from lcpm_py.inference.hypotheses.record import (
     blank_test,
     chi_square_test,
 )
+from lcpm_py.inference.hypotheses.terms import TAKEN_OVER, DroppedColumns
 from lcpm_py.inference.hypotheses.wald import restrictions
-from lcpm_py.inference.prediction.estimability import Aliases
+from lcpm_py.inference.prediction.row_checks import Aliases
 from lcpm_py.inference.prediction.variables import levels_of
 from lcpm_py.messages import listing, show, spell_call
 

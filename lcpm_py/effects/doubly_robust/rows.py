@@ -26,8 +26,7 @@ from lcpm_py.formula.terms import Term, factors_of, term_name, written
 from lcpm_py.frames.table import InputTable
 from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.prediction.variables import require_among
-from lcpm_py.inference.variance.choice import specify
-from lcpm_py.inference.variance.specification import CovarianceSpec
+from lcpm_py.inference.variance.specification import CovarianceSpec, specify
 from lcpm_py.messages import either, listing, quoted, show, spell
 from lcpm_py.model.links import LINKS
 

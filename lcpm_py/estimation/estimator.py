@@ -1,3 +1,0 @@
-"""Now part of `estimation.settings`."""
-
-from lcpm_py.estimation.settings import *  # noqa: F403
