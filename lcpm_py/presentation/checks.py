@@ -47,9 +47,8 @@ def differing_ratios(analysis: Analysis, alpha: float, labels: Labels | None = N
     differ = any(finding.subject == "proportionality" for finding in analysis.findings)
     if not (differ and fit.settings.link.gives_risk_ratios):
         return []
-    checks = {one: CutCheck(Splits(one)) for one in analysis.fits}
-    if (assumptions := analysis.automatic_checks) and assumptions._cuts:
-        checks[fit] = assumptions._cuts
+    # The checks have made most of these refits already.
+    checks = {p.first: p.assumptions._cuts or CutCheck(Splits(p.first)) for p in analysis.parts}
     splits, terms = checks[fit].splits, checks[fit].terms
     names = [slope.column for slope in splits.parameters.slopes_at(splits.top)]
     at_fault = [column for term in terms for column in term.columns]
