@@ -19,6 +19,7 @@ from lcpm_py.analysis.terms.contrasts import (
     variables_in,
 )
 from lcpm_py.analysis.terms.curves import curves_of, round_values
+from lcpm_py.analysis.terms.nesting import Nesting
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
@@ -59,6 +60,8 @@ class TermEstimates:
     crude: Intervals | None = None
     crude_model: Analysis | None = None
     test: HypothesisTest | None = None  # of the whole term, if it is in no interaction
+    overlapping: Sequence[str] = ()  # other terms that can take over a part of its effect
+    confounded: bool = False  # whether that leaves some of its lines without an estimate
 
 
 class _Contrasts(NamedTuple):
@@ -97,9 +100,17 @@ def estimates_by_term(
     if only is None and analysis.interval_method(options.method) == "profile":
         # Profiles that are found together share their passes over the rows, and are remembered.
         analysis.coefficients(slope_positions(fit), options)
-    estimates = []
+    estimates, nesting = [], Nesting.of(fit)
     for contrasts in _contrasts_of_terms(analysis, terms, spacings):
-        term = replace(contrasts.term, adjusted=_intervals(analysis, contrasts, options))
+        adjusted = _intervals(analysis, contrasts, options)
+        confounded = nesting.confounded(contrasts.differences)
+        adjusted[confounded] = Intervals()
+        term = replace(
+            contrasts.term,
+            adjusted=adjusted,
+            overlapping=nesting.overlapping(contrasts.columns),
+            confounded=bool(confounded.any()),
+        )
         if crude:
             columns = contrasts.columns
             if term.kind is TermKind.PRODUCT:  # An interaction keeps the terms within it.

@@ -57,8 +57,8 @@ class DroppedColumns:
         if not (restored := self.restored):
             return rows
         # A restored column is a combination of the fitted ones, along which their slopes stay free.
-        free = []
-        for k, combination in zip(restored, self._combinations(restored)[:, columns], strict=True):
+        free, weights = [], alias_weights(self.fit, self._terms, list(self._fitted), restored)
+        for k, combination in zip(restored, weights[:, columns], strict=True):
             if not self.of_scale and k in self._roles.per_cut:
                 free += [combination * (cuts == cut) for cut in range(parameters.n_cuts)]
             else:
@@ -100,15 +100,16 @@ class DroppedColumns:
             return []
         return [k for k in self._among(self.data.linear.roles) if k not in self._fitted]
 
-    def _combinations(self, aliased: list[int]) -> Floats:
-        """The weight of every column in each aliased one (row), up to a constant."""
-        data, fitted = self.fit.data, list(self._fitted)
-        raw = np.array(self._terms.columns(data.frame, data.labels), dtype=float)
-        raw -= raw.mean(axis=1, keepdims=True)
-        sizes = raw[fitted].std(axis=1)
-        weights = np.zeros((len(aliased), len(raw)))
-        weights[:, fitted] = np.linalg.lstsq(raw[fitted].T / sizes, raw[aliased].T)[0].T / sizes
-        return weights
+
+def alias_weights(fit: Fit, terms: TermColumns, fitted: list[int], aliased: list[int]) -> Floats:
+    """The weight of every column in each aliased one (row), up to a constant."""
+    raw = np.array(terms.columns(fit.data.frame, fit.data.labels), dtype=float)
+    raw -= raw.mean(axis=1, keepdims=True)
+    sizes, weights = raw.std(axis=1), np.zeros((len(aliased), len(raw)))
+    scaled = np.linalg.lstsq(raw[fitted].T / sizes[fitted], raw[aliased].T)[0].T
+    scaled[np.abs(scaled) <= 1e-10 * sizes[aliased, None]] = 0  # These are rounding error.
+    weights[:, fitted] = scaled / sizes[fitted]
+    return weights
 
 
 def model_tests(fit: Fit) -> pd.DataFrame:
