@@ -2,31 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, wraps
+from functools import wraps
 from itertools import chain
 from typing import Any, ParamSpec
 
-import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Sample
-from lcpm_py.design.counts import note_outcomes_as_counts, people_in_counts, responses_of
 from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
 from lcpm_py.design.groups import Groups
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.observations import Observations, fill_empty_cells, observe
+from lcpm_py.design.model_data import ModelData, are_whole
+from lcpm_py.design.observations import Observations, observe, responses_of, select_for
 from lcpm_py.design.response import ResponseOptions
-from lcpm_py.design.selection import Inputs, RowOptions, Selection, clean_variables, select_rows
-from lcpm_py.design.weights import are_whole
+from lcpm_py.design.selection import Inputs, RowOptions, Selection
 from lcpm_py.errors import InputError
-from lcpm_py.formula.expressions import Factor, declared_variable, is_sum_of_columns, lookup
-from lcpm_py.formula.missing_values import may_be_missing, unknown_rows
+from lcpm_py.formula.expressions import declared_variable, lookup
+from lcpm_py.formula.missing_values import may_be_missing
 from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
-from lcpm_py.formula.scope import Scope, capture_scope, is_row_by_row
+from lcpm_py.formula.scope import capture_scope
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, factors_of, in_order, term_name
 from lcpm_py.frames.notes import note, noting
-from lcpm_py.frames.table import InputTable, distinct
+from lcpm_py.frames.table import InputTable
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import either, listing, quoted, show, spell
 
@@ -82,16 +79,13 @@ def build_model_data(
     location_terms = in_order((*parsed.terms, *per_cut))
     factors = factors_of([*location_terms, *scale_terms, *chain(*auxiliary.values())])
     scope = capture_scope([*responses, *factors, *parsed.offsets], table, caller)
-    variables, inputs = columns_used(factors), columns_used([*factors, *parsed.offsets])
     evaluated = [*factors, *parsed.offsets, *map(lookup, parsed.grouping)]
-    read = _inputs(distinct([*inputs, *parsed.grouping]), evaluated, scope)
-    selection = select_for(table, responses, read, rows, scope)
-    selection = clean_variables(selection, inputs, bare={f.expr for f in factors if f.is_lookup})
+    inputs = Inputs(columns_used(evaluated), evaluated, scope)
+    selection = select_for(table, responses, inputs, rows)
+    bare = {factor.expr for factor in factors if factor.is_lookup}
+    frame = selection.frame(columns_used([*factors, *parsed.offsets]), bare)
     observations = observe(selection, responses, scope, response)
-    frame = variables_frame(selection, inputs)
-    weights = observations.weight
-    if observations.source is not None:
-        weights = np.bincount(observations.source, weights)
+    weights = observations.row_weights
     people = None if all(f.is_lookup for f in factors) else _people(selection, weights)
 
     def learn(terms: Sequence[Term]) -> tuple[TermColumns, list[Floats]]:
@@ -101,82 +95,30 @@ def build_model_data(
     scale, scale_columns = learn(scale_terms)
     offset_terms = learn([Term((factor,)) for factor in parsed.offsets])[0]
     _require_numeric_offsets(offset_terms)
-    _note_empty_terms(location, [term_name(term) for term in location_terms])
+    if empty := [name for name in map(term_name, location_terms) if name not in location.terms]:
+        problem = f"The terms {listing(empty)} have one level in the rows used, and are dropped."
+        note("terms with one level", problem)
 
-    free = {term_name(term) for term in location_terms if term in per_cut}
-    wanted = ColumnRoles.by_term(location, scale, free)
+    per_cut_names = {term_name(term) for term in location_terms if term in per_cut}
+    wanted = ColumnRoles.by_term(location, scale, per_cut_names)
     require_room(wanted, len(frame), len(observations.response.levels))
-    declared = frozenset(filter(None, map(declared_variable, factors)))
-    row_by_row = all(is_row_by_row(factor, scope) for factor in (*factors, *parsed.offsets))
     model_terms = ModelTerms(
         location,
         scale,
-        variables,
-        declared,
-        selection.offset_name,
-        offset_terms,
-        terms.sign or (-1.0 if observations.response.options.event is None else 1.0),
-        row_by_row,
-        may_be_missing([*responses, *evaluated]),
-        {option: learn(auxiliary_terms)[0] for option, auxiliary_terms in auxiliary.items()},
+        variables=columns_used(factors),
+        offset=selection.offset_name,
+        offset_terms=offset_terms,
+        sign=terms.sign or (-1.0 if observations.response.options.event is None else 1.0),
+        may_be_missing=may_be_missing([*responses, *evaluated]),
+        auxiliary={option: learn(its_terms)[0] for option, its_terms in auxiliary.items()},
     )
+    offset = model_terms.offset_values(frame, selection.labels)
     encoding, covariates = LinearEncoding.learn(
-        model_terms,
-        wanted,
-        columns,
-        scale_columns,
-        model_terms.offset_values(frame, selection.labels),
-        weights,
+        model_terms, wanted, columns, scale_columns, offset, weights
     )
     _note_aliased(model_terms, wanted, encoding.roles)
     data = finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)
     return _with_groups(data, selection, parsed.grouping) if parsed.grouping else data
-
-
-def select_for(
-    table: InputTable,
-    responses: Sequence[Factor],
-    variables: Inputs,
-    rows: RowOptions,
-    scope: Scope,
-) -> Selection:
-    """The rows to fit."""
-    outcome_columns = columns_used(responses)
-    # The trials of 'events + (n - events)' may be a covariate or an offset too.
-    counts = [factor.expr for factor in responses if factor.is_lookup]
-    outcome_parts = counts if len(responses) > 1 and counts else outcome_columns
-    if both := [name for name in variables.names if name in outcome_parts]:
-        raise InputError(
-            f"Column {show(both[0])} is both the response and a covariate. Remove it from the "
-            "right-hand side."
-        )
-    grouped = len(responses) > 1
-    if grouped and len(counts) == len(responses):
-        note_outcomes_as_counts([table.column(name) for name in counts])
-    if grouped and rows.design is not None and rows.design.psu is None:
-        raise InputError(
-            f"Grouped counts do not say what was sampled. Name the PSUs in {spell('psu')}, or use "
-            "one row for each respondent."
-        )
-    # A row whose counts are all zero is left out. For 'events + (n - events)' that is n = 0.
-    counted = outcome_columns if grouped and all(map(is_sum_of_columns, responses)) else ()
-    outcome = _inputs(outcome_columns, responses, scope)
-    selection = select_rows(table, outcome, variables, rows, counted)
-    if grouped and not (used := selection.rows.used).all():
-        weight = selection.rows.weight.copy()
-        weight[~used] *= people_in_counts(table, responses, ~used)
-        return replace(selection, rows=replace(selection.rows, weight=weight))
-    return selection
-
-
-def _inputs(names: Sequence[str], factors: Sequence[Factor], scope: Scope) -> Inputs:
-    return Inputs(names, may_be_missing(factors), partial(unknown_rows, factors, scope=scope))
-
-
-def variables_frame(selection: Selection, variables: Sequence[str]) -> pd.DataFrame:
-    """The variables and any offset column, at the rows selected."""
-    offset = [] if selection.offset_name is None else [selection.offset_name]
-    return selection.frame(distinct([*variables, *offset]))
 
 
 def finish_model_data(
@@ -188,18 +130,13 @@ def finish_model_data(
     covariates: Covariates,
     rows: RowOptions,
 ) -> ModelData:
-    """The parts as one record, with counts added to empty cells if that was asked for."""
-    n_observed, record = len(observations.level), selection.rows
-    if observations.source is not None:
-        totals = record.weight.copy()
-        totals[record.used] = np.bincount(observations.source, observations.weight)
-        record = replace(record, weight=totals)
-    if rows.add_to_empty:
-        observations = fill_empty_cells(observations, frame, rows.add_to_empty)
-    response, source, level, weight = observations
+    """Gather the parts in a `ModelData`, and add counts to empty cells if that was asked for."""
+    (response, source, level, weight), record = observations, selection.rows
     if source is not None:
-        covariates = covariates.take(source)
-    return ModelData(
+        covariates, totals = covariates.take(source), record.weight.copy()
+        totals[record.used] = observations.row_weights
+        record = replace(record, weight=totals)
+    data = ModelData(
         formula=formula,
         response=response,
         encoding=encoding,
@@ -213,9 +150,8 @@ def finish_model_data(
         source_table=selection.source_table,
         variable_labels=selection.variable_labels,
         response_columns=selection.response_columns,
-        added_to_empty=rows.add_to_empty,
-        n_added=len(level) - n_observed,
     )
+    return data.with_empty_cells_filled(rows.add_to_empty)
 
 
 def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
@@ -257,8 +193,8 @@ def _require_fittable_intercept(
 
 
 def _with_groups(data: ModelData, selection: Selection, grouping: Sequence[str]) -> ModelData:
-    """The data with the clusters of a random intercept, unless these cannot have one."""
-    groups = Groups.of([selection.columns[name] for name in grouping])
+    """The data with a random intercept's clusters. It needs two, and no fixed effect of them."""
+    groups = Groups.of(pd.DataFrame({name: selection.columns[name] for name in grouping}))
     if len(groups) < 2:
         raise InputError(
             f"{show(groups.name)} has the one cluster {show(groups.labels[0])} in the rows used. A "
@@ -282,12 +218,6 @@ def _require_numeric_offsets(offsets: TermColumns) -> None:
                 f"The offset {show(term_name(term))} is not one number for each row. Convert it to "
                 "numbers, on the scale of the link."
             )
-
-
-def _note_empty_terms(term_columns: TermColumns, terms: Sequence[str]) -> None:
-    if empty := [term for term in terms if term not in term_columns.terms]:
-        problem = f"The terms {listing(empty)} have one level in the rows used, and are dropped."
-        note("terms with one level", problem)
 
 
 def _note_aliased(model_terms: ModelTerms, wanted: ColumnRoles, kept: ColumnRoles) -> None:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.design.scaling import ColumnScaling, rescale
+from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.missing_values import unknown_rows
-from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.scope import Scope, is_row_by_row
 from lcpm_py.formula.term_columns import TermColumns
 
 
@@ -41,19 +43,17 @@ class ModelTerms:
     location: TermColumns
     scale: TermColumns
     variables: tuple[str, ...]
-    factors: frozenset[str]
-    offset: str | None
+    offset: str | None  # the column given as the option `offset`
     offset_terms: TermColumns
     sign: float  # +1 or -1, as slopes and offsets are added to the cuts or subtracted
-    row_by_row: bool  # whether it is sure that no term depends on other rows
     may_be_missing: frozenset[str] = frozenset()  # variables whose terms deal with missing values
     auxiliary: Mapping[str, TermColumns] = field(default_factory=dict)  # as in `TermOptions`
 
     @classmethod
     def none(cls, variables: tuple[str, ...], offset: str | None) -> "ModelTerms":
-        """Those of a nonlinear model, which reads variables but has no terms."""
+        """The record of a nonlinear model, which reads variables but has no terms."""
         empty = TermColumns((), {}, {}, {}, Scope())
-        return cls(empty, empty, variables, frozenset(), offset, empty, sign=1.0, row_by_row=True)
+        return cls(empty, empty, variables, offset, empty, sign=1.0)
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
         """The raw columns of the location and of the scale."""
@@ -64,12 +64,23 @@ class ModelTerms:
         """The terms of the location, of the scale and of every auxiliary model."""
         return self.location, self.scale, *self.auxiliary.values()
 
+    @cached_property
+    def factors(self) -> frozenset[str]:
+        """The variables that the formula declares categorical with C(), numeric or not."""
+        return frozenset(filter(None, map(declared_variable, self._coded_factors)))
+
+    @cached_property
+    def row_by_row(self) -> bool:
+        """Whether it is certain that no term's value in one row depends on the other rows."""
+        return all(is_row_by_row(factor, self.location.scope) for factor in self._coded_factors)
+
     def unknown_rows(self, frame: pd.DataFrame) -> Mask:
         """The rows in which a missing value leaves some term without a value."""
-        factors = [
-            factor for columns in (*self.all_terms, self.offset_terms) for factor in columns.codings
-        ]
-        return unknown_rows(factors, frame, self.location.scope)
+        return unknown_rows(self._coded_factors, frame, self.location.scope)
+
+    @property
+    def _coded_factors(self) -> list[Factor]:
+        return [f for terms in (*self.all_terms, self.offset_terms) for f in terms.codings]
 
     def offset_values(self, frame: pd.DataFrame, labels: pd.Index) -> Floats | None:
         """The sum of all offsets, with the sign of the slopes; None if there is none."""

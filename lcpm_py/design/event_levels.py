@@ -133,7 +133,7 @@ def _is_condition(data: ModelData) -> bool:
 
 
 def _rises_with_its_columns(data: ModelData, beside: Sequence[Response]) -> bool:
-    """Whether the condition holds just where any of its columns is high, or where all are."""
+    """Whether the outcome's condition holds just where any of its columns is high, or all are."""
     response, table = data.response, data.source_table.table
     if table is None:
         return False
@@ -143,9 +143,8 @@ def _rises_with_its_columns(data: ModelData, beside: Sequence[Response]) -> bool
     columns = (table.column(name)[data.rows.used][known] for name in data.response_columns)
     ranks = pd.concat([_ranks(column, orders.get(str(column.name))) for column in columns], axis=1)
     any_high, any_low = ranks > ranks[~holds].max(), ranks < ranks[holds].min()
-    return np.array_equal(any_high.any(axis=1), holds) or np.array_equal(
-        any_low.any(axis=1), ~holds
-    )
+    if_any_is_high = np.array_equal(any_high.any(axis=1), holds)
+    return if_any_is_high or np.array_equal(any_low.any(axis=1), ~holds)
 
 
 def _ranks(column: pd.Series, order: pd.Index | None) -> pd.Series:

@@ -1,4 +1,4 @@
-"""The clusters that one or several columns define."""
+"""Rows grouped by their values: covariate patterns, and the clusters of a random intercept."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,16 +26,10 @@ class Groups:
     codes: Ints
 
     @classmethod
-    def of(cls, columns: Sequence[pd.Series]) -> "Groups":
+    def of(cls, frame: pd.DataFrame) -> "Groups":
         """The clusters of complete columns: one for each combination of values that occurs."""
-        names = tuple(str(column.name) for column in columns)
-        codes = pd.factorize(columns[0], sort=True)[0]
-        for column in columns[1:]:
-            column_codes, values = pd.factorize(column, sort=True)
-            codes = pd.factorize(codes * len(values) + column_codes, sort=True)[0]
-        member = np.zeros(codes.max() + 1, dtype=np.intp)
-        member[codes] = np.arange(len(codes))
-        return cls(names, _labels([column.iloc[member] for column in columns]), codes)
+        codes, first_rows = patterns(frame)
+        return cls(tuple(frame), _labels([frame[name].iloc[first_rows] for name in frame]), codes)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -58,6 +52,24 @@ class Groups:
             named = np.logical_and.reduce([column.notna().to_numpy() for column in columns])
             codes[named] = self.labels.get_indexer(_labels([column[named] for column in columns]))
         return codes
+
+
+def patterns(frame: pd.DataFrame, in_order: bool = True) -> tuple[Ints, Ints]:
+    """The number of each row's combination of values, and the first row that has each.
+
+    They are numbered `in_order` of their values, or else as they first appear, which is faster.
+    """
+    pattern, n_patterns = np.zeros(len(frame), dtype=np.intp), min(len(frame), 1)
+    for _, column in frame.items():
+        codes, distinct = pd.factorize(column, sort=in_order, use_na_sentinel=False)
+        if n_patterns > 1:
+            codes, distinct = pd.factorize(pattern * len(distinct) + codes, sort=in_order)
+        pattern, n_patterns = codes, len(distinct)
+        if n_patterns == len(frame):  # Further columns can neither divide nor reorder the rows.
+            break
+    first_rows = np.full(n_patterns, len(pattern))
+    np.minimum.at(first_rows, pattern, np.arange(len(pattern)))
+    return pattern, first_rows
 
 
 def _labels(columns: Sequence[pd.Series]) -> pd.Index:

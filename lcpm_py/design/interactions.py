@@ -1,28 +1,29 @@
 """The data of a fitted model, with the interaction of two variables added."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Mask, Sample
+from lcpm_py.arrays import Floats
 from lcpm_py.design.build import require_room
-from lcpm_py.design.encoding import ColumnRoles, LinearEncoding
+from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.observations import Observations, fill_empty_cells
 from lcpm_py.design.row_record import RowStatus
-from lcpm_py.design.selection import sampling_of_rows
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import declared_variable, expression, lookup
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, in_order, term_name, written
 from lcpm_py.frames import values
 from lcpm_py.frames.levels import without_blanks
+from lcpm_py.frames.table import distinct
 from lcpm_py.messages import listing, quoted, show, spell, suggestion
 
 
 class Interaction(NamedTuple):
+    """The data of a model that has the products of two variables among its terms."""
+
     data: ModelData
     second: str  # its name in `data.frame`
     terms: tuple[str, ...]  # the product terms, whether or not the model had them
@@ -50,106 +51,70 @@ def with_interaction(
     if isinstance(second, str) and second in (first, *data.response_columns):
         role = "the first variable" if second == first else "the response"
         raise InputError.about(option, second, f"is {role}. Name another variable.")
-    frame, name, keep = _frame_with(data, second, option)
-    observations = _observations(data, keep, name)
-    n_observed = len(observations.level)
-    if data.added_to_empty:
-        observations = fill_empty_cells(observations, frame, data.added_to_empty)
-    response, source, level, weight = observations
-    weights = weight if source is None else np.bincount(source, weight)
+    subset, name = _with_variable(data, second, option)
+    subset = subset.with_empty_cells_filled(data.added_to_empty)
+    frame, labels, weights = subset.frame, subset.labels, subset.frame_weights
 
     partners = _terms_of_second(old, name, frame[name], as_factor)
-    free = {old.terms[k] for k in roles.per_cut}
-    products = {a * b: term_name(a) in free for a in main_terms for b in partners}
-    is_free = dict.fromkeys(partners, any(products.values())) | products
-    is_free |= {term: term_name(term) in free for term in old.formula_terms}
-    terms = in_order((*old.formula_terms, *is_free))
-    free = {term_name(term) for term in terms if is_free[term]}
+    per_cut = {old.terms[k] for k in roles.per_cut}
+    products = {a * b: term_name(a) in per_cut for a in main_terms for b in partners}
+    is_per_cut = dict.fromkeys(partners, any(products.values())) | products
+    is_per_cut |= {term: term_name(term) in per_cut for term in old.formula_terms}
+    terms = in_order((*old.formula_terms, *is_per_cut))
+    per_cut = {term_name(term) for term in terms if is_per_cut[term]}
 
-    labels = data.labels[keep]
-    location, columns = old.with_terms(terms, frame, labels, weights)
-    scale, scale_columns = model_terms.scale.with_terms(
-        model_terms.scale.formula_terms, frame, labels, weights
-    )
-    wanted = ColumnRoles.by_term(location, scale, free)
-    require_room(wanted, len(frame), len(response.levels))
-    declared = filter(None, (declared_variable(term.factors[0]) for term in partners))
+    def learn(known: TermColumns, terms: Sequence[Term]) -> tuple[TermColumns, list[Floats]]:
+        return TermColumns.learn(terms, frame, labels, weights, known.scope, known.states)
+
+    location, columns = learn(old, terms)
+    scale, scale_columns = learn(model_terms.scale, model_terms.scale.formula_terms)
+    wanted = ColumnRoles.by_term(location, scale, per_cut)
+    require_room(wanted, len(frame), len(data.response.levels))
     model_terms = replace(
         model_terms,
         location=location,
         scale=scale,
-        variables=tuple(dict.fromkeys((*model_terms.variables, name))),
-        factors=model_terms.factors.union(declared),
+        variables=distinct((*model_terms.variables, name)),
         may_be_missing=model_terms.may_be_missing - {name},
     )
-    encoding, covariates = LinearEncoding.learn(
-        model_terms,
-        wanted,
-        columns,
-        scale_columns,
-        model_terms.offset_values(frame, labels),
-        weights,
-    )
-    if source is not None:
-        covariates = covariates.take(source)
-    n_dropped = len(keep) - len(frame)
+    offset = model_terms.offset_values(frame, labels)
+    larger = subset.with_columns(model_terms, wanted, columns, scale_columns, offset)
     added = [written(term) for term in terms if term not in old.formula_terms]
-    sampling = data.sampling
-    larger = replace(
-        data,
-        formula=" + ".join((data.formula, *added)),
-        encoding=encoding,
-        frame=frame,
-        labels=labels,
-        sample=Sample(covariates, level, weight, len(response.levels)),
-        source=source,
-        rows=data.rows.take(keep, RowStatus.NO_COVARIATE),
-        sampling=sampling_of_rows(sampling, keep) if sampling and n_dropped else sampling,
-        source_table=data.source_table.take(keep),
-        n_added=len(level) - n_observed,
-    )
-    if data.groups is not None:
-        larger = larger.with_groups(data.groups.take(keep))
-    return Interaction(larger, name, tuple(term_name(t) for t in terms if t in products), n_dropped)
+    larger = replace(larger, formula=" + ".join((data.formula, *added)))
+    product_names = tuple(term_name(term) for term in terms if term in products)
+    return Interaction(larger, name, product_names, len(data.frame) - len(frame))
 
 
-def _frame_with(data: ModelData, second: Any, option: str) -> tuple[pd.DataFrame, str, Mask]:
-    """The variables with the second among them, its name, and which rows have a value of it."""
-    column = without_blanks(data.further_column(second, option))
+def _with_variable(data: ModelData, given: Any, option: str) -> tuple[ModelData, str]:
+    """The rows that have a value of a further variable, with it in their frame, and its name."""
+    column = without_blanks(data.further_column(given, option))
     name, keep = str(column.name), column.notna().to_numpy()
     if column[keep].nunique() < 2:
         raise InputError(
             f"{spell(option)} has fewer than two different values in the rows used. Name a "
             "variable that divides them."
         )
-    frame = data.frame
-    is_new = not (isinstance(second, str) and name in frame)
-    if is_new or not keep.all():
-        frame = frame[keep].reset_index(drop=True)
-        if is_new:
-            known = values.plain(column.set_axis(data.labels)[keep])
-            values.require_finite(known)
-            frame[name] = values.as_typed(known).astype("category").array
-        for other in frame:
-            if values.is_factor(frame[other]):
-                frame[other] = frame[other].cat.remove_unused_categories()
-    return frame, name, keep
-
-
-def _observations(data: ModelData, keep: Mask, name: str) -> Observations:
-    """The observations of the rows kept, without any counts that were added to empty cells."""
-    sample = data.sample
-    chosen = keep[data.frame_rows]
-    chosen[len(sample) - data.n_added :] = False
-    level = sample.level[chosen]
-    if len(lost := np.setdiff1d(sample.level, level)):
+    had_level = data.sample.level_totals > 0
+    is_new = not (isinstance(given, str) and name in data.frame)
+    if data.n_added or not keep.all():
+        data = data.take(keep, RowStatus.NO_COVARIATE)
+    elif not is_new:
+        return data, name
+    frame = data.frame.copy(deep=False)
+    if is_new:
+        known = values.plain(column[keep].set_axis(data.labels))
+        values.require_finite(known)
+        frame[name] = values.as_typed(known).astype("category").array
+    for other in frame:
+        if values.is_factor(frame[other]):
+            frame[other] = frame[other].cat.remove_unused_categories()
+    if (lost := had_level & (data.sample.level_totals == 0)).any():
         raise InputError(
             f"{show(name)} is missing in every row where {show(data.response.name)} is "
             f"{listing(data.response.levels[lost])}. Fill it in, or fit the model to the rows "
             "that have it."
         )
-    source = None if data.source is None else (keep.cumsum() - 1)[data.source[chosen]]
-    return Observations(data.response, source, level, sample.weight[chosen])
+    return replace(data, frame=frame), name
 
 
 def _terms_of_second(old: TermColumns, name: str, column: pd.Series, as_factor: bool) -> list[Term]:

@@ -1,5 +1,6 @@
 """The record of what a model is fitted to, and the encoding of further rows in the same way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -9,16 +10,19 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Mask, Sample
 from lcpm_py.cautions import Caution
-from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding
-from lcpm_py.design.groups import Groups
+from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
+from lcpm_py.design.groups import Groups, patterns
 from lcpm_py.design.response import Response
-from lcpm_py.design.row_record import RowCounts, RowRecord
+from lcpm_py.design.row_record import RowCounts, RowRecord, RowStatus
 from lcpm_py.design.survey import Sampling
-from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.frames import values
 from lcpm_py.frames.table import InputTable, SourceTable, assemble
+from lcpm_py.limits import require_cells
 from lcpm_py.messages import listing, show, spell, spell_call
+
+# A count made by arithmetic, such as 0.07 * 100, misses a whole number by far less than this share.
+_ROUNDING = 1e-9
 
 
 class NewRows(NamedTuple):
@@ -122,12 +126,56 @@ class ModelData:
             return self.frame[given]
         return self.source_table.column(given, option).set_axis(self.frame.index)
 
+    def take(self, keep: Mask, reason: RowStatus) -> "ModelData":
+        """The data in some rows of `frame`, without any counts that were added to empty cells."""
+        cells = np.flatnonzero(keep[self.frame_rows[: len(self.sample) - self.n_added]])
+        subset = replace(
+            self,
+            frame=self.frame[keep].reset_index(drop=True),
+            labels=self.labels[keep],
+            sample=self.sample.take(cells, self.sample.weight[cells]),
+            source=None if self.source is None else (keep.cumsum() - 1)[self.source[cells]],
+            rows=self.rows.take(keep, reason),
+            sampling=self.sampling and self.sampling.take(keep),
+            source_table=self.source_table.take(keep),
+            n_added=0,
+        )
+        return subset if self.groups is None else subset.with_groups(self.groups.take(keep))
+
+    def with_empty_cells_filled(self, count: float) -> "ModelData":
+        """The data with `count` at each level that a covariate pattern lacks. Zero adds nothing."""
+        if not count:
+            return self
+        (pattern, first_rows), n_levels = patterns(self.frame), self.sample.n_levels
+        require_cells(len(first_rows), 10 * n_levels, spell("add_to_empty"), "Leave it out.")
+        empty = np.ones((len(first_rows), n_levels), dtype=bool)
+        empty[pattern[self.frame_rows], self.sample.level] = False
+        at_pattern, at_level = empty.nonzero()
+        source = np.concatenate((self.frame_rows, first_rows[at_pattern]))
+        level = np.concatenate((self.sample.level, at_level))
+        weight = np.concatenate((self.sample.weight, np.full(len(at_level), count)))
+        sample = Sample(self.frame_covariates.take(source), level, weight, n_levels)
+        return replace(
+            self, sample=sample, source=source, added_to_empty=count, n_added=len(at_level)
+        )
+
     def with_roles(self, roles: ColumnRoles) -> "ModelData":
         """The same rows, with columns dropped or moved between common and per-cut slopes."""
         model_terms = self.linear.model_terms
         location, scale = model_terms.columns(self.frame, self.labels)
+        return self.with_columns(model_terms, roles, location, scale, self.frame_covariates.offset)
+
+    def with_columns(
+        self,
+        model_terms: ModelTerms,
+        roles: ColumnRoles,
+        location: Sequence[Floats],
+        scale: Sequence[Floats],
+        offset: Floats | None,
+    ) -> "ModelData":
+        """The same rows with other terms, whose columns are given for each row of `frame`."""
         encoding, covariates = LinearEncoding.learn(
-            model_terms, roles, location, scale, self.frame_covariates.offset, self.frame_weights
+            model_terms, roles, location, scale, offset, self.frame_weights
         )
         if self.source is not None:
             covariates = covariates.take(self.source)
@@ -203,8 +251,13 @@ class ModelData:
         return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype), column.index)
 
 
+def are_whole(weights: Floats) -> bool:
+    """Whether every weight is a whole number, up to rounding."""
+    return not (np.abs(weights - weights.round()) > _ROUNDING * weights).any()
+
+
 def counts_rows(data: ModelData) -> bool:
-    """Whether counts are of rows, because the weights are not frequencies."""
+    """Whether sample sizes should count rows, since the weights are not numbers of people."""
     n_observed = len(data.sample) - data.n_added
     if n_observed != len(data.frame) or data.response.count_columns is not None:
         return False
@@ -218,19 +271,3 @@ def _require_alike(a: Covariates, b: Covariates) -> None:
             "A term of the formula depends on the other rows, as x - x.mean() does, so it would "
             "mean something else for other data. Use center(x) or scale(x), or make it a column."
         )
-
-
-def patterns(frame: pd.DataFrame, in_order: bool = True) -> tuple[Ints, Ints]:
-    """The number of each row's combination of values, and the first row that has each.
-
-    They are numbered `in_order` of their values, or else as they first appear, which is faster.
-    """
-    pattern = np.zeros(len(frame), dtype=np.intp)
-    for _, column in frame.items():
-        codes, levels = pd.factorize(column, sort=in_order, use_na_sentinel=False)
-        pattern, distinct = pd.factorize(pattern * len(levels) + codes, sort=in_order)
-        if len(distinct) == len(frame):  # Further columns can neither split nor reorder the rows.
-            break
-    firsts = np.full(pattern.max(initial=-1) + 1, len(pattern))
-    np.minimum.at(firsts, pattern, np.arange(len(pattern)))
-    return pattern, firsts

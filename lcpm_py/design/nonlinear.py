@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints
-from lcpm_py.design.build import finish_model_data, keeps_cautions, select_for, variables_frame
+from lcpm_py.design.build import finish_model_data, keeps_cautions
 from lcpm_py.design.encoding import ColumnRoles, Encoding, ModelTerms
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.observations import observe
+from lcpm_py.design.observations import observe, select_for
 from lcpm_py.design.response import ResponseOptions
-from lcpm_py.design.selection import Inputs, RowOptions, clean_variables
+from lcpm_py.design.selection import Inputs, RowOptions
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import lookup
 from lcpm_py.formula.scope import Scope
@@ -75,6 +75,7 @@ def build_nonlinear_data(
     options: ResponseOptions,
     rows: RowOptions,
 ) -> ModelData:
+    """The rows, the response and the variables that `predictors` reads from a table."""
     if not (isinstance(start, Mapping | pd.Series) and len(start)):
         raise InputError(
             f"{spell('start')} does not name the parameters. Pass a dict, such as "
@@ -87,10 +88,9 @@ def build_nonlinear_data(
     responses = [lookup(name) for name in outcome_columns]
     candidates = [name for name in table.names if name not in outcome_columns]
     variables = _variables_read(predictors, Parameters(start), table, candidates)
-    selection = select_for(table, responses, Inputs(variables), rows, Scope())
-    selection = clean_variables(selection, variables, variables)
+    selection = select_for(table, responses, Inputs(variables), rows)
+    frame = selection.frame(variables, bare=variables)
     observations = observe(selection, responses, Scope(), options)
-    frame = variables_frame(selection, variables)
     terms, roles = ModelTerms.none(variables, selection.offset_name), ColumnRoles((), (), ())
     encoding = FunctionEncoding(terms, roles, predictors, tuple(start), flipped)
     covariates = encoding.covariates(frame, selection.labels)
@@ -111,11 +111,11 @@ def _widened(frame: pd.DataFrame) -> pd.DataFrame:
 
     Narrow integers would overflow, and single precision is too coarse for numerical derivatives.
     """
-
-    def wide(column: pd.Series) -> pd.Series:
-        return column.astype(np.int64) if column.dtype.kind in "iu" else as_typed(column)
-
-    return assemble({str(name): wide(column) for name, column in frame.items()}, len(frame))
+    columns = {
+        str(name): column.astype(np.int64) if column.dtype.kind in "iu" else as_typed(column)
+        for name, column in frame.items()
+    }
+    return assemble(columns, len(frame))
 
 
 def _call(predictors: Predictors, parameters: Parameters, frame: pd.DataFrame) -> Floats:

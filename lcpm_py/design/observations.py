@@ -1,27 +1,32 @@
 """The left-hand side of a formula to observations: rows, or the cells of grouped counts."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.model_data import patterns
+from lcpm_py.arrays import Floats, Ints, Mask
+from lcpm_py.design.model_data import are_whole
 from lcpm_py.design.response import Outcome, Response, ResponseOptions, code_response
-from lcpm_py.design.selection import Selection, plain_frame
+from lcpm_py.design.selection import Inputs, RowOptions, Selection, plain_frame, select_rows
 from lcpm_py.errors import InputError
 from lcpm_py.formula.evaluation import evaluate
-from lcpm_py.formula.expressions import Factor, is_quotient, variables_of
+from lcpm_py.formula.expressions import Factor, is_quotient, is_sum_of_columns, variables_of
 from lcpm_py.formula.formulaic_api import unwrapped
-from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.parsing import ParsedFormula, columns_used
+from lcpm_py.formula.scope import Scope, capture_scope
 from lcpm_py.formula.transforms import Declared
 from lcpm_py.frames import values
 from lcpm_py.frames.levels import positions
 from lcpm_py.frames.notes import note
-from lcpm_py.limits import require_cells
+from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.messages import listing, quoted, show, spell
 
+# In a few rows, more events than trials is an error in counts, and not a sign of another ratio.
+_MOSTLY = 0.75
+_FEWEST_PEOPLE = 8  # A table with fewer rows may well have no count above 1.
 # A proportion stored in single precision, times its trials, is at most this far from a count.
 _WHOLE = 1e-4
 _TWO_DECIMALS = 0.005  # A proportion copied from a paper is at most this far from the true one.
@@ -38,6 +43,75 @@ class Observations(NamedTuple):
     source: Ints | None
     level: Ints
     weight: Floats
+
+    @property
+    def row_weights(self) -> Floats:
+        """The total weight of each row's observations."""
+        return self.weight if self.source is None else np.bincount(self.source, self.weight)
+
+
+def responses_of(
+    parsed: ParsedFormula,
+    table: InputTable,
+    options: ResponseOptions,
+    rows: RowOptions,
+    caller: Mapping[str, Any],
+) -> tuple[tuple[Factor, ...], ResponseOptions]:
+    """The response or the columns of counts, and the options with what the formula adds to them.
+
+    'events/trials' means counts, as in SAS. But if there are weights, it is a proportion and they
+    are its trials, as in R. An ordinal outcome may instead be a ratio of two measurements.
+    """
+    counts = parsed.events_and_rest
+    if counts is None:
+        return parsed.responses, options
+    if options.binary_if_two:
+        options = replace(options, outcome=Outcome.BINARY)
+    if options.outcome is not Outcome.BINARY:
+        is_level = options.event is not None and not isinstance(options.event, str)
+        if options.order is not None or is_level or not _are_counts(counts, table, caller):
+            return parsed.responses, options
+        if options.event is None and rows.weights is None:
+            note(
+                "events out of trials",
+                f"The response {show(parsed.responses[0].expr)} is read as counts of events out of "
+                "trials.",
+                f"Pass {spell('event', counts[0].expr)} to say so. If the ratio itself is the "
+                "outcome, make it a column.",
+            )
+    return counts if rows.weights is None else parsed.responses, replace(options, of_trials=True)
+
+
+def select_for(
+    table: InputTable, responses: Sequence[Factor], variables: Inputs, rows: RowOptions
+) -> Selection:
+    """The rows to fit, which have a response or some counts, and the `variables`."""
+    outcome_columns = columns_used(responses)
+    # The trials of 'events + (n - events)' may be a covariate or an offset too.
+    counts = [factor.expr for factor in responses if factor.is_lookup]
+    outcome_parts = counts if len(responses) > 1 and counts else outcome_columns
+    if both := [name for name in variables.names if name in outcome_parts]:
+        raise InputError(
+            f"Column {show(both[0])} is both the response and a covariate. Remove it from the "
+            "right-hand side."
+        )
+    grouped = len(responses) > 1
+    if grouped and len(counts) == len(responses):
+        _note_outcomes_as_counts([table.column(name) for name in counts])
+    if grouped and rows.design is not None and rows.design.psu is None:
+        raise InputError(
+            f"Grouped counts do not say what was sampled. Name the PSUs in {spell('psu')}, or use "
+            "one row for each respondent."
+        )
+    # A row whose counts are all zero is left out. For 'events + (n - events)' that is n = 0.
+    counted = outcome_columns if grouped and all(map(is_sum_of_columns, responses)) else ()
+    outcome = Inputs(outcome_columns, responses, variables.scope)
+    selection = select_rows(table, outcome, variables, rows, counted)
+    if grouped and not (used := selection.rows.used).all():
+        weight = selection.rows.weight.copy()
+        weight[~used] *= _people_in_counts(table, responses, ~used)
+        return replace(selection, rows=replace(selection.rows, weight=weight))
+    return selection
 
 
 def observe(
@@ -57,21 +131,50 @@ def observe(
     return Observations(response, None, level, selection.weights)
 
 
-def fill_empty_cells(observations: Observations, frame: pd.DataFrame, count: float) -> Observations:
-    """Add `count` at each level that a combination of the covariates' values lacks."""
-    response, source, level, weight = observations
-    source = np.arange(len(frame)) if source is None else source
-    pattern, firsts = patterns(frame)
-    require_cells(len(firsts), 10 * len(response.levels), spell("add_to_empty"), "Leave it out.")
-    empty = np.ones((len(firsts), len(response.levels)), dtype=bool)
-    empty[pattern[source], level] = False
-    where, at_level = empty.nonzero()
-    return Observations(
-        response,
-        np.concatenate((source, firsts[where])),
-        np.concatenate((level, at_level)),
-        np.concatenate((weight, np.full(len(where), count))),
-    )
+def _note_outcomes_as_counts(columns: Sequence[pd.Series]) -> None:
+    """Note count columns that look like separate outcomes: 0 or 1, and not one 1 in each row."""
+    # The first rows of true counts already hold a larger one, which spares a pass over them all.
+    for rows in (slice(100), slice(None)):
+        if not all(column.iloc[rows].dropna().isin([0, 1]).all() for column in columns):
+            return
+    people = np.sum([(column == 1).to_numpy(bool, na_value=False) for column in columns], axis=0)
+    complete = np.all([column.notna() for column in columns], axis=0)
+    if complete.sum() >= _FEWEST_PEOPLE and (people[complete] != 1).any():
+        names = [str(column.name) for column in columns]
+        note(
+            "outcomes as counts",
+            f"The columns {listing(names)} hold only 0 and 1, but are read as counts of people at "
+            "each level of one outcome: a row of zeros is left out, and two ones count twice.",
+            "If they are separate outcomes, analyse each by itself, or any of them as "
+            f"'I({' | '.join(map(quoted, names))}) ~ ...'.",
+        )
+
+
+def _people_in_counts(table: InputTable, responses: Sequence[Factor], rows: Mask) -> Floats:
+    """The number of people in some rows of grouped counts; a lower bound where one is blank."""
+    frame = _as_numbers(table, columns_used(responses))[rows]
+    sums = [factor for factor in responses if is_sum_of_columns(factor)]
+    cells = [evaluate(factor, frame, capture_scope(sums, table, {})) for factor in sums]
+    known = np.nansum([np.zeros(len(frame)), *cells], axis=0)
+    # With the events of 'events + (trials - events)' blank, the trials still count the people.
+    return np.fmax.reduce([known, frame.max(axis=1), frame.isna().any(axis=1)])
+
+
+def _as_numbers(table: InputTable, names: Sequence[str]) -> pd.DataFrame:
+    """Some columns, with a missing value for whatever is no finite number."""
+    columns = {name: pd.to_numeric(table.column(name), errors="coerce") for name in names}
+    return assemble(columns, len(table)).astype(float).replace([np.inf, -np.inf], np.nan)
+
+
+def _are_counts(
+    events_and_rest: Sequence[Factor], table: InputTable, caller: Mapping[str, Any]
+) -> bool:
+    """Whether the events and the non-events are whole numbers, and seldom negative."""
+    names, scope = columns_used(events_and_rest), capture_scope(events_and_rest, table, caller)
+    frame = _as_numbers(table, names)
+    frame = (frame if table.selected is None else frame[table.selected]).dropna()
+    counts = np.array([evaluate(factor, frame, scope) for factor in events_and_rest])
+    return are_whole(np.abs(counts)) and (counts >= 0).all(axis=0).sum() >= _MOSTLY * len(frame)
 
 
 def _cells(
@@ -107,10 +210,10 @@ def _events_of_trials(
         return None
     if not _are_proportions(column):
         return None
-    shares = column.to_numpy(dtype=float)
+    proportions = column.to_numpy(dtype=float)
     binary = options.outcome is Outcome.BINARY or (options.binary_if_two and column.nunique() <= 2)
-    if (binary or options.of_trials or named) and _gives_counts(shares, selection):
-        return (shares * selection.weights).round()
+    if (binary or options.of_trials or named) and _gives_counts(proportions, selection):
+        return (proportions * selection.weights).round()
     if options.of_trials:
         raise InputError(
             f"The response {show(column.name)} is a proportion, but {spell('weights')} does not "
@@ -122,23 +225,25 @@ def _events_of_trials(
 def _are_proportions(column: pd.Series) -> bool:
     if column.dtype.kind != "f":
         return False
-    shares = column.to_numpy(dtype=float)
-    return bool(shares.min() >= 0 and shares.max() <= 1 and _has_fractions(shares))
+    proportions = column.to_numpy(dtype=float)
+    return bool(proportions.min() >= 0 and proportions.max() <= 1 and _has_fractions(proportions))
 
 
 def _has_fractions(numbers: Floats) -> bool:
     return bool(np.abs(numbers - numbers.round()).max() >= 1e-12)
 
 
-def _gives_counts(shares: Floats, selection: Selection, rounding: float = 0.0) -> bool:
-    """Whether the weights are whole trials, of which the shares, but for `rounding`, are whole."""
+def _gives_counts(proportions: Floats, selection: Selection, rounding: float = 0.0) -> bool:
+    """Whether the weights are whole trials, and the proportions of them whole events.
+
+    A proportion may be off by `rounding`.
+    """
     trials = selection.weights
     if selection.weights_name is None or (trials % 1).any():
         return False
-    events = shares * trials
-    return bool(
-        (np.abs(events - events.round()) <= _WHOLE + 1e-7 * events + rounding * trials).all()
-    )
+    events = proportions * trials
+    tolerance = _WHOLE + 1e-7 * events + rounding * trials
+    return bool((np.abs(events - events.round()) <= tolerance).all())
 
 
 def _note_numbers_as_levels(
@@ -150,8 +255,8 @@ def _note_numbers_as_levels(
         return
     binary, n_levels = response.outcome is Outcome.BINARY, len(response.levels)
     if options.event is None and options.reference is None and _are_proportions(column):
-        shares = column.to_numpy(dtype=float)
-        if binary or is_quotient(factor) or _gives_counts(shares, selection, _TWO_DECIMALS):
+        proportions = column.to_numpy(dtype=float)
+        if binary or is_quotient(factor) or _gives_counts(proportions, selection, _TWO_DECIMALS):
             note(
                 "proportion as levels",
                 f"The response {name} looks like a proportion, but each of its values is taken as "
@@ -162,13 +267,12 @@ def _note_numbers_as_levels(
             return
     mostly_distinct = n_levels > max(len(column) / 2, _FEW_LEVELS)
     if n_levels > _MANY_LEVELS or (mostly_distinct and _has_fractions(column.to_numpy(float))):
-        written = quoted(factor.expr) if factor.is_lookup else factor.expr
         middle = f"{column.quantile(0.5, interpolation='higher'):.6g}"
         note(
             "measurement as levels",
             f"The response {name} looks like a measurement, but its {n_levels:,} values are taken "
             "as so many levels.",
-            f"For a risk, name a threshold, as in 'I({written} >= {middle}) ~ x', or "
+            f"For a risk, name a threshold, as in 'I({factor.written} >= {middle}) ~ x', or "
             f"group the values. If they are levels, list them in {spell('order')}.",
         )
 

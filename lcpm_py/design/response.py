@@ -34,6 +34,8 @@ class Outcome(Enum):
 
 @dataclass(frozen=True)
 class ResponseOptions:
+    """The options that order an outcome's levels, or name its event."""
+
     outcome: Outcome = Outcome.ORDINAL
     order: Sequence[Hashable] | None = None
     reverse: bool = False
@@ -126,11 +128,9 @@ def code_response(
     if options.binary_if_two and len(present) == 1:
         present = _with_absent_level(column, present, options)
     levels = _declared_levels(column, present, options)
-    position = (
-        np.arange(len(present))
-        if levels is present
-        else positions(pd.Series(present), levels.tolist())
-    )
+    position = np.arange(len(present))
+    if levels is not present:
+        position = positions(pd.Series(present), levels.tolist())
     if (position < 0).any():
         raise InputError(
             f"{first(column, position[codes] < 0)}, which is not in {spell('order')} "
@@ -144,24 +144,23 @@ def code_response(
         )
     if len(present) < len(levels):
         note_empty_levels(column.name, levels.delete(position))
-    ranks = position.argsort()
-    options = _with_implied_event(options, present[ranks], levels, count_columns)
-    reverse = _accumulates_from_top(str(column.name), present[ranks], options)
-    if reverse:
-        ranks = ranks[::-1]
-    response = Response(
-        str(column.name), options.outcome, present[ranks], count_columns, reverse, options=options
+    name, order = str(column.name), position.argsort()
+    ascending = present[order]
+    options = _with_implied_event(options, ascending, levels, count_columns)
+    if reverse := _accumulates_from_top(name, ascending, options):
+        order = order[::-1]
+    response, recode = _arrange(
+        Response(name, options.outcome, present[order], count_columns, reverse, options=options)
     )
-    response, recode = _arrange(response, options)
     if _has_order(column, present, options, count_columns):
-        lowest, highest = present[ranks[[-1, 0] if reverse else [0, -1]]]
+        lowest, highest = ascending[[0, -1]]
         if options.of_trials and count_columns:  # The events are listed first, and count as 1.
             highest, lowest = count_columns
         ends: dict[Hashable, End] = {lowest: "lower", highest: "higher"}
         response = replace(response, first_end=ends.get(response.levels[0]))
     if options.outcome is Outcome.BINARY and options.event is None:
         _note_default_event(response, len(present), len(levels))
-    mapping = recode[ranks.argsort()]
+    mapping = recode[order.argsort()]
     unchanged = np.array_equal(mapping, np.arange(len(mapping)))
     return response, codes if unchanged else mapping[codes]
 
@@ -188,7 +187,7 @@ def _binary_or_ordinal(
 def _with_implied_event(
     options: ResponseOptions, present: pd.Index, declared: pd.Index, counts: tuple[str, ...] | None
 ) -> ResponseOptions:
-    """The options with the event that they imply without naming it. The levels are in order."""
+    """The options, with `event` filled in if they imply one. `present` is in ascending order."""
     if options.event is not None or options.reference is not None:
         return options
     if options.of_trials and counts and options.outcome is not Outcome.BINARY:
@@ -215,7 +214,7 @@ def _note_default_event(response: Response, n_present: int, n_declared: int) -> 
 
 
 def _with_absent_level(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
-    """The one level that occurs and then its opposite, if the column or the options name that."""
+    """The two levels of a binary outcome of which one occurs, if the other can be known."""
     level = present.tolist()[0]
     known = [False, True] if isinstance(level, bool) else [0, 1]
     if options.order is not None:
@@ -231,7 +230,7 @@ def _accumulates_from_top(name: str, levels: pd.Index, options: ResponseOptions)
     """Whether the model takes the levels from the highest down, as `reverse` or `event` may ask."""
     if options.outcome is not Outcome.ORDINAL or options.event is None:
         return options.reverse
-    place = _find(name, levels, options.event, "event", 0)
+    place = _place_of(name, levels, options.event, "event")
     if 0 < place < len(levels) - 1:
         raise InputError.about(
             "event",
@@ -279,8 +278,10 @@ def _has_order(
     column: pd.Series, present: pd.Index, options: ResponseOptions, counts: tuple[str, ...] | None
 ) -> bool:
     """Whether the user's order of the levels is known, and not only that of the alphabet."""
-    if options.outcome is Outcome.NOMINAL or options.order is not None:
-        return options.outcome is not Outcome.NOMINAL
+    if options.outcome is Outcome.NOMINAL:
+        return False
+    if options.order is not None:
+        return True
     if counts is not None:  # Two counts may be written 'events + nonevents', or lowest first.
         return len(counts) > 2 or options.of_trials
     if is_factor(column) and column.cat.ordered:
@@ -305,32 +306,32 @@ def _checked_order(order: Any) -> pd.Index:
     return levels
 
 
-def _arrange(response: Response, options: ResponseOptions) -> tuple[Response, Ints]:
+def _arrange(response: Response) -> tuple[Response, Ints]:
     """The response with its levels in the model's order, and where each level has gone.
 
     A nominal outcome has its reference last. A binary one has its event first.
     """
-    levels, places = response.levels, np.arange(len(response.levels))
+    levels, options, places = response.levels, response.options, np.arange(len(response.levels))
     if options.outcome is Outcome.ORDINAL:
         return response, places
     if options.outcome is Outcome.NOMINAL:
-        place = _reference_place(response, options)
+        place = _reference_place(response)
         order = np.append(np.delete(places, place), place)
         return replace(response, levels=levels[order], last_place=place), order.argsort()
     # Grouped binary counts are written 'events + nonevents'.
     grouped_first = response.count_columns is not None and options.order is None
     default = 0 if grouped_first else len(levels) - 1
-    place = _find(response.name, levels, options.event, "event", default)
+    place = _place_of(response.name, levels, options.event, "event", default)
     other = levels[1 - place] if len(levels) == 2 else f"not {label(levels[place])}"
     binary = replace(response, levels=pd.Index([levels[place], other]), last_place=int(place == 0))
     return binary, (places != place).astype(np.intp)
 
 
-def _reference_place(response: Response, options: ResponseOptions) -> int:
+def _reference_place(response: Response) -> int:
     """The position of a nominal outcome's baseline. Of two levels, `event` names the other."""
-    name, levels = response.name, response.levels
+    name, levels, options = response.name, response.levels, response.options
     if options.event is None:
-        return _find(name, levels, options.reference, "reference", 0)
+        return _place_of(name, levels, options.reference, "reference")
     if len(levels) > 2:
         raise InputError.about(
             "event",
@@ -339,13 +340,13 @@ def _reference_place(response: Response, options: ResponseOptions) -> int:
             f"baseline as {spell('reference')}, or use {spell_call('log_binomial')} for that level "
             "against all the others.",
         )
-    other = 1 - _find(name, levels, options.event, "event", 0)
-    if _find(name, levels, options.reference, "reference", other) != other:
+    other = 1 - _place_of(name, levels, options.event, "event")
+    if _place_of(name, levels, options.reference, "reference", other) != other:
         raise InputError.about("event", options.event, "is the reference too. Leave one out.")
     return other
 
 
-def _find(name: str, known: pd.Index, wanted: Hashable | None, option: str, default: int) -> int:
+def _place_of(name: str, known: pd.Index, wanted: Hashable, option: str, default: int = 0) -> int:
     """The position of the level that an option names, or `default` if it names none."""
     if wanted is None:
         return default

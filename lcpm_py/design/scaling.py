@@ -28,8 +28,9 @@ _NEARLY_ALIASED = 1e-2
 
 @dataclass(frozen=True, eq=False)
 class ColumnScaling:
-    """working = mix @ ((raw - centre) / scale), with a row of ones inserted at `ones`.
+    """The map from raw columns to the working ones that the solver sees.
 
+    It is working = mix @ ((raw - centre) / scale), with a row of ones inserted at `ones`.
     The centre is a weighted median and the scale a power of two. Outliers then move neither, and
     whole numbers stay exact, so that ties and zero cells are still exact in the working columns.
     """
@@ -72,24 +73,24 @@ def rescale(
     """
     n_rows = len(weights)
     probe = slice(None, None, max(n_rows // _PROBE_ROWS, 1) | 1)
-    placed = np.array([_centre_and_scale(column, probe, weights[probe]) for column in raw]).reshape(
-        -1, 2
-    )
-    scaling = ColumnScaling(placed[:, 0], placed[:, 1], ones)
-    if (scaling.scale < 1 / LARGEST).any():
+    centre, scale = np.empty((2, len(raw)))
+    for k, column in enumerate(raw):
+        centre[k], scale[k] = _centre_and_scale(column, probe, weights[probe])
+    scaling = ColumnScaling(centre, scale, ones)
+    if (scale < 1 / LARGEST).any():
         raise InputError(
-            f"A column of the model varies by only about {scaling.scale.min():.0e}, which is too "
+            f"A column of the model varies by only about {scale.min():.0e}, which is too "
             "little to compute with. Change its units."
         )
     working = scaling.apply(raw, n_rows)
     if _clearly_independent(working[:, probe]) or _clearly_independent(working):
         return scaling, working, list(range(len(raw)))
     priority = np.roll(np.arange(len(working)), -ones)
-    rounding = np.insert(_EPSILON * np.abs(placed[:, 0]) / placed[:, 1], ones, 0.0)
-    survivors, mix = _independent(_triangle(working, priority), rounding[priority])
-    order = priority[survivors].argsort()
-    kept = [int(k - (k > ones)) for k in priority[survivors][order] if k != ones]
-    scaling = ColumnScaling(placed[kept, 0], placed[kept, 1], sum(k < ones for k in kept))
+    rounding = np.insert(_EPSILON * np.abs(centre) / scale, ones, 0.0)
+    independent, mix = _independent(_r_factor(working, priority), rounding[priority])
+    order = priority[independent].argsort()
+    kept = [int(k - (k > ones)) for k in priority[independent][order] if k != ones]
+    scaling = ColumnScaling(centre[kept], scale[kept], sum(k < ones for k in kept))
     if not np.array_equal(mix, np.eye(len(mix))):
         scaling = replace(scaling, mix=mix[order][:, order])
     del working  # its replacement is as large
@@ -114,10 +115,10 @@ def _centre_and_scale(column: Floats, probe: slice, weights: Floats) -> tuple[fl
 def _clearly_independent(working: Floats) -> bool:
     packed = pack(working)
     with np.errstate(all="ignore"):
-        is_sparse = isinstance(packed, SparseColumns)
-        gram = (
-            weighted_gram(packed, np.ones(working.shape[1])) if is_sparse else working @ working.T
-        )
+        if isinstance(packed, SparseColumns):
+            gram = weighted_gram(packed, np.ones(working.shape[1]))
+        else:
+            gram = working @ working.T
     if not np.isfinite(gram).all():
         raise InputError(
             f"A column of the model has a value some {np.abs(working).max():.0e} times as far out "
@@ -131,7 +132,7 @@ def _clearly_independent(working: Floats) -> bool:
     return not lapack.dpotrf(shifted)[1]
 
 
-def _triangle(working: Floats, priority: Floats) -> Floats:
+def _r_factor(working: Floats, priority: Floats) -> Floats:
     """The R of the columns' QR decomposition, taking them in the order of `priority`.
 
     Each row is first divided by its largest entry, so that no outlier makes two columns look alike.
@@ -151,20 +152,20 @@ def _independent(columns: Floats, rounding: Floats) -> tuple[list[int], Floats]:
     """
     size = columns.shape[1]
     basis, triangle, mix = np.zeros((size, len(columns))), np.zeros((size, size)), np.eye(size)
-    survivors: list[int] = []
+    independent: list[int] = []
     for k, column in enumerate(columns.T):
-        count, length = len(survivors), np.linalg.norm(column)
+        count, length = len(independent), np.linalg.norm(column)
         earlier = basis[:count]
         residual = column - (earlier @ column) @ earlier
         residual -= (earlier @ residual) @ earlier
-        left = np.linalg.norm(residual)
+        unexplained = np.linalg.norm(residual)
         explained = solve_triangular(triangle[:count, :count], earlier @ column)
-        noise = rounding[k] + np.abs(explained) @ rounding[survivors]
-        if left <= length * (_ALIASED + 10 * noise):
+        noise = rounding[k] + np.abs(explained) @ rounding[independent]
+        if unexplained <= length * (_ALIASED + 10 * noise):
             continue
-        basis[count] = residual / left
-        triangle[:count, count], triangle[count, count] = earlier @ column, left
-        if left < _NEARLY_ALIASED * length:
-            mix[count, : count + 1] = np.append(-explained, 1.0) * (length / left)
-        survivors.append(k)
-    return survivors, mix[: len(survivors), : len(survivors)]
+        basis[count] = residual / unexplained
+        triangle[:count, count], triangle[count, count] = earlier @ column, unexplained
+        if unexplained < _NEARLY_ALIASED * length:
+            mix[count, : count + 1] = np.append(-explained, 1.0) * (length / unexplained)
+        independent.append(k)
+    return independent, mix[: len(independent), : len(independent)]

@@ -1,7 +1,7 @@
 """Which rows enter a fit, with what weights, and why the others do not."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,14 +10,11 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design.row_record import RowRecord, RowStatus
-from lcpm_py.design.survey import (
-    Sampling,
-    SurveyDesign,
-    cluster_sampling,
-    design_columns,
-    resolve_design,
-)
+from lcpm_py.design.survey import Sampling, SurveyDesign, cluster_sampling, resolve_design
 from lcpm_py.errors import InputError, require_choice
+from lcpm_py.formula.expressions import Factor
+from lcpm_py.formula.missing_values import may_be_missing, unknown_rows
+from lcpm_py.formula.scope import Scope
 from lcpm_py.frames import values
 from lcpm_py.frames.imputations import note_stacking
 from lcpm_py.frames.levels import note_doubtful_levels, note_empty_levels
@@ -43,6 +40,8 @@ class RowOptions:
                 f"`design` cannot be combined with {spell('weights')} or {spell('cluster')}. Pass "
                 "them as SurveyDesign(weights=..., psu=...)."
             )
+        if not isinstance(self.design, SurveyDesign | None):
+            raise InputError(f"`design` is a {type(self.design).__name__}. Pass a SurveyDesign.")
         if not (isinstance(self.add_to_empty, int | float) and 0 <= self.add_to_empty < 1):
             raise InputError.about("add_to_empty", self.add_to_empty, "is not in [0, 1). Try 0.5.")
         if self.add_to_empty and (self.design is not None or self.cluster is not None):
@@ -54,20 +53,22 @@ class RowOptions:
     @property
     def columns(self) -> list[str]:
         """The columns that these options name. A dot in a formula leaves them out."""
-        named = [name for name in (self.weights, self.offset) if isinstance(name, str)]
+        given, design = [self.weights, self.offset], self.design
+        if design is not None:
+            given += [design.weights, design.psu, design.strata, design.fpc, design.subpopulation]
+            given += [] if design.replicates is None else list(design.replicates)
         clusters = _listed_names(self.cluster)
         # A list with repeats holds a label for each row, even if the labels are also column names.
         clusters = clusters if len(set(clusters)) == len(clusters) else []
-        return named + clusters + design_columns(self.design)
+        return [name for name in given if isinstance(name, str)] + clusters
 
 
 class Inputs(NamedTuple):
     """The columns that one side of a formula reads."""
 
     names: Sequence[str] = ()
-    # A row can do without these, unless `unknown` marks it in a frame of the columns.
-    may_be_missing: Collection[str] = ()
-    unknown: Callable[[pd.DataFrame], Mask] | None = None
+    factors: Sequence[Factor] = ()  # that read them; some, as fillna, accept a missing value
+    scope: Scope = Scope()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,19 @@ class Selection:
     variable_labels: dict[str, str]
     response_columns: tuple[str, ...]
 
-    def frame(self, names: Sequence[str]) -> pd.DataFrame:
-        return assemble({name: self.columns[name] for name in names}, len(self.labels))
+    def frame(self, variables: Sequence[str], bare: Collection[str]) -> pd.DataFrame:
+        """The variables, each as finite numbers or a factor, and then any offset column.
+
+        Those in `bare` stand in the formula without a transform, so their text must not look like
+        numbers or dates.
+        """
+        columns = {}
+        for name in variables:
+            clean = partial(_cleaned, bare=name in bare)
+            columns[name] = values.converted_where_present(self.columns[name], clean)
+        if self.offset_name is not None:
+            columns.setdefault(self.offset_name, self.columns[self.offset_name])
+        return assemble(columns, len(self.labels))
 
 
 def select_rows(
@@ -101,73 +113,63 @@ def select_rows(
     A row whose `count_columns` are all zero has no weight.
     """
     columns = {name: table.column(name) for name in (*responses.names, *variables.names)}
-    special: dict[str, str] = {}
-    for option in ("weights", "offset"):
-        if (given := getattr(options, option)) is not None:
-            column = table.column_or_values(given, option)
-            special[option] = str(column.name)
-            columns[special[option]] = column
+    weights_name = _add_column(columns, table, options.weights, "weights")
+    offset_name = _add_column(columns, table, options.offset, "offset")
     clusters = _cluster_columns(table, options.cluster)
     columns |= clusters
     if not len(table):
         raise InputError("The data has no rows. Check the file, or the filter that was applied.")
     status = np.zeros(len(table), dtype=np.int8)
-    sampling, weights = None, None
+    sampling, weights = None, np.ones(len(table))
     if options.design is not None:
         sampling, weights, inside = resolve_design(options.design, table)
-        if inside is not None:
-            status[~inside] = RowStatus.OUTSIDE
+        status[~inside] = RowStatus.OUTSIDE
     if table.selected is not None:
         status[~table.selected] = RowStatus.EXCLUDED
     needs = [
         (RowStatus.NO_OUTCOME, responses),
         (RowStatus.NO_COVARIATE, variables),
-        (RowStatus.NO_COVARIATE, Inputs([special["offset"]] if "offset" in special else [])),
+        (RowStatus.NO_COVARIATE, Inputs([] if offset_name is None else [offset_name])),
         (RowStatus.NO_CLUSTER, Inputs(list(clusters))),
-        (RowStatus.NO_WEIGHT, Inputs([special["weights"]] if "weights" in special else [])),
+        (RowStatus.NO_WEIGHT, Inputs([] if weights_name is None else [weights_name])),
     ]
     for reason, inputs in needs:
         status[_incomplete(columns, inputs, status == RowStatus.ANALYSED, options.missing)] = reason
-    keep = status == RowStatus.ANALYSED
-    if "weights" in special:
-        weights = _weights_of_all(columns[special["weights"]], keep)
-    elif weights is None:
-        weights = np.ones(len(table))
-    else:
-        weights = np.where(status == RowStatus.OUTSIDE, 1.0, weights)
+    keep, lacks_weight = status == RowStatus.ANALYSED, None
+    if weights_name is not None:
+        weights = _weights_of_all(columns[weights_name], keep)
+        lacks_weight = columns[weights_name].isna().to_numpy()
+    elif options.design is not None:
+        weights[status == RowStatus.OUTSIDE] = 1.0
     keep &= weights > 0
     if count_columns:
         keep &= sum(_counts_where(columns[name], keep, "counts") for name in count_columns) > 0
     status[(status == RowStatus.ANALYSED) & ~keep] = RowStatus.ZERO_WEIGHT
-    record = RowRecord(status, status == RowStatus.NO_OUTCOME, weights, _cluster_codes(clusters))
-    if "weights" in special:
-        record = replace(record, lacks_weight=columns[special["weights"]].isna().to_numpy())
-    if not (n_used := record.counts.used):
+    cluster = _cluster_codes(clusters)
+    record = RowRecord(status, status == RowStatus.NO_OUTCOME, weights, cluster, lacks_weight)
+    if not keep.any():
         raise _nothing_left(record, columns)
     note_stacking(table, keep, columns)
-    rows = slice(None) if n_used == len(table) else keep
-    if n_used < len(table):
-        columns = {name: column[keep] for name, column in columns.items()}
-    if "offset" in special:
-        offset = columns[special["offset"]]
-        values.numbers(offset, "offsets")
-        columns[special["offset"]] = values.plain(offset)
+    used = None if keep.all() else keep
+    if used is not None:
+        columns = {name: column[used] for name, column in columns.items()}
+    if offset_name is not None:
+        values.numbers(columns[offset_name], "offsets")
+        columns[offset_name] = values.plain(columns[offset_name])
     if sampling is not None:
-        sampling = sampling_of_rows(sampling, keep)
-    elif clusters:
-        named = set(clusters) <= set(table.names)
-        sampling = cluster_sampling([columns[name] for name in clusters], named)
+        sampling = sampling.take(keep)
+    elif cluster is not None:
+        named = tuple(clusters) if set(clusters) <= set(table.names) else None
+        sampling = cluster_sampling(cluster[keep], [columns[name] for name in clusters], named)
     return Selection(
         columns=columns,
-        labels=table.index[rows],
-        weights=weights[rows],
-        weights_name=special.get("weights"),
-        offset_name=special.get("offset"),
+        labels=table.index if used is None else table.index[used],
+        weights=weights if used is None else weights[used],
+        weights_name=weights_name,
+        offset_name=offset_name,
         sampling=sampling,
         rows=record,
-        source_table=SourceTable(
-            table.snapshot(), table.index, None if n_used == len(table) else keep
-        ),
+        source_table=SourceTable(table.snapshot(), table.index, used),
         variable_labels=table.variable_labels,
         response_columns=tuple(responses.names),
     )
@@ -179,12 +181,15 @@ def plain_frame(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
     return assemble({name: convert(column) for name, column in columns.items()}, n_rows)
 
 
-def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
-    """The sampling of some rows. A survey keeps its emptied PSUs; other clusters are dropped."""
-    if sampling.is_survey:
-        return replace(sampling, unit=sampling.unit[keep])
-    kept = cluster_sampling([pd.Series(sampling.unit[keep], name="(cluster)")], False)
-    return replace(kept, unit_columns=sampling.unit_columns)
+def _add_column(
+    columns: dict[str, pd.Series], table: InputTable, given: Any, option: str
+) -> str | None:
+    """Add the column that an option names or holds, if it is given, and return its name."""
+    if given is None:
+        return None
+    column = table.column_or_values(given, option)
+    columns[str(column.name)] = column
+    return str(column.name)
 
 
 def _cluster_columns(table: InputTable, given: Any) -> dict[str, pd.Series]:
@@ -216,49 +221,33 @@ def _listed_names(given: Any) -> list[str]:
     return list(listed) if all(isinstance(name, str) for name in listed) else []
 
 
-def clean_variables(selection: Selection, names: Sequence[str], bare: Collection[str]) -> Selection:
-    """Make each variable finite numbers or a factor.
-
-    Those in `bare` stand in the formula without a transform, so their text must not look like
-    numbers or dates.
-    """
-    columns = dict(selection.columns)
-    for name in names:
-        columns[name] = values.converted_where_present(
-            columns[name], partial(_cleaned, bare=name in bare)
-        )
-    return replace(selection, columns=columns)
-
-
 def _cleaned(column: pd.Series, bare: bool) -> pd.Series:
-    declared = values.is_factor(column)
-    convert = values.plain if bare else values.plain_or_dates
-    column = _without_empty_levels(column) if declared else convert(column)
-    if not values.is_factor(column):
-        values.require_finite(column)
-        return column
-    if bare and not declared:
-        values.require_real_text(column)
+    if values.is_factor(column):
+        levels = column.cat.categories
+        empty = levels[np.bincount(column.cat.codes, minlength=len(levels)) == 0]
+        note_empty_levels(column.name, empty)
+        column = column.cat.remove_unused_categories() if len(empty) else column
+    else:
+        column = values.plain(column) if bare else values.plain_or_dates(column)
+        if not values.is_factor(column):
+            values.require_finite(column)
+            return column
+        if bare:
+            values.require_real_text(column)
     note_doubtful_levels(str(column.name), column.cat.categories, column.cat.codes.to_numpy())
     return column
 
 
-def _without_empty_levels(column: pd.Series) -> pd.Series:
-    levels = column.cat.categories
-    empty = levels[np.bincount(column.cat.codes, minlength=len(levels)) == 0]
-    note_empty_levels(column.name, empty)
-    return column.cat.remove_unused_categories() if len(empty) else column
-
-
 def _incomplete(columns: Mapping[str, pd.Series], inputs: Inputs, among: Mask, policy: str) -> Mask:
-    """Which of some rows lack a value that they need."""
-    optional = [columns[name] for name in inputs.names if name in inputs.may_be_missing]
-    needed = [columns[name] for name in inputs.names if name not in inputs.may_be_missing]
+    """Which of the rows `among` lack a value that they need."""
+    dispensable = may_be_missing(inputs.factors)
+    optional = [columns[name] for name in inputs.names if name in dispensable]
+    needed = [columns[name] for name in inputs.names if name not in dispensable]
     incomplete = _missing_in(needed, among, policy)
     rest = among & ~incomplete
-    if inputs.unknown is not None and any(column[rest].hasnans for column in optional):
-        read = {name: columns[name][rest] for name in inputs.names}
-        rest[rest.nonzero()] = inputs.unknown(plain_frame(read, int(rest.sum())))
+    if any(column[rest].hasnans for column in optional):
+        frame = plain_frame({name: columns[name][rest] for name in inputs.names}, int(rest.sum()))
+        rest[rest.nonzero()] = unknown_rows(inputs.factors, frame, inputs.scope)
         incomplete |= _missing_in(optional, rest, policy)
     return incomplete
 
@@ -279,7 +268,7 @@ def _missing_in(columns: Sequence[pd.Series], among: Mask, policy: str) -> Mask:
 
 
 def _weights_of_all(column: pd.Series, keep: Mask) -> Floats:
-    """Checked weights where `keep` is true. Elsewhere, what is no weight is taken as 1."""
+    """Every row's weight. An invalid one is refused in the rows kept, and elsewhere taken as 1."""
     weights = _counts_where(column, keep, "weights")
     others = pd.to_numeric(column[~keep].astype(object), errors="coerce").astype(float)
     weights[~keep] = others.where(others.between(0, values.LARGEST), 1.0)
@@ -287,9 +276,9 @@ def _weights_of_all(column: pd.Series, keep: Mask) -> Floats:
 
 
 def _counts_where(column: pd.Series, keep: Mask, role: str) -> Floats:
-    spread = np.zeros(len(column))
-    spread[keep] = values.counts(column if keep.all() else column[keep], role)
-    return spread
+    counts = np.zeros(len(column))
+    counts[keep] = values.counts(column if keep.all() else column[keep], role)
+    return counts
 
 
 def _nothing_left(record: RowRecord, columns: Mapping[str, pd.Series]) -> InputError:
@@ -304,3 +293,7 @@ def _nothing_left(record: RowRecord, columns: Mapping[str, pd.Series]) -> InputE
         f"No rows are left of {counts.total:,}: {'; '.join(reasons)}. Fill in those values, or "
         "leave the column out of the model."
     )
+
+
+def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
+    return sampling.take(keep)

@@ -14,9 +14,12 @@ from numpy.typing import ArrayLike
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
 from lcpm_py.arguments.types import Column
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.design.groups import Groups
-from lcpm_py.design.replicate_columns import require_alike_totals, true_replicates
-from lcpm_py.design.replicate_weights import ReplicateWeights, multipliers_of
+from lcpm_py.design.replicate_weights import (
+    ReplicateWeights,
+    multipliers_of,
+    require_alike_totals,
+    true_replicates,
+)
 from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames import values
 from lcpm_py.frames.table import InputTable
@@ -104,11 +107,11 @@ class SurveyDesign:
                 "df", self.df, "is not positive. Leave it out for the default.", flag="design-df"
             )
         if self.replicates is None:
-            if self.mse or self._given("method", "scale", "rscales", "rho"):
+            option = self._given("method", "scale", "rscales", "rho")
+            if option or self.mse:
                 raise InputError(
-                    f"{self._given('method', 'scale', 'rscales', 'rho') or spell('mse')} is for "
-                    f"replicate weights. Name their columns in {spell('replicates')}, or leave it "
-                    "out."
+                    f"{option or spell('mse')} is for replicate weights. Name their columns in "
+                    f"{spell('replicates')}, or leave it out."
                 )
             return
         if option := self._given("psu", "strata", "fpc"):
@@ -116,9 +119,10 @@ class SurveyDesign:
                 f"Replicate weights already hold the design, so {option} has no use. Leave out one "
                 "or the other."
             )
-        _multipliers(self)
+        multipliers_of(self.replicates, self.method, self.scale, self.rscales, self.rho)
 
     def _given(self, *options: str) -> str | None:
+        """The first of these options that was given, as the user spells it."""
         flags = {"method": "replicate-method", "scale": "replicate-scale"}
         given = (name for name in options if getattr(self, name) is not None)
         return next((spell(name, flag=flags.get(name)) for name in given), None)
@@ -165,21 +169,19 @@ class Sampling:
         """Which strata have a single PSU that was not certain to be sampled."""
         return (self.sizes == 1) & (self.fraction < 1)
 
+    def take(self, keep: Mask) -> "Sampling":
+        """The sampling of some rows. A survey keeps its emptied PSUs; clusters do not."""
+        unit = self.unit[keep]
+        if self.is_survey:
+            return replace(self, unit=unit)
+        return cluster_sampling(unit, [pd.Series(unit, name="(cluster)")], self.unit_columns)
+
     @cached_property
     def _present(self) -> Ints:
         return np.flatnonzero(np.bincount(self.unit))
 
 
-def design_columns(design: SurveyDesign | None) -> list[str]:
-    if design is None:
-        return []
-    if not isinstance(design, SurveyDesign):
-        raise InputError(f"`design` is a {type(design).__name__}. Pass a SurveyDesign.")
-    parts = (design.weights, design.psu, design.strata, design.fpc, design.subpopulation)
-    return [part for part in parts if isinstance(part, str)] + _replicate_names(design)
-
-
-def resolve_design(design: SurveyDesign, table: InputTable) -> tuple[Sampling, Floats, Mask | None]:
+def resolve_design(design: SurveyDesign, table: InputTable) -> tuple[Sampling, Floats, Mask]:
     """The sampling of all rows, their weights, and which are in the subpopulation."""
     row_stratum, names = np.zeros(len(table), dtype=np.intp), pd.Index(["(all rows)"])
     if design.strata is not None:
@@ -206,24 +208,27 @@ def resolve_design(design: SurveyDesign, table: InputTable) -> tuple[Sampling, F
         weights = np.ones(len(table)) if design.fpc is None else 1 / fraction[row_stratum]
         weights = weights if inside is None else weights * inside
     mean_weight = weights.sum() / max(np.count_nonzero(weights), 1)
-    replicates = None if design.replicates is None else _replicates(design, table, weights, inside)
-    return replace(sampling, mean_weight=mean_weight, replicates=replicates), weights, inside
+    replicates = _replicates(design, table, weights, inside)
+    sampling = replace(sampling, mean_weight=mean_weight, replicates=replicates)
+    return sampling, weights, np.ones(len(table), dtype=bool) if inside is None else inside
 
 
-def cluster_sampling(columns: Sequence[pd.Series], named: bool) -> Sampling:
-    """A cluster for each combination of the columns' values.
-
-    `named` says whether they are columns of the user's table, whose names a methods text can give.
-    """
-    groups = Groups.of(columns)
-    if len(groups) < 2:
-        raise InputError(
-            f"Column {show(groups.name)} has the one cluster {show(groups.labels[0])}. A clustered "
-            f"covariance needs two or more: leave out {spell('cluster')}."
-        )
+def cluster_sampling(
+    codes: Ints, columns: Sequence[pd.Series], unit_columns: tuple[str, ...] | None
+) -> Sampling:
+    """Clusters as the PSUs of one stratum. `codes` numbers the combinations of the `columns`."""
     # Clusters are numbered as they first appear. Another order would change a seeded bootstrap.
-    unit, stratum = pd.factorize(groups.codes)[0], np.zeros(len(groups), dtype=np.intp)
-    return Sampling(unit, stratum, np.zeros(1), unit_columns=groups.columns if named else None)
+    unit, clusters = pd.factorize(codes)
+    if len(clusters) < 2:
+        name = ":".join(str(column.name) for column in columns)
+        labels = tuple(column.tolist()[0] for column in columns)
+        cluster = show(labels if len(labels) > 1 else labels[0])
+        raise InputError(
+            f"Column {show(name)} has the one cluster {cluster}. A clustered covariance needs two "
+            f"or more: leave out {spell('cluster')}."
+        )
+    stratum = np.zeros(len(clusters), dtype=np.intp)
+    return Sampling(unit, stratum, np.zeros(1), unit_columns=unit_columns)
 
 
 def _complete(
@@ -259,31 +264,20 @@ def _weights(table: InputTable, given: Column, option: str, inside: Mask | None)
     return weights
 
 
-def _replicate_names(design: SurveyDesign) -> list[str]:
-    return [] if design.replicates is None else list(design.replicates)
-
-
-def _multipliers(design: SurveyDesign) -> Floats:
-    assert design.replicates is not None
-    return multipliers_of(
-        design.replicates, design.method, design.scale, design.rscales, design.rho
-    )
-
-
 def _replicates(
     design: SurveyDesign, table: InputTable, weights: Floats, inside: Mask | None
-) -> ReplicateWeights:
-    names = _replicate_names(design)
+) -> ReplicateWeights | None:
+    if design.replicates is None:
+        return None
+    names, rscales = list(design.replicates), design.rscales
     stored = np.empty((len(names), len(table)))
     for row, name in zip(stored, names, strict=True):
         row[:] = _weights(table, name, "replicates", inside)
     kept = true_replicates(names, stored, weights, design.weights, design.method)
     if not kept.all():
         names, stored = list(compress(names, kept)), stored[kept]
-        rscales = np.asarray(design.rscales)
-        design = replace(
-            design, replicates=names, rscales=rscales[kept] if rscales.size > 1 else design.rscales
-        )
+        rscales = np.asarray(rscales)[kept] if np.asarray(rscales).size > 1 else rscales
+    multipliers = multipliers_of(names, design.method, design.scale, rscales, design.rho)
     weightless = weights == 0
     for row, name in zip(stored, names, strict=True):
         if (revived := weightless & (row != 0)).any():
@@ -293,12 +287,12 @@ def _replicates(
             )
     require_alike_totals(names, stored.sum(axis=1), weights.sum())
     stored /= np.where(weightless, 1.0, weights)
-    return ReplicateWeights(str(design.method), names, stored, _multipliers(design), design.mse)
+    return ReplicateWeights(str(design.method), names, stored, multipliers, design.mse)
 
 
 def _fractions(column: pd.Series, row_stratum: Ints, sizes: Ints) -> Floats:
     """Each stratum's sampling fraction, from a column of fractions or of population sizes."""
-    fpc = values.numbers(column, f"{spell('fpc')}")
+    fpc = values.numbers(column, spell("fpc"))
     by_stratum = np.zeros(len(sizes))
     by_stratum[row_stratum[::-1]] = fpc[::-1]
     varying = ~np.isclose(fpc, by_stratum[row_stratum], rtol=1e-9, atol=0)

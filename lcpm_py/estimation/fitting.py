@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from lcpm_py.arrays import Floats, Layout
-from lcpm_py.design.model_data import ModelData, patterns
+from lcpm_py.design.groups import patterns
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.nonlinear import FunctionEncoding
 from lcpm_py.errors import ConvergenceError, InputError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels

@@ -6,8 +6,7 @@ import numpy as np
 
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.design.groups import Groups
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.weights import are_whole
+from lcpm_py.design.model_data import ModelData, are_whole
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.settings import Settings
 from lcpm_py.limits import require_dense

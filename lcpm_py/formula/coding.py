@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,19 +38,13 @@ Numbers = dict[str, Floats]  # by what each column adds to the factor's name
 Block = tuple[tuple[Factor, bool], ...]  # factors to multiply, and whether each loses a level
 
 
-class Evaluated(NamedTuple):
-    """A factor's values, and whether its columns sum to a constant, as a factor's levels do."""
-
-    values: Declared | Numbers
-    spans_intercept: bool
-
-
 @dataclass(frozen=True, eq=False)
 class NumericCoding:
     """The coding of a factor that gives one or more columns of numbers.
 
     Here and in `FactorCoding`, `reduced` asks for one column fewer, because the intercept or an
-    earlier term already stands for it.
+    earlier term already stands for it. That happens only to a factor that `spans_intercept`: one
+    whose columns sum to a constant, as the indicators of levels do.
     """
 
     suffixes: tuple[str, ...]
@@ -59,16 +53,16 @@ class NumericCoding:
     def names(self, reduced: bool) -> Sequence[str]:
         return self.suffixes[reduced:]
 
-    def read(self, factor: Factor, evaluated: Evaluated, labels: pd.Index) -> list[Floats]:
-        if isinstance(evaluated.values, Declared) or tuple(evaluated.values) != self.suffixes:
+    def read(self, factor: Factor, given: Declared | Numbers, labels: pd.Index) -> list[Floats]:
+        if isinstance(given, Declared) or tuple(given) != self.suffixes:
             raise InputError(
                 f"The term {show(factor.expr)} gives other columns for these rows than it gave in "
                 "the fit. Make its values columns of the data, or use C(x) for a factor."
             )
-        return list(evaluated.values.values())
+        return list(given.values())
 
-    def columns(self, read: list[Floats], reduced: bool) -> list[Floats]:
-        return read[reduced:]
+    def columns(self, numbers: list[Floats], reduced: bool) -> list[Floats]:
+        return numbers[reduced:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +78,10 @@ class FactorCoding:
             return []
         return contrast_suffixes(self.contrasts, self.levels, reduced)
 
-    def read(self, factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Ints:
-        """The level of each row."""
-        given = evaluated.values
-        column = pd.Series(
-            given.values if isinstance(given, Declared) else next(iter(given.values()))
-        )
+    def read(self, factor: Factor, given: Declared | Numbers, labels: pd.Index) -> Ints:
+        """The position of each row's level."""
+        column = given.values if isinstance(given, Declared) else next(iter(given.values()))
+        column = pd.Series(column)
         codes = positions(column, self.levels)
         if (codes < 0).any():
             column = column.set_axis(labels).rename(declared_variable(factor) or factor.expr)
@@ -101,30 +93,31 @@ class FactorCoding:
             )
         return codes
 
-    def columns(self, read: Ints, reduced: bool) -> list[Floats]:
-        if reduced and len(self.levels) == 1:
-            return []
-        if reduced not in self._matrices:
-            self._matrices[reduced] = contrast_matrix(self.contrasts, self.levels, reduced)
-        return [column[read] for column in self._matrices[reduced]]
+    def columns(self, codes: Ints, reduced: bool) -> list[Floats]:
+        return [column[codes] for column in (self._reduced if reduced else self._full)]
 
     @cached_property
     def reference(self) -> Hashable | None:
         """The level whose columns are all zero; None if the contrasts have no such level."""
-        coded = np.array(self.columns(np.arange(len(self.levels)), True))
-        left_out = np.flatnonzero(~coded.reshape(-1, len(self.levels)).any(axis=0))
+        left_out = np.flatnonzero(~self._reduced.any(axis=0))
         return self.levels[left_out[0]] if len(left_out) == 1 else None
 
     @cached_property
-    def _matrices(self) -> dict[bool, Floats]:
-        return {}
+    def _reduced(self) -> Floats:
+        if len(self.levels) == 1:
+            return np.empty((0, 1))
+        return contrast_matrix(self.contrasts, self.levels, True)
+
+    @cached_property
+    def _full(self) -> Floats:
+        return contrast_matrix(self.contrasts, self.levels, False)
 
 
 Coding = NumericCoding | FactorCoding
 
 
-def classified(factor: Factor, result: Any, labels: pd.Index) -> Evaluated:
-    """The result of a factor's code, sorted into levels or columns of numbers, and checked."""
+def levels_or_numbers(factor: Factor, result: Any, labels: pd.Index) -> Declared | Numbers:
+    """The result of a factor's code as one column of levels or as columns of numbers, checked."""
     described, result = description_of(result), unwrapped(result)
     if described.categorical:
         result = Declared(result, spans_intercept=described.spans_intercept)
@@ -134,40 +127,42 @@ def classified(factor: Factor, result: Any, labels: pd.Index) -> Evaluated:
             suffix: _complete(factor, part, labels)
             for suffix, part in _parts(given, described.column_names)
         }
+        if list(parts) == [""] and isinstance(result, Declared):
+            return replace(result, values=parts[""])
+        if list(parts) == [""] and parts[""].dtype.kind == "O":
+            return Declared(parts[""])
         if isinstance(result, Declared) or any(p.dtype.kind not in "biuf" for p in parts.values()):
-            declared = result if isinstance(result, Declared) else Declared(None)
-            if list(parts) != [""] or not (declared is result or parts[""].dtype.kind == "O"):
-                raise ValueError("it gives neither numbers nor one column of levels")
-            return Evaluated(replace(declared, values=parts[""]), declared.spans_intercept)
-    numbers = {suffix: part.to_numpy(dtype=float) for suffix, part in parts.items()}
-    return Evaluated(numbers, described.spans_intercept)
+            raise ValueError("it gives neither numbers nor one column of levels")
+    return {suffix: part.to_numpy(dtype=float) for suffix, part in parts.items()}
 
 
-def learn_coding(factor: Factor, evaluated: Evaluated, labels: pd.Index) -> Coding:
-    """How to code a factor, from its values in the data that are fitted."""
-    declared = evaluated.values
-    if not isinstance(declared, Declared):
-        return NumericCoding(tuple(declared), evaluated.spans_intercept)
+def learn_coding(factor: Factor, result: Any, labels: pd.Index) -> tuple[Coding, Any]:
+    """A factor's coding, from the result of its code in the fitted rows, and its `read` of them."""
+    given = levels_or_numbers(factor, result, labels)
+    if not isinstance(given, Declared):
+        spans_intercept = description_of(result).spans_intercept
+        return NumericCoding(tuple(given), spans_intercept), list(given.values())
     name = declared_variable(factor) or factor.expr
     with explained(factor, "Check its contrasts against its levels."):
-        levels = declared.levels
+        levels = given.levels
         if levels is None:
-            column = declared.values.astype("category")
-            levels = list(without_rounding(column.cat.categories, name)[0])
+            levels = list(without_rounding(given.values.astype("category").cat.categories, name)[0])
         if len(set(levels)) < len(levels):
             raise ValueError("it lists a level twice")
-        contrasts = _contrasts(declared.contrasts)
-        coding = FactorCoding(levels, contrasts, declared.spans_intercept)
-        filled = np.bincount(coding.read(factor, evaluated, labels), minlength=len(levels)) > 0
-        _require_few_levels(factor, int(filled.sum()), len(labels))
-        if isinstance(contrasts, TreatmentContrasts) and not filled.all():
+        coding = FactorCoding(levels, _contrasts(given.contrasts), given.spans_intercept)
+        codes = coding.read(factor, given, labels)
+        occurs = np.bincount(codes, minlength=len(levels)) > 0
+        _require_few_levels(factor, int(occurs.sum()), len(labels))
+        if isinstance(coding.contrasts, TreatmentContrasts) and not occurs.all():
             # With an empty reference, slopes would be named for one comparison and make another.
-            note_empty_levels(name, list(compress(levels, ~filled)))
-            coding = replace(coding, levels=list(compress(levels, filled)))
+            note_empty_levels(name, list(compress(levels, ~occurs)))
+            coding = replace(coding, levels=list(compress(levels, occurs)))
+            codes = (occurs.cumsum() - 1)[codes]
     remedy = f"Check its contrasts against its levels, {listing(coding.levels, 30)}."
     with explained(factor, remedy):
-        coding.names(True), coding.columns(np.zeros(0, dtype=np.intp), True)
-    return coding
+        # These fail if the contrasts do not suit the levels.
+        coding.names(True), coding.columns(codes[:0], True)
+    return coding, codes
 
 
 def blocks_of(terms: Sequence[Term], codings: Mapping[Factor, Coding]) -> list[list[Block]]:

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Hashable, Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,9 @@ from pandas.api.types import is_list_like
 from lcpm_py.files.levels import GENOTYPE
 from lcpm_py.files.spelling import fold, matches
 from lcpm_py.formula.transforms import Declared
+from lcpm_py.frames import values
 from lcpm_py.frames.notes import note
-from lcpm_py.frames.values import (
-    DATE,
-    are_typed_dates,
-    are_written_dates,
-    is_factor,
-    iso_dates,
-    label,
-)
+from lcpm_py.frames.values import is_factor
 from lcpm_py.messages import listing, quoted, show, suggestion
 
 UNKNOWN_LEVEL = "unknown level"  # the subject of the caution about text that a factor lacks
@@ -59,9 +54,9 @@ def compared(relation: str, left: Any, right: Any, name: str, other_name: str = 
 
 
 def among(column: Any, choices: Any, name: str, strict: bool = True) -> Any:
-    """Whether each row has one of the choices. A level that no row has is noted.
+    """Whether each row has one of the choices. A choice that no row has gets a caution.
 
-    With `strict`, the note about a level that a factor does not even declare is `UNKNOWN_LEVEL`.
+    With `strict`, that caution's subject is `UNKNOWN_LEVEL` if the choice is no level of a factor.
     """
     column = _operand(column)
     if np.ndim(column) != 1:
@@ -72,11 +67,13 @@ def among(column: Any, choices: Any, name: str, strict: bool = True) -> Any:
         return column.isin(choices)
     wanted = list(choices) if is_list_like(choices) else [choices]
     if _holds_dates(column, equality=True) or column.dtype.kind == "m":
-        each = {value: _is_on(column, value, name) for value in wanted}
-        _note_absent([value for value, rows in each.items() if not rows.any()], column, name)
-        return sum(each.values(), pd.Series(0, column.index)) > 0
+        on_date = partial(_compared_as_dates, "eq", name=name)
+        equal = operator.eq if column.dtype.kind == "m" else on_date  # "m" is a duration.
+        rows_of = {value: equal(column, value) for value in wanted}
+        _note_absent([value for value, rows in rows_of.items() if not rows.any()], column, name)
+        return sum(rows_of.values(), pd.Series(0, column.index)) > 0
     _require_no_text(column, wanted, name)
-    wanted = [_level(column, value, name) for value in wanted]
+    wanted = [_matching_level(column, value, name) for value in wanted]
     present = set(column.dropna().unique())
     if _is_text(column) or (_is_variable(column, name) and len(present) <= _MOST_CODES):
         absent = [value for value in wanted if value not in present and pd.notna(value)]
@@ -90,7 +87,7 @@ def _as_dates(column: pd.Series, name: str) -> pd.Series:
     if column.dtype.kind == "M":
         return column
     codes, levels = pd.factorize(column)
-    dates = iso_dates(levels := levels.astype(object))
+    dates = values.iso_dates(levels := levels.astype(object))
     if len(unread := [level for level in levels[dates.isna()] if str(level).strip()]):
         raise Incomparable(
             f"{_shown(name)} holds {show(unread[0])}, which is no date in ISO form; {_ISO_REMEDY}, "
@@ -141,27 +138,26 @@ def _as_numbers(value: Any) -> Any:
     """A factor whose levels are numbers as those numbers, unless it declares another order."""
     if not _is_text(value) or (levels := _levels(value)).dtype.kind not in "biuf":
         return value
-    return (
-        value if _is_ordered(value) and not levels.is_monotonic_increasing else value.astype(float)
-    )
+    reordered = _is_ordered(value) and not levels.is_monotonic_increasing
+    return value if reordered else value.astype(float)
 
 
-def _require_no_text(column: pd.Series, values: Sequence[Any], name: str) -> None:
-    if column.dtype.kind in "biuf" and (texts := [v for v in values if isinstance(v, str)]):
+def _require_no_text(column: pd.Series, others: Sequence[Any], name: str) -> None:
+    if column.dtype.kind in "biuf" and (texts := [v for v in others if isinstance(v, str)]):
         raise Incomparable(
             f"{_shown(name)} holds numbers, and is compared with the text {show(texts[0])}; write "
             "a number, without quotes"
         )
 
 
-def _level(column: pd.Series, value: Any, name: str) -> Any:
+def _matching_level(column: pd.Series, value: Any, name: str) -> Any:
     """The column's level that differs from the value only in letter case; else the value."""
     if not (isinstance(value, str) and _has_levels(column, name)):
         return value
     # Letter case alone tells genotypes apart, such as AA and Aa.
     if value in (levels := _levels(column)) or GENOTYPE.fullmatch(fold(value)):
         return value
-    if len(places := matches(value, map(label, levels))) != 1:
+    if len(places := matches(value, map(values.label, levels))) != 1:
         return value
     note(
         f"spelling of {value}",
@@ -174,7 +170,7 @@ def _note_absent(
     absent: Sequence[Any], column: pd.Series, name: str, subject: str | None = None
 ) -> None:
     if absent and len(levels := column.dropna().drop_duplicates()):
-        misspelt = isinstance(absent[0], str) and not DATE.match(absent[0])
+        misspelt = isinstance(absent[0], str) and not values.DATE.match(absent[0])
         close = suggestion(absent[0], levels) if misspelt else ""
         note(
             subject or f"absent levels of {name}",
@@ -186,13 +182,13 @@ def _note_absent(
 def _compared_in_order(relation: str, left: pd.Series, right: Any, name: str) -> pd.Series:
     """Text compared by its declared order, or else by the alphabet, with a caution."""
     holds, by_row = getattr(operator, relation), isinstance(right, pd.Series)
-    right = _level(left, right, name)
+    right = _matching_level(left, right, name)
     other = right if by_row else pd.Series(right, left.index, dtype=object)
     present: list[Hashable] = [*left.dropna().unique(), *other.dropna().unique()]
     if orders := [list(side.cat.categories) for side in (left, other) if _is_ordered(side)]:
         order = max(orders, key=len)
-        if strangers := [level for level in present if level not in order]:
-            raise Incomparable(f"{show(strangers[0])} is none of the levels {listing(order)}")
+        if unlisted := [level for level in present if level not in order]:
+            raise Incomparable(f"{show(unlisted[0])} is none of the levels {listing(order)}")
         if any(
             [v for v in order if v in declared] != [v for v in declared if v in order]
             for declared in orders
@@ -226,28 +222,22 @@ def _holds_dates(column: Any, equality: bool) -> bool:
     """Whether a column is to be compared as dates. For equality, other spellings are levels."""
     if not _is_text(column):
         return bool(column.dtype.kind == "M")
-    if are_typed_dates(levels := _levels(column)):
+    if values.are_typed_dates(levels := _levels(column)):
         return True
-    if _is_ordered(column) or not are_written_dates(levels):
+    if _is_ordered(column) or not values.are_written_dates(levels):
         return False
-    return not (equality and iso_dates(levels).hasnans)
-
-
-def _is_on(column: pd.Series, value: Any, name: str) -> pd.Series:
-    if column.dtype.kind == "m":
-        return column == value
-    return _compared_as_dates("eq", column, value, name)
+    return not (equality and values.iso_dates(levels).hasnans)
 
 
 def _compared_as_dates(
     relation: str, left: pd.Series, right: Any, name: str, other_name: str = ""
 ) -> pd.Series:
-    """A date without a time stands for its whole day, and a month or a year for all its days."""
+    """Compare dates. A day without a time, a month or a year stands for the whole of it."""
     dates, holds = _as_dates(left, name), getattr(operator, relation)
     if isinstance(right, pd.Series):
         return holds(dates, _as_dates(right, other_name))
     is_date = isinstance(right, str | date | np.datetime64)
-    if not is_date or pd.isna(moment := iso_dates(pd.Index([str(right)]))[0]):
+    if not is_date or pd.isna(moment := values.iso_dates(pd.Index([str(right)]))[0]):
         raise Incomparable(
             f"{_shown(name)} holds dates, and {show(right)} is no date in ISO form; "
             f"{_ISO_REMEDY}, in quotes"

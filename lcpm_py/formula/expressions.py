@@ -24,7 +24,6 @@ _SYNTAX = ("and", "or", "not", "in", "is", "if", "else", "for", "lambda", "True"
 _ACCESSORS = ("str", "cat", "dt", "values")
 _FACTOR_FUNCTIONS = ("C", "factor", "ordered", "relevel")
 _SPLINES = ("bs", "cc", "cr", "cs", "ns", "rcs")
-_BASES = (*_SPLINES, "poly")
 # Python cannot spell these names of R, so each is replaced by one that it can.
 _FROM_R = {
     "%in%": "in",
@@ -65,7 +64,7 @@ class Factor:
 
     @property
     def written(self) -> str:
-        """As a formula writes it."""
+        """The factor as a formula writes it, with backticks round a name that needs them."""
         return quoted(self.expr) if self.is_lookup else self.expr
 
     def tree(self) -> ast.expr:
@@ -73,6 +72,7 @@ class Factor:
 
 
 def lookup(name: str) -> Factor:
+    """The factor that is a column as it stands."""
     return Factor(name, None, ((_PLACEHOLDER, name),))
 
 
@@ -87,10 +87,11 @@ def expression(text: str, columns: Collection[str] | None, powers: bool = False)
         tree = ast.parse(f"({_as_python(lexemes(text), names, powers)})", mode="eval").body
     except (SyntaxError, ValueError) as error:
         raise Unreadable(f"{text} is not a valid expression") from error
-    tree = _Normalised(names, _binds_names(tree)).visit(tree)
+    binds_names = any(isinstance(node, ast.Lambda | ast.comprehension) for node in ast.walk(tree))
+    tree = _Normalised(names, plain_python=binds_names).visit(tree)
     if isinstance(tree, ast.Name) and tree.id in names.columns:
         return lookup(names.columns[tree.id])
-    shown = _shown(tree, names)
+    shown = _PLACEHOLDERS.sub(lambda m: names.shown.get(m[0], m[0]), ast.unparse(tree))
     tree = _WithoutQ(names).visit(tree)
     if _is_call(tree, "I") and len(tree.args) == 1 and not tree.keywords:
         tree = tree.args[0]
@@ -115,11 +116,11 @@ def declares_factor(factor: Factor) -> bool:
 
 def declared_variable(factor: Factor) -> str | None:
     """The column x if the factor is C(x), factor(x) or the like; otherwise None."""
-    node = call = factor.tree()
+    node, name = factor.tree(), None
     while _is_call(node, *_FACTOR_FUNCTIONS) and node.args:
         node = node.args[0]
-    bare = node is not call and isinstance(node, ast.Name)
-    return dict(factor.placeholders).get(ast.unparse(node)) if bare else None
+        name = dict(factor.placeholders).get(getattr(node, "id", ""))
+    return name
 
 
 def is_sum_of_columns(factor: Factor) -> bool:
@@ -131,15 +132,13 @@ def is_sum_of_columns(factor: Factor) -> bool:
 def is_quotient(factor: Factor) -> bool:
     """Whether the factor is something divided by columns, as I(events / trials) is."""
     node = factor.tree()
-    return (
-        isinstance(node, ast.BinOp)
-        and isinstance(node.op, ast.Div)
-        and _PLACEHOLDER in ast.unparse(node.right)
-    )
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div)):
+        return False
+    return _PLACEHOLDER in ast.unparse(node.right)
 
 
 def methods_of(factor: Factor) -> list[str]:
-    """The methods and attributes that it uses, outermost first, but not those of modules."""
+    """The methods and attributes that a factor uses, outermost first, except those of modules."""
     nodes = (node for node in ast.walk(factor.tree()) if isinstance(node, ast.Attribute))
     return [node.attr for node in nodes if ast.unparse(node.value) not in MODULES]
 
@@ -161,17 +160,13 @@ def as_written(part: ast.expr, factor: Factor) -> str:
 
 def basis_size(factor: Factor) -> int:
     """Roughly how many columns a spline or polynomial asks for; 1 for any other factor."""
-    sizes = [1]
+    arguments = []
     for node in ast.walk(factor.tree()):
-        if _is_call(node, *_BASES):
-            given = [
-                *node.args[1:2],
-                *(k.value for k in node.keywords if k.arg in ("df", "degree", "knots")),
-            ]
-            sizes += [
-                g.value for g in given if isinstance(g, ast.Constant) and isinstance(g.value, int)
-            ]
-    return max(sizes)
+        if _is_call(node, *_SPLINES, "poly"):
+            arguments += node.args[1:2]
+            arguments += [k.value for k in node.keywords if k.arg in ("df", "degree", "knots")]
+    constants = [node.value for node in arguments if isinstance(node, ast.Constant)]
+    return max([1, *(size for size in constants if isinstance(size, int))])
 
 
 class _Names:
@@ -205,9 +200,8 @@ class _Names:
             return next((k for k in range(1, most) if parts[k] in _ACCESSORS), most)
         for length in range(most, 0, -1):
             # Beside a column named math, math.log is still the module's.
-            if ".".join(parts[:length]) in self.known and (
-                length > 1 or (is_method and not of_module)
-            ):
+            may_be_column = length > 1 or (is_method and not of_module)
+            if may_be_column and ".".join(parts[:length]) in self.known:
                 return length
         valid = all(part.isidentifier() and not keyword.iskeyword(part) for part in parts)
         return 0 if valid else most
@@ -249,16 +243,15 @@ def _as_python(tokens: list[Token], names: _Names, powers: bool) -> str:
 
 
 def _end_of_operand(tokens: list[Token], place: int, step: int) -> int:
-    """The furthest token of what stands before (-1) or after (1) a %in%, with powers and signs."""
+    """The far end of the operand before (`step` -1) or after (1) the %in% at `place`."""
     depth = 0
     while 0 <= (k := place + step) < len(tokens):
         text, before = tokens[k].text, tokens[k - 1] if k else None
         bracket = (text in ("(", "[", "{")) - (text in (")", "]", "}"))
         depth += step * bracket
         is_sign = text in ("+", "-") and (before is None or _joins(before) or before.text in "([{")
-        if depth < 0 or (
-            not depth and _joins(tokens[k]) and not is_sign and text not in ("^", "**")
-        ):
+        binds_looser = _joins(tokens[k]) and not is_sign and text not in ("^", "**")
+        if depth < 0 or (depth == 0 and binds_looser):
             break
         place = k
     return place
@@ -347,14 +340,6 @@ def _joined(operands: Sequence[ast.expr], operator: ast.operator) -> ast.expr:
 
 def _is_call(node: ast.AST, *functions: str) -> TypeGuard[ast.Call]:
     return isinstance(node, ast.Call) and getattr(node.func, "id", None) in functions
-
-
-def _binds_names(tree: ast.AST) -> bool:
-    return any(isinstance(node, ast.Lambda | ast.comprehension) for node in ast.walk(tree))
-
-
-def _shown(tree: ast.AST, names: _Names) -> str:
-    return _PLACEHOLDERS.sub(lambda m: names.shown.get(m[0], m[0]), ast.unparse(tree))
 
 
 def _free_names(node: ast.AST, bound: frozenset[str], called: bool = False) -> Iterator[Needed]:

@@ -20,11 +20,11 @@ from lcpm_py.formula.transforms import FUNCTIONS
 from lcpm_py.frames.notes import note, noting
 from lcpm_py.messages import show
 
-# The functions and methods of pandas, NumPy and R that test for a missing value or replace it.
+# A handler is a function or method that tests for a missing value or replaces it.
 _TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "is_na"}
 _HANDLERS = {*_TESTS, "fillna", "nan_to_num"}
 _SUMMARIES = {"mean", "median", "quantile", "min", "max", "std"}
-_CHOICES = ("ifelse", "np.where")
+_IFELSE = ("ifelse", "np.where")
 # These accept a missing value, and their result for its row is then unknown.
 _BY_ROW = {
     *("I", "c", "abs", "round", "log", "log2", "log10", "log1p", "exp", "sqrt", "as_numeric"),
@@ -74,10 +74,10 @@ def where_unknown(factor: Factor, frame: pd.DataFrame, scope: Scope) -> Mask:
 
 
 def _optional_columns(factor: Factor) -> set[str]:
-    """The columns in a test for missing values, a replacement of them, an |, an & or an ifelse."""
+    """The columns that a factor may do without: those within a handler, |, & or ifelse."""
     columns, optional = dict(factor.placeholders), set()
     for node in () if factor.is_lookup else ast.walk(factor.tree()):
-        may_settle = (_is_logical(node) or _is_choice(node)) and _accepts_missing(node)
+        may_settle = (_is_logical(node) or _is_ifelse(node)) and _accepts_missing(node)
         if may_settle or _is_handler(node):
             names = (inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name))
             optional |= {columns[name] for name in names if name in columns}
@@ -93,7 +93,7 @@ class _Parts:
     scope: Scope
 
     def unknown(self, node: Any, inner: bool = False) -> Mask:
-        """Where a part is unknown. `inner` says that it lies within an ifelse or a handler."""
+        """The rows in which a part is unknown. It is `inner` if within an ifelse or a handler."""
         if isinstance(node, ast.Name) and (name := dict(self.factor.placeholders).get(node.id)):
             return self.frame[name].isna().to_numpy()
         if _is_logical(node):
@@ -102,14 +102,15 @@ class _Parts:
             settled = ~left & (self.value(node.left) == decisive)
             settled |= ~right & (self.value(node.right) == decisive)
             return (left | right) & ~settled
-        if _is_choice(node):
+        if _is_ifelse(node):
             test, yes, no = (self.unknown(part, True) for part in node.args)
             return test | np.where(self.value(node.args[0]) != 0, yes, no)
         if _is_handler(node):
-            return self._left_by_handler(node)
+            return self._unknown_after_handler(node)
         unknown = np.zeros(len(self.frame), dtype=bool)
-        foreign = isinstance(node, ast.Call) and _called(node) not in _BY_ROW
-        if (inner and (foreign or isinstance(node, ast.Subscript))) or _passes_over_missing(node):
+        is_other_call = isinstance(node, ast.Call) and _called(node) not in _BY_ROW
+        is_opaque = is_other_call or isinstance(node, ast.Subscript)
+        if (inner and is_opaque) or _passes_over_missing(node):
             # It may pass over missing values, as x.median() and x.where(x.notna(), 0) do.
             missing = np.asarray(pd.isna(self.value(node)))
             return unknown | missing if missing.shape in ((), unknown.shape) else unknown
@@ -122,8 +123,11 @@ class _Parts:
         part = replace(self.factor, code=ast.unparse(node))
         return np.asarray(evaluate(part, self.frame, self.scope))
 
-    def _left_by_handler(self, call: Any) -> Mask:
-        """Where fillna has nothing to fill with, or an unknown comparison has passed for false."""
+    def _unknown_after_handler(self, call: Any) -> Mask:
+        """The rows that a handler leaves unknown.
+
+        There fillna has nothing to fill with, or NumPy has made an unknown comparison false.
+        """
         result = self.value(call)  # First, since it refuses a call that lacks its argument.
         given = [*call.args, *(keyword.value for keyword in call.keywords)]
         if isinstance(call.func, ast.Attribute) and ast.unparse(call.func.value) not in MODULES:
@@ -156,13 +160,13 @@ def _is_logical(node: ast.AST) -> bool:
     return not isinstance(node.right, ast.Constant)
 
 
-def _is_choice(node: ast.AST) -> bool:
-    return isinstance(node, ast.Call) and ast.unparse(node.func) in _CHOICES and len(node.args) == 3
+def _is_ifelse(node: ast.AST) -> bool:
+    return isinstance(node, ast.Call) and ast.unparse(node.func) in _IFELSE and len(node.args) == 3
 
 
 def _accepts_missing(node: ast.AST) -> bool:
     calls = (inner for inner in ast.walk(node) if isinstance(inner, ast.Call))
-    return all(_called(call) in _BY_ROW | _HANDLERS or _is_choice(call) for call in calls)
+    return all(_called(call) in _BY_ROW | _HANDLERS or _is_ifelse(call) for call in calls)
 
 
 def _called(call: ast.Call) -> str:

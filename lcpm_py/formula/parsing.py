@@ -1,23 +1,34 @@
-"""Formula text to its responses, terms and offsets."""
+"""Formula text to its responses, terms, offsets and random intercept."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lcpm_py.errors import InputError
-from lcpm_py.formula.expressions import Factor, expression, is_sum_of_columns, lookup, variables_of
-from lcpm_py.formula.random_intercept import take_random_intercept
+from lcpm_py.formula.expressions import (
+    Factor,
+    declared_variable,
+    expression,
+    is_sum_of_columns,
+    lookup,
+    variables_of,
+)
 from lcpm_py.formula.scope import is_callers_function
-from lcpm_py.formula.terms import COMPARISONS, Term, TermReader, factors_of, summands
-from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, split, tokenize
+from lcpm_py.formula.terms import (
+    COMPARISONS,
+    Term,
+    TermReader,
+    factors_of,
+    is_random_effect,
+    summands,
+)
+from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, separated, tokenize
 from lcpm_py.frames.imputations import is_bookkeeping
 from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable, distinct
-from lcpm_py.messages import show, spell
+from lcpm_py.messages import quoted, series, show, spell
 
-_COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 _ANY_COLUMN = "(any column)"
 
 
@@ -51,22 +62,25 @@ def parse_model(
     and those that programs for imputation add.
     """
     with _reading(text, "formula"):
-        sides = [tokens for _, tokens in split(tokenize(text), ("~",))]
+        sides = separated(tokenize(text), "~")
         if len(sides) != 2 or not sides[0]:
             raise _no_response(text)
         left, right = sides
-        ours = {f for f in ("cbind", "offset") if not is_callers_function(f, caller or {})}
+        special = {f for f in ("cbind", "offset") if not is_callers_function(f, caller or {})}
         reader = TermReader(text, table, (), True)
-        responses = _responses(left, reader, "cbind" in ours)
+        responses = _responses(left, reader, "cbind" in special)
         if not all(map(variables_of, responses)) and not any(f.needs for f in responses):
             raise _no_response(text)
-        parts, offsets = [], []
-        grouping, fixed = take_random_intercept(summands(right) if right else (), reader)
-        for added, tokens in fixed:
-            if added and len(tokens) == 1 and tokens[0].function in ours & {"offset"}:
-                offsets.append(reader.factor(tokens[0].inner))
+        parts, offset_calls, random_effects = [], [], []
+        for added, tokens in summands(right) if right else ():
+            if added and len(tokens) == 1 and is_random_effect(tokens[0]):
+                random_effects.append(tokens[0])
+            elif added and len(tokens) == 1 and tokens[0].function in special & {"offset"}:
+                offset_calls.append(tokens[0])
             else:
                 parts.append((added, tokens))
+        grouping = _only_grouping(random_effects, reader)
+        offsets = tuple(reader.factor(call.inner) for call in offset_calls)
         taken = {name for factor in (*responses, *offsets) for name in variables_of(factor)}
         taken |= {*grouping, *(name for name in available if is_bookkeeping(name, table))}
         dot = [Term((lookup(name),)) for name in available if name not in taken]
@@ -79,7 +93,7 @@ def parse_model(
             f"The formula {show(text)} removes the constant, but the model always has its "
             "intercepts. It is fitted with them, and with factors coded against a reference level.",
         )
-    return ParsedFormula(responses, terms, tuple(offsets), ratio, grouping)
+    return ParsedFormula(responses, terms, offsets, ratio, grouping)
 
 
 def parse_terms(
@@ -89,7 +103,7 @@ def parse_terms(
     if text is None:
         return ()
     with _reading(text, f"{spell(option)} formula"):
-        *before, tokens = [tokens for _, tokens in split(tokenize(text), ("~",))]
+        *before, tokens = separated(tokenize(text), "~")
         if before not in ([], [[]]):
             raise InputError.about(option, text, "is not one-sided. Write it as '~ x + z'.")
         return TermReader(text, table, dot, False).read(summands(tokens) if tokens else ())
@@ -117,11 +131,6 @@ def mentioned_names(formula: str, further: Mapping[str, str | None]) -> Mentione
     )
 
 
-def plain_message(error: Exception) -> str:
-    """The first paragraph of a library's error, on one line and without colour codes."""
-    return " ".join(_COLOUR_CODES.sub("", str(error)).split("\n\n")[0].split()).rstrip(".")
-
-
 def _responses(tokens: Sequence[Token], reader: TermReader, cbind: bool) -> tuple[Factor, ...]:
     """The response, or the counts of the levels if plus signs or cbind() list several."""
     first = tokens[0]
@@ -130,7 +139,7 @@ def _responses(tokens: Sequence[Token], reader: TermReader, cbind: bool) -> tupl
         tokens = first.inner
     signs = {token.text for token in tokens}
     if cbind and len(tokens) == 1 and first.function == "cbind":
-        parts = [part for _, part in split(first.inner, (",",))]
+        parts = separated(first.inner, ",")
     elif signs.intersection(COMPARISONS) or "+" not in signs:
         parts = [list(tokens)]
     elif "-" in signs:
@@ -140,7 +149,7 @@ def _responses(tokens: Sequence[Token], reader: TermReader, cbind: bool) -> tupl
             "response in I()."
         )
     else:
-        parts = [part for _, part in split(tokens, ("+",))]
+        parts = separated(tokens, "+")
     responses = tuple(reader.factor(part) for part in parts)
     if len({factor.expr for factor in responses}) < len(responses):
         raise InputError(
@@ -161,6 +170,54 @@ def _events_and_rest(
     if table is None or not (events.is_lookup and is_sum_of_columns(trials)):
         return None
     return events, expression(f"{trials.written} - {events.written}", table.names)
+
+
+def _only_grouping(effects: Sequence[Token], reader: TermReader) -> tuple[str, ...]:
+    """The columns that define the random intercept's clusters; none if the formula has none."""
+    groupings = [_grouping(effect, reader) for effect in effects]
+    if len({frozenset(columns) for columns in groupings}) > 1:
+        raise InputError(
+            f"The formula has several groupings, {series([effect.text for effect in effects])}, "
+            "and a model can have only one. Keep the one with the most clusters, and adjust for "
+            "the other as a factor; or leave both out, and pass the outer one as "
+            f"{spell('cluster')}. If ids repeat across centres, (1 | centre:id) makes one grouping "
+            "of the two columns."
+        )
+    return groupings[0] if groupings else ()
+
+
+def _grouping(effect: Token, reader: TermReader) -> tuple[str, ...]:
+    varying, *_, grouping = separated(effect.inner, "|")
+    written = reader.source(grouping)
+    if reader.source(varying) != "1":
+        raise InputError(
+            f"{effect.text} asks for a random slope, and only an intercept can be random. Write "
+            f"(1 | {written}); or leave the term out and pass {spell('cluster')}, whose standard "
+            f"errors allow for slopes that differ between clusters. For an 'or', write "
+            f"I{effect.text}."
+        )
+    if any(token.text in ("/", "%in%", "+", "*") for token in grouping):
+        names = [_column(part, reader) for part in separated(grouping, "/", "%in%", "+", "*", ":")]
+        nested = any(token.text in ("/", "%in%") for token in grouping)
+        raise InputError(
+            f"{effect.text} asks for {'nested' if nested else 'several'} groupings, and a model "
+            f"can have only one. For one grouping made of these columns, write "
+            f"(1 | {':'.join(map(quoted, names))}), and adjust for the outer one as a factor; or "
+            f"leave the term out, and pass the outer one as {spell('cluster')}."
+        )
+    return tuple(dict.fromkeys(_column(part, reader) for part in separated(grouping, ":")))
+
+
+def _column(tokens: Sequence[Token], reader: TermReader) -> str:
+    """The column that the tokens name, bare or as in factor(site)."""
+    factor = reader.factor(tokens)
+    name = factor.expr if factor.is_lookup else declared_variable(factor)
+    if name is None:
+        raise InputError(
+            f"The clusters of a random intercept must be named by a column, and "
+            f"{reader.source(tokens)} is not one. Make it a column of the data."
+        )
+    return name
 
 
 def _no_response(text: str) -> InputError:

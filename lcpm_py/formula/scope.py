@@ -81,11 +81,9 @@ def is_row_by_row(factor: Factor, scope: Scope) -> bool:
         if need.name == "np":
             ufunc = isinstance(getattr(np, need.written[3:], None), np.ufunc)
             return ufunc or need.written in _ROW_BY_ROW
-        ours = need.name in FUNCTIONS.keys() - {"lag", "pd"} or need.name in _ROW_BY_ROW
-        return ours and not scope.supplies(need)
+        built_in = need.name in FUNCTIONS.keys() - {"lag", "pd"} or need.name in _ROW_BY_ROW
+        return built_in and not scope.supplies(need)
 
-    if factor.is_lookup:
-        return True
     return (
         all(known(need) for need in factor.needs if need.called)
         and not methods_of(factor)
@@ -100,7 +98,7 @@ def _is_callers(need: Needed, caller: Mapping[str, Any], n_rows: int) -> bool:
         return False
     if need.called and need.written == name:
         return is_callers_function(name, caller) if name in FUNCTIONS else callable(caller[name])
-    # A stray array that happens to share a misspelt column's name must not stand in for it.
+    # A stray array that happens to share a misspelt column's name must not be taken for it.
     shape = getattr(caller[name], "shape", None)
     return not (isinstance(shape, tuple) and shape[:1] == (n_rows,))
 
@@ -110,9 +108,9 @@ def _is_built_in(need: Needed, factor: Factor) -> bool:
 
     A function that is not called, as in C(scale) or I(max - min), is more likely a misspelt column.
     """
-    if need.called or need.written != need.name:
-        return need.name in FUNCTIONS or hasattr(builtins, need.name)
     known = need.name in FUNCTIONS or hasattr(builtins, need.name)
+    if need.called or need.written != need.name:
+        return known
     passed_on = {"apply", "map", "pipe"}.intersection(methods_of(factor))
     return need.name in (*ARGUMENTS, "TRUE", "FALSE") or bool(known and passed_on)
 

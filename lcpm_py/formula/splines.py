@@ -5,19 +5,58 @@ the same curve; they differ in where the knots go by default, and in what the co
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.linalg import qr
 
 from lcpm_py.arrays import Floats
 from lcpm_py.formula.formulaic_api import Memory, learning, unwrapped
-from lcpm_py.formula.knots import Frequencies, harrell_knots
 from lcpm_py.frames.notes import note
 from lcpm_py.messages import counted
 
-_DEFAULT_KNOTS = 5  # as in rms
+# These are Harrell's defaults (Regression Modeling Strategies, section 2.4.6, and the help
+# page of Hmisc's rcspline.eval), so that rcs() has the knots that readers of R's rms expect.
+_DEFAULT_KNOTS = 5
+_SMALL_SAMPLE = 100  # with fewer people, each outer knot is the fifth value from its end
+_FROM_END = 4
+_HEAVY_TIES = 0.05  # the share of people at one value, as non-smokers are at 0 cigarettes
+
+
+@dataclass(frozen=True, eq=False)
+class Frequencies:
+    """The distinct values of a variable in ascending order, and the number of people at each."""
+
+    values: Floats
+    counts: Floats
+
+    @classmethod
+    def of(cls, x: Floats, people: Floats | None) -> "Frequencies":
+        """`people` is how many each row stands for, by default one."""
+        finite = np.isfinite(x)
+        values, place = np.unique(x[finite], return_inverse=True)
+        return cls(values, np.bincount(place, None if people is None else people[finite]))
+
+    @property
+    def size(self) -> float:
+        return float(self.counts.sum())
+
+    def part(self, chosen: ArrayLike | slice) -> "Frequencies":
+        return Frequencies(self.values[chosen], self.counts[chosen])  # type: ignore[index]
+
+    def ranked(self, ranks: ArrayLike) -> Floats:
+        """The values of the people at these ranks, counted from 0."""
+        places = self.counts.cumsum().searchsorted(ranks, side="right")
+        return self.values[np.minimum(places, len(self.values) - 1)]
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """The quantiles that NumPy and R give by default for a row for each person."""
+        below, fraction = np.divmod(((self.size - 1) * probabilities).round(9), 1)
+        low, high = self.ranked(below), self.ranked(below + 1)
+        return low + fraction * (high - low)
 
 
 def spline_transforms(people: Floats | None = None) -> dict[str, Callable[..., Any]]:
@@ -28,8 +67,8 @@ def spline_transforms(people: Floats | None = None) -> dict[str, Callable[..., A
     ) -> dict[int, Floats]:
         values = _numbers(x)
         if not memory:
-            spread = Frequencies.of(values, people)
-            memory["knots"] = _ns_knots(spread, _name(x), df, knots, boundary_knots)
+            observed = Frequencies.of(values, people)
+            memory["knots"] = _ns_knots(observed, _name(x), df, knots, boundary_knots)
         return dict(enumerate(_b_spline_basis(values, memory["knots"]), 1))
 
     def rcs(memory: Memory, x: Any, knots: Any = _DEFAULT_KNOTS) -> dict[int, Floats]:
@@ -42,10 +81,10 @@ def spline_transforms(people: Floats | None = None) -> dict[str, Callable[..., A
     return {"ns": learning(ns), "rcs": learning(rcs)}
 
 
-def _ns_knots(spread: Frequencies, name: str, df: Any, given: Any, boundary: Any) -> Floats:
+def _ns_knots(observed: Frequencies, name: str, df: Any, given: Any, boundary: Any) -> Floats:
     """All the knots in order, with the two boundary knots."""
-    _require_values(spread, 2)
-    ends = spread.values[[0, -1]] if boundary is None else _listed(boundary, "boundary_knots")
+    _require_values(observed, 2)
+    ends = observed.values[[0, -1]] if boundary is None else _listed(boundary, "boundary_knots")
     if len(ends) != 2 or ends[0] == ends[1]:
         raise ValueError("boundary_knots takes two different numbers")
     if given is not None:
@@ -58,25 +97,26 @@ def _ns_knots(spread: Frequencies, name: str, df: Any, given: Any, boundary: Any
         raise ValueError("it needs df or knots, as in ns(x, df=3)")
     else:
         _require_count(df, "df", 1)
-        _require_values(spread, int(df) + 1)
-        inner = _quantile_knots(spread, name, int(df) - 1, ends)
-    _require_values(spread, len(inner) + 2)
-    _note_idle_knots(spread, name, inner)
+        _require_values(observed, int(df) + 1)
+        inner = _quantile_knots(observed, name, int(df) - 1, ends)
+    _require_values(observed, len(inner) + 2)
+    _note_knots_outside(observed, name, inner)
     return np.concatenate((ends[:1], inner, ends[1:]))
 
 
-def _quantile_knots(spread: Frequencies, name: str, count: int, ends: Floats) -> Floats:
+def _quantile_knots(observed: Frequencies, name: str, count: int, ends: Floats) -> Floats:
     """Evenly spaced quantiles of the values between the boundary knots."""
     if not count:
         return np.empty(0)
-    between = spread.part((spread.values > ends[0]) & (spread.values < ends[1]))
+    between = observed.part((observed.values > ends[0]) & (observed.values < ends[1]))
     if not between.size:
         raise ValueError(f"no value lies between the boundary knots, {_written(ends)}")
-    inner = spread.part((spread.values >= ends[0]) & (spread.values <= ends[1]))
-    knots = inner.even_quantiles(count)
+    inner = observed.part((observed.values >= ends[0]) & (observed.values <= ends[1]))
+    probabilities = np.arange(1, count + 1) / (count + 1)
+    knots = inner.quantiles(probabilities)
     # A knot on the boundary adds no curve, and four at one value would let the curve jump.
     if knots[0] == ends[0] or knots[-1] == ends[1] or (knots[3:] == knots[:-3]).any():
-        knots = np.unique(between.even_quantiles(count))
+        knots = np.unique(between.quantiles(probabilities))
         note(
             f"knots of ns() for {name}",
             f"So many values of {name} are tied that its usual knots for ns() would coincide. The "
@@ -87,17 +127,17 @@ def _quantile_knots(spread: Frequencies, name: str, count: int, ends: Floats) ->
     return knots
 
 
-def _rcs_knots(spread: Frequencies, name: str, given: Any) -> Floats:
+def _rcs_knots(observed: Frequencies, name: str, given: Any) -> Floats:
     if np.ndim(given):
         knots = np.unique(_listed(given, "knots"))
         if len(knots) < max(len(given), 3):
             raise ValueError("it needs three or more different knots")
-        _require_values(spread, len(knots))
-        _note_idle_knots(spread, name, knots[1:-1])
+        _require_values(observed, len(knots))
+        _note_knots_outside(observed, name, knots[1:-1])
         return knots
     _require_count(given, "the number of knots", 3)
-    _require_values(spread, 5)
-    knots = harrell_knots(spread, int(given))
+    _require_values(observed, 5)
+    knots = _harrell_knots(observed, int(given))
     if len(knots) < 3:
         raise ValueError(
             "so many values are tied that their quantiles give fewer than three different knots; "
@@ -113,9 +153,33 @@ def _rcs_knots(spread: Frequencies, name: str, given: Any) -> Floats:
     return knots
 
 
-def _note_idle_knots(spread: Frequencies, name: str, inner: Floats) -> None:
-    """Note inner knots beyond the data, where they cannot bend the curve."""
-    low, high = spread.values[[0, -1]]
+def _harrell_knots(observed: Frequencies, count: int) -> Floats:
+    """About `count` distinct knots for a restricted cubic spline. Ties can leave fewer, or more."""
+    if len(observed.values) <= count + 2:
+        return observed.values[1:-1]
+    tied = observed.counts / observed.size >= _HEAVY_TIES
+    # Where an end alone is heavily tied, the value next to it is a knot, and the others are placed
+    # among the values further in.
+    low, high = (False, False) if tied[1:-1].any() else (bool(tied[0]), bool(tied[-1]))
+    beside_ends = observed.values[[1, -2]][[low, high]]
+    rest = observed.part(slice(2 if low else None, -2 if high else None))
+    n_free = count - len(beside_ends)
+    tail = 0.1 if count == 3 else 0.05 if count <= 6 else 0.025
+    probabilities = np.linspace(tail if n_free > 2 else 0.5, 1 - tail, n_free)
+    knots = rest.quantiles(probabilities)
+    if rest.size < _SMALL_SAMPLE:
+        fifth = rest.ranked([_FROM_END, rest.size - 1 - _FROM_END])
+        knots[0] = knots[0] if low else fifth[0]
+        knots[-1] = knots[-1] if high else fifth[1]
+    knots = np.unique(np.concatenate((knots, beside_ends)))
+    if len(knots) < 3:  # Twice as many quantiles may ratios past the ties.
+        knots = np.unique(observed.quantiles(np.linspace(tail, 1 - tail, 2 * count)))
+    return knots
+
+
+def _note_knots_outside(observed: Frequencies, name: str, inner: Floats) -> None:
+    """Note inner knots outside the data, where they cannot bend the curve."""
+    low, high = observed.values[[0, -1]]
     if len(beyond := inner[(inner < low) | (inner > high)]):
         note(
             f"knots beyond {name}",
@@ -151,8 +215,8 @@ def truncated_power_basis(x: Floats, knots: Floats) -> list[Floats]:
         return beyond * beyond * beyond / (knots[-1] - knots[0]) ** 2  # A power is much slower.
 
     near, far = cube(knots[-2]), cube(knots[-1])
-    reach = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
-    return [x, *(cube(t) - r * near + (r - 1) * far for t, r in zip(knots, reach, strict=False))]
+    ratios = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
+    return [x, *(cube(t) - r * near + (r - 1) * far for t, r in zip(knots, ratios, strict=False))]
 
 
 def _numbers(x: Any) -> Floats:
@@ -179,10 +243,10 @@ def _require_count(given: Any, what: str, least: int) -> None:
         raise ValueError(f"{what} must be a whole number from {least} up")
 
 
-def _require_values(spread: Frequencies, least: int) -> None:
-    if len(spread.values) < least:
+def _require_values(observed: Frequencies, least: int) -> None:
+    if len(observed.values) < least:
         raise ValueError(
-            f"its variable has {counted(len(spread.values), 'different value')}, and this spline "
+            f"its variable has {counted(len(observed.values), 'different value')}, and this spline "
             f"needs {least:,}; use fewer knots, or C(x) for a ratio at each value"
         )
 

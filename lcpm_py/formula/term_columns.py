@@ -14,7 +14,14 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
-from lcpm_py.formula.coding import Block, Coding, FactorCoding, blocks_of, classified, learn_coding
+from lcpm_py.formula.coding import (
+    Block,
+    Coding,
+    FactorCoding,
+    blocks_of,
+    learn_coding,
+    levels_or_numbers,
+)
 from lcpm_py.formula.evaluation import State, evaluate
 from lcpm_py.formula.expressions import Factor, basis_size, spline_argument, variables_of
 from lcpm_py.formula.formulaic_api import knots_in, unwrapped
@@ -64,21 +71,21 @@ class TermColumns:
         """The coding of some terms, learnt from a frame, and their columns at its rows.
 
         `labels` names the rows in messages. Means and standard deviations use the `weights`, and
-        a spline's knots the number of `people` in each row, by default one.
+        a spline's knots the number of `people` in each row, by default one. Those that `states`
+        holds from an earlier fit are kept.
         """
         _require_distinct_names(terms)
         coded = _coded_terms(terms, frame)
-        factors, states = factors_of(coded), states or {}
+        factors, states = factors_of(coded), deepcopy(states or {})
         _require_modest_size(terms, {factor: basis_size(factor) for factor in factors}, len(frame))
-        transforms = weighted_transforms(weights) | spline_transforms(people) if factors else {}
+        has_code = not all(factor.is_lookup for factor in factors)
+        transforms = weighted_transforms(weights) | spline_transforms(people) if has_code else {}
         codings, read, conditions = {}, {}, set()
         for factor in factors:
             result = evaluate(factor, frame, scope, states.setdefault(factor.expr, {}), transforms)
             if getattr(result, "dtype", None) == np.bool_:
                 conditions.add(factor)
-            evaluated = classified(factor, result, labels)
-            codings[factor] = learn_coding(factor, evaluated, labels)
-            read[factor] = codings[factor].read(factor, evaluated, labels)
+            codings[factor], read[factor] = learn_coding(factor, result, labels)
         widths = {f: max(len(c.names(c.spans_intercept)), 1) for f, c in codings.items()}
         _require_modest_size(terms, widths, len(frame))
         _note_ratios(coded, read)
@@ -86,12 +93,6 @@ class TermColumns:
         blocks = dict(zip(coded, blocks_of(coded, codings), strict=True))
         learnt = cls(tuple(terms), blocks, codings, states, scope)
         return learnt, learnt._multiplied(read, frame, labels)
-
-    def with_terms(
-        self, terms: Sequence[Term], frame: pd.DataFrame, labels: pd.Index, weights: Floats
-    ) -> tuple["TermColumns", list[Floats]]:
-        """`learn` for other terms or rows, keeping the means and knots that were already learnt."""
-        return self.learn(terms, frame, labels, weights, self.scope, deepcopy(self.states))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -118,12 +119,7 @@ class TermColumns:
                     f"At these values the term {show(factor.expr)} needs a value that is missing "
                     f"in {row_list(labels[unknown])}. Fill it in, or fit without those rows."
                 )
-        read = {
-            factor: coding.read(
-                factor, classified(factor, self._run(factor, frame), labels), labels
-            )
-            for factor, coding in self.codings.items()
-        }
+        read = {factor: self._read(factor, frame, labels) for factor in self.codings}
         return self._multiplied(read, frame, labels)
 
     def levels(self, factor: Factor) -> list[Any] | None:
@@ -138,12 +134,9 @@ class TermColumns:
 
     def values_of(self, factor: Factor, frame: pd.DataFrame) -> Any:
         """A factor's numbers or levels at these rows, before levels are turned into columns."""
-        result = self._run(factor, frame)
         if (levels := self.levels(factor)) is None:
-            return unwrapped(result)
-        evaluated = classified(factor, result, frame.index)
-        codes = self.codings[factor].read(factor, evaluated, frame.index)
-        return pd.Series(levels, dtype=object).to_numpy()[codes]
+            return unwrapped(self._evaluate(factor, frame))
+        return pd.Series(levels, dtype=object).to_numpy()[self._read(factor, frame, frame.index)]
 
     def knots(self, variable: str) -> list[Knots]:
         """The knots of each spline that involves a variable; none if it has no spline."""
@@ -170,29 +163,29 @@ class TermColumns:
     def outermost(self, columns: Sequence[int]) -> list[str]:
         """The terms of these columns that are part of no interaction among them."""
         present = {self.terms[k]: self.factors[self.terms[k]] for k in columns}
-        return [
-            term
-            for term, term_factors in present.items()
-            if not any(term_factors < f for f in present.values())
-        ]
+        return [term for term in present if not any(present[term] < f for f in present.values())]
 
-    def _run(self, factor: Factor, frame: pd.DataFrame) -> Any:
+    def _evaluate(self, factor: Factor, frame: pd.DataFrame) -> Any:
         return evaluate(factor, frame, self.scope, dict(self.states.get(factor.expr, {})))
+
+    def _read(self, factor: Factor, frame: pd.DataFrame, labels: pd.Index) -> Any:
+        """A factor's columns of numbers, or the position of each row's level."""
+        given = levels_or_numbers(factor, self._evaluate(factor, frame), labels)
+        return self.codings[factor].read(factor, given, labels)
 
     def _names_of(self, term: Term) -> list[str]:
         if term not in self.blocks:
             return [term_name(term)]
-        return [
-            ":".join(names)
-            for block in self.blocks[term]
-            for names in _first_fastest(
-                [[f.expr + suffix for suffix in self.codings[f].names(less)] for f, less in block]
-            )
-        ]
+        names = []
+        for block in self.blocks[term]:
+            parts = [[f.expr + s for s in self.codings[f].names(reduced)] for f, reduced in block]
+            names += [":".join(chosen) for chosen in _first_fastest(parts)]
+        return names
 
     def _multiplied(
         self, read: Mapping[Factor, Any], frame: pd.DataFrame, labels: pd.Index
     ) -> list[Floats]:
+        """The columns of all terms, as the products of their factors' columns."""
         columns: list[Floats] = []
         for term in self.formula_terms:
             if term not in self.blocks:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor, expression, lookup
-from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, lexemes, split
+from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, lexemes, separated
 from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable
 from lcpm_py.limits import require_dense
@@ -21,6 +21,9 @@ from lcpm_py.messages import backticked, show
 
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _COMPUTING = (*COMPARISONS, "&", "!", "%", "//")
+_PRECEDENCE = (("*", "/"), ("%in%",), (":",))  # Between + and ^, from the loosest to the tightest.
+
+Summand = tuple[bool, list[Token]]  # whether it is added, and its tokens
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +63,13 @@ def factors_of(terms: Iterable[Term]) -> list[Factor]:
 
 
 def in_order(terms: Iterable[Term]) -> tuple[Term, ...]:
-    """Main effects as they come, then interactions."""
+    """The distinct terms: main effects in the order given, then interactions by degree."""
     return tuple(sorted(dict.fromkeys(terms), key=lambda term: term.degree))
 
 
-def summands(tokens: Sequence[Token]) -> list[tuple[bool, list[Token]]]:
-    """The parts of a sum, and whether each is added."""
-    parts: list[tuple[bool, list[Token]]] = [(True, [])]
+def summands(tokens: Sequence[Token]) -> list[Summand]:
+    """The parts of a sum, between its plus and minus signs."""
+    parts: list[Summand] = [(True, [])]
     for token in tokens:
         added, part = parts[-1]
         if token.text not in ("+", "-") or (part and part[-1].kind is TokenKind.OPERATOR):
@@ -99,12 +102,6 @@ class _Operand(NamedTuple):
     dotted: bool = False  # it holds a dot
 
 
-def _nested(inner: _Operand, outer: _Operand) -> list[Term]:
-    """Each inner term times all the outer factors."""
-    within = reduce(mul, outer.terms, Term(()))
-    return [within * term for term in inner.terms]
-
-
 class TermReader:
     """Reads terms from the tokens of `text`. A dot stands for the terms `dot`.
 
@@ -119,12 +116,16 @@ class TermReader:
         self._powers: dict[Factor, tuple[Factor, int]] = {}
         self.removes_constant = False
 
-    def read(self, parts: Sequence[tuple[bool, list[Token]]]) -> tuple[Term, ...]:
+    def read(self, parts: Sequence[Summand]) -> tuple[Term, ...]:
         """The terms of the parts that `summands` gives, without the constant."""
         try:
             return in_order(self._sum(parts, bracketed=False).terms)
         except _Arithmetic as error:
-            raise self._in_doubt(error.args[0]) from None
+            text = self.source(error.args[0])
+            raise InputError(
+                f"In a formula, {show(text)} is not arithmetic: its signs add, remove and cross "
+                f"terms. Put what is to be computed in I(), as in I({text})."
+            ) from None
 
     def factor(self, tokens: Sequence[Token]) -> Factor:
         """The tokens as a single factor, in which every operator is arithmetic."""
@@ -143,9 +144,10 @@ class TermReader:
             raise Unreadable("a term is missing")
         return self._text[tokens[0].start : tokens[-1].end]
 
-    def _sum(self, parts: Sequence[tuple[bool, list[Token]]], bracketed: bool) -> _Operand:
+    def _sum(self, parts: Sequence[Summand], bracketed: bool) -> _Operand:
         terms: dict[Term, None] = {}
         dotted, constant = False, True
+        has_number = any(token.kind is TokenKind.NUMBER for _, part in parts for token in part)
         for k, (added, tokens) in enumerate(parts):
             operand = self._product(tokens)
             dotted |= operand.dotted
@@ -156,9 +158,9 @@ class TermReader:
                 constant = added == (operand.number == 1)
             elif added:
                 terms |= dict.fromkeys(operand.terms)
-            elif (dotted and self._passed_over(operand.terms)) or terms.keys() & operand.terms:
+            elif (dotted and self._may_leave_dot(operand.terms)) or terms.keys() & operand.terms:
                 terms = {term: None for term in terms if term not in operand.terms}
-            elif bracketed and not dotted and (len(parts) <= 2 or self._has_number(parts)):
+            elif bracketed and not dotted and (len(parts) <= 2 or has_number):
                 raise _Arithmetic(so_far)
             else:
                 raise InputError(
@@ -171,7 +173,7 @@ class TermReader:
             return operand if operand.number is None or bracketed else _Operand([])
         return _Operand(list(terms), summed=True, dotted=dotted)
 
-    def _passed_over(self, removed: Sequence[Term]) -> bool:
+    def _may_leave_dot(self, removed: Sequence[Term]) -> bool:
         """Whether these terms may be subtracted from a dot that does not hold them.
 
         A dot already leaves out columns such as the weights, but 'y ~ . - w' is still clear.
@@ -185,56 +187,38 @@ class TermReader:
             term.degree == 1 and term.factors[0].is_lookup for term in removed
         )
 
-    @staticmethod
-    def _has_number(parts: Sequence[tuple[bool, list[Token]]]) -> bool:
-        return any(token.kind is TokenKind.NUMBER for _, tokens in parts for token in tokens)
-
     def _product(self, tokens: list[Token]) -> _Operand:
-        (_, first), *rest = split(tokens, ("*", "/"))
-        left = self._within(first)
-        for operator, part in rest:
-            right = self._within(part)
-            both = tokens[: tokens.index(part[-1]) + 1]
-            if left.number is not None or right.number is not None:
-                if not (left.single and right.single):
-                    raise _Arithmetic(both)
-                left = self._computed(both)
-                continue
-            if operator == "*":
-                terms = [*left.terms, *right.terms, *self._crossed(left, right, both)]
-            elif left.computed or right.computed or part[0].function == "c":
-                raise _Arithmetic(both)
-            else:
-                nesting = self.source(both)
-                terms = left.terms + [replace(t, nesting=nesting) for t in _nested(right, left)]
-            left = self._combined(terms, left, right)
-        return left
+        """Read one summand, by dividing it at the last of its loosest operators."""
+        for operators in _PRECEDENCE:
+            if places := [k for k, token in enumerate(tokens) if token.text in operators]:
+                return self._operation(tokens, places[-1])
+        return self._power(tokens)
 
-    def _within(self, tokens: list[Token]) -> _Operand:
-        """Reads a %in% b, which is a:b. Unlike b/a, it does not add b itself."""
-        (_, first), *rest = split(tokens, ("%in%",))
-        left = self._interaction(first)
-        for _, part in rest:
-            right = self._interaction(part)
-            numbers = left.number is not None or right.number is not None
-            if numbers or left.computed or right.computed or part[0].function == "c":
-                raise _Arithmetic(tokens[: tokens.index(part[-1]) + 1])
-            left = self._combined(_nested(left, right), left, right)
-        return left
-
-    def _interaction(self, tokens: list[Token]) -> _Operand:
-        (_, first), *rest = split(tokens, (":",))
-        left = self._power(first)
-        for _, part in rest:
-            right = self._power(part)
-            both = tokens[: tokens.index(part[-1]) + 1]
-            if left.number is not None and right.number is not None:
-                raise _Arithmetic(both)
-            left = self._combined(self._crossed(left, right, both), left, right)
-        return left
+    def _operation(self, tokens: list[Token], place: int) -> _Operand:
+        """Read a*b, a/b, a %in% b or a:b, with the operator at `place` among the tokens."""
+        left, right = self._product(tokens[:place]), self._product(tokens[place + 1 :])
+        operator, n_numbers = tokens[place].text, 2 - [left.number, right.number].count(None)
+        if operator == ":" and n_numbers < 2:
+            terms = self._crossed(left, right, tokens)
+        elif operator in ("*", "/") and n_numbers and left.single and right.single:
+            return self._computed(tokens)
+        elif n_numbers:
+            raise _Arithmetic(tokens)
+        elif operator == "*":
+            terms = [*left.terms, *right.terms, *self._crossed(left, right, tokens)]
+        elif left.computed or right.computed or tokens[place + 1].function == "c":
+            raise _Arithmetic(tokens)
+        elif operator == "/":
+            outer, nesting = reduce(mul, left.terms, Term(())), self.source(tokens)
+            terms = left.terms + [replace(outer * term, nesting=nesting) for term in right.terms]
+        else:  # Unlike b/a, a %in% b does not add b itself.
+            outer = reduce(mul, right.terms, Term(()))
+            terms = [outer * term for term in left.terms]
+        summed, dotted = left.summed or right.summed, left.dotted or right.dotted
+        return _Operand(list(dict.fromkeys(terms)), single=False, summed=summed, dotted=dotted)
 
     def _power(self, tokens: list[Token]) -> _Operand:
-        (_, first), *rest = split(tokens, ("^", "**"))
+        first, *rest = separated(tokens, "^", "**")
         base = self._primary(first)
         if not rest:
             return base
@@ -289,16 +273,12 @@ class TermReader:
         return inner._replace(single=not inner.dotted)
 
     def _computed(self, tokens: Sequence[Token]) -> _Operand:
+        """Read arithmetic as if it stood in I()."""
         text = self.source(tokens)
         if any(token.text in (".", ":") for token in lexemes(text)):
             raise Unreadable(f"{text} mixes arithmetic with terms; put the arithmetic in I()")
         factor = expression(f"I({text})", self._columns, powers=True)
         return _Operand([Term((factor,))], computed=True)
-
-    @staticmethod
-    def _combined(terms: list[Term], left: _Operand, right: _Operand) -> _Operand:
-        summed, dotted = left.summed or right.summed, left.dotted or right.dotted
-        return _Operand(list(dict.fromkeys(terms)), single=False, summed=summed, dotted=dotted)
 
     def _crossed(self, left: _Operand, right: _Operand, tokens: Sequence[Token]) -> list[Term]:
         if not (left.summed or right.summed):
@@ -334,10 +314,3 @@ class TermReader:
                 factors[-1] = expression(f"I(({base.written})**{exponent})", self._columns)
                 self._powers[factors[-1]] = (base, exponent)
         return Term(tuple(factors), a.multiplier * b.multiplier)
-
-    def _in_doubt(self, tokens: Sequence[Token]) -> InputError:
-        text = self.source(tokens)
-        return InputError(
-            f"In a formula, {show(text)} is not arithmetic: its signs add, remove and cross terms. "
-            f"Put what is to be computed in I(), as in I({text})."
-        )

@@ -1,7 +1,7 @@
 """Formula text to tokens, so that no character of a quoted name or a string is taken for syntax."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
@@ -53,11 +53,8 @@ class Token(NamedTuple):
     @property
     def function(self) -> str | None:
         """The function's name if the token is a call such as f(x); otherwise None."""
-        return (
-            self.text.partition("(")[0].strip()
-            if self.kind is TokenKind.CODE and self.inner
-            else None
-        )
+        is_call = self.kind is TokenKind.CODE and self.inner
+        return self.text.partition("(")[0].strip() if is_call else None
 
 
 def lexemes(text: str) -> list[Token]:
@@ -83,45 +80,34 @@ def tokenize(text: str) -> list[Token]:
             if not openers or _CLOSERS[openers[-1].text] != token.text:
                 raise Unreadable(f"a {token.text} closes no bracket")
             start, inner = openers.pop().start, tuple(levels.pop())
-            written = text[start : token.end]
-            braced = token.text == "}"
-            token = (
-                Token(TokenKind.CODE, written, start)
-                if braced
-                else Token(TokenKind.GROUP, written, start, inner)
-            )
-        _append(levels[-1], token, text)
+            kind, inner = (TokenKind.CODE, ()) if token.text == "}" else (TokenKind.GROUP, inner)
+            token = Token(kind, text[start : token.end], start, inner)
+        if levels[-1] and _continues(levels[-1][-1], token):
+            last = levels[-1].pop()
+            inner = token.inner if last.kind is TokenKind.WORD and token.text[0] == "(" else ()
+            token = Token(TokenKind.CODE, text[last.start : token.end], last.start, inner)
+        levels[-1].append(token)
     if openers:
         raise Unreadable(f"a {openers[-1].text} is not closed")
     return levels[0]
 
 
-def split(tokens: Sequence[Token], operators: Collection[str]) -> list[tuple[str, list[Token]]]:
-    """The parts between operators, each with the operator before it; the first has none."""
-    parts: list[tuple[str, list[Token]]] = [("", [])]
+def separated(tokens: Sequence[Token], *operators: str) -> list[list[Token]]:
+    """The runs of tokens between these operators."""
+    parts: list[list[Token]] = [[]]
     for token in tokens:
         if token.text in operators:
-            parts.append((token.text, []))
+            parts.append([])
         else:
-            parts[-1][1].append(token)
+            parts[-1].append(token)
     return parts
 
 
-def _append(tokens: list[Token], token: Token, text: str) -> None:
-    """Add a token, or join it to the last one if it is a call, subscript or method of that."""
-    last = tokens[-1] if tokens else None
-    if last is None or "." in (last.text, token.text):
-        tokens.append(token)
-    elif (
-        token.kind is TokenKind.GROUP
-        and last.kind in (TokenKind.WORD, TokenKind.QUOTED, TokenKind.CODE)
-    ) or (
-        token.text[0] == "."
-        and token.kind is TokenKind.WORD
-        and last.end == token.start
-        and last.kind in (TokenKind.QUOTED, TokenKind.CODE, TokenKind.GROUP)
-    ):
-        inner = token.inner if last.kind is TokenKind.WORD and token.text[0] == "(" else ()
-        tokens[-1] = Token(TokenKind.CODE, text[last.start : token.end], last.start, inner)
-    else:
-        tokens.append(token)
+def _continues(last: Token, token: Token) -> bool:
+    """Whether a token is a call, a subscript or a method of the one before it."""
+    if "." in (last.text, token.text):
+        return False
+    if token.kind is TokenKind.GROUP:
+        return last.kind in (TokenKind.WORD, TokenKind.QUOTED, TokenKind.CODE)
+    is_method = token.kind is TokenKind.WORD and token.text[0] == "." and last.end == token.start
+    return is_method and last.kind in (TokenKind.QUOTED, TokenKind.CODE, TokenKind.GROUP)

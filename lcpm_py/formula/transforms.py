@@ -31,7 +31,8 @@ class Declared:
     spans_intercept: bool = True
 
 
-def _declare(
+# These have the names that formulas call them by, which Python's error for a wrong call shows.
+def C(
     data: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True
 ) -> Declared:
     inner = data if isinstance(data, Declared) else Declared(data)
@@ -43,34 +44,34 @@ def _declare(
     )
 
 
-def _factor(x: Any, levels: Any = None, *, ordered: bool = False) -> Declared:
-    return _declare(x, PolyContrasts() if ordered else None, levels=levels)
+def factor(x: Any, levels: Any = None, *, ordered: bool = False) -> Declared:
+    return C(x, PolyContrasts() if ordered else None, levels=levels)
 
 
-def _ordered(x: Any, levels: Any = None) -> Declared:
-    return _factor(x, levels, ordered=True)
+def ordered(x: Any, levels: Any = None) -> Declared:
+    return factor(x, levels, ordered=True)
 
 
-def _relevel(x: Any, ref: Any) -> Declared:
-    declared = _declare(x)
+def relevel(x: Any, ref: Any) -> Declared:
+    declared = C(x)
     if isinstance(ref, str):  # R's levels are text, so its users write ref="2" for the number
         levels = pd.Series(declared.values).unique().tolist()
         ref = ref if ref in levels else next((v for v in levels if label(v) == ref), ref)
     return replace(declared, contrasts=TreatmentContrasts(ref))
 
 
-def _hashed(
+def hashed(
     data: Any, levels: int, contrasts: Any = None, *, spans_intercept: bool = False
 ) -> Declared:
     values = unwrapped(TRANSFORMS["hashed"](data, levels))
     return Declared(values, contrasts, list(range(levels)), spans_intercept)
 
 
-def _log(x: Any, base: float | None = None) -> Any:
+def log(x: Any, base: float | None = None) -> Any:
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
-def _as_numeric(x: Any) -> Any:
+def as_numeric(x: Any) -> Any:
     if isinstance(x, Declared) or pd.Series(x).dtype.kind not in "biuf":
         raise ValueError(
             "R would give the position of each level, which is seldom meant; write "
@@ -79,26 +80,11 @@ def _as_numeric(x: Any) -> Any:
     return x * 1.0
 
 
-# Python's error for a wrong call shows these names.
-for _function, _name in (
-    (_declare, "C"),
-    (_factor, "factor"),
-    (_ordered, "ordered"),
-    (_relevel, "relevel"),
-    (_log, "log"),
-):
-    _function.__qualname__ = _name
-
 FUNCTIONS: dict[str, Any] = {
     **TRANSFORMS,
     **spline_transforms(),
     "pd": pd,
-    "C": _declare,
-    "factor": _factor,
-    "ordered": _ordered,
-    "relevel": _relevel,
-    "hashed": _hashed,
-    "log": _log,
+    **{f.__name__: f for f in (C, factor, ordered, relevel, hashed, log, as_numeric)},
     "exp10": lambda x: 10.0**x,  # formulaic's is x**10
     "log1p": np.log1p,
     "sqrt": np.sqrt,
@@ -106,8 +92,7 @@ FUNCTIONS: dict[str, Any] = {
     "pmin": lambda a, b: np.minimum(a, b),
     "pmax": lambda a, b: np.maximum(a, b),
     "c": lambda *values: list(values),
-    "as_integer": lambda x: np.trunc(_as_numeric(x)),
-    "as_numeric": _as_numeric,
+    "as_integer": lambda x: np.trunc(as_numeric(x)),
     "is_na": pd.isna,
     "TRUE": True,
     "FALSE": False,
@@ -127,8 +112,8 @@ def weighted_transforms(weights: Floats) -> dict[str, Callable[..., Any]]:
         if center is True:
             center = np.average(values, axis=0, weights=weights)
         if scale is True:
-            spread = np.average((values - center) ** 2, axis=0, weights=weights)
-            scale = np.sqrt(spread * size / (size - ddof))
+            variance = np.average((values - center) ** 2, axis=0, weights=weights)
+            scale = np.sqrt(variance * size / (size - ddof))
         return with_memory(TRANSFORMS["scale"], memory)(values, center, scale, ddof)
 
     def center(memory: Memory, data: Any) -> Any:

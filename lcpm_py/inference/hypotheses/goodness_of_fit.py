@@ -8,10 +8,10 @@ import pandas as pd
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.model_data import patterns
+from lcpm_py.design.groups import patterns
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.formula.knots import Frequencies
+from lcpm_py.formula.splines import Frequencies
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
 from lcpm_py.inference.tidy import beside

@@ -11,8 +11,8 @@ import pandas as pd
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
 from lcpm_py.estimation.parameter_map import ParameterMap
+from lcpm_py.formula.evaluation import plain_message
 from lcpm_py.formula.formulaic_api import linear_equations
-from lcpm_py.formula.parsing import plain_message
 from lcpm_py.inference.estimates import Estimates
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, quadratic_form
 from lcpm_py.maximum.certified import Maximum

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from lcpm_py.arrays import Floats, Ints, Sample
+from lcpm_py.design.model_data import are_whole
 from lcpm_py.design.survey import Sampling
-from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import ConvergenceError, InputError, NotAvailableError
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
