@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
-from lcpm_py.design.model_data import ModelData, counts_rows
+from lcpm_py.design.model_data import ModelData, are_whole, counts_rows
 from lcpm_py.design.row_record import RowCounts, RowStatus
 from lcpm_py.design.selection import Inputs, RowOptions, select_rows
-from lcpm_py.design.weights import are_whole
 from lcpm_py.effects.arms import Arms, Enrolment, ObservedArms, clusters_by_arm
 from lcpm_py.errors import InputError
-from lcpm_py.formula.knots import Frequencies
+from lcpm_py.formula.splines import Frequencies
 from lcpm_py.frames import values
 from lcpm_py.frames.levels import without_blanks
 from lcpm_py.frames.table import InputTable, SourceTable

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.model_data import ModelData, counts_rows
-from lcpm_py.design.weights import are_whole
+from lcpm_py.design.model_data import ModelData, are_whole, counts_rows
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import as_typed
 from lcpm_py.inference.fit import Fit

@@ -10,10 +10,9 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Mention
-from lcpm_py.design.model_data import ModelData, counts_rows
+from lcpm_py.design.model_data import ModelData, are_whole, counts_rows
 from lcpm_py.design.references import reference_level
 from lcpm_py.design.row_record import RowRecord, RowStatus
-from lcpm_py.design.weights import are_whole
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.terms import term_name, written
 from lcpm_py.frames.levels import without_blanks

@@ -1,5 +1,0 @@
-"""Moved to `splines`."""
-
-from lcpm_py.formula.splines import Frequencies
-
-__all__ = ["Frequencies"]
