@@ -9,8 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design.event_levels import EventLevels
-from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.weights import are_whole
+from lcpm_py.design.model_data import ModelData, are_whole
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.constraint_labels import ConstraintLabels
 from lcpm_py.estimation.parameter_map import ParameterMap
