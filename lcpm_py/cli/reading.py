@@ -9,9 +9,8 @@ from lcpm_py.cli.lists import matches_pattern, missing_codes, numbers, parse_lis
 from lcpm_py.cli.request import Request
 from lcpm_py.errors import InputError, collected_warnings, warn
 from lcpm_py.files import match_levels
-from lcpm_py.files.headers import position_of
 from lcpm_py.files.numerals import is_number
-from lcpm_py.files.options import ReadOptions
+from lcpm_py.files.options import ReadOptions, position_of
 from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import as_text, matches
 from lcpm_py.formula.parsing import Mentioned
