@@ -47,7 +47,7 @@ from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status
 from lcpm_py.presentation.document import Summary
-from lcpm_py.presentation.report.page import Report
+from lcpm_py.presentation.report.study import Report
 from lcpm_py.presentation.tables.table import Table
 from lcpm_py.solver.closed_form import ClosedForm
 

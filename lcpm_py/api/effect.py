@@ -20,8 +20,8 @@ from lcpm_py.messages import spell_call
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.effects.plots import effect_plot
 from lcpm_py.presentation.effects.summary import effect_summary
-from lcpm_py.presentation.effects.verdicts import with_verdicts
 from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.further import with_verdicts
 from lcpm_py.presentation.tables.labels import Labels
 
 if TYPE_CHECKING:

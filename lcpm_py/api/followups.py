@@ -27,10 +27,9 @@ from lcpm_py.effects.measures import Winner
 from lcpm_py.effects.standardized.standardization import standardized_win_odds
 from lcpm_py.errors import InputError
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.presentation.effects.subgroups import table_of_effect_subgroups
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import TableOptions
-from lcpm_py.presentation.tables.subgroups import table_of_subgroups
+from lcpm_py.presentation.tables.subgroups import table_of_effect_subgroups, table_of_subgroups
 from lcpm_py.presentation.tables.table import Table
 
 

@@ -26,15 +26,10 @@ from lcpm_py.errors import InputError, require_choice
 from lcpm_py.frames.table import InputTable
 from lcpm_py.presentation.effects.table import table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.report.page import Report
-from lcpm_py.presentation.report.study import Additions
+from lcpm_py.presentation.report.study import Additions, Report
+from lcpm_py.presentation.tables.baseline import Variables, baseline_of_effects, baseline_of_table
 from lcpm_py.presentation.tables.fit_columns import TableOptions, column_names
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.participants import (
-    Variables,
-    baseline_of_effects,
-    baseline_of_table,
-)
 from lcpm_py.presentation.tables.regression import regression_table
 from lcpm_py.presentation.tables.table import Table
 

@@ -21,14 +21,12 @@ from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.messages import listing, show
 from lcpm_py.presentation.document import LEAST_PVALUE
-from lcpm_py.presentation.effects.json_content import effect_content
 from lcpm_py.presentation.effects.table import OutcomeRows, outcomes_of
 from lcpm_py.presentation.effects.words import EffectWords
-from lcpm_py.presentation.json_text import analysis_content, json_text
+from lcpm_py.presentation.json_text import analysis_content, effect_content, json_text
 from lcpm_py.presentation.report.effects import results_of_effects
 from lcpm_py.presentation.report.fits import results_of_fits
-from lcpm_py.presentation.report.page import Report
-from lcpm_py.presentation.report.study import Additions, study_report
+from lcpm_py.presentation.report.study import Additions, Report, study_report
 from lcpm_py.presentation.tables.fit_columns import FitColumns, TableOptions
 from lcpm_py.presentation.tables.labels import Labels
 

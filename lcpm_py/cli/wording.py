@@ -22,8 +22,8 @@ from lcpm_py.errors import InputError
 from lcpm_py.files.spelling import matches
 from lcpm_py.frames.values import is_factor, plain
 from lcpm_py.messages import listing, show
+from lcpm_py.presentation.tables.baseline import Variables
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.participants import Variables
 
 
 class ColumnValues(NamedTuple):

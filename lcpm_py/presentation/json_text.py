@@ -1,6 +1,7 @@
-"""A fit as JSON."""
+"""Fits and effects as JSON."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -8,17 +9,21 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.cautions import all_cautions
+from lcpm_py.analysis.comparison import ArmComparison
 from lcpm_py.analysis.estimate_tables import coefficient_table, ratio_table, stated_findings
 from lcpm_py.analysis.fits import Analysis
+from lcpm_py.analysis.followups.evalues import evalues_of
 from lcpm_py.cautions import Caution
 from lcpm_py.diagnostics.assumptions import Assumptions
-from lcpm_py.errors import LcpmError
+from lcpm_py.errors import LcpmError, NotAvailableError
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.description import standard_errors
+from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.tables.labels import NO_LABELS
 from lcpm_py.version import __version__
 
 
@@ -28,7 +33,7 @@ def analysis_content(analysis: Analysis, options: IntervalOptions) -> dict[str, 
     content = _model_content(fit, table, alpha)
     pooled = analysis.imputations
     content |= _pooled_content(analysis, table) if pooled else _fit_content(analysis, alpha)
-    content["cautions"] = [caution_content(caution) for caution in all_cautions(analysis)]
+    content["cautions"] = [_caution_content(caution) for caution in all_cautions(analysis)]
     if (ratio := ratio_of(fit)) is not None:
         content["ratios"] = {
             "measure": ratio.measure,
@@ -41,7 +46,37 @@ def analysis_content(analysis: Analysis, options: IntervalOptions) -> dict[str, 
     return content
 
 
-def caution_content(caution: Caution) -> dict[str, str]:
+def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
+    """The JSON object of an effect. If it is pooled, the rows are the first imputation's."""
+    first, words = comparison.first, EffectWords(comparison, NO_LABELS)
+    frame, several = comparison.frame(alpha), comparison.has_several_cuts
+    events, missing = [counts.events.tolist() for counts in comparison.counts], None
+    with suppress(NotAvailableError):
+        missing = comparison.missing.reset_index()
+    return {
+        "formula": first.data.formula,
+        "exposure": comparison.arms.exposure,
+        "reference": comparison.arms.values[0],
+        "population": comparison.population if words.plan is None else words.plan.population,
+        "randomized": words.randomized,
+        "method": " ".join(words.method(cite=False)),
+        "flexible": words.plan is not None and words.plan.flexible,
+        "alpha": alpha,
+        "covariance": standard_errors(first.data, first.cov_spec),
+        "imputations": comparison.imputations,
+        "rows": {"used": first.data.counts.used, **first.data.counts._asdict()},
+        "estimates": frame,
+        "common": comparison.common(alpha) if several else None,
+        "win_odds": comparison.win_odds(alpha, "higher") if several else None,
+        "evalues": None if words.randomized else evalues_of(frame),
+        "arms": comparison.sizes.reset_index().assign(events=events),
+        "missing": missing,
+        "balance": comparison.balance.reset_index(),
+        "cautions": [_caution_content(caution) for caution in comparison.cautions],
+    }
+
+
+def _caution_content(caution: Caution) -> dict[str, str]:
     return {"subject": caution.subject, "problem": caution.stated(), "remedy": caution.advice()}
 
 

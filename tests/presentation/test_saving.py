@@ -19,7 +19,7 @@ from typer.testing import CliRunner
 import lcpm_py as lp
 from lcpm_py.cli.app import app
 from lcpm_py.messages import shell_word
-from lcpm_py.presentation.csv_text import as_csv
+from lcpm_py.presentation.escaping import as_csv
 from lcpm_py.presentation.saving import write_all
 from tests import support
 

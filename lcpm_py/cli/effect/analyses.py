@@ -27,14 +27,13 @@ from lcpm_py.cli.results import (
 from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Paragraph
 from lcpm_py.presentation.effects.summary import effect_summary
 from lcpm_py.presentation.effects.table import OutcomeRows, table_of_effects
-from lcpm_py.presentation.effects.verdicts import with_verdicts
-from lcpm_py.presentation.further import EXTREMES, extremes_block
+from lcpm_py.presentation.escaping import as_csv
+from lcpm_py.presentation.further import EXTREMES, extremes_block, with_verdicts
+from lcpm_py.presentation.tables.baseline import baseline_of_effects
 from lcpm_py.presentation.tables.fit_columns import TableOptions
-from lcpm_py.presentation.tables.participants import baseline_of_effects
 from lcpm_py.presentation.tables.table import Table, table_block
 
 

@@ -39,8 +39,8 @@ from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import ColumnValues, Wording
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.presentation.csv_text import as_csv
 from lcpm_py.presentation.document import Block, Grid, Paragraph
+from lcpm_py.presentation.escaping import as_csv
 from lcpm_py.presentation.further import curve_blocks, flat, frame_blocks, hypothesis_block
 from lcpm_py.presentation.json_text import hypothesis_content
 from lcpm_py.presentation.plots.kinds import plot

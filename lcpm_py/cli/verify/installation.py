@@ -7,7 +7,7 @@ from lcpm_py.api.models import ppm
 from lcpm_py.cli.results import Section
 from lcpm_py.inference.verification.routes import AGREES
 from lcpm_py.presentation.document import Facts, Grid, Paragraph
-from lcpm_py.presentation.versions import versions
+from lcpm_py.presentation.report.references import versions
 from lcpm_py.replication import EXACT, MIRROR_IMAGE, grids, replicate
 
 _TABLE_3 = [-0.988226, -0.226732, -0.178733]

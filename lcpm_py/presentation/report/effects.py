@@ -22,10 +22,10 @@ from lcpm_py.presentation.report.study import (
     picture,
     tabular,
 )
+from lcpm_py.presentation.tables.baseline import baseline_of_effects
 from lcpm_py.presentation.tables.formats import confidence, count, decimal, percent, with_interval
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, arm_columns
 from lcpm_py.presentation.tables.methods import counts_note, named_paragraphs
-from lcpm_py.presentation.tables.participants import baseline_of_effects
 
 _ADDED = " Of the added curves and products, those with the largest differences are shown."
 

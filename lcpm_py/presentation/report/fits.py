@@ -33,6 +33,7 @@ from lcpm_py.presentation.report.study import (
     picture,
     tabular,
 )
+from lcpm_py.presentation.tables.baseline import baseline_of_fits
 from lcpm_py.presentation.tables.fit_columns import FitColumns
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.methods import (
@@ -42,7 +43,6 @@ from lcpm_py.presentation.tables.methods import (
     sample_sentence,
     stated,
 )
-from lcpm_py.presentation.tables.participants import baseline_of_fits
 from lcpm_py.presentation.tables.regression import regression_table
 
 _CAPTIONS = {

@@ -1,6 +1,10 @@
-"""The sources that a report's methods cite."""
+"""What a report rests on: the sources that its methods cite, and the versions of the software."""
 
+import platform
 import re
+from importlib import metadata
+
+from lcpm_py.version import __version__
 
 # By the author and year, as the methods give them.
 _REFERENCES = {
@@ -40,9 +44,16 @@ _REFERENCES = {
     "Zou 2004": "Zou G. A modified Poisson regression approach to prospective studies with binary "
     "data. Am J Epidemiol 2004;159:702-6.",
 }
+_PACKAGES = ("numpy", "scipy", "pandas", "formulaic")
 
 
 def references_in(methods: str) -> list[str]:
     """The full reference of each source that the text cites, as "Rubin 1987" or "Rubin (1987)"."""
     text = re.sub(r"\((\d{4})\)", r"\1", methods)
     return [reference for citation, reference in _REFERENCES.items() if citation in text]
+
+
+def versions(*further: str) -> dict[str, str]:
+    """The versions of lcpm_py, Python, the packages that every fit uses, and `further` ones."""
+    packages = {name: metadata.version(name) for name in (*_PACKAGES, *further)}
+    return {"lcpm_py": __version__, "Python": platform.python_version(), **packages}

@@ -15,6 +15,7 @@ from lcpm_py.estimation.events import event_cautions
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import series
 from lcpm_py.presentation.description import has_clusters
+from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import TableOptions, abbreviation, cut_heading
 from lcpm_py.presentation.tables.formats import (
@@ -27,7 +28,7 @@ from lcpm_py.presentation.tables.formats import (
 )
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, under_span
-from lcpm_py.presentation.tables.methods import INTERVALS, counts_note, footnote
+from lcpm_py.presentation.tables.methods import INTERVALS, SOFTWARE, counts_note, footnote
 from lcpm_py.presentation.tables.regression import glossary
 from lcpm_py.presentation.tables.table import Table
 
@@ -42,14 +43,36 @@ def table_of_subgroups(
     problems = methods.stated(cautions, analysis, labels)
     cuts = [cut_heading(analysis, labels, cut) for cut in range(len(subgroups.cuts))]
     subject = f"{measure}s for {labels.event(analysis.first)}"
-    layout = subgroup_layout(subgroups, labels, options, measure, subject, cuts, title)
+    layout = _layout(subgroups, labels, options, measure, subject, cuts, title)
     notes = [*methods.footnotes(analysis, labels, method), *counts_note(analysis), *sentences]
     layout = replace(layout, notes=footnote(glossary([measure]), {"": notes}, {"": problems}))
     text = methods.methods_paragraph(analysis, labels, options.alpha, method, cautions, sentences)
     return Table(layout, subgroups.frame(), text, sentences, problems)
 
 
-def subgroup_layout(
+def table_of_effect_subgroups(
+    subgroups: Subgroups, words: EffectWords, options: TableOptions, title: str | None
+) -> Table:
+    """The table for a doubly robust effect."""
+    labels, event, alpha = words.labels, words.labels.event(words.comparison), options.alpha
+    ratio, sentences = labels.measure("risk ratio"), _effect_sentences(subgroups, words)
+    subject = f"{'common ' if subgroups.overall.differences is None else ''}{ratio}s for {event}"
+    layout = _layout(subgroups, labels, options, ratio, subject, words.events, title)
+    problems = [*words.stated(subgroups.cautions), *words.cautions()]
+    notes = [*sentences, *words.sentences(alpha, cite=False), *counts_note(words.comparison)]
+    notes += ["Counts and their percentages are not adjusted."] if words.adjusted else []
+    layout = replace(layout, notes=footnote(glossary([ratio]), {"": notes}, {"": problems}))
+    opening = (
+        f"We estimated the effect of {words.contrast} on {event} as {ratio}s and "
+        f"{labels.measure('risk difference')}s, with {confidence(alpha)} confidence intervals."
+    )
+    text = [opening, *words.sentences(alpha, cite=True), *sentences, *problems, SOFTWARE]
+    common = subgroups.common
+    brief = table_of_effect_subgroups(common, words, options, title) if common else None
+    return Table(layout, subgroups.frame(), " ".join(text), sentences, problems, brief)
+
+
+def _layout(
     subgroups: Subgroups,
     labels: Labels,
     options: TableOptions,
@@ -167,3 +190,29 @@ def _fit_cautions(subgroups: SubgroupsOfFit) -> list[Caution]:
         ]
     general = *analysis.cautions(event_cautions), *variance_cautions(analysis), *analysis.findings
     return [*subgroups.cautions, *of_models, *general]
+
+
+def _effect_sentences(subgroups: Subgroups, words: EffectWords) -> list[str]:
+    """How an effect's subgroups were estimated and tested."""
+    labels, groupings = words.labels, subgroups.groupings
+    tested = f"{labels.measure('risk ratio')}, or the {labels.measure('risk difference')},"
+    if subgroups.overall.differences is None:
+        tested = f"common {labels.measure('risk ratio')}"
+    several = subgroups.overall.ratios.estimate.size > 1
+    sentences = [
+        f"The effect was estimated anew within each subgroup of "
+        f"{labels.variables(grouping.by for grouping in groupings)}.",
+        f"The tests of interaction are Wald tests that the {tested} is the same in all "
+        f"subgroups{' for every comparison shown' if several else ''}.",
+    ]
+    if has_clusters(words.comparison.data):
+        sentences.append(
+            "The tests of interaction allow for the sampling units that subgroups share."
+        )
+    if by_score := labels.variables(one.by for one in groupings if one.test.name == "Score test"):
+        sentences.append(
+            f"Since a ratio is 0 or infinite, the subgroups of {by_score} have a score test of the "
+            "ratios instead, which takes them as independent"
+            f"{', at each cut with a Bonferroni correction' if subgroups.n_cuts > 1 else ''}."
+        )
+    return sentences

@@ -7,8 +7,7 @@ from itertools import zip_longest
 
 from rich.cells import cell_len
 
-from lcpm_py.presentation.csv_text import as_csv
-from lcpm_py.presentation.escaping import for_terminal
+from lcpm_py.presentation.escaping import as_csv, for_terminal
 from lcpm_py.presentation.tables.layout import TableLayout
 
 _TEXT_WIDTH, _NOTE_WIDTH = 120, 100
