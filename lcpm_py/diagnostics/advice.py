@@ -9,8 +9,10 @@ import numpy as np
 
 from lcpm_py.cautions import Phrase, variable
 from lcpm_py.design.response import Outcome
+from lcpm_py.diagnostics.confounding import is_associated
 from lcpm_py.diagnostics.evidence import Evidence
 from lcpm_py.effects.arms import ObservedArms, arms_of
+from lcpm_py.effects.balance import covariate_columns
 from lcpm_py.effects.doubly_robust.losses import MISSING_THAT_MATTERS
 from lcpm_py.effects.doubly_robust.overlap import lacks_overlap
 from lcpm_py.effects.doubly_robust.plan import Plan
@@ -24,6 +26,7 @@ from lcpm_py.messages import either, quoted, spell, spell_call
 _FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
 # With more rows one person seldom carries much of an arm, and a flexible fit would slow a summary.
 _MOST_ROWS_TRIED = 20_000
+_LARGE_ARM = 1_000  # In a smaller arm, chance alone can leave a few people without counterparts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +79,15 @@ def _for_every_ratio(evidence: Evidence, to_bend: str | None) -> str:
 
 def _strongest_straight_line(fit: Fit) -> str | None:
     """Of the continuous variables that enter as they are, the one that moves the risk most."""
-    location, sizes = fit.data.linear.model_terms.location, {}
+    frame, location, sizes = fit.data.frame, fit.data.linear.model_terms.location, {}
     for slope in fit.parameters.slopes:
-        if slope.column in fit.data.frame and len(location.columns_of(slope.column)) == 1:
+        if slope.column not in frame or len(location.columns_of(slope.column)) > 1:
+            continue
+        if not is_factor(column := frame[slope.column]):
             # Some of the rows decide it, which spares a large fit a sort of every column.
-            column = fit.data.frame[slope.column].iloc[:: len(fit.data.frame) // 1000 + 1]
-            if not is_factor(column) and column.nunique() > _FEWEST_VALUES:
-                sizes[slope.column] = abs(fit.values[slope.position]) * column.std()
+            values = column.to_numpy(float)[:: len(frame) // 1000 + 1]
+            if len(np.unique(values)) > _FEWEST_VALUES:
+                sizes[slope.column] = abs(fit.values[slope.position]) * values.std()
     return max(sizes, key=sizes.__getitem__, default=None)
 
 
@@ -112,9 +117,21 @@ def _effect_plan(fit: Fit) -> Plan | None:
         if data.counts.missing and data.source is None:
             lost = observed.missing["outcome"] / observed.missing["n"]
             plan = replace(plan, missing="weight") if lost.max() > MISSING_THAT_MATTERS else plan
-        if plan.flexible and len(data.sample) <= _MOST_ROWS_TRIED:
-            plan = replace(plan, population="overlap") if lacks_overlap(observed, plan) else plan
+        tried = plan.flexible and len(data.sample) <= _MOST_ROWS_TRIED
+        if tried and not _is_like_a_large_trial(observed) and lacks_overlap(observed, plan):
+            plan = replace(plan, population="overlap")
     return plan
+
+
+def _is_like_a_large_trial(observed: ObservedArms) -> bool:
+    """Whether the arms are large and differ in no covariate, so that they plainly overlap."""
+    data, arms = observed.data, observed.arms
+    shares, n_people = data.frame_weights / data.frame_weights.sum(), observed.people.sum()
+    return np.bincount(arms.of_row, observed.people).min() >= _LARGE_ARM and not any(
+        is_associated(arms.of_row == arm, covariate, shares, n_people)
+        for arm in range(1, len(arms))
+        for covariate in covariate_columns(data, arms.exposure, {}).values()
+    )
 
 
 def _event_options(fit: Fit) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from lcpm_py.arrays import Floats, Mask, Sample, weighted_gram
+from lcpm_py.arrays import Floats, Mask, Sample
 from lcpm_py.diagnostics.link import GAP_THAT_MATTERS
 from lcpm_py.diagnostics.splits import Splits
 from lcpm_py.effects.doubly_robust.logistic import finite_maximum
@@ -22,7 +22,6 @@ from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.model.logistic import StackedLogistic
-from lcpm_py.parallel.cores import blocks, each
 
 # The two estimates must differ by 2.5 standard errors of their difference, which is this level.
 # A test at 5% would, over several cuts, give more than the 5% of false alarms that we accept.
@@ -73,13 +72,14 @@ def confounding(splits: Splits) -> list[Confounding]:
 
 def _comparisons(splits: Splits, place: int, exposed: Mask, step: float) -> Iterator[Confounding]:
     sample, propensity = splits.fit.data.sample, None
+    n_people = sample.total / splits.fit.cov_spec.person
     for cut in splits.cuts:
         poisson = splits.poisson_fit(cut).maximum
         function = step * np.eye(poisson.model.size)[place]
         if not np.isfinite(log_ratio := poisson.values(function[None]).item()):
             continue
         log_risk = fitted_values.predictors(poisson, sample.covariates)[0]
-        if not _is_associated(splits.fit, exposed, log_risk - log_ratio * exposed):
+        if not is_associated(exposed, log_risk - log_ratio * exposed, sample.share, n_people):
             continue
         columns = np.delete(sample.covariates.columns, [place, sample.covariates.n_common], axis=0)
         propensity = propensity or _logistic(sample, columns, exposed)
@@ -94,23 +94,17 @@ def _comparisons(splits: Splits, place: int, exposed: Mask, step: float) -> Iter
             yield Confounding(cut, np.exp(log_ratio), np.exp(robust), float(gap), float(pvalue))
 
 
-def _is_associated(fit: Fit, exposed: Mask, baseline: Floats) -> bool:
-    """Whether the arms differ in the mean or the spread of their log risk without the exposure."""
-    if not np.isfinite(baseline).all():
+def is_associated(exposed: Mask, values: Floats, shares: Floats, n_people: float) -> bool:
+    """Whether the exposed differ from the others in the mean or the spread of some values."""
+    if not np.isfinite(values).all():
         return True
-    sample = fit.data.sample
-    mean = sample.share @ baseline
-
-    def moments(rows: slice) -> Floats:
-        centred = baseline[rows] - mean
-        values = np.array([np.ones(len(centred)), exposed[rows], centred, centred * centred])
-        return weighted_gram(values, sample.share[rows])
-
-    about_zero = np.sum(each(moments, blocks(len(sample))), axis=0)
-    covariance = (about_zero - np.outer(about_zero[0], about_zero[0]))[1:, 1:]
-    people = sample.total / fit.cov_spec.person
-    by_chance = covariance[0, 0] * covariance.diagonal()[1:] / people
-    return bool((covariance[0, 1:] ** 2 > _ASSOCIATED**2 * by_chance).any())
+    exposure, centred = exposed - shares @ exposed, values - shares @ values
+    weighted = shares * exposure
+    return any(
+        n_people * (weighted @ moment) ** 2
+        > _ASSOCIATED**2 * (weighted @ exposure) * (shares @ moment**2)
+        for moment in (centred, centred**2 - shares @ centred**2)
+    )
 
 
 def _logistic(sample: Sample, slopes: Floats, event: Mask) -> Maximum:

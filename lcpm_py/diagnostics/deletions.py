@@ -79,7 +79,7 @@ def _approximately(fit: Fit, row: int, functions: Floats) -> Floats | None:
     ):
         return None
     smaller = maximum.condensed_top.without(sample, row)
-    theta = smaller and smaller.minimum(maximum.condensed_top.parts[0].rest.theta, sample.total)
+    theta = smaller and smaller.minimum(sample.total)
     return None if theta is None else np.array(in_top) @ theta
 
 

@@ -35,7 +35,7 @@ class Fit(LabelledMaximum):
     """A certified maximum with its standard errors. Nothing here warns."""
 
     # The profile limits and deviances known so far, shared by summaries, effects and plots.
-    profiled: dict[tuple[bytes, float], float] = field(default_factory=dict)
+    profiled: dict[tuple[bytes, float], tuple[float, float]] = field(default_factory=dict)
     # Why some of those are missing, by subject.
     profile_cautions: dict[str, Caution] = field(default_factory=dict)
     linearised: bool = False  # If so, replicate weights are applied to the scores, without refits.

@@ -42,13 +42,13 @@ class LimitingModel:
         limit_value[moving] = np.where(self._must_grow(unit * sign[:, None]), sign * np.inf, np.nan)
         return limit_value
 
-    def can_grow(self, move: Floats, size: float) -> bool:
-        """Whether some receding direction raises the linear function."""
-        if np.linalg.norm(move) <= ZERO * size:
-            return False
+    def unbounded_sides(self, move: Floats) -> list[int]:
+        """The sides, -1 and +1, to which a function can run off; `move` is its unit direction."""
+        if np.isinf(limit_value := self.limit_value(move[None])[0]):
+            return [int(np.sign(limit_value))]
         rows = np.concatenate((self.growing, self.bounded_below))
         cone = Polyhedron.dense(-rows, np.zeros(len(rows)))
-        return cone.maximise(move / np.linalg.norm(move), box=1.0).value > ZERO
+        return [side for side in (-1, 1) if cone.maximise(side * move, box=1.0).value > ZERO]
 
     def _must_grow(self, unit: Floats) -> Mask:
         """Whether each function (row) goes to +inf along every path to the limit.
@@ -107,14 +107,21 @@ def find_limit(
     # No signed predictor involves a standard deviation, yet the likelihood depends on it.
     for function in np.eye(model.n_variances, model.size, model.layout.size):
         pinned += _both_ways(function)
+    # These masks begin with the candidates, and end with those that do run off.
+    separated, loose = np.ones(len(signed_predictors), dtype=bool), np.ones(len(space), dtype=bool)
+    span = np.eye(model.size)
+    if free is not None:
+        span, separated = free.basis, free.separated.copy()
+        loose = space.along(span @ free.escape) < -ZERO
+    predictors, constraints = signed_predictors.keep(separated), space.keep(loose)
     falling = LinearFunctions(
-        [*map(_negated, signed_predictors.blocks), *space.blocks, *pinned], model.size
+        [*map(_negated, predictors.blocks), *constraints.blocks, *pinned], model.size
     )
-    if free is None or fixed is None:
-        span, cone = np.eye(model.size), Polyhedron.cone(falling)
+    if free is None:
+        cone = Polyhedron.cone(falling)
     else:
-        span, held = free.basis, fixed[None] @ free.basis / np.linalg.norm(fixed)
-        rows = np.concatenate((-free.growing, -free.bounded_below, held, -held))
+        rows = falling.along(span) / falling.norms[:, None]
+        rows = _distinct(rows[np.abs(rows).max(axis=1) > ZERO])
         cone = Polyhedron.dense(rows, np.zeros(len(rows)))
     strict, escape = np.zeros(len(falling), dtype=bool), np.zeros(model.size)
     while not strict.all():
@@ -125,10 +132,8 @@ def find_limit(
             break
         strict |= newly
         escape += direction
-    separated, loose = (
-        strict[: len(signed_predictors)],
-        strict[len(signed_predictors) : len(signed_predictors) + len(space)],
-    )
+    separated[separated] = strict[: len(predictors)]
+    loose[loose] = strict[len(predictors) :][: len(constraints)]
     if not separated.any():
         return None
     basis = null_space([falling.keep(~strict)], span)
@@ -189,4 +194,6 @@ def _both_ways(function: Floats) -> list[FunctionBlock]:
 def _distinct(rows: Floats) -> Floats:
     lengths = np.sqrt((rows * rows).sum(axis=1, keepdims=True))
     unit = rows / np.maximum(lengths, ZERO)
-    return unit[np.unique(unit.round(11) + 0.0, axis=0, return_index=True)[1]]
+    # Comparing the rows as bytes is many times faster than as numbers.
+    keys = np.ascontiguousarray(unit.round(11) + 0.0).view(f"V{8 * rows.shape[1]}")
+    return unit[np.unique(keys, return_index=True)[1]]

@@ -65,9 +65,9 @@ class ScaleLimit(LimitingModel):
         regular = hessian.diagonal() < _PINNED
         return across @ np.where(regular & regular[:, None], hessian, 0.0) @ across
 
-    def can_grow(self, move: Floats, size: float) -> bool:
-        limit_value = self.limit_value(move[None], size)[0]
-        return bool(np.isnan(limit_value) or limit_value == np.inf)
+    def unbounded_sides(self, move: Floats) -> list[int]:
+        limit_value = self.limit_value(move[None])[0]
+        return [side for side in (-1, 1) if np.isnan(limit_value) or limit_value == side * np.inf]
 
 
 class _Reduced(NamedTuple):

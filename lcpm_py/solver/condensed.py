@@ -25,6 +25,7 @@ from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.parallel.cores import blocks, each
 from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.quadratic import quadratic_at
 from lcpm_py.solver.split import Piece, piece_parameters, pieces
 from lcpm_py.solver.working_set import WorkingSet
 
@@ -68,14 +69,9 @@ class CondensedPiece:
     def expand(self, theta: Floats) -> Expansion | None:
         if (near := self.near.expand(theta)) is None:
             return None
-        centre, value, gradient, _ = self.rest
-        hessian = dense(self.rest.hessian)
-        step = theta - centre
-        gradient_change = hessian.dot(step)
-        value += near.value + float(step.dot(gradient + gradient_change / 2))
-        return Expansion(
-            theta, value, near.gradient + gradient + gradient_change, dense(near.hessian) + hessian
-        )
+        _, value, gradient, hessian = quadratic_at(self.rest, theta)
+        hessian = dense(near.hessian) + dense(hessian)
+        return Expansion(theta, near.value + value, near.gradient + gradient, hessian)
 
     def exact_rest(self, thetas: Floats) -> list[Expansion]:
         """The quadratic for the far rows, moved to each point (row) of `thetas`.
@@ -117,7 +113,8 @@ class Condensed:
     whole_space: ParameterSpace
     is_near: Mask  # which constraints of `whole_space` are kept in `space`
     space: ParameterSpace
-    centre: Floats
+    theta: Floats  # the maximum
+    centre: Floats  # a point beside it
     distance: Floats  # a lower bound on each constraint's distance from the centre
 
     @classmethod
@@ -136,7 +133,7 @@ class Condensed:
         parts = tuple(map(CondensedPiece.of, chosen))
         distance = slacks / np.concatenate([_lengths(block) for block in space.blocks])
         whole = None if top_only else model
-        return cls(whole, parts, space, near, space.keep(near), centre, distance)
+        return cls(whole, parts, space, near, space.keep(near), point, centre, distance)
 
     @cached_property
     def objective(self) -> Objective:
@@ -220,9 +217,9 @@ class Condensed:
         unchecked[row], kept[row] = True, False
         return replace(self, parts=(part,), is_near=unchecked, space=self.whole_space.keep(kept))
 
-    def minimum(self, start: Floats, total: float) -> Floats | None:
+    def minimum(self, total: float) -> Floats | None:
         """The minimum of the exact problem, by repeated correction; None if it is not confirmed."""
-        approximation, theta, working = self, start, WorkingSet(self.space)
+        approximation, theta, working = self, self.theta, WorkingSet(self.space)
         for passes in range(MOST_PASSES):
             if (point := approximation.objective.expand(theta)) is None:
                 return None

@@ -7,6 +7,8 @@ from scipy.linalg import lapack
 
 from lcpm_py.arrays import NO_ROWS, Floats, Ints, largest, smallest
 from lcpm_py.errors import ConvergenceError
+from lcpm_py.model.curvature import dense
+from lcpm_py.model.objective import Expansion
 from lcpm_py.solver.metric import Metric
 
 _SMALLEST_PIVOT = 1e-8
@@ -19,6 +21,14 @@ class Step(NamedTuple):
     exact: bool  # whether the metric was the Hessian itself
     active: Ints = NO_ROWS
     multipliers: Floats = np.empty(0)
+
+
+def quadratic_at(point: Expansion, theta: Floats) -> Expansion:
+    """The second-order Taylor approximation about `point`, evaluated at `theta`."""
+    step = theta - point.theta
+    gradient_change = dense(point.hessian).dot(step)
+    value = point.value + float(step.dot(point.gradient + gradient_change / 2))
+    return Expansion(theta, value, point.gradient + gradient_change, point.hessian)
 
 
 def face_step(
@@ -49,7 +59,7 @@ def face_step(
 
 
 def constrained_step(metric: Metric, gradient: Floats, rows: Floats, allowed_slack: Floats) -> Step:
-    """Minimise gradient'd + d'(metric)d / 2 subject to rows @ d <= room.
+    """Minimise gradient'd + d'(metric)d / 2 subject to rows @ d <= allowed_slack.
 
     Whitened by the metric, this asks for the shortest vector in a polyhedron, whose dual
     (Lawson and Hanson 1974, chapter 23) cannot cycle however many constraints coincide.

@@ -60,6 +60,18 @@ def test_the_advised_call_estimates_the_same_event(fitter, formula, data, option
     assert ("condition" in call) == (data is STREPTOMYCIN)
 
 
+@pytest.mark.parametrize("rule", ["coin", "slope", "bowl"])
+def test_a_large_study_is_advised_the_overlap_population_only_if_it_needs_it(rule):
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=4_000)
+    log_odds = {"coin": 0 * x, "slope": 3 * x, "bowl": 3 * (1 - x**2)}[rule]
+    exposed = 1 * (generator.logistic(size=len(x)) < log_odds)
+    data = {"y": 1 * (generator.logistic(size=len(x)) < 2 * x), "exposed": exposed, "x": x}
+    with support.quiet():
+        words = advice(lp.log_binomial("y ~ exposed + x", data))
+    assert ("population='overlap'" in words) == (rule != "coin")
+
+
 def test_the_advised_command_runs(tmp_path):
     NHEFS.to_csv(path := tmp_path / "cohort.csv", index=False)
     fit = ["fit", str(path), f"death ~ {TERMS}", "--model", "log-binomial", "--cluster", "site"]

@@ -24,12 +24,15 @@ from lcpm_py.inference.coefficients.profile_problem import (
     within_top_piece,
 )
 from lcpm_py.model.base import Model
-from lcpm_py.model.curvature import Bordered, dense
+from lcpm_py.model.curvature import Bordered
 from lcpm_py.model.objective import Expansion, Objective, QuadraticPenalty
 from lcpm_py.solver.active_face import Solution, feasible_step, finish
+from lcpm_py.solver.quadratic import quadratic_at
 
 _STIFFNESS = 1e5  # The penalty's curvature is this many times that of the profile.
-_DEVIANCE_ERROR = 1e-7  # A refit stops when this much is left. Its last step squares the error.
+# A refit stops when this much deviance is left to gain, and its last step squares the error. In a
+# regular problem it stops sooner, and the Taylor approximation takes that step, to within 1e-7.
+_DEVIANCE_ERROR, _REGULAR_DEVIANCE_ERROR = 1e-7, 1e-5
 _CLOSE = 2e-4  # An end is accepted when the root of the deviance is this near the critical value.
 # The first approach to an end evaluates the likelihood only once its quadratic model puts that
 # root within _WIDE_MISS, and stops when a step changes the deviance by less than _NEARLY_THERE.
@@ -67,16 +70,21 @@ class _RanOff(Exception):
 
 
 class _Watched:
-    """An objective that raises `_RanOff`, since going further is slow and gains next to nothing."""
+    """A penalised objective that raises `_RanOff`, since going further gains next to nothing."""
 
-    def __init__(self, objective: Objective, model: Model, start: Expansion) -> None:
-        self._objective, self._model, self.least_weight = objective, model, objective.least_weight
-        self._best = start.value
+    def __init__(self, penalised: QuadraticPenalty, model: Model, start: Expansion) -> None:
+        self._penalised, self._model, self.least_weight = penalised, model, penalised.least_weight
+        self.start, self.latest = penalised.add_to(start), start  # The latest has no penalty.
+        self._best = self.start.value
 
     def expand(self, theta: Floats) -> Expansion | None:
         # A trial step far past that limit is refused unseen, so the line search shortens it.
-        point = None if self._model.runs_off(theta / 4) else self._objective.expand(theta)
-        if point is not None and point.value < self._best:
+        if self._model.runs_off(theta / 4):
+            return None
+        if (unpenalised := self._penalised.objective.expand(theta)) is None:
+            return None
+        self.latest, point = unpenalised, self._penalised.add_to(unpenalised)
+        if point.value < self._best:
             self._best = point.value
             if self._model.runs_off(theta):
                 raise _RanOff(point)
@@ -101,9 +109,7 @@ class Profile:
         self._maximum, self._total = maximum, maximum.model.sample.total
         self._length = float(np.linalg.norm(function))
         self._function = function / self._length
-        usable = np.isfinite(standard_error) and standard_error > 1e-9 * self._length / np.sqrt(
-            self._total
-        )
+        usable = 1e-9 * self._length / np.sqrt(self._total) < standard_error < np.inf
         self._spread = standard_error / self._length if usable else 1.0
         self._stiffness = _STIFFNESS / (self._spread**2 * self._total if usable else 1.0)
         in_top = within_top_piece(maximum, self._function)
@@ -114,6 +120,8 @@ class Profile:
         self._peak = Point(float(self._row @ peak.theta), deviance, 0.0, peak)
         self.latest = self._peak  # the point of the most recent refit
         self._resumed: Point | None = None
+        is_dense, is_finite = not isinstance(peak.hessian, Bordered), not self._moves_in_limit
+        self._is_regular = maximum.model.concave and is_dense and is_finite and not maximum.plateau
 
     def resume(self, objective: Objective) -> None:
         """Go on from the latest refit, with an approximation that was corrected there."""
@@ -182,21 +190,17 @@ class Profile:
             return self._resumed, self._resumed.position
         point = self._peak
         plain = point, point.position + side * critical * self._spread
-        if self._moves_in_limit or self._maximum.plateau or not self._is_small_and_concave:
+        if not self._is_regular:
             return plain
         target, stiffness = plain[1], self._stiffness
         for _ in range(_MOST_APPROACHES):
             anchor = target + point.multiplier / stiffness
             penalised = QuadraticPenalty(self._objective, self._row[None], anchor, stiffness)
             step = feasible_step(self._working, penalised.add_to(point.expansion))[0]
-            theta, value, gradient, hessian = point.expansion
-            position = float(self._row.dot(theta + step.direction))
-            gradient_change = dense(hessian).dot(step.direction)
-            value += float(step.direction.dot(gradient + gradient_change / 2))
-            root, multiplier = (
-                np.sqrt(max(2 * self._total * (value - self._floor), 0.0)),
-                stiffness * (anchor - position),
-            )
+            expected = quadratic_at(point.expansion, point.expansion.theta + step.direction)
+            position = float(self._row.dot(expected.theta))
+            root = max(2 * self._total * (expected.value - self._floor), 0.0) ** 0.5
+            multiplier = stiffness * (anchor - position)
             # At a constraint, or where the profile is flat, leave the search to `end`.
             if (
                 root < 1e-3
@@ -209,11 +213,12 @@ class Profile:
             target = position + min(max(change * side, -0.8 * reach), reach) * side
             if abs(critical - root) > _WIDE_MISS:
                 continue
-            if (expansion := self._objective.expand(theta + step.direction)) is None:
+            if (expansion := self._objective.expand(expected.theta)) is None:
                 break
+            curvature = step.direction.dot(expected.gradient - point.expansion.gradient)
             point = Point(position, np.nan, multiplier, expansion)
-            if self._total * step.direction.dot(gradient_change) < _NEARLY_THERE:
-                target += (value - expansion.value) / multiplier
+            if self._total * curvature < _NEARLY_THERE:
+                target += (expected.value - expansion.value) / multiplier
                 break
         return point, target
 
@@ -230,11 +235,8 @@ class Profile:
             return np.nan
 
     def _deviance(self, value: float, objective: Objective) -> float:
-        target, point, stiffness = (
-            value / self._length,
-            self._resumed or self._peak,
-            self._stiffness,
-        )
+        target, stiffness = value / self._length, self._stiffness
+        point = self._resumed or self._peak
         # A convex deviance keeps rising, so stop on the way out if its p-value is already zero.
         distance = target - self._peak.position
         reach = max(_HOPELESS_REACH * self._spread, abs(point.position - self._peak.position))
@@ -263,21 +265,21 @@ class Profile:
 
     def curve(self, values: Floats) -> tuple[Floats, Floats]:
         """The values reached, and their deviances. Those beyond a constraint stop at it."""
-        targets, found = np.sort(values) / self._length, []
+        targets, reached = np.sort(values) / self._length, []
         middle = targets.searchsorted(self._peak.position)
         for outward in (targets[:middle][::-1], targets[middle:]):
             point = self._peak
             for target in outward:
                 point = self._point_near(target, point)
-                found.append((point.position * self._length, max(point.deviance, 0.0)))
-        positions, deviances = np.array(sorted(found)).T
+                reached.append((point.position * self._length, max(point.deviance, 0.0)))
+        positions, deviances = np.array(sorted(reached)).T
         return positions, deviances
 
     @property
-    def _is_small_and_concave(self) -> bool:
-        return self._maximum.model.concave and not isinstance(
-            self._peak.expansion.hessian, Bordered
-        )
+    def tangent_at_zero(self) -> float:
+        """The tangent at the latest refit, taken to zero. A convex deviance lies above it."""
+        position, deviance, multiplier, _ = self.latest
+        return deviance - 2 * self._total * multiplier * position
 
     def _point_near(
         self,
@@ -289,16 +291,14 @@ class Profile:
         """The point of the profile at about `target`, by a refit that starts from `near`."""
         stiffness = stiffness or self._stiffness
         # A stretched spring stops short of its anchor, so aim beyond the target by as much.
-        stretch = (
-            near.multiplier / stiffness
-            if abs(near.multiplier) < 1e-2 * stiffness * self._spread
-            else 0.0
-        )
+        stretch = near.multiplier / stiffness
+        stretch = stretch if abs(stretch) < 1e-2 * self._spread else 0.0
         penalised = QuadraticPenalty(
             objective or self._objective, self._row[None], target + stretch, stiffness
         )
         model, expansion = self._maximum.model, self._refit(penalised, near.expansion)
-        if (start := model.off_saddle(penalised.add_to(expansion))) is not None:
+        start = None if model.concave else model.off_saddle(penalised.add_to(expansion))
+        if start is not None:
             expansion = self._refit(penalised, self._objective.expand(start))
         deviance = 2 * self._total * (expansion.value - self._floor)
         if deviance < -1e-6 - 1e-12 * self._total - 2 * model.llf_accuracy:
@@ -316,14 +316,17 @@ class Profile:
         """The objective at the minimum of its `penalised` form."""
         if start is None:
             raise profile_lost()
+        model = self._maximum.model
+        error = _REGULAR_DEVIANCE_ERROR if self._is_regular else _DEVIANCE_ERROR
         # A gain below the error of the likelihood itself could not be confirmed by a line search.
-        enough = max(_DEVIANCE_ERROR, 10 * self._maximum.model.llf_accuracy) / self._total
-        start = penalised.add_to(start)
-        watched = _Watched(penalised, self._maximum.model, start)
+        enough = max(error, 10 * model.llf_accuracy) / self._total
+        watched = _Watched(penalised, model, start)
         try:
-            solution = finish(watched, self._working, start, True, enough)
+            solution = finish(watched, self._working, watched.start, True, enough)
         except _RanOff as stop:
             solution = Solution(stop.point.theta, converged=True)
+        if self._is_regular and solution.converged:
+            return quadratic_at(watched.latest, solution.theta)
         expansion = self._objective.expand(solution.theta)
         if expansion is None or not solution.converged:
             raise profile_lost()

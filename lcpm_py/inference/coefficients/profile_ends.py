@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import compress
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # loads scipy.special on first use
@@ -15,7 +16,6 @@ from lcpm_py.inference.coefficients.profile import HOPELESS, HigherLikelihood, P
 from lcpm_py.inference.coefficients.profile_problem import (
     FunctionKind,
     ProfileProblems,
-    within_top_piece,
 )
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.estimates import IntervalOptions
@@ -39,10 +39,18 @@ class _Task(NamedTuple):
     def key(self) -> tuple[bytes, float]:
         return self.function.tobytes(), self.critical
 
-    def solve(self, profile: Profile) -> float:
+    def solve(self, profile: Profile) -> "_Answer":
         if not self.critical:
-            return profile.deviance(0.0)
-        return profile.end(np.sign(self.critical), abs(self.critical))
+            return _Answer(profile.deviance(0.0))
+        limit = profile.end(np.sign(self.critical), abs(self.critical))
+        return _Answer(limit, profile.tangent_at_zero)
+
+
+class _Answer(NamedTuple):
+    """What one task found, or in arrays what several did."""
+
+    value: Any
+    least_deviance: Any = 0.0  # a lower bound on the deviance at zero, if that is convex
 
 
 def profile_limits(
@@ -63,14 +71,14 @@ def profile_limits(
     at_ends = [_Task(*pair, side * critical) for pair in pairs for side in (-1, 1)]
     if fit.maximum.limit or not fit.maximum.model.concave:
         # No bound can spare a p-value, so each is found while its problem is set up for the ends.
-        answers = solve([*at_ends, *(_Task(*pair, 0.0) for pair in pairs)])
+        answers = solve([*at_ends, *(_Task(*pair, 0.0) for pair in pairs)]).value
         ends, deviances = np.split(answers, [len(at_ends)])
-        return np.column_stack((ends.reshape(-1, 2), scipy.special.chdtrc(1, deviances)))
-    ends = solve(at_ends).reshape(-1, 2)
-    deviances = _least_deviances(fit.maximum, functions, ends, critical)
-    wanted = ~(deviances > min(scipy.special.chdtri(1, least_pvalue), HOPELESS))
-    deviances[wanted] = solve([_Task(*pairs[k], 0.0) for k in np.flatnonzero(wanted)])
-    return np.column_stack((ends, scipy.special.chdtrc(1, deviances)))
+    else:
+        ends, bounds = solve(at_ends)
+        deviances = bounds.reshape(-1, 2).max(axis=1)
+        wanted = ~(deviances > min(scipy.special.chdtri(1, least_pvalue), HOPELESS))
+        deviances[wanted] = solve([_Task(*pairs[k], 0.0) for k in np.flatnonzero(wanted)]).value
+    return np.column_stack((ends.reshape(-1, 2), scipy.special.chdtrc(1, deviances)))
 
 
 def sd_limits(fit: Fit, options: IntervalOptions) -> tuple[float, float]:
@@ -80,7 +88,7 @@ def sd_limits(fit: Fit, options: IntervalOptions) -> tuple[float, float]:
     step = float(np.fmin(fit.standard_errors[-1], fit.settings.link.spread / 2))
     sides = (-1, 1) if deviance_without_intercept(fit.maximum) > critical**2 else (1,)
     tasks = [_Task(function, step, side * critical) for side in sides]
-    *lower, upper = _solve_all(fit, options.n_jobs, options.progress, tasks).tolist()
+    *lower, upper = _solve_all(fit, options.n_jobs, options.progress, tasks).value.tolist()
     return float(np.max([0.0, *lower])), upper
 
 
@@ -90,49 +98,35 @@ def deviance_without_intercept(maximum: Maximum) -> float:
     return 2 * (maximum.llf - maximum.llf_without_intercept)
 
 
-@np.errstate(all="ignore")
-def _least_deviances(maximum: Maximum, functions: Floats, ends: Floats, critical: float) -> Floats:
-    """A lower bound on each function's deviance at zero, which can save computing its p-value.
-
-    A convex deviance rises beyond a limit at least as fast as it rose to get there.
-    """
-    estimates = functions @ maximum.theta
-    nearer = np.where(estimates > 0, ends[:, 0], ends[:, 1])
-    beyond = nearer * np.sign(estimates) > 1e-6 * (ends[:, 1] - ends[:, 0])
-    return np.where(beyond, critical**2 * np.abs(estimates / (estimates - nearer)), 0.0)
-
-
-def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[_Task]) -> Floats:
+def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[_Task]) -> _Answer:
     """The answer to each task: remembered, or from a cheap approximation, or from exact refits."""
     maximum, known = fit.maximum, fit.profiled
-    for in_top in (True, False):
-        new = {task.key: task for task in tasks if task.key not in known}.values()
-        own = [t for t in new if (within_top_piece(maximum, t.function) is not None) == in_top]
-        with row_threads(bool(own)):
-            approximation = (
-                (maximum.condensed_top if in_top else maximum.condensed) if own else None
-            )
-            if approximation is not None:
-                known.update(_solve_condensed(maximum, approximation, own, progress))
     new = {task.key: task for task in tasks if task.key not in known}.values()
-    in_turn = sorted(new, key=lambda task: FunctionKind.of(maximum, task.function))
+    by_kind = sorted(((FunctionKind.of(maximum, t.function), t) for t in new), key=itemgetter(0))
+    for in_top in {kind.in_top for kind, _ in by_kind}:
+        with row_threads():
+            if approximation := maximum.condensed_top if in_top else maximum.condensed:
+                chosen = [task for kind, task in by_kind if kind.in_top == in_top]
+                known.update(_solve_condensed(maximum, approximation, chosen, progress))
+    left = [task for _, task in by_kind if task.key not in known]
     solve = partial(_solve_exactly, ProfileProblems(maximum))
-    found = workers.run(solve, in_turn, n_jobs, progress, "Profiling")
-    for task, answer in zip(in_turn, found, strict=True):
+    answers = workers.run(solve, left, n_jobs, progress, "Profiling")
+    for task, answer in zip(left, answers, strict=True):
         if isinstance(answer, Caution):
-            fit.profile_cautions[answer.subject], answer = answer, np.nan
+            fit.profile_cautions[answer.subject], answer = answer, _Answer(np.nan)
         known[task.key] = answer
-    return np.array([known[task.key] for task in tasks])
+    return _Answer(*np.reshape([known[task.key] for task in tasks], (-1, 2)).T)
 
 
-def _solve_exactly(problems: ProfileProblems, task: _Task) -> float | Caution:
+def _solve_exactly(problems: ProfileProblems, task: _Task) -> _Answer | Caution:
     """The answer, or the reason that there is none. The other answers still stand."""
     maximum, problem = problems.maximum, problems.of(task.function)
     try:
         if np.sign(task.critical) in problem.unbounded_sides:
-            return task.critical * np.inf
+            return _Answer(task.critical * np.inf)
         if len(problem.unbounded_sides) == 2 and maximum.model.concave:
-            return 0.0  # A convex deviance that vanishes at both infinities is zero throughout.
+            # A convex deviance that vanishes at both infinities is zero throughout.
+            return _Answer(0.0)
         return task.solve(Profile(problem, task.function, task.error))
     except HigherLikelihood as error:
         remedy = "Refit with other start values."
@@ -154,21 +148,21 @@ def _solve_exactly(problems: ProfileProblems, task: _Task) -> float | Caution:
 
 def _solve_condensed(
     maximum: Maximum, approximation: Condensed, tasks: Sequence[_Task], progress: bool | None
-) -> dict[tuple[bytes, float], float]:
+) -> dict[tuple[bytes, float], _Answer]:
     """Answers found on `approximation`, a cheap approximation to a large likelihood.
 
     Only those are returned that the exact likelihood and all the constraints confirm.
     """
     problems = ProfileProblems(maximum, approximation)
     profiles = [Profile(problems.of(task.function), task.function, task.error) for task in tasks]
-    values, total = np.full(len(tasks), np.nan), maximum.model.sample.total
+    answers, total = [_Answer(np.nan)] * len(tasks), maximum.model.sample.total
 
     def solve(k: int) -> bool:
         try:
-            values[k] = tasks[k].solve(profiles[k])
+            answers[k] = tasks[k].solve(profiles[k])
         except ConvergenceError:
             return False
-        return bool(np.isfinite(values[k]))
+        return bool(np.isfinite(answers[k].value))
 
     def points(chosen: list[int]) -> Floats:
         return np.array([profiles[k].latest.expansion.theta for k in chosen])
@@ -184,7 +178,7 @@ def _solve_condensed(
                 if solve(k):
                     (settled if better.is_settled(points([k])[0], total) else pending).append(k)
         # Constraints can only raise a deviance, so a p-value of zero needs no check against them.
-        hopeless = [k for k in settled if not tasks[k].critical and values[k] > HOPELESS]
+        hopeless = [k for k in settled if not tasks[k].critical and answers[k].value > HOPELESS]
         settled = [k for k in settled if k not in hopeless]
         feasible = approximation.feasible(points(settled)) if settled else np.empty(0)
-    return {tasks[k].key: float(values[k]) for k in (*hopeless, *compress(settled, feasible))}
+    return {tasks[k].key: answers[k] for k in (*hopeless, *compress(settled, feasible))}

@@ -14,11 +14,11 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.maximum.certified import Maximum, limiting_objective
-from lcpm_py.maximum.existence import find_limit
+from lcpm_py.maximum.existence import LimitingModel, find_limit
 from lcpm_py.maximum.scale_limit import ScaleLimit
 from lcpm_py.messages import spell, spell_call
 from lcpm_py.model.objective import Expansion, Objective
-from lcpm_py.model.parameter_space import ParameterSpace
+from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.solver.active_face import finish
 from lcpm_py.solver.condensed import Condensed
 from lcpm_py.solver.linear_program import ZERO
@@ -26,6 +26,7 @@ from lcpm_py.solver.split import pieces
 from lcpm_py.solver.working_set import WorkingSet
 
 _DECIMALS = 13  # Directions that agree to so many decimals differ only by rounding error.
+_FAR_ALONG = 10.0  # on the scale of the link
 
 
 class ProfileLost(ConvergenceError):
@@ -61,7 +62,7 @@ class Start(NamedTuple):
 class ProfileProblem:
     """The smallest problem whose refits give the profiles of one kind of function.
 
-    A `approximation` is a cheap approximation to a large likelihood. Results found on it hold only
+    An `approximation` is a cheap approximation to a large likelihood. Results found on it hold only
     after it has been corrected at them, and the search resumed.
     """
 
@@ -73,19 +74,16 @@ class ProfileProblem:
     def unbounded_sides(self) -> list[int]:
         """The sides, -1 and +1, on which separation takes the function to infinity at no loss."""
         limit, direction = self.maximum.limit, np.array(self.kind.direction)
-        if limit is None or not len(direction):
-            return []
-        return [side for side in (-1, 1) if limit.can_grow(side * direction, 1.0)]
+        return limit.unbounded_sides(direction) if limit and len(direction) else []
 
     @cached_property
     def start(self) -> Start:
         maximum = self.maximum
-        objective, space, theta = self._objective_and_minimiser()
+        objective, space, theta, attained = self._objective_and_start()
         working = WorkingSet(space)
-        point = objective.expand(maximum.model.start() if theta is None else theta)
-        if point is None:
+        if (point := objective.expand(theta) or objective.expand(maximum.model.start())) is None:
             raise profile_lost()
-        if theta is not None:
+        if attained:
             if len(maximum.active):
                 working.admit_nearest(theta)
             return Start(objective, working, point, point.value)
@@ -94,31 +92,40 @@ class ProfileProblem:
             raise profile_lost()
         return Start(objective, working, point, maximum.value)
 
-    def _objective_and_minimiser(self) -> tuple[Objective, ParameterSpace, Floats | None]:
-        """The objective, its constraints, and its minimiser unless that is infinite."""
-        maximum, approximation, direction = (
-            self.maximum,
-            self.approximation,
-            np.array(self.kind.direction),
-        )
+    def _objective_and_start(self) -> tuple[Objective, ParameterSpace, Floats, bool]:
+        """The objective, its constraints, a start, and whether that is the minimum itself."""
+        maximum, approximation = self.maximum, self.approximation
         model, limit = maximum.model, maximum.limit
-        if limit is not None and len(direction):
-            function = limit.basis @ direction
+        if limit is not None and self.kind.direction:
+            function = limit.basis @ self.kind.direction
             if not np.isfinite(maximum.values(function[None])[0]):
                 free = None if isinstance(limit, ScaleLimit) else limit
                 limit = find_limit(model, function, free)
                 space = model.space if limit is None else limit.space
-                return limiting_objective(model, limit), space, None
-        if self.kind.in_top:
-            top = next(pieces(model, maximum.theta))
-            return (
-                top
-                if approximation is None
-                else (approximation.objective, approximation.space, top.theta)
-            )
+                theta = model.start() if free is None else _far_along(maximum, free, limit, space)
+                return limiting_objective(model, limit), space, theta, False
         if approximation is not None:
-            return approximation.objective, approximation.space, maximum.theta
-        return limiting_objective(model, limit), maximum.space, maximum.theta
+            return approximation.objective, approximation.space, approximation.theta, True
+        if self.kind.in_top:
+            return *next(pieces(model, maximum.theta)), True
+        return limiting_objective(model, limit), maximum.space, maximum.theta, True
+
+
+def _far_along(
+    maximum: Maximum, whole: LimitingModel, part: LimitingModel | None, space: ParameterSpace
+) -> Floats:
+    """A point far along the path to the `whole` limit, of which only `part` is still taken.
+
+    Newton's method would get there by one unit at a step.
+    """
+    model, escape = maximum.model, whole.basis @ whole.escape
+    finite_again = whole.separated if part is None else whole.separated & ~part.separated
+    if part is not None:
+        escape = escape - part.basis @ (escape @ part.basis)
+    fastest = model.signed_predictors.along(escape)[finite_again].max(initial=ZERO)
+    theta = maximum.theta + _FAR_ALONG / fastest * escape
+    usable = model.concave and fastest > ZERO and space.slack(theta).min(initial=0) >= -FEASIBLE
+    return theta if usable else model.start()
 
 
 class ProfileProblems:

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import lcpm_py as lp
+from lcpm_py.inference.coefficients.intervals import coefficient_columns
+from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.variance import information
 from tests import support
 from tests.support import CHI_SQUARE_95, conic_maximum, gradient, hessian, loglik, quiet, table
@@ -206,3 +208,18 @@ def test_the_expected_information_summed_over_blocks(monkeypatch, cohort):
     monkeypatch.setattr(information, "_CELLS_AT_ONCE", 100)
     expected, observed = (lp.clm("z ~ x + g", cohort, cov=cov) for cov in ("expected", "observed"))
     assert_allclose(expected.cov_params(), observed.cov_params(), atol=1e-12)
+
+
+def test_a_p_value_that_is_only_bounded_is_below_what_a_summary_shows():
+    """The bound spares a refit, and must never hide a p-value that would have been printed."""
+    spared = 0
+    for n in range(10, 130, 8):
+        with quiet():
+            fit = lp.ppm("a + b ~ x", table({0: [n, n], 1: [2 * n, 0]}))._fit
+        options = IntervalOptions(method="profile", least_pvalue=1e-4)
+        [shown] = coefficient_columns(fit, np.array([1]), options)["pvalue"]
+        # With no effect the risk is 3/4 in both groups, against 1/2 and 1.
+        exact = stats.chi2.sf(2 * n * (2 * np.log(0.5) - 3 * np.log(0.75) - np.log(0.25)), 1)
+        assert shown == pytest.approx(exact, rel=1e-5, abs=0) or exact < shown < 1e-4
+        spared += shown > 2 * exact
+    assert spared
