@@ -196,7 +196,7 @@ class Layout:
         return self.n_shared + self.n_cuts * self.n_by_cut
 
     def unpack(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """Views of the common slopes, the scale terms and the (cuts, own) table."""
+        """Views of the common slopes, the scale terms and the table with a row for each cut."""
         shared = self.n_shared
         table = theta[shared : self.size].reshape(self.n_cuts, self.n_by_cut, *theta.shape[1:])
         return theta[: self.n_common], theta[self.n_common : shared], table

@@ -75,11 +75,11 @@ def grids() -> list[TableGrid]:
     ]
 
 
-def replicate(chosen: Sequence[TableGrid], n_jobs: int, split: bool = True) -> list[Replication]:
-    """Fit every table. `split=False` solves each jointly, and so with no closed-form step."""
+def replicate(chosen: Sequence[TableGrid], n_jobs: int, by_piece: bool = True) -> list[Replication]:
+    """Fit every table. `by_piece=False` solves each jointly, and so with no closed-form step."""
     templates = {len(p): fit_table(p, np.ones((len(p), 3))) for p in (TWO_GROUPS, FOUR_GROUPS)}
     tables = [counts for grid in chosen for counts in grid.tables]
-    outcomes = workers.run(partial(_compare, templates, split), tables, n_jobs, None, "Tables")
+    outcomes = workers.run(partial(_compare, templates, by_piece), tables, n_jobs, None, "Tables")
     by_grid = np.split(np.array(outcomes), np.cumsum([len(grid.tables) for grid in chosen]))
     return [
         Replication(
@@ -117,20 +117,22 @@ def fit_table(patterns: Floats, counts: Floats, **options: Any) -> Result:
     return ppm(*table_frame(patterns, counts), **options)
 
 
-def with_counts(template: Result, counts: Floats, split: bool = True) -> Result:
+def with_counts(template: Result, counts: Floats, by_piece: bool = True) -> Result:
     """A fit to a table with no empty cell, redone on `counts` without reading the formula again."""
     fit, data = template._fit, template._fit.data
     weights = counts[data.frame_rows, data.sample.level].astype(float)
     rows = np.flatnonzero(weights)
     sample = data.sample.take(rows, weights[rows])
-    maximum = maximise(fit.maximum.model.on(sample), split=split)
+    maximum = maximise(fit.maximum.model.on(sample), by_piece=by_piece)
     data = replace(data, sample=sample, source=data.frame_rows[rows])
     return Result(replace(fit, data=data, maximum=maximum, profiled={}))
 
 
-def _compare(templates: dict[int, Result], split: bool, counts: Floats) -> tuple[bool, bool, float]:
+def _compare(
+    templates: dict[int, Result], by_piece: bool, counts: Floats
+) -> tuple[bool, bool, float]:
     """Whether a table's fit is on the boundary, whether it has a closed form, and how far off."""
-    fit = with_counts(templates[len(counts)], counts, split)._fit
+    fit = with_counts(templates[len(counts)], counts, by_piece)._fit
     on_boundary, exact = fit.boundary.on_boundary, None
     if len(counts) == len(TWO_GROUPS):
         exact = equations_5_to_7(counts)

@@ -114,8 +114,8 @@ def _example_4_1(effort: Effort) -> Iterator[Check]:
     grid = grids()[0]
     grid = grid._replace(tables=effort.thinned(grid.tables))
     yield reported("example 4.1: tables", f"{len(grid.tables):,}")
-    for route, split in (("default route", True), ("general barrier path", False)):
-        (outcome,) = replicate([grid], effort.jobs, split)
+    for route, by_piece in (("default route", True), ("general barrier path", False)):
+        (outcome,) = replicate([grid], effort.jobs, by_piece)
         yield at_most(f"{route}: largest difference", EXACT, outcome.largest_difference)
     names = pd.RangeIndex(3)
     errors = [theorem_two(TWO_GROUPS, n, names).params - equations_5_to_7(n) for n in grid.tables]

@@ -10,9 +10,8 @@ import numpy as np
 from lcpm_py.cautions import Phrase, variable
 from lcpm_py.design.response import Outcome
 from lcpm_py.diagnostics.confounding import is_associated
-from lcpm_py.diagnostics.evidence import Evidence
+from lcpm_py.diagnostics.findings import Evidence
 from lcpm_py.effects.arms import ObservedArms, arms_of
-from lcpm_py.effects.balance import covariate_columns
 from lcpm_py.effects.doubly_robust.losses import MISSING_THAT_MATTERS
 from lcpm_py.effects.doubly_robust.overlap import lacks_overlap
 from lcpm_py.effects.doubly_robust.plan import Plan
@@ -38,7 +37,8 @@ class Advice:
     def worded(self) -> Phrase:
         """The advice as Python or the command line spells it, whichever is in use."""
         evidence, fit = self.evidence, self.evidence.splits.fit
-        others, variables = _for_every_ratio(evidence, self._to_bend), fit.data.encoding.variables
+        others = _for_every_ratio(evidence, self._spline_candidate)
+        variables = fit.data.encoding.variables
         if self._plan is None:
             return f"{others[0].upper()}{others[1:]}."
         call = self._plan.call_with(fit.data, _effect_formula(fit), _event_options(fit))
@@ -52,18 +52,18 @@ class Advice:
         return _effect_plan(self.evidence.splits.fit)
 
     @cached_property
-    def _to_bend(self) -> str | None:
+    def _spline_candidate(self) -> str | None:
         """The variable for which a spline might mend the link."""
         evidence = self.evidence
         return _strongest_straight_line(evidence.splits.fit) if evidence.link_fails else None
 
 
-def _for_every_ratio(evidence: Evidence, to_bend: str | None) -> str:
+def _for_every_ratio(evidence: Evidence, spline_candidate: str | None) -> str:
     fit, cuts, poisson = evidence.splits.fit, evidence.cuts, spell("estimator", "poisson")
     by_cut = evidence.ratios_differ or evidence.is_partial
-    own = np.ones(1) if cuts is None or not by_cut else cuts.ratios.to_numpy()
+    ratios = np.ones(1) if cuts is None or not by_cut else cuts.ratios.to_numpy()
     # Modified Poisson has no interval for an infinite estimate, and would send the user back.
-    if fit.maximum.limit is not None or not ((own > 0) & (own < np.inf)).all():
+    if fit.maximum.limit is not None or not ((ratios > 0) & (ratios < np.inf)).all():
         return "merge the levels that leave an empty cell, and fit again"
     words = f"report modified Poisson ratios ({poisson})"
     if by_cut:
@@ -72,8 +72,8 @@ def _for_every_ratio(evidence: Evidence, to_bend: str | None) -> str:
         sound = evidence.link is not None and not evidence.link_fails and not evidence.rows
         if sound and cuts is not None and cuts.regular:
             words = f"report a ratio for each cut ({spell_call('lcpm')})"
-    if to_bend is not None:
-        words += f", or try a spline such as ns({quoted(to_bend)}, df=4)"
+    if spline_candidate is not None:
+        words += f", or try a spline such as ns({quoted(spline_candidate)}, df=4)"
     return words
 
 
@@ -126,11 +126,14 @@ def _effect_plan(fit: Fit) -> Plan | None:
 def _is_like_a_large_trial(observed: ObservedArms) -> bool:
     """Whether the arms are large and differ in no covariate, so that they plainly overlap."""
     data, arms = observed.data, observed.arms
+    terms = data.linear.model_terms.location
+    columns, of_exposure = terms.columns(data.frame, data.labels), terms.columns_of(arms.exposure)
+    covariates = [column for k, column in enumerate(columns) if k not in of_exposure]
     shares, n_people = data.frame_weights / data.frame_weights.sum(), observed.people.sum()
     return np.bincount(arms.of_row, observed.people).min() >= _LARGE_ARM and not any(
         is_associated(arms.of_row == arm, covariate, shares, n_people)
         for arm in range(1, len(arms))
-        for covariate in covariate_columns(data, arms.exposure, {}).values()
+        for covariate in covariates
     )
 
 

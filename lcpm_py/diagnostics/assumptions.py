@@ -12,13 +12,8 @@ from lcpm_py.cautions import Caution, Phrase
 from lcpm_py.diagnostics.advice import Advice
 from lcpm_py.diagnostics.confounding import Confounding, confounding
 from lcpm_py.diagnostics.cuts import CutCheck
-from lcpm_py.diagnostics.evidence import Evidence
-from lcpm_py.diagnostics.findings import problems
-from lcpm_py.diagnostics.influential import (
-    InfluentialRow,
-    influential_rows,
-    pinned_slopes,
-)
+from lcpm_py.diagnostics.findings import Evidence, problems
+from lcpm_py.diagnostics.influential import InfluentialRow, influential_rows, pinned_slopes
 from lcpm_py.diagnostics.link import LinkCheck
 from lcpm_py.diagnostics.parallel_slopes import ParallelCheck
 from lcpm_py.diagnostics.splits import Splits
@@ -29,7 +24,7 @@ from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.parallel.workers import working_on
 
-Found = TypeVar("Found")
+Checked = TypeVar("Checked")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +144,7 @@ def _check(splits: Splits) -> Assumptions:
     fit, evidence = splits.fit, Evidence(splits)
     skipped: dict[str, str] = {}
 
-    def attempt(name: str, check: Callable[[], Found]) -> Found | None:
+    def attempt(name: str, check: Callable[[], Checked]) -> Checked | None:
         try:
             return check()
         except (LcpmError, np.linalg.LinAlgError, ArithmeticError, MemoryError) as error:

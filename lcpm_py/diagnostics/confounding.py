@@ -48,10 +48,10 @@ class Confounding(NamedTuple):
 def checked_exposure(fit: Fit) -> str | None:
     """The name of the first variable's column, if it has one, beside others and no offset."""
     terms, roles = fit.data.linear.model_terms, fit.data.linear.roles
-    own, fitted = terms.location.columns_of(terms.variables[0]), (*roles.common, *roles.per_cut)
-    alone = len(own) == 1 and len(terms.location.terms_of_only(terms.variables[0])) == 1
-    if alone and own[0] in fitted and len(fitted) > 1 and not fit.data.encoding.offsets:
-        return terms.location.names[own[0]]
+    columns, fitted = terms.location.columns_of(terms.variables[0]), (*roles.common, *roles.per_cut)
+    alone = len(columns) == 1 and len(terms.location.terms_of_only(terms.variables[0])) == 1
+    if alone and columns[0] in fitted and len(fitted) > 1 and not fit.data.encoding.offsets:
+        return terms.location.names[columns[0]]
     return None
 
 
@@ -85,8 +85,9 @@ def _comparisons(splits: Splits, place: int, exposed: Mask, step: float) -> Iter
         propensity = propensity or _logistic(sample, columns, exposed)
         outcome = _logistic(sample, np.vstack((exposed, columns)), sample.level <= cut)
         robust, changes = _doubly_robust(propensity, outcome)
-        own, sampling = _influence(function, poisson), splits.fit.cov_spec.sampling
-        variances = variance_of_total(np.array([own, own - changes]), sample, sampling).diagonal()
+        of_poisson, sampling = _influence(function, poisson), splits.fit.cov_spec.sampling
+        influences = np.array([of_poisson, of_poisson - changes])
+        variances = variance_of_total(influences, sample, sampling).diagonal()
         with np.errstate(all="ignore"):
             gap, statistic = abs(log_ratio - robust) / np.sqrt(variances)
         if np.isfinite(statistic):
@@ -120,19 +121,20 @@ def _doubly_robust(propensity: Maximum, outcome: Maximum) -> tuple[float, Floats
     sample = outcome.model.sample
     weight, event = sample.weight, sample.level == 0
     exposed, others = sample.covariates.columns[0], sample.covariates.columns[1:]
-    chance, baseline = scipy.special.expit([propensity.theta @ others, outcome.theta[1:] @ others])
-    surprise = exposed - chance
-    among_exposed = (weight * surprise) @ (event * exposed)
+    prob_exposed = scipy.special.expit(propensity.theta @ others)
+    baseline = scipy.special.expit(outcome.theta[1:] @ others)
+    exposure_residual = exposed - prob_exposed
+    among_exposed = (weight * exposure_residual) @ (event * exposed)
     with np.errstate(all="ignore"):
-        ratio = among_exposed / ((weight * surprise) @ (baseline - event * (1 - exposed)))
+        ratio = among_exposed / ((weight * exposure_residual) @ (baseline - event * (1 - exposed)))
     if not 0 < ratio < np.inf:
         return np.nan, np.zeros(len(event))
     residual = event / ratio**exposed - baseline
     # Each row also moves the root through the coefficients of the two logistic models.
-    by_propensity = others @ (weight * chance * (1 - chance) * residual)
-    by_outcome = np.append(0.0, others @ (weight * surprise * baseline * (1 - baseline)))
+    by_propensity = others @ (weight * prob_exposed * (1 - prob_exposed) * residual)
+    by_outcome = np.append(0.0, others @ (weight * exposure_residual * baseline * (1 - baseline)))
     moved = _influence(by_propensity, propensity) + _influence(by_outcome, outcome)
-    return float(np.log(ratio)), (surprise * residual - moved) * ratio / among_exposed
+    return float(np.log(ratio)), (exposure_residual * residual - moved) * ratio / among_exposed
 
 
 def _influence(function: Floats, maximum: Maximum) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from lcpm_py.arrays import Covariates, Floats, Sample
 from lcpm_py.diagnostics.differing_terms import DifferingTerm, differing_terms
 from lcpm_py.diagnostics.splits import Splits
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.fit import refit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES, hypothesis_of
 from lcpm_py.inference.hypotheses.proportionality.size import (
@@ -34,11 +35,11 @@ _LEVELS = (0.05, 0.01, 0.001)
 _VERY_SPARSE = 6  # The rarest level has under a sixth of the observations that the test needs.
 
 
-class _Freed(NamedTuple):
-    """A lower split, given slopes of its own."""
+class _SplitFit(NamedTuple):
+    """The fit of a lower split, whose slopes are zero under proportionality."""
 
     slopes: Floats
-    gain: float
+    gain: float  # in log-likelihood, from fitting those slopes
     status: Status
 
 
@@ -67,9 +68,9 @@ class CutCheck:
 
     def _likelihood_ratio(self) -> HypothesisTest:
         fit = self.splits.fit
-        df = self.splits.parameters.layout.n_common * len(self._freed)
-        test = chi_square_test(NAMES["lr"], 2 * sum(freed.gain for freed in self._freed), df)
-        test = with_statuses(test, [fit.status, *(freed.status for freed in self._freed)])
+        df = self.splits.parameters.layout.n_common * len(self._lower_splits)
+        test = chi_square_test(NAMES["lr"], 2 * sum(split.gain for split in self._lower_splits), df)
+        test = with_statuses(test, [fit.status, *(split.status for split in self._lower_splits)])
         return with_doubts_on_size(test, "lr", self._sparseness, fit.cov_spec)
 
     @cached_property
@@ -95,36 +96,29 @@ class CutCheck:
         if not fit.settings.estimator.constrained:
             return self.poisson_ratios
         top = fit.values[[slope.position for slope in splits.parameters.slopes_at(splits.top)]]
+        downwards = [top, *(split.slopes for split in reversed(self._lower_splits))]
         with np.errstate(invalid="ignore"):
-            return self._labelled(
-                np.cumsum([top, *(f.slopes for f in self._freed[::-1])], axis=0)[::-1]
-            )
+            return self._labelled(np.cumsum(downwards, axis=0)[::-1])
 
     @property
     def poisson_ratios(self) -> pd.DataFrame:
-        return self._labelled(
-            np.array([self.splits.poisson(cut).values for cut in self.splits.cuts])
-        )
+        slopes = [self.splits.poisson(cut).values for cut in self.splits.cuts]
+        return self._labelled(np.array(slopes))
 
     @property
     def regular(self) -> bool:
         """Whether the per-cut maximum is interior."""
-        return {self.splits.fit.status, *(freed.status for freed in self._freed)} == {
-            Status.INTERIOR
-        }
+        statuses = {self.splits.fit.status, *(split.status for split in self._lower_splits)}
+        return statuses == {Status.INTERIOR}
 
     def table(self, alpha: float) -> pd.DataFrame:
         """A line for each column and cut, with the Poisson ratio of that cut beside ours."""
         splits, ratios = self.splits, self.ratios
-        tables = [
-            splits.poisson(cut).table(alpha)[["estimate", "lower", "upper"]] for cut in splits.cuts
-        ]
-        poisson = splits.ratio.at(np.stack(tables, axis=1).reshape(-1, 3))
-        return pd.DataFrame(
-            np.column_stack((ratios.to_numpy().ravel(), poisson[:, 0], np.sort(poisson[:, 1:]))),
-            pd.MultiIndex.from_product([ratios.index, ratios.columns], names=["column", "cut"]),
-            ["ratio", "poisson", "lower", "upper"],
-        )
+        by_cut = [splits.poisson(cut).table(alpha).reset_index(drop=True) for cut in splits.cuts]
+        poisson = splits.ratio.of(Intervals.of(pd.concat(by_cut).sort_index(kind="stable")))
+        columns = ratios.to_numpy().ravel(), *poisson.with_limits
+        index = pd.MultiIndex.from_product([ratios.index, ratios.columns], names=["column", "cut"])
+        return pd.DataFrame(np.transpose(columns), index, ["ratio", "poisson", "lower", "upper"])
 
     def _labelled(self, slopes: Floats) -> pd.DataFrame:
         splits = self.splits
@@ -133,24 +127,22 @@ class CutCheck:
         return pd.DataFrame(splits.ratio.at(slopes.T), columns, cuts)
 
     @cached_property
-    def _freed(self) -> list[_Freed]:
-        return [self._free(low, high) for low, high in pairwise(self.splits.cuts)]
+    def _lower_splits(self) -> list[_SplitFit]:
+        return [self._fit_split(low, high) for low, high in pairwise(self.splits.cuts)]
 
-    def _free(self, low: int, high: int) -> _Freed:
+    def _fit_split(self, low: int, high: int) -> _SplitFit:
         splits = self.splits
         whole, covariates = splits.fit.data.sample, splits.without_offset
         # Rows above the split have no weight in it, but its constraints hold at them too.
-        level, weight = (
-            (whole.level > low) & (whole.level <= high),
-            whole.weight * (whole.level <= high),
-        )
+        level = (whole.level > low) & (whole.level <= high)
+        weight = whole.weight * (whole.level <= high)
         sample = Sample(covariates, level.astype(np.intp), weight, 2)
         maximum = _log_binomial(sample)
         if splits.parameters.layout.n_by_cut == 1:
             null = float(sample.level_totals @ np.log(sample.level_totals / sample.total))
         else:
-            null = _log_binomial(replace(sample, covariates=_own(covariates))).llf
-        return _Freed(
+            null = _log_binomial(replace(sample, covariates=_per_cut_only(covariates))).llf
+        return _SplitFit(
             maximum.unique_values(splits.parameters.to_slopes), maximum.llf - null, maximum.status
         )
 
@@ -175,5 +167,5 @@ def _log_binomial(sample: Sample) -> Maximum:
     return maximise(model, model.start(), near=True)
 
 
-def _own(covariates: Covariates) -> Covariates:
+def _per_cut_only(covariates: Covariates) -> Covariates:
     return replace(covariates, columns=covariates.by_cut, n_common=0)

@@ -72,11 +72,8 @@ def _approximately(fit: Fit, row: int, functions: Floats) -> Floats | None:
     """The refit without one row, from a large fit's condensed likelihood; None if it has none."""
     maximum, sample = fit.maximum, fit.data.sample
     in_top = [within_top_piece(maximum, function) for function in functions]
-    if (
-        fit.data.source is not None
-        or any(one is None for one in in_top)
-        or not maximum.condensed_top
-    ):
+    applies = fit.data.source is None and all(one is not None for one in in_top)
+    if not (applies and maximum.condensed_top):
         return None
     smaller = maximum.condensed_top.without(sample, row)
     theta = smaller and smaller.minimum(sample.total)
@@ -86,11 +83,10 @@ def _approximately(fit: Fit, row: int, functions: Floats) -> Floats | None:
 def _one_step_changes(fit: Fit, positions: Ints) -> Floats:
     """The change in the parameters without each row, by one Newton step; (rows, parameters)."""
     maximum, data = fit.maximum, fit.data
-    dense_found = replace(maximum, hessian=dense(maximum.hessian))
-    root = bread(dense_found, CovarianceSpec(), on_face=True).root
-    steps = (
-        (fit.parameters.functions(positions) @ root @ root.T) @ scores(maximum) * data.sample.weight
-    )
+    maximum = replace(maximum, hessian=dense(maximum.hessian))
+    root = bread(maximum, CovarianceSpec(), on_face=True).root
+    steps = fit.parameters.functions(positions) @ root @ root.T @ scores(maximum)
+    steps *= data.sample.weight
     return -np.array([np.bincount(data.frame_rows, step) for step in steps]).T
 
 

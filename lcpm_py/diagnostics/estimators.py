@@ -52,17 +52,17 @@ def compare_estimators(
     else:
         logistic = settings.for_comparison(MAXIMUM_LIKELIHOOD, LINKS["logit"])
         fits[_LOGISTIC] = refit(fit, settings=logistic)
-    found = {
+    risks = {
         name: standardized_risks([one], exposure, values, None, alpha) for name, one in fits.items()
     }
     table = pd.concat(
-        {name: one.value for name, one in found.items()}, names=["estimator"]
+        {name: one.value for name, one in risks.items()}, names=["estimator"]
     ).droplevel(1)
     table = table[table["measure"] == "risk ratio"].rename(columns={"estimate": "ratio"})
     table = table[["ratio", "lower", "upper", "pvalue", "value", "reference", "cut", "event"]]
-    cautions += [c for c in next(iter(found.values())).cautions if c.subject == "reference"]
+    cautions += [c for c in next(iter(risks.values())).cautions if c.subject == "reference"]
     if table["ratio"].isna().any():
-        reasons = distinct(caution for one in found.values() for caution in one.cautions)
+        reasons = distinct(caution for one in risks.values() for caution in one.cautions)
         cautions += [
             replace(c, problem=("Some ratios cannot be estimated. ", c.problem)) for c in reasons
         ]

@@ -1,7 +1,8 @@
-"""The findings of the checks in words, each with the size of its evidence."""
+"""What the checks of a log-link fit measured, and the findings that follow, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,17 +10,62 @@ from lcpm_py.cautions import Mention, Phrase, joined, parameter, variable
 from lcpm_py.diagnostics.confounding import Confounding, checked_exposure
 from lcpm_py.diagnostics.cuts import CutCheck
 from lcpm_py.diagnostics.differing_terms import Ceiling, ceiling
-from lcpm_py.diagnostics.evidence import Evidence
 from lcpm_py.diagnostics.influential import InfluentialRow
-from lcpm_py.diagnostics.splits import shown_ratio
+from lcpm_py.diagnostics.link import LinkCheck
+from lcpm_py.diagnostics.splits import Splits, shown_ratio
 from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import event_mention, slope_mention, slope_mentions, split_mention
+from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
+from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.messages import rounded, show
 
 LEAD = "These ratios may mislead"
 _MOST_TERMS = 3  # named after the clearest
+# In standard errors. In a small sample some row moves some slope by one even under a true model,
+# so a row is a finding by itself only beyond two.
+_ALARMING_SHIFT = 2.0
+
+
+class Evidence(NamedTuple):
+    """The results of the checks. A check that does not apply, or could not run, leaves none."""
+
+    splits: Splits
+    link: LinkCheck | None = None
+    pinned: Sequence[str] = ()
+    rows: Sequence[InfluentialRow] = ()
+    test: HypothesisTest | None = None
+    cuts: CutCheck | None = None
+    confounding: Sequence[Confounding] = ()
+
+    @property
+    def confounded(self) -> Confounding | None:
+        """The cut at which Poisson's ratio for the exposure is furthest off, if any is."""
+        findings = (one for one in self.confounding if one.is_finding)
+        return max(findings, key=lambda one: one.gap, default=None)
+
+    @property
+    def link_fails(self) -> bool:
+        return self.link is not None and not self.link.passed
+
+    @property
+    def hangs_on_a_row(self) -> bool:
+        # A standard error from a few clusters is often far too small, and t allows for that.
+        alarming = max(_ALARMING_SHIFT, critical_value(0.05, self.splits.df))
+        return bool(self.rows) and (self.rows[0].shift > alarming or self.link_fails)
+
+    @property
+    def ratios_differ(self) -> bool:
+        """Whether the test rejects that the common ratios hold at every cut."""
+        return self.test is not None and self.cuts is not None and self.cuts.rejects
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether a maximum has both common and per-cut slopes, which is a finding in itself."""
+        layout = self.splits.parameters.layout
+        both = bool(self.splits.top and layout.n_common and layout.n_by_cut > 1)
+        return both and self.splits.fit.settings.estimator.constrained
 
 
 def row_problem(fit: Fit, row: InfluentialRow) -> Phrase:
@@ -36,10 +82,8 @@ def problems(evidence: Evidence) -> Iterator[tuple[str, Phrase]]:
     fit = evidence.splits.fit
     if evidence.pinned:
         pinned = slope_mentions(fit, evidence.pinned, 4)
-        yield (
-            "pinned slopes",
-            ("The constraints, not the outcomes, fix the ratio for ", pinned, "."),
-        )
+        problem: Phrase = "The constraints, not the outcomes, fix the ratio for ", pinned, "."
+        yield "pinned slopes", problem
     if evidence.link_fails:
         yield "log link", _link_problem(evidence)
     if (worst := evidence.confounded) is not None:
@@ -121,15 +165,8 @@ def _extremes(cuts: CutCheck, column: str) -> Phrase:
         (f"{shown_ratio(ratios[k] ** step)} for ", event_mention(fit, cuts.splits.cuts[k]))
         for k in sorted((np.nanargmin(ratios), np.nanargmax(ratios)))
     )
-    return (
-        " By modified Poisson, that of ",
-        parameter(column),
-        f"{per} is ",
-        one,
-        " and ",
-        other,
-        ".",
-    )
+    subject = " By modified Poisson, that of ", parameter(column), per
+    return subject, " is ", one, " and ", other, "."
 
 
 def _ceiling(cuts: CutCheck, limit: Ceiling, cut: int) -> Phrase:

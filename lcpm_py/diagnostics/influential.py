@@ -16,8 +16,8 @@ from lcpm_py.maximum.certificate import BINDING
 from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.solver.linear_program import ZERO, null_space
 from lcpm_py.solver.metric import positive_metric
+from lcpm_py.solver.pieces import Piece, pieces
 from lcpm_py.solver.quadratic import constrained_step
-from lcpm_py.solver.split import Piece, pieces
 
 _LARGE_SHIFT = 1.0  # One person who moves a slope by a standard error outweighs all the others.
 # Only rows at or near a risk of one can have such a pull, so only those are screened.
@@ -90,11 +90,8 @@ def _quadratic_steps(fit: Fit, top: Piece) -> Iterator[tuple[int, Floats]]:
     data, sample = fit.data, fit.data.sample
     slack = top.space.slack(top.theta)
     near = np.sort(lowest(slack, _NEAREST))
-    rows, allowed_slack, non_event = (
-        top.space.rows(near),
-        np.maximum(slack[near], 0),
-        top.space.guarded[near],
-    )
+    rows, non_event = top.space.rows(near), top.space.guarded[near]
+    allowed_slack = np.maximum(slack[near], 0)
     # The data's own constraints come first, one for each row of the sample.
     person = near < len(sample)
     owners = data.frame_rows[near[person]]

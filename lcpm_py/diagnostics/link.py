@@ -12,7 +12,7 @@ import scipy  # loads scipy.special on first use
 from lcpm_py.arrays import Floats, Ints
 from lcpm_py.diagnostics.splits import Splits
 from lcpm_py.inference.distributions import critical_value
-from lcpm_py.inference.estimates import wald_columns
+from lcpm_py.inference.estimates import Intervals, wald_columns
 from lcpm_py.inference.variance.sandwich import variance_of_total
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certificate import BINDING
@@ -88,16 +88,17 @@ class LinkCheck:
         DataFrame
             As `ratios`.
         """
-        splits, fit = self._splits, self._splits.fit
-        positions, values, errors, df, gaps = self._compared
-        poisson = wald_columns(values, errors, df, alpha)
-        slopes = fit.values[positions], values, poisson["lower"], poisson["upper"]
-        ratios = splits.ratio.at(np.column_stack(slopes))
-        return pd.DataFrame(
-            np.column_stack((ratios[:, :2], np.sort(ratios[:, 2:]), gaps)),
-            fit.parameters.names[positions].rename("parameter"),
-            ["ratio", "poisson", "lower", "upper", "gap"],
-        )
+        fit, ratio, compared = self._splits.fit, self._splits.ratio, self._compared
+        slopes = wald_columns(compared.poisson, compared.errors, compared.df, alpha)
+        poisson = ratio.of(Intervals.of(slopes))
+        columns = {
+            "ratio": ratio.at(fit.values[compared.positions]),
+            "poisson": poisson.estimate,
+            "lower": poisson.lower,
+            "upper": poisson.upper,
+            "gap": compared.gaps,
+        }
+        return pd.DataFrame(columns, fit.parameters.names[compared.positions].rename("parameter"))
 
     def __repr__(self) -> str:
         return f"LinkCheck({'passed' if self.passed else 'failed'}, gap {self.gap:.2f})"
@@ -156,16 +157,14 @@ class LinkCheck:
 
     @cached_property
     def _compared(self) -> "_Compared":
-        splits, positions, found = self._splits, [], []
+        splits, positions, by_cut = self._splits, [], []
         for cut in [splits.top] if splits.parameters.layout.n_common else splits.cuts:
             positions += [slope.position for slope in splits.parameters.slopes_at(cut)]
             poisson = splits.poisson(cut)
-            found.append((poisson.values, poisson.standard_errors, poisson.df))
-        values, errors, df = np.concatenate(found, axis=1)
+            by_cut.append((poisson.values, poisson.standard_errors, poisson.df))
+        values, errors, df = np.concatenate(by_cut, axis=1)
         with np.errstate(all="ignore"):
-            gaps = np.abs(splits.fit.values[positions] - values) / np.where(
-                errors > 0, errors, np.nan
-            )
+            gaps = np.abs(splits.fit.values[positions] - values) / errors
         return _Compared(positions, values, errors, df, np.where(np.isfinite(gaps), gaps, np.nan))
 
     def _log_risks(self) -> Iterator[tuple[int, Floats]]:
@@ -188,9 +187,11 @@ class LinkCheck:
 
 
 class _Compared(NamedTuple):
+    """Poisson's estimates of the slopes at `positions`, and their distances from the fit's."""
+
     positions: list[int]
-    values: Floats  # this and the next two are Poisson's
-    errors: Floats
+    poisson: Floats
+    errors: Floats  # Poisson's standard errors
     df: Floats
     gaps: Floats
 

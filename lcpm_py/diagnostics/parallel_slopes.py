@@ -65,9 +65,9 @@ class ParallelCheck:
         spreads *= [_typical_change(columns[k], fit.data.frame_weights) for k in tested]
         of_column, pvalues = np.array(location.terms)[tested], {}
         for term in dict.fromkeys(of_column[spreads > _MATERIAL].tolist()):
-            own = np.flatnonzero(of_column == term)
-            pvalues[term] = hypothesis.test("score", own).pvalue
-            if pvalues[term] < 0.05 and hypothesis.sparseness("score", own) > 1:
+            at = np.flatnonzero(of_column == term)
+            pvalues[term] = hypothesis.test("score", at).pvalue
+            if pvalues[term] < 0.05 and hypothesis.sparseness("score", at) > 1:
                 by_likelihood = _likelihood_ratio(fit, term)
                 pvalues[term] = working_pvalue(by_likelihood, sample, fit.cov_spec)
         terms = sorted((t for t in pvalues if pvalues[t] < 0.05), key=pvalues.__getitem__)

@@ -21,8 +21,8 @@ from lcpm_py.parallel.cores import BLOCK_ROWS, row_threads
 from lcpm_py.solver.active_face import Solution, finish
 from lcpm_py.solver.linear_program import ZERO, Polyhedron
 from lcpm_py.solver.metric import least_curvature
+from lcpm_py.solver.pieces import pieces
 from lcpm_py.solver.quadratic import nonnegative_least_squares
-from lcpm_py.solver.split import pieces
 from lcpm_py.solver.working_set import WorkingSet
 
 RULE_OF_THUMB = 0.9999  # R's lcpm reports a boundary when a fitted risk is above this

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -70,6 +70,13 @@ class Maximum:
     flat_directions: Floats | None = None  # where the curvature is lost in rounding
     llf_without_intercept: float | None = None  # under a random intercept, the maximum at sd = 0
 
+    @classmethod
+    def at(cls, model: Model, point: Expansion, examination: Examination, **more: Any) -> Self:
+        """The maximum at a point that has passed its examination."""
+        certificate, active, multipliers, *_ = examination
+        theta, value, _, hessian = point
+        return cls(model, theta, value, hessian, certificate, active, multipliers, **more)
+
     @property
     def llf(self) -> float:
         return -self.value * self.model.sample.total + 0.0
@@ -135,12 +142,12 @@ class Maximum:
 
 
 def maximise(
-    model: Model, start: Floats | None = None, near: bool = False, split: bool = True
+    model: Model, start: Floats | None = None, near: bool = False, by_piece: bool = True
 ) -> Maximum:
     """The model's certified maximum. The arguments are those of `solve`."""
     if not model.independent_rows:
         return _maximise_integrated(cast(RandomIntercept, model), start)
-    theta = solve(model, start, near, split)
+    theta = solve(model, start, near, by_piece)
     point = model.objective.expand(theta)
     if (regular := regular_maximum(model, theta, point)) is not None:
         return regular
@@ -160,7 +167,7 @@ def regular_maximum(model: Model, theta: Floats, point: Expansion | None) -> Max
     examination = examine(point, model.space, theta, model.sample.total, model.concave)
     if point is None or not (examination.certificate.holds and examination.curvature > CURVED):
         return None
-    return Maximum(model, theta, point.value, point.hessian, *examination[:3])
+    return Maximum.at(model, point, examination)
 
 
 def limiting_objective(model: Model, limit: LimitingModel | None) -> Objective:
@@ -180,7 +187,7 @@ def _maximise_integrated(model: RandomIntercept, start: Floats | None) -> Maximu
     model, point, examination = maximise_integrated(model, limit, plain.theta, plain.value, start)
     if not (examination.certificate.holds and _strict(examination, point.theta)):
         raise _uncertified(examination, _least_curved(examination))
-    maximum = Maximum(model, point.theta, point.value, point.hessian, *examination[:3], limit)
+    maximum = Maximum.at(model, point, examination, limit=limit)
     return replace(maximum, llf_without_intercept=plain.llf if point.theta[-1] else maximum.llf)
 
 
@@ -220,29 +227,20 @@ def _maximise_degenerate(model: Model, start: Floats | None) -> Maximum:
         examination = judge(*flat, flat_directions)
     point = (model.objective if limit is None else model.likelihood(limit.separated)).expand(theta)
     if model.concave:
-        # Accept a flat direction only if the gradient is far below the lightest row's share.
-        sound = (
-            flat_directions is None or _unseen_pull(examination) <= 1e-6 * objective.least_weight
-        )
+        # Accept a flat direction only if the gradient is far below the least weight of a row.
+        negligible = 1e-6 * objective.least_weight
+        sound = flat_directions is None or _gradient_bound(examination) <= negligible
     else:
         sound = _strict(examination, theta)
     if point is None or not (examination.certificate.holds and sound):
         if point is not None and flat_directions is None:
             flat_directions = _least_curved(examination)
         raise _uncertified(examination, None if point is None else flat_directions)
-    certificate = examination.certificate
     if limit is not None or plateau is not None:
-        certificate = replace(certificate, strictly_concave=False)
-    return Maximum(
-        model,
-        theta,
-        point.value,
-        point.hessian,
-        certificate,
-        *examination[1:3],
-        limit,
-        plateau,
-        flat_directions,
+        certificate = replace(examination.certificate, strictly_concave=False)
+        examination = examination._replace(certificate=certificate)
+    return Maximum.at(
+        model, point, examination, limit=limit, plateau=plateau, flat_directions=flat_directions
     )
 
 
@@ -257,21 +255,20 @@ def _maximise_in_scale_limit(model: Model, reached: Expansion | None) -> Maximum
     worse = reached is not None and point.value > reached.value + STATIONARY
     if worse or not judged.certificate.holds or judged.curvature <= 0:
         return None
-    hessian = limit.information(dense(point.hessian))
-    return Maximum(model, theta, point.value, hessian, *judged[:3], limit)
+    point = point._replace(hessian=limit.information(dense(point.hessian)))
+    return Maximum.at(model, point, judged, limit=limit)
 
 
 def _hidden_by_rounding(examination: Examination) -> bool:
     """Whether a maximum that is known to exist has too little curvature to be located."""
     if not np.isfinite(examination.certificate.stationarity):
         return False
-    least = (
-        rounding_floor(dense(examination.face_hessian)) if examination.certificate.holds else CURVED
-    )
-    return examination.curvature <= least
+    if not examination.certificate.holds:
+        return examination.curvature <= CURVED
+    return examination.curvature <= rounding_floor(dense(examination.face_hessian))
 
 
-def _unseen_pull(examination: Examination) -> float:
+def _gradient_bound(examination: Examination) -> float:
     """A bound on the gradient that remains at a point, allowing for rounding error."""
     stiffest = max(float(examination.face_hessian.diagonal().max()), 1.0)
     return examination.certificate.stationarity * np.sqrt(stiffest) + 1e-16 * stiffest

@@ -76,12 +76,9 @@ def highest_predictor(maximum: Maximum, covariates: Covariates) -> tuple[Floats,
     if maximum.model.highest_at_last_cut and not maximum.limit:
         last = layout.n_cuts - 1
         eta = maximum.theta[layout.predictor(last)] @ covariates.columns
-        return eta + (0 if covariates.offset is None else covariates.offset), np.full(
-            len(eta), last
-        )
-    eta = np.nan_to_num(
-        predictors(maximum, covariates), nan=-np.inf, posinf=np.inf, neginf=-np.inf
-    )[::-1]
+        eta += 0 if covariates.offset is None else covariates.offset
+        return eta, np.full(len(eta), last)
+    eta = np.fmax(predictors(maximum, covariates), -np.inf)[::-1]  # NaN becomes -inf.
     return eta.max(axis=0), layout.n_cuts - 1 - eta.argmax(axis=0)
 
 

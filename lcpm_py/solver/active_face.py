@@ -58,9 +58,8 @@ def finish(
         penalty = None
         if len(step.active) and smallest(allowed_slack) < 0:
             # Undoing a rounding error that left the space may cost what the error had gained.
-            penalty = partial(
-                mul, 2 * float(step.multipliers.dot(np.minimum(allowed_slack[step.active], 0)))
-            )
+            excess = np.minimum(allowed_slack[step.active], 0)
+            penalty = partial(mul, 2 * float(step.multipliers.dot(excess)))
         trial = backtrack(objective, point, step.direction, -gain, penalty=penalty)
         if trial is None:
             break

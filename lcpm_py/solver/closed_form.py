@@ -235,9 +235,9 @@ def _choices(
         )
     # Only the directions that `free` leaves open bear on the multipliers, so each trial is small.
     open_directions = directions[len(free) :].T
-    projected, pull = design @ open_directions, total @ open_directions
+    projected, gradient = design @ open_directions, total @ open_directions
     for choice in combinations(others, wanted):
         square = projected[held := np.array(choice)]
         invertible = np.linalg.svd(square, compute_uv=False).min() > _SINGULAR
-        if invertible and np.linalg.solve(square.T, pull).min() >= -rounding:
+        if invertible and np.linalg.solve(square.T, gradient).min() >= -rounding:
             yield held

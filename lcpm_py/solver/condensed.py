@@ -25,8 +25,8 @@ from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.parallel.cores import blocks, each
 from lcpm_py.solver.active_face import finish
+from lcpm_py.solver.pieces import Piece, piece_parameters, pieces
 from lcpm_py.solver.quadratic import quadratic_at
-from lcpm_py.solver.split import Piece, piece_parameters, pieces
 from lcpm_py.solver.working_set import WorkingSet
 
 FEWEST_ROWS = 15_000  # with fewer, the exact likelihood is about as quick
@@ -144,7 +144,7 @@ class Condensed:
 
     def corrected(self, thetas: Floats) -> list[Self]:
         """For each point (row), the approximation that has the exact value and gradient there."""
-        by_piece = zip(self.parts, zip(*map(self._split, thetas), strict=True), strict=True)
+        by_piece = zip(self.parts, zip(*map(self._by_piece, thetas), strict=True), strict=True)
         moved = [
             [replace(part, rest=rest) for rest in part.exact_rest(np.array(points))]
             for part, points in by_piece
@@ -155,13 +155,13 @@ class Condensed:
         """Whether `theta` is so near the last corrected point that correcting again is needless."""
         steps = [
             point - part.rest.theta
-            for part, point in zip(self.parts, self._split(theta), strict=True)
+            for part, point in zip(self.parts, self._by_piece(theta), strict=True)
         ]
-        bends = (
+        squared_moves = (
             step @ dense(part.rest.hessian) @ step
             for part, step in zip(self.parts, steps, strict=True)
         )
-        return total * float(sum(bends)) < _SETTLED
+        return total * float(sum(squared_moves)) < _SETTLED
 
     def feasible(self, thetas: Floats) -> Mask:
         """Whether each point (row) meets all the constraints that were left out.
@@ -231,7 +231,7 @@ class Condensed:
             [approximation] = self.corrected(theta[None])
         return None
 
-    def _split(self, theta: Floats) -> list[Floats]:
+    def _by_piece(self, theta: Floats) -> list[Floats]:
         return [theta] if self.model is None else piece_parameters(self.model, theta)
 
 

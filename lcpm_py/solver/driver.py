@@ -6,7 +6,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.model.base import Model
 from lcpm_py.solver.adaptive_barrier import minimise
-from lcpm_py.solver.split import solve_pieces
+from lcpm_py.solver.pieces import solve_pieces
 
 _THINNING = 11  # one row in 11 is kept; a prime avoids cycles in the row order
 _RUN = 32  # neighbouring rows are kept together, which is faster to read from memory
@@ -14,19 +14,19 @@ _FEWEST_THINNED_ROWS = 3_000
 
 
 def solve(
-    model: Model, start: Floats | None = None, near: bool = False, split: bool = True
+    model: Model, start: Floats | None = None, near: bool = False, by_piece: bool = True
 ) -> Floats:
     """The point at which the solver stops, which is not yet certified as the maximum.
 
     A start that is `near` the maximum skips the barrier steps, and may lie on the boundary.
-    `split=False` solves a separable model as one joint problem.
+    `by_piece=False` solves a separable model as one joint problem.
     """
     if start is None:
         start = _thinned_maximum(model)
         near = start is not None
     if start is None:
         start = model.start()
-    if split and model.separable:
+    if by_piece and model.separable:
         return solve_pieces(model, start, near)
     return minimise(model.objective, model.space, start, near, convex=model.concave)
 

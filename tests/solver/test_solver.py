@@ -92,7 +92,7 @@ def test_the_split_agrees_with_the_joint_problem(seed, nonparallel):
             "y ~ flag + heavy + dose", random_problem(seed), weights="w", nonparallel=nonparallel
         )
     split = fit._fit.maximum
-    joint = maximise(split.model, split=False)
+    joint = maximise(split.model, by_piece=False)
     assert joint.status == split.status
     assert joint.llf == pytest.approx(split.llf, rel=1e-12)
     assert_allclose(joint.theta, split.theta, atol=1e-8)

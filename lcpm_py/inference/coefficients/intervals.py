@@ -127,9 +127,8 @@ def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFr
     if not isinstance(n_points, Integral) or n_points < 2:
         raise InputError.about("points", n_points, "is not usable. Pass a whole number from 2 up.")
     position = fit.parameters.positions(name)
-    line = pd.DataFrame(coefficient_columns(fit, position, IntervalOptions(alpha, "profile"))).iloc[
-        0
-    ]
+    columns = coefficient_columns(fit, position, IntervalOptions(alpha, "profile"))
+    line = {name: column[0] for name, column in columns.items()}
     function = fit.parameters.functions(position)[0]
     finite = [end for end in (line["lower"], line["estimate"], line["upper"]) if np.isfinite(end)]
     # Where a limit is infinite, six standardised units are enough to show the profile level off.

@@ -55,7 +55,7 @@ class LikelihoodPlane:
                 f"The estimate of {show(planes[0].names[0])} or of its cut is infinite, so the "
                 "likelihood has no peak to draw. Plot its profile instead."
             )
-        if (plane := next((plane for plane in finite if plane._has_room), None)) is None:
+        if (plane := next((plane for plane in finite if plane._has_area), None)) is None:
             raise NotAvailableError(
                 f"The constraints leave {show(finite[0].names[0])} and its cut no room while the "
                 "other parameters stay at their estimates. Plot its profile, or the boundary."
@@ -104,7 +104,7 @@ class LikelihoodPlane:
         return np.broadcast_to(slopes, cuts.shape), cuts, falls_at
 
     @property
-    def _has_room(self) -> bool:
+    def _has_area(self) -> bool:
         """Whether the valid points near the maximum form an area, and not a line or a point."""
         step = 1e-4 * self.fit.parameters.sizes[self.positions[0]]
         low, high = self.cut_limits(self.estimates[0] + np.array([-step, step]))
@@ -114,9 +114,9 @@ class LikelihoodPlane:
         maximum = self.fit.maximum
         with np.errstate(all="ignore"):
             there = self._objective.expand(maximum.theta + self._axes @ (point - self.estimates))
-        return (
-            np.inf if there is None else (there.value - maximum.value) * maximum.model.sample.total
-        )
+        if there is None:
+            return np.inf
+        return (there.value - maximum.value) * maximum.model.sample.total
 
     def _ridge(self, slopes: Floats) -> Floats:
         """About the best valid cut for each slope."""
@@ -166,9 +166,8 @@ class LikelihoodPlane:
         """The gradient and Hessian of the fall at the maximum."""
         point, total = self._objective.expand(self.fit.maximum.theta), self.fit.data.sample.total
         assert point is not None
-        return total * point.gradient @ self._axes, total * self._axes.T @ dense(
-            point.hessian
-        ) @ self._axes
+        axes = self._axes
+        return total * point.gradient @ axes, total * axes.T @ dense(point.hessian) @ axes
 
     @cached_property
     def _constraints(self) -> Floats:

@@ -22,7 +22,7 @@ from lcpm_py.model.parameter_space import FEASIBLE, ParameterSpace
 from lcpm_py.solver.active_face import finish
 from lcpm_py.solver.condensed import Condensed
 from lcpm_py.solver.linear_program import ZERO
-from lcpm_py.solver.split import pieces
+from lcpm_py.solver.pieces import pieces
 from lcpm_py.solver.working_set import WorkingSet
 
 _DECIMALS = 13  # Directions that agree to so many decimals differ only by rounding error.

@@ -1,4 +1,4 @@
-"""A separable log-link model, solved one log-binomial piece at a time."""
+"""A separable log-link model, solved in pieces: one log-binomial regression for each split."""
 
 from collections.abc import Iterator
 from dataclasses import replace
