@@ -26,8 +26,7 @@ from lcpm_py.effects.doubly_robust.losses import loss_cautions_of_fit
 from lcpm_py.effects.limits import measure_table, win_odds_table, with_notes
 from lcpm_py.effects.measures import MeasureEstimates, Winner, estimate
 from lcpm_py.effects.record import ArmRisks
-from lcpm_py.effects.standardized.standardization import table_cautions
-from lcpm_py.effects.standardized.standardizer import Standardizer
+from lcpm_py.effects.standardized.standardization import Standardizer, table_cautions
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.estimation.events import risk_event_cautions
 from lcpm_py.inference.estimates import Intervals

@@ -62,12 +62,13 @@ class LimitChoice:
         limits = self._wald(measure, alpha, null)
         profiled = np.zeros(len(limits.methods), dtype=bool)
         if record.fit is not None and not parts:
-            for k, (lower, upper, pvalue) in record.fit.profile_limits(measure, alpha):
-                profiled[k], limits.ends[:, k], limits.pvalues[k] = True, (lower, upper), pvalue
+            for k, profile in record.fit.profile_limits(measure, alpha):
+                limits.ends[:, k] = profile.lower, profile.upper
+                limits.pvalues[k], profiled[k] = profile.pvalue, True
             # The profile limits of two risks are themselves combined by MOVER.
             method = "mover" if len(measure.arms) == 2 and not measure.linear else "profile"
             limits = limits.replaced(profiled, limits._replace(methods=method))
-        if measure.arms and not null:
+        if measure.arms and not null:  # Only risks, ratios and differences can have MOVER.
             lower, upper = limits.ends
             least, most = _POSSIBLE.get(measure.name, (0.0, np.inf))
             failed = ~((lower >= least) & (upper <= most))

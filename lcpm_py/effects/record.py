@@ -12,6 +12,7 @@ import numpy as np
 
 from lcpm_py.arrays import Floats
 from lcpm_py.design.replicate_weights import ReplicateWeights
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.prediction.averages import Average
 
 RISK, RATIO, DIFFERENCE = "risk", "risk ratio", "risk difference"
@@ -80,7 +81,7 @@ class FitBehindRisks(Protocol):
     def is_null(self, measure: Measure) -> bool:
         """Whether a comparison is of two settings that the model cannot tell apart."""
 
-    def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Floats]]:
+    def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Intervals]]:
         """Yield each value that needs the profile: its position, and its limits and p-value."""
 
 

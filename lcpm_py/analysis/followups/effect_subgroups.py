@@ -28,7 +28,6 @@ from lcpm_py.arrays import Floats, Ints
 from lcpm_py.cautions import Caution, across_imputations, variable
 from lcpm_py.effects.doubly_robust.estimate import DoublyRobustEstimate, unchecked_estimate
 from lcpm_py.effects.doubly_robust.estimator import advising, poor_follow_up, poor_overlap
-from lcpm_py.effects.doubly_robust.rows import restricted
 from lcpm_py.effects.limits import LimitChoice, measure_table
 from lcpm_py.effects.measures import MeasureEstimates
 from lcpm_py.effects.record import DIFFERENCE, RATIO, Support
@@ -77,32 +76,27 @@ def _grouping(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Groupin
     """One variable's subgroups with a ratio at each cut, and with one ratio for all cuts."""
     name, levels, codes = _levels(comparison, by)
     groups, effects, cautions = [], {}, []
+    known = {caution.subject for caution in comparison.cautions}
     if lacking := max(int((group < 0).sum()) for group in codes):
         share = f"{lacking:,} of the {len(codes[0]):,} rows analysed"
         problem = variable(name), f" is missing in {share}, which are in no subgroup."
         cautions.append(Caution("rows left out", problem))
     for k, level in enumerate(levels):
         opening = "Where ", variable(name), f" is {show(level)}:"
-        both = list(zip(comparison.estimates, (group == k for group in codes), strict=True))
-        rows = [replace(whole.observed, subset=keep) for whole, keep in both]
-        counts = replace(comparison, observed=rows)
+        by_imputation = zip(comparison.observed, codes, strict=True)
+        rows = [replace(observed, subset=group == k) for observed, group in by_imputation]
         try:
-            for arm in np.flatnonzero([not arm.n for arm in counts.counts]).tolist():
-                raise InputError(f"Nobody with {comparison.arms.name(arm)} has an outcome.")
-            estimates = [
-                unchecked_estimate(restricted(whole.observed, keep, whole.plan), whole.plan)
-                for whole, keep in both
-            ]
+            estimates = list(
+                map(unchecked_estimate, rows, (one.plan for one in comparison.estimates))
+            )
         except LcpmError as error:
             blank = "The effect is not estimable, and the tests of interaction leave it out."
             cautions.append(Caution("empty subgroup", blank, f"{error} {MERGE}").about(opening))
-            groups.append(_subgroup(None, counts, alpha))
-            continue
-        effects[k] = compare_estimates(estimates)
-        groups.append(_subgroup(effects[k], counts, alpha))
-        known = {caution.subject for caution in comparison.cautions}
-        raised = across_imputations([list(_cautions(one)) for one in estimates])
-        cautions += [caution.about(opening) for caution in raised if caution.subject not in known]
+        else:
+            effects[k] = compare_estimates(estimates)
+            raised = across_imputations([list(_cautions(one)) for one in estimates])
+            cautions += [c.about(opening) for c in raised if c.subject not in known]
+        groups.append(_subgroup(effects.get(k), replace(comparison, observed=rows), alpha))
     correlations = [_correlation(comparison, m, effects, group) for m, group in enumerate(codes)]
     df = min((_df_of_clusters(effect) for effect in effects.values()), default=np.inf)
 

@@ -1,28 +1,103 @@
-"""Interaction of two exposures on the additive and on the multiplicative scale."""
+"""The model with two variables' product, and their additive and multiplicative interaction."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lcpm_py.analysis.cautions import cautions_of_refit
 from lcpm_py.analysis.estimate_tables import stated_findings
 from lcpm_py.analysis.fits import Analysis
-from lcpm_py.analysis.followups.products import Crossed, crossed
-from lcpm_py.analysis.terms.contrasts import contrast_intervals, require_only, weights_by_cut
+from lcpm_py.analysis.terms.contrasts import (
+    Setting,
+    contrast_intervals,
+    differences_between,
+    require_only,
+    weights_by_cut,
+)
 from lcpm_py.arrays import Floats
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Caution, Cautioned, variable
+from lcpm_py.design.interactions import Interaction, with_interaction
 from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.coefficients.ratios import require_ratio
 from lcpm_py.inference.estimates import Estimates, IntervalOptions
-from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.prediction.variables import levels_of
+from lcpm_py.inference.fit import Fit, refit
+from lcpm_py.inference.prediction.variables import levels_of, require_variable
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import listing, show, spell, spell_call
 
-MEASURES = ("RERI", "AP", "synergy", "multiplicative")
+ValuePair = tuple[Any, Any]  # a value of each of the two variables
+_MEASURES = ("RERI", "AP", "synergy", "multiplicative")
+
+
+class Crossed(NamedTuple):
+    """A model that has the interaction of two variables."""
+
+    analysis: Analysis
+    first: str
+    second: str
+    cautions: tuple[Caution, ...] = ()
+
+    def setting(self, pairs: Sequence[ValuePair]) -> Setting:
+        """The pairs' first and second values, under the names of the two variables."""
+        return dict(zip((self.first, self.second), zip(*pairs, strict=True), strict=True))
+
+    def differences(self, at: Sequence[ValuePair], versus: Sequence[ValuePair]) -> Floats:
+        """The design matrix at `at` minus that at `versus`; NaN where a cell has no rows."""
+        differences = differences_between(self.analysis, self.setting(at), self.setting(versus))
+        for k in np.flatnonzero(np.isnan(differences).any(axis=1)).tolist():
+            if self._has_rows(at[k]) and self._has_rows(versus[k]):
+                self._refuse_derived_variables()
+        return differences
+
+    def _has_rows(self, pair: ValuePair) -> bool:
+        """Whether every imputation has rows with both of these values."""
+        frames = (fit.data.frame for fit in self.analysis.fits)
+        return all(((f[self.first] == pair[0]) & (f[self.second] == pair[1])).any() for f in frames)
+
+    def _refuse_derived_variables(self) -> None:
+        """Refuse a model in which another variable is made from these two, as a product is."""
+        data, pair = self.analysis.first.data, [self.first, self.second]
+        others = [name for name in data.encoding.variables if name not in pair]
+        n_values = data.frame.groupby(pair, observed=True)[others].nunique().max()
+        if made := n_values.index[n_values == 1].tolist():
+            raise NotAvailableError(
+                f"The model has {listing(made)}, which {show(self.first)} and {show(self.second)} "
+                "determine, so they cannot change while it stays fixed. Remove it from the "
+                "formula: their product is added for you."
+            )
+
+
+def crossed(analysis: Analysis, first: str, second: Any, option: str, as_factor: bool) -> Crossed:
+    """Refit with the interaction of two variables. `with_interaction` explains the arguments."""
+    require_variable(analysis.first, first)
+    added: list[Interaction] = []
+
+    def add(fit: Fit) -> Fit:
+        added.append(new := with_interaction(fit.data, first, second, option, as_factor))
+        if new.data.formula == fit.data.formula:
+            return fit
+        settings = fit.settings
+        if (valid_at := settings.valid_at) is not None:
+            rows = valid_at.frame
+            if new.second not in rows:
+                levels = pd.DataFrame({new.second: levels_of(new.data.frame[new.second])})
+                rows = rows.merge(levels, how="cross")
+            settings = replace(settings, valid_at=new.data.encode(rows))
+        return refit(fit, new.data, settings)
+
+    larger = analysis.refitted(add)
+    second, cautions = added[0].second, []
+    if n_dropped := max(new.n_dropped for new in added):
+        problem = variable(second), f" is missing in {n_dropped:,} rows, which are left out."
+        cautions.append(Caution("rows left out", problem))
+    opening = "In the model with ", variable(first), " by ", variable(second), ":"
+    cautions += cautions_of_refit(analysis, larger, opening)
+    return Crossed(larger, first, second, tuple(cautions))
 
 
 def interaction_table(
@@ -55,7 +130,7 @@ def interaction_table(
     table = tables[0]
     if len(tables) > 1:
         table = pd.concat(tables, keys=analysis.first.data.response.cuts, names=["cut"]).swaplevel()
-        table = table.loc[list(MEASURES)]
+        table = table.loc[list(_MEASURES)]
     estimates = [model.analysis.estimates(partial(Fit.combinations, weights=w)) for w in by_cut]
     logs = np.array([one.values for one in estimates])
     cautions = *model.cautions, *_cautions(model, pairs, logs)
@@ -71,7 +146,7 @@ def interaction_table(
     return Cautioned(table, cautions)
 
 
-def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[ValuePair]:
     """The unexposed and the exposed value of each variable."""
     data, names, pairs = model.analysis.first.data, (model.first, model.second), []
     if not isinstance(values, Mapping) or not set(values) <= set(names):
@@ -102,7 +177,7 @@ def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) ->
     limits = ["estimate", "lower", "upper"]
     log_ratio = contrast_intervals(analysis, product, IntervalOptions(alpha, method))[0]
     table.loc["multiplicative", [*limits, "pvalue"]] = [*log_ratio.with_limits, log_ratio.pvalue]
-    logged = list(MEASURES[2:])
+    logged = list(_MEASURES[2:])
     with np.errstate(over="ignore"):
         table.loc[logged, limits] = np.exp(table.loc[logged, limits])
     table.loc[logged, "se"] *= table.loc[logged, "estimate"]
@@ -120,12 +195,12 @@ def _delta_method(fit: Fit, weights: Floats) -> Estimates:
     of_synergy = [-a / apart, -b / apart, both / (both - 1)]
     gradients = np.array([[-a, -b, both], of_ap, of_synergy, [-1, -1, 1]])
     known = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
-    linear = fit.combinations(np.where(known[:, None], gradients, [-1, -1, 1]) @ weights, MEASURES)
+    linear = fit.combinations(np.where(known[:, None], gradients, [-1, -1, 1]) @ weights, _MEASURES)
     covariance = np.where(np.outer(known, known), linear.covariance, np.nan)
     return Estimates(linear.names, values, covariance, linear.df, linear.joint_df)
 
 
-def _cautions(model: Crossed, pairs: list[tuple[Any, Any]], logs: Floats) -> Iterator[Caution]:
+def _cautions(model: Crossed, pairs: list[ValuePair], logs: Floats) -> Iterator[Caution]:
     """Why the measures may mislead. `logs` holds the three log ratios, in a row for each cut."""
     names = model.first, model.second
     if not np.isfinite(logs).all():

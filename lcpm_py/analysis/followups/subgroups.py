@@ -11,7 +11,7 @@ from lcpm_py.analysis.cautions import cautions_of_refit
 from lcpm_py.analysis.counts import counts_by, level_codes
 from lcpm_py.analysis.estimate_tables import stated_findings
 from lcpm_py.analysis.fits import Analysis
-from lcpm_py.analysis.followups.products import Crossed, crossed
+from lcpm_py.analysis.followups.interaction import Crossed, crossed
 from lcpm_py.analysis.followups.subgroup_records import (
     Grouping,
     Subgroup,

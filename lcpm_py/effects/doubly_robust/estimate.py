@@ -20,6 +20,7 @@ from lcpm_py.effects.doubly_robust.overlap import (
     rows_without_counterparts,
 )
 from lcpm_py.effects.doubly_robust.plan import Plan
+from lcpm_py.effects.doubly_robust.rows import restricted
 from lcpm_py.effects.doubly_robust.study import Predictors, Study, build_study
 from lcpm_py.effects.doubly_robust.variance import influence_on_risks, risks_with_variance
 from lcpm_py.effects.record import ArmRisks
@@ -62,18 +63,14 @@ class DoublyRobustEstimate:
 
 def fitted_models(observed: ObservedArms, plan: Plan) -> FittedModels:
     """The study's models, or an error if its arms cannot be compared."""
-    counts = np.bincount(observed.group, minlength=len(observed.arms))[: len(observed.arms)]
-    if not counts.all():
-        raise NotAvailableError(
-            f"Nobody with {observed.arms.name(int(counts.argmin()))} has an outcome."
-        )
+    _require_outcomes(observed)
     models = FittedModels.of(build_study(observed, plan))
     require_some_overlap(models.weighting, observed, plan)
     return models
 
 
 def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> DoublyRobustEstimate:
-    """The risks had the whole population been in each arm, without the checks of its weights."""
+    """The risks had the whole population been in each arm, with their variance."""
     data, weighting, study = observed.data, models.weighting, models.study
     rows = observed.cells
     weights = ArmWeights(observed, weighting.balancing[rows], weighting.analysed[rows])
@@ -106,7 +103,17 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
 
 
 def unchecked_estimate(observed: ObservedArms, plan: Plan) -> DoublyRobustEstimate:
+    """The estimate without the checks of its weights. A `subset` is analysed by itself."""
+    if observed.subset is not None:
+        _require_outcomes(observed)
+        observed = restricted(observed, observed.subset, plan)
     return estimate_from(fitted_models(observed, plan), observed, plan)
+
+
+def _require_outcomes(observed: ObservedArms) -> None:
+    for arm in range(len(observed.arms)):
+        if arm not in observed.group:
+            raise NotAvailableError(f"Nobody with {observed.arms.name(arm)} has an outcome.")
 
 
 def _no_overlap(weighting: Weighting, observed: ObservedArms) -> Iterator[Caution]:

@@ -243,6 +243,7 @@ def _for_outcome(
     under_arm, undetermined = [], np.zeros(len(weights), dtype=bool)
     dropped = np.array([raw[k] for k in aliased], dtype=float)
     relation = Relation.learn(dropped, np.vstack((working, in_arm))) if aliased else None
+    # Set everyone to each arm in turn. A row is undetermined if that breaks an aliased relation.
     for arm in range(len(arms)):
         changed = _columns_under(observed, arm)
         columns = [changed[k] if k in products else raw[k] for k in range(len(raw))]

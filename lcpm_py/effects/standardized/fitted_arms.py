@@ -19,6 +19,7 @@ from lcpm_py.inference import wilson
 from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.coefficients.profile_ends import profile_limits
 from lcpm_py.inference.distributions import critical_value
+from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.averages import Average, Scenario
 from lcpm_py.inference.prediction.population import TargetPopulation
@@ -131,7 +132,7 @@ class FittedArms:
         same = np.array_equal(one.columns, other.columns) and np.array_equal(one.scale, other.scale)
         return same and _same_offset(*(self.scenarios[arm] for arm in measure.arms))
 
-    def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Floats]]:
+    def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Intervals]]:
         fit, average = self.fit, measure.average
         if resolve_method(fit, "auto") != "profile" or not _has_linear_cuts(fit):
             return
@@ -141,8 +142,7 @@ class FittedArms:
             if self.variance.sampled and np.abs(average.deviation).max() > 1e-9:
                 return
             for k in np.flatnonzero(known & average.gradient.any(axis=1)).tolist():
-                lower, upper, pvalue = self._profile(average.gradient[k], alpha)
-                yield k, np.array([np.exp(lower), np.exp(upper), pvalue])
+                yield k, self._profile(average.gradient[k], alpha).transformed(np.exp)
         elif measure.arms and measure.by_event and few_cuts:
             risks = [self.risks[arm] for arm in measure.arms]
             variances = [fit.covariance.variances(risk.gradient) for risk in risks]
@@ -152,8 +152,9 @@ class FittedArms:
             wanted &= self.cumulative | np.isin(self.events, (0, layout.n_cuts))
             combined = wilson.ratio_limits if measure.name == RATIO else wilson.difference_limits
             for k in np.flatnonzero(wanted).tolist():
-                ends = [self._risk(arm, k, alpha) for arm in measure.arms]
-                yield k, np.append(combined(ends[0], ends[1]) if ends[1:] else ends[0][1:], np.nan)
+                risk, *reference = (self._risk(arm, k, alpha) for arm in measure.arms)
+                lower, upper = combined(risk, reference[0]) if reference else risk[1:]
+                yield k, Intervals(lower=lower, upper=upper)
 
     def _risk(self, arm: int, k: int, alpha: float) -> Floats:
         """One risk with its two limits. The event past the last cut is the last level."""
@@ -181,18 +182,19 @@ class FittedArms:
         moving, weights = np.isfinite(eta), share * link.pdf(eta)
         function = np.zeros(maximum.model.size)
         function[maximum.model.layout.predictor(cut)] = covariates.columns @ weights / weights.sum()
-        shifts = self._profile(function, alpha)[:2] - function @ maximum.theta
+        profile = self._profile(function, alpha)
+        shifts = np.array([profile.lower, profile.upper]) - function @ maximum.theta
         ends = eta + np.where(moving, shifts[:, None], 0.0)
         return np.minimum(link.cdf(maximum.model.over_clusters(maximum.theta, ends)), 1) @ share
 
-    def _profile(self, function: Floats, alpha: float) -> Floats:
+    def _profile(self, function: Floats, alpha: float) -> Intervals:
         """The profile limits of a linear function, and the p-value for its being zero."""
         functions = function[None]
         errors = np.sqrt(self.fit.covariance.variances(functions))
         try:
-            return profile_limits(self.fit, functions, errors, alpha)[0]
+            return Intervals(np.nan, *profile_limits(self.fit, functions, errors, alpha)[0])
         except ConvergenceError:  # MOVER then steps in, or else a caution tells of the gap.
-            return np.full(3, np.nan)
+            return Intervals()
 
 
 def _shifts_all_alike(first: Scenario, second: Scenario) -> bool:
