@@ -20,6 +20,7 @@ from lcpm_py.errors import InputError
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.messages import listing, show
+from lcpm_py.parallel.workers import MANY_ROWS
 from lcpm_py.presentation.document import LEAST_PVALUE
 from lcpm_py.presentation.effects.table import OutcomeRows, outcomes_of
 from lcpm_py.presentation.effects.words import EffectWords
@@ -172,7 +173,9 @@ def fit_columns(results: NamedResults, options: TableOptions, labels: Labels) ->
 
 def report_of(results: NamedResults, labels: Labels, more: Additions, **choices: Any) -> Report:
     """The report of any effects and fits. `choices` are the `TableOptions` that the user gave."""
-    defaults = TableOptions(nnt=None, overall=True, least_pvalue=LEAST_PVALUE)
+    defaults = TableOptions(
+        nnt=None, overall=True, least_pvalue=LEAST_PVALUE, most_rows_checked=MANY_ROWS
+    )
     options = replace(defaults, **choices)
     outcomes, fits = outcome_rows(results, options, labels), fit_columns(results, options, labels)
     replace(options, overall=False).require_a_use(bool(outcomes), bool(fits))

@@ -109,6 +109,15 @@ def test_crude_ratios_are_checked_too():
     assert "crude" not in words(lp.table(fit, crude=False)).lower()
 
 
+def test_a_large_report_says_which_crude_models_it_left_unchecked(monkeypatch):
+    fit = lp.log_binomial("death ~ qsmk + sex + ns(age, df=4) + smokeyrs", lp.datasets.nhefs())
+    small = lp.report(fit).to_html()
+    monkeypatch.setattr("lcpm_py.api.reported.MANY_ROWS", 1_000)
+    large = lp.report(fit).to_html()
+    assert "the crude ones" in small and "were not checked" not in small
+    assert "were not checked" in large
+
+
 def test_a_quadratic_has_no_ratio_per_ten():
     fit = poisson("death ~ age + age^2")
     found = lp.table(fit, per={"age": 10}).estimates.set_index("level")

@@ -20,6 +20,7 @@ from lcpm_py.frames.values import label
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
+from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.tables import methods
@@ -55,6 +56,7 @@ class TableOptions:
     variables: Sequence[str] | None = None
     per: Mapping[str, float] = field(default_factory=dict)
     least_pvalue: float = 0.0  # A table that is only printed need not work out a smaller one.
+    most_rows_checked: float = np.inf  # With more, only an irregular crude model is checked.
     # The rest are for effects.
     benefit: Any = None
     nnt: bool | None = True  # None shows the column only if it has a number
@@ -160,7 +162,7 @@ class FitColumns:
         for term in self.terms if self.has_crude else ():
             if term.crude_model is not None and term.crude_model.first is not self.analysis.first:
                 lost |= term.crude_model.first.profile_cautions
-                for finding in term.crude_model.findings:
+                for finding in () if self._unchecked(term) else term.crude_model.findings:
                     words = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
                     by_subject.setdefault(finding.subject, {})[f'"{words}"'] = finding
         remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
@@ -170,6 +172,13 @@ class FitColumns:
             opening = f"{LEAD}: the crude ones for {series(list(by_variable))}. From {name} alone: "
             cautions.append(Caution(f"crude {subject}", (opening, finding.problem), remedy))
         return cautions
+
+    def _unchecked(self, term: TermEstimates) -> bool:
+        """Whether the term's crude model goes without the checks that it would run by itself."""
+        if term.crude_model is None or (fit := term.crude_model.first) is self.analysis.first:
+            return False
+        is_large = len(fit.data.sample) > self.options.most_rows_checked
+        return is_large and fit.checks_itself and fit.status is Status.INTERIOR
 
     @property
     def per_cut(self) -> bool:
@@ -214,6 +223,11 @@ class FitColumns:
         notes += filter(None, [clusters.variation_sentence(self.analysis, self.options.alpha)])
         notes += methods.counts_note(self.analysis) if self.options.counts else []
         notes += self.crude_sentences()
+        if self.has_crude and any(map(self._unchecked, self.terms)):
+            notes.append(
+                "With so many rows, the assumptions of crude models with an interior estimate were "
+                f"not checked. {either('`lcpm_py.table`', '--table')} checks them."
+            )
         for term in self.terms:
             if term.test is not None and term.test.df != 1 and np.isnan(term.test.pvalue):
                 name = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
