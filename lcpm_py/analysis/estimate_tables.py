@@ -14,7 +14,7 @@ from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.hypotheses.terms import each_term
 from lcpm_py.inference.hypotheses.wald import restrictions
-from lcpm_py.inference.prediction.random_effects import (
+from lcpm_py.inference.prediction.predictions import (
     intraclass_correlation,
     require_latent_variance,
 )

@@ -44,7 +44,7 @@ from lcpm_py.inference.hypotheses.proportionality import testing
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction import predictions, random_effects
 from lcpm_py.inference.resampling.bootstrap import simulate
-from lcpm_py.inference.verification.comparison import compare_routes
+from lcpm_py.inference.verification import compare_routes
 from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Status

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.verification.routes import INVALID, SHORT, Route
+from lcpm_py.inference.verification import INVALID, SHORT, Route
 from lcpm_py.presentation import verification
 from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.json_text import json_text

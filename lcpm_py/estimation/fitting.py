@@ -79,7 +79,7 @@ def fit_nonlinear(
     units = np.where(values == 0, 1.0, np.abs(values))
     model = Nonlinear(data.sample, settings.link, encoding.evaluate, values, units)
     if settings.solver == "cvxpy":
-        solve_conic(model)
+        solve_conic(model)  # It refuses a nonlinear model, and says why.
     _require_valid_predictors(model, data)
     # Good units depend on the parameters, so they are chosen again near the maximum.
     model = model.restarted(model.start())
@@ -91,9 +91,9 @@ def fit_nonlinear(
             "other rows, as x - x.mean() does. Predictions would be wrong. Make such a quantity a "
             "column, or a constant."
         )
-    if (idle := model.idle_directions(model.start())).size:
+    if (flat := model.unidentified_directions(model.start())).size:
         raise ConvergenceError(
-            f"The data do not determine {listing(parameters.moved_by(idle))}: some change of them "
+            f"The data do not determine {listing(parameters.moved_by(flat))}: some change of them "
             "leaves every predictor as it is. Fix one of them, or give other start values."
         )
     return LabelledMaximum(data, settings, maximise_or_explain(model, parameters), parameters)

@@ -20,7 +20,6 @@ from lcpm_py.maximum.boundary import Boundary
 from lcpm_py.maximum.certificate import Certificate
 from lcpm_py.maximum.certified import Maximum, Status
 from lcpm_py.maximum.existence import rows_of
-from lcpm_py.maximum.fitted_values import highest_predictor
 from lcpm_py.messages import either, spell, spell_call
 from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.model.random_intercept import RandomIntercept
@@ -147,7 +146,7 @@ class LabelledMaximum:
     @cached_property
     def highest_risks(self) -> Floats:
         """Each row's largest fitted cumulative probability."""
-        eta, _ = highest_predictor(self.maximum, self.data.frame_covariates)
+        eta, _ = fitted_values.highest_predictor(self.maximum, self.data.frame_covariates)
         return self.settings.link.cdf(eta)
 
     @property
@@ -159,9 +158,8 @@ class LabelledMaximum:
     @property
     def llf(self) -> float:
         """The log-likelihood, without the multinomial constant."""
-        self.require_likelihood_estimator(
-            "A log-likelihood", f"Compare nested models with {spell_call('wald_test')}."
-        )
+        remedy = f"Compare nested models with {spell_call('wald_test')}."
+        self.require_likelihood_estimator("A log-likelihood", remedy)
         return self.maximum.llf
 
     @property
@@ -182,7 +180,7 @@ class LabelledMaximum:
         data, maximum = self.data, self.maximum
         if maximum.limit is None:
             return Divergence([], [])
-        # A row's own level need not lie beside a cut that has gone to infinity.
+        # A row's observed level need not lie beside a cut that has gone to infinity.
         beyond = np.isinf(fitted_values.predictors(maximum, data.sample.covariates)).any(axis=0)
         separated = rows_of(maximum.model, maximum.limit.separated)
         rows = np.union1d(data.frame_rows[beyond], data.frame_rows[separated])
@@ -196,10 +194,8 @@ class LabelledMaximum:
         if plateau is not None:
             for k in np.flatnonzero(np.isfinite(self.values)):
                 spans[k] = plateau.span(self.parameters.matrix[k])
-        table = pd.DataFrame(
-            spans + self.values[:, None], self.parameters.names, ["lower", "upper"]
-        )
-        return table[spans.any(axis=1)]
+        ends = pd.DataFrame(spans + self.values[:, None], self.parameters.names, ["lower", "upper"])
+        return ends[spans.any(axis=1)]
 
     @cached_property
     def values(self) -> np.ndarray:

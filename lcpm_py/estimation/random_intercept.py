@@ -40,14 +40,10 @@ def written(groups: Groups) -> str:
     return f"(1 | {':'.join(map(quoted, groups.columns))})"
 
 
-def cluster_option(groups: Groups) -> str:
-    """The option that allows for the same clusters by a sandwich, as its reader types it."""
-    return spell("cluster", groups.name if len(groups.columns) == 1 else list(groups.columns))
-
-
 def sandwich_instead(groups: Groups) -> str:
     """The alternative to a random intercept, as a clause."""
-    return f"leave {written(groups)} out of the formula and pass {cluster_option(groups)}"
+    columns = groups.name if len(groups.columns) == 1 else list(groups.columns)
+    return f"leave {written(groups)} out of the formula and pass {spell('cluster', columns)}"
 
 
 def few_clusters(clusters: NamedClusters | None) -> list[Caution]:

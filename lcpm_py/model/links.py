@@ -128,10 +128,11 @@ class Link(ABC):
             from_sf, _extended(self.log_sf, x, -np.inf), _extended(self.log_cdf, x, np.inf)
         )
         value, slope, second_derivative = tails
-        tail, rest = np.exp(value), -np.expm1(value) + 0.0
-        rest = np.where(((x < low) | (x > high)) & np.isfinite(x), -np.abs(rest), rest)
+        tail, complement = np.exp(value), -np.expm1(value) + 0.0
+        beyond = ((x < low) | (x > high)) & np.isfinite(x)
+        complement = np.where(beyond, -np.abs(complement), complement)
         signed = np.where(from_sf, -tail, tail)
-        below, above = np.where(from_sf, rest, tail), np.where(from_sf, tail, rest)
+        below, above = np.where(from_sf, complement, tail), np.where(from_sf, tail, complement)
         density_slope = signed * (second_derivative + slope * slope)
         return np.array([below, above, signed * slope, density_slope])
 
@@ -173,20 +174,20 @@ def _extended(log_tail: Any, x: Floats, certain: float) -> Tail:
     return value, np.where(infinite, 0.0, slope), np.where(infinite, 0.0, second_derivative)
 
 
-def rest_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
+def complement_and_odds(log_risk: Floats) -> tuple[Floats, Floats]:
     """The complement and the odds of a risk, computed without cancellation near a risk of one."""
-    rest = -np.expm1(log_risk)
-    return rest, np.exp(log_risk) / rest
+    complement = -np.expm1(log_risk)
+    return complement, np.exp(log_risk) / complement
 
 
 def _difference(large: Tail, small: Tail) -> tuple[Floats, ...]:
     """log(exp(large) - exp(small)) and its derivatives, in the order of `Link.interval`."""
-    rest, odds = rest_and_odds(small[0] - large[0])
+    complement, odds = complement_and_odds(small[0] - large[0])
     small_slope = np.where(odds == 0, 0.0, small[1])
     small_second = np.where(odds == 0, 0.0, small[2])
     spread = odds * (1 + odds)
     return (
-        large[0] + np.log(rest),
+        large[0] + np.log(complement),
         large[1] * (1 + odds),
         -small_slope * odds,
         large[2] * (1 + odds) - spread * large[1] * large[1],
@@ -227,10 +228,10 @@ class Log(Link):
         # F(u) - F(l) = exp(u) (1 - exp(l - u)), and above the last cut u is fixed at zero.
         moves = upper != np.inf
         upper = np.where(moves, upper, 0.0)
-        rest, odds = rest_and_odds(lower - upper)
+        complement, odds = complement_and_odds(lower - upper)
         by_upper = (1 + odds) * moves
-        mixed = odds * by_upper
-        return np.array([upper + np.log(rest), by_upper, -odds, -mixed, -odds * (1 + odds), mixed])
+        value, mixed = upper + np.log(complement), odds * by_upper
+        return np.array([value, by_upper, -odds, -mixed, -odds * (1 + odds), mixed])
 
     def quantile(self, p: Floats) -> Floats:
         return np.log(p)
@@ -264,9 +265,10 @@ class Logit(Link):
         odds = np.array((-upper, lower))  # of lying above u, and of lying below l
         if largest(odds) > _EXP_LIMIT / 2:
             return super().interval(upper, lower)
-        rest = -np.expm1(odds[0] + odds[1])
+        complement = -np.expm1(odds[0] + odds[1])
         np.exp(odds, out=odds)
-        return _logit_interval(odds, rest, odds[0] * odds[1] / rest, np.empty((6, len(upper))))
+        ratio = odds[0] * odds[1] / complement
+        return _logit_interval(odds, complement, ratio, np.empty((6, len(upper))))
 
     @np.errstate(all="ignore")
     def shifted_interval(self, ends: Floats, shifts: Floats, group: Ints, out: Floats) -> Floats:
@@ -275,20 +277,20 @@ class Logit(Link):
         group_shifts, log_odds = shifts[group[0] : group[-1] + 1], ends * _OPPOSITE
         if not largest(log_odds) + largest(np.abs(group_shifts)) <= _EXP_LIMIT / 2:
             return super().shifted_interval(ends, shifts, group, out)
-        rest, ratio = rest_and_odds((log_odds[0] + log_odds[1])[:, None])
+        complement, ratio = complement_and_odds((log_odds[0] + log_odds[1])[:, None])
         odds = np.exp(group_shifts * _OPPOSITE[:, None]).take(group - group[0], axis=1)
         odds *= np.exp(log_odds)[:, :, None]
-        return _logit_interval(odds, rest, ratio, out)
+        return _logit_interval(odds, complement, ratio, out)
 
 
-def _logit_interval(odds: Floats, rest: Floats, ratio: Floats, out: Floats) -> Floats:
+def _logit_interval(odds: Floats, complement: Floats, ratio: Floats, out: Floats) -> Floats:
     """Write the logit link's `interval` into `out`, and overwrite the two tails' `odds`.
 
-    `rest` is 1 - exp(l - u), and `ratio` is exp(l - u) / rest.
+    `complement` is 1 - exp(l - u), and `ratio` is exp(l - u) over that.
     """
     inside = 1 / (1 + odds)
-    np.log(inside[0] * inside[1] * rest, out=out[0])
-    out[5] = ratio / rest
+    np.log(inside[0] * inside[1] * complement, out=out[0])
+    out[5] = ratio / complement
     outside = np.multiply(odds, inside, out=odds)
     np.add(outside, ratio, out=out[1:3])
     out[2] *= -1

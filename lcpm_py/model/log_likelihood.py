@@ -24,7 +24,7 @@ from lcpm_py.arrays import (
     weighted_gram,
 )
 from lcpm_py.model.curvature import Hessian, assemble
-from lcpm_py.model.links import rest_and_odds
+from lcpm_py.model.links import complement_and_odds
 from lcpm_py.model.objective import Expansion, Objective
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each
 
@@ -91,9 +91,10 @@ def _non_event_sums(theta: Floats, part: NonEvents) -> tuple[float, Floats, Floa
         log_risk += offset
     if not largest(log_risk) < -_CLOSEST:
         return None
-    rest, odds = rest_and_odds(log_risk)
+    complement, odds = complement_and_odds(log_risk)
     odds *= share
-    return float(share.dot(np.log(rest))), columns @ odds, weighted_gram(columns, odds / rest)
+    value = float(share.dot(np.log(complement)))
+    return value, columns @ odds, weighted_gram(columns, odds / complement)
 
 
 class LogLikelihood:
@@ -160,10 +161,10 @@ class LogLikelihood:
         curved = np.where(self.just_above > 0, step, -1.0)
         if not largest(curved) < -_CLOSEST:
             return None
-        rest, odds = rest_and_odds(curved)
+        complement, odds = complement_and_odds(curved)
         odds *= self.just_above
-        value = -float(self.at_or_below @ step + self.just_above @ np.log(rest))
-        return value, (odds - self.at_or_below)[:, None], (odds / rest)[:, None, None]
+        value = -float(self.at_or_below @ step + self.just_above @ np.log(complement))
+        return value, (odds - self.at_or_below)[:, None], (odds / complement)[:, None, None]
 
     def _hessian(self, top: Hessian, curvatures: Floats) -> Hessian:
         assert isinstance(top, np.ndarray)

@@ -49,7 +49,7 @@ class Nonlinear(Ordinal):
         units = self.units / np.where(usable, sizes, 1.0)
         return replace(self, initial=theta * self.units, units=units)
 
-    def idle_directions(self, theta: Floats) -> Floats:
+    def unidentified_directions(self, theta: Floats) -> Floats:
         """The directions (columns) in which the parameters can move without changing a predictor.
 
         They are read from the Jacobian, since differencing error would hide them in the Hessian.

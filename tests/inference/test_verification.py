@@ -13,7 +13,7 @@ import lcpm_py as lp
 from lcpm_py import replication
 from lcpm_py.cli.app import app
 from lcpm_py.cli.verify import installation
-from lcpm_py.inference.verification import routes
+from lcpm_py.inference import verification
 from tests.support import quiet, reference_data, table
 
 TABLE_3 = [-0.988226, -0.226732, -0.178733]
@@ -167,9 +167,18 @@ def test_an_independent_fit_of_a_random_intercept_agrees():
 
 
 def test_a_large_fit_is_not_handed_to_cvxpy(fit, monkeypatch):
-    monkeypatch.setattr(routes, "_MOST_CONIC_ROWS", 5)
+    monkeypatch.setattr(verification, "_MOST_CONIC_ROWS", 5)
     checked = fit.verify()
     assert checked.agrees and "too large" in checked.routes.loc["cvxpy", "reason"]
+
+
+@pytest.mark.parametrize(("n_values", "verdict"), [(2, "agrees"), (3, "not available")])
+def test_the_first_rows_of_a_long_table_rule_out_only_what_has_no_closed_form(n_values, verdict):
+    generator = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": np.arange(4000) % n_values, "y": generator.integers(3, size=4000)})
+    route = lp.ppm("y ~ x", rows).verify().routes.loc["closed form"]
+    assert route["verdict"] == verdict
+    assert ("more covariate patterns" in route["reason"]) == (n_values == 3)
 
 
 def test_a_wrong_solver_is_found_out(fit):

@@ -42,7 +42,7 @@ from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
-from lcpm_py.inference.variance.choice import FEW_CLUSTERS
+from lcpm_py.inference.variance.specification import FEW_CLUSTERS
 from lcpm_py.messages import counted, listing, show, spell
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from lcpm_py import datasets
 from lcpm_py.api.models import ppm
 from lcpm_py.cli.results import Section
-from lcpm_py.inference.verification.routes import AGREES
+from lcpm_py.inference.verification import AGREES
 from lcpm_py.presentation.document import Facts, Grid, Paragraph
 from lcpm_py.presentation.report.references import versions
 from lcpm_py.replication import EXACT, MIRROR_IMAGE, grids, replicate

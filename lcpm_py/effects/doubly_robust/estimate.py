@@ -25,7 +25,7 @@ from lcpm_py.effects.doubly_robust.study import Predictors, Study, build_study
 from lcpm_py.effects.doubly_robust.variance import influence_on_risks, risks_with_variance
 from lcpm_py.effects.record import ArmRisks
 from lcpm_py.errors import NotAvailableError
-from lcpm_py.inference.variance.choice import cautions_of_choice
+from lcpm_py.inference.variance.specification import cautions_of_choice
 from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.messages import counted
 

@@ -21,7 +21,7 @@ from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
-from lcpm_py.inference.prediction.estimability import Relation
+from lcpm_py.inference.prediction.row_checks import Relation
 from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.messages import show, spell

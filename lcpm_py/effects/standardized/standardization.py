@@ -34,8 +34,7 @@ from lcpm_py.frames.values import label
 from lcpm_py.inference import wilson
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.prediction.averages import Scenario, Standardization
-from lcpm_py.inference.prediction.derivatives import mean_slope
+from lcpm_py.inference.prediction.averages import Scenario, Standardization, mean_slope
 from lcpm_py.inference.prediction.population import TargetPopulation, target_population
 from lcpm_py.inference.prediction.variables import (
     is_discrete,

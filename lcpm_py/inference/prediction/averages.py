@@ -33,13 +33,10 @@ class Average:
     gradient: Floats  # (means, parameters)
     deviation: Floats  # (means, rows of the population): what each row's covariates add
 
+    @np.errstate(invalid="ignore")
     def __sub__(self, other: "Average") -> "Average":
-        with np.errstate(invalid="ignore"):
-            return Average(
-                self.value - other.value,
-                self.gradient - other.gradient,
-                self.deviation - other.deviation,
-            )
+        gradient, deviation = self.gradient - other.gradient, self.deviation - other.deviation
+        return Average(self.value - other.value, gradient, deviation)
 
     @classmethod
     def joined(cls, parts: Sequence["Average"]) -> "Average":
@@ -67,7 +64,7 @@ class Average:
 
 @dataclass(frozen=True, eq=False)
 class Standardization:
-    """A fit and a population. It gathers the faults of all the predictions made for them."""
+    """A fit and a target population, with the checks of all the predictions made for them."""
 
     fit: Fit
     population: TargetPopulation
@@ -176,10 +173,9 @@ class Scenario:
 def mean_slope(standardization: Standardization, name: str) -> Average:
     """The mean slope of each level's probability by one variable.
 
-    Each row's step is shrunk until its slope stops changing, which at a jump it never does.
-
-    A raw polynomial or a spline can meet rounding error first. The row then keeps the step at
-    which its slope changed least.
+    Each row's step is shrunk until its slope stops changing, which at a jump it never does. A raw
+    polynomial or a spline can meet rounding error first. The row then keeps the step at which its
+    slope changed least.
     """
     values = as_typed(standardization.population.frame[name]).to_numpy(dtype=float)
     fitted = as_typed(standardization.fit.data.frame[name]).to_numpy(dtype=float)
@@ -234,10 +230,8 @@ class _Difference:
 
     @np.errstate(invalid="ignore")
     def slopes(self) -> Floats:
-        high, low = (
-            fitted_values.probabilities(self.fit.maximum, end.covariates)
-            for end in (self.high, self.low)
-        )
+        high = fitted_values.probabilities(self.fit.maximum, self.high.covariates)
+        low = fitted_values.probabilities(self.fit.maximum, self.low.covariates)
         return np.nan_to_num((high - low) / self.width, posinf=0, neginf=0)
 
     def mean(self) -> Average:

@@ -14,12 +14,10 @@ from lcpm_py.model.random_intercept import RandomIntercept
 from lcpm_py.solver.linear_program import ZERO
 from lcpm_py.solver.metric import rounding_floor
 
-_MOST_DF = 1e6  # t on more degrees of freedom is the normal distribution to six digits
-
-
 Functions: TypeAlias = Callable[[Floats], Floats]  # applies some linear functions to each column
 # If the sandwich misses more than this share of a variance, a 95% interval covers under 91%.
 _MOST_UNSEEN = 0.25
+_MOST_DF = 1e6  # t on more degrees of freedom is the normal distribution to six digits
 
 
 class BandedInverse(NamedTuple):
@@ -165,6 +163,7 @@ class BetweenWithin(Covariance):
 
     @classmethod
     def around(cls, base: Covariance, model: RandomIntercept, hessian: Hessian) -> "BetweenWithin":
+        """The covariance `base` of a random-intercept model, with these degrees of freedom."""
         directions = model.cluster_level_directions
         within = invert(directions.T @ dense(hessian) @ directions, model.sample.total)
         between = directions @ within.root
@@ -175,7 +174,7 @@ class BetweenWithin(Covariance):
         return self._df(np.divide(part, whole, out=np.zeros_like(part), where=whole > 0))
 
     def joint_df(self, functions: Floats) -> float | None:
-        """Chosen so that the F test has the df of the worst combination as its denominator."""
+        """The joint df that gives the F test's denominator those of the worst combination."""
         whitened = np.linalg.pinv(functions @ self.root) @ (functions @ self.between)
         df = float(self._df(np.array(np.linalg.norm(whitened, 2) ** 2)))
         return df + len(functions) - 1 if np.isfinite(df) else None

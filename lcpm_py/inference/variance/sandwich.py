@@ -63,9 +63,8 @@ def influence_on(
     if cov_spec.correction:
         corrected = corrected_scores(maximum, cov_spec, people, penalty)
         return functions @ corrected.bread.root @ corrected.scores, corrected.satterthwaite
-    person_scores, stiffened = _allowing_for_constraints(maximum, cov_spec)
-    inverse = _dense_bread(stiffened, cov_spec)
-    return person_scores.along(inverse.times(functions.T)), None
+    of_rows = _constrained_scores(maximum, cov_spec)
+    return of_rows.along(_bread(of_rows, cov_spec).times(functions.T)), None
 
 
 def joint_covariance(
@@ -76,11 +75,8 @@ def joint_covariance(
     if cov_spec.correction:
         stacked = np.concatenate([influence_on(functions, one, cov_spec)[0] for one in maxima])
         return variance_of_influence(stacked, sample, cov_spec)
-    parts, stiffened = zip(
-        *(_allowing_for_constraints(one, cov_spec) for one in maxima), strict=True
-    )
-    breads = (_dense_bread(one, cov_spec) for one in stiffened)
-    weights = block_diag(*(inverse.times(functions.T) for inverse in breads))
+    parts = [_constrained_scores(one, cov_spec) for one in maxima]
+    weights = block_diag(*(_bread(part, cov_spec).times(functions.T) for part in parts))
     if sampling is not None:
         totals = [part.totals(sampling.unit, len(sampling.stratum)) for part in parts]
         return _variance_from_units(np.hstack(totals) @ weights, sampling)
@@ -131,13 +127,13 @@ def _unit_totals(values: Floats, sample: Sample, sampling: Sampling) -> Floats:
 
 def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Covariance:
     require_dense(maximum.model.size, "A sandwich covariance", _FEWER_LEVELS)
-    person_scores, stiffened = _allowing_for_constraints(maximum, cov_spec)
-    inverse, sampling = bread(stiffened, cov_spec, on_face), cov_spec.sampling
+    of_rows, sampling = _constrained_scores(maximum, cov_spec), cov_spec.sampling
+    inverse = _bread(of_rows, cov_spec, on_face, may_be_banded=True)
 
     def meat(basis: Floats | None) -> Floats:
         if sampling is None:
-            return person_scores.products(basis)
-        totals = person_scores.totals(sampling.unit, len(sampling.stratum))
+            return of_rows.products(basis)
+        totals = of_rows.totals(sampling.unit, len(sampling.stratum))
         return _variance_from_units(totals if basis is None else totals @ basis, sampling)
 
     if inverse.banded is not None:
@@ -146,16 +142,14 @@ def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Cova
         factor, failed = lapack.dpotrf(products, lower=True)
         if not failed and (factor.diagonal() ** 2 > 1e-9 * products.diagonal()).all():
             return Covariance(inverse.times(factor), inverse.null)
-        inverse = _dense_bread(stiffened, cov_spec, on_face)
+        inverse = _bread(of_rows, cov_spec, on_face)
     root, missing = _root(meat(inverse.root), cov_spec.person)
     singularity = None
     if missing.size:
         lone = missing[:, :0]
         if sampling is not None:
             noise = NO_VARIANCE * cov_spec.person
-            lone = missing @ _lone_directions(
-                person_scores, inverse.root @ missing, sampling, noise
-            )
+            lone = missing @ _lone_directions(of_rows, inverse.root @ missing, sampling, noise)
         singularity = Singularity.of(inverse.root * np.sqrt(cov_spec.person), lone)
     return replace(inverse, root=inverse.root @ root, singularity=singularity)
 
@@ -179,17 +173,19 @@ def _root(meat: Floats, person: float) -> tuple[Floats, Floats]:
     return vectors * np.sqrt(np.where(missing, 0, values)), vectors[:, missing]
 
 
-def _allowing_for_constraints(maximum: Maximum, cov_spec: CovarianceSpec) -> tuple[Scores, Maximum]:
-    """The scores less the active constraints' part, and the maximum with their curvature added."""
-    terms = constraint_terms(maximum, cov_spec.person)
-    if terms is None:
-        return Scores(maximum), maximum
-    hessian = add_block(maximum.hessian, terms.support, terms.curvature)
-    return Scores(maximum, terms), replace(maximum, hessian=hessian)
+def _constrained_scores(maximum: Maximum, cov_spec: CovarianceSpec) -> Scores:
+    return Scores(maximum, constraint_terms(maximum, cov_spec.person))
 
 
-def _dense_bread(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False) -> Covariance:
-    return bread(replace(maximum, hessian=dense(maximum.hessian)), cov_spec, on_face)
+def _bread(
+    scores: Scores, cov_spec: CovarianceSpec, on_face: bool = False, may_be_banded: bool = False
+) -> Covariance:
+    """The inverse of the information, to which the active constraints add their curvature."""
+    hessian = scores.maximum.hessian
+    if scores.constraints is not None:
+        hessian = add_block(hessian, scores.constraints.support, scores.constraints.curvature)
+    maximum = replace(scores.maximum, hessian=hessian if may_be_banded else dense(hessian))
+    return bread(maximum, cov_spec, on_face)
 
 
 def _variance_from_units(totals: Floats, sampling: Sampling) -> Floats:
