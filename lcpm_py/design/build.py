@@ -66,7 +66,8 @@ def build_model_data(
 
     `caller` holds the functions and constants that the formula may use besides the columns.
     """
-    available = [name for name in table.names if name not in rows.columns]
+    reserved = set(rows.columns)
+    available = [name for name in table.names if name not in reserved]
     parsed = parse_model(formula, available, table, caller)
     responses, response = responses_of(parsed, table, response, rows, caller)
     if parsed.grouping:
@@ -86,7 +87,7 @@ def build_model_data(
     frame = selection.frame(columns_used([*factors, *parsed.offsets]), bare)
     observations = observe(selection, responses, scope, response)
     weights = observations.row_weights
-    people = None if all(f.is_lookup for f in factors) else _people(selection, weights)
+    people = None if all(f.is_lookup for f in factors) else _people_per_row(selection, weights)
 
     def learn(terms: Sequence[Term]) -> tuple[TermColumns, list[Floats]]:
         return TermColumns.learn(terms, frame, selection.labels, weights, scope, people=people)
@@ -163,7 +164,7 @@ def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
         require_cells(n_rows, n_levels - 1, task, remedy)
 
 
-def _people(selection: Selection, weights: Floats) -> Floats | None:
+def _people_per_row(selection: Selection, weights: Floats) -> Floats | None:
     """How many people each row stands for, to place a spline's knots; None for one each.
 
     `weights` include any grouped counts. Sampling weights and fractional weights do not count
@@ -221,8 +222,9 @@ def _require_numeric_offsets(offsets: TermColumns) -> None:
 
 
 def _note_aliased(model_terms: ModelTerms, wanted: ColumnRoles, kept: ColumnRoles) -> None:
-    located = {*wanted.common, *wanted.per_cut} - {*kept.common, *kept.per_cut}
-    names = [model_terms.location.names[k] for k in sorted(located)]
+    location = model_terms.location
+    dropped = {*wanted.common, *wanted.per_cut} - {*kept.common, *kept.per_cut}
+    names = [location.names[k] for k in sorted(dropped)]
     names += [f"scale:{model_terms.scale.names[k]}" for k in wanted.scale if k not in kept.scale]
     if not names:
         return
@@ -230,13 +232,12 @@ def _note_aliased(model_terms: ModelTerms, wanted: ColumnRoles, kept: ColumnRole
         f"The columns {listing(names)} are constant or aliased (linear combinations of the "
         "others), and are dropped."
     )
-    location = model_terms.location
-    dropped_from = dict.fromkeys(location.terms[k] for k in sorted(located))
+    affected = dict.fromkeys(location.terms[k] for k in sorted(dropped))
     remaining = {location.terms[k] for k in (*kept.common, *kept.per_cut)}
     # A factor that loses one level's column has that level in its reference group.
     factors = [term_name(t) for t in location.formula_terms if len(t.factors) == 1]
     remedy = "Remove their terms from the formula, or the terms that they repeat."
-    if partly := [term for term in dropped_from if term in remaining and term in factors]:
+    if partly := [term for term in affected if term in remaining and term in factors]:
         problem += (
             f" The other estimates for {listing(partly)}, and those of any term that overlaps with "
             "it, may then not compare the groups that their names say, and should not be reported."

@@ -43,7 +43,7 @@ class ModelTerms:
     location: TermColumns
     scale: TermColumns
     variables: tuple[str, ...]
-    offset: str | None  # the column given as the option `offset`
+    offset: str | None
     offset_terms: TermColumns
     sign: float  # +1 or -1, as slopes and offsets are added to the cuts or subtracted
     may_be_missing: frozenset[str] = frozenset()  # variables whose terms deal with missing values
@@ -65,21 +65,17 @@ class ModelTerms:
         return self.location, self.scale, *self.auxiliary.values()
 
     @cached_property
-    def factors(self) -> frozenset[str]:
-        """The variables that the formula declares categorical with C(), numeric or not."""
-        return frozenset(filter(None, map(declared_variable, self._coded_factors)))
-
-    @cached_property
     def row_by_row(self) -> bool:
         """Whether it is certain that no term's value in one row depends on the other rows."""
-        return all(is_row_by_row(factor, self.location.scope) for factor in self._coded_factors)
+        return all(is_row_by_row(factor, self.location.scope) for factor in self.coded_factors)
 
     def unknown_rows(self, frame: pd.DataFrame) -> Mask:
         """The rows in which a missing value leaves some term without a value."""
-        return unknown_rows(self._coded_factors, frame, self.location.scope)
+        return unknown_rows(self.coded_factors, frame, self.location.scope)
 
     @property
-    def _coded_factors(self) -> list[Factor]:
+    def coded_factors(self) -> list[Factor]:
+        """The factors of all terms and offsets, except numeric columns used as they are."""
         return [f for terms in (*self.all_terms, self.offset_terms) for f in terms.codings]
 
     def offset_values(self, frame: pd.DataFrame, labels: pd.Index) -> Floats | None:
@@ -102,10 +98,10 @@ class Encoding(ABC):
         """The columns that the predictors depend on, without the offset."""
         return self.model_terms.variables
 
-    @property
+    @cached_property
     def factors(self) -> frozenset[str]:
         """The variables that the formula declares categorical with C(), numeric or not."""
-        return self.model_terms.factors
+        return frozenset(filter(None, map(declared_variable, self.model_terms.coded_factors)))
 
     @property
     def offset(self) -> str | None:

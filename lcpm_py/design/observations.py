@@ -13,7 +13,7 @@ from lcpm_py.design.response import Outcome, Response, ResponseOptions, code_res
 from lcpm_py.design.selection import Inputs, RowOptions, Selection, plain_frame, select_rows
 from lcpm_py.errors import InputError
 from lcpm_py.formula.evaluation import evaluate
-from lcpm_py.formula.expressions import Factor, is_quotient, is_sum_of_columns, variables_of
+from lcpm_py.formula.expressions import Factor, is_quotient, is_sum_of_columns
 from lcpm_py.formula.formulaic_api import unwrapped
 from lcpm_py.formula.parsing import ParsedFormula, columns_used
 from lcpm_py.formula.scope import Scope, capture_scope
@@ -280,7 +280,7 @@ def _note_numbers_as_levels(
 def _response_column(selection: Selection, factor: Factor, scope: Scope) -> pd.Series:
     if factor.is_lookup:
         return selection.columns[factor.expr]
-    columns = {name: selection.columns[name] for name in variables_of(factor)}
+    columns = {name: selection.columns[name] for name in factor.variables}
     result = evaluate(factor, plain_frame(columns, len(selection.labels)), scope)
     declared = result if isinstance(result, Declared) else Declared(result)
     result = unwrapped(declared.values)

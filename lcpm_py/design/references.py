@@ -7,7 +7,7 @@ import numpy as np
 
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.formula.expressions import declared_variable, variables_of
+from lcpm_py.formula.expressions import declared_variable
 from lcpm_py.frames.levels import is_stray
 from lcpm_py.frames.values import as_typed
 from lcpm_py.messages import counted, quoted, show
@@ -18,7 +18,7 @@ def reference_level(data: ModelData, name: str) -> Any:
     column = as_typed(data.frame[name])
     location = data.encoding.model_terms.location
     for factor in location.codings:
-        if variables_of(factor) != [name] or (level := location.reference(factor)) is None:
+        if factor.variables != [name] or (level := location.reference(factor)) is None:
             continue
         if factor.is_lookup or (declared_variable(factor) and (column == level).any()):
             return level

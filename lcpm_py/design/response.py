@@ -64,6 +64,7 @@ class Response:
     # It is None for a middle level, and where the levels have no order.
     first_end: End | None = None
     options: ResponseOptions = field(default_factory=ResponseOptions)  # as the user gave them
+    declared: tuple[Hashable, ...] = ()  # the user's levels from the lowest, with any unobserved
 
     @cached_property
     def labels(self) -> list[str]:
@@ -149,9 +150,9 @@ def code_response(
     options = _with_implied_event(options, ascending, levels, count_columns)
     if reverse := _accumulates_from_top(name, ascending, options):
         order = order[::-1]
-    response, recode = _arrange(
-        Response(name, options.outcome, present[order], count_columns, reverse, options=options)
-    )
+    response = Response(name, options.outcome, present[order], count_columns, reverse)
+    response = replace(response, options=options, declared=tuple(levels.tolist()))
+    response, recode = _arrange(response)
     if _has_order(column, present, options, count_columns):
         lowest, highest = ascending[[0, -1]]
         if options.of_trials and count_columns:  # The events are listed first, and count as 1.

@@ -67,7 +67,7 @@ class Inputs(NamedTuple):
     """The columns that one side of a formula reads."""
 
     names: Sequence[str] = ()
-    factors: Sequence[Factor] = ()  # that read them; some, as fillna, accept a missing value
+    factors: Sequence[Factor] = ()  # These read them, and may accept missing values.
     scope: Scope = Scope()
 
 
@@ -222,6 +222,7 @@ def _listed_names(given: Any) -> list[str]:
 
 
 def _cleaned(column: pd.Series, bare: bool) -> pd.Series:
+    """A complete column as finite numbers, or as a factor without empty levels."""
     if values.is_factor(column):
         levels = column.cat.categories
         empty = levels[np.bincount(column.cat.codes, minlength=len(levels)) == 0]
@@ -293,7 +294,3 @@ def _nothing_left(record: RowRecord, columns: Mapping[str, pd.Series]) -> InputE
         f"No rows are left of {counts.total:,}: {'; '.join(reasons)}. Fill in those values, or "
         "leave the column out of the model."
     )
-
-
-def sampling_of_rows(sampling: Sampling, keep: Mask) -> Sampling:
-    return sampling.take(keep)

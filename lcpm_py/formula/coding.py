@@ -49,6 +49,7 @@ class NumericCoding:
 
     suffixes: tuple[str, ...]
     spans_intercept: bool
+    levels = reference = None
 
     def names(self, reduced: bool) -> Sequence[str]:
         return self.suffixes[reduced:]

@@ -14,7 +14,7 @@ from lcpm_py.cautions import Cautioned
 from lcpm_py.errors import InputError
 from lcpm_py.files.spelling import matches
 from lcpm_py.formula.evaluation import evaluate
-from lcpm_py.formula.expressions import ARGUMENTS, Factor, expression, variables_of
+from lcpm_py.formula.expressions import ARGUMENTS, Factor, expression
 from lcpm_py.formula.missing_values import where_unknown
 from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.tokens import TokenKind, Unreadable, lexemes
@@ -65,7 +65,7 @@ def holds(
     }
     try:
         factor = _parsed(condition, headers, names)
-        columns = {word: column_of(headers[word]) for word in variables_of(factor)}
+        columns = {word: column_of(headers[word]) for word in factor.variables}
         index = next(iter(columns.values())).index
         frame = assemble({word: _typed(column) for word, column in columns.items()}, len(index))
         with noting() as cautions:
@@ -95,7 +95,7 @@ def _parsed(condition: str, columns: Collection[str], names: Collection[str]) ->
         factor = expression(text, columns)
     except (Unreadable, RecursionError) as error:
         raise Unreadable(str(error), _REMEDY) from error
-    unknown = [name for name in variables_of(factor) if name not in columns]
+    unknown = [name for name in factor.variables if name not in columns]
     unknown += [need.written for need in factor.needs if need.name not in _KNOWN]
     if unknown:
         remedy = f"A level needs quotes.{suggestion(unknown[0], names)}"

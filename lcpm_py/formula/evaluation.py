@@ -59,7 +59,7 @@ def evaluate(
 
     supplied = {need.name: scope[need.name] for need in factor.needs if scope.supplies(need)}
     exact = factor.is_condition or declares_factor(factor)
-    columns = {name: _widened(frame[name], exact) for _, name in factor.placeholders}
+    columns = {name: _widened(frame[name], exact) for name in factor.variables}
     names = {**FUNCTIONS, **(transforms or {}), **supplied, **_HELPERS}
     names |= {placeholder: columns[name] for placeholder, name in factor.placeholders}
     names["_lcpm_remembering"] = remembering
@@ -93,7 +93,8 @@ def explained(factor: Factor, remedy: str) -> Iterator[None]:
 
 def plain_message(error: Exception) -> str:
     """The first paragraph of a library's error, on one line and without colour codes."""
-    return " ".join(re.sub(r"\x1b\[[0-9;]*m", "", str(error)).split("\n\n")[0].split()).rstrip(".")
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    return " ".join(text.split("\n\n")[0].split()).rstrip(".")
 
 
 def _widened(column: pd.Series, exact: bool) -> pd.Series:
@@ -230,17 +231,15 @@ def _comparing_method(column: Any, method: str, name: str) -> Any:
 
 def _filled(column: Any, value: Any = None, **options: Any) -> Any:
     """`column.fillna(value)`, where the value may be a new level of a factor."""
-    if isinstance(column, pd.Series) and is_factor(column):
-        value = value.astype(object) if isinstance(value, pd.Series) else value
-        known = column.cat.categories
-        new = [v for v in pd.Series(value).dropna().unique() if v not in known]
-        # A new level goes last, so that the reference level stays what it was.
-        column = column.cat.add_categories(new)
-        filled = column.fillna(value, **options)
-        filled = filled.cat.remove_categories([v for v in new if not filled.eq(v).any()])
-        filled.attrs[UNRANKED] = [v for v in new if v in filled.cat.categories]
-        return filled
-    return column.fillna(value, **options)
+    if not (isinstance(column, pd.Series) and is_factor(column)):
+        return column.fillna(value, **options)
+    value = value.astype(object) if isinstance(value, pd.Series) else value
+    new = [v for v in pd.Series(value).dropna().unique() if v not in column.cat.categories]
+    # A new level goes last, so that the reference level stays what it was.
+    filled = column.cat.add_categories(new).fillna(value, **options)
+    filled = filled.cat.remove_categories([v for v in new if not filled.eq(v).any()])
+    filled.attrs[UNRANKED] = [v for v in new if v in filled.cat.categories]
+    return filled
 
 
 _HELPERS = {

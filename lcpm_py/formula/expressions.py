@@ -63,6 +63,11 @@ class Factor:
         return self.code is None
 
     @property
+    def variables(self) -> list[str]:
+        """The columns that the factor reads."""
+        return [name for _, name in self.placeholders]
+
+    @property
     def written(self) -> str:
         """The factor as a formula writes it, with backticks round a name that needs them."""
         return quoted(self.expr) if self.is_lookup else self.expr
@@ -103,11 +108,6 @@ def expression(text: str, columns: Collection[str] | None, powers: bool = False)
         tuple((placeholder, names.columns[placeholder]) for placeholder in used),
         tuple(need for need in free if need.name not in used),
     )
-
-
-def variables_of(factor: Factor) -> list[str]:
-    """The columns that a factor reads."""
-    return [name for _, name in factor.placeholders]
 
 
 def declares_factor(factor: Factor) -> bool:

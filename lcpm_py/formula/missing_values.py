@@ -14,7 +14,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Mask
 from lcpm_py.formula.evaluation import evaluate
-from lcpm_py.formula.expressions import MODULES, Factor, variables_of
+from lcpm_py.formula.expressions import MODULES, Factor
 from lcpm_py.formula.scope import Scope
 from lcpm_py.formula.transforms import FUNCTIONS
 from lcpm_py.frames.notes import note, noting
@@ -41,7 +41,7 @@ def may_be_missing(factors: Iterable[Factor]) -> frozenset[str]:
     for factor in factors:
         of_factor = _optional_columns(factor)
         optional |= of_factor
-        needed |= set(variables_of(factor)) - of_factor
+        needed |= set(factor.variables) - of_factor
     return frozenset(optional - needed)
 
 

@@ -12,18 +12,10 @@ from lcpm_py.formula.expressions import (
     expression,
     is_sum_of_columns,
     lookup,
-    variables_of,
 )
 from lcpm_py.formula.scope import is_callers_function
-from lcpm_py.formula.terms import (
-    COMPARISONS,
-    Term,
-    TermReader,
-    factors_of,
-    is_random_effect,
-    summands,
-)
-from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, separated, tokenize
+from lcpm_py.formula.terms import Term, TermReader, factors_of, is_random_effect, summands
+from lcpm_py.formula.tokens import COMPARISONS, Token, TokenKind, Unreadable, separated, tokenize
 from lcpm_py.frames.imputations import is_bookkeeping
 from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable, distinct
@@ -69,7 +61,7 @@ def parse_model(
         special = {f for f in ("cbind", "offset") if not is_callers_function(f, caller or {})}
         reader = TermReader(text, table, (), True)
         responses = _responses(left, reader, "cbind" in special)
-        if not all(map(variables_of, responses)) and not any(f.needs for f in responses):
+        if not all(f.variables for f in responses) and not any(f.needs for f in responses):
             raise _no_response(text)
         parts, offset_calls, random_effects = [], [], []
         for added, tokens in summands(right) if right else ():
@@ -81,8 +73,8 @@ def parse_model(
                 parts.append((added, tokens))
         grouping = _only_grouping(random_effects, reader)
         offsets = tuple(reader.factor(call.inner) for call in offset_calls)
-        taken = {name for factor in (*responses, *offsets) for name in variables_of(factor)}
-        taken |= {*grouping, *(name for name in available if is_bookkeeping(name, table))}
+        taken = {*columns_used([*responses, *offsets]), *grouping}
+        taken |= {name for name in available if is_bookkeeping(name, table)}
         dot = [Term((lookup(name),)) for name in available if name not in taken]
         reader = TermReader(text, table, dot, True)
         terms = reader.read(parts)
@@ -110,7 +102,7 @@ def parse_terms(
 
 
 def columns_used(factors: Sequence[Factor]) -> tuple[str, ...]:
-    return distinct(name for factor in factors for name in variables_of(factor))
+    return distinct(name for factor in factors for name in factor.variables)
 
 
 def mentioned_names(formula: str, further: Mapping[str, str | None]) -> Mentioned:

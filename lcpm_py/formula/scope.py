@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.errors import InputError
-from lcpm_py.formula.expressions import ARGUMENTS, MODULES, Factor, Needed, methods_of, variables_of
+from lcpm_py.formula.expressions import ARGUMENTS, MODULES, Factor, Needed, methods_of
 from lcpm_py.formula.transforms import FUNCTIONS
 from lcpm_py.frames.table import InputTable
 from lcpm_py.messages import either, quoted, show
@@ -61,7 +61,7 @@ def capture_scope(factors: Sequence[Factor], table: InputTable, caller: Mapping[
     """The caller's functions and constants that the factors need. Unknown names are refused."""
     scope, columns = Scope(), set(table.names)
     for factor in factors:
-        for name in variables_of(factor):
+        for name in factor.variables:
             if name not in columns:
                 raise _unknown(name, table)
         for need in factor.needs:

@@ -14,16 +14,9 @@ import pandas as pd
 
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError
-from lcpm_py.formula.coding import (
-    Block,
-    Coding,
-    FactorCoding,
-    blocks_of,
-    learn_coding,
-    levels_or_numbers,
-)
+from lcpm_py.formula.coding import Block, Coding, blocks_of, learn_coding, levels_or_numbers
 from lcpm_py.formula.evaluation import State, evaluate
-from lcpm_py.formula.expressions import Factor, basis_size, spline_argument, variables_of
+from lcpm_py.formula.expressions import Factor, basis_size, spline_argument
 from lcpm_py.formula.formulaic_api import knots_in, unwrapped
 from lcpm_py.formula.missing_values import unknown_rows
 from lcpm_py.formula.scope import Scope
@@ -124,13 +117,11 @@ class TermColumns:
 
     def levels(self, factor: Factor) -> list[Any] | None:
         """A factor's levels; None if it is numeric."""
-        coding = self.codings.get(factor)
-        return coding.levels if isinstance(coding, FactorCoding) else None
+        return self.codings[factor].levels if factor in self.codings else None
 
     def reference(self, factor: Factor) -> Any:
         """A factor's reference level; None if it is numeric, or its contrasts have none."""
-        coding = self.codings.get(factor)
-        return coding.reference if isinstance(coding, FactorCoding) else None
+        return self.codings[factor].reference if factor in self.codings else None
 
     def values_of(self, factor: Factor, frame: pd.DataFrame) -> Any:
         """A factor's numbers or levels at these rows, before levels are turned into columns."""
@@ -142,7 +133,7 @@ class TermColumns:
         """The knots of each spline that involves a variable; none if it has no spline."""
         knots = []
         for factor in self.codings:
-            if variable in variables_of(factor) and (argument := spline_argument(factor)):
+            if variable in factor.variables and (argument := spline_argument(factor)):
                 learnt = map(knots_in, self.states[factor.expr].values())
                 knots += [Knots(factor.expr, argument, k) for k in learnt if k is not None]
         return knots
@@ -206,7 +197,7 @@ class TermColumns:
 
 
 def _variables(term: Term) -> set[str]:
-    return {name for factor in term.factors for name in variables_of(factor)}
+    return {name for factor in term.factors for name in factor.variables}
 
 
 def _first_fastest(choices: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:

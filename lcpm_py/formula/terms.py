@@ -13,13 +13,12 @@ from typing import NamedTuple
 
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import Factor, expression, lookup
-from lcpm_py.formula.tokens import Token, TokenKind, Unreadable, lexemes, separated
+from lcpm_py.formula.tokens import COMPARISONS, Token, TokenKind, Unreadable, lexemes, separated
 from lcpm_py.frames.notes import note
 from lcpm_py.frames.table import InputTable
 from lcpm_py.limits import require_dense
 from lcpm_py.messages import backticked, show
 
-COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _COMPUTING = (*COMPARISONS, "&", "!", "%", "//")
 _PRECEDENCE = (("*", "/"), ("%in%",), (":",))  # Between + and ^, from the loosest to the tightest.
 

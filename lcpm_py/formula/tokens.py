@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
+COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 _LETTER = r"(?:[\w.]|[^\x00-\x7f\s])"  # \w lacks the vowel signs of many scripts
 _LEXEME = re.compile(
     r"""(?P<STRING>[rRfFbBuU]{0,2}(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'))"""

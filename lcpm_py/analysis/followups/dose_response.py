@@ -189,7 +189,7 @@ def _require_curve(fit: Fit, exposure: str) -> None:
     require_ratio(fit, "A dose-response curve")
     require_variable(fit, exposure)
     terms = fit.data.linear.model_terms
-    if is_factor(fit.data.frame[exposure]) or exposure in terms.factors:
+    if is_factor(fit.data.frame[exposure]) or exposure in fit.data.encoding.factors:
         raise InputError(
             f"{show(exposure)} is a factor, and has no curve. The table of the fit has a ratio for "
             "each of its levels."

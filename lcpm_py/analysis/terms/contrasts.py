@@ -14,7 +14,6 @@ from lcpm_py.arrays import Floats
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.formula.expressions import variables_of
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.table import assemble
@@ -92,7 +91,7 @@ def require_only(fit: Fit, name: str, allowed: Collection[str] = ()) -> None:
 def variables_in(term: Term, location: TermColumns) -> frozenset[str]:
     """The columns of the user's table that a term reads."""
     return location.variables.intersection(
-        name for factor in term.factors for name in variables_of(factor)
+        name for factor in term.factors for name in factor.variables
     )
 
 

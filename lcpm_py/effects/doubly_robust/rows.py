@@ -15,12 +15,12 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.references import reference_cautions
 from lcpm_py.design.response import ResponseOptions
 from lcpm_py.design.row_record import RowStatus
-from lcpm_py.design.selection import RowOptions, sampling_of_rows
+from lcpm_py.design.selection import RowOptions
 from lcpm_py.effects.arms import Enrolment, ObservedArms, arms_of
 from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.errors import InputError, LcpmError, NotAvailableError
 from lcpm_py.estimation.settings import Settings
-from lcpm_py.formula.expressions import declared_variable, variables_of
+from lcpm_py.formula.expressions import declared_variable
 from lcpm_py.formula.parsing import ParsedFormula, columns_used, parse_model, parse_terms
 from lcpm_py.formula.terms import Term, factors_of, term_name, written
 from lcpm_py.frames.table import InputTable
@@ -79,20 +79,9 @@ def study_rows(
 
 def restricted(observed: ObservedArms, keep: Mask, plan: Plan) -> ObservedArms:
     """The same study in some of its rows. Under a survey design they are a subpopulation."""
-    data, cells = observed.data, np.flatnonzero(keep[observed.data.frame_rows])
-    rows = data.rows.take(keep, RowStatus.OUTSIDE)
-    status = np.where(rows.used, rows.status, np.int8(RowStatus.OUTSIDE))
-    data = replace(
-        data,
-        frame=data.frame[keep].reset_index(drop=True),
-        labels=data.labels[keep],
-        sample=data.sample.take(cells, data.sample.weight[cells]),
-        source=None if data.source is None else (keep.cumsum() - 1)[data.source[cells]],
-        rows=replace(rows, status=status),
-        sampling=data.sampling and sampling_of_rows(data.sampling, keep),
-        source_table=data.source_table.take(keep),
-        cautions=(),
-    )
+    data = observed.data.take(keep, RowStatus.OUTSIDE)
+    status = np.where(data.rows.used, data.rows.status, np.int8(RowStatus.OUTSIDE))
+    data = replace(data, rows=replace(data.rows, status=status), cautions=())
     arms = replace(observed.arms, of_row=observed.arms.of_row[keep])
     has_outcome = None if observed.has_outcome is None else observed.has_outcome[keep]
     missing_covariates = {name: rows[keep] for name, rows in observed.missing_covariates.items()}
@@ -212,7 +201,7 @@ def _propensity_formula(
         )
     partners = []
     for term in (t for t in terms if exposure in columns_used(t.factors) and not plan.randomized):
-        mixed = [f for f in term.factors if exposure in variables_of(f)]
+        mixed = [f for f in term.factors if exposure in f.variables]
         rest = Term(tuple(f for f in term.factors if f not in mixed))
         partners += [written(rest)] if rest.factors and rest not in terms else []
         within = (name for name in columns_used(mixed) if name != exposure)
