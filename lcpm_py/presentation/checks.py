@@ -92,7 +92,7 @@ def _ratio_text(ratio: Intervals) -> str:
 
 
 def beside_poisson(assumptions: Assumptions, fit: Fit, alpha: float) -> list[Block]:
-    """The evidence of the link check, where there is any finding."""
+    """The table of maximum-likelihood ratios beside Poisson ones, if any check has a finding."""
     if assumptions.link is None or assumptions.passed:
         return []
     table = assumptions.link.table(alpha).rename(columns={"ratio": "ML", "poisson": "Poisson"})

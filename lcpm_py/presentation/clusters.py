@@ -87,7 +87,7 @@ def variation_sentence(analysis: Analysis, alpha: float) -> str | None:
 
 
 def json_content(fit: Fit, table: pd.DataFrame) -> dict[str, Any] | None:
-    """The clusters and their variation. `table` holds all the coefficients."""
+    """The JSON object of the clusters and their variation. `table` holds all the coefficients."""
     if (clusters := fit.random_intercept) is None:
         return None
     line = table.iloc[-1]

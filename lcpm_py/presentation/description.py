@@ -91,7 +91,7 @@ def model_and_estimator(fit: LabelledMaximum, cite: bool) -> str:
 
 
 def verdict(fit: LabelledMaximum) -> str:
-    """What the certificate proves."""
+    """What the fit's certificate proves, such as that the maximum is global."""
     if fit.settings.estimator.maximises_likelihood:
         return fit.certificate.verdict
     return "the estimating equations are solved" + (" in the limit" if fit.maximum.limit else "")
@@ -107,6 +107,7 @@ def fitted_risks(fit: LabelledMaximum) -> str | None:
 
 
 def equation(fit: LabelledMaximum) -> str:
+    """The model as an equation, such as "log P(y <= j | x) = alpha_j + x'beta"."""
     response, link = fit.data.response, fit.settings.link.name
     intercept = [] if fit.conditional_on is None else [f"u[{fit.conditional_on}]"]
     probability = f"P({response.event()} | x{', u' if intercept else ''})"

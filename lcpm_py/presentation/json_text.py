@@ -59,7 +59,7 @@ def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
         "reference": comparison.arms.values[0],
         "population": comparison.population if words.plan is None else words.plan.population,
         "randomized": words.randomized,
-        "method": " ".join(words.method(cite=False)),
+        "method": words.method,
         "flexible": words.plan is not None and words.plan.flexible,
         "alpha": alpha,
         "covariance": standard_errors(first.data, first.cov_spec),

@@ -148,7 +148,7 @@ def about_the_maximum(
 def remarks(
     fit: Fit, vocabulary: Vocabulary | None = None, with_source: bool = True
 ) -> list[Block]:
-    """What users must know about where a ratio that is common to several cuts comes from."""
+    """Remarks on which part of the data determines a ratio that is common to several cuts."""
     source = description.source_of_common_ratios(fit) if with_source else None
     candidates = source, description.rare_last_level(fit)
     return [Paragraph(worded(remark, vocabulary)) for remark in candidates if remark]

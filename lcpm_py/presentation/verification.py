@@ -20,7 +20,7 @@ _BY_LIKELIHOOD = {
 
 
 def verdict(routes: pd.DataFrame) -> str:
-    """The answer, in a sentence on any given estimates and one on the fit itself."""
+    """Sentences on whether any given estimates are the maximum, and on whether the fit is."""
     others = routes["verdict"].drop(["solver", "given"], errors="ignore")
     agreeing = [_NAMES.get(name, name) for name in others.index[others == AGREES]]
     differing = [_NAMES.get(n, n) for n in others.index[~others.isin([AGREES, NOT_AVAILABLE])]]

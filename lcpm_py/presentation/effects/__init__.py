@@ -1,1 +1,1 @@
-"""The effect of an exposure as a summary, a table, plots and JSON."""
+"""The effect of an exposure in words, and as a summary, a table and plots."""

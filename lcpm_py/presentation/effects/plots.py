@@ -12,6 +12,7 @@ from lcpm_py.errors import NotAvailableError, require_choice
 from lcpm_py.messages import spell_call
 from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
+from lcpm_py.presentation.plots import canvas
 from lcpm_py.presentation.plots.canvas import (
     BLUE,
     COLOURS,
@@ -19,11 +20,7 @@ from lcpm_py.presentation.plots.canvas import (
     LINES,
     ORANGE,
     Figure,
-    drawing,
-    new_figure,
     plain_label,
-    pyplot,
-    require_size,
 )
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import fixed
@@ -40,7 +37,7 @@ def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labe
     if kind == "ratios":
         outcomes = outcomes_of([(None, words)], TableOptions(alpha, crude=False))
         return table_of_effects(outcomes).plot()
-    with drawing():
+    with canvas.drawing():
         if kind == "levels":
             return _levels(words, alpha)
         return _balance(words) if kind == "balance" else _propensities(words)
@@ -49,7 +46,7 @@ def effect_plot(comparison: ArmComparison, kind: str, alpha: float, labels: Labe
 def _levels(words: EffectWords, alpha: float) -> Figure:
     """A stacked bar for each arm, with the outcome's lowest level on the left."""
     comparison, response = words.comparison, words.comparison.response
-    require_size(len(response.levels), _MOST_LEVELS, "levels")
+    canvas.require_size(len(response.levels), _MOST_LEVELS, "levels")
     shares, names = comparison.intervals(alpha).risks.estimate, words.events
     if comparison.ordered:
         cumulative = 1 - shares if comparison.event_levels.beyond else shares
@@ -61,8 +58,8 @@ def _levels(words: EffectWords, alpha: float) -> Figure:
             "Some of the fit's standardised probabilities are negative or undetermined, so they "
             f"cannot be stacked. Plot the ratios, or use {spell_call('exposure_effect')}."
         )
-    figure, axes = new_figure(7.5, 1.6 + 0.55 * len(shares) + 0.25 * (len(names) // 3))
-    colours = pyplot().get_cmap("cividis")(np.linspace(0, 1, len(names)))
+    figure, axes = canvas.new_figure(7.5, 1.6 + 0.55 * len(shares) + 0.25 * (len(names) // 3))
+    colours = canvas.pyplot().get_cmap("cividis")(np.linspace(0, 1, len(names)))
     percent, places = 100 * shares, range(len(shares))
     ends = percent.cumsum(axis=1)
     for k, (name, colour) in enumerate(zip(names, colours, strict=True)):
@@ -93,8 +90,8 @@ def _balance(words: EffectWords) -> Figure:
         # A flexible model may add hundreds of columns, so only the worst of them are shown.
         worst = sizes.loc[added.index.unique("covariate")].max(axis=1).sort_values().index
         sizes = sizes.drop(worst[:-_MOST_ADDED])
-    require_size(len(sizes), _MOST_COVARIATES, "covariates")
-    figure, axes = new_figure(7 if added is None else 9, 1.4 + 0.26 * len(sizes))
+    canvas.require_size(len(sizes), _MOST_COVARIATES, "covariates")
+    figure, axes = canvas.new_figure(7 if added is None else 9, 1.4 + 0.26 * len(sizes))
     places = range(len(sizes))
     before = "Before weighting" if words.confounders else "Observed"
     axes.plot(sizes["before"], places, "o", color=ORANGE, mfc="white", label=before, clip_on=False)
@@ -120,11 +117,11 @@ def _propensities(words: EffectWords) -> Figure:
             "no covariate. Plot the balance instead."
         )
     shown = range(len(words.arms)) if words.arms[2:] else [1]
-    require_size(len(shown), _MOST_PANELS, "arms")
+    canvas.require_size(len(shown), _MOST_PANELS, "arms")
     propensities = np.hstack([one.propensities for one in comparison.estimates])
     arm_of = np.concatenate([one.arms.of_row for one in comparison.observed])
     weights = np.concatenate([one.data.frame_weights for one in comparison.observed])
-    figure, panels = new_figure(7, 1.4 + 2 * len(shown), len(shown), 1, squeeze=False)
+    figure, panels = canvas.new_figure(7, 1.4 + 2 * len(shown), len(shown), 1, squeeze=False)
     for axes, target in zip(panels.ravel(), shown, strict=True):
         edges = np.linspace(0, min(np.ceil(10 * propensities[target].max()) / 10, 1), _BINS + 1)
         for arm, name in enumerate(words.named_arms):

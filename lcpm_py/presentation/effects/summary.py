@@ -36,7 +36,7 @@ def effect_summary(
     blocks: list[Block] = [
         Heading(f"Effect of {words.contrast} on {words.outcome}{pooled}"),
         _contrasts(words, alpha),
-        *map(Paragraph, words.blanks(alpha)),
+        *map(Paragraph, words.why_not_estimable(alpha)),
         *([Paragraph(over_all_cuts)] if over_all_cuts else []),
         _risks(words, alpha),
         _facts(words, alpha),
@@ -51,7 +51,7 @@ def effect_summary(
 
 
 def _cautions(cautions: Sequence[Caution]) -> Iterator[Paragraph]:
-    """Each caution with its remedy. A call that answers several stands after the last of them."""
+    """Each caution with its remedy. A call that several advise is given after the last only."""
     for k, caution in enumerate(cautions):
         later = {call for other in cautions[k + 1 :] for call in code_in(other.remedy)}
         calls = code_in(caution.remedy)
@@ -98,7 +98,7 @@ def _facts(words: EffectWords, alpha: float) -> Facts:
     limits = words.limits(alpha, cite=False)
     lines = {
         "Formula": first.data.formula,
-        "Method": " ".join(words.method(cite=False)),
+        "Method": words.method,
         "Levels": words.labels.scale(first),
         "Rows": description.rows([one.data for one in comparison.observed]),
         "Missing": _missing(words),

@@ -18,6 +18,7 @@ from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import rounded, series
 from lcpm_py.presentation.effects.words import EffectWords, win_odds
+from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import (
     NOT_GIVEN,
@@ -30,15 +31,6 @@ from lcpm_py.presentation.tables.formats import (
     with_interval,
 )
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
-from lcpm_py.presentation.tables.methods import (
-    SOFTWARE,
-    counts_note,
-    footnote,
-    named_paragraphs,
-    paragraph_of,
-    paragraphs_of,
-    sample_sentence,
-)
 from lcpm_py.presentation.tables.table import Table
 
 _CONTRASTS = ("risk ratio", "risk difference")
@@ -80,7 +72,7 @@ class OutcomeRows:
 
     @cached_property
     def missing(self) -> pd.DataFrame | None:
-        """The effect's missing people by arm, if they can be set beside its counts."""
+        """The numbers with missing data by arm; None if unknown, or for an effect in a subset."""
         comparison = self.words.comparison
         with suppress(NotAvailableError):
             return comparison.missing if comparison.first.subset is None else None
@@ -168,7 +160,7 @@ class OutcomeRows:
     def sample(self) -> str:
         """A sentence on how many were analysed."""
         observed = self.words.comparison.observed
-        sentence = sample_sentence([one.data for one in observed], self.words.labels)
+        sentence = methods.sample_sentence([one.data for one in observed], self.words.labels)
         if self.words.weights_dropouts:
             known = sum(counts.n for counts in self.words.comparison.counts)
             return f"{sentence[:-1]}; the outcome is known for {rounded(known):,.0f}."
@@ -196,8 +188,12 @@ class OutcomeRows:
             self.crude and _CRUDE,
             *([self.sample] if with_sample else words.without_arm),
             options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
-            *([*counts_note(comparison), *words.clusters_in_arms] if options.counts else ()),
-            *words.blanks(options.alpha),
+            *(
+                [*methods.counts_note(comparison), *words.clusters_in_arms]
+                if options.counts
+                else ()
+            ),
+            *words.why_not_estimable(options.alpha),
         ]
         if options.counts and self.missing is not None:
             enrolled = comparison.first.enrolled
@@ -216,7 +212,7 @@ class OutcomeRows:
         return self._with_name(words.labels.event(comparison))
 
     def _with_name(self, text: str) -> str:
-        """Words for the outcome, followed by the user's name, which may be that of an analysis."""
+        """The text, with any name that the user gave the effect, as in "death (per protocol)"."""
         return f"{text} ({self.name})" if self.is_named and self.name not in text else text
 
     @property
@@ -230,7 +226,7 @@ def _named(name: str, one: Intervals) -> dict[str, float]:
 
 
 def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
-    """What was estimated, how, despite which missing values, and with which intervals."""
+    """The paragraphs on the estimands, the estimators, missing values and the intervals."""
     events: dict[str, dict[str, None]] = {}
     for outcome in outcomes:
         events.setdefault(outcome.words.contrast, {})[outcome.event] = None
@@ -251,7 +247,7 @@ def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
     topics = {one.name: one.words.paragraphs(alpha, cite=True) for one in outcomes}
     for one in outcomes:
         topics[one.name][0] += [_CRUDE] if one.crude else []
-    return [" ".join(estimands), *paragraphs_of(topics)]
+    return [" ".join(estimands), *methods.paragraphs_of(topics)]
 
 
 def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) -> Table:
@@ -270,17 +266,17 @@ def table_of_effects(outcomes: Sequence[OutcomeRows], title: str | None = None) 
         stub="Outcome",
         lines=[row.line for row in rows],
         columns=list(columns.values()),
-        notes=footnote(
+        notes=methods.footnote(
             _glossary(outcomes, columns),
             {outcome.name: outcome.notes(with_sample) for outcome in outcomes},
             cautions,
         ),
         axis=f"{ratio.capitalize()}s for {series(contrasts)}, with {level} intervals",
     )
-    samples = paragraph_of({outcome.name: [outcome.sample] for outcome in outcomes})
+    samples = methods.paragraph_of({outcome.name: [outcome.sample] for outcome in outcomes})
     estimates = pd.DataFrame([record for outcome in outcomes for record in outcome.records()])
-    methods = [*method_paragraphs(outcomes), samples, *named_paragraphs(cautions), SOFTWARE]
-    return Table(layout, estimates, " ".join(methods))
+    text = [*method_paragraphs(outcomes), samples, *methods.named_paragraphs(cautions)]
+    return Table(layout, estimates, " ".join([*text, methods.SOFTWARE]))
 
 
 def _glossary(outcomes: Sequence[OutcomeRows], columns: Mapping[str, Column]) -> str:
@@ -300,7 +296,7 @@ def _glossary(outcomes: Sequence[OutcomeRows], columns: Mapping[str, Column]) ->
 def outcomes_of(
     parts: Sequence[tuple[str | None, EffectWords]], options: TableOptions
 ) -> list[OutcomeRows]:
-    """The parts of a table. One without a name of the user's is named by its outcome."""
+    """Each effect's part of a table, under the user's name for it or else that of its outcome."""
     benefit = options.benefit
     several = len({words.exposure for _, words in parts}) > 1
     names = [name or _default_name(words, several) for name, words in parts]

@@ -23,14 +23,9 @@ from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.messages import counted, rounded, series
 from lcpm_py.presentation.description import cited, model_and_estimator, variance_sentence
+from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.formats import p_clause, with_interval
 from lcpm_py.presentation.tables.labels import TIMES, Labels
-from lcpm_py.presentation.tables.methods import (
-    BETWEEN_WITHIN,
-    cluster_sentences,
-    form_sentences,
-    stated,
-)
 
 _WEIGHTING = {
     "all": ("inverse-probability weighting", None),
@@ -64,7 +59,7 @@ class EffectWords:
 
     @property
     def named_arms(self) -> list[str]:
-        """The arms for use without the exposure's name, which a bare number needs."""
+        """The arms, named so that they can stand alone: "placebo", or "dose = 2" for a number."""
         if any(character.isalpha() for arm in self.arms for character in arm):
             return self.arms
         return [f"{self.exposure} = {arm}" for arm in self.arms]
@@ -94,14 +89,14 @@ class EffectWords:
         comparison = self.comparison
         if len(comparison.events) == 1:
             return self.labels.event(comparison)
-        return self.labels.response(comparison.first)
+        return self.labels.response(comparison)
 
     @property
     def events(self) -> list[str]:
-        """Each event without the outcome's name, as in "mild or lower"."""
+        """Each event without the outcome's name, as in "none or mild"."""
         comparison = self.comparison
         if not comparison.ordered:
-            return [self.labels.outcomes(comparison.first)[k] for k in comparison.response.shown]
+            return [self.labels.outcomes(comparison)[k] for k in comparison.response.shown]
         return self.labels.cuts(comparison)
 
     @cached_property
@@ -157,12 +152,12 @@ class EffectWords:
 
     @property
     def weights_dropouts(self) -> bool:
-        """Whether some who lack an outcome stay in the population."""
+        """Whether missing outcomes are allowed for by inverse-probability weighting."""
         return self.comparison.data.rows.count(RowStatus.WEIGHTED_FOR) > 0
 
     @property
     def without_arm(self) -> list[str]:
-        """A sentence on the rows that are in no arm's count of the missing, if there are any."""
+        """A sentence on the rows whose exposure is missing, if there are any."""
         if not (rows := int(self.comparison.first.enrolled.without_arm.sum())):
             return []
         left_out = counted(rows, "row")
@@ -180,7 +175,7 @@ class EffectWords:
 
     @property
     def has_df_of_weights(self) -> bool:
-        """Whether a flexible model's weights may set the degrees of freedom."""
+        """Whether the limits use a t distribution that allows for a flexible model's weights."""
         weights = self.comparison.weights[0]
         return weights.added_balance is not None and not weights.observed.cov_spec.correction
 
@@ -201,9 +196,11 @@ class EffectWords:
             [variance, limits] if variance else [limits],
         ]
 
-    def method(self, cite: bool) -> list[str]:
+    @property
+    def method(self) -> str:
         """Where the risks come from, what they are adjusted for, and what they assume."""
-        return [*self._estimator(cite), *self._adjustment(cite), *self._missing_values(cite)]
+        parts = self._estimator, self._adjustment, self._missing_values
+        return " ".join(sentence for part in parts for sentence in part(cite=False))
 
     def _estimator(self, cite: bool) -> list[str]:
         risks, model = f"{self.labels.measure('risk').capitalize()}s", self.comparison.model
@@ -213,8 +210,8 @@ class EffectWords:
             sentences = [f"{standardised} {model_and_estimator(model.first, cite)}."]
             if self.comparison.population != "everyone" and self.comparison.first.subset is None:
                 sentences.append("Counts are of all those fitted.")
-            sentences += form_sentences(model.first, self.labels)
-            return [*sentences, *cluster_sentences(model.first, self.labels, marginal=True)]
+            sentences += methods.form_sentences(model.first, self.labels)
+            return [*sentences, *methods.cluster_sentences(model.first, self.labels, marginal=True)]
         if not self.adjusted:
             kind = "weighted" if self.weights_dropouts else "observed"
             return [f"{risks} are the {kind} proportions."]
@@ -292,7 +289,7 @@ class EffectWords:
         words = series([_LIMITS[k] + (source if cite and k == "mover" else "") for k in kinds])
         widened = any(record.support.inflation > 1 for record in self.comparison.records)
         if (model := self.comparison.model) is not None and model.first.conditional_on is not None:
-            words += f", on the t distribution with {BETWEEN_WITHIN}"
+            words += f", on the t distribution with {methods.BETWEEN_WITHIN}"
         if self.has_df_of_weights:
             words += ", on a t distribution that allows for uneven weights"
         return f"{words}, widened for the number of slopes fitted" if widened else words
@@ -331,7 +328,7 @@ class EffectWords:
                 test = f"The test that the ratios at all cuts are equal{which}"
                 yield f"{test} has {p_clause(pvalue)}{average}."
 
-    def blanks(self, alpha: float) -> list[str]:
+    def why_not_estimable(self, alpha: float) -> list[str]:
         """A sentence on why a ratio is not estimable, if one is not."""
         ratios = self.comparison.intervals(alpha).ratios
         neither = np.isnan(ratios.estimate) & (ratios.lower == 0)
@@ -347,7 +344,7 @@ class EffectWords:
         if not cautions:
             return []
         if (model := self.comparison.model) is not None:
-            return stated(cautions, model, self.labels)
+            return methods.stated(cautions, model, self.labels)
         named = ("variable", self.labels.names), ("parameter", self.columns)
         words: Any = {(kind, k): f'"{text}"' for kind, texts in named for k, text in texts.items()}
         words |= {("arm", k): f"{self.exposure} = {arm}" for k, arm in enumerate(self.arms)}

@@ -19,16 +19,8 @@ from lcpm_py.inference.prediction.variables import is_discrete, require_variable
 from lcpm_py.inference.variance.sandwich import variance_of_total
 from lcpm_py.maximum.fitted_values import predictors
 from lcpm_py.messages import row_list
-from lcpm_py.presentation.plots.canvas import (
-    COLOURS,
-    GREY,
-    MARKERS,
-    Figure,
-    level_ticks,
-    new_figure,
-    plain_label,
-    require_size,
-)
+from lcpm_py.presentation.plots import canvas
+from lcpm_py.presentation.plots.canvas import COLOURS, GREY, MARKERS, Figure, plain_label
 from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
 
@@ -57,13 +49,13 @@ def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> F
         require_variable(fit, name)
     name = name or _most_explanatory(fit, cuts)
     group, position, levels = _grouped(fit, name, slice(None))
-    require_size(len(levels or [name]), _MOST_LEVELS, "levels")
+    canvas.require_size(len(levels or [name]), _MOST_LEVELS, "levels")
     sizes = np.bincount(group, data.frame_weights)
 
     def means(values: Floats) -> Floats:
         return np.bincount(group, data.frame_weights * values) / sizes
 
-    figure, axes = new_figure(7.5, 5.4)
+    figure, axes = canvas.new_figure(7.5, 5.4)
     x, dots = means(position), slice(None, None, len(group) // _MOST_DOTS + 1)
     # Beside a factor's levels the cuts are set a little apart, so that their limits can be read.
     shifts = np.linspace(-0.12, 0.12, len(cuts) + 2)[1:-1] * (levels is not None)
@@ -93,7 +85,9 @@ def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> F
         words.append("Rows that hold the fit")
     figure.legend(key, words, loc="outside lower center", ncols=3, frameon=False, fontsize="small")
     if levels is not None:
-        level_ticks(axes, ["missing" if pd.isna(v) else labels.level(name, v) for v in levels])
+        canvas.level_ticks(
+            axes, ["missing" if pd.isna(v) else labels.level(name, v) for v in levels]
+        )
     measure = f"Probability of {events[0]}" if len(fit.levels) == 2 else "Cumulative probability"
     axes.set(xlabel=plain_label(labels.variable(name or "")), ylabel=measure)
     axes.set_ylim(bottom=-0.02)

@@ -14,17 +14,8 @@ from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.presentation.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Figure,
-    new_figure,
-    panel_grid,
-    plain_label,
-    ratio_ticks,
-    require_size,
-)
+from lcpm_py.presentation.plots import canvas
+from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, Figure, plain_label
 from lcpm_py.presentation.tables.fit_columns import cut_heading
 from lcpm_py.presentation.tables.formats import confidence, p_clause
 from lcpm_py.presentation.tables.labels import Labels
@@ -48,10 +39,10 @@ def curve_plot(
     count = _PROFILE_POINTS if analysis.interval_method(options.method) == "profile" else _POINTS
     grid = np.union1d(np.linspace(*span, count), dose_response.reference)
     ratios = list(dose_response.ratios(grid.tolist()))
-    require_size(len(ratios), _MOST_PANELS, "cuts")
-    down, across = panel_grid(len(ratios))
+    canvas.require_size(len(ratios), _MOST_PANELS, "cuts")
+    down, across = canvas.panel_grid(len(ratios))
     width, height, heights = max(6.5, 3.2 * across), 1.8 + 2.8 * down, [*[4] * down, 1]
-    figure, panels = new_figure(
+    figure, panels = canvas.new_figure(
         width, height, down + 1, across, sharex=True, squeeze=False, height_ratios=heights
     )
     for cut, axes in enumerate(panels[:-1].flat):
@@ -67,7 +58,7 @@ def curve_plot(
         axes.set(yticks=[], xlabel=plain_label(exposure))
         axes.spines["left"].set_visible(False)
     measure = labels.measure_of(fit)
-    ratio_ticks(panels[0, 0].yaxis, panels[0, 0].get_ylim())
+    canvas.ratio_ticks(panels[0, 0].yaxis, panels[0, 0].get_ylim())
     for axes in panels[:-1, 0]:
         axes.set_ylabel(f"{measure.capitalize()} ({confidence(options.alpha)} CI)")
     title = f"{measure.capitalize()} for {labels.event(fit)}"

@@ -18,6 +18,7 @@ from lcpm_py.inference.prediction.predictions import predict_interval
 from lcpm_py.inference.prediction.random_effects import random_effects
 from lcpm_py.inference.prediction.row_checks import INVALID
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
+from lcpm_py.presentation.plots import canvas
 from lcpm_py.presentation.plots.canvas import (
     BLUE,
     COLOURS,
@@ -25,10 +26,7 @@ from lcpm_py.presentation.plots.canvas import (
     LINES,
     MARKERS,
     Figure,
-    level_ticks,
-    new_figure,
     plain_label,
-    require_size,
 )
 from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
@@ -47,8 +45,8 @@ def probabilities_plot(
 ) -> Cautioned[Figure]:
     """Each level's predicted probability along one variable, with the others held fixed."""
     frame, variables = fit.data.frame, fit.data.encoding.variables
-    require_size(len(variables), np.inf, "variables")
-    require_size(len(fit.levels), _MOST_LEVELS, "levels")
+    canvas.require_size(len(variables), np.inf, "variables")
+    canvas.require_size(len(fit.levels), _MOST_LEVELS, "levels")
     name = name or next((v for v in variables if not is_discrete(fit, v)), variables[0])
     for given in (name, *at):
         require_variable(fit, given)
@@ -64,7 +62,7 @@ def probabilities_plot(
         replace(caution, problem=_BEYOND_THE_DATA) if caution.subject == INVALID else caution
         for caution in cautions
     )
-    figure, axes = new_figure(8, 4.6)
+    figure, axes = canvas.new_figure(8, 4.6)
     handles = []
     for k, (_, part) in enumerate(table.groupby("level", sort=False)):
         colour = COLOURS[k % len(COLOURS)]
@@ -77,7 +75,7 @@ def probabilities_plot(
             axes.fill_between(grid, lower, upper, color=colour, alpha=0.15, linewidth=0)
             handles += axes.plot(grid, estimate, LINES[k % len(LINES)], color=colour, linewidth=2)
     if discrete:
-        level_ticks(axes, [labels.level(name, level) for level in grid])
+        canvas.level_ticks(axes, [labels.level(name, level) for level in grid])
     entries = [plain_label(labels.level(fit.data.response.name, v), 32) for v in fit.levels]
     title = plain_label(labels.response(fit), 24)
     figure.legend(handles, entries, title=title, loc="outside right center")
@@ -106,13 +104,13 @@ def _typical(fit: Fit, name: str) -> Any:
 def calibration_plot(fit: Fit, alpha: float, labels: Labels) -> Figure:
     """Observed against fitted risks, in tenths of the people."""
     counts = np.array(grouped_counts(fit)[:2])
-    require_size(counts.shape[2] - 1, _MOST_CUTS, "cuts")
+    canvas.require_size(counts.shape[2] - 1, _MOST_CUTS, "cuts")
     sizes = counts[0].sum(axis=1)
     observed, fitted = fit.event_levels.summed(counts).swapaxes(1, 2) / sizes
     # Wilson's limits take the people as independent, so clusters and surveys go without them.
     with_limits = fit.cov_spec.sampling is None
     critical = critical_values(alpha, np.full(1, np.inf))
-    figure, axes = new_figure(5.6, 5.2)
+    figure, axes = canvas.new_figure(5.6, 5.2)
     for x, y, colour, marker in zip(fitted, observed.clip(0, 1), cycle(COLOURS), cycle(MARKERS)):
         axes.plot(x, y, marker, color=colour)
         if with_limits:
@@ -134,7 +132,7 @@ def random_effects_plot(fit: Fit, alpha: float, labels: Labels) -> Figure:
     count, name = len(table), plain_label(":".join(map(labels.variable, groups.columns)))
     ranks = np.linspace(1, count, min(count, _MOST_DRAWN)).round().astype(int)
     table, named = table.iloc[ranks - 1], count <= _MOST_NAMED
-    figure, axes = new_figure(7, 1.8 + 0.2 * min(count, _MOST_NAMED) if named else 5)
+    figure, axes = canvas.new_figure(7, 1.8 + 0.2 * min(count, _MOST_NAMED) if named else 5)
     axes.axvline(0, color=GREY, linestyle=":")
     style = {"linewidth": 1.2} if named else {"linewidth": 0.6, "alpha": 0.35}
     axes.hlines(ranks, table["lower"], table["upper"], color=BLUE, **style)

@@ -10,16 +10,8 @@ from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.proportionality.testing import cut_slopes
 from lcpm_py.messages import listing, row_list
-from lcpm_py.presentation.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Figure,
-    new_figure,
-    panel_grid,
-    plain_label,
-    require_size,
-)
+from lcpm_py.presentation.plots import canvas
+from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, Figure, plain_label
 from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.formats import confidence, with_interval
 from lcpm_py.presentation.tables.labels import Labels
@@ -36,7 +28,7 @@ def estimators_plot(
 ) -> Cautioned[Figure]:
     """A forest plot of the exposure's risk ratios by each estimator."""
     variables = fit.data.encoding.variables
-    require_size(len(variables), np.inf, "variables")
+    canvas.require_size(len(variables), np.inf, "variables")
     exposure = exposure or variables[0]
     table, cautions = compare_estimators(fit, exposure, None, alpha)
     events = dict(zip(fit.data.response.cuts, labels.cuts(fit), strict=True))
@@ -59,13 +51,13 @@ def estimators_plot(
 def deletions_plot(fit: Fit, name: str | None, labels: Labels) -> Figure:
     """One slope as it would be without each row."""
     names = coefficient_names(fit)
-    require_size(len(names), np.inf, "slopes")
+    canvas.require_size(len(names), np.inf, "slopes")
     name = name or names[0]
     if name not in names:
         raise InputError.about("name", name, f"is not a slope. Use one of {listing(names, 30)}.")
     table, exact = slopes_without_rows(fit, None, None)
     values, estimate = table[name].to_numpy(), fit.params[name]
-    figure, axes = new_figure(7, 4.4)
+    figure, axes = canvas.new_figure(7, 4.4)
     axes.axhline(estimate, color=GREY, linestyle=":", label="With all rows")
     stepped, refitted = np.flatnonzero(~exact), np.flatnonzero(exact)
     stepped = stepped[:: max(len(stepped) // _MOST_POINTS, 1)]
@@ -90,15 +82,15 @@ def cuts_plot(fit: Fit, alpha: float, labels: Labels) -> Cautioned[Figure]:
     words = labels.parameters(fit)
     events = dict(zip(fit.data.response.cuts, labels.cuts(fit), strict=True))
     panels = list(table.groupby("column", sort=False))
-    require_size(len(panels), _MOST_PANELS, "slopes")
-    n_cuts, (down, across) = table["cut"].nunique(), panel_grid(len(panels))
-    require_size(n_cuts, _MOST_CUTS, "cuts")
+    canvas.require_size(len(panels), _MOST_PANELS, "slopes")
+    n_cuts, (down, across) = table["cut"].nunique(), canvas.panel_grid(len(panels))
+    canvas.require_size(n_cuts, _MOST_CUTS, "cuts")
     ticks = [plain_label(events[cut], 30) for cut in panels[0][1]["cut"]]
     # The margins are set by hand, in inches, since an automatic layout of many panels is slow.
     left, width = 0.3 + _INCHES_A_LETTER * max(map(len, ticks)), max(6.5, 2 + 2.6 * across)
     panel = 0.3 * n_cuts + 0.1
     height = 0.55 + down * (panel + _BETWEEN)
-    figure, grid = new_figure(width, height, down, across, layout="none", squeeze=False)
+    figure, grid = canvas.new_figure(width, height, down, across, layout="none", squeeze=False)
     figure.subplots_adjust(
         left / width, 0.9 / height, 1 - 0.2 / width, 1 - 0.35 / height, 0.12, _BETWEEN / panel
     )

@@ -15,13 +15,8 @@ from lcpm_py.presentation.document import Block, Paragraph, Tabular
 from lcpm_py.presentation.effects.plots import effect_plot
 from lcpm_py.presentation.effects.table import OutcomeRows, method_paragraphs, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords, clusters_analysed
-from lcpm_py.presentation.report.study import (
-    Additions,
-    MainResults,
-    forest_picture,
-    picture,
-    tabular,
-)
+from lcpm_py.presentation.report import study
+from lcpm_py.presentation.report.study import Additions, MainResults
 from lcpm_py.presentation.tables.baseline import baseline_of_effects
 from lcpm_py.presentation.tables.formats import confidence, count, decimal, percent, with_interval
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, arm_columns
@@ -34,7 +29,7 @@ def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> Main
     table = table_of_effects(outcomes)
     ordinal = [one for one in outcomes if one.words.comparison.has_several_cuts]
     levels = [Tabular(_levels_by_arm(one)) for one in ordinal]
-    figures = forest_picture(table._layout) if len(table.estimates) > 1 else []
+    figures = study.forest_picture(table._layout) if len(table.estimates) > 1 else []
     for one in ordinal:
         shares = "Adjusted percentages" if one.words.adjusted else "Percentages"
         figures += _figure(one, "levels", f"{shares} at each level of {one.subject}, by arm.")
@@ -42,7 +37,7 @@ def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> Main
         title=table._layout.title,
         participants=_flow(outcomes),
         baseline=lambda: baseline_of_effects({o.name: o.words for o in outcomes}, more.variables),
-        outcomes=[tabular(table), *map(Paragraph, more.verdicts), *levels, *figures],
+        outcomes=[study.tabular(table), *map(Paragraph, more.verdicts), *levels, *figures],
         methods=[*method_paragraphs(outcomes), " ".join(_on_confounding(outcomes))],
         cautions={one.name: one.words.cautions() for one in outcomes},
         balance=_balance(outcomes),
@@ -111,19 +106,18 @@ def _balance(outcomes: Sequence[OutcomeRows]) -> list[Block]:
         sizes = one.words.effective_sizes
         blocks.append(Paragraph(f"The effective sample sizes after weighting are {sizes}{which}."))
         added = "" if one.words.comparison.weights[0].added_balance is None else _ADDED
-        blocks += _figure(
-            one,
-            "balance",
+        caption = (
             f"Standardised differences before and after weighting{which}. Over {IMBALANCE}, the "
-            f"dotted line, is commonly taken as imbalance.{added}",
+            f"dotted line, is commonly taken as imbalance.{added}"
         )
+        blocks += _figure(one, "balance", caption)
         blocks += _figure(one, "propensity", f"The overlap of the arms' propensities{which}.")
     return blocks
 
 
 def _figure(outcome: OutcomeRows, kind: str, caption: str) -> list[Block]:
     words, alpha = outcome.words, outcome.options.alpha
-    return picture(
+    return study.picture(
         kind, lambda: (effect_plot(words.comparison, kind, alpha, words.labels), caption)
     )
 
@@ -221,7 +215,7 @@ def _clusters_noun(words: EffectWords) -> str:
 def _flow_notes(words: EffectWords) -> Iterator[str]:
     enrolled = words.comparison.first.enrolled
     yield from (*words.without_arm, *enrolled.unknown_weights(enrolled.arm >= 0))
-    if words.comparison.first.data.counts.outside and not words.randomized:
+    if words.comparison.data.counts.outside and not words.randomized:
         yield "These are the people of a subpopulation of the sample."
     if words.comparison.imputations:
         yield "Counts are means over the imputations."

@@ -20,7 +20,6 @@ from lcpm_py.analysis.baseline import (
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.arrays import Floats
 from lcpm_py.design.model_data import ModelData
-from lcpm_py.design.row_record import RowStatus
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.effects.arms import arms_of
 from lcpm_py.errors import InputError, NotAvailableError
@@ -123,7 +122,7 @@ class Baseline:
 
     @cached_property
     def _not_observed(self) -> dict[str, Floats]:
-        """By variable, those left out who lack it and then those with an imputed value, by arm."""
+        """For each variable, two counts by arm: missing among those left out, and imputed."""
         return {
             name: np.mean(
                 [(p.n_missing_left_out(name), p.n_imputed(name)) for p in self.imputed], 0
@@ -202,7 +201,7 @@ def _decimals(value: float, significant: int = 3) -> int:
 
 
 def _difference(by_arm: Floats) -> str:
-    """The one difference with its sign, or the size of the largest."""
+    """The standardised difference of two arms, or with more arms the largest absolute one."""
     if not len(known := by_arm[~np.isnan(by_arm)]):
         return ""
     difference = known[0] if len(by_arm) == 1 else np.abs(known).max()
@@ -240,6 +239,7 @@ def baseline_of_table(
     labels: Labels,
     differences: bool,
 ) -> Baseline:
+    """The people of a table of data, in the arms that the column `by` defines."""
     if not isinstance(by, str | None):
         raise InputError(f"{spell('by')} takes the name of one column, that of the arms.")
     (people, counts), notes = People.of_table(table, by, rows), []
@@ -266,7 +266,7 @@ def baseline_of_effects(
     """The people of the first effect, with the covariates of all. Each key names an outcome."""
     name, words = next(iter(effects.items()))
     observed = words.comparison.observed
-    models = [w.comparison.first.data for w in effects.values()]
+    models = [w.comparison.data for w in effects.values()]
     imputed = [
         People.compared(one.observed, one.balancing if words.confounders else None)
         for one in words.comparison.weights
@@ -281,7 +281,7 @@ def baseline_of_effects(
     if words.randomized and incomplete and models[0].source_table.table is not None:
         imputed = [People.randomised(one) for one in observed]
         whom = "everyone randomised"
-        if models[0].counts.outside or models[0].rows.count(RowStatus.EXCLUDED):
+        if models[0].counts.outside or words.is_restricted:
             whom = "those of the randomised to whom the analysis is restricted"
         notes = [f"The table describes {whom}."]
     if observed[0].subset is None and models[0].source_table.table is not None:
@@ -311,7 +311,7 @@ def baseline_of_fits(
 
 
 def _whom(name: str, models: Sequence[ModelData]) -> list[str]:
-    """A sentence on who is described, unless that is everyone."""
+    """A sentence on whom the table describes, unless that is everyone."""
     if not all(data.labels.equals(models[0].labels) for data in models):
         return [f"The table describes those analysed for {name}."]
     counts = models[0].counts

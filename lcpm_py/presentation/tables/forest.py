@@ -9,17 +9,8 @@ import numpy as np
 from lcpm_py.arrays import Floats
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.estimates import Intervals
-from lcpm_py.presentation.plots.canvas import (
-    COLOURS,
-    GREY,
-    MARKERS,
-    Figure,
-    blank_figure,
-    drawing,
-    plain_label,
-    ratio_ticks,
-    require_size,
-)
+from lcpm_py.presentation.plots import canvas
+from lcpm_py.presentation.plots.canvas import COLOURS, GREY, MARKERS, Figure, plain_label
 from lcpm_py.presentation.tables.formats import NOT_ESTIMABLE
 from lcpm_py.presentation.tables.layout import Column, TableLayout
 
@@ -35,7 +26,7 @@ class _Row(NamedTuple):
     is_variable: bool = False
 
 
-@drawing()
+@canvas.drawing()
 def forest(layout: TableLayout) -> Figure:
     """The forest plot. Several estimates on one line of the table go one below the other."""
     layout = layout.only([line.plotted for line in layout.lines])
@@ -50,7 +41,9 @@ def forest(layout: TableLayout) -> Figure:
     rows = list(_rows(layout, series, tests))
     drawn = [row for row in rows if row.interval is not None]
     values = np.array([row.interval.with_limits for row in rows if row.interval], dtype=float)
-    require_size(int((~np.isnan(values[:, 1])).sum()) or len(values), _MOST_ESTIMATES, "slopes")
+    canvas.require_size(
+        int((~np.isnan(values[:, 1])).sum()) or len(values), _MOST_ESTIMATES, "slopes"
+    )
     headings = [
         column.heading if len({group[k].heading for group in series}) == 1 else _general(column)
         for k, column in enumerate(series[0])
@@ -71,7 +64,7 @@ def forest(layout: TableLayout) -> Figure:
     caption = _wrapped([layout.axis], width) + _wrapped(layout.cautions, width)
     top, bottom = 0.2 + _LINE * max(h.count("\n") + 1 for h in headings), 0.45 + 0.16 * len(caption)
     height = top + _LINE * len(rows) + bottom
-    figure = blank_figure(width, height)
+    figure = canvas.blank_figure(width, height)
     axes = figure.add_axes(
         (left / width, bottom / height, _PLOT / width, _LINE * len(rows) / height)
     )
@@ -112,7 +105,7 @@ def _series(layout: TableLayout) -> list[list[Column]]:
 
 
 def _general(column: Column) -> str:
-    """A heading that holds for columns with different ones."""
+    """A general heading, for estimates that share a column but have different headings."""
     return "Estimate" if column.role == "estimate" else column.heading.partition(",")[0]
 
 
@@ -163,7 +156,7 @@ def _limits(values: Floats, is_ratio: bool) -> Floats:
 def _axis(axes: Any, limits: Floats, is_ratio: bool, n_rows: int) -> None:
     if is_ratio:
         axes.set_xscale("log")
-        ratio_ticks(axes.xaxis, limits)
+        canvas.ratio_ticks(axes.xaxis, limits)
     axes.set(xlim=limits, ylim=(n_rows - 0.5, -0.5))
     axes.spines[["top", "left", "right"]].set_visible(False)
     axes.tick_params(labelsize=_SIZE)

@@ -11,14 +11,7 @@ from lcpm_py.formula.terms import term_name
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import series
-from lcpm_py.presentation import clusters
-from lcpm_py.presentation.description import (
-    has_clusters,
-    left_out,
-    model_and_estimator,
-    pooled_df_authors,
-    variance_sentence,
-)
+from lcpm_py.presentation import clusters, description
 from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import CAUTION
@@ -53,13 +46,13 @@ def method_paragraphs(
     fit, covariates = analysis.first, _covariates(analysis.first, labels)
     model = [
         f"We estimated {labels.measure_of(fit)}s for {_event_and_levels(fit, labels)} with "
-        f"{model_and_estimator(fit, cite=True)}.",
+        f"{description.model_and_estimator(fit, cite=True)}.",
         f"The model included {series(covariates)}." if covariates else None,
         *cluster_sentences(fit, labels),
         *form_sentences(fit, labels),
     ]
     inference = [
-        variance_sentence(fit.data, fit.cov_spec, labels),
+        description.variance_sentence(fit.data, fit.cov_spec, labels),
         _estimating_equations(analysis),
         _pooling(analysis, cite=True),
         f"We report {confidence(alpha)} {INTERVALS[method]} confidence intervals and two-sided "
@@ -78,12 +71,12 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
     sentences = [
         f"Event: {_event_and_levels(fit, labels)}.",
         (ratio := ratio_of(fit)) and labels.direction(fit, ratio.measure),
-        f"Estimates are from {model_and_estimator(fit, cite=False)}.",
+        f"Estimates are from {description.model_and_estimator(fit, cite=False)}.",
         *cluster_sentences(fit, labels),
         *form_sentences(fit, labels),
         f"Shown are {INTERVALS[method]} intervals and {_tests(analysis, method)}.",
         _t_sentence(fit, method),
-        variance_sentence(fit.data, fit.cov_spec, labels),
+        description.variance_sentence(fit.data, fit.cov_spec, labels),
         _pooling(analysis, cite=False),
         len(covariates) > 1 and f"Mutually adjusted for {series(covariates)}.",
         sample_sentence([one.data for one in analysis.fits], labels),
@@ -92,7 +85,7 @@ def footnotes(analysis: Analysis, labels: Labels, method: str) -> list[str]:
 
 
 def sample_sentence(imputed: Sequence[ModelData], labels: Labels) -> str:
-    """Who is in the analysis and who is not. `imputed` is the data, or each imputation of them."""
+    """A sentence on how many were analysed and left out. `imputed` has each data set."""
     data, noun = imputed[0], labels.units[0] if labels.units else "observations"
     counts, sample = data.counts, data.sample
     people = counts.used if counts_rows(data) else sample.weight[: len(sample) - data.n_added].sum()
@@ -107,13 +100,13 @@ def sample_sentence(imputed: Sequence[ModelData], labels: Labels) -> str:
         text += " in the first imputation"
     if data.added_to_empty:
         text += f", with {data.added_to_empty:g} added to each empty cell"
-    if reasons := left_out(counts, "" if people == counts.used else "row"):
+    if reasons := description.left_out(counts, "" if people == counts.used else "row"):
         text += f"; {reasons}"
     return f"{text}."
 
 
 def _n_clusters(data: ModelData) -> int:
-    if data.sampling and has_clusters(data):
+    if data.sampling and description.has_clusters(data):
         return data.sampling.occupied[0]
     return 0 if data.groups is None else len(data.groups)
 
@@ -212,7 +205,7 @@ def _t_sentence(fit: Fit, method: str) -> str | None:
 def _pooling(analysis: Analysis, cite: bool) -> str | None:
     if not analysis.imputations:
         return None
-    authors = pooled_df_authors(analysis.first.cov_spec, analysis.first.df_differ)
+    authors = description.pooled_df_authors(analysis.first.cov_spec, analysis.first.df_differ)
     source = f"{authors} ({1987 if authors == 'Rubin' else 1999})"
     return (
         f"Estimates from {len(analysis.fits)} imputed data sets were pooled by Rubin's rules"
@@ -227,7 +220,7 @@ def _tests(analysis: Analysis, method: str) -> str:
 
 
 def footnote(glossary: str, notes: Sentences, cautions: Sentences) -> list[str]:
-    """The paragraphs under a table. Each names the results that it is about, unless it is all."""
+    """The paragraphs under a table. One that is about only some results starts by naming them."""
     doubts = [
         f"{CAUTION} on {names}: {text}" if names else f"{CAUTION}: {text}"
         for names, text in _grouped(cautions)

@@ -19,64 +19,64 @@ from lcpm_py.presentation.tables.methods import footnote
 from lcpm_py.presentation.tables.table import Table
 
 
-def regression_table(blocks: Sequence[FitColumns], title: str | None = None) -> Table:
-    """The table of the blocks, which share their labels and options."""
-    labels, options = blocks[0].labels, blocks[0].options
-    _require_variables([block.analysis for block in blocks], options.variables or ())
-    if not (lines := _lines(blocks)):
+def regression_table(fits: Sequence[FitColumns], title: str | None = None) -> Table:
+    """The table of one or more fits, which share their labels and options."""
+    labels, options = fits[0].labels, fits[0].options
+    _require_variables([one.analysis for one in fits], options.variables or ())
+    if not (lines := _lines(fits)):
         raise NotAvailableError("The model has no covariates, so there is nothing to tabulate.")
-    _require_slopes(blocks, options.per)
-    measures = list(dict.fromkeys(block.measure for block in blocks))
-    events = series(list(dict.fromkeys(labels.event(b.analysis.first) for b in blocks)))
+    _require_slopes(fits, options.per)
+    measures = list(dict.fromkeys(one.measure for one in fits))
+    events = series(list(dict.fromkeys(labels.event(one.analysis.first) for one in fits)))
     subject = f"{series([f'{measure}s' for measure in measures]).capitalize()} for {events}"
-    subject += min(clusters.within(block.analysis.first) for block in blocks)  # if it is so of all
+    subject += min(clusters.within(one.analysis.first) for one in fits)  # if it is so of all
+    mixed = "coefficient" in measures and len(measures) > 1
     layout = TableLayout(
         title=subject if title is None else title,
         stub="Variable",
         lines=list(lines.values()),
-        columns=_side_by_side(blocks, list(lines)),
+        columns=_side_by_side(fits, list(lines)),
         notes=footnote(
-            glossary([block.measure for block in blocks]),
-            {block.name: block.notes() for block in blocks},
-            {block.name: block.stated_cautions for block in blocks},
+            glossary([one.measure for one in fits]),
+            {one.name: one.notes() for one in fits},
+            {one.name: one.stated_cautions for one in fits},
         ),
         axis=f"{subject}, with {confidence(options.alpha)} intervals",
-        is_ratio=None
-        if "coefficient" in measures and measures[1:]
-        else "coefficient" not in measures,
+        is_ratio=None if mixed else "coefficient" not in measures,
     )
-    paragraphs = [_methods(block, named=len(blocks) > 1) for block in blocks]
-    estimates = pd.DataFrame([record for block in blocks for record in block.records()])
+    paragraphs = [_methods(one, named=len(fits) > 1) for one in fits]
+    estimates = pd.DataFrame([record for one in fits for record in one.records()])
     return Table(layout, estimates, "\n\n".join(paragraphs))
 
 
 def glossary(measures: Sequence[str]) -> str:
+    """The sentence that spells out a table's abbreviations."""
     short = [f"{abbreviation(m)}, {m}" for m in dict.fromkeys(measures) if abbreviation(m) != m]
     return "; ".join([*short, "CI, confidence interval."])
 
 
-def _lines(blocks: Sequence[FitColumns]) -> dict[Key, Line]:
+def _lines(fits: Sequence[FitColumns]) -> dict[Key, Line]:
     """The lines of all the fits, with those of each term together."""
     by_term: dict[str, dict[Key, Line]] = {}
-    for block in blocks:
-        for key, (line, _) in block.entries.items():
+    for one in fits:
+        for key, (line, _) in one.entries.items():
             by_term.setdefault(key.term, {}).setdefault(key, line)
     return {key: line for lines in by_term.values() for key, line in lines.items()}
 
 
-def _side_by_side(blocks: Sequence[FitColumns], keys: Sequence[Key]) -> list[Column]:
+def _side_by_side(fits: Sequence[FitColumns], keys: Sequence[Key]) -> list[Column]:
     """The columns of all the fits. Counts and crude estimates that they share stand once."""
-    parts = [block.columns(keys) for block in blocks]
-    if len(blocks) == 1:
+    parts = [one.columns(keys) for one in fits]
+    if len(fits) == 1:
         return parts[0]
     columns: list[Column] = []
-    if not any(block.per_cut for block in blocks) and len(set(map(_outcomes, blocks))) == 1:
+    if not any(one.per_cut for one in fits) and len(set(map(_outcomes, fits))) == 1:
         columns += _merged(parts, "counts")
-        columns += _merged(parts, "crude") if len(set(map(_options, blocks))) == 1 else []
+        columns += _merged(parts, "crude") if len(set(map(_options, fits))) == 1 else []
     shared = {column.role for column in columns}
-    for block, part in zip(blocks, parts, strict=True):
+    for one, part in zip(fits, parts, strict=True):
         columns += [
-            replace(column, span=f"{block.name}, {column.span}" if column.span else block.name)
+            replace(column, span=f"{one.name}, {column.span}" if column.span else one.name)
             for column in part
             if column.role not in shared
         ]
@@ -96,33 +96,27 @@ def _merged(parts: Sequence[Sequence[Column]], role: str) -> list[Column]:
     return list(merged.values())
 
 
-def _outcomes(block: FitColumns) -> Hashable:
-    data = (fit := block.analysis.first).data
-    rows = pd.util.hash_pandas_object(data.labels).to_numpy()
-    arrays = (rows, data.sample.level, data.sample.weight)
-    return (
-        block.analysis.imputations,
-        block.labels.event(fit),
-        *(array.tobytes() for array in arrays),
-    )
+def _outcomes(one: FitColumns) -> Hashable:
+    """What two fits must share for their counts to be the same."""
+    fit, sample = one.analysis.first, one.analysis.first.data.sample
+    rows = pd.util.hash_pandas_object(fit.data.labels).to_numpy()
+    arrays = rows.tobytes(), sample.level.tobytes(), sample.weight.tobytes()
+    return one.analysis.imputations, one.labels.event(fit), arrays
 
 
-def _options(block: FitColumns) -> Hashable:
-    settings = (fit := block.analysis.first).settings
-    return (
-        settings.link.name,
-        settings.estimator.name,
-        variance_sentence(fit.data, fit.cov_spec, block.labels),
-        fit.data.encoding.offsets,
-    )
+def _options(one: FitColumns) -> Hashable:
+    """What else they must share for their crude models to be the same."""
+    fit, settings = one.analysis.first, one.analysis.first.settings
+    variance = variance_sentence(fit.data, fit.cov_spec, one.labels)
+    return settings.link.name, settings.estimator.name, variance, fit.data.encoding.offsets
 
 
-def _methods(block: FitColumns, named: bool) -> str:
-    more = block.crude_sentences()
+def _methods(one: FitColumns, named: bool) -> str:
+    more = one.crude_sentences()
     paragraph = methods.methods_paragraph(
-        block.analysis, block.labels, block.options.alpha, block.method, block.cautions, more
+        one.analysis, one.labels, one.options.alpha, one.method, one.cautions, more
     )
-    return f"{block.name}. {paragraph}" if named else paragraph
+    return f"{one.name}. {paragraph}" if named else paragraph
 
 
 def _require_variables(analyses: Sequence[Analysis], wanted: Sequence[str]) -> None:
@@ -135,9 +129,9 @@ def _require_variables(analyses: Sequence[Analysis], wanted: Sequence[str]) -> N
             )
 
 
-def _require_slopes(blocks: Sequence[FitColumns], per: Mapping[str, float]) -> None:
+def _require_slopes(fits: Sequence[FitColumns], per: Mapping[str, float]) -> None:
     numeric = (TermKind.SLOPE, TermKind.CURVE)
-    known = {term.name: 0 for block in blocks for term in block.terms if term.kind in numeric}
+    known = {term.name: 0 for one in fits for term in one.terms if term.kind in numeric}
     for name in per:
         if name not in known:
             raise InputError(
