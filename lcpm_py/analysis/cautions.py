@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Phrase
-from lcpm_py.design.imputed import layout_cautions
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.diagnostics.findings import LEAD
 from lcpm_py.estimation.cautions import boundary_cautions, estimate_cautions, zero_sd_cautions
 from lcpm_py.estimation.events import event_cautions
 from lcpm_py.maximum.certified import Status
-from lcpm_py.messages import spell
+from lcpm_py.messages import either, spell
 
 
 def status_cautions(analysis: Analysis) -> tuple[Caution, ...]:
@@ -73,6 +74,22 @@ def pooling_cautions(analysis: Analysis) -> Iterator[Caution]:
             if fits[0].settings.link.gives_risk_ratios
             else "",
         )
+
+
+def layout_cautions(data: ModelData) -> tuple[Caution, ...]:
+    """A caution if Stata's row numbers show that an imputation lacks rows."""
+    table = data.source_table.table
+    if table is None or "_mi_id" not in table.names:
+        return ()
+    if not (highest := pd.to_numeric(table.column("_mi_id"), errors="coerce").max()) > len(table):
+        return ()
+    problem = (
+        f"Each imputation has {len(table):,} rows, but Stata's '_mi_id' runs to {highest:,.0f}. In "
+        "the mlong layout the complete rows stand only in imputation 0, and would be lost."
+    )
+    whole = either("Take the data sets from `split_imputations`", "Keep imputation 0 in the file")
+    remedy = f"{whole}; or, if you left rows out on purpose, remove the column '_mi_id'."
+    return (Caution("mlong layout", problem, remedy),)
 
 
 def identical_imputations(estimates: Sequence[Floats], noun: str) -> Iterator[Caution]:

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis import pooling
-from lcpm_py.analysis.cautions import all_cautions, identical_imputations
+from lcpm_py.analysis.cautions import all_cautions, identical_imputations, layout_cautions
 from lcpm_py.analysis.counts import Counts, level_counts
 from lcpm_py.analysis.fits import Analysis, SingleFit
 from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned, across_imputations, distinct
 from lcpm_py.design.event_levels import EventLevels
-from lcpm_py.design.imputed import layout_cautions, only_imputations, require_imputed
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome, Response
 from lcpm_py.effects import measures
@@ -328,7 +327,7 @@ def pool_comparisons(parts: Mapping[str, ArmComparison]) -> Cautioned[ArmCompari
     for name, part in parts.items():
         _require_same_call(name, part, first_name, first)
     if first.model is None:
-        require_imputed({name: part.first.data for name, part in parts.items()})
+        pooling.require_imputed({name: part.first.data for name, part in parts.items()})
         pooled = compare_estimates([part.estimates[0] for part in parts.values()])
         return Cautioned(pooled, pooled.cautions)
     fits = {name: part.model for name, part in parts.items() if isinstance(part.model, SingleFit)}
@@ -361,7 +360,7 @@ def _require_same_call(
     if ours != theirs:
         raise InputError(
             f"The effect in {name} drops {ours:,} rows with missing values, and that in "
-            f"{first_name} {theirs:,}. {only_imputations()}"
+            f"{first_name} {theirs:,}. {pooling.only_imputations()}"
         )
 
 

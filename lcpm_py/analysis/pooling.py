@@ -1,6 +1,6 @@
 """The pooling of fits, after checks that they are one model fitted to different imputations."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 from lcpm_py.analysis.cautions import pooling_cautions
 from lcpm_py.analysis.fits import PooledFit, SingleFit
 from lcpm_py.cautions import Cautioned
-from lcpm_py.design.imputed import only_imputations, require_imputed
+from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.term_columns import TermColumns
+from lcpm_py.frames.imputations import BOOKKEEPING, unimputed
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.maximum.certified import Status
-from lcpm_py.messages import listing, quoted, show, spell
+from lcpm_py.messages import either, listing, quoted, show, spell
 
 _SAME_CALL = "Fit every imputation with the same formula and options."
 _SAME_LEVELS = "Give it the same levels in the same order in all, and merge any that are rare."
@@ -40,6 +41,30 @@ def pool(parts: Mapping[str, SingleFit]) -> Cautioned[PooledFit]:
         _require_regular(name, fit)
     pooled = PooledFit(tuple(parts.values()))
     return Cautioned(pooled, tuple(pooling_cautions(pooled)))
+
+
+def only_imputations() -> str:
+    """The remedy when the data before imputation are among those to be pooled."""
+    how = either("; `split_imputations` does that, and also completes Stata's mlong layout", "")
+    return f"Leave out the data as they were before imputation (often numbered 0){how}."
+
+
+def require_imputed(parts: Mapping[str, ModelData]) -> None:
+    """Refuse the data before imputation, even if their missing values are outside the model.
+
+    Subgroups and interactions may use any column of the table. Each key names one data set.
+    """
+    incomplete: dict[Hashable, pd.Series] = {
+        name: table.missing_counts().drop(list(BOOKKEEPING), errors="ignore")
+        for name, data in parts.items()
+        if (table := data.source_table.table) is not None
+    }
+    if len(incomplete) > 1 and (original := unimputed(incomplete)):
+        name, column = original
+        raise InputError(
+            f"In {name}, column {show(column)} has missing values that the other data sets "
+            f"have filled in. {only_imputations()}"
+        )
 
 
 def _require_regular(name: str, fit: Fit) -> None:
