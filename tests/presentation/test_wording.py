@@ -111,9 +111,9 @@ def test_crude_ratios_are_checked_too():
 
 def test_a_large_report_says_which_crude_models_it_left_unchecked(monkeypatch):
     fit = lp.log_binomial("death ~ qsmk + sex + ns(age, df=4) + smokeyrs", lp.datasets.nhefs())
-    small = lp.report(fit).to_html()
+    small = lp.report(fit).render("html")
     monkeypatch.setattr("lcpm_py.api.reported.MANY_ROWS", 1_000)
-    large = lp.report(fit).to_html()
+    large = lp.report(fit).render("html")
     assert "the crude ones" in small and "were not checked" not in small
     assert "were not checked" in large
 

@@ -213,15 +213,25 @@ def _for_outcome(
 ) -> tuple[Predictors, list[Floats], Mask | None]:
     """The outcome model's columns, followed by `Study.under_arm` and `Study.undetermined`."""
     data, arms, location = observed.data, observed.arms, observed.data.linear.model_terms.location
-    raw, added = _columns(observed, location, plan)
-    missing, weights = range(len(location.names), len(raw)), data.frame_weights
-    confounders = [*columns_without(location, arms.exposure), *missing]
+    confounders, in_arm = (
+        columns_without(location, arms.exposure),
+        arms.indicators[1:].astype(float),
+    )
     alone = {term_name(term) for term in location.terms_of_only(arms.exposure)}
     products = [k for k in location.columns_of(arms.exposure) if location.terms[k] not in alone]
-    in_arm = arms.indicators[1:].astype(float)
-    chosen, aliased = [*confounders, *products], []
+    indicated = missing_indicators(location, observed)
     # Reading the formula found the aliased columns, but not in a subgroup or among indicators.
-    if len(data.linear.roles.common) < len(location.names) or data.counts.outside or missing:
+    n_columns = len(location.names)
+    may_be_aliased = len(data.linear.roles.common) < n_columns or data.counts.outside or indicated
+    if not (products or may_be_aliased or plan.flexible) and data.linear.scaling.mix is None:
+        # The confounders' columns, and the intercept after them, are those of the formula's design.
+        working = data.frame_covariates.columns[[*confounders, n_columns]]
+        outcome = _stacked(observed, working, None, in_arm)
+        return outcome, [outcome.covariates.common] * len(arms), None
+    raw, added = _columns(observed, location, plan)
+    confounders, weights = [*confounders, *range(n_columns, len(raw))], data.frame_weights
+    chosen, aliased = [*confounders, *products], []
+    if may_be_aliased:
         chosen = _apart_from_arms(observed, in_arm, raw, confounders, products)
         aliased = [k for k in products if k not in chosen]
     if not products:
