@@ -12,7 +12,7 @@ import pandas as pd
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.prediction.random_effects import intraclass_correlation
+from lcpm_py.inference.prediction.predictions import intraclass_correlation
 from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.messages import counted, either, show, spell
 from lcpm_py.presentation.document import Block, Grid, Paragraph

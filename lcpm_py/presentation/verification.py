@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.verification.routes import AGREES, INVALID, NOT_AVAILABLE, objective_name
+from lcpm_py.inference.verification import AGREES, INVALID, NOT_AVAILABLE, objective_name
 from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import series
 from lcpm_py.presentation import description

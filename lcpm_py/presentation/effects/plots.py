@@ -51,7 +51,7 @@ def _levels(words: EffectWords, alpha: float) -> Figure:
     if comparison.ordered:
         cumulative = 1 - shares if comparison.event_levels.beyond else shares
         shares = np.diff(cumulative, prepend=0, append=1)
-        order, levels = response.ascending, words.labels.outcomes(comparison.first)
+        order, levels = response.ascending, words.labels.response_levels(comparison.first)
         shares, names = shares[:, order], [levels[k] for k in order]
     if not (shares > -1e-9).all():
         raise NotAvailableError(

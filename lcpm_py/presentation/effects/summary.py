@@ -99,7 +99,7 @@ def _facts(words: EffectWords, alpha: float) -> Facts:
     lines = {
         "Formula": first.data.formula,
         "Method": words.method,
-        "Levels": words.labels.scale(first),
+        "Levels": words.labels.level_order(first),
         "Rows": description.rows([one.data for one in comparison.observed]),
         "Missing": _missing(words),
         "Standard errors": errors,

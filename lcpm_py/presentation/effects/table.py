@@ -173,12 +173,12 @@ class OutcomeRows:
             return None
         if not self.words.comparison.has_several_cuts:
             return f"{self.benefit.events.capitalize()} events are better."
-        best = self.words.labels.outcomes(self.words.comparison)[self.benefit.best]
+        best = self.words.labels.response_levels(self.words.comparison)[self.benefit.best]
         return f'The best level is "{best}".'
 
     def notes(self, with_sample: bool) -> list[str]:
         words, comparison, options = self.words, self.words.comparison, self.options
-        scale, named = words.labels.scale(comparison.first), self.name != words.outcome
+        scale, named = words.labels.level_order(comparison.first), self.name != words.outcome
         sentences = [
             named and f"The {'outcome' if comparison.events[1:] else 'event'} is {words.outcome}.",
             scale and f"The levels are {scale}.",

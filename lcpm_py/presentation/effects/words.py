@@ -96,7 +96,7 @@ class EffectWords:
         """Each event without the outcome's name, as in "none or mild"."""
         comparison = self.comparison
         if not comparison.ordered:
-            return [self.labels.outcomes(comparison)[k] for k in comparison.response.shown]
+            return [self.labels.response_levels(comparison)[k] for k in comparison.response.shown]
         return self.labels.cuts(comparison)
 
     @cached_property
@@ -306,7 +306,7 @@ class EffectWords:
             return
         common, ratio = comparison.common(alpha), self.labels.measure("risk ratio")
         best = comparison.response.ascending[-1 if wins == "higher" else 0]
-        level = f'a level nearer to "{self.labels.outcomes(comparison)[best]}"'
+        level = f'a level nearer to "{self.labels.response_levels(comparison)[best]}"'
         if in_table:
             yield "The common ratio is that of the arms' mean risks over the rows above it."
             yield (

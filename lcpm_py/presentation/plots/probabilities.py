@@ -14,8 +14,7 @@ from lcpm_py.inference import wilson
 from lcpm_py.inference.distributions import critical_values
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import grouped_counts
-from lcpm_py.inference.prediction.predictions import predict_interval
-from lcpm_py.inference.prediction.random_effects import random_effects
+from lcpm_py.inference.prediction.predictions import predict_interval, random_effects
 from lcpm_py.inference.prediction.row_checks import INVALID
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
 from lcpm_py.presentation.plots import canvas

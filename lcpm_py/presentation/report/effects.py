@@ -48,7 +48,7 @@ def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> Main
 def _levels_by_arm(outcome: OutcomeRows) -> TableLayout:
     """The number of people at each level of an ordinal outcome, in each arm."""
     words, comparison = outcome.words, outcome.words.comparison
-    order, names = comparison.response.ascending, words.labels.outcomes(comparison)
+    order, names = comparison.response.ascending, words.labels.response_levels(comparison)
     people, weighted = (counts[:, order] for counts in comparison.level_counts)
     shares = weighted / weighted.sum(axis=1, keepdims=True)
     headings, cells = [], []

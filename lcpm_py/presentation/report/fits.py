@@ -26,23 +26,12 @@ from lcpm_py.presentation.document import Block, Facts, Grid, Paragraph
 from lcpm_py.presentation.estimate_grids import MOST_CUTS, without_rounding_error
 from lcpm_py.presentation.plots.canvas import Figure
 from lcpm_py.presentation.plots.kinds import plot
-from lcpm_py.presentation.report.study import (
-    Additions,
-    MainResults,
-    forest_picture,
-    picture,
-    tabular,
-)
+from lcpm_py.presentation.report import study
+from lcpm_py.presentation.report.study import Additions, MainResults
+from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.baseline import baseline_of_fits
 from lcpm_py.presentation.tables.fit_columns import FitColumns
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.methods import (
-    method_paragraphs,
-    named_paragraphs,
-    paragraphs_of,
-    sample_sentence,
-    stated,
-)
 from lcpm_py.presentation.tables.regression import regression_table
 
 _CAPTIONS = {
@@ -60,16 +49,17 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
     analyses = {one.name: one.analysis for one in fits}
     if any(one.analysis.first.data.encoding.variables for one in fits):
         table = regression_table(fits)
-        outcomes = [tabular(table), *forest_picture(table._layout)]
+        outcomes = [study.tabular(table), *study.forest_picture(table._layout)]
     outcomes[:0] = [block for one in fits for block in _differing_ratios(one, bool(fits[1:]))]
     for one in fits:
         curves = curves_of(one.analysis.first) if ratio_of(one.analysis.first) else ()
         outcomes += [block for name in curves for block in _figure(one, "curve", name)]
     samples = {
-        one.name: [sample_sentence([fit.data for fit in one.analysis.fits], labels)] for one in fits
+        one.name: [methods.sample_sentence([fit.data for fit in one.analysis.fits], labels)]
+        for one in fits
     }
-    methods = {
-        one.name: method_paragraphs(
+    sentences = {
+        one.name: methods.method_paragraphs(
             one.analysis, labels, one.options.alpha, one.method, one.crude_sentences()
         )
         for one in fits
@@ -82,10 +72,10 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
         }
     return MainResults(
         title=series(list(dict.fromkeys(description.title(one.analysis.first) for one in fits))),
-        participants=[Paragraph(text) for text in named_paragraphs(samples)],
+        participants=[Paragraph(text) for text in methods.named_paragraphs(samples)],
         baseline=lambda: baseline_of_fits(analyses, more.exposure, more.variables, labels),
         outcomes=outcomes,
-        methods=paragraphs_of(methods),
+        methods=methods.paragraphs_of(sentences),
         cautions={one.name: one.stated_cautions for one in fits},
         appendix=appendix,
     )
@@ -103,7 +93,7 @@ def _differing_ratios(one: FitColumns, named: bool) -> list[Block]:
 
 
 def _appendix(one: FitColumns) -> dict[str, list[Block]]:
-    """The model in full, and the evidence about it. Pooled fits have only the first."""
+    """The sections on the model and, unless the fits are pooled, on its maximum and checks."""
     analysis, fit, labels = one.analysis, one.analysis.first, one.labels
     options, words = IntervalOptions(one.options.alpha, one.options.method), labels.vocabulary(fit)
     facts = {k: v for k, v in summary.facts(analysis, options).facts.items() if k != "Equation"}
@@ -140,10 +130,8 @@ def _in_readers_words(one: FitColumns, blocks: Sequence[Block]) -> list[Block]:
 
 
 def _coefficients(fit: Fit) -> Grid:
-    columns, every = (
-        {"estimate": fit.values, "standard error": fit.standard_errors},
-        np.arange(len(fit.values)),
-    )
+    columns = {"estimate": fit.values, "standard error": fit.standard_errors}
+    every = np.arange(len(fit.values))
     rounded = {name: without_rounding_error(fit, every, v) for name, v in columns.items()}
     table = pd.DataFrame(rounded, fit.parameters.names)
     n_cuts = fit.maximum.model.layout.n_cuts if _has_cuts(fit) else 0
@@ -154,8 +142,9 @@ def _coefficients(fit: Fit) -> Grid:
 
 
 def _in_words(fit: Fit, labels: Labels) -> str:
+    """What the model is of, and what its ratios compare."""
     ratio, event = ratio_of(fit), labels.event(fit)
-    variables = series([labels.variable(name) for name in fit.data.encoding.variables])
+    variables = labels.variables(fit.data.encoding.variables)
     words = f"The probability of {event} is modelled from {variables or 'no covariate'}."
     if ratio is None:
         return f"{words} The coefficients are on the scale of the link, and are not ratios."
@@ -234,7 +223,9 @@ def _figure(one: FitColumns, kind: str, name: str | None = None) -> list[Block]:
     def draw() -> tuple[Figure, str]:
         options = IntervalOptions(one.options.alpha, one.options.method)
         figure, cautions = plot(one.analysis, kind, name, None, options, one.labels)
-        return figure, " ".join([_CAPTIONS[kind], *stated(cautions, one.analysis, one.labels)])
+        return figure, " ".join(
+            [_CAPTIONS[kind], *methods.stated(cautions, one.analysis, one.labels)]
+        )
 
     # The figures of the appendix are not for print, and fewer dots are quicker to draw.
-    return picture(kind, draw) if kind == "curve" else picture(kind, draw, dpi=110)
+    return study.picture(kind, draw) if kind == "curve" else study.picture(kind, draw, dpi=110)

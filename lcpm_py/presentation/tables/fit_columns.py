@@ -1,6 +1,6 @@
 """One fit's lines and columns: counts, and crude and adjusted estimates."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -33,9 +33,9 @@ from lcpm_py.presentation.tables.formats import (
     with_interval,
 )
 from lcpm_py.presentation.tables.labels import Labels
-from lcpm_py.presentation.tables.layout import Column, Line
+from lcpm_py.presentation.tables.layout import Column, Line, under_span
 
-MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.
+_MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.
 _ABBREVIATIONS = {
     "risk ratio": "RR",
     "prevalence ratio": "PR",
@@ -104,7 +104,7 @@ class Entry(NamedTuple):
     crude: Intervals | None = None
     counts: Counts | None = None
     is_reference: bool = False
-    term_pvalue: float = np.nan
+    overall_p: str = ""  # the cell with the p-value of the whole term
 
 
 class Key(NamedTuple):
@@ -156,15 +156,14 @@ class FitColumns:
 
     @cached_property
     def crude_cautions(self) -> list[Caution]:
-        """The findings and lost profiles of the crude models: each kind once."""
+        """The findings of the crude models and any profiles that failed, each kind once."""
         lost: dict[str, Caution] = {}
         by_subject: dict[str, dict[str, Caution]] = {}
         for term in self.terms if self.has_crude else ():
             if term.crude_model is not None and term.crude_model.first is not self.analysis.first:
                 lost |= term.crude_model.first.profile_cautions
                 for finding in () if self._unchecked(term) else term.crude_model.findings:
-                    words = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
-                    by_subject.setdefault(finding.subject, {})[f'"{words}"'] = finding
+                    by_subject.setdefault(finding.subject, {})[f'"{self._words(term)}"'] = finding
         remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
         cautions = [caution.about("In a crude model:") for caution in lost.values()]
         for subject, by_variable in by_subject.items():
@@ -197,10 +196,11 @@ class FitColumns:
 
     @property
     def _is_adjusted(self) -> bool:
-        located = [
-            term for term in self.terms if term.kind not in (TermKind.SCALE, TermKind.PARAMETER)
-        ]
-        return len(self.analysis.first.data.encoding.variables) > 1 or len(located) > 1
+        n_terms = sum(term.kind not in (TermKind.SCALE, TermKind.PARAMETER) for term in self.terms)
+        return len(self.analysis.first.data.encoding.variables) > 1 or n_terms > 1
+
+    def _words(self, term: TermEstimates) -> str:
+        return self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
 
     def columns(self, keys: Sequence[Key]) -> list[Column]:
         entries = [self.entries[key][1] if key in self.entries else Entry() for key in keys]
@@ -211,11 +211,10 @@ class FitColumns:
             return [*counts, replace(first, may_break=len(counts) > 2), *rest]
         columns = []
         for cut in range(len(self.cuts)):
-            cut_columns = [events_column(entries, cut)] if counted else []
-            cut_columns += self._estimates(entries, cut)
+            counts = [_events_column(entries, cut)] if counted else []
             span = cut_heading(self.analysis, self.labels, cut)
-            columns += [replace(c, span=span, may_break=c is cut_columns[0]) for c in cut_columns]
-        overall = Column("p", [p_value(entry.term_pvalue) for entry in entries], "p", "All levels")
+            columns += under_span(span, [*counts, *self._estimates(entries, cut)])
+        overall = Column("p", [entry.overall_p for entry in entries], "p", "All levels")
         return [*columns, overall] if self.options.pvalues else columns
 
     def notes(self) -> list[str]:
@@ -230,8 +229,8 @@ class FitColumns:
             )
         for term in self.terms:
             if term.test is not None and term.test.df != 1 and np.isnan(term.test.pvalue):
-                name = self.labels.term(term.name, term.factors, term.kind is TermKind.CURVE)
-                notes.append(f"There is no overall p-value for {name}. {term.test.notes[0]}")
+                reason = term.test.notes[0]
+                notes.append(f"There is no overall p-value for {self._words(term)}. {reason}")
         kinds_present = {term.kind for term in self.terms}
         return notes + [note for kind, note in _KIND_NOTES.items() if kind in kinds_present]
 
@@ -261,21 +260,19 @@ class FitColumns:
     def records(self) -> Iterator[dict[str, Any]]:
         response = self.analysis.first.data.response
         cuts = response.cuts if self.per_cut else [None]
+        one_event = len(cuts) == len(response.cuts)
         for key, (_, entry) in self.entries.items():
+            counts = entry.counts
             for cut, name in enumerate(cuts if entry.adjusted is not None else ()):
                 record: dict[str, Any] = {"fit": self.name, **key._asdict(), "cut": name}
                 for prefix, by_cut in (("", entry.adjusted), ("crude_", entry.crude)):
                     record |= {prefix + k: v for k, v in _at(by_cut, cut).columns().items()}
-                one_event = entry.counts and len(cuts) == len(response.cuts)
-                record["events"] = (
-                    entry.counts.events[cut] if entry.counts and one_event else np.nan
-                )
-                yield record | {"n": entry.counts.n if entry.counts else np.nan}
+                record["events"] = counts.events[cut] if counts and one_event else np.nan
+                yield record | {"n": counts.n if counts else np.nan}
 
     def _lines(self, term: TermEstimates) -> Iterator[tuple[Key, Line, Entry]]:
         labels, ratio = self.labels, ratio_of(self.analysis.first)
-        unit, name = 1.0, term.name
-        heading = labels.term(name, term.factors, term.kind is TermKind.CURVE)
+        unit, name, heading = 1.0, term.name, self._words(term)
         if term.kind is TermKind.SCALE:
             heading = f"Scale: {heading}"
         if term.kind is TermKind.SLOPE and name in self.options.per:
@@ -283,8 +280,7 @@ class FitColumns:
             heading += f", per {unit:g}"
         if term.kind is TermKind.FACTOR:
             name = labels.variable_of(term.factors[0])
-            levels = [(label(v), labels.level(name, v)) for v in term.lines]
-        elif term.kind is TermKind.CURVE:
+        if term.kind in (TermKind.FACTOR, TermKind.CURVE):
             levels = [(label(v), labels.level(name, v)) for v in term.lines]
         else:
             levels = [(column, labels.column(column, term.factors)) for column in term.lines]
@@ -293,63 +289,55 @@ class FitColumns:
             scaled = slopes and slopes[k].times(unit)
             return ratio.of(scaled) if ratio and scaled else scaled
 
-        pvalue = np.nan if term.test is None else term.test.pvalue
-        alone = term.kind in (TermKind.SLOPE, TermKind.PARAMETER) or not levels[0][1]
-        if not alone:
+        overall_p = "" if term.test is None else p_value(term.test.pvalue)
+        one_line = term.kind in (TermKind.SLOPE, TermKind.PARAMETER) or not levels[0][1]
+        if not one_line:
             several = len(levels) - (term.reference is not None) > 1 or term.kind is TermKind.CURVE
-            shared = pvalue if several or self.per_cut else np.nan
-            yield Key(name, None), Line(heading), Entry(term_pvalue=shared)
+            cell = overall_p if several or self.per_cut else ""
+            yield Key(name, None), Line(heading), Entry(overall_p=cell)
         for k, (level, words) in enumerate(levels):
-            entry = Entry(
-                shown(term.adjusted, k),
-                shown(term.crude, k),
-                term.counts[k] if term.counts else None,
-                k == term.reference,
-                pvalue if alone else np.nan,
-            )
-            yield (
-                Key(name, None if alone else level),
-                Line(heading, None if alone else words),
-                entry,
-            )
+            counts, is_reference = term.counts[k] if term.counts else None, k == term.reference
+            entry = Entry(shown(term.adjusted, k), shown(term.crude, k), counts, is_reference)
+            if one_line:
+                yield Key(name, None), Line(heading), entry._replace(overall_p=overall_p)
+            else:
+                yield Key(name, level), Line(heading, words), entry
 
     def _counts(self, entries: Sequence[Entry]) -> list[Column]:
         if len(self.cuts) == 1:
-            return [events_column(entries, 0)]
-        if len(self.cuts) > MOST_COUNT_COLUMNS:
+            return [_events_column(entries, 0)]
+        if len(self.cuts) > _MOST_COUNT_COLUMNS:
             return [Column("N", [count(e.counts.n) if e.counts else "" for e in entries], "counts")]
         return [
-            replace(events_column(entries, cut), heading=words, span="Events/N (%)", may_break=True)
+            replace(
+                _events_column(entries, cut), heading=words, span="Events/N (%)", may_break=True
+            )
             for cut, words in enumerate(self.cuts)
         ]
 
     def _estimates(self, entries: Sequence[Entry], cut: int) -> list[Column]:
         options, null = self.options, float(self.measure != "coefficient")
-        name = abbreviation(self.measure)
-        heading = f"{name} ({confidence(options.alpha)} CI)"
+        heading = f"{abbreviation(self.measure)} ({confidence(options.alpha)} CI)"
 
-        def column(pick: Callable[[Entry], Intervals | None], heading: str, role: Any) -> Column:
-            intervals = [_at(pick(entry), cut) for entry in entries]
-            cells = [
-                ""
-                if pick(entry) is None
-                else f"{decimal(null, options.digits)} (reference)"
-                if entry.is_reference
-                else with_interval(row, options.digits)
-                for entry, row in zip(entries, intervals, strict=True)
-            ]
-            return Column(heading, cells, role, intervals=intervals)
+        def cell(by_cut: Intervals | None, entry: Entry) -> str:
+            if by_cut is None:
+                return ""
+            if entry.is_reference:
+                return f"{decimal(null, options.digits)} (reference)"
+            return with_interval(_at(by_cut, cut), options.digits)
 
         title = f"Adjusted {heading}" if self._is_adjusted else heading[0].upper() + heading[1:]
-        columns = [column(lambda e: e.crude, f"Crude {heading}", "crude")] if self.has_crude else []
-        columns.append(column(lambda e: e.adjusted, title, "estimate"))
+        adjusted = [_at(entry.adjusted, cut) for entry in entries]
+        cells = [cell(entry.adjusted, entry) for entry in entries]
+        columns = [Column(title, cells, "estimate", intervals=adjusted)]
+        if self.has_crude:
+            cells = [cell(entry.crude, entry) for entry in entries]
+            columns.insert(0, Column(f"Crude {heading}", cells, "crude"))
         pvalues = [
-            _at(e.adjusted, cut).pvalue if e.adjusted or self.per_cut else e.term_pvalue
-            for e in entries
+            p_value(interval.pvalue) if entry.adjusted or self.per_cut else entry.overall_p
+            for entry, interval in zip(entries, adjusted, strict=True)
         ]
-        return (
-            [*columns, Column("p", [*map(p_value, pvalues)], "p")] if options.pvalues else columns
-        )
+        return [*columns, Column("p", pvalues, "p")] if options.pvalues else columns
 
 
 _KIND_NOTES = {
@@ -369,11 +357,11 @@ def cut_heading(analysis: Analysis, labels: Labels, cut: int) -> str:
     fit = analysis.first
     words = labels.cuts(fit)[cut]
     if fit.data.response.outcome is Outcome.NOMINAL:
-        words += f" against {labels.outcomes(fit)[-1]}"
+        words += f" against {labels.response_levels(fit)[-1]}"
     return f"{labels.response(fit).removeprefix('the ')}: {words}"
 
 
-def events_column(entries: Sequence[Entry], cut: int) -> Column:
+def _events_column(entries: Sequence[Entry], cut: int) -> Column:
     cells = [events_of(entry.counts, cut) if entry.counts else "" for entry in entries]
     totals = [count(entry.counts.n) if entry.counts else "" for entry in entries]
     return Column("Events/N (%)", cells, "counts", totals=totals)

@@ -202,7 +202,7 @@ class Labels:
 
     def vocabulary(self, fit: Fit) -> Vocabulary:
         """The label of everything that a caution about the fit may mention."""
-        name, events, levels = self.response(fit), self.cuts(fit), self.outcomes(fit)
+        name, events, levels = self.response(fit), self.cuts(fit), self.response_levels(fit)
         words: dict[tuple[MentionKind, Hashable], str] = {
             ("parameter", key): f'"{text}"' for key, text in self.parameters(fit).items()
         }
@@ -219,7 +219,7 @@ class Labels:
             return self.names.get(response.name, "the outcome")
         return re.sub(r"^I\(([^()]*)\)$", r"\1", response.name)
 
-    def outcomes(self, fit: HasData) -> list[str]:
+    def response_levels(self, fit: HasData) -> list[str]:
         """The levels of the response, in the model's order."""
         response = fit.data.response
         return [self.level(response.name, level) for level in response.levels.tolist()]
@@ -229,7 +229,7 @@ class Labels:
 
         `simplify` words a condition's event as "pain <= 0", and not as "pain > 0 = no".
         """
-        name, levels, event_levels = self.response(fit), self.outcomes(fit), fit.event_levels
+        name, levels, event_levels = self.response(fit), self.response_levels(fit), fit.event_levels
         if (response := fit.data.response).outcome is Outcome.NOMINAL:
             return f"each level of {name} against {levels[-1]}"
         if len(levels) == 2:
@@ -245,9 +245,9 @@ class Labels:
         side = "above" if event_levels.end == "higher" else "below"
         return f"{name} {'' if event_levels.beyond else 'at or '}{side} each level"
 
-    def scale(self, fit: HasData) -> str | None:
-        """The levels of an ordinal outcome, from the lowest."""
-        response, names = fit.data.response, self.outcomes(fit)
+    def level_order(self, fit: HasData) -> str | None:
+        """The levels of an ordinal outcome, as "none < mild < severe"; None for any other."""
+        response, names = fit.data.response, self.response_levels(fit)
         if response.outcome is not Outcome.ORDINAL or len(names) < 3:
             return None
         levels = [names[k] for k in response.ascending]
@@ -257,16 +257,16 @@ class Labels:
 
     def cuts(self, fit: HasEvent) -> list[str]:
         """The event of each cut, as "none or mild". "Lower" would not say if that is better."""
-        levels, at = self.outcomes(fit), fit.event_levels.at
+        levels, at = self.response_levels(fit), fit.event_levels.at
         if fit.data.response.outcome is not Outcome.ORDINAL:
             return levels[:-1]
         return [_range([levels[k] for k in at(cut)]) for cut in range(len(levels) - 1)]
 
     def direction(self, fit: HasEvent, ratio: str = "risk ratio") -> str | None:
         """A sentence on which end of an ordinal outcome a ratio above 1 points to."""
-        if self.scale(fit) is None:
+        if self.level_order(fit) is None:
             return None
-        end = self.outcomes(fit)[fit.event_levels.always]
+        end = self.response_levels(fit)[fit.event_levels.always]
         return f'{self.measure(ratio).capitalize()}s above 1 mean a shift towards "{end}".'
 
 

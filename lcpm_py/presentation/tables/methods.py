@@ -187,7 +187,7 @@ def _covariates(fit: Fit, labels: Labels) -> list[str]:
 
 
 def _event_and_levels(fit: Fit, labels: Labels) -> str:
-    levels = labels.scale(fit)
+    levels = labels.level_order(fit)
     return f"{labels.event(fit)} ({levels})" if levels else labels.event(fit)
 
 
