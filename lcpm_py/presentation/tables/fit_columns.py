@@ -231,8 +231,25 @@ class FitColumns:
             if term.test is not None and term.test.df != 1 and np.isnan(term.test.pvalue):
                 reason = term.test.notes[0]
                 notes.append(f"There is no overall p-value for {self._words(term)}. {reason}")
+        notes += self._nesting_notes()
         kinds_present = {term.kind for term in self.terms}
         return notes + [note for kind, note in _KIND_NOTES.items() if kind in kinds_present]
+
+    def _nesting_notes(self) -> Iterator[str]:
+        """Sentences on terms that overlap, as sites do with their regions."""
+        names = self.labels.terms(self.analysis.first)
+        for term in self.terms:
+            name, others = self._words(term), series([names[other] for other in term.overlapping])
+            if term.confounded:
+                yield (
+                    f"An adjusted {self.measure} for {name} is not estimable where the data cannot "
+                    f"tell its effect from that of {others}."
+                )
+            if _is_tested_within(term):
+                yield (
+                    f"*The p-value for {name} is adjusted for {others}: it tests only the "
+                    "differences between its levels that remain."
+                )
 
     def crude_sentences(self) -> list[str]:
         """What the crude models are, for a footnote and for the methods."""
@@ -290,6 +307,7 @@ class FitColumns:
             return ratio.of(scaled) if ratio and scaled else scaled
 
         overall_p = "" if term.test is None else p_value(term.test.pvalue)
+        overall_p += "*" if _is_tested_within(term) else ""
         one_line = term.kind in (TermKind.SLOPE, TermKind.PARAMETER) or not levels[0][1]
         if not one_line:
             several = len(levels) - (term.reference is not None) > 1 or term.kind is TermKind.CURVE
@@ -359,6 +377,12 @@ def cut_heading(analysis: Analysis, labels: Labels, cut: int) -> str:
     if fit.data.response.outcome is Outcome.NOMINAL:
         words += f" against {labels.response_levels(fit)[-1]}"
     return f"{labels.response(fit).removeprefix('the ')}: {words}"
+
+
+def _is_tested_within(term: TermEstimates) -> bool:
+    """Whether a factor has an overall p-value, of only what coarser terms leave of its effect."""
+    tested = term.test is not None and not np.isnan(term.test.pvalue)
+    return tested and term.kind is TermKind.FACTOR and bool(term.overlapping)
 
 
 def _events_column(entries: Sequence[Entry], cut: int) -> Column:
