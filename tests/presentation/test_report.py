@@ -245,3 +245,22 @@ def test_every_part_of_a_continued_table_names_its_variable():
         content = lp.subgroup_table(effect, by="condition").render("docx")
     tables = docx.Document(io.BytesIO(content)).tables
     assert len(tables) > 1 and {rows_of(table)[2][0] for table in tables} == {"condition"}
+
+
+@pytest.mark.parametrize(
+    ("absent", "reverse"),
+    [([0], False), ([3], True), ([2, 5], False), ([0, 1, 3, 5], False)],
+)
+def test_the_table_of_levels_has_those_that_nobody_has(absent, reverse):
+    declared = STREPTOMYCIN["outcome"].cat.categories
+    data = STREPTOMYCIN[~STREPTOMYCIN["outcome"].isin(declared[absent])]
+    with support.quiet():
+        effect = lp.exposure_effect("outcome ~ arm", data, randomized=True, reverse=reverse)
+    [levels] = (
+        rows for t in in_word(lp.report(effect)).tables if (rows := rows_of(t))[1][0] == "Level"
+    )
+    counts = pd.crosstab(data["outcome"], data["arm"], dropna=False)
+    assert [(name, *(int(c.split()[0]) for c in cells)) for name, *cells in levels[2:]] == list(
+        counts[["streptomycin", "control"]].itertuples(name=None)
+    )
+    assert levels[2 + absent[0]][1:] == ["0 (0.0%)"] * 2

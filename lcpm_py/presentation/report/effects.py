@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from lcpm_py.analysis.followups.evalues import evalue_columns
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.design.row_record import RowStatus
 from lcpm_py.effects.arms import ObservedArms, clusters_by_arm
 from lcpm_py.effects.balance import IMBALANCE
+from lcpm_py.frames.levels import positions
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import Block, Paragraph, Tabular
 from lcpm_py.presentation.effects.plots import effect_plot
@@ -27,12 +29,12 @@ _ADDED = " Of the added curves and products, those with the largest differences 
 
 def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> MainResults:
     table = table_of_effects(outcomes)
-    ordinal = [one for one in outcomes if one.words.comparison.has_several_cuts]
-    levels = [Tabular(_levels_by_arm(one)) for one in ordinal]
+    levels = [block for one in outcomes for block in _levels_by_arm(one)]
     figures = study.forest_picture(table._layout) if len(table.estimates) > 1 else []
-    for one in ordinal:
-        shares = "Adjusted percentages" if one.words.adjusted else "Percentages"
-        figures += _figure(one, "levels", f"{shares} at each level of {one.subject}, by arm.")
+    for one in outcomes:
+        if one.words.comparison.has_several_cuts:
+            shares = "Adjusted percentages" if one.words.adjusted else "Percentages"
+            figures += _figure(one, "levels", f"{shares} at each level of {one.subject}, by arm.")
     return MainResults(
         title=table._layout.title,
         participants=_flow(outcomes),
@@ -45,11 +47,16 @@ def results_of_effects(outcomes: Sequence[OutcomeRows], more: Additions) -> Main
     )
 
 
-def _levels_by_arm(outcome: OutcomeRows) -> TableLayout:
-    """The number of people at each level of an ordinal outcome, in each arm."""
+def _levels_by_arm(outcome: OutcomeRows) -> list[Block]:
+    """The people in each arm at each declared level of an ordinal outcome, even if none have it."""
     words, comparison = outcome.words, outcome.words.comparison
-    order, names = comparison.response.ascending, words.labels.response_levels(comparison)
-    people, weighted = (counts[:, order] for counts in comparison.level_counts)
+    response = comparison.response
+    places = positions(pd.Series(response.levels), response.declared)
+    # An event against all other levels leaves one, "not ...", that was never declared.
+    if not comparison.ordered or len(response.declared) < 3 or (places < 0).any():
+        return []
+    people, weighted = np.zeros((2, len(words.arms), len(response.declared)))
+    people[:, places], weighted[:, places] = comparison.level_counts
     shares = weighted / weighted.sum(axis=1, keepdims=True)
     headings, cells = [], []
     for arm, in_arm, of_arm in zip(words.arms, people, shares, strict=True):
@@ -57,8 +64,10 @@ def _levels_by_arm(outcome: OutcomeRows) -> TableLayout:
         cells.append([f"{count(n)} ({percent(p)})" for n, p in zip(in_arm, of_arm, strict=True)])
     columns = arm_columns(words.exposure, headings, cells, reference_last=True)
     notes = " ".join(["Shown are n (%) of those with an outcome.", *counts_note(comparison)])
-    title, lines = f"Observed levels of {outcome.subject}, by arm", [Line(names[k]) for k in order]
-    return TableLayout(title, "Level", lines, columns, [notes])
+    lines = [Line(words.labels.level(response.name, level)) for level in response.declared]
+    name = outcome.subject if comparison.has_several_cuts else words.labels.response(comparison)
+    title = f"Observed levels of {name}, by arm"
+    return [Tabular(TableLayout(title, "Level", lines, columns, [notes]))]
 
 
 def _evalues(outcomes: Sequence[OutcomeRows]) -> list[Block]:
