@@ -3,6 +3,7 @@
 import re
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import warn
@@ -44,10 +45,26 @@ def read_feather(file: IO[bytes], options: ReadOptions) -> RawTable:
         batches, rows = [], 0
         for batch in stored:
             require_table_size(rows := rows + len(batch), len(names))
-            # A copy frees the memory of the file's other columns.
-            batches.append(batch.copy_to(arrow.default_cpu_memory_manager()))
+            batches.append(_copied(batch, arrow))
         table = arrow.Table.from_batches(batches) if batches else schema.empty_table()
         return _table(schema, names, table, options)
+
+
+def _copied(batch: Any, arrow: Any) -> Any:
+    """A copy of a batch, which frees the memory of the file's other columns.
+
+    `take` shares a column's dictionary among the batches, where `copy_to` would repeat it in each.
+    """
+    # Polars stores text as views, of which Arrow cannot take rows.
+    fields = [
+        field.with_type(arrow.large_string()) if field.type == arrow.string_view() else field
+        for field in batch.schema
+    ]
+    batch = batch.cast(arrow.schema(fields, batch.schema.metadata))
+    try:
+        return batch.take(np.arange(len(batch)))
+    except NotImplementedError:  # The views are inside a list or record.
+        return batch
 
 
 def _headers(schema: Any) -> list[str]:
@@ -75,6 +92,7 @@ def _table(schema: Any, names: dict[int, str], table: Any, options: ReadOptions)
     columns = {}
     for place in _stored(schema, names):
         name = schema.field(place).name
+        # Several columns may share a name, and `table` may hold only some of the file's.
         namesake = schema.get_all_field_indices(name).index(place)
         column = table.column(table.schema.get_all_field_indices(name)[namesake])
         columns[place] = _series(column)

@@ -115,14 +115,14 @@ def unusual_rows(cells: pd.Series, placeholders: Collection[str]) -> np.ndarray:
     import pyarrow as pa
 
     batches = pa.table({"text": cells}).to_batches(_TEXTS_AT_ONCE)
-    scans = (_scanned(batch[0].cast(pa.large_string())) for batch in batches)
+    scans = (_scan_texts(batch[0].cast(pa.large_string())) for batch in batches)
     unusual, lengths = map(np.concatenate, zip(*scans, strict=True))
     if (short := lengths <= max(len(text.encode()) for text in placeholders)).any():
         unusual[short] |= cells[short].isin(placeholders).to_numpy(bool)
     return np.flatnonzero(unusual & cells.notna().to_numpy())
 
 
-def _scanned(texts: Any) -> tuple[np.ndarray, np.ndarray]:
+def _scan_texts(texts: Any) -> tuple[np.ndarray, np.ndarray]:
     """Whether each text of an Arrow array may be untidy, and its length in bytes.
 
     Arrow stores the texts end to end, where NumPy scans them several times as fast as a regex.
@@ -131,9 +131,9 @@ def _scanned(texts: Any) -> tuple[np.ndarray, np.ndarray]:
     ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
     text, ends = np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]], ends - ends[0]
     space = np.append(text == _SPACE, False)
-    odd = (text < _SPACE) | (text > _TILDE) | (space[1:] & space[:-1])
+    unusual = (text < _SPACE) | (text > _TILDE) | (space[1:] & space[:-1])
     untidy = space.take(ends[:-1]) | space.take(ends[1:] - 1)
-    untidy[ends.searchsorted(np.flatnonzero(odd), "right") - 1] = True
+    untidy[ends.searchsorted(np.flatnonzero(unusual), "right") - 1] = True
     return untidy, np.diff(ends)
 
 
@@ -164,7 +164,8 @@ def _require_formula_results(column: Distinct) -> None:
 
 def _from_text(column: Distinct, rules: ColumnRules) -> pd.Series:
     """A text column as truth values or numbers if all its values are such; otherwise as levels."""
-    known = column.without(lambda value: _may_mean_missing(value) and len(rules.missing.blanks) > 1)
+    standard_missing = len(rules.missing.blanks) > 1
+    known = column.without(_may_mean_missing) if standard_missing else column
     texts = [as_text(value) for value in known.values]
     if texts and all(text.lower() in _TRUTH for text in texts):
         _report_missing_words(column, known, "was read as missing.")
@@ -172,9 +173,8 @@ def _from_text(column: Distinct, rules: ColumnRules) -> pd.Series:
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     if not numeric.all():
         _require_mostly_words(known, numeric)
-        _report_missing_words(
-            column, known, f"was kept as a level. To drop it, add it to {spell('missing_values')}."
-        )
+        outcome = f"was kept as a level. To drop it, add it to {spell('missing_values')}."
+        _report_missing_words(column, known, outcome)
         return column.expand(merged_spellings(column, keep_case=False))
     _report_missing_words(column, known, "was read as missing.")
     if _has_long_integers(known):
@@ -299,6 +299,7 @@ def _is_guess(text: str, mark: str) -> bool:
 
 
 def _decimal_mark(column: Distinct, written: dict[str, Any], usual: str | None) -> str:
+    """The mark that the column's values show, or else the file's. Any doubt is refused."""
     examples = numerals.unambiguous_marks(written)
     if len(examples) > 1:
         raise InputError(

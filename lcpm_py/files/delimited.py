@@ -7,25 +7,19 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, pairwise, zip_longest
+from itertools import islice, pairwise
 from typing import IO
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files import numerals
 from lcpm_py.files.decoding import copy_as_utf8
 from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.records import PLAIN_QUOTE, Records, fields_of_any_length, split_lines
-from lcpm_py.files.rows import (
-    SAMPLE_ROWS,
-    Body,
-    blank_cells,
-    find_header,
-    observations,
-    question_rows,
-)
+from lcpm_py.files.rows import SAMPLE_ROWS, Body, blank_cells, find_header, observations
 from lcpm_py.files.source import BLOCK_BYTES, first_bytes, scratch_file
 from lcpm_py.files.spelling import matches
 from lcpm_py.files.table import RawTable, require_table_size
@@ -78,10 +72,10 @@ def _single_spaces(text: IO[bytes]) -> None:
 
 def _guess_delimiter(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip()]
-    scores = {mark: _regularity(_split(lines, mark)) for mark in _CANDIDATES}
+    scores = {mark: _evenness(_split(lines, mark)) for mark in _CANDIDATES}
     best, rival = sorted(scores, key=lambda mark: -scores[mark])[:2]
     words = _split([" ".join(line.split()) for line in lines], " ")
-    if _regularity(words) > scores[best] and _is_table_of_words(words, scores[best]):
+    if _evenness(words) > scores[best] and _is_table_of_words(words, scores[best]):
         if scores[best] and best != ",":
             warn(
                 f"The rows do not split evenly at {show(best)} and were split at any whitespace. "
@@ -106,7 +100,7 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
         return []
 
 
-def _regularity(rows: list[list[str]]) -> float:
+def _evenness(rows: list[list[str]]) -> float:
     """The share of rows with the commonest number of fields, above one; 0 if a quarter or less."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     share = max(widths.values()) / len(rows) if widths else 0.0
@@ -118,40 +112,33 @@ def _is_table_of_words(rows: list[list[str]], rival_score: float) -> bool:
     if sum(any(word.endswith(tuple(_CANDIDATES)) for word in row) for row in rows) > len(rows) / 2:
         return False  # The spaces only pad another delimiter.
     has_numbers = any(numerals.is_number(word) for row in rows[len(rows) // 2 :] for word in row)
-    return _regularity(rows) > 0.5 and (has_numbers or (not rival_score and _regularity(rows) == 1))
+    return _evenness(rows) > 0.5 and (has_numbers or (not rival_score and _evenness(rows) == 1))
 
 
 def _table(records: Records, options: ReadOptions) -> RawTable:
-    n_top = SAMPLE_ROWS + (options.header_row or 0)
-    top = {row: records.cells(row) for row in records.rows[:n_top]}
-    header_row = find_header(top, options)
-    headers, questions = top[header_row], question_rows(top, header_row)
+    header_row, questions = find_header(records.rows, records.cells, options)
+    headers = records.cells(header_row)
     widths = _widths_below(records, header_row, [*questions, *options.skip_rows])
     if widths.empty:
         return RawTable(headers, {}, pd.DataFrame())
     rows = widths.index
-    sample = [top.get(row) or records.cells(row) for row in rows[:SAMPLE_ROWS]]
+    sample = [records.cells(row) for row in rows[:SAMPLE_ROWS]]
     if (widths == len(headers) + 1).all() and _has_r_row_names(records, rows, sample):
         headers = ["", *headers]
     decimal = options.decimal or _decimal(sample, records.delimiter)
     named = (*options.text_columns, *options.identifiers)
     declared = {place for name in named for place in matches(name, headers)}
-    sampled = dict(enumerate(zip_longest(*sample, fillvalue="")))
-    parser = _ColumnParser(records, rows, decimal, options.blanks)
-
-    def load(places: Collection[int]) -> pd.DataFrame:
-        text = [i for i in places if i in declared or parser.needs_text(sampled.get(i, ()))]
-        return parser.load(places, text)
-
-    body = Body(headers, rows, records.cells, load, decimal)
-    _require_even_rows(body, widths, options)
-    return observations(body, top[questions[0]] if questions else [], options)
+    parser = _ColumnParser(records, rows, decimal, options.blanks, declared, sample)
+    body = Body(headers, rows, records.cells, parser.load, decimal, options.blanks)
+    _require_even_rows(body, widths)
+    return observations(body, questions, options)
 
 
 def _widths_below(records: Records, header_row: int, skipped: list[int]) -> pd.Series:
     """The number of fields in each row below the header, without skipped and empty rows."""
     first = records.rows.get_loc(header_row) + 1
     widths = pd.Series(records.widths[first:], records.rows[first:], copy=False)
+    # A row with as many bytes as fields holds only delimiters and its line feed.
     left_out = np.diff(records.offsets[first:]) == widths.to_numpy()
     if skipped:
         left_out |= widths.index.isin(skipped)
@@ -183,17 +170,17 @@ def _decimal(sample: list[list[str]], delimiter: str) -> str | None:
     return "." if delimiter == "," else numerals.file_decimal(sample, usual)
 
 
-def _require_even_rows(body: Body, widths: pd.Series, options: ReadOptions) -> None:
+def _require_even_rows(body: Body, widths: pd.Series) -> None:
     """Refuse rows whose values may have slipped into a neighbouring column."""
     named = max(place for place, header in enumerate(body.headers) if header) + 1
-    odd = widths.index[~widths.between(named, len(body.headers))]
+    uneven = widths.index[~widths.between(named, len(body.headers))]
     if widths.min() < widths.max():
-        odd = odd.union(_filled_in(body, range(named, len(body.headers))))
+        uneven = uneven.union(_filled_in(body, range(named, len(body.headers))))
     elif widths.max() > len(body.headers):
         # A separator at the end of every row is harmless, as long as nothing follows it.
-        odd = _filled_in(body, range(len(body.headers), widths.max()))
-    for row in odd:
-        if body.filled(row, options):
+        uneven = _filled_in(body, range(len(body.headers), widths.max()))
+    for row in uneven:
+        if body.filled(row):
             fields = [field[:40] for field in body.whole_row(row)]
             raise InputError(
                 f"Row {row} has {len(fields)} field(s) ({listing(fields, 6)}), but the header has "
@@ -219,21 +206,17 @@ class _ColumnParser:
     rows: pd.Index
     decimal: str | None
     blanks: Collection[str]
+    declared_text: Collection[int]
+    sample: list[list[str]]  # the fields of the top rows
 
-    def needs_text(self, sample: Collection[str]) -> bool:
-        """Whether a column must be read as text: it holds words, or ids such as 1.1 and 1.10."""
-        cells = set(sample).difference(self.blanks)
-        if any(numerals.parse_number(cell, self.decimal or ".") is None for cell in cells):
-            return True
-        dotted = bool(cells) and all(map(numerals.is_dotted_identifier, cells))
-        return dotted or bool(numerals.equal_as_numbers(cells))
-
-    def load(self, places: Collection[int], text: Collection[int]) -> pd.DataFrame:
-        """Columns of plain numbers as numbers; the others, and those in `text`, as written."""
+    def load(self, places: Collection[int]) -> pd.DataFrame:
+        """Columns of plain numbers as numbers, and the others as they are written."""
         require_table_size(len(self.rows), len(places))
-        columns = self._columns(places, text)
-        if doubtful := [i for i in places if i not in text and self._is_doubtful(columns[i])]:
-            columns |= self._columns(doubtful, doubtful)
+        # pandas reads words several times as fast when it is not told that they are text.
+        columns = self._columns(places, None)
+        converted = [i for i in places if infer_dtype(columns[i]) != "string"]
+        if text := [i for i in converted if self._is_doubtful(columns[i]) or self._needs_text(i)]:
+            columns |= self._columns(text, str)
         cells = pd.DataFrame(columns, copy=False)
         cells.index = self.records.rows[-len(cells) :]
         return cells if len(self.rows) == len(cells) else cells.loc[self.rows]
@@ -245,9 +228,17 @@ class _ColumnParser:
         assumed = self.decimal is None and values.notna().any()
         return bool(assumed or (abs(values.to_numpy()) >= 2**53).any())
 
-    def _columns(self, places: Collection[int], text: Collection[int]) -> dict[int, pd.Series]:
+    def _needs_text(self, place: int) -> bool:
+        """Whether a column is declared text, or its top has words or ids such as 1.1 and 1.10."""
+        cells = {row[place] for row in self.sample if place < len(row)}.difference(self.blanks)
+        words = any(numerals.parse_number(cell, self.decimal or ".") is None for cell in cells)
+        dotted = bool(cells) and all(map(numerals.is_dotted_identifier, cells))
+        alike = bool(numerals.equal_as_numbers(cells))
+        return place in self.declared_text or words or dotted or alike
+
+    def _columns(self, places: Collection[int], dtype: type | None) -> dict[int, pd.Series]:
         with row_threads(self.records.offsets[-1] > _BLOCK_BYTES):
-            parse = partial(self._parse_block, places, text)
+            parse = partial(self._parse_block, places, dtype)
             parts = list(streamed(parse, self._blocks(max(places) + 1)))
         return {place: _joined([part.pop(place) for part in parts]) for place in places}
 
@@ -261,19 +252,9 @@ class _ColumnParser:
             yield f"{header}\n".encode() + records.span(start, stop), stop - start
 
     def _parse_block(
-        self, places: Collection[int], text: Collection[int], block: tuple[bytes, int]
+        self, places: Collection[int], dtype: type | None, block: tuple[bytes, int]
     ) -> dict[int, pd.Series]:
-        # pandas reads words several times as fast when it is not told that they are text.
-        columns = self._read_csv(*block, places, None)
-        if converted := [i for i in text if pd.api.types.infer_dtype(columns[i]) != "string"]:
-            columns |= self._read_csv(*block, converted, str)
-        if PLAIN_QUOTE.encode() in block[0]:
-            columns |= {i: columns[i].str.replace(PLAIN_QUOTE, '"') for i in text}
-        return columns
-
-    def _read_csv(
-        self, content: bytes, n_rows: int, places: Collection[int], dtype: type | None
-    ) -> dict[int, pd.Series]:
+        content, n_rows = block
         try:
             cells = pd.read_csv(
                 io.BytesIO(content),
@@ -293,11 +274,14 @@ class _ColumnParser:
                 f"The rows cannot be told apart ({str(error).strip()}). Look for a quotation mark "
                 f"that is not closed, and check {spell('delimiter')}."
             ) from error
+        if PLAIN_QUOTE.encode() in content:
+            for name in (name for name in cells if infer_dtype(cells[name]) == "string"):
+                cells[name] = cells[name].str.replace(PLAIN_QUOTE, '"')
         return {place: cells[f"c{place}"] for place in places}
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:
     # pandas would join a block of truth values to numbers as 0 and 1.
     if len({part.dtype for part in parts}) > 1 and any(p.dtype.kind not in "if" for p in parts):
-        parts = [part.astype(object) for part in parts]
+        return pd.concat([part.astype(object) for part in parts], ignore_index=True).infer_objects()
     return pd.concat(parts, ignore_index=True)

@@ -68,10 +68,10 @@ def merged_spellings(column: Distinct, *, keep_case: bool) -> list[str]:
         groups[key].append(place)
     counts, merges = column.counts(), []
     for places in (places for places in groups.values() if len(places) > 1):
-        votes: Counter[str] = Counter()
+        sizes: Counter[str] = Counter()
         for place in places:
-            votes[texts[place]] += counts[place]
-        chosen = votes.most_common(1)[0][0]
+            sizes[texts[place]] += counts[place]
+        chosen = sizes.most_common(1)[0][0]
         others = [column.values[place] for place in places if column.values[place] != chosen]
         merges.append(f"{listing(others, 3)} as {show(chosen)}")
         for place in places:
@@ -95,9 +95,9 @@ def _genotypes(texts: list[str], keys: list[str], counts: Iterable[int]) -> set[
     nothing_else = len(spellings) == len(set(keys))
     return {
         text
-        for votes in spellings.values()
-        if len(votes) > 1 and (nothing_else or max(votes.values()) < 0.9 * votes.total())
-        for text in votes
+        for sizes in spellings.values()
+        if len(sizes) > 1 and (nothing_else or max(sizes.values()) < 0.9 * sizes.total())
+        for text in sizes
     }
 
 

@@ -21,23 +21,24 @@ _SECONDS = {"Date": 86_400, "POSIXct": 1}
 
 
 @dataclass(frozen=True)
-class _Object:
+class _RObject:
     """A node of the parser's tree. `encoding` is that of strings that carry no flag."""
 
     node: Any
     encoding: str
 
-    def pairs(self) -> Iterator[tuple[str, "_Object"]]:
+    def pairs(self) -> Iterator[tuple[str, "_RObject"]]:
+        """The names and objects of a pairlist, in which R keeps attributes and workspaces."""
         node = self.node
         while node is not None and node.info.type.name == "LIST":
             symbol = node.tag.referenced_object or node.tag
-            yield self._text(symbol.value), _Object(node.value[0], self.encoding)
+            yield self._text(symbol.value), _RObject(node.value[0], self.encoding)
             node = node.value[1]
 
-    def attribute(self, name: str) -> "_Object | None":
-        return dict(_Object(self.node.attributes, self.encoding).pairs()).get(name)
+    def attribute(self, name: str) -> "_RObject | None":
+        return dict(_RObject(self.node.attributes, self.encoding).pairs()).get(name)
 
-    def get(self, name: str) -> list[Any]:
+    def values_of(self, name: str) -> list[Any]:
         """The values of an attribute, or none."""
         attribute = self.attribute(name)
         return list(attribute.vector()) if attribute and attribute.is_vector() else []
@@ -68,20 +69,20 @@ def read_r(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     with reading("R"):
         parsed = _parsed(file.read(), format, parser)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
-        frame = _data_frame(_Object(parsed.object, encoding), format, options)
-        headers = [tidy(name or "") for name in frame.get("names")]
+        frame = _data_frame(_RObject(parsed.object, encoding), format, options)
+        headers = [tidy(name or "") for name in frame.values_of("names")]
         names = select_columns(headers, options)
         columns, labels, value_labels = {}, {}, {}
         for place, name in names.items():
-            column = _Object(frame.node.value[place], encoding)
-            if not column.is_vector() or np.prod(column.get("dim")[1:]) > 1:
+            column = _RObject(frame.node.value[place], encoding)
+            if not column.is_vector() or np.prod(column.values_of("dim")[1:]) > 1:
                 warn(f"Column {show(name)} holds a list or matrix and was left out.")
                 continue
             require_table_size(len(column.node.value), len(names))
             columns[place] = _cells(column)
-            labels[place] = " ".join(map(str, column.get("label")))
-            if (codes := column.attribute("labels")) and "factor" not in column.get("class"):
-                pairs = zip(column.get("labels"), codes.get("names"), strict=False)
+            labels[place] = " ".join(map(str, column.values_of("label")))
+            if (codes := column.attribute("labels")) and "factor" not in column.values_of("class"):
+                pairs = zip(column.values_of("labels"), codes.values_of("names"), strict=False)
                 value_labels[place] = dict(pairs)
     table = typed_table(headers, names, columns, options)
     return replace(table, labels=labels, value_labels=value_labels, failed_encoding=encoding)
@@ -122,9 +123,9 @@ def _parsed(content: bytes, format: str, parser: Any) -> Any:
         ) from error
 
 
-def _data_frame(saved: _Object, format: str, options: ReadOptions) -> _Object:
+def _data_frame(saved: _RObject, format: str, options: ReadOptions) -> _RObject:
     objects = {"": saved} if format == "rds" else dict(saved.pairs())
-    frames = {name: item for name, item in objects.items() if "data.frame" in item.get("class")}
+    frames = {name: obj for name, obj in objects.items() if "data.frame" in obj.values_of("class")}
     if not frames:
         raise InputError("The R file holds no data frame. Save one with saveRDS(as.data.frame(x)).")
     if options.sheet is not None and format == "rdata":
@@ -136,10 +137,11 @@ def _data_frame(saved: _Object, format: str, options: ReadOptions) -> _Object:
     return next(iter(frames.values()))
 
 
-def _cells(column: _Object) -> pd.Series:
-    cells, classes = column.vector(), column.get("class")
+def _cells(column: _RObject) -> pd.Series:
+    cells, classes = column.vector(), column.values_of("class")
     if "factor" in classes:
-        levels = pd.Series(column.get("levels"), range(1, len(column.get("levels")) + 1), object)
+        names = column.values_of("levels")
+        levels = pd.Series(names, range(1, len(names) + 1), object)
         kind = pd.CategoricalDtype(levels.dropna().unique().tolist(), "ordered" in classes)
         return cells.map(levels).astype(kind)
     if "integer64" in classes:  # stored in the bits of doubles, with the lowest for NA
@@ -149,6 +151,7 @@ def _cells(column: _Object) -> pd.Series:
         seconds = (cells.astype(float) * _SECONDS[name]).round()
         return pd.Series(seconds.where(seconds.abs() < 2**62).to_numpy().astype("datetime64[s]"))
     # What haven keeps of the codes that an SPSS file declares missing.
-    if limits := column.get("na_range"):
+    if limits := column.values_of("na_range"):
         cells = cells.mask(cells.between(*limits))
-    return cells.mask(cells.isin(codes)) if (codes := column.get("na_values")) else cells
+    codes = column.values_of("na_values")
+    return cells.mask(cells.isin(codes)) if codes else cells

@@ -161,11 +161,11 @@ def _clean_frame(table: RawTable, options: ReadOptions) -> pd.DataFrame:
     text = {position_of(name, table.headers) for name in options.text_columns}
     coded = {position_of(name, table.headers) for name in options.code_columns}
     identifiers = {place for name in options.identifiers for place in matches(name, table.headers)}
-    scopes = {
+    scopes = {  # the columns to which each list of missing values applies
         name: list(table.names) if name is None else [position_of(name, table.headers)]
         for name in options.missing_values
     }
-    columns, matched = {}, {}
+    columns = {}
     for place, name in table.names.items():
         cells, labels = table.cells[place].rename(name), table.value_labels.get(place, {})
         if table.failed_encoding:
@@ -180,13 +180,12 @@ def _clean_frame(table: RawTable, options: ReadOptions) -> pd.DataFrame:
             file_decimal=table.decimal,
             declared_text=table.declares_types,
         )
-        matched[place] = rules.missing.codes_among(cells, labels)
         columns[place] = column = clean_column(cells, labels, rules)
         if column.iloc[:1].isna().all() and column.isna().all():
             warn(f"Column {show(name)} has no values.")
     if options.expects_missing_values:
         for key, places in scopes.items():
-            _report_unmatched_codes(key, [matched[i] for i in places if i in matched], options)
+            _report_unmatched_codes(table, key, [i for i in places if i in columns], options)
     frame = pd.DataFrame(columns, index=table.cells.index.rename("row"), copy=False)
     frame.columns = pd.Index(table.names.values())
     if variable_labels := _variable_labels(table):
@@ -214,18 +213,22 @@ def _require_decoded(cells: pd.Series, labels: Mapping[Any, str], encoding: str)
     if UNDECODED in str(cells.name):
         raise InputError(f"The column name {show(cells.name)} {fault}")
     if labels or cells.dtype.kind == "O":
-        for row, cell in cells.items():
-            if UNDECODED in str(text := labels.get(cell, cell) if labels else cell):
+        texts = cells.map(lambda cell: labels.get(cell, cell)) if labels else cells
+        for row, text in texts.items():
+            if UNDECODED in str(text):
                 raise InputError(f"Column {show(cells.name)}, row {row}: {show(text)} {fault}")
 
 
 def _report_unmatched_codes(
-    name: str | None, matched: list[set[str]], options: ReadOptions
+    table: RawTable, name: str | None, places: list[int], options: ReadOptions
 ) -> None:
     """Warn of missing-value codes that match nothing, since the real code would be fitted."""
-    present = set().union(*matched)
-    absent = [code for code in options.missing_values[name] if fold(as_text(code)) not in present]
-    if absent and matched:
+    absent = list(options.missing_values[name])
+    for place in places:
+        labels = table.value_labels.get(place, {})
+        present = Missing(options.blanks, absent).codes_among(table.cells[place], labels)
+        absent = [code for code in absent if fold(as_text(code)) not in present]
+    if absent and places:
         where = "the columns that were read" if name is None else f"column {show(name)}"
         warn(
             f"{spell('missing_values')} names {listing(absent)}, which matches no value in "

@@ -203,8 +203,9 @@ class _QuoteMender:
         cells, valid = next(split_lines([literal], self.delimiter)), self._is_valid(lines)
         below = [line.decode().split(self.delimiter) for line in lines[1:50] if line.strip()]
         rows = [other for other in below if len(other) >= len(cells)]
-        last_ditto = not below and not open_cell.strip()
-        if len(cells) >= max(2, width * valid) and (2 * len(rows) > len(below) or last_ditto):
+        ditto_at_end = not below and not open_cell.strip()
+        # The mark may be text if its line is a whole row without it, as are most lines below.
+        if len(cells) >= max(2, width * valid) and (2 * len(rows) > len(below) or ditto_at_end):
             numeric = [place for place, cell in enumerate(cells) if is_number(cell.strip())]
             if not valid or any(is_number(r[place].strip()) for r in rows for place in numeric):
                 self.mended_rows.add(row)

@@ -3,8 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -26,28 +27,27 @@ _SUMMARY_LABEL = re.compile(
 Rows = Mapping[int, Sequence[str]]
 
 
-def find_header(top: Rows, options: ReadOptions) -> int:
-    """The number of the header row, given the tidy cells of the top rows by row number."""
-    rows = {row: cells for row, cells in top.items() if any(cells) and row not in options.skip_rows}
-    if options.header_row is not None:
-        if options.header_row not in rows:
-            raise InputError.about(
-                "header_row", options.header_row, "holds no column names. Give the header's row."
-            )
-        return options.header_row
-    if not rows:
-        raise InputError("The file is empty. Save or export it again.")
-    header = _guess_header(rows)
-    if header > min(rows):
-        title = next(filter(None, rows[min(rows)]))
+def find_header(
+    rows: Iterable[int], whole_row: Callable[[int], list[str]], options: ReadOptions
+) -> tuple[int, list[int]]:
+    """The number of the header row, and of any rows of survey questions below it."""
+    top = {row: whole_row(row) for row in islice(rows, SAMPLE_ROWS + (options.header_row or 0))}
+    filled = {row: top[row] for row in top if any(top[row]) and row not in options.skip_rows}
+    header = options.header_row or _guess_header(filled)
+    if header not in filled:
+        raise InputError.about(
+            "header_row", header, "holds no column names. Give the header's row."
+        )
+    if options.header_row is None and header > min(filled):
+        title = next(filter(None, filled[min(filled)]))
         warn(
             f"Row {header} was taken as the header, and the text above it ({show(title[:60])}) "
             f"was skipped. If that is wrong, set {spell('header_row')}."
         )
-    return header
+    return header, _question_rows(top, header)
 
 
-def question_rows(top: Rows, header_row: int) -> list[int]:
+def _question_rows(top: Rows, header_row: int) -> list[int]:
     """The rows that Qualtrics puts below the header: questions, and in text files import ids."""
     below = [row for row in top if row > header_row][:2]
     if len(below) == 2 and top[below[1]] and all(map(_IMPORT_ID.match, top[below[1]])):
@@ -58,6 +58,8 @@ def question_rows(top: Rows, header_row: int) -> list[int]:
 
 def _guess_header(rows: Rows) -> int:
     """The first row that names the columns in which the rows further down have values."""
+    if not rows:
+        raise InputError("The file is empty. Save or export it again.")
     body = list(rows.values())[len(rows) // 2 :]
     used, numeric = _columns_mostly(body, bool), _columns_mostly(body, is_number)
     filled = {row: {i for i, cell in enumerate(cells) if cell} for row, cells in rows.items()}
@@ -79,6 +81,7 @@ def _guess_header(rows: Rows) -> int:
 
 
 def _columns_mostly(rows: Sequence[Sequence[str]], test: Callable[[str], bool]) -> set[int]:
+    """The columns in which more than half of the rows pass the test."""
     counts = Counter(i for cells in rows for i, cell in enumerate(cells) if test(cell))
     return {column for column, count in counts.items() if count > len(rows) / 2}
 
@@ -98,26 +101,29 @@ class Body:
     whole_row: Callable[[int], list[str]]
     load: Callable[[Collection[int]], pd.DataFrame]  # the columns at these places
     decimal: str | None
+    blanks: Collection[str]
 
-    def filled(self, row: int, options: ReadOptions) -> dict[int, str]:
-        cells = enumerate(self.whole_row(row))
-        return {place: cell for place, cell in cells if cell not in options.blanks}
+    def filled(self, row: int) -> dict[int, str]:
+        """The cells of a row that hold a value, by place."""
+        return {i: cell for i, cell in enumerate(self.whole_row(row)) if cell not in self.blanks}
 
 
-def observations(body: Body, questions: list[str], options: ReadOptions) -> RawTable:
+def observations(body: Body, question_rows: list[int], options: ReadOptions) -> RawTable:
     """The wanted columns, without empty rows, repeated headers and a last row of totals."""
     names = select_columns(body.headers, options)
-    last = next(filter(None, (body.filled(row, options) for row in body.rows[::-1])), {})
+    last = next(filter(None, map(body.filled, body.rows[::-1])), {})
     unnamed = [i for i in range(len(body.headers)) if i not in names and options.columns is None]
+    # A row of totals is judged from all its cells, so their columns are then loaded too.
     may_be_totals = any(_SUMMARY_LABEL.fullmatch(fold(cell)) for cell in last.values())
     cells = body.load(sorted({*names, *unnamed, *(last if may_be_totals else ())}) or [0])
-    cells = _without_repeated_headers(_without_empty_rows(cells, body, options), body)
+    cells = _without_repeated_headers(_without_empty_rows(cells, body), body)
     if len(cells) > 2:
-        last = body.filled(cells.index[-1], options)
+        last = body.filled(cells.index[-1])
         _report_footnote(cells, last, body)
         cells = _without_totals(cells, last, body)
     if dropped := [place + 1 for place in unnamed if not blank_cells(cells[place]).all()]:
         warn(f"Column(s) {listing(dropped)} have values but no name and were left out.")
+    questions = body.whole_row(question_rows[0]) if question_rows else []
     return RawTable(body.headers, names, cells, body.decimal, labels=dict(enumerate(questions)))
 
 
@@ -128,13 +134,13 @@ def blank_cells(column: pd.Series) -> np.ndarray:
     return np.array([not as_text(value) for value in values] + [True])[codes]
 
 
-def _without_empty_rows(cells: pd.DataFrame, body: Body, options: ReadOptions) -> pd.DataFrame:
+def _without_empty_rows(cells: pd.DataFrame, body: Body) -> pd.DataFrame:
     # Numeric columns go first, since they are the quickest to test for blanks.
     first, *others = sorted(cells, key=lambda place: cells[place].dtype.kind not in "iuf")
     suspects = np.flatnonzero(blank_cells(cells[first]))
     for place in others:
         suspects = suspects[blank_cells(cells[place].iloc[suspects])]
-    empty = [row for row in cells.index[suspects] if not body.filled(row, options)]
+    empty = [row for row in cells.index[suspects] if not body.filled(row)]
     return cells.drop(empty) if empty else cells
 
 
@@ -158,7 +164,7 @@ def _without_totals(cells: pd.DataFrame, last: dict[int, str], body: Body) -> pd
     """Drop a last row that is called a total and adds up; report one that does either."""
     row, decimal = cells.index[-1], body.decimal or "."
     numbers = [place for place, cell in last.items() if is_number(cell)]
-    label = next((last[i] for i in last if i in cells and _is_summary_label(cells[i])), None)
+    label = next((last[i] for i in last if i in cells and _ends_in_summary_label(cells[i])), None)
     unlabelled = len(numbers) == len(last) < sum(map(bool, body.headers))
     if label is None and not unlabelled:
         return cells
@@ -176,7 +182,7 @@ def _report_footnote(cells: pd.DataFrame, last: dict[int, str], body: Body) -> N
     if len(last) != 1 or len(body.headers) < 2:
         return
     [(place, note)] = last.items()
-    if " " in note and place in cells and _ends_alone(cells[place]):
+    if " " in note and place in cells and _last_is_unique(cells[place]):
         _report_kept(int(cells.index[-1]), f"({show(note[:60])}) looks like a footnote")
 
 
@@ -187,13 +193,13 @@ def _report_kept(row: int, doubt: str) -> None:
     )
 
 
-def _ends_alone(column: pd.Series) -> bool:
-    """Whether the column's last value occurs nowhere else in it."""
+def _last_is_unique(column: pd.Series) -> bool:
     return bool((column == column.iloc[-1]).sum() == 1)
 
 
-def _is_summary_label(column: pd.Series) -> bool:
-    return bool(_SUMMARY_LABEL.fullmatch(fold(as_text(column.iloc[-1])))) and _ends_alone(column)
+def _ends_in_summary_label(column: pd.Series) -> bool:
+    label = _SUMMARY_LABEL.fullmatch(fold(as_text(column.iloc[-1])))
+    return bool(label) and _last_is_unique(column)
 
 
 def _ends_in_sum(column: pd.Series, decimal: str) -> bool:

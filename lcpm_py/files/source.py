@@ -19,28 +19,16 @@ from lcpm_py.errors import InputError, LimitError, warn
 from lcpm_py.messages import listing, show
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
-Format: TypeAlias = Literal[
-    "csv",
-    "tsv",
-    "whitespace",
-    "xlsx",
-    "parquet",
-    "feather",
-    "sav",
-    "por",
-    "dta",
-    "sas7bdat",
-    "xpt",
-    "rds",
-    "rdata",
-]
+_Text: TypeAlias = Literal["csv", "tsv", "whitespace"]
+_Statistical: TypeAlias = Literal["sav", "por", "dta", "sas7bdat", "xpt"]
+Format: TypeAlias = Literal[_Text, "xlsx", "parquet", "feather", _Statistical, "rds", "rdata"]
 FORMATS: tuple[Format, ...] = get_args(Format)
 
 MAX_BYTES = 4 * 2**30
 BLOCK_BYTES = 2**20
 _MOST_LAYERS = 3  # of compression within compression; a gzipped file in a zip has two
 _LARGE_BYTES = 64 * BLOCK_BYTES  # Up to this size, unpacking is too quick to need a forecast.
-_TELLING_SHARE = 0.03  # At the limit this is 130 MB of text, enough to show how rows pack.
+_FORECAST_SHARE = 0.03  # At the limit this is 130 MB of text, enough to show how rows pack.
 _READ_AHEAD = 2**18  # twice the bytes that Python's decompressors read before they need them
 _WRITING_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _COMPRESSIONS: dict[bytes, Any] = {
@@ -49,14 +37,7 @@ _COMPRESSIONS: dict[bytes, Any] = {
     rb"\xfd7zXZ\0": lzma,
 }
 # zipfile raises RuntimeError for a password or a method that it lacks.
-_UNPACKING_ERRORS = (
-    OSError,
-    EOFError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
+_BAD_ARCHIVE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _DOCUMENTATION = re.compile(r"readme.*|licen[cs]e.*|.*\.(pdf|docx?|rtf|md|html?|do|sps|sas|r)")
 _SIGNATURES: dict[Format, bytes] = {
     "xlsx": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
@@ -177,13 +158,13 @@ def _copied(stream: Any, stack: ExitStack, packed: IO[bytes] | None = None) -> I
         _require_size(copy.tell() + len(block))
         copy.write(block)
         if packed is not None and copy.tell() >= _LARGE_BYTES:
-            _require_unpacked_size(stream, packed, is_text=b"\0" not in block)
+            _forecast_size(stream, packed, is_text=b"\0" not in block)
             stream.seek(copy.tell())
             packed = None
     return copy
 
 
-def _require_unpacked_size(stream: IO[bytes], packed: IO[bytes], is_text: bool) -> None:
+def _forecast_size(stream: IO[bytes], packed: IO[bytes], is_text: bool) -> None:
     """Refuse a compressed file that is too large, before it fills the temporary folder.
 
     Such a file does not state its unpacked size reliably. So the stream is read on, and nothing is
@@ -196,7 +177,7 @@ def _require_unpacked_size(stream: IO[bytes], packed: IO[bytes], is_text: bool) 
     while stream.read(BLOCK_BYTES):
         _require_size(size := stream.tell())
         used = packed.tell()
-        if is_text and used >= total * _TELLING_SHARE and size * total > MAX_BYTES * used:
+        if is_text and used >= total * _FORECAST_SHARE and size * total > MAX_BYTES * used:
             raise LimitError(
                 f"To judge by its start, the file has about {size * total / used:,.0f} bytes "
                 f"unpacked, and the limit is {MAX_BYTES:,}. Save a copy with only the columns that "
@@ -220,7 +201,7 @@ def _unpacked(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
                 _require_size(member.file_size)
                 return _copied(stack.enter_context(archive.open(member)), stack)
             _require_size(sum(member.file_size for member in archive.infolist()))
-    except _UNPACKING_ERRORS as error:
+    except _BAD_ARCHIVE as error:
         _blame_temporary_folder(error)
         raise InputError(
             f"The compressed file or workbook cannot be unpacked ({error}). If it is damaged or "
@@ -241,11 +222,9 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def _only_table(archive: zipfile.ZipFile) -> str:
-    names = [
-        member.filename
-        for member in archive.infolist()
-        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
-    ]
+    """The name of the one member that is neither hidden nor documentation."""
+    files = [member.filename for member in archive.infolist() if not member.is_dir()]
+    names = [name for name in files if not PurePosixPath(name).name.startswith(".")]
     tables = [n for n in names if not _DOCUMENTATION.fullmatch(PurePosixPath(n).name.lower())]
     if len(tables) != 1:
         raise InputError(

@@ -66,21 +66,17 @@ def _is_plausible_text(table: RawTable, read: _Reader, format: str, start: bytes
     unnamed = format == "dta" and not _UNICODE_STATA.match(start)
     if not (unnamed or read(metadataonly=True)[1].file_encoding in _WESTERN):
         return True
-    accented = [text for text in _texts(table) if isinstance(text, str) and not text.isascii()]
+    texts: list[Any] = []
+    for place in table.names:
+        distinct = table.cells[place].unique() if table.cells[place].dtype.kind == "O" else ()
+        texts += [*table.value_labels[place].values(), *distinct]
+        texts += [table.headers[place], table.labels[place]]
+    accented = [text for text in texts if isinstance(text, str) and not text.isascii()]
     if not looks_western("\n".join(accented).encode("cp1252", "replace")):
         return False
     if accented and unnamed:
         report_western(show(accented[0][:60]))
     return True
-
-
-def _texts(table: RawTable) -> Iterator[Any]:
-    """The names, labels and distinct texts of the wanted columns."""
-    for place in table.names:
-        cells = table.cells[place]
-        yield from table.value_labels[place].values()
-        yield from cells.unique() if cells.dtype.kind == "O" else ()
-        yield from (table.headers[place], table.labels[place])
 
 
 def _read(read: _Reader, format: str, encoding: str | None, options: ReadOptions) -> RawTable:
@@ -98,7 +94,7 @@ def _read(read: _Reader, format: str, encoding: str | None, options: ReadOptions
     loaded = _columns(read, [stored[place] for place in names])
     value_labels = metadata.variable_value_labels
     if options.catalog is not None and PROGRAMS[format] == "SAS":
-        value_labels = _catalog_labels(metadata.original_variable_types, encoding, options.catalog)
+        value_labels = _catalog_labels(metadata, encoding, options.catalog)
     columns, coded = {}, {}
     for place in (place for place in names if stored[place] in loaded):
         cells = loaded.pop(name := stored[place])
@@ -166,14 +162,13 @@ def _require_one_whole_member(path: str) -> None:
         raise InputError(f"The SAS transport file holds {members} data sets. Export one alone.")
 
 
-def _catalog_labels(
-    format_of: dict[str, str], encoding: str | None, catalog: Source
-) -> dict[str, Any]:
+def _catalog_labels(metadata: Any, encoding: str | None, catalog: Source) -> dict[str, Any]:
     """The value labels of each variable whose SAS format is in the catalog."""
     read = import_extra("pyreadstat", "pyreadstat", "SAS").read_sas7bcat
     with opened(catalog) as file, _on_disk(file) as path:
         formats = read(path, encoding=encoding and _BYTES)[1].value_labels
     known = {_without_width(name): labels for name, labels in formats.items()}
+    format_of = metadata.original_variable_types
     labels = {name: known.get(_without_width(form)) for name, form in format_of.items() if form}
     if not any(labels.values()):
         warn("The catalog holds no labels for the variables of this data set and was ignored.")

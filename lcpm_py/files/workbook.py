@@ -13,7 +13,7 @@ from lcpm_py.errors import InputError, warn
 from lcpm_py.files import markup
 from lcpm_py.files.numerals import file_decimal
 from lcpm_py.files.options import ReadOptions
-from lcpm_py.files.rows import SAMPLE_ROWS, Body, find_header, observations, question_rows
+from lcpm_py.files.rows import SAMPLE_ROWS, Body, find_header, observations
 from lcpm_py.files.source import first_bytes
 from lcpm_py.files.spelling import as_text, fold
 from lcpm_py.files.table import RawTable, import_extra, reading
@@ -35,25 +35,23 @@ def read_workbook(file: IO[bytes], options: ReadOptions) -> RawTable:
     def whole_row(row: int) -> list[str]:
         return [as_text(cell) for cell in grid[row]]
 
-    top = {row: whole_row(row) for row in islice(grid, SAMPLE_ROWS + (options.header_row or 0))}
-    header_row = find_header(top, options)
+    header_row, questions = find_header(grid, whole_row, options)
     _fill_merged_cells(sheet, header_row)
-    questions = question_rows(top, header_row)
     skipped = {*questions, *options.skip_rows}
     rows = [row for row in grid if row > header_row and row not in skipped]
 
-    def plain(cell: object) -> object:
+    def stored(cell: object) -> object:
         """Numbers as numbers; dates and truth values as the text that a CSV file would hold."""
         if type(cell) in (int, float):
             return cell
         return None if cell in blanks else str(cell)
 
     def load(places: Collection[int]) -> pd.DataFrame:
-        return pd.DataFrame({i: [plain(grid[row][i]) for row in rows] for i in places}, rows)
+        return pd.DataFrame({i: [stored(grid[row][i]) for row in rows] for i in places}, rows)
 
     decimal = options.decimal or file_decimal((grid[row] for row in rows[:SAMPLE_ROWS]), ".")
-    body = Body(whole_row(header_row), pd.Index(rows), whole_row, load, decimal)
-    return observations(body, top[questions[0]] if questions else [], options)
+    body = Body(whole_row(header_row), pd.Index(rows), whole_row, load, decimal, blanks)
+    return observations(body, questions, options)
 
 
 def _fill_merged_cells(sheet: Sheet, header_row: int) -> None:
@@ -82,35 +80,36 @@ def _chosen_sheet(file: IO[bytes], options: ReadOptions) -> Sheet:
             return _load(file, book, options.sheet_among(book.sheet_names))
         shown = calamine.SheetVisibleEnum.Visible, calamine.SheetTypeEnum.WorkSheet
         names = [s.name for s in book.sheets_metadata if (s.visible, s.typ) == shown]
-        return _likeliest(file, book, names, options)
+        return _likeliest_sheet(file, book, names, options)
 
 
-def _likeliest(file: IO[bytes], book: Any, names: list[str], options: ReadOptions) -> Sheet:
+def _likeliest_sheet(file: IO[bytes], book: Any, names: list[str], options: ReadOptions) -> Sheet:
     """The first sheet that has the wanted columns, or else that looks like a table."""
     wanted = set(map(fold, options.columns)) if isinstance(options.columns, tuple) else set()
-    chosen, merits = None, {}
+    chosen, chosen_name, ranks = None, "", {}
     for name in names:
         if not (sheet := _load(file, book, name)).grid:
             continue
         top = [[as_text(cell) for cell in row] for row in islice(sheet.grid.values(), SAMPLE_ROWS)]
         has_columns = any(wanted <= set(map(fold, row)) for row in top)
         is_table = sum(sum(map(bool, row)) > 1 for row in top) > 1
-        merits[name] = has_columns, is_table
-        if (best := max(merits, key=merits.__getitem__)) == name:
-            chosen = sheet
+        ranks[name] = has_columns, is_table
+        if chosen is None or ranks[name] > ranks[chosen_name]:
+            chosen, chosen_name = sheet, name
     if chosen is None:
         raise InputError(
             f"The workbook has no visible sheet with data. Name a hidden one with {spell('sheet')}."
         )
-    if len(merits) > 1:
+    if len(ranks) > 1:
         warn(
-            f"The workbook has the sheets {listing(merits)}; {show(best)} was read. "
+            f"The workbook has the sheets {listing(ranks)}; {show(chosen_name)} was read. "
             f"Choose another with {spell('sheet')}."
         )
     return chosen
 
 
 def _load(file: IO[bytes], book: Any, name: str) -> Sheet:
+    """A sheet as calamine reads it, with the errors and merged cells that its XML shows."""
     xml, rows, columns = b"", None, None
     if first_bytes(file).startswith(b"PK"):
         with zipfile.ZipFile(file) as archive:

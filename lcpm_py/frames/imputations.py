@@ -52,7 +52,7 @@ def unstacked(data: pd.DataFrame, column: str) -> Imputations:
 
 
 def _imputed_values(original: pd.DataFrame, part: pd.DataFrame) -> dict[str, dict[str, str]]:
-    """By column and row label, the values that `original` lacks; none if its rows do not match."""
+    """The imputed values of `part`, by column and row label; none if its rows cannot be matched."""
     if (name := _id_column(original)) is not None:
         places = pd.Index(original[name]).get_indexer(pd.Index(part[name]))
     else:
@@ -123,14 +123,12 @@ def _original(sets: Mapping[Hashable, pd.DataFrame], column: str) -> Hashable | 
     incomplete = {key: _missing_by_column(part) for key, part in sets.items()}
     (key, zeroth), *others = sets.items()
     # Some programs number the imputations themselves from 0, so that number alone proves nothing.
-    if fold(as_text(key)) in ("0", "original data") and (
-        fold(column) in _NUMBER_COLUMNS
-        or (
-            incomplete[key] > pd.concat([incomplete[k] for k, _ in others], axis=1).max(axis=1)
-        ).any()
-        or (len(others) > 1 and all(_is_part_of(part, zeroth) for _, part in others))
-    ):
-        return key
+    if fold(as_text(key)) in ("0", "original data"):
+        most_missing = pd.concat([incomplete[k] for k, _ in others], axis=1).max(axis=1)
+        if fold(column) in _NUMBER_COLUMNS or (incomplete[key] > most_missing).any():
+            return key
+        if len(others) > 1 and all(_is_part_of(part, zeroth) for _, part in others):
+            return key
     return original[0] if (original := unimputed(incomplete)) else None
 
 
@@ -139,14 +137,14 @@ def _missing_by_column(part: pd.DataFrame) -> pd.Series:
 
 
 def _is_part_of(part: pd.DataFrame, whole: pd.DataFrame) -> bool:
-    """Whether it has only rows of the whole, as when the imputed variables were not read."""
-    of_set, known = (
+    """Whether every row of `part` is in `whole`, as when the imputed variables were not read."""
+    part_rows, whole_rows = (
         pd.util.hash_pandas_object(one.drop(columns=_INCOMPLETE, errors="ignore"), index=False)
         for one in (part, whole)
     )
     if len(part) == len(whole):
-        return np.array_equal(np.sort(of_set), np.sort(known))
-    return bool(of_set.isin(known).all())
+        return np.array_equal(np.sort(part_rows), np.sort(whole_rows))
+    return bool(part_rows.isin(whole_rows).all())
 
 
 def _rows_not_repeated(

@@ -23,10 +23,10 @@ _ROUNDING = 1e-13
 _SINGLE_ROUNDING = 3e-7
 # With more values than this a variable is a measurement, whose values may rightly be that close.
 _MOST_SINGLE_LEVELS = 100
-# A slip in typing makes a level of at most so many rows, and so many times rarer than a true one.
+# A typing error makes a level of at most so many rows, and so many times rarer than a true one.
 _MOST_STRAYS, _RARER = 3, 15
 _MOST_LEVELS = 50  # With more, the levels are sites or codes, many of them rare and alike.
-_ALIKE = 0.66  # the share of letters that match, as two of three do in 'yse' and 'yes'
+_LEAST_SIMILARITY = 0.66  # the share of letters that match, as two of three do in 'yse' and 'yes'
 
 
 def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
@@ -39,7 +39,7 @@ def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
     single = levels.dtype == np.float32 and len(levels) <= _MOST_SINGLE_LEVELS
     given = levels.to_numpy()
     values = _zeroed(given)
-    same = _alike(values[:-1], values[1:], _SINGLE_ROUNDING if single else _ROUNDING)
+    same = _nearly_equal(values[:-1], values[1:], _SINGLE_ROUNDING if single else _ROUNDING)
     group = np.append(0, np.cumsum(~same))
     kept = values[np.append(True, ~same)]
     for merged in np.unique(group[1:][same]):
@@ -55,7 +55,7 @@ def without_rounding(levels: pd.Index, name: object) -> tuple[pd.Index, Ints]:
 
 
 def is_stray(size: float, usual: float) -> bool:
-    """Whether a level is so small, beside one of the usual size, as to suggest a slip."""
+    """Whether a level is so small, beside one of the usual size, as to suggest a typo."""
     return size <= _MOST_STRAYS and _RARER * size <= usual
 
 
@@ -77,7 +77,7 @@ def positions(column: pd.Series, levels: Sequence[Hashable]) -> Ints:
         if value in places or not (isinstance(value, float | np.floating) and numbers):
             return places.get(value, -1)
         zeroed = _zeroed(np.append(known, value))
-        close = _alike(zeroed[:-1], zeroed[-1], _ROUNDING)
+        close = _nearly_equal(zeroed[:-1], zeroed[-1], _ROUNDING)
         return list(numbers)[close.argmax()] if close.any() else -1
 
     return np.array([*map(place, present.tolist()), -1], dtype=np.intp)[codes]
@@ -90,7 +90,7 @@ def _zeroed(values: Floats) -> Floats:
     return np.where(sizes <= _ROUNDING * real.min(initial=sizes.max()), 0, values)
 
 
-def _alike(a: Floats, b: Floats, tolerance: float) -> Mask:
+def _nearly_equal(a: Floats, b: Floats, tolerance: float) -> Mask:
     """Which pairs are equal up to rounding. Different whole numbers never are: they may be ids."""
     whole = (a % 1 == 0) & (b % 1 == 0)
     return (a == b) | (~whole & (np.abs(a - b) <= tolerance * np.maximum(np.abs(a), np.abs(b))))
@@ -110,20 +110,17 @@ def note_doubtful_levels(name: str, levels: pd.Index, codes: Ints) -> None:
         return
     sizes = dict(zip(levels, np.bincount(codes, minlength=len(levels)).tolist(), strict=True))
     if n_blank := sum(size for level, size in sizes.items() if not tidy(level)):
+        rows = counted(n_blank, "row")
         note(
             f"blank level of {name}",
-            (
-                variable(name),
-                f" is blank in {counted(n_blank, 'row')}, and blank is taken as a "
-                "level of its own.",
-            ),
+            (variable(name), f" is blank in {rows}, and blank is taken as a level of its own."),
             "If those values are unknown, set them to missing; otherwise give the level a name.",
         )
     filled = {level: size for level, size in sizes.items() if size and tidy(level)}
-    if len(filled) <= _MOST_LEVELS and (slips := list(_slips(filled))):
+    if len(filled) <= _MOST_LEVELS and (typos := list(_typos(filled))):
         pairs = "; ".join(
-            f"{show(slip)} ({counted(sizes[slip], 'row')}) beside {show(meant)}"
-            for slip, meant in slips[:3]
+            f"{show(typo)} ({counted(sizes[typo], 'row')}) beside {show(meant)}"
+            for typo, meant in typos[:3]
         )
         note(
             f"spellings of {name}",
@@ -132,21 +129,21 @@ def note_doubtful_levels(name: str, levels: pd.Index, codes: Ints) -> None:
         )
 
 
-def _slips(sizes: dict[str, int]) -> Iterator[tuple[str, str]]:
-    """Each level that looks like a slip, with the commoner level that was probably meant."""
+def _typos(sizes: dict[str, int]) -> Iterator[tuple[str, str]]:
+    """Each level that looks mistyped, with the commoner level that was probably meant."""
     commonest_first = sorted(sizes, key=lambda level: -sizes[level])
     for place, level in enumerate(commonest_first):
         for other in commonest_first[:place]:
             # Letter case alone tells genotypes apart, such as AA and Aa.
             key = tidy if GENOTYPE.fullmatch(fold(level)) else fold
             rare = key is fold and is_stray(sizes[level], sizes[other])
-            if key(level) == key(other) or (rare and _one_slip_apart(fold(level), fold(other))):
+            if key(level) == key(other) or (rare and _one_typo_apart(fold(level), fold(other))):
                 yield level, other
                 break
 
 
-def _one_slip_apart(a: str, b: str) -> bool:
+def _one_typo_apart(a: str, b: str) -> bool:
     """Whether two words differ little, and not in a number, as 'grade 3' and 'grade 4' do."""
     numbers_a, numbers_b = (re.findall(r"\d+|\b[ivx]+\b|\b\w\b", text) for text in (a, b))
-    close = abs(len(a) - len(b)) <= 1 and bool(get_close_matches(a, [b], cutoff=_ALIKE))
+    close = abs(len(a) - len(b)) <= 1 and bool(get_close_matches(a, [b], cutoff=_LEAST_SIMILARITY))
     return close and numbers_a == numbers_b

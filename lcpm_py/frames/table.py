@@ -33,14 +33,15 @@ class InputTable:
         self.role = role
         if isinstance(data, Mapping):
             data = _from_mapping(data, role)
-        native = isinstance(data, pd.DataFrame)
-        self._frame = data.copy(deep=False) if native else _foreign(data, role).clone()
-        self.variable_labels = _variable_labels(data) if native else {}
-        self.selected: Mask | None = data.attrs.get(SELECTED) if native else None
-        self._imputed: str | None = data.attrs.get(IMPUTED) if native else None
-        if native:
+        if isinstance(data, pd.DataFrame):
+            self._frame, self.index, attrs = data.copy(deep=False), data.index, data.attrs
             self._frame.attrs = {}  # pandas would copy them at every step
-        self.index: pd.Index = data.index if native else pd.RangeIndex(len(self._frame))
+        else:
+            self._frame, attrs = _foreign(data, role).clone(), {}
+            self.index = pd.RangeIndex(len(self._frame))
+        self.variable_labels = _variable_labels(attrs.get("labels"))
+        self.selected: Mask | None = attrs.get(SELECTED)
+        self._imputed: str | None = attrs.get(IMPUTED)
         self._keys = {str(key): key for key in self._frame.columns}
         self._repeats = Counter(map(str, self._frame.columns))
 
@@ -111,9 +112,9 @@ class InputTable:
             return self
         if self._frame.size > _MOST_CELLS_COPIED:
             return None
-        twin = copy(self)
-        twin._frame = self._frame.copy()
-        return twin
+        copied = copy(self)
+        copied._frame = self._frame.copy()
+        return copied
 
     def unknown(self, name: str) -> InputError:
         return InputError(
@@ -166,17 +167,15 @@ class SourceTable:
 def assemble(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
     """A frame of the columns by position, without copying them."""
     index = pd.RangeIndex(n_rows)
-    return pd.DataFrame(
-        {name: column.set_axis(index) for name, column in columns.items()}, index=index, copy=False
-    )
+    renumbered = {name: column.set_axis(index) for name, column in columns.items()}
+    return pd.DataFrame(renumbered, index=index, copy=False)
 
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def _variable_labels(frame: pd.DataFrame) -> dict[str, str]:
-    labels = frame.attrs.get("labels")
+def _variable_labels(labels: object) -> dict[str, str]:
     pairs = labels.items() if isinstance(labels, Mapping) else ()
     return {str(name): text for name, text in pairs if isinstance(text, str) and text}
 

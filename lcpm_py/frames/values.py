@@ -15,8 +15,7 @@ from lcpm_py.frames.notes import note
 from lcpm_py.messages import either, listing, quoted, show
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
-# Up to this many whole numbers stored as text may be codes, such as centres; more are a
-# measurement.
+# Up to this many whole numbers stored as text may be codes, as of centres; more are a measurement.
 _MOST_NUMERAL_LEVELS = 20
 _EPSILON = float(np.finfo(float).eps)
 LARGEST = 1e150  # The square of a number much larger overflows.
@@ -114,7 +113,7 @@ def weights(column: pd.Series, role: str) -> Floats:
 
 
 def counts(column: pd.Series, role: str) -> Floats:
-    """The numbers of a complete column, as `weights` gives them. None may be negative."""
+    """The numbers of a complete column that may not be negative. Rounding errors count as zero."""
     values = weights(column, role)
     if values.min(initial=0) < 0:
         raise InputError(
@@ -136,9 +135,8 @@ def plain(column: pd.Series) -> pd.Series:
         return column
     if isinstance(dtype, pd.StringDtype):
         codes, levels = pd.factorize(column, sort=True)
-        return pd.Series(
-            pd.Categorical.from_codes(codes, levels.astype(object)), column.index, name=column.name
-        )
+        factor = pd.Categorical.from_codes(codes, levels.astype(object))
+        return pd.Series(factor, column.index, name=column.name)
     if dtype.kind in "biuf":
         return column.astype(dtype.numpy_dtype if hasattr(dtype, "numpy_dtype") else float)
     column = column.astype(object) if dtype.kind in "OUS" else column
@@ -166,7 +164,7 @@ def plain(column: pd.Series) -> pd.Series:
 
 
 def plain_or_dates(column: pd.Series) -> pd.Series:
-    """As `plain`, for a column within an expression, where dates are kept as a factor's levels."""
+    """A complete column as NumPy numbers, or as a categorical if it holds text or dates."""
     if is_factor(column) or not are_typed_dates(column):
         return plain(column)
     return pd.to_datetime(column.astype(object)).astype("category")
@@ -175,7 +173,7 @@ def plain_or_dates(column: pd.Series) -> pd.Series:
 def converted_where_present(
     column: pd.Series, convert: Callable[[pd.Series], pd.Series]
 ) -> pd.Series:
-    """A column with `convert`, which needs a complete one, applied to the values that it has."""
+    """Apply `convert` to the values that are present, and leave the others missing."""
     if (missing := missing_rows(column)) is None:
         return convert(column)
     present = convert(column[~missing]).set_axis(np.flatnonzero(~missing))
@@ -226,10 +224,7 @@ def require_real_text(column: pd.Series) -> None:
 
 
 def as_typed(column: pd.Series) -> pd.Series:
-    """Single-precision numbers as the decimals that were typed.
-
-    6.1 is stored as 6.0999999, which would fail a test such as x >= 6.1.
-    """
+    """Single-precision numbers as the decimals that were typed, such as 6.1 for 6.0999999."""
     return as_decimals(column) if column.dtype == np.float32 else column
 
 
