@@ -1,3 +1,0 @@
-"""Now part of `inference.verification`."""
-
-from lcpm_py.inference.verification import *  # noqa: F403
