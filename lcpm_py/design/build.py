@@ -102,7 +102,7 @@ def build_model_data(
 
     per_cut_names = {term_name(term) for term in location_terms if term in per_cut}
     wanted = ColumnRoles.by_term(location, scale, per_cut_names)
-    require_room(wanted, len(frame), len(observations.response.levels))
+    require_memory_for(wanted, len(frame), len(observations.response.levels))
     model_terms = ModelTerms(
         location,
         scale,
@@ -155,7 +155,7 @@ def finish_model_data(
     return data.with_empty_cells_filled(rows.add_to_empty)
 
 
-def require_room(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
+def require_memory_for(roles: ColumnRoles, n_rows: int, n_levels: int) -> None:
     """Refuse per-cut slopes if they make too many parameters or constraints for memory."""
     if roles.per_cut:
         task = f"A model with per-cut slopes on {n_levels:,} levels"
@@ -195,7 +195,7 @@ def _require_fittable_intercept(
 
 def _with_groups(data: ModelData, selection: Selection, grouping: Sequence[str]) -> ModelData:
     """The data with a random intercept's clusters. It needs two, and no fixed effect of them."""
-    groups = Groups.of(pd.DataFrame({name: selection.columns[name] for name in grouping}))
+    groups = Groups.of([selection.columns[name] for name in grouping])
     if len(groups) < 2:
         raise InputError(
             f"{show(groups.name)} has the one cluster {show(groups.labels[0])} in the rows used. A "

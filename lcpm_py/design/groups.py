@@ -26,10 +26,16 @@ class Groups:
     codes: Ints
 
     @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Groups":
+    def of(cls, columns: Sequence[pd.Series]) -> "Groups":
         """The clusters of complete columns: one for each combination of values that occurs."""
-        codes, first_rows = patterns(frame)
-        return cls(tuple(frame), _labels([frame[name].iloc[first_rows] for name in frame]), codes)
+        names = tuple(str(column.name) for column in columns)
+        codes = pd.factorize(columns[0], sort=True)[0]
+        for column in columns[1:]:
+            column_codes, values = pd.factorize(column, sort=True)
+            codes = pd.factorize(codes * len(values) + column_codes, sort=True)[0]
+        member = np.zeros(codes.max() + 1, dtype=np.intp)
+        member[codes] = np.arange(len(codes))
+        return cls(names, _labels([column.iloc[member] for column in columns]), codes)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -67,8 +73,8 @@ def patterns(frame: pd.DataFrame, in_order: bool = True) -> tuple[Ints, Ints]:
         pattern, n_patterns = codes, len(distinct)
         if n_patterns == len(frame):  # Further columns can neither divide nor reorder the rows.
             break
-    first_rows = np.full(n_patterns, len(pattern))
-    np.minimum.at(first_rows, pattern, np.arange(len(pattern)))
+    first_rows = np.zeros(n_patterns, dtype=np.intp)
+    first_rows[pattern[::-1]] = np.arange(len(pattern))[::-1]  # The last assignment stands.
     return pattern, first_rows
 
 

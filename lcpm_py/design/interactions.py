@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.design.build import require_room
+from lcpm_py.design.build import require_memory_for
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.row_record import RowStatus
@@ -69,7 +69,7 @@ def with_interaction(
     location, columns = learn(old, terms)
     scale, scale_columns = learn(model_terms.scale, model_terms.scale.formula_terms)
     wanted = ColumnRoles.by_term(location, scale, per_cut)
-    require_room(wanted, len(frame), len(data.response.levels))
+    require_memory_for(wanted, len(frame), len(data.response.levels))
     model_terms = replace(
         model_terms,
         location=location,

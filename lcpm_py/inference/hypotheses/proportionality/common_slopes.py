@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.design.build import require_room
+from lcpm_py.design.build import require_memory_for
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError
@@ -255,7 +255,7 @@ def hypothesis_of(fit: Fit, terms: str | Sequence[str] | None) -> CommonSlopeHyp
     null: Maximum | Model
     if common:
         roles = ColumnRoles(tuple(k for k in common if k not in tested), (*per_cut, *tested), scale)
-        require_room(roles, len(fit.data.sample), fit.data.sample.n_levels)
+        require_memory_for(roles, len(fit.data.sample), fit.data.sample.n_levels)
         null, of_null = fit.maximum, fit.parameters
         free, of_free = linear_model(fit.data.with_roles(roles), fit.settings)
     else:
