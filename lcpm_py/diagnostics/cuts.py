@@ -17,7 +17,7 @@ from lcpm_py.inference.hypotheses.proportionality.common_slopes import NAMES, hy
 from lcpm_py.inference.hypotheses.proportionality.size import (
     cluster_pvalue,
     reliable_method,
-    require_borne_out,
+    require_confirmation,
     sparseness,
     with_doubts_on_size,
 )
@@ -63,7 +63,7 @@ class CutCheck:
             fit = refit(fit, splits.merged(splits.cuts), settings)
         test = hypothesis_of(fit, None).test_with_doubts("score")
         if fit.settings.estimator.constrained and self._sparseness > 1:
-            require_borne_out(test, self._likelihood_ratio, fit.data.sample, fit.cov_spec)
+            require_confirmation(test, self._likelihood_ratio, fit.data.sample, fit.cov_spec)
         return test
 
     def _likelihood_ratio(self) -> HypothesisTest:

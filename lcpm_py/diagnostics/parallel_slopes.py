@@ -17,7 +17,7 @@ from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.proportionality.common_slopes import hypothesis_of
 from lcpm_py.inference.hypotheses.proportionality.size import (
     cluster_pvalue,
-    require_borne_out,
+    require_confirmation,
     working_pvalue,
 )
 from lcpm_py.inference.hypotheses.record import HypothesisTest
@@ -54,7 +54,7 @@ class ParallelCheck:
         level = _LEVEL_IN_DOUBT if test.doubtful else _LEVEL
         sparse = hypothesis.sparseness("score") > 1
         if sparse and fit.cov_spec.sandwich:
-            require_borne_out(test, partial(_likelihood_ratio, fit), sample, fit.cov_spec)
+            require_confirmation(test, partial(_likelihood_ratio, fit), sample, fit.cov_spec)
         elif sparse and test.pvalue < 0.05:
             test, level = _likelihood_ratio(fit), _LEVEL
         if cluster_pvalue(test, fit.cov_spec) >= level:

@@ -97,7 +97,7 @@ class LinearFunctions(Generic[B]):
     def combine(self, weights: Floats) -> Floats:
         """The weighted sum of the rows."""
         total = np.zeros(self.n_parameters)
-        for block, part in zip(self.blocks, self.split(weights), strict=True):
+        for block, part in zip(self.blocks, self.by_block(weights), strict=True):
             summed = block.packed @ part
             if block.plus is not None:
                 total[block.plus] += summed
@@ -105,7 +105,7 @@ class LinearFunctions(Generic[B]):
                 total[block.minus] -= summed
         return total
 
-    def split(self, values: Floats) -> list[Floats]:
+    def by_block(self, values: Floats) -> list[Floats]:
         """A value for each function, cut into one array for each block."""
         return [values[first:last] for first, last in pairwise(self.starts)]
 
@@ -117,7 +117,7 @@ class LinearFunctions(Generic[B]):
                 yield block, slice(first, last), chosen[first:last] - start
 
     def keep(self, chosen: Mask) -> Self:
-        parts = zip(self.blocks, self.split(chosen), strict=True)
+        parts = zip(self.blocks, self.by_block(chosen), strict=True)
         blocks = [block if part.all() else block.keep(part) for block, part in parts if part.any()]
         return type(self)(blocks, self.n_parameters)
 

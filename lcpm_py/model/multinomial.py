@@ -24,7 +24,7 @@ class Multinomial(Model):
         ruled_out = np.zeros((self.sample.n_levels, len(self.sample)), dtype=bool)
         if separated is not None:
             signed = self.signed_predictors
-            parts = zip(self._pairs, signed.blocks, signed.split(separated), strict=True)
+            parts = zip(self._pairs, signed.blocks, signed.by_block(separated), strict=True)
             for (_, rival), block, part in parts:
                 ruled_out[rival, block.rows] = part
         return _MultinomialLikelihood(self, ruled_out, self.sample.least_weight)

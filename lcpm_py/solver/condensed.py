@@ -129,7 +129,7 @@ class Condensed:
         # A nudge tells apart the active constraints, whose slacks are all zero.
         centre = point + _NUDGE * np.sin(np.arange(1, len(point) + 1))
         slacks = space.slack(centre)
-        near = np.concatenate([_nearest(slack) for slack in space.split(slacks)])
+        near = np.concatenate([_nearest(slack) for slack in space.by_block(slacks)])
         parts = tuple(map(CondensedPiece.of, chosen))
         distance = slacks / np.concatenate([_lengths(block) for block in space.blocks])
         whole = None if top_only else model
@@ -178,7 +178,7 @@ class Condensed:
 
         space, size = self.whole_space, max(_CELLS_AT_ONCE // len(thetas), 1)
         reach = np.linalg.norm(thetas - self.centre, axis=1).max()
-        at_risk = space.split((self.distance <= reach) & ~self.is_near)
+        at_risk = space.by_block((self.distance <= reach) & ~self.is_near)
         jobs = [
             (block, block.coefficients(thetas.T).T, chosen[rows])
             for block, chosen in zip(space.blocks, map(np.flatnonzero, at_risk), strict=True)

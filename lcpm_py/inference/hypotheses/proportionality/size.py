@@ -23,7 +23,7 @@ _FEWEST = 20  # With fewer in some level, only the likelihood-ratio test holds i
 _PSUS_PER_DF = 10  # With fewer PSUs for each restriction, the adjusted F test rejects too often.
 _SIGNAL_PER_DF = 6  # Slopes with a smaller Wald statistic give no reliable direction.
 _LEVEL, _LARGEST_SIZE = 0.05, 0.065  # A 5% test that rejects more often than 6.5% is doubtful.
-_BORNE_OUT = 0.01  # The level at which two tests of sparse data must agree.
+_CONFIRMING_LEVEL = 0.01  # The level at which two tests of sparse data must agree.
 
 
 def remedy(cov_spec: CovarianceSpec) -> str:
@@ -103,7 +103,7 @@ def working_pvalue(test: HypothesisTest, sample: Sample, cov_spec: CovarianceSpe
     return float(scipy.special.chdtrc(test.df, scale * test.statistic))
 
 
-def require_borne_out(
+def require_confirmation(
     score: HypothesisTest,
     likelihood_ratio: Callable[[], HypothesisTest],
     sample: Sample,
@@ -114,9 +114,9 @@ def require_borne_out(
     The sandwich takes a level's variance from its few members, so it can reject half of all true
     models. The likelihood ratio ignores the clusters, but bears a rare level.
     """
-    if cluster_pvalue(score, cov_spec) >= _BORNE_OUT:
+    if cluster_pvalue(score, cov_spec) >= _CONFIRMING_LEVEL:
         return
-    if working_pvalue(likelihood_ratio(), sample, cov_spec) >= _BORNE_OUT:
+    if working_pvalue(likelihood_ratio(), sample, cov_spec) >= _CONFIRMING_LEVEL:
         raise NotAvailableError(
             "The rarest level has too few observations for a test with a sandwich. Merge rare "
             "levels."
