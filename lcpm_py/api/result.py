@@ -42,7 +42,7 @@ from lcpm_py.inference.hypotheses import goodness_of_fit, terms
 from lcpm_py.inference.hypotheses.goodness_of_fit import Calibration, GoodnessOfFit, calibration
 from lcpm_py.inference.hypotheses.proportionality import testing
 from lcpm_py.inference.hypotheses.record import HypothesisTest
-from lcpm_py.inference.prediction import predictions, random_effects
+from lcpm_py.inference.prediction import predictions
 from lcpm_py.inference.resampling.bootstrap import simulate
 from lcpm_py.inference.verification import compare_routes
 from lcpm_py.maximum.boundary import Boundary
@@ -506,7 +506,7 @@ class Result(Fitted):
             By cluster: its `n` observations, and its `estimate`, `se`, `lower` and `upper` on the
             scale of the link.
         """
-        return random_effects.random_effects(self._fit, alpha)
+        return predictions.random_effects(self._fit, alpha)
 
     @shows_inference
     def icc(self, *, alpha: float = 0.05) -> pd.Series:
