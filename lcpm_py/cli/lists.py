@@ -93,8 +93,12 @@ def known_level(column: pd.Series, typed: str) -> Any:
             return present[places[0]]
     else:
         level = match_levels(column, [typed])[1][0]
-    # A response such as I(y > 1) is true or false, whatever its column holds.
-    return _TRUTH.get(fold(level), level) if isinstance(level, str) else level
+    return as_truth(level) if isinstance(level, str) else level
+
+
+def as_truth(typed: str) -> bool | str:
+    """True or False if the text spells it, since those are the levels of a condition."""
+    return _TRUTH.get(fold(typed), typed)
 
 
 def _not_numbers(flag: str, text: str) -> InputError:

@@ -9,7 +9,7 @@ import pandas as pd
 from lcpm_py.api.pooled import Pooled, pool, warn_of_fitting
 from lcpm_py.api.reported import model_data_of
 from lcpm_py.arguments.choices import ReplicateMethod, SinglePsu
-from lcpm_py.cli.lists import known_level, numbers, parse_list, parse_lists
+from lcpm_py.cli.lists import as_truth, known_level, numbers, parse_list, parse_lists
 from lcpm_py.cli.reading import cluster_columns, is_replicate, role_columns
 from lcpm_py.cli.request import Request
 from lcpm_py.design.row_record import RowRecord
@@ -127,7 +127,7 @@ def study_options(
     The response in `data` is changed to the spelling and order of --order, for conditions too.
     """
     order = None if request.order is None else parse_list(request.order)
-    named = {option: level for option, level in levels.items() if level}
+    named: dict[str, Any] = {option: level for option, level in levels.items() if level}
     if len(names.responses) == 1:
         response = names.responses[0]
         if order is not None:
@@ -135,6 +135,8 @@ def study_options(
             if data[response].dtype.kind == "O" and data[response].dropna().isin(order).all():
                 data[response] = pd.Categorical(data[response].astype(object), order, ordered=True)
         named = {option: known_level(data[response], level) for option, level in named.items()}
+    else:  # The response is columns of counts, or a condition on several columns.
+        named = {k: v if v in names.responses else as_truth(v) for k, v in named.items()}
     clusters = cluster_columns(request, data)
     return named | {
         "order": order,

@@ -197,3 +197,10 @@ def test_the_report_takes_the_same_words(save, tmp_path):
     run(*common, *flags, "--levels", "treatment=active:Drug", "--report", tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert all(words in page for words in ("Prevalence ratios", "111 patients", "Drug"))
+
+
+def test_a_condition_on_two_columns_takes_false_as_its_event(save):
+    rows = [(arm, a, b) for arm in (0, 1) for a in (0, 1, 1) for b in (0, 1)] + [(1, 0, 0)] * 2
+    path = save(pd.DataFrame(rows * 10, columns=["arm", "a", "b"]))
+    found = estimates(path, "I((a == 1) | (b == 1)) ~ arm", "--event", "False")
+    assert_allclose(found.loc[found["measure"] == "risk", "estimate"], [1 / 6, 3 / 8])
