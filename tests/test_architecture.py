@@ -13,7 +13,7 @@ LAYERS = {
     "": "version moved messages errors cautions limits arguments parallel datasets files arrays "
     "frames formula design model solver maximum estimation inference effects diagnostics analysis "
     "presentation api replication cli __init__ __main__",
-    "inference.": "__init__ tidy distributions estimates wilson variance fit verification "
+    "inference.": "__init__ distributions estimates wilson variance fit verification "
     "coefficients resampling prediction hypotheses rubin",
 }
 

@@ -228,3 +228,18 @@ def _shape(given: Any) -> tuple[int, ...]:
         return np.shape(given)
     except ValueError:  # lists of unequal lengths
         return len(given), -1
+
+
+def beside(covariates: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """Join frames by position. A covariate named like a result gets a trailing underscore."""
+    names: list[str] = []
+    for name in map(str, covariates.columns):
+        renamed = name
+        while (
+            renamed in results.columns
+            or renamed in names
+            or (renamed != name and renamed in covariates)
+        ):
+            renamed += "_"
+        names.append(renamed)
+    return pd.concat([covariates.set_axis(names, axis=1).set_axis(results.index), results], axis=1)

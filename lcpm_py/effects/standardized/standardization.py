@@ -30,6 +30,7 @@ from lcpm_py.effects.record import (
 from lcpm_py.effects.standardized.fitted_arms import DeltaMethod, FittedArms, has_cuts
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
 from lcpm_py.estimation.events import risk_event_cautions
+from lcpm_py.frames.table import beside
 from lcpm_py.frames.values import label
 from lcpm_py.inference import wilson
 from lcpm_py.inference.coefficients.ratios import ratio_of
@@ -42,7 +43,6 @@ from lcpm_py.inference.prediction.variables import (
     require_variable,
     values_to_compare,
 )
-from lcpm_py.inference.tidy import beside
 from lcpm_py.inference.variance.sandwich import variance_of_total
 from lcpm_py.messages import either, listing, show
 

@@ -12,9 +12,9 @@ from lcpm_py.design.groups import patterns
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.splines import Frequencies
+from lcpm_py.frames.table import beside
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, chi_square_test, in_doubt
-from lcpm_py.inference.tidy import beside
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import counted, spell, spell_call
 

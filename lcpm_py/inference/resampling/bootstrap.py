@@ -12,9 +12,9 @@ from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import ConvergenceError, require_choice
 from lcpm_py.estimation.parameter_map import LinearParameterMap, ParameterMap
+from lcpm_py.frames.table import beside
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.resampling.draws import Draw, Drawer, from_model, resampler, seeds
-from lcpm_py.inference.tidy import beside
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum.certified import Status, maximise
 from lcpm_py.messages import spell, spell_call
