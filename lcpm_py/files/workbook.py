@@ -118,7 +118,7 @@ def _load(file: IO[bytes], book: Any, name: str) -> Sheet:
             if part and markup.is_sparse(xml):
                 xml, rows, columns = markup.without_gaps(xml)
                 book = type(book).from_filelike(_with_part(archive, part, xml))
-    sheet = book.get_sheet_by_name(name)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     cells = sheet.to_python(skip_empty_area=False) if sheet.height else []
     for row, column, error in markup.failed_cells(xml):
         if row < len(cells) and column < len(cells[row]):
