@@ -101,8 +101,8 @@ def _rows_that_could_matter(fit: Fit, changes: Floats) -> Ints:
         chosen.append(fit.highest_risks.argsort()[-_MOST_EXACT:])
     # A constraint that several rows share survives the loss of one.
     maximum = fit.maximum
-    table, line = fit.constraint_labels.describe(maximum.space, maximum.active)
-    alone = (table["rows"].map(len) == 1).to_numpy()[line]
+    constraints, place = fit.constraint_labels.describe(maximum.space, maximum.active)
+    alone = np.array([len(one.rows) == 1 for one in constraints], dtype=bool)[place]
     chosen.append(
         np.flatnonzero(fit.constraint_labels.row_mask(maximum.space, maximum.active[alone]))
     )

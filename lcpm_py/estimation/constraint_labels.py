@@ -8,11 +8,10 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Layout, Mask
 from lcpm_py.design.model_data import ModelData, NewRows
+from lcpm_py.maximum.boundary import Constraint
 from lcpm_py.messages import row_list, spell
 from lcpm_py.model.linear_functions import FunctionBlock
 from lcpm_py.model.parameter_space import ConstraintBlock, Kind, ParameterSpace, Source
-
-COLUMNS = ["pattern", "cut", "kind", "source", "rows"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,18 +25,18 @@ class ConstraintLabels:
     def covariates(self) -> Covariates:
         return self.data.frame_covariates
 
-    def describe(self, space: ParameterSpace, chosen: Ints) -> tuple[pd.DataFrame, Ints]:
-        """A line for each distinct constraint among `chosen`, and the line of each chosen one."""
-        records: list[tuple[Any, ...]] = []
-        line = np.empty(len(chosen), dtype=np.intp)
-        for block, place, within in space.locate(chosen):
+    def describe(self, space: ParameterSpace, chosen: Ints) -> tuple[list[Constraint], Ints]:
+        """The distinct constraints among `chosen`, and the place of each chosen one among them."""
+        distinct: list[Constraint] = []
+        place = np.empty(len(chosen), dtype=np.intp)
+        for block, in_block, within in space.locate(chosen):
             group = group_rows(_constraint_rows(block, within))
-            line[place] = len(records) + group
+            place[in_block] = len(distinct) + group
             rows, group = self._rows_under(block, within, group)
             for pattern, labels in self._patterns(block.source, rows, group):
                 kind, source = block.kind.value, block.source.value
-                records.append((pattern, self._cut(block), kind, source, labels))
-        return pd.DataFrame(records, columns=COLUMNS), line
+                distinct.append(Constraint(pattern, self._cut(block), kind, source, labels))
+        return distinct, place
 
     def row_mask(self, space: ParameterSpace, chosen: Ints) -> Mask:
         """Marks the rows of the data to which the chosen constraints apply."""
@@ -63,22 +62,21 @@ class ConstraintLabels:
         ]
         return pd.DataFrame(records, columns=["pattern", "cut", "probability", "rows"])
 
-    def sentence(self, line: Any) -> str:
-        """What it means that a fit lies on the constraint in one line of `describe`."""
-        if line.kind == Kind.MEET:
-            return f"the cuts {line.cut} meet {where(line)}"
-        if line.kind == Kind.SD:
+    def sentence(self, constraint: Constraint) -> str:
+        """What it means that a fit lies on a constraint."""
+        if constraint.kind == Kind.MEET:
+            return f"the cuts {constraint.cut} meet {where(constraint)}"
+        if constraint.kind == Kind.SD:
             return "the standard deviation between clusters is 0"
-        response = self.data.response
-        value = 0 if line.kind == Kind.ZERO else 1
-        return f"P({response.event(response.cuts.index(line.cut))}) is {value} {where(line)}"
+        event = self.data.response.event(self.data.response.cuts.index(constraint.cut))
+        return f"P({event}) is {0 if constraint.kind == Kind.ZERO else 1} {where(constraint)}"
 
     def worst_breach(self, space: ParameterSpace, theta: Floats) -> str:
         """The constraint that a point breaks by the most, as a clause."""
         slack = space.slack(theta)
-        line = next(self.describe(space, np.array([slack.argmin()]))[0].itertuples())
-        amount = f"{-slack.min():.4g}"
-        return f"the constraint '{line.kind}' for {line.cut} is broken by {amount} {where(line)}"
+        worst = self.describe(space, np.array([slack.argmin()]))[0][0]
+        by = f"{-slack.min():.4g}"
+        return f"the constraint '{worst.kind}' for {worst.cut} is broken by {by} {where(worst)}"
 
     def _rows_under(self, block: ConstraintBlock, within: Ints, group: Ints) -> tuple[Ints, Ints]:
         """The rows to which some constraints of a block apply, each with its constraint's group.
@@ -149,12 +147,12 @@ def shared_values(
     return described
 
 
-def where(line: Any) -> str:
-    """Where the constraint in one line of `describe` applies, as a phrase."""
-    if line.source == Source.ORIGIN:
+def where(constraint: Constraint) -> str:
+    """Where a constraint applies, as a phrase."""
+    if constraint.source == Source.ORIGIN:
         return f"where all covariates are 0 ({spell('nonpositive_cuts')})"
-    table = f" of {spell('valid_at')}" if line.source == Source.VALID_AT else ""
-    return at_rows(line.pattern, line.rows, table)
+    table = f" of {spell('valid_at')}" if constraint.source == Source.VALID_AT else ""
+    return at_rows(constraint.pattern, constraint.rows, table)
 
 
 def at_rows(pattern: dict[str, Any], labels: list[Any], table: str = "") -> str:

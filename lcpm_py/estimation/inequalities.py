@@ -4,17 +4,16 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.arguments.types import Params
-from lcpm_py.arrays import Floats
-from lcpm_py.estimation.constraint_labels import COLUMNS
+from lcpm_py.arrays import Floats, Ints
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import parameter_vector
 from lcpm_py.limits import require_cells
+from lcpm_py.maximum.boundary import Constraint
 from lcpm_py.messages import counted, spell
 from lcpm_py.model.parameter_space import FEASIBLE, Kind, Source
 
@@ -90,10 +89,9 @@ class Inequalities:
             The covariate `pattern`, `cut`, `kind`, `source` and `rows` of each constraint.
         """
         cuts = self._fit.data.response.cuts[: self._n_ordered + 1]
-        order: list[tuple[Any, ...]] = [
-            ({}, f"{a} and {b}", Kind.MEET.value, Source.DATA.value, []) for a, b in pairwise(cuts)
-        ]
-        return pd.DataFrame([*self._distinct[0].itertuples(index=False), *order], columns=COLUMNS)
+        kind, source = Kind.MEET.value, Source.DATA.value
+        order = [Constraint({}, f"{a} and {b}", kind, source, []) for a, b in pairwise(cuts)]
+        return pd.DataFrame([*self._distinct[0], *order], columns=Constraint._fields)
 
     def export(self) -> tuple[Floats, Floats]:
         """The constraints as arrays.
@@ -113,7 +111,7 @@ class Inequalities:
         return matrix, np.append(space.bounds(chosen)[back], np.zeros(len(order)))
 
     @cached_property
-    def _distinct(self) -> tuple[pd.DataFrame, Floats]:
+    def _distinct(self) -> tuple[list[Constraint], Ints]:
         space = self._fit.maximum.model.space
         return self._fit.constraint_labels.describe(space, np.arange(len(space)))
 

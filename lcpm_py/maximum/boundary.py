@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,29 @@ _QUICK, _MODERATE = 15, 100
 _RIDGE = 1e-6
 
 
+class Constraint(NamedTuple):
+    """One distinct constraint, in the user's terms."""
+
+    pattern: dict[str, Any]  # the values that its rows share
+    cut: str
+    kind: str
+    source: str
+    rows: list[Any]
+
+
+class _Active(NamedTuple):
+    """The distinct active constraints, with the multiplier of each and whether it binds."""
+
+    constraints: list[Constraint]
+    multiplier: Floats
+    binding: Mask
+    place: Ints  # where each of the maximum's active constraints stands among them
+
+    @property
+    def hardest_first(self) -> Ints:
+        return np.lexsort((-self.multiplier, ~self.binding))
+
+
 class BoundaryNames(Protocol):
     """What `Boundary` needs in order to name rows and constraints as the user does."""
 
@@ -38,7 +61,7 @@ class BoundaryNames(Protocol):
     def covariates(self) -> Covariates:
         """The covariates of the rows used in the fit."""
 
-    def describe(self, space: ParameterSpace, chosen: Ints) -> tuple[pd.DataFrame, Ints]: ...
+    def describe(self, space: ParameterSpace, chosen: Ints) -> tuple[list[Constraint], Ints]: ...
 
     def row_mask(self, space: ParameterSpace, chosen: Ints) -> Mask: ...
 
@@ -46,7 +69,7 @@ class BoundaryNames(Protocol):
 
     def describe_risks(self, rows: Ints, eta: Floats, cut: Ints) -> pd.DataFrame: ...
 
-    def sentence(self, line: Any) -> str: ...
+    def sentence(self, constraint: Constraint) -> str: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,31 +100,29 @@ class Boundary:
         `multiplier` is the log-likelihood gained per unit by which the constraint is relaxed.
         A constraint that is not `binding` only touches: the fit would be the same without it.
         """
-        table = self._described[0]
-        return table.sort_values(["binding", "multiplier"], ascending=False, ignore_index=True)
+        table = pd.DataFrame(self._active.constraints, columns=Constraint._fields)
+        table.insert(3, "multiplier", self._active.multiplier)
+        table.insert(4, "binding", self._active.binding)
+        return table.take(self._active.hardest_first).reset_index(drop=True)
 
     @property
     def _binds(self) -> Mask:
         """Whether each of the maximum's active constraints is binding."""
-        table, line = self._described
-        return table["binding"].to_numpy(dtype=bool)[line]
+        return self._active.binding[self._active.place]
 
     @cached_property
-    def _described(self) -> tuple[pd.DataFrame, Ints]:
-        """The distinct active constraints, and the line of each of the maximum's."""
+    def _active(self) -> _Active:
         maximum = self._maximum
-        table, line = self._labels.describe(maximum.space, maximum.active)
-        multipliers = np.bincount(line, maximum.multipliers, len(table)).astype(float)
-        firsts = np.unique(line, return_index=True)[1]
+        constraints, place = self._labels.describe(maximum.space, maximum.active)
+        multipliers = np.bincount(place, maximum.multipliers, len(constraints)).astype(float)
+        firsts = np.unique(place, return_index=True)[1]
         rows = maximum.space.rows(maximum.active, maximum.space.support)[firsts]
         multipliers = _balanced(rows, multipliers)
         binding = multipliers * np.abs(rows).max(axis=1, initial=0) > BINDING
-        table.insert(
-            3, "multiplier", np.where(binding, multipliers, 0) * maximum.model.sample.total
-        )
+        multipliers = np.where(binding, multipliers, 0) * maximum.model.sample.total
         # The likelihood has no slope in a standard deviation of zero, but it has in the variance.
-        table.insert(4, "binding", binding | (table["kind"] == Kind.SD).to_numpy(dtype=bool))
-        return table, line
+        binding |= np.array([one.kind == Kind.SD for one in constraints], dtype=bool)
+        return _Active(constraints, multipliers, binding, place)
 
     @cached_property
     def rows(self) -> list[Any]:
@@ -131,7 +152,7 @@ class Boundary:
         It is infinite when the gain has no limit, and NaN if it could not be found.
         """
         maximum = self._maximum
-        if not self.on_boundary or not self.active["multiplier"].any():
+        if not self._active.multiplier.any():
             return 0.0
         with row_threads(len(maximum.model.sample) > BLOCK_ROWS):
             return _relaxed_gain(maximum) * maximum.model.sample.total
@@ -149,11 +170,12 @@ class Boundary:
         list of str
             A phrase for each.
         """
+        active, sentence = self._active, self._labels.sentence
         lines = [
-            self._labels.sentence(line) + ("" if line.binding else ", touching only")
-            for line in self.active.head(most).itertuples()
+            sentence(active.constraints[k]) + ("" if active.binding[k] else ", touching only")
+            for k in active.hardest_first[:most]
         ]
-        hidden = len(self.active) - most
+        hidden = len(active.constraints) - most
         rest = either(" in boundary.active", "; --detail lists more, and --json all", ".")
         return [*lines, f"and {hidden:,} more{rest}"] if hidden > 0 else lines
 

@@ -171,13 +171,11 @@ class Model(ABC):
         if self.layout.n_scale:
             scale_part = scale_part * -(weights * self.predictors(theta, covariates)).sum(axis=0)
             weights = weights * self._inverse_scale(theta, covariates)
-        by_cut = (weights[:, None] * covariates.by_cut).reshape(
-            self.layout.n_cuts * self.layout.n_by_cut, -1
-        )
-        n_common = len(covariates.common)
-        gradient = np.empty((n_common + len(scale_part) + len(by_cut), by_cut.shape[1]))
-        np.multiply(covariates.common, weights.sum(axis=0), out=gradient[:n_common])
-        np.concatenate((scale_part, by_cut), out=gradient[n_common:])
+        gradient = np.empty((self.layout.size, len(covariates)))
+        common, scale, by_cut = self.layout.unpack(gradient)
+        np.multiply(covariates.common, weights.sum(axis=0), out=common)
+        np.multiply(weights[:, None], covariates.by_cut, out=by_cut)
+        scale[:] = scale_part
         return gradient
 
     @abstractmethod

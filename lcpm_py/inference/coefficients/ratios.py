@@ -55,4 +55,5 @@ def slope_positions(fit: LabelledMaximum) -> Ints:
 
 
 def slope_names(fit: LabelledMaximum) -> list[str]:
-    return fit.parameters.names[slope_positions(fit)].tolist()
+    names = fit.parameters.names.tolist()
+    return [names[slope.position] for slope in fit.parameters.slopes]
