@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 import lcpm_py as lp
-from tests.support import hessian
+from tests.support import hessian, real_data
 
 LINEAR_START = {"a": -1, "b": 0, "c": 1, "slope": 0, "shift": 0}
 EMAX_START = {"Emax": 1, "EC50": 50, "c1": 0, "c2": 1}
@@ -161,3 +161,42 @@ def test_a_profile_gives_its_interval_where_zero_is_no_possible_value():
     line = fit.table(method="profile", names="h").iloc[0]
     assert 0 < line["lower"] < line["estimate"] < line["upper"]
     assert not line["pvalue"] > 0.05
+
+
+@pytest.mark.parametrize("start", [(2, 1), (6, 0.2)])
+def test_a_profile_does_not_jump_a_pole_to_a_poor_local_maximum(start):
+    patients = real_data("survival", "pbc").dropna(subset="stage")
+    bilirubin, stage = patients["bili"].to_numpy(), patients["stage"].to_numpy(int) - 1
+
+    def saturating(p, d):
+        effect = p.Emax * d["bili"].to_numpy() / (p.EC50 + d["bili"].to_numpy())
+        return [effect + p.c1, effect + p.c2, effect + p.c3]
+
+    def deviance(height):
+        """By Nelder-Mead, with EC50 kept positive and the cuts measured from the curve at 1."""
+
+        def loss(free):
+            half = np.exp(free[0])
+            effect = height * (bilirubin / (half + bilirubin) - 1 / (half + 1))
+            at_least = special.expit(effect + np.r_[np.inf, free[1:], -np.inf][:, None])
+            shares = -np.diff(at_least, axis=0)[stage, np.arange(len(stage))]
+            return -np.log(shares.clip(1e-300)).sum()
+
+        guess, options = [np.log(2 / height), 3, 1, -1], {"xatol": 1e-7, "fatol": 1e-9}
+        best = optimize.minimize(loss, guess, method="Nelder-Mead", options=options)
+        return 2 * (best.fun + fit.llf)
+
+    values = dict(zip(("Emax", "EC50"), start, strict=True)) | {"c1": 1, "c2": 0, "c3": -2}
+    fit = lp.nonlinear(saturating, patients, response="stage", start=values, at_least=True)
+    lower, upper = fit.conf_int(method="profile", names="Emax").iloc[0]
+    assert deviance(lower) == pytest.approx(special.chdtri(1, 0.05), abs=1e-4)
+    assert upper == np.inf
+    assert deviance(100) < deviance(10_000) < 2.6
+
+
+def test_a_comparison_names_the_reversal_that_at_least_makes(trial):
+    curved = lp.nonlinear(emax, trial, response="y", start=EMAX_START, at_least=True)
+    with pytest.raises(lp.InputError, match="one reverses the levels of the other"):
+        lp.compare(lp.clm("y ~ 1", trial), curved)
+    flat = lp.clm("y ~ 1", trial, reverse=True)
+    assert lp.compare(flat, curved, assume_nested=True).df == 2

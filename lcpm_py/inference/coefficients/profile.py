@@ -42,7 +42,9 @@ _STILL = 1e-11  # A smaller change in the function is rounding error.
 _MOST_EVALUATIONS = 150
 HOPELESS = 1_600.0  # The p-value of a larger deviance is zero in floating point.
 _HOPELESS_REACH = 45.0  # A quadratic deviance is well past that at so many standard errors.
-_FAR = 1e7  # An end that is more standard errors away than this is taken to be infinite.
+# An end that is more standard errors away than this is taken to be infinite. The numerical
+# derivatives of a nonlinear model are lost in rounding error much sooner.
+_FAR, _FAR_IF_NONLINEAR = 1e7, 3e3
 
 
 class HigherLikelihood(ConvergenceError):
@@ -99,6 +101,10 @@ class Point(NamedTuple):
     multiplier: float  # the slope of the objective along the profile
     expansion: Expansion
 
+    @property
+    def root(self) -> float:
+        return float(np.sqrt(max(self.deviance, 0.0)))
+
 
 class Profile:
     """The profile likelihood of one function: its interval, its deviance at a value, its curve."""
@@ -140,8 +146,8 @@ class Profile:
         inside, outside = self._peak, None
         latest, target = self._approach(side, critical)
         for _ in range(_MOST_REFITS):
-            previous, latest = latest, self._point_near(target, latest)
-            root = np.sqrt(max(latest.deviance, 0.0))
+            previous, latest = latest, self._point_near(target, latest, critical=critical)
+            root = latest.root
             slope = self._total * latest.multiplier / root if root > 1e-4 else 0.0
             newton = latest.position + (critical - root) / slope if slope * side > 0 else np.nan
             if root < critical and self._maximum.model.runs_off(latest.expansion.theta):
@@ -161,6 +167,8 @@ class Profile:
             if outside is not None:
                 low, high = sorted((inside.position, outside.position))
                 if high - low < 1e-10 * self._spread:
+                    if not self._maximum.model.concave and outside.root > inside.root + 1e-2:
+                        break  # A true profile has no jump, so `outside` is a local maximum.
                     return inside.position * self._length
                 target = newton if low < newton < high else (low + high) / 2
                 latest = min(inside, outside, key=lambda point: abs(point.position - target))
@@ -171,7 +179,8 @@ class Profile:
                 target += target - latest.position
                 continue
             reach = 3 * abs(latest.position - self._peak.position) + self._spread
-            if reach > _FAR * self._spread and not self._maximum.model.concave:
+            far = _FAR if self._maximum.model.linear_predictors else _FAR_IF_NONLINEAR
+            if reach > far * self._spread and not self._maximum.model.concave:
                 return side * np.inf
             step = abs(newton - latest.position)
             if self._moves_in_limit and self._maximum.model.concave and slope * side > 0:
@@ -287,8 +296,32 @@ class Profile:
         near: Point,
         stiffness: float | None = None,
         objective: Objective | None = None,
+        critical: float = np.inf,
     ) -> Point:
-        """The point of the profile at about `target`, by a refit that starts from `near`."""
+        """The point of the profile at about `target`, or one on the way that is past `critical`.
+
+        In a nonlinear model a long step can cross a pole and land on a poor local maximum. So a
+        step that loses much likelihood is taken again in two halves.
+        """
+        point = self._step(target, near, stiffness, objective)
+        if (
+            self._maximum.model.linear_predictors
+            or point.root < 1.5 * near.root + 1
+            or abs(target - near.position) < 1e-3 * self._spread
+        ):
+            return point
+        middle = (near.position + target) / 2
+        halfway = self._point_near(middle, near, critical=critical)
+        if halfway.root > critical:
+            return halfway
+        if self._fell_short(near, halfway, middle):
+            return point
+        return self._point_near(target, halfway, stiffness, objective, critical)
+
+    def _step(
+        self, target: float, near: Point, stiffness: float | None, objective: Objective | None
+    ) -> Point:
+        """The point at about `target`, by one refit that starts from `near`."""
         stiffness = stiffness or self._stiffness
         # A stretched spring stops short of its anchor, so aim beyond the target by as much.
         stretch = near.multiplier / stiffness
