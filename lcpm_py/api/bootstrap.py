@@ -120,9 +120,10 @@ def bootstrap(
     if not (irregular := ~np.isfinite(result.params)).any(axis=None):
         return Cautioned(result)
     problem = (
-        f"{irregular.any(axis=1).sum():,} replicates have estimates that are not finite, of ",
+        f"In {irregular.any(axis=1).sum():,} of {len(irregular):,} replicates the estimate is not "
+        "finite for ",
         slope_mentions(fit, irregular.columns[irregular.any()], 5),
-        f". {result}. Standard errors leave those values out, and percentile intervals keep the "
-        "infinite ones.",
+        ". Standard errors leave those values out, and percentile intervals keep any that are "
+        "infinite.",
     )
     return Cautioned(result, (Caution("bootstrap", problem),))

@@ -87,13 +87,14 @@ class LabelledMaximum:
 
     def require_likelihood(self, what: str, remedy: str) -> None:
         """Refuse `what` unless the fit has a true likelihood."""
-        self.require_likelihood_estimator(what, remedy)
-        if not self.has_likelihood:
+        # This comes first, since a change of estimator would not help here.
+        if self.data.sampling is not None:
             reason = "a survey design" if self.data.is_survey else "clustering"
             raise NotAvailableError(
-                f"{what} is not valid under {reason}, because the fit maximises a "
+                f"{what} is not valid under {reason}, where no estimator maximises more than a "
                 f"pseudo-likelihood. {remedy}"
             )
+        self.require_likelihood_estimator(what, remedy)
 
     @property
     def has_independent_rows(self) -> bool:

@@ -117,9 +117,12 @@ class InputTable:
         return copied
 
     def unknown(self, name: str) -> InputError:
+        names = listing(self.names, 20)
+        remedy = f"Use one of {names}; in a formula, put `backticks` round a name with spaces."
+        if self.role != "data":
+            remedy = f"Add it to the columns {names}."
         return InputError(
-            f"The {self.role} has no column {show(name)}.{suggestion(name, self.names)} Use one of "
-            f"{listing(self.names, 20)}; in a formula, put `backticks` round a name with spaces."
+            f"The {self.role} has no column {show(name)}.{suggestion(name, self.names)} {remedy}"
         )
 
 

@@ -159,7 +159,7 @@ def test_a_feasible_start_changes_nothing(cohort, start):
             "'z' holds 2 in row 0, a level that the fit has not seen",
         ),
         ({"x": ["low"], "g": ["a"], "z": [0]}, "'x' holds 'low' in row 0"),
-        ({"g": ["a"], "z": [0]}, "new data has no column 'x'"),
+        ({"g": ["a"], "z": [0]}, "new data has no column 'x'. Add it"),
     ],
 )
 def test_bad_new_data(cohort, rows, message):

@@ -74,6 +74,8 @@ def _matching_rows(smaller: Fit, larger: Fit) -> tuple[Ints, Ints]:
     responses = [fit.data.response for fit in (smaller, larger)]
     nominal = [response.outcome is Outcome.NOMINAL for response in responses]
     levels = [sorted(r.labels) if nominal[0] else r.labels for r in responses]
+    if not any(nominal) and list(levels[0]) == list(levels[1])[::-1]:
+        raise _not_nested("one reverses the levels of the other, as `reverse` and `at_least` do")
     if nominal[0] != nominal[1] or levels[0] != levels[1]:
         raise _not_nested("their responses differ in kind, levels or order")
     labels = [fit.data.labels for fit in (smaller, larger)]

@@ -60,7 +60,7 @@ def test_the_bootstrap_agrees_with_the_information(endometrial_fit, kind):
 def test_infinite_replicates_are_counted():
     """One of 21 people keeps the slope finite, and one other is alone at the middle level."""
     fit = lp.ppm("a + b + c ~ x", table({0: (7, 1, 6), 1: (1, 0, 6)}))
-    with pytest.warns(lp.LcpmWarning, match="replicates have estimates that are not finite"):
+    with pytest.warns(lp.LcpmWarning, match="of 200 replicates the estimate is not finite for 'x'"):
         result = fit.bootstrap(200, seed=0)
     missed = (20 / 21) ** 21
     assert result.n_failed == 0

@@ -93,6 +93,14 @@ def test_likelihood_output_is_refused(survey, call):
             call(result)
 
 
+@pytest.mark.parametrize("call", [lambda f: f.aic, lambda f: f.conf_int(method="profile")])
+def test_a_refusal_under_clustering_advises_no_estimator_that_would_be_refused_too(survey, call):
+    result = lp.ppm("y ~ x + z", survey, cluster=survey.index % 40, estimator="poisson")
+    with pytest.raises(lp.NotAvailableError, match="not valid under clustering") as error:
+        call(result)
+    assert "'ml'" not in str(error.value)
+
+
 def test_design_based_tests_ignore_the_scale_of_the_weights(survey):
     for method in ("score", "wald", "brant"):
         tests = [
