@@ -150,7 +150,8 @@ def interaction(
     first : str
         A variable of the model.
     second : str
-        Another, or a further column of the data.
+        Another, or a further column of the data. A further column is added as a factor, or as a
+        straight line if it holds numbers with more than 10 values.
     values : dict, optional
         For either, the unexposed and the exposed value, as in {"age": (40, 60)}. A variable with
         more than two values needs it.

@@ -20,6 +20,8 @@ from lcpm_py.frames.levels import without_blanks
 from lcpm_py.frames.table import distinct
 from lcpm_py.messages import listing, quoted, show, spell, suggestion
 
+MOST_CODES = 10  # A numeric variable with more values is a measurement.
+
 
 class Interaction(NamedTuple):
     """The data of a model that has the products of two variables among its terms."""
@@ -37,8 +39,8 @@ def with_interaction(
 
     If `second` is a variable of the model, it keeps its own terms, unless `as_factor` asks for a
     level for each value. It may also be another column of the table, or a value for each row, and
-    is then always a factor. `option` names it in messages. Aliased columns, such as that of an
-    empty cell, are dropped without a warning.
+    is then a factor unless it is a measurement. `option` names it in messages. Aliased columns,
+    such as that of an empty cell, are dropped without a warning.
     """
     model_terms, roles = data.linear.model_terms, data.linear.roles
     old = model_terms.location
@@ -104,7 +106,9 @@ def _with_variable(data: ModelData, given: Any, option: str) -> tuple[ModelData,
     if is_new:
         known = values.plain(column[keep].set_axis(data.labels))
         values.require_finite(known)
-        frame[name] = values.as_typed(known).astype("category").array
+        known = values.as_typed(known)
+        measured = not values.is_factor(known) and known.nunique() > MOST_CODES
+        frame[name] = known.to_numpy() if measured else known.astype("category").array
     for other in frame:
         if values.is_factor(frame[other]):
             frame[other] = frame[other].cat.remove_unused_categories()

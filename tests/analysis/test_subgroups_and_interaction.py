@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.formula.api import logit
+from statsmodels.formula.api import logit, poisson
 
 import lcpm_py as lp
 from tests import support
@@ -154,3 +154,17 @@ def test_evalues_of_odds_and_hazard_ratios():
         fit = lp.clm("death ~ qsmk", DATA, link=link, reverse=True)
         expected = ratio + np.sqrt(ratio * (ratio - 1))
         assert lp.evalues(fit, rare=rare)["evalue"].item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("second", "term", "pair"), [("age", "age", (40, 60)), ("code", "C(code)", (4, 0))]
+)
+def test_a_further_number_is_a_straight_line_unless_it_has_few_values(second, term, pair):
+    data = DATA.assign(code=DATA["education"].cat.codes)
+    model = poisson(f"death ~ sex + qsmk * {term}", data).fit(disp=0)
+    cells = pd.DataFrame({"qsmk": ["no", "yes"] * 2, second: np.repeat(pair, 2), "sex": "male"})
+    risks = model.predict(cells).to_numpy()
+    fit = lp.log_binomial("death ~ qsmk + sex", data, estimator="poisson")
+    with support.quiet():
+        found = lp.interaction(fit, "qsmk", second, values={second: pair})
+    assert_allclose(found.loc["RERI", "estimate"], risks @ [1, -1, -1, 1] / risks[0], rtol=1e-6)

@@ -23,6 +23,7 @@ from lcpm_py.cautions import Caution, Cautioned, variable
 from lcpm_py.design.interactions import Interaction, with_interaction
 from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError, NotAvailableError
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.coefficients.ratios import require_ratio
 from lcpm_py.inference.estimates import Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit, refit
@@ -85,8 +86,10 @@ def crossed(analysis: Analysis, first: str, second: Any, option: str, as_factor:
         if (valid_at := settings.valid_at) is not None:
             rows = valid_at.frame
             if new.second not in rows:
-                levels = pd.DataFrame({new.second: levels_of(new.data.frame[new.second])})
-                rows = rows.merge(levels, how="cross")
+                levels = levels_of(column := new.data.frame[new.second])
+                # A straight line is valid throughout if it is so at its ends.
+                levels = levels if is_factor(column) else [min(levels), max(levels)]
+                rows = rows.merge(pd.DataFrame({new.second: levels}), how="cross")
             settings = replace(settings, valid_at=new.data.encode(rows))
         return refit(fit, new.data, settings)
 

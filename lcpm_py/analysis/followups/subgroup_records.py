@@ -10,14 +10,14 @@ import pandas as pd
 from lcpm_py.analysis.counts import Counts
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution, variable
+from lcpm_py.design.interactions import MOST_CODES
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import either, listing, show, spell
 
-# A numeric variable with more values is a measurement, and more levels would not fit in a table.
-_MOST_NUMBERS, _MOST_LEVELS = 10, 100
+_MOST_LEVELS = 100  # More would not fit in a table.
 MERGE = "Consider merging subgroups."
 
 
@@ -118,7 +118,7 @@ def grouping_variables(by: Any, n_rows: int) -> tuple[list[Any], bool]:
 
 def require_few_levels(column: pd.Series) -> None:
     count, numeric = column.nunique(), not is_factor(column) and column.dtype.kind in "iuf"
-    if count > (_MOST_NUMBERS if numeric else _MOST_LEVELS):
+    if count > (MOST_CODES if numeric else _MOST_LEVELS):
         remedy = either("as pandas.cut does", "in a column of its own")
         raise InputError(
             f"{show(column.name)} takes {count:,} values, too many for subgroups. Group them, "
