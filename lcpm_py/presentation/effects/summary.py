@@ -23,6 +23,7 @@ from lcpm_py.presentation.tables.formats import (
     with_interval,
 )
 from lcpm_py.presentation.tables.labels import NO_LABELS
+from lcpm_py.presentation.tables.methods import counts_note
 
 
 def effect_summary(
@@ -39,6 +40,7 @@ def effect_summary(
         *map(Paragraph, words.why_not_estimable(alpha)),
         *([Paragraph(over_all_cuts)] if over_all_cuts else []),
         _risks(words, alpha),
+        *map(Paragraph, counts_note(comparison)),
         _facts(words, alpha),
         *_weighting(words, alpha, detail),
         *_cautions([caution for caution in comparison.cautions if caution not in findings]),

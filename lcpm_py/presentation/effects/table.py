@@ -35,7 +35,6 @@ from lcpm_py.presentation.tables.table import Table
 
 _CONTRASTS = ("risk ratio", "risk difference")
 _SIDES = ("exposed", "reference")
-_CRUDE = "Crude ratios compare the observed proportions in the same people."
 
 
 class _Cells(NamedTuple):
@@ -185,7 +184,7 @@ class OutcomeRows:
             comparison.ordered and words.labels.direction(comparison),
             self._best,
             *words.sentences(options.alpha, cite=False),
-            self.crude and _CRUDE,
+            self.crude and words.crude_ratios,
             *([self.sample] if with_sample else words.without_arm),
             options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
             *(
@@ -246,7 +245,7 @@ def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
     ]
     topics = {one.name: one.words.paragraphs(alpha, cite=True) for one in outcomes}
     for one in outcomes:
-        topics[one.name][0] += [_CRUDE] if one.crude else []
+        topics[one.name][0] += [one.words.crude_ratios] if one.crude else []
     return [" ".join(estimands), *methods.paragraphs_of(topics)]
 
 

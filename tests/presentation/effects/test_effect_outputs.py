@@ -242,3 +242,17 @@ def test_a_tables_cautions_name_the_arms_by_their_labels():
         effect = lp.exposure_effect("I(sbp >= 140) ~ qsmk + age", lp.datasets.nhefs())
         table = lp.table(effect, labels={"qsmk": "Smoking"}, levels={"qsmk": {"yes": "quit"}})
     assert "and 35 of 428 with Smoking = quit (8%)" in " ".join(str(table).split())
+
+
+@pytest.mark.parametrize("terms", ["qsmk", "qsmk + age"])
+def test_weighted_percentages_are_called_so(terms):
+    data = NHEFS.assign(w=NHEFS["age"] / 7)
+    quitters = data[data["qsmk"] == "yes"]
+    share = np.average(quitters["death"], weights=quitters["w"])
+    with support.quiet():
+        effect = lp.exposure_effect(f"death ~ {terms}", data, weights="w")
+    for shown in effect.summary(), lp.table(effect):
+        text = " ".join(str(shown).split())
+        assert f"{quitters['death'].sum()}/{len(quitters)} ({share:.1%})" in text
+        assert "percentages weighted" in text and "observed proportions" not in text
+    assert "the weighted proportions" in lp.table(effect).methods
