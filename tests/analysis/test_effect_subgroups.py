@@ -157,7 +157,9 @@ def test_a_subgroup_with_a_ratio_and_no_standard_error_leaves_no_test():
     data = DATA.assign(site=DATA["site"].mask((DATA["region"] == "east") & (DATA["t"] == 1), 99))
     with pytest.warns(lp.LcpmWarning) as caught:
         found = lp.subgroups(lp.exposure_effect("y ~ t", data, cluster="site"), by="region")
-    assert found["p_interaction"].isna().all() and "no test" in str(caught[-1].message)
+    assert found["p_interaction"].isna().all() and found["p_interaction_difference"].isna().all()
+    for scale, warning in zip(("ratio", "difference"), caught.list[-2:], strict=True):
+        assert f"no test of interaction for 'region' on the {scale} scale" in str(warning.message)
 
 
 def test_the_common_ratios_are_compared_with_the_clusters_that_they_share():
@@ -267,3 +269,17 @@ def test_a_small_subgroup_widens_the_tests_as_it_does_its_intervals():
     error = np.sqrt((risks * (1 - risks) / 20).sum() * 40 / 38)
     expected = 2 * stats.t.sf(abs(risks @ [1, -1, -1, 1]) / error, 12)
     assert found["p_interaction_difference"].iloc[0] == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_small_subgroup_without_events_is_in_the_test_of_differences():
+    """Its variance is Agresti and Caffo's, times 3 / 2 for one slope in three people."""
+    data = support.real_data("medicaldata", "indo_rct").query("site in ['2_IU', '4_Case']")
+    with support.quiet():
+        effect = lp.exposure_effect("outcome ~ rx + age", data, randomized=True, event="1_yes")
+        found = lp.subgroups(effect, by="site")
+    arms = data[data["site"] == "2_IU"]["outcome"].eq("1_yes").groupby(data["rx"], observed=True)
+    risks = arms.mean()
+    variance = (risks * (1 - risks) / arms.size()).sum() + 1.5 * (2 / 3**3 + 3 / 4**3)
+    expected = stats.f.sf(np.ptp(risks) ** 2 / variance, 1, 3)
+    # The tolerance allows for the adjustment for age.
+    assert_allclose(found["p_interaction_difference"], expected, atol=2e-3)

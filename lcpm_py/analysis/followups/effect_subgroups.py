@@ -22,6 +22,7 @@ from lcpm_py.analysis.followups.subgroup_records import (
     between_subgroups,
     blank_cautions,
     grouping_variables,
+    no_test_caution,
     require_few_levels,
 )
 from lcpm_py.arrays import Floats, Ints
@@ -111,6 +112,10 @@ def _grouping(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Groupin
     contrasts = [effect.contrasts for effect in effects.values()]
     of_differences = _interaction_test(DIFFERENCE, contrasts, correlations, df)
     by_cut = replace(tested(groups, contrasts), test_of_differences=of_differences)
+    if np.isnan(of_differences.pvalue):
+        by_cut = replace(
+            by_cut, cautions=(*by_cut.cautions, no_test_caution(name, "difference", of_differences))
+        )
     if not comparison.has_several_cuts:
         return by_cut, by_cut
     common = [_with_common_ratios(group, effects.get(k), alpha) for k, group in enumerate(groups)]
@@ -205,7 +210,7 @@ def _interaction_test(
 
 
 def _too_few() -> HypothesisTest:
-    return blank_test("Wald test", 0, "Fewer than two subgroups have a ratio to compare.")
+    return blank_test("Wald test", 0, "Fewer than two subgroups have an estimate to compare.")
 
 
 def _test_of_equality(
@@ -294,4 +299,6 @@ def _small_sample_allowance(support: Support) -> tuple[float, float]:
     """The inflation of a small subgroup's variances, and the df that its events allow."""
     if support.events is None or support.inflation <= _PEOPLE_PER_SLOPE / (_PEOPLE_PER_SLOPE - 1):
         return 1.0, np.inf
-    return support.inflation, float(support.events.sum(axis=0).max())
+    # Where every risk is 0 or 1, the variances come from the numbers of people alone.
+    events = support.events.sum(axis=0).max()
+    return support.inflation, float(events or support.sizes.sum(axis=0).max())

@@ -139,7 +139,7 @@ def blank_cautions(
     by: str, levels: list[Any], logs: Floats, test: HypothesisTest
 ) -> Iterator[Caution]:
     """The cautions on a missing ratio or test. `logs` has each subgroup's log ratios."""
-    empty = "not estimable, for want of events or of rows. The test of interaction leaves it out."
+    empty = "not estimable, for want of events or of rows. The test of the ratios leaves it out."
     extreme = "0 or infinite: in some group all have the same outcome."
     for subject, affected, meaning in (
         ("empty subgroup", np.isnan(logs), empty),
@@ -153,8 +153,12 @@ def blank_cautions(
             )
             yield Caution(subject, (*where, f", a ratio is {meaning}"), MERGE)
     if np.isnan(test.pvalue):
-        problem = "There is no test of interaction for ", variable(by), " on the ratio scale. "
-        yield Caution("blank test", (*problem, test.notes[0]), MERGE)
+        yield no_test_caution(by, "ratio", test)
+
+
+def no_test_caution(by: str, scale: str, test: HypothesisTest) -> Caution:
+    problem = "There is no test of interaction for ", variable(by), f" on the {scale} scale. "
+    return Caution("blank test", (*problem, test.notes[0]), MERGE)
 
 
 def _whole(count: float) -> float:
