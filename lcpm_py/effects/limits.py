@@ -34,6 +34,7 @@ from lcpm_py.messages import spell_call
 _BORROWED_EVENTS = 2.0
 _POSSIBLE = {RISK: (0.0, 1.0), DIFFERENCE: (-1.0, 1.0)}
 _ROUNDING = 1e-9
+NO_PVALUE = "A ratio or difference that combines the profile limits of two risks has no p-value."
 
 
 class Limits(NamedTuple):
@@ -264,14 +265,24 @@ def win_odds_table(
     return with_notes(table, missing if table["lower"].isna().any() else [])
 
 
+def combines_profiles(table: pd.DataFrame) -> pd.Series:
+    """The lines whose MOVER combines profile limits. Unlike Wilson's, those give no p-value."""
+    return (table["method"] == "mover") & table["lower"].notna() & table["pvalue"].isna()
+
+
 def with_notes(table: pd.DataFrame, further: Sequence[str] = ()) -> pd.DataFrame:
     """The table with `.attrs["notes"]`, which says why a line lacks a number."""
     limited, notes = table["lower"].notna(), list(further)
     if (limited & table["estimate"].isna()).any():
         notes.append("A ratio is not estimable where neither of the two groups has the event.")
-    if (limited & table["estimate"].notna() & table["se"].isna()).any():
+    without_error = table["estimate"][limited & table["se"].isna()].dropna()
+    if without_error.isin([0, np.inf]).any():
         notes.append(
             "An estimate of 0 or infinity has no standard error, and its limits need none."
         )
+    elif len(without_error):
+        notes.append("Where a standard error is unknown, the limits are of a kind that needs none.")
+    if "method" in table and combines_profiles(table).any():
+        notes.append(NO_PVALUE)
     table.attrs["notes"] = tuple(notes)
     return table

@@ -16,6 +16,7 @@ from lcpm_py.effects.balance import terms_without
 from lcpm_py.effects.doubly_robust.flexible import AddedColumn
 from lcpm_py.effects.doubly_robust.plan import Plan
 from lcpm_py.effects.doubly_robust.study import propensity_terms
+from lcpm_py.effects.limits import NO_PVALUE, combines_profiles
 from lcpm_py.effects.measures import Winner
 from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import term_name
@@ -37,6 +38,7 @@ _LIMITS = {
     "mover": "Wilson's limits combined by MOVER",
     "wald": "Wald limits",
     "profile": "profile-likelihood limits",
+    "profile mover": "the risks' profile-likelihood limits combined by MOVER",
     "recovered": "the imputations' own limits, widened by the variance between them",
 }
 
@@ -295,9 +297,10 @@ class EffectWords:
     def limits(self, alpha: float, cite: bool) -> str:
         """The kinds of interval that the ratios and differences have."""
         frame = self.comparison.frame(alpha)
-        kinds = frame.loc[frame["measure"] != "risk", "method"].unique()
+        of_lines = frame["method"].mask(combines_profiles(frame), "profile mover")
+        kinds = of_lines[frame["measure"] != "risk"].unique()
         source = " (the method of variance estimates recovery; Newcombe 1998, Donner and Zou 2012)"
-        words = series([_LIMITS[k] + (source if cite and k == "mover" else "") for k in kinds])
+        words = series([_LIMITS[k] + (source if cite and "mover" in k else "") for k in kinds])
         widened = any(record.support.inflation > 1 for record in self.comparison.records)
         if (model := self.comparison.model) is not None and model.first.conditional_on is not None:
             words += f", on the t distribution with {methods.BETWEEN_WITHIN}"
@@ -340,11 +343,13 @@ class EffectWords:
                 yield f"{test} has {p_clause(pvalue)}{average}."
 
     def why_not_estimable(self, alpha: float) -> list[str]:
-        """A sentence on why a ratio is not estimable, if one is not."""
+        """Sentences on why a ratio is not estimable or has no p-value, where that is so."""
         ratios = self.comparison.intervals(alpha).ratios
         neither = np.isnan(ratios.estimate) & (ratios.lower == 0)
         sentence = "A ratio is not estimable where neither arm has the event."
-        return [sentence] if neither.any() else []
+        frame = self.comparison.frame(alpha)
+        untested = combines_profiles(frame) & (frame["measure"] == "risk ratio")
+        return [*([sentence] if neither.any() else []), *([NO_PVALUE] if untested.any() else [])]
 
     def cautions(self) -> list[str]:
         """The problem of each caution, without its remedy."""

@@ -256,3 +256,18 @@ def test_weighted_percentages_are_called_so(terms):
         assert f"{quitters['death'].sum()}/{len(quitters)} ({share:.1%})" in text
         assert "percentages weighted" in text and "observed proportions" not in text
     assert "the weighted proportions" in lp.table(effect).methods
+
+
+def test_combined_profile_limits_are_not_called_wilsons():
+    """Two districts have no users, which leaves the risks without standard errors."""
+    data = support.real_data("mlmRev", "Contraception")
+    with support.quiet():
+        effect = lp.log_binomial("use ~ urban + age + C(district)", data, event="Y").effect("urban")
+    (p0, low0, _), (p1, _, high1), _, difference = effect.frame[
+        ["estimate", "lower", "upper"]
+    ].to_numpy()
+    assert_allclose(difference[2], p1 - p0 + np.hypot(high1 - p1, p0 - low0))
+    assert effect.frame["method"].tolist() == ["profile"] * 3 + ["mover"]
+    text, notes = lp.table(effect).methods, " ".join(effect.frame.attrs["notes"])
+    assert "the risks' profile-likelihood limits combined by MOVER" in text and "Wilson" not in text
+    assert "has no p-value" in notes and "0 or infinity" not in notes
