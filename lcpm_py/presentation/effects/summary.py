@@ -65,7 +65,8 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
     columns = {
         "risk ratio": [with_interval(ratio) for ratio in ratios.reshape(-1)],
         "difference, % points": [in_percent(one) for one in differences.reshape(-1)],
-        "p": ratios.pvalue.ravel(),
+        # Only in a fit's effect does the difference have a test of its own.
+        "p" if words.comparison.model is None else "p of ratio": ratios.pvalue.ravel(),
     }
     events, others = words.comparison.events, words.arms[1:]
     index = pd.Index(events)

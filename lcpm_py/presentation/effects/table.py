@@ -238,10 +238,16 @@ def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
         f"An ordinal outcome is summarised by a common {ratio}, that of the arms' mean risks over "
         "its cuts, and by the win odds (Brunner et al. 2021) with Wald limits on the log scale."
     )
+    of_equality = (
+        "That the ratios at all cuts are equal was tested by a Wald test that each cut's risk is "
+        "the same share of its arm's total over the cuts in both arms."
+    )
+    ordinal = [one.words.comparison for one in outcomes if one.words.comparison.has_several_cuts]
     estimands = [
         f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "
         f"{confidence(alpha)} confidence intervals and two-sided p-values.",
-        *([over_levels] if any(o.words.comparison.has_several_cuts for o in outcomes) else []),
+        *([over_levels] if ordinal else []),
+        *([of_equality] if any(o.common(alpha)["p_equal"].notna().any() for o in ordinal) else []),
     ]
     topics = {one.name: one.words.paragraphs(alpha, cite=True) for one in outcomes}
     for one in outcomes:
@@ -289,6 +295,8 @@ def _glossary(outcomes: Sequence[OutcomeRows], columns: Mapping[str, Column]) ->
         words += f"; NNT, number needed to treat for {outcome}"
         if NOT_GIVEN in columns["nnt"].cells:
             words += f", {NOT_GIVEN} unless the difference excludes zero"
+    if "p" in columns and any(one.words.comparison.model is not None for one in outcomes):
+        words += f"; p, p-value of the ratio{' or win odds' if 'odds' in columns else ''}"
     return f"{words}."
 
 

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import lcpm_py as lp
 from lcpm_py.inference.estimates import Intervals
@@ -271,3 +272,25 @@ def test_combined_profile_limits_are_not_called_wilsons():
     text, notes = lp.table(effect).methods, " ".join(effect.frame.attrs["notes"])
     assert "the risks' profile-likelihood limits combined by MOVER" in text and "Wilson" not in text
     assert "has no p-value" in notes and "0 or infinity" not in notes
+
+
+def test_the_p_of_a_fits_effect_is_labelled_as_the_ratios():
+    """The events are 10 and 20 of 100, and the test is Wald's of the log ratio."""
+    effect = lp.log_binomial("ill + well ~ x", {"x": [0, 1], "ill": [10, 20], "well": [90, 80]})
+    effect = effect.effect("x")
+    pvalue = 2 * stats.norm.sf(np.log(2) / np.sqrt(0.9 / 10 + 0.8 / 20))
+    assert "p of ratio" in effect.summary() and f"{pvalue:.4f}" in effect.summary()
+    assert "p, p-value of the ratio." in " ".join(str(lp.table(effect)).split())
+
+
+def test_the_methods_describe_the_test_of_equal_ratios_only_if_it_is_made():
+    counts = {"x": [0, 1], "a": [20, 45], "b": [30, 25], "c": [50, 30]}
+    effect = lp.exposure_effect("a + b + c ~ x", counts)
+    # With two cuts, the share is the proportion of a among a and b, transformed.
+    first, either = np.array(counts["a"]), np.add(counts["a"], counts["b"])
+    p = first / either
+    variance = (p * (1 - p) / either / (1 + p) ** 4).sum()
+    assert_allclose(effect.common["p_equal"], stats.chi2.sf(np.ptp(p / (1 + p)) ** 2 / variance, 1))
+    assert "same share of its arm's total" in lp.table(effect).methods
+    with support.quiet():
+        assert "same share" not in lp.table(lp.ppm("a + b + c ~ x", counts).effect("x")).methods
