@@ -8,6 +8,7 @@ from scipy import stats
 from statsmodels.formula.api import logit, poisson
 
 import lcpm_py as lp
+from lcpm_py.messages import spelled_for
 from tests import support
 
 R, DATA, Z = support.reference_values("combined"), lp.datasets.nhefs(), stats.norm.isf(0.025)
@@ -168,3 +169,17 @@ def test_a_further_number_is_a_straight_line_unless_it_has_few_values(second, te
     with support.quiet():
         found = lp.interaction(fit, "qsmk", second, values={second: pair})
     assert_allclose(found.loc["RERI", "estimate"], risks @ [1, -1, -1, 1] / risks[0], rtol=1e-6)
+
+
+def test_the_advice_for_two_protective_exposures_is_in_the_commands_flags():
+    """The risks are 40%, 20%, 20% and 10%, so the lowest has both exposures."""
+    counts = {"a": [0, 1, 0, 1], "b": ["no", "no", "yes, often", "yes, often"]}
+    fit = lp.log_binomial(
+        "ill + well ~ a + b", counts | {"ill": [40, 20, 20, 10], "well": [60, 80, 80, 90]}
+    )
+    with spelled_for("command"), pytest.warns(lp.LcpmWarning) as caught:
+        lp.interaction(fit, "a", "b")
+    assert "On their own, 'a' and 'b' are protective" in str(caught[0].message)
+    assert """--exposure a=1,0 --interaction 'b="yes, often",no'.""" in str(caught[0].message)
+    cured = lp.interaction(fit, "a", "b", values={"a": (1, 0), "b": ("yes, often", "no")})
+    assert_allclose(cured.loc["RERI", "estimate"], 4 - 2 - 2 + 1)

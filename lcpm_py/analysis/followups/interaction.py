@@ -23,13 +23,13 @@ from lcpm_py.cautions import Caution, Cautioned, variable
 from lcpm_py.design.interactions import Interaction, with_interaction
 from lcpm_py.design.references import reference_level
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.frames.values import is_factor
+from lcpm_py.frames.values import is_factor, label
 from lcpm_py.inference.coefficients.ratios import require_ratio
 from lcpm_py.inference.estimates import Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import levels_of, require_variable
 from lcpm_py.maximum.certified import Status
-from lcpm_py.messages import listing, show, spell, spell_call
+from lcpm_py.messages import _entry, either, listing, show, spell, spell_call
 
 ValuePair = tuple[Any, Any]  # a value of each of the two variables
 _MEASURES = ("RERI", "AP", "synergy", "multiplicative")
@@ -126,7 +126,8 @@ def interaction_table(
     if np.isnan(differences).any():
         raise NotAvailableError(
             f"Some combination of {show(model.first)} and {show(model.second)} has no rows, so "
-            "their interaction cannot be estimated. Merge levels, or choose others with `values`."
+            "their interaction cannot be estimated. Merge levels, or choose others with "
+            f"{either('`values`', '--exposure and --interaction, as COLUMN=A,B')}."
         )
     by_cut = ratio.sign * weights_by_cut(model.analysis.first, differences).swapaxes(0, 1)
     tables = [_measures(model.analysis, part, alpha, method) for part in by_cut]
@@ -167,10 +168,20 @@ def _pairs(model: Crossed, values: Mapping[str, Any]) -> list[ValuePair]:
             example = {name: (known[len(known) // 4], known[3 * len(known) // 4])}
             raise InputError(
                 f"{show(name)} takes {len(known):,} values. Name an unexposed and an exposed one, "
-                f"as in values={example}."
+                f"as in {_spelled(model, example)}."
             )
         pairs.append((pair[0], pair[1]))
     return pairs
+
+
+def _spelled(model: Crossed, values: Mapping[str, ValuePair]) -> str:
+    """The option `values` as its reader types it. The command has a flag for each variable."""
+    flags = {model.first: "exposure", model.second: "interaction"}
+    typed = (
+        spell(flags[name], f"{name}={','.join(_entry(label(value)) for value in pair)}")
+        for name, pair in values.items()
+    )
+    return either(f"values={values}", " ".join(typed))
 
 
 def _measures(analysis: Analysis, weights: Floats, alpha: float, method: str) -> pd.DataFrame:
@@ -220,12 +231,15 @@ def _cautions(model: Crossed, pairs: list[ValuePair], logs: Floats) -> Iterator[
             name: pair[::-1] if turn else pair
             for name, pair, turn in zip(names, pairs, turned, strict=True)
         }
+        which = " and ".join(map(show, np.array(names)[protective]))
+        subject = f"On their own, {which} are" if protective.all() else f"On its own, {which} is"
+        remedy = f"Take the group of lowest risk as the reference: {_spelled(model, recoded)}."
         yield Caution(
             "protective exposure",
-            f"On its own, {' and '.join(map(show, np.array(names)[protective]))} is protective "
+            f"{subject} protective "
             f"(risk ratio below 1{' at some cut' if len(logs) > 1 else ''}). RERI, AP and the "
             "synergy index are meant for exposures that raise the risk.",
-            f"Take the group of lowest risk as the reference: values={recoded}." if lowest else "",
+            remedy if lowest else "",
         )
     if any(fit.status is Status.BOUNDARY for fit in model.analysis.fits):
         yield Caution(
