@@ -138,3 +138,12 @@ def test_coefficients_that_are_no_ratios_have_no_e_value(terms):
     blank = found.index.str.contains("age|contr")
     assert found[blank].isna().all(axis=None) and found[~blank].notna().all(axis=None)
     assert "no ratios singly" in found.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("options", "blamed"), [({"at": [0, 30, -1]}, "`at` has 0, -1"), ({"reference": 0}, "`ref")]
+)
+def test_a_value_without_a_logarithm_is_blamed_and_not_the_data(options, blamed):
+    advice = f"range of the data, {DATA['age'].min()} to {DATA['age'].max()}"
+    with pytest.raises(lp.InputError, match=f"{blamed}.*'age' are not defined.*{advice}"):
+        lp.dose_response(poisson("log(age)"), "age", **options)
