@@ -65,8 +65,7 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
     columns = {
         "risk ratio": [with_interval(ratio) for ratio in ratios.reshape(-1)],
         "difference, % points": [in_percent(one) for one in differences.reshape(-1)],
-        # Only in a fit's effect does the difference have a test of its own.
-        "p" if words.comparison.model is None else "p of ratio": ratios.pvalue.ravel(),
+        "p": ratios.pvalue.ravel(),
     }
     events, others = words.comparison.events, words.arms[1:]
     index = pd.Index(events)
@@ -74,6 +73,8 @@ def _contrasts(words: EffectWords, alpha: float) -> Grid:
         pairs = [words.pair(arm) for arm in range(1, len(words.arms))]
         index = pd.MultiIndex.from_product([pairs, events]) if events[1:] else pd.Index(pairs)
     caption = f"Ratios and differences, with {confidence(alpha)} intervals"
+    if words.comparison.model is not None:  # Only then has the difference a test of its own.
+        caption += "; p is that of the ratio"
     return Grid(caption, pd.DataFrame(columns, index))
 
 

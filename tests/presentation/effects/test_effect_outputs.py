@@ -279,7 +279,7 @@ def test_the_p_of_a_fits_effect_is_labelled_as_the_ratios():
     effect = lp.log_binomial("ill + well ~ x", {"x": [0, 1], "ill": [10, 20], "well": [90, 80]})
     effect = effect.effect("x")
     pvalue = 2 * stats.norm.sf(np.log(2) / np.sqrt(0.9 / 10 + 0.8 / 20))
-    assert "p of ratio" in effect.summary() and f"{pvalue:.4f}" in effect.summary()
+    assert "p is that of the ratio" in effect.summary() and f"{pvalue:.4f}" in effect.summary()
     assert "p, p-value of the ratio." in " ".join(str(lp.table(effect)).split())
 
 
