@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.formula.api import logit
+from statsmodels.formula.api import logit, poisson
 
 import lcpm_py as lp
+from lcpm_py.messages import spelled_for
 from tests import support
 
 R, DATA, Z = support.reference_values("combined"), lp.datasets.nhefs(), stats.norm.isf(0.025)
@@ -154,3 +155,31 @@ def test_evalues_of_odds_and_hazard_ratios():
         fit = lp.clm("death ~ qsmk", DATA, link=link, reverse=True)
         expected = ratio + np.sqrt(ratio * (ratio - 1))
         assert lp.evalues(fit, rare=rare)["evalue"].item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("second", "term", "pair"), [("age", "age", (40, 60)), ("code", "C(code)", (4, 0))]
+)
+def test_a_further_number_is_a_straight_line_unless_it_has_few_values(second, term, pair):
+    data = DATA.assign(code=DATA["education"].cat.codes)
+    model = poisson(f"death ~ sex + qsmk * {term}", data).fit(disp=0)
+    cells = pd.DataFrame({"qsmk": ["no", "yes"] * 2, second: np.repeat(pair, 2), "sex": "male"})
+    risks = model.predict(cells).to_numpy()
+    fit = lp.log_binomial("death ~ qsmk + sex", data, estimator="poisson")
+    with support.quiet():
+        found = lp.interaction(fit, "qsmk", second, values={second: pair})
+    assert_allclose(found.loc["RERI", "estimate"], risks @ [1, -1, -1, 1] / risks[0], rtol=1e-6)
+
+
+def test_the_advice_for_two_protective_exposures_is_in_the_commands_flags():
+    """The risks are 40%, 20%, 20% and 10%, so the lowest has both exposures."""
+    counts = {"a": [0, 1, 0, 1], "b": ["no", "no", "yes, often", "yes, often"]}
+    fit = lp.log_binomial(
+        "ill + well ~ a + b", counts | {"ill": [40, 20, 20, 10], "well": [60, 80, 80, 90]}
+    )
+    with spelled_for("command"), pytest.warns(lp.LcpmWarning) as caught:
+        lp.interaction(fit, "a", "b")
+    assert "On their own, 'a' and 'b' are protective" in str(caught[0].message)
+    assert """--exposure a=1,0 --interaction 'b="yes, often",no'.""" in str(caught[0].message)
+    cured = lp.interaction(fit, "a", "b", values={"a": (1, 0), "b": ("yes, often", "no")})
+    assert_allclose(cured.loc["RERI", "estimate"], 4 - 2 - 2 + 1)

@@ -10,14 +10,14 @@ import pandas as pd
 from lcpm_py.analysis.counts import Counts
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution, variable
+from lcpm_py.design.interactions import MOST_CODES
 from lcpm_py.errors import InputError
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import either, listing, show, spell
 
-# A numeric variable with more values is a measurement, and more levels would not fit in a table.
-_MOST_NUMBERS, _MOST_LEVELS = 10, 100
+_MOST_LEVELS = 100  # More would not fit in a table.
 MERGE = "Consider merging subgroups."
 
 
@@ -118,7 +118,7 @@ def grouping_variables(by: Any, n_rows: int) -> tuple[list[Any], bool]:
 
 def require_few_levels(column: pd.Series) -> None:
     count, numeric = column.nunique(), not is_factor(column) and column.dtype.kind in "iuf"
-    if count > (_MOST_NUMBERS if numeric else _MOST_LEVELS):
+    if count > (MOST_CODES if numeric else _MOST_LEVELS):
         remedy = either("as pandas.cut does", "in a column of its own")
         raise InputError(
             f"{show(column.name)} takes {count:,} values, too many for subgroups. Group them, "
@@ -139,7 +139,7 @@ def blank_cautions(
     by: str, levels: list[Any], logs: Floats, test: HypothesisTest
 ) -> Iterator[Caution]:
     """The cautions on a missing ratio or test. `logs` has each subgroup's log ratios."""
-    empty = "not estimable, for want of events or of rows. The test of interaction leaves it out."
+    empty = "not estimable, for want of events or of rows. The test of the ratios leaves it out."
     extreme = "0 or infinite: in some group all have the same outcome."
     for subject, affected, meaning in (
         ("empty subgroup", np.isnan(logs), empty),
@@ -153,8 +153,12 @@ def blank_cautions(
             )
             yield Caution(subject, (*where, f", a ratio is {meaning}"), MERGE)
     if np.isnan(test.pvalue):
-        problem = "There is no test of interaction for ", variable(by), " on the ratio scale. "
-        yield Caution("blank test", (*problem, test.notes[0]), MERGE)
+        yield no_test_caution(by, "ratio", test)
+
+
+def no_test_caution(by: str, scale: str, test: HypothesisTest) -> Caution:
+    problem = "There is no test of interaction for ", variable(by), f" on the {scale} scale. "
+    return Caution("blank test", (*problem, test.notes[0]), MERGE)
 
 
 def _whole(count: float) -> float:

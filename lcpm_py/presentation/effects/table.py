@@ -35,7 +35,6 @@ from lcpm_py.presentation.tables.table import Table
 
 _CONTRASTS = ("risk ratio", "risk difference")
 _SIDES = ("exposed", "reference")
-_CRUDE = "Crude ratios compare the observed proportions in the same people."
 
 
 class _Cells(NamedTuple):
@@ -185,7 +184,7 @@ class OutcomeRows:
             comparison.ordered and words.labels.direction(comparison),
             self._best,
             *words.sentences(options.alpha, cite=False),
-            self.crude and _CRUDE,
+            self.crude and words.crude_ratios,
             *([self.sample] if with_sample else words.without_arm),
             options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
             *(
@@ -239,14 +238,20 @@ def method_paragraphs(outcomes: Sequence[OutcomeRows]) -> list[str]:
         f"An ordinal outcome is summarised by a common {ratio}, that of the arms' mean risks over "
         "its cuts, and by the win odds (Brunner et al. 2021) with Wald limits on the log scale."
     )
+    of_equality = (
+        "That the ratios at all cuts are equal was tested by a Wald test that each cut's risk is "
+        "the same share of its arm's total over the cuts in both arms."
+    )
+    ordinal = [one.words.comparison for one in outcomes if one.words.comparison.has_several_cuts]
     estimands = [
         f"We estimated the effect {series(effects)} as {ratio}s and {difference}s, with "
         f"{confidence(alpha)} confidence intervals and two-sided p-values.",
-        *([over_levels] if any(o.words.comparison.has_several_cuts for o in outcomes) else []),
+        *([over_levels] if ordinal else []),
+        *([of_equality] if any(o.common(alpha)["p_equal"].notna().any() for o in ordinal) else []),
     ]
     topics = {one.name: one.words.paragraphs(alpha, cite=True) for one in outcomes}
     for one in outcomes:
-        topics[one.name][0] += [_CRUDE] if one.crude else []
+        topics[one.name][0] += [one.words.crude_ratios] if one.crude else []
     return [" ".join(estimands), *methods.paragraphs_of(topics)]
 
 
@@ -290,6 +295,8 @@ def _glossary(outcomes: Sequence[OutcomeRows], columns: Mapping[str, Column]) ->
         words += f"; NNT, number needed to treat for {outcome}"
         if NOT_GIVEN in columns["nnt"].cells:
             words += f", {NOT_GIVEN} unless the difference excludes zero"
+    if "p" in columns and any(one.words.comparison.model is not None for one in outcomes):
+        words += f"; p, p-value of the ratio{' or win odds' if 'odds' in columns else ''}"
     return f"{words}."
 
 

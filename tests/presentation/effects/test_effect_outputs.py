@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import lcpm_py as lp
 from lcpm_py.inference.estimates import Intervals
@@ -242,3 +243,54 @@ def test_a_tables_cautions_name_the_arms_by_their_labels():
         effect = lp.exposure_effect("I(sbp >= 140) ~ qsmk + age", lp.datasets.nhefs())
         table = lp.table(effect, labels={"qsmk": "Smoking"}, levels={"qsmk": {"yes": "quit"}})
     assert "and 35 of 428 with Smoking = quit (8%)" in " ".join(str(table).split())
+
+
+@pytest.mark.parametrize("terms", ["qsmk", "qsmk + age"])
+def test_weighted_percentages_are_called_so(terms):
+    data = NHEFS.assign(w=NHEFS["age"] / 7)
+    quitters = data[data["qsmk"] == "yes"]
+    share = np.average(quitters["death"], weights=quitters["w"])
+    with support.quiet():
+        effect = lp.exposure_effect(f"death ~ {terms}", data, weights="w")
+    for shown in effect.summary(), lp.table(effect):
+        text = " ".join(str(shown).split())
+        assert f"{quitters['death'].sum()}/{len(quitters)} ({share:.1%})" in text
+        assert "percentages weighted" in text and "observed proportions" not in text
+    assert "the weighted proportions" in lp.table(effect).methods
+
+
+def test_combined_profile_limits_are_not_called_wilsons():
+    """Two districts have no users, which leaves the risks without standard errors."""
+    data = support.real_data("mlmRev", "Contraception")
+    with support.quiet():
+        effect = lp.log_binomial("use ~ urban + age + C(district)", data, event="Y").effect("urban")
+    (p0, low0, _), (p1, _, high1), _, difference = effect.frame[
+        ["estimate", "lower", "upper"]
+    ].to_numpy()
+    assert_allclose(difference[2], p1 - p0 + np.hypot(high1 - p1, p0 - low0))
+    assert effect.frame["method"].tolist() == ["profile"] * 3 + ["mover"]
+    text, notes = lp.table(effect).methods, " ".join(effect.frame.attrs["notes"])
+    assert "the risks' profile-likelihood limits combined by MOVER" in text and "Wilson" not in text
+    assert "has no p-value" in notes and "0 or infinity" not in notes
+
+
+def test_the_p_of_a_fits_effect_is_labelled_as_the_ratios():
+    """The events are 10 and 20 of 100, and the test is Wald's of the log ratio."""
+    effect = lp.log_binomial("ill + well ~ x", {"x": [0, 1], "ill": [10, 20], "well": [90, 80]})
+    effect = effect.effect("x")
+    pvalue = 2 * stats.norm.sf(np.log(2) / np.sqrt(0.9 / 10 + 0.8 / 20))
+    assert "p is that of the ratio" in effect.summary() and f"{pvalue:.4f}" in effect.summary()
+    assert "p, p-value of the ratio." in " ".join(str(lp.table(effect)).split())
+
+
+def test_the_methods_describe_the_test_of_equal_ratios_only_if_it_is_made():
+    counts = {"x": [0, 1], "a": [20, 45], "b": [30, 25], "c": [50, 30]}
+    effect = lp.exposure_effect("a + b + c ~ x", counts)
+    # With two cuts, the share is the proportion of a among a and b, transformed.
+    first, either = np.array(counts["a"]), np.add(counts["a"], counts["b"])
+    p = first / either
+    variance = (p * (1 - p) / either / (1 + p) ** 4).sum()
+    assert_allclose(effect.common["p_equal"], stats.chi2.sf(np.ptp(p / (1 + p)) ** 2 / variance, 1))
+    assert "same share of its arm's total" in lp.table(effect).methods
+    with support.quiet():
+        assert "same share" not in lp.table(lp.ppm("a + b + c ~ x", counts).effect("x")).methods
