@@ -114,7 +114,7 @@ def spell(option: str, value: object = _NO_VALUE, flag: str | None = None) -> st
     flag, words = f"--{flag or option.replace('_', '-')}", option.replace("_", " ")
     if value is _NO_VALUE:
         return either(f"`{option}`", flag, f"the {words} option")
-    typed = ",".join(map(_entry, value)) if isinstance(value, list) else str(value)
+    typed = ",".join(map(list_entry, value)) if isinstance(value, list) else str(value)
     return either(
         f"{option}={show(value)}", f"{flag} {shell_word(typed)}", f'the {words} option "{typed}"'
     )
@@ -131,7 +131,7 @@ def shell_word(word: str) -> str:
     return shlex.quote(word) if expands else f'"{word}"'
 
 
-def _entry(value: object) -> str:
+def list_entry(value: object) -> str:
     """An entry of a flag's list, in double quotes if it holds a comma."""
     text = str(value)
     return '"{}"'.format(text.replace('"', '""')) if "," in text else text

@@ -29,7 +29,7 @@ from lcpm_py.inference.estimates import Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import levels_of, require_variable
 from lcpm_py.maximum.certified import Status
-from lcpm_py.messages import _entry, either, listing, show, spell, spell_call
+from lcpm_py.messages import list_entry, either, listing, show, spell, spell_call
 
 ValuePair = tuple[Any, Any]  # a value of each of the two variables
 _MEASURES = ("RERI", "AP", "synergy", "multiplicative")
@@ -178,7 +178,7 @@ def _spelled(model: Crossed, values: Mapping[str, ValuePair]) -> str:
     """The option `values` as its reader types it. The command has a flag for each variable."""
     flags = {model.first: "exposure", model.second: "interaction"}
     typed = (
-        spell(flags[name], f"{name}={','.join(_entry(label(value)) for value in pair)}")
+        spell(flags[name], f"{name}={','.join(list_entry(label(value)) for value in pair)}")
         for name, pair in values.items()
     )
     return either(f"values={values}", " ".join(typed))
