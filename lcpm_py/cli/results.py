@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
@@ -10,6 +10,7 @@ from lcpm_py.api.reported import Reported, report_of
 from lcpm_py.cli.request import STANDARD_STREAM, shell_line
 from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import Wording
+from lcpm_py.errors import collected_warnings, warn
 from lcpm_py.frames.table import distinct
 from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.document import Block
@@ -35,6 +36,7 @@ class Section:
     failure: str | None = None  # a reason to exit with an error once the results are out
     # The rest go into a report.
     is_further: bool = False  # whether the text stands under "Further analyses"
+    cautions: Sequence[str] = ()
     methods: Sequence[str] = ()
     verdicts: Sequence[str] = ()
     subgroups: Sequence[Table] = ()
@@ -58,6 +60,18 @@ def json_of(sections: Sequence[Section]) -> dict[str, Any]:
 def further_section(key: str, content: Any, text: Callable[[], Sequence[Block]]) -> Section:
     """A further analysis, which has its `content` under `key` in the JSON."""
     return Section(text=text, json=lambda: {key: content}, is_further=True)
+
+
+def with_cautions(name: str, analyse: Callable[[], Section]) -> Section:
+    """Run a further analysis, and keep its warnings under its name for the report's cautions."""
+    caught: list[str] = []
+    try:
+        with collected_warnings() as caught:
+            section = analyse()
+    finally:
+        for message in caught:
+            warn(message)
+    return replace(section, cautions=[f"{name}: {message}" for message in caught])
 
 
 def subgroup_section(table: Table, restriction: Restriction | None) -> Section:
@@ -92,6 +106,7 @@ def report_section(
                 subgroups=[table for section in sections for table in section.subgroups],
                 verdicts=[verdict for section in sections for verdict in section.verdicts],
                 further=text_of([section for section in sections if section.is_further]),
+                further_cautions=distinct(text for one in sections for text in one.cautions),
                 further_methods=distinct(text for section in sections for text in section.methods),
                 notes=notes,
                 command=shell_line(["lcpm", *sys.argv[1:]]),

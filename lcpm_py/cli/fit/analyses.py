@@ -11,6 +11,7 @@ import pandas as pd
 import lcpm_py.api.followups as followups
 import lcpm_py.api.publication as publication
 from lcpm_py.api.effect import Effect, summary_with_benefit
+from lcpm_py.api.fitted import warner_of
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.reported import json_content, model_data_of, preference_of
 from lcpm_py.api.result import Result
@@ -34,12 +35,13 @@ from lcpm_py.cli.results import (
     report_section,
     subgroup_section,
     table_writer,
+    with_cautions,
 )
 from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import ColumnValues, Wording
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.presentation.document import Block, Grid, Paragraph
+from lcpm_py.presentation.document import Grid, Paragraph
 from lcpm_py.presentation.escaping import as_csv
 from lcpm_py.presentation.further import curve_blocks, flat, frame_blocks, hypothesis_block
 from lcpm_py.presentation.json_text import hypothesis_content
@@ -63,20 +65,26 @@ class FitAnalyses:
     def results(self, warnings: list[str]) -> Results:
         """The sections that the flags ask for. `warnings` are those given so far."""
         # Predictions come first: a fault in their file should not wait for a bootstrap.
-        predictions_and_tests = self._asked(predict=self._predictions, tests=self._tests)
-        refits = self._asked(bootstrap=self._bootstrap, cross_check=self._cross_check)
+        predictions = self._asked(predict=self._predictions)
+        if self.request.report:  # The fit's own warnings must not pass for a further analysis's.
+            warner_of(self.result, "report").of_inference()
         notes = list(warnings)  # These are the report's notes on the data.
+        tests = self._further(tests=("Test of proportionality", self._tests))
+        refits = self._further(
+            bootstrap=("Bootstrap", self._bootstrap), cross_check=("Cross-check", self._cross_check)
+        )
         sections = [
             self._estimates(),
             *self._asked(effect=self._effect_section),
-            *predictions_and_tests,
-            *self._asked(
-                dose_response=self._dose_response,
-                standardize=self._standardized,
-                compare_estimators=self._estimators,
-                interaction=self._interaction,
-                win_odds=self._win_odds,
-                evalues=self._evalues,
+            *predictions,
+            *tests,
+            *self._further(
+                dose_response=("Dose-response curve", self._dose_response),
+                standardize=("Standardisation", self._standardized),
+                compare_estimators=("Comparison of estimators", self._estimators),
+                interaction=("Interaction", self._interaction),
+                win_odds=("Win odds", self._win_odds),
+                evalues=("E-values", self._evalues),
             ),
             *refits,
             *self._asked(by=self._subgroups),
@@ -94,6 +102,12 @@ class FitAnalyses:
     def _asked(self, **analyses: Callable[[], Section]) -> list[Section]:
         """Run those of the analyses whose field of the request is set."""
         return [analyse() for field, analyse in analyses.items() if self.request.is_set(field)]
+
+    def _further(self, **analyses: tuple[str, Callable[[], Section]]) -> list[Section]:
+        """The same for further analyses, each with the name that its cautions have in a report."""
+        return [
+            with_cautions(*one) for field, one in analyses.items() if self.request.is_set(field)
+        ]
 
     def _estimates(self) -> Section:
         request, result, single = self.request, self.result, self._single
@@ -232,15 +246,11 @@ class FitAnalyses:
         options: dict[str, Any] = {"values": values, "alpha": request.alpha, "over": request.over}
         higher = followups.win_odds(self.result, name, wins="higher", **options)
         caption = f"Wins, standardised over {self._population}"
-
-        def text() -> list[Block]:
-            subject, benefit = self._effect or self.result, request.benefit
-            if benefit is None or preference_of(subject, benefit).wins == "higher":
-                return frame_blocks(higher, caption)
-            lower = followups.win_odds(self.result, name, wins="lower", **options)
-            return frame_blocks(lower, caption)
-
-        return replace(_frame_section("win_odds", higher, caption), text=text)
+        shown, subject, benefit = higher, self._effect or self.result, request.benefit
+        if benefit is not None and preference_of(subject, benefit).wins != "higher":
+            shown = followups.win_odds(self.result, name, wins="lower", **options)
+        section = _frame_section("win_odds", higher, caption)
+        return replace(section, text=lambda: frame_blocks(shown, caption))
 
     def _evalues(self) -> Section:
         frame = followups.evalues(self.result, **self._alpha_and_method)

@@ -130,6 +130,7 @@ class Additions:
     restriction: str | None = None  # a sentence on how the rows were chosen
     verdicts: Sequence[str] = ()  # on non-inferiority
     further: Sequence[Block] = ()
+    further_cautions: Sequence[str] = ()
     further_methods: Sequence[str] = ()
     notes: Sequence[str] = ()  # the command's warnings, as on how the data were read
     command: str | None = None
@@ -164,8 +165,9 @@ def study_report(
         if any(block not in participants for block in part.participants):
             participants += [part.heading, *part.participants]
     sources = references_in(" ".join(text for part in parts for text in part.methods))
+    doubts = [*named_sentences(cautions), *more.further_cautions]
     sections: dict[str, Sequence[Block]] = {
-        "Cautions": [Paragraph(_DOUBTS, doubts)] if (doubts := named_sentences(cautions)) else [],
+        "Cautions": [Paragraph(_DOUBTS, doubts)] if doubts else [],
         "Participants": participants,
         "Outcomes": _by_part(parts, lambda part: part.outcomes),
         "Subgroups": subgroups,
