@@ -96,13 +96,15 @@ def report_section(
 ) -> Section:
     """The report of fits or effects with their further analyses, and `notes` on the data."""
     sections, restriction = analyses
+    column = wording.request.subpopulation
+    subpopulation = column and f"The analysis is restricted to the rows with {column} = 1."
 
     def content(target: str) -> str | bytes:
         with working("Writing the report", None):
             more = Additions(
                 exposure=exposure,
                 variables=wording.variables,
-                restriction=restriction and str(restriction),
+                restriction=str(restriction) if restriction else subpopulation,
                 subgroups=[table for section in sections for table in section.subgroups],
                 verdicts=[verdict for section in sections for verdict in section.verdicts],
                 further=text_of([section for section in sections if section.is_further]),

@@ -87,7 +87,7 @@ def _deliver(request: Request, results: Results, messages: list[str]) -> None:
     if streamed:
         shown = _as_stream(encoded(contents.pop(STANDARD_STREAM)))
     elif request.as_json:
-        where = {} if restriction is None else {"where": restriction._asdict()}
+        where = {} if restriction is None else {"where": restriction.content()}
         shown = json_text({**json_of(sections), **where, "warnings": messages})
     else:
         opening = [] if restriction is None else [Paragraph(str(restriction))]

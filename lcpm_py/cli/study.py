@@ -36,19 +36,25 @@ class Restriction(NamedTuple):
     unknown: int  # of the rows not kept, those for which a missing value leaves it undecided
     subpopulation: bool
     imputed: bool
+    # With --subpopulation, this has its column, and the three counts among its rows alone.
+    within: tuple[str, int, int, int] | None = None
+
+    def content(self) -> dict[str, Any]:
+        """The keys of the JSON, whose counts are of the whole file."""
+        return {key: value for key, value in self._asdict().items() if key != "within"}
 
     def __str__(self) -> str:
-        kept = f"{self.kept:,} of the {counted(self.total, 'row')}"
+        column, total, n_kept, unknown = self.within or (None, self.total, self.kept, self.unknown)
+        kept = f"{n_kept:,} of the {counted(total, 'row')}"
         kept += " of the first imputation" if self.imputed else ""
         condition = self.condition.replace("==", "=").replace("`", "")
-        text = f"The analysis is restricted to the {kept} where {condition}"
+        opening = "The" if column is None else f"Among the rows with {column} = 1, the"
+        text = f"{opening} analysis is restricted to the {kept} where {condition}"
         if self.subpopulation:
             text += ", as a subpopulation of the whole design"
-        if not self.unknown:
+        if not unknown:
             return f"{text}."
-        return (
-            f"{text}. For {self.unknown:,} of those left out, a missing value makes that unknown."
-        )
+        return f"{text}. For {unknown:,} of those left out, a missing value makes that unknown."
 
 
 @dataclass(eq=False)
@@ -105,8 +111,13 @@ class StudyFile:
             raise InputError.about("where", request.where, "holds in no row. Widen it.")
         if self.restriction is None:
             counts = len(data), int(kept.sum()), unknown
-            pooled = request.imputation is not None
-            self.restriction = Restriction(request.where, *counts, request.has_design, pooled)
+            pooled, within = request.imputation is not None, None
+            if (column := request.subpopulation) is not None:
+                among = satisfied[data[column].isin([1, True])]
+                within = column, len(among), int(among.sum()), int(among.isna().sum())
+            self.restriction = Restriction(
+                request.where, *counts, request.has_design, pooled, within
+            )
         if not request.has_design:
             # The other rows stay in the table, so that a trial can count everyone randomised.
             marked = data.copy(deep=False)

@@ -4,7 +4,8 @@ import docx
 import pandas as pd
 import pytest
 
-from tests.cli.test_cli import run
+from tests.cli.test_cli import as_json, run
+from tests.cli.test_effect import effect
 from tests.cli.test_study import NHEFS, POISSON
 from tests.presentation.test_report import section
 
@@ -37,3 +38,20 @@ def test_a_further_analysis_has_its_own_cautions_and_not_the_fits(reported):
     cautions = reported(NHEFS, "death ~ qsmk + age", *flags)("Cautions")
     assert "Standardisation: " in cautions and "E-values: " not in cautions
     assert cautions.count("The log link does not fit") == 1
+
+
+@pytest.mark.parametrize(("command", "model"), [(run, POISSON), (effect, ())])
+def test_where_is_counted_within_a_named_subpopulation(reported, command, model):
+    flags = "death ~ qsmk", *model, "--psu", "site", "--subpopulation", "heavy"
+    heavy = NHEFS[NHEFS["heavy"] == 1]
+    text = reported(NHEFS, *flags, "--where", "sbp > 120", command=command)("Participants")
+    assert text.startswith("Among the rows with heavy = 1, the analysis is restricted to")
+    assert f"the {(heavy['sbp'] > 120).sum()} of the {len(heavy)} rows where sbp > 120" in text
+    assert f"For {heavy['sbp'].isna().sum()} of those left out" in text
+    assert "rows with heavy = 1." in reported(NHEFS, *flags, command=command)("Participants")
+
+
+def test_the_json_counts_where_in_the_whole_file(save):
+    flags = "--subpopulation", "heavy", "--where", "age > 45"
+    where = as_json(save(NHEFS), "death ~ qsmk", *POISSON, *flags)["where"]
+    assert where["kept"] == (NHEFS["age"] > 45).sum() and "within" not in where
