@@ -1,8 +1,10 @@
 """What the command and its report say of further analyses and of the rows analysed."""
 
 import docx
+import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 from tests.cli.test_cli import as_json, run
 from tests.cli.test_effect import effect
@@ -55,3 +57,11 @@ def test_the_json_counts_where_in_the_whole_file(save):
     flags = "--subpopulation", "heavy", "--where", "age > 45"
     where = as_json(save(NHEFS), "death ~ qsmk", *POISSON, *flags)["where"]
     assert where["kept"] == (NHEFS["age"] > 45).sum() and "within" not in where
+
+
+def test_evalues_say_which_unit_they_are_for(save, tmp_path):
+    flags = "--evalues", "--per", "age=10", "--table", tmp_path / "t.txt"
+    text = " ".join(run(save(NHEFS), "death ~ age", *POISSON, *flags).stdout.split())
+    ratio = np.exp(smf.poisson("death ~ age", NHEFS).fit(disp=0).params["age"])
+    assert f"age {ratio + np.sqrt(ratio * (ratio - 1)):.4f}" in text
+    assert "its ratio per 1 unit, and not per 10 of age." in text

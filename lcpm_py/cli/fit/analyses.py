@@ -41,6 +41,7 @@ from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import ColumnValues, Wording
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import IntervalOptions
+from lcpm_py.messages import series
 from lcpm_py.presentation.document import Grid, Paragraph
 from lcpm_py.presentation.escaping import as_csv
 from lcpm_py.presentation.further import curve_blocks, flat, frame_blocks, hypothesis_block
@@ -255,7 +256,10 @@ class FitAnalyses:
     def _evalues(self) -> Section:
         frame = followups.evalues(self.result, **self._alpha_and_method)
         caption = "E-values of each ratio, and of its limit nearer to 1"
-        return _frame_section("evalues", frame, caption, *frame.attrs["notes"])
+        unit = "The E-value of a numeric term is that of its ratio per 1 unit"
+        steps = [f"per {n:g} of {name}" for name, n in self._choices["per"].items() if abs(n) != 1]
+        unit += f", and not {series(steps)}." if steps else "."
+        return _frame_section("evalues", frame, caption, unit, *frame.attrs["notes"])
 
     def _subgroups(self) -> Section:
         (name, values), wording = self._exposure, self._wording

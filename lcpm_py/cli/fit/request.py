@@ -101,7 +101,7 @@ class FitRequest(Request):
         "RERI and more, of the exposure with this. COLUMN=A,B is unexposed, exposed.", "COLUMN"
     )
     win_odds: bool = paper_flag("The exposure's probabilistic index and win odds.")
-    evalues: bool = paper_flag("The E-value of each risk ratio.")
+    evalues: bool = paper_flag("The E-value of each risk ratio, per 1 unit whatever --per is.")
 
     boundary_plot: Text = output_flag(
         "Draw observed and fitted risks along --exposure, or else the variable that explains "
