@@ -57,9 +57,11 @@ def json_of(sections: Sequence[Section]) -> dict[str, Any]:
     return {key: value for section in sections for key, value in section.json().items()}
 
 
-def further_section(key: str, content: Any, text: Callable[[], Sequence[Block]]) -> Section:
-    """A further analysis, which has its `content` under `key` in the JSON."""
-    return Section(text=text, json=lambda: {key: content}, is_further=True)
+def further_section(
+    key: str, content: Any, text: Callable[[], Sequence[Block]], method: str
+) -> Section:
+    """A further analysis, with `content` under `key` in the JSON and `method` for a report."""
+    return Section(text=text, json=lambda: {key: content}, is_further=True, methods=[method])
 
 
 def with_cautions(name: str, analyse: Callable[[], Section]) -> Section:

@@ -19,6 +19,7 @@ from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.formats import confidence, in_percent, p_clause, with_interval
 from lcpm_py.presentation.tables.labels import NO_LABELS
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
+from lcpm_py.presentation.tables.methods import INTERVALS
 
 EXTREMES = (
     "To bound the influence of missing outcomes, each effect was estimated twice more. For the "
@@ -66,6 +67,22 @@ def frame_blocks(frame: pd.DataFrame, caption: str, *notes: str) -> list[Block]:
     for column in {"value", "reference"}.intersection(table):
         table[column] = ["" if pd.isna(value) else label(value) for value in table[column]]
     return [Grid(caption, table.set_index(table.columns[0])), *map(Paragraph, notes)]
+
+
+def interaction_note(frame: pd.DataFrame, alpha: float) -> str:
+    """What the frame of `interaction` compares, and where its intervals come from."""
+    method, level = frame.attrs["method"], confidence(alpha)
+    compared = [
+        f"{k} = {label(b)} against {label(a)}" for k, (a, b) in frame.attrs["values"].items()
+    ]
+    return (
+        f"The interaction of {', with '.join(compared)}, is from the model with their product. "
+        "The relative excess risk due to interaction (RERI), the attributable proportion (AP) and, "
+        f"on the log scale, the synergy index have {level} delta-method intervals. The "
+        f"multiplicative ratio has a {level} {INTERVALS[method]} interval"
+        f"{' and a likelihood-ratio p-value' if method == 'profile' else ''}. All standard errors "
+        "of these measures are by the delta method."
+    )
 
 
 def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Block:

@@ -65,3 +65,38 @@ def test_evalues_say_which_unit_they_are_for(save, tmp_path):
     ratio = np.exp(smf.poisson("death ~ age", NHEFS).fit(disp=0).params["age"])
     assert f"age {ratio + np.sqrt(ratio * (ratio - 1)):.4f}" in text
     assert "its ratio per 1 unit, and not per 10 of age." in text
+
+
+@pytest.mark.parametrize(("method", "words"), [("wald", "Wald"), ("profile", "profile-likelihood")])
+def test_the_interaction_names_its_values_and_its_intervals(save, method, words):
+    flags = "--model", "log-binomial", "--interaction", "sex=male,female", "--intervals", method
+    text = " ".join(run(save(NHEFS), "death ~ qsmk + sex", *flags).stdout.split())
+    assert "Interaction of qsmk with sex estimate" in text and "sex = female against male" in text
+    assert f"The multiplicative ratio has a 95% {words} interval" in text
+    cells = NHEFS.groupby(["qsmk", "sex"], observed=True)["death"].agg(["mean", "sum"])
+    risk, se = cells["mean"], np.sqrt(((1 - cells["mean"]) / cells["sum"]).sum())
+    ratio = (
+        risk["yes", "female"] / risk["no", "female"] / (risk["yes", "male"] / risk["no", "male"])
+    )
+    assert f"multiplicative {ratio:.4f} {ratio * se:.4f}" in text
+    assert (f"{ratio * np.exp(1.959964 * se):.4f}" in text) == (method == "wald")
+
+
+def test_every_further_analysis_has_a_sentence_in_the_methods(reported):
+    flags = (
+        "--order some,many,most --test lr --test score --bootstrap 5 --dose-response age "
+        "--standardize sex --compare-estimators --interaction sex --win-odds --evalues --no-check"
+    )
+    report = reported(NHEFS, "smoking ~ qsmk + sex + age", *flags.split())
+    for words in (
+        "likelihood-ratio and score tests",
+        "5 replicates",
+        "ratios along age",
+        "standardised estimates by sex",
+        "modified Poisson and logistic standardisation",
+        "delta-method intervals",
+        "win odds",
+        "E-values",
+    ):
+        assert words in report("Methods")
+    assert all(name in report("References") for name in ("Brunner", "Muller", "VanderWeele"))

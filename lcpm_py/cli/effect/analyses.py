@@ -92,8 +92,7 @@ class EffectAnalyses:
     def _extremes(self, effect: Effect, rows: OutcomeRows) -> Section:
         frame = effect.extremes()
         block = extremes_block(rows.words, frame, self.request.alpha)
-        section = further_section("extremes", frame.to_dict("records"), lambda: [block])
-        return replace(section, methods=[EXTREMES])
+        return further_section("extremes", frame.to_dict("records"), lambda: [block], EXTREMES)
 
     def _noninferiority(self, rows: OutcomeRows) -> Section:
         assert rows.benefit is not None

@@ -44,14 +44,29 @@ from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.messages import series
 from lcpm_py.presentation.document import Grid, Paragraph
 from lcpm_py.presentation.escaping import as_csv
-from lcpm_py.presentation.further import curve_blocks, flat, frame_blocks, hypothesis_block
+from lcpm_py.presentation.further import (
+    curve_blocks,
+    flat,
+    frame_blocks,
+    hypothesis_block,
+    interaction_note,
+)
 from lcpm_py.presentation.json_text import hypothesis_content
 from lcpm_py.presentation.plots.kinds import plot
+from lcpm_py.presentation.tables.formats import confidence
+from lcpm_py.presentation.tables.methods import INTERVALS
 from lcpm_py.presentation.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_EVALUES = "E-values were computed for the model's ratios (VanderWeele and Ding 2017)."
+_TESTS = {
+    "lr": "likelihood-ratio",
+    "wald": "Wald",
+    "brant": "Brant",
+    "brant-directional": "directional Brant",
+}
 _DISAGREEMENT = "cvxpy does not agree with this fit. Do not rely on it before finding out why."
 
 
@@ -183,7 +198,10 @@ class FitAnalyses:
         methods = cast(list[ProportionalityMethod], self.request.tests)
         tests = {method: self._single.proportionality_test(method) for method in methods}
         content = {method: hypothesis_content(test) for method, test in tests.items()}
-        return further_section("tests", content, lambda: [*map(hypothesis_block, tests.values())])
+        blocks = [*map(hypothesis_block, tests.values())]
+        names = series([_TESTS.get(method, method) for method in tests])
+        method = f"Proportionality was tested by the {names} test{'s' if blocks[1:] else ''}."
+        return further_section("tests", content, lambda: blocks, method)
 
     def _bootstrap(self) -> Section:
         request = self.request
@@ -192,12 +210,17 @@ class FitAnalyses:
         table = pd.DataFrame({"se": refits.bse, "lower": limits[0], "upper": limits[1]})
         caption = f"{refits}; standard errors and percentile intervals of the coefficients"
         content = {"counts": refits.counts, "terms": table.to_dict("index")}
-        return further_section("bootstrap", content, lambda: [Grid(caption, table)])
+        method = (
+            f"A bootstrap of {request.bootstrap:,} replicates gave further standard errors and "
+            f"{confidence(request.alpha)} percentile intervals for the coefficients."
+        )
+        return further_section("bootstrap", content, lambda: [Grid(caption, table)], method)
 
     def _cross_check(self) -> Section:
         check = self._single.cross_check()
         content = {key: getattr(check, key) for key in ("agrees", "llf_diff", "max_param_diff")}
-        section = further_section("cross_check", content, lambda: [Paragraph(str(check))])
+        method = "The estimate was compared with that of a second solver, cvxpy."
+        section = further_section("cross_check", content, lambda: [Paragraph(str(check))], method)
         return section if check.agrees else replace(section, failure=_DISAGREEMENT)
 
     def _dose_response(self) -> Section:
@@ -215,21 +238,33 @@ class FitAnalyses:
             warn_of(cautions, model_data_of(self.result).response)
             return figure
 
-        section = further_section("dose_response", content, lambda: curve_blocks(points))
+        method = (
+            f"The ratios along {self._wording.words.variable(name)} are contrasts of the model's "
+            f"coefficients, with {INTERVALS[content['method']]} intervals."
+        )
+        section = further_section("dose_response", content, lambda: curve_blocks(points), method)
         return replace(section, files={"--curve-plot": figure_writer(draw)})
 
     def _standardized(self) -> Section:
         request = self.request
         name, values = self._wording.with_values(str(request.standardize), "--standardize")
         frame = self.result.standardize(name, values=values, alpha=request.alpha, over=request.over)
-        caption = f"Standardised over {self._population}, by {request.standardize}"
-        return _frame_section("standardized", frame, caption)
+        caption = f"Standardised over {self._population}, by {name}"
+        method = (
+            f"The standardised estimates by {self._wording.words.variable(name)} average the "
+            f"model's predictions over {self._population} (Muller and MacLehose 2014)."
+        )
+        return _frame_section("standardized", frame, caption, method)
 
     def _estimators(self) -> Section:
         name, values = self._exposure
         frame = self._single.compare_estimators(name, values=values, alpha=self.request.alpha)
         caption = "The exposure's risk ratio by three estimators"
-        return _frame_section("estimators", frame, caption, frame.attrs["note"])
+        method = (
+            f"The standardised ratio for {self._wording.words.variable(name)} was compared between "
+            f"{series(list(frame.index.unique()))}, with the same terms and rows."
+        )
+        return _frame_section("estimators", frame, caption, method, frame.attrs["note"])
 
     def _interaction(self) -> Section:
         first = self._exposure
@@ -238,8 +273,9 @@ class FitAnalyses:
         frame = followups.interaction(
             self.result, first.name, second.name, values=values, **self._alpha_and_method
         )
-        caption = f"Interaction of the exposure with {self.request.interaction}"
-        return _frame_section("interaction", frame, caption)
+        caption = f"Interaction of {first.name} with {second.name}"
+        note = interaction_note(frame, self.request.alpha)
+        return _frame_section("interaction", frame, caption, note, note)
 
     def _win_odds(self) -> Section:
         """In the JSON the higher level always wins, while the text follows --benefit."""
@@ -250,7 +286,12 @@ class FitAnalyses:
         shown, subject, benefit = higher, self._effect or self.result, request.benefit
         if benefit is not None and preference_of(subject, benefit).wins != "higher":
             shown = followups.win_odds(self.result, name, wins="lower", **options)
-        section = _frame_section("win_odds", higher, caption)
+        method = (
+            f"The win odds (Brunner et al. 2021) for {self._wording.words.variable(name)} compare "
+            f"the outcome's distributions, standardised over {self._population}, with ties counted "
+            "as half."
+        )
+        section = _frame_section("win_odds", higher, caption, method)
         return replace(section, text=lambda: frame_blocks(shown, caption))
 
     def _evalues(self) -> Section:
@@ -259,7 +300,7 @@ class FitAnalyses:
         unit = "The E-value of a numeric term is that of its ratio per 1 unit"
         steps = [f"per {n:g} of {name}" for name, n in self._choices["per"].items() if abs(n) != 1]
         unit += f", and not {series(steps)}." if steps else "."
-        return _frame_section("evalues", frame, caption, unit, *frame.attrs["notes"])
+        return _frame_section("evalues", frame, caption, _EVALUES, unit, *frame.attrs["notes"])
 
     def _subgroups(self) -> Section:
         (name, values), wording = self._exposure, self._wording
@@ -327,7 +368,9 @@ class FitAnalyses:
         }
 
 
-def _frame_section(key: str, frame: pd.DataFrame, caption: str, *notes: str) -> Section:
+def _frame_section(
+    key: str, frame: pd.DataFrame, caption: str, method: str, *notes: str
+) -> Section:
     """A further analysis whose result is one frame."""
     records = flat(frame).to_dict("records")
-    return further_section(key, records, lambda: frame_blocks(frame, caption, *notes))
+    return further_section(key, records, lambda: frame_blocks(frame, caption, *notes), method)

@@ -164,7 +164,7 @@ def study_report(
     for part in parts[1:]:
         if any(block not in participants for block in part.participants):
             participants += [part.heading, *part.participants]
-    sources = references_in(" ".join(text for part in parts for text in part.methods))
+    sources = references_in(" ".join([*(t for part in parts for t in part.methods), *closing]))
     doubts = [*named_sentences(cautions), *more.further_cautions]
     sections: dict[str, Sequence[Block]] = {
         "Cautions": [Paragraph(_DOUBTS, doubts)] if doubts else [],
