@@ -77,7 +77,9 @@ class Request:
     )
     weights: Text = rows_flag("Frequencies; in a survey design, sampling weights.", "COLUMN")
     missing: str = rows_flag(
-        "drop (default) incomplete rows, raise, or for an effect weight.", "WHAT", default="drop"
+        "drop (default) incomplete rows, or raise. lcpm effect also takes weight.",
+        "WHAT",
+        default="drop",
     )
     imputation: Text = rows_flag(
         "The column that numbers stacked imputations; each is analysed, and all are pooled.",

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from tests.cli.test_cli import as_json, run
 from tests.cli.test_effect import effect
 from tests.cli.test_study import NHEFS, POISSON
-from tests.presentation.test_report import section
+from tests.presentation.test_report import rows_of, section
 
 # Alone, a halves the risk. Everyone with b alone has the event, which is on the boundary.
 CELLS = pd.DataFrame(
@@ -100,3 +100,14 @@ def test_every_further_analysis_has_a_sentence_in_the_methods(reported):
     ):
         assert words in report("Methods")
     assert all(name in report("References") for name in ("Brunner", "Muller", "VanderWeele"))
+
+
+@pytest.mark.parametrize("trial", [(), ("--randomized",)])
+def test_under_a_design_only_a_trial_counts_those_left_out_by_arm(save, tmp_path, trial):
+    flags = "--survey", "--where", "age > 45", "--report", tmp_path / "r.docx"
+    effect(save(NHEFS), "death ~ qsmk", *flags, *trial)
+    rows = [row for table in docx.Document(tmp_path / "r.docx").tables for row in rows_of(table)]
+    left_out = NHEFS.loc[NHEFS["age"] <= 45, "qsmk"].value_counts()
+    assert any(row[1:3] == [str(left_out["yes"]), str(left_out["no"])] for row in rows) == bool(
+        trial
+    )
