@@ -3,6 +3,7 @@
 import inspect
 import shlex
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
@@ -113,3 +114,21 @@ def test_an_example_never_replaces_the_users_file(monkeypatch, tmp_path):
     (tmp_path / "nhefs.csv").write_text("mine")
     assert "has another nhefs.csv" in CliRunner().invoke(app, ["example", "nhefs"]).stderr
     assert (tmp_path / "nhefs.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize(("delimiter", "mark"), [(";", ","), (",", ","), (",", ".")])
+def test_decimal_settles_a_doubt_in_the_file_of_estimates(save, tmp_path, delimiter, mark, piped):
+    """The risks are 0.2 and 0.05, and both logarithms could be read as thousands."""
+    data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [1, 0, 1, 0], "n": [20, 80, 5, 95]})
+    estimates = pd.Series(np.log([0.2, 0.25]).round(3), ["Intercept", "x"], name="estimate")
+    estimates.to_csv(file := tmp_path / "e.csv", sep=delimiter, decimal=mark)
+    words = ["verify", str(save(data)), "y ~ x", "--model", "log-binomial", "--weights", "n"]
+    words += ["--decimal", ",", "--against", "-" if piped else str(file)]
+    outcome = CliRunner().invoke(app, words, input=file.read_text())
+    assert (outcome.exit_code, outcome.stderr) == (0, "")
+
+
+def test_a_file_of_estimates_that_is_absent_is_named():
+    outcome = CliRunner().invoke(app, ["verify", "a.csv", "y ~ x", "--against", "nofile.csv"])
+    assert "The --against file 'nofile.csv' was not found" in outcome.stderr

@@ -1,7 +1,10 @@
 """The steps of `lcpm verify`."""
 
+import io
 import json
 import os
+import sys
+from contextlib import suppress
 from dataclasses import fields
 
 import pandas as pd
@@ -15,12 +18,12 @@ from lcpm_py.cli.results import Results, Section
 from lcpm_py.cli.running import spinner
 from lcpm_py.cli.verify.installation import check_installation
 from lcpm_py.cli.verify.request import VerifyRequest
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, collected_warnings
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import matches
-from lcpm_py.messages import listing
+from lcpm_py.messages import listing, show, spell
 
 
 def results_of(request: VerifyRequest, warnings: list[str]) -> Results:
@@ -31,7 +34,7 @@ def results_of(request: VerifyRequest, warnings: list[str]) -> Results:
         return Results([check_installation()])
     if not request.formula:
         raise InputError("The FORMULA is missing. Add one after the FILE, such as 'y ~ x'.")
-    against = None if request.against is None else _estimates(request.against)
+    against = None if request.against is None else _estimates(request.against, request.decimal)
     with spinner(request):
         result, restriction = fit(request)
         assert isinstance(result, Result)
@@ -45,14 +48,19 @@ def results_of(request: VerifyRequest, warnings: list[str]) -> Results:
     return Results([section], restriction)
 
 
-def _estimates(text: str) -> pd.Series | list[str]:
+def _estimates(text: str, decimal: str | None) -> pd.Series | list[str]:
     """The values of --against. Whatever is no number is left for `verify` to refuse."""
     if text != STANDARD_STREAM and not os.path.isfile(os.path.expanduser(text)):
         # A paper's minus sign is not the keyboard's.
-        return parse_list(text.replace("\N{MINUS SIGN}", "-"))
+        values = parse_list(text.replace("\N{MINUS SIGN}", "-"))
+        if not any(map(is_number, values)):
+            raise InputError(
+                f"The --against file {show(text)} was not found. Check its name, or give numbers "
+                "with commas between them."
+            )
+        return values
     with about_file("--against"):
-        # R leaves the first heading blank, and the line would then be taken for a title.
-        table = read(text, ReadOptions(header_row=1, keeps_row_names=True))
+        table = _table_of_estimates(text, decimal)
         named = matches("estimate", table.columns)
         if not named and table.shape[1] > 2:
             raise InputError(
@@ -62,8 +70,24 @@ def _estimates(text: str) -> pd.Series | list[str]:
     if is_number(str(table.columns[-1])):
         raise InputError("The --against file has no headings. Add a first row, such as 'estimate'.")
     position = named[0] if named else table.shape[1] - 1
-    values = table.iloc[:, position].reset_index(drop=True)
+    column = table.iloc[:, position].reset_index(drop=True)
     if position == 0:
-        return values
+        return column
     # --csv puts an apostrophe before a name that a spreadsheet would take for a formula.
-    return values.set_axis(table.iloc[:, 0].astype(str).str.removeprefix("'"))
+    return column.set_axis(table.iloc[:, 0].astype(str).str.removeprefix("'"))
+
+
+def _table_of_estimates(name: str, decimal: str | None) -> pd.DataFrame:
+    """Another program wrote this file, so --decimal applies only if its mark is in doubt."""
+    piped = sys.stdin.buffer.read() if name == STANDARD_STREAM else None
+
+    def read_with(mark: str | None) -> pd.DataFrame:
+        # R leaves the first heading blank, and the line would then be taken for a title.
+        options = ReadOptions(decimal=mark, header_row=1, keeps_row_names=True)
+        return read(name if piped is None else io.BytesIO(piped), options)
+
+    with suppress(InputError), collected_warnings() as doubts:
+        read_with(None)
+        if not any(spell("decimal") in doubt for doubt in doubts):
+            decimal = None
+    return read_with(decimal)
