@@ -32,10 +32,15 @@ class Missing:
     The standard `blanks` match exactly. The user's `codes` match in any letter case, or as numbers.
     """
 
-    def __init__(self, blanks: Iterable[str], codes: Iterable[object]) -> None:
+    def __init__(self, blanks: Iterable[str], codes: Iterable[object], decimal: str | None) -> None:
         self.blanks = set(blanks)
         self.words = {fold(as_text(code)) for code in codes}
-        self.numbers = {parse_number(word, ".") for word in self.words} - {None}
+        # A code may have a decimal point in any file, and a decimal comma in a file that has them.
+        self._number_of = {
+            word: parse_number(word, "," if decimal == "," and "," in word else ".")
+            for word in self.words
+        }
+        self.numbers = set(self._number_of.values()) - {None}
 
     def covers(self, value: object) -> bool:
         if not isinstance(value, str):
@@ -57,7 +62,7 @@ class Missing:
         if self.words <= texts:
             return set(self.words)
         numbers = {parse_number(text, mark) for text in texts for mark in MARK_NAMES} - {None}
-        return {word for word in self.words if word in texts or parse_number(word, ".") in numbers}
+        return {word for word in self.words if word in texts or self._number_of[word] in numbers}
 
 
 def is_non_answer(label: str) -> bool:

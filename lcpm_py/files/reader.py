@@ -172,7 +172,7 @@ def _clean_frame(table: RawTable, options: ReadOptions) -> pd.DataFrame:
             _require_decoded(cells, labels, table.failed_encoding)
         codes = (c for key in scopes if place in scopes[key] for c in options.missing_values[key])
         rules = ColumnRules(
-            missing=Missing(options.blanks, codes),
+            missing=Missing(options.blanks, codes, table.decimal),
             as_levels=place in text,
             as_codes=place in coded,
             is_identifier=place in identifiers,
@@ -226,7 +226,8 @@ def _report_unmatched_codes(
     absent = list(options.missing_values[name])
     for place in places:
         labels = table.value_labels.get(place, {})
-        present = Missing(options.blanks, absent).codes_among(table.cells[place], labels)
+        missing = Missing(options.blanks, absent, table.decimal)
+        present = missing.codes_among(table.cells[place], labels)
         absent = [code for code in absent if fold(as_text(code)) not in present]
     if absent and places:
         where = "the columns that were read" if name is None else f"column {show(name)}"

@@ -132,3 +132,13 @@ def test_decimal_settles_a_doubt_in_the_file_of_estimates(save, tmp_path, delimi
 def test_a_file_of_estimates_that_is_absent_is_named():
     outcome = CliRunner().invoke(app, ["verify", "a.csv", "y ~ x", "--against", "nofile.csv"])
     assert "The --against file 'nofile.csv' was not found" in outcome.stderr
+
+
+@pytest.mark.parametrize("code", ['"79,04"', '"79,040"', "79.04"])
+@pytest.mark.parametrize("flags", [(), ("--decimal", ",")])
+def test_a_missing_value_may_have_the_files_decimal_comma(tmp_path, code, flags):
+    data = lp.datasets.nhefs()
+    data.to_csv(file := tmp_path / "n.csv", sep=";", decimal=",", index=False)
+    found = as_json(file, "death ~ wt71", *POISSON, "--missing-values", f"wt71={code}", *flags)
+    assert found["nobs"] == (data["wt71"] != 79.04).sum() < len(data)
+    assert "matches no value" not in str(found["warnings"])
