@@ -142,3 +142,17 @@ def test_a_missing_value_may_have_the_files_decimal_comma(tmp_path, code, flags)
     found = as_json(file, "death ~ wt71", *POISSON, "--missing-values", f"wt71={code}", *flags)
     assert found["nobs"] == (data["wt71"] != 79.04).sum() < len(data)
     assert "matches no value" not in str(found["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("--per x=0 --table -", 1, "error: --per x=0 is no unit."),
+        ("--model logit", 1, "error: --model 'logit' is not known. Use one of 'ppm', "),
+        ("--bootstrap 0", 0, "warning: --bootstrap 0 asks for no resamples"),
+        ("--seed 3", 0, "warning: --seed has no use without --bootstrap"),
+    ],
+)
+def test_a_flag_that_cannot_take_effect_is_named_as_typed(save, cohort, flags, status, message):
+    outcome = run(save(cohort), "y ~ x", *flags.split())
+    assert outcome.exit_code == status and message in outcome.stderr

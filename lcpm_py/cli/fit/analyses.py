@@ -1,5 +1,6 @@
 """The analyses that `lcpm fit` makes of a fit, each as one section of its results."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -205,6 +206,7 @@ class FitAnalyses:
 
     def _bootstrap(self) -> Section:
         request = self.request
+        assert request.bootstrap is not None
         refits = self._single.bootstrap(request.bootstrap, seed=request.seed, n_jobs=request.jobs)
         limits = refits.conf_int(request.alpha)
         table = pd.DataFrame({"se": refits.bse, "lower": limits[0], "upper": limits[1]})
@@ -361,8 +363,13 @@ class FitAnalyses:
         """The options that flags give to the table and the report alike."""
         request, steps = self.request, assignments(self.request.per, "--per")
         names = [self._wording.column(name, "--per") for name in steps]
+        units = numbers(steps.values(), float, "--per")
+        for (name, typed), unit in zip(steps.items(), units, strict=True):
+            if not 0 < abs(unit) < math.inf:
+                complaint = f"is no unit. Give a number other than 0, as in {name}=10."
+                raise InputError.about("per", f"{name}={typed}", complaint)
         return self._alpha_and_method | {
-            "per": dict(zip(names, numbers(steps.values(), float, "--per"), strict=True)),
+            "per": dict(zip(names, units, strict=True)),
             "crude": not request.no_crude,
             "benefit": request.benefit if request.effect else None,
         }

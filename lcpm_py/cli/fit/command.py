@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -16,7 +17,7 @@ from lcpm_py.arguments.choices import (
 )
 from lcpm_py.cli.checks import require_companions, require_known, require_somewhere_to_print
 from lcpm_py.cli.fit.analyses import FitAnalyses
-from lcpm_py.cli.fit.request import FitRequest, ModelChoice
+from lcpm_py.cli.fit.request import FitRequest
 from lcpm_py.cli.lists import column_and_values, numbers, one_formula, parse_list
 from lcpm_py.cli.ordering import requests_by_formula
 from lcpm_py.cli.reading import about_file, read_data, read_further
@@ -24,16 +25,16 @@ from lcpm_py.cli.request import flag_of
 from lcpm_py.cli.results import Results
 from lcpm_py.cli.running import spinner
 from lcpm_py.cli.study import Restriction, StudyFile, covariates, further_columns, study_options
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, warn
 from lcpm_py.formula.conditions import columns_named
 from lcpm_py.formula.parsing import mentioned_names
 
-_FITTERS: dict[ModelChoice, Callable[..., Result]] = {
-    ModelChoice.PPM: api.ppm,
-    ModelChoice.LCPM: api.lcpm,
-    ModelChoice.LOG_BINOMIAL: api.log_binomial,
-    ModelChoice.CLM: api.clm,
-    ModelChoice.MULTINOMIAL: api.multinomial,
+_FITTERS: dict[str, Callable[..., Result]] = {
+    "ppm": api.ppm,
+    "lcpm": api.lcpm,
+    "log-binomial": api.log_binomial,
+    "clm": api.clm,
+    "multinomial": api.multinomial,
 }
 _FORMULAS = ("nonparallel", "scale")
 _MODEL_OPTIONS = (
@@ -98,12 +99,18 @@ _COMPANIONS = {
 
 def results_of(request: FitRequest, warnings: list[str]) -> Results:
     _require_valid_flags(request)
+    if request.bootstrap == 0:
+        warn("--bootstrap 0 asks for no resamples, and was ignored. Give a number such as 1000.")
+        request = replace(request, bootstrap=None)
+    elif request.bootstrap is None and request.is_set("seed"):
+        warn("--seed has no use without --bootstrap, and was ignored.")
     with spinner(request):
         result, restriction = fit(request)
     return FitAnalyses(request, result, restriction).results(warnings)
 
 
 def fit(request: FitRequest) -> tuple[Result | Pooled, Restriction | None]:
+    require_known("--model", [request.model], _FITTERS)
     options = _model_options(request)
     names = mentioned_names(request.formula, {name: options.get(name) for name in _FORMULAS})
     data = read_data(request, names, _further_columns(request))
@@ -152,7 +159,7 @@ def _model_options(request: FitRequest) -> dict[str, Any]:
     return options
 
 
-def _takes(model: ModelChoice, option: str) -> bool:
+def _takes(model: str, option: str) -> bool:
     return option in inspect.signature(_FITTERS[model]).parameters
 
 

@@ -1,7 +1,6 @@
 """The flags of `lcpm fit` alone, with the help for each."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import ClassVar
 
 from lcpm_py.cli.request import (
@@ -17,20 +16,12 @@ from lcpm_py.cli.request import (
 )
 
 
-class ModelChoice(StrEnum):
-    PPM = "ppm"
-    LCPM = "lcpm"
-    LOG_BINOMIAL = "log-binomial"
-    CLM = "clm"
-    MULTINOMIAL = "multinomial"
-
-
 @dataclass(frozen=True, kw_only=True)
 class FitRequest(Request):
     INPUTS: ClassVar[tuple[str, ...]] = (*Request.INPUTS, "predict", "valid_at")
 
-    model: ModelChoice = model_flag(
-        "ppm (default), lcpm, log-binomial, clm or multinomial.", "NAME", default=ModelChoice.PPM
+    model: str = model_flag(
+        "ppm (default), lcpm, log-binomial, clm or multinomial.", "NAME", default="ppm"
     )
     estimator: Text = model_flag("Log link: ml (default), or poisson for modified Poisson.", "NAME")
     event: Text = model_flag(
@@ -82,7 +73,7 @@ class FitRequest(Request):
         "COLUMN",
     )
     compare_estimators: bool = analysis_flag("The exposure's risk ratio by three estimators.")
-    bootstrap: int = analysis_flag("Add percentile intervals from N resamples.", "N", default=0)
+    bootstrap: int | None = analysis_flag("Add percentile intervals from N resamples.", "N")
     seed: int = analysis_flag("For --bootstrap; 0 by default.", "N", default=0)
     jobs: int = analysis_flag(
         "Workers for profiles and the bootstrap; -1 is all cores.", "N", default=1
