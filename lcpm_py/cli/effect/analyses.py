@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -23,7 +23,6 @@ from lcpm_py.cli.results import (
     report_section,
     subgroup_section,
     table_writer,
-    with_cautions,
 )
 from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import Wording
@@ -53,7 +52,9 @@ class EffectAnalyses:
         if request.margins:
             yield self._noninferiority(rows)
         if request.extremes:
-            yield with_cautions("Lowest and highest effect", partial(self._extremes, effect, rows))
+            frame = effect.extremes()
+            block = extremes_block(rows.words, frame, request.alpha)
+            yield further_section("extremes", frame.to_dict("records"), lambda: [block], EXTREMES)
         if request.by:
             table = subgroup_table(effect, by=self._wording.by, **self._wording.of_tables)
             yield subgroup_section(table, self.restriction)
@@ -88,11 +89,6 @@ class EffectAnalyses:
                 "--propensity-plot": figure("propensity"),
             },
         )
-
-    def _extremes(self, effect: Effect, rows: OutcomeRows) -> Section:
-        frame = effect.extremes()
-        block = extremes_block(rows.words, frame, self.request.alpha)
-        return further_section("extremes", frame.to_dict("records"), lambda: [block], EXTREMES)
 
     def _noninferiority(self, rows: OutcomeRows) -> Section:
         assert rows.benefit is not None
