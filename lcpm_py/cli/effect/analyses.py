@@ -54,8 +54,7 @@ class EffectAnalyses:
         if request.extremes:
             frame = effect.extremes()
             block = extremes_block(rows.words, frame, request.alpha)
-            section = further_section("extremes", frame.to_dict("records"), lambda: [block])
-            yield replace(section, methods=[EXTREMES])
+            yield further_section("extremes", frame.to_dict("records"), lambda: [block], EXTREMES)
         if request.by:
             table = subgroup_table(effect, by=self._wording.by, **self._wording.of_tables)
             yield subgroup_section(table, self.restriction)

@@ -1,5 +1,6 @@
 """The analyses that `lcpm fit` makes of a fit, each as one section of its results."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ import pandas as pd
 import lcpm_py.api.followups as followups
 import lcpm_py.api.publication as publication
 from lcpm_py.api.effect import Effect, summary_with_benefit
+from lcpm_py.api.fitted import warner_of
 from lcpm_py.api.pooled import Pooled
 from lcpm_py.api.reported import json_content, model_data_of, preference_of
 from lcpm_py.api.result import Result
@@ -34,21 +36,38 @@ from lcpm_py.cli.results import (
     report_section,
     subgroup_section,
     table_writer,
+    with_cautions,
 )
 from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import ColumnValues, Wording
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.inference.estimates import IntervalOptions
-from lcpm_py.presentation.document import Block, Grid, Paragraph
+from lcpm_py.messages import series
+from lcpm_py.presentation.document import Grid, Paragraph
 from lcpm_py.presentation.escaping import as_csv
-from lcpm_py.presentation.further import curve_blocks, flat, frame_blocks, hypothesis_block
+from lcpm_py.presentation.further import (
+    curve_blocks,
+    flat,
+    frame_blocks,
+    hypothesis_block,
+    interaction_note,
+)
 from lcpm_py.presentation.json_text import hypothesis_content
 from lcpm_py.presentation.plots.kinds import plot
+from lcpm_py.presentation.tables.formats import confidence
+from lcpm_py.presentation.tables.methods import INTERVALS
 from lcpm_py.presentation.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_EVALUES = "E-values were computed for the model's ratios (VanderWeele and Ding 2017)."
+_TESTS = {
+    "lr": "likelihood-ratio",
+    "wald": "Wald",
+    "brant": "Brant",
+    "brant-directional": "directional Brant",
+}
 _DISAGREEMENT = "cvxpy does not agree with this fit. Do not rely on it before finding out why."
 
 
@@ -63,20 +82,26 @@ class FitAnalyses:
     def results(self, warnings: list[str]) -> Results:
         """The sections that the flags ask for. `warnings` are those given so far."""
         # Predictions come first: a fault in their file should not wait for a bootstrap.
-        predictions_and_tests = self._asked(predict=self._predictions, tests=self._tests)
-        refits = self._asked(bootstrap=self._bootstrap, cross_check=self._cross_check)
+        predictions = self._asked(predict=self._predictions)
+        if self.request.report:  # The fit's own warnings must not pass for a further analysis's.
+            warner_of(self.result, "report").of_inference()
         notes = list(warnings)  # These are the report's notes on the data.
+        tests = self._further(tests=("Test of proportionality", self._tests))
+        refits = self._further(
+            bootstrap=("Bootstrap", self._bootstrap), cross_check=("Cross-check", self._cross_check)
+        )
         sections = [
             self._estimates(),
             *self._asked(effect=self._effect_section),
-            *predictions_and_tests,
-            *self._asked(
-                dose_response=self._dose_response,
-                standardize=self._standardized,
-                compare_estimators=self._estimators,
-                interaction=self._interaction,
-                win_odds=self._win_odds,
-                evalues=self._evalues,
+            *predictions,
+            *tests,
+            *self._further(
+                dose_response=("Dose-response curve", self._dose_response),
+                standardize=("Standardisation", self._standardized),
+                compare_estimators=("Comparison of estimators", self._estimators),
+                interaction=("Interaction", self._interaction),
+                win_odds=("Win odds", self._win_odds),
+                evalues=("E-values", self._evalues),
             ),
             *refits,
             *self._asked(by=self._subgroups),
@@ -94,6 +119,12 @@ class FitAnalyses:
     def _asked(self, **analyses: Callable[[], Section]) -> list[Section]:
         """Run those of the analyses whose field of the request is set."""
         return [analyse() for field, analyse in analyses.items() if self.request.is_set(field)]
+
+    def _further(self, **analyses: tuple[str, Callable[[], Section]]) -> list[Section]:
+        """The same for further analyses, each with the name that its cautions have in a report."""
+        return [
+            with_cautions(*one) for field, one in analyses.items() if self.request.is_set(field)
+        ]
 
     def _estimates(self) -> Section:
         request, result, single = self.request, self.result, self._single
@@ -168,21 +199,30 @@ class FitAnalyses:
         methods = cast(list[ProportionalityMethod], self.request.tests)
         tests = {method: self._single.proportionality_test(method) for method in methods}
         content = {method: hypothesis_content(test) for method, test in tests.items()}
-        return further_section("tests", content, lambda: [*map(hypothesis_block, tests.values())])
+        blocks = [*map(hypothesis_block, tests.values())]
+        names = series([_TESTS.get(method, method) for method in tests])
+        method = f"Proportionality was tested by the {names} test{'s' if blocks[1:] else ''}."
+        return further_section("tests", content, lambda: blocks, method)
 
     def _bootstrap(self) -> Section:
         request = self.request
+        assert request.bootstrap is not None
         refits = self._single.bootstrap(request.bootstrap, seed=request.seed, n_jobs=request.jobs)
         limits = refits.conf_int(request.alpha)
         table = pd.DataFrame({"se": refits.bse, "lower": limits[0], "upper": limits[1]})
         caption = f"{refits}; standard errors and percentile intervals of the coefficients"
         content = {"counts": refits.counts, "terms": table.to_dict("index")}
-        return further_section("bootstrap", content, lambda: [Grid(caption, table)])
+        method = (
+            f"A bootstrap of {request.bootstrap:,} replicates gave further standard errors and "
+            f"{confidence(request.alpha)} percentile intervals for the coefficients."
+        )
+        return further_section("bootstrap", content, lambda: [Grid(caption, table)], method)
 
     def _cross_check(self) -> Section:
         check = self._single.cross_check()
         content = {key: getattr(check, key) for key in ("agrees", "llf_diff", "max_param_diff")}
-        section = further_section("cross_check", content, lambda: [Paragraph(str(check))])
+        method = "The estimate was compared with that of a second solver, cvxpy."
+        section = further_section("cross_check", content, lambda: [Paragraph(str(check))], method)
         return section if check.agrees else replace(section, failure=_DISAGREEMENT)
 
     def _dose_response(self) -> Section:
@@ -200,21 +240,33 @@ class FitAnalyses:
             warn_of(cautions, model_data_of(self.result).response)
             return figure
 
-        section = further_section("dose_response", content, lambda: curve_blocks(points))
+        method = (
+            f"The ratios along {self._wording.words.variable(name)} are contrasts of the model's "
+            f"coefficients, with {INTERVALS[content['method']]} intervals."
+        )
+        section = further_section("dose_response", content, lambda: curve_blocks(points), method)
         return replace(section, files={"--curve-plot": figure_writer(draw)})
 
     def _standardized(self) -> Section:
         request = self.request
         name, values = self._wording.with_values(str(request.standardize), "--standardize")
         frame = self.result.standardize(name, values=values, alpha=request.alpha, over=request.over)
-        caption = f"Standardised over {self._population}, by {request.standardize}"
-        return _frame_section("standardized", frame, caption)
+        caption = f"Standardised over {self._population}, by {name}"
+        method = (
+            f"The standardised estimates by {self._wording.words.variable(name)} average the "
+            f"model's predictions over {self._population} (Muller and MacLehose 2014)."
+        )
+        return _frame_section("standardized", frame, caption, method)
 
     def _estimators(self) -> Section:
         name, values = self._exposure
         frame = self._single.compare_estimators(name, values=values, alpha=self.request.alpha)
         caption = "The exposure's risk ratio by three estimators"
-        return _frame_section("estimators", frame, caption, frame.attrs["note"])
+        method = (
+            f"The standardised ratio for {self._wording.words.variable(name)} was compared between "
+            f"{series(list(frame.index.unique()))}, with the same terms and rows."
+        )
+        return _frame_section("estimators", frame, caption, method, frame.attrs["note"])
 
     def _interaction(self) -> Section:
         first = self._exposure
@@ -223,8 +275,9 @@ class FitAnalyses:
         frame = followups.interaction(
             self.result, first.name, second.name, values=values, **self._alpha_and_method
         )
-        caption = f"Interaction of the exposure with {self.request.interaction}"
-        return _frame_section("interaction", frame, caption)
+        caption = f"Interaction of {first.name} with {second.name}"
+        note = interaction_note(frame, self.request.alpha)
+        return _frame_section("interaction", frame, caption, note, note)
 
     def _win_odds(self) -> Section:
         """In the JSON the higher level always wins, while the text follows --benefit."""
@@ -232,20 +285,24 @@ class FitAnalyses:
         options: dict[str, Any] = {"values": values, "alpha": request.alpha, "over": request.over}
         higher = followups.win_odds(self.result, name, wins="higher", **options)
         caption = f"Wins, standardised over {self._population}"
-
-        def text() -> list[Block]:
-            subject, benefit = self._effect or self.result, request.benefit
-            if benefit is None or preference_of(subject, benefit).wins == "higher":
-                return frame_blocks(higher, caption)
-            lower = followups.win_odds(self.result, name, wins="lower", **options)
-            return frame_blocks(lower, caption)
-
-        return replace(_frame_section("win_odds", higher, caption), text=text)
+        shown, subject, benefit = higher, self._effect or self.result, request.benefit
+        if benefit is not None and preference_of(subject, benefit).wins != "higher":
+            shown = followups.win_odds(self.result, name, wins="lower", **options)
+        method = (
+            f"The win odds (Brunner et al. 2021) for {self._wording.words.variable(name)} compare "
+            f"the outcome's distributions, standardised over {self._population}, with ties counted "
+            "as half."
+        )
+        section = _frame_section("win_odds", higher, caption, method)
+        return replace(section, text=lambda: frame_blocks(shown, caption))
 
     def _evalues(self) -> Section:
         frame = followups.evalues(self.result, **self._alpha_and_method)
         caption = "E-values of each ratio, and of its limit nearer to 1"
-        return _frame_section("evalues", frame, caption, *frame.attrs["notes"])
+        unit = "The E-value of a numeric term is that of its ratio per 1 unit"
+        steps = [f"per {n:g} of {name}" for name, n in self._choices["per"].items() if abs(n) != 1]
+        unit += f", and not {series(steps)}." if steps else "."
+        return _frame_section("evalues", frame, caption, _EVALUES, unit, *frame.attrs["notes"])
 
     def _subgroups(self) -> Section:
         (name, values), wording = self._exposure, self._wording
@@ -306,14 +363,21 @@ class FitAnalyses:
         """The options that flags give to the table and the report alike."""
         request, steps = self.request, assignments(self.request.per, "--per")
         names = [self._wording.column(name, "--per") for name in steps]
+        units = numbers(steps.values(), float, "--per")
+        for (name, typed), unit in zip(steps.items(), units, strict=True):
+            if not 0 < abs(unit) < math.inf:
+                complaint = f"is no unit. Give a number other than 0, as in {name}=10."
+                raise InputError.about("per", f"{name}={typed}", complaint)
         return self._alpha_and_method | {
-            "per": dict(zip(names, numbers(steps.values(), float, "--per"), strict=True)),
+            "per": dict(zip(names, units, strict=True)),
             "crude": not request.no_crude,
             "benefit": request.benefit if request.effect else None,
         }
 
 
-def _frame_section(key: str, frame: pd.DataFrame, caption: str, *notes: str) -> Section:
+def _frame_section(
+    key: str, frame: pd.DataFrame, caption: str, method: str, *notes: str
+) -> Section:
     """A further analysis whose result is one frame."""
     records = flat(frame).to_dict("records")
-    return further_section(key, records, lambda: frame_blocks(frame, caption, *notes))
+    return further_section(key, records, lambda: frame_blocks(frame, caption, *notes), method)
