@@ -40,6 +40,10 @@ class InputError(LcpmError, ValueError):
     """The data, formula or options cannot be used as given."""
 
 
+class UndefinedTerm(InputError):
+    """A term of the formula has no number in some row, as a logarithm has none at zero."""
+
+
 class LimitError(LcpmError):
     """The request exceeds a stated size limit."""
 

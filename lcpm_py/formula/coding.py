@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats, Ints
-from lcpm_py.errors import InputError, LimitError
+from lcpm_py.errors import InputError, LimitError, UndefinedTerm
 from lcpm_py.formula.evaluation import explained
 from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.formulaic_api import (
@@ -203,7 +203,7 @@ def _complete(factor: Factor, part: Any, labels: pd.Index) -> pd.Series:
         )
     column = pd.Series(part)
     if (missing := values.missing_rows(column)) is not None:
-        raise InputError(
+        raise UndefinedTerm(
             f"The term {show(factor.expr)} has no value (NaN) in {row_list(labels[missing])}. "
             "Change the transform (a logarithm needs positive values, and bins must cover the "
             "data), or remove those rows."

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, UndefinedTerm
 from lcpm_py.formula.coding import Block, Coding, blocks_of, learn_coding, levels_or_numbers
 from lcpm_py.formula.evaluation import State, evaluate
 from lcpm_py.formula.expressions import Factor, basis_size, spline_argument
@@ -188,7 +188,7 @@ class TermColumns:
                         column = reduce(np.multiply, parts)
                     if not (finite := np.isfinite(column)).all():
                         named = pd.Series(column, labels, name=self.names[len(columns)])
-                        raise InputError(
+                        raise UndefinedTerm(
                             f"{first(named, ~finite)}. Change the transform (a logarithm needs "
                             "positive values), or remove those rows."
                         )

@@ -141,9 +141,15 @@ def test_coefficients_that_are_no_ratios_have_no_e_value(terms):
 
 
 @pytest.mark.parametrize(
-    ("options", "blamed"), [({"at": [0, 30, -1]}, "`at` has 0, -1"), ({"reference": 0}, "`ref")]
+    ("call", "blamed"),
+    [
+        (lambda fit: lp.dose_response(fit, "age", at=[0, 30, -1]), "-1(.0)?, 0"),
+        (lambda fit: lp.dose_response(fit, "age", reference=0), "0"),
+        (lambda fit: fit.contrast({"age": 0}, {"age": 40}), "0"),
+        (lambda fit: fit.standardize("age", values=[40, -1]), "-1"),
+    ],
 )
-def test_a_value_without_a_logarithm_is_blamed_and_not_the_data(options, blamed):
-    advice = f"range of the data, {DATA['age'].min()} to {DATA['age'].max()}"
-    with pytest.raises(lp.InputError, match=f"{blamed}.*'age' are not defined.*{advice}"):
-        lp.dose_response(poisson("log(age)"), "age", **options)
+def test_a_value_without_a_logarithm_is_blamed_and_not_the_data(call, blamed):
+    advice = f"'age', the data run from {DATA['age'].min()} to {DATA['age'].max()}"
+    with pytest.raises(lp.InputError, match=f"not defined.*{advice}.* in place of {blamed}"):
+        call(poisson("log(age)"))

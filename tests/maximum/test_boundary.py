@@ -1,5 +1,7 @@
 """The parameter space, the boundary detector, and existence and uniqueness."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lcpm_py as lp
 from tests import support
-from tests.support import conic_maximum, quiet, table
+from tests.support import conic_maximum, quiet, real_data, table
 from validation import workloads
 
 COUNTS = "a + b + c ~ x"
@@ -264,3 +266,16 @@ def test_one_separated_row_among_very_many(fitter):
 def test_a_pattern_near_one_is_named_with_its_cut():
     fit = lp.lcpm("a + b + c ~ x", table({0: (50_000, 49_999, 1), 1: (10, 10, 10)}))
     assert fit.boundary.near["cut"].tolist() == ["b|c"]
+
+
+def test_the_advice_on_invalid_standardised_risks_cures_them():
+    cohort = real_data("causaldata", "nhefs")
+    formula = "death ~ qsmk + sex + age"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        lp.log_binomial(formula, cohort).standardize("qsmk")
+        assert any("once for every value compared" in str(one.message) for one in caught)
+        caught.clear()
+        both = pd.concat([cohort.assign(qsmk=value) for value in (0, 1)])
+        lp.log_binomial(formula, cohort, valid_at=both).standardize("qsmk")
+    assert not any("invalid probabilities" in str(one.message) for one in caught)

@@ -29,7 +29,7 @@ from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest, blank_test
 from lcpm_py.inference.prediction.variables import require_variable
-from lcpm_py.messages import listing, quoted, series, show, spell, spell_call
+from lcpm_py.messages import listing, quoted, series, show, spell_call
 
 # So many of the exposure's distinct values, evenly spaced in rank, fall between any two knots.
 _GRID = 500
@@ -60,9 +60,7 @@ class DoseResponse:
             reference = round_values(analysis.first, exposure)[1]
         elif np.ndim(reference):
             raise InputError.about("reference", reference, "is not one number.")
-        [reference] = _numbers("reference", reference)
-        _require_defined(analysis.first, exposure, "reference", [reference])
-        return cls(analysis, exposure, reference, options)
+        return cls(analysis, exposure, _numbers("reference", reference)[0], options)
 
     def ratios(self, values: Sequence[float]) -> Intervals:
         """The ratio at each value, with the axes (cut, value)."""
@@ -78,7 +76,6 @@ class DoseResponse:
             values = sorted({*round_values(fit, self.exposure)[0], self.reference})
         else:
             values = _numbers("at", at)
-            _require_defined(fit, self.exposure, "at", values)
         ratios = self.ratios(values)
         frame, n_cuts = pd.DataFrame(ratios.reshape(-1).columns("ratio")), len(ratios.estimate)
         frame.insert(0, "value", values * n_cuts)
@@ -203,27 +200,6 @@ def _require_curve(fit: Fit, exposure: str) -> None:
             f"Use {spell_call('contrast')}."
         )
     require_only(fit, exposure)
-
-
-def _require_defined(fit: Fit, exposure: str, option: str, values: Sequence[float]) -> None:
-    """Refuse values at which a term has no number, as a logarithm has none at zero."""
-
-    def fails(some: Sequence[float]) -> bool:
-        try:
-            columns_at(fit, {exposure: some})
-        except InputError:
-            return True
-        return False
-
-    # If an observed value fails too, the fault is the term's, and its own error follows.
-    observed = fit.data.frame[exposure]
-    if fails(values) and not fails([observed.iloc[0]]):
-        undefined = listing([value for value in values if fails([value])])
-        raise InputError(
-            f"{spell(option, flag='dose-response')} has {undefined}, "
-            f"where the formula's terms in {show(exposure)} are not defined. Choose values in the "
-            f"range of the data, {observed.min():g} to {observed.max():g}."
-        )
 
 
 def _numbers(option: str, given: Any) -> list[float]:

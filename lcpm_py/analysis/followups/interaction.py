@@ -29,7 +29,7 @@ from lcpm_py.inference.estimates import Estimates, IntervalOptions
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import levels_of, require_variable
 from lcpm_py.maximum.certified import Status
-from lcpm_py.messages import list_entry, either, listing, show, spell, spell_call
+from lcpm_py.messages import either, list_entry, listing, show, spell, spell_call
 
 ValuePair = tuple[Any, Any]  # a value of each of the two variables
 _MEASURES = ("RERI", "AP", "synergy", "multiplicative")

@@ -31,7 +31,7 @@ from lcpm_py.inference.hypotheses.record import (
 from lcpm_py.inference.hypotheses.terms import TAKEN_OVER, DroppedColumns
 from lcpm_py.inference.hypotheses.wald import restrictions
 from lcpm_py.inference.prediction.row_checks import Aliases
-from lcpm_py.inference.prediction.variables import levels_of
+from lcpm_py.inference.prediction.variables import blaming_chosen, levels_of
 from lcpm_py.messages import listing, show, spell_call
 
 Setting: TypeAlias = Mapping[str, Sequence[Any]]  # Values of some variables; the lists run in step.
@@ -41,7 +41,9 @@ _WALD = "Wald test"
 def columns_at(fit: Fit, setting: Setting) -> Floats:
     """The design matrix at these values of some variables, with the others as in the first row."""
     frame = _rows(fit.data, setting)
-    fit.data.covariates_of(frame, frame.index)  # This refuses a term that depends on other rows.
+    with blaming_chosen(fit, setting):
+        # This also refuses a term that depends on other rows.
+        fit.data.covariates_of(frame, frame.index)
     location = fit.data.linear.model_terms.location
     return np.array(location.columns(frame, frame.index), float).T
 

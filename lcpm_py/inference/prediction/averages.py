@@ -16,7 +16,7 @@ from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.population import TargetPopulation
 from lcpm_py.inference.prediction.predictions import evaluate, gradients
 from lcpm_py.inference.prediction.row_checks import Departures, RowChecks
-from lcpm_py.inference.prediction.variables import require_variable
+from lcpm_py.inference.prediction.variables import blaming_chosen, require_variable
 from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import listing, show
 
@@ -120,7 +120,9 @@ class Scenario:
 
     @cached_property
     def covariates(self) -> Covariates:
-        return self.fit.data.covariates_of(self._frame, self.population.labels)
+        chosen = {name: value for name, value in self.changes.items() if not np.ndim(value)}
+        with blaming_chosen(self.fit, chosen):
+            return self.fit.data.covariates_of(self._frame, self.population.labels)
 
     @cached_property
     def departures(self) -> Departures:

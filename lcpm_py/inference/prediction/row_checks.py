@@ -166,7 +166,8 @@ class RowChecks:
                 "The model gives invalid probabilities, outside [0, 1], in "
                 f"{row_list(labels[self.invalid])}{' at a value compared' * self.altered}; they "
                 "are used unclipped.",
-                f"To make them valid, refit with those covariates as {spell('valid_at')}."
+                f"To make them valid, refit with those covariates as {spell('valid_at')}"
+                f"{', each row once for every value compared' * self.altered}."
                 if estimator.constrained
                 else f"That is expected of {estimator.title}, which estimates ratios and means. "
                 f"For each person's risk, refit with {spell('estimator', 'ml')}.",

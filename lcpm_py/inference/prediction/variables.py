@@ -1,12 +1,13 @@
 """Checks on a model's variables, and the values at which to compare one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lcpm_py.errors import InputError
+from lcpm_py.errors import InputError, UndefinedTerm
 from lcpm_py.frames.values import as_typed, is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import either, listing, show, suggestion
@@ -46,6 +47,25 @@ def require_among(variables: Sequence[str], name: str) -> None:
             f"{show(name)} is not a variable of the model.{suggestion(name, variables)} Use one of "
             f"{listing(variables, 30)}."
         )
+
+
+@contextmanager
+def blaming_chosen(fit: Fit, chosen: Mapping[str, Any]) -> Iterator[None]:
+    """Blame an undefined term on any `chosen` values beyond the data, and not on a row."""
+    try:
+        yield
+    except UndefinedTerm as error:
+        for name, values in chosen.items():
+            if (column := fit.data.frame[name]).dtype.kind in "iuf":
+                low, high = column.min(), column.max()
+                numbers = np.unique(pd.to_numeric(np.atleast_1d(values))).tolist()
+                if beyond := [number for number in numbers if not low <= number <= high]:
+                    raise InputError(
+                        f"A term of the formula is not defined at a value chosen. Of {show(name)}, "
+                        f"the data run from {low:g} to {high:g}: choose values in that range in "
+                        f"place of {listing(beyond)}."
+                    ) from error
+        raise
 
 
 def values_to_compare(fit: Fit, exposure: str, values: Any, reference: Any) -> list[Any]:

@@ -41,7 +41,7 @@ class Table:
     frame : DataFrame
         The cells as they are shown, after columns for the variable and the level.
     estimates : DataFrame
-        The numbers behind them, unrounded.
+        The numbers behind them, unrounded. For effects, `pvalue` is the risk difference's.
     notes : list of str
         The paragraphs of the footnote.
     methods : str
