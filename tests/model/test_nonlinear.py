@@ -200,3 +200,26 @@ def test_a_comparison_names_the_reversal_that_at_least_makes(trial):
         lp.compare(lp.clm("y ~ 1", trial), curved)
     flat = lp.clm("y ~ 1", trial, reverse=True)
     assert lp.compare(flat, curved, assume_nested=True).df == 2
+
+
+def test_a_hill_slope_has_a_lower_limit_and_no_upper_one():
+    worms = real_data("drc", "earthworms").eval("left = total - number")
+    dose, start = worms["dose"].to_numpy(), {"E0": 0, "Emax": -4, "ED50": 0.5, "h": 1}
+
+    def hill(p, d):
+        power = d["dose"].to_numpy() ** p.h
+        return [p.E0 + p.Emax * power / (p.ED50**p.h + power)]
+
+    def deviance(slope):
+        def loss(free):
+            eta = free[0] + free[1] * dose**slope / (np.exp(free[2] * slope) + dose**slope)
+            logs = special.log_expit(eta), special.log_expit(-eta)
+            return -(worms["number"].to_numpy() @ logs[0] + worms["left"].to_numpy() @ logs[1])
+
+        return 2 * (optimize.minimize(loss, [0, -4, np.log(0.42)]).fun + fit.llf)
+
+    fit = lp.nonlinear(hill, worms, response=["left", "number"], start=start, at_least=True)
+    lower, upper = fit.conf_int(method="profile", names="h").iloc[0]
+    assert deviance(lower) == pytest.approx(special.chdtri(1, 0.05), abs=1e-4)
+    assert upper == np.inf
+    assert deviance(100) < 1.1

@@ -42,9 +42,7 @@ _STILL = 1e-11  # A smaller change in the function is rounding error.
 _MOST_EVALUATIONS = 150
 HOPELESS = 1_600.0  # The p-value of a larger deviance is zero in floating point.
 _HOPELESS_REACH = 45.0  # A quadratic deviance is well past that at so many standard errors.
-# An end that is more standard errors away than this is taken to be infinite. The numerical
-# derivatives of a nonlinear model are lost in rounding error much sooner.
-_FAR, _FAR_IF_NONLINEAR = 1e7, 3e3
+_FAR = 1e7  # An end that is more standard errors away than this is taken to be infinite.
 
 
 class HigherLikelihood(ConvergenceError):
@@ -179,8 +177,8 @@ class Profile:
                 target += target - latest.position
                 continue
             reach = 3 * abs(latest.position - self._peak.position) + self._spread
-            far = _FAR if self._maximum.model.linear_predictors else _FAR_IF_NONLINEAR
-            if reach > far * self._spread and not self._maximum.model.concave:
+            is_far = reach > _FAR * self._spread and not self._maximum.model.concave
+            if is_far or self._has_levelled_off(previous, latest, critical):
                 return side * np.inf
             step = abs(newton - latest.position)
             if self._moves_in_limit and self._maximum.model.concave and slope * side > 0:
@@ -236,14 +234,14 @@ class Profile:
 
         A nonlinear model may have no fit there, as at an EC50 of zero; then it is NaN.
         """
-        if self._maximum.model.linear_predictors:
-            return self._deviance(value, self._objective)
         try:
-            return self._deviance(value, _Rationed(self._objective, _MOST_EVALUATIONS))
+            return self._deviance(value)
         except ProfileLost:
+            if self._maximum.model.linear_predictors:
+                raise
             return np.nan
 
-    def _deviance(self, value: float, objective: Objective) -> float:
+    def _deviance(self, value: float) -> float:
         target, stiffness = value / self._length, self._stiffness
         point = self._resumed or self._peak
         # A convex deviance keeps rising, so stop on the way out if its p-value is already zero.
@@ -255,7 +253,7 @@ class Profile:
                 return point.deviance
             reach *= 2
         for stiffenings in range(_MOST_STIFFENINGS):
-            previous, point = point, self._point_near(target, point, stiffness, objective)
+            previous, point = point, self._point_near(target, point, stiffness)
             miss = target - point.position
             correction = 2 * self._total * point.multiplier * miss
             # A spring that is too soft barely moves the function, and so its multiplier is small.
@@ -291,45 +289,41 @@ class Profile:
         return deviance - 2 * self._total * multiplier * position
 
     def _point_near(
-        self,
-        target: float,
-        near: Point,
-        stiffness: float | None = None,
-        objective: Objective | None = None,
-        critical: float = np.inf,
+        self, target: float, near: Point, stiffness: float | None = None, critical: float = np.inf
     ) -> Point:
         """The point of the profile at about `target`, or one on the way that is past `critical`.
 
         In a nonlinear model a long step can cross a pole and land on a poor local maximum. So a
-        step that loses much likelihood is taken again in two halves.
+        step that fails, or loses much likelihood, is taken again in two halves.
         """
-        point = self._step(target, near, stiffness, objective)
-        if (
-            self._maximum.model.linear_predictors
-            or point.root < 1.5 * near.root + 1
-            or abs(target - near.position) < 1e-3 * self._spread
-        ):
-            return point
+        is_short = abs(target - near.position) < 1e-3 * self._spread
+        if self._maximum.model.linear_predictors or is_short:
+            return self._step(target, near, stiffness)
+        try:
+            if (point := self._step(target, near, stiffness)).root < 1.5 * near.root + 1:
+                return point
+        except ProfileLost:
+            if np.isinf(critical):  # Only the search for a limit can do without the target.
+                raise
         middle = (near.position + target) / 2
         halfway = self._point_near(middle, near, critical=critical)
         if halfway.root > critical:
             return halfway
         if self._fell_short(near, halfway, middle):
-            return point
-        return self._point_near(target, halfway, stiffness, objective, critical)
+            return self._step(target, halfway, stiffness)
+        return self._point_near(target, halfway, stiffness, critical)
 
-    def _step(
-        self, target: float, near: Point, stiffness: float | None, objective: Objective | None
-    ) -> Point:
+    def _step(self, target: float, near: Point, stiffness: float | None) -> Point:
         """The point at about `target`, by one refit that starts from `near`."""
         stiffness = stiffness or self._stiffness
         # A stretched spring stops short of its anchor, so aim beyond the target by as much.
         stretch = near.multiplier / stiffness
         stretch = stretch if abs(stretch) < 1e-2 * self._spread else 0.0
-        penalised = QuadraticPenalty(
-            objective or self._objective, self._row[None], target + stretch, stiffness
-        )
-        model, expansion = self._maximum.model, self._refit(penalised, near.expansion)
+        model, objective = self._maximum.model, self._objective
+        if not model.linear_predictors:
+            objective = _Rationed(objective, _MOST_EVALUATIONS)
+        penalised = QuadraticPenalty(objective, self._row[None], target + stretch, stiffness)
+        expansion = self._refit(penalised, near.expansion)
         start = None if model.concave else model.off_saddle(penalised.add_to(expansion))
         if start is not None:
             expansion = self._refit(penalised, self._objective.expand(start))
@@ -364,6 +358,18 @@ class Profile:
         if expansion is None or not solution.converged:
             raise profile_lost()
         return expansion
+
+    def _has_levelled_off(self, previous: Point, latest: Point, critical: float) -> bool:
+        """Whether a nonlinear model's deviance, far out, barely rose over a doubled distance.
+
+        Its numerical derivatives are lost in rounding error long before `_FAR`.
+        """
+        before, now = (abs(point.position - self._peak.position) for point in (previous, latest))
+        return (
+            not self._maximum.model.linear_predictors
+            and now > 2 * before > 10 * self._spread
+            and abs(latest.deviance - previous.deviance) < (critical**2 - latest.deviance) / 100
+        )
 
     def _fell_short(self, previous: Point, latest: Point, target: float) -> bool:
         """Whether a refit went less than half of the way to its target."""

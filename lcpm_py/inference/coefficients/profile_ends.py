@@ -140,6 +140,8 @@ def _solve_exactly(problems: ProfileProblems, task: _Task) -> _Answer | Caution:
         # Beside a scale of zero or infinity a refit may have no maximum that the solver can reach.
         if isinstance(maximum.limit, ScaleLimit):
             where, remedy = "beside the infinite scale", "Drop that scale term."
+        elif not maximum.model.linear_predictors:
+            remedy = "The data may not bound a parameter. Give it a fixed value in the function."
         words = (
             f"A profile likelihood could not be followed {where}, so a limit or p-value is missing."
         )
