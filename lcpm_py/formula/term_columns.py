@@ -104,6 +104,12 @@ class TermColumns:
     def variables(self) -> frozenset[str]:
         return frozenset().union(*map(_variables, self.formula_terms))
 
+    @cached_property
+    def interactions(self) -> list[str]:
+        """The terms that multiply different variables."""
+        products = (term for term in self.formula_terms if len(term.factors) > 1)
+        return [term_name(term) for term in products if len(_variables(term)) > 1]
+
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
         """The columns at these rows. `labels` names the rows in error messages."""
         for factor in self.codings:

@@ -153,3 +153,10 @@ def test_a_value_without_a_logarithm_is_blamed_and_not_the_data(call, blamed):
     advice = f"'age', the data run from {DATA['age'].min()} to {DATA['age'].max()}"
     with pytest.raises(lp.InputError, match=f"not defined.*{advice}.* in place of {blamed}"):
         call(poisson("log(age)"))
+
+
+def test_e_values_beside_an_interaction_say_where_they_hold():
+    fit = poisson("qsmk * age")
+    assert "'qsmk:age'" in (note := lp.evalues(fit).attrs["notes"][0]) and "is zero" in note
+    assert not lp.evalues(poisson("qsmk + age")).attrs["notes"]
+    assert "a ratio of such ratios" in lp.report(fit).render("html")

@@ -35,8 +35,14 @@ def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | Non
         f"The coefficients {listing(blank, 4)} shape a curve or a trend, and are no ratios singly, "
         "so they have no E-value."
     )
-    notes = (note,) if blank else ()
-    table.attrs = ratios.attrs | {"findings": stated_findings(analysis), "notes": notes}
+    notes = [note] if blank else []
+    if interactions := analysis.first.data.linear.model_terms.location.interactions:
+        notes.append(
+            f"The model has the interaction {listing(interactions, 4)}. The E-value of a variable "
+            "in it holds where the other is zero or at its reference level, and the "
+            "interaction's own is not that of an effect."
+        )
+    table.attrs = ratios.attrs | {"findings": stated_findings(analysis), "notes": tuple(notes)}
     return table
 
 

@@ -153,9 +153,11 @@ def _in_words(fit: Fit, labels: Labels) -> str:
     held = f"the others{intercept} held fixed"
     if description.rests_on_last_split(fit) and fit.maximum.model.layout.n_by_cut > 1:
         held = f"adjusted for the terms with common slopes only in {fit.data.response.last_split}"
+    has_products = bool(fit.data.linear.model_terms.location.interactions)
     return (
         f"{words} Each ratio compares that event's {quantity} at two values of its covariate, "
-        f"{held}: one unit apart, or else the value shown against the reference."
+        f"{held}: one unit or a stated step apart, or else the value shown against the reference."
+        f"{' That of a product of variables is a ratio of such ratios.' * has_products}"
     )
 
 
