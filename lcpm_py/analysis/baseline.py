@@ -148,11 +148,13 @@ class People:
     ) -> Totals:
         """The sums of a column, by default of ones, in each arm and at each level."""
         n_arms = len(self.arms or [None])
-        cell = self.arm if n_levels == 1 else level * n_arms + self.arm
+        cell, size = self.arm if n_levels == 1 else level * n_arms + self.arm, n_levels * n_arms
 
         def sums(weights: Floats) -> Floats:
             values = weights if column is None else weights * column
-            by_arm = np.bincount(cell, values, n_levels * n_arms).reshape(-1, n_arms).astype(float)
+            # A plain sum is several times as fast as a count of one cell.
+            cells = np.bincount(cell, values, size) if size > 1 else values.sum(keepdims=True)
+            by_arm = cells.reshape(-1, n_arms).astype(float)
             return np.column_stack((by_arm, by_arm.sum(axis=1)))
 
         weighted = sums(self.weights)
