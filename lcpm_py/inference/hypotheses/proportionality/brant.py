@@ -81,11 +81,11 @@ class BinaryFits:
 
 
 def binary_fits(
-    model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec, starts: list[Floats] | None
+    model: Ordinal, to_slopes: Floats, cov_spec: CovarianceSpec, at_last_cut: Floats | None
 ) -> BinaryFits:
     """A separate binary fit at each cut. `to_slopes` turns its parameters into slopes.
 
-    `starts` holds a point near each of those fits, if any are known.
+    `at_last_cut` holds the parameters of the last of those fits, if they are known.
     """
     if model.layout.n_scale:
         raise NotAvailableError(
@@ -96,10 +96,8 @@ def binary_fits(
     require_dense(size, "Brant's test", fewer)
     require_cells(len(model.sample), size, "Brant's test", fewer)
     with row_threads(len(model.sample) > BLOCK_ROWS):
-        fit_at = {
-            cut: _binary_fit(model, cut, starts[cut] if starts else None)
-            for cut in range(model.layout.n_cuts)
-        }
+        starts = [*[None] * (model.layout.n_cuts - 1), at_last_cut]
+        fit_at = {cut: _binary_fit(model, cut, start) for cut, start in enumerate(starts)}
     cuts, fits = [c for c, fit in fit_at.items() if fit], [fit for fit in fit_at.values() if fit]
     if len(fits) < 2:
         raise NotAvailableError(

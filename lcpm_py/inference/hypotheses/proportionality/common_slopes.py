@@ -155,15 +155,14 @@ class CommonSlopeHypothesis:
 
     @cached_property
     def binary_fits(self) -> BinaryFits:
-        null, free, starts = self.null, self.free, None
+        null, free, at_last_cut = self.null, self.free, None
         assert isinstance(free, Ordinal)
-        # A maximum whose splits are fitted one at a time holds a valid start for each binary fit,
-        # and that of the last is the fit itself.
+        # A maximum whose splits are fitted one at a time already holds the last split's fit.
         if isinstance(null, Maximum) and null.model.separable and not null.limit:
-            theta = self.embedding @ null.theta
-            starts = [theta[free.layout.predictor(cut)] for cut in range(free.layout.n_cuts)]
+            last = free.layout.predictor(free.layout.n_cuts - 1)
+            at_last_cut = (self.embedding @ null.theta)[last]
         to_slopes = self.free_parameters.to_slopes[self._places]
-        return binary_fits(free, to_slopes, self.cov_spec, starts)
+        return binary_fits(free, to_slopes, self.cov_spec, at_last_cut)
 
     @cached_property
     def _scores(self) -> ScoresAtNull:
