@@ -20,8 +20,6 @@ from lcpm_py.frames.levels import without_blanks
 from lcpm_py.frames.table import distinct
 from lcpm_py.messages import listing, quoted, show, spell, suggestion
 
-MOST_CODES = 10  # A numeric variable with more values is a measurement.
-
 
 class Interaction(NamedTuple):
     """The data of a model that has the products of two variables among its terms."""
@@ -107,7 +105,7 @@ def _with_variable(data: ModelData, given: Any, option: str) -> tuple[ModelData,
         known = values.plain(column[keep].set_axis(data.labels))
         values.require_finite(known)
         known = values.as_typed(known)
-        measured = not values.is_factor(known) and known.nunique() > MOST_CODES
+        measured = not values.is_factor(known) and known.nunique() > values.MOST_CODES
         frame[name] = known.to_numpy() if measured else known.astype("category").array
     for other in frame:
         if values.is_factor(frame[other]):

@@ -101,6 +101,11 @@ class ModelData:
     def frame_weights(self) -> Floats:
         return np.bincount(self.frame_rows, self.sample.weight, len(self.frame))
 
+    @property
+    def has_sampling_weights(self) -> bool:
+        """Whether the rows have weights that are not numbers of people."""
+        return self.is_survey or self.has_fractional_weights
+
     @cached_property
     def has_fractional_weights(self) -> bool:
         """Whether any weight or count is not a whole number, apart from those of `add_to_empty`."""
@@ -261,7 +266,7 @@ def counts_rows(data: ModelData) -> bool:
     n_observed = len(data.sample) - data.n_added
     if n_observed != len(data.frame) or data.response.count_columns is not None:
         return False
-    return data.is_survey or data.has_fractional_weights
+    return data.has_sampling_weights
 
 
 def _require_alike(a: Covariates, b: Covariates) -> None:

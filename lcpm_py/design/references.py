@@ -45,7 +45,7 @@ def reference_cautions(data: ModelData, names: Iterable[str]) -> Iterator[Cautio
         # Most references are plainly common, which spares a count of every level.
         if not is_stray(int(is_reference.sum()), np.inf):
             continue
-        counts_people = not (data.is_survey or data.has_fractional_weights)
+        counts_people = not data.has_sampling_weights
         people = data.frame_weights if counts_people else np.ones(len(column))
         sizes = column.to_frame("level").assign(n=people)[~is_reference]
         others = sizes.groupby("level", observed=True)["n"].sum()

@@ -17,8 +17,7 @@ from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.formula.terms import term_name, written
 from lcpm_py.frames.levels import without_blanks
 from lcpm_py.frames.table import InputTable
-from lcpm_py.frames.values import as_typed, is_factor, label
-from lcpm_py.inference.prediction.variables import MOST_DEFAULT_VALUES
+from lcpm_py.frames.values import MOST_CODES, as_typed, is_factor, label
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.messages import either, listing, quoted, same_data, shell_word, show, suggestion
@@ -60,7 +59,7 @@ def arms_of(data: ModelData, exposure: str, reference: Hashable | None) -> Arms:
             "nothing to compare. Check the rows that were dropped or filtered out."
         )
     declared = is_factor(column) or exposure in data.encoding.factors
-    if len(values) > MOST_DEFAULT_VALUES and not declared:
+    if len(values) > MOST_CODES and not declared:
         raise _continuous(data, exposure, len(values))
     if reference is None:
         first = values.index(reference_level(data, exposure)) if declared else 0

@@ -27,6 +27,8 @@ DATE = re.compile(
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d",
     re.IGNORECASE,
 )
+# A number with more values is a measurement, and not a set of arms or subgroups.
+MOST_CODES = 10
 
 
 def first(column: pd.Series, marked: Mask) -> str:

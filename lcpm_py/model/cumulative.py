@@ -47,9 +47,9 @@ class Ordinal(Model):
 
 def level_ends(eta: Floats, level: Ints) -> tuple[Floats, Floats]:
     """The predictors just above and just below each row's level."""
-    rows, top = np.arange(len(level)), len(eta)
-    if top == 1:  # A binary outcome needs no lookup, which is the slow part.
+    if len(eta) == 1:  # A binary outcome needs no lookup, which is the slow part.
         return np.where(level, np.inf, eta[0]), np.where(level, eta[0], -np.inf)
+    rows, top = np.arange(len(level)), len(eta)
     upper = np.where(level == top, np.inf, eta[np.minimum(level, top - 1), rows])
     return upper, np.where(level == 0, -np.inf, eta[level - 1, rows])
 

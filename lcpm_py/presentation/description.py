@@ -261,7 +261,7 @@ def variance_sentence(data: ModelData, spec: CovarianceSpec, labels: Labels) -> 
     if not spec.sandwich:
         return f"Standard errors are from the {kind}." if spec.expected else None
     kind += ", with Satterthwaite's degrees of freedom" if spec.correction else ""
-    weighted = data.is_survey or data.has_fractional_weights
+    weighted = data.has_sampling_weights
     if not weighted or (data.sample.weight == 1).all():
         return f"Standard errors are {kind}."
     weights = "weighted" if _is_weights_alone(data) else "survey-weighted"

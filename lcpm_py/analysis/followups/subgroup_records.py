@@ -10,9 +10,8 @@ import pandas as pd
 from lcpm_py.analysis.counts import Counts
 from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution, variable
-from lcpm_py.design.interactions import MOST_CODES
 from lcpm_py.errors import InputError
-from lcpm_py.frames.values import is_factor
+from lcpm_py.frames.values import MOST_CODES, is_factor
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.messages import either, listing, show, spell

@@ -86,8 +86,9 @@ def _table_of_estimates(name: str, decimal: str | None) -> pd.DataFrame:
         options = ReadOptions(decimal=mark, header_row=1, keeps_row_names=True)
         return read(name if piped is None else io.BytesIO(piped), options)
 
-    with suppress(InputError), collected_warnings() as doubts:
-        read_with(None)
-        if not any(spell("decimal") in doubt for doubt in doubts):
-            decimal = None
+    if decimal is not None:
+        with suppress(InputError), collected_warnings() as doubts:
+            read_with(None)
+            if not any(spell("decimal") in doubt for doubt in doubts):
+                decimal = None
     return read_with(decimal)

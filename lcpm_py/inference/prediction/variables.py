@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.errors import InputError, UndefinedTerm
-from lcpm_py.frames.values import as_typed, is_factor
+from lcpm_py.frames.values import MOST_CODES, as_typed, is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.messages import either, listing, show, suggestion
-
-# A number with more values than this is taken as continuous, and not as a set of arms.
-MOST_DEFAULT_VALUES = 10
 
 
 def levels_of(column: pd.Series) -> list[Any]:
@@ -79,7 +76,7 @@ def values_to_compare(fit: Fit, exposure: str, values: Any, reference: Any) -> l
 
 def _default_values(fit: Fit, exposure: str) -> list[Any]:
     levels = levels_of(fit.data.frame[exposure])
-    if len(levels) > MOST_DEFAULT_VALUES and not is_discrete(fit, exposure):
+    if len(levels) > MOST_CODES and not is_discrete(fit, exposure):
         low, high = levels[len(levels) // 4], levels[3 * len(levels) // 4]
         example = either(f"values={[low, high]}", f"--standardize {exposure}={low},{high}")
         raise InputError(

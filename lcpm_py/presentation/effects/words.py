@@ -158,14 +158,8 @@ class EffectWords:
         return self.comparison.data.rows.count(RowStatus.WEIGHTED_FOR) > 0
 
     @property
-    def has_weights(self) -> bool:
-        """Whether the rows have weights that are not numbers of people."""
-        data = self.comparison.data
-        return data.is_survey or data.has_fractional_weights
-
-    @property
     def crude_ratios(self) -> str:
-        kind = "weighted" if self.has_weights else "observed"
+        kind = "weighted" if self.comparison.data.has_sampling_weights else "observed"
         return f"Crude ratios compare the {kind} proportions in the same people."
 
     @property
@@ -226,7 +220,8 @@ class EffectWords:
             sentences += methods.form_sentences(model.first, self.labels)
             return [*sentences, *methods.cluster_sentences(model.first, self.labels, marginal=True)]
         if not self.adjusted:
-            kind = "weighted" if self.weights_dropouts or self.has_weights else "observed"
+            weighted = self.weights_dropouts or self.comparison.data.has_sampling_weights
+            kind = "weighted" if weighted else "observed"
             return [f"{risks} are the {kind} proportions."]
         outcome_model = "a logistic model of the outcome"
         if self.comparison.has_several_cuts:

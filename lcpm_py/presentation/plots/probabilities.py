@@ -97,7 +97,7 @@ def _typical(fit: Fit, name: str) -> Any:
     if is_factor(column) or is_discrete(fit, name):
         codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
         return levels[np.bincount(codes, weights).argmax()]
-    return float(weights @ column.to_numpy() / weights.sum())
+    return float(np.average(column, weights=weights))
 
 
 def calibration_plot(fit: Fit, alpha: float, labels: Labels) -> Figure:
