@@ -12,9 +12,13 @@ from lcpm_py.design.response import Outcome
 from lcpm_py.diagnostics.confounding import is_associated
 from lcpm_py.diagnostics.findings import Evidence
 from lcpm_py.effects.arms import ObservedArms, arms_of
+from lcpm_py.effects.doubly_robust.clusters import exposed_cluster_size
+from lcpm_py.effects.doubly_robust.equations import Weighting
 from lcpm_py.effects.doubly_robust.losses import MISSING_THAT_MATTERS
-from lcpm_py.effects.doubly_robust.overlap import lacks_overlap
+from lcpm_py.effects.doubly_robust.overlap import rows_without_counterparts
 from lcpm_py.effects.doubly_robust.plan import Plan
+from lcpm_py.effects.doubly_robust.rows import restricted
+from lcpm_py.effects.doubly_robust.study import build_study
 from lcpm_py.errors import LcpmError
 from lcpm_py.formula.terms import written
 from lcpm_py.frames.values import is_factor
@@ -23,8 +27,7 @@ from lcpm_py.inference.prediction.variables import is_discrete
 from lcpm_py.messages import either, quoted, spell, spell_call
 
 _FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
-# With more rows one person seldom carries much of an arm, and a flexible fit would slow a summary.
-_MOST_ROWS_TRIED = 20_000
+_MOST_ROWS_TRIED = 20_000  # A flexible propensity model of more rows would slow a summary.
 _LARGE_ARM = 1_000  # In a smaller arm, chance alone can leave a few people without counterparts.
 
 
@@ -117,10 +120,30 @@ def _effect_plan(fit: Fit) -> Plan | None:
         if data.counts.missing and data.source is None:
             lost = observed.missing["outcome"] / observed.missing["n"]
             plan = replace(plan, missing="weight") if lost.max() > MISSING_THAT_MATTERS else plan
-        tried = plan.flexible and len(data.sample) <= _MOST_ROWS_TRIED
-        if tried and not _is_like_a_large_trial(observed) and lacks_overlap(observed, plan):
+        if plan.flexible and _lacks_overlap(observed, plan):
             plan = replace(plan, population="overlap")
     return plan
+
+
+def _lacks_overlap(observed: ObservedArms, plan: Plan) -> bool:
+    """Whether the plan would meet poor overlap, which needs no model of the outcome to tell.
+
+    A large study is judged by a sample of each arm, weighted to stand for all of it.
+    """
+    sampled, arm = observed, observed.arms.of_row
+    sizes = np.bincount(arm)
+    if len(arm) > _MOST_ROWS_TRIED:
+        # The arms give equally many rows, as far as they have them.
+        order = np.random.default_rng(0).random(len(arm)) * sizes[arm]
+        limit = np.partition(order, _MOST_ROWS_TRIED)[_MOST_ROWS_TRIED]
+        sampled = restricted(observed, order < limit, plan)
+    if _is_like_a_large_trial(sampled):
+        return False
+    study = build_study(sampled, plan)
+    factors = (sizes / np.bincount(sampled.arms.of_row))[study.arm]
+    study = replace(study, weight=study.weight * factors, people=study.people * factors)
+    weighting = Weighting.of(study, study.people.sum())
+    return bool(rows_without_counterparts(weighting, exposed_cluster_size(observed)).any())
 
 
 def _is_like_a_large_trial(observed: ObservedArms) -> bool:

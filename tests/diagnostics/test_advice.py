@@ -60,16 +60,27 @@ def test_the_advised_call_estimates_the_same_event(fitter, formula, data, option
     assert ("condition" in call) == (data is STREPTOMYCIN)
 
 
-@pytest.mark.parametrize("rule", ["coin", "slope", "bowl"])
-def test_a_large_study_is_advised_the_overlap_population_only_if_it_needs_it(rule):
+@pytest.mark.parametrize(
+    ("n", "rule", "needed"),
+    [
+        (4_000, "coin", False),
+        (4_000, "slope", True),
+        (4_000, "bowl", True),
+        (60_000, "bowl", True),
+        (60_000, "rare", True),
+        (200_000, "slope", False),
+    ],
+)
+def test_a_large_study_is_advised_the_overlap_population_only_if_it_needs_it(n, rule, needed):
     generator = np.random.default_rng(0)
-    x = generator.normal(size=4_000)
-    log_odds = {"coin": 0 * x, "slope": 3 * x, "bowl": 3 * (1 - x**2)}[rule]
+    x = generator.normal(size=n)
+    log_odds = {"coin": 0 * x, "slope": 2.5 * x, "bowl": 3 * (1 - x**2), "rare": 2 * x - 6}[rule]
     exposed = 1 * (generator.logistic(size=len(x)) < log_odds)
     data = {"y": 1 * (generator.logistic(size=len(x)) < 2 * x), "exposed": exposed, "x": x}
     with support.quiet():
         words = advice(lp.log_binomial("y ~ exposed + x", data))
-    assert ("population='overlap'" in words) == (rule != "coin")
+        effect = lp.exposure_effect("y ~ exposed + x", data, flexible=True)
+    assert ("population='overlap'" in words) == needed == effect.rows["poor_overlap"].any()
 
 
 def test_the_advised_command_runs(tmp_path):

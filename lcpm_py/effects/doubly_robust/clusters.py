@@ -8,21 +8,23 @@ from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.effects.arms import ObservedArms
 from lcpm_py.effects.doubly_robust.study import Study
+from lcpm_py.inference.wilson import people_in_rows
 from lcpm_py.messages import counted, spell
 
 _CLUSTERS_PER_COEFFICIENT = 20  # With 15, a simulated cohort's 95% intervals covered 91%.
 _LEAST_SIZE = 1.5  # Smaller clusters are mostly single people, for whom the limits already allow.
 
 
-def exposed_cluster_size(study: Study, observed: ObservedArms) -> float:
+def exposed_cluster_size(observed: ObservedArms) -> float:
     """The mean size of the clusters or PSUs if the exposure is cluster-level, and otherwise 1."""
     sampling = observed.cov_spec.sampling
     if sampling is None or sampling.replicates is not None:
         return 1.0
-    size = float(study.people.sum() / sampling.occupied[0])
-    if size < _LEAST_SIZE or not _of_clusters(study.in_arm, sampling.unit, study.people).any():
+    people, in_arm = people_in_rows(observed.data), observed.arms.indicators
+    if (size := float(people.sum() / sampling.occupied[0])) < _LEAST_SIZE:
         return 1.0
-    return size
+    of_clusters = _of_clusters(in_arm[:, observed.data.frame_rows], sampling.unit, people)
+    return size if of_clusters.any() else 1.0
 
 
 def needed_correction(study: Study, observed: ObservedArms) -> str | None:
@@ -62,7 +64,7 @@ def overfitted_clusters(study: Study, observed: ObservedArms) -> Iterator[Cautio
 def _slopes_of_clusters(study: Study, observed: ObservedArms) -> int:
     """The most slopes of cluster-level covariates in a model; 0 unless clusters are exposed."""
     sampling = observed.cov_spec.sampling
-    if sampling is None or exposed_cluster_size(study, observed) == 1:
+    if sampling is None or exposed_cluster_size(observed) == 1:
         return 0
     return max(
         int(_of_clusters(model.covariates.common, sampling.unit, study.people).sum())
@@ -70,7 +72,7 @@ def _slopes_of_clusters(study: Study, observed: ObservedArms) -> int:
     )
 
 
-def _of_clusters(columns: Floats, unit: Ints, people: Floats) -> Mask:
+def _of_clusters(columns: Floats | Mask, unit: Ints, people: Floats) -> Mask:
     """Which columns vary less within the clusters than between them."""
     sizes, n_people = np.bincount(unit, people), people.sum()
     within_df, present = n_people - np.count_nonzero(sizes), sizes > 0

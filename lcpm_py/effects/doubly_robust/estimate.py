@@ -10,7 +10,7 @@ from lcpm_py.arrays import Floats, Mask
 from lcpm_py.cautions import Caution
 from lcpm_py.effects.arms import ObservedArms
 from lcpm_py.effects.balance import ArmWeights
-from lcpm_py.effects.doubly_robust.clusters import overfitted_clusters
+from lcpm_py.effects.doubly_robust.clusters import exposed_cluster_size, overfitted_clusters
 from lcpm_py.effects.doubly_robust.equations import FittedModels, Weighting
 from lcpm_py.effects.doubly_robust.flexible import AddedColumn
 from lcpm_py.effects.doubly_robust.overlap import (
@@ -95,7 +95,7 @@ def estimate_from(models: FittedModels, observed: ObservedArms, plan: Plan) -> D
         risks,
         influence.of_rows,
         weighting.propensities[:, rows],
-        rows_without_counterparts(weighting, observed)[:, rows],
+        rows_without_counterparts(weighting, exposed_cluster_size(observed))[:, rows],
         rows_rarely_observed(weighting)[rows],
         cautions,
         predictors.added or (),

@@ -78,7 +78,7 @@ def _with_advice(
     observed, plan = estimated.observed, estimated.plan
     for check in checks:
         plan = replace(plan, **check.cure)
-    if checks and not observed.data.is_survey and exposed_cluster_size(models.study, observed) > 1:
+    if checks and not observed.data.is_survey and exposed_cluster_size(observed) > 1:
         correction = needed_correction(build_study(observed, plan), observed)
         plan = replace(plan, correction=correction or plan.correction)
     for finding in (finding for check in checks for finding in check.findings):
@@ -95,7 +95,7 @@ def _check_propensity(estimated: DoublyRobustEstimate, models: FittedModels) -> 
     observed, plan = estimated.observed, estimated.plan
     if not models.study.for_propensity.n_lines or _separation(estimated):
         return _Check([], {})
-    cluster_size = exposed_cluster_size(models.study, observed)
+    cluster_size = exposed_cluster_size(observed)
     overlap, imbalance = list(poor_overlap(estimated)), list(_imbalance(estimated, cluster_size))
     findings, to_overlap = [*overlap, *imbalance], {"population": "overlap"}
     if plan.flexible:  # No weights can do better than flexible overlap weights.

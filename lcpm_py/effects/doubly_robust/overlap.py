@@ -28,17 +28,17 @@ _NEGLIGIBLE = 1e-5  # the factor that takes a penalty away, and still keeps the 
 _PEOPLE_PER_COLUMN = 5  # With fewer in an arm, so many columns can separate it by chance.
 
 
-def rows_without_counterparts(weighting: Weighting, observed: ObservedArms) -> Mask:
+def rows_without_counterparts(weighting: Weighting, cluster_size: float) -> Mask:
     """Mark the rows that would have an extreme weight in each arm; shape (arms, rows).
 
     The fitted propensities decide, and not the weights that were realised: the intervals fail most
-    when none of the rare people was sampled.
+    when none of the rare people was sampled. `cluster_size` is that of `exposed_cluster_size`.
     """
     study = weighting.study
     heavy = np.zeros(weighting.propensities.shape, dtype=bool)
     if study.population == "overlap":  # Its weights are bounded, and leave such rows out.
         return heavy
-    if (cluster_size := exposed_cluster_size(study, observed)) > 1:
+    if cluster_size > 1:
         # Each cluster then counts as one person, also against the penalty of a flexible model.
         study = replace(study, people=study.people / cluster_size, for_dropout=None)
         weighting = Weighting.of(study, study.people.sum(), near=weighting)
@@ -66,7 +66,7 @@ def arm_told_apart_by_curves(weighting: Weighting, observed: ObservedArms) -> in
     study = weighting.study
     if study.for_propensity.added is None or not _told_apart(weighting, _NEARLY):
         return None
-    smallest = (study.in_arm @ study.people).min() / exposed_cluster_size(study, observed)
+    smallest = (study.in_arm @ study.people).min() / exposed_cluster_size(observed)
     if smallest < _PEOPLE_PER_COLUMN * len(study.for_propensity.covariates.columns):
         return None
     unpenalised = Weighting.of(replace(study, for_dropout=None), study.people.sum() / _NEGLIGIBLE)
@@ -141,10 +141,3 @@ def _least_probabilities(weighting: Weighting, share: float) -> Floats:
 def _population_shares(weighting: Weighting) -> Floats:
     members = weighting.study.weight * weighting.membership
     return members / members.sum()
-
-
-def lacks_overlap(observed: ObservedArms, plan: Plan) -> bool:
-    """Whether the plan would meet poor overlap, which needs no model of the outcome to tell."""
-    study = build_study(observed, plan)
-    weighting = Weighting.of(study, study.people.sum())
-    return bool(rows_without_counterparts(weighting, observed).any())
