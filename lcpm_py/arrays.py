@@ -1,5 +1,6 @@
 """The arrays that models and solvers see. Observations run along the last axis."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeAlias
@@ -161,6 +162,12 @@ class Sample:
     def least_weight(self) -> float:
         """The smallest share in size. Those of replicate weights can be negative."""
         return float(np.abs(self.share).min())
+
+    def with_covariates(self, covariates: Covariates) -> "Sample":
+        """The same outcomes with other covariates. The shares and totals are not computed again."""
+        other = copy(self)
+        vars(other)["covariates"] = covariates
+        return other
 
     def take(self, rows: Ints, weight: Floats, level: Ints | None = None) -> "Sample":
         level = self.level[rows] if level is None else level

@@ -109,6 +109,8 @@ class People:
     def n_imputed(self, name: str) -> Floats:
         """How many values of a variable are known to be imputed, in each arm and in all."""
         imputed, used = self.source.imputed(name), self.source.used
+        if not imputed.any():
+            return np.zeros_like(self.sizes)
         return self.totals(imputed if used is None else imputed[used]).people[0]
 
     def n_missing_left_out(self, name: str) -> Floats:

@@ -184,7 +184,7 @@ class ModelData:
         )
         if self.source is not None:
             covariates = covariates.take(self.source)
-        return replace(self, encoding=encoding, sample=replace(self.sample, covariates=covariates))
+        return replace(self, encoding=encoding, sample=self.sample.with_covariates(covariates))
 
     def encode(self, data: Any, offset: Any = None, role: str = "new data") -> NewRows:
         """Another table's rows as covariates. Incomplete rows are marked and left out."""

@@ -141,7 +141,7 @@ class CutCheck:
         if splits.parameters.layout.n_by_cut == 1:
             null = float(sample.level_totals @ np.log(sample.level_totals / sample.total))
         else:
-            null = _log_binomial(replace(sample, covariates=_per_cut_only(covariates))).llf
+            null = _log_binomial(sample.with_covariates(_per_cut_only(covariates))).llf
         return _SplitFit(
             maximum.unique_values(splits.parameters.to_slopes), maximum.llf - null, maximum.status
         )

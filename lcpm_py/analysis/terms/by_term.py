@@ -21,6 +21,7 @@ from lcpm_py.analysis.terms.contrasts import (
 from lcpm_py.analysis.terms.curves import curves_of, round_values
 from lcpm_py.analysis.terms.nesting import Nesting
 from lcpm_py.arrays import Floats, Ints
+from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.formula.expressions import Factor
@@ -30,6 +31,7 @@ from lcpm_py.inference.coefficients.ratios import slope_positions
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.maximum.certified import Status
 from lcpm_py.parallel.workers import working
 
 
@@ -41,6 +43,14 @@ class TermKind(Enum):
     PRODUCT = auto()  # a line for each column of an interaction
     SCALE = auto()
     PARAMETER = auto()  # of a nonlinear model
+
+
+class CrudeModel(NamedTuple):
+    """What a table says of a term's crude model. The fit, with its copy of the rows, is let go."""
+
+    interval_method: str
+    profile_cautions: Mapping[str, Caution]
+    findings: Sequence[Caution] | None  # None if the checks were skipped to save time
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +68,7 @@ class TermEstimates:
     reference: int | None = None
     counts: list[Counts] | None = None
     crude: Intervals | None = None
-    crude_model: Analysis | None = None
+    crude_model: CrudeModel | None = None
     test: HypothesisTest | None = None  # of the whole term, if it is in no interaction
     overlapping: Sequence[str] = ()  # other terms that can take over a part of its effect
     confounded: bool = False  # whether that leaves some of its lines without an estimate
@@ -79,10 +89,12 @@ def estimates_by_term(
     tests: bool,
     only: Collection[str] | None,
     spacings: Mapping[str, float],
+    most_rows_checked: float,
 ) -> list[TermEstimates]:
     """The coefficients in the order of the formula, for all variables or `only` some.
 
     `spacings` may give the distance between the values at which a variable's curve is shown.
+    Beyond `most_rows_checked`, a crude model with an interior estimate goes without its checks.
     """
     fit = analysis.first
     if not fit.data.encoding.is_linear:
@@ -118,11 +130,24 @@ def estimates_by_term(
                 columns = [k for k, t in enumerate(location.terms) if location.factors[t] <= within]
             with working("Fitting each term alone", options.progress):
                 alone = analysis.refitted(partial(_crude_fit, columns, []))
-            term = replace(term, crude=_intervals(alone, contrasts, options), crude_model=alone)
+            term = replace(
+                term,
+                crude=_intervals(alone, contrasts, options),
+                crude_model=_crude_model(alone, fit, options.method, most_rows_checked),
+            )
         if tests and all(location.terms[k] in outermost for k in contrasts.columns):
             term = replace(term, test=no_term_test(analysis, contrasts.columns, options))
         estimates.append(term)
     return estimates + (_scale_terms(analysis, options) if roles.scale and only is None else [])
+
+
+def _crude_model(alone: Analysis, adjusted: Fit, method: str, most_rows: float) -> CrudeModel:
+    fit, method = alone.first, alone.interval_method(method)
+    if fit is adjusted:
+        return CrudeModel(method, {}, ())
+    is_large = len(fit.data.sample) > most_rows
+    skipped = is_large and fit.checks_itself and fit.status is Status.INTERIOR
+    return CrudeModel(method, fit.profile_cautions, None if skipped else alone.findings)
 
 
 def _crude_fit(columns: list[int], earlier: list[Fit], fit: Fit) -> Fit:

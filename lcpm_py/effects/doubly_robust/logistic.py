@@ -64,7 +64,7 @@ def fit_logistic(
         # Each level then has a slope for every column, and the intercept's column comes first.
         by_level = np.roll(sample.covariates.columns, 1, axis=0)
         covariates = replace(sample.covariates, columns=by_level, n_common=0)
-        everyone = replace(sample, covariates=covariates)
+        everyone = sample.with_covariates(covariates)
         model = Multinomial(everyone)
         penalty = None if penalty is None else np.roll(penalty, 1, axis=(0, 1))
     if penalty is not None:

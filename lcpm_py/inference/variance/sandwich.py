@@ -24,7 +24,7 @@ from lcpm_py.model.curvature import add_block, dense
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, row_threads, streamed
 
 NO_VARIANCE = 1e-11  # A variance this small, relative to the model-based one, is rounding error.
-_MOST_SCORES_AT_ONCE = 4_000_000  # Each thread then holds 32 MB of them.
+_MOST_SCORES_AT_ONCE = 400_000  # So many stay in the cache.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
 _WHOLE = 1 - 1e-8  # A unit with this share of the squared scores has them all.
 
@@ -85,7 +85,7 @@ def joint_covariance(
         block, weight = np.vstack([part.block(rows) for part in parts]), sample.weight[rows]
         return np.column_stack((weighted_gram(block, weight), block @ weight))
 
-    at_once = min(BLOCK_ROWS, _MOST_SCORES_AT_ONCE // len(weights))
+    at_once = min(BLOCK_ROWS, max(_MOST_SCORES_AT_ONCE // len(weights), len(weights)))
     with row_threads(len(sample) > BLOCK_ROWS):
         summed = reduce(add, streamed(sums, blocks(len(sample), at_once)))
     products, total = summed[:, :-1], summed[:, -1]

@@ -94,10 +94,13 @@ def probabilities_plot(
 def _typical(fit: Fit, name: str) -> Any:
     """The most frequent level, or the weighted mean."""
     column, weights = fit.data.frame[name], fit.data.frame_weights
-    if is_factor(column) or is_discrete(fit, name):
+    if not is_discrete(fit, name):
+        return float(np.average(column, weights=weights))
+    if is_factor(column) or name in fit.data.encoding.factors or column.hasnans:
         codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
         return levels[np.bincount(codes, weights).argmax()]
-    return float(np.average(column, weights=weights))
+    high = column.max()  # Two numbers need no count of the distinct values, which is slow.
+    return high if weights @ (column == high) > weights.sum() / 2 else column.min()
 
 
 def calibration_plot(fit: Fit, alpha: float, labels: Labels) -> Figure:

@@ -11,7 +11,7 @@ import numpy as np
 from lcpm_py.analysis.cautions import all_cautions
 from lcpm_py.analysis.counts import Counts
 from lcpm_py.analysis.fits import Analysis
-from lcpm_py.analysis.terms.by_term import TermEstimates, TermKind, estimates_by_term
+from lcpm_py.analysis.terms.by_term import CrudeModel, TermEstimates, TermKind, estimates_by_term
 from lcpm_py.cautions import Caution
 from lcpm_py.design.response import Outcome
 from lcpm_py.diagnostics.findings import LEAD
@@ -20,7 +20,6 @@ from lcpm_py.frames.values import label
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
-from lcpm_py.maximum.certified import Status
 from lcpm_py.messages import either, series, show, spell
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.tables import methods
@@ -134,7 +133,13 @@ class FitColumns:
             options.alpha, options.method, least_pvalue=options.least_pvalue
         )
         return estimates_by_term(
-            self.analysis, intervals, options.crude, options.pvalues, options.variables, options.per
+            self.analysis,
+            intervals,
+            options.crude,
+            options.pvalues,
+            options.variables,
+            options.per,
+            options.most_rows_checked,
         )
 
     @cached_property
@@ -160,9 +165,9 @@ class FitColumns:
         lost: dict[str, Caution] = {}
         by_subject: dict[str, dict[str, Caution]] = {}
         for term in self.terms if self.has_crude else ():
-            if term.crude_model is not None and term.crude_model.first is not self.analysis.first:
-                lost |= term.crude_model.first.profile_cautions
-                for finding in () if self._unchecked(term) else term.crude_model.findings:
+            if term.crude_model is not None:
+                lost |= term.crude_model.profile_cautions
+                for finding in term.crude_model.findings or ():
                     by_subject.setdefault(finding.subject, {})[f'"{self._words(term)}"'] = finding
         remedy = f"Leave out the crude ratios, with {either('crude=False', '--no-crude')}."
         cautions = [caution.about("In a crude model:") for caution in lost.values()]
@@ -172,12 +177,9 @@ class FitColumns:
             cautions.append(Caution(f"crude {subject}", (opening, finding.problem), remedy))
         return cautions
 
-    def _unchecked(self, term: TermEstimates) -> bool:
-        """Whether the term's crude model goes without the checks that it would run by itself."""
-        if term.crude_model is None or (fit := term.crude_model.first) is self.analysis.first:
-            return False
-        is_large = len(fit.data.sample) > self.options.most_rows_checked
-        return is_large and fit.checks_itself and fit.status is Status.INTERIOR
+    @property
+    def _crude_models(self) -> list[CrudeModel]:
+        return [term.crude_model for term in self.terms if self.has_crude and term.crude_model]
 
     @property
     def per_cut(self) -> bool:
@@ -222,7 +224,7 @@ class FitColumns:
         notes += filter(None, [clusters.variation_sentence(self.analysis, self.options.alpha)])
         notes += methods.counts_note(self.analysis) if self.options.counts else []
         notes += self.crude_sentences()
-        if self.has_crude and any(map(self._unchecked, self.terms)):
+        if any(model.findings is None for model in self._crude_models):
             notes.append(
                 "With so many rows, the assumptions of crude models with an interior estimate were "
                 f"not checked. {either('`lcpm_py.table`', '--table')} checks them."
@@ -255,8 +257,7 @@ class FitColumns:
         """What the crude models are, for a footnote and for the methods."""
         if not self.has_crude:
             return []
-        models = filter(None, (term.crude_model for term in self.terms))
-        used = {model.interval_method(self.options.method) for model in models}
+        used = {model.interval_method for model in self._crude_models}
         kinds = " or ".join(sorted(methods.INTERVALS[method] for method in used))
         intervals = "" if used == {self.method} else f", with {kinds} intervals"
         data, alone = self.analysis.first.data, "each term alone"

@@ -1,6 +1,6 @@
 """Brant's tests: a separate binary fit at each cut, and the joint covariance of their slopes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -127,7 +127,9 @@ def _binary_fit(model: Ordinal, cut: int, start: Floats | None) -> Maximum | Non
     except ConvergenceError:
         return None
     unique = fit.status in (Status.INTERIOR, Status.BOUNDARY)
-    return fit if unique and not bread(fit, CovarianceSpec()).null.size else None
+    if not unique or bread(fit, CovarianceSpec()).null.size:
+        return None
+    return replace(fit, model=model.on(split))  # This lets go of the likelihood's copy of the rows.
 
 
 def _model_based(model: Ordinal, fits: list[Maximum], to_slopes: Floats) -> Floats:
