@@ -283,18 +283,17 @@ class FitAnalyses:
         """In the JSON the higher level always wins, while the text follows --benefit."""
         (name, values), request = self._exposure, self.request
         options: dict[str, Any] = {"values": values, "alpha": request.alpha, "over": request.over}
-        higher = followups.win_odds(self.result, name, wins="higher", **options)
+        odds = cache(lambda wins: followups.win_odds(self.result, name, wins=wins, **options))
+        higher, subject = odds("higher"), self._effect or self.result
+        wins = "higher" if request.benefit is None else preference_of(subject, request.benefit).wins
         caption = f"Wins, standardised over {self._population}"
-        shown, subject, benefit = higher, self._effect or self.result, request.benefit
-        if benefit is not None and preference_of(subject, benefit).wins != "higher":
-            shown = followups.win_odds(self.result, name, wins="lower", **options)
         method = (
             f"The win odds (Brunner et al. 2021) for {self._wording.words.variable(name)} compare "
             f"the outcome's distributions, standardised over {self._population}, with ties counted "
             "as half."
         )
         section = _frame_section("win_odds", higher, caption, method)
-        return replace(section, text=lambda: frame_blocks(shown, caption))
+        return replace(section, text=lambda: frame_blocks(odds(wins), caption))
 
     def _evalues(self) -> Section:
         frame = followups.evalues(self.result, **self._alpha_and_method)
