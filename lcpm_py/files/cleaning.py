@@ -44,6 +44,7 @@ class ColumnRules:
     as_codes: bool
     is_identifier: bool
     asked_decimal: str | None
+    comma_if_in_doubt: bool
     file_decimal: str | None
     declared_text: bool
 
@@ -189,8 +190,7 @@ def _from_text(column: Distinct, rules: ColumnRules) -> pd.Series:
             f"Column {show(column.name)} is stored as text but holds only numbers, and was read "
             f"as numbers. If they are codes, name it in {spell('text_columns')}."
         )
-    numbers = _parse_numbers(known, rules.asked_decimal, rules.file_decimal)
-    return _plain_numbers(numbers, rules.missing)
+    return _plain_numbers(_parse_numbers(known, rules), rules.missing)
 
 
 def _are_identifiers(column: Distinct, texts: list[str], rules: ColumnRules) -> bool:
@@ -272,9 +272,12 @@ def _has_long_integers(column: Distinct) -> bool:
     return all(map(str.isdecimal, texts)) and any(float(text) >= _EXACT_INTEGERS for text in texts)
 
 
-def _parse_numbers(column: Distinct, asked: str | None, usual: str | None) -> pd.Series:
-    """The values of a column of numbers. `usual` is the decimal mark of the rest of the file."""
+def _parse_numbers(column: Distinct, rules: ColumnRules) -> pd.Series:
+    """The values of a column of numbers, under the decimal mark that is asked or else shown."""
     written = {as_text(value): value for value in column.values if isinstance(value, str)}
+    asked, usual = rules.asked_decimal, rules.file_decimal
+    if rules.comma_if_in_doubt and (usual != "." or any(_is_guess(text, ".") for text in written)):
+        asked = ","
     mark = asked or _decimal_mark(column, written, usual)
     numbers = {cell: parse_number(as_text(cell), mark) for cell in column.values}
     values = [numbers[cell] if isinstance(cell, str) else cell for cell in column.values]

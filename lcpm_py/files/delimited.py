@@ -42,7 +42,8 @@ def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTab
         delimiter = _settle_delimiter(text, options.separator or TEXT_FORMATS[format])
         table = _table(Records.of(text, delimiter), options)
     has_fractions = any(table.cells[place].dtype.kind == "f" for place in table.names)
-    if options.decimal is None and table.decimal == "," and has_fractions:
+    is_guess = options.decimal is None and not options.comma_if_in_doubt
+    if is_guess and table.decimal == "," and has_fractions:
         warn(f"Numbers were read with a decimal comma. If that is wrong, set {spell('decimal')}.")
     return replace(table, failed_encoding=failed_encoding)
 

@@ -36,6 +36,7 @@ class ReadOptions:
     identifiers: tuple[str, ...] = ()  # the columns that label clusters or strata
     also_wanted: Callable[[str], bool] | None = None  # besides the `columns` named
     expects_missing_values: bool = True  # whether to warn of codes that match no value
+    comma_if_in_doubt: bool = False  # whether to assume a decimal comma where the mark is unclear
     keeps_row_names: bool = False  # whether to read a first column that has no heading
 
     def __post_init__(self) -> None:

@@ -177,6 +177,7 @@ def _clean_frame(table: RawTable, options: ReadOptions) -> pd.DataFrame:
             as_codes=place in coded,
             is_identifier=place in identifiers,
             asked_decimal=options.decimal,
+            comma_if_in_doubt=options.comma_if_in_doubt,
             file_decimal=table.decimal,
             declared_text=table.declares_types,
         )

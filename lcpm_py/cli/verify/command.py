@@ -1,10 +1,7 @@
 """The steps of `lcpm verify`."""
 
-import io
 import json
 import os
-import sys
-from contextlib import suppress
 from dataclasses import fields
 
 import pandas as pd
@@ -18,12 +15,12 @@ from lcpm_py.cli.results import Results, Section
 from lcpm_py.cli.running import spinner
 from lcpm_py.cli.verify.installation import check_installation
 from lcpm_py.cli.verify.request import VerifyRequest
-from lcpm_py.errors import InputError, collected_warnings
+from lcpm_py.errors import InputError
 from lcpm_py.files.numerals import is_number
 from lcpm_py.files.options import ReadOptions
 from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import matches
-from lcpm_py.messages import listing, show, spell
+from lcpm_py.messages import listing, show
 
 
 def results_of(request: VerifyRequest, warnings: list[str]) -> Results:
@@ -59,8 +56,16 @@ def _estimates(text: str, decimal: str | None) -> pd.Series | list[str]:
                 "with commas between them."
             )
         return values
+    options = ReadOptions(
+        # Another program wrote this file, and may have used points where the data have commas.
+        decimal="." if decimal == "." else None,
+        comma_if_in_doubt=decimal == ",",
+        # R leaves the first heading blank, and the line would then be taken for a title.
+        header_row=1,
+        keeps_row_names=True,
+    )
     with about_file("--against"):
-        table = _table_of_estimates(text, decimal)
+        table = read(text, options)
         named = matches("estimate", table.columns)
         if not named and table.shape[1] > 2:
             raise InputError(
@@ -75,20 +80,3 @@ def _estimates(text: str, decimal: str | None) -> pd.Series | list[str]:
         return column
     # --csv puts an apostrophe before a name that a spreadsheet would take for a formula.
     return column.set_axis(table.iloc[:, 0].astype(str).str.removeprefix("'"))
-
-
-def _table_of_estimates(name: str, decimal: str | None) -> pd.DataFrame:
-    """Another program wrote this file, so --decimal applies only if its mark is in doubt."""
-    piped = sys.stdin.buffer.read() if name == STANDARD_STREAM else None
-
-    def read_with(mark: str | None) -> pd.DataFrame:
-        # R leaves the first heading blank, and the line would then be taken for a title.
-        options = ReadOptions(decimal=mark, header_row=1, keeps_row_names=True)
-        return read(name if piped is None else io.BytesIO(piped), options)
-
-    if decimal is not None:
-        with suppress(InputError), collected_warnings() as doubts:
-            read_with(None)
-            if not any(spell("decimal") in doubt for doubt in doubts):
-                decimal = None
-    return read_with(decimal)
