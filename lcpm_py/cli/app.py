@@ -111,7 +111,7 @@ def _fit(**options: Any) -> None:
     from lcpm_py.cli.fit.command import results_of
     from lcpm_py.cli.running import run
 
-    raise typer.Exit(run(FitRequest, options, results_of))
+    run(FitRequest, options, results_of)
 
 
 @_command("effect", EffectRequest)
@@ -125,7 +125,7 @@ def _effect(**options: Any) -> None:
     from lcpm_py.cli.effect.command import results_of
     from lcpm_py.cli.running import run
 
-    raise typer.Exit(run(EffectRequest, options, results_of))
+    run(EffectRequest, options, results_of)
 
 
 @_command("verify", VerifyRequest)
@@ -140,7 +140,7 @@ def _verify(**options: Any) -> None:
     from lcpm_py.cli.running import run
     from lcpm_py.cli.verify.command import results_of
 
-    raise typer.Exit(run(VerifyRequest, options, results_of))
+    run(VerifyRequest, options, results_of)
 
 
 @app.command("example", cls=_Command)
@@ -152,4 +152,4 @@ def _example(
     """Save an example data set in this folder, as NAME.csv. Without a name, list them."""
     from lcpm_py.cli.example import run
 
-    raise typer.Exit(run(name))
+    run(name)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from lcpm_py import datasets
 from lcpm_py.cli.checks import require_known
-from lcpm_py.cli.running import tell, write_stdout
-from lcpm_py.errors import InputError, LcpmError
+from lcpm_py.cli.running import exit_on_error, write_stdout
+from lcpm_py.errors import InputError
 from lcpm_py.presentation.saving import write_all
 
 # Each data set with a first command to try on it.
@@ -21,18 +21,13 @@ _EXAMPLES = {
 }
 
 
-def run(name: str | None) -> int:
-    """Save one data set, or list them all. Returns the exit status."""
-    try:
-        write_stdout(_listing() if name is None else _saved(name.removesuffix(".csv")))
-    except LcpmError as error:
-        tell("error", str(error))
-        return 1
-    return 0
-
-
-def _listing() -> str:
-    return "".join(f"{name:<14}{_about(name)}\n" for name in _EXAMPLES)
+def run(name: str | None) -> None:
+    """Save one data set, or list them all."""
+    with exit_on_error():
+        if name is None:
+            write_stdout("".join(f"{one:<14}{_about(one)}\n" for one in _EXAMPLES))
+        else:
+            write_stdout(_saved(name.removesuffix(".csv")))
 
 
 def _saved(name: str) -> str:

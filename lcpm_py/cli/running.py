@@ -21,29 +21,33 @@ from lcpm_py.presentation.saving import encoded, write_all
 
 def run(
     kind: type[Asked], options: dict[str, Any], results_of: Callable[[Asked, list[str]], Results]
-) -> int:
-    """Carry out a command, and return its exit status.
+) -> None:
+    """Carry out a command.
 
     `results_of` is given the request, and a list that collects the warnings as they come.
     """
+    with exit_on_error(), spelled_for("command"), _warnings_on_stderr() as messages:
+        request = with_plain_targets(_decoded(kind, options))
+        require_shared_flags(request)
+        require_writable_targets(request)
+        with spelled_for("command", request.data_arguments):
+            results = results_of(request, messages)
+            _deliver(request, results, messages)
+        if failures := [section.failure for section in results.sections if section.failure]:
+            raise LcpmError(failures[0])
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    """Print a foreseen error without a traceback, and exit with the status 1."""
     try:
-        with spelled_for("command"), _warnings_on_stderr() as messages:
-            request = with_plain_targets(_decoded(kind, options))
-            require_shared_flags(request)
-            require_writable_targets(request)
-            with spelled_for("command", request.data_arguments):
-                results = results_of(request, messages)
-                _deliver(request, results, messages)
-        failures = [section.failure for section in results.sections if section.failure]
-        if not failures:
-            return 0
-        problem = failures[0]
+        yield
     except LcpmError as error:
-        problem = str(error)
+        _tell("error", str(error))
+        sys.exit(1)
     except MemoryError:
-        problem = "The memory ran out. Use fewer rows, terms or levels, or a larger machine."
-    tell("error", problem)
-    return 1
+        _tell("error", "The memory ran out. Use fewer rows, terms or levels, or a larger machine.")
+        sys.exit(1)
 
 
 def spinner(request: Request) -> AbstractContextManager[object]:
@@ -126,7 +130,7 @@ def _warnings_on_stderr() -> Iterator[list[str]]:
     def print_once(message: Warning | str, *_: Any, **__: Any) -> None:
         if (text := str(message)) not in messages:
             messages.append(text)
-            tell("warning", text)
+            _tell("warning", text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", LcpmWarning)
@@ -134,7 +138,7 @@ def _warnings_on_stderr() -> Iterator[list[str]]:
         yield messages
 
 
-def tell(kind: str, message: str) -> None:
+def _tell(kind: str, message: str) -> None:
     """Print a warning or an error on stderr."""
     # On a terminal, write over the spinner and not after it.
     start = "\r" if sys.stderr.isatty() else ""
