@@ -42,10 +42,6 @@ def first(column: pd.Series, marked: Mask) -> str:
 
 def missing_rows(column: pd.Series) -> Mask | None:
     """Which rows are missing; None if none is."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        values = column.to_numpy()
-        if column.dtype.kind != "f" or not np.isnan(values.min(initial=0)):
-            return None
     missing = column.isna().to_numpy()
     return missing if missing.any() else None
 
@@ -101,8 +97,6 @@ def weights(column: pd.Series, role: str) -> Floats:
             "set it to missing."
         )
     rounding = max(_EPSILON * largest, _SAS_ZERO)
-    if values.min(initial=np.inf) > rounding:
-        return values
     # Such a count adds nothing to any sum, but its row would constrain the fit or fill a cell.
     if (negligible := (values != 0) & (np.abs(values) <= rounding)).any():
         note(
