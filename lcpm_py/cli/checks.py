@@ -85,7 +85,9 @@ def _streamed(request: Request) -> list[str]:
 
 
 def _require_writable(where: str, path: Path, inputs: list[str], others: list[Path]) -> None:
-    if any(_is_input(path, source) for source in inputs):
+    # An output may be an input through a link, or through a redirection of standard input.
+    sources = (sys.stdin if name == STANDARD_STREAM else destination(name) for name in inputs)
+    if any(_is_same(path, source) for source in sources):
         raise InputError(
             f"{where} is an input file, and would be overwritten. Choose another name."
         )
@@ -117,11 +119,6 @@ def _require_format(flag: str, target: str) -> None:
         raise InputError(
             f"{flag} {show(target)} names a format that is not written. End the name in {wanted}."
         )
-
-
-def _is_input(path: Path, source: str) -> bool:
-    """Whether the path is that input, even through a link or a redirection of standard input."""
-    return _is_same(path, sys.stdin if source == STANDARD_STREAM else destination(source))
 
 
 def _is_same(path: Path, other: Path | IO[str]) -> bool:

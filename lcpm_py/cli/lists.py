@@ -10,10 +10,9 @@ import pandas as pd
 
 from lcpm_py.errors import InputError
 from lcpm_py.files import match_levels
-from lcpm_py.files.spelling import fold, matches
+from lcpm_py.files.spelling import TRUTH, fold, matches
 from lcpm_py.messages import show
 
-_TRUTH = {"true": True, "false": False}
 _NUMBERS_WITHOUT_COMMAS = re.compile(r"-?[\d.]+([ ;]+-?[\d.]+)+")
 
 
@@ -98,7 +97,7 @@ def known_level(column: pd.Series, typed: str) -> Any:
 
 def as_truth(typed: str) -> bool | str:
     """True or False if the text spells it, since those are the levels of a condition."""
-    return _TRUTH.get(fold(typed), typed)
+    return TRUTH.get(fold(typed), typed)
 
 
 def _not_numbers(flag: str, text: str) -> InputError:

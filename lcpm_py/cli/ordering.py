@@ -28,10 +28,8 @@ def requests_by_formula(
     Text in `data` takes the order too, where an outcome such as I(pain > 'mild') compares it.
     """
     listed = parse_list(request.order or "")
-    ordered, ordinal = (
-        set(),
-        set(),
-    )  # the formulas that --order suits, and those that --reverse does
+    ordered = set()  # the formulas that --order suits
+    ordinal = set()  # those that --reverse suits
     against_numbers, reaches_a_column = [], False
     for formula in formulas if request.order or request.reverse else ():
         response, *counts = parse_model(formula, list(data)).responses

@@ -109,9 +109,8 @@ class Wording:
         """The column and any values in a text such as 'arm' or 'age=40,60'."""
         column, typed = (None, []) if matches(asked, self._columns) else column_and_values(asked)
         name = self.column(column or asked, flag)
-        return ColumnValues(
-            name, [self._value(name, one, flag) for one in typed] if column else None
-        )
+        values = [self._value(name, one, flag) for one in typed]
+        return ColumnValues(name, values if column else None)
 
     @property
     def _columns(self) -> list[str]:

@@ -15,7 +15,7 @@ from lcpm_py.files.labels import labelled_column
 from lcpm_py.files.levels import Distinct, merged_spellings, respell
 from lcpm_py.files.missing import Missing, is_non_answer, report_non_answers
 from lcpm_py.files.numerals import is_number, parse_number
-from lcpm_py.files.spelling import as_text, fold, tidy
+from lcpm_py.files.spelling import TRUTH, as_text, fold, tidy
 from lcpm_py.limits import MAX_FACTOR_LEVELS
 from lcpm_py.messages import show, spell
 
@@ -26,7 +26,6 @@ _SPREADSHEET_ERRORS = frozenset(
 )
 _DECORATED_NUMBER = re.compile(r"[-<>=≤≥~($€£ ]*\d[\d.,]*( ?[^\d\s]{1,8})?")
 _INTERVAL = re.compile(r"[(\[].+,.+\]|\[.+,.+\)")  # (19,39] or [19,39), as cut() labels a band
-_TRUTH = {"true": True, "false": False}
 # A study seldom has more doses or bands than this, so more values with a unit are a measurement.
 _MANY_LEVELS = 10
 _EXACT_INTEGERS = 2**53
@@ -168,9 +167,9 @@ def _from_text(column: Distinct, rules: ColumnRules) -> pd.Series:
     standard_missing = len(rules.missing.blanks) > 1
     known = column.without(_may_mean_missing) if standard_missing else column
     texts = [as_text(value) for value in known.values]
-    if texts and all(text.lower() in _TRUTH for text in texts):
+    if texts and all(text.lower() in TRUTH for text in texts):
         _report_missing_words(column, known, "was read as missing.")
-        return _truth_values(known.expand([_TRUTH[text.lower()] for text in texts]))
+        return _truth_values(known.expand([TRUTH[text.lower()] for text in texts]))
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     if not numeric.all():
         _require_mostly_words(known, numeric)
@@ -201,7 +200,7 @@ def _are_identifiers(column: Distinct, texts: list[str], rules: ColumnRules) -> 
     # Ids that count up have 1.9 before 1.10, and never look like 1.0 or 1.05.
     parts = (longer.partition(".") for _, longer in pairs)
     apart = rules.is_identifier or (
-        all(map(numerals.is_dotted_identifier, texts))
+        all(map(numerals.DOTTED_ID.fullmatch, texts))
         and not {f"{group}.{int(count) - 1}" for group, _, count in parts}.isdisjoint(texts)
     )
     outcome = (
@@ -218,6 +217,7 @@ def _may_mean_missing(value: object) -> bool:
 
 
 def _report_missing_words(column: Distinct, known: Distinct, outcome: str) -> None:
+    """Warn of each word, such as "n/a", that `known` leaves out of the column."""
     if len(known.values) < len(column.values):
         for value in filter(_may_mean_missing, column.values):
             warn(f"{column.cite(value)}, here and wherever it recurs, {outcome}")

@@ -141,8 +141,7 @@ def _widths_below(records: Records, header_row: int, skipped: list[int]) -> pd.S
     widths = pd.Series(records.widths[first:], records.rows[first:], copy=False)
     # A row with as many bytes as fields holds only delimiters and its line feed.
     left_out = np.diff(records.offsets[first:]) == widths.to_numpy()
-    if skipped:
-        left_out |= widths.index.isin(skipped)
+    left_out |= widths.index.isin(skipped)
     return widths[~left_out] if left_out.any() else widths
 
 
@@ -233,7 +232,7 @@ class _ColumnParser:
         """Whether a column is declared text, or its top has words or ids such as 1.1 and 1.10."""
         cells = {row[place] for row in self.sample if place < len(row)}.difference(self.blanks)
         words = any(numerals.parse_number(cell, self.decimal or ".") is None for cell in cells)
-        dotted = bool(cells) and all(map(numerals.is_dotted_identifier, cells))
+        dotted = bool(cells) and all(map(numerals.DOTTED_ID.fullmatch, cells))
         alike = bool(numerals.equal_as_numbers(cells))
         return place in self.declared_text or words or dotted or alike
 

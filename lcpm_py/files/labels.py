@@ -38,7 +38,13 @@ def labelled_column(
         if as_codes:
             report_non_answers(column.name, [labels[code] for code in suspects], "a number")
         elif used:
-            _report_partly_labelled(column.name, used)
+            pairs = [f"{as_text(code)} = {label}" for code, label in used.items()]
+            warn(
+                f"Column {show(column.name)} has labels for only some values ({listing(pairs)}) "
+                "and was read as numbers. Add codes that are not quantities to "
+                f"{spell('missing_values')}, or name the column in {spell('text_columns')} to read "
+                "it as levels."
+            )
         return column.expand(column.values)
     names = _level_names(column.name, {code: labels.get(code, as_text(code)) for code in codes})
     if not as_levels:
@@ -55,15 +61,6 @@ def _require_answers(column: Distinct, labels: Mapping[Any, str]) -> None:
                 f"would count as a number. Add it to {spell('missing_values')}, or name the column "
                 f"in {spell('text_columns')} to read it as levels."
             )
-
-
-def _report_partly_labelled(name: str, labels: Mapping[Any, str]) -> None:
-    pairs = [f"{as_text(code)} = {label}" for code, label in labels.items()]
-    warn(
-        f"Column {show(name)} has labels for only some values ({listing(pairs)}) and was read as "
-        f"numbers. Add codes that are not quantities to {spell('missing_values')}, or name the "
-        f"column in {spell('text_columns')} to read it as levels."
-    )
 
 
 def _level_names(name: str, labels: dict[Any, str]) -> dict[Any, str]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lcpm_py.errors import InputError, warn
 from lcpm_py.files.numerals import parse_number
-from lcpm_py.files.spelling import as_text, fold, matches
+from lcpm_py.files.spelling import TRUTH, as_text, fold, matches
 from lcpm_py.messages import listing, show, spell
 
 # AA, Aa and aa, or A/a, or AaBb.
@@ -127,12 +127,16 @@ def match_levels(column: pd.Series, levels: Iterable[Hashable]) -> tuple[pd.Seri
     [2, 1]
     """
     values = column.dropna().unique().tolist()
-    if values and not any(isinstance(value, str) for value in values):
-        levels = [_as_value(level, values) for level in levels]
-        _require_distinct(levels, column.name)
+    is_text = not values or any(isinstance(value, str) for value in values)
+    levels = [as_text(level) if is_text else _as_value(level, values) for level in levels]
+    for level, count in Counter(levels).items():
+        if count > 1:
+            raise InputError(
+                f"The level {show(level)} of column {show(column.name)} is given {count} times. "
+                "List each level once."
+            )
+    if not is_text:
         return column, levels
-    levels = [as_text(level) for level in levels]
-    _require_distinct(levels, column.name)
     spelling = {value: _spelling_in(levels, value, column.name) for value in values}
     changes = [f"{show(old)} as {show(new)}" for old, new in spelling.items() if old != new]
     if not changes:
@@ -156,7 +160,7 @@ def _as_value(level: Any, values: Sequence[Any]) -> Any:
     if not isinstance(level, str):
         return level
     if isinstance(values[0], bool):
-        return {"true": True, "false": False}.get(fold(level), level)
+        return TRUTH.get(fold(level), level)
     number = parse_number(as_text(level), ".")
     if number is None:
         return level
@@ -171,15 +175,6 @@ def _spelling_in(levels: Sequence[str], value: Any, name: object) -> Any:
             "Spell it as one of them in the file."
         )
     return spellings[0] if spellings else value
-
-
-def _require_distinct(levels: Sequence[Any], name: object) -> None:
-    for level, count in Counter(levels).items():
-        if count > 1:
-            raise InputError(
-                f"The level {show(level)} of column {show(name)} is given {count} times. "
-                "List each level once."
-            )
 
 
 def _summary(changes: Sequence[str], most: int = 8) -> str:

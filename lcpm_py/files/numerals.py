@@ -13,7 +13,8 @@ import pandas as pd
 SINGLE_PRECISION = 25
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 _DIGITS = re.compile(r"[0-9]+(\.[0-9]+)?")
-_TWO_COUNTERS = re.compile(r"[0-9]+\.[1-9][0-9]{0,2}")
+# An id of two numbers, as 1.10 is for household 10 of site 1.
+DOTTED_ID = re.compile(r"[0-9]+\.[1-9][0-9]{0,2}")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 
@@ -67,11 +68,6 @@ def file_decimal(rows: Iterable[Iterable[object]], usual: str | None) -> str | N
     """The decimal mark that these rows show; `usual` if they show none, and `None` if both."""
     examples = unambiguous_marks(cell for row in rows for cell in row)
     return None if len(examples) > 1 else next(iter(examples), usual)
-
-
-def is_dotted_identifier(text: str) -> bool:
-    """Whether the text could be an id of two numbers, as 1.10 is for household 10 of site 1."""
-    return bool(_TWO_COUNTERS.fullmatch(text))
 
 
 def equal_as_numbers(texts: Iterable[str]) -> list[tuple[str, str]]:

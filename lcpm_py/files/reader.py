@@ -1,7 +1,7 @@
 """`read_table`: from a file to a data frame that is ready for analysis."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
-from typing import IO, Any, Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -129,19 +129,16 @@ def read(source: Source, options: ReadOptions) -> pd.DataFrame:
     with opened(source) as file:
         format = options.format or detect_format(file)
         _report_unused_options(format, options)
-        table = _read_cells(file, format, options)
+        if format in TEXT_FORMATS:
+            table = read_delimited(file, format, options)
+        elif format in PROGRAMS:
+            table = read_statistical(file, format, options)
+        elif format in ("rds", "rdata"):
+            table = read_r(file, format, options)
+        else:
+            readers = {"xlsx": read_workbook, "parquet": read_parquet, "feather": read_feather}
+            table = readers[format](file, options)
     return _clean_frame(table, options)
-
-
-def _read_cells(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
-    if format in TEXT_FORMATS:
-        return read_delimited(file, format, options)
-    if format in PROGRAMS:
-        return read_statistical(file, format, options)
-    if format in ("rds", "rdata"):
-        return read_r(file, format, options)
-    readers = {"xlsx": read_workbook, "parquet": read_parquet, "feather": read_feather}
-    return readers[format](file, options)
 
 
 def _report_unused_options(format: str, options: ReadOptions) -> None:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 UNDECODED = "\ufffd"
+TRUTH = {"true": True, "false": False}
 # Control characters, soft hyphen, zero-width space, direction marks and stray byte-order marks.
 _INVISIBLE = re.compile("[\x00-\x08\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 

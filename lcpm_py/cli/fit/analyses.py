@@ -121,7 +121,7 @@ class FitAnalyses:
         return [analyse() for field, analyse in analyses.items() if self.request.is_set(field)]
 
     def _further(self, **analyses: tuple[str, Callable[[], Section]]) -> list[Section]:
-        """The same for further analyses, each with the name that its cautions have in a report."""
+        """Run the further analyses that were asked for, each under its name in a report."""
         return [
             with_cautions(*one) for field, one in analyses.items() if self.request.is_set(field)
         ]

@@ -194,7 +194,7 @@ def _only_printed(request: FitRequest) -> list[str]:
     """The flags whose results go into no file that was asked for."""
     files = {
         "by": ("subgroup_table", "subgroup_plot"),
-        "effect": ("table", "plot", "report"),
+        "effect": ("table", "plot"),
         "dose_response": ("curve_plot",),
     }
     unsaved = (field for field, outputs in files.items() if not request.given(*outputs))
