@@ -121,14 +121,15 @@ def code_response(
     present = pd.Index(np.asarray(present))
     if not is_factor(column):
         present, merged = without_rounding(present, column.name)
-        codes = codes if len(present) == len(merged) else merged[codes]
+        codes = merged[codes]
     if count_columns is None:
         note_doubtful_levels(str(column.name), present, codes)
     if options.binary_if_two:
         options = _binary_or_ordinal(column, present, codes, options)
     if options.binary_if_two and len(present) == 1:
         present = _with_absent_level(column, present, options)
-    levels = _declared_levels(column, present, options)
+    known_order = _known_order(column, present, options)
+    levels = _unordered_levels(column, present, options) if known_order is None else known_order
     position = np.arange(len(present))
     if levels is not present:
         position = positions(pd.Series(present), levels.tolist())
@@ -153,7 +154,9 @@ def code_response(
     response = Response(name, options.outcome, present[order], count_columns, reverse)
     response = replace(response, options=options, declared=tuple(levels.tolist()))
     response, recode = _arrange(response)
-    if _has_order(column, present, options, count_columns):
+    # Two counts may be written 'events + nonevents', or lowest first.
+    either_way = len(count_columns or ()) == 2 and options.order is None and not options.of_trials
+    if known_order is not None and options.outcome is not Outcome.NOMINAL and not either_way:
         lowest, highest = ascending[[0, -1]]
         if options.of_trials and count_columns:  # The events are listed first, and count as 1.
             highest, lowest = count_columns
@@ -161,9 +164,7 @@ def code_response(
         response = replace(response, first_end=ends.get(response.levels[0]))
     if options.outcome is Outcome.BINARY and options.event is None:
         _note_default_event(response, len(present), len(levels))
-    mapping = recode[order.argsort()]
-    unchanged = np.array_equal(mapping, np.arange(len(mapping)))
-    return response, codes if unchanged else mapping[codes]
+    return response, recode[order.argsort()][codes]
 
 
 def _binary_or_ordinal(
@@ -250,17 +251,23 @@ def _accumulates_from_top(name: str, levels: pd.Index, options: ResponseOptions)
     return place > 0
 
 
-def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
-    """The levels from lowest to highest, as `order`, the categories or the numbers give them."""
+def _known_order(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index | None:
+    """The levels from the lowest, by `order`, the categories or the numbers; None if unknown."""
     if options.order is not None:
         return _checked_order(options.order)
     if is_factor(column) and column.cat.ordered:
         return column.cat.categories
     if present.dtype.kind in "biuf":
         return present if present.is_monotonic_increasing else present.sort_values()
-    if options.outcome is Outcome.BINARY and _are_no_and_yes(present):
+    words = [str(level).casefold() for level in present]
+    if options.outcome is Outcome.BINARY and sorted(words) == ["no", "yes"]:
         # Nobody asks for the risk of "no" without saying so.
-        return present[np.argsort([str(level).casefold() for level in present])]
+        return present[np.argsort(words)]
+    return None
+
+
+def _unordered_levels(column: pd.Series, present: pd.Index, options: ResponseOptions) -> pd.Index:
+    """Text levels as they stand. They are refused if the model would depend on their order."""
     only_the_event_matters = options.outcome is Outcome.BINARY or len(present) == 2
     if only_the_event_matters and options.event is not None:
         return present
@@ -273,26 +280,6 @@ def _declared_levels(column: pd.Series, present: pd.Index, options: ResponseOpti
         f"The response {show(column.name)} has text levels with no known order: "
         f"{listing(present, 30)}. {remedy}."
     )
-
-
-def _has_order(
-    column: pd.Series, present: pd.Index, options: ResponseOptions, counts: tuple[str, ...] | None
-) -> bool:
-    """Whether the user's order of the levels is known, and not only that of the alphabet."""
-    if options.outcome is Outcome.NOMINAL:
-        return False
-    if options.order is not None:
-        return True
-    if counts is not None:  # Two counts may be written 'events + nonevents', or lowest first.
-        return len(counts) > 2 or options.of_trials
-    if is_factor(column) and column.cat.ordered:
-        return True
-    binary = options.outcome is Outcome.BINARY
-    return present.dtype.kind in "biuf" or (binary and _are_no_and_yes(present))
-
-
-def _are_no_and_yes(levels: pd.Index) -> bool:
-    return sorted(str(level).casefold() for level in levels) == ["no", "yes"]
 
 
 def _checked_order(order: Any) -> pd.Index:
