@@ -115,7 +115,7 @@ def build_model_data(
     )
     offset = model_terms.offset_values(frame, selection.labels)
     encoding, covariates = LinearEncoding.learn(
-        model_terms, wanted, columns, scale_columns, offset, weights
+        model_terms, wanted, (columns, scale_columns), offset, weights
     )
     _note_aliased(model_terms, wanted, encoding.roles)
     data = finish_model_data(formula, selection, observations, encoding, frame, covariates, rows)

@@ -1,7 +1,7 @@
 """How a frame of variables becomes the centred and scaled covariates that a model is fitted to."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -13,8 +13,10 @@ from lcpm_py.arrays import Covariates, Floats, Mask
 from lcpm_py.design.scaling import ColumnScaling, rescale
 from lcpm_py.formula.expressions import Factor, declared_variable
 from lcpm_py.formula.missing_values import unknown_rows
-from lcpm_py.formula.scope import Scope, is_row_by_row
+from lcpm_py.formula.scope import is_row_by_row
 from lcpm_py.formula.term_columns import TermColumns
+
+RawColumns = tuple[list[Floats], list[Floats]]  # of the location and of the scale
 
 
 class ColumnRoles(NamedTuple):
@@ -49,14 +51,7 @@ class ModelTerms:
     may_be_missing: frozenset[str] = frozenset()  # variables whose terms deal with missing values
     auxiliary: Mapping[str, TermColumns] = field(default_factory=dict)  # as in `TermOptions`
 
-    @classmethod
-    def none(cls, variables: tuple[str, ...], offset: str | None) -> "ModelTerms":
-        """The record of a nonlinear model, which reads variables but has no terms."""
-        empty = TermColumns((), {}, {}, {}, Scope())
-        return cls(empty, empty, variables, offset, empty, sign=1.0)
-
-    def columns(self, frame: pd.DataFrame, labels: pd.Index) -> tuple[list[Floats], list[Floats]]:
-        """The raw columns of the location and of the scale."""
+    def columns(self, frame: pd.DataFrame, labels: pd.Index) -> RawColumns:
         return self.location.columns(frame, labels), self.scale.columns(frame, labels)
 
     @property
@@ -132,12 +127,12 @@ class LinearEncoding(Encoding):
         cls,
         model_terms: ModelTerms,
         wanted: ColumnRoles,
-        location: Sequence[Floats],
-        scale: Sequence[Floats],
+        raw: RawColumns,
         offset: Floats | None,
         weights: Floats,
     ) -> tuple["LinearEncoding", Covariates]:
         """The encoding of the `wanted` columns that are not aliased, and its covariates."""
+        location, scale = raw
         positions, n_common = (*wanted.common, *wanted.per_cut), len(wanted.common)
         scaling, working, kept = rescale([location[k] for k in positions], weights, n_common)
         scale_kept: list[int] = []
@@ -165,9 +160,7 @@ class LinearEncoding(Encoding):
         scale = np.zeros((len(self.scale_units), 1))
         return Covariates(self.scaling.apply(zeros, 1), len(self.roles.common), scale)
 
-    def _assemble(
-        self, working: Floats, scale: Sequence[Floats], offset: Floats | None
-    ) -> Covariates:
+    def _assemble(self, working: Floats, scale: list[Floats], offset: Floats | None) -> Covariates:
         chosen = np.array([scale[k] for k in self.roles.scale], dtype=float)
         chosen = chosen.reshape(len(self.scale_units), working.shape[1]) / self.scale_units[:, None]
         return Covariates(working, len(self.roles.common), chosen, offset)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Ints, Mask
-from lcpm_py.frames.table import InputTable
+from lcpm_py.frames.table import InputTable, assemble
 
 # The codes of a new row that is in none of the fit's clusters.
 UNSEEN = -1  # it names a cluster that the fit did not have
@@ -28,14 +28,9 @@ class Groups:
     @classmethod
     def of(cls, columns: Sequence[pd.Series]) -> "Groups":
         """The clusters of complete columns: one for each combination of values that occurs."""
-        names = tuple(str(column.name) for column in columns)
-        codes = pd.factorize(columns[0], sort=True)[0]
-        for column in columns[1:]:
-            column_codes, values = pd.factorize(column, sort=True)
-            codes = pd.factorize(codes * len(values) + column_codes, sort=True)[0]
-        member = np.zeros(codes.max() + 1, dtype=np.intp)
-        member[codes] = np.arange(len(codes))
-        return cls(names, _labels([column.iloc[member] for column in columns]), codes)
+        by_name = {str(column.name): column for column in columns}
+        codes, first_rows = patterns(assemble(by_name, len(columns[0])))
+        return cls(tuple(by_name), _labels([column.iloc[first_rows] for column in columns]), codes)
 
     def __len__(self) -> int:
         return len(self.labels)

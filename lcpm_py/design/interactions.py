@@ -78,7 +78,7 @@ def with_interaction(
         may_be_missing=model_terms.may_be_missing - {name},
     )
     offset = model_terms.offset_values(frame, labels)
-    larger = subset.with_columns(model_terms, wanted, columns, scale_columns, offset)
+    larger = subset.with_columns(model_terms, wanted, (columns, scale_columns), offset)
     added = [written(term) for term in terms if term not in old.formula_terms]
     larger = replace(larger, formula=" + ".join((data.formula, *added)))
     product_names = tuple(term_name(term) for term in terms if term in products)
@@ -124,11 +124,10 @@ def _terms_of_second(old: TermColumns, name: str, column: pd.Series, as_factor: 
     main_terms = old.terms_of_only(name)
     if main_terms and not as_factor:
         return main_terms
+    for term in main_terms:
+        if term.degree == 1 and declared_variable(term.factors[0]) == name:
+            return [term]
     bare = Term((lookup(name),))
-    if coded := [
-        t for t in main_terms if t.degree == 1 and declared_variable(t.factors[0]) == name
-    ]:
-        return coded[:1]
     if values.is_factor(column) or not as_factor or (bare in main_terms and column.nunique() == 2):
         return [bare]
     return [Term((expression(f"C({quoted(name)})", [name]),))]

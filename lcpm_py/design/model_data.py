@@ -1,6 +1,5 @@
 """The record of what a model is fitted to, and the encoding of further rows in the same way."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import pandas as pd
 
 from lcpm_py.arrays import Covariates, Floats, Ints, Mask, Sample
 from lcpm_py.cautions import Caution
-from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms
+from lcpm_py.design.encoding import ColumnRoles, Encoding, LinearEncoding, ModelTerms, RawColumns
 from lcpm_py.design.groups import Groups, patterns
 from lcpm_py.design.response import Response
 from lcpm_py.design.row_record import RowCounts, RowRecord, RowStatus
@@ -166,22 +165,14 @@ class ModelData:
 
     def with_roles(self, roles: ColumnRoles) -> "ModelData":
         """The same rows, with columns dropped or moved between common and per-cut slopes."""
-        model_terms = self.linear.model_terms
-        location, scale = model_terms.columns(self.frame, self.labels)
-        return self.with_columns(model_terms, roles, location, scale, self.frame_covariates.offset)
+        terms, offset = self.linear.model_terms, self.frame_covariates.offset
+        return self.with_columns(terms, roles, terms.columns(self.frame, self.labels), offset)
 
     def with_columns(
-        self,
-        model_terms: ModelTerms,
-        roles: ColumnRoles,
-        location: Sequence[Floats],
-        scale: Sequence[Floats],
-        offset: Floats | None,
+        self, terms: ModelTerms, roles: ColumnRoles, raw: RawColumns, offset: Floats | None
     ) -> "ModelData":
-        """The same rows with other terms, whose columns are given for each row of `frame`."""
-        encoding, covariates = LinearEncoding.learn(
-            model_terms, roles, location, scale, offset, self.frame_weights
-        )
+        """The same rows with other terms, whose `raw` columns are given for each row of `frame`."""
+        encoding, covariates = LinearEncoding.learn(terms, roles, raw, offset, self.frame_weights)
         if self.source is not None:
             covariates = covariates.take(self.source)
         return replace(self, encoding=encoding, sample=self.sample.with_covariates(covariates))

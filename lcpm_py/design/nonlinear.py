@@ -17,6 +17,7 @@ from lcpm_py.design.selection import Inputs, RowOptions
 from lcpm_py.errors import InputError
 from lcpm_py.formula.expressions import lookup
 from lcpm_py.formula.scope import Scope
+from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.frames.table import InputTable, assemble
 from lcpm_py.frames.values import as_typed
 from lcpm_py.messages import listing, show, spell
@@ -91,8 +92,9 @@ def build_nonlinear_data(
     selection = select_for(table, responses, Inputs(variables), rows)
     frame = selection.frame(variables, bare=variables)
     observations = observe(selection, responses, Scope(), options)
-    terms, roles = ModelTerms.none(variables, selection.offset_name), ColumnRoles((), (), ())
-    encoding = FunctionEncoding(terms, roles, predictors, tuple(start), flipped)
+    no_terms = TermColumns((), {}, {}, {}, Scope())
+    terms = ModelTerms(no_terms, no_terms, variables, selection.offset_name, no_terms, sign=1.0)
+    encoding = FunctionEncoding(terms, ColumnRoles((), (), ()), predictors, tuple(start), flipped)
     covariates = encoding.covariates(frame, selection.labels)
     n_given = len(encoding.evaluate(np.array([*start.values()]), covariates))
     levels = observations.response.levels

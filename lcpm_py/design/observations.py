@@ -133,10 +133,8 @@ def observe(
 
 def _note_outcomes_as_counts(columns: Sequence[pd.Series]) -> None:
     """Note count columns that look like separate outcomes: 0 or 1, and not one 1 in each row."""
-    # The first rows of true counts already hold a larger one, which spares a pass over them all.
-    for rows in (slice(100), slice(None)):
-        if not all(column.iloc[rows].dropna().isin([0, 1]).all() for column in columns):
-            return
+    if not all(column.dropna().isin([0, 1]).all() for column in columns):
+        return
     people = np.sum([(column == 1).to_numpy(bool, na_value=False) for column in columns], axis=0)
     complete = np.all([column.notna() for column in columns], axis=0)
     if complete.sum() >= _FEWEST_PEOPLE and (people[complete] != 1).any():
@@ -154,7 +152,7 @@ def _people_in_counts(table: InputTable, responses: Sequence[Factor], rows: Mask
     """The number of people in some rows of grouped counts; a lower bound where one is blank."""
     frame = _as_numbers(table, columns_used(responses))[rows]
     sums = [factor for factor in responses if is_sum_of_columns(factor)]
-    cells = [evaluate(factor, frame, capture_scope(sums, table, {})) for factor in sums]
+    cells = [evaluate(factor, frame, Scope()) for factor in sums]
     known = np.nansum([np.zeros(len(frame)), *cells], axis=0)
     # With the events of 'events + (trials - events)' blank, the trials still count the people.
     return np.fmax.reduce([known, frame.max(axis=1), frame.isna().any(axis=1)])
