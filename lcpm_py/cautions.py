@@ -45,13 +45,13 @@ class Caution:
     remedy: Phrase = ""
 
     def __str__(self) -> str:
-        return self.in_full()
+        """The problem and then its remedy, as a warning gives them."""
+        return " ".join(filter(None, (self.stated(), self.advice())))
 
     def about(self, opening: Phrase) -> "Caution":
         """The same caution after some opening words, which say what model it is about."""
-        return Caution(
-            f"{worded(opening)} {self.subject}", (opening, " ", self.problem), self.remedy
-        )
+        subject = f"{worded(opening)} {self.subject}"
+        return Caution(subject, (opening, " ", self.problem), self.remedy)
 
     def stated(self, vocabulary: Vocabulary | None = None) -> str:
         """The problem alone, as a footnote gives it."""
@@ -60,10 +60,6 @@ class Caution:
     def advice(self, vocabulary: Vocabulary | None = None) -> str:
         """The remedy alone."""
         return worded(self.remedy, vocabulary)
-
-    def in_full(self, vocabulary: Vocabulary | None = None) -> str:
-        """The problem and then its remedy, as a warning gives them."""
-        return " ".join(filter(None, (self.stated(vocabulary), self.advice(vocabulary))))
 
 
 class Cautioned(NamedTuple, Generic[Value]):

@@ -100,6 +100,5 @@ def require_choice(option: str, value: object, choices: Collection[object]) -> N
     """Raise unless `value` is one of `choices`."""
     value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
-        raise InputError.about(
-            option, value, f"is not known. Use one of {listing(choices, len(choices))}."
-        )
+        known = listing(choices, len(choices))
+        raise InputError.about(option, value, f"is not known. Use one of {known}.")

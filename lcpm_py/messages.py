@@ -74,7 +74,6 @@ _COMMAND_CALLS = {
     "bootstrap": "--bootstrap N",
     "contrast": "--standardize COLUMN=A,B",
     "exposure_effect": "lcpm effect",
-    "extremes": "--extremes",
     "standardize": "--standardize COLUMN",
     "log_binomial": "--model log-binomial",
 }

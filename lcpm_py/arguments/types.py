@@ -29,7 +29,5 @@ Params: TypeAlias = pd.Series | Mapping[str, float] | ArrayLike
 Seed: TypeAlias = int | np.random.Generator
 Values: TypeAlias = Mapping[str, Hashable | Sequence[Hashable]]  # of some variables
 Population: TypeAlias = Column | Data
-
-
 Hypothesis: TypeAlias = Names | Params | pd.DataFrame
 LevelLabels: TypeAlias = Mapping[str, Mapping[Hashable, str]]

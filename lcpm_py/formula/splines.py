@@ -172,7 +172,7 @@ def _harrell_knots(observed: Frequencies, count: int) -> Floats:
         knots[0] = knots[0] if low else fifth[0]
         knots[-1] = knots[-1] if high else fifth[1]
     knots = np.unique(np.concatenate((knots, beside_ends)))
-    if len(knots) < 3:  # Twice as many quantiles may ratios past the ties.
+    if len(knots) < 3:  # Twice as many quantiles may reach past the ties.
         knots = np.unique(observed.quantiles(np.linspace(tail, 1 - tail, 2 * count)))
     return knots
 
