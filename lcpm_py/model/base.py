@@ -133,6 +133,12 @@ class Model(ABC):
     def start(self) -> Floats:
         """A strictly feasible point."""
 
+    def without_slopes(self, intercepts: Floats) -> Floats:
+        """The working parameters that have these intercepts, and are otherwise zero."""
+        theta = np.zeros(self.size)
+        self.layout.unpack(theta)[2][:, 0] = intercepts
+        return theta
+
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:
         """The linear functions of the parameters that the likelihood depends on.

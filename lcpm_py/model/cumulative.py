@@ -127,12 +127,9 @@ class Cumulative(Ordinal):
 
     def start(self) -> Floats:
         """A point with no slopes, whose cuts give the observed proportions but for the offset."""
-        sample = self.sample
-        shares = sample.level_totals.cumsum()
-        theta = np.zeros(self.size)
-        cuts = self.link.quantile(np.minimum(shares[:-1] / shares[-1], 1 - 1e-15))
-        self.layout.unpack(theta)[2][:, 0] = self._clear_of_offset(cuts)
-        return theta
+        totals = self.sample.level_totals.cumsum()
+        cuts = self.link.quantile(np.minimum(totals[:-1] / totals[-1], 1 - 1e-15))
+        return self.without_slopes(self._clear_of_offset(cuts))
 
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:

@@ -136,7 +136,6 @@ class Link(ABC):
         density_slope = signed * (second_derivative + slope * slope)
         return np.array([below, above, signed * slope, density_slope])
 
-    @np.errstate(all="ignore")
     def _interval_from_tails(self, upper: Floats, lower: Floats) -> Floats:
         """`interval`, from the tail in which each interval lies, so that no digits cancel."""
         high = upper + lower > 2 * self.median

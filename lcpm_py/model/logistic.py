@@ -5,7 +5,7 @@ at cut j. Unlike the cumulative-logit likelihood, they make each intercept's wei
 to zero, which is what a doubly robust risk needs. With two levels they are logistic regression.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from operator import add
 from typing import Any
@@ -29,7 +29,7 @@ _LEAST_WEIGHT = 1e-3
 class StackedLogistic(Ordinal):
     """A logistic regression of every event Y <= j, in which the cuts share the common slopes."""
 
-    link: Link = field(default=LINKS["logit"])
+    link: Link = LINKS["logit"]
 
     family = "logistic"
     stacks_binary_events = concave = True
@@ -39,10 +39,8 @@ class StackedLogistic(Ordinal):
         return _Objective(self, max(self.sample.least_weight, _LEAST_WEIGHT / len(self.sample)))
 
     def start(self) -> Floats:
-        sample, theta = self.sample, np.zeros(self.size)
-        risks = np.clip(sample.level_totals.cumsum()[:-1] / sample.total, 1e-6, 1 - 1e-6)
-        self.layout.unpack(theta)[2][:, 0] = np.log(risks / (1 - risks))
-        return theta
+        risks = np.clip(self.sample.level_totals.cumsum()[:-1] / self.sample.total, 1e-6, 1 - 1e-6)
+        return self.without_slopes(np.log(risks / (1 - risks)))
 
     def score_slopes(self, eta: Floats, probabilities: Floats) -> Floats:
         return (self.sample.level <= np.arange(len(eta))[:, None]) - scipy.special.expit(eta)

@@ -30,12 +30,9 @@ class Multinomial(Model):
         return _MultinomialLikelihood(self, ruled_out, self.sample.least_weight)
 
     def start(self) -> Floats:
-        sample = self.sample
-        totals, offset = sample.level_totals, sample.covariates.offset
-        theta = np.zeros(self.size)
-        shift = 0.0 if offset is None else offset @ sample.share
-        self.layout.unpack(theta)[2][:, 0] = np.log(totals[:-1] / totals[-1]) - shift
-        return theta
+        totals, offset = self.sample.level_totals, self.sample.covariates.offset
+        shift = 0.0 if offset is None else offset @ self.sample.share
+        return self.without_slopes(np.log(totals[:-1] / totals[-1]) - shift)
 
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:

@@ -27,10 +27,7 @@ class Nonlinear(Ordinal):
 
     family = "nonlinear"
     linear_predictors = False
-
-    @property
-    def conic_obstacle(self) -> str:
-        return "nonlinear predictors need not give a concave likelihood"
+    conic_obstacle = "nonlinear predictors need not give a concave likelihood"
 
     @property
     def size(self) -> int:

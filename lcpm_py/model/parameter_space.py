@@ -90,13 +90,8 @@ class ParameterSpace(LinearFunctions[ConstraintBlock]):
 
     def piece(self, cut: int, n_parameters: int) -> "ParameterSpace":
         """The constraints on d_cut = eta_cut - eta_{cut+1}, in the coefficients of d_cut."""
-        constraints = [
-            ConstraintBlock(
-                f.columns, f.offset, slice(None), None, f.rows, cut, f.kind, f.source, f.guarded
-            )
-            for f in self.blocks
-            if f.cut == cut
-        ]
+        of_cut = (block for block in self.blocks if block.cut == cut)
+        constraints = [replace(block, plus=slice(None), minus=None) for block in of_cut]
         return ParameterSpace(constraints, n_parameters)
 
 
@@ -164,6 +159,4 @@ def _constraint_block(
     first, second = (other, cut) if kind is Kind.ZERO else (cut, other)
     block = FunctionBlock.between(layout, covariates, first, second, rows)
     guarded = np.full(len(block), guarded)
-    return ConstraintBlock(
-        block.columns, block.offset, block.plus, block.minus, rows, cut, kind, source, guarded
-    )
+    return ConstraintBlock(**vars(block), cut=cut, kind=kind, source=source, guarded=guarded)

@@ -41,12 +41,11 @@ class ModifiedPoisson(Ordinal):
         return PoissonObjective(self.sample, separated)
 
     def start(self) -> Floats:
-        sample, theta = self.sample, np.zeros(self.size)
+        sample = self.sample
         cuts = np.log(sample.level_totals.cumsum()[:-1] / sample.total)
         if (offset := sample.covariates.offset) is not None:
             cuts -= offset.max() + np.log(sample.share @ np.exp(offset - offset.max()))
-        self.layout.unpack(theta)[2][:, 0] = cuts
-        return theta
+        return self.without_slopes(cuts)
 
     @cached_property
     def signed_predictors(self) -> LinearFunctions[FunctionBlock]:

@@ -99,14 +99,13 @@ class RandomIntercept(Ordinal):
     rules: Rules = field(default_factory=Rules)
     tolerance: float = TOLERANCE
     averages: bool = True  # if not, predictors are those of a cluster with z = 0
-    known_clusters: ClusterIntercepts | None = (
-        None  # the intercepts of rows that are to be predicted
-    )
+    known_clusters: ClusterIntercepts | None = None  # for the rows that are to be predicted
 
     family = "random intercept"
     independent_rows = False
     n_variances = 1
     constrains_every_row = True
+    conic_obstacle = "a random intercept makes the likelihood an integral, which is not concave"
 
     @cached_property
     def without_intercept(self) -> Cumulative:
@@ -167,10 +166,6 @@ class RandomIntercept(Ordinal):
     @property
     def n_order_constraints(self) -> int:
         return self.without_intercept.n_order_constraints
-
-    @property
-    def conic_obstacle(self) -> str:
-        return "a random intercept makes the likelihood an integral, which is not concave"
 
     @property
     def conditional(self) -> Self:
