@@ -87,23 +87,18 @@ def _is_last(step: Step, reach: float, previous: float) -> bool:
 def feasible_step(working: WorkingSet, point: Expansion) -> tuple[Step, Floats]:
     """The constrained Newton step, and how far it was allowed to go towards each constraint."""
     while True:
-        allowed_slack, step, face = working.allowed_slack(point.theta), None, working.face
+        rows, face = working.rows, working.face
+        allowed_slack, step = working.allowed_slack(point.theta), None
         if len(face):
-            step = face_step(
-                dense(point.hessian), point.gradient, working.rows, allowed_slack, face
-            )
+            step = face_step(dense(point.hessian), point.gradient, rows, allowed_slack, face)
         if step is None:
-            metric = positive_metric(point.hessian, working.rows[face] if len(face) else None)
-            step = constrained_step(metric, point.gradient, working.rows, allowed_slack)
+            metric = positive_metric(point.hessian, rows[face] if len(face) else None)
+            step = constrained_step(metric, point.gradient, rows, allowed_slack)
         working.face = step.active
         # A nearly singular Hessian can hide the constraints that hold the step, which then breaks
         # them. The next try has a face to go by, and so adds the curvature that it lacks.
-        if not len(face) and len(step.active) and _breaks(working.rows, allowed_slack, step):
+        gains_face = not len(face) and len(step.active)
+        if gains_face and largest(rows.dot(step.direction) - allowed_slack) > FEASIBLE:
             continue
         if not working.admit_blockers(point.theta + step.direction):
             return step, allowed_slack
-
-
-def _breaks(rows: Floats, allowed_slack: Floats, step: Step) -> bool:
-    """Whether the step crosses some constraint by more than rounding error."""
-    return largest(rows.dot(step.direction) - allowed_slack) > FEASIBLE

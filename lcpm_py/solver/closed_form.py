@@ -92,13 +92,8 @@ def theorem_two(
     at = np.zeros((len(merged), counts.shape[1]))
     np.add.at(at, group.ravel(), counts)
     below = at.cumsum(axis=1)
-    splits = [
-        *(
-            solve_split(merged, below[:, j - 1], at[:, j], levels[j])
-            for j in range(1, len(at.T) - 1)
-        ),
-        top,
-    ]
+    middle = range(1, counts.shape[1] - 1)
+    splits = [*(solve_split(merged, below[:, j - 1], at[:, j], levels[j]) for j in middle), top]
 
     def as_parameters(by_split: list[Floats]) -> pd.Series:
         """A cut's coefficients, and their variances, are sums over its split and those above."""

@@ -93,12 +93,8 @@ class CondensedPiece:
 
         total = reduce(add, each(in_runs, self.far))
         values = -self.whole.constant - thetas @ self.whole.linear - total[:, 0]
-        return [
-            Expansion(theta, float(value), gradient, self.rest.hessian)
-            for theta, value, gradient in zip(
-                thetas, values, total[:, 1:] - self.whole.linear, strict=True
-            )
-        ]
+        points = zip(thetas, values.tolist(), total[:, 1:] - self.whole.linear, strict=True)
+        return [Expansion(*point, self.rest.hessian) for point in points]
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,15 +149,11 @@ class Condensed:
 
     def is_settled(self, theta: Floats, total: float) -> bool:
         """Whether `theta` is so near the last corrected point that correcting again is needless."""
-        steps = [
-            point - part.rest.theta
-            for part, point in zip(self.parts, self._by_piece(theta), strict=True)
-        ]
-        squared_moves = (
-            step @ dense(part.rest.hessian) @ step
-            for part, step in zip(self.parts, steps, strict=True)
-        )
-        return total * float(sum(squared_moves)) < _SETTLED
+        squared_move = 0.0
+        for part, point in zip(self.parts, self._by_piece(theta), strict=True):
+            step = point - part.rest.theta
+            squared_move += float(step @ dense(part.rest.hessian) @ step)
+        return total * squared_move < _SETTLED
 
     def feasible(self, thetas: Floats) -> Mask:
         """Whether each point (row) meets all the constraints that were left out.
@@ -198,15 +190,10 @@ class Condensed:
         if event.all():
             whole = copy(part.whole)
             term = LogBinomial(columns, offset, share, event, ~event)
-            whole.linear, whole.constant = (
-                whole.linear - term.linear,
-                whole.constant - term.constant,
-            )
-            part = replace(
-                part,
-                whole=whole,
-                rest=part.rest._replace(gradient=part.rest.gradient + term.linear),
-            )
+            whole.linear = whole.linear - term.linear  # The copy shares its array.
+            whole.constant -= term.constant
+            rest = part.rest._replace(gradient=part.rest.gradient + term.linear)
+            part = replace(part, whole=whole, rest=rest)
         elif len(twins) and len(near.share) > 1:
             others = np.delete(np.arange(len(near.share)), twins[0])
             part = replace(part, near=_non_events([_take(near, others)]))
@@ -273,6 +260,5 @@ def _take(part: NonEvents, rows: Ints | slice) -> NonEvents:
 def _non_events(parts: Sequence[NonEvents]) -> LogBinomial:
     columns, share = np.hstack([p.columns for p in parts]), np.hstack([p.share for p in parts])
     offsets = [part.offset for part in parts if part.offset is not None]
-    return LogBinomial(
-        columns, np.hstack(offsets) if offsets else None, share, share < 0, share > 0
-    )
+    offset = np.hstack(offsets) if offsets else None
+    return LogBinomial(columns, offset, share, event=share < 0, non_event=share > 0)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lcpm_py.arrays import Covariates, Floats, Sample
+from lcpm_py.arrays import Covariates, Floats
 from lcpm_py.errors import ConvergenceError, NotAvailableError
 from lcpm_py.limits import require_cells
 from lcpm_py.messages import spell
@@ -48,7 +48,25 @@ def solve_conic(model: Model) -> tuple[Floats, float]:
 
 
 def _cumulative(cp: Any, model: Cumulative, theta: Any, weights: Floats, eta: list[Any]) -> Program:
-    loglik = _cumulative_loglik(cp, model.link.gives_risk_ratios, model.sample, weights, eta)
+    """The program of the log link, or else of the logit link.
+
+    Its likelihood is written as a concave expression: exp(u) - exp(l) = exp(u) (1 - exp(l - u)),
+    and the logistic difference factors likewise.
+    """
+    sample, log = model.sample, model.link.gives_risk_ratios
+    loglik: Any = 0
+    for level in range(sample.n_levels):
+        rows = np.flatnonzero(sample.level == level)
+        upper = eta[level][rows] if level < len(eta) else None
+        lower = eta[level - 1][rows] if level else None
+        terms = []
+        if upper is not None:
+            terms.append(upper if log else -cp.logistic(-upper))
+        if lower is not None and not log:
+            terms.append(-cp.logistic(lower))
+        if lower is not None and (upper is not None or log):
+            terms.append(cp.log(1 - cp.exp(lower if upper is None else lower - upper)))
+        loglik += weights[rows] @ sum(terms)
     return loglik, _constraints(model, theta, eta)
 
 
@@ -75,27 +93,6 @@ def _predictors(model: Model, theta: Any, covariates: Covariates) -> list[Any]:
     offset = 0.0 if covariates.offset is None else covariates.offset
     cuts = range(model.layout.n_cuts)
     return [covariates.columns.T @ theta[model.layout.predictor(cut)] + offset for cut in cuts]
-
-
-def _cumulative_loglik(cp: Any, log: bool, sample: Sample, weights: Floats, eta: list[Any]) -> Any:
-    """The log-likelihood of the log link, or else of the logit link, as a concave expression.
-
-    exp(u) - exp(l) = exp(u) (1 - exp(l - u)), and the logistic difference factors likewise.
-    """
-    loglik: Any = 0
-    for level in range(sample.n_levels):
-        rows = np.flatnonzero(sample.level == level)
-        upper = eta[level][rows] if level < len(eta) else None
-        lower = eta[level - 1][rows] if level else None
-        terms = []
-        if upper is not None:
-            terms.append(upper if log else -cp.logistic(-upper))
-        if lower is not None and not log:
-            terms.append(-cp.logistic(lower))
-        if lower is not None and (upper is not None or log):
-            terms.append(cp.log(1 - cp.exp(lower if upper is None else lower - upper)))
-        loglik += weights[rows] @ sum(terms)
-    return loglik
 
 
 def _constraints(model: Cumulative, theta: Any, eta: list[Any]) -> list[Any]:

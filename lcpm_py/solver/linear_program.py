@@ -91,9 +91,8 @@ def null_space(families: Iterable[LinearFunctions[Any]], basis: Floats) -> Float
             if not len(moved):
                 break
             chosen = spread(moved, max(_BATCH, 2 * len(basis)))
-            basis = restrict(
-                basis, functions.rows(chosen) / functions.norms[chosen, None], at_least=1
-            )
+            rows = functions.rows(chosen) / functions.norms[chosen, None]
+            basis = restrict(basis, rows, at_least=1)
     return basis
 
 

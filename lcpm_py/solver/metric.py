@@ -81,12 +81,6 @@ def rounding_floor(hessian: Hessian) -> float:
     return 1e-11 if isinstance(hessian, Bordered) else 1e-14 * max(len(hessian), 10)
 
 
-def _stiffened(hessian: Floats, face: Floats) -> Floats:
-    """`hessian` plus curvature across the face, strong enough to outweigh any negative part."""
-    unit = face / np.abs(face).max(axis=1, keepdims=True)
-    return hessian + 100 * max(1.0, -smallest(hessian.diagonal())) * (unit.T @ unit)
-
-
 def _least_eigenvalue(matrix: Floats, diagonal: Floats) -> float:
     scale = np.sqrt(np.maximum(diagonal, 1.0))
     return float(lapack.dsyev(matrix / scale / scale[:, None], compute_v=0)[0][0])
@@ -105,7 +99,10 @@ def _dense_metric(hessian: Floats, face: Floats | None) -> DenseMetric:
     if factor is not None:
         return DenseMetric(lapack.dtrtri(factor, lower=1)[0], factor, exact=True)
     if face is not None:
-        return _dense_metric(_stiffened(hessian, face), None)._replace(exact=False)
+        # The curvature added across the face is strong enough to outweigh any negative part.
+        unit = face / np.abs(face).max(axis=1, keepdims=True)
+        stiffened = hessian + 100 * max(1.0, -smallest(hessian.diagonal())) * (unit.T @ unit)
+        return _dense_metric(stiffened, None)._replace(exact=False)
     # Rounding blurs eigenvalues in proportion to the diagonal, so the floor must rise with it.
     scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()) * (_SINGULAR / _FLOOR), 1.0))
     values, vectors = np.linalg.eigh(hessian / scale / scale[:, None])

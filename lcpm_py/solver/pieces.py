@@ -58,12 +58,9 @@ def solve_pieces(model: Model, start: Floats, near: bool) -> Floats:
     top, *lower = (minimise(*piece, near, convex=True) for piece in pieces(model, start))
     if layout.n_cuts == 1:
         return top
-    # A piece with an intercept alone is a binomial proportion.
-    steps = (
-        np.array(lower)
-        if lower
-        else -np.log1p(likelihood.just_above / likelihood.at_or_below)[:, None]
-    )
+    steps = np.array(lower)
+    if not lower:  # A piece with an intercept alone is a binomial proportion.
+        steps = -np.log1p(likelihood.just_above / likelihood.at_or_below)[:, None]
     theta = np.zeros(model.size)
     theta[layout.predictor(layout.n_cuts - 1)] = top
     table = layout.unpack(theta)[2]

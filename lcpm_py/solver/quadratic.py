@@ -41,9 +41,8 @@ def face_step(
     size, face = len(gradient), rows.take(active, axis=0)
     system = np.zeros((size + len(active), size + len(active)))
     system[:size, :size], system[size:, :size], system[:size, size:] = hessian, face, face.T
-    factors, _, solution, failed = lapack.dgesv(
-        system, np.concatenate((-gradient, allowed_slack.take(active)))
-    )
+    right = np.concatenate((-gradient, allowed_slack.take(active)))
+    factors, _, solution, failed = lapack.dgesv(system, right)
     pivots = np.abs(factors.diagonal())
     if failed or smallest(pivots) < _SMALLEST_PIVOT * largest(pivots):
         return None
@@ -66,10 +65,7 @@ def constrained_step(metric: Metric, gradient: Floats, rows: Floats, allowed_sla
     """
     free = -metric.solve(gradient)
     decrement = -float(gradient.dot(free))
-    if not len(rows):
-        return Step(free, decrement, metric.exact)
-    excess = rows.dot(free) - allowed_slack
-    if largest(excess) <= 0:
+    if not len(rows) or largest(excess := rows.dot(free) - allowed_slack) <= 0:
         return Step(free, decrement, metric.exact)
     metric = metric.as_dense()
     normals = metric.whitener.dot(rows.T)
