@@ -185,9 +185,8 @@ def _negated(block: FunctionBlock) -> FunctionBlock:
 
 
 def _both_ways(function: Floats) -> list[FunctionBlock]:
-    block = FunctionBlock(
-        (function / np.abs(function).max())[:, None], None, slice(None), None, None
-    )
+    column = (function / np.abs(function).max())[:, None]
+    block = FunctionBlock(column, offset=None, plus=slice(None), minus=None, rows=None)
     return [block, _negated(block)]
 
 

@@ -50,9 +50,8 @@ def probabilities(maximum: Maximum, covariates: Covariates, eta: Floats | None =
     for level in range(len(finite)):
         rivals = finite - finite[level] + _limit_values(limit, moves - moves[level], covariates)
         with np.errstate(over="ignore"):
-            result[level] = np.where(
-                np.isposinf(rivals).any(axis=0), 0, 1 / np.exp(rivals).sum(axis=0)
-            )
+            ruled_out = np.isposinf(rivals).any(axis=0)
+            result[level] = np.where(ruled_out, 0, 1 / np.exp(rivals).sum(axis=0))
     return result
 
 

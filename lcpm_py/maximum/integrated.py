@@ -6,7 +6,6 @@ the fit without an intercept, which is the exact maximum at zero.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -39,22 +38,17 @@ class InfiniteSpread(ConvergenceError):
     """The error that the likelihood still rises at the largest standard deviation."""
 
 
-class IntegratedMaximum(NamedTuple):
-    """The best point found. Its certificate says whether it is a maximum."""
-
-    model: RandomIntercept  # with the tolerance at which the estimates settled
-    point: Expansion
-    examination: Examination
-
-
 def maximise_integrated(
     model: RandomIntercept,
     limit: LimitingModel | None,
     at_zero: Floats,
     value_at_zero: float,
     start: Floats | None,
-) -> IntegratedMaximum:
-    """The maximum, where `at_zero` maximises the likelihood without the intercept."""
+) -> tuple[RandomIntercept, Expansion, Examination]:
+    """The model at the tolerance that settled the estimates, the best point, and its examination.
+
+    `at_zero` maximises the likelihood without the intercept.
+    """
     search, spread = _Search(model, limit), model.link.spread
     starts = [model.with_sd(at_zero, spread / 2), model.start()]
     if start is not None and start[-1] > 0.05 * spread:
@@ -73,14 +67,14 @@ def maximise_integrated(
     judged = point
     if point.theta[-1] == 0 and dense(point.hessian)[-1, -1] > -CURVED:
         # The likelihood may fall from zero only as sd^4, which a curvature cannot show.
-        judged = QuadraticPenalty(search, np.eye(model.size)[-1:]).add_to(point)
+        judged = QuadraticPenalty(search.objective, np.eye(model.size)[-1:]).add_to(point)
     examination = examine(judged, search.space, point.theta, model.sample.total, concave=False)
     certificate = replace(examination.certificate, integration_error=error, quadrature=quadrature)
     if (tolerance := search.likelihood.tolerance) != model.tolerance:
         model = replace(model, tolerance=tolerance)
     if limit is not None:
         point = search.likelihood.expand(point.theta) or point
-    return IntegratedMaximum(model, point, examination._replace(certificate=certificate))
+    return model, point, examination._replace(certificate=certificate)
 
 
 class _Search:
@@ -89,16 +83,12 @@ class _Search:
     def __init__(self, model: RandomIntercept, limit: LimitingModel | None) -> None:
         self.model, self.space = model, model.space if limit is None else limit.space
         self.likelihood = model.objective if limit is None else model.likelihood(limit.separated)
-        self.least_weight = self.likelihood.least_weight
         held = np.empty((0, model.size)) if limit is None else limit.basis.T
-        self._penalised = QuadraticPenalty(self.likelihood, held)
-
-    def expand(self, theta: Floats) -> Expansion | None:
-        return self._penalised.expand(theta)
+        self.objective = QuadraticPenalty(self.likelihood, held)
 
     def first_valid(self, starts: list[Floats]) -> Expansion:
         for start in starts:
-            if (point := self.expand(start)) is not None:
+            if (point := self.objective.expand(start)) is not None:
                 return point
         raise ConvergenceError(
             "The random intercept could not be integrated out at the start values. Check that any "
@@ -125,12 +115,11 @@ class _Search:
             note_progress("Measuring the integration error")
             if (finer := self.likelihood.expand_finer(theta)) is None:
                 break
-            finer = self._penalised.add_to(finer)
+            finer = self.objective.add_to(finer)
             move = positive_metric(point.hessian).solve(finer.gradient - point.gradient)
             error, change = largest(np.abs(move)), abs(finer.value - point.value)
-            if error <= _SETTLED * largest(1 + abs(theta)) and (
-                change <= _SETTLED_LLF / total + 1e-10 * point.value
-            ):
+            allowed_change = _SETTLED_LLF / total + 1e-10 * point.value
+            if error <= _SETTLED * largest(1 + abs(theta)) and change <= allowed_change:
                 break
         if theta[-1] >= 0:
             return point, error
@@ -161,7 +150,8 @@ class _Search:
             noise = self.likelihood.tolerance * len(model.cluster_sizes) / model.sample.total
             lenient = point._replace(value=point.value + noise / 10)
             slope = float(point.gradient @ step)
-            if (trial := backtrack(self, lenient, step, slope, 1 / max(1, excess))) is None:
+            trial = backtrack(self.objective, lenient, step, slope, 1 / max(1, excess))
+            if trial is None:
                 break
             point = trial
         return point, np.zeros(model.size)
