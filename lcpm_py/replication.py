@@ -60,19 +60,14 @@ class Replication(NamedTuple):
 
 def grids() -> list[TableGrid]:
     four = [[(10, 100), (10, 100), (100,)]] * 3 + [[(10, 100)] * 3]
-    return [
-        TableGrid("Section 4.1", TWO_GROUPS, two_group_tables(""), 0),
-        *(
-            TableGrid(
-                f"Table 7, {_named(empty)}", TWO_GROUPS, two_group_tables(empty), percent / 100
-            )
-            for empty, percent in TABLE_7.items()
-        ),
-        *(
-            TableGrid(f"Table 8, {_named(empty)}", FOUR_GROUPS, _tables(four, empty), count / 512)
-            for empty, count in TABLE_8.items()
-        ),
-    ]
+    every = [TableGrid("Section 4.1", TWO_GROUPS, two_group_tables(""), 0)]
+    for empty, percent in TABLE_7.items():
+        tables = two_group_tables(empty)
+        every.append(TableGrid(f"Table 7, {_named(empty)}", TWO_GROUPS, tables, percent / 100))
+    for empty, count in TABLE_8.items():
+        tables = _tables(four, empty)
+        every.append(TableGrid(f"Table 8, {_named(empty)}", FOUR_GROUPS, tables, count / 512))
+    return every
 
 
 def replicate(chosen: Sequence[TableGrid], n_jobs: int, by_piece: bool = True) -> list[Replication]:
@@ -80,7 +75,8 @@ def replicate(chosen: Sequence[TableGrid], n_jobs: int, by_piece: bool = True) -
     templates = {len(p): fit_table(p, np.ones((len(p), 3))) for p in (TWO_GROUPS, FOUR_GROUPS)}
     tables = [counts for grid in chosen for counts in grid.tables]
     outcomes = workers.run(partial(_compare, templates, by_piece), tables, n_jobs, None, "Tables")
-    by_grid = np.split(np.array(outcomes), np.cumsum([len(grid.tables) for grid in chosen]))
+    ends = np.cumsum([len(grid.tables) for grid in chosen])
+    by_grid = np.split(np.transpose(outcomes), ends, axis=-1)
     return [
         Replication(
             title=grid.title,
@@ -90,9 +86,7 @@ def replicate(chosen: Sequence[TableGrid], n_jobs: int, by_piece: bool = True) -
             closed_forms=int(compared.sum()),
             largest_difference=float(differences.max()),
         )
-        for grid, (on_boundary, compared, differences) in zip(
-            chosen, map(np.transpose, by_grid), strict=False
-        )
+        for grid, (on_boundary, compared, differences) in zip(chosen, by_grid, strict=False)
     ]
 
 

@@ -39,21 +39,17 @@ _START_TOLERANCE = 1e-5  # so that estimates copied from a printed table can ser
 
 def linear_model(data: ModelData, settings: Settings) -> tuple[Model, LinearParameterMap]:
     """The model that the solver sees, and the map from its parameters to the user's."""
-    model = _model(data, settings)
-    grouping = None if data.groups is None else data.groups.name
-    return model, LinearParameterMap(data.linear, data.response, model.layout, grouping)
-
-
-def _model(data: ModelData, settings: Settings) -> Model:
     encoding, valid_at = data.linear, settings.valid_at
     rules = Rules(
         observed_only=settings.constraints == "observed",
         valid_at=None if valid_at is None else encoding.covariates(valid_at.frame, valid_at.index),
         origin=encoding.origin() if settings.nonpositive_cuts else None,
     )
-    if data.groups is not None:
-        return random_intercept_model(data, settings, rules)
-    return settings.estimator.build_model(data, settings.link, rules)
+    if data.groups is None:
+        model, grouping = settings.estimator.build_model(data, settings.link, rules), None
+    else:
+        model, grouping = random_intercept_model(data, settings, rules), data.groups.name
+    return model, LinearParameterMap(encoding, data.response, model.layout, grouping)
 
 
 def fit_linear(data: ModelData, settings: Settings, start: Any) -> LabelledMaximum:
@@ -80,7 +76,7 @@ def fit_nonlinear(
     model = Nonlinear(data.sample, settings.link, encoding.evaluate, values, units)
     if settings.solver == "cvxpy":
         solve_conic(model)  # It refuses a nonlinear model, and says why.
-    _require_valid_predictors(model, data)
+    _require_valid_predictors(model, data, encoding.flipped)
     # Good units depend on the parameters, so they are chosen again near the maximum.
     model = model.restarted(model.start())
     model = model.restarted(solve(model))
@@ -168,14 +164,12 @@ def _feasible_start(model: Model, theta: Floats, constraint_labels: ConstraintLa
     return theta
 
 
-def _require_valid_predictors(model: Nonlinear, data: ModelData) -> None:
+def _require_valid_predictors(model: Nonlinear, data: ModelData, flipped: bool) -> None:
     eta = model.predictors(model.start(), model.sample.covariates)
     invalid = model.invalid_rows(eta)
     if not invalid.any() and model.objective.expand(model.start()) is not None:
         return
     row = int(invalid.argmax())
-    assert isinstance(data.encoding, FunctionEncoding)
-    flipped = data.encoding.flipped
     values = listing(eta[::-1, row].round(4) if flipped else eta[:, row].round(4))
     fault = "are out of order" if np.isfinite(eta[:, row]).all() else "are not finite"
     raise InputError(
