@@ -13,7 +13,7 @@ working model, their variances T and standardised residuals e, its score U'e bec
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +22,14 @@ from lcpm_py.arrays import Floats, Ints, Mask, Sample
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.inference.variance.factored import Covariance, invert
 from lcpm_py.inference.variance.satterthwaite import PaddedClusters, Satterthwaite
-from lcpm_py.inference.variance.scores import Scores, constraint_terms
+from lcpm_py.inference.variance.scores import Scores
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
 from lcpm_py.model.cumulative import Ordinal
-from lcpm_py.model.curvature import add_block, dense
+from lcpm_py.model.curvature import dense
 from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each, row_threads
 
@@ -43,8 +43,7 @@ _FULL_ACCURACY = 22.0  # minus the logarithm of the error that is aimed for othe
 _CELLS_AT_ONCE = 60_000  # A few arrays of this size stay in the cache.
 
 
-@dataclass(frozen=True, eq=False)
-class Corrected:
+class Corrected(NamedTuple):
     """What a corrected sandwich is made from."""
 
     bread: Covariance
@@ -63,10 +62,9 @@ def corrected_scores(
     sample, sampling = maximum.model.sample, cov_spec.sampling
     design, residuals, variances = _working_model(maximum)
     n_rows, n_cuts, size = design.shape
+    of_rows = Scores.of(maximum, cov_spec.person)
     added = np.zeros((size, size)) if penalty is None else penalty.copy()
-    if (constraints := constraint_terms(maximum, cov_spec.person)) is not None:
-        added = dense(add_block(added, constraints.support, constraints.curvature))
-    bread = _bread(design, sample, added)
+    bread = _bread(design, sample, dense(of_rows.with_curvature(added)))
     # Without clusters, each person in a row is a cluster of their own. With clusters, a row of
     # several people is scaled so that it has the leverage of them all.
     if sampling is None:
@@ -75,7 +73,7 @@ def corrected_scores(
     else:
         unit = np.unique(sampling.unit, return_inverse=True)[1]
         copies, scale = np.ones(unit.max() + 1), np.sqrt(sample.weight)
-    scores = Scores(maximum, constraints).along(bread.root)
+    scores = of_rows.along(bread.root)
 
     def adjust(batch: _Batch) -> tuple[PaddedClusters, Floats]:
         members, rows, real = batch

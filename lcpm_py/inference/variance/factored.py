@@ -36,12 +36,12 @@ class BandedInverse(NamedTuple):
 class Singularity(NamedTuple):
     """What a singular sandwich needs to tell a true variance of zero from one that it misses."""
 
-    bread_root: Floats
+    bread_root: Floats  # with the weights counted in people
     lone: Floats  # orthonormal combinations of its columns, each informed by one unit alone
 
     @classmethod
-    def of(cls, bread_root: Floats, lone: Floats) -> "Singularity":
-        return cls(bread_root, np.linalg.qr(lone)[0] if lone.size else lone)
+    def of(cls, root: Floats, person: float, lone: Floats) -> "Singularity":
+        return cls(root * np.sqrt(person), np.linalg.qr(lone)[0] if lone.size else lone)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
 from lcpm_py.model.curvature import Bordered, Hessian, dense
-from lcpm_py.model.linear_functions import LinearFunctions
 from lcpm_py.model.parameter_space import FEASIBLE
 from lcpm_py.parallel.cores import blocks
 from lcpm_py.solver.linear_program import ZERO, null_space
@@ -67,7 +66,6 @@ def expected_information(maximum: Maximum) -> Hessian:
 def _on_face(maximum: Maximum, information: Floats) -> Covariance:
     active = np.zeros(len(maximum.space), dtype=bool)
     active[maximum.active] = True
-    face: LinearFunctions = maximum.space.keep(active)
-    basis = null_space([face], np.eye(len(information)))
+    basis = null_space([maximum.space.keep(active)], np.eye(len(information)))
     within = invert(basis.T @ information @ basis, maximum.model.sample.total)
     return Covariance(basis @ within.root, basis @ within.null, on_face=True)

@@ -1,6 +1,6 @@
 """Refits under replicate weights."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -33,7 +33,7 @@ class Replicates:
     maxima: list[Maximum]
     weights: ReplicateWeights  # of those replicates
     rows: Ints  # of `weights`, for the rows that `factors` reports
-    cautions: list[Caution]  # one for each kind of replicate that is not regular
+    cautions: tuple[Caution, ...]  # one for each kind of replicate that is not regular
 
     def factors(self, replicate: int) -> Floats:
         """What a replicate multiplies each row's weight by."""
@@ -67,7 +67,7 @@ def refit_replicates(maximum: Maximum, sampling: Sampling) -> Replicates:
     usable, cautions = usable_replicates(weights, statuses)
     solved = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
     maxima = [replace(maximum, theta=theta, limit=limit) for theta, limit, _ in solved]
-    return Replicates(maxima, usable, sampling.unit, list(cautions))
+    return Replicates(maxima, usable, sampling.unit, cautions)
 
 
 def usable_replicates(
@@ -75,10 +75,10 @@ def usable_replicates(
 ) -> Cautioned[ReplicateWeights]:
     """The replicates that have an estimate. `statuses` has the reason for one that failed."""
     usable = np.array([isinstance(status, Status) for status in statuses])
-    cautions = _cautions(weights.names, statuses)
+    cautions = tuple(_cautions(weights.names, statuses))
     if np.count_nonzero(usable & (weights.multipliers > 0)) < 2:
         raise ConvergenceError(f"Too few replicates are left for a variance. {cautions[0]}")
-    return Cautioned(weights.keep(usable), tuple(cautions))
+    return Cautioned(weights.keep(usable), cautions)
 
 
 def _one_step_estimates(maximum: Maximum, factors: Floats, unit: Ints) -> Floats | None:
@@ -114,25 +114,23 @@ def _replicate_estimate(
     return maximum.theta, limit, maximum.status
 
 
-def _cautions(names: Sequence[str], statuses: Sequence[Status | str]) -> list[Caution]:
+def _cautions(names: Sequence[str], statuses: Sequence[Status | str]) -> Iterator[Caution]:
     def caution(status: Status | str, words: str, remedy: str = "") -> Caution:
         these = [name for name, other in zip(names, statuses, strict=True) if other == status]
         problem = f"{len(these):,} of {len(names):,} replicates ({listing(these)}) {words}"
         return Caution(f"replicates: {status}", problem, remedy)
 
-    cautions = []
     for reason in dict.fromkeys(status for status in statuses if not isinstance(status, Status)):
         words = (
             f"failed, because {reason}. The variance is that of the others, scaled up to their "
             "full number, and may be too small."
         )
-        cautions.append(caution(reason, words, "Merge rare levels, or simplify the model."))
+        yield caution(reason, words, "Merge rare levels, or simplify the model.")
     if Status.INFINITE in statuses:
         words = (
             "had an infinite or undetermined estimate. An estimate that is so in any replicate "
             "has no standard error."
         )
-        cautions.append(caution(Status.INFINITE, words, "Merge sparse levels, or drop the term."))
+        yield caution(Status.INFINITE, words, "Merge sparse levels, or drop the term.")
     if Status.NON_UNIQUE in statuses:
-        cautions.append(caution(Status.NON_UNIQUE, "had several maximisers, of which one is used."))
-    return cautions
+        yield caution(Status.NON_UNIQUE, "had several maximisers, of which one is used.")

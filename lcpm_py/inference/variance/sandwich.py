@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
-from operator import add
 
 import numpy as np
 from scipy.linalg import block_diag, lapack
@@ -15,16 +13,15 @@ from lcpm_py.inference.variance.corrections import corrected_scores
 from lcpm_py.inference.variance.factored import Covariance, Singularity
 from lcpm_py.inference.variance.information import bread
 from lcpm_py.inference.variance.satterthwaite import Satterthwaite
-from lcpm_py.inference.variance.scores import Scores, constraint_terms, row_scores, summing
+from lcpm_py.inference.variance.scores import Scores, row_scores, summing
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.limits import require_cells, require_dense
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.messages import spell
-from lcpm_py.model.curvature import add_block, dense
-from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, row_threads, streamed
+from lcpm_py.model.curvature import dense
+from lcpm_py.parallel.cores import blocks
 
 NO_VARIANCE = 1e-11  # A variance this small, relative to the model-based one, is rounding error.
-_MOST_SCORES_AT_ONCE = 400_000  # So many stay in the cache.
 _FEWER_LEVELS = "Group the outcome into fewer levels."
 _WHOLE = 1 - 1e-8  # A unit with this share of the squared scores has them all.
 
@@ -38,9 +35,12 @@ def covariance(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool = False
         raise NotAvailableError(
             f"A covariance on the active face cannot be had with {cause}. Use the default."
         )
-    if cov_spec.correction:
-        return _corrected(maximum, cov_spec)
-    return replace(_sandwich(maximum, cov_spec, on_face), df=cov_spec.df)
+    if not cov_spec.correction:
+        return replace(_sandwich(maximum, cov_spec, on_face), df=cov_spec.df)
+    inverse, of_rows, lone, df = corrected_scores(maximum, cov_spec)
+    root, _ = _root(variance_of_influence(of_rows, maximum.model.sample, cov_spec), cov_spec.person)
+    singularity = Singularity.of(inverse.root, cov_spec.person, lone)
+    return Covariance(inverse.root @ root, inverse.null, singularity=singularity, df=df)
 
 
 def influence(maximum: Maximum, cov_spec: CovarianceSpec) -> Floats:
@@ -63,7 +63,7 @@ def influence_on(
     if cov_spec.correction:
         corrected = corrected_scores(maximum, cov_spec, people, penalty)
         return functions @ corrected.bread.root @ corrected.scores, corrected.satterthwaite
-    of_rows = _constrained_scores(maximum, cov_spec)
+    of_rows = Scores.of(maximum, cov_spec.person)
     return of_rows.along(_bread(of_rows, cov_spec).times(functions.T)), None
 
 
@@ -75,21 +75,12 @@ def joint_covariance(
     if cov_spec.correction:
         stacked = np.concatenate([influence_on(functions, one, cov_spec)[0] for one in maxima])
         return variance_of_influence(stacked, sample, cov_spec)
-    parts = [_constrained_scores(one, cov_spec) for one in maxima]
+    parts = [Scores.of(one, cov_spec.person) for one in maxima]
     weights = block_diag(*(_bread(part, cov_spec).times(functions.T) for part in parts))
     if sampling is not None:
         totals = [part.totals(sampling.unit, len(sampling.stratum)) for part in parts]
         return _variance_from_units(np.hstack(totals) @ weights, sampling)
-
-    def sums(rows: slice) -> Floats:
-        block, weight = np.vstack([part.block(rows) for part in parts]), sample.weight[rows]
-        return np.column_stack((weighted_gram(block, weight), block @ weight))
-
-    at_once = min(BLOCK_ROWS, max(_MOST_SCORES_AT_ONCE // len(weights), len(weights)))
-    with row_threads(len(sample) > BLOCK_ROWS):
-        summed = reduce(add, streamed(sums, blocks(len(sample), at_once)))
-    products, total = summed[:, :-1], summed[:, -1]
-    return weights.T @ (products - np.outer(total, total / sample.total)) @ weights
+    return weights.T @ parts[0].products(others=parts[1:]) @ weights
 
 
 def scores(maximum: Maximum) -> Floats:
@@ -127,7 +118,7 @@ def _unit_totals(values: Floats, sample: Sample, sampling: Sampling) -> Floats:
 
 def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Covariance:
     require_dense(maximum.model.size, "A sandwich covariance", _FEWER_LEVELS)
-    of_rows, sampling = _constrained_scores(maximum, cov_spec), cov_spec.sampling
+    of_rows, sampling = Scores.of(maximum, cov_spec.person), cov_spec.sampling
     inverse = _bread(of_rows, cov_spec, on_face, may_be_banded=True)
 
     def meat(basis: Floats | None) -> Floats:
@@ -150,20 +141,8 @@ def _sandwich(maximum: Maximum, cov_spec: CovarianceSpec, on_face: bool) -> Cova
         if sampling is not None:
             noise = NO_VARIANCE * cov_spec.person
             lone = missing @ _lone_directions(of_rows, inverse.root @ missing, sampling, noise)
-        singularity = Singularity.of(inverse.root * np.sqrt(cov_spec.person), lone)
+        singularity = Singularity.of(inverse.root, cov_spec.person, lone)
     return replace(inverse, root=inverse.root @ root, singularity=singularity)
-
-
-def _corrected(maximum: Maximum, cov_spec: CovarianceSpec) -> Covariance:
-    corrected = corrected_scores(maximum, cov_spec)
-    inverse = corrected.bread
-    meat = variance_of_influence(corrected.scores, maximum.model.sample, cov_spec)
-    return Covariance(
-        inverse.root @ _root(meat, cov_spec.person)[0],
-        inverse.null,
-        singularity=Singularity.of(inverse.root * np.sqrt(cov_spec.person), corrected.lone),
-        df=corrected.satterthwaite,
-    )
 
 
 def _root(meat: Floats, person: float) -> tuple[Floats, Floats]:
@@ -173,17 +152,11 @@ def _root(meat: Floats, person: float) -> tuple[Floats, Floats]:
     return vectors * np.sqrt(np.where(missing, 0, values)), vectors[:, missing]
 
 
-def _constrained_scores(maximum: Maximum, cov_spec: CovarianceSpec) -> Scores:
-    return Scores(maximum, constraint_terms(maximum, cov_spec.person))
-
-
 def _bread(
     scores: Scores, cov_spec: CovarianceSpec, on_face: bool = False, may_be_banded: bool = False
 ) -> Covariance:
     """The inverse of the information, to which the active constraints add their curvature."""
-    hessian = scores.maximum.hessian
-    if scores.constraints is not None:
-        hessian = add_block(hessian, scores.constraints.support, scores.constraints.curvature)
+    hessian = scores.with_curvature(scores.maximum.hessian)
     maximum = replace(scores.maximum, hessian=hessian if may_be_banded else dense(hessian))
     return bread(maximum, cov_spec, on_face)
 

@@ -9,11 +9,11 @@ gets the curvature that half such a person would add, which is 2 multiplier^2. A
 barely binds then changes nothing, and one that binds hard is as good as known.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -23,15 +23,20 @@ from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
 from lcpm_py.model.cumulative import Ordinal
-from lcpm_py.model.curvature import MOST_DENSE_CUTS
+from lcpm_py.model.curvature import MOST_DENSE_CUTS, Hessian, add_block
 from lcpm_py.model.parameter_space import Source
 from lcpm_py.parallel.cores import BLOCK_ROWS, blocks, each, row_threads
 
+Block: TypeAlias = Floats | sparse.csc_array
+Output = TypeVar("Output")
 _PEOPLE_ADDED = 0.5
+_CELLS_AT_ONCE = 400_000  # So many scores stay in the cache.
+_BLOCKS_AT_ONCE = 16
+_WELL_CONDITIONED = 30  # Up to this condition number, sums of products keep 13 digits.
+_REMEDY = "Use fewer terms, or group the outcome into fewer levels."
 
 
-@dataclass(frozen=True, eq=False)
-class ConstraintTerms:
+class ConstraintTerms(NamedTuple):
     """The active constraints' part in the scores and in the curvature."""
 
     support: Ints  # the parameters that the constraints involve
@@ -39,8 +44,8 @@ class ConstraintTerms:
     of_rows: sparse.csc_array  # (parameters, rows): the part of each person's score
 
 
-def constraint_terms(maximum: Maximum, person: float) -> ConstraintTerms | None:
-    """The active constraints' terms, or None if none binds. `person` is one person's weight."""
+def _constraint_terms(maximum: Maximum, person: float) -> ConstraintTerms | None:
+    """The active constraints' terms, or None if none binds."""
     if not maximum.multipliers.any():
         return None
     space, sample = maximum.space, maximum.model.sample
@@ -63,14 +68,6 @@ def constraint_terms(maximum: Maximum, person: float) -> ConstraintTerms | None:
     return ConstraintTerms(space.support, (normals.T * stiffness) @ normals, of_rows)
 
 
-Block: TypeAlias = Floats | sparse.csc_array
-Output = TypeVar("Output")
-_CELLS_AT_ONCE = 400_000
-_BLOCKS_AT_ONCE = 16
-_WELL_CONDITIONED = 30  # Up to this condition number, sums of products keep 13 digits.
-_REMEDY = "Use fewer terms, or group the outcome into fewer levels."
-
-
 @dataclass(frozen=True, eq=False)
 class Scores:
     """Each person's score vector. The part of any `constraints` is subtracted.
@@ -82,6 +79,17 @@ class Scores:
     maximum: Maximum
     constraints: ConstraintTerms | None = None
 
+    @classmethod
+    def of(cls, maximum: Maximum, person: float) -> Self:
+        """The scores under the active constraints. `person` is one person's weight."""
+        return cls(maximum, _constraint_terms(maximum, person))
+
+    def with_curvature(self, information: Hessian) -> Hessian:
+        """An information per unit of weight, plus the curvature that the constraints add."""
+        if self.constraints is None:
+            return information
+        return add_block(information, self.constraints.support, self.constraints.curvature)
+
     def along(self, directions: Floats) -> Floats:
         """The derivative along each direction (column); shape (directions, rows)."""
         require_cells(len(self._sample), directions.shape[1], "The influence of each row", _REMEDY)
@@ -92,12 +100,17 @@ class Scores:
             values[:, rows] = part
         return values
 
-    def products(self, basis: Floats | None) -> Floats:
-        """The sum over people of the centred scores' outer products, along `basis` if given."""
+    def products(self, basis: Floats | None = None, others: Sequence["Scores"] = ()) -> Floats:
+        """The sum over people of the centred scores' outer products, along `basis` if given.
+
+        The scores of `others`, which are binary fits to the same rows, are stacked under these.
+        """
         sample = self._sample
         by_row = basis is not None and not self._changes_basis_of_sums(basis)
 
         def of_dense(rows: slice, block: Block) -> Floats:
+            if others:
+                block = np.vstack([block, *(other._block(rows) for other in others)])
             if basis is not None and by_row:
                 block = basis.T @ block
             weight = sample.weight[rows]
@@ -111,7 +124,7 @@ class Scores:
             sums = self._from_terms(reduce(add, self._over_blocks(of_sparse)).toarray())
             products, total = self._from_terms(sums[:, :-1].T), sums[:, -1]
         else:
-            sums = reduce(add, self._over_blocks(of_dense))
+            sums = reduce(add, self._over_blocks(of_dense, 1 + len(others)))
             products, total = sums[:, :-1], sums[:, -1]
         if basis is not None and not by_row:
             products, total = basis.T @ products @ basis, total @ basis
@@ -134,7 +147,7 @@ class Scores:
         totals -= np.outer(np.bincount(unit, sample.share, n_units), totals.sum(axis=0))
         return totals
 
-    def block(self, rows: slice) -> Block:
+    def _block(self, rows: slice) -> Block:
         """The scores of some rows; shape (parameters, rows)."""
         sample = self._sample
         covariates, level = sample.covariates.take(rows), sample.level[rows]
@@ -209,14 +222,17 @@ class Scores:
         residuals -= np.outer(np.exp(cuts - cuts[-1]), terms[-1])
         return np.concatenate((terms[:count], residuals))
 
-    def _over_blocks(self, work: Callable[[slice, Block], Output]) -> Iterator[Output]:
+    def _over_blocks(
+        self, work: Callable[[slice, Block], Output], n_fits: int = 1
+    ) -> Iterator[Output]:
         """The result of `work` on each block in order, a few at a time to save memory."""
-        n_rows, width = len(self._sample), max(self.maximum.model.size, self._sample.n_levels)
+        n_rows = len(self._sample)
+        width = n_fits * max(self.maximum.model.size, self._sample.n_levels)
         size = BLOCK_ROWS if self._is_sparse else max(_CELLS_AT_ONCE // width, width)
         parts = blocks(n_rows, min(size, BLOCK_ROWS))
         for some in blocks(len(parts), _BLOCKS_AT_ONCE):
             with row_threads(n_rows > BLOCK_ROWS):
-                results = each(lambda rows: work(rows, self.block(rows)), parts[some])
+                results = each(lambda rows: work(rows, self._block(rows)), parts[some])
             yield from results
 
 

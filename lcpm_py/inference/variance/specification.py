@@ -78,7 +78,13 @@ def cautions_of_choice(
             "three independent people. For sampling or inverse-probability weights they are wrong, "
             "usually too small."
         )
-        return [Caution("fractional weights", problem, _as_sampling_weights(data))]
+        given = "..." if data.weights_name in (None, "(weights)") else show(data.weights_name)
+        remedy = either(
+            f"Pass design=SurveyDesign(weights={given}) in place of `weights`.",
+            "Add --survey.",
+            "Declare them as a survey design.",
+        )
+        return [Caution("fractional weights", problem, remedy)]
     if not sampling.is_survey:
         if cov_spec.correction or len(sampling.stratum) >= FEW_CLUSTERS:
             return []
@@ -152,35 +158,20 @@ def _varies_in_most_clusters(column: pd.Series, unit: Ints) -> bool:
     return bool((column.groupby(unit).nunique() > 1).mean() > 0.5)
 
 
-def _as_sampling_weights(data: ModelData) -> str:
-    name = data.weights_name
-    given = "..." if name in (None, "(weights)") else show(name)
-    return either(
-        f"Pass design=SurveyDesign(weights={given}) in place of `weights`.",
-        "Add --survey.",
-        "Declare them as a survey design.",
-    )
-
-
 def _require_correctable(data: ModelData, correction: str) -> None:
     if data.is_survey:
-        raise InputError.about(
-            "correction",
-            correction,
+        complaint = (
             "is for clusters and independent people. A survey design has its own factors and "
-            f"degrees of freedom: leave it out, or use {spell('cluster')} and {spell('weights')}.",
+            f"degrees of freedom: leave it out, or use {spell('cluster')} and {spell('weights')}."
         )
-    if data.n_added:
-        raise InputError.about(
-            "correction",
-            correction,
-            f"needs the leverage of whole people. Leave out {spell('add_to_empty')}.",
-        )
-    if data.sampling is None and data.has_fractional_weights:
-        raise InputError.about(
-            "correction",
-            correction,
+    elif data.n_added:
+        complaint = f"needs the leverage of whole people. Leave out {spell('add_to_empty')}."
+    elif data.sampling is None and data.has_fractional_weights:
+        complaint = (
             "needs the leverage of whole people, and the weights are not whole numbers. For "
             f"sampling or inverse-probability weights, give {spell('cluster')} a column that "
-            "identifies each person.",
+            "identifies each person."
         )
+    else:
+        return
+    raise InputError.about("correction", correction, complaint)
