@@ -14,7 +14,7 @@ from lcpm_py.frames.table import assemble
 from lcpm_py.frames.values import as_typed, is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.population import TargetPopulation
-from lcpm_py.inference.prediction.predictions import evaluate, gradients
+from lcpm_py.inference.prediction.predictions import probability_slopes
 from lcpm_py.inference.prediction.row_checks import Departures, RowChecks
 from lcpm_py.inference.prediction.variables import blaming_chosen, require_variable
 from lcpm_py.maximum import fitted_values
@@ -88,9 +88,9 @@ class Scenario:
 
     def risks(self, cumulative: bool) -> Average:
         """The mean of each cumulative, or each level's, probability."""
-        eta, probabilities = self._evaluate()
+        eta, probabilities = self.checks.evaluate(self.covariates, self.inestimable)
         if self.fit.settings.estimator.constrained:
-            self.checks.note_invalid(probabilities)
+            self.checks.invalid |= fitted_values.invalid_rows(probabilities)
         else:  # Poisson's risks may exceed one in a row, so only their mean is checked.
             with np.errstate(invalid="ignore"):
                 self.checks.invalid_mean |= bool((probabilities @ self.population.share < 0).any())
@@ -107,7 +107,7 @@ class Scenario:
 
         Validity is not checked, since a tiny step across the boundary does no harm.
         """
-        return self._risks(*self._evaluate(), False, factor)
+        return self._risks(*self.checks.evaluate(self.covariates, self.inestimable), False, factor)
 
     def predictors(self) -> Average:
         """The mean of each linear predictor, at the finite part of the estimate."""
@@ -132,11 +132,6 @@ class Scenario:
     def inestimable(self) -> Mask:
         return self.checks.note_departures(self.departures)
 
-    def _evaluate(self) -> tuple[Floats, Floats]:
-        eta, probabilities = evaluate(self.fit, self.covariates, self.inestimable)
-        self.checks.note(self.covariates, probabilities)
-        return eta, probabilities
-
     @np.errstate(invalid="ignore")  # An invalid risk can be infinite.
     def _risks(
         self, eta: Floats, probabilities: Floats, cumulative: bool, factor: Floats | float
@@ -144,8 +139,10 @@ class Scenario:
         values = self.fit.settings.link.cdf(eta) if cumulative else probabilities
         values = np.where(np.isinf(values), np.nan, values)
         share = self.population.share * factor
-        slopes = gradients(self.fit, self.covariates, eta, probabilities, cumulative)
-        return self._average(values * factor, np.array([slope @ share for slope in slopes]))
+        model, theta = self.fit.maximum.model, self.fit.maximum.theta
+        slopes = probability_slopes(self.fit, eta, probabilities, cumulative)
+        gradient = [model.pull_back(theta, self.covariates, slope) @ share for slope in slopes]
+        return self._average(values * factor, np.array(gradient))
 
     def _average(self, values: Floats, gradient: Floats) -> Average:
         # The mean of equal values is exactly that value, so that a risk of one stays one.

@@ -66,17 +66,14 @@ def _subset(data: ModelData, over: Any) -> Cautioned[Mask]:
     names = distinct([*data.frame, *(table.names if table else ())])
     if isinstance(over, str) and over not in names:
         return _queried(data, over, names)
-    return Cautioned(_flags(data, data.further_column(over, "over")))
-
-
-def _flags(data: ModelData, column: pd.Series) -> Mask:
+    column = data.further_column(over, "over")
     if not (usable := column.isin([False, True, 0, 1]).to_numpy(dtype=bool)).all():
         row = int(usable.argmin())
         raise InputError(
             f"{spell('over')} is {show(column.iloc[row])} in row {show(data.labels[row])}. Give "
             "True or False (1 or 0) for every row, or a condition such as 'age >= 50'."
         )
-    return column.to_numpy(dtype=bool)
+    return Cautioned(column.to_numpy(dtype=bool))
 
 
 def _with_values(data: ModelData, wanted: Mapping[str, Any]) -> Cautioned[Mask]:

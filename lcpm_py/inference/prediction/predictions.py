@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 import scipy  # loads scipy.special on first use
 
 from lcpm_py.arguments.choices import PredictedClusters
-from lcpm_py.arrays import Covariates, Floats, Mask
+from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Cautioned, variable
 from lcpm_py.design.groups import ABSENT
 from lcpm_py.design.model_data import NewRows
 from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, NotAvailableError, require_choice
-from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference import wilson
-from lcpm_py.inference.distributions import critical_value, critical_values, require_alpha
+from lcpm_py.inference.distributions import critical_values, require_alpha
+from lcpm_py.inference.estimates import wald_columns
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.row_checks import RowChecks
 from lcpm_py.limits import require_cells
@@ -25,23 +25,13 @@ from lcpm_py.maximum import fitted_values
 from lcpm_py.messages import row_list, spell
 from lcpm_py.model.random_intercept import ClusterIntercepts
 
-Fitted = TypeVar("Fitted", bound=LabelledMaximum)
-
 
 def predict(
-    fit: LabelledMaximum, newdata: Any, kind: str, offset: Any, clusters: str = "own"
+    fit: Fit, newdata: Any, kind: str, offset: Any, clusters: str = "own"
 ) -> Cautioned[pd.DataFrame | pd.Series]:
     require_choice("kind", kind, ("prob", "cumulative", "class", "linear"))
-    rows = _rows(fit, newdata, offset)
-    fit, unknown = _for_clusters(fit, rows, clusters)
-    eta, probabilities, cautions = _checked(fit, rows)
-    return Cautioned(_predictions(fit, rows, kind, eta, probabilities), unknown + cautions)
-
-
-def _predictions(
-    fit: LabelledMaximum, rows: NewRows, kind: str, eta: Floats, probabilities: Floats
-) -> pd.DataFrame | pd.Series:
-    response = fit.data.response
+    response, rows = fit.data.response, _rows(fit, newdata, offset)
+    _, eta, probabilities, cautions = _evaluate(fit, rows, clusters)
     if kind == "class":
         codes = np.full(len(rows.index), -1)
         shown = probabilities[response.shown]
@@ -50,13 +40,13 @@ def _predictions(
         classes = pd.Categorical.from_codes(codes, response.levels[response.shown], ordered)
         numeric = response.levels.dtype.kind in "biuf"
         predicted = np.asarray(classes) if numeric else classes
-        return pd.Series(predicted, rows.index, name=response.name)
+        return Cautioned(pd.Series(predicted, rows.index, name=response.name), cautions)
     if kind == "prob":
         values, columns = probabilities[response.shown], response.levels[response.shown]
     else:
         values = eta if kind == "linear" else _cumulative(fit, eta)
         columns = pd.Index(response.cuts)
-    return pd.DataFrame(_padded(values, rows), rows.index, columns)
+    return Cautioned(pd.DataFrame(_padded(values, rows), rows.index, columns), cautions)
 
 
 def predict_interval(
@@ -65,14 +55,13 @@ def predict_interval(
     require_choice("kind", kind, ("prob", "cumulative"))
     response, rows = fit.data.response, _rows(fit, newdata, offset)
     require_alpha(alpha)
-    within, unknown = _for_clusters(fit, rows, clusters)
-    eta, probabilities, cautions = _checked(within, rows)
+    within, eta, probabilities, cautions = _evaluate(fit, rows, clusters)
     cumulative = kind == "cumulative"
     values = _cumulative(fit, eta) if cumulative else probabilities
     errors, df = np.empty_like(values), np.full(values.shape, np.inf)
     model, theta = within.maximum.model, fit.maximum.theta
     of_intercepts = model.variance_of_cluster_intercepts(theta, rows.covariates)
-    for k, slopes in enumerate(_slopes(within, rows.covariates, eta, probabilities, cumulative)):
+    for k, slopes in enumerate(probability_slopes(within, eta, probabilities, cumulative)):
         gradient = model.pull_back(theta, rows.covariates, slopes).T
         errors[k] = np.sqrt(fit.covariance.variances(gradient))
         if (varying := errors[k] > 0).any():
@@ -88,51 +77,24 @@ def predict_interval(
     columns = {name: _padded(part[order], rows).ravel() for name, part in parts.items()}
     which = {"cut" if cumulative else "level": np.tile(labels, len(rows.index))}
     table = pd.DataFrame(which | columns, rows.index.repeat(len(labels)))
-    return Cautioned(table, unknown + cautions)
+    return Cautioned(table, cautions)
 
 
-def evaluate(
-    fit: LabelledMaximum, covariates: Covariates, inestimable: Mask
-) -> tuple[Floats, Floats]:
-    """Predictors and probabilities, with NaN in the rows that are `inestimable`."""
-    eta = fitted_values.predictors(fit.maximum, covariates)
-    probabilities = fitted_values.probabilities(fit.maximum, covariates, eta)
-    eta[:, inestimable] = probabilities[:, inestimable] = np.nan
-    return eta, probabilities
-
-
-def uniqueness_cautions(fit: LabelledMaximum) -> tuple[Caution, ...]:
+def uniqueness_cautions(fit: Fit) -> tuple[Caution, ...]:
     """A caution if the probabilities of the rows fitted differ between equally good maximisers."""
     checks = RowChecks(fit, fit.data.labels)
     checks.arbitrary = fitted_values.arbitrary_rows(fit.maximum, fit.data.frame_covariates)
-    return checks.cautions()
+    return tuple(checks.cautions())
 
 
-def gradients(
-    fit: LabelledMaximum,
-    covariates: Covariates,
-    eta: Floats,
-    probabilities: Floats,
-    cumulative: bool,
-) -> Iterator[Floats]:
-    """For each level, or each cut, the gradient of its probability; (parameters, rows)."""
-    for slopes in _slopes(fit, covariates, eta, probabilities, cumulative):
-        yield fit.maximum.model.pull_back(fit.maximum.theta, covariates, slopes)
-
-
-def _slopes(
-    fit: LabelledMaximum,
-    covariates: Covariates,
-    eta: Floats,
-    probabilities: Floats,
-    cumulative: bool,
+def probability_slopes(
+    fit: Fit, eta: Floats, probabilities: Floats, cumulative: bool
 ) -> Iterator[Floats]:
     """For each level, or each cut, the derivatives of its probability by the predictors."""
     model, levels = fit.maximum.model, np.arange(len(probabilities))[:, None]
     remedy = "Use fewer rows, or group the outcome into fewer levels."
-    require_cells(
-        len(covariates), len(levels) * model.size // 10 + model.size, "The delta method", remedy
-    )
+    width = len(levels) * model.size // 10 + model.size
+    require_cells(eta.shape[1], width, "The delta method", remedy)
     for level in range(len(levels) - cumulative):
         weights = (levels <= level if cumulative else levels == level).astype(float)
         yield model.probability_slopes(eta, probabilities, weights)
@@ -157,19 +119,21 @@ def probability_interval(
     return np.where(usable, lower, np.nan), np.where(usable, upper, np.nan)
 
 
-def _checked(fit: LabelledMaximum, rows: NewRows) -> tuple[Floats, Floats, tuple[Caution, ...]]:
-    """The predictors and probabilities of the rows, with the cautions about them."""
+def _evaluate(
+    fit: Fit, rows: NewRows, clusters: str
+) -> tuple[Fit, Floats, Floats, tuple[Caution, ...]]:
+    """The fit for these `clusters`, its predictors and probabilities, and the cautions on them."""
+    fit, unknown = _for_clusters(fit, rows, clusters)
     checks = RowChecks(fit, rows.index[rows.complete])
     if rows.frame is not fit.data.frame:
         departures = checks.aliases.departures(rows.frame, checks.labels, rows.covariates)
         checks.note_departures(departures)
-    eta, probabilities = evaluate(fit, rows.covariates, checks.inestimable)
-    checks.note(rows.covariates, probabilities)
-    checks.note_invalid(probabilities)
-    return eta, probabilities, checks.cautions()
+    eta, probabilities = checks.evaluate(rows.covariates, checks.inestimable)
+    checks.invalid |= fitted_values.invalid_rows(probabilities)
+    return fit, eta, probabilities, (*unknown, *checks.cautions())
 
 
-def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:
+def _rows(fit: Fit, newdata: Any, offset: Any) -> NewRows:
     data = fit.data
     if newdata is not None:
         return data.encode(newdata, offset)
@@ -182,7 +146,7 @@ def _rows(fit: LabelledMaximum, newdata: Any, offset: Any) -> NewRows:
     return NewRows(data.frame, data.frame_covariates, data.labels, every, cluster)
 
 
-def _cumulative(fit: LabelledMaximum, eta: Floats) -> Floats:
+def _cumulative(fit: Fit, eta: Floats) -> Floats:
     if fit.data.response.outcome is Outcome.NOMINAL:
         raise NotAvailableError(
             "Unordered levels have no cumulative probability. Use "
@@ -198,7 +162,7 @@ def _padded(values: Floats, rows: NewRows) -> Floats:
     return table
 
 
-def _for_clusters(fit: Fitted, rows: NewRows, clusters: str) -> Cautioned[Fitted]:
+def _for_clusters(fit: Fit, rows: NewRows, clusters: str) -> Cautioned[Fit]:
     """The fit that predicts with each row's cluster intercept, or averages over intercepts."""
     require_choice("clusters", clusters, get_args(PredictedClusters))
     codes, intercept = rows.cluster, fit.random_intercept
@@ -226,15 +190,10 @@ def random_effects(fit: Fit, alpha: float) -> pd.DataFrame:
     model, groups = fit.require_random_intercept("A table of random effects")
     posterior, sd = fit.maximum.posterior, fit.maximum.theta[-1]
     estimate = fit.data.linear.model_terms.sign * sd * posterior.mode + 0.0
-    margin = critical_value(alpha, None) * sd * posterior.sd
-    columns = {
-        "n": model.cluster_sizes.round().astype(np.int64),
-        "estimate": estimate,
-        "se": sd * posterior.sd,
-        "lower": estimate - margin,
-        "upper": estimate + margin,
-    }
-    return pd.DataFrame(columns, groups.labels)
+    columns = wald_columns(estimate, sd * posterior.sd, None, alpha)
+    del columns["pvalue"]
+    sizes = model.cluster_sizes.round().astype(np.int64)
+    return pd.DataFrame({"n": sizes, **columns}, groups.labels)
 
 
 def require_latent_variance(fit: Fit) -> None:

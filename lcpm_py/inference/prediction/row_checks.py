@@ -136,18 +136,21 @@ class RowChecks:
         self.inestimable |= (rows := np.asarray(broken.any(axis=0)))
         return rows
 
-    def note(self, covariates: Covariates, probabilities: Floats) -> None:
+    def evaluate(self, covariates: Covariates, inestimable: Mask) -> tuple[Floats, Floats]:
+        """The predictors and probabilities, with NaN in the rows that are `inestimable`.
+
+        The other rows that the fit does not determine are recorded.
+        """
+        maximum = self.fit.maximum
+        eta = fitted_values.predictors(maximum, covariates)
+        probabilities = fitted_values.probabilities(maximum, covariates, eta)
+        eta[:, inestimable] = probabilities[:, inestimable] = np.nan
         self.unknown |= np.isnan(probabilities).any(axis=0) & ~self.inestimable
-        self.arbitrary |= fitted_values.arbitrary_rows(self.fit.maximum, covariates)
+        self.arbitrary |= fitted_values.arbitrary_rows(maximum, covariates)
+        return eta, probabilities
 
-    def note_invalid(self, probabilities: Floats) -> None:
-        self.invalid |= fitted_values.invalid_rows(probabilities)
-
-    def cautions(self) -> tuple[Caution, ...]:
+    def cautions(self) -> Iterator[Caution]:
         """A caution for each kind of fault that was noted."""
-        return tuple(self._cautions())
-
-    def _cautions(self) -> Iterator[Caution]:
         labels, estimator = self.labels, self.fit.settings.estimator
         if self.inestimable.any():
             names = [name for name in self.aliases.names if name in self._aliased]
