@@ -43,7 +43,11 @@ def resolve_method(fit: Fit, method: str) -> str:
 def coefficient_columns(fit: Fit, positions: Ints, options: IntervalOptions) -> Columns:
     """The parameters at these positions, with their intervals and p-values."""
     chosen = resolve_method(fit, options.method)
-    errors = _face_errors(fit) if chosen == "face" else fit.standard_errors
+    if chosen == "face":  # The active constraints are taken as known equalities.
+        on_face = covariance(fit.maximum, fit.cov_spec, on_face=True)
+        errors = np.sqrt(on_face.parameter_variances(fit.parameters))
+    else:
+        errors = fit.standard_errors
     profiled = np.full(len(positions), chosen == "profile")
     if options.method == "auto" and isinstance(fit.maximum.hessian, Bordered):
         # With very many cuts, profiling each would take too long, so they keep Wald limits.
@@ -142,9 +146,3 @@ def profile_curve(fit: Fit, name: str, alpha: float, n_points: int) -> pd.DataFr
     profile = Profile(ProfileProblems(fit.maximum).of(function), function, step)
     values, deviances = profile.curve(np.union1d(np.linspace(low, high, n_points), finite))
     return pd.DataFrame({"value": values, "deviance": deviances, "llf": fit.llf - deviances / 2})
-
-
-def _face_errors(fit: Fit) -> Floats:
-    """The standard errors when the active constraints are taken as known equalities."""
-    on_face = covariance(fit.maximum, fit.cov_spec, on_face=True)
-    return np.sqrt(on_face.parameter_variances(fit.parameters))

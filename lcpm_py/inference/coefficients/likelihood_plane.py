@@ -10,6 +10,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.estimation.parameter_map import Slope
+from lcpm_py.inference.coefficients.ratios import slope_names
 from lcpm_py.messages import listing, show, suggestion
 from lcpm_py.model.curvature import dense
 from lcpm_py.model.objective import Objective
@@ -31,23 +32,19 @@ class LikelihoodPlane:
     def of(cls, fit: LabelledMaximum, name: str | None) -> Self:
         """The plane of a slope, or of a term's first. A common slope goes with the last cut."""
         fit.require_likelihood("A plot of the likelihood", "Plot the boundary instead.")
-        parameters = fit.parameters
-        if not parameters.slopes:
+        slopes, names = fit.parameters.slopes, fit.parameters.names
+        if not slopes:
             raise NotAvailableError("The model has no slope to plot. Plot a profile instead.")
 
         def positions(slope: Slope) -> list[int]:
-            return [slope.position, parameters.n_cuts - 1 if slope.cut is None else slope.cut]
+            return [slope.position, fit.parameters.n_cuts - 1 if slope.cut is None else slope.cut]
 
-        names = parameters.names[[slope.position for slope in parameters.slopes]]
-        named = [
-            s
-            for s, n in zip(parameters.slopes, names, strict=True)
-            if name in (None, n, s.column, s.term)
-        ]
+        named = [s for s in slopes if name in (None, names[s.position], s.column, s.term)]
         if not named:
+            known = slope_names(fit)
             raise InputError(
-                f"There is no slope {show(name)}.{suggestion(name, names)} Use one of "
-                f"{listing(names, 30)}."
+                f"There is no slope {show(name)}.{suggestion(name, known)} Use one of "
+                f"{listing(known, 30)}."
             )
         planes = [cls(fit, positions(s)) for s in sorted(named, key=lambda s: -positions(s)[1])]
         if not (finite := [plane for plane in planes if np.isfinite(plane.estimates).all()]):

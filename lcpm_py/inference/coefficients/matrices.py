@@ -69,10 +69,8 @@ def influence_table(fit: Fit) -> pd.DataFrame:
     fit.require_no_random_intercept(
         "The influence of each row", "Use `random_effects` to see which clusters stand out."
     )
-    data = fit.data
-    by_observation = (
-        fit.parameters.to_user(influence(fit.maximum, fit.cov_spec)) * data.sample.weight
-    )
-    by_row = np.array([np.bincount(data.frame_rows, values) for values in by_observation])
+    data, weight = fit.data, fit.data.sample.weight
+    per_weight = fit.parameters.to_user(influence(fit.maximum, fit.cov_spec))
+    by_row = np.array([np.bincount(data.frame_rows, values * weight) for values in per_weight])
     by_row[np.isnan(fit.standard_errors)] = np.nan
     return pd.DataFrame(by_row.T, data.labels, fit.parameters.names)

@@ -39,7 +39,7 @@ _CLOSE = 2e-4  # An end is accepted when the root of the deviance is this near t
 _WIDE_MISS, _NEARLY_THERE, _MOST_APPROACHES = 0.4, 1e-2, 10
 _MOST_REFITS, _MOST_STIFFENINGS = 100, 14
 _STILL = 1e-11  # A smaller change in the function is rounding error.
-_MOST_EVALUATIONS = 150
+_MOST_EVALUATIONS = 150  # in one refit of a nonlinear model
 HOPELESS = 1_600.0  # The p-value of a larger deviance is zero in floating point.
 _HOPELESS_REACH = 45.0  # A quadratic deviance is well past that at so many standard errors.
 _FAR = 1e7  # An end that is more standard errors away than this is taken to be infinite.
@@ -49,38 +49,29 @@ class HigherLikelihood(ConvergenceError):
     """The error that a refit is better than the fit."""
 
 
-class _Rationed:
-    """An objective that raises an error once it has been evaluated `most` times."""
-
-    def __init__(self, objective: Objective, most: int) -> None:
-        self._objective, self._left, self.least_weight = objective, most, objective.least_weight
-
-    def expand(self, theta: Floats) -> Expansion | None:
-        self._left -= 1
-        if self._left < 0:
-            raise profile_lost()
-        return self._objective.expand(theta)
-
-
 class _RanOff(Exception):
-    """Ends a refit whose best point so far is one that the model takes to be infinite."""
+    """Ends a refit at a point that the model takes to be infinite: little is left to gain."""
 
     def __init__(self, point: Expansion) -> None:
         self.point = point
 
 
 class _Watched:
-    """A penalised objective that raises `_RanOff`, since going further gains next to nothing."""
+    """A penalised objective that ends a refit which runs off to infinity, or takes too long."""
 
     def __init__(self, penalised: QuadraticPenalty, model: Model, start: Expansion) -> None:
         self._penalised, self._model, self.least_weight = penalised, model, penalised.least_weight
         self.start, self.latest = penalised.add_to(start), start  # The latest has no penalty.
         self._best = self.start.value
+        self._evaluations_left = np.inf if model.linear_predictors else _MOST_EVALUATIONS
 
     def expand(self, theta: Floats) -> Expansion | None:
         # A trial step far past that limit is refused unseen, so the line search shortens it.
         if self._model.runs_off(theta / 4):
             return None
+        self._evaluations_left -= 1
+        if self._evaluations_left < 0:
+            raise profile_lost()
         if (unpenalised := self._penalised.objective.expand(theta)) is None:
             return None
         self.latest, point = unpenalised, self._penalised.add_to(unpenalised)
@@ -152,10 +143,8 @@ class Profile:
                 return side * np.inf
             if root < critical and self._stuck(previous, latest, target):
                 return latest.position * self._length
-            if (
-                abs(critical - root) < _CLOSE
-                and abs(newton - latest.position) < 1e-3 * self._spread
-            ):
+            step = abs(newton - latest.position)
+            if abs(critical - root) < _CLOSE and step < 1e-3 * self._spread:
                 return newton * self._length
             if outside is not None and self._fell_short(previous, latest, target):
                 # The target is feasible, so the profile is far steeper than the standard error
@@ -180,7 +169,6 @@ class Profile:
             is_far = reach > _FAR * self._spread and not self._maximum.model.concave
             if is_far or self._has_levelled_off(previous, latest, critical):
                 return side * np.inf
-            step = abs(newton - latest.position)
             if self._moves_in_limit and self._maximum.model.concave and slope * side > 0:
                 # Away from an infinite estimate the deviance grows exponentially, so Newton's
                 # method is applied to its logarithm, whose step can be trusted further.
@@ -209,11 +197,8 @@ class Profile:
             root = max(2 * self._total * (expected.value - self._floor), 0.0) ** 0.5
             multiplier = stiffness * (anchor - position)
             # At a constraint, or where the profile is flat, leave the search to `end`.
-            if (
-                root < 1e-3
-                or multiplier * side <= 0
-                or abs(target - position) > 1e-2 * self._spread
-            ):
+            stopped_short = abs(target - position) > 1e-2 * self._spread
+            if root < 1e-3 or multiplier * side <= 0 or stopped_short:
                 return plain
             change = (critical - root) * root / (self._total * multiplier)
             reach = abs(position - self._peak.position)
@@ -258,9 +243,8 @@ class Profile:
             correction = 2 * self._total * point.multiplier * miss
             # A spring that is too soft barely moves the function, and so its multiplier is small.
             arrived = abs(miss) <= 1e-2 * abs(distance) + _STILL
-            if point.deviance > HOPELESS or (
-                arrived and abs(correction) < 1e-4 * (1 + point.deviance)
-            ):
+            settled = arrived and abs(correction) < 1e-4 * (1 + point.deviance)
+            if settled or point.deviance > HOPELESS:
                 return max(point.deviance + correction, 0.0)
             # A constraint stops the function, and a probability that falls to zero slows it.
             stopped = abs(point.position - previous.position) < 1e-4 * abs(miss)
@@ -319,10 +303,8 @@ class Profile:
         # A stretched spring stops short of its anchor, so aim beyond the target by as much.
         stretch = near.multiplier / stiffness
         stretch = stretch if abs(stretch) < 1e-2 * self._spread else 0.0
-        model, objective = self._maximum.model, self._objective
-        if not model.linear_predictors:
-            objective = _Rationed(objective, _MOST_EVALUATIONS)
-        penalised = QuadraticPenalty(objective, self._row[None], target + stretch, stiffness)
+        model, anchor = self._maximum.model, target + stretch
+        penalised = QuadraticPenalty(self._objective, self._row[None], anchor, stiffness)
         expansion = self._refit(penalised, near.expansion)
         start = None if model.concave else model.off_saddle(penalised.add_to(expansion))
         if start is not None:
@@ -334,9 +316,7 @@ class Profile:
                 "the global one."
             )
         position = float(self._row @ expansion.theta)
-        self.latest = Point(
-            position, deviance, stiffness * (target + stretch - position), expansion
-        )
+        self.latest = Point(position, deviance, stiffness * (anchor - position), expansion)
         return self.latest
 
     def _refit(self, penalised: QuadraticPenalty, start: Expansion | None) -> Expansion:

@@ -13,10 +13,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution
 from lcpm_py.errors import ConvergenceError
 from lcpm_py.inference.coefficients.profile import HOPELESS, HigherLikelihood, Profile
-from lcpm_py.inference.coefficients.profile_problem import (
-    FunctionKind,
-    ProfileProblems,
-)
+from lcpm_py.inference.coefficients.profile_problem import FunctionKind, ProfileProblems
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
