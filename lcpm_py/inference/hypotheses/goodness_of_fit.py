@@ -71,12 +71,9 @@ def cells(fit: Fit) -> pd.DataFrame:
 
 
 def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
-    fit.require_likelihood(
-        "A Pearson or deviance test", f"Test added terms with {spell_call('wald_test')}."
-    )
-    fit.require_no_random_intercept(
-        "A Pearson or deviance test", f"Test added terms with {spell_call('compare')}."
-    )
+    what = "A Pearson or deviance test"
+    fit.require_likelihood(what, f"Test added terms with {spell_call('wald_test')}.")
+    fit.require_no_random_intercept(what, f"Test added terms with {spell_call('compare')}.")
     _, observed, probabilities = _tabulate(fit, in_order=False)
     _require_valid(probabilities)
     expected = probabilities * observed.sum(axis=1, keepdims=True)
@@ -215,8 +212,6 @@ def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, boo
         raise NotAvailableError(
             "A multinomial outcome has no order to group by. Use `goodness_of_fit` or `cells`."
         )
-    if groups in (known := fit.counts_by_risk):
-        return known[groups]
     probabilities = fitted_values.probabilities(fit.maximum, sample.covariates)
     if fit.settings.estimator.maximises_likelihood:
         _require_valid(probabilities)
@@ -224,12 +219,9 @@ def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, boo
     sign = -1.0 if response.reversed or response.outcome is Outcome.BINARY else 1.0
     mean_level = (sign * np.arange(sample.n_levels) @ probabilities).round(_TIED_DIGITS)
     group, n_distinct = _by_quantiles(mean_level, sample.weight, groups)
-    expected = np.array(
-        [np.bincount(group, sample.weight * of_level) for of_level in probabilities]
-    ).T
+    expected = np.array([np.bincount(group, sample.weight * share) for share in probabilities]).T
     observed = np.bincount(group * sample.n_levels + sample.level, sample.weight, expected.size)
-    known[groups] = observed.reshape(expected.shape), expected, n_distinct == len(expected)
-    return known[groups]
+    return observed.reshape(expected.shape), expected, n_distinct == len(expected)
 
 
 def _by_quantiles(values: Floats, weights: Floats, groups: int) -> tuple[Ints, int]:
