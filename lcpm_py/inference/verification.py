@@ -55,8 +55,16 @@ def compare_routes(fit: Fit, against: Any = None) -> dict[str, Route]:
     highest = float(fit.highest_risks.max()) if fit.maximum.model.ordered_levels else np.nan
     reason = f"Certified as a {fit.certificate}."
     solver = Route(AGREES, reason, fit.values, fit.maximum.llf, highest)
+    routes = {"solver": solver}
     with working("Verifying", None):
-        routes = {"solver": solver, **dict(_independent_routes(fit)), **given}
+        # These routes share none of the solver's last steps.
+        for name, run in (("barrier", _barrier), ("cvxpy", _cvxpy), ("closed form", _closed_form)):
+            note_progress(name)
+            try:
+                routes[name] = run(fit)
+            except LcpmError as error:
+                routes[name] = Route(NOT_AVAILABLE, str(error))
+    routes |= given
     # A valid point that is higher shows that the solver is the one at fault.
     for name, route in list(routes.items()):
         if route.verdict == SHORT and (gain := route.llf - solver.llf) > _SAME_LLF:
@@ -65,16 +73,6 @@ def compare_routes(fit: Fit, against: Any = None) -> dict[str, Route]:
             reason = f"The route {name!r} has a {higher}. Refit with those values as the start."
             routes["solver"] = solver._replace(verdict=SHORT, reason=reason)
     return routes
-
-
-def _independent_routes(fit: LabelledMaximum) -> Iterator[tuple[str, Route]]:
-    """The routes to the maximum that share none of the solver's last steps, with their names."""
-    for name, route in (("barrier", _barrier), ("cvxpy", _cvxpy), ("closed form", _closed_form)):
-        note_progress(name)
-        try:
-            yield name, route(fit)
-        except LcpmError as error:
-            yield name, Route(NOT_AVAILABLE, str(error))
 
 
 def _agreeing(point: TrialPoint, reason: str) -> Route:

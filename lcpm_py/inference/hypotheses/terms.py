@@ -160,11 +160,10 @@ def each_term(
 
 
 def pseudo_r2(fit: Fit) -> pd.Series:
-    fit.require_likelihood(
-        "A pseudo R-squared", f"Report effects with {spell_call('standardize')} instead."
-    )
+    what = "A pseudo R-squared"
+    fit.require_likelihood(what, f"Report effects with {spell_call('standardize')} instead.")
     fit.require_no_random_intercept(
-        "A pseudo R-squared", "Report `icc` for the variation between clusters, or compare `aic`."
+        what, "Report `icc` for the variation between clusters, or compare `aic`."
     )
     sample = fit.data.sample
     if sample.covariates.offset is None:

@@ -1,6 +1,7 @@
 """Wald tests of L b = c, given as a matrix or in words."""
 
 import re
+from contextlib import suppress
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
@@ -70,12 +71,10 @@ def _aligned(hypothesis: Any, parameters: ParameterMap) -> Any:
 
 
 def _numbers(given: Any, option: str, n_axes: int) -> Floats:
-    try:
+    with suppress(TypeError, ValueError):
         values = np.array(given, dtype=float, ndmin=n_axes)
         if np.isfinite(values).all():
             return values
-    except (TypeError, ValueError):
-        pass
     raise InputError(f"{option}={show(given)} is not an array of finite numbers. Correct it.")
 
 

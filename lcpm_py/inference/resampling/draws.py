@@ -91,9 +91,8 @@ def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
     try:
         return np.random.SeedSequence(seed).spawn(int(count))
     except (TypeError, ValueError) as error:
-        raise InputError.about(
-            "seed", seed, "is not usable. Pass a whole number from 0 up."
-        ) from error
+        complaint = "is not usable. Pass a whole number from 0 up."
+        raise InputError.about("seed", seed, complaint) from error
 
 
 def _draw_outcomes(frequencies: Ints, probabilities: Floats, generator: Generator) -> Draw:
