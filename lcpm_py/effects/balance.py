@@ -95,9 +95,8 @@ class ArmWeights:
             }
         index = pd.Index(list(columns), name="covariate", dtype=object)
         if len(arms) > 2:
-            index = pd.MultiIndex.from_product(
-                [arms.values[1:], index], names=["value", index.name]
-            )
+            levels = [arms.values[1:], index]
+            index = pd.MultiIndex.from_product(levels, names=["value", "covariate"])
         return pd.DataFrame(differences, index)
 
 

@@ -1,9 +1,9 @@
 """The confidence limits of the arms' risks and their contrasts, and the frames that show them.
 
-A record names its method: Wald's, which a fit's profile likelihood may replace, or MOVER. MOVER
-also steps in where a risk is 0 or 1, and where other limits are missing or impossible. It gives
-each risk Wilson's limits, with the sample size at which a proportion would have its variance, and
-combines them. Without covariates or weights these are Newcombe's limits for the difference and
+A fit's risks get Wald's limits, which its profile likelihood may replace, and others get MOVER's.
+MOVER also steps in where a risk is 0 or 1, and where other limits are missing or impossible. It
+gives each risk Wilson's limits, with the sample size at which a proportion would have its variance,
+and combines them. Without covariates or weights these are Newcombe's limits for the difference and
 Donner and Zou's for the ratio, and with many events they approach Wald's.
 """
 
@@ -75,7 +75,7 @@ class LimitChoice:
             failed = ~((lower >= least) & (upper <= most))
             # A ratio that is a coefficient keeps the interval that the fit's own table gives it.
             certain = self._certain[list(measure.arms)].any(axis=0) & ~(profiled & measure.linear)
-            always = record.contrast_method == "mover"
+            always = record.fit is None  # Doubly robust risks have no other limits.
             if (wanted := failed | certain | always).any():
                 mover = self._mover(measure, alpha)
                 limits = limits.replaced(wanted & (~np.isnan(mover.ends[0]) | always), mover)
@@ -129,7 +129,7 @@ class LimitChoice:
         pair = wilson.Pair(risks[arm], sizes[arm], risks[0], sizes[0], correlation)
         critical = critical_values(alpha, df)
         ends = pair.ratio(critical) if measure.name == RATIO else pair.difference(critical)
-        if arm not in self._statistics:
+        if arm not in self._statistics:  # The ratio and the difference share this slow search.
             self._statistics[arm] = pair.statistic()
         return Limits(ends, two_sided(self._statistics[arm], np.ones(len(df)), df), "mover")
 
@@ -178,13 +178,12 @@ class LimitChoice:
         margins = np.sqrt(mean_square + critical**2 * pooled.between.diagonal())
         inner = np.where(pooled.values > 0, margins[0], margins[1])
         pvalues = two_sided(pooled.values * critical, inner, pooled.df)
-        recovered = Limits(
-            _as_reported(pooled.values + sides * margins, scale), pvalues, "recovered"
-        )
+        recovered_ends = _as_reported(pooled.values + sides * margins, scale)
+        recovered = Limits(recovered_ends, pvalues, "recovered")
         # Beside an estimate of 0 or infinity, only the span of all the intervals is safe.
         widest = np.array([np.fmin.reduce(each_ends[:, 0]), np.fmax.reduce(each_ends[:, 1])])
         span = Limits(widest, np.fmax.reduce([one.pvalues for one in each]), "recovered")
-        recovered = recovered.replaced(np.isnan(recovered.ends).sum(axis=0) > 0, span)
+        recovered = recovered.replaced(np.isnan(recovered_ends).sum(axis=0) > 0, span)
         recovered.ends[:] = np.clip(recovered.ends, *_POSSIBLE.get(measure.name, (-np.inf, np.inf)))
         recovered.pvalues[:] = np.nan if scale == "risk" else recovered.pvalues
         return limits.replaced(narrow, recovered)

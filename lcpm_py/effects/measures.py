@@ -38,14 +38,10 @@ def common_ratios(record: ArmRisks) -> list[Measure]:
     """
     means, ratios = [risks.mean() for risks in record.risks], []
     for arm in range(1, len(means)):
-        conditional = record.fit and record.fit.risk_ratio(arm)
+        ratio = record.fit and record.fit.risk_ratio(arm)
         # A ratio that the model makes common is kept as it is, so that it can be profiled.
-        if (
-            conditional
-            and conditional.linear
-            and not np.ptp(conditional.average.gradient, axis=0).any()
-        ):
-            ratios.append(conditional._replace(average=conditional.average.mean()))
+        if ratio and ratio.linear and not np.ptp(ratio.average.gradient, axis=0).any():
+            ratios.append(ratio._replace(average=ratio.average.mean()))
         else:
             ratios.append(_ratio(means, arm))
     measures = only([*_risks(means), *ratios, *_differences(means)], RATIO)

@@ -103,7 +103,6 @@ class ArmRisks:
     variance: RiskVariance
     support: Support
     risk_method: Literal["wald", "wilson"] = "wilson"
-    contrast_method: Literal["wald", "mover"] = "mover"
     fit: FitBehindRisks | None = None
     replicates: ReplicatedRisks | None = None
 

@@ -53,9 +53,8 @@ class DoublyRobustEstimate:
 
     def rows(self) -> pd.DataFrame:
         """Each row's propensity for its arm, its weight, and whether it overlaps."""
-        propensity = np.take_along_axis(self.propensities, self.observed.arms.of_row[None], axis=0)[
-            0
-        ]
+        arm = self.observed.arms.of_row
+        propensity = self.propensities[arm, np.arange(len(arm))]
         poor = self.without_counterparts.any(axis=0) | self.rarely_observed
         columns = {"propensity": propensity, "weight": self.weights.analysed, "poor_overlap": poor}
         return pd.DataFrame(columns, self.observed.data.labels)
@@ -118,10 +117,9 @@ def _require_outcomes(observed: ObservedArms) -> None:
 
 def _no_overlap(weighting: Weighting, observed: ObservedArms) -> Iterator[Caution]:
     if arm := arm_told_apart_by_curves(weighting, observed):
-        arms = observed.arms
         problem = (
             "The arms do not overlap: a flexible model of the covariates tells ",
-            (arms.mention(arm), " from ", arms.mention(0)),
+            (observed.arms.mention(arm), " from ", observed.arms.mention(0)),
             " in every row. Nobody has a counterpart in the other arm, so the estimate rests on "
             "extrapolation alone.",
         )

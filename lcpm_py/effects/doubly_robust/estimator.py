@@ -11,10 +11,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, Phrase, parameter
 from lcpm_py.effects.arms import ObservedArms
 from lcpm_py.effects.balance import IMBALANCE
-from lcpm_py.effects.doubly_robust.clusters import (
-    exposed_cluster_size,
-    needed_correction,
-)
+from lcpm_py.effects.doubly_robust.clusters import exposed_cluster_size, needed_correction
 from lcpm_py.effects.doubly_robust.equations import FittedModels
 from lcpm_py.effects.doubly_robust.estimate import (
     NO_OVERLAP,
@@ -191,11 +188,10 @@ def poor_follow_up(estimated: DoublyRobustEstimate) -> Iterator[Caution]:
             f"For {people} the fitted chance of having an outcome is below 10%, so the risks of "
             "such people rest on a few heavily weighted ones or on extrapolation."
         )
-        labels = estimated.observed.data.labels
         bounds = either("effect.extremes()", "--extremes", "the extremes")
         remedy = (
-            f"That is {row_list(labels[rows], 5)}. Leave such people out by "
-            f"their covariates, or see from {bounds} how much they could matter."
+            f"That is {row_list(estimated.observed.data.labels[rows], 5)}. Leave such people out "
+            f"by their covariates, or see from {bounds} how much they could matter."
         )
         yield Caution("few outcomes", problem, remedy)
 

@@ -139,9 +139,6 @@ class FlexibleTerms:
             k: np.array(truncated_power_basis(lines[k], at)[1:]) for k, at in self.knots.items()
         }
 
-    def products(self, lines: Floats) -> Floats:
-        return lines[self.pairs[0]] * lines[self.pairs[1]]
-
     def clamped(self) -> dict[int, Floats]:
         """The clamped covariates, by the position of the model's column that each replaces."""
         both = zip(self.covariates, self.clamps, strict=True)

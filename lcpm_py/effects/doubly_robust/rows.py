@@ -114,7 +114,7 @@ def _keeping_incomplete(
     A trial that is not weighted takes the latter only if some of them lack the outcome as well.
     """
     data, exposure = complete.data, complete.arms.exposure
-    wanted = data.rows.left_out & (complete.enrolled.arm >= 0)
+    wanted = complete.enrolled.counted_as_lost
     lacking, donors = data.rows.lacks_outcome & wanted, np.flatnonzero(data.rows.used)
     if lacking.any() and data.source is not None:
         raise NotAvailableError(

@@ -37,9 +37,9 @@ def curvature_pvalue(weighting: Weighting, observed: ObservedArms) -> float:
     flexible = flexible_terms(observed, terms, raw, rows, weights)
     if flexible is None:
         return 1.0
-    lines = flexible.lines(rows)
+    lines, (first, second) = flexible.lines(rows), flexible.pairs
     fitted = study.for_propensity.covariates.columns[:, observed.cells][:, rows]
-    added = lines, *flexible.curves(lines).values(), flexible.products(lines)
+    added = lines, *flexible.curves(lines).values(), lines[first] * lines[second]
     columns = pack(np.vstack((fitted, *added)))
     require_dense(len(columns) * len(probabilities), "The check of the straight lines", "")
     basis = _orthonormal(columns, weights)

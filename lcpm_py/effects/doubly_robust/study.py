@@ -213,10 +213,8 @@ def _for_outcome(
 ) -> tuple[Predictors, list[Floats], Mask | None]:
     """The outcome model's columns, followed by `Study.under_arm` and `Study.undetermined`."""
     data, arms, location = observed.data, observed.arms, observed.data.linear.model_terms.location
-    confounders, in_arm = (
-        columns_without(location, arms.exposure),
-        arms.indicators[1:].astype(float),
-    )
+    confounders = columns_without(location, arms.exposure)
+    in_arm = arms.indicators[1:].astype(float)
     alone = {term_name(term) for term in location.terms_of_only(arms.exposure)}
     products = [k for k in location.columns_of(arms.exposure) if location.terms[k] not in alone]
     indicated = missing_indicators(location, observed)

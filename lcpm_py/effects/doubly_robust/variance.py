@@ -64,9 +64,8 @@ def _through_outcome(
     study, (maximum, penalty), rows = models.study, models.outcome_model, models.study.with_outcome
     if (sampling := cov_spec.sampling) is not None:
         cov_spec = replace(cov_spec, sampling=replace(sampling, unit=sampling.unit[rows]))
-    influence, satterthwaite = influence_on(
-        gradient, maximum, cov_spec, study.weight[rows], penalty
-    )
+    weights = study.weight[rows]
+    influence, satterthwaite = influence_on(gradient, maximum, cov_spec, weights, penalty)
     # With many columns, a heavily weighted person's residual is fitted away unless it is enlarged.
     if penalty is not None and not cov_spec.correction:
         influence /= 1 - np.minimum(_leverages(maximum) / study.people[rows], _MOST_LEVERAGE)
@@ -118,9 +117,8 @@ def _propensity_gradient(weighting: Weighting, of_outcome: Floats, of_covariates
     model = weighting.propensity_model.maximum.model
     gradient = np.zeros((len(of_outcome), model.size))
     for arm in range(study.n_arms - 1):
-        by_propensity = (
-            study.in_arm[arm] - propensities[arm]
-        )  # the slope of log e for the row's arm
+        # This is the slope of log e, for the row's own arm.
+        by_propensity = study.in_arm[arm] - propensities[arm]
         if study.population == "overlap":
             by_tilt = weighting.tilt / propensities[arm] - propensities[arm]
             moves = of_outcome * (by_tilt - by_propensity) + of_covariates * by_tilt

@@ -94,15 +94,12 @@ def _has_linear_cuts(fit: Fit) -> bool:
 class FittedArms:
     """A fit at the setting of each arm. `FitBehindRisks` explains the methods."""
 
+    fit: Fit
     scenarios: Sequence[Scenario]
     risks: Sequence[Average]
     events: Ints  # the number of each risk's cut or level
     cumulative: bool
     variance: DeltaMethod
-
-    @property
-    def fit(self) -> Fit:
-        return self.variance.fit
 
     def conditional_ratio(self, name: str, arm: int) -> Measure:
         # This is exp of the mean difference of predictors. It can be estimable where neither is.
@@ -128,9 +125,10 @@ class FittedArms:
             return not measure.average.gradient.any()
         if len(measure.arms) < 2 or not self.fit.data.encoding.is_linear:
             return False
-        one, other = (self.scenarios[arm].covariates for arm in measure.arms)
+        first, second = self.scenarios[measure.arm], self.scenarios[0]
+        one, other = first.covariates, second.covariates
         same = np.array_equal(one.columns, other.columns) and np.array_equal(one.scale, other.scale)
-        return same and _same_offset(*(self.scenarios[arm] for arm in measure.arms))
+        return same and _same_offset(first, second)
 
     def profile_limits(self, measure: Measure, alpha: float) -> Iterator[tuple[int, Intervals]]:
         fit, average = self.fit, measure.average

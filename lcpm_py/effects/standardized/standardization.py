@@ -107,8 +107,7 @@ class Standardizer:
             self._variance,
             Support(np.array(sizes), df=fit.cov_spec.df or np.inf),
             "wilson" if fit.settings.link.gives_risk_ratios else "wald",
-            "wald",
-            FittedArms(scenarios, risks, events, cumulative, self._variance),
+            FittedArms(fit, scenarios, risks, events, cumulative, self._variance),
             self._replicated(partial(Standardizer.settings, settings=settings, levels=levels)),
         )
 
