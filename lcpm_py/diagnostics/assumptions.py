@@ -161,9 +161,8 @@ def _check(splits: Splits) -> Assumptions:
             rows=attempt("single rows", lambda: influential_rows(splits)) or (),
         )
     else:
-        evidence = evidence._replace(
-            confounding=attempt("confounding", lambda: confounding(splits)) or ()
-        )
+        comparisons = attempt("confounding", lambda: confounding(splits))
+        evidence = evidence._replace(confounding=comparisons or ())
     if splits.top and splits.parameters.layout.n_common:
         check = CutCheck(splits)
         evidence = evidence._replace(

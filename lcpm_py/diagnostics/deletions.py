@@ -100,12 +100,10 @@ def _rows_that_could_matter(fit: Fit, changes: Floats) -> Ints:
     if fit.settings.link.gives_risk_ratios:
         chosen.append(fit.highest_risks.argsort()[-_MOST_EXACT:])
     # A constraint that several rows share survives the loss of one.
-    maximum = fit.maximum
-    constraints, place = fit.constraint_labels.describe(maximum.space, maximum.active)
+    maximum, labels = fit.maximum, fit.constraint_labels
+    constraints, place = labels.describe(maximum.space, maximum.active)
     alone = np.array([len(one.rows) == 1 for one in constraints], dtype=bool)[place]
-    chosen.append(
-        np.flatnonzero(fit.constraint_labels.row_mask(maximum.space, maximum.active[alone]))
-    )
+    chosen.append(np.flatnonzero(labels.row_mask(maximum.space, maximum.active[alone])))
     return np.unique(np.concatenate(chosen))
 
 

@@ -16,7 +16,6 @@ from lcpm_py.inference.prediction.variables import is_discrete, levels_of, requi
 from lcpm_py.messages import spell_call
 from lcpm_py.model.links import LINKS
 
-_LOGISTIC = "logistic standardisation"
 NOTE = (
     "All three estimate the risk ratio of the same event. If they agree, the choice does not "
     "matter. If maximum likelihood stands apart, the log link is wrong where risks are high: "
@@ -37,13 +36,11 @@ def compare_estimators(
     require_variable(fit, exposure)
     if values is None and not is_discrete(fit, exposure):
         values = _one_unit_apart(fit, exposure)
-    settings, cautions = fit.settings, []
-    fits = {
-        estimator.title: fit
-        if estimator is settings.estimator
-        else refit(fit, settings=settings.for_comparison(estimator))
-        for estimator in (MAXIMUM_LIKELIHOOD, MODIFIED_POISSON)
-    }
+    settings, fits, cautions = fit.settings, {}, []
+    for estimator in (MAXIMUM_LIKELIHOOD, MODIFIED_POISSON):
+        fits[estimator.title] = fit
+        if estimator is not settings.estimator:
+            fits[estimator.title] = refit(fit, settings=settings.for_comparison(estimator))
     if fit.data.encoding.offsets:
         problem = (
             "An offset on the log scale has no logistic counterpart, so that estimator is left out."
@@ -51,13 +48,12 @@ def compare_estimators(
         cautions.append(Caution("offset", problem))
     else:
         logistic = settings.for_comparison(MAXIMUM_LIKELIHOOD, LINKS["logit"])
-        fits[_LOGISTIC] = refit(fit, settings=logistic)
+        fits["logistic standardisation"] = refit(fit, settings=logistic)
     risks = {
         name: standardized_risks([one], exposure, values, None, alpha) for name, one in fits.items()
     }
-    table = pd.concat(
-        {name: one.value for name, one in risks.items()}, names=["estimator"]
-    ).droplevel(1)
+    tables = {name: one.value for name, one in risks.items()}
+    table = pd.concat(tables, names=["estimator"]).droplevel(1)
     table = table[table["measure"] == "risk ratio"].rename(columns={"estimate": "ratio"})
     table = table[["ratio", "lower", "upper", "pvalue", "value", "reference", "cut", "event"]]
     cautions += [c for c in next(iter(risks.values())).cautions if c.subject == "reference"]

@@ -8,8 +8,7 @@ import numpy as np
 
 from lcpm_py.cautions import Mention, Phrase, joined, parameter, variable
 from lcpm_py.diagnostics.confounding import Confounding, checked_exposure
-from lcpm_py.diagnostics.cuts import CutCheck
-from lcpm_py.diagnostics.differing_terms import Ceiling, ceiling
+from lcpm_py.diagnostics.cuts import Ceiling, CutCheck, ceiling
 from lcpm_py.diagnostics.influential import InfluentialRow
 from lcpm_py.diagnostics.link import LinkCheck
 from lcpm_py.diagnostics.splits import Splits, shown_ratio
@@ -133,25 +132,23 @@ def _confounding_problem(fit: Fit, worst: Confounding) -> Phrase:
 
 def _proportionality_problem(evidence: Evidence) -> Phrase:
     assert evidence.test is not None and evidence.cuts is not None
-    fit, shown = evidence.splits.fit, shown_pvalue(evidence.test.pvalue)
+    fit, cuts, shown = evidence.splits.fit, evidence.cuts, shown_pvalue(evidence.test.pvalue)
     meaning: Phrase = "is only their average"
     if fit.settings.estimator.constrained:
         meaning = "describes only ", split_mention(fit)
-    splits, (first, *others) = evidence.splits, evidence.cuts.terms
-    then: Phrase = ""
-    if others:
-        *some, last = (variable(term.name) for term in others)
-        every = (joined(some, phrase_of=lambda m: m), " and " if some else "", last)
-        listed = joined(others, _MOST_TERMS, lambda term: variable(term.name))
-        then = ", then for ", every if len(others) <= _MOST_TERMS else listed
+    first, *others = (term.name for term in cuts.terms)
+    listed = joined(others, _MOST_TERMS, variable)
+    if 1 < len(others) <= _MOST_TERMS:
+        listed = joined(others[:-1], _MOST_TERMS, variable), " and ", variable(others[-1])
+    then: Phrase = (", then for ", listed) if others else ""
     problem: Phrase = (
         f"The ratios differ from cut to cut ({shown}), most clearly for ",
-        (variable(first.name), then, ". A common ratio ", meaning, "."),
+        (variable(first), then, ". A common ratio ", meaning, "."),
     )
     with suppress(LcpmError):  # The finding stands even if modified Poisson cannot be fitted.
-        problem = problem, _extremes(evidence.cuts, first.columns[0])
-        if (broken := ceiling(splits, evidence.cuts.terms)) is not None:
-            problem = problem, _ceiling(evidence.cuts, *broken)
+        problem = problem, _extremes(cuts, cuts.terms[0].columns[0])
+        if (broken := ceiling(cuts.splits, cuts.terms)) is not None:
+            problem = problem, _ceiling(cuts, *broken)
     return problem
 
 

@@ -78,10 +78,8 @@ def influential_rows(splits: Splits) -> list[InfluentialRow]:
         moved = np.nan_to_num(np.abs(without - fit.values[positions]) / errors, posinf=0.0)
         if moved[k := moved.argmax()] > _LARGE_SHIFT:
             ratios = splits.ratio.at(np.array([fit.values[positions[k]], without[k]]))
-            name = parameters.names[positions[k]]
-            influential.append(
-                InfluentialRow(fit.data.labels[row], name, ratios[0], ratios[1], moved[k])
-            )
+            label, name = fit.data.labels[row], parameters.names[positions[k]]
+            influential.append(InfluentialRow(label, name, ratios[0], ratios[1], moved[k]))
     return sorted(influential, key=lambda line: -line.shift)
 
 

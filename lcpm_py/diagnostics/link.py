@@ -17,7 +17,6 @@ from lcpm_py.inference.variance.sandwich import variance_of_total
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certificate import BINDING
 from lcpm_py.maximum.certified import maximise
-from lcpm_py.maximum.fitted_values import highest_predictor
 from lcpm_py.model.cumulative import Cumulative
 from lcpm_py.model.links import LINKS, Link
 
@@ -133,7 +132,7 @@ class LinkCheck:
         for cut, log_risk in self._log_risks():
             if self._too_few_at(cut):
                 continue
-            rows, split = splits.conditional(cut, cut + 1)
+            rows, split = splits.conditional(cut)
             logistic = maximise(Cumulative(split, LINKS["logit"]))
             theirs = fitted_values.predictors(logistic, split.covariates)[0]
             differences[rows] += _log_probability(LINKS["logit"], theirs, split.level)
@@ -172,7 +171,7 @@ class LinkCheck:
         splits, fit = self._splits, self._splits.fit
         covariates = fit.data.sample.covariates
         if splits.parameters.layout.n_by_cut == 1:
-            yield splits.top, highest_predictor(fit.maximum, covariates)[0]
+            yield splits.top, fitted_values.highest_predictor(fit.maximum, covariates)[0]
             return
         eta = fitted_values.predictors(fit.maximum, covariates)
         with np.errstate(invalid="ignore"):
@@ -182,8 +181,7 @@ class LinkCheck:
 
     @property
     def _n_active(self) -> int:
-        maximum = self._splits.fit.maximum
-        return int(np.count_nonzero(maximum.multipliers > BINDING))
+        return int(np.count_nonzero(self._splits.fit.maximum.multipliers > BINDING))
 
 
 class _Compared(NamedTuple):

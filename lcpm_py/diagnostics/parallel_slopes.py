@@ -89,9 +89,8 @@ class ParallelCheck:
             return Caution("proportionality", problem, "Merge sparse levels, and fit again.")
         slopes, (step, per) = Splits(freed).parameters.slopes, unit_step(self.fit, self.column)
         values = step * freed.values[[s.position for s in slopes if s.column == self.column]]
-        low, high = map(
-            shown_ratio, np.sort(values if ratio is None else ratio.at(values))[[0, -1]]
-        )
+        by_cut = np.sort(values if ratio is None else ratio.at(values))
+        low, high = shown_ratio(by_cut[0]), shown_ratio(by_cut[-1])
         example = " Those for ", parameter(self.column), f"{per} run from {low} to {high}."
         location = freed.data.linear.model_terms.location
         free = {location.terms[k] for k in freed.data.linear.roles.per_cut}

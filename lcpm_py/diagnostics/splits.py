@@ -85,12 +85,12 @@ class Splits:
         response = replace(data.response, levels=data.response.levels[[*cuts, cuts[-1] + 1]])
         return replace(data, sample=sample, response=response)
 
-    def conditional(self, low: int, high: int) -> tuple[Ints | slice, Sample]:
-        """The rows at or below the cut `high`, with the event of being at or below `low`."""
+    def conditional(self, cut: int) -> tuple[Ints | slice, Sample]:
+        """The rows at or below the next cut, with the event of being at or below this one."""
         sample = self.fit.data.sample
-        rows = slice(None) if high > self.top else np.flatnonzero(sample.level <= high)
-        covariates = sample.covariates if high > self.top else self.without_offset
-        above = (sample.level[rows] > low).astype(np.intp)
+        rows = slice(None) if cut == self.top else np.flatnonzero(sample.level <= cut + 1)
+        covariates = sample.covariates if cut == self.top else self.without_offset
+        above = (sample.level[rows] > cut).astype(np.intp)
         return rows, Sample(covariates.take(rows), above, sample.weight[rows], 2)
 
     @property
