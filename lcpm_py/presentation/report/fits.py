@@ -58,12 +58,6 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
         one.name: [methods.sample_sentence([fit.data for fit in one.analysis.fits], labels)]
         for one in fits
     }
-    sentences = {
-        one.name: methods.method_paragraphs(
-            one.analysis, labels, one.options.alpha, one.method, one.crude_sentences()
-        )
-        for one in fits
-    }
     with spelled_for("report"):
         appendix = {
             f"{name}: {one.name}" if fits[1:] else name: _in_readers_words(one, blocks)
@@ -75,7 +69,7 @@ def results_of_fits(fits: Sequence[FitColumns], more: Additions) -> MainResults:
         participants=[Paragraph(text) for text in methods.named_paragraphs(samples)],
         baseline=lambda: baseline_of_fits(analyses, more.exposure, more.variables, labels),
         outcomes=outcomes,
-        methods=methods.paragraphs_of(sentences),
+        methods=methods.paragraphs_of({one.name: one.method_paragraphs() for one in fits}),
         cautions={one.name: one.stated_cautions for one in fits},
         appendix=appendix,
     )
@@ -225,9 +219,8 @@ def _figure(one: FitColumns, kind: str, name: str | None = None) -> list[Block]:
     def draw() -> tuple[Figure, str]:
         options = IntervalOptions(one.options.alpha, one.options.method)
         figure, cautions = plot(one.analysis, kind, name, None, options, one.labels)
-        return figure, " ".join(
-            [_CAPTIONS[kind], *methods.stated(cautions, one.analysis, one.labels)]
-        )
+        problems = methods.stated(cautions, one.analysis, one.labels)
+        return figure, " ".join([_CAPTIONS[kind], *problems])
 
     # The figures of the appendix are not for print, and fewer dots are quicker to draw.
     return study.picture(kind, draw) if kind == "curve" else study.picture(kind, draw, dpi=110)

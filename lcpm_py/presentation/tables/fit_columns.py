@@ -35,6 +35,7 @@ from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import Column, Line, under_span
 
 _MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.
+_EVENTS = "Events/N (%)"
 _ABBREVIATIONS = {
     "risk ratio": "RR",
     "prevalence ratio": "PR",
@@ -151,13 +152,10 @@ class FitColumns:
         return self.labels.cuts(self.analysis.first)
 
     @cached_property
-    def cautions(self) -> tuple[Caution, ...]:
-        _ = self.terms  # Profiles add their cautions as they are computed.
-        return *all_cautions(self.analysis), *self.crude_cautions
-
-    @property
     def stated_cautions(self) -> list[str]:
-        return methods.stated(self.cautions, self.analysis, self.labels)
+        _ = self.terms  # Profiles add their cautions as they are computed.
+        cautions = *all_cautions(self.analysis), *self.crude_cautions
+        return methods.stated(cautions, self.analysis, self.labels)
 
     @cached_property
     def crude_cautions(self) -> list[Caution]:
@@ -223,7 +221,7 @@ class FitColumns:
         notes = methods.footnotes(self.analysis, self.labels, self.method)
         notes += filter(None, [clusters.variation_sentence(self.analysis, self.options.alpha)])
         notes += methods.counts_note(self.analysis) if self.options.counts else []
-        notes += self.crude_sentences()
+        notes += self._crude_sentences()
         if any(model.findings is None for model in self._crude_models):
             notes.append(
                 "With so many rows, the assumptions of crude models with an interior estimate were "
@@ -253,7 +251,11 @@ class FitColumns:
                     "differences between its levels that remain."
                 )
 
-    def crude_sentences(self) -> list[str]:
+    def method_paragraphs(self) -> list[list[str]]:
+        alpha, crude = self.options.alpha, self._crude_sentences()
+        return methods.method_paragraphs(self.analysis, self.labels, alpha, self.method, crude)
+
+    def _crude_sentences(self) -> list[str]:
         """What the crude models are, for a footnote and for the methods."""
         if not self.has_crude:
             return []
@@ -328,9 +330,7 @@ class FitColumns:
         if len(self.cuts) > _MOST_COUNT_COLUMNS:
             return [Column("N", [count(e.counts.n) if e.counts else "" for e in entries], "counts")]
         return [
-            replace(
-                _events_column(entries, cut), heading=words, span="Events/N (%)", may_break=True
-            )
+            replace(_events_column(entries, cut), heading=words, span=_EVENTS, may_break=True)
             for cut, words in enumerate(self.cuts)
         ]
 
@@ -389,7 +389,7 @@ def _is_tested_within(term: TermEstimates) -> bool:
 def _events_column(entries: Sequence[Entry], cut: int) -> Column:
     cells = [events_of(entry.counts, cut) if entry.counts else "" for entry in entries]
     totals = [count(entry.counts.n) if entry.counts else "" for entry in entries]
-    return Column("Events/N (%)", cells, "counts", totals=totals)
+    return Column(_EVENTS, cells, "counts", totals=totals)
 
 
 def _at(by_cut: Intervals | None, cut: int) -> Intervals:

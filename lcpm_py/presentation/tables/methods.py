@@ -23,21 +23,8 @@ SOFTWARE = f"The analysis used lcpm_py {__version__}."
 Sentences = Mapping[str, Sequence[str]]  # by the name of the result that they are about
 
 
-def methods_paragraph(
-    analysis: Analysis,
-    labels: Labels,
-    alpha: float,
-    method: str,
-    cautions: Sequence[Caution],
-    more: Sequence[str] = (),
-) -> str:
-    """A paragraph for the methods section of a paper, with the cautions and the version."""
-    model, inference = method_paragraphs(analysis, labels, alpha, method, more)
-    return " ".join([*model, *inference, *stated(cautions, analysis, labels), SOFTWARE])
-
-
 def method_paragraphs(
-    analysis: Analysis, labels: Labels, alpha: float, method: str, more: Sequence[str] = ()
+    analysis: Analysis, labels: Labels, alpha: float, method: str, more: Sequence[str]
 ) -> list[list[str]]:
     """The sentences on a fit's model, and those on its inference and rows, with sources.
 

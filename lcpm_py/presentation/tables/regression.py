@@ -11,11 +11,10 @@ from lcpm_py.errors import InputError, NotAvailableError
 from lcpm_py.messages import listing, series, show, spell, suggestion
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.description import variance_sentence
-from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.fit_columns import FitColumns, Key, abbreviation
 from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
-from lcpm_py.presentation.tables.methods import footnote
+from lcpm_py.presentation.tables.methods import SOFTWARE, footnote
 from lcpm_py.presentation.tables.table import Table
 
 
@@ -112,10 +111,8 @@ def _options(one: FitColumns) -> Hashable:
 
 
 def _methods(one: FitColumns, named: bool) -> str:
-    more = one.crude_sentences()
-    paragraph = methods.methods_paragraph(
-        one.analysis, one.labels, one.options.alpha, one.method, one.cautions, more
-    )
+    model, inference = one.method_paragraphs()
+    paragraph = " ".join([*model, *inference, *one.stated_cautions, SOFTWARE])
     return f"{one.name}. {paragraph}" if named else paragraph
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lcpm_py.analysis.cautions import status_cautions, variance_cautions
 from lcpm_py.analysis.counts import Counts
-from lcpm_py.analysis.followups.subgroup_records import Subgroup, Subgroups
+from lcpm_py.analysis.followups.subgroup_records import Subgroups
 from lcpm_py.analysis.followups.subgroups import SubgroupsOfFit
 from lcpm_py.cautions import Caution, variable
 from lcpm_py.estimation.events import event_cautions
@@ -39,15 +39,15 @@ def table_of_subgroups(
     """The table for a fit."""
     analysis, method = subgroups.analysis, subgroups.groupings[0].method
     measure, sentences = labels.measure_of(analysis.first), _fit_sentences(subgroups, labels)
-    cautions = _fit_cautions(subgroups)
-    problems = methods.stated(cautions, analysis, labels)
+    problems = methods.stated(_fit_cautions(subgroups), analysis, labels)
     cuts = [cut_heading(analysis, labels, cut) for cut in range(len(subgroups.cuts))]
     subject = f"{measure}s for {labels.event(analysis.first)}"
     layout = _layout(subgroups, labels, options, measure, subject, cuts, title)
     notes = [*methods.footnotes(analysis, labels, method), *counts_note(analysis), *sentences]
     layout = replace(layout, notes=footnote(glossary([measure]), {"": notes}, {"": problems}))
-    text = methods.methods_paragraph(analysis, labels, options.alpha, method, cautions, sentences)
-    return Table(layout, subgroups.frame(), text, sentences, problems)
+    model, inference = methods.method_paragraphs(analysis, labels, options.alpha, method, sentences)
+    text = [*model, *inference, *problems, SOFTWARE]
+    return Table(layout, subgroups.frame(), " ".join(text), sentences, problems)
 
 
 def table_of_effect_subgroups(
@@ -83,31 +83,26 @@ def _layout(
 ) -> TableLayout:
     """The table without its notes. `subject` says what is estimated, and `cuts` heads each cut."""
     lines: list[Line] = []
-    groups: list[Subgroup | None] = []  # The heading line of a variable has none.
     for grouping in subgroups.groupings:
         name = labels.variable(grouping.by)
         lines += [Line(name), *(Line(name, labels.level(grouping.by, v)) for v in grouping.levels)]
-        groups += [None, *grouping.groups]
     compared = "per unit"
     if subgroups.values != [None]:
         values = series([labels.level(subgroups.exposure, value) for value in subgroups.values])
         compared = f"{values} against {labels.level(subgroups.exposure, subgroups.reference)}"
     subject = f"{labels.variable(subgroups.exposure)}, {compared}: {subject}"
-    lines, groups = [*lines, Line("Overall")], [*groups, subgroups.overall]
-    columns = [*_columns(subgroups, groups, labels, options, measure, cuts), *_tests(subgroups)]
+    columns = [*_columns(subgroups, labels, options, measure, cuts), *_tests(subgroups)]
     title = f"{subject} in subgroups" if title is None else title
     axis = f"{subject}, with {confidence(options.alpha)} intervals"
-    return TableLayout(title, "Subgroup", lines, columns, axis=axis)
+    return TableLayout(title, "Subgroup", [*lines, Line("Overall")], columns, axis=axis)
 
 
 def _columns(
-    subgroups: Subgroups,
-    groups: Sequence[Subgroup | None],
-    labels: Labels,
-    options: TableOptions,
-    measure: str,
-    cuts: Sequence[str],
+    subgroups: Subgroups, labels: Labels, options: TableOptions, measure: str, cuts: Sequence[str]
 ) -> Iterator[Column]:
+    # The heading line of a variable has no group.
+    groups = [group for grouping in subgroups.groupings for group in (None, *grouping.groups)]
+    groups.append(subgroups.overall)
     level, n_cuts = f"({confidence(options.alpha)} CI)", subgroups.n_cuts
 
     def counts_column(of_arm: str, counts: Sequence[Counts | None], cut: int) -> Column:
