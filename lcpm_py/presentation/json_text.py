@@ -21,7 +21,6 @@ from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation import clusters, description
-from lcpm_py.presentation.description import standard_errors
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.labels import NO_LABELS
 from lcpm_py.version import __version__
@@ -62,7 +61,7 @@ def effect_content(comparison: ArmComparison, alpha: float) -> dict[str, Any]:
         "method": words.method,
         "flexible": words.plan is not None and words.plan.flexible,
         "alpha": alpha,
-        "covariance": standard_errors(first.data, first.cov_spec),
+        "covariance": description.standard_errors(first.data, first.cov_spec),
         "imputations": comparison.imputations,
         "rows": {"used": first.data.counts.used, **first.data.counts._asdict()},
         "estimates": frame,
@@ -87,11 +86,7 @@ def _fit_content(analysis: Analysis, alpha: float) -> dict[str, Any]:
         "llf": fit.llf if fit.settings.estimator.maximises_likelihood else None,
         "aic": fit.aic if fit.has_likelihood else None,
         "bic": fit.bic if fit.has_likelihood else None,
-        "boundary": {
-            "on_boundary": boundary.on_boundary,
-            "rows": boundary.rows,
-            "active": boundary.active,
-        },
+        "boundary": {name: getattr(boundary, name) for name in ("on_boundary", "rows", "active")},
         "divergence": fit.divergence._asdict(),
         "ranges": _ends(fit.ranges),
         "certificate": {"verdict": fit.certificate.verdict, **asdict(fit.certificate)},
@@ -126,7 +121,7 @@ def _model_content(fit: Fit, table: pd.DataFrame, alpha: float) -> dict[str, Any
         "conf_int": _ends(table[["lower", "upper"]]),
         "alpha": alpha,
         "interval_method": table["method"][~fit.is_sd].iloc[-1],
-        "covariance": standard_errors(fit.data, fit.cov_spec),
+        "covariance": description.standard_errors(fit.data, fit.cov_spec),
         "nobs": fit.nobs,
         "rows": {"used": counts.used, **counts._asdict()},
         "random_intercept": clusters.json_content(fit, table),

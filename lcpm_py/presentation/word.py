@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -14,7 +13,7 @@ from lcpm_py.presentation.tables.layout import TableLayout
 # All lengths are in points. The text fits both A4 and Letter paper, upright or on its side.
 _MARGIN, _UPRIGHT, _SIDEWAYS = 54, 487, 684
 _TALLEST, _TALLEST_SIDEWAYS = 600, 420  # of a figure; one that fits needs no turn of the page
-_SIZES, _SMALLEST = (9, 8), 6  # of the type in tables
+_USUAL, _SMALL, _SMALLEST = 9, 8, 6  # sizes of type; a table too wide in the second is split
 _PADDING, _WRAPPED_STUB = 3.5, 10  # on each side of a cell; and in ems, the least for long labels
 _MOST_KEPT_TOGETHER = 30  # A table with more lines may break over pages.
 _STYLES = {"Normal": 11, "Title": 16, "Heading 1": 13, "Heading 2": 11, "Caption": 10}
@@ -27,27 +26,24 @@ def word(blocks: Sequence[Block]) -> bytes:
     except ImportError as error:
         raise MissingExtraError.for_extra("Saving for Word", "python-docx", "tables") from error
     writer = _Writer(docx.Document())
-    writer.set_up()
     blocks = [Tabular(block.layout) if isinstance(block, Grid) else block for block in blocks]
     for k, block in enumerate(blocks):
         # A heading goes on the page of what it heads.
         placed = next((later for later in blocks[k:] if not isinstance(later, Heading)), None)
         if not (isinstance(block, Picture) and 72 * block.height < _TALLEST_SIDEWAYS):
-            writer.turn(isinstance(placed, Tabular) and _is_wide(placed.layout))
+            writer.turn(isinstance(placed, Tabular) and _least_width(placed.layout) > _UPRIGHT)
         writer.add(block)
     writer.document.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
 
-@dataclass(eq=False)
 class _Writer:
-    document: Any
-    sideways: bool = False
+    """Sets up a blank document's styles and margins, and then adds blocks to it."""
 
-    def set_up(self) -> None:
+    def __init__(self, document: Any) -> None:
         from docx.shared import RGBColor
 
-        document = self.document
+        self.document, self.sideways = document, False
         properties = document.core_properties  # They start as those of python-docx's template.
         properties.author = properties.comments = ""
         properties.created = properties.modified = datetime.now(UTC)
@@ -116,15 +112,14 @@ class _Writer:
 
     def _tables(self, layout: TableLayout, number: int | None) -> None:
         text_width = _SIDEWAYS if self.sideways else _UPRIGHT
-        panels = layout.panels(text_width, lambda panel: sum(_widths(panel, _SIZES[-1])))
+        panels = layout.panels(text_width, _least_width)
         for panel in panels:
             first = panel is panels[0]
             words = layout.title if first else "(continued)"
             caption = self._caption("Table", number if first else None, words)
             caption.paragraph_format.keep_with_next = True
-            self._table(
-                panel, text_width, keep_with_notes=panel is panels[-1] and bool(layout.notes)
-            )
+            keep_with_notes = panel is panels[-1] and bool(layout.notes)
+            self._table(panel, text_width, keep_with_notes)
         # A table has no space of its own below it, so without notes it gets an empty one.
         for note in layout.notes or [""]:
             paragraph = _spaced(self.document.add_paragraph(), 4 if note else 0, 0)
@@ -135,14 +130,12 @@ class _Writer:
         from docx.enum.text import WD_ALIGN_PARAGRAPH as Align
 
         # A table too wide for the page gets smaller type, as narrower cells would break numbers.
-        sizes = [half / 2 for half in range(2 * _SIZES[0], 2 * _SMALLEST, -1)]
+        sizes = [half / 2 for half in range(2 * _USUAL, 2 * _SMALLEST, -1)]
         size = next((s for s in sizes if sum(_widths(panel, s)) <= text_width), _SMALLEST)
         table = self.document.add_table(0, 1 + len(panel.columns))
         table.autofit = False
-        margins = _element("tblCellMar")
-        table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
-        for side in ("left", "right"):
-            margins.append(_element(side, w=f"{20 * _PADDING:.0f}", type="dxa"))
+        sides = (_element(side, w=f"{20 * _PADDING:.0f}", type="dxa") for side in ("left", "right"))
+        table._tbl.tblPr.insert_element_before(_element("tblCellMar", *sides), "w:tblLook")
         for column, width in zip(table.columns, _spread(panel, size, text_width), strict=True):
             column.width = _points(width)
 
@@ -159,8 +152,7 @@ class _Writer:
                 run = paragraph.add_run(text)
                 run.bold, run.font.size = heading, _points(size)
                 # An empty cell takes its height from the paragraph's mark.
-                mark = _element("rPr")
-                mark.append(_element("sz", val=f"{2 * size:.0f}"))
+                mark = _element("rPr", _element("sz", val=f"{2 * size:.0f}"))
                 paragraph._p.get_or_add_pPr().append(mark)
             return cells
 
@@ -187,8 +179,8 @@ class _Writer:
         _rule(cells, "bottom")
 
 
-def _is_wide(layout: TableLayout) -> bool:
-    return sum(_widths(layout, _SIZES[-1])) > _UPRIGHT
+def _least_width(layout: TableLayout) -> float:
+    return sum(_widths(layout, _SMALL))
 
 
 def _widths(panel: TableLayout, size: float) -> list[float]:
@@ -234,15 +226,16 @@ def _rule(cells: Any, side: str) -> None:
     """Draw a line along one side of the cells. python-docx has no interface to borders."""
     for cell in dict.fromkeys(cell._tc for cell in cells):
         properties = cell.get_or_add_tcPr()
-        if not (cell_borders := properties.xpath("w:tcBorders")):
-            properties.append(borders := _element("tcBorders"))
-            cell_borders = [borders]
+        if not properties.xpath("w:tcBorders"):
+            properties.append(_element("tcBorders"))
         # The schema wants the top before the bottom, and the top is ruled last.
-        cell_borders[0].insert(0, _element(side, val="single", sz="6"))
+        properties.xpath("w:tcBorders")[0].insert(0, _element(side, val="single", sz="6"))
 
 
-def _element(tag: str, **attributes: str) -> Any:
+def _element(tag: str, *children: Any, **attributes: str) -> Any:
     from docx.oxml import OxmlElement
     from docx.oxml.ns import qn
 
-    return OxmlElement(f"w:{tag}", {qn(f"w:{key}"): value for key, value in attributes.items()})
+    element = OxmlElement(f"w:{tag}", {qn(f"w:{key}"): value for key, value in attributes.items()})
+    element.extend(children)
+    return element

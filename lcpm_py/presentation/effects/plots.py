@@ -13,15 +13,7 @@ from lcpm_py.messages import spell_call
 from lcpm_py.presentation.effects.table import outcomes_of, table_of_effects
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.plots import canvas
-from lcpm_py.presentation.plots.canvas import (
-    BLUE,
-    COLOURS,
-    GREY,
-    LINES,
-    ORANGE,
-    Figure,
-    plain_label,
-)
+from lcpm_py.presentation.plots.canvas import BLUE, COLOURS, GREY, ORANGE, Figure, plain_label
 from lcpm_py.presentation.tables.fit_columns import TableOptions
 from lcpm_py.presentation.tables.formats import fixed
 from lcpm_py.presentation.tables.labels import Labels
@@ -130,7 +122,7 @@ def _propensities(words: EffectWords) -> Figure:
             percent, colour = 100 * counts / counts.sum(), COLOURS[arm % len(COLOURS)]
             if len(shown) == 1:  # More fills than two would hide each other.
                 axes.stairs(percent, edges, color=colour, fill=True, alpha=0.2, linewidth=0)
-            style, name = LINES[arm % len(LINES)], plain_label(name, 30)
+            style, name = canvas.LINES[arm % len(canvas.LINES)], plain_label(name, 30)
             axes.stairs(percent, edges, color=colour, linestyle=style, linewidth=1.5, label=name)
         axes.set(xlim=edges[[0, -1]], ylabel="Percentage of the arm")
         event = f"{words.exposure} = {words.arms[target]}"

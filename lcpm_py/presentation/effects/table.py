@@ -186,20 +186,15 @@ class OutcomeRows:
             *words.sentences(options.alpha, cite=False),
             self.crude and words.crude_ratios,
             *([self.sample] if with_sample else words.without_arm),
-            options.counts and words.adjusted and "Counts and their percentages are not adjusted.",
-            *(
-                [*methods.counts_note(comparison), *words.clusters_in_arms]
-                if options.counts
-                else ()
-            ),
-            *words.why_not_estimable(options.alpha),
         ]
+        if options.counts:
+            sentences += [methods.NOT_ADJUSTED] if words.adjusted else []
+            sentences += [*methods.counts_note(comparison), *words.clusters_in_arms]
+        sentences += words.why_not_estimable(options.alpha)
         if options.counts and self.missing is not None:
             enrolled = comparison.first.enrolled
             sentences += enrolled.unknown_weights(enrolled.counted_as_lost)
-        sentences += words.over_all_cuts(
-            options.alpha, options.digits, self.wins, in_table=options.overall
-        )
+        sentences += words.over_all_cuts(options.alpha, options.digits, self.wins, options.overall)
         return [sentence for sentence in sentences if sentence]
 
     @property

@@ -2,7 +2,7 @@
 
 from textwrap import fill
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,14 +29,6 @@ _MOST_DOTS = 1_500
 _ROWS_TO_RANK = 20_000  # enough to tell which variable explains the most
 _CELLS_AT_A_TIME = 10_000_000
 _BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-
-
-class VariableGroups(NamedTuple):
-    """The rows of the data, grouped by a variable's levels, values or tenths."""
-
-    group: Ints
-    position: Floats  # of each row along the axis
-    levels: list[Any] | None  # None for a number
 
 
 def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> Figure:
@@ -69,25 +61,23 @@ def boundary_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> F
         axes.plot(x + shift, shares, MARKERS[k], **colour, mfc="white", label=fill(events[cut], 24))
     by_cut = axes.legend(title=plain_label(labels.response(fit), 30), fontsize="small", **_BESIDE)
     by_cut.set_visible(len(cuts) > 1)
-    axes.axhline(1, color="black", linestyle="--", linewidth=1)
-    key = [
-        axes.plot([], [], "o", color=GREY, mfc="white")[0],
-        axes.plot([], [], color=GREY)[0],
-        axes.plot([], [], ".", color=GREY, alpha=0.5)[0],
-        axes.lines[-4],
-    ]
-    words = [f"Observed share, with {confidence(alpha)} limits", "Mean fitted risk"]
-    words += ["Fitted risks of single rows", "Ceiling at 1"]
+    ceiling = axes.axhline(1, color="black", linestyle="--", linewidth=1)
+    observed = f"Observed share, with {confidence(alpha)} limits"
+    key = {
+        observed: axes.plot([], [], "o", color=GREY, mfc="white")[0],
+        "Mean fitted risk": axes.plot([], [], color=GREY)[0],
+        "Fitted risks of single rows": axes.plot([], [], ".", color=GREY, alpha=0.5)[0],
+        "Ceiling at 1": ceiling,
+    }
     holding, at_cut, risks = _holding_rows(fit)
     if len(holding):
         stars = np.unique([position[holding] + np.interp(at_cut, cuts, shifts), risks], axis=1)
-        key += axes.plot(*stars, "*", color="black", ms=12, mec="white", mew=0.5)
-        words.append("Rows that hold the fit")
-    figure.legend(key, words, loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+        [star] = axes.plot(*stars, "*", color="black", ms=12, mec="white", mew=0.5)
+        key["Rows that hold the fit"] = star
+    figure.legend(key.values(), key, fontsize="small", **canvas.LEGEND_BELOW)
     if levels is not None:
-        canvas.level_ticks(
-            axes, ["missing" if pd.isna(v) else labels.level(name, v) for v in levels]
-        )
+        ticks = ["missing" if pd.isna(level) else labels.level(name, level) for level in levels]
+        canvas.level_ticks(axes, ticks)
     measure = f"Probability of {events[0]}" if len(fit.levels) == 2 else "Cumulative probability"
     axes.set(xlabel=plain_label(labels.variable(name or "")), ylabel=measure)
     axes.set_ylim(bottom=-0.02)
@@ -128,20 +118,23 @@ def _holding_rows(fit: Fit) -> tuple[Ints, Ints, Floats]:
     return rows, cuts, risks
 
 
-def _grouped(fit: Fit, name: str | None, rows: Ints | slice) -> VariableGroups:
+def _grouped(
+    fit: Fit, name: str | None, rows: Ints | slice
+) -> tuple[Ints, Floats, list[Any] | None]:
+    """Each row's group (a level, value or tenth) and place on the axis, and a factor's levels."""
     column = (
         fit.data.frame[name].iloc[rows] if name else pd.Series("everyone", fit.data.frame.index)
     )
     if name is None or is_discrete(fit, name) or column.dtype.kind not in "iuf":
         group, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
-        return VariableGroups(group, group.astype(float), levels.tolist())
+        return group, group.astype(float), levels.tolist()
     values = column.to_numpy(dtype=float)
     edges = np.unique(values)
     if len(edges) > _MOST_VALUES:
         edges = np.nanquantile(values, np.arange(1, _GROUPS) / _GROUPS)
     # Missing values, which a term may have filled in, form a group that has no place on the axis.
     group = np.where(np.isnan(values), len(edges) + 1, np.searchsorted(edges, values))
-    return VariableGroups(pd.factorize(group, sort=True)[0], values, None)
+    return pd.factorize(group, sort=True)[0], values, None
 
 
 def _most_explanatory(fit: Fit, cuts: list[int]) -> str | None:

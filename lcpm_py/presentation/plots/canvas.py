@@ -24,6 +24,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 LINES = ("-", "--", "-.", ":")
 MARKERS = "os^Dv<>"
 BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#666666"
+LEGEND_BELOW: dict[str, Any] = {"loc": "outside lower center", "ncols": 3, "frameon": False}
 _LONGEST_LABEL = 48
 _PLAIN_TEXT = {"text.usetex": False, "text.parse_math": True}  # the second reads \$ as a dollar
 _FONTS = ("font.family", "font.serif", "font.sans-serif", "font.monospace", "axes.unicode_minus")
@@ -67,14 +68,11 @@ def drawing(standalone: bool = False) -> Iterator[None]:
 
 
 def blank_figure(width: float, height: float, layout: str = "none") -> Figure:
-    plt = pyplot()
-    size = {"figsize": (width, height), "layout": layout}
-    figure: Figure
+    plt, size = pyplot(), {"figsize": (width, height), "layout": layout}
     try:
-        figure = plt.Figure(**size) if _standalone.get() else plt.figure(**size)
-    except (ImportError, RuntimeError):  # the backend cannot load, but the figure can be saved
-        figure = plt.Figure(**size)
-    return figure
+        return plt.Figure(**size) if _standalone.get() else plt.figure(**size)
+    except (ImportError, RuntimeError):  # The backend cannot load, but the figure can be saved.
+        return plt.Figure(**size)
 
 
 def new_figure(

@@ -10,7 +10,8 @@ from lcpm_py.inference.coefficients.likelihood_plane import LikelihoodPlane
 from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
-from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, Figure, new_figure, plain_label
+from lcpm_py.presentation.plots import canvas
+from lcpm_py.presentation.plots.canvas import BLUE, GREY, ORANGE, Figure, plain_label
 from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
 
@@ -30,7 +31,7 @@ def likelihood_plot(fit: Fit, name: str | None, labels: Labels) -> Figure:
     if (edge := plane.cut_limits(np.array([slope]))[1, 0]) - up[1] < _FURTHEST_EDGE * np.ptp(up):
         up[1] = max(up[1], edge)
     across, up = (ends + _MARGIN * np.ptp(ends) * np.array([-1, 1]) for ends in (across, up))
-    figure, axes = new_figure(7, 5.2)
+    figure, axes = canvas.new_figure(7, 5.2)
     x = np.linspace(across[0], across[1], 301)
     low, high = np.nan_to_num(plane.cut_limits(x), nan=up[0]).clip(*up)
     shade = {"color": GREY, "alpha": 0.25, "linewidth": 0}
@@ -43,9 +44,7 @@ def likelihood_plot(fit: Fit, name: str | None, labels: Labels) -> Figure:
     key["Log-likelihood below the maximum"] = axes.plot([], [], color=BLUE)[0]
     maximum = "Maximum" if fit.maximum.plateau is None else "One of the maxima"
     key[maximum] = axes.plot(slope, cut, "o", color=ORANGE, markersize=8, zorder=5)[0]
-    figure.legend(
-        key.values(), key, loc="outside lower center", ncols=3, frameon=False, fontsize="small"
-    )
+    figure.legend(key.values(), key, fontsize="small", **canvas.LEGEND_BELOW)
     words = labels.parameters(fit)
     slope_name, cut_name = (plain_label(words.get(one, one), 60) for one in plane.names)
     axes.set(xlim=across, ylim=up, xlabel=f"Slope of {slope_name}")
@@ -68,7 +67,7 @@ def profile_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> Fi
     values, deviances = curve["value"], curve["deviance"]
     line = coefficient_table(SingleFit(fit), [name], IntervalOptions(alpha, "profile")).iloc[0]
     threshold = critical_value(alpha, None) ** 2
-    figure, axes = new_figure(7, 4.4)
+    figure, axes = canvas.new_figure(7, 4.4)
     axes.plot(values, deviances, color=BLUE, linewidth=2, label="Profile likelihood")
     if np.isfinite(line["se"]) and line["se"] > 0:
         wald = ((values - line["estimate"]) / line["se"]) ** 2
@@ -80,5 +79,5 @@ def profile_plot(fit: Fit, name: str | None, alpha: float, labels: Labels) -> Fi
     axes.set(xlabel=f"Coefficient of {words}", ylabel="Twice the loss in log-likelihood")
     axes.set_ylim(-0.05, 1.8 * threshold)
     axes.set_title(f"Interval {line['lower']:.4g} to {line['upper']:.4g}", fontsize="medium")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(**canvas.LEGEND_BELOW)
     return figure

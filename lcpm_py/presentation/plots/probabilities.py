@@ -11,30 +11,19 @@ import pandas as pd
 from lcpm_py.cautions import Cautioned
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference import wilson
-from lcpm_py.inference.distributions import critical_values
+from lcpm_py.inference.distributions import critical_value
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses.goodness_of_fit import grouped_counts
 from lcpm_py.inference.prediction.predictions import predict_interval, random_effects
 from lcpm_py.inference.prediction.row_checks import INVALID
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
 from lcpm_py.presentation.plots import canvas
-from lcpm_py.presentation.plots.canvas import (
-    BLUE,
-    COLOURS,
-    GREY,
-    LINES,
-    MARKERS,
-    Figure,
-    plain_label,
-)
+from lcpm_py.presentation.plots.canvas import BLUE, COLOURS, GREY, MARKERS, Figure, plain_label
 from lcpm_py.presentation.tables.formats import confidence
 from lcpm_py.presentation.tables.labels import Labels
 
-_MOST_LEVELS = 14
-_BEYOND_THE_DATA = (
-    "At some of the values drawn the model gives invalid probabilities, outside [0, 1]."
-)
-_MOST_CUTS = 13
+_MOST_LEVELS, _MOST_CUTS = 14, 13
+_OUT_OF_RANGE = "At some of the values drawn the model gives invalid probabilities, outside [0, 1]."
 _MOST_NAMED = 40  # The names of more clusters would not fit beside the axis.
 _MOST_DRAWN = 1_000  # More lines than this merge into a band, and are slow to draw.
 
@@ -58,7 +47,7 @@ def probabilities_plot(
     )
     # A caution would name the points of the grid as if they were rows of the data.
     cautions = tuple(
-        replace(caution, problem=_BEYOND_THE_DATA) if caution.subject == INVALID else caution
+        replace(caution, problem=_OUT_OF_RANGE) if caution.subject == INVALID else caution
         for caution in cautions
     )
     figure, axes = canvas.new_figure(8, 4.6)
@@ -72,7 +61,8 @@ def probabilities_plot(
             handles += axes.plot(x, estimate, MARKERS[(k + k // 7) % 7], color=colour)
         else:
             axes.fill_between(grid, lower, upper, color=colour, alpha=0.15, linewidth=0)
-            handles += axes.plot(grid, estimate, LINES[k % len(LINES)], color=colour, linewidth=2)
+            style = canvas.LINES[k % len(canvas.LINES)]
+            handles += axes.plot(grid, estimate, style, color=colour, linewidth=2)
     if discrete:
         canvas.level_ticks(axes, [labels.level(name, level) for level in grid])
     entries = [plain_label(labels.level(fit.data.response.name, v), 32) for v in fit.levels]
@@ -111,7 +101,7 @@ def calibration_plot(fit: Fit, alpha: float, labels: Labels) -> Figure:
     observed, fitted = fit.event_levels.summed(counts).swapaxes(1, 2) / sizes
     # Wilson's limits take the people as independent, so clusters and surveys go without them.
     with_limits = fit.cov_spec.sampling is None
-    critical = critical_values(alpha, np.full(1, np.inf))
+    critical = critical_value(alpha, None)
     figure, axes = canvas.new_figure(5.6, 5.2)
     for x, y, colour, marker in zip(fitted, observed.clip(0, 1), cycle(COLOURS), cycle(MARKERS)):
         axes.plot(x, y, marker, color=colour)

@@ -72,7 +72,7 @@ def deletions_plot(fit: Fit, name: str | None, labels: Labels) -> Figure:
         axes.set_title(plain_label(title, 70), fontsize="medium")
     words = plain_label(labels.parameters(fit).get(name, name))
     axes.set(xlabel="Row left out, by position", ylabel=f"Coefficient of {words}")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(**canvas.LEGEND_BELOW)
     return figure
 
 

@@ -214,8 +214,7 @@ class Labels:
 
     def response(self, fit: HasData) -> str:
         response = fit.data.response
-        grouped = response.count_columns is not None and response.name not in self.names
-        if grouped or response.name in self.names:
+        if response.name in self.names or response.count_columns is not None:
             return self.names.get(response.name, "the outcome")
         return re.sub(r"^I\(([^()]*)\)$", r"\1", response.name)
 
@@ -251,9 +250,8 @@ class Labels:
         if response.outcome is not Outcome.ORDINAL or len(names) < 3:
             return None
         levels = [names[k] for k in response.ascending]
-        return " < ".join(
-            levels if len(levels) <= _MOST_LEVELS else [*levels[:2], "...", levels[-1]]
-        )
+        shown = levels if len(levels) <= _MOST_LEVELS else [*levels[:2], "...", levels[-1]]
+        return " < ".join(shown)
 
     def cuts(self, fit: HasEvent) -> list[str]:
         """The event of each cut, as "none or mild". "Lower" would not say if that is better."""
@@ -280,12 +278,11 @@ def _checked_units(units: Any) -> tuple[str, ...]:
         and len(words) <= 2
         and all(isinstance(word, str) and word for word in words)
     ):
-        raise InputError.about(
-            "units",
-            units,
+        fault = (
             "is not one or two plural nouns. Give one for the observations, and one for their "
-            "clusters if they have any, such as 'visits' and 'patients'.",
+            "clusters if they have any, such as 'visits' and 'patients'."
         )
+        raise InputError.about("units", units, fault)
     return tuple(words)
 
 
@@ -303,4 +300,5 @@ def _range(levels: Sequence[str]) -> str:
 
 
 def _plain(level: str) -> str:
+    """A level without the ".0" that a whole number has in a column of floats."""
     return re.sub(r"^(-?\d+)\.0$", r"\1", level)

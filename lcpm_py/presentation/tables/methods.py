@@ -19,6 +19,7 @@ from lcpm_py.version import __version__
 
 INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "face": "active-face Wald"}
 BETWEEN_WITHIN = "between-within degrees of freedom by Satterthwaite's rule"
+NOT_ADJUSTED = "Counts and their percentages are not adjusted."
 SOFTWARE = f"The analysis used lcpm_py {__version__}."
 Sentences = Mapping[str, Sequence[str]]  # by the name of the result that they are about
 

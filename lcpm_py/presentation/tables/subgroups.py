@@ -60,7 +60,7 @@ def table_of_effect_subgroups(
     layout = _layout(subgroups, labels, options, ratio, subject, words.events, title)
     problems = [*words.stated(subgroups.cautions), *words.cautions()]
     notes = [*sentences, *words.sentences(alpha, cite=False), *counts_note(words.comparison)]
-    notes += ["Counts and their percentages are not adjusted."] if words.adjusted else []
+    notes += [methods.NOT_ADJUSTED] if words.adjusted else []
     layout = replace(layout, notes=footnote(glossary([ratio]), {"": notes}, {"": problems}))
     opening = (
         f"We estimated the effect of {words.contrast} on {event} as {ratio}s and "
