@@ -14,7 +14,7 @@ from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.variance.specification import CovarianceSpec
 from lcpm_py.messages import counted, series
 from lcpm_py.model.links import LINKS
-from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
+from lcpm_py.presentation.tables.labels import NO_LABELS, Labels, capitalised
 
 _MOST_LEVELS = 12  # More would fill over two lines of a summary.
 # With under 5% at the last level, every risk at the last cut is above 0.95 on average, and no ratio
@@ -59,7 +59,7 @@ def model_name(fit: LabelledMaximum) -> ModelName:
 def title(fit: LabelledMaximum) -> str:
     """The model as a heading. The estimator is named unless it maximises a likelihood."""
     (words, abbreviation, _), estimator = model_name(fit), fit.settings.estimator
-    heading = words[0].upper() + words[1:] + (f" ({abbreviation})" if abbreviation else "")
+    heading = capitalised(words) + (f" ({abbreviation})" if abbreviation else "")
     return heading if estimator.maximises_likelihood else f"{heading}, by {estimator.title}"
 
 

@@ -17,7 +17,7 @@ from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, 
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.formats import confidence, in_percent, p_clause, with_interval
-from lcpm_py.presentation.tables.labels import NO_LABELS
+from lcpm_py.presentation.tables.labels import NO_LABELS, capitalised
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.methods import INTERVALS
 
@@ -98,7 +98,7 @@ def extremes_block(words: EffectWords, frame: pd.DataFrame, alpha: float) -> Blo
         f"{measure(RATIO)} {level}": [with_interval(ratio) for ratio in ratios],
         f"{measure(DIFFERENCE)}, % points {level}": [in_percent(one) for one in differences],
     }
-    columns = [Column(h[0].upper() + h[1:], texts, "absolute") for h, texts in cells.items()]
+    columns = [Column(capitalised(h), texts, "absolute") for h, texts in cells.items()]
     title = f"The lowest and the highest effect on {words.outcome} that missing outcomes allow"
     return Tabular(TableLayout(title, "Case", rows, columns))
 

@@ -264,3 +264,28 @@ def test_the_table_of_levels_has_those_that_nobody_has(absent, reverse):
         counts[["streptomycin", "control"]].itertuples(name=None)
     )
     assert levels[2 + absent[0]][1:] == ["0 (0.0%)"] * 2
+
+
+def capitals_trial():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({name: rng.integers(0, 2, 400) for name in ("arm", "sex", "BMI")})
+    return data.assign(ward=rng.integers(0, 40, 400), death=1.0 * (rng.random(400) < 0.3))
+
+
+def test_the_table_of_who_was_analysed_keeps_the_capitals_of_the_units():
+    data = capitals_trial()
+    data.loc[:9, "death"] = np.nan
+    with support.quiet():
+        effect = lp.exposure_effect("death ~ arm", data, randomized=True, cluster="ward")
+        flow = rows_of(in_word(lp.report(effect, units=("ICU stays", "ICU wards"))).tables[0])
+    assert {"ICU stays", "ICU wards analysed"} <= {row[0] for row in flow}
+
+
+def test_a_sentence_about_one_result_keeps_the_capitals_of_its_variable():
+    data = capitals_trial()
+    # With an empty cell, only this outcome needs profile intervals, and only for BMI.
+    data["stroke"] = data["death"] * (1 - data["arm"] * data["BMI"])
+    with support.quiet():
+        fits = {y: lp.log_binomial(f"{y} ~ arm + sex + BMI", data) for y in ("death", "stroke")}
+        report = lp.report(fits, by=["sex", "BMI"], exposure="arm")
+    assert "For stroke, BMI has profile-likelihood intervals" in report

@@ -21,6 +21,7 @@ from lcpm_py.presentation.report import study
 from lcpm_py.presentation.report.study import Additions, MainResults
 from lcpm_py.presentation.tables.baseline import baseline_of_effects
 from lcpm_py.presentation.tables.formats import confidence, count, decimal, percent, with_interval
+from lcpm_py.presentation.tables.labels import capitalised
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, arm_columns
 from lcpm_py.presentation.tables.methods import counts_note, named_paragraphs
 
@@ -158,7 +159,7 @@ def _flow(outcomes: Sequence[OutcomeRows]) -> list[Block]:
     notes = named_paragraphs({one.name: list(_flow_notes(one.words)) for one in outcomes})
     data, lines = first.comparison.data, [line for line, _ in rows]
     of_people = data.clusters is None and not first.labels.units
-    stub = "People" if of_people else first.labels.rows_and_clusters(data)[0].capitalize()
+    stub = "People" if of_people else capitalised(first.labels.rows_and_clusters(data)[0])
     return [Tabular(TableLayout("Who was analysed", stub, lines, columns, notes))]
 
 
@@ -218,7 +219,7 @@ def _people(observed: ObservedArms, rows: Mask) -> Floats:
 
 def _clusters_noun(words: EffectWords) -> str:
     _, noun = words.labels.rows_and_clusters(words.comparison.data)
-    return noun[0].upper() + noun[1:]
+    return capitalised(noun)
 
 
 def _flow_notes(words: EffectWords) -> Iterator[str]:

@@ -31,7 +31,7 @@ from lcpm_py.presentation.tables.formats import (
     p_value,
     with_interval,
 )
-from lcpm_py.presentation.tables.labels import Labels
+from lcpm_py.presentation.tables.labels import Labels, capitalised
 from lcpm_py.presentation.tables.layout import Column, Line, under_span
 
 _MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.
@@ -345,7 +345,7 @@ class FitColumns:
                 return f"{decimal(null, options.digits)} (reference)"
             return with_interval(_at(by_cut, cut), options.digits)
 
-        title = f"Adjusted {heading}" if self._is_adjusted else heading[0].upper() + heading[1:]
+        title = f"Adjusted {heading}" if self._is_adjusted else capitalised(heading)
         adjusted = [_at(entry.adjusted, cut) for entry in entries]
         cells = [cell(entry.adjusted, entry) for entry in entries]
         columns = [Column(title, cells, "estimate", intervals=adjusted)]

@@ -238,9 +238,16 @@ def named_sentences(parts: Sentences) -> list[str]:
 def paragraph_of(parts: Sentences) -> str:
     """Running text, in which a sentence that holds for only some results starts by naming them."""
     return " ".join(
-        f"For {names}, {sentence[0].lower()}{sentence[1:]}" if names else sentence
+        f"For {names}, {_uncapitalised(sentence)}" if names else sentence
         for sentence, names in _who_has(parts).items()
     )
+
+
+def _uncapitalised(sentence: str) -> str:
+    """The sentence with a small first letter, unless it starts with a name such as "BMI"."""
+    word = sentence.split()[0]
+    is_ordinary = word == "A" or word[1:].islower()
+    return sentence[0].lower() + sentence[1:] if is_ordinary else sentence
 
 
 def paragraphs_of(parts: Mapping[str, Sequence[Sequence[str]]]) -> list[str]:
