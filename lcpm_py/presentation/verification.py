@@ -58,7 +58,7 @@ def summary(fit: Fit, params: pd.DataFrame, routes: pd.DataFrame) -> Summary:
         Heading(description.title(fit)),
         Facts(facts),
         Grid("Estimates by each route", pd.concat(lines)[ran]),
-        *(Paragraph(note) for note in [_BY_LIKELIHOOD.get(fit.status)] if note),
+        *([Paragraph(_BY_LIKELIHOOD[fit.status])] if fit.status in _BY_LIKELIHOOD else []),
         Facts(routes["reason"].drop("given", errors="ignore").to_dict()),
     ]
     return Summary.of(blocks)

@@ -39,11 +39,9 @@ def forest(layout: TableLayout) -> Figure:
     series = _series(layout)
     tests = [column for column in layout.columns if column.role == "interaction"]
     rows = list(_rows(layout, series, tests))
-    drawn = [row for row in rows if row.interval is not None]
     values = np.array([row.interval.with_limits for row in rows if row.interval], dtype=float)
-    canvas.require_size(
-        int((~np.isnan(values[:, 1])).sum()) or len(values), _MOST_ESTIMATES, "slopes"
-    )
+    n_with_limits = int((~np.isnan(values[:, 1])).sum())
+    canvas.require_size(n_with_limits or len(values), _MOST_ESTIMATES, "slopes")
     headings = [
         column.heading if len({group[k].heading for group in series}) == 1 else _general(column)
         for k, column in enumerate(series[0])
@@ -68,7 +66,7 @@ def forest(layout: TableLayout) -> Figure:
     axes = figure.add_axes(
         (left / width, bottom / height, _PLOT / width, _LINE * len(rows) / height)
     )
-    estimable = [row.cells[n_left] != NOT_ESTIMABLE for row in drawn]
+    estimable = [row.cells[n_left] != NOT_ESTIMABLE for row in rows if row.interval]
     limits = _limits(values[estimable], layout.is_ratio)
     _axis(axes, limits, layout.is_ratio, len(rows))
     axes.set_yticks(range(len(rows)), [row.label for row in rows], ha="left")
