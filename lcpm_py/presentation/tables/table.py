@@ -3,13 +3,12 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
 
 from lcpm_py.errors import require_choice
 from lcpm_py.presentation.document import Tabular
-from lcpm_py.presentation.plots.canvas import Figure
 from lcpm_py.presentation.saving import format_of, write_all
 from lcpm_py.presentation.tables import text_formats
 from lcpm_py.presentation.tables.excel import excel
@@ -17,6 +16,9 @@ from lcpm_py.presentation.tables.forest import forest
 from lcpm_py.presentation.tables.latex import latex
 from lcpm_py.presentation.tables.layout import TableLayout
 from lcpm_py.presentation.word import word
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TableFormat: TypeAlias = Literal["docx", "html", "tex", "md", "csv", "xlsx", "txt"]
 _WRITERS: dict[TableFormat, Callable[[TableLayout], str | bytes]] = {
@@ -97,7 +99,7 @@ class Table:
         content = self.render(format_of(path, _WRITERS, "table"))
         write_all({os.fspath(path): content})
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Figure":
         """A forest plot of the adjusted estimates, with the table's labels and numbers.
 
         Returns
