@@ -34,14 +34,6 @@ class Bootstrap:
     status : pandas.Series
         Each replicate's status: "interior", "boundary", "non-unique", "infinite" or "failed".
         For one that lacks a level of the response, that of the fit to the other levels.
-    counts : dict of str to int
-        The number of replicates with each of those five statuses.
-    n_failed : int
-        The replicates with no certified fit, or with only one level of the response.
-    n_infinite : int
-        The replicates whose status is "infinite".
-    bse : pandas.Series
-        The standard deviation of each parameter's finite replicates.
 
     Examples
     --------
@@ -56,18 +48,18 @@ class Bootstrap:
 
     @property
     def counts(self) -> dict[str, int]:
-        """The replicates by status, the failed ones included."""
+        """The number of replicates with each of the five values of `status`."""
         tally = Counter(self.status)
         return {name: tally[name] for name in (*(status.value for status in Status), FAILED)}
 
     @property
     def n_failed(self) -> int:
-        """The number of replicates without a fit."""
+        """The number of replicates with no certified fit, or only one level of the response."""
         return self.counts[FAILED]
 
     @property
     def n_infinite(self) -> int:
-        """The number of replicates whose maximum is infinite."""
+        """The number of replicates whose status is "infinite"."""
         return self.counts[Status.INFINITE]
 
     @property

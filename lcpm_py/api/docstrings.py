@@ -1,4 +1,4 @@
-"""The parameters that several public functions share, each explained once."""
+"""The parameters and return values that several public functions share, each explained once."""
 
 import inspect
 import re
@@ -21,6 +21,8 @@ order : sequence, optional
     categorical.
 reverse : bool
     Model P(Y >= level). Under the log link that is another model, not a change of sign.
+link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution
+    F, by name or as a continuous scipy.stats distribution on the whole real line.
 nonparallel : str, optional
     Terms, as in "~ x", that get a slope for each cut.
 weights : str or array, optional
@@ -88,6 +90,8 @@ values : sequence, optional
     The values to set the exposure to; by default all its levels.
 reference : optional
     The value of the exposure that the others are compared with; by default the first.
+wins : {"higher", "lower"}
+    Which level wins, in the outcome's own order.
 covariates : {"fixed", "sampled"}, optional
     Whether the variance includes that of the covariates' own distribution. By default it does
     under a survey design.
@@ -126,9 +130,13 @@ over : str, dict, array or DataFrame, optional
 """
 _OPTIONAL_ALPHA = """alpha : float, optional
     One minus the confidence level; by default an effect's own, and 0.05 for a fit."""
-_SECTION = re.compile(
-    r"\n\nParameters\n-+\n(.*?)(?=\n\n\w[\w ]*\n-+\n|\Z)|(?=\n\nReturns\n-+\n)", re.S
-)
+# By the return annotation, for a docstring that has no section "Returns".
+_RETURNS = {
+    "Result": "Result\n    The certified fit.",
+    "Summary": "Summary\n    A string, which a notebook shows as tables.",
+    "Figure": "matplotlib.figure.Figure\n"
+    "    Open in pyplot, so that `plt.show()` and notebooks display it.",
+}
 
 
 def entries(section: str) -> dict[str, str]:
@@ -141,9 +149,9 @@ SHARED = entries(_SHARED)
 
 
 def with_shared_parameters(documented: Documented) -> Documented:
-    """Add the shared parameters to a function's docstring, or to those of a class's methods.
+    """Add the shared texts to a function's docstring, or to those of a class's methods.
 
-    A docstring then explains only the parameters that are particular to it.
+    A docstring then explains only the parameters and the return value that are particular to it.
     """
     members = vars(documented).values() if inspect.isclass(documented) else [documented]
     for function in filter(inspect.isfunction, members):
@@ -154,14 +162,17 @@ def with_shared_parameters(documented: Documented) -> Documented:
 
 
 def _completed(function: Callable[..., object]) -> str:
-    """The function's docstring, with an entry for every parameter in the order of its signature."""
-    text, parameters = inspect.getdoc(function) or "", inspect.signature(function).parameters
-    section = _SECTION.search(text)
-    assert section is not None
-    known = SHARED | entries(section[1] or "")
+    """The function's docstring, with its return value and every parameter in their order."""
+    opening, *rest = re.split(r"\n\n(\w[\w ]*)\n-+\n", inspect.getdoc(function) or "")
+    given, signature = dict(zip(rest[::2], rest[1::2], strict=True)), inspect.signature(function)
+    parameters, returned = signature.parameters, signature.return_annotation
+    known = SHARED | entries(given.pop("Parameters", ""))
     if "alpha" in parameters and parameters["alpha"].default is None:
         known["alpha"] = _OPTIONAL_ALPHA
-    listed = "\n".join(known[name] for name in parameters if name != "self")
-    if not listed:
-        return text
-    return f"{text[: section.start()]}\n\nParameters\n----------\n{listed}{text[section.end() :]}"
+    sections = {
+        "Parameters": "\n".join(known[name] for name in parameters if name != "self"),
+        "Returns": given.get("Returns") or _RETURNS[getattr(returned, "__name__", returned)],
+        **given,
+    }
+    headed = (f"{title}\n{'-' * len(title)}\n{text}" for title, text in sections.items() if text)
+    return "\n\n".join([opening, *headed])

@@ -114,11 +114,6 @@ class Effect(Reported):
     def win_odds(self, wins: Winner = "higher") -> pd.DataFrame:
         """The probabilistic index and the win odds of each arm against the reference.
 
-        Parameters
-        ----------
-        wins : {"higher", "lower"}
-            Which level wins, in the outcome's own order.
-
         Returns
         -------
         DataFrame
@@ -174,11 +169,6 @@ class Effect(Reported):
         ----------
         detail : bool
             Whether to add the balance of every covariate.
-
-        Returns
-        -------
-        str
-            Text that shows as tables in a notebook.
         """
         return effect_summary(self._comparison, self.alpha, detail)
 
@@ -197,10 +187,6 @@ class Effect(Reported):
             The risk ratio at each cut; each arm's adjusted shares of the levels, as a stacked bar;
             the standardised differences before and after weighting; or each arm's propensities,
             which show how far the arms overlap.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
         """
         return effect_plot(self._comparison, kind, self.alpha, labels_of([self], labels, levels))
 

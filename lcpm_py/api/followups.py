@@ -276,8 +276,6 @@ def win_odds(
     ----------
     fit : Result or Pooled
         A fit of any ordinal model. For an effect, call `Effect.win_odds`.
-    wins : {"higher", "lower"}
-        Which level wins, in the outcome's own order.
 
     Returns
     -------

@@ -75,11 +75,6 @@ def ppm(
     likelihood reads it from one split alone, the last level against all the others; modified
     Poisson averages over the cuts.
 
-    Returns
-    -------
-    Result
-        The certified fit.
-
     Examples
     --------
     >>> fit = lp.ppm("size ~ carrier", lp.datasets.tonsils(), weights="count")
@@ -119,11 +114,6 @@ def lcpm(
     """Fit the log cumulative probability model, log P(Y <= j | x) = alpha_j + x'beta_j.
 
     Every cut has its own risk ratios.
-
-    Returns
-    -------
-    Result
-        The certified fit.
 
     Examples
     --------
@@ -168,11 +158,6 @@ def log_binomial(
     event : optional
         The level whose risk is modelled. By default it is the highest, "yes" of yes and no, or the
         first of the counts in "events + nonevents ~ x".
-
-    Returns
-    -------
-    Result
-        The certified fit.
 
     Examples
     --------
@@ -219,18 +204,11 @@ def clm(
 
     Parameters
     ----------
-    link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution
-        F, by name or as a continuous scipy.stats distribution on the whole real line.
     sign : {"+", "-"}, optional
         The sign of all slopes and the offset. By default it is "+" for the log link or with
         `event`, and otherwise "-".
     scale : str, optional
         The terms z, as in "~ z".
-
-    Returns
-    -------
-    Result
-        The certified fit.
 
     Examples
     --------
@@ -279,11 +257,6 @@ def multinomial(
         The baseline level; by default the first.
     event : optional
         For an outcome with two levels, the one that is not the baseline.
-
-    Returns
-    -------
-    Result
-        The certified fit.
     """
     rows = RowOptions(weights, offset, design, cluster, missing, add_to_empty)
     settings = Settings(LINKS["logit"], cov, solver, correction=correction)
@@ -324,8 +297,6 @@ def nonlinear(
         The outcome's column, or the count columns from lowest to highest.
     start : dict
         The name and start value of each parameter.
-    link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"} or distribution
-        F, by name or as a continuous scipy.stats distribution on the whole real line.
     at_least : bool
         The list is for P(Y >= second level), P(Y >= third) and so on, as in a pharmacometric multi
         statement.

@@ -124,13 +124,7 @@ class Pooled(Fitted):
 
     @shows_inference
     def summary(self, alpha: float = 0.05, *, detail: bool = False) -> Summary:
-        """The model, its pooled estimates and any cautions.
-
-        Returns
-        -------
-        Summary
-            A string, which a notebook shows as tables.
-        """
+        """The model, its pooled estimates and any cautions."""
         return summary.summary(self._analysis, IntervalOptions(alpha), detail)
 
     @shows_inference
@@ -166,10 +160,6 @@ class Pooled(Fitted):
             The variable of the curve; by default the first that suits.
         reference : float, optional
             The value at which the curve is 1; by default a round one near the median.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
         """
         words, options = labels_of([self], labels, levels, prevalence), IntervalOptions(alpha)
         return self._warner.passing(

@@ -425,13 +425,7 @@ class Result(Fitted):
         n_jobs: int | None = None,
         detail: bool = False,
     ) -> Summary:
-        """What was fitted, its ratios, anything that casts doubt on them, and what to do next.
-
-        Returns
-        -------
-        Summary
-            A string, which a notebook shows as tables.
-        """
+        """What was fitted, its ratios, anything that casts doubt on them, and what to do next."""
         return summary.summary(self._analysis, IntervalOptions(alpha, method, n_jobs), detail)
 
     def predict(
@@ -735,11 +729,6 @@ class Result(Fitted):
             For "probabilities", values of the other variables; by default typical ones.
         reference : float, optional
             For "curve", the value at which the ratio is 1; by default a round one near the median.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            Open in pyplot, so that `plt.show()` and notebooks display it.
         """
         words = labels_of([self], labels, levels, prevalence)
         options = IntervalOptions(alpha, method)

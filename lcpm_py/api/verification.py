@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.verification import INVALID, SHORT, Route
 from lcpm_py.presentation import verification
@@ -11,6 +12,7 @@ from lcpm_py.presentation.document import Summary
 from lcpm_py.presentation.json_text import json_text
 
 
+@with_shared_parameters
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
     """A fit's maximum by each route: "solver", "barrier", "cvxpy", "closed form" and "given"."""
@@ -42,13 +44,7 @@ class Verification:
         return all(route.verdict not in (SHORT, INVALID) for route in self._routes.values())
 
     def summary(self) -> Summary:
-        """The verdict, then the routes side by side, and the reason for each.
-
-        Returns
-        -------
-        Summary
-            A string, which a notebook shows as tables.
-        """
+        """The verdict, then the routes side by side, and the reason for each."""
         return verification.summary(self._fit, self.params, self.routes)
 
     def to_json(self) -> str:
