@@ -1,10 +1,9 @@
 """What a single fit and pooled fits both offer, above all standardised risks and effects."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property, wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,6 @@ from lcpm_py.api.reported import Reported
 from lcpm_py.api.warner import Warner
 from lcpm_py.arguments.choices import CovariateSampling
 from lcpm_py.arguments.types import Hypothesis, Names, Population, Values
-from lcpm_py.cautions import Cautioned
 from lcpm_py.effects.standardized.standardization import (
     contrasted_settings,
     marginal_effects,
@@ -34,24 +32,6 @@ from lcpm_py.errors import InputError
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.presentation.summary import notebook_html
-
-Arguments = ParamSpec("Arguments")
-Output = TypeVar("Output")
-Owner = TypeVar("Owner", bound="Fitted")
-
-
-def shows_inference(
-    method: Callable[Concatenate[Owner, Arguments], Output],
-) -> Callable[Concatenate[Owner, Arguments], Output]:
-    """Mark a method whose output has an interval or a p-value, and so may need a warning."""
-
-    @wraps(method)
-    def with_warnings(self: Owner, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
-        output = method(self, *args, **kwargs)
-        self._warner.of_inference()
-        return output
-
-    return with_warnings
 
 
 @with_shared_parameters
@@ -97,7 +77,6 @@ class Fitted(Reported):
         """The p-values that agree with `conf_int()`: Wald, or likelihood-ratio for a profile."""
         return self._coefficients(None, IntervalOptions())["pvalue"].rename(None).rename_axis(None)
 
-    @shows_inference
     def wald_test(self, hypothesis: Hypothesis, value: ArrayLike | None = None) -> HypothesisTest:
         """Test linear restrictions, L @ params = value. For pooled fits this is the D1 test.
 
@@ -121,12 +100,11 @@ class Fitted(Reported):
         >>> fit.wald_test("race = estrogen = 0").df
         2
         """
-        test = wald_test(self._analysis, hypothesis, value)
+        test = self._warner.passing_inference(wald_test(self._analysis, hypothesis, value))
         if self._analysis.imputations is None:
             return test
         return replace(test, notes=(*test.notes, *stated_findings(self._analysis)))
 
-    @shows_inference
     def standardize(
         self,
         exposure: str,
@@ -152,11 +130,9 @@ class Fitted(Reported):
         [0.22, 0.66, 0.15, 0.45]
         """
         fits = self._analysis.fits
-        return self._shown(
-            standardized_risks(fits, exposure, values, reference, alpha, covariates, over)
-        )
+        risks = standardized_risks(fits, exposure, values, reference, alpha, covariates, over)
+        return self._warner.with_findings(*risks)
 
-    @shows_inference
     def effect(
         self,
         exposure: str,
@@ -183,10 +159,8 @@ class Fitted(Reported):
             The record that `exposure_effect` returns, for its summary, its plots and `table`.
         """
         comparison = compare_by_fit(self._analysis, exposure, reference, alpha, covariates, over)
-        self._warner.of(comparison.risk_cautions)
-        return Effect(comparison, alpha)
+        return self._warner.passing_inference(Effect(comparison, alpha), comparison.risk_cautions)
 
-    @shows_inference
     def contrast(
         self,
         at: Values,
@@ -212,9 +186,9 @@ class Fitted(Reported):
             `lower`, `upper` and `pvalue`.
         """
         fits = self._analysis.fits
-        return self._shown(contrasted_settings(fits, at, versus, alpha, covariates, over))
+        contrasts = contrasted_settings(fits, at, versus, alpha, covariates, over)
+        return self._warner.with_findings(*contrasts)
 
-    @shows_inference
     def marginal_effects(
         self,
         variables: Names | None = None,
@@ -237,29 +211,25 @@ class Fitted(Reported):
             `pvalue`.
         """
         fits = self._analysis.fits
-        return self._shown(marginal_effects(fits, variables, alpha, covariates, over))
+        effects = marginal_effects(fits, variables, alpha, covariates, over)
+        return self._warner.with_findings(*effects)
 
-    @shows_inference
     def _coefficients(self, names: Names | None, options: IntervalOptions) -> pd.DataFrame:
-        return self._with_pooled_findings(coefficient_table(self._analysis, names, options))
+        return self._shown(coefficient_table(self._analysis, names, options))
 
-    @shows_inference
     def _ratios(self, options: IntervalOptions) -> pd.DataFrame:
-        return self._with_pooled_findings(ratio_table(self._analysis, options))
+        return self._shown(ratio_table(self._analysis, options))
 
     def _limits(self, names: Names | None, options: IntervalOptions) -> pd.DataFrame:
         """The coefficients' limits, laid out as statsmodels' `conf_int` has them."""
         limits = self._coefficients(names, options)[["lower", "upper"]]
         return limits.set_axis([0, 1], axis=1).rename_axis(None)
 
-    def _shown(self, output: Cautioned[pd.DataFrame]) -> pd.DataFrame:
-        """Warn of a frame's cautions, and return it with what the checks found in `.attrs`."""
-        table = self._warner.passing(output)
-        table.attrs["findings"] = stated_findings(self._analysis)
-        return table
-
-    def _with_pooled_findings(self, table: pd.DataFrame) -> pd.DataFrame:
-        return self._shown(Cautioned(table)) if self._analysis.imputations else table
+    def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table of parameters, after its warnings. Only a pooled one carries the findings."""
+        if self._analysis.imputations:
+            return self._warner.with_findings(table)
+        return self._warner.passing_inference(table)
 
 
 def warner_of(fit: object, function: str) -> Warner:

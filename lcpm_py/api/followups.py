@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.analysis.estimate_tables import stated_findings
 from lcpm_py.analysis.followups.dose_response import CurveRatios, DoseResponse
 from lcpm_py.analysis.followups.effect_subgroups import subgroups_of_effect
 from lcpm_py.analysis.followups.evalues import evalue_table
@@ -22,7 +21,6 @@ from lcpm_py.api.reported import alpha_for, labels_of
 from lcpm_py.api.warner import warn_of
 from lcpm_py.arguments.choices import CovariateSampling, IntervalMethod
 from lcpm_py.arguments.types import Column, LevelLabels, Names, Population
-from lcpm_py.cautions import Cautioned
 from lcpm_py.effects.measures import Winner
 from lcpm_py.effects.standardized.standardization import standardized_win_odds
 from lcpm_py.errors import InputError
@@ -164,9 +162,8 @@ def interaction(
         would be negative is NaN. `.attrs` has the three `ratios`, `notes` and `findings`.
     """
     warner = warner_of(fit, "interaction")
-    return warner.passing_inference(
-        interaction_table(warner.analysis, first, second, values, alpha, method)
-    )
+    measures = interaction_table(warner.analysis, first, second, values, alpha, method)
+    return warner.with_findings(*measures)
 
 
 @with_shared_parameters
@@ -252,7 +249,7 @@ def evalues(
     if isinstance(fit, Effect):
         return replace(fit, alpha=alpha_for([fit], alpha)).evalues()
     warner, alpha = warner_of(fit, "evalues"), alpha_for([fit], alpha)
-    return warner.passing_inference(Cautioned(evalue_table(warner.analysis, alpha, method, rare)))
+    return warner.passing_inference(evalue_table(warner.analysis, alpha, method, rare))
 
 
 @with_shared_parameters
@@ -286,8 +283,7 @@ def win_odds(
     warner = warner_of(fit, "win_odds")
     fits = warner.analysis.fits
     odds = standardized_win_odds(fits, exposure, values, reference, wins, alpha, covariates, over)
-    odds.value.attrs["findings"] = stated_findings(warner.analysis)
-    return warner.passing_inference(odds)
+    return warner.with_findings(*odds)
 
 
 def curve_ratios(
@@ -296,7 +292,7 @@ def curve_ratios(
     """The record behind `dose_response`, after its warnings. The command prints and draws it."""
     warner = warner_of(fit, "dose_response")
     ratios = DoseResponse.of(warner.analysis, exposure, reference, options).curve_at(at)
-    return warner.passing_inference(Cautioned(ratios, ratios.cautions))
+    return warner.passing_inference(ratios, ratios.cautions)
 
 
 def _subgroups(
@@ -314,7 +310,7 @@ def _subgroups(
         if exposure is None:
             exposure = next(iter(warner.analysis.first.data.encoding.variables), "")
         of_fit = subgroups_of_fit(warner.analysis, exposure, by, values, reference, options)
-        return warner.passing_inference(Cautioned(of_fit, of_fit.cautions))
+        return warner.passing_inference(of_fit, of_fit.cautions)
     comparison = fit._comparison
     same_arms = (
         exposure in (None, comparison.arms.exposure) and values is None and reference is None

@@ -381,9 +381,8 @@ def compare(smaller: Result, larger: Result, *, assume_nested: bool = False) -> 
             f"{spell_call('compare')} takes two fits, such as {spell_call('ppm')} returns. Pass "
             "the smaller first."
         )
-    return larger._warner.passing(
-        likelihood_ratio.compare(smaller._fit, larger._fit, assume_nested)
-    )
+    test = likelihood_ratio.compare(smaller._fit, larger._fit, assume_nested)
+    return larger._warner.passing(*test)
 
 
 def _log_link(

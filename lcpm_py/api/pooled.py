@@ -11,7 +11,7 @@ from lcpm_py.analysis.comparison import pool_comparisons
 from lcpm_py.analysis.fits import PooledFit
 from lcpm_py.api.docstrings import with_shared_parameters
 from lcpm_py.api.effect import Effect, are_effects
-from lcpm_py.api.fitted import Fitted, shows_inference
+from lcpm_py.api.fitted import Fitted
 from lcpm_py.api.reported import labels_of
 from lcpm_py.api.result import Result
 from lcpm_py.api.warner import warn_of
@@ -122,12 +122,11 @@ class Pooled(Fitted):
         """
         return self._ratios(IntervalOptions(alpha))
 
-    @shows_inference
     def summary(self, alpha: float = 0.05, *, detail: bool = False) -> Summary:
         """The model, its pooled estimates and any cautions."""
-        return summary.summary(self._analysis, IntervalOptions(alpha), detail)
+        text = summary.summary(self._analysis, IntervalOptions(alpha), detail)
+        return self._warner.passing_inference(text)
 
-    @shows_inference
     def term_tests(self) -> pd.DataFrame:
         """The D1 test of each term that is in no interaction.
 
@@ -136,9 +135,9 @@ class Pooled(Fitted):
         DataFrame
             By term: `statistic`, `df`, `pvalue` and `df_denominator`, as from `wald_test`.
         """
-        return self._shown(estimate_tables.wald_tests(self._analysis, "df_denominator"))
+        tests = estimate_tables.wald_tests(self._analysis, "df_denominator")
+        return self._warner.with_findings(*tests)
 
-    @shows_inference
     def plot(
         self,
         kind: Literal["forest", "curve"] = "forest",
@@ -162,9 +161,8 @@ class Pooled(Fitted):
             The value at which the curve is 1; by default a round one near the median.
         """
         words, options = labels_of([self], labels, levels, prevalence), IntervalOptions(alpha)
-        return self._warner.passing(
-            plot(self._analysis, kind, name, None, options, words, reference)
-        )
+        drawn = plot(self._analysis, kind, name, None, options, words, reference)
+        return self._warner.passing_inference(*drawn)
 
     def _column(self, name: str) -> pd.Series:
         table = estimate_tables.coefficient_table(self._analysis, None, IntervalOptions())

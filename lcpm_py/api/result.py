@@ -12,7 +12,7 @@ from lcpm_py.analysis import estimate_tables
 from lcpm_py.analysis.fits import SingleFit
 from lcpm_py.api.bootstrap import Bootstrap, bootstrap
 from lcpm_py.api.docstrings import with_shared_parameters
-from lcpm_py.api.fitted import Fitted, shows_inference
+from lcpm_py.api.fitted import Fitted
 from lcpm_py.api.reported import labels_of
 from lcpm_py.api.verification import Verification
 from lcpm_py.arguments.choices import (
@@ -35,14 +35,16 @@ from lcpm_py.errors import require_choice
 from lcpm_py.estimation import verification
 from lcpm_py.estimation.inequalities import Inequalities
 from lcpm_py.estimation.labelled import Divergence
-from lcpm_py.inference.coefficients import intervals, matrices
+from lcpm_py.inference.coefficients import matrices
+from lcpm_py.inference.coefficients.intervals import profile_curve
 from lcpm_py.inference.estimates import IntervalOptions
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.hypotheses import goodness_of_fit, terms
 from lcpm_py.inference.hypotheses.goodness_of_fit import Calibration, GoodnessOfFit, calibration
-from lcpm_py.inference.hypotheses.proportionality import testing
+from lcpm_py.inference.hypotheses.proportionality.testing import cut_slopes, proportionality_test
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction import predictions
+from lcpm_py.inference.prediction.predictions import uniqueness_cautions
 from lcpm_py.inference.resampling.bootstrap import simulate
 from lcpm_py.inference.verification import compare_routes
 from lcpm_py.maximum.boundary import Boundary
@@ -180,7 +182,6 @@ class Result(Fitted):
         """
         return self._analysis.assumptions
 
-    @shows_inference
     def compare_estimators(
         self, exposure: str, *, values: ArrayLike | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
@@ -202,7 +203,8 @@ class Result(Fitted):
             By `estimator`, a line for each value and cut: `ratio`, `lower`, `upper`, `pvalue`,
             `value`, `reference`, `cut` and `event`. `.attrs["note"]` says what a difference means.
         """
-        return self._warner.passing(compare_estimators(self._fit, exposure, values, alpha))
+        compared = compare_estimators(self._fit, exposure, values, alpha)
+        return self._warner.passing_inference(*compared)
 
     def deletions(self, *, n_jobs: int | None = None, progress: bool | None = None) -> pd.DataFrame:
         """The slopes without each row.
@@ -398,7 +400,6 @@ class Result(Fitted):
         """
         return self._ratios(IntervalOptions(alpha, method, n_jobs, progress))
 
-    @shows_inference
     def profile(self, name: str, *, alpha: float = 0.05, points: int = 41) -> pd.DataFrame:
         """The constrained profile likelihood of one parameter, in and around its interval.
 
@@ -414,9 +415,8 @@ class Result(Fitted):
         DataFrame
             The parameter's `value`, the `deviance` from the maximum, and `llf`.
         """
-        return intervals.profile_curve(self._fit, name, alpha, points)
+        return self._warner.passing_inference(profile_curve(self._fit, name, alpha, points))
 
-    @shows_inference
     def summary(
         self,
         alpha: float = 0.05,
@@ -426,7 +426,8 @@ class Result(Fitted):
         detail: bool = False,
     ) -> Summary:
         """What was fitted, its ratios, anything that casts doubt on them, and what to do next."""
-        return summary.summary(self._analysis, IntervalOptions(alpha, method, n_jobs), detail)
+        text = summary.summary(self._analysis, IntervalOptions(alpha, method, n_jobs), detail)
+        return self._warner.passing_inference(text)
 
     def predict(
         self,
@@ -456,9 +457,9 @@ class Result(Fitted):
         >>> fit.predict({"race": [0], "estrogen": [1]}).round(3).iloc[0].to_dict()
         {'poor': 0.145, 'moderate': 0.288, 'well': 0.567}
         """
-        return self._warner.passing(predictions.predict(self._fit, newdata, kind, offset, clusters))
+        predicted = predictions.predict(self._fit, newdata, kind, offset, clusters)
+        return self._warner.passing(*predicted)
 
-    @shows_inference
     def predict_interval(
         self,
         newdata: Data | None = None,
@@ -482,11 +483,9 @@ class Result(Fitted):
         DataFrame
             A line for each row and `level` or `cut`: `estimate`, `se`, `lower` and `upper`.
         """
-        return self._warner.passing(
-            predictions.predict_interval(self._fit, newdata, kind, alpha, offset, clusters)
-        )
+        predicted = predictions.predict_interval(self._fit, newdata, kind, alpha, offset, clusters)
+        return self._warner.passing_inference(*predicted)
 
-    @shows_inference
     def random_effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Each cluster's own intercept, for a model with a term such as (1 | site).
 
@@ -500,9 +499,8 @@ class Result(Fitted):
             By cluster: its `n` observations, and its `estimate`, `se`, `lower` and `upper` on the
             scale of the link.
         """
-        return predictions.random_effects(self._fit, alpha)
+        return self._warner.passing_inference(predictions.random_effects(self._fit, alpha))
 
-    @shows_inference
     def icc(self, *, alpha: float = 0.05) -> pd.Series:
         """The intraclass correlation of a model with a random intercept, on the latent scale.
 
@@ -515,7 +513,7 @@ class Result(Fitted):
             The `estimate`, its profile limits `lower` and `upper`, and the `pvalue` of the
             likelihood-ratio test that it is zero.
         """
-        return estimate_tables.icc(self._analysis, alpha)
+        return self._warner.passing_inference(estimate_tables.icc(self._analysis, alpha))
 
     def proportionality_test(
         self,
@@ -553,11 +551,8 @@ class Result(Fitted):
         >>> fit.proportionality_test("lr")
         Likelihood-ratio test of proportionality: 1.6219 on 2 df, p = 0.4444
         """
-        return self._warner.passing(
-            testing.proportionality_test(
-                self._fit, method, terms, bootstrap, seed, n_jobs, progress
-            )
-        )
+        test = proportionality_test(self._fit, method, terms, bootstrap, seed, n_jobs, progress)
+        return self._warner.passing(*test)
 
     def cut_slopes(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """The slopes of the separate binary fits behind Brant's tests.
@@ -570,9 +565,8 @@ class Result(Fitted):
             confidence limits. `lower` and `upper` use the variance given the other cuts' slopes:
             they show which cut departs from the rest, and are too narrow to be confidence limits.
         """
-        return self._warner.passing(testing.cut_slopes(self._fit, alpha))
+        return self._warner.passing(*cut_slopes(self._fit, alpha))
 
-    @shows_inference
     def model_tests(self) -> pd.DataFrame:
         """Likelihood-ratio tests against the intercept-only and location-only models.
 
@@ -584,9 +578,8 @@ class Result(Fitted):
         DataFrame
             By test: `statistic`, `df`, `pvalue` and `doubtful`.
         """
-        return terms.model_tests(self._fit)
+        return self._warner.passing_inference(terms.model_tests(self._fit))
 
-    @shows_inference
     def term_tests(self, method: TermMethod = "lr") -> pd.DataFrame:
         """The test for dropping each term that is in no interaction.
 
@@ -603,8 +596,8 @@ class Result(Fitted):
         """
         require_choice("method", method, ("lr", "wald"))
         if method == "lr":
-            return self._warner.passing(terms.likelihood_ratio_table(self._fit))
-        return self._warner.passing(estimate_tables.wald_tests(self._analysis))
+            return self._warner.passing_inference(*terms.likelihood_ratio_table(self._fit))
+        return self._warner.passing_inference(*estimate_tables.wald_tests(self._analysis))
 
     def pseudo_r2(self) -> pd.Series:
         """Measures of the gain in likelihood over the intercept-only model.
@@ -627,8 +620,7 @@ class Result(Fitted):
             `cumulative_`.
         """
         table = goodness_of_fit.cells(self._fit)
-        self._warner.of(predictions.uniqueness_cautions(self._fit))
-        return table
+        return self._warner.passing(table, uniqueness_cautions(self._fit))
 
     def goodness_of_fit(self) -> GoodnessOfFit:
         """Pearson and deviance tests over the cells of `cells`.
@@ -639,8 +631,7 @@ class Result(Fitted):
             The tests `.pearson` and `.deviance`, and whether the cells are too `.sparse` for them.
         """
         tests = goodness_of_fit.goodness_of_fit(self._fit)
-        self._warner.of(predictions.uniqueness_cautions(self._fit))
-        return tests
+        return self._warner.passing(tests, uniqueness_cautions(self._fit))
 
     def calibration(self, groups: int = 10) -> Calibration:
         """The grouped test of fit (Hosmer and Lemeshow's), which suits continuous covariates.
@@ -656,9 +647,7 @@ class Result(Fitted):
         Calibration
             The `.statistic`, `.df` and `.pvalue`, and the groups' counts in `.frame`.
         """
-        table = calibration(self._fit, groups)
-        self._warner.of(predictions.uniqueness_cautions(self._fit))
-        return table
+        return self._warner.passing(calibration(self._fit, groups), uniqueness_cautions(self._fit))
 
     def bootstrap(
         self,
@@ -685,7 +674,7 @@ class Result(Fitted):
         """
         resampled = bootstrap(self._fit, replicates, kind, seed, n_jobs, progress)
         self._warner.of_findings()
-        return self._warner.passing(resampled)
+        return self._warner.passing(*resampled)
 
     def simulate(self, *, seed: Seed | None = None) -> pd.DataFrame:
         """A data set like the one fitted, with outcomes drawn from the model.
@@ -697,7 +686,6 @@ class Result(Fitted):
         """
         return simulate(self._fit, seed)
 
-    @shows_inference
     def plot(
         self,
         kind: PlotKind = "forest",
@@ -732,4 +720,5 @@ class Result(Fitted):
         """
         words = labels_of([self], labels, levels, prevalence)
         options = IntervalOptions(alpha, method)
-        return self._warner.passing(plot(self._analysis, kind, name, at, options, words, reference))
+        drawn = plot(self._analysis, kind, name, at, options, words, reference)
+        return self._warner.passing_inference(*drawn)

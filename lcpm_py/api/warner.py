@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+import pandas as pd
+
 from lcpm_py.analysis.cautions import variance_cautions
+from lcpm_py.analysis.estimate_tables import stated_findings
 from lcpm_py.analysis.fits import Analysis
-from lcpm_py.cautions import Caution, Cautioned
+from lcpm_py.cautions import Caution
 from lcpm_py.design.response import Response
 from lcpm_py.diagnostics.findings import LEAD
 from lcpm_py.errors import warn
@@ -37,16 +40,21 @@ class Warner:
         """Warn of each caution, whether or not it has been given before."""
         warn_of(cautions, self.analysis.first.data.response)
 
-    def passing(self, output: Cautioned[Output]) -> Output:
-        """Warn of an output's cautions, and return its value."""
-        self.of(output.cautions)
-        return output.value
+    def passing(self, output: Output, cautions: Iterable[Caution]) -> Output:
+        """Warn of an output's cautions, and return the output."""
+        self.of(cautions)
+        return output
 
-    def passing_inference(self, output: Cautioned[Output]) -> Output:
+    def passing_inference(self, output: Output, cautions: Iterable[Caution] = ()) -> Output:
         """The same for an output with intervals or p-values, which also needs `of_inference`."""
-        self.of(output.cautions)
+        self.of(cautions)
         self.of_inference()
-        return output.value
+        return output
+
+    def with_findings(self, table: pd.DataFrame, cautions: Iterable[Caution] = ()) -> pd.DataFrame:
+        """As `passing_inference`, for a frame that carries what the checks found in `.attrs`."""
+        table.attrs["findings"] = stated_findings(self.analysis)
+        return self.passing_inference(table, cautions)
 
     def of_standard_errors(self) -> None:
         """Warn of missing or doubtful standard errors, unless fitting has already done so."""

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.cautions import cautions_of_refit
-from lcpm_py.analysis.estimate_tables import stated_findings
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.contrasts import (
     Setting,
@@ -145,7 +144,6 @@ def interaction_table(
         "ratios": dict(zip(("first", "second", "both"), ratios, strict=True)),
         "method": model.analysis.interval_method(method),
         "notes": tuple(map(str, cautions)),
-        "findings": stated_findings(analysis),
     }
     return Cautioned(table, cautions)
 
