@@ -113,7 +113,7 @@ class ArmComparison:
 
     @property
     def response(self) -> Response:
-        return self.first.data.response
+        return self.data.response
 
     @property
     def ordered(self) -> bool:
@@ -227,7 +227,7 @@ class ArmComparison:
 
     def _test_of_common_ratio(self, arm: int) -> HypothesisTest:
         """The test that one arm has the same ratio at every cut."""
-        encoding, exposure = self.first.data.encoding, self.arms.exposure
+        encoding, exposure = self.data.encoding, self.arms.exposure
         if not self.has_several_cuts:
             raise NotAvailableError("An outcome with two levels has only one ratio.")
         if self.model is not None and (
@@ -327,7 +327,7 @@ def pool_comparisons(parts: Mapping[str, ArmComparison]) -> Cautioned[ArmCompari
     for name, part in parts.items():
         _require_same_call(name, part, first_name, first)
     if first.model is None:
-        pooling.require_imputed({name: part.first.data for name, part in parts.items()})
+        pooling.require_imputed({name: part.data for name, part in parts.items()})
         pooled = compare_estimates([part.estimates[0] for part in parts.values()])
         return Cautioned(pooled, pooled.cautions)
     fits = {name: part.model for name, part in parts.items() if isinstance(part.model, SingleFit)}
@@ -356,7 +356,7 @@ def _require_same_call(
                 f"{show(ours)}, not {show(first.choices[what])}. {same_call}, and merge levels "
                 "that some of them lack."
             )
-    ours, theirs = (each.first.data.counts.missing for each in (part, first))
+    ours, theirs = (each.data.counts.missing for each in (part, first))
     if ours != theirs:
         raise InputError(
             f"The effect in {name} drops {ours:,} rows with missing values, and that in "

@@ -291,9 +291,8 @@ def _named(results: Results, function: str) -> list[tuple[str | None, Tabulated]
     if isinstance(results, Mapping):
         named = [(str(key), one) for key, one in results.items()]
     else:
-        named = [
-            (None, one) for one in (results if isinstance(results, list | tuple) else [results])
-        ]
+        listed = results if isinstance(results, list | tuple) else [results]
+        named = [(None, one) for one in listed]
     if not named:
         raise InputError(f"`{function}` was given no fit. Pass one, or a list of them.")
     for _, one in named:

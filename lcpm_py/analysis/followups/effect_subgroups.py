@@ -22,7 +22,7 @@ from lcpm_py.analysis.followups.subgroup_records import (
     between_subgroups,
     blank_cautions,
     grouping_variables,
-    no_test_caution,
+    no_test_cautions,
     require_few_levels,
 )
 from lcpm_py.arrays import Floats, Ints
@@ -44,12 +44,13 @@ from lcpm_py.messages import show, spell
 
 _PEOPLE_PER_SLOPE = 50  # With fewer in a subgroup, the plain Wald test rejects too often.
 _SWEEPS = 100  # of iterative proportional fitting
+_TOO_FEW = blank_test("Wald test", 0, "Fewer than two subgroups have an estimate to compare.")
 
 
 def subgroups_of_effect(comparison: ArmComparison, by: Any, alpha: float) -> Subgroups:
     """The effect in the subgroups of each variable in `by`, with the tests of interaction."""
     comparison.require_doubly_robust("Subgroups are found", "Pass the fit itself.")
-    variables, listed = grouping_variables(by, comparison.first.data.counts.total)
+    variables, listed = grouping_variables(by, comparison.data.counts.total)
     groupings, common = zip(*(_grouping(comparison, one, alpha) for one in variables), strict=True)
     events = comparison.events
     by_cut = Subgroups(
@@ -77,6 +78,7 @@ def _grouping(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Groupin
     """One variable's subgroups with a ratio at each cut, and with one ratio for all cuts."""
     name, levels, codes = _levels(comparison, by)
     groups, effects, cautions = [], {}, []
+    plans = [one.plan for one in comparison.estimates]
     known = {caution.subject for caution in comparison.cautions}
     if lacking := max(int((group < 0).sum()) for group in codes):
         share = f"{lacking:,} of the {len(codes[0]):,} rows analysed"
@@ -87,9 +89,7 @@ def _grouping(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Groupin
         by_imputation = zip(comparison.observed, codes, strict=True)
         rows = [replace(observed, subset=group == k) for observed, group in by_imputation]
         try:
-            estimates = list(
-                map(unchecked_estimate, rows, (one.plan for one in comparison.estimates))
-            )
+            estimates = list(map(unchecked_estimate, rows, plans))
         except LcpmError as error:
             blank = "The effect is not estimable, and the tests of interaction leave it out."
             cautions.append(Caution("empty subgroup", blank, f"{error} {MERGE}").about(opening))
@@ -111,11 +111,9 @@ def _grouping(comparison: ArmComparison, by: Any, alpha: float) -> tuple[Groupin
 
     contrasts = [effect.contrasts for effect in effects.values()]
     of_differences = _interaction_test(DIFFERENCE, contrasts, correlations, df)
-    by_cut = replace(tested(groups, contrasts), test_of_differences=of_differences)
-    if np.isnan(of_differences.pvalue):
-        by_cut = replace(
-            by_cut, cautions=(*by_cut.cautions, no_test_caution(name, "difference", of_differences))
-        )
+    by_cut = tested(groups, contrasts)
+    of_both = *by_cut.cautions, *no_test_cautions(name, "difference", of_differences)
+    by_cut = replace(by_cut, cautions=of_both, test_of_differences=of_differences)
     if not comparison.has_several_cuts:
         return by_cut, by_cut
     common = [_with_common_ratios(group, effects.get(k), alpha) for k, group in enumerate(groups)]
@@ -193,7 +191,7 @@ def _interaction_test(
     `df` is the most degrees of freedom that the subgroups' clusters allow.
     """
     if len(subgroups) < 2:
-        return _too_few()
+        return _TOO_FEW
     imputations = list(zip(*(one.imputations or [one] for one in subgroups), strict=True))
     parts = [_stacked(measure, *pair) for pair in zip(imputations, correlations, strict=True)]
     if not any(np.isinf(part.values).any() for part in parts):
@@ -203,14 +201,10 @@ def _interaction_test(
         for cut in range(subgroups[0].support.sizes.shape[1])
     ]
     if not (tests := [test for test in tests if test.df]):
-        return _too_few()
+        return _TOO_FEW
     # An empty cell hides how the cuts are correlated, which Bonferroni's rule need not know.
     least = tests[np.argmin([test.pvalue for test in tests])]
     return replace(least, name="Score test", pvalue=np.minimum(len(tests) * least.pvalue, 1))
-
-
-def _too_few() -> HypothesisTest:
-    return blank_test("Wald test", 0, "Fewer than two subgroups have an estimate to compare.")
 
 
 def _test_of_equality(
@@ -221,7 +215,7 @@ def _test_of_equality(
     units = np.eye(defined.size).reshape(n_subgroups, -1, defined.size)
     contrasts = between_subgroups(units, defined.reshape(n_subgroups, -1))
     if not len(contrasts):
-        return _too_few()
+        return _TOO_FEW
     used = contrasts.any(axis=0)
     weights, tested = contrasts[:, used], []
     for part in parts:

@@ -145,19 +145,17 @@ def blank_cautions(
         ("infinite ratio", np.isinf(logs), extreme),
     ):
         if affected.any():
-            where = (
-                "Where ",
-                variable(by),
-                f" is {listing(np.array(levels, object)[affected.any(axis=1)])}",
-            )
-            yield Caution(subject, (*where, f", a ratio is {meaning}"), MERGE)
+            which = listing(np.array(levels, object)[affected.any(axis=1)])
+            problem = "Where ", variable(by), f" is {which}, a ratio is {meaning}"
+            yield Caution(subject, problem, MERGE)
+    yield from no_test_cautions(by, "ratio", test)
+
+
+def no_test_cautions(by: str, scale: str, test: HypothesisTest) -> Iterator[Caution]:
+    """The caution that a test of interaction is blank, if it is."""
     if np.isnan(test.pvalue):
-        yield no_test_caution(by, "ratio", test)
-
-
-def no_test_caution(by: str, scale: str, test: HypothesisTest) -> Caution:
-    problem = "There is no test of interaction for ", variable(by), f" on the {scale} scale. "
-    return Caution("blank test", (*problem, test.notes[0]), MERGE)
+        problem = "There is no test of interaction for ", variable(by), f" on the {scale} scale. "
+        yield Caution("blank test", (*problem, test.notes[0]), MERGE)
 
 
 def _whole(count: float) -> float:

@@ -4,12 +4,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum, auto
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from lcpm_py.analysis.counts import Counts, counts_by
+from lcpm_py.analysis.estimate_tables import coefficient_table
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.contrasts import (
     difference_intervals,
@@ -19,8 +20,7 @@ from lcpm_py.analysis.terms.contrasts import (
     variables_in,
 )
 from lcpm_py.analysis.terms.curves import curves_of, round_values
-from lcpm_py.analysis.terms.nesting import Nesting
-from lcpm_py.arrays import Floats, Ints
+from lcpm_py.arrays import Floats, Ints, Mask
 from lcpm_py.cautions import Caution
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
@@ -31,8 +31,11 @@ from lcpm_py.inference.coefficients.ratios import slope_positions
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.hypotheses.record import HypothesisTest
+from lcpm_py.inference.hypotheses.terms import alias_weights
 from lcpm_py.maximum.certified import Status
 from lcpm_py.parallel.workers import working
+
+_ROUNDING = 1e-8
 
 
 class TermKind(Enum):
@@ -40,7 +43,7 @@ class TermKind(Enum):
     SLOPE = auto()
     CURVE = auto()  # a line for each of a few values of the variable
     BASIS = auto()  # a line for each column of any other term that has several
-    PRODUCT = auto()  # a line for each column of an interaction
+    PRODUCT = auto()  # a line for each column of a product of factors, even x:I(x > 50)
     SCALE = auto()
     PARAMETER = auto()  # of a nonlinear model
 
@@ -82,6 +85,41 @@ class _Contrasts(NamedTuple):
     differences: Floats  # each line's row of the design matrix, less the reference's
 
 
+class _Nesting(NamedTuple):
+    """The combinations of design columns that are constant, one for each dropped main effect.
+
+    They tie together terms whose effects the data cannot tell apart, such as regions and sites.
+    """
+
+    relations: Floats  # with the shape (relations, columns)
+    of_factor: Mask  # whether the dropped column is that of a factor which keeps others
+    terms: Sequence[str]  # of each column
+
+    @classmethod
+    def of(cls, fit: Fit) -> Self:
+        location, roles = fit.data.linear.model_terms.location, fit.data.linear.roles
+        terms, kept = location.terms, [*roles.common, *roles.per_cut]
+        main = {term_name(t): t.factors[0] for t in location.formula_terms if t.degree == 1}
+        dropped = [k for k, term in enumerate(terms) if k not in kept and term in main]
+        relations = np.eye(len(terms))[dropped]
+        if dropped and kept:
+            relations -= alias_weights(fit, location, kept, dropped)
+        factors = {terms[k] for k in kept if terms[k] in main and location.levels(main[terms[k]])}
+        return cls(relations, np.array([terms[k] in factors for k in dropped], dtype=bool), terms)
+
+    def confounded(self, differences: Floats) -> Mask:
+        """Whether each contrast (row) would change if a factor had lost another level's column."""
+        relations = self.relations[self.of_factor].T
+        tolerance = _ROUNDING * np.abs(differences) @ np.abs(relations)
+        return np.asarray((np.abs(differences @ relations) > tolerance).any(axis=1))
+
+    def overlapping(self, columns: Sequence[int]) -> list[str]:
+        """The other terms that can take over a part of the effect of these columns."""
+        involved = self.relations[self.relations[:, columns].any(axis=1)].any(axis=0)
+        others = (k for k in np.flatnonzero(involved).tolist() if k not in columns)
+        return list(dict.fromkeys(self.terms[k] for k in others))
+
+
 def estimates_by_term(
     analysis: Analysis,
     options: IntervalOptions,
@@ -99,20 +137,20 @@ def estimates_by_term(
     fit = analysis.first
     if not fit.data.encoding.is_linear:
         names = fit.parameters.names.tolist()
-        intervals = _of_parameters(analysis, names, options)[:, None, None]
+        intervals = Intervals.of(coefficient_table(analysis, names, options))[:, None, None]
         return [
             TermEstimates(name, TermKind.PARAMETER, (), [name], row)
             for name, row in zip(names, intervals, strict=True)
         ]
-    location, roles = fit.data.linear.model_terms.location, fit.data.linear.roles
+    location = fit.data.linear.model_terms.location
     terms = [term for term in location.formula_terms if term_name(term) in location.terms]
     if only is not None:
-        terms = [term for term in terms if variables_in(term, location) <= set(only)]
+        terms = [term for term in terms if variables_in(term) <= set(only)]
     outermost = location.outermost(range(len(location.names)))
     if only is None and analysis.interval_method(options.method) == "profile":
         # Profiles that are found together share their passes over the rows, and are remembered.
         analysis.coefficients(slope_positions(fit), options)
-    estimates, nesting = [], Nesting.of(fit)
+    estimates, nesting = [], _Nesting.of(fit)
     for contrasts in _contrasts_of_terms(analysis, terms, spacings):
         adjusted = _intervals(analysis, contrasts, options)
         confounded = nesting.confounded(contrasts.differences)
@@ -138,7 +176,7 @@ def estimates_by_term(
         if tests and all(location.terms[k] in outermost for k in contrasts.columns):
             term = replace(term, test=no_term_test(analysis, contrasts.columns, options))
         estimates.append(term)
-    return estimates + (_scale_terms(analysis, options) if roles.scale and only is None else [])
+    return [*estimates, *_scale_terms(analysis, options)] if only is None else estimates
 
 
 def _crude_model(alone: Analysis, adjusted: Fit, method: str, most_rows: float) -> CrudeModel:
@@ -222,7 +260,7 @@ def _contrasts_of_term(
     location = fits[0].data.linear.model_terms.location
     columns = [k for k, name in enumerate(location.terms) if name == term_name(term)]
     names, units = [location.names[k] for k in columns], np.eye(len(location.names))[columns]
-    shown = TermEstimates(term_name(term), TermKind.PRODUCT, tuple(term.factors), names)
+    shown = TermEstimates(term_name(term), TermKind.PRODUCT, term.factors, names)
     if term.degree > 1:
         return _Contrasts(shown, columns, units)
     codings = [
@@ -263,20 +301,11 @@ def _coding(
     return [categories[k] for k in present], codes, coding
 
 
-def _scale_terms(analysis: Analysis, options: IntervalOptions) -> list[TermEstimates]:
-    encoding = analysis.first.data.linear
-    scale, estimates = encoding.model_terms.scale, []
+def _scale_terms(analysis: Analysis, options: IntervalOptions) -> Iterator[TermEstimates]:
+    scale, roles = analysis.first.data.linear.model_terms.scale, analysis.first.data.linear.roles
     for term in scale.formula_terms:
-        columns = [
-            scale.names[k] for k in encoding.roles.scale if scale.terms[k] == term_name(term)
-        ]
-        if columns:
-            slopes = _of_parameters(analysis, [f"scale:{c}" for c in columns], options)
-            name, factors = f"scale:{term_name(term)}", tuple(term.factors)
-            estimates.append(TermEstimates(name, TermKind.SCALE, factors, columns, slopes[:, None]))
-    return estimates
-
-
-def _of_parameters(analysis: Analysis, names: list[str], options: IntervalOptions) -> Intervals:
-    positions = analysis.first.parameters.positions(names)
-    return Intervals.of(analysis.coefficients(positions, options))
+        name = term_name(term)
+        if columns := [scale.names[k] for k in roles.scale if scale.terms[k] == name]:
+            table = coefficient_table(analysis, [f"scale:{column}" for column in columns], options)
+            slopes = Intervals.of(table)[:, None]
+            yield TermEstimates(f"scale:{name}", TermKind.SCALE, term.factors, columns, slopes)

@@ -11,10 +11,8 @@ import scipy  # loads scipy.special on first use
 
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.arrays import Floats
-from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, term_name
 from lcpm_py.frames.table import assemble
 from lcpm_py.frames.values import is_factor
@@ -79,9 +77,8 @@ def main_effect_columns(fit: Fit, name: str) -> list[int]:
 
 def require_only(fit: Fit, name: str, allowed: Collection[str] = ()) -> None:
     """Refuse a model in which the ratio for `name` depends on variables besides those allowed."""
-    location = fit.data.linear.model_terms.location
-    for term in location.formula_terms:
-        involved = variables_in(term, location)
+    for term in fit.data.linear.model_terms.location.formula_terms:
+        involved = variables_in(term)
         if name in involved and (others := involved - {name, *allowed}):
             raise NotAvailableError(
                 f"Through the term {show(term_name(term))}, the ratio for {show(name)} also "
@@ -90,11 +87,9 @@ def require_only(fit: Fit, name: str, allowed: Collection[str] = ()) -> None:
             )
 
 
-def variables_in(term: Term, location: TermColumns) -> frozenset[str]:
+def variables_in(term: Term) -> set[str]:
     """The columns of the user's table that a term reads."""
-    return location.variables.intersection(
-        name for factor in term.factors for name in factor.variables
-    )
+    return {name for factor in term.factors for name in factor.variables}
 
 
 def _not_estimable(fit: Fit, at: Setting, versus: Setting) -> pd.DataFrame:
@@ -233,7 +228,7 @@ def without_columns(fit: Fit, columns: Collection[int]) -> Fit:
     """The model refitted without these design columns; the fit itself if it has none of them."""
     roles = fit.data.linear.roles
     common, per_cut = (tuple(k for k in part if k not in columns) for part in roles[:2])
-    kept = ColumnRoles(common, per_cut, roles.scale)
+    kept = roles._replace(common=common, per_cut=per_cut)
     return fit if kept == roles else refit(fit, fit.data.with_roles(kept))
 
 
