@@ -106,11 +106,6 @@ def joined(
     return shown if len(items) <= most else (shown, f" and {len(items) - most:,} more")
 
 
-def distinct(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
-    """Each caution once, in the order in which they first appear."""
-    return tuple(dict.fromkeys(cautions))
-
-
 def across_imputations(cautions: Sequence[Sequence[Caution]]) -> tuple[Caution, ...]:
     """The cautions of all the imputations, each subject once, with how many have it."""
     by_subject: dict[tuple[str, int], list[Caution]] = {}

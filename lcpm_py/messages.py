@@ -9,9 +9,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from itertools import islice
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
+
+Item = TypeVar("Item")
 
 
 def show(value: object) -> str:
@@ -26,6 +28,11 @@ def quoted(name: str) -> str:
 
 def backticked(name: str) -> str:
     return f"`{name.replace('`', '``')}`"
+
+
+def distinct(items: Iterable[Item]) -> tuple[Item, ...]:
+    """Each item once, in the order in which they first appear."""
+    return tuple(dict.fromkeys(items))
 
 
 def listing(values: Collection[object], most: int = 10) -> str:

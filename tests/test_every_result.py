@@ -72,7 +72,7 @@ REQUIRED = {
     "margin": lambda _: 0.1,
     "benefit": lambda _: "fewer",
 }
-QUICK = {"replicates": 3, "points": 3}
+QUICK = {"replicates": 3, "points": 3, "seed": 0}
 # The functions whose first parameter takes a result.
 FUNCTIONS = {
     name: function

@@ -13,7 +13,7 @@ from lcpm_py.analysis.cautions import all_cautions, identical_imputations, layou
 from lcpm_py.analysis.counts import Counts, level_counts
 from lcpm_py.analysis.fits import Analysis, SingleFit
 from lcpm_py.arrays import Floats
-from lcpm_py.cautions import Caution, Cautioned, across_imputations, distinct
+from lcpm_py.cautions import Caution, Cautioned, across_imputations
 from lcpm_py.design.event_levels import EventLevels
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.response import Outcome, Response
@@ -32,7 +32,7 @@ from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest
 from lcpm_py.inference.prediction.variables import require_variable
 from lcpm_py.inference.rubin import wald_or_d1_test
-from lcpm_py.messages import listing, show, spell, spell_call
+from lcpm_py.messages import distinct, listing, show, spell, spell_call
 
 _FEW_EVENTS = 10
 _POPULATIONS = {"all": "everyone", "exposed": "the exposed", "overlap": "the overlap population"}

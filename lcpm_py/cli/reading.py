@@ -15,8 +15,7 @@ from lcpm_py.files.reader import read
 from lcpm_py.files.spelling import as_text, matches
 from lcpm_py.formula.parsing import Mentioned
 from lcpm_py.frames.imputations import BOOKKEEPING, may_number_imputations
-from lcpm_py.frames.table import distinct
-from lcpm_py.messages import show
+from lcpm_py.messages import distinct, show
 
 
 def read_data(request: Request, mentioned: Mentioned, further: Sequence[str] = ()) -> pd.DataFrame:

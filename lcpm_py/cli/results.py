@@ -11,7 +11,7 @@ from lcpm_py.cli.request import STANDARD_STREAM, shell_line
 from lcpm_py.cli.study import Restriction
 from lcpm_py.cli.wording import Wording
 from lcpm_py.errors import collected_warnings, warn
-from lcpm_py.frames.table import distinct
+from lcpm_py.messages import distinct
 from lcpm_py.parallel.workers import working
 from lcpm_py.presentation.document import Block
 from lcpm_py.presentation.further import flat

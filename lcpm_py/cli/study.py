@@ -21,8 +21,8 @@ from lcpm_py.formula.conditions import columns_named, holds
 from lcpm_py.formula.parsing import Mentioned, columns_used, parse_model
 from lcpm_py.formula.terms import factors_of
 from lcpm_py.frames.imputations import unstacked
-from lcpm_py.frames.table import SELECTED, distinct
-from lcpm_py.messages import counted
+from lcpm_py.frames.table import SELECTED
+from lcpm_py.messages import counted, distinct
 
 _INSIDE = "(--where)"  # marks the subpopulation of a survey design that names no column for it
 

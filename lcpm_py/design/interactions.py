@@ -17,8 +17,7 @@ from lcpm_py.formula.term_columns import TermColumns
 from lcpm_py.formula.terms import Term, in_order, term_name, written
 from lcpm_py.frames import values
 from lcpm_py.frames.levels import without_blanks
-from lcpm_py.frames.table import distinct
-from lcpm_py.messages import listing, quoted, show, spell, suggestion
+from lcpm_py.messages import distinct, listing, quoted, show, spell, suggestion
 
 
 class Interaction(NamedTuple):

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lcpm_py.cautions import Caution, Cautioned, distinct
+from lcpm_py.cautions import Caution, Cautioned
 from lcpm_py.effects.standardized.standardization import standardized_risks
 from lcpm_py.errors import NotAvailableError
 from lcpm_py.estimation.settings import MAXIMUM_LIKELIHOOD, MODIFIED_POISSON
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit, refit
 from lcpm_py.inference.prediction.variables import is_discrete, levels_of, require_variable
-from lcpm_py.messages import spell_call
+from lcpm_py.messages import distinct, spell_call
 from lcpm_py.model.links import LINKS
 
 NOTE = (

@@ -18,8 +18,8 @@ from lcpm_py.formula.terms import Term, TermReader, factors_of, is_random_effect
 from lcpm_py.formula.tokens import COMPARISONS, Token, TokenKind, Unreadable, separated, tokenize
 from lcpm_py.frames.imputations import is_bookkeeping
 from lcpm_py.frames.notes import note
-from lcpm_py.frames.table import InputTable, distinct
-from lcpm_py.messages import quoted, series, show, spell
+from lcpm_py.frames.table import InputTable
+from lcpm_py.messages import distinct, quoted, series, show, spell
 
 _ANY_COLUMN = "(any column)"
 

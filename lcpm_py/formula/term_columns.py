@@ -102,13 +102,13 @@ class TermColumns:
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        return frozenset().union(*map(_variables, self.formula_terms))
+        return frozenset(name for term in self.formula_terms for name in term.variables)
 
     @cached_property
     def interactions(self) -> list[str]:
         """The terms that multiply different variables."""
         products = (term for term in self.formula_terms if len(term.factors) > 1)
-        return [term_name(term) for term in products if len(_variables(term)) > 1]
+        return [term_name(term) for term in products if len(term.variables) > 1]
 
     def columns(self, frame: pd.DataFrame, labels: pd.Index) -> list[Floats]:
         """The columns at these rows. `labels` names the rows in error messages."""
@@ -146,7 +146,7 @@ class TermColumns:
 
     def terms_of(self, variable: str) -> list[str]:
         """The terms that involve a variable, interactions included."""
-        return [term_name(term) for term in self.formula_terms if variable in _variables(term)]
+        return [term_name(term) for term in self.formula_terms if variable in term.variables]
 
     def columns_of(self, variable: str) -> list[int]:
         """The positions in `names` of the columns that involve a variable."""
@@ -155,7 +155,7 @@ class TermColumns:
 
     def terms_of_only(self, variable: str) -> list[Term]:
         """The terms that involve this variable and no other."""
-        return [term for term in self.formula_terms if _variables(term) == {variable}]
+        return [term for term in self.formula_terms if term.variables == {variable}]
 
     def outermost(self, columns: Sequence[int]) -> list[str]:
         """The terms of these columns that are part of no interaction among them."""
@@ -200,10 +200,6 @@ class TermColumns:
                         )
                     columns.append(column if term.multiplier == 1 else term.multiplier * column)
         return columns
-
-
-def _variables(term: Term) -> set[str]:
-    return {name for factor in term.factors for name in factor.variables}
 
 
 def _first_fastest(choices: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:

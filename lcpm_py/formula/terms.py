@@ -37,6 +37,11 @@ class Term:
     def degree(self) -> int:
         return len(self.factors)
 
+    @property
+    def variables(self) -> set[str]:
+        """The columns of the user's table that the term reads."""
+        return {name for factor in self.factors for name in factor.variables}
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and set(self.factors) == set(other.factors)
 

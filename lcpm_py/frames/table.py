@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -175,10 +175,6 @@ def assemble(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
         for name, column in columns.items()
     }
     return pd.DataFrame(renumbered, index=index, copy=False)
-
-
-def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(names))
 
 
 def _variable_labels(labels: object) -> dict[str, str]:

@@ -17,7 +17,6 @@ from lcpm_py.analysis.terms.contrasts import (
     main_effect_columns,
     main_effect_differences,
     no_term_test,
-    variables_in,
 )
 from lcpm_py.analysis.terms.curves import curves_of, round_values
 from lcpm_py.arrays import Floats, Ints, Mask
@@ -145,7 +144,7 @@ def estimates_by_term(
     location = fit.data.linear.model_terms.location
     terms = [term for term in location.formula_terms if term_name(term) in location.terms]
     if only is not None:
-        terms = [term for term in terms if variables_in(term) <= set(only)]
+        terms = [term for term in terms if term.variables <= set(only)]
     outermost = location.outermost(range(len(location.names)))
     if only is None and analysis.interval_method(options.method) == "profile":
         # Profiles that are found together share their passes over the rows, and are remembered.

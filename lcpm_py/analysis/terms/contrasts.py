@@ -13,7 +13,7 @@ from lcpm_py.analysis.fits import Analysis
 from lcpm_py.arrays import Floats
 from lcpm_py.design.model_data import ModelData
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.formula.terms import Term, term_name
+from lcpm_py.formula.terms import term_name
 from lcpm_py.frames.table import assemble
 from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.estimates import Estimates, IntervalOptions, Intervals
@@ -78,18 +78,13 @@ def main_effect_columns(fit: Fit, name: str) -> list[int]:
 def require_only(fit: Fit, name: str, allowed: Collection[str] = ()) -> None:
     """Refuse a model in which the ratio for `name` depends on variables besides those allowed."""
     for term in fit.data.linear.model_terms.location.formula_terms:
-        involved = variables_in(term)
+        involved = term.variables
         if name in involved and (others := involved - {name, *allowed}):
             raise NotAvailableError(
                 f"Through the term {show(term_name(term))}, the ratio for {show(name)} also "
                 f"depends on {listing(sorted(others))}. Remove that term, or use "
                 f"{spell_call('contrast')}."
             )
-
-
-def variables_in(term: Term) -> set[str]:
-    """The columns of the user's table that a term reads."""
-    return {name for factor in term.factors for name in factor.variables}
 
 
 def _not_estimable(fit: Fit, at: Setting, versus: Setting) -> pd.DataFrame:

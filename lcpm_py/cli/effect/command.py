@@ -20,8 +20,7 @@ from lcpm_py.cli.study import StudyFile, covariates, further_columns, study_opti
 from lcpm_py.cli.wording import column_among, value_of
 from lcpm_py.errors import InputError, LcpmError
 from lcpm_py.formula.parsing import Mentioned, mentioned_names
-from lcpm_py.frames.table import distinct
-from lcpm_py.messages import show
+from lcpm_py.messages import distinct, show
 from lcpm_py.parallel.workers import note_progress
 
 # Several formulas are printed as a table, so they too give the options of a table a use.

@@ -19,7 +19,7 @@ from lcpm_py.inference import wilson
 from lcpm_py.inference.coefficients.intervals import resolve_method
 from lcpm_py.inference.coefficients.profile_ends import profile_limits
 from lcpm_py.inference.distributions import critical_value
-from lcpm_py.inference.estimates import Intervals
+from lcpm_py.inference.estimates import IntervalOptions, Intervals
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.averages import Average, Scenario
 from lcpm_py.inference.prediction.population import TargetPopulation
@@ -190,7 +190,8 @@ class FittedArms:
         functions = function[None]
         errors = np.sqrt(self.fit.covariance.variances(functions))
         try:
-            return Intervals(np.nan, *profile_limits(self.fit, functions, errors, alpha)[0])
+            ends = profile_limits(self.fit, functions, errors, IntervalOptions(alpha))
+            return Intervals(np.nan, *ends[0])
         except ConvergenceError:  # MOVER then steps in, or else a caution tells of the gap.
             return Intervals()
 

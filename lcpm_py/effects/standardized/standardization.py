@@ -35,8 +35,9 @@ from lcpm_py.frames.values import label
 from lcpm_py.inference import wilson
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.fit import Fit
-from lcpm_py.inference.prediction.averages import Scenario, Standardization, mean_slope
+from lcpm_py.inference.prediction.averages import Scenario, mean_slope
 from lcpm_py.inference.prediction.population import TargetPopulation, target_population
+from lcpm_py.inference.prediction.row_checks import RowChecks
 from lcpm_py.inference.prediction.variables import (
     is_discrete,
     levels_of,
@@ -74,7 +75,7 @@ class Standardizer:
     @property
     def cautions(self) -> tuple[Caution, ...]:
         """The cautions about the population, and about any invalid or unknown predictions."""
-        return *self.population.cautions, *self._standardization.checks.cautions()
+        return *self.population.cautions, *self._observed.checks.cautions()
 
     def arms(self, exposure: str, values: Sequence[Any], levels: Ints | None = None) -> ArmRisks:
         """The risks had everyone each value of the exposure. `levels` is as in `settings`."""
@@ -94,7 +95,7 @@ class Standardizer:
         else:
             events = response.shown if levels is None else levels
             names = {"level": response.levels[events].tolist()}
-        scenarios = [self._standardization.at(setting) for setting in settings]
+        scenarios = [self._observed.at(setting) for setting in settings]
         risks = [scenario.risks(cumulative).take(events) for scenario in scenarios]
         sizes = [
             _sizes_of_certain_risks(scenario, risk.value, events, cumulative)
@@ -117,15 +118,16 @@ class Standardizer:
         return ArmRisks(
             [name],
             {"level": response.levels[response.shown].tolist()},
-            [mean_slope(self._standardization, name).take(response.shown)],
+            [mean_slope(self._observed, name).take(response.shown)],
             self._variance,
             Support(np.full((1, len(response.levels)), np.nan)),
             replicates=self._replicated(partial(Standardizer.slopes, name=name)),
         )
 
     @cached_property
-    def _standardization(self) -> Standardization:
-        return Standardization(self.fit, self.population)
+    def _observed(self) -> Scenario:
+        checks = RowChecks(self.fit, self.population.labels, altered=True)
+        return Scenario(self.fit, self.population, checks, {})
 
     @cached_property
     def _variance(self) -> DeltaMethod:

@@ -115,10 +115,7 @@ def _with_limits(
         df = fit.degrees_of_freedom(functions_at(np.ones(len(values), dtype=bool)))
     columns = wald_columns(values, errors, df, options.alpha) | {"method": methods}
     if (profiled := methods == "profile").any():
-        alpha, _, n_jobs, progress, least_pvalue = options
-        ends = profile_limits(
-            fit, functions_at(profiled), errors[profiled], alpha, n_jobs, progress, least_pvalue
-        )
+        ends = profile_limits(fit, functions_at(profiled), errors[profiled], options)
         for name, column in zip(("lower", "upper", "pvalue"), ends.T, strict=True):
             columns[name][profiled] = column
     if fit.df_differ:

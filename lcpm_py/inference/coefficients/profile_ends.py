@@ -50,21 +50,10 @@ class _Answer(NamedTuple):
     least_deviance: Any = 0.0  # a lower bound on the deviance at zero, if that is convex
 
 
-def profile_limits(
-    fit: Fit,
-    functions: Floats,
-    errors: Floats,
-    alpha: float,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-    least_pvalue: float = 0.0,
-) -> Floats:
-    """The lower and upper end and the p-value for zero, for each function (row).
-
-    A p-value that is sure to be below `least_pvalue` is only bounded from above.
-    """
-    critical, pairs = critical_value(alpha, None), list(zip(functions, errors, strict=True))
-    solve = partial(_solve_all, fit, n_jobs, progress)
+def profile_limits(fit: Fit, functions: Floats, errors: Floats, options: IntervalOptions) -> Floats:
+    """The lower and upper end and the p-value for zero, for each function (row)."""
+    critical, pairs = critical_value(options.alpha, None), list(zip(functions, errors, strict=True))
+    solve = partial(_solve_all, fit, options)
     at_ends = [_Task(*pair, side * critical) for pair in pairs for side in (-1, 1)]
     if fit.maximum.limit or not fit.maximum.model.concave:
         # No bound can spare a p-value, so each is found while its problem is set up for the ends.
@@ -73,7 +62,7 @@ def profile_limits(
     else:
         ends, bounds = solve(at_ends)
         deviances = bounds.reshape(-1, 2).max(axis=1)
-        wanted = ~(deviances > min(scipy.special.chdtri(1, least_pvalue), HOPELESS))
+        wanted = ~(deviances > min(scipy.special.chdtri(1, options.least_pvalue), HOPELESS))
         deviances[wanted] = solve([_Task(*pairs[k], 0.0) for k in np.flatnonzero(wanted)]).value
     return np.column_stack((ends.reshape(-1, 2), scipy.special.chdtrc(1, deviances)))
 
@@ -85,7 +74,7 @@ def sd_limits(fit: Fit, options: IntervalOptions) -> tuple[float, float]:
     step = float(np.fmin(fit.standard_errors[-1], fit.settings.link.spread / 2))
     sides = (-1, 1) if deviance_without_intercept(fit.maximum) > critical**2 else (1,)
     tasks = [_Task(function, step, side * critical) for side in sides]
-    *lower, upper = _solve_all(fit, options.n_jobs, options.progress, tasks).value.tolist()
+    *lower, upper = _solve_all(fit, options, tasks).value.tolist()
     return float(np.max([0.0, *lower])), upper
 
 
@@ -95,7 +84,7 @@ def deviance_without_intercept(maximum: Maximum) -> float:
     return 2 * (maximum.llf - maximum.llf_without_intercept)
 
 
-def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[_Task]) -> _Answer:
+def _solve_all(fit: Fit, options: IntervalOptions, tasks: list[_Task]) -> _Answer:
     """The answer to each task: remembered, or from a cheap approximation, or from exact refits."""
     maximum, known = fit.maximum, fit.profiled
     new = {task.key: task for task in tasks if task.key not in known}.values()
@@ -104,10 +93,10 @@ def _solve_all(fit: Fit, n_jobs: int | None, progress: bool | None, tasks: list[
         with row_threads():
             if approximation := maximum.condensed_top if in_top else maximum.condensed:
                 chosen = [task for kind, task in by_kind if kind.in_top == in_top]
-                known.update(_solve_condensed(maximum, approximation, chosen, progress))
+                known.update(_solve_condensed(maximum, approximation, chosen, options.progress))
     left = [task for _, task in by_kind if task.key not in known]
     solve = partial(_solve_exactly, ProfileProblems(maximum))
-    answers = workers.run(solve, left, n_jobs, progress, "Profiling")
+    answers = workers.run(solve, left, options.n_jobs, options.progress, "Profiling")
     for task, answer in zip(left, answers, strict=True):
         if isinstance(answer, Caution):
             fit.profile_cautions[answer.subject], answer = answer, _Answer(np.nan)

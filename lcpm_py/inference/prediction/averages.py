@@ -63,28 +63,16 @@ class Average:
 
 
 @dataclass(frozen=True, eq=False)
-class Standardization:
-    """A fit and a target population, with the checks of all the predictions made for them."""
-
-    fit: Fit
-    population: TargetPopulation
-
-    @cached_property
-    def checks(self) -> RowChecks:
-        return RowChecks(self.fit, self.population.labels, altered=True)
-
-    def at(self, changes: Mapping[str, Any]) -> "Scenario":
-        return Scenario(self.fit, self.population, self.checks, changes)
-
-
-@dataclass(frozen=True, eq=False)
 class Scenario:
     """A fit's predictions for a population in which some variables are set to chosen values."""
 
     fit: Fit
     population: TargetPopulation
-    checks: RowChecks
+    checks: RowChecks  # shared by all the scenarios of one population
     changes: Mapping[str, Any]
+
+    def at(self, changes: Mapping[str, Any]) -> "Scenario":
+        return Scenario(self.fit, self.population, self.checks, changes)
 
     def risks(self, cumulative: bool) -> Average:
         """The mean of each cumulative, or each level's, probability."""
@@ -169,20 +157,20 @@ class Scenario:
         return assemble(columns, len(population.frame))
 
 
-def mean_slope(standardization: Standardization, name: str) -> Average:
+def mean_slope(observed: Scenario, name: str) -> Average:
     """The mean slope of each level's probability by one variable.
 
     Each row's step is shrunk until its slope stops changing, which at a jump it never does. A raw
     polynomial or a spline can meet rounding error first. The row then keeps the step at which its
     slope changed least.
     """
-    values = as_typed(standardization.population.frame[name]).to_numpy(dtype=float)
-    fitted = as_typed(standardization.fit.data.frame[name]).to_numpy(dtype=float)
+    values = as_typed(observed.population.frame[name]).to_numpy(dtype=float)
+    fitted = as_typed(observed.fit.data.frame[name]).to_numpy(dtype=float)
     spread = np.ptp(np.quantile(fitted, [0.25, 0.75])) or np.ptp(fitted) or abs(fitted[0]) or 1.0
     span = min(fitted.min(), values.min()), max(fitted.max(), values.max())
 
     def difference(steps: Floats | float) -> _Difference:
-        return _Difference(standardization, name, values, steps * spread, span)
+        return _Difference(observed, name, values, steps * spread, span)
 
     first = difference(_STEPS[0])
     if first.high.inestimable.any() | first.low.inestimable.any():
@@ -190,7 +178,7 @@ def mean_slope(standardization: Standardization, name: str) -> Average:
     coarse, pending = first.slopes(), np.ones(len(values), dtype=bool)
     steps, least = np.zeros(len(values)), np.full(len(values), np.inf)
     # In an infinite fit, the smaller steps would be taken for rounding and hide the jump.
-    for step in _STEPS[1 : None if standardization.fit.maximum.limit is None else 4]:
+    for step in _STEPS[1 : None if observed.fit.maximum.limit is None else 4]:
         fine = difference(step)
         slopes = fine.slopes()
         change = np.abs(slopes - coarse).max(axis=0) / (np.abs(slopes).max(axis=0) + 1e-3 / spread)
@@ -213,7 +201,7 @@ class _Difference:
 
     def __init__(
         self,
-        standardization: Standardization,
+        observed: Scenario,
         name: str,
         values: Floats,
         steps: Floats | float,
@@ -224,8 +212,8 @@ class _Difference:
         self.resolved = steps >= smallest
         ends = values + np.array([[1], [-1]]) * np.maximum(steps, smallest)
         above, below = np.clip(ends, *span) if span[0] < span[1] else ends
-        self.high, self.low = (standardization.at({name: end}) for end in (above, below))
-        self.fit, self.width = standardization.fit, above - below
+        self.high, self.low = (observed.at({name: end}) for end in (above, below))
+        self.fit, self.width = observed.fit, above - below
 
     @np.errstate(invalid="ignore")
     def slopes(self) -> Floats:

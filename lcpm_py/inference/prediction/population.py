@@ -15,8 +15,8 @@ from lcpm_py.errors import InputError
 from lcpm_py.formula.conditions import holds
 from lcpm_py.frames import values
 from lcpm_py.frames.notes import noting
-from lcpm_py.frames.table import InputTable, assemble, distinct
-from lcpm_py.messages import listing, row_list, show, spell
+from lcpm_py.frames.table import InputTable, assemble
+from lcpm_py.messages import distinct, listing, row_list, show, spell
 
 _ROLE = "target population"
 

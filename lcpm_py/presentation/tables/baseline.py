@@ -23,9 +23,9 @@ from lcpm_py.design.model_data import ModelData
 from lcpm_py.design.selection import RowOptions
 from lcpm_py.effects.arms import arms_of
 from lcpm_py.errors import InputError, NotAvailableError
-from lcpm_py.frames.table import InputTable, distinct
+from lcpm_py.frames.table import InputTable
 from lcpm_py.inference.prediction.variables import is_discrete, require_variable
-from lcpm_py.messages import counted, listing, series, spell
+from lcpm_py.messages import counted, distinct, listing, series, spell
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.tables.fit_columns import column_names
 from lcpm_py.presentation.tables.formats import NOT_GIVEN, count, decimal, fixed, percent
