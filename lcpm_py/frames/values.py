@@ -42,6 +42,10 @@ def first(column: pd.Series, marked: Mask) -> str:
 
 def missing_rows(column: pd.Series) -> Mask | None:
     """Which rows are missing; None if none is."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        values = column.to_numpy()
+        if column.dtype.kind != "f" or not np.isnan(values.min(initial=0)):
+            return None
     missing = column.isna().to_numpy()
     return missing if missing.any() else None
 

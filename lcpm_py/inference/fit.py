@@ -45,6 +45,11 @@ class Fit(LabelledMaximum):
         return cls(labelled.data, labelled.settings, labelled.maximum, labelled.parameters)
 
     @cached_property
+    def counts_by_risk(self) -> dict[int, tuple[Floats, Floats, bool]]:
+        """The grouped counts known so far, which the test of fit shares with its plot."""
+        return {}
+
+    @cached_property
     def cov_spec(self) -> CovarianceSpec:
         return specify(self.data, self.settings)
 

@@ -212,6 +212,8 @@ def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, boo
         raise NotAvailableError(
             "A multinomial outcome has no order to group by. Use `goodness_of_fit` or `cells`."
         )
+    if groups in (known := fit.counts_by_risk):
+        return known[groups]
     probabilities = fitted_values.probabilities(fit.maximum, sample.covariates)
     if fit.settings.estimator.maximises_likelihood:
         _require_valid(probabilities)
@@ -221,7 +223,8 @@ def grouped_counts(fit: Fit, groups: int = DECILES) -> tuple[Floats, Floats, boo
     group, n_distinct = _by_quantiles(mean_level, sample.weight, groups)
     expected = np.array([np.bincount(group, sample.weight * share) for share in probabilities]).T
     observed = np.bincount(group * sample.n_levels + sample.level, sample.weight, expected.size)
-    return observed.reshape(expected.shape), expected, n_distinct == len(expected)
+    known[groups] = observed.reshape(expected.shape), expected, n_distinct == len(expected)
+    return known[groups]
 
 
 def _by_quantiles(values: Floats, weights: Floats, groups: int) -> tuple[Ints, int]:

@@ -18,7 +18,7 @@ from typing import NamedTuple, Self, TypeAlias, TypeVar
 import numpy as np
 from scipy import sparse
 
-from lcpm_py.arrays import Covariates, Floats, Ints, Sample, weighted_gram
+from lcpm_py.arrays import Covariates, Floats, Ints, Mask, Sample, weighted_gram
 from lcpm_py.limits import require_cells
 from lcpm_py.maximum import fitted_values
 from lcpm_py.maximum.certified import Maximum
@@ -42,6 +42,7 @@ class ConstraintTerms(NamedTuple):
     support: Ints  # the parameters that the constraints involve
     curvature: Floats  # on those, per unit of weight
     of_rows: sparse.csc_array  # (parameters, rows): the part of each person's score
+    is_held: Mask  # the few rows that have such a part, as slicing `of_rows` is slow
 
 
 def _constraint_terms(maximum: Maximum, person: float) -> ConstraintTerms | None:
@@ -65,7 +66,8 @@ def _constraint_terms(maximum: Maximum, person: float) -> ConstraintTerms | None
         (parts.data, (space.support[parts.col], row[in_data][parts.row])),
         (maximum.model.size, len(sample)),
     )
-    return ConstraintTerms(space.support, (normals.T * stiffness) @ normals, of_rows)
+    curvature = (normals.T * stiffness) @ normals
+    return ConstraintTerms(space.support, curvature, of_rows, np.diff(of_rows.indptr) > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,8 +158,9 @@ class Scores:
         else:
             part = Sample(covariates, level, sample.weight[rows], sample.n_levels)
             block = row_scores(self.maximum, part)
-        if self.constraints is None or not (held := self.constraints.of_rows[:, rows]).nnz:
+        if self.constraints is None or not self.constraints.is_held[rows].any():
             return block
+        held = self.constraints.of_rows[:, rows]
         return block - (held if self._is_sparse else held.toarray())
 
     @property
