@@ -36,7 +36,7 @@ _DEVIANCE_ERROR, _REGULAR_DEVIANCE_ERROR = 1e-7, 1e-5
 _CLOSE = 2e-4  # An end is accepted when the root of the deviance is this near the critical value.
 # The first approach to an end evaluates the likelihood only once its quadratic model puts that
 # root within _WIDE_MISS, and stops when a step changes the deviance by less than _NEARLY_THERE.
-_WIDE_MISS, _NEARLY_THERE, _MOST_APPROACHES = 0.4, 1e-2, 10
+_WIDE_MISS, _NEARLY_THERE, _MOST_APPROACHES = 0.4, 0.2, 10
 _MOST_REFITS, _MOST_STIFFENINGS = 100, 14
 _STILL = 1e-11  # A smaller change in the function is rounding error.
 _MOST_EVALUATIONS = 150  # in one refit of a nonlinear model
