@@ -3,12 +3,14 @@
 The others are checked after each step by one matrix product, and join if they are broken.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from lcpm_py.arrays import NO_ROWS, Floats, lowest, smallest
 from lcpm_py.model.parameter_space import ParameterSpace
 
-_BATCH, _FEW = 256, 40
+_BATCH, _FEW, _CROWDED = 256, 40, 1_000
 _MOST_SORTED = 50_000
 _ROUNDING = 1e-13
 _NEAR = 1e-12  # a guarded constraint this close would make the likelihood all but infinite
@@ -47,6 +49,9 @@ class WorkingSet:
         blockers = (slack < _NEAR).nonzero()[0]
         if not strictly:
             blockers = blockers[space.guarded[blockers] | (slack[blockers] < -_ROUNDING)]
+        if len(self) > _CROWDED:
+            # A step that overshoots a member overshoots its copies too, and they add nothing.
+            blockers = blockers[~np.isin(self._keys[blockers], self._keys[self.members])]
         if not len(blockers):
             return False
         held = self.members[self.face]
@@ -67,6 +72,12 @@ class WorkingSet:
         if len(self.space) > _FEW:
             self.members = np.sort(lowest(self.space.slack(theta), _FEW))
             self._load()
+
+    @cached_property
+    def _keys(self) -> Floats:
+        """A number that only the copies of a constraint share: its slack at an arbitrary point."""
+        arbitrary = np.sin(np.arange(1, self.space.n_parameters + 1))
+        return self.space.slack(arbitrary) + np.pi * self.space.guarded
 
     def _load(self) -> None:
         space = self.space

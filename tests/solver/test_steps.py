@@ -14,6 +14,7 @@ from lcpm_py.solver import driver, quadratic
 from lcpm_py.solver.line_search import backtrack
 from lcpm_py.solver.linear_program import Polyhedron
 from lcpm_py.solver.metric import least_curvature, positive_metric
+from lcpm_py.solver.working_set import WorkingSet
 from tests import support
 
 
@@ -129,3 +130,16 @@ def test_a_slack_is_guarded_where_it_is_what_gives_the_row_its_probability(cohor
     assert_allclose(slack, gaps.ravel(), atol=1e-12)
     own = gaps[level - 1, np.arange(400)][level > 0]
     assert_allclose(np.sort(slack[maximum.space.guarded]), np.sort(own))
+
+
+def test_the_working_set_does_not_take_in_every_copy_of_a_constraint():
+    """With them all, a spline on 54,000 rows of a few thousand patterns took over a minute."""
+    x = np.tile(np.linspace(0, 1, 300), 40)
+    with support.quiet():
+        fit = lp.log_binomial("y ~ x", {"x": x, "y": np.arange(len(x)) // 300 % 2})
+    working = WorkingSet(fit._fit.maximum.space)
+    while working.admit_blockers(np.array([0.1, 5.0])):
+        pass
+    # Each value of x is there for an event, and for a non-event, whose constraint is strict.
+    present = zip(x[working.members], working.space.guarded[working.members], strict=True)
+    assert len(set(present)) == 600 and len(working) < 2_000
