@@ -21,12 +21,10 @@ from lcpm_py.effects.doubly_robust.rows import restricted
 from lcpm_py.effects.doubly_robust.study import build_study
 from lcpm_py.errors import LcpmError
 from lcpm_py.formula.terms import written
-from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.messages import either, quoted, spell, spell_call
+from lcpm_py.messages import either, spell, spell_call
 
-_FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
 _MOST_ROWS_TRIED = 20_000  # A flexible propensity model of more rows would slow a summary.
 _LARGE_ARM = 1_000  # In a smaller arm, chance alone can leave a few people without counterparts.
 
@@ -40,7 +38,7 @@ class Advice:
     def worded(self) -> Phrase:
         """The advice as Python or the command line spells it, whichever is in use."""
         evidence, fit = self.evidence, self.evidence.splits.fit
-        others = _for_every_ratio(evidence, self._spline_candidate)
+        others = _for_every_ratio(evidence)
         variables = fit.data.encoding.variables
         if self._plan is None:
             return f"{others[0].upper()}{others[1:]}."
@@ -54,14 +52,8 @@ class Advice:
     def _plan(self) -> Plan | None:
         return _effect_plan(self.evidence.splits.fit)
 
-    @cached_property
-    def _spline_candidate(self) -> str | None:
-        """The variable for which a spline might mend the link."""
-        evidence = self.evidence
-        return _strongest_straight_line(evidence.splits.fit) if evidence.link_fails else None
 
-
-def _for_every_ratio(evidence: Evidence, spline_candidate: str | None) -> str:
+def _for_every_ratio(evidence: Evidence) -> str:
     fit, cuts, poisson = evidence.splits.fit, evidence.cuts, spell("estimator", "poisson")
     by_cut = evidence.ratios_differ or evidence.is_partial
     ratios = np.ones(1) if cuts is None or not by_cut else cuts.ratios.to_numpy()
@@ -75,23 +67,7 @@ def _for_every_ratio(evidence: Evidence, spline_candidate: str | None) -> str:
         sound = evidence.link is not None and not evidence.link_fails and not evidence.rows
         if sound and cuts is not None and cuts.regular:
             words = f"report a ratio for each cut ({spell_call('lcpm')})"
-    if spline_candidate is not None:
-        words += f", or try a spline such as ns({quoted(spline_candidate)}, df=4)"
     return words
-
-
-def _strongest_straight_line(fit: Fit) -> str | None:
-    """Of the continuous variables that enter as they are, the one that moves the risk most."""
-    frame, location, sizes = fit.data.frame, fit.data.linear.model_terms.location, {}
-    for slope in fit.parameters.slopes:
-        if slope.column not in frame or len(location.columns_of(slope.column)) > 1:
-            continue
-        if not is_factor(column := frame[slope.column]):
-            # Some of the rows decide it, which spares a large fit a sort of every column.
-            values = column.to_numpy(float)[:: len(frame) // 1000 + 1]
-            if len(np.unique(values)) > _FEWEST_VALUES:
-                sizes[slope.column] = abs(fit.values[slope.position]) * values.std()
-    return max(sizes, key=sizes.__getitem__, default=None)
 
 
 def _effect_formula(fit: Fit) -> str:
