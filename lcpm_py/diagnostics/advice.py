@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lcpm_py.cautions import Phrase, variable
-from lcpm_py.design.response import Outcome
 from lcpm_py.diagnostics.confounding import is_associated
 from lcpm_py.diagnostics.findings import Evidence
 from lcpm_py.effects.arms import ObservedArms, arms_of
@@ -139,8 +138,7 @@ def _is_like_a_large_trial(observed: ObservedArms) -> bool:
 def _event_options(fit: Fit) -> dict[str, Any]:
     """The options that keep the fit's event."""
     response, given = fit.data.response, fit.data.response.options
-    if len(response.levels) == 2 and response.count_columns is None:
+    if len(response.levels) == 2:
         return {"event": response.levels.tolist()[0]}
     order = None if given.order is None else list(given.order)
-    event = given.event if response.outcome is Outcome.BINARY else None
-    return {"order": order, "reverse": response.reversed or None, "event": event}
+    return {"order": order, "reverse": response.reversed or None}

@@ -113,3 +113,26 @@ def test_an_empty_cell_is_not_sent_to_poisson():
 def test_an_outcome_ruled_out_for_an_arm_names_all_of_its_rows():
     with support.quiet():
         assert len(lp.lcpm("pain ~ treat", PAIN, reverse=True).divergence.rows) == 117
+
+
+@pytest.mark.parametrize(
+    ("fitter", "outcome", "options"),
+    [
+        (lp.log_binomial, "share", {"weights": "n"}),
+        (lp.ppm, "share", {"weights": "n", "event": "events"}),
+        (lp.log_binomial, "died/n", {}),
+        (lp.log_binomial, "died/n", {"weights": "n"}),
+        (lp.log_binomial, "lived + died", {"event": "died"}),
+        (lp.ppm, "lived + died", {"reverse": True}),
+        (lp.ppm, "died + lived", {}),
+    ],
+)
+def test_the_advised_call_reads_grouped_outcomes_as_the_fit_did(fitter, outcome, options):
+    cells = NHEFS.groupby(["qsmk", "age"], observed=True)["death"].agg(died="sum", n="size")
+    data = cells.reset_index().eval("share = died / n").eval("lived = n - died")
+    with support.quiet():
+        words = advice(fitter(f"{outcome} ~ qsmk + age", data, **options))
+        call = re.search(r"lcpm_py\.exposure_effect\(.*?\)(?=\.)", words)[0]
+        advised = eval(call, {"lcpm_py": lp, "data": data}).frame["estimate"]
+        of_people = lp.exposure_effect("death ~ qsmk + age", NHEFS, flexible=True).frame["estimate"]
+    np.testing.assert_allclose(advised, of_people, rtol=1e-6)
