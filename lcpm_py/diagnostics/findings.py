@@ -11,7 +11,7 @@ from lcpm_py.diagnostics.confounding import Confounding, checked_exposure
 from lcpm_py.diagnostics.cuts import Ceiling, CutCheck, ceiling
 from lcpm_py.diagnostics.influential import InfluentialRow
 from lcpm_py.diagnostics.link import LinkCheck
-from lcpm_py.diagnostics.splits import Splits, shown_ratio
+from lcpm_py.diagnostics.splits import Splits, shown_pair, shown_ratio
 from lcpm_py.errors import LcpmError
 from lcpm_py.estimation.events import event_mention, slope_mention, slope_mentions, split_mention
 from lcpm_py.inference.distributions import critical_value
@@ -68,11 +68,12 @@ class Evidence(NamedTuple):
 
 
 def row_problem(fit: Fit, row: InfluentialRow) -> Phrase:
+    with_it, without = shown_pair(row.ratio, row.ratio_without)
     return (
         "The ratio for ",
         slope_mention(fit, row.parameter),
-        f" hangs on row {show(row.row)}: it is {shown_ratio(row.ratio)} with that row and "
-        f"{shown_ratio(row.ratio_without)} without, {row.shift:.1f} standard errors away.",
+        f" hangs on row {show(row.row)}: it is {with_it} with that row and {without} without, "
+        f"{row.shift:.1f} standard errors away.",
     )
 
 
@@ -107,26 +108,26 @@ def _link_problem(evidence: Evidence) -> Phrase:
     position = fit.parameters.positions(worst.name)[0]
     [column] = [s.column for s in evidence.splits.parameters.slopes if s.position == position]
     step, per = unit_step(fit, column)
+    ours, poisson = shown_pair(worst["ratio"] ** step, worst["poisson"] ** step)
     return (
         "The log link does not fit these risks: the ratio for ",
         slope_mention(fit, worst.name),
-        f"{per} is {shown_ratio(worst['ratio'] ** step)}, against "
-        f"{shown_ratio(worst['poisson'] ** step)} by modified Poisson, {worst['gap']:.1f} standard "
+        f"{per} is {ours}, against {poisson} by modified Poisson, {worst['gap']:.1f} standard "
         "errors away.",
     )
 
 
 def _confounding_problem(fit: Fit, worst: Confounding) -> Phrase:
     at: Phrase = (" for ", event_mention(fit, worst.cut)) if len(fit.levels) > 2 else ""
+    poisson, robust = shown_pair(worst.poisson, worst.doubly_robust)
     return (
         "The log link does not fit the covariates well enough to adjust ",
         parameter(str(checked_exposure(fit))),
         ": its ratio",
         at,
-        f" is {shown_ratio(worst.poisson)} by modified Poisson, against "
-        f"{shown_ratio(worst.doubly_robust)} by a doubly robust estimate, {worst.gap:.1f} standard "
-        "errors away. Both assume one ratio common to everyone; where the effect varies, the ratio "
-        "of everyone's risks can differ from both.",
+        f" is {poisson} by modified Poisson, against {robust} by a doubly robust estimate, "
+        f"{worst.gap:.1f} standard errors away. Both assume one ratio common to everyone; where "
+        "the effect varies, the ratio of everyone's risks can differ from both.",
     )
 
 
@@ -158,9 +159,10 @@ def _extremes(cuts: CutCheck, column: str) -> Phrase:
     if np.isnan(ratios).all() or np.nanargmin(ratios) == np.nanargmax(ratios):
         return ""
     step, per = unit_step(fit, column)
+    ends = sorted((np.nanargmin(ratios), np.nanargmax(ratios)))
     one, other = (
-        (f"{shown_ratio(ratios[k] ** step)} for ", event_mention(fit, cuts.splits.cuts[k]))
-        for k in sorted((np.nanargmin(ratios), np.nanargmax(ratios)))
+        (f"{shown} for ", event_mention(fit, cuts.splits.cuts[k]))
+        for k, shown in zip(ends, shown_pair(*ratios[ends] ** step), strict=True)
     )
     subject = " By modified Poisson, that of ", parameter(column), per
     return subject, " is ", one, " and ", other, "."

@@ -9,7 +9,7 @@ from lcpm_py.arrays import Floats
 from lcpm_py.cautions import Caution, joined, parameter, variable
 from lcpm_py.design.encoding import ColumnRoles
 from lcpm_py.diagnostics.findings import shown_pvalue, unit_step
-from lcpm_py.diagnostics.splits import Splits, shown_ratio
+from lcpm_py.diagnostics.splits import Splits, shown_pair
 from lcpm_py.errors import LcpmError
 from lcpm_py.formula.terms import term_name, written
 from lcpm_py.inference.coefficients.ratios import ratio_of
@@ -90,7 +90,7 @@ class ParallelCheck:
         slopes, (step, per) = Splits(freed).parameters.slopes, unit_step(self.fit, self.column)
         values = step * freed.values[[s.position for s in slopes if s.column == self.column]]
         by_cut = np.sort(values if ratio is None else ratio.at(values))
-        low, high = shown_ratio(by_cut[0]), shown_ratio(by_cut[-1])
+        low, high = shown_pair(by_cut[0], by_cut[-1])
         example = " Those for ", parameter(self.column), f"{per} run from {low} to {high}."
         location = freed.data.linear.model_terms.location
         free = {location.terms[k] for k in freed.data.linear.roles.per_cut}

@@ -108,8 +108,12 @@ def checked_cuts(sample: Sample) -> list[int]:
     return np.union1d(np.abs(shares - targets[:, None]).argmin(axis=1), last).tolist()
 
 
-def shown_ratio(value: float) -> str:
-    """A ratio as text, with enough digits to show its distance from one."""
-    distance = abs(value - 1)
-    decimals = 2 if not 1e-9 < distance < 0.02 else max(-int(np.floor(np.log10(distance))), 3)
+def shown_ratio(value: float, beside: float = 1.0) -> str:
+    """A ratio as text, with enough digits to tell it from one, and from the ratio `beside` it."""
+    distances = [gap for gap in (abs(value - 1), abs(value - beside)) if 1e-9 < gap < 0.02]
+    decimals = max(-int(np.floor(np.log10(min(distances)))), 3) if distances else 2
     return f"{rounded(value, decimals):.{decimals}f}"
+
+
+def shown_pair(one: float, other: float) -> tuple[str, str]:
+    return shown_ratio(one, other), shown_ratio(other, one)

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import lcpm_py as lp
 from lcpm_py.cli.app import app
+from lcpm_py.diagnostics.splits import shown_pair
 from tests import support
 
 pytestmark = pytest.mark.filterwarnings("error:These ratios may mislead")
@@ -136,3 +137,15 @@ def test_the_advised_call_reads_grouped_outcomes_as_the_fit_did(fitter, outcome,
         advised = eval(call, {"lcpm_py": lp, "data": data}).frame["estimate"]
         of_people = lp.exposure_effect("death ~ qsmk + age", NHEFS, flexible=True).frame["estimate"]
     np.testing.assert_allclose(advised, of_people, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("ratios", "shown"),
+    [
+        ((0.8377, 0.8412), ("0.838", "0.841")),
+        ((1.00181, 1.00212), ("1.0018", "1.0021")),
+        ((0.84, 0.96), ("0.84", "0.96")),
+    ],
+)
+def test_two_ratios_that_a_finding_contrasts_do_not_read_alike(ratios, shown):
+    assert shown_pair(*ratios) == shown
