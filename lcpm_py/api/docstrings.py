@@ -91,7 +91,8 @@ values : sequence, optional
 reference : optional
     The value of the exposure that the others are compared with; by default the first.
 wins : {"higher", "lower"}
-    Which level wins, in the outcome's own order.
+    Which level wins, in the outcome's own order. The event is the higher level of a binary
+    model, and of two text levels.
 covariates : {"fixed", "sampled"}, optional
     Whether the variance includes that of the covariates' own distribution. By default it does
     under a survey design.

@@ -98,7 +98,7 @@ class Preference:
     @property
     def wins(self) -> End:
         """The better end as win odds name it: a binary outcome's event is its "higher" level."""
-        if self.event_levels.response.outcome is Outcome.BINARY:
+        if self.event_levels.response.event_is_higher:
             return "lower" if self.best else "higher"
         return self.end
 

@@ -253,10 +253,12 @@ def win_odds_table(
             "Unordered levels have no winner. Fit an ordinal model, or compare each level's "
             f"probability with {spell_call('standardize')}."
         )
-    binary, event = response.outcome is Outcome.BINARY, f"{wins} {response.name}"
-    first_wins = (binary or response.reversed) == (wins == "higher")
-    if binary:
+    event = f"{wins} {response.name}"
+    first_wins = (response.event_is_higher or response.reversed) == (wins == "higher")
+    if response.outcome is Outcome.BINARY:
         event = response.event() if first_wins else f"not {response.event()}"
+    elif response.is_unordered_pair:
+        event = response.event(beyond=not first_wins)
     events_win = first_wins != event_levels.beyond
     table = measure_table(estimate(records, partial(win_odds, events_win)), alpha)
     table.insert(3, "event", event)

@@ -130,7 +130,7 @@ def equation(fit: LabelledMaximum) -> str:
 def levels(fit: LabelledMaximum) -> str:
     response = fit.data.response
     labels = response.labels
-    if response.outcome is Outcome.BINARY:
+    if response.event_is_higher:
         return f"event {labels[0]}, against {labels[1]}"
     shown = labels if len(labels) <= _MOST_LEVELS else [*labels[:3], "...", *labels[-3:]]
     if response.outcome is Outcome.NOMINAL:

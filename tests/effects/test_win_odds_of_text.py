@@ -1,0 +1,30 @@
+"""Win odds of two text levels, which have no order but that of the event."""
+
+import pandas as pd
+import pytest
+
+import lcpm_py as lp
+from tests import support
+
+# The share that is good is 0.6 if treated, and 0.4 if not. So the treated win with the
+# probability 0.6 * 0.6 + (0.6 * 0.4 + 0.4 * 0.6) / 2 = 0.6, which is odds of 1.5.
+TRIAL = pd.DataFrame(
+    {"treated": [1, 1, 0, 0], "status": ["good", "poor"] * 2, "n": [60, 40, 40, 60]}
+)
+
+
+@pytest.mark.parametrize("fitter", [lp.ppm, lp.lcpm, lp.clm, lp.log_binomial])
+@pytest.mark.parametrize(("event", "odds"), [("good", 1.5), ("poor", 1 / 1.5)])
+def test_the_event_wins_whatever_the_alphabet_says(fitter, event, odds):
+    fit = fitter("status ~ treated", TRIAL, weights="n", event=event)
+    for table in (lp.win_odds(fit, "treated"), fit.effect("treated").win_odds()):
+        assert table["estimate"].iloc[-1] == pytest.approx(odds)
+        assert set(table["event"]) == {f"status = {event}"}
+    assert lp.win_odds(fit, "treated", wins="lower")["estimate"].iloc[-1] == pytest.approx(1 / odds)
+
+
+def test_without_an_event_the_winning_level_is_named():
+    with support.quiet():
+        table = lp.win_odds(lp.clm("status ~ treated", TRIAL, weights="n"), "treated")
+    assert table["estimate"].iloc[-1] == pytest.approx(1 / 1.5)
+    assert set(table["event"]) == {"status = poor"}
