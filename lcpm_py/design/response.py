@@ -90,16 +90,10 @@ class Response:
         return self.shown[::-1] if self.reversed else self.shown
 
     @property
-    def is_unordered_pair(self) -> bool:
-        """Whether an ordinal model has two text levels, which only the alphabet puts in order."""
-        pair = self.outcome is Outcome.ORDINAL and len(self.levels) == 2
-        return pair and self.first_end is None and self.count_columns is None
-
-    @property
     def event_is_higher(self) -> bool:
-        """Whether the event counts as the higher level, whatever its place among the levels."""
-        named = self.options.event is not None
-        return self.outcome is Outcome.BINARY or (named and self.is_unordered_pair)
+        """Whether the event counts as the higher level, as it does of a binary or unordered pair."""
+        unordered = self.first_end is None and self.count_columns is None
+        return self.outcome is Outcome.BINARY or (self.outcome is Outcome.ORDINAL and unordered)
 
     def event(self, cut: int | None = None, beyond: bool = False) -> str:
         """The event whose probability one cut models, or with `beyond` its complement.

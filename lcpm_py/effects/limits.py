@@ -257,7 +257,7 @@ def win_odds_table(
     first_wins = (response.event_is_higher or response.reversed) == (wins == "higher")
     if response.outcome is Outcome.BINARY:
         event = response.event() if first_wins else f"not {response.event()}"
-    elif response.is_unordered_pair:
+    elif response.event_is_higher:
         event = response.event(beyond=not first_wins)
     events_win = first_wins != event_levels.beyond
     table = measure_table(estimate(records, partial(win_odds, events_win)), alpha)

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 import lcpm_py as lp
-from tests import support
 
 # The share that is good is 0.6 if treated, and 0.4 if not. So the treated win with the
 # probability 0.6 * 0.6 + (0.6 * 0.4 + 0.4 * 0.6) / 2 = 0.6, which is odds of 1.5.
@@ -21,10 +20,3 @@ def test_the_event_wins_whatever_the_alphabet_says(fitter, event, odds):
         assert table["estimate"].iloc[-1] == pytest.approx(odds)
         assert set(table["event"]) == {f"status = {event}"}
     assert lp.win_odds(fit, "treated", wins="lower")["estimate"].iloc[-1] == pytest.approx(1 / odds)
-
-
-def test_without_an_event_the_winning_level_is_named():
-    with support.quiet():
-        table = lp.win_odds(lp.clm("status ~ treated", TRIAL, weights="n"), "treated")
-    assert table["estimate"].iloc[-1] == pytest.approx(1 / 1.5)
-    assert set(table["event"]) == {"status = poor"}
