@@ -51,6 +51,13 @@ def with_interaction(
         role = "the first variable" if second == first else "the response"
         raise InputError.about(option, second, f"is {role}. Name another variable.")
     subset, name = _with_variable(data, second, option)
+    if data.groups is not None and data.groups.columns == (name,):
+        raise InputError.about(
+            option,
+            name,
+            "names the clusters of the random intercept, and as a factor would leave that nothing "
+            "to explain. Fit the model without the random intercept, and ask again.",
+        )
     subset = subset.with_empty_cells_filled(data.added_to_empty)
     frame, labels, weights = subset.frame, subset.labels, subset.frame_weights
 

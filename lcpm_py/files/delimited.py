@@ -39,7 +39,7 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     with scratch_file() as text, fields_of_any_length():
         failed_encoding = copy_as_utf8(file, options.encoding, text)
-        delimiter = _settle_delimiter(text, options.separator or TEXT_FORMATS[format])
+        delimiter = _settle_delimiter(text, options.separator or TEXT_FORMATS[format], options)
         table = _table(Records.of(text, delimiter), options)
     has_fractions = any(table.cells[place].dtype.kind == "f" for place in table.names)
     is_guess = options.decimal is None and not options.comma_if_in_doubt
@@ -48,13 +48,17 @@ def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTab
     return replace(table, failed_encoding=failed_encoding)
 
 
-def _settle_delimiter(text: IO[bytes], asked: str | None) -> str:
+def _settle_delimiter(text: IO[bytes], asked: str | None, options: ReadOptions) -> str:
     """The delimiter, with the text made ready for splitting at it. Rows keep their numbers."""
     if declared := _SEP_LINE.match(first_bytes(text)):
         asked = asked or declared[1].decode()
         text.write(b" " * declared.end())
         text.seek(0)
-    delimiter = asked or _guess_delimiter([line.decode() for line in islice(text, SAMPLE_ROWS)])
+    lines = [] if asked else [line.decode() for line in islice(text, SAMPLE_ROWS)]
+    marks = _CANDIDATES
+    if options.comma_if_in_doubt and "," not in re.sub(r"\d,\d", "", "".join(lines)):
+        marks = marks.replace(",", "")  # Every comma may be a decimal mark.
+    delimiter = asked or _guess_delimiter(lines, marks)
     if delimiter == " ":
         _single_spaces(text)
     return delimiter
@@ -71,9 +75,9 @@ def _single_spaces(text: IO[bytes]) -> None:
     text.truncate(written)
 
 
-def _guess_delimiter(lines: list[str]) -> str:
+def _guess_delimiter(lines: list[str], marks: str) -> str:
     lines = [line for line in lines if line.strip()]
-    scores = {mark: _evenness(_split(lines, mark)) for mark in _CANDIDATES}
+    scores = {mark: _evenness(_split(lines, mark)) for mark in marks}
     best, rival = sorted(scores, key=lambda mark: -scores[mark])[:2]
     words = _split([" ".join(line.split()) for line in lines], " ")
     if _evenness(words) > scores[best] and _is_table_of_words(words, scores[best]):
@@ -85,7 +89,7 @@ def _guess_delimiter(lines: list[str]) -> str:
         return " "
     if not scores[best]:
         # A mark that the first line uses is preferred, so that the uneven rows are then reported.
-        return next((mark for mark in _CANDIDATES if lines and mark in lines[0]), ",")
+        return next((mark for mark in marks if lines and mark in lines[0]), marks[-1])
     if scores[best] == scores[rival]:
         warn(
             f"Both {show(best)} and {show(rival)} split the rows evenly; {show(best)} was used. "

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lcpm_py.arrays import Floats
+from lcpm_py.design.response import Outcome
 from lcpm_py.errors import InputError, LcpmError, NotAvailableError
 from lcpm_py.estimation.constraint_labels import group_rows
 from lcpm_py.estimation.fitting import fit_closed_form
@@ -33,7 +34,8 @@ _PREVIEWED_ROWS = 1_000
 _PART_OF_SE = 0.01
 _SAME_LLF = _PART_OF_SE**2 / 2  # what a move of so many standard errors costs
 _NEAR_LLF = 0.01  # R's lcpm stops up to about 0.002 short of its own maximum
-_NOTATION = re.compile(r"\b(?:C|factor|as\.factor)\(|\[T\.|[][()`\s]")
+_NOTATION = re.compile(r"\b(?:C|factor|as\.factor)\(|\[T\.|[][()`\s]|TRUE|True")
+_WITH_REFERENCE = re.compile(r"\b(?:C|relevel)\(([^,()]+),.*?\)(?=\[)")
 
 
 class Route(NamedTuple):
@@ -232,13 +234,22 @@ def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
     """Each common mistake that would explain why the values are not the fit's maximum."""
     if not fit.data.encoding.is_linear:
         return
-    slopes, flipped = [slope.position for slope in fit.parameters.slopes], values.copy()
-    flipped[slopes] *= -1
-    if _agreement(fit, flipped):
-        yield (
-            "With slopes of the opposite sign they are the maximum: one program adds the slopes to "
-            "the cuts, and the other subtracts them."
-        )
+    slopes = [slope.position for slope in fit.parameters.slopes]
+    per_cut = [slope.position for slope in fit.parameters.slopes if slope.cut is not None]
+    for kind, positions in (("slopes", slopes), ("per-cut slopes", per_cut)):
+        flipped = values.copy()
+        flipped[positions] *= -1
+        if _agreement(fit, flipped):
+            yield (
+                f"With {kind} of the opposite sign they are the maximum: one program adds them to "
+                "the cuts, and the other subtracts them."
+            )
+    response = fit.data.response
+    if len(response.declared) == 2 and response.outcome is not Outcome.NOMINAL:
+        with suppress(LcpmError):
+            if _agreement(_for_other_event(fit), values):
+                other, option = response.event(beyond=True), spell("event", response.levels[1])
+                yield f"They are the maximum for the event {other} ({option})."
     if _agreement(fit, np.sort(values)[fit.values.argsort().argsort()]):
         order = listing(fit.parameters.names)
         yield f"In another order they are the maximum. Give them as {order}."
@@ -268,6 +279,14 @@ def _causes(fit: Fit, values: Floats, invalid: bool) -> Iterator[str]:
                 )
 
 
+def _for_other_event(fit: Fit) -> Fit:
+    """The fit of an outcome's second level of two, with the sign that a named event gives."""
+    sample, encoding = fit.data.sample, fit.data.linear
+    sample = replace(sample, level=1 - sample.level)
+    encoding = replace(encoding, model_terms=replace(encoding.model_terms, sign=1.0))
+    return refit(fit, replace(fit.data, sample=sample, encoding=encoding))
+
+
 def _in_our_names(fit: LabelledMaximum, given: Any) -> Any:
     """Estimates by name, with such names as "(Intercept)" and "sexmale" changed to the fit's."""
     if isinstance(given, Mapping):
@@ -275,7 +294,8 @@ def _in_our_names(fit: LabelledMaximum, given: Any) -> Any:
     if not isinstance(given, pd.Series) or isinstance(given.index, pd.RangeIndex):
         return given
     names, cuts = fit.parameters.names, fit.data.response.cuts
-    spellings = [(name, name) for name in names]
+    # In R the reference is mostly set beforehand, and so is no part of a name.
+    spellings = [(name, one) for name in names for one in (name, _WITH_REFERENCE.sub(r"\1", name))]
     if fit.maximum.model.linear_predictors:
         # VGAM numbers the cuts, and ordinal puts a cut's name first.
         by_cut = [(names[s.position], s.column, s.cut) for s in fit.parameters.slopes]
@@ -284,7 +304,11 @@ def _in_our_names(fit: LabelledMaximum, given: Any) -> Any:
             if cut is not None:
                 spellings += [(name, f"{column}:{cut + 1}"), (name, f"{cuts[cut]}.{column}")]
                 spellings += [(name, column)] * (len(cuts) == 1)
-    pairs = {(_NOTATION.sub("", spelling), name) for name, spelling in spellings}
+    pairs = {(_without_notation(spelling), name) for name, spelling in spellings}
     meanings = Counter(plain for plain, _ in pairs)
     ours = {plain: name for plain, name in pairs if meanings[plain] == 1}
-    return given.rename(lambda n: n if n in names else ours.get(_NOTATION.sub("", str(n)), n))
+    return given.rename(lambda n: n if n in names else ours.get(_without_notation(str(n)), n))
+
+
+def _without_notation(name: str) -> str:
+    return _NOTATION.sub("", name).replace("**", "^")

@@ -183,3 +183,13 @@ def test_the_advice_for_two_protective_exposures_is_in_the_commands_flags():
     assert """--exposure a=1,0 --interaction 'b="yes, often",no'.""" in str(caught[0].message)
     cured = lp.interaction(fit, "a", "b", values={"a": (1, 0), "b": ("yes, often", "no")})
     assert_allclose(cured.loc["RERI", "estimate"], 4 - 2 - 2 + 1)
+
+
+def test_subgroups_by_the_clusters_of_a_random_intercept_are_refused_by_name():
+    rng = np.random.default_rng(0)
+    data = {"y": rng.integers(0, 3, 300), "arm": rng.integers(0, 2, 300)}
+    data["site"] = rng.integers(0, 4, 300)
+    with support.quiet():
+        with pytest.raises(lp.InputError, match="by='site' names the clusters of the random"):
+            lp.subgroups(lp.clm("y ~ arm + (1 | site)", data), "arm", by="site")
+        assert "site" in str(lp.subgroups(lp.clm("y ~ arm", data), "arm", by="site"))

@@ -138,6 +138,16 @@ def test_a_comma_in_another_column_does_not_turn_the_estimates_into_thousands(sa
     assert (outcome.exit_code, outcome.stderr) == (0, "")
 
 
+@pytest.mark.parametrize(
+    "estimates", ['"x"\n-1,609\n-1,386\n', '"x"\n"(Intercept)" -1,609\n"x" -1,386\n']
+)
+def test_decimal_commas_in_the_estimates_are_no_delimiter(save, estimates):
+    data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [1, 0, 1, 0], "n": [200, 800, 50, 950]})
+    words = ["verify", str(save(data)), "y ~ x", "--model", "log-binomial", "--weights", "n"]
+    outcome = CliRunner().invoke(app, [*words, "--decimal", ",", "--against", "-"], input=estimates)
+    assert (outcome.exit_code, outcome.stderr) == (0, "")
+
+
 def test_a_file_of_estimates_that_is_absent_is_named():
     outcome = CliRunner().invoke(app, ["verify", "a.csv", "y ~ x", "--against", "nofile.csv"])
     assert "The --against file 'nofile.csv' was not found" in outcome.stderr

@@ -111,6 +111,43 @@ def test_the_names_of_r_are_understood():
     assert binary.verify({"xm": 0.0, "(Intercept)": np.log(1 / 6)}).agrees
 
 
+TWO_BY_TWO = pd.DataFrame({"x": [0, 0, 1, 1], "y": [1, 0, 1, 0], "n": [200, 800, 50, 950]})
+
+
+@pytest.mark.parametrize(
+    ("fitter", "values"), [(lp.ppm, np.log([0.2, 0.25])), (lp.clm, np.log([1 / 4, 4 / 19]))]
+)
+def test_the_other_event_is_named_and_naming_it_settles_the_matter(fitter, values):
+    with quiet():
+        given = fitter("y ~ x", TWO_BY_TWO, weights="n").verify(values).routes.loc["given"]
+    assert given["verdict"] == "short" and "the event y = 1 (event=1)" in given["reason"]
+    assert fitter("y ~ x", TWO_BY_TWO, weights="n", event=1).verify(values).agrees
+
+
+def test_per_cut_slopes_of_the_opposite_sign_are_named():
+    rng = np.random.default_rng(0)
+    data = {"y": rng.integers(0, 3, 300), "x": rng.normal(size=300), "z": rng.integers(0, 2, 300)}
+    fit = lp.clm("y ~ x", data, nonparallel="~ z")
+    as_in_ordinal = fit.params * np.where(fit.params.index.str.startswith("z["), -1, 1)
+    reason = fit.verify(as_in_ordinal).routes.loc["given", "reason"]
+    assert "With per-cut slopes of the opposite sign" in reason
+
+
+@pytest.mark.parametrize(
+    ("term", "in_r"),
+    [
+        ("I(x > 0)", "I(x > 0)TRUE"),
+        ("flag", "flagTRUE"),
+        ("I(x^2)", "I(x^2)"),
+        ("relevel(dose, 'none')", "dosehigh"),
+    ],
+)
+def test_rs_names_of_conditions_powers_and_releveled_factors_are_understood(term, in_r):
+    data = TWO_BY_TWO.assign(flag=lambda d: d["x"] > 0, dose=["none", "none", "high", "high"])
+    fit = lp.log_binomial(f"y ~ {term}", data, weights="n")
+    assert fit.verify({"(Intercept)": np.log(0.2), in_r: np.log(0.25)}).agrees
+
+
 def test_the_weaker_constraints_of_r_are_named(mental):
     fit = lp.ppm("impair ~ life + ses", mental, reverse=True)
     route = given(fit, [-1.684278, -1.108914, -0.549298, 0.091550, -0.427516])

@@ -119,9 +119,11 @@ def require_few_levels(column: pd.Series) -> None:
     count, numeric = column.nunique(), not is_factor(column) and column.dtype.kind in "iuf"
     if count > (MOST_CODES if numeric else _MOST_LEVELS):
         remedy = either("as pandas.cut does", "in a column of its own")
+        if numeric and count <= _MOST_LEVELS:
+            remedy += either(", or make the column categorical", ", or name it in --text-columns")
         raise InputError(
             f"{show(column.name)} takes {count:,} values, too many for subgroups. Group them, "
-            f"{remedy}{', or make it a factor' if numeric and count <= _MOST_LEVELS else ''}."
+            f"{remedy}."
         )
 
 
@@ -138,7 +140,7 @@ def blank_cautions(
     by: str, levels: list[Any], logs: Floats, test: HypothesisTest
 ) -> Iterator[Caution]:
     """The cautions on a missing ratio or test. `logs` has each subgroup's log ratios."""
-    empty = "not estimable, for want of events or of rows. The test of the ratios leaves it out."
+    empty = "not estimable, for want of events or of rows. The test leaves that ratio out."
     extreme = "0 or infinite: in some group all have the same outcome."
     for subject, affected, meaning in (
         ("empty subgroup", np.isnan(logs), empty),
