@@ -91,8 +91,8 @@ class Response:
 
     @property
     def event_is_higher(self) -> bool:
-        """Whether the event counts as the higher level, as it does of a binary or unordered pair."""
-        unordered = self.first_end is None and self.count_columns is None
+        """Whether the event counts as the higher level: if binary, or one of two text levels."""
+        unordered = len(self.levels) == 2 and self.first_end is None and not self.count_columns
         return self.outcome is Outcome.BINARY or (self.outcome is Outcome.ORDINAL and unordered)
 
     def event(self, cut: int | None = None, beyond: bool = False) -> str:

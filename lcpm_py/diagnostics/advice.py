@@ -20,10 +20,12 @@ from lcpm_py.effects.doubly_robust.rows import restricted
 from lcpm_py.effects.doubly_robust.study import build_study
 from lcpm_py.errors import LcpmError
 from lcpm_py.formula.terms import written
+from lcpm_py.frames.values import is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.messages import either, spell, spell_call
+from lcpm_py.messages import either, quoted, spell, spell_call
 
+_FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
 _MOST_ROWS_TRIED = 20_000  # A flexible propensity model of more rows would slow a summary.
 _LARGE_ARM = 1_000  # In a smaller arm, chance alone can leave a few people without counterparts.
 
@@ -37,7 +39,7 @@ class Advice:
     def worded(self) -> Phrase:
         """The advice as Python or the command line spells it, whichever is in use."""
         evidence, fit = self.evidence, self.evidence.splits.fit
-        others = _for_every_ratio(evidence)
+        others = _for_every_ratio(evidence, self._spline_candidate)
         variables = fit.data.encoding.variables
         if self._plan is None:
             return f"{others[0].upper()}{others[1:]}."
@@ -51,8 +53,19 @@ class Advice:
     def _plan(self) -> Plan | None:
         return _effect_plan(self.evidence.splits.fit)
 
+    @cached_property
+    def _spline_candidate(self) -> str | None:
+        """The variable for which a spline might mend the link."""
+        link, fit = self.evidence.link, self.evidence.splits.fit
+        if link is None or not self.evidence.link_fails:
+            return None
+        # In real cohorts, the slope furthest from Poisson's nearly always gains most by a spline.
+        columns = {slope.position: slope.column for slope in fit.parameters.slopes}
+        by_gap = (columns[link._compared.positions[k]] for k in np.argsort(-link._compared.gaps))
+        return next((column for column in by_gap if _is_straight_line(fit, column)), None)
 
-def _for_every_ratio(evidence: Evidence) -> str:
+
+def _for_every_ratio(evidence: Evidence, spline_candidate: str | None) -> str:
     fit, cuts, poisson = evidence.splits.fit, evidence.cuts, spell("estimator", "poisson")
     by_cut = evidence.ratios_differ or evidence.is_partial
     ratios = np.ones(1) if cuts is None or not by_cut else cuts.ratios.to_numpy()
@@ -66,7 +79,19 @@ def _for_every_ratio(evidence: Evidence) -> str:
         sound = evidence.link is not None and not evidence.link_fails and not evidence.rows
         if sound and cuts is not None and cuts.regular:
             words = f"report a ratio for each cut ({spell_call('lcpm')})"
+    if spline_candidate is not None:
+        spline = f"ns({quoted(spline_candidate)}, df=4)"
+        words += f". A spline seldom mends the link, but the one to try is {spline}"
     return words
+
+
+def _is_straight_line(fit: Fit, column: str) -> bool:
+    """Whether a column is a continuous variable that enters the model as it is, and only so."""
+    frame, location = fit.data.frame, fit.data.linear.model_terms.location
+    if column not in frame or len(location.columns_of(column)) > 1 or is_factor(frame[column]):
+        return False
+    # Some of the rows decide it, which spares a large fit a sort.
+    return len(np.unique(frame[column].to_numpy()[:: len(frame) // 1000 + 1])) > _FEWEST_VALUES
 
 
 def _effect_formula(fit: Fit) -> str:

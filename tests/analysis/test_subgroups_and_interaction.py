@@ -192,4 +192,4 @@ def test_subgroups_by_the_clusters_of_a_random_intercept_are_refused_by_name():
     with support.quiet():
         with pytest.raises(lp.InputError, match="by='site' names the clusters of the random"):
             lp.subgroups(lp.clm("y ~ arm + (1 | site)", data), "arm", by="site")
-        assert "site" in str(lp.subgroups(lp.clm("y ~ arm", data), "arm", by="site"))
+        assert len(lp.subgroups(lp.clm("y ~ arm", data), "arm", by="site")) == 4

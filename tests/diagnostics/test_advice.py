@@ -99,6 +99,14 @@ def test_the_advised_spline_and_poisson_fit_without_a_warning():
     lp.log_binomial("death ~ qsmk + sex + ns(age, df=4) + smokeyrs", NHEFS).ratios()
 
 
+def test_the_advised_spline_is_of_the_variable_that_bends_and_not_of_the_strongest():
+    generator = np.random.default_rng(0)
+    straight, bent = generator.uniform(size=(2, 20_000))
+    risk = np.exp(-2 * straight) * np.minimum(0.1 + 4 * bent, 1)
+    data = {"y": 1 * (generator.uniform(size=len(risk)) < risk), "straight": straight, "bent": bent}
+    assert advice(lp.log_binomial("y ~ straight + bent", data)).endswith("ns(bent, df=4).")
+
+
 def test_the_advised_ratios_by_cut_fit_without_a_warning():
     formula = "outcome ~ arm + condition"
     assert "`lcpm` with estimator='poisson'" in advice(lp.ppm(formula, STREPTOMYCIN, reverse=True))
