@@ -35,6 +35,11 @@ def distinct(items: Iterable[Item]) -> tuple[Item, ...]:
     return tuple(dict.fromkeys(items))
 
 
+def capitalised(text: str) -> str:
+    """The text with a capital first letter. `str.capitalize` would turn "ICU" into "Icu"."""
+    return text[0].upper() + text[1:]
+
+
 def listing(values: Collection[object], most: int = 10) -> str:
     """Comma-separated values, cut short after `most`."""
     text = ", ".join(show(value) for value in islice(values, most))

@@ -249,7 +249,7 @@ def evalues(
     if isinstance(fit, Effect):
         return replace(fit, alpha=alpha_for([fit], alpha)).evalues()
     warner, alpha = warner_of(fit, "evalues"), alpha_for([fit], alpha)
-    return warner.passing_inference(evalue_table(warner.analysis, alpha, method, rare))
+    return warner.with_findings(evalue_table(warner.analysis, alpha, method, rare))
 
 
 @with_shared_parameters

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lcpm_py.arrays import lowest
 from lcpm_py.cautions import Phrase, variable
 from lcpm_py.diagnostics.confounding import is_associated
 from lcpm_py.diagnostics.findings import Evidence
@@ -20,12 +21,11 @@ from lcpm_py.effects.doubly_robust.rows import restricted
 from lcpm_py.effects.doubly_robust.study import build_study
 from lcpm_py.errors import LcpmError
 from lcpm_py.formula.terms import written
-from lcpm_py.frames.values import is_factor
+from lcpm_py.frames.values import MOST_CODES, is_factor
 from lcpm_py.inference.fit import Fit
 from lcpm_py.inference.prediction.variables import is_discrete
-from lcpm_py.messages import either, quoted, spell, spell_call
+from lcpm_py.messages import capitalised, either, quoted, spell, spell_call
 
-_FEWEST_VALUES = 10  # A variable with no more distinct values is better a factor than a spline.
 _MOST_ROWS_TRIED = 20_000  # A flexible propensity model of more rows would slow a summary.
 _LARGE_ARM = 1_000  # In a smaller arm, chance alone can leave a few people without counterparts.
 
@@ -42,7 +42,7 @@ class Advice:
         others = _for_every_ratio(evidence, self._spline_candidate)
         variables = fit.data.encoding.variables
         if self._plan is None:
-            return f"{others[0].upper()}{others[1:]}."
+            return f"{capitalised(others)}."
         call = self._plan.call_with(fit.data, _effect_formula(fit), _event_options(fit))
         first = "For the effect of ", variable(variables[0]), ", use ", call, "."
         if evidence.confounded is not None or len(variables) == 1:
@@ -91,7 +91,7 @@ def _is_straight_line(fit: Fit, column: str) -> bool:
     if column not in frame or len(location.columns_of(column)) > 1 or is_factor(frame[column]):
         return False
     # Some of the rows decide it, which spares a large fit a sort.
-    return len(np.unique(frame[column].to_numpy()[:: len(frame) // 1000 + 1])) > _FEWEST_VALUES
+    return len(np.unique(frame[column].to_numpy()[:: len(frame) // 1000 + 1])) > MOST_CODES
 
 
 def _effect_formula(fit: Fit) -> str:
@@ -135,8 +135,9 @@ def _lacks_overlap(observed: ObservedArms, plan: Plan) -> bool:
     if len(arm) > _MOST_ROWS_TRIED:
         # The arms give equally many rows, as far as they have them.
         order = np.random.default_rng(0).random(len(arm)) * sizes[arm]
-        limit = np.partition(order, _MOST_ROWS_TRIED)[_MOST_ROWS_TRIED]
-        sampled = restricted(observed, order < limit, plan)
+        keep = np.zeros(len(arm), dtype=bool)
+        keep[lowest(order, _MOST_ROWS_TRIED)] = True
+        sampled = restricted(observed, keep, plan)
     if _is_like_a_large_trial(sampled):
         return False
     study = build_study(sampled, plan)

@@ -39,7 +39,7 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTable:
     with scratch_file() as text, fields_of_any_length():
         failed_encoding = copy_as_utf8(file, options.encoding, text)
-        delimiter = _settle_delimiter(text, options.separator or TEXT_FORMATS[format], options)
+        delimiter = _settle_delimiter(text, format, options)
         table = _table(Records.of(text, delimiter), options)
     has_fractions = any(table.cells[place].dtype.kind == "f" for place in table.names)
     is_guess = options.decimal is None and not options.comma_if_in_doubt
@@ -48,17 +48,14 @@ def read_delimited(file: IO[bytes], format: str, options: ReadOptions) -> RawTab
     return replace(table, failed_encoding=failed_encoding)
 
 
-def _settle_delimiter(text: IO[bytes], asked: str | None, options: ReadOptions) -> str:
+def _settle_delimiter(text: IO[bytes], format: str, options: ReadOptions) -> str:
     """The delimiter, with the text made ready for splitting at it. Rows keep their numbers."""
+    asked = options.separator or TEXT_FORMATS[format]
     if declared := _SEP_LINE.match(first_bytes(text)):
         asked = asked or declared[1].decode()
         text.write(b" " * declared.end())
         text.seek(0)
-    lines = [] if asked else [line.decode() for line in islice(text, SAMPLE_ROWS)]
-    marks = _CANDIDATES
-    if options.comma_if_in_doubt and "," not in re.sub(r"\d,\d", "", "".join(lines)):
-        marks = marks.replace(",", "")  # Every comma may be a decimal mark.
-    delimiter = asked or _guess_delimiter(lines, marks)
+    delimiter = asked or _guess_delimiter(text, options.comma_if_in_doubt)
     if delimiter == " ":
         _single_spaces(text)
     return delimiter
@@ -75,8 +72,11 @@ def _single_spaces(text: IO[bytes]) -> None:
     text.truncate(written)
 
 
-def _guess_delimiter(lines: list[str], marks: str) -> str:
-    lines = [line for line in lines if line.strip()]
+def _guess_delimiter(text: IO[bytes], comma_if_in_doubt: bool) -> str:
+    lines = [line for line in map(bytes.decode, islice(text, SAMPLE_ROWS)) if line.strip()]
+    marks = _CANDIDATES
+    if comma_if_in_doubt and "," not in re.sub(r"\d,\d", "", "".join(lines)):
+        marks = marks.replace(",", "")  # Every comma may be a decimal mark.
     scores = {mark: _evenness(_split(lines, mark)) for mark in marks}
     best, rival = sorted(scores, key=lambda mark: -scores[mark])[:2]
     words = _split([" ".join(line.split()) for line in lines], " ")

@@ -170,10 +170,7 @@ class SourceTable:
 def assemble(columns: Mapping[str, pd.Series], n_rows: int) -> pd.DataFrame:
     """A frame of the columns by position, without copying them."""
     index = pd.RangeIndex(n_rows)
-    renumbered = {
-        name: column if column.index.identical(index) else column.set_axis(index)
-        for name, column in columns.items()
-    }
+    renumbered = {name: column.set_axis(index) for name, column in columns.items()}
     return pd.DataFrame(renumbered, index=index, copy=False)
 
 

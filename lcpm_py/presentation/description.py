@@ -12,9 +12,9 @@ from lcpm_py.estimation.events import split_mention
 from lcpm_py.estimation.labelled import LabelledMaximum
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.variance.specification import CovarianceSpec
-from lcpm_py.messages import counted, series
+from lcpm_py.messages import capitalised, counted, series
 from lcpm_py.model.links import LINKS
-from lcpm_py.presentation.tables.labels import NO_LABELS, Labels, capitalised
+from lcpm_py.presentation.tables.labels import NO_LABELS, Labels
 
 _MOST_LEVELS = 12  # More would fill over two lines of a summary.
 # With under 5% at the last level, every risk at the last cut is above 0.95 on average, and no ratio

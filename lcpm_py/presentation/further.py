@@ -12,12 +12,12 @@ from lcpm_py.estimation.events import ratio_event
 from lcpm_py.frames.values import label
 from lcpm_py.inference.estimates import Intervals
 from lcpm_py.inference.hypotheses.record import HypothesisTest, headline
-from lcpm_py.messages import rounded, series
+from lcpm_py.messages import capitalised, rounded, series
 from lcpm_py.presentation.document import LEAST_PVALUE, Block, Grid, Paragraph, Tabular
 from lcpm_py.presentation.effects.words import EffectWords
 from lcpm_py.presentation.escaping import printable
 from lcpm_py.presentation.tables.formats import confidence, in_percent, p_clause, with_interval
-from lcpm_py.presentation.tables.labels import NO_LABELS, capitalised
+from lcpm_py.presentation.tables.labels import NO_LABELS
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout
 from lcpm_py.presentation.tables.methods import INTERVALS
 

@@ -129,19 +129,17 @@ def test_decimal_settles_a_doubt_in_the_file_of_estimates(save, tmp_path, delimi
     assert (outcome.exit_code, outcome.stderr) == (0, "")
 
 
-def test_a_comma_in_another_column_does_not_turn_the_estimates_into_thousands(save):
-    """The risks are 0.2 and 0.05. The data's --decimal once made -1.609 into -1609."""
-    data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [1, 0, 1, 0], "n": [200, 800, 50, 950]})
-    words = ["verify", str(save(data)), "y ~ x", "--model", "log-binomial", "--weights", "n"]
-    estimates = 'term,estimate,n\nIntercept,-1.609,"2,000"\nx,-1.386,"2,000"\n'
-    outcome = CliRunner().invoke(app, [*words, "--decimal", ",", "--against", "-"], input=estimates)
-    assert (outcome.exit_code, outcome.stderr) == (0, "")
-
-
 @pytest.mark.parametrize(
-    "estimates", ['"x"\n-1,609\n-1,386\n', '"x"\n"(Intercept)" -1,609\n"x" -1,386\n']
+    "estimates",
+    [
+        'term,estimate,n\nIntercept,-1.609,"2,000"\nx,-1.386,"2,000"\n',
+        '"x"\n-1,609\n-1,386\n',
+        '"x"\n"(Intercept)" -1,609\n"x" -1,386\n',
+    ],
+    ids=["thousands in another column", "one column", "spaces"],
 )
-def test_decimal_commas_in_the_estimates_are_no_delimiter(save, estimates):
+def test_a_comma_among_the_estimates_is_read_for_what_it_is(save, estimates):
+    """The risks are 0.2 and 0.05."""
     data = pd.DataFrame({"x": [0, 0, 1, 1], "y": [1, 0, 1, 0], "n": [200, 800, 50, 950]})
     words = ["verify", str(save(data)), "y ~ x", "--model", "log-binomial", "--weights", "n"]
     outcome = CliRunner().invoke(app, [*words, "--decimal", ",", "--against", "-"], input=estimates)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lcpm_py.analysis.estimate_tables import ratio_table, stated_findings
+from lcpm_py.analysis.estimate_tables import ratio_table
 from lcpm_py.analysis.fits import Analysis
 from lcpm_py.analysis.terms.curves import curves_of
 from lcpm_py.arrays import Floats
@@ -42,7 +42,7 @@ def evalue_table(analysis: Analysis, alpha: float, method: str, rare: bool | Non
             "in it holds where the other is zero or at its reference level, and the "
             "interaction's own is not that of an effect."
         )
-    table.attrs = ratios.attrs | {"findings": stated_findings(analysis), "notes": tuple(notes)}
+    table.attrs = ratios.attrs | {"notes": tuple(notes)}
     return table
 
 

@@ -12,7 +12,7 @@ from lcpm_py.design.row_record import RowStatus
 from lcpm_py.effects.arms import ObservedArms, clusters_by_arm
 from lcpm_py.effects.balance import IMBALANCE
 from lcpm_py.frames.levels import positions
-from lcpm_py.messages import series
+from lcpm_py.messages import capitalised, series
 from lcpm_py.presentation.document import Block, Paragraph, Tabular
 from lcpm_py.presentation.effects.plots import effect_plot
 from lcpm_py.presentation.effects.table import OutcomeRows, method_paragraphs, table_of_effects
@@ -21,7 +21,6 @@ from lcpm_py.presentation.report import study
 from lcpm_py.presentation.report.study import Additions, MainResults
 from lcpm_py.presentation.tables.baseline import baseline_of_effects
 from lcpm_py.presentation.tables.formats import confidence, count, decimal, percent, with_interval
-from lcpm_py.presentation.tables.labels import capitalised
 from lcpm_py.presentation.tables.layout import Column, Line, TableLayout, arm_columns
 from lcpm_py.presentation.tables.methods import counts_note, named_paragraphs
 

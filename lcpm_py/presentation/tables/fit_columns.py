@@ -20,7 +20,7 @@ from lcpm_py.frames.values import label
 from lcpm_py.inference.coefficients.ratios import ratio_of
 from lcpm_py.inference.distributions import require_alpha
 from lcpm_py.inference.estimates import IntervalOptions, Intervals
-from lcpm_py.messages import either, series, show, spell
+from lcpm_py.messages import capitalised, either, series, show, spell
 from lcpm_py.presentation import clusters
 from lcpm_py.presentation.tables import methods
 from lcpm_py.presentation.tables.formats import (
@@ -31,7 +31,7 @@ from lcpm_py.presentation.tables.formats import (
     p_value,
     with_interval,
 )
-from lcpm_py.presentation.tables.labels import Labels, capitalised
+from lcpm_py.presentation.tables.labels import Labels
 from lcpm_py.presentation.tables.layout import Column, Line, under_span
 
 _MOST_COUNT_COLUMNS = 6  # More columns of counts would not fit across a page.

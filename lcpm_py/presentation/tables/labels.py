@@ -271,11 +271,6 @@ class Labels:
 NO_LABELS = Labels({})
 
 
-def capitalised(text: str) -> str:
-    """The text with a capital first letter. `str.capitalize` would turn "ICU" into "Icu"."""
-    return text[0].upper() + text[1:]
-
-
 def _checked_units(units: Any) -> tuple[str, ...]:
     words = () if units is None else (units,) if isinstance(units, str) else units
     if not (
